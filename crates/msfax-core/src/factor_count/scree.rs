@@ -1,0 +1,66 @@
+//! Scree tests, as in R's nFactors with `model = "factors"`.
+
+use faer::Side;
+use faer::linalg::solvers::DenseSolveCore;
+
+use crate::counts::most_factors;
+use crate::error::expect_value;
+use crate::{Error, Study};
+
+/// The eigenvalues of R − diag(1/diag(R⁻¹)) in falling order, R the study's correlation matrix.
+///
+/// # Errors
+/// If R is singular.
+pub fn reduced_eigenvalues(study: &Study) -> Result<Vec<f64>, Error> {
+    if study.rows() <= study.variables() {
+        return Err(Error::SingularCorrelation);
+    }
+    let mut reduced = study.correlation();
+    let inverse = reduced.llt(Side::Lower).map_err(|_| Error::SingularCorrelation)?.inverse();
+    for i in 0..study.variables() {
+        reduced[(i, i)] -= inverse[(i, i)].recip();
+    }
+    let mut values = reduced
+        .self_adjoint_eigenvalues(Side::Lower)
+        .map_err(|_| Error::Numerical("the scree test"))?;
+    values.reverse();
+    Ok(values)
+}
+
+/// Zoski and Jurs's multiple-regression test: one more than the m at which the slope of the
+/// values after the m-th most exceeds that of the first m. It gives at least 4 where the variables
+/// identify that many.
+///
+/// # Errors
+/// If there are fewer than 6 values, or one is not finite.
+pub fn mreg(eigenvalues: &[f64]) -> Result<usize, Error> {
+    elbow(eigenvalues, 1, |m| slope(&eigenvalues[m..]) - slope(&eigenvalues[..m]))
+}
+
+/// The Cattell-Nelson-Gorsuch test, which compares the slopes of two adjacent triples of values.
+///
+/// # Errors
+/// As [`mreg`].
+pub fn cng(eigenvalues: &[f64]) -> Result<usize, Error> {
+    elbow(eigenvalues, 0, |m| slope(&eigenvalues[m..m + 3]) - slope(&eigenvalues[m - 3..m]))
+}
+
+/// `offset` plus the first m from 3 to p − 3 with the greatest `bend`, within the identifiable.
+fn elbow(eigenvalues: &[f64], offset: usize, bend: impl Fn(usize) -> f64) -> Result<usize, Error> {
+    let variables = eigenvalues.len();
+    for &value in eigenvalues {
+        expect_value(value.is_finite(), "an eigenvalue", "finite", value)?;
+    }
+    let bends = (3..variables.saturating_sub(2)).rev().map(|m| (m, bend(m)));
+    let (m, _) =
+        bends.max_by(|a, b| a.1.total_cmp(&b.1)).ok_or(Error::TooFewVariables { variables })?;
+    Ok((m + offset).min(most_factors(variables)))
+}
+
+/// The least-squares slope of values against their positions.
+fn slope(values: &[f64]) -> f64 {
+    let n = values.len() as f64;
+    let moment: f64 =
+        values.iter().enumerate().map(|(i, v)| (i as f64 - (n - 1.0) / 2.0) * v).sum();
+    moment * 12.0 / (n * (n * n - 1.0))
+}

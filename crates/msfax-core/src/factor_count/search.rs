@@ -1,0 +1,235 @@
+//! The search over counts by BIC. Every candidate starts from cached single-study fits, and one
+//! that cannot win is skipped or dropped early.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use super::{Candidate, Selection};
+use crate::counts::most_factors;
+use crate::fit::bic_penalty;
+use crate::solver::{self, Ascent, start};
+use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
+
+/// Per-row tolerance of fits that are only compared: far finer than any BIC step.
+const COMPARING_TOLERANCE: f64 = 1e-6;
+/// A study's total is settled once this many further factors have not lowered its BIC.
+const LOOKAHEAD: usize = 2;
+/// Allows for single-study fits that were stopped short of their optimum.
+const BOUND_SLACK: f64 = 20.0;
+
+pub(super) struct Search<'a> {
+    studies: &'a [Study],
+    options: &'a FitOptions,
+    comparing: FitOptions,
+    /// Single-study fits, by study and number of factors.
+    singles: BTreeMap<(usize, usize), Model>,
+    /// The log-likelihoods of those that were fitted in earnest, by study and number of factors.
+    single_logliks: BTreeMap<(usize, usize), f64>,
+    seen: BTreeSet<FactorCounts>,
+    candidates: Vec<Candidate>,
+    best: Option<(f64, Ascent)>,
+    /// Why the last candidate was not identifiable, in case none is.
+    refusal: Error,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(studies: &'a [Study], options: &'a FitOptions) -> Self {
+        Self {
+            studies,
+            options,
+            comparing: FitOptions {
+                tolerance: options.tolerance.max(COMPARING_TOLERANCE),
+                ..*options
+            },
+            singles: BTreeMap::new(),
+            single_logliks: BTreeMap::new(),
+            seen: BTreeSet::new(),
+            candidates: Vec::new(),
+            best: None,
+            refusal: Error::Empty("identifiable factor counts"),
+        }
+    }
+
+    /// The whole of [`super::Rule::Auto`].
+    pub(super) fn explore(&mut self) -> Result<(), Error> {
+        let paths =
+            solver::map_studies(self.studies, |_, study| single_path(study, &self.comparing))?;
+        let mut totals = Vec::new();
+        for (s, (total, path)) in paths.into_iter().enumerate() {
+            totals.push(total);
+            for (q, ascent) in path.into_iter().enumerate() {
+                self.single_logliks.insert((s, q), ascent.loglik);
+                self.singles.insert((s, q), ascent.model);
+            }
+        }
+        if let [total] = totals[..] {
+            return self.consider(FactorCounts::new(total, [0]));
+        }
+        // Totals that the studies identify one by one may be too many together.
+        while self.best.is_none() {
+            let least = totals.iter().copied().min().unwrap_or(0);
+            self.compare_splits(&totals, 0..least + 1)?;
+            match totals.iter_mut().max() {
+                Some(largest) if *largest > 0 => *largest -= 1,
+                _ => break,
+            }
+        }
+        while let Some(centre) = self.leader() {
+            for counts in neighbours(&centre) {
+                self.consider(counts)?;
+            }
+            if self.leader() == Some(centre) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Considers each K in `shared` with Jₛ = totalₛ − K, the most promising first.
+    pub(super) fn compare_splits(
+        &mut self,
+        totals: &[usize],
+        shared: Range<usize>,
+    ) -> Result<(), Error> {
+        let glance = FitOptions { max_iterations: 3, ..self.comparing };
+        let mut entrants = Vec::new();
+        for k in shared {
+            let counts =
+                FactorCounts::new(k, totals.iter().map(|total| total - k).collect::<Vec<_>>());
+            if let Some(start) = self.start_if_new(&counts)? {
+                let early = solver::ascend(self.studies, &start, &glance, None)?;
+                entrants.push((self.bic(&early), early.model));
+            }
+        }
+        entrants.sort_by(|a, b| a.0.total_cmp(&b.0));
+        entrants.iter().try_for_each(|(_, start)| self.race(start))
+    }
+
+    /// Fits the winner to full accuracy.
+    pub(super) fn finish(mut self) -> Result<Selection, Error> {
+        let (_, leader) = self.best.ok_or(self.refusal)?;
+        let mut polished = solver::ascend(self.studies, &leader.model, self.options, None)?;
+        polished.iterations += leader.iterations;
+        let fit =
+            Fit::new(self.studies, polished, self.options).restart(self.studies, self.options)?;
+        self.candidates.sort_by(|a, b| a.bic.total_cmp(&b.bic));
+        self.candidates[0] = Candidate {
+            counts: fit.model.counts(),
+            loglik: fit.loglik,
+            bic: fit.bic,
+            stop: fit.stop,
+        };
+        Ok(Selection { fit, candidates: self.candidates })
+    }
+
+    fn leader(&self) -> Option<FactorCounts> {
+        self.best.as_ref().map(|(_, ascent)| ascent.model.counts())
+    }
+
+    fn bic(&self, ascent: &Ascent) -> f64 {
+        -2.0 * ascent.loglik + bic_penalty(self.studies, &ascent.model.counts())
+    }
+
+    fn consider(&mut self, counts: FactorCounts) -> Result<(), Error> {
+        self.start_if_new(&counts)?.map_or(Ok(()), |start| self.race(&start))
+    }
+
+    /// A joint fit cannot be more likely than separate fits with the same totals, which rules out
+    /// most neighbours without fitting them.
+    fn cannot_win(&self, counts: &FactorCounts) -> bool {
+        let separate: Option<f64> = totals(counts).map(|key| self.single_logliks.get(&key)).sum();
+        separate.zip(self.best.as_ref()).is_some_and(|(loglik, (best, _))| {
+            bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK) > *best
+        })
+    }
+
+    /// A start for counts that are identifiable, not yet tried and not ruled out.
+    fn start_if_new(&mut self, counts: &FactorCounts) -> Result<Option<Model>, Error> {
+        if !self.seen.insert(counts.clone()) || self.cannot_win(counts) {
+            return Ok(None);
+        }
+        if let Err(refusal) = counts.check(self.studies[0].variables()) {
+            self.refusal = refusal;
+            return Ok(None);
+        }
+
+        for (s, total) in totals(counts) {
+            if !self.singles.contains_key(&(s, total)) {
+                self.singles.insert(
+                    (s, total),
+                    start::rough_single(&self.studies[s], total, self.options)?,
+                );
+            }
+        }
+        let singles: Vec<&Model> = totals(counts).map(|key| &self.singles[&key]).collect();
+        start::joint(self.studies, &singles, counts.shared).map(Some)
+    }
+
+    /// Fits a candidate for as long as it might beat the leader.
+    fn race(&mut self, start: &Model) -> Result<(), Error> {
+        let counts = start.counts();
+        let penalty = bic_penalty(self.studies, &counts);
+        let to_beat = self.best.as_ref().map(|(bic, _)| 0.5 * (penalty - bic));
+        let ascent = solver::ascend(self.studies, start, &self.comparing, to_beat)?;
+        let bic = self.bic(&ascent);
+        self.candidates.push(Candidate { counts, loglik: ascent.loglik, bic, stop: ascent.stop });
+        if self.best.as_ref().is_none_or(|(best, _)| bic < *best) {
+            self.best = Some((bic, ascent));
+        }
+        Ok(())
+    }
+}
+
+/// One study's fits with 0, 1, 2, … factors, each started from the last, and the best count.
+fn single_path(study: &Study, options: &FitOptions) -> Result<(usize, Vec<Ascent>), Error> {
+    let alone = std::slice::from_ref(study);
+    let mut noise: Vec<f64> = study.variances().collect();
+    let (mut best_total, mut best_bic) = (0, f64::INFINITY);
+    let mut path = Vec::new();
+    // With as many factors as degrees of freedom the likelihood has no maximum.
+    for total in 0..=most_factors(study.variables()).min(study.rows() - 2) {
+        if total > best_total + LOOKAHEAD {
+            break;
+        }
+        let penalty = bic_penalty(alone, &FactorCounts::new(total, [0]));
+        let start = start::principal_axes(study, &noise, total)?;
+        let ascent = solver::ascend(alone, &start, options, Some(0.5 * (penalty - best_bic)))?;
+        let bic = penalty - 2.0 * ascent.loglik;
+        if bic < best_bic {
+            (best_total, best_bic) = (total, bic);
+        }
+        noise.clone_from(&ascent.model.uniquenesses[0]);
+        path.push(ascent);
+    }
+    Ok((best_total, path))
+}
+
+/// Each study's index and K + Jₛ.
+fn totals(counts: &FactorCounts) -> impl Iterator<Item = (usize, usize)> {
+    counts.specific.iter().map(|j| counts.shared + j).enumerate()
+}
+
+/// One factor more or fewer, shared or in one study; or one moved between shared and specific, in
+/// every study or in all but one, whose total may have been misjudged.
+fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
+    let shift_all =
+        |by: isize| centre.specific.iter().map(|j| j.saturating_add_signed(by)).collect::<Vec<_>>();
+    let mut found = Vec::new();
+    for by in [1, -1] {
+        if let Some(shared) = centre.shared.checked_add_signed(by) {
+            found.push(FactorCounts::new(shared, shift_all(-by)));
+            found.push(FactorCounts::new(shared, shift_all(0)));
+            for (s, &kept) in centre.specific.iter().enumerate() {
+                let mut specific = shift_all(-by);
+                specific[s] = kept;
+                found.push(FactorCounts::new(shared, specific));
+            }
+        }
+        for s in 0..centre.specific.len() {
+            let mut counts = centre.clone();
+            counts.specific[s] = counts.specific[s].saturating_add_signed(by);
+            found.push(counts);
+        }
+    }
+    found
+}

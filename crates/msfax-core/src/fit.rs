@@ -1,0 +1,125 @@
+//! Maximum-likelihood fitting, and what a fit reports.
+
+use rayon::prelude::*;
+
+use crate::covariance::{common_variables, total_rows};
+use crate::error::expect_size;
+use crate::solver::{self, Ascent, start};
+use crate::{Error, FactorCounts, FitOptions, Model, Study};
+
+/// Why the solver stopped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The gain per step fell below the tolerance.
+    Converged,
+    /// The iteration limit came first.
+    IterationLimit,
+    /// No step raised the likelihood, although the tolerance was not met.
+    Stalled,
+    /// In a search over factor counts, the candidate was too far behind to win.
+    Outpaced,
+}
+
+/// A fitted model and its diagnostics. A fit that did not converge is still returned.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The estimates, with Φ and each Λₛ in lower-triangular form.
+    pub model: Model,
+    /// ℓ = −Σ nₛ/2 · (log|Σₛ| + tr(Σₛ⁻¹Sₛ)).
+    pub loglik: f64,
+    /// −2ℓ + 2 · parameters.
+    pub aic: f64,
+    /// −2ℓ + parameters · log Σnₛ.
+    pub bic: f64,
+    /// ECM steps from the best start, those of the line search included.
+    pub iterations: usize,
+    /// Why the solver stopped.
+    pub stop: Stop,
+    /// The (study, variable) of each uniqueness at the floor: a Heywood case.
+    pub floored: Vec<(usize, usize)>,
+    /// The log-likelihood reached from each start, the default start first.
+    pub start_logliks: Vec<f64>,
+}
+
+impl Fit {
+    /// Whether the tolerance was met.
+    pub fn converged(&self) -> bool {
+        self.stop == Stop::Converged
+    }
+
+    pub(crate) fn new(studies: &[Study], ascent: Ascent, options: &FitOptions) -> Self {
+        let Ascent { mut model, loglik, iterations, stop } = ascent;
+        model.triangularise();
+        let mut floored = Vec::new();
+        for (s, (study, noise)) in studies.iter().zip(&model.uniquenesses).enumerate() {
+            // The ascent nears the floor ever more slowly, so within 1% of it counts.
+            let pairs = study.variances().zip(noise).enumerate();
+            let low = pairs.filter(|(_, (variance, psi))| **psi < 1.01 * options.floor * variance);
+            floored.extend(low.map(|(i, _)| (s, i)));
+        }
+        let counts = model.counts();
+        Self {
+            aic: -2.0 * loglik + 2.0 * counts.parameters(model.variables()) as f64,
+            bic: -2.0 * loglik + bic_penalty(studies, &counts),
+            start_logliks: vec![loglik],
+            model,
+            loglik,
+            iterations,
+            stop,
+            floored,
+        }
+    }
+
+    /// Tries the random starts that the options ask for, and keeps the best fit.
+    pub(crate) fn restart(self, studies: &[Study], options: &FitOptions) -> Result<Self, Error> {
+        if options.random_starts == 0 {
+            return Ok(self);
+        }
+        let counts = self.model.counts();
+        let rivals = crate::resample::streams(options.seed, options.random_starts)
+            .into_par_iter()
+            .map(|mut rng| {
+                solver::ascend(studies, &start::random(studies, &counts, &mut rng), options, None)
+            })
+            .collect::<Result<Vec<_>, _>>()?;
+        let start_logliks =
+            std::iter::once(self.loglik).chain(rivals.iter().map(|rival| rival.loglik)).collect();
+        // A rival must win by more than the stopping error, or the seed would move the estimates.
+        let margin = 1e3 * options.tolerance * total_rows(studies);
+        let best = rivals.into_iter().fold(self, |best, rival| {
+            if rival.loglik > best.loglik + margin {
+                Self::new(studies, rival, options)
+            } else {
+                best
+            }
+        });
+        Ok(Self { start_logliks, ..best })
+    }
+}
+
+/// parameters · log Σnₛ.
+pub(crate) fn bic_penalty(studies: &[Study], counts: &FactorCounts) -> f64 {
+    counts.parameters(studies[0].variables()) as f64 * total_rows(studies).ln()
+}
+
+/// Fits the model with the given numbers of factors by maximum likelihood.
+///
+/// From 200 variables on, the work is spread over rayon's threads. The result does not depend on
+/// their number.
+///
+/// # Errors
+/// If the studies differ in their variables, or the counts do not suit them
+/// (see [`FactorCounts::check`]).
+pub fn fit(studies: &[Study], counts: &FactorCounts, options: &FitOptions) -> Result<Fit, Error> {
+    let variables = common_variables(studies)?;
+    expect_size("counts of specific factors", studies.len(), counts.specific.len())?;
+    counts.check(variables)?;
+    let singles = solver::map_studies(studies, |s, study| {
+        start::rough_single(study, counts.shared + counts.specific[s], options)
+    })?;
+    let start = start::joint(studies, &singles.iter().collect::<Vec<_>>(), counts.shared)?;
+    let ascent = solver::ascend(studies, &start, options, None)?;
+    Fit::new(studies, ascent, options).restart(studies, options)
+}

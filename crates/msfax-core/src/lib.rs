@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+
+mod counts;
+mod covariance;
+mod error;
+pub mod factor_count;
+mod fit;
+pub mod interpret;
+pub mod metrics;
+mod model;
+mod network;
+mod options;
+pub mod preprocess;
+pub mod regression;
+pub mod resample;
+pub mod significance;
+mod solver;
+pub mod stats;
+
+pub use counts::FactorCounts;
+pub use covariance::{CovarianceAccumulator, Study};
+pub use error::Error;
+/// The matrix library whose `Mat` and `MatRef` this crate takes and returns.
+pub use faer;
+pub use fit::{Fit, Stop, fit};
+pub use model::Model;
+pub use network::{Networks, NoiseSplit, factor_network};
+pub use options::FitOptions;

@@ -1,0 +1,141 @@
+//! The parameters of the model Σₛ = ΦΦᵀ + ΛₛΛₛᵀ + Ψₛ.
+
+use faer::{Mat, MatRef};
+
+use crate::error::{expect_finite, expect_size, expect_value};
+use crate::{Error, FactorCounts};
+
+/// Loadings and uniquenesses, fitted or true.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Model {
+    pub(crate) shared: Mat<f64>,
+    pub(crate) specific: Vec<Mat<f64>>,
+    pub(crate) uniquenesses: Vec<Vec<f64>>,
+}
+
+impl Model {
+    /// A model from Φ, each Λₛ and the diagonal of each Ψₛ.
+    ///
+    /// # Errors
+    /// If the shapes disagree, a loading is not finite or a uniqueness is not positive.
+    pub fn new(
+        shared_loadings: Mat<f64>,
+        specific_loadings: Vec<Mat<f64>>,
+        uniquenesses: Vec<Vec<f64>>,
+    ) -> Result<Self, Error> {
+        if specific_loadings.is_empty() {
+            return Err(Error::Empty("studies"));
+        }
+        expect_size("sets of uniquenesses", specific_loadings.len(), uniquenesses.len())?;
+        for (loadings, noise) in specific_loadings.iter().zip(&uniquenesses) {
+            check_factor_form(loadings.as_ref(), noise)?;
+            check_factor_form(shared_loadings.as_ref(), noise)?;
+        }
+        Ok(Self { shared: shared_loadings, specific: specific_loadings, uniquenesses })
+    }
+
+    /// Φ, a row per variable and a column per shared factor.
+    pub fn shared_loadings(&self) -> MatRef<'_, f64> {
+        self.shared.as_ref()
+    }
+
+    /// Λₛ for each study.
+    pub fn specific_loadings(&self) -> &[Mat<f64>] {
+        &self.specific
+    }
+
+    /// The diagonal of Ψₛ for each study.
+    pub fn uniquenesses(&self) -> &[Vec<f64>] {
+        &self.uniquenesses
+    }
+
+    /// The number of variables.
+    pub fn variables(&self) -> usize {
+        self.shared.nrows()
+    }
+
+    /// The numbers of factors.
+    pub fn counts(&self) -> FactorCounts {
+        FactorCounts::new(
+            self.shared.ncols(),
+            self.specific.iter().map(Mat::ncols).collect::<Vec<_>>(),
+        )
+    }
+
+    /// Σₛ for each study.
+    pub fn covariances(&self) -> Vec<Mat<f64>> {
+        let common = &self.shared * self.shared.transpose();
+        let studies = self.specific.iter().zip(&self.uniquenesses);
+        studies
+            .map(|(loadings, noise)| {
+                let mut covariance = &common + loadings * loadings.transpose();
+                for (i, variance) in noise.iter().enumerate() {
+                    covariance[(i, i)] += variance;
+                }
+                covariance
+            })
+            .collect()
+    }
+
+    /// Checks every condition for identifiability.
+    ///
+    /// # Errors
+    /// As [`FactorCounts::check`], or if [Φ Λ₁ … Λₛ] lacks full column rank.
+    pub fn check_identifiable(&self) -> Result<(), Error> {
+        self.counts().check(self.variables())?;
+        let blocks = std::iter::once(&self.shared).chain(&self.specific);
+        let columns: Vec<&[f64]> =
+            blocks.flat_map(|block| (0..block.ncols()).map(|j| block.col_as_slice(j))).collect();
+        if columns.is_empty() {
+            return Ok(());
+        }
+        // In units of the noise, so that the verdict does not depend on the variables' units.
+        let all = Mat::from_fn(self.variables(), columns.len(), |i, j| {
+            columns[j][i] / self.uniquenesses[0][i].sqrt()
+        });
+        let values = all.singular_values().map_err(|_| Error::Numerical("the rank check"))?;
+        if values[values.len() - 1] > 1e-8 * values[0] {
+            Ok(())
+        } else {
+            Err(Error::DependentLoadings)
+        }
+    }
+
+    /// Rotates Φ and each Λₛ to lower-triangular form, which changes no covariance.
+    pub(crate) fn triangularise(&mut self) {
+        std::iter::once(&mut self.shared).chain(&mut self.specific).for_each(triangularise);
+    }
+}
+
+/// Checks the parts of a covariance LLᵀ + diag(noise).
+pub(crate) fn check_factor_form(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<(), Error> {
+    expect_size("noise variances", loadings.nrows(), noise.len())?;
+    expect_finite(loadings.transpose())?;
+    for &value in noise {
+        expect_value(value > 0.0 && value.is_finite(), "a noise variance", "positive", value)?;
+    }
+    Ok(())
+}
+
+/// Givens rotations of the columns, leaving a diagonal that is not negative.
+fn triangularise(loadings: &mut Mat<f64>) {
+    let (p, q) = loadings.shape();
+    for k in 0..q {
+        for j in k + 1..q {
+            let length = loadings[(k, k)].hypot(loadings[(k, j)]);
+            if length == 0.0 {
+                continue;
+            }
+            let (cos, sin) = (loadings[(k, k)] / length, loadings[(k, j)] / length);
+            for i in k..p {
+                let (a, b) = (loadings[(i, k)], loadings[(i, j)]);
+                loadings[(i, k)] = cos * a + sin * b;
+                loadings[(i, j)] = cos * b - sin * a;
+            }
+            loadings[(k, j)] = 0.0;
+        }
+        if loadings[(k, k)] < 0.0 {
+            loadings.col_as_slice_mut(k)[k..].iter_mut().for_each(|value| *value = -*value);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Preparing measurements. A table has a row per observation and a column per variable.
+
+use faer::{Mat, MatRef};
+
+use crate::Error;
+use crate::error::{expect_finite, expect_size, expect_value};
+use crate::stats::normal_quantile;
+
+/// What stands in for a missing value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Imputation {
+    /// Half the least observed value, for values below a limit of detection.
+    HalfMinimum,
+    /// The mean of the observed values.
+    Mean,
+}
+
+/// Fills the NaN entries of one variable, and returns how many there were.
+///
+/// # Errors
+/// If all are missing, or half the minimum is asked for and the minimum is not positive.
+pub fn impute(values: &mut [f64], imputation: Imputation) -> Result<usize, Error> {
+    let observed: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
+    if observed.len() == values.len() {
+        return Ok(0);
+    }
+    let least = observed.iter().copied().reduce(f64::min).ok_or(Error::Empty("observed values"))?;
+    let filler = match imputation {
+        Imputation::HalfMinimum => {
+            0.5 * expect_value(least > 0.0, "the least value", "positive", least)?
+        }
+        Imputation::Mean => observed.iter().sum::<f64>() / observed.len() as f64,
+    };
+    values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = filler);
+    Ok(values.len() - observed.len())
+}
+
+/// log₂(after / before) for paired measurements.
+///
+/// # Errors
+/// If the lengths differ or a value is not positive.
+pub fn log2_ratio(before: &[f64], after: &[f64]) -> Result<Vec<f64>, Error> {
+    expect_size("paired measurements", before.len(), after.len())?;
+    let log = |value: f64| {
+        expect_value(value > 0.0, "a paired measurement", "positive", value).map(f64::log2)
+    };
+    before.iter().zip(after).map(|(&before, &after)| Ok(log(after)? - log(before)?)).collect()
+}
+
+/// Subtracts each column's mean.
+pub fn centre(table: &mut Mat<f64>) {
+    for j in 0..table.ncols() {
+        let mean = table.col(j).sum() / table.nrows() as f64;
+        table.col_as_slice_mut(j).iter_mut().for_each(|value| *value -= mean);
+    }
+}
+
+/// Centres each column and scales it to unit variance (divisor n − 1).
+///
+/// # Errors
+/// If a column is constant or not finite.
+pub fn standardise(table: &mut Mat<f64>) -> Result<(), Error> {
+    expect_finite(table.as_ref())?;
+    centre(table);
+    for variable in 0..table.ncols() {
+        let deviation = table.col(variable).norm_l2() / (table.nrows() as f64 - 1.0).sqrt();
+        let column = table.col_as_slice_mut(variable);
+        if column.iter().all(|value| *value == column[0]) {
+            return Err(Error::ConstantVariable { variable });
+        }
+        column.iter_mut().for_each(|value| *value /= deviation);
+    }
+    Ok(())
+}
+
+/// The nonparanormal transform: each value becomes the normal quantile of rank/(n + 1), with ties
+/// sharing their mean rank, and each column is then standardised.
+///
+/// # Errors
+/// As [`standardise`].
+pub fn nonparanormal(table: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
+    expect_finite(table)?;
+    let n = table.nrows();
+    // Indexed by twice the rank, since a mean rank may end in ½.
+    let scores: Vec<f64> =
+        (0..=2 * n).map(|twice| normal_quantile(twice as f64 / (2 * n + 2) as f64)).collect();
+    let mut transformed = Mat::zeros(n, table.ncols());
+    for (j, column) in table.col_iter().enumerate() {
+        let mut order: Vec<(f64, usize)> = column.iter().copied().zip(0..).collect();
+        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut below = 0;
+        for ties in order.chunk_by(|a, b| a.0 == b.0) {
+            for &(_, row) in ties {
+                transformed[(row, j)] = scores[2 * below + ties.len() + 1];
+            }
+            below += ties.len();
+        }
+    }
+    standardise(&mut transformed)?;
+    Ok(transformed)
+}

@@ -1,0 +1,163 @@
+//! Refitting to resampled rows: bootstrap intervals, and the balanced sensitivity analysis.
+
+use faer::Mat;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rayon::prelude::*;
+
+use crate::stats::{edges, pairs, quantile};
+use crate::{Error, Networks, Study};
+
+/// How many random data sets to draw. They run in parallel, each on its own stream, so results do
+/// not depend on the number of threads.
+#[derive(Clone, Copy)]
+pub struct Draws<'a> {
+    count: usize,
+    seed: u64,
+    on_draw: &'a (dyn Fn() + Sync),
+}
+
+impl<'a> Draws<'a> {
+    /// `count` draws from `seed`.
+    pub fn new(count: usize, seed: u64) -> Self {
+        Self { count, seed, on_draw: &|| {} }
+    }
+
+    /// Calls `on_draw` as each draw finishes, to show progress.
+    #[must_use]
+    pub fn with_progress(self, on_draw: &'a (dyn Fn() + Sync)) -> Self {
+        Self { on_draw, ..self }
+    }
+
+    /// Hands each draw's networks to `keep`, in order. Returns how many draws failed, or the first
+    /// failure if all did.
+    pub(crate) fn run(
+        &self,
+        draw: impl Fn(&mut Xoshiro256PlusPlus) -> Result<Networks, Error> + Sync,
+        mut keep: impl FnMut(Networks),
+    ) -> Result<usize, Error> {
+        let mut failures = Vec::new();
+        // A few draws per thread at a time, so that memory does not grow with their number.
+        for batch in streams(self.seed, self.count).chunks_mut(4 * rayon::current_num_threads()) {
+            let results: Vec<_> =
+                batch.par_iter_mut().map(&draw).inspect(|_| (self.on_draw)()).collect();
+            for result in results {
+                result.map(&mut keep).unwrap_or_else(|failure| failures.push(failure));
+            }
+        }
+        if failures.len() < self.count {
+            return Ok(failures.len());
+        }
+        Err(failures.into_iter().next().unwrap_or(Error::Empty("draws")))
+    }
+}
+
+/// Streams that do not overlap.
+pub(crate) fn streams(seed: u64, count: usize) -> Vec<Xoshiro256PlusPlus> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let next = |_| {
+        rng.jump();
+        rng.clone()
+    };
+    (0..count).map(next).collect()
+}
+
+/// Percentile intervals for every edge.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Bootstrap {
+    /// The 2.5% quantiles.
+    pub low: Networks,
+    /// The 97.5% quantiles.
+    pub high: Networks,
+    /// Draws that could not be fitted, and are left out.
+    pub failures: usize,
+}
+
+/// Resamples each study's rows with replacement, and applies `estimate` to each resample.
+///
+/// # Errors
+/// The first failure, if every draw fails.
+pub fn bootstrap(
+    tables: &[Mat<f64>],
+    estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
+    draws: &Draws<'_>,
+) -> Result<Bootstrap, Error> {
+    let mut shape = None;
+    let mut weights: Vec<Vec<f32>> = Vec::new();
+    let failures = draws.run(
+        |rng| estimate(&resample(tables, |n| (0..n).map(|_| rng.random_range(0..n)).collect())?),
+        |networks| {
+            weights
+                .push(networks.iter().flat_map(|n| edges(n.as_ref())).map(|w| w as f32).collect());
+            shape = Some(networks);
+        },
+    )?;
+    let mut low = shape.ok_or(Error::Empty("draws"))?;
+    let mut high = low.clone();
+    let mut index = 0;
+    for (low, high) in low.iter_mut().zip(high.iter_mut()) {
+        for (i, j) in pairs(low.nrows().min(low.ncols())) {
+            let mut sorted: Vec<f64> =
+                weights.iter().filter_map(|w| w.get(index)).map(|&w| w.into()).collect();
+            sorted.sort_unstable_by(f64::total_cmp);
+            for (bound, probability) in [(&mut *low, 0.025), (&mut *high, 0.975)] {
+                let value = quantile(&sorted, probability).ok_or(Error::Empty("draws"))?;
+                (bound[(i, j)], bound[(j, i)]) = (value, value);
+            }
+            index += 1;
+        }
+    }
+    Ok(Bootstrap { low, high, failures })
+}
+
+/// The mean networks of balanced subsamples.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Balanced {
+    /// The mean over the draws.
+    pub mean: Networks,
+    /// The rows taken from each study.
+    pub rows: usize,
+    /// Draws that could not be fitted, and are left out.
+    pub failures: usize,
+}
+
+/// Downsamples every study to the smallest, without replacement, and averages what `estimate` gives.
+///
+/// # Errors
+/// The first failure, if every draw fails.
+pub fn balanced(
+    tables: &[Mat<f64>],
+    estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
+    draws: &Draws<'_>,
+) -> Result<Balanced, Error> {
+    let rows = tables.iter().map(Mat::nrows).min().ok_or(Error::Empty("studies"))?;
+    let mut sum: Option<Networks> = None;
+    let failures = draws.run(
+        |rng| estimate(&resample(tables, |n| rand::seq::index::sample(rng, n, rows).into_vec())?),
+        |networks| match &mut sum {
+            Some(sum) => {
+                sum.iter_mut().zip(networks.iter()).for_each(|(sum, network)| *sum += network)
+            }
+            None => sum = Some(networks),
+        },
+    )?;
+    let mut mean = sum.ok_or(Error::Empty("draws"))?;
+    mean.iter_mut().for_each(|network| *network /= (draws.count - failures) as f64);
+    Ok(Balanced { mean, rows, failures })
+}
+
+fn resample(
+    tables: &[Mat<f64>],
+    mut choose: impl FnMut(usize) -> Vec<usize>,
+) -> Result<Vec<Study>, Error> {
+    let resampled = tables.iter().map(|table| {
+        let mut rows = choose(table.nrows());
+        rows.sort_unstable();
+        Study::from_rows(
+            Mat::from_fn(rows.len(), table.ncols(), |i, j| table[(rows[i], j)]).as_ref(),
+        )
+    });
+    resampled.collect()
+}

@@ -1,0 +1,132 @@
+//! Which edges are larger than chance makes them.
+
+use faer::Mat;
+use rand::{Rng, RngExt};
+use rand_distr::{ChiSquared, StandardNormal};
+
+use crate::error::{expect_size, expect_value};
+use crate::resample::Draws;
+use crate::stats::{edges, normal_quantile};
+use crate::{Error, FactorCounts, FitOptions, NoiseSplit, Study, fit};
+
+/// One network's edge magnitudes when no variables are related, pooled over null data sets.
+#[derive(Debug, Clone, PartialEq)]
+pub struct NullEdges {
+    /// Rising, and never empty.
+    magnitudes: Vec<f64>,
+}
+
+impl NullEdges {
+    /// The share of null edges at least as large in magnitude. Ties count, so that the edges of a
+    /// network with no factors get 1.
+    pub fn p_value(&self, weight: f64) -> f64 {
+        let smaller = self.magnitudes.partition_point(|&null| null < weight.abs());
+        (self.magnitudes.len() - smaller) as f64 / self.magnitudes.len() as f64
+    }
+
+    /// The magnitude that an edge must exceed for its p-value to be below `alpha`.
+    pub fn threshold(&self, alpha: f64) -> f64 {
+        let count = self.magnitudes.len();
+        let reaching = ((alpha * count as f64).ceil() as usize).clamp(1, count);
+        self.magnitudes[count - reaching]
+    }
+
+    /// How many null edges were pooled.
+    pub fn count(&self) -> usize {
+        self.magnitudes.len()
+    }
+}
+
+/// The null edges of the shared network and then of each study's, from fits with the given counts.
+///
+/// In the null model each factor loads on one variable of its own and all noise has variance 1, so
+/// no two variables are correlated.
+///
+/// # Errors
+/// As [`fit`], or if there are no draws.
+pub fn null_edges(
+    variables: usize,
+    rows: &[usize],
+    counts: &FactorCounts,
+    split: &NoiseSplit,
+    options: &FitOptions,
+    draws: &Draws<'_>,
+) -> Result<Vec<NullEdges>, Error> {
+    expect_size("sample sizes", counts.specific.len(), rows.len())?;
+    expect_value(variables > 1, "the number of variables", "at least 2", variables as f64)?;
+    counts.check(variables)?;
+    // A p-value does not notice the last digits of the null fits, where most of their time goes.
+    let options =
+        FitOptions { tolerance: options.tolerance.max(1e-7), random_starts: 0, ..*options };
+    let mut pooled = vec![Vec::new(); rows.len() + 1];
+    let failures = draws.run(
+        |rng| {
+            let mut first = counts.shared;
+            let mut studies = Vec::new();
+            for (&n, &j) in rows.iter().zip(&counts.specific) {
+                let loaded = |i: usize| i < counts.shared || (first..first + j).contains(&i);
+                let variances: Vec<f64> =
+                    (0..variables).map(|i| 1.0 + f64::from(loaded(i))).collect();
+                studies.push(independent_study(&variances, n, rng)?);
+                first += j;
+            }
+            fit(&studies, counts, &options)?.model.networks(split)
+        },
+        |networks| {
+            for (pool, network) in pooled.iter_mut().zip(networks.iter()) {
+                pool.extend(edges(network.as_ref()).map(f64::abs));
+            }
+        },
+    )?;
+    if failures > 0 {
+        return Err(Error::Numerical("a fit to null data"));
+    }
+    pooled.iter_mut().for_each(|pool| pool.sort_unstable_by(f64::total_cmp));
+    Ok(pooled.into_iter().map(|magnitudes| NullEdges { magnitudes }).collect())
+}
+
+/// The covariance of independent normal variables, by Bartlett's decomposition of the Wishart
+/// distribution, at a cost that does not grow with the rows.
+fn independent_study(variances: &[f64], rows: usize, rng: &mut impl Rng) -> Result<Study, Error> {
+    let (p, freedom) = (variances.len(), rows.saturating_sub(1));
+    let mut root = Mat::<f64>::zeros(p, p.min(freedom));
+    for j in 0..root.ncols() {
+        let chi_squared =
+            ChiSquared::new((freedom - j) as f64).map_err(|_| Error::Numerical("a null draw"))?;
+        for i in j..p {
+            let draw =
+                if i == j { rng.sample(chi_squared).sqrt() } else { rng.sample(StandardNormal) };
+            root[(i, j)] = draw * (variances[i] / freedom as f64).sqrt();
+        }
+    }
+    Study::from_semidefinite(&root * root.transpose(), rows)
+}
+
+/// Benjamini-Hochberg adjusted p-values, in the order given.
+pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
+    let mut order: Vec<usize> = (0..p_values.len()).collect();
+    order.sort_unstable_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
+    let mut adjusted = vec![0.0; p_values.len()];
+    let mut least: f64 = 1.0;
+    for (rank, &index) in order.iter().enumerate().rev() {
+        least = least.min(p_values[index] * p_values.len() as f64 / (rank + 1) as f64);
+        adjusted[index] = least;
+    }
+    adjusted
+}
+
+/// The Bonferroni threshold for a partial correlation by Fisher's transformation:
+/// tanh(z/√(n − p − 1)), z the upper α/(p(p−1)) normal quantile.
+///
+/// # Errors
+/// Unless n > p + 1, p > 1 and α is between 0 and 1.
+pub fn fisher_threshold(rows: usize, variables: usize, alpha: f64) -> Result<f64, Error> {
+    let p = variables as f64;
+    expect_value(alpha > 0.0 && alpha < 1.0, "alpha", "between 0 and 1", alpha)?;
+    expect_value(variables > 1, "the number of variables", "at least 2", p)?;
+    let needed = variables.saturating_add(2);
+    if rows < needed {
+        return Err(Error::TooFewRows { rows, needed });
+    }
+    Ok((-normal_quantile(alpha / (p * (p - 1.0))) / (rows as f64 - p - 1.0).sqrt()).tanh())
+}

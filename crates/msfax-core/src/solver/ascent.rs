@@ -1,0 +1,138 @@
+//! The loop: quasi-Newton moves with a line search that never lets the likelihood fall.
+
+use pulp::Arch;
+
+use super::ecm::{Ecm, Point};
+use super::layout::Layout;
+use super::quasi_newton::QuasiNewton;
+use crate::covariance::total_rows;
+use crate::{Error, FitOptions, Model, Stop, Study};
+
+/// One move may shrink a noise deviation to this share of its value.
+const LEAST_SHRINKAGE: f64 = 0.45;
+/// A candidate is dropped once its best recent gain, repeated this often, would not win.
+const PATIENCE: f64 = 40.0;
+/// … and it is at least this far behind, in log-likelihood.
+const LEAST_LAG: f64 = 10.0;
+
+/// Where an ascent ended.
+#[derive(Debug, Clone)]
+pub(crate) struct Ascent {
+    pub(crate) model: Model,
+    pub(crate) loglik: f64,
+    pub(crate) iterations: usize,
+    pub(crate) stop: Stop,
+}
+
+/// Climbs from `start`. With `to_beat`, gives up once that log-likelihood is clearly out of reach.
+pub(crate) fn ascend(
+    studies: &[Study],
+    start: &Model,
+    options: &FitOptions,
+    to_beat: Option<f64>,
+) -> Result<Ascent, Error> {
+    let (arch, layout) = (Arch::new(), Layout::of(start));
+    let mut current = Point {
+        at: layout.pack(start),
+        loglik: 0.0,
+        gradient: layout.zeros(),
+        step: layout.zeros(),
+    };
+    let trial = current.clone();
+    let newton = QuasiNewton::new(&layout, arch);
+    let mut ecm = Ecm::new(studies, layout, options.floor, arch);
+    ecm.restrain(&mut current.at, &trial, 0.0);
+    ecm.evaluate(&mut current);
+    if current.loglik.is_nan() {
+        return Err(Error::Numerical("the first ECM step"));
+    }
+    let mut climber =
+        Climber { ecm, newton, current, trial, iterations: 1, limit: options.max_iterations };
+    let stop = climber.climb(options.tolerance * total_rows(studies), to_beat);
+    Ok(Ascent {
+        model: climber.ecm.layout.unpack(&climber.current.at),
+        loglik: climber.current.loglik + climber.ecm.constant,
+        iterations: climber.iterations,
+        stop,
+    })
+}
+
+struct Climber<'a> {
+    ecm: Ecm<'a>,
+    newton: QuasiNewton,
+    current: Point,
+    trial: Point,
+    iterations: usize,
+    limit: usize,
+}
+
+impl Climber<'_> {
+    fn climb(&mut self, tolerance: f64, to_beat: Option<f64>) -> Stop {
+        let mut quiet_moves = 0;
+        let mut recent_gains = [f64::INFINITY; 3];
+        while self.iterations < self.limit {
+            let before = self.current.loglik;
+            let negligible = tolerance.max(self.ecm.rounding);
+            let slope = self.newton.aim(&self.current);
+            if !(slope > 0.0 && self.search(slope)) {
+                if slope.abs() < negligible {
+                    return Stop::Converged;
+                } else if self.newton.reset() || self.iterations >= self.limit {
+                    continue;
+                }
+                return if slope < 10.0 * negligible { Stop::Converged } else { Stop::Stalled };
+            }
+            let gain = self.current.loglik - before;
+            quiet_moves = if slope.max(gain) < negligible { quiet_moves + 1 } else { 0 };
+            if quiet_moves == 2 {
+                return Stop::Converged;
+            }
+            recent_gains = [gain, recent_gains[0], recent_gains[1]];
+            let reach = LEAST_LAG + PATIENCE * recent_gains.into_iter().fold(0.0, f64::max);
+            if to_beat.is_some_and(|goal| self.current.loglik + self.ecm.constant + reach < goal) {
+                return Stop::Outpaced;
+            }
+        }
+        Stop::IterationLimit
+    }
+
+    /// Moves uphill along the direction, if a few trials find a way.
+    fn search(&mut self, slope: f64) -> bool {
+        let mut length = 1.0;
+        for _ in 0..4 {
+            let gain = self.try_length(length);
+            if gain >= 0.0 {
+                // Near a saddle there is no curvature to learn, and longer strides get away sooner.
+                while !self.accept() && self.try_length(2.0 * length) > 0.0 {
+                    length *= 2.0;
+                }
+                return true;
+            }
+            // The top of the parabola through what is known; `max` also discards NaN.
+            length *= (0.5 * slope * length / (slope * length - gain)).max(0.1);
+        }
+        false
+    }
+
+    /// The gain from a move of this length; NaN if it broke down or no iterations are left.
+    fn try_length(&mut self, length: f64) -> f64 {
+        if self.iterations >= self.limit {
+            return f64::NAN;
+        }
+        self.iterations += 1;
+        let moves = self.current.at.iter().zip(&self.newton.direction);
+        for (trial, (at, direction)) in self.trial.at.iter_mut().zip(moves) {
+            *trial = *at + *direction * length;
+        }
+        self.ecm.restrain(&mut self.trial.at, &self.current, LEAST_SHRINKAGE);
+        self.ecm.evaluate(&mut self.trial);
+        self.trial.loglik - self.current.loglik
+    }
+
+    /// Moves to the trial point. False if the likelihood was not concave on the way.
+    fn accept(&mut self) -> bool {
+        let concave = self.newton.learn(&self.current, &self.trial);
+        std::mem::swap(&mut self.current, &mut self.trial);
+        concave
+    }
+}

@@ -1,0 +1,27 @@
+//! Small statistics that several analyses share.
+
+use statrs::distribution::{ContinuousCDF, Normal};
+
+/// The quantile of values in rising order, by R's type 7. `None` if there are no values or the
+/// probability is outside 0 to 1.
+pub fn quantile(sorted: &[f64], probability: f64) -> Option<f64> {
+    let last = sorted.len().checked_sub(1).filter(|_| (0.0..=1.0).contains(&probability))?;
+    let position = last as f64 * probability;
+    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    Some(below + position.fract() * (above - below))
+}
+
+/// The standard normal quantile, for a probability known to be within 0 to 1.
+pub(crate) fn normal_quantile(probability: f64) -> f64 {
+    Normal::standard().inverse_cdf(probability)
+}
+
+/// The entries below the diagonal of a square matrix, column by column.
+pub fn edges(network: faer::MatRef<'_, f64>) -> impl Iterator<Item = f64> {
+    pairs(network.nrows().min(network.ncols())).map(move |(first, second)| network[(second, first)])
+}
+
+/// Every pair of variables (first < second), in the order of [`edges`].
+pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..variables).flat_map(move |first| (first + 1..variables).map(move |second| (first, second)))
+}

@@ -1,0 +1,153 @@
+//! The steps around a fit, against R 4.2.2 and closed forms.
+
+use msfax_core::faer::{Mat, mat};
+use msfax_core::preprocess::{self, Imputation};
+use msfax_core::regression::Adjustment;
+use msfax_core::resample::{self, Draws};
+use msfax_core::significance::{benjamini_hochberg, fisher_threshold, null_edges};
+use msfax_core::stats::{edges, quantile};
+use msfax_core::{FactorCounts, FitOptions, Model, NoiseSplit, Study, interpret, metrics};
+
+use crate::support::*;
+
+/// `lm(v1 ~ v9 + v3 + v4 + factor(row %% 3))`, `lm(v1 ~ v9)`, and the residuals without v9.
+#[test]
+fn regressions_and_residuals_match_lm() {
+    let [small, _] = Reference::synthetic();
+    let x = small.matrix("study-1");
+    // All three indicators, so that the last is aliased with the intercept.
+    let covariates =
+        Mat::from_fn(
+            300,
+            5,
+            |i, j| if j < 2 { x[(i, j + 2)] } else { f64::from((i + 1) % 3 == j - 2) },
+        );
+    let (adjusted, plain) =
+        (Adjustment::new(covariates.as_ref()).unwrap(), Adjustment::new(x.subcols(0, 0)).unwrap());
+    assert_eq!(adjusted.aliased(), [4]);
+    let row = |adjustment: &Adjustment| {
+        let e = adjustment.effect(x.col(0), x.col(8)).unwrap();
+        [e.estimate, e.standard_error, e.p_value, e.low, e.high]
+    };
+    assert_close(
+        &row(&adjusted),
+        &[0.171354544596, 0.064239091420, 0.008066598491, 0.044927792860, 0.297781296332],
+        1e-9,
+    );
+    assert_close(
+        &row(&plain),
+        &[0.022786065022, 0.080905259372, 0.778415913531, -0.136431966569, 0.182004096614],
+        1e-9,
+    );
+    let residuals = adjusted.residuals(x.as_ref()).unwrap();
+    assert_close(
+        &[0, 1, 299].map(|i| residuals[(i, 0)]),
+        &[0.527177678280, -1.694324288422, 0.061769293504],
+        1e-10,
+    );
+    assert!(adjusted.effect(x.col(0), x.col(2)).is_err());
+}
+
+#[test]
+fn small_statistics_match_r() {
+    let adjusted = benjamini_hochberg(&[0.01, 0.04, 0.03, 0.5, 0.002, 0.04]);
+    assert_close(&adjusted, &[0.03, 0.048, 0.048, 0.5, 0.012, 0.048], 1e-12);
+    let quantiles = [0.025, 0.5, 0.975].map(|p| quantile(&[1.0, 2.0, 4.0, 8.0, 16.0], p).unwrap());
+    assert_close(&quantiles, &[1.1, 4.0, 15.2], 1e-12);
+    // scale(qnorm(rank(x) / 6))
+    let scores =
+        preprocess::nonparanormal(mat![[3.0], [1.0], [3.0], [10.0], [-2.0]].as_ref()).unwrap();
+    assert_close(
+        scores.col_as_slice(0),
+        &[0.2899928768, -0.5853762323, 0.2899928768, 1.3235147578, -1.3181242792],
+        1e-9,
+    );
+    assert_close(&[fisher_threshold(3463, 60, 0.05).unwrap()], &[0.072], 5e-4);
+}
+
+#[test]
+fn imputation_ratios_and_scores_have_their_closed_forms() {
+    let (mut half, mut mean) = ([4.0, f64::NAN, 2.0], [4.0, f64::NAN, 2.0]);
+    assert_eq!(preprocess::impute(&mut half, Imputation::HalfMinimum), Ok(1));
+    assert_eq!(preprocess::impute(&mut mean, Imputation::Mean), Ok(1));
+    assert_eq!((half[1], mean[1]), (1.0, 3.0));
+    assert!(preprocess::impute(&mut [-1.0, f64::NAN], Imputation::HalfMinimum).is_err());
+    assert_eq!(preprocess::log2_ratio(&[1.0, 8.0], &[4.0, 4.0]), Ok(vec![2.0, -1.0]));
+    assert!(preprocess::log2_ratio(&[0.0], &[1.0]).is_err());
+    let scores =
+        interpret::factor_scores(mat![[1.0, 2.0]].as_ref(), mat![[3.0], [4.0]].as_ref()).unwrap();
+    assert_close(scores.col_as_slice(0), &[2.2], 1e-12);
+}
+
+#[test]
+fn edge_rates_count_each_pair_once() {
+    let network = |pairs: &[(usize, usize)]| {
+        Mat::from_fn(4, 4, |i, j| f64::from(pairs.contains(&(i.min(j), i.max(j)))))
+    };
+    let (selected, truth) = (network(&[(0, 1), (1, 2), (1, 3)]), network(&[(0, 1), (2, 3)]));
+    let rates =
+        [metrics::true_positive_rate, metrics::false_positive_rate, metrics::false_discovery_rate];
+    assert_eq!(
+        rates.map(|rate| rate(selected.as_ref(), truth.as_ref()).unwrap()),
+        [0.5, 0.5, 2.0 / 3.0]
+    );
+}
+
+#[test]
+fn one_null_edge_in_twenty_is_significant() {
+    let (p, counts) = (30, FactorCounts::new(2, [2, 0]));
+    let (split, options) = (NoiseSplit::default(), FitOptions::default());
+    let null = null_edges(p, &[400, 200], &counts, &split, &options, &Draws::new(100, 1)).unwrap();
+    let axes =
+        |first: usize, count: usize| Mat::from_fn(p, count, |i, k| f64::from(i == first + k));
+    let covariances = Model::new(axes(0, 2), vec![axes(2, 2), axes(4, 0)], vec![vec![1.0; p]; 2])
+        .unwrap()
+        .covariances();
+    let (mut rng, mut shares) = (rng(2), [0.0; 3]);
+    for _ in 0..100 {
+        let study = |s: usize| {
+            Study::from_rows(normal_rows(&mut rng, [400, 200][s], covariances[s].as_ref()).as_ref())
+                .unwrap()
+        };
+        let fitted = networks(&fit(&[0, 1].map(study), &counts).model);
+        for ((share, network), null) in shares.iter_mut().zip(fitted.iter()).zip(&null) {
+            for weight in edges(network.as_ref()) {
+                assert_eq!(null.p_value(weight) < 0.05, weight.abs() > null.threshold(0.05));
+                *share += f64::from(null.p_value(weight) < 0.05) / null.count() as f64;
+            }
+        }
+    }
+    println!("shares below 0.05: {shares:?}");
+    assert_close(&shares[..2], &[0.05; 2], 0.01);
+    assert_eq!(shares[2], 0.0, "a network with no factors has no significant edge");
+}
+
+#[test]
+fn resampling_agrees_with_the_truth() {
+    let mut rng = rng(3);
+    let truth = random_model(&mut rng, 20, &FactorCounts::new(1, [1, 1]));
+    let tables: Vec<Mat<f64>> = truth
+        .covariances()
+        .iter()
+        .zip([900, 400])
+        .map(|(sigma, n)| normal_rows(&mut rng, n, sigma.as_ref()))
+        .collect();
+    let estimate = |studies: &[Study]| Ok(networks(&fit(studies, &truth.counts()).model));
+
+    let intervals = resample::bootstrap(&tables, &estimate, &Draws::new(200, 1)).unwrap();
+    let values = |network: &Mat<f64>| edges(network.as_ref()).collect::<Vec<_>>();
+    let (low, high, actual) = (
+        values(&intervals.low.shared),
+        values(&intervals.high.shared),
+        values(&networks(&truth).shared),
+    );
+    let covered = (0..190).filter(|&e| low[e] <= actual[e] && actual[e] <= high[e]).count();
+    assert!(covered >= 160 && (0..190).all(|e| high[e] - low[e] < 0.2), "{covered} of 190 covered");
+
+    let balanced = |studies: &[Study]| {
+        assert!(studies.iter().all(|study| study.rows() == 400));
+        estimate(studies)
+    };
+    let mean = resample::balanced(&tables, &balanced, &Draws::new(30, 1)).unwrap().mean;
+    assert_same(&mean.shared, &networks(&truth).shared, 0.08);
+}

@@ -1,0 +1,8 @@
+//! The crate against R, closed forms and invariants.
+
+mod analysis;
+mod hard_cases;
+mod properties;
+mod reference;
+mod selection;
+mod support;
