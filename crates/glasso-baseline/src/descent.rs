@@ -1,0 +1,205 @@
+//! Block coordinate descent on W = Θ⁻¹, a lasso for each column (Friedman, Hastie and Tibshirani).
+//!
+//! It works on the correlation scale, where entry (i, j) has the penalty λ/√(SᵢᵢSⱼⱼ).
+
+use faer::Mat;
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::input::inverse_deviations;
+use crate::kernel::{BLOCK, combine, dot, largest};
+use crate::lasso::{ActiveLasso, Column};
+use crate::optimality::distance;
+
+/// How boldly a sweep moves.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Pace {
+    /// How far past each column's optimum to go; 1 is not at all.
+    pub(crate) relaxation: f64,
+    /// Each lasso's violation is cut to this share of what it was …
+    pub(crate) reduction: f64,
+    /// … but need not go below this.
+    pub(crate) floor: f64,
+}
+
+/// The state of the descent. Matrices are column-major, with columns padded to `stride`.
+pub(crate) struct Descent {
+    variables: usize,
+    stride: usize,
+    lambda: f64,
+    scale: Vec<f64>,
+    correlation: Vec<f64>,
+    w: Vec<f64>,
+    /// Column j holds the lasso coefficients of variable j on the others.
+    coefficients: Vec<f64>,
+    /// 1/θⱼⱼ.
+    conditional_variances: Vec<f64>,
+    lasso: ActiveLasso,
+    active: Vec<usize>,
+    entering: Vec<usize>,
+    fitted: Vec<f64>,
+    residual: Vec<f64>,
+    violations: Vec<f64>,
+    penalty: Vec<f64>,
+}
+
+impl Descent {
+    /// Starts from `w`, which must be positive definite and within λ of `s`, and from the
+    /// coefficients of `precision` if there is one.
+    pub(crate) fn new(
+        s: &Mat<f64>,
+        lambda: f64,
+        w: &Mat<f64>,
+        precision: Option<&Mat<f64>>,
+    ) -> Self {
+        let (variables, stride) = (s.nrows(), s.nrows().next_multiple_of(BLOCK));
+        let mut scale = inverse_deviations(s.as_ref());
+        let padded = |off_diagonal: &dyn Fn(usize, &mut [f64]), diagonal: f64| {
+            let mut values = vec![0.0; stride * variables];
+            for (j, column) in values.chunks_exact_mut(stride).enumerate() {
+                off_diagonal(j, &mut column[..variables]);
+                column[j] = diagonal;
+            }
+            values
+        };
+        let rescaled = |matrix: &Mat<f64>, j: usize, column: &mut [f64]| {
+            for ((to, from), own) in column.iter_mut().zip(matrix.col_as_slice(j)).zip(&scale) {
+                *to = from * (own * scale[j]);
+            }
+        };
+        let regression = |j: usize, column: &mut [f64]| {
+            let Some(theta) = precision else { return };
+            for (i, to) in column.iter_mut().enumerate() {
+                *to = -theta[(i, j)] / theta[(j, j)] * scale[j] / scale[i];
+            }
+        };
+        let correlation = padded(&|j, column| rescaled(s, j, column), 1.0);
+        let w = padded(&|j, column| rescaled(w, j, column), 1.0);
+        let coefficients = padded(&regression, 0.0);
+        scale.resize(stride, 0.0);
+        Self {
+            variables,
+            stride,
+            lambda,
+            scale,
+            correlation,
+            w,
+            coefficients,
+            conditional_variances: vec![1.0; variables],
+            lasso: ActiveLasso::new(stride),
+            active: Vec::with_capacity(stride),
+            entering: Vec::with_capacity(stride),
+            fitted: vec![0.0; stride],
+            residual: vec![0.0; stride],
+            violations: vec![0.0; stride],
+            penalty: vec![0.0; stride],
+        }
+    }
+
+    /// Updates every column. Returns the largest change in W, or `None` if W has ceased to be
+    /// positive definite.
+    pub(crate) fn sweep(&mut self, pace: Pace) -> Option<f64> {
+        Arch::new().dispatch(Sweep(self, pace))
+    }
+
+    /// Θ on the original scale, exactly symmetric.
+    pub(crate) fn precision(&self) -> Mat<f64> {
+        let diagonal: Vec<f64> = self.conditional_variances.iter().map(|v| v.recip()).collect();
+        let half = |i: usize, j: usize| 0.5 * self.coefficients[j * self.stride + i] * diagonal[j];
+        Mat::from_fn(self.variables, self.variables, |i, j| {
+            let theta = if i == j { diagonal[j] } else { 0.0 - (half(i, j) + half(j, i)) };
+            theta * (self.scale[i] * self.scale[j])
+        })
+    }
+
+    /// Solves column j's lasso, leaving Wβ in `fitted`.
+    #[inline(always)]
+    fn regress<S: Simd>(&mut self, simd: S, j: usize, pace: Pace) -> Option<()> {
+        const ROUNDS: usize = 100;
+        let n = self.stride;
+        let (target, beta) =
+            (&self.correlation[j * n..][..n], &mut self.coefficients[j * n..][..n]);
+        let (fitted, residual) = (&mut self.fitted[..n], &mut self.residual[..n]);
+        let (penalty, violations) = (&mut self.penalty[..n], &mut self.violations[..n]);
+        for (penalty, own) in penalty.iter_mut().zip(&self.scale) {
+            *penalty = self.lambda * (own * self.scale[j]);
+        }
+        let mut tolerance = None;
+        for round in 0..=ROUNDS {
+            select(&mut self.active, n, |i| beta[i] != 0.0);
+            combine(simd, fitted, &self.w, &self.active, beta);
+            for i in 0..n {
+                residual[i] = target[i] - fitted[i];
+                violations[i] = distance(residual[i], beta[i], penalty[i]);
+            }
+            violations[j] = 0.0;
+            let worst = largest(n, |i| violations[i]);
+            let tolerance = *tolerance.get_or_insert(pace.floor.max(pace.reduction * worst));
+            if worst <= tolerance || round == ROUNDS {
+                break;
+            }
+            // Only the worst offenders enter: they tend to satisfy the rest.
+            select(&mut self.entering, n, |i| (beta[i] == 0.0) & (violations[i] > 0.0));
+            let room = self.active.len().max(2 * BLOCK);
+            if self.entering.len() > room {
+                self.entering
+                    .select_nth_unstable_by(room, |&a, &b| violations[b].total_cmp(&violations[a]));
+                self.entering.truncate(room);
+            }
+            self.active.extend_from_slice(&self.entering);
+            let column = Column { gram: &self.w, beta, residual, penalty };
+            self.lasso.solve(simd, column, &self.active, 0.9 * tolerance).then_some(())?;
+        }
+        self.conditional_variances[j] = 1.0 - dot(simd, fitted, beta);
+        (self.conditional_variances[j] > 0.0).then_some(())
+    }
+
+    /// Moves row and column j of W towards and past `fitted`, within λ of S. Returns the change.
+    #[inline(always)]
+    fn relax(&mut self, j: usize, relaxation: f64) -> f64 {
+        let n = self.stride;
+        let (target, old) = (&self.correlation[j * n..][..n], &mut self.w[j * n..][..n]);
+        let (new, penalty) = (&mut self.fitted[..n], &self.penalty[..n]);
+        for i in 0..n {
+            let (low, high) = (target[i] - penalty[i], target[i] + penalty[i]);
+            let moved = old[i] + relaxation * (new[i] - old[i]);
+            let raised = if moved > low { moved } else { low };
+            new[i] = if raised < high { raised } else { high };
+        }
+        new[j] = 1.0;
+        let change = largest(n, |i| (new[i] - old[i]).abs());
+        old.copy_from_slice(new);
+        for (column, value) in self.w.chunks_exact_mut(n).zip(new) {
+            column[j] = *value;
+        }
+        change
+    }
+}
+
+/// Lists the indices below `length` that pass the test, without branching on it.
+#[inline(always)]
+fn select(list: &mut Vec<usize>, length: usize, passes: impl Fn(usize) -> bool) {
+    list.resize(length, 0);
+    let mut found = 0;
+    for i in 0..length {
+        list[found] = i;
+        found += usize::from(passes(i));
+    }
+    list.truncate(found);
+}
+
+struct Sweep<'a>(&'a mut Descent, Pace);
+
+impl WithSimd for Sweep<'_> {
+    type Output = Option<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Option<f64> {
+        let Self(descent, pace) = self;
+        let mut change: f64 = 0.0;
+        for j in 0..descent.variables {
+            descent.regress(simd, j, pace)?;
+            change = change.max(descent.relax(j, pace.relaxation));
+        }
+        Some(change)
+    }
+}

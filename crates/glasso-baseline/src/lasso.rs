@@ -1,0 +1,169 @@
+//! One column's lasso on its active set: minimise ½βᵀGβ − sᵀβ + Σ λᵢ|βᵢ|, G having a unit diagonal.
+//!
+//! Coordinate descent finds the signs. It is slow when the variables share a few strong factors,
+//! which is where conjugate gradients are fast, so those finish the job with the signs held.
+//! Neither ever raises the objective.
+
+use pulp::Simd;
+
+use crate::kernel::{BLOCK, add_scaled, combine, dot, largest};
+use crate::optimality::{distance, soft_threshold};
+
+/// The active part of a column's problem, copied together so that it vectorises.
+pub(crate) struct ActiveLasso {
+    /// The number of active variables, and that rounded up to a block.
+    size: usize,
+    padded: usize,
+    gram: Vec<f64>,
+    beta: Vec<f64>,
+    /// s − Gβ.
+    residual: Vec<f64>,
+    penalty: Vec<f64>,
+    /// The sign of each β that conjugate gradients may move, or 0.
+    signs: Vec<f64>,
+    /// 0, 1, 2, …
+    positions: Vec<usize>,
+    slope: Vec<f64>,
+    direction: Vec<f64>,
+    image: Vec<f64>,
+}
+
+/// A column's whole problem, at the current β.
+pub(crate) struct Column<'a> {
+    pub(crate) gram: &'a [f64],
+    pub(crate) beta: &'a mut [f64],
+    pub(crate) residual: &'a [f64],
+    pub(crate) penalty: &'a [f64],
+}
+
+impl ActiveLasso {
+    pub(crate) fn new(stride: usize) -> Self {
+        let zeros = || vec![0.0; stride];
+        Self {
+            size: 0,
+            padded: 0,
+            gram: vec![0.0; stride * stride],
+            beta: zeros(),
+            residual: zeros(),
+            penalty: zeros(),
+            signs: zeros(),
+            positions: (0..stride).collect(),
+            slope: zeros(),
+            direction: zeros(),
+            image: zeros(),
+        }
+    }
+
+    /// Improves the `active` entries of β until their optimality conditions hold to `tolerance`,
+    /// or the rounds run out. False if G proved not to be positive definite.
+    #[inline(always)]
+    pub(crate) fn solve<S: Simd>(
+        &mut self,
+        simd: S,
+        column: Column<'_>,
+        active: &[usize],
+        tolerance: f64,
+    ) -> bool {
+        const ROUNDS: usize = 50;
+        self.gather(&column, active);
+        let n = self.padded;
+        for _ in 0..ROUNDS {
+            self.coordinate_pass(simd);
+            if !self.conjugate_gradients(simd, tolerance) {
+                return false;
+            }
+            let (residual, beta, penalty) =
+                (&self.residual[..n], &self.beta[..n], &self.penalty[..n]);
+            if largest(n, |i| distance(residual[i], beta[i], penalty[i])) <= tolerance {
+                break;
+            }
+        }
+        for (&i, &value) in active.iter().zip(&self.beta) {
+            column.beta[i] = value;
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn gather(&mut self, column: &Column<'_>, active: &[usize]) {
+        let stride = column.beta.len();
+        (self.size, self.padded) = (active.len(), active.len().next_multiple_of(BLOCK));
+        let n = self.padded;
+        let pick = |to: &mut [f64], from: &[f64]| {
+            to[n - BLOCK..n].fill(0.0);
+            for (to, &i) in to.iter_mut().zip(active) {
+                *to = from[i];
+            }
+        };
+        for (to, &k) in self.gram.chunks_exact_mut(n).zip(active) {
+            pick(to, &column.gram[k * stride..][..stride]);
+        }
+        pick(&mut self.beta, column.beta);
+        pick(&mut self.residual, column.residual);
+        pick(&mut self.penalty, column.penalty);
+    }
+
+    /// One pass of coordinate descent. Half steps keep the first of several correlated variables from taking the
+    /// share of them all.
+    #[inline(always)]
+    fn coordinate_pass<S: Simd>(&mut self, simd: S) {
+        let n = self.padded;
+        for k in 0..self.size {
+            let old = self.beta[k];
+            let new = soft_threshold(old + 0.5 * self.residual[k], 0.5 * self.penalty[k]);
+            if new != old {
+                self.beta[k] = new;
+                add_scaled(simd, &mut self.residual[..n], old - new, &self.gram[k * n..][..n]);
+            }
+        }
+    }
+
+    /// Minimises over the β that are not zero. One that reaches zero stays there.
+    #[inline(always)]
+    fn conjugate_gradients<S: Simd>(&mut self, simd: S, tolerance: f64) -> bool {
+        let n = self.padded;
+        let (beta, residual, penalty) =
+            (&mut self.beta[..n], &mut self.residual[..n], &self.penalty[..n]);
+        let (signs, slope) = (&mut self.signs[..n], &mut self.slope[..n]);
+        let (direction, image) = (&mut self.direction[..n], &mut self.image[..n]);
+        for i in 0..n {
+            signs[i] = if beta[i] == 0.0 { 0.0 } else { 1.0_f64.copysign(beta[i]) };
+        }
+        let mut previous = f64::INFINITY;
+        for _ in 0..4 * n {
+            for i in 0..n {
+                slope[i] = (residual[i] * signs[i] - penalty[i]) * signs[i];
+            }
+            if largest(n, |i| slope[i].abs()) <= tolerance {
+                break;
+            }
+            let squared = dot(simd, slope, slope);
+            let memory = squared / previous;
+            for i in 0..n {
+                direction[i] = slope[i] + memory * direction[i];
+            }
+            combine(simd, image, &self.gram, &self.positions[..self.size], direction);
+            let curvature = dot(simd, direction, image);
+            if curvature.is_nan() || curvature <= 0.0 {
+                direction.fill(0.0);
+                return false;
+            }
+            let mut length = squared / curvature;
+            previous = squared;
+            let mut blocked = None;
+            if largest(n, |i| -signs[i] * (beta[i] + length * direction[i])) > 0.0 {
+                for i in 0..self.size {
+                    if signs[i] * (beta[i] + length * direction[i]) < 0.0 {
+                        (length, blocked) = (-beta[i] / direction[i], Some(i));
+                    }
+                }
+            }
+            add_scaled(simd, beta, length, direction);
+            add_scaled(simd, residual, -length, image);
+            if let Some(i) = blocked {
+                (beta[i], signs[i], previous) = (0.0, 0.0, f64::INFINITY);
+            }
+        }
+        true
+    }
+}

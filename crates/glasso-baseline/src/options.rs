@@ -1,0 +1,53 @@
+//! Options of the solvers, checked as they are set.
+
+use crate::Error;
+
+/// How to solve. The crate's front page lists the defaults.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Options {
+    pub(crate) penalise_diagonal: bool,
+    pub(crate) tolerance: f64,
+    pub(crate) max_iterations: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { penalise_diagonal: false, tolerance: 1e-4, max_iterations: 1000 }
+    }
+}
+
+impl Options {
+    /// Whether the penalty also covers the diagonal of the precision matrix.
+    #[must_use]
+    pub fn with_diagonal_penalty(self, penalise_diagonal: bool) -> Self {
+        Self { penalise_diagonal, ..self }
+    }
+
+    /// The largest violation of the optimality conditions to accept, on the correlation scale.
+    ///
+    /// # Errors
+    /// Unless it is positive and finite.
+    pub fn with_tolerance(self, value: f64) -> Result<Self, Error> {
+        if value > 0.0 && value.is_finite() {
+            Ok(Self { tolerance: value, ..self })
+        } else {
+            Err(Error::InvalidValue { what: "the tolerance", expected: "positive", value })
+        }
+    }
+
+    /// Stops after this many sweeps over the variables (ADMM steps, for the joint lasso).
+    ///
+    /// # Errors
+    /// If it is 0.
+    pub fn with_max_iterations(self, value: usize) -> Result<Self, Error> {
+        if value > 0 {
+            Ok(Self { max_iterations: value, ..self })
+        } else {
+            Err(Error::InvalidValue {
+                what: "the iteration limit",
+                expected: "at least 1",
+                value: 0.0,
+            })
+        }
+    }
+}

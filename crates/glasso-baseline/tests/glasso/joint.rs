@@ -1,0 +1,77 @@
+//! The joint graphical lasso.
+
+use glasso_baseline::glasso;
+use glasso_baseline::joint::{Coupling, joint_glasso};
+use rand::SeedableRng;
+
+use crate::*;
+
+fn small() -> [Covariance; 2] {
+    [checked(&reference("small/correlation"), 300), checked(&reference("small/correlation-2"), 200)]
+}
+
+#[test]
+fn group_penalty_matches_gglasso() {
+    let ours = joint_glasso(&small(), Coupling::Group, &[0.05], &[0.03], &within(1e-9)).unwrap();
+    for (s, solution) in ours.studies.iter().enumerate() {
+        assert!(
+            (&solution.precision - reference(&format!("small/gglasso-group-{}", s + 1))).norm_max()
+                < 1e-6
+        );
+    }
+}
+
+/// The objective is convex, and its kinks are such that it is least where no move of one entry, up
+/// or down in any subset of the studies, lowers it.
+#[test]
+fn fused_penalty_meets_its_optimality_conditions() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    for count in [2, 2, 3, 4] {
+        let (l1, l2) = (rng.random_range(0.0..0.1), rng.random_range(0.005..0.05));
+        let s: Vec<Mat<f64>> = (0..count).map(|_| random_covariance(&mut rng, 10, 40, 2)).collect();
+        let data: Vec<Covariance> = s.iter().map(|s| checked(s, 40)).collect();
+        let fits =
+            joint_glasso(&data, Coupling::Fused, &[l1], &[l2], &within(1e-8)).unwrap().studies;
+        let slopes: Vec<Mat<f64>> =
+            fits.iter().zip(&s).map(|(fit, s)| slopes(&fit.precision, s)).collect();
+        for (at, subset) in
+            (0..100).flat_map(|e| (1..1 << count).map(move |subset| ((e / 10, e % 10), subset)))
+        {
+            let moves = |k: &usize| subset >> k & 1 == 1;
+            let (mut slope, mut low, mut high) = (0.0, 0.0, 0.0);
+            for k in (0..count).filter(moves) {
+                slope += slopes[k][at];
+                let own = subgradients(fits[k].precision[at], if at.0 == at.1 { 0.0 } else { l1 });
+                let ties = (0..count)
+                    .filter(|t| !moves(t))
+                    .map(|t| subgradients(fits[k].precision[at] - fits[t].precision[at], l2));
+                (low, high) = ties
+                    .chain([own])
+                    .fold((low, high), |sum, term| (sum.0 + term.0, sum.1 + term.1));
+            }
+            assert!((low - 1e-6..=high + 1e-6).contains(&slope), "{count} studies, entry {at:?}");
+        }
+    }
+}
+
+#[test]
+fn the_grid_keeps_its_least_bic_and_no_coupling_is_the_plain_lasso() {
+    let (data, options) = (small(), within(1e-7));
+    let bic = |l1: f64, l2: f64| {
+        joint_glasso(&data, Coupling::Fused, &[l1], &[l2], &options).unwrap().bic
+    };
+    let grid = [0.0, 0.01, 0.1];
+    let least =
+        grid.iter().flat_map(|&l1| grid.map(|l2| bic(l1, l2))).fold(f64::INFINITY, f64::min);
+    assert!(
+        (joint_glasso(&data, Coupling::Fused, &grid, &grid, &options).unwrap().bic - least).abs()
+            < 1e-3
+    );
+
+    let barely = joint_glasso(&data, Coupling::Group, &[0.1], &[1e-9], &options).unwrap();
+    assert!(
+        (&barely.studies[0].precision - glasso(&data[0], 0.1, &options).unwrap().precision)
+            .norm_max()
+            < 1e-5
+    );
+}
