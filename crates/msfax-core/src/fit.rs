@@ -116,10 +116,7 @@ pub fn fit(studies: &[Study], counts: &FactorCounts, options: &FitOptions) -> Re
     let variables = common_variables(studies)?;
     expect_size("counts of specific factors", studies.len(), counts.specific.len())?;
     counts.check(variables)?;
-    let singles = solver::map_studies(studies, |s, study| {
-        start::rough_single(study, counts.shared + counts.specific[s], options)
-    })?;
-    let start = start::joint(studies, &singles.iter().collect::<Vec<_>>(), counts.shared)?;
+    let start = start::default(studies, counts, options)?;
     let ascent = solver::ascend(studies, &start, options, None)?;
     Fit::new(studies, ascent, options).restart(studies, options)
 }

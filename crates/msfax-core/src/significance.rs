@@ -43,7 +43,7 @@ impl NullEdges {
 /// no two variables are correlated.
 ///
 /// # Errors
-/// As [`fit`], or if there are no draws.
+/// As [`fit()`], or if there are no draws.
 pub fn null_edges(
     variables: usize,
     rows: &[usize],

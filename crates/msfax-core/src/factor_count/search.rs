@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::{Candidate, Selection};
 use crate::counts::most_factors;
+use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
 use crate::solver::{self, Ascent, start};
 use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
@@ -26,6 +27,7 @@ pub(super) struct Search<'a> {
     /// The log-likelihoods of those that were fitted in earnest, by study and number of factors.
     single_logliks: BTreeMap<(usize, usize), f64>,
     seen: BTreeSet<FactorCounts>,
+    retried: BTreeSet<FactorCounts>,
     candidates: Vec<Candidate>,
     best: Option<(f64, Ascent)>,
     /// Why the last candidate was not identifiable, in case none is.
@@ -44,6 +46,7 @@ impl<'a> Search<'a> {
             singles: BTreeMap::new(),
             single_logliks: BTreeMap::new(),
             seen: BTreeSet::new(),
+            retried: BTreeSet::new(),
             candidates: Vec::new(),
             best: None,
             refusal: Error::Empty("identifiable factor counts"),
@@ -78,8 +81,24 @@ impl<'a> Search<'a> {
             for counts in neighbours(&centre) {
                 self.consider(counts)?;
             }
+            self.retry_close_calls()?;
             if self.leader() == Some(centre) {
                 break;
+            }
+        }
+        Ok(())
+    }
+
+    /// A weak factor can leave a fit at a local optimum. So when candidates are within half a
+    /// factor's penalty of each other, each gets a second start, that of [`crate::fit()`].
+    fn retry_close_calls(&mut self) -> Result<(), Error> {
+        let margin = 0.5 * self.studies[0].variables() as f64 * total_rows(self.studies).ln();
+        let limit = self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + margin);
+        let close = self.candidates.iter().filter(|candidate| candidate.bic < limit);
+        let close: Vec<FactorCounts> = close.map(|candidate| candidate.counts.clone()).collect();
+        for counts in close.iter().filter(|_| close.len() > 1) {
+            if self.retried.insert(counts.clone()) {
+                self.race(&start::default(self.studies, counts, self.options)?)?;
             }
         }
         Ok(())
@@ -172,7 +191,15 @@ impl<'a> Search<'a> {
         let to_beat = self.best.as_ref().map(|(bic, _)| 0.5 * (penalty - bic));
         let ascent = solver::ascend(self.studies, start, &self.comparing, to_beat)?;
         let bic = self.bic(&ascent);
-        self.candidates.push(Candidate { counts, loglik: ascent.loglik, bic, stop: ascent.stop });
+        self.candidates.retain(|earlier| earlier.counts != counts || earlier.bic <= bic);
+        if self.candidates.iter().all(|earlier| earlier.counts != counts) {
+            self.candidates.push(Candidate {
+                counts,
+                loglik: ascent.loglik,
+                bic,
+                stop: ascent.stop,
+            });
+        }
         if self.best.as_ref().is_none_or(|(best, _)| bic < *best) {
             self.best = Some((bic, ascent));
         }

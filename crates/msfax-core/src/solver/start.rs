@@ -16,6 +16,18 @@ const ROUGH_STEPS: usize = 4;
 /// No uniqueness starts below this share of its variance, since small ones move slowly.
 const LEAST_UNIQUENESS: f64 = 0.005;
 
+/// Rough fits of the single studies, split into shared and specific factors.
+pub(crate) fn default(
+    studies: &[Study],
+    counts: &FactorCounts,
+    options: &FitOptions,
+) -> Result<Model, Error> {
+    let singles = super::map_studies(studies, |s, study| {
+        rough_single(study, counts.shared + counts.specific[s], options)
+    })?;
+    joint(studies, &singles.iter().collect::<Vec<_>>(), counts.shared)
+}
+
 /// Principal-axis loadings of one study, given a guess at its uniquenesses.
 pub(crate) fn principal_axes(study: &Study, noise: &[f64], factors: usize) -> Result<Model, Error> {
     let p = study.variables();
