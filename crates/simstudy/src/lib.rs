@@ -1,1 +1,40 @@
-//! x
+#![doc = include_str!("../README.md")]
+
+// Simulation: each module uses only those above it.
+mod setting;
+
+mod generate;
+
+mod method;
+mod metric;
+
+mod store;
+
+mod run;
+
+mod summary;
+
+mod check;
+
+// The user's own data.
+mod dataset;
+
+mod analysis;
+
+// Both end in a report, and are driven from the command line.
+mod report;
+
+mod cli;
+mod slurm;
+
+// Used throughout.
+mod checked;
+mod error;
+mod io;
+mod limits;
+
+pub use cli::main;
+pub use generate::Sample;
+pub use method::{EdgeTest, Estimate, Method, MethodError, Registry};
+/// The statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.
+pub use msfax_core;

@@ -1,0 +1,166 @@
+//! The baseline file: a row for each median, with what it was computed from.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::error::{Result, input};
+use crate::io::sheet::Field::{self, Number, Text};
+use crate::io::text;
+use crate::io::tidy::{TidyWriter, read_columns};
+use crate::limits;
+use crate::store::Outline;
+use crate::summary::Summary;
+
+const FORMAT: usize = 1;
+const COLUMNS: [&str; 13] = [
+    "setting", "method", "network", "metric", "median", "mcse", "n_ok", "n_failed", "cell", "seed",
+    "design", "options", "format",
+];
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key {
+    pub(crate) setting: String,
+    /// The swept values, if any.
+    pub(crate) cell: String,
+    pub(crate) method: String,
+    pub(crate) network: String,
+    pub(crate) metric: String,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Entry {
+    pub(crate) key: Key,
+    pub(super) median: Option<f64>,
+    pub(super) mcse: Option<f64>,
+    pub(super) n_ok: usize,
+    pub(super) n_failed: usize,
+    pub(super) seed: String,
+    /// A fingerprint of the resolved design. It leaves out the build and any script, since changes
+    /// to those are what a check is there to judge.
+    pub(super) design: String,
+    pub(super) options: String,
+}
+
+impl Entry {
+    pub(crate) fn all_of(summary: &Summary) -> Vec<Self> {
+        let run = &summary.manifest;
+        let mut entries = Vec::new();
+        for (entry, cell) in summary.each_cell() {
+            let design = Outline::of(&json!([entry.design, entry.edges])).fingerprint();
+            entries.extend(cell.rows.iter().map(|row| {
+                let method = &entry.methods[row.place.method];
+                let renamed = (method.name != method.label).then_some(&method.name);
+                let mut options = method.options.clone();
+                options["name"] = json!(renamed);
+                Self {
+                    key: Key {
+                        setting: run.setting.clone(),
+                        cell: run.sweep.describe(&entry.values),
+                        method: method.label.clone(),
+                        network: cell.networks[row.place.network].clone(),
+                        metric: run.metrics[row.place.metric].clone(),
+                    },
+                    median: row.spread.map(|spread| spread.median),
+                    mcse: row.spread.and_then(|spread| spread.mcse),
+                    n_ok: row.n_ok,
+                    n_failed: row.n_failed,
+                    seed: entry.seed.to_string(),
+                    design: design.clone(),
+                    options: Outline::of(&options).text(),
+                }
+            }));
+        }
+        entries
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.median.is_none()
+    }
+
+    fn parse(cells: [String; 13]) -> Result<Self, String> {
+        let [
+            setting,
+            method,
+            network,
+            metric,
+            median,
+            mcse,
+            n_ok,
+            n_failed,
+            cell,
+            seed,
+            design,
+            options,
+            format,
+        ] = cells;
+        if format != FORMAT.to_string() {
+            return Err(format!("its format is `{format}`, and this version reads {FORMAT}"));
+        }
+        let bad = |column: &str, text: &str| format!("`{text}` is no value for {column}");
+        let number = |column: &str, text: &str| match text {
+            "" | "NA" | "NaN" => Ok(None),
+            _ => text
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_finite())
+                .map(Some)
+                .ok_or_else(|| bad(column, text)),
+        };
+        let count = |column: &str, text: &str| {
+            text.parse().ok().filter(|&n| n <= limits::REPLICATES).ok_or_else(|| bad(column, text))
+        };
+        Ok(Self {
+            key: Key { setting, cell, method, network, metric },
+            median: number("median", &median)?,
+            mcse: number("mcse", &mcse)?,
+            n_ok: count("n_ok", &n_ok)?,
+            n_failed: count("n_failed", &n_failed)?,
+            seed,
+            design,
+            options,
+        })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Baseline {
+    pub(crate) entries: Vec<Entry>,
+}
+
+impl Baseline {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        const REMEDY: &str = "Restore the file, or delete it and use --bless";
+        let (name, text) = (path.display().to_string(), text::read(path, 256 << 20)?);
+        let rows =
+            read_columns(&name, &text, COLUMNS).map_err(|error| input!("{error}. {REMEDY}"))?;
+        let mut seen = BTreeSet::new();
+        let filled = rows
+            .into_iter()
+            .zip(2..)
+            .filter(|(cells, _)| cells.iter().any(|cell| !cell.is_empty()));
+        let entries = filled.map(|(cells, row)| {
+            let entry = Entry::parse(cells).and_then(|e| {
+                if seen.insert(e.key.clone()) { Ok(e) } else { Err("it repeats a row".into()) }
+            });
+            entry.map_err(|problem| input!("{name}, row {row}: {problem}. {REMEDY}"))
+        });
+        Ok(Self { entries: entries.collect::<Result<_>>()? })
+    }
+
+    pub(crate) fn write(mut self, path: &Path) -> Result<()> {
+        self.entries.sort_by(|a, b| a.key.setting.cmp(&b.key.setting));
+        let mut table = TidyWriter::new(path, COLUMNS)?;
+        for Entry { key, median, mcse, n_ok, n_failed, seed, design, options } in &self.entries {
+            let place =
+                [&key.setting, &key.method, &key.network, &key.metric].map(|text| Text(text));
+            let values =
+                [Number(*median), Number(*mcse), Field::count(*n_ok), Field::count(*n_failed)];
+            let origin = [&key.cell, seed, design, options].map(|text| Text(text));
+            table
+                .row([place, values, origin].concat().into_iter().chain([Field::count(FORMAT)]))?;
+        }
+        table.finish()?.sync()?.commit()
+    }
+}

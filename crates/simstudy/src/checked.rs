@@ -1,0 +1,106 @@
+//! Numbers that are checked as they are read, from a file or a flag alike.
+
+use crate::limits;
+
+macro_rules! checked {
+    ($name:ident, $number:ty, $schema:tt, $valid:expr, $($expected:tt)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+        #[serde(transparent)]
+        pub(crate) struct $name(pub(crate) $number);
+
+        impl $name {
+            fn check(value: f64) -> Result<Self, String> {
+                let valid: fn(f64) -> bool = $valid;
+                if valid(value) && value as $number as f64 == value {
+                    Ok(Self(value as $number))
+                } else {
+                    let shown = crate::io::text::compact(value);
+                    Err(format!("{shown} is not allowed. Give {}", format!($($expected)*)))
+                }
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Self::check(f64::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = String;
+            fn from_str(text: &str) -> Result<Self, String> {
+                Self::check(text.parse().map_err(|_| format!("Give {}", format!($($expected)*)))?)
+            }
+        }
+
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+            fn inline_schema() -> bool {
+                true
+            }
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                schemars::json_schema!($schema)
+            }
+        }
+    };
+}
+
+macro_rules! count {
+    ($name:ident, $least:literal, $most:expr) => {
+        checked!(
+            $name,
+            usize,
+            {"type": "integer", "minimum": $least, "maximum": $most},
+            |value| ($least as f64..=$most as f64).contains(&value),
+            "a whole number from {} to {}",
+            $least,
+            $most
+        );
+    };
+}
+
+/// A number from `$least` to `$most`, both allowed.
+macro_rules! closed {
+    ($name:ident, $least:expr, $most:expr, $expected:literal) => {
+        checked!($name, f64, {"type": "number", "minimum": $least, "maximum": $most}, |value| ($least..=$most).contains(&value), $expected);
+    };
+}
+
+/// A number strictly between `$least` and `$most`.
+macro_rules! open {
+    ($name:ident, $least:expr, $most:expr, $expected:literal) => {
+        checked!($name, f64, {"type": "number", "exclusiveMinimum": $least, "exclusiveMaximum": $most}, |value| value > $least && value < $most, $expected);
+    };
+}
+
+count!(Variables, 3, limits::VARIABLES);
+count!(Studies, 1, limits::STUDIES);
+count!(Rows, 3, limits::ROWS);
+count!(Factors, 0, limits::FACTORS);
+count!(Replicates, 1, limits::REPLICATES);
+count!(Draws, 0, limits::DRAWS);
+count!(Repeats, 1, limits::DRAWS);
+count!(Threads, 1, limits::THREADS);
+
+open!(Fraction, 0.0, 1.0, "a number above 0 and below 1");
+open!(Correlation, -1.0, 1.0, "a number above -1 and below 1");
+open!(Freedom, 2.0, 1e9, "a number above 2, so that the variances exist, and below 1e9");
+open!(Positive, 0.0, 1e9, "a number above 0 and below 1e9");
+closed!(Penalty, 0.0, 1e9, "a number from 0 to 1e9");
+closed!(Share, 0.0, 1.0, "a number from 0 to 1");
+closed!(Skewness, -10.0, 10.0, "a number from -10 to 10");
+closed!(Floor, 1e-8, 0.5, "a number from 1e-8 to 0.5");
+closed!(Variance, 1e-200, 1e200, "a positive variance, from 1e-200 to 1e200");
+closed!(Loading, -1e100, 1e100, "a loading from -1e100 to 1e100");
+closed!(Magnitude, 0.0, 1e100, "a size from 0 to 1e100; the signs are drawn at random");
+
+/// The start of a reader for a key that takes a number or something else.
+pub(crate) fn number_visitor<'closure, 'de, T>(
+    expecting: &'static str,
+    number: impl Fn(f64) -> Result<T, serde_untagged::de::Error> + Copy + 'closure,
+) -> serde_untagged::UntaggedEnumVisitor<'closure, 'de, T> {
+    let visitor = serde_untagged::UntaggedEnumVisitor::new().expecting(expecting).f64(number);
+    visitor.i64(move |value| number(value as f64)).u64(move |value| number(value as f64))
+}

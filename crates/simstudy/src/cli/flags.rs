@@ -1,0 +1,93 @@
+//! Flags that several commands share.
+
+use std::path::PathBuf;
+
+use crate::Registry;
+use crate::checked::Replicates;
+use crate::error::Result;
+use crate::run::Plan;
+use crate::setting::{Located, Overrides};
+use crate::store::Shard;
+
+/// What to compute.
+#[derive(clap::Args)]
+pub(super) struct Work {
+    /// Methods to run, by name or label, in place of the setting's
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub(super) methods: Option<Vec<String>>,
+    /// The seed of the replicates' data, in place of the setting's
+    #[arg(long, value_name = "N")]
+    pub(super) seed: Option<u64>,
+    /// Let settings run the commands that they name
+    #[arg(long)]
+    pub(super) allow_external: bool,
+}
+
+impl Work {
+    /// Checks a setting in full.
+    pub(super) fn plan(
+        &self,
+        setting: &Located,
+        replicates: Option<usize>,
+        shard: Shard,
+        registry: &Registry,
+    ) -> Result<Plan> {
+        let overrides = Overrides { replicates, seed: self.seed, methods: self.methods.clone() };
+        let plan = Plan::new(setting, &overrides, shard, registry)?;
+        plan.check_commands(self.allow_external)?;
+        Ok(plan)
+    }
+}
+
+/// Where reports go.
+#[derive(clap::Args)]
+pub(super) struct Reports {
+    /// The folder for tables, figures and pages
+    #[arg(long, value_name = "DIR", default_value = "reports")]
+    pub(super) reports: PathBuf,
+    /// Write only the results
+    #[arg(long)]
+    pub(super) no_report: bool,
+}
+
+impl Reports {
+    pub(super) fn folder(&self) -> Option<&std::path::Path> {
+        (!self.no_report).then_some(&self.reports)
+    }
+}
+
+/// The flags of `run`, which `check` and `submit` take too.
+#[derive(clap::Args)]
+pub(super) struct RunFlags {
+    /// The number of replicates, in place of the setting's
+    #[arg(long, value_name = "N")]
+    pub(super) replicates: Option<Replicates>,
+    #[command(flatten)]
+    pub(super) work: Work,
+    /// The folder for the results
+    #[arg(long, value_name = "DIR", default_value = "results")]
+    pub(super) out: PathBuf,
+    #[command(flatten)]
+    pub(super) reports: Reports,
+    /// Discard these settings' stored results first
+    #[arg(long)]
+    pub(super) fresh: bool,
+    /// Try the stored failures again
+    #[arg(long)]
+    pub(super) retry_failed: bool,
+}
+
+impl RunFlags {
+    /// Checks every setting, so that a bad one stops the command before anything is written.
+    pub(super) fn plans(
+        &self,
+        settings: &[Located],
+        shard: Shard,
+        registry: &Registry,
+    ) -> Result<Vec<Plan>> {
+        settings
+            .iter()
+            .map(|setting| self.work.plan(setting, self.replicates.map(|r| r.0), shard, registry))
+            .collect()
+    }
+}

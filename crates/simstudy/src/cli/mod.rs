@@ -1,0 +1,139 @@
+//! The command line: arguments → typed options → work → output. One file a command.
+
+mod check;
+mod export;
+mod fit;
+mod flags;
+mod merge;
+mod output;
+mod report;
+mod run;
+mod settings;
+mod submit;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::Registry;
+use crate::checked::Threads;
+use crate::error::{Result, failure};
+use crate::io::console;
+
+/// Simulation studies of shared and study-specific networks, and MSFA-X on your own data
+#[derive(Parser)]
+#[command(
+    name = "simstudy",
+    version,
+    after_help = "Example:\n  simstudy run setting-01\n\nExit status: 0 success, 1 a failed check or a failure while running, 2 bad input."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to use; the results do not depend on it [default: one for each core]
+    #[arg(long, global = true, value_name = "N", display_order = 900)]
+    threads: Option<Threads>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run settings, computing only what is not yet stored
+    #[command(
+        after_help = "Example:\n  simstudy run setting-01 --replicates 20 --methods msfax-true,glasso"
+    )]
+    Run(run::Run),
+    /// Rebuild tables and figures from stored results
+    #[command(after_help = "Example:\n  simstudy report --out results --reports reports")]
+    Report(report::Report),
+    /// Run what is missing, then compare every median with a baseline
+    #[command(
+        after_help = "Example:\n  simstudy check setting-01 --bless\n  simstudy check setting-01"
+    )]
+    Check(check::Check),
+    /// Write a commented setting to settings/NAME.toml
+    #[command(after_help = "Example:\n  simstudy new my-idea")]
+    New(settings::New),
+    /// Check settings without running them
+    #[command(after_help = "Example:\n  simstudy validate settings/my-idea.toml")]
+    Validate(settings::Validate),
+    /// List the settings, methods and metrics
+    #[command(after_help = "Example:\n  simstudy list")]
+    List,
+    /// Write one replicate's data, true networks and estimates as CSV
+    #[command(
+        after_help = "Example:\n  simstudy export setting-01 --replicate 7 --out replicate-7"
+    )]
+    Export(export::Export),
+    /// Join the shards of a run
+    #[command(after_help = "Example:\n  simstudy merge shard-1 shard-2 --out results")]
+    Merge(merge::Merge),
+    /// Run shards as a Slurm job array, then merge and report
+    #[command(
+        after_help = "Example:\n  simstudy submit all --shards 20 --partition short --time 30"
+    )]
+    Submit(submit::Submit),
+    /// Fit your own data
+    #[command(
+        after_help = "Example:\n  simstudy fit cases.csv controls.csv --out fit\n  simstudy fit cohort.xlsx --group status --id person --missing half-min --out fit"
+    )]
+    Fit(Box<fit::Fit>),
+    /// Print the JSON Schema of a setting, for editors
+    #[command(after_help = "Example:\n  simstudy schema > settings/schema.json")]
+    Schema,
+    /// Print a shell's completions
+    #[command(after_help = "Example:\n  source <(simstudy completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Runs the `simstudy` command with these methods. `arguments` starts with the program's name.
+///
+/// This is a program's whole `main`: unlike the two statistical crates, it prints and writes files.
+pub fn main<T: Into<OsString> + Clone>(
+    registry: &Registry,
+    arguments: impl IntoIterator<Item = T>,
+) -> ExitCode {
+    let outcome = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => in_pool(arguments, registry),
+        Err(usage) => {
+            // There is no one to tell if even this cannot be printed.
+            let _ = usage.print();
+            return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
+        }
+    };
+    outcome.map_or_else(
+        |error| {
+            console::tell(&format!("error: {error}"));
+            ExitCode::from(error.exit_status())
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn in_pool(arguments: Arguments, registry: &Registry) -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(arguments.threads.map_or(0, |threads| threads.0))
+        .stack_size(8 << 20)
+        .build();
+    let pool =
+        pool.map_err(|error| failure!("cannot start the threads: {error}. Lower --threads"))?;
+    pool.install(|| match arguments.command {
+        Command::Run(command) => command.execute(registry),
+        Command::Report(command) => command.execute(),
+        Command::Check(command) => command.execute(registry),
+        Command::New(command) => command.execute(),
+        Command::Validate(command) => command.execute(registry),
+        Command::List => settings::list(registry),
+        Command::Export(command) => command.execute(registry),
+        Command::Merge(command) => command.execute(),
+        Command::Submit(command) => command.execute(registry, arguments.threads),
+        Command::Fit(command) => command.execute(),
+        Command::Schema => console::print(&format!("{:#}", registry.schema())),
+        Command::Completions { shell } => {
+            // Straight to standard output, the generator would panic on a closed pipe.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "simstudy", &mut script);
+            console::print(&String::from_utf8_lossy(&script))
+        }
+    })
+}

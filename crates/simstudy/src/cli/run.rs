@@ -1,0 +1,84 @@
+//! `simstudy run`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::flags::RunFlags;
+use super::output;
+use crate::Registry;
+use crate::error::Result;
+use crate::io::console;
+use crate::io::text::{counted, some_of};
+use crate::run::{Plan, execute};
+use crate::setting::locate_all;
+use crate::store::{Shard, Store};
+use crate::summary::Summary;
+
+#[derive(clap::Args)]
+pub(super) struct Run {
+    /// A TOML file, a name in settings/, a built-in name, or `all`
+    #[arg(required = true, value_name = "SETTING")]
+    settings: Vec<PathBuf>,
+    #[command(flatten)]
+    flags: RunFlags,
+    /// Compute only every N-th replicate, from the I-th, for `merge`
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+}
+
+impl Run {
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+        let shard = self.shard.unwrap_or(Shard::WHOLE);
+        let summaries = complete(
+            self.flags.plans(&locate_all(&self.settings)?, shard, registry)?,
+            &self.flags,
+        )?;
+        if shard == Shard::WHOLE {
+            return output::show(&summaries, self.flags.reports.folder());
+        }
+        // A table of part of the replicates would only mislead.
+        summaries.iter().for_each(output::warn);
+        console::tell(&format!(
+            "shard {shard} is in {}. Join the shards with `simstudy merge`",
+            self.flags.out.display()
+        ));
+        Ok(())
+    }
+}
+
+/// Computes what is missing and writes the results' tables.
+pub(super) fn complete(plans: Vec<Plan>, flags: &RunFlags) -> Result<Vec<Summary>> {
+    let stores: Vec<Store> =
+        plans.iter().map(|plan| Store::new(&flags.out, &plan.setting.name)).collect();
+    let _locks = stores.iter().map(Store::lock).collect::<Result<Vec<_>>>()?;
+    for (plan, store) in plans.iter().zip(&stores) {
+        let (name, started) = (&plan.setting.name, Instant::now());
+        let changes =
+            store.latest()?.map(|earlier| earlier.changes_to(&plan.manifest)).unwrap_or_default();
+        if flags.fresh {
+            store.clear()?;
+        } else if !changes.is_empty() {
+            console::tell(&format!(
+                "{name}: changed since its last run here ({}). Results that depend on that are not reused",
+                some_of(&changes)
+            ));
+        }
+        store.begin(&plan.manifest)?;
+        let tally = execute(plan, store, flags.retry_failed)?;
+        let seconds = started.elapsed().as_secs_f64();
+        console::tell(&format!(
+            "{name}: {} computed, {} reused, in {seconds:.1} s",
+            counted(tally.computed, "fit"),
+            tally.reused
+        ));
+    }
+    let manifests: Vec<_> = plans.into_iter().map(|plan| plan.manifest).collect();
+    manifests
+        .into_par_iter()
+        .zip(&stores)
+        .with_max_len(1)
+        .map(|(manifest, store)| output::finish(store, manifest))
+        .collect()
+}

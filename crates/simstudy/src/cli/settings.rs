@@ -1,0 +1,91 @@
+//! `simstudy new`, `validate` and `list`.
+
+use std::path::{Path, PathBuf};
+
+use crate::error::{Result, input};
+use crate::io::text::counted;
+use crate::io::{console, files};
+use crate::report::{Cell, Table};
+use crate::run::Plan;
+use crate::setting::{Overrides, Setting, locate, locate_all, names};
+use crate::store::Shard;
+use crate::{Registry, metric};
+
+#[derive(clap::Args)]
+pub(super) struct New {
+    /// The setting's name
+    name: String,
+}
+
+impl New {
+    pub(super) fn execute(self) -> Result<()> {
+        let name = self.name.strip_suffix(".toml").unwrap_or(&self.name);
+        if files::safe_name(name) != name || name == "all" {
+            return Err(input!(
+                "`{name}` cannot name a setting. Choose a file name other than `all`, with no folder and no leading dot"
+            ));
+        }
+        let path = Path::new("settings").join(format!("{name}.toml"));
+        if path.symlink_metadata().is_ok() {
+            return Err(input!(
+                "{} already exists. Edit it, or choose another name",
+                path.display()
+            ));
+        }
+        let word = shlex::try_quote(name).unwrap_or_default();
+        files::write(&path, include_str!("../../assets/template.toml").replace("NAME", &word))?;
+        console::print(&format!(
+            "wrote {}. Edit it, then use `simstudy run {word}`",
+            path.display()
+        ))
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Validate {
+    /// A TOML file, a name in settings/, a built-in name, or `all`
+    #[arg(required = true, value_name = "SETTING")]
+    settings: Vec<PathBuf>,
+}
+
+impl Validate {
+    /// Goes on after a bad setting, so that one command shows what is wrong with each.
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+        let mut problems = Vec::new();
+        for located in locate_all(&self.settings)? {
+            match Plan::new(&located, &Overrides::default(), Shard::WHOLE, registry) {
+                Ok(Plan { manifest: run, .. }) => {
+                    let size = format!(
+                        "{} of {}",
+                        counted(run.cells.len(), "cell"),
+                        counted(run.replicates, "replicate")
+                    );
+                    console::print(&crate::io::text::printable(&format!(
+                        "{}: ok, {size} with {}",
+                        located.label(),
+                        run.labels().join(", ")
+                    )))?;
+                }
+                Err(error) => problems.push(error.to_string()),
+            }
+        }
+        if problems.is_empty() { Ok(()) } else { Err(input!("{}", problems.join("\nerror: "))) }
+    }
+}
+
+pub(super) fn list(registry: &Registry) -> Result<()> {
+    let mut settings = Table::new("Settings", ["Name", "Description", "Source"]);
+    for name in names() {
+        let located = locate(Path::new(&name))?;
+        let description = Setting::load(&located, &Overrides::default())
+            .map_or("(invalid: see `simstudy validate`)".to_owned(), |s| s.description);
+        settings.push([name, description, located.label()].map(Cell::text));
+    }
+    let mut methods = Table::new("Methods", ["Name", "Description"]);
+    registry
+        .list()
+        .for_each(|(name, description)| methods.push([name, description].map(Cell::text)));
+    let mut metrics = Table::new("Metrics", ["Name", "Description"]);
+    metric::ALL.iter().for_each(|metric| metrics.push([metric.name, metric.title].map(Cell::text)));
+    console::print([settings, methods, metrics].map(|table| table.text()).join("\n").trim_end())
+}

@@ -1,0 +1,164 @@
+//! `simstudy submit`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::flags::RunFlags;
+use crate::Registry;
+use crate::checked::{Replicates, Threads};
+use crate::error::{Error, Result, input};
+use crate::io::console;
+use crate::io::text::{counted, join};
+use crate::run::Plan;
+use crate::setting::{Located, locate_all};
+use crate::slurm::Submission;
+use crate::store::{Outline, Shard, Store};
+
+#[derive(clap::Args)]
+pub(super) struct Submit {
+    /// A TOML file, a name in settings/, a built-in name, or `all`
+    #[arg(required = true, value_name = "SETTING")]
+    settings: Vec<PathBuf>,
+    /// The number of jobs in the array
+    #[arg(long, value_name = "N")]
+    shards: Replicates,
+    #[command(flatten)]
+    flags: RunFlags,
+    /// Print the sbatch commands and scripts, and submit nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// The partition of both jobs
+    #[arg(long, value_name = "NAME", help_heading = "Slurm")]
+    partition: Option<String>,
+    /// The time limit of each job, such as 30 or 2:00:00
+    #[arg(long, help_heading = "Slurm")]
+    time: Option<String>,
+    /// The memory of each job, such as 2G
+    #[arg(long, value_name = "SIZE", help_heading = "Slurm")]
+    mem: Option<String>,
+    /// The account to charge
+    #[arg(long, value_name = "NAME", help_heading = "Slurm")]
+    account: Option<String>,
+    /// Any other option of sbatch, such as --sbatch=--qos=low; may be repeated
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true, help_heading = "Slurm")]
+    sbatch: Vec<String>,
+}
+
+impl Submit {
+    pub(super) fn execute(self, registry: &Registry, threads: Option<Threads>) -> Result<()> {
+        let (settings, shards) = (locate_all(&self.settings)?, self.shards.0);
+        let plans = self.flags.plans(&settings, Shard::WHOLE, registry)?;
+        let most = plans.iter().map(|plan| plan.manifest.replicates).max().unwrap_or(0);
+        if shards > most {
+            return Err(input!(
+                "--shards {shards} is more than the {}. Lower it",
+                counted(most, "replicate")
+            ));
+        } else if let Some(bare) = self.sbatch.iter().find(|option| !option.starts_with('-')) {
+            return Err(input!(
+                "`{bare}` is not an option of sbatch. Write each as one word, such as --sbatch=--qos=low"
+            ));
+        }
+        // A folder for each set of settings, since the merge takes in all that it finds.
+        let set = Outline::of(
+            &settings
+                .iter()
+                .map(|setting| setting.name.as_str())
+                .collect::<std::collections::BTreeSet<_>>()
+                .into_iter()
+                .collect(),
+        );
+        let folder = self.flags.out.join(".shards").join(&set.fingerprint()[..8]);
+        let folder = std::path::absolute(&folder).map_err(Error::writing(&folder))?;
+        let redo = self.flags.fresh || self.flags.retry_failed;
+        let missing = (1..=shards)
+            .filter(|&index| redo || !is_done(&plans, &folder, Shard { index, count: shards }))
+            .collect();
+
+        let named = [
+            ("partition", &self.partition),
+            ("time", &self.time),
+            ("mem", &self.mem),
+            ("account", &self.account),
+        ];
+        let named = named
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
+        let cpus = threads.map(|threads| format!("--cpus-per-task={}", threads.0));
+        let submission = Submission {
+            run_arguments: self.run_arguments(&settings),
+            merge_arguments: self.merge_arguments(),
+            sbatch_options: named.chain(cpus).chain(self.sbatch.iter().cloned()).collect(),
+            folder,
+            shards,
+            missing,
+        };
+        if self.dry_run {
+            return console::print(submission.describe()?.trim_end());
+        }
+        let (array, merge) = submission.send()?;
+        let first = array.map_or(format!("all {shards} shards are done"), |id| {
+            format!("job {id} computes {} of {shards} shards", submission.missing.len())
+        });
+        console::print(&format!(
+            "{first}; job {merge} merges them into {}\nlogs: {}",
+            self.flags.out.display(),
+            submission.folder.display()
+        ))
+    }
+
+    fn run_arguments(&self, settings: &[Located]) -> Vec<OsString> {
+        let (flags, work) = (&self.flags, &self.flags.work);
+        let valued = [
+            flags.replicates.map(|replicates| format!("--replicates={}", replicates.0)),
+            work.seed.map(|seed| format!("--seed={seed}")),
+            work.methods.as_ref().map(|methods| format!("--methods={}", join(methods, ","))),
+        ];
+        let switches = [
+            (work.allow_external, "--allow-external"),
+            (flags.fresh, "--fresh"),
+            (flags.retry_failed, "--retry-failed"),
+            (true, "--no-report"),
+        ];
+        let words = valued
+            .into_iter()
+            .flatten()
+            .chain(switches.into_iter().filter(|(on, _)| *on).map(|(_, flag)| flag.to_owned()));
+        words
+            .map(OsString::from)
+            .chain(settings.iter().map(|setting| setting.argument().into()))
+            .collect()
+    }
+
+    fn merge_arguments(&self) -> Vec<OsString> {
+        let joined =
+            |flag: &str, path: &Path| OsString::from_iter([flag.as_ref(), path.as_os_str()]);
+        let reports = self
+            .flags
+            .reports
+            .folder()
+            .map_or("--no-report".into(), |folder| joined("--reports=", folder));
+        vec![joined("--out=", &self.flags.out), reports]
+    }
+}
+
+/// Whether a shard's folder holds exactly this work, finished and whole.
+fn is_done(plans: &[Plan], folder: &Path, shard: Shard) -> bool {
+    plans.iter().all(|plan| {
+        let (store, wanted) = (
+            Store::new(
+                &Submission::shard_folder(folder, shard.index, shard.count),
+                &plan.setting.name,
+            ),
+            &plan.manifest,
+        );
+        let Ok(Some(run)) = store.finished() else { return false };
+        let whole = |key: &str| {
+            store.log(key).load().is_ok_and(|log| {
+                run.wanted().all(|replicate| log.batch.records.contains_key(&replicate))
+            })
+        };
+        (run.shard, run.replicates, &run.cells) == (shard, wanted.replicates, &wanted.cells)
+            && run.keys().all(whole)
+    })
+}

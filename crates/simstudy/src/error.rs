@@ -1,0 +1,77 @@
+//! What stops a command, and the exit status that it gets.
+
+use std::path::{Path, PathBuf};
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    /// Bad input or usage, with its cause and remedy.
+    #[error("{0}")]
+    Input(String),
+    /// A failed check, or a failure while running.
+    #[error("{0}")]
+    Failure(String),
+    #[error("cannot write {}: {source}. Check the folder's permissions and free space, then run the command again", path.display())]
+    Write { path: PathBuf, source: std::io::Error },
+}
+
+impl Error {
+    pub(crate) fn exit_status(&self) -> u8 {
+        if matches!(self, Self::Input(_)) { 2 } else { 1 }
+    }
+
+    /// For `map_err` on a write to `path`.
+    pub(crate) fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self {
+        move |source| Self::Write { path: path.to_owned(), source }
+    }
+}
+
+/// An [`Error::Input`] from a format string.
+macro_rules! input {
+    ($($argument:tt)*) => { $crate::error::Error::Input(format!($($argument)*)) };
+}
+
+/// An [`Error::Failure`] from a format string.
+macro_rules! failure {
+    ($($argument:tt)*) => { $crate::error::Error::Failure(format!($($argument)*)) };
+}
+pub(crate) use {failure, input};
+
+/// The remedy for an unknown name: the nearest known one, or else all of them.
+pub(crate) fn suggest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const SHOWN: usize = 15;
+    let known: Vec<&str> = known.into_iter().collect();
+    let given: String = given.to_lowercase().chars().take(100).collect();
+    let likeness = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
+    match known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        None => "Remove it".to_owned(),
+        Some(nearest) if likeness(nearest) >= 0.75 => format!("Did you mean `{nearest}`?"),
+        Some(_) if known.len() > SHOWN => format!("Use one of {}, …", known[..SHOWN].join(", ")),
+        Some(_) => format!("Use one of {}", known.join(", ")),
+    }
+}
+
+thread_local! {
+    static CATCHING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Runs code that we do not control, turning a panic into its message.
+pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    static QUIET: std::sync::Once = std::sync::Once::new();
+    QUIET.call_once(|| {
+        let usual = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |info| {
+            if !CATCHING.get() {
+                usual(info);
+            }
+        }));
+    });
+    let was_catching = CATCHING.replace(true);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    CATCHING.set(was_catching);
+    outcome.map_err(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message").to_owned()
+    })
+}

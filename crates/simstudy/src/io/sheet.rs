@@ -1,0 +1,107 @@
+//! CSV written a row at a time: matrices, and tables that can run to millions of rows.
+
+use std::path::Path;
+
+use faer::MatRef;
+
+use super::files::Draft;
+use super::text::{compact, defuse};
+use crate::error::Result;
+
+/// One cell of a table that we write.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Field<'a> {
+    Text(&'a str),
+    Number(Option<f64>),
+    Count(Option<usize>),
+}
+
+impl Field<'_> {
+    pub(crate) fn number(value: f64) -> Self {
+        Self::Number(Some(value))
+    }
+
+    pub(crate) fn count(value: usize) -> Self {
+        Self::Count(Some(value))
+    }
+}
+
+pub(crate) struct Sheet {
+    draft: Draft,
+    line: String,
+}
+
+impl Sheet {
+    pub(crate) fn new<'a>(path: &Path, header: impl IntoIterator<Item = &'a str>) -> Result<Self> {
+        let mut sheet = Self { draft: Draft::new(path)?, line: String::new() };
+        sheet.row(header.into_iter().map(Field::Text))?;
+        Ok(sheet)
+    }
+
+    pub(crate) fn row<'a>(&mut self, fields: impl IntoIterator<Item = Field<'a>>) -> Result<()> {
+        self.line.clear();
+        for field in fields {
+            match field {
+                // A semicolon or a tab parts the cells in some spreadsheets.
+                Field::Text(text) if text.contains([',', ';', '"', '\t', '\n', '\r']) => {
+                    self.line += &format!("\"{}\"", defuse(text).replace('"', "\"\""));
+                }
+                Field::Text(text) => self.line += &defuse(text),
+                Field::Number(value) => self.line.extend(value.map(compact)),
+                Field::Count(value) => self.line.extend(value.map(|count| count.to_string())),
+            }
+            self.line.push(',');
+        }
+        self.line.pop();
+        self.line.push('\n');
+        self.draft.append(self.line.as_bytes())
+    }
+
+    /// Rows that hold only numbers.
+    pub(crate) fn numbers(&mut self, rows: MatRef<'_, f64>) -> Result<()> {
+        rows.row_iter().try_for_each(|row| self.row(row.iter().map(|&value| Field::number(value))))
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        self.draft.commit()
+    }
+}
+
+/// A matrix with names in its header row and first column.
+pub(crate) fn write_matrix(
+    path: &Path,
+    rows: &[String],
+    columns: &[String],
+    matrix: MatRef<'_, f64>,
+) -> Result<()> {
+    let mut sheet =
+        Sheet::new(path, std::iter::once("variable").chain(columns.iter().map(String::as_str)))?;
+    for (name, row) in rows.iter().zip(matrix.row_iter()) {
+        sheet.row(
+            std::iter::once(Field::Text(name)).chain(row.iter().map(|&value| Field::number(value))),
+        )?;
+    }
+    sheet.finish()
+}
+
+/// The trimmed cells of a small CSV or TSV file, with the line number of each row that is not blank.
+pub(crate) fn read_cells(text: &str) -> Vec<(u64, Vec<String>)> {
+    let parts_every_row = |mark: &u8| {
+        text.lines().all(|line| line.trim().is_empty() || line.as_bytes().contains(mark))
+    };
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter([b'\t', b';'].into_iter().find(parts_every_row).unwrap_or(b','));
+    let reader =
+        builder.has_headers(false).flexible(true).trim(csv::Trim::All).from_reader(text.as_bytes());
+    // Text in memory with rows of any length leaves the reader nothing to fail on.
+    let records =
+        reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.is_empty()));
+    records
+        .map(|record| {
+            (
+                record.position().map_or(0, csv::Position::line),
+                record.iter().map(str::to_owned).collect(),
+            )
+        })
+        .collect()
+}

@@ -1,0 +1,115 @@
+//! Decoding files as people save them, and keeping their text harmless in ours.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Result, input};
+
+/// A file's text, with every line ended by `\n`.
+pub(crate) struct Decoded {
+    pub(crate) text: String,
+    /// The file is not Unicode and named no code page, so Windows-1252 was assumed.
+    pub(crate) guessed: bool,
+}
+
+/// A byte-order mark wins, then `declared`, then UTF-16 or UTF-8 if the bytes are that.
+pub(crate) fn decode(
+    path: &Path,
+    bytes: &[u8],
+    declared: Option<&'static Encoding>,
+) -> Result<Decoded> {
+    let zeros = |parity: usize| {
+        bytes.iter().take(2000).skip(parity).step_by(2).filter(|&&b| b == 0).count()
+    };
+    let many = bytes.len().min(2000) / 4;
+    let (encoding, mark) =
+        Encoding::for_bom(bytes).or(declared.map(|e| (e, 0))).unwrap_or_else(|| match () {
+            () if zeros(1) > many => (UTF_16LE, 0),
+            () if zeros(0) > many => (UTF_16BE, 0),
+            () if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+            () => (WINDOWS_1252, 0),
+        });
+    let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if malformed || text.contains('\0') {
+        return Err(input!(
+            "{} is not text in {}. Save it as UTF-8",
+            path.display(),
+            encoding.name()
+        ));
+    }
+    // Some programs add a second mark, and old ones end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let text = if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.to_owned()
+    };
+    Ok(Decoded { text, guessed: declared.is_none() && encoding == WINDOWS_1252 })
+}
+
+/// Reads and decodes a file of at most `limit` bytes.
+pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
+    let decoded = decode(path, &super::files::read(path, limit)?, None)?;
+    if decoded.guessed {
+        super::console::warn(&format!(
+            "{} is not UTF-8, and was read as Windows-1252",
+            path.display()
+        ));
+    }
+    Ok(decoded.text)
+}
+
+/// Replaces control characters, which XML forbids and terminals obey.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars()
+        .map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c })
+        .collect()
+}
+
+/// At most `length` characters, with an ellipsis if some were cut.
+pub(crate) fn shorten(text: &str, length: usize) -> String {
+    match text.char_indices().nth(length) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// Puts an apostrophe before text that a spreadsheet would run as a formula.
+pub(crate) fn defuse(text: &str) -> Cow<'_, str> {
+    let formula = text.trim_start_matches('\'').starts_with(FORMULA_STARTS);
+    if formula { format!("'{text}").into() } else { text.into() }
+}
+
+/// Undoes [`defuse`].
+pub(crate) fn restore(text: &str) -> &str {
+    let guarded = text.strip_prefix('\'');
+    guarded.filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS)).unwrap_or(text)
+}
+
+/// The shortest text that reads back as the same number, whole numbers without a point.
+pub(crate) fn compact(value: f64) -> String {
+    let mut text = format!("{:?}", value + 0.0);
+    text.truncate(text.strip_suffix(".0").map_or(text.len(), str::len));
+    text
+}
+
+/// Items with a separator between them.
+pub(crate) fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}
+
+/// The first few items, and how many more there are.
+pub(crate) fn some_of<T: ToString>(items: &[T]) -> String {
+    const SHOWN: usize = 8;
+    let first = join(items.iter().take(SHOWN).map(T::to_string), ", ");
+    if items.len() > SHOWN { format!("{first} and {} more", items.len() - SHOWN) } else { first }
+}
+
+/// "1 row", "2 rows".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,277 @@
+//! The figures of a fit.
+
+use faer::Mat;
+use maud::{Markup, html};
+
+use super::files::file_stems;
+use super::{hub_contrasts, kept_edges};
+use crate::analysis::{Analysis, FactorResults};
+use crate::error::Result;
+use crate::io::files::OutputFolder;
+use crate::io::text::counted;
+use crate::report::figure::dots::{self, Dot};
+use crate::report::figure::network::{Node, Ring};
+use crate::report::figure::{curves, heatmap};
+use crate::report::page::{Figure, save_each};
+
+/// Past these, a figure could not be read. The data files have everything.
+const MOST_VARIABLES: usize = 100;
+const MOST_EDGES: usize = 250;
+const MOST_PANELS: usize = 4;
+const MOST_NETWORKS: usize = 12;
+
+/// The variables with the greatest `importance`, in their own order, and a note if any are left out.
+fn leading(
+    analysis: &Analysis,
+    by: &str,
+    importance: impl Fn(usize) -> f64,
+) -> (Vec<usize>, String) {
+    let count = analysis.data.variables.len();
+    let mut chosen: Vec<usize> = (0..count).collect();
+    chosen.sort_by(|&a, &b| importance(b).total_cmp(&importance(a)));
+    chosen.truncate(MOST_VARIABLES);
+    chosen.sort_unstable();
+    let note = if count > MOST_VARIABLES {
+        format!(" Only the {MOST_VARIABLES} of {count} variables with the largest {by} are drawn.")
+    } else {
+        String::new()
+    };
+    (chosen, note)
+}
+
+fn leading_hubs(analysis: &Analysis) -> (Vec<usize>, String) {
+    leading(analysis, "hub scores", |i| {
+        analysis.hubs.iter().map(|hubs| hubs[i]).fold(0.0, f64::max)
+    })
+}
+
+fn names<'a>(analysis: &'a Analysis, variables: &[usize]) -> Vec<&'a str> {
+    variables.iter().map(|&i| analysis.data.variables[i].as_str()).collect()
+}
+
+pub(super) fn scree(analysis: &Analysis, factors: &FactorResults) -> Figure {
+    let (values, reduced) = &factors.scree;
+    let shown = (factors.names.len() + 5).clamp(20, 60);
+    let curve = |values: &Vec<f64>| {
+        values
+            .iter()
+            .take(shown)
+            .zip(1..)
+            .map(|(&y, x)| curves::Point { x: f64::from(x), y, band: (y, y) })
+            .collect()
+    };
+    let panel = curves::Panel { title: String::new(), curves: values.iter().map(curve).collect() };
+    let series: Vec<&str> = analysis.data.study_names.iter().map(String::as_str).collect();
+    let note = if *reduced {
+        "Of each correlation matrix with squared multiple correlations on its diagonal."
+    } else {
+        "Of each correlation matrix."
+    };
+    let chart = curves::Chart {
+        title: "Scree plot",
+        x_title: "Factor",
+        y_title: "Eigenvalue",
+        series: &series,
+        note,
+    };
+    Figure::new(
+        "scree",
+        "Each study's leading eigenvalues.",
+        curves::draw(&chart, &[curves::Row { heading: String::new(), panels: vec![panel] }]),
+    )
+}
+
+pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Figure {
+    let (shown, omitted) = leading(analysis, "loadings", |i| factors.loadings.row(i).norm_l2());
+    let matrix =
+        Mat::from_fn(shown.len(), factors.names.len(), |i, k| factors.loadings[(shown[i], k)]);
+    let scene = heatmap::labelled(
+        "Factor loadings",
+        "Loading",
+        &names(analysis, &shown),
+        &factors.names,
+        matrix.as_ref(),
+    );
+    Figure::new(
+        "loadings",
+        format!(
+            "Loadings after varimax, each factor signed so that its largest is positive.{omitted}"
+        ),
+        scene,
+    )
+}
+
+/// All on one ring: by class, and then by the network in which each variable is most central.
+pub(super) fn networks(analysis: &Analysis, folder: &OutputFolder) -> Result<Markup> {
+    let (mut order, omitted) = leading_hubs(analysis);
+    let mut classes: Vec<&str> = analysis.classes.iter().flatten().map(String::as_str).collect();
+    classes.sort_unstable();
+    classes.dedup();
+    let class = |i: usize| classes.binary_search(&analysis.classes[i].as_deref()?).ok();
+    let home = |i: usize| {
+        (0..analysis.hubs.len())
+            .max_by(|&a, &b| analysis.hubs[a][i].total_cmp(&analysis.hubs[b][i]))
+    };
+    order.sort_by_key(|&i| (class(i), home(i)));
+    let mut places = vec![None; analysis.data.variables.len()];
+    order.iter().enumerate().for_each(|(place, &i)| places[i] = Some(place));
+
+    let drawn = |network: usize| {
+        let kept = kept_edges(analysis, network);
+        let mut edges: Vec<_> = kept
+            .iter()
+            .filter_map(|edge| Some((places[edge.ends.0]?, places[edge.ends.1]?, edge.weight)))
+            .collect();
+        edges.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
+        edges.truncate(MOST_EDGES);
+        (network, kept.len(), edges)
+    };
+    let all: Vec<_> = (0..analysis.network_names.len().min(MOST_NETWORKS)).map(drawn).collect();
+    let ring = Ring {
+        nodes: order
+            .iter()
+            .map(|&i| Node { label: &analysis.data.variables[i], class: class(i) })
+            .collect(),
+        classes: &classes,
+        heaviest: all
+            .iter()
+            .filter_map(|(_, _, edges)| edges.first())
+            .map(|edge| edge.2.abs())
+            .fold(0.0, f64::max),
+    };
+    let stems = file_stems(analysis);
+    let figures = save_each(folder, &all, |(network, kept, edges)| {
+        let title = if *network == 0 {
+            "Shared network".to_owned()
+        } else {
+            format!("Network specific to {}", analysis.data.study_names[network - 1])
+        };
+        let cut = if edges.len() < *kept {
+            format!("The strongest {} of ", edges.len())
+        } else {
+            String::new()
+        };
+        let note = format!("{cut}{} {}.", counted(*kept, "edge"), analysis.tests.describe());
+        Figure::new(
+            format!("network-{}", stems[*network]),
+            format!("{title}.{omitted}"),
+            ring.draw(&title, edges, &note),
+        )
+    })?;
+    Ok(
+        html! { (figures) @if all.len() < stems.len() { p.note { "Only the first " (all.len()) " networks are drawn." } } },
+    )
+}
+
+pub(super) fn hubs(analysis: &Analysis, folder: &OutputFolder) -> Result<Markup> {
+    let (shown, omitted) = leading_hubs(analysis);
+    let (labels, contrasts) = (&analysis.network_names, hub_contrasts(analysis));
+    // Each column is a title and a value for every variable. The first sets the order of the rows.
+    let lollipops =
+        |name: &str, title: &str, axis_title: &str, note: &str, columns: &[(String, Vec<f64>)]| {
+            let mut order = shown.clone();
+            order.sort_by(|&a, &b| columns[0].1[b].total_cmp(&columns[0].1[a]));
+            let figures = columns
+                .chunks(MOST_PANELS)
+                .take(MOST_NETWORKS / MOST_PANELS)
+                .enumerate()
+                .map(|(part, columns)| {
+                    let panels = columns.iter().enumerate().map(|(series, (title, values))| {
+                        let dots = order.iter().enumerate().map(|(row, &i)| Dot {
+                            row,
+                            series,
+                            value: values[i],
+                            line: (0.0, values[i]),
+                        });
+                        dots::Panel { title: title.clone(), dots: dots.collect() }
+                    });
+                    let scene = dots::draw(
+                        &dots::Chart {
+                            title,
+                            axis_title,
+                            rows: &names(analysis, &order),
+                            series: &[],
+                            note,
+                        },
+                        &panels.collect::<Vec<_>>(),
+                    );
+                    let name =
+                        if part == 0 { name.to_owned() } else { format!("{name}-{}", part + 1) };
+                    Figure::new(name, format!("{title}.{omitted}"), scene).save(folder)
+                });
+            figures.collect::<Result<Vec<_>>>()
+        };
+    let scores =
+        |hubs: &[Vec<f64>]| labels.iter().cloned().zip(hubs.iter().cloned()).collect::<Vec<_>>();
+    let meaning = "The leading eigenvector of the absolute network, scaled to a maximum of 1.";
+    let mut figures =
+        lollipops("hubs", "Hub scores", "Hub score", meaning, &scores(&analysis.hubs))?;
+    if !contrasts.is_empty() {
+        let difference = |&(a, b): &(usize, usize)| {
+            (
+                format!("{} − {}", labels[a], labels[b]),
+                analysis.hubs[a].iter().zip(&analysis.hubs[b]).map(|(a, b)| a - b).collect(),
+            )
+        };
+        let (columns, note) = (
+            contrasts.iter().map(difference).collect::<Vec<_>>(),
+            "Positive where a variable is more central in the first-named study.",
+        );
+        figures.extend(lollipops(
+            "hub-differences",
+            "Differences in hub score",
+            "Difference in hub score",
+            note,
+            &columns,
+        )?);
+    }
+    if let Some((balanced, hubs)) = &analysis.balanced {
+        let note = format!(
+            "Of the mean networks of subsamples with {} rows from each study.",
+            balanced.rows
+        );
+        figures.extend(lollipops(
+            "hubs-balanced",
+            "Hub scores at equal sample sizes",
+            "Hub score",
+            &note,
+            &scores(hubs),
+        )?);
+    }
+    Ok(html! { @for figure in figures { (figure) } })
+}
+
+pub(super) fn forest(analysis: &Analysis, factors: &FactorResults) -> Figure {
+    let outcome = analysis.data.outcome.as_ref().map_or("", |(name, _)| name);
+    let panels =
+        analysis.data.study_names.iter().take(MOST_PANELS).enumerate().map(|(study, name)| {
+            let dots =
+                factors.regressions.iter().filter(|row| row.study == study).filter_map(|row| {
+                    row.effect.map(|effect| Dot {
+                        row: row.factor,
+                        series: usize::from(row.adjusted),
+                        value: effect.estimate,
+                        line: (effect.low, effect.high),
+                    })
+                });
+            dots::Panel { title: name.clone(), dots: dots.collect() }
+        });
+    let chart = dots::Chart {
+        title: &format!("Factor scores and {outcome}"),
+        axis_title: &format!("Change in {outcome} per unit of score"),
+        rows: &factors.names.iter().map(String::as_str).collect::<Vec<_>>(),
+        series: &["without covariates", "with covariates"]
+            [..1 + usize::from(factors.regressions.iter().any(|row| row.adjusted))],
+        note: "Least-squares estimates with 95% intervals, one regression for each score within each study.",
+    };
+    let omitted = if analysis.data.study_names.len() > MOST_PANELS {
+        format!(" Only the first {MOST_PANELS} studies are drawn.")
+    } else {
+        String::new()
+    };
+    Figure::new(
+        "forest",
+        format!("The outcome's regression on each factor score.{omitted}"),
+        dots::draw(&chart, &panels.collect::<Vec<_>>()),
+    )
+}

@@ -1,0 +1,57 @@
+//! A network's selected edges as GraphML, which Cytoscape and igraph read.
+
+use std::path::Path;
+
+use super::kept_edges;
+use crate::analysis::Analysis;
+use crate::error::Result;
+use crate::io::files::Draft;
+use crate::io::text::{compact, printable};
+
+const KEYS: [(&str, &str, &str); 6] = [
+    ("node", "name", "string"),
+    ("node", "class", "string"),
+    ("node", "hub_score", "double"),
+    ("edge", "weight", "double"),
+    ("edge", "p_value", "double"),
+    ("edge", "bh_value", "double"),
+];
+
+pub(super) fn write(analysis: &Analysis, network: usize, path: &Path) -> Result<()> {
+    let mut file = Draft::new(path)?;
+    let mut line = |text: String| file.append((text + "\n").as_bytes());
+    let number = |key: &str, value: f64| format!(r#"<data key="{key}">{}</data>"#, compact(value));
+    // What escapes text for HTML does so for XML.
+    let text = |key: &str, value: &str| {
+        maud::html! { data key=(key) { (printable(value)) } }.into_string()
+    };
+
+    line(r#"<?xml version="1.0" encoding="UTF-8"?>"#.to_owned())?;
+    line(r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#.to_owned())?;
+    for (owner, name, kind) in KEYS {
+        line(format!(r#"<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>"#))?;
+    }
+    line(r#"<graph id="G" edgedefault="undirected">"#.to_owned())?;
+    for (i, name) in analysis.data.variables.iter().enumerate() {
+        let class =
+            analysis.classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
+        line(format!(
+            r#"<node id="n{i}">{}{class}{}</node>"#,
+            text("name", name),
+            number("hub_score", analysis.hubs[network][i])
+        ))?;
+    }
+    for edge in kept_edges(analysis, network) {
+        let tested = analysis
+            .tests
+            .values(network, edge.index)
+            .map(|(p, bh)| number("p_value", p) + &number("bh_value", bh));
+        let data = number("weight", edge.weight) + &tested.unwrap_or_default();
+        line(format!(
+            r#"<edge source="n{}" target="n{}">{data}</edge>"#,
+            edge.ends.0, edge.ends.1
+        ))?;
+    }
+    line("</graph>\n</graphml>".to_owned())?;
+    file.commit()
+}

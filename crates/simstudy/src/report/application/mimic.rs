@@ -1,0 +1,42 @@
+//! A setting whose truth is the fitted model, at the data's sample sizes.
+
+use faer::MatRef;
+
+use crate::analysis::{Analysis, FactorResults, Options};
+use crate::io::text::{compact, join};
+
+pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, options: &Options) -> String {
+    let model = &factors.fit.model;
+    let mut text = format!(
+        "# Run this with `simstudy run mimic.toml` to see how well networks like yours are recovered at\n\
+         # your sample sizes. Its noise is split as in the fit, so it cannot show the error of that split.\n\
+         format = 1\ndescription = \"The fitted model as the truth\"\nreplicates = 100\nseed = 1\n\
+         methods = [\"msfax-true\", \"msfax-auto\", \"glasso\"]\n\n[truth]\nvariables = {}\n\n[shared]\n{}",
+        model.variables(),
+        block(model.shared_loadings(), factors.shared_noise.iter().copied())
+    );
+    for ((table, loadings), total) in
+        analysis.data.tables.iter().zip(model.specific_loadings()).zip(model.uniquenesses())
+    {
+        let own = total.iter().zip(&factors.shared_noise).map(|(total, shared)| total - shared);
+        text += &format!("\n[[study]]\nn = {}\n{}", table.nrows(), block(loadings.as_ref(), own));
+    }
+    if let Some(split) = options.split {
+        for name in ["msfax-true", "msfax-auto"] {
+            text += &format!("\n[[method]]\nname = \"{name}\"\nsplit = {}\n", compact(split.0));
+        }
+    }
+    text
+}
+
+fn block(loadings: MatRef<'_, f64>, noise: impl Iterator<Item = f64>) -> String {
+    let number = |value: f64| format!("{value:.6e}");
+    let factors = loadings
+        .col_iter()
+        .map(|factor| format!("\n  [{}],", join(factor.iter().copied().map(number), ", ")));
+    format!(
+        "loadings = [{}\n]\nnoise = [{}]\n",
+        factors.collect::<String>(),
+        join(noise.map(number), ", ")
+    )
+}

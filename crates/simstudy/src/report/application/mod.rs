@@ -1,0 +1,127 @@
+//! What `simstudy fit` writes: data files for programs, and a page for people.
+
+mod figures;
+mod files;
+mod graphml;
+mod mimic;
+mod tables;
+
+use std::path::Path;
+
+use maud::html;
+use msfax_core::stats::{edges, pairs};
+
+pub(crate) use tables::overview;
+
+use super::page::{list, page};
+use crate::analysis::{Analysis, Options};
+use crate::error::{Result, input};
+use crate::io::files::OutputFolder;
+use crate::io::text::some_of;
+
+/// An edge that passed its test, or that is not zero if there was no test.
+struct Edge {
+    /// Its place among the network's edges.
+    index: usize,
+    ends: (usize, usize),
+    weight: f64,
+}
+
+fn kept_edges(analysis: &Analysis, network: usize) -> Vec<Edge> {
+    let Some(matrix) = analysis.estimate.networks.iter().nth(network) else { return Vec::new() };
+    let all = pairs(matrix.nrows())
+        .zip(edges(matrix.as_ref()))
+        .enumerate()
+        .map(|(index, (ends, weight))| Edge { index, ends, weight });
+    all.filter(|edge| {
+        analysis.tests.selects(network, edge.index, edge.weight).unwrap_or(edge.weight != 0.0)
+    })
+    .collect()
+}
+
+/// Pairs of networks whose hub scores are compared: each study with each earlier one, or with just
+/// the first if there are many.
+fn hub_contrasts(analysis: &Analysis) -> Vec<(usize, usize)> {
+    let networks = analysis.network_names.len();
+    (2..networks)
+        .flat_map(|later| {
+            (1..if networks > 5 { 2 } else { later }).map(move |earlier| (later, earlier))
+        })
+        .collect()
+}
+
+/// Refuses a folder in which a result would replace one of the inputs.
+pub(crate) fn check_inputs_are_safe(
+    options: &Options,
+    saved: Option<&Path>,
+    out: &Path,
+) -> Result<()> {
+    let ours = files::NAMES.iter().map(|&name| name.to_owned()).chain(OutputFolder::earlier(out));
+    let targets: Vec<_> = ours.filter_map(|name| out.join(name).canonicalize().ok()).collect();
+    let at_risk = |input: &&Path| {
+        input
+            .canonicalize()
+            .is_ok_and(|input| targets.iter().any(|target| input.starts_with(target)))
+    };
+    // An options file that we wrote may be rewritten, but not one of the user's own.
+    let is_ours = OutputFolder::earlier(out).iter().any(|name| name == "options.toml");
+    match options
+        .files
+        .iter()
+        .chain(&options.classes)
+        .map(AsRef::as_ref)
+        .chain(saved.filter(|_| !is_ours))
+        .find(at_risk)
+    {
+        Some(input) => Err(input!(
+            "a result in {} would replace the input {}. Choose another --out",
+            out.display(),
+            input.display()
+        )),
+        None => Ok(()),
+    }
+}
+
+pub(crate) fn write(analysis: &Analysis, options: &Options, out: &Path) -> Result<()> {
+    let folder = OutputFolder::open(out)?;
+    let (data, page) = rayon::join(
+        || files::write(analysis, options, &folder),
+        || if options.no_report { Ok(()) } else { write_page(analysis, &folder) },
+    );
+    data.and(page)?;
+    folder.finish()
+}
+
+fn write_page(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
+    let body = html! {
+        (list(&analysis.warnings, "warnings"))
+        h2 { "What was done" }
+        (list(&analysis.data.steps, "steps"))
+        h2 { "Fit" }
+        (overview(analysis).html())
+        @if let Some(factors) = &analysis.factors {
+            @if !factors.candidates.is_empty() { (tables::candidates(factors).first(20, "bic.csv").html()) }
+            (figures::scree(analysis, factors).save(folder)?)
+            @if !factors.names.is_empty() {
+                h2 { "Loadings" }
+                (figures::loadings(analysis, factors).save(folder)?)
+            }
+        }
+        h2 { "Networks" }
+        (figures::networks(analysis, folder)?)
+        (tables::strongest_edges(analysis).html())
+        h2 { "Hubs" }
+        (figures::hubs(analysis, folder)?)
+        @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.regressions.is_empty()) {
+            h2 { "Outcome" }
+            (figures::forest(analysis, factors).save(folder)?)
+            (tables::regressions(analysis, factors).html())
+        }
+    };
+    let subtitle = format!(
+        "{} variables in {}",
+        analysis.data.variables.len(),
+        some_of(&analysis.data.study_names)
+    );
+    folder.write("index.html", page("Shared and study-specific networks", &subtitle, body))
+}

@@ -1,0 +1,165 @@
+//! The tables of a fit's page.
+
+use faer::Mat;
+use msfax_core::{Networks, Stop};
+
+use super::kept_edges;
+use crate::analysis::{Analysis, EdgeTests, FactorResults};
+use crate::io::text::join;
+use crate::report::table::{Cell, Table, fixed, significant};
+
+/// A row for each network, and the facts of the fit.
+pub(crate) fn overview(analysis: &Analysis) -> Table {
+    let (estimate, data) = (&analysis.estimate, &analysis.data);
+    let mut table =
+        Table::new("Networks", ["Network", "Rows", "Factors", "Penalty", "Edges", "Top hub"]);
+    let rows: Vec<usize> = data.tables.iter().map(Mat::nrows).collect();
+    for (n, name) in analysis.network_names.iter().enumerate() {
+        let factors = estimate
+            .counts
+            .as_ref()
+            .map(|counts| if n == 0 { counts.shared } else { counts.specific[n - 1] });
+        let hub = analysis.hubs[n]
+            .iter()
+            .position(|score| *score == 1.0)
+            .map_or("", |i| &data.variables[i]);
+        table.push([
+            Cell::text(name),
+            Cell::count(if n == 0 { rows.iter().sum() } else { rows[n - 1] }),
+            factors.map(Cell::count).unwrap_or_default(),
+            estimate.lambda.get(n).copied().map(Cell::significant).unwrap_or_default(),
+            Cell::count(kept_edges(analysis, n).len()),
+            Cell::text(hub),
+        ]);
+    }
+    let mut notes = vec![format!("Edges: those {}.", analysis.tests.describe())];
+    if let Some(factors @ FactorResults { fit, .. }) = &analysis.factors {
+        notes.push(format!(
+            "Counts: {}. Log-likelihood {}, BIC {}.",
+            factors.rule,
+            fixed(fit.loglik, 4),
+            fixed(fit.bic, 2)
+        ));
+        notes.push(format!(
+            "{} of {} starts reached it.",
+            factors.agreeing_starts(),
+            fit.start_logliks.len()
+        ));
+    }
+    notes.extend(estimate.lambda2.map(|lambda2| format!("lambda2 = {lambda2}.")));
+    table.without_empty_columns().with_note(notes.join(" "))
+}
+
+pub(super) fn candidates(factors: &FactorResults) -> Table {
+    let mut table = Table::new(
+        "Numbers of factors by BIC",
+        ["Shared", "Specific", "Log-likelihood", "BIC", "Above the best"],
+    );
+    for row in &factors.candidates {
+        let behind = Cell::number(row.bic - factors.fit.bic, 1).marked(row.stop == Stop::Outpaced);
+        let specific = Cell::figures(join(&row.counts.specific, "; "));
+        table.push([
+            Cell::count(row.counts.shared),
+            specific,
+            Cell::number(row.loglik, 1),
+            Cell::number(row.bic, 1),
+            behind,
+        ]);
+    }
+    table.with_note("* Stopped early, as too far behind to win. Counts that could not win at all were not fitted.")
+}
+
+pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
+    const PER_NETWORK: usize = 10;
+    let headers = [
+        "Network",
+        "From",
+        "To",
+        "Weight",
+        "p",
+        "BH",
+        "Split 0.1 to 0.9",
+        "Bootstrap 95%",
+        "Balanced",
+    ];
+    let mut table = Table::new("The strongest edges", headers);
+    // A p-value of 0 only says that no null edge was as large.
+    let p = analysis.data.variables.len();
+    let resolution = if let EdgeTests::Empirical { draws, .. } = analysis.tests {
+        2.0 / (draws * p * (p - 1)) as f64
+    } else {
+        0.0
+    };
+    for (n, name) in analysis.network_names.iter().enumerate() {
+        let mut edges = kept_edges(analysis, n);
+        edges.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
+        for edge in edges.iter().take(PER_NETWORK) {
+            let value = |networks: &Networks| {
+                networks
+                    .iter()
+                    .nth(n)
+                    .map(|network| fixed(network[edge.ends], 3))
+                    .unwrap_or_default()
+            };
+            let range =
+                |low: &Networks, high: &Networks| format!("{} to {}", value(low), value(high));
+            let tested = analysis.tests.values(n, edge.index);
+            let figures = [
+                Some(fixed(edge.weight, 3)),
+                tested.map(|(p, _)| {
+                    if p > 0.0 { significant(p) } else { format!("< {}", significant(resolution)) }
+                }),
+                tested.map(|(_, bh)| significant(bh)),
+                analysis
+                    .factors
+                    .as_ref()
+                    .map(|factors| range(&factors.split_range.0, &factors.split_range.1)),
+                analysis.bootstrap.as_ref().map(|intervals| range(&intervals.low, &intervals.high)),
+                analysis.balanced.as_ref().map(|(balanced, _)| value(&balanced.mean)),
+            ];
+            let names = [
+                name,
+                &analysis.data.variables[edge.ends.0],
+                &analysis.data.variables[edge.ends.1],
+            ]
+            .map(Cell::text);
+            table.push(
+                names
+                    .into_iter()
+                    .chain(figures.map(|figure| Cell::figures(figure.unwrap_or_default()))),
+            );
+        }
+    }
+    let split = if analysis.factors.is_some() {
+        " The data cannot say how much of the noise is shared, so each weight is given over a range of splits."
+    } else {
+        ""
+    };
+    table.without_empty_columns().with_note(format!(
+        "Up to {PER_NETWORK} for each network; edges.csv has every pair.{split}"
+    ))
+}
+
+pub(super) fn regressions(analysis: &Analysis, factors: &FactorResults) -> Table {
+    let outcome = analysis.data.outcome.as_ref().map_or("", |(name, _)| name);
+    let mut table = Table::new(
+        format!("{outcome} on each factor score"),
+        ["Study", "Factor", "Covariates", "Rows", "Estimate", "2.5%", "97.5%", "p"],
+    );
+    for row in &factors.regressions {
+        let place = [
+            analysis.data.study_names[row.study].as_str(),
+            &factors.names[row.factor],
+            if row.adjusted { "yes" } else { "no" },
+        ]
+        .map(Cell::text);
+        let values = row
+            .effect
+            .into_iter()
+            .flat_map(|effect| [effect.estimate, effect.low, effect.high, effect.p_value]);
+        table.push(
+            place.into_iter().chain([Cell::count(row.rows)]).chain(values.map(Cell::significant)),
+        );
+    }
+    table.with_note("The p-values are not corrected for the number of regressions.")
+}

@@ -1,0 +1,62 @@
+//! Reports of a simulation: a page for each setting, and one across them.
+
+mod figures;
+mod overview;
+mod paper;
+mod sweep;
+mod tables;
+mod warnings;
+
+use std::path::Path;
+
+use maud::html;
+
+pub(crate) use overview::write_overview;
+pub(crate) use tables::medians;
+pub(crate) use warnings::warnings;
+
+use super::page::{list, page};
+use crate::error::Result;
+use crate::io::files::{OutputFolder, safe_name};
+use crate::summary::Summary;
+
+/// Longer tables are cut in a page; their files are whole.
+const PAGE_ROWS: usize = 3000;
+
+/// Writes `REPORTS/SETTING/`.
+pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {
+    let run = &summary.manifest;
+    let folder = OutputFolder::open(&reports.join(safe_name(&run.setting)))?;
+    let show = |table: super::Table, name: &str| {
+        if table.rows.is_empty() {
+            return Ok(html! {});
+        }
+        table.save(&folder, name)?;
+        Ok::<_, crate::error::Error>(table.first(PAGE_ROWS, &format!("{name}.csv")).html())
+    };
+    let swept = !run.sweep.keys.is_empty();
+    let medians = show(medians(summary), "table")?;
+    let body = html! {
+        (list(&warnings(summary), "warnings"))
+        h2 { "Results" }
+        @if swept {
+            (sweep::figures(summary, &folder)?)
+            (medians)
+        } @else {
+            (medians)
+            (figures::violins(summary, &folder)?)
+            h2 { "Networks" }
+            (figures::heat_maps(summary, &folder)?)
+        }
+        h2 { "Methods" }
+        (show(tables::methods(summary), "methods")?)
+        (show(tables::paired(summary), "paired")?)
+        (show(tables::count_frequencies(&[summary]), "factor-frequencies")?)
+        (show(tables::couplings(summary), "lambda2")?)
+        h2 { "Design" }
+        (show(tables::design(&[summary]), "design")?)
+        p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
+    };
+    folder.write("index.html", page(&run.setting, &run.description, body))?;
+    folder.finish()
+}

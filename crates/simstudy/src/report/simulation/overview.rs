@@ -1,0 +1,134 @@
+//! The page across settings, with the paper's tables and violins.
+
+use std::path::Path;
+
+use maud::html;
+
+use super::figures::{MOST_NETWORKS, left_out};
+use super::paper::Paper;
+use super::tables;
+use crate::error::Result;
+use crate::io::files::{OutputFolder, safe_name};
+use crate::io::text::counted;
+use crate::metric;
+use crate::report::Table;
+use crate::report::figure::violin::{self, Group, Panel};
+use crate::report::page::{Figure, page, save_each};
+use crate::summary::Summary;
+
+const MOST_SETTINGS: usize = 20;
+
+/// Writes `REPORTS/index.html` and its tables and figures. Sweeps are only linked.
+pub(crate) fn write_overview(summaries: &[Summary], reports: &Path) -> Result<()> {
+    let folder = OutputFolder::open(reports)?;
+    let all: Vec<&Summary> = summaries.iter().collect();
+    let plain: Vec<&Summary> =
+        summaries.iter().filter(|summary| summary.manifest.sweep.keys.is_empty()).collect();
+    let metrics = distinct(
+        plain.iter().flat_map(|summary| summary.manifest.metrics.iter().map(String::as_str)),
+    );
+    let show = |table: Table, name: &str| {
+        if table.rows.is_empty() {
+            Ok(html! {})
+        } else {
+            table.save(&folder, name).map(|()| table.html())
+        }
+    };
+    let body = html! {
+        h2 { "Settings" }
+        ul {
+            @for summary in summaries {
+                @let run = &summary.manifest;
+                li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
+            }
+        }
+        (show(tables::design(&all), "design")?)
+        h2 { "Accuracy" }
+        (save_each(&folder, &metrics, |metric| violins(&plain, metric))?)
+        @for metric in &metrics {
+            (show(tables::across_settings(&plain, metric), &safe_name(metric))?)
+        }
+        h2 { "Numbers of factors" }
+        (show(tables::correct_counts(&plain), "factor-counts")?)
+        (show(tables::count_frequencies(&plain), "factor-frequencies")?)
+    };
+    folder.write(
+        "index.html",
+        page("Simulation study", &counted(summaries.len(), "setting"), body),
+    )?;
+    folder.finish()
+}
+
+/// In the order first seen.
+fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut seen = std::collections::BTreeSet::new();
+    names.filter(|name| seen.insert(*name)).collect()
+}
+
+/// A setting's folder as part of a URL.
+fn link(setting: &str) -> String {
+    let encode = |byte: u8| {
+        if byte.is_ascii_alphanumeric() || b"-_.".contains(&byte) {
+            char::from(byte).to_string()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
+    safe_name(setting).bytes().map(encode).collect()
+}
+
+/// How many of a paper setting's medians are inside their bands.
+fn agreement(summary: &Summary) -> String {
+    let (run, cell) = (&summary.manifest, &summary.cells[0]);
+    let Some(paper) = Paper::of(run) else { return String::new() };
+    let verdicts = cell.rows.iter().filter_map(|row| {
+        let published = paper.published(
+            row.place.method,
+            &cell.networks[row.place.network],
+            &run.metrics[row.place.metric],
+        )?;
+        published.band.map(|_| published.excludes(row.spread.map(|spread| spread.median)))
+    });
+    match verdicts.fold((0, 0), |(inside, all), outside| (inside + usize::from(!outside), all + 1))
+    {
+        (_, 0) => "(no match with the paper is expected)".to_owned(),
+        (inside, all) => format!("({inside} of {all} medians inside their bands)"),
+    }
+}
+
+fn violins(summaries: &[&Summary], metric: &str) -> Figure {
+    let scored = summaries.iter().filter_map(|summary| {
+        Some((summary, summary.manifest.metrics.iter().position(|name| name == metric)?))
+    });
+    let scored: Vec<_> = scored.collect();
+    let shown = &scored[..scored.len().min(MOST_SETTINGS)];
+    let series = distinct(shown.iter().flat_map(|(summary, _)| summary.manifest.labels()));
+    let panels = shown.iter().map(|&(summary, k)| {
+        let (labels, cell) = (summary.manifest.labels(), &summary.cells[0]);
+        let group = |(n, network): (usize, &String)| {
+            let place = |label: &&str| series.iter().position(|known| known == label).unwrap_or(0);
+            let violins = labels
+                .iter()
+                .enumerate()
+                .map(|(m, label)| (place(label), &cell.row(m, n, k).values[..]));
+            Group { label: network.clone(), violins: violins.collect() }
+        };
+        Panel {
+            title: summary.manifest.setting.clone(),
+            groups: cell.networks.iter().enumerate().take(MOST_NETWORKS).map(group).collect(),
+        }
+    });
+    let title = metric::title(metric);
+    let scene = violin::draw(
+        &format!("{title} across settings"),
+        title,
+        &series,
+        &panels.collect::<Vec<_>>(),
+        shown.len().clamp(1, 2),
+    );
+    Figure::new(
+        safe_name(metric),
+        format!("{title} in each setting.{}", left_out(scored.len(), MOST_SETTINGS, "settings")),
+        scene,
+    )
+}

@@ -1,0 +1,74 @@
+//! The paper's published values, to show beside ours.
+
+use std::sync::LazyLock;
+
+use crate::io::sheet::read_cells;
+use crate::setting::{Overrides, Setting, built_in};
+use crate::store::Manifest;
+
+type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
+static MEDIANS: Rows =
+    LazyLock::new(|| read_cells(include_str!("../../../assets/paper/tables.csv")));
+static BANDS: Rows = LazyLock::new(|| read_cells(include_str!("../../../assets/paper/bands.csv")));
+static COUNTS: Rows =
+    LazyLock::new(|| read_cells(include_str!("../../../assets/paper/factor-counts.csv")));
+
+pub(super) const NOTE: &str =
+    "Paper: Shutta et al., arXiv:2210.12837, whose settings are reconstructed here.";
+pub(super) const MARK_NOTE: &str = "* Further from the paper's median than its band allows.";
+
+/// The cells that follow `key` in its row.
+fn look_up(rows: &'static Rows, key: &[&str]) -> Option<&'static [String]> {
+    rows.iter().find(|(_, cells)| cells[..key.len()] == *key).map(|(_, cells)| &cells[key.len()..])
+}
+
+/// A run of one of the paper's settings, unchanged but for its seed, replicates and methods.
+pub(super) struct Paper<'a>(&'a Manifest);
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Published {
+    pub(super) median: f64,
+    /// How far ours may lie from it, where a match is expected.
+    pub(super) band: Option<f64>,
+}
+
+impl Published {
+    pub(super) fn excludes(self, median: Option<f64>) -> bool {
+        self.band
+            .is_some_and(|band| median.is_none_or(|median| (median - self.median).abs() > band))
+    }
+}
+
+impl<'a> Paper<'a> {
+    pub(super) fn of(run: &'a Manifest) -> Option<Self> {
+        let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
+        (run.sweep.keys.is_empty() && original.cells[0].design == run.cells[0].design)
+            .then_some(Self(run))
+    }
+
+    /// The method's name, if it has its default options.
+    fn unchanged(&self, method: usize) -> Option<&str> {
+        let method = &self.0.cells[0].methods[method];
+        method.options_text().is_empty().then_some(&method.name)
+    }
+
+    pub(super) fn published(
+        &self,
+        method: usize,
+        network: &str,
+        metric: &str,
+    ) -> Option<Published> {
+        let (setting, method) = (self.0.setting.as_str(), self.unchanged(method)?);
+        let median = look_up(&MEDIANS, &[setting, method, network, metric])?[0].parse().ok()?;
+        let band = look_up(&BANDS, &[setting, method])
+            .and_then(|bands| bands[usize::from(metric == "relative_euclidean")].parse().ok());
+        Some(Published { median, band })
+    }
+
+    /// Its shares of replicates with the right K, and with each right Jₛ.
+    pub(super) fn correct_counts(&self, method: usize) -> Option<&'static [String]> {
+        self.unchanged(method)
+            .filter(|name| *name == "msfax-est")
+            .and_then(|_| look_up(&COUNTS, &[&self.0.setting]))
+    }
+}

@@ -1,0 +1,49 @@
+//! What the user should know about a run's fits.
+
+use std::collections::BTreeMap;
+
+use crate::summary::{MethodFacts, Summary};
+
+/// Failures, fits that did not converge, the methods' own warnings, and metrics with no value.
+pub(crate) fn warnings(summary: &Summary) -> Vec<String> {
+    let mut found = Vec::new();
+    for (m, label) in summary.manifest.labels().into_iter().enumerate() {
+        let facts = || summary.cells.iter().map(|cell| &cell.methods[m]);
+        let total = |part: fn(&MethodFacts) -> usize| facts().map(part).sum::<usize>();
+        let share =
+            |count: usize| format!("{label}: {count} of {} fits", total(|facts| facts.fits));
+        if let Some(first) = facts().find_map(|facts| facts.failure.as_ref()) {
+            found.push(format!(
+                "{} failed (see fits.csv). The first: {first}",
+                share(total(|facts| facts.failed))
+            ));
+        }
+        if total(|facts| facts.unconverged) > 0 {
+            found.push(format!(
+                "{} did not converge, and are scored all the same (see fits.csv)",
+                share(total(|facts| facts.unconverged))
+            ));
+        }
+        if let Some((_, first)) = facts().find_map(|facts| facts.warned.as_ref()) {
+            let warned = total(|facts| facts.warned.as_ref().map_or(0, |(count, _)| *count));
+            found.push(format!(
+                "{} have a warning (see fits.csv). The first: {first}",
+                share(warned)
+            ));
+        }
+        let mut undefined: BTreeMap<&str, usize> = BTreeMap::new();
+        for cell in &summary.cells {
+            for row in cell
+                .rows
+                .iter()
+                .filter(|row| row.place.method == m && row.n_failed > cell.methods[m].failed)
+            {
+                *undefined.entry(&row.reason).or_default() += row.n_failed - cell.methods[m].failed;
+            }
+        }
+        found.extend(undefined.iter().map(|(reason, count)| {
+            format!("{label}: {count} metric values are empty, because {reason} (see summary.csv)")
+        }));
+    }
+    found
+}

@@ -1,0 +1,110 @@
+//! Computing the replicates that the store lacks, in parallel.
+
+mod plan;
+mod replicate;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+pub(crate) use plan::Plan;
+pub(crate) use replicate::Workbench;
+
+use crate::error::Result;
+use crate::io::console;
+use crate::method::NullCache;
+use crate::store::{Batch, Log, Store};
+
+/// How many fits a run computed, and how many it found stored.
+#[derive(Debug, Default)]
+pub(crate) struct Tally {
+    pub(crate) computed: usize,
+    pub(crate) reused: usize,
+}
+
+/// Fills the store, one cell at a time so that memory does not grow with a sweep.
+pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<Tally> {
+    let wanted: Vec<usize> = plan.manifest.wanted().collect();
+    let bar = console::progress(&plan.setting.name, wanted.len() * plan.setting.cells.len());
+    let (nulls, mut tally) = (NullCache::default(), Tally::default());
+    let mut damaged = false;
+    for (cell, entry) in plan.manifest.cells.iter().enumerate() {
+        // Two labels for the same method and options share a log, and one computation.
+        let distinct = entry
+            .methods
+            .iter()
+            .enumerate()
+            .filter(|(m, method)| entry.methods[..*m].iter().all(|e| e.key != method.key));
+        let mut logs = Vec::new();
+        for (method, stored) in distinct {
+            let mut log = store.log(&stored.key).load()?;
+            damaged |= log.damaged;
+            if retry_failed {
+                log.forget_failures();
+            }
+            let missing: Vec<bool> =
+                wanted.iter().map(|r| !log.batch.records.contains_key(r)).collect();
+            let count = missing.iter().filter(|&&missing| missing).count();
+            tally.computed += count;
+            tally.reused += wanted.len() - count;
+            logs.push(Pending { method, key: &stored.key, missing, log: Mutex::new(log) });
+        }
+        let todo: Vec<usize> =
+            (0..wanted.len()).filter(|&i| logs.iter().any(|pending| pending.missing[i])).collect();
+        bar.inc((wanted.len() - todo.len()) as u64);
+        if !todo.is_empty() {
+            let workbench = Workbench::new(plan, cell, &nulls)?;
+            share_out(&todo, |&i| {
+                let mut replicate = workbench.replicate(wanted[i]);
+                for pending in logs.iter().filter(|pending| pending.missing[i]) {
+                    let (record, networks) = replicate.attempt(pending.method);
+                    pending.store(Batch::single(wanted[i], record, networks.as_ref()))?;
+                }
+                bar.inc(1);
+                Ok(())
+            })?;
+        }
+        logs.into_par_iter().try_for_each(|pending| {
+            pending.log.into_inner().unwrap_or_else(PoisonError::into_inner).close()
+        })?;
+    }
+    drop(bar);
+    if damaged {
+        console::warn(&format!(
+            "{}: some stored results were cut short or damaged, and were computed again",
+            plan.setting.name
+        ));
+    }
+    Ok(tally)
+}
+
+/// A method's log, and which of the wanted replicates it lacks.
+struct Pending<'a> {
+    method: usize,
+    key: &'a str,
+    missing: Vec<bool>,
+    log: Mutex<Log>,
+}
+
+impl Pending<'_> {
+    fn store(&self, batch: Batch) -> Result<()> {
+        let frame = Log::frame(self.key, &batch)?;
+        self.log.lock().unwrap_or_else(PoisonError::into_inner).append(batch, &frame)
+    }
+}
+
+/// Each thread takes the next item until none is left or one fails.
+///
+/// With `par_iter`, a thread that waits inside a large fit would steal a whole other replicate.
+/// That would spoil the timings, and could deadlock on a null distribution that it is itself drawing.
+fn share_out<T: Sync>(items: &[T], work: impl Fn(&T) -> Result<()> + Sync) -> Result<()> {
+    let next = AtomicUsize::new(0);
+    let outcomes = rayon::broadcast(|_| {
+        while let Some(item) = items.get(next.fetch_add(1, Ordering::Relaxed)) {
+            work(item).inspect_err(|_| next.store(items.len(), Ordering::Relaxed))?;
+        }
+        Ok(())
+    });
+    outcomes.into_iter().collect()
+}

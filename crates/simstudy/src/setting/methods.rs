@@ -1,0 +1,107 @@
+//! Which methods a setting runs, and with what options. `method/` knows what the names mean.
+
+use crate::error::{Result, input};
+use crate::io::document::{Content, Node, Source};
+use crate::limits;
+
+const DEFAULTS: [&str; 4] = ["msfax-true", "msfax-est", "msfax-auto", "glasso"];
+
+/// The keys of `[[method]]` that every method has.
+pub(crate) const COMMON_KEYS: [&str; 3] = ["name", "label", "nonparanormal"];
+
+#[derive(Debug, Clone)]
+pub(crate) struct MethodSpec {
+    pub(crate) name: String,
+    /// Its name in tables and figures.
+    pub(crate) label: String,
+    pub(crate) nonparanormal: bool,
+    /// The other keys.
+    pub(crate) options: Node,
+}
+
+pub(super) fn label(method: &Node) -> Option<&str> {
+    method.get("label").or(method.get("name"))?.text()
+}
+
+/// Folds `methods`, or the defaults, into `[[method]]`, so that one list says what runs.
+pub(super) fn complete_list(document: &mut Node) {
+    let mut tables = document.remove("method").map_or(Vec::new(), |array| array.items().to_vec());
+    let names = match document.remove("methods") {
+        Some(listed) => listed.items().to_vec(),
+        None if tables.is_empty() => {
+            DEFAULTS.map(|name| document.with(Content::Scalar(name.into()))).to_vec()
+        }
+        None => Vec::new(),
+    };
+    let mut list = Vec::new();
+    for name in names {
+        list.push(match tables.iter().position(|table| label(table) == name.text()) {
+            Some(at) => tables.remove(at),
+            None => name.with(Content::Table(vec![("name".to_owned(), name.clone())])),
+        });
+    }
+    list.append(&mut tables);
+    document.insert("method", document.with(Content::Array(list)));
+}
+
+/// The setting's methods, or those that `--methods` picks by label or by name.
+pub(super) fn choose(document: &Node, picked: Option<&[String]>) -> Result<Vec<MethodSpec>> {
+    let tables = document.nearest("method").items();
+    if !(1..=limits::METHODS).contains(&tables.len()) {
+        return Err(document.blame(
+            "methods",
+            format!("there are {} methods. Give 1 to {}", tables.len(), limits::METHODS),
+        ));
+    }
+    let mut specs: Vec<MethodSpec> = Vec::new();
+    for table in tables {
+        let spec = read(table)?;
+        if specs.iter().any(|earlier| earlier.label == spec.label) {
+            return Err(table.error(
+                "method.label",
+                format!("`{}` is listed twice. Give each a `label` of its own", spec.label),
+            ));
+        }
+        specs.push(spec);
+    }
+    let Some(picked) = picked else { return Ok(specs) };
+    let mut chosen: Vec<MethodSpec> = Vec::new();
+    for label in picked.iter().map(|label| label.trim()) {
+        if chosen.iter().any(|earlier| earlier.label == label) {
+            return Err(input!("--methods names `{label}` twice. Name each once"));
+        }
+        chosen.push(match specs.iter().find(|spec| spec.label == label) {
+            Some(spec) => spec.clone(),
+            None => MethodSpec::plain(label)?,
+        });
+    }
+    Ok(chosen)
+}
+
+impl MethodSpec {
+    /// A method that only `--methods` names.
+    fn plain(name: &str) -> Result<Self> {
+        let options =
+            Node::parse(Source { label: "--methods".to_owned(), folder: ".".into() }, "")?;
+        Ok(Self { name: name.to_owned(), label: name.to_owned(), nonparanormal: false, options })
+    }
+}
+
+fn read(table: &Node) -> Result<MethodSpec> {
+    let mut options = table.clone();
+    let [name, label, nonparanormal] = COMMON_KEYS.map(|key| options.remove(key));
+    let name = name.ok_or_else(|| {
+        table.error("method.name", r#"missing. Add it, such as `name = "glasso"`"#)
+    })?;
+    let name: String = name.read("method.name", &[])?;
+    let label: String = label.map_or(Ok(name.clone()), |label| label.read("method.label", &[]))?;
+    if label.trim().is_empty() || label == "truth" {
+        return Err(table.error(
+            "method.label",
+            format!("`{label}` cannot label a method. Choose another label"),
+        ));
+    }
+    let nonparanormal =
+        nonparanormal.map_or(Ok(false), |flag| flag.read("method.nonparanormal", &[]))?;
+    Ok(MethodSpec { name, label, nonparanormal, options })
+}

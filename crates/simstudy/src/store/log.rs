@@ -1,0 +1,157 @@
+//! A log of batches: appended to as replicates finish, and now and then folded into one batch.
+//!
+//! After the header, each frame is its length (u64), a CRC-32 of the log's key and the payload, and
+//! the payload: the records as JSON and the sums as integers, together in postcard's encoding.
+//! Reading stops at the first frame that is cut or damaged, and what is lost is computed again.
+
+use std::fs::File;
+use std::io::{BufReader, ErrorKind, Read, Write};
+use std::path::PathBuf;
+
+use super::{Batch, Status};
+use crate::error::{Error, Result, failure};
+use crate::io::files::Draft;
+
+const HEADER: &[u8] = b"simstudy log 1\n";
+/// The least that is appended between foldings.
+const FOLD_BYTES: usize = 16 << 20;
+
+pub(crate) struct Log {
+    path: PathBuf,
+    key: String,
+    pub(crate) batch: Batch,
+    /// Some of the file could not be read.
+    pub(crate) damaged: bool,
+    /// The file is not just one frame that holds `batch`.
+    untidy: bool,
+    /// Open for appending, with the bytes that may still be appended before folding.
+    writer: Option<(File, usize)>,
+}
+
+impl Log {
+    pub(super) fn new(path: PathBuf, key: &str) -> Self {
+        Self {
+            path,
+            key: key.to_owned(),
+            batch: Batch::default(),
+            damaged: false,
+            untidy: false,
+            writer: None,
+        }
+    }
+
+    /// Reads what is stored. A log that does not exist is empty.
+    pub(crate) fn load(mut self) -> Result<Self> {
+        let read = match File::open(&self.path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(self),
+            opened => opened.and_then(|file| self.read_frames(file)),
+        };
+        match read {
+            Ok(frames) => self.untidy = frames > 1,
+            Err(error)
+                if matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidData) =>
+            {
+                (self.damaged, self.untidy) = (true, true);
+            }
+            Err(error) => {
+                return Err(failure!(
+                    "cannot read {}: {error}. Check its permissions",
+                    self.path.display()
+                ));
+            }
+        }
+        Ok(self)
+    }
+
+    fn read_frames(&mut self, file: File) -> std::io::Result<usize> {
+        let size = file.metadata()?.len();
+        let mut reader = BufReader::new(file).take(size);
+        let mut header = [0; HEADER.len()];
+        reader.read_exact(&mut header)?;
+        if header != HEADER {
+            return Err(ErrorKind::InvalidData.into());
+        }
+        let mut frames = 0;
+        while reader.limit() > 0 {
+            let (mut length, mut checksum) = ([0; 8], [0; 4]);
+            reader.read_exact(&mut length).and_then(|()| reader.read_exact(&mut checksum))?;
+            let mut payload = Vec::new();
+            let length = u64::from_le_bytes(length);
+            let whole = length <= reader.limit()
+                && (&mut reader).take(length).read_to_end(&mut payload)? as u64 == length;
+            let batch =
+                (whole && checksum == crc(&self.key, &payload)).then(|| decode(&payload)).flatten();
+            batch.and_then(|batch| self.batch.absorb(batch).ok()).ok_or(ErrorKind::InvalidData)?;
+            frames += 1;
+        }
+        Ok(frames)
+    }
+
+    /// The bytes that store a batch. Separate from [`Log::append`], so that it needs no lock.
+    pub(crate) fn frame(key: &str, batch: &Batch) -> Result<Vec<u8>> {
+        let encode = || {
+            postcard::to_stdvec(&(serde_json::to_string(&batch.records).ok()?, &batch.sums)).ok()
+        };
+        let payload = encode().ok_or_else(|| failure!("a result could not be encoded"))?;
+        Ok([&(payload.len() as u64).to_le_bytes()[..], &crc(key, &payload), &payload].concat())
+    }
+
+    /// Stores replicates that are not yet here.
+    pub(crate) fn append(&mut self, batch: Batch, frame: &[u8]) -> Result<()> {
+        self.batch
+            .absorb(batch)
+            .map_err(|replicate| failure!("replicate {replicate} was computed twice"))?;
+        if let Some((file, room)) = self.writer.as_mut().filter(|(_, room)| *room > 0) {
+            *room = room.saturating_sub(frame.len());
+            self.untidy = true;
+            return file.write_all(frame).map_err(Error::writing(&self.path));
+        }
+        // The first write also sheds any damaged tail.
+        let size = self.rewrite()?;
+        let file =
+            File::options().append(true).open(&self.path).map_err(Error::writing(&self.path))?;
+        self.writer = Some((file, FOLD_BYTES.max(4 * size)));
+        Ok(())
+    }
+
+    /// Forgets failed fits, so that they are tried again. They have no part in the sums.
+    pub(crate) fn forget_failures(&mut self) {
+        self.batch.records.retain(|_, record| record.status != Status::Failed);
+    }
+
+    /// Replaces what is stored.
+    pub(crate) fn replace(mut self, batch: Batch) -> Result<()> {
+        (self.batch, self.untidy) = (batch, true);
+        self.close()
+    }
+
+    /// Folds the file into one frame.
+    pub(crate) fn close(mut self) -> Result<()> {
+        if self.untidy { self.rewrite().map(drop) } else { Ok(()) }
+    }
+
+    /// Returns the size of the new file.
+    fn rewrite(&mut self) -> Result<usize> {
+        let frame = Self::frame(&self.key, &self.batch)?;
+        let mut draft = Draft::new(&self.path)?;
+        draft.append(HEADER).and_then(|()| draft.append(&frame))?;
+        self.writer = None;
+        // A power cut must not swap results that were safe for a file that is not yet on the disk.
+        (if self.batch.records.len() > 1 { draft.sync()? } else { draft }).commit()?;
+        self.untidy = false;
+        Ok(frame.len())
+    }
+}
+
+/// With the key in it, a log that is copied under another name is not believed.
+fn crc(key: &str, payload: &[u8]) -> [u8; 4] {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(key.as_bytes());
+    hasher.update(payload);
+    hasher.finalize().to_le_bytes()
+}
+
+fn decode(payload: &[u8]) -> Option<Batch> {
+    let (records, sums): (&str, Vec<i64>) = postcard::from_bytes(payload).ok()?;
+    Some(Batch { records: serde_json::from_str(records).ok()?, sums })
+}

@@ -1,0 +1,141 @@
+//! The CSV files of a setting's results. Their columns are a promise: only ever append to them.
+
+use super::CellSummary;
+use crate::error::Result;
+use crate::io::files::Draft;
+use crate::io::sheet::Field::{self, Count, Number, Text};
+use crate::io::text::{compact, join};
+use crate::io::tidy::TidyWriter;
+use crate::store::{CellEntry, Manifest, Record, Store};
+
+pub(crate) struct Tables {
+    replicates: TidyWriter,
+    summary: TidyWriter,
+    fits: TidyWriter,
+    paired: TidyWriter,
+    timings: TidyWriter,
+}
+
+impl Tables {
+    pub(crate) fn new(store: &Store, manifest: &Manifest) -> Result<Self> {
+        let open = |name: &str, columns: &str| {
+            TidyWriter::new(
+                &store.folder.join(name),
+                columns.split(' ').chain(manifest.sweep.keys.iter().map(String::as_str)),
+            )
+        };
+        Ok(Self {
+            replicates: open("replicates.csv", "setting replicate method network metric value")?,
+            summary: open(
+                "summary.csv",
+                "setting method network metric median q025 q975 mcse n_ok n_failed reason",
+            )?,
+            fits: open(
+                "fits.csv",
+                "setting replicate method status shared_factors specific_factors loglik iterations message lambda lambda2",
+            )?,
+            paired: open("paired.csv", "setting method reference network metric mean low high n")?,
+            timings: open("timings.csv", "setting replicate method seconds")?,
+        })
+    }
+
+    /// One cell's rows. `records` is by method, then replicate.
+    pub(super) fn add(
+        &mut self,
+        run: &Manifest,
+        entry: &CellEntry,
+        records: &[Vec<&Record>],
+        cell: &CellSummary,
+    ) -> Result<()> {
+        let swept: Vec<String> = entry.values.iter().map(|value| compact(*value)).collect();
+        let write = |table: &mut TidyWriter, fields: &[Field<'_>]| {
+            table.row(
+                [Text(&run.setting)]
+                    .into_iter()
+                    .chain(fields.iter().copied())
+                    .chain(swept.iter().map(|value| Text(value))),
+            )
+        };
+        let label = |method: usize| Text(&entry.methods[method].label);
+        let (network, metric) =
+            (|n: usize| Text(&cell.networks[n]), |m: usize| Text(&run.metrics[m]));
+        let metrics = run.metrics.len();
+
+        for (position, replicate) in run.wanted().map(Field::count).enumerate() {
+            for (method, record) in records.iter().map(|own| own[position]).enumerate() {
+                for index in 0..cell.networks.len() * metrics {
+                    let value = Number(record.score(index).ok());
+                    write(
+                        &mut self.replicates,
+                        &[
+                            replicate,
+                            label(method),
+                            network(index / metrics),
+                            metric(index % metrics),
+                            value,
+                        ],
+                    )?;
+                }
+                let specific = join(record.counts.iter().skip(1), ";");
+                let lambda = join(record.lambda.iter().map(|lambda| compact(*lambda)), ";");
+                let outcome = [
+                    Text(record.status.name()),
+                    Count(record.counts.first().copied()),
+                    Text(&specific),
+                    Number(record.loglik),
+                ];
+                let details = [
+                    Count(record.iterations),
+                    Text(&record.message),
+                    Text(&lambda),
+                    Number(record.lambda2),
+                ];
+                write(
+                    &mut self.fits,
+                    &[&[replicate, label(method)][..], &outcome, &details].concat(),
+                )?;
+                write(
+                    &mut self.timings,
+                    &[replicate, label(method), Field::number(record.seconds)],
+                )?;
+            }
+        }
+        for row in &cell.rows {
+            let place =
+                [label(row.place.method), network(row.place.network), metric(row.place.metric)];
+            let spread = row
+                .spread
+                .map_or([None; 4], |s| [Some(s.median), Some(s.q025), Some(s.q975), s.mcse])
+                .map(Number);
+            let counts = [Field::count(row.n_ok), Field::count(row.n_failed), Text(&row.reason)];
+            write(&mut self.summary, &[&place[..], &spread, &counts].concat())?;
+        }
+        for pair in &cell.pairs {
+            let place = [
+                label(pair.place.method),
+                label(pair.reference),
+                network(pair.place.network),
+                metric(pair.place.metric),
+            ];
+            let (low, high) = pair.difference.interval.unzip();
+            let values = [
+                Number(pair.difference.mean),
+                Number(low),
+                Number(high),
+                Field::count(pair.difference.count),
+            ];
+            write(&mut self.paired, &[place, values].concat())?;
+        }
+        Ok(())
+    }
+
+    /// Replaces the old tables only once all the new ones are whole.
+    pub(crate) fn commit(self) -> Result<()> {
+        let writers = [self.replicates, self.summary, self.fits, self.paired, self.timings];
+        let drafts = writers
+            .into_iter()
+            .map(|writer| writer.finish()?.flushed())
+            .collect::<Result<Vec<_>>>()?;
+        drafts.into_iter().try_for_each(Draft::commit)
+    }
+}
