@@ -2,6 +2,7 @@
 
 mod scree;
 mod search;
+mod totals;
 
 pub use scree::{cng, mreg, reduced_eigenvalues};
 

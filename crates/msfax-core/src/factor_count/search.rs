@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::totals::single_path;
 use super::{Candidate, Selection};
-use crate::counts::most_factors;
 use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
 use crate::solver::{self, Ascent, start};
@@ -13,8 +13,6 @@ use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
 
 /// Per-row tolerance of fits that are only compared: far finer than any BIC step.
 const COMPARING_TOLERANCE: f64 = 1e-6;
-/// A study's total is settled once this many further factors have not lowered its BIC.
-const LOOKAHEAD: usize = 2;
 /// Allows for single-study fits that were stopped short of their optimum.
 const BOUND_SLACK: f64 = 20.0;
 
@@ -55,8 +53,7 @@ impl<'a> Search<'a> {
 
     /// The whole of [`super::Rule::Auto`].
     pub(super) fn explore(&mut self) -> Result<(), Error> {
-        let paths =
-            solver::map_studies(self.studies, |_, study| single_path(study, &self.comparing))?;
+        let paths = solver::map_studies(self.studies, |_, study| single_path(study, self.options))?;
         let mut totals = Vec::new();
         for (s, (total, path)) in paths.into_iter().enumerate() {
             totals.push(total);
@@ -89,12 +86,15 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// A weak factor can leave a fit at a local optimum. So when candidates are within half a
-    /// factor's penalty of each other, each gets a second start, that of [`crate::fit()`].
+    /// A weak factor can leave a fit at a local optimum. So a rival that was not ruled out and is
+    /// within a few factors' penalty gets a second start, that of [`crate::fit()`], as does the leader.
     fn retry_close_calls(&mut self) -> Result<(), Error> {
-        let margin = 0.5 * self.studies[0].variables() as f64 * total_rows(self.studies).ln();
+        let margin = 4.0 * self.studies[0].variables() as f64 * total_rows(self.studies).ln();
         let limit = self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + margin);
-        let close = self.candidates.iter().filter(|candidate| candidate.bic < limit);
+        let open = |counts: &FactorCounts| {
+            !self.cannot_win(counts) || self.leader().as_ref() == Some(counts)
+        };
+        let close = self.candidates.iter().filter(|c| c.bic < limit && open(&c.counts));
         let close: Vec<FactorCounts> = close.map(|candidate| candidate.counts.clone()).collect();
         for counts in close.iter().filter(|_| close.len() > 1) {
             if self.retried.insert(counts.clone()) {
@@ -121,7 +121,12 @@ impl<'a> Search<'a> {
             }
         }
         entrants.sort_by(|a, b| a.0.total_cmp(&b.0));
-        entrants.iter().try_for_each(|(_, start)| self.race(start))
+        for (_, start) in &entrants {
+            if !self.cannot_win(&start.counts()) {
+                self.race(start)?;
+            }
+        }
+        Ok(())
     }
 
     /// Fits the winner to full accuracy.
@@ -153,12 +158,17 @@ impl<'a> Search<'a> {
         self.start_if_new(&counts)?.map_or(Ok(()), |start| self.race(&start))
     }
 
-    /// A joint fit cannot be more likely than separate fits with the same totals, which rules out
-    /// most neighbours without fitting them.
+    /// A joint fit is less likely than separate fits with the same totals: twice the gap is at best
+    /// χ² on the parameters that sharing saves. That rules out most neighbours without fitting them.
     fn cannot_win(&self, counts: &FactorCounts) -> bool {
         let separate: Option<f64> = totals(counts).map(|key| self.single_logliks.get(&key)).sum();
         separate.zip(self.best.as_ref()).is_some_and(|(loglik, (best, _))| {
-            bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK) > *best
+            let unshared = (self.studies[0].variables()
+                - totals(counts).map(|(_, total)| total).max().unwrap_or(0))
+                as f64;
+            let freedom = (counts.shared * (self.studies.len() - 1)) as f64 * unshared;
+            let least_gap = (freedom - 5.0 * (2.0 * freedom).sqrt()).max(0.0);
+            bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK) + least_gap > *best
         })
     }
 
@@ -205,30 +215,6 @@ impl<'a> Search<'a> {
         }
         Ok(())
     }
-}
-
-/// One study's fits with 0, 1, 2, … factors, each started from the last, and the best count.
-fn single_path(study: &Study, options: &FitOptions) -> Result<(usize, Vec<Ascent>), Error> {
-    let alone = std::slice::from_ref(study);
-    let mut noise: Vec<f64> = study.variances().collect();
-    let (mut best_total, mut best_bic) = (0, f64::INFINITY);
-    let mut path = Vec::new();
-    // With as many factors as degrees of freedom the likelihood has no maximum.
-    for total in 0..=most_factors(study.variables()).min(study.rows() - 2) {
-        if total > best_total + LOOKAHEAD {
-            break;
-        }
-        let penalty = bic_penalty(alone, &FactorCounts::new(total, [0]));
-        let start = start::principal_axes(study, &noise, total)?;
-        let ascent = solver::ascend(alone, &start, options, Some(0.5 * (penalty - best_bic)))?;
-        let bic = penalty - 2.0 * ascent.loglik;
-        if bic < best_bic {
-            (best_total, best_bic) = (total, bic);
-        }
-        noise.clone_from(&ascent.model.uniquenesses[0]);
-        path.push(ascent);
-    }
-    Ok((best_total, path))
 }
 
 /// Each study's index and K + Jₛ.

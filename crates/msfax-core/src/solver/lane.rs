@@ -12,7 +12,6 @@ pub(super) const LANES: usize = 8;
 
 /// One number for each variable of a strip.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-#[repr(align(64))]
 pub(super) struct Lane(pub(super) [f64; LANES]);
 
 impl Lane {

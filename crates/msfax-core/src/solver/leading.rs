@@ -1,6 +1,7 @@
 //! Leading eigenvectors of the noise-scaled covariance W = Ψ^−½ S Ψ^−½, in O(p²q).
 
-use faer::{Col, Mat, MatRef, Side};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Col, ColRef, Mat, MatRef, Par, Side};
 
 use crate::{Error, Study};
 
@@ -32,7 +33,11 @@ pub(super) fn leading_eigen(
 }
 
 fn times(study: &Study, scale: &Col<f64>, block: MatRef<'_, f64>) -> Mat<f64> {
-    scale.as_diagonal() * (study.covariance() * (scale.as_diagonal() * block))
+    let mut product = study.covariance() * (scale.as_diagonal() * block);
+    for column in product.col_iter_mut() {
+        faer::zip!(column, scale).for_each(|faer::unzip!(value, weight)| *value *= *weight);
+    }
+    product
 }
 
 /// W times a pivoted Cholesky factor of W whose pivots each explain the most of what is left.
@@ -41,34 +46,54 @@ fn times(study: &Study, scale: &Col<f64>, block: MatRef<'_, f64>) -> Mat<f64> {
 fn telling_directions(study: &Study, scale: &Col<f64>, count: usize) -> Mat<f64> {
     let p = study.variables();
     let weights: Vec<f64> = scale.iter().copied().collect();
-    let column = |j: usize| {
-        let (weights, own) = (&weights, weights[j]);
-        study.column(j).iter().zip(weights).map(move |(s, w)| s * w * own)
-    };
     // Of the residual W − LLᵀ: each column's squared length, and the diagonal.
     let mut lengths: Vec<f64> =
         (0..p).map(|j| squared_length(study.column(j), &weights, weights[j])).collect();
     let whole: Vec<f64> = study.variances().zip(&weights).map(|(s, w)| s * w * w).collect();
     let mut diagonal = whole.clone();
-    let (mut factor, mut images) = (Mat::<f64>::zeros(p, count), Mat::zeros(p, count));
+    let (mut factor, mut images) = (Vec::with_capacity(p * count), Mat::zeros(p, count));
+    let (mut new, mut scaled) = (vec![0.0; p], vec![0.0; p]);
     for k in 0..count {
         let open = (0..p).filter(|&j| diagonal[j] > 1e-9 * whole[j]);
         let explained = open.map(|j| (j, lengths[j] / diagonal[j]));
         let Some((pivot, _)) = explained.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
-        let earlier = factor.subcols(0, k);
-        let residual = Col::from_iter(column(pivot)) - earlier * earlier.row(pivot).transpose();
-        let new = residual / diagonal[pivot].sqrt();
-        let image =
-            times(study, scale, new.as_mat()).col(0) - earlier * (earlier.transpose() * &new);
-        let size = new.squared_norm_l2();
+        for ((new, s), w) in new.iter_mut().zip(study.column(pivot)).zip(&weights) {
+            *new = s * w * weights[pivot];
+        }
+        factor.chunks(p).for_each(|earlier: &[f64]| subtract(&mut new, earlier[pivot], earlier));
+        let shrink = diagonal[pivot].sqrt().recip();
+        for ((new, scaled), w) in new.iter_mut().zip(&mut scaled).zip(&weights) {
+            *new *= shrink;
+            *scaled = *new * w;
+        }
+        matmul(
+            images.col_mut(k),
+            Accum::Replace,
+            study.covariance(),
+            ColRef::from_slice(&scaled),
+            1.0,
+            Par::Seq,
+        );
+        let image = images.col_as_slice_mut(k);
+        image.iter_mut().zip(&weights).for_each(|(image, w)| *image *= w);
+        factor.chunks(p).for_each(|earlier| subtract(image, inner(earlier, &new), earlier));
+        let size = inner(&new, &new);
         for j in 0..p {
             lengths[j] += new[j] * (new[j] * size - 2.0 * image[j]);
             diagonal[j] -= new[j] * new[j];
         }
-        factor.col_mut(k).copy_from(new);
-        images.col_mut(k).copy_from(image);
+        factor.extend_from_slice(&new);
     }
     images
+}
+
+fn inner(a: &[f64], b: &[f64]) -> f64 {
+    ColRef::from_slice(a).transpose() * ColRef::from_slice(b)
+}
+
+/// y ← y − factor·x.
+fn subtract(y: &mut [f64], factor: f64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y -= factor * x);
 }
 
 /// Σ (valueᵢ · weightᵢ · factor)², in four running sums so that it vectorises.

@@ -3,7 +3,7 @@
 use msfax_core::stats::quantile;
 
 use super::axis::{BrokenAxis, Scale};
-use super::scene::{Area, Colour, Scene, Style};
+use super::scene::{Align, Area, Colour, Scene, Style};
 use crate::report::table::fixed;
 
 pub(crate) struct Panel<'a> {
@@ -28,7 +28,7 @@ pub(crate) fn draw(
     let mut scene = Scene::titled(title);
     scene.series_legend(series);
     let height = if panels.len() > 2 * columns { 560.0 } else { 800.0 };
-    let (mut broken, mut medians) = (false, false);
+    let mut broken = false;
     for row in panels.chunks(columns) {
         let band = scene.band(height);
         scene.text(
@@ -44,12 +44,10 @@ pub(crate) fn draw(
                 panel,
                 Area::new(band.left + 45.0 + column as f64 * width, band.top, width - 15.0, height),
             );
-            medians |= panel.groups.iter().any(|group| group.label.is_empty());
         }
     }
     scene.footnote(&format!(
-        "Bars mark the medians{}. Each panel has its own scale{}.",
-        if medians { ", given under each violin" } else { "" },
+        "Bars mark the medians. Each panel has its own scale{}.",
         if broken { ", broken at the dashed lines" } else { "" }
     ));
     scene
@@ -57,7 +55,7 @@ pub(crate) fn draw(
 
 /// Returns whether the axis is broken.
 fn draw_panel(scene: &mut Scene, panel: &Panel<'_>, outer: Area) -> bool {
-    let mut area = Area { top: outer.top + 80.0, bottom: outer.bottom - 70.0, ..outer };
+    let mut area = Area { top: outer.top + 80.0, bottom: outer.bottom - 90.0, ..outer };
     let all = panel.groups.iter().flat_map(|group| &group.violins);
     let axis = BrokenAxis::new(
         all.filter_map(|(_, values)| Some((*values.first()?, *values.last()?))).collect(),
@@ -80,6 +78,10 @@ fn draw_panel(scene: &mut Scene, panel: &Panel<'_>, outer: Area) -> bool {
             Style::SMALL,
             group_width - 6.0,
         );
+        if group.label.is_empty() {
+            let style = Style { colour: Colour::MUTED, ..Style::SMALL }.aligned(Align::End);
+            scene.text((area.left - 6.0, area.bottom + 46.0), "median", style, 120.0);
+        }
         let slot = (group_width - 12.0) / group.violins.len() as f64;
         for (v, &(series, values)) in group.violins.iter().enumerate() {
             let (x, median) = (left + 6.0 + (v as f64 + 0.5) * slot, quantile(values, 0.5));
@@ -98,7 +100,7 @@ fn draw_panel(scene: &mut Scene, panel: &Panel<'_>, outer: Area) -> bool {
                     median.map_or("none".to_owned(), |median| fixed(median, 3).replace('-', "−"));
                 // Crowded labels take turns on two lines.
                 let lines = if slot < 105.0 { 2 } else { 1 };
-                let y = area.bottom + 28.0 + 30.0 * (v % lines) as f64;
+                let y = area.bottom + 46.0 + 30.0 * (v % lines) as f64;
                 scene.text((x, y), &label, Style::SMALL, lines as f64 * slot);
             }
         }
