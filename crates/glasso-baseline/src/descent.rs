@@ -132,7 +132,7 @@ impl Descent {
                 violations[i] = distance(residual[i], beta[i], penalty[i]);
             }
             violations[j] = 0.0;
-            let worst = largest(n, |i| violations[i]);
+            let worst = largest([violations], |[violation]| violation);
             let tolerance = *tolerance.get_or_insert(pace.floor.max(pace.reduction * worst));
             if worst <= tolerance || round == ROUNDS {
                 break;
@@ -166,7 +166,7 @@ impl Descent {
             new[i] = if raised < high { raised } else { high };
         }
         new[j] = 1.0;
-        let change = largest(n, |i| (new[i] - old[i]).abs());
+        let change = largest([new, old], |[new, old]| (new - old).abs());
         old.copy_from_slice(new);
         for (column, value) in self.w.chunks_exact_mut(n).zip(new) {
             column[j] = *value;

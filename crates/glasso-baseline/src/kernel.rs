@@ -24,17 +24,19 @@ pub(crate) fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     simd.reduce_sum_f64s(sum)
 }
 
-/// The largest of `term(i)` for i below `length`, and 0.
+/// The largest of 0 and `term` of the slices' entries, taken in step.
 #[inline(always)]
-pub(crate) fn largest(length: usize, term: impl Fn(usize) -> f64) -> f64 {
-    let mut tops = [0.0; BLOCK];
-    for block in 0..length / BLOCK {
-        for l in 0..BLOCK {
-            let value = term(block * BLOCK + l);
-            tops[l] = if value > tops[l] { value } else { tops[l] };
+pub(crate) fn largest<const N: usize>(slices: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    let larger = |a: f64, b: f64| if a > b { a } else { b };
+    let blocks: [&[[f64; 4]]; N] =
+        std::array::from_fn(|k| &slices[k].as_chunks().0[..slices[0].len() / 4]);
+    let mut tops = [0.0; 4];
+    for block in 0..slices[0].len() / 4 {
+        for l in 0..4 {
+            tops[l] = larger(term(std::array::from_fn(|k| blocks[k][block][l])), tops[l]);
         }
     }
-    tops.into_iter().fold(0.0, |top, value| if value > top { value } else { top })
+    larger(larger(tops[0], tops[2]), larger(tops[1], tops[3]))
 }
 
 /// out ← Σ weightₖ · (column k of `matrix`) over the listed columns, each as long as `out`.
@@ -103,7 +105,7 @@ mod tests {
                 assert!(
                     (dot(simd, &a, &b) - (0..n).map(|i| a[i] * b[i]).sum::<f64>()).abs() < 1e-12
                 );
-                assert_eq!(largest(n, |i| a[i]), a.iter().copied().fold(0.0, f64::max));
+                assert_eq!(largest([&a], |[a]| a), a.iter().copied().fold(0.0, f64::max));
 
                 let mut out = a.clone();
                 add_scaled(simd, &mut out, -0.7, &b);

@@ -74,7 +74,7 @@ impl ActiveLasso {
             }
             let (residual, beta, penalty) =
                 (&self.residual[..n], &self.beta[..n], &self.penalty[..n]);
-            if largest(n, |i| distance(residual[i], beta[i], penalty[i])) <= tolerance {
+            if largest([residual, beta, penalty], |[r, b, l]| distance(r, b, l)) <= tolerance {
                 break;
             }
         }
@@ -134,7 +134,7 @@ impl ActiveLasso {
             for i in 0..n {
                 slope[i] = (residual[i] * signs[i] - penalty[i]) * signs[i];
             }
-            if largest(n, |i| slope[i].abs()) <= tolerance {
+            if largest([slope], |[slope]| slope.abs()) <= tolerance {
                 break;
             }
             let squared = dot(simd, slope, slope);
@@ -151,7 +151,7 @@ impl ActiveLasso {
             let mut length = squared / curvature;
             previous = squared;
             let mut blocked = None;
-            if largest(n, |i| -signs[i] * (beta[i] + length * direction[i])) > 0.0 {
+            if largest([signs, beta, direction], |[sign, b, d]| -sign * (b + length * d)) > 0.0 {
                 for i in 0..self.size {
                     if signs[i] * (beta[i] + length * direction[i]) < 0.0 {
                         (length, blocked) = (-beta[i] / direction[i], Some(i));

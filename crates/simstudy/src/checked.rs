@@ -1,5 +1,7 @@
 //! Numbers that are checked as they are read, from a file or a flag alike.
 
+use serde_json::Value;
+
 use crate::limits;
 
 macro_rules! checked {
@@ -96,11 +98,18 @@ closed!(Variance, 1e-200, 1e200, "a positive variance, from 1e-200 to 1e200");
 closed!(Loading, -1e100, 1e100, "a loading from -1e100 to 1e100");
 closed!(Magnitude, 0.0, 1e100, "a size from 0 to 1e100; the signs are drawn at random");
 
-/// The start of a reader for a key that takes a number or something else.
-pub(crate) fn number_visitor<'closure, 'de, T>(
-    expecting: &'static str,
-    number: impl Fn(f64) -> Result<T, serde_untagged::de::Error> + Copy + 'closure,
-) -> serde_untagged::UntaggedEnumVisitor<'closure, 'de, T> {
-    let visitor = serde_untagged::UntaggedEnumVisitor::new().expecting(expecting).f64(number);
-    visitor.i64(move |value| number(value as f64)).u64(move |value| number(value as f64))
+/// Reads a key that takes values of several shapes. `read` returns `None` for a shape that it does
+/// not take. Unlike `serde(untagged)`, this keeps the error of the shape that was meant.
+pub(crate) fn by_shape<'de, D: serde::Deserializer<'de>, T>(
+    deserializer: D,
+    expected: &str,
+    read: fn(&Value) -> Option<serde_json::Result<T>>,
+) -> Result<T, D::Error> {
+    let value = <Value as serde::Deserialize>::deserialize(deserializer)?;
+    let found =
+        || format!("found {}. Give {expected}", crate::io::text::shorten(&value.to_string(), 40));
+    read(&value)
+        .ok_or_else(found)
+        .and_then(|read| read.map_err(|error| error.to_string()))
+        .map_err(serde::de::Error::custom)
 }

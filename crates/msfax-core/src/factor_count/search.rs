@@ -15,6 +15,8 @@ use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
 const COMPARING_TOLERANCE: f64 = 1e-6;
 /// Allows for single-study fits that were stopped short of their optimum.
 const BOUND_SLACK: f64 = 20.0;
+/// A gap in BIC that a local optimum could account for.
+const CLOSE_CALL: f64 = 400.0;
 
 pub(super) struct Search<'a> {
     studies: &'a [Study],
@@ -78,6 +80,7 @@ impl<'a> Search<'a> {
             for counts in neighbours(&centre) {
                 self.consider(counts)?;
             }
+            self.consider_misjudged_totals(&centre)?;
             self.retry_close_calls()?;
             if self.leader() == Some(centre) {
                 break;
@@ -86,11 +89,34 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
+    /// If one study's total is a weak factor short, sharing one more factor fits nearly as well as
+    /// the leader, and wins once that study alone keeps its specific count.
+    fn consider_misjudged_totals(&mut self, centre: &FactorCounts) -> Result<(), Error> {
+        let moved = FactorCounts::new(
+            centre.shared + 1,
+            centre.specific.iter().map(|j| j.saturating_sub(1)).collect::<Vec<_>>(),
+        );
+        let penalty = self.studies[0].variables() as f64 * total_rows(self.studies).ln();
+        let limit = self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + 4.0 * penalty);
+        if self
+            .candidates
+            .iter()
+            .any(|candidate| candidate.counts == moved && candidate.bic > limit)
+        {
+            return Ok(());
+        }
+        for (s, &kept) in centre.specific.iter().enumerate() {
+            let mut counts = moved.clone();
+            counts.specific[s] = kept;
+            self.consider(counts)?;
+        }
+        Ok(())
+    }
+
     /// A weak factor can leave a fit at a local optimum. So a rival that was not ruled out and is
-    /// within a few factors' penalty gets a second start, that of [`crate::fit()`], as does the leader.
+    /// not far behind gets a second start, that of [`crate::fit()`], as does the leader.
     fn retry_close_calls(&mut self) -> Result<(), Error> {
-        let margin = 4.0 * self.studies[0].variables() as f64 * total_rows(self.studies).ln();
-        let limit = self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + margin);
+        let limit = self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + CLOSE_CALL);
         let open = |counts: &FactorCounts| {
             !self.cannot_win(counts) || self.leader().as_ref() == Some(counts)
         };
@@ -112,9 +138,12 @@ impl<'a> Search<'a> {
     ) -> Result<(), Error> {
         let glance = FitOptions { max_iterations: 3, ..self.comparing };
         let mut entrants = Vec::new();
-        for k in shared {
+        for k in shared.rev() {
             let counts =
                 FactorCounts::new(k, totals.iter().map(|total| total - k).collect::<Vec<_>>());
+            if entrants.iter().any(|(bic, _)| self.least_possible_bic(&counts) > *bic) {
+                continue;
+            }
             if let Some(start) = self.start_if_new(&counts)? {
                 let early = solver::ascend(self.studies, &start, &glance, None)?;
                 entrants.push((self.bic(&early), early.model));
@@ -160,16 +189,19 @@ impl<'a> Search<'a> {
 
     /// A joint fit is less likely than separate fits with the same totals: twice the gap is at best
     /// χ² on the parameters that sharing saves. That rules out most neighbours without fitting them.
-    fn cannot_win(&self, counts: &FactorCounts) -> bool {
+    fn least_possible_bic(&self, counts: &FactorCounts) -> f64 {
         let separate: Option<f64> = totals(counts).map(|key| self.single_logliks.get(&key)).sum();
-        separate.zip(self.best.as_ref()).is_some_and(|(loglik, (best, _))| {
-            let unshared = (self.studies[0].variables()
-                - totals(counts).map(|(_, total)| total).max().unwrap_or(0))
-                as f64;
-            let freedom = (counts.shared * (self.studies.len() - 1)) as f64 * unshared;
-            let least_gap = (freedom - 5.0 * (2.0 * freedom).sqrt()).max(0.0);
-            bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK) + least_gap > *best
-        })
+        let Some(loglik) = separate else { return f64::NEG_INFINITY };
+        let most = totals(counts).map(|(_, total)| total).max().unwrap_or(0);
+        let freedom = (counts.shared
+            * (self.studies.len() - 1)
+            * (self.studies[0].variables() - most)) as f64;
+        let least_gap = (freedom - 5.0 * (2.0 * freedom).sqrt()).max(0.0);
+        bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK) + least_gap
+    }
+
+    fn cannot_win(&self, counts: &FactorCounts) -> bool {
+        self.best.as_ref().is_some_and(|(best, _)| self.least_possible_bic(counts) > *best)
     }
 
     /// A start for counts that are identifiable, not yet tried and not ruled out.
@@ -222,8 +254,7 @@ fn totals(counts: &FactorCounts) -> impl Iterator<Item = (usize, usize)> {
     counts.specific.iter().map(|j| counts.shared + j).enumerate()
 }
 
-/// One factor more or fewer, shared or in one study; or one moved between shared and specific, in
-/// every study or in all but one, whose total may have been misjudged.
+/// One factor more or fewer, shared or in one study; or one moved between shared and specific.
 fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
     let shift_all =
         |by: isize| centre.specific.iter().map(|j| j.saturating_add_signed(by)).collect::<Vec<_>>();
@@ -232,11 +263,6 @@ fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
         if let Some(shared) = centre.shared.checked_add_signed(by) {
             found.push(FactorCounts::new(shared, shift_all(-by)));
             found.push(FactorCounts::new(shared, shift_all(0)));
-            for (s, &kept) in centre.specific.iter().enumerate() {
-                let mut specific = shift_all(-by);
-                specific[s] = kept;
-                found.push(FactorCounts::new(shared, specific));
-            }
         }
         for s in 0..centre.specific.len() {
             let mut counts = centre.clone();

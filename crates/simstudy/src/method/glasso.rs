@@ -4,12 +4,12 @@ use glasso_baseline::{Covariance, Error, Options, Solution, path, subtraction};
 use msfax_core::{Networks, Study};
 use rayon::prelude::*;
 use schemars::JsonSchema;
-use serde::de::IntoDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
 
 use super::{EdgeTest, Estimate, Method, MethodError};
 use crate::Sample;
-use crate::checked::{Fraction, Penalty, Positive, Repeats};
+use crate::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
 
 const GRID_END: &str =
     "a penalty was chosen at the end of its grid, so a better one may lie outside it";
@@ -60,10 +60,11 @@ pub(crate) enum Criterion {
 
 impl<'de> Deserialize<'de> for Lambda {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let fixed = |value: f64| Penalty::deserialize(value.into_deserializer()).map(Self::Fixed);
-        crate::checked::number_visitor(r#"a number, "bic" or "ebic""#, fixed)
-            .string(|name| Criterion::deserialize(name.into_deserializer()).map(Self::Chosen))
-            .deserialize(deserializer)
+        by_shape(deserializer, r#"a number, "bic" or "ebic""#, |value| match value {
+            Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::Fixed)),
+            Value::String(_) => Some(Deserialize::deserialize(value).map(Self::Chosen)),
+            _ => None,
+        })
     }
 }
 

@@ -4,13 +4,13 @@ use glasso_baseline::joint::{Coupling, joint_glasso};
 use glasso_baseline::{Error, glasso};
 use msfax_core::Study;
 use schemars::JsonSchema;
-use serde::de::IntoDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
 
 use super::glasso::{correlations, solver_options, subtract};
 use super::{EdgeTest, Estimate, Method, MethodError};
 use crate::Sample;
-use crate::checked::{Penalty, Positive, number_visitor};
+use crate::checked::{Penalty, Positive, by_shape};
 
 const PAPER_GRID: [f64; 5] = [0.0, 0.001, 0.01, 0.1, 1.0];
 
@@ -48,16 +48,13 @@ enum Grid {
 
 impl<'de> Deserialize<'de> for Grid {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let one = |value: f64| Penalty::deserialize(value.into_deserializer()).map(Self::One);
-        let several = |all: Vec<Penalty>| match all.len() {
-            1..=100 => Ok(Self::Several(all)),
-            count => {
-                Err(serde::de::Error::custom(format!("there are {count} penalties. Give 1 to 100")))
+        by_shape(deserializer, "a number, or an array of 1 to 100 numbers", |value| match value {
+            Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::One)),
+            Value::Array(all) if (1..=100).contains(&all.len()) => {
+                Some(Deserialize::deserialize(value).map(Self::Several))
             }
-        };
-        number_visitor("a number or an array of numbers", one)
-            .seq(|items| several(items.deserialize()?))
-            .deserialize(deserializer)
+            _ => None,
+        })
     }
 }
 

@@ -43,7 +43,7 @@ impl Cell {
 
     /// A number of any size, to three significant digits.
     pub(crate) fn significant(value: f64) -> Self {
-        Self { number: Some(value), ..Self::figures(significant(value)) }
+        Self { number: significant(value).parse().ok(), ..Self::figures(significant(value)) }
     }
 
     /// Adds an asterisk, which the table's note explains.

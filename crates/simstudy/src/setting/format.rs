@@ -4,10 +4,9 @@
 //! when its design is resolved.
 
 use schemars::JsonSchema;
-use serde::de::{DeserializeOwned, Error as _, IntoDeserializer};
+use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
-use serde_untagged::UntaggedEnumVisitor;
 
 use crate::checked::*;
 
@@ -136,11 +135,16 @@ pub(crate) struct Uniform<T> {
 
 impl<'de, T: DeserializeOwned> Deserialize<'de> for Values<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let same = |value: f64| T::deserialize(value.into_deserializer()).map(Self::Same);
-        number_visitor("a number, an array of numbers or { uniform = [low, high] }", same)
-            .seq(|items| items.deserialize().map(Self::Listed))
-            .map(|table| table.deserialize().map(Self::Drawn))
-            .deserialize(deserializer)
+        by_shape(
+            deserializer,
+            "a number, an array of numbers or { uniform = [low, high] }",
+            |value| match value {
+                Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::Same)),
+                Value::Array(_) => Some(Deserialize::deserialize(value).map(Self::Listed)),
+                Value::Object(_) => Some(Deserialize::deserialize(value).map(Self::Drawn)),
+                _ => None,
+            },
+        )
     }
 }
 
@@ -154,13 +158,13 @@ pub(crate) enum Loadings {
 
 impl<'de> Deserialize<'de> for Loadings {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        UntaggedEnumVisitor::new()
-            .expecting(
-                r#"an entry per factor, such as ["++0-"], or { count = 2 }, or { file = "x.csv" }"#,
-            )
-            .seq(|items| items.deserialize().map(Self::Listed))
-            .map(|table| table.deserialize().map(Self::Described))
-            .deserialize(deserializer)
+        const EXPECTED: &str =
+            r#"an entry per factor, such as ["++0-"], or { count = 2 }, or { file = "x.csv" }"#;
+        by_shape(deserializer, EXPECTED, |value| match value {
+            Value::Array(_) => Some(Deserialize::deserialize(value).map(Self::Listed)),
+            Value::Object(_) => Some(Deserialize::deserialize(value).map(Self::Described)),
+            _ => None,
+        })
     }
 }
 
@@ -174,16 +178,17 @@ pub(crate) enum Pattern {
 
 impl<'de> Deserialize<'de> for Pattern {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        UntaggedEnumVisitor::new()
-            .expecting("a string of +, - and 0, or an array of numbers, for each factor")
-            .string(|signs| match signs.chars().find(|c| !"+-0".contains(*c)) {
-                Some(other) => Err(serde_untagged::de::Error::custom(format!(
+        const EXPECTED: &str = "a string of +, - and 0, or an array of numbers, for each factor";
+        by_shape(deserializer, EXPECTED, |value| match value {
+            Value::String(signs) => Some(match signs.chars().find(|c| !"+-0".contains(*c)) {
+                Some(other) => Err(serde_json::Error::custom(format!(
                     "found {other:?} in a pattern. Use only +, - and 0"
                 ))),
-                None => Ok(Self::Signs(signs.to_owned())),
-            })
-            .seq(|items| items.deserialize().map(Self::Numbers))
-            .deserialize(deserializer)
+                None => Ok(Self::Signs(signs.clone())),
+            }),
+            Value::Array(_) => Some(Deserialize::deserialize(value).map(Self::Numbers)),
+            _ => None,
+        })
     }
 }
 

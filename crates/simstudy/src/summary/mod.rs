@@ -134,7 +134,7 @@ fn wanted_records<'a>(
 
 impl CellSummary {
     /// `records` is by method, then replicate.
-    fn new(entry: &CellEntry, records: &[Vec<&Record>], metrics: usize) -> Self {
+    pub(crate) fn new(entry: &CellEntry, records: &[Vec<&Record>], metrics: usize) -> Self {
         let networks = entry.design.network_names();
         let (mut rows, mut pairs) = (Vec::new(), Vec::new());
         for (method, own) in records.iter().enumerate() {

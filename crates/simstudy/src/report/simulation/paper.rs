@@ -72,3 +72,36 @@ impl<'a> Paper<'a> {
             .and_then(|_| look_up(&COUNTS, &[&self.0.setting]))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::simulation::medians;
+    use crate::store::{Record, Score, Shard, Status};
+    use crate::summary::{CellSummary, Summary};
+
+    /// The paper's msfax-true medians of modified RV in setting 1 are 0.9946, 0.9925 and 0.9948.
+    #[test]
+    fn only_medians_outside_their_bands_are_marked() {
+        let overrides =
+            Overrides { methods: Some(vec!["msfax-true".into()]), ..Overrides::default() };
+        let plan = crate::run::Plan::new(
+            &built_in("setting-01").unwrap(),
+            &overrides,
+            Shard::WHOLE,
+            &crate::Registry::builtin(),
+        );
+        let manifest = Manifest { metrics: vec!["modified_rv".into()], ..plan.unwrap().manifest };
+        let record = Record {
+            status: Status::Ok,
+            scores: [0.985, 0.982, 0.999].map(Score::Value).to_vec(),
+            ..Record::default()
+        };
+        let cells = vec![CellSummary::new(&manifest.cells[0], &[vec![&record]], 1)];
+        let table = medians(&Summary { manifest, cells }).text();
+        assert_eq!(
+            table.lines().skip(2).take(3).map(|line| line.contains('*')).collect::<Vec<_>>(),
+            [false, true, false]
+        );
+    }
+}

@@ -1,0 +1,40 @@
+"""Run the `sh` blocks of the pages named as arguments.
+
+A block that starts with cargo or just runs in the checkout. The rest of a page's blocks run in one
+scratch folder, which starts with the checkout's settings, data and baseline.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def run_page(page: Path, scratch: Path) -> None:
+    for folder in ("settings", "data"):
+        shutil.copytree(ROOT / folder, scratch / folder)
+    (scratch / "results").mkdir()
+    shutil.copy(ROOT / "results/baseline.csv", scratch / "results")
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        if not (page.parent / link).exists():
+            sys.exit(f"{page}: the link to {link} is broken")
+    for block in re.findall(r"^```sh\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL):
+        print(f"{page}: {block.splitlines()[0]}", flush=True)
+        # The tests have a step of their own.
+        script = re.sub(r"^cargo test.*$", "", block, flags=re.MULTILINE)
+        where = ROOT if block.startswith(("cargo", "just")) else scratch
+        command = ["bash", "-euo", "pipefail", "-c", script]
+        result = subprocess.run(command, cwd=where, capture_output=True, text=True, check=False)
+        if result.returncode or " fits failed" in result.stderr:
+            sys.exit(f"{block}\nfailed:\n{result.stdout}{result.stderr}")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        with tempfile.TemporaryDirectory() as scratch:
+            run_page(Path(name), Path(scratch))

@@ -1,0 +1,139 @@
+//! The command, run as a user runs it.
+
+mod check;
+#[cfg(unix)]
+mod external;
+mod fit;
+mod names;
+mod own_method;
+mod paper;
+mod resume;
+mod shards;
+mod stored;
+mod usage;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_simstudy");
+const TABLES: [&str; 4] = ["replicates.csv", "summary.csv", "fits.csv", "paired.csv"];
+/// Twelve variables, so that a replicate takes a moment.
+const SMALL: &str = "extends = 'setting-02'\nreplicates = 12\nmethods = ['msfax-true', 'glasso']\nstudies.n = 300\n";
+
+type Row = HashMap<String, String>;
+
+/// An empty working folder.
+struct Desk(tempfile::TempDir);
+
+struct Outcome {
+    stdout: String,
+    stderr: String,
+}
+
+impl Desk {
+    /// With the setting `small` in it.
+    fn new() -> Self {
+        let desk = Self(tempfile::Builder::new().prefix("my δ ").tempdir().unwrap());
+        desk.write("settings/small.toml", SMALL);
+        desk
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    #[track_caller]
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    fn rows(&self, name: &str) -> Vec<Row> {
+        csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
+    }
+
+    /// The arguments are split as a shell would split them.
+    fn command(&self, program: impl AsRef<Path>, arguments: &str) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command
+    }
+
+    #[track_caller]
+    fn exits(&self, status: i32, arguments: &str) -> Outcome {
+        expect(status, &mut self.command(PROGRAM, arguments))
+    }
+
+    #[track_caller]
+    fn ok(&self, arguments: &str) -> Outcome {
+        self.exits(0, arguments)
+    }
+
+    /// The tables that must be identical however a run went.
+    fn tables(&self, folder: &str) -> [String; 4] {
+        TABLES.map(|table| self.read(&format!("{folder}/{table}")))
+    }
+
+    /// A copy of the program that counts as another build.
+    fn other_build(&self) -> PathBuf {
+        let copy = self.path(&format!("other{}", std::env::consts::EXE_SUFFIX));
+        std::fs::copy(PROGRAM, &copy).unwrap();
+        std::io::Write::write_all(
+            &mut std::fs::File::options().append(true).open(&copy).unwrap(),
+            b"\0",
+        )
+        .unwrap();
+        // Another test's child may hold the file open for a moment, between its fork and its exec.
+        wait_until(|| Command::new(&copy).arg("--version").output().is_ok());
+        copy
+    }
+}
+
+#[track_caller]
+fn expect(status: i32, command: &mut Command) -> Outcome {
+    let output = command.output().unwrap();
+    let outcome = Outcome {
+        stdout: String::from_utf8(output.stdout).unwrap(),
+        stderr: String::from_utf8(output.stderr).unwrap(),
+    };
+    assert_eq!(
+        output.status.code(),
+        Some(status),
+        "{command:?}\n{}{}",
+        outcome.stdout,
+        outcome.stderr
+    );
+    outcome
+}
+
+impl Outcome {
+    #[track_caller]
+    fn says(&self, words: &str) -> &Self {
+        assert!(
+            self.stdout.contains(words) || self.stderr.contains(words),
+            "no `{words}` in:\n{}{}",
+            self.stdout,
+            self.stderr
+        );
+        self
+    }
+}
+
+#[track_caller]
+fn number(row: &Row, column: &str) -> f64 {
+    row[column].parse().unwrap()
+}
+
+#[track_caller]
+fn wait_until(mut condition: impl FnMut() -> bool) {
+    let reached = (0..30_000).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(2));
+        condition()
+    });
+    assert!(reached, "it never happened");
+}

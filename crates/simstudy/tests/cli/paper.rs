@@ -1,0 +1,128 @@
+//! The paper's ten settings at 100 replicates.
+
+use crate::*;
+
+#[test]
+fn the_study_reproduces_the_paper_and_auto_does_better() {
+    let desk = Desk::new();
+    std::fs::remove_dir_all(desk.path("settings")).unwrap();
+    desk.ok("run all").says("0.9946");
+    desk.write("paper.csv", include_str!("../../assets/paper/tables.csv"));
+    desk.write("bands.csv", include_str!("../../assets/paper/bands.csv"));
+    let summaries: Vec<Row> =
+        (1..=10).flat_map(|s| desk.rows(&format!("results/setting-{s:02}/summary.csv"))).collect();
+    let ours = |like: &Row, method: &str| {
+        let same = |row: &&Row| {
+            row["method"] == method
+                && ["setting", "network", "metric"].iter().all(|&key| row[key] == like[key])
+        };
+        number(summaries.iter().find(same).unwrap(), "median")
+    };
+    assert!(summaries.iter().all(|row| row["n_ok"] == "100"));
+
+    let (bands, mut compared) = (desk.rows("bands.csv"), 0);
+    for theirs in desk.rows("paper.csv") {
+        if let Some(band) = bands
+            .iter()
+            .find(|band| band["setting"] == theirs["setting"] && band["method"] == theirs["method"])
+        {
+            let band = number(
+                band,
+                if theirs["metric"] == "relative_euclidean" { "distance" } else { "similarity" },
+            );
+            assert!(
+                (ours(&theirs, &theirs["method"]) - number(&theirs, "median")).abs() <= band,
+                "{theirs:?}"
+            );
+            compared += 1;
+        }
+    }
+    assert_eq!(compared, 243);
+    for row in summaries
+        .iter()
+        .filter(|row| row["method"] == "msfax-true" && row["metric"] == "modified_rv")
+    {
+        assert!((ours(row, "msfax-auto") - number(row, "median")).abs() <= 0.002);
+        assert!(row["setting"] != "setting-02" || number(row, "median") >= 0.97);
+    }
+    for s in 1..=10 {
+        let fits = desk.rows(&format!("results/setting-{s:02}/fits.csv"));
+        let counts = |method: &str| {
+            let own = fits.iter().filter(|row| row["method"] == method);
+            own.map(|row| (row["shared_factors"].clone(), row["specific_factors"].clone()))
+                .collect::<Vec<_>>()
+        };
+        assert!(
+            counts("msfax-auto").iter().filter(|auto| **auto == counts("msfax-true")[0]).count()
+                >= 97,
+            "setting {s}"
+        );
+        assert!(
+            s != 4 || counts("msfax-est").iter().filter(|(shared, _)| shared == "1").count() > 90
+        );
+    }
+
+    let page = desk.read("reports/index.html");
+    assert!(page.contains("setting-03/index.html") && page.contains("45 of 45 medians inside"));
+    desk.ok("report --reports again");
+    for file in [
+        "index.html",
+        "cosine.tex",
+        "factor-counts.md",
+        "design.csv",
+        "setting-03/networks.svg",
+        "setting-01/table.md",
+    ] {
+        assert_eq!(desk.read(&format!("again/{file}")), desk.read(&format!("reports/{file}")));
+    }
+}
+
+#[test]
+fn a_changed_setting_is_not_compared_with_the_paper() {
+    let desk = Desk::new();
+    desk.write("settings/setting-05.toml", "extends = 'setting-05'\nstudies.n = 40");
+    assert!(!desk.ok("run setting-05 --replicates 1 --no-report").stdout.contains("Paper"));
+    desk.ok("run setting-01 --replicates 1 --no-report").says("Paper");
+}
+
+#[test]
+fn every_method_and_option_runs_and_records_its_choices() {
+    let desk = Desk::new();
+    let methods = "name = 'msfax-oracle'|name = 'msfax-est'\nfactors = 'cng'|name = 'jgl'\npenalty = 'group'\nlambda1 = [0.05, 0.1]\nlambda2 = 0.01\
+        |name = 'glasso'\nlabel = 'bic'\nlambda = 'bic'\ngrid_ratio = 0.5|name = 'glasso'\nlabel = 'npn'\nnonparanormal = true";
+    let tables: String =
+        methods.split('|').map(|method| format!("[[method]]\n{method}\n")).collect();
+    desk.write("x.toml", format!("{SMALL}metrics = ['relative_euclidean', 'tpr', 'fpr', 'fdr']\nshared.noise = 0.9\nstudies.noise = 0.1\n{tables}"));
+    desk.ok("run x.toml").says("bic: 12 of 12 fits have a warning").says("end of its grid");
+    let (fits, summary) = (desk.rows("results/x/fits.csv"), desk.rows("results/x/summary.csv"));
+    let of = |method: &str, column: &str| {
+        fits.iter().find(|row| row["method"] == method).unwrap()[column].clone()
+    };
+    assert_eq!(
+        (of("jgl", "lambda"), of("jgl", "lambda2")),
+        ("0.05;0.05;0.05".into(), "0.01".into())
+    );
+    assert_eq!(
+        of("msfax-est", "shared_factors").parse::<usize>().unwrap()
+            + of("msfax-est", "specific_factors")[..1].parse::<usize>().unwrap(),
+        3
+    );
+    let median = |method: &str, metric: &str| {
+        number(
+            summary.iter().find(|row| row["method"] == method && row["metric"] == metric).unwrap(),
+            "median",
+        )
+    };
+    assert!(
+        median("msfax-oracle", "relative_euclidean") < median("msfax-true", "relative_euclidean")
+    );
+    assert!(
+        median("msfax-true", "tpr") > 0.9
+            && median("msfax-true", "fpr") < 0.5
+            && median("glasso", "tpr") < 0.9
+    );
+    assert_ne!(median("npn", "relative_euclidean"), median("glasso", "relative_euclidean"));
+    assert!(
+        (median("npn", "relative_euclidean") - median("glasso", "relative_euclidean")).abs() < 0.05
+    );
+}

@@ -1,0 +1,53 @@
+set positional-arguments
+
+simstudy := "cargo run --release --quiet --"
+
+# List the recipes
+default:
+    @just --list --unsorted
+
+# Run settings, such as `just sim setting-01`; flags are passed on
+sim *arguments:
+    {{ simstudy }} run "$@"
+
+# Run the paper's whole simulation study
+paper *arguments:
+    {{ simstudy }} run all "$@"
+
+# Compare every median with results/baseline.csv; `--bless` rewrites it
+check *arguments:
+    {{ simstudy }} check "$@"
+
+# Run the tests
+test:
+    cargo test --release
+
+# Check formatting and lints
+lint:
+    cargo fmt --check
+    cargo clippy --release --locked --all-targets -- -D warnings
+
+# Time the kernels, then the program beside R and pyhuge; `--quick` skips the slow rows
+bench *arguments:
+    test -x .venv/bin/python || python3 -m venv .venv
+    .venv/bin/pip install --quiet numpy pyhuge==2.0.1
+    cargo bench --bench fit --bench solve
+    cargo build --release --bins --example stopwatch
+    .venv/bin/python scripts/bench.py "$@"
+
+# Refresh the tables and figures that are committed in reports/paper
+publish: paper
+    mkdir -p reports/paper
+    for table in design modified_rv cosine relative_euclidean factor-counts factor-frequencies; do cp reports/$table.csv reports/$table.md reports/$table.tex reports/paper; done
+    cp reports/modified_rv.svg reports/paper
+    cp reports/setting-01/table.md reports/paper/setting-01.md
+    cp reports/setting-01/modified_rv.svg reports/paper/setting-01-modified_rv.svg
+    cp reports/setting-01/networks.svg reports/paper/setting-01-networks.svg
+
+# Write the JSON Schema of a setting again
+schema:
+    {{ simstudy }} schema > settings/schema.json
+
+# Generate the synthetic cohort again
+cohort:
+    cargo run --release --quiet --example synthetic_cohort > data/synthetic-cohort/cohort.csv
