@@ -17,6 +17,8 @@ pub enum Rule {
     /// Each study's total by the BIC of ordinary factor models, then K by the joint BIC, then a
     /// search of the neighbouring counts. Any count may come out 0.
     Auto,
+    /// As [`Rule::Auto`], but also trying the neighbours that cannot win, for a fuller BIC table.
+    Thorough,
     /// The paper's procedure: totals by [`mreg`], then K from 1 to the least total less 1 by BIC.
     Mreg,
     /// As [`Rule::Mreg`], with totals by [`cng`].
@@ -56,7 +58,7 @@ pub fn select(studies: &[Study], rule: Rule, options: &FitOptions) -> Result<Sel
     common_variables(studies)?;
     let mut search = Search::new(studies, options);
     match rule {
-        Rule::Auto => search.explore()?,
+        Rule::Auto | Rule::Thorough => search.explore(rule == Rule::Auto)?,
         Rule::Mreg | Rule::Cng => {
             let test = if rule == Rule::Mreg { mreg } else { cng };
             let totals =

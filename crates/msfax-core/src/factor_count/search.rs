@@ -24,7 +24,7 @@ pub(super) struct Search<'a> {
     comparing: FitOptions,
     /// Single-study fits, by study and number of factors.
     singles: BTreeMap<(usize, usize), Model>,
-    /// The log-likelihoods of those that were fitted in earnest, by study and number of factors.
+    /// The log-likelihoods of those that bound the joint fits, by study and number of factors.
     single_logliks: BTreeMap<(usize, usize), f64>,
     seen: BTreeSet<FactorCounts>,
     retried: BTreeSet<FactorCounts>,
@@ -54,18 +54,19 @@ impl<'a> Search<'a> {
     }
 
     /// The whole of [`super::Rule::Auto`].
-    pub(super) fn explore(&mut self) -> Result<(), Error> {
+    pub(super) fn explore(&mut self, prune: bool) -> Result<(), Error> {
         let paths = solver::map_studies(self.studies, |_, study| single_path(study, self.options))?;
         let mut totals = Vec::new();
         for (s, (total, path)) in paths.into_iter().enumerate() {
             totals.push(total);
             for (q, ascent) in path.into_iter().enumerate() {
-                self.single_logliks.insert((s, q), ascent.loglik);
+                self.single_logliks.extend(prune.then_some(((s, q), ascent.loglik)));
                 self.singles.insert((s, q), ascent.model);
             }
         }
         if let [total] = totals[..] {
-            return self.consider(FactorCounts::new(total, [0]));
+            let mut nearby = [total, total + 1, total.saturating_sub(1)].into_iter();
+            return nearby.try_for_each(|total| self.consider(FactorCounts::new(total, [0])));
         }
         // Totals that the studies identify one by one may be too many together.
         while self.best.is_none() {

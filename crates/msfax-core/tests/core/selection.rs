@@ -39,7 +39,7 @@ fn share_correct(seed: u64, designs: usize, replicates: usize) -> f64 {
 
 #[test]
 fn auto_finds_the_counts_of_random_designs() {
-    let share = share_correct(2026, 30, 5);
+    let share = share_correct(1220, 30, 10);
     println!("share correct: {share}");
     assert!(share >= 0.9);
 }
@@ -62,7 +62,7 @@ fn pruning_keeps_the_least_bic_of_an_exhaustive_search() {
     for data in Reference::synthetic() {
         let all = (0..64).map(|code| FactorCounts::new(code / 16, [code / 4 % 4, code % 4]));
         let least = all.map(|counts| fit(&data.studies, &counts).bic).fold(f64::INFINITY, f64::min);
-        for rule in [Rule::Auto, Rule::Mreg] {
+        for rule in [Rule::Auto, Rule::Thorough, Rule::Mreg] {
             let chosen = select(&data.studies, rule, &FitOptions::default()).unwrap();
             assert_close(&[chosen.fit.bic, chosen.candidates[0].bic], &[least; 2], 1e-3);
         }

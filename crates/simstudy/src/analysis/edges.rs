@@ -15,6 +15,7 @@ pub(crate) enum EdgeTests {
         p: Vec<Vec<f64>>,
         bh: Vec<Vec<f64>>,
         alpha: f64,
+        by_bh: bool,
         draws: usize,
     },
     Fisher {
@@ -65,6 +66,7 @@ impl EdgeTests {
             bh: p.iter().map(|p| benjamini_hochberg(p)).collect(),
             p,
             alpha: options.alpha(),
+            by_bh: options.select_by_bh,
             draws,
         })
     }
@@ -81,7 +83,9 @@ impl EdgeTests {
     /// `None` without a test.
     pub(crate) fn selects(&self, network: usize, edge: usize, weight: f64) -> Option<bool> {
         match self {
-            Self::Empirical { bh, alpha, .. } => Some(bh[network][edge] < *alpha),
+            Self::Empirical { p, bh, alpha, by_bh, .. } => {
+                Some(if *by_bh { bh } else { p }[network][edge] < *alpha)
+            }
             Self::Fisher { threshold } => Some(weight.abs() > *threshold),
             Self::None => None,
         }
@@ -90,8 +94,10 @@ impl EdgeTests {
     /// What the selected edges have in common.
     pub(crate) fn describe(&self) -> String {
         match self {
-            Self::Empirical { alpha, .. } => {
-                format!("with a Benjamini-Hochberg value below {}", compact(*alpha))
+            Self::Empirical { alpha, by_bh, .. } => {
+                let value =
+                    if *by_bh { "a Benjamini-Hochberg value" } else { "an empirical p-value" };
+                format!("with {value} below {}", compact(*alpha))
             }
             Self::Fisher { threshold } => format!("past Fisher's threshold of {threshold:.3}"),
             Self::None => "that are not zero (untested)".to_owned(),

@@ -138,7 +138,7 @@ fn fit_model(
     let refuse = |error: msfax_core::Error| input!("{error}");
     let Some(shared) = options.shared else {
         let rule = match options.factors.unwrap_or_default() {
-            CountRule::Auto => Rule::Auto,
+            CountRule::Auto => Rule::Thorough,
             CountRule::Mreg => Rule::Mreg,
             CountRule::Cng => Rule::Cng,
         };

@@ -55,6 +55,11 @@ pub(super) fn resolve(
         return Ok(rows_by_study(data, &keep));
     };
     unusable(data).for_each(|(row, _)| keep[row] = false);
+    if let Some((_, column)) = unusable(data).last().filter(|_| kept(&keep) == 0) {
+        return Err(input!(
+            "every row lacks its group or a covariate, such as `{column}`. Leave out the covariates that are empty"
+        ));
+    }
     note_dropped(data, keep.len(), &keep, "with no group or a missing covariate");
 
     let (limit, usable) = (options.max_missing.map_or(0.5, |share| share.0), kept(&keep));

@@ -149,9 +149,12 @@ pub(crate) struct Options {
     /// Null data sets for the p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000]
     #[arg(long, value_name = "N", help_heading = "Results")]
     null_draws: Option<Draws>,
-    /// The false-discovery rate of the selected edges, or the level of Fisher's threshold [default: 0.05]
+    /// The level at which edges are selected [default: 0.05]
     #[arg(long, value_name = "X", help_heading = "Results")]
     alpha: Option<Fraction>,
+    /// Select edges by their Benjamini-Hochberg values, not their p-values
+    #[arg(long, help_heading = "Results")]
+    pub(super) select_by_bh: bool,
     /// Bootstrap samples for an interval of each edge [default: 0]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) bootstrap: Option<Draws>,
@@ -185,7 +188,7 @@ impl Options {
     /// A file that repeats this analysis from anywhere. It leaves out `out`, so that a rerun
     /// overwrites nothing unasked.
     pub(crate) fn to_toml(&self) -> Result<String> {
-        let mut absolute = Self { out: None, ..self.clone() };
+        let mut absolute = Self { out: None, no_report: false, ..self.clone() };
         absolute
             .paths()
             .for_each(|path| *path = std::path::absolute(&*path).unwrap_or(path.clone()));
@@ -218,15 +221,15 @@ impl Options {
 
     /// Refuses options that contradict each other or would be ignored. Returns the results' folder.
     pub(crate) fn check(&self) -> Result<&Path> {
+        const MSFAX_ONLY: &[&str] =
+            &["shared", "specific", "factors", "starts", "split", "outcome", "select-by-bh"];
         let given = self.given()?;
         let has = |key: &str| given.contains_key(key);
         let method = self.method.unwrap_or_default();
         let foreign: &[&str] = match method {
             MethodName::Msfax => &["lambda", "lambda2", "penalty"],
-            MethodName::Glasso => &[
-                "shared", "specific", "factors", "starts", "split", "outcome", "lambda2", "penalty",
-            ],
-            MethodName::Jgl => &["shared", "specific", "factors", "starts", "split", "outcome"],
+            MethodName::Glasso => &[MSFAX_ONLY, &["lambda2", "penalty"]].concat(),
+            MethodName::Jgl => MSFAX_ONLY,
         };
         let needs = [
             ("shared", "specific"),

@@ -46,7 +46,7 @@ impl Export {
         let (workbench, variables) =
             (Workbench::new(&plan, cell, &nulls)?, design.variable_names());
 
-        let folder = OutputFolder::open(&self.out)?;
+        let folder = OutputFolder::open(&self.out, "export")?;
         for study in 0..design.study.len() {
             let mut sheet = Sheet::new(
                 &folder.claim(&format!("study-{}.csv", study + 1)),

@@ -4,6 +4,7 @@ mod columns;
 mod delimited;
 mod grid;
 mod number;
+mod oddities;
 mod table;
 mod workbook;
 
@@ -14,7 +15,7 @@ pub(crate) use number::Decimal;
 
 use crate::error::{Result, input};
 use crate::io::files::distinct_names;
-use crate::io::text::{counted, shorten, some_of};
+use crate::io::text::{counted, shorten};
 use crate::limits;
 use columns::Roles;
 use table::Table;
@@ -159,49 +160,8 @@ impl Dataset {
             notes,
             warnings: Vec::new(),
         };
-        dataset.warnings = dataset.oddities();
+        dataset.warnings = oddities::find(&dataset);
         Ok(dataset)
-    }
-
-    fn oddities(&self) -> Vec<String> {
-        let mut found = Vec::new();
-        for variable in &self.variables {
-            let counts_rows =
-                variable.values.windows(2).take(20).all(|pair| pair[1] == pair[0] + 1.0);
-            if counts_rows || variable.name.eq_ignore_ascii_case("id") {
-                found.push(format!("`{}` looks like an id, but is fitted as a variable. If it is one, name it with --id", variable.name));
-            }
-            if let Some(row) =
-                variable.values.iter().position(|value| [-999.0, -9999.0].contains(value))
-            {
-                let (place, value) =
-                    (self.origins.place(row, &variable.name), variable.values[row]);
-                found.push(format!(
-                    "{place}: {value} is read as a number. If it means missing, add --na={value}"
-                ));
-            }
-        }
-        let folded: std::collections::BTreeSet<String> =
-            self.studies.levels.iter().map(|level| level.to_lowercase()).collect();
-        if folded.len() < self.studies.levels.len() {
-            found.push(format!(
-                "groups that differ only in case are kept apart: {}",
-                some_of(&self.studies.levels)
-            ));
-        }
-        let mut seen = std::collections::HashSet::new();
-        if let Some((id, _)) = self
-            .ids
-            .iter()
-            .zip(&self.studies.codes)
-            .find(|row| !row.0.is_empty() && !seen.insert(*row))
-        {
-            found.push(format!(
-                "the id `{}` occurs twice in one study, but rows are treated as independent",
-                shorten(id, 60)
-            ));
-        }
-        found
     }
 }
 

@@ -157,3 +157,19 @@ fn mangled_files_are_read_or_refused_and_never_panic() {
         }
     }
 }
+
+#[test]
+fn slips_in_categories_and_encodings_are_pointed_out() {
+    let warning = |rows: &str| {
+        let request = Request { covariates: vec!["site".into()], ..Request::default() };
+        read_with(format!("a,site\n1,x\n5,x\n{rows}").as_bytes(), request)
+            .unwrap()
+            .warnings
+            .join("")
+    };
+    assert!(warning("3,X.\n4,X.").contains("row 4, column `site`: `X.` is much like `x`"));
+    assert!(warning("3,y").contains("`y` occurs only once"));
+    assert_eq!(warning("3,x+\n4,x+"), "");
+    let flawed = [CLEAN.as_bytes(), b"1,2,\xff3\n"].concat();
+    assert!(read_with(&flawed, Request::default()).unwrap_err().to_string().contains("line 5"));
+}

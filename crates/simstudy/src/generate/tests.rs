@@ -1,7 +1,7 @@
 //! The draws against the moments that they should have.
 
 use faer::Mat;
-use rand::{Rng, RngExt};
+use rand::Rng;
 
 use super::*;
 use crate::checked::{Correlation, Freedom, Skewness};
@@ -15,11 +15,11 @@ fn design(name: &str) -> Design {
 /// Stored results and baselines depend on these, and `rand` promises them only within a version.
 #[test]
 fn the_first_draws_are_pinned() {
-    let mut rng = stream("data", &[101, 1, 0]);
-    assert_eq!(rng.next_u64(), 0);
-    assert!((rng.sample::<f64, _>(rand_distr::StandardNormal) - 0.0).abs() < 1e-12);
+    assert_eq!(stream("data", &[101, 1, 0]).next_u64(), 16_571_995_546_385_945_373);
     let generator = Generator::new(&design("setting-01"), 101);
-    assert!((generator.truth.shared.noise[0] - 0.0).abs() < 1e-12);
+    assert!((generator.truth.shared.noise[0] - 0.234532764933).abs() < 1e-11);
+    let rows = Sample::draw(&generator, 1, false).unwrap().rows(0).unwrap();
+    assert!((rows[(0, 0)] - 1.869661888729).abs() < 1e-11);
 }
 
 #[test]

@@ -175,15 +175,20 @@ pub(crate) fn remove_drafts(folder: &Path) {
 /// this one did not rewrite, so that old and new never mix; other files are left alone.
 pub(crate) struct OutputFolder {
     root: PathBuf,
+    kind: &'static str,
     written: Mutex<BTreeSet<String>>,
     _lock: Lock,
 }
 
 impl OutputFolder {
-    const LIST: &str = ".written";
-
-    pub(crate) fn open(root: &Path) -> Result<Self> {
-        Ok(Self { _lock: Lock::take(root)?, root: root.to_owned(), written: Mutex::default() })
+    /// Each `kind` of command keeps its own list, so that it never removes another's files.
+    pub(crate) fn open(root: &Path, kind: &'static str) -> Result<Self> {
+        Ok(Self {
+            _lock: Lock::take(root)?,
+            root: root.to_owned(),
+            kind,
+            written: Mutex::default(),
+        })
     }
 
     /// The path for `name`, whose parts must be safe names.
@@ -199,9 +204,9 @@ impl OutputFolder {
         write(&self.claim(name), contents)
     }
 
-    /// What the last command wrote there.
-    pub(crate) fn earlier(root: &Path) -> Vec<String> {
-        let list = fs::read_to_string(root.join(Self::LIST)).unwrap_or_default();
+    /// What the last command of this kind wrote there.
+    pub(crate) fn earlier(root: &Path, kind: &str) -> Vec<String> {
+        let list = fs::read_to_string(root.join(format!(".{kind}-files"))).unwrap_or_default();
         list.lines()
             .filter(|name| name.split('/').all(|part| safe_name(part) == part))
             .map(str::to_owned)
@@ -210,10 +215,12 @@ impl OutputFolder {
 
     pub(crate) fn finish(self) -> Result<()> {
         let written = self.written.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        for stale in Self::earlier(&self.root).iter().filter(|name| !written.contains(*name)) {
+        for stale in
+            Self::earlier(&self.root, self.kind).iter().filter(|name| !written.contains(*name))
+        {
             // The user may have moved it already.
             let _ = fs::remove_file(self.root.join(stale));
         }
-        write(&self.root.join(Self::LIST), super::text::join(written, "\n"))
+        write(&self.root.join(format!(".{}-files", self.kind)), super::text::join(written, "\n"))
     }
 }

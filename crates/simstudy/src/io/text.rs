@@ -31,6 +31,21 @@ pub(crate) fn decode(
             () if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
             () => (WINDOWS_1252, 0),
         });
+    let guessed = declared.is_none() && encoding == WINDOWS_1252;
+    // Text in a code page is hardly ever valid UTF-8 by chance, so this is UTF-8 with a flaw.
+    let count =
+        |part: fn(std::str::Utf8Chunk<'_>) -> usize| bytes.utf8_chunks().map(part).sum::<usize>();
+    if guessed
+        && count(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count())
+            > count(|chunk| chunk.invalid().len())
+    {
+        let line =
+            bytes.utf8_chunks().next().map_or(0, |chunk| chunk.valid().matches('\n').count()) + 1;
+        return Err(input!(
+            "{}, line {line}: a character that is not UTF-8, unlike the rest of the file. Retype it",
+            path.display()
+        ));
+    }
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if malformed || text.contains('\0') {
         return Err(input!(
@@ -46,7 +61,7 @@ pub(crate) fn decode(
     } else {
         text.to_owned()
     };
-    Ok(Decoded { text, guessed: declared.is_none() && encoding == WINDOWS_1252 })
+    Ok(Decoded { text, guessed })
 }
 
 /// Reads and decodes a file of at most `limit` bytes.

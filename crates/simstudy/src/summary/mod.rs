@@ -44,7 +44,7 @@ pub(crate) struct Row {
     pub(crate) n_ok: usize,
     /// Replicates without a value: the fit failed, or the metric is undefined.
     pub(crate) n_failed: usize,
-    /// Why the first of those has none.
+    /// One reason: that a metric is undefined if any is, or else that a fit failed.
     pub(crate) reason: String,
     /// In rising order. Not kept in a sweep, which draws no violins.
     pub(crate) values: Vec<f64>,
@@ -145,8 +145,12 @@ impl CellSummary {
                 values.sort_by(f64::total_cmp);
                 let reason = own
                     .iter()
-                    .find_map(|record| record.score(index).err())
+                    .filter_map(|record| {
+                        Some((record.status == Status::Failed, record.score(index).err()?))
+                    })
+                    .min()
                     .unwrap_or_default()
+                    .1
                     .to_owned();
                 let (n_ok, n_failed) = (values.len(), own.len() - values.len());
                 rows.push(Row {

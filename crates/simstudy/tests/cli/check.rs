@@ -37,9 +37,6 @@ fn a_changed_split_or_penalty_moves_the_medians_beyond_tolerance() {
         desk.write("results/baseline.csv", desk.read("results/baseline.csv").replace(option, ""));
         desk.write("settings/small.toml", SMALL);
         assert!(!desk.exits(1, CHECK).says("beyond its tolerance").stdout.contains("changed"));
-        if method == "glasso" {
-            desk.exits(1, &format!("{CHECK} --seed 7")).says("beyond its tolerance");
-        }
     }
 }
 
@@ -80,4 +77,11 @@ fn blessing_one_setting_keeps_the_others() {
     desk.ok(CHECK);
     desk.write("results/baseline.csv", "setting,median\nsmall,1\n");
     desk.exits(2, CHECK).says("baseline.csv");
+}
+
+#[test]
+fn a_large_change_fails_at_the_monte_carlo_tolerance_too() {
+    let desk = blessed();
+    desk.write("settings/small.toml", format!("{SMALL}[[method]]\nname = 'glasso'\nlambda = 0.2"));
+    desk.exits(1, &format!("{CHECK} --seed 7")).says("beyond its tolerance");
 }

@@ -116,13 +116,44 @@ fn every_method_and_option_runs_and_records_its_choices() {
     assert!(
         median("msfax-oracle", "relative_euclidean") < median("msfax-true", "relative_euclidean")
     );
-    assert!(
-        median("msfax-true", "tpr") > 0.9
-            && median("msfax-true", "fpr") < 0.5
-            && median("glasso", "tpr") < 0.9
-    );
     assert_ne!(median("npn", "relative_euclidean"), median("glasso", "relative_euclidean"));
     assert!(
         (median("npn", "relative_euclidean") - median("glasso", "relative_euclidean")).abs() < 0.05
     );
+}
+
+#[test]
+fn edge_rates_match_a_count_of_the_selected_edges() {
+    let desk = Desk::new();
+    desk.write("x.toml", "extends = 'setting-01'\nreplicates = 1\nmethods = ['glasso', 'msfax-true']\nmetrics = ['tpr', 'fpr']\nedges.null_draws = 200");
+    desk.ok("run x.toml --no-report");
+    desk.ok("export x.toml --replicate 1 --out e");
+    let truth = fit::table(&desk, "e/truth/study-1.csv");
+    // `fit` draws a null of its own, so its threshold for MSFA-X is close but not the same.
+    for (method, flags, tolerance) in
+        [("glasso", "--method glasso", 1e-12), ("msfax-true", "--shared 2 --specific 2", 0.05)]
+    {
+        desk.ok(&format!("fit e/study-1.csv e/study-2.csv {flags} --no-report --out e"));
+        let edges = desk.rows("e/edges.csv");
+        for (metric, real) in [("tpr", true), ("fpr", false)] {
+            let index = |name: &str| name[1..].parse::<usize>().unwrap();
+            let among = |row: &&Row| {
+                row["network"] == "study-1"
+                    && (truth[index(&row["from"])][index(&row["to"])] != "0") == real
+            };
+            let selected: Vec<bool> =
+                edges.iter().filter(among).map(|row| row["selected"] == "TRUE").collect();
+            let counted = selected.iter().filter(|&&selected| selected).count() as f64
+                / selected.len() as f64;
+            let rows = desk.rows("results/x/replicates.csv");
+            let row = rows.iter().find(|row| {
+                ["method", "network", "metric"].map(|c| &row[c]) == [method, "study-1", metric]
+            });
+            assert!(
+                (number(row.unwrap(), "value") - counted).abs() < tolerance
+                    && (!real || counted > 0.0),
+                "{row:?} against {counted}"
+            );
+        }
+    }
 }

@@ -265,7 +265,9 @@ fn describe(analysis: &Analysis, stems: &[String]) -> Value {
         }),
     };
     let tested = match analysis.tests {
-        EdgeTests::Empirical { alpha, draws, .. } => json!({"alpha": alpha, "null_draws": draws}),
+        EdgeTests::Empirical { alpha, by_bh, draws, .. } => {
+            json!({"alpha": alpha, "select_by_bh": by_bh, "null_draws": draws})
+        }
         EdgeTests::Fisher { threshold } => json!({"threshold": threshold}),
         EdgeTests::None => json!({}),
     };

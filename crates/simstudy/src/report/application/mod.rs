@@ -56,7 +56,8 @@ pub(crate) fn check_inputs_are_safe(
     saved: Option<&Path>,
     out: &Path,
 ) -> Result<()> {
-    let ours = files::NAMES.iter().map(|&name| name.to_owned()).chain(OutputFolder::earlier(out));
+    let ours =
+        files::NAMES.iter().map(|&name| name.to_owned()).chain(OutputFolder::earlier(out, "fit"));
     let targets: Vec<_> = ours.filter_map(|name| out.join(name).canonicalize().ok()).collect();
     let at_risk = |input: &&Path| {
         input
@@ -64,7 +65,7 @@ pub(crate) fn check_inputs_are_safe(
             .is_ok_and(|input| targets.iter().any(|target| input.starts_with(target)))
     };
     // An options file that we wrote may be rewritten, but not one of the user's own.
-    let is_ours = OutputFolder::earlier(out).iter().any(|name| name == "options.toml");
+    let is_ours = OutputFolder::earlier(out, "fit").iter().any(|name| name == "options.toml");
     match options
         .files
         .iter()
@@ -83,7 +84,7 @@ pub(crate) fn check_inputs_are_safe(
 }
 
 pub(crate) fn write(analysis: &Analysis, options: &Options, out: &Path) -> Result<()> {
-    let folder = OutputFolder::open(out)?;
+    let folder = OutputFolder::open(out, "fit")?;
     let (data, page) = rayon::join(
         || files::write(analysis, options, &folder),
         || if options.no_report { Ok(()) } else { write_page(analysis, &folder) },
@@ -109,7 +110,8 @@ fn write_page(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
         }
         h2 { "Networks" }
         (figures::networks(analysis, folder)?)
-        (tables::strongest_edges(analysis).html())
+        @let strongest = tables::strongest_edges(analysis);
+        @if !strongest.rows.is_empty() { (strongest.html()) }
         h2 { "Hubs" }
         (figures::hubs(analysis, folder)?)
         @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.regressions.is_empty()) {

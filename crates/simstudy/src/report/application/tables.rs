@@ -66,7 +66,7 @@ pub(super) fn candidates(factors: &FactorResults) -> Table {
             behind,
         ]);
     }
-    table.with_note("* Stopped early, as too far behind to win. Counts that could not win at all were not fitted.")
+    table.with_note("* Stopped early, as too far behind to win.")
 }
 
 pub(super) fn strongest_edges(analysis: &Analysis) -> Table {

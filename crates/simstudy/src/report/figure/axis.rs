@@ -61,9 +61,11 @@ impl Scale {
                 .map(|value| (self.at(value), label(value).replace('-', "−")))
                 .collect::<Vec<_>>()
         };
-        Some(with_spacing(spacing))
-            .filter(|ticks| ticks.len() > 1)
-            .unwrap_or_else(|| with_spacing(0.45 * spacing))
+        [1.0, 0.7]
+            .into_iter()
+            .map(|share| with_spacing(share * spacing))
+            .find(|ticks| ticks.len() > 1)
+            .unwrap_or_else(|| with_spacing(0.48 * spacing))
     }
 
     /// As a vertical axis on the left of `area`, with grid lines across it.

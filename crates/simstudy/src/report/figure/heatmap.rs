@@ -11,12 +11,14 @@ pub(crate) struct Row {
     pub(crate) matrices: Vec<Option<Mat<f64>>>,
 }
 
-/// Square matrices over the variables, in a grid.
+/// Square matrices over the variables, in a grid. The first row sets the scale, unless it is all 0.
 pub(crate) fn grid(title: &str, scale_title: &str, columns: &[String], rows: &[Row]) -> Scene {
     const GAP: f64 = 26.0;
     let mut scene = Scene::titled(title);
     let matrices = || rows.iter().flat_map(|row| &row.matrices).flatten();
-    let limit = matrices().map(Mat::norm_max).fold(0.0, f64::max);
+    let largest = matrices().map(Mat::norm_max).fold(0.0, f64::max);
+    let first = rows.iter().take(1).flat_map(|row| &row.matrices).flatten().map(Mat::norm_max);
+    let limit = first.filter(|&size| size > 0.0).reduce(f64::max).unwrap_or(largest);
     let header = scene.band(56.0);
     let step = ((header.width() - 60.0) / columns.len() as f64).min(520.0).floor();
     let left = (header.centre().0 + 35.0 - step * columns.len() as f64 / 2.0).floor();
@@ -50,6 +52,12 @@ pub(crate) fn grid(title: &str, scale_title: &str, columns: &[String], rows: &[R
     scene.footnote(&format!(
         "In each square, variables 1 to {variables} run from left to right and from top to bottom."
     ));
+    if largest > 1.05 * limit {
+        scene.footnote(&format!(
+            "Entries beyond the scale, which reach {} in size, have the colour of its end.",
+            significant(largest)
+        ));
+    }
     scene
 }
 

@@ -6,6 +6,9 @@
 use super::scene::{Align, Colour, Point, Scene, Style};
 use crate::report::table::significant;
 
+/// The width of the heaviest edge.
+const WIDEST: f64 = 13.0;
+
 pub(crate) struct Node<'a> {
     pub(crate) label: &'a str,
     /// Its place among the classes.
@@ -23,7 +26,6 @@ pub(crate) struct Ring<'a> {
 impl Ring<'_> {
     /// `edges` holds two places on the ring and a weight, the strongest first.
     pub(crate) fn draw(&self, title: &str, edges: &[(usize, usize, f64)], note: &str) -> Scene {
-        const WIDEST: f64 = 13.0;
         let mut scene = Scene::titled(title);
         scene.series_legend(self.classes);
         let per_side = self.nodes.len().div_ceil(2);
@@ -57,12 +59,18 @@ impl Ring<'_> {
                 if index < per_side { (26.0, Align::Start) } else { (-26.0, Align::End) };
             scene.text((x + offset, y), node.label, Style::SMALL.aligned(align), label_room);
         }
+        if !edges.is_empty() {
+            self.draw_key(&mut scene);
+        }
+        scene.footnote(note);
+        scene
+    }
+
+    fn draw_key(&self, scene: &mut Scene) {
         let key = scene.band(60.0);
         let y = key.centre().1;
         scene.text((key.left, y), "Partial correlation", Style::LABEL.aligned(Align::Start), 340.0);
-        for (index, share) in
-            [1.0, 0.5, -0.5, -1.0_f64].into_iter().enumerate().filter(|_| self.heaviest > 0.0)
-        {
+        for (index, share) in [1.0, 0.5, -0.5, -1.0_f64].into_iter().enumerate() {
             let x = key.left + 370.0 + 290.0 * index as f64;
             scene.line(
                 [(x, y), (x + 80.0, y)],
@@ -76,8 +84,6 @@ impl Ring<'_> {
                 180.0,
             );
         }
-        scene.footnote(note);
-        scene
     }
 }
 

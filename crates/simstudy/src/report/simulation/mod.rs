@@ -26,7 +26,7 @@ const PAGE_ROWS: usize = 3000;
 /// Writes `REPORTS/SETTING/`.
 pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {
     let run = &summary.manifest;
-    let folder = OutputFolder::open(&reports.join(safe_name(&run.setting)))?;
+    let folder = OutputFolder::open(&reports.join(safe_name(&run.setting)), "report")?;
     let show = |table: super::Table, name: &str| {
         if table.rows.is_empty() {
             return Ok(html! {});
@@ -50,7 +50,7 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {
         }
         h2 { "Methods" }
         (show(tables::methods(summary), "methods")?)
-        (show(tables::paired(summary), "paired")?)
+        (show(tables::paired(summary), "differences")?)
         (show(tables::count_frequencies(&[summary]), "factor-frequencies")?)
         (show(tables::couplings(summary), "lambda2")?)
         h2 { "Design" }

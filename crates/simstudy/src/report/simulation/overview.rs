@@ -20,7 +20,7 @@ const MOST_SETTINGS: usize = 20;
 
 /// Writes `REPORTS/index.html` and its tables and figures. Sweeps are only linked.
 pub(crate) fn write_overview(summaries: &[Summary], reports: &Path) -> Result<()> {
-    let folder = OutputFolder::open(reports)?;
+    let folder = OutputFolder::open(reports, "overview")?;
     let all: Vec<&Summary> = summaries.iter().collect();
     let plain: Vec<&Summary> =
         summaries.iter().filter(|summary| summary.manifest.sweep.keys.is_empty()).collect();
