@@ -5,7 +5,7 @@ use std::path::Path;
 use faer::MatRef;
 
 use super::files::Draft;
-use super::text::{compact, defuse};
+use super::text::defuse;
 use crate::error::Result;
 
 /// One cell of a table that we write.
@@ -47,7 +47,11 @@ impl Sheet {
                     self.line += &format!("\"{}\"", defuse(text).replace('"', "\"\""));
                 }
                 Field::Text(text) => self.line += &defuse(text),
-                Field::Number(value) => self.line.extend(value.map(compact)),
+                // Several times faster than `format!`, which matters for millions of edges.
+                Field::Number(Some(value)) => {
+                    self.line += zmij::Buffer::new().format(value + 0.0).trim_end_matches(".0")
+                }
+                Field::Number(None) => {}
                 Field::Count(value) => self.line.extend(value.map(|count| count.to_string())),
             }
             self.line.push(',');

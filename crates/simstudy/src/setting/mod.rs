@@ -63,7 +63,7 @@ impl Setting {
             let swept = sweep::apply(&document, &axes, &values)?;
             let file: SettingFile = swept.read("", &[])?;
             let design = Design::resolve(&file, &swept)?;
-            if cells.is_empty() {
+            if cells.is_empty() && sweep.cell_count() > 1 {
                 let bytes =
                     100.0 * (design.listed_numbers() + 100) as f64 * sweep.cell_count() as f64;
                 crate::limits::check_memory(

@@ -90,8 +90,9 @@ impl Ring<'_> {
 /// Bent towards the centre, so that edges between neighbours do not lie along the ring.
 fn arc(from: Point, to: Point, centre: Point) -> Vec<Point> {
     const STEPS: u32 = 16;
+    let bend = (0.1 + (to.0 - from.0).hypot(to.1 - from.1) / 700.0).min(0.8);
     let along = |a: f64, b: f64, c: f64, t: f64| {
-        let control = a.midpoint(b) + 0.35 * (c - a.midpoint(b));
+        let control = a.midpoint(b) + bend * (c - a.midpoint(b));
         (1.0 - t).powi(2) * a + 2.0 * t * (1.0 - t) * control + t * t * b
     };
     let steps = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS));
