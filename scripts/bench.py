@@ -67,7 +67,9 @@ def show(seconds: float) -> str:
 
 
 def row(work: str, own: str, other: str, ratio: str, target: str, met: bool) -> None:
-    print(f"| {work} | {own} | {other} | {ratio} | {target} | {'yes' if met else 'NO'} |", flush=True)
+    print(
+        f"| {work} | {own} | {other} | {ratio} | {target} | {'yes' if met else 'NO'} |", flush=True
+    )
 
 
 def save_covariance(table: Path, name: str) -> tuple[int, Path]:

@@ -11,7 +11,7 @@ use crate::{Error, FactorCounts, FitOptions, Model, Study};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stop {
-    /// The gain per step fell below the tolerance.
+    /// The gain per step fell below the tolerance, or below rounding error.
     Converged,
     /// The iteration limit came first.
     IterationLimit,

@@ -1,9 +1,11 @@
 //! The noise split, and the partial-correlation networks that follow from it.
 
 use faer::{Mat, MatRef, Side};
+use rayon::prelude::*;
 
 use crate::error::{expect_size, expect_value};
 use crate::model::check_factor_form;
+use crate::solver::PARALLEL_VARIABLES;
 use crate::{Error, Model};
 
 /// How much of each variable's noise is shared: γᵢ = fractionᵢ · minₛ ψᵢₛ, and ηᵢₛ = ψᵢₛ − γᵢ.
@@ -82,14 +84,18 @@ impl Model {
     /// As [`Model::shared_noise`] and [`factor_network`].
     pub fn networks(&self, split: &NoiseSplit) -> Result<Networks, Error> {
         let shared_noise = self.shared_noise(split)?;
-        let studies = self.specific.iter().zip(&self.uniquenesses).map(|(loadings, total)| {
-            let own: Vec<f64> = total.iter().zip(&shared_noise).map(|(t, s)| t - s).collect();
-            factor_network(loadings.as_ref(), &own)
-        });
-        Ok(Networks {
-            studies: studies.collect::<Result<_, _>>()?,
-            shared: factor_network(self.shared.as_ref(), &shared_noise)?,
-        })
+        let study = |s: usize| {
+            let own: Vec<f64> =
+                self.uniquenesses[s].iter().zip(&shared_noise).map(|(t, s)| t - s).collect();
+            factor_network(self.specific[s].as_ref(), &own)
+        };
+        let shared = || factor_network(self.shared.as_ref(), &shared_noise);
+        let (shared, studies) = if self.variables() < PARALLEL_VARIABLES {
+            (shared(), (0..self.specific.len()).map(study).collect::<Result<_, _>>())
+        } else {
+            rayon::join(shared, || (0..self.specific.len()).into_par_iter().map(study).collect())
+        };
+        Ok(Networks { shared: shared?, studies: studies? })
     }
 
     /// The least and the greatest weight of each edge as the split moves over 0.1, 0.15, …, 0.9.

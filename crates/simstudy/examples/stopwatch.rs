@@ -11,8 +11,9 @@ use std::time::Instant;
 use glasso_baseline::{Covariance, Options, glasso};
 use msfax_core::faer::Mat;
 use msfax_core::{FactorCounts, FitOptions, NoiseSplit, Study, fit};
+use rayon::prelude::*;
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
+type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
 fn read(path: &str) -> Result<Mat<f64>> {
     let values: Vec<f64> =
@@ -32,7 +33,12 @@ fn time<T>(work: impl Fn() -> Result<T>) -> Result<T> {
     Ok(result)
 }
 
+/// On the pool, as `simstudy` works, so that no step waits for a thread to wake.
 fn main() -> Result<()> {
+    rayon::scope(|_| measure())
+}
+
+fn measure() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match &arguments[..] {
         [method, tolerance, path] if method == "glasso" => {
@@ -59,9 +65,13 @@ fn main() -> Result<()> {
                 studies.as_chunks().0.iter().map(parse).collect::<Result<_>>()?;
             let counts = FactorCounts::new(shared.parse()?, specific);
             let (loglik, _) = time(|| {
-                let studies = inputs.iter().map(|(matrix, n)| Ok(Study::new(matrix.as_ref(), *n)?));
-                let fitted =
-                    fit(&studies.collect::<Result<Vec<_>>>()?, &counts, &FitOptions::default())?;
+                // In parallel, as `simstudy` builds them.
+                let studies = inputs.par_iter().map(|(matrix, n)| Study::new(matrix.as_ref(), *n));
+                let fitted = fit(
+                    &studies.collect::<std::result::Result<Vec<_>, _>>()?,
+                    &counts,
+                    &FitOptions::default(),
+                )?;
                 Ok((fitted.loglik, fitted.model.networks(&NoiseSplit::default())?))
             })?;
             println!("{loglik}");

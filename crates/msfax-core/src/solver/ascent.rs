@@ -15,6 +15,9 @@ const PATIENCE: f64 = 40.0;
 /// … and it is at least this far behind, in log-likelihood.
 const LEAST_LAG: f64 = 10.0;
 
+/// A predicted gain in log-likelihood that is not worth a warning when rounding hides it.
+const UNRESOLVED_GAIN: f64 = 1e-4;
+
 /// Where an ascent ended.
 #[derive(Debug, Clone)]
 pub(crate) struct Ascent {
@@ -80,7 +83,12 @@ impl Climber<'_> {
                 } else if self.newton.reset() || self.iterations >= self.limit {
                     continue;
                 }
-                return if slope < 10.0 * negligible { Stop::Converged } else { Stop::Stalled };
+                // Only rounding can make a plain ECM step fail, and it is largest near the floor.
+                return if slope.abs() < UNRESOLVED_GAIN.max(negligible) {
+                    Stop::Converged
+                } else {
+                    Stop::Stalled
+                };
             }
             let gain = self.current.loglik - before;
             quiet_moves = if slope.max(gain) < negligible { quiet_moves + 1 } else { 0 };

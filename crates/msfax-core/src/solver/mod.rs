@@ -18,7 +18,7 @@ pub(crate) use product::Packed;
 use crate::{Error, Study};
 
 /// Below this many variables, handing work to another thread costs more than it saves.
-const PARALLEL_VARIABLES: usize = 200;
+pub(crate) const PARALLEL_VARIABLES: usize = 200;
 
 /// Applies `work` to each study and its index, in parallel if the studies are large.
 pub(crate) fn map_studies<T: Send>(

@@ -9,9 +9,9 @@ pub(crate) use baseline::{Baseline, Entry, Key};
 use crate::metric::{self, Better};
 use crate::summary::{mcse_freedom, t_quantile};
 
-/// What other vector instructions can do to a median. They can change the step at which a solver
-/// stops, so this is the solvers' accuracy and not that of a single operation.
-const ROUNDING: f64 = 1e-5;
+/// What other vector instructions can do to a median. That is about 1e-12, but now and then they
+/// change the step at which a solver stops.
+const ROUNDING: f64 = 1e-6;
 /// The chance that a sound run with other seeds fails the check, over all its medians.
 const FALSE_ALARM: f64 = 0.01;
 

@@ -50,7 +50,7 @@ impl Check {
         let summaries = run::complete(plans, &self.flags)?;
         summaries.iter().for_each(output::warn);
         if let Some(folder) = self.flags.reports.folder() {
-            output::write_reports(&summaries, folder, summaries.len() > 1)?;
+            output::write_reports(&summaries, &self.flags.out, folder, summaries.len() > 1)?;
         }
         let new: Vec<Entry> = summaries.iter().flat_map(Entry::all_of).collect();
         // A method that the setting has lost is missing; one that --methods leaves out is not.
@@ -159,7 +159,7 @@ fn table(comparison: &Comparison) -> Table {
         let place =
             [&key.setting, &key.cell, &key.method, &key.network, &key.metric].map(Cell::text);
         let values =
-            [finding.old, finding.new, finding.tolerance].map(|value| Cell::number(value, 6));
+            [finding.old, finding.new, finding.tolerance].map(|value| Cell::number(value, 7));
         let verdict = if finding.problems.is_empty() {
             "ok".to_owned()
         } else {

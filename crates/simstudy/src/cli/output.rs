@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::io::console;
 use crate::report::simulation;
-use crate::store::{Manifest, Store};
+use crate::store::{Manifest, Shard, Store};
 use crate::summary::{Summary, Tables};
 
 /// Longer tables are cut on the terminal.
@@ -22,24 +22,50 @@ pub(super) fn finish(store: &Store, manifest: Manifest) -> Result<Summary> {
     Ok(summary)
 }
 
-/// A page for each setting, and one across them if `overview`.
-pub(super) fn write_reports(summaries: &[Summary], folder: &Path, overview: bool) -> Result<()> {
-    let (each, across) = rayon::join(
-        || {
-            summaries
-                .par_iter()
-                .with_max_len(1)
-                .try_for_each(|summary| simulation::write_setting(summary, folder))
-        },
-        || if overview { simulation::write_overview(summaries, folder) } else { Ok(()) },
-    );
-    each.and(across)?;
-    let page = match summaries {
-        [only] if !overview => folder.join(crate::io::files::safe_name(&only.manifest.setting)),
-        _ => folder.to_owned(),
+/// Writes each setting's page. The page across settings is written if `across` asks for it or if
+/// there is one already, and keeps the other settings in `out` that have pages.
+pub(super) fn write_reports(
+    summaries: &[Summary],
+    out: &Path,
+    folder: &Path,
+    across: bool,
+) -> Result<()> {
+    let overview = || {
+        if !across && !simulation::has_overview(folder) {
+            return Ok(());
+        }
+        let is_other = |run: &Manifest| {
+            summaries.iter().all(|summary| summary.manifest.setting != run.setting)
+                && run.shard == Shard::WHOLE
+                && simulation::page_of(&run.setting, folder).exists()
+        };
+        // One that cannot be read is another run's concern, and `report` will name it.
+        let load = |store: Store| {
+            Summary::load(&store, store.finished().ok()?.filter(is_other)?, None).ok()
+        };
+        let others: Vec<Summary> = Store::find_all(out)?.into_iter().filter_map(load).collect();
+        let mut all: Vec<&Summary> = summaries.iter().chain(&others).collect();
+        all.sort_by_key(|summary| &summary.manifest.setting);
+        simulation::write_overview(&all, folder)
     };
-    console::tell(&format!("report: {}", page.join("index.html").display()));
-    Ok(())
+    let pages = || {
+        summaries
+            .par_iter()
+            .with_max_len(1)
+            .try_for_each(|summary| simulation::write_setting(summary, folder))
+    };
+    let (pages, overview) = rayon::join(pages, overview);
+    let shown = match summaries {
+        [only] if !across => {
+            // Runs of different settings may share a reports folder, and meet here.
+            overview.unwrap_or_else(|error| {
+                console::warn(&format!("the page across settings is out of date: {error}"))
+            });
+            simulation::page_of(&only.manifest.setting, folder)
+        }
+        _ => overview.map(|()| folder.join("index.html"))?,
+    };
+    pages.map(|()| console::tell(&format!("report: {}", shown.display())))
 }
 
 pub(super) fn warn(summary: &Summary) {
@@ -49,10 +75,10 @@ pub(super) fn warn(summary: &Summary) {
 }
 
 /// Prints each setting's table and warnings, then writes the reports if there is a folder for them.
-pub(super) fn show(summaries: &[Summary], reports: Option<&Path>) -> Result<()> {
+pub(super) fn show(summaries: &[Summary], out: &Path, reports: Option<&Path>) -> Result<()> {
     for summary in summaries {
         console::print(&simulation::medians(summary).first(PRINTED_ROWS, "summary.csv").text())?;
         warn(summary);
     }
-    reports.map_or(Ok(()), |folder| write_reports(summaries, folder, summaries.len() > 1))
+    reports.map_or(Ok(()), |folder| write_reports(summaries, out, folder, summaries.len() > 1))
 }

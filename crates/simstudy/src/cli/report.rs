@@ -39,7 +39,7 @@ impl Report {
         if summaries.is_empty() {
             return Err(input!("{} holds no whole, finished run to report", self.out.display()));
         }
-        output::show(&summaries, None)?;
-        output::write_reports(&summaries, &self.reports, true)
+        output::show(&summaries, &self.out, None)?;
+        output::write_reports(&summaries, &self.out, &self.reports, true)
     }
 }

@@ -36,7 +36,7 @@ impl Run {
             &self.flags,
         )?;
         if shard == Shard::WHOLE {
-            return output::show(&summaries, self.flags.reports.folder());
+            return output::show(&summaries, &self.flags.out, self.flags.reports.folder());
         }
         // A table of part of the replicates would only mislead.
         summaries.iter().for_each(output::warn);

@@ -3,6 +3,7 @@
 use faer::Mat;
 use msfax_core::{CovarianceAccumulator, Error, FactorCounts, NoiseSplit, Study, preprocess};
 use rand::RngExt;
+use rayon::prelude::*;
 
 use super::{Generator, stream};
 
@@ -20,17 +21,18 @@ impl<'a> Sample<'a> {
         replicate: usize,
         nonparanormal: bool,
     ) -> Result<Self, Error> {
-        let mut sample = Self { generator, replicate, nonparanormal, studies: Vec::new() };
-        for s in 0..generator.rows.len() {
-            sample.studies.push(if nonparanormal {
-                Study::from_rows(sample.rows(s)?.as_ref())?
-            } else {
-                let mut accumulator = CovarianceAccumulator::new(generator.variables());
-                generator.draw(replicate, s, |block| accumulator.add(block))?;
-                accumulator.finish()?
-            });
-        }
-        Ok(sample)
+        let sample = Self { generator, replicate, nonparanormal, studies: Vec::new() };
+        let study = |s: usize| {
+            if nonparanormal {
+                return Study::from_rows(sample.rows(s)?.as_ref());
+            }
+            let mut accumulator = CovarianceAccumulator::new(generator.variables());
+            generator.draw(replicate, s, |block| accumulator.add(block))?;
+            accumulator.finish()
+        };
+        // A thread with no replicate of its own takes a study.
+        let studies: Vec<_> = (0..generator.rows.len()).into_par_iter().map(study).collect();
+        Ok(Self { studies: studies.into_iter().collect::<Result<_, _>>()?, ..sample })
     }
 
     /// Each study's covariance matrix and sample size.

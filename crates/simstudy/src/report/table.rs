@@ -171,7 +171,7 @@ impl Table {
             + "\n"
     }
 
-    /// Needs booktabs, and longtable if it is longer than a page.
+    /// Its first line names the packages that it needs.
     fn latex(&self) -> String {
         let columns: String =
             self.right_aligned().into_iter().map(|right| if right { 'r' } else { 'l' }).collect();
@@ -188,16 +188,18 @@ impl Table {
                 "% Needs booktabs and longtable.\n{{\\small\n\\begin{{longtable}}{{{columns}}}\n{head}\n{body}\n\\bottomrule\n\\end{{longtable}}}}\n"
             );
         }
-        let size = if self.aligned(str::to_owned)[0].concat().width() > 80 {
-            "\\scriptsize\\setlength{\\tabcolsep}{3pt}"
-        } else {
-            "\\small"
-        };
         let tabular = format!(
             "\\begin{{tabular}}{{{columns}}}\n{header}\n{body}\n\\bottomrule\n\\end{{tabular}}"
         );
+        let (packages, sized) = match self.aligned(str::to_owned)[0].concat().width() {
+            ..=80 => ("booktabs", format!("\\small\n{tabular}")),
+            81..=125 => {
+                ("booktabs", format!("\\scriptsize\\setlength{{\\tabcolsep}}{{3pt}}\n{tabular}"))
+            }
+            _ => ("booktabs and graphicx", format!("\\resizebox{{\\linewidth}}{{!}}{{{tabular}}}")),
+        };
         format!(
-            "% Needs booktabs.\n\\begin{{table}}\n\\centering{size}\n{caption}\n{tabular}\n\\end{{table}}\n"
+            "% Needs {packages}.\n\\begin{{table}}\n\\centering\n{caption}\n{sized}\n\\end{{table}}\n"
         )
     }
 

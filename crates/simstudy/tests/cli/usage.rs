@@ -130,3 +130,14 @@ fn work_too_large_for_the_memory_limit_is_refused() {
     assert!(!desk.path("results").exists());
     limited(0, "small");
 }
+
+#[test]
+fn the_page_across_settings_keeps_the_others_and_follows_a_later_run() {
+    let desk = Desk::new();
+    desk.write("a.toml", SMALL);
+    desk.write("b.toml", SMALL);
+    desk.ok("run a.toml b.toml");
+    desk.ok("run small");
+    let page = desk.read("reports/index.html");
+    assert!(["a", "b", "small"].iter().all(|name| page.contains(&format!("\"{name}/index.html"))));
+}

@@ -7,11 +7,11 @@ mod sweep;
 mod tables;
 mod warnings;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use maud::html;
 
-pub(crate) use overview::write_overview;
+pub(crate) use overview::{has_overview, write_overview};
 pub(crate) use tables::medians;
 pub(crate) use warnings::warnings;
 
@@ -22,6 +22,10 @@ use crate::summary::Summary;
 
 /// Longer tables are cut in a page; their files are whole.
 const PAGE_ROWS: usize = 3000;
+
+pub(crate) fn page_of(setting: &str, reports: &Path) -> PathBuf {
+    reports.join(safe_name(setting)).join("index.html")
+}
 
 /// Writes `REPORTS/SETTING/`.
 pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {

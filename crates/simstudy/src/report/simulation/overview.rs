@@ -18,12 +18,19 @@ use crate::summary::Summary;
 
 const MOST_SETTINGS: usize = 20;
 
+pub(crate) fn has_overview(reports: &Path) -> bool {
+    !OutputFolder::earlier(reports, "overview").is_empty()
+}
+
 /// Writes `REPORTS/index.html` and its tables and figures. Sweeps are only linked.
-pub(crate) fn write_overview(summaries: &[Summary], reports: &Path) -> Result<()> {
+pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path) -> Result<()> {
     let folder = OutputFolder::open(reports, "overview")?;
-    let all: Vec<&Summary> = summaries.iter().collect();
-    let plain: Vec<&Summary> =
-        summaries.iter().filter(|summary| summary.manifest.sweep.keys.is_empty()).collect();
+
+    let plain: Vec<&Summary> = summaries
+        .iter()
+        .copied()
+        .filter(|summary| summary.manifest.sweep.keys.is_empty())
+        .collect();
     let metrics = distinct(
         plain.iter().flat_map(|summary| summary.manifest.metrics.iter().map(String::as_str)),
     );
@@ -42,14 +49,15 @@ pub(crate) fn write_overview(summaries: &[Summary], reports: &Path) -> Result<()
                 li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
             }
         }
-        (show(tables::design(&all), "design")?)
-        h2 { "Accuracy" }
+        (show(tables::design(summaries), "design")?)
+        @if !plain.is_empty() { h2 { "Accuracy" } }
         (save_each(&folder, &metrics, |metric| violins(&plain, metric))?)
         @for metric in &metrics {
             (show(tables::across_settings(&plain, metric), &safe_name(metric))?)
         }
-        h2 { "Numbers of factors" }
-        (show(tables::correct_counts(&plain), "factor-counts")?)
+        @let correct = tables::correct_counts(&plain);
+        @if !correct.rows.is_empty() { h2 { "Numbers of factors" } }
+        (show(correct, "factor-counts")?)
         (show(tables::count_frequencies(&plain), "factor-frequencies")?)
     };
     folder.write(
