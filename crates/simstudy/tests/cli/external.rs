@@ -70,9 +70,10 @@ fn crashes_time_outs_and_malformed_output_are_recorded_with_standard_error() {
     }
 }
 
+/// Gone, or a zombie that nothing has reaped.
 fn has_ended(process: &str) -> bool {
-    let state = Command::new("ps").args(["-o", "stat=", "-p", process]).output().unwrap().stdout;
-    state.is_empty() || state.starts_with(b"Z")
+    std::fs::read_to_string(format!("/proc/{process}/stat"))
+        .map_or(true, |stat| stat.contains(") Z "))
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The command, run as a user runs it.
 
 mod check;
-#[cfg(unix)]
+#[cfg(target_os = "linux")]
 mod external;
 mod fit;
 mod names;
