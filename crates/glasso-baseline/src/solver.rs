@@ -50,11 +50,15 @@ impl Solution {
 
     /// n(tr(SΘ) − log|Θ|) + E(log n + 4γ log p): the BIC for γ = 0, and the extended BIC above.
     pub(crate) fn criterion(&self, data: &Covariance, gamma: f64) -> f64 {
-        let (n, p) = (data.rows as f64, data.matrix.ncols());
-        let trace: f64 =
-            (0..p).map(|j| data.matrix.col(j).transpose() * self.precision.col(j)).sum();
-        n * (trace - self.log_determinant)
-            + self.edges() as f64 * (n.ln() + 4.0 * gamma * (p as f64).ln())
+        let (n, p) = (data.rows as f64, data.matrix.ncols() as f64);
+        self.misfit(data) + self.edges() as f64 * (n.ln() + 4.0 * gamma * p.ln())
+    }
+
+    /// n(tr(SΘ) − log|Θ|).
+    pub(crate) fn misfit(&self, data: &Covariance) -> f64 {
+        let columns = data.matrix.col_iter().zip(self.precision.col_iter());
+        let trace: f64 = columns.map(|(s, theta)| s.transpose() * theta).sum();
+        data.rows as f64 * (trace - self.log_determinant)
     }
 }
 

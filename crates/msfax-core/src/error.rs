@@ -51,6 +51,8 @@ pub enum Error {
         "{0} broke down numerically; look for nearly collinear variables, or use fewer factors"
     )]
     Numerical(&'static str),
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 pub(crate) fn expect_size(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {

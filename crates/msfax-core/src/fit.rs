@@ -120,3 +120,17 @@ pub fn fit(studies: &[Study], counts: &FactorCounts, options: &FitOptions) -> Re
     let ascent = solver::ascend(studies, &start, options, None)?;
     Fit::new(studies, ascent, options).restart(studies, options)
 }
+
+/// Fits the counts of `earlier`, from that model and from the start of [`fit()`], and keeps the
+/// better. A refit to resampled rows then cannot fall to an optimum that the first fit had passed.
+///
+/// # Errors
+/// As [`fit()`], or if `earlier` has other variables or studies.
+pub fn refit(studies: &[Study], earlier: &Model, options: &FitOptions) -> Result<Fit, Error> {
+    expect_size("variables of the earlier model", common_variables(studies)?, earlier.variables())?;
+    let fresh = fit(studies, &earlier.counts(), options)?;
+    let rival = solver::ascend(studies, earlier, options, None)?;
+    let start_logliks = [&fresh.start_logliks[..], &[rival.loglik]].concat();
+    let best = if rival.loglik > fresh.loglik { Fit::new(studies, rival, options) } else { fresh };
+    Ok(Fit { start_logliks, ..best })
+}

@@ -13,6 +13,7 @@ mod options;
 pub mod preprocess;
 pub mod regression;
 pub mod resample;
+pub mod roc;
 pub mod significance;
 mod solver;
 pub mod stats;
@@ -22,7 +23,7 @@ pub use covariance::{CovarianceAccumulator, Study};
 pub use error::Error;
 /// The matrix library whose `Mat` and `MatRef` this crate takes and returns.
 pub use faer;
-pub use fit::{Fit, Stop, fit};
+pub use fit::{Fit, Stop, fit, refit};
 pub use model::Model;
 pub use network::{Networks, NoiseSplit, factor_network};
 pub use options::FitOptions;

@@ -1,4 +1,4 @@
-//! How close an estimated network is to the true one.
+//! How close an estimated network, or any other matrix, is to the true one.
 
 use faer::{Mat, MatRef};
 
@@ -19,6 +19,72 @@ pub enum Undefined {
     CompleteTruth,
     #[error("no edge was selected")]
     NothingSelected,
+    #[error("every edge was selected")]
+    AllSelected,
+    #[error("the estimated matrix is 0")]
+    ZeroEstimate,
+    #[error("the true matrix is 0")]
+    ZeroTruth,
+}
+
+/// A true weight below this is a zero, blurred by rounding.
+pub const ABSENT: f64 = 1e-12;
+
+/// Escoufier's RV coefficient: tr(AB)/(‖A‖‖B‖), the cosine of two whole symmetric matrices.
+///
+/// # Errors
+/// If either is 0.
+pub fn rv(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
+    check_whole(estimate, truth)?;
+    let actual = nonzero(truth.norm_l2(), Undefined::ZeroTruth)?;
+    let estimated = nonzero(estimate.norm_l2(), Undefined::ZeroEstimate)?;
+    let columns = estimate.col_iter().zip(truth.col_iter());
+    let product: f64 = columns.map(|(e, t)| (e / estimated).transpose() * (t / actual)).sum();
+    Ok(product.clamp(-1.0, 1.0))
+}
+
+/// ‖A − B‖, over all the entries.
+///
+/// # Errors
+/// If the shapes differ or a value is not finite.
+pub fn frobenius(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
+    check_whole(estimate, truth)?;
+    Ok((estimate - truth).norm_l2())
+}
+
+/// ‖A − B‖ / ‖B‖, over all the entries.
+///
+/// # Errors
+/// If the truth B is 0.
+pub fn relative_frobenius(
+    estimate: MatRef<'_, f64>,
+    truth: MatRef<'_, f64>,
+) -> Result<f64, Undefined> {
+    Ok(frobenius(estimate, truth)? / nonzero(truth.norm_l2(), Undefined::ZeroTruth)?)
+}
+
+/// AAᵀ and BBᵀ for two matrices of loadings, in an orthonormal basis of all their columns.
+///
+/// With [A B] = Q[R₁ R₂], these are R₁R₁ᵀ and R₂R₂ᵀ. They have the same [`rv`] and [`frobenius`] as
+/// the p×p matrices, and only as many rows as there are factors.
+///
+/// # Errors
+/// If the numbers of rows differ.
+pub fn reduced_products(
+    estimate: MatRef<'_, f64>,
+    truth: MatRef<'_, f64>,
+) -> Result<(Mat<f64>, Mat<f64>), Undefined> {
+    if estimate.nrows() != truth.nrows() {
+        return Err(Undefined::Shape);
+    }
+    let mut both = estimate.to_owned();
+    truth.col_iter().for_each(|column| both.push_col(column));
+    if both.nrows() == 0 || both.ncols() == 0 {
+        return Ok((Mat::new(), Mat::new()));
+    }
+    let decomposition = both.qr();
+    let (first, second) = decomposition.thin_R().split_at_col(estimate.ncols());
+    Ok((first * first.transpose(), second * second.transpose()))
 }
 
 /// Smilde's modified RV coefficient: the cosine of AAᵀ and BBᵀ without their diagonals, after
@@ -87,6 +153,33 @@ pub fn false_discovery_rate(
     edge_share(selected, truth, Undefined::NothingSelected, |chosen, real| (!real, chosen))
 }
 
+/// The share of all pairs that are selected.
+///
+/// # Errors
+/// If there are no pairs.
+pub fn density(selected: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
+    edge_share(selected, truth, Undefined::Shape, |chosen, _| (chosen, true))
+}
+
+/// Matthews's coefficient: the correlation, over the pairs, of being selected and being a true edge.
+///
+/// # Errors
+/// If either is the same for every pair.
+pub fn matthews_correlation(
+    selected: MatRef<'_, f64>,
+    truth: MatRef<'_, f64>,
+) -> Result<f64, Undefined> {
+    let [both, chosen, real, all] = sum_edges(selected, truth, |weight, actual| {
+        let (chosen, real) = (weight != 0.0, actual.abs() > ABSENT);
+        [chosen && real, chosen, real, true].map(f64::from)
+    })?;
+    let margins = nonzero(real, Undefined::EmptyTruth)?
+        * nonzero(all - real, Undefined::CompleteTruth)?
+        * nonzero(chosen, Undefined::NothingSelected)?
+        * nonzero(all - chosen, Undefined::AllSelected)?;
+    Ok((all * both - chosen * real) / margins.sqrt())
+}
+
 /// The share of edges with the first property among those with the second.
 fn edge_share(
     selected: MatRef<'_, f64>,
@@ -94,8 +187,6 @@ fn edge_share(
     when_none: Undefined,
     properties: impl Fn(bool, bool) -> (bool, bool),
 ) -> Result<f64, Undefined> {
-    /// A true weight below this is a zero, blurred by rounding.
-    const ABSENT: f64 = 1e-12;
     let [part, whole] = sum_edges(selected, truth, |weight, actual| {
         let (counted, among) = properties(weight != 0.0, actual.abs() > ABSENT);
         [f64::from(counted && among), f64::from(among)]
@@ -106,6 +197,18 @@ fn edge_share(
 fn check_shapes(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<(), Undefined> {
     let square = truth.nrows() == truth.ncols();
     if square && estimate.shape() == truth.shape() { Ok(()) } else { Err(Undefined::Shape) }
+}
+
+pub(crate) fn check_whole(
+    estimate: MatRef<'_, f64>,
+    truth: MatRef<'_, f64>,
+) -> Result<(), Undefined> {
+    check_shapes(estimate, truth)?;
+    if estimate.is_all_finite() && truth.is_all_finite() {
+        Ok(())
+    } else {
+        Err(Undefined::NotFinite)
+    }
 }
 
 fn nonzero(value: f64, otherwise: Undefined) -> Result<f64, Undefined> {

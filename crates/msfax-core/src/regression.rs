@@ -1,11 +1,10 @@
-//! Ordinary least squares with an intercept, as R's `lm`.
+//! Ordinary least squares with an intercept, or one for each group, as R's `lm`.
 
 use faer::{ColRef, Mat, MatRef};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::Error;
 use crate::error::{expect_finite, expect_size};
-use crate::preprocess::centre;
 
 /// One predictor's coefficient.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -23,10 +22,12 @@ pub struct Effect {
     pub p_value: f64,
 }
 
-/// An intercept and covariates to adjust for.
+/// Intercepts and covariates to adjust for.
 #[derive(Debug, Clone)]
 pub struct Adjustment {
-    /// An orthonormal basis of the centred covariates.
+    /// The number of rows in each group. Their rows follow one another.
+    groups: Vec<usize>,
+    /// An orthonormal basis of the covariates, centred within each group.
     basis: Mat<f64>,
     aliased: Vec<usize>,
 }
@@ -38,8 +39,21 @@ impl Adjustment {
     /// # Errors
     /// If a value is not finite.
     pub fn new(covariates: MatRef<'_, f64>) -> Result<Self, Error> {
+        Self::within(covariates, &[covariates.nrows()])
+    }
+
+    /// As [`Adjustment::new`], with an intercept for each group: R's `lm(y ~ group + covariates)`.
+    /// `groups` gives their numbers of rows, in the order that they are stacked. The slopes are
+    /// common, and owe nothing to differences between the groups' means.
+    ///
+    /// # Errors
+    /// If a value is not finite, or the groups do not add up to the rows.
+    pub fn within(covariates: MatRef<'_, f64>, groups: &[usize]) -> Result<Self, Error> {
         expect_finite(covariates)?;
-        let mut adjustment = Self { basis: Mat::zeros(covariates.nrows(), 0), aliased: Vec::new() };
+        let rows = groups.iter().fold(0_usize, |sum, &rows| sum.saturating_add(rows));
+        expect_size("rows in the groups", covariates.nrows(), rows)?;
+        let mut adjustment =
+            Self { groups: groups.to_vec(), basis: Mat::zeros(rows, 0), aliased: Vec::new() };
         for (j, column) in covariates.col_iter().enumerate() {
             match adjustment.new_part(column)? {
                 Some(part) => adjustment.basis.push_col((&part / part.norm_l2()).col(0)),
@@ -63,7 +77,7 @@ impl Adjustment {
         let mut residuals = table.to_owned();
         // The second pass removes what rounding left of the first.
         for _ in 0..2 {
-            centre(&mut residuals);
+            self.centre(&mut residuals);
             residuals -= &self.basis * (self.basis.transpose() * &residuals);
         }
         Ok(residuals)
@@ -79,7 +93,7 @@ impl Adjustment {
         predictor: ColRef<'_, f64>,
     ) -> Result<Effect, Error> {
         expect_finite(outcome.as_mat()).and(expect_finite(predictor.as_mat()))?;
-        let (rows, used) = (self.basis.nrows(), self.basis.ncols() + 2);
+        let (rows, used) = (self.basis.nrows(), self.basis.ncols() + self.groups.len() + 1);
         let freedom = rows as f64 - used as f64;
         let t = StudentsT::new(0.0, 1.0, freedom)
             .map_err(|_| Error::TooFewRows { rows, needed: used + 1 })?;
@@ -101,6 +115,17 @@ impl Adjustment {
             high: estimate + margin,
             p_value,
         })
+    }
+
+    fn centre(&self, table: &mut Mat<f64>) {
+        let mut first = 0;
+        for &rows in &self.groups {
+            for column in table.subrows_mut(first, rows).col_iter_mut() {
+                let mean = column.as_ref().sum() / rows as f64;
+                column.iter_mut().for_each(|value| *value -= mean);
+            }
+            first += rows;
+        }
     }
 
     /// The part of a column that the covariates do not explain, unless it is only rounding error.

@@ -15,12 +15,13 @@ pub struct Draws<'a> {
     count: usize,
     seed: u64,
     on_draw: &'a (dyn Fn() + Sync),
+    cancelled: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl<'a> Draws<'a> {
     /// `count` draws from `seed`.
     pub fn new(count: usize, seed: u64) -> Self {
-        Self { count, seed, on_draw: &|| {} }
+        Self { count, seed, on_draw: &|| {}, cancelled: &|| false }
     }
 
     /// Calls `on_draw` as each draw finishes, to show progress.
@@ -29,24 +30,34 @@ impl<'a> Draws<'a> {
         Self { on_draw, ..self }
     }
 
-    /// Hands each draw's networks to `keep`, in order. Returns how many draws failed, or the first
-    /// failure if all did.
+    /// Asks `cancelled` before each draw, and ends with [`Error::Cancelled`] once it says yes.
+    #[must_use]
+    pub fn with_cancelling(self, cancelled: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { cancelled, ..self }
+    }
+
+    /// Hands each draw's networks to `keep`, in order. Returns the failures, or the first as an
+    /// error if every draw failed.
     pub(crate) fn run(
         &self,
         draw: impl Fn(&mut Xoshiro256PlusPlus) -> Result<Networks, Error> + Sync,
         mut keep: impl FnMut(Networks),
-    ) -> Result<usize, Error> {
+    ) -> Result<Vec<Error>, Error> {
+        let draw = |rng: &mut _| if (self.cancelled)() { Err(Error::Cancelled) } else { draw(rng) };
         let mut failures = Vec::new();
         // A few draws per thread at a time, so that memory does not grow with their number.
         for batch in streams(self.seed, self.count).chunks_mut(4 * rayon::current_num_threads()) {
             let results: Vec<_> =
-                batch.par_iter_mut().map(&draw).inspect(|_| (self.on_draw)()).collect();
+                batch.par_iter_mut().map(draw).inspect(|_| (self.on_draw)()).collect();
             for result in results {
                 result.map(&mut keep).unwrap_or_else(|failure| failures.push(failure));
             }
+            if failures.contains(&Error::Cancelled) {
+                return Err(Error::Cancelled);
+            }
         }
         if failures.len() < self.count {
-            return Ok(failures.len());
+            return Ok(failures);
         }
         Err(failures.into_iter().next().unwrap_or(Error::Empty("draws")))
     }
@@ -72,6 +83,8 @@ pub struct Bootstrap {
     pub high: Networks,
     /// Draws that could not be fitted, and are left out.
     pub failures: usize,
+    /// Why the first of them could not.
+    pub first_failure: Option<Error>,
 }
 
 /// Resamples each study's rows with replacement, and applies `estimate` to each resample.
@@ -108,7 +121,12 @@ pub fn bootstrap(
             index += 1;
         }
     }
-    Ok(Bootstrap { low, high, failures })
+    Ok(Bootstrap {
+        low,
+        high,
+        failures: failures.len(),
+        first_failure: failures.into_iter().next(),
+    })
 }
 
 /// The mean networks of balanced subsamples.
@@ -121,6 +139,8 @@ pub struct Balanced {
     pub rows: usize,
     /// Draws that could not be fitted, and are left out.
     pub failures: usize,
+    /// Why the first of them could not.
+    pub first_failure: Option<Error>,
 }
 
 /// Downsamples every study to the smallest, without replacement, and averages what `estimate` gives.
@@ -144,8 +164,13 @@ pub fn balanced(
         },
     )?;
     let mut mean = sum.ok_or(Error::Empty("draws"))?;
-    mean.iter_mut().for_each(|network| *network /= (draws.count - failures) as f64);
-    Ok(Balanced { mean, rows, failures })
+    mean.iter_mut().for_each(|network| *network /= (draws.count - failures.len()) as f64);
+    Ok(Balanced {
+        mean,
+        rows,
+        failures: failures.len(),
+        first_failure: failures.into_iter().next(),
+    })
 }
 
 fn resample(

@@ -17,6 +17,19 @@ pub struct NullEdges {
 }
 
 impl NullEdges {
+    /// From the weights that any estimator gave to null data.
+    ///
+    /// # Errors
+    /// If there are none.
+    pub fn new(mut weights: Vec<f64>) -> Result<Self, Error> {
+        if weights.is_empty() {
+            return Err(Error::Empty("null edges"));
+        }
+        weights.iter_mut().for_each(|weight| *weight = weight.abs());
+        weights.sort_unstable_by(f64::total_cmp);
+        Ok(Self { magnitudes: weights })
+    }
+
     /// The share of null edges at least as large in magnitude. Ties count, so that the edges of a
     /// network with no factors get 1.
     pub fn p_value(&self, weight: f64) -> f64 {
@@ -74,15 +87,14 @@ pub fn null_edges(
         },
         |networks| {
             for (pool, network) in pooled.iter_mut().zip(networks.iter()) {
-                pool.extend(edges(network.as_ref()).map(f64::abs));
+                pool.extend(edges(network.as_ref()));
             }
         },
     )?;
-    if failures > 0 {
+    if !failures.is_empty() {
         return Err(Error::Numerical("a fit to null data"));
     }
-    pooled.iter_mut().for_each(|pool| pool.sort_unstable_by(f64::total_cmp));
-    Ok(pooled.into_iter().map(|magnitudes| NullEdges { magnitudes }).collect())
+    pooled.into_iter().map(NullEdges::new).collect()
 }
 
 /// The covariance of independent normal variables, by Bartlett's decomposition of the Wishart

@@ -49,20 +49,42 @@ pub struct Selection {
     pub candidates: Vec<Candidate>,
 }
 
-/// Chooses the counts and fits the model.
+/// The most factors, shared and specific together, that [`select`] gives a study: (n − 1)/2.
+///
+/// With n − 1 factors a study's likelihood is bounded only by the floor on the uniquenesses, and it
+/// climbs towards that faster than the BIC's penalty does.
+pub fn most_for_rows(rows: usize) -> usize {
+    rows.saturating_sub(1) / 2
+}
+
+/// Chooses the counts, within [`most_for_rows`], and fits the model.
 ///
 /// # Errors
 /// If the studies differ in their variables, a scree test cannot be applied, or no candidate is
 /// identifiable.
 pub fn select(studies: &[Study], rule: Rule, options: &FitOptions) -> Result<Selection, Error> {
+    select_until(studies, rule, options, &|| false)
+}
+
+/// As [`select`], asking `cancelled` before each candidate.
+///
+/// # Errors
+/// As [`select`], or [`Error::Cancelled`].
+pub fn select_until(
+    studies: &[Study],
+    rule: Rule,
+    options: &FitOptions,
+    cancelled: &dyn Fn() -> bool,
+) -> Result<Selection, Error> {
     common_variables(studies)?;
-    let mut search = Search::new(studies, options);
+    let mut search = Search::new(studies, options, cancelled);
     match rule {
         Rule::Auto | Rule::Thorough => search.explore(rule == Rule::Auto)?,
         Rule::Mreg | Rule::Cng => {
             let test = if rule == Rule::Mreg { mreg } else { cng };
-            let totals =
-                crate::solver::map_studies(studies, |_, study| test(&reduced_eigenvalues(study)?))?;
+            let totals = crate::solver::map_studies(studies, |_, study| {
+                Ok(test(&reduced_eigenvalues(study)?)?.min(most_for_rows(study.rows())))
+            })?;
             let least = totals.iter().copied().min().unwrap_or(0);
             // One study cannot tell shared from specific, so all its factors count as shared.
             search.compare_splits(

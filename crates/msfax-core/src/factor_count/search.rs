@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::totals::single_path;
-use super::{Candidate, Selection};
+use super::{Candidate, Selection, most_for_rows};
 use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
 use crate::solver::{self, Ascent, start};
@@ -21,6 +21,7 @@ const CLOSE_CALL: f64 = 400.0;
 pub(super) struct Search<'a> {
     studies: &'a [Study],
     options: &'a FitOptions,
+    cancelled: &'a dyn Fn() -> bool,
     comparing: FitOptions,
     /// Single-study fits, by study and number of factors.
     singles: BTreeMap<(usize, usize), Model>,
@@ -35,10 +36,15 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(studies: &'a [Study], options: &'a FitOptions) -> Self {
+    pub(super) fn new(
+        studies: &'a [Study],
+        options: &'a FitOptions,
+        cancelled: &'a dyn Fn() -> bool,
+    ) -> Self {
         Self {
             studies,
             options,
+            cancelled,
             comparing: FitOptions {
                 tolerance: options.tolerance.max(COMPARING_TOLERANCE),
                 ..*options
@@ -205,9 +211,14 @@ impl<'a> Search<'a> {
         self.best.as_ref().is_some_and(|(best, _)| self.least_possible_bic(counts) > *best)
     }
 
-    /// A start for counts that are identifiable, not yet tried and not ruled out.
+    /// A start for counts that are identifiable, within the rows, not yet tried and not ruled out.
     fn start_if_new(&mut self, counts: &FactorCounts) -> Result<Option<Model>, Error> {
-        if !self.seen.insert(counts.clone()) || self.cannot_win(counts) {
+        if (self.cancelled)() {
+            return Err(Error::Cancelled);
+        }
+        let saturates =
+            totals(counts).any(|(s, total)| total > most_for_rows(self.studies[s].rows()));
+        if saturates || !self.seen.insert(counts.clone()) || self.cannot_win(counts) {
             return Ok(None);
         }
         if let Err(refusal) = counts.check(self.studies[0].variables()) {

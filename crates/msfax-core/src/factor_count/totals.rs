@@ -1,5 +1,6 @@
 //! One study's number of factors, by the BIC of ordinary factor models.
 
+use super::most_for_rows;
 use crate::counts::most_factors;
 use crate::fit::bic_penalty;
 use crate::solver::{self, Ascent, start};
@@ -28,8 +29,7 @@ pub(super) fn single_path(
         solver::ascend(alone, &start, &options, Some(0.5 * (penalty(total) - least_bic)))
     };
     let mut path = vec![climb(&study.variances().collect::<Vec<_>>(), 0, f64::INFINITY)?];
-    // With as many factors as degrees of freedom the likelihood has no maximum.
-    for total in 1..=most_factors(study.variables()).min(study.rows() - 2) {
+    for total in 1..=most_factors(study.variables()).min(most_for_rows(study.rows())) {
         let (best_total, least_bic) = best(&path);
         if total > best_total + LOOKAHEAD {
             break;

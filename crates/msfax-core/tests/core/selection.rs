@@ -68,3 +68,18 @@ fn pruning_keeps_the_least_bic_of_an_exhaustive_search() {
         }
     }
 }
+
+/// With n − 1 factors a study's likelihood is bounded only by the floor.
+#[test]
+fn few_rows_never_saturate() {
+    let (mut rng, counts) = (rng(8), FactorCounts::new(2, [1, 1, 1]));
+    for rows in (8..=15).cycle().take(24) {
+        let truth = random_model(&mut rng, 60, &counts);
+        let studies = sample(&mut rng, &truth, rows);
+        for rule in [Rule::Auto, Rule::Thorough] {
+            let chosen = select(&studies, rule, &FitOptions::default()).unwrap().fit.model.counts();
+            println!("{rows} rows: {chosen:?}");
+            assert!(chosen.specific.iter().all(|own| 2 * (chosen.shared + own) < rows));
+        }
+    }
+}
