@@ -16,7 +16,7 @@ macro_rules! checked {
                 if valid(value) && value as $number as f64 == value {
                     Ok(Self(value as $number))
                 } else {
-                    let shown = crate::io::text::compact(value);
+                    let shown = crate::text::compact(value);
                     Err(format!("{shown} is not allowed. Give {}", format!($($expected)*)))
                 }
             }
@@ -107,7 +107,7 @@ pub(crate) fn by_shape<'de, D: serde::Deserializer<'de>, T>(
 ) -> Result<T, D::Error> {
     let value = <Value as serde::Deserialize>::deserialize(deserializer)?;
     let found =
-        || format!("found {}. Give {expected}", crate::io::text::shorten(&value.to_string(), 40));
+        || format!("found {}. Give {expected}", crate::text::shorten(&value.to_string(), 40));
     read(&value)
         .ok_or_else(found)
         .and_then(|read| read.map_err(|error| error.to_string()))

@@ -38,20 +38,6 @@ macro_rules! failure {
 }
 pub(crate) use {failure, input};
 
-/// The remedy for an unknown name: the nearest known one, or else all of them.
-pub(crate) fn suggest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    const SHOWN: usize = 15;
-    let known: Vec<&str> = known.into_iter().collect();
-    let given: String = given.to_lowercase().chars().take(100).collect();
-    let likeness = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
-    match known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        None => "Remove it".to_owned(),
-        Some(nearest) if likeness(nearest) >= 0.75 => format!("Did you mean `{nearest}`?"),
-        Some(_) if known.len() > SHOWN => format!("Use one of {}, …", known[..SHOWN].join(", ")),
-        Some(_) => format!("Use one of {}", known.join(", ")),
-    }
-}
-
 thread_local! {
     static CATCHING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }

@@ -19,7 +19,7 @@ mod check;
 // The user's own data.
 mod dataset;
 
-mod analysis;
+pub mod analysis;
 
 // Both end in a report, and are driven from the command line.
 mod report;
@@ -31,7 +31,10 @@ mod slurm;
 mod checked;
 mod error;
 mod io;
+mod lasso;
 mod limits;
+mod random;
+mod text;
 
 pub use cli::main;
 pub use generate::Sample;

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use crate::error::{Result, failure, input};
 use crate::io::files;
-use crate::io::text::join;
+use crate::text::join;
 
 /// A submission: what to run, and where its shards, scripts and logs go.
 pub(crate) struct Submission {

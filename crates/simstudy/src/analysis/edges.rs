@@ -2,61 +2,66 @@
 
 use msfax_core::significance::{benjamini_hochberg, fisher_threshold, null_edges};
 use msfax_core::stats::edges;
-use msfax_core::{FitOptions, Study};
+use msfax_core::{FitOptions, Networks};
 
-use super::{Options, with_draws};
-use crate::error::Result;
-use crate::io::text::compact;
-use crate::method::Estimate;
+use super::{Context, Error, FactorResults, Prepared, Stage, Warning};
+use crate::text::compact;
 
-pub(crate) enum EdgeTests {
-    /// By network, then edge: the p-values and their Benjamini-Hochberg values.
+/// The test of the edges. Networks count from the shared one, and edges as in
+/// [`msfax_core::stats::pairs`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum EdgeTests {
+    /// MSFA-X's test against fits to null data.
+    #[non_exhaustive]
     Empirical {
+        /// The p-values by network, then edge.
         p: Vec<Vec<f64>>,
+        /// Their Benjamini-Hochberg values within each network.
         bh: Vec<Vec<f64>>,
+        /// The level.
         alpha: f64,
+        /// Whether the level applies to `bh`.
         by_bh: bool,
+        /// The number of null data sets.
         draws: usize,
     },
+    /// The lassos' test.
+    #[non_exhaustive]
     Fisher {
+        /// The magnitude that an edge must exceed.
         threshold: f64,
     },
+    /// None was asked for, or none exists.
     None,
 }
 
 impl EdgeTests {
     pub(super) fn new(
-        studies: &[Study],
-        estimate: &Estimate,
-        options: &Options,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
-        let (variables, rows): (usize, Vec<usize>) =
-            (studies[0].variables(), studies.iter().map(Study::rows).collect());
-        let Some(counts) = &estimate.counts else {
-            return Ok(match fisher_threshold(rows.iter().sum(), variables, options.alpha()) {
+        data: &Prepared,
+        networks: &Networks,
+        factors: Option<&FactorResults>,
+        context: &mut Context<'_>,
+    ) -> Result<Self, Error> {
+        let (variables, options) = (data.variables.len(), context.options);
+        let Some(factors) = factors else {
+            return Ok(match fisher_threshold(data.rows.iter().sum(), variables, options.alpha) {
                 Ok(threshold) => Self::Fisher { threshold },
-                Err(error) => {
-                    warnings.push(format!(
-                        "the edges are not tested, as Fisher's threshold does not exist: {error}"
-                    ));
+                Err(cause) => {
+                    context.warn([Warning::Untested { cause }]);
                     Self::None
                 }
             });
         };
-        let draws = options.null_draws(variables);
-        let null = with_draws("null distribution", Some(draws), options, |draws| {
-            null_edges(
-                variables,
-                &rows,
-                counts,
-                &options.noise_split(),
-                &FitOptions::default(),
-                draws,
-            )
-        })?;
+        let (counts, split) = (factors.fit.model.counts(), options.noise_split()?);
+        let (stage, draws) = (Stage::NullDistribution, options.null_draws_for(variables));
+        let null = context
+            .draw(stage, draws, |draws| {
+                null_edges(variables, &data.rows, &counts, &split, &FitOptions::default(), draws)
+            })
+            .map_err(|error| Error::from(error).during(stage))?;
         let Some(null) = null else { return Ok(Self::None) };
-        let networks = estimate.networks.iter().zip(null);
+        let networks = networks.iter().zip(null);
         let p: Vec<Vec<f64>> = networks
             .map(|(network, null)| {
                 edges(network.as_ref()).map(|weight| null.p_value(weight)).collect()
@@ -65,26 +70,23 @@ impl EdgeTests {
         Ok(Self::Empirical {
             bh: p.iter().map(|p| benjamini_hochberg(p)).collect(),
             p,
-            alpha: options.alpha(),
+            alpha: options.alpha,
             by_bh: options.select_by_bh,
             draws,
         })
     }
 
     /// An edge's p-value and Benjamini-Hochberg value.
-    pub(crate) fn values(&self, network: usize, edge: usize) -> Option<(f64, f64)> {
-        if let Self::Empirical { p, bh, .. } = self {
-            Some((p[network][edge], bh[network][edge]))
-        } else {
-            None
-        }
+    pub fn values(&self, network: usize, edge: usize) -> Option<(f64, f64)> {
+        let Self::Empirical { p, bh, .. } = self else { return None };
+        Some((*p.get(network)?.get(edge)?, *bh.get(network)?.get(edge)?))
     }
 
-    /// `None` without a test.
-    pub(crate) fn selects(&self, network: usize, edge: usize, weight: f64) -> Option<bool> {
+    /// Whether an edge of that weight is selected; `None` without a test.
+    pub fn selects(&self, network: usize, edge: usize, weight: f64) -> Option<bool> {
         match self {
-            Self::Empirical { p, bh, alpha, by_bh, .. } => {
-                Some(if *by_bh { bh } else { p }[network][edge] < *alpha)
+            Self::Empirical { alpha, by_bh, .. } => {
+                self.values(network, edge).map(|(p, bh)| if *by_bh { bh } else { p } < *alpha)
             }
             Self::Fisher { threshold } => Some(weight.abs() > *threshold),
             Self::None => None,
@@ -92,7 +94,7 @@ impl EdgeTests {
     }
 
     /// What the selected edges have in common.
-    pub(crate) fn describe(&self) -> String {
+    pub fn describe(&self) -> String {
         match self {
             Self::Empirical { alpha, by_bh, .. } => {
                 let value =

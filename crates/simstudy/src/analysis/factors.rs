@@ -1,94 +1,89 @@
 //! The MSFA-X fit, and all that follows from its factors.
 
 use faer::{Col, Mat, Side};
-use msfax_core::factor_count::{Candidate, Rule, reduced_eigenvalues, select};
+use msfax_core::factor_count::{Candidate, Rule, most_for_rows, reduced_eigenvalues, select_until};
 use msfax_core::regression::{Adjustment, Effect};
 use msfax_core::{FactorCounts, Fit, FitOptions, Model, Networks, Study, interpret};
 use rayon::prelude::*;
 
-use super::options::CountRule;
-use super::{Options, Prepared, Refit};
-use crate::error::{Result, failure, input};
-use crate::io::text::{counted, some_of};
-use crate::method::Estimate;
+use super::{Context, Counts, Error, Prepared, Warning};
 
 /// Starts agree if their log-likelihoods are this close.
 const AGREEMENT: f64 = 0.01;
 
-pub(crate) struct FactorResults {
-    pub(crate) fit: Fit,
-    /// `given`, `auto`, `mreg` or `cng`.
-    pub(crate) rule: String,
-    /// Empty if the counts were given.
-    pub(crate) candidates: Vec<Candidate>,
+/// The results that only MSFA-X has.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct FactorResults {
+    /// The model and its diagnostics.
+    pub fit: Fit,
+    /// Where the counts came from: `given`, `auto`, `mreg` or `cng`.
+    pub rule: &'static str,
+    /// The counts that were tried; empty if they were given.
+    pub candidates: Vec<Candidate>,
     /// Each study's eigenvalues, and whether they are of the reduced correlation matrix.
     pub(crate) scree: (Vec<Vec<f64>>, bool),
     /// The shared factors and then each study's, each block rotated by varimax.
-    pub(crate) loadings: Mat<f64>,
-    pub(crate) names: Vec<String>,
-    pub(crate) shared_noise: Vec<f64>,
-    /// By study.
-    pub(crate) scores: Vec<Mat<f64>>,
-    pub(crate) regressions: Vec<Regression>,
+    pub loadings: Mat<f64>,
+    /// A name for each column of the loadings.
+    pub names: Vec<String>,
+    /// The diagonal of Γ.
+    pub shared_noise: Vec<f64>,
+    /// The factor scores by study; empty without rows.
+    pub scores: Vec<Mat<f64>>,
+    /// Empty without an outcome.
+    pub regressions: Vec<Regression>,
     /// Each edge's least and greatest weight as the noise split moves.
-    pub(crate) split_range: (Networks, Networks),
+    pub split_range: (Networks, Networks),
 }
 
 /// The outcome on one factor's score in one study.
-pub(crate) struct Regression {
-    pub(crate) study: usize,
-    pub(crate) factor: usize,
-    pub(crate) adjusted: bool,
-    pub(crate) rows: usize,
-    pub(crate) effect: Option<Effect>,
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Regression {
+    /// Counted from 0.
+    pub study: usize,
+    /// The column of the loadings.
+    pub factor: usize,
+    /// Whether the covariates are in the regression.
+    pub adjusted: bool,
+    /// The rows that have an outcome.
+    pub rows: usize,
+    /// `None` if it cannot be estimated, which a warning explains.
+    pub effect: Option<Effect>,
 }
 
 impl FactorResults {
     pub(super) fn fit(
         data: &Prepared,
         studies: &[Study],
-        options: &Options,
-        warnings: &mut Vec<String>,
-    ) -> Result<(Self, Estimate, Refit)> {
-        let (fit, candidates) = fit_model(data, studies, options)?;
-        let broke = |error: msfax_core::Error| failure!("{error}");
-        let (split, counts) = (options.noise_split(), fit.model.counts());
-        let (loadings, names) = rotate(&fit.model, &data.study_names).map_err(broke)?;
+        context: &mut Context<'_>,
+    ) -> Result<Self, Error> {
+        let (fit, rule, candidates) = fit_model(data, studies, context)?;
+        let (loadings, names) = rotate(&fit.model, &data.study_names)?;
         let scores = data
             .tables
             .iter()
             .map(|table| interpret::factor_scores(table.as_ref(), loadings.as_ref()));
-        let scores = scores.collect::<Result<Vec<_>, _>>().map_err(broke)?;
-        let estimate = Estimate {
-            counts: Some(counts.clone()),
-            converged: fit.converged(),
-            ..Estimate::new(fit.model.networks(&split).map_err(broke)?)
-        };
+        let scores = scores.collect::<Result<Vec<_>, _>>()?;
         let results = Self {
-            rule: if options.shared.is_some() {
-                "given".to_owned()
-            } else {
-                format!("{:?}", options.factors.unwrap_or_default()).to_lowercase()
-            },
             scree: scree(studies),
-            shared_noise: fit.model.shared_noise(&split).map_err(broke)?,
-            split_range: fit.model.split_range().map_err(broke)?,
-            regressions: regress_outcome(data, &scores, warnings),
+            shared_noise: fit.model.shared_noise(&context.options.noise_split()?)?,
+            split_range: fit.model.split_range()?,
+            regressions: regress_outcome(data, &scores, context),
             fit,
+            rule,
             candidates,
             loadings,
             names,
             scores,
         };
-        warnings.extend(results.cautions(data));
-        let refit = move |studies: &[Study]| {
-            msfax_core::fit(studies, &counts, &FitOptions::default())?.model.networks(&split)
-        };
-        Ok((results, estimate, Box::new(refit)))
+        context.warn(results.cautions(data));
+        Ok(results)
     }
 
     /// How many starts reached the best log-likelihood.
-    pub(crate) fn agreeing_starts(&self) -> usize {
+    pub fn agreeing_starts(&self) -> usize {
         self.fit
             .start_logliks
             .iter()
@@ -96,69 +91,64 @@ impl FactorResults {
             .count()
     }
 
-    fn cautions(&self, data: &Prepared) -> Vec<String> {
+    fn cautions(&self, data: &Prepared) -> impl Iterator<Item = Warning> + use<> {
         let (counts, starts) = (self.fit.model.counts(), self.fit.start_logliks.len());
-        let floored: Vec<String> = self
+        let floored = self
             .fit
             .floored
             .iter()
-            .map(|&(s, i)| format!("`{}` in `{}`", data.variables[i], data.study_names[s]))
-            .collect();
-        let narrow: Vec<&String> = data
-            .study_names
-            .iter()
-            .zip(&data.tables)
-            .filter(|(_, t)| t.nrows() <= t.ncols())
-            .map(|(name, _)| name)
-            .collect();
+            .map(|&(s, i)| (data.variables[i].clone(), data.study_names[s].clone()));
+        let floored: Vec<_> = floored.collect();
+        let studies_where = |holds: &dyn Fn(usize) -> bool| {
+            let names: Vec<String> = (0..data.rows.len())
+                .filter(|&s| holds(s))
+                .map(|s| data.study_names[s].clone())
+                .collect();
+            (!names.is_empty()).then_some(names)
+        };
         let cautions = [
-            (counts.total() == 0).then(|| "there are no factors, so the networks are empty".to_owned()),
-            (!floored.is_empty()).then(|| {
-                format!("the noise variance is at its floor for {}, whose edges are then unreliable. Look for near duplicates, or use fewer factors", some_of(&floored))
-            }),
-            (!narrow.is_empty()).then(|| format!("there are no more rows than variables in {}, so the estimates lean heavily on the model", some_of(&narrow))),
-            (starts > 1 && self.agreeing_starts() == 1).then(|| format!("only 1 of {starts} starts reached the best fit, so a better one may exist. Raise --starts")),
-            (data.tables.len() == 1 && counts.shared > 0 && counts.specific[0] > 0)
-                .then(|| "one study cannot tell shared factors from specific ones, so their division is arbitrary".to_owned()),
-            self.fit.model.check_identifiable().err().map(|_| "the fitted factors are not linearly independent. Use fewer factors".to_owned()),
+            (counts.total() == 0).then_some(Warning::NoFactors),
+            (!floored.is_empty()).then_some(Warning::Floored { variables: floored }),
+            studies_where(&|s| data.rows[s] <= data.variables.len())
+                .map(|studies| Warning::FewRows { studies }),
+            studies_where(&|s| counts.shared + counts.specific[s] >= most_for_rows(data.rows[s]))
+                .map(|studies| Warning::NearSaturation { studies }),
+            (starts > 1 && self.agreeing_starts() == 1).then_some(Warning::LoneStart { starts }),
+            (data.rows.len() == 1 && counts.shared > 0 && counts.specific[0] > 0)
+                .then_some(Warning::OneStudy),
+            self.fit.model.check_identifiable().err().map(|_| Warning::DependentFactors),
         ];
-        cautions.into_iter().flatten().collect()
+        cautions.into_iter().flatten()
     }
 }
 
 fn fit_model(
     data: &Prepared,
     studies: &[Study],
-    options: &Options,
-) -> Result<(Fit, Vec<Candidate>)> {
-    let solver = FitOptions::default().with_random_starts(
-        options.starts.map_or(8, |starts| starts.0) - 1,
-        options.seed_for("starts"),
-    );
-    let refuse = |error: msfax_core::Error| input!("{error}");
-    let Some(shared) = options.shared else {
-        let rule = match options.factors.unwrap_or_default() {
-            CountRule::Auto => Rule::Thorough,
-            CountRule::Mreg => Rule::Mreg,
-            CountRule::Cng => Rule::Cng,
-        };
-        return select(studies, rule, &solver)
-            .map(|selection| (selection.fit, selection.candidates))
-            .map_err(refuse);
+    context: &Context<'_>,
+) -> Result<(Fit, &'static str, Vec<Candidate>), Error> {
+    let options = context.options;
+    let solver =
+        FitOptions::default().with_random_starts(options.starts - 1, options.seed_for("starts"));
+    let (rule, name) = match &options.counts {
+        Counts::Auto => (Rule::Thorough, "auto"),
+        Counts::Mreg => (Rule::Mreg, "mreg"),
+        Counts::Cng => (Rule::Cng, "cng"),
+        Counts::Given { specific, .. } if ![1, studies.len()].contains(&specific.len()) => {
+            return Err(Error::SpecificCounts {
+                given: specific.len(),
+                studies: data.study_names.clone(),
+            });
+        }
+        Counts::Given { shared, specific } => {
+            let specific: Vec<usize> =
+                specific.iter().copied().cycle().take(studies.len()).collect();
+            let fit = msfax_core::fit(studies, &FactorCounts::new(*shared, specific), &solver)?;
+            return Ok((fit, "given", Vec::new()));
+        }
     };
-    if ![1, studies.len()].contains(&options.specific.len()) {
-        let (given, names) = (counted(options.specific.len(), "count"), some_of(&data.study_names));
-        return Err(input!(
-            "--specific has {given}, but the studies are {names}. Give one for each, in that order"
-        ));
-    }
-    let specific: Vec<usize> =
-        options.specific.iter().cycle().take(studies.len()).map(|count| count.0).collect();
-    Ok((
-        msfax_core::fit(studies, &FactorCounts::new(shared.0, specific), &solver)
-            .map_err(refuse)?,
-        Vec::new(),
-    ))
+    let selection = select_until(studies, rule, &solver, &|| context.observer.cancelled())?;
+    Ok((selection.fit, name, selection.candidates))
 }
 
 /// The specific factors are rotated too, since their triangular form depends on the columns' order.
@@ -197,7 +187,7 @@ fn scree(studies: &[Study]) -> (Vec<Vec<f64>>, bool) {
 fn regress_outcome(
     data: &Prepared,
     scores: &[Mat<f64>],
-    warnings: &mut Vec<String>,
+    context: &mut Context<'_>,
 ) -> Vec<Regression> {
     let Some((name, outcomes)) = &data.outcome else { return Vec::new() };
     let mut regressions = Vec::new();
@@ -205,10 +195,12 @@ fn regress_outcome(
         let rows: Vec<usize> = (0..outcome.len()).filter(|&row| !outcome[row].is_nan()).collect();
         let (label, covariates) = (&data.study_names[study], &data.covariates[study]);
         if rows.len() < outcome.len() {
-            warnings.push(format!(
-                "the regressions in `{label}` leave out {} with no {name}",
-                counted(outcome.len() - rows.len(), "row")
-            ));
+            let rows = outcome.len() - rows.len();
+            context.warn([Warning::OutcomeMissing {
+                study: label.clone(),
+                outcome: name.clone(),
+                rows,
+            }]);
         }
         let observed = Col::from_iter(rows.iter().map(|&row| outcome[row]));
         for adjusted in
@@ -233,8 +225,10 @@ fn regress_outcome(
                     effect: effect.map_err(|error| problem = Some(error)).ok(),
                 });
             }
-            warnings.extend(problem.map(|problem| {
-                format!("a regression of {name} in `{label}` has no result: {problem}")
+            context.warn(problem.map(|cause| Warning::NoRegression {
+                study: label.clone(),
+                outcome: name.clone(),
+                cause,
             }));
         }
     }

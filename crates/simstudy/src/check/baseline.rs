@@ -6,8 +6,8 @@ use std::path::Path;
 use serde_json::json;
 
 use crate::error::{Result, input};
+use crate::io::decode;
 use crate::io::sheet::Field::{self, Number, Text};
-use crate::io::text;
 use crate::io::tidy::{TidyWriter, read_columns};
 use crate::limits;
 use crate::store::Outline;
@@ -132,7 +132,7 @@ pub(crate) struct Baseline {
 impl Baseline {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         const REMEDY: &str = "Restore the file, or delete it and use --bless";
-        let (name, text) = (path.display().to_string(), text::read(path, 256 << 20)?);
+        let (name, text) = (path.display().to_string(), decode::read(path, 256 << 20)?);
         let rows =
             read_columns(&name, &text, COLUMNS).map_err(|error| input!("{error}. {REMEDY}"))?;
         let mut seen = BTreeSet::new();

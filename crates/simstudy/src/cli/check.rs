@@ -10,10 +10,10 @@ use crate::Registry;
 use crate::check::{Baseline, Comparison, Entry};
 use crate::error::{Error, Result, failure, input};
 use crate::io::console;
-use crate::io::text::counted;
 use crate::report::{Cell, Table};
 use crate::setting::{local_names, locate_all};
 use crate::store::Shard;
+use crate::text::counted;
 
 #[derive(clap::Args)]
 pub(super) struct Check {

@@ -10,11 +10,11 @@ use super::output;
 use crate::Registry;
 use crate::error::Result;
 use crate::io::console;
-use crate::io::text::{counted, some_of};
 use crate::run::{Plan, execute};
 use crate::setting::locate_all;
 use crate::store::{Shard, Store};
 use crate::summary::Summary;
+use crate::text::{counted, some_of};
 
 #[derive(clap::Args)]
 pub(super) struct Run {

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Result, input};
-use crate::io::text::counted;
 use crate::io::{console, files};
 use crate::report::{Cell, Table};
 use crate::run::Plan;
 use crate::setting::{Overrides, Setting, locate, locate_all, names};
 use crate::store::Shard;
+use crate::text::counted;
 use crate::{Registry, metric};
 
 #[derive(clap::Args)]
@@ -60,7 +60,7 @@ impl Validate {
                         counted(run.cells.len(), "cell"),
                         counted(run.replicates, "replicate")
                     );
-                    console::print(&crate::io::text::printable(&format!(
+                    console::print(&crate::text::printable(&format!(
                         "{}: ok, {size} with {}",
                         located.label(),
                         run.labels().join(", ")

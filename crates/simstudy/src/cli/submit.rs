@@ -8,11 +8,11 @@ use crate::Registry;
 use crate::checked::{Replicates, Threads};
 use crate::error::{Error, Result, input};
 use crate::io::console;
-use crate::io::text::{counted, join};
 use crate::run::Plan;
 use crate::setting::{Located, locate_all};
 use crate::slurm::Submission;
 use crate::store::{Outline, Shard, Store};
+use crate::text::{counted, join};
 
 #[derive(clap::Args)]
 pub(super) struct Submit {

@@ -1,199 +1,162 @@
-//! Giving each column its role, matched by name across the files, and reading its values.
+//! Reading the values of the columns, each as its role needs.
 
-use std::collections::{HashMap, HashSet};
-
-use super::number::{NumberReader, is_missing_category, looks_numeric};
+use super::Request;
+use super::number::{NumberReader, broken, is_missing, is_missing_category, looks_numeric};
+use super::origins::leaving_out;
+use super::roles::{Roles, holders};
 use super::table::Table;
-use super::{Categories, Numbers, Request, place};
-use crate::error::{Result, input, suggest};
-use crate::io::text::{counted, shorten, some_of};
+use crate::analysis::{Categories, Data, Numbers};
+use crate::error::{Result, input};
+use crate::text::{counted, restore};
 
-#[derive(Debug, Default)]
-pub(crate) struct Covariates {
-    pub(crate) numeric: Vec<Numbers>,
-    pub(crate) categorical: Vec<Categories>,
+/// `--na` is doubted if it empties more than this share of a column that is not a variable.
+const DOUBTFUL_SHARE: f64 = 0.1;
+
+pub(super) struct Reader<'a> {
+    pub(super) tables: &'a [Table],
+    /// The sample sheet's rows for each table, or none.
+    pub(super) sheets: &'a [Table],
+    pub(super) request: &'a Request,
 }
 
-pub(super) struct Roles {
-    variables: Vec<String>,
-    numeric: Vec<String>,
-    categorical: Vec<String>,
-}
-
-impl Roles {
-    pub(super) fn assign(
-        tables: &[Table],
-        request: &Request,
-        notes: &mut Vec<String>,
-    ) -> Result<Self> {
-        let only_categorical =
-            request.categorical.iter().filter(|name| !request.covariates.contains(name));
-        let covariates: Vec<&String> = request.covariates.iter().chain(only_categorical).collect();
-        let single =
-            [("--group", &request.group), ("--id", &request.id), ("--outcome", &request.outcome)];
-        let named = single.into_iter().filter_map(|(flag, name)| Some((flag, name.as_ref()?)));
-        let mut taken: HashMap<&str, &str> = HashMap::new();
-        for (flag, name) in named.chain(covariates.iter().map(|&name| ("--covariates", name))) {
-            require(tables, name, flag)?;
-            if let Some(earlier) = taken.insert(name, flag) {
-                return Err(input!(
-                    "`{name}` is named by {earlier} and by {flag}. Give each column one role"
-                ));
+impl Reader<'_> {
+    /// Reads the variables, the covariates and the outcome.
+    pub(super) fn fill(&self, roles: &Roles, data: &mut Data) -> Result<()> {
+        data.variables = self.variables(&roles.variables)?;
+        let other = |name: &String, remedy: &str| {
+            let (tables, mut values) = (holders(self.tables, self.sheets, name), Vec::new());
+            for table in tables {
+                // The decimal mark may show only in the file's other columns.
+                let known =
+                    roles.numeric.iter().chain(&self.request.outcome).chain(&roles.variables);
+                let reader = NumberReader::new(
+                    known.flat_map(|name| table.column(name)),
+                    table.delimiter(),
+                    self.request,
+                );
+                read(table, name, &reader, &mut values, |_| {
+                    format!("{remedy}; if it means missing, add it with --na")
+                })?;
             }
-        }
-        let mut seen = HashSet::new();
-        let all: Vec<&String> = tables
-            .iter()
-            .flat_map(|table| &table.names)
-            .filter(|name| seen.insert(*name))
-            .collect();
-        let excluded: HashSet<String> =
-            expand(&request.exclude, &all, request, "--exclude")?.into_iter().collect();
-        let mut variables = expand(&request.variables, &all, request, "--variables")?;
-        if let Some((name, flag)) =
-            variables.iter().find_map(|name| Some((name, taken.get(name.as_str())?)))
-        {
-            return Err(input!(
-                "`{name}` is named by {flag} and by --variables. Give each column one role"
-            ));
-        }
-        let free: Vec<&String> =
-            all.iter().copied().filter(|name| !taken.contains_key(name.as_str())).collect();
-        if variables.is_empty() {
-            variables = free.iter().map(|&name| name.clone()).collect();
-        }
-        variables.retain(|name| !excluded.contains(name));
-        variables.iter().try_for_each(|name| {
-            require(tables, name, "the variables; leave it out with --exclude")
-        })?;
-        let used: HashSet<&String> = variables.iter().collect();
-        let unused: Vec<&String> = free.into_iter().filter(|name| !used.contains(name)).collect();
-        if !unused.is_empty() {
-            notes.push(format!(
-                "left out {}, as asked: {}",
-                counted(unused.len(), "column"),
-                some_of(&unused)
-            ));
-        }
-        // One number among words is as likely a slip as one word among numbers, so both are refused later.
-        let is_numeric = |name: &String| {
-            !request.categorical.contains(name)
-                && tables.iter().any(|table| table.column(name).any(looks_numeric))
+            Ok(Numbers::new(name, values))
         };
-        let (numeric, categorical) = covariates.into_iter().cloned().partition(is_numeric);
-        Ok(Self { variables, numeric, categorical })
-    }
-
-    /// The variables, the outcome and the covariates.
-    pub(super) fn read_values(
-        &self,
-        tables: &[Table],
-        request: &Request,
-    ) -> Result<(Vec<Numbers>, Option<Numbers>, Covariates)> {
-        let variables = self.variables.iter().map(|name| (name, "If the column is not a variable, name it with --id, --group, --covariates or --exclude"));
-        let covariates = self
+        let numeric = roles
             .numeric
             .iter()
-            .map(|name| (name, "If the column holds categories, name it with --categorical"));
-        let wanted: Vec<(&String, &str)> = variables
-            .chain(covariates)
-            .chain(request.outcome.iter().map(|name| (name, "An outcome must be numeric")))
-            .collect();
-        let mut columns: Vec<Numbers> = wanted
-            .iter()
-            .map(|(name, _)| Numbers { name: (*name).clone(), values: Vec::new() })
-            .collect();
-        for table in tables {
+            .map(|name| other(name, "If the column holds categories, name it with --categorical"));
+        data.numeric_covariates = numeric.collect::<Result<_>>()?;
+        data.outcome = self
+            .request
+            .outcome
+            .as_ref()
+            .map(|name| other(name, "An outcome must be numeric"))
+            .transpose()?;
+        data.categorical_covariates =
+            roles.categorical.iter().map(|name| self.categories(name)).collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    pub(super) fn variables(&self, names: &[String]) -> Result<Vec<Numbers>> {
+        let mut columns: Vec<Numbers> = names.iter().map(|name| Numbers::new(name, [])).collect();
+        for table in self.tables {
+            let shown = names.iter().chain(&self.request.covariates).chain(&self.request.outcome);
+            let shown = shown.filter(|name| !self.request.categorical.contains(name));
             let reader = NumberReader::new(
-                wanted.iter().flat_map(|(name, _)| table.column(name)),
+                shown.flat_map(|name| table.column(name)),
                 table.delimiter(),
-                request,
+                self.request,
             );
-            for (column, (name, remedy)) in columns.iter_mut().zip(&wanted) {
-                for (cell, line) in table.column(name).zip(table.lines()) {
-                    let refuse = |problem| {
-                        input!(
-                            "{}: `{}` {problem}",
-                            place(table.file(), line, name),
-                            shorten(cell, 40)
-                        )
-                    };
-                    column.values.push(reader.read(cell, remedy).map_err(refuse)?);
-                }
+            let reader = reader.with_missing(&self.request.na_variables);
+            for column in &mut columns {
+                read(table, &column.name, &reader, &mut column.values, |record| {
+                    self.remedy_for_text(table, record, names)
+                })?;
             }
         }
-        let outcome = columns.pop_if(|_| request.outcome.is_some());
-        let numeric = columns.split_off(self.variables.len());
-        let categorical =
-            self.categorical.iter().map(|name| categories(tables, name, request)).collect();
-        Ok((columns, outcome, Covariates { numeric, categorical }))
+        Ok(columns)
     }
-}
 
-fn require(tables: &[Table], name: &str, purpose: &str) -> Result<()> {
-    match tables.iter().find(|table| !table.has(name)) {
-        None => Ok(()),
-        Some(table) => {
-            // A name that every file has is not the one that was misspelt.
-            let own = table.names.iter().filter(|own| {
-                !tables.iter().all(|other| other.has(own)) || tables.iter().all(|t| !t.has(name))
+    /// Text among the variables is a row of text, a column of text, or a missing value.
+    fn remedy_for_text(&self, table: &Table, record: usize, variables: &[String]) -> String {
+        let is_text = |table: &Table, record: usize| {
+            let cells = || variables.iter().map(|name| table.cell(record, name));
+            !cells().any(looks_numeric)
+                && 2 * cells().filter(|cell| !is_missing(cell, &self.request.na)).count()
+                    > variables.len()
+        };
+        if variables.len() > 1 && is_text(table, record) {
+            let all = self.tables.iter().map(|table| {
+                (&table.places, (0..table.len()).filter(|&i| is_text(table, i)).collect())
             });
-            let remedy = suggest(name, own.map(String::as_str));
-            let remedy = if remedy.starts_with("Remove") { "" } else { &remedy };
-            Err(input!(
-                "{} has no column `{}` (for {purpose}). {remedy}",
-                table.file(),
-                shorten(name, 60)
-            ))
+            let kind = if table.places.transposed { "column" } else { "row" };
+            return format!(
+                "The whole {kind} is text; if it is not an observation, {}",
+                leaving_out(&all.collect::<Vec<_>>())
+            );
         }
+        let kind = if table.places.transposed { "row" } else { "column" };
+        format!(
+            "If the {kind} is not a variable, name it with --id, --group, --covariates or --exclude; if it means missing, add it with --na"
+        )
     }
-}
 
-/// The columns that names stand for: each itself, or the two of a pair.
-fn expand(names: &[String], all: &[&String], request: &Request, flag: &str) -> Result<Vec<String>> {
-    let known: HashSet<&str> = all.iter().map(|name| name.as_str()).collect();
-    let (mut columns, mut seen) = (Vec::new(), HashSet::new());
-    for name in names {
-        let marked = request
-            .pair_marks
+    pub(super) fn categories(&self, name: &str) -> Result<Categories> {
+        let (tables, na) = (holders(self.tables, self.sheets, name), &self.request.na);
+        for table in tables {
+            let mut cells =
+                table.column(name).enumerate().filter(|(_, cell)| !is_missing_category(cell, na));
+            if let Some((record, problem)) =
+                cells.find_map(|(record, cell)| Some((record, broken(cell)?)))
+            {
+                return Err(input!("{}: {problem}", table.places.cell(record, name)));
+            }
+        }
+        let cells = tables.iter().flat_map(|table| table.column(name));
+        Ok(Categories::new(
+            name,
+            cells.map(|cell| (!is_missing_category(cell, na)).then(|| restore(cell))),
+        ))
+    }
+
+    /// A number under `--na` that is likely a real value of the group, a covariate or the outcome.
+    pub(super) fn emptied_by_na(&self, roles: &Roles) -> Vec<String> {
+        let request = self.request;
+        let others = request
+            .group
             .iter()
-            .flat_map(|mark| [format!("{name}{mark}"), format!("{mark}{name}")]);
-        let found: Vec<String> = std::iter::once(name.clone())
-            .chain(marked)
-            .filter(|column| known.contains(column.as_str()))
-            .collect();
-        if found.is_empty() {
-            return Err(input!(
-                "there is no column `{name}` (for {flag}). {}",
-                suggest(name, all.iter().map(|name| name.as_str()))
-            ));
-        }
-        columns.extend(found.into_iter().filter(|column| seen.insert(column.clone())));
-    }
-    Ok(columns)
-}
-
-pub(super) fn categories(tables: &[Table], name: &str, request: &Request) -> Categories {
-    let (mut levels, mut known) = (Vec::new(), HashMap::new());
-    let codes = tables.iter().flat_map(|table| table.column(name)).map(|cell| {
-        (!is_missing_category(cell, &request.na)).then(|| {
-            *known.entry(cell).or_insert_with(|| {
-                levels.push(crate::io::text::restore(cell).to_owned());
-                levels.len() - 1
+            .chain(&roles.numeric)
+            .chain(&roles.categorical)
+            .chain(&request.outcome);
+        let codes = || request.na.iter().filter_map(|text| Some((text, text.parse::<f64>().ok()?)));
+        let doubts = others.flat_map(|name| {
+            let cells = holders(self.tables, self.sheets, name).iter().flat_map(|table| table.column(name));
+            codes().filter_map(move |(text, code)| {
+                let count = cells.clone().filter(|cell| cell.parse() == Ok(code)).count();
+                let share = count as f64 / cells.clone().count() as f64;
+                (share > if code == 0.0 { 0.0 } else { DOUBTFUL_SHARE }).then(|| {
+                    format!(
+                        "--na={text} also empties {} of `{name}`. If {text} is a real value there, use --na-variables={text} instead",
+                        counted(count, "cell")
+                    )
+                })
             })
-        })
-    });
-    Categories { codes: codes.collect(), name: name.to_owned(), levels }
+        });
+        doubts.collect()
+    }
 }
 
-/// The id column, or the row names, or else each row's place among its file's rows.
-pub(super) fn ids(tables: &[Table], request: &Request) -> Vec<String> {
-    let of_table = |table: &Table| -> Vec<String> {
-        match (&request.id, table.row_names()) {
-            (Some(id), _) => table.column(id).map(str::to_owned).collect(),
-            (None, Some(names)) => names.map(str::to_owned).collect(),
-            (None, None) => (1..=table.lines().count()).map(|row| row.to_string()).collect(),
-        }
-    };
-    tables.iter().flat_map(of_table).collect()
+fn read(
+    table: &Table,
+    name: &str,
+    reader: &NumberReader,
+    values: &mut Vec<f64>,
+    remedy: impl Fn(usize) -> String,
+) -> Result<()> {
+    for (record, cell) in table.column(name).enumerate() {
+        let value = reader.read(cell, || remedy(record));
+        values.push(
+            value.map_err(|problem| input!("{}: {problem}", table.places.cell(record, name)))?,
+        );
+    }
+    Ok(())
 }

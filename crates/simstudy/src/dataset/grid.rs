@@ -1,10 +1,9 @@
-//! A file's cells as trimmed text, in one buffer, without its blank rows.
+//! A file's cells as trimmed text, in one buffer, without its blank and skipped rows.
 
-use std::path::PathBuf;
-
+use super::RowRange;
 use crate::error::{Result, input};
-use crate::io::files;
 use crate::limits;
+use crate::text::composed;
 
 /// Room for variables measured twice, and for other columns besides.
 pub(super) const MOST_COLUMNS: usize = 10 * limits::VARIABLES;
@@ -14,6 +13,11 @@ pub(super) struct Grid {
     pub(super) file: String,
     /// `None` for a workbook.
     pub(super) delimiter: Option<u8>,
+    unwanted: Vec<RowRange>,
+    /// The lines that were left out as asked.
+    pub(super) skipped: Vec<usize>,
+    /// The first and the last line of each row that has a line break in a cell.
+    pub(super) spanning: Vec<(usize, usize)>,
     text: String,
     /// Where each cell ends in `text`.
     ends: Vec<usize>,
@@ -21,23 +25,13 @@ pub(super) struct Grid {
     rows: Vec<(usize, usize)>,
 }
 
-/// Refuses files that are too large to hold, before any is read.
-pub(super) fn check_memory(paths: &[PathBuf]) -> Result<()> {
-    let mut bytes = 0.0;
-    for path in paths {
-        let expansion = if path.extension().is_some_and(|e| e.eq_ignore_ascii_case("xlsx")) {
-            20.0
-        } else {
-            7.0
-        };
-        bytes += expansion * files::size(path, limits::DATA_BYTES)? as f64;
-    }
-    limits::check_memory(bytes, "reading the data", "Save just the columns and rows that you need")
-}
-
 impl Grid {
-    pub(super) fn new(file: String, delimiter: Option<u8>) -> Self {
-        Self { file, delimiter, ..Self::default() }
+    pub(super) fn new(file: String, unwanted: &[RowRange]) -> Self {
+        Self { file, unwanted: unwanted.to_vec(), ..Self::default() }
+    }
+
+    pub(super) fn wants(&self, line: usize) -> bool {
+        !self.unwanted.iter().any(|range| range.contains(line))
     }
 
     pub(super) fn push<'a>(
@@ -47,12 +41,18 @@ impl Grid {
     ) -> Result<()> {
         let (first_cell, first_byte) = (self.ends.len(), self.text.len());
         for cell in cells {
-            self.text += cell
-                .trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
+            self.text +=
+                &composed(cell.trim_matches(|c: char| {
+                    c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')
+                }));
             self.ends.push(self.text.len());
         }
         if self.text.len() == first_byte {
             self.ends.truncate(first_cell);
+        } else if !self.wants(line) {
+            self.ends.truncate(first_cell);
+            self.text.truncate(first_byte);
+            self.skipped.push(line);
         } else if self.ends.len() - first_cell > MOST_COLUMNS {
             return Err(input!(
                 "{}, row {line}: over {MOST_COLUMNS} columns. Save just the columns that you need",

@@ -1,18 +1,29 @@
 //! Numbers and missing values as people write them.
 
-use serde::{Deserialize, Serialize};
-
 use super::Request;
 
 const MISSING: [&str; 15] = [
     "", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing", ".",
     "-", "?",
 ];
+/// What a spreadsheet leaves where a formula broke. They reach CSV files too.
+const SPREADSHEET_ERRORS: [&str; 9] = [
+    "#VALUE!",
+    "#REF!",
+    "#DIV/0!",
+    "#NAME?",
+    "#NUM!",
+    "#NULL!",
+    "#SPILL!",
+    "#CALC!",
+    "#GETTING_DATA",
+];
+/// Stands for a workbook's formula that was saved without its value.
+pub(super) const UNCALCULATED: &str = "=?";
 /// Marks that only ever part thousands.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Decimal {
     Point,
     Comma,
@@ -36,6 +47,14 @@ pub(super) fn is_missing_category(cell: &str, also: &[String]) -> bool {
     is_missing(cell, also)
         && (also.iter().any(|own| own == cell)
             || !["none", "null", "-"].iter().any(|word| word.eq_ignore_ascii_case(cell)))
+}
+
+/// What is wrong with a cell that a spreadsheet failed to compute.
+pub(super) fn broken(cell: &str) -> Option<String> {
+    if cell == UNCALCULATED {
+        return Some("a formula with no stored value. Open the workbook in a spreadsheet and save it, so that its formulas are calculated".to_owned());
+    }
+    SPREADSHEET_ERRORS.contains(&cell).then(|| format!("`{cell}` is a spreadsheet's error. Mend its formula; or, if it means missing, add --na='{cell}'"))
 }
 
 pub(super) fn looks_numeric(cell: &str) -> bool {
@@ -99,22 +118,23 @@ fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
 }
 
 /// Reads one file's numbers by its one decimal mark.
-pub(super) struct NumberReader<'a> {
-    request: &'a Request,
+pub(super) struct NumberReader {
     /// `None` if nothing in the file shows it.
     decimal: Option<Decimal>,
     /// The other mark is known to part thousands.
     thousands: bool,
-    /// Numeric spellings of a missing value, so that `-999` also covers `-999.0`.
+    /// Further spellings of a missing value.
+    missing: Vec<String>,
+    /// Those that are numbers, so that `-999` also covers `-999.0`.
     codes: Vec<f64>,
 }
 
-impl<'a> NumberReader<'a> {
-    /// `delimiter` is `None` for a workbook, whose numbers reach us with points in any language.
+impl NumberReader {
+    /// `delimiter` is `None` for a workbook, whose numbers have points unless we are told otherwise.
     pub(super) fn new<'c>(
         mut cells: impl Iterator<Item = &'c str>,
         delimiter: Option<u8>,
-        request: &'a Request,
+        request: &Request,
     ) -> Self {
         let shown = || {
             cells.find_map(|cell| {
@@ -126,25 +146,56 @@ impl<'a> NumberReader<'a> {
             })
         };
         let decimal = match delimiter {
-            None => Some(Decimal::Point),
+            None => request.decimal.or(Some(Decimal::Point)),
             Some(delimiter) => {
                 request.decimal.or_else(shown).or((delimiter == b',').then_some(Decimal::Point))
             }
         };
-        let codes = request.na.iter().filter_map(|code| code.parse().ok()).collect();
-        Self { request, decimal, thousands: decimal.is_some() && decimal == request.decimal, codes }
+        Self {
+            decimal,
+            thousands: request.decimal.is_some(),
+            missing: Vec::new(),
+            codes: Vec::new(),
+        }
+        .with_missing(&request.na)
     }
 
-    /// NaN for a missing value.
-    pub(super) fn read(&self, cell: &str, remedy: &str) -> Result<f64, String> {
+    /// The same, with more spellings of a missing value.
+    pub(super) fn with_missing(&self, more: &[String]) -> Self {
+        let missing = [&self.missing, more].concat();
+        Self {
+            codes: missing.iter().filter_map(|code| code.parse().ok()).collect(),
+            missing,
+            ..*self
+        }
+    }
+
+    /// NaN for a missing value. `remedy` is asked what to do about text.
+    pub(super) fn read(&self, cell: &str, remedy: impl Fn() -> String) -> Result<f64, String> {
+        let refuse = |problem: &str| Err(format!("`{}` {problem}", crate::text::shorten(cell, 40)));
         let value = match Reading::of(cell) {
             Reading::Plain(value) => value,
-            Reading::Marked(decimal, value) | Reading::Either(decimal, value, _) if Some(decimal) == self.decimal => value,
-            _ if is_missing(cell, &self.request.na) => f64::NAN,
+            Reading::Marked(decimal, value) | Reading::Either(decimal, value, _)
+                if Some(decimal) == self.decimal =>
+            {
+                value
+            }
+            _ if is_missing(cell, &self.missing) => f64::NAN,
             Reading::Either(_, _, value) if self.thousands => value,
-            Reading::Either(..) => return Err("may have a decimal mark or a thousands separator. Give --decimal point or --decimal comma".to_owned()),
-            Reading::Marked(..) => return Err("has another decimal mark than the rest of the file. Use one mark throughout".to_owned()),
-            Reading::Text => return Err(format!("is not a finite number. {remedy}; if it means missing, add it with --na")),
+            Reading::Either(..) => {
+                return refuse(
+                    "may have a decimal mark or a thousands separator. Give --decimal point or --decimal comma",
+                );
+            }
+            Reading::Marked(..) => {
+                return refuse(
+                    "has another decimal mark than the rest of the file. Use one mark throughout, and name it with --decimal",
+                );
+            }
+            Reading::Text => {
+                return broken(cell)
+                    .map_or_else(|| refuse(&format!("is not a finite number. {}", remedy())), Err);
+            }
         };
         Ok(if self.codes.contains(&value) { f64::NAN } else { value })
     }

@@ -1,153 +1,204 @@
-//! Finding a file's header and its rows.
+//! A file as named fields and records. Its fields are its columns, or its rows if it is transposed.
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::rc::Rc;
 
 use super::grid::Grid;
-use super::number::{is_missing, looks_numeric};
-use super::{Request, delimited, workbook};
+use super::origins::Places;
+use super::workbook::Wanted;
+use super::{Decimal, Remarks, Request, RowRange, delimited, foreign, header, source, workbook};
 use crate::error::{Result, input};
-use crate::io::files;
-use crate::io::text::{self, counted, shorten};
-use crate::limits;
+use crate::io::decode;
+use crate::text::{self, counted, join, shorten, some_of};
 
 /// What pandas and readr call an unnamed first column once they have read it.
 const UNNAMED: [&str; 3] = ["", "Unnamed: 0", "...1"];
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Table {
-    grid: Grid,
-    /// The first row of data.
-    first: usize,
-    /// In the file's order.
+    grid: Rc<Grid>,
+    /// Each record's row of the grid, or its column.
+    records: Vec<usize>,
+    /// The fields, in the file's order.
     pub(super) names: Vec<String>,
+    /// Each field's column of the grid, or its row.
     positions: HashMap<String, usize>,
-    /// The position of an unnamed first column.
-    row_names: Option<usize>,
+    /// For each name that two fields have, where they are.
+    repeated: HashMap<String, String>,
+    /// The field that holds the ids, or what a transposed file calls its header; else empty.
+    pub(super) id_name: String,
+    pub(super) places: Places,
 }
 
 impl Table {
-    pub(super) fn read(path: &Path, request: &Request, notes: &mut Vec<String>) -> Result<Self> {
-        let (file, bytes) = (path.display().to_string(), files::read(path, limits::DATA_BYTES)?);
-        let grid = if bytes.starts_with(b"PK\x03\x04") {
-            workbook::read(file, &bytes, request.sheet.as_deref())?
-        } else if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-            return Err(input!(
-                "{file} is an old or an encrypted Excel file. Save it as xlsx without a password, or as CSV"
-            ));
-        } else {
-            let declared = request.encoding.as_ref().map(|label| {
-                encoding_rs::Encoding::for_label(label.as_bytes()).ok_or_else(|| {
-                    input!("no encoding `{label}`. Give one such as windows-1250 or shift_jis")
-                })
-            });
-            let decoded = text::decode(path, &bytes, declared.transpose()?)?;
-            drop(bytes);
-            if decoded.guessed {
-                notes.push(format!("{file} is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding"));
-            }
-            delimited::read(file, &decoded.text)?
-        };
-        Self::new(grid, request, notes)
+    pub(super) fn read(path: &Path, request: &Request, remarks: &mut Remarks) -> Result<Self> {
+        let wanted = Wanted { sheet: request.sheet.as_deref(), flag: "--sheet" };
+        let grid = read_grid(path, &request.skip_rows, &wanted, true, request, remarks)?;
+        let header = header::above_numbers(&grid, request)?;
+        // A matrix may be one triangle.
+        Self::new(grid, header, request.transpose, !request.sample_sizes.is_empty(), remarks)
     }
 
-    fn new(grid: Grid, request: &Request, notes: &mut Vec<String>) -> Result<Self> {
-        let header = find_header(&grid, request)?;
-        let (file, first) = (grid.file.clone(), header + 1);
-        if first == grid.len() {
+    /// A sample sheet, to which the flags that describe the data's layout do not apply.
+    pub(super) fn read_sheet(
+        path: &Path,
+        request: &Request,
+        remarks: &mut Remarks,
+    ) -> Result<Self> {
+        let wanted = Wanted { sheet: request.samples_sheet.as_deref(), flag: "--samples-sheet" };
+        let grid = read_grid(path, &[], &wanted, false, request, remarks)?;
+        let header = header::first_full(&grid)?;
+        Self::new(grid, header, false, false, remarks)
+    }
+
+    fn new(
+        grid: Grid,
+        header: usize,
+        transposed: bool,
+        ragged: bool,
+        remarks: &mut Remarks,
+    ) -> Result<Self> {
+        let (grid, body) = (Rc::new(grid), header + 1);
+        let (file, rows) = (&grid.file, body..grid.len());
+        if rows.is_empty() {
             return Err(input!(
                 "{file} has no rows below its header. Check the file, or --header-row"
             ));
         }
-        let mut cells: Vec<&str> = grid.cells(header).collect();
+        let mut titles: Vec<&str> = grid.cells(header).map(text::restore).collect();
         // R's write.table gives the row names no header cell at all.
-        let ends_filled = |row: usize| {
-            grid.width(row) == cells.len() + 1 && !grid.cell(row, cells.len()).is_empty()
-        };
         if grid.delimiter.is_some()
-            && (first..grid.len()).all(|row| grid.width(row) == cells.len() + 1)
-            && (first..grid.len()).any(ends_filled)
+            && rows.clone().all(|row| grid.width(row) == titles.len() + 1)
+            && rows.clone().any(|row| !grid.cell(row, titles.len()).is_empty())
         {
-            cells.insert(0, "");
+            titles.insert(0, "");
         }
-        let (mut names, mut positions, mut row_names) = (Vec::new(), HashMap::new(), None);
-        for column in
-            0..(first..grid.len()).map(|row| grid.width(row)).fold(cells.len(), usize::max)
-        {
-            let name = text::restore(cells.get(column).unwrap_or(&""));
-            if UNNAMED.contains(&name) {
-                let Some(row) = (first..grid.len()).find(|&row| !grid.cell(row, column).is_empty())
-                else {
-                    continue;
-                };
-                if !names.is_empty() || row_names.replace(column).is_some() {
-                    let line = grid.line(row);
-                    return Err(input!(
-                        "{file}, row {line}, column {}: a value, but the header has no name there. Name the column, or look for a stray delimiter in the row",
-                        column + 1
-                    ));
-                }
-            } else if let Some(earlier) = positions.insert(name.to_owned(), column) {
-                let (line, name) = (grid.line(header), shorten(name, 60));
+        let (mut named, mut unnamed) = (Vec::new(), None);
+        for column in 0..rows.clone().map(|row| grid.width(row)).fold(titles.len(), usize::max) {
+            let title = titles.get(column).copied().unwrap_or_default();
+            if !UNNAMED.contains(&title) {
+                named.push((column, title));
+            } else if let Some(row) = rows.clone().find(|&row| !grid.cell(row, column).is_empty())
+                && (!named.is_empty() || unnamed.replace(column).is_some())
+            {
                 return Err(input!(
-                    "{file}, row {line}: columns {} and {} are both named `{name}`. Rename one",
-                    earlier + 1,
+                    "{file}, row {}, column {}: a value, but the header has no name there. Name the column, or look for a stray delimiter in the row",
+                    grid.line(row),
                     column + 1
                 ));
-            } else {
-                names.push(name.to_owned());
             }
         }
-        let needed = positions.values().max().map_or(0, |last| last + 1);
-        let table = Self { first, names, positions, row_names, grid };
-        table.check_rows(needed)?;
-        table.note_skipped(notes);
+        if !ragged {
+            check_widths(&grid, body, named.last().map_or(0, |(last, _)| last + 1))?;
+        }
+        note_skipped(&grid, header, remarks);
+
+        let places = Places {
+            file: file.clone(),
+            transposed,
+            is_workbook: grid.delimiter.is_none(),
+            has_ids: transposed || unnamed.is_some(),
+            ..Places::default()
+        };
+        let mut table = Self {
+            grid: grid.clone(),
+            records: Vec::new(),
+            names: Vec::new(),
+            positions: HashMap::new(),
+            repeated: HashMap::new(),
+            id_name: String::new(),
+            places,
+        };
+        if transposed {
+            let (first, corner) = match unnamed {
+                Some(column) => (column, ""),
+                None if named.len() > 1 => named.remove(0),
+                None => {
+                    return Err(input!(
+                        "{file} has only one column. Check that it is the right file"
+                    ));
+                }
+            };
+            for row in rows {
+                match text::restore(grid.cell(row, first)) {
+                    "" => {
+                        return Err(input!(
+                            "{file}, row {}: the first cell has no name. Name the row, or add --skip-rows {0}",
+                            grid.line(row)
+                        ));
+                    }
+                    name => table.add_field(name, row, grid.line(row)),
+                }
+            }
+            table.id_name = corner.to_owned();
+            (table.records, table.places.ids) =
+                named.into_iter().map(|(column, id)| (column, id.to_owned())).unzip();
+            table.places.numbers = table.records.iter().map(|column| column + 1).collect();
+        } else {
+            named.into_iter().for_each(|(column, name)| table.add_field(name, column, column + 1));
+            let id = |row: usize| {
+                unnamed.map_or_else(
+                    || (row - header).to_string(),
+                    |column| grid.cell(row, column).to_owned(),
+                )
+            };
+            table.places.ids = rows.clone().map(id).collect();
+            table.places.numbers = rows.clone().map(|row| grid.line(row)).collect();
+            table.records = rows.collect();
+            remarks.notes.extend(
+                unnamed
+                    .map(|_| format!("{file}: the unnamed first column is an id, not a variable")),
+            );
+        }
         Ok(table)
     }
 
-    fn check_rows(&self, needed: usize) -> Result<()> {
-        let (grid, file, last) = (&self.grid, self.file(), self.grid.len() - 1);
-        // A workbook leaves out empty cells, but a text file with too few may have been cut.
-        if let Some(row) =
-            (self.first..=last).find(|&row| grid.delimiter.is_some() && grid.width(row) < needed)
-        {
-            let (line, width) = (grid.line(row), counted(grid.width(row), "cell"));
-            return Err(input!(
-                "{file}, row {line}: {width}, but the header has {needed}. Complete or delete the row"
-            ));
+    /// `number` is its column or its line, as the user counts.
+    fn add_field(&mut self, name: &str, position: usize, number: usize) {
+        if let Some(earlier) = self.places.fields.get(name) {
+            let (kind, remedy) = if self.places.transposed {
+                ("rows", format!(", or add --skip-rows {number}"))
+            } else {
+                ("columns", String::new())
+            };
+            let problem = format!(
+                "{kind} {earlier} and {number} are both named `{}`. Rename one{remedy}",
+                shorten(name, 60)
+            );
+            self.repeated.entry(name.to_owned()).or_insert(problem);
+        } else {
+            self.names.push(name.to_owned());
+            self.positions.insert(name.to_owned(), position);
+            self.places.fields.insert(name.to_owned(), number);
         }
-        let label = grid.cells(last).find(|cell| !cell.is_empty()).unwrap_or_default();
-        if ["total", "totals", "grand total", "sum", "mean", "average"]
-            .contains(&label.to_lowercase().trim_end_matches(':'))
-        {
-            return Err(input!(
-                "{file}, row {}: `{label}` looks like a summary of the other rows. Delete or rename the row",
-                grid.line(last)
-            ));
-        }
-        Ok(())
     }
 
-    fn note_skipped(&self, notes: &mut Vec<String>) {
-        let (grid, file, header) = (&self.grid, self.file(), self.first - 1);
-        if header > 0 {
-            notes.push(format!(
-                "{file}: skipped {} above the header in row {}",
-                counted(header, "title row"),
-                grid.line(header)
-            ));
-        }
-        let blank = (self.first..grid.len()).map(|row| {
-            let spanned: usize = grid.cells(row - 1).map(|cell| cell.matches('\n').count()).sum();
-            (grid.line(row) - grid.line(row - 1))
-                .saturating_sub(1 + if grid.delimiter.is_some() { spanned } else { 0 })
+    /// Takes the ids from the field `id`. For matching with a `sheet`, failing that and any ids of the
+    /// file's own, from the field that is named as the sheet's first, or else from the first.
+    pub(super) fn identify(&mut self, id: Option<&str>, sheet: Option<&Self>) {
+        let for_sheet = sheet.filter(|_| !self.places.has_ids).and_then(|sheet| {
+            sheet.names.first().filter(|name| self.has(name)).or(self.names.first())
         });
-        if let blank @ 1.. = blank.sum() {
-            notes.push(format!("{file}: skipped {}", counted(blank, "blank row")));
-        }
-        if self.row_names.is_some() {
-            notes.push(format!("{file}: the unnamed first column is an id, not a variable"));
-        }
+        let Some(name) = id.filter(|id| self.has(id)).map(str::to_owned).or(for_sheet.cloned())
+        else {
+            return;
+        };
+        self.places.ids = self.column(&name).map(str::to_owned).collect();
+        (self.id_name, self.places.has_ids) = (name, true);
+    }
+
+    /// These records, in this order.
+    pub(super) fn only(&self, records: &[usize]) -> Self {
+        let mut table = self.clone();
+        table.records = records.iter().map(|&i| self.records[i]).collect();
+        table.places.numbers = records.iter().map(|&i| self.places.numbers[i]).collect();
+        table.places.ids = records.iter().map(|&i| self.places.ids[i].clone()).collect();
+        table
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.records.len()
     }
 
     pub(super) fn file(&self) -> &str {
@@ -158,62 +209,122 @@ impl Table {
         self.grid.delimiter
     }
 
+    pub(super) fn skipped_any(&self) -> bool {
+        !self.grid.skipped.is_empty()
+    }
+
     pub(super) fn has(&self, name: &str) -> bool {
         self.positions.contains_key(name)
     }
 
-    /// Each row's line in the file.
-    pub(super) fn lines(&self) -> impl Iterator<Item = usize> {
-        (self.first..self.grid.len()).map(|row| self.grid.line(row))
+    /// Refuses a field whose name another has too.
+    pub(super) fn check_unique(&self, name: &str) -> Result<()> {
+        self.repeated.get(name).map_or(Ok(()), |problem| Err(input!("{}: {problem}", self.file())))
     }
 
-    /// A column's cells; all empty if there is no such column.
-    pub(super) fn column<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.cells_at(self.positions.get(name).copied().unwrap_or(usize::MAX))
+    /// A field's cells; all empty if there is no such field.
+    pub(super) fn column<'a>(
+        &'a self,
+        name: &str,
+    ) -> impl Iterator<Item = &'a str> + Clone + use<'a> {
+        let position = self.positions.get(name).copied();
+        self.records.iter().map(move |&record| position.map_or("", |field| self.at(record, field)))
     }
 
-    pub(super) fn row_names(&self) -> Option<impl Iterator<Item = &str>> {
-        self.row_names.map(|position| self.cells_at(position))
+    /// One record's cell.
+    pub(super) fn cell(&self, record: usize, name: &str) -> &str {
+        self.positions.get(name).map_or("", |&field| self.at(self.records[record], field))
     }
 
-    fn cells_at(&self, position: usize) -> impl Iterator<Item = &str> {
-        (self.first..self.grid.len()).map(move |row| self.grid.cell(row, position))
+    /// The name and the cells of what could label the records: the file's own ids, or its first field.
+    pub(super) fn first_column(&self) -> (&str, Box<dyn Iterator<Item = &str> + '_>) {
+        match self.names.first().filter(|_| !self.places.has_ids) {
+            Some(name) => (name, Box::new(self.column(name))),
+            None => (&self.id_name, Box::new(self.places.ids.iter().map(String::as_str))),
+        }
+    }
+
+    fn at(&self, record: usize, field: usize) -> &str {
+        if self.places.transposed {
+            self.grid.cell(field, record)
+        } else {
+            self.grid.cell(record, field)
+        }
     }
 }
 
-/// The fullest row above the first row of numbers. Whatever else is above it is a title; whatever
-/// lies between it and the numbers is read as data, and so is never skipped unseen.
-fn find_header(grid: &Grid, request: &Request) -> Result<usize> {
-    let file = &grid.file;
-    if let Some(line) = request.header_row {
-        return (0..grid.len())
-            .find(|&row| grid.line(row) == line)
-            .ok_or_else(|| input!("{file}: row {line} is blank or absent. Check --header-row"));
+fn read_grid(
+    path: &Path,
+    skip: &[RowRange],
+    wanted: &Wanted<'_>,
+    of_numbers: bool,
+    request: &Request,
+    remarks: &mut Remarks,
+) -> Result<Grid> {
+    let (grid, bytes) = (Grid::new(path.display().to_string(), skip), source::read(path)?);
+    foreign::check(path, &bytes)?;
+    if bytes.starts_with(b"PK\x03\x04") {
+        return workbook::read(grid, &bytes, wanted, request.decimal.unwrap_or(Decimal::Point));
     }
-    let is_value =
-        |cell: &&str| !cell.is_empty() && (looks_numeric(cell) || is_missing(cell, &request.na));
-    let values: Vec<usize> =
-        (0..grid.len().min(200)).map(|row| grid.cells(row).filter(is_value).count()).collect();
-    let Some(&most) = values.iter().max().filter(|&&most| most > 0) else {
-        return Err(input!(
-            "{file} has no rows of numbers. Give a table with a header and a row for each observation"
+    let declared = request.encoding.as_ref().map(|label| {
+        encoding_rs::Encoding::for_label(label.as_bytes()).ok_or_else(|| {
+            input!("no encoding `{label}`. Give one such as windows-1250 or shift_jis")
+        })
+    });
+    let decoded = decode::decode(path, &bytes, declared.transpose()?)?;
+    drop(bytes);
+    if decoded.guessed {
+        let file = &grid.file;
+        remarks.notes.push(format!("{file} is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding"));
+    }
+    delimited::read(grid, &decoded.text, of_numbers)
+}
+
+/// A workbook leaves out empty cells, but a text file with too few may have been cut.
+fn check_widths(grid: &Grid, body: usize, needed: usize) -> Result<()> {
+    match (body..grid.len()).find(|&row| grid.delimiter.is_some() && grid.width(row) < needed) {
+        Some(row) => Err(input!(
+            "{}, row {line}: {}, but the header has {needed}. Complete or delete the row, or add --skip-rows {line}",
+            grid.file,
+            counted(grid.width(row), "cell"),
+            line = grid.line(row)
+        )),
+        None => Ok(()),
+    }
+}
+
+fn note_skipped(grid: &Grid, header: usize, remarks: &mut Remarks) {
+    let (file, top, bottom) = (&grid.file, grid.line(header), grid.line(grid.len() - 1));
+    if header > 0 {
+        remarks.notes.push(format!(
+            "{file}: skipped {} above the header in row {top}",
+            counted(header, "title row")
         ));
-    };
-    let first_data = values.iter().position(|&count| 2 * count > most).unwrap_or(0);
-    let filled = |row: usize| grid.cells(row).filter(|cell| !cell.is_empty()).count();
-    match (0..first_data).rev().max_by_key(|&row| filled(row)) {
-        Some(row) if 2 * filled(row) > most => Ok(row),
-        // pandas numbers its columns if they have no names, and leaves the corner empty.
-        _ if grid.cell(first_data, 0).is_empty()
-            && grid.cells(first_data).skip(1).zip(0..).all(|(cell, i)| cell == i.to_string()) =>
-        {
-            Ok(first_data)
-        }
-        _ => {
-            let line = grid.line(first_data);
-            Err(input!(
-                "{file}, row {line}: numbers, with no header above them. Add one; or if these are the names, give --header-row {line}"
-            ))
-        }
+    }
+    if !grid.skipped.is_empty() {
+        let (count, which) =
+            (counted(grid.skipped.len(), "row"), join(RowRange::covering(&grid.skipped), ","));
+        remarks.notes.push(format!("{file}: skipped {count}, as asked: {which}"));
+    }
+    let within = |line: usize| (top..bottom).contains(&line);
+    let continued: usize = grid
+        .spanning
+        .iter()
+        .filter(|(first, _)| within(*first))
+        .map(|(first, last)| last - first)
+        .sum();
+    let filled = grid.len() - 1 - header
+        + continued
+        + grid.skipped.iter().filter(|&&line| within(line)).count();
+    if let blank @ 1.. = (bottom - top).saturating_sub(filled) {
+        remarks.notes.push(format!("{file}: skipped {}", counted(blank, "blank row")));
+    }
+    let spans = grid.spanning.iter().filter(|(first, _)| *first > top && grid.wants(*first));
+    let spans: Vec<String> = spans.map(|(first, last)| format!("{first} to {last}")).collect();
+    if !spans.is_empty() {
+        remarks.warnings.push(format!(
+            "{file}: a quoted cell spans lines {}, which are read as one row. If they are several, delete the stray quotes",
+            some_of(&spans)
+        ));
     }
 }

@@ -14,8 +14,13 @@ fn read_with(bytes: &[u8], request: Request) -> Result<Dataset> {
     Dataset::read(&Request { files: vec![path], ..request })
 }
 
+fn rows_of(dataset: Dataset) -> Data {
+    let Input::Rows(data) = dataset.input else { panic!("matrices") };
+    *data
+}
+
 fn values(bytes: &[u8], request: Request) -> String {
-    format!("{:?}", read_with(bytes, request).unwrap().variables)
+    format!("{:?}", rows_of(read_with(bytes, request).unwrap()).variables)
 }
 
 #[test]
@@ -72,7 +77,8 @@ fn what_is_ambiguous_is_refused_with_its_place() {
         ("a,b\n1,2\n3,4,5\n", "row 3, column 3", "stray delimiter"),
         ("a,b,a\n1,2,3\n", "columns 1 and 3", "Rename"),
         ("1,2\n3,4\n", "row 1", "--header-row 1"),
-        (",a,b\nx,1,2\nTotal,1,2\n", "row 3", "summary"),
+        ("a,b,c\n1,2,\"x\n3,4,y\n5,6,z\"\n7,8,w\n", "row 2, column 3", "swallowing"),
+        ("a,b\n1,2\n3,#DIV/0!\n", "row 3, column `b`", "spreadsheet's error"),
         ("", "data.csv", "no rows"),
     ];
     for (text, place, remedy) in cases {
@@ -92,6 +98,7 @@ fn nothing_is_skipped_unannounced() {
     let request = Request { exclude: vec!["c".into()], ..Request::default() };
     let notes = read_with(b"Title\n,a,b,c\n\nx,1,2,3\n,,,\ny,4,5,\xe9\n", request)
         .unwrap()
+        .remarks
         .notes
         .join("\n");
     for note in
@@ -103,7 +110,7 @@ fn nothing_is_skipped_unannounced() {
 
 #[test]
 fn random_tables_are_read_exactly_in_any_dialect() {
-    let mut rng = crate::generate::stream("test", &[4]);
+    let mut rng = crate::random::stream("test", &[4]);
     for _ in 0..300 {
         let (rows, columns) = (rng.random_range(1..12), rng.random_range(2..7));
         let (delimiter, mark) =
@@ -116,16 +123,15 @@ fn random_tables_are_read_exactly_in_any_dialect() {
             })
             .collect();
         let lines = numbers.iter().map(|row| {
-            crate::io::text::join(row.iter().map(|x| x.to_string().replace('.', mark)), delimiter)
+            crate::text::join(row.iter().map(|x| x.to_string().replace('.', mark)), delimiter)
         });
-        let header = crate::io::text::join((0..columns).map(|j| format!("level {j}")), delimiter);
-        let text = crate::io::text::join(
+        let header = crate::text::join((0..columns).map(|j| format!("level {j}")), delimiter);
+        let text = crate::text::join(
             std::iter::once(header).chain(lines),
             ["\n", "\r\n", "\n\n"].choose(&mut rng).unwrap(),
         );
-        let read = read_with(text.as_bytes(), Request::default())
-            .unwrap_or_else(|error| panic!("{text}: {error}"))
-            .variables;
+        let read = read_with(text.as_bytes(), Request::default());
+        let read = rows_of(read.unwrap_or_else(|error| panic!("{text}: {error}"))).variables;
         assert_eq!(
             (0..rows)
                 .map(|i| read.iter().map(|column| column.values[i]).collect())
@@ -137,7 +143,7 @@ fn random_tables_are_read_exactly_in_any_dialect() {
 
 #[test]
 fn mangled_files_are_read_or_refused_and_never_panic() {
-    let mut rng = crate::generate::stream("test", &[5]);
+    let mut rng = crate::random::stream("test", &[5]);
     for original in [CLEAN.as_bytes(), include_bytes!("../../tests/data/titled.xlsx")].repeat(1500)
     {
         let mut bytes = original.to_vec();
@@ -149,9 +155,15 @@ fn mangled_files_are_read_or_refused_and_never_panic() {
                 _ => bytes[at] = rng.random(),
             }
         }
-        match read_with(&bytes, Request::default()) {
+        match read_with(&bytes, Request { transpose: rng.random(), ..Request::default() })
+            .map(rows_of)
+        {
             Ok(data) => {
-                assert!(data.variables.iter().all(|column| column.values.len() == data.ids.len()))
+                assert!(
+                    data.variables
+                        .iter()
+                        .all(|column| column.values.len() == data.studies.codes.len())
+                )
             }
             Err(error) => assert_eq!(error.exit_status(), 2),
         }
@@ -159,17 +171,23 @@ fn mangled_files_are_read_or_refused_and_never_panic() {
 }
 
 #[test]
-fn slips_in_categories_and_encodings_are_pointed_out() {
-    let warning = |rows: &str| {
-        let request = Request { covariates: vec!["site".into()], ..Request::default() };
-        read_with(format!("a,site\n1,x\n5,x\n{rows}").as_bytes(), request)
-            .unwrap()
-            .warnings
-            .join("")
-    };
-    assert!(warning("3,X.\n4,X.").contains("row 4, column `site`: `X.` is much like `x`"));
-    assert!(warning("3,y").contains("`y` occurs only once"));
-    assert_eq!(warning("3,x+\n4,x+"), "");
+fn the_limit_on_size_applies_after_unpacking() {
+    use std::io::Write;
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    packer.write_all(&vec![b'1'; 3 << 20]).unwrap();
+    let (packed, file) = (packer.finish().unwrap(), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, &packed).unwrap();
+    assert_eq!(source::read_at_most(file.path(), 3 << 20).unwrap().len(), 3 << 20);
+    let refusal = source::read_at_most(file.path(), 2 << 20).unwrap_err().to_string();
+    assert!(
+        packed.len() < 1 << 20 && refusal.contains("unpacks to more than the limit here of 2 MB")
+    );
+    std::fs::write(&file, &packed[..packed.len() / 2]).unwrap();
+    assert!(source::read(file.path()).unwrap_err().to_string().contains("cut short"));
+}
+
+#[test]
+fn a_flaw_in_an_encoding_is_pointed_out() {
     let flawed = [CLEAN.as_bytes(), b"1,2,\xff3\n"].concat();
     assert!(read_with(&flawed, Request::default()).unwrap_err().to_string().contains("line 5"));
 }

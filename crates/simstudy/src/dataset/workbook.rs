@@ -2,21 +2,38 @@
 
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, Xlsx, XlsxError};
+use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx, XlsxError};
 
 use super::grid::{Grid, MOST_COLUMNS};
-use crate::error::{Error, Result, catch_panic, input, suggest};
-use crate::io::text::{compact, some_of};
-use crate::limits;
+use super::number::UNCALCULATED;
+use super::{Decimal, foreign};
+use crate::error::{Error, Result, catch_panic, input};
+use crate::limits::Memory;
+use crate::text::{compact, some_of, suggest};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
-pub(super) fn read(file: String, bytes: &[u8], sheet: Option<&str>) -> Result<Grid> {
+/// The sheet that is wanted, and the flag that names it.
+pub(super) struct Wanted<'a> {
+    pub(super) sheet: Option<&'a str>,
+    pub(super) flag: &'static str,
+}
+
+/// Numbers are written with the `decimal` mark that the workbook's text cells have.
+pub(super) fn read(
+    grid: Grid,
+    bytes: &[u8],
+    wanted: &Wanted<'_>,
+    decimal: Decimal,
+) -> Result<Grid> {
+    let file = grid.file.clone();
     let read = || {
-        let mut workbook =
-            Workbook::new(Cursor::new(bytes)).map_err(|error| unreadable(&file, error))?;
-        let name = choose_sheet(&mut workbook, &file, sheet)?;
-        read_sheet(&mut workbook, &file, &name)
+        let opened = Workbook::new(Cursor::new(bytes));
+        let mut workbook = opened.map_err(|error| {
+            foreign::other_zip(&file, bytes).unwrap_or_else(|| unreadable(&file, error))
+        })?;
+        let name = choose_sheet(&mut workbook, &file, wanted)?;
+        read_sheet(&mut workbook, grid, &name, decimal)
     };
     catch_panic(read).map_err(|problem| unreadable(&file, problem))?
 }
@@ -25,15 +42,22 @@ fn unreadable(file: &str, problem: impl std::fmt::Display) -> Error {
     input!("{file} cannot be read as an xlsx workbook ({problem}). Save it again as xlsx or CSV")
 }
 
-fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: Option<&str>) -> Result<String> {
-    let mut names = workbook.sheet_names();
-    if let Some(wanted) = wanted {
+/// A hidden sheet is read only if it is named.
+fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) -> Result<String> {
+    if let Some(wanted) = wanted.sheet {
+        let names = workbook.sheet_names();
+        let spelt: Vec<String> =
+            names.iter().map(|name| crate::text::composed(name).into_owned()).collect();
+        let found = super::names::find(wanted, &spelt)
+            .and_then(|name| spelt.iter().position(|own| own == name));
         let remedy = suggest(wanted, names.iter().map(String::as_str));
-        return names
-            .into_iter()
-            .find(|name| name == wanted)
+        return found
+            .map(|at| names[at].clone())
             .ok_or_else(|| input!("{file} has no sheet `{wanted}`. {remedy}"));
     }
+    let visible =
+        workbook.sheets_metadata().iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
+    let mut names: Vec<String> = visible.map(|sheet| sheet.name.clone()).collect();
     names.retain(|name| {
         let Ok(mut cells) = workbook.worksheet_cells_reader(name) else { return false };
         std::iter::from_fn(|| cells.next_cell().ok().flatten())
@@ -42,43 +66,109 @@ fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: Option<&str>) -
     match &names[..] {
         [only] => Ok(only.clone()),
         [] => Err(input!("{file} has no data. Check that it is the right file")),
-        _ => Err(input!("{file} has several sheets: {}. Name one with --sheet", some_of(&names))),
+        _ => Err(input!(
+            "{file} has several sheets: {}. Name one with {}",
+            some_of(&names),
+            wanted.flag
+        )),
     }
 }
 
 /// Cell by cell, since a stray cell in a far corner would make the whole range enormous.
-fn read_sheet(workbook: &mut Workbook<'_>, file: &str, name: &str) -> Result<Grid> {
-    let broken = |error: XlsxError| unreadable(file, error);
+fn read_sheet(
+    workbook: &mut Workbook<'_>,
+    mut grid: Grid,
+    name: &str,
+    decimal: Decimal,
+) -> Result<Grid> {
+    let file = grid.file.clone();
+    let broken = |error: XlsxError| unreadable(&file, error);
+    let mut merged = Merged::new(workbook.merge_cells_by_sheet_name(name).map_err(broken)?);
     let mut cells = workbook.worksheet_cells_reader(name).map_err(broken)?;
-    let mut grid = Grid::new(file.to_owned(), None);
     let (mut line, mut row) = (1, Vec::<String>::new());
-    while let Some(cell) = cells.next_cell().map_err(broken)? {
-        let (down, across) = (cell.get_position().0 as usize + 1, cell.get_position().1 as usize);
+    let mut push = |line: usize, row: &mut Vec<String>| {
+        merged.fill(line - 1, row);
+        grid.push(line, row.iter().map(String::as_str))?;
+        row.clear();
+        Memory::here().check(
+            3.0 * grid.size() as f64,
+            "reading the workbook",
+            "Save just the cells that you need",
+        )
+    };
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(broken)? {
+        let (down, across) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
         if down < line || across >= MOST_COLUMNS {
-            return Err(unreadable(file, "its cells are out of order or out of range"));
+            return Err(unreadable(&file, "its cells are out of order or out of range"));
         } else if down > line {
-            grid.push(std::mem::replace(&mut line, down), row.iter().map(String::as_str))?;
-            row.clear();
-            limits::check_memory(
-                3.0 * grid.size() as f64,
-                "reading the workbook",
-                "Save just the cells that you need",
-            )?;
+            push(std::mem::replace(&mut line, down), &mut row)?;
         }
-        let text = text(cell.get_value());
+        let text = match &cell.value {
+            DataRef::Empty if cell.formula.is_some() => UNCALCULATED.to_owned(),
+            DataRef::Float(number) if decimal == Decimal::Comma => {
+                compact(*number).replace('.', ",")
+            }
+            DataRef::Float(number) => compact(*number),
+            DataRef::DateTime(date) => date_text(date),
+            other => calamine::Data::from(other.clone()).to_string(),
+        };
         if !text.is_empty() {
             row.resize(row.len().max(across + 1), String::new());
             row[across] = text;
         }
     }
-    grid.push(line, row.iter().map(String::as_str))?;
+    push(line, &mut row)?;
     Ok(grid)
 }
 
-fn text(value: &DataRef<'_>) -> String {
-    match value {
-        DataRef::Float(number) => compact(*number),
-        DataRef::DateTime(date) => format!("date {}", date.as_f64()),
-        other => calamine::Data::from(other.clone()).to_string(),
+/// Ranges of merged cells. The file holds the value of each in its first cell alone.
+struct Merged {
+    /// Those that are still to come, the last row first.
+    later: Vec<Dimensions>,
+    open: Vec<(Dimensions, String)>,
+}
+
+impl Merged {
+    fn new(mut ranges: Vec<Dimensions>) -> Self {
+        ranges.sort_by_key(|range| std::cmp::Reverse(range.start.0));
+        Self { later: ranges, open: Vec::new() }
+    }
+
+    /// Rows count from 0, and come in order. A row with nothing of its own stays blank.
+    fn fill(&mut self, index: usize, row: &mut Vec<String>) {
+        while let Some(range) = self.later.pop_if(|range| range.start.0 as usize <= index) {
+            let value = row
+                .get(range.start.1 as usize)
+                .filter(|value| range.start.0 as usize == index && !value.is_empty());
+            self.open.extend(value.map(|value| (range, value.clone())));
+        }
+        self.open.retain(|(range, _)| range.end.0 as usize >= index);
+        if row.is_empty() {
+            return;
+        }
+        for (range, value) in &self.open {
+            let end = MOST_COLUMNS.min(range.end.1 as usize + 1);
+            row.resize(row.len().max(end), String::new());
+            row[end.min(range.start.1 as usize)..end].fill(value.clone());
+        }
+    }
+}
+
+/// As ISO 8601 has it: the day, the time, or both.
+fn date_text(date: &ExcelDateTime) -> String {
+    if date.is_duration() || date.as_f64() < 1.0 {
+        let seconds = (86_400.0 * date.as_f64()).round() as i64;
+        return format!(
+            "{:02}:{:02}:{:02}",
+            seconds / 3600,
+            (seconds / 60 % 60).abs(),
+            (seconds % 60).abs()
+        );
+    }
+    match date.to_ymd_hms_milli() {
+        (year, month, day, 0, 0, 0, _) => format!("{year}-{month:02}-{day:02}"),
+        (year, month, day, hour, minute, second, _) => {
+            format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+        }
     }
 }

@@ -18,7 +18,7 @@ pub(crate) fn print(text: &str) -> Result<()> {
 }
 
 pub(crate) fn tell(text: &str) {
-    let lines: Vec<String> = text.lines().map(super::text::printable).collect();
+    let lines: Vec<String> = text.lines().map(crate::text::printable).collect();
     // If standard error is closed, there is nowhere left to complain.
     let _ = writeln!(std::io::stderr().lock(), "{}", lines.join("\n"));
 }
@@ -33,5 +33,5 @@ pub(crate) fn progress(label: &str, steps: usize) -> ProgressBar {
         .map_or_else(|_| ProgressStyle::default_bar(), |style| style.progress_chars("=> "));
     let bar =
         ProgressBar::new(steps as u64).with_style(style).with_finish(ProgressFinish::AndClear);
-    bar.with_message(super::text::printable(label))
+    bar.with_message(crate::text::printable(label))
 }

@@ -8,8 +8,9 @@ use serde_json::{Number, Value};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::text::{join, shorten};
-use crate::error::{Error, Result, input, suggest};
+use crate::error::{Error, Result, input};
+use crate::text::suggest;
+use crate::text::{join, shorten};
 
 /// A file, or a built-in setting.
 #[derive(Debug, PartialEq)]

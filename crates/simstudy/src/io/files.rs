@@ -221,6 +221,6 @@ impl OutputFolder {
             // The user may have moved it already.
             let _ = fs::remove_file(self.root.join(stale));
         }
-        write(&self.root.join(format!(".{}-files", self.kind)), super::text::join(written, "\n"))
+        write(&self.root.join(format!(".{}-files", self.kind)), crate::text::join(written, "\n"))
     }
 }

@@ -1,8 +1,8 @@
 //! Reading and writing, in one place so that every file gets the same care.
 
 pub(crate) mod console;
+pub(crate) mod decode;
 pub(crate) mod document;
 pub(crate) mod files;
 pub(crate) mod sheet;
-pub(crate) mod text;
 pub(crate) mod tidy;

@@ -5,8 +5,8 @@ use std::path::Path;
 use faer::MatRef;
 
 use super::files::Draft;
-use super::text::defuse;
 use crate::error::Result;
+use crate::text::defuse;
 
 /// One cell of a table that we write.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -9,8 +9,8 @@ use polars::prelude::{
 
 use super::files::Draft;
 use super::sheet::Field;
-use super::text::{defuse, restore};
 use crate::error::{Error, Result, catch_panic, input};
+use crate::text::{defuse, restore};
 
 /// Rows held before they are written, so that memory stays flat.
 const BATCH_ROWS: usize = 10_000;

@@ -64,7 +64,7 @@ impl<'a> EdgeTest<'a> {
             .clone();
         let draw = || {
             let draws =
-                Draws::new(edges.null_draws.0, crate::generate::stream("null", &[*seed]).random());
+                Draws::new(edges.null_draws.0, crate::random::stream("null", &[*seed]).random());
             let null = null_edges(variables, &rows, counts, split, options, &draws)?;
             Ok(null.iter().map(|edges| edges.threshold(self.alpha())).collect())
         };

@@ -16,8 +16,9 @@ use crate::Sample;
 use crate::checked::Positive;
 use crate::error::Result;
 use crate::io::sheet::{Sheet, read_cells};
-use crate::io::{files, text};
+use crate::io::{decode, files};
 use crate::setting::MethodSpec;
+use crate::text;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -152,7 +153,7 @@ fn read_network(path: &Path, names: &[String]) -> Result<Mat<f64>, String> {
         return Err("the command did not write it".to_owned());
     }
     let text =
-        text::read(path, 100 * (p as u64 + 100).pow(2)).map_err(|error| error.to_string())?;
+        decode::read(path, 100 * (p as u64 + 100).pow(2)).map_err(|error| error.to_string())?;
     let rows: Vec<Vec<String>> = read_cells(&text).into_iter().map(|(_, cells)| cells).collect();
     let width = rows.last().map_or(0, Vec::len);
     let (top, left) = (rows.len().wrapping_sub(p), width.wrapping_sub(p));

@@ -1,8 +1,6 @@
 //! The graphical lasso benchmark, on the correlation scale.
 
-use glasso_baseline::{Covariance, Error, Options, Solution, path, subtraction};
-use msfax_core::{Networks, Study};
-use rayon::prelude::*;
+use glasso_baseline::{Error, Options};
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
@@ -10,9 +8,7 @@ use serde_json::Value;
 use super::{EdgeTest, Estimate, Method, MethodError};
 use crate::Sample;
 use crate::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
-
-const GRID_END: &str =
-    "a penalty was chosen at the end of its grid, so a better one may lie outside it";
+use crate::lasso::{self, Choice, Lassos, Path};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -34,10 +30,10 @@ pub(crate) struct Glasso {
 impl Default for Glasso {
     fn default() -> Self {
         Self {
-            lambda: Lambda::Fixed(Penalty(0.1)),
-            gamma: Penalty(0.5),
-            grid_size: Repeats(30),
-            grid_ratio: Fraction(0.005),
+            lambda: Lambda::Fixed(Penalty(lasso::USUAL_PENALTY)),
+            gamma: Penalty(lasso::USUAL_GAMMA),
+            grid_size: Repeats(Path::USUAL.size),
+            grid_ratio: Fraction(Path::USUAL.ratio),
             penalise_diagonal: false,
             tolerance: None,
         }
@@ -82,50 +78,16 @@ impl std::str::FromStr for Lambda {
     }
 }
 
-impl Glasso {
-    pub(crate) fn with_lambda(lambda: Option<Lambda>) -> Self {
-        let usual = Self::default();
-        Self { lambda: lambda.unwrap_or(usual.lambda), ..usual }
-    }
-
-    pub(crate) fn fit(&self, studies: &[Study]) -> Result<Estimate, Error> {
-        let options = solver_options(self.penalise_diagonal, self.tolerance)?;
-        let inputs = correlations(studies)?;
-        // Small fits stay on this thread, which keeps a method's time comparable with another's.
-        let least_per_task =
-            if studies.iter().all(|study| study.variables() < 200) { inputs.len() } else { 1 };
-        let fits: Vec<_> = inputs
-            .par_iter()
-            .with_min_len(least_per_task)
-            .map(|data| self.solve(data, &options))
-            .collect();
-        let (solutions, at_ends): (Vec<Solution>, Vec<bool>) =
-            fits.into_iter().collect::<Result<_, _>>()?;
-        subtract(&solutions, at_ends.contains(&true))
-    }
-
-    /// The solution, and whether its penalty is at an end of the grid.
-    fn solve(&self, data: &Covariance, options: &Options) -> Result<(Solution, bool), Error> {
-        let gamma = match self.lambda {
-            Lambda::Fixed(lambda) => {
-                return Ok((glasso_baseline::glasso(data, lambda.0, options)?, false));
-            }
-            Lambda::Chosen(Criterion::Bic) => 0.0,
-            Lambda::Chosen(Criterion::Ebic) => self.gamma.0,
-        };
-        let choice = path::select(
-            data,
-            &path::grid(data, self.grid_size.0, self.grid_ratio.0)?,
-            gamma,
-            options,
-        )?;
-        Ok((choice.solution, choice.at_grid_end))
-    }
-}
-
 impl Method for Glasso {
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        Ok(self.fit(sample.studies())?)
+        let path = Path { size: self.grid_size.0, ratio: self.grid_ratio.0 };
+        let choice = match self.lambda {
+            Lambda::Fixed(penalty) => Choice::Fixed(penalty.0),
+            Lambda::Chosen(Criterion::Bic) => Choice::Best { gamma: 0.0, path },
+            Lambda::Chosen(Criterion::Ebic) => Choice::Best { gamma: self.gamma.0, path },
+        };
+        let options = solver_options(self.penalise_diagonal, self.tolerance)?;
+        Ok(summarise(&Lassos::separate(sample.studies(), choice, &options)?)?)
     }
 
     fn edge_thresholds(&self, _: &Estimate, test: &EdgeTest<'_>) -> Result<Vec<f64>, MethodError> {
@@ -141,27 +103,13 @@ pub(super) fn solver_options(
     tolerance.map_or(Ok(options), |tolerance| options.with_tolerance(tolerance.0))
 }
 
-/// The correlation matrix of the pooled data, then of each study.
-pub(super) fn correlations(studies: &[Study]) -> Result<Vec<Covariance>, Error> {
-    let each = studies
-        .iter()
-        .map(|study| Covariance::new(study.covariance(), study.rows()))
-        .collect::<Result<Vec<_>, _>>()?;
-    Ok(std::iter::once(&subtraction::pool(&each)?)
-        .chain(&each)
-        .map(Covariance::to_correlation)
-        .collect())
-}
-
-/// The benchmark's networks from the pooled solution, followed by each study's.
-pub(super) fn subtract(solutions: &[Solution], at_grid_end: bool) -> Result<Estimate, Error> {
-    let (pooled, each) = solutions.split_first().ok_or(Error::Empty("studies"))?;
-    let (shared, studies) = subtraction::networks(pooled, each)?;
+pub(super) fn summarise(lassos: &Lassos) -> Result<Estimate, Error> {
     Ok(Estimate {
-        iterations: solutions.iter().map(|solution| solution.iterations).max(),
-        converged: solutions.iter().all(|solution| solution.converged),
-        lambda: solutions.iter().map(|solution| solution.lambda).collect(),
-        warning: at_grid_end.then(|| GRID_END.to_owned()),
-        ..Estimate::new(Networks { shared, studies })
+        iterations: Some(lassos.iterations()),
+        converged: lassos.converged(),
+        lambda: lassos.penalties(),
+        lambda2: lassos.lambda2,
+        warning: lassos.at_grid_end.then(|| lasso::GRID_END.to_owned()),
+        ..Estimate::new(lassos.networks()?)
     })
 }

@@ -1,18 +1,15 @@
 //! The joint graphical lasso benchmark. The pooled fit is a graphical lasso at the chosen λ₁.
 
-use glasso_baseline::joint::{Coupling, joint_glasso};
-use glasso_baseline::{Error, glasso};
-use msfax_core::Study;
+use glasso_baseline::joint::{Coupling, Criterion};
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-use super::glasso::{correlations, solver_options, subtract};
+use super::glasso::{solver_options, summarise};
 use super::{EdgeTest, Estimate, Method, MethodError};
 use crate::Sample;
 use crate::checked::{Penalty, Positive, by_shape};
-
-const PAPER_GRID: [f64; 5] = [0.0, 0.001, 0.01, 0.1, 1.0];
+use crate::lasso::{Lassos, PAPER_GRID, Tuning};
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -29,11 +26,9 @@ pub(crate) struct Jgl {
     tolerance: Option<Positive>,
 }
 
-#[derive(
-    Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema, clap::ValueEnum,
-)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Tie {
+enum Tie {
     #[default]
     Fused,
     Group,
@@ -59,17 +54,7 @@ impl<'de> Deserialize<'de> for Grid {
 }
 
 impl Jgl {
-    /// A penalty that is not given is chosen on the paper's grid.
-    pub(crate) fn new(penalty: Tie, lambda1: Option<Penalty>, lambda2: Option<Penalty>) -> Self {
-        Self {
-            penalty,
-            lambda1: lambda1.map(Grid::One),
-            lambda2: lambda2.map(Grid::One),
-            ..Self::default()
-        }
-    }
-
-    pub(crate) fn fit(&self, studies: &[Study]) -> Result<Estimate, Error> {
+    fn tuning(&self) -> Tuning {
         let values = |grid: &Option<Grid>| match grid {
             None => PAPER_GRID.to_vec(),
             Some(Grid::One(only)) => vec![only.0],
@@ -79,24 +64,20 @@ impl Jgl {
             Tie::Fused => Coupling::Fused,
             Tie::Group => Coupling::Group,
         };
-        let options = solver_options(self.penalise_diagonal, self.tolerance)?;
-        let inputs = correlations(studies)?;
-        let joint = joint_glasso(
-            &inputs[1..],
+        Tuning {
             coupling,
-            &values(&self.lambda1),
-            &values(&self.lambda2),
-            &options,
-        )?;
-        let mut solutions = vec![glasso(&inputs[0], joint.lambda1, &options)?];
-        solutions.extend(joint.studies);
-        Ok(Estimate { lambda2: Some(joint.lambda2), ..subtract(&solutions, joint.at_grid_end)? })
+            lambda1: values(&self.lambda1),
+            lambda2: values(&self.lambda2),
+            criterion: Criterion::Bic,
+            first_stage: None,
+        }
     }
 }
 
 impl Method for Jgl {
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        Ok(self.fit(sample.studies())?)
+        let options = solver_options(self.penalise_diagonal, self.tolerance)?;
+        Ok(summarise(&Lassos::joint(sample.studies(), &self.tuning(), &options)?)?)
     }
 
     fn edge_thresholds(&self, _: &Estimate, test: &EdgeTest<'_>) -> Result<Vec<f64>, MethodError> {

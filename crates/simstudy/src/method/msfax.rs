@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::{EdgeTest, Estimate, Method, MethodError};
 use crate::Sample;
 use crate::checked::{Floor, Fraction, Positive, Repeats};
-use crate::io::text::counted;
+use crate::text::counted;
 
 /// Declares a method with the solver's options and its own `$extra` ones. (`serde(flatten)` would
 /// lose the check for unknown keys.)

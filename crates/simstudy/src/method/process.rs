@@ -8,7 +8,7 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::io::text::{compact, join};
+use crate::text::{compact, join};
 
 const STDERR_BYTES: u64 = 600;
 

@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 
 use super::external::External;
 use super::{Method, glasso, jgl, msfax};
-use crate::error::{Result, suggest};
+use crate::error::Result;
 use crate::setting::format::SettingFile;
 use crate::setting::{COMMON_KEYS, MethodSpec};
+use crate::text::suggest;
 
 type Describe = fn(&mut SchemaGenerator) -> Schema;
 

@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 use crate::error::Result;
 use crate::io::files::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
-use crate::io::text::{compact, join, printable};
+use crate::text::{compact, join, printable};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Cell {

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::error::{Result, failure, input, suggest};
+use crate::error::{Result, failure, input};
 use crate::generate::Truth;
 use crate::io::files;
 use crate::limits;
@@ -10,6 +10,7 @@ use crate::method::{Prepared, Registry};
 use crate::metric::{self, Input, Metric};
 use crate::setting::{Cell, Located, Overrides, Setting};
 use crate::store::{CellEntry, Manifest, MethodEntry, Shard};
+use crate::text::suggest;
 
 pub(crate) struct Plan {
     pub(crate) setting: Setting,
@@ -37,7 +38,7 @@ impl Plan {
                 .map(|spec| registry.prepare(spec))
                 .collect::<Result<Vec<_>>>()?;
             let bytes = memory(cell, &prepared, setting.replicates, metrics.len(), selects_edges);
-            limits::check_memory(
+            limits::Memory::here().check(
                 bytes,
                 &setting.name,
                 "Use fewer variables, studies, rows or replicates, or fewer --threads",

@@ -9,10 +9,10 @@ use msfax_core::stats::pairs;
 use super::Plan;
 use crate::error::{Result, catch_panic, failure};
 use crate::generate::{Generator, Sample};
-use crate::io::text::{printable, shorten};
 use crate::method::{EdgeTest, Estimate, MethodError, NullCache};
 use crate::metric::Input;
 use crate::store::{Batch, Record, Score, Status};
+use crate::text::{printable, shorten};
 
 /// What all of a cell's replicates share.
 pub(crate) struct Workbench<'a> {

@@ -9,8 +9,9 @@ use super::format::{Departures, LoadingKeys, Loadings, Pattern, SettingFile, Val
 use crate::checked::{Loading, Variance};
 use crate::error::Result;
 use crate::io::document::Node;
-use crate::io::{sheet, text};
+use crate::io::{decode, sheet};
 use crate::limits;
+use crate::text;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Design {
@@ -256,7 +257,7 @@ impl Checker<'_> {
         let node = self.document.nearest(key);
         let path = node.source.folder.join(file);
         let text =
-            text::read(&path, limits::SETTING_BYTES).map_err(|error| node.error(key, error))?;
+            decode::read(&path, limits::SETTING_BYTES).map_err(|error| node.error(key, error))?;
         let mut rows = sheet::read_cells(&text);
         let is_text = |cell: &String| cell.parse::<f64>().is_err();
         let header = rows

@@ -5,8 +5,8 @@ use super::methods::label;
 use super::{FORMAT, Located};
 use crate::error::Result;
 use crate::io::document::{Content, Node};
-use crate::io::text::join;
 use crate::limits;
+use crate::text::join;
 
 /// The setting with all its ancestors merged in.
 pub(super) fn load(located: &Located) -> Result<Node> {

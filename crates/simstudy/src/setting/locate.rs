@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Result, input, suggest};
+use crate::error::{Result, input};
 use crate::io::document::{Node, Source};
-use crate::io::{files, text};
+use crate::io::{decode, files};
 use crate::limits;
+use crate::text::suggest;
 
 const FOLDER: &str = "settings";
 
@@ -41,7 +42,7 @@ impl Located {
     pub(super) fn parse(&self) -> Result<Node> {
         match &self.place {
             Place::File(path) => {
-                Node::parse(Source::of_file(path), &text::read(path, limits::SETTING_BYTES)?)
+                Node::parse(Source::of_file(path), &decode::read(path, limits::SETTING_BYTES)?)
             }
             Place::BuiltIn(text) => {
                 Node::parse(Source { label: self.label(), folder: PathBuf::new() }, text)

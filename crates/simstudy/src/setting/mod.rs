@@ -66,7 +66,7 @@ impl Setting {
             if cells.is_empty() && sweep.cell_count() > 1 {
                 let bytes =
                     100.0 * (design.listed_numbers() + 100) as f64 * sweep.cell_count() as f64;
-                crate::limits::check_memory(
+                crate::limits::Memory::here().check(
                     bytes,
                     &format!("the sweep of {}", located.name),
                     "Sweep fewer values",

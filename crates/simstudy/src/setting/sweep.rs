@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::inherit::forget_in_each_study;
 use super::methods::label;
-use crate::error::{Result, suggest};
+use crate::error::Result;
 use crate::io::document::{Content, Node};
-use crate::io::text::{compact, join};
 use crate::limits;
+use crate::text::suggest;
+use crate::text::{compact, join};
 
 /// The swept keys and the values of each, in the file's order. The last key varies fastest.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

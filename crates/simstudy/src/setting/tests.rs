@@ -199,7 +199,7 @@ fn mutated_settings_are_planned_or_refused_and_never_panic() {
         "3",
         "0.5",
     ];
-    let (mut rng, mut accepted) = (crate::generate::stream("test", &[2]), 0);
+    let (mut rng, mut accepted) = (crate::random::stream("test", &[2]), 0);
     for _ in 0..3000 {
         let mut lines: Vec<String> = everything.iter().map(|&line| line.to_owned()).collect();
         // Removing the line that named the external method left its table empty.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::{Batch, Manifest, Shard, Store};
 use crate::error::{Result, input};
-use crate::io::text::{join, some_of};
+use crate::text::{join, some_of};
 
 /// One setting's shards, checked to make a whole.
 pub(crate) struct Shards {

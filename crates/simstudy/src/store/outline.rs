@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::io::text::{compact, join, shorten};
+use crate::text::{compact, join, shorten};
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Outline(BTreeMap<String, String>);

@@ -35,7 +35,7 @@ fn append(log: &mut Log, number: usize) {
 
 /// The file cut at each byte, and with each byte changed.
 fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let mut rng = crate::generate::stream("test", &[3]);
+    let mut rng = crate::random::stream("test", &[3]);
     (0..bytes.len()).flat_map(move |at| {
         let mut changed = bytes.to_vec();
         changed[at] ^= 1 << rng.random_range(0..8);

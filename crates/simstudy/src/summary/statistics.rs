@@ -70,7 +70,7 @@ mod tests {
 
     #[test]
     fn mcse_estimates_the_standard_error_of_a_normal_median() {
-        let mut rng = crate::generate::stream("test", &[1]);
+        let mut rng = crate::random::stream("test", &[1]);
         let errors = (0..500).map(|_| {
             let mut values: Vec<f64> =
                 (0..100).map(|_| rng.sample(rand_distr::StandardNormal)).collect();

@@ -4,9 +4,9 @@ use super::CellSummary;
 use crate::error::Result;
 use crate::io::files::Draft;
 use crate::io::sheet::Field::{self, Count, Number, Text};
-use crate::io::text::{compact, join};
 use crate::io::tidy::TidyWriter;
 use crate::store::{CellEntry, Manifest, Record, Store};
+use crate::text::{compact, join};
 
 pub(crate) struct Tables {
     replicates: TidyWriter,

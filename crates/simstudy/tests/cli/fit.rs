@@ -11,7 +11,7 @@ pub(crate) fn table(desk: &Desk, file: &str) -> Vec<Vec<String>> {
 }
 
 /// With a replicate's studies as `a.csv` and `b.csv`.
-fn two_studies() -> Desk {
+pub(crate) fn two_studies() -> Desk {
     let desk = Desk::new();
     desk.ok("export small --replicate 1 --methods glasso --out data");
     desk.write("a.csv", desk.read("data/study-1.csv"));
@@ -20,7 +20,7 @@ fn two_studies() -> Desk {
 }
 
 /// Rewrites a file cell by cell; row 0 is the header.
-fn edit(desk: &Desk, file: &str, change: impl Fn(usize, usize, &[String]) -> String) {
+pub(crate) fn edit(desk: &Desk, file: &str, change: impl Fn(usize, usize, &[String]) -> String) {
     let rows = table(desk, file).into_iter().enumerate().map(|(i, row)| {
         (0..row.len()).map(|j| change(i, j, &row)).collect::<Vec<_>>().join(",") + "\n"
     });
@@ -40,6 +40,7 @@ fn what_was_planted_in_the_synthetic_cohort_is_found() {
     expect(0, desk.command(PROGRAM, "fit --out fit --options").arg(cohort))
         .says("over 50% missing: AC C22");
     let fit = summary(&desk, "fit");
+    assert_eq!(fit["findings"], serde_json::json!([]));
     assert_eq!(
         (&fit["shared_factors"], &fit["specific_factors"]),
         (&2.into(), &serde_json::json!([1, 1]))

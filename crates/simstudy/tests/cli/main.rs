@@ -4,10 +4,14 @@ mod check;
 #[cfg(target_os = "linux")]
 mod external;
 mod fit;
+mod hard_files;
+mod hard_statistics;
+mod invariance;
 mod names;
 mod own_method;
 mod paper;
 mod resume;
+mod screen;
 mod shards;
 mod stored;
 mod usage;
@@ -37,6 +41,35 @@ impl Desk {
         let desk = Self(tempfile::Builder::new().prefix("my δ ").tempdir().unwrap());
         desk.write("settings/small.toml", SMALL);
         desk
+    }
+
+    /// With the files of a folder of `tests/cases`.
+    fn with_case(name: &str) -> Self {
+        let desk = Self::new();
+        copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(name), &desk.path(""));
+        desk
+    }
+
+    /// Runs `fit` with no null draws and no report, unless the arguments ask for them.
+    #[track_caller]
+    fn fit(&self, arguments: &str) -> Fitted {
+        let draws =
+            if arguments.contains("--null-draws") { "" } else { "--null-draws 0 --no-report" };
+        let outcome = self.ok(&format!("fit {arguments} {draws} --out fit"));
+        let edges = self.rows("fit/edges.csv");
+        let json = serde_json::from_str(&self.read("fit/fit.json")).unwrap();
+        Fitted {
+            outcome,
+            json,
+            weights: edges.iter().map(|row| number(row, "weight")).collect(),
+            edges,
+        }
+    }
+
+    /// A `fit` that is refused as bad input.
+    #[track_caller]
+    fn refused(&self, arguments: &str) -> Outcome {
+        self.exits(2, &format!("fit {arguments} --out refused"))
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -91,6 +124,78 @@ impl Desk {
         // Another test's child may hold the file open for a moment, between its fork and its exec.
         wait_until(|| Command::new(&copy).arg("--version").output().is_ok());
         copy
+    }
+}
+
+fn copy(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
+struct Fitted {
+    outcome: Outcome,
+    json: serde_json::Value,
+    edges: Vec<Row>,
+    weights: Vec<f64>,
+}
+
+impl Fitted {
+    /// K, then each Jₛ.
+    fn counts(&self) -> Vec<u64> {
+        let specific = self.json["specific_factors"].as_array().unwrap();
+        std::iter::once(&self.json["shared_factors"])
+            .chain(specific)
+            .map(|count| count.as_u64().unwrap())
+            .collect()
+    }
+
+    fn rows(&self) -> Vec<u64> {
+        self.json["studies"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|study| study["rows"].as_u64().unwrap())
+            .collect()
+    }
+
+    /// The kinds of what the screen found.
+    fn findings(&self) -> Vec<&str> {
+        self.json["findings"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|finding| finding["kind"].as_str().unwrap())
+            .collect()
+    }
+
+    /// The warning is on standard error and in `fit.json`.
+    #[track_caller]
+    fn warns(&self, words: &str) -> &Self {
+        let warnings = self.json["warnings"].as_array().unwrap();
+        assert!(
+            self.outcome.stderr.contains(words)
+                && warnings.iter().any(|w| w.as_str().unwrap().contains(words)),
+            "no `{words}` in {warnings:#?}"
+        );
+        self
+    }
+
+    /// The same counts and networks, which are not empty.
+    #[track_caller]
+    fn equals(&self, twin: &Self, tolerance: f64) {
+        assert_eq!((self.counts(), self.weights.len()), (twin.counts(), twin.weights.len()));
+        let gap =
+            self.weights.iter().zip(&twin.weights).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+        assert!(
+            gap <= tolerance && self.weights.iter().any(|weight| weight.abs() > 0.05),
+            "a gap of {gap}"
+        );
     }
 }
 

@@ -8,11 +8,11 @@ use super::{hub_contrasts, kept_edges};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
 use crate::io::files::OutputFolder;
-use crate::io::text::counted;
 use crate::report::figure::dots::{self, Dot};
 use crate::report::figure::network::{Node, Ring};
 use crate::report::figure::{curves, heatmap};
 use crate::report::page::{Figure, save_each};
+use crate::text::counted;
 
 /// Past these, a figure could not be read. The data files have everything.
 const MOST_VARIABLES: usize = 100;
@@ -102,12 +102,16 @@ pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Figure {
 }
 
 /// All on one ring: by class, and then by the network in which each variable is most central.
-pub(super) fn networks(analysis: &Analysis, folder: &OutputFolder) -> Result<Markup> {
+pub(super) fn networks(
+    analysis: &Analysis,
+    classed: &[Option<String>],
+    folder: &OutputFolder,
+) -> Result<Markup> {
     let (mut order, omitted) = leading_hubs(analysis);
-    let mut classes: Vec<&str> = analysis.classes.iter().flatten().map(String::as_str).collect();
+    let mut classes: Vec<&str> = classed.iter().flatten().map(String::as_str).collect();
     classes.sort_unstable();
     classes.dedup();
-    let class = |i: usize| classes.binary_search(&analysis.classes[i].as_deref()?).ok();
+    let class = |i: usize| classes.binary_search(&classed[i].as_deref()?).ok();
     let home = |i: usize| {
         (0..analysis.hubs.len())
             .max_by(|&a, &b| analysis.hubs[a][i].total_cmp(&analysis.hubs[b][i]))

@@ -5,13 +5,13 @@ use msfax_core::Networks;
 use msfax_core::stats::pairs;
 use serde_json::{Value, json};
 
-use super::{graphml, hub_contrasts, mimic};
-use crate::analysis::{Analysis, EdgeTests, FactorResults, Options};
+use super::{Fitted, graphml, hub_contrasts, mimic};
+use crate::analysis::{Analysis, EdgeTests, FactorResults, Warning};
 use crate::error::Result;
 use crate::io::files::{OutputFolder, distinct_names};
 use crate::io::sheet::Field::{self, Number, Text};
 use crate::io::sheet::{Sheet, write_matrix};
-use crate::io::text::join;
+use crate::text::join;
 
 /// The files and folders, of kinds that could be inputs, that a fit may write.
 pub(super) const NAMES: [&str; 11] = [
@@ -28,7 +28,8 @@ pub(super) const NAMES: [&str; 11] = [
     "balanced",
 ];
 
-pub(super) fn write(analysis: &Analysis, options: &Options, folder: &OutputFolder) -> Result<()> {
+pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
+    let analysis = fitted.analysis;
     let (variables, stems) = (&analysis.data.variables, file_stems(analysis));
     let write_networks = |subfolder: &str, networks: &Networks| {
         let mut files = stems.iter().zip(networks.iter());
@@ -41,9 +42,14 @@ pub(super) fn write(analysis: &Analysis, options: &Options, folder: &OutputFolde
             )
         })
     };
-    write_networks("networks", &analysis.estimate.networks)?;
+    write_networks("networks", &analysis.networks)?;
     for (network, stem) in stems.iter().enumerate() {
-        graphml::write(analysis, network, &folder.claim(&format!("networks/{stem}.graphml")))?;
+        graphml::write(
+            analysis,
+            &fitted.classes,
+            network,
+            &folder.claim(&format!("networks/{stem}.graphml")),
+        )?;
     }
     write_edges(analysis, folder)?;
     write_hubs(analysis, &analysis.hubs, "hubs.csv", folder)?;
@@ -54,10 +60,10 @@ pub(super) fn write(analysis: &Analysis, options: &Options, folder: &OutputFolde
     }
     if let Some(factors) = &analysis.factors {
         write_factors(analysis, factors, folder)?;
-        folder.write("mimic.toml", mimic::setting(analysis, factors, options))?;
+        folder.write("mimic.toml", mimic::setting(analysis, factors, fitted.split))?;
     }
-    folder.write("options.toml", options.to_toml()?)?;
-    folder.write("fit.json", format!("{:#}\n", describe(analysis, &stems)))
+    folder.write("options.toml", &fitted.options)?;
+    folder.write("fit.json", format!("{:#}\n", describe(fitted, &stems)))
 }
 
 /// A file name for each network.
@@ -88,7 +94,7 @@ fn write_edges(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
     let mut sheet = Sheet::new(&folder.claim("edges.csv"), header)?;
     let variables = &analysis.data.variables;
     for (n, (name, network)) in
-        analysis.network_names.iter().zip(analysis.estimate.networks.iter()).enumerate()
+        analysis.network_names.iter().zip(analysis.networks.iter()).enumerate()
     {
         let others: Vec<&Mat<f64>> =
             extras.iter().filter_map(|(_, networks)| networks.iter().nth(n)).collect();
@@ -140,7 +146,7 @@ fn write_hubs(
     write_matrix(&folder.claim(file), &analysis.data.variables, &columns, table.as_ref())
 }
 
-/// A table for each study, stacked, with each row's study and id.
+/// A table for each study, stacked, with each row's study and id. A fit of matrices has none.
 fn write_rows(
     analysis: &Analysis,
     columns: &[String],
@@ -148,6 +154,9 @@ fn write_rows(
     file: &str,
     folder: &OutputFolder,
 ) -> Result<()> {
+    if tables.is_empty() {
+        return Ok(());
+    }
     let mut sheet = Sheet::new(
         &folder.claim(file),
         ["study", "id"].into_iter().chain(columns.iter().map(String::as_str)),
@@ -237,20 +246,20 @@ fn write_factors(
     Ok(())
 }
 
-fn describe(analysis: &Analysis, stems: &[String]) -> Value {
-    let (data, estimate) = (&analysis.data, &analysis.estimate);
-    let studies = data.study_names.iter().zip(&data.tables).zip(&stems[1..]);
+fn describe(fitted: &Fitted<'_>, stems: &[String]) -> Value {
+    let (analysis, data) = (fitted.analysis, &fitted.analysis.data);
+    let studies = data.study_names.iter().zip(&data.rows).zip(&stems[1..]);
     let common = json!({
         "format": 1,
         "version": env!("CARGO_PKG_VERSION"),
-        "method": analysis.method,
-        "converged": estimate.converged,
-        "studies": studies.map(|((name, table), stem)| json!({"name": name, "rows": table.nrows(), "network": format!("networks/{stem}.csv")})).collect::<Value>(),
+        "method": analysis.method.name(),
+        "converged": analysis.converged,
+        "studies": studies.map(|((name, rows), stem)| json!({"name": name, "rows": rows, "network": format!("networks/{stem}.csv")})).collect::<Value>(),
     });
-    let fitted = match &analysis.factors {
-        None => {
-            json!({"lambda": estimate.lambda, "lambda2": estimate.lambda2, "iterations": estimate.iterations})
-        }
+    let estimated = match &analysis.factors {
+        None => analysis.penalties.as_ref().map_or(Value::Null, |fit| {
+            json!({"lambda": fit.lambda, "lambda2": fit.lambda2, "iterations": fit.iterations})
+        }),
         Some(factors @ FactorResults { fit, .. }) => json!({
             "loglik": fit.loglik,
             "aic": fit.aic,
@@ -271,9 +280,14 @@ fn describe(analysis: &Analysis, stems: &[String]) -> Value {
         EdgeTests::Fisher { threshold } => json!({"threshold": threshold}),
         EdgeTests::None => json!({}),
     };
-    let notes =
-        json!({"steps": data.steps, "warnings": analysis.warnings, "variables": data.variables});
-    [common, fitted, tested, notes]
+    let findings = analysis.warnings.iter().filter_map(|warning| match warning {
+        Warning::Data(finding) => {
+            Some(json!({"kind": finding.kind(), "message": finding.describe(fitted.words)}))
+        }
+        _ => None,
+    });
+    let notes = json!({"steps": fitted.steps, "warnings": fitted.warnings, "variables": data.variables, "findings": findings.collect::<Value>()});
+    [common, estimated, tested, notes]
         .iter()
         .filter_map(Value::as_object)
         .flatten()

@@ -6,7 +6,7 @@ use super::kept_edges;
 use crate::analysis::Analysis;
 use crate::error::Result;
 use crate::io::files::Draft;
-use crate::io::text::{compact, printable};
+use crate::text::{compact, printable};
 
 const KEYS: [(&str, &str, &str); 6] = [
     ("node", "name", "string"),
@@ -17,7 +17,12 @@ const KEYS: [(&str, &str, &str); 6] = [
     ("edge", "bh_value", "double"),
 ];
 
-pub(super) fn write(analysis: &Analysis, network: usize, path: &Path) -> Result<()> {
+pub(super) fn write(
+    analysis: &Analysis,
+    classes: &[Option<String>],
+    network: usize,
+    path: &Path,
+) -> Result<()> {
     let mut file = Draft::new(path)?;
     let mut line = |text: String| file.append((text + "\n").as_bytes());
     let number = |key: &str, value: f64| format!(r#"<data key="{key}">{}</data>"#, compact(value));
@@ -33,8 +38,7 @@ pub(super) fn write(analysis: &Analysis, network: usize, path: &Path) -> Result<
     }
     line(r#"<graph id="G" edgedefault="undirected">"#.to_owned())?;
     for (i, name) in analysis.data.variables.iter().enumerate() {
-        let class =
-            analysis.classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
+        let class = classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
         line(format!(
             r#"<node id="n{i}">{}{class}{}</node>"#,
             text("name", name),

@@ -2,10 +2,10 @@
 
 use faer::MatRef;
 
-use crate::analysis::{Analysis, FactorResults, Options};
-use crate::io::text::{compact, join};
+use crate::analysis::{Analysis, FactorResults};
+use crate::text::{compact, join};
 
-pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, options: &Options) -> String {
+pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, split: Option<f64>) -> String {
     let model = &factors.fit.model;
     let mut text = format!(
         "# Run this with `simstudy run mimic.toml` to see how well networks like yours are recovered at\n\
@@ -15,15 +15,15 @@ pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, options: &Op
         model.variables(),
         block(model.shared_loadings(), factors.shared_noise.iter().copied())
     );
-    for ((table, loadings), total) in
-        analysis.data.tables.iter().zip(model.specific_loadings()).zip(model.uniquenesses())
+    for ((rows, loadings), total) in
+        analysis.data.rows.iter().zip(model.specific_loadings()).zip(model.uniquenesses())
     {
         let own = total.iter().zip(&factors.shared_noise).map(|(total, shared)| total - shared);
-        text += &format!("\n[[study]]\nn = {}\n{}", table.nrows(), block(loadings.as_ref(), own));
+        text += &format!("\n[[study]]\nn = {rows}\n{}", block(loadings.as_ref(), own));
     }
-    if let Some(split) = options.split {
+    if let Some(split) = split {
         for name in ["msfax-true", "msfax-auto"] {
-            text += &format!("\n[[method]]\nname = \"{name}\"\nsplit = {}\n", compact(split.0));
+            text += &format!("\n[[method]]\nname = \"{name}\"\nsplit = {}\n", compact(split));
         }
     }
     text

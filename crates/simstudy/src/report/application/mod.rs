@@ -6,7 +6,7 @@ mod graphml;
 mod mimic;
 mod tables;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use maud::html;
 use msfax_core::stats::{edges, pairs};
@@ -14,10 +14,26 @@ use msfax_core::stats::{edges, pairs};
 pub(crate) use tables::overview;
 
 use super::page::{list, page};
-use crate::analysis::{Analysis, Options};
+use crate::analysis::{Analysis, Vocabulary};
 use crate::error::{Result, input};
 use crate::io::files::OutputFolder;
-use crate::io::text::some_of;
+use crate::text::some_of;
+
+/// An analysis, with what its caller adds to it.
+pub(crate) struct Fitted<'a> {
+    pub(crate) analysis: &'a Analysis,
+    /// What was done, reading included.
+    pub(crate) steps: Vec<String>,
+    /// All of them, in the caller's words.
+    pub(crate) warnings: Vec<String>,
+    pub(crate) words: &'a (dyn Vocabulary + Sync),
+    /// Each variable's class, if it has one.
+    pub(crate) classes: Vec<Option<String>>,
+    /// The noise split, unless it is the default.
+    pub(crate) split: Option<f64>,
+    /// The text of `options.toml`.
+    pub(crate) options: String,
+}
 
 /// An edge that passed its test, or that is not zero if there was no test.
 struct Edge {
@@ -28,7 +44,7 @@ struct Edge {
 }
 
 fn kept_edges(analysis: &Analysis, network: usize) -> Vec<Edge> {
-    let Some(matrix) = analysis.estimate.networks.iter().nth(network) else { return Vec::new() };
+    let Some(matrix) = analysis.networks.iter().nth(network) else { return Vec::new() };
     let all = pairs(matrix.nrows())
         .zip(edges(matrix.as_ref()))
         .enumerate()
@@ -51,9 +67,9 @@ fn hub_contrasts(analysis: &Analysis) -> Vec<(usize, usize)> {
 }
 
 /// Refuses a folder in which a result would replace one of the inputs.
-pub(crate) fn check_inputs_are_safe(
-    options: &Options,
-    saved: Option<&Path>,
+pub(crate) fn check_inputs_are_safe<'a>(
+    inputs: impl Iterator<Item = &'a PathBuf>,
+    saved: Option<&'a Path>,
     out: &Path,
 ) -> Result<()> {
     let ours =
@@ -66,14 +82,7 @@ pub(crate) fn check_inputs_are_safe(
     };
     // An options file that we wrote may be rewritten, but not one of the user's own.
     let is_ours = OutputFolder::earlier(out, "fit").iter().any(|name| name == "options.toml");
-    match options
-        .files
-        .iter()
-        .chain(&options.classes)
-        .map(AsRef::as_ref)
-        .chain(saved.filter(|_| !is_ours))
-        .find(at_risk)
-    {
+    match inputs.map(PathBuf::as_path).chain(saved.filter(|_| !is_ours)).find(at_risk) {
         Some(input) => Err(input!(
             "a result in {} would replace the input {}. Choose another --out",
             out.display(),
@@ -83,21 +92,22 @@ pub(crate) fn check_inputs_are_safe(
     }
 }
 
-pub(crate) fn write(analysis: &Analysis, options: &Options, out: &Path) -> Result<()> {
+pub(crate) fn write(fitted: &Fitted<'_>, out: &Path, with_page: bool) -> Result<()> {
     let folder = OutputFolder::open(out, "fit")?;
     let (data, page) = rayon::join(
-        || files::write(analysis, options, &folder),
-        || if options.no_report { Ok(()) } else { write_page(analysis, &folder) },
+        || files::write(fitted, &folder),
+        || if with_page { write_page(fitted, &folder) } else { Ok(()) },
     );
     data.and(page)?;
     folder.finish()
 }
 
-fn write_page(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
+fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
+    let analysis = fitted.analysis;
     let body = html! {
-        (list(&analysis.warnings, "warnings"))
+        (list(&fitted.warnings, "warnings"))
         h2 { "What was done" }
-        (list(&analysis.data.steps, "steps"))
+        (list(&fitted.steps, "steps"))
         h2 { "Fit" }
         (overview(analysis).html())
         @if let Some(factors) = &analysis.factors {
@@ -109,7 +119,7 @@ fn write_page(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
             }
         }
         h2 { "Networks" }
-        (figures::networks(analysis, folder)?)
+        (figures::networks(analysis, &fitted.classes, folder)?)
         @let strongest = tables::strongest_edges(analysis);
         @if !strongest.rows.is_empty() { (strongest.html()) }
         h2 { "Hubs" }

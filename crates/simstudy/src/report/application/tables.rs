@@ -1,22 +1,21 @@
 //! The tables of a fit's page.
 
-use faer::Mat;
 use msfax_core::{Networks, Stop};
 
 use super::kept_edges;
 use crate::analysis::{Analysis, EdgeTests, FactorResults};
-use crate::io::text::join;
 use crate::report::table::{Cell, Table, fixed, significant};
+use crate::text::join;
 
 /// A row for each network, and the facts of the fit.
 pub(crate) fn overview(analysis: &Analysis) -> Table {
-    let (estimate, data) = (&analysis.estimate, &analysis.data);
+    let (data, penalties) = (&analysis.data, analysis.penalties.as_ref());
+    let counts = analysis.factors.as_ref().map(|factors| factors.fit.model.counts());
     let mut table =
         Table::new("Networks", ["Network", "Rows", "Factors", "Penalty", "Edges", "Top hub"]);
-    let rows: Vec<usize> = data.tables.iter().map(Mat::nrows).collect();
+    let rows = &data.rows;
     for (n, name) in analysis.network_names.iter().enumerate() {
-        let factors = estimate
-            .counts
+        let factors = counts
             .as_ref()
             .map(|counts| if n == 0 { counts.shared } else { counts.specific[n - 1] });
         let hub = analysis.hubs[n]
@@ -27,7 +26,7 @@ pub(crate) fn overview(analysis: &Analysis) -> Table {
             Cell::text(name),
             Cell::count(if n == 0 { rows.iter().sum() } else { rows[n - 1] }),
             factors.map(Cell::count).unwrap_or_default(),
-            estimate.lambda.get(n).copied().map(Cell::significant).unwrap_or_default(),
+            penalties.map(|penalties| Cell::significant(penalties.lambda[n])).unwrap_or_default(),
             Cell::count(kept_edges(analysis, n).len()),
             Cell::text(hub),
         ]);
@@ -46,7 +45,11 @@ pub(crate) fn overview(analysis: &Analysis) -> Table {
             fit.start_logliks.len()
         ));
     }
-    notes.extend(estimate.lambda2.map(|lambda2| format!("lambda2 = {lambda2}.")));
+    notes.extend(
+        penalties
+            .and_then(|penalties| penalties.lambda2)
+            .map(|lambda2| format!("lambda2 = {lambda2}.")),
+    );
     table.without_empty_columns().with_note(notes.join(" "))
 }
 

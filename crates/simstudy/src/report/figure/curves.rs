@@ -2,7 +2,7 @@
 
 use super::axis::{Scale, draw_bottom, extent};
 use super::scene::{Align, Area, Colour, Scene, Style};
-use crate::io::text::compact;
+use crate::text::compact;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Point {

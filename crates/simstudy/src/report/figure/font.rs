@@ -41,7 +41,7 @@ impl Style {
 
     /// The text, cut in the middle if it is wider than `room`: long names often differ at the end.
     pub(super) fn fit(&self, text: &str, room: f64) -> String {
-        let whole = crate::io::text::printable(text);
+        let whole = crate::text::printable(text);
         let letters: Vec<char> = whole.chars().collect();
         if letters.len() < 400 && self.width(&whole) <= room + 0.5 {
             return whole;

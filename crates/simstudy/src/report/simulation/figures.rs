@@ -6,11 +6,11 @@ use maud::{Markup, html};
 use crate::error::{Result, failure};
 use crate::generate::Truth;
 use crate::io::files::{OutputFolder, safe_name};
-use crate::io::text::{counted, join};
 use crate::metric;
 use crate::report::figure::{heatmap, violin};
 use crate::report::page::{Figure, save_each};
 use crate::summary::Summary;
+use crate::text::{counted, join};
 
 /// Figures show at most this many networks and methods; the tables have them all.
 pub(super) const MOST_NETWORKS: usize = 9;

@@ -9,12 +9,12 @@ use super::paper::Paper;
 use super::tables;
 use crate::error::Result;
 use crate::io::files::{OutputFolder, safe_name};
-use crate::io::text::counted;
 use crate::metric;
 use crate::report::Table;
 use crate::report::figure::violin::{self, Group, Panel};
 use crate::report::page::{Figure, page, save_each};
 use crate::summary::Summary;
+use crate::text::counted;
 
 const MOST_SETTINGS: usize = 20;
 

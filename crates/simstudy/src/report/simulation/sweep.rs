@@ -5,11 +5,11 @@ use maud::Markup;
 use super::figures::{MOST_NETWORKS, left_out};
 use crate::error::Result;
 use crate::io::files::{OutputFolder, distinct_names, safe_name};
-use crate::io::text::{compact, join};
 use crate::metric;
 use crate::report::figure::curves::{self, Chart, Panel, Point, Row};
 use crate::report::page::{Figure, save_each};
 use crate::summary::Summary;
+use crate::text::{compact, join};
 
 /// The most combinations of the other keys that a figure shows.
 const MOST_SLICES: usize = 4;

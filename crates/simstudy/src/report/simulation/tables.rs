@@ -1,13 +1,13 @@
 //! The tables of a simulation's report.
 
 use super::paper::{self, Paper};
-use crate::io::text::{compact, counted, join};
 use crate::metric;
 use crate::report::table::{Cell, Table, fixed};
 use crate::setting::format::Values;
 use crate::setting::{Block, Design};
 use crate::store::{CellEntry, Manifest, Outline};
 use crate::summary::{MethodFacts, Summary};
+use crate::text::{compact, counted, join};
 
 /// A table whose first columns are the swept keys.
 fn swept_table<'a>(

@@ -1,0 +1,219 @@
+//! What an analysis is given: rows of measurements, or covariance matrices.
+
+use std::collections::HashMap;
+
+use faer::{Mat, MatRef};
+
+use super::Error;
+
+/// The data of an analysis.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Input {
+    /// A row for each observation.
+    Rows(Box<Data>),
+    /// Each study's covariance or correlation matrix.
+    Matrices(Matrices),
+}
+
+impl From<Data> for Input {
+    fn from(data: Data) -> Self {
+        Self::Rows(Box::new(data))
+    }
+}
+
+impl From<Matrices> for Input {
+    fn from(matrices: Matrices) -> Self {
+        Self::Matrices(matrices)
+    }
+}
+
+/// A column of numbers.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Numbers {
+    pub(crate) name: String,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Numbers {
+    /// NaN marks a missing value.
+    pub fn new(name: impl Into<String>, values: impl Into<Vec<f64>>) -> Self {
+        Self { name: name.into(), values: values.into() }
+    }
+
+    /// The rows among `rows` that have no value.
+    pub(super) fn gaps<'a>(&'a self, rows: &'a [usize]) -> impl Iterator<Item = usize> {
+        rows.iter().copied().filter(|&row| self.values[row].is_nan())
+    }
+}
+
+/// A column of categories.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Categories {
+    pub(crate) name: String,
+    /// In the order first seen.
+    pub(crate) levels: Vec<String>,
+    pub(crate) codes: Vec<Option<usize>>,
+}
+
+impl Categories {
+    /// `None` marks a missing value. The levels keep the order in which they first appear.
+    pub fn new<'a>(
+        name: impl Into<String>,
+        labels: impl IntoIterator<Item = Option<&'a str>>,
+    ) -> Self {
+        let (mut levels, mut known) = (Vec::new(), HashMap::new());
+        let mut code = |label: &'a str| {
+            *known.entry(label).or_insert_with(|| {
+                levels.push(label.to_owned());
+                levels.len() - 1
+            })
+        };
+        let codes = labels.into_iter().map(|label| label.map(&mut code)).collect();
+        Self { name: name.into(), levels, codes }
+    }
+}
+
+/// The rows of all the studies, in any order. Every column has a value for each row.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Data {
+    /// Each row's study.
+    pub studies: Categories,
+    /// What is fitted.
+    pub variables: Vec<Numbers>,
+    /// The rows' names. Without them, rows are known by their numbers.
+    pub ids: Option<Vec<String>>,
+    /// What the ids are ids of, such as `patient`; empty if nothing says.
+    pub id_name: String,
+    /// Numbers to regress out.
+    pub numeric_covariates: Vec<Numbers>,
+    /// Categories to regress out.
+    pub categorical_covariates: Vec<Categories>,
+    /// What is regressed on the factor scores.
+    pub outcome: Option<Numbers>,
+}
+
+impl Data {
+    /// Variables and each row's study, with no other columns yet.
+    pub fn new(studies: Categories, variables: Vec<Numbers>) -> Self {
+        Self {
+            studies,
+            variables,
+            ids: None,
+            id_name: String::new(),
+            numeric_covariates: Vec::new(),
+            categorical_covariates: Vec::new(),
+            outcome: None,
+        }
+    }
+
+    /// A named table for each study, with a column for each of `variables`.
+    ///
+    /// # Errors
+    /// If a table has another number of columns, or two have one name.
+    pub fn from_tables(
+        variables: &[String],
+        tables: &[(&str, MatRef<'_, f64>)],
+    ) -> Result<Self, Error> {
+        distinct(tables.iter().map(|(name, _)| *name))?;
+        for (name, table) in tables {
+            same_length(name, variables.len(), table.ncols())?;
+        }
+        let labels =
+            tables.iter().flat_map(|(name, table)| std::iter::repeat_n(Some(*name), table.nrows()));
+        let column = |(j, name): (usize, &String)| {
+            let values = tables.iter().flat_map(|(_, table)| table.col(j).iter().copied());
+            Numbers::new(name, values.collect::<Vec<_>>())
+        };
+        let mut studies = Categories::new("study", labels);
+        if let Some((name, _)) = tables.iter().find(|(_, table)| table.nrows() == 0) {
+            studies.levels.push((*name).to_owned());
+        }
+        Ok(Self::new(studies, variables.iter().enumerate().map(column).collect()))
+    }
+
+    pub(super) fn rows(&self) -> usize {
+        self.studies.codes.len()
+    }
+
+    /// The numeric covariates and the outcome.
+    pub(super) fn other_numbers(&self) -> impl Iterator<Item = &Numbers> {
+        self.numeric_covariates.iter().chain(&self.outcome)
+    }
+
+    /// The studies, and the categorical covariates.
+    pub(super) fn categories(&self) -> impl Iterator<Item = &Categories> {
+        std::iter::once(&self.studies).chain(&self.categorical_covariates)
+    }
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        distinct(self.variables.iter().map(|column| column.name.as_str()))?;
+        same_length("ids", self.rows(), self.ids.as_ref().map_or(self.rows(), Vec::len))?;
+        for column in self.categories() {
+            same_length(&column.name, self.rows(), column.codes.len())?;
+        }
+        for column in self.variables.iter().chain(self.other_numbers()) {
+            same_length(&column.name, self.rows(), column.values.len())?;
+            if let Some(row) = column.values.iter().position(|value| value.is_infinite()) {
+                return Err(Error::Infinite { cell: Cell::new(row, &column.name) });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Covariance or correlation matrices of the same variables.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Matrices {
+    pub(super) variables: Vec<String>,
+    pub(super) studies: Vec<(String, Mat<f64>, usize)>,
+}
+
+impl Matrices {
+    /// Each study's name, its matrix and the number of rows behind that. Either triangle of a matrix
+    /// may be left as NaN.
+    pub fn new(variables: Vec<String>, studies: Vec<(String, Mat<f64>, usize)>) -> Self {
+        Self { variables, studies }
+    }
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        distinct(self.variables.iter().map(String::as_str))?;
+        distinct(self.studies.iter().map(|(name, ..)| name.as_str()))?;
+        self.studies.iter().try_for_each(|(name, matrix, _)| {
+            same_length(name, self.variables.len(), matrix.nrows())?;
+            same_length(name, self.variables.len(), matrix.ncols())
+        })
+    }
+}
+
+/// A cell of the [`Data`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cell {
+    /// Counted from 0.
+    pub row: usize,
+    /// The column's name.
+    pub column: String,
+}
+
+impl Cell {
+    pub(super) fn new(row: usize, column: &str) -> Self {
+        Self { row, column: column.to_owned() }
+    }
+}
+
+fn same_length(name: &str, expected: usize, found: usize) -> Result<(), Error> {
+    if expected == found {
+        Ok(())
+    } else {
+        Err(Error::Shape { name: name.to_owned(), expected, found })
+    }
+}
+
+pub(super) fn distinct<'a>(mut names: impl Iterator<Item = &'a str>) -> Result<(), Error> {
+    let mut seen = std::collections::HashSet::new();
+    names
+        .find(|name| !seen.insert(*name))
+        .map_or(Ok(()), |name| Err(Error::RepeatedName { name: name.to_owned() }))
+}

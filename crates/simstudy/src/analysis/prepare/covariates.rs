@@ -1,0 +1,98 @@
+//! Regressing the covariates out of the variables.
+//!
+//! The slopes are common to the studies, and each study has an intercept of its own. With one
+//! intercept for all, a covariate that differs between studies would take its slope from the studies'
+//! means, and leave the same spurious factor in every one of them.
+
+use faer::Mat;
+use msfax_core::regression::Adjustment;
+
+use super::Prepared;
+use crate::analysis::{Data, Error, Options};
+use crate::text::{counted, some_of};
+
+/// More levels than this suggest an id or a measurement, not a category.
+const MOST_LEVELS: usize = 200;
+/// What is left of a variable, as a share of its size, when only rounding error is.
+const ROUNDING: f64 = 1e-12;
+
+/// `rows` are those of the studies' tables, one study after another.
+pub(super) fn regress_out(
+    prepared: &mut Prepared,
+    data: &Data,
+    rows: &[usize],
+    options: &Options,
+) -> Result<(), Error> {
+    let (design, terms) = design_matrix(data, rows, options)?;
+    prepared.covariates = split(&design, &prepared.rows);
+    if terms.is_empty() {
+        return Ok(());
+    }
+    let mut all = Mat::zeros(0, prepared.variables.len());
+    all.reserve(rows.len(), prepared.variables.len());
+    for table in prepared.tables.drain(..) {
+        table.row_iter().for_each(|row| all.push_row(row));
+    }
+    let adjustment = Adjustment::within(design.as_ref(), &prepared.rows)?;
+    let residuals = adjustment.residuals(all.as_ref())?;
+    if let Some(j) =
+        (0..all.ncols()).find(|&j| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2())
+    {
+        return Err(Error::Explained { variable: prepared.variables[j].clone() });
+    }
+    prepared.tables = split(&residuals, &prepared.rows);
+    prepared.steps.push(format!(
+        "regressed out {}, with an intercept for each study: {}",
+        counted(terms.len(), "covariate term"),
+        some_of(&terms)
+    ));
+    if let aliased @ [_, ..] = adjustment.aliased() {
+        let names: Vec<&String> = aliased.iter().map(|&term| &terms[term]).collect();
+        prepared.steps.push(format!(
+            "set aside the terms that are constant within each study, or follow from others: {}",
+            some_of(&names)
+        ));
+    }
+    Ok(())
+}
+
+fn split(all: &Mat<f64>, sizes: &[usize]) -> Vec<Mat<f64>> {
+    let starts = sizes.iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size)));
+    starts.zip(sizes).map(|(start, &size)| all.subrows(start, size).to_owned()).collect()
+}
+
+/// A column for each numeric covariate and for each level but the first of a categorical one, with
+/// their names.
+fn design_matrix(
+    data: &Data,
+    rows: &[usize],
+    options: &Options,
+) -> Result<(Mat<f64>, Vec<String>), Error> {
+    type Term<'a> = Box<dyn Fn(usize) -> f64 + 'a>;
+    let mut terms: Vec<(String, Term<'_>)> = Vec::new();
+    for column in &data.numeric_covariates {
+        terms.push((column.name.clone(), Box::new(|row| column.values[row])));
+    }
+    for column in &data.categorical_covariates {
+        let present: std::collections::BTreeSet<usize> =
+            rows.iter().filter_map(|&row| column.codes[row]).collect();
+        if present.len() > MOST_LEVELS {
+            return Err(Error::TooManyCategories {
+                column: column.name.clone(),
+                found: present.len(),
+                limit: MOST_LEVELS,
+            });
+        }
+        for code in present.into_iter().skip(1) {
+            terms.push((
+                format!("{} = {}", column.name, column.levels[code]),
+                Box::new(move |row| f64::from(column.codes[row] == Some(code))),
+            ));
+        }
+    }
+    options.check_memory(32.0 * (rows.len() * terms.len()) as f64)?;
+    Ok((
+        Mat::from_fn(rows.len(), terms.len(), |i, j| terms[j].1(rows[i])),
+        terms.into_iter().map(|(name, _)| name).collect(),
+    ))
+}

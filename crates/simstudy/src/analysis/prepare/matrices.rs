@@ -1,0 +1,85 @@
+//! Studies that are given as covariance or correlation matrices, as papers print them.
+
+use faer::Mat;
+use msfax_core::Study;
+
+use super::Prepared;
+use crate::analysis::{Context, Error, Matrices, Scaling, Warning};
+use crate::limits;
+use crate::text::counted;
+
+/// Two copies of one correlation may differ by this much, through rounding.
+const ROUNDING: f64 = 1e-4;
+
+pub(super) fn prepare(
+    given: Matrices,
+    context: &mut Context<'_>,
+) -> Result<(Prepared, Vec<Study>), Error> {
+    given.check()?;
+    let options = context.options;
+    if let Some(option) = options.needing_rows() {
+        return Err(Error::NeedsRows { option });
+    } else if !(1..=limits::STUDIES).contains(&given.studies.len()) {
+        return Err(Error::StudyCount { column: "study".to_owned(), found: given.studies.len() });
+    }
+    let mut prepared = Prepared {
+        study_names: given.studies.iter().map(|(name, ..)| name.clone()).collect(),
+        rows: given.studies.iter().map(|(.., rows)| *rows).collect(),
+        variables: given.variables,
+        ..Prepared::default()
+    };
+    prepared.check_sizes()?;
+    prepared.check_memory(options)?;
+    let (mut studies, mut correlations) = (Vec::new(), Vec::new());
+    for (s, (name, matrix, rows)) in given.studies.into_iter().enumerate() {
+        let matrix = complete(matrix, &name, &prepared.variables)?;
+        let mut study = Study::new(matrix.as_ref(), rows);
+        if options.scaling == Scaling::UnitVariance {
+            study = study.and_then(|study| Study::new(study.correlation().as_ref(), rows));
+        }
+        let study = study.map_err(|error| prepared.explain(s, error))?;
+        if study
+            .covariance()
+            .diagonal()
+            .column_vector()
+            .iter()
+            .all(|variance| (variance - 1.0).abs() < ROUNDING)
+        {
+            correlations.push(name);
+        }
+        studies.push(study);
+    }
+    let kind = if correlations.len() == studies.len() { "correlations" } else { "covariances" };
+    let step = format!(
+        "fitted the {kind} of {}: {}",
+        counted(prepared.variables.len(), "variable"),
+        prepared.sizes()
+    );
+    prepared.steps.push(step);
+    context.warn(
+        (1..studies.len())
+            .contains(&correlations.len())
+            .then_some(Warning::MixedScales { correlations }),
+    );
+    Ok((prepared, studies))
+}
+
+/// Fills an empty triangle from the other, and refuses two that disagree.
+fn complete(mut matrix: Mat<f64>, study: &str, variables: &[String]) -> Result<Mat<f64>, Error> {
+    for j in 0..matrix.ncols() {
+        for i in 0..=j {
+            let (above, below) = (matrix[(i, j)], matrix[(j, i)]);
+            let (low, high) = (above.min(below), above.max(below));
+            if low.is_nan() || high - low > ROUNDING * (matrix[(i, i)] * matrix[(j, j)]).sqrt() {
+                let variables = [variables[i].clone(), variables[j].clone()];
+                return Err(Error::NotSymmetric {
+                    study: study.to_owned(),
+                    variables,
+                    values: [above, below],
+                });
+            }
+            (matrix[(i, j)], matrix[(j, i)]) = (low.midpoint(high), low.midpoint(high));
+        }
+    }
+    Ok(matrix)
+}

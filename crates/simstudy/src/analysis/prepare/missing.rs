@@ -1,0 +1,189 @@
+//! Missing values: refused, or filtered and then dropped or filled, with a count of each.
+
+use msfax_core::preprocess::{Imputation, impute};
+
+use super::Source;
+use super::groups::rows_by_study;
+use crate::analysis::{Cell, Context, Data, Error, Missing, Warning};
+use crate::text::{compact, counted, some_of};
+
+/// A study that loses more than this share of its rows gets a warning.
+const LARGE_LOSS: f64 = 0.2;
+
+/// A column's name, and its rows with no value.
+type Gaps = (String, Vec<usize>);
+
+/// Deals with every missing value in `rows`. `sources` loses the variables that are filtered out.
+/// Returns the rows of each study that are kept.
+pub(super) fn resolve(
+    data: &mut Data,
+    mut rows: Vec<usize>,
+    sources: &mut Vec<Source>,
+    steps: &mut Vec<String>,
+    context: &mut Context<'_>,
+) -> Result<Vec<Vec<usize>>, Error> {
+    let (all, mut causes) = (rows_by_study(&data.studies, &rows), never_filled(data, &rows));
+    let Some(choice) = context.options.missing else {
+        let numbers = data.variables.iter().chain(&data.outcome);
+        causes.extend(numbers.map(|column| (column.name.clone(), column.gaps(&rows).collect())));
+        return match causes.iter().filter_map(|(name, gaps)| Some((*gaps.first()?, name))).min() {
+            None => Ok(all),
+            Some((row, name)) => Err(Error::MissingValues {
+                first: Cell::new(row, name),
+                count: causes.iter().map(|(_, gaps)| gaps.len()).sum(),
+            }),
+        };
+    };
+    drop_rows(&mut rows, &causes, "with no group or a missing covariate", steps);
+    if rows.is_empty() {
+        return Err(Error::NoUsableRow { column: worst(&causes) });
+    }
+    drop_sparse(
+        data,
+        &rows_by_study(&data.studies, &rows),
+        sources,
+        context.options.max_missing,
+        steps,
+    );
+
+    let columns: Vec<usize> = sources.iter().flat_map(|source| &source.columns).copied().collect();
+    if choice == Missing::DropRows {
+        let variables = columns.iter().map(|&column| &data.variables[column]);
+        causes.extend(variables.map(|column| (column.name.clone(), column.gaps(&rows).collect())));
+        drop_rows(&mut rows, &causes, "with a missing value", steps);
+    }
+    let kept = rows_by_study(&data.studies, &rows);
+    let losses = data.studies.levels.iter().zip(all.iter().zip(&kept));
+    let large: Vec<_> = losses
+        .map(|(name, (all, kept))| (name.clone(), all.len() - kept.len(), all.len()))
+        .filter(|(_, lost, had)| *lost as f64 > LARGE_LOSS * *had as f64)
+        .collect();
+    context.warn(
+        (!large.is_empty()).then(|| Warning::RowsLost { studies: large, column: worst(&causes) }),
+    );
+    let ungrouped = &causes[0];
+    let had = ungrouped.1.len() + all.iter().map(Vec::len).sum::<usize>();
+    context.warn((ungrouped.1.len() as f64 > LARGE_LOSS * had as f64).then(|| Warning::RowsLost {
+        studies: vec![("all the data".to_owned(), ungrouped.1.len(), had)],
+        column: ungrouped.0.clone(),
+    }));
+    if choice != Missing::DropRows {
+        fill(data, &columns, &kept, choice, steps)?;
+    }
+    Ok(kept)
+}
+
+/// The gaps of the group, and then of each covariate.
+fn never_filled(data: &Data, rows: &[usize]) -> Vec<Gaps> {
+    let categories = data.categories().map(|column| {
+        (
+            column.name.clone(),
+            rows.iter().copied().filter(|&row| column.codes[row].is_none()).collect(),
+        )
+    });
+    let numbers = data
+        .numeric_covariates
+        .iter()
+        .map(|column| (column.name.clone(), column.gaps(rows).collect()));
+    categories.chain(numbers).collect()
+}
+
+/// The column with the most gaps.
+fn worst(causes: &[Gaps]) -> String {
+    causes
+        .iter()
+        .max_by_key(|(_, gaps)| gaps.len())
+        .map(|(name, _)| name.clone())
+        .unwrap_or_default()
+}
+
+fn drop_rows(rows: &mut Vec<usize>, causes: &[Gaps], why: &str, steps: &mut Vec<String>) {
+    let (before, mut lacking) = (rows.len(), vec![false; rows.last().map_or(0, |last| last + 1)]);
+    for &row in causes.iter().flat_map(|(_, gaps)| gaps) {
+        if let Some(lacks) = lacking.get_mut(row) {
+            *lacks = true;
+        }
+    }
+    rows.retain(|&row| !lacking[row]);
+    if rows.len() < before {
+        steps.push(format!("dropped {} of {before} {why}", counted(before - rows.len(), "row")));
+    }
+}
+
+/// Each study is judged alone: a variable that one of them hardly measured would be fitted there
+/// from filled-in values.
+fn drop_sparse(
+    data: &Data,
+    studies: &[Vec<usize>],
+    sources: &mut Vec<Source>,
+    limit: f64,
+    steps: &mut Vec<String>,
+) {
+    let mut dropped = Vec::new();
+    sources.retain(|source| {
+        let too_sparse = |rows: &Vec<usize>| {
+            source.columns.iter().any(|&column| {
+                data.variables[column].gaps(rows).count() as f64 > limit * rows.len() as f64
+            })
+        };
+        let sparse: Vec<&String> = data
+            .studies
+            .levels
+            .iter()
+            .zip(studies)
+            .filter(|(_, rows)| too_sparse(rows))
+            .map(|(name, _)| name)
+            .collect();
+        match sparse.len() {
+            0 => {}
+            all if all == studies.len() => dropped.push(source.name.clone()),
+            _ => dropped.push(format!("{} (in {})", source.name, some_of(&sparse))),
+        }
+        sparse.is_empty()
+    });
+    if !dropped.is_empty() {
+        steps.push(format!(
+            "dropped {} with over {}% missing: {}",
+            counted(dropped.len(), "variable"),
+            compact((1e4 * limit).round() / 100.0),
+            some_of(&dropped)
+        ));
+    }
+}
+
+fn fill(
+    data: &mut Data,
+    columns: &[usize],
+    studies: &[Vec<usize>],
+    choice: Missing,
+    steps: &mut Vec<String>,
+) -> Result<(), Error> {
+    // A limit of detection belongs to the assay, but a mean belongs to the study.
+    let (imputation, pools, how) = match choice {
+        Missing::Mean => (Imputation::Mean, studies.to_vec(), "the variable's mean in the study"),
+        _ => (Imputation::HalfMinimum, vec![studies.concat()], "half the variable's least value"),
+    };
+    let (mut filled, mut affected) = (0, 0);
+    for &column in columns {
+        let (column, before) = (&mut data.variables[column], filled);
+        for (rows, study) in pools.iter().zip(&data.studies.levels) {
+            let mut values: Vec<f64> = rows.iter().map(|&row| column.values[row]).collect();
+            filled += impute(&mut values, imputation).map_err(|error| match error {
+                msfax_core::Error::InvalidValue { value, .. } => {
+                    Error::NotAboveZero { column: column.name.clone(), least: value }
+                }
+                _ => Error::NoValues { column: column.name.clone(), study: study.clone() },
+            })?;
+            rows.iter().zip(values).for_each(|(&row, value)| column.values[row] = value);
+        }
+        affected += usize::from(filled > before);
+    }
+    if filled > 0 {
+        steps.push(format!(
+            "filled {} in {} with {how}",
+            counted(filled, "missing value"),
+            counted(affected, "column")
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,170 @@
+//! From the input to a covariance matrix for each study, with a record of every step.
+
+mod covariates;
+mod groups;
+mod matrices;
+mod measure;
+mod missing;
+
+use faer::Mat;
+use msfax_core::{Study, preprocess};
+use rayon::prelude::*;
+
+pub(super) use measure::Source;
+
+use super::screen::Screen;
+use super::{Context, Data, Error, Input, Options, Scaling};
+use crate::limits;
+use crate::text::{counted, join};
+
+/// The data as they were fitted. Everything is by study.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Prepared {
+    /// The studies' names.
+    pub study_names: Vec<String>,
+    /// The fitted variables' names.
+    pub variables: Vec<String>,
+    /// The numbers of rows.
+    pub rows: Vec<usize>,
+    /// The centred rows; empty if the input was matrices.
+    pub tables: Vec<Mat<f64>>,
+    /// Each row's id, or else its number from 1 in the input.
+    pub ids: Vec<Vec<String>>,
+    /// Numeric covariates, and indicators of the categorical ones.
+    pub(super) covariates: Vec<Mat<f64>>,
+    /// The outcome's name, and its values with NaN where one is missing.
+    pub outcome: Option<(String, Vec<Vec<f64>>)>,
+    /// What was done, in order.
+    pub steps: Vec<String>,
+}
+
+pub(super) fn run(
+    input: Input,
+    context: &mut Context<'_>,
+) -> Result<(Prepared, Vec<Study>), Error> {
+    match input {
+        Input::Matrices(given) => matrices::prepare(given, context),
+        Input::Rows(data) => {
+            let prepared = Prepared::from_rows(*data, context)?;
+            prepared.check_memory(context.options)?;
+            let studies: Vec<_> =
+                prepared.tables.par_iter().map(|table| Study::from_rows(table.as_ref())).collect();
+            let named = studies
+                .into_iter()
+                .enumerate()
+                .map(|(s, study)| study.map_err(|error| prepared.explain(s, error)));
+            let studies = named.collect::<Result<_, _>>()?;
+            Ok((prepared, studies))
+        }
+    }
+}
+
+impl Prepared {
+    fn from_rows(mut data: Data, context: &mut Context<'_>) -> Result<Self, Error> {
+        data.check()?;
+        let options = context.options;
+        let mut steps = vec![format!(
+            "read {} and {}",
+            counted(data.rows(), "row"),
+            counted(data.variables.len(), "measured column")
+        )];
+        let wanted = groups::choose(&mut data.studies, &options.groups, &mut steps)?;
+        let screen =
+            Screen::as_given(&data, &groups::rows_by_study(&data.studies, &wanted), context)?;
+        let mut sources = measure::sources(&data.variables, &options.transform)?;
+        let studies = missing::resolve(&mut data, wanted, &mut sources, &mut steps, context)?;
+        let ids = |rows: &Vec<usize>| {
+            let id = |&row: &usize| {
+                data.ids.as_ref().map_or_else(|| (row + 1).to_string(), |ids| ids[row].clone())
+            };
+            rows.iter().map(id).collect()
+        };
+        let mut prepared = Self {
+            study_names: data.studies.levels.clone(),
+            variables: sources.iter().map(|source| source.name.clone()).collect(),
+            rows: studies.iter().map(Vec::len).collect(),
+            ids: studies.iter().map(ids).collect(),
+            steps,
+            ..Self::default()
+        };
+        prepared.check_sizes()?;
+        prepared.tables =
+            measure::variables(&data, &sources, &studies, &options.transform, &mut prepared.steps)?;
+        prepared.outcome = measure::outcome(&data, &studies, options.log_outcome)?;
+        // Before the regression, which would blur a constant variable into one that is nearly so.
+        prepared.check_none_constant()?;
+        covariates::regress_out(&mut prepared, &data, &studies.concat(), options)?;
+        screen.as_fitted(&data, &sources, &studies, &prepared, context);
+        drop(data);
+        prepared.rescale(options.scaling)?;
+        Ok(prepared)
+    }
+
+    fn check_sizes(&self) -> Result<(), Error> {
+        if !(3..=limits::VARIABLES).contains(&self.variables.len()) {
+            return Err(Error::VariableCount { found: self.variables.len() });
+        }
+        match self.study_names.iter().zip(&self.rows).find(|(_, rows)| **rows < 3) {
+            Some((study, &rows)) => Err(Error::TooFewRows { study: study.clone(), rows }),
+            None => Ok(()),
+        }
+    }
+
+    fn check_none_constant(&self) -> Result<(), Error> {
+        for (s, table) in self.tables.iter().enumerate() {
+            if let Some(variable) =
+                table.col_iter().position(|column| column.iter().all(|value| *value == column[0]))
+            {
+                return Err(self.explain(s, msfax_core::Error::ConstantVariable { variable }));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_memory(&self, options: &Options) -> Result<(), Error> {
+        let p = self.variables.len();
+        let matrices = 8.0 * (p * p * (self.rows.len() + 1)) as f64;
+        let rows = 8.0 * (p * self.tables.iter().map(Mat::nrows).sum::<usize>()) as f64;
+        let kept = 0.5 * options.null_draws_for(p) as f64 + 0.25 * options.bootstrap as f64;
+        let threads = rayon::current_num_threads() as f64;
+        options.check_memory(matrices * (8.0 + 6.0 * threads + kept) + rows * (2.0 + threads))
+    }
+
+    fn rescale(&mut self, scaling: Scaling) -> Result<(), Error> {
+        for s in 0..self.tables.len() {
+            let table = &mut self.tables[s];
+            preprocess::centre(table);
+            let outcome = match scaling {
+                Scaling::NormalScores => {
+                    preprocess::nonparanormal(table.as_ref()).map(|scores| *table = scores)
+                }
+                Scaling::UnitVariance => preprocess::standardise(table),
+                Scaling::None => Ok(()),
+            };
+            outcome.map_err(|error| self.explain(s, error))?;
+        }
+        let how = match scaling {
+            Scaling::NormalScores => "took normal scores, with variance 1,",
+            Scaling::UnitVariance => "centred, and scaled to variance 1,",
+            Scaling::None => "centred, without scaling,",
+        };
+        self.steps.push(format!("{how} within each study: {}", self.sizes()));
+        Ok(())
+    }
+
+    /// Such as `a (100 rows), b (80 rows)`.
+    fn sizes(&self) -> String {
+        join(
+            self.study_names
+                .iter()
+                .zip(&self.rows)
+                .map(|(name, rows)| format!("{name} ({rows} rows)")),
+            ", ",
+        )
+    }
+
+    fn explain(&self, study: usize, error: msfax_core::Error) -> Error {
+        Error::naming(error, &self.variables, Some(&self.study_names[study]))
+    }
+}

@@ -1,0 +1,197 @@
+//! What the screen finds, and how each is put to the user.
+
+use crate::analysis::{Cell, Remedy, Vocabulary};
+use crate::text::{compact, counted, join, shorten, some_names};
+
+/// A sign that the data are not what the analysis takes them for. Rows are those of the input, from 0.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's message in `describe` explains its fields")]
+pub enum Finding {
+    Transposed {
+        evidence: String,
+    },
+    CovarianceMatrix {
+        studies: Vec<String>,
+    },
+    SummaryRows {
+        rows: Vec<usize>,
+    },
+    /// `real_elsewhere` if the group, a covariate or the outcome has the value, and not as a code.
+    MissingCode {
+        value: f64,
+        first: Cell,
+        count: usize,
+        columns: Vec<String>,
+        real_elsewhere: bool,
+    },
+    FarRows {
+        rows: Vec<usize>,
+    },
+    /// The furthest first.
+    FarCells {
+        cells: Vec<FarCell>,
+        are_variables: bool,
+    },
+    /// `log_mends` if they are skewed to the right, and no value is negative.
+    Skew {
+        variables: Vec<String>,
+        greatest: f64,
+        log_mends: bool,
+    },
+    /// `ratio` is the least of theirs to the others'.
+    LowVariance {
+        studies: Vec<String>,
+        others: Vec<String>,
+        ratio: f64,
+    },
+    IdAsVariable {
+        column: String,
+    },
+    RepeatedIds {
+        ids: Vec<String>,
+    },
+    /// With no `twin`, the category occurs only once.
+    OddCategory {
+        first: Cell,
+        category: String,
+        twin: Option<String>,
+    },
+}
+
+/// A cell far outside its column's bulk.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct FarCell {
+    /// Where it is.
+    pub cell: Cell,
+    /// As given; `None` if it was filled in.
+    pub value: Option<f64>,
+    /// From its study's median in robust standard deviations, on the scale that is fitted.
+    pub distance: f64,
+}
+
+impl Finding {
+    /// A name for programs, such as `missing-code`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Transposed { .. } => "transposed",
+            Self::CovarianceMatrix { .. } => "covariance-matrix",
+            Self::SummaryRows { .. } => "summary-rows",
+            Self::MissingCode { .. } => "missing-code",
+            Self::FarRows { .. } => "far-rows",
+            Self::FarCells { .. } => "far-cells",
+            Self::Skew { .. } => "skew",
+            Self::LowVariance { .. } => "low-variance",
+            Self::IdAsVariable { .. } => "id-as-variable",
+            Self::RepeatedIds { .. } => "repeated-ids",
+            Self::OddCategory { .. } => "odd-category",
+        }
+    }
+
+    /// What was found, where, and what mends it, in the caller's words.
+    pub fn describe(&self, words: &dyn Vocabulary) -> String {
+        let ranks = words.option("nonparanormal", "");
+        match self {
+            Self::Transposed { evidence } => format!(
+                "the table looks transposed: {evidence}. Its columns are fitted as the variables. If the variables are in its rows, {}",
+                words.remedy(Remedy::Transpose)
+            ),
+            Self::CovarianceMatrix { studies } => format!(
+                "the table of {} is square and symmetric, like a covariance or correlation matrix, but its rows are fitted as observations. If it is one, {}",
+                some_names(studies),
+                words.remedy(Remedy::GiveSampleSizes)
+            ),
+            Self::SummaryRows { rows } => format!(
+                "{}: these look like summaries or limits of detection, but are fitted as observations. If they are not, {}",
+                words.rows(rows),
+                words.remedy(Remedy::LeaveOutRows(rows))
+            ),
+            Self::MissingCode { value, first, count, columns, real_elsewhere } => format!(
+                "{}: {} is read as a number, but looks like a code ({} of {}). If it means missing, {}",
+                words.cell(first),
+                compact(*value),
+                counted(*count, "cell"),
+                some_names(columns),
+                words.remedy(if *real_elsewhere {
+                    Remedy::MissingInVariables(*value)
+                } else {
+                    Remedy::MissingEverywhere(*value)
+                })
+            ),
+            Self::FarRows { rows } => format!(
+                "{}: far outside the other rows in most variables. If they are not observations like the rest, {}",
+                words.rows(rows),
+                words.remedy(Remedy::LeaveOutRows(rows))
+            ),
+            Self::FarCells { cells, are_variables } => {
+                const SHOWN: usize = 8;
+                let each = cells.iter().take(SHOWN).map(|far| {
+                    let value = far.value.map_or("filled in".to_owned(), compact);
+                    format!("{} ({value}, {:.0} SD out)", words.cell(&far.cell), far.distance)
+                });
+                let more = if cells.len() > SHOWN {
+                    format!("; and {} more", cells.len() - SHOWN)
+                } else {
+                    String::new()
+                };
+                let mark = if *are_variables {
+                    Remedy::MissingInVariables
+                } else {
+                    Remedy::MissingEverywhere
+                };
+                let as_missing = cells.iter().find_map(|far| far.value).map(|value| {
+                    format!(" If {} means missing, {}.", compact(value), words.remedy(mark(value)))
+                });
+                let if_real = if *are_variables {
+                    format!("add {ranks}")
+                } else {
+                    "transform the column".to_owned()
+                };
+                format!(
+                    "{} far outside the bulk of the column, and can decide the fit: {}{more}.{} If they are real, {if_real}",
+                    if cells.len() == 1 {
+                        "1 cell is".to_owned()
+                    } else {
+                        format!("{} cells are", cells.len())
+                    },
+                    join(each, "; "),
+                    as_missing.unwrap_or_default()
+                )
+            }
+            Self::Skew { variables, greatest, log_mends } => format!(
+                "strong skew (up to {greatest:.1}) in {}: {}. The model is for normal data, and skew can hide or invent factors. Add {}",
+                counted(variables.len(), "variable"),
+                some_names(variables),
+                if *log_mends { format!("{}, or {ranks}", words.option("log", "")) } else { ranks }
+            ),
+            Self::LowVariance { studies, others, ratio } => format!(
+                "{} has far less variance than the other studies ({ratio:.1e} of theirs), as pooled quality controls do, which empties the shared network. Leave it out with {}; or, if only its units differ, add {}",
+                some_names(studies),
+                words.option("groups", &others.join(",")),
+                words.option("scale", "")
+            ),
+            Self::IdAsVariable { column } => {
+                format!(
+                    "`{column}` looks like an id, but is fitted as a variable. If it is one, {}",
+                    words.remedy(Remedy::UseAsIds)
+                )
+            }
+            Self::RepeatedIds { ids } => {
+                format!(
+                    "the id {} occurs twice in one study, but rows are treated as independent",
+                    some_names(ids)
+                )
+            }
+            Self::OddCategory { first, category, twin } => format!(
+                "{}: `{}` {}, but is a category of its own. Check its spelling",
+                words.cell(first),
+                shorten(category, 60),
+                twin.as_ref().map_or("occurs only once".to_owned(), |twin| format!(
+                    "is much like `{}`",
+                    shorten(twin, 60)
+                ))
+            ),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! A table whose rows are not observations: it is transposed, or it is a covariance matrix.
+
+use super::{Finding, moments};
+use crate::analysis::Data;
+use crate::text::some_names;
+
+/// How names of samples start, before their number.
+const SAMPLE_WORDS: [&str; 11] = [
+    "sample",
+    "subject",
+    "patient",
+    "participant",
+    "donor",
+    "mouse",
+    "gsm",
+    "srr",
+    "err",
+    "tcga",
+    "gtex",
+];
+/// These could also number items of a questionnaire, so they count only in a wide table.
+const SAMPLE_LETTERS: [&str; 6] = ["s", "id", "pt", "case", "control", "ctrl"];
+/// What a column of variables' names is called, and how those names start.
+const FEATURE_WORDS: [&str; 16] = [
+    "gene",
+    "probe",
+    "feature",
+    "metabolite",
+    "protein",
+    "compound",
+    "analyte",
+    "transcript",
+    "peptide",
+    "variable",
+    "idref",
+    "ensg",
+    "ensmusg",
+    "enst",
+    "ilmn",
+    "otu",
+];
+/// Samples of one tissue agree this well across features, whose levels differ widely. Variables seldom do.
+const AGREEMENT: f64 = 0.9;
+
+pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Finding> {
+    let square =
+        data.studies.levels.iter().zip(studies).filter(|(_, rows)| is_symmetric(data, rows));
+    let square: Vec<String> = square.map(|(name, _)| name.clone()).collect();
+    if !square.is_empty() {
+        return Some(Finding::CovarianceMatrix { studies: square });
+    }
+    let ids = data.ids.as_ref()?;
+    let labels: Vec<Vec<&str>> =
+        studies.iter().map(|rows| rows.iter().map(|&row| ids[row].as_str()).collect()).collect();
+    let columns: Vec<&str> = data.variables.iter().map(|column| column.name.as_str()).collect();
+    let by_values = || {
+        let unlike_samples = !labels.iter().any(|labels| {
+            most(labels, |label| {
+                is_numbered(label, &SAMPLE_WORDS)
+                    || is_numbered(label, &SAMPLE_LETTERS)
+                    || label.parse::<f64>().is_ok()
+            })
+        });
+        (unlike_samples && studies.iter().all(|rows| columns_agree(data, rows))).then(|| {
+            "its rows differ widely in level, and its columns are all nearly alike".to_owned()
+        })
+    };
+    transposed_names(&data.id_name, &labels, &columns)
+        .or_else(by_values)
+        .map(|evidence| Finding::Transposed { evidence })
+}
+
+/// What shows, from the names alone, that a table's variables are in its rows. `labels` has the rows'
+/// names for each study, and `corner` is the name of their column.
+pub(crate) fn transposed_names(
+    corner: &str,
+    labels: &[Vec<&str>],
+    columns: &[&str],
+) -> Option<String> {
+    let rows = labels.first().filter(|rows| !rows.is_empty())?;
+    let wide = labels.iter().all(|rows| rows.len() < columns.len());
+    let like_samples = |names: &[&str], letters: bool| {
+        most(names, |name| {
+            is_numbered(name, &SAMPLE_WORDS) || (letters && is_numbered(name, &SAMPLE_LETTERS))
+        })
+    };
+    let is_feature = |name: &str| name.ends_with("_at") || is_numbered(name, &FEATURE_WORDS);
+    let (corner_word, first) = (folded(corner), |names: &[&str]| some_names(names.iter().take(3)));
+    let names_features = |word: &&str| {
+        corner_word
+            .strip_prefix(word)
+            .is_some_and(|rest| ["", "s", "id", "name", "symbol", "set", "setid"].contains(&rest))
+    };
+    if like_samples(rows, true) || most(columns, is_feature) {
+        None
+    } else if FEATURE_WORDS.iter().any(names_features) {
+        Some(format!("its rows are named by `{corner}`"))
+    } else if most(rows, is_feature) || like_samples(columns, wide) {
+        Some(format!("it has rows such as {}, and columns such as {}", first(rows), first(columns)))
+    } else if wide
+        && labels.len() > 1
+        && labels.iter().all(|own| own == rows)
+        && !most(rows, |row| row.parse::<f64>().is_ok())
+    {
+        Some(format!(
+            "it has more columns than rows, and every study has the same rows, such as {}",
+            first(rows)
+        ))
+    } else {
+        None
+    }
+}
+
+fn folded(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+}
+
+/// Such as `Sample_12` or `GSM4711`.
+fn is_numbered(name: &str, words: &[&str]) -> bool {
+    let name = folded(name);
+    // TCGA's and GTEx's barcodes go on with letters as often as digits.
+    let goes_on = |word: &str, rest: &str| {
+        rest.starts_with(|c: char| c.is_ascii_digit()) || ["tcga", "gtex"].contains(&word)
+    };
+    words.iter().any(|word| name.strip_prefix(word).is_some_and(|rest| goes_on(word, rest)))
+}
+
+/// Four in five.
+fn most(names: &[&str], holds: impl Fn(&str) -> bool) -> bool {
+    !names.is_empty() && 5 * names.iter().filter(|name| holds(name)).count() >= 4 * names.len()
+}
+
+/// Square, with a positive diagonal, and the same on both sides of it wherever both are filled.
+fn is_symmetric(data: &Data, rows: &[usize]) -> bool {
+    let entry = |i: usize, j: usize| data.variables[j].values[rows[i]];
+    let agree = |(i, j): (usize, usize)| {
+        let gap = (entry(i, j) - entry(j, i)).abs();
+        gap.is_nan() || gap <= 0.011 * (entry(i, i) * entry(j, j)).sqrt()
+    };
+    rows.len() == data.variables.len()
+        && rows.len() >= 3
+        && (0..rows.len()).all(|i| entry(i, i) > 0.0)
+        && msfax_core::stats::pairs(rows.len()).all(agree)
+}
+
+/// Whether the rows' means hold nearly all of the table's variance, in a table with many more rows
+/// than columns.
+fn columns_agree(data: &Data, rows: &[usize]) -> bool {
+    let cells =
+        rows.iter().flat_map(|&row| data.variables.iter().map(move |column| column.values[row]));
+    let means =
+        rows.iter().map(|&row| moments(data.variables.iter().map(|column| column.values[row])).1);
+    rows.len() > 10 * data.variables.len()
+        && moments(means.collect::<Vec<_>>().into_iter()).2 > AGREEMENT * moments(cells).2
+}

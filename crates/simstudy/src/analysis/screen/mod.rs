@@ -1,0 +1,194 @@
+//! The screen of the data: all that can be fitted as it is, but would give a wrong answer.
+//!
+//! It looks twice. The table as given shows its layout, its labels and its codes for missing values;
+//! the scale that is fitted shows far-out cells, skew and studies with little variance. Each rule
+//! that rests on chance has a bar that normal data pass about once in [`FALSE_ALARM`]⁻¹ data sets.
+
+mod codes;
+mod far_out;
+mod finding;
+mod labels;
+pub(crate) mod layout;
+mod skew;
+mod summaries;
+mod variance;
+
+use rayon::prelude::*;
+
+pub use finding::{FarCell, Finding};
+
+use super::prepare::Source;
+use super::{Cell, Context, Data, Error, Numbers, Prepared, Scaling, Transform, Warning};
+
+/// The chance of a false finding of one kind, over all of a data set's cells.
+const FALSE_ALARM: f64 = 1e-4;
+
+/// What the first look found, so that the second does not blame the same cells for something else.
+pub(super) struct Screen {
+    summary_rows: Vec<usize>,
+    /// Each code for a missing value, with its column.
+    codes: Vec<(String, f64)>,
+    /// By measured column, the rows with no value, rising.
+    gaps: Vec<Vec<usize>>,
+}
+
+/// One variable, covariate or outcome on the scale that is fitted.
+struct Column<'a> {
+    name: &'a str,
+    /// By study. NaN stands for a cell that is missing or already reported.
+    values: Vec<Vec<f64>>,
+}
+
+impl Screen {
+    /// `studies` has each study's rows.
+    pub(super) fn as_given(
+        data: &Data,
+        studies: &[Vec<usize>],
+        context: &mut Context<'_>,
+    ) -> Result<Self, Error> {
+        let mut rows = studies.concat();
+        rows.sort_unstable();
+        let layout = layout::find(data, studies);
+        // The rows of a table that is laid out wrongly are not observations, whatever they are called.
+        let summary_rows =
+            if layout.is_some() { Vec::new() } else { summaries::find(data, studies)? };
+        let (codes, coded) = codes::find(data, &rows);
+        let summaries =
+            (!summary_rows.is_empty()).then(|| Finding::SummaryRows { rows: summary_rows.clone() });
+        let findings =
+            layout.into_iter().chain(summaries).chain(codes).chain(labels::find(data, &rows));
+        context.warn(findings.map(Warning::Data));
+        let gaps = data.variables.iter().map(|column| column.gaps(&rows).collect()).collect();
+        Ok(Self { summary_rows, codes: coded, gaps })
+    }
+
+    /// After the gaps are filled, the logarithms taken and the covariates regressed out.
+    pub(super) fn as_fitted(
+        &self,
+        data: &Data,
+        sources: &[Source],
+        studies: &[Vec<usize>],
+        prepared: &Prepared,
+        context: &mut Context<'_>,
+    ) {
+        let (options, none) = (context.options, &[][..]);
+        let untransformed = options.transform == Transform::None;
+        let cells = (prepared.rows.iter().sum::<usize>()
+            * (sources.len() + data.other_numbers().count())) as f64;
+        let inspect = |(j, source): (usize, &Source)| {
+            let measured: Vec<&Numbers> =
+                source.columns.iter().map(|&column| &data.variables[column]).collect();
+            let mut column =
+                self.column(&source.name, &measured, studies, |s, i| prepared.tables[s][(i, j)]);
+            let far = far_out::take(&mut column, untransformed && is_whole(measured[0]), cells);
+            let named = far.into_iter().map(|(s, i, distance)| {
+                let row = studies[s][i];
+                let culprit = odder(&measured, &studies[s], row);
+                let filled = self.gaps[source.columns[culprit]].binary_search(&row).is_ok();
+                let value = (!filled).then_some(measured[culprit].values[row]);
+                FarCell { cell: Cell::new(row, &measured[culprit].name), value, distance }
+            });
+            let raw = if untransformed { &measured[0].values[..] } else { none };
+            (
+                named.collect::<Vec<_>>(),
+                skew::Shape::of(&column, raw, studies),
+                variance::of(&column),
+            )
+        };
+        let (mut findings, mut far) = (Vec::new(), Vec::new());
+        // Normal scores keep only the ranks, which none of these can harm.
+        if options.scaling != Scaling::NormalScores {
+            let (named, (shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) = sources
+                .par_iter()
+                .enumerate()
+                .map(inspect)
+                .map(|(far, shape, variances)| (far, (shape, variances)))
+                .unzip();
+            far = named.concat();
+            findings.extend(skew::find(&shapes));
+            findings.extend(
+                variance::find(&variances, prepared).filter(|_| options.scaling == Scaling::None),
+            );
+        }
+        findings.extend(far_out::findings(far, sources.len(), true));
+
+        let mut far = Vec::new();
+        for other in data.other_numbers() {
+            let logged = options.log_outcome
+                && data.outcome.as_ref().is_some_and(|outcome| std::ptr::eq(outcome, other));
+            let value = |s: usize, i: usize| other.values[studies[s][i]];
+            let mut column = self.column(&other.name, &[other], studies, |s, i| {
+                if logged { value(s, i).ln() } else { value(s, i) }
+            });
+            let found = far_out::take(&mut column, !logged && is_whole(other), cells).into_iter();
+            far.extend(found.map(|(s, i, distance)| FarCell {
+                cell: Cell::new(studies[s][i], &other.name),
+                value: Some(value(s, i)),
+                distance,
+            }));
+        }
+        findings.extend(far_out::findings(far, usize::MAX, false));
+        context.warn(findings.into_iter().map(Warning::Data));
+    }
+
+    /// `value` takes a study and a place in it.
+    fn column<'a>(
+        &self,
+        name: &'a str,
+        measured: &[&Numbers],
+        studies: &[Vec<usize>],
+        value: impl Fn(usize, usize) -> f64,
+    ) -> Column<'a> {
+        let codes: Vec<(&Numbers, f64)> = measured
+            .iter()
+            .flat_map(|&column| {
+                self.codes
+                    .iter()
+                    .filter(|(name, _)| *name == column.name)
+                    .map(move |(_, code)| (column, *code))
+            })
+            .collect();
+        let reported = |row: usize| {
+            self.summary_rows.contains(&row)
+                || codes.iter().any(|(column, code)| column.values[row] == *code)
+        };
+        let study = |(s, rows): (usize, &Vec<usize>)| {
+            rows.iter()
+                .enumerate()
+                .map(|(i, &row)| if reported(row) { f64::NAN } else { value(s, i) })
+                .collect()
+        };
+        Column { name, values: studies.iter().enumerate().map(study).collect() }
+    }
+}
+
+fn is_whole(column: &Numbers) -> bool {
+    // A few values may have been filled in.
+    2 * column.values.iter().filter(|value| value.fract() == 0.0).count() > column.values.len()
+}
+
+/// Which of a pair of columns is further, in logarithm, from its own mean in the study.
+fn odder(measured: &[&Numbers], rows: &[usize], row: usize) -> usize {
+    let distance = |column: &Numbers| {
+        let mean = rows.iter().map(|&row| column.values[row].ln()).sum::<f64>() / rows.len() as f64;
+        (column.values[row].ln() - mean).abs()
+    };
+    usize::from(matches!(measured, [before, after] if distance(after) > distance(before)))
+}
+
+/// The count, mean and variance of the values that are not NaN.
+fn moments(values: impl Iterator<Item = f64> + Clone) -> (f64, f64, f64) {
+    let present = values.filter(|value| !value.is_nan());
+    let count = present.clone().count() as f64;
+    let mean = present.clone().sum::<f64>() / count;
+    (count, mean, present.map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0))
+}
+
+/// The middle value, or the upper of the two. NaN if there is none.
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut present: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
+    match present.len() {
+        0 => f64::NAN,
+        count => *present.select_nth_unstable_by(count / 2, f64::total_cmp).1,
+    }
+}

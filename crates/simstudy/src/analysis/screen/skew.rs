@@ -1,0 +1,74 @@
+//! Variables that are strongly skewed, as raw concentrations and counts are.
+
+use super::{Column, Finding, moments};
+
+/// A variable is skewed beyond this, and is reported if a quarter of them are …
+const SKEWED: f64 = 1.0;
+/// … or if any is beyond this.
+const VERY_SKEWED: f64 = 2.0;
+/// The standard errors that a skewness must be from 0. It is generous, as there are many variables
+/// and the statistic has long tails.
+const STANDARD_ERRORS: f64 = 6.0;
+/// Normal values that are all positive seldom have a standard deviation above this share of their
+/// mean, which shows skew where the rows are too few for the statistic.
+const WIDE_SPREAD: f64 = 0.6;
+
+pub(super) struct Shape {
+    name: String,
+    /// Of the values standardised within each study, without the far-out ones.
+    skewness: f64,
+    /// That is not chance.
+    beyond_chance: bool,
+    /// The values as measured are fitted, and none is negative.
+    has_logarithm: bool,
+    widely_spread: bool,
+}
+
+impl Shape {
+    /// `raw` has all the values as measured, or none if their logarithms are fitted.
+    pub(super) fn of(column: &Column<'_>, raw: &[f64], studies: &[Vec<usize>]) -> Self {
+        let (mut count, mut cubes) = (0.0, 0.0);
+        for values in &column.values {
+            let (n, mean, variance) = moments(values.iter().copied());
+            if variance > 0.0 {
+                let standardised = values.iter().map(|value| (value - mean) / variance.sqrt());
+                cubes +=
+                    standardised.filter(|z| !z.is_nan()).map(|z| z.powi(3)).sum::<f64>() * n * n
+                        / ((n - 1.0) * (n - 2.0).max(1.0));
+                count += n;
+            }
+        }
+        let skewness = if count > 0.0 { cubes / count } else { 0.0 };
+        let has_logarithm = !raw.is_empty() && studies.iter().flatten().all(|&row| raw[row] >= 0.0);
+        let is_wide = |rows: &Vec<usize>| {
+            let (_, mean, variance) = moments(rows.iter().map(|&row| raw[row]));
+            variance.sqrt() > WIDE_SPREAD * mean
+        };
+        Self {
+            name: column.name.to_owned(),
+            skewness,
+            beyond_chance: skewness.abs() > STANDARD_ERRORS * (6.0 / count).sqrt(),
+            has_logarithm,
+            widely_spread: has_logarithm && studies.iter().all(is_wide),
+        }
+    }
+}
+
+pub(super) fn find(shapes: &[Shape]) -> Option<Finding> {
+    let mut skewed: Vec<&Shape> = shapes
+        .iter()
+        .filter(|shape| {
+            shape.skewness.abs() > SKEWED && (shape.beyond_chance || shape.widely_spread)
+        })
+        .collect();
+    skewed.sort_by(|a, b| b.skewness.abs().total_cmp(&a.skewness.abs()));
+    let greatest = skewed.first()?.skewness.abs();
+    let many = skewed.len() > 1 && 4 * skewed.len() >= shapes.len();
+    (many || skewed.iter().any(|shape| shape.beyond_chance && shape.skewness.abs() > VERY_SKEWED))
+        .then(|| Finding::Skew {
+            variables: skewed.iter().map(|shape| shape.name.clone()).collect(),
+            greatest,
+            log_mends: shapes.iter().all(|shape| shape.has_logarithm)
+                && skewed.iter().all(|shape| shape.skewness > 0.0),
+        })
+}

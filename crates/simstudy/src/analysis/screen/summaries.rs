@@ -1,0 +1,94 @@
+//! Rows that describe the others: totals, means, standard deviations, limits of detection.
+
+use super::moments;
+use crate::analysis::{Data, Error};
+
+/// Names that leave no doubt.
+const CERTAIN: [&str; 6] = ["total", "totals", "grandtotal", "sum", "mean", "average"];
+/// Names that an observation could have too, so that they count only at the ends of a study.
+const LIKELY: [&str; 24] = [
+    "sd",
+    "std",
+    "stdev",
+    "stddev",
+    "standarddeviation",
+    "sem",
+    "cv",
+    "rsd",
+    "variance",
+    "median",
+    "minimum",
+    "maximum",
+    "avg",
+    "count",
+    "subtotal",
+    "lod",
+    "llod",
+    "loq",
+    "lloq",
+    "uloq",
+    "limitofdetection",
+    "detectionlimit",
+    "limitofquantification",
+    "missingdatafreq",
+];
+/// The ends of a study are this many rows.
+const END: usize = 10;
+/// A summary as printed is within this many standard deviations of the exact one.
+const ROUNDING: f64 = 0.02;
+/// With fewer variables, or fewer rows to summarise, a row could match by chance.
+const LEAST: usize = 5;
+
+/// The rows, rising.
+///
+/// # Errors
+/// If a study's last rows include one whose name leaves no doubt.
+pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Result<Vec<usize>, Error> {
+    let name = |row: usize| {
+        let id = data.ids.as_ref().map_or("", |ids| &ids[row]);
+        id.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+    };
+    let (mut found, mut certain) = (Vec::new(), false);
+    for rows in studies {
+        let tail = rows.len().saturating_sub(END);
+        for (i, &row) in rows.iter().enumerate().filter(|(i, _)| *i < END || *i >= tail) {
+            let name = name(row);
+            certain |= i >= tail && CERTAIN.contains(&name.as_str());
+            found.extend(
+                (CERTAIN.contains(&name.as_str()) || LIKELY.contains(&name.as_str()))
+                    .then_some(row),
+            );
+        }
+        for first in tail.max(LEAST)..rows.len() {
+            found.extend(summarising(data, &rows[..first], &rows[first..]));
+        }
+    }
+    found.sort_unstable();
+    found.dedup();
+    if certain { Err(Error::SummaryRows { rows: found }) } else { Ok(found) }
+}
+
+/// Those of the `last` rows that are the sum, mean or standard deviation of the `body` in nine
+/// variables out of ten.
+fn summarising(data: &Data, body: &[usize], last: &[usize]) -> Vec<usize> {
+    let mut misses = vec![[0; 3]; last.len()];
+    let allowed = data.variables.len() / 10;
+    let open = |misses: &[usize; 3]| misses.iter().any(|&count| count <= allowed);
+    for column in &data.variables {
+        let (count, mean, variance) = moments(body.iter().map(|&row| column.values[row]));
+        for (misses, &row) in misses.iter_mut().zip(last) {
+            for (missed, summary) in misses.iter_mut().zip([count * mean, mean, variance.sqrt()]) {
+                let matches = (column.values[row] - summary).abs() < ROUNDING * variance.sqrt();
+                *missed += usize::from(!matches);
+            }
+        }
+        if !misses.iter().any(open) {
+            break;
+        }
+    }
+    let matched = last
+        .iter()
+        .zip(&misses)
+        .filter(|(_, misses)| data.variables.len() >= LEAST && open(misses));
+    matched.map(|(&row, _)| row).collect()
+}

@@ -1,0 +1,42 @@
+//! The file that gives each variable a class, to colour its node.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::error::Result;
+use crate::io::{decode, sheet};
+use crate::limits;
+use crate::text::{composed, restore, some_of};
+
+pub(crate) struct Classes {
+    path: PathBuf,
+    by_variable: HashMap<String, String>,
+}
+
+impl Classes {
+    /// A variable and its class on each row; a header is allowed.
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let rows = sheet::read_cells(&composed(&decode::read(path, limits::SETTING_BYTES)?));
+        let pairs = rows.iter().filter_map(|(_, cells)| {
+            Some((
+                restore(&cells[0]).to_owned(),
+                cells.get(1).filter(|class| !class.is_empty())?.clone(),
+            ))
+        });
+        Ok(Self { path: path.to_owned(), by_variable: pairs.collect() })
+    }
+
+    /// Each variable's class, and a warning if some have none.
+    pub(crate) fn of(&self, variables: &[String]) -> (Vec<Option<String>>, Option<String>) {
+        let unclassed: Vec<&String> =
+            variables.iter().filter(|name| !self.by_variable.contains_key(*name)).collect();
+        let warning = (!unclassed.is_empty()).then(|| {
+            format!(
+                "{} gives no class to {}. Put a variable and its class on each row",
+                self.path.display(),
+                some_of(&unclassed)
+            )
+        });
+        (variables.iter().map(|name| self.by_variable.get(name).cloned()).collect(), warning)
+    }
+}

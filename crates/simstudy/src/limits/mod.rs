@@ -1,0 +1,19 @@
+//! Limits on input, well above real use, and the check on memory.
+
+mod control_group;
+mod memory;
+
+pub(crate) use memory::Memory;
+
+pub(crate) const VARIABLES: usize = 5_000;
+pub(crate) const STUDIES: usize = 100;
+pub(crate) const ROWS: usize = 10_000_000;
+pub(crate) const FACTORS: usize = 200;
+pub(crate) const REPLICATES: usize = 1_000_000;
+pub(crate) const METHODS: usize = 100;
+pub(crate) const SWEEP_CELLS: usize = 10_000;
+pub(crate) const EXTENDS_DEPTH: usize = 16;
+pub(crate) const DRAWS: usize = 100_000;
+pub(crate) const THREADS: usize = 1_024;
+pub(crate) const SETTING_BYTES: u64 = 8 << 20;
+pub(crate) const DATA_BYTES: u64 = 2 << 30;

@@ -1,0 +1,83 @@
+//! Wording numbers and lists, and keeping users' text harmless in ours.
+
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
+/// The one spelling (NFC) of text that Unicode can write in several ways, as macOS and Windows do.
+pub(crate) fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
+}
+
+/// Replaces control characters, which XML forbids and terminals obey.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars()
+        .map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c })
+        .collect()
+}
+
+/// At most `length` characters, with an ellipsis if some were cut.
+pub(crate) fn shorten(text: &str, length: usize) -> String {
+    match text.char_indices().nth(length) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// Puts an apostrophe before text that a spreadsheet would run as a formula.
+pub(crate) fn defuse(text: &str) -> Cow<'_, str> {
+    let formula = text.trim_start_matches('\'').starts_with(FORMULA_STARTS);
+    if formula { format!("'{text}").into() } else { text.into() }
+}
+
+/// Undoes [`defuse`].
+pub(crate) fn restore(text: &str) -> &str {
+    let guarded = text.strip_prefix('\'');
+    guarded.filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS)).unwrap_or(text)
+}
+
+/// The shortest text that reads back as the same number, whole numbers without a point.
+pub(crate) fn compact(value: f64) -> String {
+    let mut text = format!("{:?}", value + 0.0);
+    text.truncate(text.strip_suffix(".0").map_or(text.len(), str::len));
+    text
+}
+
+/// Items with a separator between them.
+pub(crate) fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}
+
+/// The first few items, and how many more there are.
+pub(crate) fn some_of<T: ToString>(items: &[T]) -> String {
+    const SHOWN: usize = 8;
+    let first = join(items.iter().take(SHOWN).map(T::to_string), ", ");
+    if items.len() > SHOWN { format!("{first} and {} more", items.len() - SHOWN) } else { first }
+}
+
+/// "1 row", "2 rows".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The first few names, each in backticks.
+pub(crate) fn some_names<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+    let quoted = names.into_iter().map(|name| format!("`{}`", shorten(name.as_ref(), 60)));
+    some_of(&quoted.collect::<Vec<_>>())
+}
+
+/// The remedy for an unknown name: the nearest known one, or else all of them.
+pub(crate) fn suggest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const SHOWN: usize = 15;
+    let known: Vec<&str> = known.into_iter().collect();
+    let given: String = given.to_lowercase().chars().take(100).collect();
+    let likeness = |name: &str| strsim::jaro_winkler(&given, &name.to_lowercase());
+    match known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        None => "Remove it".to_owned(),
+        Some(nearest) if likeness(nearest) >= 0.75 => format!("Did you mean `{nearest}`?"),
+        Some(_) if known.len() > SHOWN => format!("Use one of {}, …", known[..SHOWN].join(", ")),
+        Some(_) => format!("Use one of {}", known.join(", ")),
+    }
+}

@@ -1,0 +1,169 @@
+//! Files as people have them are read, or refused with the cause and the remedy.
+
+use crate::fit::{edit, table, two_studies};
+use crate::*;
+
+const WORKBOOK: &str = "--group group --covariates site --missing mean";
+
+#[test]
+fn a_stray_quote_is_an_error_with_its_line_and_cells_that_span_lines_are_reported() {
+    let desk = Desk::with_case("stray-quote");
+    desk.refused("input.tsv --exclude notes").says("row 51, column 9: a quote opens here");
+    desk.write("closed.tsv", desk.read("input.tsv").replace('"', "\"two\nlines\""));
+    assert_eq!(desk.fit("closed.tsv --exclude notes").warns("spans lines 51 to 52").rows(), [300]);
+}
+
+#[test]
+fn a_workbooks_errors_and_empty_formulas_are_refused_with_their_cells() {
+    let desk = Desk::with_case("workbooks");
+    desk.refused(&format!("errors.xlsx {WORKBOOK}"))
+        .says("column `group` (cell J")
+        .says("`#VALUE!` is a spreadsheet's error");
+    desk.refused("errors.xlsx --exclude group --covariates site").says("(cell I2): `#REF!`");
+    desk.refused(&format!("formula.xlsx {WORKBOOK}"))
+        .says("(cell A2): a formula with no stored value");
+}
+
+#[test]
+fn merged_cells_dates_hidden_sheets_and_numbers_as_text_are_read() {
+    let desk = Desk::with_case("workbooks");
+    let plain = desk.fit(&format!("hidden.xlsx {WORKBOOK}"));
+    assert_eq!(plain.rows().iter().sum::<u64>(), 300);
+    desk.refused(&format!("textcomma.xlsx {WORKBOOK}")).says("--decimal");
+    desk.fit(&format!("textcomma.xlsx {WORKBOOK} --decimal comma")).equals(&plain, 0.0);
+    desk.fit(&format!("hidden.xlsx {WORKBOOK} --decimal comma")).equals(&plain, 0.0);
+    assert_eq!(desk.fit(&format!("merged.xlsx {WORKBOOK}")).rows().iter().sum::<u64>(), 300);
+    assert_eq!(
+        desk.fit(&format!("dates.xlsx {WORKBOOK}")).json["studies"][0]["name"],
+        "2024-01-05"
+    );
+}
+
+#[test]
+fn gzip_and_pipes_are_read() {
+    let desk = Desk::with_case("gzip");
+    let twin = desk.fit("clean.csv --group group");
+    desk.fit("input.csv.gz --group group").equals(&twin, 0.0);
+    assert_eq!(desk.fit("input.csv.gz --exclude group").json["studies"][0]["name"], "input");
+    #[cfg(unix)]
+    for script in [
+        r#"cat clean.csv | "$0" fit -"#,
+        r#"cat input.csv.gz | "$0" fit /dev/stdin"#,
+        r#""$0" fit <(cat clean.csv)"#,
+    ] {
+        let script = format!("{script} --group group --null-draws 0 --no-report --out piped");
+        expect(0, desk.command("bash", "-c").args([&script, PROGRAM]));
+        assert_eq!(desk.rows("piped/edges.csv"), twin.edges);
+    }
+}
+
+#[test]
+fn other_formats_are_named_with_the_way_in() {
+    let desk = Desk::new();
+    let sas = [&[0; 12][..], b"\xc2\xea\x81\x60"].concat();
+    let mut rds = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut rds, b"X\n\0\0\0\x03").unwrap();
+    let files: [(&str, &[u8], &str, &str); 7] = [
+        ("a", b"<stata_dta><header>", "Stata", "haven::read_dta"),
+        ("old.dta", b"\x72\x02\x01\0\x05\0", "Stata", "pandas.read_stata"),
+        ("b", b"$FL2@(#) SPSS DATA FILE", "SPSS", "haven::read_sav"),
+        ("c", &sas, "SAS", "pandas.read_sas"),
+        ("d", &rds.finish().unwrap(), "RDS", "readRDS"),
+        ("e", b"PAR1\x15\x04", "Parquet", "pandas.read_parquet"),
+        ("f", b"PK\x03\x04\x14\0data.csv", "zip archive", "zipfile"),
+    ];
+    for (name, bytes, format, way) in files {
+        desk.write(name, bytes);
+        assert!(!desk.refused(name).says(format).says(way).stderr.contains("UTF-8"));
+    }
+}
+
+#[test]
+fn rows_of_text_below_the_header_are_skipped_as_the_error_advises() {
+    let desk = Desk::with_case("three-header-rows");
+    desk.refused("input.csv --group group").says("add --skip-rows 2,3");
+    let fit = desk.fit("input.csv --group group --skip-rows 2,3");
+    fit.equals(&desk.fit("clean.csv --group group"), 0.0);
+    assert!(fit.outcome.says("skipped 2 rows, as asked").stderr.find("blank").is_none());
+    desk.refused("clean.csv --group group --skip-rows 900-999").says("names no row");
+    desk.fit("input.csv --group group --skip-rows 2-3");
+    std::fs::rename(desk.path("fit/options.toml"), desk.path("saved.toml")).unwrap();
+    desk.fit("--options saved.toml").equals(&fit, 0.0);
+}
+
+#[test]
+fn names_match_with_commas_in_any_normal_form_and_in_any_case() {
+    let desk = Desk::with_case("comma-in-name");
+    let twin = desk.fit("clean.csv --group group");
+    desk.fit("input.csv --group group --exclude '1,3-diol'").equals(&twin, 0.0);
+    assert_eq!(
+        desk.fit("input.csv --group group --exclude 'm1,1,3-diol,m2'").json["variables"][0],
+        "m3"
+    );
+
+    let (composed, decomposed) = ("\u{e9}", "e\u{301}");
+    edit(&desk, "clean.csv", |i, j, row| match (i, j) {
+        (0, 0) => format!("R{decomposed}GION"),
+        (_, 0) => format!("{}{}", row[0], [composed, decomposed][i % 2]),
+        _ => row[j].clone(),
+    });
+    desk.fit(&format!("clean.csv --group r{composed}gion --groups a{decomposed},b{composed}"))
+        .equals(&twin, 0.0);
+    edit(&desk, "input.csv", |i, j, row| match (i, j) {
+        (0, 0) => "GROUP".into(),
+        (0, 10) => "Group".into(),
+        _ => row[j].clone(),
+    });
+    desk.refused("input.csv --group group").says("no column `group`");
+}
+
+/// Genes in rows with a column of descriptions, and a sheet of their samples.
+fn omics() -> Desk {
+    let desk = two_studies();
+    let rows = [&table(&desk, "a.csv")[1..], &table(&desk, "b.csv")[1..]].concat();
+    let line = |start: String, cell: &dyn Fn(usize) -> String| {
+        start + &(0..600).map(|i| format!("\t{}", cell(i))).collect::<String>() + "\n"
+    };
+    let genes = (0..12).map(|j| line(format!("v{}\ta gene", j + 1), &|i| rows[i][j].clone()));
+    desk.write(
+        "genes.tsv",
+        line("gene\tabout".into(), &|i| format!("s{i}")) + &genes.collect::<String>(),
+    );
+    let samples = (0..600).map(|i| format!("s{i},{},note {i}\n", ["a", "b"][i / 300]));
+    desk.write("sheet.csv", format!("sample,status,remark\n{}", samples.collect::<String>()));
+    desk
+}
+
+#[test]
+fn ids_that_match_nothing_or_twice_are_named() {
+    let (desk, flags) = (omics(), "genes.tsv --transpose --samples sheet.csv --group status");
+    let fit = desk.fit(flags);
+    fit.warns("which are left out: `about`").equals(&desk.fit("a.csv b.csv"), 0.0);
+    desk.refused("genes.tsv --transpose").says("add --exclude-ids about");
+    desk.refused("genes.tsv --samples sheet.csv --group status").says("add --transpose");
+
+    let sheet = desk.read("sheet.csv");
+    desk.write("sheet.csv", sheet.replace("s17,", "s17b,"));
+    assert_eq!(
+        desk.fit(flags).warns("`about`, `s17`").warns("sheet.csv: `s17b`").rows(),
+        [299, 300]
+    );
+    desk.write("sheet.csv", sheet.replace("s17,", "s16,"));
+    desk.refused(flags).says("the id `s16` is there twice").says("row 18").says("row 19");
+    desk.write("sheet.csv", sheet.replace("s17,a", "s17,"));
+    desk.refused(flags).says("sheet.csv, row 19, column `status`: a missing value");
+    desk.write("sheet.csv", &sheet);
+    desk.refused(&format!("{flags} --id remark")).says("no id of genes.tsv");
+    desk.write("genes.tsv", desk.read("genes.tsv").replace("\ts5\t", "\ts4\t"));
+    desk.refused(flags).says("the id `s4` is there twice");
+}
+
+#[test]
+fn a_geo_series_matrix_needs_no_editing() {
+    let desk = omics();
+    let body = desk.read("genes.tsv").replace("\ta gene", "").replace("gene\tabout", "\"ID_REF\"");
+    let titles = "\t\"a title\"".repeat(600);
+    desk.write("geo.txt", format!("!Series_title\t\"x\"\n!Sample_title{titles}\n!series_matrix_table_begin\n{body}!series_matrix_table_end\n"));
+    desk.fit("geo.txt --transpose --samples sheet.csv --group status")
+        .equals(&desk.fit("a.csv b.csv"), 0.0);
+}

@@ -1,0 +1,246 @@
+//! The screen of the data: what it finds, that the flag it names mends it, and that clean data pass.
+
+use rand::{RngExt, SeedableRng};
+use simstudy::analysis::{self, Categories, Counts, Data, Numbers, Options, Warning, analyse};
+
+use crate::fit::{edit, two_studies};
+use crate::*;
+
+#[test]
+fn a_code_for_no_answer_is_named_everywhere_and_na_mends_it() {
+    let desk = Desk::with_case("likert-99");
+    let twin = desk.fit("clean.csv --group group --missing mean");
+    for (file, code) in [("input.csv", "99"), ("input-minus.csv", "-99")] {
+        let fit = desk.fit(&format!("{file} --group group --missing mean --null-draws 0"));
+        assert_eq!(fit.warns(&format!("add --na={code}")).findings(), ["missing-code"]);
+        let page = desk.read("fit/index.html");
+        assert!(page.find(&format!("--na={code}")).unwrap() < page.find("<h2").unwrap());
+        let mended = desk.fit(&format!("{file} --group group --missing mean --na={code}"));
+        mended.equals(&twin, 0.0);
+        assert!(mended.findings().is_empty());
+    }
+}
+
+#[test]
+fn a_one_digit_code_is_found_and_a_scale_through_zero_is_not_one() {
+    let desk = Desk::with_case("likert-99");
+    desk.write("nine.csv", desk.read("input.csv").replace("99", "9"));
+    desk.fit("nine.csv --group group").warns("add --na=9");
+    edit(&desk, "clean.csv", |_, j, row| {
+        row[j].parse::<i32>().map_or(row[j].clone(), |answer| (answer - 3).to_string())
+    });
+    assert!(desk.fit("clean.csv --group group --missing mean").findings().is_empty());
+}
+
+#[test]
+fn far_out_cells_are_named_on_the_scale_that_is_fitted() {
+    let desk = Desk::with_case("raw-concentrations");
+    // Among values from about 1 to 500, this is far out only in logarithm.
+    edit(
+        &desk,
+        "input.csv",
+        |i, j, row| if (i, j) == (17, 3) { "0.0001".into() } else { row[j].clone() },
+    );
+    assert!(!desk.fit("input.csv --group group").outcome.stderr.contains("row 18, column `m3`"));
+    let fit = desk.fit("input.csv --group group --log");
+    assert_eq!(fit.warns("input.csv, row 18, column `m3` (0.0001, ").findings(), ["far-cells"]);
+    assert!(
+        desk.fit("input.csv --group group --log --missing mean --na-variables=0.0001")
+            .findings()
+            .is_empty()
+    );
+
+    let desk = two_studies();
+    edit(&desk, "b.csv", |i, j, row| if (i, j) == (5, 0) { "250".into() } else { row[j].clone() });
+    desk.fit("a.csv b.csv --covariates v1").warns("b.csv, row 6, column `v1` (250, ");
+}
+
+#[test]
+fn summary_rows_are_named_and_can_be_left_out() {
+    let desk = Desk::with_case("footer-rows");
+    let twin = desk.fit("clean-a.csv clean-b.csv --id sample");
+    let fit = desk.fit("a.csv b.csv --id sample");
+    fit.warns("a.csv, row 103 (`LOD`), a.csv, row 104 (`Missing Data freq.`), b.csv, row 103")
+        .warns("add --skip-rows 103,104");
+    desk.fit("a.csv b.csv --id sample --skip-rows 103,104").equals(&twin, 0.0);
+    desk.refused("mean-sd-a.csv mean-sd-b.csv --id sample")
+        .says("row 102 (`Mean`)")
+        .says("row 103 (`SD`)");
+    desk.fit("mean-sd-a.csv mean-sd-b.csv --id sample --skip-rows 102-103").equals(&twin, 0.0);
+
+    // Without their names, by their values.
+    assert_eq!(
+        desk.fit("mean-sd-a.csv mean-sd-b.csv --exclude sample")
+            .warns("--skip-rows 102,103")
+            .findings(),
+        ["summary-rows"]
+    );
+    assert_eq!(
+        desk.fit("a.csv b.csv --exclude sample").warns("--skip-rows 103,104").findings(),
+        ["far-rows"]
+    );
+
+    // In a longer file the same rows are observations.
+    desk.write(
+        "long.csv",
+        desk.read("clean-b.csv")
+            + &desk.read("clean-a.csv").split_once('\n').unwrap().1.replace('a', "c"),
+    );
+    desk.fit("a.csv long.csv --id sample").warns("add --exclude-ids 'LOD,Missing Data freq.'");
+    assert_eq!(
+        desk.fit("a.csv long.csv --id sample --exclude-ids 'LOD,Missing Data freq.'").rows(),
+        [100, 200]
+    );
+}
+
+#[test]
+fn a_transposed_table_gets_a_hint_and_transpose_gives_the_twins_fit() {
+    let desk = Desk::with_case("features-in-rows");
+    let twin = desk.fit("clean-a.csv clean-b.csv");
+    assert!(twin.findings().is_empty());
+    desk.fit("a.csv b.csv").warns("add --transpose");
+    desk.fit("a.csv").warns("add --transpose");
+    desk.refused("label-row.csv --group Label").says("add --transpose");
+    desk.fit("a.csv b.csv --transpose").equals(&twin, 0.0);
+    desk.fit("label-row.csv --transpose --group Label").equals(&twin, 0.0);
+}
+
+#[test]
+fn a_correlation_matrix_is_recognised_and_fitted_with_its_sample_size() {
+    let desk = Desk::with_case("correlation-matrix");
+    desk.fit("a.csv b.csv").warns("--sample-sizes");
+    let fit = desk.fit("a.csv b.csv --sample-sizes 100,100 --null-draws 5");
+    assert!(
+        fit.rows() == [100, 100]
+            && fit.findings().is_empty()
+            && !desk.path("fit/scores.csv").exists()
+    );
+    fit.equals(&desk.fit("clean-a.csv clean-b.csv --scale"), 2e-3);
+
+    edit(&desk, "a.csv", |i, j, row| if i > 0 && j > i { String::new() } else { row[j].clone() });
+    edit(
+        &desk,
+        "b.csv",
+        |i, j, row| if (i, j) == (0, 0) { "name".into() } else { row[(11 - j) % 11].clone() },
+    );
+    desk.fit("a.csv b.csv --sample-sizes 100").equals(&fit, 0.0);
+    desk.refused("a.csv b.csv --sample-sizes 100 --bootstrap 5").says("--bootstrap needs the rows");
+    desk.refused("a.csv b.csv --sample-sizes 100,100,100").says("3 numbers, for 2 files");
+    desk.refused("clean-a.csv --sample-sizes 100").says("not a covariance matrix");
+    edit(&desk, "b.csv", |i, j, row| if (i, j) == (1, 1) { "0.5".into() } else { row[j].clone() });
+    desk.refused("a.csv b.csv --sample-sizes 100").says("for `m1` with `m10`");
+}
+
+#[test]
+fn skew_is_a_warning_and_log_gives_the_twins_fit() {
+    let desk = Desk::with_case("raw-concentrations");
+    desk.fit("input.csv --group group").warns("strong skew").warns("Add --log");
+    let fit = desk.fit("input.csv --group group --log");
+    fit.equals(&desk.fit("clean.csv --group group"), 1e-3);
+    assert!(fit.findings().is_empty());
+}
+
+#[test]
+fn pooled_controls_are_a_warning_and_groups_gives_the_twins_fit() {
+    let desk = Desk::with_case("qc-rows");
+    desk.fit("input.csv --group group").warns("`QC` has far less variance").warns("--groups a,b");
+    desk.fit("input.csv --group group --groups a,b")
+        .equals(&desk.fit("clean.csv --group group"), 0.0);
+    assert_eq!(desk.fit("input.csv --group group --groups b,a").json["studies"][0]["name"], "b");
+    desk.refused("input.csv --group group --groups a,Qc2").says("Did you mean `QC`?");
+}
+
+#[test]
+fn zero_can_be_missing_in_the_variables_alone() {
+    let desk = Desk::with_case("na-zero-hits-covariate");
+    let flags = "--group group --covariates smoker --before _pre --after _post --missing half-min";
+    desk.refused(&format!("input.csv {flags}")).says("add --na-variables=0");
+    desk.fit(&format!("input.csv {flags} --na=0"))
+        .warns("use --na-variables=0")
+        .warns("many rows are dropped");
+    let fit = desk.fit(&format!("input.csv {flags} --na-variables=0"));
+    assert_eq!(fit.rows(), [70, 70]);
+    fit.equals(&desk.fit(&format!("clean.csv {flags}")), 0.0);
+}
+
+fn findings(data: Data) -> Vec<analysis::Finding> {
+    let mut options = Options::default();
+    (options.counts, options.starts, options.null_draws) =
+        (Counts::Given { shared: 0, specific: vec![0] }, 1, Some(0));
+    let warnings = analyse(data, &options, &()).unwrap().warnings.into_iter();
+    warnings
+        .filter_map(
+            |warning| if let Warning::Data(finding) = warning { Some(finding) } else { None },
+        )
+        .collect()
+}
+
+#[test]
+fn slips_in_categories_are_pointed_out() {
+    let said = |last: [&str; 2]| {
+        let variables = (1..=3).map(|j| {
+            Numbers::new(
+                format!("v{j}"),
+                (0..12).map(|i| f64::from(i * j).sin()).collect::<Vec<_>>(),
+            )
+        });
+        let mut data = Data::new(Categories::new("study", [Some("a"); 12]), variables.collect());
+        data.categorical_covariates =
+            vec![Categories::new("site", ["x"; 10].into_iter().chain(last).map(Some))];
+        findings(data)
+            .into_iter()
+            .map(|finding| Warning::Data(finding).to_string())
+            .collect::<String>()
+    };
+    assert!(said(["X.", "X."]).contains("row 11, column `site`: `X.` is much like `x`"));
+    assert!(said(["x", "y"]).contains("`y` occurs only once"));
+    assert_eq!(said(["x+", "x+"]), "");
+}
+
+#[test]
+fn normal_data_of_any_shape_raise_nothing() {
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(10);
+    for case in 0..200 {
+        let (p, factors) = (rng.random_range(5..80), rng.random_range(0..5));
+        let sizes: Vec<usize> = (0..rng.random_range(1..5))
+            .map(|_| rng.random_range(8..[16, 60, 400, 2000][case % 4]))
+            .collect();
+        let labels: Vec<String> = sizes
+            .iter()
+            .enumerate()
+            .flat_map(|(s, &rows)| vec![format!("study {s}"); rows])
+            .collect();
+        let mut normal = |count: usize| {
+            (0..count).map(|_| rng.sample(rand_distr::StandardNormal)).collect::<Vec<f64>>()
+        };
+        let scores: Vec<Vec<f64>> = labels.iter().map(|_| normal(factors)).collect();
+        let variables = (0..p).map(|j| {
+            let (loadings, noise) = (normal(factors), normal(labels.len()));
+            let common =
+                scores.iter().map(|row| row.iter().zip(&loadings).map(|(a, b)| a * b).sum::<f64>());
+            // Some are all positive, and written with two decimals.
+            let values = common
+                .zip(noise)
+                .map(|(common, noise)| common + 0.6 * noise + [0.0, 5.0, 50.0][case % 3]);
+            Numbers::new(
+                format!("v{j}"),
+                values.map(|value| (100.0 * value).round() / 100.0).collect::<Vec<_>>(),
+            )
+        });
+        let data = Data::new(
+            Categories::new("study", labels.iter().map(|label| Some(label.as_str()))),
+            variables.collect(),
+        );
+        assert_eq!(findings(data), [], "case {case}");
+    }
+}
+
+#[test]
+fn the_reference_data_raise_nothing() {
+    let desk = Desk::new();
+    copy(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("../msfax-core/tests/reference/small"),
+        &desk.path(""),
+    );
+    assert!(desk.fit("study-1.csv study-2.csv").findings().is_empty());
+}
