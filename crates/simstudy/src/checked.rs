@@ -78,6 +78,7 @@ macro_rules! open {
 }
 
 count!(Variables, 3, limits::VARIABLES);
+count!(Place, 1, limits::VARIABLES);
 count!(Studies, 1, limits::STUDIES);
 count!(Rows, 3, limits::ROWS);
 count!(Factors, 0, limits::FACTORS);
@@ -94,7 +95,8 @@ closed!(Penalty, 0.0, 1e9, "a number from 0 to 1e9");
 closed!(Share, 0.0, 1.0, "a number from 0 to 1");
 closed!(Skewness, -10.0, 10.0, "a number from -10 to 10");
 closed!(Floor, 1e-8, 0.5, "a number from 1e-8 to 0.5");
-closed!(Variance, 1e-200, 1e200, "a positive variance, from 1e-200 to 1e200");
+closed!(Variance, 0.0, 1e200, "0, or a positive variance up to 1e200");
+closed!(MissingShare, 0.0, 0.9, "a share from 0 to 0.9");
 closed!(Loading, -1e100, 1e100, "a loading from -1e100 to 1e100");
 closed!(Magnitude, 0.0, 1e100, "a size from 0 to 1e100; the signs are drawn at random");
 
@@ -112,4 +114,33 @@ pub(crate) fn by_shape<'de, D: serde::Deserializer<'de>, T>(
         .ok_or_else(found)
         .and_then(|read| read.map_err(|error| error.to_string()))
         .map_err(serde::de::Error::custom)
+}
+
+/// One value, or an array of up to 100.
+#[derive(Debug, Clone, PartialEq, schemars::JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum OneOrMore<T> {
+    One(T),
+    More(Vec<T>),
+}
+
+impl<T> OneOrMore<T> {
+    pub(crate) fn all(&self) -> &[T] {
+        match self {
+            Self::One(only) => std::slice::from_ref(only),
+            Self::More(all) => all,
+        }
+    }
+}
+
+impl<'de, T: serde::de::DeserializeOwned> serde::Deserialize<'de> for OneOrMore<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        by_shape(deserializer, "a number, or an array of 1 to 100 numbers", |value| match value {
+            Value::Number(_) => Some(serde::Deserialize::deserialize(value).map(Self::One)),
+            Value::Array(all) if (1..=100).contains(&all.len()) => {
+                Some(serde::Deserialize::deserialize(value).map(Self::More))
+            }
+            _ => None,
+        })
+    }
 }

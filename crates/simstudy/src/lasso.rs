@@ -30,7 +30,7 @@ impl Path {
 
     /// One set of penalties for all the inputs, from the least that leaves none of them an edge.
     pub(crate) fn common(self, inputs: &[Covariance]) -> Result<Vec<f64>, Error> {
-        let each = inputs.iter().map(|data| path::grid(data, self.size, self.ratio));
+        let each = inputs.iter().map(|data| path::grid(data, self.size.max(2), self.ratio));
         let each = each.collect::<Result<Vec<_>, _>>()?;
         each.into_iter().max_by(|a, b| a[0].total_cmp(&b[0])).ok_or(Error::Empty("studies"))
     }

@@ -3,10 +3,11 @@
 // Simulation: each module uses only those above it.
 mod setting;
 
-mod generate;
+mod truth;
 
 mod method;
-mod metric;
+
+mod score;
 
 mod store;
 
@@ -34,10 +35,11 @@ mod io;
 mod lasso;
 mod limits;
 mod random;
+mod symmetric;
 mod text;
 
 pub use cli::main;
-pub use generate::Sample;
 pub use method::{EdgeTest, Estimate, Method, MethodError, Registry};
 /// The statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.
 pub use msfax_core;
+pub use truth::Sample;

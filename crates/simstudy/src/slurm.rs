@@ -6,6 +6,7 @@ use std::process::Command;
 
 use crate::error::{Result, failure, input};
 use crate::io::files;
+use crate::io::folder::Lock;
 use crate::text::join;
 
 /// A submission: what to run, and where its shards, scripts and logs go.
@@ -29,6 +30,61 @@ struct Job {
     options: Vec<String>,
 }
 
+/// Jobs as Slurm knows them: `ID,ID`, or `ID,ID;CLUSTER` if they are on another cluster than ours.
+#[derive(Debug, Clone)]
+pub(crate) struct Jobs {
+    pub(crate) ids: String,
+    cluster: Option<String>,
+}
+
+impl Jobs {
+    fn parse(text: &str) -> Option<Self> {
+        let (ids, cluster) = text
+            .split_once(';')
+            .map_or((text, None), |(ids, cluster)| (ids, Some(cluster.trim().to_owned())));
+        ids.split(',')
+            .all(|id| id.parse::<u64>().is_ok())
+            .then(|| Self { ids: ids.to_owned(), cluster })
+    }
+
+    fn record(&self) -> String {
+        join(std::iter::once(&self.ids).chain(&self.cluster), ";")
+    }
+
+    /// What every Slurm command needs, to find them.
+    fn cluster_option(&self) -> Option<String> {
+        self.cluster.as_ref().map(|cluster| format!("--clusters={cluster}"))
+    }
+}
+
+/// The last value of an option of `sbatch`, in its long form or its short one.
+pub(crate) fn option_value<'a>(
+    options: &'a [String],
+    long: &str,
+    short: Option<&str>,
+) -> Option<&'a str> {
+    options.iter().rev().find_map(|option| {
+        let long =
+            option.strip_prefix("--").and_then(|rest| rest.strip_prefix(long)?.strip_prefix('='));
+        long.or(short.and_then(|short| option.strip_prefix(short)))
+    })
+}
+
+/// A size of memory as Slurm writes it, in bytes. `None` if it is not one, or is the 0 that asks for
+/// all of a node's.
+pub(crate) fn bytes(size: &str) -> Option<f64> {
+    let size = size.trim().to_uppercase();
+    let number = size.trim_end_matches(char::is_alphabetic);
+    let power = match size[number.len()..].trim_end_matches('B') {
+        "K" => 1,
+        "" | "M" => 2,
+        "G" => 3,
+        "T" => 4,
+        _ => return None,
+    };
+    Some(number.parse::<f64>().ok().filter(|count| *count > 0.0)? * 1024_f64.powi(power))
+}
+
 impl Submission {
     pub(crate) fn shard_folder(
         folder: &Path,
@@ -41,7 +97,8 @@ impl Submission {
     /// The commands and scripts, as `--dry-run` shows them.
     pub(crate) fn describe(&self) -> Result<String> {
         let array = self.array_job()?;
-        let merge = self.merge_job(array.as_ref().map(|_| "ARRAY_JOB"))?;
+        let unsent = Jobs { ids: "ARRAY_JOB".to_owned(), cluster: None };
+        let merge = self.merge_job(array.as_ref().map(|_| &unsent))?;
         let described = array.iter().chain([&merge]).map(|job| {
             let words = job.options.iter().map(OsStr::new).chain([job.script.as_os_str()]);
             Ok(format!("sbatch {}\n{}", quote_all(words)?, job.text))
@@ -50,16 +107,17 @@ impl Submission {
     }
 
     /// Returns the ids of the array, if any shard was missing, and of the merge.
-    pub(crate) fn send(&self) -> Result<(Option<String>, String)> {
+    pub(crate) fn send(&self) -> Result<(Option<Jobs>, Jobs)> {
         let (array, record) = (self.array_job()?, self.folder.join("jobs"));
         self.check_array_size()?;
-        let _lock = files::Lock::take(&self.folder)?;
+        let _lock = Lock::take(&self.folder)?;
         check_none_queued(&record)?;
         let array = array.map(|job| job.send()).transpose()?;
         // Recorded at once, so that the array is known even if the merge is refused.
-        files::write(&record, join(&array, ","))?;
-        let merge = self.merge_job(array.as_deref())?.send()?;
-        files::write(&record, join(array.iter().chain([&merge]), ","))?;
+        files::write(&record, array.as_ref().map(Jobs::record).unwrap_or_default())?;
+        let merge = self.merge_job(array.as_ref())?.send()?;
+        let ids = join(array.iter().chain([&merge]).map(|job| &job.ids), ",");
+        files::write(&record, Jobs { ids, ..merge.clone() }.record())?;
         Ok((array, merge))
     }
 
@@ -77,14 +135,19 @@ impl Submission {
         self.job("run", &own, &self.run_arguments, "shard-%a.log", options).map(Some)
     }
 
-    fn merge_job(&self, after: Option<&str>) -> Result<Job> {
+    fn merge_job(&self, after: Option<&Jobs>) -> Result<Job> {
         let folders = (1..=self.shards)
             .map(|index| Self::shard_folder(&self.folder, index, self.shards).into());
         let arguments: Vec<OsString> =
             self.merge_arguments.iter().cloned().chain(folders).collect();
         // Without the second option, a failed shard would leave the merge pending for ever.
-        let options = after.map(|id| {
-            vec![format!("--dependency=afterok:{id}"), "--kill-on-invalid-dep=yes".to_owned()]
+        // A dependency holds only within a cluster, so the merge follows the array to its own.
+        let options = after.map(|array| {
+            let waiting = [
+                format!("--dependency=afterok:{}", array.ids),
+                "--kill-on-invalid-dep=yes".to_owned(),
+            ];
+            waiting.into_iter().chain(array.cluster_option()).collect()
         });
         self.job("merge", "", &arguments, "merge.log", options.unwrap_or_default())
     }
@@ -127,7 +190,10 @@ impl Submission {
 
     /// An array's indices must be below MaxArraySize. If it cannot be asked, `sbatch` will say.
     fn check_array_size(&self) -> Result<()> {
-        let config = output(Command::new("scontrol").args(["show", "config"])).unwrap_or_default();
+        let cluster = option_value(&self.sbatch_options, "clusters", Some("-M"))
+            .map(|name| format!("--clusters={name}"));
+        let config = output(Command::new("scontrol").args(cluster).args(["show", "config"]))
+            .unwrap_or_default();
         let limit = config.lines().find_map(|line| {
             line.strip_prefix("MaxArraySize")?.rsplit('=').next()?.trim().parse::<usize>().ok()
         });
@@ -142,34 +208,46 @@ impl Submission {
 }
 
 impl Job {
-    fn send(&self) -> Result<String> {
+    fn send(&self) -> Result<Jobs> {
         files::write(&self.script, &self.text)?;
         let reply = output(Command::new("sbatch").args(&self.options).arg(&self.script))
             .map_err(|problem| failure!("sbatch failed: {problem}. Submit from a Slurm login node, and check the options with --dry-run"))?;
         // The reply is `ID` or `ID;CLUSTER`, perhaps after a site's own notices.
-        let id = reply
+        reply
             .lines()
             .last()
-            .and_then(|line| line.split(';').next())
-            .filter(|id| id.parse::<u64>().is_ok());
-        id.map(str::to_owned).ok_or_else(|| failure!("sbatch gave no job id, but said: {reply}"))
+            .and_then(Jobs::parse)
+            .ok_or_else(|| failure!("sbatch gave no job id, but said: {reply}"))
     }
 }
 
 /// Two submissions at once would compute the same shards.
 fn check_none_queued(record: &Path) -> Result<()> {
-    let ids = std::fs::read_to_string(record).unwrap_or_default();
-    if ids.is_empty() {
+    let Some(jobs) = Jobs::parse(&std::fs::read_to_string(record).unwrap_or_default()) else {
         return Ok(());
-    }
-    // `squeue` fails for jobs that Slurm has forgotten, which have long ended.
+    };
+    let (ids, mut squeue) = (&jobs.ids, Command::new("squeue"));
     match output(
-        Command::new("squeue").args(["--noheader", "--format=%i"]).arg(format!("--jobs={ids}")),
+        squeue
+            .args(["--noheader", "--format=%i"])
+            .args(jobs.cluster_option())
+            .arg(format!("--jobs={ids}")),
     ) {
-        Ok(queued) if !queued.is_empty() => Err(failure!(
+        // Asked about a cluster, it names that on a line of its own.
+        Ok(queued)
+            if queued.lines().all(|line| line.is_empty() || line.starts_with("CLUSTER:")) =>
+        {
+            Ok(())
+        }
+        Ok(_) => Err(failure!(
             "the last submission (jobs {ids}) is still in the queue. Wait for it, or stop it with scancel"
         )),
-        _ => Ok(()),
+        // Slurm has forgotten them, so they have long ended. Any other failure tells us nothing.
+        Err(problem) if problem.contains("Invalid job id") => Ok(()),
+        Err(problem) => Err(failure!(
+            "cannot tell whether the last submission (jobs {ids}) has ended, as squeue failed: {problem}. Try again; or, if you know that it has, delete {}",
+            record.display()
+        )),
     }
 }
 

@@ -75,3 +75,39 @@ fn the_grid_keeps_its_least_bic_and_no_coupling_is_the_plain_lasso() {
             < 1e-5
     );
 }
+
+#[test]
+fn a_penalty_that_cannot_be_solved_is_not_the_end_of_the_grid() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(5);
+    let studies =
+        [0, 1].map(|_| checked(&random_covariance(&mut rng, 60, 15, 3), 15).to_correlation());
+    let chosen = joint_glasso(
+        &studies,
+        Coupling::Fused,
+        &[0.0, 0.001, 0.01, 0.1, 1.0],
+        &[0.0],
+        &Options::default(),
+    )
+    .unwrap();
+    assert!(chosen.lambda1 == 0.001 && chosen.at_grid_end);
+}
+
+#[test]
+fn aic_is_as_defined_and_takes_its_least() {
+    use glasso_baseline::joint::{Criterion, select};
+    let (studies, grid) = (small(), [0.005, 0.01, 0.02, 0.04, 0.08]);
+    let by = |criterion, grid: &[f64]| {
+        select(&studies, Coupling::Fused, grid, &[0.0], criterion, &within(1e-9)).unwrap()
+    };
+    let (aic, bic) = (by(Criterion::Aic, &grid), by(Criterion::Bic, &grid));
+    let terms =
+        aic.studies.iter().zip([("small/correlation", 300.0), ("small/correlation-2", 200.0)]).map(
+            |(fit, (name, n))| {
+                n * ((reference(name) * &fit.precision).diagonal().column_vector().sum()
+                    - fit.precision.determinant().ln())
+                    + 2.0 * fit.edges() as f64
+            },
+        );
+    assert!((terms.sum::<f64>() - aic.aic).abs() < 1e-6 && aic.lambda1 < bic.lambda1);
+    assert!(grid.iter().all(|&lambda| by(Criterion::Bic, &[lambda]).aic >= aic.aic));
+}

@@ -151,3 +151,28 @@ fn resampling_agrees_with_the_truth() {
     let mean = resample::balanced(&tables, &balanced, &Draws::new(30, 1)).unwrap().mean;
     assert_same(&mean.shared, &networks(&truth).shared, 0.08);
 }
+
+/// `lm(v1 ~ study + v3 + v4 + v9)` of both studies, with 5 added to the second; and the residuals without v9.
+#[test]
+fn an_intercept_for_each_group_matches_lm() {
+    let [small, _] = Reference::synthetic();
+    let (first, second) = (small.matrix("study-1"), small.matrix("study-2"));
+    let x = Mat::from_fn(
+        500,
+        12,
+        |i, j| if i < 300 { first[(i, j)] } else { second[(i - 300, j)] + 5.0 },
+    );
+    let adjustment = Adjustment::within(x.subcols(2, 2), &[300, 200]).unwrap();
+    let (effect, residuals) =
+        (adjustment.effect(x.col(0), x.col(8)).unwrap(), adjustment.residuals(x.as_ref()).unwrap());
+    assert_close(
+        &[effect.estimate, effect.standard_error, effect.p_value],
+        &[0.08633430639763, 0.05428538969405, 0.11238798039466],
+        1e-9,
+    );
+    assert_close(
+        &[residuals[(0, 0)], residuals[(499, 0)]],
+        &[0.2360402311358, 2.2717352194085],
+        1e-9,
+    );
+}

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod hard_cases;
+mod measures;
 mod properties;
 mod reference;
 mod selection;

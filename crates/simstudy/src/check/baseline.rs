@@ -1,6 +1,6 @@
 //! The baseline file: a row for each median, with what it was computed from.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use serde_json::json;
@@ -14,10 +14,25 @@ use crate::store::Outline;
 use crate::summary::Summary;
 
 const FORMAT: usize = 1;
-const COLUMNS: [&str; 13] = [
-    "setting", "method", "network", "metric", "median", "mcse", "n_ok", "n_failed", "cell", "seed",
-    "design", "options", "format",
+const COLUMNS: [&str; 15] = [
+    "setting",
+    "method",
+    "network",
+    "metric",
+    "median",
+    "mcse",
+    "n_ok",
+    "n_failed",
+    "cell",
+    "seed",
+    "design",
+    "options",
+    "format",
+    "mean",
+    "mean_mcse",
 ];
+/// The means were added later, and a baseline may lack them.
+const REQUIRED_COLUMNS: usize = 13;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Key {
@@ -29,11 +44,21 @@ pub(crate) struct Key {
     pub(crate) metric: String,
 }
 
+/// A statistic, and its Monte Carlo standard error.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Estimated {
+    pub(super) value: Option<f64>,
+    pub(super) mcse: Option<f64>,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Entry {
     pub(crate) key: Key,
-    pub(super) median: Option<f64>,
-    pub(super) mcse: Option<f64>,
+    pub(super) median: Estimated,
+    pub(super) mean: Estimated,
+    /// A baseline keeps neither the edge rule nor the values, which are in rising order.
+    pub(super) rule: &'static str,
+    pub(super) values: Vec<f64>,
     pub(super) n_ok: usize,
     pub(super) n_failed: usize,
     pub(super) seed: String,
@@ -62,8 +87,16 @@ impl Entry {
                         network: cell.networks[row.place.network].clone(),
                         metric: run.metrics[row.place.metric].clone(),
                     },
-                    median: row.spread.map(|spread| spread.median),
-                    mcse: row.spread.and_then(|spread| spread.mcse),
+                    median: row
+                        .spread
+                        .map(|s| Estimated { value: Some(s.median), mcse: s.mcse })
+                        .unwrap_or_default(),
+                    mean: row
+                        .spread
+                        .map(|s| Estimated { value: Some(s.mean), mcse: s.mean_mcse })
+                        .unwrap_or_default(),
+                    rule: method.rule_for(&run.metrics[row.place.metric]),
+                    values: row.values.clone(),
                     n_ok: row.n_ok,
                     n_failed: row.n_failed,
                     seed: entry.seed.to_string(),
@@ -76,10 +109,10 @@ impl Entry {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.median.is_none()
+        self.median.value.is_none()
     }
 
-    fn parse(cells: [String; 13]) -> Result<Self, String> {
+    fn parse(cells: [String; 15]) -> Result<Self, String> {
         let [
             setting,
             method,
@@ -94,6 +127,8 @@ impl Entry {
             design,
             options,
             format,
+            mean,
+            mean_mcse,
         ] = cells;
         if format != FORMAT.to_string() {
             return Err(format!("its format is `{format}`, and this version reads {FORMAT}"));
@@ -113,8 +148,13 @@ impl Entry {
         };
         Ok(Self {
             key: Key { setting, cell, method, network, metric },
-            median: number("median", &median)?,
-            mcse: number("mcse", &mcse)?,
+            median: Estimated { value: number("median", &median)?, mcse: number("mcse", &mcse)? },
+            mean: Estimated {
+                value: number("mean", &mean)?,
+                mcse: number("mean_mcse", &mean_mcse)?,
+            },
+            rule: "",
+            values: Vec::new(),
             n_ok: count("n_ok", &n_ok)?,
             n_failed: count("n_failed", &n_failed)?,
             seed,
@@ -133,8 +173,8 @@ impl Baseline {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         const REMEDY: &str = "Restore the file, or delete it and use --bless";
         let (name, text) = (path.display().to_string(), decode::read(path, 256 << 20)?);
-        let rows =
-            read_columns(&name, &text, COLUMNS).map_err(|error| input!("{error}. {REMEDY}"))?;
+        let rows = read_columns(&name, &text, COLUMNS, REQUIRED_COLUMNS)
+            .map_err(|error| input!("{error}. {REMEDY}"))?;
         let mut seen = BTreeSet::new();
         let filled = rows
             .into_iter()
@@ -149,17 +189,38 @@ impl Baseline {
         Ok(Self { entries: entries.collect::<Result<_>>()? })
     }
 
+    /// The seed of each setting and cell.
+    pub(crate) fn seeds(&self) -> BTreeMap<(String, String), u64> {
+        self.entries
+            .iter()
+            .filter_map(|entry| {
+                Some((
+                    (entry.key.setting.clone(), entry.key.cell.clone()),
+                    entry.seed.parse().ok()?,
+                ))
+            })
+            .collect()
+    }
+
     pub(crate) fn write(mut self, path: &Path) -> Result<()> {
         self.entries.sort_by(|a, b| a.key.setting.cmp(&b.key.setting));
         let mut table = TidyWriter::new(path, COLUMNS)?;
-        for Entry { key, median, mcse, n_ok, n_failed, seed, design, options } in &self.entries {
+        for Entry { key, median, mean, n_ok, n_failed, seed, design, options, .. } in &self.entries
+        {
             let place =
                 [&key.setting, &key.method, &key.network, &key.metric].map(|text| Text(text));
-            let values =
-                [Number(*median), Number(*mcse), Field::count(*n_ok), Field::count(*n_failed)];
+            let values = [
+                Number(median.value),
+                Number(median.mcse),
+                Field::count(*n_ok),
+                Field::count(*n_failed),
+            ];
             let origin = [&key.cell, seed, design, options].map(|text| Text(text));
-            table
-                .row([place, values, origin].concat().into_iter().chain([Field::count(FORMAT)]))?;
+            table.row([place, values, origin].concat().into_iter().chain([
+                Field::count(FORMAT),
+                Number(mean.value),
+                Number(mean.mcse),
+            ]))?;
         }
         table.finish()?.sync()?.commit()
     }

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use super::flags::RunFlags;
 use super::{output, run};
 use crate::Registry;
-use crate::check::{Baseline, Comparison, Entry};
+use crate::check::{Baseline, Comparison, Entry, Statistic};
 use crate::error::{Error, Result, failure, input};
-use crate::io::console;
+use crate::io::{console, files};
 use crate::report::{Cell, Table};
-use crate::setting::{local_names, locate_all};
+use crate::setting::{Overrides, local_names, locate_all};
 use crate::store::Shard;
 use crate::text::counted;
 
@@ -28,6 +28,9 @@ pub(super) struct Check {
     /// Write these results to the baseline, keeping its other rows
     #[arg(long)]
     bless: bool,
+    /// Compare the means as well as the medians
+    #[arg(long)]
+    means: bool,
     /// Append the outcome to this file as Markdown
     #[arg(long, value_name = "FILE", conflicts_with = "bless")]
     markdown: Option<PathBuf>,
@@ -45,9 +48,17 @@ impl Check {
                 ));
             }
         };
-        let plans =
-            self.flags.plans(&locate_all(&self.names(&baseline))?, Shard::WHOLE, registry)?;
-        let summaries = run::complete(plans, &self.flags)?;
+        // One null distribution serves all of a run's replicates, so its error is in no Monte Carlo
+        // error. With the baseline's, the two runs differ in their data alone.
+        let null_seeds = if self.bless { Default::default() } else { baseline.seeds() };
+        let overrides = Overrides { null_seeds, ..Overrides::default() };
+        let plans = self.flags.plans(
+            &locate_all(&self.names(&baseline))?,
+            overrides,
+            Shard::WHOLE,
+            registry,
+        )?;
+        let summaries = run::complete(plans, &self.flags, true)?;
         summaries.iter().for_each(output::warn);
         if let Some(folder) = self.flags.reports.folder() {
             output::write_reports(&summaries, &self.flags.out, folder, summaries.len() > 1)?;
@@ -68,7 +79,12 @@ impl Check {
         if self.bless {
             bless(new, &others, &self.baseline)
         } else {
-            self.announce(&Comparison::new(&old, &new))
+            let statistics: &[_] = if self.means {
+                &[Statistic::Median, Statistic::Mean]
+            } else {
+                &[Statistic::Median]
+            };
+            self.announce(&Comparison::new(&old, &new, statistics))
         }
     }
 
@@ -90,11 +106,21 @@ impl Check {
     }
 
     fn announce(&self, comparison: &Comparison) -> Result<()> {
-        let (failures, medians) = (comparison.failures(), counted(comparison.compared, "median"));
-        let verdict = match failures {
-            0 => format!(
+        let (failures, mut medians) =
+            (comparison.failures(), counted(comparison.compared, "median"));
+        if self.means {
+            medians += &format!(" and {}", counted(comparison.compared, "mean"));
+        }
+        let verdict = match (
+            failures,
+            comparison.findings.iter().filter(|finding| finding.tolerance.is_none()).count(),
+        ) {
+            (0, 0) => format!(
                 "check passed: {medians} within tolerance, {} moved",
                 comparison.findings.len()
+            ),
+            (0, rare) => format!(
+                "check passed: of {medians}, {rare} had too few values to compare, and the rest are within tolerance"
             ),
             _ => format!("check failed: {failures} of {medians}"),
         };
@@ -107,8 +133,10 @@ impl Check {
             );
             // Appended, since a CI job's steps share their summary file.
             let file = std::fs::File::options().create(true).append(true).open(path);
-            file.and_then(|mut file| file.write_all(markdown.as_bytes()))
-                .map_err(Error::writing(path))?;
+            file.and_then(|mut file| {
+                file.write_all(markdown.as_bytes()).and_then(|()| files::close(file))
+            })
+            .map_err(Error::writing(path))?;
         }
         if failures == 0 {
             Ok(())
@@ -140,13 +168,15 @@ fn bless(mut entries: Vec<Entry>, others: &[&Entry], path: &Path) -> Result<()> 
 
 fn table(comparison: &Comparison) -> Table {
     let mut table = Table::new(
-        "Medians that moved or failed",
+        "Values that moved or failed",
         [
             "Setting",
             "Cell",
             "Method",
             "Network",
             "Metric",
+            "Rule",
+            "Statistic",
             "Old",
             "New",
             "Tolerance",
@@ -156,12 +186,20 @@ fn table(comparison: &Comparison) -> Table {
     );
     for finding in &comparison.findings {
         let key = &finding.key;
-        let place =
-            [&key.setting, &key.cell, &key.method, &key.network, &key.metric].map(Cell::text);
+        let place = [
+            &key.setting,
+            &key.cell,
+            &key.method,
+            &key.network,
+            &key.metric,
+            finding.rule,
+            finding.statistic.name(),
+        ]
+        .map(Cell::text);
         let values =
             [finding.old, finding.new, finding.tolerance].map(|value| Cell::number(value, 7));
         let verdict = if finding.problems.is_empty() {
-            "ok".to_owned()
+            if finding.tolerance.is_some() { "ok" } else { "too few values to compare" }.to_owned()
         } else {
             format!("FAIL: {}", finding.problems.join("; "))
         };

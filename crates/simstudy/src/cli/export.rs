@@ -2,19 +2,21 @@
 
 use std::path::PathBuf;
 
-use msfax_core::Networks;
+use faer::Mat;
 
 use super::flags::Work;
 use crate::Registry;
 use crate::checked::Replicates;
 use crate::error::{Result, failure, input};
 use crate::io::console;
-use crate::io::files::{OutputFolder, distinct_names};
+use crate::io::files::distinct_names;
+use crate::io::folder::OutputFolder;
 use crate::io::sheet::{Sheet, write_matrix};
 use crate::method::NullCache;
 use crate::run::Workbench;
-use crate::setting::locate;
+use crate::setting::{Overrides, locate, variable_names};
 use crate::store::Shard;
+use crate::truth::Target;
 
 #[derive(clap::Args)]
 pub(super) struct Export {
@@ -35,7 +37,8 @@ pub(super) struct Export {
 
 impl Export {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let plan = self.work.plan(&locate(&self.setting)?, Some(1), Shard::WHOLE, registry)?;
+        let one = Overrides { replicates: Some(1), ..Overrides::default() };
+        let plan = self.work.plan(&locate(&self.setting)?, &one, Shard::WHOLE, registry)?;
         let (name, cells) = (&plan.setting.name, plan.setting.cells.len());
         let number =
             self.cell.or((cells == 1).then_some(1)).filter(|cell| (1..=cells).contains(cell));
@@ -43,8 +46,10 @@ impl Export {
             .ok_or_else(|| input!("{name} has cells 1 to {cells}. Choose one with --cell"))?
             - 1;
         let (design, nulls) = (&plan.setting.cells[cell].design, NullCache::default());
-        let (workbench, variables) =
-            (Workbench::new(&plan, cell, &nulls)?, design.variable_names());
+        let workbench = Workbench::new(&plan, cell, &nulls).wanting(Target::ALL.to_vec());
+        let (mut replicate, variables) =
+            (workbench.replicate(self.replicate.0), variable_names(design.truth.variables));
+        let generator = replicate.generator().map_err(|problem| failure!("{name}: {problem}"))?;
 
         let folder = OutputFolder::open(&self.out, "export")?;
         for study in 0..design.study.len() {
@@ -52,28 +57,50 @@ impl Export {
                 &folder.claim(&format!("study-{}.csv", study + 1)),
                 variables.iter().map(String::as_str),
             )?;
-            workbench.generator.draw(self.replicate.0, study, |rows| sheet.numbers(rows))?;
+            generator.draw(self.replicate.0, study, |rows| sheet.numbers(rows))?;
             sheet.finish()?;
         }
-        let write = |owner: &str, networks: &Networks| {
-            design.network_names().iter().zip(networks.iter()).try_for_each(|(name, network)| {
-                write_matrix(
-                    &folder.claim(&format!("{owner}/{name}.csv")),
-                    &variables,
-                    &variables,
-                    network.as_ref(),
-                )
+        let write = |owner: &str, target: Target, network: usize, matrix: &Mat<f64>| {
+            let factors: Vec<String> = (1..=matrix.ncols()).map(|k| format!("factor{k}")).collect();
+            let columns = if target == Target::Loadings { &factors } else { &variables };
+            write_matrix(
+                &folder.claim(&format!("{owner}/{}", target.file_name(network))),
+                &variables,
+                columns,
+                matrix.as_ref(),
+            )
+        };
+        let places = || {
+            Target::ALL.into_iter().flat_map(|target| {
+                target.networks(design.study.len()).map(move |network| (target, network))
             })
         };
         let labels = plan.manifest.labels();
         let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
-        write(&owners[0], &workbench.truth)?;
-        let (mut replicate, mut failures) = (workbench.replicate(self.replicate.0), Vec::new());
+        let (serves, mut failures) = (generator.truth.serves(), Vec::new());
+        for (target, network) in places().filter(|(target, _)| serves.why_not(*target).is_none()) {
+            let matrix = generator
+                .truth
+                .target(target, network)
+                .map_err(|problem| failure!("{name}: {problem}"))?;
+            write(&owners[0], target, network, &matrix)?;
+        }
         for (method, owner) in owners[1..].iter().enumerate() {
-            match replicate.attempt(method) {
-                (_, Some(networks)) => write(owner, &networks)?,
-                (record, None) => {
-                    failures.push(format!("{} failed: {}", labels[method], record.message))
+            let (record, estimate) = replicate.estimate(method);
+            let Some(estimate) = estimate else {
+                failures.push(format!("{} failed: {}", labels[method], record.message));
+                continue;
+            };
+            for (target, network) in
+                places().filter(|(target, _)| plan.keeps(cell, method, *target))
+            {
+                match estimate.target(target, network) {
+                    Some(Ok(matrix)) => write(owner, target, network, &matrix)?,
+                    Some(Err(problem)) => console::warn(&format!(
+                        "{owner}/{} is not written: {problem}",
+                        target.file_name(network)
+                    )),
+                    None => {}
                 }
             }
         }

@@ -24,15 +24,16 @@ pub(super) struct Work {
 }
 
 impl Work {
-    /// Checks a setting in full.
+    /// Checks a setting in full. `base` has the overrides that these flags do not give.
     pub(super) fn plan(
         &self,
         setting: &Located,
-        replicates: Option<usize>,
+        base: &Overrides,
         shard: Shard,
         registry: &Registry,
     ) -> Result<Plan> {
-        let overrides = Overrides { replicates, seed: self.seed, methods: self.methods.clone() };
+        let overrides =
+            Overrides { seed: self.seed, methods: self.methods.clone(), ..base.clone() };
         let plan = Plan::new(setting, &overrides, shard, registry)?;
         plan.check_commands(self.allow_external)?;
         Ok(plan)
@@ -82,12 +83,11 @@ impl RunFlags {
     pub(super) fn plans(
         &self,
         settings: &[Located],
+        base: Overrides,
         shard: Shard,
         registry: &Registry,
     ) -> Result<Vec<Plan>> {
-        settings
-            .iter()
-            .map(|setting| self.work.plan(setting, self.replicates.map(|r| r.0), shard, registry))
-            .collect()
+        let base = Overrides { replicates: self.replicates.map(|replicates| replicates.0), ..base };
+        settings.iter().map(|setting| self.work.plan(setting, &base, shard, registry)).collect()
     }
 }

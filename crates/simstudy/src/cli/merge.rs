@@ -29,7 +29,7 @@ impl Merge {
             store.latest()?;
             store.begin(&shards.whole)?;
             shards.write_to(&store)?;
-            summaries.push(output::finish(&store, shards.whole)?);
+            summaries.push(output::finish(&store, shards.whole, false)?);
         }
         output::show(&summaries, &self.out, self.reports.folder())
     }

@@ -60,7 +60,7 @@ enum Command {
     /// List the settings, methods and metrics
     #[command(after_help = "Example:\n  simstudy list")]
     List,
-    /// Write one replicate's data, true networks and estimates as CSV
+    /// Write one replicate's data, true targets and estimates as CSV
     #[command(
         after_help = "Example:\n  simstudy export setting-01 --replicate 7 --out replicate-7"
     )]
@@ -111,8 +111,14 @@ pub fn main<T: Into<OsString> + Clone>(
 }
 
 fn in_pool(arguments: Arguments, registry: &Registry) -> Result<()> {
+    // The threads of `submit` are its jobs', which a login node may not have.
+    let own = if matches!(arguments.command, Command::Submit(_)) {
+        Some(Threads(1))
+    } else {
+        arguments.threads
+    };
     let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(arguments.threads.map_or(0, |threads| threads.0))
+        .num_threads(own.map_or(0, |threads| threads.0))
         .stack_size(8 << 20)
         .build();
     let pool =

@@ -13,10 +13,11 @@ use crate::summary::{Summary, Tables};
 /// Longer tables are cut on the terminal.
 const PRINTED_ROWS: usize = 80;
 
-/// Writes the CSV files of a run that was begun, and marks it finished.
-pub(super) fn finish(store: &Store, manifest: Manifest) -> Result<Summary> {
+/// Writes the CSV files of a run that was begun, and marks it finished. `keep_values` is as for
+/// [`Summary::load`].
+pub(super) fn finish(store: &Store, manifest: Manifest, keep_values: bool) -> Result<Summary> {
     let mut tables = Tables::new(store, &manifest)?;
-    let summary = Summary::load(store, manifest, Some(&mut tables))?;
+    let summary = Summary::load(store, manifest, Some(&mut tables), keep_values)?;
     tables.commit()?;
     store.finish()?;
     Ok(summary)
@@ -41,7 +42,7 @@ pub(super) fn write_reports(
         };
         // One that cannot be read is another run's concern, and `report` will name it.
         let load = |store: Store| {
-            Summary::load(&store, store.finished().ok()?.filter(is_other)?, None).ok()
+            Summary::load(&store, store.finished().ok()?.filter(is_other)?, None, false).ok()
         };
         let others: Vec<Summary> = Store::find_all(out)?.into_iter().filter_map(load).collect();
         let mut all: Vec<&Summary> = summaries.iter().chain(&others).collect();
@@ -78,6 +79,8 @@ pub(super) fn warn(summary: &Summary) {
 pub(super) fn show(summaries: &[Summary], out: &Path, reports: Option<&Path>) -> Result<()> {
     for summary in summaries {
         console::print(&simulation::medians(summary).first(PRINTED_ROWS, "summary.csv").text())?;
+        simulation::beside_authors(summary)
+            .map_or(Ok(()), |table| console::print(&table.text()))?;
         warn(summary);
     }
     reports.map_or(Ok(()), |folder| write_reports(summaries, out, folder, summaries.len() > 1))

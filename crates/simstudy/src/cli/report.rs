@@ -25,7 +25,7 @@ impl Report {
             let folder = store.folder.display();
             match store.finished()? {
                 Some(run) if run.shard == Shard::WHOLE => {
-                    summaries.push(Summary::load(&store, run, None)?)
+                    summaries.push(Summary::load(&store, run, None, false)?)
                 }
                 Some(run) => console::warn(&format!(
                     "{folder} holds only shard {}, and is left out. Use `simstudy merge`",

@@ -11,7 +11,7 @@ use crate::Registry;
 use crate::error::Result;
 use crate::io::console;
 use crate::run::{Plan, execute};
-use crate::setting::locate_all;
+use crate::setting::{Overrides, locate_all};
 use crate::store::{Shard, Store};
 use crate::summary::Summary;
 use crate::text::{counted, some_of};
@@ -32,8 +32,14 @@ impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let shard = self.shard.unwrap_or(Shard::WHOLE);
         let summaries = complete(
-            self.flags.plans(&locate_all(&self.settings)?, shard, registry)?,
+            self.flags.plans(
+                &locate_all(&self.settings)?,
+                Overrides::default(),
+                shard,
+                registry,
+            )?,
             &self.flags,
+            false,
         )?;
         if shard == Shard::WHOLE {
             return output::show(&summaries, &self.flags.out, self.flags.reports.folder());
@@ -49,7 +55,11 @@ impl Run {
 }
 
 /// Computes what is missing and writes the results' tables.
-pub(super) fn complete(plans: Vec<Plan>, flags: &RunFlags) -> Result<Vec<Summary>> {
+pub(super) fn complete(
+    plans: Vec<Plan>,
+    flags: &RunFlags,
+    keep_values: bool,
+) -> Result<Vec<Summary>> {
     let stores: Vec<Store> =
         plans.iter().map(|plan| Store::new(&flags.out, &plan.setting.name)).collect();
     let _locks = stores.iter().map(Store::lock).collect::<Result<Vec<_>>>()?;
@@ -79,6 +89,6 @@ pub(super) fn complete(plans: Vec<Plan>, flags: &RunFlags) -> Result<Vec<Summary
         .into_par_iter()
         .zip(&stores)
         .with_max_len(1)
-        .map(|(manifest, store)| output::finish(store, manifest))
+        .map(|(manifest, store)| output::finish(store, manifest, keep_values))
         .collect()
 }

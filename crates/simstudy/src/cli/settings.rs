@@ -2,14 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::Registry;
 use crate::error::{Result, input};
 use crate::io::{console, files};
 use crate::report::{Cell, Table};
 use crate::run::Plan;
-use crate::setting::{Overrides, Setting, locate, locate_all, names};
+use crate::score::measure::{self, Of};
+use crate::setting::{Overrides, Setting, locate, locate_all, names, published_names};
 use crate::store::Shard;
 use crate::text::counted;
-use crate::{Registry, metric};
+use crate::truth::Target;
 
 #[derive(clap::Args)]
 pub(super) struct New {
@@ -65,6 +67,9 @@ impl Validate {
                         located.label(),
                         run.labels().join(", ")
                     )))?;
+                    run.cautions
+                        .iter()
+                        .for_each(|caution| console::warn(&format!("{}: {caution}", run.setting)));
                 }
                 Err(error) => problems.push(error.to_string()),
             }
@@ -75,7 +80,8 @@ impl Validate {
 
 pub(super) fn list(registry: &Registry) -> Result<()> {
     let mut settings = Table::new("Settings", ["Name", "Description", "Source"]);
-    for name in names() {
+    let own = names();
+    for name in own.iter().cloned().chain(published_names().filter(|name| !own.contains(name))) {
         let located = locate(Path::new(&name))?;
         let description = Setting::load(&located, &Overrides::default())
             .map_or("(invalid: see `simstudy validate`)".to_owned(), |s| s.description);
@@ -85,7 +91,23 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
     registry
         .list()
         .for_each(|(name, description)| methods.push([name, description].map(Cell::text)));
-    let mut metrics = Table::new("Metrics", ["Name", "Description"]);
-    metric::ALL.iter().for_each(|metric| metrics.push([metric.name, metric.title].map(Cell::text)));
-    console::print([settings, methods, metrics].map(|table| table.text()).join("\n").trim_end())
+    let mut targets = Table::new("Targets", ["Metric", "Compares"]);
+    for target in Target::ALL {
+        targets.push(
+            [format!("{}.MEASURE", target.prefix()).trim_start_matches('.'), target.meaning()]
+                .map(Cell::text),
+        );
+    }
+    let mut measures = Table::new("Measures", ["Name", "Description", "Of"]);
+    for measure in measure::ALL {
+        let of = if matches!(measure.of, Of::Matrix(_)) {
+            "any target"
+        } else {
+            "networks, bare or whole"
+        };
+        measures.push([measure.name, measure.title, of].map(Cell::text));
+    }
+    console::print(
+        [settings, methods, targets, measures].map(|table| table.text()).join("\n").trim_end(),
+    )
 }

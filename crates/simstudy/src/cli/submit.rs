@@ -8,9 +8,10 @@ use crate::Registry;
 use crate::checked::{Replicates, Threads};
 use crate::error::{Error, Result, input};
 use crate::io::console;
+use crate::limits::Memory;
 use crate::run::Plan;
-use crate::setting::{Located, locate_all};
-use crate::slurm::Submission;
+use crate::setting::{Located, Overrides, locate_all};
+use crate::slurm::{self, Submission};
 use crate::store::{Outline, Shard, Store};
 use crate::text::{counted, join};
 
@@ -47,7 +48,9 @@ pub(super) struct Submit {
 impl Submit {
     pub(super) fn execute(self, registry: &Registry, threads: Option<Threads>) -> Result<()> {
         let (settings, shards) = (locate_all(&self.settings)?, self.shards.0);
-        let plans = self.flags.plans(&settings, Shard::WHOLE, registry)?;
+        let sbatch_options = self.sbatch_options(threads);
+        let job = Overrides { memory: Some(job_memory(&sbatch_options)), ..Overrides::default() };
+        let plans = self.flags.plans(&settings, job, Shard::WHOLE, registry)?;
         let most = plans.iter().map(|plan| plan.manifest.replicates).max().unwrap_or(0);
         if shards > most {
             return Err(input!(
@@ -75,6 +78,30 @@ impl Submit {
             .filter(|&index| redo || !is_done(&plans, &folder, Shard { index, count: shards }))
             .collect();
 
+        let submission = Submission {
+            run_arguments: self.run_arguments(&settings),
+            merge_arguments: self.merge_arguments(),
+            sbatch_options,
+            folder,
+            shards,
+            missing,
+        };
+        if self.dry_run {
+            return console::print(submission.describe()?.trim_end());
+        }
+        let (array, merge) = submission.send()?;
+        let first = array.map_or(format!("all {shards} shards are done"), |array| {
+            format!("job {} computes {} of {shards} shards", array.ids, submission.missing.len())
+        });
+        console::print(&format!(
+            "{first}; job {} merges them into {}\nlogs: {}",
+            merge.ids,
+            self.flags.out.display(),
+            submission.folder.display()
+        ))
+    }
+
+    fn sbatch_options(&self, threads: Option<Threads>) -> Vec<String> {
         let named = [
             ("partition", &self.partition),
             ("time", &self.time),
@@ -85,26 +112,7 @@ impl Submit {
             .into_iter()
             .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
         let cpus = threads.map(|threads| format!("--cpus-per-task={}", threads.0));
-        let submission = Submission {
-            run_arguments: self.run_arguments(&settings),
-            merge_arguments: self.merge_arguments(),
-            sbatch_options: named.chain(cpus).chain(self.sbatch.iter().cloned()).collect(),
-            folder,
-            shards,
-            missing,
-        };
-        if self.dry_run {
-            return console::print(submission.describe()?.trim_end());
-        }
-        let (array, merge) = submission.send()?;
-        let first = array.map_or(format!("all {shards} shards are done"), |id| {
-            format!("job {id} computes {} of {shards} shards", submission.missing.len())
-        });
-        console::print(&format!(
-            "{first}; job {merge} merges them into {}\nlogs: {}",
-            self.flags.out.display(),
-            submission.folder.display()
-        ))
+        named.chain(cpus).chain(self.sbatch.iter().cloned()).collect()
     }
 
     fn run_arguments(&self, settings: &[Located]) -> Vec<OsString> {
@@ -142,6 +150,15 @@ impl Submit {
     }
 }
 
+/// What each job will have, which is nothing to do with this machine.
+fn job_memory(options: &[String]) -> Memory {
+    let threads = slurm::option_value(options, "cpus-per-task", Some("-c"))
+        .and_then(|cpus| cpus.parse().ok())
+        .unwrap_or(1);
+    let size = |name: &str| slurm::option_value(options, name, None).and_then(slurm::bytes);
+    Memory::of_job(size("mem").or(size("mem-per-cpu").map(|bytes| bytes * threads as f64)), threads)
+}
+
 /// Whether a shard's folder holds exactly this work, finished and whole.
 fn is_done(plans: &[Plan], folder: &Path, shard: Shard) -> bool {
     plans.iter().all(|plan| {
@@ -155,7 +172,9 @@ fn is_done(plans: &[Plan], folder: &Path, shard: Shard) -> bool {
         let Ok(Some(run)) = store.finished() else { return false };
         let whole = |key: &str| {
             store.log(key).load().is_ok_and(|log| {
-                run.wanted().all(|replicate| log.batch.records.contains_key(&replicate))
+                run.wanted().all(|replicate| {
+                    log.batch.records.get(&replicate).is_some_and(|record| !record.provisional)
+                })
             })
         };
         (run.shard, run.replicates, &run.cells) == (shard, wanted.replicates, &wanted.cells)

@@ -17,6 +17,7 @@ mod source;
 mod table;
 mod workbook;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 pub(crate) use classes::Classes;
@@ -200,7 +201,18 @@ fn looks_transposed(tables: &[Table], request: &Request) -> Option<String> {
     {
         return Some(format!("`{name}` names a row"));
     }
-    let corner = tables[0].first_column().0;
+    let (table, corner) = (&tables[0], tables[0].first_column().0);
+    let is_labels = |record: &usize| {
+        let cells: HashSet<&str> =
+            table.names.iter().map(|name| table.cell(*record, name)).collect();
+        2 * cells.len() < table.names.len()
+            && !cells.iter().any(|cell| cell.is_empty() || number::looks_numeric(cell))
+    };
+    if let Some(record) =
+        (0..table.len()).filter(|_| table.len() < table.names.len()).find(is_labels)
+    {
+        return Some(format!("the row `{}` has a category for each column", labels[0][record]));
+    }
     let columns: Vec<&str> =
         tables[0].names.iter().map(String::as_str).filter(|name| *name != corner).collect();
     transposed_names(corner, &labels, &columns)

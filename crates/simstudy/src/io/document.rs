@@ -125,6 +125,17 @@ impl Node {
         }
     }
 
+    /// Whether `source` wrote any of it. A merged table has values from several.
+    pub(crate) fn is_partly_from(&self, source: &Source) -> bool {
+        *self.source == *source
+            || self.entries().iter().any(|(_, node)| node.is_partly_from(source))
+    }
+
+    /// The node at a dotted key.
+    pub(crate) fn find(&self, key: &str) -> Option<&Self> {
+        key.split('.').try_fold(self, |node, part| node.get(part))
+    }
+
     /// The node at a dotted key, or the nearest one above it.
     pub(crate) fn nearest(&self, key: &str) -> &Self {
         let mut node = self;

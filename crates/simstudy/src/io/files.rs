@@ -1,12 +1,11 @@
-//! Files that are whole or absent, names that cannot steer a path, and folders with one writer.
+//! Files that are whole or absent, and names that cannot steer a path.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 
-use crate::error::{Error, Result, failure, input};
+use crate::error::{Error, Result, input};
 
 const PARTIAL: &str = ".partial";
 
@@ -72,11 +71,24 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(Error::writing(path))
 }
 
-/// A file under a temporary name. It replaces `path` on [`Draft::commit`], or vanishes.
+/// Closes a file and says if that failed. NFS reports a full quota only then, and dropping hides it.
+pub(crate) fn close(file: File) -> std::io::Result<()> {
+    #[cfg(unix)]
+    return Ok(nix::unistd::close(file)?);
+    #[cfg(not(unix))]
+    file.sync_all()
+}
+
+/// A file that is being written under a temporary name.
 pub(crate) struct Draft {
+    file: BufWriter<File>,
+    place: Ready,
+}
+
+/// A draft that is whole and closed. It replaces its path on [`Ready::commit`], or vanishes.
+pub(crate) struct Ready {
     path: PathBuf,
     temporary: PathBuf,
-    file: BufWriter<File>,
 }
 
 impl Draft {
@@ -85,17 +97,14 @@ impl Draft {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let temporary = path.with_file_name(format!(".{name}.{}{PARTIAL}", std::process::id()));
         let file = File::create(&temporary).map_err(Error::writing(path))?;
-        Ok(Self { path: path.to_owned(), temporary, file: BufWriter::with_capacity(1 << 16, file) })
+        Ok(Self {
+            file: BufWriter::with_capacity(1 << 16, file),
+            place: Ready { path: path.to_owned(), temporary },
+        })
     }
 
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).map_err(Error::writing(&self.path))
-    }
-
-    /// Finds out now whether the disk has room.
-    pub(crate) fn flushed(mut self) -> Result<Self> {
-        self.file.flush().map_err(Error::writing(&self.path))?;
-        Ok(self)
+        self.file.write_all(bytes).map_err(Error::writing(&self.place.path))
     }
 
     /// Waits for the disk. Worth it only for what cannot be rebuilt at once.
@@ -103,19 +112,29 @@ impl Draft {
         self.file
             .flush()
             .and_then(|()| self.file.get_ref().sync_data())
-            .map_err(Error::writing(&self.path))?;
+            .map_err(Error::writing(&self.place.path))?;
         Ok(self)
     }
 
-    pub(crate) fn commit(mut self) -> Result<()> {
-        self.file
-            .flush()
-            .and_then(|()| fs::rename(&self.temporary, &self.path))
-            .map_err(Error::writing(&self.path))
+    /// Finds out now whether the disk took it all.
+    pub(crate) fn close(self) -> Result<Ready> {
+        let file = self.file.into_inner().map_err(std::io::IntoInnerError::into_error);
+        file.and_then(close).map_err(Error::writing(&self.place.path))?;
+        Ok(self.place)
+    }
+
+    pub(crate) fn commit(self) -> Result<()> {
+        self.close()?.commit()
     }
 }
 
-impl Drop for Draft {
+impl Ready {
+    pub(crate) fn commit(self) -> Result<()> {
+        fs::rename(&self.temporary, &self.path).map_err(Error::writing(&self.path))
+    }
+}
+
+impl Drop for Ready {
     fn drop(&mut self) {
         // After a commit there is nothing to remove.
         let _ = fs::remove_file(&self.temporary);
@@ -129,35 +148,6 @@ pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     draft.commit()
 }
 
-/// The right to write a folder. The system releases it however the process ends.
-pub(crate) struct Lock(#[allow(dead_code, reason = "held until dropped")] File);
-
-impl Lock {
-    pub(crate) fn take(folder: &Path) -> Result<Self> {
-        create_folder(folder)?;
-        let path = folder.join(".lock");
-        let file =
-            File::options().create(true).append(true).open(&path).map_err(Error::writing(&path))?;
-        match file.try_lock() {
-            Ok(()) => remove_drafts(folder),
-            Err(TryLockError::WouldBlock) => {
-                let folder = folder.display();
-                return Err(failure!(
-                    "another run is writing {folder}. Wait for it, or choose another folder"
-                ));
-            }
-            // Some cluster file systems have no locks.
-            Err(TryLockError::Error(error)) => {
-                super::console::warn(&format!(
-                    "cannot lock {} ({error}); start no second run there",
-                    folder.display()
-                ));
-            }
-        }
-        Ok(Self(file))
-    }
-}
-
 /// Clears away what a killed process left half written.
 pub(crate) fn remove_drafts(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -168,59 +158,5 @@ pub(crate) fn remove_drafts(folder: &Path) {
         {
             let _ = fs::remove_file(entry.path());
         }
-    }
-}
-
-/// A folder of outputs that belong together. Finishing it removes those of the last command that
-/// this one did not rewrite, so that old and new never mix; other files are left alone.
-pub(crate) struct OutputFolder {
-    root: PathBuf,
-    kind: &'static str,
-    written: Mutex<BTreeSet<String>>,
-    _lock: Lock,
-}
-
-impl OutputFolder {
-    /// Each `kind` of command keeps its own list, so that it never removes another's files.
-    pub(crate) fn open(root: &Path, kind: &'static str) -> Result<Self> {
-        Ok(Self {
-            _lock: Lock::take(root)?,
-            root: root.to_owned(),
-            kind,
-            written: Mutex::default(),
-        })
-    }
-
-    /// The path for `name`, whose parts must be safe names.
-    pub(crate) fn claim(&self, name: &str) -> PathBuf {
-        self.written
-            .lock()
-            .unwrap_or_else(|poisoned| poisoned.into_inner())
-            .insert(name.to_owned());
-        self.root.join(name)
-    }
-
-    pub(crate) fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<()> {
-        write(&self.claim(name), contents)
-    }
-
-    /// What the last command of this kind wrote there.
-    pub(crate) fn earlier(root: &Path, kind: &str) -> Vec<String> {
-        let list = fs::read_to_string(root.join(format!(".{kind}-files"))).unwrap_or_default();
-        list.lines()
-            .filter(|name| name.split('/').all(|part| safe_name(part) == part))
-            .map(str::to_owned)
-            .collect()
-    }
-
-    pub(crate) fn finish(self) -> Result<()> {
-        let written = self.written.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        for stale in
-            Self::earlier(&self.root, self.kind).iter().filter(|name| !written.contains(*name))
-        {
-            // The user may have moved it already.
-            let _ = fs::remove_file(self.root.join(stale));
-        }
-        write(&self.root.join(format!(".{}-files", self.kind)), crate::text::join(written, "\n"))
     }
 }

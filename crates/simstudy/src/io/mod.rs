@@ -4,5 +4,7 @@ pub(crate) mod console;
 pub(crate) mod decode;
 pub(crate) mod document;
 pub(crate) mod files;
+pub(crate) mod folder;
+pub(crate) mod numbers;
 pub(crate) mod sheet;
 pub(crate) mod tidy;

@@ -12,6 +12,8 @@ use crate::text::defuse;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Field<'a> {
     Text(&'a str),
+    /// Text of our own that is a number, which must not be guarded as a formula.
+    Figure(&'a str),
     Number(Option<f64>),
     Count(Option<usize>),
 }
@@ -47,6 +49,7 @@ impl Sheet {
                     self.line += &format!("\"{}\"", defuse(text).replace('"', "\"\""));
                 }
                 Field::Text(text) => self.line += &defuse(text),
+                Field::Figure(text) => self.line += text,
                 // Several times faster than `format!`, which matters for millions of edges.
                 Field::Number(Some(value)) => {
                     self.line += zmij::Buffer::new().format(value + 0.0).trim_end_matches(".0")
@@ -61,9 +64,11 @@ impl Sheet {
         self.draft.append(self.line.as_bytes())
     }
 
-    /// Rows that hold only numbers.
+    /// Rows that hold only numbers. NaN is written as NA.
     pub(crate) fn numbers(&mut self, rows: MatRef<'_, f64>) -> Result<()> {
-        rows.row_iter().try_for_each(|row| self.row(row.iter().map(|&value| Field::number(value))))
+        let field =
+            |&value: &f64| if value.is_nan() { Field::Figure("NA") } else { Field::number(value) };
+        rows.row_iter().try_for_each(|row| self.row(row.iter().map(field)))
     }
 
     pub(crate) fn finish(self) -> Result<()> {

@@ -46,13 +46,21 @@ impl TidyWriter {
 
     pub(crate) fn row<'a>(&mut self, fields: impl IntoIterator<Item = Field<'a>>) -> Result<()> {
         for (index, field) in fields.into_iter().enumerate() {
-            let text = |text: &str| (!text.is_empty()).then(|| defuse(text).into_owned());
+            let (field, text) = match field {
+                Field::Text(text) => {
+                    (Field::Text(""), (!text.is_empty()).then(|| defuse(text).into_owned()))
+                }
+                Field::Figure(text) => (Field::Text(""), Some(text.to_owned())),
+                other => (other, None),
+            };
             let count = |count: Option<usize>| count.map(|count| count as u64);
             match (self.columns.get_mut(index), field) {
-                (Some(Values::Text(values)), Field::Text(value)) => values.push(text(value)),
+                (Some(Values::Text(values)), Field::Text(_)) => values.push(text),
                 (Some(Values::Number(values)), Field::Number(value)) => values.push(value),
                 (Some(Values::Count(values)), Field::Count(value)) => values.push(count(value)),
-                (_, Field::Text(value)) => self.columns.push(Values::Text(vec![text(value)])),
+                (_, Field::Text(_) | Field::Figure(_)) => {
+                    self.columns.push(Values::Text(vec![text]))
+                }
                 (_, Field::Number(value)) => self.columns.push(Values::Number(vec![value])),
                 (_, Field::Count(value)) => self.columns.push(Values::Count(vec![count(value)])),
             }
@@ -94,18 +102,24 @@ impl TidyWriter {
     }
 }
 
-/// The named columns of a table as text, a row at a time. A missing value is empty.
+/// The named columns of a table as text, a row at a time. A missing value is empty, and so is every
+/// value of a column after the first `required` that the table lacks.
 pub(crate) fn read_columns<const N: usize>(
     source: &str,
     text: &str,
     names: [&str; N],
+    required: usize,
 ) -> Result<Vec<[String; N]>> {
     let read = || -> PolarsResult<_> {
         // With no rows to infer types from, every column is read as text.
         let options = CsvReadOptions::default().with_infer_schema_length(Some(0));
         let frame = options.into_reader_with_file_handle(Cursor::new(text.as_bytes())).finish()?;
         let mut rows = vec![[const { String::new() }; N]; frame.height()];
-        for (index, name) in names.iter().enumerate() {
+        for (index, name) in names
+            .iter()
+            .enumerate()
+            .filter(|(index, name)| *index < required || frame.column(name).is_ok())
+        {
             for (row, value) in rows.iter_mut().zip(frame.column(name)?.str()?.iter()) {
                 row[index] = restore(value.unwrap_or_default()).to_owned();
             }
@@ -114,6 +128,9 @@ pub(crate) fn read_columns<const N: usize>(
     };
     catch_panic(read).and_then(|rows| rows.map_err(|error| error.to_string())).map_err(|problem| {
         let problem = problem.lines().next().unwrap_or_default();
-        input!("{source} is not a table with the columns {}: {problem}", names.join(", "))
+        input!(
+            "{source} is not a table with the columns {}: {problem}",
+            names[..required].join(", ")
+        )
     })
 }

@@ -1,43 +1,49 @@
-//! The methods under study. To add one, implement [`Method`] in a file here and add a line to
-//! [`Registry::builtin`].
+//! The methods under study. To add one, implement [`Method`] and [`Known`] in a file here, and add a
+//! line to [`Registry::builtin`].
 
+mod accept;
 mod edge_test;
+mod estimate;
 mod external;
+mod factor_analysis;
 pub(crate) mod glasso;
-pub(crate) mod jgl;
+mod jgl;
 mod msfax;
-mod process;
 mod registry;
+mod solver;
 
-use msfax_core::{FactorCounts, Networks};
-
+pub(crate) use accept::accept;
 pub use edge_test::EdgeTest;
 pub(crate) use edge_test::NullCache;
+pub use estimate::Estimate;
 pub(crate) use registry::Prepared;
 pub use registry::Registry;
 
 use crate::Sample;
+use crate::setting::Design;
+use crate::setting::format::Rule;
+use crate::truth::{Serves, Target};
 
 /// Why a method has no estimate for a replicate. It is recorded, and the run goes on.
 pub type MethodError = Box<dyn std::error::Error + Send + Sync>;
 
-/// An estimator of a shared network and a network for each study.
+/// An estimator of networks, loadings, covariances or precisions from several studies.
 ///
 /// The implementing type holds the method's options, and is deserialised from the keys of its
 /// `[[method]]` table. Give it `#[serde(default, deny_unknown_fields)]`.
 pub trait Method: Send + Sync {
-    /// Estimates the networks. Results are stored and reused, so they must depend on the sample
-    /// alone; take any randomness from [`Sample::seed`].
+    /// Estimates whichever targets the method has. Results are stored and reused, so they must depend
+    /// on the sample alone; take any randomness from [`Sample::seed`].
     ///
     /// # Errors
     /// If there is no estimate. A panic is recorded in the same way.
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError>;
 
-    /// For each network, the magnitude that an edge must exceed to count as selected in the edge
-    /// recovery metrics. By default every edge that is not 0 is selected.
+    /// For each of [`Estimate::networks`], the magnitude that an edge must exceed to count as
+    /// selected, unless the setting gives a rule. By default every edge that is not 0 is selected.
     ///
     /// # Errors
-    /// If there is no threshold, which leaves those metrics empty.
+    /// If there is no threshold, which leaves the measures of selected edges empty.
     fn edge_thresholds(
         &self,
         estimate: &Estimate,
@@ -48,40 +54,52 @@ pub trait Method: Send + Sync {
     }
 }
 
-/// A method's result for one replicate. Start from [`Estimate::new`], and fill in what applies.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// Symmetric matrices of partial correlations. Their diagonals are ignored.
-    pub networks: Networks,
-    /// The numbers of factors used.
-    pub counts: Option<FactorCounts>,
-    /// The log-likelihood reached.
-    pub loglik: Option<f64>,
-    /// The iterations taken.
-    pub iterations: Option<usize>,
-    /// If false, the estimate is still scored, and is flagged.
-    pub converged: bool,
-    /// The penalty behind each network, the shared one first.
-    pub lambda: Vec<f64>,
-    /// The penalty that ties the studies together.
-    pub lambda2: Option<f64>,
-    /// Anything that the user should know.
-    pub warning: Option<String>,
+/// What the harness can know of a method before it runs. The defaults suit one that it knows nothing of.
+pub(crate) trait Known: Method {
+    /// The targets that it estimates; `None` if only its results can tell.
+    fn targets(&self) -> Option<&'static [Target]> {
+        None
+    }
+
+    /// What it is told of the truth, for the report.
+    fn told(&self) -> &'static str {
+        ""
+    }
+
+    /// The rule that [`Method::edge_thresholds`] follows, if it is one of ours.
+    fn usual_rule(&self) -> Option<Rule> {
+        None
+    }
+
+    /// Refuses options, or a truth, that no fit could use. Otherwise gives any caution.
+    fn suits(&self, _design: &Design, _truth: &Serves) -> Result<Option<String>, Unsuited> {
+        Ok(None)
+    }
+
+    /// Hands over an estimate for each penalty of its path, if it has one, for the ROC curve.
+    fn trace(
+        &self,
+        _sample: &Sample<'_>,
+        estimate: &Estimate,
+        visit: &mut dyn FnMut(&Estimate),
+    ) -> Result<(), MethodError> {
+        estimate.path.iter().for_each(visit);
+        Ok(())
+    }
+
+    /// Estimates null data as `estimate` was made, for the empirical rule.
+    fn repeat(&self, null: &Sample<'_>, _estimate: &Estimate) -> Result<Estimate, MethodError> {
+        self.estimate(null)
+    }
 }
 
-impl Estimate {
-    /// A converged estimate with no diagnostics.
-    pub fn new(networks: Networks) -> Self {
-        Self {
-            networks,
-            counts: None,
-            loglik: None,
-            iterations: None,
-            converged: true,
-            lambda: Vec::new(),
-            lambda2: None,
-            warning: None,
-        }
-    }
+/// Why a method cannot be run.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unsuited {
+    /// One of its options, and what is wrong with it.
+    #[error("`{0}`: {1}")]
+    Option(&'static str, String),
+    /// What the truth cannot give it.
+    #[error("{0}")]
+    Truth(String),
 }

@@ -1,78 +1,191 @@
-//! MSFA-X, in four forms that differ in what they are told.
+//! MSFA-X, in five forms that differ in what they are told.
 
 use msfax_core::factor_count::{Rule, select};
-use msfax_core::{Error, Fit, FitOptions, NoiseSplit, fit};
+use msfax_core::{Error, FactorCounts, Fit, FitOptions, NoiseSplit, fit};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{EdgeTest, Estimate, Method, MethodError};
+use super::solver::{HasSolver, diagnostics, for_each_study, with_solver_options};
+use super::{EdgeTest, Estimate, Known, Method, MethodError, Unsuited};
 use crate::Sample;
-use crate::checked::{Floor, Fraction, Positive, Repeats};
-use crate::text::counted;
+use crate::checked::{Factors, Fraction, OneOrMore};
+use crate::setting::{Design, format};
+use crate::truth::{Serves, Target};
 
-/// Declares a method with the solver's options and its own `$extra` ones. (`serde(flatten)` would
-/// lose the check for unknown keys.)
-macro_rules! msfax_method {
-    ($name:ident { $($(#[$doc:meta])* $extra:ident: $kind:ty,)* } split: |$this:ident| $split:expr) => {
-        #[derive(Debug, Default, Deserialize, JsonSchema)]
-        #[serde(default, deny_unknown_fields)]
-        pub(super) struct $name {
-            $($(#[$doc])* $extra: $kind,)*
-            /// Stop when the gain in log-likelihood per row is below this. Default 1e-11.
-            tolerance: Option<Positive>,
-            /// The most ECM steps from each start. Default 10000.
-            max_iterations: Option<Repeats>,
-            /// The least uniqueness, as a share of its variance. Default 1e-4.
-            floor: Option<Floor>,
-            /// The number of starts; all but the first are random. Default 1.
-            starts: Option<Repeats>,
-        }
+/// What sets one form apart from the others.
+pub(super) trait Form: HasSolver + Send + Sync {
+    const TOLD: &'static str = "";
 
-        impl Method for $name {
-            fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-                let options = solver_options(self.tolerance, self.max_iterations, self.floor)?;
-                let random_starts = self.starts.map_or(0, |starts| starts.0 - 1);
-                let (fit, split) = self.fit(sample, &options.with_random_starts(random_starts, sample.seed().into()))?;
-                Ok(summarise(&fit, &split)?)
-            }
+    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError>;
 
-            fn edge_thresholds(&self, estimate: &Estimate, test: &EdgeTest<'_>) -> Result<Vec<f64>, MethodError> {
-                let ($this, counts) = (self, estimate.counts.as_ref().ok_or("the estimate has no counts")?);
-                let options = solver_options(self.tolerance, self.max_iterations, self.floor)?;
-                Ok(test.null_thresholds(counts, &uniform($split)?, &options)?)
-            }
-        }
-    };
-}
+    /// Its option, which the null model uses too.
+    fn split(&self) -> Option<Fraction>;
 
-msfax_method!(True {
-    /// The shared part of each variable's least uniqueness. Default 0.5.
-    split: Option<Fraction>,
-} split: |method| method.split);
+    fn split_for(&self, _sample: &Sample<'_>) -> Result<NoiseSplit, Error> {
+        uniform(self.split())
+    }
 
-impl True {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<(Fit, NoiseSplit), Error> {
-        Ok((fit(sample.studies(), &sample.true_counts()?, options)?, uniform(self.split)?))
+    /// As [`Known::suits`].
+    fn suits(&self, _design: &Design, _truth: &Serves) -> Result<Option<String>, Unsuited> {
+        Ok(None)
     }
 }
 
-// The null model's true split is ½.
-msfax_method!(Oracle {} split: |_method| None);
+#[derive(Deserialize, JsonSchema)]
+#[serde(transparent)]
+pub(super) struct Msfax<F>(F);
 
-impl Oracle {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<(Fit, NoiseSplit), Error> {
-        Ok((fit(sample.studies(), &sample.true_counts()?, options)?, sample.true_split()?))
+impl<F: Form> Method for Msfax<F> {
+    fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
+        let fit = self.0.fit(sample, &self.0.solver().for_sample(sample)?)?;
+        Ok(summarise(fit, sample, || self.0.split_for(sample))?)
+    }
+
+    fn edge_thresholds(
+        &self,
+        estimate: &Estimate,
+        test: &EdgeTest<'_>,
+    ) -> Result<Vec<f64>, MethodError> {
+        test.null_thresholds(
+            counts_of(estimate)?,
+            &uniform(self.0.split())?,
+            &self.0.solver().one_start()?,
+        )
     }
 }
 
-msfax_method!(Auto {
-    /// The shared part of each variable's least uniqueness. Default 0.5.
-    split: Option<Fraction>,
-} split: |method| method.split);
+impl<F: Form> Known for Msfax<F> {
+    fn targets(&self) -> Option<&'static [Target]> {
+        Some(&Target::ALL)
+    }
 
-impl Auto {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<(Fit, NoiseSplit), Error> {
-        Ok((select(sample.studies(), Rule::Auto, options)?.fit, uniform(self.split)?))
+    fn told(&self) -> &'static str {
+        F::TOLD
+    }
+
+    fn usual_rule(&self) -> Option<format::Rule> {
+        Some(format::Rule::Empirical)
+    }
+
+    fn suits(&self, design: &Design, truth: &Serves) -> Result<Option<String>, Unsuited> {
+        self.0.suits(design, truth)
+    }
+
+    fn repeat(&self, null: &Sample<'_>, estimate: &Estimate) -> Result<Estimate, MethodError> {
+        let fit = fit(null.studies(), counts_of(estimate)?, &self.0.solver().one_start()?)?;
+        Ok(summarise(fit, null, || uniform(self.0.split()))?)
+    }
+}
+
+with_solver_options!(
+    struct True {
+        /// The shared part of each variable's least uniqueness. Default 0.5.
+        split: Option<Fraction>,
+    }
+);
+
+impl Form for True {
+    const TOLD: &'static str = "the true counts";
+
+    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
+        Ok(fit(sample.studies(), &sample.true_counts()?, options)?)
+    }
+
+    fn split(&self) -> Option<Fraction> {
+        self.split
+    }
+
+    fn suits(&self, _: &Design, truth: &Serves) -> Result<Option<String>, Unsuited> {
+        check_true_counts(truth).map(|()| None)
+    }
+}
+
+with_solver_options!(
+    struct Oracle {}
+);
+
+impl Form for Oracle {
+    const TOLD: &'static str = "the true counts and noise split";
+
+    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
+        Ok(fit(sample.studies(), &sample.true_counts()?, options)?)
+    }
+
+    /// The null model's true split is the default, ½.
+    fn split(&self) -> Option<Fraction> {
+        None
+    }
+
+    fn split_for(&self, sample: &Sample<'_>) -> Result<NoiseSplit, Error> {
+        sample.true_split()
+    }
+
+    fn suits(&self, _: &Design, truth: &Serves) -> Result<Option<String>, Unsuited> {
+        check_true_counts(truth)?;
+        let unsplit = truth
+            .why_not(Target::Networks)
+            .map(|reason| format!("it needs the true split of the noise, but {reason}"));
+        unsplit.map_or(Ok(None), |problem| Err(Unsuited::Truth(problem)))
+    }
+}
+
+with_solver_options!(
+    struct Given {
+        /// The number of shared factors.
+        shared: Option<Factors>,
+        /// Each study's number of specific factors, or one number for all.
+        specific: Option<OneOrMore<Factors>>,
+        /// The shared part of each variable's least uniqueness. Default 0.5.
+        split: Option<Fraction>,
+    }
+);
+
+impl Given {
+    fn counts(&self, studies: usize) -> Result<FactorCounts, Unsuited> {
+        let missing = |key| {
+            Unsuited::Option(
+                key,
+                "missing. Give `shared` and `specific` under [[method]], such as 2 and [1, 1]"
+                    .to_owned(),
+            )
+        };
+        let (shared, specific) = (
+            self.shared.ok_or_else(|| missing("shared"))?,
+            self.specific.as_ref().ok_or_else(|| missing("specific"))?,
+        );
+        Ok(FactorCounts::new(shared.0, for_each_study("specific", specific, studies)?))
+    }
+}
+
+impl Form for Given {
+    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
+        Ok(fit(sample.studies(), &self.counts(sample.studies().len())?, options)?)
+    }
+
+    fn split(&self) -> Option<Fraction> {
+        self.split
+    }
+
+    fn suits(&self, design: &Design, _: &Serves) -> Result<Option<String>, Unsuited> {
+        let checked = self.counts(design.study.len())?.check(design.truth.variables);
+        checked.map(|()| None).map_err(|error| Unsuited::Option("shared", error.to_string()))
+    }
+}
+
+with_solver_options!(
+    struct Auto {
+        /// The shared part of each variable's least uniqueness. Default 0.5.
+        split: Option<Fraction>,
+    }
+);
+
+impl Form for Auto {
+    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
+        Ok(select(sample.studies(), Rule::Auto, options)?.fit)
+    }
+
+    fn split(&self) -> Option<Fraction> {
+        self.split
     }
 }
 
@@ -84,50 +197,63 @@ enum ScreeTest {
     Cng,
 }
 
-msfax_method!(Scree {
-    /// The shared part of each variable's least uniqueness. Default 0.5.
-    split: Option<Fraction>,
-    /// The scree test. Default "mreg".
-    factors: ScreeTest,
-} split: |method| method.split);
+with_solver_options!(
+    struct Scree {
+        /// The shared part of each variable's least uniqueness. Default 0.5.
+        split: Option<Fraction>,
+        /// The scree test. Default "mreg".
+        factors: ScreeTest,
+    }
+);
 
-impl Scree {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<(Fit, NoiseSplit), Error> {
+impl Form for Scree {
+    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
         let rule = match self.factors {
             ScreeTest::Mreg => Rule::Mreg,
             ScreeTest::Cng => Rule::Cng,
         };
-        Ok((select(sample.studies(), rule, options)?.fit, uniform(self.split)?))
+        Ok(select(sample.studies(), rule, options)?.fit)
     }
+
+    fn split(&self) -> Option<Fraction> {
+        self.split
+    }
+
+    fn suits(&self, design: &Design, _: &Serves) -> Result<Option<String>, Unsuited> {
+        let too_few = design.study.iter().any(|study| study.n <= design.truth.variables);
+        Ok(too_few.then(|| "a scree test needs more rows than variables, so its fits will fail where a study has fewer".to_owned()))
+    }
+}
+
+fn check_true_counts(truth: &Serves) -> Result<(), Unsuited> {
+    let unfit = |reason| {
+        Unsuited::Truth(format!("it is fitted with the true numbers of factors, but {reason}"))
+    };
+    truth.counts.as_ref().map(drop).map_err(unfit)
+}
+
+fn counts_of(estimate: &Estimate) -> Result<&FactorCounts, &'static str> {
+    estimate.counts.as_ref().ok_or("the estimate has no counts")
 }
 
 fn uniform(split: Option<Fraction>) -> Result<NoiseSplit, Error> {
     split.map_or(Ok(NoiseSplit::default()), |fraction| NoiseSplit::uniform(fraction.0))
 }
 
-fn solver_options(
-    tolerance: Option<Positive>,
-    limit: Option<Repeats>,
-    floor: Option<Floor>,
-) -> Result<FitOptions, Error> {
-    let options = FitOptions::default();
-    let options = tolerance.map_or(Ok(options), |tolerance| options.with_tolerance(tolerance.0))?;
-    let options = limit.map_or(Ok(options), |limit| options.with_max_iterations(limit.0))?;
-    floor.map_or(Ok(options), |floor| options.with_floor(floor.0))
-}
-
-fn summarise(fit: &Fit, split: &NoiseSplit) -> Result<Estimate, Error> {
-    let counts = fit.model.counts();
-    let warning = match fit.floored.len() {
-        0 => (counts.total() == 0).then(|| "no factors, so the networks are empty".to_owned()),
-        floored => Some(format!("{} at the floor", counted(floored, "noise variance"))),
-    };
-    Ok(Estimate {
-        counts: Some(counts),
-        loglik: Some(fit.loglik),
-        iterations: Some(fit.iterations),
-        converged: fit.converged(),
-        warning,
-        ..Estimate::new(fit.model.networks(split)?)
-    })
+fn summarise(
+    fit: Fit,
+    sample: &Sample<'_>,
+    split: impl Fn() -> Result<NoiseSplit, Error>,
+) -> Result<Estimate, Error> {
+    let (mut estimate, model) = (diagnostics(std::slice::from_ref(&fit)), fit.model);
+    estimate.counts = Some(model.counts());
+    estimate.shared_loadings = Some(model.shared_loadings().to_owned());
+    estimate.specific_loadings = model.specific_loadings().to_vec();
+    if sample.wants(&[Target::Networks]) {
+        estimate.networks = model.networks(&split()?)?;
+    }
+    if sample.wants(&[Target::Covariance, Target::Precision, Target::Whole]) {
+        estimate.covariances = model.covariances();
+    }
+    Ok(estimate)
 }

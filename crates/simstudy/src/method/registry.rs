@@ -7,18 +7,23 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::external::External;
-use super::{Method, glasso, jgl, msfax};
+use super::msfax::{self, Msfax};
+use super::{EdgeTest, Estimate, Known, Method, MethodError, factor_analysis, glasso, jgl};
+use crate::Sample;
 use crate::error::Result;
-use crate::setting::format::SettingFile;
-use crate::setting::{COMMON_KEYS, MethodSpec};
+use crate::setting::format::{Rule, SettingFile, Treatment};
+use crate::setting::{COMMON_KEYS, Cell, MethodSpec};
 use crate::text::suggest;
+use crate::truth::{Target, View};
 
 type Describe = fn(&mut SchemaGenerator) -> Schema;
+type Build = fn(&MethodSpec) -> Result<Arc<dyn Known>>;
 
 struct Entry {
     name: String,
     description: String,
-    build: fn(&MethodSpec) -> Result<Arc<dyn Method>>,
+    build: Build,
+    /// `None` for a method that the user added.
     schema: Option<Describe>,
 }
 
@@ -30,25 +35,64 @@ pub struct Registry {
 /// A method with its options read.
 #[derive(Clone)]
 pub(crate) struct Prepared {
-    pub(crate) method: Arc<dyn Method>,
+    pub(crate) method: Arc<dyn Known>,
     pub(crate) external: Option<Arc<External>>,
+    pub(crate) view: View,
+    select: Option<Rule>,
 }
+
+impl Prepared {
+    /// How its edges are selected in a target; `None` if by thresholds of its own.
+    pub(crate) fn rule(&self, target: Target, cell: &Cell) -> Option<Rule> {
+        let usual =
+            if target == Target::Networks { self.method.usual_rule() } else { Some(Rule::Nonzero) };
+        self.select.or(cell.edges.rule).or(usual)
+    }
+
+    /// Whether it could have any rows for these targets.
+    pub(crate) fn may_estimate(&self, targets: &[Target]) -> bool {
+        let known = self.method.targets().unwrap_or(&Target::ALL);
+        targets.iter().any(|target| known.contains(target) && self.view.keeps(*target))
+    }
+}
+
+/// A method that the user added, of which nothing more is known.
+struct Added<M>(M);
+
+impl<M: Method> Method for Added<M> {
+    fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
+        self.0.estimate(sample)
+    }
+
+    fn edge_thresholds(
+        &self,
+        estimate: &Estimate,
+        test: &EdgeTest<'_>,
+    ) -> Result<Vec<f64>, MethodError> {
+        self.0.edge_thresholds(estimate, test)
+    }
+}
+
+impl<M: Method> Known for Added<M> {}
 
 impl Registry {
     /// The methods that come with simstudy.
     pub fn builtin() -> Self {
         Self { entries: Vec::new() }
-            .own::<msfax::True>("msfax-true", "MSFA-X with the true numbers of factors")
-            .own::<msfax::Scree>(
+            .own::<Msfax<msfax::True>>("msfax-true", "MSFA-X with the true numbers of factors")
+            .own::<Msfax<msfax::Scree>>(
                 "msfax-est",
                 "MSFA-X with the counts by a scree test, as in the paper",
             )
-            .own::<msfax::Auto>("msfax-auto", "MSFA-X with the counts by BIC and a joint search")
+            .own::<Msfax<msfax::Auto>>(
+                "msfax-auto",
+                "MSFA-X with the counts by BIC and a joint search",
+            )
             .own::<glasso::Glasso>(
                 "glasso",
                 "Graphical lasso: the pooled fit, and each study's difference from it",
             )
-            .own::<msfax::Oracle>(
+            .own::<Msfax<msfax::Oracle>>(
                 "msfax-oracle",
                 "MSFA-X with the true counts and the true split of the noise",
             )
@@ -56,6 +100,12 @@ impl Registry {
                 "jgl",
                 "As glasso, with the studies fitted by the joint graphical lasso",
             )
+            .own::<Msfax<msfax::Given>>(
+                "msfax",
+                "MSFA-X with the counts that `shared` and `specific` give",
+            )
+            .own::<factor_analysis::Stacked>("fa-stacked", "One factor model of the pooled rows")
+            .own::<factor_analysis::Separate>("fa-separate", "A factor model for each study")
     }
 
     /// Adds a method, or replaces the one of that name.
@@ -65,25 +115,30 @@ impl Registry {
         name: &str,
         description: &str,
     ) -> Self {
-        self.add::<M>(name, description, None)
+        self.add(name, description, |spec| Ok(Arc::new(Added(read_options::<M>(spec)?))), None)
     }
 
-    fn own<M: Method + DeserializeOwned + JsonSchema + 'static>(
+    fn own<M: Known + DeserializeOwned + JsonSchema + 'static>(
         self,
         name: &str,
         description: &str,
     ) -> Self {
-        self.add::<M>(name, description, Some(M::json_schema))
+        self.add(
+            name,
+            description,
+            |spec| Ok(Arc::new(read_options::<M>(spec)?)),
+            Some(M::json_schema),
+        )
     }
 
-    fn add<M: Method + DeserializeOwned + 'static>(
+    fn add(
         mut self,
         name: &str,
         description: &str,
+        build: Build,
         schema: Option<Describe>,
     ) -> Self {
         self.entries.retain(|entry| entry.name != name);
-        let build = |spec: &MethodSpec| Ok(Arc::new(read_options::<M>(spec)?) as Arc<dyn Method>);
         self.entries.push(Entry {
             name: name.to_owned(),
             description: description.to_owned(),
@@ -99,18 +154,33 @@ impl Registry {
     }
 
     pub(crate) fn prepare(&self, spec: &MethodSpec) -> Result<Prepared> {
-        if spec.options.get("command").is_some() {
-            let external = Arc::new(External::new(read_options(spec)?, spec)?);
-            return Ok(Prepared { method: external.clone(), external: Some(external) });
+        let (mut spec, is_command) = (spec.clone(), spec.options.get("command").is_some());
+        let entry =
+            self.entries.iter().find(|entry| entry.name == spec.name).filter(|_| !is_command);
+        let is_added = entry.is_some_and(|entry| entry.schema.is_none());
+        let (select, gaps) =
+            (take(&mut spec, "select", is_added)?, take(&mut spec, "missing", is_added)?);
+        if gaps == Some(Treatment::Keep) && (spec.nonparanormal || !(is_added || is_command)) {
+            return Err(spec.error("missing", r#"it cannot take gaps. Give "mean" or "drop-rows""#));
         }
-        let Some(entry) = self.entries.iter().find(|entry| entry.name == spec.name) else {
+        let view = View { nonparanormal: spec.nonparanormal, gaps: gaps.unwrap_or_default() };
+        if is_command {
+            let external = Arc::new(External::new(read_options(&spec)?, &spec)?);
+            return Ok(Prepared {
+                method: external.clone(),
+                external: Some(external),
+                view,
+                select,
+            });
+        }
+        let Some(entry) = entry else {
             let remedy = suggest(&spec.name, self.list().map(|(name, _)| name));
             return Err(spec.options.error(
                 "method",
                 format!("no method `{}`, and no `command` for it. {remedy}", spec.name),
             ));
         };
-        Ok(Prepared { method: (entry.build)(spec)?, external: None })
+        Ok(Prepared { method: (entry.build)(&spec)?, external: None, view, select })
     }
 
     /// The JSON Schema of a setting file, with each method's options.
@@ -131,6 +201,8 @@ impl Registry {
                     json!({"type": "string", "description": "Its name in tables and figures."});
                 table["properties"]["nonparanormal"] =
                     json!({"type": "boolean", "description": "Fit the normal scores of the data."});
+                table["properties"]["select"] = Rule::json_schema(&mut generator).to_value();
+                table["properties"]["missing"] = Treatment::json_schema(&mut generator).to_value();
                 table
             })
             .collect();
@@ -141,6 +213,22 @@ impl Registry {
     }
 }
 
+/// Takes out a key that every method has. One that the user `added` may have an option of that name,
+/// so it keeps any value that is not one of ours.
+fn take<T: DeserializeOwned>(spec: &mut MethodSpec, key: &str, added: bool) -> Result<Option<T>> {
+    let Some(node) = spec.options.get(key) else { return Ok(None) };
+    match node.read(&format!("method.{}.{key}", spec.label), &[]) {
+        Err(_) if added => Ok(None),
+        value => {
+            spec.options.remove(key);
+            value.map(Some)
+        }
+    }
+}
+
 fn read_options<T: DeserializeOwned>(spec: &MethodSpec) -> Result<T> {
-    spec.options.read(&format!("method.{}", spec.label), &[&COMMON_KEYS[..], &["command"]].concat())
+    spec.options.read(
+        &format!("method.{}", spec.label),
+        &[&COMMON_KEYS[..], &["command", "select", "missing"]].concat(),
+    )
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::figure::Scene;
 use crate::error::Result;
-use crate::io::files::OutputFolder;
+use crate::io::folder::OutputFolder;
 
 pub(super) fn page(title: &str, subtitle: &str, body: Markup) -> String {
     let markup = html! {

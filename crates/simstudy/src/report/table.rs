@@ -4,9 +4,9 @@ use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
 use crate::error::Result;
-use crate::io::files::OutputFolder;
+use crate::io::folder::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
-use crate::text::{compact, join, printable};
+use crate::text::{compact, fixed, join, printable, significant};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Cell {
@@ -53,20 +53,6 @@ impl Cell {
 
     fn shown(&self, escape: fn(&str) -> String) -> String {
         escape(&format!("{}{}", self.text, if self.marked { " *" } else { "" }))
-    }
-}
-
-/// With `decimals` decimals, and never as −0.
-pub(crate) fn fixed(value: f64, decimals: usize) -> String {
-    let text = format!("{value:.decimals$}");
-    if text.parse() == Ok(0.0) { text.trim_start_matches('-').to_owned() } else { text }
-}
-
-pub(crate) fn significant(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".to_owned(),
-        size @ 1e-3..1e6 => fixed(value, (2.0 - size.log10().floor()).max(0.0) as usize),
-        _ => format!("{value:.2e}"),
     }
 }
 

@@ -1,7 +1,10 @@
 //! Computing the replicates that the store lacks, in parallel.
 
+mod footprint;
 mod plan;
+mod provenance;
 mod replicate;
+mod suitability;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -11,9 +14,9 @@ use rayon::prelude::*;
 pub(crate) use plan::Plan;
 pub(crate) use replicate::Workbench;
 
-use crate::error::Result;
+use crate::error::{Result, failure};
 use crate::io::console;
-use crate::method::NullCache;
+use crate::method::{NullCache, Prepared};
 use crate::store::{Batch, Log, Store};
 
 /// How many fits a run computed, and how many it found stored.
@@ -40,6 +43,7 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
         for (method, stored) in distinct {
             let mut log = store.log(&stored.key).load()?;
             damaged |= log.damaged;
+            log.forget_if_provisional();
             if retry_failed {
                 log.forget_failures();
             }
@@ -54,12 +58,17 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
             (0..wanted.len()).filter(|&i| logs.iter().any(|pending| pending.missing[i])).collect();
         bar.inc((wanted.len() - todo.len()) as u64);
         if !todo.is_empty() {
-            let workbench = Workbench::new(plan, cell, &nulls)?;
+            let workbench = Workbench::new(plan, cell, &nulls);
             share_out(&todo, |&i| {
                 let mut replicate = workbench.replicate(wanted[i]);
                 for pending in logs.iter().filter(|pending| pending.missing[i]) {
-                    let (record, networks) = replicate.attempt(pending.method);
-                    pending.store(Batch::single(wanted[i], record, networks.as_ref()))?;
+                    let (method, label) =
+                        (&plan.methods[cell][pending.method], &entry.methods[pending.method].label);
+                    pending.store(unless_edited(
+                        replicate.attempt(pending.method),
+                        method,
+                        label,
+                    )?)?;
                 }
                 bar.inc(1);
                 Ok(())
@@ -77,6 +86,30 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
         ));
     }
     Ok(tally)
+}
+
+/// A fit is stored under its files' fingerprints, so it is refused if those no longer hold. A file
+/// that the command may itself be writing only makes the fit provisional.
+fn unless_edited(mut batch: Batch, method: &Prepared, label: &str) -> Result<Batch> {
+    let Some(change) = method.external.as_ref().and_then(|external| external.watched.change())
+    else {
+        return Ok(batch);
+    };
+    let name = change.name;
+    if change.is_input {
+        return Err(failure!(
+            "{name} changed during the run, so the results of {label} would be a mix of two versions. None from after the change is kept. Run the command again"
+        ));
+    }
+    for record in batch.records.values_mut() {
+        let note = format!(
+            "{name} changed during the run, so the results may be mixed and will be computed again. If it has no effect on them, list it under `unwatched`"
+        );
+        record.message =
+            format!("{note}. {}", record.message).trim_end_matches(['.', ' ']).to_owned();
+        record.provisional = true;
+    }
+    Ok(batch)
 }
 
 /// A method's log, and which of the wanted replicates it lacks.

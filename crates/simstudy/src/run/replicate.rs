@@ -1,107 +1,65 @@
 //! One method on one replicate: estimate, check the estimate, and score it.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use faer::Mat;
-use msfax_core::Networks;
-use msfax_core::stats::pairs;
-
 use super::Plan;
-use crate::error::{Result, catch_panic, failure};
-use crate::generate::{Generator, Sample};
-use crate::method::{EdgeTest, Estimate, MethodError, NullCache};
-use crate::metric::Input;
-use crate::store::{Batch, Record, Score, Status};
+use crate::error::catch_panic;
+use crate::method::{EdgeTest, Estimate, MethodError, NullCache, Prepared, accept};
+use crate::score::{self, EdgeSource, Scorer};
+use crate::setting::Cell;
+use crate::store::{Batch, Record, Status};
 use crate::text::{printable, shorten};
+use crate::truth::{Generator, Sample, Target, View};
+
+/// A fit's message is cut to this many characters.
+const MESSAGE_LENGTH: usize = 1000;
+
+/// A truth, ready to be drawn from and scored against.
+struct World<'a> {
+    generator: Arc<Generator>,
+    scorer: Scorer<'a>,
+}
 
 /// What all of a cell's replicates share.
 pub(crate) struct Workbench<'a> {
     plan: &'a Plan,
     cell: usize,
     nulls: &'a NullCache,
-    pub(crate) generator: Generator,
-    pub(crate) truth: Networks,
+    /// What the methods are asked for.
+    wanted: Vec<Target>,
+    /// `None` if the truth is redrawn.
+    world: Option<Result<Arc<World<'a>>, String>>,
 }
 
 impl<'a> Workbench<'a> {
-    pub(crate) fn new(plan: &'a Plan, cell: usize, nulls: &'a NullCache) -> Result<Self> {
-        let generator =
-            Generator::new(&plan.setting.cells[cell].design, plan.setting.cells[cell].seed);
-        let truth = generator
-            .truth
-            .networks()
-            .map_err(|error| failure!("{}: {error}", plan.setting.name))?;
-        Ok(Self { plan, cell, nulls, generator, truth })
+    pub(crate) fn new(plan: &'a Plan, cell: usize, nulls: &'a NullCache) -> Self {
+        let mut workbench =
+            Self { plan, cell, nulls, wanted: score::targets(&plan.metrics), world: None };
+        workbench.world = (!workbench.cell().design.truth.redraw).then(|| workbench.draw_world(1));
+        workbench
+    }
+
+    /// Asks the methods for these targets, and not just those that are scored.
+    pub(crate) fn wanting(self, wanted: Vec<Target>) -> Self {
+        Self { wanted, ..self }
     }
 
     pub(crate) fn replicate(&self, number: usize) -> Replicate<'_> {
-        Replicate { workbench: self, number, samples: [None, None] }
+        let world = self.world.clone().unwrap_or_else(|| self.draw_world(number));
+        Replicate { workbench: self, number, world, samples: Vec::new() }
     }
 
-    /// Puts an estimate's networks in the form that the metrics and the store assume.
-    fn tidy(&self, networks: &mut Networks) -> Result<(), String> {
-        let (p, studies) = (self.truth.shared.nrows(), self.truth.studies.len());
-        if networks.studies.len() != studies
-            || networks.iter().any(|network| network.shape() != (p, p))
-        {
-            return Err(format!("expected a shared network and {studies} more, each {p}×{p}"));
-        }
-        for network in std::iter::once(&mut networks.shared).chain(&mut networks.studies) {
-            network.diagonal_mut().fill(0.0);
-            for (i, j) in pairs(p) {
-                let (below, above) = (network[(j, i)], network[(i, j)]);
-                let at = || format!("row {}, column {}", j + 1, i + 1);
-                if !(below.abs() <= Batch::LARGEST_WEIGHT && above.is_finite()) {
-                    return Err(format!(
-                        "a network has {below} and {above} at {}, which are not partial correlations",
-                        at()
-                    ));
-                } else if (below - above).abs() > 1e-6 {
-                    return Err(format!("a network is not symmetric at {}", at()));
-                }
-                network[(i, j)] = below;
-            }
-        }
-        Ok(())
+    fn cell(&self) -> &'a Cell {
+        &self.plan.setting.cells[self.cell]
     }
 
-    fn score(&self, method: usize, estimate: &Estimate) -> Vec<Score> {
-        let test = EdgeTest::new(&self.plan.setting.cells[self.cell], self.nulls);
-        let thresholds = std::cell::LazyCell::new(|| {
-            guarded(|| self.plan.methods[self.cell][method].method.edge_thresholds(estimate, &test))
-        });
-        let mut scores = Vec::new();
-        for (index, (network, truth)) in estimate.networks.iter().zip(self.truth.iter()).enumerate()
-        {
-            let selection = std::cell::LazyCell::new(|| {
-                let threshold = *thresholds
-                    .as_ref()?
-                    .get(index)
-                    .ok_or("the method gave too few edge thresholds")?;
-                let kept = |i: usize, j: usize| {
-                    if network[(i, j)].abs() > threshold { network[(i, j)] } else { 0.0 }
-                };
-                Ok::<_, String>(Mat::from_fn(network.nrows(), network.ncols(), kept))
-            });
-            scores.extend(self.plan.metrics.iter().map(|metric| {
-                let input = if metric.input == Input::Selection {
-                    selection.as_ref().map_err(String::clone)
-                } else {
-                    Ok(network)
-                };
-                let value = input.and_then(|input| {
-                    (metric.score)(input.as_ref(), truth.as_ref())
-                        .map_err(|reason| reason.to_string())
-                });
-                match value {
-                    Ok(value) if value.is_finite() => Score::Value(value),
-                    other => Score::Undefined(
-                        other.err().unwrap_or("the value is not finite".to_owned()),
-                    ),
-                }
-            }));
-        }
-        scores
+    fn draw_world(&self, replicate: usize) -> Result<Arc<World<'a>>, String> {
+        let Cell { design, seed, .. } = self.cell();
+        let generator = Generator::new(design, *seed, replicate)
+            .map_err(|flaw| format!("this replicate has no truth: {}", flaw.problem))?;
+        let scorer = Scorer::new(&self.plan.metrics, &*generator.truth, design.study.len());
+        Ok(Arc::new(World { generator: Arc::new(generator), scorer }))
     }
 }
 
@@ -109,56 +67,119 @@ impl<'a> Workbench<'a> {
 pub(crate) struct Replicate<'a> {
     workbench: &'a Workbench<'a>,
     number: usize,
-    /// As drawn, and after the nonparanormal transform.
-    samples: [Option<Result<Sample<'a>, msfax_core::Error>>; 2],
+    world: Result<Arc<World<'a>>, String>,
+    /// For each view that a method has asked for.
+    samples: Vec<(View, Result<Sample<'a>, msfax_core::Error>)>,
 }
 
 impl Replicate<'_> {
-    /// The method's record, and its networks unless it failed.
-    pub(crate) fn attempt(&mut self, method: usize) -> (Record, Option<Networks>) {
-        let bench = self.workbench;
-        let transformed = bench.plan.setting.cells[bench.cell].methods[method].nonparanormal;
-        let sample = self.samples[usize::from(transformed)]
-            .get_or_insert_with(|| Sample::draw(&bench.generator, self.number, transformed));
+    pub(crate) fn generator(&self) -> Result<&Generator, String> {
+        Ok(&self.world.as_ref()?.generator)
+    }
+
+    /// The method's record, with the networks that are pictured.
+    pub(crate) fn attempt(&mut self, method: usize) -> Batch {
+        let (record, estimate) = self.estimate(method);
+        let (entry, studies) = (
+            &self.workbench.plan.manifest.cells[self.workbench.cell],
+            self.workbench.cell().design.study.len(),
+        );
+        let pictured = entry.pictured.zip(estimate.as_ref()).and_then(|(target, estimate)| {
+            target
+                .networks(studies)
+                .map(|network| estimate.target(target, network)?.ok())
+                .collect::<Option<Vec<_>>>()
+        });
+        Batch::single(
+            self.number,
+            record,
+            &pictured.iter().flatten().map(|network| &**network).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The method's record, and its estimate unless it failed.
+    pub(crate) fn estimate(&mut self, method: usize) -> (Record, Option<Estimate>) {
+        let mut record = Record::default();
+        let outcome = self.fill_record(method, &mut record);
+        let message = outcome.as_ref().map_or_else(String::as_str, |estimate| {
+            estimate.warning.as_deref().unwrap_or_default()
+        });
+        (Record { message: shorten(&printable(message), MESSAGE_LENGTH), ..record }, outcome.ok())
+    }
+
+    /// Until this succeeds, the record is that of a failure.
+    fn fill_record(&mut self, method: usize, record: &mut Record) -> Result<Estimate, String> {
+        let (bench, world) = (self.workbench, self.world.as_ref()?);
+        let (prepared, cell) = (&bench.plan.methods[bench.cell][method], bench.cell());
+        let known =
+            self.samples.iter().position(|(view, _)| *view == prepared.view).unwrap_or_else(|| {
+                self.samples.push((
+                    prepared.view,
+                    Sample::draw(&world.generator, self.number, prepared.view, &bench.wanted),
+                ));
+                self.samples.len() - 1
+            });
+        let sample = self.samples[known]
+            .1
+            .as_ref()
+            .map_err(|error| format!("the data cannot be fitted: {error}"))?;
         let started = Instant::now();
-        let outcome = match sample {
-            Ok(sample) => {
-                guarded(|| bench.plan.methods[bench.cell][method].method.estimate(sample))
-            }
-            Err(error) => Err(format!("the data cannot be fitted: {error}")),
+        let outcome = guarded(|| prepared.method.estimate(sample));
+        record.seconds = started.elapsed().as_secs_f64();
+        let mut estimate = outcome?;
+        accept(&mut estimate, cell.design.truth.variables, cell.design.study.len())?;
+
+        let key = &bench.plan.manifest.cells[bench.cell].methods[method].key;
+        let edges = Edges {
+            test: EdgeTest::new(cell, bench.nulls, sample),
+            prepared,
+            key,
+            sample,
+            estimate: &estimate,
         };
-        let seconds = started.elapsed().as_secs_f64();
-        let one_line = |message: &str| shorten(&printable(message), 1000);
-        match outcome.and_then(|mut estimate| bench.tidy(&mut estimate.networks).map(|()| estimate))
-        {
-            Err(message) => (
-                Record {
-                    status: Status::Failed,
-                    message: one_line(&message),
-                    seconds,
-                    ..Record::default()
-                },
-                None,
-            ),
-            Ok(estimate) => {
-                // JSON has no NaN, so one would make the record unreadable.
-                let finite = |value: &f64| value.is_finite();
-                let record = Record {
-                    status: if estimate.converged { Status::Ok } else { Status::NotConverged },
-                    scores: bench.score(method, &estimate),
-                    counts: estimate.counts.map_or(Vec::new(), |counts| {
-                        [vec![counts.shared], counts.specific].concat()
-                    }),
-                    loglik: estimate.loglik.filter(finite),
-                    iterations: estimate.iterations,
-                    lambda: estimate.lambda.into_iter().filter(finite).collect(),
-                    lambda2: estimate.lambda2.filter(finite),
-                    message: one_line(&estimate.warning.unwrap_or_default()),
-                    seconds,
-                };
-                (record, Some(estimate.networks))
-            }
+        let wanted: Vec<Target> =
+            bench.wanted.iter().copied().filter(|target| sample.wants(&[*target])).collect();
+        let scores = world.scorer.score(&estimate, &wanted, &edges);
+        if scores.values.is_empty() && prepared.method.targets().is_none() && !wanted.is_empty() {
+            return Err("the estimate has none of the targets that the metrics need".to_owned());
         }
+        // JSON has no NaN, so one would make the record unreadable.
+        let finite = |value: &f64| value.is_finite();
+        *record = Record {
+            status: if estimate.converged { Status::Ok } else { Status::NotConverged },
+            scores: scores.values,
+            curves: scores.curves,
+            counts: estimate
+                .counts
+                .as_ref()
+                .map_or(Vec::new(), |counts| [&[counts.shared], &counts.specific[..]].concat()),
+            loglik: estimate.loglik.filter(finite),
+            iterations: estimate.iterations,
+            lambda: estimate.lambda.iter().copied().filter(finite).collect(),
+            lambda2: estimate.lambda2.filter(finite),
+            seconds: record.seconds,
+            ..Record::default()
+        };
+        Ok(estimate)
+    }
+}
+
+/// A method's side of scoring its edges. None of this counts towards its time.
+struct Edges<'a> {
+    test: EdgeTest<'a>,
+    prepared: &'a Prepared,
+    key: &'a str,
+    sample: &'a Sample<'a>,
+    estimate: &'a Estimate,
+}
+
+impl EdgeSource for Edges<'_> {
+    fn thresholds(&self, target: Target) -> Result<Vec<f64>, String> {
+        guarded(|| self.test.thresholds(self.prepared, self.key, target, self.estimate))
+    }
+
+    fn trace(&self, visit: &mut dyn FnMut(&Estimate)) -> Result<(), String> {
+        guarded(|| self.prepared.method.trace(self.sample, self.estimate, visit))
     }
 }
 

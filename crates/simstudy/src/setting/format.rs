@@ -26,17 +26,20 @@ pub(crate) struct SettingFile {
     pub(super) seed: Option<u64>,
     /// The methods to run, before those of [[method]].
     pub(super) methods: Option<Vec<String>>,
-    /// Default modified_rv, cosine and relative_euclidean. Also tpr, fpr and fdr.
+    /// Each is MEASURE, for the paper's networks, or TARGET.MEASURE. The default suits the truth.
     pub(super) metrics: Option<Vec<String>>,
     pub(super) truth: TruthKeys,
     pub(super) shared: SharedKeys,
     pub(super) studies: AllStudies,
     pub(super) study: Vec<StudyKeys>,
+    pub(super) partial: Vec<PartialKeys>,
+    pub(super) graph: Option<Graph>,
     pub(super) data: Departures,
     pub(super) edges: Edges,
     /// A method with options, or a command of your own.
     pub(super) method: Vec<Map<String, Value>>,
-    /// Dotted keys, each with an array of numbers. Every combination is run.
+    /// Dotted keys, each with an array of values; every combination is run. [[sweep.combination]]
+    /// tables list combinations instead.
     pub(super) sweep: Map<String, Value>,
 }
 
@@ -46,8 +49,10 @@ pub(crate) struct SettingFile {
 pub(super) struct TruthKeys {
     /// The number of variables.
     pub(super) variables: Option<Variables>,
-    /// Draws the true noise and any random loadings. Default 1.
+    /// Draws whatever is random in the truth. Default 1.
     pub(super) seed: Option<u64>,
+    /// Whether each replicate has a truth of its own. Default false.
+    pub(super) redraw: bool,
     /// What takes the place of each loading of 0.
     pub(super) zero_loadings: Option<Values<Loading>>,
 }
@@ -58,7 +63,7 @@ pub(super) struct TruthKeys {
 pub(super) struct SharedKeys {
     pub(super) loadings: Option<Loadings>,
     /// Each variable's shared noise variance.
-    pub(super) noise: Option<Values<Variance>>,
+    pub(super) noise: Option<Noise>,
 }
 
 /// Keys for every study that does not have its own.
@@ -71,7 +76,11 @@ pub(super) struct AllStudies {
     pub(super) n: Option<Rows>,
     pub(super) loadings: Option<Loadings>,
     /// Each variable's own noise variance.
-    pub(super) noise: Option<Values<Variance>>,
+    pub(super) noise: Option<Noise>,
+    /// The true precision matrix, in place of loadings and noise.
+    pub(super) precision: Option<FileKey>,
+    /// The true covariance matrix, in place of loadings and noise.
+    pub(super) covariance: Option<FileKey>,
 }
 
 /// One study.
@@ -82,10 +91,78 @@ pub(super) struct StudyKeys {
     pub(super) n: Option<Rows>,
     pub(super) loadings: Option<Loadings>,
     /// Each variable's own noise variance.
-    pub(super) noise: Option<Values<Variance>>,
+    pub(super) noise: Option<Noise>,
+    /// The true precision matrix, in place of loadings and noise.
+    pub(super) precision: Option<FileKey>,
+    /// The true covariance matrix, in place of loadings and noise.
+    pub(super) covariance: Option<FileKey>,
 }
 
-/// Departures from the normal factor model. They may be combined.
+/// Factors that only some of the studies have.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct PartialKeys {
+    /// Those studies, counted from 1.
+    pub(super) studies: Vec<Studies>,
+    pub(super) loadings: Option<Loadings>,
+}
+
+/// A sparse precision matrix for each study, as R's huge makes them.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Graph {
+    /// The graph of study 1.
+    pub(crate) kind: Option<GraphKind>,
+    /// The share of its edges that each other study moves. Default 0.
+    pub(crate) rewire: Option<Share>,
+    /// The precision matrix's entry for an edge, before scaling. Default 0.3.
+    pub(crate) v: Option<Positive>,
+    /// What its least eigenvalue has beyond 0.1, before scaling. Default 0.1.
+    pub(crate) u: Option<Penalty>,
+    /// For hub and cluster: the number of groups. Default p/20, rounded up, and at least 2.
+    pub(crate) groups: Option<Place>,
+    /// For band and small-world: the neighbours on each side. Default 1, and 2.
+    pub(crate) neighbours: Option<Place>,
+    /// For random and cluster, an edge's chance; for small-world, its chance of being a short cut.
+    pub(crate) probability: Option<Share>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum GraphKind {
+    Random,
+    Band,
+    Hub,
+    Cluster,
+    ScaleFree,
+    SmallWorld,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FileKey {
+    /// A CSV file beside the setting. A header and row names are allowed.
+    pub(super) file: String,
+}
+
+/// Variances as written, or a file with one for each variable.
+#[derive(Debug, Clone, PartialEq, JsonSchema)]
+#[serde(untagged)]
+pub(super) enum Noise {
+    Written(Values<Variance>),
+    File(FileKey),
+}
+
+impl<'de> Deserialize<'de> for Noise {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        by_shape(deserializer, "", |value| match value.get("file") {
+            Some(_) => Some(Deserialize::deserialize(value).map(Self::File)),
+            None => Some(Deserialize::deserialize(value).map(Self::Written)),
+        })
+    }
+}
+
+/// Departures from complete, normal data. They may be combined.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Departures {
@@ -98,9 +175,46 @@ pub(crate) struct Departures {
     /// The noise of variables i and j has correlation ρ^|i − j|.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) residual_correlation: Option<Correlation>,
+    /// The share of values that are missing, completely at random unless they depend on a variable.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) missing: Option<MissingShare>,
+    /// A variable, counted from 1, that is never missing. The higher it is, the more the others are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) missing_depends_on: Option<Place>,
 }
 
-/// How edges are selected for tpr, fpr and fdr.
+impl Departures {
+    pub(crate) fn has_gaps(&self) -> bool {
+        self.missing.is_some_and(|share| share.0 > 0.0)
+    }
+}
+
+/// Which edges of an estimate count as selected.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Rule {
+    /// Those that are not 0.
+    Nonzero,
+    /// Those past Fisher's threshold.
+    Fisher,
+    /// Those larger than the same method makes them in null data.
+    Empirical,
+}
+
+/// What a method gets in place of the missing values.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Treatment {
+    /// The variable's mean in the study.
+    #[default]
+    Mean,
+    /// Only the complete rows.
+    DropRows,
+    /// The gaps as they are, for a method of your own that can take them.
+    Keep,
+}
+
+/// How edges are selected for the measures that count them.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Edges {
@@ -108,11 +222,15 @@ pub(crate) struct Edges {
     pub(crate) alpha: Fraction,
     /// Null data sets pooled for the empirical p-values.
     pub(crate) null_draws: Repeats,
+    /// The rule of every method that has no `select`. By default each has its usual rule for the
+    /// paper's networks, and "nonzero" for whole networks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) rule: Option<Rule>,
 }
 
 impl Default for Edges {
     fn default() -> Self {
-        Self { alpha: Fraction(0.05), null_draws: Repeats(50) }
+        Self { alpha: Fraction(0.05), null_draws: Repeats(50), rule: None }
     }
 }
 
@@ -192,7 +310,7 @@ impl<'de> Deserialize<'de> for Pattern {
     }
 }
 
-/// Either `file`, or `count` with an optional `density` and `magnitude`.
+/// Either `file`, or `count` with an optional `density`, and `magnitude` or `normal`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct LoadingKeys {
@@ -205,4 +323,6 @@ pub(crate) struct LoadingKeys {
     /// The least and greatest size of a loading. Default [1, 1].
     #[schemars(length(equal = 2))]
     pub(super) magnitude: Option<Vec<Magnitude>>,
+    /// The standard deviation of normal loadings, in place of `magnitude`.
+    pub(super) normal: Option<Positive>,
 }

@@ -53,6 +53,7 @@ fn overlay(base: &mut Node, layer: &Node) {
     for (key, _) in layer.get("studies").map_or(&[][..], Node::entries) {
         forget_in_each_study(base, key);
     }
+    forget_other_truths(base, layer);
     if let (Some(listed), Some(Content::Array(methods))) =
         (layer.get("methods"), base.get_mut("method").map(|m| &mut m.content))
     {
@@ -79,11 +80,65 @@ pub(super) fn forget_in_each_study(document: &mut Node, key: &str) {
     }
 }
 
-/// Tables merge key by key, and anything else is replaced. So are loadings that change between a
-/// file and a random draw.
+/// A later file that gives another kind of truth replaces the earlier kind.
+fn forget_other_truths(base: &mut Node, layer: &Node) {
+    const MATRICES: [&str; 2] = ["precision", "covariance"];
+    let studies =
+        || layer.get("studies").into_iter().chain(layer.get("study").map_or(&[][..], Node::items));
+    if layer.get("graph").is_some() {
+        for key in MATRICES {
+            forget_in_each_study(base, key);
+            base.get_mut("studies").and_then(|all| all.remove(key));
+        }
+    } else if layer.get("shared").is_some()
+        || studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()))
+    {
+        base.remove("graph");
+    }
+    for key in
+        layer.get("studies").map_or(&[][..], Node::entries).iter().flat_map(|(key, _)| rivals(key))
+    {
+        forget_in_each_study(base, key);
+    }
+    for table in ["shared", "studies", "study"] {
+        if let (Some(earlier), Some(later)) = (base.get_mut(table), layer.get(table)) {
+            forget_rivals(earlier, later);
+        }
+    }
+}
+
+fn forget_rivals(earlier: &mut Node, later: &Node) {
+    earlier
+        .items_mut()
+        .iter_mut()
+        .zip(later.items())
+        .for_each(|(earlier, later)| forget_rivals(earlier, later));
+    for (key, later) in later.entries() {
+        rivals(key).iter().for_each(|rival| drop(earlier.remove(rival)));
+        if let Some(earlier) = earlier.get_mut(key) {
+            forget_rivals(earlier, later);
+        }
+    }
+}
+
+/// The keys that cannot stand beside `key` in one table.
+fn rivals(key: &str) -> &'static [&'static str] {
+    match key {
+        "precision" => &["covariance", "loadings", "noise"],
+        "covariance" => &["precision", "loadings", "noise"],
+        "loadings" => &["precision", "covariance"],
+        "normal" => &["magnitude"],
+        "magnitude" => &["normal"],
+        _ => &[],
+    }
+}
+
+/// Tables merge key by key, and anything else is replaced. So are loadings or noise that change
+/// between a file and a random draw.
 fn merge_entry(base: &mut Node, key: &str, node: &Node) {
     let is_table = |node: &Node| matches!(node.content, Content::Table(_));
-    let from_file = |node: &Node| key == "loadings" && node.get("file").is_some();
+    let from_file =
+        |node: &Node| ["loadings", "noise"].contains(&key) && node.get("file").is_some();
     match base.get_mut(key) {
         Some(old) if is_table(old) && is_table(node) && !from_file(old) && !from_file(node) => {
             merge_table(old, node)

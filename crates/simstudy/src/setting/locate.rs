@@ -12,11 +12,16 @@ use crate::text::suggest;
 const FOLDER: &str = "settings";
 
 macro_rules! embedded {
-    ($($name:literal)*) => { [$(($name, include_str!(concat!("../../assets/settings/", $name, ".toml")))),*] };
+    ($folder:literal: $($name:literal)*) => { &[$(($name, include_str!(concat!("../../assets/settings/", $folder, $name, ".toml")))),*] };
 }
-const BUILT_IN: [(&str, &str); 10] = embedded!(
+/// The paper's settings, which `all` includes.
+const PAPER: &[(&str, &str)] = embedded!("":
     "setting-01" "setting-02" "setting-03" "setting-04" "setting-05"
     "setting-06" "setting-07" "setting-08" "setting-09" "setting-10"
+);
+/// Other authors' designs, which run only by name.
+const PUBLISHED: &[(&str, &str)] = embedded!("published/":
+    "blast" "de-vito-1" "huge-graphs" "liang-msfa" "liang-partial" "lingjaerde"
 );
 
 #[derive(Debug, Clone)]
@@ -89,8 +94,9 @@ fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use
     let paths = [
         folder.join(name),
         folder.join(&with_extension),
-        Path::new(FOLDER).join(with_extension),
+        Path::new(FOLDER).join(&with_extension),
         Path::new(FOLDER).join(name),
+        Path::new(FOLDER).join("published").join(with_extension),
     ];
     let embedded = name.to_str().and_then(built_in);
     // A bare name in the working folder, such as a program or Cargo.toml, is not a setting.
@@ -112,12 +118,13 @@ fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use
 }
 
 fn unknown(name: &str) -> crate::error::Error {
-    let remedy = suggest(name, names().iter().map(String::as_str));
+    let known: Vec<String> = names().into_iter().chain(published_names()).collect();
+    let remedy = suggest(name, known.iter().map(String::as_str));
     input!("no setting `{name}`: it is not a file, a name in {FOLDER}/ or built in. {remedy}")
 }
 
 pub(crate) fn built_in(name: &str) -> Option<Located> {
-    let (name, text) = BUILT_IN.iter().find(|(known, _)| *known == name)?;
+    let (name, text) = PAPER.iter().chain(PUBLISHED).find(|(known, _)| *known == name)?;
     Some(Located { name: (*name).to_owned(), place: Place::BuiltIn(text) })
 }
 
@@ -129,16 +136,20 @@ pub(crate) fn local_names() -> BTreeSet<String> {
     settings.map(|path| Located::file(path).name).filter(|name| !name.starts_with('.')).collect()
 }
 
-/// The built-in settings, and those in `settings/`.
+pub(crate) fn published_names() -> impl Iterator<Item = String> {
+    PUBLISHED.iter().map(|(name, _)| (*name).to_owned())
+}
+
+/// The paper's settings, and those in `settings/`.
 pub(crate) fn names() -> BTreeSet<String> {
-    local_names().into_iter().chain(BUILT_IN.map(|(name, _)| name.to_owned())).collect()
+    local_names().into_iter().chain(PAPER.iter().map(|(name, _)| (*name).to_owned())).collect()
 }
 
 pub(crate) fn locate(name: &Path) -> Result<Located> {
     candidates(name, Path::new("")).next().ok_or_else(|| unknown(&name.to_string_lossy()))
 }
 
-/// Each setting once, with `all` standing for the built-in ones and those in `settings/`.
+/// Each setting once, with `all` standing for the paper's ten and those in `settings/`.
 pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
     let expand = |name: &PathBuf| match name.to_str() {
         Some("all") => names().into_iter().map(PathBuf::from).collect(),

@@ -23,12 +23,15 @@ pub(super) fn label(method: &Node) -> Option<&str> {
     method.get("label").or(method.get("name"))?.text()
 }
 
-/// Folds `methods`, or the defaults, into `[[method]]`, so that one list says what runs.
-pub(super) fn complete_list(document: &mut Node) {
+/// Folds `methods`, or the defaults, into `[[method]]`, so that one list says what runs. Returns
+/// whether it took the defaults.
+pub(super) fn complete_list(document: &mut Node) -> bool {
+    let defaulted = document.get("methods").is_none()
+        && document.get("method").is_none_or(|tables| tables.items().is_empty());
     let mut tables = document.remove("method").map_or(Vec::new(), |array| array.items().to_vec());
     let names = match document.remove("methods") {
         Some(listed) => listed.items().to_vec(),
-        None if tables.is_empty() => {
+        None if defaulted => {
             DEFAULTS.map(|name| document.with(Content::Scalar(name.into()))).to_vec()
         }
         None => Vec::new(),
@@ -42,6 +45,7 @@ pub(super) fn complete_list(document: &mut Node) {
     }
     list.append(&mut tables);
     document.insert("method", document.with(Content::Array(list)));
+    defaulted
 }
 
 /// The setting's methods, or those that `--methods` picks by label or by name.
@@ -79,8 +83,15 @@ pub(super) fn choose(document: &Node, picked: Option<&[String]>) -> Result<Vec<M
 }
 
 impl MethodSpec {
+    /// An error about one of its keys, or about the method if `key` is empty.
+    pub(crate) fn error(&self, key: &str, problem: impl std::fmt::Display) -> crate::error::Error {
+        self.options
+            .nearest(key)
+            .error(format!("method.{}.{key}", self.label).trim_end_matches('.'), problem)
+    }
+
     /// A method that only `--methods` names.
-    fn plain(name: &str) -> Result<Self> {
+    pub(crate) fn plain(name: &str) -> Result<Self> {
         let options =
             Node::parse(Source { label: "--methods".to_owned(), folder: ".".into() }, "")?;
         Ok(Self { name: name.to_owned(), label: name.to_owned(), nonparanormal: false, options })

@@ -7,13 +7,18 @@ mod locate;
 mod methods;
 mod sweep;
 
-pub(crate) use design::{Block, Design, Factor};
-pub(crate) use locate::{Located, built_in, local_names, locate, locate_all, names};
+pub(crate) use design::{Block, Design, Factor, GivenMatrix, network_name, variable_names};
+pub(crate) use locate::{
+    Located, built_in, local_names, locate, locate_all, names, published_names,
+};
 pub(crate) use methods::{COMMON_KEYS, MethodSpec};
-pub(crate) use sweep::Sweep;
+pub(crate) use sweep::{Level, Sweep};
+
+use std::collections::BTreeMap;
 
 use crate::error::Result;
 use crate::io::document::Node;
+use crate::limits::Memory;
 use format::{Edges, SettingFile};
 
 /// The newest format that this version reads.
@@ -25,6 +30,10 @@ pub(crate) struct Overrides {
     pub(crate) replicates: Option<usize>,
     pub(crate) seed: Option<u64>,
     pub(crate) methods: Option<Vec<String>>,
+    /// The seed of the null distributions, by setting and [described](Sweep::describe) cell.
+    pub(crate) null_seeds: BTreeMap<(String, String), u64>,
+    /// That of the job that will do the work, if this process will not.
+    pub(crate) memory: Option<Memory>,
 }
 
 #[derive(Debug)]
@@ -33,6 +42,8 @@ pub(crate) struct Setting {
     pub(crate) description: String,
     pub(crate) replicates: usize,
     pub(crate) metrics: Option<Vec<String>>,
+    /// No one named the methods, so those that do not suit the truth are to be left out.
+    pub(crate) default_methods: bool,
     pub(crate) sweep: Sweep,
     /// One for each combination of swept values; just one without a sweep.
     pub(crate) cells: Vec<Cell>,
@@ -42,8 +53,10 @@ pub(crate) struct Setting {
 
 #[derive(Debug)]
 pub(crate) struct Cell {
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: Vec<Level>,
     pub(crate) seed: u64,
+    /// Draws the null distributions. It is `seed`, unless a check holds it at its baseline's.
+    pub(crate) null_seed: u64,
     pub(crate) design: Design,
     pub(crate) edges: Edges,
     pub(crate) methods: Vec<MethodSpec>,
@@ -52,29 +65,35 @@ pub(crate) struct Cell {
 impl Setting {
     pub(crate) fn load(located: &Located, overrides: &Overrides) -> Result<Self> {
         let mut document = inherit::load(located)?;
-        methods::complete_list(&mut document);
+        let default_methods = methods::complete_list(&mut document) && overrides.methods.is_none();
         let file: SettingFile = document.read("", &[])?;
-        let (sweep, axes) = Sweep::read(&document)?;
+        let (sweep, combinations) = Sweep::read(&document)?;
         if overrides.seed.is_some() && sweep.keys.iter().any(|key| key == "seed") {
             return Err(document.blame("sweep.seed", "the seed is swept. Leave out --seed"));
         }
-        let mut cells = Vec::new();
-        for values in sweep.combinations() {
-            let swept = sweep::apply(&document, &axes, &values)?;
+        let (mut cells, mut matrices) = (Vec::new(), design::MatrixCache::default());
+        for combination in &combinations {
+            let (swept, values) = sweep.apply(&document, combination)?;
             let file: SettingFile = swept.read("", &[])?;
-            let design = Design::resolve(&file, &swept)?;
-            if cells.is_empty() && sweep.cell_count() > 1 {
+            let design = Design::resolve(&file, &swept, &mut matrices)?;
+            if cells.is_empty() && combinations.len() > 1 {
                 let bytes =
-                    100.0 * (design.listed_numbers() + 100) as f64 * sweep.cell_count() as f64;
-                crate::limits::Memory::here().check(
+                    100.0 * (design.listed_numbers() + 100) as f64 * combinations.len() as f64;
+                Memory::here().check(
                     bytes,
                     &format!("the sweep of {}", located.name),
                     "Sweep fewer values",
                 )?;
             }
+            let seed = overrides.seed.or(file.seed).unwrap_or(1);
             cells.push(Cell {
+                null_seed: overrides
+                    .null_seeds
+                    .get(&(located.name.clone(), sweep.describe(&values)))
+                    .copied()
+                    .unwrap_or(seed),
                 values,
-                seed: overrides.seed.or(file.seed).unwrap_or(1),
+                seed,
                 design,
                 edges: file.edges,
                 methods: methods::choose(&swept, overrides.methods.as_deref())?,
@@ -85,6 +104,7 @@ impl Setting {
             description: file.description,
             replicates: overrides.replicates.or(file.replicates.map(|r| r.0)).unwrap_or(100),
             metrics: file.metrics,
+            default_methods,
             sweep,
             cells,
             document,

@@ -1,111 +1,209 @@
-//! `[sweep]`: a full grid over numeric keys.
+//! `[sweep]`: a full grid over some keys, crossed with any listed combinations of others.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::inherit::forget_in_each_study;
 use super::methods::label;
 use crate::error::Result;
 use crate::io::document::{Content, Node};
 use crate::limits;
-use crate::text::suggest;
-use crate::text::{compact, join};
+use crate::text::{compact, join, suggest};
 
-/// The swept keys and the values of each, in the file's order. The last key varies fastest.
+/// The key of `[sweep]` whose tables are the listed combinations.
+const LISTED: &str = "combination";
+/// Every cell must have the same of these.
+const FIXED: [&str; 7] =
+    ["format", "replicates", "sweep", "extends", "description", "methods", "metrics"];
+
+/// The swept keys and the values of each: the listed ones first, and then in the file's order. The
+/// last key varies fastest.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sweep {
     pub(crate) keys: Vec<String>,
-    pub(crate) levels: Vec<Vec<f64>>,
+    pub(crate) levels: Vec<Vec<Level>>,
+    /// How many of the first keys change together, as listed.
+    #[serde(default)]
+    pub(crate) listed: usize,
 }
 
-/// A swept key, and its array in the file.
-pub(super) struct Axis {
-    key: String,
-    array: Node,
-    levels: Vec<f64>,
+/// A swept value. Whatever is not a number is known by its text.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Level {
+    Number(f64),
+    Text(String),
+}
+
+impl Level {
+    fn of(node: &Node) -> Self {
+        match node.to_json() {
+            Value::Number(number) => Self::Number(number.as_f64().unwrap_or_default()),
+            Value::String(text) => Self::Text(text),
+            other => Self::Text(
+                toml::Value::try_from(&other)
+                    .map_or_else(|_| other.to_string(), |value| value.to_string()),
+            ),
+        }
+    }
+
+    pub(crate) fn number(&self) -> Option<f64> {
+        if let Self::Number(value) = self { Some(*value) } else { None }
+    }
+}
+
+impl std::fmt::Display for Level {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Number(value) => formatter.write_str(&compact(*value)),
+            Self::Text(text) => formatter.write_str(text),
+        }
+    }
+}
+
+/// Keys that change together, and each of their choices, with a value for every key.
+struct Axis<'a> {
+    keys: Vec<String>,
+    choices: Vec<Vec<&'a Node>>,
 }
 
 impl Sweep {
-    pub(super) fn read(document: &Node) -> Result<(Self, Vec<Axis>)> {
-        let mut axes = Vec::new();
-        if let Some(table) = document.get("sweep") {
-            collect(table, "", &mut axes)?;
+    /// Also gives each cell's values, in the order of the keys.
+    pub(super) fn read(document: &Node) -> Result<(Self, Vec<Vec<&Node>>)> {
+        let table = document.get("sweep");
+        let mut axes: Vec<Axis<'_>> = table
+            .and_then(|table| table.get(LISTED))
+            .map(listed)
+            .transpose()?
+            .into_iter()
+            .collect();
+        let listed = axes.first().map_or(0, |axis| axis.keys.len());
+        for (key, array) in
+            table.map(leaves).unwrap_or_default().into_iter().filter(|(key, _)| key != LISTED)
+        {
+            let refuse = |problem: &str| Err(array.error(&format!("sweep.{key}"), problem));
+            if array.items().is_empty() {
+                return refuse("there are no values. Give an array of the values to sweep");
+            } else if axes.iter().any(|axis| axis.keys.contains(&key)) {
+                return refuse("the listed combinations set it too. Sweep it in one place");
+            }
+            let axis = Axis {
+                keys: vec![key.clone()],
+                choices: array.items().iter().map(|item| vec![item]).collect(),
+            };
+            axes.push(axis.checked(array, &format!("sweep.{key}"))?);
         }
-        let cells: f64 = axes.iter().map(|axis| axis.levels.len() as f64).product();
-        if cells > limits::SWEEP_CELLS as f64 {
+        let count: f64 = axes.iter().map(|axis| axis.choices.len() as f64).product();
+        if count > limits::SWEEP_CELLS as f64 {
             let problem = format!(
                 "it has {} cells, and the limit is {}. Sweep fewer values",
-                compact(cells),
+                compact(count),
                 limits::SWEEP_CELLS
             );
             return Err(document.blame("sweep", problem));
         }
-        let (keys, levels) =
-            axes.iter().map(|axis| (axis.key.clone(), axis.levels.clone())).unzip();
-        Ok((Self { keys, levels }, axes))
-    }
-
-    pub(crate) fn cell_count(&self) -> usize {
-        self.levels.iter().map(Vec::len).product()
-    }
-
-    pub(super) fn combinations(&self) -> Vec<Vec<f64>> {
-        self.levels.iter().fold(vec![Vec::new()], |so_far, levels| {
+        let cells = axes.iter().fold(vec![Vec::new()], |so_far, axis| {
             so_far
                 .iter()
-                .flat_map(|values| levels.iter().map(|level| [values, &[*level][..]].concat()))
+                .flat_map(|values| axis.choices.iter().map(|choice| [&values[..], choice].concat()))
                 .collect()
-        })
+        });
+        let levels = axes.iter().flat_map(|axis| {
+            (0..axis.keys.len())
+                .map(|k| axis.choices.iter().map(|choice| Level::of(choice[k])).collect())
+        });
+        Ok((
+            Self {
+                levels: levels.collect(),
+                keys: axes.iter().flat_map(|axis| axis.keys.clone()).collect(),
+                listed,
+            },
+            cells,
+        ))
+    }
+
+    /// The setting with one value set for each swept key, and those values.
+    pub(super) fn apply(&self, document: &Node, values: &[&Node]) -> Result<(Node, Vec<Level>)> {
+        let kept = document.entries().iter().filter(|(key, _)| key != "sweep");
+        let mut swept = document.with(Content::Table(kept.cloned().collect()));
+        // Keys for all the studies go first, so that a key for one study is not undone.
+        let mut order: Vec<(&String, &&Node)> = self.keys.iter().zip(values).collect();
+        order.sort_by_key(|(key, _)| !key.starts_with("studies."));
+        for (key, value) in order {
+            set(&mut swept, key, value)
+                .map_err(|problem| value.error(&format!("sweep.{key}"), problem))?;
+        }
+        Ok((swept, values.iter().map(|value| Level::of(value)).collect()))
     }
 
     /// Such as "studies.n = 100, data.df = 5"; empty without a sweep.
-    pub(crate) fn describe(&self, values: &[f64]) -> String {
-        join(
-            self.keys.iter().zip(values).map(|(key, value)| format!("{key} = {}", compact(*value))),
-            ", ",
-        )
+    pub(crate) fn describe(&self, values: &[Level]) -> String {
+        join(self.keys.iter().zip(values).map(|(key, value)| format!("{key} = {value}")), ", ")
     }
 }
 
-/// Reads `"a.b" = […]` and `a.b = […]` alike. Of two spellings of one key, the later counts.
-fn collect(table: &Node, prefix: &str, axes: &mut Vec<Axis>) -> Result<()> {
+impl Axis<'_> {
+    /// `place` is where the user knows it as `name`.
+    fn checked(self, place: &Node, name: &str) -> Result<Self> {
+        let refuse = |problem: &str| Err(place.error(name, problem));
+        let text = |choice: &Vec<&Node>| {
+            choice.iter().map(|value| Level::of(value).to_string()).collect::<Vec<_>>()
+        };
+        if self.keys.iter().any(|key| FIXED.contains(&key.split('.').next().unwrap_or_default())) {
+            refuse("this key cannot be swept. Remove it from [sweep]")
+        } else if self.keys.iter().any(|key| key.split('.').count() > 16) {
+            refuse("no key has this many parts. Check its spelling")
+        } else if self.choices.iter().map(text).collect::<std::collections::HashSet<_>>().len()
+            < self.choices.len()
+        {
+            refuse("a value is repeated. Give each once")
+        } else {
+            Ok(self)
+        }
+    }
+}
+
+/// The `[[sweep.combination]]` tables.
+fn listed(tables: &Node) -> Result<Axis<'_>> {
+    const NAME: &str = "sweep.combination";
+    let each: Vec<_> = tables.items().iter().map(leaves).collect();
+    let Some(first) = each.first().filter(|first| !first.is_empty()) else {
+        return Err(tables.error(
+            NAME,
+            "there are no combinations. Write each as a [[sweep.combination]] table of dotted keys",
+        ));
+    };
+    let keys: Vec<String> = first.iter().map(|(key, _)| key.clone()).collect();
+    let choices = each.iter().zip(tables.items()).map(|(own, table)| {
+        let values = keys
+            .iter()
+            .map(|key| own.iter().find(|(name, _)| name == key).map(|(_, value)| *value));
+        let values = values.collect::<Option<Vec<_>>>().filter(|_| own.len() == keys.len());
+        values.ok_or_else(|| {
+            table.error(
+                NAME,
+                format!("its keys differ from the first's. Give each of them {}", keys.join(", ")),
+            )
+        })
+    });
+    Axis { choices: choices.collect::<Result<_>>()?, keys }.checked(tables, NAME)
+}
+
+/// Reads `"a.b" = …` and `a.b = …` alike. Of two spellings of one key, the later counts.
+fn leaves(table: &Node) -> Vec<(String, &Node)> {
+    let mut found: Vec<(String, &Node)> = Vec::new();
     for (name, node) in table.entries() {
-        let key = format!("{prefix}{name}");
-        if let Content::Table(_) = node.content {
-            collect(node, &format!("{key}."), axes)?;
-            continue;
-        }
-        let refuse = |problem: &str| Err(node.error(&format!("sweep.{key}"), problem));
-        let levels: Vec<f64> = node.read(&format!("sweep.{key}"), &[])?;
-        let mut sorted = levels.clone();
-        sorted.sort_by(f64::total_cmp);
-        if ["format", "replicates", "sweep"].contains(&key.split('.').next().unwrap_or_default()) {
-            return refuse("this key cannot be swept. Remove it from [sweep]");
-        } else if key.split('.').count() > 16 {
-            return refuse("no key has this many parts. Check its spelling");
-        } else if levels.is_empty() {
-            return refuse("the array is empty. Give the values to sweep");
-        } else if sorted.windows(2).any(|pair| pair[0] == pair[1]) {
-            return refuse("a value is repeated. Give each once");
-        }
-        axes.retain(|axis| axis.key != key);
-        axes.push(Axis { key, array: node.clone(), levels });
+        let below = match node.content {
+            Content::Table(_) => leaves(node)
+                .into_iter()
+                .map(|(key, leaf)| (format!("{name}.{key}"), leaf))
+                .collect(),
+            _ => vec![(name.clone(), node)],
+        };
+        found.retain(|(earlier, _)| below.iter().all(|(key, _)| key != earlier));
+        found.extend(below);
     }
-    Ok(())
-}
-
-/// The setting with one value set for each swept key.
-pub(super) fn apply(document: &Node, axes: &[Axis], values: &[f64]) -> Result<Node> {
-    let kept = document.entries().iter().filter(|(key, _)| key != "sweep");
-    let mut swept = document.with(Content::Table(kept.cloned().collect()));
-    // Keys for all the studies go first, so that a key for one study is not undone.
-    let mut order: Vec<(&Axis, &f64)> = axes.iter().zip(values).collect();
-    order.sort_by_key(|(axis, _)| !axis.key.starts_with("studies."));
-    for (axis, value) in order {
-        let index = axis.levels.iter().position(|level| level == value).unwrap_or(0);
-        set(&mut swept, &axis.key, &axis.array.items()[index])
-            .map_err(|problem| axis.array.error(&format!("sweep.{}", axis.key), problem))?;
-    }
-    Ok(swept)
+    found
 }
 
 fn set(document: &mut Node, key: &str, value: &Node) -> Result<(), String> {
@@ -130,8 +228,15 @@ fn set(document: &mut Node, key: &str, value: &Node) -> Result<(), String> {
                         suggest(given, labels.iter().copied())
                     )
                 })?;
+            if ["name", "label"].contains(&option) {
+                return Err(
+                    "every cell must have the same methods. List each under [[method]] instead"
+                        .to_owned(),
+                );
+            }
             format!("method.{}.{option}", index + 1)
         }
+        None if key == "method" => return Err("write method.LABEL.OPTION".to_owned()),
         None => key.to_owned(),
     };
     let parts: Vec<&str> = path.split('.').collect();

@@ -56,8 +56,76 @@ fn errors_give_the_file_line_key_and_remedy() {
         ),
         ("[shared]\nloadings = ['+-0+-0+']", "3: `shared.loadings.1`", "does not divide the 60"),
         ("[shared]\nloadings = ['+x']", "3: `shared.loadings", "Use only +, - and 0"),
-        ("[shared]\nloadings = ['++', '+']", "3: `shared.loadings`", "full column rank"),
-        ("[shared]\nloadings = { count = 57 }", "`truth.variables`", "K + ΣJ ≤ p"),
+        (
+            "methods = ['msfax-true']\nshared.loadings = ['++', '+']",
+            "2: `method.msfax-true`",
+            "full column rank",
+        ),
+        (
+            "methods = ['msfax-true']\nshared.loadings = { count = 57 }",
+            "2: `method.msfax-true`",
+            "K + ΣJ ≤ p",
+        ),
+        (
+            "methods = ['msfax-oracle']\ngraph.kind = 'hub'",
+            "2: `method.msfax-oracle`",
+            "suit this truth: msfax-est, msfax-auto, glasso, jgl",
+        ),
+        (
+            "metrics = ['cosine']\nshared.noise = 0",
+            "2: `metrics.1`",
+            "serves loadings.*, covariance.*, precision.*, whole.*",
+        ),
+        ("metrics = ['loadings.rv']\ngraph.kind = 'hub'", "2: `metrics.1`", "serves covariance.*"),
+        ("metrics = ['precision.tpr']", "2: `metrics.1`", "Use `whole.tpr`"),
+        ("methods = ['fa-separate']", "`method`", "It has covariance.*"),
+        ("shared.noise = 0\nstudies.noise = 0", "2: `shared.noise`", "not positive definite"),
+        ("graph.kind = 'hub'\nshared.noise = 1", "`shared`", "no effect"),
+        (
+            "graph.kind = 'hub'\ndata.residual_correlation = 0.1",
+            "3: `data.residual_correlation`",
+            "factor model",
+        ),
+        ("graph.kind = 'scalefree'", "2: `graph.kind`", "Did you mean `scale-free`?"),
+        ("[[partial]]\nstudies = [1, 3]\nloadings = ['+']", "3: `partial.1.studies`", "no study 3"),
+        (
+            "shared.loadings = { count = 1, normal = 1, magnitude = [1, 2] }",
+            "2: `shared.loadings`",
+            "`magnitude` or `normal`",
+        ),
+        ("data.missing_depends_on = 1", "`data.missing`", "Add it"),
+        (
+            "[[method]]\nname = 'glasso'\nlambda = 'bic'\ngrid_size = 1",
+            "5: `method.glasso.grid_size`",
+            "2 or more",
+        ),
+        (
+            "[[method]]\nname = 'glasso'\nselect = 'fischer'",
+            "4: `method.glasso.select`",
+            "Did you mean `fisher`?",
+        ),
+        (
+            "[[method]]\nname = 'glasso'\nmissing = 'keep'",
+            "4: `method.glasso.missing`",
+            "cannot take gaps",
+        ),
+        ("methods = ['msfax']", "2: `method.msfax.shared`", "Give `shared` and `specific`"),
+        (
+            "[[method]]\nname = 'msfax'\nshared = 1\nspecific = [1, 1, 1]",
+            "5: `method.msfax.specific`",
+            "for 2 studies",
+        ),
+        ("[sweep]\nmetrics = [['tpr']]", "3: `sweep.metrics`", "cannot be swept"),
+        (
+            "[sweep]\n'method.glasso.name' = ['jgl']",
+            "3: `sweep.method.glasso.name`",
+            "same methods",
+        ),
+        (
+            "[[sweep.combination]]\nseed = 1\n[[sweep.combination]]\ndata.df = 5",
+            "4: `sweep.combination`",
+            "keys differ",
+        ),
         ("[[study]]\n[[study]]\nn = -5", "4: `study.2.n`", "from 3 to 10000000"),
         ("[studies]\nn = 'many'", "3: `studies.n`", "Give a number"),
         ("[studies]\ncount = 3", "`study.3.n`", "Add it"),
@@ -159,6 +227,67 @@ fn a_sweep_is_the_full_grid_and_one_study_outranks_all() {
 }
 
 #[test]
+fn a_sweep_takes_any_values_and_listed_combinations() {
+    let sweep = "[sweep]\n'method.glasso.lambda' = [0.1, 'bic']\ncombination = [{ studies.n = 100, 'truth.variables' = 12 }, { truth.variables = 24, studies.n = 400 }]";
+    let run = varied(sweep).unwrap().manifest;
+    let cells = run.cells.iter().map(|cell| {
+        (cell.design.study[1].n, cell.design.truth.variables, cell.methods[3].options_text())
+    });
+    let expected = [(100, 12), (400, 24)]
+        .into_iter()
+        .flat_map(|(n, p)| ["0.1", "\"bic\""].map(|lambda| (n, p, format!("lambda = {lambda}"))));
+    assert!(cells.eq(expected));
+    assert_eq!(
+        run.sweep.describe(&run.cells[3].values),
+        "studies.n = 400, truth.variables = 24, method.glasso.lambda = bic"
+    );
+}
+
+#[test]
+fn default_methods_and_metrics_suit_the_truth() {
+    let cases = [
+        ("", "msfax-true msfax-est msfax-auto glasso", "modified_rv"),
+        ("shared.noise = 0", "msfax-true msfax-auto glasso", "loadings.rv"),
+        ("shared.loadings = ['++', '+']", "msfax-auto glasso", "modified_rv"),
+        ("shared.loadings = { count = 57 }", "msfax-auto glasso", "modified_rv"),
+        ("graph.kind = 'band'", "msfax-auto glasso", "whole.relative_euclidean"),
+        ("metrics = ['loadings.rv']", "msfax-true msfax-est msfax-auto", "loadings.rv"),
+        ("[sweep]\nshared.noise = [0.3, 0]", "msfax-true msfax-auto glasso", "loadings.rv"),
+    ];
+    for (text, methods, metric) in cases {
+        let run = varied(text).unwrap().manifest;
+        assert_eq!(
+            (run.labels().join(" ").as_str(), run.metrics[0].as_str()),
+            (methods, metric),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_matrix_file_is_the_same_however_it_is_saved() {
+    let read = |file: &str| {
+        plan(&[
+            ("x.toml", b"study = [{ n = 9, precision.file = 'm.csv' }]"),
+            ("m.csv", file.as_bytes()),
+        ])
+        .unwrap()
+        .manifest
+        .cells
+    };
+    let forms = [
+        "\"\",\"a\",\"b\",\"c\"\r\n\"a\",2,-1,0\r\n\"b\",-1,2,0.5\r\n\"c\",0,0.5,1\r\n",
+        "0,1,2\n2,-1,0\n-1,2,0.5\n0,0.5,1\n",
+        "2.0e0 -1.0e0 -0.0e0\n-1.0e0 2.0e0 5.0e-1\n0.0e0 5.0e-1 1.0e0\n",
+        "\"V1\" \"V2\" \"V3\"\n\"1\" 2 -1 0\n\"2\" -1 2 0.5\n\"3\" 0 0.5 1\n",
+        "variable\ta\tb\tc\na\t2\t-1\t0\nb\t-1\t2\t0.5\nc\t0\t0.5\t1\n",
+    ];
+    let plain = read("2,-1,0\n-1,2,0.5\n0,0.5,1\n");
+    forms.iter().for_each(|form| assert_eq!(read(form), plain, "{form}"));
+    assert_ne!(read("2,-1,0\n-1,2,0.5\n0,0.5,1.5\n")[0].methods[0].key, plain[0].methods[0].key);
+}
+
+#[test]
 fn loadings_from_a_file_equal_those_written_out() {
     let setting = b"extends = 'setting-01'\nshared.loadings = { file = 'l.csv' }";
     for file in [
@@ -233,8 +362,20 @@ fn the_repository_has_the_built_in_settings_and_the_current_schema() {
         Registry::builtin().schema(),
         "use `just schema`"
     );
-    for entry in std::fs::read_dir(manifest.join("assets/settings")).unwrap().map(Result::unwrap) {
-        let copy = manifest.join("../../settings").join(entry.file_name());
-        assert_eq!(std::fs::read(entry.path()).unwrap(), std::fs::read(copy).unwrap());
+    let files = |folder: &Path| {
+        let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+        let settings = paths.filter(|path| path.extension().is_some_and(|e| e == "toml"));
+        settings
+            .map(|path| (path.file_name().unwrap().to_owned(), std::fs::read(path).unwrap()))
+            .collect::<BTreeMap<_, _>>()
+    };
+    for folder in ["settings", "settings/published"] {
+        let copies = files(&manifest.join("../..").join(folder));
+        assert!(
+            files(&manifest.join("assets").join(folder))
+                .iter()
+                .all(|(name, text)| copies[name] == *text)
+        );
     }
+    assert_eq!(files(&manifest.join("../../settings/published")).len(), published_names().count());
 }

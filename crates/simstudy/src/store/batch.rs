@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use faer::Mat;
-use msfax_core::Networks;
 use msfax_core::stats::{edges, pairs};
 use serde::{Deserialize, Serialize};
+
+use crate::score::{Curve, Score};
 
 /// Weights are summed as whole multiples of 2⁻²⁴. Unlike floating point, such sums do not depend
 /// on the order of the replicates, and so not on threads, shards or interruptions.
@@ -30,14 +31,6 @@ impl Status {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub(crate) enum Score {
-    Value(f64),
-    /// The reason that there is none.
-    Undefined(String),
-}
-
 /// One method on one replicate. A field added later needs a default, so that old logs still open.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -51,17 +44,25 @@ pub(crate) struct Record {
     pub(crate) lambda2: Option<f64>,
     pub(crate) message: String,
     pub(crate) seconds: f64,
-    /// Every metric of the shared network, then of each study's. Empty if the fit failed.
-    pub(crate) scores: Vec<Score>,
+    /// By [`crate::score::key`]. Empty if the fit failed.
+    pub(crate) scores: BTreeMap<String, Score>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) curves: BTreeMap<String, Curve>,
+    /// Its networks are in the batch's sums.
+    pub(crate) summed: bool,
+    /// A file that the command may have read changed during the run, so this is not to be reused.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) provisional: bool,
 }
 
 impl Record {
     /// A score, or why there is none.
-    pub(crate) fn score(&self, index: usize) -> Result<f64, &str> {
-        match self.scores.get(index) {
+    pub(crate) fn score(&self, key: &str) -> Result<f64, &str> {
+        match self.scores.get(key) {
             Some(Score::Value(value)) => Ok(*value),
             Some(Score::Undefined(reason)) => Err(reason),
-            None => Err("the fit failed"),
+            None if self.status == Status::Failed => Err("the fit failed"),
+            None => Err("the method did not give this target every time"),
         }
     }
 }
@@ -70,21 +71,36 @@ impl Record {
 pub(crate) struct Batch {
     /// By replicate.
     pub(crate) records: BTreeMap<usize, Record>,
-    /// Each network's edges, summed over the fits that did not fail; empty if all did.
+    /// Each network's edges, summed over the records that say so; empty if none does.
     pub(super) sums: Vec<i64>,
 }
 
 impl Batch {
     /// With at most a million replicates, sums of weights up to this cannot overflow.
-    pub(crate) const LARGEST_WEIGHT: f64 = 1e4;
+    const LARGEST_WEIGHT: f64 = 1e4;
 
-    pub(crate) fn single(replicate: usize, record: Record, networks: Option<&Networks>) -> Self {
-        let mut sums = Vec::new();
-        for network in networks.iter().flat_map(|networks| networks.iter()) {
-            edges(network.as_ref())
-                .for_each(|weight| sums.push((weight * UNITS + 0.5_f64.copysign(weight)) as i64));
+    /// `networks` are those that the report pictures, or none.
+    pub(crate) fn single(replicate: usize, record: Record, networks: &[&Mat<f64>]) -> Self {
+        let weights = networks.iter().flat_map(|network| edges(Mat::as_ref(network)));
+        let bounded =
+            weights.map(|weight| weight.clamp(-Self::LARGEST_WEIGHT, Self::LARGEST_WEIGHT));
+        let sums =
+            bounded.map(|weight| (weight * UNITS + 0.5_f64.copysign(weight)) as i64).collect();
+        Self {
+            records: BTreeMap::from([(
+                replicate,
+                Record { summed: !networks.is_empty(), ..record },
+            )]),
+            sums,
         }
-        Self { records: BTreeMap::from([(replicate, record)]), sums }
+    }
+
+    /// Whether it has all of `other`'s replicates with the same results, however long they took.
+    pub(super) fn agrees_with(&self, other: &Self) -> bool {
+        let untimed = |record: &Record| Record { seconds: 0.0, ..record.clone() };
+        other.records.iter().all(|(replicate, record)| {
+            self.records.get(replicate).map(untimed) == Some(untimed(record))
+        })
     }
 
     /// Adds other replicates. If one is already here, returns it and changes nothing.
@@ -102,7 +118,7 @@ impl Batch {
 
     /// The number of fits summed, and their mean networks.
     pub(crate) fn mean_networks(&self, variables: usize) -> (usize, Vec<Mat<f64>>) {
-        let fits = self.records.values().filter(|record| record.status != Status::Failed).count();
+        let fits = self.records.values().filter(|record| record.summed).count();
         let means = self.sums.chunks_exact(variables * (variables - 1) / 2).map(|sums| {
             let mut mean = Mat::zeros(variables, variables);
             for ((i, j), &sum) in pairs(variables).zip(sums) {

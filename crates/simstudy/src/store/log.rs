@@ -8,17 +8,19 @@ use std::fs::File;
 use std::io::{BufReader, ErrorKind, Read, Write};
 use std::path::PathBuf;
 
-use super::{Batch, Status};
+use super::{Batch, Status, format_1};
 use crate::error::{Error, Result, failure};
 use crate::io::files::Draft;
 
-const HEADER: &[u8] = b"simstudy log 1\n";
+const HEADER: &[u8] = b"simstudy log 2\n";
 /// The least that is appended between foldings.
 const FOLD_BYTES: usize = 16 << 20;
 
 pub(crate) struct Log {
     path: PathBuf,
     key: String,
+    /// What the scores of a log in format 1 are, in their order.
+    positions: Vec<String>,
     pub(crate) batch: Batch,
     /// Some of the file could not be read.
     pub(crate) damaged: bool,
@@ -33,11 +35,17 @@ impl Log {
         Self {
             path,
             key: key.to_owned(),
+            positions: Vec::new(),
             batch: Batch::default(),
             damaged: false,
             untidy: false,
             writer: None,
         }
+    }
+
+    /// Lets it read format 1, whose scores have these keys.
+    pub(super) fn with_positions(self, positions: Vec<String>) -> Self {
+        Self { positions, ..self }
     }
 
     /// Reads what is stored. A log that does not exist is empty.
@@ -68,7 +76,8 @@ impl Log {
         let mut reader = BufReader::new(file).take(size);
         let mut header = [0; HEADER.len()];
         reader.read_exact(&mut header)?;
-        if header != HEADER {
+        let is_old = header == format_1::HEADER && !self.positions.is_empty();
+        if header != HEADER && !is_old {
             return Err(ErrorKind::InvalidData.into());
         }
         let mut frames = 0;
@@ -79,8 +88,9 @@ impl Log {
             let length = u64::from_le_bytes(length);
             let whole = length <= reader.limit()
                 && (&mut reader).take(length).read_to_end(&mut payload)? as u64 == length;
-            let batch =
-                (whole && checksum == crc(&self.key, &payload)).then(|| decode(&payload)).flatten();
+            let batch = (whole && checksum == crc(&self.key, &payload))
+                .then(|| decode(&payload, is_old.then_some(&self.positions)))
+                .flatten();
             batch.and_then(|batch| self.batch.absorb(batch).ok()).ok_or(ErrorKind::InvalidData)?;
             frames += 1;
         }
@@ -119,6 +129,13 @@ impl Log {
         self.batch.records.retain(|_, record| record.status != Status::Failed);
     }
 
+    /// Forgets everything if any fit is provisional, since the sums cannot be taken apart.
+    pub(crate) fn forget_if_provisional(&mut self) {
+        if self.batch.records.values().any(|record| record.provisional) {
+            self.batch = Batch::default();
+        }
+    }
+
     /// Replaces what is stored.
     pub(crate) fn replace(mut self, batch: Batch) -> Result<()> {
         (self.batch, self.untidy) = (batch, true);
@@ -151,7 +168,11 @@ fn crc(key: &str, payload: &[u8]) -> [u8; 4] {
     hasher.finalize().to_le_bytes()
 }
 
-fn decode(payload: &[u8]) -> Option<Batch> {
+fn decode(payload: &[u8], positions: Option<&Vec<String>>) -> Option<Batch> {
     let (records, sums): (&str, Vec<i64>) = postcard::from_bytes(payload).ok()?;
-    Some(Batch { records: serde_json::from_str(records).ok()?, sums })
+    let records = positions.map_or_else(
+        || serde_json::from_str(records).ok(),
+        |keys| format_1::records(records, keys),
+    )?;
+    Some(Batch { records, sums })
 }

@@ -6,16 +6,16 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::{Outline, Shard};
+use super::{Outline, Portrait, Shard, format_1};
 use crate::error::{Result, failure, input};
-use crate::generate::Truth;
 use crate::io::files;
 use crate::limits;
-use crate::setting::format::Edges;
-use crate::setting::{Design, Sweep};
+use crate::setting::format::{Edges, Rule, Treatment};
+use crate::setting::{Design, Level, Sweep};
+use crate::truth::{FactorModel, Target};
 
 /// The version of the store's layout. A later one must still read this one: see `tests/stored`.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 /// The file's checksum is taken with this in its place.
 const BLANK_CHECKSUM: &str = "????????";
 
@@ -32,17 +32,30 @@ pub(crate) struct Manifest {
     pub(crate) metrics: Vec<String>,
     pub(crate) sweep: Sweep,
     pub(crate) cells: Vec<CellEntry>,
-    /// Kept when there is no sweep, so that a report never depends on drawing it again.
-    pub(crate) truth: Option<Truth>,
+    /// Kept when there is one truth and it is a factor model, so that a report never depends on
+    /// drawing it again.
+    pub(crate) truth: Option<FactorModel>,
+    /// Likewise each study's whole network, if those are pictured.
+    #[serde(default)]
+    pub(crate) whole_networks: Vec<Portrait>,
+    /// What the user should know about the setting itself.
+    #[serde(default)]
+    pub(crate) cautions: Vec<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct CellEntry {
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: Vec<Level>,
     pub(crate) seed: u64,
+    /// Only if the null distributions are drawn from another seed than the data.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) null_seed: Option<u64>,
     pub(crate) design: Design,
     /// Only if an edge metric is asked for.
     pub(crate) edges: Option<Edges>,
+    /// The networks whose means are kept, for the heat maps.
+    #[serde(default)]
+    pub(crate) pictured: Option<Target>,
     pub(crate) methods: Vec<MethodEntry>,
 }
 
@@ -54,6 +67,18 @@ pub(crate) struct MethodEntry {
     pub(crate) options: Value,
     /// The fingerprints of an external command's files.
     pub(crate) files: BTreeMap<String, String>,
+    /// For a command, a fingerprint of how this build draws and scores. It takes the place of the build's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) harness: Option<String>,
+    /// How its edges are selected, in each target whose edges are counted; `None` is by its own thresholds.
+    #[serde(default)]
+    pub(crate) rules: BTreeMap<Target, Option<Rule>>,
+    /// What it gets for missing values, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) gaps: Option<Treatment>,
+    /// What it is told of the truth.
+    #[serde(default)]
+    pub(crate) told: String,
     /// Names its log.
     pub(crate) key: String,
 }
@@ -64,8 +89,20 @@ impl MethodEntry {
         Outline::of(&self.options).text()
     }
 
+    /// The name of its rule for a metric; empty if that selects no edges.
+    pub(crate) fn rule_for(&self, metric: &str) -> &'static str {
+        let selecting = crate::score::Metric::find(metric).filter(|metric| metric.selects_edges());
+        match selecting.and_then(|metric| self.rules.get(&metric.target)) {
+            None => "",
+            Some(None) => "own",
+            Some(Some(Rule::Nonzero)) => "nonzero",
+            Some(Some(Rule::Fisher)) => "fisher",
+            Some(Some(Rule::Empirical)) => "empirical",
+        }
+    }
+
     fn inputs(&self) -> Value {
-        json!({"name": self.name, "options": self.options, "file": self.files})
+        json!({"name": self.name, "options": self.options, "file": self.files, "harness": self.harness})
     }
 }
 
@@ -83,7 +120,8 @@ impl Manifest {
         for index in 0..self.cells.len() {
             let cell = Outline::of(&self.cell_inputs(&self.cells[index])).fingerprint();
             for method in &mut self.cells[index].methods {
-                method.key = Outline::of(&json!([cell, method.inputs()])).fingerprint();
+                let build = method.harness.is_none().then_some(&self.build);
+                method.key = Outline::of(&json!([cell, build, method.inputs()])).fingerprint();
             }
         }
     }
@@ -92,8 +130,9 @@ impl Manifest {
         let mut inputs = json!(cell.design);
         inputs["seed"] = cell.seed.into();
         inputs["edges"] = json!(cell.edges);
-        inputs["metrics"] = json!(self.metrics);
-        inputs["build"] = json!(self.build);
+        inputs["null_seed"] = json!(cell.null_seed);
+        // Scores are stored by name, so the metrics' order changes nothing.
+        inputs["metrics"] = json!(self.metrics.iter().collect::<std::collections::BTreeSet<_>>());
         inputs
     }
 
@@ -102,6 +141,9 @@ impl Manifest {
         let outline = |run: &Self, other: &Self| {
             let shared = |method: &&MethodEntry| other.labels().contains(&method.label.as_str());
             let mut inputs = run.cell_inputs(&run.cells[0]);
+            if run.cells[0].methods.iter().filter(shared).any(|method| method.harness.is_none()) {
+                inputs["build"] = json!(run.build);
+            }
             inputs["method"] = run.cells[0]
                 .methods
                 .iter()
@@ -169,12 +211,15 @@ impl Manifest {
         let text =
             String::from_utf8_lossy(&files::read(path, limits::DATA_BYTES)?).replace("\r\n", "\n");
         match serde_json::from_str::<Envelope<Self>>(&text) {
-            Ok(file)
+            Ok(mut file)
                 if file.format <= FORMAT
                     && checksum(&text.replacen(&file.checksum, BLANK_CHECKSUM, 1))
                         == file.checksum
                     && file.run.is_sound() =>
             {
+                if file.format == 1 {
+                    format_1::migrate(&mut file.run);
+                }
                 Ok(Some(file.run))
             }
             _ => Self::check_format(path).and(Err(input!(
@@ -200,6 +245,7 @@ impl Manifest {
             && self.shard.is_valid()
             && self.replicates <= limits::REPLICATES
             && self.sweep.keys.len() == self.sweep.levels.len()
+            && self.sweep.listed <= self.sweep.keys.len()
             && self.truth.as_ref().is_none_or(|truth| truth.suits(&self.cells[0].design))
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use super::{Batch, Manifest, Shard, Store};
+use super::{Batch, CellEntry, Manifest, Shard, Store};
 use crate::error::{Result, input};
 use crate::text::{join, some_of};
 
@@ -35,7 +35,7 @@ pub(crate) fn gather(folders: &[PathBuf]) -> Result<Vec<Shards>> {
     }
     for shards in settings.values() {
         shards.check_none_missing()?;
-        shards.keys().into_iter().try_for_each(|key| shards.join(key).map(drop))?;
+        shards.logs().into_iter().try_for_each(|(key, cell)| shards.join(cell, key).map(drop))?;
     }
     Ok(settings.into_values().collect())
 }
@@ -99,14 +99,20 @@ impl Shards {
         ))
     }
 
-    fn keys(&self) -> BTreeSet<&str> {
-        self.whole.keys().collect()
+    /// Each log's key, with a cell that it belongs to.
+    fn logs(&self) -> BTreeMap<&str, &CellEntry> {
+        self.whole
+            .cells
+            .iter()
+            .flat_map(|cell| cell.methods.iter().map(move |method| (method.key.as_str(), cell)))
+            .collect()
     }
 
-    fn join(&self, key: &str) -> Result<Batch> {
+    fn join(&self, cell: &CellEntry, key: &str) -> Result<Batch> {
         let (name, mut joined) = (&self.whole.setting, Batch::default());
         for (store, shard) in &self.parts {
-            let (folder, batch) = (store.folder.display(), store.log(key).load()?.batch);
+            let (folder, batch) =
+                (store.folder.display(), store.load(&self.whole, cell, key)?.batch);
             if let Some(lost) =
                 shard.replicates(self.whole.replicates).find(|r| !batch.records.contains_key(r))
             {
@@ -122,12 +128,13 @@ impl Shards {
         Ok(joined)
     }
 
-    /// Stores the joined results, unless the store has them already.
+    /// Stores the joined results in place of what the store has: the shards may have been computed
+    /// again. Only a log that has the same results and more replicates besides is left as it is.
     pub(crate) fn write_to(&self, store: &Store) -> Result<()> {
-        for key in self.keys() {
-            let log = store.log(key).load()?;
-            if !self.whole.wanted().all(|replicate| log.batch.records.contains_key(&replicate)) {
-                log.replace(self.join(key)?)?;
+        for (key, cell) in self.logs() {
+            let (log, joined) = (store.load(&self.whole, cell, key)?, self.join(cell, key)?);
+            if log.batch.records.len() <= joined.records.len() || !log.batch.agrees_with(&joined) {
+                log.replace(joined)?;
             }
         }
         Ok(())

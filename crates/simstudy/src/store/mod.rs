@@ -10,22 +10,26 @@
 //! script or build therefore looks in another log, and stale results cannot be mixed in.
 
 mod batch;
+mod format_1;
 mod log;
 mod manifest;
 pub(crate) mod merge;
 mod outline;
+mod portrait;
 mod shard;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use batch::{Batch, Record, Score, Status};
+pub(crate) use batch::{Batch, Record, Status};
 pub(crate) use log::Log;
 pub(crate) use manifest::{CellEntry, Manifest, MethodEntry};
 pub(crate) use outline::Outline;
+pub(crate) use portrait::Portrait;
 pub(crate) use shard::Shard;
 
 use crate::error::{Error, Result, input};
-use crate::io::files::{self, Lock};
+use crate::io::files;
+use crate::io::folder::Lock;
 
 const FINISHED: &str = "run.json";
 const STARTED: &str = "store/started.json";
@@ -104,6 +108,11 @@ impl Store {
         paths
             .filter(is_log)
             .try_for_each(|path| std::fs::remove_file(&path).map_err(Error::writing(&path)))
+    }
+
+    /// The log of one of a stored run's methods, in whichever format it has.
+    pub(crate) fn load(&self, run: &Manifest, cell: &CellEntry, key: &str) -> Result<Log> {
+        self.log(key).with_positions(format_1::positions(run, cell)).load()
     }
 
     pub(crate) fn log(&self, key: &str) -> Log {

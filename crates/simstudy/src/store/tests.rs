@@ -1,10 +1,10 @@
 //! A store that is cut or corrupted at any byte is recovered or refused, and never misread.
 
 use faer::Mat;
-use msfax_core::Networks;
 use rand::RngExt;
 
 use super::*;
+use crate::score::Score;
 use crate::setting::{Overrides, built_in};
 
 const KEY: &str = "0123456789abcdef01234567";
@@ -13,14 +13,10 @@ fn replicate(number: usize) -> Batch {
     let network = Mat::from_fn(4, 4, |i, j| ((i + j) as f64 * number as f64).sin());
     let record = Record {
         status: Status::Ok,
-        scores: vec![Score::Value(0.1 / number as f64)],
+        scores: [("cosine shared".to_owned(), Score::Value(0.1 / number as f64))].into(),
         ..Record::default()
     };
-    Batch::single(
-        number,
-        record,
-        Some(&Networks { shared: network.clone(), studies: vec![network] }),
-    )
+    Batch::single(number, record, &[&network, &network])
 }
 
 fn joined(numbers: impl IntoIterator<Item = usize>) -> Batch {

@@ -11,6 +11,7 @@ pub(crate) use statistics::{Difference, Spread, mcse_freedom, t_quantile};
 pub(crate) use tables::Tables;
 
 use crate::error::{Result, input};
+use crate::score::{self, MeanCurve};
 use crate::store::{Batch, CellEntry, Manifest, Record, Status, Store};
 
 /// With more methods than this, each is compared only with the first.
@@ -23,14 +24,14 @@ pub(crate) struct Summary {
 
 pub(crate) struct CellSummary {
     pub(crate) networks: Vec<String>,
-    /// By method, then network, then metric.
+    /// By method, then network, then metric. A method has none for a target that it does not estimate.
     pub(crate) rows: Vec<Row>,
     pub(crate) pairs: Vec<Pair>,
     pub(crate) methods: Vec<MethodFacts>,
 }
 
 /// Indices into the labels, the networks and the metrics.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Place {
     pub(crate) method: usize,
     pub(crate) network: usize,
@@ -39,6 +40,8 @@ pub(crate) struct Place {
 
 pub(crate) struct Row {
     pub(crate) place: Place,
+    /// What its scores are stored under.
+    key: String,
     /// `None` if no replicate has a value.
     pub(crate) spread: Option<Spread>,
     pub(crate) n_ok: usize,
@@ -46,8 +49,10 @@ pub(crate) struct Row {
     pub(crate) n_failed: usize,
     /// One reason: that a metric is undefined if any is, or else that a fit failed.
     pub(crate) reason: String,
-    /// In rising order. Not kept in a sweep, which draws no violins.
+    /// In rising order. A sweep draws no violins, so it keeps them only if asked.
     pub(crate) values: Vec<f64>,
+    /// For a measure of a curve.
+    pub(crate) curve: Option<MeanCurve>,
 }
 
 /// A method less an earlier one, over the replicates where both have a value.
@@ -76,29 +81,31 @@ pub(crate) struct MethodFacts {
 }
 
 impl Summary {
-    /// Reads a cell at a time, handing each to `tables` if there are any.
+    /// Reads a cell at a time, handing each to `tables` if there are any. Unless it must
+    /// `keep_values`, a sweep then needs no more memory than one of its cells.
     pub(crate) fn load(
         store: &Store,
         manifest: Manifest,
         mut tables: Option<&mut Tables>,
+        keep_values: bool,
     ) -> Result<Self> {
         let mut cells = Vec::new();
         for entry in &manifest.cells {
             let batches = entry
                 .methods
                 .iter()
-                .map(|method| Ok(store.log(&method.key).load()?.batch))
+                .map(|method| Ok(store.load(&manifest, entry, &method.key)?.batch))
                 .collect::<Result<Vec<_>>>()?;
             let records = batches
                 .iter()
                 .map(|batch| wanted_records(store, &manifest, batch))
                 .collect::<Result<Vec<_>>>()?;
-            let mut cell = CellSummary::new(entry, &records, manifest.metrics.len());
+            let mut cell = CellSummary::new(entry, &records, &manifest.metrics);
             if manifest.sweep.keys.is_empty() {
                 for (facts, batch) in cell.methods.iter_mut().zip(&batches) {
                     facts.means = batch.mean_networks(entry.design.truth.variables);
                 }
-            } else {
+            } else if !keep_values {
                 cell.rows.iter_mut().for_each(|row| row.values = Vec::new());
             }
             if let Some(tables) = &mut tables {
@@ -134,56 +141,79 @@ fn wanted_records<'a>(
 
 impl CellSummary {
     /// `records` is by method, then replicate.
-    pub(crate) fn new(entry: &CellEntry, records: &[Vec<&Record>], metrics: usize) -> Self {
-        let networks = entry.design.network_names();
-        let (mut rows, mut pairs) = (Vec::new(), Vec::new());
+    pub(crate) fn new(entry: &CellEntry, records: &[Vec<&Record>], metrics: &[String]) -> Self {
+        let methods: Vec<MethodFacts> = records.iter().map(|own| MethodFacts::of(own)).collect();
+        let mut cell = Self {
+            networks: entry.design.network_names(),
+            rows: Vec::new(),
+            pairs: Vec::new(),
+            methods,
+        };
         for (method, own) in records.iter().enumerate() {
-            for index in 0..networks.len() * metrics {
-                let place = Place { method, network: index / metrics, metric: index % metrics };
-                let mut values: Vec<f64> =
-                    own.iter().filter_map(|record| record.score(index).ok()).collect();
-                values.sort_by(f64::total_cmp);
-                let reason = own
-                    .iter()
-                    .filter_map(|record| {
-                        Some((record.status == Status::Failed, record.score(index).err()?))
-                    })
-                    .min()
-                    .unwrap_or_default()
-                    .1
-                    .to_owned();
-                let (n_ok, n_failed) = (values.len(), own.len() - values.len());
-                rows.push(Row {
-                    place,
-                    spread: Spread::of(&values),
-                    n_ok,
-                    n_failed,
-                    reason,
-                    values,
-                });
-
-                for reference in
-                    0..if records.len() > ALL_PAIRS_UP_TO { method.min(1) } else { method }
-                {
-                    let both = own.iter().zip(&records[reference]);
-                    let gaps: Vec<f64> = both
-                        .filter_map(|(a, b)| Some(a.score(index).ok()? - b.score(index).ok()?))
-                        .collect();
-                    pairs.push(Pair { place, reference, difference: Difference::of(&gaps) });
+            let all_failed = cell.methods[method].failed == own.len();
+            for network in 0..cell.networks.len() {
+                for (metric, name) in metrics.iter().enumerate() {
+                    let key = score::key(name, &cell.networks[network]);
+                    // Failures cannot show what a method estimates, so they count against all that it could.
+                    let could = || {
+                        score::Metric::find(name).is_none_or(|metric| {
+                            metric.target.networks(usize::MAX).contains(&network)
+                        })
+                    };
+                    if (all_failed && could())
+                        || own.iter().any(|record| record.scores.contains_key(&key))
+                    {
+                        cell.add(Row::new(Place { method, network, metric }, key, own), records);
+                    }
                 }
             }
         }
-        Self {
-            networks,
-            rows,
-            pairs,
-            methods: records.iter().map(|own| MethodFacts::of(own)).collect(),
-        }
+        cell
     }
 
-    pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> &Row {
-        let metrics = self.rows.len() / self.methods.len() / self.networks.len();
-        &self.rows[(method * self.networks.len() + network) * metrics + metric]
+    /// Adds a row, and its differences from the earlier methods that have it too.
+    fn add(&mut self, row: Row, records: &[Vec<&Record>]) {
+        let place @ Place { method, network, metric } = row.place;
+        for reference in 0..if records.len() > ALL_PAIRS_UP_TO { method.min(1) } else { method } {
+            if self.row(reference, network, metric).is_some() {
+                let both = records[method].iter().zip(&records[reference]);
+                let gaps: Vec<f64> = both
+                    .filter_map(|(a, b)| Some(a.score(&row.key).ok()? - b.score(&row.key).ok()?))
+                    .collect();
+                self.pairs.push(Pair { place, reference, difference: Difference::of(&gaps) });
+            }
+        }
+        self.rows.push(row);
+    }
+
+    pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> Option<&Row> {
+        let found =
+            self.rows.binary_search_by_key(&Place { method, network, metric }, |row| row.place);
+        found.ok().map(|index| &self.rows[index])
+    }
+}
+
+impl Row {
+    fn new(place: Place, key: String, records: &[&Record]) -> Self {
+        let mut values: Vec<f64> =
+            records.iter().filter_map(|record| record.score(&key).ok()).collect();
+        values.sort_by(f64::total_cmp);
+        let reasons = records.iter().filter_map(|record| {
+            Some((record.status == Status::Failed, record.score(&key).err()?))
+        });
+        // `false` sorts first, so an undefined metric is preferred to a failed fit.
+        let reason = reasons.min().map(|(_, reason)| reason.to_owned()).unwrap_or_default();
+        let curves: Vec<_> = records.iter().filter_map(|record| record.curves.get(&key)).collect();
+        Self {
+            spread: Spread::of(&values),
+            n_ok: values.len(),
+            n_failed: records.len() - values.len(),
+            curve: MeanCurve::of(&curves),
+            place,
+            key,
+            reason,
+            values,
+        }
     }
 }
 

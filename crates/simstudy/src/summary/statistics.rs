@@ -10,6 +10,10 @@ pub(crate) struct Spread {
     pub(crate) q975: f64,
     /// The Monte Carlo standard error of the median; `None` for one value.
     pub(crate) mcse: Option<f64>,
+    pub(crate) mean: f64,
+    /// The standard deviation, and the mean's Monte Carlo standard error; `None` for one value.
+    pub(crate) sd: Option<f64>,
+    pub(crate) mean_mcse: Option<f64>,
 }
 
 impl Spread {
@@ -20,8 +24,29 @@ impl Spread {
         let (low, high) = bounding_ranks(n);
         let mcse = (high > low)
             .then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * (n as f64).sqrt() / 2.0);
-        Some(Self { median, q025: quantile(sorted, 0.025)?, q975: quantile(sorted, 0.975)?, mcse })
+        let (mean, sd) = mean_and_sd(sorted);
+        let (q025, q975) = (quantile(sorted, 0.025)?, quantile(sorted, 0.975)?);
+        Some(Self {
+            median,
+            q025,
+            q975,
+            mcse,
+            mean,
+            sd,
+            mean_mcse: sd.map(|sd| sd / (n as f64).sqrt()),
+        })
     }
+}
+
+fn mean_and_sd(values: &[f64]) -> (f64, Option<f64>) {
+    let n = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / n;
+    (
+        mean,
+        (n > 1.0).then(|| {
+            (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (n - 1.0)).sqrt()
+        }),
+    )
 }
 
 /// Counted from 0.
@@ -53,11 +78,9 @@ pub(crate) struct Difference {
 
 impl Difference {
     pub(super) fn of(gaps: &[f64]) -> Self {
-        let n = gaps.len() as f64;
-        let mean = gaps.iter().sum::<f64>() / n;
-        let error =
-            (gaps.iter().map(|gap| (gap - mean).powi(2)).sum::<f64>() / (n - 1.0) / n).sqrt();
-        let interval = t_quantile(0.975, n - 1.0).map(|t| (mean - t * error, mean + t * error));
+        let (n, (mean, sd)) = (gaps.len() as f64, mean_and_sd(gaps));
+        let margin = t_quantile(0.975, n - 1.0).zip(sd).map(|(t, sd)| t * sd / n.sqrt());
+        let interval = margin.map(|margin| (mean - margin, mean + margin));
         Self { count: gaps.len(), mean: (n > 0.0).then_some(mean), interval }
     }
 }

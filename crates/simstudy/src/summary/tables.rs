@@ -2,7 +2,7 @@
 
 use super::CellSummary;
 use crate::error::Result;
-use crate::io::files::Draft;
+use crate::io::files::Ready;
 use crate::io::sheet::Field::{self, Count, Number, Text};
 use crate::io::tidy::TidyWriter;
 use crate::store::{CellEntry, Manifest, Record, Store};
@@ -14,21 +14,25 @@ pub(crate) struct Tables {
     fits: TidyWriter,
     paired: TidyWriter,
     timings: TidyWriter,
+    curves: TidyWriter,
 }
 
 impl Tables {
     pub(crate) fn new(store: &Store, manifest: &Manifest) -> Result<Self> {
+        // A bar stands for the swept keys. They were once last, so later columns follow them.
         let open = |name: &str, columns: &str| {
+            let (before, after) = columns.split_once('|').unwrap_or((columns, ""));
+            let swept = manifest.sweep.keys.iter().map(String::as_str);
             TidyWriter::new(
                 &store.folder.join(name),
-                columns.split(' ').chain(manifest.sweep.keys.iter().map(String::as_str)),
+                before.split_whitespace().chain(swept).chain(after.split_whitespace()),
             )
         };
         Ok(Self {
             replicates: open("replicates.csv", "setting replicate method network metric value")?,
             summary: open(
                 "summary.csv",
-                "setting method network metric median q025 q975 mcse n_ok n_failed reason",
+                "setting method network metric median q025 q975 mcse n_ok n_failed reason | mean sd mean_mcse rule",
             )?,
             fits: open(
                 "fits.csv",
@@ -36,6 +40,7 @@ impl Tables {
             )?,
             paired: open("paired.csv", "setting method reference network metric mean low high n")?,
             timings: open("timings.csv", "setting replicate method seconds")?,
+            curves: open("curves.csv", "setting method network metric curve along x y")?,
         })
     }
 
@@ -47,31 +52,33 @@ impl Tables {
         records: &[Vec<&Record>],
         cell: &CellSummary,
     ) -> Result<()> {
-        let swept: Vec<String> = entry.values.iter().map(|value| compact(*value)).collect();
-        let write = |table: &mut TidyWriter, fields: &[Field<'_>]| {
-            table.row(
-                [Text(&run.setting)]
-                    .into_iter()
-                    .chain(fields.iter().copied())
-                    .chain(swept.iter().map(|value| Text(value))),
-            )
+        let levels: Vec<String> = entry.values.iter().map(ToString::to_string).collect();
+        let swept = entry.values.iter().zip(&levels).map(|(level, text)| {
+            if level.number().is_some() { Field::Figure(text) } else { Text(text) }
+        });
+        let swept: Vec<Field<'_>> = swept.collect();
+        let write_around = |table: &mut TidyWriter, before: &[Field<'_>], after: &[Field<'_>]| {
+            table.row([&[Text(&run.setting)], before, &swept, after].concat())
         };
+        let write = |table: &mut TidyWriter, fields: &[Field<'_>]| write_around(table, fields, &[]);
         let label = |method: usize| Text(&entry.methods[method].label);
         let (network, metric) =
             (|n: usize| Text(&cell.networks[n]), |m: usize| Text(&run.metrics[m]));
-        let metrics = run.metrics.len();
+        let rows_of: Vec<Vec<_>> = (0..records.len())
+            .map(|m| cell.rows.iter().filter(|row| row.place.method == m).collect())
+            .collect();
 
         for (position, replicate) in run.wanted().map(Field::count).enumerate() {
             for (method, record) in records.iter().map(|own| own[position]).enumerate() {
-                for index in 0..cell.networks.len() * metrics {
-                    let value = Number(record.score(index).ok());
+                for row in &rows_of[method] {
+                    let (place, value) = (row.place, Number(record.score(&row.key).ok()));
                     write(
                         &mut self.replicates,
                         &[
                             replicate,
                             label(method),
-                            network(index / metrics),
-                            metric(index % metrics),
+                            network(place.network),
+                            metric(place.metric),
                             value,
                         ],
                     )?;
@@ -108,7 +115,28 @@ impl Tables {
                 .map_or([None; 4], |s| [Some(s.median), Some(s.q025), Some(s.q975), s.mcse])
                 .map(Number);
             let counts = [Field::count(row.n_ok), Field::count(row.n_failed), Text(&row.reason)];
-            write(&mut self.summary, &[&place[..], &spread, &counts].concat())?;
+            let means =
+                row.spread.map_or([None; 3], |s| [Some(s.mean), s.sd, s.mean_mcse]).map(Number);
+            let rule =
+                Text(entry.methods[row.place.method].rule_for(&run.metrics[row.place.metric]));
+            write_around(
+                &mut self.summary,
+                &[&place[..], &spread, &counts].concat(),
+                &[&means[..], &[rule]].concat(),
+            )?;
+            let Some(curve) = &row.curve else { continue };
+            let along = Text(if curve.along_path { "path" } else { "rank" });
+            for (kind, points) in
+                [("roc", &curve.roc), ("precision-recall", &curve.precision_recall)]
+            {
+                for &(x, y) in points {
+                    write(
+                        &mut self.curves,
+                        &[&place[..], &[Text(kind), along, Field::number(x), Field::number(y)]]
+                            .concat(),
+                    )?;
+                }
+            }
         }
         for pair in &cell.pairs {
             let place = [
@@ -131,11 +159,12 @@ impl Tables {
 
     /// Replaces the old tables only once all the new ones are whole.
     pub(crate) fn commit(self) -> Result<()> {
-        let writers = [self.replicates, self.summary, self.fits, self.paired, self.timings];
+        let writers =
+            [self.replicates, self.summary, self.fits, self.paired, self.timings, self.curves];
         let drafts = writers
             .into_iter()
-            .map(|writer| writer.finish()?.flushed())
+            .map(|writer| writer.finish()?.close())
             .collect::<Result<Vec<_>>>()?;
-        drafts.into_iter().try_for_each(Draft::commit)
+        drafts.into_iter().try_for_each(Ready::commit)
     }
 }

@@ -85,3 +85,65 @@ fn a_large_change_fails_at_the_monte_carlo_tolerance_too() {
     desk.write("settings/small.toml", format!("{SMALL}[[method]]\nname = 'glasso'\nlambda = 0.2"));
     desk.exits(1, &format!("{CHECK} --seed 7")).says("beyond its tolerance");
 }
+
+/// One null distribution serves all the replicates, and moves the rates far more than they vary.
+#[test]
+fn edge_rates_pass_on_other_seeds_and_a_changed_penalty_is_caught_on_the_same() {
+    let desk = Desk::new();
+    let setting = "extends = 'setting-01'\nstudies.n = 400\nmethods = ['msfax-true', 'glasso']\nmetrics = ['tpr', 'fpr', 'fdr']\nedges.null_draws = 10\n";
+    desk.write("x.toml", setting);
+    desk.ok("check x.toml --no-report --bless");
+    for seed in 1..=4 {
+        desk.ok(&format!("check x.toml --no-report --means --seed {seed}")).says("empirical");
+    }
+    desk.write("x.toml", format!("{setting}[[method]]\nname = 'glasso'\nlambda = 0.11"));
+    desk.exits(1, "check x.toml --no-report").says("beyond its tolerance");
+}
+
+#[test]
+fn more_failures_fail_another_seed_only_beyond_chance() {
+    let desk = Desk::new();
+    // So high a penalty leaves a study's network empty in some replicates.
+    desk.write(
+        "x.toml",
+        format!("{SMALL}metrics = ['fdr']\n[[method]]\nname = 'glasso'\nlambda = 0.45")
+            .replace("'msfax-true', ", ""),
+    );
+    let check = "check x.toml --replicates 100 --no-report";
+    desk.ok(&format!("{check} --bless"));
+    let failed =
+        |file: &str| desk.rows(file).iter().map(|row| number(row, "n_failed")).collect::<Vec<_>>();
+    let more = (1..=6).filter(|seed| {
+        desk.ok(&format!("{check} --seed {seed}"));
+        failed("results/x/summary.csv")
+            .iter()
+            .zip(failed("results/baseline.csv"))
+            .any(|(new, old)| *new > old)
+    });
+    assert!(more.count() > 0, "{:?}", failed("results/baseline.csv"));
+    crate::fit::edit(&desk, "results/baseline.csv", |i, j, row| match (i, j) {
+        (1.., 6) => "100".into(),
+        (1.., 7) => "0".into(),
+        _ => row[j].clone(),
+    });
+    desk.exits(1, &format!("{check} --seed 1")).says("more failed");
+}
+
+#[test]
+fn means_are_gated_when_asked_for() {
+    let desk = blessed();
+    desk.ok(&format!("{CHECK} --means")).says("18 medians and 18 means within tolerance");
+    desk.ok(&format!("{CHECK} --means --seed 7"));
+    let shift = |by: fn(f64) -> String| {
+        crate::fit::edit(&desk, "results/baseline.csv", |i, j, row| {
+            if (i, j) == (1, 13) { by(row[j].parse().unwrap()) } else { row[j].clone() }
+        })
+    };
+    shift(|mean| (mean - 0.1).to_string());
+    desk.ok(CHECK);
+    for seed in ["", "--seed 7"] {
+        desk.exits(1, &format!("{CHECK} --means {seed}")).says("mean").says("beyond its tolerance");
+    }
+    shift(|_| String::new());
+    desk.exits(1, &format!("{CHECK} --means")).says("the baseline has no mean");
+}

@@ -2,9 +2,9 @@
 
 use crate::*;
 
-const RUN: &str = "run x --replicates 2 --methods mine --allow-external --no-report";
+pub(crate) const RUN: &str = "run x --replicates 2 --methods mine --allow-external --no-report";
 
-fn with_script(script: &str, keys: &str) -> Desk {
+pub(crate) fn with_script(script: &str, keys: &str) -> Desk {
     let desk = Desk::new();
     desk.write(
         "settings/x.toml",
@@ -86,4 +86,113 @@ fn an_interruption_stops_the_command_and_is_not_its_failure() {
     assert!(!run.wait().unwrap().success());
     wait_until(|| has_ended(desk.read("settings/pid").trim()));
     desk.ok(RUN).says("2 fits computed");
+}
+
+/// Writes, as every network, a 12×12 matrix of an expression in awk of `i` and `j`.
+pub(crate) fn writing(entry: &str) -> String {
+    format!(
+        r#"for name in shared study-1 study-2; do awk 'BEGIN {{ for (i = 1; i <= 12; i++) for (j = 1; j <= 12; j++) printf "%s%s", ({entry}), (j < 12 ? "," : "\n") }}' > "$3/$name.csv"; done"#
+    )
+}
+
+/// The status and the message of its first fit.
+fn outcome_of(script: &str) -> (String, String) {
+    let desk = with_script(script, "");
+    desk.ok(RUN);
+    let fit = &desk.rows("results/x/fits.csv")[0];
+    (fit["status"].clone(), fit["message"].clone())
+}
+
+#[test]
+fn a_precision_matrix_is_not_scored_as_a_network() {
+    // Its other entries could be partial correlations, so only the diagonal shows what it is.
+    for entry in ["i == j ? 2 + i / 10 : -0.1", "i == j ? -2 - i / 10 : 0.1", "i == j ? 0 : 1.5"] {
+        let (status, message) = outcome_of(&writing(entry));
+        assert!(status == "failed" && message.contains("precision"), "{entry}: {message}");
+    }
+    for diagonal in ["0", "1", "-1", "\"NA\""] {
+        assert_eq!(
+            outcome_of(&writing(&format!("i == j ? {diagonal} : 0.05"))),
+            ("ok".into(), String::new())
+        );
+    }
+}
+
+#[test]
+fn a_solvers_asymmetry_is_averaged_and_more_is_an_error_with_its_size() {
+    let desk = with_script(&writing("i < j ? 0.10003 : 0.1"), "");
+    desk.ok("export x --replicate 1 --methods mine --allow-external --out e");
+    assert!((number(&desk.rows("e/mine/shared.csv")[1], "v1") - 0.100015).abs() < 1e-12);
+    let (status, message) = outcome_of(&writing("i == 2 && j == 5 ? 0.35 : 0.1"));
+    assert!(
+        status == "failed" && message.contains("row 5, column 2 and its mirror differ by 0.250"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_commands_warnings_are_kept_counted_and_shown() {
+    for chatter in ["true", "seq 5000 >&2"] {
+        let desk = with_script(
+            &format!(
+                "{chatter}; echo 'Warning: the solver did not converge' >&2; {chatter}; {}",
+                writing("0.1")
+            ),
+            "",
+        );
+        desk.ok(&RUN.replace(" --no-report", ""))
+            .says("mine: 2 of 2 fits have a warning")
+            .says("did not converge");
+        assert!(
+            desk.rows("results/x/fits.csv")[1]["message"]
+                .starts_with("Warning: the solver did not converge")
+        );
+        assert!(desk.read("reports/x/index.html").contains("the solver did not converge"));
+    }
+}
+
+/// Starts a run under `wrapper`, and returns once its command is running.
+fn started(desk: &Desk, wrapper: &str) -> std::process::Child {
+    let script =
+        format!(r#"ulimit -c 0; exec env --default-signal {wrapper} "$0" {RUN} --threads 1"#);
+    std::fs::create_dir(desk.path("tmp")).unwrap();
+    let mut command = desk.command("sh", "-c");
+    command
+        .args([&script, PROGRAM])
+        .env("TMPDIR", desk.path("tmp"))
+        .stdout(std::process::Stdio::null());
+    let run = command.spawn().unwrap();
+    wait_until(|| desk.path("settings/pid").exists());
+    run
+}
+
+fn send(signal: &str, run: &std::process::Child) {
+    expect(0, Command::new("sh").args(["-c", &format!("kill -{signal} {}", run.id())]));
+}
+
+#[test]
+fn a_hang_up_or_a_quit_leaves_nothing_behind_and_nohup_still_works() {
+    let script = format!(
+        "echo $$ > pid.new; mv pid.new pid; until [ -e go ]; do sleep 0.02; done; {}",
+        writing("0.1")
+    );
+    for signal in ["HUP", "QUIT"] {
+        let desk = with_script(&script, "timeout = 90");
+        let mut run = started(&desk, "");
+        send(signal, &run);
+        assert!(
+            !run.wait().unwrap().success()
+                && std::fs::read_dir(desk.path("tmp")).unwrap().count() == 0,
+            "{signal}"
+        );
+        wait_until(|| has_ended(desk.read("settings/pid").trim()));
+    }
+    let desk = with_script(&script, "timeout = 90");
+    let mut run = started(&desk, "nohup");
+    send("HUP", &run);
+    desk.write("settings/go", "");
+    assert!(
+        run.wait().unwrap().success()
+            && desk.rows("results/x/fits.csv").iter().all(|fit| fit["status"] == "ok")
+    );
 }

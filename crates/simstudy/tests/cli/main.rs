@@ -10,10 +10,17 @@ mod invariance;
 mod names;
 mod own_method;
 mod paper;
+mod published;
 mod resume;
 mod screen;
 mod shards;
+#[cfg(unix)]
+mod slurm;
+#[cfg(target_os = "linux")]
+mod stale;
 mod stored;
+mod targets;
+mod truths;
 mod usage;
 
 use std::collections::HashMap;
@@ -105,6 +112,15 @@ impl Desk {
     #[track_caller]
     fn ok(&self, arguments: &str) -> Outcome {
         self.exits(0, arguments)
+    }
+
+    /// The one row of a table that has these values.
+    #[track_caller]
+    fn row(&self, name: &str, values: &[(&str, &str)]) -> Row {
+        let mut rows = self.rows(name);
+        rows.retain(|row| values.iter().all(|(column, value)| row[*column] == *value));
+        assert_eq!(rows.len(), 1, "{values:?} in {name}");
+        rows.remove(0)
     }
 
     /// The tables that must be identical however a run went.

@@ -39,7 +39,7 @@ impl Method for Fragile {
 #[test]
 fn failures_and_panics_are_counted_and_fail_the_check() {
     let desk = Desk::new();
-    let methods = [("panic", 20), ("error", 1), ("nan", 1), ("shape", 1)];
+    let methods = [("panic", 3), ("error", 1), ("nan", 1), ("shape", 1)];
     let tables = methods.map(|(how, every)| {
         format!("[[method]]\nname = 'fragile'\nlabel = '{how}'\nhow = '{how}'\nevery = {every}\n")
     });
@@ -73,7 +73,7 @@ fn failures_and_panics_are_counted_and_fail_the_check() {
             })
             .count()
     };
-    assert!((1..10).contains(&failed("panic", "panicked: out of luck")));
+    assert!((10..30).contains(&failed("panic", "panicked: out of luck")));
     assert_eq!(
         [
             failed("error", "no estimate"),

@@ -100,6 +100,7 @@ fn a_transposed_table_gets_a_hint_and_transpose_gives_the_twins_fit() {
     assert!(twin.findings().is_empty());
     desk.fit("a.csv b.csv").warns("add --transpose");
     desk.fit("a.csv").warns("add --transpose");
+    desk.refused("label-row.csv").says("add --transpose");
     desk.refused("label-row.csv --group Label").says("add --transpose");
     desk.fit("a.csv b.csv --transpose").equals(&twin, 0.0);
     desk.fit("label-row.csv --transpose --group Label").equals(&twin, 0.0);

@@ -3,21 +3,44 @@
 
 use crate::*;
 
-fn format_1() -> Desk {
+fn stored(format: u32) -> Desk {
     let desk = Desk::new();
-    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/format-1"), &desk.path(""));
+    copy(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}")),
+        &desk.path(""),
+    );
     desk
 }
 
 #[test]
 fn format_1_results_open_whole() {
-    let desk = format_1();
-    desk.ok("report --out stored");
+    let desk = stored(1);
+    desk.ok("report --out stored").says("empirical");
     assert!(desk.read("reports/plain/index.html").contains("stored fits (4)"));
+    assert_tables_are_rebuilt(&desk, &TABLES);
+    // The merge wrote them in the present format.
+    desk.ok("report --out again --reports migrated");
+    assert_eq!(desk.read("migrated/plain/index.html"), desk.read("reports/plain/index.html"));
+}
+
+#[test]
+fn format_2_results_open_whole() {
+    let desk = stored(2);
+    desk.ok("report --out stored");
+    let page = desk.read("reports/plain/index.html");
+    assert!(
+        ["whole networks", "ROC curves", "only complete rows"]
+            .iter()
+            .all(|words| page.contains(words))
+    );
+    assert_tables_are_rebuilt(&desk, &[&TABLES[..], &["curves.csv"]].concat());
+}
+
+fn assert_tables_are_rebuilt(desk: &Desk, tables: &[&str]) {
     desk.ok("merge stored --out again --no-report");
     for table in ["plain", "swept"]
         .iter()
-        .flat_map(|setting| TABLES.map(|table| format!("{setting}/{table}")))
+        .flat_map(|setting| tables.iter().map(move |table| format!("{setting}/{table}")))
     {
         let (old, new) =
             (desk.rows(&format!("stored/{table}")), desk.rows(&format!("again/{table}")));
@@ -32,16 +55,18 @@ fn format_1_results_open_whole() {
 }
 
 #[test]
-fn format_1_settings_still_meet_their_baseline() {
-    format_1()
-        .ok("check plain.toml swept.toml --baseline baseline.csv --no-report")
-        .says("0 moved");
+fn stored_settings_still_meet_their_baselines() {
+    for (format, flags) in [(1, ""), (2, "--means")] {
+        stored(format)
+            .ok(&format!("check plain.toml swept.toml --baseline baseline.csv --no-report {flags}"))
+            .says("0 moved");
+    }
 }
 
 #[test]
 fn a_later_format_is_refused_and_left_alone() {
-    let desk = format_1();
-    let later = desk.read("stored/plain/run.json").replacen("\"format\": 1", "\"format\": 2", 1);
+    let desk = stored(1);
+    let later = desk.read("stored/plain/run.json").replacen("\"format\": 1", "\"format\": 3", 1);
     desk.write("stored/plain/run.json", &later);
     desk.exits(2, "report --out stored").says("Upgrade");
     desk.exits(2, "run plain.toml --out stored --fresh").says("Upgrade");

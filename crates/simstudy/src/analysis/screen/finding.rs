@@ -33,7 +33,7 @@ pub enum Finding {
         cells: Vec<FarCell>,
         are_variables: bool,
     },
-    /// `log_mends` if they are skewed to the right, and no value is negative.
+    /// `log_mends` if no value is negative, and logarithms remove the skew of most.
     Skew {
         variables: Vec<String>,
         greatest: f64,
@@ -140,11 +140,18 @@ impl Finding {
                 } else {
                     Remedy::MissingEverywhere
                 };
-                let as_missing = cells.iter().find_map(|far| far.value).map(|value| {
-                    format!(" If {} means missing, {}.", compact(value), words.remedy(mark(value)))
-                });
+                // Many different values are a long tail, and not a mark.
+                let is_odd_value = cells.len() <= SHOWN || cells[0].value == cells[1].value;
+                let as_missing =
+                    cells.first().and_then(|far| far.value).filter(|_| is_odd_value).map(|value| {
+                        format!(
+                            " If {} means missing, {}.",
+                            compact(value),
+                            words.remedy(mark(value))
+                        )
+                    });
                 let if_real = if *are_variables {
-                    format!("add {ranks}")
+                    format!("transform them, or add {ranks}")
                 } else {
                     "transform the column".to_owned()
                 };
@@ -160,7 +167,7 @@ impl Finding {
                 )
             }
             Self::Skew { variables, greatest, log_mends } => format!(
-                "strong skew (up to {greatest:.1}) in {}: {}. The model is for normal data, and skew can hide or invent factors. Add {}",
+                "strong skew (up to {greatest:.1}, far-out cells aside) in {}: {}. The model is for normal data, and skew can hide or invent factors. Add {}",
                 counted(variables.len(), "variable"),
                 some_names(variables),
                 if *log_mends { format!("{}, or {ranks}", words.option("log", "")) } else { ranks }

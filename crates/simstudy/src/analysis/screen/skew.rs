@@ -21,30 +21,28 @@ pub(super) struct Shape {
     beyond_chance: bool,
     /// The values as measured are fitted, and none is negative.
     has_logarithm: bool,
+    eased_by_log: bool,
     widely_spread: bool,
 }
 
 impl Shape {
     /// `raw` has all the values as measured, or none if their logarithms are fitted.
     pub(super) fn of(column: &Column<'_>, raw: &[f64], studies: &[Vec<usize>]) -> Self {
-        let (mut count, mut cubes) = (0.0, 0.0);
-        for values in &column.values {
-            let (n, mean, variance) = moments(values.iter().copied());
-            if variance > 0.0 {
-                let standardised = values.iter().map(|value| (value - mean) / variance.sqrt());
-                cubes +=
-                    standardised.filter(|z| !z.is_nan()).map(|z| z.powi(3)).sum::<f64>() * n * n
-                        / ((n - 1.0) * (n - 2.0).max(1.0));
-                count += n;
-            }
-        }
-        let skewness = if count > 0.0 { cubes / count } else { 0.0 };
+        let (count, skewness) = skewness(&column.values);
         let has_logarithm = !raw.is_empty() && studies.iter().flatten().all(|&row| raw[row] >= 0.0);
         let is_wide = |rows: &Vec<usize>| {
             let (_, mean, variance) = moments(rows.iter().map(|&row| raw[row]));
             variance.sqrt() > WIDE_SPREAD * mean
         };
+        let logs = |rows: &Vec<usize>| {
+            rows.iter().map(|&row| if raw[row] > 0.0 { raw[row].ln() } else { f64::NAN }).collect()
+        };
+        let eased = || {
+            self::skewness(&studies.iter().map(logs).collect::<Vec<_>>()).1.abs()
+                < SKEWED.min(skewness / 2.0)
+        };
         Self {
+            eased_by_log: has_logarithm && skewness > SKEWED && eased(),
             name: column.name.to_owned(),
             skewness,
             beyond_chance: skewness.abs() > STANDARD_ERRORS * (6.0 / count).sqrt(),
@@ -52,6 +50,21 @@ impl Shape {
             widely_spread: has_logarithm && studies.iter().all(is_wide),
         }
     }
+}
+
+/// The number of values that are not NaN, and their skewness once standardised within each study.
+fn skewness(studies: &[Vec<f64>]) -> (f64, f64) {
+    let (mut count, mut cubes) = (0.0, 0.0);
+    for values in studies {
+        let (n, mean, variance) = moments(values.iter().copied());
+        if variance > 0.0 && n > 2.0 {
+            let standardised = values.iter().map(|value| (value - mean) / variance.sqrt());
+            cubes += standardised.filter(|z| !z.is_nan()).map(|z| z.powi(3)).sum::<f64>() * n * n
+                / ((n - 1.0) * (n - 2.0));
+            count += n;
+        }
+    }
+    (count, if count > 0.0 { cubes / count } else { 0.0 })
 }
 
 pub(super) fn find(shapes: &[Shape]) -> Option<Finding> {
@@ -69,6 +82,6 @@ pub(super) fn find(shapes: &[Shape]) -> Option<Finding> {
             variables: skewed.iter().map(|shape| shape.name.clone()).collect(),
             greatest,
             log_mends: shapes.iter().all(|shape| shape.has_logarithm)
-                && skewed.iter().all(|shape| shape.skewness > 0.0),
+                && 2 * skewed.iter().filter(|shape| shape.eased_by_log).count() > skewed.len(),
         })
 }

@@ -7,7 +7,7 @@ use super::files::file_stems;
 use super::{hub_contrasts, kept_edges};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
-use crate::io::files::OutputFolder;
+use crate::io::folder::OutputFolder;
 use crate::report::figure::dots::{self, Dot};
 use crate::report::figure::network::{Node, Ring};
 use crate::report::figure::{curves, heatmap};
@@ -73,6 +73,7 @@ pub(super) fn scree(analysis: &Analysis, factors: &FactorResults) -> Figure {
         y_title: "Eigenvalue",
         series: &series,
         note,
+        shares: false,
     };
     Figure::new(
         "scree",

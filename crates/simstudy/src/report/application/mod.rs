@@ -16,7 +16,7 @@ pub(crate) use tables::overview;
 use super::page::{list, page};
 use crate::analysis::{Analysis, Vocabulary};
 use crate::error::{Result, input};
-use crate::io::files::OutputFolder;
+use crate::io::folder::OutputFolder;
 use crate::text::some_of;
 
 /// An analysis, with what its caller adds to it.

@@ -4,8 +4,9 @@ use msfax_core::{Networks, Stop};
 
 use super::kept_edges;
 use crate::analysis::{Analysis, EdgeTests, FactorResults};
-use crate::report::table::{Cell, Table, fixed, significant};
+use crate::report::table::{Cell, Table};
 use crate::text::join;
+use crate::text::{fixed, significant};
 
 /// A row for each network, and the facts of the fit.
 pub(crate) fn overview(analysis: &Analysis) -> Table {

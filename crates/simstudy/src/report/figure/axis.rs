@@ -1,7 +1,7 @@
 //! Axes: where a value goes, and which values are labelled.
 
 use super::scene::{Align, Area, Colour, Scene, Style};
-use crate::report::table::fixed;
+use crate::text::fixed;
 
 /// The least and the greatest of some values.
 pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {

@@ -29,6 +29,8 @@ pub(crate) struct Chart<'a> {
     pub(crate) y_title: &'a str,
     pub(crate) series: &'a [&'a str],
     pub(crate) note: &'a str,
+    /// Both axes run from 0 to 1. Otherwise they fit the points, with a tick at each x.
+    pub(crate) shares: bool,
 }
 
 /// All panels share both scales.
@@ -37,9 +39,13 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Scene {
     scene.series_legend(chart.series);
     let points =
         || rows.iter().flat_map(|row| &row.panels).flat_map(|panel| &panel.curves).flatten();
-    let y_range = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]))
-        .unwrap_or((0.0, 1.0));
-    let mut levels: Vec<f64> = points().map(|point| point.x).collect();
+    let heights = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]));
+    let y_range = heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0));
+    let mut levels: Vec<f64> = if chart.shares {
+        vec![0.0, 0.25, 0.5, 0.75, 1.0]
+    } else {
+        points().map(|point| point.x).collect()
+    };
     levels.sort_by(f64::total_cmp);
     levels.dedup();
     // Levels that spread out as they rise were most likely chosen as multiples.

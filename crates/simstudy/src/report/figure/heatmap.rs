@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 
 use super::scene::{Align, Area, Colour, Raster, Scene, Style};
-use crate::report::table::significant;
+use crate::text::significant;
 
 /// A row of matrices, or `None` where there is nothing to show.
 pub(crate) struct Row {

@@ -4,7 +4,7 @@
 //! never overlap however many there are.
 
 use super::scene::{Align, Colour, Point, Scene, Style};
-use crate::report::table::significant;
+use crate::text::significant;
 
 /// The width of the heaviest edge.
 const WIDEST: f64 = 13.0;

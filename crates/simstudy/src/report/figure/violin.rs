@@ -4,7 +4,7 @@ use msfax_core::stats::quantile;
 
 use super::axis::{BrokenAxis, Scale};
 use super::scene::{Align, Area, Colour, Scene, Style};
-use crate::report::table::fixed;
+use crate::text::fixed;
 
 pub(crate) struct Panel<'a> {
     pub(crate) title: String,

@@ -3,14 +3,16 @@
 use faer::Mat;
 use maud::{Markup, html};
 
+use super::rules;
 use crate::error::{Result, failure};
-use crate::generate::Truth;
-use crate::io::files::{OutputFolder, safe_name};
-use crate::metric;
+use crate::io::files::safe_name;
+use crate::io::folder::OutputFolder;
 use crate::report::figure::{heatmap, violin};
 use crate::report::page::{Figure, save_each};
-use crate::summary::Summary;
+use crate::score;
+use crate::summary::{CellSummary, Summary};
 use crate::text::{counted, join};
+use crate::truth::{FactorModel, Target};
 
 /// Figures show at most this many networks and methods; the tables have them all.
 pub(super) const MOST_NETWORKS: usize = 9;
@@ -25,28 +27,44 @@ pub(super) fn left_out(count: usize, most: usize, what: &str) -> String {
     }
 }
 
+/// The networks in which any method has a row for the metric.
+pub(super) fn networks_with(cell: &CellSummary, metric: usize) -> Vec<usize> {
+    let has_row = |&network: &usize| {
+        (0..cell.methods.len()).any(|method| cell.row(method, network, metric).is_some())
+    };
+    (0..cell.networks.len()).filter(has_row).collect()
+}
+
 pub(super) fn violins(summary: &Summary, folder: &OutputFolder) -> Result<Markup> {
-    let (run, cell, labels) = (&summary.manifest, &summary.cells[0], summary.manifest.labels());
-    let metrics: Vec<(usize, &String)> = run.metrics.iter().enumerate().collect();
+    let (run, cell) = (&summary.manifest, &summary.cells[0]);
+    let metrics: Vec<(usize, &String)> = run
+        .metrics
+        .iter()
+        .enumerate()
+        .filter(|(k, _)| !networks_with(cell, *k).is_empty())
+        .collect();
     save_each(folder, &metrics, |&(k, name)| {
-        let panel = |(n, network): (usize, &String)| {
-            let violins = (0..labels.len()).map(|m| (m, &cell.row(m, n, k).values[..])).collect();
+        let (labels, networks) = (rules::labels(run, name), networks_with(cell, k));
+        let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
+        let panel = |&n: &usize| {
+            let violins = (0..labels.len())
+                .filter_map(|m| Some((m, &cell.row(m, n, k)?.values[..])))
+                .collect();
             violin::Panel {
-                title: network.clone(),
+                title: cell.networks[n].clone(),
                 groups: vec![violin::Group { label: String::new(), violins }],
             }
         };
-        let panels: Vec<_> =
-            cell.networks.iter().enumerate().take(MOST_NETWORKS).map(panel).collect();
+        let panels: Vec<_> = networks.iter().take(MOST_NETWORKS).map(panel).collect();
         let columns = match labels.len() {
             ..=8 if panels.len() != 4 => panels.len().min(3),
             ..=14 => 2,
             _ => 1,
         };
-        let title = metric::title(name);
+        let title = &score::title(name);
         let scene =
             violin::draw(&format!("{title}: {}", run.setting), title, &labels, &panels, columns);
-        let omitted = left_out(cell.networks.len(), MOST_NETWORKS, "networks");
+        let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         Figure::new(
             safe_name(name),
             format!("{title} over {}.{omitted}", counted(run.wanted().count(), "replicate")),
@@ -55,57 +73,81 @@ pub(super) fn violins(summary: &Summary, folder: &OutputFolder) -> Result<Markup
     })
 }
 
+/// Nothing unless the run has one truth.
 pub(super) fn heat_maps(summary: &Summary, folder: &OutputFolder) -> Result<Markup> {
-    let Some(truth) = &summary.manifest.truth else { return Ok(html! {}) };
+    let (run, design) = (&summary.manifest, &summary.manifest.cells[0].design);
+    let actual = match (run.cells[0].pictured, &run.truth) {
+        (Some(Target::Networks), Some(truth)) => {
+            let networks =
+                (0..=design.study.len()).take(MOST_NETWORKS).map(|network| truth.network(network));
+            networks
+                .collect::<Result<_, _>>()
+                .map_err(|error| failure!("{}: {error}", run.setting))?
+        }
+        _ => run
+            .whole_networks
+            .iter()
+            .take(MOST_NETWORKS)
+            .map(|portrait| portrait.network(design.truth.variables))
+            .collect::<Vec<_>>(),
+    };
     let (networks, decomposition) = rayon::join(
-        || mean_networks(summary, truth)?.save(folder),
-        || decomposition(&summary.manifest.setting, truth).save(folder),
+        || (!actual.is_empty()).then(|| mean_networks(summary, &actual).save(folder)).transpose(),
+        || {
+            run.truth
+                .as_ref()
+                .map(|truth| decomposition(&run.setting, truth).save(folder))
+                .transpose()
+        },
     );
-    Ok(html! { (networks?) (decomposition?) })
+    let figures: Vec<Markup> = networks?.into_iter().chain(decomposition?).collect();
+    Ok(html! { @if !figures.is_empty() { h2 { "Networks" } } @for figure in figures { (figure) } })
 }
 
-fn mean_networks(summary: &Summary, truth: &Truth) -> Result<Figure> {
+fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
-    let columns = &cell.networks[..cell.networks.len().min(MOST_NETWORKS)];
-    let row = |label: &str, networks: Vec<&Mat<f64>>| heatmap::Row {
+    let is_whole = run.cells[0].pictured == Some(Target::Whole);
+    let names = &cell.networks[usize::from(is_whole)..];
+    let columns = &names[..names.len().min(MOST_NETWORKS)];
+    let row = |label: &str, networks: &[Mat<f64>]| heatmap::Row {
         label: label.to_owned(),
-        matrices: (0..columns.len())
-            .map(|n| networks.get(n).map(|&network| network.clone()))
-            .collect(),
+        matrices: (0..columns.len()).map(|n| networks.get(n).cloned()).collect(),
     };
-    let actual = truth.networks().map_err(|error| failure!("{}: {error}", run.setting))?;
-    let estimated = run
+    // A method that fails is shown as that, but not one that has no such networks.
+    let methods = run
         .labels()
         .into_iter()
         .zip(&cell.methods)
-        .map(|(label, facts)| row(label, facts.means.1.iter().collect()));
-    let rows: Vec<_> = std::iter::once(row("truth", actual.iter().collect()))
-        .chain(estimated.take(MOST_METHODS))
-        .collect();
+        .filter(|(_, facts)| facts.means.0 > 0 || facts.failed == facts.fits);
+    let methods: Vec<_> = methods.collect();
+    let estimated =
+        methods.iter().take(MOST_METHODS).map(|(label, facts)| row(label, &facts.means.1));
+    let rows: Vec<_> = std::iter::once(row("truth", actual)).chain(estimated).collect();
+    let kind = if is_whole { "whole networks" } else { "networks" };
     let scene = heatmap::grid(
-        &format!("True and mean estimated networks: {}", run.setting),
+        &format!("True and mean estimated {kind}: {}", run.setting),
         "Partial correlation",
         columns,
         &rows,
     );
 
-    let mut fits: Vec<usize> = cell.methods.iter().map(|facts| facts.means.0).collect();
+    let mut fits: Vec<usize> = methods.iter().map(|(_, facts)| facts.means.0).collect();
     if fits.iter().all(|count| *count == fits[0]) {
         fits.truncate(1);
     }
-    let omitted = left_out(cell.networks.len(), MOST_NETWORKS, "networks")
-        + &left_out(cell.methods.len(), MOST_METHODS, "methods");
-    Ok(Figure::new(
+    let omitted = left_out(names.len(), MOST_NETWORKS, "networks")
+        + &left_out(methods.len(), MOST_METHODS, "methods");
+    Figure::new(
         "networks",
         format!(
-            "The true networks, and each method's mean over all its stored fits ({}).{omitted}",
+            "The true {kind}, and each method's mean over all its stored fits ({}).{omitted}",
             join(fits, ", ")
         ),
         scene,
-    ))
+    )
 }
 
-fn decomposition(setting: &str, truth: &Truth) -> Figure {
+fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
     let square = |loadings: Mat<f64>| &loadings * loadings.transpose();
     let diagonal = |noise: &[f64]| {
         Mat::from_fn(noise.len(), noise.len(), |i, j| if i == j { noise[i] } else { 0.0 })

@@ -1,8 +1,13 @@
 //! Reports of a simulation: a page for each setting, and one across them.
 
+mod authors;
+mod counts;
+mod curves;
+mod design;
 mod figures;
 mod overview;
 mod paper;
+mod rules;
 mod sweep;
 mod tables;
 mod warnings;
@@ -11,13 +16,15 @@ use std::path::{Path, PathBuf};
 
 use maud::html;
 
+pub(crate) use authors::beside_authors;
 pub(crate) use overview::{has_overview, write_overview};
 pub(crate) use tables::medians;
 pub(crate) use warnings::warnings;
 
 use super::page::{list, page};
 use crate::error::Result;
-use crate::io::files::{OutputFolder, safe_name};
+use crate::io::files::safe_name;
+use crate::io::folder::OutputFolder;
 use crate::summary::Summary;
 
 /// Longer tables are cut in a page; their files are whole.
@@ -43,22 +50,27 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {
     let body = html! {
         (list(&warnings(summary), "warnings"))
         h2 { "Results" }
+        @if let Some(table) = beside_authors(summary) { (show(table, "published")?) }
         @if swept {
             (sweep::figures(summary, &folder)?)
             (medians)
         } @else {
             (medians)
             (figures::violins(summary, &folder)?)
-            h2 { "Networks" }
-            (figures::heat_maps(summary, &folder)?)
         }
+        (curves::figures(summary, &folder)?)
+        (show(tables::means(summary), "means")?)
+        (figures::heat_maps(summary, &folder)?)
         h2 { "Methods" }
         (show(tables::methods(summary), "methods")?)
+        (show(rules::table(summary), "rules")?)
         (show(tables::paired(summary), "differences")?)
-        (show(tables::count_frequencies(&[summary]), "factor-frequencies")?)
-        (show(tables::couplings(summary), "lambda2")?)
+        (show(counts::frequencies(&[summary]), "factor-frequencies")?)
+        (show(counts::couplings(summary), "lambda2")?)
         h2 { "Design" }
-        (show(tables::design(&[summary]), "design")?)
+        p { (design::describe(run)) }
+        (show(design::table(&[summary]), "design")?)
+        (show(design::targets(&run.metrics.iter().map(String::as_str).collect::<Vec<_>>()), "targets")?)
         p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
     };
     folder.write("index.html", page(&run.setting, &run.description, body))?;

@@ -4,15 +4,16 @@ use std::path::Path;
 
 use maud::html;
 
-use super::figures::{MOST_NETWORKS, left_out};
+use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::paper::Paper;
-use super::tables;
+use super::{counts, design, rules, tables, warnings};
 use crate::error::Result;
-use crate::io::files::{OutputFolder, safe_name};
-use crate::metric;
+use crate::io::files::safe_name;
+use crate::io::folder::OutputFolder;
 use crate::report::Table;
 use crate::report::figure::violin::{self, Group, Panel};
-use crate::report::page::{Figure, page, save_each};
+use crate::report::page::{Figure, list, page, save_each};
+use crate::score;
 use crate::summary::Summary;
 use crate::text::counted;
 
@@ -49,16 +50,21 @@ pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path) -> Result<(
                 li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
             }
         }
-        (show(tables::design(summaries), "design")?)
+        (show(design::table(summaries), "design")?)
+        (show(design::targets(&metrics), "targets")?)
         @if !plain.is_empty() { h2 { "Accuracy" } }
         (save_each(&folder, &metrics, |metric| violins(&plain, metric))?)
         @for metric in &metrics {
             (show(tables::across_settings(&plain, metric), &safe_name(metric))?)
         }
-        @let correct = tables::correct_counts(&plain);
+        @let correct = counts::correct(&plain);
         @if !correct.rows.is_empty() { h2 { "Numbers of factors" } }
         (show(correct, "factor-counts")?)
-        (show(tables::count_frequencies(&plain), "factor-frequencies")?)
+        (show(counts::frequencies(&plain), "factor-frequencies")?)
+        h2 { "Failures and warnings" }
+        @let said = summaries.iter().flat_map(|summary| warnings(summary).into_iter().map(|warning| format!("{}: {warning}", summary.manifest.setting)));
+        @let said = said.collect::<Vec<_>>();
+        @if said.is_empty() { p { "No fit failed, and none has a warning." } } @else { (list(&said, "warnings")) }
     };
     folder.write(
         "index.html",
@@ -106,27 +112,35 @@ fn agreement(summary: &Summary) -> String {
 
 fn violins(summaries: &[&Summary], metric: &str) -> Figure {
     let scored = summaries.iter().filter_map(|summary| {
-        Some((summary, summary.manifest.metrics.iter().position(|name| name == metric)?))
+        let k = summary.manifest.metrics.iter().position(|name| name == metric)?;
+        Some((
+            summary,
+            k,
+            rules::labels(&summary.manifest, metric),
+            networks_with(&summary.cells[0], k),
+        ))
     });
-    let scored: Vec<_> = scored.collect();
+    let scored: Vec<_> = scored.filter(|(.., networks)| !networks.is_empty()).collect();
     let shown = &scored[..scored.len().min(MOST_SETTINGS)];
-    let series = distinct(shown.iter().flat_map(|(summary, _)| summary.manifest.labels()));
-    let panels = shown.iter().map(|&(summary, k)| {
-        let (labels, cell) = (summary.manifest.labels(), &summary.cells[0]);
-        let group = |(n, network): (usize, &String)| {
-            let place = |label: &&str| series.iter().position(|known| known == label).unwrap_or(0);
+    let series =
+        distinct(shown.iter().flat_map(|(_, _, labels, _)| labels.iter().map(String::as_str)));
+    let panels = shown.iter().map(|(summary, k, labels, networks)| {
+        let cell = &summary.cells[0];
+        let group = |&n: &usize| {
+            let place =
+                |label: &String| series.iter().position(|known| known == label).unwrap_or(0);
             let violins = labels
                 .iter()
                 .enumerate()
-                .map(|(m, label)| (place(label), &cell.row(m, n, k).values[..]));
-            Group { label: network.clone(), violins: violins.collect() }
+                .filter_map(|(m, label)| Some((place(label), &cell.row(m, n, *k)?.values[..])));
+            Group { label: cell.networks[n].clone(), violins: violins.collect() }
         };
         Panel {
             title: summary.manifest.setting.clone(),
-            groups: cell.networks.iter().enumerate().take(MOST_NETWORKS).map(group).collect(),
+            groups: networks.iter().take(MOST_NETWORKS).map(group).collect(),
         }
     });
-    let title = metric::title(metric);
+    let title = &score::title(metric);
     let scene = violin::draw(
         &format!("{title} across settings"),
         title,

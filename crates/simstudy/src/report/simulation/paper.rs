@@ -22,6 +22,20 @@ fn look_up(rows: &'static Rows, key: &[&str]) -> Option<&'static [String]> {
     rows.iter().find(|(_, cells)| cells[..key.len()] == *key).map(|(_, cells)| &cells[key.len()..])
 }
 
+/// Whether a run has the name and every design of a built-in setting.
+pub(super) fn is_as_built_in(run: &Manifest) -> bool {
+    let original = built_in(&run.setting)
+        .and_then(|located| Setting::load(&located, &Overrides::default()).ok());
+    original.is_some_and(|original| {
+        original.sweep == run.sweep
+            && original
+                .cells
+                .iter()
+                .map(|cell| &cell.design)
+                .eq(run.cells.iter().map(|cell| &cell.design))
+    })
+}
+
 /// A run of one of the paper's settings, unchanged but for its seed, replicates and methods.
 pub(super) struct Paper<'a>(&'a Manifest);
 
@@ -41,9 +55,7 @@ impl Published {
 
 impl<'a> Paper<'a> {
     pub(super) fn of(run: &'a Manifest) -> Option<Self> {
-        let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
-        (run.sweep.keys.is_empty() && original.cells[0].design == run.cells[0].design)
-            .then_some(Self(run))
+        (look_up(&COUNTS, &[&run.setting]).is_some() && is_as_built_in(run)).then_some(Self(run))
     }
 
     /// The method's name, if it has its default options.
@@ -77,7 +89,8 @@ impl<'a> Paper<'a> {
 mod tests {
     use super::*;
     use crate::report::simulation::medians;
-    use crate::store::{Record, Score, Shard, Status};
+    use crate::score::{Score, key};
+    use crate::store::{Record, Shard, Status};
     use crate::summary::{CellSummary, Summary};
 
     /// The paper's msfax-true medians of modified RV in setting 1 are 0.9946, 0.9925 and 0.9948.
@@ -94,10 +107,12 @@ mod tests {
         let manifest = Manifest { metrics: vec!["modified_rv".into()], ..plan.unwrap().manifest };
         let record = Record {
             status: Status::Ok,
-            scores: [0.985, 0.982, 0.999].map(Score::Value).to_vec(),
+            scores: [("shared", 0.985), ("study-1", 0.982), ("study-2", 0.999)]
+                .map(|(network, value)| (key("modified_rv", network), Score::Value(value)))
+                .into(),
             ..Record::default()
         };
-        let cells = vec![CellSummary::new(&manifest.cells[0], &[vec![&record]], 1)];
+        let cells = vec![CellSummary::new(&manifest.cells[0], &[vec![&record]], &manifest.metrics)];
         let table = medians(&Summary { manifest, cells }).text();
         assert_eq!(
             table.lines().skip(2).take(3).map(|line| line.contains('*')).collect::<Vec<_>>(),

@@ -1,25 +1,30 @@
-//! The tables of a simulation's report.
+//! The tables of a simulation's results.
 
 use super::paper::{self, Paper};
-use crate::metric;
-use crate::report::table::{Cell, Table, fixed};
-use crate::setting::format::Values;
-use crate::setting::{Block, Design};
-use crate::store::{CellEntry, Manifest, Outline};
+use super::rules;
+use crate::report::table::{Cell, Table};
+use crate::score;
+use crate::setting::Level;
+use crate::setting::format::Treatment;
+use crate::store::{CellEntry, Manifest};
 use crate::summary::{MethodFacts, Summary};
-use crate::text::{compact, counted, join};
+use crate::text::{counted, fixed, join};
 
 /// A table whose first columns are the swept keys.
-fn swept_table<'a>(
+pub(super) fn swept_table<T: ToString>(
     title: impl ToString,
-    run: &'a Manifest,
-    headers: impl IntoIterator<Item = &'a str>,
+    run: &Manifest,
+    headers: impl IntoIterator<Item = T>,
 ) -> Table {
-    Table::new(title, run.sweep.keys.iter().map(String::as_str).chain(headers))
+    Table::new(
+        title,
+        run.sweep.keys.iter().cloned().chain(headers.into_iter().map(|header| header.to_string())),
+    )
 }
 
-fn swept_cells(entry: &CellEntry) -> Vec<Cell> {
-    entry.values.iter().map(|&value| Cell::exact(value)).collect()
+pub(super) fn swept_cells(entry: &CellEntry) -> Vec<Cell> {
+    let cell = |level: &Level| level.number().map_or_else(|| Cell::text(level), Cell::exact);
+    entry.values.iter().map(cell).collect()
 }
 
 fn with_interval(centre: f64, (low, high): (f64, f64)) -> String {
@@ -29,40 +34,54 @@ fn with_interval(centre: f64, (low, high): (f64, f64)) -> String {
 /// The paper's table: each metric's median and 95% range, with the paper's median beside it.
 pub(crate) fn medians(summary: &Summary) -> Table {
     let (run, paper) = (&summary.manifest, Paper::of(&summary.manifest));
-    let metrics = run.metrics.iter().flat_map(|name| [metric::title(name), "Paper"]);
+    let metrics = run.metrics.iter().flat_map(|name| [score::title(name), "Paper".to_owned()]);
     let title =
         [run.setting.as_str(), &run.description].into_iter().filter(|part| !part.is_empty());
-    let mut table = swept_table(
-        join(title, ": "),
-        run,
-        ["Network", "Method"].into_iter().chain(metrics).chain(["No value"]),
-    );
+    let headers = ["Network", "Method"]
+        .map(String::from)
+        .into_iter()
+        .chain(metrics)
+        .chain(["No value", "Edge rule"].map(String::from));
+    let mut table = swept_table(join(title, ": "), run, headers);
     let (mut compared, mut marked) = (false, false);
     for (entry, cell) in summary.each_cell() {
         for (n, network) in cell.networks.iter().enumerate() {
             for (m, method) in entry.methods.iter().enumerate() {
-                let mut row =
+                let rows: Vec<_> = (0..run.metrics.len()).map(|k| cell.row(m, n, k)).collect();
+                let Some(lacking) = rows.iter().flatten().map(|row| row.n_failed).max() else {
+                    continue;
+                };
+                let mut cells =
                     [swept_cells(entry), vec![Cell::text(network), Cell::text(&method.label)]]
                         .concat();
-                for (k, metric) in run.metrics.iter().enumerate() {
-                    let spread = cell.row(m, n, k).spread;
+                for (row, metric) in rows.iter().zip(&run.metrics) {
                     let published =
                         paper.as_ref().and_then(|paper| paper.published(m, network, metric));
-                    let outside = published
-                        .is_some_and(|published| published.excludes(spread.map(|s| s.median)));
+                    let outside = published.is_some_and(|published| {
+                        published.excludes(row.and_then(|row| row.spread).map(|s| s.median))
+                    });
                     (compared, marked) = (compared || published.is_some(), marked || outside);
-                    let ours = spread
-                        .map_or("none".to_owned(), |s| with_interval(s.median, (s.q025, s.q975)));
-                    row.extend([
-                        Cell::figures(ours).marked(outside),
+                    let ours = row.map(|row| {
+                        row.spread.map_or("none".to_owned(), |s| {
+                            with_interval(s.median, (s.q025, s.q975))
+                        })
+                    });
+                    cells.extend([
+                        Cell::figures(ours.unwrap_or_default()).marked(outside),
                         Cell::number(published.map(|p| p.median), 4),
                     ]);
                 }
-                let lacking = (0..run.metrics.len())
-                    .map(|k| cell.row(m, n, k).n_failed)
-                    .max()
-                    .filter(|&count| count > 0);
-                table.push(row.into_iter().chain(lacking.map(Cell::count)));
+                let scored: Vec<String> = run
+                    .metrics
+                    .iter()
+                    .zip(&rows)
+                    .filter(|(_, row)| row.is_some())
+                    .map(|(name, _)| name.clone())
+                    .collect();
+                let lacking = if lacking > 0 { Cell::count(lacking) } else { Cell::default() };
+                table.push(
+                    cells.into_iter().chain([lacking, Cell::text(rules::of(method, &scored))]),
+                );
             }
         }
     }
@@ -70,23 +89,86 @@ pub(crate) fn medians(summary: &Summary) -> Table {
         "Median (2.5% and 97.5% quantiles) of {}.",
         counted(run.wanted().count(), "replicate")
     );
-    let notes =
-        [Some(ours.as_str()), compared.then_some(paper::NOTE), marked.then_some(paper::MARK_NOTE)];
+    let treated = run
+        .labels()
+        .into_iter()
+        .enumerate()
+        .map(|(m, label)| (label, gaps(run, m)))
+        .filter(|(_, gaps)| !gaps.is_empty());
+    let treated =
+        join(treated.map(|(label, gaps)| format!("Missing values in {label}: {gaps}.")), " ");
+    let notes = [
+        Some(ours.as_str()),
+        compared.then_some(paper::NOTE),
+        marked.then_some(paper::MARK_NOTE),
+        (!treated.is_empty()).then_some(&treated),
+    ];
     table.without_empty_columns().with_note(join(notes.into_iter().flatten(), " "))
+}
+
+/// What Morris, White and Crowther (2019) ask for: each estimate with its Monte Carlo error.
+pub(super) fn means(summary: &Summary) -> Table {
+    let run = &summary.manifest;
+    let headers = [
+        "Metric",
+        "Network",
+        "Method",
+        "Edge rule",
+        "Mean",
+        "MCSE of mean",
+        "SD",
+        "Median",
+        "MCSE of median",
+        "Values",
+    ];
+    let mut table = swept_table("Means and Monte Carlo errors", run, headers);
+    for (entry, cell) in summary.each_cell() {
+        let mut rows: Vec<_> = cell.rows.iter().collect();
+        rows.sort_by_key(|row| (row.place.metric, row.place.network));
+        for row in rows {
+            let (metric, method) =
+                (&run.metrics[row.place.metric], &entry.methods[row.place.method]);
+            let place =
+                [metric, &cell.networks[row.place.network], &method.label, method.rule_for(metric)]
+                    .map(Cell::text);
+            let values = row
+                .spread
+                .map_or([None; 5], |s| [Some(s.mean), s.mean_mcse, s.sd, Some(s.median), s.mcse]);
+            let values = values.map(|value| Cell::number(value, 4));
+            table.push(
+                swept_cells(entry)
+                    .into_iter()
+                    .chain(place)
+                    .chain(values)
+                    .chain([Cell::count(row.n_ok)]),
+            );
+        }
+    }
+    table.without_empty_columns().with_note("MCSE: Monte Carlo standard error. SD: standard deviation over the replicates that have a value.")
 }
 
 /// One metric in all the settings.
 pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
-    let headers =
-        ["Setting", "Network", "Method", "Median", "2.5%", "97.5%", "Paper", "Band", "Inside"];
-    let mut table = Table::new(metric::title(metric), headers);
+    let headers = [
+        "Setting",
+        "Network",
+        "Method",
+        "Median",
+        "2.5%",
+        "97.5%",
+        "Paper",
+        "Band",
+        "Inside",
+        "Edge rule",
+    ];
+    let mut table = Table::new(score::title(metric), headers);
     for summary in summaries {
         let (run, cell, paper) =
             (&summary.manifest, &summary.cells[0], Paper::of(&summary.manifest));
         let Some(k) = run.metrics.iter().position(|name| name == metric) else { continue };
         for (n, network) in cell.networks.iter().enumerate() {
-            for (m, label) in run.labels().into_iter().enumerate() {
-                let spread = cell.row(m, n, k).spread;
+            for (m, method) in run.cells[0].methods.iter().enumerate() {
+                let Some(spread) = cell.row(m, n, k).map(|row| row.spread) else { continue };
                 let published =
                     paper.as_ref().and_then(|paper| paper.published(m, network, metric));
                 let (median, band) = (spread.map(|s| s.median), published.and_then(|p| p.band));
@@ -100,9 +182,10 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
                     Cell::text(verdict),
                 ];
                 let mut row =
-                    [[run.setting.as_str(), network, label].map(Cell::text), ours, theirs].concat();
+                    [[run.setting.as_str(), network, &method.label].map(Cell::text), ours, theirs]
+                        .concat();
                 row[3] = row[3].clone().marked(outside);
-                table.push(row);
+                table.push(row.into_iter().chain([Cell::text(method.rule_for(metric))]));
             }
         }
     }
@@ -115,18 +198,37 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
     table.without_empty_columns().with_note(if compared { note } else { String::new() })
 }
 
+/// What a method gets in place of missing values; empty if there are none.
+fn gaps(run: &Manifest, method: usize) -> String {
+    let each = run.cells.iter().filter_map(|cell| cell.methods[method].gaps).map(|treatment| {
+        match treatment {
+            Treatment::Mean => "filled with the study's means",
+            Treatment::DropRows => "only complete rows are used",
+            Treatment::Keep => "handed to the method",
+        }
+    });
+    join(each.collect::<std::collections::BTreeSet<_>>(), "; ")
+}
+
 pub(super) fn methods(summary: &Summary) -> Table {
-    let mut table = Table::new(
-        "Time and failures",
-        ["Method", "Options", "Milliseconds per fit", "Fits", "Failed", "Not converged"],
-    );
-    for (m, method) in summary.manifest.cells[0].methods.iter().enumerate() {
+    let headers = [
+        "Method",
+        "Options",
+        "Milliseconds per fit",
+        "Fits",
+        "Failed",
+        "Not converged",
+        "With a warning",
+        "Is told",
+        "Missing values",
+    ];
+    let (run, mut table) = (&summary.manifest, Table::new("Time and failures", headers));
+    for (m, method) in run.cells[0].methods.iter().enumerate() {
         let total = |part: fn(&MethodFacts) -> usize| {
             summary.cells.iter().map(|cell| part(&cell.methods[m])).sum::<usize>()
         };
         let seconds: f64 = summary.cells.iter().map(|cell| cell.methods[m].seconds).sum();
-        let varies =
-            summary.manifest.cells.iter().any(|cell| cell.methods[m].options != method.options);
+        let varies = run.cells.iter().any(|cell| cell.methods[m].options != method.options);
         let named = (method.name != method.label).then(|| method.name.clone());
         let options = named
             .into_iter()
@@ -137,182 +239,54 @@ pub(super) fn methods(summary: &Summary) -> Table {
             total(|facts| facts.fits),
             total(|facts| facts.failed),
             total(|facts| facts.unconverged),
-        ]
-        .map(Cell::count);
-        table.push(
-            [[Cell::text(&method.label), Cell::text(join(options, ": ")), time], counts].concat(),
-        );
+            total(|facts| facts.warned.as_ref().map_or(0, |(count, _)| *count)),
+        ];
+        let inputs = [method.told.clone(), gaps(run, m)].map(Cell::text);
+        let described = [Cell::text(&method.label), Cell::text(join(options, ": ")), time];
+        table.push(described.into_iter().chain(counts.map(Cell::count)).chain(inputs));
     }
-    table.without_empty_columns().with_note("Mean time from covariances to networks. A command's time includes writing and reading its files.")
+    table.without_empty_columns().with_note("Mean time from covariances to the estimate. A command's time includes writing and reading its files.")
 }
 
 /// Each method less the first.
 pub(super) fn paired(summary: &Summary) -> Table {
     let (run, labels) = (&summary.manifest, summary.manifest.labels());
-    let headers =
-        ["Method", "Network"].into_iter().chain(run.metrics.iter().map(|name| metric::title(name)));
+    let metrics = run.metrics.iter().map(|name| score::title(name));
+    let headers = ["Method", "Network"]
+        .map(String::from)
+        .into_iter()
+        .chain(metrics)
+        .chain(["Edge rules".to_owned()]);
     let mut table = swept_table(format!("Paired differences from {}", labels[0]), run, headers);
     for (entry, cell) in summary.each_cell() {
         let pairs: Vec<_> = cell.pairs.iter().filter(|pair| pair.reference == 0).collect();
-        for metrics in pairs.chunks(run.metrics.len()) {
-            let place = [labels[metrics[0].place.method], &cell.networks[metrics[0].place.network]]
-                .map(Cell::text);
-            let differences =
-                metrics.iter().map(|pair| match (pair.difference.mean, pair.difference.interval) {
-                    (Some(mean), Some(interval)) => Cell::figures(with_interval(mean, interval)),
-                    (mean, _) => Cell::number(mean, 4),
-                });
-            table.push(swept_cells(entry).into_iter().chain(place).chain(differences));
-        }
-    }
-    table.with_note("Mean difference on the same replicates, with its 95% Monte Carlo interval. The results' paired.csv has the other pairs.")
-}
-
-/// Calls `row` for each method that chooses its counts, with its setting's name and swept values.
-fn each_chooser(
-    summaries: &[&Summary],
-    mut row: impl FnMut(&Summary, [Cell; 3], usize, &Design, &MethodFacts),
-) {
-    for summary in summaries {
-        for (entry, cell) in summary.each_cell() {
-            for (m, (method, facts)) in entry.methods.iter().zip(&cell.methods).enumerate() {
-                if !facts.counts.is_empty()
-                    && !["msfax-true", "msfax-oracle"].contains(&method.name.as_str())
+        for pairs in pairs
+            .chunk_by(|a, b| (a.place.method, a.place.network) == (b.place.method, b.place.network))
+        {
+            let (method, network) = (pairs[0].place.method, &cell.networks[pairs[0].place.network]);
+            let differences = (0..run.metrics.len()).map(|k| {
+                match pairs
+                    .iter()
+                    .find(|pair| pair.place.metric == k)
+                    .map(|pair| (pair.difference.mean, pair.difference.interval))
                 {
-                    let place = [
-                        &summary.manifest.setting,
-                        &summary.manifest.sweep.describe(&entry.values),
-                        &method.label,
-                    ];
-                    row(summary, place.map(Cell::text), m, &entry.design, facts);
+                    Some((Some(mean), Some(interval))) => {
+                        Cell::figures(with_interval(mean, interval))
+                    }
+                    other => Cell::number(other.and_then(|(mean, _)| mean), 4),
                 }
-            }
+            });
+            let [own, first] = [method, 0].map(|m| rules::of(&entry.methods[m], &run.metrics));
+            let rules =
+                Cell::text(if own == first { own } else { format!("{own} against {first}") });
+            table.push(
+                swept_cells(entry)
+                    .into_iter()
+                    .chain([labels[method], network].map(Cell::text))
+                    .chain(differences)
+                    .chain([rules]),
+            );
         }
     }
-}
-
-fn true_counts(design: &Design) -> Vec<usize> {
-    design.blocks().map(|block| block.loadings.len()).collect()
-}
-
-pub(super) fn correct_counts(summaries: &[&Summary]) -> Table {
-    let mut table = Table::new(
-        "Share of correct factor counts",
-        ["Setting", "Cell", "Method", "All", "K", "J", "Paper K", "Paper J"],
-    );
-    each_chooser(summaries, |summary, place, method, design, facts| {
-        let truth = true_counts(design);
-        let share = |right: &dyn Fn(&[usize]) -> bool| {
-            facts.counts.iter().filter(|(counts, _)| right(counts)).map(|(_, n)| n).sum::<usize>()
-                as f64
-                / facts.fits as f64
-        };
-        let each: Vec<f64> =
-            (0..truth.len()).map(|i| share(&|counts| counts.get(i) == truth.get(i))).collect();
-        let specific = Cell::figures(join(each[1..].iter().map(|&share| fixed(share, 2)), "; "));
-        let ours =
-            [Cell::number(share(&|counts| counts == truth), 2), Cell::number(each[0], 2), specific];
-        let theirs = Paper::of(&summary.manifest)
-            .and_then(|paper| paper.correct_counts(method))
-            .unwrap_or_default();
-        let published = theirs.iter().map(|shares| {
-            Cell::figures(join(shares.split(';').flat_map(str::parse).map(|s| fixed(s, 2)), "; "))
-        });
-        table.push([place, ours].concat().into_iter().chain(published));
-    });
-    table
-        .without_empty_columns()
-        .with_note("K: shared factors. J: each study's specific factors. All: every count at once.")
-}
-
-pub(super) fn count_frequencies(summaries: &[&Summary]) -> Table {
-    let mut table = Table::new(
-        "Chosen factor counts",
-        ["Setting", "Cell", "Method", "K", "J", "Replicates", "Correct"],
-    );
-    each_chooser(summaries, |_, place, _, design, facts| {
-        for (counts, &frequency) in &facts.counts {
-            let correct = Cell::text(if *counts == true_counts(design) { "yes" } else { "no" });
-            let cells = [
-                Cell::count(counts[0]),
-                Cell::figures(join(&counts[1..], "; ")),
-                Cell::count(frequency),
-                correct,
-            ];
-            table.push(place.iter().cloned().chain(cells));
-        }
-    });
-    table.without_empty_columns()
-}
-
-/// How often the joint lasso chose each λ₂.
-pub(super) fn couplings(summary: &Summary) -> Table {
-    let mut table =
-        swept_table("Chosen lambda2", &summary.manifest, ["Method", "lambda2", "Replicates"]);
-    for (entry, cell) in summary.each_cell() {
-        for (method, facts) in entry.methods.iter().zip(&cell.methods) {
-            for (&bits, &frequency) in &facts.lambda2 {
-                let cells = [
-                    Cell::text(&method.label),
-                    Cell::exact(f64::from_bits(bits)),
-                    Cell::count(frequency),
-                ];
-                table.push(swept_cells(entry).into_iter().chain(cells));
-            }
-        }
-    }
-    table
-}
-
-/// A sweep is shown by its first cell.
-pub(super) fn design(summaries: &[&Summary]) -> Table {
-    let headers = [
-        "Setting",
-        "Description",
-        "n",
-        "p",
-        "K",
-        "J",
-        "Shared noise",
-        "Study noise",
-        "Exact zeros",
-        "Data",
-        "Swept",
-    ];
-    let mut table = Table::new("Design", headers);
-    for run in summaries.iter().map(|summary| &summary.manifest) {
-        let design = &run.cells[0].design;
-        let noise = |block: &Block| match &block.noise {
-            Values::Same(variance) => compact(variance.0),
-            Values::Listed(_) => "listed".to_owned(),
-            Values::Drawn(range) => {
-                format!("U({})", join(range.uniform.iter().map(|end| compact(end.0)), ", "))
-            }
-        };
-        table.push([
-            Cell::text(&run.setting),
-            Cell::text(&run.description),
-            Cell::figures(per_study(design.rows())),
-            Cell::count(design.truth.variables),
-            Cell::count(design.counts().shared),
-            Cell::figures(per_study(design.counts().specific)),
-            Cell::text(noise(&design.shared)),
-            Cell::text(join(
-                design.blocks().skip(1).map(noise).collect::<std::collections::BTreeSet<_>>(),
-                "; ",
-            )),
-            Cell::text(if design.truth.zero_loadings.is_some() { "no" } else { "yes" }),
-            Cell::text(Outline::of(&serde_json::json!(design.data)).text()),
-            Cell::text(run.sweep.keys.join(", ")),
-        ]);
-    }
-    let swept = summaries.iter().any(|summary| !summary.manifest.sweep.keys.is_empty());
-    let first = if swept { " A sweep is shown at its first values." } else { "" };
-    table.without_empty_columns().with_note(format!("n: rows in each study. p: variables. K: shared factors. J: each study's specific factors.{first}"))
-}
-
-/// Such as `1600; 250`, or `4 × 1600`.
-fn per_study(values: Vec<usize>) -> String {
-    let repeated = values.len() > 2 && values.iter().all(|value| *value == values[0]);
-    if repeated { format!("{} × {}", values.len(), values[0]) } else { join(values, "; ") }
+    table.without_empty_columns().with_note("Mean difference on the same replicates, with its 95% Monte Carlo interval. The results' paired.csv has the other pairs.")
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::summary::{MethodFacts, Summary};
 
-/// Failures, fits that did not converge, the methods' own warnings, and metrics with no value.
+/// Cautions about the setting, failures, fits that did not converge, the methods' own warnings, and metrics with no value.
 pub(crate) fn warnings(summary: &Summary) -> Vec<String> {
-    let mut found = Vec::new();
+    let mut found = summary.manifest.cautions.clone();
     for (m, label) in summary.manifest.labels().into_iter().enumerate() {
         let facts = || summary.cells.iter().map(|cell| &cell.methods[m]);
         let total = |part: fn(&MethodFacts) -> usize| facts().map(part).sum::<usize>();

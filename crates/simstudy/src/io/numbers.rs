@@ -1,0 +1,103 @@
+//! A matrix in a text file, as R, pandas and NumPy write one: with or without a header and row names.
+
+use faer::Mat;
+
+use super::sheet::read_cells;
+use crate::text::shorten;
+
+/// What is known of a file's shape, which tells a header of numbers from a row of them.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Shape {
+    Any,
+    Square,
+    /// This many rows.
+    Rows(usize),
+    /// This many rows and columns, and anything at all on the diagonal.
+    Network(usize),
+}
+
+pub(crate) struct Numbers {
+    pub(crate) values: Mat<f64>,
+    /// The columns' names and the rows', where the file has them.
+    pub(crate) header: Vec<String>,
+    pub(crate) labels: Vec<String>,
+}
+
+/// The caller checks the shape. An error says what is wrong, and where.
+pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
+    let is_text = |cell: &String| cell.parse::<f64>().is_err();
+    let mut rows = read_cells(text);
+    if !text.contains([',', ';', '\t']) {
+        // Parted by spaces, as `numpy.savetxt` and `write.table` leave it; or else a single column.
+        let words = |line: &str| {
+            line.split_whitespace()
+                .map(|word| word.trim_matches('"').to_owned())
+                .collect::<Vec<_>>()
+        };
+        let spaced: Vec<_> =
+            (1..).zip(text.lines().map(words)).filter(|(_, cells)| !cells.is_empty()).collect();
+        if spaced
+            .last()
+            .is_some_and(|(_, cells)| cells.len() > 1 && !is_text(&cells[cells.len() - 1]))
+        {
+            rows = spaced;
+        }
+    }
+    let width = rows.last().map_or(0, |(_, cells)| cells.len());
+    let has_header = rows.first().is_some_and(|(_, cells)| match shape {
+        Shape::Rows(count) | Shape::Network(count) if rows.len() == count + 1 => true,
+        Shape::Network(_) => false,
+        Shape::Square
+            if rows.len() == width + 1
+                && cells
+                    .iter()
+                    .zip(0..)
+                    .all(|(cell, i)| [i, i + 1].contains(&cell.parse().unwrap_or(-1))) =>
+        {
+            true
+        }
+        _ => cells[0].is_empty() || cells.iter().all(is_text),
+    });
+    let mut header = if has_header { rows.remove(0).1 } else { Vec::new() };
+    let has_labels = match shape {
+        Shape::Network(count) if has_header => width == count + 1,
+        _ => {
+            header.first().is_some_and(String::is_empty)
+                || (has_header && header.len() + 1 == width)
+                || (!rows.is_empty() && rows.iter().all(|(_, cells)| is_text(&cells[0])))
+        }
+    };
+    let skipped = usize::from(has_labels);
+    header.drain(..header.len().saturating_sub(width.saturating_sub(skipped)));
+    if let Some((line, cells)) = rows.iter().find(|(_, cells)| cells.len() != width) {
+        return Err(format!("row {line} has {} cells, not {width}", cells.len()));
+    }
+    let mut values = Mat::zeros(rows.len(), width - skipped.min(width));
+    for (i, (line, cells)) in rows.iter().enumerate() {
+        for (j, cell) in cells[skipped..].iter().enumerate() {
+            values[(i, j)] = match cell.parse() {
+                Ok(value) => value,
+                Err(_) if i == j && matches!(shape, Shape::Network(_)) => f64::NAN,
+                Err(_) => {
+                    return Err(format!(
+                        "row {line}, column {} is `{}`, not a number",
+                        j + skipped + 1,
+                        shorten(cell, 40)
+                    ));
+                }
+            };
+        }
+    }
+    let labels = rows
+        .into_iter()
+        .filter(|_| has_labels)
+        .map(|(_, mut cells)| cells.swap_remove(0))
+        .collect();
+    Ok(Numbers { values, header, labels })
+}
+
+/// Whether `found` has the `expected` names in another order.
+pub(crate) fn is_reordered(found: &[String], expected: &[String]) -> bool {
+    let known: std::collections::HashSet<&String> = expected.iter().collect();
+    !found.is_empty() && found != expected && found.iter().all(|name| known.contains(name))
+}

@@ -1,0 +1,195 @@
+//! Running a command with a time limit, and leaving nothing of it behind.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+use std::time::{Duration, Instant};
+
+use crate::text::compact;
+
+/// Of a longer standard error, this much of each end is read.
+const STDERR_BYTES: u64 = 1 << 19;
+
+/// Each scratch folder, with the process id of its command while that runs.
+type Folders = BTreeMap<PathBuf, Option<u32>>;
+static RUNNING: Mutex<Folders> = Mutex::new(BTreeMap::new());
+/// Held for reading while we write in a scratch folder, so that one that is removed stays removed.
+static WRITING: RwLock<()> = RwLock::new(());
+
+fn running() -> MutexGuard<'static, Folders> {
+    RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A command's temporary folder. It is removed when dropped, or when a signal ends the program.
+pub(super) struct Scratch {
+    path: PathBuf,
+}
+
+impl Scratch {
+    pub(super) fn new() -> io::Result<Self> {
+        system::watch_signals();
+        let mut running = running();
+        let path =
+            std::path::absolute(tempfile::Builder::new().prefix("simstudy-").tempdir()?.keep())?;
+        running.insert(path.clone(), None);
+        Ok(Self { path })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Text without the folder's random name.
+    pub(super) fn disguise(&self, text: &str) -> String {
+        text.replace(&*self.path.to_string_lossy(), "…")
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // The command may have removed it.
+        let _ = std::fs::remove_dir_all(&self.path);
+        running().remove(&self.path);
+    }
+}
+
+/// A signal waits for `work`.
+pub(super) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
+    let _writing = WRITING.read().unwrap_or_else(PoisonError::into_inner);
+    work()
+}
+
+pub(super) struct Finished {
+    pub(super) outcome: Result<(), String>,
+    pub(super) stderr: String,
+}
+
+pub(super) fn run(
+    command: &mut Command,
+    timeout: Duration,
+    scratch: &Scratch,
+) -> io::Result<Finished> {
+    // A file, unlike a pipe, never fills, and is not held open by a stray grandchild.
+    let mut log = uninterrupted(|| {
+        File::options().read(true).append(true).create(true).open(scratch.path.join("stderr"))
+    })?;
+    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log.try_clone()?);
+    system::isolate(command);
+    let mut child = {
+        let mut running = running();
+        let child = command.spawn()?;
+        running.insert(scratch.path.clone(), Some(child.id()));
+        child
+    };
+    let started = Instant::now();
+    let status = loop {
+        match child.try_wait()? {
+            None if started.elapsed() < timeout => std::thread::sleep(
+                (started.elapsed() / 20)
+                    .clamp(Duration::from_millis(1), Duration::from_millis(100)),
+            ),
+            status => break status,
+        }
+    };
+    system::kill_group(child.id());
+    if status.is_none() {
+        child.kill()?;
+        child.wait()?;
+    }
+    // A scheduler stops the command and us together. Give our own signal time to arrive, so that
+    // the interruption is not stored as the method's failure.
+    if status.is_some_and(|status| !status.success())
+        && status.and_then(|status| status.code()).is_none_or(|code| code > 128)
+    {
+        std::thread::sleep(Duration::from_millis(300));
+    }
+    running().insert(scratch.path.clone(), None);
+
+    let (size, mut bytes) = (log.metadata()?.len(), Vec::new());
+    for start in [0, size.saturating_sub(STDERR_BYTES).max(STDERR_BYTES)] {
+        log.seek(SeekFrom::Start(start))?;
+        (&log).take(STDERR_BYTES).read_to_end(&mut bytes)?;
+    }
+    Ok(Finished {
+        outcome: judge(status, timeout),
+        stderr: scratch.disguise(&String::from_utf8_lossy(&bytes)),
+    })
+}
+
+fn judge(status: Option<ExitStatus>, timeout: Duration) -> Result<(), String> {
+    match status {
+        Some(status) if status.success() => Ok(()),
+        Some(status) => Err(format!("the command ended with {status}")),
+        None => Err(format!("the command timed out after {} s", compact(timeout.as_secs_f64()))),
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::os::unix::process::CommandExt;
+
+    use rustix::process::{Pid, Signal, kill_process_group};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+
+    /// Gives the command a process group, so that a time-out reaches whatever it starts. The
+    /// terminal's signals then no longer reach it, so we pass them on.
+    pub(super) fn isolate(command: &mut std::process::Command) {
+        command.process_group(0);
+    }
+
+    pub(super) fn watch_signals() {
+        static WATCH: std::sync::Once = std::sync::Once::new();
+        WATCH.call_once(|| {
+            let heeded = [SIGHUP, SIGQUIT].into_iter().filter(|&signal| !is_ignored(signal));
+            if let Ok(mut signals) =
+                signal_hook::iterator::Signals::new(heeded.chain([SIGINT, SIGTERM]))
+            {
+                std::thread::spawn(move || signals.forever().for_each(stop_all));
+            }
+        });
+    }
+
+    /// As `nohup` leaves a hang-up. Where the system does not say, `nohup` shows by taking the
+    /// terminal from standard error.
+    fn is_ignored(signal: i32) -> bool {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let mask = status
+            .lines()
+            .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+        mask.map_or_else(
+            || !std::io::IsTerminal::is_terminal(&std::io::stderr()),
+            |mask| mask >> (signal - 1) & 1 == 1,
+        )
+    }
+
+    /// Keeps the locks to the end, so that no worker gets to record a failure.
+    fn stop_all(signal: i32) {
+        let (_writing, running) = (super::WRITING.write(), super::running());
+        running.values().flatten().copied().for_each(kill_group);
+        for scratch in running.keys() {
+            // A command that is dying may still add a file.
+            if std::fs::remove_dir_all(scratch).is_err() {
+                std::thread::sleep(std::time::Duration::from_millis(50));
+                let _ = std::fs::remove_dir_all(scratch);
+            }
+        }
+        let _ = signal_hook::low_level::emulate_default_handler(signal);
+    }
+
+    pub(super) fn kill_group(id: u32) {
+        if let Some(group) = i32::try_from(id).ok().and_then(Pid::from_raw) {
+            // Usually the group has already ended.
+            let _ = kill_process_group(group, Signal::KILL);
+        }
+    }
+}
+
+#[cfg(not(unix))]
+mod system {
+    pub(super) fn isolate(_: &mut std::process::Command) {}
+    pub(super) fn watch_signals() {}
+    pub(super) fn kill_group(_: u32) {}
+}

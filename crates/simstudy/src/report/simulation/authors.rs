@@ -1,0 +1,105 @@
+//! Other authors' published values, to show beside ours.
+
+use std::sync::LazyLock;
+
+use super::paper::is_as_built_in;
+use super::tables::{swept_cells, swept_table};
+use crate::io::sheet::read_cells;
+use crate::report::table::{Cell, Table};
+use crate::setting::{Overrides, Setting, built_in};
+use crate::summary::{CellSummary, Summary};
+use crate::text::compact;
+
+type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
+/// Setting, cell, metric, network, method, mean, sd.
+static VALUES: Rows =
+    LazyLock::new(|| read_cells(include_str!("../../../assets/published/values.csv")));
+/// Setting, metric, network, our method, centre, half width.
+static BANDS: Rows =
+    LazyLock::new(|| read_cells(include_str!("../../../assets/published/bands.csv")));
+/// Setting, and a note that gives the credit.
+static SOURCES: Rows =
+    LazyLock::new(|| read_cells(include_str!("../../../assets/published/sources.csv")));
+
+/// Stands for the mean over the studies.
+const STUDIES: &str = "studies";
+
+/// Our means and theirs, for a published design that is unchanged but for its seed, replicates, methods
+/// and metrics.
+pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
+    let run = &summary.manifest;
+    let of_setting = |rows: &'static Rows| {
+        rows.iter()
+            .map(|(_, cells)| &cells[..])
+            .filter(|cells| cells[0] == run.setting)
+            .map(|cells| &cells[1..])
+    };
+    let source = &of_setting(&SOURCES).next().filter(|_| is_as_built_in(run))?[0];
+    let shipped = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
+    let headers =
+        ["Metric", "Network", "Method", "From", "Mean", "SD", "Band", "Inside", "Edge rule"];
+    let mut table = swept_table("Beside the authors' results", run, headers);
+    for ((entry, cell), shipped) in summary.each_cell().zip(&shipped.cells) {
+        let theirs: Vec<_> = of_setting(&VALUES)
+            .filter(|cells| cells[0] == run.sweep.describe(&entry.values))
+            .map(|cells| &cells[1..])
+            .collect();
+        for values in theirs.chunk_by(|a, b| a[..2] == b[..2]) {
+            let (metric, network) = (&values[0][0], &values[0][1]);
+            let Some(k) = run.metrics.iter().position(|name| name == metric) else { continue };
+            let place = |method: &str, from: &str| {
+                [swept_cells(entry), [metric, network, method, from].map(Cell::text).to_vec()]
+                    .concat()
+            };
+            for (m, method) in entry.methods.iter().enumerate() {
+                let Some((mean, sd)) = ours(cell, m, network, k) else { continue };
+                let unchanged = shipped.methods.iter().any(|spec| {
+                    spec.name == method.name && spec.options.to_json() == method.options
+                });
+                let band = of_setting(&BANDS).find(|cells| {
+                    unchanged
+                        && [&cells[0], &cells[1], &cells[2]] == [metric, network, &method.name]
+                });
+                let band = band.and_then(|cells| {
+                    Some((cells[3].parse::<f64>().ok()?, cells[4].parse::<f64>().ok()?))
+                });
+                let inside = band.map(|(centre, width)| (mean - centre).abs() <= width);
+                let judged = [
+                    Cell::number(mean, 4).marked(inside == Some(false)),
+                    Cell::number(sd, 4),
+                    Cell::figures(
+                        band.map(|(centre, width)| {
+                            format!("{} ± {}", compact(centre), compact(width))
+                        })
+                        .unwrap_or_default(),
+                    ),
+                    Cell::text(inside.map_or("", |inside| if inside { "yes" } else { "no" })),
+                    Cell::text(method.rule_for(metric)),
+                ];
+                table.push(place(&method.label, "here").into_iter().chain(judged));
+            }
+            for cells in values {
+                let numbers =
+                    cells[3..].iter().map(|cell| cell.parse().map(Cell::exact).unwrap_or_default());
+                table.push(place(&cells[2], "the authors").into_iter().chain(numbers));
+            }
+        }
+    }
+    (!table.rows.is_empty()).then(|| table.without_empty_columns().with_note(source))
+}
+
+/// The mean over the replicates; and, of a single network, the standard deviation.
+fn ours(
+    cell: &CellSummary,
+    method: usize,
+    network: &str,
+    metric: usize,
+) -> Option<(f64, Option<f64>)> {
+    let spread = |n: usize| cell.row(method, n, metric)?.spread;
+    if network != STUDIES {
+        return spread(cell.networks.iter().position(|name| name == network)?)
+            .map(|spread| (spread.mean, spread.sd));
+    }
+    let sum: Option<f64> = (1..cell.networks.len()).map(|n| Some(spread(n)?.mean)).sum();
+    Some((sum? / (cell.networks.len() - 1) as f64, None))
+}

@@ -1,0 +1,153 @@
+//! Tables of what was simulated, and what was scored.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::report::table::{Cell, Table};
+use crate::score::Metric;
+use crate::setting::format::Values;
+use crate::setting::{Block, Design, Factor};
+use crate::store::{Manifest, Outline};
+use crate::summary::Summary;
+use crate::text::{compact, counted, join};
+use crate::truth::Target;
+
+/// A sweep is shown by its first cell.
+pub(super) fn table(summaries: &[&Summary]) -> Table {
+    let headers = [
+        "Setting",
+        "Description",
+        "n",
+        "p",
+        "K",
+        "J",
+        "Shared noise",
+        "Study noise",
+        "Exact zeros",
+        "Data",
+        "Swept",
+    ];
+    let mut table = Table::new("Design", headers);
+    for run in summaries.iter().map(|summary| &summary.manifest) {
+        let (design, counts) = (&run.cells[0].design, run.cells[0].design.counts());
+        let noise = |block: &Block| match &block.noise {
+            Values::Same(variance) => compact(variance.0),
+            Values::Listed(_) => "listed".to_owned(),
+            Values::Drawn(range) => {
+                format!("U({})", join(range.uniform.iter().map(|end| compact(end.0)), ", "))
+            }
+        };
+        let zeros = design
+            .shared
+            .as_ref()
+            .map(|_| if design.truth.zero_loadings.is_some() { "no" } else { "yes" });
+        table.push([
+            Cell::text(&run.setting),
+            Cell::text(&run.description),
+            Cell::figures(per_study(design.rows())),
+            Cell::count(design.truth.variables),
+            counts.as_ref().map(|counts| Cell::count(counts.shared)).unwrap_or_default(),
+            counts.map(|counts| Cell::figures(per_study(counts.specific))).unwrap_or_default(),
+            Cell::text(design.shared.as_ref().map(noise).unwrap_or_default()),
+            Cell::text(join(
+                design
+                    .study
+                    .iter()
+                    .flat_map(|study| &study.block)
+                    .map(noise)
+                    .collect::<BTreeSet<_>>(),
+                "; ",
+            )),
+            Cell::text(zeros.unwrap_or_default()),
+            Cell::text(Outline::of(&json!(design.data)).text()),
+            Cell::text(run.sweep.keys.join(", ")),
+        ]);
+    }
+    let swept = summaries.iter().any(|summary| !summary.manifest.sweep.keys.is_empty());
+    let factors =
+        summaries.iter().any(|summary| summary.manifest.cells[0].design.counts().is_some());
+    let notes = [
+        Some("n: rows in each study. p: variables."),
+        factors.then_some("K: shared factors. J: each study's specific factors."),
+        swept.then_some("A sweep is shown at its first values."),
+    ];
+    table.without_empty_columns().with_note(join(notes.into_iter().flatten(), " "))
+}
+
+/// What the table does not say. Empty for one factor model with loadings as written.
+fn truth(design: &Design) -> String {
+    let blocks = design.shared.iter().chain(design.study.iter().flat_map(|study| &study.block));
+    let factors = blocks
+        .flat_map(|block| &block.loadings)
+        .chain(design.partial.iter().flat_map(|partial| &partial.loadings));
+    let random = factors.filter_map(|factor| match factor {
+        Factor::Given(_) => None,
+        Factor::Random { density, magnitude: [low, high] } => Some(format!(
+            "{:.0}% of loadings ±U({}, {})",
+            100.0 * density,
+            compact(*low),
+            compact(*high)
+        )),
+        Factor::Normal { density, normal } => {
+            Some(format!("{:.0}% of loadings normal with SD {}", 100.0 * density, compact(*normal)))
+        }
+    });
+    let matrices = design.study.iter().flat_map(|study| &study.matrix);
+    let matrices = matrices.map(|matrix| {
+        format!(
+            "{} matrices from files",
+            if matrix.is_precision { "precision" } else { "covariance" }
+        )
+    });
+    let partial = design.partial.iter().map(|partial| {
+        format!(
+            "{} in studies {}",
+            counted(partial.loadings.len(), "factor"),
+            join(&partial.studies, ", ")
+        )
+    });
+    let graph = design.graph.iter().map(|graph| {
+        format!("a graph with {}", Outline::of(&json!(graph)).text().replace('"', ""))
+    });
+    let kinds =
+        random.chain(matrices).collect::<BTreeSet<_>>().into_iter().chain(partial).chain(graph);
+    join(
+        kinds.chain(design.truth.redraw.then(|| "drawn again for each replicate".to_owned())),
+        "; ",
+    )
+}
+
+pub(super) fn targets(metrics: &[&str]) -> Table {
+    let mut table = Table::new("Targets", ["Target", "Compares", "Metrics"]);
+    for target in Target::ALL {
+        let own = join(
+            metrics
+                .iter()
+                .filter(|name| Metric::find(name).is_some_and(|metric| metric.target == target)),
+            ", ",
+        );
+        if !own.is_empty() {
+            table.push([target.title(), target.meaning(), &own].map(Cell::text));
+        }
+    }
+    table.with_note("A method has no rows for a target that it does not estimate.")
+}
+
+/// The truth and the replicates, in a sentence or two.
+pub(super) fn describe(run: &Manifest) -> String {
+    let seeds = join(run.cells.iter().map(|cell| cell.seed).collect::<BTreeSet<_>>(), ", ");
+    let truth = Some(truth(&run.cells[0].design)).filter(|truth| !truth.is_empty());
+    let first = if run.sweep.keys.is_empty() { "" } else { " in the first cell" };
+    let truth = truth.map(|truth| format!("The truth{first}: {truth}. ")).unwrap_or_default();
+    format!(
+        "{truth}Every method gets the same {}, from seed {seeds}.",
+        counted(run.wanted().count(), "replicate")
+    )
+}
+
+/// Such as `1600; 250`, or `4 × 1600`.
+fn per_study(values: Vec<usize>) -> String {
+    let repeated = values.len() > 2 && values.iter().all(|value| *value == values[0]);
+    if repeated { format!("{} × {}", values.len(), values[0]) } else { join(values, "; ") }
+}

@@ -1,0 +1,83 @@
+//! Naming each method's rule for selecting edges, wherever its edge metrics are shown.
+
+use std::collections::BTreeSet;
+
+use crate::report::table::{Cell, Table};
+use crate::score::Metric;
+use crate::store::{CellEntry, Manifest, MethodEntry};
+use crate::summary::Summary;
+use crate::text::{compact, join};
+use crate::truth::Target;
+
+/// Such as `fisher`, or `fisher; whole: nonzero`. Empty if none of the metrics selects edges.
+pub(super) fn of(method: &MethodEntry, metrics: &[String]) -> String {
+    let rule = |target: Target| {
+        let own = metrics
+            .iter()
+            .filter(|name| Metric::find(name).is_some_and(|metric| metric.target == target));
+        own.map(|name| method.rule_for(name)).find(|rule| !rule.is_empty())
+    };
+    match (rule(Target::Networks), rule(Target::Whole)) {
+        (Some(bare), Some(whole)) if bare != whole => format!("{bare}; whole: {whole}"),
+        (bare, whole) => bare.or(whole).unwrap_or_default().to_owned(),
+    }
+}
+
+/// The methods' labels for a legend, each with its rule if the metric selects edges.
+pub(super) fn labels(run: &Manifest, metric: &str) -> Vec<String> {
+    let label = |(m, label): (usize, &str)| match join(
+        run.cells.iter().map(|cell| cell.methods[m].rule_for(metric)).collect::<BTreeSet<_>>(),
+        ", ",
+    ) {
+        rules if rules.is_empty() => label.to_owned(),
+        rules => format!("{label} ({rules})"),
+    };
+    run.labels().into_iter().enumerate().map(label).collect()
+}
+
+/// What each rule that was used means.
+pub(super) fn table(summary: &Summary) -> Table {
+    let (run, mut rows) = (&summary.manifest, Vec::new());
+    for (entry, cell) in summary.each_cell() {
+        for place in cell.rows.iter().map(|row| row.place) {
+            let (method, metric) = (&entry.methods[place.method], &run.metrics[place.metric]);
+            let Some(target) = Metric::find(metric)
+                .filter(|metric| metric.selects_edges())
+                .map(|metric| metric.target)
+            else {
+                continue;
+            };
+            let rule = method.rule_for(metric);
+            let row = [
+                method.label.clone(),
+                target.title().to_owned(),
+                rule.to_owned(),
+                meaning(rule, target, entry),
+            ];
+            rows.extend((!rows.contains(&row)).then_some(row));
+        }
+    }
+    let mut table = Table::new(
+        "How edges are selected",
+        ["Method", "Target", "Rule", "An edge is selected if"],
+    );
+    let empirical = rows.iter().any(|row| row[2] == "empirical");
+    rows.into_iter().for_each(|row| table.push(row.map(Cell::text)));
+    table.with_note(if empirical { "All the replicates share their null data sets, so the Monte Carlo errors leave out the error of those." } else { "" })
+}
+
+fn meaning(rule: &str, target: Target, cell: &CellEntry) -> String {
+    let edges = cell.edges.unwrap_or_default();
+    let (alpha, rows) =
+        (compact(edges.alpha.0), if target == Target::Whole { "the study's" } else { "all the" });
+    match rule {
+        "nonzero" => "it is not 0".to_owned(),
+        "fisher" => format!(
+            "it is past Fisher's threshold for {rows} rows, at a family-wise level of {alpha}"
+        ),
+        "empirical" => {
+            format!("its p-value against {} null data sets is below {alpha}", edges.null_draws.0)
+        }
+        _ => "it is past the method's own threshold, which is 0 unless it sets one".to_owned(),
+    }
+}

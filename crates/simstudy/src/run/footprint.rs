@@ -1,0 +1,70 @@
+//! Roughly the most memory that a setting needs at once.
+
+use crate::error::Result;
+use crate::limits::Memory;
+use crate::method::Prepared;
+use crate::score::{self, Metric};
+use crate::setting::{Cell, Setting};
+
+/// Sets of p×p matrices that a fit works with, one matrix for each network.
+const WORKING_SETS: f64 = 10.0;
+/// Copies of a study's rows, where they are held and not just summed.
+const ROW_COPIES: f64 = 3.0;
+/// Bytes of a stored record, of each of its scores, and of each of its curves.
+const RECORD_BYTES: f64 = 1200.0;
+const SCORE_BYTES: f64 = 160.0;
+const CURVE_BYTES: f64 = 900.0;
+
+/// `methods` is by cell.
+pub(super) fn check(
+    setting: &Setting,
+    methods: &[Vec<Prepared>],
+    metrics: &[Metric],
+    memory: Memory,
+) -> Result<()> {
+    let each =
+        setting.cells.iter().zip(methods).map(|(cell, prepared)| {
+            bytes(cell, prepared, metrics, setting.replicates, memory.threads)
+        });
+    memory.check(
+        each.fold(0.0, f64::max),
+        &setting.name,
+        "Use fewer variables, studies, rows or replicates, or fewer --threads",
+    )
+}
+
+fn bytes(
+    cell: &Cell,
+    prepared: &[Prepared],
+    metrics: &[Metric],
+    replicates: usize,
+    threads: usize,
+) -> f64 {
+    let design = &cell.design;
+    let (p, networks) = (design.truth.variables as f64, (design.study.len() + 1) as f64);
+    let (set, methods) = (8.0 * p * p * networks, prepared.len() as f64);
+    let count =
+        |which: fn(Metric) -> bool| metrics.iter().filter(|metric| which(**metric)).count() as f64;
+
+    let holds_rows = design.data.has_gaps()
+        || prepared.iter().any(|method| method.view.nonparanormal || method.external.is_some());
+    let rows = f64::from(holds_rows)
+        * ROW_COPIES
+        * 8.0
+        * p
+        * design.rows().into_iter().max().unwrap_or(0) as f64;
+    let nulls = count(Metric::selects_edges).min(1.0) * 0.5 * set * cell.edges.null_draws.0 as f64;
+    // A truth without factors holds its covariances, their inverses and their roots.
+    let truth = set
+        * (score::targets(metrics).len().max(1) as f64
+            + if design.counts().is_none() { 3.0 } else { 0.0 });
+    let records = replicates as f64
+        * methods
+        * (RECORD_BYTES
+            + networks
+                * (SCORE_BYTES * metrics.len() as f64 + CURVE_BYTES * count(Metric::has_curve)));
+
+    let threads = threads.min(replicates) as f64;
+    let truths = if design.truth.redraw { threads } else { 1.0 };
+    threads * (WORKING_SETS * set + rows + nulls) + truths * truth + 2.0 * methods * set + records
+}

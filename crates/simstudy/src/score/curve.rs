@@ -1,0 +1,72 @@
+//! ROC and precision-recall curves, read off at fixed places so that replicates can be averaged.
+
+use msfax_core::roc::Roc;
+use serde::{Deserialize, Serialize};
+
+const STEPS: usize = 40;
+/// Heights are whole multiples of the inverse of this, which keeps the store small and its sums exact.
+const UNITS: f64 = 10_000.0;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Curve {
+    /// It follows a path of penalties, and not the ranks of the weights.
+    pub(crate) along_path: bool,
+    true_positive_rates: Vec<u16>,
+    precisions: Vec<u16>,
+}
+
+/// The mean height of several curves at each place.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct MeanCurve {
+    pub(crate) along_path: bool,
+    /// The false-positive rate, and the true-positive rate.
+    pub(crate) roc: Vec<(f64, f64)>,
+    /// The recall, and the precision.
+    pub(crate) precision_recall: Vec<(f64, f64)>,
+}
+
+fn recalls() -> impl Iterator<Item = f64> {
+    (0..=STEPS).map(|step| step as f64 / STEPS as f64)
+}
+
+/// Closer together near 0, where a sparse graph's curve rises.
+fn false_positive_rates() -> impl Iterator<Item = f64> {
+    (0..=STEPS).map(|step| (step * step) as f64 / (STEPS * STEPS) as f64)
+}
+
+impl Curve {
+    pub(super) fn new(roc: &Roc, along_path: bool) -> Self {
+        let units = |height: f64| (UNITS * height).round() as u16;
+        Self {
+            along_path,
+            true_positive_rates: false_positive_rates()
+                .map(|rate| units(roc.true_positive_rate_at(rate)))
+                .collect(),
+            precisions: recalls().map(|recall| units(roc.precision_at(recall))).collect(),
+        }
+    }
+}
+
+impl MeanCurve {
+    pub(crate) fn of(curves: &[&Curve]) -> Option<Self> {
+        let mean = |heights: fn(&Curve) -> &[u16], step: usize| {
+            let sum: u64 = curves
+                .iter()
+                .filter_map(|curve| heights(curve).get(step))
+                .map(|&height| u64::from(height))
+                .sum();
+            sum as f64 / (UNITS * curves.len() as f64)
+        };
+        Some(Self {
+            along_path: curves.first()?.along_path,
+            roc: false_positive_rates()
+                .enumerate()
+                .map(|(step, x)| (x, mean(|curve| &curve.true_positive_rates, step)))
+                .collect(),
+            precision_recall: recalls()
+                .enumerate()
+                .map(|(step, x)| (x, mean(|curve| &curve.precisions, step)))
+                .collect(),
+        })
+    }
+}

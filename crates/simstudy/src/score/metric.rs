@@ -1,0 +1,77 @@
+//! A metric is a measure of a target: `TARGET.MEASURE`, or a bare measure for the paper's networks.
+
+use super::measure::{self, Measure, Of};
+use crate::text::suggest;
+use crate::truth::Target;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Metric {
+    pub(crate) target: Target,
+    pub(crate) measure: &'static Measure,
+}
+
+impl Metric {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        let every = Target::ALL
+            .into_iter()
+            .flat_map(|target| measure::ALL.iter().map(move |measure| Self { target, measure }));
+        every.filter(|metric| {
+            metric.target.is_network() || matches!(metric.measure.of, Of::Matrix(_))
+        })
+    }
+
+    /// `None` for a name that this build does not know, as another may have stored.
+    pub(crate) fn find(name: &str) -> Option<Self> {
+        let (prefix, measure) =
+            name.split_once('.').filter(|(prefix, _)| !prefix.is_empty()).unwrap_or(("", name));
+        Self::all()
+            .find(|metric| (metric.target.prefix(), metric.measure.name) == (prefix, measure))
+    }
+
+    /// The cause and the remedy, for a name that is not found.
+    pub(crate) fn refuse(name: &str) -> String {
+        match name.split_once('.') {
+            Some((prefix, measure))
+                if Self::find(&format!("{prefix}.rv")).is_some()
+                    && Self::find(measure).is_some() =>
+            {
+                format!(
+                    "`{measure}` is a measure of networks. Use `whole.{measure}`, or `{prefix}.rv`, `{prefix}.frobenius` or `{prefix}.relative_frobenius`"
+                )
+            }
+            _ => format!(
+                "no metric `{name}`. {}",
+                suggest(
+                    name,
+                    Self::all().map(Self::name).collect::<Vec<_>>().iter().map(String::as_str)
+                )
+            ),
+        }
+    }
+
+    pub(crate) fn name(self) -> String {
+        format!("{}.{}", self.target.prefix(), self.measure.name).trim_start_matches('.').to_owned()
+    }
+
+    pub(crate) fn selects_edges(self) -> bool {
+        matches!(self.measure.of, Of::Selection(_))
+    }
+
+    pub(crate) fn has_curve(self) -> bool {
+        matches!(self.measure.of, Of::Curve(_))
+    }
+}
+
+/// A metric's title, or the name of one that another build stored.
+pub(crate) fn title(name: &str) -> String {
+    match Metric::find(name) {
+        None => name.to_owned(),
+        Some(Metric { target: Target::Networks, measure }) => measure.title.to_owned(),
+        Some(Metric { target, measure }) => format!("{}: {}", target.title(), measure.title),
+    }
+}
+
+/// What a score is stored under: its target and measure, and its network.
+pub(crate) fn key(metric: &str, network: &str) -> String {
+    format!("{metric} {network}")
+}

@@ -1,0 +1,178 @@
+//! Scoring an estimate against the truth, for each target that both have.
+
+mod curve;
+pub(crate) mod measure;
+mod metric;
+
+use std::cell::LazyCell;
+use std::collections::BTreeMap;
+
+use faer::Mat;
+use msfax_core::metrics::reduced_products;
+use msfax_core::roc::Roc;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use curve::{Curve, MeanCurve};
+pub(crate) use metric::{Metric, key, title};
+
+use crate::method::Estimate;
+use crate::setting::network_name;
+use crate::truth::{Target, Truth};
+use measure::Of;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Score {
+    Value(f64),
+    /// The reason that there is none.
+    Undefined(String),
+}
+
+/// Each by its [`key`]. A target that the method does not estimate has none.
+#[derive(Debug, Default)]
+pub(crate) struct Scores {
+    pub(crate) values: BTreeMap<String, Score>,
+    pub(crate) curves: BTreeMap<String, Curve>,
+}
+
+/// What the measures of edges need from the method, beyond its estimate.
+pub(crate) trait EdgeSource {
+    /// For each of the target's networks, the magnitude that a selected edge exceeds.
+    fn thresholds(&self, target: Target) -> Result<Vec<f64>, String>;
+
+    /// Hands over each estimate of its path, if it has one.
+    fn trace(&self, visit: &mut dyn FnMut(&Estimate)) -> Result<(), String>;
+}
+
+/// A target and one of its networks.
+type Place = (Target, usize);
+
+/// The metrics, with the true matrices that they need.
+pub(crate) struct Scorer<'a> {
+    metrics: &'a [Metric],
+    truth: BTreeMap<Place, Result<Mat<f64>, String>>,
+}
+
+impl<'a> Scorer<'a> {
+    pub(crate) fn new(metrics: &'a [Metric], truth: &dyn Truth, studies: usize) -> Self {
+        let places = targets(metrics)
+            .into_iter()
+            .flat_map(|target| target.networks(studies).map(move |network| (target, network)));
+        Self {
+            metrics,
+            truth: places.map(|place| (place, truth.target(place.0, place.1))).collect(),
+        }
+    }
+
+    /// Scores those of the `wanted` targets that the estimate has.
+    pub(crate) fn score(
+        &self,
+        estimate: &Estimate,
+        wanted: &[Target],
+        edges: &dyn EdgeSource,
+    ) -> Scores {
+        let (mut scores, paths) = (Scores::default(), LazyCell::new(|| self.follow_path(edges)));
+        for &target in wanted {
+            let thresholds = LazyCell::new(|| edges.thresholds(target));
+            for (index, (&place, truth)) in
+                self.truth.range((target, 0)..=(target, usize::MAX)).enumerate()
+            {
+                let Some(estimated) = estimate.target(target, place.1) else { continue };
+                let both = estimated
+                    .as_deref()
+                    .and_then(|estimated| Ok((estimated, truth.as_ref()?)))
+                    .map_err(String::clone);
+                // Loadings are compared as their products with themselves.
+                let products = both
+                    .as_ref()
+                    .ok()
+                    .filter(|_| target == Target::Loadings)
+                    .and_then(|(e, t)| reduced_products(e.as_ref(), t.as_ref()).ok());
+                let both =
+                    products.as_ref().map_or(both, |(estimated, truth)| Ok((estimated, truth)));
+                for metric in self.metrics.iter().filter(|metric| metric.target == target) {
+                    let key = key(&metric.name(), &network_name(place.1));
+                    let value =
+                        both.clone().and_then(|(estimated, truth)| match metric.measure.of {
+                            Of::Matrix(compare) | Of::Weights(compare) => {
+                                compare(estimated.as_ref(), truth.as_ref()).map_err(text)
+                            }
+                            Of::Selection(compare) => {
+                                let threshold = thresholds
+                                    .as_ref()?
+                                    .get(index)
+                                    .ok_or("the method gave too few edge thresholds")?;
+                                compare(selected(estimated, *threshold).as_ref(), truth.as_ref())
+                                    .map_err(text)
+                            }
+                            Of::Curve(summarise) => {
+                                let along_path = paths.as_ref()?.get(&place);
+                                let roc = along_path
+                                    .cloned()
+                                    .map_or_else(
+                                        || Roc::by_rank(estimated.as_ref(), truth.as_ref()),
+                                        Ok,
+                                    )
+                                    .map_err(text)?;
+                                scores
+                                    .curves
+                                    .insert(key.clone(), Curve::new(&roc, along_path.is_some()));
+                                Ok(summarise(&roc))
+                            }
+                        });
+                    let finite = value.and_then(|value| {
+                        if value.is_finite() {
+                            Ok(value)
+                        } else {
+                            Err("the value is not finite".to_owned())
+                        }
+                    });
+                    scores.values.insert(key, finite.map_or_else(Score::Undefined, Score::Value));
+                }
+            }
+        }
+        scores
+    }
+
+    /// The curves of the networks that the method's path has.
+    fn follow_path(&self, edges: &dyn EdgeSource) -> Result<BTreeMap<Place, Roc>, String> {
+        let mut curves: BTreeMap<Place, Roc> = BTreeMap::new();
+        let has_curve = |place: &Place| {
+            self.metrics.iter().any(|metric| metric.target == place.0 && metric.has_curve())
+        };
+        edges.trace(&mut |step| {
+            for (place, truth) in self.truth.iter().filter(|(place, _)| has_curve(place)) {
+                let (Some(Ok(weights)), Ok(truth)) = (step.target(place.0, place.1), truth) else {
+                    continue;
+                };
+                // A truth that has no curve says why when the ranks are tried.
+                let Ok(mut roc) = curves.remove(place).map_or_else(|| Roc::new(truth.as_ref()), Ok)
+                else {
+                    continue;
+                };
+                curves.extend(
+                    roc.add((*weights).as_ref(), truth.as_ref()).ok().map(|()| (*place, roc)),
+                );
+            }
+        })?;
+        Ok(curves)
+    }
+}
+
+/// Each once.
+pub(crate) fn targets(metrics: &[Metric]) -> Vec<Target> {
+    Target::ALL
+        .into_iter()
+        .filter(|target| metrics.iter().any(|metric| metric.target == *target))
+        .collect()
+}
+
+fn selected(network: &Mat<f64>, threshold: f64) -> Mat<f64> {
+    Mat::from_fn(network.nrows(), network.ncols(), |i, j| {
+        if network[(i, j)].abs() > threshold { network[(i, j)] } else { 0.0 }
+    })
+}
+
+fn text(reason: impl ToString) -> String {
+    reason.to_string()
+}

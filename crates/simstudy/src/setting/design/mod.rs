@@ -1,0 +1,143 @@
+//! A checked description of the truth and its sampling.
+//!
+//! Baselines hold a fingerprint of its serialised form, so a new field must be left out of that
+//! form while it has its default.
+
+mod blocks;
+mod matrices;
+mod resolve;
+
+use std::sync::Arc;
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+
+pub(super) use matrices::MatrixCache;
+
+use super::format::{Departures, Graph, Pattern, Values};
+use crate::checked::{Loading, Variance};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Design {
+    pub(crate) truth: Whole,
+    /// Only if a study has factors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) shared: Option<Block>,
+    pub(crate) study: Vec<StudyDesign>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) partial: Vec<Partial>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) graph: Option<Graph>,
+    pub(crate) data: Departures,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Whole {
+    pub(crate) variables: usize,
+    pub(crate) seed: u64,
+    pub(crate) zero_loadings: Option<Values<Loading>>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) redraw: bool,
+}
+
+/// A study has factors or a matrix, or neither if there is a graph.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StudyDesign {
+    pub(crate) n: usize,
+    #[serde(flatten)]
+    pub(crate) block: Option<Block>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) matrix: Option<GivenMatrix>,
+}
+
+/// Factors and noise: the shared ones, or a study's own.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Block {
+    pub(crate) loadings: Vec<Factor>,
+    pub(crate) noise: Values<Variance>,
+}
+
+/// Factors that only some studies have.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Partial {
+    /// Counted from 1.
+    pub(crate) studies: Vec<usize>,
+    pub(crate) loadings: Vec<Factor>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Factor {
+    Given(Pattern),
+    Random { density: f64, magnitude: [f64; 2] },
+    Normal { density: f64, normal: f64 },
+}
+
+/// A symmetric, positive definite matrix from a file.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GivenMatrix {
+    /// Or else it is a covariance matrix.
+    pub(crate) is_precision: bool,
+    /// Of its numbers, which stands for them in a stored run.
+    pub(crate) fingerprint: String,
+    #[serde(skip)]
+    pub(crate) values: Option<Arc<Mat<f64>>>,
+}
+
+impl PartialEq for GivenMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        (self.is_precision, &self.fingerprint) == (other.is_precision, &other.fingerprint)
+    }
+}
+
+impl Design {
+    /// For a factor model. A study's specific factors are all that are not in every study.
+    pub(crate) fn counts(&self) -> Option<msfax_core::FactorCounts> {
+        let specific = self.study.iter().zip(1..).map(|(study, number)| {
+            let partial = self.partial.iter().filter(|partial| partial.studies.contains(&number));
+            Some(
+                study.block.as_ref()?.loadings.len()
+                    + partial.map(|partial| partial.loadings.len()).sum::<usize>(),
+            )
+        });
+        Some(msfax_core::FactorCounts::new(
+            self.shared.as_ref()?.loadings.len(),
+            specific.collect::<Option<Vec<_>>>()?,
+        ))
+    }
+
+    pub(crate) fn rows(&self) -> Vec<usize> {
+        self.study.iter().map(|study| study.n).collect()
+    }
+
+    /// `shared`, `study-1`, …
+    pub(crate) fn network_names(&self) -> Vec<String> {
+        (0..=self.study.len()).map(network_name).collect()
+    }
+
+    /// How many loadings and variances are spelled out, which sets the design's size in memory.
+    pub(super) fn listed_numbers(&self) -> usize {
+        let listed = |factor: &Factor| {
+            if let Factor::Given(Pattern::Numbers(all)) = factor { all.len() } else { 1 }
+        };
+        let in_block = |block: &Block| {
+            block.loadings.iter().map(listed).sum::<usize>()
+                + if let Values::Listed(all) = &block.noise { all.len() } else { 1 }
+        };
+        let blocks = self.shared.iter().chain(self.study.iter().flat_map(|study| &study.block));
+        blocks
+            .map(in_block)
+            .chain(self.partial.iter().flat_map(|partial| &partial.loadings).map(listed))
+            .sum()
+    }
+}
+
+/// Networks are numbered from the shared one, so a study's number is that of its network.
+pub(crate) fn network_name(network: usize) -> String {
+    if network == 0 { "shared".to_owned() } else { format!("study-{network}") }
+}
+
+/// `v1`, `v2`, …
+pub(crate) fn variable_names(variables: usize) -> Vec<String> {
+    (1..=variables).map(|i| format!("v{i}")).collect()
+}

@@ -1,0 +1,107 @@
+//! One replicate, as a method sees it.
+
+use std::sync::Arc;
+
+use faer::Mat;
+use msfax_core::{CovarianceAccumulator, Error, FactorCounts, NoiseSplit, Study, preprocess};
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::{FactorModel, Generator, Target, gaps};
+use crate::random::stream;
+use crate::setting::format::Treatment;
+
+/// What is done to the data before a method gets them.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct View {
+    pub(crate) nonparanormal: bool,
+    pub(crate) gaps: Treatment,
+}
+
+impl View {
+    /// Normal scores have lost the data's units, so only their networks can be scored.
+    pub(crate) fn keeps(self, target: Target) -> bool {
+        !self.nonparanormal || target.is_network()
+    }
+}
+
+/// One replicate's data. It gives no access to the true model.
+pub struct Sample<'a> {
+    generator: Arc<Generator>,
+    replicate: usize,
+    view: View,
+    /// The targets that will be scored.
+    wanted: &'a [Target],
+    studies: Vec<Study>,
+}
+
+impl<'a> Sample<'a> {
+    pub(crate) fn draw(
+        generator: &Arc<Generator>,
+        replicate: usize,
+        view: View,
+        wanted: &'a [Target],
+    ) -> Result<Self, Error> {
+        let sample =
+            Self { generator: generator.clone(), replicate, view, wanted, studies: Vec::new() };
+        let study = |s: usize| {
+            if view.nonparanormal || generator.data.has_gaps() {
+                return Study::from_rows(gaps::treat(sample.rows(s)?, Treatment::Mean)?.as_ref());
+            }
+            let mut accumulator = CovarianceAccumulator::new(generator.variables);
+            generator.draw(replicate, s, |block| accumulator.add(block))?;
+            accumulator.finish()
+        };
+        // A thread with no replicate of its own takes a study.
+        let studies: Vec<_> = (0..generator.rows.len()).into_par_iter().map(study).collect();
+        Ok(Self { studies: studies.into_iter().collect::<Result<_, _>>()?, ..sample })
+    }
+
+    /// Each study's covariance matrix and sample size. Any gaps that the rows keep are filled with means.
+    pub fn studies(&self) -> &[Study] {
+        &self.studies
+    }
+
+    /// The rows of a study, counted from 0. They are drawn again, so keep them if you need them twice.
+    /// They have NaN only if values are missing and the method has `missing = "keep"`.
+    ///
+    /// # Errors
+    /// If there is no such study.
+    pub fn rows(&self, study: usize) -> Result<Mat<f64>, Error> {
+        let found = self.generator.rows.len();
+        if study >= found {
+            return Err(Error::Shape { what: "studies", expected: study.saturating_add(1), found });
+        }
+        let rows = gaps::treat(self.generator.table(self.replicate, study), self.view.gaps)?;
+        if self.view.nonparanormal { preprocess::nonparanormal(rows.as_ref()) } else { Ok(rows) }
+    }
+
+    /// A seed for a method that draws random numbers, fixed by the setting's seed and the
+    /// replicate. It is below 2³¹, as R needs.
+    pub fn seed(&self) -> u32 {
+        stream("method", &[self.generator.seed, self.replicate as u64]).random::<u32>() >> 1
+    }
+
+    pub(crate) fn variables(&self) -> usize {
+        self.generator.variables
+    }
+
+    /// Whether any of these will be scored, so that a method need not build what will not.
+    pub(crate) fn wants(&self, targets: &[Target]) -> bool {
+        targets.iter().any(|target| self.wanted.contains(target) && self.view.keeps(*target))
+    }
+
+    /// What `msfax-true` and `msfax-oracle` are told.
+    pub(crate) fn true_counts(&self) -> Result<FactorCounts, Error> {
+        Ok(self.true_factors()?.counts())
+    }
+
+    /// What `msfax-oracle` is also told.
+    pub(crate) fn true_split(&self) -> Result<NoiseSplit, Error> {
+        self.true_factors()?.split()
+    }
+
+    fn true_factors(&self) -> Result<&FactorModel, Error> {
+        self.generator.truth.factors().ok_or(Error::Empty("true factors"))
+    }
+}
