@@ -107,6 +107,9 @@ impl Dataset {
         let request = &names::resolve(request, &tables, sheet.as_ref());
         for table in &mut tables {
             table.identify(request.id.as_deref(), sheet.as_ref());
+            if let Some(name) = sheet.as_ref().and_then(|sheet| samples::named_ids(table, sheet)) {
+                table.identify(Some(&name), None);
+            }
         }
         exclude_ids(&mut tables, request, &mut remarks)?;
         let sheets = sheet.map(|sheet| samples::join(&mut tables, sheet, request, &mut remarks));

@@ -28,6 +28,9 @@ pub(super) fn join(
         return Err(input!("{} has no column `{id}` (for --id). {remedy}", sheet.file()));
     }
     sheet.identify(key.as_deref(), None);
+    if let Some(name) = tables.iter().find_map(|table| named_ids(&sheet, table)) {
+        sheet.identify(Some(&name), None);
+    }
     check_once(std::slice::from_ref(&sheet))?;
     // A file for each study may hold the same people, as in a paired design.
     if request.group.is_some() {
@@ -65,6 +68,11 @@ pub(super) fn join(
                 some_names(absent)
             ));
         }
+        if table.has_row_numbers() && sheet.has_row_numbers() {
+            remarks.warnings.push(format!(
+                "{file} and {other} are matched by the row numbers in their unnamed first columns. If their rows are not in one order, name the column of ids with --id"
+            ));
+        }
         used.extend(matched.iter().copied());
         sheets.push(sheet.only(&matched));
         *table = table.only(&kept);
@@ -91,6 +99,21 @@ pub(super) fn join(
         sheet.file()
     ));
     Ok(sheets)
+}
+
+/// The field of real ids in a table that starts with row numbers: its values are distinct, and most
+/// are in the `other` file's ids or first field.
+pub(super) fn named_ids(table: &Table, other: &Table) -> Option<String> {
+    let theirs = other.names.first().filter(|_| table.has_row_numbers())?;
+    let own = [&other.id_name, theirs].into_iter().find(|name| table.has(name));
+    let known: HashSet<&str> =
+        other.places.ids.iter().map(String::as_str).chain(other.column(theirs)).collect();
+    let are_ids = |name: &&String| {
+        let values: HashSet<&str> = table.column(name).collect();
+        let matched = values.intersection(&known).count();
+        values.len() == table.len() && 2 * matched > table.len().min(other.len())
+    };
+    own.into_iter().chain(table.names.first()).find(are_ids).cloned()
 }
 
 fn check_once(tables: &[Table]) -> Result<()> {

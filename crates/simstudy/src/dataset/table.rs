@@ -37,7 +37,8 @@ impl Table {
         let grid = read_grid(path, &request.skip_rows, &wanted, true, request, remarks)?;
         let header = header::above_numbers(&grid, request)?;
         // A matrix may be one triangle.
-        Self::new(grid, header, request.transpose, !request.sample_sizes.is_empty(), remarks)
+        let short_rows = request.sample_sizes.is_empty().then_some(ShortRows::MayBeSkipped);
+        Self::new(grid, header, request.transpose, short_rows, remarks)
     }
 
     /// A sample sheet, to which the flags that describe the data's layout do not apply.
@@ -49,14 +50,14 @@ impl Table {
         let wanted = Wanted { sheet: request.samples_sheet.as_deref(), flag: "--samples-sheet" };
         let grid = read_grid(path, &[], &wanted, false, request, remarks)?;
         let header = header::first_full(&grid)?;
-        Self::new(grid, header, false, false, remarks)
+        Self::new(grid, header, false, Some(ShortRows::MustBeMended), remarks)
     }
 
     fn new(
         grid: Grid,
         header: usize,
         transposed: bool,
-        ragged: bool,
+        short_rows: Option<ShortRows>,
         remarks: &mut Remarks,
     ) -> Result<Self> {
         let (grid, body) = (Rc::new(grid), header + 1);
@@ -89,8 +90,8 @@ impl Table {
                 ));
             }
         }
-        if !ragged {
-            check_widths(&grid, body, named.last().map_or(0, |(last, _)| last + 1))?;
+        if let Some(remedy) = short_rows {
+            check_widths(&grid, body, named.last().map_or(0, |(last, _)| last + 1), remedy)?;
         }
         note_skipped(&grid, header, remarks);
 
@@ -188,6 +189,12 @@ impl Table {
         (self.id_name, self.places.has_ids) = (name, true);
     }
 
+    /// Whether the ids are what R and pandas write for rows that have no names.
+    pub(super) fn has_row_numbers(&self) -> bool {
+        let is_unnamed = self.places.has_ids && !self.places.transposed && self.id_name.is_empty();
+        is_unnamed && self.places.ids.iter().all(|id| id.parse::<usize>().is_ok())
+    }
+
     /// These records, in this order.
     pub(super) fn only(&self, records: &[usize]) -> Self {
         let mut table = self.clone();
@@ -280,17 +287,27 @@ fn read_grid(
     delimited::read(grid, &decoded.text, of_numbers)
 }
 
+/// What the user can do about a row with too few cells.
+#[derive(Clone, Copy)]
+enum ShortRows {
+    MayBeSkipped,
+    MustBeMended,
+}
+
 /// A workbook leaves out empty cells, but a text file with too few may have been cut.
-fn check_widths(grid: &Grid, body: usize, needed: usize) -> Result<()> {
-    match (body..grid.len()).find(|&row| grid.delimiter.is_some() && grid.width(row) < needed) {
-        Some(row) => Err(input!(
-            "{}, row {line}: {}, but the header has {needed}. Complete or delete the row, or add --skip-rows {line}",
-            grid.file,
-            counted(grid.width(row), "cell"),
-            line = grid.line(row)
-        )),
-        None => Ok(()),
-    }
+fn check_widths(grid: &Grid, body: usize, needed: usize, remedy: ShortRows) -> Result<()> {
+    let is_short = |&row: &usize| grid.delimiter.is_some() && grid.width(row) < needed;
+    let Some(row) = (body..grid.len()).find(is_short) else { return Ok(()) };
+    let line = grid.line(row);
+    let skip = match remedy {
+        ShortRows::MayBeSkipped => format!(", or add --skip-rows {line}"),
+        ShortRows::MustBeMended => String::new(),
+    };
+    Err(input!(
+        "{}, row {line}: {}, but the header has {needed}. Complete or delete the row{skip}",
+        grid.file,
+        counted(grid.width(row), "cell")
+    ))
 }
 
 fn note_skipped(grid: &Grid, header: usize, remarks: &mut Remarks) {

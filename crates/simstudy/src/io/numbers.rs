@@ -26,6 +26,8 @@ pub(crate) struct Numbers {
 /// The caller checks the shape. An error says what is wrong, and where.
 pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
     let is_text = |cell: &String| cell.parse::<f64>().is_err();
+    let is_fraction = |cell: &String| cell.parse::<f64>().is_ok_and(|value| value.fract() != 0.0);
+    let text = &text.replace('\u{2212}', "-");
     let mut rows = read_cells(text);
     if !text.contains([',', ';', '\t']) {
         // Parted by spaces, as `numpy.savetxt` and `write.table` leave it; or else a single column.
@@ -43,6 +45,20 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
             rows = spaced;
         }
     }
+    while rows.iter().all(|(_, cells)| cells.len() > 1 && cells[cells.len() - 1].is_empty())
+        && !rows.is_empty()
+    {
+        rows.iter_mut().for_each(|(_, cells)| cells.truncate(cells.len() - 1));
+    }
+    // `write.csv2` and many spreadsheets write decimal commas between semicolons.
+    if text.lines().all(|line| line.trim().is_empty() || line.contains(';')) {
+        for cell in rows.iter_mut().flat_map(|(_, cells)| cells) {
+            let pointed = cell.replace(',', ".");
+            if !is_text(&pointed) {
+                *cell = pointed;
+            }
+        }
+    }
     let width = rows.last().map_or(0, |(_, cells)| cells.len());
     let has_header = rows.first().is_some_and(|(_, cells)| match shape {
         Shape::Rows(count) | Shape::Network(count) if rows.len() == count + 1 => true,
@@ -56,7 +72,8 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
         {
             true
         }
-        _ => cells[0].is_empty() || cells.iter().all(is_text),
+        // A row with a fraction in it is one of values, even if its first cell is empty.
+        _ => cells.iter().all(is_text) || (cells[0].is_empty() && !cells.iter().any(is_fraction)),
     });
     let mut header = if has_header { rows.remove(0).1 } else { Vec::new() };
     let has_labels = match shape {
@@ -100,4 +117,31 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
 pub(crate) fn is_reordered(found: &[String], expected: &[String]) -> bool {
     let known: std::collections::HashSet<&String> = expected.iter().collect();
     !found.is_empty() && found != expected && found.iter().all(|name| known.contains(name))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_matrix_is_read_as_each_program_writes_it() {
+        for text in [
+            "1,-0.5\n-0.5,2\n",
+            "1,-0.5,\n-0.5,2,\n",
+            "1,\u{2212}0.5\n\u{2212}0.5,2\n",
+            "1.0e+00 -5.0e-01\n-5.0e-01 2.0e+00\n",
+            ",0,1\n0,1,-0.5\n1,-0.5,2\n",
+            "\"\",\"V1\",\"V2\"\n\"1\",1,-0.5\n\"2\",-0.5,2\n",
+            "\"\";\"V1\";\"V2\"\n\"1\";1;-0,5\n\"2\";-0,5;2\n",
+        ] {
+            let read = parse(text, Shape::Square).unwrap().values;
+            assert_eq!(read, faer::mat![[1.0, -0.5], [-0.5, 2.0]], "{text}");
+        }
+    }
+
+    #[test]
+    fn an_empty_first_value_is_not_the_corner_of_a_header() {
+        let problem = parse(",-0.5\n-0.5,2\n", Shape::Square).err().unwrap();
+        assert_eq!(problem, "row 1, column 1 is ``, not a number");
+    }
 }

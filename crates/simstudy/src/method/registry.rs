@@ -153,15 +153,17 @@ impl Registry {
         self.entries.iter().map(|entry| (entry.name.as_str(), entry.description.as_str()))
     }
 
-    pub(crate) fn prepare(&self, spec: &MethodSpec) -> Result<Prepared> {
-        let (mut spec, is_command) = (spec.clone(), spec.options.get("command").is_some());
+    pub(crate) fn prepare(&self, written: &MethodSpec) -> Result<Prepared> {
+        let (mut spec, is_command) = (written.clone(), written.options.get("command").is_some());
         let entry =
             self.entries.iter().find(|entry| entry.name == spec.name).filter(|_| !is_command);
         let is_added = entry.is_some_and(|entry| entry.schema.is_none());
         let (select, gaps) =
             (take(&mut spec, "select", is_added)?, take(&mut spec, "missing", is_added)?);
         if gaps == Some(Treatment::Keep) && (spec.nonparanormal || !(is_added || is_command)) {
-            return Err(spec.error("missing", r#"it cannot take gaps. Give "mean" or "drop-rows""#));
+            return Err(
+                written.error("missing", r#"it cannot take gaps. Give "mean" or "drop-rows""#)
+            );
         }
         let view = View { nonparanormal: spec.nonparanormal, gaps: gaps.unwrap_or_default() };
         if is_command {

@@ -67,7 +67,7 @@ pub(crate) fn title(name: &str) -> String {
     match Metric::find(name) {
         None => name.to_owned(),
         Some(Metric { target: Target::Networks, measure }) => measure.title.to_owned(),
-        Some(Metric { target, measure }) => format!("{}: {}", target.title(), measure.title),
+        Some(Metric { target, measure }) => format!("{} ({})", measure.title, target.prefix()),
     }
 }
 

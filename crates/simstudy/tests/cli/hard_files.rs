@@ -159,6 +159,36 @@ fn ids_that_match_nothing_or_twice_are_named() {
 }
 
 #[test]
+fn row_numbers_from_r_or_pandas_do_not_hide_the_ids() {
+    let desk = omics();
+    let twin = desk.fit("a.csv b.csv");
+    let numbered = |header: &str, rows: Vec<String>| {
+        let lines = (1..).zip(rows).map(|(i, row)| format!("{i},{row}\n"));
+        format!("\"\",{header}\n{}", lines.collect::<String>())
+    };
+    let (first, second) = (table(&desk, "a.csv"), table(&desk, "b.csv"));
+    let rows = [&first[1..], &second[1..]].concat();
+    let named = (0..600).map(|i| format!("s{i},{}", rows[i].join(",")));
+    desk.write("data.csv", numbered(&format!("sample,{}", first[0].join(",")), named.collect()));
+    let shuffled = (0..600).map(|i| 7 * i % 600).map(|i| format!("s{i},{}", ["a", "b"][i / 300]));
+    for header in ["sample,status", "subject,status"] {
+        desk.write("sheet.csv", numbered(header, shuffled.clone().collect()));
+        desk.fit("data.csv --samples sheet.csv --group status").equals(&twin, 0.0);
+        desk.fit("genes.tsv --transpose --samples sheet.csv --group status").equals(&twin, 0.0);
+    }
+
+    desk.write(
+        "data.csv",
+        numbered(&first[0].join(","), rows.iter().map(|r| r.join(",")).collect()),
+    );
+    let in_order = (0..600).map(|i| ["a", "b"][i / 300].to_owned());
+    desk.write("sheet.csv", numbered("status", in_order.collect()));
+    desk.fit("data.csv --samples sheet.csv --group status")
+        .warns("matched by the row numbers")
+        .equals(&twin, 0.0);
+}
+
+#[test]
 fn a_geo_series_matrix_needs_no_editing() {
     let desk = omics();
     let body = desk.read("genes.tsv").replace("\ta gene", "").replace("gene\tabout", "\"ID_REF\"");

@@ -94,6 +94,24 @@ fn summary_rows_are_named_and_can_be_left_out() {
 }
 
 #[test]
+fn a_total_among_the_variables_is_named() {
+    let desk = two_studies();
+    let twin = desk.fit("a.csv b.csv");
+    for file in ["a.csv", "b.csv"] {
+        edit(&desk, file, |i, j, row| match (i, j) {
+            (0, 11) => format!("{},Total", row[j]),
+            (_, 11) => {
+                let total: f64 = row.iter().map(|cell| cell.parse::<f64>().unwrap()).sum();
+                format!("{},{total:.1}", row[j])
+            }
+            _ => row[j].clone(),
+        });
+    }
+    assert_eq!(desk.fit("a.csv b.csv").warns("--exclude").findings(), ["summary-variable"]);
+    desk.fit("a.csv b.csv --exclude Total").equals(&twin, 0.0);
+}
+
+#[test]
 fn a_transposed_table_gets_a_hint_and_transpose_gives_the_twins_fit() {
     let desk = Desk::with_case("features-in-rows");
     let twin = desk.fit("clean-a.csv clean-b.csv");

@@ -17,6 +17,9 @@ pub enum Finding {
     SummaryRows {
         rows: Vec<usize>,
     },
+    SummaryVariable {
+        column: String,
+    },
     /// `real_elsewhere` if the group, a covariate or the outcome has the value, and not as a code.
     MissingCode {
         value: f64,
@@ -78,6 +81,7 @@ impl Finding {
             Self::Transposed { .. } => "transposed",
             Self::CovarianceMatrix { .. } => "covariance-matrix",
             Self::SummaryRows { .. } => "summary-rows",
+            Self::SummaryVariable { .. } => "summary-variable",
             Self::MissingCode { .. } => "missing-code",
             Self::FarRows { .. } => "far-rows",
             Self::FarCells { .. } => "far-cells",
@@ -106,6 +110,10 @@ impl Finding {
                 "{}: these look like summaries or limits of detection, but are fitted as observations. If they are not, {}",
                 words.rows(rows),
                 words.remedy(Remedy::LeaveOutRows(rows))
+            ),
+            Self::SummaryVariable { column } => format!(
+                "`{column}` looks like a summary of the other variables, but is fitted as one of them. If it is a summary, {}",
+                words.remedy(Remedy::LeaveOutColumn)
             ),
             Self::MissingCode { value, first, count, columns, real_elsewhere } => format!(
                 "{}: {} is read as a number, but looks like a code ({} of {}). If it means missing, {}",

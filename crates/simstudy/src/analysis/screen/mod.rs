@@ -55,8 +55,8 @@ impl Screen {
         let (codes, coded) = codes::find(data, &rows);
         let summaries =
             (!summary_rows.is_empty()).then(|| Finding::SummaryRows { rows: summary_rows.clone() });
-        let findings =
-            layout.into_iter().chain(summaries).chain(codes).chain(labels::find(data, &rows));
+        let findings = layout.into_iter().chain(summaries).chain(summaries::variables(data));
+        let findings = findings.chain(codes).chain(labels::find(data, &rows));
         context.warn(findings.map(Warning::Data));
         let gaps = data.variables.iter().map(|column| column.gaps(&rows).collect()).collect();
         Ok(Self { summary_rows, codes: coded, gaps })

@@ -1,6 +1,6 @@
-//! Rows that describe the others: totals, means, standard deviations, limits of detection.
+//! Rows and variables that describe the others: totals, means, standard deviations, limits of detection.
 
-use super::moments;
+use super::{Finding, moments};
 use crate::analysis::{Data, Error};
 
 /// Names that leave no doubt.
@@ -44,10 +44,7 @@ const LEAST: usize = 5;
 /// # Errors
 /// If a study's last rows include one whose name leaves no doubt.
 pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Result<Vec<usize>, Error> {
-    let name = |row: usize| {
-        let id = data.ids.as_ref().map_or("", |ids| &ids[row]);
-        id.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
-    };
+    let name = |row: usize| folded(data.ids.as_ref().map_or("", |ids| &ids[row]));
     let (mut found, mut certain) = (Vec::new(), false);
     for rows in studies {
         let tail = rows.len().saturating_sub(END);
@@ -66,6 +63,17 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Result<Vec<usize>, Er
     found.sort_unstable();
     found.dedup();
     if certain { Err(Error::SummaryRows { rows: found }) } else { Ok(found) }
+}
+
+/// The variables that are named as a summary of the others.
+pub(super) fn variables(data: &Data) -> impl Iterator<Item = Finding> {
+    let named =
+        data.variables.iter().filter(|column| CERTAIN.contains(&folded(&column.name).as_str()));
+    named.map(|column| Finding::SummaryVariable { column: column.name.clone() })
+}
+
+fn folded(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
 }
 
 /// Those of the `last` rows that are the sum, mean or standard deviation of the `body` in nine

@@ -1,5 +1,7 @@
 //! The tables of a simulation's results.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::paper::{self, Paper};
 use super::rules;
 use crate::report::table::{Cell, Table};
@@ -89,14 +91,15 @@ pub(crate) fn medians(summary: &Summary) -> Table {
         "Median (2.5% and 97.5% quantiles) of {}.",
         counted(run.wanted().count(), "replicate")
     );
-    let treated = run
-        .labels()
+    let mut treated = BTreeMap::<String, Vec<&str>>::new();
+    for (m, label) in run.labels().into_iter().enumerate() {
+        treated.entry(gaps(run, m)).or_default().push(label);
+    }
+    treated.remove("");
+    let treated = treated
         .into_iter()
-        .enumerate()
-        .map(|(m, label)| (label, gaps(run, m)))
-        .filter(|(_, gaps)| !gaps.is_empty());
-    let treated =
-        join(treated.map(|(label, gaps)| format!("Missing values in {label}: {gaps}.")), " ");
+        .map(|(gaps, labels)| format!("Missing values in {}: {gaps}.", join(labels, ", ")));
+    let treated = join(treated, " ");
     let notes = [
         Some(ours.as_str()),
         compared.then_some(paper::NOTE),
@@ -207,7 +210,7 @@ fn gaps(run: &Manifest, method: usize) -> String {
             Treatment::Keep => "handed to the method",
         }
     });
-    join(each.collect::<std::collections::BTreeSet<_>>(), "; ")
+    join(each.collect::<BTreeSet<_>>(), "; ")
 }
 
 pub(super) fn methods(summary: &Summary) -> Table {
