@@ -160,11 +160,19 @@ def study(rounds: int) -> None:
         return lambda: simstudy("run", "all", "--fresh", "--threads", threads)[0]
 
     correlation = ROOT / "crates/glasso-baseline/tests/reference/baseline/correlation.csv"
-    two, one, peer = in_turns(rounds, whole(2), whole(1), lambda: in_r("study", correlation)[0])
+
+    def liang() -> float:
+        return simstudy("run", "liang-msfa", "--fresh", "--threads", 2)[0]
+
+    two, one, own, peer = in_turns(
+        rounds, whole(2), whole(1), liang, lambda: in_r("study", correlation)[0]
+    )
     work, other = "`run all --fresh`, two threads", f"400 R glasso fits {show(peer)}"
     row(work, show(two), other, f"{peer / two:.2f}× faster", "1×", two <= peer)
     other, ratio = f"one thread {show(one)}", f"{one / two:.2f}× faster"
     row("The same against one thread", show(two), other, ratio, "1.8×", one >= 1.8 * two)
+    work, other = "`run liang-msfa --fresh`, two threads", f"100 R glasso fits {show(peer / 4)}"
+    row(work, show(own), other, f"{peer / 4 / own:.2f}× faster", "1×", own <= peer / 4)
 
 
 def growth() -> None:
