@@ -190,6 +190,9 @@ impl Table {
     }
 
     pub(crate) fn html(&self) -> Markup {
+        // Longer cells break at their spaces, so that a wide table keeps its last columns in view.
+        const UNBROKEN: usize = 20;
+        let wraps = |cell: &Cell| cell.text.chars().count() > UNBROKEN && cell.text.contains(' ');
         let right = self.right_aligned();
         html! {
             div.table.long[self.rows.len() > 150] {
@@ -198,7 +201,7 @@ impl Table {
                     thead { tr { @for (header, &right) in self.headers.iter().zip(&right) { th.number[right] { (header) } } } }
                     tbody {
                         @for row in &self.rows {
-                            tr { @for cell in row { td.number[cell.right_aligned].marked[cell.marked] { (cell.shown(str::to_owned)) } } }
+                            tr { @for cell in row { td.number[cell.right_aligned].marked[cell.marked].wraps[wraps(cell)] { (cell.shown(str::to_owned)) } } }
                         }
                     }
                 }
