@@ -122,6 +122,7 @@ impl Check {
             (0, rare) => format!(
                 "check passed: of {medians}, {rare} had too few values to compare, and the rest are within tolerance"
             ),
+            _ if self.means => format!("check failed: {failures} among {medians}"),
             _ => format!("check failed: {failures} of {medians}"),
         };
         let table = (!comparison.findings.is_empty()).then(|| table(comparison));

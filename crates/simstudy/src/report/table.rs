@@ -193,6 +193,14 @@ impl Table {
         // Longer cells break at their spaces, so that a wide table keeps its last columns in view.
         const UNBROKEN: usize = 20;
         let wraps = |cell: &Cell| cell.text.chars().count() > UNBROKEN && cell.text.contains(' ');
+        // An interval stays in one piece.
+        let shown = |cell: &Cell| {
+            let text = cell.shown(str::to_owned);
+            match text.split_once(" (").filter(|_| cell.right_aligned) {
+                Some((centre, interval)) => html! { (centre) " " span.whole { "(" (interval) } },
+                None => html! { (text) },
+            }
+        };
         let right = self.right_aligned();
         html! {
             div.table.long[self.rows.len() > 150] {
@@ -201,7 +209,7 @@ impl Table {
                     thead { tr { @for (header, &right) in self.headers.iter().zip(&right) { th.number[right] { (header) } } } }
                     tbody {
                         @for row in &self.rows {
-                            tr { @for cell in row { td.number[cell.right_aligned].marked[cell.marked].wraps[wraps(cell)] { (cell.shown(str::to_owned)) } } }
+                            tr { @for cell in row { td.number[cell.right_aligned].marked[cell.marked].wraps[wraps(cell)] { (shown(cell)) } } }
                         }
                     }
                 }

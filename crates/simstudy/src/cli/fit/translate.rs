@@ -52,7 +52,7 @@ impl Flags {
         } else if let Some(key) = ROWS_ONLY.into_iter().find(|key| has(key) && has("sample-sizes"))
         {
             Err(input!(
-                "--{key} needs the rows, which a covariance matrix lacks. Leave out it or --sample-sizes"
+                "--{key} needs the rows, which a covariance matrix lacks. Leave it out, or give the rows without --sample-sizes"
             ))
         } else if has("shared") && has("factors") {
             Err(input!(

@@ -27,6 +27,7 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
         "Exact zeros",
         "Data",
         "Swept",
+        "Truth",
     ];
     let mut table = Table::new("Design", headers);
     for run in summaries.iter().map(|summary| &summary.manifest) {
@@ -62,6 +63,8 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
             Cell::text(zeros.unwrap_or_default()),
             Cell::text(Outline::of(&json!(design.data)).text()),
             Cell::text(run.sweep.keys.join(", ")),
+            // A setting's own page has this in a sentence.
+            Cell::text(if summaries.len() > 1 { truth(design) } else { String::new() }),
         ]);
     }
     let swept = summaries.iter().any(|summary| !summary.manifest.sweep.keys.is_empty());
@@ -75,7 +78,7 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
     table.without_empty_columns().with_note(join(notes.into_iter().flatten(), " "))
 }
 
-/// What the table does not say. Empty for one factor model with loadings as written.
+/// What the counts and the noise do not say. Empty for one factor model with loadings as written.
 fn truth(design: &Design) -> String {
     let blocks = design.shared.iter().chain(design.study.iter().flat_map(|study| &study.block));
     let factors = blocks
