@@ -18,7 +18,7 @@ pub(super) fn join(
         .id
         .clone()
         .filter(|id| sheet.has(id))
-        .or_else(|| Some(sheet.first_column().0.to_owned()));
+        .unwrap_or_else(|| sheet.first_column().0.to_owned());
     if let Some(id) = request
         .id
         .as_ref()
@@ -27,7 +27,7 @@ pub(super) fn join(
         let remedy = suggest(id, sheet.names.iter().map(String::as_str));
         return Err(input!("{} has no column `{id}` (for --id). {remedy}", sheet.file()));
     }
-    sheet.identify(key.as_deref(), None);
+    sheet.identify(Some(&key), None);
     if let Some(name) = tables.iter().find_map(|table| named_ids(&sheet, table)) {
         sheet.identify(Some(&name), None);
     }

@@ -12,8 +12,6 @@ use crate::checked::{Factors, OneOrMore};
 use crate::setting::Design;
 use crate::truth::{Serves, Target};
 
-const OF_COVARIANCES: &[Target] = &[Target::Covariance, Target::Precision, Target::Whole];
-
 with_solver_options!(
     struct Stacked {
         /// The number of factors. By default it is chosen by BIC.
@@ -35,7 +33,8 @@ impl Stacked {
             factors,
             &self.solver().for_sample(sample)?,
         )?;
-        let covariance = sample.wants(OF_COVARIANCES).then(|| fit.model.covariances().remove(0));
+        let covariance =
+            sample.wants(Target::OF_COVARIANCES).then(|| fit.model.covariances().remove(0));
         Ok(Estimate {
             counts: Some(FactorCounts::new(fit.model.counts().shared, vec![0; studies.len()])),
             shared_loadings: Some(fit.model.shared_loadings().to_owned()),
@@ -106,7 +105,7 @@ impl Method for Separate {
 
 impl Known for Separate {
     fn targets(&self) -> Option<&'static [Target]> {
-        Some(OF_COVARIANCES)
+        Some(Target::OF_COVARIANCES)
     }
 
     fn suits(&self, design: &Design, _: &Serves) -> Result<Option<String>, Unsuited> {

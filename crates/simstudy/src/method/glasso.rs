@@ -184,7 +184,7 @@ pub(super) fn summarise(lassos: &Lassos, sample: &Sample<'_>) -> Result<Estimate
         warning: lassos.at_grid_end.then(|| lasso::GRID_END.to_owned()),
         ..Estimate::new(lassos.networks()?)
     };
-    if sample.wants(&[Target::Covariance, Target::Precision, Target::Whole]) {
+    if sample.wants(Target::OF_COVARIANCES) {
         for (solution, study) in lassos.studies.iter().zip(sample.studies()) {
             let deviations = symmetric::deviations(study.covariance());
             estimate.precisions.push(symmetric::scaled(

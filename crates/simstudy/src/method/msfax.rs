@@ -252,7 +252,7 @@ fn summarise(
     if sample.wants(&[Target::Networks]) {
         estimate.networks = model.networks(&split()?)?;
     }
-    if sample.wants(&[Target::Covariance, Target::Precision, Target::Whole]) {
+    if sample.wants(Target::OF_COVARIANCES) {
         estimate.covariances = model.covariances();
     }
     Ok(estimate)

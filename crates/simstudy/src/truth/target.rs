@@ -23,6 +23,9 @@ impl Target {
     pub(crate) const ALL: [Self; 5] =
         [Self::Networks, Self::Loadings, Self::Covariance, Self::Precision, Self::Whole];
 
+    /// Those that follow from a study's covariance matrix, or from its inverse.
+    pub(crate) const OF_COVARIANCES: &[Self] = &[Self::Covariance, Self::Precision, Self::Whole];
+
     /// What comes before the dot in a metric's name. The paper's networks have nothing there.
     pub(crate) fn prefix(self) -> &'static str {
         match self {

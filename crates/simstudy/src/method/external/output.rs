@@ -17,7 +17,6 @@ use crate::truth::Target;
 const KEPT: usize = 600;
 /// Lines with these are kept before any others.
 const ALARMS: [&str; 3] = ["warn", "converge", "error"];
-const OF_COVARIANCES: &[Target] = &[Target::Covariance, Target::Precision, Target::Whole];
 
 /// The targets that will be scored or that those follow from, and the steps of any path.
 pub(super) fn read(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> {
@@ -48,8 +47,8 @@ fn read_targets(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> 
     let mut estimate = Estimate {
         shared_loadings: set(Target::Loadings, 0..=0, &[Target::Loadings])?.pop(),
         specific_loadings: set(Target::Loadings, 1..=studies, &[Target::Loadings])?,
-        covariances: set(Target::Covariance, 1..=studies, OF_COVARIANCES)?,
-        precisions: set(Target::Precision, 1..=studies, OF_COVARIANCES)?,
+        covariances: set(Target::Covariance, 1..=studies, Target::OF_COVARIANCES)?,
+        precisions: set(Target::Precision, 1..=studies, Target::OF_COVARIANCES)?,
         whole_networks: set(Target::Whole, 1..=studies, &[Target::Whole])?,
         ..Estimate::default()
     };
