@@ -47,13 +47,16 @@ def in_r(*arguments: object) -> Matrix:
     return numbers("Rscript", ROOT / "scripts/peers.R", *arguments)
 
 
-def simstudy(*arguments: object) -> tuple[float, float]:
+def cost(*command: object) -> tuple[float, float]:
     """The seconds and the peak megabytes of a command, by GNU time."""
-    command = ["time", "-f", "%e %M", BUILD / "simstudy", *arguments]
-    words = [str(word) for word in command]
+    words = [str(word) for word in ("time", "-f", "%e %M", *command)]
     output = subprocess.run(words, check=True, capture_output=True, text=True)
     seconds, kilobytes = output.stderr.split()[-2:]
     return float(seconds), float(kilobytes) / 1000
+
+
+def simstudy(*arguments: object) -> tuple[float, float]:
+    return cost(BUILD / "simstudy", *arguments)
 
 
 def in_turns(rounds: int, *timers: Callable[[], float]) -> list[float]:
@@ -108,6 +111,19 @@ def msfax(wide: list[Path], rounds: int) -> None:
     two, one = in_turns(rounds, lambda: ours(*large, threads=2)[0], lambda: ours(*large)[0])
     other, ratio = f"one thread {show(one)}", f"{one / two:.2f}× faster"
     row("The same on two threads", show(two), other, ratio, "uses both", one > 1.2 * two)
+
+
+def standard_errors(rounds: int) -> None:
+    draws = 113  # The default of `simstudy fit` at 60 variables.
+    own, null = in_turns(
+        rounds, lambda: ours("errors", 60, 3200)[0], lambda: ours("null", 60, 3200, draws)[0]
+    )
+    work, other = "All standard errors, 60 variables", f"{draws} null draws {show(null)}"
+    row(work, show(own), other, f"{null / own:.1f}× faster", "5×", 5 * own <= null)
+    if rounds > 1:
+        megabytes = cost(BUILD / "examples/stopwatch", "errors", 1000, 3200)[1]
+        work, seconds = "The same at 1,000, two threads", ours("errors", 1000, 3200, threads=2)[0]
+        row(work, f"{show(seconds)}, {megabytes:.0f} MB", "", "", "500 MB", megabytes <= 500)
 
 
 def partial_correlations(entries: Matrix) -> Matrix:
@@ -217,6 +233,7 @@ def main() -> None:
         wide = [save_covariance(Path(f"w/study-{s}.csv"), f"wide-{s}.csv")[1] for s in (1, 2)]
         print("| Work | Ours | Against | Ratio | Target | Met |\n|---|---|---|---|---|---|")
         msfax(wide, rounds=1 if quick else 5)
+        standard_errors(rounds=1 if quick else 5)
         glasso(BASELINE / "covariance-1.csv", target=6, rounds=1 if quick else 5)
         if not quick:
             glasso(wide[0], target=4, rounds=1)

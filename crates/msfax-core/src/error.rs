@@ -51,6 +51,18 @@ pub enum Error {
         "{0} broke down numerically; look for nearly collinear variables, or use fewer factors"
     )]
     Numerical(&'static str),
+    #[error("variable {} has fewer than 3 values in study {}; leave it out", variable + 1, study + 1)]
+    TooFewValues { study: usize, variable: usize },
+    #[error("{0} need the rows, which a covariance matrix lacks")]
+    NeedsRows(&'static str),
+    #[error(
+        "the data do not determine every parameter at this fit, so there are no standard errors; use fewer factors"
+    )]
+    SingularInformation,
+    #[error(
+        "study {} has too few rows, or too few without gaps, to estimate every covariance freely", study + 1
+    )]
+    NoSaturatedModel { study: usize },
     #[error("the work was cancelled")]
     Cancelled,
 }

@@ -1,21 +1,27 @@
 #![doc = include_str!("../README.md")]
 
+pub mod adequacy;
 mod counts;
 mod covariance;
 mod error;
 pub mod factor_count;
+pub mod fiml;
 mod fit;
+pub mod inference;
 pub mod interpret;
 pub mod metrics;
 mod model;
 mod network;
+mod observations;
 mod options;
+mod posterior;
 pub mod preprocess;
 pub mod regression;
 pub mod resample;
 pub mod roc;
 pub mod significance;
 mod solver;
+mod split_range;
 pub mod stats;
 
 pub use counts::FactorCounts;
@@ -26,4 +32,6 @@ pub use faer;
 pub use fit::{Fit, Stop, fit, refit};
 pub use model::Model;
 pub use network::{Networks, NoiseSplit, factor_network};
+pub use observations::Observations;
 pub use options::FitOptions;
+pub use split_range::SplitBounds;

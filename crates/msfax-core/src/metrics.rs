@@ -180,6 +180,31 @@ pub fn matthews_correlation(
     Ok((all * both - chosen * real) / margins.sqrt())
 }
 
+/// The share of pairs whose interval holds the true weight.
+///
+/// # Errors
+/// If the shapes differ, or an interval is not finite.
+pub fn coverage(
+    low: MatRef<'_, f64>,
+    high: MatRef<'_, f64>,
+    truth: MatRef<'_, f64>,
+) -> Result<f64, Undefined> {
+    width(low, high)?;
+    let [above, all] =
+        sum_edges(low, truth, |low, actual| [f64::from(low > actual + ABSENT), 1.0])?;
+    let [below] = sum_edges(high, truth, |high, actual| [f64::from(high < actual - ABSENT)])?;
+    Ok(1.0 - (above + below) / all)
+}
+
+/// The mean width of the pairs' intervals.
+///
+/// # Errors
+/// As [`coverage`].
+pub fn width(low: MatRef<'_, f64>, high: MatRef<'_, f64>) -> Result<f64, Undefined> {
+    let [sum, all] = sum_edges(low, high, |low, high| [high - low, 1.0])?;
+    Ok(sum / nonzero(all, Undefined::Shape)?)
+}
+
 /// The share of edges with the first property among those with the second.
 fn edge_share(
     selected: MatRef<'_, f64>,

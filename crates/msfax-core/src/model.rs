@@ -77,15 +77,28 @@ impl Model {
             .collect()
     }
 
+    /// Ωₛ = [Φ Λₛ].
+    pub(crate) fn study_loadings(&self, study: usize) -> Mat<f64> {
+        let mut all = self.shared.clone();
+        self.specific[study].col_iter().for_each(|factor| all.push_col(factor));
+        all
+    }
+
+    /// Φ, and then each Λₛ.
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = &Mat<f64>> {
+        std::iter::once(&self.shared).chain(&self.specific)
+    }
+
     /// Checks every condition for identifiability.
     ///
     /// # Errors
     /// As [`FactorCounts::check`], or if [Φ Λ₁ … Λₛ] lacks full column rank.
     pub fn check_identifiable(&self) -> Result<(), Error> {
         self.counts().check(self.variables())?;
-        let blocks = std::iter::once(&self.shared).chain(&self.specific);
-        let columns: Vec<&[f64]> =
-            blocks.flat_map(|block| (0..block.ncols()).map(|j| block.col_as_slice(j))).collect();
+        let columns: Vec<&[f64]> = self
+            .blocks()
+            .flat_map(|block| (0..block.ncols()).map(|j| block.col_as_slice(j)))
+            .collect();
         if columns.is_empty() {
             return Ok(());
         }

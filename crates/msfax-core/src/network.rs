@@ -42,6 +42,11 @@ impl NoiseSplit {
         }
         Ok(Self { fractions })
     }
+
+    /// For a split that [`Model::shared_noise`] has accepted.
+    pub(crate) fn fraction(&self, variable: usize) -> f64 {
+        self.fractions[variable % self.fractions.len()]
+    }
 }
 
 /// Partial correlations with a zero diagonal: one shared network, and one for each study.
@@ -73,9 +78,8 @@ impl Model {
         if split.fractions.len() != 1 {
             expect_size("fractions in the noise split", self.variables(), split.fractions.len())?;
         }
-        let least = |i: usize| self.uniquenesses.iter().map(|u| u[i]).fold(f64::INFINITY, f64::min);
-        let fractions = (0..self.variables()).zip(split.fractions.iter().cycle());
-        Ok(fractions.map(|(i, fraction)| fraction * least(i)).collect())
+        let least = |i: usize| self.uniquenesses[self.quietest_study(i)][i];
+        Ok((0..self.variables()).map(|i| split.fraction(i) * least(i)).collect())
     }
 
     /// The partial correlations of (ΦΦᵀ + Γ)⁻¹ and of each (ΛₛΛₛᵀ + Hₛ)⁻¹.
@@ -83,13 +87,9 @@ impl Model {
     /// # Errors
     /// As [`Model::shared_noise`] and [`factor_network`].
     pub fn networks(&self, split: &NoiseSplit) -> Result<Networks, Error> {
-        let shared_noise = self.shared_noise(split)?;
-        let study = |s: usize| {
-            let own: Vec<f64> =
-                self.uniquenesses[s].iter().zip(&shared_noise).map(|(t, s)| t - s).collect();
-            factor_network(self.specific[s].as_ref(), &own)
-        };
-        let shared = || factor_network(self.shared.as_ref(), &shared_noise);
+        let noise = self.split_noise(split)?;
+        let study = |s: usize| factor_network(self.specific[s].as_ref(), &noise[s + 1]);
+        let shared = || factor_network(self.shared.as_ref(), &noise[0]);
         let (shared, studies) = if self.variables() < PARALLEL_VARIABLES {
             (shared(), (0..self.specific.len()).map(study).collect::<Result<_, _>>())
         } else {
@@ -98,57 +98,93 @@ impl Model {
         Ok(Networks { shared: shared?, studies: studies? })
     }
 
-    /// The least and the greatest weight of each edge as the split moves over 0.1, 0.15, …, 0.9.
+    /// The partial correlations of each Σₛ. They do not depend on the split.
     ///
     /// # Errors
     /// As [`factor_network`].
-    pub fn split_range(&self) -> Result<(Networks, Networks), Error> {
-        let mut low = self.networks(&NoiseSplit::uniform(0.1)?)?;
-        let mut high = low.clone();
-        for twentieths in 3..=18 {
-            let networks = self.networks(&NoiseSplit::uniform(f64::from(twentieths) / 20.0)?)?;
-            for ((low, high), network) in low.iter_mut().zip(high.iter_mut()).zip(networks.iter()) {
-                faer::zip!(low, high, network).for_each(|faer::unzip!(low, high, weight)| {
-                    (*low, *high) = (low.min(*weight), high.max(*weight));
-                });
-            }
-        }
-        Ok((low, high))
+    pub fn whole_networks(&self) -> Result<Vec<Mat<f64>>, Error> {
+        let studies = self.uniquenesses.iter().enumerate();
+        studies.map(|(s, noise)| factor_network(self.study_loadings(s).as_ref(), noise)).collect()
+    }
+
+    /// The diagonal of Γ, and then that of each Hₛ.
+    pub(crate) fn split_noise(&self, split: &NoiseSplit) -> Result<Vec<Vec<f64>>, Error> {
+        let shared = self.shared_noise(split)?;
+        let own = |total: &Vec<f64>| total.iter().zip(&shared).map(|(t, s)| t - s).collect();
+        Ok(std::iter::once(shared.clone()).chain(self.uniquenesses.iter().map(own)).collect())
+    }
+
+    /// The study in which a variable has its least uniqueness.
+    pub(crate) fn quietest_study(&self, variable: usize) -> usize {
+        let noise = |study: &usize| self.uniquenesses[*study][variable];
+        (0..self.specific.len()).min_by(|a, b| noise(a).total_cmp(&noise(b))).unwrap_or(0)
     }
 }
 
-/// The partial correlations of the covariance LLᵀ + diag(noise), with a zero diagonal.
-///
-/// With A = L/√noise and CCᵀ = I + AᵀA, the rescaled precision is I − BBᵀ for B = AC⁻ᵀ, so no
-/// p×p matrix is inverted.
+/// The partial correlations of the covariance LLᵀ + diag(noise), with a zero diagonal. No p×p matrix
+/// is inverted.
 ///
 /// # Errors
 /// If the shapes disagree, a variance is not positive, or the noise vanishes beside the loadings.
 pub fn factor_network(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Mat<f64>, Error> {
-    check_factor_form(loadings, noise)?;
-    let (p, q) = loadings.shape();
-    let broke_down = Error::Numerical("the network");
-    if q == 0 {
-        return Ok(Mat::zeros(p, p));
-    }
-    let mut b = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / noise[i].sqrt());
-    let Ok(cholesky) = (Mat::<f64>::identity(q, q) + b.transpose() * &b).llt(Side::Lower) else {
-        return Err(broke_down);
-    };
-    cholesky.L().solve_lower_triangular_in_place(b.as_mut().transpose_mut());
-    for mut row in b.row_iter_mut() {
-        let precision = 1.0 - row.as_ref().iter().map(|value| value * value).sum::<f64>();
-        if precision.is_nan() || precision < 1e-14 {
-            return Err(broke_down);
+    Ok(Factored::new(loadings, noise)?.network())
+}
+
+/// A network in factored form.
+///
+/// With X = L/√noise and CCᵀ = I + XᵀX, the precision in units of the noise is I − YYᵀ for Y = XC⁻ᵀ.
+/// So an edge's weight is the product of two rows of G, which is Y with each row over √(1 − |Yᵢ|²).
+pub(crate) struct Factored {
+    /// C.
+    root: Mat<f64>,
+    /// G.
+    pub(crate) weights: Mat<f64>,
+    /// Each 1 − |Yᵢ|².
+    pub(crate) precisions: Vec<f64>,
+}
+
+impl Factored {
+    pub(crate) fn new(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Self, Error> {
+        check_factor_form(loadings, noise)?;
+        let (p, q) = loadings.shape();
+        let broke_down = Error::Numerical("the network");
+        let mut weights = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / noise[i].sqrt());
+        let gram = Mat::<f64>::identity(q, q) + weights.transpose() * &weights;
+        let Ok(cholesky) = gram.llt(Side::Lower) else { return Err(broke_down) };
+        cholesky.L().solve_lower_triangular_in_place(weights.as_mut().transpose_mut());
+        let mut precisions = Vec::with_capacity(p);
+        for mut row in weights.row_iter_mut() {
+            let precision = 1.0 - row.as_ref().iter().map(|value| value * value).sum::<f64>();
+            if precision.is_nan() || precision < 1e-14 {
+                return Err(broke_down);
+            }
+            row *= faer::Scale(precision.sqrt().recip());
+            precisions.push(precision);
         }
-        row *= faer::Scale(precision.sqrt().recip());
+        Ok(Self { root: cholesky.L().to_owned(), weights, precisions })
     }
-    let mut network = &b * b.transpose();
-    for j in 0..p {
-        network[(j, j)] = 0.0;
-        for i in 0..j {
-            network[(i, j)] = network[(j, i)];
+
+    /// Y.
+    pub(crate) fn whitened(&self) -> Mat<f64> {
+        let (p, q) = self.weights.shape();
+        Mat::from_fn(p, q, |i, k| self.weights[(i, k)] * self.precisions[i].sqrt())
+    }
+
+    /// C⁻¹.
+    pub(crate) fn inverse_root(&self) -> Mat<f64> {
+        let mut inverse = Mat::identity(self.root.nrows(), self.root.nrows());
+        self.root.solve_lower_triangular_in_place(&mut inverse);
+        inverse
+    }
+
+    pub(crate) fn network(&self) -> Mat<f64> {
+        let mut network = &self.weights * self.weights.transpose();
+        for j in 0..network.ncols() {
+            network[(j, j)] = 0.0;
+            for i in 0..j {
+                network[(i, j)] = network[(j, i)];
+            }
         }
+        network
     }
-    Ok(network)
 }

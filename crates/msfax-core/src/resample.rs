@@ -87,6 +87,9 @@ pub struct Bootstrap {
     pub first_failure: Option<Error>,
 }
 
+/// An estimator that takes each study's rows, as one must if they have gaps.
+pub type OfRows<'a> = &'a (dyn Fn(&[Mat<f64>]) -> Result<Networks, Error> + Sync);
+
 /// Resamples each study's rows with replacement, and applies `estimate` to each resample.
 ///
 /// # Errors
@@ -96,10 +99,22 @@ pub fn bootstrap(
     estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
     draws: &Draws<'_>,
 ) -> Result<Bootstrap, Error> {
+    bootstrap_rows(tables, &|tables| estimate(&studies_of(tables)?), draws)
+}
+
+/// As [`bootstrap`], for an estimator of rows.
+///
+/// # Errors
+/// As [`bootstrap`].
+pub fn bootstrap_rows(
+    tables: &[Mat<f64>],
+    estimate: OfRows<'_>,
+    draws: &Draws<'_>,
+) -> Result<Bootstrap, Error> {
     let mut shape = None;
     let mut weights: Vec<Vec<f32>> = Vec::new();
     let failures = draws.run(
-        |rng| estimate(&resample(tables, |n| (0..n).map(|_| rng.random_range(0..n)).collect())?),
+        |rng| estimate(&resample(tables, |n| (0..n).map(|_| rng.random_range(0..n)).collect())),
         |networks| {
             weights
                 .push(networks.iter().flat_map(|n| edges(n.as_ref())).map(|w| w as f32).collect());
@@ -152,10 +167,22 @@ pub fn balanced(
     estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
     draws: &Draws<'_>,
 ) -> Result<Balanced, Error> {
+    balanced_rows(tables, &|tables| estimate(&studies_of(tables)?), draws)
+}
+
+/// As [`balanced`], for an estimator of rows.
+///
+/// # Errors
+/// As [`balanced`].
+pub fn balanced_rows(
+    tables: &[Mat<f64>],
+    estimate: OfRows<'_>,
+    draws: &Draws<'_>,
+) -> Result<Balanced, Error> {
     let rows = tables.iter().map(Mat::nrows).min().ok_or(Error::Empty("studies"))?;
     let mut sum: Option<Networks> = None;
     let failures = draws.run(
-        |rng| estimate(&resample(tables, |n| rand::seq::index::sample(rng, n, rows).into_vec())?),
+        |rng| estimate(&resample(tables, |n| rand::seq::index::sample(rng, n, rows).into_vec())),
         |networks| match &mut sum {
             Some(sum) => {
                 sum.iter_mut().zip(networks.iter()).for_each(|(sum, network)| *sum += network)
@@ -173,16 +200,15 @@ pub fn balanced(
     })
 }
 
-fn resample(
-    tables: &[Mat<f64>],
-    mut choose: impl FnMut(usize) -> Vec<usize>,
-) -> Result<Vec<Study>, Error> {
+fn resample(tables: &[Mat<f64>], mut choose: impl FnMut(usize) -> Vec<usize>) -> Vec<Mat<f64>> {
     let resampled = tables.iter().map(|table| {
         let mut rows = choose(table.nrows());
         rows.sort_unstable();
-        Study::from_rows(
-            Mat::from_fn(rows.len(), table.ncols(), |i, j| table[(rows[i], j)]).as_ref(),
-        )
+        Mat::from_fn(rows.len(), table.ncols(), |i, j| table[(rows[i], j)])
     });
     resampled.collect()
+}
+
+fn studies_of(tables: &[Mat<f64>]) -> Result<Vec<Study>, Error> {
+    tables.iter().map(|table| Study::from_rows(table.as_ref())).collect()
 }

@@ -3,14 +3,23 @@
 //! ```text
 //! stopwatch msfax K J1 N1 COVARIANCE1 J2 N2 COVARIANCE2 …    prints seconds and the log-likelihood
 //! stopwatch glasso TOLERANCE CORRELATION                     prints seconds, then Θ
+//! stopwatch errors P N                                       prints the seconds of all standard errors
+//! stopwatch null P N DRAWS                                   prints those of the null draws
 //! ```
+//!
+//! The last two draw two studies of N rows in all, with two shared factors and two of each study's own.
 
 use std::error::Error;
 use std::time::Instant;
 
 use glasso_baseline::{Covariance, Options, glasso};
 use msfax_core::faer::Mat;
-use msfax_core::{FactorCounts, FitOptions, NoiseSplit, Study, fit};
+use msfax_core::inference::{Quantity, Request, Theory, real_factors, standard_errors};
+use msfax_core::resample::Draws;
+use msfax_core::significance::null_edges;
+use msfax_core::{FactorCounts, FitOptions, NoiseSplit, Observations, Study, fit, preprocess};
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
@@ -31,6 +40,29 @@ fn time<T>(work: impl Fn() -> Result<T>) -> Result<T> {
     }
     println!("{}", started.elapsed().as_secs_f64() / f64::from(runs));
     Ok(result)
+}
+
+/// Every standard error that `simstudy fit` writes, with its test of the factors.
+fn time_errors(variables: usize, rows: usize) -> Result<()> {
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut normal =
+        |rows, columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
+    let (shared, n) = (normal(2, variables), rows / 2);
+    let mut tables = [(); 2].map(|()| {
+        normal(n, 2) * &shared + normal(n, 2) * normal(2, variables) + normal(n, variables)
+    });
+    tables.iter_mut().for_each(preprocess::centre);
+    let studies = [Study::from_rows(tables[0].as_ref())?, Study::from_rows(tables[1].as_ref())?];
+    let (options, split) = (FitOptions::default(), NoiseSplit::default());
+    let model = fit(&studies, &FactorCounts::new(2, [2, 2]), &options)?.model;
+    let data = Observations::with_rows(&studies, &tables)?;
+    use Quantity::{Difference, Loadings, Shared, Specific, Whole};
+    let all = [Shared, Specific(0), Specific(1), Whole(0), Whole(1), Difference(1, 0), Loadings];
+    time(|| {
+        real_factors(&model, &data, &options)?;
+        standard_errors(&model, &data, &all, &Request::new(Theory::Sandwich, &split)).map(drop)?;
+        Ok(())
+    })
 }
 
 /// On the pool, as `simstudy` works, so that no step waits for a thread to wake.
@@ -75,6 +107,15 @@ fn measure() -> Result<()> {
                 Ok((fitted.loglik, fitted.model.networks(&NoiseSplit::default())?))
             })?;
             println!("{loglik}");
+        }
+        [work, variables, rows] if work == "errors" => {
+            time_errors(variables.parse()?, rows.parse()?)?
+        }
+        [work, variables, rows, draws] if work == "null" => {
+            let (variables, rows) = (variables.parse()?, [rows.parse::<usize>()? / 2; 2]);
+            let (counts, draws) = (FactorCounts::new(2, [2, 2]), Draws::new(draws.parse()?, 1));
+            let (split, options) = (NoiseSplit::default(), FitOptions::default());
+            time(|| Ok(null_edges(variables, &rows, &counts, &split, &options, &draws)?))?;
         }
         _ => return Err("see the usage at the top of stopwatch.rs".into()),
     }

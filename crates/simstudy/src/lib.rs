@@ -39,7 +39,7 @@ mod symmetric;
 mod text;
 
 pub use cli::main;
-pub use method::{EdgeTest, Estimate, Method, MethodError, Registry};
+pub use method::{EdgeTest, Estimate, Intervals, Method, MethodError, Registry};
 /// The statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.
 pub use msfax_core;
 pub use truth::Sample;

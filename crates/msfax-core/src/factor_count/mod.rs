@@ -9,6 +9,7 @@ pub use scree::{cng, mreg, reduced_eigenvalues};
 use crate::covariance::common_variables;
 use crate::{Error, FactorCounts, Fit, FitOptions, Stop, Study};
 use search::Search;
+pub(crate) use search::neighbours;
 
 /// How the counts are chosen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -267,7 +267,7 @@ fn totals(counts: &FactorCounts) -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// One factor more or fewer, shared or in one study; or one moved between shared and specific.
-fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
+pub(crate) fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
     let shift_all =
         |by: isize| centre.specific.iter().map(|j| j.saturating_add_signed(by)).collect::<Vec<_>>();
     let mut found = Vec::new();

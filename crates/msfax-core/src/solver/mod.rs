@@ -7,7 +7,7 @@ mod layout;
 mod leading;
 mod product;
 mod quasi_newton;
-mod small;
+pub(crate) mod small;
 pub(crate) mod start;
 
 use rayon::prelude::*;

@@ -6,7 +6,7 @@ use super::lane::Lane;
 
 /// Replaces a symmetric matrix by its lower Cholesky factor.
 #[inline(always)]
-pub(super) fn cholesky(a: &mut [f64], q: usize) {
+pub(crate) fn cholesky(a: &mut [f64], q: usize) {
     for j in 0..q {
         for i in j..q {
             let mut value = a[i * q + j];
@@ -21,7 +21,7 @@ pub(super) fn cholesky(a: &mut [f64], q: usize) {
 
 /// (LLᵀ)⁻¹ from the Cholesky factor L.
 #[inline(always)]
-pub(super) fn inverse(factor: &[f64], q: usize, out: &mut [f64]) {
+pub(crate) fn inverse(factor: &[f64], q: usize, out: &mut [f64]) {
     // LᵀA⁻¹ = L⁻¹ is lower triangular, which gives each row from those below it.
     for i in (0..q).rev() {
         let pivot = factor[i * q + i].recip();

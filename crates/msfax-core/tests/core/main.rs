@@ -1,7 +1,11 @@
 //! The crate against R, closed forms and invariants.
 
+mod adequacy;
 mod analysis;
+mod gaps;
+mod guard;
 mod hard_cases;
+mod inference;
 mod measures;
 mod properties;
 mod reference;

@@ -18,7 +18,11 @@ pub(crate) fn read_matrix(path: &Path, header_rows: usize) -> Mat<f64> {
     let rows: Vec<Vec<f64>> = text
         .lines()
         .skip(header_rows)
-        .map(|line| line.split(',').map(|x| x.parse().unwrap()).collect())
+        .map(|line| {
+            line.split(',')
+                .map(|x| if ["", "NA"].contains(&x) { f64::NAN } else { x.parse().unwrap() })
+                .collect()
+        })
         .collect();
     Mat::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j])
 }
@@ -59,7 +63,7 @@ impl Reference {
     pub(crate) fn matrix(&self, name: &str) -> Mat<f64> {
         read_matrix(
             &self.folder.join(format!("{name}.csv")),
-            usize::from(name.starts_with("study")),
+            usize::from(name.starts_with("study") || name.starts_with("gaps")),
         )
     }
 
@@ -130,4 +134,75 @@ pub(crate) fn sample(rng: &mut Rng, model: &Model, rows: usize) -> Vec<Study> {
         Study::from_rows(normal_rows(rng, rows, sigma.as_ref()).as_ref()).unwrap()
     };
     model.covariances().iter().map(study).collect()
+}
+
+/// Centred rows, with their studies.
+pub(crate) struct Rows {
+    pub(crate) tables: Vec<Mat<f64>>,
+    pub(crate) studies: Vec<Study>,
+}
+
+impl Rows {
+    pub(crate) fn new(mut tables: Vec<Mat<f64>>) -> Self {
+        tables.iter_mut().for_each(msfax_core::preprocess::centre);
+        let studies =
+            tables.iter().map(|table| Study::from_rows(table.as_ref()).unwrap()).collect();
+        Self { tables, studies }
+    }
+
+    pub(crate) fn small() -> Self {
+        let [small, _] = Reference::synthetic();
+        Self::new(vec![small.matrix("study-1"), small.matrix("study-2")])
+    }
+
+    /// Normal rows, or t rows with `freedom` degrees of freedom.
+    pub(crate) fn draw(
+        rng: &mut Rng,
+        covariances: &[Mat<f64>],
+        rows: usize,
+        freedom: Option<f64>,
+    ) -> Self {
+        let table = |sigma: &Mat<f64>| {
+            let mut table = normal_rows(rng, rows, sigma.as_ref());
+            for (row, freedom) in table.row_iter_mut().zip(freedom.into_iter().cycle()) {
+                let scale =
+                    (freedom / rng.sample(rand_distr::ChiSquared::new(freedom).unwrap())).sqrt();
+                row.iter_mut().for_each(|value| *value *= scale);
+            }
+            table
+        };
+        Self::new(covariances.iter().map(table).collect())
+    }
+
+    pub(crate) fn observations(&self) -> msfax_core::Observations<'_> {
+        msfax_core::Observations::with_rows(&self.studies, &self.tables).unwrap()
+    }
+
+    /// Where a row's first value is above 0, each other is missing with twice that chance.
+    pub(crate) fn with_gaps(&self, rng: &mut Rng, chance: f64) -> Vec<Mat<f64>> {
+        let gapped = |table: &Mat<f64>| {
+            Mat::from_fn(table.nrows(), table.ncols(), |i, j| {
+                if j > 0 && table[(i, 0)] > 0.0 && rng.random_bool(2.0 * chance) {
+                    f64::NAN
+                } else {
+                    table[(i, j)]
+                }
+            })
+        };
+        self.tables.iter().map(gapped).collect()
+    }
+}
+
+/// Every entry within this share of its reference, which may be 0.
+#[track_caller]
+pub(crate) fn assert_within_share(ours: &Mat<f64>, theirs: &Mat<f64>, share: f64, what: &str) {
+    assert_eq!(ours.shape(), theirs.shape());
+    let gaps = Mat::from_fn(ours.nrows(), ours.ncols(), |i, j| {
+        (ours[(i, j)] - theirs[(i, j)]) / (theirs[(i, j)] + 1e-9)
+    });
+    assert!(
+        gaps.is_all_finite() && gaps.norm_max() < share,
+        "{what} differs by {}",
+        gaps.norm_max()
+    );
 }

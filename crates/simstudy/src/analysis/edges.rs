@@ -1,10 +1,10 @@
-//! Testing the edges: empirical p-values for MSFA-X, and Fisher's threshold for the lassos.
+//! Testing the edges: empirical p-values or Wald's test for MSFA-X, and Fisher's threshold for the lassos.
 
 use msfax_core::significance::{benjamini_hochberg, fisher_threshold, null_edges};
 use msfax_core::stats::edges;
 use msfax_core::{FitOptions, Networks};
 
-use super::{Context, Error, FactorResults, Prepared, Stage, Warning};
+use super::{Context, Error, FactorResults, Prepared, Selection, Stage, Warning};
 use crate::text::compact;
 
 /// The test of the edges. Networks count from the shared one, and edges as in
@@ -34,6 +34,17 @@ pub enum EdgeTests {
     },
     /// None was asked for, or none exists.
     None,
+    /// MSFA-X's test by its standard errors.
+    #[non_exhaustive]
+    Wald {
+        /// Whether each edge's Benjamini-Hochberg value is below `alpha`, by network. Empty if there are no
+        /// standard errors.
+        selected: Vec<Vec<bool>>,
+        /// The level.
+        alpha: f64,
+        /// The empirical test, which then selects nothing.
+        empirical: Box<EdgeTests>,
+    },
 }
 
 impl EdgeTests {
@@ -53,11 +64,31 @@ impl EdgeTests {
                 }
             });
         };
+        let empirical = Self::against_null(networks, factors, context)?;
+        if options.edge_test == Selection::Empirical {
+            return Ok(empirical);
+        }
+        let tested = factors.inference.iter().flat_map(|inference| &inference.networks);
+        let selected = tested.map(|own| own.wald.bh.iter().map(|bh| *bh < options.alpha).collect());
+        Ok(Self::Wald {
+            selected: selected.collect(),
+            alpha: options.alpha,
+            empirical: Box::new(empirical),
+        })
+    }
+
+    fn against_null(
+        networks: &Networks,
+        factors: &FactorResults,
+        context: &Context<'_>,
+    ) -> Result<Self, Error> {
+        let (variables, options) = (factors.fit.model.variables(), context.options);
+        let rows: Vec<usize> = factors.paired_rows.iter().map(|rows| *rows.max(&3)).collect();
         let (counts, split) = (factors.fit.model.counts(), options.noise_split()?);
         let (stage, draws) = (Stage::NullDistribution, options.null_draws_for(variables));
         let null = context
             .draw(stage, draws, |draws| {
-                null_edges(variables, &data.rows, &counts, &split, &FitOptions::default(), draws)
+                null_edges(variables, &rows, &counts, &split, &FitOptions::default(), draws)
             })
             .map_err(|error| Error::from(error).during(stage))?;
         let Some(null) = null else { return Ok(Self::None) };
@@ -76,9 +107,14 @@ impl EdgeTests {
         })
     }
 
-    /// An edge's p-value and Benjamini-Hochberg value.
+    /// This test, or the empirical one beside Wald's.
+    pub(crate) fn without_wald(&self) -> &Self {
+        if let Self::Wald { empirical, .. } = self { empirical } else { self }
+    }
+
+    /// An edge's empirical p-value and Benjamini-Hochberg value.
     pub fn values(&self, network: usize, edge: usize) -> Option<(f64, f64)> {
-        let Self::Empirical { p, bh, .. } = self else { return None };
+        let Self::Empirical { p, bh, .. } = self.without_wald() else { return None };
         Some((*p.get(network)?.get(edge)?, *bh.get(network)?.get(edge)?))
     }
 
@@ -89,6 +125,7 @@ impl EdgeTests {
                 self.values(network, edge).map(|(p, bh)| if *by_bh { bh } else { p } < *alpha)
             }
             Self::Fisher { threshold } => Some(weight.abs() > *threshold),
+            Self::Wald { selected, .. } => selected.get(network)?.get(edge).copied(),
             Self::None => None,
         }
     }
@@ -102,7 +139,10 @@ impl EdgeTests {
                 format!("with {value} below {}", compact(*alpha))
             }
             Self::Fisher { threshold } => format!("past Fisher's threshold of {threshold:.3}"),
-            Self::None => "that are not zero (untested)".to_owned(),
+            Self::Wald { selected, alpha, .. } if !selected.is_empty() => {
+                format!("that a Wald test selects at a false-discovery rate of {}", compact(*alpha))
+            }
+            Self::Wald { .. } | Self::None => "that are not zero (untested)".to_owned(),
         }
     }
 }

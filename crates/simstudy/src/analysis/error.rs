@@ -24,6 +24,9 @@ pub enum Error {
     MissingValues { first: Cell, count: usize },
     NoUsableRow { column: String },
     NoValues { column: String, study: String },
+    FewValues { column: String, study: String },
+    NoSandwich,
+    NoFreeCovariance { study: String },
     NotAboveZero { column: String, least: f64 },
     Unpaired { column: String, before: String, after: String },
     NoLogarithm { cell: Cell, value: f64, is_variable: bool },
@@ -135,8 +138,9 @@ impl Error {
                 words.remedy(Remedy::LeaveOutRows(rows))
             ),
             Self::MissingValues { first, count } => format!(
-                "{}: a missing value ({count} in all). Choose {}, {} or {}",
+                "{}: a missing value ({count} in all). Choose {}, {}, {} or {}",
                 words.cell(first),
+                missing("fiml"),
                 missing("drop-rows"),
                 missing("half-min"),
                 missing("mean")
@@ -151,10 +155,22 @@ impl Error {
                     leave_out()
                 )
             }
+            Self::FewValues { column, study } => format!(
+                "`{column}` has fewer than 3 values in the study `{study}`. Lower {}, or {}",
+                option("max-missing"),
+                leave_out()
+            ),
+            Self::NoFreeCovariance { study } => format!(
+                "the study `{study}` has too few rows for its variables, or too many gaps, to estimate its covariances without a model"
+            ),
+            Self::NoSandwich => format!(
+                "the sandwich needs the rows, which a covariance matrix lacks. Choose {}",
+                words.option("standard-errors", "normal")
+            ),
             Self::NotAboveZero { column, least } => format!(
                 "`{column}` goes down to {}, so half its least value is not below it. Choose {} or {}; or, if that value means below detection, {}",
                 compact(*least),
-                missing("mean"),
+                missing("fiml"),
                 missing("drop-rows"),
                 words.remedy(Remedy::MissingInVariables(*least))
             ),

@@ -1,12 +1,14 @@
 //! The MSFA-X fit, and all that follows from its factors.
 
 use faer::{Col, Mat, Side};
+use msfax_core::adequacy::{FitIndices, fit_indices};
 use msfax_core::factor_count::{Candidate, Rule, most_for_rows, reduced_eigenvalues, select_until};
+use msfax_core::fiml::IncompleteFit;
 use msfax_core::regression::{Adjustment, Effect};
-use msfax_core::{FactorCounts, Fit, FitOptions, Model, Networks, Study, interpret};
+use msfax_core::{FactorCounts, Fit, FitOptions, Model, Networks, Observations, Study, interpret};
 use rayon::prelude::*;
 
-use super::{Context, Counts, Error, Prepared, Warning};
+use super::{Context, Counts, Error, Inference, Prepared, Studies, Warning};
 
 /// Starts agree if their log-likelihoods are this close.
 const AGREEMENT: f64 = 0.01;
@@ -35,6 +37,16 @@ pub struct FactorResults {
     pub regressions: Vec<Regression>,
     /// Each edge's least and greatest weight as the noise split moves.
     pub split_range: (Networks, Networks),
+    /// The least and greatest share of that range.
+    pub split_bounds: [f64; 2],
+    /// The partial correlations of each study's fitted covariance.
+    pub whole_networks: Vec<Mat<f64>>,
+    /// How well the model fits, or why that cannot be said.
+    pub fit_indices: Result<FitIndices, Error>,
+    /// `None` if no standard errors were asked for, or a warning says why there are none.
+    pub inference: Option<Inference>,
+    /// The rows of each study's null data: with gaps, those that a pair of variables has.
+    pub(super) paired_rows: Vec<usize>,
 }
 
 /// The outcome on one factor's score in one study.
@@ -54,24 +66,44 @@ pub struct Regression {
 }
 
 impl FactorResults {
+    /// If the rows have gaps, `data` gets them back less their fitted means.
     pub(super) fn fit(
-        data: &Prepared,
-        studies: &[Study],
+        data: &mut Prepared,
+        studies: Studies,
         context: &mut Context<'_>,
     ) -> Result<Self, Error> {
-        let (fit, rule, candidates) = fit_model(data, studies, context)?;
-        let (loadings, names) = rotate(&fit.model, &data.study_names)?;
-        let scores = data
-            .tables
-            .iter()
-            .map(|table| interpret::factor_scores(table.as_ref(), loadings.as_ref()));
+        let options = context.options;
+        let (fitted, rule, candidates) = fit_model(data, studies, context)?;
+        if let Fitted::Incomplete(incomplete) = &fitted {
+            data.tables.clone_from(&incomplete.residuals);
+        }
+        let (fit, studies, rows, observations) = match &fitted {
+            Fitted::Incomplete(own) => (&own.fit, &own.studies, &own.completed, own.observations()),
+            Fitted::Complete(fit, studies) if data.tables.is_empty() => {
+                (fit, studies, &data.tables, Observations::new(studies))
+            }
+            Fitted::Complete(fit, studies) => {
+                (fit, studies, &data.tables, Observations::with_rows(studies, &data.tables)?)
+            }
+        };
+        let observations =
+            if data.standardised { observations.standardised() } else { observations };
+        let (model, split, bounds) = (&fit.model, options.noise_split()?, options.split_bounds()?);
+        let (loadings, names) = rotate(model, &data.study_names)?;
+        let scores =
+            rows.iter().map(|table| interpret::factor_scores(table.as_ref(), loadings.as_ref()));
         let scores = scores.collect::<Result<Vec<_>, _>>()?;
-        let results = Self {
+        let mut results = Self {
             scree: scree(studies),
-            shared_noise: fit.model.shared_noise(&context.options.noise_split()?)?,
-            split_range: fit.model.split_range()?,
+            shared_noise: model.shared_noise(&split)?,
+            split_range: model.split_range_within(&split, bounds)?,
+            split_bounds: bounds.around(options.split),
+            whole_networks: model.whole_networks()?,
+            fit_indices: fit_indices(model, &observations).map_err(|error| data.locate(error)),
+            inference: None,
+            paired_rows: (0..studies.len()).map(|s| observations.paired_rows(s)).collect(),
             regressions: regress_outcome(data, &scores, context),
-            fit,
+            fit: fit.clone(),
             rule,
             candidates,
             loadings,
@@ -79,6 +111,8 @@ impl FactorResults {
             scores,
         };
         context.warn(results.cautions(data));
+        context.go_on()?;
+        results.inference = Inference::new(model, &observations, data, context)?;
         Ok(results)
     }
 
@@ -99,34 +133,37 @@ impl FactorResults {
             .iter()
             .map(|&(s, i)| (data.variables[i].clone(), data.study_names[s].clone()));
         let floored: Vec<_> = floored.collect();
-        let studies_where = |holds: &dyn Fn(usize) -> bool| {
-            let names: Vec<String> = (0..data.rows.len())
-                .filter(|&s| holds(s))
-                .map(|s| data.study_names[s].clone())
-                .collect();
-            (!names.is_empty()).then_some(names)
-        };
+        let misfit = self.fit_indices.as_ref().ok().filter(|indices| indices.misfit);
         let cautions = [
             (counts.total() == 0).then_some(Warning::NoFactors),
             (!floored.is_empty()).then_some(Warning::Floored { variables: floored }),
-            studies_where(&|s| data.rows[s] <= data.variables.len())
+            data.studies_where(|s| data.rows[s] <= data.variables.len())
                 .map(|studies| Warning::FewRows { studies }),
-            studies_where(&|s| counts.shared + counts.specific[s] >= most_for_rows(data.rows[s]))
-                .map(|studies| Warning::NearSaturation { studies }),
+            data.studies_where(|s| {
+                counts.shared + counts.specific[s] >= most_for_rows(data.rows[s])
+            })
+            .map(|studies| Warning::NearSaturation { studies }),
             (starts > 1 && self.agreeing_starts() == 1).then_some(Warning::LoneStart { starts }),
             (data.rows.len() == 1 && counts.shared > 0 && counts.specific[0] > 0)
                 .then_some(Warning::OneStudy),
             self.fit.model.check_identifiable().err().map(|_| Warning::DependentFactors),
+            misfit.map(|&FitIndices { rmsea, cfi, srmr, .. }| Warning::Misfit { rmsea, cfi, srmr }),
         ];
         cautions.into_iter().flatten()
     }
 }
 
+/// A fit, with the covariances behind it.
+enum Fitted {
+    Complete(Fit, Vec<Study>),
+    Incomplete(IncompleteFit),
+}
+
 fn fit_model(
     data: &Prepared,
-    studies: &[Study],
+    studies: Studies,
     context: &Context<'_>,
-) -> Result<(Fit, &'static str, Vec<Candidate>), Error> {
+) -> Result<(Fitted, &'static str, Vec<Candidate>), Error> {
     let options = context.options;
     let solver =
         FitOptions::default().with_random_starts(options.starts - 1, options.seed_for("starts"));
@@ -134,7 +171,7 @@ fn fit_model(
         Counts::Auto => (Rule::Thorough, "auto"),
         Counts::Mreg => (Rule::Mreg, "mreg"),
         Counts::Cng => (Rule::Cng, "cng"),
-        Counts::Given { specific, .. } if ![1, studies.len()].contains(&specific.len()) => {
+        Counts::Given { specific, .. } if ![1, data.rows.len()].contains(&specific.len()) => {
             return Err(Error::SpecificCounts {
                 given: specific.len(),
                 studies: data.study_names.clone(),
@@ -142,13 +179,29 @@ fn fit_model(
         }
         Counts::Given { shared, specific } => {
             let specific: Vec<usize> =
-                specific.iter().copied().cycle().take(studies.len()).collect();
-            let fit = msfax_core::fit(studies, &FactorCounts::new(*shared, specific), &solver)?;
-            return Ok((fit, "given", Vec::new()));
+                specific.iter().copied().cycle().take(data.rows.len()).collect();
+            let counts = FactorCounts::new(*shared, specific);
+            let fitted = match studies {
+                Studies::Complete(studies) => {
+                    Fitted::Complete(msfax_core::fit(&studies, &counts, &solver)?, studies)
+                }
+                Studies::Incomplete(rows) => Fitted::Incomplete(rows.fit(&counts, &solver)?),
+            };
+            return Ok((fitted, "given", Vec::new()));
         }
     };
-    let selection = select_until(studies, rule, &solver, &|| context.observer.cancelled())?;
-    Ok((selection.fit, name, selection.candidates))
+    let cancelled = || context.observer.cancelled();
+    match studies {
+        Studies::Complete(studies) => {
+            let selection = select_until(&studies, rule, &solver, &cancelled)?;
+            Ok((Fitted::Complete(selection.fit, studies), name, selection.candidates))
+        }
+        Studies::Incomplete(rows) => {
+            let (fitted, candidates) =
+                rows.select(rule, &solver, &cancelled).map_err(|error| data.locate(error))?;
+            Ok((Fitted::Incomplete(fitted), name, candidates))
+        }
+    }
 }
 
 /// The specific factors are rotated too, since their triangular form depends on the columns' order.

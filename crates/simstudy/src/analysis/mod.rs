@@ -27,6 +27,7 @@ mod data;
 mod edges;
 mod error;
 mod factors;
+mod inference;
 mod observer;
 mod options;
 mod prepare;
@@ -45,14 +46,18 @@ pub use edges::EdgeTests;
 pub use error::Error;
 pub use factors::{FactorResults, Regression};
 pub use glasso_baseline::joint::Coupling;
+pub use inference::{Inference, Uncertainty};
 pub use observer::{Observer, Stage};
-pub use options::{Counts, Lambda, Method, Missing, Options, Scaling, Transform};
+pub use options::{
+    Counts, Lambda, Method, Missing, Options, Scaling, Selection, StandardErrors, Transform,
+};
 pub use prepare::Prepared;
 pub use screen::{FarCell, Finding};
 pub use vocabulary::{Remedy, Vocabulary};
 pub use warning::Warning;
 
 use observer::Context;
+use prepare::Studies;
 
 /// All that an analysis found.
 #[derive(Debug)]
@@ -74,6 +79,8 @@ pub struct Analysis {
     pub penalties: Option<Penalties>,
     /// Which edges are selected.
     pub tests: EdgeTests,
+    /// The level at which edges are selected.
+    pub alpha: f64,
     /// Hub scores by network, then variable.
     pub hubs: Vec<Vec<f64>>,
     /// Percentile intervals, if asked for.
@@ -82,6 +89,13 @@ pub struct Analysis {
     pub balanced: Option<(Balanced, Vec<Vec<f64>>)>,
     /// In the order found, so those about the data come first.
     pub warnings: Vec<Warning>,
+}
+
+/// The pairs of studies that are compared, each as (later, earlier): all of them, or with over four
+/// studies each against the first.
+pub(crate) fn contrasts(studies: usize) -> Vec<(usize, usize)> {
+    let earlier = |later: usize| (0..if studies > 4 { 1 } else { later }).map(move |s| (later, s));
+    (1..studies).flat_map(earlier).collect()
 }
 
 /// Analyses [`Data`] or [`Matrices`]. Pass `&()` to watch nothing.
@@ -95,23 +109,22 @@ pub fn analyse(
 ) -> Result<Analysis, Error> {
     options.check()?;
     let context = &mut Context { options, observer, warnings: Vec::new() };
-    let (data, studies) = prepare::run(input.into(), context)?;
+    let (mut data, studies) = prepare::run(input.into(), context)?;
 
     context.go_on()?;
     observer.progress(Stage::Fit, 0, 1);
-    let (networks, converged, factors, penalties) = if options.method == Method::Msfax {
-        let factors = FactorResults::fit(&data, &studies, context)?;
-        let networks = factors.fit.model.networks(&options.noise_split()?)?;
-        (networks, factors.fit.converged(), Some(factors), None)
-    } else {
-        let lassos = benchmark::fit(&studies, options, None).map_err(Error::Lasso)?;
-        context.warn(lassos.at_grid_end.then_some(Warning::GridEnd));
-        (
-            lassos.networks().map_err(Error::Lasso)?,
-            lassos.converged(),
-            None,
-            Some(Penalties::of(&lassos)),
-        )
+    let (networks, converged, factors, penalties) = match &studies {
+        Studies::Complete(studies) if options.method != Method::Msfax => {
+            let lassos = benchmark::fit(studies, options, None).map_err(Error::Lasso)?;
+            context.warn(lassos.at_grid_end.then_some(Warning::GridEnd));
+            let networks = lassos.networks().map_err(Error::Lasso)?;
+            (networks, lassos.converged(), None, Some(Penalties::of(&lassos)))
+        }
+        _ => {
+            let factors = FactorResults::fit(&mut data, studies, context)?;
+            let networks = factors.fit.model.networks(&options.noise_split()?)?;
+            (networks, factors.fit.converged(), Some(factors), None)
+        }
     };
     observer.progress(Stage::Fit, 1, 1);
     context.warn((!converged).then_some(Warning::NotConverged));
@@ -131,6 +144,7 @@ pub fn analyse(
             .transpose()?,
         warnings: std::mem::take(&mut context.warnings),
         method: options.method,
+        alpha: options.alpha,
         data,
         networks,
         converged,

@@ -36,6 +36,8 @@ pub enum Stage {
     Bootstrap,
     /// Fitting balanced subsamples.
     Downsampling,
+    /// Testing the factors, and computing the standard errors.
+    StandardErrors,
 }
 
 impl Stage {
@@ -43,6 +45,7 @@ impl Stage {
     pub fn name(self) -> &'static str {
         match self {
             Self::Fit => "fit",
+            Self::StandardErrors => "standard errors",
             Self::NullDistribution => "null distribution",
             Self::Bootstrap => "bootstrap",
             Self::Downsampling => "downsampling",

@@ -1,7 +1,7 @@
 //! The options of an analysis, as plain values.
 
 use glasso_baseline::joint::Coupling;
-use msfax_core::NoiseSplit;
+use msfax_core::{NoiseSplit, SplitBounds};
 use rand::RngExt;
 
 use super::Error;
@@ -31,6 +31,9 @@ pub struct Options {
     pub starts: usize,
     /// The shared part of each variable's least uniqueness. Default 0.5.
     pub split: f64,
+    /// The least and greatest share that each edge's range allows for. Default 0.25 and 0.75, widened
+    /// to hold `split`.
+    pub split_range: Option<[f64; 2]>,
     /// A lasso's penalty. By default 0.1 for the graphical lasso, and by BIC for the joint one.
     pub lambda: Option<Lambda>,
     /// The penalty that ties the studies in the joint lasso. By default it is chosen by BIC.
@@ -39,6 +42,10 @@ pub struct Options {
     pub coupling: Coupling,
     /// Null data sets for MSFA-X's p-values; 0 skips them. By default, enough for 200,000 edges.
     pub null_draws: Option<usize>,
+    /// MSFA-X's kind of standard errors. By default the sandwich, or normal theory without rows.
+    pub standard_errors: Option<StandardErrors>,
+    /// The test that selects MSFA-X's edges. Default empirical.
+    pub edge_test: Selection,
     /// The level at which edges are selected. Default 0.05.
     pub alpha: f64,
     /// Whether to select by Benjamini-Hochberg values, not p-values.
@@ -66,10 +73,13 @@ impl Default for Options {
             counts: Counts::Auto,
             starts: 8,
             split: 0.5,
+            split_range: None,
             lambda: None,
             lambda2: None,
             coupling: Coupling::Fused,
             null_draws: None,
+            standard_errors: None,
+            edge_test: Selection::Empirical,
             alpha: 0.05,
             select_by_bh: false,
             bootstrap: 0,
@@ -90,6 +100,30 @@ pub enum Missing {
     HalfMinimum,
     /// Fill in the variable's mean in the study.
     Mean,
+    /// Fill in nothing, and maximise the likelihood of the values that are there. For MSFA-X only.
+    Fiml,
+}
+
+/// What the standard errors assume.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StandardErrors {
+    /// Only that the rows are independent.
+    Sandwich,
+    /// That they are normal too.
+    Normal,
+    /// None are computed.
+    None,
+}
+
+/// The test that selects MSFA-X's edges.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Selection {
+    /// The paper's, against fits to null data.
+    Empirical,
+    /// Wald's, by its Benjamini-Hochberg values.
+    Wald,
 }
 
 /// What is made of the measured columns.
@@ -185,11 +219,37 @@ impl Options {
             }
             _ => true,
         };
+        let (is_msfax, fiml) = (self.method == Method::Msfax, self.missing == Some(Missing::Fiml));
+        let holds_split = |[low, high]: [f64; 2]| {
+            inside(low) && inside(high) && (low..=high).contains(&self.split)
+        };
         const FRACTION: &str = "a number above 0 and below 1";
         const DRAWS: &str = "at most 100000";
         let rules = [
             ("max-missing", (0.0..=1.0).contains(&self.max_missing), "a number from 0 to 1"),
             ("split", inside(self.split), FRACTION),
+            (
+                "split-range",
+                self.split_range.is_none_or(holds_split),
+                "two shares above 0 and below 1, with the split between them",
+            ),
+            (
+                "missing",
+                !fiml || is_msfax,
+                "drop-rows, half-min or mean for a lasso, which has no full-information fit",
+            ),
+            (
+                "missing",
+                !fiml || self.scaling != Scaling::NormalScores,
+                "drop-rows, half-min or mean for normal scores, since gaps would distort the ranks",
+            ),
+            (
+                "standard-errors",
+                !is_msfax
+                    || self.edge_test != Selection::Wald
+                    || self.standard_errors != Some(StandardErrors::None),
+                "sandwich or normal for the Wald test",
+            ),
             ("alpha", inside(self.alpha), FRACTION),
             ("starts", (1..=limits::DRAWS).contains(&self.starts), "from 1 to 100000"),
             ("null-draws", self.null_draws.is_none_or(|draws| draws <= limits::DRAWS), DRAWS),
@@ -241,6 +301,12 @@ impl Options {
 
     pub(super) fn noise_split(&self) -> Result<NoiseSplit, Error> {
         Ok(NoiseSplit::uniform(self.split)?)
+    }
+
+    pub(super) fn split_bounds(&self) -> Result<SplitBounds, Error> {
+        Ok(self
+            .split_range
+            .map_or(Ok(SplitBounds::default()), |[low, high]| SplitBounds::new(low, high))?)
     }
 
     /// By default, enough to resolve the p-values that Benjamini and Hochberg's step needs.

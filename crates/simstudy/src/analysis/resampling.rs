@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use faer::Mat;
+use msfax_core::fiml::Incomplete;
 use msfax_core::resample::{self, Balanced, Bootstrap};
 use msfax_core::{FitOptions, Study};
 
@@ -18,16 +20,21 @@ pub(super) fn run(
 ) -> Result<(Option<Bootstrap>, Option<Balanced>), Error> {
     let (options, lasso_error) = (context.options, OnceLock::new());
     let split = options.noise_split()?;
-    let refit = |studies: &[Study]| match factors {
-        Some(factors) => msfax_core::refit(studies, &factors.fit.model, &FitOptions::default())?
-            .model
-            .networks(&split),
-        None => benchmark::fit(studies, options, penalties).and_then(|fit| fit.networks()).map_err(
-            |error| {
+    let (solver, has_gaps) = (FitOptions::default(), data.has_gaps());
+    let studies = |tables: &[Mat<f64>]| {
+        tables.iter().map(|table| Study::from_rows(table.as_ref())).collect::<Result<Vec<_>, _>>()
+    };
+    let refit = |tables: &[Mat<f64>]| match factors.map(|factors| &factors.fit.model) {
+        Some(model) if has_gaps => {
+            Incomplete::new(tables)?.refit(model, &solver)?.fit.model.networks(&split)
+        }
+        Some(model) => msfax_core::refit(&studies(tables)?, model, &solver)?.model.networks(&split),
+        None => benchmark::fit(&studies(tables)?, options, penalties)
+            .and_then(|fit| fit.networks())
+            .map_err(|error| {
                 lasso_error.get_or_init(|| error);
                 LASSO_FAILED
-            },
-        ),
+            }),
     };
     let cause = |error: msfax_core::Error| match lasso_error.get().filter(|_| error == LASSO_FAILED)
     {
@@ -40,7 +47,9 @@ pub(super) fn run(
 
     let stage = Stage::Bootstrap;
     let bootstrap = context
-        .draw(stage, options.bootstrap, |draws| resample::bootstrap(&data.tables, &refit, draws))
+        .draw(stage, options.bootstrap, |draws| {
+            resample::bootstrap_rows(&data.tables, &refit, draws)
+        })
         .map_err(|error| cause(error).during(stage))?;
     context.warn(
         bootstrap.as_ref().and_then(|done| failed(stage, done.failures, &done.first_failure)),
@@ -48,7 +57,9 @@ pub(super) fn run(
 
     let stage = Stage::Downsampling;
     let balanced = context
-        .draw(stage, options.downsample, |draws| resample::balanced(&data.tables, &refit, draws))
+        .draw(stage, options.downsample, |draws| {
+            resample::balanced_rows(&data.tables, &refit, draws)
+        })
         .map_err(|error| cause(error).during(stage))?;
     context
         .warn(balanced.as_ref().and_then(|done| failed(stage, done.failures, &done.first_failure)));

@@ -1,7 +1,7 @@
 //! Messages in the words of whoever calls: flags and files for the command, keywords for a notebook.
 
 use super::Cell;
-use crate::text::{compact, shorten, some_of};
+use crate::text::{compact, join, shorten, some_of};
 
 /// How a caller names options and places. [`Error::describe`](super::Error::describe) and
 /// [`Warning::describe`](super::Warning::describe) take one; `Display` uses the defaults here.
@@ -10,6 +10,11 @@ pub trait Vocabulary {
     fn option(&self, name: &str, value: &str) -> String {
         let name = name.replace('-', "_");
         if value.is_empty() { format!("`{name}`") } else { format!("`{name} = {value}`") }
+    }
+
+    /// An option with a list of numbers as its value.
+    fn list(&self, name: &str, values: &[usize]) -> String {
+        self.option(name, &join(values, ","))
     }
 
     /// Where a cell is.

@@ -1,5 +1,7 @@
 //! What the user should know about a result.
 
+use msfax_core::FactorCounts;
+
 use super::vocabulary::Plain;
 use super::{Error, Finding, Stage, Vocabulary};
 use crate::lasso;
@@ -56,11 +58,38 @@ pub enum Warning {
         outcome: String,
         cause: msfax_core::Error,
     },
+    /// `networks` have a factor that chance explains; `supported` are the counts without such factors.
+    UnrealFactors {
+        networks: Vec<String>,
+        supported: FactorCounts,
+    },
+    NotSpecific {
+        supported: FactorCounts,
+    },
+    FewRowsForErrors {
+        studies: Vec<String>,
+    },
+    HeavyTails {
+        studies: Vec<String>,
+        sandwich: bool,
+    },
+    NoStandardErrors {
+        cause: Error,
+    },
+    Misfit {
+        rmsea: f64,
+        cfi: f64,
+        srmr: f64,
+    },
 }
 
 impl Warning {
     /// The doubt and the remedy, in the caller's words.
     pub fn describe(&self, words: &dyn Vocabulary) -> String {
+        let counts = |counts: &FactorCounts| {
+            let specific = words.list("specific", &counts.specific);
+            format!("{} and {specific}", words.option("shared", &counts.shared.to_string()))
+        };
         match self {
             Self::Data(finding) => finding.describe(words),
             Self::RowsLost { studies, column } => {
@@ -79,7 +108,7 @@ impl Warning {
             Self::Floored { variables } => {
                 let each = variables.iter().map(|(variable, study)| format!("`{variable}` in `{study}`"));
                 format!(
-                    "the noise variance is at its floor for {}, whose edges are then unreliable. Look for near duplicates, or use fewer factors",
+                    "the noise variance is at its floor for {}, whose edges are then unreliable, as are their standard errors. Look for near duplicates, or use fewer factors",
                     some_of(&each.collect::<Vec<_>>())
                 )
             }
@@ -114,6 +143,35 @@ impl Warning {
             Self::NoRegression { study, outcome, cause } => {
                 format!("a regression of {outcome} in `{study}` has no result: {cause}")
             }
+            Self::UnrealFactors { networks, supported } => format!(
+                "a factor of {} fits no better than noise would, so it is not shown to be real. Every Wald p-value that rests on it is set to 1, and those intervals cannot be trusted. Fit {}",
+                some_of(networks),
+                counts(supported)
+            ),
+            Self::NotSpecific { supported } => format!(
+                "one more shared factor does as well as a specific one in every study, so the factors are not shown to be specific. The Wald p-values of the shared and specific networks are set to 1. Fit {}",
+                counts(supported)
+            ),
+            Self::FewRowsForErrors { studies } => format!(
+                "there are few rows for the parameters in {}, so the standard errors may be too small, and the Wald test may select too many edges. Compare {}",
+                some_of(studies),
+                words.option("bootstrap", "1000")
+            ),
+            Self::HeavyTails { studies, sandwich: true } => format!(
+                "the rows of {} have heavy tails. The sandwich allows for them, but its standard errors are still too small unless a study has about a thousand rows. Compare {}",
+                some_of(studies),
+                words.option("bootstrap", "1000")
+            ),
+            Self::HeavyTails { studies, sandwich: false } => format!(
+                "the rows of {} have heavy tails, so normal-theory standard errors are too small. Choose {}",
+                some_of(studies),
+                words.option("standard-errors", "sandwich")
+            ),
+            Self::NoStandardErrors { cause } => format!("the edges have no Wald tests: {}", cause.describe(words)),
+            Self::Misfit { rmsea, cfi, srmr } => format!(
+                "the factor model does not fit (RMSEA {rmsea:.3}, CFI {cfi:.3}, SRMR {srmr:.3}), so its networks may miss edges or invent them. Look at the residual correlations; then try more factors, or {}",
+                words.option("method", "glasso")
+            ),
         }
     }
 }

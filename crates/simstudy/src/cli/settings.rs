@@ -7,8 +7,8 @@ use crate::error::{Result, input};
 use crate::io::{console, files};
 use crate::report::{Cell, Table};
 use crate::run::Plan;
-use crate::score::measure::{self, Of};
-use crate::setting::{Overrides, Setting, locate, locate_all, names, published_names};
+use crate::score::measure::{self, Of, Span};
+use crate::setting::{Overrides, Setting, locate, locate_all, names, other_names};
 use crate::store::Shard;
 use crate::text::counted;
 use crate::truth::Target;
@@ -81,7 +81,7 @@ impl Validate {
 pub(super) fn list(registry: &Registry) -> Result<()> {
     let mut settings = Table::new("Settings", ["Name", "Description", "Source"]);
     let own = names();
-    for name in own.iter().cloned().chain(published_names().filter(|name| !own.contains(name))) {
+    for name in own.iter().cloned().chain(other_names().filter(|name| !own.contains(name))) {
         let located = locate(Path::new(&name))?;
         let description = Setting::load(&located, &Overrides::default())
             .map_or("(invalid: see `simstudy validate`)".to_owned(), |s| s.description);
@@ -100,10 +100,10 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
     }
     let mut measures = Table::new("Measures", ["Name", "Description", "Of"]);
     for measure in measure::ALL {
-        let of = if matches!(measure.of, Of::Matrix(_)) {
-            "any target"
-        } else {
-            "networks, bare or whole"
+        let of = match measure.of {
+            Of::Matrix(_) => "any target",
+            Of::Ends(Span::HalfSplit | Span::Range, _) => "bare networks",
+            _ => "networks, bare or whole",
         };
         measures.push([measure.name, measure.title, of].map(Cell::text));
     }

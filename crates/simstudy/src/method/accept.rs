@@ -64,6 +64,20 @@ pub(crate) fn accept(
     each("whole network", &mut estimate.whole_networks, &|matrix| {
         square(matrix).and_then(|()| network(matrix, 1.0))
     })?;
+    for (list, first) in [(&estimate.intervals, 0), (&estimate.whole_intervals, 1)] {
+        if ![0, studies + 1 - first].contains(&list.len()) {
+            return Err(format!(
+                "expected the intervals of {} networks, found {}",
+                studies + 1 - first,
+                list.len()
+            ));
+        }
+        list.iter().zip(first..).try_for_each(|(intervals, n)| {
+            intervals
+                .check(p)
+                .map_err(|problem| format!("the intervals of {} {problem}", network_name(n)))
+        })?;
+    }
     estimate.path.iter_mut().zip(1..).try_for_each(|(point, step)| {
         accept(point, p, studies)
             .map_err(|problem| format!("at step {step} of the path, {problem}"))

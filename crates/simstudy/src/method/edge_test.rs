@@ -1,4 +1,4 @@
-//! The rules that select edges, as a threshold for each network.
+//! The rules that select edges.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -24,6 +24,14 @@ type Thresholds = Result<Vec<f64>, String>;
 #[derive(Default)]
 pub(crate) struct NullCache(Mutex<HashMap<String, Arc<OnceLock<Thresholds>>>>);
 
+/// Which of a target's edges are selected.
+pub(crate) enum Selection {
+    /// For each of its networks, those of a greater magnitude.
+    Above(Vec<f64>),
+    /// Those with a Benjamini-Hochberg value below this, by the method's intervals.
+    Wald { alpha: f64 },
+}
+
 /// How a setting selects edges.
 pub struct EdgeTest<'a> {
     cell: &'a Cell,
@@ -34,7 +42,7 @@ pub struct EdgeTest<'a> {
 
 impl<'a> EdgeTest<'a> {
     pub(crate) fn new(cell: &'a Cell, cache: &'a NullCache, sample: &Sample<'_>) -> Self {
-        Self { cell, cache, rows: sample.studies().iter().map(msfax_core::Study::rows).collect() }
+        Self { cell, cache, rows: sample.paired_rows() }
     }
 
     /// The level of the test.
@@ -50,8 +58,22 @@ impl<'a> EdgeTest<'a> {
         Ok(vec![self.fisher(self.rows.iter().sum())?; self.rows.len() + 1])
     }
 
-    /// By the method's rule, for each of the target's networks in turn. `key` names the method and its options.
-    pub(crate) fn thresholds(
+    /// By the method's rule. `key` names the method and its options.
+    pub(crate) fn selection(
+        &self,
+        method: &Prepared,
+        key: &str,
+        target: Target,
+        estimate: &Estimate,
+    ) -> Result<Selection, MethodError> {
+        if method.rule(target, self.cell) == Some(Rule::Wald) {
+            return Ok(Selection::Wald { alpha: self.alpha() });
+        }
+        self.thresholds(method, key, target, estimate).map(Selection::Above)
+    }
+
+    /// For each of the target's networks in turn.
+    fn thresholds(
         &self,
         method: &Prepared,
         key: &str,
@@ -69,7 +91,7 @@ impl<'a> EdgeTest<'a> {
                 let key = format!("{:?}", (key, target, &estimate.counts));
                 self.cached(&key, |rows| self.repeat_on_null(method, target, estimate, rows))
             }
-            Some(Rule::Nonzero) | None => Ok(vec![0.0; target.networks(self.rows.len()).count()]),
+            _ => Ok(vec![0.0; target.networks(self.rows.len()).count()]),
         }
     }
 

@@ -1,10 +1,13 @@
 //! A method's result, and the targets that follow from it.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use faer::Mat;
 use msfax_core::{FactorCounts, Networks};
 
+use super::Intervals;
+use super::msfax_fit::Fitted;
 use crate::symmetric;
 use crate::truth::Target;
 
@@ -46,6 +49,12 @@ pub struct Estimate {
     pub lambda2: Option<f64>,
     /// Anything that the user should know.
     pub warning: Option<String>,
+    /// Those of the shared network and then of each specific one, or none.
+    pub intervals: Vec<Intervals>,
+    /// Those of each whole network.
+    pub whole_intervals: Vec<Intervals>,
+    /// MSFA-X's fit, from which its intervals are computed if they are needed.
+    pub(crate) fitted: Option<Arc<Fitted>>,
 }
 
 impl Default for Estimate {
@@ -73,6 +82,9 @@ impl Estimate {
             lambda: Vec::new(),
             lambda2: None,
             warning: None,
+            intervals: Vec::new(),
+            whole_intervals: Vec::new(),
+            fitted: None,
         }
     }
 

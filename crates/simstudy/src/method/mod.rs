@@ -7,15 +7,18 @@ mod estimate;
 mod external;
 mod factor_analysis;
 pub(crate) mod glasso;
+mod intervals;
 mod jgl;
 mod msfax;
+mod msfax_fit;
 mod registry;
 mod solver;
 
 pub(crate) use accept::accept;
 pub use edge_test::EdgeTest;
-pub(crate) use edge_test::NullCache;
+pub(crate) use edge_test::{NullCache, Selection};
 pub use estimate::Estimate;
+pub use intervals::Intervals;
 pub(crate) use registry::Prepared;
 pub use registry::Registry;
 
@@ -69,6 +72,27 @@ pub(crate) trait Known: Method {
     /// The rule that [`Method::edge_thresholds`] follows, if it is one of ours.
     fn usual_rule(&self) -> Option<Rule> {
         None
+    }
+
+    /// Whether it could give intervals.
+    fn may_have_intervals(&self) -> bool {
+        self.targets().is_none()
+    }
+
+    /// Whether it can fit rows with gaps by full information.
+    fn has_fiml(&self) -> bool {
+        false
+    }
+
+    /// Those of each of a target's networks, or none. They are asked for only if they are scored.
+    fn intervals(
+        &self,
+        _sample: &Sample<'_>,
+        estimate: &Estimate,
+        target: Target,
+    ) -> Result<Vec<Intervals>, MethodError> {
+        Ok(if target == Target::Whole { &estimate.whole_intervals } else { &estimate.intervals }
+            .clone())
     }
 
     /// Refuses options, or a truth, that no fit could use. Otherwise gives any caution.

@@ -1,22 +1,59 @@
 //! MSFA-X, in five forms that differ in what they are told.
 
-use msfax_core::factor_count::{Rule, select};
-use msfax_core::{Error, FactorCounts, Fit, FitOptions, NoiseSplit, fit};
+use std::sync::Arc;
+
+use msfax_core::factor_count::Rule;
+use msfax_core::inference::Theory;
+use msfax_core::{Error, FactorCounts, NoiseSplit, SplitBounds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::msfax_fit::{Counts, Fitted};
 use super::solver::{HasSolver, diagnostics, for_each_study, with_solver_options};
-use super::{EdgeTest, Estimate, Known, Method, MethodError, Unsuited};
+use super::{EdgeTest, Estimate, Intervals, Known, Method, MethodError, Unsuited};
 use crate::Sample;
 use crate::checked::{Factors, Fraction, OneOrMore};
 use crate::setting::{Design, format};
 use crate::truth::{Serves, Target};
 
+#[derive(Debug, Clone, Copy, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Errors {
+    #[default]
+    Sandwich,
+    Normal,
+}
+
+pub(super) trait HasIntervals {
+    fn interval_options(&self) -> (Errors, Option<[Fraction; 2]>);
+}
+
+/// Declares a form's options: its own, then those of its intervals and its solver.
+macro_rules! form_options {
+    (struct $name:ident { $($own:tt)* }) => {
+        with_solver_options!(
+            struct $name {
+                $($own)*
+                /// For intervals and the wald rule. Default "sandwich".
+                standard_errors: Errors,
+                /// The least and greatest share that the split's range allows for. Default [0.25, 0.75].
+                split_range: Option<[Fraction; 2]>,
+            }
+        );
+
+        impl HasIntervals for $name {
+            fn interval_options(&self) -> (Errors, Option<[Fraction; 2]>) {
+                (self.standard_errors, self.split_range)
+            }
+        }
+    };
+}
+
 /// What sets one form apart from the others.
-pub(super) trait Form: HasSolver + Send + Sync {
+pub(super) trait Form: HasSolver + HasIntervals + Send + Sync {
     const TOLD: &'static str = "";
 
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError>;
+    fn counts(&self, sample: &Sample<'_>) -> Result<Counts, MethodError>;
 
     /// Its option, which the null model uses too.
     fn split(&self) -> Option<Fraction>;
@@ -37,7 +74,8 @@ pub(super) struct Msfax<F>(F);
 
 impl<F: Form> Method for Msfax<F> {
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        let fit = self.0.fit(sample, &self.0.solver().for_sample(sample)?)?;
+        let fit =
+            Fitted::new(sample, &self.0.counts(sample)?, &self.0.solver().for_sample(sample)?)?;
         Ok(summarise(fit, sample, || self.0.split_for(sample))?)
     }
 
@@ -68,16 +106,56 @@ impl<F: Form> Known for Msfax<F> {
     }
 
     fn suits(&self, design: &Design, truth: &Serves) -> Result<Option<String>, Unsuited> {
+        bounds(self.0.interval_options().1)
+            .map_err(|error| Unsuited::Option("split_range", error.to_string()))?;
         self.0.suits(design, truth)
     }
 
+    fn may_have_intervals(&self) -> bool {
+        true
+    }
+
+    fn has_fiml(&self) -> bool {
+        true
+    }
+
+    fn intervals(
+        &self,
+        sample: &Sample<'_>,
+        estimate: &Estimate,
+        target: Target,
+    ) -> Result<Vec<Intervals>, MethodError> {
+        let (fitted, (errors, range)) =
+            (estimate.fitted.as_ref().ok_or("the estimate has no fit")?, self.0.interval_options());
+        let theory = match errors {
+            Errors::Sandwich => Theory::Sandwich,
+            Errors::Normal => Theory::Normal,
+        };
+        let split = if target == Target::Whole {
+            NoiseSplit::default()
+        } else {
+            self.0.split_for(sample)?
+        };
+        Ok(fitted.intervals(
+            sample,
+            target,
+            theory,
+            (&split, bounds(range)?),
+            &self.0.solver().one_start()?,
+        )?)
+    }
+
     fn repeat(&self, null: &Sample<'_>, estimate: &Estimate) -> Result<Estimate, MethodError> {
-        let fit = fit(null.studies(), counts_of(estimate)?, &self.0.solver().one_start()?)?;
+        let fit = Fitted::new(
+            null,
+            &Counts::Given(counts_of(estimate)?.clone()),
+            &self.0.solver().one_start()?,
+        )?;
         Ok(summarise(fit, null, || uniform(self.0.split()))?)
     }
 }
 
-with_solver_options!(
+form_options!(
     struct True {
         /// The shared part of each variable's least uniqueness. Default 0.5.
         split: Option<Fraction>,
@@ -87,8 +165,8 @@ with_solver_options!(
 impl Form for True {
     const TOLD: &'static str = "the true counts";
 
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
-        Ok(fit(sample.studies(), &sample.true_counts()?, options)?)
+    fn counts(&self, sample: &Sample<'_>) -> Result<Counts, MethodError> {
+        Ok(Counts::Given(sample.true_counts()?))
     }
 
     fn split(&self) -> Option<Fraction> {
@@ -100,15 +178,15 @@ impl Form for True {
     }
 }
 
-with_solver_options!(
+form_options!(
     struct Oracle {}
 );
 
 impl Form for Oracle {
     const TOLD: &'static str = "the true counts and noise split";
 
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
-        Ok(fit(sample.studies(), &sample.true_counts()?, options)?)
+    fn counts(&self, sample: &Sample<'_>) -> Result<Counts, MethodError> {
+        Ok(Counts::Given(sample.true_counts()?))
     }
 
     /// The null model's true split is the default, ½.
@@ -129,7 +207,7 @@ impl Form for Oracle {
     }
 }
 
-with_solver_options!(
+form_options!(
     struct Given {
         /// The number of shared factors.
         shared: Option<Factors>,
@@ -141,7 +219,7 @@ with_solver_options!(
 );
 
 impl Given {
-    fn counts(&self, studies: usize) -> Result<FactorCounts, Unsuited> {
+    fn given(&self, studies: usize) -> Result<FactorCounts, Unsuited> {
         let missing = |key| {
             Unsuited::Option(
                 key,
@@ -158,8 +236,8 @@ impl Given {
 }
 
 impl Form for Given {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
-        Ok(fit(sample.studies(), &self.counts(sample.studies().len())?, options)?)
+    fn counts(&self, sample: &Sample<'_>) -> Result<Counts, MethodError> {
+        Ok(Counts::Given(self.given(sample.studies().len())?))
     }
 
     fn split(&self) -> Option<Fraction> {
@@ -167,12 +245,12 @@ impl Form for Given {
     }
 
     fn suits(&self, design: &Design, _: &Serves) -> Result<Option<String>, Unsuited> {
-        let checked = self.counts(design.study.len())?.check(design.truth.variables);
+        let checked = self.given(design.study.len())?.check(design.truth.variables);
         checked.map(|()| None).map_err(|error| Unsuited::Option("shared", error.to_string()))
     }
 }
 
-with_solver_options!(
+form_options!(
     struct Auto {
         /// The shared part of each variable's least uniqueness. Default 0.5.
         split: Option<Fraction>,
@@ -180,8 +258,8 @@ with_solver_options!(
 );
 
 impl Form for Auto {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
-        Ok(select(sample.studies(), Rule::Auto, options)?.fit)
+    fn counts(&self, _: &Sample<'_>) -> Result<Counts, MethodError> {
+        Ok(Counts::Chosen(Rule::Auto))
     }
 
     fn split(&self) -> Option<Fraction> {
@@ -197,7 +275,7 @@ enum ScreeTest {
     Cng,
 }
 
-with_solver_options!(
+form_options!(
     struct Scree {
         /// The shared part of each variable's least uniqueness. Default 0.5.
         split: Option<Fraction>,
@@ -207,12 +285,12 @@ with_solver_options!(
 );
 
 impl Form for Scree {
-    fn fit(&self, sample: &Sample<'_>, options: &FitOptions) -> Result<Fit, MethodError> {
+    fn counts(&self, _: &Sample<'_>) -> Result<Counts, MethodError> {
         let rule = match self.factors {
             ScreeTest::Mreg => Rule::Mreg,
             ScreeTest::Cng => Rule::Cng,
         };
-        Ok(select(sample.studies(), rule, options)?.fit)
+        Ok(Counts::Chosen(rule))
     }
 
     fn split(&self) -> Option<Fraction> {
@@ -240,12 +318,17 @@ fn uniform(split: Option<Fraction>) -> Result<NoiseSplit, Error> {
     split.map_or(Ok(NoiseSplit::default()), |fraction| NoiseSplit::uniform(fraction.0))
 }
 
+fn bounds(range: Option<[Fraction; 2]>) -> Result<SplitBounds, Error> {
+    range.map_or(Ok(SplitBounds::default()), |[low, high]| SplitBounds::new(low.0, high.0))
+}
+
 fn summarise(
-    fit: Fit,
+    fitted: Fitted,
     sample: &Sample<'_>,
     split: impl Fn() -> Result<NoiseSplit, Error>,
 ) -> Result<Estimate, Error> {
-    let (mut estimate, model) = (diagnostics(std::slice::from_ref(&fit)), fit.model);
+    let (mut estimate, model) =
+        (diagnostics(std::slice::from_ref(fitted.fit())), &fitted.fit().model);
     estimate.counts = Some(model.counts());
     estimate.shared_loadings = Some(model.shared_loadings().to_owned());
     estimate.specific_loadings = model.specific_loadings().to_vec();
@@ -255,5 +338,5 @@ fn summarise(
     if sample.wants(Target::OF_COVARIANCES) {
         estimate.covariances = model.covariances();
     }
-    Ok(estimate)
+    Ok(Estimate { fitted: Some(Arc::new(fitted)), ..estimate })
 }

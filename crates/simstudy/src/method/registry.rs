@@ -161,9 +161,17 @@ impl Registry {
         let (select, gaps) =
             (take(&mut spec, "select", is_added)?, take(&mut spec, "missing", is_added)?);
         if gaps == Some(Treatment::Keep) && (spec.nonparanormal || !(is_added || is_command)) {
-            return Err(
-                written.error("missing", r#"it cannot take gaps. Give "mean" or "drop-rows""#)
-            );
+            return Err(written.error(
+                "missing",
+                r#"it cannot take gaps. Give "mean" or "drop-rows", or "fiml" for MSFA-X"#,
+            ));
+        }
+        let no_fiml = || {
+            written.error("missing", r#"only MSFA-X, without `nonparanormal`, has "fiml". Give "mean" or "drop-rows", or "keep" for a method of your own"#)
+        };
+        let wants_fiml = gaps == Some(Treatment::Fiml);
+        if wants_fiml && (is_command || spec.nonparanormal) {
+            return Err(no_fiml());
         }
         let view = View { nonparanormal: spec.nonparanormal, gaps: gaps.unwrap_or_default() };
         if is_command {
@@ -182,7 +190,11 @@ impl Registry {
                 format!("no method `{}`, and no `command` for it. {remedy}", spec.name),
             ));
         };
-        Ok(Prepared { method: (entry.build)(&spec)?, external: None, view, select })
+        let method = (entry.build)(&spec)?;
+        if wants_fiml && !method.has_fiml() {
+            return Err(no_fiml());
+        }
+        Ok(Prepared { method, external: None, view, select })
     }
 
     /// The JSON Schema of a setting file, with each method's options.
@@ -219,6 +231,9 @@ impl Registry {
 /// so it keeps any value that is not one of ours.
 fn take<T: DeserializeOwned>(spec: &mut MethodSpec, key: &str, added: bool) -> Result<Option<T>> {
     let Some(node) = spec.options.get(key) else { return Ok(None) };
+    if added && (key, node.text()) == ("missing", Some("fiml")) {
+        return Ok(None);
+    }
     match node.read(&format!("method.{}.{key}", spec.label), &[]) {
         Err(_) if added => Ok(None),
         value => {

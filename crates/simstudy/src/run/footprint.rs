@@ -1,15 +1,21 @@
 //! Roughly the most memory that a setting needs at once.
 
+use msfax_core::FactorCounts;
+use msfax_core::inference::working_bytes;
+
 use crate::error::Result;
 use crate::limits::Memory;
 use crate::method::Prepared;
 use crate::score::{self, Metric};
+use crate::setting::format::{Rule, Treatment};
 use crate::setting::{Cell, Setting};
 
 /// Sets of p×p matrices that a fit works with, one matrix for each network.
 const WORKING_SETS: f64 = 10.0;
 /// Copies of a study's rows, where they are held and not just summed.
 const ROW_COPIES: f64 = 3.0;
+/// Stands for each count that a method will choose, where the truth has none.
+const USUAL_FACTORS: usize = 4;
 /// Bytes of a stored record, of each of its scores, and of each of its curves.
 const RECORD_BYTES: f64 = 1200.0;
 const SCORE_BYTES: f64 = 160.0;
@@ -46,7 +52,25 @@ fn bytes(
     let count =
         |which: fn(Metric) -> bool| metrics.iter().filter(|metric| which(**metric)).count() as f64;
 
+    let needs_errors = |method: &Prepared| {
+        metrics.iter().any(|metric| {
+            metric.has_intervals()
+                || metric.selects_edges() && method.rule(metric.target, cell) == Some(Rule::Wald)
+        })
+    };
+    let is_fiml = |method: &Prepared| method.view.gaps == Treatment::Fiml && design.data.has_gaps();
+    let errors = prepared
+        .iter()
+        .filter(|method| method.method.has_fiml() && needs_errors(method))
+        .map(|method| {
+            let counts = design.counts().unwrap_or_else(|| {
+                FactorCounts::new(USUAL_FACTORS, vec![USUAL_FACTORS; design.study.len()])
+            });
+            working_bytes(design.truth.variables, &counts, is_fiml(method), design.study.len() + 1)
+        });
+    let errors = errors.fold(0.0, f64::max);
     let holds_rows = design.data.has_gaps()
+        || errors > 0.0
         || prepared.iter().any(|method| method.view.nonparanormal || method.external.is_some());
     let rows = f64::from(holds_rows)
         * ROW_COPIES
@@ -66,5 +90,8 @@ fn bytes(
 
     let threads = threads.min(replicates) as f64;
     let truths = if design.truth.redraw { threads } else { 1.0 };
-    threads * (WORKING_SETS * set + rows + nulls) + truths * truth + 2.0 * methods * set + records
+    threads * (WORKING_SETS * set + rows + nulls + errors)
+        + truths * truth
+        + 2.0 * methods * set
+        + records
 }

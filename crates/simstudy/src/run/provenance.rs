@@ -9,7 +9,7 @@ use crate::Sample;
 use crate::checked::Place;
 use crate::error::{Result, failure};
 use crate::io::files;
-use crate::method::{EdgeTest, Estimate, MethodError, NullCache, accept};
+use crate::method::{EdgeTest, Estimate, Intervals, MethodError, NullCache, Selection, accept};
 use crate::score::{self, EdgeSource, Metric, Score, Scorer};
 use crate::setting::format::Treatment;
 use crate::setting::{Cell, Design};
@@ -94,12 +94,16 @@ fn trial(cell: &Cell, metrics: &[Metric], seen: &mut Vec<String>) -> Result<(), 
         ..Estimate::new(Networks { shared: &ridged[0] * 0.5, studies: ridged })
     };
     accept(&mut estimate, p, studies)?;
+    let intervals = Intervals::new(Mat::full(p, p, -0.01), Mat::full(p, p, 0.03));
     let nulls = NullCache::default();
     let fisher = EdgeTest::new(cell, &nulls, &sample)
         .fisher_thresholds()
         .unwrap_or_else(|_| vec![0.1; studies + 1]);
-    let scores =
-        Scorer::new(metrics, &*generator.truth, studies).score(&estimate, &wanted, &Fixed(fisher));
+    let scores = Scorer::new(metrics, &*generator.truth, studies).score(
+        &estimate,
+        &wanted,
+        &Fixed(fisher, intervals),
+    );
     seen.extend(scores.values.into_iter().map(|(key, score)| match score {
         Score::Value(value) => format!("{key} {}", rounded(value)),
         Score::Undefined(reason) => format!("{key} {reason}"),
@@ -107,12 +111,16 @@ fn trial(cell: &Cell, metrics: &[Metric], seen: &mut Vec<String>) -> Result<(), 
     Ok(())
 }
 
-/// The same thresholds for any target, and no path.
-struct Fixed(Vec<f64>);
+/// The same thresholds and intervals for any target, and no path.
+struct Fixed(Vec<f64>, Intervals);
 
 impl EdgeSource for Fixed {
-    fn thresholds(&self, _: Target) -> Result<Vec<f64>, String> {
-        Ok(self.0.clone())
+    fn selection(&self, _: Target) -> Result<Selection, String> {
+        Ok(Selection::Above(self.0.clone()))
+    }
+
+    fn intervals(&self, _: Target) -> Result<Vec<Intervals>, String> {
+        Ok(vec![self.1.clone(); self.0.len()])
     }
 
     fn trace(&self, _: &mut dyn FnMut(&Estimate)) -> Result<(), String> {

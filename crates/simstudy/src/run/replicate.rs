@@ -5,11 +5,13 @@ use std::time::Instant;
 
 use super::Plan;
 use crate::error::catch_panic;
-use crate::method::{EdgeTest, Estimate, MethodError, NullCache, Prepared, accept};
+use crate::method::{
+    EdgeTest, Estimate, Intervals, MethodError, NullCache, Prepared, Selection, accept,
+};
 use crate::score::{self, EdgeSource, Scorer};
 use crate::setting::Cell;
 use crate::store::{Batch, Record, Status};
-use crate::text::{printable, shorten};
+use crate::text::{join, printable, shorten};
 use crate::truth::{Generator, Sample, Target, View};
 
 /// A fit's message is cut to this many characters.
@@ -136,12 +138,18 @@ impl Replicate<'_> {
             key,
             sample,
             estimate: &estimate,
+            unreal: false.into(),
         };
         let wanted: Vec<Target> =
             bench.wanted.iter().copied().filter(|target| sample.wants(&[*target])).collect();
         let scores = world.scorer.score(&estimate, &wanted, &edges);
         if scores.values.is_empty() && prepared.method.targets().is_none() && !wanted.is_empty() {
             return Err("the estimate has none of the targets that the metrics need".to_owned());
+        }
+        if edges.unreal.get() {
+            let note = "a factor is not shown to be real, so the wald rule selects none of its network's edges";
+            estimate.warning =
+                Some(join(estimate.warning.as_deref().into_iter().chain([note]), "; "));
         }
         // JSON has no NaN, so one would make the record unreadable.
         let finite = |value: &f64| value.is_finite();
@@ -171,11 +179,19 @@ struct Edges<'a> {
     key: &'a str,
     sample: &'a Sample<'a>,
     estimate: &'a Estimate,
+    /// Whether some intervals rest on factors that are not shown to be real.
+    unreal: std::cell::Cell<bool>,
 }
 
 impl EdgeSource for Edges<'_> {
-    fn thresholds(&self, target: Target) -> Result<Vec<f64>, String> {
-        guarded(|| self.test.thresholds(self.prepared, self.key, target, self.estimate))
+    fn selection(&self, target: Target) -> Result<Selection, String> {
+        guarded(|| self.test.selection(self.prepared, self.key, target, self.estimate))
+    }
+
+    fn intervals(&self, target: Target) -> Result<Vec<Intervals>, String> {
+        let all = guarded(|| self.prepared.method.intervals(self.sample, self.estimate, target))?;
+        self.unreal.set(self.unreal.get() || all.iter().any(|own| !own.factors_are_real));
+        Ok(all)
     }
 
     fn trace(&self, visit: &mut dyn FnMut(&Estimate)) -> Result<(), String> {

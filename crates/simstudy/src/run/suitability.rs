@@ -189,7 +189,13 @@ fn doubts(
     let no_threshold = metrics.iter().any(has_no_threshold).then(|| {
         r#"Fisher's threshold needs two more rows than variables, so its edges cannot be counted where there are fewer. Use select = "nonzero""#.to_owned()
     });
-    no_rows.into_iter().chain(no_threshold)
+    let is_wald = |metric: &Metric| {
+        metric.selects_edges() && method.rule(metric.target, cell) == Some(Rule::Wald)
+    };
+    let no_intervals = (!method.method.may_have_intervals() && metrics.iter().any(is_wald)).then(|| {
+        "it has no standard errors, so the wald rule cannot select its edges. Give it another with `select`".to_owned()
+    });
+    no_rows.into_iter().chain(no_threshold).chain(no_intervals)
 }
 
 /// The names of the methods that the truth does not rule out.

@@ -7,6 +7,9 @@ use msfax_core::roc::Roc;
 /// Of the estimate and the truth.
 type Compare = fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, Undefined>;
 
+/// Of the lower ends, the upper ends and the truth.
+type CompareEnds = fn(MatRef<'_, f64>, MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, Undefined>;
+
 #[derive(Debug)]
 pub(crate) struct Measure {
     pub(crate) name: &'static str,
@@ -33,6 +36,27 @@ pub(crate) enum Of {
     Selection(Compare),
     /// A network's ROC curve.
     Curve(fn(&Roc) -> f64),
+    /// The lower and the upper ends of a network's intervals, with a truth.
+    Ends(Span, CompareEnds),
+}
+
+/// Which intervals are scored, and against which truth. All but the first are for the paper's networks only.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Span {
+    /// The 95% intervals, against the true network.
+    Sampling,
+    /// The same, against the true model's network under the half split.
+    HalfSplit,
+    /// The split's range, widened by the sampling error, against the true network.
+    Range,
+}
+
+fn width(
+    low: MatRef<'_, f64>,
+    high: MatRef<'_, f64>,
+    _: MatRef<'_, f64>,
+) -> Result<f64, Undefined> {
+    metrics::width(low, high)
 }
 
 const fn measure(name: &'static str, title: &'static str, better: Better, of: Of) -> Measure {
@@ -42,7 +66,7 @@ const fn measure(name: &'static str, title: &'static str, better: Better, of: Of
 #[rustfmt::skip]
 pub(crate) static ALL: &[Measure] = {
     use Better::{Higher, Lower, Neither};
-    use Of::{Curve, Matrix, Selection, Weights};
+    use Of::{Curve, Ends, Matrix, Selection, Weights};
     &[
         measure("modified_rv", "Modified RV", Higher, Weights(metrics::modified_rv)),
         measure("cosine", "Cosine similarity", Higher, Weights(metrics::cosine)),
@@ -53,6 +77,11 @@ pub(crate) static ALL: &[Measure] = {
         measure("density", "Density", Neither, Selection(metrics::density)),
         measure("mcc", "Matthews correlation", Higher, Selection(metrics::matthews_correlation)),
         measure("auc", "AUC", Higher, Curve(Roc::area)),
+        measure("coverage", "Coverage", Neither, Ends(Span::Sampling, metrics::coverage)),
+        measure("width", "Width", Lower, Ends(Span::Sampling, width)),
+        measure("half_split_coverage", "Coverage of the half-split network", Neither, Ends(Span::HalfSplit, metrics::coverage)),
+        measure("range_coverage", "Coverage by the widened range", Neither, Ends(Span::Range, metrics::coverage)),
+        measure("range_width", "Width of the widened range", Lower, Ends(Span::Range, width)),
         measure("rv", "RV", Higher, Matrix(metrics::rv)),
         measure("frobenius", "Frobenius distance", Lower, Matrix(metrics::frobenius)),
         measure("relative_frobenius", "Relative Frobenius distance", Lower, Matrix(metrics::relative_frobenius)),

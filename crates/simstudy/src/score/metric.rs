@@ -1,6 +1,6 @@
 //! A metric is a measure of a target: `TARGET.MEASURE`, or a bare measure for the paper's networks.
 
-use super::measure::{self, Measure, Of};
+use super::measure::{self, Measure, Of, Span};
 use crate::text::suggest;
 use crate::truth::Target;
 
@@ -15,8 +15,10 @@ impl Metric {
         let every = Target::ALL
             .into_iter()
             .flat_map(|target| measure::ALL.iter().map(move |measure| Self { target, measure }));
-        every.filter(|metric| {
-            metric.target.is_network() || matches!(metric.measure.of, Of::Matrix(_))
+        every.filter(|metric| match metric.measure.of {
+            Of::Matrix(_) => true,
+            Of::Ends(Span::HalfSplit | Span::Range, _) => metric.target == Target::Networks,
+            _ => metric.target.is_network(),
         })
     }
 
@@ -31,6 +33,14 @@ impl Metric {
     /// The cause and the remedy, for a name that is not found.
     pub(crate) fn refuse(name: &str) -> String {
         match name.split_once('.') {
+            Some((_, measure))
+                if Self::find(measure).is_some()
+                    && Self::find(&format!("whole.{measure}")).is_none() =>
+            {
+                format!(
+                    "`{measure}` is about the split of the noise, which only the paper's networks have. Use it alone, or use `whole.coverage`"
+                )
+            }
             Some((prefix, measure))
                 if Self::find(&format!("{prefix}.rv")).is_some()
                     && Self::find(measure).is_some() =>
@@ -55,6 +65,10 @@ impl Metric {
 
     pub(crate) fn selects_edges(self) -> bool {
         matches!(self.measure.of, Of::Selection(_))
+    }
+
+    pub(crate) fn has_intervals(self) -> bool {
+        matches!(self.measure.of, Of::Ends(..))
     }
 
     pub(crate) fn has_curve(self) -> bool {

@@ -8,6 +8,7 @@ use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 use faer::Mat;
+use msfax_core::Networks;
 use msfax_core::metrics::reduced_products;
 use msfax_core::roc::Roc;
 use serde::{Deserialize, Serialize};
@@ -15,10 +16,10 @@ use serde::{Deserialize, Serialize};
 pub(crate) use curve::{Curve, MeanCurve};
 pub(crate) use metric::{Metric, key, title};
 
-use crate::method::Estimate;
+use crate::method::{Estimate, Intervals, Selection};
 use crate::setting::network_name;
 use crate::truth::{Target, Truth};
-use measure::Of;
+use measure::{Of, Span};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
@@ -37,8 +38,10 @@ pub(crate) struct Scores {
 
 /// What the measures of edges need from the method, beyond its estimate.
 pub(crate) trait EdgeSource {
-    /// For each of the target's networks, the magnitude that a selected edge exceeds.
-    fn thresholds(&self, target: Target) -> Result<Vec<f64>, String>;
+    fn selection(&self, target: Target) -> Result<Selection, String>;
+
+    /// Those of each of the target's networks; empty if the method gives none.
+    fn intervals(&self, target: Target) -> Result<Vec<Intervals>, String>;
 
     /// Hands over each estimate of its path, if it has one.
     fn trace(&self, visit: &mut dyn FnMut(&Estimate)) -> Result<(), String>;
@@ -51,6 +54,8 @@ type Place = (Target, usize);
 pub(crate) struct Scorer<'a> {
     metrics: &'a [Metric],
     truth: BTreeMap<Place, Result<Mat<f64>, String>>,
+    /// If a metric needs them, and the truth has them.
+    half_split: Option<Networks>,
 }
 
 impl<'a> Scorer<'a> {
@@ -58,7 +63,13 @@ impl<'a> Scorer<'a> {
         let places = targets(metrics)
             .into_iter()
             .flat_map(|target| target.networks(studies).map(move |network| (target, network)));
+        let is_wanted =
+            metrics.iter().any(|metric| matches!(metric.measure.of, Of::Ends(Span::HalfSplit, _)));
         Self {
+            half_split: truth
+                .factors()
+                .filter(|_| is_wanted)
+                .and_then(|model| model.half_split_networks().ok()),
             metrics,
             truth: places.map(|place| (place, truth.target(place.0, place.1))).collect(),
         }
@@ -73,7 +84,8 @@ impl<'a> Scorer<'a> {
     ) -> Scores {
         let (mut scores, paths) = (Scores::default(), LazyCell::new(|| self.follow_path(edges)));
         for &target in wanted {
-            let thresholds = LazyCell::new(|| edges.thresholds(target));
+            let selection = LazyCell::new(|| edges.selection(target));
+            let intervals = LazyCell::new(|| edges.intervals(target));
             for (index, (&place, truth)) in
                 self.truth.range((target, 0)..=(target, usize::MAX)).enumerate()
             {
@@ -90,7 +102,23 @@ impl<'a> Scorer<'a> {
                     .and_then(|(e, t)| reduced_products(e.as_ref(), t.as_ref()).ok());
                 let both =
                     products.as_ref().map_or(both, |(estimated, truth)| Ok((estimated, truth)));
+                let own = || {
+                    intervals
+                        .as_ref()?
+                        .get(index)
+                        .ok_or_else(|| text("the method gives no intervals"))
+                };
+                let chosen =
+                    LazyCell::new(|| select(both.clone()?.0, selection.as_ref()?, index, own));
                 for metric in self.metrics.iter().filter(|metric| metric.target == target) {
+                    if let Of::Ends(span, _) = metric.measure.of
+                        && intervals.as_ref().is_ok_and(|all| {
+                            all.get(index)
+                                .is_none_or(|own| span == Span::Range && own.range.is_none())
+                        })
+                    {
+                        continue;
+                    }
                     let key = key(&metric.name(), &network_name(place.1));
                     let value =
                         both.clone().and_then(|(estimated, truth)| match metric.measure.of {
@@ -98,12 +126,11 @@ impl<'a> Scorer<'a> {
                                 compare(estimated.as_ref(), truth.as_ref()).map_err(text)
                             }
                             Of::Selection(compare) => {
-                                let threshold = thresholds
-                                    .as_ref()?
-                                    .get(index)
-                                    .ok_or("the method gave too few edge thresholds")?;
-                                compare(selected(estimated, *threshold).as_ref(), truth.as_ref())
-                                    .map_err(text)
+                                compare(chosen.as_ref()?.as_ref(), truth.as_ref()).map_err(text)
+                            }
+                            Of::Ends(span, compare) => {
+                                let [low, high, truth] = self.ends(span, own()?, place.1, truth)?;
+                                compare(low.as_ref(), high.as_ref(), truth.as_ref()).map_err(text)
                             }
                             Of::Curve(summarise) => {
                                 let along_path = paths.as_ref()?.get(&place);
@@ -132,6 +159,29 @@ impl<'a> Scorer<'a> {
             }
         }
         scores
+    }
+
+    /// The ends that a span scores, and the truth that they should hold.
+    fn ends<'b>(
+        &'b self,
+        span: Span,
+        intervals: &'b Intervals,
+        network: usize,
+        truth: &'b Mat<f64>,
+    ) -> Result<[&'b Mat<f64>; 3], String> {
+        Ok(match (span, &intervals.range) {
+            (Span::Range, Some([low, high])) => [low, high, truth],
+            (Span::HalfSplit, _) => {
+                let half =
+                    self.half_split.as_ref().and_then(|networks| networks.iter().nth(network));
+                [
+                    &intervals.low,
+                    &intervals.high,
+                    half.ok_or("the truth has no factor model to split")?,
+                ]
+            }
+            _ => [&intervals.low, &intervals.high, truth],
+        })
     }
 
     /// The curves of the networks that the method's path has.
@@ -167,10 +217,22 @@ pub(crate) fn targets(metrics: &[Metric]) -> Vec<Target> {
         .collect()
 }
 
-fn selected(network: &Mat<f64>, threshold: f64) -> Mat<f64> {
-    Mat::from_fn(network.nrows(), network.ncols(), |i, j| {
-        if network[(i, j)].abs() > threshold { network[(i, j)] } else { 0.0 }
-    })
+/// The network at `index` of its target, with all but the selected edges set to 0.
+fn select<'a>(
+    network: &Mat<f64>,
+    selection: &Selection,
+    index: usize,
+    intervals: impl FnOnce() -> Result<&'a Intervals, String>,
+) -> Result<Mat<f64>, String> {
+    let threshold = match selection {
+        Selection::Wald { alpha } => return intervals()?.select(network, *alpha).map_err(text),
+        Selection::Above(thresholds) => {
+            thresholds.get(index).ok_or("the method gave too few edge thresholds")?
+        }
+    };
+    Ok(Mat::from_fn(network.nrows(), network.ncols(), |i, j| {
+        if network[(i, j)].abs() > *threshold { network[(i, j)] } else { 0.0 }
+    }))
 }
 
 fn text(reason: impl ToString) -> String {

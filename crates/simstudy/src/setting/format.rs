@@ -199,6 +199,8 @@ pub(crate) enum Rule {
     Fisher,
     /// Those larger than the same method makes them in null data.
     Empirical,
+    /// Those whose Wald test, from the method's intervals, has a Benjamini-Hochberg value below alpha.
+    Wald,
 }
 
 /// What a method gets in place of the missing values.
@@ -212,13 +214,16 @@ pub(crate) enum Treatment {
     DropRows,
     /// The gaps as they are, for a method of your own that can take them.
     Keep,
+    /// The gaps as they are, for MSFA-X to fit by full-information maximum likelihood.
+    Fiml,
 }
 
 /// How edges are selected for the measures that count them.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Edges {
-    /// The level of each empirical p-value, and the family-wise level of Fisher's threshold.
+    /// The level of each empirical p-value, the family-wise level of Fisher's threshold, and the Wald
+    /// rule's false-discovery rate.
     pub(crate) alpha: Fraction,
     /// Null data sets pooled for the empirical p-values.
     pub(crate) null_draws: Repeats,

@@ -23,6 +23,9 @@ const PAPER: &[(&str, &str)] = embedded!("":
 const PUBLISHED: &[(&str, &str)] = embedded!("published/":
     "blast" "de-vito-1" "huge-graphs" "liang-msfa" "liang-partial" "lingjaerde"
 );
+/// Our own studies of the edge tests and of missing data, which also run only by name.
+const INFERENCE: &[(&str, &str)] =
+    embedded!("inference/": "edge-tests" "edge-tests-t5" "false-factor" "missing-data");
 
 #[derive(Debug, Clone)]
 pub(crate) struct Located {
@@ -96,7 +99,8 @@ fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use
         folder.join(&with_extension),
         Path::new(FOLDER).join(&with_extension),
         Path::new(FOLDER).join(name),
-        Path::new(FOLDER).join("published").join(with_extension),
+        Path::new(FOLDER).join("published").join(&with_extension),
+        Path::new(FOLDER).join("inference").join(with_extension),
     ];
     let embedded = name.to_str().and_then(built_in);
     // A bare name in the working folder, such as a program or Cargo.toml, is not a setting.
@@ -118,13 +122,14 @@ fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use
 }
 
 fn unknown(name: &str) -> crate::error::Error {
-    let known: Vec<String> = names().into_iter().chain(published_names()).collect();
+    let known: Vec<String> = names().into_iter().chain(other_names()).collect();
     let remedy = suggest(name, known.iter().map(String::as_str));
     input!("no setting `{name}`: it is not a file, a name in {FOLDER}/ or built in. {remedy}")
 }
 
 pub(crate) fn built_in(name: &str) -> Option<Located> {
-    let (name, text) = PAPER.iter().chain(PUBLISHED).find(|(known, _)| *known == name)?;
+    let (name, text) =
+        PAPER.iter().chain(PUBLISHED).chain(INFERENCE).find(|(known, _)| *known == name)?;
     Some(Located { name: (*name).to_owned(), place: Place::BuiltIn(text) })
 }
 
@@ -136,8 +141,9 @@ pub(crate) fn local_names() -> BTreeSet<String> {
     settings.map(|path| Located::file(path).name).filter(|name| !name.starts_with('.')).collect()
 }
 
-pub(crate) fn published_names() -> impl Iterator<Item = String> {
-    PUBLISHED.iter().map(|(name, _)| (*name).to_owned())
+/// The built-in settings that `all` leaves out.
+pub(crate) fn other_names() -> impl Iterator<Item = String> {
+    PUBLISHED.iter().chain(INFERENCE).map(|(name, _)| (*name).to_owned())
 }
 
 /// The paper's settings, and those in `settings/`.

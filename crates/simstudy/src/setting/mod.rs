@@ -8,9 +8,7 @@ mod methods;
 mod sweep;
 
 pub(crate) use design::{Block, Design, Factor, GivenMatrix, network_name, variable_names};
-pub(crate) use locate::{
-    Located, built_in, local_names, locate, locate_all, names, published_names,
-};
+pub(crate) use locate::{Located, built_in, local_names, locate, locate_all, names, other_names};
 pub(crate) use methods::{COMMON_KEYS, MethodSpec};
 pub(crate) use sweep::{Level, Sweep};
 

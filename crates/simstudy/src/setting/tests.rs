@@ -369,7 +369,7 @@ fn the_repository_has_the_built_in_settings_and_the_current_schema() {
             .map(|path| (path.file_name().unwrap().to_owned(), std::fs::read(path).unwrap()))
             .collect::<BTreeMap<_, _>>()
     };
-    for folder in ["settings", "settings/published"] {
+    for folder in ["settings", "settings/published", "settings/inference"] {
         let copies = files(&manifest.join("../..").join(folder));
         assert!(
             files(&manifest.join("assets").join(folder))
@@ -377,5 +377,6 @@ fn the_repository_has_the_built_in_settings_and_the_current_schema() {
                 .all(|(name, text)| copies[name] == *text)
         );
     }
-    assert_eq!(files(&manifest.join("../../settings/published")).len(), published_names().count());
+    let count = |folder: &str| files(&manifest.join("../../settings").join(folder)).len();
+    assert_eq!(count("published") + count("inference"), other_names().count());
 }

@@ -98,6 +98,7 @@ impl MethodEntry {
             Some(Some(Rule::Nonzero)) => "nonzero",
             Some(Some(Rule::Fisher)) => "fisher",
             Some(Some(Rule::Empirical)) => "empirical",
+            Some(Some(Rule::Wald)) => "wald",
         }
     }
 

@@ -4,7 +4,7 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, Par};
-use msfax_core::{FactorCounts, Model, NoiseSplit, factor_network};
+use msfax_core::{FactorCounts, Model, Networks, NoiseSplit, factor_network};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
@@ -189,6 +189,17 @@ impl FactorModel {
     /// One of the paper's networks.
     pub(crate) fn network(&self, network: usize) -> Result<Mat<f64>, msfax_core::Error> {
         factor_network(self.part(network).loadings().as_ref(), &self.part(network).noise)
+    }
+
+    /// The paper's networks if half of each least uniqueness were shared, which is all that data identify.
+    pub(crate) fn half_split_networks(&self) -> Result<Networks, msfax_core::Error> {
+        let noise = (0..self.studies.len()).map(|study| self.uniquenesses(study)).collect();
+        Model::new(
+            self.shared.loadings(),
+            self.studies.iter().map(Part::loadings).collect(),
+            noise,
+        )?
+        .networks(&NoiseSplit::default())
     }
 
     /// The diagonal of Γ + Hₛ.

@@ -39,7 +39,7 @@ pub(super) fn make(rows: &mut Mat<f64>, data: &Departures, rng: &mut Rng) {
 
 pub(super) fn treat(mut rows: Mat<f64>, treatment: Treatment) -> Result<Mat<f64>, Error> {
     match treatment {
-        Treatment::Keep => Ok(rows),
+        Treatment::Keep | Treatment::Fiml => Ok(rows),
         Treatment::Mean => {
             (0..rows.ncols())
                 .try_for_each(|j| impute(rows.col_as_slice_mut(j), Imputation::Mean).map(drop))?;

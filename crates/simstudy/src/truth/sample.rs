@@ -86,6 +86,27 @@ impl<'a> Sample<'a> {
         self.generator.variables
     }
 
+    /// Whether the rows have gaps that are to be fitted by full information.
+    pub(crate) fn is_incomplete(&self) -> bool {
+        self.view.gaps == Treatment::Fiml && self.generator.data.has_gaps()
+    }
+
+    pub(crate) fn is_standardised(&self) -> bool {
+        self.view.nonparanormal
+    }
+
+    /// Every study's rows.
+    pub(crate) fn tables(&self) -> Result<Vec<Mat<f64>>, Error> {
+        (0..self.studies.len()).map(|study| self.rows(study)).collect()
+    }
+
+    /// The rows that the method got of each study; with gaps, those that a pair of variables has.
+    pub(crate) fn paired_rows(&self) -> Vec<usize> {
+        let missing = self.generator.data.missing.filter(|_| self.is_incomplete());
+        let share = missing.map_or(1.0, |share| (1.0 - share.0).powi(2));
+        self.studies.iter().map(|study| (share * study.rows() as f64).ceil() as usize).collect()
+    }
+
     /// Whether any of these will be scored, so that a method need not build what will not.
     pub(crate) fn wants(&self, targets: &[Target]) -> bool {
         targets.iter().any(|target| self.wanted.contains(target) && self.view.keeps(*target))

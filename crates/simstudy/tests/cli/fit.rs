@@ -86,7 +86,7 @@ fn what_was_planted_in_the_synthetic_cohort_is_found() {
     }
     let page = desk.read("fit/index.html");
     assert!(
-        page.matches("<svg").count() == 9
+        page.matches("<svg").count() == 12
             && !page.contains("src=")
             && page.contains("acylcarnitine")
     );

@@ -6,6 +6,7 @@ mod external;
 mod fit;
 mod hard_files;
 mod hard_statistics;
+mod inference;
 mod invariance;
 mod names;
 mod own_method;

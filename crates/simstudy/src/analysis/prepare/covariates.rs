@@ -5,6 +5,7 @@
 //! means, and leave the same spurious factor in every one of them.
 
 use faer::Mat;
+use msfax_core::preprocess::{Imputation, impute};
 use msfax_core::regression::Adjustment;
 
 use super::Prepared;
@@ -28,11 +29,16 @@ pub(super) fn regress_out(
     if terms.is_empty() {
         return Ok(());
     }
-    let mut all = Mat::zeros(0, prepared.variables.len());
-    all.reserve(rows.len(), prepared.variables.len());
-    for table in prepared.tables.drain(..) {
-        table.row_iter().for_each(|row| all.push_row(row));
+    // With gaps this is a first guess, for the screen. The fit goes on from it.
+    let mut gaps = Vec::new();
+    for (study, table) in prepared.tables.iter_mut().enumerate() {
+        for j in 0..table.ncols() {
+            let column = table.col_as_slice_mut(j);
+            gaps.extend((0..column.len()).filter(|&i| column[i].is_nan()).map(|i| (study, i, j)));
+            impute(column, Imputation::Mean)?;
+        }
     }
+    let all = stack(&std::mem::take(&mut prepared.tables));
     let adjustment = Adjustment::within(design.as_ref(), &prepared.rows)?;
     let residuals = adjustment.residuals(all.as_ref())?;
     if let Some(j) =
@@ -41,6 +47,7 @@ pub(super) fn regress_out(
         return Err(Error::Explained { variable: prepared.variables[j].clone() });
     }
     prepared.tables = split(&residuals, &prepared.rows);
+    gaps.into_iter().for_each(|(study, i, j)| prepared.tables[study][(i, j)] = f64::NAN);
     prepared.steps.push(format!(
         "regressed out {}, with an intercept for each study: {}",
         counted(terms.len(), "covariate term"),
@@ -54,6 +61,15 @@ pub(super) fn regress_out(
         ));
     }
     Ok(())
+}
+
+/// The studies' rows, one study after another.
+pub(super) fn stack(tables: &[Mat<f64>]) -> Mat<f64> {
+    let columns = tables.first().map_or(0, Mat::ncols);
+    let mut all = Mat::zeros(0, columns);
+    all.reserve(tables.iter().map(Mat::nrows).sum(), columns);
+    tables.iter().flat_map(Mat::row_iter).for_each(|row| all.push_row(row));
+    all
 }
 
 fn split(all: &Mat<f64>, sizes: &[usize]) -> Vec<Mat<f64>> {

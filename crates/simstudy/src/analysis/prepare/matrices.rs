@@ -4,7 +4,7 @@ use faer::Mat;
 use msfax_core::Study;
 
 use super::Prepared;
-use crate::analysis::{Context, Error, Matrices, Scaling, Warning};
+use crate::analysis::{Context, Error, Matrices, Scaling, StandardErrors, Warning};
 use crate::limits;
 use crate::text::counted;
 
@@ -19,6 +19,8 @@ pub(super) fn prepare(
     let options = context.options;
     if let Some(option) = options.needing_rows() {
         return Err(Error::NeedsRows { option });
+    } else if options.standard_errors == Some(StandardErrors::Sandwich) {
+        return Err(Error::NoSandwich);
     } else if !(1..=limits::STUDIES).contains(&given.studies.len()) {
         return Err(Error::StudyCount { column: "study".to_owned(), found: given.studies.len() });
     }
@@ -49,7 +51,8 @@ pub(super) fn prepare(
         }
         studies.push(study);
     }
-    let kind = if correlations.len() == studies.len() { "correlations" } else { "covariances" };
+    prepared.standardised = correlations.len() == studies.len();
+    let kind = if prepared.standardised { "correlations" } else { "covariances" };
     let step = format!(
         "fitted the {kind} of {}: {}",
         counted(prepared.variables.len(), "variable"),

@@ -1,4 +1,4 @@
-//! Missing values: refused, or filtered and then dropped or filled, with a count of each.
+//! Missing values: refused, or filtered and then dropped, filled or left, with a count of each.
 
 use msfax_core::preprocess::{Imputation, impute};
 
@@ -52,6 +52,27 @@ pub(super) fn resolve(
         causes.extend(variables.map(|column| (column.name.clone(), column.gaps(&rows).collect())));
         drop_rows(&mut rows, &causes, "with a missing value", steps);
     }
+    let has_value = |source: &Source, row: usize| {
+        source.columns.iter().all(|&column| !data.variables[column].values[row].is_nan())
+    };
+    if choice == Missing::Fiml && !sources.is_empty() {
+        let empty = rows
+            .iter()
+            .copied()
+            .filter(|&row| !sources.iter().any(|source| has_value(source, row)));
+        causes.push((sources[0].name.clone(), empty.collect()));
+        drop_rows(&mut rows, &causes, "with no value at all", steps);
+        let gaps = sources
+            .iter()
+            .map(|source| rows.iter().filter(|&&row| !has_value(source, row)).count());
+        if let gaps @ 1.. = gaps.sum::<usize>() {
+            steps.push(format!(
+                "left {} ({:.1}%) as gaps, for full-information maximum likelihood",
+                counted(gaps, "missing value"),
+                100.0 * gaps as f64 / (rows.len() * sources.len()) as f64
+            ));
+        }
+    }
     let kept = rows_by_study(&data.studies, &rows);
     let losses = data.studies.levels.iter().zip(all.iter().zip(&kept));
     let large: Vec<_> = losses
@@ -67,7 +88,7 @@ pub(super) fn resolve(
         studies: vec![("all the data".to_owned(), ungrouped.1.len(), had)],
         column: ungrouped.0.clone(),
     }));
-    if choice != Missing::DropRows {
+    if matches!(choice, Missing::Mean | Missing::HalfMinimum) {
         fill(data, &columns, &kept, choice, steps)?;
     }
     Ok(kept)

@@ -7,7 +7,9 @@ mod measure;
 mod missing;
 
 use faer::Mat;
-use msfax_core::{Study, preprocess};
+use msfax_core::factor_count::Rule;
+use msfax_core::fiml::Incomplete;
+use msfax_core::{FitOptions, Study, preprocess};
 use rayon::prelude::*;
 
 pub(super) use measure::Source;
@@ -27,7 +29,7 @@ pub struct Prepared {
     pub variables: Vec<String>,
     /// The numbers of rows.
     pub rows: Vec<usize>,
-    /// The centred rows; empty if the input was matrices.
+    /// The centred rows, with NaN at any gaps; empty if the input was matrices.
     pub tables: Vec<Mat<f64>>,
     /// Each row's id, or else its number from 1 in the input.
     pub ids: Vec<Vec<String>>,
@@ -37,17 +39,30 @@ pub struct Prepared {
     pub outcome: Option<(String, Vec<Vec<f64>>)>,
     /// What was done, in order.
     pub steps: Vec<String>,
+    /// Whether every variable was given a variance of 1 within each study.
+    pub(crate) standardised: bool,
 }
 
-pub(super) fn run(
-    input: Input,
-    context: &mut Context<'_>,
-) -> Result<(Prepared, Vec<Study>), Error> {
+/// What is fitted.
+pub(super) enum Studies {
+    Complete(Vec<Study>),
+    Incomplete(Incomplete),
+}
+
+pub(super) fn run(input: Input, context: &mut Context<'_>) -> Result<(Prepared, Studies), Error> {
     match input {
-        Input::Matrices(given) => matrices::prepare(given, context),
+        Input::Matrices(given) => {
+            let (prepared, studies) = matrices::prepare(given, context)?;
+            Ok((prepared, Studies::Complete(studies)))
+        }
         Input::Rows(data) => {
-            let prepared = Prepared::from_rows(*data, context)?;
+            let mut prepared = Prepared::from_rows(*data, context)?;
             prepared.check_memory(context.options)?;
+            if prepared.has_gaps() {
+                let rows = prepared.incomplete(context)?;
+                return Ok((prepared, Studies::Incomplete(rows)));
+            }
+            prepared.rescale(context.options.scaling)?;
             let studies: Vec<_> =
                 prepared.tables.par_iter().map(|table| Study::from_rows(table.as_ref())).collect();
             let named = studies
@@ -55,7 +70,7 @@ pub(super) fn run(
                 .enumerate()
                 .map(|(s, study)| study.map_err(|error| prepared.explain(s, error)));
             let studies = named.collect::<Result<_, _>>()?;
-            Ok((prepared, studies))
+            Ok((prepared, Studies::Complete(studies)))
         }
     }
 }
@@ -96,9 +111,48 @@ impl Prepared {
         prepared.check_none_constant()?;
         covariates::regress_out(&mut prepared, &data, &studies.concat(), options)?;
         screen.as_fitted(&data, &sources, &studies, &prepared, context);
-        drop(data);
-        prepared.rescale(options.scaling)?;
         Ok(prepared)
+    }
+
+    pub(crate) fn has_gaps(&self) -> bool {
+        self.tables.iter().any(|table| table.has_nan())
+    }
+
+    /// The names of the studies for which something holds, if there are any.
+    pub(super) fn studies_where(&self, holds: impl Fn(usize) -> bool) -> Option<Vec<String>> {
+        let studies = (0..self.rows.len()).filter(|&s| holds(s));
+        Some(studies.map(|s| self.study_names[s].clone()).collect::<Vec<_>>())
+            .filter(|names| !names.is_empty())
+    }
+
+    /// An error of the statistics about any of the studies, in the user's names.
+    pub(super) fn locate(&self, error: msfax_core::Error) -> Error {
+        match error {
+            msfax_core::Error::NoSaturatedModel { study } => {
+                Error::NoFreeCovariance { study: self.study_names[study].clone() }
+            }
+            other => Error::naming(other, &self.variables, None),
+        }
+    }
+
+    /// The rows with their gaps. Their means and slopes are fitted with the model. So are their variances,
+    /// if they are to be scaled: those of the observed values alone are biased.
+    fn incomplete(&mut self, context: &Context<'_>) -> Result<Incomplete, Error> {
+        let covariates = covariates::stack(&self.covariates);
+        let rows = Incomplete::adjusted(&self.tables, covariates.as_ref())
+            .map_err(|error| self.locate(error))?;
+        self.record_scaling(context.options.scaling);
+        if !self.standardised {
+            return Ok(rows);
+        }
+        let (mut first, _) =
+            rows.select(Rule::Auto, &FitOptions::default(), &|| context.observer.cancelled())?;
+        for (table, study) in first.residuals.iter_mut().zip(&first.studies) {
+            for (j, mut column) in table.col_iter_mut().enumerate() {
+                column /= faer::Scale(study.covariance()[(j, j)].sqrt());
+            }
+        }
+        Ok(Incomplete::new(&first.residuals)?)
     }
 
     fn check_sizes(&self) -> Result<(), Error> {
@@ -113,10 +167,17 @@ impl Prepared {
 
     fn check_none_constant(&self) -> Result<(), Error> {
         for (s, table) in self.tables.iter().enumerate() {
-            if let Some(variable) =
-                table.col_iter().position(|column| column.iter().all(|value| *value == column[0]))
-            {
-                return Err(self.explain(s, msfax_core::Error::ConstantVariable { variable }));
+            for (variable, column) in table.col_iter().enumerate() {
+                let values = || column.iter().filter(|value| !value.is_nan());
+                if values().count() < 3 {
+                    let (column, study) =
+                        (self.variables[variable].clone(), self.study_names[s].clone());
+                    return Err(Error::FewValues { column, study });
+                }
+                let first = values().next();
+                if values().all(|value| Some(value) == first) {
+                    return Err(self.explain(s, msfax_core::Error::ConstantVariable { variable }));
+                }
             }
         }
         Ok(())
@@ -128,13 +189,16 @@ impl Prepared {
         let rows = 8.0 * (p * self.tables.iter().map(Mat::nrows).sum::<usize>()) as f64;
         let kept = 0.5 * options.null_draws_for(p) as f64 + 0.25 * options.bootstrap as f64;
         let threads = rayon::current_num_threads() as f64;
-        options.check_memory(matrices * (8.0 + 6.0 * threads + kept) + rows * (2.0 + threads))
+        // Each climb on rows with gaps holds several completed copies of them.
+        let copies = if self.has_gaps() { 6.0 + 7.0 * threads } else { 2.0 + threads };
+        options.check_memory(matrices * (10.0 + 6.0 * threads + kept) + rows * copies)
     }
 
     fn rescale(&mut self, scaling: Scaling) -> Result<(), Error> {
         for s in 0..self.tables.len() {
             let table = &mut self.tables[s];
-            preprocess::centre(table);
+            // The second pass removes what rounding left of a very large mean.
+            (0..2).for_each(|_| preprocess::centre(table));
             let outcome = match scaling {
                 Scaling::NormalScores => {
                     preprocess::nonparanormal(table.as_ref()).map(|scores| *table = scores)
@@ -144,13 +208,18 @@ impl Prepared {
             };
             outcome.map_err(|error| self.explain(s, error))?;
         }
+        self.record_scaling(scaling);
+        Ok(())
+    }
+
+    fn record_scaling(&mut self, scaling: Scaling) {
+        self.standardised = scaling != Scaling::None;
         let how = match scaling {
             Scaling::NormalScores => "took normal scores, with variance 1,",
             Scaling::UnitVariance => "centred, and scaled to variance 1,",
             Scaling::None => "centred, without scaling,",
         };
         self.steps.push(format!("{how} within each study: {}", self.sizes()));
-        Ok(())
     }
 
     /// Such as `a (100 rows), b (80 rows)`.

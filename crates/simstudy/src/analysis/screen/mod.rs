@@ -170,7 +170,7 @@ fn is_whole(column: &Numbers) -> bool {
 /// Which of a pair of columns is further, in logarithm, from its own mean in the study.
 fn odder(measured: &[&Numbers], rows: &[usize], row: usize) -> usize {
     let distance = |column: &Numbers| {
-        let mean = rows.iter().map(|&row| column.values[row].ln()).sum::<f64>() / rows.len() as f64;
+        let mean = moments(rows.iter().map(|&row| column.values[row].ln())).1;
         (column.values[row].ln() - mean).abs()
     };
     usize::from(matches!(measured, [before, after] if distance(after) > distance(before)))

@@ -19,7 +19,9 @@ macro_rules! choices {
 }
 
 choices!(MethodName: Msfax, Glasso, Jgl);
-choices!(Missing: DropRows, HalfMin, Mean);
+choices!(Missing: DropRows, HalfMin, Mean, Fiml);
+choices!(Errors: Sandwich, Normal, None);
+choices!(EdgeTest: Empirical, Wald);
 choices!(CountRule: Auto, Mreg, Cng);
 choices!(Tie: Fused, Group);
 choices!(Decimal: Point, Comma);
@@ -144,6 +146,9 @@ pub(super) struct Flags {
     /// The shared part of each variable's least uniqueness [default: 0.5]
     #[arg(long, value_name = "SHARE", help_heading = "Fitting")]
     pub(super) split: Option<Fraction>,
+    /// The least and greatest share that each edge's range allows for [default: 0.25,0.75]
+    #[arg(long, value_name = "LOW,HIGH", value_delimiter = ',', help_heading = "Fitting")]
+    pub(super) split_range: Vec<Fraction>,
     /// The lasso's penalty, or bic or ebic [default: 0.1 for glasso, bic for jgl]
     #[arg(long, value_name = "X", allow_negative_numbers = true, help_heading = "Fitting")]
     pub(super) lambda: Option<Lambda>,
@@ -154,13 +159,19 @@ pub(super) struct Flags {
     #[arg(long, help_heading = "Fitting")]
     pub(super) penalty: Option<Tie>,
 
-    /// Null data sets for the p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000]
+    /// The test that selects the edges; wald finds far more of the true ones [default: empirical]
+    #[arg(long, help_heading = "Results")]
+    pub(super) edge_test: Option<EdgeTest>,
+    /// The kind of standard errors [default: sandwich; normal with --sample-sizes]
+    #[arg(long, help_heading = "Results")]
+    pub(super) standard_errors: Option<Errors>,
+    /// Null data sets for the empirical p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) null_draws: Option<Draws>,
     /// The level at which edges are selected [default: 0.05]
     #[arg(long, value_name = "X", help_heading = "Results")]
     pub(super) alpha: Option<Fraction>,
-    /// Select edges by their Benjamini-Hochberg values, not their p-values
+    /// Select by the empirical Benjamini-Hochberg values, not the p-values
     #[arg(long, help_heading = "Results")]
     pub(super) select_by_bh: bool,
     /// Bootstrap samples for an interval of each edge [default: 0]

@@ -63,7 +63,7 @@ impl Fit {
             analysis: &analysis,
         };
         application::write(&fitted, out, !flags.no_report)?;
-        console::print(&application::overview(&analysis).text())?;
+        console::print(&application::overview(&analysis, &origins).text())?;
         let shown = if flags.no_report { out.to_owned() } else { out.join("index.html") };
         console::tell(&format!("results: {}", shown.display()));
         Ok(())
@@ -80,7 +80,7 @@ impl Observer for Terminal<'_> {
     fn progress(&self, stage: Stage, done: usize, total: usize) {
         let mut bar = self.bar.lock().unwrap_or_else(PoisonError::into_inner);
         match done {
-            _ if stage == Stage::Fit => {}
+            _ if [Stage::Fit, Stage::StandardErrors].contains(&stage) => {}
             0 => *bar = console::progress(stage.name(), total),
             _ if done == total => bar.finish_and_clear(),
             _ => bar.inc(1),

@@ -24,6 +24,9 @@ impl Flags {
         if self.shared.is_some() || self.method.is_some_and(|method| method != MethodName::Msfax) {
             saved.factors = None;
         }
+        if self.method.is_some_and(|method| method != MethodName::Msfax) {
+            (saved.edge_test, saved.standard_errors, saved.split_range) = (None, None, Vec::new());
+        }
         let mut merged = saved.given()?;
         merged.extend(self.given()?);
         serde_json::from_value(Value::Object(merged))

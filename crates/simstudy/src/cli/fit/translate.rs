@@ -2,16 +2,28 @@
 
 use std::path::Path;
 
-use super::flags::{CountRule, Decimal, Flags, MethodName, Missing, Tie};
-use crate::analysis::{self, Counts, Coupling, Method, Options, Scaling, Transform};
+use super::flags::{CountRule, Decimal, EdgeTest, Errors, Flags, MethodName, Missing, Tie};
+use crate::analysis::{
+    self, Counts, Coupling, Method, Options, Scaling, Selection, StandardErrors, Transform,
+};
 use crate::dataset::{self, Request};
 use crate::error::{Result, input};
 use crate::limits::Memory;
 use crate::method::glasso::{Criterion, Lambda};
 use crate::text::composed;
 
-const MSFAX_ONLY: &[&str] =
-    &["shared", "specific", "factors", "starts", "split", "outcome", "select-by-bh"];
+const MSFAX_ONLY: &[&str] = &[
+    "shared",
+    "specific",
+    "factors",
+    "starts",
+    "split",
+    "split-range",
+    "outcome",
+    "select-by-bh",
+    "edge-test",
+    "standard-errors",
+];
 /// A flag, and another without which it would be ignored.
 const NEEDS: [(&str, &str); 7] = [
     ("shared", "specific"),
@@ -58,6 +70,8 @@ impl Flags {
             Err(input!(
                 "--factors chooses the counts that --shared and --specific give. Use one or the other"
             ))
+        } else if ![0, 2].contains(&self.split_range.len()) {
+            Err(input!("--split-range takes two shares. Give them as LOW,HIGH, such as 0.25,0.75"))
         } else if has("log") && has("before") {
             Err(input!("--before and --after take logarithms already. Leave out --log"))
         } else if has("samples")
@@ -116,6 +130,7 @@ impl Flags {
                 Missing::DropRows => analysis::Missing::DropRows,
                 Missing::HalfMin => analysis::Missing::HalfMinimum,
                 Missing::Mean => analysis::Missing::Mean,
+                Missing::Fiml => analysis::Missing::Fiml,
             }),
             max_missing: self.max_missing.map_or(usual.max_missing, |share| share.0),
             transform: match (&self.before, &self.after) {
@@ -144,6 +159,16 @@ impl Flags {
             },
             starts: self.starts.map_or(usual.starts, |starts| starts.0),
             split: self.split.map_or(usual.split, |split| split.0),
+            split_range: self.split_range.first_chunk().map(|bounds| bounds.map(|bound| bound.0)),
+            standard_errors: self.standard_errors.map(|kind| match kind {
+                Errors::Sandwich => StandardErrors::Sandwich,
+                Errors::Normal => StandardErrors::Normal,
+                Errors::None => StandardErrors::None,
+            }),
+            edge_test: match self.edge_test {
+                Some(EdgeTest::Wald) => Selection::Wald,
+                Some(EdgeTest::Empirical) | None => Selection::Empirical,
+            },
             lambda: self.lambda.map(|lambda| match lambda {
                 Lambda::Fixed(penalty) => analysis::Lambda::Fixed(penalty.0),
                 Lambda::Chosen(Criterion::Bic) => analysis::Lambda::Bic,

@@ -2,10 +2,9 @@
 
 use faer::Mat;
 use msfax_core::Networks;
-use msfax_core::stats::pairs;
 use serde_json::{Value, json};
 
-use super::{Fitted, graphml, hub_contrasts, mimic};
+use super::{Fitted, edge_files, graphml, hub_contrasts, mimic};
 use crate::analysis::{Analysis, EdgeTests, FactorResults, Warning};
 use crate::error::Result;
 use crate::io::files::distinct_names;
@@ -15,7 +14,7 @@ use crate::io::sheet::{Sheet, write_matrix};
 use crate::text::join;
 
 /// The files and folders, of kinds that could be inputs, that a fit may write.
-pub(super) const NAMES: [&str; 11] = [
+pub(super) const NAMES: [&str; 16] = [
     "options.toml",
     "edges.csv",
     "hubs.csv",
@@ -27,21 +26,25 @@ pub(super) const NAMES: [&str; 11] = [
     "bic.csv",
     "networks",
     "balanced",
+    "whole",
+    "residuals",
+    "whole-edges.csv",
+    "differences.csv",
+    "loading-errors.csv",
 ];
 
 pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
     let analysis = fitted.analysis;
     let (variables, stems) = (&analysis.data.variables, file_stems(analysis));
+    let write_squares =
+        |subfolder: &str, stems: &[String], matrices: &mut dyn Iterator<Item = &Mat<f64>>| {
+            stems.iter().zip(matrices).try_for_each(|(stem, matrix)| {
+                let path = folder.claim(&format!("{subfolder}/{stem}.csv"));
+                write_matrix(&path, variables, variables, matrix.as_ref())
+            })
+        };
     let write_networks = |subfolder: &str, networks: &Networks| {
-        let mut files = stems.iter().zip(networks.iter());
-        files.try_for_each(|(stem, network)| {
-            write_matrix(
-                &folder.claim(&format!("{subfolder}/{stem}.csv")),
-                variables,
-                variables,
-                network.as_ref(),
-            )
-        })
+        write_squares(subfolder, &stems, &mut networks.iter())
     };
     write_networks("networks", &analysis.networks)?;
     for (network, stem) in stems.iter().enumerate() {
@@ -52,7 +55,7 @@ pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
             &folder.claim(&format!("networks/{stem}.graphml")),
         )?;
     }
-    write_edges(analysis, folder)?;
+    edge_files::write(analysis, folder)?;
     write_hubs(analysis, &analysis.hubs, "hubs.csv", folder)?;
     write_rows(analysis, variables, &analysis.data.tables, "prepared.csv", folder)?;
     if let Some((balanced, hubs)) = &analysis.balanced {
@@ -61,6 +64,9 @@ pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
     }
     if let Some(factors) = &analysis.factors {
         write_factors(analysis, factors, folder)?;
+        write_squares("whole", &stems[1..], &mut factors.whole_networks.iter())?;
+        let mut residuals = factors.fit_indices.iter().flat_map(|indices| &indices.residuals);
+        write_squares("residuals", &stems[1..], &mut residuals)?;
         folder.write("mimic.toml", mimic::setting(analysis, factors, fitted.split))?;
     }
     folder.write("options.toml", &fitted.options)?;
@@ -74,55 +80,8 @@ pub(super) fn file_stems(analysis: &Analysis) -> Vec<String> {
     )
 }
 
-fn write_edges(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
-    let mut extras: Vec<(&str, &Networks)> = Vec::new();
-    extras.extend(
-        analysis
-            .factors
-            .iter()
-            .flat_map(|f| [("split_low", &f.split_range.0), ("split_high", &f.split_range.1)]),
-    );
-    extras.extend(
-        analysis
-            .bootstrap
-            .iter()
-            .flat_map(|b| [("bootstrap_low", &b.low), ("bootstrap_high", &b.high)]),
-    );
-    extras.extend(analysis.balanced.iter().map(|(balanced, _)| ("balanced", &balanced.mean)));
-    let header = ["network", "from", "to", "weight", "p_value", "bh_value", "selected"]
-        .into_iter()
-        .chain(extras.iter().map(|(name, _)| *name));
-    let mut sheet = Sheet::new(&folder.claim("edges.csv"), header)?;
-    let variables = &analysis.data.variables;
-    for (n, (name, network)) in
-        analysis.network_names.iter().zip(analysis.networks.iter()).enumerate()
-    {
-        let others: Vec<&Mat<f64>> =
-            extras.iter().filter_map(|(_, networks)| networks.iter().nth(n)).collect();
-        for (edge, (from, to)) in pairs(variables.len()).enumerate() {
-            let (weight, (p, bh)) = (network[(to, from)], analysis.tests.values(n, edge).unzip());
-            let selected = Text(analysis.tests.selects(n, edge, weight).map_or("", truth));
-            let fields = [
-                Text(name),
-                Text(&variables[from]),
-                Text(&variables[to]),
-                Field::number(weight),
-                Number(p),
-                Number(bh),
-                selected,
-            ];
-            sheet.row(
-                fields
-                    .into_iter()
-                    .chain(others.iter().map(|other| Field::number(other[(to, from)]))),
-            )?;
-        }
-    }
-    sheet.finish()
-}
-
 /// As R and pandas both read it.
-fn truth(value: bool) -> &'static str {
+pub(super) fn truth(value: bool) -> &'static str {
     if value { "TRUE" } else { "FALSE" }
 }
 
@@ -166,11 +125,9 @@ fn write_rows(
         analysis.data.study_names.iter().zip(&analysis.data.ids).zip(tables)
     {
         for (id, row) in ids.iter().zip(table.row_iter()) {
-            sheet.row(
-                [Text(study), Text(id)]
-                    .into_iter()
-                    .chain(row.iter().map(|&value| Field::number(value))),
-            )?;
+            sheet.row([Text(study), Text(id)].into_iter().chain(
+                row.iter().map(|&value| Number(Some(value).filter(|value| !value.is_nan()))),
+            ))?;
         }
     }
     sheet.finish()
@@ -188,6 +145,10 @@ fn write_factors(
         &factors.names,
         factors.loadings.as_ref(),
     )?;
+    if let Some(inference) = &factors.inference {
+        let path = folder.claim("loading-errors.csv");
+        write_matrix(&path, &data.variables, &factors.names, inference.loadings.as_ref())?;
+    }
     let shared = &factors.shared_noise;
     let noise = Mat::from_fn(shared.len(), uniquenesses.len() + 1, |i, j| {
         if j == 0 { shared[i] } else { uniquenesses[j - 1][i] - shared[i] }
@@ -274,12 +235,12 @@ fn describe(fitted: &Fitted<'_>, stems: &[String]) -> Value {
             "floored": fit.floored.iter().map(|&(s, i)| json!({"study": data.study_names[s], "variable": data.variables[i]})).collect::<Value>(),
         }),
     };
-    let tested = match analysis.tests {
+    let tested = match *analysis.tests.without_wald() {
         EdgeTests::Empirical { alpha, by_bh, draws, .. } => {
             json!({"alpha": alpha, "select_by_bh": by_bh, "null_draws": draws})
         }
         EdgeTests::Fisher { threshold } => json!({"threshold": threshold}),
-        EdgeTests::None => json!({}),
+        _ => json!({}),
     };
     let findings = analysis.warnings.iter().filter_map(|warning| match warning {
         Warning::Data(finding) => {
@@ -288,10 +249,32 @@ fn describe(fitted: &Fitted<'_>, stems: &[String]) -> Value {
         _ => None,
     });
     let notes = json!({"steps": fitted.steps, "warnings": fitted.warnings, "variables": data.variables, "findings": findings.collect::<Value>()});
-    [common, estimated, tested, notes]
+    let inferred =
+        analysis.factors.as_ref().map_or(Value::Null, |own| describe_inference(fitted, own));
+    [common, estimated, tested, notes, inferred]
         .iter()
         .filter_map(Value::as_object)
         .flatten()
         .map(|(key, value)| (key.clone(), value.clone()))
         .collect()
+}
+
+fn describe_inference(fitted: &Fitted<'_>, factors: &FactorResults) -> Value {
+    let (indices, inference) = (factors.fit_indices.as_ref().ok(), factors.inference.as_ref());
+    let is_wald = matches!(fitted.analysis.tests, EdgeTests::Wald { .. });
+    json!({
+        "chi_square": indices.map(|indices| indices.chi_square),
+        "degrees_of_freedom": indices.map(|indices| indices.degrees_of_freedom),
+        "chi_square_p": indices.map(|indices| indices.p_value),
+        "rmsea": indices.map(|indices| indices.rmsea),
+        "cfi": indices.map(|indices| indices.cfi),
+        "srmr": indices.map(|indices| indices.srmr),
+        "misfit": indices.map(|indices| indices.misfit),
+        "no_fit_indices": factors.fit_indices.as_ref().err().map(|cause| cause.describe(fitted.words)),
+        "alpha": fitted.analysis.alpha,
+        "edge_test": if is_wald { "wald" } else { "empirical" },
+        "standard_errors": inference.map_or("none", |inference| super::inference::name(inference.theory)),
+        "real_factors": inference.map(|inference| &inference.verdict.real),
+        "split_range": factors.split_bounds,
+    })
 }

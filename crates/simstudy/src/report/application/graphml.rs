@@ -8,13 +8,16 @@ use crate::error::Result;
 use crate::io::files::Draft;
 use crate::text::{compact, printable};
 
-const KEYS: [(&str, &str, &str); 6] = [
+const KEYS: [(&str, &str, &str); 9] = [
     ("node", "name", "string"),
     ("node", "class", "string"),
     ("node", "hub_score", "double"),
     ("edge", "weight", "double"),
     ("edge", "p_value", "double"),
     ("edge", "bh_value", "double"),
+    ("edge", "standard_error", "double"),
+    ("edge", "wald_p", "double"),
+    ("edge", "wald_bh", "double"),
 ];
 
 pub(super) fn write(
@@ -45,12 +48,19 @@ pub(super) fn write(
             number("hub_score", analysis.hubs[network][i])
         ))?;
     }
+    let inference = analysis.factors.as_ref().and_then(|factors| factors.inference.as_ref());
     for edge in kept_edges(analysis, network) {
         let tested = analysis
             .tests
             .values(network, edge.index)
             .map(|(p, bh)| number("p_value", p) + &number("bh_value", bh));
-        let data = number("weight", edge.weight) + &tested.unwrap_or_default();
+        let wald = inference.map(|inference| &inference.networks[network]).map(|own| {
+            number("standard_error", own.errors[edge.ends])
+                + &number("wald_p", own.wald.p[edge.index])
+                + &number("wald_bh", own.wald.bh[edge.index])
+        });
+        let data =
+            number("weight", edge.weight) + &tested.unwrap_or_default() + &wald.unwrap_or_default();
         line(format!(
             r#"<edge source="n{}" target="n{}">{data}</edge>"#,
             edge.ends.0, edge.ends.1

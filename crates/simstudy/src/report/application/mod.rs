@@ -1,8 +1,10 @@
 //! What `simstudy fit` writes: data files for programs, and a page for people.
 
+mod edge_files;
 mod figures;
 mod files;
 mod graphml;
+mod inference;
 mod mimic;
 mod tables;
 
@@ -14,7 +16,7 @@ use msfax_core::stats::{edges, pairs};
 pub(crate) use tables::overview;
 
 use super::page::{list, page};
-use crate::analysis::{Analysis, Vocabulary};
+use crate::analysis::{Analysis, Vocabulary, contrasts};
 use crate::error::{Result, input};
 use crate::io::folder::OutputFolder;
 use crate::text::some_of;
@@ -55,15 +57,9 @@ fn kept_edges(analysis: &Analysis, network: usize) -> Vec<Edge> {
     .collect()
 }
 
-/// Pairs of networks whose hub scores are compared: each study with each earlier one, or with just
-/// the first if there are many.
+/// Pairs of networks whose hub scores are compared.
 fn hub_contrasts(analysis: &Analysis) -> Vec<(usize, usize)> {
-    let networks = analysis.network_names.len();
-    (2..networks)
-        .flat_map(|later| {
-            (1..if networks > 5 { 2 } else { later }).map(move |earlier| (later, earlier))
-        })
-        .collect()
+    contrasts(analysis.data.rows.len()).into_iter().map(|(a, b)| (a + 1, b + 1)).collect()
 }
 
 /// Refuses a folder in which a result would replace one of the inputs.
@@ -109,19 +105,26 @@ fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
         h2 { "What was done" }
         (list(&fitted.steps, "steps"))
         h2 { "Fit" }
-        (overview(analysis).html())
+        (overview(analysis, fitted.words).html())
         @if let Some(factors) = &analysis.factors {
             @if !factors.candidates.is_empty() { (tables::candidates(factors).first(20, "bic.csv").html()) }
             (figures::scree(analysis, factors).save(folder)?)
+            h2 { "Does the model fit?" }
+            (inference::adequacy(fitted, factors, folder)?)
             @if !factors.names.is_empty() {
                 h2 { "Loadings" }
                 (figures::loadings(analysis, factors).save(folder)?)
+                @if let Some(table) = inference::loadings(analysis, factors) { (table.html()) }
             }
         }
         h2 { "Networks" }
         (figures::networks(analysis, &fitted.classes, folder)?)
         @let strongest = tables::strongest_edges(analysis);
-        @if !strongest.rows.is_empty() { (strongest.html()) }
+        @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
+        @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.names.is_empty()) {
+            h2 { "Whole networks, and how they differ" }
+            (inference::whole_networks(analysis, factors, folder)?)
+        }
         h2 { "Hubs" }
         (figures::hubs(analysis, folder)?)
         @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.regressions.is_empty()) {

@@ -1,15 +1,15 @@
 //! The tables of a fit's page.
 
+use msfax_core::inference::{Theory, margin};
 use msfax_core::{Networks, Stop};
 
 use super::kept_edges;
-use crate::analysis::{Analysis, EdgeTests, FactorResults};
+use crate::analysis::{Analysis, EdgeTests, FactorResults, Vocabulary};
 use crate::report::table::{Cell, Table};
-use crate::text::join;
-use crate::text::{fixed, significant};
+use crate::text::{counted, fixed, join, significant};
 
 /// A row for each network, and the facts of the fit.
-pub(crate) fn overview(analysis: &Analysis) -> Table {
+pub(crate) fn overview(analysis: &Analysis, words: &dyn Vocabulary) -> Table {
     let (data, penalties) = (&analysis.data, analysis.penalties.as_ref());
     let counts = analysis.factors.as_ref().map(|factors| factors.fit.model.counts());
     let mut table =
@@ -34,6 +34,7 @@ pub(crate) fn overview(analysis: &Analysis) -> Table {
     }
     let mut notes = vec![format!("Edges: those {}.", analysis.tests.describe())];
     if let Some(factors @ FactorResults { fit, .. }) = &analysis.factors {
+        notes.extend(on_errors(analysis, factors, words));
         notes.push(format!(
             "Counts: {}. Log-likelihood {}, BIC {}.",
             factors.rule,
@@ -45,6 +46,17 @@ pub(crate) fn overview(analysis: &Analysis) -> Table {
             factors.agreeing_starts(),
             fit.start_logliks.len()
         ));
+        notes.push(match &factors.fit_indices {
+            Ok(own) => format!(
+                "Chi-square {} on {}, RMSEA {:.3}, CFI {:.3}, SRMR {:.3}.",
+                fixed(own.chi_square, 2),
+                own.degrees_of_freedom,
+                own.rmsea,
+                own.cfi,
+                own.srmr
+            ),
+            Err(cause) => format!("No fit indices: {}.", cause.describe(words)),
+        });
     }
     notes.extend(
         penalties
@@ -52,6 +64,39 @@ pub(crate) fn overview(analysis: &Analysis) -> Table {
             .map(|lambda2| format!("lambda2 = {lambda2}.")),
     );
     table.without_empty_columns().with_note(notes.join(" "))
+}
+
+/// What the Wald test would select if it is not the test, and a limit of its errors.
+fn on_errors(analysis: &Analysis, factors: &FactorResults, words: &dyn Vocabulary) -> Vec<String> {
+    let Some(inference) = &factors.inference else { return Vec::new() };
+    let counts: Vec<usize> = inference
+        .networks
+        .iter()
+        .map(|own| own.wald.bh.iter().filter(|bh| **bh < analysis.alpha).count())
+        .collect();
+    let other = (!matches!(analysis.tests, EdgeTests::Wald { .. })).then(|| {
+        format!(
+            "{} would select {} ({}).",
+            words.option("edge-test", "wald"),
+            counted(counts.iter().sum(), "edge"),
+            join(&counts, " + ")
+        )
+    });
+    let allows_for_scaling = inference.theory == Theory::Sandwich && !analysis.data.has_gaps();
+    let scaling = (analysis.data.standardised && !allows_for_scaling).then(|| {
+        "The standard errors take correlations for covariances, so the loadings' are too large."
+            .to_owned()
+    });
+    other.into_iter().chain(scaling).collect()
+}
+
+pub(super) fn interval(low: f64, high: f64) -> String {
+    format!("{} to {}", fixed(low, 3), fixed(high, 3))
+}
+
+/// Far in its tail, the normal approximation has no digits to give.
+pub(super) fn p_value(value: f64) -> String {
+    if value < 1e-6 { "< 1e-6".to_owned() } else { significant(value) }
 }
 
 pub(super) fn candidates(factors: &FactorResults) -> Table {
@@ -82,7 +127,10 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
         "Weight",
         "p",
         "BH",
-        "Split 0.1 to 0.9",
+        "Wald BH",
+        "95% interval",
+        "Split's range",
+        "Widened range",
         "Bootstrap 95%",
         "Balanced",
     ];
@@ -99,27 +147,35 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
         edges.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
         for edge in edges.iter().take(PER_NETWORK) {
             let value = |networks: &Networks| {
-                networks
-                    .iter()
-                    .nth(n)
-                    .map(|network| fixed(network[edge.ends], 3))
-                    .unwrap_or_default()
+                networks.iter().nth(n).map_or(0.0, |network| network[edge.ends])
             };
-            let range =
-                |low: &Networks, high: &Networks| format!("{} to {}", value(low), value(high));
-            let tested = analysis.tests.values(n, edge.index);
+            let range = |low: &Networks, high: &Networks, reach: f64| {
+                interval(value(low) - reach, value(high) + reach)
+            };
+            let is_wald = matches!(analysis.tests, EdgeTests::Wald { .. });
+            let tested = analysis.tests.values(n, edge.index).filter(|_| !is_wald);
+            let factors = analysis.factors.as_ref();
+            let uncertainty =
+                factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
+            let reach = uncertainty.map(|own| margin(own.errors[edge.ends]));
+            let split = |reach: f64| {
+                factors.map(|own| range(&own.split_range.0, &own.split_range.1, reach))
+            };
             let figures = [
                 Some(fixed(edge.weight, 3)),
                 tested.map(|(p, _)| {
                     if p > 0.0 { significant(p) } else { format!("< {}", significant(resolution)) }
                 }),
                 tested.map(|(_, bh)| significant(bh)),
+                uncertainty.map(|own| p_value(own.wald.bh[edge.index])),
+                reach.map(|reach| interval(edge.weight - reach, edge.weight + reach)),
+                split(0.0),
+                reach.and_then(split),
                 analysis
-                    .factors
+                    .bootstrap
                     .as_ref()
-                    .map(|factors| range(&factors.split_range.0, &factors.split_range.1)),
-                analysis.bootstrap.as_ref().map(|intervals| range(&intervals.low, &intervals.high)),
-                analysis.balanced.as_ref().map(|(balanced, _)| value(&balanced.mean)),
+                    .map(|intervals| range(&intervals.low, &intervals.high, 0.0)),
+                analysis.balanced.as_ref().map(|(balanced, _)| fixed(value(&balanced.mean), 3)),
             ];
             let names = [
                 name,
@@ -134,14 +190,9 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
             );
         }
     }
-    let split = if analysis.factors.is_some() {
-        " The data cannot say how much of the noise is shared, so each weight is given over a range of splits."
-    } else {
-        ""
-    };
-    table.without_empty_columns().with_note(format!(
-        "Up to {PER_NETWORK} for each network; edges.csv has every pair.{split}"
-    ))
+    table
+        .without_empty_columns()
+        .with_note(format!("Up to {PER_NETWORK} for each network; edges.csv has every pair."))
 }
 
 pub(super) fn regressions(analysis: &Analysis, factors: &FactorResults) -> Table {

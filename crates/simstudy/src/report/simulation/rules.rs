@@ -78,6 +78,7 @@ fn meaning(rule: &str, target: Target, cell: &CellEntry) -> String {
         "empirical" => {
             format!("its p-value against {} null data sets is below {alpha}", edges.null_draws.0)
         }
+        "wald" => format!("its Wald test has a Benjamini-Hochberg value below {alpha}"),
         _ => "it is past the method's own threshold, which is 0 unless it sets one".to_owned(),
     }
 }

@@ -208,6 +208,7 @@ fn gaps(run: &Manifest, method: usize) -> String {
             Treatment::Mean => "filled with the study's means",
             Treatment::DropRows => "only complete rows are used",
             Treatment::Keep => "handed to the method",
+            Treatment::Fiml => "full-information maximum likelihood",
         }
     });
     join(each.collect::<BTreeSet<_>>(), "; ")

@@ -1,0 +1,159 @@
+//! Whether the factor model fits: χ², RMSEA, CFI and SRMR, as lavaan defines them for several groups.
+//!
+//! χ² is twice the log-likelihood that the model loses to free covariances. For complete rows that is
+//! Σ nₛ(log|Σₛ| + tr(SₛΣₛ⁻¹) − log|Sₛ| − p). The baseline of the CFI has unrelated variables.
+
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+use statrs::function::gamma::digamma;
+
+use crate::covariance::total_rows;
+use crate::fiml::{self, observed_moments, saturated};
+use crate::{Error, FactorCounts, Model, Observations, Study};
+
+/// Hu and Bentler's (1999) limits of a good fit.
+const GREATEST_RMSEA: f64 = 0.06;
+const LEAST_CFI: f64 = 0.95;
+const GREATEST_SRMR: f64 = 0.08;
+/// The chance that a true model is said not to fit, at most.
+const FALSE_ALARM: f64 = 1e-3;
+
+/// The indices of one fit.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct FitIndices {
+    /// The likelihood-ratio statistic.
+    pub chi_square: f64,
+    /// S·p(p+1)/2, less the free parameters.
+    pub degrees_of_freedom: usize,
+    /// Of χ² as it stands, which few rows or heavy tails make too small.
+    pub p_value: f64,
+    /// √(S·(χ² − df)/(df·Σnₛ)), or 0.
+    pub rmsea: f64,
+    /// The share of the baseline's χ² − df that the model removes.
+    pub cfi: f64,
+    /// The root mean square of each study's residuals on and below the diagonal, averaged by rows. With
+    /// several studies or with gaps, those of the p means count too.
+    pub srmr: f64,
+    /// Each study's Sₛ − Σₛ, in units of its standard deviations.
+    pub residuals: Vec<Mat<f64>>,
+    /// Whether χ² is beyond chance and an index is past Hu and Bentler's limit. For this verdict, χ² is
+    /// first corrected for few rows and for heavy tails.
+    pub misfit: bool,
+}
+
+/// The indices of a model that was fitted to `data`.
+///
+/// # Errors
+/// [`Error::NoSaturatedModel`] if a study's covariance is singular, as it is with no more rows than
+/// variables; or if the model has other variables or studies.
+pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices, Error> {
+    data.check(model)?;
+    let (p, rows, studies) = (model.variables(), total_rows(data.studies), data.studies.len());
+    let (mut chi_square, mut baseline, mut by_chance) = (0.0, 0.0, [0.0; 2]);
+    let (mut srmr, mut residuals) = (0.0, Vec::new());
+    let (kurtosis, counts) = (data.relative_kurtosis(model)?, model.counts());
+    for (s, implied) in model.covariances().iter().enumerate() {
+        let Comparison { free, means, own, unrelated } = if data.has_gaps {
+            with_gaps(model, data, s)?
+        } else {
+            complete(&data.studies[s], implied, s)?
+        };
+        (chi_square, baseline) = (chi_square + own, baseline + unrelated);
+        let ([mean, variance], tails) =
+            (chance_deviance(data.paired_rows(s), p), kurtosis[s].max(1.0));
+        by_chance = [by_chance[0] + tails * mean, by_chance[1] + tails * tails * variance];
+
+        let deviations: Vec<f64> = free.variances().map(f64::sqrt).collect();
+        let residual = Mat::from_fn(p, p, |i, j| {
+            (free.covariance()[(i, j)] - implied[(i, j)]) / (deviations[i] * deviations[j])
+        });
+        let on_diagonal = residual.diagonal().column_vector().squared_norm_l2();
+        let of_means: f64 =
+            means.iter().zip(&deviations).map(|(mean, deviation)| (mean / deviation).powi(2)).sum();
+        let squares = 0.5 * (residual.squared_norm_l2() + on_diagonal) + of_means;
+        let terms = p * (p + 1) / 2 + if studies > 1 || data.has_gaps { p } else { 0 };
+        srmr += free.rows() as f64 / rows * (squares / terms as f64).sqrt();
+        residuals.push(residual);
+    }
+    // One study's factors can all be rotated together.
+    let counts = if studies == 1 { FactorCounts::new(counts.total(), [0]) } else { counts };
+    let degrees_of_freedom = (studies * p * (p + 1) / 2).saturating_sub(counts.parameters(p));
+    let (freedom, baseline_freedom) =
+        (degrees_of_freedom as f64, (studies * p * (p - 1) / 2) as f64);
+    // The RMSEA and the CFI, once `inflation` is taken off both χ².
+    let indices = |inflation: f64| {
+        let excess = if freedom > 0.0 { (chi_square - inflation - freedom).max(0.0) } else { 0.0 };
+        let worst = (baseline - inflation - baseline_freedom).max(excess).max(f64::MIN_POSITIVE);
+        ((studies as f64 * excess / (freedom.max(1.0) * rows)).sqrt(), 1.0 - excess / worst)
+    };
+    // The chance of a larger χ², by the scaled χ² distribution with this mean and variance.
+    let tail = |mean: f64, variance: f64| {
+        let scale = variance / (2.0 * mean);
+        ChiSquared::new(mean / scale).map_or(1.0, |null| null.sf((chi_square / scale).max(0.0)))
+    };
+    let entries = (studies * p * (p + 1) / 2) as f64;
+    let (mean, variance) = (by_chance[0] - (entries - freedom), by_chance[1] * freedom / entries);
+    let (rmsea, cfi) = indices(mean - freedom);
+    let misfit = freedom > 0.0
+        && tail(mean, variance) < FALSE_ALARM
+        && (rmsea > GREATEST_RMSEA || cfi < LEAST_CFI || srmr > GREATEST_SRMR);
+    let (p_value, (rmsea, cfi)) = (tail(freedom, 2.0 * freedom), indices(0.0));
+    Ok(FitIndices { chi_square, degrees_of_freedom, p_value, rmsea, cfi, srmr, residuals, misfit })
+}
+
+/// One study beside its free estimates.
+struct Comparison {
+    free: Study,
+    /// The free means, less the model's; empty if they are the same.
+    means: Vec<f64>,
+    /// Its part of the model's χ².
+    own: f64,
+    /// Its part of the baseline's.
+    unrelated: f64,
+}
+
+fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<Comparison, Error> {
+    let (p, singular) = (study.variables(), Error::NoSaturatedModel { study: index });
+    if study.rows() <= p {
+        return Err(singular);
+    }
+    let (deviations, correlation): (Vec<f64>, _) =
+        (study.variances().map(f64::sqrt).collect(), study.correlation());
+    let implied = Mat::from_fn(p, p, |i, j| implied[(i, j)] / (deviations[i] * deviations[j]));
+    let free = correlation.llt(Side::Lower).map_err(|_| singular.clone())?;
+    if (0..p).any(|i| free.L()[(i, i)] < 1e-6) {
+        return Err(singular);
+    }
+    let fitted = implied.llt(Side::Lower).map_err(|_| Error::Numerical("the fit indices"))?;
+    let log_determinant =
+        |root: faer::MatRef<'_, f64>| 2.0 * (0..p).map(|i| root[(i, i)].ln()).sum::<f64>();
+    let trace = fitted.solve(&correlation).diagonal().column_vector().sum();
+    let own = log_determinant(fitted.L()) + trace - log_determinant(free.L()) - p as f64;
+    let [own, unrelated] = [own, -log_determinant(free.L())].map(|part| study.rows() as f64 * part);
+    Ok(Comparison { free: study.clone(), means: Vec::new(), own, unrelated })
+}
+
+fn with_gaps(model: &Model, data: &Observations<'_>, study: usize) -> Result<Comparison, Error> {
+    let table = &data.tables[study];
+    let free = saturated::fit(table.as_ref(), study)?;
+    let unrelated = table.col_iter().map(observed_moments);
+    let unrelated: f64 =
+        unrelated.map(|(count, _, variance)| -0.5 * count * (variance.ln() + 1.0)).sum();
+    let logliks = [fiml::loglik(model, study, table.as_ref()), unrelated];
+    let [own, unrelated] = logliks.map(|loglik| 2.0 * (free.loglik - loglik));
+    Ok(Comparison { free: free.study, means: free.means, own, unrelated })
+}
+
+/// The mean and the variance of n·(tr S − log|S| − p), for n rows of p standard normal variables. With many
+/// rows they are those of χ² on p(p+1)/2; with few they are larger.
+fn chance_deviance(rows: usize, p: usize) -> [f64; 2] {
+    let n = rows.max(p + 1) as f64;
+    let halves = || (0..p).map(|i| (n - 1.0 - i as f64) / 2.0);
+    // Its series, which is within 10% at ½ and improves fast.
+    let trigamma = |x: f64| 1.0 / x + 0.5 / x.powi(2) + 1.0 / (6.0 * x.powi(3));
+    let mean = halves().map(|half| ((n - 1.0) / 2.0).ln() - digamma(half)).sum::<f64>();
+    let variance = halves().map(|half| trigamma(half) - 2.0 / (n - 1.0)).sum::<f64>();
+    [n * mean, n * n * variance]
+}

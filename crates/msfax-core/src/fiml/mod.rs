@@ -1,0 +1,188 @@
+//! Full-information maximum likelihood: fitting rows with gaps, and filling none in.
+//!
+//! It maximises ℓ = −½ Σ (log|Σₒₒ| + rᵀΣₒₒ⁻¹r), summed over the rows, where o is a row's observed variables
+//! and r its values there less their means. That is consistent if the values are missing at random:
+//! whether one is missing may depend on the row's observed values, but not on its own.
+//!
+//! An outer EM takes each study's expected mean and covariance (divisor n) under the model, and the
+//! usual solver climbs on those from where it was. It stops once ℓ changes by under 1e-10 a row, or the
+//! options' tolerance if that is larger.
+
+mod expect;
+pub(crate) mod saturated;
+mod select;
+
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+
+use crate::covariance::total_rows;
+use crate::error::expect_size;
+use crate::regression::Adjustment;
+use crate::solver::{self, Ascent, start};
+use crate::{Error, FactorCounts, Fit, FitOptions, Model, Observations, Stop, Study};
+use expect::Filled;
+pub(crate) use expect::{loglik, observed_moments};
+
+/// A change in ℓ per row that rounding cannot hide.
+const LEAST_TOLERANCE: f64 = 1e-10;
+/// The solver's steps in one round. More would polish a fit to moments that are about to change.
+const STEPS_A_ROUND: usize = 60;
+/// A climb is given up once this many more rounds at its last gain would not reach its goal.
+const PATIENCE: f64 = 40.0;
+
+/// The studies' rows, with NaN at their gaps.
+#[derive(Debug, Clone)]
+pub struct Incomplete {
+    adjustment: Adjustment,
+    /// The expectations under unrelated variables, from which every fit starts.
+    first: Filled,
+}
+
+/// A fit to rows with gaps.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct IncompleteFit {
+    /// Its log-likelihood, AIC and BIC are those of the observed values.
+    pub fit: Fit,
+    /// Each study's rows less their fitted means, with NaN at the gaps.
+    pub residuals: Vec<Mat<f64>>,
+    /// The same with each gap's expected value, given its row. They suit scores, but not covariances.
+    pub completed: Vec<Mat<f64>>,
+    /// Each study's expected covariance.
+    pub studies: Vec<Study>,
+}
+
+impl IncompleteFit {
+    /// The data, for standard errors and tests of this fit.
+    pub fn observations(&self) -> Observations<'_> {
+        Observations { tables: &self.residuals, has_gaps: true, ..Observations::new(&self.studies) }
+    }
+}
+
+/// Where a climb ended, with the observed values' log-likelihood.
+pub(crate) struct Climb {
+    pub(crate) ascent: Ascent,
+    filled: Filled,
+}
+
+impl Incomplete {
+    /// Each study has means of its own.
+    ///
+    /// # Errors
+    /// If the tables differ in their columns, or a variable is infinite, constant or has under 3 values
+    /// in a study.
+    pub fn new(tables: &[Mat<f64>]) -> Result<Self, Error> {
+        Self::adjusted(tables, Mat::zeros(tables.iter().map(Mat::nrows).sum(), 0).as_ref())
+    }
+
+    /// The means also follow `covariates`, which has a complete row for each row of the tables in turn.
+    /// Each round regresses the completed rows on them as [`Adjustment::within`] does.
+    ///
+    /// # Errors
+    /// As [`Incomplete::new`] and [`Adjustment::within`].
+    pub fn adjusted(tables: &[Mat<f64>], covariates: MatRef<'_, f64>) -> Result<Self, Error> {
+        let variables = tables.first().ok_or(Error::Empty("studies"))?.ncols();
+        for table in tables {
+            expect_size("variables in every study", variables, table.ncols())?;
+        }
+        let sizes: Vec<usize> = tables.iter().map(Mat::nrows).collect();
+        let adjustment = Adjustment::within(covariates, &sizes)?;
+        Ok(Self { first: Filled::first(tables, &adjustment)?, adjustment })
+    }
+
+    /// Fits the model with the given numbers of factors.
+    ///
+    /// # Errors
+    /// As [`fit()`](crate::fit()).
+    pub fn fit(&self, counts: &FactorCounts, options: &FitOptions) -> Result<IncompleteFit, Error> {
+        let studies = &self.first.studies;
+        expect_size("counts of specific factors", studies.len(), counts.specific.len())?;
+        counts.check(studies[0].variables())?;
+        let climb = self.climb(&start::default(studies, counts, options)?, options, None)?;
+        self.best_with_random_starts(climb, options)
+    }
+
+    /// As [`refit`](crate::refit): the better of a climb from `earlier` and a fresh one.
+    ///
+    /// # Errors
+    /// As [`refit`](crate::refit).
+    pub fn refit(&self, earlier: &Model, options: &FitOptions) -> Result<IncompleteFit, Error> {
+        Observations::new(&self.first.studies).check(earlier)?;
+        let fresh = self.fit(&earlier.counts(), options)?;
+        let rival = self.climb(earlier, options, None)?.finish(options);
+        Ok(if rival.fit.loglik > fresh.fit.loglik { rival } else { fresh })
+    }
+
+    /// Rough covariances, for a start.
+    pub(crate) fn rough_studies(&self) -> &[Study] {
+        &self.first.studies
+    }
+
+    /// With `to_beat`, gives up once that log-likelihood is clearly out of reach.
+    pub(crate) fn climb(
+        &self,
+        start: &Model,
+        options: &FitOptions,
+        to_beat: Option<f64>,
+    ) -> Result<Climb, Error> {
+        let tolerance = options.tolerance.max(LEAST_TOLERANCE) * total_rows(&self.first.studies);
+        let inner = FitOptions { max_iterations: STEPS_A_ROUND, ..*options };
+        let (mut model, mut iterations) = (start.clone(), 0);
+        let (mut last, mut filled) = self.first.next(&model, &self.adjustment)?;
+        loop {
+            let ascent = solver::ascend(&filled.studies, &model, &inner, None)?;
+            (model, iterations) = (ascent.model, iterations + ascent.iterations);
+            let loglik;
+            (loglik, filled) = filled.next(&model, &self.adjustment)?;
+            let gain = loglik - std::mem::replace(&mut last, loglik);
+            let stop = if gain.abs() < tolerance {
+                Stop::Converged
+            } else if to_beat.is_some_and(|goal| loglik + PATIENCE * gain.abs() < goal) {
+                Stop::Outpaced
+            } else if iterations >= options.max_iterations {
+                Stop::IterationLimit
+            } else {
+                continue;
+            };
+            return Ok(Climb { ascent: Ascent { model, loglik, iterations, stop }, filled });
+        }
+    }
+
+    fn best_with_random_starts(
+        &self,
+        first: Climb,
+        options: &FitOptions,
+    ) -> Result<IncompleteFit, Error> {
+        let (studies, counts) = (&self.first.studies, first.ascent.model.counts());
+        // As in a fit of complete rows, a rival must win by more than the stopping error.
+        let margin = 1e3 * options.tolerance.max(LEAST_TOLERANCE) * total_rows(studies);
+        let (mut start_logliks, mut best) = (vec![first.ascent.loglik], first);
+        // A few at a time, since each holds copies of the rows.
+        let mut streams = crate::resample::streams(options.seed, options.random_starts);
+        for batch in streams.chunks_mut(rayon::current_num_threads()) {
+            let climb = |rng| self.climb(&start::random(studies, &counts, rng), options, None);
+            for rival in batch.par_iter_mut().map(climb).collect::<Vec<_>>() {
+                let rival = rival?;
+                start_logliks.push(rival.ascent.loglik);
+                if rival.ascent.loglik > best.ascent.loglik + margin {
+                    best = rival;
+                }
+            }
+        }
+        let mut fitted = best.finish(options);
+        fitted.fit.start_logliks = start_logliks;
+        Ok(fitted)
+    }
+}
+
+impl Climb {
+    fn finish(self, options: &FitOptions) -> IncompleteFit {
+        let Filled { residuals, completed, studies } = self.filled;
+        IncompleteFit {
+            fit: Fit::new(&studies, self.ascent, options),
+            residuals,
+            completed,
+            studies,
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! The numbers of factors of rows with gaps, by the BIC of their observed values.
+//!
+//! Expected covariances look more certain than they are, and favour the model that made them. So they
+//! only propose counts, and each proposal is judged by a fit of its own.
+
+use super::{Climb, Incomplete, IncompleteFit, saturated};
+use crate::factor_count::{Candidate, Rule, most_for_rows, neighbours, select_until};
+use crate::fit::bic_penalty;
+use crate::solver::start;
+use crate::{Error, FactorCounts, FitOptions, Study};
+
+/// Per-row tolerance of fits that are only compared.
+const COMPARING_TOLERANCE: f64 = 1e-5;
+
+struct Search<'a> {
+    data: &'a Incomplete,
+    options: FitOptions,
+    cancelled: &'a dyn Fn() -> bool,
+    candidates: Vec<Candidate>,
+    best: Option<(f64, Climb)>,
+}
+
+impl Incomplete {
+    /// Chooses the counts and fits the model, as [`select_until`] does. Also returns every candidate, by
+    /// rising BIC. A scree test is applied to each study's covariance as estimated with no model.
+    ///
+    /// # Errors
+    /// As [`select_until`], or if a scree test is asked for and that estimate does not exist.
+    pub fn select(
+        &self,
+        rule: Rule,
+        options: &FitOptions,
+        cancelled: &dyn Fn() -> bool,
+    ) -> Result<(IncompleteFit, Vec<Candidate>), Error> {
+        let tolerance = options.tolerance.max(COMPARING_TOLERANCE);
+        let comparing = FitOptions { tolerance, random_starts: 0, ..*options };
+        let mut search = Search {
+            data: self,
+            options: comparing,
+            cancelled,
+            candidates: Vec::new(),
+            best: None,
+        };
+        match rule {
+            Rule::Auto | Rule::Thorough => search.explore()?,
+            Rule::Mreg | Rule::Cng => {
+                let tables = self.first.residuals.iter().enumerate();
+                let free = tables.map(|(s, table)| Ok(saturated::fit(table.as_ref(), s)?.study));
+                let free = free.collect::<Result<Vec<_>, Error>>()?;
+                for proposed in select_until(&free, rule, &comparing, cancelled)?.candidates {
+                    search.consider(&proposed.counts, &free)?;
+                }
+            }
+        }
+        let (_, leader) = search.best.ok_or(Error::Empty("identifiable factor counts"))?;
+        let polished = self.climb(&leader.ascent.model, options, None)?;
+        let fitted = self.best_with_random_starts(polished, options)?;
+        let (mut candidates, fit) = (search.candidates, &fitted.fit);
+        candidates.sort_by(|a, b| a.bic.total_cmp(&b.bic));
+        candidates[0] = Candidate {
+            counts: fit.model.counts(),
+            loglik: fit.loglik,
+            bic: fit.bic,
+            stop: fit.stop,
+        };
+        Ok((fitted, candidates))
+    }
+}
+
+impl Search<'_> {
+    /// Follows the proposals while they win, and then the leader's neighbours, until neither does.
+    fn explore(&mut self) -> Result<(), Error> {
+        loop {
+            let (before, studies) = (self.leader(), self.expected().to_vec());
+            let proposed = select_until(&studies, Rule::Auto, &self.options, self.cancelled)?;
+            self.consider(&proposed.fit.model.counts(), &studies)?;
+            let Some(centre) = before.filter(|counts| Some(counts) == self.leader().as_ref())
+            else {
+                self.best.as_ref().ok_or(Error::Empty("identifiable factor counts"))?;
+                continue;
+            };
+            // One study cannot tell shared from specific, so all its factors count as shared.
+            let suits = |counts: &FactorCounts| studies.len() > 1 || counts.specific[0] == 0;
+            for counts in neighbours(&centre).into_iter().filter(suits) {
+                self.consider(&counts, &studies)?;
+            }
+            if self.leader() == Some(centre) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn leader(&self) -> Option<FactorCounts> {
+        self.best.as_ref().map(|(_, climb)| climb.ascent.model.counts())
+    }
+
+    fn expected(&self) -> &[Study] {
+        self.best.as_ref().map_or(self.data.rough_studies(), |(_, climb)| &climb.filled.studies)
+    }
+
+    /// Fits counts that are new and allowed, starting from a fit to `studies`.
+    fn consider(&mut self, counts: &FactorCounts, studies: &[Study]) -> Result<(), Error> {
+        if (self.cancelled)() {
+            return Err(Error::Cancelled);
+        }
+        let mut totals = counts.specific.iter().zip(studies);
+        if totals.any(|(own, study)| counts.shared + own > most_for_rows(study.rows()))
+            || counts.check(studies[0].variables()).is_err()
+            || self.candidates.iter().any(|candidate| candidate.counts == *counts)
+        {
+            return Ok(());
+        }
+        let penalty = bic_penalty(studies, counts);
+        let to_beat = self.best.as_ref().map(|(bic, _)| 0.5 * (penalty - bic));
+        let start = start::default(studies, counts, &self.options)?;
+        let climb = self.data.climb(&start, &self.options, to_beat)?;
+        let (loglik, stop) = (climb.ascent.loglik, climb.ascent.stop);
+        let bic = penalty - 2.0 * loglik;
+        self.candidates.push(Candidate { counts: counts.clone(), loglik, bic, stop });
+        if self.best.as_ref().is_none_or(|(best, _)| bic < *best) {
+            self.best = Some((bic, climb));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,197 @@
+//! Whether a fit's factors are real. The theory of the standard errors fails for one that is not.
+//!
+//! A factor that does not exist takes the largest eigenvalue λ of the noise, and gains
+//! 2Δℓ = n(λ − 1 − log λ). That is near 2p, twice what a χ² test expects. So the bar is that gain at the
+//! 99.9% point of λ's Tracy-Widom law. The law is taken given each row's size, since with heavy tails a
+//! few large rows make a factor of their own.
+
+use faer::{Mat, Side};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::Quantity;
+use crate::fiml::{self, Incomplete};
+use crate::solver::{self, Ascent, start};
+use crate::{Error, FactorCounts, FitOptions, Model, Observations};
+
+/// The 99.9% point of the Tracy-Widom law for real matrices.
+const TRACY_WIDOM: f64 = 3.2724;
+const BISECTIONS: usize = 20;
+/// The level of the test that the specific factors are not one shared factor.
+const SHARING_LEVEL: f64 = 1e-3;
+/// Per-row tolerance of the smaller fits.
+const TOLERANCE: f64 = 1e-6;
+
+/// Which of a fit's factors the data support.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// Whether every factor of Φ, and then of each Λₛ, is shown to be real.
+    pub real: Vec<bool>,
+    /// Whether the factors are shown to be divided rightly. They are not if one shared factor does as
+    /// well as one specific factor in every study.
+    pub divided: bool,
+    /// The counts that are left once the others are taken out or shared.
+    pub supported: FactorCounts,
+}
+
+impl Verdict {
+    /// Whether the theory holds for a quantity.
+    pub fn upholds(&self, quantity: Quantity) -> bool {
+        let real = |block: usize| self.real.get(block) == Some(&true);
+        let whole = |study: usize| real(0) && real(study.saturating_add(1));
+        match quantity {
+            Quantity::Shared => self.divided && real(0),
+            Quantity::Specific(study) => self.divided && real(study.saturating_add(1)),
+            Quantity::Whole(study) => whole(study),
+            Quantity::Difference(first, second) => whole(first) && whole(second),
+            Quantity::Loadings => self.divided && !self.real.contains(&false),
+        }
+    }
+}
+
+/// Tests the weakest factor of each block of a model that was fitted to `data`.
+///
+/// Factors are taken out one at a time, the specific ones first, for as long as the refit loses no more
+/// than chance would. A block is real if it loses none, and could not simply drop its weakest.
+///
+/// # Errors
+/// If the model has other variables or studies, or a refit breaks down.
+pub fn real_factors(
+    model: &Model,
+    data: &Observations<'_>,
+    options: &FitOptions,
+) -> Result<Verdict, Error> {
+    data.check(model)?;
+    let judge = Judge {
+        data,
+        incomplete: data.has_gaps.then(|| Incomplete::new(data.tables)).transpose()?,
+        options: FitOptions { tolerance: options.tolerance.max(TOLERANCE), ..*options },
+    };
+    let (blocks, fitted) = (model.specific.len() + 1, judge.loglik(model)?);
+    let (mut real, mut divided) = (vec![true; blocks], true);
+    let (mut current, mut loglik) = (model.clone(), fitted);
+    for block in (1..blocks).chain([0]) {
+        // A refit can hand a block's real factor to another, and so hide that the fit's own is not.
+        if let Some(smaller) = without_weakest(model, block)? {
+            real[block] = fitted - judge.loglik(&smaller)? > judge.chance_gain(&smaller, block);
+        }
+        while let Some(smaller) = without_weakest(&current, block)? {
+            let goal = loglik - judge.chance_gain(&smaller, block);
+            let Some(rival) = judge.reach(goal, &smaller.counts(), Some(&smaller))? else { break };
+            (current, loglik, real[block]) = (rival.model, rival.loglik, false);
+        }
+    }
+    while let Some(rival) = judge.sharing_one_more(&current, loglik)? {
+        (current, loglik, divided) = (rival.model, rival.loglik, false);
+    }
+    Ok(Verdict { real, divided, supported: current.counts() })
+}
+
+struct Judge<'a> {
+    data: &'a Observations<'a>,
+    incomplete: Option<Incomplete>,
+    options: FitOptions,
+}
+
+impl Judge<'_> {
+    fn loglik(&self, model: &Model) -> Result<f64, Error> {
+        if self.data.has_gaps {
+            let tables = self.data.tables.iter().enumerate();
+            return Ok(tables.map(|(s, table)| fiml::loglik(model, s, table.as_ref())).sum());
+        }
+        let no_step = FitOptions { max_iterations: 1, ..self.options };
+        Ok(solver::ascend(self.data.studies, model, &no_step, None)?.loglik)
+    }
+
+    /// A fit with these counts whose log-likelihood is at least `goal`, if either start leads to one.
+    fn reach(
+        &self,
+        goal: f64,
+        counts: &FactorCounts,
+        warm: Option<&Model>,
+    ) -> Result<Option<Ascent>, Error> {
+        let (fresh, mut best) =
+            (start::default(self.data.studies, counts, &self.options)?, None::<Ascent>);
+        for start in warm.into_iter().chain([&fresh]) {
+            let goal = best.as_ref().map_or(goal, |best| best.loglik);
+            let ascent = match &self.incomplete {
+                Some(incomplete) => incomplete.climb(start, &self.options, Some(goal))?.ascent,
+                None => solver::ascend(self.data.studies, start, &self.options, Some(goal))?,
+            };
+            best = Some(ascent).filter(|ascent| ascent.loglik >= goal).or(best);
+        }
+        Ok(best)
+    }
+
+    /// The most log-likelihood that one more factor in a block of `model` gains by chance.
+    fn chance_gain(&self, model: &Model, block: usize) -> f64 {
+        let studies = if block == 0 { 0..self.data.studies.len() } else { block - 1..block };
+        let n = studies.clone().map(|s| self.data.paired_rows(s)).sum::<usize>().max(3) as f64;
+        let sizes: Vec<f64> = studies.flat_map(|study| self.data.row_sizes(model, study)).collect();
+        let largest = largest_eigenvalue(n - 1.0, model.variables() as f64, &sizes);
+        0.5 * n * (largest - 1.0 - largest.ln())
+    }
+
+    /// A fit with one more shared factor and one fewer in every study, if it is as good. This is a
+    /// regular hypothesis, so χ² serves.
+    fn sharing_one_more(&self, model: &Model, loglik: f64) -> Result<Option<Ascent>, Error> {
+        let (counts, p) = (model.counts(), model.variables());
+        let fewer: Option<Vec<usize>> =
+            counts.specific.iter().map(|own| own.checked_sub(1)).collect();
+        let Some(fewer) = fewer.filter(|fewer| fewer.len() > 1) else { return Ok(None) };
+        let shared = FactorCounts::new(counts.shared + 1, fewer);
+        let freedom = counts.parameters(p).saturating_sub(shared.parameters(p));
+        let Ok(null) = ChiSquared::new(freedom as f64) else { return Ok(None) };
+        let kurtosis = self.data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
+        self.reach(loglik - 0.5 * kurtosis * null.inverse_cdf(1.0 - SHARING_LEVEL), &shared, None)
+    }
+}
+
+/// The high point of the largest eigenvalue of the covariance of n rows of p unrelated variables, whose
+/// rows have the relative variances `sizes`.
+///
+/// By El Karoui (2007), nλ has its centre at the least of p/c + Σ wᵢ/(1 − wᵢc), and the scale
+/// (p + Σ (wᵢc/(1 − wᵢc))³)^⅓/c there. With equal rows the centre is (√n + √p)².
+fn largest_eigenvalue(n: f64, p: f64, sizes: &[f64]) -> f64 {
+    let sum = |c: f64, power: i32| {
+        n / sizes.len() as f64
+            * sizes.iter().map(|w| (w * c / (1.0 - w * c)).powi(power)).sum::<f64>()
+    };
+    let (mut low, mut high) = (0.0, sizes.iter().copied().fold(0.0, f64::max).recip());
+    for _ in 0..BISECTIONS {
+        let middle = f64::midpoint(low, high);
+        *if sum(middle, 2) < p { &mut low } else { &mut high } = middle;
+    }
+    (p + sum(low, 1) + TRACY_WIDOM * (p + sum(low, 3)).cbrt()) / (low * n)
+}
+
+/// The model without a block's weakest principal axis, whose variance goes to the noise.
+/// `None` if the block has no factors.
+fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> {
+    let Some(loadings) = model.blocks().nth(block).filter(|loadings| loadings.ncols() > 0) else {
+        return Ok(None);
+    };
+    let ((p, q), studies) =
+        (loadings.shape(), if block == 0 { 0..model.specific.len() } else { block - 1..block });
+    // In units of the variables, and not of the noise, which a factor of one variable takes to 0.
+    let mut strength = Mat::<f64>::zeros(q, q);
+    for study in studies.clone() {
+        let all = model.study_loadings(study);
+        let deviation = |i: usize| model.uniquenesses[study][i].sqrt().hypot(all.row(i).norm_l2());
+        let scaled = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / deviation(i));
+        strength += scaled.transpose() * &scaled;
+    }
+    let eigen = strength
+        .self_adjoint_eigen(Side::Lower)
+        .map_err(|_| Error::Numerical("the test of the factors"))?;
+    let (rotated, mut smaller) = (loadings * eigen.U(), model.clone());
+    for study in studies {
+        smaller.uniquenesses[study]
+            .iter_mut()
+            .zip(rotated.col(0).iter())
+            .for_each(|(psi, loading)| *psi += loading * loading);
+    }
+    let kept = rotated.subcols(1, q - 1).to_owned();
+    *block.checked_sub(1).map_or(&mut smaller.shared, |study| &mut smaller.specific[study]) = kept;
+    Ok(Some(smaller))
+}

@@ -1,0 +1,97 @@
+//! The parameters as one vector, a variable at a time.
+//!
+//! Each variable has the same slots: its shared loadings, each study's specific ones, and then each
+//! study's uniqueness.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use crate::interpret::varimax;
+use crate::stats::pairs;
+use crate::{Error, Model};
+
+pub(super) struct Parameters {
+    /// After varimax, and with each variable over its unit, so that no product overflows.
+    pub(super) model: Model,
+    pub(super) units: Vec<f64>,
+    /// The slots of Φ, and then of each Λₛ.
+    pub(super) blocks: Vec<Range<usize>>,
+    /// The slots of one variable.
+    pub(super) width: usize,
+}
+
+impl Parameters {
+    pub(super) fn new(model: &Model) -> Result<Self, Error> {
+        let (p, first) = (model.variables(), model.study_loadings(0));
+        let unit = |i: usize| model.uniquenesses[0][i].sqrt().hypot(first.row(i).norm_l2());
+        let units: Vec<f64> = (0..p).map(unit).collect();
+        let (mut rotated, mut blocks, mut end) = (Vec::new(), Vec::new(), 0);
+        for block in model.blocks() {
+            let block = varimax(block.as_ref())?;
+            rotated.push(Mat::from_fn(p, block.ncols(), |i, k| block[(i, k)] / units[i]));
+            blocks.push(end..end + block.ncols());
+            end += block.ncols();
+        }
+        let scale = |noise: &Vec<f64>| {
+            noise.iter().zip(&units).map(|(psi, unit)| psi / unit / unit).collect()
+        };
+        let uniquenesses: Vec<_> = model.uniquenesses.iter().map(scale).collect();
+        let width = end + uniquenesses.len();
+        let model = Model { shared: rotated.remove(0), specific: rotated, uniquenesses };
+        Ok(Self { model, units, blocks, width })
+    }
+
+    pub(super) fn variables(&self) -> usize {
+        self.units.len()
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.variables() * self.width
+    }
+
+    pub(super) fn place(&self, variable: usize, slot: usize) -> usize {
+        variable * self.width + slot
+    }
+
+    /// The slots of Ωₛ.
+    pub(super) fn loading_slots(&self, study: usize) -> Vec<usize> {
+        self.blocks[0].clone().chain(self.blocks[study + 1].clone()).collect()
+    }
+
+    pub(super) fn noise_slot(&self, study: usize) -> usize {
+        self.width - self.model.specific.len() + study
+    }
+
+    /// Each block's loadings and first slot, with each pair of its factors: the planes of rotation.
+    pub(super) fn planes(&self) -> impl Iterator<Item = (&Mat<f64>, usize, (usize, usize))> {
+        let blocks = self.model.blocks().zip(&self.blocks);
+        blocks.flat_map(|(block, slots)| {
+            pairs(slots.len()).map(move |plane| (block, slots.start, plane))
+        })
+    }
+
+    /// A column for the move that turns each plane. These change no covariance, so the information is
+    /// singular along them.
+    pub(super) fn rotations(&self) -> Mat<f64> {
+        let mut moves = Mat::zeros(self.count(), self.planes().count());
+        for (column, (block, first, (k, l))) in self.planes().enumerate() {
+            for i in 0..self.variables() {
+                moves[(self.place(i, first + k), column)] = block[(i, l)];
+                moves[(self.place(i, first + l), column)] = -block[(i, k)];
+            }
+        }
+        moves
+    }
+
+    /// The rotations at unit length. Adding their outer products to the information makes it invertible,
+    /// and changes no quantity's variance.
+    pub(super) fn anchors(&self) -> Mat<f64> {
+        let mut anchors = self.rotations();
+        for mut column in anchors.col_iter_mut() {
+            let length = column.as_ref().norm_l2();
+            column /= faer::Scale(length);
+        }
+        anchors
+    }
+}

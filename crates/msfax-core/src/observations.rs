@@ -1,0 +1,116 @@
+//! The data that a model was fitted to, as its standard errors and its tests need them.
+
+use faer::Mat;
+
+use crate::covariance::common_variables;
+use crate::error::{expect_finite, expect_size};
+use crate::posterior::Posterior;
+use crate::{Error, Model, Study};
+
+/// The studies, and their rows if there are any. For rows with gaps, see
+/// [`IncompleteFit::observations`](crate::fiml::IncompleteFit::observations).
+#[derive(Debug, Clone, Copy)]
+pub struct Observations<'a> {
+    pub(crate) studies: &'a [Study],
+    /// Less their means. Empty without rows.
+    pub(crate) tables: &'a [Mat<f64>],
+    pub(crate) has_gaps: bool,
+    pub(crate) standardised: bool,
+}
+
+impl<'a> Observations<'a> {
+    /// Covariance matrices alone.
+    pub fn new(studies: &'a [Study]) -> Self {
+        Self { studies, tables: &[], has_gaps: false, standardised: false }
+    }
+
+    /// The studies with their rows, each column centred.
+    ///
+    /// # Errors
+    /// If a table has another shape than its study, is not finite, or is not centred.
+    pub fn with_rows(studies: &'a [Study], tables: &'a [Mat<f64>]) -> Result<Self, Error> {
+        expect_size("tables of rows", studies.len(), tables.len())?;
+        for (study, table) in studies.iter().zip(tables) {
+            expect_size("rows of a table", study.rows(), table.nrows())?;
+            expect_size("columns of a table", study.variables(), table.ncols())?;
+            expect_finite(table.as_ref())?;
+            for (column, variance) in table.col_iter().zip(study.variances()) {
+                let mean = column.sum() / table.nrows() as f64;
+                let is_centred = mean.abs() < 1e-3 * variance.sqrt();
+                crate::error::expect_value(is_centred, "a column's mean", "0", mean)?;
+            }
+        }
+        Ok(Self { tables, ..Self::new(studies) })
+    }
+
+    /// Says that each variable was scaled by its standard deviation in its study. Sandwich errors of
+    /// complete rows then allow for that.
+    #[must_use]
+    pub fn standardised(self) -> Self {
+        Self { standardised: true, ..self }
+    }
+
+    /// Whether any value is missing.
+    pub fn has_gaps(&self) -> bool {
+        self.has_gaps
+    }
+
+    /// The rows of a study in which two variables both have values, on average over the pairs. It is 0
+    /// if there is no such study.
+    pub fn paired_rows(&self, study: usize) -> usize {
+        let Some(table) = self.tables.get(study).filter(|_| self.has_gaps) else {
+            return self.studies.get(study).map_or(0, Study::rows);
+        };
+        let pairs = |count: usize| (count * count.saturating_sub(1)) as f64;
+        let each = table.row_iter().map(|row| pairs(row.iter().filter(|x| !x.is_nan()).count()));
+        (each.sum::<f64>() / pairs(table.ncols())).round() as usize
+    }
+
+    /// Mardia's kurtosis of each study's rows about the model, over that of normal rows. It is 1
+    /// without rows.
+    ///
+    /// # Errors
+    /// If the model has other variables or studies.
+    pub fn relative_kurtosis(&self, model: &Model) -> Result<Vec<f64>, Error> {
+        self.check(model)?;
+        let of_study = |study: usize| {
+            let distances = self.distances(model, study);
+            // The squared distances are χ² on the number of values, which fixes their two moments.
+            let sum = |term: fn(&(f64, f64)) -> f64| distances.iter().map(term).sum::<f64>();
+            let (found, normal) = (
+                sum(|(d, _)| d * d) / sum(|(d, _)| *d).powi(2),
+                sum(|(_, m)| m * (m + 2.0)) / sum(|(_, m)| *m).powi(2),
+            );
+            if distances.is_empty() { 1.0 } else { found / normal }
+        };
+        Ok((0..self.studies.len()).map(of_study).collect())
+    }
+
+    /// Each row's squared distance from the mean, for each of its values, over the mean of those. Without
+    /// rows there is a single 1.
+    pub(crate) fn row_sizes(&self, model: &Model, study: usize) -> Vec<f64> {
+        let distances = self.distances(model, study);
+        if distances.is_empty() {
+            return vec![1.0];
+        }
+        let sizes = || distances.iter().map(|(distance, values)| distance / values.max(1.0));
+        let mean = sizes().sum::<f64>() / distances.len() as f64;
+        sizes().map(|size| size / mean).collect()
+    }
+
+    /// Each row's squared Mahalanobis distance, and its number of values.
+    fn distances(&self, model: &Model, study: usize) -> Vec<(f64, f64)> {
+        let Some(table) = self.tables.get(study) else { return Vec::new() };
+        let mut posterior = Posterior::new(model, study);
+        let each = table.row_iter().map(|row| {
+            posterior.observe(row);
+            (posterior.distance, (row.ncols() - posterior.gaps.len()) as f64)
+        });
+        each.collect()
+    }
+
+    pub(crate) fn check(&self, model: &Model) -> Result<(), Error> {
+        expect_size("studies of the model", self.studies.len(), model.specific.len())?;
+        expect_size("variables of the model", common_variables(self.studies)?, model.variables())
+    }
+}
