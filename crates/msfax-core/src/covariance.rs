@@ -12,7 +12,7 @@ use crate::solver::Packed;
 /// Variances outside this range would overflow in the solver.
 const VARIANCE_RANGE: std::ops::RangeInclusive<f64> = 1e-250..=1e250;
 /// Rows per product: small enough for the cache, large enough to keep the product busy.
-const BLOCK_ROWS: usize = 256;
+pub(crate) const BLOCK_ROWS: usize = 256;
 
 /// A checked covariance matrix (divisor n − 1) and the number of rows behind it.
 #[derive(Debug, Clone)]

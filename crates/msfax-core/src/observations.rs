@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::covariance::common_variables;
+use crate::covariance::{BLOCK_ROWS, common_variables};
 use crate::error::{expect_finite, expect_size};
 use crate::posterior::Posterior;
 use crate::{Error, Model, Study};
@@ -102,6 +102,22 @@ impl<'a> Observations<'a> {
     fn distances(&self, model: &Model, study: usize) -> Vec<(f64, f64)> {
         let Some(table) = self.tables.get(study) else { return Vec::new() };
         let mut posterior = Posterior::new(model, study);
+        if !self.has_gaps {
+            let mut distances = vec![(0.0, table.ncols() as f64); table.nrows()];
+            for (rows, sums) in distances
+                .chunks_mut(BLOCK_ROWS)
+                .enumerate()
+                .map(|(block, sums)| (table.subrows(block * BLOCK_ROWS, sums.len()), sums))
+            {
+                let whitened = posterior.of_complete(rows).1;
+                for (values, whitened) in rows.col_iter().zip(whitened.col_iter()) {
+                    sums.iter_mut()
+                        .zip(values.iter().zip(whitened.iter()))
+                        .for_each(|(sum, (x, z))| sum.0 += x * z);
+                }
+            }
+            return distances;
+        }
         let each = table.row_iter().map(|row| {
             posterior.observe(row);
             (posterior.distance, (row.ncols() - posterior.gaps.len()) as f64)

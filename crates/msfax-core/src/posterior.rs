@@ -4,7 +4,7 @@
 //! V = (I + Σ ωᵢωᵢᵀ/ψᵢ)⁻¹ and mean f = V Σ ωᵢrᵢ/ψᵢ. With W the inverse of the observed variables'
 //! covariance, z = Wr has zᵢ = (rᵢ − ωᵢᵀf)/ψᵢ, and B = WΩ has rows Vωᵢ/ψᵢ. Both are 0 at a gap.
 
-use faer::RowRef;
+use faer::{Mat, MatRef, RowRef};
 
 use crate::Model;
 use crate::solver::small;
@@ -79,6 +79,21 @@ impl Posterior {
                 self.distance += row[i] * self.whitened[i];
             }
         }
+    }
+
+    /// Every row's f and z at once, for rows with no gaps. It must not have observed one that has.
+    pub(crate) fn of_complete(&self, rows: MatRef<'_, f64>) -> (Mat<f64>, Mat<f64>) {
+        let (p, q) = (self.noise.len(), self.factors.len());
+        let mut regression = vec![0.0; p * q];
+        self.regression(&mut regression);
+        let factors = rows * MatRef::from_row_major_slice(&regression, p, q);
+        let mut whitened =
+            &factors * MatRef::from_row_major_slice(&self.loadings, p, q).transpose();
+        for (i, precision) in self.noise.iter().map(|noise| noise.recip()).enumerate() {
+            faer::zip!(whitened.col_mut(i), rows.col(i))
+                .for_each(|faer::unzip!(z, value)| *z = (*value - *z) * precision);
+        }
+        (factors, whitened)
     }
 
     /// ωᵢ.

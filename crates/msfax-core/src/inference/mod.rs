@@ -3,7 +3,7 @@
 //! Let I be the information about the parameters. The estimates have covariance I⁻ in normal theory, and
 //! I⁻MI⁻ by the sandwich, where M sums the outer products of the rows' scores. Either is a sum of outer
 //! products of moves of the parameters, so a quantity's variance is the sum of its squared changes along
-//! those moves: the delta method, with no matrix of parameters by parameters.
+//! those moves: the delta method, which then needs no matrix of parameters by parameters.
 //!
 //! Complete rows take the expected information, which is solved in time linear in the variables. Rows
 //! with gaps take the observed information, since the expected one is wrong when the gaps depend on
@@ -114,13 +114,10 @@ pub fn standard_errors(
     match (request.theory, &inverse) {
         (Theory::Sandwich, _) => {
             for (study, table) in data.tables.iter().enumerate() {
-                let mut scores = Scores::new(&parameters, data, study);
-                let mut sum = Mat::zeros(1, parameters.count());
-                for (first, count) in batches(table.nrows()) {
-                    let moves = inverse.moves(scores.of(table.subrows(first, count)));
-                    sum += Mat::<f64>::ones(1, count) * &moves;
-                    add(moves.as_ref(), None)?;
-                }
+                let places = parameters.places(study, data.has_gaps);
+                let scores = Scores { parameters: &parameters, data, study };
+                let sum = scores.visit(|rows| add(inverse.moves(rows, &places).as_ref(), None))?;
+                let sum = inverse.moves(sum.as_ref(), &places);
                 // This centres the study's scores.
                 add(sum.as_ref(), Some((&sum * (-1.0 / table.nrows() as f64)).as_ref()))?;
             }
@@ -168,11 +165,20 @@ enum Inverse {
 }
 
 impl Inverse {
-    /// How each row of scores moves the estimates.
-    fn moves(&self, scores: MatRef<'_, f64>) -> Mat<f64> {
+    /// How each row of scores, whose columns are for these places, moves the estimates.
+    fn moves(&self, scores: MatRef<'_, f64>, places: &[usize]) -> Mat<f64> {
+        let size = match self {
+            Self::Structured(expected) => expected.basis.nrows(),
+            Self::Dense(covariance) => covariance.nrows(),
+        };
+        let mut all = Mat::zeros(scores.nrows(), size);
+        places
+            .iter()
+            .zip(scores.col_iter())
+            .for_each(|(&place, column)| all.col_mut(place).copy_from(column));
         match self {
-            Self::Structured(expected) => expected.solve(scores),
-            Self::Dense(covariance) => scores * covariance,
+            Self::Structured(expected) => expected.solve(all.as_ref()),
+            Self::Dense(covariance) => all * covariance,
         }
     }
 }

@@ -35,11 +35,8 @@ pub(super) fn inverse(
         .submatrix_mut(0, 0, size, size)
         .copy_from(&anchors * anchors.transpose() * total_rows(data.studies));
     for (study, part) in parts.into_iter().enumerate() {
-        let noise = parameters.noise_slot(study);
-        let slots = parameters.loading_slots(study).into_iter().chain([noise]);
-        let places = slots.flat_map(|slot| (0..p).map(move |i| parameters.place(i, slot)));
-        let (places, part): (Vec<usize>, _) =
-            (places.chain((0..p).map(|i| size + study * p + i)).collect(), part?);
+        let (noise, places, part) =
+            (parameters.noise_slot(study), parameters.places(study, true), part?);
         for (a, b) in (0..places.len()).flat_map(|b| (b..places.len()).map(move |a| (a, b))) {
             information[(places[a].max(places[b]), places[a].min(places[b]))] += part[(a, b)];
         }
@@ -57,7 +54,7 @@ pub(super) fn inverse(
     Ok(root.inverse().subcols(0, size).to_owned())
 }
 
-/// At least the lower triangle, for each column of Ω in turn, then ψ and then μ.
+/// At least the lower triangle, in the order of [`Parameters::places`].
 fn of_study(
     parameters: &Parameters,
     study: usize,

@@ -63,6 +63,17 @@ impl Parameters {
         self.width - self.model.specific.len() + study
     }
 
+    /// Those of a study's parameters: each column of Ωₛ in turn, then ψ, and then perhaps its means. The
+    /// studies' means follow all the parameters.
+    pub(super) fn places(&self, study: usize, with_means: bool) -> Vec<usize> {
+        let (p, slots) = (
+            self.variables(),
+            self.loading_slots(study).into_iter().chain([self.noise_slot(study)]),
+        );
+        let means = (0..if with_means { p } else { 0 }).map(|i| self.count() + study * p + i);
+        slots.flat_map(|slot| (0..p).map(move |i| self.place(i, slot))).chain(means).collect()
+    }
+
     /// Each block's loadings and first slot, with each pair of its factors: the planes of rotation.
     pub(super) fn planes(&self) -> impl Iterator<Item = (&Mat<f64>, usize, (usize, usize))> {
         let blocks = self.model.blocks().zip(&self.blocks);

@@ -1,83 +1,142 @@
-//! Each row's score: the slope of its log-likelihood.
+//! Each row's score: the slope of its log-likelihood, up to a constant of its study.
 //!
 //! In the notation of [`Posterior`] it is zᵢfₖ − Bᵢₖ for ωᵢₖ, (zᵢ² − Wᵢᵢ)/2 for ψᵢ, and zᵢ for the mean μᵢ.
+//! Without gaps, B and W are among the constants.
 //!
 //! If the data were standardised, a row also moves each variance, by Eᵢᵢ = xᵢ²/sᵢ² − 1, and scaling takes
 //! (EΣ + ΣE)/2 back off the covariance. That takes (WEΩ + EB)/2 off the score of Ω, and EᵢᵢWᵢᵢ/2 off ψᵢ's.
 
-use faer::{Mat, MatRef, Row};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Col, Mat, MatRef, Par, Side};
 
-use super::{BATCH, Parameters};
-use crate::Observations;
+use super::{Parameters, batches};
 use crate::posterior::{Posterior, dot};
+use crate::{Error, Observations};
 
-/// The scores of one study's rows.
+/// Up to this many of a study's parameters, many rows' scores are first condensed into as few.
+const MOST_CONDENSED: usize = 1024;
+/// The scores' products are singular in the rotations, and this share of their diagonal mends that.
+const RIDGE: f64 = 1e-11;
+
+/// The scores of one study's rows. Their columns are as [`Parameters::places`] orders them.
 pub(super) struct Scores<'a> {
-    parameters: &'a Parameters,
-    posterior: Posterior,
-    slots: Vec<usize>,
-    noise_slot: usize,
-    /// Where its means start, if they are among the parameters.
-    means: Option<usize>,
-    /// Its variances, if the scaling is to be allowed for.
-    variances: Option<Vec<f64>>,
-    /// A column for each row, so that a row's scores lie together.
-    batch: Mat<f64>,
+    pub(super) parameters: &'a Parameters,
+    pub(super) data: &'a Observations<'a>,
+    pub(super) study: usize,
 }
 
-impl<'a> Scores<'a> {
-    pub(super) fn new(parameters: &'a Parameters, data: &Observations<'_>, study: usize) -> Self {
-        let (p, size) = (parameters.variables(), parameters.count());
-        let means = if data.has_gaps { p * data.studies.len() } else { 0 };
-        Self {
-            parameters,
-            posterior: Posterior::new(&parameters.model, study),
-            slots: parameters.loading_slots(study),
-            noise_slot: parameters.noise_slot(study),
-            means: data.has_gaps.then_some(size + study * p),
-            variances: (data.standardised && !data.has_gaps)
-                .then(|| data.studies[study].variances().collect()),
-            batch: Mat::zeros(size + means, BATCH),
+impl Scores<'_> {
+    /// Hands over batches of rows whose products add up to those of the scores, and returns the scores' sum.
+    pub(super) fn visit(
+        &self,
+        mut receive: impl FnMut(MatRef<'_, f64>) -> Result<(), Error>,
+    ) -> Result<Mat<f64>, Error> {
+        let (table, width) = (
+            &self.data.tables[self.study],
+            self.parameters.places(self.study, self.data.has_gaps).len(),
+        );
+        let condense = width <= MOST_CONDENSED && 2 * width <= table.nrows();
+        let (mut sum, mut products) =
+            (Mat::zeros(1, width), if condense { Mat::zeros(width, width) } else { Mat::new() });
+        for (first, count) in batches(table.nrows()) {
+            let scores = self.of(table.subrows(first, count));
+            (0..width).for_each(|j| sum[(0, j)] += scores.col(j).sum());
+            if condense {
+                let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+                matmul(
+                    &mut products,
+                    lower,
+                    Accum::Add,
+                    scores.transpose(),
+                    full,
+                    &scores,
+                    full,
+                    1.0,
+                    Par::Seq,
+                );
+            } else {
+                receive(scores.as_ref())?;
+            }
         }
+        if condense {
+            (0..width).for_each(|j| {
+                products[(j, j)] = (1.0 + RIDGE) * products[(j, j)] + f64::MIN_POSITIVE
+            });
+            let root = products.llt(Side::Lower).map_err(|_| Error::Numerical("the sandwich"))?;
+            batches(width).try_for_each(|(first, count)| {
+                receive(root.L().subcols(first, count).transpose())
+            })?;
+        }
+        Ok(sum)
     }
 
-    /// A row of scores for each of at most [`BATCH`] rows.
-    pub(super) fn of(&mut self, rows: MatRef<'_, f64>) -> MatRef<'_, f64> {
-        let Self { parameters, posterior, slots, noise_slot, means, variances, batch } = self;
-        let (p, q) = (parameters.variables(), slots.len());
-        let mut regression = vec![0.0; p * q];
-        for (index, row) in rows.row_iter().enumerate() {
-            posterior.observe(Row::from_fn(p, |i| row[i] / parameters.units[i]).as_ref());
-            if index == 0 || means.is_some() {
-                posterior.regression(&mut regression);
-            }
-            let excess: Vec<f64> =
-                variances.iter().flatten().zip(row.iter()).map(|(s, x)| x * x / s - 1.0).collect();
-            // ΩᵀΨ⁻¹EΩ, by columns.
-            let mut pooled = vec![0.0; q * q];
-            for (i, excess) in excess.iter().enumerate() {
-                let (omega, weight) = (posterior.loadings(i), excess / posterior.noise[i]);
-                (0..q * q).for_each(|at| pooled[at] += weight * omega[at / q] * omega[at % q]);
-            }
-            let (scores, z) = (batch.col_as_slice_mut(index), &posterior.whitened);
-            for i in 0..p {
-                let (own, b) = (&mut scores[parameters.place(i, 0)..], &regression[i * q..][..q]);
-                let (omega, psi) = (posterior.loadings(i), posterior.noise[i]);
-                let precision = if row[i].is_nan() { 0.0 } else { (1.0 - dot(b, omega)) / psi };
-                (0..q).for_each(|k| own[slots[k]] = z[i] * posterior.factors[k] - b[k]);
-                own[*noise_slot] = 0.5 * (z[i] * z[i] - precision);
-                if let Some(excess) = excess.get(i) {
-                    for k in 0..q {
-                        own[slots[k]] -= 0.5
-                            * (excess * (omega[k] / psi + b[k]) - dot(b, &pooled[k * q..][..q]));
-                    }
-                    own[*noise_slot] -= 0.5 * excess * precision;
-                }
-            }
-            if let Some(first) = *means {
-                scores[first..][..p].copy_from_slice(z);
-            }
+    fn of(&self, rows: MatRef<'_, f64>) -> Mat<f64> {
+        let rows = rows
+            * Col::from_iter(self.parameters.units.iter().map(|unit| unit.recip())).as_diagonal();
+        let posterior = Posterior::new(&self.parameters.model, self.study);
+        if self.data.has_gaps {
+            return with_gaps(rows.as_ref(), posterior);
         }
-        batch.subcols(0, rows.nrows()).transpose()
+        let ((n, p), (f, z)) = (rows.shape(), posterior.of_complete(rows.as_ref()));
+        let mut scores = Mat::zeros(n, (f.ncols() + 1) * p);
+        for (k, i) in (0..=f.ncols()).flat_map(|k| (0..p).map(move |i| (k, i))) {
+            let (other, scale) = if k < f.ncols() { (f.col(k), 1.0) } else { (z.col(i), 0.5) };
+            faer::zip!(scores.col_mut(k * p + i), z.col(i), other)
+                .for_each(|faer::unzip!(score, z, other)| *score = scale * *z * *other);
+        }
+        if self.data.standardised {
+            self.allow_for_scaling(rows.as_ref(), &posterior, &mut scores);
+        }
+        scores
     }
+
+    fn allow_for_scaling(
+        &self,
+        rows: MatRef<'_, f64>,
+        posterior: &Posterior,
+        scores: &mut Mat<f64>,
+    ) {
+        let ((n, p), q) = (rows.shape(), posterior.factors.len());
+        let variances = self.data.studies[self.study].variances().zip(&self.parameters.units);
+        let variances: Vec<f64> =
+            variances.map(|(variance, unit)| variance / unit / unit).collect();
+        let half_excess =
+            Mat::from_fn(n, p, |row, i| 0.5 * (rows[(row, i)].powi(2) / variances[i] - 1.0));
+        let mut b = vec![0.0; p * q];
+        posterior.regression(&mut b);
+        let (b, omega) =
+            (MatRef::from_row_major_slice(&b, p, q), |i: usize, k: usize| posterior.loadings(i)[k]);
+        let mut take = |slot: usize, multiple: &dyn Fn(usize) -> f64| {
+            let mut own = scores.subcols_mut(slot * p, p);
+            own -= &half_excess * Col::from_fn(p, multiple).as_diagonal();
+        };
+        (0..q).for_each(|k| take(k, &|i| omega(i, k) / posterior.noise[i] + b[(i, k)]));
+        take(q, &|i| {
+            (1.0 - (0..q).map(|k| b[(i, k)] * omega(i, k)).sum::<f64>()) / posterior.noise[i]
+        });
+        // W = Ψ⁻¹ − BΩᵀΨ⁻¹, and this is its second term.
+        for k in 0..q {
+            let mut own = scores.subcols_mut(k * p, p);
+            own += &half_excess
+                * Mat::from_fn(p, q, |i, r| omega(i, r) * omega(i, k) / posterior.noise[i])
+                * b.transpose();
+        }
+    }
+}
+
+fn with_gaps(rows: MatRef<'_, f64>, mut posterior: Posterior) -> Mat<f64> {
+    let ((n, p), q) = (rows.shape(), posterior.factors.len());
+    let (mut scores, mut regression) = (Mat::zeros(n, (q + 2) * p), vec![0.0; p * q]);
+    for row in 0..n {
+        posterior.observe(rows.row(row));
+        posterior.regression(&mut regression);
+        for i in (0..p).filter(|&i| !rows[(row, i)].is_nan()) {
+            let (z, b) = (posterior.whitened[i], &regression[i * q..][..q]);
+            (0..q).for_each(|k| scores[(row, k * p + i)] = z * posterior.factors[k] - b[k]);
+            scores[(row, q * p + i)] =
+                0.5 * (z * z - (1.0 - dot(b, posterior.loadings(i))) / posterior.noise[i]);
+            scores[(row, (q + 1) * p + i)] = z;
+        }
+    }
+    scores
 }

@@ -144,12 +144,12 @@ impl Warning {
                 format!("a regression of {outcome} in `{study}` has no result: {cause}")
             }
             Self::UnrealFactors { networks, supported } => format!(
-                "a factor of {} fits no better than noise would, so it is not shown to be real. Every Wald p-value that rests on it is set to 1, and those intervals cannot be trusted. Fit {}",
+                "a factor of {} fits no better than noise could, so it is not shown to be real. Every Wald p-value that rests on it is set to 1, and those intervals cannot be trusted. Try {}",
                 some_of(networks),
                 counts(supported)
             ),
             Self::NotSpecific { supported } => format!(
-                "one more shared factor does as well as a specific one in every study, so the factors are not shown to be specific. The Wald p-values of the shared and specific networks are set to 1. Fit {}",
+                "one more shared factor does as well as a specific one in every study, so the factors are not shown to be specific. The Wald p-values of the shared and specific networks are set to 1. Try {}",
                 counts(supported)
             ),
             Self::FewRowsForErrors { studies } => format!(

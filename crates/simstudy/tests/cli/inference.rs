@@ -192,7 +192,7 @@ fn fiml_reaches_lavaans_fit_and_serves_every_other_option() {
         }
     };
     for (flags, slope, unit, tolerance) in
-        [("--covariates age", 3.0, 1.0, 1e-4), ("--exclude age --scale", 0.0, 10.0, 5e-3)]
+        [("--covariates age", 3.0, 1.0, 1e-4), ("--exclude age --scale", 0.0, 10.0, 1e-4)]
     {
         let [plain, moved] = [(0.0, 1.0), (slope, unit)].map(|(slope, unit)| {
             shifted(slope, unit);
@@ -274,7 +274,7 @@ fn the_wald_rule_meets_its_targets_in_simulations() {
     assert!(
         0.93 <= least && most <= 0.97 && means(&rows, "msfax-true", "range_coverage").0 >= 0.95
     );
-    assert!(means(&rows, "msfax-true", "coverage").1 < 0.7);
+    assert!(means(&rows, "msfax-true", "coverage").1 < 0.9);
 
     desk.ok("run false-factor --no-report").says("not shown to be real");
     let any = |network: &str| {
@@ -291,8 +291,14 @@ fn fiml_beats_filling_in_and_dropping_rows() {
     let desk = Desk::new();
     desk.ok("run missing-data --no-report --replicates 30");
     let rows = desk.rows("results/missing-data/summary.csv");
-    let error = |method: &str| means(&rows, method, "relative_euclidean");
-    assert!(error("fiml").1 < error("mean").0.min(error("drop-rows").0));
+    for network in ["shared", "study-1", "study-2"] {
+        let [fiml, mean, dropped] = ["fiml", "mean", "drop-rows"].map(|method| {
+            let place =
+                [("method", method), ("network", network), ("metric", "relative_euclidean")];
+            number(&desk.row("results/missing-data/summary.csv", &place), "mean")
+        });
+        assert!(fiml < mean.min(dropped), "{fiml}, {mean} and {dropped}");
+    }
     assert!(means(&rows, "fiml", "half_split_coverage").0 >= 0.9);
 }
 

@@ -9,7 +9,7 @@ mod missing;
 use faer::Mat;
 use msfax_core::factor_count::Rule;
 use msfax_core::fiml::Incomplete;
-use msfax_core::{FitOptions, Study, preprocess};
+use msfax_core::{FactorCounts, FitOptions, Study, preprocess};
 use rayon::prelude::*;
 
 pub(super) use measure::Source;
@@ -145,8 +145,22 @@ impl Prepared {
         if !self.standardised {
             return Ok(rows);
         }
-        let (mut first, _) =
-            rows.select(Rule::Auto, &FitOptions::default(), &|| context.observer.cancelled())?;
+        // With no factor shared, the fit does not depend on any study's units.
+        let solver = FitOptions::default();
+        let counts = rows
+            .select(Rule::Auto, &solver, &|| context.observer.cancelled())?
+            .0
+            .fit
+            .model
+            .counts();
+        let apart = FactorCounts::new(
+            0,
+            counts.specific.iter().map(|own| counts.shared + own).collect::<Vec<_>>(),
+        );
+        let mut first = rows.fit(
+            if apart.check(self.variables.len()).is_ok() { &apart } else { &counts },
+            &solver,
+        )?;
         for (table, study) in first.residuals.iter_mut().zip(&first.studies) {
             for (j, mut column) in table.col_iter_mut().enumerate() {
                 column /= faer::Scale(study.covariance()[(j, j)].sqrt());
