@@ -22,18 +22,23 @@ check *arguments:
 test:
     cargo test --release
 
+# Build the Python wheel in dist/, with the command and the module
+wheel:
+    scripts/wheel
+
 # Check formatting and lints
 lint:
-    cargo fmt --check
-    cargo clippy --release --locked --all-targets -- -D warnings
+    cargo fmt --all --check
+    cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 # Time the kernels, then the program beside R and pyhuge; `--quick` skips the slow rows
-bench *arguments:
-    test -x .venv/bin/python || python3 -m venv .venv
-    .venv/bin/pip install --quiet numpy pyhuge==2.0.1
+bench *arguments: wheel
+    .venv/bin/pip install --quiet numpy pandas pyhuge==2.0.1
+    .venv/bin/pip install --quiet --force-reinstall --no-deps dist/simstudy-*.whl
     cargo bench --bench fit --bench solve
     cargo build --release --bins --example stopwatch
     .venv/bin/python scripts/bench.py "$@"
+    .venv/bin/python scripts/bench_bindings.py
 
 # Refresh the tables and figures that are committed in reports/paper
 publish: paper

@@ -1,7 +1,7 @@
-"""Run the `sh` blocks of the pages named as arguments.
+"""Run the `sh`, `python` and `r` blocks of the pages named as arguments.
 
 A block that starts with cargo or just runs in the checkout. The rest of a page's blocks run in one
-scratch folder, which starts with the checkout's settings, data and baseline.
+scratch folder, which starts with the checkout's settings, data, baseline, wheel and R package.
 """
 
 import re
@@ -12,23 +12,30 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+INTERPRETERS = {
+    "sh": ["bash", "-euo", "pipefail", "-c"],
+    "python": ["python3", "-c"],
+    "r": ["bash", "-c", 'Rscript - <<< "$0"'],
+}
 
 
 def run_page(page: Path, scratch: Path) -> None:
-    for folder in ("settings", "data"):
-        shutil.copytree(ROOT / folder, scratch / folder)
+    for folder in ("settings", "data", "dist", "bindings/r"):
+        if (ROOT / folder).exists():
+            shutil.copytree(ROOT / folder, scratch / folder)
     (scratch / "results").mkdir()
     shutil.copy(ROOT / "results/baseline.csv", scratch / "results")
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         if not (page.parent / link).exists():
             sys.exit(f"{page}: the link to {link} is broken")
-    for block in re.findall(r"^```sh\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL):
+    blocks = re.findall(r"^```(sh|python|r)\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL)
+    for language, block in blocks:
         print(f"{page}: {block.splitlines()[0]}", flush=True)
         # The tests have a step of their own.
         script = re.sub(r"^cargo test.*$", "", block, flags=re.MULTILINE)
         where = ROOT if block.startswith(("cargo", "just")) else scratch
-        command = ["bash", "-euo", "pipefail", "-c", script]
+        command = [*INTERPRETERS[language], script]
         result = subprocess.run(command, cwd=where, capture_output=True, text=True, check=False)
         if result.returncode or " fits failed" in result.stderr:
             sys.exit(f"{block}\nfailed:\n{result.stdout}{result.stderr}")

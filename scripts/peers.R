@@ -22,7 +22,9 @@ time <- function(work) {
 first <- read(arguments[2])
 if (arguments[1] == "factanal") {
   studies <- list(first, read(arguments[3]))
-  work <- function() for (s in studies) factanal(covmat = s, factors = 4, n.obs = 1600, rotation = "none")
+  work <- function() {
+    for (s in studies) factanal(covmat = s, factors = 4, n.obs = 1600, rotation = "none")
+  }
   work()
   time(work)
 } else if (arguments[1] == "glasso") {

@@ -33,10 +33,10 @@ pub struct FitIndices {
     pub rmsea: f64,
     /// The share of the baseline's χ² − df that the model removes.
     pub cfi: f64,
-    /// The root mean square of each study's residuals on and below the diagonal, averaged by rows. With
+    /// The root mean square of the standardised Sₛ − Σₛ on and below the diagonal, averaged by rows. With
     /// several studies or with gaps, those of the p means count too.
     pub srmr: f64,
-    /// Each study's Sₛ − Σₛ, in units of its standard deviations.
+    /// Each study's correlations, less the model's.
     pub residuals: Vec<Mat<f64>>,
     /// Whether χ² is beyond chance and an index is past Hu and Bentler's limit. For this verdict, χ² is
     /// first corrected for few rows and for heavy tails.
@@ -75,7 +75,10 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
         let squares = 0.5 * (residual.squared_norm_l2() + on_diagonal) + of_means;
         let terms = p * (p + 1) / 2 + if studies > 1 || data.has_gaps { p } else { 0 };
         srmr += free.rows() as f64 / rows * (squares / terms as f64).sqrt();
-        residuals.push(residual);
+        let (correlation, scale) = (free.correlation(), |i: usize| implied[(i, i)].sqrt());
+        residuals.push(Mat::from_fn(p, p, |i, j| {
+            if i == j { 0.0 } else { correlation[(i, j)] - implied[(i, j)] / (scale(i) * scale(j)) }
+        }));
     }
     // One study's factors can all be rotated together.
     let counts = if studies == 1 { FactorCounts::new(counts.total(), [0]) } else { counts };

@@ -3,6 +3,7 @@
 //! ```text
 //! stopwatch msfax K J1 N1 COVARIANCE1 J2 N2 COVARIANCE2 …    prints seconds and the log-likelihood
 //! stopwatch glasso TOLERANCE CORRELATION                     prints seconds, then Θ
+//! stopwatch analysis ROWS1 ROWS2                             prints the seconds of a whole analysis
 //! stopwatch errors P N                                       prints the seconds of all standard errors
 //! stopwatch null P N DRAWS                                   prints those of the null draws
 //! ```
@@ -21,6 +22,7 @@ use msfax_core::{FactorCounts, FitOptions, NoiseSplit, Observations, Study, fit,
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
+use simstudy::analysis;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
@@ -63,6 +65,26 @@ fn time_errors(variables: usize, rows: usize) -> Result<()> {
         standard_errors(&model, &data, &all, &Request::new(Theory::Sandwich, &split)).map(drop)?;
         Ok(())
     })
+}
+
+/// At given counts, from one start, with no tests: as little as the Python module can be asked for.
+fn time_analysis(paths: [&str; 2]) -> Result<()> {
+    let [first, second] = paths.map(|path| {
+        let text = std::fs::read_to_string(path)?;
+        let (values, n): (Vec<f64>, _) =
+            (text.split([',', '\n']).flat_map(str::parse).collect(), text.lines().count() - 1);
+        Ok::<_, std::io::Error>(Mat::from_fn(n, values.len() / n, |i, j| {
+            values[i * values.len() / n + j]
+        }))
+    });
+    let (first, second, mut options) = (first?, second?, analysis::Options::default());
+    options.counts = analysis::Counts::Given { shared: 2, specific: vec![2] };
+    (options.starts, options.null_draws, options.standard_errors) =
+        (1, Some(0), Some(analysis::StandardErrors::None));
+    let names: Vec<String> = (1..=first.ncols()).map(|j| format!("v{j}")).collect();
+    let data =
+        || analysis::Data::from_tables(&names, &[("a", first.as_ref()), ("b", second.as_ref())]);
+    time(|| Ok(analysis::analyse(data()?, &options, &()).map(drop)?))
 }
 
 /// On the pool, as `simstudy` works, so that no step waits for a thread to wake.
@@ -108,6 +130,7 @@ fn measure() -> Result<()> {
             })?;
             println!("{loglik}");
         }
+        [work, first, second] if work == "analysis" => time_analysis([first, second])?,
         [work, variables, rows] if work == "errors" => {
             time_errors(variables.parse()?, rows.parse()?)?
         }

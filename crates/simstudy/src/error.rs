@@ -14,6 +14,8 @@ pub(crate) enum Error {
     Failure(String),
     #[error("cannot write {}: {source}. Check the folder's permissions and free space, then run the command again", path.display())]
     Write { path: PathBuf, source: std::io::Error },
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 impl Error {

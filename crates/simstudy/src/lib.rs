@@ -31,13 +31,17 @@ mod slurm;
 // Used throughout.
 mod checked;
 mod error;
+mod external;
 mod io;
 mod lasso;
 mod limits;
+mod program;
 mod random;
 mod symmetric;
 mod text;
 
+#[doc(hidden)]
+pub use cli::embedded;
 pub use cli::main;
 pub use method::{EdgeTest, Estimate, Intervals, Method, MethodError, Registry};
 /// The statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.

@@ -7,6 +7,7 @@ use std::process::Command;
 use crate::error::{Result, failure, input};
 use crate::io::files;
 use crate::io::folder::Lock;
+use crate::program::Program;
 use crate::text::join;
 
 /// A submission: what to run, and where its shards, scripts and logs go.
@@ -160,13 +161,10 @@ impl Submission {
         log: &str,
         options: Vec<String>,
     ) -> Result<Job> {
-        let place = |path: std::io::Result<PathBuf>| {
-            quote(
-                path.map_err(|error| failure!("cannot find a path for the job: {error}"))?
-                    .as_os_str(),
-            )
-        };
-        let (here, program) = (place(std::env::current_dir())?, place(std::env::current_exe())?);
+        let lost = |error| failure!("cannot find a path for the job: {error}");
+        let here = quote(std::env::current_dir().map_err(lost)?.as_os_str())?;
+        let program =
+            quote_all(Program::command().map_err(lost)?.iter().map(|word| word.as_os_str()))?;
         let arguments = quote_all(arguments.iter().map(OsString::as_os_str))?;
         let text = format!(
             "#!/bin/sh\ncd {here} || exit 1\nexec {program} {command} --threads \"${{SLURM_CPUS_PER_TASK:-1}}\" {own_words} {arguments}\n"

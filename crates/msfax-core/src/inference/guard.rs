@@ -72,11 +72,11 @@ pub fn real_factors(
     let (mut current, mut loglik) = (model.clone(), fitted);
     for block in (1..blocks).chain([0]) {
         // A refit can hand a block's real factor to another, and so hide that the fit's own is not.
-        if let Some(smaller) = without_weakest(model, block)? {
-            real[block] = fitted - judge.loglik(&smaller)? > judge.chance_gain(&smaller, block);
-        }
+        let Some(smaller) = without_weakest(model, block)? else { continue };
+        let bar = judge.chance_gain(&smaller, block);
+        real[block] = fitted - judge.loglik(&smaller)? > bar;
         while let Some(smaller) = without_weakest(&current, block)? {
-            let goal = loglik - judge.chance_gain(&smaller, block);
+            let goal = loglik - bar;
             let Some(rival) = judge.reach(goal, &smaller.counts(), Some(&smaller))? else { break };
             (current, loglik, real[block]) = (rival.model, rival.loglik, false);
         }

@@ -11,7 +11,8 @@ use crate::error::{Result, failure, input};
 use crate::io::console;
 use crate::io::files::distinct_names;
 use crate::io::folder::OutputFolder;
-use crate::io::sheet::{Sheet, write_matrix};
+use crate::io::sheet::Sheet;
+use crate::io::tables::Destination;
 use crate::method::NullCache;
 use crate::run::Workbench;
 use crate::setting::{Overrides, locate, variable_names};
@@ -63,8 +64,8 @@ impl Export {
         let write = |owner: &str, target: Target, network: usize, matrix: &Mat<f64>| {
             let factors: Vec<String> = (1..=matrix.ncols()).map(|k| format!("factor{k}")).collect();
             let columns = if target == Target::Loadings { &factors } else { &variables };
-            write_matrix(
-                &folder.claim(&format!("{owner}/{}", target.file_name(network))),
+            Destination::Folder(&folder).matrix(
+                &format!("{owner}/{}", target.file_name(network)),
                 &variables,
                 columns,
                 matrix.as_ref(),

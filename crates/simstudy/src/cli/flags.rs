@@ -18,7 +18,7 @@ pub(super) struct Work {
     /// The seed of the replicates' data, in place of the setting's
     #[arg(long, value_name = "N")]
     pub(super) seed: Option<u64>,
-    /// Let settings run the commands that they name
+    /// Let settings run the functions and commands that they name
     #[arg(long)]
     pub(super) allow_external: bool,
 }
@@ -32,10 +32,14 @@ impl Work {
         shard: Shard,
         registry: &Registry,
     ) -> Result<Plan> {
-        let overrides =
-            Overrides { seed: self.seed, methods: self.methods.clone(), ..base.clone() };
+        let overrides = Overrides {
+            seed: self.seed,
+            methods: self.methods.clone(),
+            allow_external: self.allow_external,
+            ..base.clone()
+        };
         let plan = Plan::new(setting, &overrides, shard, registry)?;
-        plan.check_commands(self.allow_external)?;
+        plan.check_external(self.allow_external)?;
         Ok(plan)
     }
 }

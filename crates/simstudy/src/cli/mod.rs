@@ -1,6 +1,7 @@
 //! The command line: arguments → typed options → work → output. One file a command.
 
 mod check;
+pub mod embedded;
 mod export;
 mod fit;
 mod flags;
@@ -13,13 +14,14 @@ mod submit;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::Registry;
 use crate::checked::Threads;
 use crate::error::{Result, failure};
-use crate::io::console;
+use crate::io::console::{self, Listener};
 
 /// Simulation studies of shared and study-specific networks, and MSFA-X on your own data
 #[derive(Parser)]
@@ -93,21 +95,41 @@ pub fn main<T: Into<OsString> + Clone>(
     registry: &Registry,
     arguments: impl IntoIterator<Item = T>,
 ) -> ExitCode {
+    ExitCode::from(exit_status(registry, arguments))
+}
+
+fn exit_status<T: Into<OsString> + Clone>(
+    registry: &Registry,
+    arguments: impl IntoIterator<Item = T>,
+) -> u8 {
     let outcome = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => in_pool(arguments, registry),
         Err(usage) => {
             // There is no one to tell if even this cannot be printed.
             let _ = usage.print();
-            return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
+            return if usage.use_stderr() { 2 } else { 0 };
         }
     };
     outcome.map_or_else(
         |error| {
             console::tell(&format!("error: {error}"));
-            ExitCode::from(error.exit_status())
+            error.exit_status()
         },
-        |()| ExitCode::SUCCESS,
+        |()| 0,
     )
+}
+
+/// By default, a thread for each core.
+fn pool(
+    threads: Option<Threads>,
+    listener: Option<Arc<dyn Listener>>,
+) -> Result<rayon::ThreadPool> {
+    let builder = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, |threads| threads.0))
+        .stack_size(8 << 20);
+    let pool =
+        builder.start_handler(move |_| listener.iter().cloned().for_each(console::listen)).build();
+    pool.map_err(|error| failure!("cannot start the threads: {error}. Lower --threads"))
 }
 
 fn in_pool(arguments: Arguments, registry: &Registry) -> Result<()> {
@@ -117,12 +139,7 @@ fn in_pool(arguments: Arguments, registry: &Registry) -> Result<()> {
     } else {
         arguments.threads
     };
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(own.map_or(0, |threads| threads.0))
-        .stack_size(8 << 20)
-        .build();
-    let pool =
-        pool.map_err(|error| failure!("cannot start the threads: {error}. Lower --threads"))?;
+    let pool = pool(own, None)?;
     pool.install(|| match arguments.command {
         Command::Run(command) => command.execute(registry),
         Command::Report(command) => command.execute(),

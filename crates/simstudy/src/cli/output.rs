@@ -9,6 +9,7 @@ use crate::io::console;
 use crate::report::simulation;
 use crate::store::{Manifest, Shard, Store};
 use crate::summary::{Summary, Tables};
+use crate::text::join;
 
 /// Longer tables are cut on the terminal.
 const PRINTED_ROWS: usize = 80;
@@ -75,12 +76,21 @@ pub(super) fn warn(summary: &Summary) {
     }
 }
 
+/// A setting's medians, and any published values beside its own.
+pub(super) fn tables(summary: &Summary) -> String {
+    let medians = simulation::medians(summary).first(PRINTED_ROWS, "summary.csv");
+    join(
+        std::iter::once(medians)
+            .chain(simulation::beside_authors(summary))
+            .map(|table| table.text()),
+        "\n",
+    )
+}
+
 /// Prints each setting's table and warnings, then writes the reports if there is a folder for them.
 pub(super) fn show(summaries: &[Summary], out: &Path, reports: Option<&Path>) -> Result<()> {
     for summary in summaries {
-        console::print(&simulation::medians(summary).first(PRINTED_ROWS, "summary.csv").text())?;
-        simulation::beside_authors(summary)
-            .map_or(Ok(()), |table| console::print(&table.text()))?;
+        console::print(&tables(summary))?;
         warn(summary);
     }
     reports.map_or(Ok(()), |folder| write_reports(summaries, out, folder, summaries.len() > 1))

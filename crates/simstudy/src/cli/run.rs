@@ -1,6 +1,6 @@
 //! `simstudy run`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -9,9 +9,11 @@ use super::flags::RunFlags;
 use super::output;
 use crate::Registry;
 use crate::error::Result;
-use crate::io::console;
+use crate::io::document::{Node, Source};
+use crate::io::{console, decode};
+use crate::limits;
 use crate::run::{Plan, execute};
-use crate::setting::{Overrides, locate_all};
+use crate::setting::{Added, Overrides, locate_all};
 use crate::store::{Shard, Store};
 use crate::summary::Summary;
 use crate::text::{counted, some_of};
@@ -26,15 +28,19 @@ pub(super) struct Run {
     /// Compute only every N-th replicate, from the I-th, for `merge`
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// A TOML file of your own [[method]] tables to add; their code runs without --allow-external
+    #[arg(long, value_name = "FILE")]
+    own_methods: Option<PathBuf>,
 }
 
 impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let shard = self.shard.unwrap_or(Shard::WHOLE);
+        let tables = self.own_methods.as_deref().map(own_methods).transpose()?.unwrap_or_default();
         let summaries = complete(
             self.flags.plans(
                 &locate_all(&self.settings)?,
-                Overrides::default(),
+                Overrides { added: Added { tables, ..Added::default() }, ..Overrides::default() },
                 shard,
                 registry,
             )?,
@@ -52,6 +58,18 @@ impl Run {
         ));
         Ok(())
     }
+}
+
+fn own_methods(path: &Path) -> Result<Vec<Node>> {
+    #[derive(serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Methods {
+        #[serde(rename = "method")]
+        _tables: Vec<serde_json::Map<String, serde_json::Value>>,
+    }
+    let document = Node::parse(Source::of_file(path), &decode::read(path, limits::SETTING_BYTES)?)?;
+    document.read::<Methods>("", &[])?;
+    Ok(document.nearest("method").items().to_vec())
 }
 
 /// Computes what is missing and writes the results' tables.

@@ -48,6 +48,9 @@ pub(super) struct Validate {
     /// A TOML file, a name in settings/, a built-in name, or `all`
     #[arg(required = true, value_name = "SETTING")]
     settings: Vec<PathBuf>,
+    /// Load the settings' functions too; a generator cannot be checked without this
+    #[arg(long)]
+    allow_external: bool,
 }
 
 impl Validate {
@@ -55,7 +58,16 @@ impl Validate {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let mut problems = Vec::new();
         for located in locate_all(&self.settings)? {
-            match Plan::new(&located, &Overrides::default(), Shard::WHOLE, registry) {
+            let overrides =
+                Overrides { allow_external: self.allow_external, ..Overrides::default() };
+            let loaded = |plan: Plan| {
+                if self.allow_external {
+                    plan.check_external(true).map(|()| plan)
+                } else {
+                    Ok(plan)
+                }
+            };
+            match Plan::new(&located, &overrides, Shard::WHOLE, registry).and_then(loaded) {
                 Ok(Plan { manifest: run, .. }) => {
                     let size = format!(
                         "{} of {}",

@@ -1,7 +1,7 @@
 //! The file that gives each variable a class, to colour its node.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::error::Result;
 use crate::io::{decode, sheet};
@@ -9,7 +9,8 @@ use crate::limits;
 use crate::text::{composed, restore, some_of};
 
 pub(crate) struct Classes {
-    path: PathBuf,
+    /// Where they came from, and how to give more.
+    origin: (String, &'static str),
     by_variable: HashMap<String, String>,
 }
 
@@ -23,7 +24,15 @@ impl Classes {
                 cells.get(1).filter(|class| !class.is_empty())?.clone(),
             ))
         });
-        Ok(Self { path: path.to_owned(), by_variable: pairs.collect() })
+        let origin = (path.display().to_string(), "Put a variable and its class on each row");
+        Ok(Self { origin, by_variable: pairs.collect() })
+    }
+
+    pub(crate) fn given(by_variable: HashMap<String, String>) -> Self {
+        Self {
+            origin: ("`classes`".to_owned(), "Map each variable's name to its class"),
+            by_variable,
+        }
     }
 
     /// Each variable's class, and a warning if some have none.
@@ -32,9 +41,10 @@ impl Classes {
             variables.iter().filter(|name| !self.by_variable.contains_key(*name)).collect();
         let warning = (!unclassed.is_empty()).then(|| {
             format!(
-                "{} gives no class to {}. Put a variable and its class on each row",
-                self.path.display(),
-                some_of(&unclassed)
+                "{} gives no class to {}. {}",
+                self.origin.0,
+                some_of(&unclassed),
+                self.origin.1
             )
         });
         (variables.iter().map(|name| self.by_variable.get(name).cloned()).collect(), warning)

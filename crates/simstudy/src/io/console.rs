@@ -1,10 +1,46 @@
-//! Tables go to standard output; progress and warnings go to standard error.
+//! Tables go to standard output; progress and warnings go to standard error. A program that embeds us
+//! listens for them instead.
 
+use std::cell::OnceCell;
 use std::io::{ErrorKind, Write};
+use std::sync::Arc;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::error::{Result, failure};
+
+/// A program that embeds us. It may be called from any of our threads.
+pub trait Listener: Send + Sync {
+    /// Something that the user should know.
+    fn warn(&self, text: &str);
+
+    /// `done` of the `total` steps of some work are finished.
+    fn progress(&self, label: &str, done: u64, total: u64);
+
+    /// Whether the work is to end.
+    fn cancelled(&self) -> bool;
+}
+
+thread_local! {
+    static LISTENER: OnceCell<Arc<dyn Listener>> = const { OnceCell::new() };
+}
+
+/// For the life of this thread.
+pub(crate) fn listen(listener: Arc<dyn Listener>) {
+    LISTENER.with(|own| drop(own.set(listener)));
+}
+
+pub(crate) fn listener() -> Option<Arc<dyn Listener>> {
+    LISTENER.with(|own| own.get().cloned())
+}
+
+pub(crate) fn is_embedded() -> bool {
+    listener().is_some()
+}
+
+pub(crate) fn cancelled() -> bool {
+    listener().is_some_and(|listener| listener.cancelled())
+}
 
 /// A reader that has gone away, as `head` does, is no error.
 pub(crate) fn print(text: &str) -> Result<()> {
@@ -18,20 +54,38 @@ pub(crate) fn print(text: &str) -> Result<()> {
 }
 
 pub(crate) fn tell(text: &str) {
+    if is_embedded() {
+        return;
+    }
     let lines: Vec<String> = text.lines().map(crate::text::printable).collect();
     // If standard error is closed, there is nowhere left to complain.
     let _ = writeln!(std::io::stderr().lock(), "{}", lines.join("\n"));
 }
 
 pub(crate) fn warn(text: &str) {
-    tell(&format!("warning: {text}"));
+    listener().map_or_else(|| tell(&format!("warning: {text}")), |listener| listener.warn(text));
 }
 
-/// A bar that shows only on a terminal, and clears itself.
-pub(crate) fn progress(label: &str, steps: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}, {eta} left")
-        .map_or_else(|_| ProgressStyle::default_bar(), |style| style.progress_chars("=> "));
-    let bar =
-        ProgressBar::new(steps as u64).with_style(style).with_finish(ProgressFinish::AndClear);
-    bar.with_message(crate::text::printable(label))
+/// A bar that shows only on a terminal, and clears itself when it is dropped.
+pub(crate) struct Progress(ProgressBar);
+
+impl Progress {
+    pub(crate) fn new(label: &str, steps: usize) -> Self {
+        let style = ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}, {eta} left")
+            .map_or_else(|_| ProgressStyle::default_bar(), |style| style.progress_chars("=> "));
+        let bar = if is_embedded() { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        bar.set_length(steps as u64);
+        Self(
+            bar.with_style(style)
+                .with_finish(ProgressFinish::AndClear)
+                .with_message(crate::text::printable(label)),
+        )
+    }
+
+    pub(crate) fn advance(&self, steps: usize) {
+        self.0.inc(steps as u64);
+        if let Some(listener) = listener() {
+            listener.progress(&self.0.message(), self.0.position(), self.0.length().unwrap_or(0));
+        }
+    }
 }

@@ -59,6 +59,23 @@ impl Node {
         parser.convert(Spanned::new(0..0, DeValue::Table(table.into_inner())), "")
     }
 
+    /// Values that a caller gave, which are in no file.
+    pub(crate) fn given(value: &Value, source: &Arc<Source>) -> Self {
+        let content = match value {
+            Value::Array(items) => {
+                Content::Array(items.iter().map(|item| Self::given(item, source)).collect())
+            }
+            Value::Object(entries) => Content::Table(
+                entries
+                    .iter()
+                    .map(|(key, value)| (key.clone(), Self::given(value, source)))
+                    .collect(),
+            ),
+            scalar => Content::Scalar(scalar.clone()),
+        };
+        Self { source: source.clone(), line: 0, content }
+    }
+
     /// Other content at the same place.
     pub(crate) fn with(&self, content: Content) -> Self {
         Self { source: self.source.clone(), line: self.line, content }
@@ -148,7 +165,12 @@ impl Node {
 
     /// An error about this node, which the user knows as `key`.
     pub(crate) fn error(&self, key: &str, problem: impl std::fmt::Display) -> Error {
-        input!("{}:{}: `{}`: {problem}", self.source.label, self.line, shorten(key, 100))
+        let place = if self.line == 0 {
+            String::new()
+        } else {
+            format!("{}:{}: ", self.source.label, self.line)
+        };
+        input!("{place}`{}`: {problem}", shorten(key, 100))
     }
 
     /// An error about a dotted key below this node.

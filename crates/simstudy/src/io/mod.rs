@@ -7,4 +7,5 @@ pub(crate) mod files;
 pub(crate) mod folder;
 pub(crate) mod numbers;
 pub(crate) mod sheet;
+pub(crate) mod tables;
 pub(crate) mod tidy;

@@ -16,6 +16,7 @@ pub(crate) enum Field<'a> {
     Figure(&'a str),
     Number(Option<f64>),
     Count(Option<usize>),
+    Truth(Option<bool>),
 }
 
 impl Field<'_> {
@@ -26,6 +27,11 @@ impl Field<'_> {
     pub(crate) fn count(value: usize) -> Self {
         Self::Count(Some(value))
     }
+}
+
+/// As R and pandas both read it.
+pub(super) fn truth(value: Option<bool>) -> &'static str {
+    value.map_or("", |value| if value { "TRUE" } else { "FALSE" })
 }
 
 pub(crate) struct Sheet {
@@ -55,6 +61,7 @@ impl Sheet {
                     self.line += zmij::Buffer::new().format(value + 0.0).trim_end_matches(".0")
                 }
                 Field::Number(None) => {}
+                Field::Truth(value) => self.line += truth(value),
                 Field::Count(value) => self.line.extend(value.map(|count| count.to_string())),
             }
             self.line.push(',');
@@ -74,23 +81,6 @@ impl Sheet {
     pub(crate) fn finish(self) -> Result<()> {
         self.draft.commit()
     }
-}
-
-/// A matrix with names in its header row and first column.
-pub(crate) fn write_matrix(
-    path: &Path,
-    rows: &[String],
-    columns: &[String],
-    matrix: MatRef<'_, f64>,
-) -> Result<()> {
-    let mut sheet =
-        Sheet::new(path, std::iter::once("variable").chain(columns.iter().map(String::as_str)))?;
-    for (name, row) in rows.iter().zip(matrix.row_iter()) {
-        sheet.row(
-            std::iter::once(Field::Text(name)).chain(row.iter().map(|&value| Field::number(value))),
-        )?;
-    }
-    sheet.finish()
 }
 
 /// The trimmed cells of a small CSV or TSV file, with the line number of each row that is not blank.

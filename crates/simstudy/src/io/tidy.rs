@@ -51,6 +51,9 @@ impl TidyWriter {
                     (Field::Text(""), (!text.is_empty()).then(|| defuse(text).into_owned()))
                 }
                 Field::Figure(text) => (Field::Text(""), Some(text.to_owned())),
+                Field::Truth(value) => {
+                    (Field::Text(""), value.map(|_| super::sheet::truth(value).to_owned()))
+                }
                 other => (other, None),
             };
             let count = |count: Option<usize>| count.map(|count| count as u64);
@@ -58,7 +61,7 @@ impl TidyWriter {
                 (Some(Values::Text(values)), Field::Text(_)) => values.push(text),
                 (Some(Values::Number(values)), Field::Number(value)) => values.push(value),
                 (Some(Values::Count(values)), Field::Count(value)) => values.push(count(value)),
-                (_, Field::Text(_) | Field::Figure(_)) => {
+                (_, Field::Text(_) | Field::Figure(_) | Field::Truth(_)) => {
                     self.columns.push(Values::Text(vec![text]))
                 }
                 (_, Field::Number(value)) => self.columns.push(Values::Number(vec![value])),

@@ -19,19 +19,17 @@ pub(crate) fn accept(
     studies: usize,
 ) -> Result<(), String> {
     let (p, networks) = (variables, &mut estimate.networks);
-    if networks.shared.shape() != (0, 0) || !networks.studies.is_empty() {
-        if networks.studies.len() != studies
-            || networks.iter().any(|network| network.shape() != (p, p))
-        {
-            return Err(format!("expected a shared network and {studies} more, each {p}×{p}"));
-        }
-        for (n, matrix) in
-            std::iter::once(&mut networks.shared).chain(&mut networks.studies).enumerate()
-        {
-            // A study's network may be the difference of two.
-            network(matrix, if n == 0 { 1.0 } else { 2.0 })
-                .map_err(|problem| format!("the {} network {problem}", network_name(n)))?;
-        }
+    let has_shared = networks.shared.shape() != (0, 0);
+    if ![0, studies].contains(&networks.studies.len())
+        || networks.iter().skip(usize::from(!has_shared)).any(|network| network.shape() != (p, p))
+    {
+        return Err(format!("expected a shared network and {studies} more, each {p}×{p}"));
+    }
+    let all = std::iter::once(&mut networks.shared).chain(&mut networks.studies).enumerate();
+    for (n, matrix) in all.skip(usize::from(!has_shared)) {
+        // A study's network may be the difference of two.
+        network(matrix, if n == 0 { 1.0 } else { 2.0 })
+            .map_err(|problem| format!("the {} network {problem}", network_name(n)))?;
     }
     estimate
         .shared_loadings

@@ -2,10 +2,11 @@
 //! line to [`Registry::builtin`].
 
 mod accept;
+mod command;
 mod edge_test;
 mod estimate;
-mod external;
 mod factor_analysis;
+mod function;
 pub(crate) mod glasso;
 mod intervals;
 mod jgl;
@@ -23,8 +24,9 @@ pub(crate) use registry::Prepared;
 pub use registry::Registry;
 
 use crate::Sample;
-use crate::setting::Design;
+use crate::external::Watched;
 use crate::setting::format::Rule;
+use crate::setting::{Design, MethodSpec};
 use crate::truth::{Serves, Target};
 
 /// Why a method has no estimate for a replicate. It is recorded, and the run goes on.
@@ -74,6 +76,15 @@ pub(crate) trait Known: Method {
         None
     }
 
+    /// As [`Method::estimate`], with what a function's worker says of the call.
+    fn estimate_with_facts(
+        &self,
+        sample: &Sample<'_>,
+        _facts: &mut CallFacts,
+    ) -> Result<Estimate, MethodError> {
+        self.estimate(sample)
+    }
+
     /// Whether it could give intervals.
     fn may_have_intervals(&self) -> bool {
         self.targets().is_none()
@@ -115,6 +126,24 @@ pub(crate) trait Known: Method {
     fn repeat(&self, null: &Sample<'_>, _estimate: &Estimate) -> Result<Estimate, MethodError> {
         self.estimate(null)
     }
+}
+
+/// What only a function's worker can know.
+#[derive(Debug, Default)]
+pub(crate) struct CallFacts {
+    /// Of the call alone.
+    pub(crate) seconds: Option<f64>,
+    /// Each loaded package with its version.
+    pub(crate) packages: Vec<String>,
+}
+
+/// A command or a function of the user's.
+pub(crate) trait External: Known {
+    /// The files that its results depend on.
+    fn watched(&self) -> &Watched;
+
+    /// Refuses it unless it is `allowed` to run, and can be found.
+    fn check(&self, spec: &MethodSpec, allowed: bool) -> crate::error::Result<()>;
 }
 
 /// Why a method cannot be run.

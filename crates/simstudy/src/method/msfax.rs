@@ -198,10 +198,11 @@ impl Form for Oracle {
         sample.true_split()
     }
 
-    fn suits(&self, _: &Design, truth: &Serves) -> Result<Option<String>, Unsuited> {
+    fn suits(&self, design: &Design, truth: &Serves) -> Result<Option<String>, Unsuited> {
         check_true_counts(truth)?;
         let unsplit = truth
             .why_not(Target::Networks)
+            .or(design.generator.as_ref().map(|_| "a generator gives none"))
             .map(|reason| format!("it needs the true split of the noise, but {reason}"));
         unsplit.map_or(Ok(None), |problem| Err(Unsuited::Truth(problem)))
     }

@@ -66,7 +66,7 @@ impl Fitted {
         let data = match self {
             Self::Incomplete(fitted) => fitted.observations(),
             Self::Complete(_) => {
-                tables.extend(sample.tables()?);
+                tables.extend(sample.tables()?.into_owned());
                 tables.iter_mut().for_each(preprocess::centre);
                 Observations::with_rows(sample.studies(), &tables)?
             }

@@ -6,11 +6,15 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::external::External;
+use super::command::Command;
+use super::function::{OwnFunction, TRUE_COUNTS};
 use super::msfax::{self, Msfax};
-use super::{EdgeTest, Estimate, Known, Method, MethodError, factor_analysis, glasso, jgl};
+use super::{
+    EdgeTest, Estimate, External, Known, Method, MethodError, factor_analysis, glasso, jgl,
+};
 use crate::Sample;
 use crate::error::Result;
+use crate::external::FunctionKeys;
 use crate::setting::format::{Rule, SettingFile, Treatment};
 use crate::setting::{COMMON_KEYS, Cell, MethodSpec};
 use crate::text::suggest;
@@ -36,7 +40,7 @@ pub struct Registry {
 #[derive(Clone)]
 pub(crate) struct Prepared {
     pub(crate) method: Arc<dyn Known>,
-    pub(crate) external: Option<Arc<External>>,
+    pub(crate) external: Option<Arc<dyn External>>,
     pub(crate) view: View,
     select: Option<Rule>,
 }
@@ -154,13 +158,17 @@ impl Registry {
     }
 
     pub(crate) fn prepare(&self, written: &MethodSpec) -> Result<Prepared> {
-        let (mut spec, is_command) = (written.clone(), written.options.get("command").is_some());
-        let entry =
-            self.entries.iter().find(|entry| entry.name == spec.name).filter(|_| !is_command);
+        let (mut spec, has) = (written.clone(), |key: &str| written.options.get(key).is_some());
+        let named = self.entries.iter().find(|entry| entry.name == spec.name);
+        // A method that the user added in Rust may have an option called `r`.
+        let is_function = spec.hosted.is_some()
+            || (has("python") || has("r")) && named.is_none_or(|entry| entry.schema.is_some());
+        let is_external = is_function || has("command");
+        let entry = named.filter(|_| !is_external);
         let is_added = entry.is_some_and(|entry| entry.schema.is_none());
         let (select, gaps) =
             (take(&mut spec, "select", is_added)?, take(&mut spec, "missing", is_added)?);
-        if gaps == Some(Treatment::Keep) && (spec.nonparanormal || !(is_added || is_command)) {
+        if gaps == Some(Treatment::Keep) && (spec.nonparanormal || !(is_added || is_external)) {
             return Err(written.error(
                 "missing",
                 r#"it cannot take gaps. Give "mean" or "drop-rows", or "fiml" for MSFA-X"#,
@@ -170,12 +178,16 @@ impl Registry {
             written.error("missing", r#"only MSFA-X, without `nonparanormal`, has "fiml". Give "mean" or "drop-rows", or "keep" for a method of your own"#)
         };
         let wants_fiml = gaps == Some(Treatment::Fiml);
-        if wants_fiml && (is_command || spec.nonparanormal) {
+        if wants_fiml && (is_external || spec.nonparanormal) {
             return Err(no_fiml());
         }
         let view = View { nonparanormal: spec.nonparanormal, gaps: gaps.unwrap_or_default() };
-        if is_command {
-            let external = Arc::new(External::new(read_options(&spec)?, &spec)?);
+        if is_external {
+            let external: Arc<dyn External> = if is_function {
+                Arc::new(OwnFunction::new(&spec)?)
+            } else {
+                Arc::new(Command::new(read_options(&spec)?, &spec)?)
+            };
             return Ok(Prepared {
                 method: external.clone(),
                 external: Some(external),
@@ -187,7 +199,10 @@ impl Registry {
             let remedy = suggest(&spec.name, self.list().map(|(name, _)| name));
             return Err(spec.options.error(
                 "method",
-                format!("no method `{}`, and no `command` for it. {remedy}", spec.name),
+                format!(
+                    "no method `{}`, and no `python`, `r` or `command` for it. {remedy}",
+                    spec.name
+                ),
             ));
         };
         let method = (entry.build)(&spec)?;
@@ -205,22 +220,34 @@ impl Registry {
         let named = self.entries.iter().map(|entry| {
             (entry.schema, json!({"const": entry.name, "description": entry.description}))
         });
-        let command: Describe = super::external::Options::json_schema;
-        let variants: Vec<Value> = (named.chain([(Some(command), json!({"type": "string"}))]))
-            .map(|(describe, name)| {
-                let mut table =
-                    describe.map_or(json!({}), |describe| describe(&mut generator).to_value());
-                table["properties"]["name"] = name;
-                table["properties"]["label"] =
-                    json!({"type": "string", "description": "Its name in tables and figures."});
-                table["properties"]["nonparanormal"] =
-                    json!({"type": "boolean", "description": "Fit the normal scores of the data."});
-                table["properties"]["select"] = Rule::json_schema(&mut generator).to_value();
-                table["properties"]["missing"] = Treatment::json_schema(&mut generator).to_value();
-                table
-            })
-            .collect();
+        let command: Describe = super::command::Options::json_schema;
+        let function: Describe = |generator| {
+            let mut schema = FunctionKeys::json_schema(generator);
+            let told = json!({"type": "boolean", "description": "Add the true `shared_factors` and `specific_factors` to its options."});
+            if let Some(properties) = schema.get_mut("properties") {
+                properties[TRUE_COUNTS] = told;
+            }
+            schema
+        };
+        let variants: Vec<Value> = (named
+            .chain([command, function].map(|own| (Some(own), json!({"type": "string"})))))
+        .map(|(describe, name)| {
+            let mut table =
+                describe.map_or(json!({}), |describe| describe(&mut generator).to_value());
+            table["properties"]["name"] = name;
+            table["properties"]["label"] =
+                json!({"type": "string", "description": "Its name in tables and figures."});
+            table["properties"]["nonparanormal"] =
+                json!({"type": "boolean", "description": "Fit the normal scores of the data."});
+            table["properties"]["select"] = Rule::json_schema(&mut generator).to_value();
+            table["properties"]["missing"] = Treatment::json_schema(&mut generator).to_value();
+            table
+        })
+        .collect();
+        let mut metric = FunctionKeys::json_schema(&mut generator).to_value();
+        metric["properties"]["name"] = json!({"type": "string", "description": "TARGET.NAME, or a bare name for the paper's networks."});
         let mut schema = generator.into_root_schema_for::<SettingFile>().to_value();
+        schema["properties"]["metric"]["items"] = metric;
         schema["title"] = "simstudy setting".into();
         schema["properties"]["method"]["items"] = json!({"anyOf": variants});
         schema
@@ -246,6 +273,6 @@ fn take<T: DeserializeOwned>(spec: &mut MethodSpec, key: &str, added: bool) -> R
 fn read_options<T: DeserializeOwned>(spec: &MethodSpec) -> Result<T> {
     spec.options.read(
         &format!("method.{}", spec.label),
-        &[&COMMON_KEYS[..], &["command", "select", "missing"]].concat(),
+        &[&COMMON_KEYS[..], &["command", "python", "r", "select", "missing"]].concat(),
     )
 }

@@ -12,7 +12,7 @@ use crate::setting::{Cell, Setting};
 
 /// Sets of p×p matrices that a fit works with, one matrix for each network.
 const WORKING_SETS: f64 = 10.0;
-/// Copies of a study's rows, where they are held and not just summed.
+/// Copies of the rows, where they are held and not just summed.
 const ROW_COPIES: f64 = 3.0;
 /// Stands for each count that a method will choose, where the truth has none.
 const USUAL_FACTORS: usize = 4;
@@ -71,12 +71,13 @@ fn bytes(
     let errors = errors.fold(0.0, f64::max);
     let holds_rows = design.data.has_gaps()
         || errors > 0.0
+        || design.generator.is_some()
         || prepared.iter().any(|method| method.view.nonparanormal || method.external.is_some());
     let rows = f64::from(holds_rows)
         * ROW_COPIES
         * 8.0
         * p
-        * design.rows().into_iter().max().unwrap_or(0) as f64;
+        * design.rows().into_iter().sum::<usize>() as f64;
     let nulls = count(Metric::selects_edges).min(1.0) * 0.5 * set * cell.edges.null_draws.0 as f64;
     // A truth without factors holds its covariances, their inverses and their roots.
     let truth = set

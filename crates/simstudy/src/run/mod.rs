@@ -14,9 +14,11 @@ use rayon::prelude::*;
 pub(crate) use plan::Plan;
 pub(crate) use replicate::Workbench;
 
-use crate::error::{Result, failure};
+use crate::error::{Error, Result, failure};
+use crate::external::Watched;
 use crate::io::console;
-use crate::method::{NullCache, Prepared};
+use crate::method::NullCache;
+use crate::setting::Cell;
 use crate::store::{Batch, Log, Store};
 
 /// How many fits a run computed, and how many it found stored.
@@ -29,7 +31,7 @@ pub(crate) struct Tally {
 /// Fills the store, one cell at a time so that memory does not grow with a sweep.
 pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<Tally> {
     let wanted: Vec<usize> = plan.manifest.wanted().collect();
-    let bar = console::progress(&plan.setting.name, wanted.len() * plan.setting.cells.len());
+    let bar = console::Progress::new(&plan.setting.name, wanted.len() * plan.setting.cells.len());
     let (nulls, mut tally) = (NullCache::default(), Tally::default());
     let mut damaged = false;
     for (cell, entry) in plan.manifest.cells.iter().enumerate() {
@@ -56,21 +58,32 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
         }
         let todo: Vec<usize> =
             (0..wanted.len()).filter(|&i| logs.iter().any(|pending| pending.missing[i])).collect();
-        bar.inc((wanted.len() - todo.len()) as u64);
+        bar.advance(wanted.len() - todo.len());
         if !todo.is_empty() {
-            let workbench = Workbench::new(plan, cell, &nulls);
+            let (workbench, Cell { design, metrics, .. }) =
+                (Workbench::new(plan, cell, &nulls), &plan.setting.cells[cell]);
+            let functions = design.generating_function().into_iter().chain(metrics);
+            let shared: Vec<&Watched> = functions.map(|function| &function.watched).collect();
             share_out(&todo, |&i| {
                 let mut replicate = workbench.replicate(wanted[i]);
                 for pending in logs.iter().filter(|pending| pending.missing[i]) {
-                    let (method, label) =
-                        (&plan.methods[cell][pending.method], &entry.methods[pending.method].label);
+                    let batch = replicate.attempt(pending.method);
+                    // An interrupted fit is not a failed one.
+                    if console::cancelled() {
+                        return Err(Error::Cancelled);
+                    }
+                    let own = plan.methods[cell][pending.method]
+                        .external
+                        .as_ref()
+                        .map(|own| own.watched());
+                    let watched = own.into_iter().chain(shared.iter().copied());
                     pending.store(unless_edited(
-                        replicate.attempt(pending.method),
-                        method,
-                        label,
+                        batch,
+                        watched,
+                        &entry.methods[pending.method].label,
                     )?)?;
                 }
-                bar.inc(1);
+                bar.advance(1);
                 Ok(())
             })?;
         }
@@ -90,8 +103,12 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
 
 /// A fit is stored under its files' fingerprints, so it is refused if those no longer hold. A file
 /// that the command may itself be writing only makes the fit provisional.
-fn unless_edited(mut batch: Batch, method: &Prepared, label: &str) -> Result<Batch> {
-    let Some(change) = method.external.as_ref().and_then(|external| external.watched.change())
+fn unless_edited<'a>(
+    mut batch: Batch,
+    watched: impl Iterator<Item = &'a Watched>,
+    label: &str,
+) -> Result<Batch> {
+    let Some(change) = watched.filter_map(Watched::change).max_by_key(|change| change.is_input)
     else {
         return Ok(batch);
     };

@@ -3,6 +3,7 @@
 use super::suitability::Survey;
 use super::{footprint, provenance};
 use crate::error::Result;
+use crate::external::Function;
 use crate::limits::Memory;
 use crate::method::{Prepared, Registry};
 use crate::score::{self, Metric};
@@ -33,6 +34,10 @@ impl Plan {
         let mut methods = setting.cells.iter().map(prepare).collect::<Result<Vec<_>>>()?;
         // Drawing a truth can take much memory, and comes before the metrics are known.
         footprint::check(&setting, &methods, &[], memory)?;
+        // The survey runs any generator.
+        let mut generators =
+            setting.cells.iter().filter_map(|cell| cell.design.generating_function());
+        generators.try_for_each(|function| function.check(overrides.allow_external))?;
         let survey = Survey::new(&setting)?;
         let metrics = survey.metrics(&setting)?;
         if setting.default_methods {
@@ -55,7 +60,10 @@ impl Plan {
                 .cells
                 .iter()
                 .zip(&methods)
-                .map(|(cell, prepared)| entry(cell, prepared, &metrics))
+                .enumerate()
+                .map(|(index, (cell, prepared))| {
+                    entry(cell, prepared, &metrics, survey.has_gaps(index, cell))
+                })
                 .collect(),
             truth: None,
             whole_networks: Vec::new(),
@@ -71,27 +79,24 @@ impl Plan {
         self.methods[cell][method].view.keeps(target)
     }
 
-    /// Refuses a setting's commands unless the user has allowed them, and they can be found.
-    pub(crate) fn check_commands(&self, allowed: bool) -> Result<()> {
+    /// Refuses a setting's commands and functions unless the user has allowed them, and they can be found.
+    pub(crate) fn check_external(&self, allowed: bool) -> Result<()> {
         let specs = self.setting.cells.iter().flat_map(|cell| &cell.methods);
         for (spec, prepared) in specs.zip(self.methods.iter().flatten()) {
-            let Some(external) = &prepared.external else { continue };
-            if !allowed {
-                let command = external.describe();
-                return Err(spec.error(
-                    "command",
-                    format!(
-                        "this would run `{command}`. If you trust the setting, add --allow-external"
-                    ),
-                ));
-            }
-            external.program().map_err(|problem| spec.error("command", problem))?;
+            prepared
+                .external
+                .iter()
+                .try_for_each(|own| own.check(spec, allowed || spec.is_trusted))?;
         }
-        Ok(())
+        self.setting
+            .cells
+            .iter()
+            .flat_map(|cell| &cell.metrics)
+            .try_for_each(|function| function.check(allowed))
     }
 }
 
-fn entry(cell: &Cell, prepared: &[Prepared], metrics: &[Metric]) -> CellEntry {
+fn entry(cell: &Cell, prepared: &[Prepared], metrics: &[Metric], has_gaps: bool) -> CellEntry {
     let selecting: Vec<Metric> =
         metrics.iter().copied().filter(|metric| metric.selects_edges()).collect();
     let harness = std::cell::LazyCell::new(|| provenance::harness(cell, metrics));
@@ -104,17 +109,26 @@ fn entry(cell: &Cell, prepared: &[Prepared], metrics: &[Metric]) -> CellEntry {
             label: spec.label.clone(),
             name: spec.name.clone(),
             options,
-            files: prepared
+            files: match &prepared.external {
+                // It has no file, and must not share a log with another that has none.
+                Some(_) if spec.hosted.is_some() => {
+                    [("function".to_owned(), spec.label.clone())].into()
+                }
+                external => {
+                    external.as_ref().map(|own| own.watched().fingerprints()).unwrap_or_default()
+                }
+            },
+            // The trial cannot shrink a generator's design, so there the build's own fingerprint stays.
+            harness: prepared
                 .external
                 .as_ref()
-                .map(|external| external.watched.fingerprints())
-                .unwrap_or_default(),
-            harness: prepared.external.as_ref().map(|_| harness.clone()),
+                .filter(|_| cell.design.generator.is_none())
+                .map(|_| harness.clone()),
             rules: score::targets(&selecting)
                 .into_iter()
                 .map(|target| (target, prepared.rule(target, cell)))
                 .collect(),
-            gaps: cell.design.data.has_gaps().then_some(prepared.view.gaps),
+            gaps: has_gaps.then_some(prepared.view.gaps),
             told: prepared.method.told().to_owned(),
             key: String::new(),
         }
@@ -124,12 +138,13 @@ fn entry(cell: &Cell, prepared: &[Prepared], metrics: &[Metric]) -> CellEntry {
         values: cell.values.clone(),
         seed: cell.seed,
         null_seed: Some(cell.null_seed).filter(|seed| *seed != cell.seed && !selecting.is_empty()),
-        design: cell.design.clone(),
+        design: cell.design.as_stored(),
         edges: (!selecting.is_empty()).then_some(cell.edges),
         // The mean over truths that differ would picture none of them.
         pictured: [Target::Networks, Target::Whole]
             .into_iter()
             .find(|target| scored.contains(target) && !cell.design.truth.redraw),
+        metric_functions: cell.metrics.iter().map(Function::description).collect(),
         methods: methods.collect(),
     }
 }

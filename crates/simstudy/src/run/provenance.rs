@@ -10,13 +10,14 @@ use crate::checked::Place;
 use crate::error::{Result, failure};
 use crate::io::files;
 use crate::method::{EdgeTest, Estimate, Intervals, MethodError, NullCache, Selection, accept};
+use crate::program::Program;
 use crate::score::{self, EdgeSource, Metric, Score, Scorer};
 use crate::setting::format::Treatment;
 use crate::setting::{Cell, Design};
 use crate::truth::{Generator, Target, View};
 
-/// Raise this when commands' results change in a way that [`harness`] cannot see: in what a command is
-/// given or may write, or in a rule's null distribution.
+/// Raise this when the results of commands or functions change in a way that [`harness`] cannot see: in
+/// what they get or may give, or in a rule's null distribution.
 const EXCHANGE: u32 = 1;
 /// The trial of [`harness`] has at most these. The rows span two of the generator's blocks.
 const TRIAL_VARIABLES: usize = 24;
@@ -26,12 +27,7 @@ const TRIAL_ROWS: usize = 300;
 /// that the user has added, none of which a version number does.
 pub(super) fn build() -> Result<String> {
     static BUILD: LazyLock<Result<String, String>> = LazyLock::new(|| {
-        // On Linux this still reads the running program after its file has been replaced.
-        let path = if cfg!(target_os = "linux") {
-            Ok("/proc/self/exe".into())
-        } else {
-            std::env::current_exe()
-        };
+        let path = Program::code();
         files::fingerprint(&path.map_err(|error| error.to_string())?)
             .map_err(|error| error.to_string())
     });
@@ -58,9 +54,12 @@ pub(super) fn cpu() -> String {
 /// ask for, and a made-up estimate of every target is scored.
 pub(super) fn harness(cell: &Cell, metrics: &[Metric]) -> String {
     let design = shrunk(&cell.design);
-    let cell = Cell { design, values: Vec::new(), methods: Vec::new(), ..*cell };
+    let cell =
+        Cell { design, values: Vec::new(), methods: Vec::new(), metrics: Vec::new(), ..*cell };
+    let metrics: Vec<Metric> =
+        metrics.iter().copied().filter(|metric| !metric.is_users()).collect();
     let mut seen = vec![EXCHANGE.to_string()];
-    let outcome = trial(&cell, metrics, &mut seen);
+    let outcome = trial(&cell, &metrics, &mut seen);
     seen.extend(outcome.err().map(|error| error.to_string()));
     blake3::hash(seen.join("\n").as_bytes()).to_hex()[..16].to_owned()
 }
@@ -99,7 +98,7 @@ fn trial(cell: &Cell, metrics: &[Metric], seen: &mut Vec<String>) -> Result<(), 
     let fisher = EdgeTest::new(cell, &nulls, &sample)
         .fisher_thresholds()
         .unwrap_or_else(|_| vec![0.1; studies + 1]);
-    let scores = Scorer::new(metrics, &*generator.truth, studies).score(
+    let scores = Scorer::new(metrics, &[], &*generator.truth, studies).score(
         &estimate,
         &wanted,
         &Fixed(fisher, intervals),

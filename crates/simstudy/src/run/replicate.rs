@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::Plan;
 use crate::error::catch_panic;
 use crate::method::{
-    EdgeTest, Estimate, Intervals, MethodError, NullCache, Prepared, Selection, accept,
+    CallFacts, EdgeTest, Estimate, Intervals, MethodError, NullCache, Prepared, Selection, accept,
 };
 use crate::score::{self, EdgeSource, Scorer};
 use crate::setting::Cell;
@@ -60,7 +60,12 @@ impl<'a> Workbench<'a> {
         let Cell { design, seed, .. } = self.cell();
         let generator = Generator::new(design, *seed, replicate)
             .map_err(|flaw| format!("this replicate has no truth: {}", flaw.problem))?;
-        let scorer = Scorer::new(&self.plan.metrics, &*generator.truth, design.study.len());
+        let scorer = Scorer::new(
+            &self.plan.metrics,
+            &self.cell().metrics,
+            &*generator.truth,
+            design.study.len(),
+        );
         Ok(Arc::new(World { generator: Arc::new(generator), scorer }))
     }
 }
@@ -102,22 +107,35 @@ impl Replicate<'_> {
     /// The method's record, and its estimate unless it failed.
     pub(crate) fn estimate(&mut self, method: usize) -> (Record, Option<Estimate>) {
         let mut record = Record::default();
+        let provisional = self.workbench.cell().methods[method].hosted.is_some();
         let outcome = self.fill_record(method, &mut record);
         let message = outcome.as_ref().map_or_else(String::as_str, |estimate| {
             estimate.warning.as_deref().unwrap_or_default()
         });
-        (Record { message: shorten(&printable(message), MESSAGE_LENGTH), ..record }, outcome.ok())
+        (
+            Record { message: shorten(&printable(message), MESSAGE_LENGTH), provisional, ..record },
+            outcome.ok(),
+        )
     }
 
     /// Until this succeeds, the record is that of a failure.
     fn fill_record(&mut self, method: usize, record: &mut Record) -> Result<Estimate, String> {
         let (bench, world) = (self.workbench, self.world.as_ref()?);
         let (prepared, cell) = (&bench.plan.methods[bench.cell][method], bench.cell());
+        let keep_rows = bench.plan.methods[bench.cell]
+            .iter()
+            .any(|other| other.view == prepared.view && other.external.is_some());
         let known =
             self.samples.iter().position(|(view, _)| *view == prepared.view).unwrap_or_else(|| {
                 self.samples.push((
                     prepared.view,
-                    Sample::draw(&world.generator, self.number, prepared.view, &bench.wanted),
+                    Sample::draw_keeping(
+                        &world.generator,
+                        self.number,
+                        prepared.view,
+                        &bench.wanted,
+                        keep_rows,
+                    ),
                 ));
                 self.samples.len() - 1
             });
@@ -125,9 +143,10 @@ impl Replicate<'_> {
             .1
             .as_ref()
             .map_err(|error| format!("the data cannot be fitted: {error}"))?;
-        let started = Instant::now();
-        let outcome = guarded(|| prepared.method.estimate(sample));
-        record.seconds = started.elapsed().as_secs_f64();
+        let (started, mut facts) = (Instant::now(), CallFacts::default());
+        let outcome = guarded(|| prepared.method.estimate_with_facts(sample, &mut facts));
+        record.seconds = facts.seconds.unwrap_or(started.elapsed().as_secs_f64());
+        record.packages = facts.packages;
         let mut estimate = outcome?;
         accept(&mut estimate, cell.design.truth.variables, cell.design.study.len())?;
 
@@ -166,6 +185,7 @@ impl Replicate<'_> {
             lambda: estimate.lambda.iter().copied().filter(finite).collect(),
             lambda2: estimate.lambda2.filter(finite),
             seconds: record.seconds,
+            packages: std::mem::take(&mut record.packages),
             ..Record::default()
         };
         Ok(estimate)

@@ -1,6 +1,7 @@
 //! Whether the truth can serve each metric and method, and which it can.
 
 use crate::error::{Error, Result, input};
+use crate::io::document::Node;
 use crate::method::{Prepared, Registry, Unsuited};
 use crate::score::{self, Metric};
 use crate::setting::format::Rule;
@@ -23,6 +24,11 @@ impl Survey {
         each.collect::<Result<_>>().map(Self)
     }
 
+    /// Whether any values of a cell are missing.
+    pub(super) fn has_gaps(&self, index: usize, cell: &Cell) -> bool {
+        cell.design.data.has_gaps() || self.0[index].has_gaps
+    }
+
     /// The setting's metrics, or else those that suit the truth that serves the least.
     pub(super) fn metrics(&self, setting: &Setting) -> Result<Vec<Metric>> {
         let usual = self
@@ -31,10 +37,32 @@ impl Survey {
             .rev()
             .max_by_key(|serves| serves.lacks.len())
             .map_or(&[][..], |serves| serves.usual_metrics);
-        let names = setting
+        let tables = setting.document.get("metric").map_or(&[][..], Node::items);
+        let own = tables.iter().enumerate().map(|(index, table)| {
+            let refuse = |problem: String| {
+                setting.document.blame(&format!("metric.{}.name", index + 1), problem)
+            };
+            let name = table.get("name").and_then(Node::text).ok_or_else(|| {
+                refuse(r#"missing. Add it, such as `name = "whole.max_error"`"#.to_owned())
+            })?;
+            if tables[..index]
+                .iter()
+                .any(|earlier| earlier.get("name").and_then(Node::text) == Some(name))
+            {
+                return Err(refuse(format!("`{name}` is given twice. Give each its own name")));
+            }
+            Metric::of_user(name, index).map_err(refuse)
+        });
+        let own = own.collect::<Result<Vec<_>>>()?;
+        let mut names = setting
             .metrics
             .clone()
             .unwrap_or_else(|| usual.iter().map(|&name| name.to_owned()).collect());
+        let (listed, unlisted) = (
+            names.len(),
+            own.iter().map(|metric| metric.name()).filter(|name| !names.contains(name)),
+        );
+        names.extend(unlisted.collect::<Vec<_>>());
         if names.is_empty() {
             return Err(setting.document.blame(
                 "metrics",
@@ -42,12 +70,17 @@ impl Survey {
             ));
         }
         let found = names.iter().enumerate().map(|(i, name)| {
-            let refuse =
-                |problem: String| setting.document.blame(&format!("metrics.{}", i + 1), problem);
+            let users = own.iter().position(|metric| metric.name() == *name);
+            let key = users
+                .filter(|_| i >= listed)
+                .map_or(format!("metrics.{}", i + 1), |index| format!("metric.{}.name", index + 1));
+            let refuse = |problem: String| setting.document.blame(&key, problem);
             if names[..i].contains(name) {
                 return Err(refuse(format!("`{name}` is listed twice. List it once")));
             }
-            let metric = Metric::find(name).ok_or_else(|| refuse(Metric::refuse(name)))?;
+            let metric = Metric::find(name)
+                .or(users.map(|index| own[index]))
+                .ok_or_else(|| refuse(Metric::refuse(name)))?;
             let Some((cell, serves)) = setting
                 .cells
                 .iter()
@@ -81,7 +114,8 @@ impl Survey {
                 |((cell, prepared), serves)| {
                     let like_the_papers = serves.lacks.is_empty()
                         && serves.counts.is_ok()
-                        && cell.design.partial.is_empty();
+                        && cell.design.partial.is_empty()
+                        && cell.design.generator.is_none();
                     !matches!(
                         prepared[m].method.suits(&cell.design, serves),
                         Err(Unsuited::Truth(_))
@@ -111,6 +145,7 @@ impl Survey {
         for ((cell, prepared), serves) in setting.cells.iter().zip(methods).zip(&self.0) {
             let mut found =
                 Vec::from_iter(serves.edge_caution.clone().filter(|_| counts_whole_edges));
+            found.extend(serves.caution.clone());
             if setting.sweep.keys.iter().any(|key| key == "truth.seed") && !cell.design.truth.redraw
             {
                 found.push(

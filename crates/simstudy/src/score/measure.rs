@@ -25,7 +25,7 @@ pub(crate) enum Better {
     Neither,
 }
 
-/// What a measure is taken of. All but the first are for networks only.
+/// What a measure is taken of. Most are for networks only.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Of {
     /// Any target's matrices.
@@ -38,6 +38,8 @@ pub(crate) enum Of {
     Curve(fn(&Roc) -> f64),
     /// The lower and the upper ends of a network's intervals, with a truth.
     Ends(Span, CompareEnds),
+    /// Any target's matrices, by the user's function at this place among the setting's.
+    Function(usize),
 }
 
 /// Which intervals are scored, and against which truth. All but the first are for the paper's networks only.

@@ -1,6 +1,6 @@
 //! A metric is a measure of a target: `TARGET.MEASURE`, or a bare measure for the paper's networks.
 
-use super::measure::{self, Measure, Of, Span};
+use super::measure::{self, Better, Measure, Of, Span};
 use crate::text::suggest;
 use crate::truth::Target;
 
@@ -28,6 +28,42 @@ impl Metric {
             name.split_once('.').filter(|(prefix, _)| !prefix.is_empty()).unwrap_or(("", name));
         Self::all()
             .find(|metric| (metric.target.prefix(), metric.measure.name) == (prefix, measure))
+    }
+
+    /// The metric of a `[[metric]]` table, which is at `index` among them.
+    pub(crate) fn of_user(name: &str, index: usize) -> Result<Self, String> {
+        let (prefix, own) = name.split_once('.').unwrap_or(("", name));
+        let target = Target::ALL
+            .into_iter()
+            .find(|target| target.prefix() == prefix && !name.starts_with('.'));
+        let Some(target) = target else {
+            return Err(format!(
+                "`{prefix}` is not a target. {}",
+                suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()))
+            ));
+        };
+        if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
+            return Err(
+                "give a name of letters, digits, _ and -, such as `whole.max_error`".to_owned()
+            );
+        } else if measure::ALL.iter().any(|measure| measure.name.eq_ignore_ascii_case(own)) {
+            return Err(format!("`{own}` is a built-in measure. Choose another name"));
+        }
+        // A few bytes for each run, which let every metric be a plain copy.
+        let name: &str = own.to_owned().leak();
+        Ok(Self {
+            target,
+            measure: Box::leak(Box::new(Measure {
+                name,
+                title: name,
+                better: Better::Neither,
+                of: Of::Function(index),
+            })),
+        })
+    }
+
+    pub(crate) fn is_users(self) -> bool {
+        matches!(self.measure.of, Of::Function(_))
     }
 
     /// The cause and the remedy, for a name that is not found.

@@ -4,6 +4,7 @@ mod curve;
 pub(crate) mod measure;
 mod metric;
 
+use std::borrow::Cow;
 use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use curve::{Curve, MeanCurve};
 pub(crate) use metric::{Metric, key, title};
 
+use crate::external::{Function, Value, returned};
 use crate::method::{Estimate, Intervals, Selection};
 use crate::setting::network_name;
 use crate::truth::{Target, Truth};
@@ -53,13 +55,20 @@ type Place = (Target, usize);
 /// The metrics, with the true matrices that they need.
 pub(crate) struct Scorer<'a> {
     metrics: &'a [Metric],
+    /// Those of the user's metrics.
+    functions: &'a [Function],
     truth: BTreeMap<Place, Result<Mat<f64>, String>>,
     /// If a metric needs them, and the truth has them.
     half_split: Option<Networks>,
 }
 
 impl<'a> Scorer<'a> {
-    pub(crate) fn new(metrics: &'a [Metric], truth: &dyn Truth, studies: usize) -> Self {
+    pub(crate) fn new(
+        metrics: &'a [Metric],
+        functions: &'a [Function],
+        truth: &dyn Truth,
+        studies: usize,
+    ) -> Self {
         let places = targets(metrics)
             .into_iter()
             .flat_map(|target| target.networks(studies).map(move |network| (target, network)));
@@ -71,6 +80,7 @@ impl<'a> Scorer<'a> {
                 .filter(|_| is_wanted)
                 .and_then(|model| model.half_split_networks().ok()),
             metrics,
+            functions,
             truth: places.map(|place| (place, truth.target(place.0, place.1))).collect(),
         }
     }
@@ -100,6 +110,7 @@ impl<'a> Scorer<'a> {
                     .ok()
                     .filter(|_| target == Target::Loadings)
                     .and_then(|(e, t)| reduced_products(e.as_ref(), t.as_ref()).ok());
+                let as_given = both.clone();
                 let both =
                     products.as_ref().map_or(both, |(estimated, truth)| Ok((estimated, truth)));
                 let own = || {
@@ -132,6 +143,7 @@ impl<'a> Scorer<'a> {
                                 let [low, high, truth] = self.ends(span, own()?, place.1, truth)?;
                                 compare(low.as_ref(), high.as_ref(), truth.as_ref()).map_err(text)
                             }
+                            Of::Function(index) => call(&self.functions[index], as_given.clone()?),
                             Of::Curve(summarise) => {
                                 let along_path = paths.as_ref()?.get(&place);
                                 let roc = along_path
@@ -233,6 +245,15 @@ fn select<'a>(
     Ok(Mat::from_fn(network.nrows(), network.ncols(), |i, j| {
         if network[(i, j)].abs() > *threshold { network[(i, j)] } else { 0.0 }
     }))
+}
+
+/// The user's `metric(estimate, truth, options)`.
+fn call(function: &Function, (estimate, truth): (&Mat<f64>, &Mat<f64>)) -> Result<f64, String> {
+    let matrices = [estimate, truth].map(|matrix| Value::Matrix(Cow::Borrowed(matrix)));
+    let reply = function.call(matrices.into_iter().chain([function.options_with([])]).collect(), 0);
+    reply
+        .and_then(|reply| returned::number(reply.value?))
+        .map_err(|problem| format!("the metric's function failed: {problem}"))
 }
 
 fn text(reason: impl ToString) -> String {

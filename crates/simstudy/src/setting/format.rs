@@ -9,6 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
 use crate::checked::*;
+use crate::external::FunctionKeys;
 
 /// A simstudy setting: a true model, how to sample it, and the methods to compare.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -34,10 +35,15 @@ pub(crate) struct SettingFile {
     pub(super) study: Vec<StudyKeys>,
     pub(super) partial: Vec<PartialKeys>,
     pub(super) graph: Option<Graph>,
+    /// A function that draws each replicate's data, and gives its true targets.
+    #[schemars(with = "Option<FunctionKeys>")]
+    pub(super) generator: Option<Map<String, Value>>,
     pub(super) data: Departures,
     pub(super) edges: Edges,
-    /// A method with options, or a command of your own.
+    /// A method with options, or a function or command of your own.
     pub(super) method: Vec<Map<String, Value>>,
+    /// A metric of your own. It is scored after those of `metrics`.
+    pub(super) metric: Vec<Map<String, Value>>,
     /// Dotted keys, each with an array of values; every combination is run. [[sweep.combination]]
     /// tables list combinations instead.
     pub(super) sweep: Map<String, Value>,

@@ -85,22 +85,29 @@ fn forget_other_truths(base: &mut Node, layer: &Node) {
     const MATRICES: [&str; 2] = ["precision", "covariance"];
     let studies =
         || layer.get("studies").into_iter().chain(layer.get("study").map_or(&[][..], Node::items));
-    if layer.get("graph").is_some() {
+    let gives_studies = layer.get("shared").is_some()
+        || studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()));
+    let [graph, generator] = ["graph", "generator"].map(|key| layer.get(key).is_some());
+    if graph || generator {
         for key in MATRICES {
             forget_in_each_study(base, key);
             base.get_mut("studies").and_then(|all| all.remove(key));
         }
-    } else if layer.get("shared").is_some()
-        || studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()))
-    {
-        base.remove("graph");
+    }
+    for (key, is_replaced) in [
+        ("graph", generator || gives_studies && !graph),
+        ("generator", graph || gives_studies && !generator),
+    ] {
+        if is_replaced {
+            base.remove(key);
+        }
     }
     for key in
         layer.get("studies").map_or(&[][..], Node::entries).iter().flat_map(|(key, _)| rivals(key))
     {
         forget_in_each_study(base, key);
     }
-    for table in ["shared", "studies", "study"] {
+    for table in ["shared", "studies", "study", "generator"] {
         if let (Some(earlier), Some(later)) = (base.get_mut(table), layer.get(table)) {
             forget_rivals(earlier, later);
         }
@@ -127,6 +134,8 @@ fn rivals(key: &str) -> &'static [&'static str] {
         "precision" => &["covariance", "loadings", "noise"],
         "covariance" => &["precision", "loadings", "noise"],
         "loadings" => &["precision", "covariance"],
+        "python" => &["r"],
+        "r" => &["python"],
         "normal" => &["magnitude"],
         "magnitude" => &["normal"],
         _ => &[],

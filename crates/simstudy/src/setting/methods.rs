@@ -1,6 +1,9 @@
 //! Which methods a setting runs, and with what options. `method/` knows what the names mean.
 
+use std::collections::BTreeMap;
+
 use crate::error::{Result, input};
+use crate::external::Hosted;
 use crate::io::document::{Content, Node, Source};
 use crate::limits;
 
@@ -17,6 +20,18 @@ pub(crate) struct MethodSpec {
     pub(crate) nonparanormal: bool,
     /// The other keys.
     pub(crate) options: Node,
+    /// The caller gave it, and not the setting, so its code may run.
+    pub(crate) is_trusted: bool,
+    pub(crate) hosted: Option<Hosted>,
+}
+
+/// Methods that the caller gives. Each takes the place of the setting's with that label.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Added {
+    /// As those of `[[method]]`.
+    pub(crate) tables: Vec<Node>,
+    /// The functions of some of them, by label.
+    pub(crate) hosted: BTreeMap<String, Hosted>,
 }
 
 pub(super) fn label(method: &Node) -> Option<&str> {
@@ -49,7 +64,11 @@ pub(super) fn complete_list(document: &mut Node) -> bool {
 }
 
 /// The setting's methods, or those that `--methods` picks by label or by name.
-pub(super) fn choose(document: &Node, picked: Option<&[String]>) -> Result<Vec<MethodSpec>> {
+pub(super) fn choose(
+    document: &Node,
+    picked: Option<&[String]>,
+    added: &Added,
+) -> Result<Vec<MethodSpec>> {
     let tables = document.nearest("method").items();
     if !(1..=limits::METHODS).contains(&tables.len()) {
         return Err(document.blame(
@@ -67,6 +86,15 @@ pub(super) fn choose(document: &Node, picked: Option<&[String]>) -> Result<Vec<M
             ));
         }
         specs.push(spec);
+    }
+    for table in &added.tables {
+        let spec = read(table)?;
+        specs.retain(|earlier| earlier.label != spec.label);
+        specs.push(MethodSpec {
+            is_trusted: true,
+            hosted: added.hosted.get(&spec.label).cloned(),
+            ..spec
+        });
     }
     let Some(picked) = picked else { return Ok(specs) };
     let mut chosen: Vec<MethodSpec> = Vec::new();
@@ -94,7 +122,14 @@ impl MethodSpec {
     pub(crate) fn plain(name: &str) -> Result<Self> {
         let options =
             Node::parse(Source { label: "--methods".to_owned(), folder: ".".into() }, "")?;
-        Ok(Self { name: name.to_owned(), label: name.to_owned(), nonparanormal: false, options })
+        Ok(Self {
+            name: name.to_owned(),
+            label: name.to_owned(),
+            nonparanormal: false,
+            options,
+            is_trusted: false,
+            hosted: None,
+        })
     }
 }
 
@@ -114,5 +149,5 @@ fn read(table: &Node) -> Result<MethodSpec> {
     }
     let nonparanormal =
         nonparanormal.map_or(Ok(false), |flag| flag.read("method.nonparanormal", &[]))?;
-    Ok(MethodSpec { name, label, nonparanormal, options })
+    Ok(MethodSpec { name, label, nonparanormal, options, is_trusted: false, hosted: None })
 }

@@ -9,12 +9,13 @@ mod sweep;
 
 pub(crate) use design::{Block, Design, Factor, GivenMatrix, network_name, variable_names};
 pub(crate) use locate::{Located, built_in, local_names, locate, locate_all, names, other_names};
-pub(crate) use methods::{COMMON_KEYS, MethodSpec};
+pub(crate) use methods::{Added, COMMON_KEYS, MethodSpec};
 pub(crate) use sweep::{Level, Sweep};
 
 use std::collections::BTreeMap;
 
 use crate::error::Result;
+use crate::external::Function;
 use crate::io::document::Node;
 use crate::limits::Memory;
 use format::{Edges, SettingFile};
@@ -32,6 +33,10 @@ pub(crate) struct Overrides {
     pub(crate) null_seeds: BTreeMap<(String, String), u64>,
     /// That of the job that will do the work, if this process will not.
     pub(crate) memory: Option<Memory>,
+    /// Whether the setting's own code may run.
+    pub(crate) allow_external: bool,
+    /// Methods that the caller gives, beside the setting's.
+    pub(crate) added: Added,
 }
 
 #[derive(Debug)]
@@ -58,6 +63,8 @@ pub(crate) struct Cell {
     pub(crate) design: Design,
     pub(crate) edges: Edges,
     pub(crate) methods: Vec<MethodSpec>,
+    /// Those of `[[metric]]`, in order.
+    pub(crate) metrics: Vec<Function>,
 }
 
 impl Setting {
@@ -94,7 +101,8 @@ impl Setting {
                 seed,
                 design,
                 edges: file.edges,
-                methods: methods::choose(&swept, overrides.methods.as_deref())?,
+                methods: methods::choose(&swept, overrides.methods.as_deref(), &overrides.added)?,
+                metrics: metric_functions(&swept)?,
             });
         }
         Ok(Self {
@@ -108,6 +116,13 @@ impl Setting {
             document,
         })
     }
+}
+
+fn metric_functions(document: &Node) -> Result<Vec<Function>> {
+    let tables = document.get("metric").map_or(&[][..], Node::items).iter().zip(1..);
+    tables
+        .map(|(table, number)| Function::new(table, &format!("metric.{number}"), &["name"], None))
+        .collect()
 }
 
 #[cfg(test)]

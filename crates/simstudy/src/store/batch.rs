@@ -50,7 +50,11 @@ pub(crate) struct Record {
     pub(crate) curves: BTreeMap<String, Curve>,
     /// Its networks are in the batch's sums.
     pub(crate) summed: bool,
-    /// A file that the command may have read changed during the run, so this is not to be reused.
+    /// Those that a function's interpreter had loaded, each with its version.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) packages: Vec<String>,
+    /// Nothing can show that its code is unchanged, or a file of that changed during the run. So this is
+    /// not to be reused.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) provisional: bool,
 }
@@ -97,7 +101,8 @@ impl Batch {
 
     /// Whether it has all of `other`'s replicates with the same results, however long they took.
     pub(super) fn agrees_with(&self, other: &Self) -> bool {
-        let untimed = |record: &Record| Record { seconds: 0.0, ..record.clone() };
+        let untimed =
+            |record: &Record| Record { seconds: 0.0, packages: Vec::new(), ..record.clone() };
         other.records.iter().all(|(replicate, record)| {
             self.records.get(replicate).map(untimed) == Some(untimed(record))
         })

@@ -56,6 +56,9 @@ pub(crate) struct CellEntry {
     /// The networks whose means are kept, for the heat maps.
     #[serde(default)]
     pub(crate) pictured: Option<Target>,
+    /// The keys and the files of the user's metrics.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) metric_functions: Vec<Value>,
     pub(crate) methods: Vec<MethodEntry>,
 }
 
@@ -65,9 +68,9 @@ pub(crate) struct MethodEntry {
     pub(crate) name: String,
     /// As written, without defaults.
     pub(crate) options: Value,
-    /// The fingerprints of an external command's files.
+    /// The fingerprints of a command's or a function's files.
     pub(crate) files: BTreeMap<String, String>,
-    /// For a command, a fingerprint of how this build draws and scores. It takes the place of the build's.
+    /// For those, a fingerprint of how this build draws and scores. It takes the place of the build's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) harness: Option<String>,
     /// How its edges are selected, in each target whose edges are counted; `None` is by its own thresholds.
@@ -132,6 +135,9 @@ impl Manifest {
         inputs["seed"] = cell.seed.into();
         inputs["edges"] = json!(cell.edges);
         inputs["null_seed"] = json!(cell.null_seed);
+        if !cell.metric_functions.is_empty() {
+            inputs["metric"] = json!(cell.metric_functions);
+        }
         // Scores are stored by name, so the metrics' order changes nothing.
         inputs["metrics"] = json!(self.metrics.iter().collect::<std::collections::BTreeSet<_>>());
         inputs

@@ -3,7 +3,7 @@
 mod statistics;
 mod tables;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use faer::Mat;
 
@@ -76,6 +76,8 @@ pub(crate) struct MethodFacts {
     pub(crate) counts: BTreeMap<Vec<usize>, usize>,
     /// How often each λ₂ was used, by its bits, which sort as the numbers do.
     pub(crate) lambda2: BTreeMap<u64, usize>,
+    /// Each package that a function's interpreter loaded, with its version.
+    pub(crate) packages: BTreeSet<String>,
     /// The number of stored fits, and their mean networks. Not kept in a sweep.
     pub(crate) means: (usize, Vec<Mat<f64>>),
 }
@@ -222,6 +224,9 @@ impl MethodFacts {
         let mut facts = Self { fits: records.len(), ..Self::default() };
         for record in records {
             facts.seconds += record.seconds;
+            if !record.packages.iter().all(|package| facts.packages.contains(package)) {
+                facts.packages.extend(record.packages.iter().cloned());
+            }
             facts.unconverged += usize::from(record.status == Status::NotConverged);
             if record.status == Status::Failed {
                 facts.failed += 1;

@@ -15,6 +15,7 @@ pub(crate) struct Tables {
     paired: TidyWriter,
     timings: TidyWriter,
     curves: TidyWriter,
+    packages: TidyWriter,
 }
 
 impl Tables {
@@ -41,6 +42,7 @@ impl Tables {
             paired: open("paired.csv", "setting method reference network metric mean low high n")?,
             timings: open("timings.csv", "setting replicate method seconds")?,
             curves: open("curves.csv", "setting method network metric curve along x y")?,
+            packages: open("packages.csv", "setting method package version")?,
         })
     }
 
@@ -138,6 +140,12 @@ impl Tables {
                 }
             }
         }
+        for (method, facts) in cell.methods.iter().enumerate() {
+            for (package, version) in facts.packages.iter().filter_map(|text| text.split_once(' '))
+            {
+                write(&mut self.packages, &[label(method), Text(package), Text(version)])?;
+            }
+        }
         for pair in &cell.pairs {
             let place = [
                 label(pair.place.method),
@@ -159,8 +167,15 @@ impl Tables {
 
     /// Replaces the old tables only once all the new ones are whole.
     pub(crate) fn commit(self) -> Result<()> {
-        let writers =
-            [self.replicates, self.summary, self.fits, self.paired, self.timings, self.curves];
+        let writers = [
+            self.replicates,
+            self.summary,
+            self.fits,
+            self.paired,
+            self.timings,
+            self.curves,
+            self.packages,
+        ];
         let drafts = writers
             .into_iter()
             .map(|writer| writer.finish()?.close())

@@ -137,6 +137,8 @@ impl Truth for Factors {
             counts: self.model.identifiable_counts().map_err(|error| error.to_string()),
             usual_metrics: if has_networks { PAPER_METRICS } else { OTHER_METRICS },
             edge_caution: None,
+            caution: None,
+            has_gaps: false,
         }
     }
 

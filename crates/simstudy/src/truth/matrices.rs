@@ -103,6 +103,8 @@ impl Truth for Matrices {
             lacks: [Target::Networks, Target::Loadings].map(|target| (target, "the truth has no factors, and so no shared and specific parts")).to_vec(),
             counts: Err("the truth has no factors".to_owned()),
             usual_metrics: if sparse && !blurred { SPARSE_METRICS } else { DENSE_METRICS },
+            caution: None,
+            has_gaps: false,
             edge_caution: blurred.then(|| {
                 format!("many true partial correlations are below {BLURRED:e} but not 0, and count as edges. If they are zeros, give the precision matrix with them")
             }),

@@ -4,6 +4,7 @@
 
 mod factors;
 mod gaps;
+mod generated;
 mod graph;
 mod matrices;
 mod rows;
@@ -37,6 +38,16 @@ pub(crate) trait Truth: Send + Sync {
     fn factors(&self) -> Option<&FactorModel> {
         None
     }
+
+    /// Its numbers of factors, if it has any.
+    fn counts(&self) -> Option<FactorCounts> {
+        self.factors().map(FactorModel::counts)
+    }
+
+    /// A study's rows, if they came with the truth. [`Truth::fill`] is then never called.
+    fn given_rows(&self, _study: usize) -> Option<&Mat<f64>> {
+        None
+    }
 }
 
 /// What a truth can be scored by, and what it can tell a method.
@@ -50,6 +61,10 @@ pub(crate) struct Serves {
     pub(crate) usual_metrics: &'static [&'static str],
     /// Anything that makes counting its whole networks' edges misleading.
     pub(crate) edge_caution: Option<String>,
+    /// Anything else that the user should know.
+    pub(crate) caution: Option<String>,
+    /// Whether its own rows have gaps.
+    pub(crate) has_gaps: bool,
 }
 
 impl Serves {
@@ -68,8 +83,8 @@ pub(crate) struct Flaw {
 type Drawn = Result<Box<dyn Truth>, Flaw>;
 
 /// Each draws a design of its kind, and gives `None` for any other. The first to answer counts.
-const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 3] =
-    [graph::draw, matrices::draw, factors::draw];
+const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 4] =
+    [generated::draw, graph::draw, matrices::draw, factors::draw];
 
 /// The random streams of one truth. Each of its parts has its own, so that changing one part leaves
 /// the others as they were.

@@ -75,6 +75,7 @@ impl Generator {
             shared: noise.clone(),
             partial: Vec::new(),
             graph: None,
+            generator: None,
             data: Departures::default(),
             ..design.clone()
         };
@@ -82,6 +83,12 @@ impl Generator {
             (study.n, study.block, study.matrix) = (n, noise.clone(), None);
         }
         Self::new(&null, seed, 0)
+    }
+
+    pub(super) fn has_gaps(&self) -> bool {
+        self.data.has_gaps()
+            || (0..self.rows.len())
+                .any(|s| self.truth.given_rows(s).is_some_and(|rows| rows.has_nan()))
     }
 
     /// Hands one study's rows to `receive`, a block at a time, with NaN where a value is missing.
@@ -122,6 +129,9 @@ impl Generator {
         study: usize,
         mut receive: impl FnMut(MatRef<'_, f64>) -> Result<(), E>,
     ) -> Result<(), E> {
+        if let Some(rows) = self.truth.given_rows(study) {
+            return receive(rows.as_ref());
+        }
         let mut rng = stream("data", &[self.seed, replicate as u64, study as u64]);
         let shape = Shape::with_skewness(self.data.skewness.map_or(0.0, |skewness| skewness.0));
         // The mixing distribution of t rows, and its degrees of freedom.

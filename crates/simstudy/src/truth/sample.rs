@@ -1,5 +1,6 @@
 //! One replicate, as a method sees it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -7,7 +8,7 @@ use msfax_core::{CovarianceAccumulator, Error, FactorCounts, NoiseSplit, Study, 
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::{FactorModel, Generator, Target, gaps};
+use super::{Generator, Target, gaps};
 use crate::random::stream;
 use crate::setting::format::Treatment;
 
@@ -33,6 +34,8 @@ pub struct Sample<'a> {
     /// The targets that will be scored.
     wanted: &'a [Target],
     studies: Vec<Study>,
+    /// Each study's rows, if they are kept.
+    kept: Vec<Mat<f64>>,
 }
 
 impl<'a> Sample<'a> {
@@ -42,19 +45,44 @@ impl<'a> Sample<'a> {
         view: View,
         wanted: &'a [Target],
     ) -> Result<Self, Error> {
-        let sample =
-            Self { generator: generator.clone(), replicate, view, wanted, studies: Vec::new() };
+        Self::draw_keeping(generator, replicate, view, wanted, false)
+    }
+
+    /// With `keep_rows`, a method that takes the rows need not wait for them to be drawn again.
+    pub(crate) fn draw_keeping(
+        generator: &Arc<Generator>,
+        replicate: usize,
+        view: View,
+        wanted: &'a [Target],
+        keep_rows: bool,
+    ) -> Result<Self, Error> {
+        let sample = Self {
+            generator: generator.clone(),
+            replicate,
+            view,
+            wanted,
+            studies: Vec::new(),
+            kept: Vec::new(),
+        };
+        let has_gaps = generator.has_gaps();
         let study = |s: usize| {
-            if view.nonparanormal || generator.data.has_gaps() {
-                return Study::from_rows(gaps::treat(sample.rows(s)?, Treatment::Mean)?.as_ref());
+            if !(keep_rows || view.nonparanormal || has_gaps) {
+                let mut accumulator = CovarianceAccumulator::new(generator.variables);
+                generator.draw(replicate, s, |block| accumulator.add(block))?;
+                return Ok((accumulator.finish()?, None));
             }
-            let mut accumulator = CovarianceAccumulator::new(generator.variables);
-            generator.draw(replicate, s, |block| accumulator.add(block))?;
-            accumulator.finish()
+            let rows = sample.rows(s)?;
+            let filled =
+                has_gaps.then(|| gaps::treat(rows.clone(), Treatment::Mean)).transpose()?;
+            Ok((
+                Study::from_rows(filled.as_ref().unwrap_or(&rows).as_ref())?,
+                keep_rows.then_some(rows),
+            ))
         };
         // A thread with no replicate of its own takes a study.
-        let studies: Vec<_> = (0..generator.rows.len()).into_par_iter().map(study).collect();
-        Ok(Self { studies: studies.into_iter().collect::<Result<_, _>>()?, ..sample })
+        let each: Vec<_> = (0..generator.rows.len()).into_par_iter().map(study).collect();
+        let (studies, kept): (_, Vec<_>) = each.into_iter().collect::<Result<_, Error>>()?;
+        Ok(Self { studies, kept: kept.into_iter().flatten().collect(), ..sample })
     }
 
     /// Each study's covariance matrix and sample size. Any gaps that the rows keep are filled with means.
@@ -62,7 +90,7 @@ impl<'a> Sample<'a> {
         &self.studies
     }
 
-    /// The rows of a study, counted from 0. They are drawn again, so keep them if you need them twice.
+    /// The rows of a study, counted from 0. They may be drawn again, so keep them if you need them twice.
     /// They have NaN only if values are missing and the method has `missing = "keep"`.
     ///
     /// # Errors
@@ -72,7 +100,13 @@ impl<'a> Sample<'a> {
         if study >= found {
             return Err(Error::Shape { what: "studies", expected: study.saturating_add(1), found });
         }
-        let rows = gaps::treat(self.generator.table(self.replicate, study), self.view.gaps)?;
+        if let Some(rows) = self.kept.get(study) {
+            return Ok(rows.clone());
+        }
+        let mut rows = self.generator.table(self.replicate, study);
+        if self.generator.has_gaps() {
+            rows = gaps::treat(rows, self.view.gaps)?;
+        }
         if self.view.nonparanormal { preprocess::nonparanormal(rows.as_ref()) } else { Ok(rows) }
     }
 
@@ -88,7 +122,7 @@ impl<'a> Sample<'a> {
 
     /// Whether the rows have gaps that are to be fitted by full information.
     pub(crate) fn is_incomplete(&self) -> bool {
-        self.view.gaps == Treatment::Fiml && self.generator.data.has_gaps()
+        self.view.gaps == Treatment::Fiml && self.generator.has_gaps()
     }
 
     pub(crate) fn is_standardised(&self) -> bool {
@@ -96,8 +130,12 @@ impl<'a> Sample<'a> {
     }
 
     /// Every study's rows.
-    pub(crate) fn tables(&self) -> Result<Vec<Mat<f64>>, Error> {
-        (0..self.studies.len()).map(|study| self.rows(study)).collect()
+    pub(crate) fn tables(&self) -> Result<Cow<'_, [Mat<f64>]>, Error> {
+        if self.kept.is_empty() {
+            (0..self.studies.len()).map(|study| self.rows(study)).collect()
+        } else {
+            Ok(Cow::Borrowed(&self.kept))
+        }
     }
 
     /// The rows that the method got of each study; with gaps, those that a pair of variables has.
@@ -112,17 +150,13 @@ impl<'a> Sample<'a> {
         targets.iter().any(|target| self.wanted.contains(target) && self.view.keeps(*target))
     }
 
-    /// What `msfax-true` and `msfax-oracle` are told.
+    /// What `msfax-true` and `msfax-oracle` are told, and a function that asks.
     pub(crate) fn true_counts(&self) -> Result<FactorCounts, Error> {
-        Ok(self.true_factors()?.counts())
+        self.generator.truth.counts().ok_or(Error::Empty("true factors"))
     }
 
     /// What `msfax-oracle` is also told.
     pub(crate) fn true_split(&self) -> Result<NoiseSplit, Error> {
-        self.true_factors()?.split()
-    }
-
-    fn true_factors(&self) -> Result<&FactorModel, Error> {
-        self.generator.truth.factors().ok_or(Error::Empty("true factors"))
+        self.generator.truth.factors().ok_or(Error::Empty("true factors"))?.split()
     }
 }

@@ -28,10 +28,10 @@ choices!(Decimal: Point, Comma);
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub(super) struct Flags {
+pub(in crate::cli) struct Flags {
     /// A file for each study, or one file with --group (CSV, TSV or xlsx; gzip, a pipe or - too)
     #[arg(value_name = "FILE")]
-    pub(super) files: Vec<PathBuf>,
+    pub(in crate::cli) files: Vec<PathBuf>,
     /// The folder for the results
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<PathBuf>,
@@ -47,10 +47,10 @@ pub(super) struct Flags {
     pub(super) group: Option<String>,
     /// Only these values of --group, in this order
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) groups: Vec<String>,
+    pub(in crate::cli) groups: Vec<String>,
     /// A sample sheet with the group, covariates and outcome; its --id column, or else its first, is matched to the data's ids
     #[arg(long, value_name = "FILE", help_heading = "Reading")]
-    pub(super) samples: Option<PathBuf>,
+    pub(in crate::cli) samples: Option<PathBuf>,
     /// The sheet of a --samples workbook that has several
     #[arg(long, value_name = "NAME", help_heading = "Reading")]
     pub(super) samples_sheet: Option<String>,
@@ -182,5 +182,5 @@ pub(super) struct Flags {
     pub(super) downsample: Option<Draws>,
     /// A CSV file of variables and their classes, to colour the nodes
     #[arg(long, value_name = "FILE", help_heading = "Results")]
-    pub(super) classes: Option<PathBuf>,
+    pub(in crate::cli) classes: Option<PathBuf>,
 }

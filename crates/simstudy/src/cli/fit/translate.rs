@@ -39,8 +39,21 @@ const ROWS_ONLY: [&str; 8] =
     ["group", "samples", "transpose", "id", "exclude-ids", "covariates", "categorical", "outcome"];
 
 impl Flags {
-    /// Refuses flags that contradict each other or would be ignored. Returns the results' folder.
-    pub(super) fn check(&self) -> Result<&Path> {
+    /// As [`Flags::check`], for the command. Returns the results' folder.
+    pub(super) fn check_files_and_folder(&self) -> Result<&Path> {
+        if self.files.is_empty() {
+            return Err(input!(
+                "there is no data. Give a file for each study, or one file and --group"
+            ));
+        }
+        self.check()?;
+        self.out
+            .as_deref()
+            .ok_or_else(|| input!("there is no folder for the results. Give --out DIR"))
+    }
+
+    /// Refuses flags that contradict each other or would be ignored.
+    pub(in crate::cli) fn check(&self) -> Result<()> {
         let given = self.given()?;
         let has = |key: &str| given.contains_key(key);
         let foreign: &[&str] = match self.estimator() {
@@ -48,9 +61,7 @@ impl Flags {
             Method::Glasso => &[MSFAX_ONLY, &["lambda2", "penalty"]].concat(),
             Method::Jgl => MSFAX_ONLY,
         };
-        if self.files.is_empty() {
-            Err(input!("there is no data. Give a file for each study, or one file and --group"))
-        } else if let Some(key) = foreign.iter().find(|key| has(key)) {
+        if let Some(key) = foreign.iter().find(|key| has(key)) {
             let remedy =
                 if *key == "outcome" { "Name the column with --exclude" } else { "Leave it out" };
             Err(input!(
@@ -84,13 +95,11 @@ impl Flags {
                 "nothing is taken from --samples. Name its columns with --group, --covariates or --outcome"
             ))
         } else {
-            self.out
-                .as_deref()
-                .ok_or_else(|| input!("there is no folder for the results. Give --out DIR"))
+            Ok(())
         }
     }
 
-    pub(super) fn request(&self) -> Request {
+    pub(in crate::cli) fn request(&self) -> Request {
         let flags = self.clone();
         Request {
             files: flags.files,

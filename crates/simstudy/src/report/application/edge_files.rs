@@ -5,12 +5,10 @@ use msfax_core::Networks;
 use msfax_core::inference::margin;
 use msfax_core::stats::pairs;
 
-use super::files::truth;
 use crate::analysis::{Analysis, FactorResults, Uncertainty, contrasts};
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
-use crate::io::sheet::Field::{self, Number, Text};
-use crate::io::sheet::Sheet;
+use crate::io::sheet::Field::{self, Number, Text, Truth};
+use crate::io::tables::Destination;
 
 const WALD_COLUMNS: [&str; 5] = ["standard_error", "low", "high", "wald_p", "wald_bh"];
 
@@ -50,17 +48,17 @@ impl<'a> Whole<'a> {
     }
 }
 
-pub(super) fn write(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
-    write_edges(analysis, folder)?;
+pub(super) fn write(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
+    write_edges(analysis, out)?;
     let Some(factors) = &analysis.factors else { return Ok(()) };
     let (networks, differences) =
         (Whole::networks(analysis, factors), Whole::differences(analysis, factors));
-    write_whole(analysis, "whole-edges.csv", &["study", "from", "to", "weight"], networks, folder)?;
+    write_whole(analysis, "whole-edges.csv", &["study", "from", "to", "weight"], networks, out)?;
     let columns = ["study", "reference", "from", "to", "difference"];
-    write_whole(analysis, "differences.csv", &columns, differences, folder)
+    write_whole(analysis, "differences.csv", &columns, differences, out)
 }
 
-fn write_edges(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
+fn write_edges(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
     let factors = analysis.factors.as_ref();
     let mut extras: Vec<(&str, &Networks)> = Vec::new();
     extras.extend(
@@ -80,40 +78,42 @@ fn write_edges(analysis: &Analysis, folder: &OutputFolder) -> Result<()> {
         .chain(extras.iter().map(|(name, _)| *name))
         .chain(WALD_COLUMNS)
         .chain(["widened_low", "widened_high"]);
-    let mut sheet = Sheet::new(&folder.claim("edges.csv"), header)?;
     let variables = &analysis.data.variables;
-    for (n, (name, network)) in
-        analysis.network_names.iter().zip(analysis.networks.iter()).enumerate()
-    {
-        let others: Vec<&Mat<f64>> =
-            extras.iter().filter_map(|(_, networks)| networks.iter().nth(n)).collect();
-        let uncertainty =
-            factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
-        for (edge, (from, to)) in pairs(variables.len()).enumerate() {
-            let (weight, (p, bh)) = (network[(to, from)], analysis.tests.values(n, edge).unzip());
-            let selected = Text(analysis.tests.selects(n, edge, weight).map_or("", truth));
-            let fields = [
-                Text(name),
-                Text(&variables[from]),
-                Text(&variables[to]),
-                Field::number(weight),
-                Number(p),
-                Number(bh),
-                selected,
-            ];
-            // Only MSFA-X has errors, and its first two extras are the split's range.
-            let widened = [(0, -1.0), (1, 1.0)].map(|(end, sign)| {
-                Number(
-                    uncertainty
-                        .map(|own| others[end][(to, from)] + sign * margin(own.errors[(to, from)])),
-                )
-            });
-            let others = others.iter().map(|other| Field::number(other[(to, from)]));
-            let wald = wald_fields(uncertainty, edge, (to, from), weight);
-            sheet.row(fields.into_iter().chain(others).chain(wald).chain(widened))?;
+    out.table("edges.csv", header, |sheet| {
+        for (n, (name, network)) in
+            analysis.network_names.iter().zip(analysis.networks.iter()).enumerate()
+        {
+            let others: Vec<&Mat<f64>> =
+                extras.iter().filter_map(|(_, networks)| networks.iter().nth(n)).collect();
+            let uncertainty =
+                factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
+            for (edge, (from, to)) in pairs(variables.len()).enumerate() {
+                let (weight, (p, bh)) =
+                    (network[(to, from)], analysis.tests.values(n, edge).unzip());
+                let selected = Truth(analysis.tests.selects(n, edge, weight));
+                let fields = [
+                    Text(name),
+                    Text(&variables[from]),
+                    Text(&variables[to]),
+                    Field::number(weight),
+                    Number(p),
+                    Number(bh),
+                    selected,
+                ];
+                // Only MSFA-X has errors, and its first two extras are the split's range.
+                let widened =
+                    [(0, -1.0), (1, 1.0)].map(|(end, sign)| {
+                        Number(uncertainty.map(|own| {
+                            others[end][(to, from)] + sign * margin(own.errors[(to, from)])
+                        }))
+                    });
+                let others = others.iter().map(|other| Field::number(other[(to, from)]));
+                let wald = wald_fields(uncertainty, edge, (to, from), weight);
+                sheet.row(fields.into_iter().chain(others).chain(wald).chain(widened))?;
+            }
         }
-    }
-    sheet.finish()
+        Ok(())
+    })
 }
 
 fn write_whole<'a>(
@@ -121,28 +121,29 @@ fn write_whole<'a>(
     file: &str,
     columns: &[&str],
     all: impl Iterator<Item = Whole<'a>>,
-    folder: &OutputFolder,
+    out: Destination<'_>,
 ) -> Result<()> {
     let header = columns.iter().copied().chain(WALD_COLUMNS).chain(["selected"]);
-    let (mut sheet, variables) =
-        (Sheet::new(&folder.claim(file), header)?, &analysis.data.variables);
-    for Whole { studies, weights, uncertainty } in all {
-        for (edge, (from, to)) in pairs(variables.len()).enumerate() {
-            let weight = weights[(to, from)];
-            let pair = [Text(&variables[from]), Text(&variables[to]), Field::number(weight)];
-            let selected = uncertainty.map_or("", |own| truth(own.wald.bh[edge] < analysis.alpha));
-            let wald = wald_fields(uncertainty, edge, (to, from), weight);
-            sheet.row(
-                studies
-                    .iter()
-                    .map(|study| Text(study))
-                    .chain(pair)
-                    .chain(wald)
-                    .chain([Text(selected)]),
-            )?;
+    let variables = &analysis.data.variables;
+    out.table(file, header, |sheet| {
+        for Whole { studies, weights, uncertainty } in all {
+            for (edge, (from, to)) in pairs(variables.len()).enumerate() {
+                let weight = weights[(to, from)];
+                let pair = [Text(&variables[from]), Text(&variables[to]), Field::number(weight)];
+                let selected = uncertainty.map(|own| own.wald.bh[edge] < analysis.alpha);
+                let wald = wald_fields(uncertainty, edge, (to, from), weight);
+                sheet.row(
+                    studies
+                        .iter()
+                        .map(|study| Text(study))
+                        .chain(pair)
+                        .chain(wald)
+                        .chain([Truth(selected)]),
+                )?;
+            }
         }
-    }
-    sheet.finish()
+        Ok(())
+    })
 }
 
 /// Those of [`WALD_COLUMNS`].

@@ -1,6 +1,7 @@
 //! What `simstudy fit` writes: data files for programs, and a page for people.
 
 mod edge_files;
+mod facts;
 mod figures;
 mod files;
 mod graphml;
@@ -13,6 +14,8 @@ use std::path::{Path, PathBuf};
 use maud::html;
 use msfax_core::stats::{edges, pairs};
 
+pub(crate) use facts::describe;
+pub(crate) use files::write_tables;
 pub(crate) use tables::overview;
 
 use super::page::{list, page};
@@ -25,16 +28,16 @@ use crate::text::some_of;
 pub(crate) struct Fitted<'a> {
     pub(crate) analysis: &'a Analysis,
     /// What was done, reading included.
-    pub(crate) steps: Vec<String>,
+    pub(crate) steps: &'a [String],
     /// All of them, in the caller's words.
-    pub(crate) warnings: Vec<String>,
+    pub(crate) warnings: &'a [String],
     pub(crate) words: &'a (dyn Vocabulary + Sync),
     /// Each variable's class, if it has one.
-    pub(crate) classes: Vec<Option<String>>,
+    pub(crate) classes: &'a [Option<String>],
     /// The noise split, unless it is the default.
     pub(crate) split: Option<f64>,
     /// The text of `options.toml`.
-    pub(crate) options: String,
+    pub(crate) options: &'a str,
 }
 
 /// An edge that passed its test, or that is not zero if there was no test.
@@ -98,12 +101,19 @@ pub(crate) fn write(fitted: &Fitted<'_>, out: &Path, with_page: bool) -> Result<
     folder.finish()
 }
 
+/// The page and its figures, and nothing else.
+pub(crate) fn write_only_page(fitted: &Fitted<'_>, out: &Path) -> Result<()> {
+    let folder = OutputFolder::open(out, "fit")?;
+    write_page(fitted, &folder)?;
+    folder.finish()
+}
+
 fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
     let analysis = fitted.analysis;
     let body = html! {
-        (list(&fitted.warnings, "warnings"))
+        (list(fitted.warnings, "warnings"))
         h2 { "What was done" }
-        (list(&fitted.steps, "steps"))
+        (list(fitted.steps, "steps"))
         h2 { "Fit" }
         (overview(analysis, fitted.words).html())
         @if let Some(factors) = &analysis.factors {
@@ -118,7 +128,7 @@ fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
             }
         }
         h2 { "Networks" }
-        (figures::networks(analysis, &fitted.classes, folder)?)
+        (figures::networks(analysis, fitted.classes, folder)?)
         @let strongest = tables::strongest_edges(analysis);
         @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
         @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.names.is_empty()) {

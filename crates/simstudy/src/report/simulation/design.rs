@@ -113,6 +113,10 @@ fn truth(design: &Design) -> String {
     let graph = design.graph.iter().map(|graph| {
         format!("a graph with {}", Outline::of(&json!(graph)).text().replace('"', ""))
     });
+    let generator = design.generator.iter().flat_map(|own| {
+        ["python", "r"].into_iter().filter_map(|key| own.description[key].as_str())
+    });
+    let graph = graph.chain(generator.map(|function| format!("from the function {function}")));
     let kinds =
         random.chain(matrices).collect::<BTreeSet<_>>().into_iter().chain(partial).chain(graph);
     join(

@@ -63,6 +63,7 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {
         (figures::heat_maps(summary, &folder)?)
         h2 { "Methods" }
         (show(tables::methods(summary), "methods")?)
+        (show(tables::packages(summary), "packages")?)
         (show(rules::table(summary), "rules")?)
         (show(tables::paired(summary), "differences")?)
         (show(counts::frequencies(&[summary]), "factor-frequencies")?)

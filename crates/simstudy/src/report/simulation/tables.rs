@@ -249,7 +249,23 @@ pub(super) fn methods(summary: &Summary) -> Table {
         let described = [Cell::text(&method.label), Cell::text(join(options, ": ")), time];
         table.push(described.into_iter().chain(counts.map(Cell::count)).chain(inputs));
     }
-    table.without_empty_columns().with_note("Mean time from covariances to the estimate. A command's time includes writing and reading its files.")
+    table.without_empty_columns().with_note("Mean time from covariances to the estimate. A function's time is that of its call alone; a command's includes its start and its files.")
+}
+
+/// The packages that a method's interpreters loaded, in any cell.
+pub(super) fn packages_of(summary: &Summary, method: usize) -> BTreeSet<&String> {
+    summary.cells.iter().flat_map(|cell| &cell.methods[method].packages).collect()
+}
+
+pub(super) fn packages(summary: &Summary) -> Table {
+    let mut table = Table::new("Loaded packages", ["Method", "Packages"]);
+    for (m, label) in summary.manifest.labels().into_iter().enumerate() {
+        let packages = join(packages_of(summary, m), ", ");
+        if !packages.is_empty() {
+            table.push([label, &packages].map(Cell::text));
+        }
+    }
+    table
 }
 
 /// Each method less the first.

@@ -31,6 +31,15 @@ pub(crate) fn warnings(summary: &Summary) -> Vec<String> {
                 share(warned)
             ));
         }
+        let packages = Vec::from_iter(super::tables::packages_of(summary, m));
+        if let Some(pair) =
+            packages.windows(2).find(|pair| pair[0].split(' ').next() == pair[1].split(' ').next())
+        {
+            found.push(format!(
+                "{label}: its results are a mix, from {} and {}. Use --fresh",
+                pair[0], pair[1]
+            ));
+        }
         let mut undefined: BTreeMap<&str, usize> = BTreeMap::new();
         for cell in &summary.cells {
             for row in cell

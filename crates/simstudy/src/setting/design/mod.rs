@@ -16,6 +16,7 @@ pub(super) use matrices::MatrixCache;
 
 use super::format::{Departures, Graph, Pattern, Values};
 use crate::checked::{Loading, Variance};
+use crate::external::Function;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Design {
@@ -28,7 +29,25 @@ pub(crate) struct Design {
     pub(crate) partial: Vec<Partial>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) graph: Option<Graph>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) generator: Option<OwnGenerator>,
     pub(crate) data: Departures,
+}
+
+/// The user's function that draws the data.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct OwnGenerator {
+    /// Its keys and its files' fingerprints, which stand for it in a stored run.
+    pub(crate) description: serde_json::Value,
+    #[serde(skip)]
+    pub(crate) function: Option<Function>,
+}
+
+impl PartialEq for OwnGenerator {
+    fn eq(&self, other: &Self) -> bool {
+        self.description == other.description
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -40,7 +59,7 @@ pub(crate) struct Whole {
     pub(crate) redraw: bool,
 }
 
-/// A study has factors or a matrix, or neither if there is a graph.
+/// A study has factors or a matrix, or neither if there is a graph or a generator.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StudyDesign {
     pub(crate) n: usize,
@@ -104,6 +123,19 @@ impl Design {
             self.shared.as_ref()?.loadings.len(),
             specific.collect::<Option<Vec<_>>>()?,
         ))
+    }
+
+    /// Without its generator's workers, which would otherwise live as long as the results.
+    pub(crate) fn as_stored(&self) -> Self {
+        let described = |own: &OwnGenerator| OwnGenerator {
+            description: own.description.clone(),
+            function: None,
+        };
+        Self { generator: self.generator.as_ref().map(described), ..self.clone() }
+    }
+
+    pub(crate) fn generating_function(&self) -> Option<&Function> {
+        self.generator.as_ref()?.function.as_ref()
     }
 
     pub(crate) fn rows(&self) -> Vec<usize> {

@@ -1,8 +1,9 @@
 //! From a setting's keys to its design: which kind of truth each study has, and whether it is whole.
 
 use super::blocks::Checker;
-use super::{Block, Design, GivenMatrix, MatrixCache, Partial, StudyDesign, Whole};
+use super::{Block, Design, GivenMatrix, MatrixCache, OwnGenerator, Partial, StudyDesign, Whole};
 use crate::error::{Error, Result};
+use crate::external::Function;
 use crate::io::document::Node;
 use crate::limits;
 use crate::setting::format::{Loadings, Noise, SettingFile, StudyKeys};
@@ -37,7 +38,9 @@ impl Design {
             return Err(document.blame("study", format!("there are {count} studies. {remedy}")));
         }
         let checker = Checker { document, variables };
-        let has_factors = file.graph.is_none() && matrices.iter().any(Option::is_none);
+        let has_factors = file.graph.is_none()
+            && file.generator.is_none()
+            && matrices.iter().any(Option::is_none);
         keys.check_none_ignored(count, has_factors, &matrices)?;
         keys.check_data(variables, matrices.iter().all(Option::is_none))?;
 
@@ -76,10 +79,11 @@ impl Design {
                 variables,
                 seed: file.truth.seed.unwrap_or(1),
                 zero_loadings,
-                redraw: file.truth.redraw,
+                redraw: file.truth.redraw || file.generator.is_some(),
             },
             partial: if has_factors { keys.partial(&study, &checker)? } else { Vec::new() },
             graph: file.graph.clone(),
+            generator: keys.generator()?,
             data: file.data.clone(),
             shared,
             study,
@@ -90,6 +94,19 @@ impl Design {
 impl<'a> Keys<'a> {
     fn missing(&self, key: &str, example: &str) -> Error {
         self.document.blame(key, format!("missing. Add it, such as `{example}`"))
+    }
+
+    fn generator(&self) -> Result<Option<OwnGenerator>> {
+        let Some(table) = self.document.get("generator") else { return Ok(None) };
+        let shaping = ["df", "skewness", "residual_correlation"].map(|key| format!("data.{key}"));
+        if let Some(key) = shaping.iter().find(|key| self.document.find(key).is_some()) {
+            return Err(self.document.blame(
+                key,
+                "the generator draws the rows, so this would have no effect. Remove it",
+            ));
+        }
+        let function = Function::new(table, "generator", &[], None)?;
+        Ok(Some(OwnGenerator { description: function.description(), function: Some(function) }))
     }
 
     /// A study's own value, or else that of `[studies]`.
@@ -176,7 +193,14 @@ impl<'a> Keys<'a> {
             tables.flat_map(move |table| keys.iter().map(move |key| format!("{table}.{key}")))
         };
         let present = |key: &String| document.find(key).map(|node| (key.clone(), node));
+        let has_generator = self.file.generator.is_some();
         let own = match &self.file.graph {
+            graph if has_generator && (graph.is_some() || matrices.iter().any(Option::is_some)) => {
+                return Err(
+                    document.blame("generator", "there is a graph or a matrix too. Give one truth")
+                );
+            }
+            None if has_generator => present(&"generator".to_owned()),
             Some(graph) if graph.kind.is_none() => {
                 return Err(self.missing("graph.kind", r#"kind = "scale-free""#));
             }

@@ -4,12 +4,19 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
+use crate::checked::Positive;
+use crate::io::console;
 use crate::text::compact;
 
+const USUAL_TIMEOUT: f64 = 600.0;
+/// These are 1 unless the user sets them. The replicates already fill the cores; and Python would trust
+/// its cached bytecode after an edit that keeps a file's size and its second.
+const ENVIRONMENT: [&str; 4] =
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"];
 /// Of a longer standard error, this much of each end is read.
 const STDERR_BYTES: u64 = 1 << 19;
 
@@ -24,13 +31,16 @@ fn running() -> MutexGuard<'static, Folders> {
 }
 
 /// A command's temporary folder. It is removed when dropped, or when a signal ends the program.
-pub(super) struct Scratch {
+pub(crate) struct Scratch {
     path: PathBuf,
 }
 
 impl Scratch {
-    pub(super) fn new() -> io::Result<Self> {
-        system::watch_signals();
+    pub(crate) fn new() -> io::Result<Self> {
+        // A program that embeds us keeps its signals, and cancels the work instead.
+        if !console::is_embedded() {
+            system::watch_signals();
+        }
         let mut running = running();
         let path =
             std::path::absolute(tempfile::Builder::new().prefix("simstudy-").tempdir()?.keep())?;
@@ -38,13 +48,57 @@ impl Scratch {
         Ok(Self { path })
     }
 
-    pub(super) fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
     /// Text without the folder's random name.
-    pub(super) fn disguise(&self, text: &str) -> String {
+    pub(crate) fn disguise(&self, text: &str) -> String {
         text.replace(&*self.path.to_string_lossy(), "…")
+    }
+
+    /// Starts a command in a process group of its own. Returns it, and the file of its standard error.
+    pub(super) fn spawn(&self, command: &mut Command) -> io::Result<(Child, File)> {
+        // A file, unlike a pipe, never fills, and is not held open by a stray grandchild.
+        let log = uninterrupted(|| {
+            File::options().read(true).append(true).create(true).open(self.path.join("stderr"))
+        })?;
+        for variable in ENVIRONMENT.into_iter().filter(|name| std::env::var_os(name).is_none()) {
+            command.env(variable, "1");
+        }
+        system::isolate(command.stderr(log.try_clone()?));
+        let mut running = running();
+        let child = command.spawn()?;
+        running.insert(self.path.clone(), Some(child.id()));
+        Ok((child, log))
+    }
+
+    /// Ends the command and all that it started. `status` is its own, if it has ended.
+    pub(super) fn stop(&self, child: &mut Child, status: Option<ExitStatus>) -> io::Result<()> {
+        system::kill_group(child.id());
+        if status.is_none() {
+            child.kill()?;
+            child.wait()?;
+        }
+        // A scheduler stops the command and us together. Give our own signal time to arrive, so that
+        // the interruption is not stored as the method's failure.
+        if status
+            .is_some_and(|status| !status.success() && status.code().is_none_or(|code| code > 128))
+        {
+            std::thread::sleep(Duration::from_millis(300));
+        }
+        running().insert(self.path.clone(), None);
+        Ok(())
+    }
+
+    /// Standard error, or both its ends if it is long.
+    pub(super) fn read_log(&self, mut log: &File) -> io::Result<String> {
+        let (size, mut bytes) = (log.metadata()?.len(), Vec::new());
+        for start in [0, size.saturating_sub(STDERR_BYTES).max(STDERR_BYTES)] {
+            log.seek(SeekFrom::Start(start))?;
+            log.take(STDERR_BYTES).read_to_end(&mut bytes)?;
+        }
+        Ok(self.disguise(&String::from_utf8_lossy(&bytes)))
     }
 }
 
@@ -57,66 +111,39 @@ impl Drop for Scratch {
 }
 
 /// A signal waits for `work`.
-pub(super) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
     let _writing = WRITING.read().unwrap_or_else(PoisonError::into_inner);
     work()
 }
 
-pub(super) struct Finished {
-    pub(super) outcome: Result<(), String>,
-    pub(super) stderr: String,
+pub(crate) struct Finished {
+    pub(crate) outcome: Result<(), String>,
+    pub(crate) stderr: String,
 }
 
-pub(super) fn run(
+pub(crate) fn run(
     command: &mut Command,
     timeout: Duration,
     scratch: &Scratch,
 ) -> io::Result<Finished> {
-    // A file, unlike a pipe, never fills, and is not held open by a stray grandchild.
-    let mut log = uninterrupted(|| {
-        File::options().read(true).append(true).create(true).open(scratch.path.join("stderr"))
-    })?;
-    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log.try_clone()?);
-    system::isolate(command);
-    let mut child = {
-        let mut running = running();
-        let child = command.spawn()?;
-        running.insert(scratch.path.clone(), Some(child.id()));
-        child
-    };
+    let (mut child, log) = scratch.spawn(command.stdin(Stdio::null()).stdout(Stdio::null()))?;
     let started = Instant::now();
     let status = loop {
         match child.try_wait()? {
-            None if started.elapsed() < timeout => std::thread::sleep(
+            None if started.elapsed() < timeout && !console::cancelled() => std::thread::sleep(
                 (started.elapsed() / 20)
                     .clamp(Duration::from_millis(1), Duration::from_millis(100)),
             ),
             status => break status,
         }
     };
-    system::kill_group(child.id());
-    if status.is_none() {
-        child.kill()?;
-        child.wait()?;
-    }
-    // A scheduler stops the command and us together. Give our own signal time to arrive, so that
-    // the interruption is not stored as the method's failure.
-    if status.is_some_and(|status| !status.success())
-        && status.and_then(|status| status.code()).is_none_or(|code| code > 128)
-    {
-        std::thread::sleep(Duration::from_millis(300));
-    }
-    running().insert(scratch.path.clone(), None);
+    scratch.stop(&mut child, status)?;
+    Ok(Finished { outcome: judge(status, timeout), stderr: scratch.read_log(&log)? })
+}
 
-    let (size, mut bytes) = (log.metadata()?.len(), Vec::new());
-    for start in [0, size.saturating_sub(STDERR_BYTES).max(STDERR_BYTES)] {
-        log.seek(SeekFrom::Start(start))?;
-        (&log).take(STDERR_BYTES).read_to_end(&mut bytes)?;
-    }
-    Ok(Finished {
-        outcome: judge(status, timeout),
-        stderr: scratch.disguise(&String::from_utf8_lossy(&bytes)),
-    })
+/// A setting's `timeout`, or the usual one.
+pub(crate) fn time_limit(seconds: Option<Positive>) -> Duration {
+    Duration::from_secs_f64(seconds.map_or(USUAL_TIMEOUT, |seconds| seconds.0))
 }
 
 fn judge(status: Option<ExitStatus>, timeout: Duration) -> Result<(), String> {

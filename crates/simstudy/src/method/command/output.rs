@@ -7,16 +7,12 @@ use msfax_core::Networks;
 
 use super::Estimate;
 use crate::Sample;
+use crate::external::{KEPT, ending, is_alarm};
 use crate::io::decode;
 use crate::io::numbers::{self, Shape, is_reordered};
 use crate::setting::variable_names;
 use crate::text::{join, shorten};
 use crate::truth::Target;
-
-/// Of standard error, this many characters are kept.
-const KEPT: usize = 600;
-/// Lines with these are kept before any others.
-const ALARMS: [&str; 3] = ["warn", "converge", "error"];
 
 /// The targets that will be scored or that those follow from, and the steps of any path.
 pub(super) fn read(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> {
@@ -102,17 +98,9 @@ fn read_matrix(path: &Path, target: Target, names: &[String]) -> Result<Mat<f64>
     }
 }
 
-/// The end of standard error on one line, which is where a failure shows. `None` if it is empty.
-pub(super) fn ending(stderr: &str) -> Option<String> {
-    let line = join(stderr.split_whitespace(), " ");
-    (!line.is_empty())
-        .then(|| line[line.ceil_char_boundary(line.len().saturating_sub(KEPT))..].to_owned())
-}
-
 /// Standard error as the warning of a fit that succeeded. If it is long, it is kept from the first
 /// line that sounds like a warning, so that chatter cannot crowd that out.
 pub(super) fn warning(stderr: &str) -> Option<String> {
-    let is_alarm = |line: &&str| ALARMS.iter().any(|word| line.to_lowercase().contains(word));
     let mut lines =
         stderr.lines().skip_while(|line| stderr.len() > KEPT && !is_alarm(line)).peekable();
     match lines.peek() {
@@ -120,6 +108,7 @@ pub(super) fn warning(stderr: &str) -> Option<String> {
             Some(shorten(&join(lines.flat_map(str::split_whitespace).take(KEPT), " "), KEPT))
                 .filter(|text| !text.is_empty())
         }
-        None => ending(stderr),
+        None => Some(ending(&join(stderr.split_whitespace(), " ")).to_owned())
+            .filter(|text| !text.is_empty()),
     }
 }

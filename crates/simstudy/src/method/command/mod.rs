@@ -1,33 +1,23 @@
 //! A user's method in any language: a command that reads CSV files and writes matrices.
 
 mod output;
-mod process;
-mod watched;
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{Estimate, Known, Method, MethodError};
+use super::{Estimate, External, Known, Method, MethodError};
 use crate::Sample;
 use crate::checked::Positive;
 use crate::error::Result;
+use crate::external::process::{self, Scratch};
+use crate::external::{Sources, Watched, with_ending};
 use crate::io::files;
 use crate::io::sheet::Sheet;
 use crate::setting::format::Rule;
 use crate::setting::{MethodSpec, variable_names};
-use process::Scratch;
-use watched::Watched;
-
-const USUAL_TIMEOUT: f64 = 600.0;
-/// Unless the user sets them. The replicates already fill the cores; and Python would trust its cached
-/// bytecode after an edit that keeps a file's size and its second.
-const ENVIRONMENT: [&str; 3] =
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"];
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -48,14 +38,13 @@ pub(super) struct Options {
     options: Map<String, Value>,
 }
 
-pub(crate) struct External {
+pub(super) struct Command {
     options: Options,
     folder: PathBuf,
-    /// The files that its results depend on.
-    pub(crate) watched: Watched,
+    watched: Watched,
 }
 
-impl External {
+impl Command {
     pub(super) fn new(options: Options, spec: &MethodSpec) -> Result<Self> {
         if options.command.first().is_none_or(String::is_empty) {
             return Err(
@@ -64,18 +53,15 @@ impl External {
         }
         let folder = Path::new(".").join(&spec.options.nearest("command").source.folder);
         let folder = std::path::absolute(&folder).unwrap_or(folder);
+        let Options { command, files, unwatched, options: handed, .. } = &options;
         let watched =
-            Watched::find(&options, &folder).map_err(|(key, error)| spec.error(key, error))?;
+            Watched::find(&Sources { command, files, unwatched, options: handed }, &folder)
+                .map_err(|(key, error)| spec.error(key, error))?;
         Ok(Self { options, folder, watched })
     }
 
-    /// The command, for messages.
-    pub(crate) fn describe(&self) -> String {
-        self.options.command.join(" ")
-    }
-
     /// The program on the PATH, or from the setting's folder if it has a path.
-    pub(crate) fn program(&self) -> Result<PathBuf, String> {
+    fn program(&self) -> Result<PathBuf, String> {
         let name = &self.options.command[0];
         which::which_in(name, std::env::var_os("PATH"), &self.folder)
             .map_err(|_| format!("cannot find a program `{name}` to run. Install it, or give its path and make it executable"))
@@ -101,34 +87,37 @@ impl External {
             files::create_folder(&output)?;
             self.write_input(sample, &input)
         })?;
-        let mut command = Command::new(self.program()?);
+        let mut command = std::process::Command::new(self.program()?);
         command
             .args(&self.options.command[1..])
             .args([&input, &output])
             .arg(sample.seed().to_string());
-        for variable in ENVIRONMENT.into_iter().filter(|name| std::env::var_os(name).is_none()) {
-            command.env(variable, "1");
-        }
-        let timeout = Duration::from_secs_f64(
-            self.options.timeout.map_or(USUAL_TIMEOUT, |seconds| seconds.0),
-        );
+        let timeout = process::time_limit(self.options.timeout);
         let finished = process::run(command.current_dir(&self.folder), timeout, scratch)?;
-        match (
-            finished.outcome.and_then(|()| output::read(&output, sample)),
-            output::ending(&finished.stderr),
-        ) {
-            (Ok(estimate), _) => {
-                Ok(Estimate { warning: output::warning(&finished.stderr), ..estimate })
-            }
-            (Err(problem), None) => Err(problem.into()),
-            (Err(problem), Some(stderr)) => {
-                Err(format!("{problem}; its standard error ends: {stderr}").into())
-            }
-        }
+        let estimate = finished.outcome.and_then(|()| output::read(&output, sample));
+        let estimate = estimate.map_err(|problem| with_ending(&problem, &finished.stderr))?;
+        Ok(Estimate { warning: output::warning(&finished.stderr), ..estimate })
     }
 }
 
-impl Method for External {
+impl External for Command {
+    fn watched(&self) -> &Watched {
+        &self.watched
+    }
+
+    fn check(&self, spec: &MethodSpec, allowed: bool) -> Result<()> {
+        if !allowed {
+            let words = self.options.command.join(" ");
+            return Err(spec.error(
+                "command",
+                format!("this would run `{words}`. If you trust the setting, add --allow-external"),
+            ));
+        }
+        self.program().map(drop).map_err(|problem| spec.error("command", problem))
+    }
+}
+
+impl Method for Command {
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
         let scratch = Scratch::new()?;
         // The folder's name is random, and fits.csv must come out the same every time.
@@ -136,7 +125,7 @@ impl Method for External {
     }
 }
 
-impl Known for External {
+impl Known for Command {
     fn usual_rule(&self) -> Option<Rule> {
         Some(Rule::Nonzero)
     }

@@ -1,4 +1,4 @@
-//! The files that a command's results depend on, and whether they have changed.
+//! The files that the results of a command or a function depend on, and whether they have changed.
 //!
 //! They are those that it names in its words or its options, those that the setting lists, and the
 //! scripts beside them that any of these import or source.
@@ -7,9 +7,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::Options;
 use crate::error::Error;
 use crate::io::files;
 use crate::limits;
@@ -18,7 +17,16 @@ const SCRIPT_ENDINGS: [&str; 6] = ["py", "R", "r", "jl", "sh", "m"];
 /// A larger script is not searched for the others that it uses.
 const SEARCHED_BYTES: u64 = 1 << 20;
 
-#[derive(Debug, Clone)]
+/// What a setting says of some code.
+pub(crate) struct Sources<'a> {
+    /// Empty for a function, whose own file is among `files`.
+    pub(crate) command: &'a [String],
+    pub(crate) files: &'a [String],
+    pub(crate) unwatched: &'a [String],
+    pub(crate) options: &'a Map<String, Value>,
+}
+
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Watched {
     folder: PathBuf,
     files: BTreeMap<String, File>,
@@ -41,7 +49,10 @@ pub(crate) struct Change {
 
 impl Watched {
     /// An error comes with the key that is at fault.
-    pub(super) fn find(options: &Options, folder: &Path) -> Result<Self, (&'static str, Error)> {
+    pub(crate) fn find(
+        options: &Sources<'_>,
+        folder: &Path,
+    ) -> Result<Self, (&'static str, Error)> {
         let mut watched = Self { folder: folder.to_owned(), files: BTreeMap::new() };
         let mut named: Vec<(&'static str, String)> =
             options.files.iter().map(|name| ("files", name.clone())).collect();
@@ -87,7 +98,8 @@ impl Watched {
                 let beside = Path::new(&name).parent().unwrap_or(Path::new(""));
                 named.extend(watched.used_by(&code, beside).into_iter().map(|used| (key, used)));
             }
-            let is_input = key == "files" || is_script(&name) || name == options.command[0];
+            let is_input =
+                key == "files" || is_script(&name) || options.command.first() == Some(&name);
             watched.files.insert(name, File { fingerprint, stamp, is_input });
         }
         Ok(watched)

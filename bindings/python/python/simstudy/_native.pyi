@@ -1,0 +1,50 @@
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._frames import Given
+from ._watch import Watcher
+
+VERSION: str
+WORKER: str
+
+class InputError(ValueError): ...
+class Failure(RuntimeError): ...
+
+class Fit:
+    def __init__(
+        self, given: Given | None, options: str, classes: dict[str, str] | None, watcher: Watcher
+    ) -> None: ...
+    def facts(self) -> str: ...
+    def overview(self) -> str: ...
+    def table(self, file: str) -> list[tuple[str, str, NDArray[np.float64], list[str]]] | None: ...
+    def write(
+        self, folder: str | PathLike[str], with_files: bool, with_page: bool, watcher: Watcher
+    ) -> None: ...
+
+class Run:
+    def __init__(
+        self,
+        setting: str | PathLike[str],
+        options: str,
+        functions: list[tuple[str, Callable[[bytes], bytes]]],
+        watcher: Watcher,
+    ) -> None: ...
+    def folder(self) -> Path: ...
+    def overview(self) -> str: ...
+    def report(self, reports: str | PathLike[str], watcher: Watcher) -> Path: ...
+
+def declare(command: list[str], library: str, python: str) -> None: ...
+def main(arguments: list[str]) -> int: ...
+def glasso(
+    covariance: NDArray[np.float64],
+    penalty: float,
+    penalise_diagonal: bool,
+    tolerance: float,
+    max_iterations: int,
+    watcher: Watcher,
+) -> dict[str, Any]: ...

@@ -1,0 +1,23 @@
+"""A report's page, as a notebook shows it."""
+
+from pathlib import Path
+
+# The page's own style would spill over the whole notebook.
+STYLE = """<style>
+.simstudy h1 { font-size: 1.4em; }
+.simstudy h2 { font-size: 1.2em; }
+.simstudy .table { overflow: auto; max-height: 30em; }
+.simstudy table { margin-left: 0; table-layout: auto; }
+.simstudy caption { caption-side: top; text-align: left; font-weight: 600; white-space: nowrap; }
+.simstudy td, .simstudy th { text-align: left; }
+.simstudy .number { text-align: right; white-space: nowrap; }
+.simstudy .warnings { border-left: 4px solid #e69f00; }
+.simstudy figure svg { width: 100%; max-width: 48em; height: auto; background: #fff; }
+.simstudy .file, .simstudy footer { display: none; }
+</style>"""
+
+
+def inline(page: Path) -> str:
+    body = page.read_text(encoding="utf-8").partition("<body>")[2].rpartition("</body>")[0]
+    # The classes keep MathJax from reading a name with dollar signs as a formula.
+    return f'{STYLE}<div class="simstudy tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -1,0 +1,200 @@
+"""`run`: a simulation study, with your own functions among its methods."""
+
+import io
+import os
+import random
+import re
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import _native
+from ._page import inline
+from ._watch import Watcher, to_json
+
+FilePath = str | os.PathLike[str]
+Function = Callable[..., object]
+Method = str | Function | Mapping[str, Any]
+
+IN_FILE = re.compile(r".+\.(py|[Rr]):([^:/\\]+)")
+# The apostrophe that keeps a spreadsheet from running text as a formula.
+GUARD = r"^'(?='*[=+\-@\t\r])"
+# These hold text even where it looks like a number.
+TEXT_COLUMNS = (
+    "setting method reference network metric reason rule status specific_factors message lambda "
+    "package version"
+).split()
+
+
+class Result:
+    """What `run` found. Each table is a pandas frame with the columns of the command's file."""
+
+    def __init__(self, native: _native.Run, threads: int | None, warnings: list[str]) -> None:
+        self._native, self._threads = native, threads
+        #: Those that the run issued.
+        self.warnings = warnings
+        #: Where the results are stored.
+        self.folder = Path(native.folder()).absolute()
+        #: The median, mean and Monte Carlo error of each method, network and metric.
+        self.summary = self._read("summary")
+        #: Every score.
+        self.replicates = self._read("replicates")
+        #: Each fit's status, counts, penalties and message.
+        self.fits = self._read("fits")
+        #: The mean differences between the methods, on the same replicates.
+        self.paired = self._read("paired")
+        #: Each fit's seconds.
+        self.timings = self._read("timings")
+        #: The mean ROC and precision-recall curves.
+        self.curves = self._read("curves")
+        #: The packages that functions had loaded, with their versions.
+        self.packages = self._read("packages")
+
+    def report(self, folder: FilePath = "reports") -> Path:
+        """Writes the page, tables and figures to FOLDER/SETTING, and returns the page's path."""
+        return Path(self._native.report(folder, Watcher(self._threads)))
+
+    def _read(self, name: str) -> pd.DataFrame:
+        table = pd.read_csv(self.folder / f"{name}.csv", dtype=str, keep_default_na=False)
+        for column in table.columns:
+            numbers = None if column in TEXT_COLUMNS else numbers_in(table[column].tolist())
+            if numbers is None:
+                table[column] = table[column].str.replace(GUARD, "", regex=True)
+            else:
+                table[column] = numbers
+        return table
+
+    def __repr__(self) -> str:
+        return self._native.overview().rstrip()
+
+    def _repr_html_(self) -> str:
+        with tempfile.TemporaryDirectory() as folder:
+            return inline(self.report(folder))
+
+
+def run(
+    setting: FilePath,
+    methods: Method | Sequence[Method] | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    allow_external: bool = False,
+    out: FilePath = "results",
+    reports: FilePath | None = None,
+    no_report: bool = False,
+    fresh: bool = False,
+    retry_failed: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Runs a setting: a built-in name, a name in settings/, or a TOML file.
+
+    Each of `methods` is one of:
+
+    - a name or label, such as "glasso";
+    - a function `estimate(studies, options, seed)`, which is called in this process, one call at a
+      time, and whose results are never reused;
+    - a function in a file, such as "mine.py:estimate" or "mine.R:estimate", which runs in parallel
+      workers, and whose results are reused until the file changes;
+    - a dict with the keys of a [[method]] table, where "function" may hold a function.
+
+    The keywords are the flags of `simstudy run --help`. No report is written without `reports`.
+    `allow_external` is needed only for code that the setting itself names.
+
+    >>> import numpy as np, simstudy
+    >>> def sample(studies, options, seed):
+    ...     return {"covariances": [np.cov(rows.T) for rows in studies]}
+    >>> result = simstudy.run("liang-msfa", ["msfax-true", sample], replicates=5)
+    >>> errors = result.summary.query("metric == 'covariance.frobenius'").groupby("method")["mean"]
+    >>> errors.mean().idxmin()
+    'msfax-true'
+    """
+    if methods is not None and (isinstance(methods, (str, Mapping)) or callable(methods)):
+        methods = [methods]
+    labels, tables, functions = [], [], []
+    for method in methods or []:
+        table = table_of(method)
+        labels.append(str(table.get("label", table.get("name"))))
+        if "function" in table:
+            functions.append((labels[-1], served(table.pop("function"))))
+        if table.keys() != {"name"}:
+            tables.append(table)
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        remedy = 'Give each a label, as in {"function": mine, "label": "mine-2"}'
+        raise _native.InputError(f"`methods` has `{twice[0]}` twice. {remedy}")
+    if methods is not None and not labels:
+        raise _native.InputError("`methods` is empty. Give some, or leave it out")
+    options = {
+        "replicates": replicates,
+        "methods": labels or None,
+        "method": tables,
+        "seed": seed,
+        "allow-external": allow_external,
+        # A function may change the working folder.
+        "out": Path(out).absolute(),
+        "fresh": fresh,
+        "retry-failed": retry_failed,
+    }
+    generators = random.getstate(), np.random.get_state()
+    try:
+        with Watcher(threads, progress) as watcher:
+            native = _native.Run(setting, to_json(options), functions, watcher)
+    finally:
+        random.setstate(generators[0])
+        np.random.set_state(generators[1])
+    result = Result(native, threads, watcher.warnings)
+    if reports is not None and not no_report:
+        result.report(reports)
+    return result
+
+
+def numbers_in(cells: list[str]) -> NDArray[Any] | None:
+    """Exactly, as older pandas would not read them. None if the cells are text."""
+    try:
+        if all(map(str.isdecimal, cells)):
+            return np.array([int(cell) for cell in cells])
+        return np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+
+
+def table_of(method: Method) -> dict[str, Any]:
+    """A method as its [[method]] table."""
+    if isinstance(method, str):
+        if not (match := IN_FILE.fullmatch(method)):
+            return {"name": method}
+        return {
+            "name": "function",
+            "label": match[2],
+            "python" if match[1] == "py" else "r": method,
+        }
+    if not callable(method) and not isinstance(method, Mapping):
+        raise TypeError(f"{method!r} is not a method. Give a name, a function or a dict")
+    table = dict(method) if isinstance(method, Mapping) else {"function": method}
+    if "function" not in table:
+        return table
+    if not callable(function := table["function"]):
+        raise TypeError(f"{function!r} is not a function")
+    own = function.func if isinstance(function, partial) else function
+    name = table.get("name", getattr(own, "__name__", type(own).__name__).strip("<>"))
+    # Under a built-in method's name, it would be compared with that one's published values.
+    return {"label": name, **table, "name": "function"}
+
+
+def served(function: Function) -> Callable[[bytes], bytes]:
+    """Answers requests as a worker would."""
+    packages = worker()["Packages"]()
+    return lambda request: worker()["answer"](lambda _: function, io.BytesIO(request), packages)
+
+
+@cache
+def worker() -> dict[str, Any]:
+    names: dict[str, Any] = {"__name__": "simstudy.worker"}
+    exec(compile(_native.WORKER, "simstudy/worker.py", "exec"), names)
+    return names

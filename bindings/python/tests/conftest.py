@@ -1,0 +1,37 @@
+"""These tests need the wheel installed, and run each in an empty folder."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).resolve().parents[3]
+SMALL = ROOT / "crates/msfax-core/tests/reference/small"
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def studies():
+    return {name: pd.read_csv(SMALL / f"{name}.csv") for name in ("study-1", "study-2")}
+
+
+@pytest.fixture
+def command():
+    def run(*arguments, status=0):
+        words = [Path(sys.executable).with_name("simstudy"), *arguments]
+        done = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False)
+        assert done.returncode == status, done.stderr
+        return done.stdout + done.stderr
+
+    return run

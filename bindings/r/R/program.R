@@ -1,0 +1,123 @@
+# Finding the simstudy program, installing it, and calling it.
+
+own_environment <- function() {
+  file.path(tools::R_user_dir("simstudy"), "environment")
+}
+
+in_environment <- function(program) {
+  windows <- .Platform$OS.type == "windows"
+  file.path(own_environment(), if (windows) paste0("Scripts/", program, ".exe") else
+    paste0("bin/", program))
+}
+
+simstudy_program <- function(required = TRUE) {
+  chosen <- getOption("simstudy.program")
+  found <- Sys.which(if (is.null(chosen)) c("simstudy", in_environment("simstudy")) else chosen)
+  found <- found[nzchar(found)]
+  if (length(found) > 0) {
+    # Not the file that a link points to, which may need its own name.
+    return(file.path(normalizePath(dirname(found[[1]])), basename(found[[1]])))
+  }
+  if (required) {
+    stop(
+      "cannot find the simstudy program", if (!is.null(chosen)) paste0(" at ", chosen), ". ",
+      "Install it with install_simstudy(), from a wheel or a git URL; or put it on the PATH; ",
+      "or give its path with options(simstudy.program = )",
+      call. = FALSE
+    )
+  }
+  NULL
+}
+
+install_simstudy <- function(source, python = "python3") {
+  if (!nzchar(Sys.which(python))) {
+    stop("cannot find `", python, "`. Install Python, or give its path as `python`", call. = FALSE)
+  }
+  if (!grepl("[.]whl$", source)) {
+    source <- sub("^(git[+])?", "git+", source)
+    if (!grepl("#subdirectory=", source)) source <- paste0(source, "#subdirectory=bindings/python")
+  }
+  step <- function(program, words, remedy) {
+    if (system2(program, shQuote(words)) != 0) stop("the install failed. ", remedy, call. = FALSE)
+  }
+  step(python, c("-m", "venv", own_environment()), "Python needs its module venv")
+  step(
+    in_environment("python"),
+    c("-m", "pip", "install", "--quiet", "--force-reinstall", "--", source),
+    "A wheel must be for this platform, and a git URL needs Rust (https://rustup.rs)"
+  )
+  other <- simstudy_program()
+  if (normalizePath(other) != normalizePath(in_environment("simstudy"))) {
+    warning("it is installed, but ", other, " comes first. Remove that one", call. = FALSE)
+  }
+  invisible(in_environment("simstudy"))
+}
+
+# Returns what it prints. Its warnings and its error become R's, through `reword`.
+call_program <- function(words, reword = as_arguments) {
+  program <- simstudy_program()
+  streams <- c(tempfile(), tempfile())
+  on.exit(unlink(streams))
+  status <- system2(program, shQuote(words), stdout = streams[1], stderr = streams[2])
+  said <- readLines(streams[2], encoding = "UTF-8", warn = FALSE)
+  warned <- reword(sub("^warning: ", "", grep("^warning: ", said, value = TRUE)))
+  for (text in warned) warning(warningCondition(text, class = "simstudy_warning"))
+  if (status != 0) {
+    problem <- said[cumsum(startsWith(said, "error: ")) > 0]
+    if (length(problem) == 0) problem <- c(paste("simstudy ended with status", status), said)
+    problem <- reword(sub("^error: ", "", paste(problem, collapse = "\n")))
+    stop(errorCondition(problem, class = "simstudy_error"))
+  }
+  list(printed = readLines(streams[1], encoding = "UTF-8", warn = FALSE), warnings = warned)
+}
+
+replace_matches <- function(text, pattern, change) {
+  found <- gregexpr(pattern, text, perl = TRUE)
+  regmatches(text, found) <- lapply(regmatches(text, found), function(x) vapply(x, change, ""))
+  text
+}
+
+# A message of the program's, with arguments for its flags. Names in backticks are left alone.
+as_arguments <- function(text) {
+  text <- sub("^(.*/)?(options|methods)[.]toml:[0-9]+: ", "", text)
+  text <- gsub("--help", "?simstudy::fit", text, fixed = TRUE)
+  replace_matches(text, "`[^`]*`(*SKIP)(*F)|--[a-z][a-z0-9-]*", function(flag) {
+    paste0("`", chartr("-", "_", substring(flag, 3)), "`")
+  })
+}
+
+# The flags for some named options. Each value stays one word with its flag.
+as_flags <- function(options) {
+  options <- Filter(function(value) !is.null(value) && !isFALSE(value), options)
+  flags <- paste0("--", chartr("_", "-", names(options)), recycle0 = TRUE)
+  values <- vapply(options, function(value) {
+    text <- if (is.numeric(value)) format(value, scientific = FALSE, digits = 17) else value
+    if (isTRUE(value)) "" else paste0("=", paste(text, collapse = ","))
+  }, "")
+  paste0(flags, values)
+}
+
+check_named <- function(options) {
+  if (length(options) > 0 && (is.null(names(options)) || !all(nzchar(names(options))))) {
+    stop("an option has no name. Give each as name = value", call. = FALSE)
+  }
+  options
+}
+
+# Evaluates `code` in another working folder.
+in_folder <- function(folder, code) {
+  earlier <- setwd(folder)
+  on.exit(setwd(earlier))
+  code
+}
+
+absolute <- function(path) {
+  path <- path.expand(path)
+  ifelse(grepl("^([/\\\\]|[A-Za-z]:)", path), path, file.path(getwd(), path))
+}
+
+new_folder <- function() {
+  folder <- tempfile("simstudy-")
+  dir.create(folder)
+  folder
+}

@@ -1,0 +1,105 @@
+# run(): a simulation study, with the user's own functions among its methods.
+
+run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
+  if (!is.character(setting) || length(setting) != 1 || setting == "all") {
+    stop("`setting` is not one setting. Give a name or a TOML file", call. = FALSE)
+  }
+  options <- check_named(list(...))
+  folder <- new_folder()
+  on.exit(unlink(folder, recursive = TRUE))
+  if (!is.null(methods)) {
+    options <- c(options, write_methods(name_methods(methods, substitute(methods)), folder))
+  }
+  if (is.null(reports)) options[["no_report"]] <- TRUE
+  words <- c("run", as_flags(c(options, list(out = out, reports = reports))), "--", setting)
+  said <- with_this_r(call_program(words))
+  results <- absolute(file.path(out, folder_name(setting)))
+  files <- c("summary", "replicates", "fits", "paired", "timings", "curves", "packages")
+  tables <- lapply(file.path(results, paste0(files, ".csv")), read_table)
+  structure(
+    c(stats::setNames(tables, files), list(folder = results, warnings = said$warnings)),
+    class = "simstudy_run", printed = said$printed, stamp = stamp(results)
+  )
+}
+
+# As the program names a setting's folder.
+folder_name <- function(setting) {
+  stem <- if (file.exists(setting) && !dir.exists(setting)) "[.][^.]*$" else "[.]toml$"
+  gsub("^[.]|[/\\\\:*?\"<>|]", "_", sub(stem, "", basename(setting)))
+}
+
+stamp <- function(results) {
+  unname(tools::md5sum(file.path(results, "run.json")))
+}
+
+# Workers are to be this R, with these libraries.
+with_this_r <- function(code) {
+  wanted <- c(
+    SIMSTUDY_RSCRIPT = file.path(R.home("bin"), "Rscript"),
+    R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep),
+    R_TESTS = ""
+  )
+  earlier <- Sys.getenv(names(wanted), unset = NA, names = TRUE)
+  on.exit({
+    Sys.unsetenv(names(earlier))
+    if (any(!is.na(earlier))) do.call(Sys.setenv, as.list(earlier[!is.na(earlier)]))
+  })
+  do.call(Sys.setenv, as.list(wanted))
+  code
+}
+
+# Each method as the keys of a [[method]] table. A function is labelled as it was written in `call`.
+name_methods <- function(methods, call) {
+  written <- if (is.function(methods)) list(call) else if (is.call(call)) as.list(call)[-1]
+  methods <- if (is.function(methods)) list(methods) else as.list(methods)
+  lapply(seq_along(methods), function(i) {
+    table <- method_table(methods[[i]])
+    if (isTRUE(nzchar(names(methods)[i]))) table$label <- names(methods)[i]
+    if (is.null(table[["label"]]) && !is.null(table[["fun"]])) {
+      is_name <- length(written) == length(methods) && is.name(written[[i]])
+      table$label <- if (is_name) as.character(written[[i]]) else paste0("function-", i)
+    }
+    table
+  })
+}
+
+method_table <- function(method) {
+  if (is.function(method)) method <- list(fun = method)
+  if (is.character(method) && length(method) == 1) {
+    parts <- regmatches(method, regexec("^.+[.](py|[Rr]):([^:/]+)$", method))[[1]]
+    if (length(parts) == 0) return(list(name = method))
+    language <- if (parts[2] == "py") "python" else "r"
+    method <- stats::setNames(list(parts[3], method), c("label", language))
+  }
+  if (!is.list(method) || is.null(names(method))) {
+    stop("a method is not a name, a function or a named list. Give one of those", call. = FALSE)
+  }
+  if (!any(c("fun", "r", "python") %in% names(method))) return(method)
+  # Under a built-in method's name, it would be compared with that one's published values.
+  if (is.null(method[["label"]])) method$label <- method[["name"]]
+  utils::modifyList(method, list(name = "function"))
+}
+
+# Writes the methods that are more than a name, and returns the options that choose them all.
+write_methods <- function(tables, folder) {
+  labels <- vapply(tables, function(table) c(table[["label"]], table[["name"]], "")[1], "")
+  if (length(labels) == 0 || anyDuplicated(labels) || any(grepl(",|^$", labels))) {
+    stop("`methods` needs a name of its own for each, with no comma", call. = FALSE)
+  }
+  own <- which(!vapply(tables, function(table) identical(names(table), "name"), NA))
+  lines <- lapply(own, function(i) {
+    table <- tables[[i]]
+    for (key in intersect(c("r", "python", "files"), names(table))) {
+      table[[key]] <- absolute(table[[key]])
+    }
+    if (!is.null(table[["fun"]])) {
+      saved <- save_function(table[["fun"]], folder, i)
+      table[c("fun", "r", "files")] <- list(NULL, saved$reference, c(table[["files"]], saved$file))
+    }
+    if (!is.null(table[["files"]])) table$files <- I(table[["files"]])
+    c("[[method]]", toml_entries(table))
+  })
+  if (length(own) == 0) return(list(methods = labels))
+  write_lines(unlist(lines), file.path(folder, "methods.toml"))
+  list(methods = labels, own_methods = file.path(folder, "methods.toml"))
+}

@@ -1,0 +1,53 @@
+\name{fit}
+\alias{fit}
+\title{Fit one shared network and one for each study}
+\description{Fits MSFA-X, or a graphical lasso, as \code{simstudy fit} does.}
+\usage{fit(data, ..., out = NULL, threads = NULL)}
+\arguments{
+  \item{data}{A named list with a data frame or matrix for each study; or one table, with
+    \code{group}; or the paths of files. A table has a row for each observation.}
+  \item{...}{Any flag of \code{simstudy fit --help}, with underscores. See Details.}
+  \item{out}{A folder for the report and all the tables. By default nothing is kept.}
+  \item{threads}{By default, one for each core. The results do not depend on it.}
+}
+\details{
+The options that are most used:
+\describe{
+  \item{\code{group}, \code{id}, \code{covariates}, \code{outcome}, \code{exclude}}{Columns that are
+    not variables. A covariate that is a factor is categorical.}
+  \item{\code{shared}, \code{specific}}{The numbers of factors. By default BIC chooses them.}
+  \item{\code{missing}}{\code{"fiml"}, \code{"drop-rows"}, \code{"half-min"} or \code{"mean"}.}
+  \item{\code{log}, \code{scale}, \code{nonparanormal}}{\code{TRUE} transforms the variables.}
+  \item{\code{edge_test}}{\code{"wald"} wherever there are standard errors, unlike the command; or
+    \code{"empirical"}, the paper's test.}
+  \item{\code{method}, \code{lambda}}{\code{"glasso"} or \code{"jgl"}, and its penalty.}
+  \item{\code{sample_sizes}}{The tables are covariance matrices of this many rows.}
+  \item{\code{samples}, \code{transpose}}{A sample sheet, and tables with the variables in rows.}
+  \item{\code{classes}}{A class for each variable, as a named vector, to colour the report's nodes.}
+}
+Studies keep the order in which they first appear, unless \code{groups} gives another. Doubts about
+the data or the fit are warnings of class \code{simstudy_warning}.
+}
+\value{
+A list of class \code{simstudy_fit}. What a method does not estimate is \code{NULL} or empty.
+\item{networks, whole_networks, residuals}{Named lists of matrices.}
+\item{edges, whole_edges, differences}{Data frames with a row for each pair, its tests and its
+  intervals.}
+\item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable.}
+\item{scores, outcome, candidates}{The factor scores, the outcome's regressions on them, and the
+  counts that were tried.}
+\item{loglik, bic, shared_factors, specific_factors, converged, warnings}{Facts of the fit.}
+\item{info}{All of the command's \file{fit.json}, with the fit indices.}
+}
+\references{Shutta, Scholtens, Lowe, Balasubramanian and De Vito (2022), arXiv:2210.12837.}
+\seealso{\code{\link{report}}, \link{from-MSFA}}
+\examples{
+if (!is.null(simstudy_program(required = FALSE))) {
+  set.seed(1)
+  draw <- function(n) matrix(rnorm(6 * n), n) + rnorm(n)
+  fitted <- fit(list(cases = draw(200), controls = draw(300)))
+  print(fitted)
+  print(head(summary(fitted)))
+  plot(fitted, "shared")
+}
+}

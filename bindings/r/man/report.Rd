@@ -1,0 +1,31 @@
+\name{report}
+\alias{report}
+\alias{print.simstudy_fit}
+\alias{print.simstudy_run}
+\alias{summary.simstudy_fit}
+\alias{summary.simstudy_run}
+\alias{plot.simstudy_fit}
+\alias{plot.simstudy_run}
+\title{Show a fit or a run}
+\description{
+\code{report} writes the command's page, with its figures and tables; a fit is repeated for that.
+\code{summary} gives a fit's selected edges, or a run's medians and means. \code{plot} draws a fit's
+selected edges, or the spread of one of a run's metrics.
+}
+\usage{
+report(x, folder)
+\method{print}{simstudy_fit}(x, ...)
+\method{print}{simstudy_run}(x, ...)
+\method{summary}{simstudy_fit}(object, ...)
+\method{summary}{simstudy_run}(object, ...)
+\method{plot}{simstudy_fit}(x, networks = names(x$networks), ...)
+\method{plot}{simstudy_run}(x, metric = x$replicates$metric[1], ...)
+}
+\arguments{
+  \item{x, object}{From \code{\link{fit}} or \code{\link{run}}.}
+  \item{folder}{Where to write. A run's report goes in a folder inside it, named for the setting.}
+  \item{networks}{The networks to draw.}
+  \item{metric}{The metric to draw.}
+  \item{...}{For a run's plot, passed to \code{\link[graphics]{boxplot}}.}
+}
+\value{\code{report} gives the page's path, and \code{summary} a data frame.}

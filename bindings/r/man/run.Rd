@@ -1,0 +1,40 @@
+\name{run}
+\alias{run}
+\title{Run a simulation study}
+\description{Runs a setting as \code{simstudy run} does, with your own functions among its methods.}
+\usage{run(setting, methods = NULL, ..., out = "results", reports = NULL)}
+\arguments{
+  \item{setting}{A built-in name such as \code{"setting-01"}, a name in \file{settings/}, or a TOML
+    file.}
+  \item{methods}{In place of the setting's: a vector or list of names such as \code{"glasso"},
+    functions, functions in files such as \code{"mine.py:estimate"}, and lists of the keys of a
+    \code{[[method]]} table, where \code{fun} may hold a function. The list's names are labels.}
+  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}; and
+    \code{allow_external}, which is needed only for code that the setting itself names.}
+  \item{out}{The folder in which results are stored, and from which they are reused.}
+  \item{reports}{A folder for the report. By default none is written.}
+}
+\details{
+A function \code{estimate(studies, options, seed)} gets a list of matrices, each with a row for each
+observation. It returns a named list with any of \code{shared}, a matrix of partial correlations, and
+\code{studies}, \code{whole}, \code{covariances} and \code{precisions}, each a list with a matrix for
+every study. \file{docs/own-methods.md} in the repository has the other keys.
+
+It runs in parallel R processes, which get the attached packages, every global function, and each
+global value that is named in them. A change to any of those makes it run again; after a change to a
+package or to a file that it reads, use \code{fresh = TRUE}. The generator is seeded for each call.
+}
+\value{
+A list of class \code{simstudy_run}, with the data frames \code{summary}, \code{replicates},
+\code{fits}, \code{paired}, \code{timings}, \code{curves} and \code{packages}, the results'
+\code{folder}, and the \code{warnings}.
+}
+\seealso{\code{\link{report}}}
+\examples{
+if (!is.null(simstudy_program(required = FALSE))) {
+  plain <- function(studies, options, seed) list(covariances = lapply(studies, cov))
+  result <- run("liang-msfa", list("msfax-true", plain), replicates = 5, out = tempfile())
+  print(result)
+  plot(result, "covariance.frobenius")
+}
+}

@@ -1,0 +1,74 @@
+# fit() against the command, and what it does with names and mistakes.
+library(simstudy)
+if (is.null(simstudy_program(required = FALSE))) quit()
+setwd(tempdir())
+
+says <- function(code, words) {
+  said <- tryCatch({
+    code
+    "nothing"
+  }, condition = conditionMessage)
+  if (!grepl(words, said, fixed = TRUE) || grepl("--", said)) stop("it said: ", said)
+}
+command <- function(...) stopifnot(system2(simstudy_program(), c(...), FALSE, FALSE) == 0)
+quick <- function(data, ...) fit(data, shared = 2, specific = 2, null_draws = 0, starts = 1, ...)
+
+command("export setting-02 --replicate 1 --methods glasso --out data")
+files <- c("data/study-1.csv", "data/study-2.csv")
+studies <- lapply(files, read.csv)
+command("fit", files, "--edge-test wald --null-draws 0 --no-report --out cli")
+fitted <- fit(studies, null_draws = 0)
+columns <- c("network", "from", "to", "weight", "selected", "standard_error", "wald_bh")
+stopifnot(
+  all.equal(fitted$edges[columns], read.csv("cli/edges.csv")[columns], tolerance = 1e-9),
+  identical(fit(files, null_draws = 0)$edges$weight, read.csv("cli/edges.csv")$weight),
+  fitted$shared_factors == 2, fitted$specific_factors == c(2, 2), fitted$converged,
+  nrow(summary(fitted)) == sum(fitted$edges$selected),
+  any(grepl("Wald test", capture.output(print(fitted))))
+)
+plot(fitted)
+stopifnot(file.exists(report(fitted, "page")), file.exists("page/network-shared.png"))
+
+# Values arrive exactly: differences in their 14th digit are enough to fit.
+tiny <- quick(lapply(studies, function(rows) 1 + 2^-42 * round(2^4 * as.matrix(rows))))
+whole <- quick(lapply(studies, function(rows) round(2^4 * rows)))
+stopifnot(all.equal(tiny$networks, whole$networks, tolerance = 1e-2))
+
+odd <- c("AC C4/Ci4", "-log p", "=1+1", " a, b ", "NA", "\"q\"\\", "'-x", "\u03bb", "e\u0301", "1",
+         "study", "TRUE")
+named <- quick(list("a/b" = setNames(studies[[1]], odd), "-c" = setNames(studies[[2]], odd)))
+stopifnot(
+  identical(names(named$networks), c("shared", "a/b", "-c")),
+  identical(dimnames(named$networks[["-c"]]), list(odd, odd)),
+  identical(rownames(named$loadings), odd), identical(unique(named$edges$from), odd[-12]),
+  identical(named$edges$weight, quick(studies)$edges$weight)
+)
+
+# Other layouts give the same fit.
+one <- cbind(do.call(rbind, studies), arm = rep(c("x", "y"), each = 1600))
+genes <- `colnames<-`(t(one[1:12]), paste0("s", 1:3200))
+for (other in list(
+  quick(one, group = "arm"),
+  quick(list(studies[[1]], cbind(rev(studies[[2]]), note = "x")), exclude = "note"),
+  quick(lapply(studies, cov), sample_sizes = 1600),
+  quick(genes, transpose = TRUE, samples = data.frame(id = colnames(genes), arm = one$arm),
+        group = "arm")
+)) {
+  stopifnot(all.equal(other$networks$shared, fitted$networks$shared, tolerance = 1e-4))
+}
+sites <- quick(cbind(one, site = factor(rep(1:4, 800))), group = "arm", covariates = "site")
+stopifnot(any(grepl("3 covariate terms", sites$info$steps)))
+lasso <- fit(studies, method = "glasso", lambda = 0.2)
+stopifnot(is.null(lasso$loadings), lasso$info$lambda == 0.2)
+
+gap <- studies
+gap[[2]][7, "v3"] <- NA
+says(fit(gap), "row `7` of `study-2`, column `v3`")
+stopifnot(quick(gap, missing = "fiml")$converged)
+says(fit(studies, shared = 2), "`shared` needs `specific`")
+says(fit(studies, shard = 2), "Did you mean `shared`")
+says(fit(studies, shared = 1, specific = 0, null_draws = 0), "does not fit")
+says(fit(list(a = studies[[1]], b = studies[[2]][-5])), "`b` has no column `v5`")
+says(fit(1:3), "not a table")
+options(simstudy.program = "no-such-program")
+says(fit(studies), "install_simstudy()")

@@ -1,0 +1,47 @@
+# run(), with functions of this session as methods.
+library(simstudy)
+if (is.null(simstudy_program(required = FALSE))) quit()
+setwd(tempdir())
+
+strength <- 0.5
+shrink <- function(rows) cor(rows) + strength * diag(ncol(rows))
+ridge <- function(studies, options, seed) {
+  list(shared = -cov2cor(solve(shrink(do.call(rbind, studies)))))
+}
+medians <- function(result) split(result$summary$median, result$summary$method)
+
+first <- run("setting-02", list("glasso", ridge), replicates = 4)
+stopifnot(
+  identical(unique(first$fits$method), c("glasso", "ridge")), first$fits$status == "ok",
+  "R" %in% first$packages$package, nrow(summary(first)) == 12,
+  any(grepl("Modified RV", capture.output(print(first)))),
+  file.exists(report(first, "pages"))
+)
+plot(first, "cosine")
+
+# A value that only a helper uses is edited.
+strength <- 5
+second <- run("setting-02", list("glasso", ridge), replicates = 4)
+stopifnot(
+  identical(medians(first)$glasso, medians(second)$glasso),
+  medians(first)$ridge != medians(second)$ridge,
+  grepl("no longer holds", tryCatch(report(first, "pages"), error = conditionMessage))
+)
+
+fails <- function(studies, options, seed) stop(options$why, sum(options$sizes))
+methods <- list(
+  "-a" = list(fun = fails, options = list(why = "no luck ", sizes = 1:3)),
+  list(name = "glasso", lambda = 0.3)
+)
+said <- tryCatch(run("setting-02", methods, replicates = 2), warning = conditionMessage)
+fits <- suppressWarnings(run("setting-02", methods, replicates = 2))$fits
+stopifnot(
+  grepl("-a: 2 of 2 fits failed", said), fits$method[1] == "-a", fits$message[1] == "no luck 6",
+  fits$lambda[2] == "0.3;0.3;0.3"
+)
+
+# A setting's own code needs leave, although the caller's does not.
+writeLines("file.create('ran'); f <- function(...) NULL", "theirs.R")
+writeLines(c("extends = 'setting-02'", "[[method]]", "name = 'f'", "r = 'theirs.R:f'"), "x.toml")
+said <- tryCatch(run("x.toml", list(ridge, "f"), replicates = 2), error = conditionMessage)
+stopifnot(grepl("add `allow_external`", said), !file.exists("ran"))

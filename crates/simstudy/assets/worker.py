@@ -1,0 +1,205 @@
+"""Calls the user's functions for simstudy. src/external/wire.rs has the format of the exchange."""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+import os
+import random
+import struct
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import IO, Any
+
+import numpy as np
+
+NOTHING, TRUTH, WHOLE, NUMBER, TEXT, LIST, NAMED, MATRIX = range(8)
+Function = Callable[..., object]
+
+
+def read(stream: io.BufferedIOBase) -> Any:  # noqa: ANN401
+    def size() -> int:
+        return int(struct.unpack("=i", stream.read(4))[0])
+
+    tag = stream.read(1)[0]
+    if tag == TRUTH:
+        return size() != 0
+    if tag in (WHOLE, NUMBER):
+        number = struct.unpack("=d", stream.read(8))[0]
+        return int(number) if tag == WHOLE else number
+    if tag == TEXT:
+        return stream.read(size()).decode()
+    if tag == LIST:
+        return [read(stream) for _ in range(size())]
+    if tag == NAMED:
+        return dict([(read(stream), read(stream)) for _ in range(size())])
+    if tag == MATRIX:
+        matrix = np.empty((size(), size()), order="F")
+        if matrix.size:
+            stream.readinto(matrix.T.data)
+        return matrix
+    return None
+
+
+def write(value: object, stream: IO[bytes]) -> None:
+    def head(tag: int, *sizes: int) -> None:
+        stream.write(struct.pack(f"=B{len(sizes)}i", tag, *sizes))
+
+    if value is None:
+        head(NOTHING)
+    elif isinstance(value, (bool, np.bool_)):
+        head(TRUTH, int(value))
+    elif isinstance(value, Real):
+        stream.write(struct.pack("=Bd", NUMBER, float(value)))
+    elif isinstance(value, str):
+        text = value.encode(errors="replace")
+        head(TEXT, len(text))
+        stream.write(text)
+    elif isinstance(value, Mapping):
+        head(NAMED, len(value))
+        for key, item in value.items():
+            write(str(key), stream)
+            write(item, stream)
+    elif isinstance(value, (list, tuple)):
+        head(LIST, len(value))
+        for item in value:
+            write(item, stream)
+    else:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if array.dtype.kind not in "biuf":
+            kind = array.dtype if array.ndim else type(value).__name__
+            raise TypeError(f"it returned {kind} where real numbers belong")
+        if array.ndim == 2:
+            head(MATRIX, *array.shape)
+            stream.write(array.astype(np.float64).tobytes(order="F"))
+        else:
+            write(list(array) if array.ndim else array.item(), stream)
+
+
+def seed_generators(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
+
+
+def describe(error: BaseException, file: str) -> str:
+    """The error, with the last of the user's lines that led to it."""
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    where = f" ({os.path.basename(file)}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+class Packages:
+    """The loaded packages and their versions, looked up again only when more are loaded."""
+
+    def __init__(self) -> None:
+        self.modules = 0
+        self.found: list[str] = []
+
+    def now(self) -> list[str]:
+        if len(sys.modules) != self.modules:
+            names = sorted(name for name in list(sys.modules) if "." not in name and name[0] != "_")
+            versions = ((name, self.version(name)) for name in names)
+            self.found = [f"python {sys.version.split()[0]}"]
+            self.found += [f"{name} {version}" for name, version in versions if version]
+            self.modules = len(sys.modules)
+        return self.found
+
+    @staticmethod
+    def version(name: str) -> str | None:
+        facts = getattr(sys.modules.get(name), "__dict__", {})
+        if "-packages" not in str(facts.get("__file__")):
+            return None
+        if isinstance(facts.get("__version__"), str):
+            return str(facts["__version__"])
+        from importlib import metadata
+
+        try:
+            return metadata.version(name)
+        except metadata.PackageNotFoundError:
+            return None
+
+
+def answer(
+    find: Callable[[str], Function], request: io.BufferedIOBase, packages: Packages
+) -> bytes:
+    """The reply to one request. Only an interruption or an exit gets past it."""
+    name, seed, arguments = read(request)
+    reply: dict[str, object] = {}
+    file, started = "", time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        # Appended, so that the user's own filters still hold.
+        warnings.simplefilter("always", append=True)
+        try:
+            function = find(name)
+            file = getattr(getattr(function, "__code__", None), "co_filename", "")
+            if arguments is not None:
+                seed_generators(seed)
+                started = time.perf_counter()
+                reply["value"] = function(*arguments)
+        except Exception as error:
+            reply["error"] = describe(error, file)
+        reply["seconds"] = time.perf_counter() - started
+    reply["warnings"] = list(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught))
+    reply["packages"] = packages.now()
+    try:
+        return encode(reply)
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        return encode({**reply, "value": None, "error": str(error)})
+
+
+def encode(value: object) -> bytes:
+    stream = io.BytesIO()
+    write(value, stream)
+    return stream.getvalue()
+
+
+def load(file: str) -> Callable[[str], Function]:
+    """Runs the user's file as a module, and gives a way to find its functions."""
+    path = os.path.abspath(file)
+    sys.path[0] = os.path.dirname(path)
+    name = os.path.splitext(os.path.basename(path))[0]
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or spec.loader is None:
+        sys.exit("it is not a Python file. Give its name the ending .py")
+    module = importlib.util.module_from_spec(spec)
+    sys.modules.setdefault(name, module)
+    seed_generators(0)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        sys.exit(describe(error, path))
+
+    def find(function: str) -> Function:
+        found = getattr(module, function, None)
+        if not callable(found):
+            raise LookupError(f"{file} has no function `{function}`. Check its name")
+        return found  # type: ignore[no-any-return]
+
+    return find
+
+
+def serve() -> None:
+    # The exchange keeps the real input and output, and the user's code gets neither.
+    lines, echoes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
+    for descriptor in (0, 1):
+        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+    folder, packages = os.environ["SIMSTUDY_EXCHANGE"], Packages()
+    find = load(os.environ["SIMSTUDY_FILE"])
+    echoes.write(b"\n" + lines.readline())
+    # Each reply is written over the last, which is much faster than making a new file.
+    with open(os.path.join(folder, "reply"), "wb") as reply:
+        for line in lines:
+            with open(os.path.join(folder, "request"), "rb") as request:
+                reply.seek(0)
+                reply.write(answer(find, request, packages))
+            reply.flush()
+            sys.stderr.flush()
+            echoes.write(line)
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,103 @@
+//! `run`, of one setting, with the caller's own functions among the methods.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::{Error, given};
+use crate::Registry;
+use crate::checked::Replicates;
+use crate::cli::flags::{Reports, RunFlags, Work};
+use crate::cli::{output, run};
+use crate::error::{failure, input};
+use crate::external::Hosted;
+use crate::report::simulation;
+use crate::setting::{Added, Overrides, locate_all};
+use crate::store::{Shard, Store};
+use crate::summary::Summary;
+
+/// Takes the bytes of a request and gives those of its reply, or `None` once the work is cancelled.
+pub type OwnFunction = Arc<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct Options {
+    replicates: Option<Replicates>,
+    /// Labels, as for the flag.
+    methods: Option<Vec<String>>,
+    /// The caller's own `[[method]]` tables.
+    method: Vec<Map<String, Value>>,
+    seed: Option<u64>,
+    allow_external: bool,
+    out: PathBuf,
+    fresh: bool,
+    retry_failed: bool,
+}
+
+/// A finished run.
+pub struct Run {
+    summary: Summary,
+    /// Its results' folder.
+    pub folder: PathBuf,
+}
+
+impl Run {
+    /// `functions` are those of some of the options' methods, by label.
+    ///
+    /// # Errors
+    /// As the command.
+    pub fn new(
+        setting: &Path,
+        options: &Value,
+        functions: Vec<(String, OwnFunction)>,
+    ) -> Result<Self, Error> {
+        let Options { replicates, methods, method, seed, allow_external, out, fresh, retry_failed } =
+            given(options).read("", &[])?;
+        let settings = locate_all(&[setting.to_owned()])?;
+        if settings.len() != 1 {
+            return Err(input!(
+                "`all` is several settings. Run them one at a time, or use the command"
+            )
+            .into());
+        }
+        let added = Added {
+            tables: method.into_iter().map(|table| given(&table.into())).collect(),
+            hosted: functions
+                .into_iter()
+                .map(|(label, function)| (label, Hosted(function)))
+                .collect(),
+        };
+        let (work, reports) = (
+            Work { methods, seed, allow_external },
+            Reports { reports: PathBuf::new(), no_report: true },
+        );
+        let flags = RunFlags { replicates, work, out, reports, fresh, retry_failed };
+        let plans = flags.plans(
+            &settings,
+            Overrides { added, ..Overrides::default() },
+            Shard::WHOLE,
+            &Registry::builtin(),
+        )?;
+        let summary = run::complete(plans, &flags, false)?
+            .pop()
+            .ok_or_else(|| failure!("nothing was run"))?;
+        output::warn(&summary);
+        Ok(Self { folder: Store::new(&flags.out, &summary.manifest.setting).folder, summary })
+    }
+
+    /// What the command prints.
+    pub fn overview(&self) -> String {
+        output::tables(&self.summary)
+    }
+
+    /// Writes the setting's report under `reports`, and returns its page.
+    ///
+    /// # Errors
+    /// If it cannot be written.
+    pub fn report(&self, reports: &Path) -> Result<PathBuf, Error> {
+        simulation::write_setting(&self.summary, reports)?;
+        Ok(simulation::page_of(&self.summary.manifest.setting, reports))
+    }
+}

@@ -1,0 +1,34 @@
+//! The user's own code in other languages: commands, and functions of Python and R.
+
+mod function;
+pub(crate) mod process;
+pub(crate) mod returned;
+mod watched;
+mod wire;
+mod worker;
+
+pub(crate) use function::{Function, FunctionKeys, Hosted, Reply};
+pub(crate) use watched::{Sources, Watched};
+pub(crate) use wire::Value;
+pub(crate) use worker::PYTHON_WORKER;
+
+/// Of what the code says, this many characters are kept.
+pub(crate) const KEPT: usize = 600;
+
+/// Whether a line of standard error sounds like a warning, and not like chatter.
+pub(crate) fn is_alarm(line: &str) -> bool {
+    let line = line.to_lowercase();
+    ["warn", "converge", "error"].iter().any(|word| line.contains(word))
+}
+
+/// The end of standard error on one line, which is where a failure shows.
+pub(crate) fn with_ending(problem: &str, stderr: &str) -> String {
+    match crate::text::join(stderr.split_whitespace(), " ") {
+        line if line.is_empty() => problem.to_owned(),
+        line => format!("{problem}; its standard error ends: {}", ending(&line)),
+    }
+}
+
+pub(crate) fn ending(line: &str) -> &str {
+    &line[line.ceil_char_boundary(line.len().saturating_sub(KEPT))..]
+}

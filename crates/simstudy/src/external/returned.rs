@@ -1,0 +1,137 @@
+//! Reading the dict or named list that a function returns, with an error for whatever is not as expected.
+
+use faer::Mat;
+use msfax_core::FactorCounts;
+
+use super::Value;
+use crate::limits;
+use crate::text::{shorten, suggest};
+
+type Result<T> = std::result::Result<T, String>;
+
+/// The keys that hold matrices of the targets, which methods and generators share.
+pub(crate) const TARGET_KEYS: [&str; 9] = [
+    "shared",
+    "studies",
+    "covariances",
+    "precisions",
+    "whole",
+    "shared_loadings",
+    "specific_loadings",
+    "shared_factors",
+    "specific_factors",
+];
+
+pub(crate) struct Returned(Vec<(String, Value<'static>)>);
+
+impl Returned {
+    /// Refuses a key that is not `known`, since a misspelt one would lose a result in silence.
+    pub(crate) fn new(value: Value<'static>, known: &[&[&str]]) -> Result<Self> {
+        let known = known.concat();
+        let Value::Named(entries) = value else {
+            return Err(format!(
+                "it gave {}. Return a dict or named list, with keys such as `{}`",
+                value.kind(),
+                known[0]
+            ));
+        };
+        match entries.iter().find(|(key, _)| !known.contains(&key.as_str())) {
+            Some((key, _)) => Err(format!(
+                "it gave the unknown key `{}`. {}",
+                shorten(key, 60),
+                suggest(key, known)
+            )),
+            None => Ok(Self(entries)),
+        }
+    }
+
+    /// `None` if the key is absent, or holds nothing.
+    pub(crate) fn one<T>(
+        &mut self,
+        key: &str,
+        read: impl Fn(Value<'static>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let place = self.0.iter().position(|(own, value)| own == key && *value != Value::Nothing);
+        let value = place.map(|place| self.0.swap_remove(place).1);
+        value.map(read).transpose().map_err(|problem| format!("in `{key}`, {problem}"))
+    }
+
+    /// Empty if the key is absent. One item need not be in a list, and the items may have names.
+    pub(crate) fn each<T>(
+        &mut self,
+        key: &str,
+        read: impl Fn(Value<'static>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let all = self.one(key, |value| match value {
+            Value::List(items) => items.into_iter().map(&read).collect(),
+            Value::Named(entries) => entries.into_iter().map(|(_, item)| read(item)).collect(),
+            only => Ok(vec![read(only)?]),
+        });
+        Ok(all?.unwrap_or_default())
+    }
+
+    /// Those that are given, or else the loadings' columns.
+    pub(crate) fn counts(
+        &mut self,
+        shared: Option<&Mat<f64>>,
+        specific: &[Mat<f64>],
+        studies: usize,
+    ) -> Result<Option<FactorCounts>> {
+        let shared = self.one("shared_factors", count)?.or(shared.map(Mat::ncols));
+        let mut own = self.each("specific_factors", count)?;
+        if own.is_empty() {
+            own.extend(specific.iter().map(Mat::ncols));
+        }
+        match own[..] {
+            [] => Ok(shared.map(|shared| FactorCounts::new(shared, vec![0; studies]))),
+            [all] => Ok(Some(FactorCounts::new(shared.unwrap_or(0), vec![all; studies]))),
+            _ if own.len() == studies => Ok(Some(FactorCounts::new(shared.unwrap_or(0), own))),
+            _ => {
+                Err(format!("it gave the specific factors of {} studies, not {studies}", own.len()))
+            }
+        }
+    }
+}
+
+fn unexpected<T>(value: &Value<'_>, expected: &str) -> Result<T> {
+    Err(format!("it gave {} where {expected} belongs", value.kind()))
+}
+
+pub(crate) fn matrix(value: Value<'static>) -> Result<Mat<f64>> {
+    match value {
+        Value::Matrix(matrix) => Ok(matrix.into_owned()),
+        other => unexpected(&other, "a matrix"),
+    }
+}
+
+pub(crate) fn number(value: Value<'static>) -> Result<f64> {
+    match value {
+        Value::Number(number) => Ok(number),
+        Value::Truth(truth) => Ok(f64::from(truth)),
+        other => unexpected(&other, "a number"),
+    }
+}
+
+pub(crate) fn count(value: Value<'static>) -> Result<usize> {
+    let value = number(value)?;
+    let is_count = value.fract() == 0.0 && (0.0..=limits::DATA_BYTES as f64).contains(&value);
+    if is_count {
+        Ok(value as usize)
+    } else {
+        Err(format!("it gave {value} where a count belongs"))
+    }
+}
+
+pub(crate) fn truth(value: Value<'static>) -> Result<bool> {
+    match value {
+        Value::Truth(truth) => Ok(truth),
+        other => unexpected(&other, "true or false"),
+    }
+}
+
+pub(crate) fn text(value: Value<'static>) -> Result<String> {
+    match value {
+        Value::Text(text) => Ok(text),
+        other => unexpected(&other, "text"),
+    }
+}

@@ -1,0 +1,157 @@
+//! The binary form of what a function gets and gives. `assets/worker.py` and `assets/worker.R` are its
+//! other end, on the same machine, so numbers are in its own byte order.
+//!
+//! A value is a tag byte and then its parts. Sizes are 32-bit integers, and matrices go by columns.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use faer::Mat;
+
+const NOTHING: u8 = 0;
+const TRUTH: u8 = 1;
+const WHOLE: u8 = 2;
+const NUMBER: u8 = 3;
+const TEXT: u8 = 4;
+const LIST: u8 = 5;
+const NAMED: u8 = 6;
+const MATRIX: u8 = 7;
+/// No result is nested more deeply.
+const DEEPEST: usize = 16;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Value<'a> {
+    Nothing,
+    Truth(bool),
+    /// It travels as a float, and arrives as an integer.
+    Whole(i64),
+    Number(f64),
+    Text(String),
+    List(Vec<Self>),
+    Named(Vec<(String, Self)>),
+    Matrix(Cow<'a, Mat<f64>>),
+}
+
+impl From<&serde_json::Value> for Value<'_> {
+    fn from(value: &serde_json::Value) -> Self {
+        use serde_json::Value as Json;
+        match value {
+            Json::Null => Self::Nothing,
+            Json::Bool(truth) => Self::Truth(*truth),
+            Json::Number(number) => number
+                .as_i64()
+                .map_or_else(|| Self::Number(number.as_f64().unwrap_or(f64::NAN)), Self::Whole),
+            Json::String(text) => Self::Text(text.clone()),
+            Json::Array(items) => Self::List(items.iter().map(Self::from).collect()),
+            Json::Object(entries) => Self::Named(
+                entries.iter().map(|(key, value)| (key.clone(), value.into())).collect(),
+            ),
+        }
+    }
+}
+
+impl Value<'_> {
+    pub(super) fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let head = |out: &mut dyn Write, tag: u8, sizes: &[usize]| {
+            out.write_all(&[tag])?;
+            sizes.iter().try_for_each(|&size| {
+                out.write_all(&i32::try_from(size).map_err(io::Error::other)?.to_ne_bytes())
+            })
+        };
+        let number = |out: &mut dyn Write, tag: u8, value: f64| {
+            head(out, tag, &[]).and_then(|()| out.write_all(&value.to_ne_bytes()))
+        };
+        match self {
+            Self::Nothing => head(out, NOTHING, &[]),
+            Self::Truth(truth) => head(out, TRUTH, &[usize::from(*truth)]),
+            Self::Whole(value) => number(out, WHOLE, *value as f64),
+            Self::Number(value) => number(out, NUMBER, *value),
+            Self::Text(text) => {
+                head(out, TEXT, &[text.len()]).and_then(|()| out.write_all(text.as_bytes()))
+            }
+            Self::List(items) => {
+                head(out, LIST, &[items.len()])?;
+                items.iter().try_for_each(|item| item.write(out))
+            }
+            Self::Named(entries) => {
+                head(out, NAMED, &[entries.len()])?;
+                entries.iter().try_for_each(|(key, value)| {
+                    Self::Text(key.clone()).write(out).and_then(|()| value.write(out))
+                })
+            }
+            Self::Matrix(matrix) => {
+                head(out, MATRIX, &[matrix.nrows(), matrix.ncols()])?;
+                (0..matrix.ncols())
+                    .try_for_each(|j| out.write_all(bytemuck::cast_slice(matrix.col_as_slice(j))))
+            }
+        }
+    }
+
+    /// Takes one value off the front. `None` if the bytes are not one.
+    pub(super) fn read(bytes: &mut &[u8], depth: usize) -> Option<Self> {
+        let size = |bytes: &mut &[u8]| {
+            usize::try_from(i32::from_ne_bytes(*bytes.split_off(..4)?.first_chunk()?)).ok()
+        };
+        let tag = *bytes.split_off_first().filter(|_| depth < DEEPEST)?;
+        Some(match tag {
+            NOTHING => Self::Nothing,
+            TRUTH => Self::Truth(size(bytes)? != 0),
+            WHOLE | NUMBER => {
+                Self::Number(f64::from_ne_bytes(*bytes.split_off(..8)?.first_chunk()?))
+            }
+            TEXT => {
+                let length = size(bytes)?;
+                Self::Text(String::from_utf8_lossy(bytes.split_off(..length)?).into_owned())
+            }
+            LIST => Self::List(
+                (0..size(bytes)?).map(|_| Self::read(bytes, depth + 1)).collect::<Option<_>>()?,
+            ),
+            NAMED => {
+                let entries = (0..size(bytes)?).map(|_| match Self::read(bytes, depth + 1)? {
+                    Self::Text(key) => Some((key, Self::read(bytes, depth + 1)?)),
+                    _ => None,
+                });
+                Self::Named(entries.collect::<Option<_>>()?)
+            }
+            MATRIX => {
+                let (rows, columns) = (size(bytes)?, size(bytes)?);
+                let values =
+                    bytes.split_off(..rows.checked_mul(columns)?.checked_mul(8)?)?.as_chunks().0;
+                Self::Matrix(Cow::Owned(Mat::from_fn(rows, columns, |i, j| {
+                    f64::from_ne_bytes(values[j * rows + i])
+                })))
+            }
+            _ => return None,
+        })
+    }
+
+    /// What it is, for a message.
+    pub(crate) fn kind(&self) -> &'static str {
+        match self {
+            Self::Nothing => "nothing",
+            Self::Truth(_) => "true or false",
+            Self::Whole(_) | Self::Number(_) => "a number",
+            Self::Text(_) => "text",
+            Self::List(_) => "a list",
+            Self::Named(_) => "a dict or named list",
+            Self::Matrix(_) => "a matrix",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_reads_back_and_no_part_of_one_does() {
+        let matrix =
+            Value::Matrix(Cow::Owned(Mat::from_fn(3, 2, |i, j| i as f64 / 3.0 - j as f64)));
+        let items =
+            Value::List(vec![Value::Nothing, Value::Truth(true), Value::Number(0.1), matrix]);
+        let (value, mut bytes) = (Value::Named(vec![("λ".to_owned(), items)]), Vec::new());
+        value.write(&mut bytes).unwrap();
+        assert_eq!(Value::read(&mut &bytes[..], 0), Some(value));
+        assert!((0..bytes.len()).all(|end| Value::read(&mut &bytes[..end], 0).is_none()));
+    }
+}
