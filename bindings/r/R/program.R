@@ -80,7 +80,7 @@ replace_matches <- function(text, pattern, change) {
 # A message of the program's, with arguments for its flags. Names in backticks are left alone.
 as_arguments <- function(text) {
   text <- sub("^(.*/)?(options|methods)[.]toml:[0-9]+: ", "", text)
-  text <- gsub("--help", "?simstudy::fit", text, fixed = TRUE)
+  text <- replace_matches(text, "^`[a-z0-9-]+`(?=: )", function(key) chartr("-", "_", key))
   replace_matches(text, "`[^`]*`(*SKIP)(*F)|--[a-z][a-z0-9-]*", function(flag) {
     paste0("`", chartr("-", "_", substring(flag, 3)), "`")
   })

@@ -1,10 +1,15 @@
 # run(): a simulation study, with the user's own functions among its methods.
 
+run_options <- c(
+  "replicates", "seed", "threads", "fresh", "retry_failed", "allow_external", "no_report"
+)
+
 run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   if (!is.character(setting) || length(setting) != 1 || setting == "all") {
     stop("`setting` is not one setting. Give a name or a TOML file", call. = FALSE)
   }
   options <- check_named(list(...))
+  choose_from(names(options), run_options, "...")
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   if (!is.null(methods)) {

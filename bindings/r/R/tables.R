@@ -102,6 +102,7 @@ in_users_terms <- function(text, labels) {
     })
     text <- gsub(file, "the data", text, fixed = TRUE)
   }
+  text <- sub("^classes.txt (gives .*). Put a .*", "`classes` \\1", text)
   # The lines of the files mean nothing to the user.
   as_arguments(gsub("add --skip-rows [-0-9,]+", "leave those rows out", text))
 }

@@ -41,6 +41,8 @@ pub struct FitIndices {
     /// Whether χ² is beyond chance and an index is past Hu and Bentler's limit. For this verdict, χ² is
     /// first corrected for few rows and for heavy tails.
     pub misfit: bool,
+    /// Whether an index as it stands is past its limit. Without `misfit`, the data cannot judge the model.
+    pub looks_poor: bool,
 }
 
 /// The indices of a model that was fitted to `data`.
@@ -61,8 +63,10 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
             complete(&data.studies[s], implied, s)?
         };
         (chi_square, baseline) = (chi_square + own, baseline + unrelated);
-        let ([mean, variance], tails) =
-            (chance_deviance(data.paired_rows(s), p), kurtosis[s].max(1.0));
+        let ([mean, variance], tails) = (
+            chance_deviance(data.paired_rows(s), p),
+            data.joint_kurtosis(model, s, kurtosis[s]).max(1.0),
+        );
         by_chance = [by_chance[0] + tails * mean, by_chance[1] + tails * tails * variance];
 
         let deviations: Vec<f64> = free.variances().map(f64::sqrt).collect();
@@ -98,12 +102,23 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
     };
     let entries = (studies * p * (p + 1) / 2) as f64;
     let (mean, variance) = (by_chance[0] - (entries - freedom), by_chance[1] * freedom / entries);
-    let (rmsea, cfi) = indices(mean - freedom);
-    let misfit = freedom > 0.0
-        && tail(mean, variance) < FALSE_ALARM
-        && (rmsea > GREATEST_RMSEA || cfi < LEAST_CFI || srmr > GREATEST_SRMR);
+    let is_poor = |(rmsea, cfi): (f64, f64)| {
+        rmsea > GREATEST_RMSEA || cfi < LEAST_CFI || srmr > GREATEST_SRMR
+    };
+    let misfit =
+        freedom > 0.0 && tail(mean, variance) < FALSE_ALARM && is_poor(indices(mean - freedom));
     let (p_value, (rmsea, cfi)) = (tail(freedom, 2.0 * freedom), indices(0.0));
-    Ok(FitIndices { chi_square, degrees_of_freedom, p_value, rmsea, cfi, srmr, residuals, misfit })
+    Ok(FitIndices {
+        chi_square,
+        degrees_of_freedom,
+        p_value,
+        rmsea,
+        cfi,
+        srmr,
+        residuals,
+        misfit,
+        looks_poor: is_poor((rmsea, cfi)),
+    })
 }
 
 /// One study beside its free estimates.

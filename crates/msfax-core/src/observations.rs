@@ -1,6 +1,6 @@
 //! The data that a model was fitted to, as its standard errors and its tests need them.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 use crate::covariance::{BLOCK_ROWS, common_variables};
 use crate::error::{expect_finite, expect_size};
@@ -98,31 +98,65 @@ impl<'a> Observations<'a> {
         sizes().map(|size| size / mean).collect()
     }
 
-    /// Each row's squared Mahalanobis distance, and its number of values.
-    fn distances(&self, model: &Model, study: usize) -> Vec<(f64, f64)> {
-        let Some(table) = self.tables.get(study) else { return Vec::new() };
-        let mut posterior = Posterior::new(model, study);
-        if !self.has_gaps {
-            let mut distances = vec![(0.0, table.ncols() as f64); table.nrows()];
-            for (rows, sums) in distances
-                .chunks_mut(BLOCK_ROWS)
-                .enumerate()
-                .map(|(block, sums)| (table.subrows(block * BLOCK_ROWS, sums.len()), sums))
+    /// A study's relative kurtosis, without what each variable's own tails add to it. Those do not inflate
+    /// χ², since every variance has a parameter of its own. For t rows it is the same.
+    pub(crate) fn joint_kurtosis(&self, model: &Model, study: usize, whole: f64) -> f64 {
+        let mut moments = vec![[0.0; 3]; model.variables()];
+        self.whiten(model, study, |_, rows, whitened| {
+            for ((sums, noise), (values, whitened)) in moments
+                .iter_mut()
+                .zip(&model.uniquenesses[study])
+                .zip(rows.col_iter().zip(whitened.col_iter()))
             {
-                let whitened = posterior.of_complete(rows).1;
-                for (values, whitened) in rows.col_iter().zip(whitened.col_iter()) {
-                    sums.iter_mut()
-                        .zip(values.iter().zip(whitened.iter()))
-                        .for_each(|(sum, (x, z))| sum.0 += x * z);
+                for (_, z) in
+                    values.iter().zip(whitened.iter()).filter(|(value, _)| !value.is_nan())
+                {
+                    // In units of the noise, so that no fourth power overflows.
+                    let square = z * z * noise;
+                    *sums = [sums[0] + 1.0, sums[1] + square, sums[2] + square * square];
                 }
             }
-            return distances;
-        }
-        let each = table.row_iter().map(|row| {
-            posterior.observe(row);
-            (posterior.distance, (row.ncols() - posterior.gaps.len()) as f64)
         });
-        each.collect()
+        let each =
+            moments.iter().map(|[count, second, fourth]| count * fourth / (second * second) - 3.0);
+        let (own, p) =
+            (each.filter(|excess| excess.is_finite()).sum::<f64>(), model.variables() as f64);
+        1.0 + ((whole - 1.0) * (p + 2.0) - own / p) / (p - 1.0).max(1.0)
+    }
+
+    /// Each row's squared Mahalanobis distance, and its number of values.
+    fn distances(&self, model: &Model, study: usize) -> Vec<(f64, f64)> {
+        let mut distances = vec![(0.0, 0.0); self.tables.get(study).map_or(0, Mat::nrows)];
+        self.whiten(model, study, |first, rows, whitened| {
+            for (values, whitened) in rows.col_iter().zip(whitened.col_iter()) {
+                let cells = distances[first..].iter_mut().zip(values.iter().zip(whitened.iter()));
+                for (sums, (value, z)) in cells.filter(|(_, (value, _))| !value.is_nan()) {
+                    *sums = (sums.0 + value * z, sums.1 + 1.0);
+                }
+            }
+        });
+        distances
+    }
+
+    /// Hands over a study's rows in blocks: the first's index, the rows, and each row's z of [`Posterior`].
+    fn whiten(
+        &self,
+        model: &Model,
+        study: usize,
+        mut receive: impl FnMut(usize, MatRef<'_, f64>, &Mat<f64>),
+    ) {
+        let Some(table) = self.tables.get(study) else { return };
+        let mut posterior = Posterior::new(model, study);
+        for first in (0..table.nrows()).step_by(BLOCK_ROWS) {
+            let rows = table.subrows(first, BLOCK_ROWS.min(table.nrows() - first));
+            let mut whitened =
+                if self.has_gaps { rows.to_owned() } else { posterior.of_complete(rows).1 };
+            for row in whitened.row_iter_mut().filter(|_| self.has_gaps) {
+                posterior.observe(row.as_ref());
+                row.iter_mut().zip(&posterior.whitened).for_each(|(cell, z)| *cell = *z);
+            }
+            receive(first, rows, &whitened);
+        }
     }
 
     pub(crate) fn check(&self, model: &Model) -> Result<(), Error> {

@@ -88,3 +88,22 @@ fn a_chain_does_not_fit_and_too_few_rows_have_no_indices() {
     assert!(many.unwrap().misfit);
     assert_eq!(few, Err(Error::NoSaturatedModel { study: 0 }));
 }
+
+#[test]
+fn long_tails_of_single_variables_do_not_hide_a_misfit() {
+    let (rng, counts) = (&mut rng(3), FactorCounts::new(0, [0]));
+    let chain = Mat::from_fn(20, 20, |i, j| 0.2_f64.powi(i.abs_diff(j) as i32));
+    let normal = normal_rows(rng, 400, chain.as_ref());
+    let long_tailed =
+        |i: usize, j: usize| if j < 6 { normal[(i, j)].powi(5) } else { normal[(i, j)] };
+    let rows = Rows::new(vec![Mat::from_fn(400, 20, long_tailed)]);
+    let (model, data) = (fit(&rows.studies, &counts).model, rows.observations());
+    let (indices, kurtosis) =
+        (fit_indices(&model, &data).unwrap(), data.relative_kurtosis(&model).unwrap());
+    assert!(
+        indices.misfit
+            && indices.chi_square < 1.2 * kurtosis[0] * indices.degrees_of_freedom as f64,
+        "{} at {kurtosis:?}",
+        indices.chi_square
+    );
+}

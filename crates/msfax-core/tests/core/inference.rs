@@ -334,7 +334,6 @@ fn differences_are_found_where_they_are_and_seldom_elsewhere() {
     let alike = vec![truth.covariances().remove(0); 2];
     for counts in [FactorCounts::new(4, [0, 0]), FactorCounts::new(2, [2, 2])] {
         let any = (0..100).filter(|_| select(&alike, 250, &counts).contains(&true)).count();
-        println!("{counts:?}: {any} of 100 select a difference");
         assert!(any <= 8, "{any} at {counts:?}");
     }
     let whole = truth.whole_networks().unwrap();
@@ -344,6 +343,5 @@ fn differences_are_found_where_they_are_and_seldom_elsewhere() {
         .filter(|(pair, _)| (whole[1][*pair] - whole[0][*pair]).abs() > 1e-12);
     let (found, all) =
         real.fold((0, 0), |(found, all), (_, selected)| (found + usize::from(selected), all + 1));
-    println!("{found} of {all} differences");
     assert!(2 * found > all, "{found} of {all}");
 }

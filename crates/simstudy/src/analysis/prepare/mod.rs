@@ -2,14 +2,14 @@
 
 mod covariates;
 mod groups;
+mod incomplete;
 mod matrices;
 mod measure;
 mod missing;
 
 use faer::Mat;
-use msfax_core::factor_count::Rule;
 use msfax_core::fiml::Incomplete;
-use msfax_core::{FactorCounts, FitOptions, Study, preprocess};
+use msfax_core::{Study, preprocess};
 use rayon::prelude::*;
 
 pub(super) use measure::Source;
@@ -59,7 +59,7 @@ pub(super) fn run(input: Input, context: &mut Context<'_>) -> Result<(Prepared, 
             let mut prepared = Prepared::from_rows(*data, context)?;
             prepared.check_memory(context.options)?;
             if prepared.has_gaps() {
-                let rows = prepared.incomplete(context)?;
+                let rows = incomplete::rows(&mut prepared, context)?;
                 return Ok((prepared, Studies::Incomplete(rows)));
             }
             prepared.rescale(context.options.scaling)?;
@@ -133,40 +133,6 @@ impl Prepared {
             }
             other => Error::naming(other, &self.variables, None),
         }
-    }
-
-    /// The rows with their gaps. Their means and slopes are fitted with the model. So are their variances,
-    /// if they are to be scaled: those of the observed values alone are biased.
-    fn incomplete(&mut self, context: &Context<'_>) -> Result<Incomplete, Error> {
-        let covariates = covariates::stack(&self.covariates);
-        let rows = Incomplete::adjusted(&self.tables, covariates.as_ref())
-            .map_err(|error| self.locate(error))?;
-        self.record_scaling(context.options.scaling);
-        if !self.standardised {
-            return Ok(rows);
-        }
-        // With no factor shared, the fit does not depend on any study's units.
-        let solver = FitOptions::default();
-        let counts = rows
-            .select(Rule::Auto, &solver, &|| context.observer.cancelled())?
-            .0
-            .fit
-            .model
-            .counts();
-        let apart = FactorCounts::new(
-            0,
-            counts.specific.iter().map(|own| counts.shared + own).collect::<Vec<_>>(),
-        );
-        let mut first = rows.fit(
-            if apart.check(self.variables.len()).is_ok() { &apart } else { &counts },
-            &solver,
-        )?;
-        for (table, study) in first.residuals.iter_mut().zip(&first.studies) {
-            for (j, mut column) in table.col_iter_mut().enumerate() {
-                column /= faer::Scale(study.covariance()[(j, j)].sqrt());
-            }
-        }
-        Ok(Incomplete::new(&first.residuals)?)
     }
 
     fn check_sizes(&self) -> Result<(), Error> {

@@ -177,7 +177,7 @@ fn odder(measured: &[&Numbers], rows: &[usize], row: usize) -> usize {
 }
 
 /// The count, mean and variance of the values that are not NaN.
-fn moments(values: impl Iterator<Item = f64> + Clone) -> (f64, f64, f64) {
+pub(super) fn moments(values: impl Iterator<Item = f64> + Clone) -> (f64, f64, f64) {
     let present = values.filter(|value| !value.is_nan());
     let count = present.clone().count() as f64;
     let mean = present.clone().sum::<f64>() / count;

@@ -71,10 +71,12 @@ pub(super) fn adequacy(
         head.into_iter()
             .chain([indices.rmsea, indices.cfi, indices.srmr].map(|index| Cell::number(index, 3))),
     );
-    let verdict = if indices.misfit {
-        "The factor model does not fit."
-    } else {
-        "These show no misfit that matters."
+    let verdict = match (indices.misfit, indices.looks_poor) {
+        (true, _) => "The factor model does not fit.",
+        (_, true) => {
+            "These look poor, but chance could account for that here, so they cannot judge the model."
+        }
+        _ => "These show no misfit that matters.",
     };
     let table = table.with_note(format!(
         "{verdict} A good fit has an RMSEA under 0.06, a CFI over 0.95 and an SRMR under 0.08. Few rows and heavy tails inflate χ², which the verdict allows for and the indices do not."

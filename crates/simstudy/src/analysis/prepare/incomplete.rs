@@ -1,0 +1,45 @@
+//! Rows whose gaps are left for full-information maximum likelihood.
+//!
+//! Their means and slopes are fitted with the model. So are their variances, if they are to be scaled:
+//! those of the observed values alone are biased wherever the gaps depend on other variables.
+
+use faer::Mat;
+use msfax_core::factor_count::Rule;
+use msfax_core::fiml::Incomplete;
+use msfax_core::{FactorCounts, FitOptions};
+
+use super::{Prepared, covariates};
+use crate::analysis::screen::moments;
+use crate::analysis::{Context, Error};
+
+pub(super) fn rows(prepared: &mut Prepared, context: &Context<'_>) -> Result<Incomplete, Error> {
+    let covariates = covariates::stack(&prepared.covariates);
+    let rows = Incomplete::adjusted(&prepared.tables, covariates.as_ref())
+        .map_err(|error| prepared.locate(error))?;
+    prepared.record_scaling(context.options.scaling);
+    if !prepared.standardised {
+        return Ok(rows);
+    }
+    // Counts chosen on a rough scale, and then a fit that shares no factor, owe nothing to a study's units.
+    let (tables, solver) = (&prepared.tables, FitOptions::default());
+    let rough =
+        Incomplete::new(&scaled(tables, |s, j| moments(tables[s].col(j).iter().copied()).2))?;
+    let counts =
+        rough.select(Rule::Auto, &solver, &|| context.observer.cancelled())?.0.fit.model.counts();
+    let totals: Vec<usize> = counts.specific.iter().map(|own| counts.shared + own).collect();
+    let apart = Some(FactorCounts::new(0, totals))
+        .filter(|apart| apart.check(prepared.variables.len()).is_ok());
+    let first = rows.fit(&apart.unwrap_or(counts), &solver)?;
+    Ok(Incomplete::new(&scaled(&first.residuals, |s, j| first.studies[s].covariance()[(j, j)]))?)
+}
+
+/// Each column over the root of its `variance`, which takes a study and a variable.
+fn scaled(tables: &[Mat<f64>], variance: impl Fn(usize, usize) -> f64) -> Vec<Mat<f64>> {
+    let mut tables = tables.to_vec();
+    for (s, table) in tables.iter_mut().enumerate() {
+        for (j, mut column) in table.col_iter_mut().enumerate() {
+            column /= faer::Scale(variance(s, j).sqrt());
+        }
+    }
+    tables
+}
