@@ -12,11 +12,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-INTERPRETERS = {
-    "sh": ["bash", "-euo", "pipefail", "-c"],
-    "python": ["python3", "-c"],
-    "r": ["bash", "-c", 'Rscript - <<< "$0"'],
-}
+INTERPRETERS = {"sh": ["bash", "-euo", "pipefail"], "python": ["python3"], "r": ["Rscript"]}
 
 
 def run_page(page: Path, scratch: Path) -> None:
@@ -35,7 +31,8 @@ def run_page(page: Path, scratch: Path) -> None:
         # The tests have a step of their own.
         script = re.sub(r"^cargo test.*$", "", block, flags=re.MULTILINE)
         where = ROOT if block.startswith(("cargo", "just")) else scratch
-        command = [*INTERPRETERS[language], script]
+        (scratch / ".block").write_text(script, encoding="utf-8")
+        command = [*INTERPRETERS[language], str(scratch / ".block")]
         result = subprocess.run(command, cwd=where, capture_output=True, text=True, check=False)
         if result.returncode or " fits failed" in result.stderr:
             sys.exit(f"{block}\nfailed:\n{result.stdout}{result.stderr}")
