@@ -3,9 +3,11 @@
 Use `just bench`, which builds and installs the wheel.
 """
 
+import operator
 import os
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -27,31 +29,32 @@ def fit_in_memory() -> None:
     frames = [pd.read_csv(path) for path in paths]
 
     def through_module() -> float:
-        started, runs = time.perf_counter(), 0
-        while time.perf_counter() - started < 0.5:
-            module.fit(
-                frames,
-                shared=2,
-                specific=2,
-                starts=1,
-                null_draws=0,
-                standard_errors="none",
-                threads=1,
-            )
-            runs += 1
-        return (time.perf_counter() - started) / runs
+        started = time.perf_counter()
+        module.fit(frames, shared=2, specific=2, starts=1, null_draws=0, standard_errors="none")
+        return time.perf_counter() - started
 
-    through_module()
-    own, rust = in_turns(5 * ROUNDS, through_module, lambda: ours("analysis", *paths)[0])
+    # Only the least of many times can resolve one millisecond in fifty.
+    own, rust = float("inf"), float("inf")
+    for _ in range(8 * ROUNDS):
+        own = min(own, *(through_module() for _ in range(10)))
+        rust = min(rust, ours("analysis", *paths)[0])
     more, other = f"{(own - rust) * 1000:+.2f} ms", f"the Rust call {show(rust)}"
     row("The module's `fit`, 3,200 rows", show(own), other, more, "1 ms", own - rust <= 1e-3)
 
 
-def run(method: str, metrics: str) -> tuple[float, float]:
-    """The seconds of 100 replicates of setting 1 on one thread, and those of the method alone."""
+def run(method: str, metrics: str, replicates: int = 100) -> tuple[float, float]:
+    """The seconds of setting 1 on one thread, and those of the method alone."""
     keys = f'extends = "setting-01"\nmetrics = {metrics}\nmethods = ["m"]\n'
     Path("own.toml").write_text(f'{keys}[[method]]\nlabel = "m"\n{method}')
-    flags = ("--fresh", "--allow-external", "--no-report", "--threads", 1)
+    flags = (
+        "--fresh",
+        "--allow-external",
+        "--no-report",
+        "--threads",
+        1,
+        "--replicates",
+        replicates,
+    )
     seconds = simstudy("run", "own.toml", *flags)[0]
     return seconds, float(pd.read_csv("results/own/timings.csv")["seconds"].sum())
 
@@ -63,23 +66,21 @@ def functions() -> None:
     work, other = "R's glasso as a function, 100 replicates", f"its calls {show(own)}"
     row(work, show(whole), other, f"{whole / own:.2f}× the time", "1.4×", whole <= 1.4 * own)
 
-    def beyond(method: str) -> float:
-        whole, own = run(method, '["relative_euclidean"]')
-        return (whole - own) / 100
+    def beyond(method: str, replicates: int) -> Callable[[], float]:
+        return lambda: operator.sub(*run(method, '["relative_euclidean"]', replicates))
 
     Path("empty.py").write_text(EMPTY)
-    empty, built_in = in_turns(
-        ROUNDS,
-        lambda: beyond("name = 'm'\npython = 'empty.py:estimate'"),
-        lambda: beyond("name = 'msfax-true'"),
-    )
+    methods = ("name = 'm'\npython = 'empty.py:estimate'", "name = 'msfax-true'")
+    times = in_turns(2 * ROUNDS - 1, *(beyond(method, n) for n in (1, 301) for method in methods))
+    empty, built_in = ((times[2 + m] - times[m]) / 300 for m in range(2))
     work, other = "An empty Python function, a replicate", f"drawing and scoring {show(built_in)}"
-    more = empty - built_in
-    row(work, show(empty), other, f"{more * 1000:+.2f} ms", "3 ms", more <= 3e-3)
+    each, more = f"{show(empty)}, after a start of {show(times[0] - times[1])}", empty - built_in
+    row(work, each, other, f"{more * 1000:+.2f} ms", "3 ms", more <= 3e-3)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
+        os.environ["RAYON_NUM_THREADS"] = "1"
         fit_in_memory()
         functions()

@@ -1,6 +1,6 @@
 //! Between NumPy's arrays and the library's tables.
 
-use numpy::ndarray::Array2;
+use numpy::ndarray::{Array2, ArrayView1, Axis};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use simstudy::analysis::{Categories, Data, Matrices, Numbers};
@@ -12,11 +12,29 @@ use crate::InputError;
 type Labels = (String, Vec<Option<String>>);
 type Values<'py> = (String, PyReadonlyArray1<'py, f64>);
 
+#[derive(FromPyObject)]
+enum Block<'py> {
+    Matrix(PyReadonlyArray2<'py, f64>),
+    Columns(Vec<PyReadonlyArray1<'py, f64>>),
+}
+
+impl Block<'_> {
+    fn columns(&self) -> Vec<ArrayView1<'_, f64>> {
+        match self {
+            Self::Matrix(array) => {
+                let view = array.as_array();
+                (0..view.ncols()).map(|j| view.index_axis_move(Axis(1), j)).collect()
+            }
+            Self::Columns(columns) => columns.iter().map(PyReadonlyArray1::as_array).collect(),
+        }
+    }
+}
+
 /// The `Given` of `_frames.py`, which says what each field is.
 #[derive(FromPyObject)]
 pub(crate) struct Given<'py> {
     variables: Vec<String>,
-    blocks: Vec<PyReadonlyArray2<'py, f64>>,
+    blocks: Vec<Block<'py>>,
     names: Vec<String>,
     sample_sizes: Vec<usize>,
     group: Option<Labels>,
@@ -31,24 +49,25 @@ pub(crate) struct Given<'py> {
 impl Given<'_> {
     pub(crate) fn into_tables(self) -> Tables {
         let Self { variables, blocks, names, notes, .. } = self;
+        let blocks: Vec<_> = blocks.iter().map(Block::columns).collect();
+        let rows =
+            |columns: &Vec<ArrayView1<'_, f64>>| columns.first().map_or(0, |column| column.len());
         if !self.sample_sizes.is_empty() {
-            let each = names.into_iter().zip(&blocks).zip(self.sample_sizes);
-            let studies = each.map(|((name, block), rows)| (name, matrix(block), rows)).collect();
+            let matrices = blocks
+                .iter()
+                .map(|columns| Mat::from_fn(rows(columns), columns.len(), |i, j| columns[j][i]));
+            let each = names.into_iter().zip(matrices).zip(self.sample_sizes);
+            let studies = each.map(|((name, matrix), size)| (name, matrix, size)).collect();
             return Tables {
                 input: Matrices::new(variables, studies).into(),
                 frames: Vec::new(),
                 notes,
             };
         }
-        let blocks: Vec<_> = blocks.iter().map(PyReadonlyArray2::as_array).collect();
-        let frames: Vec<(String, usize)> =
-            names.into_iter().zip(blocks.iter().map(|block| block.nrows())).collect();
-        let rows = blocks.iter().map(|block| block.nrows()).sum();
+        let frames: Vec<(String, usize)> = names.into_iter().zip(blocks.iter().map(rows)).collect();
         let column = |(j, name): (usize, String)| {
-            let mut values = Vec::with_capacity(rows);
-            for column in
-                blocks.iter().filter(|block| j < block.ncols()).map(|block| block.column(j))
-            {
+            let mut values = Vec::with_capacity(blocks.iter().map(rows).sum());
+            for column in blocks.iter().filter_map(|columns| columns.get(j)) {
                 match column.as_slice() {
                     Some(together) => values.extend_from_slice(together),
                     None => values.extend((0..column.len()).map(|i| column[i])),
@@ -68,9 +87,8 @@ impl Given<'_> {
             )
         });
         let mut data = Data::new(studies, variables.into_iter().enumerate().map(column).collect());
-        let positions = || {
-            blocks.iter().flat_map(|block| 0..block.nrows()).map(|row| row.to_string()).collect()
-        };
+        let positions =
+            || blocks.iter().flat_map(|block| 0..rows(block)).map(|row| row.to_string()).collect();
         (data.ids, data.id_name) = (Some(self.ids.unwrap_or_else(positions)), self.id_name);
         data.numeric_covariates = self.numeric.into_iter().map(numbers).collect();
         data.categorical_covariates = self.categorical.iter().map(categories).collect();

@@ -188,6 +188,8 @@ def serve() -> None:
     for descriptor in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     folder, packages = os.environ["SIMSTUDY_EXCHANGE"], Packages()
+    # Once it has freed a block this large, glibc keeps the memory of each call's matrices.
+    np.empty(1 << 24, dtype=np.uint8)
     find = load(os.environ["SIMSTUDY_FILE"])
     echoes.write(b"\n" + lines.readline())
     # Each reply is written over the last, which is much faster than making a new file.

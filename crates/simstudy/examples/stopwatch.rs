@@ -3,7 +3,7 @@
 //! ```text
 //! stopwatch msfax K J1 N1 COVARIANCE1 J2 N2 COVARIANCE2 …    prints seconds and the log-likelihood
 //! stopwatch glasso TOLERANCE CORRELATION                     prints seconds, then Θ
-//! stopwatch analysis ROWS1 ROWS2                             prints the seconds of a whole analysis
+//! stopwatch analysis ROWS1 ROWS2                             prints the least seconds of ten analyses
 //! stopwatch errors P N                                       prints the seconds of all standard errors
 //! stopwatch null P N DRAWS                                   prints those of the null draws
 //! ```
@@ -84,7 +84,14 @@ fn time_analysis(paths: [&str; 2]) -> Result<()> {
     let names: Vec<String> = (1..=first.ncols()).map(|j| format!("v{j}")).collect();
     let data =
         || analysis::Data::from_tables(&names, &[("a", first.as_ref()), ("b", second.as_ref())]);
-    time(|| Ok(analysis::analyse(data()?, &options, &()).map(drop)?))
+    let once = |_| {
+        let started = Instant::now();
+        analysis::analyse(data()?, &options, &())?;
+        Ok(started.elapsed())
+    };
+    let times = (0..10).map(once).collect::<Result<Vec<_>>>()?;
+    println!("{}", times.into_iter().min().unwrap_or_default().as_secs_f64());
+    Ok(())
 }
 
 /// On the pool, as `simstudy` works, so that no step waits for a thread to wake.

@@ -20,8 +20,8 @@ class Given:
     """The data of a fit. `src/convert.rs` reads it."""
 
     variables: list[str]
-    # A matrix of the variables for each frame, and each frame's name.
-    blocks: list[Array]
+    # The variables of each frame, as a matrix or as its columns; and each frame's name.
+    blocks: list[Array | list[Array]]
     names: list[str]
     # If there are any, the blocks are covariance matrices.
     sample_sizes: list[int] = field(default_factory=list)
@@ -86,21 +86,26 @@ def prepare(data: Any, options: Mapping[str, Any]) -> Given:  # noqa: ANN401
 
 def plain_numbers(tables: Mapping[str, Any]) -> Given | None:
     """The usual case, without the fraction of a millisecond that each step of pandas costs."""
-    blocks, headers = [], []
+    blocks: list[Array | list[Array]] = []
+    headers = []
     for table in tables.values():
-        if isinstance(table, pd.DataFrame) and is_positional(table):
-            block, header = table.to_numpy(), table.columns.tolist()
-        elif type(table) is np.ndarray and table.ndim == 2:
-            block, header = table, numbered(table.shape[1])
+        if isinstance(table, pd.DataFrame) and is_positional(table) and len(table):
+            # The public `to_numpy` would copy the columns into one block first.
+            columns = getattr(table, "_iter_column_arrays", None)
+            parts = list(columns()) if columns else [table.to_numpy()]
+            blocks.append(parts if columns else parts[0])
+            headers.append(table.columns.tolist())
+        elif isinstance(table, np.ndarray) and table.ndim == 2 and len(table):
+            parts = [table]
+            blocks.append(table)
+            headers.append(numbered(table.shape[1]))
         else:
             return None
-        blocks.append(block)
-        headers.append(header)
-    variables = [str(name) for name in headers[0]]
-    alike = all(header == headers[0] for header in headers)
-    if alike and all(block.dtype == np.float64 and len(block) for block in blocks):
-        return Given(variables, blocks, list(tables))
-    return None
+        if not parts or any(type(p) is not np.ndarray or p.dtype != np.float64 for p in parts):
+            return None
+    if any(header != headers[0] for header in headers):
+        return None
+    return Given([str(name) for name in headers[0]], blocks, list(tables))
 
 
 def is_positional(frame: pd.DataFrame) -> bool:
@@ -252,6 +257,8 @@ class Roles:
             raise InputError(f"`{both[0]}` is named by `{role}` and by `variables`. Give one role")
         free = [name for name in known if name not in self.taken]
         variables = [name for name in chosen or free if name not in excluded]
+        if not variables:
+            raise InputError("no column is left as a variable. Check `variables` and `exclude`")
         if len(variables) < len(free):
             self.notes.append(f"left out {len(free) - len(variables)} columns, as asked")
         return variables
@@ -283,7 +290,7 @@ class Roles:
                 raise InputError(f"the rows of `{name}` are not named as its columns. Name them so")
             frame = frame.set_axis(columns if is_positional(frame) else rows)
             self.frames[name] = frame.reindex(variables)
-        blocks = [self.block(name, variables) for name in self.frames]
+        blocks: list[Array | list[Array]] = [self.block(name, variables) for name in self.frames]
         sizes = [int(n) for n in sizes] * (len(blocks) // len(sizes))
         return Given(variables, blocks, list(self.frames), sample_sizes=sizes, notes=self.notes)
 

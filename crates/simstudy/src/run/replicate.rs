@@ -12,7 +12,7 @@ use crate::score::{self, EdgeSource, Scorer};
 use crate::setting::Cell;
 use crate::store::{Batch, Record, Status};
 use crate::text::{join, printable, shorten};
-use crate::truth::{Generator, Sample, Target, View};
+use crate::truth::{Generator, Sample, Spares, Target, View};
 
 /// A fit's message is cut to this many characters.
 const MESSAGE_LENGTH: usize = 1000;
@@ -28,6 +28,7 @@ pub(crate) struct Workbench<'a> {
     plan: &'a Plan,
     cell: usize,
     nulls: &'a NullCache,
+    spares: Spares,
     /// What the methods are asked for.
     wanted: Vec<Target>,
     /// `None` if the truth is redrawn.
@@ -36,8 +37,14 @@ pub(crate) struct Workbench<'a> {
 
 impl<'a> Workbench<'a> {
     pub(crate) fn new(plan: &'a Plan, cell: usize, nulls: &'a NullCache) -> Self {
-        let mut workbench =
-            Self { plan, cell, nulls, wanted: score::targets(&plan.metrics), world: None };
+        let mut workbench = Self {
+            plan,
+            cell,
+            nulls,
+            spares: Spares::default(),
+            wanted: score::targets(&plan.metrics),
+            world: None,
+        };
         workbench.world = (!workbench.cell().design.truth.redraw).then(|| workbench.draw_world(1));
         workbench
     }
@@ -134,7 +141,7 @@ impl Replicate<'_> {
                         self.number,
                         prepared.view,
                         &bench.wanted,
-                        keep_rows,
+                        keep_rows.then_some(&bench.spares),
                     ),
                 ));
                 self.samples.len() - 1

@@ -18,7 +18,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 pub(crate) use factors::FactorModel;
 pub(crate) use rows::Generator;
 pub use sample::Sample;
-pub(crate) use sample::View;
+pub(crate) use sample::{Spares, View};
 pub(crate) use target::Target;
 
 use crate::setting::Design;

@@ -1,7 +1,7 @@
 //! One replicate, as a method sees it.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::Mat;
 use msfax_core::{CovarianceAccumulator, Error, FactorCounts, NoiseSplit, Study, preprocess};
@@ -26,6 +26,20 @@ impl View {
     }
 }
 
+/// Tables that samples have done with. New ones for each replicate would cost a page fault for every 4 kB,
+/// and leave holes in the heap that it never fills again.
+#[derive(Default)]
+pub(crate) struct Spares(Mutex<Vec<Mat<f64>>>);
+
+impl Spares {
+    fn take(&self, rows: usize, columns: usize) -> Mat<f64> {
+        let mut table =
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_else(Mat::new);
+        table.resize_with(rows, columns, |_, _| 0.0);
+        table
+    }
+}
+
 /// One replicate's data. It gives no access to the true model.
 pub struct Sample<'a> {
     generator: Arc<Generator>,
@@ -36,6 +50,15 @@ pub struct Sample<'a> {
     studies: Vec<Study>,
     /// Each study's rows, if they are kept.
     kept: Vec<Mat<f64>>,
+    spares: Option<&'a Spares>,
+}
+
+impl Drop for Sample<'_> {
+    fn drop(&mut self) {
+        if let Some(spares) = self.spares {
+            spares.0.lock().unwrap_or_else(PoisonError::into_inner).append(&mut self.kept);
+        }
+    }
 }
 
 impl<'a> Sample<'a> {
@@ -45,18 +68,19 @@ impl<'a> Sample<'a> {
         view: View,
         wanted: &'a [Target],
     ) -> Result<Self, Error> {
-        Self::draw_keeping(generator, replicate, view, wanted, false)
+        Self::draw_keeping(generator, replicate, view, wanted, None)
     }
 
-    /// With `keep_rows`, a method that takes the rows need not wait for them to be drawn again.
+    /// With `spares` the rows are kept, so that a method need not wait for them to be drawn again.
     pub(crate) fn draw_keeping(
         generator: &Arc<Generator>,
         replicate: usize,
         view: View,
         wanted: &'a [Target],
-        keep_rows: bool,
+        spares: Option<&'a Spares>,
     ) -> Result<Self, Error> {
-        let sample = Self {
+        let mut sample = Self {
+            spares,
             generator: generator.clone(),
             replicate,
             view,
@@ -66,23 +90,29 @@ impl<'a> Sample<'a> {
         };
         let has_gaps = generator.has_gaps();
         let study = |s: usize| {
-            if !(keep_rows || view.nonparanormal || has_gaps) {
-                let mut accumulator = CovarianceAccumulator::new(generator.variables);
-                generator.draw(replicate, s, |block| accumulator.add(block))?;
-                return Ok((accumulator.finish()?, None));
+            if !(view.nonparanormal || has_gaps) {
+                let mut kept =
+                    spares.map(|spares| spares.take(generator.rows[s], generator.variables));
+                let (mut accumulator, mut first) =
+                    (CovarianceAccumulator::new(generator.variables), 0);
+                generator.draw(replicate, s, |block| {
+                    kept.iter_mut()
+                        .for_each(|kept| kept.subrows_mut(first, block.nrows()).copy_from(block));
+                    first += block.nrows();
+                    accumulator.add(block)
+                })?;
+                return Ok((accumulator.finish()?, kept));
             }
             let rows = sample.rows(s)?;
-            let filled =
-                has_gaps.then(|| gaps::treat(rows.clone(), Treatment::Mean)).transpose()?;
-            Ok((
-                Study::from_rows(filled.as_ref().unwrap_or(&rows).as_ref())?,
-                keep_rows.then_some(rows),
-            ))
+            let mut kept = spares.map(|spares| spares.take(rows.nrows(), rows.ncols()));
+            kept.iter_mut().for_each(|kept| kept.copy_from(&rows));
+            Ok((Study::from_rows(gaps::treat(rows, Treatment::Mean)?.as_ref())?, kept))
         };
         // A thread with no replicate of its own takes a study.
         let each: Vec<_> = (0..generator.rows.len()).into_par_iter().map(study).collect();
         let (studies, kept): (_, Vec<_>) = each.into_iter().collect::<Result<_, Error>>()?;
-        Ok(Self { studies, kept: kept.into_iter().flatten().collect(), ..sample })
+        (sample.studies, sample.kept) = (studies, kept.into_iter().flatten().collect());
+        Ok(sample)
     }
 
     /// Each study's covariance matrix and sample size. Any gaps that the rows keep are filled with means.
