@@ -87,9 +87,7 @@ impl Given<'_> {
             )
         });
         let mut data = Data::new(studies, variables.into_iter().enumerate().map(column).collect());
-        let positions =
-            || blocks.iter().flat_map(|block| 0..rows(block)).map(|row| row.to_string()).collect();
-        (data.ids, data.id_name) = (Some(self.ids.unwrap_or_else(positions)), self.id_name);
+        (data.ids, data.id_name) = (self.ids, self.id_name);
         data.numeric_covariates = self.numeric.into_iter().map(numbers).collect();
         data.categorical_covariates = self.categorical.iter().map(categories).collect();
         data.outcome = self.outcome.map(numbers);

@@ -2,11 +2,12 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::fmt::Write;
 use std::path::Path;
 
 use serde_json::Value;
 
-use super::keywords::{Words, reword};
+use super::keywords::{Words, locate, reword};
 use super::{Error, Frame, given};
 use crate::analysis::Input;
 use crate::cli::fit::{Flags, Outcome};
@@ -48,6 +49,10 @@ impl Fit {
             .map(Classes::read)
             .transpose()?
             .or(classes.map(Classes::given));
+        let by_position = tables.as_ref().and_then(|tables| match &tables.input {
+            Input::Rows(data) if data.ids.is_none() => Some(tables.frames.clone()),
+            _ => None,
+        });
         let (input, words, groups, remarks) = match tables {
             Some(Tables { input, frames, notes }) => {
                 let labels = if let Input::Rows(data) = &input { data.ids.clone() } else { None };
@@ -69,10 +74,11 @@ impl Fit {
                 (input, Words::Files(origins), groups, remarks)
             }
         };
-        Ok(Self {
-            outcome: Outcome::new(input, &flags, groups, remarks, classes, Box::new(words))?,
-            flags,
-        })
+        let mut outcome = Outcome::new(input, &flags, groups, remarks, classes, Box::new(words))?;
+        if let Some(frames) = by_position {
+            outcome.ids_mut().for_each(|id| renumber(id, &frames));
+        }
+        Ok(Self { outcome, flags })
     }
 
     /// What `fit.json` has, and under `networks` each network's name.
@@ -119,4 +125,11 @@ impl Fit {
             application::write_only_page(&fitted, folder)
         }?)
     }
+}
+
+/// From a row's number in the stacked frames, from 1, to its position in its own, from 0.
+fn renumber(id: &mut String, frames: &[(String, usize)]) {
+    let (_, position) = locate(frames, id.parse::<usize>().map_or(0, |number| number - 1));
+    id.clear();
+    let _ = write!(id, "{position}");
 }

@@ -45,17 +45,23 @@ pub(super) fn reword(message: &str) -> String {
 /// Where the rows came from.
 pub(super) enum Words {
     Files(Origins),
-    /// Each frame's name and number of rows, and every row's label.
+    /// Each frame's name and number of rows, and every row's label unless they go by position.
     Frames(Vec<(String, usize)>, Vec<String>),
 }
 
+/// The frame that a stacked row came from, if there are several, and its position there.
+pub(super) fn locate(frames: &[(String, usize)], mut row: usize) -> (Option<&str>, usize) {
+    let frame =
+        frames.iter().find(|(_, rows)| row.checked_sub(*rows).map(|rest| row = rest).is_none());
+    (frame.map(|(name, _)| name.as_str()), row)
+}
+
 impl Words {
-    fn row(&self, mut row: usize) -> String {
+    fn row(&self, row: usize) -> String {
         let Self::Frames(frames, labels) = self else { return String::new() };
-        let label = shorten(labels.get(row).map_or("", String::as_str), 60);
-        let frame =
-            frames.iter().find(|(_, rows)| row.checked_sub(*rows).map(|rest| row = rest).is_none());
-        frame.map_or(format!("row `{label}`"), |(name, _)| format!("row `{label}` of `{name}`"))
+        let (frame, position) = locate(frames, row);
+        let label = labels.get(row).map_or(position.to_string(), |label| shorten(label, 60));
+        frame.map_or(format!("row `{label}`"), |name| format!("row `{label}` of `{name}`"))
     }
 }
 

@@ -59,6 +59,10 @@ impl Outcome {
         })
     }
 
+    pub(in crate::cli) fn ids_mut(&mut self) -> impl Iterator<Item = &mut String> {
+        self.analysis.data.ids.iter_mut().flatten()
+    }
+
     pub(in crate::cli) fn fitted(&self) -> Fitted<'_> {
         let Self { analysis, steps, warnings, words, classes, split, options } = self;
         Fitted { analysis, steps, warnings, words: &**words, classes, split: *split, options }
