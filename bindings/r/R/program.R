@@ -10,6 +10,19 @@ in_environment <- function(program) {
     paste0("bin/", program))
 }
 
+# R puts the system's libraries first for whatever it starts. A Python from pyenv or conda then
+# loads the system's libpython in place of its own, so those folders are taken off again.
+without_r_libraries <- function() {
+  paths <- file.path(R.home("etc"), "ldpaths")
+  now <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  if (length(now) == 0 || !file.exists(paths)) {
+    return(character())
+  }
+  script <- 'LD_LIBRARY_PATH=; . "$0"; echo "$LD_LIBRARY_PATH"'
+  added <- unlist(strsplit(system2("sh", shQuote(c("-c", script, paths)), stdout = TRUE), ":"))
+  paste0("LD_LIBRARY_PATH=", shQuote(paste(setdiff(now, added), collapse = ":")))
+}
+
 simstudy_program <- function(required = TRUE) {
   chosen <- getOption("simstudy.program")
   found <- Sys.which(if (is.null(chosen)) c("simstudy", in_environment("simstudy")) else chosen)
@@ -38,7 +51,8 @@ install_simstudy <- function(source, python = "python3") {
     if (!grepl("#subdirectory=", source)) source <- paste0(source, "#subdirectory=bindings/python")
   }
   step <- function(program, words, remedy) {
-    if (system2(program, shQuote(words)) != 0) stop("the install failed. ", remedy, call. = FALSE)
+    status <- system2(program, shQuote(words), env = without_r_libraries())
+    if (status != 0) stop("the install failed. ", remedy, call. = FALSE)
   }
   step(python, c("-m", "venv", own_environment()), "Python needs its module venv")
   step(
@@ -58,7 +72,7 @@ call_program <- function(words, reword = as_arguments) {
   program <- simstudy_program()
   streams <- c(tempfile(), tempfile())
   on.exit(unlink(streams))
-  status <- system2(program, shQuote(words), stdout = streams[1], stderr = streams[2])
+  status <- system2(program, shQuote(words), streams[1], streams[2], env = without_r_libraries())
   said <- readLines(streams[2], encoding = "UTF-8", warn = FALSE)
   warned <- reword(sub("^warning: ", "", grep("^warning: ", said, value = TRUE)))
   for (text in warned) warning(warningCondition(text, class = "simstudy_warning"))
