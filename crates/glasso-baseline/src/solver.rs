@@ -7,7 +7,7 @@ use crate::descent::{Descent, Pace};
 use crate::error::not_negative;
 use crate::input::{inverse_deviations, largest_off_diagonal};
 use crate::optimality::{invert, violation};
-use crate::{Covariance, Error, Options};
+use crate::{Covariance, Error, Options, components};
 
 /// Changes in W below this are rounding error, so further sweeps achieve nothing.
 const NOISE: f64 = 1e-14;
@@ -78,11 +78,11 @@ pub(crate) fn solve(
     warm: Option<&Solution>,
 ) -> Result<Solution, Error> {
     not_negative("the penalty", lambda)?;
-    let components = components(&data.matrix, lambda);
+    // Those of the graph |Sᵢⱼ| > λ are those of the solution.
+    let components =
+        components::find(data.matrix.nrows(), |i, j| data.matrix[(i, j)].abs() > lambda);
     let solve_part = |members: &Vec<usize>| {
-        let part = |matrix: &Mat<f64>| {
-            Mat::from_fn(members.len(), members.len(), |i, j| matrix[(members[i], members[j])])
-        };
+        let part = |matrix: &Mat<f64>| components::part(matrix, members);
         // The diagonal of Θ is positive, so its penalty is the same as adding λ to that of S.
         let mut s = part(&data.matrix);
         if options.penalise_diagonal {
@@ -100,44 +100,7 @@ pub(crate) fn solve(
     } else {
         components.iter().map(solve_part).collect::<Result<_, _>>()?
     };
-    let assemble = |pick: fn(&Solution) -> &Mat<f64>| {
-        let mut whole = Mat::zeros(data.matrix.nrows(), data.matrix.nrows());
-        for (members, part) in components.iter().zip(parts.iter().map(pick)) {
-            for (j, &column) in members.iter().enumerate() {
-                members
-                    .iter()
-                    .enumerate()
-                    .for_each(|(i, &row)| whole[(row, column)] = part[(i, j)]);
-            }
-        }
-        whole
-    };
-    Ok(Solution {
-        precision: assemble(|part| &part.precision),
-        covariance: assemble(|part| &part.covariance),
-        lambda,
-        violation: parts.iter().map(|part| part.violation).fold(0.0, f64::max),
-        converged: parts.iter().all(|part| part.converged),
-        iterations: parts.iter().map(|part| part.iterations).max().unwrap_or(0),
-        log_determinant: parts.iter().map(|part| part.log_determinant).sum(),
-    })
-}
-
-/// The connected components of the graph |Sᵢⱼ| > λ, which are those of the solution.
-fn components(s: &Mat<f64>, lambda: f64) -> Vec<Vec<usize>> {
-    let mut unplaced: Vec<usize> = (0..s.nrows()).collect();
-    let mut found = Vec::new();
-    while let Some(seed) = unplaced.pop() {
-        let mut members = vec![seed];
-        let mut next = 0;
-        while let Some(&j) = members.get(next) {
-            members.extend(unplaced.extract_if(.., |&mut i| s[(i, j)].abs() > lambda));
-            next += 1;
-        }
-        members.sort_unstable();
-        found.push(members);
-    }
-    found
+    Ok(components::join(&components, &parts.iter().collect::<Vec<_>>(), lambda))
 }
 
 /// One connected component's problem.

@@ -1,106 +1,158 @@
-//! ADMM for the joint lasso: Θ fits the data, Z meets the penalty, and the scaled dual U ties them.
+//! ADMM for one component of the joint lasso: Θ fits the data, Z meets the penalty, and the scaled dual
+//! U ties them.
+//!
+//! It is a fixed-point iteration of X = Z + U, since Z is the proximal point of X. A step adds a multiple
+//! of Θ − Z to X. That is accelerated, and Θ is only approximate, for as long as the steps keep shrinking.
+//! After that they are plain and exact, which is sure to converge.
 
-use faer::{Col, Mat, Side};
+use faer::Mat;
+use rayon::prelude::*;
 
+use super::anderson::Anderson;
+use super::likelihood::Likelihood;
+use super::packed::{self, inner};
 use super::proximal::Penalty;
 use crate::optimality::invert;
-use crate::{Covariance, Options, Solution};
+use crate::{Options, Solution};
 
 /// Over-relaxation of the Θ step.
 const RELAXATION: f64 = 1.6;
-/// Steps between checks of the optimality conditions, and between changes of ρ.
-const CHECK_EVERY: usize = 5;
+/// The first ρ, over the square of the mean 1/θᵢᵢ, which is a typical curvature.
+const FIRST_RHO: f64 = 3.0;
+/// ρ may change this often, up to this step. It aims to move Z this many times as far as U.
+const TUNE_EVERY: usize = 6;
+const LAST_TUNING: usize = 200;
+const BALANCE: f64 = 2.0;
+/// The steps become plain once this many have brought none shorter.
+const PATIENCE: usize = 25;
+/// From this many variables on, the studies' steps are shared among the cores.
+const PARALLEL_VARIABLES: usize = 200;
 
-/// `None` if no positive definite solution was reached.
-pub(super) fn solve(
-    studies: &[Covariance],
-    penalty: &Penalty,
-    warm: Option<&[Solution]>,
-    options: &Options,
-) -> Option<Vec<Solution>> {
-    let p = studies[0].matrix.nrows();
-    let mut rho = 0.5;
-    let mut z = vec![Mat::<f64>::identity(p, p); studies.len()];
-    let mut u = vec![Mat::<f64>::zeros(p, p); studies.len()];
-    for (s, solution) in warm.into_iter().flatten().enumerate() {
-        z[s] = solution.precision.clone();
-        u[s] = (&solution.covariance - &studies[s].matrix) / rho;
-    }
-    for iteration in 1..=options.max_iterations {
-        let previous = z.clone();
-        let mut thetas = Vec::new();
-        for (s, study) in studies.iter().enumerate() {
-            let theta = likelihood_step(&((&z[s] - &u[s]) * rho - &study.matrix), rho)?;
-            u[s] += &theta * RELAXATION + &z[s] * (1.0 - RELAXATION);
-            z[s].copy_from(&u[s]);
-            thetas.push(theta);
-        }
-        penalty.shrink(&mut z, rho.recip());
-        u.iter_mut().zip(&z).for_each(|(u, z)| *u -= z);
+/// Each study's Θ and its inverse, to start from.
+pub(super) type Start = Vec<(Mat<f64>, Mat<f64>)>;
 
-        let last = iteration == options.max_iterations;
-        if iteration % CHECK_EVERY == 0 || last {
-            let solutions = assess(studies, &z, penalty, iteration, options);
-            if last || solutions.as_ref().is_some_and(|all| all[0].converged) {
-                return solutions;
-            }
-            // Keep the two residuals of like size, each relative to its own variable.
-            let primal = gap(&thetas, &z) / size(&z);
-            let dual = gap(&previous, &z) / size(&u);
-            let factor = (primal / dual).sqrt().clamp(0.25, 4.0);
-            if factor.is_finite() && !(0.6..1.7).contains(&factor) && iteration <= 200 {
-                rho *= factor;
-                u.iter_mut().for_each(|u| *u /= factor);
-            }
-        }
-    }
-    None
+pub(super) struct Problem<'a> {
+    pub(super) variables: usize,
+    /// Each study's S, packed.
+    pub(super) data: Vec<f64>,
+    pub(super) penalty: &'a Penalty,
+    pub(super) options: &'a Options,
 }
 
-/// The Θ with ρΘ − Θ⁻¹ = `target`.
-fn likelihood_step(target: &Mat<f64>, rho: f64) -> Option<Mat<f64>> {
-    let eigen = target.self_adjoint_eigen(Side::Lower).ok()?;
-    let roots = eigen
-        .S()
-        .column_vector()
-        .iter()
-        .map(|d| ((d + (d * d + 4.0 * rho).sqrt()) / (2.0 * rho)).sqrt());
-    let half = eigen.U() * Col::from_iter(roots).as_diagonal();
-    Some(&half * half.transpose())
-}
+impl Problem<'_> {
+    /// Goes on until the violation is within `aim`. `None` if no positive definite solution was reached.
+    pub(super) fn solve(&self, start: &Start, aim: f64) -> Option<Vec<Solution>> {
+        let (p, length) = (self.variables, packed::length(self.variables));
+        let mut z = packed::pack_all(start.iter().map(|(precision, _)| precision));
+        if let Some(found) = self.assess(&z, 0).filter(|all| all[0].violation <= aim) {
+            return Some(found);
+        }
+        let variances = z.chunks(length).flat_map(|own| &own[..p]).map(|theta| theta.recip());
+        let mut rho = FIRST_RHO * (variances.sum::<f64>() / (p * start.len()) as f64).powi(2);
+        let mut x = packed::pack_all(start.iter().map(|(_, covariance)| covariance));
+        x.iter_mut().zip(&self.data).zip(&z).for_each(|((x, s), z)| *x = z + (*x - s) / rho);
+        self.shrink(&x, rho, &mut z);
 
-/// Z is optimal exactly when a proximal gradient step leaves it where it is. For a short step, the
-/// move over the step's length is the distance of the gradient from the penalty's subgradients.
-fn assess(
-    studies: &[Covariance],
-    z: &[Mat<f64>],
-    penalty: &Penalty,
-    iterations: usize,
-    options: &Options,
-) -> Option<Vec<Solution>> {
-    const STEP: f64 = 1e-3;
-    let inverses = z.iter().map(invert).collect::<Option<Vec<_>>>()?;
-    let mut moved: Vec<Mat<f64>> =
-        (0..z.len()).map(|s| &z[s] + (&inverses[s].0 - &studies[s].matrix) * STEP).collect();
-    penalty.shrink(&mut moved, STEP);
-    let violation = moved.iter().zip(z).map(|(a, b)| (a - b).norm_max() / STEP).fold(0.0, f64::max);
-    let solutions =
-        z.iter().zip(inverses).map(|(precision, (covariance, log_determinant))| Solution {
-            precision: precision.clone(),
+        let mut likelihoods: Vec<Likelihood> = start.iter().map(|_| Likelihood::new(p)).collect();
+        let (mut anderson, mut step) = (Some(Anderson::new(x.len())), x.clone());
+        let (mut size, mut worth_checking) = (0.0, 10.0 * aim / rho);
+        let (mut shortest, mut last_progress, mut best) = (f64::INFINITY, 0, x.clone());
+        for iteration in 1..=self.options.max_iterations {
+            for (((target, z), x), s) in step.iter_mut().zip(&z).zip(&x).zip(&self.data) {
+                *target = rho * (2.0 * z - x) - s;
+            }
+            let allowed = if anderson.is_some() { size } else { 0.0 };
+            let studies = likelihoods.par_iter_mut().zip(step.par_chunks_mut(length));
+            studies
+                .with_min_len(if p < PARALLEL_VARIABLES { usize::MAX } else { 1 })
+                .try_for_each(|(likelihood, target)| likelihood.solve(target, rho, allowed))?;
+            for ((step, z), x) in step.iter_mut().zip(&z).zip(&mut x) {
+                *step = RELAXATION * (*step - z);
+                *x += *step;
+            }
+            size = inner(&step, &step).sqrt();
+
+            let tunes = iteration % TUNE_EVERY == 0 && iteration <= LAST_TUNING;
+            if let Some(factor) = tunes.then(|| self.retune(&mut x, &z, &step, rho)).flatten() {
+                (rho, shortest) = (rho * factor, f64::INFINITY);
+                anderson.iter_mut().for_each(Anderson::forget);
+            } else if let Some(accelerator) = &mut anderson {
+                if size < shortest {
+                    (shortest, last_progress) = (size, iteration);
+                    best.copy_from_slice(&x);
+                }
+                if iteration < last_progress + PATIENCE && size < 10.0 * shortest {
+                    accelerator.improve(&mut x, &step);
+                } else if iteration < last_progress + PATIENCE {
+                    // A wild mixture: go back to the best plain step.
+                    x.copy_from_slice(&best);
+                    accelerator.forget();
+                } else {
+                    x.copy_from_slice(&best);
+                    anderson = None;
+                }
+            }
+            self.shrink(&x, rho, &mut z);
+
+            let is_last = iteration == self.options.max_iterations;
+            if size <= worth_checking || is_last {
+                let found = self.assess(&z, iteration);
+                let violation = found.as_ref().map_or(f64::INFINITY, |all| all[0].violation);
+                // A solution within the tolerance need not be polished at any price.
+                let is_enough =
+                    violation <= if anderson.is_some() { aim } else { self.options.tolerance };
+                if is_enough || is_last {
+                    return found;
+                }
+                worth_checking = size * (2.0 * aim / violation).clamp(0.05, 0.7);
+            }
+        }
+        None
+    }
+
+    fn shrink(&self, x: &[f64], rho: f64, z: &mut [f64]) {
+        z.copy_from_slice(x);
+        self.penalty.shrink(z, self.variables, rho.recip());
+    }
+
+    /// If the `step` that led to `x` moved Z and U very unequally, the factor by which ρ should change. Then
+    /// `x` is rewritten for the new ρ.
+    fn retune(&self, x: &mut [f64], before: &[f64], step: &[f64], rho: f64) -> Option<f64> {
+        let mut z = x.to_vec();
+        self.shrink(x, rho, &mut z);
+        let (mut primal, mut dual) = (0.0, 0.0);
+        for ((z, before), step) in z.iter().zip(before).zip(step) {
+            (primal, dual) = (primal + (z - before).powi(2), dual + (step - z + before).powi(2));
+        }
+        let factor = (BALANCE * (dual / primal).sqrt()).sqrt().clamp(0.25, 4.0);
+        (factor.is_finite() && !(0.6..1.7).contains(&factor)).then(|| {
+            x.iter_mut().zip(&z).for_each(|(x, z)| *x = z + (*x - z) / factor);
+            factor
+        })
+    }
+
+    /// Z is optimal exactly when a proximal gradient step leaves it where it is. For a short step, the
+    /// move over the step's length is the distance of the gradient from the penalty's subgradients.
+    fn assess(&self, z: &[f64], iterations: usize) -> Option<Vec<Solution>> {
+        const STEP: f64 = 1e-3;
+        let p = self.variables;
+        let precisions: Vec<_> =
+            z.chunks(packed::length(p)).map(|own| packed::unpacked(own, p)).collect();
+        let inverses = precisions.iter().map(invert).collect::<Option<Vec<_>>>()?;
+        let mut moved = packed::pack_all(inverses.iter().map(|(covariance, _)| covariance));
+        moved.iter_mut().zip(&self.data).zip(z).for_each(|((w, s), z)| *w = z + (*w - s) * STEP);
+        self.penalty.shrink(&mut moved, p, STEP);
+        let violation = moved.iter().zip(z).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max) / STEP;
+        let each = precisions.into_iter().zip(inverses);
+        let solutions = each.map(|(precision, (covariance, log_determinant))| Solution {
+            precision,
             covariance,
-            lambda: penalty.lambda1,
+            lambda: self.penalty.lambda1,
             violation,
-            converged: violation <= options.tolerance,
+            converged: violation <= self.options.tolerance,
             iterations,
             log_determinant,
         });
-    Some(solutions.collect())
-}
-
-fn size(matrices: &[Mat<f64>]) -> f64 {
-    matrices.iter().map(Mat::squared_norm_l2).sum::<f64>().sqrt()
-}
-
-fn gap(a: &[Mat<f64>], b: &[Mat<f64>]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).squared_norm_l2()).sum::<f64>().sqrt()
+        Some(solutions.collect())
+    }
 }

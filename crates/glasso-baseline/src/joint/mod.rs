@@ -1,15 +1,26 @@
 //! The joint graphical lasso of Danaher, Wang and Witten (2014), with the studies weighted equally.
 //!
 //! It minimises Σₛ (tr(SₛΘₛ) − log|Θₛ| + λ₁‖Θₛ‖₁) + λ₂P(Θ). With λ₂ = 0 that is a graphical lasso
-//! for each study. Its step size suits correlation matrices.
+//! for each study. Its tolerance suits correlation matrices.
 
 mod admm;
+mod anderson;
+mod likelihood;
+mod packed;
 mod proximal;
+
+use faer::Mat;
 
 use crate::error::not_negative;
 use crate::input::common_variables;
 use crate::path::at_end;
-use crate::{Covariance, Error, Options, Solution, glasso};
+use crate::{Covariance, Error, Options, Solution, components, glasso};
+use proximal::Penalty;
+
+/// The chosen pair is solved to this share of the tolerance.
+const POLISH: f64 = 0.1;
+/// The tolerance of a start.
+const ROUGH: f64 = 1e-2;
 
 /// The penalty P that ties the studies together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -87,34 +98,110 @@ pub fn select(
     rising.sort_by(f64::total_cmp);
     let value = |fit: &JointSolution| if criterion == Criterion::Aic { fit.aic } else { fit.bic };
     let (mut best, mut solved): (Option<JointSolution>, Vec<(f64, f64)>) = (None, Vec::new());
+    let polished = POLISH * options.tolerance;
+    let aim = if lambda1.len() * lambda2.len() == 1 { polished } else { options.tolerance };
     for &l1 in lambda1 {
-        let separate = studies.iter().map(|study| glasso(study, l1, options));
+        // Unless they are rivals themselves, the separate lassos are only a start.
+        let rough = Options { tolerance: options.tolerance.max(ROUGH), ..*options };
+        let separate = studies
+            .iter()
+            .map(|study| glasso(study, l1, if rising[0] > 0.0 { &rough } else { options }));
         let mut latest = separate.collect::<Result<Vec<_>, _>>().ok();
         for &l2 in &rising {
             if l2 > 0.0 {
-                let penalty = proximal::Penalty::new(coupling, l1, l2, options);
-                latest = admm::solve(studies, &penalty, latest.as_deref(), options);
+                latest = solve(studies, (coupling, l1, l2), latest.as_deref(), options, aim);
             }
             let Some(solutions) = &latest else { continue };
             solved.push((l1, l2));
-            let fits = || solutions.iter().zip(studies);
-            let candidate = JointSolution {
-                studies: solutions.clone(),
-                lambda1: l1,
-                lambda2: l2,
-                bic: fits().map(|(fit, data)| fit.criterion(data, 0.0)).sum(),
-                aic: fits().map(|(fit, data)| fit.misfit(data) + 2.0 * fit.edges() as f64).sum(),
-                at_grid_end: false,
-            };
+            let candidate = JointSolution::new(studies, solutions.clone(), l1, l2);
             if best.as_ref().is_none_or(|best| value(&candidate) < value(best) - 1e-6) {
                 best = Some(candidate);
             }
         }
     }
-    let best = best.ok_or(Error::Singular)?;
+    let mut best = best.ok_or(Error::Singular)?;
+    let (l1, l2, Solution { violation, converged, iterations, .. }) =
+        (best.lambda1, best.lambda2, &best.studies[0]);
+    if l2 > 0.0 && *converged && aim > polished && *violation > polished {
+        let better = solve(studies, (coupling, l1, l2), Some(&best.studies), options, polished);
+        if let Some(mut better) = better.filter(|all| all[0].violation < *violation) {
+            better.iter_mut().for_each(|own| own.iterations += iterations);
+            best = JointSolution::new(studies, better, l1, l2);
+        }
+    }
     // A penalty with no solution was never a rival, so the grid ends before it.
-    let rivals1: Vec<f64> = solved.iter().filter(|l| l.1 == best.lambda2).map(|l| l.0).collect();
-    let rivals2: Vec<f64> = solved.iter().filter(|l| l.0 == best.lambda1).map(|l| l.1).collect();
-    let at_grid_end = at_end(&rivals1, best.lambda1) || at_end(&rivals2, best.lambda2);
-    Ok(JointSolution { at_grid_end, ..best })
+    let rivals1: Vec<f64> = solved.iter().filter(|l| l.1 == l2).map(|l| l.0).collect();
+    let rivals2: Vec<f64> = solved.iter().filter(|l| l.0 == l1).map(|l| l.1).collect();
+    Ok(JointSolution { at_grid_end: at_end(&rivals1, l1) || at_end(&rivals2, l2), ..best })
+}
+
+impl JointSolution {
+    fn new(data: &[Covariance], studies: Vec<Solution>, lambda1: f64, lambda2: f64) -> Self {
+        let fits = || studies.iter().zip(data);
+        let bic = fits().map(|(fit, data)| fit.criterion(data, 0.0)).sum();
+        let aic = fits().map(|(fit, data)| fit.misfit(data) + 2.0 * fit.edges() as f64).sum();
+        Self { studies, lambda1, lambda2, bic, aic, at_grid_end: false }
+    }
+}
+
+/// One pair, a component at a time, until the violation is within `aim`. `None` if it has no solution.
+fn solve(
+    studies: &[Covariance],
+    (coupling, lambda1, lambda2): (Coupling, f64, f64),
+    warm: Option<&[Solution]>,
+    options: &Options,
+    aim: f64,
+) -> Option<Vec<Solution>> {
+    let (p, penalty) =
+        (studies[0].matrix.nrows(), &Penalty::new(coupling, lambda1, lambda2, options));
+    let mut fused = None;
+    if coupling == Coupling::Fused {
+        let count = studies.len() as f64;
+        let matrix = studies.iter().fold(Mat::zeros(p, p), |sum, own| sum + &own.matrix) / count;
+        let is_near =
+            |own: &Covariance| (&own.matrix - &matrix).norm_max() <= 0.5 * count * lambda2;
+        // If λ₂ outweighs every difference, all the studies have the graphical lasso of their mean. And
+        // without λ₁, they grow together without bound unless that has one.
+        let is_one = studies.iter().all(is_near);
+        if is_one || lambda1 == 0.0 {
+            let (mean, options) = (
+                Covariance { matrix, rows: studies[0].rows },
+                Options { tolerance: aim, ..*options },
+            );
+            let common = glasso(&mean, lambda1, &options).ok()?;
+            fused = is_one.then(|| vec![common; studies.len()]);
+        }
+    }
+    // An entry joins no components if the studies' Sᵢⱼ are among the penalty's subgradients at 0, and
+    // then their proximal point is 0.
+    let mut shrunk = packed::pack_all(studies.iter().map(|study| &study.matrix));
+    penalty.shrink(&mut shrunk, p, 1.0);
+    let shrunk: Vec<_> =
+        shrunk.chunks(packed::length(p)).map(|own| packed::unpacked(own, p)).collect();
+    let components = components::find(p, |i, j| shrunk.iter().any(|own| own[(i, j)] != 0.0));
+    let solve_part = |members: &Vec<usize>| {
+        let part = |matrix: &Mat<f64>| components::part(matrix, members);
+        let data: Vec<Mat<f64>> = studies.iter().map(|study| part(&study.matrix)).collect();
+        let cold = |s: &Mat<f64>| {
+            let inverse = |i: usize, j: usize| if i == j { s[(i, i)].recip() } else { 0.0 };
+            (Mat::from_fn(s.nrows(), s.nrows(), inverse), s.clone())
+        };
+        let start = match fused.as_deref().or(warm) {
+            Some(all) => {
+                all.iter().map(|own| (part(&own.precision), part(&own.covariance))).collect()
+            }
+            None => data.iter().map(cold).collect(),
+        };
+        let data = packed::pack_all(data.iter());
+        admm::Problem { variables: members.len(), data, penalty, options }.solve(&start, aim)
+    };
+    let parts = components.iter().map(solve_part).collect::<Option<Vec<_>>>()?;
+    let join = |s: usize| {
+        components::join(
+            &components,
+            &parts.iter().map(|part| &part[s]).collect::<Vec<_>>(),
+            lambda1,
+        )
+    };
+    Some((0..studies.len()).map(join).collect())
 }

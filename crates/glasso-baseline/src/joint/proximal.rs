@@ -1,8 +1,6 @@
 //! The proximal operator of the joint penalty, which treats each entry on its own.
 
-use faer::Mat;
-
-use super::Coupling;
+use super::{Coupling, packed};
 use crate::Options;
 use crate::optimality::soft_threshold;
 
@@ -18,32 +16,50 @@ impl Penalty {
         Self { coupling, lambda1, lambda2, diagonal: options.penalise_diagonal }
     }
 
-    /// Replaces symmetric matrices A by the minimiser of ½‖Z − A‖² + step · penalty(Z).
-    pub(super) fn shrink(&self, matrices: &mut [Mat<f64>], step: f64) {
-        let mut values = vec![0.0; matrices.len()];
-        let mut fuser = Fuser::default();
-        let p = matrices[0].nrows();
-        for (i, j) in (0..p).flat_map(|j| (j..p).map(move |i| (i, j))) {
-            values.iter_mut().zip(&*matrices).for_each(|(value, matrix)| *value = matrix[(i, j)]);
-            if self.coupling == Coupling::Fused {
-                fuser.fuse(&mut values, step * self.lambda2);
+    /// Replaces A by the minimiser of ½‖Z − A‖² + step · penalty(Z). It has a packed matrix of that many
+    /// `variables` for each study.
+    pub(super) fn shrink(&self, all: &mut [f64], variables: usize, step: f64) {
+        let length = packed::length(variables);
+        if self.coupling == Coupling::Fused {
+            fuse(all, length, step * self.lambda2);
+        }
+        let (first, threshold) = (if self.diagonal { 0 } else { variables }, step * self.lambda1);
+        for study in all.chunks_exact_mut(length) {
+            study[first..].iter_mut().for_each(|value| *value = soft_threshold(*value, threshold));
+        }
+        if self.coupling == Coupling::Group {
+            let mut kept = vec![0.0; length - variables];
+            for study in all.chunks_exact(length) {
+                kept.iter_mut()
+                    .zip(&study[variables..])
+                    .for_each(|(sum, value)| *sum += value * value);
             }
-            if i != j || self.diagonal {
-                values
-                    .iter_mut()
-                    .for_each(|value| *value = soft_threshold(*value, step * self.lambda1));
-            }
-            if self.coupling == Coupling::Group && i != j {
-                let length = values.iter().map(|value| value * value).sum::<f64>().sqrt();
-                let kept = 1.0 - step * self.lambda2 / length;
-                values
-                    .iter_mut()
-                    .for_each(|value| *value = if kept > 0.0 { *value * kept } else { 0.0 });
-            }
-            for (matrix, &value) in matrices.iter_mut().zip(&values) {
-                (matrix[(i, j)], matrix[(j, i)]) = (value, value);
+            kept.iter_mut().for_each(|sum| *sum = 1.0 - step * self.lambda2 / sum.sqrt());
+            for study in all.chunks_exact_mut(length) {
+                for (value, &kept) in study[variables..].iter_mut().zip(&kept) {
+                    *value = if kept > 0.0 { *value * kept } else { 0.0 };
+                }
             }
         }
+    }
+}
+
+/// Fuses each of the `length` entries across the studies.
+fn fuse(all: &mut [f64], length: usize, strength: f64) {
+    if all.len() == 2 * length {
+        let (first, second) = all.split_at_mut(length);
+        for (a, b) in first.iter_mut().zip(second) {
+            let (middle, half) = (0.5 * (*a + *b), soft_threshold(0.5 * (*a - *b), strength));
+            (*a, *b) = (middle + half, middle - half);
+        }
+        return;
+    }
+    let (mut values, mut fuser) = (Vec::new(), Fuser::default());
+    for entry in 0..length {
+        values.clear();
+        values.extend(all[entry..].iter().step_by(length));
+        fuser.fuse(&mut values, strength);
+        all[entry..].iter_mut().step_by(length).zip(&values).for_each(|(old, new)| *old = *new);
     }
 }
 

@@ -111,3 +111,49 @@ fn aic_is_as_defined_and_takes_its_least() {
     assert!((terms.sum::<f64>() - aic.aic).abs() < 1e-6 && aic.lambda1 < bic.lambda1);
     assert!(grid.iter().all(|&lambda| by(Criterion::Bic, &[lambda]).aic >= aic.aic));
 }
+
+#[test]
+fn components_and_a_full_fusion_give_the_answer_of_the_whole_problem() {
+    let (mut rng, options) = (Xoshiro256PlusPlus::seed_from_u64(6), within(1e-9));
+    let mut draw = || [(); 2].map(|()| random_covariance(&mut rng, 6, 50, 2));
+    let (first, second) = (draw(), draw());
+    let both = [0, 1].map(|s| {
+        Mat::from_fn(12, 12, |i, j| match (i / 6, j / 6) {
+            (0, 0) => first[s][(i, j)],
+            (1, 1) => second[s][(i - 6, j - 6)],
+            _ => 0.0,
+        })
+    });
+    let solve = |all: &[Mat<f64>; 2], coupling, lambda2: f64| {
+        let data = all.each_ref().map(|s| checked(s, 50));
+        joint_glasso(&data, coupling, &[0.05], &[lambda2], &options).unwrap().studies
+    };
+    for coupling in [Coupling::Fused, Coupling::Group] {
+        let (whole, part) = (solve(&both, coupling, 0.02), solve(&second, coupling, 0.02));
+        assert!((whole[1].precision.get(6.., 6..) - &part[1].precision).norm_max() < 1e-7);
+        assert!(whole[0].converged && whole[0].precision.get(6.., ..6).norm_max() == 0.0);
+    }
+    let mean = glasso(&checked(&((&both[0] + &both[1]) * 0.5), 50), 0.05, &options).unwrap();
+    let least = 0.5 * (&both[0] - &both[1]).norm_max();
+    for (lambda2, is_one) in [(1.001 * least, true), (0.5 * least, false)] {
+        let fits = solve(&both, Coupling::Fused, lambda2);
+        assert!(fits[0].converged);
+        assert_eq!((&fits[0].precision - &mean.precision).norm_max() < 1e-7, is_one);
+    }
+}
+
+#[test]
+fn hard_problems_converge_and_one_without_a_bound_is_refused() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(7);
+    for case in 0..24 {
+        let (count, rows) = (rng.random_range(2..5), rng.random_range(6..60));
+        let draw = |_| checked(&random_covariance(&mut rng, 25, rows, 3), rows).to_correlation();
+        let studies: Vec<Covariance> = (0..count).map(draw).collect();
+        let [l1, l2] = [(); 2].map(|()| 10.0_f64.powf(rng.random_range(-3.0..0.0)));
+        let coupling = [Coupling::Fused, Coupling::Group][case % 2];
+        let found = joint_glasso(&studies, coupling, &[l1], &[l2], &Options::default()).unwrap();
+        assert!(found.studies.iter().all(|own| own.converged), "case {case}");
+    }
+    let studies = [0, 1].map(|_| checked(&random_covariance(&mut rng, 25, 8, 3), 8));
+    assert!(joint_glasso(&studies, Coupling::Fused, &[0.0], &[0.1], &Options::default()).is_err());
+}
