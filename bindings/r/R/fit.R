@@ -76,7 +76,12 @@ read_fit <- function(folder, data) {
     for (j in named) values[[j]] <- restore(values[[j]])
     values
   }
+  # With top_edges, there are no square files.
+  has_squares <- is.null(info[["top_edges"]])
   by_study <- function(subfolder) {
+    if (!has_squares) {
+      return(list())
+    }
     files <- sub("networks", subfolder, vapply(info$studies, `[[`, "", "network"), fixed = TRUE)
     names <- sub("^shared$", "shared (study)", restore(studies))
     Filter(Negate(is.null), stats::setNames(lapply(files, square), names))
@@ -84,7 +89,9 @@ read_fit <- function(folder, data) {
   info$variables <- restore(info$variables)
   facts <- c("loglik", "bic", "shared_factors", "specific_factors", "converged")
   c(stats::setNames(info[facts], facts), list(
-    networks = c(list(shared = square("networks/shared.csv")), by_study("networks")),
+    networks = c(
+      if (has_squares) list(shared = square("networks/shared.csv")), by_study("networks")
+    ),
     whole_networks = by_study("whole"), residuals = by_study("residuals"),
     edges = table("edges.csv"), whole_edges = table("whole-edges.csv"),
     differences = table("differences.csv"), loadings = square("loadings.csv"),

@@ -3,6 +3,9 @@
 # Okabe and Ito's, which the colour-blind can tell apart.
 colours <- c("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#F0E442", "#999999")
 
+# Of more variables, only those of the strongest edges are drawn.
+most_nodes <- 100
+
 print.simstudy_fit <- function(x, ...) {
   writeLines(attr(x, "printed"))
   invisible(x)
@@ -15,9 +18,13 @@ kept_edges <- function(x) {
   x$edges[ifelse(is.na(x$edges$selected), x$edges$weight != 0, x$edges$selected), ]
 }
 
+network_names <- function(x) {
+  if (length(x$networks) > 0) names(x$networks) else unique(x$edges$network)
+}
+
 summary.simstudy_fit <- function(object, ...) {
   edges <- kept_edges(object)
-  edges <- edges[order(match(edges$network, names(object$networks)), -abs(edges$weight)), ]
+  edges <- edges[order(match(edges$network, network_names(object)), -abs(edges$weight)), ]
   rownames(edges) <- NULL
   edges[c("network", "from", "to", "weight", "standard_error", "low", "high", "wald_bh")]
 }
@@ -34,11 +41,18 @@ choose_from <- function(chosen, known, argument) {
   chosen
 }
 
-plot.simstudy_fit <- function(x, networks = names(x$networks), ...) {
-  networks <- choose_from(networks, names(x$networks), "networks")
+plot.simstudy_fit <- function(x, networks = NULL, ...) {
+  if (is.null(networks)) networks <- network_names(x)
+  networks <- choose_from(networks, network_names(x), "networks")
   variables <- x$info$variables
-  angles <- pi / 2 - 2 * pi * (seq_along(variables) - 0.5) / length(variables)
   all <- kept_edges(x)
+  if (length(variables) > most_nodes) {
+    all <- all[order(stats::ave(-abs(all$weight), all$network, FUN = rank)), ]
+    ends <- unique(c(rbind(all$from, all$to)))
+    variables <- intersect(variables, ends[seq_len(most_nodes)])
+    all <- all[all$from %in% variables & all$to %in% variables, ]
+  }
+  angles <- pi / 2 - 2 * pi * (seq_along(variables) - 0.5) / length(variables)
   earlier <- graphics::par(mfrow = rev(grDevices::n2mfrow(length(networks))), mar = c(2, 0, 2, 0))
   on.exit(graphics::par(earlier))
   for (network in networks) {

@@ -53,6 +53,9 @@ pub struct FitIndices {
 pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices, Error> {
     data.check(model)?;
     let (p, rows, studies) = (model.variables(), total_rows(data.studies), data.studies.len());
+    if let Some(study) = data.studies.iter().position(|study| study.rows() <= p) {
+        return Err(Error::NoSaturatedModel { study });
+    }
     let (mut chi_square, mut baseline, mut by_chance) = (0.0, 0.0, [0.0; 2]);
     let (mut srmr, mut residuals) = (0.0, Vec::new());
     let (kurtosis, counts) = (data.relative_kurtosis(model)?, model.counts());
@@ -134,9 +137,6 @@ struct Comparison {
 
 fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<Comparison, Error> {
     let (p, singular) = (study.variables(), Error::NoSaturatedModel { study: index });
-    if study.rows() <= p {
-        return Err(singular);
-    }
     let (deviations, correlation): (Vec<f64>, _) =
         (study.variances().map(f64::sqrt).collect(), study.correlation());
     let implied = Mat::from_fn(p, p, |i, j| implied[(i, j)] / (deviations[i] * deviations[j]));

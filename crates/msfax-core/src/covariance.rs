@@ -1,24 +1,32 @@
 //! A study's sufficient statistics: its covariance matrix and number of rows.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatRef, Par, Side};
+use faer::{Mat, MatRef, Side};
+use pulp::Arch;
 
-use crate::Error;
-use crate::error::expect_size;
-use crate::solver::Packed;
+use crate::error::{expect_finite, expect_size};
+use crate::solver::lane::Lane;
+use crate::solver::{PARALLEL_VARIABLES, Packed, Root};
+use crate::{CovarianceAccumulator, Error};
 
 /// Variances outside this range would overflow in the solver.
 const VARIANCE_RANGE: std::ops::RangeInclusive<f64> = 1e-250..=1e250;
-/// Rows per product: small enough for the cache, large enough to keep the product busy.
-pub(crate) const BLOCK_ROWS: usize = 256;
+const LEAST_ROWS: usize = 3;
 
 /// A checked covariance matrix (divisor n − 1) and the number of rows behind it.
+///
+/// A study of few rows and many variables keeps its rows, and forms the matrix only if that is asked
+/// for. Its fit, its counts by BIC and its standard errors then take time and memory linear in the variables.
 #[derive(Debug, Clone)]
 pub struct Study {
-    covariance: Mat<f64>,
     rows: usize,
+    variances: Vec<f64>,
+    log_variances: f64,
+    root: Option<Root>,
+    /// Set from the start unless there is a root.
+    covariance: OnceLock<Mat<f64>>,
     packed: OnceLock<Packed>,
 }
 
@@ -45,26 +53,81 @@ impl Study {
         Ok(study)
     }
 
-    /// A study from its data, a row per observation and a column per variable.
+    /// A study from its data, a row per observation and a column per variable. It takes the cheaper
+    /// form: see [`Study::keeps_rows`].
     ///
     /// # Errors
     /// As [`CovarianceAccumulator::finish`].
     pub fn from_rows(rows: MatRef<'_, f64>) -> Result<Self, Error> {
+        if Self::keeps_rows(rows.nrows(), rows.ncols()) {
+            expect_rows(rows.nrows())?;
+            return Self::from_root(Root::of_rows(rows), rows.nrows());
+        }
         let mut accumulator = CovarianceAccumulator::new(rows.ncols());
         accumulator.add(rows)?;
         accumulator.finish()
     }
 
+    /// Whether [`Study::from_rows`] keeps the rows of such a table: from 200 variables on, if there
+    /// are under half as many rows.
+    pub fn keeps_rows(rows: usize, variables: usize) -> bool {
+        variables >= PARALLEL_VARIABLES && rows < variables.div_ceil(2)
+    }
+
+    /// The studies as one, each centred on its own means.
+    ///
+    /// # Errors
+    /// If there are none, or they differ in their variables.
+    pub fn pooled(studies: &[Self]) -> Result<Self, Error> {
+        let (p, rows) = (common_variables(studies)?, studies.iter().map(Self::rows).sum::<usize>());
+        let weight = |study: &Self| (study.rows - 1) as f64 / (rows - studies.len()) as f64;
+        let roots: Option<Vec<_>> =
+            studies.iter().map(|study| Some((study.root.as_ref()?, weight(study)))).collect();
+        // The rows are held already, so they are worth a few times the work of a matrix that is not.
+        if let Some(roots) = roots.filter(|_| rows <= 2 * p) {
+            return Self::from_root(Root::pooled(roots.into_iter()), rows);
+        }
+        let mut sum = Mat::zeros(p, p);
+        for study in studies {
+            match &study.root {
+                Some(root) => root.add_to(&mut sum, weight(study)),
+                None => sum += study.covariance() * weight(study),
+            }
+        }
+        Self::from_semidefinite(mirrored(sum), rows)
+    }
+
     /// Skips the O(p³) check, for matrices that are semidefinite by construction.
     pub(crate) fn from_semidefinite(covariance: Mat<f64>, rows: usize) -> Result<Self, Error> {
-        if covariance.nrows() == 0 {
+        let variances = covariance.diagonal().column_vector().iter().copied().collect();
+        let study = Self::checked(variances, rows)?;
+        expect_finite(covariance.as_ref())?;
+        let scale = study.inverse_deviations();
+        for second in 0..scale.len() {
+            let above = &covariance.col_as_slice(second)[..second];
+            let is_copy = |(s, w): (&f64, &f64)| is_perfect(s * w * scale[second]);
+            if let Some(first) = above.iter().zip(&scale).position(is_copy) {
+                return Err(Error::DuplicateVariable { first, second });
+            }
+        }
+        Ok(Self { covariance: covariance.into(), ..study })
+    }
+
+    pub(crate) fn from_root(root: Root, rows: usize) -> Result<Self, Error> {
+        let study = Self::checked(root.variances(), rows)?;
+        match root.duplicate(&study.inverse_deviations(), is_perfect) {
+            Some((first, second)) => Err(Error::DuplicateVariable { first, second }),
+            None => Ok(Self { root: Some(root), ..study }),
+        }
+    }
+
+    /// With neither a matrix nor a root yet.
+    fn checked(variances: Vec<f64>, rows: usize) -> Result<Self, Error> {
+        if variances.is_empty() {
             return Err(Error::Empty("variables"));
         }
-        if rows < 3 {
-            return Err(Error::TooFewRows { rows, needed: 3 });
-        }
-        let study = Self { covariance, rows, packed: OnceLock::new() };
-        for (variable, variance) in study.variances().enumerate() {
+        expect_rows(rows)?;
+        for (variable, &variance) in variances.iter().enumerate() {
             if variance == 0.0 {
                 return Err(Error::ConstantVariable { variable });
             } else if variance < 0.0 {
@@ -73,30 +136,45 @@ impl Study {
                 return Err(Error::NotFinite { variable });
             }
         }
-        crate::error::expect_finite(study.covariance())?;
-        let scale = study.inverse_deviations();
-        for second in 0..scale.len() {
-            let above = &study.covariance.col_as_slice(second)[..second];
-            let is_copy =
-                |(s, w): (&f64, &f64)| ((s * w * scale[second]).abs() - 1.0).abs() < 1e-13;
-            if let Some(first) = above.iter().zip(&scale).position(is_copy) {
-                return Err(Error::DuplicateVariable { first, second });
-            }
+        Ok(Self::unchecked(variances, rows))
+    }
+
+    fn unchecked(variances: Vec<f64>, rows: usize) -> Self {
+        Self {
+            rows,
+            log_variances: variances.iter().map(|variance| variance.ln()).sum(),
+            variances,
+            root: None,
+            covariance: OnceLock::new(),
+            packed: OnceLock::new(),
         }
-        Ok(study)
     }
 
     /// The covariance matrix.
     pub fn covariance(&self) -> MatRef<'_, f64> {
-        self.covariance.as_ref()
+        self.matrix().as_ref()
     }
 
     /// The correlation matrix.
     pub fn correlation(&self) -> Mat<f64> {
-        let w = self.inverse_deviations();
+        let (w, covariance) = (self.inverse_deviations(), self.matrix());
         Mat::from_fn(w.len(), w.len(), |i, j| {
-            if i == j { 1.0 } else { self.covariance[(i, j)] * (w[i] * w[j]) }
+            if i == j { 1.0 } else { covariance[(i, j)] * (w[i] * w[j]) }
         })
+    }
+
+    /// The correlation matrix's eigenvalues in falling order. Rows that are kept give them without it.
+    ///
+    /// # Errors
+    /// If the decomposition breaks down.
+    pub fn correlation_eigenvalues(&self) -> Result<Vec<f64>, Error> {
+        let matrix = (self.root.as_ref())
+            .map_or_else(|| self.correlation(), |root| root.gram(&self.inverse_deviations()));
+        let values = matrix.self_adjoint_eigenvalues(Side::Lower);
+        let mut values = values.map_err(|_| Error::Numerical("the eigenvalues"))?;
+        values.reverse();
+        values.resize(self.variables(), 0.0);
+        Ok(values)
     }
 
     /// The number of rows, n.
@@ -106,24 +184,90 @@ impl Study {
 
     /// The number of variables, p.
     pub fn variables(&self) -> usize {
-        self.covariance.nrows()
+        self.variances.len()
+    }
+
+    pub(crate) fn diagonal(&self) -> &[f64] {
+        &self.variances
     }
 
     pub(crate) fn variances(&self) -> impl Iterator<Item = f64> {
-        (0..self.variables()).map(|i| self.covariance[(i, i)])
+        self.variances.iter().copied()
     }
 
-    pub(crate) fn column(&self, variable: usize) -> &[f64] {
-        self.covariance.col_as_slice(variable)
+    /// Σ log Sᵢᵢ.
+    pub(crate) fn log_variances(&self) -> f64 {
+        self.log_variances
     }
 
-    pub(crate) fn packed(&self) -> &Packed {
-        self.packed.get_or_init(|| Packed::new(&self.covariance))
+    pub(crate) fn root(&self) -> Option<&Root> {
+        self.root.as_ref()
+    }
+
+    /// A rough likeness from at most this many rows, if it keeps more.
+    pub(crate) fn thinned(&self, most: usize) -> Option<Self> {
+        let root = self.root.as_ref().filter(|root| root.columns() > most)?.thinned(most);
+        let study = Self::unchecked(root.variances(), root.columns());
+        Some(Self { root: Some(root), ..study })
+    }
+
+    pub(crate) fn column(&self, variable: usize) -> Cow<'_, [f64]> {
+        match &self.root {
+            Some(root) => root.column(variable).into(),
+            None => self.matrix().col_as_slice(variable).into(),
+        }
+    }
+
+    /// S · `right`.
+    pub(crate) fn times(&self, right: &Mat<f64>) -> Mat<f64> {
+        self.root.as_ref().map_or_else(|| self.matrix() * right, |root| root.times(right))
+    }
+
+    /// `out` ← S · `right`, both in strips of `q` lanes.
+    pub(crate) fn multiply(&self, arch: Arch, right: &[Lane], q: usize, out: &mut [Lane]) {
+        match &self.root {
+            Some(root) => root.multiply(arch, right, q, out),
+            None => self.packed().multiply(arch, right, q, out, false),
+        }
+    }
+
+    fn packed(&self) -> &Packed {
+        // Packing uses the pool, so it must not hold the cell: a waiting thread might come back for it.
+        self.packed.get().unwrap_or_else(|| {
+            let packed = Packed::new(self.matrix());
+            self.packed.get_or_init(|| packed)
+        })
+    }
+
+    fn matrix(&self) -> &Mat<f64> {
+        self.covariance.get_or_init(|| {
+            let mut sum = Mat::zeros(self.variables(), self.variables());
+            self.root.iter().for_each(|root| root.add_to(&mut sum, 1.0));
+            mirrored(sum)
+        })
     }
 
     fn inverse_deviations(&self) -> Vec<f64> {
         self.variances().map(|variance| variance.sqrt().recip()).collect()
     }
+}
+
+fn expect_rows(rows: usize) -> Result<(), Error> {
+    if rows < LEAST_ROWS { Err(Error::TooFewRows { rows, needed: LEAST_ROWS }) } else { Ok(()) }
+}
+
+fn is_perfect(correlation: f64) -> bool {
+    (correlation.abs() - 1.0).abs() < 1e-13
+}
+
+/// With its lower triangle copied to the upper.
+pub(crate) fn mirrored(mut matrix: Mat<f64>) -> Mat<f64> {
+    for j in 0..matrix.ncols() {
+        for i in 0..j {
+            matrix[(i, j)] = matrix[(j, i)];
+        }
+    }
+    matrix
 }
 
 /// The number of variables, which all the studies must share.
@@ -138,77 +282,4 @@ pub(crate) fn common_variables(studies: &[Study]) -> Result<usize, Error> {
 /// Σnₛ.
 pub(crate) fn total_rows(studies: &[Study]) -> f64 {
     studies.iter().map(|study| study.rows as f64).sum()
-}
-
-/// Builds a [`Study`] from blocks of rows, in memory that does not grow with their number.
-#[derive(Debug, Clone)]
-pub struct CovarianceAccumulator {
-    /// The first row. Taking it off every row avoids cancellation when the means are large, and
-    /// makes a constant variable's variance exactly zero.
-    origin: Vec<f64>,
-    /// The shifted rows, and a last column of ones whose products are the column sums.
-    block: Mat<f64>,
-    products: Mat<f64>,
-    rows: usize,
-}
-
-impl CovarianceAccumulator {
-    /// An accumulator with no rows yet.
-    pub fn new(variables: usize) -> Self {
-        Self {
-            origin: vec![0.0; variables],
-            block: Mat::ones(BLOCK_ROWS, variables + 1),
-            products: Mat::zeros(variables + 1, variables + 1),
-            rows: 0,
-        }
-    }
-
-    /// Adds rows.
-    ///
-    /// # Errors
-    /// If they have another number of columns.
-    pub fn add(&mut self, rows: MatRef<'_, f64>) -> Result<(), Error> {
-        let p = self.origin.len();
-        expect_size("columns of a block of rows", p, rows.ncols())?;
-        if self.rows == 0 && rows.nrows() > 0 {
-            self.origin = rows.row(0).iter().copied().collect();
-        }
-        for first in (0..rows.nrows()).step_by(BLOCK_ROWS) {
-            let count = BLOCK_ROWS.min(rows.nrows() - first);
-            let source = rows.subrows(first, count);
-            for (j, &origin) in self.origin.iter().enumerate() {
-                faer::zip!(self.block.col_mut(j).subrows_mut(0, count), source.col(j))
-                    .for_each(|faer::unzip!(shifted, value)| *shifted = *value - origin);
-            }
-            let block = self.block.subrows(0, count);
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            let products = self.products.as_mut();
-            matmul(
-                products,
-                lower,
-                Accum::Add,
-                block.transpose(),
-                full,
-                block,
-                full,
-                1.0,
-                Par::Seq,
-            );
-        }
-        self.rows += rows.nrows();
-        Ok(())
-    }
-
-    /// The centred covariance of all the rows.
-    ///
-    /// # Errors
-    /// If there are fewer than 3 rows, or a variable is not finite, constant or a duplicate.
-    pub fn finish(self) -> Result<Study, Error> {
-        let (p, n) = (self.origin.len(), self.rows as f64);
-        let covariance = Mat::from_fn(p, p, |i, j| {
-            let sums = self.products[(p, i)] * self.products[(p, j)];
-            (self.products[(i.max(j), i.min(j))] - sums / n) / (n - 1.0)
-        });
-        Study::from_semidefinite(covariance, self.rows)
-    }
 }

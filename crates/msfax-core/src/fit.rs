@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::covariance::{common_variables, total_rows};
 use crate::error::expect_size;
-use crate::solver::{self, Ascent, start};
+use crate::solver::{self, Ascent, ONE_AT_A_TIME, start};
 use crate::{Error, FactorCounts, FitOptions, Model, Study};
 
 /// Why the solver stopped.
@@ -80,6 +80,7 @@ impl Fit {
         let counts = self.model.counts();
         let rivals = crate::resample::streams(options.seed, options.random_starts)
             .into_par_iter()
+            .with_min_len(if self.model.variables() > ONE_AT_A_TIME { usize::MAX } else { 1 })
             .map(|mut rng| {
                 solver::ascend(studies, &start::random(studies, &counts, &mut rng), options, None)
             })

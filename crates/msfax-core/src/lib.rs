@@ -1,10 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod accumulator;
 pub mod adequacy;
 mod counts;
 mod covariance;
 mod error;
 pub mod factor_count;
+mod factored;
 pub mod fiml;
 mod fit;
 pub mod inference;
@@ -24,9 +26,11 @@ mod solver;
 mod split_range;
 pub mod stats;
 
+pub use accumulator::CovarianceAccumulator;
 pub use counts::FactorCounts;
-pub use covariance::{CovarianceAccumulator, Study};
+pub use covariance::Study;
 pub use error::Error;
+pub use factored::FactoredNetwork;
 /// The matrix library whose `Mat` and `MatRef` this crate takes and returns.
 pub use faer;
 pub use fit::{Fit, Stop, fit, refit};
@@ -34,4 +38,4 @@ pub use model::Model;
 pub use network::{Networks, NoiseSplit, factor_network};
 pub use observations::Observations;
 pub use options::FitOptions;
-pub use split_range::SplitBounds;
+pub use split_range::{SplitBounds, SplitRange};

@@ -262,7 +262,8 @@ fn sum_edges<const N: usize>(
     }
 }
 
-fn centred_product(network: MatRef<'_, f64>) -> Mat<f64> {
+/// AAᵀ after centring the columns of a network A. The [`cosine`] of two of these is the [`modified_rv`].
+pub fn centred_product(network: MatRef<'_, f64>) -> Mat<f64> {
     let mut centred = network.to_owned();
     crate::preprocess::centre(&mut centred);
     &centred * centred.transpose()

@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef, Side};
 use rayon::prelude::*;
 
+use crate::covariance::mirrored;
 use crate::error::{expect_size, expect_value};
 use crate::model::check_factor_form;
 use crate::solver::PARALLEL_VARIABLES;
@@ -178,13 +179,8 @@ impl Factored {
     }
 
     pub(crate) fn network(&self) -> Mat<f64> {
-        let mut network = &self.weights * self.weights.transpose();
-        for j in 0..network.ncols() {
-            network[(j, j)] = 0.0;
-            for i in 0..j {
-                network[(i, j)] = network[(j, i)];
-            }
-        }
+        let mut network = mirrored(&self.weights * self.weights.transpose());
+        network.diagonal_mut().fill(0.0);
         network
     }
 }

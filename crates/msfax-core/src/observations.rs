@@ -2,7 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use crate::covariance::{BLOCK_ROWS, common_variables};
+use crate::accumulator::BLOCK_ROWS;
+use crate::covariance::common_variables;
 use crate::error::{expect_finite, expect_size};
 use crate::posterior::Posterior;
 use crate::{Error, Model, Study};

@@ -1,10 +1,13 @@
 //! Refitting to resampled rows: bootstrap intervals, and the balanced sensitivity analysis.
 
+use std::sync::OnceLock;
+
 use faer::Mat;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
+use crate::solver::ONE_AT_A_TIME;
 use crate::stats::{edges, pairs, quantile};
 use crate::{Error, Networks, Study};
 
@@ -36,17 +39,19 @@ impl<'a> Draws<'a> {
         Self { cancelled, ..self }
     }
 
-    /// Hands each draw's networks to `keep`, in order. Returns the failures, or the first as an
-    /// error if every draw failed.
-    pub(crate) fn run(
+    /// Hands the result of each draw of that many `variables` to `keep`, in order. Returns the failures,
+    /// or the first as an error if every draw failed.
+    pub(crate) fn run<T: Send>(
         &self,
-        draw: impl Fn(&mut Xoshiro256PlusPlus) -> Result<Networks, Error> + Sync,
-        mut keep: impl FnMut(Networks),
+        variables: usize,
+        draw: impl Fn(&mut Xoshiro256PlusPlus) -> Result<T, Error> + Sync,
+        mut keep: impl FnMut(T),
     ) -> Result<Vec<Error>, Error> {
         let draw = |rng: &mut _| if (self.cancelled)() { Err(Error::Cancelled) } else { draw(rng) };
         let mut failures = Vec::new();
         // A few draws per thread at a time, so that memory does not grow with their number.
-        for batch in streams(self.seed, self.count).chunks_mut(4 * rayon::current_num_threads()) {
+        let at_once = if variables > ONE_AT_A_TIME { 1 } else { 4 * rayon::current_num_threads() };
+        for batch in streams(self.seed, self.count).chunks_mut(at_once) {
             let results: Vec<_> =
                 batch.par_iter_mut().map(draw).inspect(|_| (self.on_draw)()).collect();
             for result in results {
@@ -88,7 +93,7 @@ pub struct Bootstrap {
 }
 
 /// An estimator that takes each study's rows, as one must if they have gaps.
-pub type OfRows<'a> = &'a (dyn Fn(&[Mat<f64>]) -> Result<Networks, Error> + Sync);
+pub type OfRows<'a, T = Networks> = &'a (dyn Fn(&[Mat<f64>]) -> Result<T, Error> + Sync);
 
 /// Resamples each study's rows with replacement, and applies `estimate` to each resample.
 ///
@@ -99,46 +104,65 @@ pub fn bootstrap(
     estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
     draws: &Draws<'_>,
 ) -> Result<Bootstrap, Error> {
-    bootstrap_rows(tables, &|tables| estimate(&studies_of(tables)?), draws)
+    let shape = OnceLock::new();
+    let weights = |tables: &[Mat<f64>]| {
+        let networks = estimate(&studies_of(tables)?)?;
+        let weights = networks.iter().flat_map(|network| edges(network.as_ref())).collect();
+        shape.get_or_init(|| networks);
+        Ok(weights)
+    };
+    let Percentiles { intervals, failures, first_failure } =
+        bootstrap_values(tables, &weights, draws)?;
+    let shape = shape.into_inner().ok_or(Error::Empty("draws"))?;
+    let [low, high] = [0, 1].map(|end| {
+        let (mut bound, mut intervals) = (shape.clone(), intervals.iter());
+        for network in bound.iter_mut() {
+            for ((i, j), interval) in
+                pairs(network.nrows().min(network.ncols())).zip(&mut intervals)
+            {
+                (network[(i, j)], network[(j, i)]) = (interval[end], interval[end]);
+            }
+        }
+        bound
+    });
+    Ok(Bootstrap { low, high, failures, first_failure })
 }
 
-/// As [`bootstrap`], for an estimator of rows.
+/// Percentile intervals for any list of values.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Percentiles {
+    /// Each value's 2.5% and 97.5% quantiles, in single precision.
+    pub intervals: Vec<[f64; 2]>,
+    /// Draws that could not be fitted, and are left out.
+    pub failures: usize,
+    /// Why the first of them could not.
+    pub first_failure: Option<Error>,
+}
+
+/// As [`bootstrap`], for an estimator of any values from rows.
 ///
 /// # Errors
 /// As [`bootstrap`].
-pub fn bootstrap_rows(
+pub fn bootstrap_values(
     tables: &[Mat<f64>],
-    estimate: OfRows<'_>,
+    estimate: OfRows<'_, Vec<f64>>,
     draws: &Draws<'_>,
-) -> Result<Bootstrap, Error> {
-    let mut shape = None;
-    let mut weights: Vec<Vec<f32>> = Vec::new();
+) -> Result<Percentiles, Error> {
+    let mut values: Vec<Vec<f32>> = Vec::new();
     let failures = draws.run(
+        tables.first().map_or(0, Mat::ncols),
         |rng| estimate(&resample(tables, |n| (0..n).map(|_| rng.random_range(0..n)).collect())),
-        |networks| {
-            weights
-                .push(networks.iter().flat_map(|n| edges(n.as_ref())).map(|w| w as f32).collect());
-            shape = Some(networks);
-        },
+        |own| values.push(own.into_iter().map(|value| value as f32).collect()),
     )?;
-    let mut low = shape.ok_or(Error::Empty("draws"))?;
-    let mut high = low.clone();
-    let mut index = 0;
-    for (low, high) in low.iter_mut().zip(high.iter_mut()) {
-        for (i, j) in pairs(low.nrows().min(low.ncols())) {
-            let mut sorted: Vec<f64> =
-                weights.iter().filter_map(|w| w.get(index)).map(|&w| w.into()).collect();
-            sorted.sort_unstable_by(f64::total_cmp);
-            for (bound, probability) in [(&mut *low, 0.025), (&mut *high, 0.975)] {
-                let value = quantile(&sorted, probability).ok_or(Error::Empty("draws"))?;
-                (bound[(i, j)], bound[(j, i)]) = (value, value);
-            }
-            index += 1;
-        }
-    }
-    Ok(Bootstrap {
-        low,
-        high,
+    let interval = |index: usize| {
+        let mut sorted: Vec<f64> =
+            values.iter().filter_map(|own| own.get(index)).map(|&value| value.into()).collect();
+        sorted.sort_unstable_by(f64::total_cmp);
+        [0.025, 0.975].map(|probability| quantile(&sorted, probability).unwrap_or(f64::NAN))
+    };
+    Ok(Percentiles {
+        intervals: (0..values.first().map_or(0, Vec::len)).map(interval).collect(),
         failures: failures.len(),
         first_failure: failures.into_iter().next(),
     })
@@ -182,6 +206,7 @@ pub fn balanced_rows(
     let rows = tables.iter().map(Mat::nrows).min().ok_or(Error::Empty("studies"))?;
     let mut sum: Option<Networks> = None;
     let failures = draws.run(
+        tables[0].ncols(),
         |rng| estimate(&resample(tables, |n| rand::seq::index::sample(rng, n, rows).into_vec())),
         |networks| match &mut sum {
             Some(sum) => {

@@ -6,8 +6,9 @@ use rand_distr::{ChiSquared, StandardNormal};
 
 use crate::error::{expect_size, expect_value};
 use crate::resample::Draws;
-use crate::stats::{edges, normal_quantile};
-use crate::{Error, FactorCounts, FitOptions, NoiseSplit, Study, fit};
+use crate::solver::Root;
+use crate::stats::{edges, normal_quantile, pair_count};
+use crate::{Error, FactorCounts, FitOptions, Model, Networks, NoiseSplit, Study, fit};
 
 /// One network's edge magnitudes when no variables are related, pooled over null data sets.
 #[derive(Debug, Clone, PartialEq)]
@@ -65,36 +66,84 @@ pub fn null_edges(
     options: &FitOptions,
     draws: &Draws<'_>,
 ) -> Result<Vec<NullEdges>, Error> {
+    let mut pooled = vec![Vec::new(); rows.len() + 1];
+    let pool = |networks: Networks| {
+        for (pool, network) in pooled.iter_mut().zip(networks.iter()) {
+            pool.extend(edges(network.as_ref()));
+        }
+    };
+    fit_null_data((variables, rows), counts, options, draws, |model| model.networks(split), pool)?;
+    pooled.into_iter().map(NullEdges::new).collect()
+}
+
+/// The p-values that [`null_edges`] would give to some `weights` of each network. Every null edge is
+/// counted, but none is held.
+///
+/// # Errors
+/// As [`null_edges`], or unless there is a list of weights for each network.
+pub fn null_p_values(
+    weights: &[&[f64]],
+    (variables, rows): (usize, &[usize]),
+    counts: &FactorCounts,
+    split: &NoiseSplit,
+    options: &FitOptions,
+    draws: &Draws<'_>,
+) -> Result<Vec<Vec<f64>>, Error> {
+    expect_size("lists of weights", rows.len() + 1, weights.len())?;
+    let rising = |own: &&[f64]| {
+        let mut sizes: Vec<f64> = own.iter().map(|w| w.abs()).filter(|size| *size > 0.0).collect();
+        sizes.sort_unstable_by(f64::total_cmp);
+        sizes
+    };
+    let sizes: Vec<Vec<f64>> = weights.iter().map(rising).collect();
+    let count = |model: Model| {
+        let networks = model.factored_networks(split)?.into_iter().zip(&sizes);
+        Ok(networks.map(|(network, sizes)| network.count_reaching(sizes)).collect::<Vec<_>>())
+    };
+    let mut totals: Vec<Vec<u64>> = sizes.iter().map(|sizes| vec![0; sizes.len()]).collect();
+    let mut edges = 0.0;
+    fit_null_data((variables, rows), counts, options, draws, count, |found| {
+        totals.iter_mut().flatten().zip(found.iter().flatten()).for_each(|(sum, own)| *sum += own);
+        edges += pair_count(variables) as f64;
+    })?;
+    let each = weights.iter().zip(sizes.iter().zip(&totals)).map(|(weights, (sizes, totals))| {
+        let share = |size: f64| totals[sizes.partition_point(|other| *other < size)] as f64 / edges;
+        weights
+            .iter()
+            .map(|weight| if weight.abs() > 0.0 { share(weight.abs()) } else { 1.0 })
+            .collect()
+    });
+    Ok(each.collect())
+}
+
+/// Hands what `summarise` makes of each null fit to `keep`, in order.
+fn fit_null_data<T: Send>(
+    (variables, rows): (usize, &[usize]),
+    counts: &FactorCounts,
+    options: &FitOptions,
+    draws: &Draws<'_>,
+    summarise: impl Fn(Model) -> Result<T, Error> + Sync,
+    keep: impl FnMut(T),
+) -> Result<(), Error> {
     expect_size("sample sizes", counts.specific.len(), rows.len())?;
     expect_value(variables > 1, "the number of variables", "at least 2", variables as f64)?;
     counts.check(variables)?;
     // A p-value does not notice the last digits of the null fits, where most of their time goes.
     let options =
         FitOptions { tolerance: options.tolerance.max(1e-7), random_starts: 0, ..*options };
-    let mut pooled = vec![Vec::new(); rows.len() + 1];
-    let failures = draws.run(
-        |rng| {
-            let mut first = counts.shared;
-            let mut studies = Vec::new();
-            for (&n, &j) in rows.iter().zip(&counts.specific) {
-                let loaded = |i: usize| i < counts.shared || (first..first + j).contains(&i);
-                let variances: Vec<f64> =
-                    (0..variables).map(|i| 1.0 + f64::from(loaded(i))).collect();
-                studies.push(independent_study(&variances, n, rng)?);
-                first += j;
-            }
-            fit(&studies, counts, &options)?.model.networks(split)
-        },
-        |networks| {
-            for (pool, network) in pooled.iter_mut().zip(networks.iter()) {
-                pool.extend(edges(network.as_ref()));
-            }
-        },
-    )?;
-    if !failures.is_empty() {
-        return Err(Error::Numerical("a fit to null data"));
-    }
-    pooled.into_iter().map(NullEdges::new).collect()
+    let draw = |rng: &mut _| {
+        let mut first = counts.shared;
+        let mut studies = Vec::new();
+        for (&n, &j) in rows.iter().zip(&counts.specific) {
+            let loaded = |i: usize| i < counts.shared || (first..first + j).contains(&i);
+            let variances: Vec<f64> = (0..variables).map(|i| 1.0 + f64::from(loaded(i))).collect();
+            studies.push(independent_study(&variances, n, rng)?);
+            first += j;
+        }
+        summarise(fit(&studies, counts, &options)?.model)
+    };
+    let failures = draws.run(variables, draw, keep)?;
+    if failures.is_empty() { Ok(()) } else { Err(Error::Numerical("a fit to null data")) }
 }
 
 /// The covariance of independent normal variables, by Bartlett's decomposition of the Wishart
@@ -111,17 +160,28 @@ fn independent_study(variances: &[f64], rows: usize, rng: &mut impl Rng) -> Resu
             root[(i, j)] = draw * (variances[i] / freedom as f64).sqrt();
         }
     }
-    Study::from_semidefinite(&root * root.transpose(), rows)
+    if Study::keeps_rows(rows, p) {
+        Study::from_root(Root::new(&root), rows)
+    } else {
+        Study::from_semidefinite(&root * root.transpose(), rows)
+    }
 }
 
 /// Benjamini-Hochberg adjusted p-values, in the order given.
 pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
+    benjamini_hochberg_among(p_values, p_values.len() as u64)
+}
+
+/// The same for some of `tests` p-values, with the others taken as 1. No value is then less than it
+/// would be if all were known.
+pub fn benjamini_hochberg_among(p_values: &[f64], tests: u64) -> Vec<f64> {
+    let tests = tests.max(p_values.len() as u64) as f64;
     let mut order: Vec<usize> = (0..p_values.len()).collect();
     order.sort_unstable_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
     let mut adjusted = vec![0.0; p_values.len()];
     let mut least: f64 = 1.0;
     for (rank, &index) in order.iter().enumerate().rev() {
-        least = least.min(p_values[index] * p_values.len() as f64 / (rank + 1) as f64);
+        least = least.min(p_values[index] * tests / (rank + 1) as f64);
         adjusted[index] = least;
     }
     adjusted

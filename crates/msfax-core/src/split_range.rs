@@ -2,9 +2,11 @@
 
 use faer::Mat;
 
+use crate::covariance::mirrored;
 use crate::error::expect_value;
 use crate::network::Factored;
-use crate::{Error, Model, Networks, NoiseSplit, factor_network};
+use crate::stats::pairs;
+use crate::{Error, FactoredNetwork, Model, Networks, NoiseSplit};
 
 /// The least and the greatest share of a variable's noise that might be shared. The default is ¼ to ¾.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -54,37 +56,73 @@ impl Model {
         split: &NoiseSplit,
         bounds: SplitBounds,
     ) -> Result<(Networks, Networks), Error> {
-        let (noise, p) = (self.split_noise(split)?, self.variables());
-        let together = |end: usize| {
-            let fractions = (0..p).map(|i| bounds.around(split.fraction(i))[end]);
-            self.split_noise(&NoiseSplit::per_variable(fractions.collect())?)
-        };
-        let together = [together(0)?, together(1)?];
+        let (p, ranges) = (self.variables(), self.split_ranges(split, bounds)?);
         let (mut lows, mut highs) = (Vec::new(), Vec::new());
-        for (network, loadings) in self.blocks().enumerate() {
-            let factored = Factored::new(loadings.as_ref(), &noise[network])?;
-            // The noise that each bound adds, over the variable's variance given all the others.
-            let added = |i: usize| {
-                let (fraction, sign) = (split.fraction(i), if network == 0 { 1.0 } else { -1.0 });
-                let unit = noise[0][i] / fraction * factored.precisions[i] / noise[network][i];
-                bounds.around(fraction).map(|bound| sign * (bound - fraction) * unit)
-            };
-            let (added, weights): (Vec<_>, _) = ((0..p).map(added).collect(), factored.network());
-            let moved = |end: usize| factor_network(loadings.as_ref(), &together[end][network]);
-            let moved = [moved(0)?, moved(1)?];
-            let extreme = |pick: fn(f64, f64) -> f64| {
-                Mat::from_fn(p, p, |a, b| {
-                    let weight = weights[(a, b)];
-                    let stretch =
-                        |i: usize, end: usize| 1.0 + added[i][end] * (1.0 - weight * weight);
-                    let at = |end: usize| weight / (stretch(a, end) * stretch(b, end)).sqrt();
-                    pick(pick(at(0), at(1)), pick(moved[0][(a, b)], moved[1][(a, b)]))
-                })
-            };
-            lows.push(extreme(f64::min));
-            highs.push(extreme(f64::max));
+        for range in &ranges {
+            let (mut low, mut high) = (Mat::zeros(p, p), Mat::zeros(p, p));
+            for (a, b) in pairs(p) {
+                [low[(b, a)], high[(b, a)]] = range.of(a, b);
+            }
+            lows.push(mirrored(low));
+            highs.push(mirrored(high));
         }
         let gather = |mut all: Vec<Mat<f64>>| Networks { shared: all.remove(0), studies: all };
         Ok((gather(lows), gather(highs)))
+    }
+
+    /// The same for any edge that is asked for, of the shared network and then of each study's.
+    ///
+    /// # Errors
+    /// As [`Model::networks`].
+    pub fn split_ranges(
+        &self,
+        split: &NoiseSplit,
+        bounds: SplitBounds,
+    ) -> Result<Vec<SplitRange>, Error> {
+        let (noise, p) = (self.split_noise(split)?, self.variables());
+        let together = |end: usize| {
+            let fractions = (0..p).map(|i| bounds.around(split.fraction(i))[end]);
+            self.factored_networks(&NoiseSplit::per_variable(fractions.collect())?)
+        };
+        let together = together(0)?.into_iter().zip(together(1)?);
+        let each = self.blocks().zip(self.factored_networks(split)?).zip(together).enumerate();
+        each.map(|(index, ((loadings, network), together))| {
+            let precisions = Factored::new(loadings.as_ref(), &noise[index])?.precisions;
+            let added = |i: usize| {
+                let (fraction, sign) = (split.fraction(i), if index == 0 { 1.0 } else { -1.0 });
+                let unit = noise[0][i] / fraction * precisions[i] / noise[index][i];
+                bounds.around(fraction).map(|bound| sign * (bound - fraction) * unit)
+            };
+            Ok(SplitRange {
+                network,
+                together: together.into(),
+                added: (0..p).map(added).collect(),
+            })
+        })
+        .collect()
+    }
+}
+
+/// How far one network's edges can move with the split.
+#[derive(Debug, Clone)]
+pub struct SplitRange {
+    network: FactoredNetwork,
+    /// With all the shares at each bound.
+    together: [FactoredNetwork; 2],
+    /// The noise that each bound adds, over the variable's variance given all the others.
+    added: Vec<[f64; 2]>,
+}
+
+impl SplitRange {
+    /// The least and the greatest weight of the edge between two variables; 0 if one is not there.
+    pub fn of(&self, first: usize, second: usize) -> [f64; 2] {
+        let (Some(one), Some(other)) = (self.added.get(first), self.added.get(second)) else {
+            return [0.0; 2];
+        };
+        let weight = self.network.weight(first, second);
+        let stretch = |added: f64| 1.0 + added * (1.0 - weight * weight);
+        let [a, b] = [0, 1].map(|end| weight / (stretch(one[end]) * stretch(other[end])).sqrt());
+        let [c, d] = self.together.each_ref().map(|network| network.weight(first, second));
+        [a.min(b).min(c.min(d)), a.max(b).max(c.max(d))]
     }
 }

@@ -25,3 +25,8 @@ pub fn edges(network: faer::MatRef<'_, f64>) -> impl Iterator<Item = f64> {
 pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..variables).flat_map(move |first| (first + 1..variables).map(move |second| (first, second)))
 }
+
+/// How many [`pairs`] there are.
+pub fn pair_count(variables: usize) -> u64 {
+    (variables as u64).saturating_mul(variables.saturating_sub(1) as u64) / 2
+}

@@ -6,13 +6,17 @@
 //! stopwatch analysis ROWS1 ROWS2                             prints the least seconds of ten analyses
 //! stopwatch errors P N                                       prints the seconds of all standard errors
 //! stopwatch null P N DRAWS                                   prints those of the null draws
+//! stopwatch wide P N                                         prints those of a fit from rows, and its steps
+//! stopwatch rows K J1 ROWS1 J2 ROWS2 …                       the same, of files with a header
+//! stopwatch jgl group|fused L1,… L2,… CORRELATION …          prints seconds, then each Θ
 //! ```
 //!
-//! The last two draw two studies of N rows in all, with two shared factors and two of each study's own.
+//! `errors`, `null` and `wide` draw two studies of N rows in all, with two shared factors and two of each study's own.
 
 use std::error::Error;
 use std::time::Instant;
 
+use glasso_baseline::joint::{Coupling, joint_glasso};
 use glasso_baseline::{Covariance, Options, glasso};
 use msfax_core::faer::Mat;
 use msfax_core::inference::{Quantity, Request, Theory, real_factors, standard_errors};
@@ -33,6 +37,17 @@ fn read(path: &str) -> Result<Mat<f64>> {
     Ok(Mat::from_fn(p, p, |i, j| values[i * p + j]))
 }
 
+fn read_rows(path: &str) -> Result<Mat<f64>> {
+    let text = std::fs::read_to_string(path)?;
+    let (values, n): (Vec<f64>, _) =
+        (text.split([',', '\n']).flat_map(str::parse).collect(), text.lines().count() - 1);
+    Ok(Mat::from_fn(n, values.len() / n, |i, j| values[i * values.len() / n + j]))
+}
+
+fn print(matrix: &Mat<f64>) {
+    matrix.col_iter().flat_map(|column| column.iter()).for_each(|value| println!("{value:e}"));
+}
+
 /// Prints the mean time over half a second, as the peers' is taken.
 fn time<T>(work: impl Fn() -> Result<T>) -> Result<T> {
     let (result, started, mut runs) = (work()?, Instant::now(), 0);
@@ -44,15 +59,45 @@ fn time<T>(work: impl Fn() -> Result<T>) -> Result<T> {
     Ok(result)
 }
 
-/// Every standard error that `simstudy fit` writes, with its test of the factors.
-fn time_errors(variables: usize, rows: usize) -> Result<()> {
+fn draw(variables: usize, rows: usize) -> [Mat<f64>; 2] {
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     let mut normal =
         |rows, columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
     let (shared, n) = (normal(2, variables), rows / 2);
-    let mut tables = [(); 2].map(|()| {
+    [(); 2].map(|()| {
         normal(n, 2) * &shared + normal(n, 2) * normal(2, variables) + normal(n, variables)
-    });
+    })
+}
+
+/// With the checks of the rows, the start and the factored networks.
+fn time_rows(tables: &[Mat<f64>], counts: &FactorCounts) -> Result<()> {
+    let (steps, _) = time(|| {
+        let studies = tables.par_iter().map(|table| Study::from_rows(table.as_ref()));
+        let studies = studies.collect::<std::result::Result<Vec<_>, _>>()?;
+        let fitted = fit(&studies, counts, &FitOptions::default())?;
+        let networks = fitted.model.factored_networks(&NoiseSplit::default())?;
+        Ok((fitted.converged().then_some(fitted.iterations).ok_or("no convergence")?, networks))
+    })?;
+    println!("{steps}");
+    Ok(())
+}
+
+fn time_joint(coupling: Coupling, grids: [&str; 2], paths: &[String]) -> Result<()> {
+    let [first, second] =
+        grids.map(|grid| grid.split(',').flat_map(str::parse).collect::<Vec<_>>());
+    let matrices = paths.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?;
+    let found = time(|| {
+        let studies = matrices.iter().map(|matrix| Covariance::new(matrix.as_ref(), 1600));
+        let studies = studies.collect::<std::result::Result<Vec<_>, _>>()?;
+        Ok(joint_glasso(&studies, coupling, &first, &second, &Options::default())?)
+    })?;
+    found.studies.iter().for_each(|solution| print(&solution.precision));
+    Ok(())
+}
+
+/// Every standard error that `simstudy fit` writes, with its test of the factors.
+fn time_errors(variables: usize, rows: usize) -> Result<()> {
+    let mut tables = draw(variables, rows);
     tables.iter_mut().for_each(preprocess::centre);
     let studies = [Study::from_rows(tables[0].as_ref())?, Study::from_rows(tables[1].as_ref())?];
     let (options, split) = (FitOptions::default(), NoiseSplit::default());
@@ -69,14 +114,7 @@ fn time_errors(variables: usize, rows: usize) -> Result<()> {
 
 /// At given counts, from one start, with no tests: as little as the Python module can be asked for.
 fn time_analysis(paths: [&str; 2]) -> Result<()> {
-    let [first, second] = paths.map(|path| {
-        let text = std::fs::read_to_string(path)?;
-        let (values, n): (Vec<f64>, _) =
-            (text.split([',', '\n']).flat_map(str::parse).collect(), text.lines().count() - 1);
-        Ok::<_, std::io::Error>(Mat::from_fn(n, values.len() / n, |i, j| {
-            values[i * values.len() / n + j]
-        }))
-    });
+    let [first, second] = paths.map(read_rows);
     let (first, second, mut options) = (first?, second?, analysis::Options::default());
     options.counts = analysis::Counts::Given { shared: 2, specific: vec![2] };
     (options.starts, options.null_draws, options.standard_errors) =
@@ -112,11 +150,7 @@ fn measure() -> Result<()> {
                     &options.with_diagonal_penalty(true),
                 )?)
             })?;
-            solution
-                .precision
-                .col_iter()
-                .flat_map(|column| column.iter())
-                .for_each(|value| println!("{value:e}"));
+            print(&solution.precision);
         }
         [method, shared, studies @ ..] if method == "msfax" => {
             let parse = |[j, n, path]: &[String; 3]| {
@@ -136,6 +170,19 @@ fn measure() -> Result<()> {
                 Ok((fitted.loglik, fitted.model.networks(&NoiseSplit::default())?))
             })?;
             println!("{loglik}");
+        }
+        [work, variables, rows] if work == "wide" => {
+            time_rows(&draw(variables.parse()?, rows.parse()?), &FactorCounts::new(2, [2, 2]))?
+        }
+        [work, shared, studies @ ..] if work == "rows" => {
+            let parse = |[j, path]: &[String; 2]| Ok((j.parse::<usize>()?, read_rows(path)?));
+            let (specific, tables): (Vec<usize>, Vec<_>) =
+                studies.as_chunks().0.iter().map(parse).collect::<Result<_>>()?;
+            time_rows(&tables, &FactorCounts::new(shared.parse()?, specific))?
+        }
+        [work, tie, first, second, paths @ ..] if work == "jgl" => {
+            let coupling = if tie == "group" { Coupling::Group } else { Coupling::Fused };
+            time_joint(coupling, [first, second], paths)?
         }
         [work, first, second] if work == "analysis" => time_analysis([first, second])?,
         [work, variables, rows] if work == "errors" => {

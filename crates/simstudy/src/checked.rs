@@ -85,6 +85,7 @@ count!(Factors, 0, limits::FACTORS);
 count!(Replicates, 1, limits::REPLICATES);
 count!(Draws, 0, limits::DRAWS);
 count!(Repeats, 1, limits::DRAWS);
+count!(EdgeCount, 1, limits::TOP_EDGES);
 count!(Threads, 1, limits::THREADS);
 
 open!(Fraction, 0.0, 1.0, "a number above 0 and below 1");

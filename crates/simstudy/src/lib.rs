@@ -32,6 +32,7 @@ mod slurm;
 mod checked;
 mod error;
 mod external;
+mod factored;
 mod io;
 mod lasso;
 mod limits;

@@ -76,8 +76,12 @@ class Fit:
 
     @cached_property
     def networks(self) -> dict[str, pd.DataFrame]:
-        """The partial correlations of "shared", and those specific to each study."""
-        return {"shared": self._needed("networks/shared.csv"), **self._by_study("networks")}
+        """The partial correlations of "shared", and those specific to each study.
+
+        With `top_edges`, the default above 5,000 variables, there are no squares: use `edges`.
+        """
+        shared = self.table("networks/shared.csv")
+        return {} if shared is None else {"shared": shared, **self._by_study("networks")}
 
     @cached_property
     def whole_networks(self) -> dict[str, pd.DataFrame]:
@@ -91,7 +95,7 @@ class Fit:
 
     @cached_property
     def edges(self) -> pd.DataFrame:
-        """A row for each pair in each network, with its tests and intervals."""
+        """A row for each pair in each network, or for its `top_edges`, with tests and intervals."""
         return self._needed("edges.csv")
 
     @cached_property
@@ -167,6 +171,8 @@ class Fit:
         return table
 
     def _by_study(self, folder: str) -> dict[str, pd.DataFrame]:
+        if "top_edges" in self.info:
+            return {}
         files = (study["network"].replace("networks", folder, 1) for study in self.info["studies"])
         tables = zip(self.info["networks"][1:], map(self.table, files), strict=True)
         return {name: table for name, table in tables if table is not None}
@@ -217,6 +223,7 @@ def fit(
     penalty: Literal["fused", "group"] | None = None,
     edge_test: Literal["wald", "empirical"] | None = None,
     standard_errors: Literal["sandwich", "normal", "none"] | None = None,
+    top_edges: int | None = None,
     null_draws: int | None = None,
     alpha: float | None = None,
     select_by_bh: bool = False,

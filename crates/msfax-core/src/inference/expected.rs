@@ -8,13 +8,16 @@
 //! where D has a block for each variable, and U has q² columns with Gᵢᵣ at ωᵢₖ and q(q+1)/2 with GᵢᵣGᵢₜ at
 //! ψᵢ. By Woodbury's identity its inverse is D⁻¹ − Y(I + KUᵀY)⁻¹KYᵀ, with Y = D⁻¹U.
 
-use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::{DenseSolveCore, Solve};
-use faer::{Accum, Col, Mat, MatRef, Par, Side};
+use std::sync::Arc;
+
+use faer::linalg::solvers::Solve;
+use faer::{Mat, MatRef, Side};
 
 use super::Parameters;
+use super::slotted::{Moves, Slotted};
 use crate::covariance::total_rows;
 use crate::network::Factored;
+use crate::solver::small;
 use crate::{Error, Study};
 
 /// A variable's block is singular at a leverage of ½. From this one on, it borrows from UKUᵀ.
@@ -23,18 +26,18 @@ const HIGH_LEVERAGE: f64 = 0.25;
 /// given the others, which moves the information by about as little.
 const LEAST_NOISE: f64 = 1e-3;
 
-/// The inverse, as D⁻¹ + basis · correctionᵀ.
+/// The inverse, as D⁻¹ + Y·correction·Yᵀ.
 pub(super) struct Expected {
-    /// Those of D⁻¹.
-    pub(super) blocks: Vec<Mat<f64>>,
-    pub(super) basis: Mat<f64>,
+    /// Those of D⁻¹, side by side.
+    pub(super) blocks: Mat<f64>,
+    columns: Slotted,
     pub(super) correction: Mat<f64>,
 }
 
 /// D, U, and the entries of K that are not 0.
 struct Terms {
-    blocks: Vec<Mat<f64>>,
-    columns: Mat<f64>,
+    blocks: Mat<f64>,
+    columns: Slotted,
     entries: Vec<(usize, usize, f64)>,
 }
 
@@ -42,72 +45,62 @@ impl Expected {
     pub(super) fn new(parameters: &Parameters, studies: &[Study]) -> Result<Self, Error> {
         let (p, m) = (parameters.variables(), parameters.width);
         let mut terms = Terms {
-            blocks: vec![Mat::zeros(m, m); p],
-            columns: Mat::zeros(parameters.count(), 0),
+            blocks: Mat::zeros(m, p * m),
+            columns: Slotted::default(),
             entries: Vec::new(),
         };
         for (study, rows) in studies.iter().map(Study::rows).enumerate() {
             terms.add_study(parameters, study, rows as f64)?;
         }
-        for anchor in parameters.anchors().col_iter() {
-            let at = terms.push(anchor.to_owned());
-            terms.entries.push((at, at, total_rows(studies)));
-        }
+        terms.add_anchors(parameters, total_rows(studies));
 
-        let invert = |block: &Mat<f64>| {
-            Ok(block.llt(Side::Lower).map_err(|_| Error::SingularInformation)?.inverse())
-        };
-        let blocks = terms.blocks.iter().map(invert).collect::<Result<Vec<_>, Error>>()?;
-        let basis = by_blocks(terms.columns.transpose(), &blocks).transpose().to_owned();
-        let rank = basis.ncols();
+        let Terms { mut blocks, columns, entries } = terms;
+        let (mut root, mut inverse) = (vec![0.0; m * m], vec![0.0; m * m]);
+        for i in 0..p {
+            (0..m).for_each(|k| root[k * m..][..m].copy_from_slice(blocks.col_as_slice(i * m + k)));
+            small::cholesky(&mut root, m);
+            small::inverse(&root, m, &mut inverse);
+            blocks.subcols_mut(i * m, m).copy_from(MatRef::from_column_major_slice(&inverse, m, m));
+        }
+        let rank = columns.columns();
         let mut middle = Mat::<f64>::zeros(rank, rank);
-        terms.entries.iter().for_each(|&(row, column, value)| middle[(row, column)] += value);
-        let capacity =
-            Mat::<f64>::identity(rank, rank) + &middle * (terms.columns.transpose() * &basis);
-        let correction = -(&basis * capacity.partial_piv_lu().solve(&middle));
-        if !correction.is_all_finite() {
+        entries.iter().for_each(|&(row, column, value)| middle[(row, column)] += value);
+        let capacity = Mat::<f64>::identity(rank, rank) + &middle * columns.around(&blocks);
+        let correction = -capacity.partial_piv_lu().solve(&middle);
+        if !correction.is_all_finite() || !blocks.is_all_finite() {
             return Err(Error::SingularInformation);
         }
-        Ok(Self { blocks, basis, correction })
+        Ok(Self { blocks, columns, correction })
     }
 
     /// Each row of `scores` times the inverse.
-    pub(super) fn solve(&self, scores: MatRef<'_, f64>) -> Mat<f64> {
-        let mut moves = by_blocks(scores, &self.blocks);
-        matmul(
-            &mut moves,
-            Accum::Add,
-            scores * &self.basis,
-            self.correction.transpose(),
-            1.0,
-            Par::Seq,
-        );
-        moves
+    pub(super) fn solve(&self, scores: Moves) -> Moves {
+        let along = self.columns.after(&scores.clone().by_blocks(&self.blocks));
+        let weights = along * self.correction.transpose();
+        self.columns.added(scores, weights.as_ref()).by_blocks(&self.blocks)
     }
-}
 
-/// `rows` times a block-diagonal matrix.
-pub(super) fn by_blocks(rows: MatRef<'_, f64>, blocks: &[Mat<f64>]) -> Mat<f64> {
-    let mut product = Mat::zeros(rows.nrows(), rows.ncols());
-    for (i, block) in blocks.iter().enumerate() {
-        let m = block.nrows();
-        matmul(
-            product.subcols_mut(i * m, m),
-            Accum::Replace,
-            rows.subcols(i * m, m),
-            block,
-            1.0,
-            Par::Seq,
-        );
+    /// weights · Yᵀ.
+    pub(super) fn combine(&self, weights: MatRef<'_, f64>, parameters: &Parameters) -> Moves {
+        self.columns
+            .added(Moves::zeros(weights.nrows(), parameters), weights)
+            .by_blocks(&self.blocks)
     }
-    product
 }
 
 impl Terms {
-    /// Returns the new column's index.
-    fn push(&mut self, column: Col<f64>) -> usize {
-        self.columns.push_col(column.as_ref());
-        self.columns.ncols() - 1
+    /// Information on how far each factor moves along each later one of its block. That fixes the
+    /// rotations, and so changes no quantity's variance.
+    fn add_anchors(&mut self, parameters: &Parameters, strength: f64) {
+        for (block, slots) in parameters.model.blocks().zip(&parameters.blocks) {
+            for (k, slot) in slots.clone().enumerate() {
+                let later = block.get(.., k + 1..);
+                let first = self.columns.push(slot, later.to_owned());
+                let each = (first..).zip(later.col_iter());
+                self.entries
+                    .extend(each.map(|(at, own)| (at, at, strength / own.squared_norm_l2())));
+            }
+        }
     }
 
     fn add_study(&mut self, parameters: &Parameters, study: usize, n: f64) -> Result<(), Error> {
@@ -119,19 +112,14 @@ impl Terms {
         let (slots, noise) = (parameters.loading_slots(study), parameters.noise_slot(study));
         let ((p, q), factored) = (omega.shape(), Factored::new(omega.as_ref(), psi)?);
         let (y, e) = (factored.whitened(), factored.inverse_root());
-        let g = Mat::from_fn(p, q, |i, r| y[(i, r)] / psi[i].sqrt());
-        let b = &g * &e;
+        let g = Arc::new(Mat::from_fn(p, q, |i, r| y[(i, r)] / psi[i].sqrt()));
+        let b = &*g * &e;
         let a = omega.transpose() * &b;
-        let column = |slot: usize, entry: &dyn Fn(usize) -> f64| {
-            let mut column = Col::zeros(parameters.count());
-            (0..p).for_each(|i| column[parameters.place(i, slot)] = entry(i));
-            column
-        };
 
         let gram = (y.transpose() * &y).llt(Side::Lower).map_err(|_| Error::SingularInformation)?;
         let projected = gram.solve(y.transpose());
         for i in 0..p {
-            let block = &mut self.blocks[i];
+            let mut block = self.blocks.subcols_mut(i * parameters.width, parameters.width);
             for (k, &slot) in slots.iter().enumerate() {
                 (0..q).for_each(|l| block[(slot, slots[l])] += n * a[(k, l)] / psi[i]);
                 block[(noise, slot)] += n * b[(i, k)] / psi[i];
@@ -140,25 +128,28 @@ impl Terms {
             block[(noise, noise)] += n * (factored.precisions[i] - 0.5) / psi[i].powi(2);
             if y.row(i) * projected.col(i) > HIGH_LEVERAGE {
                 block[(noise, noise)] += n / psi[i].powi(2);
-                let at = self.push(column(noise, &|j| f64::from(i == j) / psi[i]));
+                let at =
+                    self.columns.push(noise, Mat::from_fn(p, 1, |j, _| f64::from(i == j) / psi[i]));
                 self.entries.push((at, at, -n));
             }
         }
 
         let square = || (0..q).flat_map(|r| (0..q).map(move |t| (r, t)));
-        let of_loading: Vec<usize> =
-            square().map(|(r, k)| self.push(column(slots[k], &|i| g[(i, r)]))).collect();
+        let of_slot: Vec<usize> =
+            slots.iter().map(|&slot| self.columns.push(slot, g.clone())).collect();
+        let upper: Vec<(usize, usize)> = square().filter(|(r, t)| r <= t).collect();
+        let products =
+            Mat::from_fn(p, upper.len(), |i, at| g[(i, upper[at].0)] * g[(i, upper[at].1)]);
         let mut of_noise = vec![0; q * q];
-        for (r, t) in square().filter(|(r, t)| r <= t) {
-            let at = self.push(column(noise, &|i| g[(i, r)] * g[(i, t)]));
+        for (at, &(r, t)) in (self.columns.push(noise, products)..).zip(&upper) {
             (of_noise[r * q + t], of_noise[t * q + r]) = (at, at);
             self.entries.push((at, at, if r == t { 0.5 * n } else { n }));
         }
         for (r, k) in square() {
-            let row = of_loading[r * q + k];
+            let row = of_slot[k] + r;
             for (t, l) in square() {
                 let value = e[(r, l)] * e[(t, k)] - f64::from(r == t) * a[(k, l)];
-                self.entries.push((row, of_loading[t * q + l], n * value));
+                self.entries.push((row, of_slot[l] + t, n * value));
             }
             for t in 0..q {
                 let (column, value) = (of_noise[r * q + t], -n * e[(t, k)]);

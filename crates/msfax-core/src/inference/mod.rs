@@ -14,24 +14,28 @@ mod guard;
 mod observed;
 mod parameters;
 mod scores;
+mod slotted;
 mod spread;
 mod tangent;
 mod wald;
 
-use faer::{Mat, MatRef};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
 use rayon::prelude::*;
 
 pub use guard::{Verdict, real_factors};
 pub use wald::{Wald, margin};
 
+use crate::error::{expect_size, expect_value};
 use crate::{Error, FactorCounts, Model, NoiseSplit, Observations};
 use expected::Expected;
 use parameters::Parameters;
 use scores::Scores;
+use slotted::Moves;
 use spread::Spread;
 
-/// The moves that are held at once.
-const BATCH: usize = 256;
+/// Some edges of a network, each by its two variables.
+pub type Pairs<'a> = &'a [(usize, usize)];
 
 /// What the standard errors assume.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,12 +69,13 @@ pub struct Request<'a> {
     theory: Theory,
     split: &'a NoiseSplit,
     cancelled: &'a (dyn Fn() -> bool + Sync),
+    pairs: Option<&'a [Pairs<'a>]>,
 }
 
 impl<'a> Request<'a> {
     /// The split is taken as known.
     pub fn new(theory: Theory, split: &'a NoiseSplit) -> Self {
-        Self { theory, split, cancelled: &|| false }
+        Self { theory, split, cancelled: &|| false, pairs: None }
     }
 
     /// Asks `cancelled` every few hundred rows, and ends with [`Error::Cancelled`] once it says yes.
@@ -78,12 +83,19 @@ impl<'a> Request<'a> {
     pub fn with_cancelling(self, cancelled: &'a (dyn Fn() -> bool + Sync)) -> Self {
         Self { cancelled, ..self }
     }
+
+    /// Asks for only these edges of each quantity in turn. A network's errors are then a single column,
+    /// and for complete rows nothing of p×p is held. Loadings ignore their list.
+    #[must_use]
+    pub fn with_pairs(self, pairs: &'a [Pairs<'a>]) -> Self {
+        Self { pairs: Some(pairs), ..self }
+    }
 }
 
 /// The standard error of every entry of each quantity, for a model that was fitted to `data`.
 ///
 /// # Errors
-/// If the sandwich has no rows, a quantity names a study that is not there, or the data do not
+/// If the sandwich has no rows, a quantity names a study or a variable that is not there, or the data do not
 /// determine the parameters.
 pub fn standard_errors(
     model: &Model,
@@ -98,16 +110,16 @@ pub fn standard_errors(
     } else if counts.shared > 0 && matches!(counts.specific[..], [own] if own > 0) {
         return Err(Error::SingularInformation);
     }
-    let parameters = Parameters::new(model)?;
-    let spread =
-        |quantity: &Quantity| Ok(Spread::new(tangent::of(*quantity, &parameters, request.split)?));
-    let mut spreads = quantities.iter().map(spread).collect::<Result<Vec<_>, Error>>()?;
+    let parameters = &Parameters::new(model)?;
+    let each = spreads(parameters, quantities, request)?;
+    let lengths: Vec<usize> = each.iter().map(Vec::len).collect();
+    let mut spreads: Vec<Spread> = each.into_iter().flatten().collect();
     let inverse = if data.has_gaps {
-        Inverse::Dense(observed::inverse(&parameters, data, request.cancelled)?)
+        Inverse::Dense(observed::inverse(parameters, data, request.cancelled)?)
     } else {
-        Inverse::Structured(Expected::new(&parameters, data.studies)?)
+        Inverse::Structured(Expected::new(parameters, data.studies)?)
     };
-    let mut add = |left: MatRef<'_, f64>, right: Option<MatRef<'_, f64>>| {
+    let mut add = |left: &Moves, right: Option<&Moves>| {
         spreads.par_iter_mut().for_each(|spread| spread.add(left, right));
         if (request.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
     };
@@ -115,34 +127,79 @@ pub fn standard_errors(
         (Theory::Sandwich, _) => {
             for (study, table) in data.tables.iter().enumerate() {
                 let places = parameters.places(study, data.has_gaps);
-                let scores = Scores { parameters: &parameters, data, study };
-                let sum = scores.visit(|rows| add(inverse.moves(rows, &places).as_ref(), None))?;
-                let sum = inverse.moves(sum.as_ref(), &places);
+                let moves = |scores: MatRef<'_, f64>| inverse.moves(scores, &places, parameters);
+                let sum =
+                    Scores { parameters, data, study }.visit(|rows| add(&moves(rows), None))?;
                 // This centres the study's scores.
-                add(sum.as_ref(), Some((&sum * (-1.0 / table.nrows() as f64)).as_ref()))?;
+                let less_mean = &sum * (-1.0 / table.nrows() as f64);
+                add(&moves(sum.as_ref()), Some(&moves(less_mean.as_ref())))?;
             }
         }
         (Theory::Normal, Inverse::Dense(covariance)) => {
-            let size = parameters.count();
-            for (first, count) in batches(size) {
-                let axes = Mat::from_fn(count, size, |row, j| f64::from(first + row == j));
-                add(axes.as_ref(), Some(covariance.subrows(first, count)))?;
+            for (first, count) in parameters.batches(parameters.count()) {
+                let [mut axes, mut rows] = [(); 2].map(|()| Moves::zeros(count, parameters));
+                axes.all_mut().subcols_mut(first, count).diagonal_mut().fill(1.0);
+                rows.all_mut().copy_from(covariance.subrows(first, count));
+                add(&axes, Some(&rows))?;
             }
         }
         (Theory::Normal, Inverse::Structured(expected)) => {
-            add(expected.basis.transpose(), Some(expected.correction.transpose()))?;
-            spreads.par_iter_mut().for_each(|spread| spread.add_blocks(&expected.blocks));
+            let rank = expected.correction.nrows();
+            for (first, count) in parameters.batches(rank) {
+                let axes = Mat::from_fn(count, rank, |row, j| f64::from(first + row == j));
+                let [left, right] = [axes.as_ref(), expected.correction.subrows(first, count)]
+                    .map(|weights| expected.combine(weights, parameters));
+                add(&left, Some(&right))?;
+            }
+            spreads
+                .par_iter_mut()
+                .for_each(|spread| spread.add_blocks(&expected.blocks, parameters));
         }
     }
-    spreads.into_par_iter().map(Spread::standard_errors).collect()
+    let parts: Result<Vec<_>, Error> =
+        spreads.into_par_iter().map(Spread::standard_errors).collect();
+    let mut parts = parts?.into_iter();
+    let beside = |mut all: Mat<f64>, part: Mat<f64>| {
+        part.col_iter().for_each(|column| all.push_col(column));
+        all
+    };
+    Ok(lengths
+        .into_iter()
+        .filter_map(|length| parts.by_ref().take(length).reduce(beside))
+        .collect())
 }
 
-/// Roughly the bytes that [`standard_errors`] needs for that many quantities.
+/// Those of each quantity, with no variance yet.
+fn spreads(
+    parameters: &Parameters,
+    quantities: &[Quantity],
+    request: &Request<'_>,
+) -> Result<Vec<Vec<Spread>>, Error> {
+    let lists = request.pairs.map_or(quantities.len(), <[_]>::len);
+    expect_size("lists of pairs", quantities.len(), lists)?;
+    let of = |(index, quantity): (usize, &Quantity)| {
+        let (pairs, p) = (request.pairs.map(|lists| lists[index]), parameters.variables());
+        let mut variables: Vec<usize> = pairs.map_or_else(
+            || (0..p).collect(),
+            |own| own.iter().flat_map(|&(a, b)| [a, b]).collect(),
+        );
+        variables.sort_unstable();
+        variables.dedup();
+        let last = variables.last().copied().unwrap_or(0);
+        expect_value(last < p, "a pair's variable", "one of the model's", last as f64)?;
+        let tangents = tangent::of(*quantity, parameters, request.split, &variables)?;
+        Ok(tangents.into_iter().map(|tangent| Spread::new(tangent, pairs)).collect())
+    };
+    quantities.par_iter().enumerate().map(of).collect::<Vec<_>>().into_iter().collect()
+}
+
+/// Roughly the bytes that [`standard_errors`] needs for that many quantities, with all their edges or
+/// with that many `pairs` of each.
 pub fn working_bytes(
     variables: usize,
     counts: &FactorCounts,
     has_gaps: bool,
-    quantities: usize,
+    (quantities, pairs): (usize, Option<usize>),
 ) -> f64 {
     let (p, studies) = (variables as f64, counts.specific.len() as f64);
     let totals = || counts.specific.iter().map(|own| (counts.shared + own) as f64);
@@ -151,10 +208,15 @@ pub fn working_bytes(
     let inverse = if has_gaps {
         4.0 * (size + p * studies).powi(2)
     } else {
-        size * (4.0 * rank + 2.0 * width)
+        size * (width + 8.0) + 0.5 * p * rank + 4.0 * rank * rank
     };
-    let each = 2.0 * p * p + size * most * (most + 3.0);
-    8.0 * (inverse + quantities as f64 * each + 4.0 * BATCH as f64 * size)
+    let (wanted, edges) =
+        pairs.map_or((p, 2.0 * p * p), |pairs| (p.min(2.0 * pairs as f64), 4.0 * pairs as f64));
+    let each = edges + (0.5 * p * studies * most + wanted * (width + most * most)) * most;
+    let blocks = counts.specific.iter().chain([&counts.shared]);
+    let loadings = p * blocks.map(|&q| (q as f64).powi(2) * (q as f64 + 2.0)).sum::<f64>();
+    let moves = 4.0 * parameters::batch(size as usize) as f64 * size;
+    8.0 * (inverse + quantities as f64 * each + loadings + moves)
 }
 
 /// A generalised inverse of the information.
@@ -166,24 +228,23 @@ enum Inverse {
 
 impl Inverse {
     /// How each row of scores, whose columns are for these places, moves the estimates.
-    fn moves(&self, scores: MatRef<'_, f64>, places: &[usize]) -> Mat<f64> {
-        let size = match self {
-            Self::Structured(expected) => expected.basis.nrows(),
-            Self::Dense(covariance) => covariance.nrows(),
+    fn moves(&self, scores: MatRef<'_, f64>, places: &[usize], parameters: &Parameters) -> Moves {
+        let mut moves = Moves::zeros(scores.nrows(), parameters);
+        let scatter = |mut all: faer::MatMut<'_, f64>| {
+            let columns = places.iter().zip(scores.col_iter());
+            columns.for_each(|(&place, column)| all.as_mut().col_mut(place).copy_from(column));
         };
-        let mut all = Mat::zeros(scores.nrows(), size);
-        places
-            .iter()
-            .zip(scores.col_iter())
-            .for_each(|(&place, column)| all.col_mut(place).copy_from(column));
         match self {
-            Self::Structured(expected) => expected.solve(all.as_ref()),
-            Self::Dense(covariance) => all * covariance,
+            Self::Structured(expected) => {
+                scatter(moves.all_mut());
+                expected.solve(moves)
+            }
+            Self::Dense(covariance) => {
+                let mut all = Mat::zeros(scores.nrows(), covariance.nrows());
+                scatter(all.as_mut());
+                matmul(moves.all_mut(), Accum::Replace, all, covariance, 1.0, Par::Seq);
+                moves
+            }
         }
     }
-}
-
-/// The first index and the length of each batch.
-fn batches(total: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..total).step_by(BATCH).map(move |first| (first, BATCH.min(total - first)))
 }

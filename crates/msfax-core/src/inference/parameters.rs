@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use faer::Mat;
+use faer::{Col, Mat};
 
 use crate::interpret::varimax;
 use crate::stats::pairs;
@@ -74,35 +74,32 @@ impl Parameters {
         slots.flat_map(|slot| (0..p).map(move |i| self.place(i, slot))).chain(means).collect()
     }
 
-    /// Each block's loadings and first slot, with each pair of its factors: the planes of rotation.
-    pub(super) fn planes(&self) -> impl Iterator<Item = (&Mat<f64>, usize, (usize, usize))> {
-        let blocks = self.model.blocks().zip(&self.blocks);
-        blocks.flat_map(|(block, slots)| {
-            pairs(slots.len()).map(move |plane| (block, slots.start, plane))
-        })
-    }
-
-    /// A column for the move that turns each plane. These change no covariance, so the information is
-    /// singular along them.
-    pub(super) fn rotations(&self) -> Mat<f64> {
-        let mut moves = Mat::zeros(self.count(), self.planes().count());
-        for (column, (block, first, (k, l))) in self.planes().enumerate() {
-            for i in 0..self.variables() {
-                moves[(self.place(i, first + k), column)] = block[(i, l)];
-                moves[(self.place(i, first + l), column)] = -block[(i, k)];
-            }
-        }
-        moves
-    }
-
-    /// The rotations at unit length. Adding their outer products to the information makes it invertible,
-    /// and changes no quantity's variance.
+    /// A column of unit length for the move that turns each pair of a block's factors. These change no
+    /// covariance, so adding their outer products to the information makes it invertible, and changes no
+    /// quantity's variance.
     pub(super) fn anchors(&self) -> Mat<f64> {
-        let mut anchors = self.rotations();
-        for mut column in anchors.col_iter_mut() {
-            let length = column.as_ref().norm_l2();
-            column /= faer::Scale(length);
+        let mut anchors = Mat::zeros(self.count(), 0);
+        for (block, slots) in self.model.blocks().zip(&self.blocks) {
+            for (k, l) in pairs(slots.len()) {
+                let mut turn = Col::zeros(self.count());
+                for i in 0..self.variables() {
+                    turn[self.place(i, slots.start + k)] = block[(i, l)];
+                    turn[self.place(i, slots.start + l)] = -block[(i, k)];
+                }
+                anchors.push_col((&turn / turn.norm_l2()).as_ref());
+            }
         }
         anchors
     }
+
+    /// The first index and the length of each batch of moves that is held at once.
+    pub(super) fn batches(&self, total: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let batch = batch(self.count());
+        (0..total).step_by(batch).map(move |first| (first, batch.min(total - first)))
+    }
+}
+
+/// The moves of that many parameters that are held at once: about 24 MB of them.
+pub(super) fn batch(parameters: usize) -> usize {
+    (3_000_000 / parameters.max(1) / 8 * 8).clamp(8, 256)
 }

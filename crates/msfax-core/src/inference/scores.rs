@@ -9,7 +9,7 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Col, Mat, MatRef, Par, Side};
 
-use super::{Parameters, batches};
+use super::Parameters;
 use crate::posterior::{Posterior, dot};
 use crate::{Error, Observations};
 
@@ -38,7 +38,7 @@ impl Scores<'_> {
         let condense = width <= MOST_CONDENSED && 2 * width <= table.nrows();
         let (mut sum, mut products) =
             (Mat::zeros(1, width), if condense { Mat::zeros(width, width) } else { Mat::new() });
-        for (first, count) in batches(table.nrows()) {
+        for (first, count) in self.parameters.batches(table.nrows()) {
             let scores = self.of(table.subrows(first, count));
             (0..width).for_each(|j| sum[(0, j)] += scores.col(j).sum());
             if condense {
@@ -63,7 +63,7 @@ impl Scores<'_> {
                 products[(j, j)] = (1.0 + RIDGE) * products[(j, j)] + f64::MIN_POSITIVE
             });
             let root = products.llt(Side::Lower).map_err(|_| Error::Numerical("the sandwich"))?;
-            batches(width).try_for_each(|(first, count)| {
+            self.parameters.batches(width).try_for_each(|(first, count)| {
                 receive(root.L().subcols(first, count).transpose())
             })?;
         }

@@ -4,10 +4,11 @@
 //! variance wᵦᵀCₐₐwᵦ + wₐᵀCᵦᵦwₐ + 2wᵦᵀCₐᵦwₐ. The last term is reduced a tile at a time, so C is never held.
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, ColRef, Mat, MatRef, Par};
 use rayon::prelude::*;
 
-use super::expected::by_blocks;
+use super::Parameters;
+use super::slotted::Moves;
 use super::tangent::Tangent;
 use crate::Error;
 use crate::posterior::dot;
@@ -21,69 +22,82 @@ pub(super) struct Spread {
     tangent: Tangent,
     /// The weights, row-major; empty for loadings.
     weights: Vec<f64>,
-    /// Each Cₐₐ, row-major.
+    /// Each Cₐₐ, row-major; or as much of it as `cross` lacks.
     own: Vec<f64>,
-    /// Each wᵦᵀCₐᵦwₐ, at bp + a for a > b.
+    /// The edges that are wanted, unless all are. Their ends count among the tangent's variables.
+    pairs: Option<Vec<(usize, usize)>>,
+    /// Each wᵦᵀCₐᵦwₐ, at bp + a for a > b. With `pairs`, all of each one's variance that `own` lacks.
     cross: Vec<f64>,
 }
 
 impl Spread {
-    pub(super) fn new(tangent: Tangent) -> Self {
-        let (p, q) = (tangent.own.len(), tangent.outputs());
+    /// Any `pairs` have their ends among the tangent's variables, which rise.
+    pub(super) fn new(tangent: Tangent, pairs: Option<&[(usize, usize)]>) -> Self {
+        let (p, q, is_network) =
+            (tangent.variables.len(), tangent.outputs, tangent.weights.is_some());
+        let place = |variable: usize| tangent.variables.partition_point(|other| *other < variable);
+        let pairs: Option<Vec<_>> = pairs
+            .filter(|_| is_network)
+            .map(|pairs| pairs.iter().map(|&(a, b)| (place(a), place(b))).collect());
         let rows = tangent.weights.iter().flat_map(Mat::row_iter);
         Self {
             weights: rows.flat_map(|row| row.iter().copied()).collect(),
             own: vec![0.0; p * q * q],
-            cross: vec![0.0; if tangent.weights.is_some() { p * p } else { 0 }],
+            cross: vec![0.0; pairs.as_ref().map_or(usize::from(is_network) * p * p, Vec::len)],
+            pairs,
             tangent,
         }
     }
 
     /// Adds leftᵀ·right, which must be symmetric in all, to the parameters' covariance. Without `right`
     /// it is leftᵀ·left.
-    pub(super) fn add(&mut self, left: MatRef<'_, f64>, right: Option<MatRef<'_, f64>>) {
-        let changes =
-            |moves: MatRef<'_, f64>| self.changes(moves, (moves * &self.tangent.sums).as_ref());
+    pub(super) fn add(&mut self, left: &Moves, right: Option<&Moves>) {
+        let changes = |moves: &Moves| self.changes(moves, true);
         let (left, right) = (changes(left), right.map(changes));
         self.accumulate(left.as_ref(), right.as_ref().unwrap_or(&left).as_ref());
     }
 
-    /// Adds a block-diagonal matrix D to the parameters' covariance.
+    /// Adds a block-diagonal matrix D, whose blocks stand side by side, to the parameters' covariance.
     ///
     /// With the sums held still, it reaches each Cₐₐ alone. The sums J then add [[0, DJ], [JᵀD, JᵀDJ]] to the
     /// covariance of the parameters and themselves.
-    pub(super) fn add_blocks(&mut self, blocks: &[Mat<f64>]) {
-        let (q, count) = (self.tangent.outputs(), self.tangent.sums.ncols());
-        for (i, (slopes, block)) in self.tangent.own.iter().zip(blocks).enumerate() {
+    pub(super) fn add_blocks(&mut self, blocks: &Mat<f64>, parameters: &Parameters) {
+        let Tangent { variables, outputs: q, slots, own, .. } = &self.tangent;
+        for (place, &i) in variables.iter().enumerate() {
+            let (first, slopes) = (parameters.place(i, slots.start), own.subcols(place * q, *q));
+            let block = blocks.submatrix(slots.start, first, slots.len(), slots.len());
             let covariance = slopes.transpose() * block * slopes;
-            (0..q * q).for_each(|at| self.own[i * q * q + at] += covariance[(at / q, at % q)]);
+            (0..q * q).for_each(|at| self.own[place * q * q + at] += covariance[(at / q, at % q)]);
         }
-        let moves = by_blocks(self.tangent.sums.transpose(), blocks);
-        let held = self.changes(moves.as_ref(), Mat::zeros(count, count).as_ref());
-        let free = self.changes(moves.as_ref(), (&moves * &self.tangent.sums).as_ref());
-        let through_sums = self.tangent.through_sums.clone();
-        self.accumulate(through_sums.as_ref(), free.as_ref());
-        self.accumulate(held.as_ref(), through_sums.as_ref());
+        for (first, count) in parameters.batches(self.tangent.mixing.ncols()) {
+            let mixing = self.tangent.mixing.subcols(first, count).transpose();
+            let moves = self.tangent.terms.added(Moves::zeros(count, parameters), mixing);
+            let moves = moves.by_blocks(blocks);
+            let (held, free) = (self.changes(&moves, false), self.changes(&moves, true));
+            let through_sums = self.tangent.through_sums.subrows(first, count).to_owned();
+            self.accumulate(through_sums.as_ref(), free.as_ref());
+            self.accumulate(held.as_ref(), through_sums.as_ref());
+        }
     }
 
+    /// A square matrix for a network, a column for some of its pairs, or one like the loadings.
     pub(super) fn standard_errors(self) -> Result<Mat<f64>, Error> {
-        let (p, q) = (self.tangent.own.len(), self.tangent.outputs());
+        let (p, q) = (self.tangent.variables.len(), self.tangent.outputs);
         let own = |a: usize, b: usize| {
             let weights = &self.weights[b * q..][..q];
             (0..q)
                 .map(|k| weights[k] * dot(&self.own[(a * q + k) * q..][..q], weights))
                 .sum::<f64>()
         };
-        let mut variances = if self.tangent.weights.is_some() {
-            Mat::from_fn(p, p, |a, b| {
-                if a == b {
-                    0.0
-                } else {
-                    own(a, b) + own(b, a) + 2.0 * self.cross[a.min(b) * p + a.max(b)]
-                }
-            })
-        } else {
-            Mat::from_fn(p, q, |i, k| self.own[(i * q + k) * q + k])
+        let edge = |(a, b): (usize, usize), rest: f64| {
+            if a == b { 0.0 } else { own(a, b) + own(b, a) + rest }
+        };
+        let mut variances = match (&self.pairs, &self.tangent.weights) {
+            (Some(pairs), _) => Mat::from_fn(pairs.len(), 1, |e, _| edge(pairs[e], self.cross[e])),
+            (_, Some(_)) => {
+                Mat::from_fn(p, p, |a, b| edge((a, b), 2.0 * self.cross[a.min(b) * p + a.max(b)]))
+            }
+            (_, None) => Mat::from_fn(p, q, |i, k| self.own[(i * q + k) * q + k]),
         };
         let least = variances.as_ref().min().unwrap_or(0.0);
         if !variances.is_all_finite() || least < -ROUNDING * variances.norm_max() {
@@ -93,38 +107,51 @@ impl Spread {
         Ok(variances)
     }
 
-    /// A row of every variable's outputs for each move, given the changes in the sums.
-    fn changes(&self, moves: MatRef<'_, f64>, sums: MatRef<'_, f64>) -> Mat<f64> {
-        let mut changes = sums * &self.tangent.through_sums;
-        for (i, slopes) in self.tangent.own.iter().enumerate() {
-            let (m, q) = slopes.shape();
-            matmul(
-                changes.subcols_mut(i * q, q),
-                Accum::Add,
-                moves.subcols(i * m, m),
-                slopes,
-                1.0,
-                Par::Seq,
-            );
+    /// A row of every wanted variable's outputs for each move, with the sums `free` to change or not.
+    fn changes(&self, moves: &Moves, free: bool) -> Mat<f64> {
+        let Tangent { variables, outputs: q, terms, mixing, slots, own, through_sums, .. } =
+            &self.tangent;
+        let mut changes = if free {
+            terms.after(moves) * mixing * through_sums
+        } else {
+            Mat::zeros(moves.count(), through_sums.ncols())
+        };
+        for (place, &i) in variables.iter().enumerate() {
+            let (moved, slopes) = (moves.of(i, slots), own.subcols(place * q, *q));
+            matmul(changes.subcols_mut(place * q, *q), Accum::Add, moved, slopes, 1.0, Par::Seq);
         }
         changes
     }
 
     /// Adds leftᵀ·right to C.
     fn accumulate(&mut self, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-        let (p, q) = (self.tangent.own.len(), self.tangent.outputs());
-        if q == 0 {
-            return;
+        let q = self.tangent.outputs;
+        if let Some(pairs) = &self.pairs {
+            let weights = |variable: usize| ColRef::from_slice(&self.weights[variable * q..][..q]);
+            for (variance, &(a, b)) in self.cross.iter_mut().zip(pairs) {
+                let change = |all: MatRef<'_, f64>| {
+                    all.subcols(a * q, q) * weights(b) + all.subcols(b * q, q) * weights(a)
+                };
+                *variance += change(left).transpose() * change(right);
+            }
+        } else if self.tangent.weights.is_none() {
+            for (at, (left, right)) in left.col_iter().zip(right.col_iter()).enumerate() {
+                self.own[at * q + at % q] +=
+                    left.iter().zip(right.iter()).map(|(a, b)| a * b).sum::<f64>();
+            }
+        } else if q > 0 {
+            self.accumulate_tiles(left, right);
         }
-        let (side, weights) =
-            (if self.cross.is_empty() { 1 } else { TILE.div_ceil(q) }, &self.weights);
-        let mut strips = self.cross.chunks_mut(side * p);
-        let work: Vec<_> =
-            self.own.chunks_mut(side * q * q).map(|own| (own, strips.next())).collect();
-        work.into_par_iter().enumerate().for_each(|(strip, (own, mut cross))| {
+    }
+
+    fn accumulate_tiles(&mut self, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+        let (p, q) = (self.tangent.variables.len(), self.tangent.outputs);
+        let (side, weights) = (TILE.div_ceil(q), &self.weights);
+        let work = self.own.par_chunks_mut(side * q * q).zip(self.cross.par_chunks_mut(side * p));
+        work.enumerate().for_each(|(strip, (own, cross))| {
             let (first, count) = (strip * side, own.len() / (q * q));
             let columns = right.subcols(first * q, count * q);
-            for start in (first..if cross.is_some() { p } else { first + 1 }).step_by(side) {
+            for start in (first..p).step_by(side) {
                 let end = p.min(start + side);
                 let tile = left.subcols(start * q, (end - start) * q).transpose() * columns;
                 for (b, l) in (0..count).flat_map(|b| (0..q).map(move |l| (b, l))) {
@@ -132,7 +159,6 @@ impl Spread {
                     if start == first {
                         (0..q).for_each(|k| own[(b * q + k) * q + l] += column[b * q + k]);
                     }
-                    let Some(cross) = &mut cross else { continue };
                     let theirs = &weights[(first + b) * q..][..q];
                     for a in start.max(first + b + 1)..end {
                         cross[b * p + a] +=

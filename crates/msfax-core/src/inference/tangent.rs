@@ -9,29 +9,43 @@
 //! The loadings' outputs are themselves. Their sums are the changes in varimax's conditions, which a
 //! rotation then undoes.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef};
 
+use super::slotted::Slotted;
 use super::{Parameters, Quantity};
 use crate::network::Factored;
+use crate::stats::pairs;
 use crate::{Error, NoiseSplit};
 
 pub(super) struct Tangent {
-    /// A column for each sum: its slope in every parameter.
-    pub(super) sums: Mat<f64>,
-    /// For each variable, its outputs' slopes in its own slots, a row for each.
-    pub(super) own: Vec<Mat<f64>>,
-    /// A row for each sum: the slopes in it of every variable's outputs in turn.
+    /// The variables whose outputs are wanted.
+    pub(super) variables: Vec<usize>,
+    /// The outputs of one variable.
+    pub(super) outputs: usize,
+    /// These times `mixing` have a column for each sum: its slope in every parameter.
+    pub(super) terms: Slotted,
+    pub(super) mixing: Mat<f64>,
+    /// The slots that an output depends on.
+    pub(super) slots: Range<usize>,
+    /// A row for each of those: the slopes in it of every wanted variable's outputs in turn.
+    pub(super) own: Mat<f64>,
+    /// Likewise, a row for each sum.
     pub(super) through_sums: Mat<f64>,
     /// For a network, such that an edge changes by dGₐ·weightsᵦ + weightsₐ·dGᵦ.
     pub(super) weights: Option<Mat<f64>>,
 }
 
+/// One for a network, with the outputs of these `variables`; or one for each block of loadings.
 pub(super) fn of(
     quantity: Quantity,
     parameters: &Parameters,
     split: &NoiseSplit,
-) -> Result<Tangent, Error> {
+    variables: &[usize],
+) -> Result<Vec<Tangent>, Error> {
     let (model, studies) = (&parameters.model, parameters.model.specific.len());
     let known = |study: usize| {
         let unknown =
@@ -39,133 +53,187 @@ pub(super) fn of(
         if study < studies { Ok(study) } else { Err(unknown) }
     };
     // γᵢ follows the study with the least ψᵢ.
-    let shared_noise = |i: usize, sign: f64| {
-        (parameters.noise_slot(model.quietest_study(i)), sign * split.fraction(i))
-    };
+    let shared_noise =
+        |i: usize, study: usize| f64::from(model.quietest_study(i) == study) * split.fraction(i);
     let whole = |study: usize| {
-        let (slots, slot) = (parameters.loading_slots(known(study)?), parameters.noise_slot(study));
-        let loadings = model.study_loadings(study);
-        network(parameters, loadings.as_ref(), &slots, &model.uniquenesses[study], &|_| {
-            vec![(slot, 1.0)]
-        })
+        let (slots, loadings) =
+            (parameters.loading_slots(known(study)?), model.study_loadings(study));
+        let (noise, share) = (&model.uniquenesses[study], |_, s| f64::from(s == study));
+        network(parameters, (loadings.as_ref(), &slots), (noise, &share), variables)
     };
-    let part = |block: usize, loadings: &Mat<f64>, terms: &dyn Fn(usize) -> Vec<(usize, f64)>| {
+    let part = |block: usize, loadings: &Mat<f64>, share: &dyn Fn(usize, usize) -> f64| {
         let slots: Vec<usize> = parameters.blocks[block].clone().collect();
-        network(parameters, loadings.as_ref(), &slots, &model.split_noise(split)?[block], terms)
+        let noise = &model.split_noise(split)?[block];
+        network(parameters, (loadings.as_ref(), &slots), (noise, share), variables)
     };
-    match quantity {
-        Quantity::Shared => part(0, &model.shared, &|i| vec![shared_noise(i, 1.0)]),
-        Quantity::Specific(study) => part(known(study)? + 1, &model.specific[study], &|i| {
-            vec![(parameters.noise_slot(study), 1.0), shared_noise(i, -1.0)]
-        }),
-        Quantity::Whole(study) => whole(study),
-        Quantity::Difference(first, second) => Ok(whole(first)?.less(&whole(second)?)),
-        Quantity::Loadings => Ok(loadings(parameters)),
-    }
+    Ok(vec![match quantity {
+        Quantity::Shared => part(0, &model.shared, &shared_noise)?,
+        Quantity::Specific(study) => part(known(study)? + 1, &model.specific[study], &|i, s| {
+            f64::from(s == study) - shared_noise(i, s)
+        })?,
+        Quantity::Whole(study) => whole(study)?,
+        Quantity::Difference(first, second) => whole(first)?.less(whole(second)?),
+        Quantity::Loadings => {
+            let blocks = model.blocks().zip(&parameters.blocks);
+            return Ok(blocks
+                .map(|(block, slots)| loadings(block, slots, &parameters.units))
+                .collect());
+        }
+    }])
 }
 
-/// `noise_terms` gives a variable's noise as a sum of multiples of its slots.
+/// `share` gives the slope of a variable's noise in its uniqueness in a study.
 fn network(
     parameters: &Parameters,
-    loadings: MatRef<'_, f64>,
-    slots: &[usize],
-    noise: &[f64],
-    noise_terms: &dyn Fn(usize) -> Vec<(usize, f64)>,
+    (loadings, slots): (MatRef<'_, f64>, &[usize]),
+    (noise, share): (&[f64], &dyn Fn(usize, usize) -> f64),
+    variables: &[usize],
 ) -> Result<Tangent, Error> {
     let ((p, q), factored) = (loadings.shape(), Factored::new(loadings, noise)?);
     let (y, inverse_root) = (factored.whitened(), factored.inverse_root());
     let entries: Vec<(usize, usize)> = (0..q).flat_map(|k| (k..q).map(move |l| (k, l))).collect();
-    let mut sums = Mat::zeros(parameters.count(), entries.len());
-    let (mut own, mut through_sums) = (Vec::new(), Mat::zeros(entries.len(), p * q));
-    for i in 0..p {
+    let studies = 0..parameters.model.specific.len();
+
+    let (mut terms, mut mixing) = (Slotted::default(), Mat::zeros(0, entries.len()));
+    let scaled = Arc::new(Mat::from_fn(p, q, |i, r| y[(i, r)] / noise[i].sqrt()));
+    for (j, &slot) in slots.iter().enumerate() {
+        let first = terms.push(slot, scaled.clone());
+        mixing.resize_with(first + q, entries.len(), |row, sum| {
+            let (r, (k, l)) = (row - first, entries[sum]);
+            f64::from(r == l) * inverse_root[(k, j)] + f64::from(r == k) * inverse_root[(l, j)]
+        });
+    }
+    for study in studies.clone() {
+        let slopes: Vec<f64> = (0..p).map(|i| -share(i, study) / noise[i]).collect();
+        if slopes.iter().any(|slope| *slope != 0.0) {
+            let product =
+                |i, sum: usize| slopes[i] * y[(i, entries[sum].0)] * y[(i, entries[sum].1)];
+            let first =
+                terms.push(parameters.noise_slot(study), Mat::from_fn(p, entries.len(), product));
+            mixing.resize_with(terms.columns(), entries.len(), |row, sum| {
+                f64::from(row == first + sum)
+            });
+        }
+    }
+
+    let mut own = Mat::zeros(parameters.width, variables.len() * q);
+    let mut through_sums = Mat::zeros(entries.len(), variables.len() * q);
+    for (place, &i) in variables.iter().enumerate() {
         let mut slopes = Mat::<f64>::zeros(parameters.width, q);
         for (k, &slot) in slots.iter().enumerate() {
             (0..q).for_each(|r| slopes[(slot, r)] = inverse_root[(r, k)] / noise[i].sqrt());
         }
-        for (slot, multiple) in noise_terms(i) {
-            (0..q).for_each(|r| slopes[(slot, r)] -= 0.5 * multiple * y[(i, r)] / noise[i]);
+        for study in studies.clone() {
+            let (slot, slope) = (parameters.noise_slot(study), -0.5 * share(i, study) / noise[i]);
+            (0..q).for_each(|r| slopes[(slot, r)] = slope * y[(i, r)]);
         }
         let mut pulls = Mat::<f64>::zeros(entries.len(), q);
         for (sum, &(k, l)) in entries.iter().enumerate() {
-            for slot in 0..parameters.width {
-                sums[(parameters.place(i, slot), sum)] =
-                    slopes[(slot, k)] * y[(i, l)] + slopes[(slot, l)] * y[(i, k)];
-            }
             (pulls[(sum, k)], pulls[(sum, l)]) = (-0.5 * y[(i, l)], -0.5 * y[(i, k)]);
         }
         let g = factored.weights.row(i);
         let normalise =
             (Mat::<f64>::identity(q, q) + g.transpose() * g) / factored.precisions[i].sqrt();
-        through_sums.subcols_mut(i * q, q).copy_from(pulls * &normalise);
-        own.push(slopes * &normalise);
+        through_sums.subcols_mut(place * q, q).copy_from(pulls * &normalise);
+        own.subcols_mut(place * q, q).copy_from(slopes * &normalise);
     }
-    Ok(Tangent { sums, own, through_sums, weights: Some(factored.weights) })
+    Ok(Tangent {
+        variables: variables.to_vec(),
+        outputs: q,
+        terms,
+        mixing,
+        slots: 0..parameters.width,
+        own,
+        through_sums,
+        weights: Some(Mat::from_fn(variables.len(), q, |at, k| {
+            factored.weights[(variables[at], k)]
+        })),
+    })
 }
 
 /// With u the rows of a block at unit length, varimax makes Σᵢ uᵢₖuᵢₗ(uᵢₖ² − uᵢₗ² − mean uₖ² + mean uₗ²)
 /// vanish in every plane.
-fn loadings(parameters: &Parameters) -> Tangent {
-    let (p, factors) = (parameters.variables(), parameters.noise_slot(0));
-    let rotations = parameters.rotations();
-    let mut sums = Mat::<f64>::zeros(parameters.count(), rotations.ncols());
-    for (sum, (block, first, (k, l))) in parameters.planes().enumerate() {
-        let lengths: Vec<f64> =
-            block.row_iter().map(|row| row.norm_l2().max(f64::EPSILON)).collect();
-        let u = Mat::from_fn(p, block.ncols(), |i, r| block[(i, r)] / lengths[i]);
-        let mean = |a: usize, b: usize| u.col(a).transpose() * u.col(b) / p as f64;
-        let (gap, overlap) = (mean(k, k) - mean(l, l), mean(k, l));
-        for i in 0..p {
-            let (a, b) = (u[(i, k)], u[(i, l)]);
-            let along_k = 3.0 * a * a * b - b.powi(3) - gap * b - 2.0 * a * overlap;
-            let along_l = a.powi(3) - 3.0 * a * b * b - gap * a + 2.0 * b * overlap;
-            for r in 0..block.ncols() {
-                let direct = f64::from(r == k) * along_k + f64::from(r == l) * along_l;
-                sums[(parameters.place(i, first + r), sum)] =
-                    (direct - u[(i, r)] * (a * along_k + b * along_l)) / lengths[i];
+fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
+    let ((p, q), planes) = (block.shape(), pairs(block.ncols()).collect::<Vec<_>>());
+    let lengths: Vec<f64> = block.row_iter().map(|row| row.norm_l2().max(f64::EPSILON)).collect();
+    let u = Mat::from_fn(p, q, |i, r| block[(i, r)] / lengths[i]);
+    let means = u.transpose() * &u / p as f64;
+    // For each factor, every plane's slope in each of its loadings.
+    let slopes = |r: usize| {
+        Mat::from_fn(p, planes.len(), |i, sum| {
+            let (k, l) = planes[sum];
+            let (a, b, gap) = (u[(i, k)], u[(i, l)], means[(k, k)] - means[(l, l)]);
+            let along_k = 3.0 * a * a * b - b.powi(3) - gap * b - 2.0 * a * means[(k, l)];
+            let along_l = a.powi(3) - 3.0 * a * b * b - gap * a + 2.0 * b * means[(k, l)];
+            let direct = f64::from(r == k) * along_k + f64::from(r == l) * along_l;
+            (direct - u[(i, r)] * (a * along_k + b * along_l)) / lengths[i]
+        })
+    };
+    let (mut terms, mut overlaps) = (Slotted::default(), Vec::new());
+    for (slot, slopes) in slots.clone().zip((0..q).map(slopes)) {
+        overlaps.push(slopes.transpose() * block);
+        terms.push(slot, slopes);
+    }
+    // Turning plane (k, l) adds factor l to k, and takes k from l.
+    let by_turns = Mat::from_fn(planes.len(), planes.len(), |sum, plane| {
+        let (k, l) = planes[plane];
+        overlaps[k][(sum, l)] - overlaps[l][(sum, k)]
+    });
+    let undoing = by_turns.partial_piv_lu().inverse();
+    let mut through_sums = Mat::zeros(planes.len(), p * q);
+    for (i, unit) in units.iter().enumerate() {
+        for (plane, &(k, l)) in planes.iter().enumerate() {
+            for (own, change) in [(k, -block[(i, l)]), (l, block[(i, k)])] {
+                let column = through_sums.col_as_slice_mut(i * q + own).iter_mut();
+                column
+                    .zip(undoing.row(plane).iter())
+                    .for_each(|(sum, turn)| *sum += change * unit * turn);
             }
         }
     }
-    let undoing = &rotations * (sums.transpose() * &rotations).partial_piv_lu().inverse();
-    let through_sums = Mat::from_fn(sums.ncols(), p * factors, |sum, at| {
-        -undoing[(parameters.place(at / factors, at % factors), sum)]
-            * parameters.units[at / factors]
-    });
-    let own =
-        parameters.units.iter().map(|&unit| Mat::<f64>::identity(parameters.width, factors) * unit);
-    Tangent { sums, own: own.collect(), through_sums, weights: None }
+    Tangent {
+        variables: (0..p).collect(),
+        outputs: q,
+        mixing: Mat::from_fn(q * planes.len(), planes.len(), |row, sum| {
+            f64::from(row % planes.len() == sum)
+        }),
+        terms,
+        slots: slots.clone(),
+        own: Mat::from_fn(q, p * q, |k, at| f64::from(at % q == k) * units[at / q]),
+        through_sums,
+        weights: None,
+    }
 }
 
 impl Tangent {
-    /// The outputs of one variable.
-    pub(super) fn outputs(&self) -> usize {
-        self.own[0].ncols()
-    }
-
     /// Of the difference between two networks.
-    fn less(&self, other: &Self) -> Self {
-        let (q, both, sums) = (self.outputs(), self.outputs() + other.outputs(), self.sums.ncols());
-        let beside = |left: &Mat<f64>, right: &Mat<f64>| {
-            let mut all = left.clone();
-            right.col_iter().for_each(|column| all.push_col(column));
-            all
+    fn less(self, other: Self) -> Self {
+        let (q, both) = (self.outputs, self.outputs + other.outputs);
+        // This one's entry and the other's, in a column of the outputs of both.
+        let entry = |own: &dyn Fn(usize) -> f64, theirs: &dyn Fn(usize) -> f64, at: usize| match (
+            at / both,
+            (at % both).checked_sub(q),
+        ) {
+            (i, None) => own(i * q + at % both),
+            (i, Some(k)) => theirs(i * other.outputs + k),
         };
-        let shape = (sums + other.sums.ncols(), self.own.len() * both);
-        let through_sums = Mat::from_fn(shape.0, shape.1, |sum, at| {
-            match (sum.checked_sub(sums), at / both, (at % both).checked_sub(q)) {
-                (None, i, None) => self.through_sums[(sum, i * q + at % both)],
-                (Some(sum), i, Some(k)) => other.through_sums[(sum, i * other.outputs() + k)],
-                _ => 0.0,
-            }
+        let ((rows, sums), columns) = (self.mixing.shape(), self.variables.len() * both);
+        let all = sums + other.mixing.ncols();
+        let mut mixing = Mat::zeros(rows + other.mixing.nrows(), all);
+        mixing.get_mut(..rows, ..sums).copy_from(&self.mixing);
+        mixing.get_mut(rows.., sums..).copy_from(&other.mixing);
+        let through_sums = Mat::from_fn(all, columns, |sum, at| match sum.checked_sub(sums) {
+            None => entry(&|j| self.through_sums[(sum, j)], &|_| 0.0, at),
+            Some(sum) => entry(&|_| 0.0, &|j| other.through_sums[(sum, j)], at),
         });
-        Self {
-            sums: beside(&self.sums, &other.sums),
-            own: self.own.iter().zip(&other.own).map(|(left, right)| beside(left, right)).collect(),
-            through_sums,
-            weights: self
-                .weights
-                .as_ref()
-                .zip(other.weights.as_ref())
-                .map(|(left, right)| beside(left, &-right)),
-        }
+        let own = Mat::from_fn(self.slots.len(), columns, |slot, at| {
+            entry(&|j| self.own[(slot, j)], &|j| other.own[(slot, j)], at)
+        });
+        let weights = self.weights.zip(other.weights).map(|(mut all, theirs)| {
+            theirs.col_iter().for_each(|column| all.push_col((-column).as_ref()));
+            all
+        });
+        let terms = self.terms.beside(other.terms);
+        Self { outputs: both, terms, mixing, own, through_sums, weights, ..self }
     }
 }

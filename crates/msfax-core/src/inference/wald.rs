@@ -4,7 +4,7 @@ use faer::MatRef;
 
 use crate::Error;
 use crate::error::expect_size;
-use crate::significance::benjamini_hochberg;
+use crate::significance::benjamini_hochberg_among;
 use crate::stats::edges;
 
 /// The normal distribution's 97.5% quantile.
@@ -38,11 +38,17 @@ impl Wald {
     ) -> Result<Self, Error> {
         expect_size("rows of the standard errors", weights.nrows(), errors.nrows())?;
         expect_size("columns of the standard errors", weights.ncols(), errors.ncols())?;
+        Ok(Self::among(edges(weights).zip(edges(errors)), 0, are_real))
+    }
+
+    /// The same for some edges, each given as its weight and its error, of a network with `pairs` in all.
+    /// See [`benjamini_hochberg_among`].
+    pub fn among(edges: impl IntoIterator<Item = (f64, f64)>, pairs: u64, are_real: bool) -> Self {
         let test = |(weight, error): (f64, f64)| {
             let ratio = weight.abs() / error * std::f64::consts::FRAC_1_SQRT_2;
             if are_real && ratio.is_finite() { statrs::function::erf::erfc(ratio) } else { 1.0 }
         };
-        let p: Vec<f64> = edges(weights).zip(edges(errors)).map(test).collect();
-        Ok(Self { bh: benjamini_hochberg(&p), p })
+        let p: Vec<f64> = edges.into_iter().map(test).collect();
+        Self { bh: benjamini_hochberg_among(&p, pairs), p }
     }
 }

@@ -44,7 +44,7 @@ pub(crate) fn ascend(
     let trial = current.clone();
     let newton = QuasiNewton::new(&layout, arch);
     let mut ecm = Ecm::new(studies, layout, options.floor, arch);
-    ecm.restrain(&mut current.at, &trial, 0.0);
+    ecm.advance(&mut current.at, &trial, (&trial.step, 0.0), 0.0);
     ecm.evaluate(&mut current);
     if current.loglik.is_nan() {
         return Err(Error::Numerical("the first ECM step"));
@@ -128,11 +128,8 @@ impl Climber<'_> {
             return f64::NAN;
         }
         self.iterations += 1;
-        let moves = self.current.at.iter().zip(&self.newton.direction);
-        for (trial, (at, direction)) in self.trial.at.iter_mut().zip(moves) {
-            *trial = *at + *direction * length;
-        }
-        self.ecm.restrain(&mut self.trial.at, &self.current, LEAST_SHRINKAGE);
+        let along = (&self.newton.direction[..], length);
+        self.ecm.advance(&mut self.trial.at, &self.current, along, LEAST_SHRINKAGE);
         self.ecm.evaluate(&mut self.trial);
         self.trial.loglik - self.current.loglik
     }

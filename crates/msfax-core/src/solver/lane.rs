@@ -8,22 +8,22 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
 
 use pulp::Simd;
 
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
 /// One number for each variable of a strip.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Lane(pub(super) [f64; LANES]);
+pub(crate) struct Lane(pub(crate) [f64; LANES]);
 
 impl Lane {
-    pub(super) const ZERO: Self = Self([0.0; LANES]);
+    pub(crate) const ZERO: Self = Self([0.0; LANES]);
 
     #[inline(always)]
-    pub(super) fn splat(value: f64) -> Self {
+    pub(crate) fn splat(value: f64) -> Self {
         Self([value; LANES])
     }
 
     /// Strip number `strip` of `values`, with `padding` past their end.
-    pub(super) fn load(values: &[f64], strip: usize, padding: f64) -> Self {
+    pub(crate) fn load(values: &[f64], strip: usize, padding: f64) -> Self {
         let rest = &values[strip * LANES..];
         Self(match rest.first_chunk() {
             Some(whole) => *whole,
@@ -32,7 +32,7 @@ impl Lane {
     }
 
     #[inline(always)]
-    pub(super) fn zip(mut self, other: Self, f: impl Fn(f64, f64) -> f64) -> Self {
+    pub(crate) fn zip(mut self, other: Self, f: impl Fn(f64, f64) -> f64) -> Self {
         for l in 0..LANES {
             self.0[l] = f(self.0[l], other.0[l]);
         }
@@ -40,25 +40,25 @@ impl Lane {
     }
 
     #[inline(always)]
-    pub(super) fn sqrt(self) -> Self {
+    pub(crate) fn sqrt(self) -> Self {
         self.zip(self, |value, _| value.sqrt())
     }
 
     /// The larger of the two; `floor` where `self` is NaN.
     #[inline(always)]
-    pub(super) fn at_least(self, floor: Self) -> Self {
+    pub(crate) fn at_least(self, floor: Self) -> Self {
         self.zip(floor, |value, floor| if value > floor { value } else { floor })
     }
 
     #[inline(always)]
-    pub(super) fn sum(self) -> f64 {
+    pub(crate) fn sum(self) -> f64 {
         let v = self.0;
         ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
     }
 
     /// self + a·b, fused where the processor can.
     #[inline(always)]
-    pub(super) fn add_product<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {
+    pub(crate) fn add_product<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {
         let (a, b) = (S::as_simd_f64s(&a.0).0, S::as_simd_f64s(&b.0).0);
         let sums = S::as_mut_simd_f64s(&mut self.0).0;
         for v in 0..sums.len() {
@@ -108,7 +108,7 @@ impl SubAssign for Lane {
 
 /// Σ aᵢbᵢ over all lanes.
 #[inline(always)]
-pub(super) fn dot<S: Simd>(simd: S, a: &[Lane], b: &[Lane]) -> f64 {
+pub(crate) fn dot<S: Simd>(simd: S, a: &[Lane], b: &[Lane]) -> f64 {
     // Two running sums hide the latency of the addition.
     let ((a_pairs, a_rest), (b_pairs, b_rest)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
     let (mut even, mut odd) = (Lane::ZERO, Lane::ZERO);
@@ -124,7 +124,7 @@ pub(super) fn dot<S: Simd>(simd: S, a: &[Lane], b: &[Lane]) -> f64 {
 
 /// y ← y + factor·x.
 #[inline(always)]
-pub(super) fn add_scaled<S: Simd>(simd: S, y: &mut [Lane], factor: f64, x: &[Lane]) {
+pub(crate) fn add_scaled<S: Simd>(simd: S, y: &mut [Lane], factor: f64, x: &[Lane]) {
     for (y, x) in y.iter_mut().zip(x) {
         *y = y.add_product(simd, *x, Lane::splat(factor));
     }
@@ -132,7 +132,7 @@ pub(super) fn add_scaled<S: Simd>(simd: S, y: &mut [Lane], factor: f64, x: &[Lan
 
 /// Σ weightsₖ · lanesₖ: a strip times a column of a small matrix.
 #[inline(always)]
-pub(super) fn combine<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane {
+pub(crate) fn combine<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane {
     let mut sum = Lane::ZERO;
     for (lane, &weight) in lanes.iter().zip(weights) {
         sum = sum.add_product(simd, *lane, Lane::splat(weight));
@@ -142,7 +142,7 @@ pub(super) fn combine<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane
 
 /// The q×q product AᵀB of two p×q matrices, for a product known to be symmetric.
 #[inline(always)]
-pub(super) fn symmetric_cross<S: Simd>(simd: S, a: &[Lane], b: &[Lane], q: usize, out: &mut [f64]) {
+pub(crate) fn symmetric_cross<S: Simd>(simd: S, a: &[Lane], b: &[Lane], q: usize, out: &mut [f64]) {
     let strips = a.len().checked_div(q).unwrap_or(0);
     for i in 0..q {
         for j in 0..=i {

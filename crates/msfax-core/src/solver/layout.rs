@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use faer::Mat;
 
+use super::blocks;
 use super::lane::{LANES, Lane};
 use crate::Model;
 
@@ -32,6 +33,10 @@ impl Layout {
             width += loadings.ncols() + 1;
         }
         Self { variables, strips: variables.div_ceil(LANES), width, shared, specific }
+    }
+
+    pub(super) fn blocks(&self) -> usize {
+        self.strips.div_ceil(blocks::STRIPS)
     }
 
     /// The number of padded variables.

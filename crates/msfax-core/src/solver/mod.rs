@@ -1,12 +1,14 @@
 //! The numerical core: a start, the ECM step, and its quasi-Newton acceleration.
 
 mod ascent;
+mod blocks;
 mod ecm;
-mod lane;
+pub(crate) mod lane;
 mod layout;
 mod leading;
 mod product;
 mod quasi_newton;
+mod root;
 pub(crate) mod small;
 pub(crate) mod start;
 
@@ -14,11 +16,15 @@ use rayon::prelude::*;
 
 pub(crate) use ascent::{Ascent, ascend};
 pub(crate) use product::Packed;
+pub(crate) use root::Root;
 
 use crate::{Error, Study};
 
 /// Below this many variables, handing work to another thread costs more than it saves.
 pub(crate) const PARALLEL_VARIABLES: usize = 200;
+
+/// Above this many, one fit keeps every core busy, and several at once would only take more memory.
+pub(crate) const ONE_AT_A_TIME: usize = 5_000;
 
 /// Applies `work` to each study and its index, in parallel if the studies are large.
 pub(crate) fn map_studies<T: Send>(

@@ -1,43 +1,150 @@
-//! X = S·D, the only part of a step that is quadratic in the number of variables.
+//! X = S·D, the part of a step that reads the data.
 
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::PARALLEL_VARIABLES;
 use super::lane::{LANES, Lane};
+use super::{PARALLEL_VARIABLES, blocks};
 
-/// A covariance matrix in strips, so that the product reads it once and in order.
+/// A matrix with a row for each variable, in strips, so that a product reads it once and in order.
 #[derive(Debug, Clone)]
 pub(crate) struct Packed {
-    variables: usize,
-    lanes: Vec<Lane>,
+    pub(super) columns: usize,
+    pub(super) lanes: Vec<Lane>,
 }
 
 impl Packed {
-    pub(crate) fn new(matrix: &Mat<f64>) -> Self {
-        let variables = matrix.ncols();
-        let mut lanes = Vec::with_capacity(variables.div_ceil(LANES) * variables);
-        for strip in 0..variables.div_ceil(LANES) {
-            lanes.extend((0..variables).map(|j| Lane::load(matrix.col_as_slice(j), strip, 0.0)));
+    /// `fill` writes the lanes of a strip, which are 0 until then.
+    pub(super) fn by_strips(
+        variables: usize,
+        columns: usize,
+        fill: impl Fn(usize, &mut [Lane]) + Sync,
+    ) -> Self {
+        let (strips, mut lanes) = (variables.div_ceil(LANES), Vec::new());
+        if strips <= blocks::STRIPS {
+            lanes.resize(strips * columns, Lane::ZERO);
+        } else {
+            // Most of the time goes to touching new memory, which the cores can share too.
+            lanes.par_extend(rayon::iter::repeat_n(Lane::ZERO, strips * columns));
         }
-        Self { variables, lanes }
+        let parts = blocks::of_mut(&mut lanes, columns).enumerate();
+        blocks::each(strips.div_ceil(blocks::STRIPS), parts, |(block, lanes)| {
+            let each = (block * blocks::STRIPS..).zip(lanes.chunks_exact_mut(columns.max(1)));
+            each.for_each(|(strip, lanes)| fill(strip, lanes));
+        });
+        Self { columns, lanes }
     }
 
-    /// `out` ← self · `right`, both of `q` columns.
-    pub(super) fn multiply(&self, arch: Arch, right: &[Lane], q: usize, out: &mut [Lane]) {
-        const STRIPS_PER_TASK: usize = 4;
-        let p = self.variables;
+    pub(crate) fn new(matrix: &Mat<f64>) -> Self {
+        Self::by_strips(matrix.nrows(), matrix.ncols(), |strip, lanes| {
+            for (j, lane) in lanes.iter_mut().enumerate() {
+                *lane = Lane::load(matrix.col_as_slice(j), strip, 0.0);
+            }
+        })
+    }
+
+    pub(super) fn entry(&self, variable: usize, column: usize) -> f64 {
+        self.lanes[variable / LANES * self.columns + column].0[variable % LANES]
+    }
+
+    /// `out` ← self · `right`, or that plus `out` if it `adds`. Both have `q` columns.
+    pub(crate) fn multiply(
+        &self,
+        arch: Arch,
+        right: &[Lane],
+        q: usize,
+        out: &mut [Lane],
+        adds: bool,
+    ) {
+        /// About this many lanes of the matrix are worth handing to another thread.
+        const TASK: usize = 2400;
+        let p = self.columns;
         if q == 0 {
             return;
         }
-        if p < PARALLEL_VARIABLES || rayon::current_num_threads() == 1 {
-            return arch.dispatch(Product { left: &self.lanes, p, right, q, out });
+        if self.lanes.len() * LANES < PARALLEL_VARIABLES.pow(2) || rayon::current_num_threads() == 1
+        {
+            return arch.dispatch(Product { left: &self.lanes, p, right, q, out, adds });
         }
-        let tasks =
-            self.lanes.par_chunks(STRIPS_PER_TASK * p).zip(out.par_chunks_mut(STRIPS_PER_TASK * q));
-        tasks.for_each(|(left, out)| arch.dispatch(Product { left, p, right, q, out }));
+        let strips = TASK.div_ceil(p);
+        let tasks = self.lanes.par_chunks(strips * p).zip(out.par_chunks_mut(strips * q));
+        tasks.for_each(|(left, out)| arch.dispatch(Product { left, p, right, q, out, adds }));
     }
+
+    /// `scale` · selfᵀ · `right`, in strips like any other matrix of `q` columns.
+    pub(super) fn project(&self, arch: Arch, right: &[Lane], q: usize, scale: f64) -> Vec<Lane> {
+        let (n, count) = (self.columns, self.lanes.len().div_ceil(blocks::STRIPS * self.columns));
+        let (mut sums, mut total) = (vec![0.0; count * n * q], vec![0.0; n * q]);
+        let parts = blocks::of(&self.lanes, n).zip(blocks::of(right, q));
+        blocks::each(count, parts.zip(sums.chunks_mut((n * q).max(1))), |((left, right), sums)| {
+            arch.dispatch(Projection { left, right, q, sums })
+        });
+        blocks::add_up(&sums, &mut total);
+        let mut out = vec![Lane::ZERO; n.div_ceil(LANES) * q];
+        for (row, values) in total.chunks_exact(q.max(1)).enumerate() {
+            for (c, value) in values.iter().enumerate() {
+                out[row / LANES * q + c].0[row % LANES] = scale * value;
+            }
+        }
+        out
+    }
+}
+
+/// One block's share of leftᵀ·right, row-major.
+struct Projection<'a> {
+    left: &'a [Lane],
+    right: &'a [Lane],
+    q: usize,
+    sums: &'a mut [f64],
+}
+
+impl WithSimd for Projection<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { left, right, q, sums } = self;
+        let (n, strips) = (sums.len() / q, right.len() / q);
+        let (mut lanes, mut first) = (vec![Lane::ZERO; n * q], 0);
+        while first < strips {
+            let (left, right) = (&left[first * n..], &right[first * q..]);
+            first += match strips - first {
+                8.. => add_strips::<S, 8>(simd, left, right, q, &mut lanes),
+                _ => add_strips::<S, 1>(simd, left, right, q, &mut lanes),
+            };
+        }
+        for (sum, lane) in sums.iter_mut().zip(lanes) {
+            *sum = lane.sum();
+        }
+    }
+}
+
+/// Adds the first `R` strips' share of leftᵀ·right to `sums`. Returns `R`.
+#[inline(always)]
+fn add_strips<S: Simd, const R: usize>(
+    simd: S,
+    left: &[Lane],
+    right: &[Lane],
+    q: usize,
+    sums: &mut [Lane],
+) -> usize {
+    let n = sums.len() / q;
+    let rights: [&[Lane]; R] = std::array::from_fn(|r| &right[r * q..][..q]);
+    for (row, sums) in sums.chunks_exact_mut(q).enumerate() {
+        let mut values = [Lane::ZERO; R];
+        for r in 0..R {
+            values[r] = left[r * n + row];
+        }
+        for c in 0..q {
+            let mut sum = sums[c];
+            for r in 0..R {
+                sum = sum.add_product(simd, values[r], rights[r][c]);
+            }
+            sums[c] = sum;
+        }
+    }
+    R
 }
 
 struct Product<'a> {
@@ -46,6 +153,7 @@ struct Product<'a> {
     right: &'a [Lane],
     q: usize,
     out: &'a mut [Lane],
+    adds: bool,
 }
 
 impl WithSimd for Product<'_> {
@@ -53,8 +161,11 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { left, p, right, q, out } = self;
+        let Self { left, p, right, q, out, adds } = self;
         for (strip, out) in left.chunks_exact(p).zip(out.chunks_exact_mut(q)) {
+            if !adds {
+                out.fill(Lane::ZERO);
+            }
             let mut first = 0;
             while first < q {
                 // Up to six columns of sums fit in the registers.
@@ -71,7 +182,7 @@ impl WithSimd for Product<'_> {
     }
 }
 
-/// `C` columns of one strip of the product, from column `first`. Returns `C`.
+/// Adds `C` columns of one strip of the product, from column `first`. Returns `C`.
 #[inline(always)]
 fn columns<S: Simd, const C: usize>(
     simd: S,
@@ -81,6 +192,7 @@ fn columns<S: Simd, const C: usize>(
     out: &mut [Lane],
 ) -> usize {
     let mut sums = [Lane::ZERO; C];
+    sums.copy_from_slice(&out[first..first + C]);
     for (left, right) in strip.chunks(LANES).zip(right.chunks_exact(out.len())) {
         let right = &right[first..first + C];
         for l in 0..left.len().min(LANES) {
@@ -110,11 +222,26 @@ mod tests {
             let at = |lanes: &[Lane], i: usize, c: usize| lanes[i / LANES * q + c].0[i % LANES];
             for arch in [Arch::new(), Arch::Scalar] {
                 let mut out = vec![Lane::splat(f64::NAN); right.len()];
-                Packed::new(&matrix).multiply(arch, &right, q, &mut out);
+                Packed::new(&matrix).multiply(arch, &right, q, &mut out, false);
                 for (i, c) in (0..p).flat_map(|i| (0..q).map(move |c| (i, c))) {
                     let plain: f64 = (0..p).map(|k| matrix[(i, k)] * at(&right, k, c)).sum();
                     assert!((at(&out, i, c) - plain).abs() < 1e-12, "p = {p}, q = {q}");
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn projection_matches_a_plain_loop() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+        for (p, n, q) in [(5, 3, 1), (70, 9, 4), (1100, 17, 7), (2200, 8, 2)] {
+            let matrix = Mat::from_fn(p, n, |_, _| rng.random_range(-1.0..1.0));
+            let right = Mat::from_fn(p, q, |_, _| rng.random_range(-1.0..1.0));
+            let plain = matrix.transpose() * &right * 0.5;
+            for arch in [Arch::new(), Arch::Scalar] {
+                let lanes = Packed::new(&matrix).project(arch, &Packed::new(&right).lanes, q, 0.5);
+                let found = Packed { columns: q, lanes };
+                assert!((Mat::from_fn(n, q, |i, c| found.entry(i, c)) - &plain).norm_max() < 1e-11);
             }
         }
     }

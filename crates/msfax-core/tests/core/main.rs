@@ -11,3 +11,4 @@ mod properties;
 mod reference;
 mod selection;
 mod support;
+mod wide;

@@ -1,14 +1,15 @@
 //! Testing the edges: empirical p-values or Wald's test for MSFA-X, and Fisher's threshold for the lassos.
 
-use msfax_core::significance::{benjamini_hochberg, fisher_threshold, null_edges};
-use msfax_core::stats::edges;
-use msfax_core::{FitOptions, Networks};
+use msfax_core::FitOptions;
+use msfax_core::significance::{
+    benjamini_hochberg_among, fisher_threshold, null_edges, null_p_values,
+};
+use msfax_core::stats::pair_count;
 
-use super::{Context, Error, FactorResults, Prepared, Selection, Stage, Warning};
+use super::{Context, Edges, Error, FactorResults, Prepared, Selection, Stage, Warning};
 use crate::text::compact;
 
-/// The test of the edges. Networks count from the shared one, and edges as in
-/// [`msfax_core::stats::pairs`].
+/// The test of the edges. Networks count from the shared one, and edges as in [`Edges`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum EdgeTests {
@@ -50,7 +51,7 @@ pub enum EdgeTests {
 impl EdgeTests {
     pub(super) fn new(
         data: &Prepared,
-        networks: &Networks,
+        networks: &[Edges],
         factors: Option<&FactorResults>,
         context: &mut Context<'_>,
     ) -> Result<Self, Error> {
@@ -78,7 +79,7 @@ impl EdgeTests {
     }
 
     fn against_null(
-        networks: &Networks,
+        networks: &[Edges],
         factors: &FactorResults,
         context: &Context<'_>,
     ) -> Result<Self, Error> {
@@ -86,20 +87,31 @@ impl EdgeTests {
         let rows: Vec<usize> = factors.paired_rows.iter().map(|rows| *rows.max(&3)).collect();
         let (counts, split) = (factors.fit.model.counts(), options.noise_split()?);
         let (stage, draws) = (Stage::NullDistribution, options.null_draws_for(variables));
-        let null = context
-            .draw(stage, draws, |draws| {
-                null_edges(variables, &rows, &counts, &split, &FitOptions::default(), draws)
-            })
-            .map_err(|error| Error::from(error).during(stage))?;
-        let Some(null) = null else { return Ok(Self::None) };
-        let networks = networks.iter().zip(null);
-        let p: Vec<Vec<f64>> = networks
-            .map(|(network, null)| {
-                edges(network.as_ref()).map(|weight| null.p_value(weight)).collect()
-            })
-            .collect();
+        let (weights, solver): (Vec<&[f64]>, _) =
+            (networks.iter().map(|edges| &edges.weights[..]).collect(), FitOptions::default());
+        let p = context.draw(stage, draws, |draws| {
+            if options.top_edges_for(variables).is_some() {
+                return null_p_values(
+                    &weights,
+                    (variables, &rows),
+                    &counts,
+                    &split,
+                    &solver,
+                    draws,
+                );
+            }
+            let each = null_edges(variables, &rows, &counts, &split, &solver, draws)?
+                .into_iter()
+                .zip(&weights);
+            Ok(each
+                .map(|(null, own)| own.iter().map(|weight| null.p_value(*weight)).collect())
+                .collect())
+        });
+        let Some(p) = p.map_err(|error| Error::from(error).during(stage))? else {
+            return Ok(Self::None);
+        };
         Ok(Self::Empirical {
-            bh: p.iter().map(|p| benjamini_hochberg(p)).collect(),
+            bh: p.iter().map(|p| benjamini_hochberg_among(p, pair_count(variables))).collect(),
             p,
             alpha: options.alpha,
             by_bh: options.select_by_bh,

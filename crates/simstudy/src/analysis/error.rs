@@ -19,6 +19,7 @@ pub enum Error {
     UnknownGroup { name: String, known: Vec<String> },
     StudyCount { column: String, found: usize },
     VariableCount { found: usize },
+    TooWide { option: Option<(&'static str, &'static str)>, found: usize },
     TooFewRows { study: String, rows: usize },
     SummaryRows { rows: Vec<usize> },
     MissingValues { first: Cell, count: usize },
@@ -126,6 +127,16 @@ impl Error {
                 limits::VARIABLES,
                 option("variables"),
                 option("exclude")
+            ),
+            Self::TooWide { option: None, found } => format!(
+                "they take matrices of variables by variables, and so at most {} variables, not {found}",
+                limits::SQUARE_VARIABLES
+            ),
+            Self::TooWide { option: Some((name, value)), found } => format!(
+                "{} takes matrices of variables by variables, and so at most {} variables, not {found}. Do without it, or choose some with {}",
+                words.option(name, value),
+                limits::SQUARE_VARIABLES,
+                option("variables")
             ),
             Self::TooFewRows { study, rows } => format!(
                 "the study `{study}` has {}, and needs at least 3. Check its spelling and its missing values, or name the others with {}",

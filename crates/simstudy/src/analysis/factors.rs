@@ -1,14 +1,18 @@
 //! The MSFA-X fit, and all that follows from its factors.
 
-use faer::{Col, Mat, Side};
+use faer::{Col, Mat};
 use msfax_core::adequacy::{FitIndices, fit_indices};
 use msfax_core::factor_count::{Candidate, Rule, most_for_rows, reduced_eigenvalues, select_until};
 use msfax_core::fiml::IncompleteFit;
 use msfax_core::regression::{Adjustment, Effect};
-use msfax_core::{FactorCounts, Fit, FitOptions, Model, Networks, Observations, Study, interpret};
+use msfax_core::{
+    FactorCounts, Fit, FitOptions, Model, Networks, Observations, SplitRange, Study, interpret,
+};
 use rayon::prelude::*;
 
-use super::{Context, Counts, Error, Inference, Prepared, Studies, Warning};
+use super::listed::Listing;
+use super::{Context, Counts, Edges, Error, Inference, Prepared, Studies, Warning};
+use crate::limits;
 
 /// Starts agree if their log-likelihoods are this close.
 const AGREEMENT: f64 = 0.01;
@@ -23,7 +27,8 @@ pub struct FactorResults {
     pub rule: &'static str,
     /// The counts that were tried; empty if they were given.
     pub candidates: Vec<Candidate>,
-    /// Each study's eigenvalues, and whether they are of the reduced correlation matrix.
+    /// Each study's eigenvalues, and whether they are of the reduced correlation matrix. There are none if
+    /// a study has very many rows and variables both.
     pub(crate) scree: (Vec<Vec<f64>>, bool),
     /// The shared factors and then each study's, each block rotated by varimax.
     pub loadings: Mat<f64>,
@@ -35,12 +40,16 @@ pub struct FactorResults {
     pub scores: Vec<Mat<f64>>,
     /// Empty without an outcome.
     pub regressions: Vec<Regression>,
-    /// Each edge's least and greatest weight as the noise split moves.
-    pub split_range: (Networks, Networks),
+    /// By network, each edge's least and greatest weight as the noise split moves.
+    pub split_ranges: Vec<SplitRange>,
     /// The least and greatest share of that range.
     pub split_bounds: [f64; 2],
-    /// The partial correlations of each study's fitted covariance.
+    /// The partial correlations of each study's fitted covariance; none with `top_edges`.
     pub whole_networks: Vec<Mat<f64>>,
+    /// The edges of those that are reported.
+    pub whole_edges: Vec<Edges>,
+    /// Two studies, and the edges of the first's whole network less the second's.
+    pub differences: Vec<((usize, usize), Edges)>,
     /// How well the model fits, or why that cannot be said.
     pub fit_indices: Result<FitIndices, Error>,
     /// `None` if no standard errors were asked for, or a warning says why there are none.
@@ -66,12 +75,12 @@ pub struct Regression {
 }
 
 impl FactorResults {
-    /// If the rows have gaps, `data` gets them back less their fitted means.
+    /// If the rows have gaps, `data` gets them back less their fitted means. Also returns the networks.
     pub(super) fn fit(
         data: &mut Prepared,
         studies: Studies,
         context: &mut Context<'_>,
-    ) -> Result<Self, Error> {
+    ) -> Result<(Self, (Networks, Vec<Edges>)), Error> {
         let options = context.options;
         let (fitted, rule, candidates) = fit_model(data, studies, context)?;
         if let Fitted::Incomplete(incomplete) = &fitted {
@@ -93,13 +102,24 @@ impl FactorResults {
         let scores =
             rows.iter().map(|table| interpret::factor_scores(table.as_ref(), loadings.as_ref()));
         let scores = scores.collect::<Result<Vec<_>, _>>()?;
+        let (found, top) = (model.variables(), options.top_edges_for(model.variables()));
+        let Listing { networks, edges, whole_networks, whole_edges, differences } =
+            Listing::new(model, &split, top)?;
+        let is_too_wide =
+            found > limits::SQUARE_VARIABLES && data.rows.iter().all(|&rows| rows > found);
         let mut results = Self {
             scree: scree(studies),
             shared_noise: model.shared_noise(&split)?,
-            split_range: model.split_range_within(&split, bounds)?,
+            split_ranges: model.split_ranges(&split, bounds)?,
             split_bounds: bounds.around(options.split),
-            whole_networks: model.whole_networks()?,
-            fit_indices: fit_indices(model, &observations).map_err(|error| data.locate(error)),
+            whole_networks,
+            whole_edges,
+            differences,
+            fit_indices: if is_too_wide {
+                Err(Error::TooWide { option: None, found })
+            } else {
+                fit_indices(model, &observations).map_err(|error| data.locate(error))
+            },
             inference: None,
             paired_rows: (0..studies.len()).map(|s| observations.paired_rows(s)).collect(),
             regressions: regress_outcome(data, &scores, context),
@@ -112,8 +132,8 @@ impl FactorResults {
         };
         context.warn(results.cautions(data));
         context.go_on()?;
-        results.inference = Inference::new(model, &observations, data, context)?;
-        Ok(results)
+        results.inference = Inference::new(&results, &edges, &observations, data, context)?;
+        Ok((results, (networks, edges)))
     }
 
     /// How many starts reached the best log-likelihood.
@@ -222,19 +242,22 @@ fn rotate(model: &Model, studies: &[String]) -> Result<(Mat<f64>, Vec<String>), 
 
 /// What the scree tests see; or, where they cannot be applied, the plain correlations' eigenvalues.
 fn scree(studies: &[Study]) -> (Vec<Vec<f64>>, bool) {
-    if let Ok(reduced) = studies.par_iter().map(reduced_eigenvalues).collect() {
+    let is_too_large = |study: &Study| {
+        let (n, p) = (study.rows(), study.variables());
+        (if Study::keeps_rows(n, p) { n } else { p }) > limits::SQUARE_VARIABLES
+    };
+    if studies.iter().any(is_too_large) {
+        return (Vec::new(), false);
+    } else if let Ok(reduced) = studies.par_iter().map(reduced_eigenvalues).collect() {
         return (reduced, true);
     }
-    let plain = |study: &Study| {
-        study
-            .correlation()
-            .self_adjoint_eigenvalues(Side::Lower)
-            .unwrap_or_default()
-            .into_iter()
-            .rev()
-            .collect()
-    };
-    (studies.par_iter().map(plain).collect(), false)
+    (
+        studies
+            .par_iter()
+            .map(|study| study.correlation_eigenvalues().unwrap_or_default())
+            .collect(),
+        false,
+    )
 }
 
 fn regress_outcome(

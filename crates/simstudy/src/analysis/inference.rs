@@ -4,9 +4,11 @@ use faer::Mat;
 use msfax_core::inference::{
     Quantity, Request, Theory, Verdict, Wald, real_factors, standard_errors, working_bytes,
 };
+use msfax_core::stats::{edges, pair_count};
 use msfax_core::{FitOptions, Model, Observations};
 
-use super::{Context, Error, Prepared, Stage, StandardErrors, Warning, contrasts};
+use super::{Context, Edges, Error, FactorResults, Prepared, Stage, StandardErrors, Warning};
+use crate::limits;
 
 /// With fewer rows than this for each of a variable's parameters, intervals are too short.
 const ROWS_A_PARAMETER: usize = 20;
@@ -25,9 +27,9 @@ pub struct Inference {
     pub networks: Vec<Uncertainty>,
     /// Each whole network's.
     pub whole: Vec<Uncertainty>,
-    /// Two studies, and that of the first's whole network less the second's.
-    pub differences: Vec<((usize, usize), Uncertainty)>,
-    /// The standard errors of [`FactorResults::loadings`](super::FactorResults::loadings).
+    /// Those of [`FactorResults::differences`].
+    pub differences: Vec<Uncertainty>,
+    /// The standard errors of [`FactorResults::loadings`].
     pub loadings: Mat<f64>,
 }
 
@@ -36,7 +38,7 @@ pub struct Inference {
 #[non_exhaustive]
 pub struct Uncertainty {
     /// Their standard errors.
-    pub errors: Mat<f64>,
+    pub errors: Vec<f64>,
     /// Their tests.
     pub wald: Wald,
 }
@@ -44,7 +46,8 @@ pub struct Uncertainty {
 impl Inference {
     /// `None` if none is asked for, or if a warning says why there is none.
     pub(super) fn new(
-        model: &Model,
+        factors: &FactorResults,
+        networks: &[Edges],
         observations: &Observations<'_>,
         data: &Prepared,
         context: &mut Context<'_>,
@@ -56,11 +59,11 @@ impl Inference {
             _ => Theory::Sandwich,
         };
         context.observer.progress(Stage::StandardErrors, 0, 1);
-        let outcome = Self::compute(model, observations, theory, context);
+        let outcome = Self::compute(factors, networks, observations, theory, context);
         context.observer.progress(Stage::StandardErrors, 1, 1);
         match outcome {
             Ok(inference) => {
-                context.warn(inference.cautions(model, observations, data)?);
+                context.warn(inference.cautions(&factors.fit.model, observations, data)?);
                 Ok(Some(inference))
             }
             Err(Error::Cancelled) => Err(Error::Cancelled),
@@ -72,53 +75,69 @@ impl Inference {
     }
 
     fn compute(
-        model: &Model,
+        factors: &FactorResults,
+        networks: &[Edges],
         observations: &Observations<'_>,
         theory: Theory,
         context: &Context<'_>,
     ) -> Result<Self, Error> {
-        let (split, whole) = (context.options.noise_split()?, model.whole_networks()?);
-        let (studies, pairs) = (0..whole.len(), contrasts(whole.len()));
+        let (model, split) = (&factors.fit.model, context.options.noise_split()?);
+        let (studies, differences) = (0..factors.whole_edges.len(), &factors.differences);
         let quantities: Vec<Quantity> = std::iter::once(Quantity::Shared)
             .chain(studies.clone().map(Quantity::Specific))
             .chain(studies.map(Quantity::Whole))
-            .chain(pairs.iter().map(|&(later, earlier)| Quantity::Difference(later, earlier)))
+            .chain(
+                differences
+                    .iter()
+                    .map(|&((later, earlier), _)| Quantity::Difference(later, earlier)),
+            )
             .chain([Quantity::Loadings])
             .collect();
-        let bytes = working_bytes(
-            model.variables(),
+        let all = || {
+            networks
+                .iter()
+                .chain(&factors.whole_edges)
+                .chain(differences.iter().map(|(_, own)| own))
+        };
+        let lists: Option<Vec<_>> = all().map(Edges::strongest).chain([Some(&[][..])]).collect();
+        let most = lists.as_ref().and_then(|lists| lists.iter().map(|list| list.len()).max());
+        let (p, has_gaps) = (model.variables(), observations.has_gaps());
+        context.options.check_memory(working_bytes(
+            p,
             &model.counts(),
-            observations.has_gaps(),
-            quantities.len(),
-        );
-        context.options.check_memory(bytes)?;
+            has_gaps,
+            (quantities.len(), most),
+        ))?;
         let cancelled = || context.observer.cancelled();
         let request = Request::new(theory, &split).with_cancelling(&cancelled);
-        let (errors, verdict) = rayon::join(
-            || standard_errors(model, observations, &quantities, &request),
-            || real_factors(model, observations, &FitOptions::default()),
-        );
+        let request = lists.as_ref().map_or(request, |lists| request.with_pairs(lists));
+        let errors = || standard_errors(model, observations, &quantities, &request);
+        let verdict = || real_factors(model, observations, &FitOptions::default());
+        // With very many variables each uses all the cores, and side by side they would only take more memory.
+        let (errors, verdict) = if p > limits::SQUARE_VARIABLES {
+            (errors(), verdict())
+        } else {
+            rayon::join(errors, verdict)
+        };
         let (mut errors, verdict) = (errors?, verdict?);
 
         let loadings = errors.pop().unwrap_or_else(Mat::new);
-        let mut each = quantities.into_iter().zip(errors);
-        let mut test = |weights: &Mat<f64>| {
-            let (quantity, errors) =
-                each.next().ok_or(msfax_core::Error::Empty("standard errors"))?;
-            let wald = Wald::new(weights.as_ref(), errors.as_ref(), verdict.upholds(quantity))?;
-            Ok(Uncertainty { errors, wald })
-        };
+        let mut each = all().zip(errors).zip(quantities).map(|((own, errors), quantity)| {
+            let errors: Vec<f64> = if most.is_some() {
+                errors.col_as_slice(0).to_vec()
+            } else {
+                edges(errors.as_ref()).collect()
+            };
+            let tested = own.weights.iter().copied().zip(errors.iter().copied());
+            Uncertainty {
+                wald: Wald::among(tested, pair_count(p), verdict.upholds(quantity)),
+                errors,
+            }
+        });
         Ok(Self {
-            networks: model
-                .networks(&split)?
-                .iter()
-                .map(&mut test)
-                .collect::<Result<_, Error>>()?,
-            whole: whole.iter().map(&mut test).collect::<Result<_, _>>()?,
-            differences: pairs
-                .into_iter()
-                .map(|(a, b)| Ok(((a, b), test(&(&whole[a] - &whole[b]))?)))
-                .collect::<Result<_, Error>>()?,
+            networks: each.by_ref().take(networks.len()).collect(),
+            whole: each.by_ref().take(factors.whole_edges.len()).collect(),
+            differences: each.collect(),
             theory,
             verdict,
             loadings,

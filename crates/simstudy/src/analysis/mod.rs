@@ -28,6 +28,7 @@ mod edges;
 mod error;
 mod factors;
 mod inference;
+mod listed;
 mod observer;
 mod options;
 mod prepare;
@@ -36,7 +37,7 @@ pub(crate) mod screen;
 mod vocabulary;
 mod warning;
 
-use msfax_core::resample::{Balanced, Bootstrap};
+use msfax_core::resample::Balanced;
 use msfax_core::{Networks, interpret};
 use rayon::prelude::*;
 
@@ -47,6 +48,7 @@ pub use error::Error;
 pub use factors::{FactorResults, Regression};
 pub use glasso_baseline::joint::Coupling;
 pub use inference::{Inference, Uncertainty};
+pub use listed::Edges;
 pub use observer::{Observer, Stage};
 pub use options::{
     Counts, Lambda, Method, Missing, Options, Scaling, Selection, StandardErrors, Transform,
@@ -59,6 +61,9 @@ pub use warning::Warning;
 use observer::Context;
 use prepare::Studies;
 
+/// From this many variables on, an eigendecomposition is the slower way to a factor model's hubs.
+const FACTORED_HUBS: usize = 200;
+
 /// All that an analysis found.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -69,8 +74,12 @@ pub struct Analysis {
     pub method: Method,
     /// `shared`, then the studies.
     pub network_names: Vec<String>,
-    /// The partial correlations.
+    /// The partial correlations. With `top_edges`, MSFA-X's have no rows.
     pub networks: Networks,
+    /// Each network's edges that are tested and reported.
+    pub edges: Vec<Edges>,
+    /// The most that a network has of those, unless they are all its pairs.
+    pub top_edges: Option<usize>,
     /// Whether the solver met its tolerance.
     pub converged: bool,
     /// For MSFA-X only.
@@ -83,8 +92,8 @@ pub struct Analysis {
     pub alpha: f64,
     /// Hub scores by network, then variable.
     pub hubs: Vec<Vec<f64>>,
-    /// Percentile intervals, if asked for.
-    pub bootstrap: Option<Bootstrap>,
+    /// Percentile intervals by network, then edge, if asked for.
+    pub bootstrap: Option<Vec<Vec<[f64; 2]>>>,
     /// The mean networks of balanced subsamples and their hub scores, if asked for.
     pub balanced: Option<(Balanced, Vec<Vec<f64>>)>,
     /// In the order found, so those about the data come first.
@@ -111,18 +120,22 @@ pub fn analyse(
     let context = &mut Context { options, observer, warnings: Vec::new() };
     let (mut data, studies) = prepare::run(input.into(), context)?;
 
+    observer.prepared(&data);
+    let top_edges = options.top_edges_for(data.variables.len());
+
     context.go_on()?;
     observer.progress(Stage::Fit, 0, 1);
-    let (networks, converged, factors, penalties) = match &studies {
+    let ((networks, edges), converged, factors, penalties) = match &studies {
         Studies::Complete(studies) if options.method != Method::Msfax => {
             let lassos = benchmark::fit(studies, options, None).map_err(Error::Lasso)?;
             context.warn(lassos.at_grid_end.then_some(Warning::GridEnd));
             let networks = lassos.networks().map_err(Error::Lasso)?;
-            (networks, lassos.converged(), None, Some(Penalties::of(&lassos)))
+            let edges =
+                networks.iter().map(|network| Edges::of_matrix(network, top_edges)).collect();
+            ((networks, edges), lassos.converged(), None, Some(Penalties::of(&lassos)))
         }
         _ => {
-            let factors = FactorResults::fit(&mut data, studies, context)?;
-            let networks = factors.fit.model.networks(&options.noise_split()?)?;
+            let (factors, networks) = FactorResults::fit(&mut data, studies, context)?;
             (networks, factors.fit.converged(), Some(factors), None)
         }
     };
@@ -130,15 +143,20 @@ pub fn analyse(
     context.warn((!converged).then_some(Warning::NotConverged));
 
     context.go_on()?;
-    let tests = EdgeTests::new(&data, &networks, factors.as_ref(), context)?;
+    let tests = EdgeTests::new(&data, &edges, factors.as_ref(), context)?;
     let (bootstrap, balanced) =
-        resampling::run(&data, factors.as_ref(), penalties.as_ref(), context)?;
+        resampling::run(&data, &edges, factors.as_ref(), penalties.as_ref(), context)?;
     // A study may be called "shared", and must not be mistaken for the shared network.
     let study_names =
         data.study_names.iter().map(|name| if name == "shared" { "shared (study)" } else { name });
     Ok(Analysis {
         network_names: std::iter::once("shared").chain(study_names).map(str::to_owned).collect(),
-        hubs: hub_scores(&networks)?,
+        hubs: match &factors {
+            Some(own) if top_edges.is_some() || data.variables.len() >= FACTORED_HUBS => {
+                factored_hub_scores(own, context)?
+            }
+            _ => hub_scores(&networks)?,
+        },
         balanced: balanced
             .map(|balanced| hub_scores(&balanced.mean).map(|hubs| (balanced, hubs)))
             .transpose()?,
@@ -147,6 +165,8 @@ pub fn analyse(
         alpha: options.alpha,
         data,
         networks,
+        edges,
+        top_edges,
         converged,
         factors,
         penalties,
@@ -158,4 +178,19 @@ pub fn analyse(
 fn hub_scores(networks: &Networks) -> Result<Vec<Vec<f64>>, Error> {
     let all: Vec<_> = networks.iter().collect();
     all.par_iter().map(|network| Ok(interpret::hub_scores(network.as_ref())?)).collect()
+}
+
+fn factored_hub_scores(
+    factors: &FactorResults,
+    context: &Context<'_>,
+) -> Result<Vec<Vec<f64>>, Error> {
+    let (all, observer) =
+        (factors.fit.model.factored_networks(&context.options.noise_split()?)?, context.observer);
+    observer.progress(Stage::Hubs, 0, all.len());
+    let each = all.iter().zip(1..).map(|(network, done)| {
+        let scores = network.hub_scores(&|| observer.cancelled())?;
+        observer.progress(Stage::Hubs, done, all.len());
+        Ok(scores)
+    });
+    each.collect()
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use msfax_core::resample::Draws;
 
-use super::{Error, Options, Warning};
+use super::{Error, Options, Prepared, Warning};
 
 /// The callbacks of [`analyse`](super::analyse). They may be called from any thread; `()` ignores them all.
 pub trait Observer: Sync {
@@ -14,6 +14,9 @@ pub trait Observer: Sync {
     /// A warning, as soon as it is found. Those of the screen come before the fit, and often explain
     /// an error that follows.
     fn warning(&self, _warning: &Warning) {}
+
+    /// The data as they will be fitted, before the fit starts.
+    fn prepared(&self, _data: &Prepared) {}
 
     /// Asked between stages, candidate counts and draws. `true` ends the analysis with
     /// [`Error::Cancelled`].
@@ -38,6 +41,8 @@ pub enum Stage {
     Downsampling,
     /// Testing the factors, and computing the standard errors.
     StandardErrors,
+    /// Finding the hubs of networks with many variables.
+    Hubs,
 }
 
 impl Stage {
@@ -47,6 +52,7 @@ impl Stage {
             Self::Fit => "fit",
             Self::StandardErrors => "standard errors",
             Self::NullDistribution => "null distribution",
+            Self::Hubs => "hub scores",
             Self::Bootstrap => "bootstrap",
             Self::Downsampling => "downsampling",
         }

@@ -46,6 +46,9 @@ pub struct Options {
     pub standard_errors: Option<StandardErrors>,
     /// The test that selects MSFA-X's edges. Default empirical.
     pub edge_test: Selection,
+    /// Tests and reports only this many of each network's strongest edges. By default all are, or 10,000
+    /// above 5,000 variables.
+    pub top_edges: Option<usize>,
     /// The level at which edges are selected. Default 0.05.
     pub alpha: f64,
     /// Whether to select by Benjamini-Hochberg values, not p-values.
@@ -80,6 +83,7 @@ impl Default for Options {
             null_draws: None,
             standard_errors: None,
             edge_test: Selection::Empirical,
+            top_edges: None,
             alpha: 0.05,
             select_by_bh: false,
             bootstrap: 0,
@@ -250,6 +254,7 @@ impl Options {
                     || self.standard_errors != Some(StandardErrors::None),
                 "sandwich or normal for the Wald test",
             ),
+            ("top-edges", self.top_edges != Some(0), "at least 1"),
             ("alpha", inside(self.alpha), FRACTION),
             ("starts", (1..=limits::DRAWS).contains(&self.starts), "from 1 to 100000"),
             ("null-draws", self.null_draws.is_none_or(|draws| draws <= limits::DRAWS), DRAWS),
@@ -287,6 +292,23 @@ impl Options {
         set.into_iter().find(|(_, set)| *set).map(|(option, _)| option)
     }
 
+    /// The first option that is set and needs matrices of variables by variables, with its value.
+    pub(super) fn needing_squares(&self, has_gaps: bool) -> Option<(&'static str, &'static str)> {
+        let set = [
+            (("method", self.method.name()), self.method != Method::Msfax),
+            (("missing", "fiml"), has_gaps),
+            (("factors", "mreg"), self.counts == Counts::Mreg),
+            (("factors", "cng"), self.counts == Counts::Cng),
+            (("downsample", ""), self.downsample > 0),
+        ];
+        set.into_iter().find(|(_, set)| *set).map(|(option, _)| option)
+    }
+
+    pub(crate) fn top_edges_for(&self, variables: usize) -> Option<usize> {
+        const USUAL: usize = 10_000;
+        self.top_edges.or((variables > limits::SQUARE_VARIABLES).then_some(USUAL))
+    }
+
     pub(super) fn check_memory(&self, bytes: f64) -> Result<(), Error> {
         if bytes > self.memory {
             Err(Error::Memory { needed: bytes, limit: self.memory })
@@ -312,7 +334,8 @@ impl Options {
     /// By default, enough to resolve the p-values that Benjamini and Hochberg's step needs.
     pub(super) fn null_draws_for(&self, variables: usize) -> usize {
         const NULL_EDGES: usize = 200_000;
-        let usual = NULL_EDGES.div_ceil(variables * (variables - 1) / 2).clamp(5, 1000);
+        let least = if variables > limits::SQUARE_VARIABLES { 1 } else { 5 };
+        let usual = NULL_EDGES.div_ceil(variables * (variables - 1) / 2).clamp(least, 1000);
         self.null_draws.unwrap_or(usual)
     }
 }

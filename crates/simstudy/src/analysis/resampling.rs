@@ -4,37 +4,59 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 use msfax_core::fiml::Incomplete;
-use msfax_core::resample::{self, Balanced, Bootstrap};
-use msfax_core::{FitOptions, Study};
+use msfax_core::resample::{self, Balanced};
+use msfax_core::{FitOptions, Model, Study};
 
-use super::{Context, Error, FactorResults, Penalties, Prepared, Stage, Warning, benchmark};
+use super::{Context, Edges, Error, FactorResults, Penalties, Prepared, Stage, Warning, benchmark};
 
 /// Stands for a lasso's own error where only the core's can go.
 const LASSO_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the graphical lasso");
 
+/// By network, then edge.
+type Intervals = Vec<Vec<[f64; 2]>>;
+
 pub(super) fn run(
     data: &Prepared,
+    edges: &[Edges],
     factors: Option<&FactorResults>,
     penalties: Option<&Penalties>,
     context: &mut Context<'_>,
-) -> Result<(Option<Bootstrap>, Option<Balanced>), Error> {
+) -> Result<(Option<Intervals>, Option<Balanced>), Error> {
     let (options, lasso_error) = (context.options, OnceLock::new());
     let split = options.noise_split()?;
     let (solver, has_gaps) = (FitOptions::default(), data.has_gaps());
     let studies = |tables: &[Mat<f64>]| {
         tables.iter().map(|table| Study::from_rows(table.as_ref())).collect::<Result<Vec<_>, _>>()
     };
-    let refit = |tables: &[Mat<f64>]| match factors.map(|factors| &factors.fit.model) {
-        Some(model) if has_gaps => {
-            Incomplete::new(tables)?.refit(model, &solver)?.fit.model.networks(&split)
-        }
-        Some(model) => msfax_core::refit(&studies(tables)?, model, &solver)?.model.networks(&split),
+    let model = factors.map(|factors| &factors.fit.model);
+    let refit_model = |tables: &[Mat<f64>], model: &Model| match has_gaps {
+        true => Incomplete::new(tables)?.refit(model, &solver).map(|own| own.fit.model),
+        false => msfax_core::refit(&studies(tables)?, model, &solver).map(|own| own.model),
+    };
+    let refit = |tables: &[Mat<f64>]| match model {
+        Some(model) => refit_model(tables, model)?.networks(&split),
         None => benchmark::fit(&studies(tables)?, options, penalties)
             .and_then(|fit| fit.networks())
             .map_err(|error| {
                 lasso_error.get_or_init(|| error);
                 LASSO_FAILED
             }),
+    };
+    let weights = |tables: &[Mat<f64>]| {
+        let Some(model) = model else {
+            let networks = refit(tables)?;
+            return Ok(networks
+                .iter()
+                .zip(edges)
+                .flat_map(|(own, edges)| edges.pairs().map(|ends| own[ends]))
+                .collect());
+        };
+        let networks = refit_model(tables, model)?.factored_networks(&split)?;
+        Ok(networks
+            .iter()
+            .zip(edges)
+            .flat_map(|(own, edges)| edges.pairs().map(|(a, b)| own.weight(a, b)))
+            .collect())
     };
     let cause = |error: msfax_core::Error| match lasso_error.get().filter(|_| error == LASSO_FAILED)
     {
@@ -48,7 +70,7 @@ pub(super) fn run(
     let stage = Stage::Bootstrap;
     let bootstrap = context
         .draw(stage, options.bootstrap, |draws| {
-            resample::bootstrap_rows(&data.tables, &refit, draws)
+            resample::bootstrap_values(&data.tables, &weights, draws)
         })
         .map_err(|error| cause(error).during(stage))?;
     context.warn(
@@ -63,5 +85,9 @@ pub(super) fn run(
         .map_err(|error| cause(error).during(stage))?;
     context
         .warn(balanced.as_ref().and_then(|done| failed(stage, done.failures, &done.first_failure)));
-    Ok((bootstrap, balanced))
+    let by_network = |all: resample::Percentiles| {
+        let mut all = all.intervals.into_iter();
+        edges.iter().map(|own| all.by_ref().take(own.weights.len()).collect()).collect()
+    };
+    Ok((bootstrap.map(by_network), balanced))
 }

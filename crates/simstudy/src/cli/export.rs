@@ -13,6 +13,7 @@ use crate::io::files::distinct_names;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::Sheet;
 use crate::io::tables::Destination;
+use crate::limits;
 use crate::method::NullCache;
 use crate::run::Workbench;
 use crate::setting::{Overrides, locate, variable_names};
@@ -47,7 +48,16 @@ impl Export {
             .ok_or_else(|| input!("{name} has cells 1 to {cells}. Choose one with --cell"))?
             - 1;
         let (design, nulls) = (&plan.setting.cells[cell].design, NullCache::default());
-        let workbench = Workbench::new(&plan, cell, &nulls).wanting(Target::ALL.to_vec());
+        let targets: &[Target] = if design.truth.variables > limits::SQUARE_VARIABLES {
+            console::tell(&format!(
+                "above {} variables, only the rows and the loadings are written",
+                limits::SQUARE_VARIABLES
+            ));
+            &[Target::Loadings]
+        } else {
+            &Target::ALL
+        };
+        let workbench = Workbench::new(&plan, cell, &nulls).wanting(targets.to_vec());
         let (mut replicate, variables) =
             (workbench.replicate(self.replicate.0), variable_names(design.truth.variables));
         let generator = replicate.generator().map_err(|problem| failure!("{name}: {problem}"))?;
@@ -72,7 +82,7 @@ impl Export {
             )
         };
         let places = || {
-            Target::ALL.into_iter().flat_map(|target| {
+            targets.iter().flat_map(|&target| {
                 target.networks(design.study.len()).map(move |network| (target, network))
             })
         };

@@ -6,7 +6,7 @@ use crate::limits;
 use crate::text::composed;
 
 /// Room for variables measured twice, and for other columns besides.
-pub(super) const MOST_COLUMNS: usize = 10 * limits::VARIABLES;
+pub(super) const MOST_COLUMNS: usize = 3 * limits::VARIABLES;
 
 #[derive(Debug, Default)]
 pub(super) struct Grid {

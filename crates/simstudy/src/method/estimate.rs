@@ -8,6 +8,7 @@ use msfax_core::{FactorCounts, Networks};
 
 use super::Intervals;
 use super::msfax_fit::Fitted;
+use crate::factored::FactorCovariance;
 use crate::symmetric;
 use crate::truth::Target;
 
@@ -53,6 +54,8 @@ pub struct Estimate {
     pub intervals: Vec<Intervals>,
     /// Those of each whole network.
     pub whole_intervals: Vec<Intervals>,
+    /// A factor method's covariances, which are formed only if they must be.
+    pub(crate) factored: Vec<FactorCovariance>,
     /// MSFA-X's fit, from which its intervals are computed if they are needed.
     pub(crate) fitted: Option<Arc<Fitted>>,
 }
@@ -84,6 +87,7 @@ impl Estimate {
             warning: None,
             intervals: Vec::new(),
             whole_intervals: Vec::new(),
+            factored: Vec::new(),
             fitted: None,
         }
     }
@@ -117,8 +121,14 @@ impl Estimate {
         };
         let derived = match target {
             Target::Networks | Target::Loadings => return None,
-            Target::Covariance => invert(self.precisions.get(study)?, "precision"),
-            Target::Precision => invert(self.covariances.get(study)?, "covariance"),
+            Target::Covariance => match self.factored.get(study) {
+                Some(factored) => Ok(factored.matrix()),
+                None => invert(self.precisions.get(study)?, "precision"),
+            },
+            Target::Precision => match self.factored.get(study) {
+                Some(factored) => invert(&factored.matrix(), "covariance"),
+                None => invert(self.covariances.get(study)?, "covariance"),
+            },
             Target::Whole => self
                 .target(Target::Precision, network)?
                 .map(|precision| symmetric::partial_correlations((*precision).as_ref())),

@@ -1,7 +1,6 @@
 //! Ordinary factor analysis, as the two things that MSFA lies between: one model for all the studies,
 //! and one for each.
 
-use faer::Mat;
 use msfax_core::factor_count::{Rule, select};
 use msfax_core::{Error, FactorCounts, Fit, FitOptions, Study, fit};
 
@@ -9,6 +8,7 @@ use super::solver::{HasSolver, diagnostics, for_each_study, with_solver_options}
 use super::{Estimate, Known, Method, MethodError, Unsuited};
 use crate::Sample;
 use crate::checked::{Factors, OneOrMore};
+use crate::factored::FactorCovariance;
 use crate::setting::Design;
 use crate::truth::{Serves, Target};
 
@@ -22,24 +22,12 @@ with_solver_options!(
 impl Stacked {
     /// The rows are centred within their studies. All the factors are shared, and there are no others.
     fn fit(&self, sample: &Sample<'_>, factors: Option<usize>) -> Result<Estimate, MethodError> {
-        let (studies, p) = (sample.studies(), sample.variables());
-        let rows: usize = studies.iter().map(Study::rows).sum();
-        let weight = |study: &Study| (study.rows() - 1) as f64 / (rows - studies.len()) as f64;
-        let pooled = studies
-            .iter()
-            .fold(Mat::zeros(p, p), |sum, study| sum + study.covariance() * weight(study));
-        let fit = fit_one(
-            &Study::new(pooled.as_ref(), rows)?,
-            factors,
-            &self.solver().for_sample(sample)?,
-        )?;
-        let covariance =
-            sample.wants(Target::OF_COVARIANCES).then(|| fit.model.covariances().remove(0));
+        let studies = sample.studies();
+        let fit = fit_one(&Study::pooled(studies)?, factors, &self.solver().for_sample(sample)?)?;
         Ok(Estimate {
             counts: Some(FactorCounts::new(fit.model.counts().shared, vec![0; studies.len()])),
             shared_loadings: Some(fit.model.shared_loadings().to_owned()),
-            covariances: covariance
-                .map_or(Vec::new(), |covariance| vec![covariance; studies.len()]),
+            factored: vec![FactorCovariance::of_model(&fit.model).remove(0); studies.len()],
             ..diagnostics(&[fit])
         })
     }
@@ -91,7 +79,7 @@ impl Separate {
                 0,
                 fits.iter().map(|fit| fit.model.counts().shared).collect::<Vec<_>>(),
             )),
-            covariances: fits.iter().flat_map(|fit| fit.model.covariances()).collect(),
+            factored: fits.iter().flat_map(|fit| FactorCovariance::of_model(&fit.model)).collect(),
             ..diagnostics(&fits)
         })
     }

@@ -113,6 +113,10 @@ impl Known for Glasso {
         Some(TARGETS)
     }
 
+    fn needs_squares(&self) -> bool {
+        true
+    }
+
     fn usual_rule(&self) -> Option<Rule> {
         Some(Rule::Fisher)
     }

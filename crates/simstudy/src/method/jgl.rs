@@ -103,6 +103,10 @@ impl Known for Jgl {
         Some(TARGETS)
     }
 
+    fn needs_squares(&self) -> bool {
+        true
+    }
+
     fn usual_rule(&self) -> Option<Rule> {
         Some(Rule::Fisher)
     }

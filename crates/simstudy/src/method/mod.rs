@@ -90,6 +90,11 @@ pub(crate) trait Known: Method {
         self.targets().is_none()
     }
 
+    /// Whether it works on matrices of variables by variables, whatever is scored.
+    fn needs_squares(&self) -> bool {
+        false
+    }
+
     /// Whether it can fit rows with gaps by full information.
     fn has_fiml(&self) -> bool {
         false

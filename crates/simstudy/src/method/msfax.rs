@@ -13,6 +13,7 @@ use super::solver::{HasSolver, diagnostics, for_each_study, with_solver_options}
 use super::{EdgeTest, Estimate, Intervals, Known, Method, MethodError, Unsuited};
 use crate::Sample;
 use crate::checked::{Factors, Fraction, OneOrMore};
+use crate::factored::FactorCovariance;
 use crate::setting::{Design, format};
 use crate::truth::{Serves, Target};
 
@@ -52,6 +53,8 @@ macro_rules! form_options {
 /// What sets one form apart from the others.
 pub(super) trait Form: HasSolver + HasIntervals + Send + Sync {
     const TOLD: &'static str = "";
+    /// As [`Known::needs_squares`].
+    const NEEDS_SQUARES: bool = false;
 
     fn counts(&self, sample: &Sample<'_>) -> Result<Counts, MethodError>;
 
@@ -109,6 +112,10 @@ impl<F: Form> Known for Msfax<F> {
         bounds(self.0.interval_options().1)
             .map_err(|error| Unsuited::Option("split_range", error.to_string()))?;
         self.0.suits(design, truth)
+    }
+
+    fn needs_squares(&self) -> bool {
+        F::NEEDS_SQUARES
     }
 
     fn may_have_intervals(&self) -> bool {
@@ -286,6 +293,8 @@ form_options!(
 );
 
 impl Form for Scree {
+    const NEEDS_SQUARES: bool = true;
+
     fn counts(&self, _: &Sample<'_>) -> Result<Counts, MethodError> {
         let rule = match self.factors {
             ScreeTest::Mreg => Rule::Mreg,
@@ -337,7 +346,7 @@ fn summarise(
         estimate.networks = model.networks(&split()?)?;
     }
     if sample.wants(Target::OF_COVARIANCES) {
-        estimate.covariances = model.covariances();
+        estimate.factored = FactorCovariance::of_model(model);
     }
     Ok(Estimate { fitted: Some(Arc::new(fitted)), ..estimate })
 }

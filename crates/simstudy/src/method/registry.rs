@@ -10,15 +10,16 @@ use super::command::Command;
 use super::function::{OwnFunction, TRUE_COUNTS};
 use super::msfax::{self, Msfax};
 use super::{
-    EdgeTest, Estimate, External, Known, Method, MethodError, factor_analysis, glasso, jgl,
+    EdgeTest, Estimate, External, Known, Method, MethodError, Unsuited, factor_analysis, glasso,
+    jgl,
 };
-use crate::Sample;
 use crate::error::Result;
 use crate::external::FunctionKeys;
 use crate::setting::format::{Rule, SettingFile, Treatment};
-use crate::setting::{COMMON_KEYS, Cell, MethodSpec};
+use crate::setting::{COMMON_KEYS, Cell, Design, MethodSpec};
 use crate::text::suggest;
-use crate::truth::{Target, View};
+use crate::truth::{Serves, Target, View};
+use crate::{Sample, limits};
 
 type Describe = fn(&mut SchemaGenerator) -> Schema;
 type Build = fn(&MethodSpec) -> Result<Arc<dyn Known>>;
@@ -46,6 +47,26 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
+    /// As [`Known::needs_squares`], which a fit by full information does too.
+    pub(crate) fn needs_squares(&self, design: &Design) -> bool {
+        self.method.needs_squares() || (self.view.gaps == Treatment::Fiml && design.data.has_gaps())
+    }
+
+    /// As [`Known::suits`], within the limit on variables.
+    pub(crate) fn suits(
+        &self,
+        design: &Design,
+        truth: &Serves,
+    ) -> Result<Option<String>, Unsuited> {
+        if design.truth.variables > limits::SQUARE_VARIABLES && self.needs_squares(design) {
+            return Err(Unsuited::Truth(format!(
+                "it works on matrices of variables by variables, and so takes at most {} variables",
+                limits::SQUARE_VARIABLES
+            )));
+        }
+        self.method.suits(design, truth)
+    }
+
     /// How its edges are selected in a target; `None` if by thresholds of its own.
     pub(crate) fn rule(&self, target: Target, cell: &Cell) -> Option<Rule> {
         let usual =

@@ -1,17 +1,20 @@
 //! Roughly the most memory that a setting needs at once.
 
-use msfax_core::FactorCounts;
 use msfax_core::inference::working_bytes;
+use msfax_core::{FactorCounts, Study};
 
 use crate::error::Result;
-use crate::limits::Memory;
+use crate::limits::{self, Memory};
 use crate::method::Prepared;
 use crate::score::{self, Metric};
 use crate::setting::format::{Rule, Treatment};
 use crate::setting::{Cell, Setting};
+use crate::truth::Target;
 
 /// Sets of p×p matrices that a fit works with, one matrix for each network.
 const WORKING_SETS: f64 = 10.0;
+/// The numbers that a fit holds for each variable and study, at usual counts.
+const SOLVER_COLUMNS: f64 = 500.0;
 /// Copies of the rows, where they are held and not just summed.
 const ROW_COPIES: f64 = 3.0;
 /// Stands for each count that a method will choose, where the truth has none.
@@ -48,7 +51,28 @@ fn bytes(
 ) -> f64 {
     let design = &cell.design;
     let (p, networks) = (design.truth.variables as f64, (design.study.len() + 1) as f64);
-    let (set, methods) = (8.0 * p * p * networks, prepared.len() as f64);
+    let is_square = |metric: &Metric| match metric.target {
+        Target::Loadings => false,
+        Target::Covariance => {
+            metric.is_users() || prepared.iter().any(|own| own.method.targets().is_none())
+        }
+        _ => true,
+    };
+    // Above the limit, all else that is square is refused with its own reason.
+    let is_within = design.truth.variables <= limits::SQUARE_VARIABLES;
+    let has_squares = metrics.iter().any(is_square)
+        || is_within
+            && (!design.is_of_factors() || prepared.iter().any(|own| own.needs_squares(design)));
+    let (set, methods) = (f64::from(has_squares) * 8.0 * p * p * networks, prepared.len() as f64);
+    let held = |n: usize| {
+        let columns = if Study::keeps_rows(n, design.truth.variables) {
+            2.0 * n as f64
+        } else {
+            f64::from(!has_squares) * 4.0 * p
+        };
+        8.0 * p * (columns + SOLVER_COLUMNS)
+    };
+    let studies: f64 = design.rows().into_iter().map(held).sum();
     let count =
         |which: fn(Metric) -> bool| metrics.iter().filter(|metric| which(**metric)).count() as f64;
 
@@ -66,7 +90,12 @@ fn bytes(
             let counts = design.counts().unwrap_or_else(|| {
                 FactorCounts::new(USUAL_FACTORS, vec![USUAL_FACTORS; design.study.len()])
             });
-            working_bytes(design.truth.variables, &counts, is_fiml(method), design.study.len() + 1)
+            working_bytes(
+                design.truth.variables,
+                &counts,
+                is_fiml(method),
+                (design.study.len() + 1, None),
+            )
         });
     let errors = errors.fold(0.0, f64::max);
     let holds_rows = design.data.has_gaps()
@@ -91,7 +120,7 @@ fn bytes(
 
     let threads = threads.min(replicates) as f64;
     let truths = if design.truth.redraw { threads } else { 1.0 };
-    threads * (WORKING_SETS * set + rows + nulls + errors)
+    threads * (WORKING_SETS * set + studies + rows + nulls + errors)
         + truths * truth
         + 2.0 * methods * set
         + records

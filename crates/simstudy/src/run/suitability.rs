@@ -90,11 +90,14 @@ impl Survey {
                 return Ok(metric);
             };
             let served = Target::ALL.into_iter().filter(|target| serves.why_not(*target).is_none());
+            let example = match serves.why_not(Target::Whole) {
+                None => format!("whole.{}", metric.measure.name),
+                Some(_) => serves.usual_metrics.first().copied().unwrap_or_default().to_owned(),
+            };
             let problem = format!(
-                "`{name}` cannot be scored, as {}. This truth serves {}, such as `whole.{}`",
+                "`{name}` cannot be scored, as {}. This truth serves {}, such as `{example}`",
                 serves.why_not(metric.target).unwrap_or_default(),
                 join(served.map(|target| format!("{}.*", target.prefix())), ", "),
-                metric.measure.name
             );
             Err(at(setting, cell, refuse(problem)))
         });
@@ -116,10 +119,8 @@ impl Survey {
                         && serves.counts.is_ok()
                         && cell.design.partial.is_empty()
                         && cell.design.generator.is_none();
-                    !matches!(
-                        prepared[m].method.suits(&cell.design, serves),
-                        Err(Unsuited::Truth(_))
-                    ) && prepared[m].may_estimate(&targets)
+                    !matches!(prepared[m].suits(&cell.design, serves), Err(Unsuited::Truth(_)))
+                        && prepared[m].may_estimate(&targets)
                         && (like_the_papers || cell.methods[m].name != PAPERS_OWN)
                 },
             )
@@ -154,7 +155,7 @@ impl Survey {
             }
             for (spec, method) in cell.methods.iter().zip(prepared) {
                 let caution =
-                    method.method.suits(&cell.design, serves).map_err(|unsuited| match unsuited {
+                    method.suits(&cell.design, serves).map_err(|unsuited| match unsuited {
                         Unsuited::Option(key, problem) => spec.error(key, problem),
                         Unsuited::Truth(problem) => spec.error(
                             "",
@@ -238,7 +239,7 @@ fn suitable(registry: &Registry, cell: &Cell, serves: &Serves) -> String {
     let suits = |name: &&str| {
         let prepared = MethodSpec::plain(name).and_then(|spec| registry.prepare(&spec));
         !prepared.is_ok_and(|prepared| {
-            matches!(prepared.method.suits(&cell.design, serves), Err(Unsuited::Truth(_)))
+            matches!(prepared.suits(&cell.design, serves), Err(Unsuited::Truth(_)))
         })
     };
     join(registry.list().map(|(name, _)| name).filter(suits), ", ")

@@ -32,6 +32,8 @@ pub(crate) enum Of {
     Matrix(Compare),
     /// A network as estimated.
     Weights(Compare),
+    /// A network's [`metrics::centred_product`].
+    Products(Compare),
     /// A network with all but the selected edges set to 0.
     Selection(Compare),
     /// A network's ROC curve.
@@ -68,9 +70,9 @@ const fn measure(name: &'static str, title: &'static str, better: Better, of: Of
 #[rustfmt::skip]
 pub(crate) static ALL: &[Measure] = {
     use Better::{Higher, Lower, Neither};
-    use Of::{Curve, Ends, Matrix, Selection, Weights};
+    use Of::{Curve, Ends, Matrix, Products, Selection, Weights};
     &[
-        measure("modified_rv", "Modified RV", Higher, Weights(metrics::modified_rv)),
+        measure("modified_rv", "Modified RV", Higher, Products(metrics::cosine)),
         measure("cosine", "Cosine similarity", Higher, Weights(metrics::cosine)),
         measure("relative_euclidean", "Relative Euclidean distance", Lower, Weights(metrics::relative_euclidean)),
         measure("tpr", "True-positive rate", Higher, Selection(metrics::true_positive_rate)),

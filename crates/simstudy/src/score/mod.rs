@@ -1,5 +1,6 @@
 //! Scoring an estimate against the truth, for each target that both have.
 
+mod actual;
 mod curve;
 pub(crate) mod measure;
 mod metric;
@@ -10,7 +11,7 @@ use std::collections::BTreeMap;
 
 use faer::Mat;
 use msfax_core::Networks;
-use msfax_core::metrics::reduced_products;
+use msfax_core::metrics::{centred_product, reduced_products};
 use msfax_core::roc::Roc;
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,7 @@ use crate::external::{Function, Value, returned};
 use crate::method::{Estimate, Intervals, Selection};
 use crate::setting::network_name;
 use crate::truth::{Target, Truth};
+use actual::Actual;
 use measure::{Of, Span};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -57,7 +59,7 @@ pub(crate) struct Scorer<'a> {
     metrics: &'a [Metric],
     /// Those of the user's metrics.
     functions: &'a [Function],
-    truth: BTreeMap<Place, Result<Mat<f64>, String>>,
+    truth: BTreeMap<Place, Actual>,
     /// If a metric needs them, and the truth has them.
     half_split: Option<Networks>,
 }
@@ -81,7 +83,7 @@ impl<'a> Scorer<'a> {
                 .and_then(|model| model.half_split_networks().ok()),
             metrics,
             functions,
-            truth: places.map(|place| (place, truth.target(place.0, place.1))).collect(),
+            truth: places.map(|place| (place, Actual::new(truth, place.0, place.1))).collect(),
         }
     }
 
@@ -96,14 +98,19 @@ impl<'a> Scorer<'a> {
         for &target in wanted {
             let selection = LazyCell::new(|| edges.selection(target));
             let intervals = LazyCell::new(|| edges.intervals(target));
-            for (index, (&place, truth)) in
+            for (index, (&place, actual)) in
                 self.truth.range((target, 0)..=(target, usize::MAX)).enumerate()
             {
-                let Some(estimated) = estimate.target(target, place.1) else { continue };
-                let both = estimated
-                    .as_deref()
-                    .and_then(|estimated| Ok((estimated, truth.as_ref()?)))
-                    .map_err(String::clone);
+                let reduced = self.reduced_covariances(estimate, place.1, actual);
+                let estimated = match &reduced {
+                    Some((estimated, _)) => Some(Ok(Cow::Borrowed(estimated))),
+                    None => estimate.target(target, place.1),
+                };
+                let Some(estimated) = estimated else { continue };
+                let truth =
+                    || reduced.as_ref().map_or_else(|| actual.matrix(), |(_, truth)| Ok(truth));
+                let both =
+                    estimated.as_deref().map_err(String::clone).and_then(|own| Ok((own, truth()?)));
                 // Loadings are compared as their products with themselves.
                 let products = both
                     .as_ref()
@@ -135,6 +142,10 @@ impl<'a> Scorer<'a> {
                         both.clone().and_then(|(estimated, truth)| match metric.measure.of {
                             Of::Matrix(compare) | Of::Weights(compare) => {
                                 compare(estimated.as_ref(), truth.as_ref()).map_err(text)
+                            }
+                            Of::Products(compare) => {
+                                let own = centred_product(estimated.as_ref());
+                                compare(own.as_ref(), actual.product()?.as_ref()).map_err(text)
                             }
                             Of::Selection(compare) => {
                                 compare(chosen.as_ref()?.as_ref(), truth.as_ref()).map_err(text)
@@ -173,6 +184,21 @@ impl<'a> Scorer<'a> {
         scores
     }
 
+    /// A small pair that scores as two covariances do, if both are factored and no function must see them.
+    fn reduced_covariances(
+        &self,
+        estimate: &Estimate,
+        network: usize,
+        actual: &Actual,
+    ) -> Option<(Mat<f64>, Mat<f64>)> {
+        let truth = actual.factored.as_ref()?;
+        let is_seen = self
+            .metrics
+            .iter()
+            .any(|metric| metric.target == Target::Covariance && metric.is_users());
+        Some(estimate.factored.get(network - 1).filter(|_| !is_seen)?.reduced_with(truth))
+    }
+
     /// The ends that a span scores, and the truth that they should hold.
     fn ends<'b>(
         &'b self,
@@ -204,7 +230,9 @@ impl<'a> Scorer<'a> {
         };
         edges.trace(&mut |step| {
             for (place, truth) in self.truth.iter().filter(|(place, _)| has_curve(place)) {
-                let (Some(Ok(weights)), Ok(truth)) = (step.target(place.0, place.1), truth) else {
+                let (Some(Ok(weights)), Ok(truth)) =
+                    (step.target(place.0, place.1), truth.matrix())
+                else {
                     continue;
                 };
                 // A truth that has no curve says why when the ranks are tried.

@@ -10,9 +10,10 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use super::{Drawn, Flaw, Rng, Serves, Shape, Streams, Target, Truth};
+use crate::factored::FactorCovariance;
 use crate::setting::format::{Pattern, Values};
 use crate::setting::{Block, Design, Factor};
-use crate::symmetric;
+use crate::{limits, symmetric};
 
 /// A noise variance under this share of its variable's squared loadings is lost in rounding.
 const LEAST_NOISE: f64 = 1e-10;
@@ -39,9 +40,8 @@ pub(crate) struct Part {
 
 struct Factors {
     model: FactorModel,
-    /// [Φ Λₛ] and √ψₛ.
-    studies: Vec<(Mat<f64>, Vec<f64>)>,
-    residual_correlation: f64,
+    /// With the correlation of the residuals, which is part of the truth although no method models it.
+    studies: Vec<FactorCovariance>,
 }
 
 pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
@@ -69,33 +69,34 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
             factors: [&model.shared.factors[..], &part.factors].concat(),
             noise: model.uniquenesses(s),
         };
-        (whole.has_noise(), (whole.loadings(), whole.noise.into_iter().map(f64::sqrt).collect()))
+        let (loadings, deviations) =
+            (whole.loadings(), whole.noise.iter().map(|psi| psi.sqrt()).collect());
+        let correlation = design.data.residual_correlation.map_or(0.0, |rho| rho.0);
+        (whole.has_noise(), FactorCovariance { loadings, deviations, correlation })
     });
     let (has_noise, studies): (Vec<bool>, _) = studies.unzip();
-    let truth = Factors {
-        model,
-        studies,
-        residual_correlation: design.data.residual_correlation.map_or(0.0, |rho| rho.0),
+    let truth = Factors { model, studies };
+    // Without noise in every variable only the matrix could tell, and a large one is not formed.
+    let is_definite = |s: usize| {
+        has_noise[s]
+            || (p <= limits::SQUARE_VARIABLES
+                && symmetric::root(truth.studies[s].matrix().as_ref()).is_some())
     };
-    Some(
-        match (0..has_noise.len())
-            .find(|&s| !has_noise[s] && symmetric::root(truth.covariance(s).as_ref()).is_none())
-        {
-            None => Ok(Box::new(truth)),
-            Some(s) => Err(Flaw {
-                key: "shared.noise".to_owned(),
-                problem: format!(
-                    "the covariance of study {} is not positive definite. Raise the shared noise, or that study's",
-                    s + 1
-                ),
-            }),
-        },
-    )
+    Some(match (0..has_noise.len()).find(|&s| !is_definite(s)) {
+        None => Ok(Box::new(truth)),
+        Some(s) => Err(Flaw {
+            key: "shared.noise".to_owned(),
+            problem: format!(
+                "the covariance of study {} is not positive definite. Raise the shared noise, or that study's",
+                s + 1
+            ),
+        }),
+    })
 }
 
 impl Truth for Factors {
     fn fill(&self, study: usize, mut rows: MatMut<'_, f64>, shape: Shape, rng: &mut Rng) {
-        let ((loadings, deviations), rho) = (&self.studies[study], self.residual_correlation);
+        let FactorCovariance { loadings, deviations, correlation: rho } = &self.studies[study];
         let mut scores = Mat::zeros(rows.nrows(), loadings.ncols());
         scores.col_iter_mut().for_each(|column| shape.fill(column, 1.0, rng));
         // A variable without noise still passes the correlation on, so its draws are cleared last.
@@ -103,7 +104,7 @@ impl Truth for Factors {
         for j in 0..rows.ncols() {
             let fresh = if j == 0 { 1.0 } else { (1.0 - rho * rho).sqrt() };
             shape.fill(rows.as_mut().col_mut(j), fresh * scale(j), rng);
-            if j > 0 && rho != 0.0 {
+            if j > 0 && *rho != 0.0 {
                 let carried = rho * scale(j) / scale(j - 1);
                 (0..rows.nrows()).for_each(|i| rows[(i, j)] += carried * rows[(i, j - 1)]);
             }
@@ -116,13 +117,13 @@ impl Truth for Factors {
 
     fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String> {
         let precision = || {
-            symmetric::inverse(self.covariance(network - 1).as_ref())
+            symmetric::inverse(self.studies[network - 1].matrix().as_ref())
                 .ok_or("the true covariance is too near singular to invert")
         };
         match target {
             Target::Networks => self.model.network(network).map_err(|error| error.to_string()),
             Target::Loadings => Ok(self.model.part(network).loadings()),
-            Target::Covariance => Ok(self.covariance(network - 1)),
+            Target::Covariance => Ok(self.studies[network - 1].matrix()),
             Target::Precision => Ok(precision()?),
             Target::Whole => Ok(symmetric::partial_correlations(precision()?.as_ref())),
         }
@@ -132,10 +133,19 @@ impl Truth for Factors {
         let has_networks =
             self.model.shared.has_noise() && self.model.studies.iter().all(Part::has_noise);
         let reason = "the paper's networks need shared noise and each study's own noise in every variable, and here some is 0 or nearly so";
+        let (lacks, usual_metrics) = if self.model.shared.noise.len() > limits::SQUARE_VARIABLES {
+            let reason = "above 5,000 variables no network or precision matrix is formed";
+            let squares = [Target::Networks, Target::Precision, Target::Whole];
+            (squares.map(|target| (target, reason)).to_vec(), &OTHER_METRICS[..2])
+        } else if has_networks {
+            (Vec::new(), PAPER_METRICS)
+        } else {
+            (vec![(Target::Networks, reason)], OTHER_METRICS)
+        };
         Serves {
-            lacks: if has_networks { Vec::new() } else { vec![(Target::Networks, reason)] },
+            lacks,
             counts: self.model.identifiable_counts().map_err(|error| error.to_string()),
-            usual_metrics: if has_networks { PAPER_METRICS } else { OTHER_METRICS },
+            usual_metrics,
             edge_caution: None,
             caution: None,
             has_gaps: false,
@@ -145,17 +155,9 @@ impl Truth for Factors {
     fn factors(&self) -> Option<&FactorModel> {
         Some(&self.model)
     }
-}
 
-impl Factors {
-    /// With the correlation of the residuals, which is part of the truth although no method models it.
-    fn covariance(&self, study: usize) -> Mat<f64> {
-        let ((loadings, deviations), rho) = (&self.studies[study], self.residual_correlation);
-        let common = loadings * loadings.transpose();
-        Mat::from_fn(deviations.len(), deviations.len(), |i, j| {
-            common[(i.max(j), i.min(j))]
-                + rho.powi(i.abs_diff(j) as i32) * (deviations[i] * deviations[j])
-        })
+    fn factored(&self, study: usize) -> Option<&FactorCovariance> {
+        self.studies.get(study)
     }
 }
 

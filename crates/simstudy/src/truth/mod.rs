@@ -21,6 +21,8 @@ pub use sample::Sample;
 pub(crate) use sample::{Spares, View};
 pub(crate) use target::Target;
 
+use crate::factored::FactorCovariance;
+use crate::limits;
 use crate::setting::Design;
 use rows::Shape;
 
@@ -36,6 +38,11 @@ pub(crate) trait Truth: Send + Sync {
 
     /// Its loadings and noise, if it is a factor model.
     fn factors(&self) -> Option<&FactorModel> {
+        None
+    }
+
+    /// A study's covariance in a form that is not p×p, if it has one.
+    fn factored(&self, _study: usize) -> Option<&FactorCovariance> {
         None
     }
 
@@ -104,6 +111,13 @@ impl Streams {
 pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Drawn {
     let redraw = if design.truth.redraw { vec![seed, replicate as u64] } else { Vec::new() };
     let streams = Streams { seed: design.truth.seed, redraw };
+    if design.truth.variables > limits::SQUARE_VARIABLES && !design.is_of_factors() {
+        let problem = format!(
+            "only a truth of loadings and noise can have more than {}. Give fewer",
+            limits::SQUARE_VARIABLES
+        );
+        return Err(Flaw { key: "truth.variables".to_owned(), problem });
+    }
     let unknown = || {
         Err(Flaw {
             key: "truth".to_owned(),

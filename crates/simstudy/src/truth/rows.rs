@@ -136,7 +136,7 @@ impl Generator {
         let shape = Shape::with_skewness(self.data.skewness.map_or(0.0, |skewness| skewness.0));
         // The mixing distribution of t rows, and its degrees of freedom.
         let tails = self.data.df.and_then(|df| Some((ChiSquared::new(df.0).ok()?, df.0)));
-        let mut block = Mat::zeros(BLOCK_ROWS, self.variables);
+        let mut block = Mat::zeros(BLOCK_ROWS.min(self.rows[study]), self.variables);
         for first in (0..self.rows[study]).step_by(BLOCK_ROWS) {
             let mut rows = block.subrows_mut(0, BLOCK_ROWS.min(self.rows[study] - first));
             self.truth.fill(study, rows.as_mut(), shape, &mut rng);

@@ -90,7 +90,10 @@ impl<'a> Sample<'a> {
         };
         let has_gaps = generator.has_gaps();
         let study = |s: usize| {
-            if !(view.nonparanormal || has_gaps) {
+            if !(view.nonparanormal
+                || has_gaps
+                || Study::keeps_rows(generator.rows[s], generator.variables))
+            {
                 let mut kept =
                     spares.map(|spares| spares.take(generator.rows[s], generator.variables));
                 let (mut accumulator, mut first) =
@@ -106,7 +109,8 @@ impl<'a> Sample<'a> {
             let rows = sample.rows(s)?;
             let mut kept = spares.map(|spares| spares.take(rows.nrows(), rows.ncols()));
             kept.iter_mut().for_each(|kept| kept.copy_from(&rows));
-            Ok((Study::from_rows(gaps::treat(rows, Treatment::Mean)?.as_ref())?, kept))
+            let filled = if has_gaps { gaps::treat(rows, Treatment::Mean)? } else { rows };
+            Ok((Study::from_rows(filled.as_ref())?, kept))
         };
         // A thread with no replicate of its own takes a study.
         let each: Vec<_> = (0..generator.rows.len()).into_par_iter().map(study).collect();

@@ -31,6 +31,7 @@ pub(super) fn prepare(
         ..Prepared::default()
     };
     prepared.check_sizes()?;
+    prepared.check_width(Some(("sample-sizes", "")))?;
     prepared.check_memory(options)?;
     let (mut studies, mut correlations) = (Vec::new(), Vec::new());
     for (s, (name, matrix, rows)) in given.studies.into_iter().enumerate() {

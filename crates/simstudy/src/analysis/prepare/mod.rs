@@ -57,6 +57,7 @@ pub(super) fn run(input: Input, context: &mut Context<'_>) -> Result<(Prepared, 
         }
         Input::Rows(data) => {
             let mut prepared = Prepared::from_rows(*data, context)?;
+            prepared.check_width(context.options.needing_squares(prepared.has_gaps()))?;
             prepared.check_memory(context.options)?;
             if prepared.has_gaps() {
                 let rows = incomplete::rows(&mut prepared, context)?;
@@ -145,6 +146,15 @@ impl Prepared {
         }
     }
 
+    /// Refuses too many variables for an `option` that needs matrices of them.
+    fn check_width(&self, option: Option<(&'static str, &'static str)>) -> Result<(), Error> {
+        let found = self.variables.len();
+        if option.is_some() && found > limits::SQUARE_VARIABLES {
+            return Err(Error::TooWide { option, found });
+        }
+        Ok(())
+    }
+
     fn check_none_constant(&self) -> Result<(), Error> {
         for (s, table) in self.tables.iter().enumerate() {
             for (variable, column) in table.col_iter().enumerate() {
@@ -164,14 +174,29 @@ impl Prepared {
     }
 
     fn check_memory(&self, options: &Options) -> Result<(), Error> {
-        let p = self.variables.len();
-        let matrices = 8.0 * (p * p * (self.rows.len() + 1)) as f64;
+        /// The numbers that a fit holds for each variable and study, at usual counts.
+        const SOLVER: usize = 500;
+        let (p, studies) = (self.variables.len(), self.rows.len());
+        let (square, threads) = (8.0 * (p as f64).powi(2), rayon::current_num_threads() as f64);
         let rows = 8.0 * (p * self.tables.iter().map(Mat::nrows).sum::<usize>()) as f64;
-        let kept = 0.5 * options.null_draws_for(p) as f64 + 0.25 * options.bootstrap as f64;
-        let threads = rayon::current_num_threads() as f64;
         // Each climb on rows with gaps holds several completed copies of them.
         let copies = if self.has_gaps() { 6.0 + 7.0 * threads } else { 2.0 + threads };
-        options.check_memory(matrices * (10.0 + 6.0 * threads + kept) + rows * copies)
+        let networks = match options.top_edges_for(p) {
+            Some(top) if options.needing_squares(self.has_gaps()).is_none() => {
+                let matrices = self
+                    .rows
+                    .iter()
+                    .filter(|&&n| self.tables.is_empty() || !Study::keeps_rows(n, p));
+                let edges = (studies + 1) as f64 * (top as f64).min(square / 16.0);
+                8.0 * square * matrices.count() as f64
+                    + edges * (400 + 4 * options.bootstrap) as f64
+            }
+            _ => {
+                let kept = 0.5 * options.null_draws_for(p) as f64 + 0.25 * options.bootstrap as f64;
+                square * (studies + 1) as f64 * (10.0 + 6.0 * threads + kept)
+            }
+        };
+        options.check_memory(networks + rows * copies + 8.0 * (SOLVER * p * studies) as f64)
     }
 
     fn rescale(&mut self, scaling: Scaling) -> Result<(), Error> {

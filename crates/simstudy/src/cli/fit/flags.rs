@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use crate::checked::{Draws, Factors, Fraction, Penalty, Repeats, Rows, Share};
+use crate::checked::{Draws, EdgeCount, Factors, Fraction, Penalty, Repeats, Rows, Share};
 use crate::dataset::RowRange;
 use crate::method::glasso::Lambda;
 
@@ -162,10 +162,13 @@ pub(in crate::cli) struct Flags {
     /// The test that selects the edges; wald finds far more of the true ones [default: empirical]
     #[arg(long, help_heading = "Results")]
     pub(super) edge_test: Option<EdgeTest>,
+    /// Write only each network's N strongest edges, and no square files [default: all; 10000 above 5000 variables]
+    #[arg(long, value_name = "N", help_heading = "Results")]
+    pub(super) top_edges: Option<EdgeCount>,
     /// The kind of standard errors [default: sandwich; normal with --sample-sizes]
     #[arg(long, help_heading = "Results")]
     pub(super) standard_errors: Option<Errors>,
-    /// Null data sets for the empirical p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000]
+    /// Null data sets for the empirical p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000; 1 above 5000 variables]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) null_draws: Option<Draws>,
     /// The level at which edges are selected [default: 0.05]

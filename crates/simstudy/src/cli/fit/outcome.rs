@@ -3,11 +3,13 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::Flags;
-use crate::analysis::{self, Analysis, Input, Observer, Stage, Vocabulary, Warning, analyse};
+use crate::analysis::{
+    self, Analysis, Input, Observer, Options, Prepared, Stage, Vocabulary, Warning, analyse,
+};
 use crate::dataset::{Classes, Remarks};
 use crate::error::{Error, Result};
 use crate::io::console::{self, Progress};
-use crate::report::application::Fitted;
+use crate::report::application::{self, Fitted};
 
 type Words = Box<dyn Vocabulary + Send + Sync>;
 
@@ -34,13 +36,14 @@ impl Outcome {
     ) -> Result<Self> {
         remarks.notes.iter().for_each(|note| console::tell(note));
         remarks.warnings.iter().for_each(|warning| console::warn(warning));
-        let teller = Teller { words: &*words, bar: Mutex::default() };
-        let analysis =
-            analyse(input, &flags.options(groups), &teller).map_err(|error| match error {
-                analysis::Error::Cancelled => Error::Cancelled,
-                analysis::Error::Draws { .. } => Error::Failure(error.describe(&*words)),
-                _ => Error::Input(error.describe(&*words)),
-            })?;
+        let options = flags.options(groups);
+        let written = flags.out.as_ref().map(|_| &options);
+        let teller = Teller { words: &*words, written, bar: Mutex::default() };
+        let analysis = analyse(input, &options, &teller).map_err(|error| match error {
+            analysis::Error::Cancelled => Error::Cancelled,
+            analysis::Error::Draws { .. } => Error::Failure(error.describe(&*words)),
+            _ => Error::Input(error.describe(&*words)),
+        })?;
         drop(teller);
         analysis.data.steps.iter().for_each(|step| console::tell(step));
         let variables = &analysis.data.variables;
@@ -72,6 +75,8 @@ impl Outcome {
 /// Passes on the warnings as they come, and shows a bar for each stage.
 struct Teller<'a> {
     words: &'a (dyn Vocabulary + Sync),
+    /// The options, if the results will be written.
+    written: Option<&'a Options>,
     bar: Mutex<Option<Progress>>,
 }
 
@@ -89,6 +94,20 @@ impl Observer for Teller<'_> {
 
     fn warning(&self, warning: &Warning) {
         console::warn(&warning.describe(self.words));
+    }
+
+    fn prepared(&self, data: &Prepared) {
+        /// The bytes that are worth a word.
+        const LARGE: f64 = 1e8;
+        let Some(options) = self.written else { return };
+        let bytes = application::bytes_of_edges(data, options);
+        if bytes > LARGE {
+            console::tell(&format!(
+                "the files of edges will take about {:.1} GB. {} writes only the strongest",
+                bytes / 1e9,
+                self.words.option("top-edges", "10000")
+            ));
+        }
     }
 
     fn cancelled(&self) -> bool {

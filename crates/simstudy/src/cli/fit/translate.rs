@@ -190,6 +190,7 @@ impl Flags {
                 Coupling::Fused
             },
             null_draws: self.null_draws.map(|draws| draws.0),
+            top_edges: self.top_edges.map(|count| count.0),
             alpha: self.alpha.map_or(usual.alpha, |alpha| alpha.0),
             select_by_bh: self.select_by_bh,
             bootstrap: self.bootstrap.map_or(0, |draws| draws.0),

@@ -1,11 +1,12 @@
-//! The files with a row for every pair of variables. Their columns are a promise: only ever add to them.
+//! The files with a row for each edge. Their columns are a promise: only ever add to them.
 
-use faer::Mat;
-use msfax_core::Networks;
 use msfax_core::inference::margin;
-use msfax_core::stats::pairs;
+use msfax_core::stats::pair_count;
 
-use crate::analysis::{Analysis, FactorResults, Uncertainty, contrasts};
+use crate::analysis::{
+    Analysis, Edges, FactorResults, Method, Options, Prepared, StandardErrors, Uncertainty,
+    contrasts,
+};
 use crate::error::Result;
 use crate::io::sheet::Field::{self, Number, Text, Truth};
 use crate::io::tables::Destination;
@@ -16,7 +17,7 @@ const WALD_COLUMNS: [&str; 5] = ["standard_error", "low", "high", "wald_p", "wal
 pub(super) struct Whole<'a> {
     /// Its study, or the two of a difference.
     pub(super) studies: Vec<&'a str>,
-    pub(super) weights: Mat<f64>,
+    pub(super) edges: &'a Edges,
     pub(super) uncertainty: Option<&'a Uncertainty>,
 }
 
@@ -25,9 +26,9 @@ impl<'a> Whole<'a> {
         analysis: &'a Analysis,
         factors: &'a FactorResults,
     ) -> impl Iterator<Item = Self> {
-        factors.whole_networks.iter().enumerate().map(|(s, weights)| Self {
+        factors.whole_edges.iter().enumerate().map(|(s, edges)| Self {
             studies: vec![&analysis.data.study_names[s]],
-            weights: weights.clone(),
+            edges,
             uncertainty: factors.inference.as_ref().map(|inference| &inference.whole[s]),
         })
     }
@@ -36,16 +37,36 @@ impl<'a> Whole<'a> {
         analysis: &'a Analysis,
         factors: &'a FactorResults,
     ) -> impl Iterator<Item = Self> {
-        let (names, whole) = (&analysis.data.study_names, &factors.whole_networks);
-        contrasts(names.len()).into_iter().enumerate().map(move |(index, (a, b))| Self {
-            studies: vec![&names[a], &names[b]],
-            weights: &whole[a] - &whole[b],
-            uncertainty: factors
-                .inference
-                .as_ref()
-                .map(|inference| &inference.differences[index].1),
+        let names = &analysis.data.study_names;
+        factors.differences.iter().enumerate().map(move |(index, ((a, b), edges))| Self {
+            studies: vec![&names[*a], &names[*b]],
+            edges,
+            uncertainty: factors.inference.as_ref().map(|inference| &inference.differences[index]),
         })
     }
+}
+
+/// Roughly the size of these files and of the square ones, if they will have every pair; or else 0.
+pub(crate) fn bytes_of_edges(data: &Prepared, options: &Options) -> f64 {
+    /// Those of a number with its comma, and of a row's other cells beside its variables.
+    const NUMBER: f64 = 22.0;
+    const REST: f64 = 16.0;
+    let (p, studies) = (data.variables.len(), data.rows.len() as f64);
+    let names =
+        REST + 2.0 * data.variables.iter().map(String::len).sum::<usize>() as f64 / p as f64;
+    let errors = f64::from(options.standard_errors != Some(StandardErrors::None));
+    let each = match options.method {
+        _ if options.top_edges_for(p).is_some() => 0.0,
+        // Most of a lasso's weights are 0.
+        Method::Glasso | Method::Jgl => (studies + 1.0) * (names + NUMBER),
+        Method::Msfax => {
+            let whole = studies + contrasts(data.rows.len()).len() as f64;
+            (studies + 1.0) * (names + NUMBER * (6.0 + 7.0 * errors))
+                + whole * (names + NUMBER * (1.0 + 5.0 * errors))
+                + studies * 2.0 * NUMBER
+        }
+    };
+    each * pair_count(p) as f64
 }
 
 pub(super) fn write(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
@@ -60,36 +81,26 @@ pub(super) fn write(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
 
 fn write_edges(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
     let factors = analysis.factors.as_ref();
-    let mut extras: Vec<(&str, &Networks)> = Vec::new();
-    extras.extend(
-        factors
-            .iter()
-            .flat_map(|f| [("split_low", &f.split_range.0), ("split_high", &f.split_range.1)]),
-    );
-    extras.extend(
-        analysis
-            .bootstrap
-            .iter()
-            .flat_map(|b| [("bootstrap_low", &b.low), ("bootstrap_high", &b.high)]),
-    );
-    extras.extend(analysis.balanced.iter().map(|(balanced, _)| ("balanced", &balanced.mean)));
+    let extras = [
+        (factors.is_some(), &["split_low", "split_high"][..]),
+        (analysis.bootstrap.is_some(), &["bootstrap_low", "bootstrap_high"]),
+        (analysis.balanced.is_some(), &["balanced"]),
+    ];
     let header = ["network", "from", "to", "weight", "p_value", "bh_value", "selected"]
         .into_iter()
-        .chain(extras.iter().map(|(name, _)| *name))
+        .chain(
+            extras.into_iter().filter(|(has, _)| *has).flat_map(|(_, names)| names.iter().copied()),
+        )
         .chain(WALD_COLUMNS)
         .chain(["widened_low", "widened_high"]);
     let variables = &analysis.data.variables;
     out.table("edges.csv", header, |sheet| {
-        for (n, (name, network)) in
-            analysis.network_names.iter().zip(analysis.networks.iter()).enumerate()
-        {
-            let others: Vec<&Mat<f64>> =
-                extras.iter().filter_map(|(_, networks)| networks.iter().nth(n)).collect();
+        for (n, (name, edges)) in analysis.network_names.iter().zip(&analysis.edges).enumerate() {
+            let balanced = analysis.balanced.as_ref().and_then(|(own, _)| own.mean.iter().nth(n));
             let uncertainty =
                 factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
-            for (edge, (from, to)) in pairs(variables.len()).enumerate() {
-                let (weight, (p, bh)) =
-                    (network[(to, from)], analysis.tests.values(n, edge).unzip());
+            for (edge, ((from, to), &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
+                let (p, bh) = analysis.tests.values(n, edge).unzip();
                 let selected = Truth(analysis.tests.selects(n, edge, weight));
                 let fields = [
                     Text(name),
@@ -100,16 +111,25 @@ fn write_edges(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
                     Number(bh),
                     selected,
                 ];
-                // Only MSFA-X has errors, and its first two extras are the split's range.
-                let widened =
-                    [(0, -1.0), (1, 1.0)].map(|(end, sign)| {
-                        Number(uncertainty.map(|own| {
-                            others[end][(to, from)] + sign * margin(own.errors[(to, from)])
-                        }))
-                    });
-                let others = others.iter().map(|other| Field::number(other[(to, from)]));
-                let wald = wald_fields(uncertainty, edge, (to, from), weight);
-                sheet.row(fields.into_iter().chain(others).chain(wald).chain(widened))?;
+                let range = factors.map(|own| own.split_ranges[n].of(from, to));
+                let widened = range.zip(uncertainty).map(|([low, high], own)| {
+                    (low - margin(own.errors[edge]), high + margin(own.errors[edge]))
+                });
+                let bootstrap = analysis.bootstrap.as_ref().map(|all| all[n][edge]);
+                let others = range
+                    .into_iter()
+                    .chain(bootstrap)
+                    .flatten()
+                    .chain(balanced.map(|mean| mean[(to, from)]));
+                let (wald, widened) =
+                    (wald_fields(uncertainty, edge, weight), <[_; 2]>::from(widened.unzip()));
+                sheet.row(
+                    fields
+                        .into_iter()
+                        .chain(others.map(Field::number))
+                        .chain(wald)
+                        .chain(widened.map(Number)),
+                )?;
             }
         }
         Ok(())
@@ -126,12 +146,11 @@ fn write_whole<'a>(
     let header = columns.iter().copied().chain(WALD_COLUMNS).chain(["selected"]);
     let variables = &analysis.data.variables;
     out.table(file, header, |sheet| {
-        for Whole { studies, weights, uncertainty } in all {
-            for (edge, (from, to)) in pairs(variables.len()).enumerate() {
-                let weight = weights[(to, from)];
+        for Whole { studies, edges, uncertainty } in all {
+            for (edge, ((from, to), &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
                 let pair = [Text(&variables[from]), Text(&variables[to]), Field::number(weight)];
                 let selected = uncertainty.map(|own| own.wald.bh[edge] < analysis.alpha);
-                let wald = wald_fields(uncertainty, edge, (to, from), weight);
+                let wald = wald_fields(uncertainty, edge, weight);
                 sheet.row(
                     studies
                         .iter()
@@ -147,14 +166,10 @@ fn write_whole<'a>(
 }
 
 /// Those of [`WALD_COLUMNS`].
-fn wald_fields(
-    uncertainty: Option<&Uncertainty>,
-    edge: usize,
-    at: (usize, usize),
-    weight: f64,
-) -> [Field<'static>; 5] {
+fn wald_fields(uncertainty: Option<&Uncertainty>, edge: usize, weight: f64) -> [Field<'static>; 5] {
     uncertainty.map_or([Number(None); 5], |Uncertainty { errors, wald }| {
-        let reach = margin(errors[at]);
-        [errors[at], weight - reach, weight + reach, wald.p[edge], wald.bh[edge]].map(Field::number)
+        let reach = margin(errors[edge]);
+        [errors[edge], weight - reach, weight + reach, wald.p[edge], wald.bh[edge]]
+            .map(Field::number)
     })
 }

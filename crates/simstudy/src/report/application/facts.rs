@@ -1,5 +1,6 @@
 //! `fit.json`. Its keys are a promise: only ever add to them.
 
+use msfax_core::stats::pair_count;
 use serde_json::{Value, json};
 
 use super::Fitted;
@@ -15,7 +16,7 @@ pub(crate) fn describe(fitted: &Fitted<'_>) -> Value {
         "version": env!("CARGO_PKG_VERSION"),
         "method": analysis.method.name(),
         "converged": analysis.converged,
-        "studies": studies.map(|((name, rows), stem)| json!({"name": name, "rows": rows, "network": format!("networks/{stem}.csv")})).collect::<Value>(),
+        "studies": studies.map(|((name, rows), stem)| json!({"name": name, "rows": rows, "network": analysis.top_edges.is_none().then(|| format!("networks/{stem}.csv"))})).collect::<Value>(),
     });
     let estimated = match &analysis.factors {
         None => analysis.penalties.as_ref().map_or(Value::Null, |fit| {
@@ -50,7 +51,10 @@ pub(crate) fn describe(fitted: &Fitted<'_>) -> Value {
     let notes = json!({"steps": fitted.steps, "warnings": fitted.warnings, "variables": data.variables, "findings": findings.collect::<Value>()});
     let inferred =
         analysis.factors.as_ref().map_or(Value::Null, |own| describe_inference(fitted, own));
-    [common, estimated, tested, notes, inferred]
+    let pairs = pair_count(data.variables.len());
+    let listed =
+        analysis.top_edges.map_or(Value::Null, |count| json!({"top_edges": count, "pairs": pairs}));
+    [common, estimated, tested, notes, inferred, listed]
         .iter()
         .filter_map(Value::as_object)
         .flatten()

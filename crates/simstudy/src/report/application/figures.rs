@@ -4,7 +4,7 @@ use faer::Mat;
 use maud::{Markup, html};
 
 use super::files::file_stems;
-use super::{hub_contrasts, kept_edges};
+use super::{greatest, hub_contrasts, kept_edges};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
@@ -27,9 +27,7 @@ fn leading(
     importance: impl Fn(usize) -> f64,
 ) -> (Vec<usize>, String) {
     let count = analysis.data.variables.len();
-    let mut chosen: Vec<usize> = (0..count).collect();
-    chosen.sort_by(|&a, &b| importance(b).total_cmp(&importance(a)));
-    chosen.truncate(MOST_VARIABLES);
+    let mut chosen = greatest(count, MOST_VARIABLES, importance);
     chosen.sort_unstable();
     let note = if count > MOST_VARIABLES {
         format!(" Only the {MOST_VARIABLES} of {count} variables with the largest {by} are drawn.")
@@ -43,6 +41,17 @@ fn leading_hubs(analysis: &Analysis) -> (Vec<usize>, String) {
     leading(analysis, "hub scores", |i| {
         analysis.hubs.iter().map(|hubs| hubs[i]).fold(0.0, f64::max)
     })
+}
+
+/// Those of each network's strongest kept edges, by the edges' ranks.
+fn leading_ends(analysis: &Analysis) -> (Vec<usize>, String) {
+    let mut ranks = vec![usize::MAX; analysis.data.variables.len()];
+    for network in 0..analysis.edges.len().min(MOST_NETWORKS) {
+        for (rank, edge) in kept_edges(analysis, network).iter().enumerate() {
+            [edge.ends.0, edge.ends.1].into_iter().for_each(|i| ranks[i] = ranks[i].min(rank));
+        }
+    }
+    leading(analysis, "edges", |i| -(ranks[i] as f64))
 }
 
 fn names<'a>(analysis: &'a Analysis, variables: &[usize]) -> Vec<&'a str> {
@@ -83,7 +92,16 @@ pub(super) fn scree(analysis: &Analysis, factors: &FactorResults) -> Figure {
 }
 
 pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Figure {
-    let (shown, omitted) = leading(analysis, "loadings", |i| factors.loadings.row(i).norm_l2());
+    // Among very many variables, one factor would take all the rows unless each is on its own scale.
+    let tops: Vec<f64> = factors.loadings.col_iter().map(|factor| factor.norm_max()).collect();
+    let (shown, omitted) = leading(analysis, "loadings", |i| {
+        let shares = factors.loadings.row(i).iter().zip(&tops).map(|(own, top)| own.abs() / top);
+        if analysis.top_edges.is_some() {
+            shares.fold(0.0, f64::max)
+        } else {
+            factors.loadings.row(i).norm_l2()
+        }
+    });
     let matrix =
         Mat::from_fn(shown.len(), factors.names.len(), |i, k| factors.loadings[(shown[i], k)]);
     let scene = heatmap::labelled(
@@ -108,7 +126,8 @@ pub(super) fn networks(
     classed: &[Option<String>],
     folder: &OutputFolder,
 ) -> Result<Markup> {
-    let (mut order, omitted) = leading_hubs(analysis);
+    let (mut order, omitted) =
+        if analysis.top_edges.is_some() { leading_ends(analysis) } else { leading_hubs(analysis) };
     let mut classes: Vec<&str> = classed.iter().flatten().map(String::as_str).collect();
     classes.sort_unstable();
     classes.dedup();

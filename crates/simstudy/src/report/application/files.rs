@@ -5,10 +5,12 @@ use faer::Mat;
 use super::{Fitted, describe, edge_files, graphml, hub_contrasts, mimic};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
+use crate::io::console;
 use crate::io::files::distinct_names;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::Field::{self, Number, Text, Truth};
 use crate::io::tables::Destination;
+use crate::limits;
 use crate::text::join;
 
 /// The files and folders, of kinds that could be inputs, that a fit may write.
@@ -42,8 +44,14 @@ pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
             &folder.claim(&format!("networks/{stem}.graphml")),
         )?;
     }
-    if let Some(factors) = &analysis.factors {
-        folder.write("mimic.toml", mimic::setting(analysis, factors, fitted.split))?;
+    match analysis.factors.as_ref().map(|factors| mimic::setting(analysis, factors, fitted.split)) {
+        Some(text) if text.len() as u64 <= limits::SETTING_BYTES => {
+            folder.write("mimic.toml", text)?
+        }
+        Some(_) => {
+            console::tell("mimic.toml is not written, as the model is too large for a setting")
+        }
+        None => {}
     }
     folder.write("options.toml", fitted.options)?;
     folder.write("fit.json", format!("{:#}\n", describe(fitted)))
@@ -51,13 +59,19 @@ pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
 
 pub(crate) fn write_tables(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
     let (variables, stems) = (&analysis.data.variables, file_stems(analysis));
-    let write_squares = |subfolder: &str,
-                         stems: &[String],
-                         matrices: &mut dyn Iterator<Item = &Mat<f64>>| {
-        stems.iter().zip(matrices).try_for_each(|(stem, matrix)| {
-            out.matrix(&format!("{subfolder}/{stem}.csv"), variables, variables, matrix.as_ref())
-        })
-    };
+    let write_squares =
+        |subfolder: &str, stems: &[String], matrices: &mut dyn Iterator<Item = &Mat<f64>>| {
+            stems.iter().zip(matrices).filter(|_| analysis.top_edges.is_none()).try_for_each(
+                |(stem, matrix)| {
+                    out.matrix(
+                        &format!("{subfolder}/{stem}.csv"),
+                        variables,
+                        variables,
+                        matrix.as_ref(),
+                    )
+                },
+            )
+        };
     write_squares("networks", &stems, &mut analysis.networks.iter())?;
     edge_files::write(analysis, out)?;
     write_hubs(analysis, &analysis.hubs, "hubs.csv", out)?;

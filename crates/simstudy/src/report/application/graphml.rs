@@ -40,7 +40,11 @@ pub(super) fn write(
         line(format!(r#"<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>"#))?;
     }
     line(r#"<graph id="G" edgedefault="undirected">"#.to_owned())?;
-    for (i, name) in analysis.data.variables.iter().enumerate() {
+    // Among many thousands of variables, those without an edge would bury the rest.
+    let (edges, mut is_node) =
+        (kept_edges(analysis, network), vec![analysis.top_edges.is_none(); classes.len()]);
+    edges.iter().for_each(|edge| (is_node[edge.ends.0], is_node[edge.ends.1]) = (true, true));
+    for (i, name) in analysis.data.variables.iter().enumerate().filter(|(i, _)| is_node[*i]) {
         let class = classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
         line(format!(
             r#"<node id="n{i}">{}{class}{}</node>"#,
@@ -49,13 +53,13 @@ pub(super) fn write(
         ))?;
     }
     let inference = analysis.factors.as_ref().and_then(|factors| factors.inference.as_ref());
-    for edge in kept_edges(analysis, network) {
+    for edge in edges {
         let tested = analysis
             .tests
             .values(network, edge.index)
             .map(|(p, bh)| number("p_value", p) + &number("bh_value", bh));
         let wald = inference.map(|inference| &inference.networks[network]).map(|own| {
-            number("standard_error", own.errors[edge.ends])
+            number("standard_error", own.errors[edge.index])
                 + &number("wald_p", own.wald.p[edge.index])
                 + &number("wald_bh", own.wald.bh[edge.index])
         });

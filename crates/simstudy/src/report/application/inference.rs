@@ -2,11 +2,10 @@
 
 use maud::{Markup, html};
 use msfax_core::inference::{Theory, margin};
-use msfax_core::stats::pairs;
 
-use super::Fitted;
 use super::edge_files::Whole;
 use super::tables::{interval, p_value};
+use super::{Fitted, coverage, greatest};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
@@ -95,26 +94,30 @@ pub(super) fn adequacy(
     Ok(html! { (table.html()) (figure.save(folder)?) })
 }
 
-/// Each factor's largest loadings, with their standard errors.
+/// Each factor's largest loadings, with their standard errors. Without those, it is only for variables
+/// that are too many to draw.
 pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Option<Table> {
-    let (errors, variables) = (&factors.inference.as_ref()?.loadings, &analysis.data.variables);
+    let (errors, variables) =
+        (factors.inference.as_ref().map(|own| &own.loadings), &analysis.data.variables);
+    let each = analysis.top_edges.map(|_| 2 * ROWS_EACH).or(errors.map(|_| ROWS_EACH))?;
     let mut table =
         Table::new("The largest loadings", ["Factor", "Variable", "Loading", "Standard error"]);
     for (k, (name, factor)) in factors.names.iter().zip(factors.loadings.col_iter()).enumerate() {
-        let mut order: Vec<usize> = (0..variables.len()).collect();
-        order.sort_by(|&a, &b| factor[b].abs().total_cmp(&factor[a].abs()));
-        for i in order.into_iter().take(ROWS_EACH) {
+        for i in greatest(variables.len(), each, |i| factor[i].abs()) {
             table.push([
                 Cell::text(name),
                 Cell::text(&variables[i]),
                 Cell::significant(factor[i]),
-                Cell::significant(errors[(i, k)]),
+                errors.map(|errors| Cell::significant(errors[(i, k)])).unwrap_or_default(),
             ]);
         }
     }
-    Some(table.with_note(format!(
-        "{ROWS_EACH} for each factor; loadings.csv and loading-errors.csv have all."
-    )))
+    let files = if errors.is_some() {
+        "loadings.csv and loading-errors.csv have"
+    } else {
+        "loadings.csv has"
+    };
+    Some(table.without_empty_columns().with_note(format!("{each} for each factor; {files} all.")))
 }
 
 pub(super) fn whole_networks(
@@ -124,28 +127,31 @@ pub(super) fn whole_networks(
 ) -> Result<Markup> {
     let networks: Vec<Whole<'_>> = Whole::networks(analysis, factors).collect();
     let differences: Vec<Whole<'_>> = Whole::differences(analysis, factors).collect();
-    let squares = |all: &[Whole<'_>]| {
+    let (matrices, has_errors) = (&factors.whole_networks, factors.inference.is_some());
+    let squares = |all: &[Whole<'_>], matrix: &dyn Fn(usize) -> faer::Mat<f64>| {
         all.iter()
             .take(MOST_SQUARES + 1)
-            .map(|whole| (label(whole), whole.weights.clone()))
+            .enumerate()
+            .map(|(index, whole)| (label(whole), matrix(index)))
             .collect()
     };
-    let caption = "The partial correlations of each study's fitted covariance. They do not depend on the split of the noise.";
-    let figure = squares_figure(
-        "whole-networks",
-        "Whole networks",
-        "Partial correlation",
-        caption,
-        squares(&networks),
-    );
+    let difference = |index: usize| {
+        let ((a, b), _) = factors.differences[index];
+        &matrices[a] - &matrices[b]
+    };
     Ok(html! {
-        (figure.save(folder)?)
-        @if factors.inference.is_some() { (strongest(analysis, "The strongest edges of the whole networks", "Weight", &networks, "whole-edges.csv").html()) }
-        @if !differences.is_empty() {
-            @let caption = "One study's whole network less another's, selected or not.";
-            (squares_figure("differences", "Differences between whole networks", "Difference", caption, squares(&differences)).save(folder)?)
-            @if factors.inference.is_some() { (strongest(analysis, "The largest differences", "Difference", &differences, "differences.csv").html()) }
+        @if matrices.is_empty() {
+            p { "These are the partial correlations of each study's fitted covariance, which do not depend on the split of the noise. They are not drawn, since only their strongest edges were found: see whole-edges.csv and differences.csv." }
+        } @else {
+            @let caption = "The partial correlations of each study's fitted covariance. They do not depend on the split of the noise.";
+            (squares_figure("whole-networks", "Whole networks", "Partial correlation", caption, squares(&networks, &|s| matrices[s].clone())).save(folder)?)
         }
+        @if has_errors { (strongest(analysis, "The strongest edges of the whole networks", "Weight", &networks, "whole-edges.csv").html()) }
+        @if !differences.is_empty() && !matrices.is_empty() {
+            @let caption = "One study's whole network less another's, selected or not.";
+            (squares_figure("differences", "Differences between whole networks", "Difference", caption, squares(&differences, &difference)).save(folder)?)
+        }
+        @if !differences.is_empty() && has_errors { (strongest(analysis, "The largest differences", "Difference", &differences, "differences.csv").html()) }
     })
 }
 
@@ -184,21 +190,27 @@ fn strongest(
     let (variables, mut counts) = (&analysis.data.variables, Vec::new());
     let mut table = Table::new(title, ["Study", "From", "To", value, "95% interval", "Wald BH"]);
     for (whole, uncertainty) in all.iter().filter_map(|whole| Some((whole, whole.uncertainty?))) {
-        let tested = pairs(variables.len()).zip(&uncertainty.wald.bh);
-        let mut selected: Vec<_> = tested.filter(|(_, bh)| **bh < analysis.alpha).collect();
-        selected.sort_by(|a, b| whole.weights[b.0].abs().total_cmp(&whole.weights[a.0].abs()));
+        let (weights, bh) = (&whole.edges.weights, &uncertainty.wald.bh);
+        let mut selected: Vec<_> = whole
+            .edges
+            .pairs()
+            .enumerate()
+            .filter(|(edge, _)| bh[*edge] < analysis.alpha)
+            .collect();
+        selected.sort_by(|a, b| weights[b.0].abs().total_cmp(&weights[a.0].abs()));
         counts.push(format!("{} in {}", counted(selected.len(), "pair"), label(whole)));
-        for (ends, bh) in selected.into_iter().take(2 * ROWS_EACH) {
-            let (weight, reach) = (whole.weights[ends], margin(uncertainty.errors[ends]));
+        for (edge, ends) in selected.into_iter().take(2 * ROWS_EACH) {
+            let (weight, reach) = (weights[edge], margin(uncertainty.errors[edge]));
             let names = [&label(whole), &variables[ends.0], &variables[ends.1]].map(Cell::text);
             let figures =
-                [fixed(weight, 3), interval(weight - reach, weight + reach), p_value(*bh)];
+                [fixed(weight, 3), interval(weight - reach, weight + reach), p_value(bh[edge])];
             table.push(names.into_iter().chain(figures.map(Cell::figures)));
         }
     }
     table.with_note(format!(
-        "At a false-discovery rate of {}, the Wald test selects {}. {file} has every pair.",
+        "At a false-discovery rate of {}, the Wald test selects {}. {file} has {}.",
         compact(analysis.alpha),
-        counts.join(", ")
+        counts.join(", "),
+        coverage(analysis)
     ))
 }

@@ -3,15 +3,17 @@
 use faer::MatRef;
 
 use crate::analysis::{Analysis, FactorResults};
+use crate::limits;
 use crate::text::{compact, join};
 
 pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, split: Option<f64>) -> String {
     let model = &factors.fit.model;
+    let methods = if model.variables() > limits::SQUARE_VARIABLES { "" } else { ", \"glasso\"" };
     let mut text = format!(
         "# Run this with `simstudy run mimic.toml` to see how well networks like yours are recovered at\n\
          # your sample sizes. Its noise is split as in the fit, so it cannot show the error of that split.\n\
          format = 1\ndescription = \"The fitted model as the truth\"\nreplicates = 100\nseed = 1\n\
-         methods = [\"msfax-true\", \"msfax-auto\", \"glasso\"]\n\n[truth]\nvariables = {}\n\n[shared]\n{}",
+         methods = [\"msfax-true\", \"msfax-auto\"{methods}]\n\n[truth]\nvariables = {}\n\n[shared]\n{}",
         model.variables(),
         block(model.shared_loadings(), factors.shared_noise.iter().copied())
     );

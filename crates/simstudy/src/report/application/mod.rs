@@ -12,8 +12,8 @@ mod tables;
 use std::path::{Path, PathBuf};
 
 use maud::html;
-use msfax_core::stats::{edges, pairs};
 
+pub(crate) use edge_files::bytes_of_edges;
 pub(crate) use facts::describe;
 pub(crate) use files::write_tables;
 pub(crate) use tables::overview;
@@ -49,15 +49,28 @@ struct Edge {
 }
 
 fn kept_edges(analysis: &Analysis, network: usize) -> Vec<Edge> {
-    let Some(matrix) = analysis.networks.iter().nth(network) else { return Vec::new() };
-    let all = pairs(matrix.nrows())
-        .zip(edges(matrix.as_ref()))
-        .enumerate()
-        .map(|(index, (ends, weight))| Edge { index, ends, weight });
+    let own = &analysis.edges[network];
+    let all = own.pairs().zip(&own.weights).enumerate().map(|(index, (ends, &weight))| Edge {
+        index,
+        ends,
+        weight,
+    });
     all.filter(|edge| {
         analysis.tests.selects(network, edge.index, edge.weight).unwrap_or(edge.weight != 0.0)
     })
     .collect()
+}
+
+/// What a file of edges has of each network.
+fn coverage(analysis: &Analysis) -> String {
+    analysis.top_edges.map_or("every pair".to_owned(), |count| format!("the {count} strongest"))
+}
+
+/// The variables with the greatest `size`, the greatest first.
+fn greatest(variables: usize, count: usize, size: impl Fn(usize) -> f64) -> Vec<usize> {
+    let mut order: Vec<(f64, usize)> = (0..variables).map(|i| (size(i), i)).collect();
+    order.sort_by(|a, b| b.0.total_cmp(&a.0));
+    order.into_iter().take(count).map(|(_, i)| i).collect()
 }
 
 /// Pairs of networks whose hub scores are compared.
@@ -118,7 +131,9 @@ fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
         (overview(analysis, fitted.words).html())
         @if let Some(factors) = &analysis.factors {
             @if !factors.candidates.is_empty() { (tables::candidates(factors).first(20, "bic.csv").html()) }
-            (figures::scree(analysis, factors).save(folder)?)
+            @if factors.scree.0.is_empty() {
+                p { "There is no scree plot, as a study has too many rows and variables both." }
+            } @else { (figures::scree(analysis, factors).save(folder)?) }
             h2 { "Does the model fit?" }
             (inference::adequacy(fitted, factors, folder)?)
             @if !factors.names.is_empty() {
@@ -136,6 +151,7 @@ fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
             (inference::whole_networks(analysis, factors, folder)?)
         }
         h2 { "Hubs" }
+        @if analysis.top_edges.is_some() { (tables::hubs(analysis).html()) }
         (figures::hubs(analysis, folder)?)
         @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.regressions.is_empty()) {
             h2 { "Outcome" }

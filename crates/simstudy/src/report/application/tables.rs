@@ -1,9 +1,10 @@
 //! The tables of a fit's page.
 
+use msfax_core::Stop;
 use msfax_core::inference::{Theory, margin};
-use msfax_core::{Networks, Stop};
+use msfax_core::stats::pair_count;
 
-use super::kept_edges;
+use super::{coverage, greatest, kept_edges};
 use crate::analysis::{Analysis, EdgeTests, FactorResults, Vocabulary};
 use crate::report::table::{Cell, Table};
 use crate::text::{counted, fixed, join, significant};
@@ -33,6 +34,10 @@ pub(crate) fn overview(analysis: &Analysis, words: &dyn Vocabulary) -> Table {
         ]);
     }
     let mut notes = vec![format!("Edges: those {}.", analysis.tests.describe())];
+    notes.extend(analysis.top_edges.map(|count| {
+        let pairs = pair_count(data.variables.len());
+        format!("Only each network's {count} strongest are looked at; corrections count all {pairs} pairs.")
+    }));
     if let Some(factors @ FactorResults { fit, .. }) = &analysis.factors {
         notes.extend(on_errors(analysis, factors, words));
         notes.push(format!(
@@ -146,20 +151,15 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
         let mut edges = kept_edges(analysis, n);
         edges.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
         for edge in edges.iter().take(PER_NETWORK) {
-            let value = |networks: &Networks| {
-                networks.iter().nth(n).map_or(0.0, |network| network[edge.ends])
-            };
-            let range = |low: &Networks, high: &Networks, reach: f64| {
-                interval(value(low) - reach, value(high) + reach)
-            };
             let is_wald = matches!(analysis.tests, EdgeTests::Wald { .. });
             let tested = analysis.tests.values(n, edge.index).filter(|_| !is_wald);
             let factors = analysis.factors.as_ref();
             let uncertainty =
                 factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
-            let reach = uncertainty.map(|own| margin(own.errors[edge.ends]));
+            let reach = uncertainty.map(|own| margin(own.errors[edge.index]));
             let split = |reach: f64| {
-                factors.map(|own| range(&own.split_range.0, &own.split_range.1, reach))
+                let [low, high] = factors?.split_ranges[n].of(edge.ends.0, edge.ends.1);
+                Some(interval(low - reach, high + reach))
             };
             let figures = [
                 Some(fixed(edge.weight, 3)),
@@ -174,8 +174,12 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
                 analysis
                     .bootstrap
                     .as_ref()
-                    .map(|intervals| range(&intervals.low, &intervals.high, 0.0)),
-                analysis.balanced.as_ref().map(|(balanced, _)| fixed(value(&balanced.mean), 3)),
+                    .map(|all| all[n][edge.index])
+                    .map(|[low, high]| interval(low, high)),
+                analysis
+                    .balanced
+                    .as_ref()
+                    .and_then(|(own, _)| Some(fixed(own.mean.iter().nth(n)?[edge.ends], 3))),
             ];
             let names = [
                 name,
@@ -190,9 +194,29 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
             );
         }
     }
-    table
-        .without_empty_columns()
-        .with_note(format!("Up to {PER_NETWORK} for each network; edges.csv has every pair."))
+    table.without_empty_columns().with_note(format!(
+        "Up to {PER_NETWORK} for each network; edges.csv has {}.",
+        coverage(analysis)
+    ))
+}
+
+pub(super) fn hubs(analysis: &Analysis) -> Table {
+    const PER_NETWORK: usize = 10;
+    let (mut table, variables) = (
+        Table::new("The main hubs", ["Network", "Variable", "Hub score"]),
+        &analysis.data.variables,
+    );
+    for (name, scores) in analysis.network_names.iter().zip(&analysis.hubs) {
+        for i in greatest(variables.len(), PER_NETWORK, |i| scores[i])
+            .into_iter()
+            .filter(|&i| scores[i] > 0.0)
+        {
+            table.push([Cell::text(name), Cell::text(&variables[i]), Cell::number(scores[i], 3)]);
+        }
+    }
+    table.with_note(
+        "Each score rests on every pair, not only on the edges that are written. hubs.csv has all.",
+    )
 }
 
 pub(super) fn regressions(analysis: &Analysis, factors: &FactorResults) -> Table {

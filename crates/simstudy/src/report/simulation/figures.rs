@@ -10,6 +10,7 @@ use crate::io::folder::OutputFolder;
 use crate::report::figure::{heatmap, violin};
 use crate::report::page::{Figure, save_each};
 use crate::score;
+use crate::store::Portrait;
 use crate::summary::{CellSummary, Summary};
 use crate::text::{counted, join};
 use crate::truth::{FactorModel, Target};
@@ -17,6 +18,8 @@ use crate::truth::{FactorModel, Target};
 /// Figures show at most this many networks and methods; the tables have them all.
 pub(super) const MOST_NETWORKS: usize = 9;
 const MOST_METHODS: usize = 12;
+/// The variables that are drawn of a truth that has too many.
+const CORNER: usize = 200;
 
 /// Says so if a figure leaves some out.
 pub(super) fn left_out(count: usize, most: usize, what: &str) -> String {
@@ -148,10 +151,12 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
 }
 
 fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
-    let square = |loadings: Mat<f64>| &loadings * loadings.transpose();
-    let diagonal = |noise: &[f64]| {
-        Mat::from_fn(noise.len(), noise.len(), |i, j| if i == j { noise[i] } else { 0.0 })
-    };
+    let variables = truth.shared.noise.len();
+    let shown = if variables > Portrait::MOST_VARIABLES { CORNER } else { variables };
+    let square =
+        |loadings: Mat<f64>| loadings.subrows(0, shown) * loadings.subrows(0, shown).transpose();
+    let diagonal =
+        |noise: &[f64]| Mat::from_fn(shown, shown, |i, j| if i == j { noise[i] } else { 0.0 });
     let rows = truth.studies.iter().zip(1..MOST_NETWORKS).map(|(study, s)| {
         let parts = [
             square(truth.shared.loadings()),
@@ -172,7 +177,8 @@ fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
         &columns,
         &rows.collect::<Vec<_>>(),
     );
-    let omitted = left_out(truth.studies.len(), MOST_NETWORKS - 1, "studies");
+    let omitted = left_out(truth.studies.len(), MOST_NETWORKS - 1, "studies")
+        + &left_out(variables, shown, "variables");
     Figure::new(
         "decomposition",
         format!(

@@ -62,10 +62,10 @@ impl MatrixCache {
             return Err(format!(
                 "is not square: it has {rows} rows and {columns} columns. Give a row and a column for each variable"
             ));
-        } else if !(3..=limits::VARIABLES).contains(&rows) {
+        } else if !(3..=limits::SQUARE_VARIABLES).contains(&rows) {
             return Err(format!(
                 "is the wrong size: it has {rows} variables. Give 3 to {}",
-                limits::VARIABLES
+                limits::SQUARE_VARIABLES
             ));
         } else if !matrix.is_all_finite() {
             return Err("has a value that is not finite. Mend it".to_owned());

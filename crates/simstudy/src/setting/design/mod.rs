@@ -110,6 +110,13 @@ impl PartialEq for GivenMatrix {
 }
 
 impl Design {
+    /// Whether loadings and noise alone give every study's rows.
+    pub(crate) fn is_of_factors(&self) -> bool {
+        self.generator.is_none()
+            && self.graph.is_none()
+            && self.study.iter().all(|study| study.matrix.is_none())
+    }
+
     /// For a factor model. A study's specific factors are all that are not in every study.
     pub(crate) fn counts(&self) -> Option<msfax_core::FactorCounts> {
         let specific = self.study.iter().zip(1..).map(|(study, number)| {

@@ -1,0 +1,139 @@
+//! Hub scores by Lanczos's method, which needs the absolute network only through its products.
+//!
+//! A product still visits every pair, so its time is quadratic in the variables. Its memory is not.
+
+use faer::{Col, Mat, Side};
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use super::FactoredNetwork;
+use crate::Error;
+use crate::solver::lane::{LANES, Lane};
+
+/// The residual at which the eigenvector is found, as a share of its eigenvalue.
+const TOLERANCE: f64 = 1e-9;
+/// Far more than are needed: about 10.
+const MOST_STEPS: usize = 300;
+/// A product is summed in this many parts, however many threads there are.
+const PARTS: usize = 32;
+
+impl FactoredNetwork {
+    /// As [`hub_scores`](crate::interpret::hub_scores) of the network. Asks `cancelled` before each product.
+    ///
+    /// # Errors
+    /// [`Error::Cancelled`], or if the method does not converge.
+    pub fn hub_scores(&self, cancelled: &dyn Fn() -> bool) -> Result<Vec<f64>, Error> {
+        let (p, broke_down) = (self.variables(), Error::Numerical("the hub score"));
+        // Exact for one factor but for the diagonal, and positive wherever the answer is.
+        let mut next = Col::from_iter(self.factors.row_iter().map(|row| row.norm_l2()));
+        let (absolute, mut basis) = (Absolute::new(self), Mat::zeros(p, 0));
+        let mut projected = Mat::<f64>::new();
+        while next.norm_l2() > 0.0 {
+            if cancelled() {
+                return Err(Error::Cancelled);
+            }
+            let (step, unit) = (basis.ncols(), &next / next.norm_l2());
+            basis.push_col(unit.as_ref());
+            next = absolute.times(&unit);
+            let overlaps = basis.transpose() * &next;
+            next -= &basis * &overlaps;
+            next -= &basis * (basis.transpose() * &next);
+            projected.resize_with(step + 1, step + 1, |_, _| 0.0);
+            projected.row_mut(step).copy_from(overlaps.transpose());
+            let eigen =
+                projected.self_adjoint_eigen(Side::Lower).map_err(|_| broke_down.clone())?;
+            let (value, vector) = (eigen.S()[step], eigen.U().col(step));
+            if value <= 0.0 {
+                break;
+            } else if next.norm_l2() * vector[step].abs() <= TOLERANCE * value {
+                let leading = &basis * vector;
+                let top = leading.norm_max();
+                return Ok(leading.iter().map(|entry| entry.abs() / top).collect());
+            } else if step == MOST_STEPS {
+                return Err(broke_down);
+            }
+        }
+        Ok(vec![0.0; p])
+    }
+}
+
+/// The absolute network, as G in strips.
+struct Absolute<'a> {
+    network: &'a FactoredNetwork,
+    lanes: Vec<Lane>,
+}
+
+impl<'a> Absolute<'a> {
+    fn new(network: &'a FactoredNetwork) -> Self {
+        let (p, q) = network.factors.shape();
+        let lane = |at: usize| Lane::load(network.factors.col_as_slice(at % q), at / q, 0.0);
+        Self { network, lanes: (0..p.div_ceil(LANES) * q).map(lane).collect() }
+    }
+
+    fn times(&self, vector: &Col<f64>) -> Col<f64> {
+        let values: Vec<f64> = vector.iter().copied().collect();
+        let vector: Vec<Lane> = (0..values.len().div_ceil(LANES))
+            .map(|strip| Lane::load(&values, strip, 0.0))
+            .collect();
+        let part =
+            |part: usize| Arch::new().dispatch(Part { absolute: self, vector: &vector, part });
+        let parts: Vec<Vec<Lane>> = (0..PARTS).into_par_iter().map(part).collect();
+        Col::from_fn(values.len(), |i| parts.iter().map(|own| own[i / LANES].0[i % LANES]).sum())
+    }
+}
+
+/// What the edges from every [`PARTS`]-th strip to itself and to earlier ones add to the product.
+struct Part<'a> {
+    absolute: &'a Absolute<'a>,
+    vector: &'a [Lane],
+    part: usize,
+}
+
+impl WithSimd for Part<'_> {
+    type Output = Vec<Lane>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Lane> {
+        let Self { absolute: Absolute { network, lanes }, vector, part } = self;
+        let q = network.signs.len();
+        let (mut out, mut own) = (vec![Lane::ZERO; vector.len()], vec![Lane::ZERO; q]);
+        for strip in (part..vector.len()).step_by(PARTS) {
+            for k in 0..q {
+                own[k] = lanes[strip * q + k] * network.signs[k];
+            }
+            let (values, mut sums) = (vector[strip].0, [Lane::ZERO; LANES]);
+            let earlier = lanes.chunks_exact(q).zip(vector).zip(&mut out[..strip]);
+            for ((others, theirs), out) in earlier {
+                let (weights, mut sum) = (magnitudes(simd, &own, others), *out);
+                for l in 0..LANES {
+                    sums[l] = sums[l].add_product(simd, weights[l], *theirs);
+                    sum = sum.add_product(simd, weights[l], Lane::splat(values[l]));
+                }
+                *out = sum;
+            }
+            let mut within = magnitudes(simd, &own, &lanes[strip * q..][..q]);
+            for l in 0..LANES {
+                within[l].0[l] = 0.0;
+                out[strip].0[l] += sums[l].add_product(simd, within[l], vector[strip]).sum();
+            }
+        }
+        out
+    }
+}
+
+/// For each variable of one strip, the magnitudes of its edges to those of another.
+#[inline(always)]
+fn magnitudes<S: Simd>(simd: S, own: &[Lane], others: &[Lane]) -> [Lane; LANES] {
+    let mut weights = [Lane::ZERO; LANES];
+    for (own, other) in own.iter().zip(others) {
+        for l in 0..LANES {
+            weights[l] = weights[l].add_product(simd, *other, Lane::splat(own.0[l]));
+        }
+    }
+    for weight in &mut weights {
+        for value in S::as_mut_simd_f64s(&mut weight.0).0 {
+            *value = simd.abs_f64s(*value);
+        }
+    }
+    weights
+}

@@ -1,0 +1,81 @@
+//! Networks that are never formed: their strongest edges and their hubs, with no p×p matrix.
+
+mod hubs;
+mod strongest;
+
+use faer::{Mat, MatRef};
+
+use crate::error::expect_size;
+use crate::network::Factored;
+use crate::{Error, Model, NoiseSplit};
+
+/// A network whose weights off the diagonal are those of GGᵀ, for a p×q matrix G; or the difference of
+/// two such networks.
+#[derive(Debug, Clone)]
+pub struct FactoredNetwork {
+    /// G, with the other network's columns beside it in a difference.
+    factors: Mat<f64>,
+    /// 1 or −1 for each column.
+    signs: Vec<f64>,
+}
+
+impl FactoredNetwork {
+    /// The partial correlations of the covariance LLᵀ + diag(noise).
+    pub(crate) fn new(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Self, Error> {
+        Ok(Self {
+            factors: Factored::new(loadings, noise)?.weights,
+            signs: vec![1.0; loadings.ncols()],
+        })
+    }
+
+    /// The number of variables.
+    pub fn variables(&self) -> usize {
+        self.factors.nrows()
+    }
+
+    /// The weight of the edge between two variables. It is 0 if they are the same, or one is not there.
+    pub fn weight(&self, first: usize, second: usize) -> f64 {
+        if first == second || first.max(second) >= self.variables() {
+            return 0.0;
+        }
+        let term = |k: usize| self.factors[(first, k)] * self.factors[(second, k)] * self.signs[k];
+        (0..self.signs.len()).fold(0.0, |sum, k| sum + term(k))
+    }
+
+    /// This network less another.
+    ///
+    /// # Errors
+    /// If they differ in their variables.
+    pub fn less(&self, other: &Self) -> Result<Self, Error> {
+        expect_size("variables of the other network", self.variables(), other.variables())?;
+        // Or else every pair would be searched for a difference that is only rounding.
+        if self.signs == other.signs && self.factors == other.factors {
+            return Ok(Self { factors: Mat::zeros(self.variables(), 0), signs: Vec::new() });
+        }
+        let mut both = self.clone();
+        other.factors.col_iter().for_each(|column| both.factors.push_col(column));
+        both.signs.extend(other.signs.iter().map(|sign| -sign));
+        Ok(both)
+    }
+}
+
+impl Model {
+    /// [`Model::networks`] in factored form: the shared one, and then each study's.
+    ///
+    /// # Errors
+    /// As [`Model::networks`].
+    pub fn factored_networks(&self, split: &NoiseSplit) -> Result<Vec<FactoredNetwork>, Error> {
+        let each = self.blocks().zip(self.split_noise(split)?);
+        each.map(|(loadings, noise)| FactoredNetwork::new(loadings.as_ref(), &noise)).collect()
+    }
+
+    /// [`Model::whole_networks`] in factored form.
+    ///
+    /// # Errors
+    /// As [`Model::whole_networks`].
+    pub fn factored_whole_networks(&self) -> Result<Vec<FactoredNetwork>, Error> {
+        let each = self.uniquenesses.iter().enumerate();
+        each.map(|(s, noise)| FactoredNetwork::new(self.study_loadings(s).as_ref(), noise))
+            .collect()
+    }
+}

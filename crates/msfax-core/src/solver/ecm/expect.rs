@@ -1,0 +1,203 @@
+//! The E-step of one study, in the names of the parent module's formulas.
+
+use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::Study;
+use crate::solver::lane::{Lane, combine, dot, symmetric_cross};
+use crate::solver::layout::Layout;
+use crate::solver::{blocks, small};
+
+/// One study's data and conditional moments.
+pub(super) struct Moments<'a> {
+    study: &'a Study,
+    pub(super) n: f64,
+    /// The number of factors, shared and specific.
+    pub(super) q: usize,
+    /// Those of its Λ within a strip.
+    pub(super) lanes: Range<usize>,
+    pub(super) variances: Vec<Lane>,
+    pub(super) least_sigma: Vec<Lane>,
+    pub(super) inverse_psi: Vec<Lane>,
+    pub(super) omega: Vec<Lane>,
+    u: Vec<Lane>,
+    d: Vec<Lane>,
+    pub(super) x: Vec<Lane>,
+    m_inverse: Vec<f64>,
+    pub(super) t: Vec<f64>,
+    pub(super) t_ll_factor: Vec<f64>,
+    pub(super) t_ll_inverse: Vec<f64>,
+    pub(super) r: Vec<f64>,
+    pub(super) c: Vec<f64>,
+    /// A q×q matrix and two numbers, summed over the strips of each block; and then over the blocks.
+    sums: Vec<f64>,
+    total: Vec<f64>,
+}
+
+impl<'a> Moments<'a> {
+    pub(super) fn new(study: &'a Study, layout: &Layout, lanes: Range<usize>, floor: f64) -> Self {
+        let (k, j) = (layout.shared, lanes.len());
+        let q = k + j;
+        let variances: Vec<Lane> =
+            (0..layout.strips).map(|s| Lane::load(study.diagonal(), s, 1.0)).collect();
+        let tall = |columns: usize| vec![Lane::ZERO; layout.strips * columns];
+        Self {
+            study,
+            n: study.rows() as f64,
+            q,
+            lanes,
+            least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
+            variances,
+            inverse_psi: tall(1),
+            omega: tall(q),
+            u: tall(q),
+            d: tall(q),
+            x: tall(q),
+            m_inverse: vec![0.0; q * q],
+            t: vec![0.0; q * q],
+            t_ll_factor: vec![0.0; j * j],
+            t_ll_inverse: vec![0.0; j * j],
+            r: vec![0.0; k * j],
+            c: vec![0.0; k * k],
+            sums: vec![0.0; layout.blocks() * (q * q + 2)],
+            total: vec![0.0; q * q + 2],
+        }
+    }
+
+    /// Returns the study's log-likelihood, and the largest term in it.
+    pub(super) fn expect(&mut self, arch: Arch, layout: &Layout, at: &[Lane]) -> (f64, f64) {
+        let (q, count, lanes) = (self.q, layout.blocks(), &self.lanes);
+        let inputs = blocks::of(at, layout.width).zip(blocks::of(&self.variances, 1));
+        let outputs = blocks::of_mut(&mut self.inverse_psi, 1)
+            .zip(blocks::of_mut(&mut self.omega, q).zip(blocks::of_mut(&mut self.u, q)));
+        let parts = inputs.zip(outputs).zip(self.sums.chunks_mut(q * q + 2));
+        blocks::each(count, parts, |(((at, variances), (inverse_psi, (omega, u))), sums)| {
+            arch.dispatch(Weigh { layout, lanes, at, variances, inverse_psi, omega, u, sums })
+        });
+        blocks::add_up(&self.sums, &mut self.total);
+        let (mut log_determinant, trace) =
+            (self.total[q * q], self.total[q * q + 1] - layout.padding() as f64);
+        let m = &mut self.total[..q * q];
+        (0..q).for_each(|a| m[a * q + a] += 1.0);
+        small::cholesky(m, q);
+        small::inverse(m, q, &mut self.m_inverse);
+        (0..q).for_each(|a| log_determinant += 2.0 * m[a * q + a].ln());
+
+        let m_inverse = &self.m_inverse[..];
+        let parts = blocks::of(&self.u, q).zip(blocks::of_mut(&mut self.d, q));
+        blocks::each(count, parts, |(u, d)| arch.dispatch(Regress { q, m_inverse, u, d }));
+        self.study.multiply(arch, &self.d, q, &mut self.x);
+
+        let inputs = blocks::of(&self.u, q).zip(blocks::of(&self.d, q)).zip(blocks::of(&self.x, q));
+        blocks::each(count, inputs.zip(self.sums.chunks_mut(q * q + 2)), |(((u, d), x), sums)| {
+            arch.dispatch(Cross { q, u, d, x, sums })
+        });
+        blocks::add_up(&self.sums, &mut self.total);
+        for (index, t) in self.t.iter_mut().enumerate() {
+            *t = self.total[index] + self.m_inverse[index];
+        }
+        (-0.5 * self.n * (log_determinant + trace - self.total[q * q]), self.n * trace)
+    }
+
+    /// R and C: the regression of the shared factors on the specific ones, and what it leaves.
+    pub(super) fn condition_on_specific(&mut self, k: usize) {
+        let (j, q) = (self.lanes.len(), self.q);
+        let t_xl = |row: usize| &self.t[row * q + k..][..j];
+        let inner = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        for a in 0..j {
+            self.t_ll_factor[a * j..][..j].copy_from_slice(t_xl(k + a));
+        }
+        small::cholesky(&mut self.t_ll_factor, j);
+        small::inverse(&self.t_ll_factor, j, &mut self.t_ll_inverse);
+        for a in 0..k {
+            for b in 0..j {
+                self.r[a * j + b] = inner(t_xl(a), &self.t_ll_inverse[b * j..][..j]);
+            }
+            for b in 0..k {
+                self.c[a * k + b] = self.t[a * q + b] - inner(&self.r[a * j..][..j], t_xl(b));
+            }
+        }
+    }
+}
+
+/// A block of Ω and U. Its sums are ΩᵀU, Σ log(ψᵢ/Sᵢᵢ) and Σ Sᵢᵢ/ψᵢ.
+struct Weigh<'a> {
+    layout: &'a Layout,
+    lanes: &'a Range<usize>,
+    at: &'a [Lane],
+    variances: &'a [Lane],
+    inverse_psi: &'a mut [Lane],
+    omega: &'a mut [Lane],
+    u: &'a mut [Lane],
+    sums: &'a mut [f64],
+}
+
+impl WithSimd for Weigh<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { layout, lanes, at, variances, inverse_psi, omega, u, sums } = self;
+        let (k, q) = (layout.shared, layout.shared + lanes.len());
+        let (mut log_determinant, mut trace) = (0.0, Lane::ZERO);
+        for (strip, at) in at.chunks_exact(layout.width).enumerate() {
+            let sigma = at[lanes.end];
+            let weight = Lane::splat(1.0) / (sigma * sigma);
+            inverse_psi[strip] = weight;
+            let ratio = variances[strip] * weight;
+            trace += ratio;
+            // One logarithm for the strip; the floor keeps the product in range.
+            log_determinant -= ratio.0.iter().product::<f64>().ln();
+            for a in 0..q {
+                let loading = at[if a < k { a } else { lanes.start + a - k }];
+                omega[strip * q + a] = loading;
+                u[strip * q + a] = loading * weight;
+            }
+        }
+        symmetric_cross(simd, omega, u, q, sums);
+        (sums[q * q], sums[q * q + 1]) = (log_determinant, trace.sum());
+    }
+}
+
+/// A block of D.
+struct Regress<'a> {
+    q: usize,
+    m_inverse: &'a [f64],
+    u: &'a [Lane],
+    d: &'a mut [Lane],
+}
+
+impl WithSimd for Regress<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { q, m_inverse, u, d } = self;
+        for (u, d) in u.chunks_exact(q.max(1)).zip(d.chunks_exact_mut(q.max(1))) {
+            for a in 0..q {
+                d[a] = combine(simd, u, &m_inverse[a * q..][..q]);
+            }
+        }
+    }
+}
+
+/// A block's sums DᵀX and tr(UᵀX).
+struct Cross<'a> {
+    q: usize,
+    u: &'a [Lane],
+    d: &'a [Lane],
+    x: &'a [Lane],
+    sums: &'a mut [f64],
+}
+
+impl WithSimd for Cross<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { q, u, d, x, sums } = self;
+        symmetric_cross(simd, d, x, q, sums);
+        sums[q * q] = dot(simd, u, x);
+    }
+}

@@ -1,0 +1,216 @@
+//! Few rows and many variables: every path that holds no p×p matrix, against the one that does.
+
+use msfax_core::factor_count::{Rule, select};
+use msfax_core::faer::Mat;
+use msfax_core::inference::{Quantity, Request, Theory, Wald, real_factors, standard_errors};
+use msfax_core::interpret::hub_scores;
+use msfax_core::resample::Draws;
+use msfax_core::significance::{null_edges, null_p_values};
+use msfax_core::stats::{edges, pair_count, pairs};
+use msfax_core::{
+    CovarianceAccumulator, Error, FactorCounts, FitOptions, Model, NoiseSplit, Study,
+};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use crate::support::*;
+
+/// Each study's rows, drawn through the factors.
+fn tables(rng: &mut Rng, model: &Model, rows: usize) -> Vec<Mat<f64>> {
+    let mut normal =
+        |columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
+    let studies = model.specific_loadings().iter().zip(model.uniquenesses());
+    let table = |(own, noise): (&Mat<f64>, &Vec<f64>)| {
+        let (white, shared) = (normal(noise.len()), model.shared_loadings());
+        Mat::from_fn(rows, noise.len(), |i, j| 5.0 + white[(i, j)] * noise[j].sqrt())
+            + normal(shared.ncols()) * shared.transpose()
+            + normal(own.ncols()) * own.transpose()
+    };
+    studies.map(table).collect()
+}
+
+fn by_rows(tables: &[Mat<f64>]) -> Vec<Study> {
+    assert!(tables.iter().all(|table| Study::keeps_rows(table.nrows(), table.ncols())));
+    tables.iter().map(|table| Study::from_rows(table.as_ref()).unwrap()).collect()
+}
+
+fn as_matrix(table: &Mat<f64>) -> Result<Study, Error> {
+    let mut sums = CovarianceAccumulator::new(table.ncols());
+    sums.add(table.as_ref())?;
+    sums.finish()
+}
+
+fn by_matrices(tables: &[Mat<f64>]) -> Vec<Study> {
+    tables.iter().map(|table| as_matrix(table).unwrap()).collect()
+}
+
+#[test]
+fn the_row_and_covariance_paths_agree() {
+    // One block and several; and with more rows than the start looks at.
+    for (variables, rows) in [(203, 25), (1100, 40), (700, 340)] {
+        let (mut rng, counts) = (rng(variables as u64), FactorCounts::new(2, [1, 2]));
+        let model = random_model(&mut rng, variables, &counts);
+        let tables = tables(&mut rng, &model, rows);
+        let both = [by_rows(&tables), by_matrices(&tables)];
+        let [ours, dense] = both.each_ref().map(|studies| fit(studies, &counts));
+        assert!(ours.converged() && (ours.loglik - dense.loglik).abs() < 1e-6);
+        for (a, b) in networks(&ours.model).iter().zip(networks(&dense.model).iter()) {
+            assert_same(a, b, 1e-6);
+        }
+        let [ours, dense] = both
+            .each_ref()
+            .map(|studies| select(studies, Rule::Auto, &FitOptions::default()).unwrap().fit);
+        assert_eq!((ours.model.counts(), dense.model.counts()), (counts.clone(), counts));
+        assert!((ours.loglik - dense.loglik).abs() < 1e-6);
+
+        let [ours, dense] = both.each_ref().map(|studies| Study::pooled(studies).unwrap());
+        assert_same(&ours.covariance().to_owned(), &dense.covariance().to_owned(), 1e-12);
+        let [a, b] = [ours, dense].map(|study| fit(&[study], &FactorCounts::new(3, [0])).loglik);
+        assert!((a - b).abs() < 1e-5);
+        let [a, b] = both.each_ref().map(|studies| studies[0].correlation_eigenvalues().unwrap());
+        assert_close(&a, &b, 1e-9);
+    }
+}
+
+#[test]
+fn kept_rows_are_refused_as_their_matrix_is() {
+    let mut rng = rng(1);
+    let model = random_model(&mut rng, 300, &FactorCounts::new(1, [0]));
+    let table = tables(&mut rng, &model, 12).remove(0);
+    let with = |column: usize, value: &dyn Fn(usize) -> f64| {
+        Mat::from_fn(12, 300, |i, j| if j == column { value(i) } else { table[(i, j)] })
+    };
+    for bad in [
+        with(7, &|_| 0.1),
+        with(250, &|i| 3.0 - 2.0 * table[(i, 31)]),
+        with(9, &|i| if i == 4 { f64::NAN } else { table[(i, 9)] }),
+        with(9, &|i| 1e160 * table[(i, 9)]),
+        table.subrows(0, 2).to_owned(),
+        Mat::zeros(0, 300),
+    ] {
+        assert_eq!(Study::from_rows(bad.as_ref()).unwrap_err(), as_matrix(&bad).unwrap_err());
+    }
+}
+
+#[test]
+fn factored_networks_have_the_edges_and_hubs_of_the_dense_ones() {
+    for (variables, counts) in [(13, [1, 2]), (300, [0, 3]), (421, [5, 1])] {
+        let model = random_model(&mut rng(2), variables, &FactorCounts::new(2, counts));
+        let (whole, dense_whole) =
+            (model.factored_whole_networks().unwrap(), model.whole_networks().unwrap());
+        let mut factored = model.factored_networks(&NoiseSplit::default()).unwrap();
+        let mut dense: Vec<Mat<f64>> = networks(&model).iter().cloned().collect();
+        factored.extend([whole[0].clone(), whole[1].less(&whole[0]).unwrap()]);
+        dense.extend([dense_whole[0].clone(), &dense_whole[1] - &dense_whole[0]]);
+        for (factored, dense) in factored.iter().zip(&dense) {
+            assert_same(
+                &Mat::from_fn(variables, variables, |a, b| factored.weight(a, b)),
+                dense,
+                1e-14,
+            );
+            assert_close(
+                &factored.hub_scores(&|| false).unwrap(),
+                &hub_scores(dense.as_ref()).unwrap(),
+                1e-8,
+            );
+            let mut all: Vec<_> = pairs(variables).filter(|&ends| dense[ends] != 0.0).collect();
+            all.sort_by(|&a, &b| dense[b].abs().total_cmp(&dense[a].abs()));
+            for count in [0, 1, 50, 3000, usize::MAX] {
+                assert_eq!(factored.strongest(count), all[..count.min(all.len())]);
+            }
+        }
+        assert_eq!(factored[0].hub_scores(&|| true), Err(Error::Cancelled));
+    }
+}
+
+#[test]
+fn some_edges_get_the_errors_and_null_p_values_that_all_would() {
+    use Quantity::{Difference, Loadings, Shared, Specific, Whole};
+    let (mut rng, counts, split) = (rng(3), FactorCounts::new(2, [1, 2]), NoiseSplit::default());
+    let truth = random_model(&mut rng, 210, &counts);
+    let rows = Rows::new(tables(&mut rng, &truth, 30));
+    let (model, quantities) = (
+        fit(&rows.studies, &counts).model,
+        [Shared, Specific(1), Whole(0), Difference(1, 0), Loadings],
+    );
+    let some: Vec<(usize, usize)> = pairs(210).step_by(307).collect();
+    for theory in [Theory::Sandwich, Theory::Normal] {
+        let (request, lists) = (Request::new(theory, &split), [&some[..]; 5]);
+        let [all, few] = [request, request.with_pairs(&lists)].map(|request| {
+            standard_errors(&model, &rows.observations(), &quantities, &request).unwrap()
+        });
+        for (all, few) in all.iter().zip(&few).take(4) {
+            assert_within_share(
+                few,
+                &Mat::from_fn(some.len(), 1, |e, _| all[some[e]]),
+                1e-9,
+                "an error",
+            );
+        }
+        assert_same(&all[4], &few[4], 0.0);
+
+        let weights = networks(&model).shared;
+        let every = Wald::new(weights.as_ref(), all[0].as_ref(), true).unwrap();
+        let own = Wald::among(
+            some.iter().map(|&ends| (weights[ends], all[0][ends])),
+            pair_count(210),
+            true,
+        );
+        assert!(own.p.iter().eq(every.p.iter().step_by(307)));
+        assert!(own.bh.iter().zip(every.bh.iter().step_by(307)).all(|(own, every)| own >= every));
+    }
+    let outside = [&[(0, 210)][..]];
+    let request = Request::new(Theory::Normal, &split).with_pairs(&outside);
+    assert!(standard_errors(&model, &rows.observations(), &[Shared], &request).is_err());
+
+    let (options, draws) = (FitOptions::default(), Draws::new(2, 1));
+    let weights: Vec<f64> =
+        edges(networks(&model).shared.as_ref()).step_by(97).chain([0.0]).collect();
+    let null = null_edges(210, &[30, 30], &counts, &split, &options, &draws).unwrap();
+    let counted =
+        null_p_values(&[&weights[..]; 3], (210, &[30, 30]), &counts, &split, &options, &draws);
+    for (null, counted) in null.iter().zip(counted.unwrap()) {
+        assert_eq!(weights.iter().map(|weight| null.p_value(*weight)).collect::<Vec<_>>(), counted);
+    }
+}
+
+#[test]
+fn with_few_rows_a_factor_that_does_not_exist_is_not_taken_for_real() {
+    for (seed, rows) in (0..8).zip([17, 40].into_iter().cycle()) {
+        let mut rng = rng(seed);
+        let truth = random_model(&mut rng, 3000, &FactorCounts::new(2, [1, 0]));
+        let data = Rows::new(tables(&mut rng, &truth, rows));
+        let model = fit(&data.studies, &FactorCounts::new(2, [1, 1])).model;
+        let verdict = real_factors(&model, &data.observations(), &FitOptions::default()).unwrap();
+        assert_eq!(verdict.real, [true, true, false], "seed {seed}, {rows} rows");
+    }
+}
+
+#[test]
+fn a_wide_analysis_holds_nothing_square_and_does_not_depend_on_the_threads() {
+    const P: usize = 6000;
+    let mut rng = rng(4);
+    let truth = random_model(&mut rng, P, &FactorCounts::new(1, [1, 1]));
+    let tables = tables(&mut rng, &truth, 20);
+    let analyse = || {
+        let (rows, split) = (Rows::new(tables.clone()), NoiseSplit::default());
+        let model = select(&rows.studies, Rule::Auto, &FitOptions::default()).unwrap().fit.model;
+        let shared = model.factored_networks(&split).unwrap().remove(0);
+        let strongest = shared.strongest(100);
+        let lists = [&strongest[..]; 2];
+        let request = Request::new(Theory::Sandwich, &split).with_pairs(&lists);
+        let errors = standard_errors(
+            &model,
+            &rows.observations(),
+            &[Quantity::Shared, Quantity::Loadings],
+            &request,
+        );
+        (model, shared.hub_scores(&|| false), errors.unwrap())
+    };
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let mut alone = None;
+    let held =
+        pool(1).install(|| allocation_counter::measure(|| alone = Some(analyse())).bytes_max);
+    assert!(held < (P * P) as u64 * 8 / 5, "{held} bytes");
+    assert!(alone == Some(pool(3).install(analyse)));
+}
