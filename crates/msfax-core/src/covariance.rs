@@ -1,6 +1,5 @@
 //! A study's sufficient statistics: its covariance matrix and number of rows.
 
-use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use faer::{Mat, MatRef, Side};
@@ -136,18 +135,14 @@ impl Study {
                 return Err(Error::NotFinite { variable });
             }
         }
-        Ok(Self::unchecked(variances, rows))
-    }
-
-    fn unchecked(variances: Vec<f64>, rows: usize) -> Self {
-        Self {
+        Ok(Self {
             rows,
             log_variances: variances.iter().map(|variance| variance.ln()).sum(),
             variances,
             root: None,
             covariance: OnceLock::new(),
             packed: OnceLock::new(),
-        }
+        })
     }
 
     /// The covariance matrix.
@@ -204,23 +199,8 @@ impl Study {
         self.root.as_ref()
     }
 
-    /// A rough likeness from at most this many rows, if it keeps more.
-    pub(crate) fn thinned(&self, most: usize) -> Option<Self> {
-        let root = self.root.as_ref().filter(|root| root.columns() > most)?.thinned(most);
-        let study = Self::unchecked(root.variances(), root.columns());
-        Some(Self { root: Some(root), ..study })
-    }
-
-    pub(crate) fn column(&self, variable: usize) -> Cow<'_, [f64]> {
-        match &self.root {
-            Some(root) => root.column(variable).into(),
-            None => self.matrix().col_as_slice(variable).into(),
-        }
-    }
-
-    /// S · `right`.
-    pub(crate) fn times(&self, right: &Mat<f64>) -> Mat<f64> {
-        self.root.as_ref().map_or_else(|| self.matrix() * right, |root| root.times(right))
+    pub(crate) fn column(&self, variable: usize) -> &[f64] {
+        self.matrix().col_as_slice(variable)
     }
 
     /// `out` ← S · `right`, both in strips of `q` lanes.

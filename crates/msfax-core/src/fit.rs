@@ -4,8 +4,12 @@ use rayon::prelude::*;
 
 use crate::covariance::{common_variables, total_rows};
 use crate::error::expect_size;
-use crate::solver::{self, Ascent, ONE_AT_A_TIME, start};
+use crate::solver::{self, Ascent, MANY_VARIABLES, start};
 use crate::{Error, FactorCounts, FitOptions, Model, Study};
+
+/// Among very many variables, random starts stop at this gain in log-likelihood for each variable, and
+/// only a winner goes on to the tolerance.
+const RIVAL_GAIN: f64 = 1e-7;
 
 /// Why the solver stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -77,25 +81,35 @@ impl Fit {
         if options.random_starts == 0 {
             return Ok(self);
         }
-        let counts = self.model.counts();
+        let (counts, variables) = (self.model.counts(), self.model.variables());
+        let is_large = variables > MANY_VARIABLES;
+        let least =
+            if is_large { RIVAL_GAIN * variables as f64 / total_rows(studies) } else { 0.0 };
+        let racing = &FitOptions { tolerance: options.tolerance.max(least), ..*options };
         let rivals = crate::resample::streams(options.seed, options.random_starts)
             .into_par_iter()
-            .with_min_len(if self.model.variables() > ONE_AT_A_TIME { usize::MAX } else { 1 })
+            .with_min_len(if is_large { usize::MAX } else { 1 })
             .map(|mut rng| {
-                solver::ascend(studies, &start::random(studies, &counts, &mut rng), options, None)
+                solver::ascend(studies, &start::random(studies, &counts, &mut rng), racing, None)
             })
             .collect::<Result<Vec<_>, _>>()?;
         let start_logliks =
             std::iter::once(self.loglik).chain(rivals.iter().map(|rival| rival.loglik)).collect();
         // A rival must win by more than the stopping error, or the seed would move the estimates.
         let margin = 1e3 * options.tolerance * total_rows(studies);
-        let best = rivals.into_iter().fold(self, |best, rival| {
-            if rival.loglik > best.loglik + margin {
-                Self::new(studies, rival, options)
-            } else {
-                best
-            }
+        let winner = rivals.into_iter().fold(None, |best: Option<Ascent>, rival| {
+            let leader = best.as_ref().map_or(self.loglik, |best| best.loglik);
+            if rival.loglik > leader + margin { Some(rival) } else { best }
         });
+        let best = match winner {
+            Some(rough) if is_large => {
+                let polished = solver::ascend(studies, &rough.model, options, None)?;
+                let iterations = rough.iterations + polished.iterations;
+                Self::new(studies, Ascent { iterations, ..polished }, options)
+            }
+            Some(rival) => Self::new(studies, rival, options),
+            None => self,
+        };
         Ok(Self { start_logliks, ..best })
     }
 }

@@ -5,6 +5,9 @@ use faer::{Col, Mat, MatRef, Side};
 use crate::Error;
 use crate::error::{expect_finite, expect_size};
 
+/// From this many variables on, varimax works on their moments, if the factors are few enough.
+const MOMENTS_FROM: usize = 200;
+
 /// The Kaiser-normalised varimax rotation, by R's algorithm run to convergence. Factors come in
 /// falling order of explained variance, each signed so that its largest loading is positive.
 ///
@@ -18,13 +21,12 @@ pub fn varimax(loadings: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
         let lengths: Vec<f64> =
             loadings.row_iter().map(|row| row.norm_l2().max(f64::MIN_POSITIVE)).collect();
         let unit = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / lengths[i]);
+        let moments = (p >= MOMENTS_FROM.max(q.pow(3))).then(|| Moments::new(&unit));
         let mut criterion = 0.0;
         for _ in 0..100_000 {
-            let z = &unit * &rotation;
-            let means: Vec<f64> =
-                z.col_iter().map(|column| column.squared_norm_l2() / p as f64).collect();
-            let slope = unit.transpose()
-                * Mat::from_fn(p, q, |i, k| z[(i, k)] * (z[(i, k)].powi(2) - means[k]));
+            let slope = moments
+                .as_ref()
+                .map_or_else(|| slope(&unit, &rotation), |own| own.slope(&rotation));
             let svd = slope.svd().map_err(|_| Error::Numerical("varimax"))?;
             rotation = svd.U() * svd.V().transpose();
             let previous = std::mem::replace(&mut criterion, svd.S().column_vector().sum());
@@ -37,6 +39,49 @@ pub fn varimax(loadings: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
     let mut order: Vec<usize> = (0..q).collect();
     order.sort_by(|&a, &b| rotated.col(b).norm_l2().total_cmp(&rotated.col(a).norm_l2()));
     Ok(orient(Mat::from_fn(p, q, |i, k| rotated[(i, order[k])]).as_ref()))
+}
+
+/// Uᵀ(Z³ − Z·diag(mean Z²)) for Z = U·rotation: the slope of varimax's criterion.
+fn slope(unit: &Mat<f64>, rotation: &Mat<f64>) -> Mat<f64> {
+    let z = unit * rotation;
+    let means: Vec<f64> =
+        z.col_iter().map(|column| column.squared_norm_l2() / z.nrows() as f64).collect();
+    unit.transpose()
+        * Mat::from_fn(z.nrows(), z.ncols(), |i, k| z[(i, k)] * (z[(i, k)].powi(2) - means[k]))
+}
+
+/// The sums over the rows of U that [`slope`] depends on, so that a step need not visit the rows.
+struct Moments {
+    rows: f64,
+    /// Σ uᵢuⱼ, and Σ uᵢuⱼuₖuₗ at (iq + j, kq + l).
+    second: Mat<f64>,
+    fourth: Mat<f64>,
+}
+
+impl Moments {
+    fn new(unit: &Mat<f64>) -> Self {
+        let squares = Self::squares(unit.as_ref());
+        Self {
+            rows: unit.nrows() as f64,
+            second: unit.transpose() * unit,
+            fourth: squares.transpose() * &squares,
+        }
+    }
+
+    /// Each row's outer product with itself.
+    fn squares(rows: MatRef<'_, f64>) -> Mat<f64> {
+        let q = rows.ncols();
+        Mat::from_fn(rows.nrows(), q * q, |i, at| rows[(i, at / q)] * rows[(i, at % q)])
+    }
+
+    fn slope(&self, rotation: &Mat<f64>) -> Mat<f64> {
+        let (q, linear) = (rotation.nrows(), &self.second * rotation);
+        let cubic = Self::squares(rotation.transpose()) * &self.fourth;
+        Mat::from_fn(q, q, |a, k| {
+            let mean = rotation.col(k).transpose() * linear.col(k) / self.rows;
+            cubic.row(k).subcols(a * q, q) * rotation.col(k) - linear[(a, k)] * mean
+        })
+    }
 }
 
 /// Signs each factor so that its loading of largest magnitude is positive.

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
-use crate::solver::ONE_AT_A_TIME;
+use crate::solver::MANY_VARIABLES;
 use crate::stats::{edges, pairs, quantile};
 use crate::{Error, Networks, Study};
 
@@ -50,7 +50,7 @@ impl<'a> Draws<'a> {
         let draw = |rng: &mut _| if (self.cancelled)() { Err(Error::Cancelled) } else { draw(rng) };
         let mut failures = Vec::new();
         // A few draws per thread at a time, so that memory does not grow with their number.
-        let at_once = if variables > ONE_AT_A_TIME { 1 } else { 4 * rayon::current_num_threads() };
+        let at_once = if variables > MANY_VARIABLES { 1 } else { 4 * rayon::current_num_threads() };
         for batch in streams(self.seed, self.count).chunks_mut(at_once) {
             let results: Vec<_> =
                 batch.par_iter_mut().map(draw).inspect(|_| (self.on_draw)()).collect();

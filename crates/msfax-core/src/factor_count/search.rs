@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::totals::single_path;
+use super::totals::{SMALL_GAIN, coarseness, single_path};
 use super::{Candidate, Selection, most_for_rows};
 use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
@@ -15,6 +15,8 @@ use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
 const COMPARING_TOLERANCE: f64 = 1e-6;
 /// Allows for single-study fits that were stopped short of their optimum.
 const BOUND_SLACK: f64 = 20.0;
+/// A χ² is taken never to fall this many standard deviations below its mean.
+const BOUND_DEVIATIONS: f64 = 5.0;
 /// A gap in BIC that a local optimum could account for.
 const CLOSE_CALL: f64 = 400.0;
 
@@ -23,6 +25,7 @@ pub(super) struct Search<'a> {
     options: &'a FitOptions,
     cancelled: &'a dyn Fn() -> bool,
     comparing: FitOptions,
+    coarseness: f64,
     /// Single-study fits, by study and number of factors.
     singles: BTreeMap<(usize, usize), Model>,
     /// The log-likelihoods of those that bound the joint fits, by study and number of factors.
@@ -41,14 +44,18 @@ impl<'a> Search<'a> {
         options: &'a FitOptions,
         cancelled: &'a dyn Fn() -> bool,
     ) -> Self {
+        let coarseness = coarseness(studies[0].variables());
+        let least = if coarseness > 1.0 {
+            SMALL_GAIN * coarseness / total_rows(studies)
+        } else {
+            COMPARING_TOLERANCE
+        };
         Self {
+            coarseness,
             studies,
             options,
             cancelled,
-            comparing: FitOptions {
-                tolerance: options.tolerance.max(COMPARING_TOLERANCE),
-                ..*options
-            },
+            comparing: FitOptions { tolerance: options.tolerance.max(least), ..*options },
             singles: BTreeMap::new(),
             single_logliks: BTreeMap::new(),
             seen: BTreeSet::new(),
@@ -123,7 +130,8 @@ impl<'a> Search<'a> {
     /// A weak factor can leave a fit at a local optimum. So a rival that was not ruled out and is
     /// not far behind gets a second start, that of [`crate::fit()`], as does the leader.
     fn retry_close_calls(&mut self) -> Result<(), Error> {
-        let limit = self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + CLOSE_CALL);
+        let limit =
+            self.best.as_ref().map_or(f64::INFINITY, |(bic, _)| bic + CLOSE_CALL * self.coarseness);
         let open = |counts: &FactorCounts| {
             !self.cannot_win(counts) || self.leader().as_ref() == Some(counts)
         };
@@ -203,8 +211,9 @@ impl<'a> Search<'a> {
         let freedom = (counts.shared
             * (self.studies.len() - 1)
             * (self.studies[0].variables() - most)) as f64;
-        let least_gap = (freedom - 5.0 * (2.0 * freedom).sqrt()).max(0.0);
-        bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK) + least_gap
+        let least_gap = (freedom - BOUND_DEVIATIONS * (2.0 * freedom).sqrt()).max(0.0);
+        bic_penalty(self.studies, counts) - 2.0 * (loglik + BOUND_SLACK * self.coarseness)
+            + least_gap
     }
 
     fn cannot_win(&self, counts: &FactorCounts) -> bool {

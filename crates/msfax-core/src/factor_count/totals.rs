@@ -9,7 +9,12 @@ use crate::{Error, FactorCounts, FitOptions, Study};
 /// The total is settled once this many further factors have not lowered the BIC.
 const LOOKAHEAD: usize = 2;
 /// These fits are only compared, so they stop at this gain in log-likelihood.
-const SMALL_GAIN: f64 = 0.02;
+pub(super) const SMALL_GAIN: f64 = 0.02;
+
+/// The steps of the BIC grow with the variables, and once those are very many the search's margins do too.
+pub(super) fn coarseness(variables: usize) -> f64 {
+    if variables > solver::MANY_VARIABLES { variables as f64 / 1000.0 } else { 1.0 }
+}
 
 /// The best count, and the fits with 0, 1, 2, … factors, each started from the one before.
 pub(super) fn single_path(
@@ -17,7 +22,10 @@ pub(super) fn single_path(
     options: &FitOptions,
 ) -> Result<(usize, Vec<Ascent>), Error> {
     let alone = std::slice::from_ref(study);
-    let options = FitOptions { tolerance: SMALL_GAIN / study.rows() as f64, ..*options };
+    let options = FitOptions {
+        tolerance: SMALL_GAIN * coarseness(study.variables()) / study.rows() as f64,
+        ..*options
+    };
     let penalty = |total: usize| bic_penalty(alone, &FactorCounts::new(total, [0]));
     let best = |path: &[Ascent]| {
         let bics =

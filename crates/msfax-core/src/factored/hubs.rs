@@ -16,6 +16,8 @@ const TOLERANCE: f64 = 1e-9;
 const MOST_STEPS: usize = 300;
 /// A product is summed in this many parts, however many threads there are.
 const PARTS: usize = 32;
+/// The variables whose sums stay in the registers together.
+const ROWS: usize = 4;
 
 impl FactoredNetwork {
     /// As [`hub_scores`](crate::interpret::hub_scores) of the network. Asks `cancelled` before each product.
@@ -101,33 +103,38 @@ impl WithSimd for Part<'_> {
             for k in 0..q {
                 own[k] = lanes[strip * q + k] * network.signs[k];
             }
-            let (values, mut sums) = (vector[strip].0, [Lane::ZERO; LANES]);
-            let earlier = lanes.chunks_exact(q).zip(vector).zip(&mut out[..strip]);
-            for ((others, theirs), out) in earlier {
-                let (weights, mut sum) = (magnitudes(simd, &own, others), *out);
-                for l in 0..LANES {
-                    sums[l] = sums[l].add_product(simd, weights[l], *theirs);
-                    sum = sum.add_product(simd, weights[l], Lane::splat(values[l]));
+            for first in (0..LANES).step_by(ROWS) {
+                let values = &vector[strip].0[first..][..ROWS];
+                let mut sums = [simd.splat_f64s(0.0); ROWS];
+                for ((others, theirs), out) in
+                    lanes.chunks_exact(q).zip(vector).zip(&mut out[..strip])
+                {
+                    let (weights, mut sum) = (magnitudes(simd, &own, first, others), *out);
+                    gather(simd, &mut sums, &weights, theirs);
+                    for l in 0..ROWS {
+                        sum = sum.add_product(simd, weights[l], Lane::splat(values[l]));
+                    }
+                    *out = sum;
                 }
-                *out = sum;
-            }
-            let mut within = magnitudes(simd, &own, &lanes[strip * q..][..q]);
-            for l in 0..LANES {
-                within[l].0[l] = 0.0;
-                out[strip].0[l] += sums[l].add_product(simd, within[l], vector[strip]).sum();
+                let mut within = magnitudes(simd, &own, first, &lanes[strip * q..][..q]);
+                (0..ROWS).for_each(|l| within[l].0[first + l] = 0.0);
+                gather(simd, &mut sums, &within, &vector[strip]);
+                for l in 0..ROWS {
+                    out[strip].0[first + l] += simd.reduce_sum_f64s(sums[l]);
+                }
             }
         }
         out
     }
 }
 
-/// For each variable of one strip, the magnitudes of its edges to those of another.
+/// For some variables of one strip, from the `first`, the magnitudes of their edges to those of another.
 #[inline(always)]
-fn magnitudes<S: Simd>(simd: S, own: &[Lane], others: &[Lane]) -> [Lane; LANES] {
-    let mut weights = [Lane::ZERO; LANES];
+fn magnitudes<S: Simd>(simd: S, own: &[Lane], first: usize, others: &[Lane]) -> [Lane; ROWS] {
+    let mut weights = [Lane::ZERO; ROWS];
     for (own, other) in own.iter().zip(others) {
-        for l in 0..LANES {
-            weights[l] = weights[l].add_product(simd, *other, Lane::splat(own.0[l]));
+        for l in 0..ROWS {
+            weights[l] = weights[l].add_product(simd, *other, Lane::splat(own.0[first + l]));
         }
     }
     for weight in &mut weights {
@@ -136,4 +143,16 @@ fn magnitudes<S: Simd>(simd: S, own: &[Lane], others: &[Lane]) -> [Lane; LANES] 
         }
     }
     weights
+}
+
+/// Adds each row of `weights` times `values` to its sum.
+#[inline(always)]
+fn gather<S: Simd>(simd: S, sums: &mut [S::f64s; ROWS], weights: &[Lane; ROWS], values: &Lane) {
+    for l in 0..ROWS {
+        for (weight, value) in
+            S::as_simd_f64s(&weights[l].0).0.iter().zip(S::as_simd_f64s(&values.0).0)
+        {
+            sums[l] = simd.mul_add_e_f64s(*weight, *value, sums[l]);
+        }
+    }
 }

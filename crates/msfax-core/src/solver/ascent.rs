@@ -2,9 +2,11 @@
 
 use pulp::Arch;
 
-use super::ecm::{Ecm, Point};
+use super::ecm::Ecm;
+use super::lane::Lane;
 use super::layout::Layout;
 use super::quasi_newton::QuasiNewton;
+use super::scores::Scores;
 use crate::covariance::total_rows;
 use crate::{Error, FitOptions, Model, Stop, Study};
 
@@ -27,6 +29,48 @@ pub(crate) struct Ascent {
     pub(crate) stop: Stop,
 }
 
+/// Parameters, and what one step learns about them.
+#[derive(Debug, Clone)]
+pub(super) struct Point {
+    pub(super) at: Vec<Lane>,
+    /// The log-likelihood less its [`constant`]; NaN if the step broke down.
+    pub(super) loglik: f64,
+    pub(super) gradient: Vec<Lane>,
+    /// The ECM's next parameters, less `at`.
+    pub(super) step: Vec<Lane>,
+}
+
+impl Point {
+    pub(super) fn new(at: Vec<Lane>) -> Self {
+        let zeros = || vec![Lane::ZERO; at.len()];
+        Self { loglik: 0.0, gradient: zeros(), step: zeros(), at }
+    }
+}
+
+/// The ECM step, on some form of the parameters.
+pub(super) trait Map {
+    /// Sets `at` to `from` plus a length times a direction, with each σ [`restrained`] and above its floor.
+    fn advance(&self, at: &mut [Lane], from: &Point, along: (&[Lane], f64), least: f64);
+
+    /// Fills in everything that follows from `point.at`.
+    fn evaluate(&mut self, point: &mut Point);
+
+    /// The size of the rounding error in the last log-likelihood.
+    fn rounding(&self) -> f64;
+}
+
+/// Raises σ to `least` of what it was `before`, unless the ECM's own `step` goes further: an
+/// extrapolation that lands near zero takes long to come back.
+#[inline(always)]
+pub(super) fn restrained(sigma: Lane, before: Lane, step: Lane, least: f64) -> Lane {
+    sigma.at_least((before * least).zip(before + step, f64::min))
+}
+
+/// −Σ n/2 · Σᵢ log Sᵢᵢ. Leaving it out keeps the units out of the rounding.
+pub(super) fn constant(studies: &[Study]) -> f64 {
+    studies.iter().map(|study| -0.5 * study.rows() as f64 * study.log_variances()).sum()
+}
+
 /// Climbs from `start`. With `to_beat`, gives up once that log-likelihood is clearly out of reach.
 pub(crate) fn ascend(
     studies: &[Study],
@@ -34,34 +78,41 @@ pub(crate) fn ascend(
     options: &FitOptions,
     to_beat: Option<f64>,
 ) -> Result<Ascent, Error> {
-    let (arch, layout) = (Arch::new(), Layout::of(start));
-    let mut current = Point {
-        at: layout.pack(start),
-        loglik: 0.0,
-        gradient: layout.zeros(),
-        step: layout.zeros(),
+    let (arch, layout, constant) = (Arch::new(), Layout::of(start), constant(studies));
+    let goal = Goal {
+        tolerance: options.tolerance * total_rows(studies),
+        to_beat: to_beat.map(|loglik| loglik - constant),
+        limit: options.max_iterations,
     };
-    let trial = current.clone();
-    let newton = QuasiNewton::new(&layout, arch);
-    let mut ecm = Ecm::new(studies, layout, options.floor, arch);
-    ecm.advance(&mut current.at, &trial, (&trial.step, 0.0), 0.0);
-    ecm.evaluate(&mut current);
-    if current.loglik.is_nan() {
-        return Err(Error::Numerical("the first ECM step"));
+    // A single step only evaluates the start.
+    let scores =
+        (options.max_iterations > 1).then(|| Scores::new(studies, start, options.floor, arch));
+    if let Some((mut scores, at)) = scores.flatten() {
+        let (end, iterations, stop) = Climber::run(&mut scores, at, studies.len(), arch, goal)?;
+        let (model, loglik) = scores.model(&end);
+        return Ok(Ascent { model, loglik: loglik + constant, iterations, stop });
     }
-    let mut climber =
-        Climber { ecm, newton, current, trial, iterations: 1, limit: options.max_iterations };
-    let stop = climber.climb(options.tolerance * total_rows(studies), to_beat);
+    let (at, width) = (layout.pack(start), layout.width);
+    let mut ecm = Ecm::new(studies, layout, options.floor, arch);
+    let (end, iterations, stop) = Climber::run(&mut ecm, at, width, arch, goal)?;
     Ok(Ascent {
-        model: climber.ecm.layout.unpack(&climber.current.at),
-        loglik: climber.current.loglik + climber.ecm.constant,
-        iterations: climber.iterations,
+        model: ecm.layout.unpack(&end.at),
+        loglik: end.loglik + constant,
+        iterations,
         stop,
     })
 }
 
+/// When to stop.
+#[derive(Clone, Copy)]
+struct Goal {
+    tolerance: f64,
+    to_beat: Option<f64>,
+    limit: usize,
+}
+
 struct Climber<'a> {
-    ecm: Ecm<'a>,
+    map: &'a mut dyn Map,
     newton: QuasiNewton,
     current: Point,
     trial: Point,
@@ -69,13 +120,33 @@ struct Climber<'a> {
     limit: usize,
 }
 
-impl Climber<'_> {
-    fn climb(&mut self, tolerance: f64, to_beat: Option<f64>) -> Stop {
+impl<'a> Climber<'a> {
+    /// Returns the last point, the steps taken, and why they ended. A strip has `width` lanes.
+    fn run(
+        map: &'a mut dyn Map,
+        at: Vec<Lane>,
+        width: usize,
+        arch: Arch,
+        goal: Goal,
+    ) -> Result<(Point, usize, Stop), Error> {
+        let (newton, trial) = (QuasiNewton::new(at.len(), width, arch), Point::new(at));
+        let mut current = trial.clone();
+        map.advance(&mut current.at, &trial, (&trial.step, 0.0), 0.0);
+        map.evaluate(&mut current);
+        if current.loglik.is_nan() {
+            return Err(Error::Numerical("the first ECM step"));
+        }
+        let mut climber = Self { map, newton, current, trial, iterations: 1, limit: goal.limit };
+        let stop = climber.climb(goal);
+        Ok((climber.current, climber.iterations, stop))
+    }
+
+    fn climb(&mut self, Goal { tolerance, to_beat, .. }: Goal) -> Stop {
         let mut quiet_moves = 0;
         let mut recent_gains = [f64::INFINITY; 3];
         while self.iterations < self.limit {
             let before = self.current.loglik;
-            let negligible = tolerance.max(self.ecm.rounding);
+            let negligible = tolerance.max(self.map.rounding());
             let slope = self.newton.aim(&self.current);
             if !(slope > 0.0 && self.search(slope)) {
                 if slope.abs() < negligible {
@@ -97,7 +168,7 @@ impl Climber<'_> {
             }
             recent_gains = [gain, recent_gains[0], recent_gains[1]];
             let reach = LEAST_LAG + PATIENCE * recent_gains.into_iter().fold(0.0, f64::max);
-            if to_beat.is_some_and(|goal| self.current.loglik + self.ecm.constant + reach < goal) {
+            if to_beat.is_some_and(|goal| self.current.loglik + reach < goal) {
                 return Stop::Outpaced;
             }
         }
@@ -129,8 +200,8 @@ impl Climber<'_> {
         }
         self.iterations += 1;
         let along = (&self.newton.direction[..], length);
-        self.ecm.advance(&mut self.trial.at, &self.current, along, LEAST_SHRINKAGE);
-        self.ecm.evaluate(&mut self.trial);
+        self.map.advance(&mut self.trial.at, &self.current, along, LEAST_SHRINKAGE);
+        self.map.evaluate(&mut self.trial);
         self.trial.loglik - self.current.loglik
     }
 

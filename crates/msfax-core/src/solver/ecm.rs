@@ -12,38 +12,24 @@
 //! 3. ψ = diag(S − 2XΩᵀ + ΩTΩᵀ), kept above the floor.
 //! 4. Expansion: Λ ← (Λ + ΦR) chol(T_ll), then Φ ← Φ chol(Σ nₛCₛ / Σ nₛ).
 
-mod expect;
-mod maximise;
+mod study;
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::ascent::{Map, Point, restrained};
 use super::lane::{Lane, dot};
 use super::layout::Layout;
+use super::maximise::{Scratch, expansion, times_lower};
 use super::{blocks, small};
 use crate::Study;
-use expect::Moments;
-use maximise::Scratch;
-
-/// Parameters, and what one step learns about them.
-#[derive(Debug, Clone)]
-pub(super) struct Point {
-    pub(super) at: Vec<Lane>,
-    /// The log-likelihood less [`Ecm::constant`]; NaN if the step broke down.
-    pub(super) loglik: f64,
-    pub(super) gradient: Vec<Lane>,
-    /// The ECM's next parameters, less `at`.
-    pub(super) step: Vec<Lane>,
-}
+use study::Moments;
 
 /// The data and all the scratch space, allocated once.
 pub(super) struct Ecm<'a> {
     pub(super) layout: Layout,
     arch: Arch,
     studies: Vec<Moments<'a>>,
-    /// −Σ n/2 · Σᵢ log Sᵢᵢ. Leaving it out keeps the units out of the rounding.
-    pub(super) constant: f64,
-    /// The size of the rounding error in the last log-likelihood.
-    pub(super) rounding: f64,
+    rounding: f64,
     /// One for each block.
     scratch: Vec<Scratch>,
     expansion: Vec<f64>,
@@ -53,22 +39,20 @@ impl<'a> Ecm<'a> {
     pub(super) fn new(studies: &'a [Study], layout: Layout, floor: f64, arch: Arch) -> Self {
         let k = layout.shared;
         Self {
-            constant: studies.iter().map(|s| -0.5 * s.rows() as f64 * s.log_variances()).sum(),
             studies: (studies.iter().zip(&layout.specific))
                 .map(|(study, lanes)| Moments::new(study, &layout, lanes.clone(), floor))
                 .collect(),
             rounding: 0.0,
-            scratch: vec![Scratch::new(&layout); layout.blocks()],
+            scratch: vec![Scratch::new(k, layout.width); layout.blocks()],
             expansion: vec![0.0; k * k],
             arch,
             layout,
         }
     }
+}
 
-    /// Sets `at` to `from` plus `length` times `direction`. Then raises each σ to its floor, and to
-    /// `least` of its value at `from` unless the ECM's own step goes further: an extrapolation that
-    /// lands near zero takes long to come back.
-    pub(super) fn advance(
+impl Map for Ecm<'_> {
+    fn advance(
         &self,
         at: &mut [Lane],
         from: &Point,
@@ -85,29 +69,25 @@ impl<'a> Ecm<'a> {
             for study in &self.studies {
                 let places = (study.lanes.end..at.len()).step_by(width);
                 for (i, floor) in places.zip(&study.least_sigma[first..]) {
-                    let trusted = (before[i] * least).zip(before[i] + step[i], f64::min);
-                    at[i] = at[i].at_least(trusted.at_least(*floor));
+                    at[i] = restrained(at[i], before[i], step[i], least).at_least(*floor);
                 }
             }
         });
     }
 
-    /// Fills in everything that follows from `point.at`.
-    pub(super) fn evaluate(&mut self, point: &mut Point) {
+    fn rounding(&self) -> f64 {
+        self.rounding
+    }
+
+    fn evaluate(&mut self, point: &mut Point) {
         let (k, width, arch) = (self.layout.shared, self.layout.width, self.arch);
         (point.loglik, self.rounding) = (0.0, 0.0);
         for study in &mut self.studies {
             let (loglik, largest_term) = study.expect(arch, &self.layout, &point.at);
-            study.condition_on_specific(k);
             point.loglik += loglik;
             self.rounding += 4.0 * f64::EPSILON * largest_term;
         }
-        let rows: f64 = self.studies.iter().map(|study| study.n).sum();
-        for index in 0..k * k {
-            self.expansion[index] =
-                self.studies.iter().map(|s| s.n * s.c[index]).sum::<f64>() / rows;
-        }
-        small::cholesky(&mut self.expansion, k);
+        expansion(self.studies.iter().map(|study| &study.factors), &mut self.expansion, k);
 
         let (studies, expansion) = (&self.studies[..], &self.expansion[..]);
         let parts = (self.scratch.iter_mut().enumerate().zip(blocks::of(&point.at, width)))
@@ -159,7 +139,12 @@ impl WithSimd for Maximise<'_> {
             scratch.system.fill(Lane::ZERO);
             scratch.shared.fill(Lane::ZERO);
             for study in studies {
-                study.add_to_shared_system(simd, strip, &mut scratch.system, &mut scratch.shared);
+                study.factors.add_to_shared_system(
+                    simd,
+                    study.x(strip),
+                    study.inverse_psi[strip],
+                    scratch,
+                );
             }
             small::solve_lanes(&mut scratch.system, &mut scratch.shared);
 
@@ -168,7 +153,7 @@ impl WithSimd for Maximise<'_> {
                 study.update(simd, strip, scratch, next);
                 study.add_gradient(simd, strip, at, gradient);
             }
-            maximise::times_lower(simd, &scratch.shared, expansion, &mut next[..k]);
+            times_lower(simd, &scratch.shared, expansion, &mut next[..k]);
             for (next, at) in next.iter_mut().zip(at) {
                 *next -= *at;
             }

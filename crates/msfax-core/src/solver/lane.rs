@@ -12,6 +12,7 @@ pub(crate) const LANES: usize = 8;
 
 /// One number for each variable of a strip.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[repr(align(64))]
 pub(crate) struct Lane(pub(crate) [f64; LANES]);
 
 impl Lane {
@@ -122,14 +123,6 @@ pub(crate) fn dot<S: Simd>(simd: S, a: &[Lane], b: &[Lane]) -> f64 {
     (even + odd).sum()
 }
 
-/// y ← y + factor·x.
-#[inline(always)]
-pub(crate) fn add_scaled<S: Simd>(simd: S, y: &mut [Lane], factor: f64, x: &[Lane]) {
-    for (y, x) in y.iter_mut().zip(x) {
-        *y = y.add_product(simd, *x, Lane::splat(factor));
-    }
-}
-
 /// Σ weightsₖ · lanesₖ: a strip times a column of a small matrix.
 #[inline(always)]
 pub(crate) fn combine<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane {
@@ -180,12 +173,6 @@ pub(super) mod tests {
                 let (a, b) =
                     (random_lanes(&mut rng, strips * q), random_lanes(&mut rng, strips * q));
                 close(dot(simd, &a, &b), flat(&a).iter().zip(flat(&b)).map(|(a, b)| a * b).sum());
-
-                let mut sum = a.clone();
-                add_scaled(simd, &mut sum, 0.3, &b);
-                for ((sum, a), b) in flat(&sum).into_iter().zip(flat(&a)).zip(flat(&b)) {
-                    close(sum, a + 0.3 * b);
-                }
 
                 let weights = flat(&b);
                 for l in 0..LANES {

@@ -44,10 +44,6 @@ impl Layout {
         self.strips * LANES - self.variables
     }
 
-    pub(super) fn zeros(&self) -> Vec<Lane> {
-        vec![Lane::ZERO; self.strips * self.width]
-    }
-
     pub(super) fn pack(&self, model: &Model) -> Vec<Lane> {
         let mut lanes = Vec::with_capacity(self.strips * self.width);
         for strip in 0..self.strips {

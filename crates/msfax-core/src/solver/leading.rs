@@ -1,15 +1,18 @@
 //! Leading eigenvectors of the noise-scaled covariance W = Ψ^−½ S Ψ^−½, from a few products with S.
 
-use faer::{Col, ColRef, Mat, MatRef, Side};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Col, ColRef, Mat, MatRef, Par, Side};
 
+use super::Root;
 use crate::{Error, Study};
 
 /// Extra columns, so that a close pair of eigenvalues at the cut does no harm.
 const OVERSAMPLING: usize = 2;
 
-/// Choosing directions from kept rows takes time quadratic in their number. So it sees at most this
-/// many, and further powers of W make up for the rest.
-const MOST_ROWS: usize = 320;
+/// The exact eigenvectors of kept rows take time quadratic in their number. So they are found for at most
+/// this many, and powers of W make up for the rest.
+const MOST_ROWS: usize = 256;
+const POWERS: usize = 2;
 
 /// Eigenvalues in falling order, and their eigenvectors.
 pub(super) fn falling_eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>), Error> {
@@ -25,10 +28,14 @@ pub(super) fn leading_eigen(
     scale: &Col<f64>,
     count: usize,
 ) -> Result<(Vec<f64>, Mat<f64>), Error> {
-    let (width, thinned) = (study.variables().min(count + OVERSAMPLING), study.thinned(MOST_ROWS));
-    let mut basis = telling_directions(thinned.as_ref().unwrap_or(study), scale, width);
+    let width = study.variables().min(count + OVERSAMPLING);
+    let (mut basis, powers) = match study.root() {
+        Some(root) if root.columns() <= MOST_ROWS => return of_rows(root, scale, count),
+        Some(root) => (of_rows(&root.thinned(MOST_ROWS), scale, width)?.1, POWERS),
+        None => (telling_directions(study, scale, width), 1),
+    };
     orthonormalise(&mut basis);
-    for _ in 0..if thinned.is_some() { 3 } else { 1 } {
+    for _ in 0..powers {
         basis = times(study, scale, basis.as_ref());
         orthonormalise(&mut basis);
     }
@@ -38,8 +45,23 @@ pub(super) fn leading_eigen(
     Ok((values, basis * vectors.subcols(0, count)))
 }
 
+/// W has the eigenvalues of a matrix of rows by rows, whose eigenvectors combine the rows into its own.
+fn of_rows(root: &Root, scale: &Col<f64>, count: usize) -> Result<(Vec<f64>, Mat<f64>), Error> {
+    let (mut values, mut vectors) =
+        falling_eigen(root.gram(&scale.iter().copied().collect::<Vec<_>>()).as_ref())?;
+    values.resize(count, 0.0);
+    vectors.resize_with(root.columns(), count, |_, _| 0.0);
+    let mut basis = scale.as_diagonal() * root.combined(vectors.as_ref());
+    orthonormalise(&mut basis);
+    Ok((values, basis))
+}
+
 fn times(study: &Study, scale: &Col<f64>, block: MatRef<'_, f64>) -> Mat<f64> {
-    let mut product = study.times(&(scale.as_diagonal() * block));
+    let scaled = scale.as_diagonal() * block;
+    let mut product = match study.root() {
+        Some(root) => root.combined(root.projected(&scaled).as_ref()),
+        None => study.covariance() * scaled,
+    };
     for column in product.col_iter_mut() {
         faer::zip!(column, scale).for_each(|faer::unzip!(value, weight)| *value *= *weight);
     }
@@ -53,28 +75,33 @@ fn telling_directions(study: &Study, scale: &Col<f64>, count: usize) -> Mat<f64>
     let p = study.variables();
     let weights: Vec<f64> = scale.iter().copied().collect();
     // Of the residual W − LLᵀ: each column's squared length, and the diagonal.
-    let mut lengths: Vec<f64> = match study.root() {
-        Some(root) => root.squared_lengths(&weights),
-        None => (0..p).map(|j| squared_length(&study.column(j), &weights, weights[j])).collect(),
-    };
+    let mut lengths: Vec<f64> =
+        (0..p).map(|j| squared_length(study.column(j), &weights, weights[j])).collect();
     let whole: Vec<f64> = study.variances().zip(&weights).map(|(s, w)| s * w * w).collect();
     let mut diagonal = whole.clone();
     let (mut factor, mut images) = (Vec::with_capacity(p * count), Mat::zeros(p, count));
-    let (mut new, mut scaled) = (vec![0.0; p], Mat::zeros(p, 1));
+    let (mut new, mut scaled) = (vec![0.0; p], vec![0.0; p]);
     for k in 0..count {
         let open = (0..p).filter(|&j| diagonal[j] > 1e-9 * whole[j]);
         let explained = open.map(|j| (j, lengths[j] / diagonal[j]));
         let Some((pivot, _)) = explained.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
-        for ((new, s), w) in new.iter_mut().zip(study.column(pivot).iter()).zip(&weights) {
+        for ((new, s), w) in new.iter_mut().zip(study.column(pivot)).zip(&weights) {
             *new = s * w * weights[pivot];
         }
         factor.chunks(p).for_each(|earlier: &[f64]| subtract(&mut new, earlier[pivot], earlier));
         let shrink = diagonal[pivot].sqrt().recip();
-        for ((new, scaled), w) in new.iter_mut().zip(scaled.col_as_slice_mut(0)).zip(&weights) {
+        for ((new, scaled), w) in new.iter_mut().zip(&mut scaled).zip(&weights) {
             *new *= shrink;
             *scaled = *new * w;
         }
-        images.col_mut(k).copy_from(study.times(&scaled).col(0));
+        matmul(
+            images.col_mut(k),
+            Accum::Replace,
+            study.covariance(),
+            ColRef::from_slice(&scaled),
+            1.0,
+            Par::Seq,
+        );
         let image = images.col_as_slice_mut(k);
         image.iter_mut().zip(&weights).for_each(|(image, w)| *image *= w);
         factor.chunks(p).for_each(|earlier| subtract(image, inner(earlier, &new), earlier));

@@ -48,6 +48,10 @@ impl Packed {
         self.lanes[variable / LANES * self.columns + column].0[variable % LANES]
     }
 
+    pub(super) fn unpacked(&self, variables: usize) -> Mat<f64> {
+        Mat::from_fn(variables, self.columns, |i, c| self.entry(i, c))
+    }
+
     /// `out` ← self · `right`, or that plus `out` if it `adds`. Both have `q` columns.
     pub(crate) fn multiply(
         &self,
@@ -92,11 +96,11 @@ impl Packed {
 }
 
 /// One block's share of leftᵀ·right, row-major.
-struct Projection<'a> {
-    left: &'a [Lane],
-    right: &'a [Lane],
-    q: usize,
-    sums: &'a mut [f64],
+pub(super) struct Projection<'a> {
+    pub(super) left: &'a [Lane],
+    pub(super) right: &'a [Lane],
+    pub(super) q: usize,
+    pub(super) sums: &'a mut [f64],
 }
 
 impl WithSimd for Projection<'_> {
@@ -110,7 +114,7 @@ impl WithSimd for Projection<'_> {
         while first < strips {
             let (left, right) = (&left[first * n..], &right[first * q..]);
             first += match strips - first {
-                8.. => add_strips::<S, 8>(simd, left, right, q, &mut lanes),
+                4.. => add_strips::<S, 4>(simd, left, right, q, &mut lanes),
                 _ => add_strips::<S, 1>(simd, left, right, q, &mut lanes),
             };
         }
@@ -147,13 +151,14 @@ fn add_strips<S: Simd, const R: usize>(
     R
 }
 
-struct Product<'a> {
-    left: &'a [Lane],
-    p: usize,
-    right: &'a [Lane],
-    q: usize,
-    out: &'a mut [Lane],
-    adds: bool,
+/// Some strips of [`Packed::multiply`], for a matrix of `p` columns.
+pub(super) struct Product<'a> {
+    pub(super) left: &'a [Lane],
+    pub(super) p: usize,
+    pub(super) right: &'a [Lane],
+    pub(super) q: usize,
+    pub(super) out: &'a mut [Lane],
+    pub(super) adds: bool,
 }
 
 impl WithSimd for Product<'_> {
@@ -241,7 +246,7 @@ mod tests {
             for arch in [Arch::new(), Arch::Scalar] {
                 let lanes = Packed::new(&matrix).project(arch, &Packed::new(&right).lanes, q, 0.5);
                 let found = Packed { columns: q, lanes };
-                assert!((Mat::from_fn(n, q, |i, c| found.entry(i, c)) - &plain).norm_max() < 1e-11);
+                assert!((found.unpacked(n) - &plain).norm_max() < 1e-11);
             }
         }
     }

@@ -3,13 +3,22 @@
 //! The ECM step is close to H₀g for the gradient g and an unknown positive definite H₀, so the
 //! change in the step stands in for H₀ times the change in the gradient. This is a limited-memory
 //! form of Jamshidian and Jennrich's QN2 acceleration.
+//!
+//! Let a secant be the move s, the drop y in the gradient and the drop z in the step. With the inner
+//! products of each s and every later y at hand, the two loops of the recursion are over a few numbers:
+//!
+//! ```text
+//! αᵢ = (sᵢ·g − Σ later αⱼ sᵢ·yⱼ)/sᵢ·yᵢ                  d = step − Σ αᵢzᵢ
+//! γᵢ = αᵢ − (yᵢ·d + Σ earlier γⱼ sⱼ·yᵢ)/sᵢ·yᵢ           direction = d + Σ γᵢsᵢ
+//! ```
+//!
+//! So a move takes three passes over the parameters, whose speed is that of the memory once they are many.
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::ascent::Point;
 use super::blocks;
-use super::ecm::Point;
-use super::lane::{Lane, add_scaled, dot};
-use super::layout::Layout;
+use super::lane::{Lane, dot};
 
 const MEMORY: usize = 8;
 
@@ -21,87 +30,104 @@ struct Secant {
 }
 
 struct Block {
-    /// Newest first. The slot after the last in use is scratch.
+    /// Newest first, and then the slots that are not in use.
     secants: Vec<Secant>,
-    residual: Vec<Lane>,
-    /// Its share of the last inner product.
-    product: f64,
+    /// Its share of the last pass's inner products.
+    products: Products,
 }
+
+/// Two for each secant, and for one that is being learnt.
+type Products = [[f64; 2]; MEMORY + 1];
 
 pub(super) struct QuasiNewton {
     arch: Arch,
     width: usize,
     blocks: Vec<Block>,
-    /// Those of the secants in use.
-    curvatures: Vec<f64>,
+    in_use: usize,
+    /// sᵢ·yⱼ at (i, j), for j no older than i.
+    curvatures: [[f64; MEMORY + 1]; MEMORY + 1],
+    /// Each sᵢ·g at the current point.
+    slopes: [f64; MEMORY + 1],
     pub(super) direction: Vec<Lane>,
 }
 
-/// One pass over the blocks: an update by one secant and a weight, and the inner product that the next needs.
 #[derive(Clone, Copy)]
 enum Pass<'a> {
-    Start(&'a Point),
-    /// The first loop of the recursion, from the newest secant back.
-    Back(usize, f64),
-    /// The second loop.
-    Forth(usize, f64, &'a Point),
+    /// Writes a secant after those in use. Takes each sᵢ·g at the new point, and sᵢ times the new y.
     Learn(&'a Point, &'a Point),
+    /// Sets the direction to d, given each −α. Takes each yᵢ·d.
+    Back(&'a [f64], &'a Point),
+    /// Finishes the direction, given each γ. Takes the slope along it.
+    Forth(&'a [f64], &'a Point),
 }
 
 impl QuasiNewton {
-    pub(super) fn new(layout: &Layout, arch: Arch) -> Self {
-        let direction = layout.zeros();
+    /// For parameters of `length` lanes, `width` in a strip.
+    pub(super) fn new(length: usize, width: usize, arch: Arch) -> Self {
+        let direction = vec![Lane::ZERO; length];
         // Room that is never filled costs nothing, and most fits of a search end within a few moves.
         let block = |part: &[Lane]| {
             let room = || Vec::with_capacity(part.len());
             let blank = |_| Secant { moved: room(), gradient_drop: room(), step_drop: room() };
-            Block { secants: (0..=MEMORY).map(blank).collect(), residual: room(), product: 0.0 }
+            Block { secants: (0..=MEMORY).map(blank).collect(), products: Products::default() }
         };
-        let blocks =
-            blocks::of(&direction, layout.width).take(layout.blocks()).map(block).collect();
-        let curvatures = Vec::with_capacity(MEMORY + 1);
-        Self { arch, width: layout.width, blocks, curvatures, direction }
+        let blocks = direction.chunks(blocks::STRIPS * width).map(block).collect();
+        let (curvatures, slopes) = Default::default();
+        Self { arch, width, blocks, in_use: 0, curvatures, slopes, direction }
     }
 
     /// Forgets all curvature, so that the next direction is the ECM's. False if it already was.
     pub(super) fn reset(&mut self) -> bool {
-        self.curvatures.drain(..).len() > 0
+        std::mem::take(&mut self.in_use) > 0
     }
 
-    /// Sets `direction`, and returns the log-likelihood's slope along it.
+    /// Sets `direction`, and returns the log-likelihood's slope along it. The point is the last that
+    /// [`Self::learn`] moved to, if any secant is in use.
     pub(super) fn aim(&mut self, point: &Point) -> f64 {
-        let (mut product, mut weights) = (self.pass(Pass::Start(point)), [0.0; MEMORY]);
-        for index in 0..self.curvatures.len() {
-            weights[index] = product / self.curvatures[index];
-            product = self.pass(Pass::Back(index, weights[index]));
+        let (count, sy, mut weights) = (self.in_use, self.curvatures, [0.0; MEMORY]);
+        for i in 0..count {
+            let later: f64 = (0..i).map(|j| weights[j] * sy[i][j]).sum();
+            weights[i] = (self.slopes[i] - later) / sy[i][i];
         }
-        for index in (0..self.curvatures.len()).rev() {
-            let weight = weights[index] - product / self.curvatures[index];
-            product = self.pass(Pass::Forth(index, weight, point));
+        let products = self.pass(Pass::Back(&weights.map(|alpha| -alpha)[..count], point));
+        for i in (0..count).rev() {
+            let earlier: f64 = (i + 1..count).map(|j| weights[j] * sy[j][i]).sum();
+            weights[i] -= (products[i][0] + earlier) / sy[i][i];
         }
-        product
+        self.pass(Pass::Forth(&weights[..count], point))[0][0]
     }
 
     /// Learns from a move. False if the likelihood was not concave along it.
     pub(super) fn learn(&mut self, from: &Point, to: &Point) -> bool {
-        let (curvature, in_use) = (self.pass(Pass::Learn(from, to)), self.curvatures.len());
-        if curvature > 0.0 {
-            self.blocks.iter_mut().for_each(|block| block.secants[..=in_use].rotate_right(1));
-            self.curvatures.insert(0, curvature);
-            self.curvatures.truncate(MEMORY);
+        let (mut products, count) = (self.pass(Pass::Learn(from, to)), self.in_use);
+        let is_concave = products[count][1] > 0.0;
+        if is_concave {
+            self.blocks.iter_mut().for_each(|block| block.secants[..=count].rotate_right(1));
+            products[..=count].rotate_right(1);
+            self.curvatures.rotate_right(1);
+            for (row, [_, with_new]) in self.curvatures.iter_mut().zip(products) {
+                row.rotate_right(1);
+                row[0] = with_new;
+            }
+            self.in_use = MEMORY.min(count + 1);
         }
-        curvature > 0.0
+        self.slopes = products.map(|[slope, _]| slope);
+        is_concave
     }
 
-    fn pass(&mut self, pass: Pass<'_>) -> f64 {
-        let (arch, width, in_use) = (self.arch, self.width, self.curvatures.len());
-        let count = self.blocks.len();
+    fn pass(&mut self, pass: Pass<'_>) -> Products {
+        let (arch, width, in_use, count) = (self.arch, self.width, self.in_use, self.blocks.len());
         let parts = self.blocks.iter_mut().zip(blocks::of_mut(&mut self.direction, width));
         blocks::each(count, parts.enumerate(), |(index, (block, direction))| {
             let start = index * blocks::STRIPS * width;
             arch.dispatch(Work { pass, in_use, start, block, direction });
         });
-        self.blocks.iter().map(|block| block.product).sum()
+        let mut total = Products::default();
+        for block in &self.blocks {
+            let terms = total.as_flattened_mut().iter_mut().zip(block.products.as_flattened());
+            terms.for_each(|(total, term)| *total += term);
+        }
+        total
     }
 }
 
@@ -120,36 +146,14 @@ impl WithSimd for Work<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { pass, in_use, start, block, direction } = self;
-        let (Block { secants, residual, product }, span) = (block, start..start + direction.len());
-        let (left, right): (&[Lane], &[Lane]) = match pass {
-            Pass::Start(point) => {
-                residual.clear();
-                residual.extend_from_slice(&point.gradient[span.clone()]);
-                direction.copy_from_slice(&point.step[span]);
-                if in_use > 0 { (&secants[0].moved, residual) } else { (residual, direction) }
-            }
-            Pass::Back(index, weight) => {
-                add_scaled(simd, direction, -weight, &secants[index].step_drop);
-                if index + 1 < in_use {
-                    add_scaled(simd, residual, -weight, &secants[index].gradient_drop);
-                    (&secants[index + 1].moved, residual)
-                } else {
-                    (&secants[index].gradient_drop, direction)
-                }
-            }
-            Pass::Forth(index, weight, point) => {
-                add_scaled(simd, direction, weight, &secants[index].moved);
-                match index.checked_sub(1) {
-                    Some(newer) => (&secants[newer].gradient_drop, direction),
-                    None => (&point.gradient[span], direction),
-                }
-            }
+        let (Block { secants, products }, span) = (block, start..start + direction.len());
+        match pass {
             Pass::Learn(from, to) => {
                 let Secant { moved, gradient_drop, step_drop } = &mut secants[in_use];
                 for (out, first, second) in [
-                    (&mut *moved, &to.at, &from.at),
-                    (&mut *gradient_drop, &from.gradient, &to.gradient),
                     (step_drop, &from.step, &to.step),
+                    (moved, &to.at, &from.at),
+                    (gradient_drop, &from.gradient, &to.gradient),
                 ] {
                     out.resize(span.len(), Lane::ZERO);
                     let terms = first[span.clone()].iter().zip(&second[span.clone()]);
@@ -157,9 +161,83 @@ impl WithSimd for Work<'_> {
                         *out = *first - *second;
                     }
                 }
-                (moved, gradient_drop)
+                let (gradient, drop) = (&to.gradient[span], &secants[in_use].gradient_drop[..]);
+                products[in_use] = inner(simd, [&secants[in_use].moved], [gradient, drop])[0];
+                for (own, products) in
+                    secants[..in_use].chunks(2).zip(products[..in_use].chunks_mut(2))
+                {
+                    let found = inner(
+                        simd,
+                        [0, 1].map(|k| &own[k % own.len()].moved[..]),
+                        [gradient, drop],
+                    );
+                    products.copy_from_slice(&found[..own.len()]);
+                }
             }
-        };
-        *product = dot(simd, left, right);
+            Pass::Back(weights, point) => {
+                direction.copy_from_slice(&point.step[span]);
+                add_all(simd, direction, secants, weights, |own| &own.step_drop);
+                for (own, products) in secants[..in_use].chunks(4).zip(products.chunks_mut(4)) {
+                    let found = inner(
+                        simd,
+                        [0, 1, 2, 3].map(|k| &own[k % own.len()].gradient_drop[..]),
+                        [direction],
+                    );
+                    products.iter_mut().zip(found).for_each(|(out, [product])| out[0] = product);
+                }
+            }
+            Pass::Forth(weights, point) => {
+                add_all(simd, direction, secants, weights, |own| &own.moved);
+                products[0][0] = dot(simd, &point.gradient[span], direction);
+            }
+        }
     }
+}
+
+/// Adds a vector of each secant, times its weight. Memory is faster for several read side by side.
+#[inline(always)]
+fn add_all<S: Simd>(
+    simd: S,
+    sum: &mut [Lane],
+    secants: &[Secant],
+    weights: &[f64],
+    pick: impl Fn(&Secant) -> &[Lane],
+) {
+    if weights.is_empty() {
+        return;
+    }
+    // The places beyond the last repeat it, with no weight.
+    let terms: [(&[Lane], Lane); MEMORY] = std::array::from_fn(|k| {
+        (
+            &pick(&secants[k.min(weights.len() - 1)])[..sum.len()],
+            Lane::splat(weights.get(k).copied().unwrap_or(0.0)),
+        )
+    });
+    for i in 0..sum.len() {
+        let mut total = sum[i];
+        for (vector, weight) in &terms {
+            total = total.add_product(simd, vector[i], *weight);
+        }
+        sum[i] = total;
+    }
+}
+
+/// The inner product of each `left` vector with each `right` one.
+#[inline(always)]
+fn inner<S: Simd, const L: usize, const R: usize>(
+    simd: S,
+    left: [&[Lane]; L],
+    right: [&[Lane]; R],
+) -> [[f64; R]; L] {
+    let length = right[0].len();
+    let (left, right) = (left.map(|own| &own[..length]), right.map(|own| &own[..length]));
+    let mut sums = [[Lane::ZERO; R]; L];
+    for i in 0..length {
+        for l in 0..L {
+            for r in 0..R {
+                sums[l][r] = sums[l][r].add_product(simd, left[l][i], right[r][i]);
+            }
+        }
+    }
+    sums.map(|own| own.map(Lane::sum))
 }

@@ -54,6 +54,13 @@ impl Root {
         self.parts.iter().map(|(part, _)| part.columns).sum()
     }
 
+    /// Each part's first column in R, its values, and what they are multiplied by there.
+    pub(super) fn parts(&self) -> impl Iterator<Item = (usize, &Packed, f64)> {
+        self.parts.iter().scan(0, |next, (part, weight)| {
+            Some((std::mem::replace(next, *next + part.columns), &**part, weight.sqrt()))
+        })
+    }
+
     /// Of at most this many columns, evenly spaced.
     pub(crate) fn thinned(&self, most: usize) -> Self {
         let step = self.columns().div_ceil(most);
@@ -70,7 +77,13 @@ impl Root {
 
     /// The diagonal of S.
     pub(crate) fn variances(&self) -> Vec<f64> {
-        self.sum_over_columns(|_, lane, weight| lane * lane * weight)
+        let sums = Packed::by_strips(self.variables, 1, |strip, out| {
+            for (part, weight) in &self.parts {
+                let lanes = part.lanes[strip * part.columns..][..part.columns].iter();
+                out[0] += lanes.fold(Lane::ZERO, |sum, lane| sum + *lane * *lane) * *weight;
+            }
+        });
+        sums.lanes.iter().flat_map(|lane| lane.0).take(self.variables).collect()
     }
 
     /// `out` ← S · `right`, both of `q` columns.
@@ -80,43 +93,36 @@ impl Root {
         }
     }
 
-    /// S · `right`.
-    pub(crate) fn times(&self, right: &Mat<f64>) -> Mat<f64> {
+    /// Rᵀ · `right`.
+    pub(super) fn projected(&self, right: &Mat<f64>) -> Mat<f64> {
         let (given, q) = (Packed::new(right), right.ncols());
-        let mut out = given.clone();
-        self.multiply(Arch::new(), &given.lanes, q, &mut out.lanes);
-        Mat::from_fn(self.variables, q, |i, c| out.entry(i, c))
+        let mut product = Mat::zeros(self.columns(), q);
+        for (first, part, scale) in self.parts().filter(|_| q > 0) {
+            let own =
+                Packed { columns: q, lanes: part.project(Arch::new(), &given.lanes, q, scale) };
+            product.subrows_mut(first, part.columns).copy_from(own.unpacked(part.columns));
+        }
+        product
     }
 
-    /// One column of S.
-    pub(crate) fn column(&self, variable: usize) -> Vec<f64> {
-        let own: Vec<f64> = self.row(variable).collect();
-        self.times_vector(&own)
-    }
-
-    /// The squared length of each column of diag(w)·S·diag(w).
-    pub(crate) fn squared_lengths(&self, weights: &[f64]) -> Vec<f64> {
-        let gram = self.gram(weights);
-        let of_block = |block: Mat<f64>| {
-            let (image, mut lengths) = (&block * &gram, vec![0.0; block.nrows()]);
-            for c in 0..block.ncols() {
-                let terms = block.col_as_slice(c).iter().zip(image.col_as_slice(c));
-                lengths.iter_mut().zip(terms).for_each(|(sum, (a, b))| *sum += a * b);
-            }
-            lengths
-        };
-        self.blocks(weights).flat_map_iter(of_block).collect()
+    /// R · `right`.
+    pub(super) fn combined(&self, right: MatRef<'_, f64>) -> Mat<f64> {
+        let mut out = Packed::by_strips(self.variables, right.ncols(), |_, _| {});
+        for (first, part, scale) in self.parts() {
+            let own = Packed::new(&(right.subrows(first, part.columns) * scale));
+            part.multiply(Arch::new(), &own.lanes, out.columns, &mut out.lanes, true);
+        }
+        out.unpacked(self.variables)
     }
 
     /// Rᵀ·diag(w)²·R, whose eigenvalues are those of diag(w)·S·diag(w) that need not be 0.
     pub(crate) fn gram(&self, weights: &[f64]) -> Mat<f64> {
         /// The blocks whose products are held at once.
-        const AT_ONCE: usize = 8;
+        const AT_ONCE: usize = 32;
         let mut gram = Mat::zeros(self.columns(), self.columns());
-        for first in (0..self.variables.div_ceil(BLOCK)).step_by(AT_ONCE) {
-            let some =
-                self.firsts().skip(first).take(AT_ONCE).map(|first| self.block(first, weights));
-            let products: Vec<Mat<f64>> = some.map(|block| block.transpose() * &block).collect();
+        for firsts in (0..self.variables).step_by(BLOCK).collect::<Vec<_>>().chunks(AT_ONCE) {
+            let blocks = firsts.par_iter().map(|&first| self.block(first, weights));
+            let products: Vec<Mat<f64>> = blocks.map(|block| block.transpose() * &block).collect();
             products.iter().for_each(|product| gram += product);
         }
         gram
@@ -125,7 +131,7 @@ impl Root {
     /// Adds `weight` times S to a p×p matrix.
     pub(crate) fn add_to(&self, sum: &mut Mat<f64>, weight: f64) {
         for (part, own) in &self.parts {
-            let root = Mat::from_fn(self.variables, part.columns, |i, c| part.entry(i, c));
+            let root = part.unpacked(self.variables);
             matmul(&mut *sum, Accum::Add, &root, root.transpose(), own * weight, Par::Seq);
         }
     }
@@ -142,9 +148,9 @@ impl Root {
         const NEAR: f64 = 1e-6;
         let length = (self.columns() as f64).sqrt();
         let direction = |c: usize| ((c + 1).pow(2) as f64).sin() / length;
-        let along = self.times_vector(&(0..self.columns()).map(direction).collect::<Vec<_>>());
+        let along = self.combined(Mat::from_fn(self.columns(), 1, |c, _| direction(c)).as_ref());
         let mut order: Vec<(f64, usize)> =
-            (0..self.variables).map(|i| ((along[i] * scale[i]).abs(), i)).collect();
+            (0..self.variables).map(|i| ((along[(i, 0)] * scale[i]).abs(), i)).collect();
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let pairs = order.iter().enumerate().filter_map(|(place, &(here, a))| {
             let mut near = order[place + 1..].iter().take_while(|(there, _)| there - here < NEAR);
@@ -158,63 +164,25 @@ impl Root {
 
     /// One row of R.
     fn row(&self, variable: usize) -> impl Iterator<Item = f64> {
-        self.parts.iter().flat_map(move |(part, weight)| {
-            let scale = weight.sqrt();
+        self.parts().flat_map(move |(_, part, scale)| {
             (0..part.columns).map(move |c| part.entry(variable, c) * scale)
         })
     }
 
-    /// R · `vector`.
-    fn times_vector(&self, vector: &[f64]) -> Vec<f64> {
-        let scales =
-            self.parts.iter().flat_map(|(part, w)| std::iter::repeat_n(w.sqrt(), part.columns));
-        let scaled: Vec<f64> =
-            vector.iter().zip(scales).map(|(value, scale)| value * scale).collect();
-        self.sum_over_columns(|c, lane, _| lane * scaled[c])
-    }
-
-    /// For each variable, the sum of a `term` of each column's index, values and weight.
-    fn sum_over_columns(&self, term: impl Fn(usize, Lane, f64) -> Lane + Sync) -> Vec<f64> {
-        let sums = Packed::by_strips(self.variables, 1, |strip, out| {
-            let (mut sum, mut first) = (Lane::ZERO, 0);
-            for (part, weight) in &self.parts {
-                for (c, lane) in
-                    part.lanes[strip * part.columns..][..part.columns].iter().enumerate()
-                {
-                    sum += term(first + c, *lane, *weight);
-                }
-                first += part.columns;
-            }
-            out[0] = sum;
-        });
-        sums.lanes.iter().flat_map(|lane| lane.0).take(self.variables).collect()
-    }
-
-    /// The first variable of each block.
-    fn firsts(&self) -> impl IndexedParallelIterator<Item = usize> {
-        (0..self.variables).into_par_iter().step_by(BLOCK)
-    }
-
-    fn blocks(&self, weights: &[f64]) -> impl ParallelIterator<Item = Mat<f64>> {
-        self.firsts().map(|first| self.block(first, weights))
-    }
-
-    /// The block of diag(w)·R that starts at variable `first`.
+    /// The block of diag(w)·R that starts at variable `first`, with zeros to fill its last strip.
     fn block(&self, first: usize, weights: &[f64]) -> Mat<f64> {
-        let weights = &weights[first..self.variables.min(first + BLOCK)];
-        let (mut block, mut column) = (Mat::zeros(weights.len(), self.columns()), 0);
-        for (part, weight) in &self.parts {
-            let (lanes, scale) = (&part.lanes[first / LANES * part.columns..], weight.sqrt());
+        let strips = first / LANES..self.variables.min(first + BLOCK).div_ceil(LANES);
+        let mut block = Mat::zeros(strips.len() * LANES, self.columns());
+        for (column, part, scale) in self.parts() {
+            let weights: Vec<Lane> =
+                strips.clone().map(|strip| Lane::load(weights, strip, 0.0) * scale).collect();
             for c in 0..part.columns {
-                let strips =
-                    block.col_as_slice_mut(column + c).chunks_mut(LANES).zip(weights.chunks(LANES));
-                for ((out, weights), lane) in strips.zip(lanes[c..].iter().step_by(part.columns)) {
-                    for ((out, weight), value) in out.iter_mut().zip(weights).zip(lane.0) {
-                        *out = value * scale * weight;
-                    }
-                }
+                let own =
+                    part.lanes[strips.start * part.columns + c..].iter().step_by(part.columns);
+                let out = block.col_as_slice_mut(column + c).as_chunks_mut().0.iter_mut();
+                out.zip(own.zip(&weights))
+                    .for_each(|(out, (lane, weight))| *out = (*lane * *weight).0);
             }
-            column += part.columns;
         }
         block
     }

@@ -3,7 +3,7 @@
 use msfax_core::factor_count::{Rule, select};
 use msfax_core::faer::Mat;
 use msfax_core::inference::{Quantity, Request, Theory, Wald, real_factors, standard_errors};
-use msfax_core::interpret::hub_scores;
+use msfax_core::interpret::{hub_scores, varimax};
 use msfax_core::resample::Draws;
 use msfax_core::significance::{null_edges, null_p_values};
 use msfax_core::stats::{edges, pair_count, pairs};
@@ -213,4 +213,13 @@ fn a_wide_analysis_holds_nothing_square_and_does_not_depend_on_the_threads() {
         pool(1).install(|| allocation_counter::measure(|| alone = Some(analyse())).bytes_max);
     assert!(held < (P * P) as u64 * 8 / 5, "{held} bytes");
     assert!(alone == Some(pool(3).install(analyse)));
+}
+
+/// Repeating every row changes no mean, and takes varimax from the rows to their moments.
+#[test]
+fn varimax_of_many_variables_is_that_of_few() {
+    let few =
+        random_model(&mut rng(5), 40, &FactorCounts::new(4, [0])).shared_loadings().to_owned();
+    let many = varimax(Mat::from_fn(400, 4, |i, k| few[(i % 40, k)]).as_ref()).unwrap();
+    assert_same(&many.subrows(0, 40).to_owned(), &varimax(few.as_ref()).unwrap(), 1e-6);
 }

@@ -14,7 +14,8 @@ use super::listed::Listing;
 use super::{Context, Counts, Edges, Error, Inference, Prepared, Studies, Warning};
 use crate::limits;
 
-/// Starts agree if their log-likelihoods are this close.
+/// Starts agree if their log-likelihoods are this close; or, among very many variables, this close for
+/// each thousand. A few of those then have two optima of their own, which no other estimate notices.
 const AGREEMENT: f64 = 0.01;
 
 /// The results that only MSFA-X has.
@@ -138,11 +139,10 @@ impl FactorResults {
 
     /// How many starts reached the best log-likelihood.
     pub fn agreeing_starts(&self) -> usize {
-        self.fit
-            .start_logliks
-            .iter()
-            .filter(|loglik| **loglik > self.fit.loglik - AGREEMENT)
-            .count()
+        let p = self.fit.model.variables();
+        let least = self.fit.loglik
+            - AGREEMENT * if p > limits::SQUARE_VARIABLES { p as f64 / 1000.0 } else { 1.0 };
+        self.fit.start_logliks.iter().filter(|loglik| **loglik > least).count()
     }
 
     fn cautions(&self, data: &Prepared) -> impl Iterator<Item = Warning> + use<> {

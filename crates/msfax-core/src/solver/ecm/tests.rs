@@ -6,9 +6,13 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
-use crate::solver::lane::add_scaled;
+use crate::solver::ascent::constant;
 use crate::solver::start;
 use crate::{FactorCounts, Model};
+
+fn add_scaled(at: &mut [Lane], length: f64, direction: &[Lane]) {
+    at.iter_mut().zip(direction).for_each(|(at, direction)| *at += *direction * length);
+}
 
 fn dense_loglik(studies: &[Study], model: &Model) -> f64 {
     let terms = studies.iter().zip(model.covariances()).map(|(study, sigma)| {
@@ -39,12 +43,7 @@ fn for_random_problems(check: impl Fn(&[Study], &mut Ecm<'_>, Point, &mut Xoshir
         let model = start::random(&studies, &counts, &mut rng);
         let layout = Layout::of(&model);
         let arch = if case % 2 == 0 { Arch::new() } else { Arch::Scalar };
-        let mut point = Point {
-            at: layout.pack(&model),
-            loglik: 0.0,
-            gradient: layout.zeros(),
-            step: layout.zeros(),
-        };
+        let mut point = Point::new(layout.pack(&model));
         let mut ecm = Ecm::new(&studies, layout, 1e-4, arch);
         ecm.evaluate(&mut point);
         check(&studies, &mut ecm, point, &mut rng);
@@ -57,10 +56,10 @@ fn plain_steps_never_lower_the_dense_likelihood() {
         let mut previous = f64::NEG_INFINITY;
         for _ in 0..30 {
             let dense = dense_loglik(studies, &ecm.layout.unpack(&point.at));
-            assert!((point.loglik + ecm.constant - dense).abs() < 1e-8);
+            assert!((point.loglik + constant(studies) - dense).abs() < 1e-8);
             assert!(dense > previous - 1e-9);
             previous = dense;
-            add_scaled(pulp::Scalar, &mut point.at, 1.0, &point.step);
+            add_scaled(&mut point.at, 1.0, &point.step);
             ecm.evaluate(&mut point);
         }
     });
@@ -72,7 +71,7 @@ fn gradient_matches_finite_differences() {
         let direction = crate::solver::lane::tests::random_lanes(rng, point.at.len());
         let moved = |length: f64| {
             let mut at = point.at.clone();
-            add_scaled(pulp::Scalar, &mut at, length, &direction);
+            add_scaled(&mut at, length, &direction);
             dense_loglik(studies, &ecm.layout.unpack(&at))
         };
         let numeric = (moved(1e-6) - moved(-1e-6)) / 2e-6;

@@ -1,4 +1,4 @@
-//! The E-step of one study, in the names of the parent module's formulas.
+//! One study's part of the step, in the names of the parent module's formulas.
 
 use std::ops::Range;
 
@@ -7,29 +7,25 @@ use pulp::{Arch, Simd, WithSimd};
 use crate::Study;
 use crate::solver::lane::{Lane, combine, dot, symmetric_cross};
 use crate::solver::layout::Layout;
+use crate::solver::maximise::{Factors, Scratch};
 use crate::solver::{blocks, small};
 
 /// One study's data and conditional moments.
 pub(super) struct Moments<'a> {
     study: &'a Study,
-    pub(super) n: f64,
+    pub(super) factors: Factors,
     /// The number of factors, shared and specific.
-    pub(super) q: usize,
+    q: usize,
     /// Those of its Λ within a strip.
     pub(super) lanes: Range<usize>,
-    pub(super) variances: Vec<Lane>,
+    variances: Vec<Lane>,
     pub(super) least_sigma: Vec<Lane>,
     pub(super) inverse_psi: Vec<Lane>,
-    pub(super) omega: Vec<Lane>,
+    omega: Vec<Lane>,
     u: Vec<Lane>,
     d: Vec<Lane>,
-    pub(super) x: Vec<Lane>,
+    x: Vec<Lane>,
     m_inverse: Vec<f64>,
-    pub(super) t: Vec<f64>,
-    pub(super) t_ll_factor: Vec<f64>,
-    pub(super) t_ll_inverse: Vec<f64>,
-    pub(super) r: Vec<f64>,
-    pub(super) c: Vec<f64>,
     /// A q×q matrix and two numbers, summed over the strips of each block; and then over the blocks.
     sums: Vec<f64>,
     total: Vec<f64>,
@@ -44,7 +40,7 @@ impl<'a> Moments<'a> {
         let tall = |columns: usize| vec![Lane::ZERO; layout.strips * columns];
         Self {
             study,
-            n: study.rows() as f64,
+            factors: Factors::new(study.rows(), k, j),
             q,
             lanes,
             least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
@@ -55,17 +51,12 @@ impl<'a> Moments<'a> {
             d: tall(q),
             x: tall(q),
             m_inverse: vec![0.0; q * q],
-            t: vec![0.0; q * q],
-            t_ll_factor: vec![0.0; j * j],
-            t_ll_inverse: vec![0.0; j * j],
-            r: vec![0.0; k * j],
-            c: vec![0.0; k * k],
             sums: vec![0.0; layout.blocks() * (q * q + 2)],
             total: vec![0.0; q * q + 2],
         }
     }
 
-    /// Returns the study's log-likelihood, and the largest term in it.
+    /// The E-step. Returns the study's log-likelihood, and the largest term in it.
     pub(super) fn expect(&mut self, arch: Arch, layout: &Layout, at: &[Lane]) -> (f64, f64) {
         let (q, count, lanes) = (self.q, layout.blocks(), &self.lanes);
         let inputs = blocks::of(at, layout.width).zip(blocks::of(&self.variances, 1));
@@ -94,30 +85,59 @@ impl<'a> Moments<'a> {
             arch.dispatch(Cross { q, u, d, x, sums })
         });
         blocks::add_up(&self.sums, &mut self.total);
-        for (index, t) in self.t.iter_mut().enumerate() {
+        for (index, t) in self.factors.t.iter_mut().enumerate() {
             *t = self.total[index] + self.m_inverse[index];
         }
-        (-0.5 * self.n * (log_determinant + trace - self.total[q * q]), self.n * trace)
+        self.factors.condition_on_specific();
+        let n = self.factors.n;
+        (-0.5 * n * (log_determinant + trace - self.total[q * q]), n * trace)
     }
 
-    /// R and C: the regression of the shared factors on the specific ones, and what it leaves.
-    pub(super) fn condition_on_specific(&mut self, k: usize) {
-        let (j, q) = (self.lanes.len(), self.q);
-        let t_xl = |row: usize| &self.t[row * q + k..][..j];
-        let inner = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-        for a in 0..j {
-            self.t_ll_factor[a * j..][..j].copy_from_slice(t_xl(k + a));
-        }
-        small::cholesky(&mut self.t_ll_factor, j);
-        small::inverse(&self.t_ll_factor, j, &mut self.t_ll_inverse);
-        for a in 0..k {
-            for b in 0..j {
-                self.r[a * j + b] = inner(t_xl(a), &self.t_ll_inverse[b * j..][..j]);
+    #[inline(always)]
+    pub(super) fn x(&self, strip: usize) -> &[Lane] {
+        &self.x[strip * self.q..][..self.q]
+    }
+
+    /// Steps 2 to 4 for this study, given the new Φ before its expansion.
+    #[inline(always)]
+    pub(super) fn update<S: Simd>(
+        &self,
+        simd: S,
+        strip: usize,
+        scratch: &mut Scratch,
+        next: &mut [Lane],
+    ) {
+        let psi = self.factors.regress(simd, self.x(strip), self.variances[strip], scratch);
+        next[self.lanes.end] = psi.sqrt().at_least(self.least_sigma[strip]);
+        self.factors.expand(simd, self.x(strip), scratch, &mut next[self.lanes.clone()]);
+    }
+
+    /// ∂ℓ/∂Ω = nΨ⁻¹(X − ΩT) and ∂ℓ/∂σ = n(diag(S − 2XΩᵀ + ΩTΩᵀ)/ψ − 1)/σ.
+    #[inline(always)]
+    pub(super) fn add_gradient<S: Simd>(
+        &self,
+        simd: S,
+        strip: usize,
+        at: &[Lane],
+        gradient: &mut [Lane],
+    ) {
+        let q = self.q;
+        let k = q - self.lanes.len();
+        let (omega, x) = (&self.omega[strip * q..][..q], &self.x[strip * q..][..q]);
+        let weight = self.inverse_psi[strip] * self.factors.n;
+        let mut residual = self.variances[strip];
+        for a in 0..q {
+            let misfit = x[a] - combine(simd, omega, &self.factors.t[a * q..][..q]);
+            residual -= omega[a] * (x[a] + misfit);
+            if a < k {
+                gradient[a] += weight * misfit;
+            } else {
+                gradient[self.lanes.start + a - k] = weight * misfit;
             }
-            for b in 0..k {
-                self.c[a * k + b] = self.t[a * q + b] - inner(&self.r[a * j..][..j], t_xl(b));
-            }
         }
+        let (sigma, least) = (at[self.lanes.end], self.least_sigma[strip]);
+        gradient[self.lanes.end] =
+            self.factors.noise_slope(residual, sigma, self.inverse_psi[strip], least);
     }
 }
 

@@ -1,0 +1,312 @@
+//! The ECM for studies that keep their rows, with the factor scores as its parameters.
+//!
+//! With many variables, the loadings are most of the parameters, and moving them through memory is most
+//! of a step. But they follow from the rows' scores. So let S = RRᵀ, and give a study's scores the means
+//! Y, a row for each column of R, and the covariance LLᵀ. Then X = RY and T = YᵀY + LLᵀ, and steps 1 and 2
+//! of the [ECM](super::ecm) give the loadings that maximise the bound
+//!
+//! ```text
+//! F = −Σ n/2 · (Σᵢ (log ψᵢ + (S − 2XΩᵀ + ΩTΩᵀ)ᵢᵢ/ψᵢ) − log|P| − log|LLᵀ|)
+//! ```
+//!
+//! where P is the precision that step 4 gives the factors. F is at most the log-likelihood, and has the
+//! same maxima. It is climbed in ψ, Y and L, with one pass over the rows for each step. With U = Ψ⁻¹Ω and
+//! M = P + ΩᵀU:
+//!
+//! ```text
+//! ∂F/∂Y = n(RᵀU − YM)    ∂F/∂L = n(L⁻ᵀ − ML)    next Y = RᵀUM⁻¹    next L = chol(M⁻¹)
+//! ```
+
+mod pass;
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, MatRef, Side};
+use pulp::Arch;
+
+use super::ascent::{Map, Point, restrained};
+use super::lane::{LANES, Lane};
+use super::layout::Layout;
+use super::maximise::{Factors, expansion};
+use super::{Packed, Root, blocks};
+use crate::{Model, Study};
+use pass::{Pass, Sums};
+
+/// The parameters are each strip's σ in every study, and then each study's Y and L.
+pub(super) struct Scores<'a> {
+    arch: Arch,
+    /// Of the model.
+    layout: Layout,
+    studies: Vec<Rows<'a>>,
+    /// chol of the mean C.
+    expansion: Vec<f64>,
+    rounding: f64,
+}
+
+/// One study.
+struct Rows<'a> {
+    root: &'a Root,
+    variances: Vec<Lane>,
+    least_sigma: Vec<Lane>,
+    /// Where its Y and L start among the parameters.
+    first: usize,
+    factors: Factors,
+    /// Y for each part of the root, times the part's scale.
+    scaled: Vec<Packed>,
+}
+
+impl<'a> Scores<'a> {
+    /// With the scores that `start` gives. `None` unless every study keeps its rows.
+    pub(super) fn new(
+        studies: &'a [Study],
+        start: &Model,
+        floor: f64,
+        arch: Arch,
+    ) -> Option<(Self, Vec<Lane>)> {
+        let roots = studies.iter().map(Study::root).collect::<Option<Vec<_>>>()?;
+        let (layout, mut at, mut all) = (Layout::of(start), Vec::new(), Vec::new());
+        for strip in 0..layout.strips {
+            at.extend(start.uniquenesses.iter().map(|noise| Lane::load(noise, strip, 1.0).sqrt()));
+        }
+        let posteriors = super::map_studies(studies, |s, _| {
+            let (omega, noise) = (start.study_loadings(s), &start.uniquenesses[s]);
+            let u = Mat::from_fn(omega.nrows(), omega.ncols(), |i, k| omega[(i, k)] / noise[i]);
+            let m = Mat::<f64>::identity(u.ncols(), u.ncols()) + omega.transpose() * &u;
+            Ok(posterior(&roots[s].projected(&u), &m))
+        });
+        for (s, (study, posterior)) in studies.iter().zip(posteriors.ok()?).enumerate() {
+            let load = |strip: usize| Lane::load(study.diagonal(), strip, 1.0);
+            let variances: Vec<Lane> = (0..layout.strips).map(load).collect();
+            all.push(Rows {
+                root: roots[s],
+                least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
+                variances,
+                first: at.len(),
+                factors: Factors::new(study.rows(), layout.shared, layout.specific[s].len()),
+                scaled: Vec::new(),
+            });
+            at.extend(flattened(&posterior?));
+        }
+        let expansion = vec![0.0; layout.shared.pow(2)];
+        Some((Self { arch, layout, studies: all, expansion, rounding: 0.0 }, at))
+    }
+
+    /// The model at a point that has been evaluated, and its log-likelihood less the constant.
+    pub(super) fn model(&mut self, point: &Point) -> (Model, f64) {
+        let (mut lanes, mut spare) =
+            (vec![Lane::ZERO; self.layout.strips * self.layout.width], point.clone());
+        let sums = self.pass(&mut spare, &mut lanes);
+        let each = self.studies.iter().zip(&sums).map(|(study, sums)| {
+            let (m, log_prior) = study.precision(&self.expansion, sums);
+            let Ok(root) = m.llt(Side::Lower) else { return f64::NAN };
+            let mut whitened = sums.projection().transpose().to_owned();
+            root.L().solve_lower_triangular_in_place(&mut whitened);
+            let determinant = sums.log_noise() + log_determinant(root.L()) - log_prior;
+            let trace = sums.trace() - self.layout.padding() as f64 - whitened.squared_norm_l2();
+            -0.5 * study.factors.n * (determinant + trace)
+        });
+        (self.layout.unpack(&lanes), each.sum())
+    }
+
+    /// Fills in the step and the gradient of each σ, and any `model` in the form of the layout.
+    fn pass(&mut self, point: &mut Point, model: &mut [Lane]) -> Vec<Sums> {
+        self.studies.iter_mut().for_each(|study| study.take_scores(&point.at));
+        expansion(
+            self.studies.iter().map(|study| &study.factors),
+            &mut self.expansion,
+            self.layout.shared,
+        );
+        let (count, tall) = (self.studies.len(), self.studies[0].first);
+        let mut found: Vec<Vec<Sums>> = vec![Vec::new(); self.layout.blocks()];
+        let outputs = blocks::of_mut(&mut point.step[..tall], count)
+            .zip(blocks::of_mut(&mut point.gradient[..tall], count))
+            .zip(blocks::of_mut(model, self.layout.width));
+        let parts =
+            found.iter_mut().enumerate().zip(blocks::of(&point.at[..tall], count)).zip(outputs);
+        blocks::each(
+            self.layout.blocks(),
+            parts,
+            |(((block, sums), at), ((step, gradient), model))| {
+                *sums = self.arch.dispatch(Pass {
+                    scores: self,
+                    first: block * blocks::STRIPS,
+                    at,
+                    step,
+                    gradient,
+                    model,
+                });
+            },
+        );
+        let add = |mut total: Vec<Sums>, own: Vec<Sums>| {
+            total.iter_mut().zip(&own).for_each(|(total, own)| total.add(own));
+            total
+        };
+        found.into_iter().reduce(add).unwrap_or_default()
+    }
+}
+
+impl Map for Scores<'_> {
+    fn advance(
+        &self,
+        at: &mut [Lane],
+        from: &Point,
+        (direction, length): (&[Lane], f64),
+        least: f64,
+    ) {
+        let count = self.studies.len();
+        let parts = blocks::of_mut(at, count).enumerate();
+        blocks::each(from.at.len().div_ceil(blocks::STRIPS * count), parts, |(block, at)| {
+            for (at, i) in at.iter_mut().zip(block * blocks::STRIPS * count..) {
+                *at = from.at[i] + direction[i] * length;
+                if let Some(floor) = self.studies[i % count].least_sigma.get(i / count) {
+                    *at = restrained(*at, from.at[i], from.step[i], least).at_least(*floor);
+                }
+            }
+        });
+    }
+
+    fn evaluate(&mut self, point: &mut Point) {
+        let sums = self.pass(point, &mut []);
+        (point.loglik, self.rounding) = (0.0, 0.0);
+        for (study, sums) in self.studies.iter().zip(&sums) {
+            let ([y, l], n) = (study.scores(&point.at), study.factors.n);
+            let ((m, log_prior), projection) =
+                (study.precision(&self.expansion, sums), sums.projection().to_owned());
+            let Some([next_y, next_l]) = posterior(&projection, &m) else {
+                point.loglik = f64::NAN;
+                return;
+            };
+            let residuals = sums.residuals() - self.layout.padding() as f64;
+            point.loglik -=
+                0.5 * n * (sums.log_noise() + residuals - log_prior - log_determinant(l.as_ref()));
+            self.rounding += 4.0 * f64::EPSILON * n * sums.trace();
+            let pull = &m * &l;
+            let of_l = Mat::from_fn(l.nrows(), l.ncols(), |a, b| match a.cmp(&b) {
+                std::cmp::Ordering::Less => 0.0,
+                order => n * (f64::from(order.is_eq()) / l[(a, a)] - pull[(a, b)]),
+            });
+            let write = |out: &mut [Lane], values: &[Mat<f64>; 2]| {
+                out[study.first..]
+                    .iter_mut()
+                    .zip(flattened(values))
+                    .for_each(|(out, lane)| *out = lane)
+            };
+            write(&mut point.gradient, &[(projection - &y * &m) * n, of_l]);
+            write(&mut point.step, &[next_y - y, next_l - l]);
+        }
+        if !point.loglik.is_finite() {
+            point.loglik = f64::NAN;
+        }
+    }
+
+    fn rounding(&self) -> f64 {
+        self.rounding
+    }
+}
+
+impl Rows<'_> {
+    /// Y and L.
+    fn scores(&self, at: &[Lane]) -> [Mat<f64>; 2] {
+        let (n, q) = (self.root.columns(), self.factors.k + self.factors.j);
+        let value = |index: usize| at[self.first + index / LANES].0[index % LANES];
+        [
+            Mat::from_fn(n, q, |row, k| value(k * n + row)),
+            Mat::from_fn(q, q, |a, b| value((n + b) * q + a)),
+        ]
+    }
+
+    fn take_scores(&mut self, at: &[Lane]) {
+        let [y, l] = self.scores(at);
+        let t = y.transpose() * &y + &l * l.transpose();
+        let q = t.nrows();
+        self.factors.t.iter_mut().enumerate().for_each(|(at, own)| *own = t[(at / q, at % q)]);
+        self.factors.condition_on_specific();
+        let scaled = |(first, part, scale): (usize, &Packed, f64)| {
+            Packed::new(&(y.subrows(first, part.columns) * scale))
+        };
+        self.scaled = self.root.parts().map(scaled).collect();
+    }
+
+    /// M and log|P|. Given the specific factors l, the shared ones have mean Rl and the mean C as covariance.
+    fn precision(&self, expansion: &[f64], sums: &Sums) -> (Mat<f64>, f64) {
+        let Factors { k, j, ref r, ref t_ll_factor, ref t_ll_inverse, .. } = self.factors;
+        let (root, own_root) = (
+            MatRef::from_row_major_slice(expansion, k, k),
+            MatRef::from_row_major_slice(t_ll_factor, j, j),
+        );
+        let mut contrasts = Mat::from_fn(k, k + j, |a, b| {
+            b.checked_sub(k).map_or(f64::from(a == b), |b| -r[a * j + b])
+        });
+        root.solve_lower_triangular_in_place(&mut contrasts);
+        let mut m = contrasts.transpose() * &contrasts + sums.products();
+        let mut corner = m.get_mut(k.., k..);
+        corner += MatRef::from_row_major_slice(t_ll_inverse, j, j);
+        (m, -log_determinant(root) - log_determinant(own_root))
+    }
+}
+
+/// Y and L, given RᵀU and M. `None` unless M is positive definite.
+fn posterior(projection: &Mat<f64>, m: &Mat<f64>) -> Option<[Mat<f64>; 2]> {
+    let covariance = m.llt(Side::Lower).ok()?.inverse();
+    let root = covariance.llt(Side::Lower).ok()?;
+    Some([projection * &covariance, root.L().to_owned()]).filter(|[y, _]| y.is_all_finite())
+}
+
+/// log|LLᵀ| for a triangular L; NaN if its diagonal has passed through 0.
+fn log_determinant(root: MatRef<'_, f64>) -> f64 {
+    2.0 * root.diagonal().column_vector().iter().map(|pivot| pivot.ln()).sum::<f64>()
+}
+
+/// One matrix after the other, each by columns.
+fn flattened(matrices: &[Mat<f64>; 2]) -> impl Iterator<Item = Lane> + use<> {
+    let columns =
+        matrices.iter().flat_map(|matrix| (0..matrix.ncols()).map(|k| matrix.col_as_slice(k)));
+    let values = columns.collect::<Vec<_>>().concat();
+    (0..values.len().div_ceil(LANES)).map(move |strip| Lane::load(&values, strip, 0.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::solver::ascent::constant;
+    use crate::solver::{ascend, start};
+    use crate::{FactorCounts, FitOptions};
+
+    #[test]
+    fn the_bound_lies_between_two_likelihoods_and_has_its_gradient() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(5);
+        for (shared, specific) in [(2, [1, 3]), (0, [2, 0]), (1, [0, 0]), (0, [0, 0])] {
+            let mut study = |n| {
+                Study::from_rows(Mat::from_fn(n, 1030, |_, _| rng.random_range(-2.0..2.0)).as_ref())
+                    .unwrap()
+            };
+            let studies = [study(11), Study::pooled(&[study(9), study(6)]).unwrap()];
+            let start = start::random(&studies, &FactorCounts::new(shared, specific), &mut rng);
+            let no_step = FitOptions { max_iterations: 1, ..FitOptions::default() };
+            let loglik = |model: &Model| {
+                ascend(&studies, model, &no_step, None).unwrap().loglik - constant(&studies)
+            };
+            let (mut scores, at) = Scores::new(&studies, &start, 1e-4, Arch::new()).unwrap();
+            let mut point = Point::new(at);
+            scores.evaluate(&mut point);
+            let (model, reached) = scores.model(&point);
+            assert!((reached - loglik(&model)).abs() < 1e-7);
+            assert!(loglik(&start) - 1e-7 < point.loglik && point.loglik < reached + 1e-7);
+
+            let mut direction = point.step.clone();
+            direction
+                .iter_mut()
+                .flat_map(|lane| &mut lane.0)
+                .for_each(|value| *value *= rng.random_range(-1.0..2.0));
+            let [up, down] = [1e-5, -1e-5].map(|length| {
+                let mut moved = point.clone();
+                scores.advance(&mut moved.at, &point, (&direction, length), 0.0);
+                scores.evaluate(&mut moved);
+                moved.loglik
+            });
+            let slope = crate::solver::lane::dot(pulp::Scalar, &point.gradient, &direction);
+            assert!(((up - down) / 2e-5 / slope - 1.0).abs() < 1e-6);
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! One block's share of a step: from the scores to the loadings and back, while its rows are in the cache.
+
+use faer::MatRef;
+use pulp::{Simd, WithSimd};
+
+use super::{Rows, Scores};
+use crate::solver::lane::{Lane, symmetric_cross};
+use crate::solver::maximise::{Scratch, times_lower};
+use crate::solver::product::{Product, Projection};
+use crate::solver::small;
+
+/// One study's sums over the variables.
+#[derive(Clone)]
+pub(super) struct Sums {
+    rows: usize,
+    q: usize,
+    /// Three numbers, and then two row-major matrices, as the methods give them.
+    values: Vec<f64>,
+}
+
+impl Sums {
+    /// Σ log(ψᵢ/Sᵢᵢ).
+    pub(super) fn log_noise(&self) -> f64 {
+        self.values[0]
+    }
+
+    /// Σ Sᵢᵢ/ψᵢ.
+    pub(super) fn trace(&self) -> f64 {
+        self.values[1]
+    }
+
+    /// Σ (S − 2XΩᵀ + ΩTΩᵀ)ᵢᵢ/ψᵢ.
+    pub(super) fn residuals(&self) -> f64 {
+        self.values[2]
+    }
+
+    /// ΩᵀU.
+    pub(super) fn products(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.values[3..][..self.q * self.q], self.q, self.q)
+    }
+
+    /// RᵀU.
+    pub(super) fn projection(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.values[3 + self.q * self.q..], self.rows, self.q)
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        self.values.iter_mut().zip(&other.values).for_each(|(sum, term)| *sum += term);
+    }
+}
+
+/// The block that starts at strip `first`. Its slices have each strip's σ in every study.
+pub(super) struct Pass<'a> {
+    pub(super) scores: &'a Scores<'a>,
+    pub(super) first: usize,
+    pub(super) at: &'a [Lane],
+    pub(super) step: &'a mut [Lane],
+    pub(super) gradient: &'a mut [Lane],
+    /// In the form of the layout; or empty.
+    pub(super) model: &'a mut [Lane],
+}
+
+/// One study's part of a block.
+struct Work {
+    q: usize,
+    /// X, which becomes U.
+    x: Vec<Lane>,
+    omega: Vec<Lane>,
+    inverse_psi: Lane,
+    log_noise: f64,
+    trace: Lane,
+    residuals: Lane,
+}
+
+impl WithSimd for Pass<'_> {
+    type Output = Vec<Sums>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Sums> {
+        let Self {
+            scores: Scores { layout, studies, expansion, .. },
+            first,
+            at,
+            step,
+            gradient,
+            model,
+        } = self;
+        let (count, strips) = (studies.len(), at.len() / studies.len());
+        let (mut scratch, mut all) = (Scratch::new(layout.shared, layout.width), Vec::new());
+        for study in studies {
+            all.push(Work::new(simd, study, first, strips));
+        }
+        let mut model = model.chunks_exact_mut(layout.width);
+        for strip in 0..strips {
+            scratch.system.fill(Lane::ZERO);
+            scratch.shared.fill(Lane::ZERO);
+            for (s, (study, work)) in studies.iter().zip(&mut all).enumerate() {
+                let (sigma, x) = (at[strip * count + s], &work.x[strip * work.q..][..work.q]);
+                work.inverse_psi = Lane::splat(1.0) / (sigma * sigma);
+                study.factors.add_to_shared_system(simd, x, work.inverse_psi, &mut scratch);
+            }
+            small::solve_lanes(&mut scratch.system, &mut scratch.shared);
+            let mut kept = model.next();
+            if let Some(kept) = &mut kept {
+                times_lower(simd, &scratch.shared, expansion, &mut kept[..layout.shared]);
+            }
+            for (s, (study, work)) in studies.iter().zip(&mut all).enumerate() {
+                let (place, q, weight) = (strip * count + s, work.q, work.inverse_psi);
+                let (variance, floor) =
+                    (study.variances[first + strip], study.least_sigma[first + strip]);
+                let x = &mut work.x[strip * q..][..q];
+                if let Some(kept) = &mut kept {
+                    study.factors.expand(
+                        simd,
+                        x,
+                        &mut scratch,
+                        &mut kept[layout.specific[s].clone()],
+                    );
+                    kept[layout.specific[s].end] = at[place];
+                }
+                let residual = study.factors.regress(simd, x, variance, &mut scratch);
+                step[place] = residual.sqrt().at_least(floor) - at[place];
+                gradient[place] = study.factors.noise_slope(residual, at[place], weight, floor);
+                // One logarithm for the strip; the floor keeps the product in range.
+                work.log_noise -= (variance * weight).0.iter().product::<f64>().ln();
+                work.trace += variance * weight;
+                work.residuals += residual * weight;
+                for a in 0..q {
+                    (work.omega[strip * q + a], x[a]) =
+                        (scratch.omega[a], scratch.omega[a] * weight);
+                }
+            }
+        }
+        let mut sums = Vec::new();
+        for (study, work) in studies.iter().zip(all) {
+            sums.push(work.sums(simd, study, first));
+        }
+        sums
+    }
+}
+
+impl Work {
+    #[inline(always)]
+    fn new<S: Simd>(simd: S, study: &Rows<'_>, first: usize, strips: usize) -> Self {
+        let q = study.factors.k + study.factors.j;
+        let mut x = vec![Lane::ZERO; strips * q];
+        for ((_, part, _), y) in study.root.parts().zip(&study.scaled).filter(|_| q > 0) {
+            let left = &part.lanes[first * part.columns..][..strips * part.columns];
+            Product { left, p: part.columns, right: &y.lanes, q, out: &mut x, adds: true }
+                .with_simd(simd);
+        }
+        let zero = Lane::ZERO;
+        Self {
+            q,
+            omega: vec![zero; strips * q],
+            x,
+            inverse_psi: zero,
+            log_noise: 0.0,
+            trace: zero,
+            residuals: zero,
+        }
+    }
+
+    #[inline(always)]
+    fn sums<S: Simd>(self, simd: S, study: &Rows<'_>, first: usize) -> Sums {
+        let (rows, q, u) = (study.root.columns(), self.q, &self.x[..]);
+        let mut values = vec![self.log_noise, self.trace.sum(), self.residuals.sum()];
+        values.resize(3 + (q + rows) * q, 0.0);
+        symmetric_cross(simd, &self.omega, u, q, &mut values[3..]);
+        for (row, part, scale) in study.root.parts().filter(|_| q > 0) {
+            let sums = &mut values[3 + (q + row) * q..][..part.columns * q];
+            Projection { left: &part.lanes[first * part.columns..], right: u, q, sums }
+                .with_simd(simd);
+            sums.iter_mut().for_each(|sum| *sum *= scale);
+        }
+        Sums { rows, q, values }
+    }
+}
