@@ -31,13 +31,14 @@ lint:
     cargo fmt --all --check
     cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
-# Time the kernels, then the program beside R and pyhuge; `--quick` skips the slow rows
+# Time the kernels, then the program beside its peers; `--quick` skips the slowest rows
 bench *arguments: wheel
-    .venv/bin/pip install --quiet numpy pandas pyhuge==2.0.1
+    .venv/bin/pip install --quiet --constraint .ci/requirements.txt numpy pandas pyhuge scikit-learn gglasso
     .venv/bin/pip install --quiet --force-reinstall --no-deps dist/simstudy-*.whl
     cargo bench --bench fit --bench solve
     cargo build --release --bins --example stopwatch
     .venv/bin/python scripts/bench.py "$@"
+    .venv/bin/python scripts/bench_scale.py
     .venv/bin/python scripts/bench_bindings.py
 
 # Refresh the tables and figures that are committed in reports/paper

@@ -69,10 +69,9 @@ def show(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def row(work: str, own: str, other: str, ratio: str, target: str, met: bool) -> None:
-    print(
-        f"| {work} | {own} | {other} | {ratio} | {target} | {'yes' if met else 'NO'} |", flush=True
-    )
+def row(work: str, own: str, other: str, ratio: str, target: str, met: bool | None) -> None:
+    verdict = "" if met is None else "yes" if met else "NO"
+    print(f"| {work} | {own} | {other} | {ratio} | {target} | {verdict} |", flush=True)
 
 
 def save_covariance(table: Path, name: str) -> tuple[int, Path]:
@@ -184,7 +183,7 @@ def study(rounds: int) -> None:
         rounds, whole(2), whole(1), liang, lambda: in_r("study", correlation)[0]
     )
     work, other = "`run all --fresh`, two threads", f"400 R glasso fits {show(peer)}"
-    row(work, show(two), other, f"{peer / two:.2f}× faster", "1×", two <= peer)
+    row(work, show(two), other, f"{400 * two / peer:.0f} fits", "150 fits", 400 * two <= 150 * peer)
     other, ratio = f"one thread {show(one)}", f"{one / two:.2f}× faster"
     row("The same against one thread", show(two), other, ratio, "1.8×", one >= 1.8 * two)
     work, other = "`run liang-msfa --fresh`, two threads", f"100 R glasso fits {show(peer / 4)}"

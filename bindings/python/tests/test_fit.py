@@ -36,6 +36,18 @@ def test_a_fit_equals_the_commands(studies, command):
     same(simstudy.fit(files, bootstrap=5).edges, fit.edges)
 
 
+def test_the_strongest_edges_alone_have_no_squares(studies):
+    every, top = (simstudy.fit(studies, top_edges=count, **QUICK) for count in (None, 3))
+    assert (top.networks, top.whole_networks, top.residuals, len(top.edges)) == ({}, {}, {}, 9)
+    strongest = every.networks["shared"].abs().to_numpy().max()
+    assert abs(top.edges["weight"][0]) == pytest.approx(strongest)
+
+
+def test_rows_without_labels_are_known_by_their_positions(studies):
+    ids = simstudy.fit(studies, **QUICK).scores["id"]
+    assert list(ids) == [str(row) for table in studies.values() for row in range(len(table))]
+
+
 def test_the_cohort_with_every_role_equals_the_commands(root, command):
     folder = root / "data/synthetic-cohort"
     flags = ("--bootstrap", 0, "--downsample", 0, "--null-draws", 0, "--edge-test", "wald")

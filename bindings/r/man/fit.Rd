@@ -30,7 +30,7 @@ the data or the fit are warnings of class \code{simstudy_warning}.
 }
 \value{
 A list of class \code{simstudy_fit}. What a method does not estimate is \code{NULL} or empty.
-\item{networks, whole_networks, residuals}{Named lists of matrices.}
+\item{networks, whole_networks, residuals}{Named lists of matrices. They are empty with \code{top_edges}, the default above 5,000 variables.}
 \item{edges, whole_edges, differences}{Data frames with a row for each pair, its tests and its
   intervals.}
 \item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable.}

@@ -95,8 +95,23 @@ impl ActiveLasso {
                 *to = from[i];
             }
         };
-        for (to, &k) in self.gram.chunks_exact_mut(n).zip(active) {
-            pick(to, &column.gram[k * stride..][..stride]);
+        let source = |k: usize| &column.gram[k * stride..][..stride];
+        let (fours, rest) = active.as_chunks::<4>();
+        let (whole, last) = self.gram.split_at_mut(4 * n * fours.len());
+        // Four columns at a time share the look-up and the check of each index.
+        for (to, four) in whole.chunks_exact_mut(4 * n).zip(fours) {
+            let from = four.map(source);
+            let (ab, cd) = to.split_at_mut(2 * n);
+            let ((a, b), (c, d)) = (ab.split_at_mut(n), cd.split_at_mut(n));
+            for own in [&mut *a, &mut *b, &mut *c, &mut *d] {
+                own[n - BLOCK..].fill(0.0);
+            }
+            for ((((a, b), c), d), &i) in a.iter_mut().zip(b).zip(c).zip(d).zip(active) {
+                (*a, *b, *c, *d) = (from[0][i], from[1][i], from[2][i], from[3][i]);
+            }
+        }
+        for (to, &k) in last.chunks_exact_mut(n).zip(rest) {
+            pick(to, source(k));
         }
         pick(&mut self.beta, column.beta);
         pick(&mut self.residual, column.residual);

@@ -249,8 +249,7 @@ fn sum_edges<const N: usize>(
     let mut sums = [0.0; N];
     let mut finite = true;
     for j in 0..truth.ncols() {
-        for i in j + 1..truth.nrows() {
-            let (e, t) = (estimate[(i, j)], truth[(i, j)]);
+        for (&e, &t) in estimate.get(j + 1.., j).iter().zip(truth.get(j + 1.., j).iter()) {
             finite &= e.is_finite() & t.is_finite();
             sums.iter_mut().zip(terms(e, t)).for_each(|(sum, term)| *sum += term);
         }

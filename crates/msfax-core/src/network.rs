@@ -1,6 +1,6 @@
 //! The noise split, and the partial-correlation networks that follow from it.
 
-use faer::{Mat, MatRef, Side};
+use faer::{Col, Mat, MatRef, Side};
 use rayon::prelude::*;
 
 use crate::covariance::mirrored;
@@ -79,7 +79,8 @@ impl Model {
         if split.fractions.len() != 1 {
             expect_size("fractions in the noise split", self.variables(), split.fractions.len())?;
         }
-        let least = |i: usize| self.uniquenesses[self.quietest_study(i)][i];
+        let least =
+            |i: usize| self.uniquenesses.iter().map(|own| own[i]).fold(f64::INFINITY, f64::min);
         Ok((0..self.variables()).map(|i| split.fraction(i) * least(i)).collect())
     }
 
@@ -149,19 +150,19 @@ impl Factored {
         check_factor_form(loadings, noise)?;
         let (p, q) = loadings.shape();
         let broke_down = Error::Numerical("the network");
-        let mut weights = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / noise[i].sqrt());
+        let mut weights = Col::from_fn(p, |i| noise[i].sqrt().recip()).as_diagonal() * loadings;
         let gram = Mat::<f64>::identity(q, q) + weights.transpose() * &weights;
         let Ok(cholesky) = gram.llt(Side::Lower) else { return Err(broke_down) };
         cholesky.L().solve_lower_triangular_in_place(weights.as_mut().transpose_mut());
-        let mut precisions = Vec::with_capacity(p);
-        for mut row in weights.row_iter_mut() {
-            let precision = 1.0 - row.as_ref().iter().map(|value| value * value).sum::<f64>();
-            if precision.is_nan() || precision < 1e-14 {
-                return Err(broke_down);
-            }
-            row *= faer::Scale(precision.sqrt().recip());
-            precisions.push(precision);
+        let mut squares = vec![0.0; p];
+        for k in 0..q {
+            squares.iter_mut().zip(weights.col_as_slice(k)).for_each(|(sum, y)| *sum += y * y);
         }
+        let precisions: Vec<f64> = squares.into_iter().map(|square| 1.0 - square).collect();
+        if precisions.iter().any(|precision| precision.is_nan() || *precision < 1e-14) {
+            return Err(broke_down);
+        }
+        let weights = Col::from_fn(p, |i| precisions[i].sqrt().recip()).as_diagonal() * weights;
         Ok(Self { root: cholesky.L().to_owned(), weights, precisions })
     }
 

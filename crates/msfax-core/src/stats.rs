@@ -1,5 +1,7 @@
 //! Small statistics that several analyses share.
 
+use rand_distr::{Distribution, StandardNormal};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 /// The quantile of values in rising order, by R's type 7. `None` if there are no values or the
@@ -29,4 +31,16 @@ pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
 /// How many [`pairs`] there are.
 pub fn pair_count(variables: usize) -> u64 {
     (variables as u64).saturating_mul(variables.saturating_sub(1) as u64) / 2
+}
+
+/// Overwrites a column with normal draws of mean 0. It is here, and not where simulations draw their
+/// rows, because this crate is compiled as one unit: only then is the generator kept in registers.
+#[doc(hidden)]
+pub fn fill_normal(column: faer::ColMut<'_, f64>, deviation: f64, rng: &mut Xoshiro256PlusPlus) {
+    let mut own = rng.clone();
+    // Through a reference, this is the only use of its sampler, so that is inlined.
+    column.iter_mut().for_each(|value| {
+        *value = deviation * Distribution::<f64>::sample(&StandardNormal, &mut &mut own)
+    });
+    *rng = own;
 }

@@ -4,9 +4,11 @@ mod hubs;
 mod strongest;
 
 use faer::{Mat, MatRef};
+use rayon::prelude::*;
 
 use crate::error::expect_size;
 use crate::network::Factored;
+use crate::solver::PARALLEL_VARIABLES;
 use crate::{Error, Model, NoiseSplit};
 
 /// A network whose weights off the diagonal are those of GGᵀ, for a p×q matrix G; or the difference of
@@ -65,7 +67,9 @@ impl Model {
     /// # Errors
     /// As [`Model::networks`].
     pub fn factored_networks(&self, split: &NoiseSplit) -> Result<Vec<FactoredNetwork>, Error> {
-        let each = self.blocks().zip(self.split_noise(split)?);
+        let each: Vec<_> = self.blocks().zip(self.split_noise(split)?).collect();
+        let together = if self.variables() < PARALLEL_VARIABLES { each.len() } else { 1 };
+        let each = each.into_par_iter().with_min_len(together);
         each.map(|(loadings, noise)| FactoredNetwork::new(loadings.as_ref(), &noise)).collect()
     }
 

@@ -4,7 +4,7 @@
 //! variance wᵦᵀCₐₐwᵦ + wₐᵀCᵦᵦwₐ + 2wᵦᵀCₐᵦwₐ. The last term is reduced a tile at a time, so C is never held.
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, ColRef, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatRef, Par};
 use rayon::prelude::*;
 
 use super::Parameters;
@@ -54,7 +54,7 @@ impl Spread {
     pub(super) fn add(&mut self, left: &Moves, right: Option<&Moves>) {
         let changes = |moves: &Moves| self.changes(moves, true);
         let (left, right) = (changes(left), right.map(changes));
-        self.accumulate(left.as_ref(), right.as_ref().unwrap_or(&left).as_ref());
+        self.accumulate(&left, right.as_ref().unwrap_or(&left));
     }
 
     /// Adds a block-diagonal matrix D, whose blocks stand side by side, to the parameters' covariance.
@@ -75,8 +75,8 @@ impl Spread {
             let moves = moves.by_blocks(blocks);
             let (held, free) = (self.changes(&moves, false), self.changes(&moves, true));
             let through_sums = self.tangent.through_sums.subrows(first, count).to_owned();
-            self.accumulate(through_sums.as_ref(), free.as_ref());
-            self.accumulate(held.as_ref(), through_sums.as_ref());
+            self.accumulate(&through_sums, &free);
+            self.accumulate(&held, &through_sums);
         }
     }
 
@@ -124,23 +124,29 @@ impl Spread {
     }
 
     /// Adds leftᵀ·right to C.
-    fn accumulate(&mut self, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    fn accumulate(&mut self, left: &Mat<f64>, right: &Mat<f64>) {
         let q = self.tangent.outputs;
         if let Some(pairs) = &self.pairs {
-            let weights = |variable: usize| ColRef::from_slice(&self.weights[variable * q..][..q]);
-            for (variance, &(a, b)) in self.cross.iter_mut().zip(pairs) {
-                let change = |all: MatRef<'_, f64>| {
-                    all.subcols(a * q, q) * weights(b) + all.subcols(b * q, q) * weights(a)
-                };
-                *variance += change(left).transpose() * change(right);
+            let change = |all: &Mat<f64>, (a, b): (usize, usize), out: &mut [f64]| {
+                out.fill(0.0);
+                for k in 0..q {
+                    let (of_a, of_b) = (self.weights[b * q + k], self.weights[a * q + k]);
+                    let both = all.col_as_slice(a * q + k).iter().zip(all.col_as_slice(b * q + k));
+                    out.iter_mut().zip(both).for_each(|(out, (a, b))| *out += a * of_a + b * of_b);
+                }
+            };
+            let [mut first, mut second] = [(); 2].map(|()| vec![0.0; left.nrows()]);
+            for (variance, &ends) in self.cross.iter_mut().zip(pairs) {
+                change(left, ends, &mut first);
+                change(right, ends, &mut second);
+                *variance += dot(&first, &second);
             }
         } else if self.tangent.weights.is_none() {
-            for (at, (left, right)) in left.col_iter().zip(right.col_iter()).enumerate() {
-                self.own[at * q + at % q] +=
-                    left.iter().zip(right.iter()).map(|(a, b)| a * b).sum::<f64>();
+            for at in 0..left.ncols() {
+                self.own[at * q + at % q] += dot(left.col_as_slice(at), right.col_as_slice(at));
             }
         } else if q > 0 {
-            self.accumulate_tiles(left, right);
+            self.accumulate_tiles(left.as_ref(), right.as_ref());
         }
     }
 

@@ -22,16 +22,9 @@ use super::lane::{Lane, dot};
 
 const MEMORY: usize = 8;
 
-/// One block's part of what a move revealed about the curvature.
-struct Secant {
-    moved: Vec<Lane>,
-    gradient_drop: Vec<Lane>,
-    step_drop: Vec<Lane>,
-}
-
 struct Block {
-    /// Newest first, and then the slots that are not in use.
-    secants: Vec<Secant>,
+    /// Its part of s, y and z in each slot that has been used.
+    secants: Vec<Lane>,
     /// Its share of the last pass's inner products.
     products: Products,
 }
@@ -43,6 +36,8 @@ pub(super) struct QuasiNewton {
     arch: Arch,
     width: usize,
     blocks: Vec<Block>,
+    /// The secants' slots: the newest first, and then those that are not in use.
+    slots: [usize; MEMORY + 1],
     in_use: usize,
     /// sᵢ·yⱼ at (i, j), for j no older than i.
     curvatures: [[f64; MEMORY + 1]; MEMORY + 1],
@@ -66,14 +61,22 @@ impl QuasiNewton {
     pub(super) fn new(length: usize, width: usize, arch: Arch) -> Self {
         let direction = vec![Lane::ZERO; length];
         // Room that is never filled costs nothing, and most fits of a search end within a few moves.
-        let block = |part: &[Lane]| {
-            let room = || Vec::with_capacity(part.len());
-            let blank = |_| Secant { moved: room(), gradient_drop: room(), step_drop: room() };
-            Block { secants: (0..=MEMORY).map(blank).collect(), products: Products::default() }
+        let block = |part: &[Lane]| Block {
+            secants: Vec::with_capacity(3 * (MEMORY + 1) * part.len()),
+            products: Products::default(),
         };
         let blocks = direction.chunks(blocks::STRIPS * width).map(block).collect();
         let (curvatures, slopes) = Default::default();
-        Self { arch, width, blocks, in_use: 0, curvatures, slopes, direction }
+        Self {
+            arch,
+            width,
+            blocks,
+            slots: std::array::from_fn(|slot| slot),
+            in_use: 0,
+            curvatures,
+            slopes,
+            direction,
+        }
     }
 
     /// Forgets all curvature, so that the next direction is the ECM's. False if it already was.
@@ -102,7 +105,7 @@ impl QuasiNewton {
         let (mut products, count) = (self.pass(Pass::Learn(from, to)), self.in_use);
         let is_concave = products[count][1] > 0.0;
         if is_concave {
-            self.blocks.iter_mut().for_each(|block| block.secants[..=count].rotate_right(1));
+            self.slots[..=count].rotate_right(1);
             products[..=count].rotate_right(1);
             self.curvatures.rotate_right(1);
             for (row, [_, with_new]) in self.curvatures.iter_mut().zip(products) {
@@ -116,11 +119,12 @@ impl QuasiNewton {
     }
 
     fn pass(&mut self, pass: Pass<'_>) -> Products {
-        let (arch, width, in_use, count) = (self.arch, self.width, self.in_use, self.blocks.len());
+        let (arch, width, count) = (self.arch, self.width, self.blocks.len());
+        let slots = &self.slots[..=self.in_use];
         let parts = self.blocks.iter_mut().zip(blocks::of_mut(&mut self.direction, width));
         blocks::each(count, parts.enumerate(), |(index, (block, direction))| {
             let start = index * blocks::STRIPS * width;
-            arch.dispatch(Work { pass, in_use, start, block, direction });
+            arch.dispatch(Work { pass, slots, start, block, direction });
         });
         let mut total = Products::default();
         for block in &self.blocks {
@@ -134,7 +138,8 @@ impl QuasiNewton {
 /// A pass over the block whose first lane is at `start`.
 struct Work<'a> {
     pass: Pass<'a>,
-    in_use: usize,
+    /// Those in use, and the next.
+    slots: &'a [usize],
     start: usize,
     block: &'a mut Block,
     direction: &'a mut [Lane],
@@ -145,80 +150,72 @@ impl WithSimd for Work<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { pass, in_use, start, block, direction } = self;
-        let (Block { secants, products }, span) = (block, start..start + direction.len());
-        match pass {
-            Pass::Learn(from, to) => {
-                let Secant { moved, gradient_drop, step_drop } = &mut secants[in_use];
-                for (out, first, second) in [
-                    (step_drop, &from.step, &to.step),
-                    (moved, &to.at, &from.at),
-                    (gradient_drop, &from.gradient, &to.gradient),
-                ] {
-                    out.resize(span.len(), Lane::ZERO);
-                    let terms = first[span.clone()].iter().zip(&second[span.clone()]);
-                    for (out, (first, second)) in out.iter_mut().zip(terms) {
-                        *out = *first - *second;
-                    }
+        let Self { pass, slots, start, block: Block { secants, products }, direction } = self;
+        let (length, in_use, span) =
+            (direction.len(), slots.len() - 1, start..start + direction.len());
+        if let Pass::Learn(from, to) = pass {
+            let first = 3 * slots[in_use] * length;
+            secants.resize(secants.len().max(first + 3 * length), Lane::ZERO);
+            let changes =
+                [(&to.at, &from.at), (&from.gradient, &to.gradient), (&from.step, &to.step)];
+            for (out, (first, second)) in secants[first..].chunks_exact_mut(length).zip(changes) {
+                let terms = first[span.clone()].iter().zip(&second[span.clone()]);
+                for (out, (first, second)) in out.iter_mut().zip(terms) {
+                    *out = *first - *second;
                 }
-                let (gradient, drop) = (&to.gradient[span], &secants[in_use].gradient_drop[..]);
-                products[in_use] = inner(simd, [&secants[in_use].moved], [gradient, drop])[0];
-                for (own, products) in
-                    secants[..in_use].chunks(2).zip(products[..in_use].chunks_mut(2))
-                {
-                    let found = inner(
-                        simd,
-                        [0, 1].map(|k| &own[k % own.len()].moved[..]),
-                        [gradient, drop],
-                    );
-                    products.copy_from_slice(&found[..own.len()]);
+            }
+        }
+        // One of s, y and z. Where a group of secants is not full, the last stands in.
+        let vector = |which: usize, index: usize, last: usize| {
+            &secants[(3 * slots[index.min(last)] + which) * length..][..length]
+        };
+        match pass {
+            Pass::Learn(_, to) => {
+                let right = [&to.gradient[span], vector(1, in_use, in_use)];
+                for (group, products) in products[..=in_use].chunks_mut(3).enumerate() {
+                    let found =
+                        inner(simd, [0, 1, 2].map(|k| vector(0, 3 * group + k, in_use)), right);
+                    products.copy_from_slice(&found[..products.len()]);
                 }
             }
             Pass::Back(weights, point) => {
                 direction.copy_from_slice(&point.step[span]);
-                add_all(simd, direction, secants, weights, |own| &own.step_drop);
-                for (own, products) in secants[..in_use].chunks(4).zip(products.chunks_mut(4)) {
+                add_all(simd, direction, weights, |index| vector(2, index, in_use - 1));
+                for (group, products) in products[..in_use].chunks_mut(4).enumerate() {
                     let found = inner(
                         simd,
-                        [0, 1, 2, 3].map(|k| &own[k % own.len()].gradient_drop[..]),
+                        [0, 1, 2, 3].map(|k| vector(1, 4 * group + k, in_use - 1)),
                         [direction],
                     );
                     products.iter_mut().zip(found).for_each(|(out, [product])| out[0] = product);
                 }
             }
             Pass::Forth(weights, point) => {
-                add_all(simd, direction, secants, weights, |own| &own.moved);
+                add_all(simd, direction, weights, |index| vector(0, index, in_use - 1));
                 products[0][0] = dot(simd, &point.gradient[span], direction);
             }
         }
     }
 }
 
-/// Adds a vector of each secant, times its weight. Memory is faster for several read side by side.
+/// Adds each `vector` times its weight. Memory is faster for several that are read side by side.
 #[inline(always)]
-fn add_all<S: Simd>(
+fn add_all<'a, S: Simd>(
     simd: S,
     sum: &mut [Lane],
-    secants: &[Secant],
     weights: &[f64],
-    pick: impl Fn(&Secant) -> &[Lane],
+    vector: impl Fn(usize) -> &'a [Lane],
 ) {
-    if weights.is_empty() {
-        return;
-    }
-    // The places beyond the last repeat it, with no weight.
-    let terms: [(&[Lane], Lane); MEMORY] = std::array::from_fn(|k| {
-        (
-            &pick(&secants[k.min(weights.len() - 1)])[..sum.len()],
-            Lane::splat(weights.get(k).copied().unwrap_or(0.0)),
-        )
-    });
-    for i in 0..sum.len() {
-        let mut total = sum[i];
-        for (vector, weight) in &terms {
-            total = total.add_product(simd, vector[i], *weight);
+    for (group, weights) in weights.chunks(4).enumerate() {
+        let vectors = [0, 1, 2, 3].map(|k| vector(4 * group + k));
+        let weights = [0, 1, 2, 3].map(|k| Lane::splat(weights.get(k).copied().unwrap_or(0.0)));
+        for i in 0..sum.len() {
+            let mut total = sum[i];
+            for k in 0..4 {
+                total = total.add_product(simd, vectors[k][i], weights[k]);
+            }
+            sum[i] = total;
         }
-        sum[i] = total;
     }
 }
 

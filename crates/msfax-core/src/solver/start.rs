@@ -91,10 +91,15 @@ pub(crate) fn joint(studies: &[Study], singles: &[&Model], shared: usize) -> Res
     let deviations = Col::from_fn(p, |i| {
         shares.iter().zip(&uniquenesses).map(|(w, u)| w * u[i]).sum::<f64>().sqrt()
     });
-    let scaled: Vec<Mat<f64>> = (singles.iter())
-        .map(|fit| Mat::from_fn(p, fit.shared.ncols(), |i, k| fit.shared[(i, k)] / deviations[i]))
-        .collect();
-    let subspace = common_subspace(&scaled, shared)?;
+    let scale = Col::from_iter(deviations.iter().map(|deviation| deviation.recip()));
+    let each = super::map_studies(studies, |s, _| {
+        let scaled = scale.as_diagonal() * &singles[s].shared;
+        let mut basis = scaled.clone();
+        orthonormalise(&mut basis);
+        Ok((scaled, basis))
+    })?;
+    let (scaled, bases): (Vec<_>, Vec<_>) = each.into_iter().unzip();
+    let subspace = common_subspace(&bases, shared)?;
 
     let mut strength = Mat::<f64>::identity(shared, shared) * 1e-6;
     let mut specific = Vec::new();
@@ -113,13 +118,11 @@ pub(crate) fn joint(studies: &[Study], singles: &[&Model], shared: usize) -> Res
     Ok(Model { shared: deviations.as_diagonal() * (subspace * root.L()), specific, uniquenesses })
 }
 
-fn common_subspace(loadings: &[Mat<f64>], dimension: usize) -> Result<Mat<f64>, Error> {
-    let mut stacked = Mat::zeros(loadings[0].nrows(), loadings.iter().map(Mat::ncols).sum());
+fn common_subspace(bases: &[Mat<f64>], dimension: usize) -> Result<Mat<f64>, Error> {
+    let mut stacked = Mat::zeros(bases[0].nrows(), bases.iter().map(Mat::ncols).sum());
     let mut first = 0;
-    for block in loadings {
-        let mut basis = block.clone();
-        orthonormalise(&mut basis);
-        stacked.subcols_mut(first, basis.ncols()).copy_from(&basis);
+    for basis in bases {
+        stacked.subcols_mut(first, basis.ncols()).copy_from(basis);
         first += basis.ncols();
     }
     let (_, vectors) = falling_eigen((stacked.transpose() * &stacked).as_ref())?;

@@ -188,6 +188,8 @@ fn fit_model(
     let solver =
         FitOptions::default().with_random_starts(options.starts - 1, options.seed_for("starts"));
     let (rule, name) = match &options.counts {
+        // A fuller table of BICs is not worth fits of so many variables.
+        Counts::Auto if data.variables.len() > limits::SQUARE_VARIABLES => (Rule::Auto, "auto"),
         Counts::Auto => (Rule::Thorough, "auto"),
         Counts::Mreg => (Rule::Mreg, "mreg"),
         Counts::Cng => (Rule::Cng, "cng"),

@@ -118,7 +118,10 @@ fn network(matrix: &mut Mat<f64>, bound: f64) -> Result<(), String> {
     }
     let p = matrix.nrows();
     let is_weight = |weight: f64| weight.abs() <= bound + SOLVER_ERROR;
-    for (row, column) in pairs(p).flat_map(|(i, j)| [(j, i), (i, j)]) {
+    matrix.diagonal_mut().fill(0.0);
+    let is_sound =
+        (0..p).all(|j| matrix.col_as_slice(j).iter().fold(true, |all, own| all & is_weight(*own)));
+    for (row, column) in pairs(if is_sound { 0 } else { p }).flat_map(|(i, j)| [(j, i), (i, j)]) {
         if !is_weight(matrix[(row, column)]) {
             let (weight, row, column) = (matrix[(row, column)], row + 1, column + 1);
             let hint = if weight.is_finite() {
@@ -131,7 +134,6 @@ fn network(matrix: &mut Mat<f64>, bound: f64) -> Result<(), String> {
             ));
         }
     }
-    matrix.diagonal_mut().fill(0.0);
     symmetric::symmetrise(matrix, &vec![1.0; p], SOLVER_ERROR)
         .map_err(|asymmetry| format!("is {asymmetry}"))
 }

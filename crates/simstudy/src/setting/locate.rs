@@ -21,7 +21,7 @@ const PAPER: &[(&str, &str)] = embedded!("":
 );
 /// Other authors' designs, which run only by name.
 const PUBLISHED: &[(&str, &str)] = embedded!("published/":
-    "blast" "de-vito-1" "huge-graphs" "liang-msfa" "liang-partial" "lingjaerde"
+    "blast" "blast-5000" "de-vito-1" "huge-graphs" "liang-msfa" "liang-partial" "lingjaerde"
 );
 /// Our own studies of the edge tests and of missing data, which also run only by name.
 const INFERENCE: &[(&str, &str)] =

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use faer::Mat;
-use msfax_core::stats::{edges, pairs};
+use msfax_core::stats::{pair_count, pairs};
 use serde::{Deserialize, Serialize};
 
 use crate::score::{Curve, Score};
@@ -85,11 +85,18 @@ impl Batch {
 
     /// `networks` are those that the report pictures, or none.
     pub(crate) fn single(replicate: usize, record: Record, networks: &[&Mat<f64>]) -> Self {
-        let weights = networks.iter().flat_map(|network| edges(Mat::as_ref(network)));
-        let bounded =
-            weights.map(|weight| weight.clamp(-Self::LARGEST_WEIGHT, Self::LARGEST_WEIGHT));
-        let sums =
-            bounded.map(|weight| (weight * UNITS + 0.5_f64.copysign(weight)) as i64).collect();
+        let mut sums = Vec::new();
+        for network in networks {
+            sums.reserve(pair_count(network.ncols()) as usize);
+            for j in 0..network.ncols() {
+                let below = network.col_as_slice(j)[j + 1..].iter();
+                let bounded =
+                    below.map(|weight| weight.clamp(-Self::LARGEST_WEIGHT, Self::LARGEST_WEIGHT));
+                sums.extend(
+                    bounded.map(|weight| (weight * UNITS + 0.5_f64.copysign(weight)) as i64),
+                );
+            }
+        }
         Self {
             records: BTreeMap::from([(
                 replicate,

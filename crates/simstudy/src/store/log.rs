@@ -100,7 +100,12 @@ impl Log {
     /// The bytes that store a batch. Separate from [`Log::append`], so that it needs no lock.
     pub(crate) fn frame(key: &str, batch: &Batch) -> Result<Vec<u8>> {
         let encode = || {
-            postcard::to_stdvec(&(serde_json::to_string(&batch.records).ok()?, &batch.sums)).ok()
+            let records = serde_json::to_string(&batch.records).ok()?;
+            // A whole number takes at most 10 bytes, and so does each of the two lengths.
+            let mut room = vec![0; records.len() + 10 * (batch.sums.len() + 2)];
+            let length = postcard::to_slice(&(records, &batch.sums), &mut room).ok()?.len();
+            room.truncate(length);
+            Some(room)
         };
         let payload = encode().ok_or_else(|| failure!("a result could not be encoded"))?;
         Ok([&(payload.len() as u64).to_le_bytes()[..], &crc(key, &payload), &payload].concat())

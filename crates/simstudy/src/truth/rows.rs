@@ -2,7 +2,7 @@
 
 use faer::{ColMut, Mat, MatRef};
 use rand::RngExt;
-use rand_distr::{ChiSquared, Gamma, StandardNormal};
+use rand_distr::{ChiSquared, Gamma};
 
 use super::{Flaw, Rng, Truth, gaps};
 use crate::random::stream;
@@ -42,9 +42,7 @@ impl Shape {
 
     pub(super) fn fill(self, column: ColMut<'_, f64>, deviation: f64, rng: &mut Rng) {
         match self {
-            Self::Normal => column
-                .iter_mut()
-                .for_each(|value| *value = deviation * rng.sample::<f64, _>(StandardNormal)),
+            Self::Normal => msfax_core::stats::fill_normal(column, deviation, rng),
             Self::Skewed { gamma, mean, scale } => column
                 .iter_mut()
                 .for_each(|value| *value = deviation * scale * (rng.sample(gamma) - mean)),

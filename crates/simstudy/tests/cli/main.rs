@@ -23,6 +23,7 @@ mod stored;
 mod targets;
 mod truths;
 mod usage;
+mod wide;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};

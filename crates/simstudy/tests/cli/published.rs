@@ -22,6 +22,7 @@ fn they_run_by_name_and_are_not_part_of_all() {
             desk.read(&format!("reports/{name}/index.html")).contains("Beside the authors");
         assert_eq!(compared, !["blast", "huge-graphs"].contains(&name), "{name}");
     }
+    desk.ok("validate blast-5000");
     desk.write("settings/de-vito-1.toml", "extends = 'de-vito-1'\nstudies.n = 100");
     assert!(!desk.ok("run de-vito-1 --replicates 1 --no-report").stdout.contains("authors"));
 }
