@@ -125,10 +125,7 @@ impl Descent {
         }
         let mut tolerance = None;
         for round in 0..=ROUNDS {
-            // Later, the list that was solved has every coefficient that is not 0.
-            if round == 0 {
-                select(&mut self.active, n, |i| beta[i] != 0.0);
-            }
+            select(&mut self.active, n, |i| beta[i] != 0.0);
             combine(simd, fitted, &self.w, &self.active, beta);
             for i in 0..n {
                 residual[i] = target[i] - fitted[i];
@@ -139,9 +136,6 @@ impl Descent {
             let tolerance = *tolerance.get_or_insert(pace.floor.max(pace.reduction * worst));
             if worst <= tolerance || round == ROUNDS {
                 break;
-            }
-            if round > 0 {
-                select(&mut self.active, n, |i| beta[i] != 0.0);
             }
             // Only the worst offenders enter: they tend to satisfy the rest.
             select(&mut self.entering, n, |i| (beta[i] == 0.0) & (violations[i] > 0.0));

@@ -18,7 +18,7 @@ use crate::{Covariance, Error, Options, Solution, components, glasso};
 use proximal::Penalty;
 
 /// The chosen pair is solved to this share of the tolerance.
-const POLISH: f64 = 0.1;
+const POLISH: f64 = 0.01;
 /// The tolerance of a start.
 const ROUGH: f64 = 1e-2;
 

@@ -5,7 +5,7 @@
 //! 99.9% point of λ's Tracy-Widom law. The law is taken given each row's size, since with heavy tails a
 //! few large rows make a factor of their own.
 //!
-//! With few rows and many variables, two small terms outgrow that law's spread. The noise has only the m
+//! With no more rows than variables, two small terms outgrow that law's spread. The noise has only the m
 //! degrees of freedom that the mean and the other factors leave. And a variable whose squared correlation
 //! with the factor is r² gains −log(1 − r²), whose mean is ψ(m/2) − ψ((m − 1)/2) and not 1/m.
 
@@ -133,11 +133,16 @@ impl Judge<'_> {
         let studies = if block == 0 { 0..self.data.studies.len() } else { block - 1..block };
         let n = studies.clone().map(|s| self.data.paired_rows(s)).sum::<usize>().max(3) as f64;
         let spent = studies.clone().map(|s| 1 + model.shared.ncols() + model.specific[s].ncols());
-        let (freedom, count) = ((n - spent.sum::<usize>() as f64).max(2.0), studies.len() as f64);
+        let p = model.variables() as f64;
+        let (freedom, inflation) = if n > p {
+            (n - 1.0, 1.0)
+        } else {
+            let freedom = (n - spent.sum::<usize>() as f64).max(2.0);
+            let each = (freedom / studies.len() as f64).max(2.0);
+            (freedom, each * (digamma(each / 2.0) - digamma((each - 1.0) / 2.0)))
+        };
         let sizes: Vec<f64> = studies.flat_map(|study| self.data.row_sizes(model, study)).collect();
-        let largest = largest_eigenvalue(freedom, model.variables() as f64, &sizes);
-        let each = (freedom / count).max(2.0);
-        let inflation = each * (digamma(each / 2.0) - digamma((each - 1.0) / 2.0));
+        let largest = largest_eigenvalue(freedom, p, &sizes);
         0.5 * n * (largest - 1.0 - largest.ln()) * inflation
     }
 

@@ -67,6 +67,12 @@ impl EdgeTests {
         };
         let empirical = Self::against_null(networks, factors, context)?;
         if options.edge_test == Selection::Empirical {
+            let pairs = pair_count(variables);
+            let is_few = options
+                .top_edges_for(variables)
+                .is_some_and(|count| count as f64 <= options.alpha * pairs as f64);
+            let is_plain = matches!(empirical, Self::Empirical { by_bh: false, .. });
+            context.warn((is_few && is_plain).then_some(Warning::Uncorrected { pairs }));
             return Ok(empirical);
         }
         let tested = factors.inference.iter().flat_map(|inference| &inference.networks);

@@ -76,6 +76,10 @@ pub enum Warning {
     NoStandardErrors {
         cause: Error,
     },
+    /// Chance alone would put more of the `pairs` past the empirical test than are looked at.
+    Uncorrected {
+        pairs: u64,
+    },
     Misfit {
         rmsea: f64,
         cfi: f64,
@@ -168,6 +172,11 @@ impl Warning {
                 words.option("standard-errors", "sandwich")
             ),
             Self::NoStandardErrors { cause } => format!("the edges have no Wald tests: {}", cause.describe(words)),
+            Self::Uncorrected { pairs } => format!(
+                "the empirical test is not corrected, and the strongest of {pairs} pairs could all pass it by chance. Choose {} or {}",
+                words.option("edge-test", "wald"),
+                words.option("select-by-bh", "")
+            ),
             Self::Misfit { rmsea, cfi, srmr } => format!(
                 "the factor model does not fit (RMSEA {rmsea:.3}, CFI {cfi:.3}, SRMR {srmr:.3}), so its networks may miss edges or invent them. Look at the residual correlations; then try more factors, or {}",
                 words.option("method", "glasso")

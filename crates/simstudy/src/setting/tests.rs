@@ -129,7 +129,7 @@ fn errors_give_the_file_line_key_and_remedy() {
         ("[[study]]\n[[study]]\nn = -5", "4: `study.2.n`", "from 3 to 10000000"),
         ("[studies]\nn = 'many'", "3: `studies.n`", "Give a number"),
         ("[studies]\ncount = 3", "`study.3.n`", "Add it"),
-        ("[truth]\nvariables = 6000", "3: `truth.variables`", "to 5000"),
+        ("[truth]\nvariables = 100001", "3: `truth.variables`", "to 100000"),
         ("replicates = 1e9", "2: `replicates`", "to 1000000"),
         ("[data]\ndf = 2", "3: `data.df`", "above 2"),
         ("[[method]]\nname = 'msfax-true'\nsplit = 1", "4: `method.msfax-true.split`", "below 1"),

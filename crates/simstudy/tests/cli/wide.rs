@@ -4,10 +4,10 @@ use crate::fit::two_studies;
 use crate::*;
 
 const GIVEN: &str = "--shared 2 --specific 2";
-/// Just past the limit of whatever is square. A tenth of the variables load on each factor.
+/// Just past the limit of whatever is square. Three variables in ten load on each factor.
 const WIDE: &str = "replicates = 2\ntruth.variables = 5001\n\
-    [shared]\nloadings = { count = 1, density = 0.1, normal = 1 }\nnoise = 0.5\n\
-    [studies]\ncount = 2\nn = 40\nloadings = { count = 1, density = 0.1, normal = 1 }\nnoise = 0.5\n";
+    [shared]\nloadings = { count = 1, density = 0.3, normal = 1 }\nnoise = 0.5\n\
+    [studies]\ncount = 2\nn = 40\nloadings = { count = 1, density = 0.3, normal = 1 }\nnoise = 0.5\n";
 
 /// With the rows of the wide setting as `data/study-1.csv` and `data/study-2.csv`.
 fn wide() -> Desk {
@@ -66,6 +66,8 @@ fn the_strongest_edges_have_the_values_that_they_have_among_all() {
         assert!(!desk.path("top/networks/shared.csv").exists() && !desk.path("top/whole").exists());
         assert!(desk.read("top/fit.json").contains("\"pairs\": 66"));
     }
+    desk.fit(&format!("{files} {GIVEN} --top-edges 3 --null-draws 5"))
+        .warns("the strongest of 66 pairs could all pass");
     desk.refused(&format!("{files} --top-edges 0")).says("--top-edges");
 }
 

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use msfax_core::inference::{Theory, margin};
 
 use super::edge_files::Whole;
-use super::tables::{interval, p_value};
+use super::tables::{decimals, interval, p_value};
 use super::{Fitted, coverage, greatest};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
@@ -187,7 +187,8 @@ fn strongest(
     all: &[Whole<'_>],
     file: &str,
 ) -> Table {
-    let (variables, mut counts) = (&analysis.data.variables, Vec::new());
+    let (variables, decimals, mut counts) =
+        (&analysis.data.variables, decimals(analysis), Vec::new());
     let mut table = Table::new(title, ["Study", "From", "To", value, "95% interval", "Wald BH"]);
     for (whole, uncertainty) in all.iter().filter_map(|whole| Some((whole, whole.uncertainty?))) {
         let (weights, bh) = (&whole.edges.weights, &uncertainty.wald.bh);
@@ -202,8 +203,11 @@ fn strongest(
         for (edge, ends) in selected.into_iter().take(2 * ROWS_EACH) {
             let (weight, reach) = (weights[edge], margin(uncertainty.errors[edge]));
             let names = [&label(whole), &variables[ends.0], &variables[ends.1]].map(Cell::text);
-            let figures =
-                [fixed(weight, 3), interval(weight - reach, weight + reach), p_value(bh[edge])];
+            let figures = [
+                fixed(weight, decimals),
+                interval(weight - reach, weight + reach, decimals),
+                p_value(bh[edge]),
+            ];
             table.push(names.into_iter().chain(figures.map(Cell::figures)));
         }
     }

@@ -95,8 +95,22 @@ fn on_errors(analysis: &Analysis, factors: &FactorResults, words: &dyn Vocabular
     other.into_iter().chain(scaling).collect()
 }
 
-pub(super) fn interval(low: f64, high: f64) -> String {
-    format!("{} to {}", fixed(low, 3), fixed(high, 3))
+/// The decimals of a weight. Among very many variables even the strongest is small.
+pub(super) fn decimals(analysis: &Analysis) -> usize {
+    let strongest = analysis
+        .edges
+        .iter()
+        .filter_map(|own| own.weights.first())
+        .fold(0.0, |most, weight| weight.abs().max(most));
+    if analysis.top_edges.is_some() && strongest > 0.0 {
+        (2.0 - strongest.log10().floor()).clamp(3.0, 9.0) as usize
+    } else {
+        3
+    }
+}
+
+pub(super) fn interval(low: f64, high: f64, decimals: usize) -> String {
+    format!("{} to {}", fixed(low, decimals), fixed(high, decimals))
 }
 
 /// Far in its tail, the normal approximation has no digits to give.
@@ -139,7 +153,8 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
         "Bootstrap 95%",
         "Balanced",
     ];
-    let mut table = Table::new("The strongest edges", headers);
+    let (mut table, decimals) = (Table::new("The strongest edges", headers), decimals(analysis));
+    let interval = |low: f64, high: f64| interval(low, high, decimals);
     // A p-value of 0 only says that no null edge was as large.
     let p = analysis.data.variables.len();
     let resolution = if let EdgeTests::Empirical { draws, .. } = analysis.tests {
@@ -162,7 +177,7 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
                 Some(interval(low - reach, high + reach))
             };
             let figures = [
-                Some(fixed(edge.weight, 3)),
+                Some(fixed(edge.weight, decimals)),
                 tested.map(|(p, _)| {
                     if p > 0.0 { significant(p) } else { format!("< {}", significant(resolution)) }
                 }),
@@ -179,7 +194,7 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
                 analysis
                     .balanced
                     .as_ref()
-                    .and_then(|(own, _)| Some(fixed(own.mean.iter().nth(n)?[edge.ends], 3))),
+                    .and_then(|(own, _)| Some(fixed(own.mean.iter().nth(n)?[edge.ends], decimals))),
             ];
             let names = [
                 name,
