@@ -27,7 +27,7 @@ pub(super) fn each<T: Send>(count: usize, parts: impl Iterator<Item = T>, work: 
         parts.take(count).for_each(work);
     } else {
         keep_awake(count.min(rayon::current_num_threads()) - 1);
-        parts.take(count).collect::<Vec<_>>().into_par_iter().for_each(&work);
+        parts.take(count).collect::<Vec<_>>().into_par_iter().with_max_len(1).for_each(&work);
     }
 }
 

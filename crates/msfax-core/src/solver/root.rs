@@ -121,7 +121,7 @@ impl Root {
         const AT_ONCE: usize = 32;
         let mut gram = Mat::zeros(self.columns(), self.columns());
         for firsts in (0..self.variables).step_by(BLOCK).collect::<Vec<_>>().chunks(AT_ONCE) {
-            let blocks = firsts.par_iter().map(|&first| self.block(first, weights));
+            let blocks = firsts.par_iter().with_max_len(1).map(|&first| self.block(first, weights));
             let products: Vec<Mat<f64>> = blocks.map(|block| block.transpose() * &block).collect();
             products.iter().for_each(|product| gram += product);
         }
@@ -138,7 +138,7 @@ impl Root {
 
     /// Two variables whose correlation `is_perfect`, given each one's inverse deviation.
     ///
-    /// Such a pair lies equally far along any direction. So only neighbours along one are compared.
+    /// Such a pair lies equally far along any direction. So only neighbours along two are compared.
     pub(crate) fn duplicate(
         &self,
         scale: &[f64],
@@ -147,13 +147,15 @@ impl Root {
         /// More than the distance between two unit vectors that count as perfectly correlated.
         const NEAR: f64 = 1e-6;
         let length = (self.columns() as f64).sqrt();
-        let direction = |c: usize| ((c + 1).pow(2) as f64).sin() / length;
-        let along = self.combined(Mat::from_fn(self.columns(), 1, |c, _| direction(c)).as_ref());
-        let mut order: Vec<(f64, usize)> =
-            (0..self.variables).map(|i| ((along[(i, 0)] * scale[i]).abs(), i)).collect();
+        let directions =
+            Mat::from_fn(self.columns(), 2, |c, k| ((c + 1 + k).pow(2) as f64).sin() / length);
+        let along = self.combined(directions.as_ref());
+        let place = |i: usize, k: usize| (along[(i, k)] * scale[i]).abs();
+        let mut order: Vec<(f64, usize)> = (0..self.variables).map(|i| (place(i, 0), i)).collect();
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let pairs = order.iter().enumerate().filter_map(|(place, &(here, a))| {
-            let mut near = order[place + 1..].iter().take_while(|(there, _)| there - here < NEAR);
+        let pairs = order.iter().enumerate().filter_map(|(rank, &(here, a))| {
+            let near = order[rank + 1..].iter().take_while(|(there, _)| there - here < NEAR);
+            let mut near = near.filter(|(_, b)| (place(a, 1) - place(*b, 1)).abs() < NEAR);
             let covariance =
                 |b: usize| self.row(a).zip(self.row(b)).map(|(x, y)| x * y).sum::<f64>();
             let (_, b) = near.find(|&&(_, b)| is_perfect(covariance(b) * scale[a] * scale[b]))?;

@@ -73,6 +73,22 @@ fn the_row_and_covariance_paths_agree() {
 }
 
 #[test]
+fn kept_rows_are_fitted_in_any_units_and_with_too_many_factors() {
+    let (mut rng, counts) = (rng(6), FactorCounts::new(1, [1, 1]));
+    let model = random_model(&mut rng, 240, &counts);
+    let plain = tables(&mut rng, &model, 20);
+    let unit = |j: usize| [1e-100, 1.0, 1e100][j % 3];
+    let scaled = plain.iter().map(|table| Mat::from_fn(20, 240, |i, j| table[(i, j)] * unit(j)));
+    let [first, second] = [plain.clone(), scaled.collect()].map(|all| fit(&by_rows(&all), &counts));
+    assert_same(&networks(&first.model).shared, &networks(&second.model).shared, 1e-6);
+
+    // With a factor for every row, all the noise goes to its floor.
+    let few: Vec<_> = plain.iter().map(|table| table.subrows(0, 4).to_owned()).collect();
+    let saturated = fit(&by_rows(&few), &FactorCounts::new(2, [3, 3]));
+    assert!(saturated.loglik.is_finite() && saturated.floored.len() == 480);
+}
+
+#[test]
 fn kept_rows_are_refused_as_their_matrix_is() {
     let mut rng = rng(1);
     let model = random_model(&mut rng, 300, &FactorCounts::new(1, [0]));
