@@ -97,7 +97,7 @@ fn above_the_limit_a_fit_finds_the_planted_edges_and_its_mimic_runs() {
             .iter()
             .all(|title| page.contains(title))
     );
-    desk.ok("run fit/mimic.toml --replicates 1 --no-report").says("loadings.rv");
+    desk.ok("run fit/mimic.toml --replicates 1 --no-report").says("RV (loadings)");
 }
 
 #[test]
