@@ -18,13 +18,13 @@ report(x, folder)
 \method{print}{simstudy_run}(x, ...)
 \method{summary}{simstudy_fit}(object, ...)
 \method{summary}{simstudy_run}(object, ...)
-\method{plot}{simstudy_fit}(x, networks = names(x$networks), ...)
+\method{plot}{simstudy_fit}(x, networks = NULL, ...)
 \method{plot}{simstudy_run}(x, metric = x$replicates$metric[1], ...)
 }
 \arguments{
   \item{x, object}{From \code{\link{fit}} or \code{\link{run}}.}
   \item{folder}{Where to write. A run's report goes in a folder inside it, named for the setting.}
-  \item{networks}{The networks to draw.}
+  \item{networks}{The networks to draw; by default all. Of over 100 variables, only those of the strongest edges are drawn.}
   \item{metric}{The metric to draw.}
   \item{...}{For a run's plot, passed to \code{\link[graphics]{boxplot}}.}
 }

@@ -70,8 +70,6 @@ says(fit(studies, shard = 2), "Did you mean `shared`")
 says(fit(studies, shared = 1, specific = 0, null_draws = 0), "does not fit")
 says(fit(list(a = studies[[1]], b = studies[[2]][-5])), "`b` has no column `v5`")
 says(fit(1:3), "not a table")
-options(simstudy.program = "no-such-program")
-says(fit(studies), "install_simstudy()")
 
 set.seed(1)
 wide <- lapply(1:2, function(study) outer(rnorm(30), rnorm(150)) + rnorm(30 * 150))
@@ -79,3 +77,6 @@ top <- suppressWarnings(fit(wide, shared = 0, specific = 1, top_edges = 200, nul
 stopifnot(length(top$networks) == 0, nrow(top$edges) == 400, nrow(summary(top)) <= 400)
 pdf(NULL)
 plot(top)
+
+options(simstudy.program = "no-such-program")
+says(fit(studies), "install_simstudy()")
