@@ -6,8 +6,9 @@ use faer::{Mat, MatRef, Side};
 use pulp::Arch;
 
 use crate::error::{expect_finite, expect_size};
-use crate::solver::lane::Lane;
-use crate::solver::{PARALLEL_VARIABLES, Packed, Root};
+use crate::kernel::lane::Lane;
+use crate::kernel::{Packed, Root};
+use crate::sizes::PARALLEL_VARIABLES;
 use crate::{CovarianceAccumulator, Error};
 
 /// Variances outside this range would overflow in the solver.

@@ -4,26 +4,15 @@ use rayon::prelude::*;
 
 use crate::covariance::{common_variables, total_rows};
 use crate::error::expect_size;
-use crate::solver::{self, Ascent, MANY_VARIABLES, start};
+use crate::sizes::{MANY_VARIABLES, coarseness};
+use crate::solver::{self, Ascent, Stop, start};
 use crate::{Error, FactorCounts, FitOptions, Model, Study};
 
 /// Among very many variables, random starts stop at this gain in log-likelihood for each variable, and
 /// only a winner goes on to the tolerance.
 const RIVAL_GAIN: f64 = 1e-7;
-
-/// Why the solver stopped.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stop {
-    /// The gain per step fell below the tolerance, or below rounding error.
-    Converged,
-    /// The iteration limit came first.
-    IterationLimit,
-    /// No step raised the likelihood, although the tolerance was not met.
-    Stalled,
-    /// In a search over factor counts, the candidate was too far behind to win.
-    Outpaced,
-}
+/// Starts agree if their log-likelihoods are this close.
+const AGREEMENT: f64 = 0.01;
 
 /// A fitted model and its diagnostics. A fit that did not converge is still returned.
 #[derive(Debug, Clone, PartialEq)]
@@ -51,6 +40,13 @@ impl Fit {
     /// Whether the tolerance was met.
     pub fn converged(&self) -> bool {
         self.stop == Stop::Converged
+    }
+
+    /// How many starts came within 0.01 of the best log-likelihood; above 5,000 variables, within that for
+    /// each thousand of them.
+    pub fn agreeing_starts(&self) -> usize {
+        let least = self.loglik - AGREEMENT * coarseness(self.model.variables());
+        self.start_logliks.iter().filter(|loglik| **loglik > least).count()
     }
 
     pub(crate) fn new(studies: &[Study], ascent: Ascent, options: &FitOptions) -> Self {

@@ -77,8 +77,7 @@ pub fn reduced_products(
     if estimate.nrows() != truth.nrows() {
         return Err(Undefined::Shape);
     }
-    let mut both = estimate.to_owned();
-    truth.col_iter().for_each(|column| both.push_col(column));
+    let both = faer::concat![[estimate, truth]];
     if both.nrows() == 0 || both.ncols() == 0 {
         return Ok((Mat::new(), Mat::new()));
     }

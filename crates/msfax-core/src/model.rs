@@ -6,11 +6,20 @@ use crate::error::{expect_finite, expect_size, expect_value};
 use crate::{Error, FactorCounts};
 
 /// Loadings and uniquenesses, fitted or true.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Model {
     pub(crate) shared: Mat<f64>,
     pub(crate) specific: Vec<Mat<f64>>,
     pub(crate) uniquenesses: Vec<Vec<f64>>,
+}
+
+// The counts come first, since faer's `==` panics on matrices that differ only in their number of columns.
+impl PartialEq for Model {
+    fn eq(&self, other: &Self) -> bool {
+        self.counts() == other.counts()
+            && self.blocks().eq(other.blocks())
+            && self.uniquenesses == other.uniquenesses
+    }
 }
 
 impl Model {
@@ -79,9 +88,7 @@ impl Model {
 
     /// Ωₛ = [Φ Λₛ].
     pub(crate) fn study_loadings(&self, study: usize) -> Mat<f64> {
-        let mut all = self.shared.clone();
-        self.specific[study].col_iter().for_each(|factor| all.push_col(factor));
-        all
+        faer::concat![[self.shared, self.specific[study]]]
     }
 
     /// Φ, and then each Λₛ.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use crate::covariance::mirrored;
 use crate::error::{expect_size, expect_value};
 use crate::model::check_factor_form;
-use crate::solver::PARALLEL_VARIABLES;
+use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Model};
 
 /// How much of each variable's noise is shared: γᵢ = fractionᵢ · minₛ ψᵢₛ, and ηᵢₛ = ψᵢₛ − γᵢ.

@@ -7,7 +7,7 @@
 use faer::{Mat, MatRef, RowRef};
 
 use crate::Model;
-use crate::solver::small;
+use crate::kernel::small;
 
 /// One study's model, and the last row that it observed. Matrices are row-major.
 pub(crate) struct Posterior {

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
-use crate::solver::MANY_VARIABLES;
+use crate::sizes::MANY_VARIABLES;
 use crate::stats::{edges, pairs, quantile};
 use crate::{Error, Networks, Study};
 

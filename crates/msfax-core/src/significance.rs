@@ -5,8 +5,8 @@ use rand::{Rng, RngExt};
 use rand_distr::{ChiSquared, StandardNormal};
 
 use crate::error::{expect_size, expect_value};
+use crate::kernel::Root;
 use crate::resample::Draws;
-use crate::solver::Root;
 use crate::stats::{edges, normal_quantile, pair_count};
 use crate::{Error, FactorCounts, FitOptions, Model, Networks, NoiseSplit, Study, fit};
 

@@ -85,16 +85,17 @@ impl Model {
             self.factored_networks(&NoiseSplit::per_variable(fractions.collect())?)
         };
         let together = together(0)?.into_iter().zip(together(1)?);
-        let each = self.blocks().zip(self.factored_networks(split)?).zip(together).enumerate();
-        each.map(|(index, ((loadings, network), together))| {
-            let precisions = Factored::new(loadings.as_ref(), &noise[index])?.precisions;
+        let each = self.blocks().zip(together).enumerate();
+        each.map(|(index, (loadings, together))| {
+            let Factored { weights, precisions, .. } =
+                Factored::new(loadings.as_ref(), &noise[index])?;
             let added = |i: usize| {
                 let (fraction, sign) = (split.fraction(i), if index == 0 { 1.0 } else { -1.0 });
                 let unit = noise[0][i] / fraction * precisions[i] / noise[index][i];
                 bounds.around(fraction).map(|bound| sign * (bound - fraction) * unit)
             };
             Ok(SplitRange {
-                network,
+                network: FactoredNetwork::of_weights(weights),
                 together: together.into(),
                 added: (0..p).map(added).collect(),
             })

@@ -4,10 +4,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::totals::{SMALL_GAIN, coarseness, single_path};
+use super::totals::{SMALL_GAIN, single_path};
 use super::{Candidate, Selection, most_for_rows};
 use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
+use crate::sizes::coarseness;
 use crate::solver::{self, Ascent, start};
 use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
 

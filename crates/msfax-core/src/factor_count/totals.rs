@@ -3,6 +3,7 @@
 use super::most_for_rows;
 use crate::counts::most_factors;
 use crate::fit::bic_penalty;
+use crate::sizes::coarseness;
 use crate::solver::{self, Ascent, start};
 use crate::{Error, FactorCounts, FitOptions, Study};
 
@@ -10,11 +11,6 @@ use crate::{Error, FactorCounts, FitOptions, Study};
 const LOOKAHEAD: usize = 2;
 /// These fits are only compared, so they stop at this gain in log-likelihood.
 pub(super) const SMALL_GAIN: f64 = 0.02;
-
-/// The steps of the BIC grow with the variables, and once those are very many the search's margins do too.
-pub(super) fn coarseness(variables: usize) -> f64 {
-    if variables > solver::MANY_VARIABLES { variables as f64 / 1000.0 } else { 1.0 }
-}
 
 /// The best count, and the fits with 0, 1, 2, … factors, each started from the one before.
 pub(super) fn single_path(

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::FactoredNetwork;
 use crate::Error;
-use crate::solver::lane::{LANES, Lane};
+use crate::kernel::lane::{LANES, Lane};
 
 /// The residual at which the eigenvector is found, as a share of its eigenvalue.
 const TOLERANCE: f64 = 1e-9;

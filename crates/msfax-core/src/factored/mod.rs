@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::error::expect_size;
 use crate::network::Factored;
-use crate::solver::PARALLEL_VARIABLES;
+use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Model, NoiseSplit};
 
 /// A network whose weights off the diagonal are those of GGᵀ, for a p×q matrix G; or the difference of
@@ -24,10 +24,11 @@ pub struct FactoredNetwork {
 impl FactoredNetwork {
     /// The partial correlations of the covariance LLᵀ + diag(noise).
     pub(crate) fn new(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Self, Error> {
-        Ok(Self {
-            factors: Factored::new(loadings, noise)?.weights,
-            signs: vec![1.0; loadings.ncols()],
-        })
+        Ok(Self::of_weights(Factored::new(loadings, noise)?.weights))
+    }
+
+    pub(crate) fn of_weights(factors: Mat<f64>) -> Self {
+        Self { signs: vec![1.0; factors.ncols()], factors }
     }
 
     /// The number of variables.
@@ -54,10 +55,8 @@ impl FactoredNetwork {
         if self.signs == other.signs && self.factors == other.factors {
             return Ok(Self { factors: Mat::zeros(self.variables(), 0), signs: Vec::new() });
         }
-        let mut both = self.clone();
-        other.factors.col_iter().for_each(|column| both.factors.push_col(column));
-        both.signs.extend(other.signs.iter().map(|sign| -sign));
-        Ok(both)
+        let signs = self.signs.iter().copied().chain(other.signs.iter().map(|sign| -sign));
+        Ok(Self { factors: faer::concat![[self.factors, other.factors]], signs: signs.collect() })
     }
 }
 

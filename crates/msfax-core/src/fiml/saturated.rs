@@ -7,8 +7,8 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 
 use super::observed_moments;
+use crate::kernel::small;
 use crate::posterior::dot;
-use crate::solver::small;
 use crate::{Error, Study};
 
 /// Where the rows are too few, the likelihood has no maximum and the rounds would never end.

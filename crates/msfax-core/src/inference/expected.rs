@@ -16,8 +16,8 @@ use faer::{Mat, MatRef, Side};
 use super::Parameters;
 use super::slotted::{Moves, Slotted};
 use crate::covariance::total_rows;
+use crate::kernel::small;
 use crate::network::Factored;
-use crate::solver::small;
 use crate::{Error, Study};
 
 /// A variable's block is singular at a leverage of ½. From this one on, it borrows from UKUᵀ.

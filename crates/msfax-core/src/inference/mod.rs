@@ -159,10 +159,7 @@ pub fn standard_errors(
     let parts: Result<Vec<_>, Error> =
         spreads.into_par_iter().map(Spread::standard_errors).collect();
     let mut parts = parts?.into_iter();
-    let beside = |mut all: Mat<f64>, part: Mat<f64>| {
-        part.col_iter().for_each(|column| all.push_col(column));
-        all
-    };
+    let beside = |all: Mat<f64>, part: Mat<f64>| faer::concat![[all, part]];
     Ok(lengths
         .into_iter()
         .filter_map(|length| parts.by_ref().take(length).reduce(beside))

@@ -229,10 +229,8 @@ impl Tangent {
         let own = Mat::from_fn(self.slots.len(), columns, |slot, at| {
             entry(&|j| self.own[(slot, j)], &|j| other.own[(slot, j)], at)
         });
-        let weights = self.weights.zip(other.weights).map(|(mut all, theirs)| {
-            theirs.col_iter().for_each(|column| all.push_col((-column).as_ref()));
-            all
-        });
+        let weights =
+            self.weights.zip(other.weights).map(|(ours, theirs)| faer::concat![[ours, -theirs]]);
         let terms = self.terms.beside(other.terms);
         Self { outputs: both, terms, mixing, own, through_sums, weights, ..self }
     }

@@ -3,12 +3,12 @@
 use pulp::Arch;
 
 use super::ecm::Ecm;
-use super::lane::Lane;
 use super::layout::Layout;
 use super::quasi_newton::QuasiNewton;
 use super::scores::Scores;
 use crate::covariance::total_rows;
-use crate::{Error, FitOptions, Model, Stop, Study};
+use crate::kernel::lane::Lane;
+use crate::{Error, FitOptions, Model, Study};
 
 /// One move may shrink a noise deviation to this share of its value.
 const LEAST_SHRINKAGE: f64 = 0.45;
@@ -19,6 +19,20 @@ const LEAST_LAG: f64 = 10.0;
 
 /// A predicted gain in log-likelihood that is not worth a warning when rounding hides it.
 const UNRESOLVED_GAIN: f64 = 1e-4;
+
+/// Why the solver stopped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The gain per step fell below the tolerance, or below rounding error.
+    Converged,
+    /// The iteration limit came first.
+    IterationLimit,
+    /// No step raised the likelihood, although the tolerance was not met.
+    Stalled,
+    /// In a search over factor counts, the candidate was too far behind to win.
+    Outpaced,
+}
 
 /// Where an ascent ended.
 #[derive(Debug, Clone)]

@@ -11,17 +11,21 @@
 //! 2. Λ = (X_l − Φ T_fl) T_ll⁻¹.
 //! 3. ψ = diag(S − 2XΩᵀ + ΩTΩᵀ), kept above the floor.
 //! 4. Expansion: Λ ← (Λ + ΦR) chol(T_ll), then Φ ← Φ chol(Σ nₛCₛ / Σ nₛ).
+//!
+//! `ecm/dense.rs` is the same step in plain matrix algebra, and the tests compare the two.
 
+#[cfg(test)]
+mod dense;
 mod study;
 
 use pulp::{Arch, Simd, WithSimd};
 
 use super::ascent::{Map, Point, restrained};
-use super::lane::{Lane, dot};
 use super::layout::Layout;
 use super::maximise::{Scratch, expansion, times_lower};
-use super::{blocks, small};
 use crate::Study;
+use crate::kernel::lane::{Lane, dot};
+use crate::kernel::{blocks, small};
 use study::Moments;
 
 /// The data and all the scratch space, allocated once.

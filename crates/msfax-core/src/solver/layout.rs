@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use super::blocks;
-use super::lane::{LANES, Lane};
 use crate::Model;
+use crate::kernel::blocks;
+use crate::kernel::lane::{LANES, Lane};
 
 #[derive(Debug, Clone)]
 pub(super) struct Layout {

@@ -3,7 +3,7 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Col, ColRef, Mat, MatRef, Par, Side};
 
-use super::Root;
+use crate::kernel::Root;
 use crate::{Error, Study};
 
 /// Extra columns, so that a close pair of eigenvalues at the cut does no harm.

@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use super::lane::{Lane, combine};
-use super::small;
+use crate::kernel::lane::{Lane, combine};
+use crate::kernel::small;
 
 /// The room that one block works in.
 #[derive(Clone)]

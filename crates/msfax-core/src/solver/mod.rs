@@ -1,33 +1,21 @@
 //! The numerical core: a start, the ECM step, and its quasi-Newton acceleration.
 
 mod ascent;
-mod blocks;
 mod ecm;
-pub(crate) mod lane;
 mod layout;
 mod leading;
 mod maximise;
-mod product;
 mod quasi_newton;
-mod root;
 mod scores;
-pub(crate) mod small;
 pub(crate) mod start;
 
 use rayon::prelude::*;
 
+pub use ascent::Stop;
 pub(crate) use ascent::{Ascent, ascend};
-pub(crate) use product::Packed;
-pub(crate) use root::Root;
 
+use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Study};
-
-/// Below this many variables, handing work to another thread costs more than it saves.
-pub(crate) const PARALLEL_VARIABLES: usize = 200;
-
-/// Above this many, one fit keeps every core busy, and several at once would only take more memory. Fits
-/// that are only compared then stop sooner, too.
-pub(crate) const MANY_VARIABLES: usize = 5_000;
 
 /// Applies `work` to each study and its index, in parallel if the studies are large.
 pub(crate) fn map_studies<T: Send>(

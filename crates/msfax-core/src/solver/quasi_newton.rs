@@ -17,8 +17,8 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::ascent::Point;
-use super::blocks;
-use super::lane::{Lane, dot};
+use crate::kernel::blocks;
+use crate::kernel::lane::{Lane, dot};
 
 const MEMORY: usize = 8;
 

@@ -5,10 +5,10 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::Study;
-use crate::solver::lane::{Lane, combine, dot, symmetric_cross};
+use crate::kernel::lane::{Lane, combine, dot, symmetric_cross};
+use crate::kernel::{blocks, small};
 use crate::solver::layout::Layout;
 use crate::solver::maximise::{Factors, Scratch};
-use crate::solver::{blocks, small};
 
 /// One study's data and conditional moments.
 pub(super) struct Moments<'a> {

@@ -1,31 +1,22 @@
-//! The vectorised step against dense formulas and finite differences.
+//! The vectorised step against its dense twin and finite differences.
 
-use faer::linalg::solvers::Solve;
-use faer::{Mat, Side};
+use faer::Mat;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
+use crate::FactorCounts;
 use crate::solver::ascent::constant;
 use crate::solver::start;
-use crate::{FactorCounts, Model};
 
 fn add_scaled(at: &mut [Lane], length: f64, direction: &[Lane]) {
     at.iter_mut().zip(direction).for_each(|(at, direction)| *at += *direction * length);
 }
 
-fn dense_loglik(studies: &[Study], model: &Model) -> f64 {
-    let terms = studies.iter().zip(model.covariances()).map(|(study, sigma)| {
-        let cholesky = sigma.llt(Side::Lower).unwrap();
-        let ratio = cholesky.solve(study.covariance());
-        let sum: f64 =
-            (0..sigma.nrows()).map(|i| 2.0 * cholesky.L()[(i, i)].ln() + ratio[(i, i)]).sum();
-        -0.5 * study.rows() as f64 * sum
-    });
-    terms.sum()
-}
-
-fn for_random_problems(check: impl Fn(&[Study], &mut Ecm<'_>, Point, &mut Xoshiro256PlusPlus)) {
+fn for_random_problems(
+    floor: f64,
+    check: impl Fn(&[Study], &mut Ecm<'_>, Point, &mut Xoshiro256PlusPlus),
+) {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
     for case in 0..40 {
         let p = rng.random_range(13..30);
@@ -44,18 +35,40 @@ fn for_random_problems(check: impl Fn(&[Study], &mut Ecm<'_>, Point, &mut Xoshir
         let layout = Layout::of(&model);
         let arch = if case % 2 == 0 { Arch::new() } else { Arch::Scalar };
         let mut point = Point::new(layout.pack(&model));
-        let mut ecm = Ecm::new(&studies, layout, 1e-4, arch);
+        let mut ecm = Ecm::new(&studies, layout, floor, arch);
         ecm.evaluate(&mut point);
         check(&studies, &mut ecm, point, &mut rng);
     }
 }
 
 #[test]
+fn the_kernel_takes_the_same_steps_as_its_dense_twin() {
+    // Most uniquenesses are near the variance here, so the second floor holds many of them.
+    for floor in [1e-4, 0.9] {
+        for_random_problems(floor, |studies, ecm, mut point, _| {
+            for _ in 0..3 {
+                let twin = dense::step(studies, &ecm.layout.unpack(&point.at), floor);
+                add_scaled(&mut point.at, 1.0, &point.step);
+                let own = ecm.layout.unpack(&point.at);
+                assert!(
+                    own.blocks()
+                        .zip(twin.blocks())
+                        .all(|(own, twin)| (own - twin).norm_max() < 1e-10)
+                );
+                let noise = own.uniquenesses.concat().into_iter().zip(twin.uniquenesses.concat());
+                assert!(noise.map(|(own, twin)| (own - twin).abs()).all(|gap| gap < 1e-10));
+                ecm.evaluate(&mut point);
+            }
+        });
+    }
+}
+
+#[test]
 fn plain_steps_never_lower_the_dense_likelihood() {
-    for_random_problems(|studies, ecm, mut point, _| {
+    for_random_problems(1e-4, |studies, ecm, mut point, _| {
         let mut previous = f64::NEG_INFINITY;
         for _ in 0..30 {
-            let dense = dense_loglik(studies, &ecm.layout.unpack(&point.at));
+            let dense = dense::loglik(studies, &ecm.layout.unpack(&point.at));
             assert!((point.loglik + constant(studies) - dense).abs() < 1e-8);
             assert!(dense > previous - 1e-9);
             previous = dense;
@@ -67,12 +80,12 @@ fn plain_steps_never_lower_the_dense_likelihood() {
 
 #[test]
 fn gradient_matches_finite_differences() {
-    for_random_problems(|studies, ecm, point, rng| {
-        let direction = crate::solver::lane::tests::random_lanes(rng, point.at.len());
+    for_random_problems(1e-4, |studies, ecm, point, rng| {
+        let direction = crate::kernel::lane::tests::random_lanes(rng, point.at.len());
         let moved = |length: f64| {
             let mut at = point.at.clone();
             add_scaled(&mut at, length, &direction);
-            dense_loglik(studies, &ecm.layout.unpack(&at))
+            dense::loglik(studies, &ecm.layout.unpack(&at))
         };
         let numeric = (moved(1e-6) - moved(-1e-6)) / 2e-6;
         let analytic = dot(pulp::Scalar, &point.gradient, &direction);

@@ -24,10 +24,10 @@ use faer::{Mat, MatRef, Side};
 use pulp::Arch;
 
 use super::ascent::{Map, Point, restrained};
-use super::lane::{LANES, Lane};
 use super::layout::Layout;
 use super::maximise::{Factors, expansion};
-use super::{Packed, Root, blocks};
+use crate::kernel::lane::{LANES, Lane};
+use crate::kernel::{Packed, Root, blocks};
 use crate::{Model, Study};
 use pass::{Pass, Sums};
 
@@ -305,7 +305,7 @@ mod tests {
                 scores.evaluate(&mut moved);
                 moved.loglik
             });
-            let slope = crate::solver::lane::dot(pulp::Scalar, &point.gradient, &direction);
+            let slope = crate::kernel::lane::dot(pulp::Scalar, &point.gradient, &direction);
             assert!(((up - down) / 2e-5 / slope - 1.0).abs() < 1e-6);
         }
     }

@@ -4,10 +4,10 @@ use faer::MatRef;
 use pulp::{Simd, WithSimd};
 
 use super::{Rows, Scores};
-use crate::solver::lane::{Lane, symmetric_cross};
+use crate::kernel::lane::{Lane, symmetric_cross};
+use crate::kernel::product::{Product, Projection};
+use crate::kernel::small;
 use crate::solver::maximise::{Scratch, times_lower};
-use crate::solver::product::{Product, Projection};
-use crate::solver::small;
 
 /// One study's sums over the variables.
 #[derive(Clone)]

@@ -4,19 +4,20 @@ use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
+use super::blocks;
 use super::lane::{LANES, Lane};
-use super::{PARALLEL_VARIABLES, blocks};
+use crate::sizes::PARALLEL_VARIABLES;
 
 /// A matrix with a row for each variable, in strips, so that a product reads it once and in order.
 #[derive(Debug, Clone)]
 pub(crate) struct Packed {
-    pub(super) columns: usize,
-    pub(super) lanes: Vec<Lane>,
+    pub(crate) columns: usize,
+    pub(crate) lanes: Vec<Lane>,
 }
 
 impl Packed {
     /// `fill` writes the lanes of a strip, which are 0 until then.
-    pub(super) fn by_strips(
+    pub(crate) fn by_strips(
         variables: usize,
         columns: usize,
         fill: impl Fn(usize, &mut [Lane]) + Sync,
@@ -44,11 +45,11 @@ impl Packed {
         })
     }
 
-    pub(super) fn entry(&self, variable: usize, column: usize) -> f64 {
+    pub(crate) fn entry(&self, variable: usize, column: usize) -> f64 {
         self.lanes[variable / LANES * self.columns + column].0[variable % LANES]
     }
 
-    pub(super) fn unpacked(&self, variables: usize) -> Mat<f64> {
+    pub(crate) fn unpacked(&self, variables: usize) -> Mat<f64> {
         Mat::from_fn(variables, self.columns, |i, c| self.entry(i, c))
     }
 
@@ -77,7 +78,7 @@ impl Packed {
     }
 
     /// `scale` · selfᵀ · `right`, in strips like any other matrix of `q` columns.
-    pub(super) fn project(&self, arch: Arch, right: &[Lane], q: usize, scale: f64) -> Vec<Lane> {
+    pub(crate) fn project(&self, arch: Arch, right: &[Lane], q: usize, scale: f64) -> Vec<Lane> {
         let (n, count) = (self.columns, self.lanes.len().div_ceil(blocks::STRIPS * self.columns));
         let (mut sums, mut total) = (vec![0.0; count * n * q], vec![0.0; n * q]);
         let parts = blocks::of(&self.lanes, n).zip(blocks::of(right, q));
@@ -96,11 +97,11 @@ impl Packed {
 }
 
 /// One block's share of leftᵀ·right, row-major.
-pub(super) struct Projection<'a> {
-    pub(super) left: &'a [Lane],
-    pub(super) right: &'a [Lane],
-    pub(super) q: usize,
-    pub(super) sums: &'a mut [f64],
+pub(crate) struct Projection<'a> {
+    pub(crate) left: &'a [Lane],
+    pub(crate) right: &'a [Lane],
+    pub(crate) q: usize,
+    pub(crate) sums: &'a mut [f64],
 }
 
 impl WithSimd for Projection<'_> {
@@ -152,13 +153,13 @@ fn add_strips<S: Simd, const R: usize>(
 }
 
 /// Some strips of [`Packed::multiply`], for a matrix of `p` columns.
-pub(super) struct Product<'a> {
-    pub(super) left: &'a [Lane],
-    pub(super) p: usize,
-    pub(super) right: &'a [Lane],
-    pub(super) q: usize,
-    pub(super) out: &'a mut [Lane],
-    pub(super) adds: bool,
+pub(crate) struct Product<'a> {
+    pub(crate) left: &'a [Lane],
+    pub(crate) p: usize,
+    pub(crate) right: &'a [Lane],
+    pub(crate) q: usize,
+    pub(crate) out: &'a mut [Lane],
+    pub(crate) adds: bool,
 }
 
 impl WithSimd for Product<'_> {

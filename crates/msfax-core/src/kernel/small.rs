@@ -38,7 +38,7 @@ pub(crate) fn inverse(factor: &[f64], q: usize, out: &mut [f64]) {
 /// Solves eight symmetric systems Ax = b at once. Reads the lower triangle of `a` and overwrites
 /// it; `b` becomes x.
 #[inline(always)]
-pub(super) fn solve_lanes(a: &mut [Lane], b: &mut [Lane]) {
+pub(crate) fn solve_lanes(a: &mut [Lane], b: &mut [Lane]) {
     let q = b.len();
     for j in 0..q {
         let pivot = Lane::splat(1.0) / a[j * q + j];

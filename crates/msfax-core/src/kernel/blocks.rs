@@ -9,20 +9,20 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 /// The strips of a block.
-pub(super) const STRIPS: usize = 128;
+pub(crate) const STRIPS: usize = 128;
 
 /// Each block of a matrix with `width` lanes in a strip, and then empty ones without end.
-pub(super) fn of<T>(lanes: &[T], width: usize) -> impl Iterator<Item = &[T]> {
+pub(crate) fn of<T>(lanes: &[T], width: usize) -> impl Iterator<Item = &[T]> {
     lanes.chunks((STRIPS * width).max(1)).chain(std::iter::repeat_with(Default::default))
 }
 
 /// As [`of`].
-pub(super) fn of_mut<T>(lanes: &mut [T], width: usize) -> impl Iterator<Item = &mut [T]> {
+pub(crate) fn of_mut<T>(lanes: &mut [T], width: usize) -> impl Iterator<Item = &mut [T]> {
     lanes.chunks_mut((STRIPS * width).max(1)).chain(std::iter::repeat_with(Default::default))
 }
 
 /// Works on the first `count` parts. A single one is done in place, with no allocation.
-pub(super) fn each<T: Send>(count: usize, parts: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
+pub(crate) fn each<T: Send>(count: usize, parts: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
     if count <= 1 || rayon::current_num_threads() == 1 {
         parts.take(count).for_each(work);
     } else {
@@ -60,7 +60,7 @@ fn keep_awake(helpers: usize) {
 }
 
 /// Adds up the blocks' sums, each as long as `total`.
-pub(super) fn add_up(sums: &[f64], total: &mut [f64]) {
+pub(crate) fn add_up(sums: &[f64], total: &mut [f64]) {
     total.fill(0.0);
     for own in sums.chunks_exact(total.len().max(1)) {
         total.iter_mut().zip(own).for_each(|(total, term)| *total += term);

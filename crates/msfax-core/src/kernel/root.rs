@@ -55,7 +55,7 @@ impl Root {
     }
 
     /// Each part's first column in R, its values, and what they are multiplied by there.
-    pub(super) fn parts(&self) -> impl Iterator<Item = (usize, &Packed, f64)> {
+    pub(crate) fn parts(&self) -> impl Iterator<Item = (usize, &Packed, f64)> {
         self.parts.iter().scan(0, |next, (part, weight)| {
             Some((std::mem::replace(next, *next + part.columns), &**part, weight.sqrt()))
         })
@@ -94,7 +94,7 @@ impl Root {
     }
 
     /// Rᵀ · `right`.
-    pub(super) fn projected(&self, right: &Mat<f64>) -> Mat<f64> {
+    pub(crate) fn projected(&self, right: &Mat<f64>) -> Mat<f64> {
         let (given, q) = (Packed::new(right), right.ncols());
         let mut product = Mat::zeros(self.columns(), q);
         for (first, part, scale) in self.parts().filter(|_| q > 0) {
@@ -106,7 +106,7 @@ impl Root {
     }
 
     /// R · `right`.
-    pub(super) fn combined(&self, right: MatRef<'_, f64>) -> Mat<f64> {
+    pub(crate) fn combined(&self, right: MatRef<'_, f64>) -> Mat<f64> {
         let mut out = Packed::by_strips(self.variables, right.ncols(), |_, _| {});
         for (first, part, scale) in self.parts() {
             let own = Packed::new(&(right.subrows(first, part.columns) * scale));

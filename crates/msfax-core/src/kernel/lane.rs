@@ -150,13 +150,13 @@ pub(crate) fn symmetric_cross<S: Simd>(simd: S, a: &[Lane], b: &[Lane], q: usize
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub(crate) mod tests {
     use rand::{RngExt, SeedableRng};
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
 
-    pub(in crate::solver) fn random_lanes(rng: &mut Xoshiro256PlusPlus, count: usize) -> Vec<Lane> {
+    pub(crate) fn random_lanes(rng: &mut Xoshiro256PlusPlus, count: usize) -> Vec<Lane> {
         (0..count).map(|_| Lane(std::array::from_fn(|_| rng.random_range(-1.0..1.0)))).collect()
     }
 
