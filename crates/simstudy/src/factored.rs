@@ -18,14 +18,10 @@ impl FactorCovariance {
     /// Each study's.
     pub(crate) fn of_model(model: &Model) -> Vec<Self> {
         let each = model.specific_loadings().iter().zip(model.uniquenesses());
-        each.map(|(own, noise)| {
-            let mut loadings = model.shared_loadings().to_owned();
-            own.col_iter().for_each(|factor| loadings.push_col(factor));
-            Self {
-                loadings,
-                deviations: noise.iter().map(|psi| psi.sqrt()).collect(),
-                correlation: 0.0,
-            }
+        each.map(|(own, noise)| Self {
+            loadings: faer::concat![[model.shared_loadings(), own]],
+            deviations: noise.iter().map(|psi| psi.sqrt()).collect(),
+            correlation: 0.0,
         })
         .collect()
     }

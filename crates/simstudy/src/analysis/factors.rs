@@ -6,17 +6,13 @@ use msfax_core::factor_count::{Candidate, Rule, most_for_rows, reduced_eigenvalu
 use msfax_core::fiml::IncompleteFit;
 use msfax_core::regression::{Adjustment, Effect};
 use msfax_core::{
-    FactorCounts, Fit, FitOptions, Model, Networks, Observations, SplitRange, Study, interpret,
+    FactorCounts, Fit, FitOptions, Model, Observations, SplitRange, Study, interpret,
 };
 use rayon::prelude::*;
 
-use super::listed::Listing;
+use super::listed::{Listed, Listing};
 use super::{Context, Counts, Edges, Error, Inference, Prepared, Studies, Warning};
 use crate::limits;
-
-/// Starts agree if their log-likelihoods are this close; or, among very many variables, this close for
-/// each thousand. A few of those then have two optima of their own, which no other estimate notices.
-const AGREEMENT: f64 = 0.01;
 
 /// The results that only MSFA-X has.
 #[derive(Debug)]
@@ -81,7 +77,7 @@ impl FactorResults {
         data: &mut Prepared,
         studies: Studies,
         context: &mut Context<'_>,
-    ) -> Result<(Self, (Networks, Vec<Edges>)), Error> {
+    ) -> Result<(Self, Listed), Error> {
         let options = context.options;
         let (fitted, rule, candidates) = fit_model(data, studies, context)?;
         if let Fitted::Incomplete(incomplete) = &fitted {
@@ -104,7 +100,7 @@ impl FactorResults {
             rows.iter().map(|table| interpret::factor_scores(table.as_ref(), loadings.as_ref()));
         let scores = scores.collect::<Result<Vec<_>, _>>()?;
         let (found, top) = (model.variables(), options.top_edges_for(model.variables()));
-        let Listing { networks, edges, whole_networks, whole_edges, differences } =
+        let Listing { listed, whole_networks, whole_edges, differences } =
             Listing::new(model, &split, top)?;
         let is_too_wide =
             found > limits::SQUARE_VARIABLES && data.rows.iter().all(|&rows| rows > found);
@@ -133,16 +129,13 @@ impl FactorResults {
         };
         context.warn(results.cautions(data));
         context.go_on()?;
-        results.inference = Inference::new(&results, &edges, &observations, data, context)?;
-        Ok((results, (networks, edges)))
+        results.inference = Inference::new(&results, &listed.edges, &observations, data, context)?;
+        Ok((results, listed))
     }
 
     /// How many starts reached the best log-likelihood.
     pub fn agreeing_starts(&self) -> usize {
-        let p = self.fit.model.variables();
-        let least = self.fit.loglik
-            - AGREEMENT * if p > limits::SQUARE_VARIABLES { p as f64 / 1000.0 } else { 1.0 };
-        self.fit.start_logliks.iter().filter(|loglik| **loglik > least).count()
+        self.fit.agreeing_starts()
     }
 
     fn cautions(&self, data: &Prepared) -> impl Iterator<Item = Warning> + use<> {
@@ -236,7 +229,7 @@ fn rotate(model: &Model, studies: &[String]) -> Result<(Mat<f64>, Vec<String>), 
     for (owner, block) in
         std::iter::once(("shared".to_owned(), model.shared_loadings())).chain(specific)
     {
-        interpret::varimax(block)?.col_iter().for_each(|factor| all.push_col(factor));
+        all = faer::concat![[all, interpret::varimax(block)?]];
         names.extend((1..=block.ncols()).map(|k| format!("{owner} {k}")));
     }
     Ok((all, names))

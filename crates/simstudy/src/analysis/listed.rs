@@ -19,7 +19,7 @@ pub struct Edges {
 
 impl Edges {
     /// The `top` strongest that are not 0, or else all.
-    pub(super) fn of_matrix(network: &Mat<f64>, top: Option<usize>) -> Self {
+    fn of_matrix(network: &Mat<f64>, top: Option<usize>) -> Self {
         let variables = network.nrows();
         let Some(count) = top else {
             return Self { variables, strongest: None, weights: edges(network.as_ref()).collect() };
@@ -51,10 +51,24 @@ impl Edges {
     }
 }
 
-/// A model's networks, and the edges of each that are reported.
-pub(super) struct Listing {
+/// The shared and specific networks, and the edges of each that are reported.
+pub(super) struct Listed {
     pub(super) networks: Networks,
     pub(super) edges: Vec<Edges>,
+}
+
+impl Listed {
+    pub(super) fn of(networks: Networks, top: Option<usize>) -> Self {
+        Self {
+            edges: networks.iter().map(|network| Edges::of_matrix(network, top)).collect(),
+            networks,
+        }
+    }
+}
+
+/// Those of a model, with its whole networks and their differences.
+pub(super) struct Listing {
+    pub(super) listed: Listed,
     pub(super) whole_networks: Vec<Mat<f64>>,
     pub(super) whole_edges: Vec<Edges>,
     pub(super) differences: Vec<((usize, usize), Edges)>,
@@ -72,18 +86,19 @@ impl Listing {
             let (networks, whole) = (model.networks(split)?, model.whole_networks()?);
             let all = |network: &Mat<f64>| Edges::of_matrix(network, None);
             return Ok(Self {
-                edges: networks.iter().map(all).collect(),
+                listed: Listed::of(networks, None),
                 whole_edges: whole.iter().map(all).collect(),
                 differences: pairs.map(|(a, b)| ((a, b), all(&(&whole[a] - &whole[b])))).collect(),
-                networks,
                 whole_networks: whole,
             });
         };
         let (whole, strongest) =
             (model.factored_whole_networks()?, |network: &_| Edges::of_factored(network, count));
         Ok(Self {
-            networks: Networks { shared: Mat::new(), studies: Vec::new() },
-            edges: model.factored_networks(split)?.iter().map(strongest).collect(),
+            listed: Listed {
+                networks: Networks { shared: Mat::new(), studies: Vec::new() },
+                edges: model.factored_networks(split)?.iter().map(strongest).collect(),
+            },
             whole_networks: Vec::new(),
             whole_edges: whole.iter().map(strongest).collect(),
             differences: pairs

@@ -58,6 +58,7 @@ pub use screen::{FarCell, Finding};
 pub use vocabulary::{Remedy, Vocabulary};
 pub use warning::Warning;
 
+use listed::Listed;
 use observer::Context;
 use prepare::Studies;
 
@@ -125,18 +126,16 @@ pub fn analyse(
 
     context.go_on()?;
     observer.progress(Stage::Fit, 0, 1);
-    let ((networks, edges), converged, factors, penalties) = match &studies {
+    let (Listed { networks, edges }, converged, factors, penalties) = match &studies {
         Studies::Complete(studies) if options.method != Method::Msfax => {
             let lassos = benchmark::fit(studies, options, None).map_err(Error::Lasso)?;
             context.warn(lassos.at_grid_end.then_some(Warning::GridEnd));
-            let networks = lassos.networks().map_err(Error::Lasso)?;
-            let edges =
-                networks.iter().map(|network| Edges::of_matrix(network, top_edges)).collect();
-            ((networks, edges), lassos.converged(), None, Some(Penalties::of(&lassos)))
+            let listed = Listed::of(lassos.networks().map_err(Error::Lasso)?, top_edges);
+            (listed, lassos.converged(), None, Some(Penalties::of(&lassos)))
         }
         _ => {
-            let (factors, networks) = FactorResults::fit(&mut data, studies, context)?;
-            (networks, factors.fit.converged(), Some(factors), None)
+            let (factors, listed) = FactorResults::fit(&mut data, studies, context)?;
+            (listed, factors.fit.converged(), Some(factors), None)
         }
     };
     observer.progress(Stage::Fit, 1, 1);

@@ -6,9 +6,10 @@ use std::path::Path;
 use serde_json::json;
 
 use crate::error::{Result, input};
+use crate::io::columns::read_columns;
 use crate::io::decode;
 use crate::io::sheet::Field::{self, Number, Text};
-use crate::io::tidy::{TidyWriter, read_columns};
+use crate::io::sheet::Sheet;
 use crate::limits;
 use crate::store::Outline;
 use crate::summary::Summary;
@@ -204,7 +205,7 @@ impl Baseline {
 
     pub(crate) fn write(mut self, path: &Path) -> Result<()> {
         self.entries.sort_by(|a, b| a.key.setting.cmp(&b.key.setting));
-        let mut table = TidyWriter::new(path, COLUMNS)?;
+        let mut table = Sheet::new(path, COLUMNS)?.keeping_points();
         for Entry { key, median, mean, n_ok, n_failed, seed, design, options, .. } in &self.entries
         {
             let place =
@@ -222,6 +223,6 @@ impl Baseline {
                 Number(mean.mcse),
             ]))?;
         }
-        table.finish()?.sync()?.commit()
+        table.into_draft().sync()?.commit()
     }
 }

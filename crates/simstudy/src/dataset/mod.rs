@@ -84,6 +84,7 @@ impl Dataset {
                 remarks,
             });
         }
+        // Only an error needs it, but by then the tables are gone: they are freed as they are converted.
         let hint = if request.transpose { None } else { looks_transposed(&tables, request) };
         Self::from_tables(tables, request, remarks).map_err(|error| match (error, hint) {
             (Error::Input(problem), Some(evidence)) => input!(

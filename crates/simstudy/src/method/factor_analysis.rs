@@ -12,6 +12,14 @@ use crate::factored::FactorCovariance;
 use crate::setting::Design;
 use crate::truth::{Serves, Target};
 
+pub(super) const STACKED: &str = "fa-stacked";
+pub(super) const SEPARATE: &str = "fa-separate";
+
+/// Whether a method's counts are its option `factors`, and are not aimed at the truth's K and Jₛ.
+pub(crate) fn is_factor_analysis(name: &str) -> bool {
+    [STACKED, SEPARATE].contains(&name)
+}
+
 with_solver_options!(
     struct Stacked {
         /// The number of factors. By default it is chosen by BIC.

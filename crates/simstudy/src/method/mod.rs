@@ -19,6 +19,7 @@ pub(crate) use accept::accept;
 pub use edge_test::EdgeTest;
 pub(crate) use edge_test::{NullCache, Selection};
 pub use estimate::Estimate;
+pub(crate) use factor_analysis::is_factor_analysis;
 pub use intervals::Intervals;
 pub(crate) use registry::Prepared;
 pub use registry::Registry;

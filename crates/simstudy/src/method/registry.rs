@@ -129,8 +129,14 @@ impl Registry {
                 "msfax",
                 "MSFA-X with the counts that `shared` and `specific` give",
             )
-            .own::<factor_analysis::Stacked>("fa-stacked", "One factor model of the pooled rows")
-            .own::<factor_analysis::Separate>("fa-separate", "A factor model for each study")
+            .own::<factor_analysis::Stacked>(
+                factor_analysis::STACKED,
+                "One factor model of the pooled rows",
+            )
+            .own::<factor_analysis::Separate>(
+                factor_analysis::SEPARATE,
+                "A factor model for each study",
+            )
     }
 
     /// Adds a method, or replaces the one of that name.
