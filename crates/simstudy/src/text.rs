@@ -96,3 +96,15 @@ pub(crate) fn significant(value: f64) -> String {
         _ => format!("{value:.2e}"),
     }
 }
+
+/// The text's words on as few lines as `fits` allows. A word that does not fit alone has a line to itself.
+pub(crate) fn wrap(text: &str, fits: impl Fn(&str) -> bool) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ').filter(|word| !word.is_empty()) {
+        match lines.last_mut().filter(|line| fits(&format!("{line} {word}"))) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines
+}

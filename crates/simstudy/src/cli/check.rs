@@ -60,9 +60,12 @@ impl Check {
         )?;
         let summaries = run::complete(plans, &self.flags, true)?;
         summaries.iter().for_each(output::warn);
-        if let Some(folder) = self.flags.reports.folder() {
-            output::write_reports(&summaries, &self.flags.out, folder, summaries.len() > 1)?;
-        }
+        output::write_reports(
+            &summaries,
+            &self.flags.out,
+            &self.flags.reports,
+            summaries.len() > 1,
+        )?;
         let new: Vec<Entry> = summaries.iter().flat_map(Entry::all_of).collect();
         // A method that the setting has lost is missing; one that --methods leaves out is not.
         let covered = |entry: &&Entry| {

@@ -53,12 +53,9 @@ pub(super) struct Reports {
     /// Write only the results
     #[arg(long)]
     pub(super) no_report: bool,
-}
-
-impl Reports {
-    pub(super) fn folder(&self) -> Option<&std::path::Path> {
-        (!self.no_report).then_some(&self.reports)
-    }
+    /// Write each figure as PDF too
+    #[arg(long, conflicts_with = "no_report")]
+    pub(super) pdf: bool,
 }
 
 /// The flags of `run`, which `check` and `submit` take too.

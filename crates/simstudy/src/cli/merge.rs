@@ -31,6 +31,6 @@ impl Merge {
             shards.write_to(&store)?;
             summaries.push(output::finish(&store, shards.whole, false)?);
         }
-        output::show(&summaries, &self.out, self.reports.folder())
+        output::show(&summaries, &self.out, &self.reports)
     }
 }

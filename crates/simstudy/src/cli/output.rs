@@ -4,6 +4,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::flags::Reports;
 use crate::error::Result;
 use crate::io::console;
 use crate::report::simulation;
@@ -24,14 +25,18 @@ pub(super) fn finish(store: &Store, manifest: Manifest, keep_values: bool) -> Re
     Ok(summary)
 }
 
-/// Writes each setting's page. The page across settings is written if `across` asks for it or if
+/// Writes each setting's page, if reports are wanted. The page across settings is written if `across` asks for it or if
 /// there is one already, and keeps the other settings in `out` that have pages.
 pub(super) fn write_reports(
     summaries: &[Summary],
     out: &Path,
-    folder: &Path,
+    reports: &Reports,
     across: bool,
 ) -> Result<()> {
+    if reports.no_report {
+        return Ok(());
+    }
+    let (folder, with_pdf) = (&reports.reports, reports.pdf);
     let overview = || {
         if !across && !simulation::has_overview(folder) {
             return Ok(());
@@ -48,13 +53,13 @@ pub(super) fn write_reports(
         let others: Vec<Summary> = Store::find_all(out)?.into_iter().filter_map(load).collect();
         let mut all: Vec<&Summary> = summaries.iter().chain(&others).collect();
         all.sort_by_key(|summary| &summary.manifest.setting);
-        simulation::write_overview(&all, folder)
+        simulation::write_overview(&all, folder, with_pdf)
     };
     let pages = || {
         summaries
             .par_iter()
             .with_max_len(1)
-            .try_for_each(|summary| simulation::write_setting(summary, folder))
+            .try_for_each(|summary| simulation::write_setting(summary, folder, with_pdf))
     };
     let (pages, overview) = rayon::join(pages, overview);
     let shown = match summaries {
@@ -87,11 +92,15 @@ pub(super) fn tables(summary: &Summary) -> String {
     )
 }
 
-/// Prints each setting's table and warnings, then writes the reports if there is a folder for them.
-pub(super) fn show(summaries: &[Summary], out: &Path, reports: Option<&Path>) -> Result<()> {
-    for summary in summaries {
-        console::print(&tables(summary))?;
-        warn(summary);
-    }
-    reports.map_or(Ok(()), |folder| write_reports(summaries, out, folder, summaries.len() > 1))
+/// Prints each setting's table and warnings.
+pub(super) fn print(summaries: &[Summary]) -> Result<()> {
+    summaries
+        .iter()
+        .try_for_each(|summary| console::print(&tables(summary)).map(|()| warn(summary)))
+}
+
+/// Prints them, and then writes the reports.
+pub(super) fn show(summaries: &[Summary], out: &Path, reports: &Reports) -> Result<()> {
+    print(summaries)?;
+    write_reports(summaries, out, reports, summaries.len() > 1)
 }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::flags::Reports;
 use super::output;
 use crate::error::{Result, input};
 use crate::io::console;
@@ -16,6 +17,9 @@ pub(super) struct Report {
     /// The folder for tables, figures and pages
     #[arg(long, value_name = "DIR", default_value = "reports")]
     reports: PathBuf,
+    /// Write each figure as PDF too
+    #[arg(long)]
+    pdf: bool,
 }
 
 impl Report {
@@ -39,7 +43,8 @@ impl Report {
         if summaries.is_empty() {
             return Err(input!("{} holds no whole, finished run to report", self.out.display()));
         }
-        output::show(&summaries, &self.out, None)?;
-        output::write_reports(&summaries, &self.out, &self.reports, true)
+        output::print(&summaries)?;
+        let reports = Reports { reports: self.reports, no_report: false, pdf: self.pdf };
+        output::write_reports(&summaries, &self.out, &reports, true)
     }
 }

@@ -48,7 +48,7 @@ impl Run {
             false,
         )?;
         if shard == Shard::WHOLE {
-            return output::show(&summaries, &self.flags.out, self.flags.reports.folder());
+            return output::show(&summaries, &self.flags.out, &self.flags.reports);
         }
         // A table of part of the replicates would only mislead.
         summaries.iter().for_each(output::warn);

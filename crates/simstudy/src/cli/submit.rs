@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::flags::RunFlags;
+use super::flags::{Reports, RunFlags};
 use crate::Registry;
 use crate::checked::{Replicates, Threads};
 use crate::error::{Error, Result, input};
@@ -141,12 +141,12 @@ impl Submit {
     fn merge_arguments(&self) -> Vec<OsString> {
         let joined =
             |flag: &str, path: &Path| OsString::from_iter([flag.as_ref(), path.as_os_str()]);
-        let reports = self
-            .flags
-            .reports
-            .folder()
-            .map_or("--no-report".into(), |folder| joined("--reports=", folder));
-        vec![joined("--out=", &self.flags.out), reports]
+        let Reports { reports, no_report, pdf } = &self.flags.reports;
+        let reports = if *no_report { "--no-report".into() } else { joined("--reports=", reports) };
+        [joined("--out=", &self.flags.out), reports]
+            .into_iter()
+            .chain(pdf.then(|| "--pdf".into()))
+            .collect()
     }
 }
 

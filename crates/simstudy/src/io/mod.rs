@@ -1,5 +1,6 @@
 //! Reading and writing, in one place so that every file gets the same care.
 
+pub(crate) mod columns;
 pub(crate) mod console;
 pub(crate) mod decode;
 pub(crate) mod document;
@@ -8,4 +9,3 @@ pub(crate) mod folder;
 pub(crate) mod numbers;
 pub(crate) mod sheet;
 pub(crate) mod tables;
-pub(crate) mod tidy;

@@ -1,4 +1,6 @@
-//! CSV written a row at a time: matrices, and tables that can run to millions of rows.
+//! The one CSV writer. It takes a row at a time, since tables can run to millions of them.
+//!
+//! It is our own because it must quote text with a semicolon or a tab, which no crate's writer does.
 
 use std::path::Path;
 
@@ -12,7 +14,7 @@ use crate::text::defuse;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Field<'a> {
     Text(&'a str),
-    /// Text of our own that is a number, which must not be guarded as a formula.
+    /// Text of our own that is a number or several, which must not be guarded as a formula.
     Figure(&'a str),
     Number(Option<f64>),
     Count(Option<usize>),
@@ -30,20 +32,26 @@ impl Field<'_> {
 }
 
 /// As R and pandas both read it.
-pub(super) fn truth(value: Option<bool>) -> &'static str {
+fn truth(value: Option<bool>) -> &'static str {
     value.map_or("", |value| if value { "TRUE" } else { "FALSE" })
 }
 
 pub(crate) struct Sheet {
     draft: Draft,
     line: String,
+    keeps_points: bool,
 }
 
 impl Sheet {
     pub(crate) fn new<'a>(path: &Path, header: impl IntoIterator<Item = &'a str>) -> Result<Self> {
-        let mut sheet = Self { draft: Draft::new(path)?, line: String::new() };
+        let mut sheet = Self { draft: Draft::new(path)?, line: String::new(), keeps_points: false };
         sheet.row(header.into_iter().map(Field::Text))?;
         Ok(sheet)
+    }
+
+    /// Writes a whole number as `1.0`, so that its column is never read as one of integers.
+    pub(crate) fn keeping_points(self) -> Self {
+        Self { keeps_points: true, ..self }
     }
 
     pub(crate) fn row<'a>(&mut self, fields: impl IntoIterator<Item = Field<'a>>) -> Result<()> {
@@ -58,7 +66,10 @@ impl Sheet {
                 Field::Figure(text) => self.line += text,
                 // Several times faster than `format!`, which matters for millions of edges.
                 Field::Number(Some(value)) => {
-                    self.line += zmij::Buffer::new().format(value + 0.0).trim_end_matches(".0")
+                    let mut digits = zmij::Buffer::new();
+                    let text = digits.format(value + 0.0);
+                    self.line +=
+                        text.strip_suffix(".0").filter(|_| !self.keeps_points).unwrap_or(text);
                 }
                 Field::Number(None) => {}
                 Field::Truth(value) => self.line += truth(value),
@@ -80,6 +91,11 @@ impl Sheet {
 
     pub(crate) fn finish(self) -> Result<()> {
         self.draft.commit()
+    }
+
+    /// For a caller that commits it with more care.
+    pub(crate) fn into_draft(self) -> Draft {
+        self.draft
     }
 }
 

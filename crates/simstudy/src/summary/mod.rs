@@ -1,5 +1,6 @@
 //! From stored records to medians, paired differences and facts about each method.
 
+mod grouping;
 mod statistics;
 mod tables;
 
@@ -13,6 +14,7 @@ pub(crate) use tables::Tables;
 use crate::error::{Result, input};
 use crate::score::{self, MeanCurve};
 use crate::store::{Batch, CellEntry, Manifest, Record, Status, Store};
+use grouping::{Group, LongTable};
 
 /// With more methods than this, each is compared only with the first.
 const ALL_PAIRS_UP_TO: usize = 8;
@@ -102,7 +104,7 @@ impl Summary {
                 .iter()
                 .map(|batch| wanted_records(store, &manifest, batch))
                 .collect::<Result<Vec<_>>>()?;
-            let mut cell = CellSummary::new(entry, &records, &manifest.metrics);
+            let mut cell = CellSummary::new(entry, &records, &manifest.metrics)?;
             if manifest.sweep.keys.is_empty() {
                 for (facts, batch) in cell.methods.iter_mut().zip(&batches) {
                     facts.means = batch.mean_networks(entry.design.truth.variables);
@@ -143,49 +145,56 @@ fn wanted_records<'a>(
 
 impl CellSummary {
     /// `records` is by method, then replicate.
-    pub(crate) fn new(entry: &CellEntry, records: &[Vec<&Record>], metrics: &[String]) -> Self {
+    pub(crate) fn new(
+        entry: &CellEntry,
+        records: &[Vec<&Record>],
+        metrics: &[String],
+    ) -> Result<Self> {
+        let networks = entry.design.network_names();
         let methods: Vec<MethodFacts> = records.iter().map(|own| MethodFacts::of(own)).collect();
-        let mut cell = Self {
-            networks: entry.design.network_names(),
-            rows: Vec::new(),
-            pairs: Vec::new(),
-            methods,
-        };
-        for (method, own) in records.iter().enumerate() {
-            let all_failed = cell.methods[method].failed == own.len();
-            for network in 0..cell.networks.len() {
-                for (metric, name) in metrics.iter().enumerate() {
-                    let key = score::key(name, &cell.networks[network]);
-                    // Failures cannot show what a method estimates, so they count against all that it could.
-                    let could = || {
-                        score::Metric::find(name).is_none_or(|metric| {
-                            metric.target.networks(usize::MAX).contains(&network)
-                        })
-                    };
-                    if (all_failed && could())
-                        || own.iter().any(|record| record.scores.contains_key(&key))
-                    {
-                        cell.add(Row::new(Place { method, network, metric }, key, own), records);
-                    }
+        let key = |network: usize, metric: usize| score::key(&metrics[metric], &networks[network]);
+        let mut scores = LongTable::new(["method", "network", "metric"]);
+        let mut gaps = LongTable::new(["method", "network", "metric", "reference"]);
+        for (network, metric) in
+            (0..networks.len()).flat_map(|n| (0..metrics.len()).map(move |k| (n, k)))
+        {
+            // Failures cannot show what a method estimates, so they count against all that it could.
+            let could = score::Metric::find(&metrics[metric])
+                .is_none_or(|metric| metric.target.networks(usize::MAX).contains(&network));
+            let (key, mut earlier) =
+                (key(network, metric), Vec::<(usize, Vec<Option<f64>>)>::new());
+            for (method, own) in records.iter().enumerate() {
+                let all_failed = methods[method].failed == own.len();
+                if !(all_failed && could
+                    || own.iter().any(|record| record.scores.contains_key(&key)))
+                {
+                    continue;
+                }
+                let values: Vec<_> = own.iter().map(|record| record.score(&key).ok()).collect();
+                values.iter().for_each(|&value| scores.push([method, network, metric], value));
+                for (reference, theirs) in &earlier {
+                    let each =
+                        values.iter().zip(theirs).map(|(own, theirs)| Some((*own)? - (*theirs)?));
+                    each.for_each(|gap| gaps.push([method, network, metric, *reference], gap));
+                }
+                if method == 0 || records.len() <= ALL_PAIRS_UP_TO {
+                    earlier.push((method, values));
                 }
             }
         }
-        cell
-    }
-
-    /// Adds a row, and its differences from the earlier methods that have it too.
-    fn add(&mut self, row: Row, records: &[Vec<&Record>]) {
-        let place @ Place { method, network, metric } = row.place;
-        for reference in 0..if records.len() > ALL_PAIRS_UP_TO { method.min(1) } else { method } {
-            if self.row(reference, network, metric).is_some() {
-                let both = records[method].iter().zip(&records[reference]);
-                let gaps: Vec<f64> = both
-                    .filter_map(|(a, b)| Some(a.score(&row.key).ok()? - b.score(&row.key).ok()?))
-                    .collect();
-                self.pairs.push(Pair { place, reference, difference: Difference::of(&gaps) });
+        let rows = scores.aggregate(&Spread::PROBABILITIES)?.into_iter().map(|group| {
+            let [method, network, metric] = group.key;
+            Row::new(group, key(network, metric), &records[method])
+        });
+        let pairs = gaps.aggregate(&[])?.into_iter().map(|group| {
+            let [method, network, metric, reference] = group.key;
+            Pair {
+                place: Place { method, network, metric },
+                reference,
+                difference: Difference::of(&group),
             }
-        }
-        self.rows.push(row);
+        });
+        Ok(Self { rows: rows.collect(), pairs: pairs.collect(), networks, methods })
     }
 
     pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> Option<&Row> {
@@ -196,10 +205,8 @@ impl CellSummary {
 }
 
 impl Row {
-    fn new(place: Place, key: String, records: &[&Record]) -> Self {
-        let mut values: Vec<f64> =
-            records.iter().filter_map(|record| record.score(&key).ok()).collect();
-        values.sort_by(f64::total_cmp);
+    fn new(group: Group<3>, key: String, records: &[&Record]) -> Self {
+        let [method, network, metric] = group.key;
         let reasons = records.iter().filter_map(|record| {
             Some((record.status == Status::Failed, record.score(&key).err()?))
         });
@@ -207,14 +214,14 @@ impl Row {
         let reason = reasons.min().map(|(_, reason)| reason.to_owned()).unwrap_or_default();
         let curves: Vec<_> = records.iter().filter_map(|record| record.curves.get(&key)).collect();
         Self {
-            spread: Spread::of(&values),
-            n_ok: values.len(),
-            n_failed: records.len() - values.len(),
+            spread: Spread::of(&group),
+            n_ok: group.values.len(),
+            n_failed: records.len() - group.values.len(),
             curve: MeanCurve::of(&curves),
-            place,
+            place: Place { method, network, metric },
             key,
             reason,
-            values,
+            values: group.values,
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Medians and means over replicates, with their Monte Carlo errors.
 
-use msfax_core::stats::quantile;
 use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::grouping::Group;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Spread {
@@ -17,36 +18,27 @@ pub(crate) struct Spread {
 }
 
 impl Spread {
+    /// What its group must be aggregated at.
+    pub(super) const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
+
     /// The median's rank has standard deviation √n/2. So its error is that times the gap per rank
     /// between the order statistics that bound its 95% interval (after McKean and Schrader).
-    pub(super) fn of(sorted: &[f64]) -> Option<Self> {
-        let (n, median) = (sorted.len(), quantile(sorted, 0.5)?);
-        let (low, high) = bounding_ranks(n);
-        let mcse = (high > low)
-            .then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * (n as f64).sqrt() / 2.0);
-        let (mean, sd) = mean_and_sd(sorted);
-        let (q025, q975) = (quantile(sorted, 0.025)?, quantile(sorted, 0.975)?);
+    pub(super) fn of<const N: usize>(group: &Group<N>) -> Option<Self> {
+        let [Some(q025), Some(median), Some(q975)] = group.quantiles[..] else { return None };
+        let (sorted, root) = (&group.values, (group.values.len() as f64).sqrt());
+        let (low, high) = bounding_ranks(sorted.len());
+        let mcse =
+            (high > low).then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * root / 2.0);
         Some(Self {
             median,
             q025,
             q975,
             mcse,
-            mean,
-            sd,
-            mean_mcse: sd.map(|sd| sd / (n as f64).sqrt()),
+            mean: group.mean?,
+            sd: group.sd,
+            mean_mcse: group.sd.map(|sd| sd / root),
         })
     }
-}
-
-fn mean_and_sd(values: &[f64]) -> (f64, Option<f64>) {
-    let n = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / n;
-    (
-        mean,
-        (n > 1.0).then(|| {
-            (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (n - 1.0)).sqrt()
-        }),
-    )
 }
 
 /// Counted from 0.
@@ -77,11 +69,11 @@ pub(crate) struct Difference {
 }
 
 impl Difference {
-    pub(super) fn of(gaps: &[f64]) -> Self {
-        let (n, (mean, sd)) = (gaps.len() as f64, mean_and_sd(gaps));
-        let margin = t_quantile(0.975, n - 1.0).zip(sd).map(|(t, sd)| t * sd / n.sqrt());
-        let interval = margin.map(|margin| (mean - margin, mean + margin));
-        Self { count: gaps.len(), mean: (n > 0.0).then_some(mean), interval }
+    pub(super) fn of<const N: usize>(gaps: &Group<N>) -> Self {
+        let n = gaps.values.len() as f64;
+        let margin = t_quantile(0.975, n - 1.0).zip(gaps.sd).map(|(t, sd)| t * sd / n.sqrt());
+        let interval = gaps.mean.zip(margin).map(|(mean, margin)| (mean - margin, mean + margin));
+        Self { count: gaps.values.len(), mean: gaps.mean, interval }
     }
 }
 
@@ -90,27 +82,37 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
+    use crate::summary::grouping::LongTable;
+
+    fn group(values: &[f64]) -> Group<1> {
+        let mut table = LongTable::new(["all"]);
+        values
+            .iter()
+            .map(|&value| Some(value))
+            .chain([None])
+            .for_each(|value| table.push([0], value));
+        table.aggregate(&Spread::PROBABILITIES).unwrap().remove(0)
+    }
 
     #[test]
     fn mcse_estimates_the_standard_error_of_a_normal_median() {
         let mut rng = crate::random::stream("test", &[1]);
         let errors = (0..500).map(|_| {
-            let mut values: Vec<f64> =
+            let values: Vec<f64> =
                 (0..100).map(|_| rng.sample(rand_distr::StandardNormal)).collect();
-            values.sort_by(f64::total_cmp);
-            Spread::of(&values).unwrap().mcse.unwrap()
+            Spread::of(&group(&values)).unwrap().mcse.unwrap()
         });
         let expected = (std::f64::consts::FRAC_PI_2 / 100.0).sqrt();
         assert!((errors.sum::<f64>() / 500.0 / expected - 1.0).abs() < 0.04);
-        assert_eq!(Spread::of(&[]), None);
-        assert_eq!(Spread::of(&[2.0]).unwrap().mcse, None);
+        assert_eq!(Spread::of(&group(&[])), None);
+        assert_eq!(Spread::of(&group(&[2.0])).unwrap().mcse, None);
     }
 
     /// R: `t.test(c(1, 2, 6))$conf.int`.
     #[test]
     fn paired_interval_matches_r() {
-        let (low, high) = Difference::of(&[1.0, 2.0, 6.0]).interval.unwrap();
+        let (low, high) = Difference::of(&group(&[1.0, 2.0, 6.0])).interval.unwrap();
         assert!((low + 3.572411).abs() < 1e-6 && (high - 9.572411).abs() < 1e-6);
-        assert_eq!(Difference::of(&[1.0]).interval, None);
+        assert_eq!(Difference::of(&group(&[1.0])).interval, None);
     }
 }

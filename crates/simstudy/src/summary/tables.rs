@@ -4,18 +4,18 @@ use super::CellSummary;
 use crate::error::Result;
 use crate::io::files::Ready;
 use crate::io::sheet::Field::{self, Count, Number, Text};
-use crate::io::tidy::TidyWriter;
+use crate::io::sheet::Sheet;
 use crate::store::{CellEntry, Manifest, Record, Store};
 use crate::text::{compact, join};
 
 pub(crate) struct Tables {
-    replicates: TidyWriter,
-    summary: TidyWriter,
-    fits: TidyWriter,
-    paired: TidyWriter,
-    timings: TidyWriter,
-    curves: TidyWriter,
-    packages: TidyWriter,
+    replicates: Sheet,
+    summary: Sheet,
+    fits: Sheet,
+    paired: Sheet,
+    timings: Sheet,
+    curves: Sheet,
+    packages: Sheet,
 }
 
 impl Tables {
@@ -24,10 +24,11 @@ impl Tables {
         let open = |name: &str, columns: &str| {
             let (before, after) = columns.split_once('|').unwrap_or((columns, ""));
             let swept = manifest.sweep.keys.iter().map(String::as_str);
-            TidyWriter::new(
+            Sheet::new(
                 &store.folder.join(name),
                 before.split_whitespace().chain(swept).chain(after.split_whitespace()),
             )
+            .map(Sheet::keeping_points)
         };
         Ok(Self {
             replicates: open("replicates.csv", "setting replicate method network metric value")?,
@@ -59,10 +60,10 @@ impl Tables {
             if level.number().is_some() { Field::Figure(text) } else { Text(text) }
         });
         let swept: Vec<Field<'_>> = swept.collect();
-        let write_around = |table: &mut TidyWriter, before: &[Field<'_>], after: &[Field<'_>]| {
-            table.row([&[Text(&run.setting)], before, &swept, after].concat())
+        let write_around = |table: &mut Sheet, before: &[Field<'_>], after: &[Field<'_>]| {
+            table.row([Text(&run.setting)].iter().chain(before).chain(&swept).chain(after).copied())
         };
-        let write = |table: &mut TidyWriter, fields: &[Field<'_>]| write_around(table, fields, &[]);
+        let write = |table: &mut Sheet, fields: &[Field<'_>]| write_around(table, fields, &[]);
         let label = |method: usize| Text(&entry.methods[method].label);
         let (network, metric) =
             (|n: usize| Text(&cell.networks[n]), |m: usize| Text(&run.metrics[m]));
@@ -90,13 +91,13 @@ impl Tables {
                 let outcome = [
                     Text(record.status.name()),
                     Count(record.counts.first().copied()),
-                    Text(&specific),
+                    Field::Figure(&specific),
                     Number(record.loglik),
                 ];
                 let details = [
                     Count(record.iterations),
                     Text(&record.message),
-                    Text(&lambda),
+                    Field::Figure(&lambda),
                     Number(record.lambda2),
                 ];
                 write(
@@ -178,7 +179,7 @@ impl Tables {
         ];
         let drafts = writers
             .into_iter()
-            .map(|writer| writer.finish()?.close())
+            .map(|writer| writer.into_draft().close())
             .collect::<Result<Vec<_>>>()?;
         drafts.into_iter().try_for_each(Ready::commit)
     }

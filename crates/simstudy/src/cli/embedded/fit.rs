@@ -8,7 +8,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::keywords::{Words, locate, reword};
-use super::{Error, Frame, given};
+use super::{Error, Frame, Parts, given};
 use crate::analysis::Input;
 use crate::cli::fit::{Flags, Outcome};
 use crate::dataset::{Classes, Dataset, Remarks};
@@ -112,18 +112,14 @@ impl Fit {
     ///
     /// # Errors
     /// If the folder cannot be written, or a result would replace an input.
-    pub fn write(&self, folder: &Path, with_files: bool, with_page: bool) -> Result<(), Error> {
+    pub fn write(&self, folder: &Path, parts: Parts) -> Result<(), Error> {
         let (flags, fitted) = (&self.flags, self.outcome.fitted());
         application::check_inputs_are_safe(
             flags.files.iter().chain(&flags.samples).chain(&flags.classes),
             None,
             folder,
         )?;
-        Ok(if with_files {
-            application::write(&fitted, folder, with_page)
-        } else {
-            application::write_only_page(&fitted, folder)
-        }?)
+        Ok(application::write(&fitted, folder, parts)?)
     }
 }
 

@@ -19,6 +19,7 @@ use crate::io::console;
 use crate::io::document::{Node, Source};
 pub use crate::io::tables::{Column, Frame};
 pub use crate::program::Program;
+pub use crate::report::application::Parts;
 
 /// Whoever embeds us hears through this.
 pub use crate::io::console::Listener;

@@ -71,7 +71,7 @@ impl Run {
         };
         let (work, reports) = (
             Work { methods, seed, allow_external },
-            Reports { reports: PathBuf::new(), no_report: true },
+            Reports { reports: PathBuf::new(), no_report: true, pdf: false },
         );
         let flags = RunFlags { replicates, work, out, reports, fresh, retry_failed };
         let plans = flags.plans(
@@ -96,8 +96,8 @@ impl Run {
     ///
     /// # Errors
     /// If it cannot be written.
-    pub fn report(&self, reports: &Path) -> Result<PathBuf, Error> {
-        simulation::write_setting(&self.summary, reports)?;
+    pub fn report(&self, reports: &Path, with_pdf: bool) -> Result<PathBuf, Error> {
+        simulation::write_setting(&self.summary, reports, with_pdf)?;
         Ok(simulation::page_of(&self.summary.manifest.setting, reports))
     }
 }

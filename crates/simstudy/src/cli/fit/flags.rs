@@ -38,6 +38,9 @@ pub(in crate::cli) struct Flags {
     /// Skip the figures and index.html
     #[arg(long)]
     pub(super) no_report: bool,
+    /// Write each figure as PDF too
+    #[arg(long, conflicts_with = "no_report")]
+    pub(super) pdf: bool,
     /// Seeds the random starts and draws [default: 1]
     #[arg(long, value_name = "N")]
     pub(super) seed: Option<u64>,

@@ -13,7 +13,7 @@ pub(super) use outcome::Outcome;
 use crate::dataset::{Classes, Dataset};
 use crate::error::Result;
 use crate::io::console;
-use crate::report::application;
+use crate::report::application::{self, Parts};
 
 #[derive(clap::Args)]
 pub(super) struct Fit {
@@ -37,7 +37,11 @@ impl Fit {
         let Dataset { input, origins, groups, remarks } = Dataset::read(&flags.request())?;
         let outcome = Outcome::new(input, &flags, groups, remarks, classes, Box::new(origins))?;
         let fitted = outcome.fitted();
-        application::write(&fitted, &out, !flags.no_report)?;
+        application::write(
+            &fitted,
+            &out,
+            Parts { files: true, page: !flags.no_report, pdf: flags.pdf },
+        )?;
         console::print(&application::overview(fitted.analysis, fitted.words).text())?;
         let shown = if flags.no_report { out } else { out.join("index.html") };
         console::tell(&format!("results: {}", shown.display()));

@@ -36,7 +36,7 @@ impl Flags {
     /// A file that repeats this analysis from anywhere. It leaves out `out`, so that a rerun
     /// overwrites nothing unasked.
     pub(super) fn to_toml(&self) -> Result<String> {
-        let mut absolute = Self { out: None, no_report: false, ..self.clone() };
+        let mut absolute = Self { out: None, no_report: false, pdf: false, ..self.clone() };
         absolute
             .paths()
             .for_each(|path| *path = std::path::absolute(&*path).unwrap_or(path.clone()));

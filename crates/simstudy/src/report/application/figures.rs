@@ -3,25 +3,20 @@
 use faer::Mat;
 use maud::{Markup, html};
 
-use super::files::file_stems;
-use super::{greatest, hub_contrasts, kept_edges};
+use super::{greatest, hub_contrasts};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
 use crate::report::figure::dots::{self, Dot};
-use crate::report::figure::network::{Node, Ring};
-use crate::report::figure::{curves, heatmap};
-use crate::report::page::{Figure, save_each};
-use crate::text::counted;
+use crate::report::figure::{Series, curves, heatmap};
+use crate::report::page::{Figure, ReportFolder};
 
 /// Past these, a figure could not be read. The data files have everything.
 const MOST_VARIABLES: usize = 100;
-const MOST_EDGES: usize = 250;
 const MOST_PANELS: usize = 4;
-const MOST_NETWORKS: usize = 12;
+pub(super) const MOST_NETWORKS: usize = 12;
 
 /// The variables with the greatest `importance`, in their own order, and a note if any are left out.
-fn leading(
+pub(super) fn leading(
     analysis: &Analysis,
     by: &str,
     importance: impl Fn(usize) -> f64,
@@ -37,21 +32,10 @@ fn leading(
     (chosen, note)
 }
 
-fn leading_hubs(analysis: &Analysis) -> (Vec<usize>, String) {
+pub(super) fn leading_hubs(analysis: &Analysis) -> (Vec<usize>, String) {
     leading(analysis, "hub scores", |i| {
         analysis.hubs.iter().map(|hubs| hubs[i]).fold(0.0, f64::max)
     })
-}
-
-/// Those of each network's strongest kept edges, by the edges' ranks.
-fn leading_ends(analysis: &Analysis) -> (Vec<usize>, String) {
-    let mut ranks = vec![usize::MAX; analysis.data.variables.len()];
-    for network in 0..analysis.edges.len().min(MOST_NETWORKS) {
-        for (rank, edge) in kept_edges(analysis, network).iter().enumerate() {
-            [edge.ends.0, edge.ends.1].into_iter().for_each(|i| ranks[i] = ranks[i].min(rank));
-        }
-    }
-    leading(analysis, "edges", |i| -(ranks[i] as f64))
 }
 
 fn names<'a>(analysis: &'a Analysis, variables: &[usize]) -> Vec<&'a str> {
@@ -70,7 +54,7 @@ pub(super) fn scree(analysis: &Analysis, factors: &FactorResults) -> Figure {
             .collect()
     };
     let panel = curves::Panel { title: String::new(), curves: values.iter().map(curve).collect() };
-    let series: Vec<&str> = analysis.data.study_names.iter().map(String::as_str).collect();
+    let series = Series::in_turn(&analysis.data.study_names);
     let note = if *reduced {
         "Of each correlation matrix with squared multiple correlations on its diagonal."
     } else {
@@ -104,7 +88,7 @@ pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Figure {
     });
     let matrix =
         Mat::from_fn(shown.len(), factors.names.len(), |i, k| factors.loadings[(shown[i], k)]);
-    let scene = heatmap::labelled(
+    let svg = heatmap::labelled(
         "Factor loadings",
         "Loading",
         &names(analysis, &shown),
@@ -116,78 +100,11 @@ pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Figure {
         format!(
             "Loadings after varimax, each factor signed so that its largest is positive.{omitted}"
         ),
-        scene,
+        svg,
     )
 }
 
-/// All on one ring: by class, and then by the network in which each variable is most central.
-pub(super) fn networks(
-    analysis: &Analysis,
-    classed: &[Option<String>],
-    folder: &OutputFolder,
-) -> Result<Markup> {
-    let (mut order, omitted) =
-        if analysis.top_edges.is_some() { leading_ends(analysis) } else { leading_hubs(analysis) };
-    let mut classes: Vec<&str> = classed.iter().flatten().map(String::as_str).collect();
-    classes.sort_unstable();
-    classes.dedup();
-    let class = |i: usize| classes.binary_search(&classed[i].as_deref()?).ok();
-    let home = |i: usize| {
-        (0..analysis.hubs.len())
-            .max_by(|&a, &b| analysis.hubs[a][i].total_cmp(&analysis.hubs[b][i]))
-    };
-    order.sort_by_key(|&i| (class(i), home(i)));
-    let mut places = vec![None; analysis.data.variables.len()];
-    order.iter().enumerate().for_each(|(place, &i)| places[i] = Some(place));
-
-    let drawn = |network: usize| {
-        let kept = kept_edges(analysis, network);
-        let mut edges: Vec<_> = kept
-            .iter()
-            .filter_map(|edge| Some((places[edge.ends.0]?, places[edge.ends.1]?, edge.weight)))
-            .collect();
-        edges.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
-        edges.truncate(MOST_EDGES);
-        (network, kept.len(), edges)
-    };
-    let all: Vec<_> = (0..analysis.network_names.len().min(MOST_NETWORKS)).map(drawn).collect();
-    let ring = Ring {
-        nodes: order
-            .iter()
-            .map(|&i| Node { label: &analysis.data.variables[i], class: class(i) })
-            .collect(),
-        classes: &classes,
-        heaviest: all
-            .iter()
-            .filter_map(|(_, _, edges)| edges.first())
-            .map(|edge| edge.2.abs())
-            .fold(0.0, f64::max),
-    };
-    let stems = file_stems(analysis);
-    let figures = save_each(folder, &all, |(network, kept, edges)| {
-        let title = if *network == 0 {
-            "Shared network".to_owned()
-        } else {
-            format!("Network specific to {}", analysis.data.study_names[network - 1])
-        };
-        let cut = if edges.len() < *kept {
-            format!("The strongest {} of ", edges.len())
-        } else {
-            String::new()
-        };
-        let note = format!("{cut}{} {}.", counted(*kept, "edge"), analysis.tests.describe());
-        Figure::new(
-            format!("network-{}", stems[*network]),
-            format!("{title}.{omitted}"),
-            ring.draw(&title, edges, &note),
-        )
-    })?;
-    Ok(
-        html! { (figures) @if all.len() < stems.len() { p.note { "Only the first " (all.len()) " networks are drawn." } } },
-    )
-}
-
-pub(super) fn hubs(analysis: &Analysis, folder: &OutputFolder) -> Result<Markup> {
+pub(super) fn hubs(analysis: &Analysis, folder: &ReportFolder<'_>) -> Result<Markup> {
     let (shown, omitted) = leading_hubs(analysis);
     let (labels, contrasts) = (&analysis.network_names, hub_contrasts(analysis));
     // Each column is a title and a value for every variable. The first sets the order of the rows.
@@ -200,16 +117,16 @@ pub(super) fn hubs(analysis: &Analysis, folder: &OutputFolder) -> Result<Markup>
                 .take(MOST_NETWORKS / MOST_PANELS)
                 .enumerate()
                 .map(|(part, columns)| {
-                    let panels = columns.iter().enumerate().map(|(series, (title, values))| {
+                    let panels = columns.iter().map(|(title, values)| {
                         let dots = order.iter().enumerate().map(|(row, &i)| Dot {
                             row,
-                            series,
+                            series: 0,
                             value: values[i],
                             line: (0.0, values[i]),
                         });
                         dots::Panel { title: title.clone(), dots: dots.collect() }
                     });
-                    let scene = dots::draw(
+                    let svg = dots::draw(
                         &dots::Chart {
                             title,
                             axis_title,
@@ -221,7 +138,7 @@ pub(super) fn hubs(analysis: &Analysis, folder: &OutputFolder) -> Result<Markup>
                     );
                     let name =
                         if part == 0 { name.to_owned() } else { format!("{name}-{}", part + 1) };
-                    Figure::new(name, format!("{title}.{omitted}"), scene).save(folder)
+                    folder.figure(Figure::new(name, format!("{title}.{omitted}"), svg))
                 });
             figures.collect::<Result<Vec<_>>>()
         };
@@ -284,8 +201,7 @@ pub(super) fn forest(analysis: &Analysis, factors: &FactorResults) -> Figure {
         title: &format!("Factor scores and {outcome}"),
         axis_title: &format!("Change in {outcome} per unit of score"),
         rows: &factors.names.iter().map(String::as_str).collect::<Vec<_>>(),
-        series: &["without covariates", "with covariates"]
-            [..1 + usize::from(factors.regressions.iter().any(|row| row.adjusted))],
+        series: &Series::in_turn(["without covariates", "with covariates"]),
         note: "Least-squares estimates with 95% intervals, one regression for each score within each study.",
     };
     let omitted = if analysis.data.study_names.len() > MOST_PANELS {

@@ -14,7 +14,7 @@ use crate::limits;
 use crate::text::join;
 
 /// The files and folders, of kinds that could be inputs, that a fit may write.
-pub(super) const NAMES: [&str; 16] = [
+pub(super) const NAMES: [&str; 17] = [
     "options.toml",
     "edges.csv",
     "hubs.csv",
@@ -24,6 +24,7 @@ pub(super) const NAMES: [&str; 16] = [
     "scores.csv",
     "outcome.csv",
     "bic.csv",
+    "network-layout.csv",
     "networks",
     "balanced",
     "whole",

@@ -8,9 +8,8 @@ use super::tables::{decimals, interval, p_value};
 use super::{Fitted, coverage, greatest};
 use crate::analysis::{Analysis, FactorResults};
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
 use crate::report::figure::heatmap;
-use crate::report::page::Figure;
+use crate::report::page::{Figure, ReportFolder};
 use crate::report::table::{Cell, Table};
 use crate::text::{compact, counted, fixed};
 
@@ -49,7 +48,7 @@ pub(super) fn meanings(analysis: &Analysis) -> Vec<String> {
 pub(super) fn adequacy(
     fitted: &Fitted<'_>,
     factors: &FactorResults,
-    folder: &OutputFolder,
+    folder: &ReportFolder<'_>,
 ) -> Result<Markup> {
     let indices = match &factors.fit_indices {
         Ok(indices) => indices,
@@ -91,7 +90,7 @@ pub(super) fn adequacy(
         caption,
         squares.collect(),
     );
-    Ok(html! { (table.html()) (figure.save(folder)?) })
+    Ok(html! { (table.html()) (folder.figure(figure)?) })
 }
 
 /// Each factor's largest loadings, with their standard errors. Without those, it is only for variables
@@ -123,7 +122,7 @@ pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Option<T
 pub(super) fn whole_networks(
     analysis: &Analysis,
     factors: &FactorResults,
-    folder: &OutputFolder,
+    folder: &ReportFolder<'_>,
 ) -> Result<Markup> {
     let networks: Vec<Whole<'_>> = Whole::networks(analysis, factors).collect();
     let differences: Vec<Whole<'_>> = Whole::differences(analysis, factors).collect();
@@ -144,12 +143,12 @@ pub(super) fn whole_networks(
             p { "These are the partial correlations of each study's fitted covariance, which do not depend on the split of the noise. They are not drawn, since only their strongest edges were found: see whole-edges.csv and differences.csv." }
         } @else {
             @let caption = "The partial correlations of each study's fitted covariance. They do not depend on the split of the noise.";
-            (squares_figure("whole-networks", "Whole networks", "Partial correlation", caption, squares(&networks, &|s| matrices[s].clone())).save(folder)?)
+            (folder.figure(squares_figure("whole-networks", "Whole networks", "Partial correlation", caption, squares(&networks, &|s| matrices[s].clone())))?)
         }
         @if has_errors { (strongest(analysis, "The strongest edges of the whole networks", "Weight", &networks, "whole-edges.csv").html()) }
         @if !differences.is_empty() && !matrices.is_empty() {
             @let caption = "One study's whole network less another's, selected or not.";
-            (squares_figure("differences", "Differences between whole networks", "Difference", caption, squares(&differences, &difference)).save(folder)?)
+            (folder.figure(squares_figure("differences", "Differences between whole networks", "Difference", caption, squares(&differences, &difference)))?)
         }
         @if !differences.is_empty() && has_errors { (strongest(analysis, "The largest differences", "Difference", &differences, "differences.csv").html()) }
     })
@@ -174,9 +173,14 @@ fn squares_figure(
     squares.truncate(MOST_SQUARES);
     let (columns, matrices): (Vec<_>, Vec<_>) =
         squares.into_iter().map(|(label, matrix)| (label, Some(matrix))).unzip();
-    let scene =
-        heatmap::grid(title, scale, &columns, &[heatmap::Row { label: String::new(), matrices }]);
-    Figure::new(name, format!("{caption}{cut}"), scene)
+    let svg = heatmap::grid(
+        title,
+        scale,
+        &columns,
+        &[heatmap::Row { label: String::new(), matrices }],
+        heatmap::Run::Across,
+    );
+    Figure::new(name, format!("{caption}{cut}"), svg)
 }
 
 /// The selected edges of greatest size, and how many are selected.

@@ -7,6 +7,7 @@ mod files;
 mod graphml;
 mod inference;
 mod mimic;
+mod networks;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -18,11 +19,12 @@ pub(crate) use facts::describe;
 pub(crate) use files::write_tables;
 pub(crate) use tables::overview;
 
-use super::page::{list, page};
+use super::page::{ReportFolder, list};
 use crate::analysis::{Analysis, Vocabulary, contrasts};
 use crate::error::{Result, input};
 use crate::io::folder::OutputFolder;
 use crate::text::some_of;
+use networks::Atlas;
 
 /// An analysis, with what its caller adds to it.
 pub(crate) struct Fitted<'a> {
@@ -104,65 +106,100 @@ pub(crate) fn check_inputs_are_safe<'a>(
     }
 }
 
-pub(crate) fn write(fitted: &Fitted<'_>, out: &Path, with_page: bool) -> Result<()> {
+/// Which parts of a fit are written.
+#[derive(Debug, Clone, Copy)]
+pub struct Parts {
+    /// The data files.
+    pub files: bool,
+    /// The page and its figures.
+    pub page: bool,
+    /// Those figures as PDF too.
+    pub pdf: bool,
+}
+
+pub(crate) fn write(fitted: &Fitted<'_>, out: &Path, parts: Parts) -> Result<()> {
     let folder = OutputFolder::open(out, "fit")?;
+    let report = ReportFolder { files: &folder, with_pdf: parts.pdf };
+    let atlas = Atlas::new(fitted.analysis, fitted.classes);
     let (data, page) = rayon::join(
-        || files::write(fitted, &folder),
-        || if with_page { write_page(fitted, &folder) } else { Ok(()) },
+        || {
+            if parts.files {
+                files::write(fitted, &folder).and_then(|()| atlas.save_layout(&folder))
+            } else {
+                Ok(())
+            }
+        },
+        || if parts.page { write_page(fitted, &atlas, &report) } else { Ok(()) },
     );
     data.and(page)?;
     folder.finish()
 }
 
-/// The page and its figures, and nothing else.
-pub(crate) fn write_only_page(fitted: &Fitted<'_>, out: &Path) -> Result<()> {
-    let folder = OutputFolder::open(out, "fit")?;
-    write_page(fitted, &folder)?;
-    folder.finish()
-}
-
-fn write_page(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
-    let analysis = fitted.analysis;
-    let body = html! {
-        (list(fitted.warnings, "warnings"))
-        h2 { "What was done" }
-        (list(fitted.steps, "steps"))
-        h2 { "Fit" }
-        (overview(analysis, fitted.words).html())
-        @if let Some(factors) = &analysis.factors {
-            @if !factors.candidates.is_empty() { (tables::candidates(factors).first(20, "bic.csv").html()) }
-            @if factors.scree.0.is_empty() {
-                p { "There is no scree plot, as a study has too many rows and variables both." }
-            } @else { (figures::scree(analysis, factors).save(folder)?) }
-            h2 { "Does the model fit?" }
-            (inference::adequacy(fitted, factors, folder)?)
-            @if !factors.names.is_empty() {
-                h2 { "Loadings" }
-                (figures::loadings(analysis, factors).save(folder)?)
-                @if let Some(table) = inference::loadings(analysis, factors) { (table.html()) }
-            }
-        }
-        h2 { "Networks" }
-        (figures::networks(analysis, fitted.classes, folder)?)
-        @let strongest = tables::strongest_edges(analysis);
-        @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
-        @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.names.is_empty()) {
-            h2 { "Whole networks, and how they differ" }
-            (inference::whole_networks(analysis, factors, folder)?)
-        }
-        h2 { "Hubs" }
-        @if analysis.top_edges.is_some() { (tables::hubs(analysis).html()) }
-        (figures::hubs(analysis, folder)?)
-        @if let Some(factors) = analysis.factors.as_ref().filter(|factors| !factors.regressions.is_empty()) {
-            h2 { "Outcome" }
-            (figures::forest(analysis, factors).save(folder)?)
-            (tables::regressions(analysis, factors).html())
-        }
-    };
+fn write_page(fitted: &Fitted<'_>, atlas: &Atlas<'_>, folder: &ReportFolder<'_>) -> Result<()> {
+    let (analysis, factors) = (fitted.analysis, fitted.analysis.factors.as_ref());
+    let with_loadings = factors.filter(|factors| !factors.names.is_empty());
+    let strongest = tables::strongest_edges(analysis);
+    let sections = [
+        ("What was done", list(fitted.steps, "steps")),
+        (
+            "Fit",
+            html! {
+                (overview(analysis, fitted.words).html())
+                @if let Some(factors) = factors {
+                    @if !factors.candidates.is_empty() { (tables::candidates(factors).first(20, "bic.csv").html()) }
+                    @if factors.scree.0.is_empty() {
+                        p { "There is no scree plot, as a study has too many rows and variables both." }
+                    } @else { (folder.figure(figures::scree(analysis, factors))?) }
+                }
+            },
+        ),
+        (
+            "Does the model fit?",
+            html! { @if let Some(factors) = factors { (inference::adequacy(fitted, factors, folder)?) } },
+        ),
+        (
+            "Loadings",
+            html! {
+                @if let Some(factors) = with_loadings {
+                    (folder.figure(figures::loadings(analysis, factors))?)
+                    @if let Some(table) = inference::loadings(analysis, factors) { (table.html()) }
+                }
+            },
+        ),
+        (
+            "Networks",
+            html! {
+                (atlas.figures(folder)?)
+                @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
+            },
+        ),
+        (
+            "Whole networks, and how they differ",
+            html! {
+                @if let Some(factors) = with_loadings { (inference::whole_networks(analysis, factors, folder)?) }
+            },
+        ),
+        (
+            "Hubs",
+            html! {
+                @if analysis.top_edges.is_some() { (tables::hubs(analysis).html()) }
+                (figures::hubs(analysis, folder)?)
+            },
+        ),
+        (
+            "Outcome",
+            html! {
+                @if let Some(factors) = factors.filter(|factors| !factors.regressions.is_empty()) {
+                    (folder.figure(figures::forest(analysis, factors))?)
+                    (tables::regressions(analysis, factors).html())
+                }
+            },
+        ),
+    ];
     let subtitle = format!(
         "{} variables in {}",
         analysis.data.variables.len(),
         some_of(&analysis.data.study_names)
     );
-    folder.write("index.html", page("Shared and study-specific networks", &subtitle, body))
+    folder.page("Shared and study-specific networks", &subtitle, fitted.warnings, &sections)
 }

@@ -121,20 +121,31 @@ pub(super) fn p_value(value: f64) -> String {
 pub(super) fn candidates(factors: &FactorResults) -> Table {
     let mut table = Table::new(
         "Numbers of factors by BIC",
-        ["Shared", "Specific", "Log-likelihood", "BIC", "Above the best"],
+        ["Shared", "Specific", "Log-likelihood", "BIC", "Above the best", "Outcome"],
     );
+    let chosen = factors.fit.model.counts();
     for row in &factors.candidates {
-        let behind = Cell::number(row.bic - factors.fit.bic, 1).marked(row.stop == Stop::Outpaced);
-        let specific = Cell::figures(join(&row.counts.specific, "; "));
-        table.push([
+        let outcome = match row.stop {
+            _ if row.counts == chosen => "chosen",
+            Stop::Outpaced => "stopped early",
+            _ => "",
+        };
+        let cells = [
             Cell::count(row.counts.shared),
-            specific,
+            Cell::figures(join(&row.counts.specific, "; ")),
             Cell::number(row.loglik, 1),
             Cell::number(row.bic, 1),
-            behind,
-        ]);
+            Cell::number(row.bic - factors.fit.bic, 1),
+            Cell::text(outcome),
+        ];
+        table.push(cells.map(|cell| cell.best(row.counts == chosen)));
     }
-    table.with_note("* Stopped early, as too far behind to win.")
+    let any_stopped = factors.candidates.iter().any(|row| row.stop == Stop::Outpaced);
+    table.with_note(if any_stopped {
+        "A fit is stopped early once it is too far behind to win."
+    } else {
+        ""
+    })
 }
 
 pub(super) fn strongest_edges(analysis: &Analysis) -> Table {

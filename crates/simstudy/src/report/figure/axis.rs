@@ -1,7 +1,21 @@
-//! Axes: where a value goes, and which values are labelled.
+//! The one kind of axis that all our plots have, for plotters to draw.
 
-use super::scene::{Align, Area, Colour, Scene, Style};
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
+use plotters::coord::types::{RangedCoordf64, RangedCoordi64};
+use plotters::prelude::*;
+
+use super::canvas::{Area, Drawn, size};
+use super::font::{Font, signed};
+use super::look::{GRID, INK};
 use crate::text::fixed;
+
+pub(super) type Plot<'a> = ChartContext<'a, SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
+
+const TICK: i32 = 20;
+/// The height that a horizontal axis needs for its labels.
+pub(super) const BELOW: i32 = 130;
 
 /// The least and the greatest of some values.
 pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
@@ -12,157 +26,174 @@ pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)
         .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
-/// A linear map from values to positions.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Scale {
-    pub(super) low: f64,
-    pub(super) high: f64,
-    from: f64,
-    to: f64,
+/// A range with a little to spare. One of a single value is widened.
+pub(super) fn padded((low, high): (f64, f64)) -> Range<f64> {
+    let size = low.abs().max(high.abs());
+    let spare = match size {
+        _ if high - low > 1e-6 * size => 0.07 * (high - low),
+        0.0 => 0.005,
+        _ => 0.005 * size,
+    };
+    low - spare..high + spare
 }
 
-impl Scale {
-    /// Covers a range with a little to spare. A range of one value is widened.
-    pub(super) fn new((low, high): (f64, f64), from: f64, to: f64) -> Self {
-        let size = low.abs().max(high.abs());
-        let spare = if high - low > 1e-6 * size {
-            0.07 * (high - low)
-        } else if size > 0.0 {
-            0.005 * size
-        } else {
-            0.005
+/// A linear axis with labelled ticks. A row or a group is a tick with a name.
+#[derive(Clone)]
+pub(super) struct Axis {
+    coordinate: RangedCoordf64,
+    ticks: Vec<(f64, String)>,
+}
+
+impl Axis {
+    pub(super) fn with_ticks(
+        range: Range<f64>,
+        ticks: impl IntoIterator<Item = (f64, String)>,
+    ) -> Self {
+        Self { coordinate: range.into(), ticks: ticks.into_iter().collect() }
+    }
+
+    /// With about `most` round ticks, and at least two.
+    pub(super) fn numbers(range: Range<f64>, most: i32) -> Self {
+        // plotters' round fractions fail in a very small or large range, so we ask it for whole numbers of a unit.
+        let power = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32 - 2;
+        let unit = 10_f64.powi(power);
+        let whole = RangedCoordi64::from(
+            (range.start / unit).ceil() as i64..(range.end / unit).floor() as i64,
+        );
+        let mut choices = (most.max(2) as usize..20).map(|most| whole.key_points(most));
+        let points = choices.find(|points| points.len() > 1).unwrap_or_default();
+        let zeros = (0..4)
+            .take_while(|&k| points.iter().all(|point| point % 10_i64.pow(k + 1) == 0))
+            .count();
+        let last_digit = power + zeros as i32;
+        let largest = points.iter().map(|point| point.abs()).fold(1, i64::max);
+        let label = |value: f64| match last_digit {
+            -6..6 => fixed(value, (-last_digit).max(0) as usize),
+            _ if value == 0.0 => "0".to_owned(),
+            _ => format!("{value:.0$e}", (largest.ilog10() as usize).saturating_sub(zeros)),
         };
-        Self { low: low - spare, high: high + spare, from, to }
-    }
-
-    pub(super) fn at(&self, value: f64) -> f64 {
-        self.from + (value - self.low) / (self.high - self.low) * (self.to - self.from)
-    }
-
-    /// Round values at least `spacing` apart, with their labels; at least two where they fit.
-    pub(super) fn ticks(&self, spacing: f64) -> Vec<(f64, String)> {
-        let per_unit = (self.high - self.low) / (self.to - self.from).abs();
-        let with_spacing = |spacing: f64| {
-            let exponent = (spacing * per_unit).log10().floor() as i32;
-            let steps = [(1.0, exponent), (2.0, exponent), (5.0, exponent), (1.0, exponent + 1)];
-            let size = |&(digit, exponent): &(f64, i32)| digit * 10_f64.powi(exponent);
-            let chosen =
-                steps.into_iter().find(|step| size(step) >= spacing * per_unit).unwrap_or(steps[3]);
-            let values = ((self.low / size(&chosen)).ceil() as i64
-                ..=(self.high / size(&chosen)).floor() as i64)
-                .take(50);
-            let label = |value: f64| match chosen.1 {
-                _ if value == 0.0 && !(-6..6).contains(&chosen.1) => "0".to_owned(),
-                -6..6 => fixed(value, (-chosen.1).max(0) as usize),
-                _ => format!("{value:.1e}"),
-            };
-            values
-                .map(|i| i as f64 * size(&chosen))
-                .map(|value| (self.at(value), label(value).replace('-', "−")))
-                .collect::<Vec<_>>()
-        };
-        [1.0, 0.7]
-            .into_iter()
-            .map(|share| with_spacing(share * spacing))
-            .find(|ticks| ticks.len() > 1)
-            .unwrap_or_else(|| with_spacing(0.48 * spacing))
-    }
-
-    /// As a vertical axis on the left of `area`, with grid lines across it.
-    pub(super) fn draw_left(&self, scene: &mut Scene, area: Area) {
-        for (y, label) in self.ticks(70.0) {
-            scene.line([(area.left, y), (area.right, y)], Colour::GRID, 2);
-            scene.line([(area.left - 9.0, y), (area.left, y)], Colour::INK, 2);
-            scene.text((area.left - 14.0, y), &label, Style::SMALL.aligned(Align::End), 160.0);
-        }
-        scene.line([(area.left, self.from), (area.left, self.to)], Colour::INK, 2);
+        let values = points.iter().map(|&point| point as f64 * unit);
+        Self::with_ticks(range, values.map(|value| (value, signed(&label(value)))))
     }
 
     /// The width that its labels need on the left.
-    pub(super) fn label_room(&self) -> f64 {
-        Style::SMALL.widest(self.ticks(70.0).iter().map(|(_, label)| label)) + 22.0
+    pub(super) fn label_room(&self) -> i32 {
+        Font::SMALL.widest(self.ticks.iter().map(|(_, label)| label)) + 3 * TICK
     }
-}
 
-/// A horizontal axis below `area`. A label that would touch the one before is left out.
-pub(super) fn draw_bottom(scene: &mut Scene, area: Area, ticks: &[(f64, String)]) {
-    let mut free_from = f64::NEG_INFINITY;
-    for (x, label) in ticks {
-        let half = Style::SMALL.width(label) / 2.0;
-        scene.line([(*x, area.bottom), (*x, area.bottom + 9.0)], Colour::INK, 2);
-        if x - half > free_from && x + half < area.right + 28.0 {
-            scene.text((*x, area.bottom + 34.0), label, Style::SMALL, 2.0 * half);
-            free_from = x + half + 16.0;
-        }
-    }
-    scene.line([(area.left, area.bottom), (area.right, area.bottom)], Colour::INK, 2);
-}
-
-/// A vertical axis that leaves out up to two empty stretches, so that values bunched far apart can
-/// all be read.
-pub(super) struct BrokenAxis {
-    /// From the bottom up.
-    pub(super) segments: Vec<Scale>,
-}
-
-impl BrokenAxis {
-    const GAP: f64 = 40.0;
-
-    /// No range is cut by a break.
-    pub(super) fn new(mut ranges: Vec<(f64, f64)>, area: Area) -> Self {
-        ranges.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (low, high) =
-            extent(ranges.iter().flat_map(|range| [range.0, range.1])).unwrap_or((0.0, 1.0));
-        let (mut reached, mut gaps) = (low, Vec::new());
-        for (start, end) in ranges {
-            if start - reached > 0.2 * (high - low) {
-                gaps.push((reached, start));
+    /// As a horizontal axis of this length, on which a label that would touch the last is left out.
+    fn thinned(mut self, length: i32) -> Self {
+        let mut free_from = i32::MIN;
+        for (value, label) in &mut self.ticks {
+            let (x, half) = (self.coordinate.map(value, (0, length)), Font::SMALL.width(label) / 2);
+            if x - half < free_from || x + half > length + 4 * TICK {
+                label.clear();
+            } else {
+                free_from = x + half + TICK;
             }
-            reached = reached.max(end);
         }
-        gaps.sort_by(|a, b| (b.1 - b.0).total_cmp(&(a.1 - a.0)));
-        gaps.truncate(2);
-        // A break costs the reader something, so it must win back at least half the axis.
-        if gaps.iter().map(|gap| gap.1 - gap.0).sum::<f64>() < 0.5 * (high - low)
-            || high - low < 1e-4
-        {
-            gaps.clear();
-        }
-        let mut ends: Vec<f64> =
-            gaps.iter().flat_map(|gap| [gap.0, gap.1]).chain([low, high]).collect();
-        ends.sort_by(f64::total_cmp);
-        let step = (area.height() + Self::GAP) / (gaps.len() + 1) as f64;
-        let segments = ends.chunks(2).enumerate().map(|(i, ends)| {
-            let bottom = area.bottom - i as f64 * step;
-            Scale::new((ends[0], ends[1]), bottom, bottom - step + Self::GAP)
-        });
-        Self { segments: segments.collect() }
+        self
+    }
+}
+
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, limit: (i32, i32)) -> i32 {
+        self.coordinate.map(value, limit)
     }
 
-    /// The segment that holds a value.
-    pub(super) fn scale_of(&self, value: f64) -> &Scale {
-        let distance = |scale: &&Scale| {
-            (value - scale.low.midpoint(scale.high)).abs() - 0.44 * (scale.high - scale.low)
-        };
-        self.segments
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        let is_major = !hint.weight().allow_light_points();
+        self.ticks.iter().filter(|_| is_major).map(|(value, _)| *value).collect()
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.coordinate.range()
+    }
+}
+
+impl ValueFormatter<f64> for Axis {
+    fn format_ext(&self, value: &f64) -> String {
+        self.ticks
             .iter()
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-            .unwrap_or(&self.segments[0])
+            .find(|(at, _)| at == value)
+            .map(|(_, label)| label.clone())
+            .unwrap_or_default()
     }
+}
 
-    pub(super) fn draw_left(&self, scene: &mut Scene, area: Area) {
-        self.segments.iter().for_each(|scale| scale.draw_left(scene, area));
-        for pair in self.segments.windows(2) {
-            for y in [pair[0].to, pair[1].from] {
-                scene.line(
-                    [(area.left - 10.0, y + 6.0), (area.left + 14.0, y - 7.0)],
-                    Colour::INK,
-                    3,
-                );
-            }
-            let y = pair[0].to.midpoint(pair[1].from);
-            for x in (area.left as u32..area.right as u32 - 12).step_by(26).map(f64::from) {
-                scene.line([(x, y), (x + 12.0, y)], Colour::MUTED, 2);
+/// Which axis has lines across the plot at its ticks.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Grid {
+    X,
+    Y,
+    None,
+}
+
+/// Draws the axes in an area, with room for labels on the `left` and `below`. An axis with none is not drawn.
+pub(super) fn plot<'a>(
+    area: &Area<'a>,
+    (x, y): (Axis, Axis),
+    (left, below): (i32, i32),
+    grid: Grid,
+) -> Drawn<Plot<'a>> {
+    let mut plot = ChartBuilder::on(area)
+        .y_label_area_size(left)
+        .x_label_area_size(below)
+        .build_cartesian_2d(x.thinned(size(area).0 - left), y)?;
+    let mut mesh = plot.configure_mesh();
+    if grid != Grid::X {
+        mesh.disable_x_mesh();
+    }
+    if grid != Grid::Y {
+        mesh.disable_y_mesh();
+    }
+    mesh.label_style(Font::SMALL.style())
+        .axis_style(INK.stroke_width(5))
+        .bold_line_style(GRID.stroke_width(5))
+        .set_all_tick_mark_size(TICK)
+        .draw()?;
+    Ok(plot)
+}
+
+/// A line through points of a plot.
+pub(super) fn line(
+    plot: &Plot<'_>,
+    points: impl Into<Vec<(f64, f64)>>,
+    style: ShapeStyle,
+) -> Drawn {
+    Ok(plot.plotting_area().draw(&PathElement::new(points, style))?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ticks_are_round_inside_the_range_and_labelled_with_their_values_at_any_size() {
+        let labels = |range, most| {
+            Axis::numbers(range, most).ticks.into_iter().map(|tick| tick.1).collect::<Vec<_>>()
+        };
+        assert_eq!(labels(padded((0.0, 1.0)), 4), ["0.0", "0.5", "1.0"]);
+        assert_eq!(labels(-0.0021..0.0005, 4), ["−0.002", "−0.001", "0.000"]);
+        for size in [1e-200, 3e-18, 1e-7, 0.3, 1.0, 4e5, 7e13, 1e200] {
+            for (low, high) in
+                [(0.0, 1.0), (-3.0, 0.2), (0.99991, 0.99997), (1.0, 1.0), (-7.0, -6.0)]
+            {
+                let range = padded((low * size, high * size));
+                let ticks = Axis::numbers(range.clone(), 3).ticks;
+                assert!((2..8).contains(&ticks.len()), "{range:?}: {ticks:?}");
+                for (value, label) in ticks {
+                    let read: f64 = label.replace('−', "-").parse().unwrap();
+                    let slack = 1e-6 * (range.end - range.start);
+                    assert!(
+                        (read - value).abs() < slack
+                            && (range.start - slack..range.end + slack).contains(&value),
+                        "{label} in {range:?}"
+                    );
+                }
             }
         }
     }

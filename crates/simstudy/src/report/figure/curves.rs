@@ -1,7 +1,12 @@
-//! Lines against a number, with bands: a metric over a sweep, or a scree plot.
+//! Lines against a number, with bands: a metric over a sweep, a ROC curve or a scree plot.
 
-use super::axis::{Scale, draw_bottom, extent};
-use super::scene::{Align, Area, Colour, Scene, Style};
+use plotters::prelude::*;
+
+use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
+use super::canvas::{self, Drawn, WIDTH, size};
+use super::font::{Font, signed};
+use super::look::Series;
+use crate::error::Result;
 use crate::text::compact;
 
 #[derive(Debug, Clone, Copy)]
@@ -27,20 +32,22 @@ pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
     pub(crate) x_title: &'a str,
     pub(crate) y_title: &'a str,
-    pub(crate) series: &'a [&'a str],
+    pub(crate) series: &'a [Series],
     pub(crate) note: &'a str,
     /// Both axes run from 0 to 1. Otherwise they fit the points, with a tick at each x.
     pub(crate) shares: bool,
 }
 
+/// Levels that spread out as they rise were most likely chosen as multiples.
+fn are_multiples(levels: &[f64]) -> bool {
+    let [first, second, .., last] = *levels else { return false };
+    first > 0.0 && last >= 8.0 * first && last - levels[levels.len() - 2] > 2.0 * (second - first)
+}
+
 /// All panels share both scales.
-pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Scene {
-    let mut scene = Scene::titled(chart.title);
-    scene.series_legend(chart.series);
-    let points =
-        || rows.iter().flat_map(|row| &row.panels).flat_map(|panel| &panel.curves).flatten();
-    let heights = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]));
-    let y_range = heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0));
+pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
+    let panels = || rows.iter().flat_map(|row| &row.panels);
+    let points = || panels().flat_map(|panel| &panel.curves).flatten();
     let mut levels: Vec<f64> = if chart.shares {
         vec![0.0, 0.25, 0.5, 0.75, 1.0]
     } else {
@@ -48,93 +55,82 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Scene {
     };
     levels.sort_by(f64::total_cmp);
     levels.dedup();
-    // Levels that spread out as they rise were most likely chosen as multiples.
-    let logarithmic = matches!(levels[..], [first, second, .., last] if first > 0.0 && last >= 8.0 * first && last - levels[levels.len() - 2] > 2.0 * (second - first));
+    let logarithmic = are_multiples(&levels);
     let place = |x: f64| if logarithmic { x.ln() } else { x };
-    let x_range = extent(levels.iter().map(|&x| place(x))).unwrap_or((0.0, 1.0));
     let x_title = format!("{}{}", chart.x_title, if logarithmic { " (log scale)" } else { "" });
+    let x = Axis::with_ticks(
+        padded(extent(levels.iter().map(|&x| place(x))).unwrap_or((0.0, 1.0))),
+        levels.iter().map(|&level| (place(level), signed(&compact(level)))),
+    );
+    let heights = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]));
+    let y = Axis::numbers(padded(heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0))), 7);
     let columns = rows.iter().map(|row| row.panels.len()).fold(1, usize::max).min(3);
-    let height = if rows.len() > 1 { 600.0 } else { 760.0 };
+    let height = if rows.len() > 1 { 1400 } else { 1800 };
 
-    for row in rows {
-        if !row.heading.is_empty() {
-            let band = scene.band(64.0);
-            scene.text(
-                (band.left, band.bottom - 16.0),
-                &row.heading,
-                Style::HEADING.aligned(Align::Start),
-                band.width(),
-            );
-        }
-        for panels in row.panels.chunks(columns) {
-            let band = scene.band(height);
-            scene.text(
-                (band.left + 14.0, band.centre().1 - 20.0),
-                chart.y_title,
-                Style::LABEL.upwards(),
-                height - 60.0,
-            );
-            let width = (band.width() - 45.0) / columns as f64;
-            for (column, panel) in panels.iter().enumerate() {
-                let mut area = Area::new(
-                    band.left + 45.0 + column as f64 * width,
-                    band.top + 70.0,
-                    width - 20.0,
-                    height - 185.0,
-                );
-                let y = Scale::new(y_range, area.bottom, area.top);
-                area.left += y.label_room();
-                let x = Scale::new(x_range, area.left, area.right);
-                scene.text(
-                    (area.centre().0, band.top + 42.0),
-                    &panel.title,
-                    Style::LABEL,
-                    area.width(),
-                );
-                scene.text(
-                    (area.centre().0, area.bottom + 82.0),
-                    &x_title,
-                    Style::LABEL,
-                    area.width(),
-                );
-                y.draw_left(&mut scene, area);
-                draw_bottom(
-                    &mut scene,
-                    area,
-                    &levels
-                        .iter()
-                        .map(|&level| (x.at(place(level)), compact(level)))
-                        .collect::<Vec<_>>(),
-                );
-                draw_curves(&mut scene, &panel.curves, |at, value| (x.at(place(at)), y.at(value)));
+    canvas::draw(chart.title, |canvas| {
+        let is_drawn = |s: &usize| panels().any(|panel| !panel.curves[*s].is_empty());
+        canvas.legend((0..chart.series.len()).filter(is_drawn).map(|s| &chart.series[s]))?;
+        for row in rows {
+            if !row.heading.is_empty() {
+                Font::HEADING.left().draw(&canvas.band(150), &row.heading, (0, 105), WIDTH)?;
+            }
+            for panels in row.panels.chunks(columns) {
+                let (side, rest) = canvas.band(height).split_horizontally(110);
+                Font::LABEL.upwards().draw(
+                    &side,
+                    chart.y_title,
+                    (35, height / 2 - 50),
+                    height - 140,
+                )?;
+                for (panel, area) in panels.iter().zip(rest.split_evenly((1, columns))) {
+                    let (left, right) = (y.label_room(), size(&area).0 - 50);
+                    for (text, y) in [(&panel.title, 100), (&x_title, height - 90)] {
+                        Font::LABEL.draw(&area, text, (left.midpoint(right), y), right - left)?;
+                    }
+                    let plot = plot(
+                        &area.margin(170, 150, 0, 50),
+                        (x.clone(), y.clone()),
+                        (left, BELOW),
+                        Grid::Y,
+                    )?;
+                    draw_curves(&plot, &panel.curves, chart.series, place)?;
+                }
             }
         }
-    }
-    scene.footnote(chart.note);
-    scene
+        canvas.footnote(chart.note)
+    })
 }
 
-fn draw_curves(scene: &mut Scene, curves: &[Vec<Point>], locate: impl Fn(f64, f64) -> (f64, f64)) {
-    for (series, curve) in
-        curves.iter().enumerate().filter(|(_, curve)| curve.iter().any(|p| p.band.0 < p.band.1))
-    {
-        let (lower, upper) = (
-            curve.iter().map(|p| locate(p.x, p.band.0)),
-            curve.iter().map(|p| locate(p.x, p.band.1)),
-        );
+fn draw_curves(
+    plot: &Plot<'_>,
+    curves: &[Vec<Point>],
+    series: &[Series],
+    place: impl Fn(f64) -> f64,
+) -> Drawn {
+    /// A longer curve has only `FEW_MARKERS`, and the series take turns along it.
+    const MOST_MARKERS: usize = 40;
+    const FEW_MARKERS: usize = 4;
+    let each = || curves.iter().zip(series.iter().map(|series| series.look));
+    for (curve, look) in each().filter(|(curve, _)| curve.iter().any(|p| p.band.0 < p.band.1)) {
+        let upper = curve.iter().rev().map(|p| (place(p.x), p.band.1));
+        let outline: Vec<_> = curve.iter().map(|p| (place(p.x), p.band.0)).chain(upper).collect();
         if curve.len() > 1 {
-            scene.fill(lower.chain(upper.rev()).collect(), Colour::series(series), 0.2);
+            plot.plotting_area().draw(&Polygon::new(outline, look.colour.mix(0.2)))?;
         } else {
-            scene.line(lower.chain(upper).collect::<Vec<_>>(), Colour::series(series), 3);
+            line(plot, outline, look.line(8))?;
         }
     }
-    for (series, curve) in curves.iter().enumerate() {
-        let path: Vec<_> = curve.iter().map(|point| locate(point.x, point.y)).collect();
-        // Earlier series get larger dots, so that they show from under one that agrees with them.
-        let radius = 6 + 2 * (curves.len() - 1 - series).min(3) as u32;
-        path.iter()
-            .filter(|_| path.len() <= 40)
-            .for_each(|&centre| scene.dot(centre, radius, Colour::series(series)));
-        scene.line(path, Colour::series(series), 4);
+    for (curve, look) in each() {
+        line(plot, curve.iter().map(|p| (place(p.x), p.y)).collect::<Vec<_>>(), look.line(10))?;
     }
+    for (s, (curve, look)) in each().enumerate() {
+        let is_long = curve.len() > MOST_MARKERS;
+        let every = if is_long { curve.len() / FEW_MARKERS } else { 1 };
+        // Earlier series get larger markers, so that they show from under one that agrees with them.
+        let radius = if is_long { 22 } else { 17 + 5 * (curves.len() - 1 - s).min(3) as i32 };
+        for point in curve.iter().skip((s + 1) * every / (curves.len() + 1)).step_by(every) {
+            look.mark(plot.plotting_area(), (place(point.x), point.y), radius)?;
+        }
+    }
+    Ok(())
 }

@@ -1,7 +1,12 @@
 //! Dots on lines against named rows: lollipops and forest plots.
 
-use super::axis::{Scale, draw_bottom, extent};
-use super::scene::{Align, Area, Colour, Scene, Style};
+use plotters::prelude::*;
+
+use super::axis::{Axis, BELOW, Grid, extent, line, padded, plot};
+use super::canvas::{self, WIDTH, part};
+use super::font::Font;
+use super::look::{GRID, Look, MUTED, Series};
+use crate::error::Result;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Dot {
@@ -21,56 +26,61 @@ pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
     pub(crate) axis_title: &'a str,
     pub(crate) rows: &'a [&'a str],
-    /// With several, a row has a line for each, and there is a legend.
-    pub(crate) series: &'a [&'a str],
+    /// With several, a row has a line for each. With none, there is no legend.
+    pub(crate) series: &'a [Series],
     pub(crate) note: &'a str,
 }
 
 /// All panels share one scale, which includes 0.
-pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Scene {
-    let mut scene = Scene::titled(chart.title);
-    scene.series_legend(chart.series);
-    let lines = chart.series.len().max(1) as f64;
-    let row_height = if lines > 1.0 { 26.0 * lines + 24.0 } else { 36.0 };
-    let header = scene.band(66.0);
-    let body = scene.band(row_height * chart.rows.len() as f64 + 6.0);
-    let label_room = Style::SMALL.widest(chart.rows).min(520.0);
-    let left = body.left + label_room + 20.0;
-    let middle = |row: usize| body.top + (row as f64 + 0.5) * row_height;
-    for (row, label) in chart.rows.iter().enumerate() {
-        scene.text((left - 20.0, middle(row)), label, Style::SMALL.aligned(Align::End), label_room);
-    }
-    let ends = panels.iter().flat_map(|panel| &panel.dots).flat_map(|dot| [dot.line.0, dot.line.1]);
-    let range = extent(ends.chain([0.0])).unwrap_or_default();
-    let step = (body.right - left + 30.0) / panels.len() as f64;
-    for (index, panel) in panels.iter().enumerate() {
-        let area = Area::new(left + index as f64 * step, body.top, step - 30.0, body.height());
-        let scale = Scale::new(range, area.left, area.right);
-        scene.text((area.centre().0, header.centre().1), &panel.title, Style::HEADING, step - 16.0);
-        for row in 0..chart.rows.len() {
-            let y = middle(row) + if lines > 1.0 { -row_height / 2.0 } else { 0.0 };
-            scene.line([(area.left, y), (area.right, y)], Colour::GRID, 2);
-        }
-        scene.line([(scale.at(0.0), area.top), (scale.at(0.0), area.bottom)], Colour::MUTED, 2);
-        draw_bottom(&mut scene, area, &scale.ticks(120.0));
-        for dot in &panel.dots {
-            let y = middle(dot.row)
-                + if lines > 1.0 { 26.0 * (dot.series as f64 - (lines - 1.0) / 2.0) } else { 0.0 };
-            scene.line(
-                [(scale.at(dot.line.0), y), (scale.at(dot.line.1), y)],
-                Colour::series(dot.series),
-                4,
-            );
-            scene.dot((scale.at(dot.value), y), 10, Colour::series(dot.series));
-        }
-    }
-    let footer = scene.band(115.0);
-    scene.text(
-        (left.midpoint(body.right), footer.top + 84.0),
-        chart.axis_title,
-        Style::LABEL,
-        body.right - left,
+pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
+    const GAP: i32 = 80;
+    let dots = || panels.iter().flat_map(|panel| &panel.dots);
+    let drawn: Vec<usize> =
+        (0..chart.series.len()).filter(|&s| dots().any(|dot| dot.series == s)).collect();
+    let (rows, lines) = (chart.rows.len() as f64, drawn.len().max(1));
+    let row_height = if lines > 1 { 66 * lines as i32 + 60 } else { 86 };
+    let range = padded(
+        extent(dots().flat_map(|dot| [dot.line.0, dot.line.1]).chain([0.0])).unwrap_or_default(),
     );
-    scene.footnote(chart.note);
-    scene
+    let label_room = Font::SMALL.widest(chart.rows).min(1250);
+    let names = chart
+        .rows
+        .iter()
+        .zip(0..)
+        .map(|(name, row)| (f64::from(row) + 0.5, Font::SMALL.fit(name, label_room)));
+    let names = Axis::with_ticks(rows..0.0, names);
+    let left = names.label_room();
+    let step = (WIDTH - left + GAP) / panels.len().max(1) as i32;
+
+    canvas::draw(chart.title, |canvas| {
+        canvas.legend(drawn.iter().map(|&s| &chart.series[s]))?;
+        let height = row_height * chart.rows.len() as i32 + BELOW;
+        let (header, body) = (canvas.band(160), canvas.band(height));
+        for (panel, index) in panels.iter().zip(0..) {
+            let (start, own_left) = (left + index * step, if index == 0 { left } else { 0 });
+            Font::HEADING.draw(&header, &panel.title, (start + (step - GAP) / 2, 80), step - 40)?;
+            let area = part(&body, (start - own_left, 0), (own_left + step - GAP, height));
+            let axes = (Axis::numbers(range.clone(), step / 260), names.clone());
+            let plot =
+                plot(&area, axes, (own_left, BELOW), if lines > 1 { Grid::None } else { Grid::Y })?;
+            for y in (0..chart.rows.len()).filter(|_| lines > 1).map(|row| row as f64) {
+                line(&plot, [(range.start, y), (range.end, y)], GRID.stroke_width(5))?;
+            }
+            line(&plot, [(0.0, 0.0), (0.0, rows)], MUTED.stroke_width(5))?;
+            for dot in &panel.dots {
+                let place = drawn.iter().position(|&s| s == dot.series).unwrap_or(0);
+                let y = dot.row as f64 + (place + 1) as f64 / (lines + 1) as f64;
+                let look = chart.series.get(dot.series).map_or(Look::nth(0), |series| series.look);
+                line(&plot, [(dot.line.0, y), (dot.line.1, y)], look.line(10))?;
+                look.mark(plot.plotting_area(), (dot.value, y), 23)?;
+            }
+        }
+        Font::LABEL.draw(
+            &canvas.band(140),
+            chart.axis_title,
+            (left.midpoint(WIDTH), 60),
+            WIDTH - left,
+        )?;
+        canvas.footnote(chart.note)
+    })
 }

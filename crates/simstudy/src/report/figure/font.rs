@@ -1,133 +1,124 @@
-//! Text in the built-in DejaVu Sans.
-//!
-//! plotters' own `ab_glyph` text drops each glyph's left bearing and sizes the font unlike its SVG
-//! text, so we give its backends this style in its place.
+//! The few styles of text, in the built-in DejaVu Sans, and fitting users' names into their room.
 
-use std::convert::Infallible;
-use std::sync::LazyLock;
+use std::sync::Once;
 
-use ab_glyph::{Font, FontRef, Glyph, ScaleFont, point};
-use plotters_backend::text_anchor::{HPos, Pos, VPos};
-use plotters_backend::{
-    BackendColor, BackendCoord, BackendTextStyle, FontFamily, FontStyle, FontTransform,
-};
+use plotters::prelude::*;
+use plotters::style::register_font;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+use unicode_width::UnicodeWidthChar;
 
-use super::scene::{Align, Style};
+use super::canvas::{Area, Drawn};
+use super::look::{INK, MUTED};
 
-static FACES: LazyLock<[Option<FontRef<'static>>; 2]> = LazyLock::new(|| {
-    [dejavu::sans::regular(), dejavu::sans::bold()].map(|bytes| FontRef::try_from_slice(bytes).ok())
-});
+const FAMILY: &str = "DejaVu Sans, Helvetica, Arial, sans-serif";
+/// plotters divides a font's size by this to get its em.
+const SIZE_PER_EM: f64 = 1.24;
 
-impl Style {
-    /// Calls `place` with each glyph on a baseline at 0, and returns the width.
-    fn lay_out(&self, text: &str, mut place: impl FnMut(&FontRef<'static>, Glyph)) -> f64 {
-        let Some(face) = &FACES[usize::from(self.bold)] else { return 0.0 };
-        let scaled = face.as_scaled(
-            self.size as f32 * face.height_unscaled() / face.units_per_em().unwrap_or(2048.0),
-        );
-        let (mut x, mut previous) = (0.0, None);
-        for id in text.chars().map(|c| face.glyph_id(c)) {
-            x += previous.replace(id).map_or(0.0, |before| scaled.kern(before, id));
-            place(face, id.with_scale_and_position(scaled.scale, point(x, 0.0)));
-            // A browser draws what the font lacks, such as Chinese, a full em wide.
-            x += if id.0 == 0 { self.size as f32 } else { scaled.h_advance(id) };
-        }
-        x.into()
+#[derive(Clone, Copy)]
+pub(super) struct Font {
+    em: i32,
+    weight: FontStyle,
+    colour: RGBColor,
+    anchor: HPos,
+    upwards: bool,
+}
+
+impl Font {
+    pub(super) const LABEL: Self = Self {
+        em: 80,
+        weight: FontStyle::Normal,
+        colour: INK,
+        anchor: HPos::Center,
+        upwards: false,
+    };
+    pub(super) const SMALL: Self = Self { em: 68, ..Self::LABEL };
+    pub(super) const HEADING: Self = Self::LABEL.bold();
+    pub(super) const TITLE: Self = Self { em: 92, ..Self::HEADING }.left();
+
+    pub(super) const fn bold(self) -> Self {
+        Self { weight: FontStyle::Bold, ..self }
     }
 
-    pub(super) fn width(&self, text: &str) -> f64 {
-        self.lay_out(text, |_, _| {})
+    pub(super) const fn muted(self) -> Self {
+        Self { colour: MUTED, ..self }
+    }
+
+    pub(super) const fn left(self) -> Self {
+        Self { anchor: HPos::Left, ..self }
+    }
+
+    pub(super) const fn right(self) -> Self {
+        Self { anchor: HPos::Right, ..self }
+    }
+
+    pub(super) const fn upwards(self) -> Self {
+        Self { upwards: true, ..self }
+    }
+
+    fn face(self) -> FontDesc<'static> {
+        static REGISTER: Once = Once::new();
+        REGISTER.call_once(|| {
+            // Were the built-in font unreadable, every width would be 0, and the tests would say so.
+            let _ = register_font(FAMILY, FontStyle::Normal, dejavu::sans::regular());
+            let _ = register_font(FAMILY, FontStyle::Bold, dejavu::sans::bold());
+        });
+        FontDesc::new(FontFamily::Name(FAMILY), f64::from(self.em) * SIZE_PER_EM, self.weight)
+    }
+
+    pub(super) fn style(self) -> TextStyle<'static> {
+        let turn = if self.upwards { FontTransform::Rotate270 } else { FontTransform::None };
+        self.face().transform(turn).color(&self.colour).pos(Pos::new(self.anchor, VPos::Center))
+    }
+
+    /// A few percent too much.
+    pub(super) fn width(self, text: &str) -> i32 {
+        // Another font draws what ours lacks, such as Chinese, a full em wide.
+        let wide = text.chars().filter(|letter| letter.width() == Some(2)).count() as i32;
+        self.face().box_size(text).map_or(0, |(width, _)| width as i32) + wide * self.em * 2 / 5
+    }
+
+    pub(super) fn widest<T: AsRef<str>>(self, texts: impl IntoIterator<Item = T>) -> i32 {
+        texts.into_iter().map(|text| self.width(text.as_ref())).fold(0, i32::max)
     }
 
     /// The text, cut in the middle if it is wider than `room`: long names often differ at the end.
-    pub(super) fn fit(&self, text: &str, room: f64) -> String {
+    pub(super) fn fit(self, text: &str, room: i32) -> String {
+        const MOST_LETTERS: usize = 200;
         let whole = crate::text::printable(text);
         let letters: Vec<char> = whole.chars().collect();
-        if letters.len() < 400 && self.width(&whole) <= room + 0.5 {
+        if letters.len() <= MOST_LETTERS && self.width(&whole) <= room {
             return whole;
         }
         let cut = |kept: usize| {
-            letters[..kept.div_ceil(2)]
-                .iter()
-                .chain(&['…'])
-                .chain(&letters[letters.len() - kept / 2..])
-                .collect::<String>()
+            let (start, end) = (&letters[..kept.div_ceil(2)], &letters[letters.len() - kept / 2..]);
+            start.iter().chain(&['…']).chain(end).collect::<String>()
         };
-        (0..letters.len().min(150))
-            .rev()
-            .map(cut)
-            .find(|short| self.width(short) <= room)
-            .unwrap_or_default()
+        let lengths = Vec::from_iter(0..letters.len().min(MOST_LETTERS));
+        let fitting = lengths.partition_point(|&kept| self.width(&cut(kept)) <= room);
+        fitting.checked_sub(1).map(cut).unwrap_or_default()
     }
 
-    pub(super) fn widest<T: AsRef<str>>(&self, texts: impl IntoIterator<Item = T>) -> f64 {
-        texts.into_iter().map(|text| self.width(text.as_ref())).fold(0.0, f64::max)
-    }
-
-    /// The x-height, whose middle is where text is anchored.
-    fn height(&self) -> i32 {
-        (0.55 * self.size) as i32
+    pub(super) fn draw(self, area: &Area<'_>, text: &str, at: (i32, i32), room: i32) -> Drawn {
+        let text = self.fit(text, room);
+        Ok(if text.is_empty() { Ok(()) } else { area.draw_text(&text, &self.style(), at) }?)
     }
 }
 
-impl BackendTextStyle for Style {
-    type FontError = Infallible;
+/// A number's text with a true minus sign.
+pub(super) fn signed(number: &str) -> String {
+    number.replace('-', "−")
+}
 
-    fn color(&self) -> BackendColor {
-        self.colour.backend(1.0)
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    /// The SVG backend divides this by 1.24.
-    fn size(&self) -> f64 {
-        self.size * 1.24
-    }
-
-    fn transform(&self) -> FontTransform {
-        if self.upwards { FontTransform::Rotate270 } else { FontTransform::None }
-    }
-
-    fn style(&self) -> FontStyle {
-        if self.bold { FontStyle::Bold } else { FontStyle::Normal }
-    }
-
-    fn anchor(&self) -> Pos {
-        let across = match self.align {
-            Align::Start => HPos::Left,
-            Align::Middle => HPos::Center,
-            Align::End => HPos::Right,
-        };
-        Pos::new(across, VPos::Center)
-    }
-
-    fn family(&self) -> FontFamily<'_> {
-        FontFamily::Name("DejaVu Sans, Helvetica, Arial, sans-serif")
-    }
-
-    fn layout_box(&self, text: &str) -> Result<(BackendCoord, BackendCoord), Infallible> {
-        Ok(((0, 0), (self.width(text) as i32, self.height())))
-    }
-
-    fn draw<E, Draw: FnMut(i32, i32, BackendColor) -> Result<(), E>>(
-        &self,
-        text: &str,
-        (left, top): BackendCoord,
-        mut draw: Draw,
-    ) -> Result<Result<(), E>, Infallible> {
-        let mut outcome = Ok(());
-        self.lay_out(text, |face, glyph| {
-            let Some(outline) = face.outline_glyph(glyph) else { return };
-            let corner = outline.px_bounds().min;
-            let (x0, y0) = (left + corner.x as i32, top + self.height() + corner.y as i32);
-            outline.draw(|x, y, coverage| {
-                if outcome.is_ok() && coverage > 0.004 {
-                    outcome = draw(
-                        x0 + x as i32,
-                        y0 + y as i32,
-                        self.colour.backend(coverage.min(1.0).into()),
-                    );
-                }
-            });
-        });
-        Ok(outcome)
+    /// DejaVu Sans's digits are 1303/2048 em wide.
+    #[test]
+    fn widths_err_on_the_safe_side_and_long_names_keep_both_ends() {
+        let share = f64::from(Font::LABEL.width("0123456789")) / (10.0 * 80.0 * 1303.0 / 2048.0);
+        assert!((1.0..1.1).contains(&share), "{share}");
+        let cut = Font::LABEL.fit(&format!("start{}end", "x".repeat(500)), 900);
+        assert!(cut.starts_with("start") && cut.ends_with("end") && Font::LABEL.width(&cut) <= 900);
     }
 }

@@ -1,15 +1,19 @@
-//! Figures. Each kind lays out a [`Scene`], which plotters draws as SVG and as PNG.
+//! Figures. plotters draws each as SVG, from which resvg makes the PNG and krilla the PDF.
 //!
-//! A unit is 1/300 inch, so a figure is 7 inches wide and its text is 8 points.
+//! A unit is a tenth of a point, since plotters' coordinates are whole numbers. A figure is 7 inches wide.
 
 mod axis;
+pub(super) mod bars;
+mod canvas;
+mod convert;
 pub(super) mod curves;
 pub(super) mod dots;
 mod font;
 pub(super) mod heatmap;
+mod layout;
+mod look;
 pub(super) mod network;
-mod render;
-mod scene;
 pub(super) mod violin;
 
-pub(super) use scene::Scene;
+pub(super) use convert::Picture;
+pub(super) use look::{Look, Series};

@@ -1,13 +1,24 @@
-//! A network on a ring.
-//!
-//! The nodes are evenly spaced in height, down the right side and up the left, so that level labels
-//! never overlap however many there are.
+//! Networks over the same nodes, all in one layout.
 
-use super::scene::{Align, Colour, Point, Scene, Style};
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
+
+use super::canvas::{self, Area, Canvas, Drawn, WIDTH};
+use super::font::{Font, signed};
+use super::layout::{self, Link};
+use super::look::{Look, Series, diverging};
+use crate::error::Result;
 use crate::text::significant;
 
 /// The width of the heaviest edge.
-const WIDEST: f64 = 13.0;
+const WIDEST: f64 = 28.0;
+const LEAST_RADIUS: f64 = 13.0;
+const LABEL_ROOM: i32 = 900;
+const LABEL_HEIGHT: i32 = 76;
+/// The figure's area, for each of its nodes' boxes.
+const SPARE: i32 = 3;
+/// All the other networks together count for this much in the layout, beside the first.
+const OTHERS_SHARE: f64 = 0.35;
 
 pub(crate) struct Node<'a> {
     pub(crate) label: &'a str,
@@ -15,86 +26,141 @@ pub(crate) struct Node<'a> {
     pub(crate) class: Option<usize>,
 }
 
-pub(crate) struct Ring<'a> {
-    /// Clockwise from the top.
-    pub(crate) nodes: Vec<Node<'a>>,
-    pub(crate) classes: &'a [&'a str],
-    /// The weight that gets the widest line, in every network of the ring.
-    pub(crate) heaviest: f64,
+pub(crate) struct Network {
+    /// Two nodes and a weight, the strongest first.
+    pub(crate) edges: Vec<(usize, usize, f64)>,
+    /// Each node's, from 0 to 1.
+    pub(crate) hub_scores: Vec<f64>,
 }
 
-impl Ring<'_> {
-    /// `edges` holds two places on the ring and a weight, the strongest first.
-    pub(crate) fn draw(&self, title: &str, edges: &[(usize, usize, f64)], note: &str) -> Scene {
-        let mut scene = Scene::titled(title);
-        scene.series_legend(self.classes);
-        let per_side = self.nodes.len().div_ceil(2);
-        let band = scene.band((per_side as f64 * 46.0).max(1100.0) + 40.0);
-        let label_room = Style::SMALL.widest(self.nodes.iter().map(|node| node.label)).min(480.0);
-        let (centre, height) = (band.centre(), band.height() / 2.0 - 20.0);
-        let width = (band.width() / 2.0 - label_room - 30.0).min(height);
-        let place = |index: usize| -> Point {
-            let (side, step) =
-                if index < per_side { (1.0, index) } else { (-1.0, index - per_side) };
-            let down = side * ((step as f64 + 0.5) / per_side as f64 * 2.0 - 1.0);
-            (centre.0 + side * width * (1.0 - down * down).sqrt(), centre.1 + height * down)
+impl Network {
+    fn heaviest(&self) -> f64 {
+        self.edges.first().map_or(0.0, |edge| edge.2.abs())
+    }
+}
+
+/// What the figures of some networks have in common.
+pub(crate) struct Map<'a> {
+    nodes: Vec<Node<'a>>,
+    classes: Vec<Series>,
+    centres: Vec<(i32, i32)>,
+    height: i32,
+    /// Of a node whose hub score is 1.
+    radius: f64,
+    /// The weight that gets the widest line.
+    heaviest: f64,
+}
+
+impl<'a> Map<'a> {
+    pub(crate) fn new(nodes: Vec<Node<'a>>, classes: Vec<Series>, networks: &[Network]) -> Self {
+        let radius = (420.0 / (nodes.len() as f64).sqrt()).min(85.0);
+        let top_score =
+            |node: usize| networks.iter().map(|own| own.hub_scores[node]).fold(0.0, f64::max);
+        // A box holds the marker, which may have corners, and the label below it.
+        let reach = (1.3 * radius) as i32;
+        let size = |node: &Node<'_>| {
+            (
+                Font::SMALL.width(node.label).min(LABEL_ROOM).max(2 * reach) + 30,
+                2 * reach + LABEL_HEIGHT,
+            )
         };
-        for &(from, to, weight) in edges.iter().rev() {
-            let strength = weight.abs() / self.heaviest;
-            let colour = Colour::diverging((0.3 + 0.7 * strength).copysign(weight));
-            scene.line(
-                arc(place(from), place(to), centre),
-                colour,
-                (WIDEST * strength).round().max(2.0) as u32,
-            );
+        let sizes: Vec<(i32, i32)> = nodes.iter().map(size).collect();
+        let area: i32 = sizes.iter().map(|(width, height)| width * height).sum();
+        let mut order = Vec::from_iter(0..nodes.len());
+        order.sort_by(|&a, &b| top_score(b).total_cmp(&top_score(a)));
+
+        // Squared weights let the strong edges decide, and not the many that barely passed their test.
+        let links = networks.iter().enumerate().flat_map(|(n, network)| {
+            let share = if n == 0 { 1.0 } else { OTHERS_SHARE / (networks.len() - 1) as f64 };
+            network
+                .edges
+                .iter()
+                .map(move |&(a, b, weight)| (a, b, share * (weight / network.heaviest()).powi(2)))
+        });
+        let room = (WIDTH, (SPARE * area / WIDTH).clamp(2400, 5400));
+        let boxes = layout::arrange(&sizes, &order, &links.collect::<Vec<Link>>(), room);
+        Self {
+            height: boxes.iter().map(|centre| centre.1 + reach + LABEL_HEIGHT).fold(0, i32::max),
+            centres: boxes.into_iter().map(|(x, y)| (x, y - LABEL_HEIGHT / 2)).collect(),
+            heaviest: networks.iter().map(Network::heaviest).fold(0.0, f64::max),
+            nodes,
+            classes,
+            radius,
         }
-        for (index, node) in self.nodes.iter().enumerate() {
-            let (x, y) = place(index);
-            scene.dot(
-                (x, y),
-                14,
-                node.class.map_or(Colour::INK.towards(Colour::WHITE, 0.2), Colour::series),
-            );
-            let (offset, align) =
-                if index < per_side { (26.0, Align::Start) } else { (-26.0, Align::End) };
-            scene.text((x + offset, y), node.label, Style::SMALL.aligned(align), label_room);
-        }
-        if !edges.is_empty() {
-            self.draw_key(&mut scene);
-        }
-        scene.footnote(note);
-        scene
     }
 
-    fn draw_key(&self, scene: &mut Scene) {
-        let key = scene.band(60.0);
-        let y = key.centre().1;
-        scene.text((key.left, y), "Partial correlation", Style::LABEL.aligned(Align::Start), 340.0);
-        for (index, share) in [1.0, 0.5, -0.5, -1.0_f64].into_iter().enumerate() {
-            let x = key.left + 370.0 + 290.0 * index as f64;
-            scene.line(
-                [(x, y), (x + 80.0, y)],
-                Colour::diverging((0.3 + 0.7 * share.abs()).copysign(share)),
-                (WIDEST * share.abs()).round() as u32,
-            );
-            scene.text(
-                (x + 95.0, y),
-                &significant(share * self.heaviest).replace('-', "−"),
-                Style::SMALL.aligned(Align::Start),
-                180.0,
-            );
+    /// Each node's label, and its place in points from the bottom left corner.
+    pub(crate) fn places(&self) -> impl Iterator<Item = (&str, f64, f64)> {
+        let points = |units: i32| f64::from(units) / 10.0;
+        let each = self.nodes.iter().zip(&self.centres);
+        each.map(move |(node, &(x, y))| (node.label, points(x), points(self.height - y)))
+    }
+
+    pub(crate) fn draw(&self, title: &str, network: &Network, note: &str) -> Result<String> {
+        canvas::draw(title, |canvas| {
+            canvas.legend(&self.classes)?;
+            canvas.band(40);
+            let area = canvas.band(self.height);
+            for &(from, to, weight) in network.edges.iter().rev() {
+                draw_edge(&area, [self.centres[from], self.centres[to]], weight / self.heaviest)?;
+            }
+            for (index, (node, &(x, y))) in self.nodes.iter().zip(&self.centres).enumerate() {
+                let radius = self.radius_of(network.hub_scores[index]);
+                let is_linked = network.edges.iter().any(|edge| edge.0 == index || edge.1 == index);
+                let (half, below) = (
+                    Font::SMALL.width(node.label).min(LABEL_ROOM) / 2,
+                    y + radius * 13 / 10 + LABEL_HEIGHT / 2,
+                );
+                area.draw(&Rectangle::new(
+                    [(x - half, below - 32), (x + half, below + 32)],
+                    WHITE.mix(0.8).filled(),
+                ))?;
+                let font = if is_linked { Font::SMALL } else { Font::SMALL.muted() };
+                font.draw(&area, node.label, (x, below), LABEL_ROOM)?;
+                node.class.map_or(UNCLASSED, |class| self.classes[class].look).mark(
+                    &area,
+                    (x, y),
+                    radius,
+                )?;
+            }
+            self.draw_key(canvas)?;
+            canvas.footnote(note)
+        })
+    }
+
+    /// A node's area follows its hub score.
+    fn radius_of(&self, hub_score: f64) -> i32 {
+        (self.radius * hub_score.sqrt()).max(LEAST_RADIUS) as i32
+    }
+
+    fn draw_key(&self, canvas: &mut Canvas<'_>) -> Drawn {
+        let y = self.radius as i32 + 40;
+        let (key, font) = (canvas.band(2 * y), Font::SMALL.left());
+        font.draw(&key, "Hub score", (0, y), 400)?;
+        for (score, x) in [(1.0, 490), (0.25, 790)] {
+            UNCLASSED.mark(&key, (x, y), self.radius_of(score))?;
+            font.draw(&key, &score.to_string(), (x + self.radius_of(score) + 25, y), 200)?;
         }
+        if self.heaviest > 0.0 {
+            font.draw(&key, "Partial correlation", (1280, y), 700)?;
+            for (share, x) in [1.0, 0.5, -0.5, -1.0].into_iter().zip((2000..).step_by(720)) {
+                draw_edge(&key, [(x, y), (x + 250, y)], share)?;
+                font.draw(&key, &signed(&significant(share * self.heaviest)), (x + 280, y), 430)?;
+            }
+        }
+        Ok(())
     }
 }
 
-/// Bent towards the centre, so that edges between neighbours do not lie along the ring.
-fn arc(from: Point, to: Point, centre: Point) -> Vec<Point> {
-    const STEPS: u32 = 16;
-    let bend = (0.1 + (to.0 - from.0).hypot(to.1 - from.1) / 700.0).min(0.8);
-    let along = |a: f64, b: f64, c: f64, t: f64| {
-        let control = a.midpoint(b) + bend * (c - a.midpoint(b));
-        (1.0 - t).powi(2) * a + 2.0 * t * (1.0 - t) * control + t * t * b
-    };
-    let steps = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS));
-    steps.map(|t| (along(from.0, to.0, centre.0, t), along(from.1, to.1, centre.1, t))).collect()
+const UNCLASSED: Look = Look::dot(RGBColor(205, 205, 205));
+
+/// `share` is of the heaviest weight. A negative one is dashed, so that it shows in grey.
+fn draw_edge(area: &Area<'_>, ends: [(i32, i32); 2], share: f64) -> Drawn {
+    let width = (WIDEST * share.abs()).round().max(4.0) as u32;
+    let style = diverging((0.25 + 0.75 * share.abs()).copysign(share)).stroke_width(width);
+    Ok(if share < 0.0 {
+        area.draw(&DashedPathElement::new(ends, 100, 45, style))
+    } else {
+        area.draw(&PathElement::new(ends, style))
+    }?)
 }

@@ -1,9 +1,16 @@
-//! Violins of a metric: panels of groups, each with a violin for every method.
+//! Violins of a metric, each panel zoomed in on its values.
+
+use std::ops::Range;
 
 use msfax_core::stats::quantile;
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
 
-use super::axis::{BrokenAxis, Scale};
-use super::scene::{Align, Area, Colour, Scene, Style};
+use super::axis::{Axis, Grid, Plot, extent, line, padded, plot};
+use super::canvas::{self, Area, Drawn, part, size};
+use super::font::{Font, signed};
+use super::look::{GRID, INK, Look, MUTED, Series};
+use crate::error::Result;
 use crate::text::fixed;
 
 pub(crate) struct Panel<'a> {
@@ -14,138 +21,198 @@ pub(crate) struct Panel<'a> {
 pub(crate) struct Group<'a> {
     /// Empty to label each violin with its median.
     pub(crate) label: String,
-    /// Each violin's place in the legend, and its values in rising order.
+    /// Each violin's place among the series, and its values in rising order.
     pub(crate) violins: Vec<(usize, &'a [f64])>,
+}
+
+impl Panel<'_> {
+    fn violins(&self) -> impl Iterator<Item = &(usize, &[f64])> {
+        self.groups.iter().flat_map(|group| &group.violins)
+    }
 }
 
 pub(crate) fn draw(
     title: &str,
     axis_title: &str,
-    series: &[&str],
+    series: &[Series],
     panels: &[Panel<'_>],
     columns: usize,
-) -> Scene {
-    let mut scene = Scene::titled(title);
-    scene.series_legend(series);
-    let height = if panels.len() > 2 * columns { 560.0 } else { 800.0 };
-    let mut broken = false;
-    for row in panels.chunks(columns) {
-        let band = scene.band(height);
-        scene.text(
-            (band.left + 14.0, band.centre().1),
-            axis_title,
-            Style::LABEL.upwards(),
-            height - 20.0,
-        );
-        let width = (band.width() - 45.0) / columns as f64;
-        for (column, panel) in row.iter().enumerate() {
-            broken |= draw_panel(
-                &mut scene,
-                panel,
-                Area::new(band.left + 45.0 + column as f64 * width, band.top, width - 15.0, height),
-            );
+) -> Result<String> {
+    canvas::draw(title, |canvas| {
+        let is_drawn = |s: &usize| panels.iter().flat_map(Panel::violins).any(|(own, _)| own == s);
+        canvas.legend((0..series.len()).filter(is_drawn).map(|s| &series[s]))?;
+        let (height, mut broken) = (if panels.len() > 2 * columns { 1200 } else { 1750 }, false);
+        for row in panels.chunks(columns) {
+            let (side, rest) = canvas.band(height).split_horizontally(110);
+            Font::LABEL.upwards().draw(&side, axis_title, (35, height / 2), height - 40)?;
+            for (panel, area) in row.iter().zip(rest.split_evenly((1, columns))) {
+                broken |= draw_panel(&area.margin(0, 0, 0, 35), panel, series)?;
+            }
         }
+        let broken = if broken { ", broken at the dashed lines" } else { "" };
+        canvas.footnote(&format!(
+            "Markers and bars are at the medians. Each panel has its own scale{broken}."
+        ))
+    })
+}
+
+/// The parts of the axis to draw, from the bottom up. Up to two empty stretches are left out, so that values
+/// bunched far apart can all be read. No range is cut.
+fn stretches(mut ranges: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
+    ranges.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (low, high) =
+        extent(ranges.iter().flat_map(|range| [range.0, range.1])).unwrap_or((0.0, 1.0));
+    let (mut reached, mut gaps) = (low, Vec::new());
+    for (start, end) in ranges {
+        if start - reached > 0.2 * (high - low) {
+            gaps.push((reached, start));
+        }
+        reached = reached.max(end);
     }
-    scene.footnote(&format!(
-        "Bars mark the medians. Each panel has its own scale{}.",
-        if broken { ", broken at the dashed lines" } else { "" }
-    ));
-    scene
+    gaps.sort_by(|a, b| (b.1 - b.0).total_cmp(&(a.1 - a.0)));
+    gaps.truncate(2);
+    // A break costs the reader something, so it must win back at least half the axis.
+    if gaps.iter().map(|gap| gap.1 - gap.0).sum::<f64>() < 0.5 * (high - low) || high - low < 1e-4 {
+        gaps.clear();
+    }
+    let mut ends: Vec<f64> =
+        gaps.iter().flat_map(|gap| [gap.0, gap.1]).chain([low, high]).collect();
+    ends.sort_by(f64::total_cmp);
+    ends.chunks(2).map(|ends| (ends[0], ends[1])).collect()
 }
 
 /// Returns whether the axis is broken.
-fn draw_panel(scene: &mut Scene, panel: &Panel<'_>, outer: Area) -> bool {
-    let mut area = Area { top: outer.top + 80.0, bottom: outer.bottom - 90.0, ..outer };
-    let all = panel.groups.iter().flat_map(|group| &group.violins);
-    let axis = BrokenAxis::new(
-        all.filter_map(|(_, values)| Some((*values.first()?, *values.last()?))).collect(),
-        area,
+fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<bool> {
+    const TOP: i32 = 180;
+    const FOOT: i32 = 200;
+    const BREAK: i32 = 90;
+    let (width, height) = size(outer);
+    let stretches = stretches(
+        panel
+            .violins()
+            .filter_map(|(_, values)| Some((*values.first()?, *values.last()?)))
+            .collect(),
     );
-    area.left += axis.segments.iter().map(Scale::label_room).fold(125.0, f64::max);
-    scene.text((area.centre().0, outer.top + 45.0), &panel.title, Style::HEADING, area.width());
-    axis.draw_left(scene, area);
-    scene.line([(area.left, area.bottom), (area.right, area.bottom)], Colour::INK, 2);
+    let step = (height - TOP - FOOT + BREAK) / stretches.len() as i32;
+    let axes: Vec<Axis> =
+        stretches.iter().map(|&ends| Axis::numbers(padded(ends), step / 170)).collect();
+    let left = axes.iter().map(Axis::label_room).fold(300, i32::max);
+    let (room, bottom) = (width - left, height - FOOT);
+    Font::HEADING.draw(outer, &panel.title, (left + room / 2, 105), room)?;
 
-    let group_width = area.width() / panel.groups.len() as f64;
-    for (g, group) in panel.groups.iter().enumerate() {
-        let left = area.left + g as f64 * group_width;
+    // Across the panel, a group is 1 wide.
+    let across: Range<f64> = 0.0..panel.groups.len() as f64;
+    let mut plots = Vec::new();
+    for (axis, index) in axes.into_iter().zip(1..) {
+        let top = bottom + BREAK - index * step;
+        let area = part(outer, (0, top), (width, step - BREAK));
+        plots.push(plot(&area, (Axis::with_ticks(across.clone(), []), axis), (left, 0), Grid::Y)?);
+        if index > 1 {
+            let y = top + step - BREAK / 2;
+            outer.draw(&DashedPathElement::new(
+                [(left - 30, y), (width, y)],
+                45,
+                45,
+                MUTED.stroke_width(5),
+            ))?;
+        }
+    }
+    outer.draw(&PathElement::new([(left, bottom), (width, bottom)], INK.stroke_width(5)))?;
+
+    let group_width = room / panel.groups.len() as i32;
+    for (group, g) in panel.groups.iter().zip(0..) {
+        let start = left + g * group_width;
         if g > 0 {
-            scene.line([(left, area.top), (left, area.bottom - 2.0)], Colour::GRID, 2);
+            outer.draw(&PathElement::new(
+                [(start, TOP), (start, bottom - 5)],
+                GRID.stroke_width(5),
+            ))?;
         }
-        scene.text(
-            (left + group_width / 2.0, area.bottom + 34.0),
+        Font::SMALL.draw(
+            outer,
             &group.label,
-            Style::SMALL,
-            group_width - 6.0,
-        );
+            (start + group_width / 2, bottom + 80),
+            group_width - 15,
+        )?;
         if group.label.is_empty() {
-            let style = Style { colour: Colour::MUTED, ..Style::SMALL }.aligned(Align::End);
-            scene.text((area.left - 6.0, area.bottom + 46.0), "median", style, 120.0);
+            Font::SMALL.muted().right().draw(outer, "median", (left - 15, bottom + 80), left)?;
         }
-        let slot = (group_width - 12.0) / group.violins.len() as f64;
-        for (v, &(series, values)) in group.violins.iter().enumerate() {
-            let (x, median) = (left + 6.0 + (v as f64 + 0.5) * slot, quantile(values, 0.5));
+        let share = 0.94 / group.violins.len() as f64;
+        let slot = (share * f64::from(group_width)) as i32;
+        for (&(own, values), v) in group.violins.iter().zip(0..) {
+            let (within, median) = (0.03 + (f64::from(v) + 0.5) * share, quantile(values, 0.5));
             if let Some(median) = median {
+                let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= median).unwrap_or(0)];
+                let half_width = (0.42 * share).min(170.0 / f64::from(group_width));
                 draw_violin(
-                    scene,
+                    plot,
                     values,
-                    median,
-                    axis.scale_of(median),
-                    (x, (0.42 * slot).min(70.0)),
-                    Colour::series(series),
-                );
+                    (f64::from(g) + within, median),
+                    half_width,
+                    series[own].look,
+                )?;
+                series[own].look.mark(
+                    plot.plotting_area(),
+                    (f64::from(g) + within, median),
+                    (slot / 7).clamp(17, 26),
+                )?;
             }
             if group.label.is_empty() {
-                let label =
-                    median.map_or("none".to_owned(), |median| fixed(median, 3).replace('-', "−"));
                 // Crowded labels take turns on two lines.
-                let lines = if slot < 105.0 { 2 } else { 1 };
-                let y = area.bottom + 46.0 + 30.0 * (v % lines) as f64;
-                scene.text((x, y), &label, Style::SMALL, lines as f64 * slot);
+                let lines = if slot < 240 { 2 } else { 1 };
+                let at = (
+                    start + (within * f64::from(group_width)) as i32,
+                    bottom + 80 + 75 * (v % lines),
+                );
+                let label = median.map_or("none".to_owned(), |median| signed(&fixed(median, 3)));
+                Font::SMALL.draw(outer, &label, at, lines * slot)?;
             }
         }
     }
-    axis.segments.len() > 1
+    Ok(plots.len() > 1)
 }
 
 /// A Gaussian kernel density with Silverman's bandwidth, cut at the least and the greatest value.
-/// Values too close to draw apart become a dot.
 fn draw_violin(
-    scene: &mut Scene,
+    plot: &Plot<'_>,
     sorted: &[f64],
-    median: f64,
-    scale: &Scale,
-    (x, half_width): (f64, f64),
-    colour: Colour,
-) {
-    const STEPS: usize = 48;
-    let (low, high, y) = (sorted[0], sorted[sorted.len() - 1], scale.at(median));
-    let height = scale.at(low) - scale.at(high);
-    if height >= 6.0 {
+    (x, median): (f64, f64),
+    half_width: f64,
+    look: Look,
+) -> Drawn {
+    /// The outline has a point this often, up to `MOST_STEPS`. A flatter violin is only its bar.
+    const STEP: i32 = 8;
+    const MOST_STEPS: i32 = 48;
+    let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
+    let steps = ((plot.backend_coord(&(x, low)).1 - plot.backend_coord(&(x, high)).1) / STEP)
+        .min(MOST_STEPS);
+    if steps > 1 {
         let quartile = |probability: f64| quantile(sorted, probability).unwrap_or(median);
-        let spread = (quartile(0.75) - quartile(0.25)) / 1.34;
-        let bandwidth =
-            (0.9 * spread * (sorted.len() as f64).powf(-0.2)).max((high - low) / STEPS as f64);
-        let levels = (0..=STEPS).map(|step| low + (high - low) * step as f64 / STEPS as f64);
+        let (spread, step) =
+            ((quartile(0.75) - quartile(0.25)) / 1.34, (high - low) / f64::from(steps));
+        let bandwidth = (0.9 * spread * (sorted.len() as f64).powf(-0.2)).max(step);
         let density = |level: f64| {
             sorted
                 .iter()
                 .map(|value| (-0.5 * ((value - level) / bandwidth).powi(2)).exp())
                 .sum::<f64>()
         };
-        let profile: Vec<(f64, f64)> =
-            levels.map(|level| (density(level), scale.at(level))).collect();
+        let profile: Vec<(f64, f64)> = (0..=steps)
+            .map(|i| low + step * f64::from(i))
+            .map(|level| (density(level), level))
+            .collect();
         let peak = profile.iter().map(|point| point.0).fold(0.0, f64::max);
         let side = |sign: f64| {
             profile
                 .iter()
-                .map(move |&(density, y)| (x + sign * (half_width * density / peak).max(1.5), y))
+                .map(move |&(density, y)| (x + sign * half_width * (density / peak).max(0.04), y))
         };
-        scene.fill(side(1.0).chain(side(-1.0).rev()).collect(), colour, 1.0);
+        let outline: Vec<_> = side(1.0).chain(side(-1.0).rev()).collect();
+        plot.plotting_area().draw(&Polygon::new(outline, look.colour))?;
     }
-    scene.line([(x - 0.75 * half_width, y), (x + 0.75 * half_width, y)], Colour::INK, 4);
-    // The bar would hide a flat violin, and with it the method's colour.
-    if height < 24.0 {
-        scene.dot((x, y), half_width.clamp(4.0, 9.0) as u32, colour);
-    }
+    line(
+        plot,
+        [(x - 0.8 * half_width, median), (x + 0.8 * half_width, median)],
+        INK.stroke_width(8),
+    )
 }

@@ -2,11 +2,10 @@
 
 use std::sync::LazyLock;
 
-use super::paper::is_as_built_in;
-use super::tables::{swept_cells, swept_table};
+use super::paper::as_built_in;
+use super::tables::{ERROR_NOTE, swept_cells, swept_table};
 use crate::io::sheet::read_cells;
 use crate::report::table::{Cell, Table};
-use crate::setting::{Overrides, Setting, built_in};
 use crate::summary::{CellSummary, Summary};
 use crate::text::compact;
 
@@ -34,8 +33,8 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
             .filter(|cells| cells[0] == run.setting)
             .map(|cells| &cells[1..])
     };
-    let source = &of_setting(&SOURCES).next().filter(|_| is_as_built_in(run))?[0];
-    let shipped = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
+    let source = &of_setting(&SOURCES).next()?[0];
+    let shipped = as_built_in(run)?;
     let headers =
         ["Metric", "Network", "Method", "From", "Mean", "SD", "Band", "Inside", "Edge rule"];
     let mut table = swept_table("Beside the authors' results", run, headers);
@@ -52,7 +51,7 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
                     .concat()
             };
             for (m, method) in entry.methods.iter().enumerate() {
-                let Some((mean, sd)) = ours(cell, m, network, k) else { continue };
+                let Some((mean, error, sd)) = ours(cell, m, network, k) else { continue };
                 let unchanged = shipped.methods.iter().any(|spec| {
                     spec.name == method.name && spec.options.to_json() == method.options
                 });
@@ -65,7 +64,7 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
                 });
                 let inside = band.map(|(centre, width)| (mean - centre).abs() <= width);
                 let judged = [
-                    Cell::number(mean, 4).marked(inside == Some(false)),
+                    Cell::number(mean, 4).with_error(error).marked(inside == Some(false)),
                     Cell::number(sd, 4),
                     Cell::figures(
                         band.map(|(centre, width)| {
@@ -85,21 +84,22 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
             }
         }
     }
-    (!table.rows.is_empty()).then(|| table.without_empty_columns().with_note(source))
+    (!table.rows.is_empty())
+        .then(|| table.without_empty_columns().with_note(format!("{source} {ERROR_NOTE}")))
 }
 
-/// The mean over the replicates; and, of a single network, the standard deviation.
+/// The mean over the replicates; and, of a single network, its Monte Carlo error and the standard deviation.
 fn ours(
     cell: &CellSummary,
     method: usize,
     network: &str,
     metric: usize,
-) -> Option<(f64, Option<f64>)> {
+) -> Option<(f64, Option<f64>, Option<f64>)> {
     let spread = |n: usize| cell.row(method, n, metric)?.spread;
     if network != STUDIES {
         return spread(cell.networks.iter().position(|name| name == network)?)
-            .map(|spread| (spread.mean, spread.sd));
+            .map(|spread| (spread.mean, spread.mean_mcse, spread.sd));
     }
     let sum: Option<f64> = (1..cell.networks.len()).map(|n| Some(spread(n)?.mean)).sum();
-    Some((sum? / (cell.networks.len() - 1) as f64, None))
+    Some((sum? / (cell.networks.len() - 1) as f64, None, None))
 }

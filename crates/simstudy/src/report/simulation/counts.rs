@@ -1,7 +1,8 @@
 //! Tables of what the methods chose: numbers of factors, and the joint lasso's λ₂.
 
 use super::paper::Paper;
-use super::tables::{swept_cells, swept_table};
+use super::tables::{ERROR_NOTE, swept_cells, swept_table};
+use crate::method::is_factor_analysis;
 use crate::report::table::{Cell, Table};
 use crate::store::MethodEntry;
 use crate::summary::{MethodFacts, Summary};
@@ -10,7 +11,7 @@ use crate::text::{fixed, join};
 /// Whether its counts are neither told to it nor given as options.
 fn chooses(method: &MethodEntry) -> bool {
     let given = method.options.get("shared").is_some()
-        || (method.name.starts_with("fa-") && method.options.get("factors").is_some());
+        || (is_factor_analysis(&method.name) && method.options.get("factors").is_some());
     method.told.is_empty() && !given
 }
 
@@ -29,7 +30,7 @@ fn each_chooser(
                         &summary.manifest.sweep.describe(&entry.values),
                         &method.label,
                     ];
-                    let truth = entry.design.counts().filter(|_| !method.name.starts_with("fa-"));
+                    let truth = entry.design.counts().filter(|_| !is_factor_analysis(&method.name));
                     row(
                         summary,
                         place.map(Cell::text),
@@ -58,8 +59,11 @@ pub(super) fn correct(summaries: &[&Summary]) -> Table {
         let each: Vec<f64> =
             (0..truth.len()).map(|i| share(&|counts| counts.get(i) == truth.get(i))).collect();
         let specific = Cell::figures(join(each[1..].iter().map(|&share| fixed(share, 2)), "; "));
-        let ours =
-            [Cell::number(share(&|counts| counts == truth), 2), Cell::number(each[0], 2), specific];
+        let with_error = |share: f64| {
+            Cell::number(share, 2)
+                .with_error(Some((share * (1.0 - share) / facts.fits as f64).sqrt()))
+        };
+        let ours = [with_error(share(&|counts| counts == truth)), with_error(each[0]), specific];
         let theirs = Paper::of(&summary.manifest)
             .and_then(|paper| paper.correct_counts(method))
             .unwrap_or_default();
@@ -70,7 +74,7 @@ pub(super) fn correct(summaries: &[&Summary]) -> Table {
     });
     table
         .without_empty_columns()
-        .with_note("K: shared factors. J: each study's specific factors. All: every count at once.")
+        .with_note(format!("K: shared factors. J: each study's specific factors. All: every count at once. {ERROR_NOTE}"))
 }
 
 pub(super) fn frequencies(summaries: &[&Summary]) -> Table {

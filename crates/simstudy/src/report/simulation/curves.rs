@@ -3,11 +3,11 @@
 use maud::Markup;
 
 use super::figures::{MOST_NETWORKS, left_out, networks_with};
+use super::rules;
 use crate::error::Result;
 use crate::io::files::safe_name;
-use crate::io::folder::OutputFolder;
 use crate::report::figure::curves::{self, Chart, Panel, Point, Row};
-use crate::report::page::{Figure, save_each};
+use crate::report::page::{Figure, ReportFolder};
 use crate::score::{MeanCurve, Metric};
 use crate::summary::Summary;
 
@@ -36,29 +36,23 @@ const KINDS: [Kind; 2] = [
     },
 ];
 
-pub(super) fn figures(summary: &Summary, folder: &OutputFolder) -> Result<Markup> {
+pub(super) fn figures(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
     let rows = || summary.cells.iter().flat_map(|cell| &cell.rows);
     let metrics = (0..summary.manifest.metrics.len())
         .filter(|&k| rows().any(|row| row.place.metric == k && row.curve.is_some()));
     let wanted: Vec<(usize, &Kind)> =
         metrics.flat_map(|k| KINDS.iter().map(move |kind| (k, kind))).collect();
-    save_each(folder, &wanted, |&(k, kind)| figure(summary, k, kind))
+    folder.figures(&wanted, |&(k, kind)| figure(summary, k, kind))
 }
 
 fn figure(summary: &Summary, metric: usize, kind: &Kind) -> Figure {
     let (run, name) = (&summary.manifest, &summary.manifest.metrics[metric]);
-    let label = |(m, label): (usize, &str)| {
-        let mut own = summary
-            .cells
-            .iter()
-            .flat_map(|cell| &cell.rows)
-            .filter(|row| (row.place.method, row.place.metric) == (m, metric));
-        match own.find_map(|row| row.curve.as_ref()) {
-            Some(curve) => format!("{label} ({})", if curve.along_path { "path" } else { "rank" }),
-            None => label.to_owned(),
-        }
-    };
-    let labels: Vec<String> = run.labels().into_iter().enumerate().map(label).collect();
+    let labels = rules::series_with(run, |m| {
+        let rows = summary.cells.iter().flat_map(|cell| &cell.rows);
+        let mut own = rows.filter(|row| (row.place.method, row.place.metric) == (m, metric));
+        let curve = own.find_map(|row| row.curve.as_ref());
+        curve.map_or("", |curve| if curve.along_path { "path" } else { "rank" }).to_owned()
+    });
     let rows = summary.each_cell().take(MOST_CELLS).map(|(entry, cell)| {
         let curve = |method: usize, network: usize| {
             let points = cell
@@ -85,7 +79,7 @@ fn figure(summary: &Summary, metric: usize, kind: &Kind) -> Figure {
         title: &format!("{}, {}: {}", kind.title, target.to_lowercase(), run.setting),
         x_title: kind.axes.0,
         y_title: kind.axes.1,
-        series: &labels.iter().map(String::as_str).collect::<Vec<_>>(),
+        series: &labels,
         note: "Mean over the replicates. Path: as the penalty falls. Rank: as edges are taken by falling weight.",
         shares: true,
     };

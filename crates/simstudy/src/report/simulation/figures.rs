@@ -6,9 +6,9 @@ use maud::{Markup, html};
 use super::rules;
 use crate::error::{Result, failure};
 use crate::io::files::safe_name;
-use crate::io::folder::OutputFolder;
-use crate::report::figure::{heatmap, violin};
-use crate::report::page::{Figure, save_each};
+use crate::report::figure::heatmap::{self, Run};
+use crate::report::figure::violin;
+use crate::report::page::{Figure, ReportFolder};
 use crate::score;
 use crate::store::Portrait;
 use crate::summary::{CellSummary, Summary};
@@ -18,6 +18,7 @@ use crate::truth::{FactorModel, Target};
 /// Figures show at most this many networks and methods; the tables have them all.
 pub(super) const MOST_NETWORKS: usize = 9;
 const MOST_METHODS: usize = 12;
+const MOST_ACROSS: usize = 6;
 /// The variables that are drawn of a truth that has too many.
 const CORNER: usize = 200;
 
@@ -38,7 +39,7 @@ pub(super) fn networks_with(cell: &CellSummary, metric: usize) -> Vec<usize> {
     (0..cell.networks.len()).filter(has_row).collect()
 }
 
-pub(super) fn violins(summary: &Summary, folder: &OutputFolder) -> Result<Markup> {
+pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
     let metrics: Vec<(usize, &String)> = run
         .metrics
@@ -46,9 +47,8 @@ pub(super) fn violins(summary: &Summary, folder: &OutputFolder) -> Result<Markup
         .enumerate()
         .filter(|(k, _)| !networks_with(cell, *k).is_empty())
         .collect();
-    save_each(folder, &metrics, |&(k, name)| {
-        let (labels, networks) = (rules::labels(run, name), networks_with(cell, k));
-        let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
+    folder.figures(&metrics, |&(k, name)| {
+        let (labels, networks) = (rules::series(run, name), networks_with(cell, k));
         let panel = |&n: &usize| {
             let violins = (0..labels.len())
                 .filter_map(|m| Some((m, &cell.row(m, n, k)?.values[..])))
@@ -65,19 +65,19 @@ pub(super) fn violins(summary: &Summary, folder: &OutputFolder) -> Result<Markup
             _ => 1,
         };
         let title = &score::title(name);
-        let scene =
+        let svg =
             violin::draw(&format!("{title}: {}", run.setting), title, &labels, &panels, columns);
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         Figure::new(
             safe_name(name),
             format!("{title} over {}.{omitted}", counted(run.wanted().count(), "replicate")),
-            scene,
+            svg,
         )
     })
 }
 
 /// Nothing unless the run has one truth.
-pub(super) fn heat_maps(summary: &Summary, folder: &OutputFolder) -> Result<Markup> {
+pub(super) fn heat_maps(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
     let (run, design) = (&summary.manifest, &summary.manifest.cells[0].design);
     let actual = match (run.cells[0].pictured, &run.truth) {
         (Some(Target::Networks), Some(truth)) => {
@@ -95,16 +95,16 @@ pub(super) fn heat_maps(summary: &Summary, folder: &OutputFolder) -> Result<Mark
             .collect::<Vec<_>>(),
     };
     let (networks, decomposition) = rayon::join(
-        || (!actual.is_empty()).then(|| mean_networks(summary, &actual).save(folder)).transpose(),
+        || (!actual.is_empty()).then(|| folder.figure(mean_networks(summary, &actual))).transpose(),
         || {
             run.truth
                 .as_ref()
-                .map(|truth| decomposition(&run.setting, truth).save(folder))
+                .map(|truth| folder.figure(decomposition(&run.setting, truth)))
                 .transpose()
         },
     );
     let figures: Vec<Markup> = networks?.into_iter().chain(decomposition?).collect();
-    Ok(html! { @if !figures.is_empty() { h2 { "Networks" } } @for figure in figures { (figure) } })
+    Ok(html! { @for figure in figures { (figure) } })
 }
 
 fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
@@ -127,11 +127,13 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
         methods.iter().take(MOST_METHODS).map(|(label, facts)| row(label, &facts.means.1));
     let rows: Vec<_> = std::iter::once(row("truth", actual)).chain(estimated).collect();
     let kind = if is_whole { "whole networks" } else { "networks" };
-    let scene = heatmap::grid(
+    let svg = heatmap::grid(
         &format!("True and mean estimated {kind}: {}", run.setting),
         "Partial correlation",
         columns,
         &rows,
+        // The longer side goes across, unless the squares would be too small.
+        if (columns.len()..=MOST_ACROSS).contains(&rows.len()) { Run::Down } else { Run::Across },
     );
 
     let mut fits: Vec<usize> = methods.iter().map(|(_, facts)| facts.means.0).collect();
@@ -146,7 +148,7 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
             "The true {kind}, and each method's mean over all its stored fits ({}).{omitted}",
             join(fits, ", ")
         ),
-        scene,
+        svg,
     )
 }
 
@@ -171,11 +173,12 @@ fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
         }
     });
     let columns = ["Σ", "= ΦΦᵀ", "+ ΛΛᵀ", "+ Γ", "+ H"].map(str::to_owned);
-    let scene = heatmap::grid(
+    let svg = heatmap::grid(
         &format!("The true covariance and its parts: {setting}"),
         "Covariance",
         &columns,
         &rows.collect::<Vec<_>>(),
+        Run::Across,
     );
     let omitted = left_out(truth.studies.len(), MOST_NETWORKS - 1, "studies")
         + &left_out(variables, shown, "variables");
@@ -184,6 +187,6 @@ fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
         format!(
             "Each study's covariance is the sum of the shared factors, its own factors, the shared noise and its own noise.{omitted}"
         ),
-        scene,
+        svg,
     )
 }

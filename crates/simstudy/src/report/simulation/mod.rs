@@ -8,6 +8,7 @@ mod figures;
 mod overview;
 mod paper;
 mod rules;
+mod standings;
 mod sweep;
 mod tables;
 mod warnings;
@@ -21,59 +22,71 @@ pub(crate) use overview::{has_overview, write_overview};
 pub(crate) use tables::medians;
 pub(crate) use warnings::warnings;
 
-use super::page::{list, page};
+use super::page::ReportFolder;
 use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
 use crate::summary::Summary;
-
-/// Longer tables are cut in a page; their files are whole.
-const PAGE_ROWS: usize = 3000;
 
 pub(crate) fn page_of(setting: &str, reports: &Path) -> PathBuf {
     reports.join(safe_name(setting)).join("index.html")
 }
 
 /// Writes `REPORTS/SETTING/`.
-pub(crate) fn write_setting(summary: &Summary, reports: &Path) -> Result<()> {
+pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -> Result<()> {
     let run = &summary.manifest;
-    let folder = OutputFolder::open(&reports.join(safe_name(&run.setting)), "report")?;
-    let show = |table: super::Table, name: &str| {
-        if table.rows.is_empty() {
-            return Ok(html! {});
+    let files = OutputFolder::open(&reports.join(safe_name(&run.setting)), "report")?;
+    let folder = &ReportFolder { files: &files, with_pdf };
+    let is_swept = !run.sweep.keys.is_empty();
+    let metrics: Vec<&str> = run.metrics.iter().map(String::as_str).collect();
+    let lead = || match is_swept {
+        true => sweep::figures(summary, folder),
+        false => {
+            standings::of_setting(summary).map_or(Ok(html! {}), |figure| folder.figure(figure))
         }
-        table.save(&folder, name)?;
-        Ok::<_, crate::error::Error>(table.first(PAGE_ROWS, &format!("{name}.csv")).html())
     };
-    let swept = !run.sweep.keys.is_empty();
-    let medians = show(medians(summary), "table")?;
-    let body = html! {
-        (list(&warnings(summary), "warnings"))
-        h2 { "Results" }
-        @if let Some(table) = beside_authors(summary) { (show(table, "published")?) }
-        @if swept {
-            (sweep::figures(summary, &folder)?)
-            (medians)
-        } @else {
-            (medians)
-            (figures::violins(summary, &folder)?)
-        }
-        (curves::figures(summary, &folder)?)
-        (show(tables::means(summary), "means")?)
-        (figures::heat_maps(summary, &folder)?)
-        h2 { "Methods" }
-        (show(tables::methods(summary), "methods")?)
-        (show(tables::packages(summary), "packages")?)
-        (show(rules::table(summary), "rules")?)
-        (show(tables::paired(summary), "differences")?)
-        (show(counts::frequencies(&[summary]), "factor-frequencies")?)
-        (show(counts::couplings(summary), "lambda2")?)
-        h2 { "Design" }
-        p { (design::describe(run)) }
-        (show(design::table(&[summary]), "design")?)
-        (show(design::targets(&run.metrics.iter().map(String::as_str).collect::<Vec<_>>()), "targets")?)
-        p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
-    };
-    folder.write("index.html", page(&run.setting, &run.description, body))?;
-    folder.finish()
+    let spread = || if is_swept { Ok(html! {}) } else { figures::violins(summary, folder) };
+    let ((lead, spread), networks) =
+        rayon::join(|| rayon::join(lead, spread), || figures::heat_maps(summary, folder));
+    let sections = [
+        (
+            "Results",
+            html! {
+                (lead?)
+                (folder.table(medians(summary), "table")?)
+                @if let Some(table) = beside_authors(summary) { (folder.table(table, "published")?) }
+            },
+        ),
+        ("Spread over the replicates", spread?),
+        ("Curves", curves::figures(summary, folder)?),
+        (
+            "Means and differences",
+            html! {
+                (folder.table(tables::means(summary), "means")?)
+                (folder.table(tables::paired(summary), "differences")?)
+            },
+        ),
+        ("Networks", networks?),
+        (
+            "Methods",
+            html! {
+                (folder.table(tables::methods(summary), "methods")?)
+                (folder.table(tables::packages(summary), "packages")?)
+                (folder.table(rules::table(summary), "rules")?)
+                (folder.table(counts::frequencies(&[summary]), "factor-frequencies")?)
+                (folder.table(counts::couplings(summary), "lambda2")?)
+            },
+        ),
+        (
+            "Design",
+            html! {
+                p { (design::describe(run)) }
+                (folder.table(design::table(&[summary]), "design")?)
+                (folder.table(design::targets(&metrics), "targets")?)
+                p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
+            },
+        ),
+    ];
+    folder.page(&run.setting, &run.description, &warnings(summary), &sections)?;
+    files.finish()
 }

@@ -6,13 +6,13 @@ use maud::html;
 
 use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::paper::Paper;
-use super::{counts, design, rules, tables, warnings};
+use super::{counts, design, rules, standings, tables, warnings};
 use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
-use crate::report::Table;
 use crate::report::figure::violin::{self, Group, Panel};
-use crate::report::page::{Figure, list, page, save_each};
+use crate::report::figure::{Look, Series};
+use crate::report::page::{Figure, ReportFolder, list};
 use crate::score;
 use crate::summary::Summary;
 use crate::text::counted;
@@ -24,9 +24,9 @@ pub(crate) fn has_overview(reports: &Path) -> bool {
 }
 
 /// Writes `REPORTS/index.html` and its tables and figures. Sweeps are only linked.
-pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path) -> Result<()> {
-    let folder = OutputFolder::open(reports, "overview")?;
-
+pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path, with_pdf: bool) -> Result<()> {
+    let files = OutputFolder::open(reports, "overview")?;
+    let folder = ReportFolder { files: &files, with_pdf };
     let plain: Vec<&Summary> = summaries
         .iter()
         .copied()
@@ -35,42 +35,61 @@ pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path) -> Result<(
     let metrics = distinct(
         plain.iter().flat_map(|summary| summary.manifest.metrics.iter().map(String::as_str)),
     );
-    let show = |table: Table, name: &str| {
-        if table.rows.is_empty() {
-            Ok(html! {})
-        } else {
-            table.save(&folder, name).map(|()| table.html())
-        }
-    };
-    let body = html! {
-        h2 { "Settings" }
-        ul {
-            @for summary in summaries {
-                @let run = &summary.manifest;
-                li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
-            }
-        }
-        (show(design::table(summaries), "design")?)
-        (show(design::targets(&metrics), "targets")?)
-        @if !plain.is_empty() { h2 { "Accuracy" } }
-        (save_each(&folder, &metrics, |metric| violins(&plain, metric))?)
-        @for metric in &metrics {
-            (show(tables::across_settings(&plain, metric), &safe_name(metric))?)
-        }
-        @let correct = counts::correct(&plain);
-        @if !correct.rows.is_empty() { h2 { "Numbers of factors" } }
-        (show(correct, "factor-counts")?)
-        (show(counts::frequencies(&plain), "factor-frequencies")?)
-        h2 { "Failures and warnings" }
-        @let said = summaries.iter().flat_map(|summary| warnings(summary).into_iter().map(|warning| format!("{}: {warning}", summary.manifest.setting)));
-        @let said = said.collect::<Vec<_>>();
-        @if said.is_empty() { p { "No fit failed, and none has a warning." } } @else { (list(&said, "warnings")) }
-    };
-    folder.write(
-        "index.html",
-        page("Simulation study", &counted(summaries.len(), "setting"), body),
-    )?;
-    folder.finish()
+    let labels = distinct(plain.iter().flat_map(|summary| summary.manifest.labels()));
+    let said = summaries.iter().flat_map(|summary| {
+        warnings(summary)
+            .into_iter()
+            .map(|warning| format!("{}: {warning}", summary.manifest.setting))
+    });
+    let said: Vec<String> = said.collect();
+    let sections = [
+        (
+            "Results",
+            html! {
+                @if !said.is_empty() && !plain.is_empty() { p { "Read these with the " a href="#failures-and-warnings" { (counted(said.len(), "warning")) } " below." } }
+                @if let Some(figure) = standings::across(&plain, &labels) { (folder.figure(figure)?) }
+                (folder.table(standings::table(&plain, &metrics, &labels), "wins")?)
+            },
+        ),
+        (
+            "Settings",
+            html! {
+                ul {
+                    @for summary in summaries {
+                        @let run = &summary.manifest;
+                        li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
+                    }
+                }
+                (folder.table(design::table(summaries), "design")?)
+                (folder.table(design::targets(&metrics), "targets")?)
+            },
+        ),
+        (
+            "Spread over the replicates",
+            folder.figures(&metrics, |metric| violins(&plain, &labels, metric))?,
+        ),
+        (
+            "Medians",
+            html! {
+                @for metric in &metrics { (folder.table(tables::across_settings(&plain, metric), &safe_name(metric))?) }
+            },
+        ),
+        (
+            "Numbers of factors",
+            html! {
+                (folder.table(counts::correct(&plain), "factor-counts")?)
+                (folder.table(counts::frequencies(&plain), "factor-frequencies")?)
+            },
+        ),
+        (
+            "Failures and warnings",
+            html! {
+                @if said.is_empty() { p { "No fit failed, and none has a warning." } } @else { (list(&said, "warnings")) }
+            },
+        ),
+    ];
+    folder.page("Simulation study", &counted(summaries.len(), "setting"), &[], &sections)?;
+    files.finish()
 }
 
 /// In the order first seen.
@@ -110,29 +129,30 @@ fn agreement(summary: &Summary) -> String {
     }
 }
 
-fn violins(summaries: &[&Summary], metric: &str) -> Figure {
+/// `labels` are those of all the settings' methods.
+fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
     let scored = summaries.iter().filter_map(|summary| {
         let k = summary.manifest.metrics.iter().position(|name| name == metric)?;
-        Some((
-            summary,
-            k,
-            rules::labels(&summary.manifest, metric),
-            networks_with(&summary.cells[0], k),
-        ))
+        Some((summary, k, networks_with(&summary.cells[0], k)))
     });
     let scored: Vec<_> = scored.filter(|(.., networks)| !networks.is_empty()).collect();
     let shown = &scored[..scored.len().min(MOST_SETTINGS)];
-    let series =
-        distinct(shown.iter().flat_map(|(_, _, labels, _)| labels.iter().map(String::as_str)));
-    let panels = shown.iter().map(|(summary, k, labels, networks)| {
-        let cell = &summary.cells[0];
+    // A method has one entry in the legend, with all the rules that it has in any setting.
+    let methods = || shown.iter().flat_map(|(summary, ..)| &summary.manifest.cells[0].methods);
+    let series = labels.iter().zip(Look::of_methods(labels)).map(|(&label, look)| {
+        let own =
+            methods().filter(|method| method.label == label).map(|method| method.rule_for(metric));
+        Series { label: rules::labelled(label, &distinct(own).join(", ")), look }
+    });
+    let panels = shown.iter().map(|(summary, k, networks)| {
+        let (cell, own) = (&summary.cells[0], summary.manifest.labels());
         let group = |&n: &usize| {
-            let place =
-                |label: &String| series.iter().position(|known| known == label).unwrap_or(0);
-            let violins = labels
-                .iter()
-                .enumerate()
-                .filter_map(|(m, label)| Some((place(label), &cell.row(m, n, *k)?.values[..])));
+            let violins = own.iter().enumerate().filter_map(|(m, label)| {
+                Some((
+                    labels.iter().position(|known| known == label)?,
+                    &cell.row(m, n, *k)?.values[..],
+                ))
+            });
             Group { label: cell.networks[n].clone(), violins: violins.collect() }
         };
         Panel {
@@ -141,16 +161,16 @@ fn violins(summaries: &[&Summary], metric: &str) -> Figure {
         }
     });
     let title = &score::title(metric);
-    let scene = violin::draw(
+    let svg = violin::draw(
         &format!("{title} across settings"),
         title,
-        &series,
+        &series.collect::<Vec<_>>(),
         &panels.collect::<Vec<_>>(),
         shown.len().clamp(1, 2),
     );
     Figure::new(
         safe_name(metric),
         format!("{title} in each setting.{}", left_out(scored.len(), MOST_SETTINGS, "settings")),
-        scene,
+        svg,
     )
 }

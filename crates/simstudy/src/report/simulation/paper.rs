@@ -22,18 +22,12 @@ fn look_up(rows: &'static Rows, key: &[&str]) -> Option<&'static [String]> {
     rows.iter().find(|(_, cells)| cells[..key.len()] == *key).map(|(_, cells)| &cells[key.len()..])
 }
 
-/// Whether a run has the name and every design of a built-in setting.
-pub(super) fn is_as_built_in(run: &Manifest) -> bool {
-    let original = built_in(&run.setting)
-        .and_then(|located| Setting::load(&located, &Overrides::default()).ok());
-    original.is_some_and(|original| {
-        original.sweep == run.sweep
-            && original
-                .cells
-                .iter()
-                .map(|cell| &cell.design)
-                .eq(run.cells.iter().map(|cell| &cell.design))
-    })
+/// The built-in setting whose name and every design a run has.
+pub(super) fn as_built_in(run: &Manifest) -> Option<Setting> {
+    let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
+    let designs = original.cells.iter().map(|cell| &cell.design);
+    (original.sweep == run.sweep && designs.eq(run.cells.iter().map(|cell| &cell.design)))
+        .then_some(original)
 }
 
 /// A run of one of the paper's settings, unchanged but for its seed, replicates and methods.
@@ -55,7 +49,8 @@ impl Published {
 
 impl<'a> Paper<'a> {
     pub(super) fn of(run: &'a Manifest) -> Option<Self> {
-        (look_up(&COUNTS, &[&run.setting]).is_some() && is_as_built_in(run)).then_some(Self(run))
+        (look_up(&COUNTS, &[&run.setting]).is_some() && as_built_in(run).is_some())
+            .then_some(Self(run))
     }
 
     /// The method's name, if it has its default options.
@@ -112,7 +107,9 @@ mod tests {
                 .into(),
             ..Record::default()
         };
-        let cells = vec![CellSummary::new(&manifest.cells[0], &[vec![&record]], &manifest.metrics)];
+        let cells = vec![
+            CellSummary::new(&manifest.cells[0], &[vec![&record]], &manifest.metrics).unwrap(),
+        ];
         let table = medians(&Summary { manifest, cells }).text();
         assert_eq!(
             table.lines().skip(2).take(3).map(|line| line.contains('*')).collect::<Vec<_>>(),

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::report::figure::{Look, Series};
 use crate::report::table::{Cell, Table};
 use crate::score::Metric;
 use crate::store::{CellEntry, Manifest, MethodEntry};
@@ -23,16 +24,26 @@ pub(super) fn of(method: &MethodEntry, metrics: &[String]) -> String {
     }
 }
 
-/// The methods' labels for a legend, each with its rule if the metric selects edges.
-pub(super) fn labels(run: &Manifest, metric: &str) -> Vec<String> {
-    let label = |(m, label): (usize, &str)| match join(
-        run.cells.iter().map(|cell| cell.methods[m].rule_for(metric)).collect::<BTreeSet<_>>(),
-        ", ",
-    ) {
-        rules if rules.is_empty() => label.to_owned(),
-        rules => format!("{label} ({rules})"),
-    };
-    run.labels().into_iter().enumerate().map(label).collect()
+/// A method's label, with a remark if there is one.
+pub(super) fn labelled(label: &str, remark: &str) -> String {
+    if remark.is_empty() { label.to_owned() } else { format!("{label} ({remark})") }
+}
+
+/// The methods for a legend, each with what `remark` says of it.
+pub(super) fn series_with(run: &Manifest, remark: impl Fn(usize) -> String) -> Vec<Series> {
+    let labels = run.labels();
+    let each = labels.iter().zip(Look::of_methods(&labels)).enumerate();
+    each.map(|(m, (label, look))| Series { label: labelled(label, &remark(m)), look }).collect()
+}
+
+/// Each with its rule, if the metric selects edges.
+pub(super) fn series(run: &Manifest, metric: &str) -> Vec<Series> {
+    series_with(run, |m| {
+        join(
+            run.cells.iter().map(|cell| cell.methods[m].rule_for(metric)).collect::<BTreeSet<_>>(),
+            ", ",
+        )
+    })
 }
 
 /// What each rule that was used means.

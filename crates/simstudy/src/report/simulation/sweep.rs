@@ -7,10 +7,10 @@ use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::rules;
 use crate::error::Result;
 use crate::io::files::{distinct_names, safe_name};
-use crate::io::folder::OutputFolder;
+use crate::report::figure::Series;
 use crate::report::figure::curves::{self, Chart, Panel, Point, Row};
 use crate::report::figure::dots::{self, Dot};
-use crate::report::page::{Figure, save_each};
+use crate::report::page::{Figure, ReportFolder};
 use crate::score;
 use crate::setting::Level;
 use crate::store::Manifest;
@@ -23,7 +23,7 @@ const MOST_SLICES: usize = 4;
 const MOST_ROWS: usize = 30;
 const MOST_PANELS: usize = 4;
 
-pub(super) fn figures(summary: &Summary, folder: &OutputFolder) -> Result<Markup> {
+pub(super) fn figures(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
     let run = &summary.manifest;
     let key_names = distinct_names(run.sweep.keys.iter().map(String::as_str));
     // A key with one value makes no figure, unless there is nothing else to draw.
@@ -35,9 +35,8 @@ pub(super) fn figures(summary: &Summary, folder: &OutputFolder) -> Result<Markup
     let scored = (0..run.metrics.len()).filter(|&k| !networks(summary, k).is_empty());
     let pairs: Vec<(usize, usize)> =
         scored.flat_map(|k| keys.iter().map(move |&key| (k, key))).collect();
-    save_each(folder, &pairs, |&(k, key)| {
-        let labels = rules::labels(run, &run.metrics[k]);
-        let series: Vec<&str> = labels.iter().map(String::as_str).collect();
+    folder.figures(&pairs, |&(k, key)| {
+        let series = rules::series(run, &run.metrics[k]);
         let name = safe_name(&format!("{}-by-{}", run.metrics[k], key_names[key]));
         if is_quantity(run, key) {
             lines(summary, k, key, &series, name)
@@ -63,7 +62,7 @@ fn networks(summary: &Summary, metric: usize) -> Vec<(usize, &String)> {
     each.max_by_key(Vec::len).unwrap_or_default()
 }
 
-fn lines(summary: &Summary, metric: usize, key: usize, series: &[&str], name: String) -> Figure {
+fn lines(summary: &Summary, metric: usize, key: usize, series: &[Series], name: String) -> Figure {
     let run = &summary.manifest;
     let (title, x_title) = (&score::title(&run.metrics[metric]), &run.sweep.keys[key]);
     let (all, networks) = (slices(run, key), networks(summary, metric));
@@ -135,7 +134,7 @@ fn slices(run: &Manifest, key: usize) -> Vec<Vec<usize>> {
     order.chunk_by(|&a, &b| others(a).eq(others(b))).map(<[usize]>::to_vec).collect()
 }
 
-fn cell_by_cell(summary: &Summary, metric: usize, series: &[&str], name: String) -> Figure {
+fn cell_by_cell(summary: &Summary, metric: usize, series: &[Series], name: String) -> Figure {
     let (run, networks) = (&summary.manifest, networks(summary, metric));
     let (title, keys) = (&score::title(&run.metrics[metric]), run.sweep.keys.join(", "));
     let labels: Vec<String> =
@@ -158,7 +157,6 @@ fn cell_by_cell(summary: &Summary, metric: usize, series: &[&str], name: String)
     };
     let omitted = left_out(run.cells.len(), MOST_ROWS, "cells")
         + &left_out(networks.len(), MOST_PANELS, "networks");
-    let scene =
-        dots::draw(&chart, &networks.iter().take(MOST_PANELS).map(panel).collect::<Vec<_>>());
-    Figure::new(name, format!("{title} by {keys}.{omitted}"), scene)
+    let svg = dots::draw(&chart, &networks.iter().take(MOST_PANELS).map(panel).collect::<Vec<_>>());
+    Figure::new(name, format!("{title} by {keys}.{omitted}"), svg)
 }

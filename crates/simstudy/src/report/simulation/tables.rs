@@ -12,6 +12,8 @@ use crate::store::{CellEntry, Manifest};
 use crate::summary::{MethodFacts, Summary};
 use crate::text::{counted, fixed, join};
 
+pub(super) const ERROR_NOTE: &str = "±: Monte Carlo standard error.";
+
 /// A table whose first columns are the swept keys.
 pub(super) fn swept_table<T: ToString>(
     title: impl ToString,
@@ -69,7 +71,9 @@ pub(crate) fn medians(summary: &Summary) -> Table {
                         })
                     });
                     cells.extend([
-                        Cell::figures(ours.unwrap_or_default()).marked(outside),
+                        Cell::figures(ours.unwrap_or_default())
+                            .with_error(row.and_then(|row| row.spread?.mcse))
+                            .marked(outside),
                         Cell::number(published.map(|p| p.median), 4),
                     ]);
                 }
@@ -88,7 +92,7 @@ pub(crate) fn medians(summary: &Summary) -> Table {
         }
     }
     let ours = format!(
-        "Median (2.5% and 97.5% quantiles) of {}.",
+        "Median ± its Monte Carlo standard error (2.5% and 97.5% quantiles) of {}.",
         counted(run.wanted().count(), "replicate")
     );
     let mut treated = BTreeMap::<String, Vec<&str>>::new();
@@ -187,7 +191,7 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
                 let mut row =
                     [[run.setting.as_str(), network, &method.label].map(Cell::text), ours, theirs]
                         .concat();
-                row[3] = row[3].clone().marked(outside);
+                row[3] = row[3].clone().with_error(spread.and_then(|s| s.mcse)).marked(outside);
                 table.push(row.into_iter().chain([Cell::text(method.rule_for(metric))]));
             }
         }
@@ -198,7 +202,11 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
         paper::NOTE,
         paper::MARK_NOTE
     );
-    table.without_empty_columns().with_note(if compared { note } else { String::new() })
+    table.without_empty_columns().with_note(if compared {
+        format!("{ERROR_NOTE} {note}")
+    } else {
+        ERROR_NOTE.to_owned()
+    })
 }
 
 /// What a method gets in place of missing values; empty if there are none.

@@ -1,5 +1,8 @@
 //! A table for people, as text, Markdown, LaTeX, HTML or CSV. Each form escapes its cells.
 
+mod latex;
+mod tex;
+
 use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
@@ -13,8 +16,11 @@ pub(crate) struct Cell {
     text: String,
     /// Set for one plain number, which a spreadsheet should get as a number.
     number: Option<f64>,
+    /// The Monte Carlo error of its first number.
+    error: Option<f64>,
     right_aligned: bool,
     marked: bool,
+    is_best: bool,
 }
 
 impl Cell {
@@ -51,8 +57,41 @@ impl Cell {
         Self { marked, ..self }
     }
 
-    fn shown(&self, escape: fn(&str) -> String) -> String {
-        escape(&format!("{}{}", self.text, if self.marked { " *" } else { "" }))
+    /// Highlights it in a page.
+    pub(crate) fn best(self, is_best: bool) -> Self {
+        Self { is_best, ..self }
+    }
+
+    /// The error is shown beside the first number, to as many decimals. In CSV it has a column of its own.
+    pub(crate) fn with_error(self, error: Option<f64>) -> Self {
+        Self { error, ..self }
+    }
+
+    fn shown_error(&self) -> Option<String> {
+        let first = self.text.split(' ').next()?;
+        Some(fixed(self.error?, first.split_once('.').map_or(0, |(_, decimals)| decimals.len())))
+    }
+
+    /// The parts between which a line may break: a number with its error, and an interval; or else the words.
+    fn pieces(&self) -> Vec<String> {
+        let mut pieces: Vec<String> = match self.text.split_once(" (") {
+            _ if !self.right_aligned => self.text.split(' ').map(str::to_owned).collect(),
+            Some((centre, interval)) => vec![centre.to_owned(), format!("({interval}")],
+            None => {
+                self.text.split_inclusive("; ").map(|part| part.trim_end().to_owned()).collect()
+            }
+        };
+        if let (Some(first), Some(error)) = (pieces.first_mut(), self.shown_error()) {
+            *first += &format!(" ±{error}");
+        }
+        if let Some(last) = pieces.last_mut().filter(|_| self.marked) {
+            *last += " *";
+        }
+        pieces
+    }
+
+    fn shown(&self) -> String {
+        self.pieces().join(" ")
     }
 }
 
@@ -120,7 +159,8 @@ impl Table {
 
     /// The header and the rows, escaped and padded into columns.
     fn aligned(&self, escape: fn(&str) -> String) -> Vec<Vec<String>> {
-        let body = self.rows.iter().map(|row| row.iter().map(|cell| cell.shown(escape)).collect());
+        let body =
+            self.rows.iter().map(|row| row.iter().map(|cell| escape(&cell.shown())).collect());
         let mut lines: Vec<Vec<String>> =
             std::iter::once(self.headers.iter().map(|h| escape(h)).collect()).chain(body).collect();
         for (column, right) in self.right_aligned().into_iter().enumerate() {
@@ -157,48 +197,15 @@ impl Table {
             + "\n"
     }
 
-    /// Its first line names the packages that it needs.
-    fn latex(&self) -> String {
-        let columns: String =
-            self.right_aligned().into_iter().map(|right| if right { 'r' } else { 'l' }).collect();
-        let lines: Vec<String> =
-            self.aligned(escape_latex).iter().map(|line| line.join(" & ") + r" \\").collect();
-        let (header, body) = (format!("\\toprule\n{}\n\\midrule", lines[0]), lines[1..].join("\n"));
-        let caption = format!(
-            r"\caption{{{}}}",
-            escape_latex(format!("{}. {}", self.title, self.note).trim())
-        );
-        if self.rows.len() > 45 {
-            let head = format!("{caption} \\\\\n{header}\n\\endfirsthead\n{header}\n\\endhead");
-            return format!(
-                "% Needs booktabs and longtable.\n{{\\small\n\\begin{{longtable}}{{{columns}}}\n{head}\n{body}\n\\bottomrule\n\\end{{longtable}}}}\n"
-            );
-        }
-        let tabular = format!(
-            "\\begin{{tabular}}{{{columns}}}\n{header}\n{body}\n\\bottomrule\n\\end{{tabular}}"
-        );
-        let (packages, sized) = match self.aligned(str::to_owned)[0].concat().width() {
-            ..=80 => ("booktabs", format!("\\small\n{tabular}")),
-            81..=125 => {
-                ("booktabs", format!("\\scriptsize\\setlength{{\\tabcolsep}}{{3pt}}\n{tabular}"))
-            }
-            _ => ("booktabs and graphicx", format!("\\resizebox{{\\linewidth}}{{!}}{{{tabular}}}")),
-        };
-        format!(
-            "% Needs {packages}.\n\\begin{{table}}\n\\centering\n{caption}\n{sized}\n\\end{{table}}\n"
-        )
-    }
-
     pub(crate) fn html(&self) -> Markup {
         // Longer cells break at their spaces, so that a wide table keeps its last columns in view.
         const UNBROKEN: usize = 20;
         let wraps = |cell: &Cell| cell.text.chars().count() > UNBROKEN && cell.text.contains(' ');
-        // An interval stays in one piece.
         let shown = |cell: &Cell| {
-            let text = cell.shown(str::to_owned);
-            match text.split_once(" (").filter(|_| cell.right_aligned) {
-                Some((centre, interval)) => html! { (centre) " " span.whole { "(" (interval) } },
-                None => html! { (text) },
+            html! {
+                @if cell.right_aligned && wraps(cell) {
+                    @for piece in cell.pieces() { span.whole { (piece) } " " }
+                } @else { (cell.shown()) }
             }
         };
         let right = self.right_aligned();
@@ -209,7 +216,7 @@ impl Table {
                     thead { tr { @for (header, &right) in self.headers.iter().zip(&right) { th.number[right] { (header) } } } }
                     tbody {
                         @for row in &self.rows {
-                            tr { @for cell in row { td.number[cell.right_aligned].marked[cell.marked].wraps[wraps(cell)] { (shown(cell)) } } }
+                            tr { @for cell in row { td.number[cell.right_aligned].marked[cell.marked].best[cell.is_best].wraps[wraps(cell)] { (shown(cell)) } } }
                         }
                     }
                 }
@@ -220,18 +227,23 @@ impl Table {
 
     /// Writes `name` with the extensions csv, md and tex.
     pub(crate) fn save(&self, folder: &OutputFolder, name: &str) -> Result<()> {
-        let mut sheet = Sheet::new(
-            &folder.claim(&format!("{name}.csv")),
-            self.headers.iter().map(String::as_str),
-        )?;
+        // The errors come last, so that a program which counts the columns finds the others.
+        let with_errors: Vec<usize> = (0..self.headers.len())
+            .filter(|&column| self.rows.iter().any(|row| row[column].error.is_some()))
+            .collect();
+        let errors: Vec<String> =
+            with_errors.iter().map(|&column| format!("MCSE of {}", self.headers[column])).collect();
+        let header = self.headers.iter().chain(&errors).map(String::as_str);
+        let mut sheet = Sheet::new(&folder.claim(&format!("{name}.csv")), header)?;
         for row in &self.rows {
-            sheet.row(
-                row.iter().map(|cell| cell.number.map_or(Field::Text(&cell.text), Field::number)),
-            )?;
+            let cells =
+                row.iter().map(|cell| cell.number.map_or(Field::Text(&cell.text), Field::number));
+            let errors = with_errors.iter().map(|&column| row[column].shown_error()?.parse().ok());
+            sheet.row(cells.chain(errors.map(Field::Number)))?;
         }
         sheet.finish()?;
         folder.write(&format!("{name}.md"), self.markdown())?;
-        folder.write(&format!("{name}.tex"), self.latex())
+        folder.write(&format!("{name}.tex"), latex::table(self))
     }
 }
 
@@ -246,27 +258,4 @@ fn escape_markdown(text: &str) -> String {
         }
     }
     escaped
-}
-
-/// pdfLaTeX knows Latin letters only, so Greek ones become commands. Other scripts need XeLaTeX.
-fn escape_latex(text: &str) -> String {
-    const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau \
-        υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega →to ≤le ≥ge";
-    let escape = |c: char| match c {
-        '&' | '%' | '$' | '#' | '_' | '{' | '}' => format!("\\{c}"),
-        '\\' => r"\textbackslash{}".to_owned(),
-        '~' => r"\textasciitilde{}".to_owned(),
-        '^' => r"\textasciicircum{}".to_owned(),
-        '<' => r"\textless{}".to_owned(),
-        '>' => r"\textgreater{}".to_owned(),
-        '|' => r"\textbar{}".to_owned(),
-        // After the `\\` that ends a row, these would be read as its options.
-        '[' | '*' => format!("{{{c}}}"),
-        _ if c.is_ascii() => c.to_string(),
-        _ => GREEK
-            .split(' ')
-            .find_map(|pair| pair.strip_prefix(c))
-            .map_or(c.to_string(), |name| format!("$\\{name}$")),
-    };
-    text.chars().map(escape).collect()
 }

@@ -1,0 +1,136 @@
+//! Bars from 0, in named groups of rows: who wins, and by how much.
+
+use plotters::prelude::*;
+
+use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
+use super::canvas::{self, Canvas, Drawn, WIDTH, part};
+use super::font::{Font, signed};
+use super::look::{GRID, INK, MUTED, Series, blend};
+use crate::error::Result;
+
+const ROW: i32 = 104;
+/// Between two groups, in rows.
+const GAP: f64 = 0.5;
+const RADIUS: i32 = 27;
+
+#[derive(Default)]
+pub(crate) struct Bar {
+    /// Its end, and the range drawn around that.
+    pub(crate) value: Option<(f64, (f64, f64))>,
+    pub(crate) text: String,
+    pub(crate) is_best: bool,
+}
+
+pub(crate) struct Row {
+    pub(crate) series: Series,
+    /// One for each column.
+    pub(crate) bars: Vec<Bar>,
+}
+
+pub(crate) struct Group {
+    pub(crate) name: String,
+    pub(crate) rows: Vec<Row>,
+}
+
+/// Columns of bars side by side. All the groups of a column have one scale.
+pub(crate) struct Block {
+    /// Each one's title, and a smaller line below it.
+    pub(crate) columns: Vec<(String, String)>,
+    pub(crate) groups: Vec<Group>,
+    /// Whether the columns have one scale too.
+    pub(crate) one_scale: bool,
+}
+
+pub(crate) fn draw(title: &str, blocks: &[Block], note: &str) -> Result<String> {
+    canvas::draw(title, |canvas| {
+        blocks.iter().try_for_each(|block| draw_block(canvas, block))?;
+        canvas.footnote(note)
+    })
+}
+
+fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
+    // Each row with its middle, counted in rows from the top.
+    let (mut rows, mut tops) = (Vec::new(), Vec::new());
+    for (g, group) in block.groups.iter().enumerate() {
+        let top = rows.len() as f64 + GAP * g as f64;
+        rows.extend(
+            group.rows.iter().zip(0..).map(|(row, r)| (row, top + GAP / 2.0 + f64::from(r) + 0.5)),
+        );
+        tops.push(top);
+    }
+    let length = rows.len() as f64 + GAP * tops.len() as f64;
+    let down = |rows: f64| (rows * f64::from(ROW)) as i32;
+    let (header, body) = (canvas.band(210), canvas.band(down(length) + BELOW + 20));
+    let name_room =
+        Font::SMALL.bold().widest(block.groups.iter().map(|group| &group.name)).min(700);
+    let label_room = Font::SMALL.widest(rows.iter().map(|(row, _)| &row.series.label)).min(1000);
+    let left = name_room + 40 + label_room;
+    for (group, &top) in block.groups.iter().zip(&tops) {
+        body.draw(&PathElement::new([(0, down(top)), (WIDTH, down(top))], GRID.stroke_width(5)))?;
+        Font::SMALL.bold().left().draw(
+            &body,
+            &group.name,
+            (0, down(top + GAP / 2.0 + 0.5)),
+            name_room,
+        )?;
+    }
+    for (row, y) in &rows {
+        Font::SMALL.right().draw(&body, &row.series.label, (left, down(*y)), label_room)?;
+    }
+
+    let step = (WIDTH - left) / block.columns.len() as i32;
+    for (c, (title, subtitle)) in block.columns.iter().enumerate() {
+        let (start, width) = (left + 60 + c as i32 * step, step - 70);
+        Font::SMALL.bold().draw(&header, title, (start + width / 2, 70), step)?;
+        Font::SMALL.muted().draw(&header, subtitle, (start + width / 2, 155), step)?;
+        let scaled = rows
+            .iter()
+            .flat_map(|(row, _)| if block.one_scale { &row.bars } else { &row.bars[c..=c] });
+        let ends = scaled.filter_map(|bar| bar.value).flat_map(|(_, (low, high))| [low, high]);
+        let range = padded(extent(ends.chain([0.0])).unwrap_or_default());
+        let axes = (Axis::numbers(range, width / 260), Axis::with_ticks(length..0.0, []));
+        let plot = plot(
+            &part(&body, (start, 0), (width, down(length) + BELOW)),
+            axes,
+            (0, BELOW),
+            Grid::None,
+        )?;
+        rows.iter().try_for_each(|(row, y)| draw_bar(&plot, &row.bars[c], &row.series, *y))?;
+        line(&plot, [(0.0, 0.0), (0.0, length)], MUTED.stroke_width(5))?;
+    }
+    Ok(())
+}
+
+fn draw_bar(plot: &Plot<'_>, bar: &Bar, series: &Series, y: f64) -> Drawn {
+    let (area, (value, (low, high))) = (plot.plotting_area(), bar.value.unwrap_or_default());
+    if bar.value.is_some() {
+        let tint = blend(series.look.colour, WHITE, 0.72);
+        area.draw(&Rectangle::new([(0.0, y - 0.44), (value, y + 0.44)], tint.filled()))?;
+        line(plot, [(low, y), (high, y)], INK.stroke_width(7))?;
+        series.look.mark(area, (value, y), RADIUS)?;
+    }
+    // The text goes past the range if there is room, and else before it.
+    let (font, text) =
+        (if bar.is_best { Font::SMALL.bold() } else { Font::SMALL }, signed(&bar.text));
+    let (screen, width, clear) = (area.strip_coord_spec(), font.width(&text), 2 * RADIUS);
+    let across = |x: f64| plot.backend_coord(&(x, y)).0 - screen.get_base_pixel().0;
+    let (room, middle) =
+        (canvas::size(&screen).0, plot.backend_coord(&(0.0, y)).1 - screen.get_base_pixel().1);
+    if across(high) + clear + width <= room {
+        font.left().draw(&screen, &text, (across(high) + clear, middle), width)
+    } else if across(low) - clear - width >= 0 {
+        font.right().draw(&screen, &text, (across(low) - clear, middle), width)
+    } else {
+        // A range across the whole plot gives way to the text.
+        let x = if 2 * across(value) < room {
+            across(value) + clear
+        } else {
+            across(value) - clear - width
+        };
+        screen.draw(&Rectangle::new(
+            [(x - 10, middle - 36), (x + width, middle + 36)],
+            WHITE.filled(),
+        ))?;
+        font.left().draw(&screen, &text, (x, middle), width)
+    }
+}

@@ -1,0 +1,214 @@
+//! Colours, and the markers that tell series apart without them.
+
+use std::f64::consts::TAU;
+
+use plotters::coord::CoordTranslate;
+use plotters::prelude::*;
+
+use super::canvas::Drawn;
+
+pub(super) const INK: RGBColor = RGBColor(26, 26, 26);
+pub(super) const MUTED: RGBColor = RGBColor(105, 105, 105);
+pub(super) const GRID: RGBColor = RGBColor(228, 228, 228);
+
+/// The first four, which run by default, are far apart in grey too.
+const BUILT_IN: [(&str, RGBColor); 9] = [
+    ("msfax-true", RGBColor(12, 44, 102)),
+    ("msfax-est", RGBColor(158, 210, 242)),
+    ("msfax-auto", RGBColor(0, 168, 124)),
+    ("glasso", RGBColor(184, 62, 0)),
+    ("jgl", RGBColor(240, 170, 20)),
+    ("msfax", RGBColor(0, 114, 178)),
+    ("fa-stacked", RGBColor(204, 121, 167)),
+    ("fa-separate", RGBColor(240, 228, 66)),
+    ("msfax-oracle", RGBColor(90, 90, 90)),
+];
+
+/// For all other methods.
+const OTHERS: [RGBColor; 13] = [
+    RGBColor(123, 50, 148),
+    RGBColor(153, 153, 51),
+    RGBColor(231, 41, 138),
+    RGBColor(17, 105, 51),
+    RGBColor(136, 34, 85),
+    RGBColor(166, 118, 29),
+    RGBColor(179, 222, 105),
+    RGBColor(251, 128, 114),
+    RGBColor(150, 140, 235),
+    RGBColor(0, 200, 215),
+    RGBColor(92, 51, 23),
+    RGBColor(190, 190, 190),
+    RGBColor(253, 205, 172),
+];
+
+/// Okabe and Ito's, which the colour-blind can tell apart, for series that are not methods.
+const IN_TURN: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(213, 94, 0),
+    RGBColor(204, 121, 167),
+    RGBColor(86, 180, 233),
+    RGBColor(120, 120, 120),
+    RGBColor(240, 228, 66),
+];
+
+/// The corners of a regular polygon, every other one drawn in to `waist`, and turned by a share of the circle.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Shape {
+    corners: u32,
+    waist: f64,
+    turn: f64,
+}
+
+const fn shape(corners: u32, waist: f64, turn: f64) -> Shape {
+    Shape { corners, waist, turn }
+}
+
+const CIRCLE: Shape = shape(0, 1.0, 0.0);
+/// A circle, a square, a triangle and a diamond; then stars, crosses and other polygons.
+const SHAPES: [Shape; 13] = [
+    CIRCLE,
+    shape(4, 1.0, 0.125),
+    shape(3, 1.0, 0.0),
+    shape(4, 1.0, 0.0),
+    shape(3, 1.0, 0.5),
+    shape(10, 0.5, 0.0),
+    shape(8, 0.4, 0.0),
+    shape(8, 0.4, 0.125),
+    shape(5, 1.0, 0.0),
+    shape(3, 1.0, 0.25),
+    shape(3, 1.0, 0.75),
+    shape(6, 0.3, 0.0),
+    shape(12, 0.5, 0.0),
+];
+
+/// How a series is drawn.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Look {
+    pub(super) colour: RGBColor,
+    shape: Shape,
+}
+
+pub(crate) struct Series {
+    pub(crate) label: String,
+    pub(crate) look: Look,
+}
+
+impl Series {
+    pub(crate) fn in_turn<T: ToString>(labels: impl IntoIterator<Item = T>) -> Vec<Self> {
+        let each = labels.into_iter().enumerate();
+        each.map(|(index, label)| Self { label: label.to_string(), look: Look::nth(index) })
+            .collect()
+    }
+}
+
+impl Look {
+    pub(crate) fn nth(index: usize) -> Self {
+        Self { colour: IN_TURN[index % IN_TURN.len()], shape: SHAPES[index % SHAPES.len()] }
+    }
+
+    pub(super) const fn dot(colour: RGBColor) -> Self {
+        Self { colour, shape: CIRCLE }
+    }
+
+    /// A method's colour follows from its label alone. So does its marker, unless another of these has that.
+    pub(crate) fn of_methods(labels: &[&str]) -> Vec<Self> {
+        let built_in = |label: &str| BUILT_IN.iter().position(|(name, _)| *name == label);
+        let mut taken: Vec<usize> = labels.iter().filter_map(|label| built_in(label)).collect();
+        let look = |label: &&str| {
+            if let Some(index) = built_in(label) {
+                return Self { colour: BUILT_IN[index].1, shape: SHAPES[index] };
+            }
+            let [colour, usual, ..] = blake3::hash(label.as_bytes()).as_bytes().map(usize::from);
+            let mut shapes = (usual..usual + SHAPES.len()).map(|index| index % SHAPES.len());
+            let shape =
+                shapes.find(|shape| !taken.contains(shape)).unwrap_or(taken.len() % SHAPES.len());
+            taken.push(shape);
+            Self { colour: OTHERS[colour % OTHERS.len()], shape: SHAPES[shape] }
+        };
+        labels.iter().map(look).collect()
+    }
+
+    /// Its colour, dark enough for a thin line.
+    pub(super) fn line(self, width: u32) -> ShapeStyle {
+        blend(self.colour, INK, 0.15).stroke_width(width)
+    }
+
+    /// Its marker, which reaches no further than 1.3 radii.
+    pub(super) fn mark<C: CoordTranslate>(
+        self,
+        area: &DrawingArea<SVGBackend<'_>, C>,
+        at: C::From,
+        radius: i32,
+    ) -> Drawn {
+        let (Shape { corners, waist, turn }, at) = (self.shape, EmptyElement::at(at));
+        let (fill, outline) = (self.colour.filled(), INK.stroke_width(5));
+        if self.shape == CIRCLE {
+            return Ok(area.draw(
+                &(at + Circle::new((0, 0), radius, fill) + Circle::new((0, 0), radius, outline)),
+            )?);
+        }
+        let corner = |index: u32| {
+            let reach =
+                1.27 * f64::from(radius) * if index % corners % 2 == 1 { waist } else { 1.0 };
+            let (sin, cos) = (TAU * (turn + f64::from(index) / f64::from(corners))).sin_cos();
+            ((reach * sin).round() as i32, -(reach * cos).round() as i32)
+        };
+        let points: Vec<_> = (0..=corners).map(corner).collect();
+        Ok(area.draw(
+            &(at + Polygon::new(&points[1..], fill) + PathElement::new(points.clone(), outline)),
+        )?)
+    }
+}
+
+pub(super) fn blend(from: RGBColor, to: RGBColor, share: f64) -> RGBColor {
+    let mix =
+        |from: u8, to: u8| (f64::from(from) * (1.0 - share) + f64::from(to) * share + 0.5) as u8;
+    RGBColor(mix(from.0, to.0), mix(from.1, to.1), mix(from.2, to.2))
+}
+
+/// From blue at −1 through white to red at 1.
+pub(super) fn diverging(value: f64) -> RGBColor {
+    let end = if value < 0.0 { RGBColor(33, 102, 172) } else { RGBColor(178, 24, 43) };
+    blend(WHITE, end, value.abs().min(1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_method_keeps_its_colour_in_any_company_and_has_a_marker_of_its_own() {
+        let labels = [
+            "mine",
+            "glasso",
+            "yours",
+            "ridge",
+            "msfax-auto",
+            "a",
+            "b",
+            "c",
+            "d",
+            "e",
+            "jgl",
+            "f",
+            "g",
+        ];
+        let together = Look::of_methods(&labels);
+        for (index, (label, look)) in labels.iter().zip(&together).enumerate() {
+            assert_eq!(Look::of_methods(&[label])[0].colour, look.colour);
+            assert!(together[..index].iter().all(|other| other.shape != look.shape), "{label}");
+        }
+    }
+
+    #[test]
+    fn the_default_methods_differ_in_grey() {
+        let luma = |RGBColor(r, g, b)| {
+            0.2126 * f64::from(r) + 0.7152 * f64::from(g) + 0.0722 * f64::from(b)
+        };
+        let mut greys: Vec<f64> = BUILT_IN[..4].iter().map(|(_, colour)| luma(*colour)).collect();
+        greys.sort_by(f64::total_cmp);
+        assert!(greys.windows(2).all(|pair| pair[1] - pair[0] > 40.0), "{greys:?}");
+    }
+}
