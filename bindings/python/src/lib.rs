@@ -82,13 +82,15 @@ impl Fit {
     fn write(
         &self,
         folder: PathBuf,
-        with_files: bool,
-        with_page: bool,
+        files: bool,
+        page: bool,
+        pdf: bool,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<()> {
         let fit = self.0.clone();
-        Driver::new()
-            .run(&watcher, OnInterrupt::Wait, move || fit.write(&folder, with_files, with_page))
+        Driver::new().run(&watcher, OnInterrupt::Wait, move || {
+            fit.write(&folder, embedded::Parts { files, page, pdf })
+        })
     }
 }
 
@@ -120,9 +122,9 @@ impl Run {
         self.0.overview()
     }
 
-    fn report(&self, reports: PathBuf, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
+    fn report(&self, reports: PathBuf, pdf: bool, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
         let run = self.0.clone();
-        Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports))
+        Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf))
     }
 }
 

@@ -159,9 +159,9 @@ class Fit:
         # By position, since a variable may be named as another column is.
         return pd.DataFrame(dict(enumerate(values)), index=index).set_axis(names, axis=1)
 
-    def report(self, folder: FilePath) -> Path:
+    def report(self, folder: FilePath, *, pdf: bool = False) -> Path:
         """Writes all that the command does, and returns the path of the page."""
-        self._native.write(folder, True, True, Watcher(self._threads))
+        self._native.write(folder, True, True, pdf, Watcher(self._threads))
         return Path(folder, "index.html")
 
     def _needed(self, file: str) -> pd.DataFrame:
@@ -182,7 +182,7 @@ class Fit:
 
     def _repr_html_(self) -> str:
         with tempfile.TemporaryDirectory() as folder:
-            self._native.write(folder, False, True, Watcher(self._threads))
+            self._native.write(folder, False, True, False, Watcher(self._threads))
             return inline(Path(folder, "index.html"))
 
 
@@ -233,6 +233,7 @@ def fit(
     seed: int | None = None,
     out: FilePath | None = None,
     no_report: bool = False,
+    pdf: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
     **more: object,
@@ -260,7 +261,7 @@ def fit(
     keywords = {**locals(), **more}
     for name in more.keys() - {*FILES_ONLY, "lambda"}:
         raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
-    for name in ("data", "more", "out", "no_report", "threads", "progress"):
+    for name in ("data", "more", "out", "no_report", "pdf", "threads", "progress"):
         del keywords[name]
     options = tidy(keywords)
     if method == "msfax" and standard_errors != "none":
@@ -284,7 +285,7 @@ def fit(
     with Watcher(threads, progress) as watcher:
         native = _native.Fit(given, flags, named, watcher)
     if out is not None:
-        native.write(out, True, not no_report, Watcher(threads))
+        native.write(out, True, not no_report, pdf, Watcher(threads))
     return Fit(native, threads)
 
 

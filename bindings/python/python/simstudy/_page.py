@@ -13,7 +13,8 @@ STYLE = """<style>
 .simstudy .number { text-align: right; white-space: nowrap; }
 .simstudy .warnings { border-left: 4px solid #e69f00; }
 .simstudy figure svg { width: 100%; max-width: 48em; height: auto; background: #fff; }
-.simstudy .file, .simstudy footer { display: none; }
+.simstudy .best { font-weight: 600; }
+.simstudy nav, .simstudy .file, .simstudy footer { display: none; }
 </style>"""
 
 

@@ -56,9 +56,9 @@ class Result:
         #: The packages that functions had loaded, with their versions.
         self.packages = self._read("packages")
 
-    def report(self, folder: FilePath = "reports") -> Path:
+    def report(self, folder: FilePath = "reports", *, pdf: bool = False) -> Path:
         """Writes the page, tables and figures to FOLDER/SETTING, and returns the page's path."""
-        return Path(self._native.report(folder, Watcher(self._threads)))
+        return Path(self._native.report(folder, pdf, Watcher(self._threads)))
 
     def _read(self, name: str) -> pd.DataFrame:
         table = pd.read_csv(self.folder / f"{name}.csv", dtype=str, keep_default_na=False)
@@ -88,6 +88,7 @@ def run(
     out: FilePath = "results",
     reports: FilePath | None = None,
     no_report: bool = False,
+    pdf: bool = False,
     fresh: bool = False,
     retry_failed: bool = False,
     threads: int | None = None,
@@ -150,7 +151,7 @@ def run(
         np.random.set_state(generators[1])
     result = Result(native, threads, watcher.warnings)
     if reports is not None and not no_report:
-        result.report(reports)
+        result.report(reports, pdf=pdf)
     return result
 
 
