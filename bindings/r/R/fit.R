@@ -11,11 +11,12 @@ fit <- function(data, ..., out = NULL, threads = NULL) {
   if (is.character(data) && !is.matrix(data)) data <- structure(absolute(data), class = "files")
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
-  if (is.null(out)) options[["no_report"]] <- TRUE
+  if (is.null(out)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
   results <- if (is.null(out)) file.path(folder, "fit") else absolute(out)
   said <- in_folder(folder, call_fit(data, options, results, threads))
   fitted <- read_fit(results, data)
-  call <- list(data = data, options = options[names(options) != "no_report"], threads = threads)
+  options[c("no_report", "pdf")] <- NULL
+  call <- list(data = data, options = options, threads = threads)
   structure(c(fitted, list(warnings = said$warnings)), class = "simstudy_fit",
             printed = as_arguments(said$printed), call = call)
 }
@@ -97,6 +98,7 @@ read_fit <- function(folder, data) {
     differences = table("differences.csv"), loadings = square("loadings.csv"),
     loading_errors = square("loading-errors.csv"), noise = square("noise.csv"),
     hubs = square("hubs.csv"), scores = table("scores.csv", labels = 2),
-    outcome = table("outcome.csv"), candidates = table("bic.csv"), info = info
+    outcome = table("outcome.csv"), candidates = table("bic.csv"), info = info,
+    layout = square("network-layout.csv")
   ))
 }

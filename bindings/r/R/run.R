@@ -1,7 +1,7 @@
 # run(): a simulation study, with the user's own functions among its methods.
 
 run_options <- c(
-  "replicates", "seed", "threads", "fresh", "retry_failed", "allow_external", "no_report"
+  "replicates", "seed", "threads", "fresh", "retry_failed", "allow_external", "no_report", "pdf"
 )
 
 run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
@@ -15,7 +15,7 @@ run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   if (!is.null(methods)) {
     options <- c(options, write_methods(name_methods(methods, substitute(methods)), folder))
   }
-  if (is.null(reports)) options[["no_report"]] <- TRUE
+  if (is.null(reports)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
   words <- c("run", as_flags(c(options, list(out = out, reports = reports))), "--", setting)
   said <- with_this_r(call_program(words))
   results <- absolute(file.path(out, folder_name(setting)))

@@ -34,6 +34,7 @@ A list of class \code{simstudy_fit}. What a method does not estimate is \code{NU
 \item{edges, whole_edges, differences}{Data frames with a row for each pair, its tests and its
   intervals.}
 \item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable.}
+\item{layout}{The place of each variable that is drawn, in points.}
 \item{scores, outcome, candidates}{The factor scores, the outcome's regressions on them, and the
   counts that were tried.}
 \item{loglik, bic, shared_factors, specific_factors, converged, warnings}{Facts of the fit.}

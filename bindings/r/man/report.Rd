@@ -13,7 +13,7 @@
 selected edges, or the spread of one of a run's metrics.
 }
 \usage{
-report(x, folder)
+report(x, folder, pdf = FALSE)
 \method{print}{simstudy_fit}(x, ...)
 \method{print}{simstudy_run}(x, ...)
 \method{summary}{simstudy_fit}(object, ...)
@@ -24,7 +24,8 @@ report(x, folder)
 \arguments{
   \item{x, object}{From \code{\link{fit}} or \code{\link{run}}.}
   \item{folder}{Where to write. A run's report goes in a folder inside it, named for the setting.}
-  \item{networks}{The networks to draw; by default all. Of over 100 variables, only those of the strongest edges are drawn.}
+  \item{pdf}{Whether to write each figure as PDF too.}
+  \item{networks}{The networks to draw; by default all. They have the report's layout, of at most 100 variables.}
   \item{metric}{The metric to draw.}
   \item{...}{For a run's plot, passed to \code{\link[graphics]{boxplot}}.}
 }

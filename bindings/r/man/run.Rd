@@ -9,7 +9,7 @@
   \item{methods}{In place of the setting's: a vector or list of names such as \code{"glasso"},
     functions, functions in files such as \code{"mine.py:estimate"}, and lists of the keys of a
     \code{[[method]]} table, where \code{fun} may hold a function. The list's names are labels.}
-  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}; and
+  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}, \code{pdf}; and
     \code{allow_external}, which is needed only for code that the setting itself names.}
   \item{out}{The folder in which results are stored, and from which they are reused.}
   \item{reports}{A folder for the report. By default none is written.}

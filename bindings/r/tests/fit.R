@@ -27,7 +27,10 @@ stopifnot(
   any(grepl("Wald test", capture.output(print(fitted))))
 )
 plot(fitted)
-stopifnot(file.exists(report(fitted, "page")), file.exists("page/network-shared.png"))
+stopifnot(
+  file.exists(report(fitted, "page", pdf = TRUE)), file.exists("page/network-shared.pdf"),
+  identical(dimnames(fitted$layout), list(fitted$info$variables, c("x", "y")))
+)
 
 # Values arrive exactly: differences in their 14th digit are enough to fit.
 tiny <- quick(lapply(studies, function(rows) 1 + 2^-42 * round(2^4 * as.matrix(rows))))

@@ -18,6 +18,14 @@ stopifnot(
   file.exists(report(first, "pages"))
 )
 plot(first, "cosine")
+colours <- simstudy:::built_in_colours
+all <- run("setting-02", names(colours)[-6], replicates = 1, out = "all")
+legend <- readLines(file.path(dirname(report(all, "pages", pdf = TRUE)), "standings.svg"))
+drawn <- unique(unlist(regmatches(legend, gregexpr("#[0-9A-F]{6}", legend))))
+stopifnot(
+  identical(intersect(drawn, colours), unname(colours[-6])),
+  file.exists("pages/setting-02/standings.pdf")
+)
 
 # A value that only a helper uses is edited.
 strength <- 5
