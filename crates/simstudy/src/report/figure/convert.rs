@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use krilla::page::PageSettings;
 use krilla_svg::{SurfaceExt, SvgSettings};
-use resvg::tiny_skia::{Color, Pixmap, Transform};
+use resvg::tiny_skia::{IntSize, Pixmap, Transform};
 use resvg::usvg::{FontResolver, Options, Tree, fontdb};
 
 use crate::error::{Error, Result, failure};
@@ -58,16 +58,12 @@ impl Picture {
         let (size, scale) = (self.0.size(), DOTS_PER_INCH / POINTS_PER_INCH);
         let [width, height] =
             [size.width(), size.height()].map(|side| (side * scale).round() as u32);
-        let mut pixmap =
-            Pixmap::new(width, height).ok_or_else(|| cannot_draw("it is too large"))?;
-        pixmap.fill(Color::WHITE);
+        let white = vec![u8::MAX; 4 * width as usize * height as usize];
+        let pixmap = IntSize::from_wh(width, height).and_then(|size| Pixmap::from_vec(white, size));
+        let mut pixmap = pixmap.ok_or_else(|| cannot_draw("it is too large"))?;
         resvg::render(&self.0, Transform::from_scale(scale, scale), &mut pixmap.as_mut());
         // It is opaque, and journals refuse an alpha channel.
-        let (mut bytes, pixels) = (pixmap.take(), width as usize * height as usize);
-        for pixel in 1..pixels {
-            bytes.copy_within(4 * pixel..4 * pixel + 4, 3 * pixel);
-        }
-        encode_png(&bytes[..3 * pixels], width as usize).map_err(cannot_draw)
+        encode_png(&without_alpha(pixmap.take()), width as usize).map_err(cannot_draw)
     }
 
     /// One page of the figure's size, with its text as text and its fonts embedded.
@@ -80,6 +76,18 @@ impl Picture {
         page.finish();
         document.finish().map_err(cannot_draw)
     }
+}
+
+/// In place, four pixels at a time. A figure's width is a multiple of four.
+fn without_alpha(mut bytes: Vec<u8>) -> Vec<u8> {
+    let fours = bytes.len() / 16;
+    for four in 0..fours {
+        let [r0, g0, b0, _, r1, g1, b1, _, r2, g2, b2, _, r3, g3, b3, _] =
+            bytes.as_chunks().0[four];
+        bytes.as_chunks_mut().0[four] = [r0, g0, b0, r1, g1, b1, r2, g2, b2, r3, g3, b3];
+    }
+    bytes.truncate(12 * fours);
+    bytes
 }
 
 /// `rgb` has three bytes for each pixel, row by row.

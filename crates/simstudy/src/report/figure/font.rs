@@ -1,6 +1,6 @@
 //! The few styles of text, in the built-in DejaVu Sans, and fitting users' names into their room.
 
-use std::sync::Once;
+use std::sync::{LazyLock, Once};
 
 use plotters::prelude::*;
 use plotters::style::register_font;
@@ -13,6 +13,7 @@ use super::look::{INK, MUTED};
 const FAMILY: &str = "DejaVu Sans, Helvetica, Arial, sans-serif";
 /// plotters divides a font's size by this to get its em.
 const SIZE_PER_EM: f64 = 1.24;
+const MEASURING_EM: i32 = 1000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Font {
@@ -72,9 +73,21 @@ impl Font {
 
     /// A few percent too much.
     pub(super) fn width(self, text: &str) -> i32 {
+        static ASCII: LazyLock<[Vec<i32>; 2]> = LazyLock::new(|| {
+            [Font::LABEL, Font::HEADING].map(|font| ('\0'..='~').map(|c| font.advance(c)).collect())
+        });
+        let known = &ASCII[usize::from(matches!(self.weight, FontStyle::Bold))];
+        let advance = |c: char| known.get(c as usize).copied().unwrap_or_else(|| self.advance(c));
+        let sum: i64 = text.chars().map(|letter| i64::from(advance(letter))).sum();
+        (sum * i64::from(self.em) / i64::from(MEASURING_EM)).min(1 << 24) as i32
+    }
+
+    /// A letter's width at [`MEASURING_EM`].
+    fn advance(self, letter: char) -> i32 {
         // Another font draws what ours lacks, such as Chinese, a full em wide.
-        let wide = text.chars().filter(|letter| letter.width() == Some(2)).count() as i32;
-        self.face().box_size(text).map_or(0, |(width, _)| width as i32) + wide * self.em * 2 / 5
+        let least = if letter.width() == Some(2) { MEASURING_EM * 21 / 20 } else { 0 };
+        let size = Self { em: MEASURING_EM, ..self }.face().box_size(&letter.to_string());
+        size.map_or(0, |(width, _)| width as i32).max(least)
     }
 
     pub(super) fn widest<T: AsRef<str>>(self, texts: impl IntoIterator<Item = T>) -> i32 {

@@ -130,6 +130,11 @@ impl Look {
         labels.iter().map(look).collect()
     }
 
+    /// In white, to go on its own colour.
+    pub(super) fn hollow(self) -> Self {
+        Self { colour: WHITE, ..self }
+    }
+
     /// Its colour, dark enough for a thin line.
     pub(super) fn line(self, width: u32) -> ShapeStyle {
         blend(self.colour, INK, 0.15).stroke_width(width)

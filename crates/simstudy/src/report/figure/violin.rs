@@ -151,7 +151,7 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
                     half_width,
                     series[own].look,
                 )?;
-                series[own].look.mark(
+                series[own].look.hollow().mark(
                     plot.plotting_area(),
                     (f64::from(g) + within, median),
                     (slot / 7).clamp(17, 26),
