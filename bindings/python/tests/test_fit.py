@@ -30,7 +30,8 @@ def test_a_fit_equals_the_commands(studies, command):
     same(fit.loadings, pd.read_csv("cli/loadings.csv", index_col=0))
     assert (fit.shared_factors, fit.specific_factors, fit.warnings) == (2, [2, 2], [])
     assert repr(fit) in printed
-    page = fit.report("module")
+    page = fit.report("module", pdf=True)
+    assert page.with_name("loadings.pdf").read_bytes().startswith(b"%PDF")
     for name in ("edges.csv", "whole-edges.csv", "networks/shared.graphml", "loadings.svg"):
         assert (page.parent / name).read_bytes() == (page.parent / "../cli" / name).read_bytes()
     same(simstudy.fit(files, bootstrap=5).edges, fit.edges)

@@ -43,6 +43,7 @@ def test_a_run_equals_the_commands(command):
     )
     assert set(result.fits["specific_factors"]) >= {"2;2"}
     assert "<svg" in result._repr_html_() and result.report().with_name("table.tex").exists()
+    assert result.report(pdf=True).with_name("standings.pdf").exists()
 
 
 def test_an_edited_function_is_never_reused(monkeypatch):

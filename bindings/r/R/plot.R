@@ -5,7 +5,7 @@ built_in_colours <- c(
   jgl = "#F0AA14", msfax = "#0072B2", "fa-stacked" = "#CC79A7", "fa-separate" = "#F0E442",
   "msfax-oracle" = "#5A5A5A"
 )
-other_colours <- c("#7B3294", "#999933", "#E7298A", "#116933", "#882255", "#A6761D", "#B3DE69")
+other_colours <- c("#7B3294", "#999933", "#E7298A", "#FF7F00", "#882255", "#A6761D", "#B3DE69")
 
 # More could not be read.
 most_edges <- 250

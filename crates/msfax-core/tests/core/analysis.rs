@@ -6,7 +6,9 @@ use msfax_core::regression::Adjustment;
 use msfax_core::resample::{self, Draws};
 use msfax_core::significance::{benjamini_hochberg, fisher_threshold, null_edges};
 use msfax_core::stats::{edges, quantile};
-use msfax_core::{FactorCounts, FitOptions, Model, NoiseSplit, Study, interpret, metrics};
+use msfax_core::{
+    FactorCounts, FitOptions, Model, Networks, NoiseSplit, Study, interpret, metrics,
+};
 
 use crate::support::*;
 
@@ -122,28 +124,39 @@ fn one_null_edge_in_twenty_is_significant() {
     assert_eq!(shares[2], 0.0, "a network with no factors has no significant edge");
 }
 
+/// Two studies of unequal sizes.
+fn unequal(rng: &mut Rng, truth: &Model) -> Vec<Mat<f64>> {
+    let table = |(sigma, rows): (&Mat<f64>, usize)| normal_rows(rng, rows, sigma.as_ref());
+    truth.covariances().iter().zip([900, 400]).map(table).collect()
+}
+
+/// Over 100 data sets. An edge between two variables that load on nothing is a product of two errors about 0,
+/// which any interval covers, so only true edges are counted.
 #[test]
-fn resampling_agrees_with_the_truth() {
+fn bootstrap_intervals_cover_95_in_100_true_edges() {
     let mut rng = rng(3);
     let truth = random_model(&mut rng, 20, &FactorCounts::new(1, [1, 1]));
-    let tables: Vec<Mat<f64>> = truth
-        .covariances()
-        .iter()
-        .zip([900, 400])
-        .map(|(sigma, n)| normal_rows(&mut rng, n, sigma.as_ref()))
-        .collect();
     let estimate = |studies: &[Study]| Ok(networks(&fit(studies, &truth.counts()).model));
+    let values = |all: &Networks| Vec::from_iter(all.iter().flat_map(|own| edges(own.as_ref())));
+    let (actual, mut covered) = (values(&networks(&truth)), Vec::new());
+    for seed in 0..100 {
+        let tables = unequal(&mut rng, &truth);
+        let intervals = resample::bootstrap(&tables, &estimate, &Draws::new(200, seed)).unwrap();
+        let (low, high) = (values(&intervals.low), values(&intervals.high));
+        let real = (0..actual.len()).filter(|&e| actual[e] != 0.0);
+        covered.extend(real.map(|e| (low[e]..=high[e]).contains(&actual[e])));
+    }
+    let share = covered.iter().filter(|&&covered| covered).count() as f64 / covered.len() as f64;
+    println!("coverage: {share}");
+    assert_close(&[share], &[0.95], 0.02);
+}
 
-    let intervals = resample::bootstrap(&tables, &estimate, &Draws::new(200, 1)).unwrap();
-    let values = |network: &Mat<f64>| edges(network.as_ref()).collect::<Vec<_>>();
-    let (low, high, actual) = (
-        values(&intervals.low.shared),
-        values(&intervals.high.shared),
-        values(&networks(&truth).shared),
-    );
-    let covered = (0..190).filter(|&e| low[e] <= actual[e] && actual[e] <= high[e]).count();
-    assert!(covered >= 160 && (0..190).all(|e| high[e] - low[e] < 0.2), "{covered} of 190 covered");
-
+#[test]
+fn downsampling_agrees_with_the_truth() {
+    let mut rng = rng(3);
+    let truth = random_model(&mut rng, 20, &FactorCounts::new(1, [1, 1]));
+    let tables = unequal(&mut rng, &truth);
+    let estimate = |studies: &[Study]| Ok(networks(&fit(studies, &truth.counts()).model));
     let balanced = |studies: &[Study]| {
         assert!(studies.iter().all(|study| study.rows() == 400));
         estimate(studies)

@@ -115,3 +115,10 @@ fn a_metric_of_an_empty_network_has_a_reason_and_no_value() {
         Err(Undefined::NothingSelected)
     );
 }
+
+#[test]
+fn models_with_other_counts_are_unequal() {
+    let [one, again, two] =
+        [1, 1, 2].map(|shared| random_model(&mut rng(1), 12, &FactorCounts::new(shared, [1, 1])));
+    assert!(one == again && one != two);
+}

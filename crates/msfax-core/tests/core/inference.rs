@@ -332,9 +332,9 @@ fn differences_are_found_where_they_are_and_seldom_elsewhere() {
         wald.bh.iter().map(|bh| *bh < 0.05).collect::<Vec<_>>()
     };
     let alike = vec![truth.covariances().remove(0); 2];
-    for counts in [FactorCounts::new(4, [0, 0]), FactorCounts::new(2, [2, 2])] {
+    for (counts, most) in [(FactorCounts::new(4, [0, 0]), 2), (FactorCounts::new(2, [2, 2]), 6)] {
         let any = (0..100).filter(|_| select(&alike, 250, &counts).contains(&true)).count();
-        assert!(any <= 8, "{any} at {counts:?}");
+        assert!(any <= most, "{any} at {counts:?}");
     }
     let whole = truth.whole_networks().unwrap();
     let selected = select(&truth.covariances(), 1600, &truth.counts());
@@ -343,5 +343,5 @@ fn differences_are_found_where_they_are_and_seldom_elsewhere() {
         .filter(|(pair, _)| (whole[1][*pair] - whole[0][*pair]).abs() > 1e-12);
     let (found, all) =
         real.fold((0, 0), |(found, all), (_, selected)| (found + usize::from(selected), all + 1));
-    assert!(2 * found > all, "{found} of {all}");
+    assert!(found >= 1500 && all == 1770, "{found} of {all}");
 }

@@ -39,9 +39,7 @@ fn share_correct(seed: u64, designs: usize, replicates: usize) -> f64 {
 
 #[test]
 fn auto_finds_the_counts_of_random_designs() {
-    let share = share_correct(1220, 30, 10);
-    println!("share correct: {share}");
-    assert!(share >= 0.9);
+    assert_eq!(share_correct(1220, 30, 10), 1.0);
 }
 
 #[test]

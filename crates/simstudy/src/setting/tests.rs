@@ -356,7 +356,10 @@ fn mutated_settings_are_planned_or_refused_and_never_panic() {
 #[test]
 fn the_repository_has_the_built_in_settings_and_the_current_schema() {
     let manifest = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let Ok(schema) = std::fs::read(manifest.join("../../settings/schema.json")) else { return };
+    if manifest.join("Cargo.toml.orig").exists() {
+        return;
+    }
+    let schema = std::fs::read(manifest.join("../../settings/schema.json")).unwrap();
     assert_eq!(
         serde_json::from_slice::<serde_json::Value>(&schema).unwrap(),
         Registry::builtin().schema(),
@@ -371,11 +374,7 @@ fn the_repository_has_the_built_in_settings_and_the_current_schema() {
     };
     for folder in ["settings", "settings/published", "settings/inference"] {
         let copies = files(&manifest.join("../..").join(folder));
-        assert!(
-            files(&manifest.join("assets").join(folder))
-                .iter()
-                .all(|(name, text)| copies[name] == *text)
-        );
+        assert!(files(&manifest.join("assets").join(folder)) == copies, "{folder}");
     }
     let count = |folder: &str| files(&manifest.join("../../settings").join(folder)).len();
     assert_eq!(count("published") + count("inference"), other_names().count());

@@ -262,7 +262,7 @@ fn the_wald_rule_meets_its_targets_in_simulations() {
     for setting in ["extends = 'setting-05'", "extends = 'setting-01'\ndata.df = 5"] {
         let rows = run(&format!("metrics = ['tpr', 'fdr']\n{setting}"));
         assert!(
-            means(&rows, "msfax-true", "tpr").0 >= 0.97
+            means(&rows, "msfax-true", "tpr").0 >= 0.995
                 && means(&rows, "msfax-true", "fdr").1 <= 0.05,
             "{rows:?}"
         );
@@ -283,7 +283,7 @@ fn the_wald_rule_meets_its_targets_in_simulations() {
             .filter(|row| row["network"] == network && number(row, "value") > 0.0)
             .count()
     };
-    assert!(any("study-2") <= 5 && any("study-1") == 100);
+    assert!(any("study-2") == 0 && any("study-1") == 100);
 }
 
 #[test]
@@ -299,7 +299,7 @@ fn fiml_beats_filling_in_and_dropping_rows() {
         });
         assert!(fiml < mean.min(dropped), "{fiml}, {mean} and {dropped}");
     }
-    assert!(means(&rows, "fiml", "half_split_coverage").0 >= 0.9);
+    assert!(means(&rows, "fiml", "half_split_coverage").0 >= 0.93);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::*;
 fn the_study_reproduces_the_paper_and_auto_does_better() {
     let desk = Desk::new();
     std::fs::remove_dir_all(desk.path("settings")).unwrap();
-    desk.ok("run all").says("0.9946");
+    let printed = desk.ok("run all");
     desk.write("paper.csv", include_str!("../../assets/paper/tables.csv"));
     desk.write("bands.csv", include_str!("../../assets/paper/bands.csv"));
     let summaries: Vec<Row> =
@@ -19,9 +19,13 @@ fn the_study_reproduces_the_paper_and_auto_does_better() {
         number(summaries.iter().find(same).unwrap(), "median")
     };
     assert!(summaries.iter().all(|row| row["n_ok"] == "100"));
+    for row in summaries.iter().filter(|row| row["metric"] == "modified_rv") {
+        printed.says(&format!("{:.4}", number(row, "median")));
+    }
 
-    let (bands, mut compared) = (desk.rows("bands.csv"), 0);
-    for theirs in desk.rows("paper.csv") {
+    let (bands, paper) = (desk.rows("bands.csv"), desk.rows("paper.csv"));
+    let mut compared = Vec::new();
+    for theirs in &paper {
         if let Some(band) = bands
             .iter()
             .find(|band| band["setting"] == theirs["setting"] && band["method"] == theirs["method"])
@@ -31,13 +35,14 @@ fn the_study_reproduces_the_paper_and_auto_does_better() {
                 if theirs["metric"] == "relative_euclidean" { "distance" } else { "similarity" },
             );
             assert!(
-                (ours(&theirs, &theirs["method"]) - number(&theirs, "median")).abs() <= band,
+                (ours(theirs, &theirs["method"]) - number(theirs, "median")).abs() <= band,
                 "{theirs:?}"
             );
-            compared += 1;
+            compared.push(theirs["setting"].as_str());
         }
     }
-    assert_eq!(compared, 243);
+    let held_out = compared.iter().filter(|name| ["setting-06", "setting-09"].contains(name));
+    assert_eq!((paper.len(), compared.len(), held_out.count()), (288, 243, 54));
     for row in summaries
         .iter()
         .filter(|row| row["method"] == "msfax-true" && row["metric"] == "modified_rv")
@@ -52,11 +57,10 @@ fn the_study_reproduces_the_paper_and_auto_does_better() {
             own.map(|row| (row["shared_factors"].clone(), row["specific_factors"].clone()))
                 .collect::<Vec<_>>()
         };
-        assert!(
-            counts("msfax-auto").iter().filter(|auto| **auto == counts("msfax-true")[0]).count()
-                >= 97,
-            "setting {s}"
-        );
+        assert_eq!(counts("msfax-auto"), vec![counts("msfax-true")[0].clone(); 100], "setting {s}");
+        // The paper's rule is right in most replicates of all settings but two.
+        let right = counts("msfax-est").into_iter().filter(|est| *est == counts("msfax-true")[0]);
+        assert_eq!(right.count() < 50, [4, 10].contains(&s), "setting {s}");
         assert!(
             s != 4 || counts("msfax-est").iter().filter(|(shared, _)| shared == "1").count() > 90
         );
