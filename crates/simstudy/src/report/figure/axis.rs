@@ -57,11 +57,14 @@ impl Axis {
         // plotters' round fractions fail in a very small or large range, so we ask it for whole numbers of a unit.
         let power = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32 - 2;
         let unit = 10_f64.powi(power);
-        let whole = RangedCoordi64::from(
-            (range.start / unit).ceil() as i64..(range.end / unit).floor() as i64,
-        );
+        let (first, last) = ((range.start / unit).ceil() as i64, (range.end / unit).floor() as i64);
+        // Below 0 it strays from the range, so that is first moved up by a round number.
+        let shift = first.div_euclid(10_000) * 10_000;
+        let whole = RangedCoordi64::from(first - shift..last - shift);
         let mut choices = (most.max(2) as usize..20).map(|most| whole.key_points(most));
         let points = choices.find(|points| points.len() > 1).unwrap_or_default();
+        let every = if points.len() > most.max(3) as usize { 2 } else { 1 };
+        let points = Vec::from_iter(points.into_iter().step_by(every).map(|point| point + shift));
         let zeros = (0..4)
             .take_while(|&k| points.iter().all(|point| point % 10_i64.pow(k + 1) == 0))
             .count();

@@ -18,6 +18,8 @@ pub(crate) struct Bar {
     /// Its end, and the range drawn around that.
     pub(crate) value: Option<(f64, (f64, f64))>,
     pub(crate) text: String,
+    /// Follows the text, if there is room.
+    pub(crate) aside: String,
     pub(crate) is_best: bool,
 }
 
@@ -97,40 +99,51 @@ fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
         )?;
         rows.iter().try_for_each(|(row, y)| draw_bar(&plot, &row.bars[c], &row.series, *y))?;
         line(&plot, [(0.0, 0.0), (0.0, length)], MUTED.stroke_width(5))?;
+        for (row, y) in &rows {
+            if let Some((value, _)) = row.bars[c].value {
+                row.series.look.mark(plot.plotting_area(), (value, *y), RADIUS)?;
+            }
+            label_bar(&plot, &row.bars[c], *y)?;
+        }
     }
     Ok(())
 }
 
 fn draw_bar(plot: &Plot<'_>, bar: &Bar, series: &Series, y: f64) -> Drawn {
-    let (area, (value, (low, high))) = (plot.plotting_area(), bar.value.unwrap_or_default());
-    if bar.value.is_some() {
-        let tint = blend(series.look.colour, WHITE, 0.72);
-        area.draw(&Rectangle::new([(0.0, y - 0.44), (value, y + 0.44)], tint.filled()))?;
-        line(plot, [(low, y), (high, y)], INK.stroke_width(7))?;
-        series.look.mark(area, (value, y), RADIUS)?;
-    }
-    // The text goes past the range if there is room, and else before it.
-    let (font, text) =
-        (if bar.is_best { Font::SMALL.bold() } else { Font::SMALL }, signed(&bar.text));
-    let (screen, width, clear) = (area.strip_coord_spec(), font.width(&text), 2 * RADIUS);
+    let Some((value, (low, high))) = bar.value else { return Ok(()) };
+    let tint = blend(series.look.colour, WHITE, 0.72).filled();
+    plot.plotting_area().draw(&Rectangle::new([(0.0, y - 0.44), (value, y + 0.44)], tint))?;
+    line(plot, [(low, y), (high, y)], INK.stroke_width(7))
+}
+
+/// The text goes past the range, or else before it, and never across the line at 0.
+fn label_bar(plot: &Plot<'_>, bar: &Bar, y: f64) -> Drawn {
+    const CLEAR: i32 = 2 * RADIUS;
+    let font = if bar.is_best { Font::SMALL.bold() } else { Font::SMALL };
+    let (value, (low, high)) = bar.value.unwrap_or_default();
+    let screen = plot.plotting_area().strip_coord_spec();
     let across = |x: f64| plot.backend_coord(&(x, y)).0 - screen.get_base_pixel().0;
     let (room, middle) =
         (canvas::size(&screen).0, plot.backend_coord(&(0.0, y)).1 - screen.get_base_pixel().1);
-    if across(high) + clear + width <= room {
-        font.left().draw(&screen, &text, (across(high) + clear, middle), width)
-    } else if across(low) - clear - width >= 0 {
-        font.right().draw(&screen, &text, (across(low) - clear, middle), width)
-    } else {
-        // A range across the whole plot gives way to the text.
-        let x = if 2 * across(value) < room {
-            across(value) + clear
-        } else {
-            across(value) - clear - width
-        };
-        screen.draw(&Rectangle::new(
-            [(x - 10, middle - 36), (x + width, middle + 36)],
-            WHITE.filled(),
-        ))?;
-        font.left().draw(&screen, &text, (x, middle), width)
+    let (after, before) = (across(high.max(0.0)) + CLEAR, across(low) - CLEAR);
+    let fits_after = |text: &str| after + font.width(text) <= room + CLEAR;
+    let fits_before =
+        |text: &str| before - font.width(text) >= if low > 0.0 { across(0.0) } else { 0 };
+    let (text, aside) = (signed(&bar.text), signed(&bar.aside));
+    let both = format!("{text} {aside}");
+    let (text, aside, both) = (text.as_str(), aside.as_str(), both.trim_end());
+    let ways = [("", both), (both, ""), (text, aside), ("", text), (text, "")];
+    let fits = |(first, last): &(&str, &str)| {
+        (first.is_empty() || fits_before(first)) && (last.is_empty() || fits_after(last))
+    };
+    if let Some((first, last)) = ways.into_iter().find(fits) {
+        font.right().draw(&screen, first, (before, middle), room)?;
+        return font.left().draw(&screen, last, (after, middle), room);
     }
+    // A range across the whole plot gives way to the text.
+    let width = font.width(text);
+    let x = across(value) + if 2 * across(value) < room { CLEAR } else { -CLEAR - width };
+    screen
+        .draw(&Rectangle::new([(x - 10, middle - 36), (x + width, middle + 36)], WHITE.filled()))?;
+    font.left().draw(&screen, text, (x, middle), width)
 }

@@ -63,9 +63,11 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
         levels.iter().map(|&level| (place(level), signed(&compact(level)))),
     );
     let heights = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]));
-    let y = Axis::numbers(padded(heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0))), 7);
     let columns = rows.iter().map(|row| row.panels.len()).fold(1, usize::max).min(3);
-    let height = if rows.len() > 1 { 1400 } else { 1800 };
+    // Six rows of curves are to fit on a printed page.
+    let height = if rows.len() > 1 { (5700 / rows.len() as i32).clamp(950, 1400) } else { 1800 };
+    let heights = heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0));
+    let y = Axis::numbers(padded(heights), (height / 200).min(7));
 
     canvas::draw(chart.title, |canvas| {
         let is_drawn = |s: &usize| panels().any(|panel| !panel.curves[*s].is_empty());

@@ -39,7 +39,7 @@ pub(crate) fn grid(
     let (columns, labels): (Vec<_>, Vec<_>) =
         (columns.iter().collect(), rows.iter().map(|row| &row.label).collect());
     let (above, beside) = if run == Run::Across { (columns, labels) } else { (labels, columns) };
-    let step = ((WIDTH - 140) / above.len() as i32).min(1250);
+    let step = ((WIDTH - 140) / above.len() as i32).min((2300 / beside.len() as i32).max(1250));
     let (left, side) = ((WIDTH - step * above.len() as i32) / 2 + 80, step - GAP);
 
     canvas::draw(title, |canvas| {

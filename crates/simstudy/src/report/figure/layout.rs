@@ -13,6 +13,9 @@ use super::axis::extent;
 
 /// About the sum of a node's w. Modules then fill 1/(1 + PULL) of the area.
 const PULL: f64 = 2.5;
+const SPARE: i32 = 5;
+/// The least and the most that the linked nodes take, unless they need more.
+const HEIGHTS: (i32, i32) = (2400, 5400);
 const STARTS: u64 = 6;
 const STEPS: u32 = 250;
 
@@ -20,14 +23,42 @@ const STEPS: u32 = 250;
 pub(super) type Link = (usize, usize, f64);
 type Point = [f64; 2];
 
-/// The centres of boxes of these `sizes`, within `width` and, if they fit there, within `height`. Where two
-/// want one place, the earlier in `order` keeps it.
+/// The centres of boxes of these `sizes`, within `width`. Those with links take [`SPARE`] times their own area, and
+/// the others follow in rows. Where two want one place, the earlier in `order` keeps it.
 pub(super) fn arrange(
     sizes: &[(i32, i32)],
     order: &[usize],
     links: &[Link],
-    (width, height): (i32, i32),
+    width: i32,
 ) -> Vec<(i32, i32)> {
+    let is_linked = |&node: &usize| links.iter().any(|link| link.0 == node || link.1 == node);
+    let linked: Vec<usize> = order.iter().copied().filter(is_linked).collect();
+    let mut places = vec![0; sizes.len()];
+    linked.iter().enumerate().for_each(|(place, &node)| places[node] = place);
+    let own_sizes: Vec<_> = linked.iter().map(|&node| sizes[node]).collect();
+    let own_links: Vec<Link> = links.iter().map(|&(a, b, w)| (places[a], places[b], w)).collect();
+    let area: i32 = own_sizes.iter().map(|(width, height)| width * height).sum();
+    let height = (SPARE * area / width).clamp(HEIGHTS.0, HEIGHTS.1);
+    let spread = spread(&own_sizes, &own_links, (width, height));
+
+    let bottoms = spread.iter().zip(&own_sizes).map(|(centre, size)| centre.1 + 3 * size.1 / 4);
+    let (top, mut placed) = (bottoms.fold(0, i32::max), 0);
+    let loose = (0..sizes.len()).filter(|node| !is_linked(node));
+    let cell = loose.fold((1, 1), |(w, h), node| (sizes[node].0.max(w), sizes[node].1.max(h)));
+    let columns = (width / cell.0).max(1);
+    let centre = |node: usize| {
+        if is_linked(&node) {
+            return spread[places[node]];
+        }
+        let (row, column) = (placed / columns, placed % columns);
+        placed += 1;
+        (column * cell.0 + cell.0 / 2, top + row * cell.1 + cell.1 / 2)
+    };
+    (0..sizes.len()).map(centre).collect()
+}
+
+/// Within `width` and, if they fit there, within `height`.
+fn spread(sizes: &[(i32, i32)], links: &[Link], (width, height): (i32, i32)) -> Vec<(i32, i32)> {
     let springs = springs(sizes.len(), links);
     let settled = (0..STARTS).map(|start| settle(sizes.len(), &springs, start));
     let best = settled.min_by(|a, b| energy(a, &springs).total_cmp(&energy(b, &springs)));
@@ -36,7 +67,7 @@ pub(super) fn arrange(
         [0, 1].map(|axis| extent(points.iter().map(|point| point[axis])).unwrap_or_default());
 
     let mut centres: Vec<Option<(i32, i32)>> = vec![None; sizes.len()];
-    for &node in order {
+    for node in 0..sizes.len() {
         let (own_width, own_height) = sizes[node];
         let stretch = |axis: usize, room: i32, own: i32| {
             let (low, high) = ranges[axis];
@@ -137,16 +168,15 @@ mod tests {
 
     #[test]
     fn modules_lie_apart_and_no_boxes_overlap() {
-        for (nodes, label, height) in
-            [(2, 400, 2600), (12, 900, 2600), (63, 450, 4200), (100, 450, 5600), (100, 900, 900)]
-        {
+        for (nodes, label) in [(4, 400), (12, 900), (63, 450), (100, 450), (100, 1600)] {
             // The odd nodes are one module, and the even ones another.
             let links: Vec<Link> =
                 pairs(nodes).filter(|(a, b)| a % 2 == b % 2).map(|(a, b)| (a, b, 1.0)).collect();
-            let (sizes, order) = (vec![(label, 200); nodes], Vec::from_iter(0..nodes));
-            let centres = arrange(&sizes, &order, &links, (4900, height));
-            assert_eq!(centres, arrange(&sizes, &order, &links, (4900, height)));
-            for (a, b) in pairs(nodes).map(|(a, b)| (centres[a], centres[b])) {
+            // Seven more have no link.
+            let (sizes, order) = (vec![(label, 200); nodes + 7], Vec::from_iter(0..nodes + 7));
+            let centres = arrange(&sizes, &order, &links, 4900);
+            assert_eq!(centres, arrange(&sizes, &order, &links, 4900));
+            for (a, b) in pairs(nodes + 7).map(|(a, b)| (centres[a], centres[b])) {
                 assert!((a.0 - b.0).abs() >= label || (a.1 - b.1).abs() >= 200);
             }
             assert!(
@@ -155,13 +185,13 @@ mod tests {
                     .all(|&(x, y)| (label / 2..=4900 - label / 2).contains(&x) && y >= 100)
             );
             // The last case cannot fit, and may only overflow.
-            if height > 900 {
+            if label < 1600 {
                 let is_left = |node: usize| centres[node].0 < 2450;
                 assert!(
                     (0..nodes).all(|node| is_left(node) == (is_left(0) == (node % 2 == 0))),
                     "{nodes}"
                 );
-                assert!(centres.iter().all(|&(_, y)| y <= height - 100));
+                assert!(centres[..nodes].iter().all(|&(_, y)| y <= HEIGHTS.1 - 100));
             }
         }
     }

@@ -26,10 +26,10 @@ const BUILT_IN: [(&str, RGBColor); 9] = [
 
 /// For all other methods.
 const OTHERS: [RGBColor; 13] = [
-    RGBColor(123, 50, 148),
+    RGBColor(255, 127, 0),
     RGBColor(153, 153, 51),
     RGBColor(231, 41, 138),
-    RGBColor(17, 105, 51),
+    RGBColor(123, 50, 148),
     RGBColor(136, 34, 85),
     RGBColor(166, 118, 29),
     RGBColor(179, 222, 105),

@@ -10,13 +10,9 @@ use super::look::{Look, Series, diverging};
 use crate::error::Result;
 use crate::text::significant;
 
-/// The width of the heaviest edge.
-const WIDEST: f64 = 28.0;
 const LEAST_RADIUS: f64 = 13.0;
 const LABEL_ROOM: i32 = 900;
 const LABEL_HEIGHT: i32 = 76;
-/// The figure's area, for each of its nodes' boxes.
-const SPARE: i32 = 3;
 /// All the other networks together count for this much in the layout, beside the first.
 const OTHERS_SHARE: f64 = 0.35;
 
@@ -65,7 +61,6 @@ impl<'a> Map<'a> {
             )
         };
         let sizes: Vec<(i32, i32)> = nodes.iter().map(size).collect();
-        let area: i32 = sizes.iter().map(|(width, height)| width * height).sum();
         let mut order = Vec::from_iter(0..nodes.len());
         order.sort_by(|&a, &b| top_score(b).total_cmp(&top_score(a)));
 
@@ -77,8 +72,7 @@ impl<'a> Map<'a> {
                 .iter()
                 .map(move |&(a, b, weight)| (a, b, share * (weight / network.heaviest()).powi(2)))
         });
-        let room = (WIDTH, (SPARE * area / WIDTH).clamp(2400, 5400));
-        let boxes = layout::arrange(&sizes, &order, &links.collect::<Vec<Link>>(), room);
+        let boxes = layout::arrange(&sizes, &order, &links.collect::<Vec<Link>>(), WIDTH);
         Self {
             height: boxes.iter().map(|centre| centre.1 + reach + LABEL_HEIGHT).fold(0, i32::max),
             centres: boxes.into_iter().map(|(x, y)| (x, y - LABEL_HEIGHT / 2)).collect(),
@@ -102,7 +96,11 @@ impl<'a> Map<'a> {
             canvas.band(40);
             let area = canvas.band(self.height);
             for &(from, to, weight) in network.edges.iter().rev() {
-                draw_edge(&area, [self.centres[from], self.centres[to]], weight / self.heaviest)?;
+                self.draw_edge(
+                    &area,
+                    [self.centres[from], self.centres[to]],
+                    weight / self.heaviest,
+                )?;
             }
             for (index, (node, &(x, y))) in self.nodes.iter().zip(&self.centres).enumerate() {
                 let radius = self.radius_of(network.hub_scores[index]);
@@ -133,6 +131,17 @@ impl<'a> Map<'a> {
         (self.radius * hub_score.sqrt()).max(LEAST_RADIUS) as i32
     }
 
+    /// `share` is of the heaviest weight. A negative one is dashed, so that it shows in grey.
+    fn draw_edge(&self, area: &Area<'_>, ends: [(i32, i32); 2], share: f64) -> Drawn {
+        let width = (self.radius / 3.0 * share.abs()).round().max(4.0) as u32;
+        let style = diverging((0.25 + 0.75 * share.abs()).copysign(share)).stroke_width(width);
+        Ok(if share < 0.0 {
+            area.draw(&DashedPathElement::new(ends, 100, 45, style))
+        } else {
+            area.draw(&PathElement::new(ends, style))
+        }?)
+    }
+
     fn draw_key(&self, canvas: &mut Canvas<'_>) -> Drawn {
         let y = self.radius as i32 + 40;
         let (key, font) = (canvas.band(2 * y), Font::SMALL.left());
@@ -144,7 +153,7 @@ impl<'a> Map<'a> {
         if self.heaviest > 0.0 {
             font.draw(&key, "Partial correlation", (1280, y), 700)?;
             for (share, x) in [1.0, 0.5, -0.5, -1.0].into_iter().zip((2000..).step_by(720)) {
-                draw_edge(&key, [(x, y), (x + 250, y)], share)?;
+                self.draw_edge(&key, [(x, y), (x + 250, y)], share)?;
                 font.draw(&key, &signed(&significant(share * self.heaviest)), (x + 280, y), 430)?;
             }
         }
@@ -153,14 +162,3 @@ impl<'a> Map<'a> {
 }
 
 const UNCLASSED: Look = Look::dot(RGBColor(205, 205, 205));
-
-/// `share` is of the heaviest weight. A negative one is dashed, so that it shows in grey.
-fn draw_edge(area: &Area<'_>, ends: [(i32, i32); 2], share: f64) -> Drawn {
-    let width = (WIDEST * share.abs()).round().max(4.0) as u32;
-    let style = diverging((0.25 + 0.75 * share.abs()).copysign(share)).stroke_width(width);
-    Ok(if share < 0.0 {
-        area.draw(&DashedPathElement::new(ends, 100, 45, style))
-    } else {
-        area.draw(&PathElement::new(ends, style))
-    }?)
-}

@@ -144,14 +144,14 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
             if let Some(median) = median {
                 let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= median).unwrap_or(0)];
                 let half_width = (0.42 * share).min(170.0 / f64::from(group_width));
-                draw_violin(
+                let look = draw_violin(
                     plot,
                     values,
                     (f64::from(g) + within, median),
                     half_width,
                     series[own].look,
                 )?;
-                series[own].look.hollow().mark(
+                look.mark(
                     plot.plotting_area(),
                     (f64::from(g) + within, median),
                     (slot / 7).clamp(17, 26),
@@ -172,14 +172,15 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
     Ok(plots.len() > 1)
 }
 
-/// A Gaussian kernel density with Silverman's bandwidth, cut at the least and the greatest value.
+/// A Gaussian kernel density with Silverman's bandwidth, cut at the least and the greatest value. Returns
+/// the look of a marker that shows on it.
 fn draw_violin(
     plot: &Plot<'_>,
     sorted: &[f64],
     (x, median): (f64, f64),
     half_width: f64,
     look: Look,
-) -> Drawn {
+) -> Drawn<Look> {
     /// The outline has a point this often, up to `MOST_STEPS`. A flatter violin is only its bar.
     const STEP: i32 = 8;
     const MOST_STEPS: i32 = 48;
@@ -214,5 +215,6 @@ fn draw_violin(
         plot,
         [(x - 0.8 * half_width, median), (x + 0.8 * half_width, median)],
         INK.stroke_width(8),
-    )
+    )?;
+    Ok(if steps > 12 { look.hollow() } else { look })
 }

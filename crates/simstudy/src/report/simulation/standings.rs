@@ -50,9 +50,9 @@ fn standing(
     Some(Standing { gap, is_level: gap.abs() <= LEVEL * error })
 }
 
-/// Three decimals, or three digits for a number that those would misstate.
-fn short(value: f64) -> String {
-    if value == 0.0 || (0.0005..10.0).contains(&value.abs()) {
+/// Three decimals, or three digits among numbers of a `size` that those would misstate.
+fn short(value: f64, size: f64) -> String {
+    if value == 0.0 || size >= 0.01 && value.abs() < 10.0 {
         fixed(value, 3)
     } else {
         significant(value)
@@ -66,16 +66,14 @@ fn bar(cell: &CellSummary, method: usize, network: usize, metric: (usize, &str))
     };
     let standing = standing(cell, method, network, metric);
     let behind = standing.as_ref().filter(|standing| !standing.is_level);
-    let gap =
-        behind.map(|own| format!(" ({}{})", if own.gap > 0.0 { "+" } else { "" }, short(own.gap)));
+    let rivals = (0..cell.methods.len()).filter_map(|m| cell.row(m, network, metric.0)?.spread);
+    let size = rivals.map(|rival| rival.median.abs()).fold(0.0, f64::max);
+    let gap = behind
+        .map(|own| format!("({}{})", if own.gap > 0.0 { "+" } else { "" }, short(own.gap, size)));
     Bar {
         value: Some((spread.median, (spread.q025, spread.q975))),
-        text: format!(
-            "{}{}{}",
-            short(spread.median),
-            if row.n_failed > 0 { "†" } else { "" },
-            gap.unwrap_or_default()
-        ),
+        text: short(spread.median, size) + if row.n_failed > 0 { "†" } else { "" },
+        aside: gap.unwrap_or_default(),
         is_best: standing.is_some_and(|standing| standing.is_level),
     }
 }
