@@ -15,6 +15,18 @@ ROOT = Path(__file__).resolve().parent.parent
 INTERPRETERS = {"sh": ["bash", "-euo", "pipefail"], "python": ["python3"], "r": ["Rscript"]}
 
 
+def check_links(page: Path, text: str) -> None:
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        if not target.exists():
+            sys.exit(f"{page}: the link to {file} is broken")
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", target.read_text(encoding="utf-8"), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            if anchor not in anchors:
+                sys.exit(f"{page}: {target} has no heading for #{anchor}")
+
+
 def run_page(page: Path, scratch: Path) -> None:
     for folder in ("settings", "data", "dist", "bindings/r"):
         if (ROOT / folder).exists():
@@ -22,9 +34,7 @@ def run_page(page: Path, scratch: Path) -> None:
     (scratch / "results").mkdir()
     shutil.copy(ROOT / "results/baseline.csv", scratch / "results")
     text = page.read_text(encoding="utf-8")
-    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        if not (page.parent / link).exists():
-            sys.exit(f"{page}: the link to {link} is broken")
+    check_links(page, text)
     blocks = re.findall(r"^```(sh|python|r)\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL)
     for language, block in blocks:
         print(f"{page}: {block.splitlines()[0]}", flush=True)

@@ -133,7 +133,7 @@ fn unequal(rng: &mut Rng, truth: &Model) -> Vec<Mat<f64>> {
 /// Over 100 data sets. An edge between two variables that load on nothing is a product of two errors about 0,
 /// which any interval covers, so only true edges are counted.
 #[test]
-fn bootstrap_intervals_cover_95_in_100_true_edges() {
+fn bootstrap_intervals_cover_93_to_97_in_100_true_edges() {
     let mut rng = rng(3);
     let truth = random_model(&mut rng, 20, &FactorCounts::new(1, [1, 1]));
     let estimate = |studies: &[Study]| Ok(networks(&fit(studies, &truth.counts()).model));

@@ -10,6 +10,7 @@ mod inference;
 mod invariance;
 mod names;
 mod own_method;
+mod pages;
 mod paper;
 mod published;
 mod resume;
@@ -95,8 +96,13 @@ impl Desk {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
 
+    /// There must be some, so that a claim about all of them says something.
+    #[track_caller]
     fn rows(&self, name: &str) -> Vec<Row> {
-        csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
+        let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
+        let rows: Vec<Row> = reader.deserialize().map(Result::unwrap).collect();
+        assert!(!rows.is_empty(), "{name} has no rows");
+        rows
     }
 
     /// The arguments are split as a shell would split them.
@@ -237,8 +243,14 @@ fn expect(status: i32, command: &mut Command) -> Outcome {
 impl Outcome {
     #[track_caller]
     fn says(&self, words: &str) -> &Self {
+        // "0 fits" is not in "10 fits".
+        let is_digit = |letter: char| letter.is_ascii_digit();
+        let is_in = |text: &str| {
+            let mut places = text.match_indices(words);
+            places.any(|(at, _)| !(words.starts_with(is_digit) && text[..at].ends_with(is_digit)))
+        };
         assert!(
-            self.stdout.contains(words) || self.stderr.contains(words),
+            is_in(&self.stdout) || is_in(&self.stderr),
             "no `{words}` in:\n{}{}",
             self.stdout,
             self.stderr
@@ -249,7 +261,8 @@ impl Outcome {
 
 #[track_caller]
 fn number(row: &Row, column: &str) -> f64 {
-    row[column].parse().unwrap()
+    // NaN would pass through a greatest gap unseen.
+    row[column].parse().ok().filter(|value: &f64| !value.is_nan()).expect(column)
 }
 
 #[track_caller]

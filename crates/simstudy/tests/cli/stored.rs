@@ -42,6 +42,10 @@ fn assert_tables_are_rebuilt(desk: &Desk, tables: &[&str]) {
         .iter()
         .flat_map(|setting| tables.iter().map(move |table| format!("{setting}/{table}")))
     {
+        if desk.read(&format!("stored/{table}")).lines().count() == 1 {
+            assert_eq!(desk.read(&format!("again/{table}")).lines().count(), 1);
+            continue;
+        }
         let (old, new) =
             (desk.rows(&format!("stored/{table}")), desk.rows(&format!("again/{table}")));
         assert_eq!(old.len(), new.len());

@@ -78,12 +78,9 @@ fn a_violin_of_one_value_is_a_mark() {
     let desk = Desk::new();
     desk.ok("run small --replicates 1");
     let figure = desk.read("reports/small/cosine.svg");
-    // One for each of two methods in three panels, and two in the legend.
-    assert!(
-        figure.matches("<circle").count() == 8
-            && !figure.contains("<polygon")
-            && !figure.contains("NaN")
-    );
+    // Each method is in three panels and the legend: one as a circle and its outline, and one as a diamond.
+    assert_eq!([figure.matches("<circle").count(), figure.matches("<polygon").count()], [8, 4]);
+    assert!(!figure.contains("NaN"));
 }
 
 #[test]

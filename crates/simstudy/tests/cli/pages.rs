@@ -1,0 +1,103 @@
+//! What the pages and their figures show.
+
+use std::collections::HashSet;
+
+use crate::*;
+
+fn cohort(desk: &Desk, flags: &str) {
+    let options = concat!(env!("CARGO_MANIFEST_DIR"), "/../../data/synthetic-cohort/analysis.toml");
+    let flags = format!("fit --bootstrap 0 --downsample 0 --edge-test wald {flags} --options");
+    expect(0, desk.command(PROGRAM, &flags).arg(options));
+}
+
+/// Its links, all of which lead to a section.
+fn contents(page: &str) -> Vec<&str> {
+    let list = &page[page.find("<nav").unwrap()..page.find("</nav>").unwrap()];
+    let links = list.split("href=\"#").skip(1).map(|link| link.split_once('"').unwrap().0);
+    links.inspect(|id| assert!(page.contains(&format!("<h2 id=\"{id}\">")), "{id}")).collect()
+}
+
+#[test]
+fn a_page_opens_with_who_wins_even_if_msfax_loses() {
+    let desk = Desk::new();
+    let graph = "truth.variables = 20\nstudies = { count = 2, n = 400 }\ngraph.kind = 'scale-free'";
+    let scored = "replicates = 12\nmethods = ['msfax-auto', 'glasso']\nmetrics = ['whole.auc']";
+    desk.write("graph.toml", format!("{graph}\n{scored}"));
+    desk.ok("run small graph.toml");
+    for folder in ["reports", "reports/small", "reports/graph"] {
+        let page = desk.read(&format!("{folder}/index.html"));
+        let lead = page.find(&desk.read(&format!("{folder}/standings.svg")));
+        assert!(lead.is_some() && lead == page.find("<svg") && lead < page.find("<table"));
+        assert_eq!(contents(&page)[0], "results");
+    }
+    for (metric, winner, loser) in
+        [("Modified RV", "msfax-true", "glasso"), ("AUC (whole)", "glasso", "msfax-auto")]
+    {
+        let [won, lost] = [winner, loser]
+            .map(|method| desk.row("reports/wins.csv", &[("Metric", metric), ("Method", method)]));
+        assert_eq!((&won["Best or level"], &lost["Best or level"][..]), (&won["Networks"], "0"));
+        assert!(won["Largest gap"].is_empty() && number(&lost, "Largest gap") < -0.05);
+    }
+}
+
+#[test]
+fn tables_have_the_monte_carlo_errors() {
+    let desk = Desk::new();
+    let printed = desk.ok("run small");
+    let place = [("method", "glasso"), ("network", "study-1"), ("metric", "cosine")];
+    let row = desk.row("results/small/summary.csv", &place);
+    let shown = format!("{:.4} ±{:.4}", number(&row, "median"), number(&row, "mcse"));
+    printed.says(&shown);
+    assert!(desk.read("reports/small/table.md").contains(&shown));
+    let place = [("Method", "glasso"), ("Network", "study-1")];
+    let error = number(&desk.row("reports/small/table.csv", &place), "MCSE of Cosine similarity");
+    assert!((error - number(&row, "mcse")).abs() <= 5e-5 && error > 0.0);
+}
+
+#[test]
+fn a_png_is_smooth_and_opaque_at_300_dpi_and_a_pdf_is_written_when_asked_for() {
+    let desk = Desk::new();
+    desk.ok("run small --pdf");
+    let open = |name: &str| std::fs::read(desk.path(&format!("reports/small/{name}"))).unwrap();
+    assert!(open("cosine.pdf").starts_with(b"%PDF-"));
+    let mut reader =
+        png::Decoder::new(std::io::Cursor::new(open("cosine.png"))).read_info().unwrap();
+    let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
+    let frame = reader.next_frame(&mut pixels).unwrap();
+    assert_eq!((frame.width, frame.color_type), (7 * 300, png::ColorType::Rgb));
+    // It is drawn in under ten colours. The others are blends, along the edges.
+    assert!(pixels.chunks(3).collect::<HashSet<_>>().len() > 100);
+
+    // One left from an earlier run would show other results.
+    desk.ok("run small --seed 2");
+    assert!(!desk.path("reports/small/cosine.pdf").exists());
+}
+
+#[test]
+fn a_fit_marks_the_chosen_counts_and_draws_its_two_modules_apart() {
+    let desk = Desk::new();
+    cohort(&desk, "--out fit");
+    let page = desk.read("fit/index.html");
+    assert!(contents(&page).len() > 4 && !page.contains("dropped 0"));
+    let best: Vec<&str> = page.split("<tr>").filter(|row| row.contains(" best\"")).collect();
+    assert!(best.len() == 1 && best[0].contains(">chosen<") && best[0].contains(">0.0<"));
+
+    let (layout, loadings) =
+        (desk.rows("fit/network-layout.csv"), fit::table(&desk, "fit/loadings.csv"));
+    let [first, second] = [1, 2].map(|factor| {
+        let loads = |row: &&Vec<String>| row[factor].parse::<f64>().is_ok_and(|x| x.abs() > 0.1);
+        let names: Vec<&String> = loadings.iter().filter(loads).map(|row| &row[0]).collect();
+        let members = layout.iter().filter(|row| names.contains(&&row["variable"]));
+        members.map(|row| (number(row, "x"), number(row, "y"))).collect::<Vec<_>>()
+    });
+    assert_eq!((first.len(), second.len()), (11, 9));
+    let is_parted = |degrees: i32| {
+        let (sin, cos) = f64::from(degrees).to_radians().sin_cos();
+        let along = |&(x, y): &(f64, f64)| x * cos + y * sin;
+        first.iter().all(|a| second.iter().all(|b| along(a) < along(b)))
+    };
+    assert!((0..360).any(is_parted), "no straight line parts the modules");
+
+    cohort(&desk, "--out again --threads 1");
+    assert_eq!(desk.read("again/network-shared.svg"), desk.read("fit/network-shared.svg"));
+}
