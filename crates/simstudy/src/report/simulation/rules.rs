@@ -26,7 +26,11 @@ pub(super) fn of(method: &MethodEntry, metrics: &[String]) -> String {
 
 /// A method's label, with a remark if there is one.
 pub(super) fn labelled(label: &str, remark: &str) -> String {
-    if remark.is_empty() || remark == label { label.to_owned() } else { format!("{label} ({remark})") }
+    if remark.is_empty() || remark == label {
+        label.to_owned()
+    } else {
+        format!("{label} ({remark})")
+    }
 }
 
 /// The methods for a legend, each with what `remark` says of it.

@@ -7,7 +7,7 @@ use unicode_normalization::char::is_combining_mark;
 const MATHEMATICS: &str = "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa λlambda \
     μmu µmu νnu ξxi πpi ρrho σsigma ςvarsigma τtau υupsilon φvarphi ϕphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi \
     ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega ∆Delta →to ←gets ↔leftrightarrow ↑uparrow ↓downarrow ≤le ≥ge ≠ne ≈approx ≡equiv \
-    ∼sim ∝propto ±pm ×times ÷div ·cdot √surd ∞infty ∂partial ∇nabla ∈in ∩cap ∪cup ⊂subset ⊥perp ‖Vert ℓell ′prime †dagger";
+    ∼sim ∝propto ×times ÷div ·cdot √surd ∞infty ∂partial ∇nabla ∈in ∩cap ∪cup ⊂subset ⊥perp ‖Vert ℓell ′prime †dagger";
 
 /// Likewise, in text.
 const TEXT: &str = "\\textbackslash ~textasciitilde ^textasciicircum <textless >textgreater |textbar ßss æae ÆAE œoe ŒOE \
@@ -83,6 +83,9 @@ fn transliterated(letter: &str) -> String {
 
 /// `None` if pdfLaTeX's own fonts cannot draw it.
 fn known(letter: &str) -> Option<String> {
+    if letter.bytes().all(|byte| byte.is_ascii_alphanumeric() || b" .,;()-".contains(&byte)) {
+        return Some(letter.to_owned());
+    }
     let mut composed = letter.nfc();
     if let (Some(whole), None) = (composed.next().and_then(plain), composed.next()) {
         return Some(whole);
@@ -113,6 +116,7 @@ fn plain(c: char) -> Option<String> {
         // After the `\\` that ends a row, these would be read as its options.
         '[' | '*' => format!("{{{c}}}"),
         '−' => "$-$".to_owned(),
+        '±' => r"$\pm$".to_owned(),
         '°' => r"$^\circ$".to_owned(),
         '\u{a0}' => "~".to_owned(),
         '₀'..='₎' | 'ₐ'..='ₓ' | 'ₕ'..='ₜ' | 'ᵢ'..='ᵪ' | 'ⱼ' => {
