@@ -45,10 +45,9 @@ bench *arguments: wheel
 publish: paper
     mkdir -p reports/paper
     for table in design modified_rv cosine relative_euclidean factor-counts factor-frequencies; do cp reports/$table.csv reports/$table.md reports/$table.tex reports/paper; done
-    cp reports/modified_rv.svg reports/paper
+    cp reports/standings.svg reports/paper
     cp reports/setting-01/table.md reports/paper/setting-01.md
-    cp reports/setting-01/modified_rv.svg reports/paper/setting-01-modified_rv.svg
-    cp reports/setting-01/networks.svg reports/paper/setting-01-networks.svg
+    cp reports/setting-01/standings.svg reports/paper/setting-01-standings.svg
 
 # Write the JSON Schema of a setting again
 schema:
