@@ -42,12 +42,16 @@ bench *arguments: wheel
     .venv/bin/python scripts/bench_bindings.py
 
 # Refresh the tables and figures that are committed in reports/paper
-publish: paper
-    mkdir -p reports/paper
-    for table in design modified_rv cosine relative_euclidean factor-counts factor-frequencies; do cp reports/$table.csv reports/$table.md reports/$table.tex reports/paper; done
-    cp reports/standings.svg reports/paper
-    cp reports/setting-01/table.md reports/paper/setting-01.md
-    cp reports/setting-01/standings.svg reports/paper/setting-01-standings.svg
+publish:
+    #!/usr/bin/env bash
+    set -euo pipefail
+    # In a folder of its own, or the page across settings would have other stored results too.
+    work=$(mktemp -d) && trap 'rm -rf "$work"' EXIT
+    {{ simstudy }} run all --out "$work/results" --reports "$work/reports"
+    cp "$work"/reports/{design,modified_rv,cosine,relative_euclidean,factor-counts,factor-frequencies}.{csv,md,tex} reports/paper
+    cp "$work/reports/standings.svg" reports/paper
+    cp "$work/reports/setting-01/table.md" reports/paper/setting-01.md
+    cp "$work/reports/setting-01/standings.svg" reports/paper/setting-01-standings.svg
 
 # Write the JSON Schema of a setting again
 schema:

@@ -16,7 +16,9 @@ plot.simstudy_fit <- function(x, networks = NULL, ...) {
   nodes <- x$layout
   kept <- kept_edges(x)
   kept <- kept[order(-abs(kept$weight)), ]
-  earlier <- graphics::par(mfrow = grDevices::n2mfrow(length(networks)), mar = c(2, 1, 2, 1))
+  columns <- ceiling(sqrt(length(networks)))
+  panels <- c(ceiling(length(networks) / columns), columns)
+  earlier <- graphics::par(mfrow = panels, mar = c(2, 1, 2, 1))
   on.exit(graphics::par(earlier))
   for (network in networks) {
     all <- kept[kept$network == network, ]

@@ -1,6 +1,6 @@
 # fit() against the command, and what it does with names and mistakes.
 library(simstudy)
-if (is.null(simstudy_program(required = FALSE))) quit()
+if (is.null(simstudy_program(required = nzchar(Sys.getenv("CI"))))) quit()
 setwd(tempdir())
 
 says <- function(code, words) {

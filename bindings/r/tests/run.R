@@ -1,6 +1,6 @@
 # run(), with functions of this session as methods.
 library(simstudy)
-if (is.null(simstudy_program(required = FALSE))) quit()
+if (is.null(simstudy_program(required = nzchar(Sys.getenv("CI"))))) quit()
 setwd(tempdir())
 
 strength <- 0.5
@@ -19,12 +19,13 @@ stopifnot(
 )
 plot(first, "cosine")
 colours <- simstudy:::built_in_colours
-all <- run("setting-02", names(colours)[-6], replicates = 1, out = "all")
+writeLines(c("extends = 'setting-02'", "metrics = ['covariance.rv']"), "colours.toml")
+all <- run("colours.toml", names(colours)[-6], replicates = 1, out = "all")
 legend <- readLines(file.path(dirname(report(all, "pages", pdf = TRUE)), "standings.svg"))
 drawn <- unique(unlist(regmatches(legend, gregexpr("#[0-9A-F]{6}", legend))))
 stopifnot(
   identical(intersect(drawn, colours), unname(colours[-6])),
-  file.exists("pages/setting-02/standings.pdf")
+  file.exists("pages/colours/standings.pdf")
 )
 
 # A value that only a helper uses is edited.

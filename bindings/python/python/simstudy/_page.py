@@ -10,7 +10,9 @@ STYLE = """<style>
 .simstudy table { margin-left: 0; table-layout: auto; }
 .simstudy caption { caption-side: top; text-align: left; font-weight: 600; white-space: nowrap; }
 .simstudy td, .simstudy th { text-align: left; padding: 0.15em 0.6em; }
-.simstudy .number { text-align: right; white-space: nowrap; }
+.simstudy .number { text-align: right; }
+.simstudy td, .simstudy .whole { white-space: nowrap; }
+.simstudy td.wraps { white-space: normal; }
 .simstudy .warnings { border-left: 4px solid #e69f00; }
 .simstudy figure svg { width: 100%; max-width: 48em; height: auto; background: #fff; }
 .simstudy .best { font-weight: 600; }

@@ -65,6 +65,12 @@ fn a_png_is_smooth_and_opaque_at_300_dpi_and_a_pdf_is_written_when_asked_for() {
     let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
     let frame = reader.next_frame(&mut pixels).unwrap();
     assert_eq!((frame.width, frame.color_type), (7 * 300, png::ColorType::Rgb));
+    assert!(
+        pixels[..3 * 2100]
+            .iter()
+            .chain(&pixels[pixels.len() - 3 * 2100..])
+            .all(|&byte| byte == 255)
+    );
     // It is drawn in under ten colours. The others are blends, along the edges.
     assert!(pixels.chunks(3).collect::<HashSet<_>>().len() > 100);
 

@@ -42,7 +42,7 @@ pub(super) fn draw(title: &str, fill: impl FnOnce(&mut Canvas<'_>) -> Drawn) -> 
     let marks = drawn.split_once('>').map_or("</svg>", |(_, marks)| marks);
     let inches = f64::from(height) / f64::from(UNITS_PER_INCH);
     Ok(format!(
-        r##"<svg width="7in" height="{inches:.4}in" viewBox="0 0 {width} {height}" stroke-linejoin="round" xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"><rect width="{width}" height="{height}" fill="#fff" shape-rendering="crispEdges"/>{images}{marks}"##
+        r##"<svg width="7in" height="{inches:.4}in" viewBox="0 0 {width} {height}" stroke-linejoin="round" xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"><rect x="-1%" y="-1%" width="102%" height="102%" fill="#fff" shape-rendering="crispEdges"/>{images}{marks}"##
     ))
 }
 
@@ -88,7 +88,7 @@ impl<'a> Canvas<'a> {
     /// Stretches rows of `columns` colours over an area. A rectangle for each would run to megabytes.
     pub(super) fn image(&mut self, area: &Area<'_>, columns: usize, colours: &[RGBColor]) -> Drawn {
         // Enlarged a little, for viewers that blur whatever they are told.
-        let enlarged = |cells: usize| (120 / cells).max(1);
+        let enlarged = |cells: usize| (100 / cells).max(1);
         let (across, down) = (enlarged(columns), enlarged(colours.len() / columns));
         let rows = colours.chunks(columns).flat_map(|row| std::iter::repeat_n(row, down));
         let pixels: Vec<[u8; 3]> = rows

@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use krilla::page::PageSettings;
 use krilla_svg::{SurfaceExt, SvgSettings};
-use resvg::tiny_skia::{IntSize, Pixmap, Transform};
+use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::{FontResolver, Options, Tree, fontdb};
 
 use crate::error::{Error, Result, failure};
@@ -58,11 +58,10 @@ impl Picture {
         let (size, scale) = (self.0.size(), DOTS_PER_INCH / POINTS_PER_INCH);
         let [width, height] =
             [size.width(), size.height()].map(|side| (side * scale).round() as u32);
-        let white = vec![u8::MAX; 4 * width as usize * height as usize];
-        let pixmap = IntSize::from_wh(width, height).and_then(|size| Pixmap::from_vec(white, size));
-        let mut pixmap = pixmap.ok_or_else(|| cannot_draw("it is too large"))?;
+        let mut pixmap =
+            Pixmap::new(width, height).ok_or_else(|| cannot_draw("it is too large"))?;
         resvg::render(&self.0, Transform::from_scale(scale, scale), &mut pixmap.as_mut());
-        // It is opaque, and journals refuse an alpha channel.
+        // A figure paints its own background, and journals refuse an alpha channel.
         encode_png(&without_alpha(pixmap.take()), width as usize).map_err(cannot_draw)
     }
 
