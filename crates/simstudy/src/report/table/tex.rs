@@ -1,23 +1,38 @@
 //! Any text as LaTeX that needs no package, and about how wide it is.
 
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
+type Names = LazyLock<BTreeMap<char, &'static str>>;
+
 /// Each is a letter and the name of its command, in mathematics.
-const MATHEMATICS: &str = "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa λlambda \
+static MATHEMATICS: Names = LazyLock::new(|| {
+    names(
+        "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa λlambda \
     μmu µmu νnu ξxi πpi ρrho σsigma ςvarsigma τtau υupsilon φvarphi ϕphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi \
     ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega ∆Delta →to ←gets ↔leftrightarrow ↑uparrow ↓downarrow ≤le ≥ge ≠ne ≈approx ≡equiv \
-    ∼sim ∝propto ×times ÷div ·cdot √surd ∞infty ∂partial ∇nabla ∈in ∩cap ∪cup ⊂subset ⊥perp ‖Vert ℓell ′prime †dagger";
+    ∼sim ∝propto ±pm ×times ÷div ·cdot √surd ∞infty ∂partial ∇nabla ∈in ∩cap ∪cup ⊂subset ⊥perp ‖Vert ℓell ′prime †dagger",
+    )
+});
 
 /// Likewise, in text.
-const TEXT: &str = "\\textbackslash ~textasciitilde ^textasciicircum <textless >textgreater |textbar ßss æae ÆAE œoe ŒOE \
-    øo ØO łl ŁL ıi …dots –textendash —textemdash ‘textquoteleft ’textquoteright “textquotedblleft ”textquotedblright";
+static TEXT: Names = LazyLock::new(|| {
+    names(
+        "\\textbackslash ~textasciitilde ^textasciicircum <textless >textgreater |textbar ßss æae ÆAE œoe ŒOE \
+    øo ØO łl ŁL ıi …dots –textendash —textemdash ‘textquoteleft ’textquoteright “textquotedblleft ”textquotedblright",
+    )
+});
 
 /// The Greek letters that are drawn as Latin ones.
-const TWINS: &str = "οo ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX";
+static TWINS: Names = LazyLock::new(|| names("οo ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX"));
 
 /// The letters that only the T1 encoding has.
-const IN_T1: &str = "\"textquotedbl ðdh ÐDH đdj ĐDJ þth ÞTH ŋng ŊNG «guillemotleft »guillemotright";
+static IN_T1: Names = LazyLock::new(|| {
+    names("\"textquotedbl ðdh ÐDH đdj ĐDJ þth ÞTH ŋng ŊNG «guillemotleft »guillemotright")
+});
 
 /// Each combining accent, with its command in text and in mathematics.
 const ACCENTS: [(char, &str, &str); 13] = [
@@ -40,8 +55,9 @@ const OGONEK: char = '\u{328}';
 /// Begins a choice by the engine: XeLaTeX and LuaLaTeX take any script, and pdfLaTeX gets Latin letters for it.
 pub(super) const BY_ENGINE: &str = r"\ifdefined\Umathchar";
 
-fn look_up(table: &'static str, letter: char) -> Option<&'static str> {
-    table.split(' ').find_map(|pair| pair.strip_prefix(letter))
+fn names(table: &str) -> BTreeMap<char, &str> {
+    let pairs = table.split(' ').map(str::chars);
+    pairs.filter_map(|mut pair| Some((pair.next()?, pair.as_str()))).collect()
 }
 
 /// Each letter with the accents that follow it.
@@ -83,9 +99,6 @@ fn transliterated(letter: &str) -> String {
 
 /// `None` if pdfLaTeX's own fonts cannot draw it.
 fn known(letter: &str) -> Option<String> {
-    if letter.bytes().all(|byte| byte.is_ascii_alphanumeric() || b" .,;()-".contains(&byte)) {
-        return Some(letter.to_owned());
-    }
     let mut composed = letter.nfc();
     if let (Some(whole), None) = (composed.next().and_then(plain), composed.next()) {
         return Some(whole);
@@ -93,7 +106,7 @@ fn known(letter: &str) -> Option<String> {
     let mut parts = letter.nfd();
     let (base, marks): (char, Vec<char>) = (parts.next()?, parts.collect());
     let accent = |mark: &char| ACCENTS.iter().find(|accent| accent.0 == *mark);
-    if let Some(name) = look_up(MATHEMATICS, base) {
+    if let Some(name) = MATHEMATICS.get(&base) {
         let accented = marks.iter().try_fold(format!("\\{name}"), |inner, mark| {
             Some(format!("\\{}{{{inner}}}", accent(mark).filter(|accent| !accent.2.is_empty())?.2))
         });
@@ -116,7 +129,6 @@ fn plain(c: char) -> Option<String> {
         // After the `\\` that ends a row, these would be read as its options.
         '[' | '*' => format!("{{{c}}}"),
         '−' => "$-$".to_owned(),
-        '±' => r"$\pm$".to_owned(),
         '°' => r"$^\circ$".to_owned(),
         '\u{a0}' => "~".to_owned(),
         '₀'..='₎' | 'ₐ'..='ₓ' | 'ₕ'..='ₜ' | 'ᵢ'..='ᵪ' | 'ⱼ' => {
@@ -125,11 +137,11 @@ fn plain(c: char) -> Option<String> {
         '¹' | '²' | '³' | '⁰' | 'ⁱ' | '⁴'..='ⁿ' | 'ᵀ' => {
             format!(r"\textsuperscript{{{}}}", raised())
         }
-        _ => (look_up(TEXT, c).map(|name| format!("\\{name}{{}}")))
-            .or_else(|| look_up(IN_T1, c).map(|name| format!(r"\UseTextSymbol{{T1}}{{\{name}}}")))
+        _ => (TEXT.get(&c).map(|name| format!("\\{name}{{}}")))
+            .or_else(|| IN_T1.get(&c).map(|name| format!(r"\UseTextSymbol{{T1}}{{\{name}}}")))
             .or_else(|| c.is_ascii().then(|| c.to_string()))
-            .or_else(|| look_up(TWINS, c).map(str::to_owned))
-            .or_else(|| look_up(MATHEMATICS, c).map(|name| format!("$\\{name}$")))?,
+            .or_else(|| TWINS.get(&c).map(|&twin| twin.to_owned()))
+            .or_else(|| MATHEMATICS.get(&c).map(|name| format!("$\\{name}$")))?,
     })
 }
 
