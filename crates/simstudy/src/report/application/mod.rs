@@ -120,16 +120,13 @@ pub struct Parts {
 pub(crate) fn write(fitted: &Fitted<'_>, out: &Path, parts: Parts) -> Result<()> {
     let folder = OutputFolder::open(out, "fit")?;
     let report = ReportFolder { files: &folder, with_pdf: parts.pdf };
-    let atlas = Atlas::new(fitted.analysis, fitted.classes);
     let (data, page) = rayon::join(
+        || if parts.files { files::write(fitted, &folder) } else { Ok(()) },
         || {
-            if parts.files {
-                files::write(fitted, &folder).and_then(|()| atlas.save_layout(&folder))
-            } else {
-                Ok(())
-            }
+            let atlas = Atlas::new(fitted.analysis, fitted.classes);
+            let layout = if parts.files { atlas.save_layout(&folder) } else { Ok(()) };
+            layout.and(if parts.page { write_page(fitted, &atlas, &report) } else { Ok(()) })
         },
-        || if parts.page { write_page(fitted, &atlas, &report) } else { Ok(()) },
     );
     data.and(page)?;
     folder.finish()
