@@ -127,10 +127,9 @@ impl ValueFormatter<f64> for Axis {
     }
 }
 
-/// Which axis has lines across the plot at its ticks.
+/// Whether lines run across the plot at the ticks of its vertical axis.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Grid {
-    X,
     Y,
     None,
 }
@@ -147,9 +146,7 @@ pub(super) fn plot<'a>(
         .x_label_area_size(below)
         .build_cartesian_2d(x.thinned(size(area).0 - left), y)?;
     let mut mesh = plot.configure_mesh();
-    if grid != Grid::X {
-        mesh.disable_x_mesh();
-    }
+    mesh.disable_x_mesh();
     if grid != Grid::Y {
         mesh.disable_y_mesh();
     }
