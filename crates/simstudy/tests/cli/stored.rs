@@ -3,7 +3,7 @@
 
 use crate::*;
 
-fn stored(format: u32) -> Desk {
+fn stored(format: impl std::fmt::Display) -> Desk {
     let desk = Desk::new();
     copy(
         &Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/stored/format-{format}")),
@@ -34,6 +34,15 @@ fn format_2_results_open_whole() {
             .all(|words| page.contains(words))
     );
     assert_tables_are_rebuilt(&desk, &[&TABLES[..], &["curves.csv"]].concat());
+}
+
+#[test]
+fn a_functions_format_2_results_open_whole() {
+    let desk = stored("2-function");
+    desk.ok("report --out stored");
+    assert!(desk.read("reports/own/index.html").contains("numpy"));
+    desk.ok("merge stored --out again --no-report");
+    assert_eq!(desk.tables("again/own"), desk.tables("stored/own"));
 }
 
 fn assert_tables_are_rebuilt(desk: &Desk, tables: &[&str]) {
