@@ -55,7 +55,7 @@ impl Covariance {
         Ok(checked)
     }
 
-    /// The same data on the correlation scale.
+    /// The matrix rescaled to a correlation matrix, with the same number of rows of data.
     #[must_use]
     pub fn to_correlation(&self) -> Self {
         let w = inverse_deviations(self.matrix.as_ref());

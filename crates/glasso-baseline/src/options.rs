@@ -2,7 +2,7 @@
 
 use crate::Error;
 
-/// How to solve. The crate's front page lists the defaults.
+/// The options of the lasso solvers. The crate's front page lists the defaults.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Options {
     pub(crate) penalise_diagonal: bool,
@@ -17,16 +17,16 @@ impl Default for Options {
 }
 
 impl Options {
-    /// Whether the penalty also covers the diagonal of the precision matrix.
+    /// Sets whether the penalty also covers the diagonal of the precision matrix.
     #[must_use]
     pub fn with_diagonal_penalty(self, penalise_diagonal: bool) -> Self {
         Self { penalise_diagonal, ..self }
     }
 
-    /// The largest violation of the optimality conditions to accept, on the correlation scale.
+    /// Sets the largest violation of the optimality conditions to accept, on the correlation scale.
     ///
     /// # Errors
-    /// Unless it is positive and finite.
+    /// If the tolerance is not positive and finite.
     pub fn with_tolerance(self, value: f64) -> Result<Self, Error> {
         if value > 0.0 && value.is_finite() {
             Ok(Self { tolerance: value, ..self })
@@ -38,7 +38,7 @@ impl Options {
     /// Stops after this many sweeps over the variables (ADMM steps, for the joint lasso).
     ///
     /// # Errors
-    /// If it is 0.
+    /// If the limit is 0.
     pub fn with_max_iterations(self, value: usize) -> Result<Self, Error> {
         if value > 0 {
             Ok(Self { max_iterations: value, ..self })

@@ -4,11 +4,11 @@ use crate::error::not_negative;
 use crate::solver::solve;
 use crate::{Covariance, Error, Options, Solution};
 
-/// `count` penalties, evenly spaced in logarithm from the least that leaves no edge down to
-/// `ratio` of that.
+/// A grid of `count` penalties, evenly spaced in logarithm, from the least penalty that leaves no
+/// edge down to `ratio` times that penalty.
 ///
 /// # Errors
-/// Unless there are at least 2 and the ratio is between 0 and 1.
+/// If `count` is below 2, or `ratio` is not strictly between 0 and 1.
 pub fn grid(data: &Covariance, count: usize, ratio: f64) -> Result<Vec<f64>, Error> {
     if count < 2 {
         let value = count as f64;
@@ -42,21 +42,21 @@ pub fn solutions<'a>(
     })
 }
 
-/// The best solution on a path.
+/// The solution that [`select`] chose from a path of penalties.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Choice {
-    /// The solution with the least criterion.
+    /// The solution with the least BIC, or extended BIC.
     pub solution: Solution,
-    /// Whether its penalty is the grid's least or greatest, so that a better one may lie outside.
+    /// Whether the chosen penalty is at an end of the grid, so that a better one may lie outside.
     pub at_grid_end: bool,
 }
 
-/// Chooses the penalty by the least n(tr(SΘ) − log|Θ|) + E(log n + 4γ log p), E the number of
-/// edges: the BIC for γ = 0, and Foygel and Drton's extended BIC above.
+/// Chooses the penalty by the least n(tr(SΘ) − log|Θ|) + E(log n + 4γ log p), where E is the number
+/// of edges. That is the BIC for γ = 0, and Foygel and Drton's extended BIC for γ > 0.
 ///
 /// # Errors
-/// As [`crate::glasso`], or if γ is negative or there are no penalties.
+/// Fails whenever [`crate::glasso`] does, or if γ is negative or there are no penalties.
 pub fn select(
     data: &Covariance,
     penalties: &[f64],

@@ -18,9 +18,9 @@ const PATIENCE: usize = 30;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Solution {
-    /// Θ: positive definite and exactly symmetric, zeros included.
+    /// The estimated precision matrix Θ: positive definite and exactly symmetric, zeros included.
     pub precision: Mat<f64>,
-    /// Θ⁻¹.
+    /// The estimated covariance matrix, Θ⁻¹.
     pub covariance: Mat<f64>,
     /// The penalty λ.
     pub lambda: f64,
@@ -28,13 +28,13 @@ pub struct Solution {
     pub violation: f64,
     /// Whether the violation is within the tolerance.
     pub converged: bool,
-    /// Sweeps over the slowest component, or ADMM steps for the joint lasso.
+    /// The number of sweeps over the slowest connected component; for the joint lasso, ADMM steps.
     pub iterations: usize,
     pub(crate) log_determinant: f64,
 }
 
 impl Solution {
-    /// −θᵢⱼ/√(θᵢᵢθⱼⱼ), with a zero diagonal.
+    /// The network of partial correlations −θᵢⱼ/√(θᵢᵢθⱼⱼ), with a zero diagonal.
     pub fn partial_correlations(&self) -> Mat<f64> {
         let w = inverse_deviations(self.precision.as_ref());
         Mat::from_fn(w.len(), w.len(), |i, j| {
@@ -42,7 +42,7 @@ impl Solution {
         })
     }
 
-    /// The number of pairs with a partial correlation.
+    /// The number of edges: the pairs of variables whose partial correlation is not 0.
     pub fn edges(&self) -> usize {
         let above = (0..self.precision.ncols()).flat_map(|j| &self.precision.col_as_slice(j)[..j]);
         above.filter(|theta| **theta != 0.0).count()
@@ -62,7 +62,7 @@ impl Solution {
     }
 }
 
-/// Minimises tr(SΘ) − log|Θ| + λ‖Θ‖₁.
+/// The graphical lasso: finds the precision matrix Θ that minimises tr(SΘ) − log|Θ| + λ‖Θ‖₁.
 ///
 /// # Errors
 /// If λ is negative or not finite, or too small for a singular S.

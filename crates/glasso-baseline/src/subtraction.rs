@@ -6,10 +6,10 @@ use faer::Mat;
 use crate::input::common_variables;
 use crate::{Covariance, Error, Solution};
 
-/// The covariance of all the rows, each centred within its study.
+/// The pooled covariance of all the studies' rows, each centred within its study.
 ///
 /// # Errors
-/// If there are no studies or they differ in size.
+/// If there are no studies, or they differ in their number of variables.
 pub fn pool(studies: &[Covariance]) -> Result<Covariance, Error> {
     let p = common_variables(studies)?;
     let freedom: f64 = studies.iter().map(|study| (study.rows - 1) as f64).sum();
@@ -23,10 +23,10 @@ pub fn pool(studies: &[Covariance]) -> Result<Covariance, Error> {
     })
 }
 
-/// The shared network, and each study's.
+/// The pooled partial correlations as the shared network, and each study's difference from them.
 ///
 /// # Errors
-/// If the solutions differ in size.
+/// If the solutions differ in their number of variables.
 pub fn networks(
     pooled: &Solution,
     studies: &[Solution],

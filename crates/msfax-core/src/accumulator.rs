@@ -32,10 +32,10 @@ impl CovarianceAccumulator {
         }
     }
 
-    /// Adds rows.
+    /// Adds a block of rows, each an observation of every variable.
     ///
     /// # Errors
-    /// If they have another number of columns.
+    /// If the block does not have one column for each of the accumulator's variables.
     pub fn add(&mut self, rows: MatRef<'_, f64>) -> Result<(), Error> {
         let p = self.origin.len();
         expect_size("columns of a block of rows", p, rows.ncols())?;
@@ -68,7 +68,7 @@ impl CovarianceAccumulator {
         Ok(())
     }
 
-    /// The centred covariance of all the rows.
+    /// The study of all the rows added: their centred covariance (divisor n − 1) and their number.
     ///
     /// # Errors
     /// If there are fewer than 3 rows, or a variable is not finite, constant or a duplicate.

@@ -1,7 +1,7 @@
 //! Whether the factor model fits: χ², RMSEA, CFI and SRMR, as lavaan defines them for several groups.
 //!
-//! χ² is twice the log-likelihood that the model loses to free covariances. For complete rows that is
-//! Σ nₛ(log|Σₛ| + tr(SₛΣₛ⁻¹) − log|Sₛ| − p). The baseline of the CFI has unrelated variables.
+//! χ² is twice the log-likelihood of unrestricted covariances less the model's: for complete rows,
+//! Σ nₛ(log|Σₛ| + tr(SₛΣₛ⁻¹) − log|Sₛ| − p). The CFI's baseline model has uncorrelated variables.
 
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
@@ -19,37 +19,37 @@ const GREATEST_SRMR: f64 = 0.08;
 /// The chance that a true model is said not to fit, at most.
 const FALSE_ALARM: f64 = 1e-3;
 
-/// The indices of one fit.
+/// The goodness-of-fit indices of one fitted model.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct FitIndices {
-    /// The likelihood-ratio statistic.
+    /// The likelihood-ratio statistic χ² of the model against unrestricted covariances.
     pub chi_square: f64,
-    /// S·p(p+1)/2, less the free parameters.
+    /// The degrees of freedom: S·p(p+1)/2 for S studies of p variables, less the free parameters.
     pub degrees_of_freedom: usize,
-    /// Of χ² as it stands, which few rows or heavy tails make too small.
+    /// The p-value of the uncorrected χ². Few rows or heavy tails make it too small.
     pub p_value: f64,
-    /// √(S·(χ² − df)/(df·Σnₛ)), or 0.
+    /// The root mean square error of approximation: √(S·(χ² − df)/(df·Σnₛ)), or 0 if χ² ≤ df.
     pub rmsea: f64,
-    /// The share of the baseline's χ² − df that the model removes.
+    /// The comparative fit index: the share of the baseline's χ² − df that the model removes.
     pub cfi: f64,
-    /// The root mean square of the standardised Sₛ − Σₛ on and below the diagonal, averaged by rows. With
-    /// several studies or with gaps, those of the p means count too.
+    /// The root mean square of the standardised residuals Sₛ − Σₛ on and below the diagonal, and of
+    /// the p means if there are several studies or gaps. Studies are weighted by their rows.
     pub srmr: f64,
-    /// Each study's correlations, less the model's.
+    /// Each study's residual correlations: the sample correlations less the model's.
     pub residuals: Vec<Mat<f64>>,
-    /// Whether χ² is beyond chance and an index is past Hu and Bentler's limit. For this verdict, χ² is
-    /// first corrected for few rows and for heavy tails.
+    /// Whether the model is rejected: χ² has a p-value below 0.001, and RMSEA > 0.06, CFI < 0.95 or
+    /// SRMR > 0.08 (Hu and Bentler). Here χ² is first corrected for few rows and heavy tails.
     pub misfit: bool,
-    /// Whether an index as it stands is past its limit. Without `misfit`, the data cannot judge the model.
+    /// Whether an uncorrected index is past its limit. Without `misfit`, that is inconclusive.
     pub looks_poor: bool,
 }
 
-/// The indices of a model that was fitted to `data`.
+/// Computes the goodness-of-fit indices of a model that was fitted to `data`.
 ///
 /// # Errors
 /// [`Error::NoSaturatedModel`] if a study's covariance is singular, as it is with no more rows than
-/// variables; or if the model has other variables or studies.
+/// variables. Also fails if the model and the data differ in their variables or studies.
 pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices, Error> {
     data.check(model)?;
     let (p, rows, studies) = (model.variables(), total_rows(data.studies), data.studies.len());

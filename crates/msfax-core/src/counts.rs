@@ -5,9 +5,9 @@ use crate::Error;
 /// The number of shared factors K and of each study's specific factors Jₛ. Any may be 0.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FactorCounts {
-    /// K.
+    /// The number of shared factors, K.
     pub shared: usize,
-    /// Jₛ, one per study.
+    /// The number of specific factors of each study, Jₛ.
     pub specific: Vec<usize>,
 }
 
@@ -17,12 +17,12 @@ impl FactorCounts {
         Self { shared, specific: specific.into() }
     }
 
-    /// K + ΣJₛ.
+    /// The total number of factors, K + ΣJₛ.
     pub fn total(&self) -> usize {
         self.specific.iter().fold(self.shared, |sum, &j| sum.saturating_add(j))
     }
 
-    /// Free parameters: S·p + K(p − (K−1)/2) + ΣJₛ(p − (Jₛ−1)/2).
+    /// The number of free parameters in S studies: S·p + K(p − (K−1)/2) + ΣJₛ(p − (Jₛ−1)/2).
     pub fn parameters(&self, variables: usize) -> usize {
         let loadings = |q: usize| {
             q.saturating_mul(variables).saturating_sub(q.saturating_mul(q.saturating_sub(1)) / 2)
@@ -35,8 +35,8 @@ impl FactorCounts {
     /// Checks the two counting conditions for identifiability.
     ///
     /// # Errors
-    /// Names the broken bound: K + ΣJₛ ≤ p, or parameters + p ≤ S·p(p+1)/2. The extra p, for
-    /// the shared noise, is not counted with one study.
+    /// If there are no studies, or unless K + ΣJₛ ≤ p and parameters + p ≤ S·p(p+1)/2. The error
+    /// names the broken bound. The extra p, for the shared noise, is not counted with one study.
     pub fn check(&self, variables: usize) -> Result<(), Error> {
         let studies = self.specific.len();
         if studies == 0 {

@@ -17,8 +17,8 @@ const LEAST_ROWS: usize = 3;
 
 /// A checked covariance matrix (divisor n − 1) and the number of rows behind it.
 ///
-/// A study of few rows and many variables keeps its rows, and forms the matrix only if that is asked
-/// for. Its fit, its counts by BIC and its standard errors then take time and memory linear in the variables.
+/// A study of few rows and many variables keeps its rows and forms the matrix only on request.
+/// Fits, factor counts by BIC and standard errors then take time and memory linear in p.
 #[derive(Debug, Clone)]
 pub struct Study {
     rows: usize,
@@ -53,11 +53,11 @@ impl Study {
         Ok(study)
     }
 
-    /// A study from its data, a row per observation and a column per variable. It takes the cheaper
-    /// form: see [`Study::keeps_rows`].
+    /// A study from its data: a row per observation and a column per variable. With p ≥ 200
+    /// variables and under p/2 rows, the study keeps the rows instead of their covariance matrix.
     ///
     /// # Errors
-    /// As [`CovarianceAccumulator::finish`].
+    /// If there are fewer than 3 rows, or a variable is not finite, constant or a duplicate.
     pub fn from_rows(rows: MatRef<'_, f64>) -> Result<Self, Error> {
         if Self::keeps_rows(rows.nrows(), rows.ncols()) {
             expect_rows(rows.nrows())?;
@@ -68,16 +68,15 @@ impl Study {
         accumulator.finish()
     }
 
-    /// Whether [`Study::from_rows`] keeps the rows of such a table: from 200 variables on, if there
-    /// are under half as many rows.
+    /// Whether [`Study::from_rows`] keeps the rows of a table of this size: p ≥ 200 and n < p/2.
     pub fn keeps_rows(rows: usize, variables: usize) -> bool {
         variables >= PARALLEL_VARIABLES && rows < variables.div_ceil(2)
     }
 
-    /// The studies as one, each centred on its own means.
+    /// Pools the studies into one, with each study centred on its own means.
     ///
     /// # Errors
-    /// If there are none, or they differ in their variables.
+    /// If there are no studies, or they differ in their number of variables.
     pub fn pooled(studies: &[Self]) -> Result<Self, Error> {
         let (p, rows) = (common_variables(studies)?, studies.iter().map(Self::rows).sum::<usize>());
         let weight = |study: &Self| (study.rows - 1) as f64 / (rows - studies.len()) as f64;
@@ -159,10 +158,11 @@ impl Study {
         })
     }
 
-    /// The correlation matrix's eigenvalues in falling order. Rows that are kept give them without it.
+    /// The eigenvalues of the correlation matrix, largest first. A study that keeps its rows finds
+    /// them without forming that matrix.
     ///
     /// # Errors
-    /// If the decomposition breaks down.
+    /// If the eigendecomposition breaks down.
     pub fn correlation_eigenvalues(&self) -> Result<Vec<f64>, Error> {
         let matrix = (self.root.as_ref())
             .map_or_else(|| self.correlation(), |root| root.gram(&self.inverse_deviations()));

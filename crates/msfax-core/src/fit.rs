@@ -20,13 +20,13 @@ const AGREEMENT: f64 = 0.01;
 pub struct Fit {
     /// The estimates, with Φ and each Λₛ in lower-triangular form.
     pub model: Model,
-    /// ℓ = −Σ nₛ/2 · (log|Σₛ| + tr(Σₛ⁻¹Sₛ)).
+    /// The log-likelihood ℓ = −Σ nₛ/2 · (log|Σₛ| + tr(Σₛ⁻¹Sₛ)).
     pub loglik: f64,
-    /// −2ℓ + 2 · parameters.
+    /// Akaike's information criterion, −2ℓ + 2 · parameters.
     pub aic: f64,
-    /// −2ℓ + parameters · log Σnₛ.
+    /// The Bayesian information criterion, −2ℓ + parameters · log Σnₛ.
     pub bic: f64,
-    /// ECM steps from the best start, those of the line search included.
+    /// The number of ECM steps taken from the best start, including the line search's trials.
     pub iterations: usize,
     /// Why the solver stopped.
     pub stop: Stop,
@@ -37,13 +37,13 @@ pub struct Fit {
 }
 
 impl Fit {
-    /// Whether the tolerance was met.
+    /// Whether the solver met its tolerance.
     pub fn converged(&self) -> bool {
         self.stop == Stop::Converged
     }
 
-    /// How many starts came within 0.01 of the best log-likelihood; above 5,000 variables, within that for
-    /// each thousand of them.
+    /// How many starts came within 0.01 of the best log-likelihood. Above 5,000 variables, the
+    /// margin is 0.01 for each thousand variables.
     pub fn agreeing_starts(&self) -> usize {
         let least = self.loglik - AGREEMENT * coarseness(self.model.variables());
         self.start_logliks.iter().filter(|loglik| **loglik > least).count()
@@ -132,11 +132,11 @@ pub fn fit(studies: &[Study], counts: &FactorCounts, options: &FitOptions) -> Re
     Fit::new(studies, ascent, options).restart(studies, options)
 }
 
-/// Fits the counts of `earlier`, from that model and from the start of [`fit()`], and keeps the
-/// better. A refit to resampled rows then cannot fall to an optimum that the first fit had passed.
+/// Fits the factor counts of `earlier` twice, from that model and from the default start, and keeps
+/// the better fit. A refit to resampled rows then avoids optima that the first fit had passed.
 ///
 /// # Errors
-/// As [`fit()`], or if `earlier` has other variables or studies.
+/// Fails whenever [`fit()`] does, or if `earlier` has another number of variables or studies.
 pub fn refit(studies: &[Study], earlier: &Model, options: &FitOptions) -> Result<Fit, Error> {
     expect_size("variables of the earlier model", common_variables(studies)?, earlier.variables())?;
     let fresh = fit(studies, &earlier.counts(), options)?;

@@ -97,7 +97,7 @@ pub fn orient(loadings: MatRef<'_, f64>) -> Mat<f64> {
     oriented
 }
 
-/// Each row's projection on each unit-length loading vector.
+/// The factor scores: each row's projection on each factor's loadings, scaled to unit length.
 ///
 /// # Errors
 /// If the table and the loadings differ in their variables.
@@ -108,8 +108,8 @@ pub fn factor_scores(table: MatRef<'_, f64>, loadings: MatRef<'_, f64>) -> Resul
     Ok(table * (loadings * scale.as_diagonal()))
 }
 
-/// The leading eigenvector of the absolute network, scaled to a maximum of 1, as igraph's
-/// `hub_score`. All 0 for an empty network.
+/// Each variable's hub score, as in igraph's `hub_score`: the leading eigenvector of the absolute
+/// edge weights, scaled to a maximum of 1. Every score is 0 in an empty network.
 ///
 /// # Errors
 /// If the network is not square and finite.

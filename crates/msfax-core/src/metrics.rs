@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-/// Why a metric has no value. It is never replaced by 0 or 1.
+/// Why a metric has no value. An undefined metric is never replaced by 0 or 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's message describes it")]
@@ -27,13 +27,13 @@ pub enum Undefined {
     ZeroTruth,
 }
 
-/// A true weight below this is a zero, blurred by rounding.
+/// A true edge weight of at most this magnitude counts as 0, so that rounding makes no edge.
 pub const ABSENT: f64 = 1e-12;
 
 /// Escoufier's RV coefficient: tr(AB)/(‖A‖‖B‖), the cosine of two whole symmetric matrices.
 ///
 /// # Errors
-/// If either is 0.
+/// If either matrix is 0.
 pub fn rv(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
     check_whole(estimate, truth)?;
     let actual = nonzero(truth.norm_l2(), Undefined::ZeroTruth)?;
@@ -43,7 +43,7 @@ pub fn rv(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Unde
     Ok(product.clamp(-1.0, 1.0))
 }
 
-/// ‖A − B‖, over all the entries.
+/// The Frobenius distance ‖A − B‖ of the estimate A from the truth B, over all the entries.
 ///
 /// # Errors
 /// If the shapes differ or a value is not finite.
@@ -52,7 +52,7 @@ pub fn frobenius(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f6
     Ok((estimate - truth).norm_l2())
 }
 
-/// ‖A − B‖ / ‖B‖, over all the entries.
+/// The relative Frobenius distance ‖A − B‖ / ‖B‖ of the estimate A from the truth B.
 ///
 /// # Errors
 /// If the truth B is 0.
@@ -63,13 +63,9 @@ pub fn relative_frobenius(
     Ok(frobenius(estimate, truth)? / nonzero(truth.norm_l2(), Undefined::ZeroTruth)?)
 }
 
-/// AAᵀ and BBᵀ for two matrices of loadings, in an orthonormal basis of all their columns.
-///
-/// With [A B] = Q[R₁ R₂], these are R₁R₁ᵀ and R₂R₂ᵀ. They have the same [`rv`] and [`frobenius`] as
-/// the p×p matrices, and only as many rows as there are factors.
-///
-/// # Errors
-/// If the numbers of rows differ.
+/// Small stand-ins for AAᵀ and BBᵀ, given two matrices of loadings with equal numbers of rows (an
+/// error otherwise). With [A B] = Q[R₁ R₂], they are R₁R₁ᵀ and R₂R₂ᵀ. They have the same [`rv`] and
+/// [`frobenius`] as the p×p matrices, and only as many rows as there are factors.
 pub fn reduced_products(
     estimate: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
@@ -96,7 +92,7 @@ pub fn modified_rv(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<
     cosine(centred_product(estimate).as_ref(), centred_product(truth).as_ref())
 }
 
-/// The cosine of the entries below the diagonal.
+/// The cosine similarity of two networks' edge weights, the entries below the diagonal.
 ///
 /// # Errors
 /// If either network is empty.
@@ -107,7 +103,7 @@ pub fn cosine(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, 
     Ok((product / (estimated.sqrt() * actual.sqrt())).clamp(-1.0, 1.0))
 }
 
-/// ‖Ĝ − G‖ / ‖G‖ over the entries below the diagonal.
+/// The relative distance ‖Ĝ − G‖ / ‖G‖ of the estimate Ĝ from the truth G, below the diagonal.
 ///
 /// # Errors
 /// If the true network is empty.
@@ -130,7 +126,7 @@ pub fn true_positive_rate(
     edge_share(selected, truth, Undefined::EmptyTruth, |chosen, real| (chosen, real))
 }
 
-/// The share of absent edges that are selected.
+/// The share of the pairs with no true edge that are selected, that is, not zero in `selected`.
 ///
 /// # Errors
 /// If the true network lacks no edge.
@@ -152,10 +148,10 @@ pub fn false_discovery_rate(
     edge_share(selected, truth, Undefined::NothingSelected, |chosen, real| (!real, chosen))
 }
 
-/// The share of all pairs that are selected.
+/// The share of all pairs of variables that are selected, that is, not zero in `selected`.
 ///
 /// # Errors
-/// If there are no pairs.
+/// If there are fewer than 2 variables.
 pub fn density(selected: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
     edge_share(selected, truth, Undefined::Shape, |chosen, _| (chosen, true))
 }
@@ -163,7 +159,7 @@ pub fn density(selected: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64,
 /// Matthews's coefficient: the correlation, over the pairs, of being selected and being a true edge.
 ///
 /// # Errors
-/// If either is the same for every pair.
+/// If no pair or every pair is selected, or the true network has no edge or every edge.
 pub fn matthews_correlation(
     selected: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
@@ -179,7 +175,7 @@ pub fn matthews_correlation(
     Ok((all * both - chosen * real) / margins.sqrt())
 }
 
-/// The share of pairs whose interval holds the true weight.
+/// The share of pairs of variables whose interval, from `low` to `high`, holds the true weight.
 ///
 /// # Errors
 /// If the shapes differ, or an interval is not finite.
@@ -195,10 +191,10 @@ pub fn coverage(
     Ok(1.0 - (above + below) / all)
 }
 
-/// The mean width of the pairs' intervals.
+/// The mean width of the intervals from `low` to `high`, over all pairs of variables.
 ///
 /// # Errors
-/// As [`coverage`].
+/// If the shapes differ, or an interval is not finite.
 pub fn width(low: MatRef<'_, f64>, high: MatRef<'_, f64>) -> Result<f64, Undefined> {
     let [sum, all] = sum_edges(low, high, |low, high| [high - low, 1.0])?;
     Ok(sum / nonzero(all, Undefined::Shape)?)
@@ -260,7 +256,7 @@ fn sum_edges<const N: usize>(
     }
 }
 
-/// AAᵀ after centring the columns of a network A. The [`cosine`] of two of these is the [`modified_rv`].
+/// AAᵀ for a network A with centred columns. The [`cosine`] of two of these is the [`modified_rv`].
 pub fn centred_product(network: MatRef<'_, f64>) -> Mat<f64> {
     let mut centred = network.to_owned();
     crate::preprocess::centre(&mut centred);

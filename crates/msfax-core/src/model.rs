@@ -5,7 +5,7 @@ use faer::{Mat, MatRef};
 use crate::error::{expect_finite, expect_size, expect_value};
 use crate::{Error, FactorCounts};
 
-/// Loadings and uniquenesses, fitted or true.
+/// The loadings and uniquenesses of the model Σₛ = ΦΦᵀ + ΛₛΛₛᵀ + Ψₛ, fitted or true.
 #[derive(Debug, Clone)]
 pub struct Model {
     pub(crate) shared: Mat<f64>,
@@ -23,7 +23,7 @@ impl PartialEq for Model {
 }
 
 impl Model {
-    /// A model from Φ, each Λₛ and the diagonal of each Ψₛ.
+    /// A model from the shared loadings Φ, each study's loadings Λₛ and the diagonal of each Ψₛ.
     ///
     /// # Errors
     /// If the shapes disagree, a loading is not finite or a uniqueness is not positive.
@@ -43,17 +43,17 @@ impl Model {
         Ok(Self { shared: shared_loadings, specific: specific_loadings, uniquenesses })
     }
 
-    /// Φ, a row per variable and a column per shared factor.
+    /// The shared loadings Φ, with a row per variable and a column per shared factor.
     pub fn shared_loadings(&self) -> MatRef<'_, f64> {
         self.shared.as_ref()
     }
 
-    /// Λₛ for each study.
+    /// Each study's specific loadings Λₛ, with a row per variable and a column per factor.
     pub fn specific_loadings(&self) -> &[Mat<f64>] {
         &self.specific
     }
 
-    /// The diagonal of Ψₛ for each study.
+    /// Each study's uniquenesses (noise variances), the diagonal of Ψₛ.
     pub fn uniquenesses(&self) -> &[Vec<f64>] {
         &self.uniquenesses
     }
@@ -71,7 +71,7 @@ impl Model {
         )
     }
 
-    /// Σₛ for each study.
+    /// The covariance matrix Σₛ that the model implies for each study.
     pub fn covariances(&self) -> Vec<Mat<f64>> {
         let common = &self.shared * self.shared.transpose();
         let studies = self.specific.iter().zip(&self.uniquenesses);
@@ -99,7 +99,7 @@ impl Model {
     /// Checks every condition for identifiability.
     ///
     /// # Errors
-    /// As [`FactorCounts::check`], or if [Φ Λ₁ … Λₛ] lacks full column rank.
+    /// Fails whenever [`FactorCounts::check`] does, or if [Φ Λ₁ … Λₛ] lacks full column rank.
     pub fn check_identifiable(&self) -> Result<(), Error> {
         self.counts().check(self.variables())?;
         let columns: Vec<&[f64]> = self

@@ -9,9 +9,8 @@ use crate::model::check_factor_form;
 use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Model};
 
-/// How much of each variable's noise is shared: γᵢ = fractionᵢ · minₛ ψᵢₛ, and ηᵢₛ = ψᵢₛ − γᵢ.
-///
-/// The data cannot identify the fraction. The default is ½.
+/// How each uniqueness ψᵢₛ is split into shared noise γᵢ = fractionᵢ · minₛ ψᵢₛ and specific noise
+/// ηᵢₛ = ψᵢₛ − γᵢ. The data cannot identify the fraction, whose default is ½.
 #[derive(Debug, Clone, PartialEq)]
 pub struct NoiseSplit {
     /// One fraction for all variables, or one for each.
@@ -25,18 +24,18 @@ impl Default for NoiseSplit {
 }
 
 impl NoiseSplit {
-    /// The same fraction for every variable.
+    /// A split that shares the same fraction of every variable's noise.
     ///
     /// # Errors
-    /// Unless it is strictly between 0 and 1.
+    /// If the fraction is not strictly between 0 and 1.
     pub fn uniform(fraction: f64) -> Result<Self, Error> {
         Self::per_variable(vec![fraction])
     }
 
-    /// A fraction for each variable.
+    /// A split with a shared fraction for each variable.
     ///
     /// # Errors
-    /// Unless each is strictly between 0 and 1.
+    /// If a fraction is not strictly between 0 and 1.
     pub fn per_variable(fractions: Vec<f64>) -> Result<Self, Error> {
         for &value in &fractions {
             expect_value(value > 0.0 && value < 1.0, "the noise split", "between 0 and 1", value)?;
@@ -60,7 +59,7 @@ pub struct Networks {
 }
 
 impl Networks {
-    /// The shared network, then each study's.
+    /// Iterates over the shared network and then each study's network.
     pub fn iter(&self) -> impl Iterator<Item = &Mat<f64>> {
         std::iter::once(&self.shared).chain(&self.studies)
     }
@@ -71,7 +70,7 @@ impl Networks {
 }
 
 impl Model {
-    /// The diagonal of Γ. The diagonal of Hₛ is the study's uniquenesses less this.
+    /// The shared noise variances, the diagonal of Γ. A study's uniquenesses less these give Hₛ.
     ///
     /// # Errors
     /// If the split is for another number of variables.
@@ -84,10 +83,10 @@ impl Model {
         Ok((0..self.variables()).map(|i| split.fraction(i) * least(i)).collect())
     }
 
-    /// The partial correlations of (ΦΦᵀ + Γ)⁻¹ and of each (ΛₛΛₛᵀ + Hₛ)⁻¹.
+    /// The shared and specific networks: partial correlations of (ΦΦᵀ + Γ)⁻¹ and (ΛₛΛₛᵀ + Hₛ)⁻¹.
     ///
     /// # Errors
-    /// As [`Model::shared_noise`] and [`factor_network`].
+    /// Fails whenever [`Model::shared_noise`] or [`factor_network`] does.
     pub fn networks(&self, split: &NoiseSplit) -> Result<Networks, Error> {
         let noise = self.split_noise(split)?;
         let study = |s: usize| factor_network(self.specific[s].as_ref(), &noise[s + 1]);
@@ -100,10 +99,10 @@ impl Model {
         Ok(Networks { shared: shared?, studies: studies? })
     }
 
-    /// The partial correlations of each Σₛ. They do not depend on the split.
+    /// Each study's whole network: the partial correlations of Σₛ, which no noise split affects.
     ///
     /// # Errors
-    /// As [`factor_network`].
+    /// Fails whenever [`factor_network`] does.
     pub fn whole_networks(&self) -> Result<Vec<Mat<f64>>, Error> {
         let studies = self.uniquenesses.iter().enumerate();
         studies.map(|(s, noise)| factor_network(self.study_loadings(s).as_ref(), noise)).collect()

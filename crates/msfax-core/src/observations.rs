@@ -8,8 +8,8 @@ use crate::error::{expect_finite, expect_size};
 use crate::posterior::Posterior;
 use crate::{Error, Model, Study};
 
-/// The studies, and their rows if there are any. For rows with gaps, see
-/// [`IncompleteFit::observations`](crate::fiml::IncompleteFit::observations).
+/// The data behind a fit, for its standard errors and tests: the studies, and any rows. For rows
+/// with gaps, see [`IncompleteFit::observations`](crate::fiml::IncompleteFit::observations).
 #[derive(Debug, Clone, Copy)]
 pub struct Observations<'a> {
     pub(crate) studies: &'a [Study],
@@ -20,12 +20,12 @@ pub struct Observations<'a> {
 }
 
 impl<'a> Observations<'a> {
-    /// Covariance matrices alone.
+    /// Observations that consist of the studies' covariance matrices alone, with no rows.
     pub fn new(studies: &'a [Study]) -> Self {
         Self { studies, tables: &[], has_gaps: false, standardised: false }
     }
 
-    /// The studies with their rows, each column centred.
+    /// Observations that consist of the studies and their rows, with every column centred.
     ///
     /// # Errors
     /// If a table has another shape than its study, is not finite, or is not centred.
@@ -44,8 +44,8 @@ impl<'a> Observations<'a> {
         Ok(Self { tables, ..Self::new(studies) })
     }
 
-    /// Says that each variable was scaled by its standard deviation in its study. Sandwich errors of
-    /// complete rows then allow for that.
+    /// Declares that each variable was scaled by its standard deviation in its study. Sandwich
+    /// standard errors of complete rows then allow for that scaling.
     #[must_use]
     pub fn standardised(self) -> Self {
         Self { standardised: true, ..self }
@@ -56,8 +56,8 @@ impl<'a> Observations<'a> {
         self.has_gaps
     }
 
-    /// The rows of a study in which two variables both have values, on average over the pairs. It is 0
-    /// if there is no such study.
+    /// The number of a study's rows in which two variables are both observed, averaged over all
+    /// pairs of variables. It is 0 if there is no such study.
     pub fn paired_rows(&self, study: usize) -> usize {
         let Some(table) = self.tables.get(study).filter(|_| self.has_gaps) else {
             return self.studies.get(study).map_or(0, Study::rows);
@@ -67,11 +67,11 @@ impl<'a> Observations<'a> {
         (each.sum::<f64>() / pairs(table.ncols())).round() as usize
     }
 
-    /// Mardia's kurtosis of each study's rows about the model, over that of normal rows. It is 1
-    /// without rows.
+    /// For each study, Mardia's kurtosis of its rows under the model, divided by that of normal
+    /// rows. The ratio is 1 if the rows were not given.
     ///
     /// # Errors
-    /// If the model has other variables or studies.
+    /// If the model and the data differ in their variables or studies.
     pub fn relative_kurtosis(&self, model: &Model) -> Result<Vec<f64>, Error> {
         self.check(model)?;
         let of_study = |study: usize| {

@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::error::expect_value;
 
-/// How to fit. The crate's front page lists the defaults.
+/// The options of a maximum-likelihood fit. The crate's front page lists the defaults.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct FitOptions {
     pub(crate) tolerance: f64,
@@ -24,7 +24,7 @@ impl FitOptions {
     /// this, or below rounding error, twice running.
     ///
     /// # Errors
-    /// Unless it is positive and finite.
+    /// If the tolerance is not positive and finite.
     pub fn with_tolerance(self, value: f64) -> Result<Self, Error> {
         let valid = value > 0.0 && value.is_finite();
         Ok(Self { tolerance: expect_value(valid, "the tolerance", "positive", value)?, ..self })
@@ -33,7 +33,7 @@ impl FitOptions {
     /// Stops after this many ECM steps from each start.
     ///
     /// # Errors
-    /// If it is 0.
+    /// If the limit is 0.
     pub fn with_max_iterations(self, value: usize) -> Result<Self, Error> {
         expect_value(value > 0, "the iteration limit", "at least 1", value as f64)?;
         Ok(Self { max_iterations: value, ..self })
@@ -42,7 +42,7 @@ impl FitOptions {
     /// Keeps each uniqueness above this fraction of its variable's variance.
     ///
     /// # Errors
-    /// Unless it is between 1e-8 and 0.5.
+    /// If the fraction is not between 1e-8 and 0.5.
     pub fn with_floor(self, value: f64) -> Result<Self, Error> {
         let valid = (1e-8..=0.5).contains(&value);
         Ok(Self { floor: expect_value(valid, "the floor", "from 1e-8 to 0.5", value)?, ..self })

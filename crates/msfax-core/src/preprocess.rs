@@ -19,7 +19,7 @@ pub enum Imputation {
 /// Fills the NaN entries of one variable, and returns how many there were.
 ///
 /// # Errors
-/// If all are missing, or half the minimum is asked for and the minimum is not positive.
+/// If every value is missing, or half the minimum is asked for and the minimum is not positive.
 pub fn impute(values: &mut [f64], imputation: Imputation) -> Result<usize, Error> {
     let observed: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
     if observed.len() == values.len() {
@@ -36,7 +36,7 @@ pub fn impute(values: &mut [f64], imputation: Imputation) -> Result<usize, Error
     Ok(values.len() - observed.len())
 }
 
-/// log₂(after / before) for paired measurements.
+/// The log ratio log₂(after / before) of each pair of measurements.
 ///
 /// # Errors
 /// If the lengths differ or a value is not positive.
@@ -78,7 +78,7 @@ pub fn standardise(table: &mut Mat<f64>) -> Result<(), Error> {
 /// sharing their mean rank, and each column is then standardised.
 ///
 /// # Errors
-/// As [`standardise`].
+/// If a column is constant or not finite.
 pub fn nonparanormal(table: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
     expect_finite(table)?;
     let n = table.nrows();

@@ -6,19 +6,19 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 use crate::Error;
 use crate::error::{expect_finite, expect_size};
 
-/// One predictor's coefficient.
+/// One predictor's regression coefficient, with its interval and test.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Effect {
-    /// The coefficient.
+    /// The estimated coefficient.
     pub estimate: f64,
-    /// Its standard error.
+    /// The coefficient's standard error.
     pub standard_error: f64,
-    /// The lower end of its 95% t interval.
+    /// The lower end of the coefficient's 95% t interval.
     pub low: f64,
-    /// The upper end.
+    /// The upper end of the coefficient's 95% t interval.
     pub high: f64,
-    /// The two-sided p-value.
+    /// The two-sided p-value of the t test that the coefficient is 0.
     pub p_value: f64,
 }
 
@@ -33,8 +33,8 @@ pub struct Adjustment {
 }
 
 impl Adjustment {
-    /// Covariates as columns; there may be none. Like `lm`, this sets aside any that is constant or
-    /// a combination of earlier ones: see [`Adjustment::aliased`].
+    /// Adjusts for an intercept and the columns of `covariates`, if any. Like R's `lm`, it sets
+    /// aside a column that is constant or a combination of earlier ones: see [`Self::aliased`].
     ///
     /// # Errors
     /// If a value is not finite.
@@ -42,9 +42,9 @@ impl Adjustment {
         Self::within(covariates, &[covariates.nrows()])
     }
 
-    /// As [`Adjustment::new`], with an intercept for each group: R's `lm(y ~ group + covariates)`.
-    /// `groups` gives their numbers of rows, in the order that they are stacked. The slopes are
-    /// common, and owe nothing to differences between the groups' means.
+    /// Adjusts for covariates and group intercepts, as R's `lm(y ~ group + covariates)` does.
+    /// `groups` gives each group's number of rows, in the order that they are stacked. The slopes
+    /// are common to the groups, and do not depend on differences between the groups' means.
     ///
     /// # Errors
     /// If a value is not finite, or the groups do not add up to the rows.
@@ -63,7 +63,7 @@ impl Adjustment {
         Ok(adjustment)
     }
 
-    /// The columns that were set aside.
+    /// The indices of the covariates set aside as constant or as combinations of earlier ones.
     pub fn aliased(&self) -> &[usize] {
         &self.aliased
     }
@@ -71,7 +71,7 @@ impl Adjustment {
     /// Each column's residuals from its regression on the covariates.
     ///
     /// # Errors
-    /// If the table has another number of rows.
+    /// If the table and the covariates differ in their number of rows.
     pub fn residuals(&self, table: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
         expect_size("rows", self.basis.nrows(), table.nrows())?;
         let mut residuals = table.to_owned();

@@ -11,8 +11,8 @@ use crate::sizes::MANY_VARIABLES;
 use crate::stats::{edges, pairs, quantile};
 use crate::{Error, Networks, Study};
 
-/// How many random data sets to draw. They run in parallel, each on its own stream, so results do
-/// not depend on the number of threads.
+/// How many random data sets to draw, and from what seed. The draws run in parallel, each on its
+/// own random stream, so results do not depend on the number of threads.
 #[derive(Clone, Copy)]
 pub struct Draws<'a> {
     count: usize,
@@ -22,7 +22,7 @@ pub struct Draws<'a> {
 }
 
 impl<'a> Draws<'a> {
-    /// `count` draws from `seed`.
+    /// Asks for `count` random data sets, drawn from `seed`.
     pub fn new(count: usize, seed: u64) -> Self {
         Self { count, seed, on_draw: &|| {}, cancelled: &|| false }
     }
@@ -33,7 +33,7 @@ impl<'a> Draws<'a> {
         Self { on_draw, ..self }
     }
 
-    /// Asks `cancelled` before each draw, and ends with [`Error::Cancelled`] once it says yes.
+    /// Calls `cancelled` before each draw, and ends with [`Error::Cancelled`] once it returns true.
     #[must_use]
     pub fn with_cancelling(self, cancelled: &'a (dyn Fn() -> bool + Sync)) -> Self {
         Self { cancelled, ..self }
@@ -78,27 +78,27 @@ pub(crate) fn streams(seed: u64, count: usize) -> Vec<Xoshiro256PlusPlus> {
     (0..count).map(next).collect()
 }
 
-/// Percentile intervals for every edge.
+/// The 95% bootstrap percentile interval of every edge.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Bootstrap {
-    /// The 2.5% quantiles.
+    /// Each edge's 2.5% quantile over the draws.
     pub low: Networks,
-    /// The 97.5% quantiles.
+    /// Each edge's 97.5% quantile over the draws.
     pub high: Networks,
-    /// Draws that could not be fitted, and are left out.
+    /// The number of draws that could not be fitted, and are left out.
     pub failures: usize,
-    /// Why the first of them could not.
+    /// The error of the first draw that could not be fitted.
     pub first_failure: Option<Error>,
 }
 
-/// An estimator that takes each study's rows, as one must if they have gaps.
+/// An estimator that takes each study's rows rather than its covariance, as missing values require.
 pub type OfRows<'a, T = Networks> = &'a (dyn Fn(&[Mat<f64>]) -> Result<T, Error> + Sync);
 
 /// Resamples each study's rows with replacement, and applies `estimate` to each resample.
 ///
 /// # Errors
-/// The first failure, if every draw fails.
+/// If every draw fails, returns the first draw's error.
 pub fn bootstrap(
     tables: &[Mat<f64>],
     estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
@@ -128,22 +128,22 @@ pub fn bootstrap(
     Ok(Bootstrap { low, high, failures, first_failure })
 }
 
-/// Percentile intervals for any list of values.
+/// The 95% bootstrap percentile interval of each value in a list.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Percentiles {
     /// Each value's 2.5% and 97.5% quantiles, in single precision.
     pub intervals: Vec<[f64; 2]>,
-    /// Draws that could not be fitted, and are left out.
+    /// The number of draws that could not be fitted, and are left out.
     pub failures: usize,
-    /// Why the first of them could not.
+    /// The error of the first draw that could not be fitted.
     pub first_failure: Option<Error>,
 }
 
-/// As [`bootstrap`], for an estimator of any values from rows.
+/// Resamples each study's rows with replacement, for intervals of any values that `estimate` gives.
 ///
 /// # Errors
-/// As [`bootstrap`].
+/// If every draw fails, returns the first draw's error.
 pub fn bootstrap_values(
     tables: &[Mat<f64>],
     estimate: OfRows<'_, Vec<f64>>,
@@ -168,24 +168,24 @@ pub fn bootstrap_values(
     })
 }
 
-/// The mean networks of balanced subsamples.
+/// The mean networks of subsamples that take equally many rows from every study.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Balanced {
-    /// The mean over the draws.
+    /// The networks, averaged over the draws.
     pub mean: Networks,
-    /// The rows taken from each study.
+    /// The number of rows taken from each study.
     pub rows: usize,
-    /// Draws that could not be fitted, and are left out.
+    /// The number of draws that could not be fitted, and are left out.
     pub failures: usize,
-    /// Why the first of them could not.
+    /// The error of the first draw that could not be fitted.
     pub first_failure: Option<Error>,
 }
 
-/// Downsamples every study to the smallest, without replacement, and averages what `estimate` gives.
+/// Downsamples every study to the smallest's size, without replacement, and averages the networks.
 ///
 /// # Errors
-/// The first failure, if every draw fails.
+/// If every draw fails, returns the first draw's error.
 pub fn balanced(
     tables: &[Mat<f64>],
     estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
@@ -194,10 +194,10 @@ pub fn balanced(
     balanced_rows(tables, &|tables| estimate(&studies_of(tables)?), draws)
 }
 
-/// As [`balanced`], for an estimator of rows.
+/// Downsamples and averages like [`balanced`], but gives `estimate` the rows, not the covariances.
 ///
 /// # Errors
-/// As [`balanced`].
+/// If every draw fails, returns the first draw's error.
 pub fn balanced_rows(
     tables: &[Mat<f64>],
     estimate: OfRows<'_>,

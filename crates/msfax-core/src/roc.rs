@@ -5,8 +5,8 @@ use faer::MatRef;
 use crate::metrics::{ABSENT, Undefined, check_whole};
 use crate::stats::edges;
 
-/// A receiver operating characteristic: straight lines from no edge, through each selection, to
-/// every edge.
+/// A receiver operating characteristic (ROC) curve: straight lines from selecting no edge, through
+/// each selection of edges, to selecting every edge.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Roc {
     /// The numbers of false and of true edges in each selection, rising. The last has every pair.
@@ -14,7 +14,7 @@ pub struct Roc {
 }
 
 impl Roc {
-    /// The curve of no skill, to which [`Roc::add`] adds the selections along a path.
+    /// The diagonal curve of chance, to which [`Roc::add`] adds selections, such as a lasso path's.
     ///
     /// # Errors
     /// If the true network has no edge, or every edge.
@@ -27,10 +27,10 @@ impl Roc {
         }
     }
 
-    /// The curve as edges are taken by falling magnitude. Tied edges are taken together.
+    /// The curve of selecting edges by falling magnitude in `estimate`. Tied edges enter together.
     ///
     /// # Errors
-    /// As [`Roc::new`], or if the shapes differ or a weight is not finite.
+    /// If the truth has no edge or every edge, the shapes differ, or a weight is not finite.
     pub fn by_rank(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<Self, Undefined> {
         check_whole(estimate, truth).and(Self::new(truth))?;
         let mut ranked: Vec<(f64, f64)> = edges(estimate).map(f64::abs).zip(edges(truth)).collect();
@@ -43,7 +43,7 @@ impl Roc {
         Ok(Self { points })
     }
 
-    /// Adds the selection of the edges that are not 0.
+    /// Adds a point to the curve: the selection of the edges that are not 0 in `selected`.
     ///
     /// # Errors
     /// If the shapes differ or a weight is not finite.
@@ -59,7 +59,7 @@ impl Roc {
         Ok(())
     }
 
-    /// The area under the curve. By rank, it is the chance that a true edge outweighs an absent one.
+    /// The area under the curve. For [`Roc::by_rank`], it is P(a true edge outranks a non-edge).
     pub fn area(&self) -> f64 {
         let (absent, real) = self.totals();
         let strips = self.lines().map(|(from, to)| (to.0 - from.0) * from.1.midpoint(to.1));
@@ -76,8 +76,8 @@ impl Roc {
         })
     }
 
-    /// The share of selected edges that are true, where the curve first reaches a recall above 0.
-    /// Between selections it is interpolated in the counts, as Davis and Goadrich (2006) do.
+    /// The share of selected edges that are true, where the curve first reaches `recall` (above 0).
+    /// Between selections the counts of edges are interpolated, as in Davis and Goadrich (2006).
     pub fn precision_at(&self, recall: f64) -> f64 {
         let y = recall.clamp(f64::EPSILON, 1.0) * self.totals().1;
         self.lines().find(|(_, to)| to.1 >= y).map_or(0.0, |(from, to)| {

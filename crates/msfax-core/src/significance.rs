@@ -1,4 +1,4 @@
-//! Which edges are larger than chance makes them.
+//! Tests of which edges are larger than chance would make them.
 
 use faer::Mat;
 use rand::{Rng, RngExt};
@@ -18,10 +18,10 @@ pub struct NullEdges {
 }
 
 impl NullEdges {
-    /// From the weights that any estimator gave to null data.
+    /// A null distribution from the edge weights that any estimator gave to null data.
     ///
     /// # Errors
-    /// If there are none.
+    /// If there are no weights.
     pub fn new(mut weights: Vec<f64>) -> Result<Self, Error> {
         if weights.is_empty() {
             return Err(Error::Empty("null edges"));
@@ -31,8 +31,8 @@ impl NullEdges {
         Ok(Self { magnitudes: weights })
     }
 
-    /// The share of null edges at least as large in magnitude. Ties count, so that the edges of a
-    /// network with no factors get 1.
+    /// The p-value of an edge: the share of null edges at least as large in magnitude. Ties count,
+    /// so that the edges of a network with no factors get 1.
     pub fn p_value(&self, weight: f64) -> f64 {
         let smaller = self.magnitudes.partition_point(|&null| null < weight.abs());
         (self.magnitudes.len() - smaller) as f64 / self.magnitudes.len() as f64
@@ -51,13 +51,13 @@ impl NullEdges {
     }
 }
 
-/// The null edges of the shared network and then of each study's, from fits with the given counts.
+/// Simulates the null edges of the shared network and then of each study's, fitting these counts.
 ///
 /// In the null model each factor loads on one variable of its own and all noise has variance 1, so
 /// no two variables are correlated.
 ///
 /// # Errors
-/// As [`fit()`], or if there are no draws.
+/// Fails whenever [`fit()`] does, or if there are no draws.
 pub fn null_edges(
     variables: usize,
     rows: &[usize],
@@ -76,11 +76,11 @@ pub fn null_edges(
     pooled.into_iter().map(NullEdges::new).collect()
 }
 
-/// The p-values that [`null_edges`] would give to some `weights` of each network. Every null edge is
-/// counted, but none is held.
+/// The p-values that [`null_edges`] would give to the listed `weights` of each network. Null edges
+/// are counted but not stored, so this suits many variables.
 ///
 /// # Errors
-/// As [`null_edges`], or unless there is a list of weights for each network.
+/// Fails whenever [`null_edges`] does, or if there is not one list of weights for each network.
 pub fn null_p_values(
     weights: &[&[f64]],
     (variables, rows): (usize, &[usize]),
@@ -172,8 +172,8 @@ pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
     benjamini_hochberg_among(p_values, p_values.len() as u64)
 }
 
-/// The same for some of `tests` p-values, with the others taken as 1. No value is then less than it
-/// would be if all were known.
+/// Benjamini-Hochberg adjusted p-values for some of `tests` tests, with the other p-values taken
+/// as 1. No adjusted value is then less than it would be if all were known.
 pub fn benjamini_hochberg_among(p_values: &[f64], tests: u64) -> Vec<f64> {
     let tests = tests.max(p_values.len() as u64) as f64;
     let mut order: Vec<usize> = (0..p_values.len()).collect();

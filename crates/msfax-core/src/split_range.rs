@@ -8,7 +8,7 @@ use crate::network::Factored;
 use crate::stats::pairs;
 use crate::{Error, FactoredNetwork, Model, Networks, NoiseSplit};
 
-/// The least and the greatest share of a variable's noise that might be shared. The default is ¼ to ¾.
+/// The least and greatest fraction of a variable's noise that might be shared; by default ¼ and ¾.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct SplitBounds([f64; 2]);
 
@@ -19,6 +19,8 @@ impl Default for SplitBounds {
 }
 
 impl SplitBounds {
+    /// Bounds from `low` to `high` on the shared fraction of the noise.
+    ///
     /// # Errors
     /// Unless 0 < low ≤ high < 1.
     pub fn new(low: f64, high: f64) -> Result<Self, Error> {
@@ -35,22 +37,22 @@ impl SplitBounds {
 }
 
 impl Model {
-    /// [`Model::split_range_within`] the default bounds, about the default split.
+    /// Each edge's least and greatest weight, by [`Model::split_range_within`] with the defaults.
     ///
     /// # Errors
-    /// As [`Model::networks`].
+    /// Fails whenever [`Model::networks`] does.
     pub fn split_range(&self) -> Result<(Networks, Networks), Error> {
         self.split_range_within(&NoiseSplit::default(), SplitBounds::default())
     }
 
-    /// The least and the greatest weight of each edge, as the shares of its own two variables move
-    /// anywhere within `bounds` and the others stay at `split`, or as all go to a bound together.
+    /// Each edge's least and greatest weight, as the shared noise fractions of its two variables
+    /// move within `bounds` while the others stay at `split`, or as all go to a bound together.
     ///
-    /// Given the other variables, the pair has some covariance c and variances v₁ and v₂, and its weight
-    /// is c/√(v₁v₂). Its noise adds to the variances alone, so the extremes are at the bounds.
+    /// Given the other variables, a pair has covariance c, variances v₁ and v₂, and weight
+    /// c/√(v₁v₂). The pair's noise adds only to the variances, so the extremes are at the bounds.
     ///
     /// # Errors
-    /// As [`Model::networks`].
+    /// Fails whenever [`Model::networks`] does.
     pub fn split_range_within(
         &self,
         split: &NoiseSplit,
@@ -70,10 +72,10 @@ impl Model {
         Ok((gather(lows), gather(highs)))
     }
 
-    /// The same for any edge that is asked for, of the shared network and then of each study's.
+    /// The ranges of [`Model::split_range_within`], edge by edge on demand; shared network first.
     ///
     /// # Errors
-    /// As [`Model::networks`].
+    /// Fails whenever [`Model::networks`] does.
     pub fn split_ranges(
         &self,
         split: &NoiseSplit,
@@ -104,7 +106,7 @@ impl Model {
     }
 }
 
-/// How far one network's edges can move with the split.
+/// How far each edge of one network can move with the noise split.
 #[derive(Debug, Clone)]
 pub struct SplitRange {
     network: FactoredNetwork,
@@ -115,7 +117,7 @@ pub struct SplitRange {
 }
 
 impl SplitRange {
-    /// The least and the greatest weight of the edge between two variables; 0 if one is not there.
+    /// The least and greatest weight of the edge between two variables; 0 if one is out of range.
     pub fn of(&self, first: usize, second: usize) -> [f64; 2] {
         let (Some(one), Some(other)) = (self.added.get(first), self.added.get(second)) else {
             return [0.0; 2];

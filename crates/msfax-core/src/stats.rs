@@ -18,7 +18,7 @@ pub(crate) fn normal_quantile(probability: f64) -> f64 {
     Normal::standard().inverse_cdf(probability)
 }
 
-/// The entries below the diagonal of a square matrix, column by column.
+/// A network's edge weights: the entries below the diagonal of its matrix, column by column.
 pub fn edges(network: faer::MatRef<'_, f64>) -> impl Iterator<Item = f64> {
     pairs(network.nrows().min(network.ncols())).map(move |(first, second)| network[(second, first)])
 }
@@ -28,7 +28,7 @@ pub fn pairs(variables: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..variables).flat_map(move |first| (first + 1..variables).map(move |second| (first, second)))
 }
 
-/// How many [`pairs`] there are.
+/// The number of [`pairs`] of p variables, p(p − 1)/2.
 pub fn pair_count(variables: usize) -> u64 {
     (variables as u64).saturating_mul(variables.saturating_sub(1) as u64) / 2
 }

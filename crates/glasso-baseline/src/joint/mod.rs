@@ -1,7 +1,7 @@
 //! The joint graphical lasso of Danaher, Wang and Witten (2014), with the studies weighted equally.
 //!
-//! It minimises Σₛ (tr(SₛΘₛ) − log|Θₛ| + λ₁‖Θₛ‖₁) + λ₂P(Θ). With λ₂ = 0 that is a graphical lasso
-//! for each study. Its tolerance suits correlation matrices.
+//! The estimate minimises Σₛ (tr(SₛΘₛ) − log|Θₛ| + λ₁‖Θₛ‖₁) + λ₂P(Θ). With λ₂ = 0 that is a
+//! graphical lasso for each study. The solver's tolerance suits correlation matrices.
 
 mod admm;
 mod anderson;
@@ -26,45 +26,45 @@ const ROUGH: f64 = 1e-2;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Coupling {
-    /// Σ |θᵢⱼₛ − θᵢⱼₜ| over all entries, the diagonal included, and all pairs of studies.
+    /// The fused penalty Σ |θᵢⱼₛ − θᵢⱼₜ|, over all pairs of studies and all entries, diagonal too.
     Fused,
-    /// Σ √(Σₛ θᵢⱼₛ²) over the entries off the diagonal.
+    /// The group penalty Σ √(Σₛ θᵢⱼₛ²), over the entries off the diagonal.
     Group,
 }
 
-/// What a pair of penalties is chosen by. Eₛ is the number of edges.
+/// The criterion that chooses the pair of penalties. Eₛ is the number of edges in study s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Criterion {
-    /// Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + Eₛ log nₛ.
+    /// The Bayesian information criterion, Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + Eₛ log nₛ.
     Bic,
-    /// Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + 2Eₛ.
+    /// Akaike's information criterion, Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + 2Eₛ.
     Aic,
 }
 
-/// The solutions at one pair of penalties.
+/// The joint lasso's solutions for all the studies, at one pair of penalties.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct JointSolution {
-    /// One for each study.
+    /// Each study's solution, in the order of the studies.
     pub studies: Vec<Solution>,
-    /// The penalty on each entry.
+    /// The sparsity penalty λ₁ on each entry.
     pub lambda1: f64,
-    /// The penalty that ties the studies.
+    /// The penalty λ₂ that ties the studies together.
     pub lambda2: f64,
-    /// Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + Eₛ log nₛ, Eₛ the number of edges.
+    /// The BIC, Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + Eₛ log nₛ, where Eₛ is study s's number of edges.
     pub bic: f64,
-    /// The same with 2Eₛ as the last term.
+    /// The AIC, Σₛ nₛ(tr(SₛΘₛ) − log|Θₛ|) + 2Eₛ, where Eₛ is study s's number of edges.
     pub aic: f64,
-    /// Whether a penalty, other than 0, is the least or the greatest that could be solved.
+    /// Whether a chosen penalty, other than 0, is the least or greatest of those with a solution.
     pub at_grid_end: bool,
 }
 
-/// Solves at every pair of penalties and keeps the least BIC; a tie goes to the lesser λ₂. Give one
-/// value of each to solve just once. Pairs too small for a singular covariance are passed over.
+/// Solves the joint lasso at every pair of penalties (one of each solves once) and keeps the least
+/// BIC; a tie goes to the lesser λ₂. Pairs too small for a singular covariance are skipped.
 ///
 /// # Errors
-/// If the studies differ in size, a penalty is negative, or no pair has a solution.
+/// If the studies differ in their variables, a penalty is negative, or no pair has a solution.
 pub fn joint_glasso(
     studies: &[Covariance],
     coupling: Coupling,
@@ -75,10 +75,10 @@ pub fn joint_glasso(
     select(studies, coupling, lambda1, lambda2, Criterion::Bic, options)
 }
 
-/// As [`joint_glasso`], by either criterion.
+/// Solves at every pair of penalties like [`joint_glasso`], and keeps the best by `criterion`.
 ///
 /// # Errors
-/// As [`joint_glasso`].
+/// If the studies differ in their variables, a penalty is negative, or no pair has a solution.
 pub fn select(
     studies: &[Covariance],
     coupling: Coupling,

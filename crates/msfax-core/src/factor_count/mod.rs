@@ -11,54 +11,53 @@ use crate::{Error, FactorCounts, Fit, FitOptions, Stop, Study};
 use search::Search;
 pub(crate) use search::neighbours;
 
-/// How the counts are chosen.
+/// How the numbers of factors are chosen. A study's total is its shared plus its specific factors.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rule {
-    /// Each study's total by the BIC of ordinary factor models, then K by the joint BIC, then a
-    /// search of the neighbouring counts. Any count may come out 0.
+    /// Choose each study's total by the BIC of ordinary factor models, then the shared count K by
+    /// the joint BIC, then search the neighbouring counts. Any count may come out 0.
     Auto,
-    /// As [`Rule::Auto`], but also trying the neighbours that cannot win, for a fuller BIC table.
+    /// Search like [`Rule::Auto`], and also fit the counts that cannot win, for a fuller BIC table.
     Thorough,
-    /// The paper's procedure: totals by [`mreg`], then K from 1 to the least total less 1 by BIC.
+    /// The paper's procedure: totals by [`mreg`], then K by BIC, from 1 to the least total less 1.
     Mreg,
-    /// As [`Rule::Mreg`], with totals by [`cng`].
+    /// Follow [`Rule::Mreg`], but choose each study's total by the [`cng`] scree test.
     Cng,
 }
 
-/// One set of counts that was fitted on the way.
+/// One set of factor counts that was fitted during the search.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Candidate {
-    /// The counts.
+    /// The numbers of shared and specific factors.
     pub counts: FactorCounts,
-    /// The log-likelihood reached.
+    /// The log-likelihood that the candidate's fit reached.
     pub loglik: f64,
-    /// The BIC there; only an upper bound if the fit was [`Stop::Outpaced`].
+    /// The candidate's BIC; only an upper bound if its fit stopped as [`Stop::Outpaced`].
     pub bic: f64,
-    /// Why its fit stopped.
+    /// Why the candidate's fit stopped.
     pub stop: Stop,
 }
 
-/// The chosen fit, and how it was chosen.
+/// The fit with the chosen numbers of factors, and the candidates that it was compared with.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Selection {
     /// The fit with the least BIC.
     pub fit: Fit,
-    /// Every joint fit tried, by rising BIC.
+    /// Every candidate that was fitted to all the studies together, lowest BIC first.
     pub candidates: Vec<Candidate>,
 }
 
-/// The most factors, shared and specific together, that [`select`] gives a study: (n − 1)/2.
-///
-/// With n − 1 factors a study's likelihood is bounded only by the floor on the uniquenesses, and it
-/// climbs towards that faster than the BIC's penalty does.
+/// The most factors, shared and specific together, that [`select`] gives a study: (n − 1)/2. With
+/// n − 1 factors a study's likelihood is bounded only by the floor on the uniquenesses, and it
+/// climbs towards that bound faster than the BIC's penalty grows.
 pub fn most_for_rows(rows: usize) -> usize {
     rows.saturating_sub(1) / 2
 }
 
-/// Chooses the counts, within [`most_for_rows`], and fits the model.
+/// Chooses the numbers of factors, at most (n − 1)/2 for a study of n rows, and fits the model.
 ///
 /// # Errors
 /// If the studies differ in their variables, a scree test cannot be applied, or no candidate is
@@ -67,10 +66,8 @@ pub fn select(studies: &[Study], rule: Rule, options: &FitOptions) -> Result<Sel
     select_until(studies, rule, options, &|| false)
 }
 
-/// As [`select`], asking `cancelled` before each candidate.
-///
-/// # Errors
-/// As [`select`], or [`Error::Cancelled`].
+/// Runs [`select`], calling `cancelled` before each candidate is fitted. Fails whenever [`select`]
+/// does, or with [`Error::Cancelled`] once `cancelled` returns true.
 pub fn select_until(
     studies: &[Study],
     rule: Rule,

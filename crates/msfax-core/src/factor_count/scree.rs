@@ -10,7 +10,7 @@ use crate::{Error, Study};
 /// The eigenvalues of R − diag(1/diag(R⁻¹)) in falling order, R the study's correlation matrix.
 ///
 /// # Errors
-/// If R is singular.
+/// If the correlation matrix R is singular.
 pub fn reduced_eigenvalues(study: &Study) -> Result<Vec<f64>, Error> {
     if study.rows() <= study.variables() {
         return Err(Error::SingularCorrelation);
@@ -27,20 +27,21 @@ pub fn reduced_eigenvalues(study: &Study) -> Result<Vec<f64>, Error> {
     Ok(values)
 }
 
-/// Zoski and Jurs's multiple-regression test: one more than the m at which the slope of the
-/// values after the m-th most exceeds that of the first m. It gives at least 4 where the variables
-/// identify that many.
+/// The number of factors by Zoski and Jurs's multiple-regression scree test: m + 1, for the m at
+/// which the slope of the eigenvalues after the m-th most exceeds the slope of the first m. The
+/// result is at least 4 if the variables can identify that many factors.
 ///
 /// # Errors
-/// If there are fewer than 6 values, or one is not finite.
+/// If there are fewer than 6 eigenvalues, or one is not finite.
 pub fn mreg(eigenvalues: &[f64]) -> Result<usize, Error> {
     elbow(eigenvalues, 1, |m| slope(&eigenvalues[m..]) - slope(&eigenvalues[..m]))
 }
 
-/// The Cattell-Nelson-Gorsuch test, which compares the slopes of two adjacent triples of values.
+/// The number of factors by the Cattell-Nelson-Gorsuch scree test, which compares the slopes of two
+/// adjacent triples of eigenvalues.
 ///
 /// # Errors
-/// As [`mreg`].
+/// If there are fewer than 6 eigenvalues, or one is not finite.
 pub fn cng(eigenvalues: &[f64]) -> Result<usize, Error> {
     elbow(eigenvalues, 0, |m| slope(&eigenvalues[m..m + 3]) - slope(&eigenvalues[m - 3..m]))
 }

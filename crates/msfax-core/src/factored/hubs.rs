@@ -20,10 +20,10 @@ const PARTS: usize = 32;
 const ROWS: usize = 4;
 
 impl FactoredNetwork {
-    /// As [`hub_scores`](crate::interpret::hub_scores) of the network. Asks `cancelled` before each product.
+    /// The network's [`hub_scores`](crate::interpret::hub_scores), found with no p×p matrix.
     ///
     /// # Errors
-    /// [`Error::Cancelled`], or if the method does not converge.
+    /// If the iteration does not converge, or `cancelled`, called before each step, returns true.
     pub fn hub_scores(&self, cancelled: &dyn Fn() -> bool) -> Result<Vec<f64>, Error> {
         let (p, broke_down) = (self.variables(), Error::Numerical("the hub score"));
         // Exact for one factor but for the diagonal, and positive wherever the answer is.

@@ -11,8 +11,8 @@ use crate::network::Factored;
 use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Model, NoiseSplit};
 
-/// A network whose weights off the diagonal are those of GGᵀ, for a p×q matrix G; or the difference of
-/// two such networks.
+/// A network stored as a p×q matrix G, whose edge weights are the entries of GGᵀ off the diagonal;
+/// or the difference of two such networks. No p×p matrix is formed.
 #[derive(Debug, Clone)]
 pub struct FactoredNetwork {
     /// G, with the other network's columns beside it in a difference.
@@ -36,7 +36,7 @@ impl FactoredNetwork {
         self.factors.nrows()
     }
 
-    /// The weight of the edge between two variables. It is 0 if they are the same, or one is not there.
+    /// The weight of the edge between two variables; 0 if the indices are equal or out of range.
     pub fn weight(&self, first: usize, second: usize) -> f64 {
         if first == second || first.max(second) >= self.variables() {
             return 0.0;
@@ -45,10 +45,10 @@ impl FactoredNetwork {
         (0..self.signs.len()).fold(0.0, |sum, k| sum + term(k))
     }
 
-    /// This network less another.
+    /// The difference of two networks: this network's edge weights minus those of `other`.
     ///
     /// # Errors
-    /// If they differ in their variables.
+    /// If the two networks differ in their number of variables.
     pub fn less(&self, other: &Self) -> Result<Self, Error> {
         expect_size("variables of the other network", self.variables(), other.variables())?;
         // Or else every pair would be searched for a difference that is only rounding.
@@ -61,10 +61,10 @@ impl FactoredNetwork {
 }
 
 impl Model {
-    /// [`Model::networks`] in factored form: the shared one, and then each study's.
+    /// The shared network and then each study's, as [`Model::networks`] but with no p×p matrix.
     ///
     /// # Errors
-    /// As [`Model::networks`].
+    /// Fails whenever [`Model::networks`] does.
     pub fn factored_networks(&self, split: &NoiseSplit) -> Result<Vec<FactoredNetwork>, Error> {
         let each: Vec<_> = self.blocks().zip(self.split_noise(split)?).collect();
         let together = if self.variables() < PARALLEL_VARIABLES { each.len() } else { 1 };
@@ -72,10 +72,10 @@ impl Model {
         each.map(|(loadings, noise)| FactoredNetwork::new(loadings.as_ref(), &noise)).collect()
     }
 
-    /// [`Model::whole_networks`] in factored form.
+    /// Each study's whole network, as [`Model::whole_networks`] but with no p×p matrix.
     ///
     /// # Errors
-    /// As [`Model::whole_networks`].
+    /// Fails whenever [`Model::whole_networks`] does.
     pub fn factored_whole_networks(&self) -> Result<Vec<FactoredNetwork>, Error> {
         let each = self.uniquenesses.iter().enumerate();
         each.map(|(s, noise)| FactoredNetwork::new(self.study_loadings(s).as_ref(), noise))

@@ -1,12 +1,12 @@
-//! Full-information maximum likelihood: fitting rows with gaps, and filling none in.
+//! Full-information maximum likelihood: fitting rows with missing values (gaps) without imputing.
 //!
-//! It maximises ℓ = −½ Σ (log|Σₒₒ| + rᵀΣₒₒ⁻¹r), summed over the rows, where o is a row's observed variables
-//! and r its values there less their means. That is consistent if the values are missing at random:
-//! whether one is missing may depend on the row's observed values, but not on its own.
+//! The fit maximises ℓ = −½ Σ (log|Σₒₒ| + rᵀΣₒₒ⁻¹r) over the rows, where o is a row's observed
+//! variables and r its values there less their means. It is consistent if values are missing at
+//! random: whether one is missing may depend on the row's observed values, but not on its own.
 //!
-//! An outer EM takes each study's expected mean and covariance (divisor n) under the model, and the
-//! usual solver climbs on those from where it was. It stops once ℓ changes by under 1e-10 a row, or the
-//! options' tolerance if that is larger.
+//! Each round of an outer EM takes every study's expected mean and covariance (divisor n) under the
+//! model, and the complete-data solver improves the model on those. The rounds stop once ℓ changes
+//! by under 1e-10 a row, or by under the options' tolerance if that is larger.
 
 mod expect;
 pub(crate) mod saturated;
@@ -30,7 +30,7 @@ const STEPS_A_ROUND: usize = 60;
 /// A climb is given up once this many more rounds at its last gain would not reach its goal.
 const PATIENCE: f64 = 40.0;
 
-/// The studies' rows, with NaN at their gaps.
+/// The rows of several studies, with NaN for each missing value, ready to be fitted.
 #[derive(Debug, Clone)]
 pub struct Incomplete {
     adjustment: Adjustment,
@@ -38,22 +38,22 @@ pub struct Incomplete {
     first: Filled,
 }
 
-/// A fit to rows with gaps.
+/// A model fitted to rows with missing values (gaps), and the data as that model completes them.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct IncompleteFit {
-    /// Its log-likelihood, AIC and BIC are those of the observed values.
+    /// The fitted model. Its log-likelihood, AIC and BIC are computed from the observed values.
     pub fit: Fit,
     /// Each study's rows less their fitted means, with NaN at the gaps.
     pub residuals: Vec<Mat<f64>>,
-    /// The same with each gap's expected value, given its row. They suit scores, but not covariances.
+    /// The residuals with each gap at its conditional mean; for factor scores, not covariances.
     pub completed: Vec<Mat<f64>>,
-    /// Each study's expected covariance.
+    /// Each study's expected covariance, given its observed values and the fitted model.
     pub studies: Vec<Study>,
 }
 
 impl IncompleteFit {
-    /// The data, for standard errors and tests of this fit.
+    /// The data in the form that this fit's standard errors and tests take.
     pub fn observations(&self) -> Observations<'_> {
         Observations { tables: &self.residuals, has_gaps: true, ..Observations::new(&self.studies) }
     }
@@ -66,7 +66,7 @@ pub(crate) struct Climb {
 }
 
 impl Incomplete {
-    /// Each study has means of its own.
+    /// Takes a table of rows for each study. Every study gets means of its own.
     ///
     /// # Errors
     /// If the tables differ in their columns, or a variable is infinite, constant or has under 3 values
@@ -75,11 +75,11 @@ impl Incomplete {
         Self::adjusted(tables, Mat::zeros(tables.iter().map(Mat::nrows).sum(), 0).as_ref())
     }
 
-    /// The means also follow `covariates`, which has a complete row for each row of the tables in turn.
-    /// Each round regresses the completed rows on them as [`Adjustment::within`] does.
+    /// Takes a table for each study, and `covariates` that its means depend on: a complete row for
+    /// each row of the tables in turn. Each EM round regresses on them by [`Adjustment::within`].
     ///
     /// # Errors
-    /// As [`Incomplete::new`] and [`Adjustment::within`].
+    /// Fails whenever [`Incomplete::new`] or [`Adjustment::within`] does.
     pub fn adjusted(tables: &[Mat<f64>], covariates: MatRef<'_, f64>) -> Result<Self, Error> {
         let variables = tables.first().ok_or(Error::Empty("studies"))?.ncols();
         for table in tables {
@@ -93,7 +93,7 @@ impl Incomplete {
     /// Fits the model with the given numbers of factors.
     ///
     /// # Errors
-    /// As [`fit()`](crate::fit()).
+    /// Fails whenever [`fit()`](crate::fit()) does.
     pub fn fit(&self, counts: &FactorCounts, options: &FitOptions) -> Result<IncompleteFit, Error> {
         let studies = &self.first.studies;
         expect_size("counts of specific factors", studies.len(), counts.specific.len())?;
@@ -102,10 +102,10 @@ impl Incomplete {
         self.best_with_random_starts(climb, options)
     }
 
-    /// As [`refit`](crate::refit): the better of a climb from `earlier` and a fresh one.
+    /// Fits the factor counts of `earlier`, from that model and afresh, and keeps the better fit.
     ///
     /// # Errors
-    /// As [`refit`](crate::refit).
+    /// Fails whenever [`refit`](crate::refit) does.
     pub fn refit(&self, earlier: &Model, options: &FitOptions) -> Result<IncompleteFit, Error> {
         Observations::new(&self.first.studies).check(earlier)?;
         let fresh = self.fit(&earlier.counts(), options)?;

@@ -21,11 +21,12 @@ struct Search<'a> {
 }
 
 impl Incomplete {
-    /// Chooses the counts and fits the model, as [`select_until`] does. Also returns every candidate, by
-    /// rising BIC. A scree test is applied to each study's covariance as estimated with no model.
+    /// Chooses the numbers of factors by `rule`, and returns their fit and every candidate, lowest
+    /// BIC first. A scree test is applied to each study's unrestricted covariance estimate.
     ///
     /// # Errors
-    /// As [`select_until`], or if a scree test is asked for and that estimate does not exist.
+    /// If a scree test needs that estimate and it does not exist, if `cancelled` returns true
+    /// before a candidate, or whenever [`select`](crate::factor_count::select) would fail.
     pub fn select(
         &self,
         rule: Rule,

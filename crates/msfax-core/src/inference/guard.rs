@@ -30,17 +30,17 @@ const TOLERANCE: f64 = 1e-6;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Verdict {
-    /// Whether every factor of Φ, and then of each Λₛ, is shown to be real.
+    /// For Φ and then for each Λₛ, whether all of its factors are shown to be real.
     pub real: Vec<bool>,
-    /// Whether the factors are shown to be divided rightly. They are not if one shared factor does as
-    /// well as one specific factor in every study.
+    /// Whether the division into shared and specific factors is supported. It is not if one more
+    /// shared factor fits as well as one specific factor in every study.
     pub divided: bool,
-    /// The counts that are left once the others are taken out or shared.
+    /// The factor counts left once unsupported factors are dropped, or merged into shared ones.
     pub supported: FactorCounts,
 }
 
 impl Verdict {
-    /// Whether the theory holds for a quantity.
+    /// Whether the factors behind `quantity` are supported, so that its standard errors are valid.
     pub fn upholds(&self, quantity: Quantity) -> bool {
         let real = |block: usize| self.real.get(block) == Some(&true);
         let whole = |study: usize| real(0) && real(study.saturating_add(1));
@@ -54,13 +54,14 @@ impl Verdict {
     }
 }
 
-/// Tests the weakest factor of each block of a model that was fitted to `data`.
+/// Tests the weakest factor of each block of loadings (Φ and each Λₛ) of a model fitted to `data`.
 ///
-/// Factors are taken out one at a time, the specific ones first, for as long as the refit loses no more
-/// than chance would. A block is real if it loses none, and could not simply drop its weakest.
+/// Factors are removed one at a time, specific ones first, while the refit loses no more likelihood
+/// than chance would. A block is real if it keeps every factor, and if dropping its weakest with no
+/// refit also loses more than chance would.
 ///
 /// # Errors
-/// If the model has other variables or studies, or a refit breaks down.
+/// If the model and the data differ in their variables or studies, or a refit breaks down.
 pub fn real_factors(
     model: &Model,
     data: &Observations<'_>,

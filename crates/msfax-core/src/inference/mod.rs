@@ -1,13 +1,13 @@
 //! Standard errors of edges and loadings, Wald tests, and a guard against factors that do not exist.
 //!
-//! Let I be the information about the parameters. The estimates have covariance I⁻ in normal theory, and
-//! I⁻MI⁻ by the sandwich, where M sums the outer products of the rows' scores. Either is a sum of outer
-//! products of moves of the parameters, so a quantity's variance is the sum of its squared changes along
-//! those moves: the delta method, which then needs no matrix of parameters by parameters.
+//! Let I be the information matrix. The estimates have covariance I⁻ in normal theory, and I⁻MI⁻ by
+//! the sandwich, where M sums the outer products of the rows' scores. Both are sums of outer
+//! products of parameter vectors. So by the delta method a quantity's variance is the sum of its
+//! squared derivatives along those vectors, and no matrix of parameters by parameters is needed.
 //!
-//! Complete rows take the expected information, which is solved in time linear in the variables. Rows
-//! with gaps take the observed information, since the expected one is wrong when the gaps depend on
-//! observed values; that one is dense.
+//! Complete rows use the expected information, which is inverted in time linear in the variables.
+//! Rows with missing values use the observed information, a dense matrix, since the expected
+//! information is wrong when missingness depends on observed values.
 
 mod expected;
 mod guard;
@@ -34,20 +34,20 @@ use scores::Scores;
 use slotted::Moves;
 use spread::Spread;
 
-/// Some edges of a network, each by its two variables.
+/// A list of edges of a network, each given as the indices of its two variables.
 pub type Pairs<'a> = &'a [(usize, usize)];
 
 /// What the standard errors assume.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Theory {
-    /// Only independent rows, with fourth moments (Huber and White).
+    /// Assume only independent rows with finite fourth moments: Huber and White's sandwich.
     Sandwich,
-    /// Normal rows, and a model that is true.
+    /// Assume that the rows are normal and that the model is true.
     Normal,
 }
 
-/// A matrix that follows from a model. Studies count from 0.
+/// A matrix derived from a model, whose standard errors can be asked for. Studies count from 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Quantity {
@@ -55,11 +55,11 @@ pub enum Quantity {
     Shared,
     /// A study's specific network.
     Specific(usize),
-    /// A study's whole network.
+    /// A study's whole network: the partial correlations of its covariance Σₛ.
     Whole(usize),
     /// The first study's whole network, less the second's.
     Difference(usize, usize),
-    /// Φ and then each Λₛ, side by side, each after [`varimax`](crate::interpret::varimax).
+    /// The loadings Φ and each Λₛ side by side, each after [`varimax`](crate::interpret::varimax).
     Loadings,
 }
 
@@ -73,19 +73,19 @@ pub struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    /// The split is taken as known.
+    /// A request for standard errors under `theory`. The noise split is treated as known.
     pub fn new(theory: Theory, split: &'a NoiseSplit) -> Self {
         Self { theory, split, cancelled: &|| false, pairs: None }
     }
 
-    /// Asks `cancelled` every few hundred rows, and ends with [`Error::Cancelled`] once it says yes.
+    /// Calls `cancelled` every few hundred rows, and ends with [`Error::Cancelled`] if it is true.
     #[must_use]
     pub fn with_cancelling(self, cancelled: &'a (dyn Fn() -> bool + Sync)) -> Self {
         Self { cancelled, ..self }
     }
 
-    /// Asks for only these edges of each quantity in turn. A network's errors are then a single column,
-    /// and for complete rows nothing of p×p is held. Loadings ignore their list.
+    /// Restricts each quantity to its own list of edges; loadings ignore their list. A network's
+    /// standard errors are then a single column, and for complete rows no p×p matrix is held.
     #[must_use]
     pub fn with_pairs(self, pairs: &'a [Pairs<'a>]) -> Self {
         Self { pairs: Some(pairs), ..self }
@@ -95,8 +95,8 @@ impl<'a> Request<'a> {
 /// The standard error of every entry of each quantity, for a model that was fitted to `data`.
 ///
 /// # Errors
-/// If the sandwich has no rows, a quantity names a study or a variable that is not there, or the data do not
-/// determine the parameters.
+/// If the sandwich is asked for without the rows, a quantity names a study or a variable that does
+/// not exist, or the data do not determine the parameters.
 pub fn standard_errors(
     model: &Model,
     data: &Observations<'_>,
@@ -190,8 +190,8 @@ fn spreads(
     quantities.par_iter().enumerate().map(of).collect::<Vec<_>>().into_iter().collect()
 }
 
-/// Roughly the bytes that [`standard_errors`] needs for that many quantities, with all their edges or
-/// with that many `pairs` of each.
+/// Roughly the bytes of memory that [`standard_errors`] needs for this many `quantities`, with all
+/// their edges or with this many `pairs` of each.
 pub fn working_bytes(
     variables: usize,
     counts: &FactorCounts,

@@ -10,24 +10,24 @@ use crate::stats::edges;
 /// The normal distribution's 97.5% quantile.
 const Z: f64 = 1.959_963_984_540_054;
 
-/// Half the width of a 95% interval.
+/// Half the width of the 95% Wald interval of an estimate with this standard error.
 pub fn margin(standard_error: f64) -> f64 {
     Z * standard_error
 }
 
-/// The tests of one network, in the order of [`edges`].
+/// The Wald tests of one network's edges, in the order of [`edges`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Wald {
     /// Each edge's two-sided p-value.
     pub p: Vec<f64>,
-    /// Their Benjamini-Hochberg values.
+    /// Each edge's Benjamini-Hochberg adjusted p-value.
     pub bh: Vec<f64>,
 }
 
 impl Wald {
-    /// Tests that each weight is 0. Unless its factors `are_real` (see
-    /// [`real_factors`](super::real_factors)), every p-value is 1; so is that of an edge with no error.
+    /// Tests that each edge's weight is 0, given its standard error. The p-value is 1 where that
+    /// error is 0, and everywhere unless the factors `are_real` (see [`super::real_factors`]).
     ///
     /// # Errors
     /// If the two matrices differ in shape.
@@ -41,8 +41,8 @@ impl Wald {
         Ok(Self::among(edges(weights).zip(edges(errors)), 0, are_real))
     }
 
-    /// The same for some edges, each given as its weight and its error, of a network with `pairs` in all.
-    /// See [`benjamini_hochberg_among`].
+    /// Tests only some edges, each given as its weight and standard error, of a network with
+    /// `pairs` edges in all. The p-values are adjusted by [`benjamini_hochberg_among`].
     pub fn among(edges: impl IntoIterator<Item = (f64, f64)>, pairs: u64, are_real: bool) -> Self {
         let test = |(weight, error): (f64, f64)| {
             let ratio = weight.abs() / error * std::f64::consts::FRAC_1_SQRT_2;

@@ -24,9 +24,9 @@ const UNRESOLVED_GAIN: f64 = 1e-4;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stop {
-    /// The gain per step fell below the tolerance, or below rounding error.
+    /// The gain in log-likelihood per step fell below the tolerance, or below rounding error.
     Converged,
-    /// The iteration limit came first.
+    /// The iteration limit was reached before the tolerance was met.
     IterationLimit,
     /// No step raised the likelihood, although the tolerance was not met.
     Stalled,
