@@ -69,6 +69,7 @@ impl Study {
     }
 
     /// Whether [`Study::from_rows`] keeps the rows of a table of this size: p ≥ 200 and n < p/2.
+    #[doc(hidden)]
     pub fn keeps_rows(rows: usize, variables: usize) -> bool {
         variables >= PARALLEL_VARIABLES && rows < variables.div_ceil(2)
     }

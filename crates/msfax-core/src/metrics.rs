@@ -66,6 +66,7 @@ pub fn relative_frobenius(
 /// Small stand-ins for AAᵀ and BBᵀ, given two matrices of loadings with equal numbers of rows (an
 /// error otherwise). With [A B] = Q[R₁ R₂], they are R₁R₁ᵀ and R₂R₂ᵀ. They have the same [`rv`] and
 /// [`frobenius`] as the p×p matrices, and only as many rows as there are factors.
+#[doc(hidden)]
 pub fn reduced_products(
     estimate: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
@@ -257,6 +258,7 @@ fn sum_edges<const N: usize>(
 }
 
 /// AAᵀ for a network A with centred columns. The [`cosine`] of two of these is the [`modified_rv`].
+#[doc(hidden)]
 pub fn centred_product(network: MatRef<'_, f64>) -> Mat<f64> {
     let mut centred = network.to_owned();
     crate::preprocess::centre(&mut centred);

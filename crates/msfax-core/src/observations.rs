@@ -58,6 +58,7 @@ impl<'a> Observations<'a> {
 
     /// The number of a study's rows in which two variables are both observed, averaged over all
     /// pairs of variables. It is 0 if there is no such study.
+    #[doc(hidden)]
     pub fn paired_rows(&self, study: usize) -> usize {
         let Some(table) = self.tables.get(study).filter(|_| self.has_gaps) else {
             return self.studies.get(study).map_or(0, Study::rows);

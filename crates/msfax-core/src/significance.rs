@@ -174,6 +174,7 @@ pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
 
 /// Benjamini-Hochberg adjusted p-values for some of `tests` tests, with the other p-values taken
 /// as 1. No adjusted value is then less than it would be if all were known.
+#[doc(hidden)]
 pub fn benjamini_hochberg_among(p_values: &[f64], tests: u64) -> Vec<f64> {
     let tests = tests.max(p_values.len() as u64) as f64;
     let mut order: Vec<usize> = (0..p_values.len()).collect();

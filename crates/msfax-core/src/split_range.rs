@@ -31,6 +31,7 @@ impl SplitBounds {
     }
 
     /// The lower and the upper bound, widened to hold `fraction`.
+    #[doc(hidden)]
     pub fn around(self, fraction: f64) -> [f64; 2] {
         [self.0[0].min(fraction), self.0[1].max(fraction)]
     }

@@ -53,6 +53,7 @@ pub struct Selection {
 /// The most factors, shared and specific together, that [`select`] gives a study: (n − 1)/2. With
 /// n − 1 factors a study's likelihood is bounded only by the floor on the uniquenesses, and it
 /// climbs towards that bound faster than the BIC's penalty grows.
+#[doc(hidden)]
 pub fn most_for_rows(rows: usize) -> usize {
     rows.saturating_sub(1) / 2
 }
@@ -68,6 +69,7 @@ pub fn select(studies: &[Study], rule: Rule, options: &FitOptions) -> Result<Sel
 
 /// Runs [`select`], calling `cancelled` before each candidate is fitted. Fails whenever [`select`]
 /// does, or with [`Error::Cancelled`] once `cancelled` returns true.
+#[doc(hidden)]
 pub fn select_until(
     studies: &[Study],
     rule: Rule,

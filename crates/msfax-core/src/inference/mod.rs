@@ -192,6 +192,7 @@ fn spreads(
 
 /// Roughly the bytes of memory that [`standard_errors`] needs for this many `quantities`, with all
 /// their edges or with this many `pairs` of each.
+#[doc(hidden)]
 pub fn working_bytes(
     variables: usize,
     counts: &FactorCounts,

@@ -43,6 +43,7 @@ impl Wald {
 
     /// Tests only some edges, each given as its weight and standard error, of a network with
     /// `pairs` edges in all. The p-values are adjusted by [`benjamini_hochberg_among`].
+    #[doc(hidden)]
     pub fn among(edges: impl IntoIterator<Item = (f64, f64)>, pairs: u64, are_real: bool) -> Self {
         let test = |(weight, error): (f64, f64)| {
             let ratio = weight.abs() / error * std::f64::consts::FRAC_1_SQRT_2;
