@@ -3,6 +3,7 @@
 use pulp::Arch;
 
 use super::ecm::Ecm;
+use super::iterate::{Map, Point, constant};
 use super::layout::Layout;
 use super::quasi_newton::QuasiNewton;
 use super::scores::Scores;
@@ -41,48 +42,6 @@ pub(crate) struct Ascent {
     pub(crate) loglik: f64,
     pub(crate) iterations: usize,
     pub(crate) stop: Stop,
-}
-
-/// Parameters, and what one step learns about them.
-#[derive(Debug, Clone)]
-pub(super) struct Point {
-    pub(super) at: Vec<Lane>,
-    /// The log-likelihood less its [`constant`]; NaN if the step broke down.
-    pub(super) loglik: f64,
-    pub(super) gradient: Vec<Lane>,
-    /// The ECM's next parameters, less `at`.
-    pub(super) step: Vec<Lane>,
-}
-
-impl Point {
-    pub(super) fn new(at: Vec<Lane>) -> Self {
-        let zeros = || vec![Lane::ZERO; at.len()];
-        Self { loglik: 0.0, gradient: zeros(), step: zeros(), at }
-    }
-}
-
-/// The ECM step, on some form of the parameters.
-pub(super) trait Map {
-    /// Sets `at` to `from` plus a length times a direction, with each σ [`restrained`] and above its floor.
-    fn advance(&self, at: &mut [Lane], from: &Point, along: (&[Lane], f64), least: f64);
-
-    /// Fills in everything that follows from `point.at`.
-    fn evaluate(&mut self, point: &mut Point);
-
-    /// The size of the rounding error in the last log-likelihood.
-    fn rounding(&self) -> f64;
-}
-
-/// Raises σ to `least` of what it was `before`, unless the ECM's own `step` goes further: an
-/// extrapolation that lands near zero takes long to come back.
-#[inline(always)]
-pub(super) fn restrained(sigma: Lane, before: Lane, step: Lane, least: f64) -> Lane {
-    sigma.at_least((before * least).zip(before + step, f64::min))
-}
-
-/// −Σ n/2 · Σᵢ log Sᵢᵢ. Leaving it out keeps the units out of the rounding.
-pub(super) fn constant(studies: &[Study]) -> f64 {
-    studies.iter().map(|study| -0.5 * study.rows() as f64 * study.log_variances()).sum()
 }
 
 /// Climbs from `start`. With `to_beat`, gives up once that log-likelihood is clearly out of reach.

@@ -20,7 +20,7 @@ mod study;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::ascent::{Map, Point, restrained};
+use super::iterate::{Map, Point, restrained};
 use super::layout::Layout;
 use super::maximise::{Scratch, expansion, times_lower};
 use crate::Study;

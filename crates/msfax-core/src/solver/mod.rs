@@ -2,6 +2,7 @@
 
 mod ascent;
 mod ecm;
+mod iterate;
 mod layout;
 mod leading;
 mod maximise;

@@ -16,7 +16,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::ascent::Point;
+use super::iterate::Point;
 use crate::kernel::blocks;
 use crate::kernel::lane::{Lane, dot};
 

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::FactorCounts;
-use crate::solver::ascent::constant;
+use crate::solver::iterate::constant;
 use crate::solver::start;
 
 fn add_scaled(at: &mut [Lane], length: f64, direction: &[Lane]) {

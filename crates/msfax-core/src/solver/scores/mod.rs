@@ -23,7 +23,7 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 use pulp::Arch;
 
-use super::ascent::{Map, Point, restrained};
+use super::iterate::{Map, Point, restrained};
 use super::layout::Layout;
 use super::maximise::{Factors, expansion};
 use crate::kernel::lane::{LANES, Lane};
@@ -269,7 +269,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::solver::ascent::constant;
+    use crate::solver::iterate::constant;
     use crate::solver::{ascend, start};
     use crate::{FactorCounts, FitOptions};
 
