@@ -7,7 +7,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use crate::input::inverse_deviations;
 use crate::kernel::{BLOCK, combine, dot, largest};
-use crate::lasso::{ActiveLasso, Column};
+use crate::lasso::{ActiveLasso, ColumnLasso};
 use crate::optimality::distance;
 
 /// How boldly a sweep moves.
@@ -98,7 +98,7 @@ impl Descent {
     /// Updates every column. Returns the largest change in W, or `None` if W has ceased to be
     /// positive definite.
     pub(crate) fn sweep(&mut self, pace: Pace) -> Option<f64> {
-        Arch::new().dispatch(Sweep(self, pace))
+        Arch::new().dispatch(SweepKernel(self, pace))
     }
 
     /// Θ on the original scale, exactly symmetric.
@@ -146,7 +146,7 @@ impl Descent {
                 self.entering.truncate(room);
             }
             self.active.extend_from_slice(&self.entering);
-            let column = Column { gram: &self.w, beta, residual, penalty };
+            let column = ColumnLasso { gram: &self.w, beta, residual, penalty };
             self.lasso.solve(simd, column, &self.active, 0.9 * tolerance).then_some(())?;
         }
         self.conditional_variances[j] = 1.0 - dot(simd, fitted, beta);
@@ -187,9 +187,9 @@ fn select(list: &mut Vec<usize>, length: usize, passes: impl Fn(usize) -> bool) 
     list.truncate(found);
 }
 
-struct Sweep<'a>(&'a mut Descent, Pace);
+struct SweepKernel<'a>(&'a mut Descent, Pace);
 
-impl WithSimd for Sweep<'_> {
+impl WithSimd for SweepKernel<'_> {
     type Output = Option<f64>;
 
     #[inline(always)]

@@ -29,7 +29,7 @@ pub(crate) struct ActiveLasso {
 }
 
 /// A column's whole problem, at the current β.
-pub(crate) struct Column<'a> {
+pub(crate) struct ColumnLasso<'a> {
     pub(crate) gram: &'a [f64],
     pub(crate) beta: &'a mut [f64],
     pub(crate) residual: &'a [f64],
@@ -60,7 +60,7 @@ impl ActiveLasso {
     pub(crate) fn solve<S: Simd>(
         &mut self,
         simd: S,
-        column: Column<'_>,
+        column: ColumnLasso<'_>,
         active: &[usize],
         tolerance: f64,
     ) -> bool {
@@ -85,7 +85,7 @@ impl ActiveLasso {
     }
 
     #[inline(always)]
-    fn gather(&mut self, column: &Column<'_>, active: &[usize]) {
+    fn gather(&mut self, column: &ColumnLasso<'_>, active: &[usize]) {
         let stride = column.beta.len();
         (self.size, self.padded) = (active.len(), active.len().next_multiple_of(BLOCK));
         let n = self.padded;

@@ -88,7 +88,7 @@ pub(crate) fn solve(
         if options.penalise_diagonal {
             (0..members.len()).for_each(|i| s[(i, i)] += lambda);
         }
-        Block { s, lambda, options }
+        ComponentProblem { s, lambda, options }
             .solve(warm.map(|w| (part(&w.precision), part(&w.covariance), w.lambda)))
     };
     if let [all] = &components[..] {
@@ -104,13 +104,13 @@ pub(crate) fn solve(
 }
 
 /// One connected component's problem.
-struct Block<'a> {
+struct ComponentProblem<'a> {
     s: Mat<f64>,
     lambda: f64,
     options: &'a Options,
 }
 
-impl Block<'_> {
+impl ComponentProblem<'_> {
     /// `warm` is Θ, W and λ of an earlier solution.
     fn solve(&self, warm: Option<(Mat<f64>, Mat<f64>, f64)>) -> Result<Solution, Error> {
         let p = self.s.nrows();

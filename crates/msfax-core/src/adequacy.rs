@@ -60,7 +60,7 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
     let (mut srmr, mut residuals) = (0.0, Vec::new());
     let (kurtosis, counts) = (data.relative_kurtosis(model)?, model.counts());
     for (s, implied) in model.covariances().iter().enumerate() {
-        let Comparison { free, means, own, unrelated } = if data.has_gaps {
+        let StudyDeviance { free, means, own, unrelated } = if data.has_gaps {
             with_gaps(model, data, s)?
         } else {
             complete(&data.studies[s], implied, s)?
@@ -125,7 +125,7 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
 }
 
 /// One study beside its free estimates.
-struct Comparison {
+struct StudyDeviance {
     free: Study,
     /// The free means, less the model's; empty if they are the same.
     means: Vec<f64>,
@@ -135,7 +135,7 @@ struct Comparison {
     unrelated: f64,
 }
 
-fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<Comparison, Error> {
+fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<StudyDeviance, Error> {
     let (p, singular) = (study.variables(), Error::NoSaturatedModel { study: index });
     let (deviations, correlation): (Vec<f64>, _) =
         (study.variances().map(f64::sqrt).collect(), study.correlation());
@@ -150,10 +150,10 @@ fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<Compariso
     let trace = fitted.solve(&correlation).diagonal().column_vector().sum();
     let own = log_determinant(fitted.L()) + trace - log_determinant(free.L()) - p as f64;
     let [own, unrelated] = [own, -log_determinant(free.L())].map(|part| study.rows() as f64 * part);
-    Ok(Comparison { free: study.clone(), means: Vec::new(), own, unrelated })
+    Ok(StudyDeviance { free: study.clone(), means: Vec::new(), own, unrelated })
 }
 
-fn with_gaps(model: &Model, data: &Observations<'_>, study: usize) -> Result<Comparison, Error> {
+fn with_gaps(model: &Model, data: &Observations<'_>, study: usize) -> Result<StudyDeviance, Error> {
     let table = &data.tables[study];
     let free = saturated::fit(table.as_ref(), study)?;
     let unrelated = table.col_iter().map(observed_moments);
@@ -161,7 +161,7 @@ fn with_gaps(model: &Model, data: &Observations<'_>, study: usize) -> Result<Com
         unrelated.map(|(count, _, variance)| -0.5 * count * (variance.ln() + 1.0)).sum();
     let logliks = [fiml::loglik(model, study, table.as_ref()), unrelated];
     let [own, unrelated] = logliks.map(|loglik| 2.0 * (free.loglik - loglik));
-    Ok(Comparison { free: free.study, means: free.means, own, unrelated })
+    Ok(StudyDeviance { free: free.study, means: free.means, own, unrelated })
 }
 
 /// The mean and the variance of n·(tr S − log|S| − p), for n rows of p standard normal variables. With many

@@ -21,7 +21,7 @@ pub fn varimax(loadings: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
         let lengths: Vec<f64> =
             loadings.row_iter().map(|row| row.norm_l2().max(f64::MIN_POSITIVE)).collect();
         let unit = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / lengths[i]);
-        let moments = (p >= MOMENTS_FROM.max(q.pow(3))).then(|| Moments::new(&unit));
+        let moments = (p >= MOMENTS_FROM.max(q.pow(3))).then(|| LoadingMoments::new(&unit));
         let mut criterion = 0.0;
         for _ in 0..100_000 {
             let slope = moments
@@ -51,14 +51,14 @@ fn slope(unit: &Mat<f64>, rotation: &Mat<f64>) -> Mat<f64> {
 }
 
 /// The sums over the rows of U that [`slope`] depends on, so that a step need not visit the rows.
-struct Moments {
+struct LoadingMoments {
     rows: f64,
     /// Σ uᵢuⱼ, and Σ uᵢuⱼuₖuₗ at (iq + j, kq + l).
     second: Mat<f64>,
     fourth: Mat<f64>,
 }
 
-impl Moments {
+impl LoadingMoments {
     fn new(unit: &Mat<f64>) -> Self {
         let squares = Self::squares(unit.as_ref());
         Self {

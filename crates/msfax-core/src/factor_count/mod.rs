@@ -8,7 +8,7 @@ pub use scree::{cng, mreg, reduced_eigenvalues};
 
 use crate::covariance::common_variables;
 use crate::{Error, FactorCounts, Fit, FitOptions, Stop, Study};
-use search::Search;
+use search::BicSearch;
 pub(crate) use search::neighbours;
 
 /// How the numbers of factors are chosen. A study's total is its shared plus its specific factors.
@@ -77,7 +77,7 @@ pub fn select_until(
     cancelled: &dyn Fn() -> bool,
 ) -> Result<Selection, Error> {
     common_variables(studies)?;
-    let mut search = Search::new(studies, options, cancelled);
+    let mut search = BicSearch::new(studies, options, cancelled);
     match rule {
         Rule::Auto | Rule::Thorough => search.explore(rule == Rule::Auto)?,
         Rule::Mreg | Rule::Cng => {

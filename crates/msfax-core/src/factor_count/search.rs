@@ -21,7 +21,7 @@ const BOUND_DEVIATIONS: f64 = 5.0;
 /// A gap in BIC that a local optimum could account for.
 const CLOSE_CALL: f64 = 400.0;
 
-pub(super) struct Search<'a> {
+pub(super) struct BicSearch<'a> {
     studies: &'a [Study],
     options: &'a FitOptions,
     cancelled: &'a dyn Fn() -> bool,
@@ -39,7 +39,7 @@ pub(super) struct Search<'a> {
     refusal: Error,
 }
 
-impl<'a> Search<'a> {
+impl<'a> BicSearch<'a> {
     pub(super) fn new(
         studies: &'a [Study],
         options: &'a FitOptions,

@@ -78,20 +78,20 @@ impl<'a> Absolute<'a> {
             .map(|strip| Lane::load(&values, strip, 0.0))
             .collect();
         let part =
-            |part: usize| Arch::new().dispatch(Part { absolute: self, vector: &vector, part });
+            |part| Arch::new().dispatch(PartialProduct { absolute: self, vector: &vector, part });
         let parts: Vec<Vec<Lane>> = (0..PARTS).into_par_iter().map(part).collect();
         Col::from_fn(values.len(), |i| parts.iter().map(|own| own[i / LANES].0[i % LANES]).sum())
     }
 }
 
 /// What the edges from every [`PARTS`]-th strip to itself and to earlier ones add to the product.
-struct Part<'a> {
+struct PartialProduct<'a> {
     absolute: &'a Absolute<'a>,
     vector: &'a [Lane],
     part: usize,
 }
 
-impl WithSimd for Part<'_> {
+impl WithSimd for PartialProduct<'_> {
     type Output = Vec<Lane>;
 
     #[inline(always)]

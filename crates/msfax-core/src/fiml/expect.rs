@@ -8,7 +8,7 @@ use crate::{Error, Model, Study};
 
 /// The data as a model completes them.
 #[derive(Debug, Clone)]
-pub(super) struct Filled {
+pub(super) struct ExpectedData {
     /// The rows less their means, with NaN at the gaps.
     pub(super) residuals: Vec<Mat<f64>>,
     pub(super) completed: Vec<Mat<f64>>,
@@ -33,7 +33,7 @@ pub(crate) fn loglik(model: &Model, study: usize, residuals: MatRef<'_, f64>) ->
     each.sum()
 }
 
-impl Filled {
+impl ExpectedData {
     /// Under a model of unrelated variables, with the observed values' means and variances.
     pub(super) fn first(tables: &[Mat<f64>], adjustment: &Adjustment) -> Result<Self, Error> {
         let (mut completed, mut spreads) = (tables.to_vec(), Vec::new());

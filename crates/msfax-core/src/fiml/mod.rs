@@ -20,7 +20,7 @@ use crate::error::expect_size;
 use crate::regression::Adjustment;
 use crate::solver::{self, Ascent, start};
 use crate::{Error, FactorCounts, Fit, FitOptions, Model, Observations, Stop, Study};
-use expect::Filled;
+use expect::ExpectedData;
 pub(crate) use expect::{loglik, observed_moments};
 
 /// A change in ℓ per row that rounding cannot hide.
@@ -35,7 +35,7 @@ const PATIENCE: f64 = 40.0;
 pub struct Incomplete {
     adjustment: Adjustment,
     /// The expectations under unrelated variables, from which every fit starts.
-    first: Filled,
+    first: ExpectedData,
 }
 
 /// A model fitted to rows with missing values (gaps), and the data as that model completes them.
@@ -62,7 +62,7 @@ impl IncompleteFit {
 /// Where a climb ended, with the observed values' log-likelihood.
 pub(crate) struct Climb {
     pub(crate) ascent: Ascent,
-    filled: Filled,
+    filled: ExpectedData,
 }
 
 impl Incomplete {
@@ -87,7 +87,7 @@ impl Incomplete {
         }
         let sizes: Vec<usize> = tables.iter().map(Mat::nrows).collect();
         let adjustment = Adjustment::within(covariates, &sizes)?;
-        Ok(Self { first: Filled::first(tables, &adjustment)?, adjustment })
+        Ok(Self { first: ExpectedData::first(tables, &adjustment)?, adjustment })
     }
 
     /// Fits the model with the given numbers of factors.
@@ -177,7 +177,7 @@ impl Incomplete {
 
 impl Climb {
     fn finish(self, options: &FitOptions) -> IncompleteFit {
-        let Filled { residuals, completed, studies } = self.filled;
+        let ExpectedData { residuals, completed, studies } = self.filled;
         IncompleteFit {
             fit: Fit::new(&studies, self.ascent, options),
             residuals,

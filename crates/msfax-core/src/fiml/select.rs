@@ -12,7 +12,7 @@ use crate::{Error, FactorCounts, FitOptions, Study};
 /// Per-row tolerance of fits that are only compared.
 const COMPARING_TOLERANCE: f64 = 1e-5;
 
-struct Search<'a> {
+struct IncompleteSearch<'a> {
     data: &'a Incomplete,
     options: FitOptions,
     cancelled: &'a dyn Fn() -> bool,
@@ -35,7 +35,7 @@ impl Incomplete {
     ) -> Result<(IncompleteFit, Vec<Candidate>), Error> {
         let tolerance = options.tolerance.max(COMPARING_TOLERANCE);
         let comparing = FitOptions { tolerance, random_starts: 0, ..*options };
-        let mut search = Search {
+        let mut search = IncompleteSearch {
             data: self,
             options: comparing,
             cancelled,
@@ -68,7 +68,7 @@ impl Incomplete {
     }
 }
 
-impl Search<'_> {
+impl IncompleteSearch<'_> {
     /// Follows the proposals while they win, and then the leader's neighbours, until neither does.
     fn explore(&mut self) -> Result<(), Error> {
         loop {

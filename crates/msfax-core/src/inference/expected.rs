@@ -27,7 +27,7 @@ const HIGH_LEVERAGE: f64 = 0.25;
 const LEAST_NOISE: f64 = 1e-3;
 
 /// The inverse, as D⁻¹ + Y·correction·Yᵀ.
-pub(super) struct Expected {
+pub(super) struct ExpectedInverse {
     /// Those of D⁻¹, side by side.
     pub(super) blocks: Mat<f64>,
     columns: Slotted,
@@ -41,7 +41,7 @@ struct Terms {
     entries: Vec<(usize, usize, f64)>,
 }
 
-impl Expected {
+impl ExpectedInverse {
     pub(super) fn new(parameters: &Parameters, studies: &[Study]) -> Result<Self, Error> {
         let (p, m) = (parameters.variables(), parameters.width);
         let mut terms = Terms {

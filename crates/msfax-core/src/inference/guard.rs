@@ -68,38 +68,39 @@ pub fn real_factors(
     options: &FitOptions,
 ) -> Result<Verdict, Error> {
     data.check(model)?;
-    let judge = Judge {
+    let test = FactorTest {
         data,
         incomplete: data.has_gaps.then(|| Incomplete::new(data.tables)).transpose()?,
         options: FitOptions { tolerance: options.tolerance.max(TOLERANCE), ..*options },
     };
-    let (blocks, fitted) = (model.specific.len() + 1, judge.loglik(model)?);
+    let (blocks, fitted) = (model.specific.len() + 1, test.loglik(model)?);
     let (mut real, mut divided) = (vec![true; blocks], true);
     let (mut current, mut loglik) = (model.clone(), fitted);
     for block in (1..blocks).chain([0]) {
         // A refit can hand a block's real factor to another, and so hide that the fit's own is not.
         let Some(smaller) = without_weakest(model, block)? else { continue };
-        let bar = judge.chance_gain(&smaller, block);
-        real[block] = fitted - judge.loglik(&smaller)? > bar;
+        let bar = test.chance_gain(&smaller, block);
+        real[block] = fitted - test.loglik(&smaller)? > bar;
         while let Some(smaller) = without_weakest(&current, block)? {
             let goal = loglik - bar;
-            let Some(rival) = judge.reach(goal, &smaller.counts(), Some(&smaller))? else { break };
+            let Some(rival) = test.reach(goal, &smaller.counts(), Some(&smaller))? else { break };
             (current, loglik, real[block]) = (rival.model, rival.loglik, false);
         }
     }
-    while let Some(rival) = judge.sharing_one_more(&current, loglik)? {
+    while let Some(rival) = test.sharing_one_more(&current, loglik)? {
         (current, loglik, divided) = (rival.model, rival.loglik, false);
     }
     Ok(Verdict { real, divided, supported: current.counts() })
 }
 
-struct Judge<'a> {
+/// The refits and thresholds by which [`real_factors`] tests a model's factors.
+struct FactorTest<'a> {
     data: &'a Observations<'a>,
     incomplete: Option<Incomplete>,
     options: FitOptions,
 }
 
-impl Judge<'_> {
+impl FactorTest<'_> {
     fn loglik(&self, model: &Model) -> Result<f64, Error> {
         if self.data.has_gaps {
             let tables = self.data.tables.iter().enumerate();

@@ -15,8 +15,8 @@ mod observed;
 mod parameters;
 mod scores;
 mod slotted;
-mod spread;
 mod tangent;
+mod variance;
 mod wald;
 
 use faer::linalg::matmul::matmul;
@@ -28,11 +28,11 @@ pub use wald::{Wald, margin};
 
 use crate::error::{expect_size, expect_value};
 use crate::{Error, FactorCounts, Model, NoiseSplit, Observations};
-use expected::Expected;
+use expected::ExpectedInverse;
 use parameters::Parameters;
-use scores::Scores;
+use scores::RowScores;
 use slotted::Moves;
-use spread::Spread;
+use variance::QuantityVariance;
 
 /// A list of edges of a network, each given as the indices of its two variables.
 pub type Pairs<'a> = &'a [(usize, usize)];
@@ -111,16 +111,16 @@ pub fn standard_errors(
         return Err(Error::SingularInformation);
     }
     let parameters = &Parameters::new(model)?;
-    let each = spreads(parameters, quantities, request)?;
+    let each = variances(parameters, quantities, request)?;
     let lengths: Vec<usize> = each.iter().map(Vec::len).collect();
-    let mut spreads: Vec<Spread> = each.into_iter().flatten().collect();
+    let mut variances: Vec<QuantityVariance> = each.into_iter().flatten().collect();
     let inverse = if data.has_gaps {
         Inverse::Dense(observed::inverse(parameters, data, request.cancelled)?)
     } else {
-        Inverse::Structured(Expected::new(parameters, data.studies)?)
+        Inverse::Structured(ExpectedInverse::new(parameters, data.studies)?)
     };
     let mut add = |left: &Moves, right: Option<&Moves>| {
-        spreads.par_iter_mut().for_each(|spread| spread.add(left, right));
+        variances.par_iter_mut().for_each(|variance| variance.add(left, right));
         if (request.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
     };
     match (request.theory, &inverse) {
@@ -129,7 +129,7 @@ pub fn standard_errors(
                 let places = parameters.places(study, data.has_gaps);
                 let moves = |scores: MatRef<'_, f64>| inverse.moves(scores, &places, parameters);
                 let sum =
-                    Scores { parameters, data, study }.visit(|rows| add(&moves(rows), None))?;
+                    RowScores { parameters, data, study }.visit(|rows| add(&moves(rows), None))?;
                 // This centres the study's scores.
                 let less_mean = &sum * (-1.0 / table.nrows() as f64);
                 add(&moves(sum.as_ref()), Some(&moves(less_mean.as_ref())))?;
@@ -151,13 +151,13 @@ pub fn standard_errors(
                     .map(|weights| expected.combine(weights, parameters));
                 add(&left, Some(&right))?;
             }
-            spreads
+            variances
                 .par_iter_mut()
-                .for_each(|spread| spread.add_blocks(&expected.blocks, parameters));
+                .for_each(|variance| variance.add_blocks(&expected.blocks, parameters));
         }
     }
     let parts: Result<Vec<_>, Error> =
-        spreads.into_par_iter().map(Spread::standard_errors).collect();
+        variances.into_par_iter().map(QuantityVariance::standard_errors).collect();
     let mut parts = parts?.into_iter();
     let beside = |all: Mat<f64>, part: Mat<f64>| faer::concat![[all, part]];
     Ok(lengths
@@ -167,11 +167,11 @@ pub fn standard_errors(
 }
 
 /// Those of each quantity, with no variance yet.
-fn spreads(
+fn variances(
     parameters: &Parameters,
     quantities: &[Quantity],
     request: &Request<'_>,
-) -> Result<Vec<Vec<Spread>>, Error> {
+) -> Result<Vec<Vec<QuantityVariance>>, Error> {
     let lists = request.pairs.map_or(quantities.len(), <[_]>::len);
     expect_size("lists of pairs", quantities.len(), lists)?;
     let of = |(index, quantity): (usize, &Quantity)| {
@@ -185,7 +185,7 @@ fn spreads(
         let last = variables.last().copied().unwrap_or(0);
         expect_value(last < p, "a pair's variable", "one of the model's", last as f64)?;
         let tangents = tangent::of(*quantity, parameters, request.split, &variables)?;
-        Ok(tangents.into_iter().map(|tangent| Spread::new(tangent, pairs)).collect())
+        Ok(tangents.into_iter().map(|tangent| QuantityVariance::new(tangent, pairs)).collect())
     };
     quantities.par_iter().enumerate().map(of).collect::<Vec<_>>().into_iter().collect()
 }
@@ -219,7 +219,7 @@ pub fn working_bytes(
 
 /// A generalised inverse of the information.
 enum Inverse {
-    Structured(Expected),
+    Structured(ExpectedInverse),
     /// With rows for the means too, after the parameters', but no columns for them.
     Dense(Mat<f64>),
 }

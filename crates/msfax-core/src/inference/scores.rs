@@ -19,13 +19,13 @@ const MOST_CONDENSED: usize = 1024;
 const RIDGE: f64 = 1e-11;
 
 /// The scores of one study's rows. Their columns are as [`Parameters::places`] orders them.
-pub(super) struct Scores<'a> {
+pub(super) struct RowScores<'a> {
     pub(super) parameters: &'a Parameters,
     pub(super) data: &'a Observations<'a>,
     pub(super) study: usize,
 }
 
-impl Scores<'_> {
+impl RowScores<'_> {
     /// Hands over batches of rows whose products add up to those of the scores, and returns the scores' sum.
     pub(super) fn visit(
         &self,

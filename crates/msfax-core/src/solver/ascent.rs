@@ -3,10 +3,10 @@
 use pulp::Arch;
 
 use super::ecm::Ecm;
-use super::iterate::{Map, Point, constant};
+use super::iterate::{EcmMap, Iterate, constant};
 use super::layout::Layout;
 use super::quasi_newton::QuasiNewton;
-use super::scores::Scores;
+use super::scores::ScoreEcm;
 use crate::covariance::total_rows;
 use crate::kernel::lane::Lane;
 use crate::{Error, FitOptions, Model, Study};
@@ -52,14 +52,14 @@ pub(crate) fn ascend(
     to_beat: Option<f64>,
 ) -> Result<Ascent, Error> {
     let (arch, layout, constant) = (Arch::new(), Layout::of(start), constant(studies));
-    let goal = Goal {
+    let goal = StoppingRule {
         tolerance: options.tolerance * total_rows(studies),
         to_beat: to_beat.map(|loglik| loglik - constant),
         limit: options.max_iterations,
     };
     // A single step only evaluates the start.
     let scores =
-        (options.max_iterations > 1).then(|| Scores::new(studies, start, options.floor, arch));
+        (options.max_iterations > 1).then(|| ScoreEcm::new(studies, start, options.floor, arch));
     if let Some((mut scores, at)) = scores.flatten() {
         let (end, iterations, stop) = Climber::run(&mut scores, at, studies.len(), arch, goal)?;
         let (model, loglik) = scores.model(&end);
@@ -78,17 +78,17 @@ pub(crate) fn ascend(
 
 /// When to stop.
 #[derive(Clone, Copy)]
-struct Goal {
+struct StoppingRule {
     tolerance: f64,
     to_beat: Option<f64>,
     limit: usize,
 }
 
 struct Climber<'a> {
-    map: &'a mut dyn Map,
+    map: &'a mut dyn EcmMap,
     newton: QuasiNewton,
-    current: Point,
-    trial: Point,
+    current: Iterate,
+    trial: Iterate,
     iterations: usize,
     limit: usize,
 }
@@ -96,13 +96,13 @@ struct Climber<'a> {
 impl<'a> Climber<'a> {
     /// Returns the last point, the steps taken, and why they ended. A strip has `width` lanes.
     fn run(
-        map: &'a mut dyn Map,
+        map: &'a mut dyn EcmMap,
         at: Vec<Lane>,
         width: usize,
         arch: Arch,
-        goal: Goal,
-    ) -> Result<(Point, usize, Stop), Error> {
-        let (newton, trial) = (QuasiNewton::new(at.len(), width, arch), Point::new(at));
+        goal: StoppingRule,
+    ) -> Result<(Iterate, usize, Stop), Error> {
+        let (newton, trial) = (QuasiNewton::new(at.len(), width, arch), Iterate::new(at));
         let mut current = trial.clone();
         map.advance(&mut current.at, &trial, (&trial.step, 0.0), 0.0);
         map.evaluate(&mut current);
@@ -114,7 +114,7 @@ impl<'a> Climber<'a> {
         Ok((climber.current, climber.iterations, stop))
     }
 
-    fn climb(&mut self, Goal { tolerance, to_beat, .. }: Goal) -> Stop {
+    fn climb(&mut self, StoppingRule { tolerance, to_beat, .. }: StoppingRule) -> Stop {
         let mut quiet_moves = 0;
         let mut recent_gains = [f64::INFINITY; 3];
         while self.iterations < self.limit {

@@ -20,22 +20,22 @@ mod study;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::iterate::{Map, Point, restrained};
+use super::iterate::{EcmMap, Iterate, restrained};
 use super::layout::Layout;
-use super::maximise::{Scratch, expansion, times_lower};
+use super::maximise::{StepScratch, expansion, times_lower};
 use crate::Study;
 use crate::kernel::lane::{Lane, dot};
 use crate::kernel::{blocks, small};
-use study::Moments;
+use study::StudyMoments;
 
 /// The data and all the scratch space, allocated once.
 pub(super) struct Ecm<'a> {
     pub(super) layout: Layout,
     arch: Arch,
-    studies: Vec<Moments<'a>>,
+    studies: Vec<StudyMoments<'a>>,
     rounding: f64,
     /// One for each block.
-    scratch: Vec<Scratch>,
+    scratch: Vec<StepScratch>,
     expansion: Vec<f64>,
 }
 
@@ -44,10 +44,10 @@ impl<'a> Ecm<'a> {
         let k = layout.shared;
         Self {
             studies: (studies.iter().zip(&layout.specific))
-                .map(|(study, lanes)| Moments::new(study, &layout, lanes.clone(), floor))
+                .map(|(study, lanes)| StudyMoments::new(study, &layout, lanes.clone(), floor))
                 .collect(),
             rounding: 0.0,
-            scratch: vec![Scratch::new(k, layout.width); layout.blocks()],
+            scratch: vec![StepScratch::new(k, layout.width); layout.blocks()],
             expansion: vec![0.0; k * k],
             arch,
             layout,
@@ -55,11 +55,11 @@ impl<'a> Ecm<'a> {
     }
 }
 
-impl Map for Ecm<'_> {
+impl EcmMap for Ecm<'_> {
     fn advance(
         &self,
         at: &mut [Lane],
-        from: &Point,
+        from: &Iterate,
         (direction, length): (&[Lane], f64),
         least: f64,
     ) {
@@ -83,7 +83,7 @@ impl Map for Ecm<'_> {
         self.rounding
     }
 
-    fn evaluate(&mut self, point: &mut Point) {
+    fn evaluate(&mut self, point: &mut Iterate) {
         let (k, width, arch) = (self.layout.shared, self.layout.width, self.arch);
         (point.loglik, self.rounding) = (0.0, 0.0);
         for study in &mut self.studies {
@@ -118,11 +118,11 @@ impl Map for Ecm<'_> {
 
 /// Steps 1 to 4 and the gradient, for the block that starts at strip `first`.
 struct Maximise<'a> {
-    studies: &'a [Moments<'a>],
+    studies: &'a [StudyMoments<'a>],
     expansion: &'a [f64],
     width: usize,
     first: usize,
-    scratch: &'a mut Scratch,
+    scratch: &'a mut StepScratch,
     at: &'a [Lane],
     step: &'a mut [Lane],
     gradient: &'a mut [Lane],

@@ -5,7 +5,7 @@ use crate::kernel::lane::Lane;
 
 /// Parameters, and what one step learns about them.
 #[derive(Debug, Clone)]
-pub(super) struct Point {
+pub(super) struct Iterate {
     pub(super) at: Vec<Lane>,
     /// The log-likelihood less its [`constant`]; NaN if the step broke down.
     pub(super) loglik: f64,
@@ -14,7 +14,7 @@ pub(super) struct Point {
     pub(super) step: Vec<Lane>,
 }
 
-impl Point {
+impl Iterate {
     pub(super) fn new(at: Vec<Lane>) -> Self {
         let zeros = || vec![Lane::ZERO; at.len()];
         Self { loglik: 0.0, gradient: zeros(), step: zeros(), at }
@@ -22,12 +22,12 @@ impl Point {
 }
 
 /// The ECM step, on some form of the parameters.
-pub(super) trait Map {
+pub(super) trait EcmMap {
     /// Sets `at` to `from` plus a length times a direction, with each σ [`restrained`] and above its floor.
-    fn advance(&self, at: &mut [Lane], from: &Point, along: (&[Lane], f64), least: f64);
+    fn advance(&self, at: &mut [Lane], from: &Iterate, along: (&[Lane], f64), least: f64);
 
     /// Fills in everything that follows from `point.at`.
-    fn evaluate(&mut self, point: &mut Point);
+    fn evaluate(&mut self, point: &mut Iterate);
 
     /// The size of the rounding error in the last log-likelihood.
     fn rounding(&self) -> f64;

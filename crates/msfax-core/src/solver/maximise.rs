@@ -7,7 +7,7 @@ use crate::kernel::small;
 
 /// The room that one block works in.
 #[derive(Clone)]
-pub(super) struct Scratch {
+pub(super) struct StepScratch {
     /// Step 1's matrix; and its right-hand side, which becomes the new Φ.
     pub(super) system: Vec<Lane>,
     pub(super) shared: Vec<Lane>,
@@ -18,7 +18,7 @@ pub(super) struct Scratch {
     pub(super) slope: f64,
 }
 
-impl Scratch {
+impl StepScratch {
     /// No study has more than `most` factors.
     pub(super) fn new(shared: usize, most: usize) -> Self {
         let zeros = |count: usize| vec![Lane::ZERO; count];
@@ -33,7 +33,7 @@ impl Scratch {
 }
 
 /// T, the second moments of a study's factors given its rows, and what follows from it. All are row-major.
-pub(super) struct Factors {
+pub(super) struct FactorMoments {
     pub(super) n: f64,
     pub(super) k: usize,
     pub(super) j: usize,
@@ -44,7 +44,7 @@ pub(super) struct Factors {
     c: Vec<f64>,
 }
 
-impl Factors {
+impl FactorMoments {
     pub(super) fn new(rows: usize, k: usize, j: usize) -> Self {
         let zeros = |count: usize| vec![0.0; count];
         Self {
@@ -86,7 +86,7 @@ impl Factors {
         simd: S,
         x: &[Lane],
         inverse_psi: Lane,
-        scratch: &mut Scratch,
+        scratch: &mut StepScratch,
     ) {
         let (k, j, weight) = (self.k, self.j, inverse_psi * self.n);
         let (x_f, x_l) = x.split_at(k);
@@ -105,7 +105,7 @@ impl Factors {
         simd: S,
         x: &[Lane],
         variance: Lane,
-        scratch: &mut Scratch,
+        scratch: &mut StepScratch,
     ) -> Lane {
         let (k, j, q) = (self.k, self.j, self.k + self.j);
         let (shared, omega, partial) =
@@ -133,7 +133,7 @@ impl Factors {
         &self,
         simd: S,
         x: &[Lane],
-        scratch: &mut Scratch,
+        scratch: &mut StepScratch,
         out: &mut [Lane],
     ) {
         let (j, partial) = (self.j, &mut scratch.partial[..self.j]);
@@ -162,7 +162,7 @@ impl Factors {
 
 /// Writes chol(Σ nₛCₛ / Σ nₛ), which has `k` rows.
 pub(super) fn expansion<'a>(
-    studies: impl Iterator<Item = &'a Factors> + Clone,
+    studies: impl Iterator<Item = &'a FactorMoments> + Clone,
     out: &mut [f64],
     k: usize,
 ) {

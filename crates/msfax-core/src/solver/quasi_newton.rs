@@ -16,13 +16,13 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::iterate::Point;
+use super::iterate::Iterate;
 use crate::kernel::blocks;
 use crate::kernel::lane::{Lane, dot};
 
 const MEMORY: usize = 8;
 
-struct Block {
+struct SecantBlock {
     /// Its part of s, y and z in each slot that has been used.
     secants: Vec<Lane>,
     /// Its share of the last pass's inner products.
@@ -35,7 +35,7 @@ type Products = [[f64; 2]; MEMORY + 1];
 pub(super) struct QuasiNewton {
     arch: Arch,
     width: usize,
-    blocks: Vec<Block>,
+    blocks: Vec<SecantBlock>,
     /// The secants' slots: the newest first, and then those that are not in use.
     slots: [usize; MEMORY + 1],
     in_use: usize,
@@ -49,11 +49,11 @@ pub(super) struct QuasiNewton {
 #[derive(Clone, Copy)]
 enum Pass<'a> {
     /// Writes a secant after those in use. Takes each sᵢ·g at the new point, and sᵢ times the new y.
-    Learn(&'a Point, &'a Point),
+    Learn(&'a Iterate, &'a Iterate),
     /// Sets the direction to d, given each −α. Takes each yᵢ·d.
-    Back(&'a [f64], &'a Point),
+    Back(&'a [f64], &'a Iterate),
     /// Finishes the direction, given each γ. Takes the slope along it.
-    Forth(&'a [f64], &'a Point),
+    Forth(&'a [f64], &'a Iterate),
 }
 
 impl QuasiNewton {
@@ -61,7 +61,7 @@ impl QuasiNewton {
     pub(super) fn new(length: usize, width: usize, arch: Arch) -> Self {
         let direction = vec![Lane::ZERO; length];
         // Room that is never filled costs nothing, and most fits of a search end within a few moves.
-        let block = |part: &[Lane]| Block {
+        let block = |part: &[Lane]| SecantBlock {
             secants: Vec::with_capacity(3 * (MEMORY + 1) * part.len()),
             products: Products::default(),
         };
@@ -86,7 +86,7 @@ impl QuasiNewton {
 
     /// Sets `direction`, and returns the log-likelihood's slope along it. The point is the last that
     /// [`Self::learn`] moved to, if any secant is in use.
-    pub(super) fn aim(&mut self, point: &Point) -> f64 {
+    pub(super) fn aim(&mut self, point: &Iterate) -> f64 {
         let (count, sy, mut weights) = (self.in_use, self.curvatures, [0.0; MEMORY]);
         for i in 0..count {
             let later: f64 = (0..i).map(|j| weights[j] * sy[i][j]).sum();
@@ -101,7 +101,7 @@ impl QuasiNewton {
     }
 
     /// Learns from a move. False if the likelihood was not concave along it.
-    pub(super) fn learn(&mut self, from: &Point, to: &Point) -> bool {
+    pub(super) fn learn(&mut self, from: &Iterate, to: &Iterate) -> bool {
         let (mut products, count) = (self.pass(Pass::Learn(from, to)), self.in_use);
         let is_concave = products[count][1] > 0.0;
         if is_concave {
@@ -124,7 +124,7 @@ impl QuasiNewton {
         let parts = self.blocks.iter_mut().zip(blocks::of_mut(&mut self.direction, width));
         blocks::each(count, parts.enumerate(), |(index, (block, direction))| {
             let start = index * blocks::STRIPS * width;
-            arch.dispatch(Work { pass, slots, start, block, direction });
+            arch.dispatch(SecantPass { pass, slots, start, block, direction });
         });
         let mut total = Products::default();
         for block in &self.blocks {
@@ -136,21 +136,21 @@ impl QuasiNewton {
 }
 
 /// A pass over the block whose first lane is at `start`.
-struct Work<'a> {
+struct SecantPass<'a> {
     pass: Pass<'a>,
     /// Those in use, and the next.
     slots: &'a [usize],
     start: usize,
-    block: &'a mut Block,
+    block: &'a mut SecantBlock,
     direction: &'a mut [Lane],
 }
 
-impl WithSimd for Work<'_> {
+impl WithSimd for SecantPass<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { pass, slots, start, block: Block { secants, products }, direction } = self;
+        let Self { pass, slots, start, block: SecantBlock { secants, products }, direction } = self;
         let (length, in_use, span) =
             (direction.len(), slots.len() - 1, start..start + direction.len());
         if let Pass::Learn(from, to) = pass {

@@ -8,12 +8,12 @@ use crate::Study;
 use crate::kernel::lane::{Lane, combine, dot, symmetric_cross};
 use crate::kernel::{blocks, small};
 use crate::solver::layout::Layout;
-use crate::solver::maximise::{Factors, Scratch};
+use crate::solver::maximise::{FactorMoments, StepScratch};
 
 /// One study's data and conditional moments.
-pub(super) struct Moments<'a> {
+pub(super) struct StudyMoments<'a> {
     study: &'a Study,
-    pub(super) factors: Factors,
+    pub(super) factors: FactorMoments,
     /// The number of factors, shared and specific.
     q: usize,
     /// Those of its Λ within a strip.
@@ -31,7 +31,7 @@ pub(super) struct Moments<'a> {
     total: Vec<f64>,
 }
 
-impl<'a> Moments<'a> {
+impl<'a> StudyMoments<'a> {
     pub(super) fn new(study: &'a Study, layout: &Layout, lanes: Range<usize>, floor: f64) -> Self {
         let (k, j) = (layout.shared, lanes.len());
         let q = k + j;
@@ -40,7 +40,7 @@ impl<'a> Moments<'a> {
         let tall = |columns: usize| vec![Lane::ZERO; layout.strips * columns];
         Self {
             study,
-            factors: Factors::new(study.rows(), k, j),
+            factors: FactorMoments::new(study.rows(), k, j),
             q,
             lanes,
             least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
@@ -104,7 +104,7 @@ impl<'a> Moments<'a> {
         &self,
         simd: S,
         strip: usize,
-        scratch: &mut Scratch,
+        scratch: &mut StepScratch,
         next: &mut [Lane],
     ) {
         let psi = self.factors.regress(simd, self.x(strip), self.variances[strip], scratch);

@@ -15,7 +15,7 @@ fn add_scaled(at: &mut [Lane], length: f64, direction: &[Lane]) {
 
 fn for_random_problems(
     floor: f64,
-    check: impl Fn(&[Study], &mut Ecm<'_>, Point, &mut Xoshiro256PlusPlus),
+    check: impl Fn(&[Study], &mut Ecm<'_>, Iterate, &mut Xoshiro256PlusPlus),
 ) {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
     for case in 0..40 {
@@ -34,7 +34,7 @@ fn for_random_problems(
         let model = start::random(&studies, &counts, &mut rng);
         let layout = Layout::of(&model);
         let arch = if case % 2 == 0 { Arch::new() } else { Arch::Scalar };
-        let mut point = Point::new(layout.pack(&model));
+        let mut point = Iterate::new(layout.pack(&model));
         let mut ecm = Ecm::new(&studies, layout, floor, arch);
         ecm.evaluate(&mut point);
         check(&studies, &mut ecm, point, &mut rng);

@@ -23,38 +23,38 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 use pulp::Arch;
 
-use super::iterate::{Map, Point, restrained};
+use super::iterate::{EcmMap, Iterate, restrained};
 use super::layout::Layout;
-use super::maximise::{Factors, expansion};
+use super::maximise::{FactorMoments, expansion};
 use crate::kernel::lane::{LANES, Lane};
 use crate::kernel::{Packed, Root, blocks};
 use crate::{Model, Study};
-use pass::{Pass, Sums};
+use pass::{ScorePass, Sums};
 
 /// The parameters are each strip's σ in every study, and then each study's Y and L.
-pub(super) struct Scores<'a> {
+pub(super) struct ScoreEcm<'a> {
     arch: Arch,
     /// Of the model.
     layout: Layout,
-    studies: Vec<Rows<'a>>,
+    studies: Vec<StudyScores<'a>>,
     /// chol of the mean C.
     expansion: Vec<f64>,
     rounding: f64,
 }
 
-/// One study.
-struct Rows<'a> {
+/// One study's rows, and the moments of its factor scores.
+struct StudyScores<'a> {
     root: &'a Root,
     variances: Vec<Lane>,
     least_sigma: Vec<Lane>,
     /// Where its Y and L start among the parameters.
     first: usize,
-    factors: Factors,
+    factors: FactorMoments,
     /// Y for each part of the root, times the part's scale.
     scaled: Vec<Packed>,
 }
 
-impl<'a> Scores<'a> {
+impl<'a> ScoreEcm<'a> {
     /// With the scores that `start` gives. `None` unless every study keeps its rows.
     pub(super) fn new(
         studies: &'a [Study],
@@ -76,12 +76,12 @@ impl<'a> Scores<'a> {
         for (s, (study, posterior)) in studies.iter().zip(posteriors.ok()?).enumerate() {
             let load = |strip: usize| Lane::load(study.diagonal(), strip, 1.0);
             let variances: Vec<Lane> = (0..layout.strips).map(load).collect();
-            all.push(Rows {
+            all.push(StudyScores {
                 root: roots[s],
                 least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
                 variances,
                 first: at.len(),
-                factors: Factors::new(study.rows(), layout.shared, layout.specific[s].len()),
+                factors: FactorMoments::new(study.rows(), layout.shared, layout.specific[s].len()),
                 scaled: Vec::new(),
             });
             at.extend(flattened(&posterior?));
@@ -91,7 +91,7 @@ impl<'a> Scores<'a> {
     }
 
     /// The model at a point that has been evaluated, and its log-likelihood less the constant.
-    pub(super) fn model(&mut self, point: &Point) -> (Model, f64) {
+    pub(super) fn model(&mut self, point: &Iterate) -> (Model, f64) {
         let (mut lanes, mut spare) =
             (vec![Lane::ZERO; self.layout.strips * self.layout.width], point.clone());
         let sums = self.pass(&mut spare, &mut lanes);
@@ -108,7 +108,7 @@ impl<'a> Scores<'a> {
     }
 
     /// Fills in the step and the gradient of each σ, and any `model` in the form of the layout.
-    fn pass(&mut self, point: &mut Point, model: &mut [Lane]) -> Vec<Sums> {
+    fn pass(&mut self, point: &mut Iterate, model: &mut [Lane]) -> Vec<Sums> {
         self.studies.iter_mut().for_each(|study| study.take_scores(&point.at));
         expansion(
             self.studies.iter().map(|study| &study.factors),
@@ -126,7 +126,7 @@ impl<'a> Scores<'a> {
             self.layout.blocks(),
             parts,
             |(((block, sums), at), ((step, gradient), model))| {
-                *sums = self.arch.dispatch(Pass {
+                *sums = self.arch.dispatch(ScorePass {
                     scores: self,
                     first: block * blocks::STRIPS,
                     at,
@@ -144,11 +144,11 @@ impl<'a> Scores<'a> {
     }
 }
 
-impl Map for Scores<'_> {
+impl EcmMap for ScoreEcm<'_> {
     fn advance(
         &self,
         at: &mut [Lane],
-        from: &Point,
+        from: &Iterate,
         (direction, length): (&[Lane], f64),
         least: f64,
     ) {
@@ -164,7 +164,7 @@ impl Map for Scores<'_> {
         });
     }
 
-    fn evaluate(&mut self, point: &mut Point) {
+    fn evaluate(&mut self, point: &mut Iterate) {
         let sums = self.pass(point, &mut []);
         (point.loglik, self.rounding) = (0.0, 0.0);
         for (study, sums) in self.studies.iter().zip(&sums) {
@@ -203,7 +203,7 @@ impl Map for Scores<'_> {
     }
 }
 
-impl Rows<'_> {
+impl StudyScores<'_> {
     /// Y and L.
     fn scores(&self, at: &[Lane]) -> [Mat<f64>; 2] {
         let (n, q) = (self.root.columns(), self.factors.k + self.factors.j);
@@ -228,7 +228,7 @@ impl Rows<'_> {
 
     /// M and log|P|. Given the specific factors l, the shared ones have mean Rl and the mean C as covariance.
     fn precision(&self, expansion: &[f64], sums: &Sums) -> (Mat<f64>, f64) {
-        let Factors { k, j, ref r, ref t_ll_factor, ref t_ll_inverse, .. } = self.factors;
+        let FactorMoments { k, j, ref r, ref t_ll_factor, ref t_ll_inverse, .. } = self.factors;
         let (root, own_root) = (
             MatRef::from_row_major_slice(expansion, k, k),
             MatRef::from_row_major_slice(t_ll_factor, j, j),
@@ -287,8 +287,8 @@ mod tests {
             let loglik = |model: &Model| {
                 ascend(&studies, model, &no_step, None).unwrap().loglik - constant(&studies)
             };
-            let (mut scores, at) = Scores::new(&studies, &start, 1e-4, Arch::new()).unwrap();
-            let mut point = Point::new(at);
+            let (mut scores, at) = ScoreEcm::new(&studies, &start, 1e-4, Arch::new()).unwrap();
+            let mut point = Iterate::new(at);
             scores.evaluate(&mut point);
             let (model, reached) = scores.model(&point);
             assert!((reached - loglik(&model)).abs() < 1e-7);

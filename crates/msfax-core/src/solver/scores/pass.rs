@@ -3,11 +3,11 @@
 use faer::MatRef;
 use pulp::{Simd, WithSimd};
 
-use super::{Rows, Scores};
+use super::{ScoreEcm, StudyScores};
 use crate::kernel::lane::{Lane, symmetric_cross};
 use crate::kernel::product::{Product, Projection};
 use crate::kernel::small;
-use crate::solver::maximise::{Scratch, times_lower};
+use crate::solver::maximise::{StepScratch, times_lower};
 
 /// One study's sums over the variables.
 #[derive(Clone)]
@@ -50,8 +50,8 @@ impl Sums {
 }
 
 /// The block that starts at strip `first`. Its slices have each strip's σ in every study.
-pub(super) struct Pass<'a> {
-    pub(super) scores: &'a Scores<'a>,
+pub(super) struct ScorePass<'a> {
+    pub(super) scores: &'a ScoreEcm<'a>,
     pub(super) first: usize,
     pub(super) at: &'a [Lane],
     pub(super) step: &'a mut [Lane],
@@ -61,7 +61,7 @@ pub(super) struct Pass<'a> {
 }
 
 /// One study's part of a block.
-struct Work {
+struct StudyBlock {
     q: usize,
     /// X, which becomes U.
     x: Vec<Lane>,
@@ -72,13 +72,13 @@ struct Work {
     residuals: Lane,
 }
 
-impl WithSimd for Pass<'_> {
+impl WithSimd for ScorePass<'_> {
     type Output = Vec<Sums>;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Sums> {
         let Self {
-            scores: Scores { layout, studies, expansion, .. },
+            scores: ScoreEcm { layout, studies, expansion, .. },
             first,
             at,
             step,
@@ -86,9 +86,9 @@ impl WithSimd for Pass<'_> {
             model,
         } = self;
         let (count, strips) = (studies.len(), at.len() / studies.len());
-        let (mut scratch, mut all) = (Scratch::new(layout.shared, layout.width), Vec::new());
+        let (mut scratch, mut all) = (StepScratch::new(layout.shared, layout.width), Vec::new());
         for study in studies {
-            all.push(Work::new(simd, study, first, strips));
+            all.push(StudyBlock::new(simd, study, first, strips));
         }
         let mut model = model.chunks_exact_mut(layout.width);
         for strip in 0..strips {
@@ -139,9 +139,9 @@ impl WithSimd for Pass<'_> {
     }
 }
 
-impl Work {
+impl StudyBlock {
     #[inline(always)]
-    fn new<S: Simd>(simd: S, study: &Rows<'_>, first: usize, strips: usize) -> Self {
+    fn new<S: Simd>(simd: S, study: &StudyScores<'_>, first: usize, strips: usize) -> Self {
         let q = study.factors.k + study.factors.j;
         let mut x = vec![Lane::ZERO; strips * q];
         for ((_, part, _), y) in study.root.parts().zip(&study.scaled).filter(|_| q > 0) {
@@ -162,7 +162,7 @@ impl Work {
     }
 
     #[inline(always)]
-    fn sums<S: Simd>(self, simd: S, study: &Rows<'_>, first: usize) -> Sums {
+    fn sums<S: Simd>(self, simd: S, study: &StudyScores<'_>, first: usize) -> Sums {
         let (rows, q, u) = (study.root.columns(), self.q, &self.x[..]);
         let mut values = vec![self.log_noise, self.trace.sum(), self.residuals.sum()];
         values.resize(3 + (q + rows) * q, 0.0);

@@ -18,7 +18,8 @@ const TILE: usize = 64;
 /// How far rounding can take an edge's variance below 0, beside the largest.
 const ROUNDING: f64 = 1e-6;
 
-pub(super) struct Spread {
+/// The variance of each entry of one quantity, as far as it has been summed.
+pub(super) struct QuantityVariance {
     tangent: Tangent,
     /// The weights, row-major; empty for loadings.
     weights: Vec<f64>,
@@ -30,7 +31,7 @@ pub(super) struct Spread {
     cross: Vec<f64>,
 }
 
-impl Spread {
+impl QuantityVariance {
     /// Any `pairs` have their ends among the tangent's variables, which rise.
     pub(super) fn new(tangent: Tangent, pairs: Option<&[(usize, usize)]>) -> Self {
         let (p, q, is_network) =
