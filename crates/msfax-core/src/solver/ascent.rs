@@ -68,12 +68,8 @@ pub(crate) fn ascend(
     let (at, width) = (layout.pack(start), layout.width);
     let mut ecm = Ecm::new(studies, layout, options.floor, arch);
     let (end, iterations, stop) = Climber::run(&mut ecm, at, width, arch, goal)?;
-    Ok(Ascent {
-        model: ecm.layout.unpack(&end.at),
-        loglik: end.loglik + constant,
-        iterations,
-        stop,
-    })
+    let model = ecm.layout.unpack(&end.at);
+    Ok(Ascent { model, loglik: end.loglik + constant, iterations, stop })
 }
 
 /// When to stop.

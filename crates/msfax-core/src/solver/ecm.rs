@@ -99,16 +99,9 @@ impl EcmMap for Ecm<'_> {
             .zip(blocks::of_mut(&mut point.gradient, width));
         blocks::each(self.layout.blocks(), parts, |((((block, scratch), at), step), gradient)| {
             let first = block * blocks::STRIPS;
-            arch.dispatch(Maximise {
-                studies,
-                expansion,
-                width,
-                first,
-                scratch,
-                at,
-                step,
-                gradient,
-            })
+            let maximise =
+                Maximise { studies, expansion, width, first, scratch, at, step, gradient };
+            arch.dispatch(maximise)
         });
         if !point.loglik.is_finite() || self.scratch.iter().any(|own| !own.slope.is_finite()) {
             point.loglik = f64::NAN;

@@ -77,14 +77,8 @@ impl WithSimd for ScorePass<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Sums> {
-        let Self {
-            scores: ScoreEcm { layout, studies, expansion, .. },
-            first,
-            at,
-            step,
-            gradient,
-            model,
-        } = self;
+        let Self { scores, first, at, step, gradient, model } = self;
+        let ScoreEcm { layout, studies, expansion, .. } = scores;
         let (count, strips) = (studies.len(), at.len() / studies.len());
         let (mut scratch, mut all) = (StepScratch::new(layout.shared, layout.width), Vec::new());
         for study in studies {
