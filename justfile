@@ -26,9 +26,15 @@ test:
 wheel:
     scripts/wheel
 
+# Build the R package in dist/; `just r-package simstudy` builds it under its earlier name
+r-package name="msfax":
+    scripts/r-package "$1"
+
 # Check formatting and lints
 lint:
     cargo fmt --all --check
+    # cargo fmt does not follow the macro that registers these files.
+    rustfmt --check --edition 2024 crates/simstudy/src/estimator/built_in/*.rs
     cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 # Time the kernels, then the program beside its peers; `--quick` skips the slowest rows

@@ -2,16 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::io::message::{Dialect, Message, message};
+
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
     /// Bad input or usage, with its cause and remedy.
-    #[error("{0}")]
-    Input(String),
+    #[error("{}", .0.render(Dialect::Command))]
+    Input(Message),
     /// A failed check, or a failure while running.
-    #[error("{0}")]
-    Failure(String),
+    #[error("{}", .0.render(Dialect::Command))]
+    Failure(Message),
     #[error("cannot write {}: {source}. Check the folder's permissions and free space, then run the command again", path.display())]
     Write { path: PathBuf, source: std::io::Error },
     #[error("the work was cancelled")]
@@ -23,20 +25,28 @@ impl Error {
         if matches!(self, Self::Input(_)) { 2 } else { 1 }
     }
 
+    /// The cause and the remedy, with any options that they name still as data.
+    pub(crate) fn message(&self) -> Message {
+        match self {
+            Self::Input(message) | Self::Failure(message) => message.clone(),
+            other => message!("{other}"),
+        }
+    }
+
     /// For `map_err` on a write to `path`.
     pub(crate) fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self {
         move |source| Self::Write { path: path.to_owned(), source }
     }
 }
 
-/// An [`Error::Input`] from a format string.
+/// An [`Error::Input`] from the arguments of [`message!`].
 macro_rules! input {
-    ($($argument:tt)*) => { $crate::error::Error::Input(format!($($argument)*)) };
+    ($($argument:tt)*) => { $crate::error::Error::Input($crate::io::message::message!($($argument)*)) };
 }
 
-/// An [`Error::Failure`] from a format string.
+/// An [`Error::Failure`] from the arguments of [`message!`].
 macro_rules! failure {
-    ($($argument:tt)*) => { $crate::error::Error::Failure(format!($($argument)*)) };
+    ($($argument:tt)*) => { $crate::error::Error::Failure($crate::io::message::message!($($argument)*)) };
 }
 pub(crate) use {failure, input};
 

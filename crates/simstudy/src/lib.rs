@@ -1,50 +1,27 @@
 #![doc = include_str!("../README.md")]
 
-// Simulation: each module uses only those above it.
-mod setting;
+// The estimators, which know neither of the two halves below.
+mod estimator;
 
-mod truth;
-
-mod method;
-
-mod score;
-
-mod store;
-
-mod run;
-
-mod summary;
-
-mod check;
-
-// The user's own data.
-mod dataset;
+// One half runs them on simulated data, and the other on the user's own.
+mod simulation;
 
 pub mod analysis;
+mod dataset;
 
-// Both end in a report, and are driven from the command line.
+// Both halves end in a report, and are driven from the command line.
+mod cli;
 mod report;
 
-mod cli;
-mod slurm;
-
 // Used throughout.
-mod checked;
 mod error;
 mod external;
-mod factored;
 mod io;
-mod lasso;
 mod limits;
-mod program;
-mod random;
-mod symmetric;
-mod text;
 
 #[doc(hidden)]
 pub use cli::embedded;
 pub use cli::main;
-pub use method::{EdgeTest, Estimate, Intervals, Method, MethodError, Registry};
-/// The statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.
+pub use estimator::{EdgeTest, Estimate, Intervals, Method, MethodError, Registry, Sample};
+/// The crate of statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.
 pub use msfax_core;
-pub use truth::Sample;

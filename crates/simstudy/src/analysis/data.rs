@@ -10,7 +10,7 @@ use super::Error;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Input {
-    /// A row for each observation.
+    /// Measurements, with a row for each observation.
     Rows(Box<Data>),
     /// Each study's covariance or correlation matrix.
     Matrices(Matrices),
@@ -36,7 +36,7 @@ pub struct Numbers {
 }
 
 impl Numbers {
-    /// NaN marks a missing value.
+    /// A named column, in which NaN marks a missing value.
     pub fn new(name: impl Into<String>, values: impl Into<Vec<f64>>) -> Self {
         Self { name: name.into(), values: values.into() }
     }
@@ -57,7 +57,7 @@ pub struct Categories {
 }
 
 impl Categories {
-    /// `None` marks a missing value. The levels keep the order in which they first appear.
+    /// A named column, in which `None` marks a missing value. The levels keep their first order.
     pub fn new<'a>(
         name: impl Into<String>,
         labels: impl IntoIterator<Item = Option<&'a str>>,
@@ -80,22 +80,22 @@ impl Categories {
 pub struct Data {
     /// Each row's study.
     pub studies: Categories,
-    /// What is fitted.
+    /// The columns that are fitted.
     pub variables: Vec<Numbers>,
     /// The rows' names. Without them, rows are known by their numbers.
     pub ids: Option<Vec<String>>,
-    /// What the ids are ids of, such as `patient`; empty if nothing says.
+    /// The name of the column of ids, such as `patient`; empty if it has none.
     pub id_name: String,
-    /// Numbers to regress out.
+    /// The numeric covariates, which are regressed out.
     pub numeric_covariates: Vec<Numbers>,
-    /// Categories to regress out.
+    /// The categorical covariates, which are regressed out.
     pub categorical_covariates: Vec<Categories>,
-    /// What is regressed on the factor scores.
+    /// The column that is regressed on the factor scores.
     pub outcome: Option<Numbers>,
 }
 
 impl Data {
-    /// Variables and each row's study, with no other columns yet.
+    /// Data of these variables and each row's study, with no other columns yet.
     pub fn new(studies: Categories, variables: Vec<Numbers>) -> Self {
         Self {
             studies,
@@ -108,7 +108,7 @@ impl Data {
         }
     }
 
-    /// A named table for each study, with a column for each of `variables`.
+    /// Data from a named table for each study, with a column for each of `variables`.
     ///
     /// # Errors
     /// If a table has another number of columns, or two have one name.
@@ -166,12 +166,12 @@ impl Data {
 /// Covariance or correlation matrices of the same variables.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Matrices {
-    pub(super) variables: Vec<String>,
-    pub(super) studies: Vec<(String, Mat<f64>, usize)>,
+    pub(crate) variables: Vec<String>,
+    pub(crate) studies: Vec<(String, Mat<f64>, usize)>,
 }
 
 impl Matrices {
-    /// Each study's name, its matrix and the number of rows behind that. Either triangle of a matrix
+    /// Takes each study's name, its matrix and the number of rows behind that. Either triangle of a matrix
     /// may be left as NaN.
     pub fn new(variables: Vec<String>, studies: Vec<(String, Mat<f64>, usize)>) -> Self {
         Self { variables, studies }
@@ -191,7 +191,7 @@ impl Matrices {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Cell {
-    /// Counted from 0.
+    /// The row, counted from 0.
     pub row: usize,
     /// The column's name.
     pub column: String,

@@ -1,13 +1,13 @@
-//! Testing the edges: empirical p-values or Wald's test for MSFA-X, and Fisher's threshold for the lassos.
+//! Testing the edges: by empirical p-values, by Wald's test, or by a threshold.
 
-use msfax_core::FitOptions;
 use msfax_core::significance::{
     benjamini_hochberg_among, fisher_threshold, null_edges, null_p_values,
 };
 use msfax_core::stats::pair_count;
 
-use super::{Context, Edges, Error, FactorResults, Prepared, Selection, Stage, Warning};
-use crate::text::compact;
+use super::{Context, Edges, Error, ModelResults, Prepared, Selection, Stage, Warning};
+use crate::estimator::{EdgeRule, EdgeTest, Estimate, ModelFit, guarded};
+use crate::io::text::compact;
 
 /// The test of the edges. Networks count from the shared one, and edges as in [`Edges`].
 #[derive(Debug, Clone, PartialEq)]
@@ -18,22 +18,22 @@ pub enum EdgeTests {
     Empirical {
         /// The p-values by network, then edge.
         p: Vec<Vec<f64>>,
-        /// Their Benjamini-Hochberg values within each network.
+        /// The p-values' Benjamini-Hochberg values within each network.
         bh: Vec<Vec<f64>>,
-        /// The level.
+        /// The significance level.
         alpha: f64,
         /// Whether the level applies to `bh`.
         by_bh: bool,
         /// The number of null data sets.
         draws: usize,
     },
-    /// The lassos' test.
+    /// The lassos' test, by Fisher's threshold.
     #[non_exhaustive]
     Fisher {
         /// The magnitude that an edge must exceed.
         threshold: f64,
     },
-    /// None was asked for, or none exists.
+    /// No test was asked for, or none exists.
     None,
     /// MSFA-X's test by its standard errors.
     #[non_exhaustive]
@@ -41,31 +41,56 @@ pub enum EdgeTests {
         /// Whether each edge's Benjamini-Hochberg value is below `alpha`, by network. Empty if there are no
         /// standard errors.
         selected: Vec<Vec<bool>>,
-        /// The level.
+        /// The significance level.
         alpha: f64,
         /// The empirical test, which then selects nothing.
         empirical: Box<EdgeTests>,
     },
+    /// The test of a method that has thresholds of its own.
+    #[non_exhaustive]
+    Thresholds {
+        /// For each network, the magnitude that an edge must exceed.
+        thresholds: Vec<f64>,
+    },
 }
 
 impl EdgeTests {
-    pub(super) fn new(
+    /// The test of an estimator that has no null model: by its own rule, for the networks at `places`.
+    pub(super) fn by_thresholds(
+        estimate: &Estimate,
+        places: &[usize],
         data: &Prepared,
+        context: &mut Context<'_>,
+    ) -> Self {
+        let (alpha, variables, rows) = (context.options.alpha, data.variables.len(), &data.rows);
+        let outcome = match context.abilities.edge_rule {
+            Some(EdgeRule::Fisher) => fisher_threshold(rows.iter().sum(), variables, alpha)
+                .map(|threshold| Self::Fisher { threshold })
+                .map_err(|cause| Warning::Untested { cause }),
+            Some(_) => Ok(Self::None),
+            None => {
+                let test = EdgeTest { alpha, variables, rows, null_thresholds: None };
+                let own = guarded(|| {
+                    let all = context.estimator.edge_thresholds(estimate, &test)?;
+                    let each = places.iter().map(|&place| all.get(place).copied());
+                    Ok(each.collect::<Option<_>>().ok_or("the method gave too few thresholds")?)
+                });
+                own.map(|thresholds| Self::Thresholds { thresholds }).map_err(|cause| {
+                    Warning::Method { message: format!("the edges are not tested: {cause}") }
+                })
+            }
+        };
+        outcome.map_err(|warning| context.warn([warning])).unwrap_or(Self::None)
+    }
+
+    /// The paper's empirical test of a factor model's edges, and Wald's if that is to select them.
+    pub(super) fn of_model(
+        model: &ModelResults,
         networks: &[Edges],
-        factors: Option<&FactorResults>,
         context: &mut Context<'_>,
     ) -> Result<Self, Error> {
-        let (variables, options) = (data.variables.len(), context.options);
-        let Some(factors) = factors else {
-            return Ok(match fisher_threshold(data.rows.iter().sum(), variables, options.alpha) {
-                Ok(threshold) => Self::Fisher { threshold },
-                Err(cause) => {
-                    context.warn([Warning::Untested { cause }]);
-                    Self::None
-                }
-            });
-        };
-        let empirical = Self::against_null(networks, factors, context)?;
+        let (variables, options) = (model.fit().model.variables(), context.options);
+        let empirical = Self::against_null(networks, model, context)?;
         if options.edge_test == Selection::Empirical {
             let pairs = pair_count(variables);
             let is_few = options
@@ -75,7 +100,7 @@ impl EdgeTests {
             context.warn((is_few && is_plain).then_some(Warning::Uncorrected { pairs }));
             return Ok(empirical);
         }
-        let tested = factors.inference.iter().flat_map(|inference| &inference.networks);
+        let tested = model.inference.iter().flat_map(|inference| &inference.networks);
         let selected = tested.map(|own| own.wald.bh.iter().map(|bh| *bh < options.alpha).collect());
         Ok(Self::Wald {
             selected: selected.collect(),
@@ -86,32 +111,21 @@ impl EdgeTests {
 
     fn against_null(
         networks: &[Edges],
-        factors: &FactorResults,
+        model: &ModelResults,
         context: &Context<'_>,
     ) -> Result<Self, Error> {
-        let (variables, options) = (factors.fit.model.variables(), context.options);
-        let rows: Vec<usize> = factors.paired_rows.iter().map(|rows| *rows.max(&3)).collect();
-        let (counts, split) = (factors.fit.model.counts(), options.noise_split()?);
+        let (variables, options) = (model.fit().model.variables(), context.options);
+        let rows: Vec<usize> = model.paired_rows.iter().map(|rows| *rows.max(&3)).collect();
+        let (counts, ModelFit { split, solver, .. }) = (model.fit().model.counts(), &*model.fitted);
         let (stage, draws) = (Stage::NullDistribution, options.null_draws_for(variables));
-        let (weights, solver): (Vec<&[f64]>, _) =
-            (networks.iter().map(|edges| &edges.weights[..]).collect(), FitOptions::default());
+        let weights: Vec<&[f64]> = networks.iter().map(|edges| &edges.weights[..]).collect();
         let p = context.draw(stage, draws, |draws| {
             if options.top_edges_for(variables).is_some() {
-                return null_p_values(
-                    &weights,
-                    (variables, &rows),
-                    &counts,
-                    &split,
-                    &solver,
-                    draws,
-                );
+                return null_p_values(&weights, (variables, &rows), &counts, split, solver, draws);
             }
-            let each = null_edges(variables, &rows, &counts, &split, &solver, draws)?
-                .into_iter()
-                .zip(&weights);
-            Ok(each
-                .map(|(null, own)| own.iter().map(|weight| null.p_value(*weight)).collect())
-                .collect())
+            let nulls = null_edges(variables, &rows, &counts, split, solver, draws)?;
+            let each = nulls.iter().zip(&weights);
+            Ok(each.map(|(null, own)| own.iter().map(|w| null.p_value(*w)).collect()).collect())
         });
         let Some(p) = p.map_err(|error| Error::from(error).during(stage))? else {
             return Ok(Self::None);
@@ -144,6 +158,7 @@ impl EdgeTests {
             }
             Self::Fisher { threshold } => Some(weight.abs() > *threshold),
             Self::Wald { selected, .. } => selected.get(network)?.get(edge).copied(),
+            Self::Thresholds { thresholds } => Some(weight.abs() > *thresholds.get(network)?),
             Self::None => None,
         }
     }
@@ -157,6 +172,7 @@ impl EdgeTests {
                 format!("with {value} below {}", compact(*alpha))
             }
             Self::Fisher { threshold } => format!("past Fisher's threshold of {threshold:.3}"),
+            Self::Thresholds { .. } => "past the method's own thresholds".to_owned(),
             Self::Wald { selected, alpha, .. } if !selected.is_empty() => {
                 format!("that a Wald test selects at a false-discovery rate of {}", compact(*alpha))
             }

@@ -2,8 +2,8 @@
 
 use super::vocabulary::Plain;
 use super::{Cell, Remedy, Stage, Vocabulary};
+use crate::io::text::{compact, counted, some_of, suggest};
 use crate::limits;
-use crate::text::{compact, counted, some_of, suggest};
 
 /// Input that cannot be analysed, or work that broke down. Rows are those of the input, from 0.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -43,6 +43,9 @@ pub enum Error {
     Statistics(msfax_core::Error),
     Lasso(glasso_baseline::Error),
     Draws { stage: Stage, cause: Box<Error> },
+    MethodOption { option: &'static str, cause: String },
+    MethodNeedsRows { method: String },
+    MethodFailed { method: String, cause: String },
     Cancelled,
 }
 
@@ -252,6 +255,14 @@ impl Error {
             Self::Lasso(cause) => cause.to_string(),
             Self::Draws { stage, cause } => {
                 format!("the {} failed: {}", stage.name(), cause.describe(words))
+            }
+            Self::MethodOption { option: name, cause } => format!("{}: {cause}", option(name)),
+            Self::MethodNeedsRows { method } => format!(
+                "the method `{method}` needs the rows, which a covariance matrix lacks. Give the rows without {}, or choose another method",
+                option("sample-sizes")
+            ),
+            Self::MethodFailed { method, cause } => {
+                format!("the method `{method}` failed: {cause}")
             }
             Self::Cancelled => "the analysis was cancelled".to_owned(),
         }

@@ -5,9 +5,11 @@ use msfax_core::inference::{
     Quantity, Request, Theory, Verdict, Wald, real_factors, standard_errors, working_bytes,
 };
 use msfax_core::stats::{edges, pair_count};
-use msfax_core::{FitOptions, Model, Observations};
+use msfax_core::{Model, Observations};
 
-use super::{Context, Edges, Error, FactorResults, Prepared, Stage, StandardErrors, Warning};
+use super::networks::WholeNetworks;
+use super::{Context, Edges, Error, Prepared, Stage, Warning};
+use crate::estimator::ModelFit;
 use crate::limits;
 
 /// With fewer rows than this for each of a variable's parameters, intervals are too short.
@@ -19,17 +21,17 @@ const EXCESS_KURTOSIS: f64 = 0.25;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Inference {
-    /// What they assume.
+    /// What the standard errors assume.
     pub theory: Theory,
     /// Which factors are shown to be real.
     pub verdict: Verdict,
-    /// The shared network's, and then each specific one's.
+    /// The uncertainty of the shared network, and then of each specific one.
     pub networks: Vec<Uncertainty>,
-    /// Each whole network's.
+    /// The uncertainty of each whole network.
     pub whole: Vec<Uncertainty>,
-    /// Those of [`FactorResults::differences`].
+    /// The uncertainty of each of [`differences`](super::FactorResults::differences).
     pub differences: Vec<Uncertainty>,
-    /// The standard errors of [`FactorResults::loadings`].
+    /// The standard errors of [`loadings`](super::FactorResults::loadings).
     pub loadings: Mat<f64>,
 }
 
@@ -37,33 +39,29 @@ pub struct Inference {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Uncertainty {
-    /// Their standard errors.
+    /// Each edge's standard error.
     pub errors: Vec<f64>,
-    /// Their tests.
+    /// Each edge's Wald test.
     pub wald: Wald,
 }
 
 impl Inference {
     /// `None` if none is asked for, or if a warning says why there is none.
     pub(super) fn new(
-        factors: &FactorResults,
+        fitted: &ModelFit,
         networks: &[Edges],
+        whole: &WholeNetworks,
         observations: &Observations<'_>,
         data: &Prepared,
         context: &mut Context<'_>,
     ) -> Result<Option<Self>, Error> {
-        let theory = match context.options.standard_errors {
-            Some(StandardErrors::None) => return Ok(None),
-            Some(StandardErrors::Normal) => Theory::Normal,
-            _ if data.tables.is_empty() => Theory::Normal,
-            _ => Theory::Sandwich,
-        };
+        let Some(theory) = fitted.theory else { return Ok(None) };
         context.observer.progress(Stage::StandardErrors, 0, 1);
-        let outcome = Self::compute(factors, networks, observations, theory, context);
+        let outcome = Self::compute(fitted, networks, whole, observations, theory, context);
         context.observer.progress(Stage::StandardErrors, 1, 1);
         match outcome {
             Ok(inference) => {
-                context.warn(inference.cautions(&factors.fit.model, observations, data)?);
+                context.warn(inference.cautions(&fitted.fit().model, observations, data)?);
                 Ok(Some(inference))
             }
             Err(Error::Cancelled) => Err(Error::Cancelled),
@@ -75,14 +73,15 @@ impl Inference {
     }
 
     fn compute(
-        factors: &FactorResults,
+        fitted: &ModelFit,
         networks: &[Edges],
+        whole: &WholeNetworks,
         observations: &Observations<'_>,
         theory: Theory,
         context: &Context<'_>,
     ) -> Result<Self, Error> {
-        let (model, split) = (&factors.fit.model, context.options.noise_split()?);
-        let (studies, differences) = (0..factors.whole_edges.len(), &factors.differences);
+        let (model, split) = (&fitted.fit().model, &fitted.split);
+        let (studies, differences) = (0..whole.edges.len(), &whole.differences);
         let quantities: Vec<Quantity> = std::iter::once(Quantity::Shared)
             .chain(studies.clone().map(Quantity::Specific))
             .chain(studies.map(Quantity::Whole))
@@ -93,12 +92,8 @@ impl Inference {
             )
             .chain([Quantity::Loadings])
             .collect();
-        let all = || {
-            networks
-                .iter()
-                .chain(&factors.whole_edges)
-                .chain(differences.iter().map(|(_, own)| own))
-        };
+        let all =
+            || networks.iter().chain(&whole.edges).chain(differences.iter().map(|(_, own)| own));
         let lists: Option<Vec<_>> = all().map(Edges::strongest).chain([Some(&[][..])]).collect();
         let most = lists.as_ref().and_then(|lists| lists.iter().map(|list| list.len()).max());
         let (p, has_gaps) = (model.variables(), observations.has_gaps());
@@ -109,10 +104,10 @@ impl Inference {
             (quantities.len(), most),
         ))?;
         let cancelled = || context.observer.cancelled();
-        let request = Request::new(theory, &split).with_cancelling(&cancelled);
+        let request = Request::new(theory, split).with_cancelling(&cancelled);
         let request = lists.as_ref().map_or(request, |lists| request.with_pairs(lists));
         let errors = || standard_errors(model, observations, &quantities, &request);
-        let verdict = || real_factors(model, observations, &FitOptions::default());
+        let verdict = || real_factors(model, observations, &fitted.solver);
         // With very many variables each uses all the cores, and side by side they would only take more memory.
         let (errors, verdict) = if p > limits::SQUARE_VARIABLES {
             (errors(), verdict())
@@ -136,7 +131,7 @@ impl Inference {
         });
         Ok(Self {
             networks: each.by_ref().take(networks.len()).collect(),
-            whole: each.by_ref().take(factors.whole_edges.len()).collect(),
+            whole: each.by_ref().take(whole.edges.len()).collect(),
             differences: each.collect(),
             theory,
             verdict,

@@ -5,17 +5,18 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use msfax_core::resample::Draws;
 
 use super::{Error, Options, Prepared, Warning};
+use crate::estimator::{Abilities, Estimator};
 
 /// The callbacks of [`analyse`](super::analyse). They may be called from any thread; `()` ignores them all.
 pub trait Observer: Sync {
-    /// `done` of the `total` steps of a stage are finished. Each stage starts with 0.
+    /// Called when `done` of the `total` steps of a stage are finished. Each stage starts with 0.
     fn progress(&self, _stage: Stage, _done: usize, _total: usize) {}
 
-    /// A warning, as soon as it is found. Those of the screen come before the fit, and often explain
-    /// an error that follows.
+    /// Called with each warning as soon as it is found. Warnings about the data come before the fit,
+    /// and often explain an error that follows.
     fn warning(&self, _warning: &Warning) {}
 
-    /// The data as they will be fitted, before the fit starts.
+    /// Called with the data as they will be fitted, before the fit starts.
     fn prepared(&self, _data: &Prepared) {}
 
     /// Asked between stages, candidate counts and draws. `true` ends the analysis with
@@ -46,7 +47,7 @@ pub enum Stage {
 }
 
 impl Stage {
-    /// Its name for people. It also names the stage's random stream, so it must not change.
+    /// The stage's name for people. It also names the stage's random stream, so it must not change.
     pub fn name(self) -> &'static str {
         match self {
             Self::Fit => "fit",
@@ -63,6 +64,10 @@ impl Stage {
 pub(super) struct Context<'a> {
     pub(super) options: &'a Options,
     pub(super) observer: &'a dyn Observer,
+    /// The estimator's label.
+    pub(super) method: &'a str,
+    pub(super) estimator: &'a dyn Estimator,
+    pub(super) abilities: Abilities,
     pub(super) warnings: Vec<Warning>,
 }
 

@@ -1,66 +1,72 @@
-//! The bootstrap and the balanced subsamples, each fitted as the whole was.
+//! The bootstrap and the balanced subsamples, each refitted by the estimator of the whole data.
 
 use std::sync::OnceLock;
 
 use faer::Mat;
-use msfax_core::fiml::Incomplete;
 use msfax_core::resample::{self, Balanced};
-use msfax_core::{FitOptions, Model, Study};
+use msfax_core::{Networks, Study};
 
-use super::{Context, Edges, Error, FactorResults, Penalties, Prepared, Stage, Warning, benchmark};
+use super::networks::{self, Network};
+use super::{Context, Edges, Error, Prepared, Stage, Warning};
+use crate::estimator::{Estimate, Gaps, MethodError, Target, accept, guarded};
 
-/// Stands for a lasso's own error where only the core's can go.
-const LASSO_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the graphical lasso");
+/// Stands for an estimator's own error where only an error of `msfax_core` can go.
+const METHOD_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the method");
 
-/// By network, then edge.
+/// Intervals by network, then edge.
 type Intervals = Vec<Vec<[f64; 2]>>;
 
+/// Resamples the networks of a target at `places`, whose reported `edges` are given.
 pub(super) fn run(
-    data: &Prepared,
+    earlier: &Estimate,
+    (target, places): (Target, &[usize]),
     edges: &[Edges],
-    factors: Option<&FactorResults>,
-    penalties: Option<&Penalties>,
+    data: &Prepared,
     context: &mut Context<'_>,
 ) -> Result<(Option<Intervals>, Option<Balanced>), Error> {
-    let (options, lasso_error) = (context.options, OnceLock::new());
-    let split = options.noise_split()?;
-    let (solver, has_gaps) = (FitOptions::default(), data.has_gaps());
-    let studies = |tables: &[Mat<f64>]| {
-        tables.iter().map(|table| Study::from_rows(table.as_ref())).collect::<Result<Vec<_>, _>>()
-    };
-    let model = factors.map(|factors| &factors.fit.model);
-    let refit_model = |tables: &[Mat<f64>], model: &Model| match has_gaps {
-        true => Incomplete::new(tables)?.refit(model, &solver).map(|own| own.fit.model),
-        false => msfax_core::refit(&studies(tables)?, model, &solver).map(|own| own.model),
-    };
-    let refit = |tables: &[Mat<f64>]| match model {
-        Some(model) => refit_model(tables, model)?.networks(&split),
-        None => benchmark::fit(&studies(tables)?, options, penalties)
-            .and_then(|fit| fit.networks())
-            .map_err(|error| {
-                lasso_error.get_or_init(|| error);
-                LASSO_FAILED
-            }),
+    let Context { options, estimator, method, .. } = *context;
+    if places.is_empty() {
+        let message = "nothing is resampled, because there are no networks".to_owned();
+        let is_asked = options.bootstrap + options.downsample > 0;
+        context.warn(is_asked.then_some(Warning::Method { message }));
+        return Ok((None, None));
+    }
+    let (has_gaps, studies) = (data.has_gaps(), data.rows.len());
+    let refit = |tables: &[Mat<f64>], as_factors: bool| -> Result<Estimate, MethodError> {
+        let complete = tables.iter().filter(|_| !has_gaps);
+        let covariances =
+            complete.map(|own| Study::from_rows(own.as_ref())).collect::<Result<_, _>>();
+        let gaps = if has_gaps { Gaps::InRows } else { Gaps::None };
+        let mut sample = data.sample(tables, covariances?, gaps, options);
+        (sample.wanted, sample.keeps_networks_factored) = (vec![target], as_factors);
+        let mut estimate = guarded(|| estimator.refit(&sample, earlier))?;
+        accept(&mut estimate, data.variables.len(), studies)?;
+        Ok(estimate)
     };
     let weights = |tables: &[Mat<f64>]| {
-        let Some(model) = model else {
-            let networks = refit(tables)?;
-            return Ok(networks
-                .iter()
-                .zip(edges)
-                .flat_map(|(own, edges)| edges.pairs().map(|ends| own[ends]))
-                .collect());
-        };
-        let networks = refit_model(tables, model)?.factored_networks(&split)?;
-        Ok(networks
-            .iter()
-            .zip(edges)
-            .flat_map(|(own, edges)| edges.pairs().map(|(a, b)| own.weight(a, b)))
-            .collect())
+        let estimate = refit(tables, true)?;
+        let each = same_networks(&estimate, (target, places), studies, true)?;
+        let each = each.iter().zip(edges);
+        Ok(each.flat_map(|(own, edges)| edges.pairs().map(|ends| own.weight(ends))).collect())
     };
-    let cause = |error: msfax_core::Error| match lasso_error.get().filter(|_| error == LASSO_FAILED)
+    let matrices = |tables: &[Mat<f64>]| {
+        let estimate = refit(tables, false)?;
+        let each = same_networks(&estimate, (target, places), studies, false)?;
+        let mut each = each.into_iter().flat_map(Network::into_matrix);
+        let shared = if places[0] == 0 { each.next() } else { None };
+        Ok(Networks { shared: shared.unwrap_or_else(Mat::new), studies: each.collect() })
+    };
+
+    let own_error = OnceLock::new();
+    let as_core = |error: MethodError| {
+        error.downcast().map(|own| *own).unwrap_or_else(|other| {
+            own_error.get_or_init(|| data.blame(method, other));
+            METHOD_FAILED
+        })
+    };
+    let cause = |error: msfax_core::Error| match own_error.get().filter(|_| error == METHOD_FAILED)
     {
-        Some(own) => Error::Lasso(own.clone()),
+        Some(own) => Error::clone(own),
         None => Error::naming(error, &data.variables, None),
     };
     let failed = |stage: Stage, count: usize, first: &Option<msfax_core::Error>| {
@@ -70,24 +76,33 @@ pub(super) fn run(
     let stage = Stage::Bootstrap;
     let bootstrap = context
         .draw(stage, options.bootstrap, |draws| {
-            resample::bootstrap_values(&data.tables, &weights, draws)
+            resample::bootstrap_values(&data.tables, &|own| weights(own).map_err(as_core), draws)
         })
         .map_err(|error| cause(error).during(stage))?;
-    context.warn(
-        bootstrap.as_ref().and_then(|done| failed(stage, done.failures, &done.first_failure)),
-    );
+    context
+        .warn(bootstrap.as_ref().and_then(|own| failed(stage, own.failures, &own.first_failure)));
 
     let stage = Stage::Downsampling;
     let balanced = context
         .draw(stage, options.downsample, |draws| {
-            resample::balanced_rows(&data.tables, &refit, draws)
+            resample::balanced_rows(&data.tables, &|own| matrices(own).map_err(as_core), draws)
         })
         .map_err(|error| cause(error).during(stage))?;
-    context
-        .warn(balanced.as_ref().and_then(|done| failed(stage, done.failures, &done.first_failure)));
+    context.warn(balanced.as_ref().and_then(|own| failed(stage, own.failures, &own.first_failure)));
     let by_network = |all: resample::Percentiles| {
         let mut all = all.intervals.into_iter();
         edges.iter().map(|own| all.by_ref().take(own.weights.len()).collect()).collect()
     };
     Ok((bootstrap.map(by_network), balanced))
+}
+
+/// A refit's networks, if they are those that the fit to the whole data had.
+fn same_networks<'a>(
+    estimate: &'a Estimate,
+    (target, places): (Target, &[usize]),
+    studies: usize,
+    as_factors: bool,
+) -> Result<Vec<Network<'a>>, MethodError> {
+    let (own, networks) = networks::of_estimate(estimate, target, studies, as_factors)?;
+    if own == places { Ok(networks) } else { Err("it gave other networks than at first".into()) }
 }

@@ -1,34 +1,34 @@
 //! Messages in the words of whoever calls: flags and files for the command, keywords for a notebook.
 
 use super::Cell;
-use crate::text::{compact, join, shorten, some_of};
+use crate::io::text::{compact, join, shorten, some_of};
 
 /// How a caller names options and places. [`Error::describe`](super::Error::describe) and
 /// [`Warning::describe`](super::Warning::describe) take one; `Display` uses the defaults here.
 pub trait Vocabulary {
-    /// An option such as `max-missing`, with a value unless that is empty.
+    /// Names an option such as `max-missing`, with a value unless that is empty.
     fn option(&self, name: &str, value: &str) -> String {
         let name = name.replace('-', "_");
         if value.is_empty() { format!("`{name}`") } else { format!("`{name} = {value}`") }
     }
 
-    /// An option with a list of numbers as its value.
+    /// Names an option with a list of numbers as its value.
     fn list(&self, name: &str, values: &[usize]) -> String {
         self.option(name, &join(values, ","))
     }
 
-    /// Where a cell is.
+    /// Says where a cell is.
     fn cell(&self, cell: &Cell) -> String {
         format!("row {}, column `{}`", cell.row + 1, shorten(&cell.column, 60))
     }
 
-    /// Where some rows are, given their numbers from 0.
+    /// Says where some rows are, given their numbers from 0.
     fn rows(&self, rows: &[usize]) -> String {
         let numbers: Vec<usize> = rows.iter().map(|row| row + 1).collect();
         format!("row{} {}", if rows.len() == 1 { "" } else { "s" }, some_of(&numbers))
     }
 
-    /// How to change the input, as a command in lower case.
+    /// Says how to change the input, as a command in lower case.
     fn remedy(&self, remedy: Remedy<'_>) -> String {
         remedy.to_string()
     }

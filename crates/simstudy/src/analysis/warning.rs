@@ -4,15 +4,15 @@ use msfax_core::FactorCounts;
 
 use super::vocabulary::Plain;
 use super::{Error, Finding, Stage, Vocabulary};
-use crate::lasso;
-use crate::text::{counted, some_of};
+use crate::estimator::GRID_END;
+use crate::io::text::{counted, some_of};
 
 /// Something that did not stop the analysis, but bears on whether to trust it.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's message in `describe` explains its fields")]
 pub enum Warning {
-    /// From the screen of the data, before the fit.
+    /// A finding of the screen of the data, before the fit.
     Data(Finding),
     /// `studies` has each study's name, the rows that it lost and the rows that it had.
     RowsLost {
@@ -23,7 +23,7 @@ pub enum Warning {
         correlations: Vec<String>,
     },
     NoFactors,
-    /// Each variable, with its study.
+    /// The noise variance is at its floor for `variables`, each given with its study.
     Floored {
         variables: Vec<(String, String)>,
     },
@@ -85,6 +85,10 @@ pub enum Warning {
         cfi: f64,
         srmr: f64,
     },
+    /// A caution in the estimator's own words.
+    Method {
+        message: String,
+    },
 }
 
 impl Warning {
@@ -132,7 +136,8 @@ impl Warning {
             ),
             Self::OneStudy => "one study cannot tell shared factors from specific ones, so their division is arbitrary".to_owned(),
             Self::DependentFactors => "the fitted factors are not linearly independent. Use fewer factors".to_owned(),
-            Self::GridEnd => lasso::GRID_END.to_owned(),
+            Self::GridEnd => GRID_END.to_owned(),
+            Self::Method { message } => message.clone(),
             Self::NotConverged => "the fit did not converge, so treat its last digits with care".to_owned(),
             Self::Untested { cause } => format!("the edges are not tested, as Fisher's threshold does not exist: {cause}"),
             Self::DrawsFailed { stage, count, first } => format!(

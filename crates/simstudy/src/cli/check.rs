@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use super::flags::RunFlags;
 use super::{output, run};
 use crate::Registry;
-use crate::check::{Baseline, Comparison, Entry, Statistic};
 use crate::error::{Error, Result, failure, input};
+use crate::io::text::counted;
 use crate::io::{console, files};
-use crate::report::{Cell, Table};
-use crate::setting::{Overrides, local_names, locate_all};
-use crate::store::Shard;
-use crate::text::counted;
+use crate::report::{Table, TableCell};
+use crate::simulation::check::{Baseline, Comparison, Entry, Statistic};
+use crate::simulation::setting::{Overrides, local_names, locate_all};
+use crate::simulation::store::Shard;
 
 #[derive(clap::Args)]
 pub(super) struct Check {
@@ -48,7 +48,7 @@ impl Check {
                 ));
             }
         };
-        // One null distribution serves all of a run's replicates, so its error is in no Monte Carlo
+        // One null distribution facts all of a run's replicates, so its error is in no Monte Carlo
         // error. With the baseline's, the two runs differ in their data alone.
         let null_seeds = if self.bless { Default::default() } else { baseline.seeds() };
         let overrides = Overrides { null_seeds, ..Overrides::default() };
@@ -199,16 +199,19 @@ fn table(comparison: &Comparison) -> Table {
             finding.rule,
             finding.statistic.name(),
         ]
-        .map(Cell::text);
+        .map(TableCell::text);
         let values =
-            [finding.old, finding.new, finding.tolerance].map(|value| Cell::number(value, 7));
+            [finding.old, finding.new, finding.tolerance].map(|value| TableCell::number(value, 7));
         let verdict = if finding.problems.is_empty() {
             if finding.tolerance.is_some() { "ok" } else { "too few values to compare" }.to_owned()
         } else {
             format!("FAIL: {}", finding.problems.join("; "))
         };
         table.push(
-            place.into_iter().chain(values).chain([finding.direction(), &verdict].map(Cell::text)),
+            place
+                .into_iter()
+                .chain(values)
+                .chain([finding.direction(), &verdict].map(TableCell::text)),
         );
     }
     table.without_empty_columns()

@@ -6,19 +6,18 @@ use faer::Mat;
 
 use super::flags::Work;
 use crate::Registry;
-use crate::checked::Replicates;
 use crate::error::{Result, failure, input};
+use crate::estimator::{Target, variable_names};
+use crate::io::checked::Replicates;
 use crate::io::console;
 use crate::io::files::distinct_names;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::Sheet;
 use crate::io::tables::Destination;
 use crate::limits;
-use crate::method::NullCache;
-use crate::run::Workbench;
-use crate::setting::{Overrides, locate, variable_names};
-use crate::store::Shard;
-use crate::truth::Target;
+use crate::simulation::run::{NullCache, Workbench};
+use crate::simulation::setting::{Overrides, locate};
+use crate::simulation::store::Shard;
 
 #[derive(clap::Args)]
 pub(super) struct Export {
@@ -88,8 +87,8 @@ impl Export {
         };
         let labels = plan.manifest.labels();
         let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
-        let (serves, mut failures) = (generator.truth.serves(), Vec::new());
-        for (target, network) in places().filter(|(target, _)| serves.why_not(*target).is_none()) {
+        let (facts, mut failures) = (generator.truth.facts(), Vec::new());
+        for (target, network) in places().filter(|(target, _)| facts.why_not(*target).is_none()) {
             let matrix = generator
                 .truth
                 .target(target, network)

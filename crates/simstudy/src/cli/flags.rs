@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use crate::Registry;
-use crate::checked::Replicates;
 use crate::error::Result;
-use crate::run::Plan;
-use crate::setting::{Located, Overrides};
-use crate::store::Shard;
+use crate::io::checked::Replicates;
+use crate::simulation::run::Plan;
+use crate::simulation::setting::{Located, Overrides};
+use crate::simulation::store::Shard;
 
 /// What to compute.
 #[derive(clap::Args)]

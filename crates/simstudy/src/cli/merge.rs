@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::flags::Reports;
 use super::output;
 use crate::error::Result;
-use crate::store::{Store, merge};
+use crate::simulation::store::{Store, merge};
 
 #[derive(clap::Args)]
 pub(super) struct Merge {

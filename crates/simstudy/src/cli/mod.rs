@@ -10,18 +10,22 @@ mod output;
 mod report;
 mod run;
 mod settings;
+mod slurm;
 mod submit;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
-use std::sync::Arc;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::Registry;
-use crate::checked::Threads;
-use crate::error::{Result, failure};
-use crate::io::console::{self, Listener};
+use crate::error::{Result, failure, input};
+use crate::io::checked::Threads;
+use crate::io::console::{self, Caller};
+use crate::io::message::{Dialect, option};
+use crate::report::Look;
+use crate::simulation::setting;
 
 /// Simulation studies of shared and study-specific networks, and MSFA-X on your own data
 #[derive(Parser)]
@@ -36,6 +40,9 @@ struct Arguments {
     /// Threads to use; the results do not depend on it [default: one for each core]
     #[arg(long, global = true, value_name = "N", display_order = 900)]
     threads: Option<Threads>,
+    /// The R package gives this first, for messages that name its arguments
+    #[arg(long, hide = true)]
+    from_r: bool,
 }
 
 #[derive(Subcommand)]
@@ -86,6 +93,9 @@ enum Command {
     /// Print a shell's completions
     #[command(after_help = "Example:\n  source <(simstudy completions bash)")]
     Completions { shell: clap_complete::Shell },
+    /// Print the colour that figures give each of these methods, for the R package's plots
+    #[command(hide = true)]
+    Colours { labels: Vec<String> },
 }
 
 /// Runs the `simstudy` command with these methods. `arguments` starts with the program's name.
@@ -102,17 +112,28 @@ fn exit_status<T: Into<OsString> + Clone>(
     registry: &Registry,
     arguments: impl IntoIterator<Item = T>,
 ) -> u8 {
+    let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+    // The dialect is needed even if the arguments cannot be parsed.
+    let is_from_r = arguments.get(1).is_some_and(|first| first == "--from-r");
+    let dialect = if is_from_r { Dialect::R } else { Dialect::Command };
     let outcome = match Arguments::try_parse_from(arguments) {
-        Ok(arguments) => in_pool(arguments, registry),
-        Err(usage) => {
-            // There is no one to tell if even this cannot be printed.
-            let _ = usage.print();
-            return if usage.use_stderr() { 2 } else { 0 };
-        }
+        Ok(arguments) => in_pool(arguments, dialect, registry),
+        Err(usage) => match (usage.get(ContextKind::InvalidArg), std::error::Error::source(&usage))
+        {
+            (Some(ContextValue::String(flag)), Some(cause)) if is_from_r => Err(input!(
+                "{}: {cause}",
+                option(flag.split(' ').next().unwrap_or(flag).trim_matches('-'))
+            )),
+            _ => {
+                // There is no one to tell if even this cannot be printed.
+                let _ = usage.print();
+                return if usage.use_stderr() { 2 } else { 0 };
+            }
+        },
     };
     outcome.map_or_else(
         |error| {
-            console::tell(&format!("error: {error}"));
+            console::tell(&format!("error: {}", error.message().render(dialect)));
             error.exit_status()
         },
         |()| 0,
@@ -120,26 +141,22 @@ fn exit_status<T: Into<OsString> + Clone>(
 }
 
 /// By default, a thread for each core.
-fn pool(
-    threads: Option<Threads>,
-    listener: Option<Arc<dyn Listener>>,
-) -> Result<rayon::ThreadPool> {
+fn pool(threads: Option<Threads>, caller: Caller) -> Result<rayon::ThreadPool> {
     let builder = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.map_or(0, |threads| threads.0))
         .stack_size(8 << 20);
-    let pool =
-        builder.start_handler(move |_| listener.iter().cloned().for_each(console::listen)).build();
-    pool.map_err(|error| failure!("cannot start the threads: {error}. Lower --threads"))
+    let pool = builder.start_handler(move |_| console::work_for(caller.clone())).build();
+    pool.map_err(|error| failure!("cannot start the threads: {error}. Lower {}", option("threads")))
 }
 
-fn in_pool(arguments: Arguments, registry: &Registry) -> Result<()> {
+fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Result<()> {
     // The threads of `submit` are its jobs', which a login node may not have.
     let own = if matches!(arguments.command, Command::Submit(_)) {
         Some(Threads(1))
     } else {
         arguments.threads
     };
-    let pool = pool(own, None)?;
+    let pool = pool(own, Caller { dialect, listener: None })?;
     pool.install(|| match arguments.command {
         Command::Run(command) => command.execute(registry),
         Command::Report(command) => command.execute(),
@@ -150,8 +167,12 @@ fn in_pool(arguments: Arguments, registry: &Registry) -> Result<()> {
         Command::Export(command) => command.execute(registry),
         Command::Merge(command) => command.execute(),
         Command::Submit(command) => command.execute(registry, arguments.threads),
-        Command::Fit(command) => command.execute(),
-        Command::Schema => console::print(&format!("{:#}", registry.schema())),
+        Command::Fit(command) => command.execute(registry),
+        Command::Schema => console::print(&format!("{:#}", setting::schema(registry))),
+        Command::Colours { labels } => {
+            let looks = Look::of_methods(&Vec::from_iter(labels.iter().map(String::as_str)));
+            console::print(&crate::io::text::join(looks.into_iter().map(Look::hex), "\n"))
+        }
         Command::Completions { shell } => {
             // Straight to standard output, the generator would panic on a closed pipe.
             let mut script = Vec::new();

@@ -7,10 +7,11 @@ use rayon::prelude::*;
 use super::flags::Reports;
 use crate::error::Result;
 use crate::io::console;
+use crate::io::message::message;
+use crate::io::text::join;
 use crate::report::simulation;
-use crate::store::{Manifest, Shard, Store};
-use crate::summary::{Summary, Tables};
-use crate::text::join;
+use crate::simulation::store::{Manifest, Shard, Store};
+use crate::simulation::summary::{Summary, Tables};
 
 /// Longer tables are cut on the terminal.
 const PRINTED_ROWS: usize = 80;
@@ -77,7 +78,7 @@ pub(super) fn write_reports(
 
 pub(super) fn warn(summary: &Summary) {
     for warning in simulation::warnings(summary) {
-        console::warn(&format!("{}: {warning}", summary.manifest.setting));
+        console::warn(message!("{}: {}", summary.manifest.setting, warning));
     }
 }
 

@@ -6,8 +6,8 @@ use super::flags::Reports;
 use super::output;
 use crate::error::{Result, input};
 use crate::io::console;
-use crate::store::{Shard, Store};
-use crate::summary::Summary;
+use crate::simulation::store::{Shard, Store};
+use crate::simulation::summary::Summary;
 
 #[derive(clap::Args)]
 pub(super) struct Report {

@@ -10,13 +10,13 @@ use super::output;
 use crate::Registry;
 use crate::error::Result;
 use crate::io::document::{Node, Source};
+use crate::io::text::{counted, some_of};
 use crate::io::{console, decode};
 use crate::limits;
-use crate::run::{Plan, execute};
-use crate::setting::{Added, Overrides, locate_all};
-use crate::store::{Shard, Store};
-use crate::summary::Summary;
-use crate::text::{counted, some_of};
+use crate::simulation::run::{Plan, execute};
+use crate::simulation::setting::{Added, Overrides, locate_all};
+use crate::simulation::store::{Shard, Store};
+use crate::simulation::summary::Summary;
 
 #[derive(clap::Args)]
 pub(super) struct Run {
@@ -67,7 +67,14 @@ fn own_methods(path: &Path) -> Result<Vec<Node>> {
         #[serde(rename = "method")]
         _tables: Vec<serde_json::Map<String, serde_json::Value>>,
     }
-    let document = Node::parse(Source::of_file(path), &decode::read(path, limits::SETTING_BYTES)?)?;
+    let text = decode::read(path, limits::SETTING_BYTES)?;
+    // The R package writes its argument `methods` as JSON, whose lines would mean nothing to its user.
+    let document = match serde_json::from_str(&text) {
+        Ok(given) => {
+            Node::given_by(Source { label: "methods".to_owned(), ..Source::of_file(path) }, &given)
+        }
+        Err(_) => Node::parse(Source::of_file(path), &text)?,
+    };
     document.read::<Methods>("", &[])?;
     Ok(document.nearest("method").items().to_vec())
 }

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use crate::Registry;
 use crate::error::{Result, input};
+use crate::estimator::Target;
+use crate::io::text::counted;
 use crate::io::{console, files};
-use crate::report::{Cell, Table};
-use crate::run::Plan;
-use crate::score::measure::{self, Of, Span};
-use crate::setting::{Overrides, Setting, locate, locate_all, names, other_names};
-use crate::store::Shard;
-use crate::text::counted;
-use crate::truth::Target;
+use crate::report::{Table, TableCell};
+use crate::simulation::run::Plan;
+use crate::simulation::score::measure::{self, Of, Span};
+use crate::simulation::setting::{Overrides, Setting, locate, locate_all, names, other_names};
+use crate::simulation::store::Shard;
 
 #[derive(clap::Args)]
 pub(super) struct New {
@@ -74,7 +74,7 @@ impl Validate {
                         counted(run.cells.len(), "cell"),
                         counted(run.replicates, "replicate")
                     );
-                    console::print(&crate::text::printable(&format!(
+                    console::print(&crate::io::text::printable(&format!(
                         "{}: ok, {size} with {}",
                         located.label(),
                         run.labels().join(", ")
@@ -97,17 +97,17 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
         let located = locate(Path::new(&name))?;
         let description = Setting::load(&located, &Overrides::default())
             .map_or("(invalid: see `simstudy validate`)".to_owned(), |s| s.description);
-        settings.push([name, description, located.label()].map(Cell::text));
+        settings.push([name, description, located.label()].map(TableCell::text));
     }
     let mut methods = Table::new("Methods", ["Name", "Description"]);
-    registry
-        .list()
-        .for_each(|(name, description)| methods.push([name, description].map(Cell::text)));
+    for method in &registry.entries {
+        methods.push([&method.name, &method.description].map(TableCell::text));
+    }
     let mut targets = Table::new("Targets", ["Metric", "Compares"]);
     for target in Target::ALL {
         targets.push(
             [format!("{}.MEASURE", target.prefix()).trim_start_matches('.'), target.meaning()]
-                .map(Cell::text),
+                .map(TableCell::text),
         );
     }
     let mut measures = Table::new("Measures", ["Name", "Description", "Of"]);
@@ -117,7 +117,7 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
             Of::Ends(Span::HalfSplit | Span::Range, _) => "bare networks",
             _ => "networks, bare or whole",
         };
-        measures.push([measure.name, measure.title, of].map(Cell::text));
+        measures.push([measure.name, measure.title, of].map(TableCell::text));
     }
     console::print(
         [settings, methods, targets, measures].map(|table| table.text()).join("\n").trim_end(),

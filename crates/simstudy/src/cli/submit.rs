@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 
 use super::flags::{Reports, RunFlags};
 use crate::Registry;
-use crate::checked::{Replicates, Threads};
+use crate::cli::slurm::{self, Submission};
 use crate::error::{Error, Result, input};
+use crate::io::checked::{Replicates, Threads};
 use crate::io::console;
+use crate::io::text::{counted, join};
 use crate::limits::Memory;
-use crate::run::Plan;
-use crate::setting::{Located, Overrides, locate_all};
-use crate::slurm::{self, Submission};
-use crate::store::{Outline, Shard, Store};
-use crate::text::{counted, join};
+use crate::simulation::run::Plan;
+use crate::simulation::setting::{Located, Overrides, locate_all};
+use crate::simulation::store::{Outline, Shard, Store};
 
 #[derive(clap::Args)]
 pub(super) struct Submit {

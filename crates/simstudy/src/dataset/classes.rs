@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use crate::error::Result;
+use crate::io::text::{composed, restore, some_of};
 use crate::io::{decode, sheet};
 use crate::limits;
-use crate::text::{composed, restore, some_of};
 
 pub(crate) struct Classes {
-    /// Where they came from, and how to give more.
+    /// Where the classes came from, and how to give more.
     origin: (String, &'static str),
     by_variable: HashMap<String, String>,
 }

@@ -2,8 +2,8 @@
 
 use super::RowRange;
 use crate::error::{Result, input};
+use crate::io::text::composed;
 use crate::limits;
-use crate::text::composed;
 
 /// Room for variables measured twice, and for other columns besides.
 pub(super) const MOST_COLUMNS: usize = 3 * limits::VARIABLES;

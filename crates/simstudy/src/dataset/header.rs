@@ -4,6 +4,7 @@ use super::Request;
 use super::grid::Grid;
 use super::number::{broken, is_missing, looks_numeric};
 use crate::error::{Result, input};
+use crate::io::message::{option, option_with};
 
 /// The header is within this many rows of the top.
 const SEARCHED_ROWS: usize = 200;
@@ -14,7 +15,7 @@ pub(super) fn above_numbers(grid: &Grid, request: &Request) -> Result<usize> {
     let file = &grid.file;
     if let Some(line) = request.header_row {
         return (0..grid.len()).find(|&row| grid.line(row) == line).ok_or_else(|| {
-            input!("{file}: row {line} is blank, skipped or absent. Check --header-row")
+            input!("{file}: row {line} is blank, skipped or absent. Check {}", option("header-row"))
         });
     }
     let is_value = |cell: &&str| {
@@ -42,7 +43,8 @@ pub(super) fn above_numbers(grid: &Grid, request: &Request) -> Result<usize> {
         _ => {
             let line = grid.line(first_data);
             Err(input!(
-                "{file}, row {line}: numbers, with no header above them. Add one; or if these are the names, give --header-row {line}"
+                "{file}, row {line}: numbers, with no header above them. Add one; or if these are the names, give {}",
+                option_with("header-row", line)
             ))
         }
     }

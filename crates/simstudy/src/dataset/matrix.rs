@@ -1,25 +1,36 @@
-//! Files that are covariance or correlation matrices.
+//! Tables that are covariance or correlation matrices.
 
 use faer::Mat;
 
 use super::number::looks_numeric;
 use super::roles::Roles;
 use super::table::Table;
-use super::{Remarks, Request, columns, names, study_names};
+use super::{Remarks, Request, columns, names};
 use crate::analysis::Matrices;
 use crate::error::{Result, input};
-use crate::text::{counted, restore, some_names};
+use crate::io::checked::{Mismatch, PerStudy, Rows, Typed};
+use crate::io::document::Node;
+use crate::io::message::{message, option};
+use crate::io::text::{counted, restore, some_names};
 
-pub(super) fn read(tables: &[Table], request: &Request, remarks: &mut Remarks) -> Result<Matrices> {
-    if ![1, tables.len()].contains(&request.sample_sizes.len()) {
-        return Err(input!(
-            "--sample-sizes has {}, for {}. Give one for each, in their order",
-            counted(request.sample_sizes.len(), "number"),
-            counted(tables.len(), "file")
-        ));
-    }
-    let mut tables = tables.to_vec();
+pub(super) fn read(
+    mut tables: Vec<Table>,
+    request: &Request,
+    remarks: &mut Remarks,
+) -> Result<Matrices> {
+    let (given, key) = (Node::given(&Typed::joined(&request.sample_sizes), ""), "sample-sizes");
+    let names: Vec<String> = tables.iter().map(|table| table.study.clone()).collect();
+    let sizes = given.read::<PerStudy<Rows>>(key, &[])?.of(&names).map_err(|why| match why {
+        Mismatch::Count { given, studies } => input!(
+            "{} has {}, for {}. Give one for each, in their order",
+            option(key),
+            counted(given, "number"),
+            counted(studies, if request.files.is_empty() { "table" } else { "file" })
+        ),
+        _ => given.error(key, why),
+    })?;
     for table in &mut tables {
+        table.identify_by_index(request);
         let (name, mut cells) = table.first_column();
         let labels = (!cells.any(looks_numeric)).then(|| name.to_owned());
         drop(cells);
@@ -28,9 +39,7 @@ pub(super) fn read(tables: &[Table], request: &Request, remarks: &mut Remarks) -
     let request = &names::resolve(request, &tables, None);
     let variables = Roles::assign(&tables, &[], request, &mut remarks.notes)?.variables;
     let mut studies = Vec::new();
-    for ((table, name), &rows) in
-        tables.iter().zip(study_names(request)).zip(request.sample_sizes.iter().cycle())
-    {
+    for ((table, name), Rows(rows)) in tables.iter().zip(names).zip(sizes) {
         let order = row_names(table)?;
         let places: Vec<usize> =
             variables.iter().filter_map(|name| order.iter().position(|own| own == name)).collect();
@@ -49,13 +58,24 @@ pub(super) fn read(tables: &[Table], request: &Request, remarks: &mut Remarks) -
 fn row_names(table: &Table) -> Result<Vec<&str>> {
     let columns: Vec<&str> =
         table.names.iter().map(String::as_str).filter(|name| *name != table.id_name).collect();
-    let labels: Vec<&str> = table.places.ids.iter().map(|id| restore(id)).collect();
+    let labels: Vec<&str> = table
+        .places
+        .ids
+        .iter()
+        .map(|id| if table.places.is_frame { id } else { restore(id) })
+        .collect();
     if labels.len() != columns.len() {
         return Err(input!(
-            "{} has {} and {}, so it is not a covariance matrix. If its rows are observations, leave out --sample-sizes; if a row holds means or SDs, add --skip-rows",
+            "{} has {} and {}, so it is not a covariance matrix. If its rows are observations, leave out {}; if a row holds means or SDs, {}",
             table.file(),
             counted(labels.len(), "row"),
-            counted(columns.len(), "column")
+            counted(columns.len(), "column"),
+            option("sample-sizes"),
+            if table.places.is_frame {
+                message!("drop it")
+            } else {
+                message!("add {}", option("skip-rows"))
+            }
         ));
     } else if table.places.has_ids && columns.iter().all(|name| labels.contains(name)) {
         return Ok(labels);

@@ -1,9 +1,13 @@
-//! Reading the user's files: bytes → a grid of text → a table with a header → typed columns.
+//! Reading the user's data. A file's bytes become a grid of text, and a frame arrives as typed columns.
+//! Either is then a table with a header, whose columns get their roles in one way.
 
 mod classes;
 mod columns;
 mod delimited;
 mod foreign;
+mod frame;
+mod from_file;
+mod from_frame;
 mod grid;
 mod header;
 mod matrix;
@@ -18,29 +22,29 @@ mod table;
 mod workbook;
 
 use std::collections::HashSet;
-use std::path::Path;
 
 pub(crate) use classes::Classes;
-pub(crate) use number::Decimal;
+pub(crate) use frame::Frame;
 pub(crate) use origins::Origins;
-pub(crate) use request::{Request, RowRange};
+pub(crate) use request::Request;
+use request::{Decimal, RowRange};
 pub(crate) use source::STANDARD_INPUT;
 
 use crate::analysis::screen::layout::transposed_names;
 use crate::analysis::{Categories, Data, Input};
 use crate::error::{Error, Result, input};
-use crate::io::files::distinct_names;
+use crate::io::message::{Dialect, Message, message, option, option_with};
+use crate::io::text::{counted, some_names, suggest};
 use crate::limits;
-use crate::text::{composed, counted, some_names};
 use roles::Roles;
 use table::Table;
 
-/// The rows of all the files, one file after another; or their matrices.
+/// The rows of all the tables, one table after another; or their matrices.
 #[derive(Debug)]
 pub(crate) struct Dataset {
     pub(crate) input: Input,
     pub(crate) origins: Origins,
-    /// The groups that were asked for, as the files spell them.
+    /// The groups that were asked for, as the tables spell them.
     pub(crate) groups: Vec<String>,
     pub(crate) remarks: Remarks,
 }
@@ -48,48 +52,46 @@ pub(crate) struct Dataset {
 #[derive(Debug, Default)]
 pub(crate) struct Remarks {
     /// What was skipped or assumed.
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Message>,
     /// What looks like a mistake, but can be read.
-    pub(crate) warnings: Vec<String>,
+    pub(crate) warnings: Vec<Message>,
 }
 
 impl Dataset {
-    pub(crate) fn read(request: &Request) -> Result<Self> {
-        if request.group.is_some() && request.files.len() > 1 && request.samples.is_none() {
+    /// Reads the request's files, or the `frames` of a caller who speaks `dialect`.
+    pub(crate) fn read(request: &Request, frames: Vec<Frame>, dialect: Dialect) -> Result<Self> {
+        let (mut request, mut remarks) = (request.clone(), Remarks::default());
+        let (mut tables, sheet) = Table::of_frames(frames, &mut request, dialect)?;
+        let (count, has_sheet) =
+            (tables.len() + request.files.len(), sheet.is_some() || request.samples.is_some());
+        let noun = if tables.is_empty() { "file" } else { "table" };
+        if request.group.is_some() && count > 1 && !has_sheet {
             return Err(input!(
-                "--group splits one file into studies. Give one file, or leave it out and give a file for each study"
+                "{} splits one {noun} into studies. Give one {noun}, or leave it out and give a {noun} for each study",
+                option("group")
             ));
-        } else if request.files.len() > limits::STUDIES {
+        } else if count > limits::STUDIES {
+            let most = limits::STUDIES;
             return Err(input!(
-                "there are {} files, and the limit is {} studies. Give fewer",
-                request.files.len(),
-                limits::STUDIES
-            ));
-        }
-        source::check_memory(&request.files)?;
-        let mut remarks = Remarks::default();
-        let tables = request.files.iter().map(|path| Table::read(path, request, &mut remarks));
-        let tables = tables.collect::<Result<Vec<_>>>()?;
-        if !request.skip_rows.is_empty() && !tables.iter().any(Table::skipped_any) {
-            return Err(input!(
-                "--skip-rows names no row that has anything in it. Count from 1, with the header and blank rows"
+                "there are {count} {noun}s, and the limit is {most} studies. Give fewer"
             ));
         }
+        tables.append(&mut Table::of_files(&request, &mut remarks)?);
         if !request.sample_sizes.is_empty() {
-            let input = matrix::read(&tables, request, &mut remarks)?.into();
-            return Ok(Self {
-                input,
-                origins: Origins::default(),
-                groups: request.groups.clone(),
-                remarks,
-            });
+            let input = matrix::read(tables, &request, &mut remarks)?.into();
+            let origins = Origins::new(Vec::new(), Vec::new(), dialect);
+            return Ok(Self { input, origins, groups: request.groups, remarks });
         }
-        // Only an error needs it, but by then the tables are gone: they are freed as they are converted.
-        let hint = if request.transpose { None } else { looks_transposed(&tables, request) };
-        Self::from_tables(tables, request, remarks).map_err(|error| match (error, hint) {
+        let from_file =
+            request.samples.as_ref().map(|path| Table::read_sheet(path, &request, &mut remarks));
+        let sheet = from_file.transpose()?.or(sheet);
+        // Only an error needs the hint, but by then the tables are gone.
+        let hint = if request.transpose { None } else { looks_transposed(&tables, &request) };
+        Self::from_tables(tables, sheet, &request, remarks, dialect).map_err(|error| match (error, hint) {
             (Error::Input(problem), Some(evidence)) => input!(
-                "{}. The table looks transposed: {evidence}. If the variables are in its rows, add --transpose",
-                problem.trim_end_matches(['.', ' '])
+                "{}. The table looks transposed: {evidence}. If the variables are in its rows, add {}",
+                problem.without_stop(),
+                option_with("transpose", true)
             ),
             (error, _) => error,
         })
@@ -97,16 +99,14 @@ impl Dataset {
 
     fn from_tables(
         mut tables: Vec<Table>,
+        sheet: Option<Table>,
         request: &Request,
         mut remarks: Remarks,
+        dialect: Dialect,
     ) -> Result<Self> {
-        let sheet = request
-            .samples
-            .as_ref()
-            .map(|path| Table::read_sheet(path, request, &mut remarks))
-            .transpose()?;
         let request = &names::resolve(request, &tables, sheet.as_ref());
         for table in &mut tables {
+            table.identify_by_index(request);
             table.identify(request.id.as_deref(), sheet.as_ref());
             if let Some(name) = sheet.as_ref().and_then(|sheet| samples::named_ids(table, sheet)) {
                 table.identify(Some(&name), None);
@@ -121,26 +121,20 @@ impl Dataset {
         let studies = match &request.group {
             Some(group) => reader.categories(group)?,
             None => {
-                let names = study_names(request);
-                let each = tables.iter().zip(&names).flat_map(|(table, name)| {
-                    std::iter::repeat_n(Some(name.as_str()), table.len())
-                });
-                Categories::new("study", each)
+                let each =
+                    tables.iter().map(|own| std::iter::repeat_n(Some(&*own.study), own.len()));
+                Categories::new("study", each.flatten())
             }
         };
         let groups = names::matching(&request.groups, &studies.levels);
         let mut data = Data::new(studies, Vec::new());
         reader.fill(&roles, &mut data)?;
-        remarks.warnings.extend(reader.emptied_by_na(&roles));
+        remarks.warnings.extend(reader.doubts(&roles, &data));
         data.ids = Some(tables.iter().flat_map(|table| table.places.ids.clone()).collect());
         data.id_name = tables[0].id_name.clone();
         let places = |tables: Vec<Table>| tables.into_iter().map(|table| table.places).collect();
-        Ok(Self {
-            input: data.into(),
-            origins: Origins::new(places(tables), places(sheets)),
-            groups,
-            remarks,
-        })
+        let origins = Origins::new(places(tables), places(sheets), dialect);
+        Ok(Self { input: data.into(), origins, groups, remarks })
     }
 }
 
@@ -149,49 +143,36 @@ fn exclude_ids(tables: &mut [Table], request: &Request, remarks: &mut Remarks) -
         return Ok(());
     }
     let known: Vec<String> = tables.iter().flat_map(|table| table.places.ids.clone()).collect();
-    let unwanted = names::matching(&request.exclude_ids, &known);
+    let (unwanted, flag) = (names::matching(&request.exclude_ids, &known), option("exclude-ids"));
     if let Some(id) = unwanted.iter().find(|id| !known.contains(id)) {
-        let remedy = crate::text::suggest(id, known.iter().map(String::as_str));
-        return Err(input!("no observation has the id `{id}` (for --exclude-ids). {remedy}"));
+        let remedy = suggest(id, known.iter().map(String::as_str));
+        return Err(input!("no observation has the id `{id}` (for {}). {remedy}", flag));
     }
     for table in tables.iter_mut() {
         let kept: Vec<usize> =
             (0..table.len()).filter(|&i| !unwanted.contains(&table.places.ids[i])).collect();
         if kept.is_empty() {
             return Err(input!(
-                "--exclude-ids leaves nothing of {}. Leave that file out instead",
+                "{} leaves nothing of {}. Leave that out instead",
+                flag,
                 table.file()
             ));
         }
         *table = table.only(&kept);
     }
-    let count = known.len() - tables.iter().map(Table::len).sum::<usize>();
-    remarks.notes.push(format!(
-        "left out {}, as asked: {}",
-        counted(count, "observation"),
-        some_names(&unwanted)
-    ));
+    let count = counted(known.len() - tables.iter().map(Table::len).sum::<usize>(), "observation");
+    remarks.notes.push(message!("left out {count}, as asked: {}", some_names(&unwanted)));
     Ok(())
-}
-
-/// The files' names without their extensions, made distinct. A pipe has no name, so it gets a number.
-fn study_names(request: &Request) -> Vec<String> {
-    let stem = |(path, number): (&std::path::PathBuf, usize)| {
-        let packed = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-        let name = if packed { Path::new(path.file_stem().unwrap_or_default()) } else { path };
-        if source::is_nameless(path) {
-            format!("study-{number}")
-        } else {
-            composed(&name.file_stem().unwrap_or_default().to_string_lossy()).into_owned()
-        }
-    };
-    let stems: Vec<String> = request.files.iter().zip(1..).map(stem).collect();
-    let repeated = (1..stems.len()).any(|i| stems[..i].contains(&stems[i]));
-    if repeated { distinct_names(stems.iter().map(String::as_str)) } else { stems }
 }
 
 /// What suggests that the variables are in the rows, to add to an error.
 fn looks_transposed(tables: &[Table], request: &Request) -> Option<String> {
+    // A frame of plain numbers has no names that could be in the wrong place.
+    if tables.iter().any(|own| {
+        !own.places.has_ids && own.names.first().is_none_or(|first| own.holds_numbers(first))
+    }) {
+        return None;
+    }
     let labels: Vec<Vec<&str>> =
         tables.iter().map(|table| table.first_column().1.collect()).collect();
     let mut roles = request
@@ -212,8 +193,9 @@ fn looks_transposed(tables: &[Table], request: &Request) -> Option<String> {
         2 * cells.len() < table.names.len()
             && !cells.iter().any(|cell| cell.is_empty() || number::looks_numeric(cell))
     };
-    if let Some(record) =
-        (0..table.len()).filter(|_| table.len() < table.names.len()).find(is_labels)
+    if let Some(record) = (0..table.len())
+        .filter(|_| table.len() < table.names.len() && !table.holds_numbers(&table.names[0]))
+        .find(is_labels)
     {
         return Some(format!("the row `{}` has a category for each column", labels[0][record]));
     }

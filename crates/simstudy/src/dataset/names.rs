@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::Request;
 use super::table::Table;
-use crate::text::composed;
+use crate::io::text::{composed, find_name};
 
 /// The request, with each name spelt as the files spell it.
 pub(super) fn resolve(request: &Request, tables: &[Table], sheet: Option<&Table>) -> Request {
@@ -18,7 +18,7 @@ pub(super) fn resolve(request: &Request, tables: &[Table], sheet: Option<&Table>
     let mut known: Vec<String> = tables
         .iter()
         .chain(sheet)
-        .flat_map(|table| table.names.iter().chain([&table.id_name]))
+        .flat_map(|table| table.all_names().chain([&table.id_name]))
         .cloned()
         .collect();
     let stems = known.iter().flat_map(|name| {
@@ -30,8 +30,12 @@ pub(super) fn resolve(request: &Request, tables: &[Table], sheet: Option<&Table>
     known.extend(stems.map(str::to_owned).collect::<Vec<_>>());
     for name in [&mut resolved.group, &mut resolved.id, &mut resolved.outcome].into_iter().flatten()
     {
-        *name = find(name, &known).unwrap_or(name).clone();
+        *name = find_name(name, &known).unwrap_or(name).clone();
     }
+    let unused = request.unused_outcome.iter().flat_map(|name| find_name(name, &known));
+    resolved
+        .exclude
+        .extend(unused.filter(|name| tables.iter().any(|table| table.has(name))).cloned());
     for names in [
         &mut resolved.covariates,
         &mut resolved.categorical,
@@ -41,16 +45,6 @@ pub(super) fn resolve(request: &Request, tables: &[Table], sheet: Option<&Table>
         *names = matching(names, &known);
     }
     resolved
-}
-
-/// The name itself, or else the only one that differs from it in case alone.
-pub(super) fn find<'a>(typed: &str, known: &'a [String]) -> Option<&'a String> {
-    let typed = composed(typed.trim());
-    known.iter().find(|name| **name == typed).or_else(|| {
-        let lower = typed.to_lowercase();
-        let mut alike = known.iter().filter(|name| name.to_lowercase() == lower);
-        alike.next().filter(|first| alike.all(|other| other == *first))
-    })
 }
 
 /// The names in a list that was split at its commas, one of which may have had commas of its own.
@@ -64,8 +58,8 @@ pub(super) fn matching(pieces: &[String], known: &[String]) -> Vec<String> {
     let (mut names, mut rest) = (Vec::new(), pieces);
     while let Some(first) = rest.first() {
         let mut longest_first = (1..=most_pieces.min(rest.len())).rev();
-        let found =
-            longest_first.find_map(|count| Some((count, find(&rest[..count].join(","), known)?)));
+        let found = longest_first
+            .find_map(|count| Some((count, find_name(&rest[..count].join(","), known)?)));
         let (count, name) = found.unwrap_or((1, first));
         names.push(name.clone());
         rest = &rest[count..];

@@ -1,6 +1,7 @@
 //! Numbers and missing values as people write them.
 
-use super::Request;
+use super::{Decimal, Request};
+use crate::io::message::{Message, message, option, option_with};
 
 const MISSING: [&str; 15] = [
     "", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing", ".",
@@ -23,12 +24,6 @@ pub(super) const UNCALCULATED: &str = "=?";
 /// Marks that only ever part thousands.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Decimal {
-    Point,
-    Comma,
-}
-
 impl Decimal {
     /// The decimal mark, and the one that may part thousands.
     fn marks(self) -> (char, char) {
@@ -50,11 +45,18 @@ pub(super) fn is_missing_category(cell: &str, also: &[String]) -> bool {
 }
 
 /// What is wrong with a cell that a spreadsheet failed to compute.
-pub(super) fn broken(cell: &str) -> Option<String> {
+pub(super) fn broken(cell: &str) -> Option<Message> {
     if cell == UNCALCULATED {
-        return Some("a formula with no stored value. Open the workbook in a spreadsheet and save it, so that its formulas are calculated".to_owned());
+        return Some(message!(
+            "a formula with no stored value. Open the workbook in a spreadsheet and save it, so that its formulas are calculated"
+        ));
     }
-    SPREADSHEET_ERRORS.contains(&cell).then(|| format!("`{cell}` is a spreadsheet's error. Mend its formula; or, if it means missing, add --na='{cell}'"))
+    SPREADSHEET_ERRORS.contains(&cell).then(|| {
+        message!(
+            "`{cell}` is a spreadsheet's error. Mend its formula; or, if it means missing, add {}",
+            option_with("na", vec![cell])
+        )
+    })
 }
 
 pub(super) fn looks_numeric(cell: &str) -> bool {
@@ -125,12 +127,12 @@ pub(super) struct NumberReader {
     thousands: bool,
     /// Further spellings of a missing value.
     missing: Vec<String>,
-    /// Those that are numbers, so that `-999` also covers `-999.0`.
+    /// The spellings that are numbers, so that `-999` also covers `-999.0`.
     codes: Vec<f64>,
 }
 
 impl NumberReader {
-    /// `delimiter` is `None` for a workbook, whose numbers have points unless we are told otherwise.
+    /// `delimiter` is `None` for a workbook or a frame, whose numbers have points unless we are told otherwise.
     pub(super) fn new<'c>(
         mut cells: impl Iterator<Item = &'c str>,
         delimiter: Option<u8>,
@@ -160,7 +162,7 @@ impl NumberReader {
         .with_missing(&request.na)
     }
 
-    /// The same, with more spellings of a missing value.
+    /// This reader, with more spellings of a missing value.
     pub(super) fn with_missing(&self, more: &[String]) -> Self {
         let missing = [&self.missing, more].concat();
         Self {
@@ -171,8 +173,10 @@ impl NumberReader {
     }
 
     /// NaN for a missing value. `remedy` is asked what to do about text.
-    pub(super) fn read(&self, cell: &str, remedy: impl Fn() -> String) -> Result<f64, String> {
-        let refuse = |problem: &str| Err(format!("`{}` {problem}", crate::text::shorten(cell, 40)));
+    pub(super) fn read(&self, cell: &str, remedy: impl Fn() -> Message) -> Result<f64, Message> {
+        let refuse = |problem: Message| {
+            Err(message!("`{}` {}", crate::io::text::shorten(cell, 40), problem))
+        };
         let value = match Reading::of(cell) {
             Reading::Plain(value) => value,
             Reading::Marked(decimal, value) | Reading::Either(decimal, value, _)
@@ -183,20 +187,34 @@ impl NumberReader {
             _ if is_missing(cell, &self.missing) => f64::NAN,
             Reading::Either(_, _, value) if self.thousands => value,
             Reading::Either(..) => {
-                return refuse(
-                    "may have a decimal mark or a thousands separator. Give --decimal point or --decimal comma",
-                );
+                return refuse(message!(
+                    "may have a decimal mark or a thousands separator. Give {} or {}",
+                    option_with("decimal", "point"),
+                    option_with("decimal", "comma")
+                ));
             }
             Reading::Marked(..) => {
-                return refuse(
-                    "has another decimal mark than the rest of the file. Use one mark throughout, and name it with --decimal",
-                );
+                return refuse(message!(
+                    "has another decimal mark than the rest of the table. Use one mark throughout, and name it with {}",
+                    option("decimal")
+                ));
             }
             Reading::Text => {
                 return broken(cell)
-                    .map_or_else(|| refuse(&format!("is not a finite number. {}", remedy())), Err);
+                    .map_or_else(|| refuse(message!("is not a finite number. {}", remedy())), Err);
             }
         };
-        Ok(if self.codes.contains(&value) { f64::NAN } else { value })
+        Ok(self.unless_code(value, false))
+    }
+
+    /// NaN if the value is a code for missing values. A column in single precision has those rounded.
+    pub(super) fn unless_code(&self, value: f64, is_single: bool) -> f64 {
+        let is_code = |&code: &f64| value == if is_single { f64::from(code as f32) } else { code };
+        if self.codes.iter().any(is_code) { f64::NAN } else { value }
+    }
+
+    /// Whether the user has said that this text means a missing value.
+    pub(super) fn is_declared_missing(&self, cell: &str) -> bool {
+        self.missing.iter().any(|own| own == cell)
     }
 }

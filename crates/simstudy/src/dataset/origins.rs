@@ -1,15 +1,19 @@
-//! Where each value was in the user's files, and the flags that mend them.
+//! Where each value was in the user's files or frames, and the options that mend them.
 
 use std::collections::{BTreeSet, HashMap};
 
 use super::RowRange;
 use crate::analysis::{Cell, Remedy, Vocabulary};
-use crate::text::{compact, join, shorten, some_of};
+use crate::io::checked::Typed;
+use crate::io::message::{Dialect, Message, message, option, option_with};
+use crate::io::text::{compact, join, shorten, some_of};
 
 /// The places of one table's records and fields, as the user counts them.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Places {
+    /// What messages call the file or the frame.
     pub(super) file: String,
+    pub(super) is_frame: bool,
     pub(super) transposed: bool,
     pub(super) is_workbook: bool,
     /// Each record's line, or its column if the file is transposed.
@@ -25,6 +29,9 @@ impl Places {
     pub(super) fn cell(&self, record: usize, field: &str) -> String {
         let (file, name, number) = (&self.file, shorten(field, 60), self.numbers[record]);
         let Some(&other) = self.fields.get(field) else { return self.record(record) };
+        if self.is_frame {
+            return format!("{}, column `{name}`", self.record(record));
+        }
         let (row, column) = if self.transposed { (other, number) } else { (number, other) };
         let reference = if self.is_workbook {
             format!(" (cell {}{row})", letters(column))
@@ -42,6 +49,9 @@ impl Places {
     }
 
     pub(super) fn record(&self, record: usize) -> String {
+        if self.is_frame {
+            return format!("row `{}` of {}", shorten(&self.ids[record], 60), self.file);
+        }
         let id = if self.has_ids {
             format!(" (`{}`)", shorten(&self.ids[record], 60))
         } else {
@@ -64,48 +74,44 @@ fn letters(column: usize) -> String {
     }
 }
 
-/// How to leave out records, given for each of the files. `--skip-rows` applies to all the files, so
+/// How to leave out records, given for each of the tables. `--skip-rows` applies to all the files, so
 /// it is advised only if it takes the same rows from each.
-pub(super) fn leaving_out(files: &[(&Places, Vec<usize>)]) -> String {
+pub(super) fn leaving_out(files: &[(&Places, Vec<usize>)]) -> Message {
     let lines = |(places, records): &(&Places, Vec<usize>)| {
         records.iter().map(|&i| places.numbers[i]).collect::<Vec<_>>()
     };
     let all: BTreeSet<usize> = files.iter().flat_map(lines).collect();
-    let takes_no_other = |file: &(&Places, Vec<usize>)| {
-        !file.0.transposed
-            && file.0.numbers.iter().filter(|line| all.contains(line)).count() == file.1.len()
+    let takes_no_other = |(places, records): &(&Places, Vec<usize>)| {
+        !(places.transposed || places.is_frame)
+            && places.numbers.iter().filter(|line| all.contains(line)).count() == records.len()
     };
+    let ids = files.iter().flat_map(|(places, records)| records.iter().map(|&i| &*places.ids[i]));
+    let ids: BTreeSet<&str> = ids.collect();
     if files.iter().all(takes_no_other) {
-        return format!("add --skip-rows {}", join(RowRange::covering(&Vec::from_iter(all)), ","));
-    }
-    let ids: BTreeSet<&String> = files
-        .iter()
-        .flat_map(|(places, records)| records.iter().map(|&i| &places.ids[i]))
-        .collect();
-    if files.iter().all(|(places, _)| places.has_ids) && ids.iter().all(|id| !id.is_empty()) {
-        format!("add --exclude-ids {}", word(&join(ids, ",")))
+        let ranges = join(RowRange::covering(&Vec::from_iter(all)), ",");
+        let items = ranges.split(',').flat_map(str::parse).map(|Typed(item)| item);
+        message!("add {}", option_with("skip-rows", Vec::from_iter(items)))
+    } else if files.iter().all(|(places, _)| places.has_ids) && !ids.contains("") {
+        message!("add {}", option_with("exclude-ids", Vec::from_iter(ids)))
+    } else if files.iter().any(|(places, _)| places.is_frame) {
+        message!("leave those rows out")
     } else {
-        "delete them, since --skip-rows would take those rows from every file".to_owned()
+        message!("delete them, since {} would take those rows from every file", option("skip-rows"))
     }
 }
 
-/// A value as one word of a shell command.
-fn word(value: &str) -> String {
-    let plain = value.chars().all(|c| c.is_alphanumeric() || ",._-+".contains(c));
-    if plain { value.to_owned() } else { shlex::try_quote(value).unwrap_or_default().into_owned() }
-}
-
-/// The places of a dataset's rows. It gives the analysis the command line's words.
-#[derive(Debug, Default)]
+/// The places of a dataset's rows. It gives the analysis's messages the caller's words.
+#[derive(Debug)]
 pub(crate) struct Origins {
+    dialect: Dialect,
     files: Vec<Places>,
     /// For each file, the sample sheet's rows that match its records.
     sheets: Vec<Places>,
 }
 
 impl Origins {
-    pub(super) fn new(files: Vec<Places>, sheets: Vec<Places>) -> Self {
-        Self { files, sheets }
+    pub(super) fn new(files: Vec<Places>, sheets: Vec<Places>, dialect: Dialect) -> Self {
+        Self { dialect, files, sheets }
     }
 
     /// The file and the record of one of the dataset's rows.
@@ -121,7 +127,12 @@ impl Origins {
 
 impl Vocabulary for Origins {
     fn option(&self, name: &str, value: &str) -> String {
-        if value.is_empty() { format!("--{name}") } else { format!("--{name} {}", word(value)) }
+        let Ok(Typed(typed)) = value.parse();
+        if value.is_empty() { option(name) } else { option_with(name, typed) }.render(self.dialect)
+    }
+
+    fn list(&self, name: &str, values: &[usize]) -> String {
+        option_with(name, values).render(self.dialect)
     }
 
     fn cell(&self, cell: &Cell) -> String {
@@ -139,8 +150,12 @@ impl Vocabulary for Origins {
     }
 
     fn remedy(&self, remedy: Remedy<'_>) -> String {
-        match remedy {
-            Remedy::LeaveOutColumn => "leave it out with --exclude".to_owned(),
+        let code = |name: &str, value: f64| {
+            let Ok(Typed(number)) = compact(value).parse();
+            message!("add {}", option_with(name, vec![number]))
+        };
+        let advice = match remedy {
+            Remedy::LeaveOutColumn => message!("leave it out with {}", option("exclude")),
             Remedy::LeaveOutRows(rows) => {
                 let mut files: Vec<_> =
                     self.files.iter().map(|places| (places, Vec::new())).collect();
@@ -149,13 +164,14 @@ impl Vocabulary for Origins {
                     .for_each(|(file, record)| files[file].1.push(record));
                 leaving_out(&files)
             }
-            Remedy::UseAsIds => "name it with --id".to_owned(),
-            Remedy::MissingEverywhere(value) => format!("add --na={}", compact(value)),
-            Remedy::MissingInVariables(value) => format!("add --na-variables={}", compact(value)),
-            Remedy::Transpose => "add --transpose".to_owned(),
+            Remedy::UseAsIds => message!("name it with {}", option("id")),
+            Remedy::MissingEverywhere(value) => code("na", value),
+            Remedy::MissingInVariables(value) => code("na-variables", value),
+            Remedy::Transpose => message!("add {}", option_with("transpose", true)),
             Remedy::GiveSampleSizes => {
-                "give each study's number of rows with --sample-sizes".to_owned()
+                message!("give each study's number of rows with {}", option("sample-sizes"))
             }
-        }
+        };
+        advice.render(self.dialect)
     }
 }

@@ -1,42 +1,109 @@
-//! The files, how to read them, and what their columns are for.
+//! How to read the data, and what their columns are for. Each field is a flag of `simstudy fit`, a key
+//! of its options file, and an argument in Python and R.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use super::Decimal;
-use crate::checked::by_shape;
+use crate::io::checked::{Typed, by_shape, list, name, names};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
+#[serde(default, rename_all = "kebab-case")]
+#[command(next_help_heading = "Reading")]
 pub(crate) struct Request {
+    /// A file for each study, or one file with --group (CSV, TSV or xlsx; gzip, a pipe or - too)
+    #[arg(value_name = "FILE", help_heading = None)]
+    #[serde(deserialize_with = "list")]
     pub(crate) files: Vec<PathBuf>,
-    pub(crate) sheet: Option<String>,
-    pub(crate) encoding: Option<String>,
-    pub(crate) header_row: Option<usize>,
-    pub(crate) skip_rows: Vec<RowRange>,
-    pub(crate) transpose: bool,
-    pub(crate) decimal: Option<Decimal>,
-    /// Further spellings of a missing value.
-    pub(crate) na: Vec<String>,
-    /// The same, for the variables alone.
-    pub(crate) na_variables: Vec<String>,
-    /// The sample sheet, and its sheet if it is a workbook.
-    pub(crate) samples: Option<PathBuf>,
-    pub(crate) samples_sheet: Option<String>,
-    /// If there are any, the files are matrices.
-    pub(crate) sample_sizes: Vec<usize>,
+    /// The column that gives each row's study; studies keep the order in which they first appear
+    #[arg(long, value_name = "COLUMN")]
+    #[serde(deserialize_with = "name")]
     pub(crate) group: Option<String>,
+    /// Only these values of --group, in this order
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
     pub(crate) groups: Vec<String>,
+    /// A sample sheet with the group, covariates and outcome; its --id column, or else its first, is matched to the data's ids
+    #[arg(long, value_name = "FILE")]
+    pub(crate) samples: Option<PathBuf>,
+    /// The sheet of a --samples workbook that has several
+    #[arg(long, value_name = "NAME")]
+    pub(crate) samples_sheet: Option<String>,
+    /// The variables are in rows, named by the first column
+    #[arg(long)]
+    pub(crate) transpose: bool,
+    /// The files are covariance or correlation matrices of this many rows
+    #[arg(long, value_name = "N1,N2", value_delimiter = ',')]
+    #[serde(deserialize_with = "list")]
+    pub(crate) sample_sizes: Vec<Typed>,
+    /// The column that identifies the rows
+    #[arg(long, value_name = "COLUMN")]
+    #[serde(deserialize_with = "name")]
     pub(crate) id: Option<String>,
-    pub(crate) exclude_ids: Vec<String>,
-    pub(crate) outcome: Option<String>,
+    /// Columns to regress out within the studies; one of words is categorical
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
     pub(crate) covariates: Vec<String>,
+    /// Covariates that are categories, although written as numbers
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
     pub(crate) categorical: Vec<String>,
+    /// A column to regress on the factor scores
+    #[arg(long, value_name = "COLUMN")]
+    #[serde(deserialize_with = "name")]
+    pub(crate) outcome: Option<String>,
+    /// The variables [default: every column with no other role]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
     pub(crate) variables: Vec<String>,
+    /// Columns to leave out
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
     pub(crate) exclude: Vec<String>,
+    /// Observations to leave out, by their ids
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
+    pub(crate) exclude_ids: Vec<String>,
+    /// Rows of each file to leave out, from 1; ranges such as 2-5 too
+    #[arg(long, value_name = "2,3", value_delimiter = ',')]
+    #[serde(deserialize_with = "list")]
+    pub(crate) skip_rows: Vec<RowRange>,
+    /// A further spelling of a missing value; may be repeated
+    #[arg(long, value_name = "TEXT", allow_negative_numbers = true)]
+    #[serde(deserialize_with = "names")]
+    pub(crate) na: Vec<String>,
+    /// As --na, but only in the variables: not in the group, the covariates or the outcome
+    #[arg(long, value_name = "TEXT", allow_negative_numbers = true)]
+    #[serde(deserialize_with = "names")]
+    pub(crate) na_variables: Vec<String>,
+    /// The decimal mark, for a file that does not show it
+    #[arg(long)]
+    pub(crate) decimal: Option<Decimal>,
+    /// The code page of a file that is not Unicode [default: windows-1252]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) encoding: Option<String>,
+    /// The sheet of a workbook that has several
+    #[arg(long, value_name = "NAME")]
+    pub(crate) sheet: Option<String>,
+    /// The row of the header, from 1, if it cannot be found
+    #[arg(long, value_name = "N")]
+    pub(crate) header_row: Option<usize>,
     /// The marks of paired columns, which let `variables` and `exclude` name a pair at once.
+    #[arg(skip)]
+    #[serde(skip)]
     pub(crate) pair_marks: Vec<String>,
+    /// The outcome of an options file, if the method has no use for one. It is still no variable.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) unused_outcome: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Decimal {
+    Point,
+    Comma,
 }
 
 /// Rows of a file, counted from 1: `7`, or `2-5`.

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::table::Table;
 use super::{Remarks, Request};
 use crate::error::{Result, input};
-use crate::text::{counted, shorten, some_names, some_of, suggest};
+use crate::io::message::{message, option};
+use crate::io::text::{counted, shorten, some_names, some_of, suggest};
 
 /// Leaves in each table the records that the sheet has, and returns the sheet's rows for them.
 pub(super) fn join(
@@ -14,6 +15,7 @@ pub(super) fn join(
     request: &Request,
     remarks: &mut Remarks,
 ) -> Result<Vec<Table>> {
+    sheet.identify_by_index(request);
     let key = request
         .id
         .clone()
@@ -25,7 +27,11 @@ pub(super) fn join(
         .filter(|id| !sheet.has(id) && !tables.iter().all(|table| table.id_name == **id))
     {
         let remedy = suggest(id, sheet.names.iter().map(String::as_str));
-        return Err(input!("{} has no column `{id}` (for --id). {remedy}", sheet.file()));
+        return Err(input!(
+            "{} has no column `{id}` (for {}). {remedy}",
+            sheet.file(),
+            option("id")
+        ));
     }
     sheet.identify(Some(&key), None);
     if let Some(name) = tables.iter().find_map(|table| named_ids(&sheet, table)) {
@@ -55,22 +61,23 @@ pub(super) fn join(
         let (file, other) = (table.file(), sheet.file());
         if kept.is_empty() {
             return Err(input!(
-                "no id of {file} ({}) is in {other} ({}). Name the column of ids with --id, and spell them alike",
+                "no id of {file} ({}) is in {other} ({}). Name the column of ids with {}, and spell them alike",
                 some_names(ids),
-                some_names(&sheet.places.ids)
+                some_names(&sheet.places.ids),
+                option("id")
             ));
         } else if kept.len() < ids.len() {
             let absent: Vec<&String> =
                 ids.iter().filter(|id| !rows.contains_key(id.as_str())).collect();
-            remarks.warnings.push(format!(
-                "{other} has no row for {} of {file}, which are left out: {}. Add them there, or name them with --exclude-ids",
+            remarks.warnings.push(message!(
+                "{other} has no row for {} of {file}, which are left out: {}. Add them there, or name them with {}",
                 counted(absent.len(), "id"),
-                some_names(absent)
+                some_names(absent), option("exclude-ids")
             ));
         }
         if table.has_row_numbers() && sheet.has_row_numbers() {
-            remarks.warnings.push(format!(
-                "{file} and {other} are matched by the row numbers in their unnamed first columns. If their rows are not in one order, name the column of ids with --id"
+            remarks.warnings.push(message!(
+                "{file} and {other} are matched by the row numbers in their unnamed first columns. If their rows are not in one order, name the column of ids with {}", option("id")
             ));
         }
         used.extend(matched.iter().copied());
@@ -86,14 +93,14 @@ pub(super) fn join(
         .filter(|(row, id)| !used.contains(row) && !excluded.contains(id));
     let unused: Vec<&String> = unused.map(|(_, id)| id).collect();
     if !unused.is_empty() {
-        remarks.warnings.push(format!(
+        remarks.warnings.push(message!(
             "the data have nothing for {} of {}: {}. Check their spelling",
             counted(unused.len(), "id"),
             sheet.file(),
             some_names(unused)
         ));
     }
-    remarks.notes.push(format!(
+    remarks.notes.push(message!(
         "matched {} to {}",
         counted(sheets.iter().map(Table::len).sum(), "id"),
         sheet.file()

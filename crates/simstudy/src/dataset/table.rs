@@ -1,177 +1,90 @@
-//! A file as named fields and records. Its fields are its columns, or its rows if it is transposed.
+//! A file or a frame as named fields and records. The fields are its columns, or a transposed file's rows.
 
 use std::collections::HashMap;
-use std::path::Path;
 use std::rc::Rc;
 
+use super::Request;
+use super::frame::{ColumnType, Frame};
 use super::grid::Grid;
 use super::origins::Places;
-use super::workbook::Wanted;
-use super::{Decimal, Remarks, Request, RowRange, delimited, foreign, header, source, workbook};
 use crate::error::{Result, input};
-use crate::io::decode;
-use crate::text::{self, counted, join, shorten, some_of};
+use crate::io::message::{Message, message, option_with};
+use crate::io::text::shorten;
 
 /// What pandas and readr call an unnamed first column once they have read it.
-const UNNAMED: [&str; 3] = ["", "Unnamed: 0", "...1"];
+pub(super) const UNNAMED: [&str; 3] = ["", "Unnamed: 0", "...1"];
+
+#[derive(Debug, Clone)]
+pub(super) enum Cells {
+    Text(Rc<Grid>),
+    Typed(Rc<Frame>),
+}
 
 #[derive(Debug, Clone)]
 pub(super) struct Table {
-    grid: Rc<Grid>,
-    /// Each record's row of the grid, or its column.
-    records: Vec<usize>,
-    /// The fields, in the file's order.
+    pub(super) cells: Cells,
+    /// The table's name as a study.
+    pub(super) study: String,
+    /// Each record's row among the cells, or its column.
+    pub(super) records: Vec<usize>,
+    /// The fields that can be variables, in the table's order.
     pub(super) names: Vec<String>,
-    /// Each field's column of the grid, or its row.
-    positions: HashMap<String, usize>,
+    /// The fields that label a frame's rows. They can have any other role.
+    pub(super) index: Vec<String>,
+    /// Each field's column among the cells, or its row.
+    pub(super) positions: HashMap<String, usize>,
     /// For each name that two fields have, where they are.
-    repeated: HashMap<String, String>,
+    pub(super) repeated: HashMap<String, Message>,
     /// The field that holds the ids, or what a transposed file calls its header; else empty.
     pub(super) id_name: String,
     pub(super) places: Places,
 }
 
 impl Table {
-    pub(super) fn read(path: &Path, request: &Request, remarks: &mut Remarks) -> Result<Self> {
-        let wanted = Wanted { sheet: request.sheet.as_deref(), flag: "--sheet" };
-        let grid = read_grid(path, &request.skip_rows, &wanted, true, request, remarks)?;
-        let header = header::above_numbers(&grid, request)?;
-        // A matrix may be one triangle.
-        let short_rows = request.sample_sizes.is_empty().then_some(ShortRows::MayBeSkipped);
-        Self::new(grid, header, request.transpose, short_rows, remarks)
+    /// A table that has no fields or records yet.
+    pub(super) fn empty(cells: Cells, places: Places) -> Self {
+        let (study, records, names, index, positions, repeated, id_name) = Default::default();
+        Self { cells, study, records, names, index, positions, repeated, id_name, places }
     }
 
-    /// A sample sheet, to which the flags that describe the data's layout do not apply.
-    pub(super) fn read_sheet(
-        path: &Path,
-        request: &Request,
-        remarks: &mut Remarks,
-    ) -> Result<Self> {
-        let wanted = Wanted { sheet: request.samples_sheet.as_deref(), flag: "--samples-sheet" };
-        let grid = read_grid(path, &[], &wanted, false, request, remarks)?;
-        let header = header::first_full(&grid)?;
-        Self::new(grid, header, false, Some(ShortRows::MustBeMended), remarks)
-    }
-
-    fn new(
-        grid: Grid,
-        header: usize,
-        transposed: bool,
-        short_rows: Option<ShortRows>,
-        remarks: &mut Remarks,
-    ) -> Result<Self> {
-        let (grid, body) = (Rc::new(grid), header + 1);
-        let (file, rows) = (&grid.file, body..grid.len());
-        if rows.is_empty() {
-            return Err(input!(
-                "{file} has no rows below its header. Check the file, or --header-row"
-            ));
-        }
-        let mut titles: Vec<&str> = grid.cells(header).map(text::restore).collect();
-        // R's write.table gives the row names no header cell at all.
-        if grid.delimiter.is_some()
-            && rows.clone().all(|row| grid.width(row) == titles.len() + 1)
-            && rows.clone().any(|row| !grid.cell(row, titles.len()).is_empty())
-        {
-            titles.insert(0, "");
-        }
-        let (mut named, mut unnamed) = (Vec::new(), None);
-        for column in 0..rows.clone().map(|row| grid.width(row)).fold(titles.len(), usize::max) {
-            let title = titles.get(column).copied().unwrap_or_default();
-            if !UNNAMED.contains(&title) {
-                named.push((column, title));
-            } else if let Some(row) = rows.clone().find(|&row| !grid.cell(row, column).is_empty())
-                && (!named.is_empty() || unnamed.replace(column).is_some())
-            {
-                return Err(input!(
-                    "{file}, row {}, column {}: a value, but the header has no name there. Name the column, or look for a stray delimiter in the row",
-                    grid.line(row),
-                    column + 1
-                ));
-            }
-        }
-        if let Some(remedy) = short_rows {
-            check_widths(&grid, body, named.last().map_or(0, |(last, _)| last + 1), remedy)?;
-        }
-        note_skipped(&grid, header, remarks);
-
-        let places = Places {
-            file: file.clone(),
-            transposed,
-            is_workbook: grid.delimiter.is_none(),
-            has_ids: transposed || unnamed.is_some(),
-            ..Places::default()
-        };
-        let mut table = Self {
-            grid: grid.clone(),
-            records: Vec::new(),
-            names: Vec::new(),
-            positions: HashMap::new(),
-            repeated: HashMap::new(),
-            id_name: String::new(),
-            places,
-        };
-        if transposed {
-            let (first, corner) = match unnamed {
-                Some(column) => (column, ""),
-                None if named.len() > 1 => named.remove(0),
-                None => {
-                    return Err(input!(
-                        "{file} has only one column. Check that it is the right file"
-                    ));
-                }
-            };
-            for row in rows {
-                match text::restore(grid.cell(row, first)) {
-                    "" => {
-                        return Err(input!(
-                            "{file}, row {}: the first cell has no name. Name the row, or add --skip-rows {0}",
-                            grid.line(row)
-                        ));
-                    }
-                    name => table.add_field(name, row, grid.line(row)),
-                }
-            }
-            table.id_name = corner.to_owned();
-            (table.records, table.places.ids) =
-                named.into_iter().map(|(column, id)| (column, id.to_owned())).unzip();
-            table.places.numbers = table.records.iter().map(|column| column + 1).collect();
-        } else {
-            named.into_iter().for_each(|(column, name)| table.add_field(name, column, column + 1));
-            let id = |row: usize| {
-                unnamed.map_or_else(
-                    || (row - header).to_string(),
-                    |column| grid.cell(row, column).to_owned(),
-                )
-            };
-            table.places.ids = rows.clone().map(id).collect();
-            table.places.numbers = rows.clone().map(|row| grid.line(row)).collect();
-            table.records = rows.collect();
-            remarks.notes.extend(
-                unnamed
-                    .map(|_| format!("{file}: the unnamed first column is an id, not a variable")),
-            );
-        }
-        Ok(table)
-    }
-
-    /// `number` is its column or its line, as the user counts.
-    fn add_field(&mut self, name: &str, position: usize, number: usize) {
+    /// Adds a field. `number` is its column or its line, as the user counts.
+    pub(super) fn add_field(&mut self, name: &str, position: usize, number: usize) {
         if let Some(earlier) = self.places.fields.get(name) {
             let (kind, remedy) = if self.places.transposed {
-                ("rows", format!(", or add --skip-rows {number}"))
+                ("rows", message!(", or add {}", option_with("skip-rows", vec![number])))
             } else {
-                ("columns", String::new())
+                ("columns", message!(""))
             };
-            let problem = format!(
-                "{kind} {earlier} and {number} are both named `{}`. Rename one{remedy}",
-                shorten(name, 60)
+            let problem = message!(
+                "{kind} {earlier} and {number} are both named `{}`. Rename one{}",
+                shorten(name, 60),
+                remedy
             );
             self.repeated.entry(name.to_owned()).or_insert(problem);
         } else {
             self.names.push(name.to_owned());
             self.positions.insert(name.to_owned(), position);
             self.places.fields.insert(name.to_owned(), number);
+        }
+    }
+
+    /// Takes a frame's ids from the first level of its index that has no other role.
+    pub(super) fn identify_by_index(&mut self, request: &Request) {
+        let roles = || {
+            request
+                .group
+                .iter()
+                .chain(&request.outcome)
+                .chain(&request.covariates)
+                .chain(&request.categorical)
+        };
+        let Cells::Typed(frame) = &self.cells else { return };
+        if let Some(level) =
+            (0..frame.index).find(|&level| roles().all(|name| *name != frame.names[level]))
+        {
+            self.places.ids =
+                self.records.iter().map(|&row| frame.text(row, level).to_owned()).collect();
+            self.places.has_ids = true;
         }
     }
 
@@ -191,11 +104,14 @@ impl Table {
 
     /// Whether the ids are what R and pandas write for rows that have no names.
     pub(super) fn has_row_numbers(&self) -> bool {
-        let is_unnamed = self.places.has_ids && !self.places.transposed && self.id_name.is_empty();
+        let is_unnamed = self.places.has_ids
+            && !self.places.transposed
+            && self.id_name.is_empty()
+            && self.index.is_empty();
         is_unnamed && self.places.ids.iter().all(|id| id.parse::<usize>().is_ok())
     }
 
-    /// These records, in this order.
+    /// A table of just these records, in this order.
     pub(super) fn only(&self, records: &[usize]) -> Self {
         let mut table = self.clone();
         table.records = records.iter().map(|&i| self.records[i]).collect();
@@ -209,24 +125,39 @@ impl Table {
     }
 
     pub(super) fn file(&self) -> &str {
-        &self.grid.file
+        &self.places.file
     }
 
     pub(super) fn delimiter(&self) -> Option<u8> {
-        self.grid.delimiter
+        if let Cells::Text(grid) = &self.cells { grid.delimiter } else { None }
     }
 
-    pub(super) fn skipped_any(&self) -> bool {
-        !self.grid.skipped.is_empty()
+    /// The names of all the fields.
+    pub(super) fn all_names(&self) -> impl Iterator<Item = &String> {
+        self.index.iter().chain(&self.names)
+    }
+
+    /// A frame's field as its type and its values by row; `None` in a file.
+    pub(super) fn typed(&self, name: &str) -> Option<(&ColumnType, &[f64])> {
+        let Cells::Typed(frame) = &self.cells else { return None };
+        self.positions.get(name).map(|&column| (frame.type_of(column), frame.values(column)))
+    }
+
+    /// Whether a field is known to be numbers without reading it.
+    pub(super) fn holds_numbers(&self, name: &str) -> bool {
+        self.typed(name).is_some_and(|(own, _)| !own.is_coded())
     }
 
     pub(super) fn has(&self, name: &str) -> bool {
         self.positions.contains_key(name)
     }
 
-    /// Refuses a field whose name another has too.
-    pub(super) fn check_unique(&self, name: &str) -> Result<()> {
-        self.repeated.get(name).map_or(Ok(()), |problem| Err(input!("{}: {problem}", self.file())))
+    /// Refuses a field whose name another has too, or whose type is unknown.
+    pub(super) fn check_usable(&self, name: &str) -> Result<()> {
+        self.typed(name).map_or(Ok(()), |(own, _)| own.check_known(name))?;
+        self.repeated
+            .get(name)
+            .map_or(Ok(()), |problem| Err(input!("{}: {}", self.file(), problem)))
     }
 
     /// A field's cells; all empty if there is no such field.
@@ -252,96 +183,10 @@ impl Table {
     }
 
     fn at(&self, record: usize, field: usize) -> &str {
-        if self.places.transposed {
-            self.grid.cell(field, record)
-        } else {
-            self.grid.cell(record, field)
+        match &self.cells {
+            Cells::Text(grid) if self.places.transposed => grid.cell(field, record),
+            Cells::Text(grid) => grid.cell(record, field),
+            Cells::Typed(frame) => frame.text(record, field),
         }
-    }
-}
-
-fn read_grid(
-    path: &Path,
-    skip: &[RowRange],
-    wanted: &Wanted<'_>,
-    of_numbers: bool,
-    request: &Request,
-    remarks: &mut Remarks,
-) -> Result<Grid> {
-    let (grid, bytes) = (Grid::new(path.display().to_string(), skip), source::read(path)?);
-    foreign::check(path, &bytes)?;
-    if bytes.starts_with(b"PK\x03\x04") {
-        return workbook::read(grid, &bytes, wanted, request.decimal.unwrap_or(Decimal::Point));
-    }
-    let declared = request.encoding.as_ref().map(|label| {
-        encoding_rs::Encoding::for_label(label.as_bytes()).ok_or_else(|| {
-            input!("no encoding `{label}`. Give one such as windows-1250 or shift_jis")
-        })
-    });
-    let decoded = decode::decode(path, &bytes, declared.transpose()?)?;
-    drop(bytes);
-    if decoded.guessed {
-        let file = &grid.file;
-        remarks.notes.push(format!("{file} is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding"));
-    }
-    delimited::read(grid, &decoded.text, of_numbers)
-}
-
-/// What the user can do about a row with too few cells.
-#[derive(Clone, Copy)]
-enum ShortRows {
-    MayBeSkipped,
-    MustBeMended,
-}
-
-/// A workbook leaves out empty cells, but a text file with too few may have been cut.
-fn check_widths(grid: &Grid, body: usize, needed: usize, remedy: ShortRows) -> Result<()> {
-    let is_short = |&row: &usize| grid.delimiter.is_some() && grid.width(row) < needed;
-    let Some(row) = (body..grid.len()).find(is_short) else { return Ok(()) };
-    let line = grid.line(row);
-    let skip = match remedy {
-        ShortRows::MayBeSkipped => format!(", or add --skip-rows {line}"),
-        ShortRows::MustBeMended => String::new(),
-    };
-    Err(input!(
-        "{}, row {line}: {}, but the header has {needed}. Complete or delete the row{skip}",
-        grid.file,
-        counted(grid.width(row), "cell")
-    ))
-}
-
-fn note_skipped(grid: &Grid, header: usize, remarks: &mut Remarks) {
-    let (file, top, bottom) = (&grid.file, grid.line(header), grid.line(grid.len() - 1));
-    if header > 0 {
-        remarks.notes.push(format!(
-            "{file}: skipped {} above the header in row {top}",
-            counted(header, "title row")
-        ));
-    }
-    if !grid.skipped.is_empty() {
-        let (count, which) =
-            (counted(grid.skipped.len(), "row"), join(RowRange::covering(&grid.skipped), ","));
-        remarks.notes.push(format!("{file}: skipped {count}, as asked: {which}"));
-    }
-    let within = |line: usize| (top..bottom).contains(&line);
-    let continued: usize = grid
-        .spanning
-        .iter()
-        .filter(|(first, _)| within(*first))
-        .map(|(first, last)| last - first)
-        .sum();
-    let filled = grid.len() - 1 - header
-        + continued
-        + grid.skipped.iter().filter(|&&line| within(line)).count();
-    if let blank @ 1.. = (bottom - top).saturating_sub(filled) {
-        remarks.notes.push(format!("{file}: skipped {}", counted(blank, "blank row")));
-    }
-    let spans = grid.spanning.iter().filter(|(first, _)| *first > top && grid.wants(*first));
-    let spans: Vec<String> = spans.map(|(first, last)| format!("{first} to {last}")).collect();
-    if !spans.is_empty() {
-        remarks.warnings.push(format!(
-            "{file}: a quoted cell spans lines {}, which are read as one row. If they are several, delete the stray quotes",
-            some_of(&spans)
-        ));
     }
 }

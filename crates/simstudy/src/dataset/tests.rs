@@ -11,7 +11,7 @@ fn read_with(bytes: &[u8], request: Request) -> Result<Dataset> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("data.csv");
     std::fs::write(&path, bytes).unwrap();
-    Dataset::read(&Request { files: vec![path], ..request })
+    Dataset::read(&Request { files: vec![path], ..request }, Vec::new(), Dialect::Command)
 }
 
 fn rows_of(dataset: Dataset) -> Data {
@@ -100,6 +100,9 @@ fn nothing_is_skipped_unannounced() {
         .unwrap()
         .remarks
         .notes
+        .iter()
+        .map(|note| note.render(Dialect::Command))
+        .collect::<Vec<_>>()
         .join("\n");
     for note in
         ["Windows-1252", "1 title row", "2 blank rows", "unnamed first column", "left out 1 column"]
@@ -110,7 +113,7 @@ fn nothing_is_skipped_unannounced() {
 
 #[test]
 fn random_tables_are_read_exactly_in_any_dialect() {
-    let mut rng = crate::random::stream("test", &[4]);
+    let mut rng = crate::estimator::random::stream("test", &[4]);
     for _ in 0..300 {
         let (rows, columns) = (rng.random_range(1..12), rng.random_range(2..7));
         let (delimiter, mark) =
@@ -123,10 +126,10 @@ fn random_tables_are_read_exactly_in_any_dialect() {
             })
             .collect();
         let lines = numbers.iter().map(|row| {
-            crate::text::join(row.iter().map(|x| x.to_string().replace('.', mark)), delimiter)
+            crate::io::text::join(row.iter().map(|x| x.to_string().replace('.', mark)), delimiter)
         });
-        let header = crate::text::join((0..columns).map(|j| format!("level {j}")), delimiter);
-        let text = crate::text::join(
+        let header = crate::io::text::join((0..columns).map(|j| format!("level {j}")), delimiter);
+        let text = crate::io::text::join(
             std::iter::once(header).chain(lines),
             ["\n", "\r\n", "\n\n"].choose(&mut rng).unwrap(),
         );
@@ -143,7 +146,7 @@ fn random_tables_are_read_exactly_in_any_dialect() {
 
 #[test]
 fn mangled_files_are_read_or_refused_and_never_panic() {
-    let mut rng = crate::random::stream("test", &[5]);
+    let mut rng = crate::estimator::random::stream("test", &[5]);
     for original in [CLEAN.as_bytes(), include_bytes!("../../tests/data/titled.xlsx")].repeat(1500)
     {
         let mut bytes = original.to_vec();

@@ -8,8 +8,9 @@ use super::grid::{Grid, MOST_COLUMNS};
 use super::number::UNCALCULATED;
 use super::{Decimal, foreign};
 use crate::error::{Error, Result, catch_panic, input};
+use crate::io::message::option;
+use crate::io::text::{compact, some_of, suggest};
 use crate::limits::Memory;
-use crate::text::{compact, some_of, suggest};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -47,8 +48,8 @@ fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) ->
     if let Some(wanted) = wanted.sheet {
         let names = workbook.sheet_names();
         let spelt: Vec<String> =
-            names.iter().map(|name| crate::text::composed(name).into_owned()).collect();
-        let found = super::names::find(wanted, &spelt)
+            names.iter().map(|name| crate::io::text::composed(name).into_owned()).collect();
+        let found = crate::io::text::find_name(wanted, &spelt)
             .and_then(|name| spelt.iter().position(|own| own == name));
         let remedy = suggest(wanted, names.iter().map(String::as_str));
         return found
@@ -69,7 +70,7 @@ fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) ->
         _ => Err(input!(
             "{file} has several sheets: {}. Name one with {}",
             some_of(&names),
-            wanted.flag
+            option(wanted.flag)
         )),
     }
 }

@@ -10,11 +10,11 @@ use serde_json::{Map, json};
 
 use super::returned::{self, Returned};
 use super::worker::{Language, Script, Workers};
-use super::{KEPT, Sources, Value, Watched, is_alarm, process};
-use crate::checked::Positive;
+use super::{KEPT, Sources, Value, Watched, is_alarm, needs_leave, process};
 use crate::error::{Error, Result};
+use crate::io::checked::Positive;
 use crate::io::document::Node;
-use crate::text::{join, shorten};
+use crate::io::text::{join, shorten};
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -71,7 +71,7 @@ impl std::fmt::Debug for Function {
 pub(crate) struct Reply {
     /// What it returned, or the error that it raised.
     pub(crate) value: Result<Value<'static>, String>,
-    /// Of the call alone.
+    /// The time of the call alone, without the exchange of data.
     pub(crate) seconds: f64,
     pub(crate) warning: Option<String>,
     /// Each loaded package with its version.
@@ -121,7 +121,7 @@ impl Function {
         Ok(Self { callee, timeout, place, options: keys.options, watched })
     }
 
-    /// It may read anything in its process, so nothing can show that it is unchanged.
+    /// Whether the function lives in the program that embeds us, where nothing can show that it is unchanged.
     pub(crate) fn is_hosted(&self) -> bool {
         matches!(self.callee, Callee::Hosted(_))
     }
@@ -136,20 +136,17 @@ impl Function {
     /// Refuses it unless the user has allowed it, and its file loads and has it.
     pub(crate) fn check(&self, allowed: bool) -> Result<()> {
         let (table, prefix, key) = &self.place;
-        let refuse =
-            |problem: String| table.nearest(key).error(&format!("{prefix}.{key}"), problem);
+        let (node, key) = (table.nearest(key), format!("{prefix}.{key}"));
         if self.is_hosted() {
             return Ok(());
         } else if !allowed {
-            let reference = table.nearest(key).text().unwrap_or_default();
-            return Err(refuse(format!(
-                "this would run `{reference}`. If you trust the setting, add --allow-external"
-            )));
+            return Err(node.error(&key, needs_leave(node.text().unwrap_or_default())));
         }
-        self.send(Value::Nothing, 0).and_then(|reply| reply.value).map(drop).map_err(refuse)
+        let found = self.send(Value::Nothing, 0).and_then(|reply| reply.value);
+        found.map(drop).map_err(|problem| node.error(&key, problem))
     }
 
-    /// Its language's random generators are seeded with `seed` first.
+    /// Calls the function, after seeding its language's random generators with `seed`.
     pub(crate) fn call(&self, arguments: Vec<Value<'_>>, seed: u32) -> Result<Reply, String> {
         self.send(Value::List(arguments), seed)
     }
@@ -217,7 +214,7 @@ fn in_file(
         return Err(refuse(
             key,
             format!(
-                "there is no file {}. Give its path from the setting's folder",
+                "there is no file {}. Give its path from the folder of the setting, or from the working folder if no setting names it",
                 folder.join(file).display()
             ),
         ));

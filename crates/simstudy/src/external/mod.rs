@@ -2,6 +2,7 @@
 
 mod function;
 pub(crate) mod process;
+pub(crate) mod program;
 pub(crate) mod returned;
 mod watched;
 mod wire;
@@ -12,7 +13,9 @@ pub(crate) use watched::{Sources, Watched};
 pub(crate) use wire::Value;
 pub(crate) use worker::PYTHON_WORKER;
 
-/// Of what the code says, this many characters are kept.
+use crate::io::message::{Message, message, option};
+
+/// The characters that are kept of a warning or an error from the user's code.
 pub(crate) const KEPT: usize = 600;
 
 /// Whether a line of standard error sounds like a warning, and not like chatter.
@@ -23,7 +26,7 @@ pub(crate) fn is_alarm(line: &str) -> bool {
 
 /// The end of standard error on one line, which is where a failure shows.
 pub(crate) fn with_ending(problem: &str, stderr: &str) -> String {
-    match crate::text::join(stderr.split_whitespace(), " ") {
+    match crate::io::text::join(stderr.split_whitespace(), " ") {
         line if line.is_empty() => problem.to_owned(),
         line => format!("{problem}; its standard error ends: {}", ending(&line)),
     }
@@ -31,4 +34,9 @@ pub(crate) fn with_ending(problem: &str, stderr: &str) -> String {
 
 pub(crate) fn ending(line: &str) -> &str {
     &line[line.ceil_char_boundary(line.len().saturating_sub(KEPT))..]
+}
+
+/// The refusal of code that a file names, and that the user has not allowed.
+pub(crate) fn needs_leave(code: &str) -> Message {
+    message!("this would run `{code}`. If you trust the setting, add {}", option("allow-external"))
 }

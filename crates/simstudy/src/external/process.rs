@@ -8,9 +8,9 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use crate::checked::Positive;
+use crate::io::checked::Positive;
 use crate::io::console;
-use crate::text::compact;
+use crate::io::text::compact;
 
 const USUAL_TIMEOUT: f64 = 600.0;
 /// These are 1 unless the user sets them. The replicates already fill the cores; and Python would trust

@@ -4,8 +4,8 @@ use faer::Mat;
 use msfax_core::FactorCounts;
 
 use super::Value;
+use crate::io::text::{shorten, suggest};
 use crate::limits;
-use crate::text::{shorten, suggest};
 
 type Result<T> = std::result::Result<T, String>;
 

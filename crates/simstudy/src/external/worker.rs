@@ -14,9 +14,9 @@ use std::time::{Duration, Instant};
 
 use super::process::{Scratch, uninterrupted};
 use super::{Value, with_ending};
+use crate::external::program::Program;
 use crate::io::console;
-use crate::program::Program;
-use crate::text::compact;
+use crate::io::text::compact;
 
 /// The Python end of the exchange. A module that embeds us runs its own functions through it too.
 pub(crate) const PYTHON_WORKER: &str = include_str!("../../assets/worker.py");

@@ -5,7 +5,7 @@ use std::io::Cursor;
 use polars::prelude::{CsvReadOptions, PolarsResult, SerReader};
 
 use crate::error::{Result, catch_panic, input};
-use crate::text::restore;
+use crate::io::text::restore;
 
 /// The named columns of a table as text, a row at a time. A missing value is empty, and so is every
 /// value of a column after the first `required` that the table lacks.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::message::{Dialect, Wording, message};
 use crate::error::{Result, failure};
 
 /// A program that embeds us. It may be called from any of our threads.
@@ -21,17 +22,28 @@ pub trait Listener: Send + Sync {
     fn cancelled(&self) -> bool;
 }
 
+/// Who the work is for: whose words messages are put in, and who hears them in place of the terminal.
+#[derive(Clone, Default)]
+pub(crate) struct Caller {
+    pub(crate) dialect: Dialect,
+    pub(crate) listener: Option<Arc<dyn Listener>>,
+}
+
 thread_local! {
-    static LISTENER: OnceCell<Arc<dyn Listener>> = const { OnceCell::new() };
+    static CALLER: OnceCell<Caller> = const { OnceCell::new() };
 }
 
-/// For the life of this thread.
-pub(crate) fn listen(listener: Arc<dyn Listener>) {
-    LISTENER.with(|own| drop(own.set(listener)));
+/// Says who this thread works for, for the rest of its life.
+pub(crate) fn work_for(caller: Caller) {
+    CALLER.with(|own| drop(own.set(caller)));
 }
 
-pub(crate) fn listener() -> Option<Arc<dyn Listener>> {
-    LISTENER.with(|own| own.get().cloned())
+pub(crate) fn caller() -> Caller {
+    CALLER.with(|own| own.get().cloned().unwrap_or_default())
+}
+
+fn listener() -> Option<Arc<dyn Listener>> {
+    caller().listener
 }
 
 pub(crate) fn is_embedded() -> bool {
@@ -57,12 +69,13 @@ pub(crate) fn tell(text: &str) {
     if is_embedded() {
         return;
     }
-    let lines: Vec<String> = text.lines().map(crate::text::printable).collect();
+    let lines: Vec<String> = text.lines().map(crate::io::text::printable).collect();
     // If standard error is closed, there is nowhere left to complain.
     let _ = writeln!(std::io::stderr().lock(), "{}", lines.join("\n"));
 }
 
-pub(crate) fn warn(text: &str) {
+pub(crate) fn warn(wording: impl Wording) {
+    let text = &message!("{}", wording).render(caller().dialect);
     listener().map_or_else(|| tell(&format!("warning: {text}")), |listener| listener.warn(text));
 }
 
@@ -78,7 +91,7 @@ impl Progress {
         Self(
             bar.with_style(style)
                 .with_finish(ProgressFinish::AndClear)
-                .with_message(crate::text::printable(label)),
+                .with_message(crate::io::text::printable(label)),
         )
     }
 

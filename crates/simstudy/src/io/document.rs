@@ -9,8 +9,8 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::error::{Error, Result, input};
-use crate::text::suggest;
-use crate::text::{join, shorten};
+use crate::io::message::{Message, Wording, message, option};
+use crate::io::text::{join, shorten, suggest};
 
 /// A file, or a built-in setting.
 #[derive(Debug, PartialEq)]
@@ -59,21 +59,34 @@ impl Node {
         parser.convert(Spanned::new(0..0, DeValue::Table(table.into_inner())), "")
     }
 
-    /// Values that a caller gave, which are in no file.
-    pub(crate) fn given(value: &Value, source: &Arc<Source>) -> Self {
-        let content = match value {
+    /// Values that a caller gave, which are in no file. They came in the option `carrier`, or if that is
+    /// empty their keys are themselves options. Relative paths among them start from the working folder.
+    pub(crate) fn given(value: &Value, carrier: &str) -> Self {
+        Self::given_by(Source { label: carrier.to_owned(), folder: PathBuf::new() }, value)
+    }
+
+    /// Values that a caller gave in the option that `source` names, with paths from its folder.
+    pub(crate) fn given_by(source: Source, value: &Value) -> Self {
+        Self { source: Arc::new(source), line: 0, content: Content::Array(Vec::new()) }
+            .with_value(value)
+    }
+
+    /// Whether a file holds this value, and not the caller's own arguments.
+    pub(crate) fn is_from_file(&self) -> bool {
+        self.line > 0
+    }
+
+    /// Another value at the same place.
+    pub(crate) fn with_value(&self, value: &Value) -> Self {
+        self.with(match value {
             Value::Array(items) => {
-                Content::Array(items.iter().map(|item| Self::given(item, source)).collect())
+                Content::Array(items.iter().map(|item| self.with_value(item)).collect())
             }
             Value::Object(entries) => Content::Table(
-                entries
-                    .iter()
-                    .map(|(key, value)| (key.clone(), Self::given(value, source)))
-                    .collect(),
+                entries.iter().map(|(key, item)| (key.clone(), self.with_value(item))).collect(),
             ),
             scalar => Content::Scalar(scalar.clone()),
-        };
-        Self { source: source.clone(), line: 0, content }
+        })
     }
 
     /// Other content at the same place.
@@ -163,18 +176,23 @@ impl Node {
         node
     }
 
+    /// How the user knows this node, whose dotted key is `key`: by its file and line, or as an option.
+    pub(crate) fn name(&self, key: &str) -> Message {
+        let (label, key) = (&self.source.label, shorten(key.trim_start_matches('.'), 100));
+        match (self.line, &label[..]) {
+            (0, "") => option(key.split('.').next().unwrap_or_default()),
+            (0, carrier) => message!("{} (`{key}`)", option(carrier)),
+            (line, file) => message!("{file}:{line}: `{key}`"),
+        }
+    }
+
     /// An error about this node, which the user knows as `key`.
-    pub(crate) fn error(&self, key: &str, problem: impl std::fmt::Display) -> Error {
-        let place = if self.line == 0 {
-            String::new()
-        } else {
-            format!("{}:{}: ", self.source.label, self.line)
-        };
-        input!("{place}`{}`: {problem}", shorten(key, 100))
+    pub(crate) fn error(&self, key: &str, problem: impl Wording) -> Error {
+        input!("{}: {}", self.name(key), problem)
     }
 
     /// An error about a dotted key below this node.
-    pub(crate) fn blame(&self, key: &str, problem: impl std::fmt::Display) -> Error {
+    pub(crate) fn blame(&self, key: &str, problem: impl Wording) -> Error {
         self.nearest(key).error(key, problem)
     }
 

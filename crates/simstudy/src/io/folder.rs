@@ -85,7 +85,7 @@ impl OutputFolder {
         let written =
             std::mem::take(self.written.get_mut().unwrap_or_else(PoisonError::into_inner));
         let (list, stage) = (format!(".{}-files", self.kind), self.root.join(STAGE));
-        write(&stage.join(&list), crate::text::join(&written, "\n"))?;
+        write(&stage.join(&list), crate::io::text::join(&written, "\n"))?;
         for stale in
             Self::earlier(&self.root, self.kind).iter().filter(|name| !written.contains(*name))
         {

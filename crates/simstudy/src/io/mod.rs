@@ -1,11 +1,14 @@
 //! Reading and writing, in one place so that every file gets the same care.
 
+pub(crate) mod checked;
 pub(crate) mod columns;
 pub(crate) mod console;
 pub(crate) mod decode;
 pub(crate) mod document;
 pub(crate) mod files;
 pub(crate) mod folder;
+pub(crate) mod message;
 pub(crate) mod numbers;
 pub(crate) mod sheet;
 pub(crate) mod tables;
+pub(crate) mod text;

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::sheet::read_cells;
-use crate::text::shorten;
+use crate::io::text::shorten;
 
 /// What is known of a file's shape, which tells a header of numbers from a row of them.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -8,7 +8,7 @@ use faer::MatRef;
 
 use super::files::Draft;
 use crate::error::Result;
-use crate::text::defuse;
+use crate::io::text::defuse;
 
 /// One cell of a table that we write.
 #[derive(Debug, Clone, Copy, PartialEq)]

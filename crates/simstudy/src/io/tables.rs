@@ -11,10 +11,10 @@ use crate::error::Result;
 
 /// A table in memory. A column is absent if there is no row.
 #[derive(Debug, Default)]
-pub struct Frame {
+pub struct ResultTable {
     /// The columns' names.
     pub header: Vec<String>,
-    /// Their values.
+    /// The columns' values.
     pub columns: Vec<Column>,
 }
 
@@ -23,7 +23,7 @@ pub struct Frame {
 pub enum Column {
     /// Each distinct text with its code, and each row's code.
     Text(HashMap<String, u32>, Vec<u32>),
-    /// NaN where there is none.
+    /// Numbers, with NaN where there is none.
     Numbers(Vec<f64>),
     /// Whole numbers, and NaN where there is none.
     Counts(Vec<f64>),
@@ -35,15 +35,20 @@ pub enum Column {
 pub(crate) enum Destination<'a> {
     Folder(&'a OutputFolder),
     /// Only the table of this file name is made.
-    Memory(&'a str, &'a RefCell<Option<Frame>>),
+    Memory(&'a str, &'a RefCell<Option<ResultTable>>),
 }
 
 pub(crate) enum Writer<'a> {
     File(Sheet),
-    Memory(Frame, &'a RefCell<Option<Frame>>),
+    Memory(ResultTable, &'a RefCell<Option<ResultTable>>),
 }
 
 impl<'a> Destination<'a> {
+    /// Whether any table whose name starts like this is wanted.
+    pub(crate) fn wants(self, start: &str) -> bool {
+        !matches!(self, Self::Memory(wanted, _) if !wanted.starts_with(start))
+    }
+
     /// Has `fill` write the rows of a table, if it is wanted.
     pub(crate) fn table<'b>(
         self,
@@ -54,7 +59,7 @@ impl<'a> Destination<'a> {
         let mut writer = match self {
             Self::Folder(folder) => Writer::File(Sheet::new(&folder.claim(name), header)?),
             Self::Memory(wanted, slot) if wanted == name => Writer::Memory(
-                Frame {
+                ResultTable {
                     header: header.into_iter().map(str::to_owned).collect(),
                     columns: Vec::new(),
                 },

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use super::control_group;
 use crate::error::{Result, input};
+use crate::io::message::Wording;
 
 /// The program itself, and the figures that it draws.
 const OVERHEAD: f64 = 100e6;
@@ -42,13 +43,14 @@ impl Memory {
     }
 
     /// Refuses work whose estimated memory, in bytes, is more than there is.
-    pub(crate) fn check(self, bytes: f64, what: &str, remedy: &str) -> Result<()> {
+    pub(crate) fn check(self, bytes: f64, what: &str, remedy: impl Wording) -> Result<()> {
         if bytes + OVERHEAD <= self.bytes {
             return Ok(());
         }
         let (needed, available, whose) = ((bytes + OVERHEAD) / 1e9, self.bytes / 1e9, self.whose);
         Err(input!(
-            "{what} would need about {needed:.2} GB of memory, and the limit {whose} is {available:.2} GB. {remedy}"
+            "{what} would need about {needed:.2} GB of memory, and the limit {whose} is {available:.2} GB. {}",
+            remedy
         ))
     }
 }

@@ -6,4 +6,5 @@ mod page;
 pub(crate) mod simulation;
 mod table;
 
-pub(crate) use table::{Cell, Table};
+pub(crate) use figure::Look;
+pub(crate) use table::{Table, TableCell};

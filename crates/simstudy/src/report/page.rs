@@ -32,7 +32,7 @@ impl ReportFolder<'_> {
         let id = |heading: &str| {
             let words =
                 heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-            crate::text::join(words, "-").to_lowercase()
+            crate::io::text::join(words, "-").to_lowercase()
         };
         let markup = html! {
             (DOCTYPE)

@@ -10,7 +10,7 @@ use msfax_core::regression::Adjustment;
 
 use super::Prepared;
 use crate::analysis::{Data, Error, Options};
-use crate::text::{counted, some_of};
+use crate::io::text::{counted, some_of};
 
 /// More levels than this suggest an id or a measurement, not a category.
 const MOST_LEVELS: usize = 200;

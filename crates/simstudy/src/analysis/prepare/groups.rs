@@ -2,8 +2,8 @@
 
 use crate::analysis::data::distinct;
 use crate::analysis::{Categories, Error};
+use crate::io::text::{counted, some_of};
 use crate::limits;
-use crate::text::{counted, some_of};
 
 /// Leaves only the `wanted` levels, or all if that is empty. Returns the rows that are not in a
 /// study left out, which includes those with no study at all.

@@ -4,9 +4,9 @@ use faer::Mat;
 use msfax_core::Study;
 
 use super::Prepared;
-use crate::analysis::{Context, Error, Matrices, Scaling, StandardErrors, Warning};
+use crate::analysis::{Context, Error, Matrices, Scaling, Warning};
+use crate::io::text::counted;
 use crate::limits;
-use crate::text::counted;
 
 /// Two copies of one correlation may differ by this much, through rounding.
 const ROUNDING: f64 = 1e-4;
@@ -19,8 +19,8 @@ pub(super) fn prepare(
     let options = context.options;
     if let Some(option) = options.needing_rows() {
         return Err(Error::NeedsRows { option });
-    } else if options.standard_errors == Some(StandardErrors::Sandwich) {
-        return Err(Error::NoSandwich);
+    } else if context.abilities.needs_rows {
+        return Err(Error::MethodNeedsRows { method: context.method.to_owned() });
     } else if !(1..=limits::STUDIES).contains(&given.studies.len()) {
         return Err(Error::StudyCount { column: "study".to_owned(), found: given.studies.len() });
     }
@@ -31,8 +31,7 @@ pub(super) fn prepare(
         ..Prepared::default()
     };
     prepared.check_sizes()?;
-    prepared.check_width(Some(("sample-sizes", "")))?;
-    prepared.check_memory(options)?;
+    prepared.check_can_be_fitted(context)?;
     let (mut studies, mut correlations) = (Vec::new(), Vec::new());
     for (s, (name, matrix, rows)) in given.studies.into_iter().enumerate() {
         let matrix = complete(matrix, &name, &prepared.variables)?;

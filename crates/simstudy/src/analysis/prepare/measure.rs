@@ -4,15 +4,9 @@ use std::collections::HashMap;
 
 use faer::Mat;
 
+use crate::analysis::prepared::Source;
 use crate::analysis::{Cell, Data, Error, Numbers, Transform};
-use crate::text::counted;
-
-/// A variable, and where its values come from.
-pub(in crate::analysis) struct Source {
-    pub(in crate::analysis) name: String,
-    /// Its column, or its columns before and after.
-    pub(in crate::analysis) columns: Vec<usize>,
-}
+use crate::io::text::counted;
 
 pub(super) fn sources(columns: &[Numbers], transform: &Transform) -> Result<Vec<Source>, Error> {
     let Transform::LogRatio { before, after } = transform else {

@@ -2,10 +2,10 @@
 
 use msfax_core::preprocess::{Imputation, impute};
 
-use super::Source;
 use super::groups::rows_by_study;
+use crate::analysis::prepared::Source;
 use crate::analysis::{Cell, Context, Data, Error, Missing, Warning};
-use crate::text::{compact, counted, some_of};
+use crate::io::text::{compact, counted, some_of};
 
 /// A study that loses more than this share of its rows gets a warning.
 const LARGE_LOSS: f64 = 0.2;

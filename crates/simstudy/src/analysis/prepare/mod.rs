@@ -8,72 +8,40 @@ mod measure;
 mod missing;
 
 use faer::Mat;
-use msfax_core::fiml::Incomplete;
 use msfax_core::{Study, preprocess};
 use rayon::prelude::*;
 
-pub(super) use measure::Source;
-
 use super::screen::Screen;
-use super::{Context, Data, Error, Input, Options, Scaling};
+use super::{Context, Data, Error, Input, Prepared, Scaling, Warning};
+use crate::estimator::{DataShape, Gaps, Unsuited};
+use crate::io::checked::Mismatch;
+use crate::io::text::{counted, join};
 use crate::limits;
-use crate::text::{counted, join};
 
-/// The data as they were fitted. Everything is by study.
-#[derive(Debug, Default)]
-#[non_exhaustive]
-pub struct Prepared {
-    /// The studies' names.
-    pub study_names: Vec<String>,
-    /// The fitted variables' names.
-    pub variables: Vec<String>,
-    /// The numbers of rows.
-    pub rows: Vec<usize>,
-    /// The centred rows, with NaN at any gaps; empty if the input was matrices.
-    pub tables: Vec<Mat<f64>>,
-    /// Each row's id, or else its number from 1 in the input.
-    pub ids: Vec<Vec<String>>,
-    /// Numeric covariates, and indicators of the categorical ones.
-    pub(super) covariates: Vec<Mat<f64>>,
-    /// The outcome's name, and its values with NaN where one is missing.
-    pub outcome: Option<(String, Vec<Vec<f64>>)>,
-    /// What was done, in order.
-    pub steps: Vec<String>,
-    /// Whether every variable was given a variance of 1 within each study.
-    pub(crate) standardised: bool,
-}
-
-/// What is fitted.
-pub(super) enum Studies {
-    Complete(Vec<Study>),
-    Incomplete(Incomplete),
-}
-
-pub(super) fn run(input: Input, context: &mut Context<'_>) -> Result<(Prepared, Studies), Error> {
-    match input {
+/// Returns the data, and either each study's covariance matrix or the rows with their gaps.
+pub(super) fn run(
+    input: Input,
+    context: &mut Context<'_>,
+) -> Result<(Prepared, Vec<Study>, Gaps), Error> {
+    let mut prepared = match input {
+        Input::Rows(data) => Prepared::from_rows(*data, context)?,
         Input::Matrices(given) => {
             let (prepared, studies) = matrices::prepare(given, context)?;
-            Ok((prepared, Studies::Complete(studies)))
+            return Ok((prepared, studies, Gaps::None));
         }
-        Input::Rows(data) => {
-            let mut prepared = Prepared::from_rows(*data, context)?;
-            prepared.check_width(context.options.needing_squares(prepared.has_gaps()))?;
-            prepared.check_memory(context.options)?;
-            if prepared.has_gaps() {
-                let rows = incomplete::rows(&mut prepared, context)?;
-                return Ok((prepared, Studies::Incomplete(rows)));
-            }
-            prepared.rescale(context.options.scaling)?;
-            let studies: Vec<_> =
-                prepared.tables.par_iter().map(|table| Study::from_rows(table.as_ref())).collect();
-            let named = studies
-                .into_iter()
-                .enumerate()
-                .map(|(s, study)| study.map_err(|error| prepared.explain(s, error)));
-            let studies = named.collect::<Result<_, _>>()?;
-            Ok((prepared, Studies::Complete(studies)))
-        }
+    };
+    prepared.check_can_be_fitted(context)?;
+    if prepared.has_gaps() {
+        let rows = incomplete::rows(&mut prepared, context)?;
+        return Ok((prepared, Vec::new(), Gaps::Prepared(rows)));
     }
+    prepared.rescale(context.options.scaling)?;
+    let studies: Vec<_> =
+        prepared.tables.par_iter().map(|table| Study::from_rows(table.as_ref())).collect();
+    let named = studies.into_iter().enumerate();
+    let studies = named.map(|(s, study)| study.map_err(|error| prepared.explain(s, error)));
+    let studies = studies.collect::<Result<_, _>>()?;
+    Ok((prepared, studies, Gaps::None))
 }
 
 impl Prepared {
@@ -115,27 +83,6 @@ impl Prepared {
         Ok(prepared)
     }
 
-    pub(crate) fn has_gaps(&self) -> bool {
-        self.tables.iter().any(|table| table.has_nan())
-    }
-
-    /// The names of the studies for which something holds, if there are any.
-    pub(super) fn studies_where(&self, holds: impl Fn(usize) -> bool) -> Option<Vec<String>> {
-        let studies = (0..self.rows.len()).filter(|&s| holds(s));
-        Some(studies.map(|s| self.study_names[s].clone()).collect::<Vec<_>>())
-            .filter(|names| !names.is_empty())
-    }
-
-    /// An error of the statistics about any of the studies, in the user's names.
-    pub(super) fn locate(&self, error: msfax_core::Error) -> Error {
-        match error {
-            msfax_core::Error::NoSaturatedModel { study } => {
-                Error::NoFreeCovariance { study: self.study_names[study].clone() }
-            }
-            other => Error::naming(other, &self.variables, None),
-        }
-    }
-
     fn check_sizes(&self) -> Result<(), Error> {
         if !(3..=limits::VARIABLES).contains(&self.variables.len()) {
             return Err(Error::VariableCount { found: self.variables.len() });
@@ -146,13 +93,37 @@ impl Prepared {
         }
     }
 
-    /// Refuses too many variables for an `option` that needs matrices of them.
-    fn check_width(&self, option: Option<(&'static str, &'static str)>) -> Result<(), Error> {
-        let found = self.variables.len();
-        if option.is_some() && found > limits::SQUARE_VARIABLES {
-            return Err(Error::TooWide { option, found });
+    /// Refuses data that do not suit the estimator's options, are too wide for it, or need too much memory.
+    fn check_can_be_fitted(&self, context: &mut Context<'_>) -> Result<(), Error> {
+        let (found, has_rows) = (self.variables.len(), !self.tables.is_empty());
+        let (study_names, rows) = (&self.study_names, &self.rows);
+        let shape = DataShape { variables: found, study_names, rows, has_rows };
+        let caution = context.estimator.check(&shape).map_err(|unsuited| match unsuited {
+            Unsuited::PerStudy("specific", Mismatch::Count { given, .. }) => {
+                Error::SpecificCounts { given, studies: study_names.clone() }
+            }
+            Unsuited::PerStudy(option, why) => {
+                Error::MethodOption { option, cause: why.to_string() }
+            }
+            Unsuited::Counts(_, cause) => Error::Statistics(cause),
+            Unsuited::TooWide(key, value) => Error::TooWide { option: Some((key, value)), found },
+            Unsuited::NoSandwich => Error::NoSandwich,
+        })?;
+        context.warn(caution.map(|message| Warning::Method { message }));
+        let full_matrices = [
+            (("method", context.method), context.abilities.needs_full_matrices),
+            (("missing", "fiml"), self.has_gaps()),
+            (("downsample", ""), context.options.downsample > 0),
+            (("sample-sizes", ""), !has_rows),
+        ];
+        let cause = full_matrices.iter().find(|(_, holds)| *holds).map(|(option, _)| *option);
+        if let Some((key, value)) = cause.filter(|_| found > limits::SQUARE_VARIABLES) {
+            // The released error holds a static name, which only a built-in method has.
+            let name = crate::estimator::built_in::entries().find(|own| own.name == value);
+            let value = name.map_or(if key == "missing" { "fiml" } else { "" }, |own| &own.name);
+            return Err(Error::TooWide { option: Some((key, value)), found });
         }
-        Ok(())
+        self.check_memory(context, cause.is_some_and(|(key, _)| key != "sample-sizes"))
     }
 
     fn check_none_constant(&self) -> Result<(), Error> {
@@ -173,16 +144,16 @@ impl Prepared {
         Ok(())
     }
 
-    fn check_memory(&self, options: &Options) -> Result<(), Error> {
+    fn check_memory(&self, context: &Context<'_>, has_full_matrices: bool) -> Result<(), Error> {
         /// The numbers that a fit holds for each variable and study, at usual counts.
         const SOLVER: usize = 500;
-        let (p, studies) = (self.variables.len(), self.rows.len());
+        let (p, studies, options) = (self.variables.len(), self.rows.len(), context.options);
         let (square, threads) = (8.0 * (p as f64).powi(2), rayon::current_num_threads() as f64);
         let rows = 8.0 * (p * self.tables.iter().map(Mat::nrows).sum::<usize>()) as f64;
         // Each climb on rows with gaps holds several completed copies of them.
         let copies = if self.has_gaps() { 6.0 + 7.0 * threads } else { 2.0 + threads };
         let networks = match options.top_edges_for(p) {
-            Some(top) if options.needing_squares(self.has_gaps()).is_none() => {
+            Some(top) if !has_full_matrices => {
                 let matrices = self
                     .rows
                     .iter()

@@ -1,7 +1,7 @@
 //! What the screen finds, and how each is put to the user.
 
 use crate::analysis::{Cell, Remedy, Vocabulary};
-use crate::text::{compact, counted, join, shorten, some_names};
+use crate::io::text::{compact, counted, join, shorten, some_names};
 
 /// A sign that the data are not what the analysis takes them for. Rows are those of the input, from 0.
 #[derive(Debug, Clone, PartialEq)]
@@ -31,7 +31,7 @@ pub enum Finding {
     FarRows {
         rows: Vec<usize>,
     },
-    /// The furthest first.
+    /// The far-out cells, the furthest first.
     FarCells {
         cells: Vec<FarCell>,
         are_variables: bool,
@@ -42,7 +42,7 @@ pub enum Finding {
         greatest: f64,
         log_mends: bool,
     },
-    /// `ratio` is the least of theirs to the others'.
+    /// `ratio` is the least ratio of a study's variance to the other studies'.
     LowVariance {
         studies: Vec<String>,
         others: Vec<String>,
@@ -66,16 +66,16 @@ pub enum Finding {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct FarCell {
-    /// Where it is.
+    /// Where the cell is.
     pub cell: Cell,
-    /// As given; `None` if it was filled in.
+    /// The cell's value as given; `None` if it was filled in.
     pub value: Option<f64>,
-    /// From its study's median in robust standard deviations, on the scale that is fitted.
+    /// The distance from its study's median, in robust standard deviations on the fitted scale.
     pub distance: f64,
 }
 
 impl Finding {
-    /// A name for programs, such as `missing-code`.
+    /// The finding's name for programs, such as `missing-code`.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Transposed { .. } => "transposed",

@@ -2,7 +2,7 @@
 
 use super::{Finding, moments};
 use crate::analysis::Data;
-use crate::text::some_names;
+use crate::io::text::some_names;
 
 /// How names of samples start, before their number.
 const SAMPLE_WORDS: [&str; 11] = [

@@ -17,7 +17,7 @@ use rayon::prelude::*;
 
 pub use finding::{FarCell, Finding};
 
-use super::prepare::Source;
+use super::prepared::Source;
 use super::{Cell, Context, Data, Error, Numbers, Prepared, Scaling, Transform, Warning};
 
 /// The chance of a false finding of one kind, over all of a data set's cells.

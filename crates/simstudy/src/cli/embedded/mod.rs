@@ -4,21 +4,21 @@
 //! flags' names, and messages name them as keywords.
 
 mod fit;
-mod keywords;
 mod run;
 
 use std::ffi::OsString;
 use std::sync::Arc;
 
-pub use fit::{Fit, Tables};
+pub use fit::{Fit, method_keys, square};
 pub use run::{OwnFunction, Run};
 
 use crate::Registry;
-use crate::checked::Threads;
-use crate::io::console;
-use crate::io::document::{Node, Source};
-pub use crate::io::tables::{Column, Frame};
-pub use crate::program::Program;
+pub use crate::external::program::Program;
+use crate::io::checked::Threads;
+use crate::io::console::Caller;
+use crate::io::document::Node;
+use crate::io::message::Dialect;
+pub use crate::io::tables::{Column, ResultTable};
 pub use crate::report::application::Parts;
 
 /// Whoever embeds us hears through this.
@@ -41,7 +41,7 @@ pub enum Error {
 impl From<crate::error::Error> for Error {
     fn from(error: crate::error::Error) -> Self {
         let kind = if error.exit_status() == 2 { Self::Input } else { Self::Failure };
-        kind(keywords::reword(&error.to_string()))
+        kind(error.message().render(Dialect::Python))
     }
 }
 
@@ -60,33 +60,14 @@ pub fn start<T>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
     finish: impl FnOnce(Result<T, Error>) + Send + 'static,
 ) -> Result<(), Error> {
-    let threads: Option<Threads> = given(threads).read("threads", &[])?;
-    super::pool(threads, Some(Arc::new(Rewording(listener))))?.spawn(move || {
-        let outcome = crate::error::catch_panic(work);
-        finish(outcome.unwrap_or_else(|message| {
-            Err(Error::Failure(format!("simstudy panicked: {message}")))
-        }));
-    });
+    let threads: Option<Threads> = Node::given(threads, "").read("threads", &[])?;
+    super::pool(threads, Caller { dialect: Dialect::Python, listener: Some(listener) })?.spawn(
+        move || {
+            let outcome = crate::error::catch_panic(work);
+            finish(outcome.unwrap_or_else(|message| {
+                Err(Error::Failure(format!("simstudy panicked: {message}")))
+            }));
+        },
+    );
     Ok(())
-}
-
-/// Relative paths in it start from the working folder.
-fn given(value: &serde_json::Value) -> Node {
-    Node::given(value, &Arc::new(Source { label: String::new(), folder: ".".into() }))
-}
-
-struct Rewording(Arc<dyn Listener>);
-
-impl console::Listener for Rewording {
-    fn warn(&self, text: &str) {
-        self.0.warn(&keywords::reword(text));
-    }
-
-    fn progress(&self, label: &str, done: u64, total: u64) {
-        self.0.progress(label, done, total);
-    }
-
-    fn cancelled(&self) -> bool {
-        self.0.cancelled()
-    }
 }

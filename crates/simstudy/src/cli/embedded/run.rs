@@ -6,17 +6,18 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{Error, given};
+use super::Error;
 use crate::Registry;
-use crate::checked::Replicates;
 use crate::cli::flags::{Reports, RunFlags, Work};
 use crate::cli::{output, run};
 use crate::error::{failure, input};
 use crate::external::Hosted;
+use crate::io::checked::Replicates;
+use crate::io::document::Node;
 use crate::report::simulation;
-use crate::setting::{Added, Overrides, locate_all};
-use crate::store::{Shard, Store};
-use crate::summary::Summary;
+use crate::simulation::setting::{Added, Overrides, locate_all};
+use crate::simulation::store::{Shard, Store};
+use crate::simulation::summary::Summary;
 
 /// Takes the bytes of a request and gives those of its reply, or `None` once the work is cancelled.
 pub type OwnFunction = Arc<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>;
@@ -54,7 +55,7 @@ impl Run {
         functions: Vec<(String, OwnFunction)>,
     ) -> Result<Self, Error> {
         let Options { replicates, methods, method, seed, allow_external, out, fresh, retry_failed } =
-            given(options).read("", &[])?;
+            Node::given(options, "").read("", &[])?;
         let settings = locate_all(&[setting.to_owned()])?;
         if settings.len() != 1 {
             return Err(input!(
@@ -63,7 +64,7 @@ impl Run {
             .into());
         }
         let added = Added {
-            tables: method.into_iter().map(|table| given(&table.into())).collect(),
+            tables: method.into_iter().map(|table| Node::given(&table.into(), "methods")).collect(),
             hosted: functions
                 .into_iter()
                 .map(|(label, function)| (label, Hosted(function)))

@@ -1,37 +1,38 @@
-//! The options of `simstudy fit`. Each is a flag, and a key of the same name in a TOML file.
+//! The options of `simstudy fit`. Each is a flag, a key of a TOML file, and an argument in Python and R.
 
 use std::path::PathBuf;
 
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
 
-use crate::checked::{Draws, EdgeCount, Factors, Fraction, Penalty, Repeats, Rows, Share};
-use crate::dataset::RowRange;
-use crate::method::glasso::Lambda;
+use crate::analysis::{self, Options, Scaling, Selection, Transform};
+use crate::dataset::Request;
+use crate::error::{Result, input};
+use crate::io::checked::{Draws, EdgeCount, Fraction, Share, Typed, name};
+use crate::io::message::option;
+use crate::io::text::composed;
+use crate::limits::Memory;
 
-/// Declares the words that a flag takes.
-macro_rules! choices {
-    ($name:ident: $($choice:ident),*) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
-        #[serde(rename_all = "kebab-case")]
-        pub(super) enum $name { $($choice),* }
-    };
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Missing {
+    DropRows,
+    HalfMin,
+    Mean,
+    Fiml,
 }
 
-choices!(MethodName: Msfax, Glasso, Jgl);
-choices!(Missing: DropRows, HalfMin, Mean, Fiml);
-choices!(Errors: Sandwich, Normal, None);
-choices!(EdgeTest: Empirical, Wald);
-choices!(CountRule: Auto, Mreg, Cng);
-choices!(Tie: Fused, Group);
-choices!(Decimal: Point, Comma);
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum EdgeTest {
+    Empirical,
+    Wald,
+}
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub(in crate::cli) struct Flags {
-    /// A file for each study, or one file with --group (CSV, TSV or xlsx; gzip, a pipe or - too)
-    #[arg(value_name = "FILE")]
-    pub(in crate::cli) files: Vec<PathBuf>,
+#[serde(default, rename_all = "kebab-case")]
+pub(super) struct Flags {
     /// The folder for the results
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<PathBuf>,
@@ -44,67 +45,13 @@ pub(in crate::cli) struct Flags {
     /// Seeds the random starts and draws [default: 1]
     #[arg(long, value_name = "N")]
     pub(super) seed: Option<u64>,
+    /// Let the --options file run a function or command that it names
+    #[arg(long)]
+    pub(super) allow_external: bool,
 
-    /// The column that gives each row's study; studies keep the order in which they first appear
-    #[arg(long, value_name = "COLUMN", help_heading = "Reading")]
-    pub(super) group: Option<String>,
-    /// Only these values of --group, in this order
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(in crate::cli) groups: Vec<String>,
-    /// A sample sheet with the group, covariates and outcome; its --id column, or else its first, is matched to the data's ids
-    #[arg(long, value_name = "FILE", help_heading = "Reading")]
-    pub(in crate::cli) samples: Option<PathBuf>,
-    /// The sheet of a --samples workbook that has several
-    #[arg(long, value_name = "NAME", help_heading = "Reading")]
-    pub(super) samples_sheet: Option<String>,
-    /// The variables are in rows, named by the first column
-    #[arg(long, help_heading = "Reading")]
-    pub(super) transpose: bool,
-    /// The files are covariance or correlation matrices of this many rows
-    #[arg(long, value_name = "N1,N2", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) sample_sizes: Vec<Rows>,
-    /// The column that identifies the rows
-    #[arg(long, value_name = "COLUMN", help_heading = "Reading")]
-    pub(super) id: Option<String>,
-    /// Columns to regress out within the studies; one of words is categorical
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) covariates: Vec<String>,
-    /// Covariates that are categories, although written as numbers
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) categorical: Vec<String>,
-    /// A column to regress on the factor scores
-    #[arg(long, value_name = "COLUMN", help_heading = "Reading")]
-    pub(super) outcome: Option<String>,
-    /// The variables [default: every column with no other role]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) variables: Vec<String>,
-    /// Columns to leave out
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) exclude: Vec<String>,
-    /// Observations to leave out, by their ids
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) exclude_ids: Vec<String>,
-    /// Rows of each file to leave out, from 1; ranges such as 2-5 too
-    #[arg(long, value_name = "2,3", value_delimiter = ',', help_heading = "Reading")]
-    pub(super) skip_rows: Vec<RowRange>,
-    /// A further spelling of a missing value; may be repeated
-    #[arg(long, value_name = "TEXT", allow_negative_numbers = true, help_heading = "Reading")]
-    pub(super) na: Vec<String>,
-    /// As --na, but only in the variables: not in the group, the covariates or the outcome
-    #[arg(long, value_name = "TEXT", allow_negative_numbers = true, help_heading = "Reading")]
-    pub(super) na_variables: Vec<String>,
-    /// The decimal mark, for a file that does not show it
-    #[arg(long, help_heading = "Reading")]
-    pub(super) decimal: Option<Decimal>,
-    /// The code page of a file that is not Unicode [default: windows-1252]
-    #[arg(long, value_name = "NAME", help_heading = "Reading")]
-    pub(super) encoding: Option<String>,
-    /// The sheet of a workbook that has several
-    #[arg(long, value_name = "NAME", help_heading = "Reading")]
-    pub(super) sheet: Option<String>,
-    /// The row of the header, from 1, if it cannot be found
-    #[arg(long, value_name = "N", help_heading = "Reading")]
-    pub(super) header_row: Option<usize>,
+    #[command(flatten)]
+    #[serde(skip)]
+    pub(super) reading: Request,
 
     /// What to do with missing values; without this, they are an error
     #[arg(long, help_heading = "Preparing")]
@@ -117,9 +64,11 @@ pub(in crate::cli) struct Flags {
     pub(super) log: bool,
     /// The suffix or prefix of the first of paired columns; fits log2(after / before)
     #[arg(long, value_name = "MARK", allow_hyphen_values = true, help_heading = "Preparing")]
+    #[serde(deserialize_with = "name")]
     pub(super) before: Option<String>,
     /// The suffix or prefix of the second of paired columns
     #[arg(long, value_name = "MARK", allow_hyphen_values = true, help_heading = "Preparing")]
+    #[serde(deserialize_with = "name")]
     pub(super) after: Option<String>,
     /// Scale each variable to variance 1 within each study
     #[arg(long, help_heading = "Preparing")]
@@ -131,36 +80,12 @@ pub(in crate::cli) struct Flags {
     #[arg(long, help_heading = "Preparing")]
     pub(super) log_outcome: bool,
 
-    /// The estimator [default: msfax]
-    #[arg(long, help_heading = "Fitting")]
-    pub(super) method: Option<MethodName>,
-    /// The number of shared factors
-    #[arg(long, value_name = "K", help_heading = "Fitting")]
-    pub(super) shared: Option<Factors>,
-    /// Each study's number of specific factors, or one number for all
-    #[arg(long, value_name = "J1,J2", value_delimiter = ',', help_heading = "Fitting")]
-    pub(super) specific: Vec<Factors>,
-    /// How to choose the numbers of factors [default: auto]
-    #[arg(long, help_heading = "Fitting")]
-    pub(super) factors: Option<CountRule>,
-    /// The number of starts; all but the first are random [default: 8]
-    #[arg(long, value_name = "N", help_heading = "Fitting")]
-    pub(super) starts: Option<Repeats>,
-    /// The shared part of each variable's least uniqueness [default: 0.5]
-    #[arg(long, value_name = "SHARE", help_heading = "Fitting")]
-    pub(super) split: Option<Fraction>,
-    /// The least and greatest share that each edge's range allows for [default: 0.25,0.75]
-    #[arg(long, value_name = "LOW,HIGH", value_delimiter = ',', help_heading = "Fitting")]
-    pub(super) split_range: Vec<Fraction>,
-    /// The lasso's penalty, or bic or ebic [default: 0.1 for glasso, bic for jgl]
-    #[arg(long, value_name = "X", allow_negative_numbers = true, help_heading = "Fitting")]
-    pub(super) lambda: Option<Lambda>,
-    /// The penalty that ties the studies in jgl [default: by BIC]
-    #[arg(long, value_name = "X", help_heading = "Fitting")]
-    pub(super) lambda2: Option<Penalty>,
-    /// How jgl ties the studies [default: fused]
-    #[arg(long, help_heading = "Fitting")]
-    pub(super) penalty: Option<Tie>,
+    /// Any method of `simstudy list` that needs no truth, or a function as mine.py:estimate or mine.R:estimate [default: msfax]
+    #[arg(long, value_name = "NAME", help_heading = "Fitting")]
+    pub(super) method: Option<String>,
+    #[command(flatten)]
+    #[serde(skip)]
+    method_options: MethodFlags,
 
     /// The test that selects the edges; wald finds far more of the true ones [default: empirical]
     #[arg(long, help_heading = "Results")]
@@ -168,9 +93,6 @@ pub(in crate::cli) struct Flags {
     /// Write only each network's N strongest edges, and no square files [default: all; 10000 above 5000 variables]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) top_edges: Option<EdgeCount>,
-    /// The kind of standard errors [default: sandwich; normal with --sample-sizes]
-    #[arg(long, help_heading = "Results")]
-    pub(super) standard_errors: Option<Errors>,
     /// Null data sets for the empirical p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000; 1 above 5000 variables]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) null_draws: Option<Draws>,
@@ -188,5 +110,131 @@ pub(in crate::cli) struct Flags {
     pub(super) downsample: Option<Draws>,
     /// A CSV file of variables and their classes, to colour the nodes
     #[arg(long, value_name = "FILE", help_heading = "Results")]
-    pub(in crate::cli) classes: Option<PathBuf>,
+    pub(super) classes: Option<PathBuf>,
+}
+
+/// The method's own options, which only the method reads and checks. All but `--option` are short forms
+/// of it.
+#[derive(Debug, Clone, Default, Serialize, clap::Args)]
+#[serde(rename_all = "kebab-case")]
+#[command(next_help_heading = "Fitting")]
+struct MethodFlags {
+    /// Any option of the method, as in a setting, or one for your function; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    #[serde(skip)]
+    option: Vec<(String, Typed)>,
+    /// The number of shared factors
+    #[arg(long, value_name = "K")]
+    shared: Option<Typed>,
+    /// Each study's number of specific factors, or one number for all
+    #[arg(long, value_name = "J1,J2", value_delimiter = ',')]
+    #[serde(serialize_with = "joined")]
+    specific: Vec<Typed>,
+    /// How MSFA-X chooses the numbers of factors: auto, mreg or cng [default: auto]
+    #[arg(long, value_name = "RULE")]
+    factors: Option<Typed>,
+    /// The number of starts; all but the first are random [default: 8 for msfax, else 1]
+    #[arg(long, value_name = "N")]
+    starts: Option<Typed>,
+    /// The shared part of each variable's least uniqueness [default: 0.5]
+    #[arg(long, value_name = "SHARE")]
+    split: Option<Typed>,
+    /// The least and greatest share that each edge's range allows for [default: 0.25,0.75]
+    #[arg(long, value_name = "LOW,HIGH", value_delimiter = ',')]
+    split_range: Vec<Typed>,
+    /// The kind of standard errors: sandwich, normal or none [default: sandwich; normal with --sample-sizes]
+    #[arg(long, value_name = "KIND")]
+    standard_errors: Option<Typed>,
+    /// The lasso's penalty, or bic or ebic [default: 0.1 for glasso, bic for jgl]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    lambda: Option<Typed>,
+    /// The penalty that ties the studies in jgl [default: by BIC]
+    #[arg(long, value_name = "X")]
+    lambda2: Option<Typed>,
+    /// How jgl ties the studies: fused or group [default: fused]
+    #[arg(long, value_name = "KIND")]
+    penalty: Option<Typed>,
+}
+
+fn joined<S: serde::Serializer>(items: &[Typed], serializer: S) -> Result<S::Ok, S::Error> {
+    Typed::joined(items).serialize(serializer)
+}
+
+fn key_and_value(text: &str) -> Result<(String, Typed), &'static str> {
+    let parts = text.split_once('=').filter(|(key, _)| !key.trim().is_empty());
+    let (key, value) = parts.ok_or("Give a key and a value, such as lambda=0.2")?;
+    let Ok(value) = value.trim().parse();
+    Ok((key.trim().to_owned(), value))
+}
+
+impl Flags {
+    /// Every option by its key, set or not. The method's are among them only if asked for.
+    pub(super) fn table(&self, with_methods: bool) -> Result<Map<String, Value>> {
+        let mut all = Map::new();
+        let of_method = with_methods.then(|| serde_json::to_value(&self.method_options));
+        for part in [serde_json::to_value(&self.reading), serde_json::to_value(self)]
+            .into_iter()
+            .chain(of_method)
+        {
+            let Ok(Value::Object(part)) = part else {
+                return Err(input!(
+                    "a path is not Unicode, so it cannot be saved with the options. Rename it"
+                ));
+            };
+            all.extend(part);
+        }
+        for (key, Typed(value)) in self.method_options.option.iter().filter(|_| with_methods) {
+            // As in TOML, a dot names an entry of a table.
+            let mut place = all.entry("option").or_insert(json!({}));
+            for part in key.split('.') {
+                place = if place.is_object() || place.is_null() { &mut place[part] } else { place };
+            }
+            if !std::mem::replace(place, value.clone()).is_null() {
+                return Err(input!("{} gives `{key}` twice. Give it once", option("option")));
+            }
+        }
+        Ok(all)
+    }
+
+    /// The options of the analysis. `groups` are those of the flag, as the tables spell them.
+    pub(super) fn analysis(&self, groups: Vec<String>) -> Options {
+        let usual = Options::default();
+        Options {
+            groups,
+            missing: self.missing.map(|choice| match choice {
+                Missing::DropRows => analysis::Missing::DropRows,
+                Missing::HalfMin => analysis::Missing::HalfMinimum,
+                Missing::Mean => analysis::Missing::Mean,
+                Missing::Fiml => analysis::Missing::Fiml,
+            }),
+            max_missing: self.max_missing.map_or(usual.max_missing, |share| share.0),
+            transform: match (&self.before, &self.after) {
+                (Some(before), Some(after)) => Transform::LogRatio {
+                    before: composed(before).into(),
+                    after: composed(after).into(),
+                },
+                _ if self.log => Transform::Log,
+                _ => Transform::None,
+            },
+            scaling: match (self.nonparanormal, self.scale) {
+                (true, _) => Scaling::NormalScores,
+                (_, true) => Scaling::UnitVariance,
+                _ => Scaling::None,
+            },
+            log_outcome: self.log_outcome,
+            edge_test: match self.edge_test {
+                Some(EdgeTest::Wald) => Selection::Wald,
+                Some(EdgeTest::Empirical) | None => Selection::Empirical,
+            },
+            null_draws: self.null_draws.map(|draws| draws.0),
+            top_edges: self.top_edges.map(|count| count.0),
+            alpha: self.alpha.map_or(usual.alpha, |alpha| alpha.0),
+            select_by_bh: self.select_by_bh,
+            bootstrap: self.bootstrap.map_or(0, |draws| draws.0),
+            downsample: self.downsample.map_or(0, |draws| draws.0),
+            seed: self.seed.unwrap_or(usual.seed),
+            memory: Memory::here().spare(),
+            ..usual
+        }
+    }
 }

@@ -1,49 +1,54 @@
-//! `simstudy fit`: flags → files → analysis → files.
+//! `simstudy fit`: options → data → analysis → files.
 
+mod call;
 mod flags;
+mod method;
 mod outcome;
-mod saved;
-mod translate;
+mod plan;
 
 use std::path::PathBuf;
 
-pub(super) use flags::Flags;
+pub(super) use call::Call;
 pub(super) use outcome::Outcome;
+pub(super) use plan::FitPlan;
 
-use crate::dataset::{Classes, Dataset};
-use crate::error::Result;
+use crate::error::{Result, input};
+use crate::estimator::Registry;
 use crate::io::console;
+use crate::io::message::option_with;
 use crate::report::application::{self, Parts};
+use flags::Flags;
 
 #[derive(clap::Args)]
 pub(super) struct Fit {
     /// A TOML file of options, named as the flags are; flags outrank it
     #[arg(long = "options", value_name = "FILE")]
     saved: Option<PathBuf>,
+    /// The folder in which the R package has written its call
+    #[arg(long, hide = true)]
+    call: Option<PathBuf>,
     #[command(flatten)]
     flags: Flags,
 }
 
 impl Fit {
-    pub(super) fn execute(self) -> Result<()> {
-        let flags = match &self.saved {
-            Some(path) => self.flags.over_file(path)?,
-            None => self.flags,
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+        let (mut call, saved) =
+            (self.call.as_deref().map(Call::read).transpose()?, self.saved.as_deref());
+        let plan = match &mut call {
+            Some(call) => call.plan(None, registry)?,
+            None => FitPlan::new(self.flags.table(true)?, saved, (None, &[]), registry)?,
         };
-        let out = flags.check_files_and_folder()?.to_owned();
-        let inputs = flags.files.iter().chain(&flags.samples).chain(&flags.classes);
-        application::check_inputs_are_safe(inputs, self.saved.as_deref(), &out)?;
-        let classes = flags.classes.as_deref().map(Classes::read).transpose()?;
-        let Dataset { input, origins, groups, remarks } = Dataset::read(&flags.request())?;
-        let outcome = Outcome::new(input, &flags, groups, remarks, classes, Box::new(origins))?;
-        let fitted = outcome.fitted();
-        application::write(
-            &fitted,
-            &out,
-            Parts { files: true, page: !flags.no_report, pdf: flags.pdf },
-        )?;
-        console::print(&application::overview(fitted.analysis, fitted.words).text())?;
-        let shown = if flags.no_report { out } else { out.join("index.html") };
+        let Flags { out, no_report, pdf, .. } = &plan.flags;
+        let no_folder =
+            || input!("there is no folder for the results. Give {}", option_with("out", "DIR"));
+        let out = out.as_ref().ok_or_else(no_folder)?;
+        application::check_inputs_are_safe(plan.inputs(), saved, out)?;
+        let outcome = Outcome::new(&plan, call.unwrap_or_default())?;
+        let report = outcome.report();
+        application::write(&report, out, Parts { files: true, page: !no_report, pdf: *pdf })?;
+        console::print(&application::overview(report.analysis, report.words).text())?;
+        let shown = if *no_report { out.clone() } else { out.join("index.html") };
         console::tell(&format!("results: {}", shown.display()));
         Ok(())
     }

@@ -1,82 +1,80 @@
-//! An analysis under a fit's flags, told as it goes to the terminal or to whoever embeds us.
+//! An analysis under a fit's options, told as it goes to the terminal or to whoever embeds us.
 
 use std::sync::{Mutex, PoisonError};
 
-use super::Flags;
-use crate::analysis::{
-    self, Analysis, Input, Observer, Options, Prepared, Stage, Vocabulary, Warning, analyse,
-};
-use crate::dataset::{Classes, Remarks};
-use crate::error::{Error, Result};
+use super::{Call, FitPlan};
+use crate::analysis::{self, Observer, Options, Prepared, Results, Stage, Vocabulary, Warning};
+use crate::dataset::{Classes, Dataset, Origins};
+use crate::error::{Error, Result, failure, input};
+use crate::estimator::Abilities;
 use crate::io::console::{self, Progress};
-use crate::report::application::{self, Fitted};
-
-type Words = Box<dyn Vocabulary + Send + Sync>;
+use crate::io::message::Message;
+use crate::report::application::{self, FitReport};
 
 /// All that a fit's files and page are made from.
 pub(in crate::cli) struct Outcome {
-    analysis: Analysis,
+    analysis: Results,
     steps: Vec<String>,
     warnings: Vec<String>,
-    words: Words,
+    words: Origins,
     classes: Vec<Option<String>>,
-    split: Option<f64>,
     options: String,
 }
 
 impl Outcome {
-    /// `groups` are those of the flag, as the input spells them, and `remarks` are from reading it.
-    pub(in crate::cli) fn new(
-        input: Input,
-        flags: &Flags,
-        groups: Vec<String>,
-        remarks: Remarks,
-        classes: Option<Classes>,
-        words: Words,
-    ) -> Result<Self> {
-        remarks.notes.iter().for_each(|note| console::tell(note));
-        remarks.warnings.iter().for_each(|warning| console::warn(warning));
-        let options = flags.options(groups);
-        let written = flags.out.as_ref().map(|_| &options);
-        let teller = Teller { words: &*words, written, bar: Mutex::default() };
-        let analysis = analyse(input, &options, &teller).map_err(|error| match error {
-            analysis::Error::Cancelled => Error::Cancelled,
-            analysis::Error::Draws { .. } => Error::Failure(error.describe(&*words)),
-            _ => Error::Input(error.describe(&*words)),
-        })?;
+    /// Reads the plan's files or the call's frames, and analyses them.
+    pub(in crate::cli) fn new(plan: &FitPlan, call: Call) -> Result<Self> {
+        let (FitPlan { flags, method, warnings }, dialect) = (plan, console::caller().dialect);
+        warnings.iter().for_each(console::warn);
+        let classes = flags.classes.as_deref().map(Classes::read).transpose()?;
+        let classes = classes.or(call.classes.map(Classes::given));
+        let Dataset { input, origins: words, groups, remarks } =
+            Dataset::read(&flags.reading, call.frames, dialect)?;
+        let in_words = |message: &Message| message.render(dialect);
+        let mut steps = Vec::from_iter(remarks.notes.iter().map(in_words));
+        steps.iter().for_each(|note| console::tell(note));
+        remarks.warnings.iter().for_each(console::warn);
+
+        let options = flags.analysis(groups);
+        let written = flags.out.as_ref().map(|_| (&options, method.estimator.abilities()));
+        let teller = Teller { words: &words, written, bar: Mutex::default() };
+        let analysis = Results::new(input, (&method.label, &*method.estimator), &options, &teller);
         drop(teller);
+        let analysis = analysis.map_err(|error| match error {
+            analysis::Error::Cancelled => Error::Cancelled,
+            analysis::Error::Draws { .. } | analysis::Error::MethodFailed { .. } => {
+                failure!("{}", error.describe(&words))
+            }
+            _ => input!("{}", error.describe(&words)),
+        })?;
         analysis.data.steps.iter().for_each(|step| console::tell(step));
+        steps.extend_from_slice(&analysis.data.steps);
         let variables = &analysis.data.variables;
         let (classes, unclassed) =
             classes.map_or((vec![None; variables.len()], None), |classes| classes.of(variables));
-        unclassed.iter().for_each(|warning| console::warn(warning));
-        let found = analysis.warnings.iter().map(|warning| warning.describe(&*words));
-        Ok(Self {
-            steps: [&remarks.notes[..], &analysis.data.steps].concat(),
-            warnings: remarks.warnings.into_iter().chain(found).chain(unclassed).collect(),
-            split: flags.split.map(|split| split.0),
-            options: flags.to_toml()?,
-            analysis,
-            words,
-            classes,
-        })
+        unclassed.iter().for_each(console::warn);
+        let found = analysis.warnings.iter().map(|warning| warning.describe(&words));
+        let warnings = warnings
+            .iter()
+            .chain(&remarks.warnings)
+            .map(in_words)
+            .chain(found)
+            .chain(unclassed)
+            .collect();
+        Ok(Self { options: plan.to_toml()?, analysis, steps, warnings, words, classes })
     }
 
-    pub(in crate::cli) fn ids_mut(&mut self) -> impl Iterator<Item = &mut String> {
-        self.analysis.data.ids.iter_mut().flatten()
-    }
-
-    pub(in crate::cli) fn fitted(&self) -> Fitted<'_> {
-        let Self { analysis, steps, warnings, words, classes, split, options } = self;
-        Fitted { analysis, steps, warnings, words: &**words, classes, split: *split, options }
+    pub(in crate::cli) fn report(&self) -> FitReport<'_> {
+        let Self { analysis, steps, warnings, words, classes, options } = self;
+        FitReport { analysis, steps, warnings, words, classes, options }
     }
 }
 
 /// Passes on the warnings as they come, and shows a bar for each stage.
 struct Teller<'a> {
     words: &'a (dyn Vocabulary + Sync),
-    /// The options, if the results will be written.
-    written: Option<&'a Options>,
+    /// The options and the method's abilities, if the results will be written.
+    written: Option<(&'a Options, Abilities)>,
     bar: Mutex<Option<Progress>>,
 }
 
@@ -93,14 +91,14 @@ impl Observer for Teller<'_> {
     }
 
     fn warning(&self, warning: &Warning) {
-        console::warn(&warning.describe(self.words));
+        console::warn(warning.describe(self.words));
     }
 
     fn prepared(&self, data: &Prepared) {
         /// The bytes that are worth a word.
         const LARGE: f64 = 1e8;
-        let Some(options) = self.written else { return };
-        let bytes = application::bytes_of_edges(data, options);
+        let Some((options, abilities)) = self.written else { return };
+        let bytes = application::bytes_of_edges(data, options, &abilities);
         if bytes > LARGE {
             console::tell(&format!(
                 "the files of edges will take about {:.1} GB. {} writes only the strongest",

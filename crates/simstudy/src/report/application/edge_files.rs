@@ -3,11 +3,9 @@
 use msfax_core::inference::margin;
 use msfax_core::stats::pair_count;
 
-use crate::analysis::{
-    Analysis, Edges, FactorResults, Method, Options, Prepared, StandardErrors, Uncertainty,
-    contrasts,
-};
+use crate::analysis::{Edges, Options, Prepared, Results, Uncertainty, contrasts};
 use crate::error::Result;
+use crate::estimator::{Abilities, Target};
 use crate::io::sheet::Field::{self, Number, Text, Truth};
 use crate::io::tables::Destination;
 
@@ -22,113 +20,106 @@ pub(super) struct Whole<'a> {
 }
 
 impl<'a> Whole<'a> {
-    pub(super) fn networks(
-        analysis: &'a Analysis,
-        factors: &'a FactorResults,
-    ) -> impl Iterator<Item = Self> {
-        factors.whole_edges.iter().enumerate().map(|(s, edges)| Self {
+    pub(super) fn networks(analysis: &'a Results) -> impl Iterator<Item = Self> {
+        analysis.whole.edges.iter().enumerate().map(|(s, edges)| Self {
             studies: vec![&analysis.data.study_names[s]],
             edges,
-            uncertainty: factors.inference.as_ref().map(|inference| &inference.whole[s]),
+            uncertainty: analysis.inference().map(|inference| &inference.whole[s]),
         })
     }
 
-    pub(super) fn differences(
-        analysis: &'a Analysis,
-        factors: &'a FactorResults,
-    ) -> impl Iterator<Item = Self> {
+    pub(super) fn differences(analysis: &'a Results) -> impl Iterator<Item = Self> {
         let names = &analysis.data.study_names;
-        factors.differences.iter().enumerate().map(move |(index, ((a, b), edges))| Self {
+        analysis.whole.differences.iter().enumerate().map(move |(index, ((a, b), edges))| Self {
             studies: vec![&names[*a], &names[*b]],
             edges,
-            uncertainty: factors.inference.as_ref().map(|inference| &inference.differences[index]),
+            uncertainty: analysis.inference().map(|inference| &inference.differences[index]),
         })
     }
 }
 
 /// Roughly the size of these files and of the square ones, if they will have every pair; or else 0.
-pub(crate) fn bytes_of_edges(data: &Prepared, options: &Options) -> f64 {
-    /// Those of a number with its comma, and of a row's other cells beside its variables.
+pub(crate) fn bytes_of_edges(data: &Prepared, options: &Options, abilities: &Abilities) -> f64 {
+    /// The bytes of a number with its comma, and of a row's other cells beside its variables.
     const NUMBER: f64 = 22.0;
     const REST: f64 = 16.0;
     let (p, studies) = (data.variables.len(), data.rows.len() as f64);
     let names =
         REST + 2.0 * data.variables.iter().map(String::len).sum::<usize>() as f64 / p as f64;
-    let errors = f64::from(options.standard_errors != Some(StandardErrors::None));
-    let each = match options.method {
-        _ if options.top_edges_for(p).is_some() => 0.0,
-        // Most of a lasso's weights are 0.
-        Method::Glasso | Method::Jgl => (studies + 1.0) * (names + NUMBER),
-        Method::Msfax => {
-            let whole = studies + contrasts(data.rows.len()).len() as f64;
+    let errors = f64::from(abilities.has_standard_errors);
+    let whole = studies + contrasts(data.rows.len()).len() as f64;
+    let divided = match abilities.possible_targets().contains(&Target::Networks) {
+        true if abilities.has_null_test() => {
             (studies + 1.0) * (names + NUMBER * (6.0 + 7.0 * errors))
-                + whole * (names + NUMBER * (1.0 + 5.0 * errors))
-                + studies * 2.0 * NUMBER
         }
+        true => (studies + 1.0) * (names + NUMBER),
+        false => 0.0,
     };
-    each * pair_count(p) as f64
+    let each = divided + whole * (names + NUMBER * (1.0 + 5.0 * errors)) + studies * 4.0 * NUMBER;
+    if options.top_edges_for(p).is_some() { 0.0 } else { each * pair_count(p) as f64 }
 }
 
-pub(super) fn write(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
-    write_edges(analysis, out)?;
-    let Some(factors) = &analysis.factors else { return Ok(()) };
-    let (networks, differences) =
-        (Whole::networks(analysis, factors), Whole::differences(analysis, factors));
-    write_whole(analysis, "whole-edges.csv", &["study", "from", "to", "weight"], networks, out)?;
+pub(super) fn write(analysis: &Results, out: Destination<'_>) -> Result<()> {
+    if analysis.target == Target::Networks {
+        write_edges(analysis, out)?;
+    }
+    if analysis.whole.edges.is_empty() {
+        return Ok(());
+    }
+    let columns = ["study", "from", "to", "weight"];
+    write_whole(analysis, "whole-edges.csv", &columns, Whole::networks(analysis), out)?;
     let columns = ["study", "reference", "from", "to", "difference"];
-    write_whole(analysis, "differences.csv", &columns, differences, out)
+    write_whole(analysis, "differences.csv", &columns, Whole::differences(analysis), out)
 }
 
-fn write_edges(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
-    let factors = analysis.factors.as_ref();
-    let extras = [
-        (factors.is_some(), &["split_low", "split_high"][..]),
-        (analysis.bootstrap.is_some(), &["bootstrap_low", "bootstrap_high"]),
-        (analysis.balanced.is_some(), &["balanced"]),
-    ];
+/// The columns that the bootstrap and downsampling add to the main networks' file.
+fn resampled_columns(analysis: &Results) -> impl Iterator<Item = &str> {
+    let bootstrap = analysis.bootstrap.iter().flat_map(|_| ["bootstrap_low", "bootstrap_high"]);
+    bootstrap.chain(analysis.balanced.as_ref().map(|_| "balanced"))
+}
+
+/// The values of [`resampled_columns`] for one edge of a main network.
+fn resampled_fields(
+    analysis: &Results,
+    (network, edge): (usize, usize),
+    ends: (usize, usize),
+) -> impl Iterator<Item = Field<'_>> {
+    let bootstrap = analysis.bootstrap.iter().flat_map(move |all| all[network][edge]);
+    bootstrap.chain(analysis.balanced_weight(network, ends)).map(Field::number)
+}
+
+fn write_edges(analysis: &Results, out: Destination<'_>) -> Result<()> {
+    let (model, variables) = (analysis.model.as_ref(), &analysis.data.variables);
     let header = ["network", "from", "to", "weight", "p_value", "bh_value", "selected"]
         .into_iter()
-        .chain(
-            extras.into_iter().filter(|(has, _)| *has).flat_map(|(_, names)| names.iter().copied()),
-        )
+        .chain(model.into_iter().flat_map(|_| ["split_low", "split_high"]))
+        .chain(resampled_columns(analysis))
         .chain(WALD_COLUMNS)
         .chain(["widened_low", "widened_high"]);
-    let variables = &analysis.data.variables;
     out.table("edges.csv", header, |sheet| {
         for (n, (name, edges)) in analysis.network_names.iter().zip(&analysis.edges).enumerate() {
-            let balanced = analysis.balanced.as_ref().and_then(|(own, _)| own.mean.iter().nth(n));
-            let uncertainty =
-                factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
+            let uncertainty = analysis.inference().map(|inference| &inference.networks[n]);
             for (edge, ((from, to), &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
                 let (p, bh) = analysis.tests.values(n, edge).unzip();
+                let names = [name, &variables[from], &variables[to]].map(|name| Text(name));
                 let selected = Truth(analysis.tests.selects(n, edge, weight));
-                let fields = [
-                    Text(name),
-                    Text(&variables[from]),
-                    Text(&variables[to]),
-                    Field::number(weight),
-                    Number(p),
-                    Number(bh),
-                    selected,
-                ];
-                let range = factors.map(|own| own.split_ranges[n].of(from, to));
+                let range = model.map(|own| own.split_ranges[n].of(from, to));
                 let widened = range.zip(uncertainty).map(|([low, high], own)| {
                     (low - margin(own.errors[edge]), high + margin(own.errors[edge]))
                 });
-                let bootstrap = analysis.bootstrap.as_ref().map(|all| all[n][edge]);
-                let others = range
-                    .into_iter()
-                    .chain(bootstrap)
-                    .flatten()
-                    .chain(balanced.map(|mean| mean[(to, from)]));
-                let (wald, widened) =
-                    (wald_fields(uncertainty, edge, weight), <[_; 2]>::from(widened.unzip()));
+                let given =
+                    analysis.given_interval((Target::Networks, analysis.places[n]), (from, to));
                 sheet.row(
-                    fields
-                        .into_iter()
-                        .chain(others.map(Field::number))
-                        .chain(wald)
-                        .chain(widened.map(Number)),
+                    (names.into_iter().chain([
+                        Field::number(weight),
+                        Number(p),
+                        Number(bh),
+                        selected,
+                    ]))
+                    .chain(range.into_iter().flatten().map(Field::number))
+                    .chain(resampled_fields(analysis, (n, edge), (from, to)))
+                    .chain(wald_fields(uncertainty, edge, weight, given))
+                    .chain(<[_; 2]>::from(widened.unzip()).map(Number)),
                 )?;
             }
         }
@@ -137,27 +128,31 @@ fn write_edges(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
 }
 
 fn write_whole<'a>(
-    analysis: &Analysis,
+    analysis: &Results,
     file: &str,
     columns: &[&str],
     all: impl Iterator<Item = Whole<'a>>,
     out: Destination<'_>,
 ) -> Result<()> {
+    let is_difference = columns.contains(&"difference");
+    let is_main = analysis.target == Target::Whole && !is_difference;
     let header = columns.iter().copied().chain(WALD_COLUMNS).chain(["selected"]);
     let variables = &analysis.data.variables;
-    out.table(file, header, |sheet| {
-        for Whole { studies, edges, uncertainty } in all {
-            for (edge, ((from, to), &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
-                let pair = [Text(&variables[from]), Text(&variables[to]), Field::number(weight)];
+    out.table(file, header.chain(resampled_columns(analysis).filter(|_| is_main)), |sheet| {
+        for (n, Whole { studies, edges, uncertainty }) in all.enumerate() {
+            for (edge, (ends, &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
+                let pair =
+                    [Text(&variables[ends.0]), Text(&variables[ends.1]), Field::number(weight)];
                 let selected = uncertainty.map(|own| own.wald.bh[edge] < analysis.alpha);
-                let wald = wald_fields(uncertainty, edge, weight);
+                let given = analysis
+                    .given_interval((Target::Whole, n + 1), ends)
+                    .filter(|_| !is_difference);
+                let resampled = is_main.then(|| resampled_fields(analysis, (n, edge), ends));
                 sheet.row(
-                    studies
-                        .iter()
-                        .map(|study| Text(study))
-                        .chain(pair)
-                        .chain(wald)
-                        .chain([Truth(selected)]),
+                    (studies.iter().map(|study| Text(study)).chain(pair))
+                        .chain(wald_fields(uncertainty, edge, weight, given))
+                        .chain([Truth(selected)])
+                        .chain(resampled.into_iter().flatten()),
                 )?;
             }
         }
@@ -165,11 +160,16 @@ fn write_whole<'a>(
     })
 }
 
-/// Those of [`WALD_COLUMNS`].
-fn wald_fields(uncertainty: Option<&Uncertainty>, edge: usize, weight: f64) -> [Field<'static>; 5] {
-    uncertainty.map_or([Number(None); 5], |Uncertainty { errors, wald }| {
-        let reach = margin(errors[edge]);
-        [errors[edge], weight - reach, weight + reach, wald.p[edge], wald.bh[edge]]
-            .map(Field::number)
-    })
+/// The values of [`WALD_COLUMNS`]. Without standard errors, only an interval that the method has `given`.
+fn wald_fields(
+    uncertainty: Option<&Uncertainty>,
+    edge: usize,
+    weight: f64,
+    given: Option<[f64; 2]>,
+) -> [Field<'static>; 5] {
+    let Some(Uncertainty { errors, wald }) = uncertainty else {
+        return [None, given.map(|own| own[0]), given.map(|own| own[1]), None, None].map(Number);
+    };
+    let reach = margin(errors[edge]);
+    [errors[edge], weight - reach, weight + reach, wald.p[edge], wald.bh[edge]].map(Field::number)
 }

@@ -3,35 +3,50 @@
 use msfax_core::stats::pair_count;
 use serde_json::{Value, json};
 
-use super::Fitted;
 use super::files::file_stems;
-use crate::analysis::{EdgeTests, FactorResults, Warning};
+use super::{FitReport, lacks};
+use crate::analysis::{EdgeTests, ModelResults, Warning};
+use crate::estimator::Estimate;
 
-pub(crate) fn describe(fitted: &Fitted<'_>) -> Value {
-    let stems = file_stems(fitted.analysis);
-    let (analysis, data) = (fitted.analysis, &fitted.analysis.data);
-    let studies = data.study_names.iter().zip(&data.rows).zip(&stems[1..]);
+pub(crate) fn describe(report: &FitReport<'_>) -> Value {
+    let stems = file_stems(report.analysis);
+    let (analysis, data) = (report.analysis, &report.analysis.data);
+    let has_specific =
+        !analysis.estimate.networks.studies.is_empty() && analysis.top_edges.is_none();
+    let study = |((name, rows), stem)| json!({"name": name, "rows": rows, "network": has_specific.then(|| format!("networks/{stem}.csv")), "file": format!("{stem}.csv")});
     let common = json!({
         "format": 1,
         "version": env!("CARGO_PKG_VERSION"),
-        "method": analysis.method.name(),
-        "converged": analysis.converged,
-        "studies": studies.map(|((name, rows), stem)| json!({"name": name, "rows": rows, "network": analysis.top_edges.is_none().then(|| format!("networks/{stem}.csv"))})).collect::<Value>(),
+        "method": analysis.method,
+        "converged": analysis.estimate.converged,
+        "studies": data.study_names.iter().zip(&data.rows).zip(&stems[1..]).map(study).collect::<Value>(),
     });
-    let estimated = match &analysis.factors {
-        None => analysis.penalties.as_ref().map_or(Value::Null, |fit| {
-            json!({"lambda": fit.lambda, "lambda2": fit.lambda2, "iterations": fit.iterations})
-        }),
-        Some(factors @ FactorResults { fit, .. }) => json!({
+    let estimated = match analysis
+        .model
+        .as_ref()
+        .map(|model| (model.fitted.count_rule, model.fit()))
+    {
+        None => {
+            let Estimate { lambda, lambda2, iterations, loglik, counts, .. } = &analysis.estimate;
+            json!({
+                "lambda": lambda,
+                "lambda2": lambda2,
+                "iterations": iterations,
+                "loglik": loglik,
+                "shared_factors": counts.as_ref().map(|counts| counts.shared),
+                "specific_factors": counts.as_ref().map(|counts| &counts.specific),
+            })
+        }
+        Some((rule, fit)) => json!({
             "loglik": fit.loglik,
             "aic": fit.aic,
             "bic": fit.bic,
             "shared_factors": fit.model.counts().shared,
             "specific_factors": fit.model.counts().specific,
-            "factors": factors.rule,
+            "factors": rule,
             "iterations": fit.iterations,
             "start_logliks": fit.start_logliks,
-            "starts_agreeing": factors.agreeing_starts(),
+            "starts_agreeing": fit.agreeing_starts(),
             "floored": fit.floored.iter().map(|&(s, i)| json!({"study": data.study_names[s], "variable": data.variables[i]})).collect::<Value>(),
         }),
     };
@@ -44,13 +59,13 @@ pub(crate) fn describe(fitted: &Fitted<'_>) -> Value {
     };
     let findings = analysis.warnings.iter().filter_map(|warning| match warning {
         Warning::Data(finding) => {
-            Some(json!({"kind": finding.kind(), "message": finding.describe(fitted.words)}))
+            Some(json!({"kind": finding.kind(), "message": finding.describe(report.words)}))
         }
         _ => None,
     });
-    let notes = json!({"steps": fitted.steps, "warnings": fitted.warnings, "variables": data.variables, "findings": findings.collect::<Value>()});
+    let notes = json!({"steps": report.steps, "warnings": report.warnings, "variables": data.variables, "findings": findings.collect::<Value>(), "not_given": lacks::names(analysis, report.words)});
     let inferred =
-        analysis.factors.as_ref().map_or(Value::Null, |own| describe_inference(fitted, own));
+        analysis.model.as_ref().map_or(Value::Null, |own| describe_inference(report, own));
     let pairs = pair_count(data.variables.len());
     let listed =
         analysis.top_edges.map_or(Value::Null, |count| json!({"top_edges": count, "pairs": pairs}));
@@ -62,9 +77,9 @@ pub(crate) fn describe(fitted: &Fitted<'_>) -> Value {
         .collect()
 }
 
-fn describe_inference(fitted: &Fitted<'_>, factors: &FactorResults) -> Value {
-    let (indices, inference) = (factors.fit_indices.as_ref().ok(), factors.inference.as_ref());
-    let is_wald = matches!(fitted.analysis.tests, EdgeTests::Wald { .. });
+fn describe_inference(report: &FitReport<'_>, model: &ModelResults) -> Value {
+    let (indices, inference) = (model.fit_indices.as_ref().ok(), model.inference.as_ref());
+    let is_wald = matches!(report.analysis.tests, EdgeTests::Wald { .. });
     json!({
         "chi_square": indices.map(|indices| indices.chi_square),
         "degrees_of_freedom": indices.map(|indices| indices.degrees_of_freedom),
@@ -73,11 +88,11 @@ fn describe_inference(fitted: &Fitted<'_>, factors: &FactorResults) -> Value {
         "cfi": indices.map(|indices| indices.cfi),
         "srmr": indices.map(|indices| indices.srmr),
         "misfit": indices.map(|indices| indices.misfit),
-        "no_fit_indices": factors.fit_indices.as_ref().err().map(|cause| cause.describe(fitted.words)),
-        "alpha": fitted.analysis.alpha,
+        "no_fit_indices": model.fit_indices.as_ref().err().map(|cause| cause.describe(report.words)),
+        "alpha": report.analysis.alpha,
         "edge_test": if is_wald { "wald" } else { "empirical" },
         "standard_errors": inference.map_or("none", |inference| super::inference::name(inference.theory)),
         "real_factors": inference.map(|inference| &inference.verdict.real),
-        "split_range": factors.split_bounds,
+        "split_range": model.split_bounds,
     })
 }

@@ -4,7 +4,7 @@ use faer::Mat;
 use maud::{Markup, html};
 
 use super::{greatest, hub_contrasts};
-use crate::analysis::{Analysis, FactorResults};
+use crate::analysis::{Loadings, ModelResults, Results};
 use crate::error::Result;
 use crate::report::figure::dots::{self, Dot};
 use crate::report::figure::{Series, curves, heatmap};
@@ -17,7 +17,7 @@ pub(super) const MOST_NETWORKS: usize = 12;
 
 /// The variables with the greatest `importance`, in their own order, and a note if any are left out.
 pub(super) fn leading(
-    analysis: &Analysis,
+    analysis: &Results,
     by: &str,
     importance: impl Fn(usize) -> f64,
 ) -> (Vec<usize>, String) {
@@ -32,19 +32,19 @@ pub(super) fn leading(
     (chosen, note)
 }
 
-pub(super) fn leading_hubs(analysis: &Analysis) -> (Vec<usize>, String) {
+pub(super) fn leading_hubs(analysis: &Results) -> (Vec<usize>, String) {
     leading(analysis, "hub scores", |i| {
         analysis.hubs.iter().map(|hubs| hubs[i]).fold(0.0, f64::max)
     })
 }
 
-fn names<'a>(analysis: &'a Analysis, variables: &[usize]) -> Vec<&'a str> {
+fn names<'a>(analysis: &'a Results, variables: &[usize]) -> Vec<&'a str> {
     variables.iter().map(|&i| analysis.data.variables[i].as_str()).collect()
 }
 
-pub(super) fn scree(analysis: &Analysis, factors: &FactorResults) -> Figure {
-    let (values, reduced) = &factors.scree;
-    let shown = (factors.names.len() + 5).clamp(20, 60);
+pub(super) fn scree(analysis: &Results, model: &ModelResults) -> Figure {
+    let (values, reduced) = &model.scree;
+    let shown = (model.fit().model.counts().total() + 5).clamp(20, 60);
     let curve = |values: &Vec<f64>| {
         values
             .iter()
@@ -75,36 +75,34 @@ pub(super) fn scree(analysis: &Analysis, factors: &FactorResults) -> Figure {
     )
 }
 
-pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Figure {
+pub(super) fn loadings(analysis: &Results, loadings: &Loadings) -> Figure {
     // Among very many variables, one factor would take all the rows unless each is on its own scale.
-    let tops: Vec<f64> = factors.loadings.col_iter().map(|factor| factor.norm_max()).collect();
+    let tops: Vec<f64> = loadings.matrix.col_iter().map(|factor| factor.norm_max()).collect();
     let (shown, omitted) = leading(analysis, "loadings", |i| {
-        let shares = factors.loadings.row(i).iter().zip(&tops).map(|(own, top)| own.abs() / top);
+        let shares = loadings.matrix.row(i).iter().zip(&tops).map(|(own, top)| own.abs() / top);
         if analysis.top_edges.is_some() {
             shares.fold(0.0, f64::max)
         } else {
-            factors.loadings.row(i).norm_l2()
+            loadings.matrix.row(i).norm_l2()
         }
     });
     let matrix =
-        Mat::from_fn(shown.len(), factors.names.len(), |i, k| factors.loadings[(shown[i], k)]);
+        Mat::from_fn(shown.len(), loadings.names.len(), |i, k| loadings.matrix[(shown[i], k)]);
     let svg = heatmap::labelled(
         "Factor loadings",
         "Loading",
         &names(analysis, &shown),
-        &factors.names,
+        &loadings.names,
         matrix.as_ref(),
     );
-    Figure::new(
-        "loadings",
-        format!(
-            "Loadings after varimax, each factor signed so that its largest is positive.{omitted}"
-        ),
-        svg,
-    )
+    let caption = match loadings.is_rotated {
+        true => "Loadings after varimax, each factor signed so that its largest is positive.",
+        false => "Loadings as the method gave them.",
+    };
+    Figure::new("loadings", format!("{caption}{omitted}"), svg)
 }
 
-pub(super) fn hubs(analysis: &Analysis, folder: &ReportFolder<'_>) -> Result<Markup> {
+pub(super) fn hubs(analysis: &Results, folder: &ReportFolder<'_>) -> Result<Markup> {
     let (shown, omitted) = leading_hubs(analysis);
     let (labels, contrasts) = (&analysis.network_names, hub_contrasts(analysis));
     // Each column is a title and a value for every variable. The first sets the order of the rows.
@@ -182,12 +180,12 @@ pub(super) fn hubs(analysis: &Analysis, folder: &ReportFolder<'_>) -> Result<Mar
     Ok(html! { @for figure in figures { (figure) } })
 }
 
-pub(super) fn forest(analysis: &Analysis, factors: &FactorResults) -> Figure {
+pub(super) fn forest(analysis: &Results, loadings: &Loadings) -> Figure {
     let outcome = analysis.data.outcome.as_ref().map_or("", |(name, _)| name);
     let panels =
         analysis.data.study_names.iter().take(MOST_PANELS).enumerate().map(|(study, name)| {
             let dots =
-                factors.regressions.iter().filter(|row| row.study == study).filter_map(|row| {
+                loadings.regressions.iter().filter(|row| row.study == study).filter_map(|row| {
                     row.effect.map(|effect| Dot {
                         row: row.factor,
                         series: usize::from(row.adjusted),
@@ -200,7 +198,7 @@ pub(super) fn forest(analysis: &Analysis, factors: &FactorResults) -> Figure {
     let chart = dots::Chart {
         title: &format!("Factor scores and {outcome}"),
         axis_title: &format!("Change in {outcome} per unit of score"),
-        rows: &factors.names.iter().map(String::as_str).collect::<Vec<_>>(),
+        rows: &loadings.names.iter().map(String::as_str).collect::<Vec<_>>(),
         series: &Series::in_turn(["without covariates", "with covariates"]),
         note: "Least-squares estimates with 95% intervals, one regression for each score within each study.",
     };

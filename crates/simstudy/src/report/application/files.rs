@@ -1,20 +1,22 @@
 //! The data files of a fit. Their columns are a promise: only ever add to them.
 
 use faer::Mat;
+use msfax_core::Networks;
 
-use super::{Fitted, describe, edge_files, graphml, hub_contrasts, mimic};
-use crate::analysis::{Analysis, FactorResults};
+use super::{FitReport, describe, edge_files, graphml, hub_contrasts, main_file, mimic};
+use crate::analysis::{Loadings, ModelResults, Results};
 use crate::error::Result;
+use crate::estimator::Target;
 use crate::io::console;
 use crate::io::files::distinct_names;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::Field::{self, Number, Text, Truth};
 use crate::io::tables::Destination;
+use crate::io::text::join;
 use crate::limits;
-use crate::text::join;
 
 /// The files and folders, of kinds that could be inputs, that a fit may write.
-pub(super) const NAMES: [&str; 17] = [
+pub(super) const NAMES: [&str; 19] = [
     "options.toml",
     "edges.csv",
     "hubs.csv",
@@ -28,24 +30,22 @@ pub(super) const NAMES: [&str; 17] = [
     "networks",
     "balanced",
     "whole",
+    "covariances",
+    "whole-hubs.csv",
     "residuals",
     "whole-edges.csv",
     "differences.csv",
     "loading-errors.csv",
 ];
 
-pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
-    let (analysis, stems) = (fitted.analysis, file_stems(fitted.analysis));
+pub(super) fn write(report: &FitReport<'_>, folder: &OutputFolder) -> Result<()> {
+    let (analysis, stems) = (report.analysis, file_stems(report.analysis));
     write_tables(analysis, Destination::Folder(folder))?;
-    for (network, stem) in stems.iter().enumerate() {
-        graphml::write(
-            analysis,
-            fitted.classes,
-            network,
-            &folder.claim(&format!("networks/{stem}.graphml")),
-        )?;
+    for (network, &place) in analysis.places.iter().enumerate() {
+        let file = format!("{}/{}.graphml", main_folder(analysis), stems[place]);
+        graphml::write(analysis, report.classes, network, &folder.claim(&file))?;
     }
-    match analysis.factors.as_ref().map(|factors| mimic::setting(analysis, factors, fitted.split)) {
+    match analysis.model.as_ref().map(|model| mimic::setting(analysis, model)) {
         Some(text) if text.len() as u64 <= limits::SETTING_BYTES => {
             folder.write("mimic.toml", text)?
         }
@@ -54,56 +54,67 @@ pub(super) fn write(fitted: &Fitted<'_>, folder: &OutputFolder) -> Result<()> {
         }
         None => {}
     }
-    folder.write("options.toml", fitted.options)?;
-    folder.write("fit.json", format!("{:#}\n", describe(fitted)))
+    folder.write("options.toml", report.options)?;
+    folder.write("fit.json", format!("{:#}\n", describe(report)))
 }
 
-pub(crate) fn write_tables(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
+/// The folder of the main networks' matrices.
+fn main_folder(analysis: &Results) -> &'static str {
+    if analysis.target == Target::Whole { "whole" } else { "networks" }
+}
+
+pub(crate) fn write_tables(analysis: &Results, out: Destination<'_>) -> Result<()> {
     let (variables, stems) = (&analysis.data.variables, file_stems(analysis));
-    let write_squares =
-        |subfolder: &str, stems: &[String], matrices: &mut dyn Iterator<Item = &Mat<f64>>| {
-            stems.iter().zip(matrices).filter(|_| analysis.top_edges.is_none()).try_for_each(
-                |(stem, matrix)| {
-                    out.matrix(
-                        &format!("{subfolder}/{stem}.csv"),
-                        variables,
-                        variables,
-                        matrix.as_ref(),
-                    )
-                },
-            )
-        };
-    write_squares("networks", &stems, &mut analysis.networks.iter())?;
+    let write_square = |subfolder: &str, place: usize, matrix: &Mat<f64>| {
+        let file = format!("{subfolder}/{}.csv", stems[place]);
+        let is_wanted = analysis.top_edges.is_none() && matrix.nrows() > 0;
+        if is_wanted { out.matrix(&file, variables, variables, matrix.as_ref()) } else { Ok(()) }
+    };
+    let write_all = |subfolder: &str, networks: &Networks| {
+        networks.iter().enumerate().try_for_each(|(place, own)| write_square(subfolder, place, own))
+    };
+    let write_studies = |subfolder: &str, matrices: &[Mat<f64>]| {
+        matrices.iter().zip(1..).try_for_each(|(own, place)| write_square(subfolder, place, own))
+    };
+    write_all("networks", &analysis.estimate.networks)?;
+    write_studies("whole", &analysis.whole.matrices)?;
+    for place in
+        (1..stems.len()).filter(|_| analysis.top_edges.is_none() && out.wants("covariances/"))
+    {
+        if let Some(Ok(covariance)) = analysis.estimate.target(Target::Covariance, place) {
+            write_square("covariances", place, &covariance)?;
+        }
+    }
     edge_files::write(analysis, out)?;
-    write_hubs(analysis, &analysis.hubs, "hubs.csv", out)?;
+    let hubs_file = main_file(analysis, "hubs.csv");
+    write_hubs(analysis, &analysis.hubs, &hubs_file, out)?;
     write_rows(analysis, variables, &analysis.data.tables, "prepared.csv", out)?;
     if let Some((balanced, hubs)) = &analysis.balanced {
-        write_squares("balanced/networks", &stems, &mut balanced.mean.iter())?;
-        write_hubs(analysis, hubs, "balanced/hubs.csv", out)?;
+        write_all(&format!("balanced/{}", main_folder(analysis)), &balanced.mean)?;
+        write_hubs(analysis, hubs, &format!("balanced/{hubs_file}"), out)?;
     }
-    let Some(factors) = &analysis.factors else { return Ok(()) };
-    write_factors(analysis, factors, out)?;
-    write_squares("whole", &stems[1..], &mut factors.whole_networks.iter())?;
-    write_squares(
-        "residuals",
-        &stems[1..],
-        &mut factors.fit_indices.iter().flat_map(|indices| &indices.residuals),
-    )
+    analysis.loadings.iter().try_for_each(|loadings| write_loadings(analysis, loadings, out))?;
+    let Some(model) = &analysis.model else { return Ok(()) };
+    write_model(analysis, model, out)?;
+    write_studies("residuals", model.fit_indices.as_ref().map_or(&[], |own| &own.residuals))
 }
 
-/// A file name for each network.
-pub(super) fn file_stems(analysis: &Analysis) -> Vec<String> {
+/// A file name for the shared network, and then for each study.
+pub(super) fn file_stems(analysis: &Results) -> Vec<String> {
     distinct_names(
         std::iter::once("shared").chain(analysis.data.study_names.iter().map(String::as_str)),
     )
 }
 
 fn write_hubs(
-    analysis: &Analysis,
+    analysis: &Results,
     hubs: &[Vec<f64>],
     file: &str,
     out: Destination<'_>,
 ) -> Result<()> {
+    if hubs.is_empty() {
+        return Ok(());
+    }
     let (names, contrasts) = (&analysis.network_names, hub_contrasts(analysis));
     let columns: Vec<String> = names
         .iter()
@@ -121,7 +132,7 @@ fn write_hubs(
 
 /// A table for each study, stacked, with each row's study and id. A fit of matrices has none.
 fn write_rows(
-    analysis: &Analysis,
+    analysis: &Results,
     columns: &[String],
     tables: &[Mat<f64>],
     file: &str,
@@ -151,23 +162,14 @@ fn write_rows(
     )
 }
 
-fn write_factors(analysis: &Analysis, factors: &FactorResults, out: Destination<'_>) -> Result<()> {
-    let (data, uniquenesses) = (&analysis.data, factors.fit.model.uniquenesses());
-    out.matrix("loadings.csv", &data.variables, &factors.names, factors.loadings.as_ref())?;
-    if let Some(inference) = &factors.inference {
-        out.matrix(
-            "loading-errors.csv",
-            &data.variables,
-            &factors.names,
-            inference.loadings.as_ref(),
-        )?;
+fn write_loadings(analysis: &Results, loadings: &Loadings, out: Destination<'_>) -> Result<()> {
+    let data = &analysis.data;
+    out.matrix("loadings.csv", &data.variables, &loadings.names, loadings.matrix.as_ref())?;
+    if let Some(inference) = analysis.inference() {
+        let errors = inference.loadings.as_ref();
+        out.matrix("loading-errors.csv", &data.variables, &loadings.names, errors)?;
     }
-    let shared = &factors.shared_noise;
-    let noise = Mat::from_fn(shared.len(), uniquenesses.len() + 1, |i, j| {
-        if j == 0 { shared[i] } else { uniquenesses[j - 1][i] - shared[i] }
-    });
-    out.matrix("noise.csv", &data.variables, &analysis.network_names, noise.as_ref())?;
-    write_rows(analysis, &factors.names, &factors.scores, "scores.csv", out)?;
+    write_rows(analysis, &loadings.names, &loadings.scores, "scores.csv", out)?;
     if data.outcome.is_some() {
         let header = [
             "study",
@@ -181,10 +183,10 @@ fn write_factors(analysis: &Analysis, factors: &FactorResults, out: Destination<
             "p_value",
         ];
         out.table("outcome.csv", header, |sheet| {
-            for row in &factors.regressions {
+            for row in &loadings.regressions {
                 let place = [
                     Text(&data.study_names[row.study]),
-                    Text(&factors.names[row.factor]),
+                    Text(&loadings.names[row.factor]),
                     Truth(Some(row.adjusted)),
                     Field::count(row.rows),
                 ];
@@ -196,12 +198,21 @@ fn write_factors(analysis: &Analysis, factors: &FactorResults, out: Destination<
             Ok(())
         })?;
     }
-    if !factors.candidates.is_empty() {
+    Ok(())
+}
+
+fn write_model(analysis: &Results, model: &ModelResults, out: Destination<'_>) -> Result<()> {
+    let (shared, uniquenesses) = (&model.shared_noise, model.fit().model.uniquenesses());
+    let noise = Mat::from_fn(shared.len(), uniquenesses.len() + 1, |i, j| {
+        if j == 0 { shared[i] } else { uniquenesses[j - 1][i] - shared[i] }
+    });
+    out.matrix("noise.csv", &analysis.data.variables, &analysis.network_names, noise.as_ref())?;
+    if !model.fitted.candidates.is_empty() {
         out.table(
             "bic.csv",
             ["shared_factors", "specific_factors", "loglik", "bic", "stopped_early"],
             |sheet| {
-                for row in &factors.candidates {
+                for row in &model.fitted.candidates {
                     let (specific, early) =
                         (join(&row.counts.specific, ";"), row.stop == msfax_core::Stop::Outpaced);
                     sheet.row([

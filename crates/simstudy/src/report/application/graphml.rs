@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::kept_edges;
-use crate::analysis::Analysis;
+use crate::analysis::Results;
 use crate::error::Result;
 use crate::io::files::Draft;
-use crate::text::{compact, printable};
+use crate::io::text::{compact, printable};
 
 const KEYS: [(&str, &str, &str); 9] = [
     ("node", "name", "string"),
@@ -21,7 +21,7 @@ const KEYS: [(&str, &str, &str); 9] = [
 ];
 
 pub(super) fn write(
-    analysis: &Analysis,
+    analysis: &Results,
     classes: &[Option<String>],
     network: usize,
     path: &Path,
@@ -52,7 +52,7 @@ pub(super) fn write(
             number("hub_score", analysis.hubs[network][i])
         ))?;
     }
-    let inference = analysis.factors.as_ref().and_then(|factors| factors.inference.as_ref());
+    let inference = analysis.inference();
     for edge in edges {
         let tested = analysis
             .tests

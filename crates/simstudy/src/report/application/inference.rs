@@ -5,13 +5,13 @@ use msfax_core::inference::{Theory, margin};
 
 use super::edge_files::Whole;
 use super::tables::{decimals, interval, p_value};
-use super::{Fitted, coverage, greatest};
-use crate::analysis::{Analysis, FactorResults};
+use super::{FitReport, coverage, greatest};
+use crate::analysis::{Loadings, ModelResults, Results};
 use crate::error::Result;
+use crate::io::text::{compact, counted, fixed};
 use crate::report::figure::heatmap;
 use crate::report::page::{Figure, ReportFolder};
-use crate::report::table::{Cell, Table};
-use crate::text::{compact, counted, fixed};
+use crate::report::table::{Table, TableCell};
 
 /// The squares that fit across a figure.
 const MOST_SQUARES: usize = 4;
@@ -23,18 +23,18 @@ pub(super) fn name(theory: Theory) -> &'static str {
 }
 
 /// What each kind of interval in the table of edges covers.
-pub(super) fn meanings(analysis: &Analysis) -> Vec<String> {
+pub(super) fn meanings(analysis: &Results) -> Vec<String> {
     let mut sentences = Vec::new();
-    if let Some(factors) = &analysis.factors {
-        let [low, high] = factors.split_bounds.map(compact);
-        sentences.extend(factors.inference.as_ref().map(|inference| format!(
+    if let Some(model) = &analysis.model {
+        let [low, high] = model.split_bounds.map(compact);
+        sentences.extend(model.inference.as_ref().map(|inference| format!(
             "The 95% interval, from {} standard errors, covers the weight that the edge has in the population if the noise is split as this fit assumes.",
             name(inference.theory).replace("normal", "normal-theory")
         )));
         sentences.push(format!(
             "The split's range covers what the estimate would be if between {low} and {high} of each of its two variables' noise were shared, which the data cannot tell; it has no sampling error."
         ));
-        sentences.extend(factors.inference.as_ref().map(|_| {
+        sentences.extend(model.inference.as_ref().map(|_| {
             "The widened range is the split's, with the sampling error added at each end, and covers the true weight when the true shares are within those bounds.".to_owned()
         }));
     }
@@ -46,29 +46,28 @@ pub(super) fn meanings(analysis: &Analysis) -> Vec<String> {
 
 /// The fit indices and the residuals, or why there are none.
 pub(super) fn adequacy(
-    fitted: &Fitted<'_>,
-    factors: &FactorResults,
+    report: &FitReport<'_>,
+    model: &ModelResults,
     folder: &ReportFolder<'_>,
 ) -> Result<Markup> {
-    let indices = match &factors.fit_indices {
+    let indices = match &model.fit_indices {
         Ok(indices) => indices,
         Err(cause) => {
             return Ok(
-                html! { p { "There are no fit indices: " (cause.describe(fitted.words)) "." } },
+                html! { p { "There are no fit indices: " (cause.describe(report.words)) "." } },
             );
         }
     };
     let mut table =
         Table::new("Fit indices", ["χ²", "Degrees of freedom", "p", "RMSEA", "CFI", "SRMR"]);
     let head = [
-        Cell::number(indices.chi_square, 2),
-        Cell::count(indices.degrees_of_freedom),
-        Cell::figures(p_value(indices.p_value)),
+        TableCell::number(indices.chi_square, 2),
+        TableCell::count(indices.degrees_of_freedom),
+        TableCell::figures(p_value(indices.p_value)),
     ];
-    table.push(
-        head.into_iter()
-            .chain([indices.rmsea, indices.cfi, indices.srmr].map(|index| Cell::number(index, 3))),
-    );
+    table.push(head.into_iter().chain(
+        [indices.rmsea, indices.cfi, indices.srmr].map(|index| TableCell::number(index, 3)),
+    ));
     let verdict = match (indices.misfit, indices.looks_poor) {
         (true, _) => "The factor model does not fit.",
         (_, true) => {
@@ -80,7 +79,7 @@ pub(super) fn adequacy(
         "{verdict} A good fit has an RMSEA under 0.06, a CFI over 0.95 and an SRMR under 0.08. Few rows and heavy tails inflate χ², which the verdict allows for and the indices do not."
     ));
 
-    let names = &fitted.analysis.data.study_names;
+    let names = &report.analysis.data.study_names;
     let squares = names.iter().cloned().zip(indices.residuals.iter().cloned());
     let caption = "Each study's correlations less the fitted ones. A pattern is a relation that the factors miss.";
     let figure = squares_figure(
@@ -95,19 +94,19 @@ pub(super) fn adequacy(
 
 /// Each factor's largest loadings, with their standard errors. Without those, it is only for variables
 /// that are too many to draw.
-pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Option<Table> {
+pub(super) fn loadings(analysis: &Results, loadings: &Loadings) -> Option<Table> {
     let (errors, variables) =
-        (factors.inference.as_ref().map(|own| &own.loadings), &analysis.data.variables);
+        (analysis.inference().map(|own| &own.loadings), &analysis.data.variables);
     let each = analysis.top_edges.map(|_| 2 * ROWS_EACH).or(errors.map(|_| ROWS_EACH))?;
     let mut table =
         Table::new("The largest loadings", ["Factor", "Variable", "Loading", "Standard error"]);
-    for (k, (name, factor)) in factors.names.iter().zip(factors.loadings.col_iter()).enumerate() {
+    for (k, (name, factor)) in loadings.names.iter().zip(loadings.matrix.col_iter()).enumerate() {
         for i in greatest(variables.len(), each, |i| factor[i].abs()) {
             table.push([
-                Cell::text(name),
-                Cell::text(&variables[i]),
-                Cell::significant(factor[i]),
-                errors.map(|errors| Cell::significant(errors[(i, k)])).unwrap_or_default(),
+                TableCell::text(name),
+                TableCell::text(&variables[i]),
+                TableCell::significant(factor[i]),
+                errors.map(|errors| TableCell::significant(errors[(i, k)])).unwrap_or_default(),
             ]);
         }
     }
@@ -119,14 +118,13 @@ pub(super) fn loadings(analysis: &Analysis, factors: &FactorResults) -> Option<T
     Some(table.without_empty_columns().with_note(format!("{each} for each factor; {files} all.")))
 }
 
-pub(super) fn whole_networks(
-    analysis: &Analysis,
-    factors: &FactorResults,
-    folder: &ReportFolder<'_>,
-) -> Result<Markup> {
-    let networks: Vec<Whole<'_>> = Whole::networks(analysis, factors).collect();
-    let differences: Vec<Whole<'_>> = Whole::differences(analysis, factors).collect();
-    let (matrices, has_errors) = (&factors.whole_networks, factors.inference.is_some());
+pub(super) fn whole_networks(analysis: &Results, folder: &ReportFolder<'_>) -> Result<Markup> {
+    let networks: Vec<Whole<'_>> = Whole::networks(analysis).collect();
+    let differences: Vec<Whole<'_>> = Whole::differences(analysis).collect();
+    let (matrices, has_errors) = (&analysis.whole.matrices, analysis.inference().is_some());
+    let on_split =
+        analysis.model.as_ref().map_or("", |_| " They do not depend on the split of the noise.");
+    let meaning = format!("The partial correlations of each study's fitted covariance.{on_split}");
     let squares = |all: &[Whole<'_>], matrix: &dyn Fn(usize) -> faer::Mat<f64>| {
         all.iter()
             .take(MOST_SQUARES + 1)
@@ -135,15 +133,14 @@ pub(super) fn whole_networks(
             .collect()
     };
     let difference = |index: usize| {
-        let ((a, b), _) = factors.differences[index];
+        let ((a, b), _) = analysis.whole.differences[index];
         &matrices[a] - &matrices[b]
     };
     Ok(html! {
         @if matrices.is_empty() {
-            p { "These are the partial correlations of each study's fitted covariance, which do not depend on the split of the noise. They are not drawn, since only their strongest edges were found: see whole-edges.csv and differences.csv." }
+            p { (meaning) " They are not drawn as matrices, since only their strongest edges were found: see whole-edges.csv and differences.csv." }
         } @else {
-            @let caption = "The partial correlations of each study's fitted covariance. They do not depend on the split of the noise.";
-            (folder.figure(squares_figure("whole-networks", "Whole networks", "Partial correlation", caption, squares(&networks, &|s| matrices[s].clone())))?)
+            (folder.figure(squares_figure("whole-networks", "Whole networks", "Partial correlation", &meaning, squares(&networks, &|s| matrices[s].clone())))?)
         }
         @if has_errors { (strongest(analysis, "The strongest edges of the whole networks", "Weight", &networks, "whole-edges.csv").html()) }
         @if !differences.is_empty() && !matrices.is_empty() {
@@ -184,13 +181,7 @@ fn squares_figure(
 }
 
 /// The selected edges of greatest size, and how many are selected.
-fn strongest(
-    analysis: &Analysis,
-    title: &str,
-    value: &str,
-    all: &[Whole<'_>],
-    file: &str,
-) -> Table {
+fn strongest(analysis: &Results, title: &str, value: &str, all: &[Whole<'_>], file: &str) -> Table {
     let (variables, decimals, mut counts) =
         (&analysis.data.variables, decimals(analysis), Vec::new());
     let mut table = Table::new(title, ["Study", "From", "To", value, "95% interval", "Wald BH"]);
@@ -206,13 +197,14 @@ fn strongest(
         counts.push(format!("{} in {}", counted(selected.len(), "pair"), label(whole)));
         for (edge, ends) in selected.into_iter().take(2 * ROWS_EACH) {
             let (weight, reach) = (weights[edge], margin(uncertainty.errors[edge]));
-            let names = [&label(whole), &variables[ends.0], &variables[ends.1]].map(Cell::text);
+            let names =
+                [&label(whole), &variables[ends.0], &variables[ends.1]].map(TableCell::text);
             let figures = [
                 fixed(weight, decimals),
                 interval(weight - reach, weight + reach, decimals),
                 p_value(bh[edge]),
             ];
-            table.push(names.into_iter().chain(figures.map(Cell::figures)));
+            table.push(names.into_iter().chain(figures.map(TableCell::figures)));
         }
     }
     table.with_note(format!(

@@ -2,12 +2,12 @@
 
 use faer::MatRef;
 
-use crate::analysis::{Analysis, FactorResults};
+use crate::analysis::{ModelResults, Results};
+use crate::io::text::{compact, join};
 use crate::limits;
-use crate::text::{compact, join};
 
-pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, split: Option<f64>) -> String {
-    let model = &factors.fit.model;
+pub(super) fn setting(analysis: &Results, results: &ModelResults) -> String {
+    let model = &results.fit().model;
     let methods = if model.variables() > limits::SQUARE_VARIABLES { "" } else { ", \"glasso\"" };
     let mut text = format!(
         "# Run this with `simstudy run mimic.toml` to see how well networks like yours are recovered at\n\
@@ -15,15 +15,15 @@ pub(super) fn setting(analysis: &Analysis, factors: &FactorResults, split: Optio
          format = 1\ndescription = \"The fitted model as the truth\"\nreplicates = 100\nseed = 1\n\
          methods = [\"msfax-true\", \"msfax-auto\"{methods}]\n\n[truth]\nvariables = {}\n\n[shared]\n{}",
         model.variables(),
-        block(model.shared_loadings(), factors.shared_noise.iter().copied())
+        block(model.shared_loadings(), results.shared_noise.iter().copied())
     );
     for ((rows, loadings), total) in
         analysis.data.rows.iter().zip(model.specific_loadings()).zip(model.uniquenesses())
     {
-        let own = total.iter().zip(&factors.shared_noise).map(|(total, shared)| total - shared);
+        let own = total.iter().zip(&results.shared_noise).map(|(total, shared)| total - shared);
         text += &format!("\n[[study]]\nn = {rows}\n{}", block(loadings.as_ref(), own));
     }
-    if let Some(split) = split {
+    if let Some(split) = results.fitted.share {
         for name in ["msfax-true", "msfax-auto"] {
             text += &format!("\n[[method]]\nname = \"{name}\"\nsplit = {}\n", compact(split));
         }

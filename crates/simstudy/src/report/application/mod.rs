@@ -6,6 +6,7 @@ mod figures;
 mod files;
 mod graphml;
 mod inference;
+mod lacks;
 mod mimic;
 mod networks;
 mod tables;
@@ -20,24 +21,24 @@ pub(crate) use files::write_tables;
 pub(crate) use tables::overview;
 
 use super::page::{ReportFolder, list};
-use crate::analysis::{Analysis, Vocabulary, contrasts};
+use crate::analysis::{Results, Vocabulary, contrasts};
 use crate::error::{Result, input};
+use crate::estimator::Target;
 use crate::io::folder::OutputFolder;
-use crate::text::some_of;
+use crate::io::message::option;
+use crate::io::text::some_of;
 use networks::Atlas;
 
 /// An analysis, with what its caller adds to it.
-pub(crate) struct Fitted<'a> {
-    pub(crate) analysis: &'a Analysis,
+pub(crate) struct FitReport<'a> {
+    pub(crate) analysis: &'a Results,
     /// What was done, reading included.
     pub(crate) steps: &'a [String],
-    /// All of them, in the caller's words.
+    /// All the warnings, in the caller's words.
     pub(crate) warnings: &'a [String],
     pub(crate) words: &'a (dyn Vocabulary + Sync),
     /// Each variable's class, if it has one.
     pub(crate) classes: &'a [Option<String>],
-    /// The noise split, unless it is the default.
-    pub(crate) split: Option<f64>,
     /// The text of `options.toml`.
     pub(crate) options: &'a str,
 }
@@ -50,7 +51,7 @@ struct Edge {
     weight: f64,
 }
 
-fn kept_edges(analysis: &Analysis, network: usize) -> Vec<Edge> {
+fn kept_edges(analysis: &Results, network: usize) -> Vec<Edge> {
     let own = &analysis.edges[network];
     let all = own.pairs().zip(&own.weights).enumerate().map(|(index, (ends, &weight))| Edge {
         index,
@@ -63,8 +64,13 @@ fn kept_edges(analysis: &Analysis, network: usize) -> Vec<Edge> {
     .collect()
 }
 
+/// A file about the main networks. Its name says so if those are the whole networks.
+fn main_file(analysis: &Results, name: &str) -> String {
+    format!("{}{name}", if analysis.target == Target::Whole { "whole-" } else { "" })
+}
+
 /// What a file of edges has of each network.
-fn coverage(analysis: &Analysis) -> String {
+fn coverage(analysis: &Results) -> String {
     analysis.top_edges.map_or("every pair".to_owned(), |count| format!("the {count} strongest"))
 }
 
@@ -75,9 +81,11 @@ fn greatest(variables: usize, count: usize, size: impl Fn(usize) -> f64) -> Vec<
     order.into_iter().take(count).map(|(_, i)| i).collect()
 }
 
-/// Pairs of networks whose hub scores are compared.
-fn hub_contrasts(analysis: &Analysis) -> Vec<(usize, usize)> {
-    contrasts(analysis.data.rows.len()).into_iter().map(|(a, b)| (a + 1, b + 1)).collect()
+/// Pairs of main networks whose hub scores are compared.
+fn hub_contrasts(analysis: &Results) -> Vec<(usize, usize)> {
+    let network = |study: usize| analysis.places.iter().position(|&place| place == study + 1);
+    let pairs = contrasts(analysis.data.rows.len()).into_iter();
+    pairs.filter_map(|(later, earlier)| network(later).zip(network(earlier))).collect()
 }
 
 /// Refuses a folder in which a result would replace one of the inputs.
@@ -98,9 +106,10 @@ pub(crate) fn check_inputs_are_safe<'a>(
     let is_ours = OutputFolder::earlier(out, "fit").iter().any(|name| name == "options.toml");
     match inputs.map(PathBuf::as_path).chain(saved.filter(|_| !is_ours)).find(at_risk) {
         Some(input) => Err(input!(
-            "a result in {} would replace the input {}. Choose another --out",
+            "a result in {} would replace the input {}. Choose another {}",
             out.display(),
-            input.display()
+            input.display(),
+            option("out")
         )),
         None => Ok(()),
     }
@@ -113,90 +122,102 @@ pub struct Parts {
     pub files: bool,
     /// The page and its figures.
     pub page: bool,
-    /// Those figures as PDF too.
+    /// Whether the figures are written as PDF too.
     pub pdf: bool,
 }
 
-pub(crate) fn write(fitted: &Fitted<'_>, out: &Path, parts: Parts) -> Result<()> {
+pub(crate) fn write(report: &FitReport<'_>, out: &Path, parts: Parts) -> Result<()> {
     let folder = OutputFolder::open(out, "fit")?;
-    let report = ReportFolder { files: &folder, with_pdf: parts.pdf };
+    let pages = ReportFolder { files: &folder, with_pdf: parts.pdf };
     let (data, page) = rayon::join(
-        || if parts.files { files::write(fitted, &folder) } else { Ok(()) },
+        || if parts.files { files::write(report, &folder) } else { Ok(()) },
         || {
-            let atlas = Atlas::new(fitted.analysis, fitted.classes);
-            let layout = if parts.files { atlas.save_layout(&folder) } else { Ok(()) };
-            layout.and(if parts.page { write_page(fitted, &atlas, &report) } else { Ok(()) })
+            let has_networks = !report.analysis.edges.is_empty();
+            let atlas = has_networks.then(|| Atlas::new(report.analysis, report.classes));
+            atlas.iter().filter(|_| parts.files).try_for_each(|own| own.save_layout(&folder))?;
+            if parts.page { write_page(report, atlas.as_ref(), &pages) } else { Ok(()) }
         },
     );
     data.and(page)?;
     folder.finish()
 }
 
-fn write_page(fitted: &Fitted<'_>, atlas: &Atlas<'_>, folder: &ReportFolder<'_>) -> Result<()> {
-    let (analysis, factors) = (fitted.analysis, fitted.analysis.factors.as_ref());
-    let with_loadings = factors.filter(|factors| !factors.names.is_empty());
+fn write_page(
+    report: &FitReport<'_>,
+    atlas: Option<&Atlas<'_>>,
+    folder: &ReportFolder<'_>,
+) -> Result<()> {
+    let (analysis, model) = (report.analysis, report.analysis.model.as_ref());
+    let loadings = analysis.loadings.as_ref().filter(|own| !own.names.is_empty());
     let strongest = tables::strongest_edges(analysis);
+    // A factor model with no factors has only empty whole networks.
+    let has_whole = !analysis.whole.edges.is_empty() && (model.is_none() || loadings.is_some());
     let sections = [
-        ("What was done", list(fitted.steps, "steps")),
+        ("What was done", list(report.steps, "steps")),
         (
             "Fit",
             html! {
-                (overview(analysis, fitted.words).html())
-                @if let Some(factors) = factors {
-                    @if !factors.candidates.is_empty() { (tables::candidates(factors).first(20, "bic.csv").html()) }
-                    @if factors.scree.0.is_empty() {
+                (overview(analysis, report.words).html())
+                @if let Some(model) = model {
+                    @if !model.fitted.candidates.is_empty() { (tables::candidates(model).first(20, "bic.csv").html()) }
+                    @if model.scree.0.is_empty() {
                         p { "There is no scree plot, as a study has too many rows and variables both." }
-                    } @else { (folder.figure(figures::scree(analysis, factors))?) }
+                    } @else { (folder.figure(figures::scree(analysis, model))?) }
                 }
             },
         ),
         (
+            "What this method does not give",
+            list(&lacks::explained(analysis, report.words), "steps"),
+        ),
+        (
             "Does the model fit?",
-            html! { @if let Some(factors) = factors { (inference::adequacy(fitted, factors, folder)?) } },
+            html! { @if let Some(model) = model { (inference::adequacy(report, model, folder)?) } },
         ),
         (
             "Loadings",
             html! {
-                @if let Some(factors) = with_loadings {
-                    (folder.figure(figures::loadings(analysis, factors))?)
-                    @if let Some(table) = inference::loadings(analysis, factors) { (table.html()) }
+                @if let Some(loadings) = loadings {
+                    (folder.figure(figures::loadings(analysis, loadings))?)
+                    @if let Some(table) = inference::loadings(analysis, loadings) { (table.html()) }
                 }
             },
         ),
         (
             "Networks",
             html! {
-                (atlas.figures(folder)?)
+                @if let Some(atlas) = atlas { (atlas.figures(folder)?) }
                 @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
             },
         ),
         (
             "Whole networks, and how they differ",
-            html! {
-                @if let Some(factors) = with_loadings { (inference::whole_networks(analysis, factors, folder)?) }
-            },
+            html! { @if has_whole { (inference::whole_networks(analysis, folder)?) } },
         ),
         (
             "Hubs",
             html! {
-                @if analysis.top_edges.is_some() { (tables::hubs(analysis).html()) }
-                (figures::hubs(analysis, folder)?)
+                @if atlas.is_some() {
+                    @if analysis.top_edges.is_some() { (tables::hubs(analysis).html()) }
+                    (figures::hubs(analysis, folder)?)
+                }
             },
         ),
         (
             "Outcome",
             html! {
-                @if let Some(factors) = factors.filter(|factors| !factors.regressions.is_empty()) {
-                    (folder.figure(figures::forest(analysis, factors))?)
-                    (tables::regressions(analysis, factors).html())
+                @if let Some(loadings) = loadings.filter(|own| !own.regressions.is_empty()) {
+                    (folder.figure(figures::forest(analysis, loadings))?)
+                    (tables::regressions(analysis, loadings).html())
                 }
             },
         ),
     ];
-    let subtitle = format!(
-        "{} variables in {}",
-        analysis.data.variables.len(),
-        some_of(&analysis.data.study_names)
-    );
-    folder.page("Shared and study-specific networks", &subtitle, fitted.warnings, &sections)
+    let (variables, studies) = (analysis.data.variables.len(), some_of(&analysis.data.study_names));
+    let subtitle = format!("{variables} variables in {studies}, fitted by {}", analysis.method);
+    let title = match analysis.target {
+        Target::Whole => "A fit of each study",
+        _ => "Shared and study-specific networks",
+    };
+    folder.page(title, &subtitle, report.warnings, &sections)
 }

@@ -5,20 +5,21 @@ use maud::{Markup, html};
 use super::figures::{MOST_NETWORKS, leading, leading_hubs};
 use super::files::file_stems;
 use super::kept_edges;
-use crate::analysis::Analysis;
+use crate::analysis::Results;
 use crate::error::Result;
+use crate::estimator::Target;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
+use crate::io::text::counted;
 use crate::report::figure::Series;
 use crate::report::figure::network::{Map, Network, Node};
 use crate::report::page::{Figure, ReportFolder};
-use crate::text::counted;
 
-/// More could not be read. The data files have them all.
+/// A figure of more edges than this could not be read. The data files have them all.
 const MOST_EDGES: usize = 250;
 
 pub(super) struct Atlas<'a> {
-    analysis: &'a Analysis,
+    analysis: &'a Results,
     map: Map<'a>,
     networks: Vec<Network>,
     /// The edges that each network has, drawn or not.
@@ -28,7 +29,7 @@ pub(super) struct Atlas<'a> {
 }
 
 impl<'a> Atlas<'a> {
-    pub(super) fn new(analysis: &'a Analysis, classed: &[Option<String>]) -> Self {
+    pub(super) fn new(analysis: &'a Results, classed: &[Option<String>]) -> Self {
         let (shown, omitted) = if analysis.top_edges.is_some() {
             leading_ends(analysis)
         } else {
@@ -73,9 +74,13 @@ impl<'a> Atlas<'a> {
     pub(super) fn figures(&self, folder: &ReportFolder<'_>) -> Result<Markup> {
         let (analysis, stems) = (self.analysis, file_stems(self.analysis));
         let figures = folder.figures(&Vec::from_iter(0..self.networks.len()), |&n| {
-            let title = match n {
-                0 => "Shared network".to_owned(),
-                _ => format!("Network specific to {}", analysis.data.study_names[n - 1]),
+            let (place, names) = (analysis.places[n], &analysis.data.study_names);
+            let (kind, title) = match (analysis.target, place) {
+                (_, 0) => ("network", "Shared network".to_owned()),
+                (Target::Whole, _) => {
+                    ("whole-network", format!("Whole network of {}", names[place - 1]))
+                }
+                _ => ("network", format!("Network specific to {}", names[place - 1])),
             };
             let (drawn, kept) = (self.networks[n].edges.len(), self.kept[n]);
             let cut =
@@ -86,20 +91,20 @@ impl<'a> Atlas<'a> {
                 analysis.tests.describe()
             );
             Figure::new(
-                format!("network-{}", stems[n]),
+                format!("{kind}-{}", stems[place]),
                 format!("{title}.{}", self.omitted),
                 self.map.draw(&title, &self.networks[n], &note),
             )
         })?;
         let drawn = self.networks.len();
         Ok(
-            html! { (figures) @if drawn < stems.len() { p.note { "Only the first " (drawn) " networks are drawn." } } },
+            html! { (figures) @if drawn < analysis.edges.len() { p.note { "Only the first " (drawn) " networks are drawn." } } },
         )
     }
 }
 
-/// Those of each network's strongest kept edges, by the edges' ranks.
-fn leading_ends(analysis: &Analysis) -> (Vec<usize>, String) {
+/// The variables of each network's strongest kept edges, by the edges' ranks.
+fn leading_ends(analysis: &Results) -> (Vec<usize>, String) {
     let mut ranks = vec![usize::MAX; analysis.data.variables.len()];
     for network in 0..analysis.edges.len().min(MOST_NETWORKS) {
         for (rank, edge) in kept_edges(analysis, network).iter().enumerate() {

@@ -4,33 +4,44 @@ use msfax_core::Stop;
 use msfax_core::inference::{Theory, margin};
 use msfax_core::stats::pair_count;
 
-use super::{coverage, greatest, kept_edges};
-use crate::analysis::{Analysis, EdgeTests, FactorResults, Vocabulary};
-use crate::report::table::{Cell, Table};
-use crate::text::{counted, fixed, join, significant};
+use super::{coverage, greatest, kept_edges, lacks, main_file};
+use crate::analysis::{EdgeTests, Loadings, ModelResults, Results, Vocabulary};
+use crate::estimator::Target;
+use crate::io::text::{counted, fixed, join, significant};
+use crate::report::table::{Table, TableCell};
 
 /// A row for each network, and the facts of the fit.
-pub(crate) fn overview(analysis: &Analysis, words: &dyn Vocabulary) -> Table {
-    let (data, penalties) = (&analysis.data, analysis.penalties.as_ref());
-    let counts = analysis.factors.as_ref().map(|factors| factors.fit.model.counts());
+pub(crate) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
+    let (data, estimate, is_whole) =
+        (&analysis.data, &analysis.estimate, analysis.target == Target::Whole);
+    let title = if is_whole { "Whole networks" } else { "Networks" };
     let mut table =
-        Table::new("Networks", ["Network", "Rows", "Factors", "Penalty", "Edges", "Top hub"]);
-    let rows = &data.rows;
-    for (n, name) in analysis.network_names.iter().enumerate() {
-        let factors = counts
-            .as_ref()
-            .map(|counts| if n == 0 { counts.shared } else { counts.specific[n - 1] });
-        let hub = analysis.hubs[n]
-            .iter()
-            .position(|score| *score == 1.0)
-            .map_or("", |i| &data.variables[i]);
+        Table::new(title, ["Network", "Rows", "Factors", "Penalty", "Edges", "Top hub"]);
+    for (n, (name, &place)) in analysis.network_names.iter().zip(&analysis.places).enumerate() {
+        let factors = estimate.counts.as_ref().and_then(|counts| match place {
+            0 => Some(counts.shared),
+            _ => Some(counts.specific.get(place - 1)? + usize::from(is_whole) * counts.shared),
+        });
+        let penalty = match estimate.lambda[..] {
+            [all] => Some(all),
+            _ => estimate
+                .lambda
+                .get(n)
+                .copied()
+                .filter(|_| estimate.lambda.len() == analysis.edges.len()),
+        };
+        let hub = analysis.hubs[n].iter().position(|score| *score == 1.0);
         table.push([
-            Cell::text(name),
-            Cell::count(if n == 0 { rows.iter().sum() } else { rows[n - 1] }),
-            factors.map(Cell::count).unwrap_or_default(),
-            penalties.map(|penalties| Cell::significant(penalties.lambda[n])).unwrap_or_default(),
-            Cell::count(kept_edges(analysis, n).len()),
-            Cell::text(hub),
+            TableCell::text(name),
+            TableCell::count(if place == 0 {
+                data.rows.iter().sum()
+            } else {
+                data.rows[place - 1]
+            }),
+            factors.map(TableCell::count).unwrap_or_default(),
+            penalty.map(TableCell::significant).unwrap_or_default(),
+            TableCell::count(kept_edges(analysis, n).len()),
+            TableCell::text(hub.map_or("", |i| &data.variables[i])),
         ]);
     }
     let mut notes = vec![format!("Edges: those {}.", analysis.tests.describe())];
@@ -38,20 +49,21 @@ pub(crate) fn overview(analysis: &Analysis, words: &dyn Vocabulary) -> Table {
         let pairs = pair_count(data.variables.len());
         format!("Only each network's {count} strongest are looked at; corrections count all {pairs} pairs.")
     }));
-    if let Some(factors @ FactorResults { fit, .. }) = &analysis.factors {
-        notes.extend(on_errors(analysis, factors, words));
+    if let Some(model) = &analysis.model {
+        let fit = model.fit();
+        notes.extend(on_errors(analysis, words));
         notes.push(format!(
             "Counts: {}. Log-likelihood {}, BIC {}.",
-            factors.rule,
+            model.fitted.count_rule,
             fixed(fit.loglik, 4),
             fixed(fit.bic, 2)
         ));
         notes.push(format!(
             "{} of {} starts reached it.",
-            factors.agreeing_starts(),
+            fit.agreeing_starts(),
             fit.start_logliks.len()
         ));
-        notes.push(match &factors.fit_indices {
+        notes.push(match &model.fit_indices {
             Ok(own) => format!(
                 "Chi-square {} on {}, RMSEA {:.3}, CFI {:.3}, SRMR {:.3}.",
                 fixed(own.chi_square, 2),
@@ -63,17 +75,14 @@ pub(crate) fn overview(analysis: &Analysis, words: &dyn Vocabulary) -> Table {
             Err(cause) => format!("No fit indices: {}.", cause.describe(words)),
         });
     }
-    notes.extend(
-        penalties
-            .and_then(|penalties| penalties.lambda2)
-            .map(|lambda2| format!("lambda2 = {lambda2}.")),
-    );
+    notes.extend(estimate.lambda2.map(|lambda2| format!("lambda2 = {lambda2}.")));
+    notes.extend(lacks::summary(analysis, words));
     table.without_empty_columns().with_note(notes.join(" "))
 }
 
 /// What the Wald test would select if it is not the test, and a limit of its errors.
-fn on_errors(analysis: &Analysis, factors: &FactorResults, words: &dyn Vocabulary) -> Vec<String> {
-    let Some(inference) = &factors.inference else { return Vec::new() };
+fn on_errors(analysis: &Results, words: &dyn Vocabulary) -> Vec<String> {
+    let Some(inference) = analysis.inference() else { return Vec::new() };
     let counts: Vec<usize> = inference
         .networks
         .iter()
@@ -96,7 +105,7 @@ fn on_errors(analysis: &Analysis, factors: &FactorResults, words: &dyn Vocabular
 }
 
 /// The decimals of a weight. Among very many variables even the strongest is small.
-pub(super) fn decimals(analysis: &Analysis) -> usize {
+pub(super) fn decimals(analysis: &Results) -> usize {
     let strongest = analysis
         .edges
         .iter()
@@ -118,29 +127,29 @@ pub(super) fn p_value(value: f64) -> String {
     if value < 1e-6 { "< 1e-6".to_owned() } else { significant(value) }
 }
 
-pub(super) fn candidates(factors: &FactorResults) -> Table {
+pub(super) fn candidates(model: &ModelResults) -> Table {
     let mut table = Table::new(
         "Numbers of factors by BIC",
         ["Shared", "Specific", "Log-likelihood", "BIC", "Above the best", "Outcome"],
     );
-    let chosen = factors.fit.model.counts();
-    for row in &factors.candidates {
+    let chosen = model.fit().model.counts();
+    for row in &model.fitted.candidates {
         let outcome = match row.stop {
             _ if row.counts == chosen => "chosen",
             Stop::Outpaced => "stopped early",
             _ => "",
         };
         let cells = [
-            Cell::count(row.counts.shared),
-            Cell::figures(join(&row.counts.specific, "; ")),
-            Cell::number(row.loglik, 1),
-            Cell::number(row.bic, 1),
-            Cell::number(row.bic - factors.fit.bic, 1),
-            Cell::text(outcome),
+            TableCell::count(row.counts.shared),
+            TableCell::figures(join(&row.counts.specific, "; ")),
+            TableCell::number(row.loglik, 1),
+            TableCell::number(row.bic, 1),
+            TableCell::number(row.bic - model.fit().bic, 1),
+            TableCell::text(outcome),
         ];
         table.push(cells.map(|cell| cell.best(row.counts == chosen)));
     }
-    let any_stopped = factors.candidates.iter().any(|row| row.stop == Stop::Outpaced);
+    let any_stopped = model.fitted.candidates.iter().any(|row| row.stop == Stop::Outpaced);
     table.with_note(if any_stopped {
         "A fit is stopped early once it is too far behind to win."
     } else {
@@ -148,7 +157,7 @@ pub(super) fn candidates(factors: &FactorResults) -> Table {
     })
 }
 
-pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
+pub(super) fn strongest_edges(analysis: &Results) -> Table {
     const PER_NETWORK: usize = 10;
     let headers = [
         "Network",
@@ -179,12 +188,12 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
         for edge in edges.iter().take(PER_NETWORK) {
             let is_wald = matches!(analysis.tests, EdgeTests::Wald { .. });
             let tested = analysis.tests.values(n, edge.index).filter(|_| !is_wald);
-            let factors = analysis.factors.as_ref();
-            let uncertainty =
-                factors.and_then(|factors| Some(&factors.inference.as_ref()?.networks[n]));
+            let uncertainty = analysis.inference().map(|inference| &inference.networks[n]);
             let reach = uncertainty.map(|own| margin(own.errors[edge.index]));
+            let given = analysis.given_interval((analysis.target, analysis.places[n]), edge.ends);
             let split = |reach: f64| {
-                let [low, high] = factors?.split_ranges[n].of(edge.ends.0, edge.ends.1);
+                let [low, high] =
+                    analysis.model.as_ref()?.split_ranges[n].of(edge.ends.0, edge.ends.1);
                 Some(interval(low - reach, high + reach))
             };
             let figures = [
@@ -194,7 +203,8 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
                 }),
                 tested.map(|(_, bh)| significant(bh)),
                 uncertainty.map(|own| p_value(own.wald.bh[edge.index])),
-                reach.map(|reach| interval(edge.weight - reach, edge.weight + reach)),
+                (reach.map(|reach| [edge.weight - reach, edge.weight + reach]).or(given))
+                    .map(|[low, high]| interval(low, high)),
                 split(0.0),
                 reach.and_then(split),
                 analysis
@@ -202,31 +212,29 @@ pub(super) fn strongest_edges(analysis: &Analysis) -> Table {
                     .as_ref()
                     .map(|all| all[n][edge.index])
                     .map(|[low, high]| interval(low, high)),
-                analysis
-                    .balanced
-                    .as_ref()
-                    .and_then(|(own, _)| Some(fixed(own.mean.iter().nth(n)?[edge.ends], decimals))),
+                analysis.balanced_weight(n, edge.ends).map(|mean| fixed(mean, decimals)),
             ];
             let names = [
                 name,
                 &analysis.data.variables[edge.ends.0],
                 &analysis.data.variables[edge.ends.1],
             ]
-            .map(Cell::text);
+            .map(TableCell::text);
             table.push(
                 names
                     .into_iter()
-                    .chain(figures.map(|figure| Cell::figures(figure.unwrap_or_default()))),
+                    .chain(figures.map(|figure| TableCell::figures(figure.unwrap_or_default()))),
             );
         }
     }
     table.without_empty_columns().with_note(format!(
-        "Up to {PER_NETWORK} for each network; edges.csv has {}.",
+        "Up to {PER_NETWORK} for each network; {} has {}.",
+        main_file(analysis, "edges.csv"),
         coverage(analysis)
     ))
 }
 
-pub(super) fn hubs(analysis: &Analysis) -> Table {
+pub(super) fn hubs(analysis: &Results) -> Table {
     const PER_NETWORK: usize = 10;
     let (mut table, variables) = (
         Table::new("The main hubs", ["Network", "Variable", "Hub score"]),
@@ -237,33 +245,41 @@ pub(super) fn hubs(analysis: &Analysis) -> Table {
             .into_iter()
             .filter(|&i| scores[i] > 0.0)
         {
-            table.push([Cell::text(name), Cell::text(&variables[i]), Cell::number(scores[i], 3)]);
+            table.push([
+                TableCell::text(name),
+                TableCell::text(&variables[i]),
+                TableCell::number(scores[i], 3),
+            ]);
         }
     }
-    table.with_note(
-        "Each score rests on every pair, not only on the edges that are written. hubs.csv has all.",
-    )
+    let file = main_file(analysis, "hubs.csv");
+    table.with_note(format!(
+        "Each score rests on every pair, not only on the edges that are written. {file} has all."
+    ))
 }
 
-pub(super) fn regressions(analysis: &Analysis, factors: &FactorResults) -> Table {
+pub(super) fn regressions(analysis: &Results, loadings: &Loadings) -> Table {
     let outcome = analysis.data.outcome.as_ref().map_or("", |(name, _)| name);
     let mut table = Table::new(
         format!("{outcome} on each factor score"),
         ["Study", "Factor", "Covariates", "Rows", "Estimate", "2.5%", "97.5%", "p"],
     );
-    for row in &factors.regressions {
+    for row in &loadings.regressions {
         let place = [
             analysis.data.study_names[row.study].as_str(),
-            &factors.names[row.factor],
+            &loadings.names[row.factor],
             if row.adjusted { "yes" } else { "no" },
         ]
-        .map(Cell::text);
+        .map(TableCell::text);
         let values = row
             .effect
             .into_iter()
             .flat_map(|effect| [effect.estimate, effect.low, effect.high, effect.p_value]);
         table.push(
-            place.into_iter().chain([Cell::count(row.rows)]).chain(values.map(Cell::significant)),
+            place
+                .into_iter()
+                .chain([TableCell::count(row.rows)])
+                .chain(values.map(TableCell::significant)),
         );
     }
     table.with_note("The p-values are not corrected for the number of regressions.")

@@ -6,10 +6,11 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatte
 use plotters::coord::types::{RangedCoordf64, RangedCoordi64};
 use plotters::prelude::*;
 
-use super::canvas::{Area, Drawn, size};
+use super::canvas::size;
 use super::font::{Font, signed};
 use super::look::{GRID, INK};
-use crate::text::fixed;
+use super::{Area, Drawn};
+use crate::io::text::fixed;
 
 pub(super) type Plot<'a> = ChartContext<'a, SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
 

@@ -2,8 +2,9 @@
 
 use plotters::prelude::*;
 
+use super::Drawn;
 use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, Canvas, Drawn, WIDTH, part};
+use super::canvas::{self, Canvas, WIDTH, part};
 use super::font::{Font, signed};
 use super::look::{GRID, INK, MUTED, Series, blend};
 use crate::error::Result;

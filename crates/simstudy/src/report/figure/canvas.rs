@@ -1,16 +1,13 @@
 //! A figure that grows downwards, a band at a time.
 
 use base64::Engine;
-use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::convert::{cannot_draw, encode_png};
 use super::font::Font;
 use super::look::Series;
+use super::{Area, Drawn};
 use crate::error::Result;
-
-pub(super) type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-pub(super) type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 const UNITS_PER_INCH: i32 = 720;
 const MARGIN: i32 = 70;
@@ -81,7 +78,7 @@ impl<'a> Canvas<'a> {
     /// Small print, on as many lines as it needs.
     pub(super) fn footnote(&mut self, text: &str) -> Drawn {
         let font = Font::SMALL.muted().left();
-        let lines = crate::text::wrap(text, |line| font.width(line) <= WIDTH);
+        let lines = crate::io::text::wrap(text, |line| font.width(line) <= WIDTH);
         lines.iter().try_for_each(|line| font.draw(&self.band(100), line, (0, 55), WIDTH))
     }
 

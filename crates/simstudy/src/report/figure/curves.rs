@@ -2,12 +2,13 @@
 
 use plotters::prelude::*;
 
+use super::Drawn;
 use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, Drawn, WIDTH, size};
+use super::canvas::{self, WIDTH, size};
 use super::font::{Font, signed};
 use super::look::Series;
 use crate::error::Result;
-use crate::text::compact;
+use crate::io::text::compact;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Point {

@@ -7,8 +7,8 @@ use plotters::style::register_font;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthChar;
 
-use super::canvas::{Area, Drawn};
 use super::look::{INK, MUTED};
+use super::{Area, Drawn};
 
 const FAMILY: &str = "DejaVu Sans, Helvetica, Arial, sans-serif";
 /// plotters divides a font's size by this to get its em.
@@ -97,7 +97,7 @@ impl Font {
     /// The text, cut in the middle if it is wider than `room`: long names often differ at the end.
     pub(super) fn fit(self, text: &str, room: i32) -> String {
         const MOST_LETTERS: usize = 200;
-        let whole = crate::text::printable(text);
+        let whole = crate::io::text::printable(text);
         let letters: Vec<char> = whole.chars().collect();
         if letters.len() <= MOST_LETTERS && self.width(&whole) <= room {
             return whole;

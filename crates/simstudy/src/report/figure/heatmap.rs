@@ -4,11 +4,12 @@ use faer::{Mat, MatRef};
 use plotters::prelude::*;
 
 use super::axis::{Axis, BELOW, Grid, plot};
-use super::canvas::{self, Area, Canvas, Drawn, WIDTH, part, size};
+use super::canvas::{self, Canvas, WIDTH, part, size};
 use super::font::Font;
 use super::look::{MUTED, diverging};
+use super::{Area, Drawn};
 use crate::error::Result;
-use crate::text::significant;
+use crate::io::text::significant;
 
 /// A row of matrices, or `None` where there is nothing to show.
 pub(crate) struct Row {

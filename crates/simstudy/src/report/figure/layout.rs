@@ -130,7 +130,8 @@ fn energy(points: &[Point], springs: &[Link]) -> f64 {
 
 /// Descends the energy from a seeded start, by steps that shrink to nothing.
 fn settle(nodes: usize, springs: &[Link], start: u64) -> Vec<Point> {
-    let (mut rng, radius) = (crate::random::stream("layout", &[start]), (nodes as f64).sqrt());
+    let (mut rng, radius) =
+        (crate::estimator::random::stream("layout", &[start]), (nodes as f64).sqrt());
     let mut points: Vec<Point> =
         (0..nodes).map(|_| [(); 2].map(|()| rng.random_range(-radius..radius))).collect();
     for step in 0..STEPS {

@@ -5,26 +5,14 @@ use std::f64::consts::TAU;
 use plotters::coord::CoordTranslate;
 use plotters::prelude::*;
 
-use super::canvas::Drawn;
+use super::Drawn;
+use crate::estimator::built_in;
 
 pub(super) const INK: RGBColor = RGBColor(26, 26, 26);
 pub(super) const MUTED: RGBColor = RGBColor(105, 105, 105);
 pub(super) const GRID: RGBColor = RGBColor(228, 228, 228);
 
-/// The first four, which run by default, are far apart in grey too.
-const BUILT_IN: [(&str, RGBColor); 9] = [
-    ("msfax-true", RGBColor(12, 44, 102)),
-    ("msfax-est", RGBColor(158, 210, 242)),
-    ("msfax-auto", RGBColor(0, 168, 124)),
-    ("glasso", RGBColor(184, 62, 0)),
-    ("jgl", RGBColor(240, 170, 20)),
-    ("msfax", RGBColor(0, 114, 178)),
-    ("fa-stacked", RGBColor(204, 121, 167)),
-    ("fa-separate", RGBColor(240, 228, 66)),
-    ("msfax-oracle", RGBColor(90, 90, 90)),
-];
-
-/// For all other methods.
+/// The colours of the methods that are not built in, and so have no look of their own.
 const OTHERS: [RGBColor; 13] = [
     RGBColor(255, 127, 0),
     RGBColor(153, 153, 51),
@@ -114,11 +102,14 @@ impl Look {
 
     /// A method's colour follows from its label alone. So does its marker, unless another of these has that.
     pub(crate) fn of_methods(labels: &[&str]) -> Vec<Self> {
-        let built_in = |label: &str| BUILT_IN.iter().position(|(name, _)| *name == label);
-        let mut taken: Vec<usize> = labels.iter().filter_map(|label| built_in(label)).collect();
+        let built_in =
+            |label: &str| Some(built_in::entries().find(|entry| entry.name == label)?.look);
+        let mut taken: Vec<usize> =
+            labels.iter().filter_map(|label| Some(built_in(label)?.1)).collect();
         let look = |label: &&str| {
-            if let Some(index) = built_in(label) {
-                return Self { colour: BUILT_IN[index].1, shape: SHAPES[index] };
+            if let Some((colour, marker)) = built_in(label) {
+                let [_, red, green, blue] = colour.to_be_bytes();
+                return Self { colour: RGBColor(red, green, blue), shape: SHAPES[marker] };
             }
             let [colour, usual, ..] = blake3::hash(label.as_bytes()).as_bytes().map(usize::from);
             let mut shapes = (usual..usual + SHAPES.len()).map(|index| index % SHAPES.len());
@@ -130,7 +121,13 @@ impl Look {
         labels.iter().map(look).collect()
     }
 
-    /// In white, to go on its own colour.
+    /// The colour as `#RRGGBB`.
+    pub(crate) fn hex(self) -> String {
+        let RGBColor(red, green, blue) = self.colour;
+        format!("#{red:02X}{green:02X}{blue:02X}")
+    }
+
+    /// The marker in white, to go on its own colour.
     pub(super) fn hollow(self) -> Self {
         Self { colour: WHITE, ..self }
     }
@@ -212,7 +209,11 @@ mod tests {
         let luma = |RGBColor(r, g, b)| {
             0.2126 * f64::from(r) + 0.7152 * f64::from(g) + 0.0722 * f64::from(b)
         };
-        let mut greys: Vec<f64> = BUILT_IN[..4].iter().map(|(_, colour)| luma(*colour)).collect();
+        let mut greys: Vec<f64> =
+            Look::of_methods(&["msfax-true", "msfax-est", "msfax-auto", "glasso"])
+                .iter()
+                .map(|look| luma(look.colour))
+                .collect();
         greys.sort_by(f64::total_cmp);
         assert!(greys.windows(2).all(|pair| pair[1] - pair[0] > 40.0), "{greys:?}");
     }

@@ -16,4 +16,9 @@ pub(super) mod network;
 pub(super) mod violin;
 
 pub(super) use convert::Picture;
-pub(super) use look::{Look, Series};
+pub(crate) use look::Look;
+pub(super) use look::Series;
+
+type Area<'a> =
+    plotters::prelude::DrawingArea<plotters::prelude::SVGBackend<'a>, plotters::coord::Shift>;
+type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;

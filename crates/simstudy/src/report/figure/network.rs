@@ -3,12 +3,13 @@
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
-use super::canvas::{self, Area, Canvas, Drawn, WIDTH};
+use super::canvas::{self, Canvas, WIDTH};
 use super::font::{Font, signed};
 use super::layout::{self, Link};
 use super::look::{Look, Series, diverging};
+use super::{Area, Drawn};
 use crate::error::Result;
-use crate::text::significant;
+use crate::io::text::significant;
 
 const LEAST_RADIUS: f64 = 13.0;
 const LABEL_ROOM: i32 = 900;

@@ -7,11 +7,12 @@ use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
 use super::axis::{Axis, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, Area, Drawn, part, size};
+use super::canvas::{self, part, size};
 use super::font::{Font, signed};
 use super::look::{GRID, INK, Look, MUTED, Series};
+use super::{Area, Drawn};
 use crate::error::Result;
-use crate::text::fixed;
+use crate::io::text::fixed;
 
 pub(crate) struct Panel<'a> {
     pub(crate) title: String,

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 use super::paper::as_built_in;
 use super::tables::{ERROR_NOTE, swept_cells, swept_table};
 use crate::io::sheet::read_cells;
-use crate::report::table::{Cell, Table};
-use crate::summary::{CellSummary, Summary};
-use crate::text::compact;
+use crate::io::text::compact;
+use crate::report::table::{Table, TableCell};
+use crate::simulation::summary::{CellSummary, Summary};
 
 type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
 /// Setting, cell, metric, network, method, mean, sd.
@@ -47,7 +47,7 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
             let (metric, network) = (&values[0][0], &values[0][1]);
             let Some(k) = run.metrics.iter().position(|name| name == metric) else { continue };
             let place = |method: &str, from: &str| {
-                [swept_cells(entry), [metric, network, method, from].map(Cell::text).to_vec()]
+                [swept_cells(entry), [metric, network, method, from].map(TableCell::text).to_vec()]
                     .concat()
             };
             for (m, method) in entry.methods.iter().enumerate() {
@@ -64,22 +64,23 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
                 });
                 let inside = band.map(|(centre, width)| (mean - centre).abs() <= width);
                 let judged = [
-                    Cell::number(mean, 4).with_error(error).marked(inside == Some(false)),
-                    Cell::number(sd, 4),
-                    Cell::figures(
+                    TableCell::number(mean, 4).with_error(error).marked(inside == Some(false)),
+                    TableCell::number(sd, 4),
+                    TableCell::figures(
                         band.map(|(centre, width)| {
                             format!("{} ± {}", compact(centre), compact(width))
                         })
                         .unwrap_or_default(),
                     ),
-                    Cell::text(inside.map_or("", |inside| if inside { "yes" } else { "no" })),
-                    Cell::text(method.rule_for(metric)),
+                    TableCell::text(inside.map_or("", |inside| if inside { "yes" } else { "no" })),
+                    TableCell::text(method.rule_for(metric)),
                 ];
                 table.push(place(&method.label, "here").into_iter().chain(judged));
             }
             for cells in values {
-                let numbers =
-                    cells[3..].iter().map(|cell| cell.parse().map(Cell::exact).unwrap_or_default());
+                let numbers = cells[3..]
+                    .iter()
+                    .map(|cell| cell.parse().map(TableCell::exact).unwrap_or_default());
                 table.push(place(&cells[2], "the authors").into_iter().chain(numbers));
             }
         }

@@ -2,38 +2,45 @@
 
 use super::paper::Paper;
 use super::tables::{ERROR_NOTE, swept_cells, swept_table};
-use crate::method::is_factor_analysis;
-use crate::report::table::{Cell, Table};
-use crate::store::MethodEntry;
-use crate::summary::{MethodFacts, Summary};
-use crate::text::{fixed, join};
+use crate::estimator::{COMMON_KEYS, FactorChoice, MethodSpec, Registry};
+use crate::io::document::Node;
+use crate::io::text::{fixed, join};
+use crate::report::table::{Table, TableCell};
+use crate::simulation::store::MethodEntry;
+use crate::simulation::summary::{MethodFacts, Summary};
 
-/// Whether its counts are neither told to it nor given as options.
-fn chooses(method: &MethodEntry) -> bool {
-    let given = method.options.get("shared").is_some()
-        || (is_factor_analysis(&method.name) && method.options.get("factors").is_some());
-    method.told.is_empty() && !given
+/// Where a stored method's counts come from. A method that is not built in is taken to estimate them.
+fn factor_choice(method: &MethodEntry) -> FactorChoice {
+    if !method.told.is_empty() {
+        return FactorChoice::Given;
+    }
+    let mut spec = MethodSpec::new(&method.name, Node::given(&method.options, "methods"));
+    COMMON_KEYS.iter().for_each(|key| drop(spec.options.remove(key)));
+    let registry = Registry::builtin();
+    let built = registry.entry(&spec).and_then(|_| registry.build(&spec).ok());
+    built.map_or(FactorChoice::Estimated, |estimator| estimator.abilities().factors)
 }
 
 /// Calls `row` for each method that chooses its counts, with its setting's name and swept values, and
 /// with K and each Jₛ of the truth if the method aims at those.
 fn each_chooser(
     summaries: &[&Summary],
-    mut row: impl FnMut(&Summary, [Cell; 3], usize, Option<Vec<usize>>, &MethodFacts),
+    mut row: impl FnMut(&Summary, [TableCell; 3], usize, Option<Vec<usize>>, &MethodFacts),
 ) {
     for summary in summaries {
         for (entry, cell) in summary.each_cell() {
             for (m, (method, facts)) in entry.methods.iter().zip(&cell.methods).enumerate() {
-                if !facts.counts.is_empty() && chooses(method) {
+                let choice = factor_choice(method);
+                if !facts.counts.is_empty() && choice != FactorChoice::Given {
                     let place = [
                         &summary.manifest.setting,
                         &summary.manifest.sweep.describe(&entry.values),
                         &method.label,
                     ];
-                    let truth = entry.design.counts().filter(|_| !is_factor_analysis(&method.name));
+                    let truth = entry.design.counts().filter(|_| choice == FactorChoice::Estimated);
                     row(
                         summary,
-                        place.map(Cell::text),
+                        place.map(TableCell::text),
                         m,
                         truth.map(|counts| [vec![counts.shared], counts.specific].concat()),
                         facts,
@@ -58,9 +65,10 @@ pub(super) fn correct(summaries: &[&Summary]) -> Table {
         };
         let each: Vec<f64> =
             (0..truth.len()).map(|i| share(&|counts| counts.get(i) == truth.get(i))).collect();
-        let specific = Cell::figures(join(each[1..].iter().map(|&share| fixed(share, 2)), "; "));
+        let specific =
+            TableCell::figures(join(each[1..].iter().map(|&share| fixed(share, 2)), "; "));
         let with_error = |share: f64| {
-            Cell::number(share, 2)
+            TableCell::number(share, 2)
                 .with_error(Some((share * (1.0 - share) / facts.fits as f64).sqrt()))
         };
         let ours = [with_error(share(&|counts| counts == truth)), with_error(each[0]), specific];
@@ -68,7 +76,10 @@ pub(super) fn correct(summaries: &[&Summary]) -> Table {
             .and_then(|paper| paper.correct_counts(method))
             .unwrap_or_default();
         let published = theirs.iter().map(|shares| {
-            Cell::figures(join(shares.split(';').flat_map(str::parse).map(|s| fixed(s, 2)), "; "))
+            TableCell::figures(join(
+                shares.split(';').flat_map(str::parse).map(|s| fixed(s, 2)),
+                "; ",
+            ))
         });
         table.push([place, ours].concat().into_iter().chain(published));
     });
@@ -84,13 +95,13 @@ pub(super) fn frequencies(summaries: &[&Summary]) -> Table {
     );
     each_chooser(summaries, |_, place, _, truth, facts| {
         for (counts, &frequency) in &facts.counts {
-            let correct = Cell::text(
+            let correct = TableCell::text(
                 truth.as_ref().map_or("", |truth| if counts == truth { "yes" } else { "no" }),
             );
             let cells = [
-                Cell::count(counts[0]),
-                Cell::figures(join(&counts[1..], "; ")),
-                Cell::count(frequency),
+                TableCell::count(counts[0]),
+                TableCell::figures(join(&counts[1..], "; ")),
+                TableCell::count(frequency),
                 correct,
             ];
             table.push(place.iter().cloned().chain(cells));
@@ -107,9 +118,9 @@ pub(super) fn couplings(summary: &Summary) -> Table {
         for (method, facts) in entry.methods.iter().zip(&cell.methods) {
             for (&bits, &frequency) in &facts.lambda2 {
                 let cells = [
-                    Cell::text(&method.label),
-                    Cell::exact(f64::from_bits(bits)),
-                    Cell::count(frequency),
+                    TableCell::text(&method.label),
+                    TableCell::exact(f64::from_bits(bits)),
+                    TableCell::count(frequency),
                 ];
                 table.push(swept_cells(entry).into_iter().chain(cells));
             }

@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::report::figure::curves::{self, Chart, Panel, Point, Row};
 use crate::report::page::{Figure, ReportFolder};
-use crate::score::{MeanCurve, Metric};
-use crate::summary::Summary;
+use crate::simulation::score::{MeanCurve, Metric};
+use crate::simulation::summary::Summary;
 
 /// A figure shows at most this many cells of a sweep.
 const MOST_CELLS: usize = 6;

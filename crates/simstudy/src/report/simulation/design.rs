@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use crate::report::table::{Cell, Table};
-use crate::score::Metric;
-use crate::setting::format::Values;
-use crate::setting::{Block, Design, Factor};
-use crate::store::{Manifest, Outline};
-use crate::summary::Summary;
-use crate::text::{compact, counted, join};
-use crate::truth::Target;
+use crate::estimator::Target;
+use crate::io::text::{compact, counted, join};
+use crate::report::table::{Table, TableCell};
+use crate::simulation::score::Metric;
+use crate::simulation::setting::format::Values;
+use crate::simulation::setting::{Block, Design, Factor};
+use crate::simulation::store::{Manifest, Outline};
+use crate::simulation::summary::Summary;
 
 /// A sweep is shown by its first cell.
 pub(super) fn table(summaries: &[&Summary]) -> Table {
@@ -44,14 +44,14 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
             .as_ref()
             .map(|_| if design.truth.zero_loadings.is_some() { "no" } else { "yes" });
         table.push([
-            Cell::text(&run.setting),
-            Cell::text(&run.description),
-            Cell::figures(per_study(design.rows())),
-            Cell::count(design.truth.variables),
-            counts.as_ref().map(|counts| Cell::count(counts.shared)).unwrap_or_default(),
-            counts.map(|counts| Cell::figures(per_study(counts.specific))).unwrap_or_default(),
-            Cell::text(design.shared.as_ref().map(noise).unwrap_or_default()),
-            Cell::text(join(
+            TableCell::text(&run.setting),
+            TableCell::text(&run.description),
+            TableCell::figures(per_study(design.rows())),
+            TableCell::count(design.truth.variables),
+            counts.as_ref().map(|counts| TableCell::count(counts.shared)).unwrap_or_default(),
+            counts.map(|counts| TableCell::figures(per_study(counts.specific))).unwrap_or_default(),
+            TableCell::text(design.shared.as_ref().map(noise).unwrap_or_default()),
+            TableCell::text(join(
                 design
                     .study
                     .iter()
@@ -60,11 +60,11 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
                     .collect::<BTreeSet<_>>(),
                 "; ",
             )),
-            Cell::text(zeros.unwrap_or_default()),
-            Cell::text(Outline::of(&json!(design.data)).text()),
-            Cell::text(run.sweep.keys.join(", ")),
+            TableCell::text(zeros.unwrap_or_default()),
+            TableCell::text(Outline::of(&json!(design.data)).text()),
+            TableCell::text(run.sweep.keys.join(", ")),
             // A setting's own page has this in a sentence.
-            Cell::text(if summaries.len() > 1 { truth(design) } else { String::new() }),
+            TableCell::text(if summaries.len() > 1 { truth(design) } else { String::new() }),
         ]);
     }
     let swept = summaries.iter().any(|summary| !summary.manifest.sweep.keys.is_empty());
@@ -135,7 +135,7 @@ pub(super) fn targets(metrics: &[&str]) -> Table {
             ", ",
         );
         if !own.is_empty() {
-            table.push([target.title(), target.meaning(), &own].map(Cell::text));
+            table.push([target.title(), target.meaning(), &own].map(TableCell::text));
         }
     }
     table.with_note("A method has no rows for a target that it does not estimate.")

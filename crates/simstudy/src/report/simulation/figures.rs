@@ -5,15 +5,16 @@ use maud::{Markup, html};
 
 use super::rules;
 use crate::error::{Result, failure};
+use crate::estimator::Target;
 use crate::io::files::safe_name;
+use crate::io::text::{counted, join};
 use crate::report::figure::heatmap::{self, Run};
 use crate::report::figure::violin;
 use crate::report::page::{Figure, ReportFolder};
-use crate::score;
-use crate::store::Portrait;
-use crate::summary::{CellSummary, Summary};
-use crate::text::{counted, join};
-use crate::truth::{FactorModel, Target};
+use crate::simulation::score;
+use crate::simulation::store::PackedNetwork;
+use crate::simulation::summary::{CellSummary, Summary};
+use crate::simulation::truth::FactorModel;
 
 /// Figures show at most this many networks and methods; the tables have them all.
 pub(super) const MOST_NETWORKS: usize = 9;
@@ -154,7 +155,7 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
 
 fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
     let variables = truth.shared.noise.len();
-    let shown = if variables > Portrait::MOST_VARIABLES { CORNER } else { variables };
+    let shown = if variables > PackedNetwork::MOST_VARIABLES { CORNER } else { variables };
     let square =
         |loadings: Mat<f64>| loadings.subrows(0, shown) * loadings.subrows(0, shown).transpose();
     let diagonal =

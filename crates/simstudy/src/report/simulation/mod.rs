@@ -26,7 +26,8 @@ use super::page::ReportFolder;
 use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
-use crate::summary::Summary;
+use crate::io::message::Dialect;
+use crate::simulation::summary::Summary;
 
 pub(crate) fn page_of(setting: &str, reports: &Path) -> PathBuf {
     reports.join(safe_name(setting)).join("index.html")
@@ -87,6 +88,7 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -
             },
         ),
     ];
-    folder.page(&run.setting, &run.description, &warnings(summary), &sections)?;
+    let said = Vec::from_iter(warnings(summary).iter().map(|own| own.render(Dialect::Command)));
+    folder.page(&run.setting, &run.description, &said, &sections)?;
     files.finish()
 }

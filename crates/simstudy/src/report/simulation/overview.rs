@@ -10,12 +10,13 @@ use super::{counts, design, rules, standings, tables, warnings};
 use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
+use crate::io::message::Dialect;
+use crate::io::text::counted;
 use crate::report::figure::violin::{self, Group, Panel};
 use crate::report::figure::{Look, Series};
 use crate::report::page::{Figure, ReportFolder, list};
-use crate::score;
-use crate::summary::Summary;
-use crate::text::counted;
+use crate::simulation::score;
+use crate::simulation::summary::Summary;
 
 const MOST_SETTINGS: usize = 20;
 
@@ -37,9 +38,9 @@ pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path, with_pdf: b
     );
     let labels = distinct(plain.iter().flat_map(|summary| summary.manifest.labels()));
     let said = summaries.iter().flat_map(|summary| {
-        warnings(summary)
-            .into_iter()
-            .map(|warning| format!("{}: {warning}", summary.manifest.setting))
+        warnings(summary).into_iter().map(|warning| {
+            format!("{}: {}", summary.manifest.setting, warning.render(Dialect::Command))
+        })
     });
     let said: Vec<String> = said.collect();
     let sections = [

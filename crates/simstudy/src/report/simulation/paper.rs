@@ -3,8 +3,8 @@
 use std::sync::LazyLock;
 
 use crate::io::sheet::read_cells;
-use crate::setting::{Overrides, Setting, built_in};
-use crate::store::Manifest;
+use crate::simulation::setting::{Overrides, Setting, built_in};
+use crate::simulation::store::Manifest;
 
 type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
 static MEDIANS: Rows =
@@ -72,11 +72,9 @@ impl<'a> Paper<'a> {
         Some(Published { median, band })
     }
 
-    /// Its shares of replicates with the right K, and with each right Jₛ.
+    /// The paper's shares of replicates with the right K, and with each right Jₛ.
     pub(super) fn correct_counts(&self, method: usize) -> Option<&'static [String]> {
-        self.unchanged(method)
-            .filter(|name| *name == "msfax-est")
-            .and_then(|_| look_up(&COUNTS, &[&self.0.setting]))
+        look_up(&COUNTS, &[&self.0.setting, self.unchanged(method)?])
     }
 }
 
@@ -84,16 +82,16 @@ impl<'a> Paper<'a> {
 mod tests {
     use super::*;
     use crate::report::simulation::medians;
-    use crate::score::{Score, key};
-    use crate::store::{Record, Shard, Status};
-    use crate::summary::{CellSummary, Summary};
+    use crate::simulation::score::{Score, key};
+    use crate::simulation::store::{Record, Shard, Status};
+    use crate::simulation::summary::{CellSummary, Summary};
 
     /// The paper's msfax-true medians of modified RV in setting 1 are 0.9946, 0.9925 and 0.9948.
     #[test]
     fn only_medians_outside_their_bands_are_marked() {
         let overrides =
             Overrides { methods: Some(vec!["msfax-true".into()]), ..Overrides::default() };
-        let plan = crate::run::Plan::new(
+        let plan = crate::simulation::run::Plan::new(
             &built_in("setting-01").unwrap(),
             &overrides,
             Shard::WHOLE,

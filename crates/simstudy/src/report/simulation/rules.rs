@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use crate::estimator::Target;
+use crate::io::text::{compact, join};
 use crate::report::figure::{Look, Series};
-use crate::report::table::{Cell, Table};
-use crate::score::Metric;
-use crate::store::{CellEntry, Manifest, MethodEntry};
-use crate::summary::Summary;
-use crate::text::{compact, join};
-use crate::truth::Target;
+use crate::report::table::{Table, TableCell};
+use crate::simulation::score::Metric;
+use crate::simulation::store::{CellEntry, Manifest, MethodEntry};
+use crate::simulation::summary::Summary;
 
 /// Such as `fisher`, or `fisher; whole: nonzero`. Empty if none of the metrics selects edges.
 pub(super) fn of(method: &MethodEntry, metrics: &[String]) -> String {
@@ -77,7 +77,7 @@ pub(super) fn table(summary: &Summary) -> Table {
         ["Method", "Target", "Rule", "An edge is selected if"],
     );
     let empirical = rows.iter().any(|row| row[2] == "empirical");
-    rows.into_iter().for_each(|row| table.push(row.map(Cell::text)));
+    rows.into_iter().for_each(|row| table.push(row.map(TableCell::text)));
     table.with_note(if empirical { "All the replicates share their null data sets, so the Monte Carlo errors leave out the error of those." } else { "" })
 }
 

@@ -2,14 +2,14 @@
 
 use super::figures::{left_out, networks_with};
 use super::rules;
+use crate::io::text::{fixed, significant};
 use crate::report::figure::bars::{self, Bar, Block, Group, Row};
 use crate::report::figure::{Look, Series};
 use crate::report::page::Figure;
-use crate::report::table::{Cell, Table};
-use crate::score::measure::Better;
-use crate::score::{self, Metric};
-use crate::summary::{CellSummary, Spread, Summary};
-use crate::text::{fixed, significant};
+use crate::report::table::{Table, TableCell};
+use crate::simulation::score::measure::Better;
+use crate::simulation::score::{self, Metric};
+use crate::simulation::summary::{CellSummary, ScoreStatistics, Summary};
 
 const NAME: &str = "standings";
 const COLUMNS: usize = 3;
@@ -38,7 +38,7 @@ fn standing(
 ) -> Option<Standing> {
     let spread = |method: usize| cell.row(method, network, k)?.spread;
     let (own, all) = (spread(method)?, (0..cell.methods.len()).filter_map(spread));
-    let by_median = |a: &Spread, b: &Spread| a.median.total_cmp(&b.median);
+    let by_median = |a: &ScoreStatistics, b: &ScoreStatistics| a.median.total_cmp(&b.median);
     let best = match better(metric) {
         _ if all.clone().count() < 2 => None,
         Better::Higher => all.max_by(by_median),
@@ -199,7 +199,7 @@ fn figure(title: &str, caption: &str, mut blocks: Vec<Block>) -> Option<Figure> 
         bars().any(|bar| bar.text.contains('†')).then_some("† Some replicates have no value, and are left out."),
     ];
     let (note, omitted) = (
-        crate::text::join(notes.into_iter().flatten(), " "),
+        crate::io::text::join(notes.into_iter().flatten(), " "),
         left_out(rows, drawn().count(), "rows"),
     );
     (!blocks.is_empty()).then(|| {
@@ -229,13 +229,15 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
         let worst = behind.iter().max_by(|a, b| a.0.gap.abs().total_cmp(&b.0.gap.abs()));
         if !found.is_empty() {
             table.push([
-                Cell::text(score::title(metric)),
-                Cell::text(label),
-                Cell::count(found.len()),
-                Cell::count(found.len() - behind.len()).best(behind.is_empty()),
-                worst.map(|(standing, ..)| Cell::significant(standing.gap)).unwrap_or_default(),
+                TableCell::text(score::title(metric)),
+                TableCell::text(label),
+                TableCell::count(found.len()),
+                TableCell::count(found.len() - behind.len()).best(behind.is_empty()),
                 worst
-                    .map(|(_, setting, network)| Cell::text(format!("{setting}, {network}")))
+                    .map(|(standing, ..)| TableCell::significant(standing.gap))
+                    .unwrap_or_default(),
+                worst
+                    .map(|(_, setting, network)| TableCell::text(format!("{setting}, {network}")))
                     .unwrap_or_default(),
             ]);
         }

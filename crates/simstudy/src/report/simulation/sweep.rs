@@ -7,15 +7,15 @@ use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::rules;
 use crate::error::Result;
 use crate::io::files::{distinct_names, safe_name};
+use crate::io::text::join;
 use crate::report::figure::Series;
 use crate::report::figure::curves::{self, Chart, Panel, Point, Row};
 use crate::report::figure::dots::{self, Dot};
 use crate::report::page::{Figure, ReportFolder};
-use crate::score;
-use crate::setting::Level;
-use crate::store::Manifest;
-use crate::summary::Summary;
-use crate::text::join;
+use crate::simulation::score;
+use crate::simulation::setting::Level;
+use crate::simulation::store::Manifest;
+use crate::simulation::summary::Summary;
 
 /// The most combinations of the other keys that a figure of lines shows.
 const MOST_SLICES: usize = 4;

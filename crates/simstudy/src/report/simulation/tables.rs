@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::paper::{self, Paper};
 use super::rules;
-use crate::report::table::{Cell, Table};
-use crate::score;
-use crate::setting::Level;
-use crate::setting::format::Treatment;
-use crate::store::{CellEntry, Manifest};
-use crate::summary::{MethodFacts, Summary};
-use crate::text::{counted, fixed, join};
+use crate::io::text::{counted, fixed, join};
+use crate::report::table::{Table, TableCell};
+use crate::simulation::score;
+use crate::simulation::setting::Level;
+use crate::simulation::setting::format::Treatment;
+use crate::simulation::store::{CellEntry, Manifest};
+use crate::simulation::summary::{MethodFacts, Summary};
 
 pub(super) const ERROR_NOTE: &str = "±: Monte Carlo standard error.";
 
@@ -26,8 +26,9 @@ pub(super) fn swept_table<T: ToString>(
     )
 }
 
-pub(super) fn swept_cells(entry: &CellEntry) -> Vec<Cell> {
-    let cell = |level: &Level| level.number().map_or_else(|| Cell::text(level), Cell::exact);
+pub(super) fn swept_cells(entry: &CellEntry) -> Vec<TableCell> {
+    let cell =
+        |level: &Level| level.number().map_or_else(|| TableCell::text(level), TableCell::exact);
     entry.values.iter().map(cell).collect()
 }
 
@@ -55,9 +56,11 @@ pub(crate) fn medians(summary: &Summary) -> Table {
                 let Some(lacking) = rows.iter().flatten().map(|row| row.n_failed).max() else {
                     continue;
                 };
-                let mut cells =
-                    [swept_cells(entry), vec![Cell::text(network), Cell::text(&method.label)]]
-                        .concat();
+                let mut cells = [
+                    swept_cells(entry),
+                    vec![TableCell::text(network), TableCell::text(&method.label)],
+                ]
+                .concat();
                 for (row, metric) in rows.iter().zip(&run.metrics) {
                     let published =
                         paper.as_ref().and_then(|paper| paper.published(m, network, metric));
@@ -71,10 +74,10 @@ pub(crate) fn medians(summary: &Summary) -> Table {
                         })
                     });
                     cells.extend([
-                        Cell::figures(ours.unwrap_or_default())
+                        TableCell::figures(ours.unwrap_or_default())
                             .with_error(row.and_then(|row| row.spread?.mcse))
                             .marked(outside),
-                        Cell::number(published.map(|p| p.median), 4),
+                        TableCell::number(published.map(|p| p.median), 4),
                     ]);
                 }
                 let scored: Vec<String> = run
@@ -84,9 +87,10 @@ pub(crate) fn medians(summary: &Summary) -> Table {
                     .filter(|(_, row)| row.is_some())
                     .map(|(name, _)| name.clone())
                     .collect();
-                let lacking = if lacking > 0 { Cell::count(lacking) } else { Cell::default() };
+                let lacking =
+                    if lacking > 0 { TableCell::count(lacking) } else { TableCell::default() };
                 table.push(
-                    cells.into_iter().chain([lacking, Cell::text(rules::of(method, &scored))]),
+                    cells.into_iter().chain([lacking, TableCell::text(rules::of(method, &scored))]),
                 );
             }
         }
@@ -137,17 +141,17 @@ pub(super) fn means(summary: &Summary) -> Table {
                 (&run.metrics[row.place.metric], &entry.methods[row.place.method]);
             let place =
                 [metric, &cell.networks[row.place.network], &method.label, method.rule_for(metric)]
-                    .map(Cell::text);
+                    .map(TableCell::text);
             let values = row
                 .spread
                 .map_or([None; 5], |s| [Some(s.mean), s.mean_mcse, s.sd, Some(s.median), s.mcse]);
-            let values = values.map(|value| Cell::number(value, 4));
+            let values = values.map(|value| TableCell::number(value, 4));
             table.push(
                 swept_cells(entry)
                     .into_iter()
                     .chain(place)
                     .chain(values)
-                    .chain([Cell::count(row.n_ok)]),
+                    .chain([TableCell::count(row.n_ok)]),
             );
         }
     }
@@ -181,18 +185,21 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
                 let (median, band) = (spread.map(|s| s.median), published.and_then(|p| p.band));
                 let outside = published.is_some_and(|published| published.excludes(median));
                 let ours = [median, spread.map(|s| s.q025), spread.map(|s| s.q975)]
-                    .map(|value| Cell::number(value, 4));
+                    .map(|value| TableCell::number(value, 4));
                 let verdict = band.map_or("", |_| if outside { "no" } else { "yes" });
                 let theirs = [
-                    Cell::number(published.map(|p| p.median), 4),
-                    Cell::number(band, 3),
-                    Cell::text(verdict),
+                    TableCell::number(published.map(|p| p.median), 4),
+                    TableCell::number(band, 3),
+                    TableCell::text(verdict),
                 ];
-                let mut row =
-                    [[run.setting.as_str(), network, &method.label].map(Cell::text), ours, theirs]
-                        .concat();
+                let mut row = [
+                    [run.setting.as_str(), network, &method.label].map(TableCell::text),
+                    ours,
+                    theirs,
+                ]
+                .concat();
                 row[3] = row[3].clone().with_error(spread.and_then(|s| s.mcse)).marked(outside);
-                table.push(row.into_iter().chain([Cell::text(method.rule_for(metric))]));
+                table.push(row.into_iter().chain([TableCell::text(method.rule_for(metric))]));
             }
         }
     }
@@ -246,16 +253,17 @@ pub(super) fn methods(summary: &Summary) -> Table {
             .into_iter()
             .chain([if varies { "swept".to_owned() } else { method.options_text() }])
             .filter(|part| !part.is_empty());
-        let time = Cell::significant(1e3 * seconds / total(|facts| facts.fits).max(1) as f64);
+        let time = TableCell::significant(1e3 * seconds / total(|facts| facts.fits).max(1) as f64);
         let counts = [
             total(|facts| facts.fits),
             total(|facts| facts.failed),
             total(|facts| facts.unconverged),
             total(|facts| facts.warned.as_ref().map_or(0, |(count, _)| *count)),
         ];
-        let inputs = [method.told.clone(), gaps(run, m)].map(Cell::text);
-        let described = [Cell::text(&method.label), Cell::text(join(options, ": ")), time];
-        table.push(described.into_iter().chain(counts.map(Cell::count)).chain(inputs));
+        let inputs = [method.told.clone(), gaps(run, m)].map(TableCell::text);
+        let described =
+            [TableCell::text(&method.label), TableCell::text(join(options, ": ")), time];
+        table.push(described.into_iter().chain(counts.map(TableCell::count)).chain(inputs));
     }
     table.without_empty_columns().with_note("Mean time from covariances to the estimate. A function's time is that of its call alone; a command's includes its start and its files.")
 }
@@ -270,7 +278,7 @@ pub(super) fn packages(summary: &Summary) -> Table {
     for (m, label) in summary.manifest.labels().into_iter().enumerate() {
         let packages = join(packages_of(summary, m), ", ");
         if !packages.is_empty() {
-            table.push([label, &packages].map(Cell::text));
+            table.push([label, &packages].map(TableCell::text));
         }
     }
     table
@@ -299,18 +307,18 @@ pub(super) fn paired(summary: &Summary) -> Table {
                     .map(|pair| (pair.difference.mean, pair.difference.interval))
                 {
                     Some((Some(mean), Some(interval))) => {
-                        Cell::figures(with_interval(mean, interval))
+                        TableCell::figures(with_interval(mean, interval))
                     }
-                    other => Cell::number(other.and_then(|(mean, _)| mean), 4),
+                    other => TableCell::number(other.and_then(|(mean, _)| mean), 4),
                 }
             });
             let [own, first] = [method, 0].map(|m| rules::of(&entry.methods[m], &run.metrics));
             let rules =
-                Cell::text(if own == first { own } else { format!("{own} against {first}") });
+                TableCell::text(if own == first { own } else { format!("{own} against {first}") });
             table.push(
                 swept_cells(entry)
                     .into_iter()
-                    .chain([labels[method], network].map(Cell::text))
+                    .chain([labels[method], network].map(TableCell::text))
                     .chain(differences)
                     .chain([rules]),
             );

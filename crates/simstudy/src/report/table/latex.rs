@@ -3,8 +3,8 @@
 //! A wide table has its cells broken into lines, then gets smaller type, and last is split by its columns.
 
 use super::tex::{self, BY_ENGINE};
-use super::{Cell, Table};
-use crate::text::join;
+use super::{Table, TableCell};
+use crate::io::text::join;
 
 /// In points: the `article` class's at 10 points.
 const TEXT_WIDTH: f64 = 345.0;
@@ -46,7 +46,7 @@ struct Column {
     most: f64,
 }
 
-fn pieces(cell: &Cell) -> Vec<Piece> {
+fn pieces(cell: &TableCell) -> Vec<Piece> {
     let mut all = Vec::new();
     for word in cell.pieces() {
         let word = if cell.right_aligned { minus_signs(&word) } else { word };
@@ -81,7 +81,7 @@ fn lines(pieces: &[Piece], room: f64) -> Vec<(String, f64)> {
 
 impl Column {
     fn new(table: &Table, index: usize, is_right: bool) -> Self {
-        let header = Cell::text(&table.headers[index]);
+        let header = TableCell::text(&table.headers[index]);
         let cells = std::iter::once(&header).chain(table.rows.iter().map(|row| &row[index]));
         let cells: Vec<_> = cells.map(pieces).collect();
         let least = cells.iter().flatten().map(|piece| piece.1).fold(0.0, f64::max);
@@ -226,7 +226,7 @@ fn part(columns: &[&Column], caption: &str) -> String {
 
 /// Names and paths cannot be hyphenated, so its spaces may stretch and its longest words may break.
 fn caption_of(text: &str) -> String {
-    let pieces = pieces(&Cell::text(text));
+    let pieces = pieces(&TableCell::text(text));
     let joined = pieces.iter().map(|Piece(text, _, is_spaced)| {
         format!("{}{}", if *is_spaced { " " } else { r"\allowbreak{}" }, tex::escape(text))
     });

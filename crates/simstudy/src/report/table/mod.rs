@@ -9,10 +9,10 @@ use unicode_width::UnicodeWidthStr;
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
-use crate::text::{compact, fixed, join, printable, significant};
+use crate::io::text::{compact, fixed, join, printable, significant};
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Cell {
+pub(crate) struct TableCell {
     text: String,
     /// Set for one plain number, which a spreadsheet should get as a number.
     number: Option<f64>,
@@ -23,7 +23,7 @@ pub(crate) struct Cell {
     is_best: bool,
 }
 
-impl Cell {
+impl TableCell {
     pub(crate) fn text(text: impl ToString) -> Self {
         Self { text: printable(&text.to_string()), ..Self::default() }
     }
@@ -100,7 +100,7 @@ pub(crate) struct Table {
     pub(crate) title: String,
     pub(crate) note: String,
     headers: Vec<String>,
-    pub(crate) rows: Vec<Vec<Cell>>,
+    pub(crate) rows: Vec<Vec<TableCell>>,
 }
 
 impl Table {
@@ -117,9 +117,9 @@ impl Table {
         }
     }
 
-    pub(crate) fn push(&mut self, row: impl IntoIterator<Item = Cell>) {
-        let mut row: Vec<Cell> = row.into_iter().collect();
-        row.resize(self.headers.len(), Cell::default());
+    pub(crate) fn push(&mut self, row: impl IntoIterator<Item = TableCell>) {
+        let mut row: Vec<TableCell> = row.into_iter().collect();
+        row.resize(self.headers.len(), TableCell::default());
         self.rows.push(row);
     }
 
@@ -200,8 +200,9 @@ impl Table {
     pub(crate) fn html(&self) -> Markup {
         // Longer cells break at their spaces, so that a wide table keeps its last columns in view.
         const UNBROKEN: usize = 20;
-        let wraps = |cell: &Cell| cell.text.chars().count() > UNBROKEN && cell.text.contains(' ');
-        let shown = |cell: &Cell| {
+        let wraps =
+            |cell: &TableCell| cell.text.chars().count() > UNBROKEN && cell.text.contains(' ');
+        let shown = |cell: &TableCell| {
             html! {
                 @if cell.right_aligned && wraps(cell) {
                     @for piece in cell.pieces() { span.whole { (piece) } " " }

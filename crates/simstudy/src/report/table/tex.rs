@@ -94,7 +94,7 @@ fn guarded(letter: &str) -> String {
 }
 
 fn transliterated(letter: &str) -> String {
-    crate::text::printable(deunicode::deunicode_with_tofu(letter, "?").trim())
+    crate::io::text::printable(deunicode::deunicode_with_tofu(letter, "?").trim())
 }
 
 /// `None` if pdfLaTeX's own fonts cannot draw it.

@@ -1,0 +1,121 @@
+//! A method's loadings, each row's factor scores, and the outcome's regressions on those.
+
+use faer::{Col, Mat};
+use msfax_core::interpret;
+use msfax_core::regression::{Adjustment, Effect};
+
+use super::{Context, Error, Prepared, Warning};
+use crate::estimator::Estimate;
+
+pub(crate) struct Loadings {
+    /// The shared factors and then each study's.
+    pub(crate) matrix: Mat<f64>,
+    /// Whether each of those blocks was rotated by varimax.
+    pub(crate) is_rotated: bool,
+    /// A name for each column.
+    pub(crate) names: Vec<String>,
+    /// The factor scores by study; empty without rows.
+    pub(crate) scores: Vec<Mat<f64>>,
+    /// Empty without an outcome.
+    pub(crate) regressions: Vec<Regression>,
+}
+
+/// The regression of the outcome on one factor's score in one study.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Regression {
+    /// The study, counted from 0.
+    pub study: usize,
+    /// The factor's column of the loadings.
+    pub factor: usize,
+    /// Whether the covariates are in the regression.
+    pub adjusted: bool,
+    /// The number of rows that have an outcome.
+    pub rows: usize,
+    /// The slope with its interval; `None` if it cannot be estimated, which a warning explains.
+    pub effect: Option<Effect>,
+}
+
+impl Loadings {
+    /// `None` if the method gives no loadings. `rows` are each study's, with any gaps filled in.
+    pub(super) fn new(
+        estimate: &Estimate,
+        rows: &[Mat<f64>],
+        data: &Prepared,
+        context: &mut Context<'_>,
+    ) -> Result<Option<Self>, Error> {
+        if estimate.shared_loadings.is_none() && estimate.specific_loadings.is_empty() {
+            context.warn(data.outcome.as_ref().map(|(outcome, _)| Warning::Method {
+                message: format!("there are no loadings, so {outcome} is not regressed on scores"),
+            }));
+            return Ok(None);
+        }
+        // Our own factor models come in a triangular form, which depends on the order of the variables.
+        // Other loadings stay as they were given, since a rotation would spoil any zeros.
+        let is_rotated = estimate.model.is_some();
+        let owners = data.study_names.iter().map(|study| format!("{study} specific"));
+        let shared = estimate.shared_loadings.iter().map(|block| ("shared".to_owned(), block));
+        let (mut matrix, mut names) = (Mat::zeros(data.variables.len(), 0), Vec::new());
+        for (owner, block) in shared.chain(owners.zip(&estimate.specific_loadings)) {
+            let block =
+                if is_rotated { interpret::varimax(block.as_ref())? } else { block.clone() };
+            names.extend((1..=block.ncols()).map(|k| format!("{owner} {k}")));
+            matrix = faer::concat![[matrix, block]];
+        }
+        let scores = rows.iter().map(|own| interpret::factor_scores(own.as_ref(), matrix.as_ref()));
+        let scores = scores.collect::<Result<Vec<_>, _>>()?;
+        let regressions = regress_outcome(data, &scores, context);
+        Ok(Some(Self { matrix, is_rotated, names, scores, regressions }))
+    }
+}
+
+fn regress_outcome(
+    data: &Prepared,
+    scores: &[Mat<f64>],
+    context: &mut Context<'_>,
+) -> Vec<Regression> {
+    let Some((name, outcomes)) = &data.outcome else { return Vec::new() };
+    let mut regressions = Vec::new();
+    for (study, outcome) in outcomes.iter().enumerate() {
+        let rows: Vec<usize> = (0..outcome.len()).filter(|&row| !outcome[row].is_nan()).collect();
+        let (label, covariates) = (&data.study_names[study], &data.covariates[study]);
+        if rows.len() < outcome.len() {
+            let rows = outcome.len() - rows.len();
+            context.warn([Warning::OutcomeMissing {
+                study: label.clone(),
+                outcome: name.clone(),
+                rows,
+            }]);
+        }
+        let observed = Col::from_iter(rows.iter().map(|&row| outcome[row]));
+        for adjusted in
+            [false, true].into_iter().filter(|&adjusted| !adjusted || covariates.ncols() > 0)
+        {
+            let terms =
+                Mat::from_fn(rows.len(), if adjusted { covariates.ncols() } else { 0 }, |i, j| {
+                    covariates[(rows[i], j)]
+                });
+            let (adjustment, mut problem) = (Adjustment::new(terms.as_ref()), None);
+            for (factor, score) in scores[study].col_iter().enumerate() {
+                let score = Col::from_iter(rows.iter().map(|&row| score[row]));
+                let effect = adjustment
+                    .as_ref()
+                    .map_err(Clone::clone)
+                    .and_then(|a| a.effect(observed.as_ref(), score.as_ref()));
+                regressions.push(Regression {
+                    study,
+                    factor,
+                    adjusted,
+                    rows: rows.len(),
+                    effect: effect.map_err(|error| problem = Some(error)).ok(),
+                });
+            }
+            context.warn(problem.map(|cause| Warning::NoRegression {
+                study: label.clone(),
+                outcome: name.clone(),
+                cause,
+            }));
+        }
+    }
+    regressions
+}

@@ -1,0 +1,100 @@
+//! The data as they are fitted, and errors about them in the user's names.
+
+use faer::Mat;
+use msfax_core::Study;
+
+use super::{Error, Options};
+use crate::estimator::{Gaps, MethodError, Sample, Target};
+
+/// The data as they were fitted. Each list but `variables` and `steps` has an item for each study.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Prepared {
+    /// The studies' names.
+    pub study_names: Vec<String>,
+    /// The fitted variables' names.
+    pub variables: Vec<String>,
+    /// Each study's number of rows.
+    pub rows: Vec<usize>,
+    /// The centred rows, with NaN at any gaps; empty if the input was matrices.
+    pub tables: Vec<Mat<f64>>,
+    /// Each row's id, or else its number from 1 in the input.
+    pub ids: Vec<Vec<String>>,
+    /// Numeric covariates, and indicators of the categorical ones.
+    pub(super) covariates: Vec<Mat<f64>>,
+    /// The outcome's name, and its values with NaN where one is missing.
+    pub outcome: Option<(String, Vec<Vec<f64>>)>,
+    /// What was done to the data, in order.
+    pub steps: Vec<String>,
+    /// Whether every variable was given a variance of 1 within each study.
+    pub(crate) standardised: bool,
+}
+
+/// A variable, and where its values come from.
+pub(super) struct Source {
+    pub(super) name: String,
+    /// The variable's measured column, or its columns before and after.
+    pub(super) columns: Vec<usize>,
+}
+
+impl Prepared {
+    /// `shared`, then the studies. A study called "shared" must not be mistaken for the shared network.
+    pub(crate) fn network_names(&self) -> Vec<String> {
+        let studies = self.study_names.iter().map(String::as_str);
+        let studies = studies.map(|name| if name == "shared" { "shared (study)" } else { name });
+        std::iter::once("shared").chain(studies).map(str::to_owned).collect()
+    }
+
+    /// What an estimator gets of these data, or of a resample of their rows.
+    pub(super) fn sample<'a>(
+        &'a self,
+        tables: &'a [Mat<f64>],
+        studies: Vec<Study>,
+        gaps: Gaps,
+        options: &Options,
+    ) -> Sample<'a> {
+        Sample {
+            studies,
+            study_names: self.study_names[..].into(),
+            source: Box::new(tables),
+            has_rows: !tables.is_empty(),
+            gaps,
+            is_standardised: self.standardised,
+            wanted: Target::ALL.to_vec(),
+            keeps_networks_factored: false,
+            seed: (options.seed % (1 << 31)) as u32,
+            start_seed: options.seed_for("starts"),
+            cancelled: &|| false,
+        }
+    }
+
+    pub(crate) fn has_gaps(&self) -> bool {
+        self.tables.iter().any(|table| table.has_nan())
+    }
+
+    /// The names of the studies for which something holds, if there are any.
+    pub(super) fn studies_where(&self, holds: impl Fn(usize) -> bool) -> Option<Vec<String>> {
+        let studies = (0..self.rows.len()).filter(|&s| holds(s));
+        Some(studies.map(|s| self.study_names[s].clone()).collect::<Vec<_>>())
+            .filter(|names| !names.is_empty())
+    }
+
+    /// An error of the statistics about any of the studies, in the user's names.
+    pub(super) fn locate(&self, error: msfax_core::Error) -> Error {
+        match error {
+            msfax_core::Error::NoSaturatedModel { study } => {
+                Error::NoFreeCovariance { study: self.study_names[study].clone() }
+            }
+            other => Error::naming(other, &self.variables, None),
+        }
+    }
+
+    /// The error of an estimator, with its type if it came from one of our two libraries.
+    pub(super) fn blame(&self, method: &str, error: MethodError) -> Error {
+        match (error.downcast_ref::<msfax_core::Error>(), error.downcast_ref()) {
+            (Some(own), _) => self.locate(own.clone()),
+            (_, Some(own)) => Error::Lasso(glasso_baseline::Error::clone(own)),
+            _ => Error::MethodFailed { method: method.to_owned(), cause: error.to_string() },
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! What an estimator can do, and why it may not suit some data.
+
+use super::{EdgeRule, Target};
+use crate::io::checked::Mismatch;
+
+/// All that the rest of the program may know about an estimator before it runs.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Abilities {
+    /// The targets that it estimates; `None` if only its results can tell.
+    pub(crate) targets: Option<&'static [Target]>,
+    /// The rule that selects its edges by default; `None` if it has thresholds of its own.
+    pub(crate) edge_rule: Option<EdgeRule>,
+    pub(crate) told: Told,
+    pub(crate) factors: FactorChoice,
+    /// Whether it computes standard errors, and so intervals and Wald tests.
+    pub(crate) has_standard_errors: bool,
+    /// Whether it can fit rows with missing values by full-information maximum likelihood.
+    pub(crate) has_fiml: bool,
+    /// Whether it needs the rows, and not just each study's covariance matrix.
+    pub(crate) needs_rows: bool,
+    /// Whether it forms matrices of variables by variables, whatever is asked of it.
+    pub(crate) needs_full_matrices: bool,
+    /// Whether it runs by default only on a truth like the paper's, for which it was devised.
+    pub(crate) is_for_papers_designs: bool,
+}
+
+impl Abilities {
+    /// Whether the paper's test against fits to null data applies to the estimator's edges.
+    pub(crate) fn has_null_test(&self) -> bool {
+        self.edge_rule == Some(EdgeRule::Empirical)
+    }
+
+    /// The targets that the estimator could give.
+    pub(crate) fn possible_targets(&self) -> &'static [Target] {
+        self.targets.unwrap_or(&Target::ALL)
+    }
+}
+
+/// What an estimator is told of a simulation's truth.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Told {
+    #[default]
+    Nothing,
+    Counts,
+    CountsAndSplit,
+}
+
+impl Told {
+    /// The words that reports and stored runs use.
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::Nothing => "",
+            Self::Counts => "the true counts",
+            Self::CountsAndSplit => "the true counts and noise split",
+        }
+    }
+}
+
+/// Where an estimator's numbers of factors come from, if it has any.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum FactorChoice {
+    /// It estimates the numbers of shared and of specific factors.
+    #[default]
+    Estimated,
+    /// It chooses the size of another model, so its numbers cannot be compared with the truth's.
+    OfAnotherModel,
+    /// Its options give them.
+    Given,
+}
+
+/// The size of the data that an estimator will get.
+pub(crate) struct DataShape<'a> {
+    pub(crate) variables: usize,
+    pub(crate) study_names: &'a [String],
+    /// Each study's number of rows.
+    pub(crate) rows: &'a [usize],
+    /// False if the data are covariance matrices.
+    pub(crate) has_rows: bool,
+}
+
+impl DataShape<'_> {
+    /// Whether some study has no more rows than variables.
+    pub(super) fn has_singular_study(&self) -> bool {
+        self.rows.iter().any(|&rows| rows <= self.variables)
+    }
+}
+
+/// Why an estimator cannot fit data of some shape. The first field is the option at fault.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unsuited {
+    /// The option does not have a value for each study.
+    #[error("{1}")]
+    PerStudy(&'static str, Mismatch),
+    /// The option gives more factors than the variables can identify.
+    #[error("{1}")]
+    Counts(&'static str, msfax_core::Error),
+    /// With this value of the option, the variables are too many.
+    #[error("the variables are too many")]
+    TooWide(&'static str, &'static str),
+    #[error("sandwich standard errors need the rows")]
+    NoSandwich,
+}

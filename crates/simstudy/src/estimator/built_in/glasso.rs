@@ -1,0 +1,145 @@
+//! The graphical lasso benchmark: one fit for each study, and one for the pooled rows.
+
+use std::sync::Arc;
+
+use glasso_baseline::{Covariance, Error, Solution, glasso, path};
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
+
+use crate::estimator::lasso::{self, Path};
+use crate::estimator::{
+    Abilities, DataShape, Estimate, Estimator, MethodError, Registration, Sample, Target, Unsuited,
+};
+use crate::io::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
+
+pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Glasso>(
+    "glasso",
+    "Graphical lasso: the pooled fit, and each study's difference from it",
+    (0xB83E00, 3),
+)
+.built_by(|spec| match spec.read()? {
+    Glasso { lambda: Lambda::Chosen(_), grid_size: Repeats(1), .. } => Err(spec.error(
+        "grid_size",
+        "one penalty leaves nothing to choose from. Give 2 or more, or a number as `lambda`",
+    )),
+    own => Ok(Arc::new(own)),
+})];
+
+/// Fits of fewer variables stay on one thread, which keeps one method's time comparable with another's.
+const PARALLEL_VARIABLES: usize = 200;
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Glasso {
+    /// The penalty, or "bic" or "ebic" to choose it for each fit. Default 0.1.
+    pub(crate) lambda: Lambda,
+    /// The weight of the extended BIC's extra term. Default 0.5.
+    gamma: Penalty,
+    /// The number of penalties to choose from, and on the path of `auc`. Default 30.
+    grid_size: Repeats,
+    /// The least of those penalties, as a share of the one that leaves no edge. Default 0.005.
+    grid_ratio: Fraction,
+    /// Whether the diagonal is penalised too. Default false.
+    penalise_diagonal: bool,
+    /// The largest violation of the optimality conditions. Default 1e-4.
+    tolerance: Option<Positive>,
+}
+
+impl Default for Glasso {
+    fn default() -> Self {
+        Self {
+            lambda: Lambda::Fixed(Penalty(0.1)),
+            gamma: Penalty(0.5),
+            grid_size: Repeats(Path::USUAL.size),
+            grid_ratio: Fraction(Path::USUAL.ratio),
+            penalise_diagonal: false,
+            tolerance: None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum Lambda {
+    Fixed(Penalty),
+    Chosen(Criterion),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Criterion {
+    Bic,
+    Ebic,
+}
+
+impl<'de> Deserialize<'de> for Lambda {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        by_shape(deserializer, r#"a number, "bic" or "ebic""#, |value| match value {
+            Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::Fixed)),
+            Value::String(_) => Some(Deserialize::deserialize(value).map(Self::Chosen)),
+            _ => None,
+        })
+    }
+}
+
+impl Glasso {
+    /// One graphical lasso, and whether its penalty was chosen at the end of the grid.
+    fn solve(&self, data: &Covariance) -> Result<(Solution, bool), Error> {
+        let options = lasso::solver_options(self.penalise_diagonal, self.tolerance)?;
+        let gamma = match self.lambda {
+            Lambda::Fixed(penalty) => return Ok((glasso(data, penalty.0, &options)?, false)),
+            Lambda::Chosen(Criterion::Bic) => 0.0,
+            Lambda::Chosen(Criterion::Ebic) => self.gamma.0,
+        };
+        let penalties = path::grid(data, self.grid_size.0, self.grid_ratio.0)?;
+        path::select(data, &penalties, gamma, &options)
+            .map(|best| (best.solution, best.at_grid_end))
+    }
+}
+
+impl Estimator for Glasso {
+    fn abilities(&self) -> Abilities {
+        lasso::abilities()
+    }
+
+    fn check(&self, shape: &DataShape<'_>) -> Result<Option<String>, Unsuited> {
+        Ok((shape.has_singular_study() && self.lambda == Lambda::Fixed(Penalty(0.0)))
+            .then(|| "a penalty of 0 needs more rows than variables, so its fits will fail where a study has fewer".to_owned()))
+    }
+
+    fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
+        let inputs = lasso::correlations(sample.studies())?;
+        let is_small = sample.studies().iter().all(|study| study.variables() < PARALLEL_VARIABLES);
+        let each = inputs.par_iter().with_min_len(if is_small { inputs.len() } else { 1 });
+        let fits: Vec<_> = each.map(|data| self.solve(data)).collect();
+        let (solutions, at_ends): (Vec<_>, Vec<_>) = fits.into_iter().collect::<Result<_, _>>()?;
+        Ok(lasso::summarise(&solutions[0], &solutions[1..], at_ends.contains(&true), sample)?)
+    }
+
+    /// All the studies go down one path together. It ends early where a penalty is too small to solve.
+    fn follow_path(
+        &self,
+        sample: &Sample<'_>,
+        _: &Estimate,
+        visit: &mut dyn FnMut(&Estimate),
+    ) -> Result<(), MethodError> {
+        let inputs = lasso::correlations(sample.studies())?;
+        let options = lasso::solver_options(self.penalise_diagonal, self.tolerance)?;
+        let penalties =
+            Path { size: self.grid_size.0, ratio: self.grid_ratio.0 }.common(&inputs[1..])?;
+        let skipped = usize::from(!sample.wants(&[Target::Networks]));
+        let mut paths: Vec<_> = inputs[skipped..]
+            .iter()
+            .map(|data| path::solutions(data, &penalties, &options))
+            .collect();
+        while let Some(solutions) =
+            paths.iter_mut().map(|path| path.next()?.ok()).collect::<Option<Vec<_>>>()
+        {
+            let (pooled, studies) = solutions.split_at(1 - skipped);
+            visit(&lasso::on_path(pooled.first(), studies)?);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,344 @@
+//! MSFA-X, in five forms that differ in where the numbers of factors come from.
+
+use std::sync::Arc;
+
+use msfax_core::factor_count::{Candidate, Rule, select_until};
+use msfax_core::inference::Theory;
+use msfax_core::{Error, FactorCounts, NoiseSplit, SplitBounds};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::estimator::solver::{diagnostics, with_solver_options};
+use crate::estimator::{
+    Abilities, DataShape, EdgeRule, EdgeTest, Estimate, Estimator, FactorChoice, Intervals,
+    Likelihood, MethodError, MethodSpec, ModelFit, Registration, Sample, Target, Told, Unsuited,
+};
+use crate::io::checked::{Factors, Fraction, PerStudy, Repeats};
+use crate::io::message::{Dialect, message, option};
+use crate::limits;
+
+const COUNT_KEYS: &[&str] = &["shared", "specific", "factors"];
+/// The starts of `msfax` on the user's data, where one fit is worth more time than in a simulation.
+pub(crate) const THOROUGH_STARTS: usize = 8;
+
+pub(super) const ENTRIES: &[Registration] = &[
+    Registration::new::<Msfax>(
+        "msfax-true",
+        "MSFA-X with the true numbers of factors",
+        (0x0C2C66, 0),
+    )
+    .built_by(|spec| Msfax::build(spec, Form::TrueCounts))
+    .lacking(COUNT_KEYS),
+    Registration::new::<Msfax>(
+        "msfax-est",
+        "MSFA-X with the counts by a scree test, as in the paper",
+        (0x9ED2F2, 1),
+    )
+    .built_by(|spec| Msfax::build(spec, Form::Scree))
+    .lacking(&["shared", "specific"]),
+    Registration::new::<Msfax>(
+        "msfax-auto",
+        "MSFA-X with the counts by BIC and a joint search",
+        (0x00A87C, 2),
+    )
+    .built_by(|spec| Msfax::build(spec, Form::Auto))
+    .lacking(COUNT_KEYS),
+    Registration::new::<Msfax>(
+        "msfax-oracle",
+        "MSFA-X with the true counts and the true split of the noise",
+        (0x5A5A5A, 8),
+    )
+    .built_by(|spec| Msfax::build(spec, Form::Oracle))
+    .lacking(&["shared", "specific", "factors", "split"]),
+    Registration::new::<Msfax>(
+        "msfax",
+        "MSFA-X with the counts that `shared` and `specific` give, or that `factors` chooses",
+        (0x0072B2, 5),
+    )
+    .built_by(|spec| Msfax::build(spec, Form::General))
+    .with_alternatives(&[["factors", "shared"], ["factors", "specific"]]),
+];
+
+/// Which of the five entries an [`Msfax`] is.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Form {
+    #[default]
+    General,
+    TrueCounts,
+    Oracle,
+    Scree,
+    Auto,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum CountRule {
+    Auto,
+    Mreg,
+    Cng,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ErrorKind {
+    Sandwich,
+    Normal,
+    None,
+}
+
+with_solver_options!(
+    struct Msfax {
+        #[serde(skip)]
+        form: Form,
+        /// The number of shared factors.
+        shared: Option<Factors>,
+        /// Each study's number of specific factors, in order or by name, or one number for all.
+        specific: Option<PerStudy<Factors>>,
+        /// How the numbers of factors are chosen: "mreg" or "cng" by a scree test, or "auto" by BIC.
+        factors: Option<CountRule>,
+        /// The shared part of each variable's least uniqueness. Default 0.5.
+        split: Option<Fraction>,
+        /// For intervals and the wald rule. Default "sandwich".
+        standard_errors: Option<ErrorKind>,
+        /// The least and greatest share that the split's range allows for. Default [0.25, 0.75].
+        split_range: Option<[Fraction; 2]>,
+    }
+);
+
+impl Msfax {
+    /// Reads the options, fills in the form's defaults, and refuses options that contradict each other.
+    fn build(spec: &MethodSpec, form: Form) -> crate::error::Result<Arc<dyn Estimator>> {
+        if spec.options.get("split_range").is_some_and(|range| range.items().len() != 2) {
+            return Err(spec.error("split_range", "it takes two shares, such as 0.25 and 0.75"));
+        }
+        let mut own = Self { form, ..spec.read()? };
+        let [shared, specific, factors] = ["shared", "specific", "factors"].map(option);
+        let has_no_counts = own.shared.is_none() && own.specific.is_none() && own.factors.is_none();
+        if form == Form::Scree && own.factors.get_or_insert(CountRule::Mreg) == &CountRule::Auto {
+            return Err(spec.error("factors", r#"give a scree test, "mreg" or "cng""#));
+        } else if form == Form::General && spec.is_for_user_data {
+            own.starts.get_or_insert(Repeats(THOROUGH_STARTS));
+        } else if form == Form::General && has_no_counts {
+            let remedy = "Give `shared` and `specific` under [[method]], such as 2 and [1, 1]";
+            return Err(spec.error("shared", format!("missing. {remedy}")));
+        }
+        let share = own.split.map_or(0.5, |share| share.0);
+        let misses_split = |[low, high]: [Fraction; 2]| !(low.0..=high.0).contains(&share);
+        let contradiction = match (own.shared, &own.specific) {
+            (Some(_), None) => message!("{} needs {}. Give both", shared, specific),
+            (None, Some(_)) => message!("{} needs {}. Give both", specific, shared),
+            (Some(_), _) if own.factors.is_some() => message!(
+                "{} chooses the counts that {} and {} give. Use one or the other",
+                factors,
+                shared,
+                specific
+            ),
+            _ if spec.is_for_user_data && own.split_range.is_some_and(misses_split) => message!(
+                "{} must be two shares above 0 and below 1, with the split between them",
+                option("split-range")
+            ),
+            _ => {
+                own.split_bounds().map_err(|error| spec.error("split_range", error))?;
+                return Ok(Arc::new(own));
+            }
+        };
+        Err(if spec.is_for_user_data {
+            crate::error::Error::Input(contradiction)
+        } else {
+            spec.error("", contradiction.render(Dialect::R))
+        })
+    }
+
+    fn split_bounds(&self) -> Result<SplitBounds, Error> {
+        let given = self.split_range.map(|[low, high]| SplitBounds::new(low.0, high.0));
+        given.unwrap_or(Ok(SplitBounds::default()))
+    }
+
+    fn scree_test(&self) -> Option<(Rule, &'static str)> {
+        match self.factors? {
+            CountRule::Mreg => Some((Rule::Mreg, "mreg")),
+            CountRule::Cng => Some((Rule::Cng, "cng")),
+            CountRule::Auto => None,
+        }
+    }
+
+    /// The numbers of factors, if the options give them.
+    fn given_counts(&self, study_names: &[String]) -> Result<Option<FactorCounts>, Unsuited> {
+        let Some((shared, specific)) = self.shared.zip(self.specific.as_ref()) else {
+            return Ok(None);
+        };
+        let each = specific.of(study_names).map_err(|why| Unsuited::PerStudy("specific", why))?;
+        Ok(Some(FactorCounts::new(shared.0, Vec::from_iter(each.iter().map(|count| count.0)))))
+    }
+
+    /// Chooses the numbers of factors, and fits them.
+    fn choose(&self, sample: &Sample<'_>) -> Result<ModelFit, Error> {
+        // The thorough search's fuller table of BICs is not worth fits of very many variables.
+        let is_wide = sample.studies().iter().any(|own| own.variables() > limits::SQUARE_VARIABLES);
+        let search = if self.form == Form::Auto || is_wide { Rule::Auto } else { Rule::Thorough };
+        let ((rule, name), options) =
+            (self.scree_test().unwrap_or((search, "auto")), self.solver_for(sample)?);
+        let (likelihood, candidates) = match sample.incomplete()? {
+            None => select_until(sample.studies(), rule, &options, sample.cancelled)
+                .map(|chosen| (Likelihood::Complete(chosen.fit), chosen.candidates))?,
+            Some(rows) => rows
+                .select(rule, &options, sample.cancelled)
+                .map(|(fit, candidates)| (Likelihood::Incomplete(fit), candidates))?,
+        };
+        self.model_fit(sample, likelihood, name, candidates)
+    }
+
+    fn fit_counts(
+        &self,
+        sample: &Sample<'_>,
+        counts: &FactorCounts,
+        options: &msfax_core::FitOptions,
+    ) -> Result<ModelFit, Error> {
+        let likelihood = match sample.incomplete()? {
+            None => Likelihood::Complete(msfax_core::fit(sample.studies(), counts, options)?),
+            Some(rows) => Likelihood::Incomplete(rows.fit(counts, options)?),
+        };
+        self.model_fit(sample, likelihood, "given", Vec::new())
+    }
+
+    fn model_fit(
+        &self,
+        sample: &Sample<'_>,
+        likelihood: Likelihood,
+        count_rule: &'static str,
+        candidates: Vec<Candidate>,
+    ) -> Result<ModelFit, Error> {
+        let share = self.split.map(|share| share.0);
+        Ok(ModelFit {
+            likelihood,
+            count_rule,
+            candidates,
+            share,
+            split: share.map_or(Ok(NoiseSplit::default()), NoiseSplit::uniform)?,
+            split_bounds: self.split_bounds()?,
+            theory: match self.standard_errors {
+                Some(ErrorKind::None) => None,
+                Some(ErrorKind::Sandwich) | None if sample.has_rows => Some(Theory::Sandwich),
+                _ => Some(Theory::Normal),
+            },
+            solver: self.solver()?,
+        })
+    }
+
+    /// The split of the noise in this sample's networks.
+    fn split_for(&self, sample: &Sample<'_>, fit: &ModelFit) -> Result<NoiseSplit, Error> {
+        if self.form == Form::Oracle { sample.source.true_split() } else { Ok(fit.split.clone()) }
+    }
+}
+
+impl Estimator for Msfax {
+    fn abilities(&self) -> Abilities {
+        Abilities {
+            targets: Some(&Target::ALL),
+            edge_rule: Some(EdgeRule::Empirical),
+            told: match self.form {
+                Form::TrueCounts => Told::Counts,
+                Form::Oracle => Told::CountsAndSplit,
+                _ => Told::Nothing,
+            },
+            factors: self.shared.map_or(FactorChoice::Estimated, |_| FactorChoice::Given),
+            has_standard_errors: self.standard_errors != Some(ErrorKind::None),
+            has_fiml: true,
+            needs_rows: false,
+            needs_full_matrices: self.scree_test().is_some(),
+            is_for_papers_designs: self.form == Form::Scree,
+        }
+    }
+
+    fn check(&self, shape: &DataShape<'_>) -> Result<Option<String>, Unsuited> {
+        if let Some(counts) = self.given_counts(shape.study_names)? {
+            counts.check(shape.variables).map_err(|error| Unsuited::Counts("shared", error))?;
+        }
+        match self.scree_test() {
+            _ if !shape.has_rows && self.standard_errors == Some(ErrorKind::Sandwich) => {
+                Err(Unsuited::NoSandwich)
+            }
+            Some((_, name)) if shape.variables > limits::SQUARE_VARIABLES => {
+                Err(Unsuited::TooWide("factors", name))
+            }
+            test => Ok(test.filter(|_| shape.has_singular_study()).map(|_| {
+                "a scree test needs more rows than variables, so its fits will fail where a study has fewer".to_owned()
+            })),
+        }
+    }
+
+    fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
+        let counts = match self.abilities().told {
+            Told::Nothing => self.given_counts(&sample.study_names)?,
+            _ => Some(sample.source.true_counts()?),
+        };
+        let fit = match counts {
+            Some(counts) => self.fit_counts(sample, &counts, &self.solver_for(sample)?)?,
+            None => self.choose(sample)?,
+        };
+        Ok(summarise(fit, sample, |fit| self.split_for(sample, fit))?)
+    }
+
+    /// Null data have no true split to be told, so even the oracle splits their noise in half.
+    fn estimate_alike(
+        &self,
+        sample: &Sample<'_>,
+        earlier: &Estimate,
+    ) -> Result<Estimate, MethodError> {
+        let fit =
+            self.fit_counts(sample, &fit_of(earlier)?.fit().model.counts(), &self.solver()?)?;
+        Ok(summarise(fit, sample, |fit| Ok(fit.split.clone()))?)
+    }
+
+    /// Starts from the earlier fit as well as afresh, and keeps the better optimum.
+    fn refit(&self, sample: &Sample<'_>, earlier: &Estimate) -> Result<Estimate, MethodError> {
+        let (model, options) = (&fit_of(earlier)?.fit().model, self.solver()?);
+        let likelihood = match sample.incomplete()? {
+            None => Likelihood::Complete(msfax_core::refit(sample.studies(), model, &options)?),
+            Some(rows) => Likelihood::Incomplete(rows.refit(model, &options)?),
+        };
+        let fit = self.model_fit(sample, likelihood, "given", Vec::new())?;
+        Ok(summarise(fit, sample, |fit| self.split_for(sample, fit))?)
+    }
+
+    fn edge_thresholds(
+        &self,
+        estimate: &Estimate,
+        test: &EdgeTest<'_>,
+    ) -> Result<Vec<f64>, MethodError> {
+        test.null_thresholds.ok_or("there are no null data")?(fit_of(estimate)?)
+    }
+
+    fn intervals(
+        &self,
+        sample: &Sample<'_>,
+        estimate: &Estimate,
+        target: Target,
+    ) -> Result<Vec<Intervals>, MethodError> {
+        let fit = fit_of(estimate)?;
+        let split = match target {
+            Target::Whole => NoiseSplit::default(),
+            _ => self.split_for(sample, fit)?,
+        };
+        Ok(fit.intervals(sample, target, &split)?)
+    }
+}
+
+fn fit_of(estimate: &Estimate) -> Result<&ModelFit, &'static str> {
+    estimate.model_fit.as_deref().ok_or("the estimate has no fit")
+}
+
+fn summarise(
+    fit: ModelFit,
+    sample: &Sample<'_>,
+    split: impl Fn(&ModelFit) -> Result<NoiseSplit, Error>,
+) -> Result<Estimate, Error> {
+    let model = &fit.fit().model;
+    let mut estimate = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
+    estimate.shared_loadings = Some(model.shared_loadings().to_owned());
+    estimate.specific_loadings = model.specific_loadings().to_vec();
+    if sample.wants(&[Target::Networks]) && !sample.keeps_networks_factored {
+        estimate.networks = model.networks(&split(&fit)?)?;
+    }
+    Ok(Estimate { model_fit: Some(Arc::new(fit)), ..estimate })
+}

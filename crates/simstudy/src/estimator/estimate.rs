@@ -1,0 +1,140 @@
+//! A method's result, and the targets that follow from it.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use faer::Mat;
+use msfax_core::{FactorCounts, Model, Networks};
+
+use super::factored::FactorCovariance;
+use super::{Intervals, ModelFit, Target, symmetric};
+
+/// A method's result for one sample. Start from [`Estimate::new`] or [`Estimate::default`], and
+/// fill in what applies.
+///
+/// Each list has a matrix for every study, or is empty. What can be derived need not be given: a
+/// precision matrix or a covariance matrix gives the other, and the whole network.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The shared and the specific networks: symmetric matrices of partial correlations, or for a study
+    /// differences of them. Their diagonals are not scored. They have no rows if they are not estimated.
+    pub networks: Networks,
+    /// The shared loadings Φ, with a column for each factor.
+    pub shared_loadings: Option<Mat<f64>>,
+    /// Each study's specific loadings Λₛ.
+    pub specific_loadings: Vec<Mat<f64>>,
+    /// Each study's covariance matrix Σₛ, on the scale of the data.
+    pub covariances: Vec<Mat<f64>>,
+    /// Each study's precision matrix Σₛ⁻¹, on the scale of the data.
+    pub precisions: Vec<Mat<f64>>,
+    /// The partial correlations of each study's covariance matrix.
+    pub whole_networks: Vec<Mat<f64>>,
+    /// An estimate at each penalty of a path. If there is a path, `auc` follows its edges that are not 0,
+    /// and not the ranks of the weights.
+    pub path: Vec<Estimate>,
+    /// The numbers of factors used.
+    pub counts: Option<FactorCounts>,
+    /// The log-likelihood reached.
+    pub loglik: Option<f64>,
+    /// The iterations taken.
+    pub iterations: Option<usize>,
+    /// Whether the solver met its tolerance. If not, the estimate is still scored, and is flagged.
+    pub converged: bool,
+    /// The penalty behind each network, the shared one first.
+    pub lambda: Vec<f64>,
+    /// The penalty that ties the studies together.
+    pub lambda2: Option<f64>,
+    /// Anything that the user should know.
+    pub warning: Option<String>,
+    /// The intervals of the shared network and then of each specific one, or none.
+    pub intervals: Vec<Intervals>,
+    /// The intervals of each whole network, or none.
+    pub whole_intervals: Vec<Intervals>,
+    /// A factor method's covariances as loadings and noise. They are formed only if they must be.
+    pub(crate) model: Option<Model>,
+    /// The fit behind `model`, if standard errors and the paper's null model apply to it.
+    pub(crate) model_fit: Option<Arc<ModelFit>>,
+}
+
+impl Default for Estimate {
+    /// A converged estimate of nothing yet.
+    fn default() -> Self {
+        Self::new(Networks { shared: Mat::new(), studies: Vec::new() })
+    }
+}
+
+impl Estimate {
+    /// A converged estimate of the shared and specific networks, with no diagnostics.
+    pub fn new(networks: Networks) -> Self {
+        Self {
+            networks,
+            shared_loadings: None,
+            specific_loadings: Vec::new(),
+            covariances: Vec::new(),
+            precisions: Vec::new(),
+            whole_networks: Vec::new(),
+            path: Vec::new(),
+            counts: None,
+            loglik: None,
+            iterations: None,
+            converged: true,
+            lambda: Vec::new(),
+            lambda2: None,
+            warning: None,
+            intervals: Vec::new(),
+            whole_intervals: Vec::new(),
+            model: None,
+            model_fit: None,
+        }
+    }
+
+    /// A study's covariance as loadings and noise, if the method gives it so. Studies count from 0.
+    pub(crate) fn factored(&self, study: usize) -> Option<FactorCovariance> {
+        FactorCovariance::of_study(self.model.as_ref()?, study)
+    }
+
+    /// One matrix of a target, given or derived; network 0 is the shared one. `None` if the method does
+    /// not estimate it, and an error if it cannot be derived this time.
+    pub(crate) fn target(
+        &self,
+        target: Target,
+        network: usize,
+    ) -> Option<Result<Cow<'_, Mat<f64>>, String>> {
+        let study = network.wrapping_sub(1);
+        let given = match (target, network) {
+            (Target::Networks, 0) => {
+                Some(&self.networks.shared).filter(|shared| shared.nrows() > 0)
+            }
+            (Target::Networks, _) => self.networks.studies.get(study),
+            (Target::Loadings, 0) => self.shared_loadings.as_ref(),
+            (Target::Loadings, _) => self.specific_loadings.get(study),
+            (Target::Covariance, _) => self.covariances.get(study),
+            (Target::Precision, _) => self.precisions.get(study),
+            (Target::Whole, _) => self.whole_networks.get(study),
+        };
+        if let Some(given) = given {
+            return Some(Ok(Cow::Borrowed(given)));
+        }
+        let invert = |matrix: &Mat<f64>, what: &str| {
+            symmetric::inverse(matrix.as_ref()).ok_or_else(|| {
+                format!("the estimated {what} is not positive definite, so it has no inverse")
+            })
+        };
+        let derived = match target {
+            Target::Networks | Target::Loadings => return None,
+            Target::Covariance => match self.factored(study) {
+                Some(factored) => Ok(factored.matrix()),
+                None => invert(self.precisions.get(study)?, "precision"),
+            },
+            Target::Precision => match self.factored(study) {
+                Some(factored) => invert(&factored.matrix(), "covariance"),
+                None => invert(self.covariances.get(study)?, "covariance"),
+            },
+            Target::Whole => self
+                .target(Target::Precision, network)?
+                .map(|precision| symmetric::partial_correlations((*precision).as_ref())),
+        };
+        Some(derived.map(Cow::Owned))
+    }
+}

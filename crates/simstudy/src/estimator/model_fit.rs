@@ -1,0 +1,84 @@
+//! A maximum-likelihood fit of the multi-study factor model, with all that inference on it needs.
+
+use faer::Mat;
+use msfax_core::factor_count::Candidate;
+use msfax_core::fiml::IncompleteFit;
+use msfax_core::inference::{Quantity, Request, Theory, margin, real_factors, standard_errors};
+use msfax_core::{Error, Fit, FitOptions, NoiseSplit, Observations, SplitBounds, preprocess};
+
+use super::{Intervals, Sample, Target};
+
+#[derive(Debug)]
+pub(crate) struct ModelFit {
+    pub(crate) likelihood: Likelihood,
+    /// Where the numbers of factors came from: `given`, `auto`, `mreg` or `cng`.
+    pub(crate) count_rule: &'static str,
+    /// The numbers of factors that were tried; empty if they were given.
+    pub(crate) candidates: Vec<Candidate>,
+    /// The shared part of each variable's least uniqueness, if the options give it.
+    pub(crate) share: Option<f64>,
+    /// The split of the noise that the options give. Null data are split in this way too.
+    pub(crate) split: NoiseSplit,
+    /// The least and greatest share that an edge's range allows for.
+    pub(crate) split_bounds: SplitBounds,
+    /// What the standard errors assume; `None` if none are wanted.
+    pub(crate) theory: Option<Theory>,
+    /// The solver's options without random starts, for the fits that inference makes.
+    pub(crate) solver: FitOptions,
+}
+
+/// The optimum of the likelihood, for complete rows or for rows with gaps.
+#[derive(Debug)]
+pub(crate) enum Likelihood {
+    Complete(Fit),
+    Incomplete(IncompleteFit),
+}
+
+impl ModelFit {
+    pub(crate) fn fit(&self) -> &Fit {
+        match &self.likelihood {
+            Likelihood::Complete(fit) | Likelihood::Incomplete(IncompleteFit { fit, .. }) => fit,
+        }
+    }
+
+    /// The 95% intervals of the whole networks, or else of the shared and specific ones at this `split`.
+    pub(super) fn intervals(
+        &self,
+        sample: &Sample<'_>,
+        target: Target,
+        split: &NoiseSplit,
+    ) -> Result<Vec<Intervals>, Error> {
+        let Some(theory) = self.theory else { return Ok(Vec::new()) };
+        let (model, studies, mut tables) =
+            (&self.fit().model, 0..sample.studies().len(), Vec::new());
+        let data = match &self.likelihood {
+            Likelihood::Incomplete(fitted) => fitted.observations(),
+            Likelihood::Complete(_) => {
+                tables.extend(sample.tables()?.into_owned());
+                tables.iter_mut().for_each(preprocess::centre);
+                Observations::with_rows(sample.studies(), &tables)?
+            }
+        };
+        let data = if sample.is_standardised { data.standardised() } else { data };
+        let (quantities, weights, range): (Vec<_>, Vec<_>, _) = if target == Target::Whole {
+            (studies.map(Quantity::Whole).collect(), model.whole_networks()?, None)
+        } else {
+            let quantities =
+                std::iter::once(Quantity::Shared).chain(studies.map(Quantity::Specific));
+            let range = model.split_range_within(split, self.split_bounds)?;
+            (quantities.collect(), model.networks(split)?.iter().cloned().collect(), Some(range))
+        };
+        let verdict = real_factors(model, &data, &self.solver)?;
+        let errors = standard_errors(model, &data, &quantities, &Request::new(theory, split))?;
+        let each = errors.into_iter().enumerate().map(|(n, errors)| {
+            let reach: Mat<f64> = errors * margin(1.0);
+            let ends = range.as_ref().and_then(|(low, high)| low.iter().zip(high.iter()).nth(n));
+            Intervals {
+                range: ends.map(|(low, high)| [low - &reach, high + &reach]),
+                factors_are_real: verdict.upholds(quantities[n]),
+                ..Intervals::new(&weights[n] - &reach, &weights[n] + &reach)
+            }
+        });
+        Ok(each.collect())
+    }
+}

@@ -1,0 +1,188 @@
+//! The estimators that a build knows, by name.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use super::user::{self, Added, Command, OwnFunction};
+use super::{Estimator, Method, MethodSpec, built_in};
+use crate::error::{Result, input};
+use crate::io::message::option;
+use crate::io::text::{shorten, suggest};
+
+pub(super) type Build = fn(&MethodSpec) -> Result<Arc<dyn Estimator>>;
+
+/// How to name, draw and build one estimator.
+#[derive(Clone)]
+pub(crate) struct Registration {
+    pub(crate) name: Cow<'static, str>,
+    pub(crate) description: Cow<'static, str>,
+    /// Its colour in figures as 0xRRGGBB, and the number of its marker in `report/figure/look.rs`.
+    pub(crate) look: (u32, usize),
+    pub(super) build: Build,
+    /// The schema of its options; `None` for a method that the user added in Rust.
+    schema: Option<fn(&mut SchemaGenerator) -> Schema>,
+    /// Whether its options' type can read a table.
+    reads: fn(Value) -> bool,
+    /// Keys of its options' type that this estimator does not take.
+    lacks: &'static [&'static str],
+    /// Pairs of options that say the same thing in two ways, so that giving one withdraws the other.
+    pub(crate) alternatives: &'static [[&'static str; 2]],
+}
+
+impl Registration {
+    /// A built-in estimator, which is deserialised from its options.
+    pub(super) const fn new<E: Estimator + DeserializeOwned + JsonSchema + 'static>(
+        name: &'static str,
+        description: &'static str,
+        look: (u32, usize),
+    ) -> Self {
+        Self {
+            name: Cow::Borrowed(name),
+            description: Cow::Borrowed(description),
+            look,
+            build: |spec| Ok(Arc::new(spec.read::<E>()?)),
+            schema: Some(E::json_schema),
+            reads: |table| E::deserialize(table).is_ok(),
+            lacks: &[],
+            alternatives: &[],
+        }
+    }
+
+    /// For an estimator whose options must be completed or checked together once they are read.
+    pub(super) const fn built_by(mut self, build: Build) -> Self {
+        self.build = build;
+        self
+    }
+
+    pub(super) const fn lacking(mut self, keys: &'static [&'static str]) -> Self {
+        self.lacks = keys;
+        self
+    }
+
+    pub(super) const fn with_alternatives(mut self, pairs: &'static [[&'static str; 2]]) -> Self {
+        self.alternatives = pairs;
+        self
+    }
+
+    pub(crate) fn is_built_in(&self) -> bool {
+        self.schema.is_some()
+    }
+
+    /// The JSON Schema of the estimator's options.
+    pub(crate) fn schema(&self) -> Value {
+        let mut schema = self.schema.map_or(json!({}), |own| own(&mut generator()).to_value());
+        if let Some(properties) = schema.get_mut("properties").and_then(Value::as_object_mut) {
+            properties.retain(|key, _| !self.lacks.contains(&key.as_str()));
+        }
+        schema
+    }
+
+    /// The keys of the estimator's options. A method that the user added declares none.
+    pub(crate) fn keys(&self) -> Vec<String> {
+        let schema = self.schema();
+        schema["properties"].as_object().into_iter().flat_map(|own| own.keys()).cloned().collect()
+    }
+
+    /// Whether the estimator could take this value of this option.
+    pub(crate) fn takes(&self, key: &str, value: Value) -> bool {
+        !self.lacks.contains(&key) && (self.reads)(json!({key: value}))
+    }
+}
+
+/// Writes schemas as one document with no references.
+pub(crate) fn generator() -> SchemaGenerator {
+    SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true).into_generator()
+}
+
+/// The methods that settings and `fit` can name.
+pub struct Registry {
+    pub(crate) entries: Vec<Registration>,
+}
+
+impl Registry {
+    /// The methods that come with simstudy.
+    pub fn builtin() -> Self {
+        let mut entries: Vec<Registration> = built_in::entries().cloned().collect();
+        // The methods that run by default have the first markers, and are listed first.
+        entries.sort_by_key(|entry| entry.look.1);
+        Self { entries }
+    }
+
+    /// Adds a method, or replaces the method of that name.
+    #[must_use]
+    pub fn with<M: Method + DeserializeOwned + 'static>(
+        mut self,
+        name: &str,
+        description: &str,
+    ) -> Self {
+        self.entries.retain(|entry| entry.name != name);
+        self.entries.push(Registration {
+            name: name.to_owned().into(),
+            description: description.to_owned().into(),
+            look: (0, 0),
+            build: |spec| Ok(Arc::new(Added(spec.read::<M>()?))),
+            schema: None,
+            reads: |table| M::deserialize(table).is_ok(),
+            lacks: &[],
+            alternatives: &[],
+        });
+        self
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().map(|entry| &*entry.name)
+    }
+
+    /// The entry that a method names, unless the method is the user's function or command.
+    pub(crate) fn entry(&self, spec: &MethodSpec) -> Option<&Registration> {
+        let named = self.entries.iter().find(|entry| entry.name == spec.name);
+        named.filter(|_| !self.is_function(spec) && spec.options.get("command").is_none())
+    }
+
+    fn is_function(&self, spec: &MethodSpec) -> bool {
+        // A method that the user added in Rust may have an option called `r`.
+        let is_added = self.entries.iter().any(|own| own.name == spec.name && !own.is_built_in());
+        let names_one = ["python", "r"].iter().any(|key| spec.options.get(key).is_some());
+        spec.hosted.is_some() || names_one && !is_added
+    }
+
+    /// Reads and checks a method's options, which must be free of the keys that every method has.
+    pub(crate) fn build(&self, spec: &MethodSpec) -> Result<Arc<dyn Estimator>> {
+        if let Some(entry) = self.entry(spec) {
+            if let Some(key) = entry.lacks.iter().find(|key| spec.options.get(key).is_some()) {
+                let keys = entry.keys();
+                let remedy = suggest(key, keys.iter().map(String::as_str));
+                return Err(spec.error(key, format!("unknown key `{key}`. {remedy}")));
+            }
+            return (entry.build)(spec);
+        } else if self.is_function(spec) {
+            return Ok(Arc::new(OwnFunction::new(spec)?));
+        } else if spec.options.get("command").is_some() {
+            return Ok(Arc::new(Command::new(spec)?));
+        }
+        let (name, remedy) = (shorten(&spec.name, 60), suggest(&spec.name, self.names()));
+        Err(if spec.is_for_user_data {
+            input!(
+                "there is no method `{name}` (for {}), and a function is named as mine.py:estimate or mine.R:estimate. {remedy}",
+                option("method")
+            )
+        } else {
+            let problem =
+                format!("no method `{name}`, and no `python`, `r` or `command` for it. {remedy}");
+            spec.options.error("method", problem)
+        })
+    }
+
+    /// For each method that a setting can name, the schemas of its name and of its options.
+    pub(crate) fn schemas(&self) -> impl Iterator<Item = (Value, Value)> {
+        let named = self.entries.iter().map(|entry| {
+            (json!({"const": entry.name, "description": entry.description}), entry.schema())
+        });
+        named.chain(user::schemas(&mut generator()).map(|own| (json!({"type": "string"}), own)))
+    }
+}

@@ -1,0 +1,61 @@
+//! What the factor methods share: the solver's options, and the diagnostics of a fit.
+
+use msfax_core::{Fit, Model};
+
+use super::Estimate;
+use crate::io::text::counted;
+
+/// Declares an estimator's options: its own, then the solver's. (`serde(flatten)` would lose the check
+/// for unknown keys.)
+macro_rules! with_solver_options {
+    (struct $name:ident { $($(#[$doc:meta])* $own:ident: $kind:ty,)* }) => {
+        #[derive(Debug, Default, serde::Deserialize, schemars::JsonSchema)]
+        #[serde(default, deny_unknown_fields)]
+        pub(crate) struct $name {
+            $($(#[$doc])* pub(crate) $own: $kind,)*
+            /// Stop when the gain in log-likelihood per row is below this. Default 1e-11.
+            pub(crate) tolerance: Option<$crate::io::checked::Positive>,
+            /// The most ECM steps from each start. Default 10000.
+            pub(crate) max_iterations: Option<$crate::io::checked::Repeats>,
+            /// The least uniqueness, as a share of its variance. Default 1e-4.
+            pub(crate) floor: Option<$crate::io::checked::Floor>,
+            /// The number of starts; all but the first are random. Default 1.
+            pub(crate) starts: Option<$crate::io::checked::Repeats>,
+        }
+
+        impl $name {
+            /// The solver's options for one start.
+            fn solver(&self) -> Result<msfax_core::FitOptions, msfax_core::Error> {
+                let own = msfax_core::FitOptions::default();
+                let own = self.tolerance.map_or(Ok(own), |least| own.with_tolerance(least.0))?;
+                let own = self.max_iterations.map_or(Ok(own), |most| own.with_max_iterations(most.0))?;
+                self.floor.map_or(Ok(own), |floor| own.with_floor(floor.0))
+            }
+
+            /// The solver's options with all the starts, seeded for this sample.
+            fn solver_for(&self, sample: &Sample<'_>) -> Result<msfax_core::FitOptions, msfax_core::Error> {
+                let random_starts = self.starts.map_or(0, |starts| starts.0 - 1);
+                Ok(self.solver()?.with_random_starts(random_starts, sample.start_seed))
+            }
+        }
+    };
+}
+pub(super) use with_solver_options;
+
+/// An estimate of each study's covariance by a factor `model`, with the diagnostics of the fits behind it.
+pub(super) fn diagnostics(fits: &[Fit], model: Model) -> Estimate {
+    let warning = match fits.iter().map(|fit| fit.floored.len()).sum() {
+        0 => (model.counts().total() == 0)
+            .then(|| "no factors, so the networks are empty".to_owned()),
+        floored => Some(format!("{} at the floor", counted(floored, "noise variance"))),
+    };
+    Estimate {
+        loglik: Some(fits.iter().map(|fit| fit.loglik).sum()),
+        iterations: fits.iter().map(|fit| fit.iterations).max(),
+        converged: fits.iter().all(Fit::converged),
+        warning,
+        counts: Some(model.counts()),
+        model: Some(model),
+        ..Estimate::default()
+    }
+}

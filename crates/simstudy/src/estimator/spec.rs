@@ -1,0 +1,58 @@
+//! A method as the user wrote it, in a setting or for `fit`, before its options are read.
+
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Result};
+use crate::external::Hosted;
+use crate::io::document::Node;
+use crate::io::message::Wording;
+
+/// The keys of `[[method]]` that every method has, and that no estimator reads itself.
+pub(crate) const COMMON_KEYS: [&str; 5] = ["name", "label", "nonparanormal", "select", "missing"];
+
+#[derive(Debug, Clone)]
+pub(crate) struct MethodSpec {
+    pub(crate) name: String,
+    /// The method's name in tables and figures.
+    pub(crate) label: String,
+    /// Whether the method gets the normal scores of the data.
+    pub(crate) nonparanormal: bool,
+    /// The other keys of its table.
+    pub(crate) options: Node,
+    /// Whether it is for `fit`, where some defaults are more thorough than in a simulation.
+    pub(crate) is_for_user_data: bool,
+    /// Whether the caller gave it, and not a file, so that its code may run.
+    pub(crate) is_trusted: bool,
+    /// Its function, if that lives in the program that embeds us.
+    pub(crate) hosted: Option<Hosted>,
+}
+
+impl MethodSpec {
+    pub(crate) fn new(name: &str, options: Node) -> Self {
+        Self {
+            name: name.to_owned(),
+            label: name.to_owned(),
+            nonparanormal: false,
+            options,
+            is_for_user_data: false,
+            is_trusted: false,
+            hosted: None,
+        }
+    }
+
+    /// What comes before an option's key in a message.
+    pub(crate) fn prefix(&self) -> String {
+        if self.is_for_user_data { String::new() } else { format!("method.{}", self.label) }
+    }
+
+    /// An error about one of the method's keys, or about the method if `key` is empty.
+    pub(crate) fn error(&self, key: &str, problem: impl Wording) -> Error {
+        let whole = format!("{}.{key}", self.prefix());
+        self.options.nearest(key).error(whole.trim_matches('.'), problem)
+    }
+
+    /// The options in their checked type.
+    pub(super) fn read<T: DeserializeOwned>(&self) -> Result<T> {
+        self.options.read(&self.prefix(), &[&COMMON_KEYS[..], &["command", "python", "r"]].concat())
+    }
+}

@@ -1,0 +1,131 @@
+//! A user's method in any language: a command that reads CSV files and writes matrices.
+
+mod output;
+
+use std::path::{Path, PathBuf};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::UserCode;
+use crate::error::Result;
+use crate::estimator::{
+    Abilities, EdgeRule, Estimate, Estimator, MethodError, MethodSpec, Sample, variable_names,
+};
+use crate::external::process::{self, Scratch};
+use crate::external::{Sources, Watched, needs_leave, with_ending};
+use crate::io::checked::Positive;
+use crate::io::files;
+use crate::io::sheet::Sheet;
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Options {
+    /// The program and its arguments, run with no shell in the setting's folder. The input folder,
+    /// the output folder and a seed are appended.
+    command: Vec<String>,
+    /// Seconds allowed for each replicate. Default 600.
+    timeout: Option<Positive>,
+    /// Files that the command reads without naming them. Editing one invalidates stored results.
+    #[serde(default)]
+    files: Vec<String>,
+    /// Files that the command names but that have no effect on its results, such as its own log.
+    #[serde(default)]
+    unwatched: Vec<String>,
+    /// Anything else, handed over as options.json.
+    #[serde(default)]
+    options: Map<String, Value>,
+}
+
+pub(in crate::estimator) struct Command {
+    options: Options,
+    folder: PathBuf,
+    watched: Watched,
+}
+
+impl Command {
+    pub(in crate::estimator) fn new(spec: &MethodSpec) -> Result<Self> {
+        let options: Options = spec.read()?;
+        if options.command.first().is_none_or(String::is_empty) {
+            return Err(
+                spec.error("command", r#"no program. Give one, such as ["python3", "mine.py"]"#)
+            );
+        }
+        let folder = Path::new(".").join(&spec.options.nearest("command").source.folder);
+        let folder = std::path::absolute(&folder).unwrap_or(folder);
+        let Options { command, files, unwatched, options: handed, .. } = &options;
+        let watched =
+            Watched::find(&Sources { command, files, unwatched, options: handed }, &folder)
+                .map_err(|(key, error)| spec.error(key, error))?;
+        Ok(Self { options, folder, watched })
+    }
+
+    /// The program on the PATH, or from the setting's folder if it has a path.
+    fn program(&self) -> Result<PathBuf, String> {
+        let name = &self.options.command[0];
+        which::which_in(name, std::env::var_os("PATH"), &self.folder)
+            .map_err(|_| format!("cannot find a program `{name}` to run. Install it, or give its path and make it executable"))
+    }
+
+    fn write_input(&self, sample: &Sample<'_>, input: &Path) -> Result<(), MethodError> {
+        files::write(&input.join("options.json"), serde_json::to_string(&self.options.options)?)?;
+        let names = variable_names(sample.studies()[0].variables());
+        for s in 0..sample.studies().len() {
+            let mut sheet = Sheet::new(
+                &input.join(format!("study-{}.csv", s + 1)),
+                names.iter().map(String::as_str),
+            )?;
+            sheet.numbers(sample.rows(s)?.as_ref())?;
+            sheet.finish()?;
+        }
+        Ok(())
+    }
+
+    fn run(&self, sample: &Sample<'_>, scratch: &Scratch) -> Result<Estimate, MethodError> {
+        let (input, output) = (scratch.path().join("input"), scratch.path().join("output"));
+        process::uninterrupted(|| {
+            files::create_folder(&output)?;
+            self.write_input(sample, &input)
+        })?;
+        let mut command = std::process::Command::new(self.program()?);
+        command
+            .args(&self.options.command[1..])
+            .args([&input, &output])
+            .arg(sample.seed().to_string());
+        let timeout = process::time_limit(self.options.timeout);
+        let finished = process::run(command.current_dir(&self.folder), timeout, scratch)?;
+        let estimate = finished.outcome.and_then(|()| output::read(&output, sample));
+        let estimate = estimate.map_err(|problem| with_ending(&problem, &finished.stderr))?;
+        Ok(Estimate { warning: output::warning(&finished.stderr), ..estimate })
+    }
+}
+
+impl UserCode for Command {
+    fn watched(&self) -> &Watched {
+        &self.watched
+    }
+
+    fn check_runnable(&self, spec: &MethodSpec, allowed: bool) -> Result<()> {
+        if !allowed {
+            return Err(spec.error("command", needs_leave(&self.options.command.join(" "))));
+        }
+        self.program().map(drop).map_err(|problem| spec.error("command", problem))
+    }
+}
+
+impl Estimator for Command {
+    fn abilities(&self) -> Abilities {
+        Abilities { edge_rule: Some(EdgeRule::Nonzero), needs_rows: true, ..Abilities::default() }
+    }
+
+    fn user_code(&self) -> Option<&dyn UserCode> {
+        Some(self)
+    }
+
+    fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
+        let scratch = Scratch::new()?;
+        // The folder's name is random, and fits.csv must come out the same every time.
+        Ok(self.run(sample, &scratch).map_err(|error| scratch.disguise(&error.to_string()))?)
+    }
+}

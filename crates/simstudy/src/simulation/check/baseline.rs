@@ -1,0 +1,228 @@
+//! The baseline file: a row for each median, with what it was computed from.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::error::{Result, input};
+use crate::io::columns::read_columns;
+use crate::io::decode;
+use crate::io::sheet::Field::{self, Number, Text};
+use crate::io::sheet::Sheet;
+use crate::limits;
+use crate::simulation::store::Outline;
+use crate::simulation::summary::Summary;
+
+const FORMAT: usize = 1;
+const COLUMNS: [&str; 15] = [
+    "setting",
+    "method",
+    "network",
+    "metric",
+    "median",
+    "mcse",
+    "n_ok",
+    "n_failed",
+    "cell",
+    "seed",
+    "design",
+    "options",
+    "format",
+    "mean",
+    "mean_mcse",
+];
+/// The means were added later, and a baseline may lack them.
+const REQUIRED_COLUMNS: usize = 13;
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key {
+    pub(crate) setting: String,
+    /// The swept values, if any.
+    pub(crate) cell: String,
+    pub(crate) method: String,
+    pub(crate) network: String,
+    pub(crate) metric: String,
+}
+
+/// A statistic, and its Monte Carlo standard error.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Estimated {
+    pub(super) value: Option<f64>,
+    pub(super) mcse: Option<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Entry {
+    pub(crate) key: Key,
+    pub(super) median: Estimated,
+    pub(super) mean: Estimated,
+    /// A baseline keeps neither the edge rule nor the values, which are in rising order.
+    pub(super) rule: &'static str,
+    pub(super) values: Vec<f64>,
+    pub(super) n_ok: usize,
+    pub(super) n_failed: usize,
+    pub(super) seed: String,
+    /// A fingerprint of the resolved design. It leaves out the build and any script, since changes
+    /// to those are what a check is there to judge.
+    pub(super) design: String,
+    pub(super) options: String,
+}
+
+impl Entry {
+    pub(crate) fn all_of(summary: &Summary) -> Vec<Self> {
+        let run = &summary.manifest;
+        let mut entries = Vec::new();
+        for (entry, cell) in summary.each_cell() {
+            let design = Outline::of(&json!([entry.design, entry.edges])).fingerprint();
+            entries.extend(cell.rows.iter().map(|row| {
+                let method = &entry.methods[row.place.method];
+                let renamed = (method.name != method.label).then_some(&method.name);
+                let mut options = method.options.clone();
+                options["name"] = json!(renamed);
+                Self {
+                    key: Key {
+                        setting: run.setting.clone(),
+                        cell: run.sweep.describe(&entry.values),
+                        method: method.label.clone(),
+                        network: cell.networks[row.place.network].clone(),
+                        metric: run.metrics[row.place.metric].clone(),
+                    },
+                    median: row
+                        .spread
+                        .map(|s| Estimated { value: Some(s.median), mcse: s.mcse })
+                        .unwrap_or_default(),
+                    mean: row
+                        .spread
+                        .map(|s| Estimated { value: Some(s.mean), mcse: s.mean_mcse })
+                        .unwrap_or_default(),
+                    rule: method.rule_for(&run.metrics[row.place.metric]),
+                    values: row.values.clone(),
+                    n_ok: row.n_ok,
+                    n_failed: row.n_failed,
+                    seed: entry.seed.to_string(),
+                    design: design.clone(),
+                    options: Outline::of(&options).text(),
+                }
+            }));
+        }
+        entries
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.median.value.is_none()
+    }
+
+    fn parse(cells: [String; 15]) -> Result<Self, String> {
+        let [
+            setting,
+            method,
+            network,
+            metric,
+            median,
+            mcse,
+            n_ok,
+            n_failed,
+            cell,
+            seed,
+            design,
+            options,
+            format,
+            mean,
+            mean_mcse,
+        ] = cells;
+        if format != FORMAT.to_string() {
+            return Err(format!("its format is `{format}`, and this version reads {FORMAT}"));
+        }
+        let bad = |column: &str, text: &str| format!("`{text}` is no value for {column}");
+        let number = |column: &str, text: &str| match text {
+            "" | "NA" | "NaN" => Ok(None),
+            _ => text
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_finite())
+                .map(Some)
+                .ok_or_else(|| bad(column, text)),
+        };
+        let count = |column: &str, text: &str| {
+            text.parse().ok().filter(|&n| n <= limits::REPLICATES).ok_or_else(|| bad(column, text))
+        };
+        Ok(Self {
+            key: Key { setting, cell, method, network, metric },
+            median: Estimated { value: number("median", &median)?, mcse: number("mcse", &mcse)? },
+            mean: Estimated {
+                value: number("mean", &mean)?,
+                mcse: number("mean_mcse", &mean_mcse)?,
+            },
+            rule: "",
+            values: Vec::new(),
+            n_ok: count("n_ok", &n_ok)?,
+            n_failed: count("n_failed", &n_failed)?,
+            seed,
+            design,
+            options,
+        })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Baseline {
+    pub(crate) entries: Vec<Entry>,
+}
+
+impl Baseline {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        const REMEDY: &str = "Restore the file, or delete it and use --bless";
+        let (name, text) = (path.display().to_string(), decode::read(path, 256 << 20)?);
+        let rows = read_columns(&name, &text, COLUMNS, REQUIRED_COLUMNS)
+            .map_err(|error| input!("{error}. {REMEDY}"))?;
+        let mut seen = BTreeSet::new();
+        let filled = rows
+            .into_iter()
+            .zip(2..)
+            .filter(|(cells, _)| cells.iter().any(|cell| !cell.is_empty()));
+        let entries = filled.map(|(cells, row)| {
+            let entry = Entry::parse(cells).and_then(|e| {
+                if seen.insert(e.key.clone()) { Ok(e) } else { Err("it repeats a row".into()) }
+            });
+            entry.map_err(|problem| input!("{name}, row {row}: {problem}. {REMEDY}"))
+        });
+        Ok(Self { entries: entries.collect::<Result<_>>()? })
+    }
+
+    /// The seed of each setting and cell.
+    pub(crate) fn seeds(&self) -> BTreeMap<(String, String), u64> {
+        self.entries
+            .iter()
+            .filter_map(|entry| {
+                Some((
+                    (entry.key.setting.clone(), entry.key.cell.clone()),
+                    entry.seed.parse().ok()?,
+                ))
+            })
+            .collect()
+    }
+
+    pub(crate) fn write(mut self, path: &Path) -> Result<()> {
+        self.entries.sort_by(|a, b| a.key.setting.cmp(&b.key.setting));
+        let mut table = Sheet::new(path, COLUMNS)?.keeping_points();
+        for Entry { key, median, mean, n_ok, n_failed, seed, design, options, .. } in &self.entries
+        {
+            let place =
+                [&key.setting, &key.method, &key.network, &key.metric].map(|text| Text(text));
+            let values = [
+                Number(median.value),
+                Number(median.mcse),
+                Field::count(*n_ok),
+                Field::count(*n_failed),
+            ];
+            let origin = [&key.cell, seed, design, options].map(|text| Text(text));
+            table.row([place, values, origin].concat().into_iter().chain([
+                Field::count(FORMAT),
+                Number(mean.value),
+                Number(mean.mcse),
+            ]))?;
+        }
+        table.into_draft().sync()?.commit()
+    }
+}

@@ -1,0 +1,179 @@
+//! Comparing medians, and means if asked, with a baseline.
+
+mod baseline;
+mod chance;
+
+use std::collections::BTreeMap;
+
+pub(crate) use baseline::{Baseline, Entry, Key};
+
+use crate::simulation::score::Metric;
+use crate::simulation::score::measure::Better;
+use baseline::Estimated;
+
+/// What other vector instructions can do to a median. That is about 1e-12, but now and then they
+/// change the step at which a solver stops.
+const ROUNDING: f64 = 1e-6;
+/// The chance that a sound run with other seeds fails the check, over all its tests.
+const FALSE_ALARM: f64 = 0.01;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Statistic {
+    Median,
+    Mean,
+}
+
+impl Statistic {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Median { "median" } else { "mean" }
+    }
+
+    fn of(self, entry: &Entry) -> Estimated {
+        if self == Self::Median { entry.median } else { entry.mean }
+    }
+}
+
+/// A statistic that moved or could not be compared, or a row that fails for another reason.
+pub(crate) struct Finding {
+    pub(crate) key: Key,
+    pub(crate) statistic: Statistic,
+    pub(crate) rule: &'static str,
+    pub(crate) old: Option<f64>,
+    pub(crate) new: Option<f64>,
+    /// `None` if there were too few values to compare.
+    pub(crate) tolerance: Option<f64>,
+    /// Empty if the row passes.
+    pub(crate) problems: Vec<String>,
+}
+
+impl Finding {
+    /// "better" or "worse", or which way it went if neither is better. Empty if it did not move.
+    pub(crate) fn direction(&self) -> &'static str {
+        let Some((old, new)) =
+            self.old.zip(self.new).filter(|(old, new)| (new - old).abs() > ROUNDING)
+        else {
+            return "";
+        };
+        match (
+            Metric::find(&self.key.metric).map_or(Better::Neither, |metric| metric.measure.better),
+            new > old,
+        ) {
+            (Better::Higher, true) | (Better::Lower, false) => "better",
+            (Better::Higher, false) | (Better::Lower, true) => "worse",
+            (Better::Neither, true) => "higher",
+            (Better::Neither, false) => "lower",
+        }
+    }
+}
+
+pub(crate) struct Comparison {
+    /// The number of rows.
+    pub(crate) compared: usize,
+    pub(crate) findings: Vec<Finding>,
+}
+
+impl Comparison {
+    /// `old` holds the baseline's rows for the settings and methods that were run.
+    pub(crate) fn new(old: &[&Entry], new: &[Entry], statistics: &[Statistic]) -> Self {
+        let mut unmatched: BTreeMap<&Key, &Entry> =
+            old.iter().map(|entry| (&entry.key, *entry)).collect();
+        let absent = |entry: &Entry, from: &str| Finding {
+            key: entry.key.clone(),
+            statistic: Statistic::Median,
+            rule: entry.rule,
+            old: None,
+            new: None,
+            tolerance: None,
+            problems: vec![format!("missing from the {from}")],
+        };
+        // Bonferroni's correction. Each row has a test of each statistic, and one of its failures.
+        let level = FALSE_ALARM / (new.len() * (statistics.len() + 1)) as f64;
+        let mut findings = Vec::new();
+        for entry in new {
+            match unmatched.remove(&entry.key) {
+                Some(before) => findings.extend(
+                    statistics.iter().map(|&statistic| judge(before, entry, statistic, level)),
+                ),
+                None => {
+                    findings.push(Finding { new: entry.median.value, ..absent(entry, "baseline") })
+                }
+            }
+        }
+        findings.extend(
+            unmatched
+                .values()
+                .map(|entry| Finding { old: entry.median.value, ..absent(entry, "results") }),
+        );
+        findings.retain(|finding| {
+            !finding.problems.is_empty()
+                || !finding.direction().is_empty()
+                || finding.tolerance.is_none()
+        });
+        findings.sort_by_key(|finding| finding.problems.is_empty());
+        Self { compared: new.len() + unmatched.len(), findings }
+    }
+
+    pub(crate) fn failures(&self) -> usize {
+        self.findings.iter().filter(|finding| !finding.problems.is_empty()).count()
+    }
+}
+
+fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding {
+    let totals = [old, new].map(|entry| entry.n_ok + entry.n_failed);
+    let same_data = old.seed == new.seed && totals[0] == totals[1];
+    let mut problems = if statistic == Statistic::Median {
+        changes(old, new, same_data, level)
+    } else {
+        Vec::new()
+    };
+    let (before, after) = (statistic.of(old).value, statistic.of(new).value);
+    let tolerance = if same_data {
+        Some(ROUNDING)
+    } else {
+        chance::tolerance(old, new, statistic, level).map(|margin| ROUNDING + margin)
+    };
+    // A metric that is seldom defined can lack values by chance, which the test of failures has judged.
+    let is_rare = !same_data && old.n_failed > 0 && chance::are_enough(totals, statistic);
+    let problem = match (before, after, tolerance) {
+        (None, ..) if old.median.value.is_some() => "the baseline has no mean: bless it again",
+        (None, ..) => "the baseline's value is empty",
+        (_, None, _) | (.., None) if is_rare => "",
+        (_, None, _) => "the value is empty",
+        (.., None) => "too few replicates to compare across seeds",
+        (Some(before), Some(after), Some(tolerance)) if (after - before).abs() > tolerance => {
+            "beyond its tolerance"
+        }
+        _ => "",
+    };
+    problems.extend((!problem.is_empty()).then(|| problem.to_owned()));
+    Finding {
+        key: new.key.clone(),
+        statistic,
+        rule: new.rule,
+        old: before,
+        new: after,
+        tolerance,
+        problems,
+    }
+}
+
+/// What is wrong with a row, whatever its statistics.
+fn changes(old: &Entry, new: &Entry, same_data: bool, level: f64) -> Vec<String> {
+    let more_failed = if same_data {
+        new.n_failed > old.n_failed
+    } else {
+        chance::of_as_many_failures(old, new) < level
+    };
+    let share = |entry: &Entry| format!("{} of {}", entry.n_failed, entry.n_ok + entry.n_failed);
+    let found = [
+        (old.design != new.design).then(|| "the setting changed since the baseline".to_owned()),
+        (old.options != new.options).then(|| {
+            format!(
+                "the method changed since the baseline, from {{{}}} to {{{}}}",
+                old.options, new.options
+            )
+        }),
+        more_failed.then(|| format!("more failed: {}, from {}", share(new), share(old))),
+    ];
+    found.into_iter().flatten().collect()
+}

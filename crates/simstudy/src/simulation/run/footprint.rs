@@ -1,0 +1,130 @@
+//! Roughly the most memory that a setting needs at once.
+
+use msfax_core::inference::working_bytes;
+use msfax_core::{FactorCounts, Study};
+
+use super::contender::Contender;
+use crate::error::Result;
+use crate::estimator::{EdgeRule, Target};
+use crate::io::message::{message, option};
+use crate::limits::{self, Memory};
+use crate::simulation::score::{self, Metric};
+use crate::simulation::setting::{Setting, SweepCell};
+
+/// Sets of p×p matrices that a fit works with, one matrix for each network.
+const WORKING_SETS: f64 = 10.0;
+/// The numbers that a fit holds for each variable and study, at usual counts.
+const SOLVER_COLUMNS: f64 = 500.0;
+/// Copies of the rows, where they are held and not just summed.
+const ROW_COPIES: f64 = 3.0;
+/// Stands for each count that a method will choose, where the truth has none.
+const USUAL_FACTORS: usize = 4;
+/// Bytes of a stored record, of each of its scores, and of each of its curves.
+const RECORD_BYTES: f64 = 1200.0;
+const SCORE_BYTES: f64 = 160.0;
+const CURVE_BYTES: f64 = 900.0;
+
+/// `methods` is by cell.
+pub(super) fn check(
+    setting: &Setting,
+    methods: &[Vec<Contender>],
+    metrics: &[Metric],
+    memory: Memory,
+) -> Result<()> {
+    let each = setting.cells.iter().zip(methods).map(|(cell, contenders)| {
+        bytes(cell, contenders, metrics, setting.replicates, memory.threads)
+    });
+    memory.check(
+        each.fold(0.0, f64::max),
+        &setting.name,
+        message!(
+            "Use fewer variables, studies, rows or replicates, or fewer {}",
+            option("threads")
+        ),
+    )
+}
+
+fn bytes(
+    cell: &SweepCell,
+    contenders: &[Contender],
+    metrics: &[Metric],
+    replicates: usize,
+    threads: usize,
+) -> f64 {
+    let design = &cell.design;
+    let (p, networks) = (design.truth.variables as f64, (design.study.len() + 1) as f64);
+    let is_square = |metric: &Metric| match metric.target {
+        Target::Loadings => false,
+        Target::Covariance => {
+            metric.is_users() || contenders.iter().any(|own| own.abilities.targets.is_none())
+        }
+        _ => true,
+    };
+    // Above the limit, all else that is square is refused with its own reason.
+    let is_within = design.truth.variables <= limits::SQUARE_VARIABLES;
+    let has_squares = metrics.iter().any(is_square)
+        || is_within
+            && (!design.is_of_factors()
+                || contenders.iter().any(|own| own.needs_full_matrices(design)));
+    let (set, methods) = (f64::from(has_squares) * 8.0 * p * p * networks, contenders.len() as f64);
+    let held = |n: usize| {
+        let columns = if Study::keeps_rows(n, design.truth.variables) {
+            2.0 * n as f64
+        } else {
+            f64::from(!has_squares) * 4.0 * p
+        };
+        8.0 * p * (columns + SOLVER_COLUMNS)
+    };
+    let studies: f64 = design.rows().into_iter().map(held).sum();
+    let count =
+        |which: fn(Metric) -> bool| metrics.iter().filter(|metric| which(**metric)).count() as f64;
+
+    let needs_errors = |method: &Contender| {
+        metrics.iter().any(|metric| {
+            metric.has_intervals()
+                || metric.selects_edges()
+                    && method.rule(metric.target, cell) == Some(EdgeRule::Wald)
+        })
+    };
+    let errors = contenders
+        .iter()
+        .filter(|method| method.abilities.has_standard_errors && needs_errors(method))
+        .map(|method| {
+            let counts = design.counts().unwrap_or_else(|| {
+                FactorCounts::new(USUAL_FACTORS, vec![USUAL_FACTORS; design.study.len()])
+            });
+            working_bytes(
+                design.truth.variables,
+                &counts,
+                method.uses_fiml(design),
+                (design.study.len() + 1, None),
+            )
+        });
+    let errors = errors.fold(0.0, f64::max);
+    let holds_rows = design.data.has_gaps()
+        || errors > 0.0
+        || design.generator.is_some()
+        || contenders.iter().any(|method| method.view.nonparanormal || method.abilities.needs_rows);
+    let rows = f64::from(holds_rows)
+        * ROW_COPIES
+        * 8.0
+        * p
+        * design.rows().into_iter().sum::<usize>() as f64;
+    let nulls = count(Metric::selects_edges).min(1.0) * 0.5 * set * cell.edges.null_draws.0 as f64;
+    // A truth without factors holds its covariances, their inverses and their roots.
+    let truth = set
+        * (score::targets(metrics).len().max(1) as f64
+            + if design.counts().is_none() { 3.0 } else { 0.0 });
+    let records = replicates as f64
+        * methods
+        * (RECORD_BYTES
+            + networks
+                * (SCORE_BYTES * metrics.len() as f64 + CURVE_BYTES * count(Metric::has_curve)));
+
+    let threads = threads.min(replicates) as f64;
+    let truths = if design.truth.redraw { threads } else { 1.0 };
+    threads * (WORKING_SETS * set + studies + rows + nulls + errors)
+        + truths * truth
+        + 2.0 * methods * set
+        + records
+}

@@ -1,0 +1,194 @@
+//! What computed a run: the build, the processor, and how the build draws and scores.
+
+use std::sync::{Arc, LazyLock};
+
+use faer::{Mat, MatRef};
+use msfax_core::Networks;
+
+use super::edge_rules::{EdgeRules, NullCache};
+use crate::error::{Result, failure};
+use crate::estimator::{Estimate, Intervals, MethodError, Target, accept};
+use crate::external::program::Program;
+use crate::io::checked::Place;
+use crate::io::files;
+use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scorer};
+use crate::simulation::setting::format::Treatment;
+use crate::simulation::setting::{Design, SweepCell};
+use crate::simulation::truth::{Generator, View, draw_sample};
+
+/// Raise this when the results of commands or functions change in a way that [`harness`] cannot see: in
+/// what they get or may give, or in a rule's null distribution.
+const EXCHANGE: u32 = 1;
+/// The trial of [`harness`] has at most these. The rows span two of the generator's blocks.
+const TRIAL_VARIABLES: usize = 24;
+const TRIAL_ROWS: usize = 300;
+
+/// A fingerprint of the running program. It covers the compiler, the dependencies and any methods
+/// that the user has added, none of which a version number does.
+pub(super) fn build() -> Result<String> {
+    static BUILD: LazyLock<Result<String, String>> = LazyLock::new(|| {
+        let path = Program::code();
+        files::fingerprint(&path.map_err(|error| error.to_string())?)
+            .map_err(|error| error.to_string())
+    });
+    BUILD.clone().map_err(|error| failure!("cannot fingerprint this program: {error}"))
+}
+
+pub(super) fn cpu() -> String {
+    static CPU: LazyLock<String> = LazyLock::new(|| {
+        let mut system = sysinfo::System::new();
+        system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
+        format!(
+            "{} ({})",
+            system.cpus().first().map_or("unknown", |cpu| cpu.brand().trim()),
+            std::env::consts::ARCH
+        )
+    });
+    CPU.clone()
+}
+
+/// A fingerprint of how this build draws a cell's data and scores an estimate of them. A command's
+/// results depend on nothing else of ours, so they outlive any build that gives the same.
+///
+/// It is taken by trial: a small copy of the design is drawn, under every treatment that a command can
+/// ask for, and a made-up estimate of every target is scored.
+pub(super) fn harness(cell: &SweepCell, metrics: &[Metric]) -> String {
+    let design = shrunk(&cell.design);
+    let cell =
+        SweepCell { design, values: Vec::new(), methods: Vec::new(), metrics: Vec::new(), ..*cell };
+    let metrics: Vec<Metric> =
+        metrics.iter().copied().filter(|metric| !metric.is_users()).collect();
+    let mut seen = vec![EXCHANGE.to_string()];
+    let outcome = trial(&cell, &metrics, &mut seen);
+    seen.extend(outcome.err().map(|error| error.to_string()));
+    blake3::hash(seen.join("\n").as_bytes()).to_hex()[..16].to_owned()
+}
+
+fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Vec<String>) -> Result<(), MethodError> {
+    let (p, studies, wanted) =
+        (cell.design.truth.variables, cell.design.study.len(), score::targets(metrics));
+    let generator =
+        Arc::new(Generator::new(&cell.design, cell.seed, 2).map_err(|flaw| flaw.problem)?);
+    let view = |nonparanormal, gaps| View { nonparanormal, gaps };
+    for view in [
+        view(false, Treatment::Keep),
+        view(false, Treatment::DropRows),
+        view(true, Treatment::Mean),
+    ] {
+        let rows = draw_sample(&generator, 2, view, &wanted, None)
+            .and_then(|sample| sample.rows(studies - 1));
+        seen.push(rows.map_or_else(|error| error.to_string(), |rows| digest(rows.as_ref())));
+    }
+    let sample = draw_sample(&generator, 2, View::default(), &wanted, None)?;
+    seen.push(sample.seed().to_string());
+    let ridged: Vec<Mat<f64>> = sample
+        .studies()
+        .iter()
+        .map(|study| study.correlation() + Mat::<f64>::identity(p, p))
+        .collect();
+    let mut estimate = Estimate {
+        shared_loadings: Some(ridged[0].subcols(0, 2).to_owned()),
+        specific_loadings: ridged.iter().map(|matrix| matrix.subcols(2, 1).to_owned()).collect(),
+        covariances: ridged.clone(),
+        ..Estimate::new(Networks { shared: &ridged[0] * 0.5, studies: ridged })
+    };
+    accept(&mut estimate, p, studies)?;
+    let intervals = Intervals::new(Mat::full(p, p, -0.01), Mat::full(p, p, 0.03));
+    let nulls = NullCache::default();
+    let fisher = EdgeRules::new(cell, &nulls, &sample)
+        .test()
+        .fisher_thresholds()
+        .unwrap_or_else(|_| vec![0.1; studies + 1]);
+    let scores = Scorer::new(metrics, &[], &*generator.truth, studies).score(
+        &estimate,
+        &wanted,
+        &Fixed(fisher, intervals),
+    );
+    seen.extend(scores.values.into_iter().map(|(key, score)| match score {
+        Score::Value(value) => format!("{key} {}", rounded(value)),
+        Score::Undefined(reason) => format!("{key} {reason}"),
+    }));
+    Ok(())
+}
+
+/// The same thresholds and intervals for any target, and no path.
+struct Fixed(Vec<f64>, Intervals);
+
+impl EdgeSource for Fixed {
+    fn filter(&self, _: Target) -> Result<EdgeFilter, String> {
+        Ok(EdgeFilter::Above(self.0.clone()))
+    }
+
+    fn intervals(&self, _: Target) -> Result<Vec<Intervals>, String> {
+        Ok(vec![self.1.clone(); self.0.len()])
+    }
+
+    fn follow_path(&self, _: &mut dyn FnMut(&Estimate)) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+/// Its first variables and rows, which costs nothing however large the design is.
+fn shrunk(design: &Design) -> Design {
+    let (mut design, p) = (design.clone(), design.truth.variables.min(TRIAL_VARIABLES));
+    design.truth.variables = p;
+    design.data.missing_depends_on =
+        design.data.missing_depends_on.map(|variable| Place(variable.0.min(p)));
+    for study in &mut design.study {
+        study.n = study.n.min(TRIAL_ROWS);
+        if let Some(values) = study.matrix.as_mut().and_then(|matrix| matrix.values.as_mut()) {
+            *values = Arc::new(values.submatrix(0, 0, p, p).to_owned());
+        }
+    }
+    design
+}
+
+/// A sum in which each place has a weight of its own.
+fn digest(rows: MatRef<'_, f64>) -> String {
+    let values = rows.col_iter().flat_map(|column| column.iter().copied());
+    rounded(
+        values
+            .zip(1..)
+            .map(|(value, place)| {
+                f64::from(place % 101 + 1) * if value.is_nan() { 0.5 } else { value }
+            })
+            .sum(),
+    )
+}
+
+/// Processors differ in the last digits, and a cluster's shards must agree.
+fn rounded(value: f64) -> String {
+    format!("{:.7e}", if value.abs() < 1e-9 { 0.0 } else { value })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulation::score::measure::{Better, Measure, Of};
+    use crate::simulation::setting::{Overrides, Setting, built_in};
+
+    #[test]
+    fn the_harness_changes_with_how_it_scores_or_draws_and_with_nothing_else() {
+        static OTHER: Measure = Measure {
+            name: "rv",
+            title: "",
+            better: Better::Higher,
+            of: Of::Matrix(msfax_core::metrics::cosine),
+        };
+        for name in ["setting-01", "liang-partial", "huge-graphs"] {
+            let mut cell = Setting::load(&built_in(name).unwrap(), &Overrides::default())
+                .unwrap()
+                .cells
+                .remove(0);
+            let [rv, tpr] = ["covariance.rv", "whole.tpr"].map(|name| Metric::find(name).unwrap());
+            let original = harness(&cell, &[rv, tpr]);
+            assert_eq!(harness(&cell, &[tpr, rv]), original);
+            assert_ne!(harness(&cell, &[Metric { measure: &OTHER, ..rv }, tpr]), original);
+            // As a build would that drew its rows, or its truth, in another way.
+            cell.design.data.skewness = Some(crate::io::checked::Skewness(1e-3));
+            let skewed = harness(&cell, &[rv, tpr]);
+            cell.design.truth.seed += 1;
+            assert!(skewed != original && harness(&cell, &[rv, tpr]) != skewed);
+        }
+    }
+}

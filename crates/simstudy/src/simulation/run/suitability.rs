@@ -1,0 +1,246 @@
+//! Whether the truth can serve each metric and method, and which it can.
+
+use super::contender::{Contender, Obstacle};
+use crate::error::{Error, Result, input};
+use crate::estimator::{EdgeRule, Registry, Target};
+use crate::io::document::Node;
+use crate::io::text::join;
+use crate::simulation::score::{self, Metric};
+use crate::simulation::setting::{Setting, SweepCell, plain_method};
+use crate::simulation::truth::{self, TruthFacts};
+
+/// What each cell's truth serves. A truth that is redrawn is judged by its first replicate's.
+pub(super) struct Survey(Vec<TruthFacts>);
+
+impl Survey {
+    pub(super) fn new(setting: &Setting) -> Result<Self> {
+        let each = setting.cells.iter().map(|cell| match truth::draw(&cell.design, cell.seed, 1) {
+            Ok(truth) => Ok(truth.facts()),
+            Err(flaw) => Err(at(setting, cell, setting.document.blame(&flaw.key, flaw.problem))),
+        });
+        each.collect::<Result<_>>().map(Self)
+    }
+
+    /// Whether any values of a cell are missing.
+    pub(super) fn has_gaps(&self, index: usize, cell: &SweepCell) -> bool {
+        cell.design.data.has_gaps() || self.0[index].has_gaps
+    }
+
+    /// The setting's metrics, or else those that suit the truth that serves the least.
+    pub(super) fn metrics(&self, setting: &Setting) -> Result<Vec<Metric>> {
+        let usual = self
+            .0
+            .iter()
+            .rev()
+            .max_by_key(|facts| facts.lacks.len())
+            .map_or(&[][..], |facts| facts.usual_metrics);
+        let tables = setting.document.get("metric").map_or(&[][..], Node::items);
+        let own = tables.iter().enumerate().map(|(index, table)| {
+            let refuse = |problem: String| {
+                setting.document.blame(&format!("metric.{}.name", index + 1), problem)
+            };
+            let name = table.get("name").and_then(Node::text).ok_or_else(|| {
+                refuse(r#"missing. Add it, such as `name = "whole.max_error"`"#.to_owned())
+            })?;
+            if tables[..index]
+                .iter()
+                .any(|earlier| earlier.get("name").and_then(Node::text) == Some(name))
+            {
+                return Err(refuse(format!("`{name}` is given twice. Give each its own name")));
+            }
+            Metric::of_user(name, index).map_err(refuse)
+        });
+        let own = own.collect::<Result<Vec<_>>>()?;
+        let mut names = setting
+            .metrics
+            .clone()
+            .unwrap_or_else(|| usual.iter().map(|&name| name.to_owned()).collect());
+        let (listed, unlisted) = (
+            names.len(),
+            own.iter().map(|metric| metric.name()).filter(|name| !names.contains(name)),
+        );
+        names.extend(unlisted.collect::<Vec<_>>());
+        if names.is_empty() {
+            return Err(setting.document.blame(
+                "metrics",
+                format!("the list is empty. Give some, such as {}", usual.join(", ")),
+            ));
+        }
+        let found = names.iter().enumerate().map(|(i, name)| {
+            let users = own.iter().position(|metric| metric.name() == *name);
+            let key = users
+                .filter(|_| i >= listed)
+                .map_or(format!("metrics.{}", i + 1), |index| format!("metric.{}.name", index + 1));
+            let refuse = |problem: String| setting.document.blame(&key, problem);
+            if names[..i].contains(name) {
+                return Err(refuse(format!("`{name}` is listed twice. List it once")));
+            }
+            let metric = Metric::find(name)
+                .or(users.map(|index| own[index]))
+                .ok_or_else(|| refuse(Metric::refuse(name)))?;
+            let Some((cell, facts)) = setting
+                .cells
+                .iter()
+                .zip(&self.0)
+                .find(|(_, facts)| facts.why_not(metric.target).is_some())
+            else {
+                return Ok(metric);
+            };
+            let served = Target::ALL.into_iter().filter(|target| facts.why_not(*target).is_none());
+            let example = match facts.why_not(Target::Whole) {
+                None => format!("whole.{}", metric.measure.name),
+                Some(_) => facts.usual_metrics.first().copied().unwrap_or_default().to_owned(),
+            };
+            let problem = format!(
+                "`{name}` cannot be scored, as {}. This truth serves {}, such as `{example}`",
+                facts.why_not(metric.target).unwrap_or_default(),
+                join(served.map(|target| format!("{}.*", target.prefix())), ", "),
+            );
+            Err(at(setting, cell, refuse(problem)))
+        });
+        found.collect()
+    }
+
+    /// Leaves, of the default methods, those that suit every cell and have something to be scored on.
+    pub(super) fn drop_unsuited(
+        &self,
+        setting: &mut Setting,
+        methods: &mut [Vec<Contender>],
+        metrics: &[Metric],
+    ) {
+        let targets = score::targets(metrics);
+        let suits = |m: usize| {
+            setting.cells.iter().zip(methods.iter()).zip(&self.0).all(
+                |((cell, contenders), facts)| {
+                    let like_the_papers = facts.lacks.is_empty()
+                        && facts.counts.is_ok()
+                        && cell.design.partial.is_empty()
+                        && cell.design.generator.is_none();
+                    !matches!(contenders[m].check(&cell.design, facts), Err(Obstacle::Truth(_)))
+                        && contenders[m].may_estimate(&targets)
+                        && (like_the_papers || !contenders[m].abilities.is_for_papers_designs)
+                },
+            )
+        };
+        let unsuited: Vec<usize> = (0..methods[0].len()).rev().filter(|&m| !suits(m)).collect();
+        for (cell, contenders) in setting.cells.iter_mut().zip(methods) {
+            unsuited.iter().for_each(|&m| drop((cell.methods.remove(m), contenders.remove(m))));
+        }
+    }
+
+    /// Refuses a method that cannot be run. Returns the cautions, about the setting too.
+    pub(super) fn check_methods(
+        &self,
+        setting: &Setting,
+        methods: &[Vec<Contender>],
+        metrics: &[Metric],
+        registry: &Registry,
+    ) -> Result<Vec<String>> {
+        let (mut cautions, targets) = (Vec::new(), score::targets(metrics));
+        let counts_whole_edges = metrics.iter().any(|metric| {
+            metric.target == Target::Whole && (metric.selects_edges() || metric.has_curve())
+        });
+        for ((cell, contenders), facts) in setting.cells.iter().zip(methods).zip(&self.0) {
+            let mut found =
+                Vec::from_iter(facts.edge_caution.clone().filter(|_| counts_whole_edges));
+            found.extend(facts.caution.clone());
+            if setting.sweep.keys.iter().any(|key| key == "truth.seed") && !cell.design.truth.redraw
+            {
+                found.push(
+                    "sweeping `truth.seed` reuses the same random draws under every truth, so its cells are not independent, and their errors are not pooled. For a new truth in each replicate, use `truth.redraw = true`".to_owned(),
+                );
+            }
+            for (spec, method) in cell.methods.iter().zip(contenders) {
+                let caution =
+                    method.check(&cell.design, facts).map_err(|obstacle| match obstacle {
+                        Obstacle::Option(key, problem) => spec.error(key, problem),
+                        Obstacle::Truth(problem) => spec.error(
+                            "",
+                            format!(
+                                "{problem}. Methods that suit this truth: {}",
+                                suitable(registry, cell, facts)
+                            ),
+                        ),
+                    });
+                let own = caution
+                    .map_err(|error| at(setting, cell, error))?
+                    .into_iter()
+                    .chain(doubts(cell, method, metrics, &targets));
+                found.extend(own.map(|caution| format!("{}: {caution}", spec.label)));
+            }
+            found.retain(|caution| !cautions.contains(caution));
+            cautions.append(&mut found);
+        }
+        if !methods.iter().flatten().any(|method| method.may_estimate(&targets)) {
+            let key = if setting.metrics.is_some() { "metrics" } else { "method" };
+            return Err(setting.document.blame(
+                key,
+                format!("no method has anything to be scored on. {}", cautions.join("; ")),
+            ));
+        }
+        Ok(cautions)
+    }
+}
+
+/// What will leave a method without values, whatever its data.
+fn doubts(
+    cell: &SweepCell,
+    method: &Contender,
+    metrics: &[Metric],
+    targets: &[Target],
+) -> impl Iterator<Item = String> {
+    let names = method.scorable().map(|target| {
+        if target == Target::Networks {
+            "bare measures".to_owned()
+        } else {
+            format!("{}.*", target.prefix())
+        }
+    });
+    let no_rows = (!method.may_estimate(targets)).then(|| {
+        format!(
+            "it estimates none of the metrics' targets, so it has no rows. It has {}",
+            join(names, ", ")
+        )
+    });
+    let (rows, p) = (cell.design.rows(), cell.design.truth.variables);
+    let has_no_threshold = |metric: &Metric| {
+        let least = if metric.target == Target::Whole {
+            rows.iter().copied().min().unwrap_or(0)
+        } else {
+            rows.iter().sum()
+        };
+        metric.selects_edges()
+            && method.rule(metric.target, cell) == Some(EdgeRule::Fisher)
+            && least < p + 2
+    };
+    let no_threshold = metrics.iter().any(has_no_threshold).then(|| {
+        r#"Fisher's threshold needs two more rows than variables, so its edges cannot be counted where there are fewer. Use select = "nonzero""#.to_owned()
+    });
+    let is_wald = |metric: &Metric| {
+        metric.selects_edges() && method.rule(metric.target, cell) == Some(EdgeRule::Wald)
+    };
+    let may_have_intervals =
+        method.abilities.has_standard_errors || method.abilities.targets.is_none();
+    let no_intervals = (!may_have_intervals && metrics.iter().any(is_wald)).then(|| {
+        "it has no standard errors, so the wald rule cannot select its edges. Give it another with `select`".to_owned()
+    });
+    no_rows.into_iter().chain(no_threshold).chain(no_intervals)
+}
+
+/// The names of the methods that the truth does not rule out.
+fn suitable(registry: &Registry, cell: &SweepCell, facts: &TruthFacts) -> String {
+    let suits = |name: &&str| {
+        let method = Contender::new(&plain_method(name), registry);
+        !method.is_ok_and(|own| matches!(own.check(&cell.design, facts), Err(Obstacle::Truth(_))))
+    };
+    join(registry.names().filter(suits), ", ")
+}
+
+/// An error, with its cell if there is a sweep.
+fn at(setting: &Setting, cell: &SweepCell, error: Error) -> Error {
+    if cell.values.is_empty() {
+        error
+    } else {
+        input!("{} (at {})", error.message(), setting.sweep.describe(&cell.values))
+    }
+}

@@ -1,0 +1,39 @@
+//! One true matrix, with whatever is worked out from it once for all the fits.
+
+use std::sync::OnceLock;
+
+use faer::Mat;
+use msfax_core::metrics::centred_product;
+
+use crate::estimator::Target;
+use crate::estimator::factored::FactorCovariance;
+use crate::simulation::truth::Truth;
+
+pub(super) struct Actual {
+    /// A covariance that has this form is made a matrix only for an estimate that has not.
+    pub(super) factored: Option<FactorCovariance>,
+    matrix: OnceLock<Result<Mat<f64>, String>>,
+    product: OnceLock<Mat<f64>>,
+}
+
+impl Actual {
+    pub(super) fn new(truth: &dyn Truth, target: Target, network: usize) -> Self {
+        let factored =
+            (target == Target::Covariance).then(|| truth.factored(network - 1)).flatten();
+        let matrix =
+            if factored.is_some() { OnceLock::new() } else { truth.target(target, network).into() };
+        Self { factored: factored.cloned(), matrix, product: OnceLock::new() }
+    }
+
+    pub(super) fn matrix(&self) -> Result<&Mat<f64>, String> {
+        let formed =
+            || self.factored.as_ref().map(FactorCovariance::matrix).ok_or_else(String::new);
+        self.matrix.get_or_init(formed).as_ref().map_err(String::clone)
+    }
+
+    /// As the modified RV needs it.
+    pub(super) fn product(&self) -> Result<&Mat<f64>, String> {
+        let matrix = self.matrix()?;
+        Ok(self.product.get_or_init(|| centred_product(matrix.as_ref())))
+    }
+}

@@ -1,0 +1,127 @@
+//! A metric is a measure of a target: `TARGET.MEASURE`, or a bare measure for the paper's networks.
+
+use super::measure::{self, Better, Measure, Of, Span};
+use crate::estimator::Target;
+use crate::io::text::suggest;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Metric {
+    pub(crate) target: Target,
+    pub(crate) measure: &'static Measure,
+}
+
+impl Metric {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        let every = Target::ALL
+            .into_iter()
+            .flat_map(|target| measure::ALL.iter().map(move |measure| Self { target, measure }));
+        every.filter(|metric| match metric.measure.of {
+            Of::Matrix(_) => true,
+            Of::Ends(Span::HalfSplit | Span::Range, _) => metric.target == Target::Networks,
+            _ => metric.target.is_network(),
+        })
+    }
+
+    /// `None` for a name that this build does not know, as another may have stored.
+    pub(crate) fn find(name: &str) -> Option<Self> {
+        let (prefix, measure) =
+            name.split_once('.').filter(|(prefix, _)| !prefix.is_empty()).unwrap_or(("", name));
+        Self::all()
+            .find(|metric| (metric.target.prefix(), metric.measure.name) == (prefix, measure))
+    }
+
+    /// The metric of a `[[metric]]` table, which is at `index` among them.
+    pub(crate) fn of_user(name: &str, index: usize) -> Result<Self, String> {
+        let (prefix, own) = name.split_once('.').unwrap_or(("", name));
+        let target = Target::ALL
+            .into_iter()
+            .find(|target| target.prefix() == prefix && !name.starts_with('.'));
+        let Some(target) = target else {
+            return Err(format!(
+                "`{prefix}` is not a target. {}",
+                suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()))
+            ));
+        };
+        if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
+            return Err(
+                "give a name of letters, digits, _ and -, such as `whole.max_error`".to_owned()
+            );
+        } else if measure::ALL.iter().any(|measure| measure.name.eq_ignore_ascii_case(own)) {
+            return Err(format!("`{own}` is a built-in measure. Choose another name"));
+        }
+        // A few bytes for each run, which let every metric be a plain copy.
+        let name: &str = own.to_owned().leak();
+        Ok(Self {
+            target,
+            measure: Box::leak(Box::new(Measure {
+                name,
+                title: name,
+                better: Better::Neither,
+                of: Of::Function(index),
+            })),
+        })
+    }
+
+    pub(crate) fn is_users(self) -> bool {
+        matches!(self.measure.of, Of::Function(_))
+    }
+
+    /// The cause and the remedy, for a name that is not found.
+    pub(crate) fn refuse(name: &str) -> String {
+        match name.split_once('.') {
+            Some((_, measure))
+                if Self::find(measure).is_some()
+                    && Self::find(&format!("whole.{measure}")).is_none() =>
+            {
+                format!(
+                    "`{measure}` is about the split of the noise, which only the paper's networks have. Use it alone, or use `whole.coverage`"
+                )
+            }
+            Some((prefix, measure))
+                if Self::find(&format!("{prefix}.rv")).is_some()
+                    && Self::find(measure).is_some() =>
+            {
+                format!(
+                    "`{measure}` is a measure of networks. Use `whole.{measure}`, or `{prefix}.rv`, `{prefix}.frobenius` or `{prefix}.relative_frobenius`"
+                )
+            }
+            _ => format!(
+                "no metric `{name}`. {}",
+                suggest(
+                    name,
+                    Self::all().map(Self::name).collect::<Vec<_>>().iter().map(String::as_str)
+                )
+            ),
+        }
+    }
+
+    pub(crate) fn name(self) -> String {
+        format!("{}.{}", self.target.prefix(), self.measure.name).trim_start_matches('.').to_owned()
+    }
+
+    pub(crate) fn selects_edges(self) -> bool {
+        matches!(self.measure.of, Of::Selection(_))
+    }
+
+    pub(crate) fn has_intervals(self) -> bool {
+        matches!(self.measure.of, Of::Ends(..))
+    }
+
+    pub(crate) fn has_curve(self) -> bool {
+        matches!(self.measure.of, Of::Curve(_))
+    }
+}
+
+/// A metric's title, or the name of one that another build stored.
+pub(crate) fn title(name: &str) -> String {
+    match Metric::find(name) {
+        None => name.to_owned(),
+        Some(Metric { target: Target::Networks, measure }) => measure.title.to_owned(),
+        Some(Metric { target, measure }) => format!("{} ({})", measure.title, target.prefix()),
+    }
+}
+
+/// What a score is stored under: its target and measure, and its network.
+pub(crate) fn key(metric: &str, network: &str) -> String {
+    format!("{metric} {network}")
+}

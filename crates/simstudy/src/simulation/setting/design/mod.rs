@@ -1,0 +1,173 @@
+//! A checked description of the truth and its sampling.
+//!
+//! Baselines hold a fingerprint of its serialised form, so a new field must be left out of that
+//! form while it has its default.
+
+mod blocks;
+mod matrices;
+mod resolve;
+
+use std::sync::Arc;
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+
+pub(super) use matrices::MatrixCache;
+
+use super::format::{Departures, Graph, Pattern, Values};
+use crate::estimator::network_name;
+use crate::external::Function;
+use crate::io::checked::{Loading, Variance};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Design {
+    pub(crate) truth: Whole,
+    /// Only if a study has factors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) shared: Option<Block>,
+    pub(crate) study: Vec<StudyDesign>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) partial: Vec<Partial>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) graph: Option<Graph>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) generator: Option<OwnGenerator>,
+    pub(crate) data: Departures,
+}
+
+/// The user's function that draws the data.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct OwnGenerator {
+    /// Its keys and its files' fingerprints, which stand for it in a stored run.
+    pub(crate) description: serde_json::Value,
+    #[serde(skip)]
+    pub(crate) function: Option<Function>,
+}
+
+impl PartialEq for OwnGenerator {
+    fn eq(&self, other: &Self) -> bool {
+        self.description == other.description
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Whole {
+    pub(crate) variables: usize,
+    pub(crate) seed: u64,
+    pub(crate) zero_loadings: Option<Values<Loading>>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) redraw: bool,
+}
+
+/// A study has factors or a matrix, or neither if there is a graph or a generator.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StudyDesign {
+    pub(crate) n: usize,
+    #[serde(flatten)]
+    pub(crate) block: Option<Block>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) matrix: Option<GivenMatrix>,
+}
+
+/// Factors and noise: the shared ones, or a study's own.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Block {
+    pub(crate) loadings: Vec<Factor>,
+    pub(crate) noise: Values<Variance>,
+}
+
+/// Factors that only some studies have.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Partial {
+    /// Counted from 1.
+    pub(crate) studies: Vec<usize>,
+    pub(crate) loadings: Vec<Factor>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Factor {
+    Given(Pattern),
+    Random { density: f64, magnitude: [f64; 2] },
+    Normal { density: f64, normal: f64 },
+}
+
+/// A symmetric, positive definite matrix from a file.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GivenMatrix {
+    /// Or else it is a covariance matrix.
+    pub(crate) is_precision: bool,
+    /// Of its numbers, which stands for them in a stored run.
+    pub(crate) fingerprint: String,
+    #[serde(skip)]
+    pub(crate) values: Option<Arc<Mat<f64>>>,
+}
+
+impl PartialEq for GivenMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        (self.is_precision, &self.fingerprint) == (other.is_precision, &other.fingerprint)
+    }
+}
+
+impl Design {
+    /// Whether loadings and noise alone give every study's rows.
+    pub(crate) fn is_of_factors(&self) -> bool {
+        self.generator.is_none()
+            && self.graph.is_none()
+            && self.study.iter().all(|study| study.matrix.is_none())
+    }
+
+    /// For a factor model. A study's specific factors are all that are not in every study.
+    pub(crate) fn counts(&self) -> Option<msfax_core::FactorCounts> {
+        let specific = self.study.iter().zip(1..).map(|(study, number)| {
+            let partial = self.partial.iter().filter(|partial| partial.studies.contains(&number));
+            Some(
+                study.block.as_ref()?.loadings.len()
+                    + partial.map(|partial| partial.loadings.len()).sum::<usize>(),
+            )
+        });
+        Some(msfax_core::FactorCounts::new(
+            self.shared.as_ref()?.loadings.len(),
+            specific.collect::<Option<Vec<_>>>()?,
+        ))
+    }
+
+    /// Without its generator's workers, which would otherwise live as long as the results.
+    pub(crate) fn as_stored(&self) -> Self {
+        let described = |own: &OwnGenerator| OwnGenerator {
+            description: own.description.clone(),
+            function: None,
+        };
+        Self { generator: self.generator.as_ref().map(described), ..self.clone() }
+    }
+
+    pub(crate) fn generating_function(&self) -> Option<&Function> {
+        self.generator.as_ref()?.function.as_ref()
+    }
+
+    pub(crate) fn rows(&self) -> Vec<usize> {
+        self.study.iter().map(|study| study.n).collect()
+    }
+
+    /// `shared`, `study-1`, …
+    pub(crate) fn network_names(&self) -> Vec<String> {
+        (0..=self.study.len()).map(network_name).collect()
+    }
+
+    /// How many loadings and variances are spelled out, which sets the design's size in memory.
+    pub(super) fn listed_numbers(&self) -> usize {
+        let listed = |factor: &Factor| {
+            if let Factor::Given(Pattern::Numbers(all)) = factor { all.len() } else { 1 }
+        };
+        let in_block = |block: &Block| {
+            block.loadings.iter().map(listed).sum::<usize>()
+                + if let Values::Listed(all) = &block.noise { all.len() } else { 1 }
+        };
+        let blocks = self.shared.iter().chain(self.study.iter().flat_map(|study| &study.block));
+        blocks
+            .map(in_block)
+            .chain(self.partial.iter().flat_map(|partial| &partial.loadings).map(listed))
+            .sum()
+    }
+}

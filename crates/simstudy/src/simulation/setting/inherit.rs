@@ -1,0 +1,177 @@
+//! `extends`: laying a file over the setting that it starts from.
+
+use super::format::SettingFile;
+use super::methods::label;
+use super::{FORMAT, Located};
+use crate::error::Result;
+use crate::io::document::{Content, Node};
+use crate::io::text::join;
+use crate::limits;
+
+/// The setting with all its ancestors merged in.
+pub(super) fn load(located: &Located) -> Result<Node> {
+    let mut chain = vec![located.clone()];
+    let mut layers = Vec::new();
+    while let Some(current) = chain.get(layers.len()) {
+        let layer = current.parse()?;
+        // Before the keys, since a later format's keys are unknown here.
+        if let Some(format) =
+            layer.get("format").map(Node::to_json).filter(|format| *format != FORMAT)
+        {
+            let problem = format!(
+                "this version reads format {FORMAT}, not {format}. Write `format = {FORMAT}`, or upgrade simstudy"
+            );
+            return Err(layer.blame("format", problem));
+        }
+        if let Some(name) = layer.read::<SettingFile>("", &[])?.extends {
+            let parent = current
+                .parent(&name, &layer.source.folder)
+                .map_err(|error| layer.blame("extends", error))?;
+            if chain.iter().any(|earlier| earlier.is(&parent)) {
+                let cycle = join(chain.iter().chain([&parent]).map(Located::label), " → ");
+                return Err(
+                    layer.blame("extends", format!("a cycle: {cycle}. Remove one `extends`"))
+                );
+            } else if chain.len() > limits::EXTENDS_DEPTH {
+                let problem = format!(
+                    "the chain is deeper than the limit of {}. Merge some of its files",
+                    limits::EXTENDS_DEPTH
+                );
+                return Err(layer.blame("extends", problem));
+            }
+            chain.push(parent);
+        }
+        layers.push(layer);
+    }
+    let mut merged = layers[0].with(Content::Table(Vec::new()));
+    layers.iter().rev().for_each(|layer| overlay(&mut merged, layer));
+    Ok(merged)
+}
+
+fn overlay(base: &mut Node, layer: &Node) {
+    // What a later file says of all the studies or methods outranks what an earlier one said of each.
+    for (key, _) in layer.get("studies").map_or(&[][..], Node::entries) {
+        forget_in_each_study(base, key);
+    }
+    forget_other_truths(base, layer);
+    if let (Some(listed), Some(Content::Array(methods))) =
+        (layer.get("methods"), base.get_mut("method").map(|m| &mut m.content))
+    {
+        methods.retain(|method| listed.items().iter().any(|name| name.text() == label(method)));
+    }
+    // A description is of its own file only.
+    base.remove("description");
+    for (key, node) in layer.entries() {
+        match (key.as_str(), base.get_mut(key)) {
+            ("study", Some(studies)) => merge_items(studies, node, |index, _, _| Some(index)),
+            ("method", Some(methods)) => {
+                merge_items(methods, node, |_, item, earlier| {
+                    earlier.iter().position(|e| label(e) == label(item))
+                });
+            }
+            _ => merge_entry(base, key, node),
+        }
+    }
+}
+
+pub(super) fn forget_in_each_study(document: &mut Node, key: &str) {
+    for study in document.get_mut("study").map_or(&mut [][..], Node::items_mut) {
+        study.remove(key);
+    }
+}
+
+/// A later file that gives another kind of truth replaces the earlier kind.
+fn forget_other_truths(base: &mut Node, layer: &Node) {
+    const MATRICES: [&str; 2] = ["precision", "covariance"];
+    let studies =
+        || layer.get("studies").into_iter().chain(layer.get("study").map_or(&[][..], Node::items));
+    let gives_studies = layer.get("shared").is_some()
+        || studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()));
+    let [graph, generator] = ["graph", "generator"].map(|key| layer.get(key).is_some());
+    if graph || generator {
+        for key in MATRICES {
+            forget_in_each_study(base, key);
+            base.get_mut("studies").and_then(|all| all.remove(key));
+        }
+    }
+    for (key, is_replaced) in [
+        ("graph", generator || gives_studies && !graph),
+        ("generator", graph || gives_studies && !generator),
+    ] {
+        if is_replaced {
+            base.remove(key);
+        }
+    }
+    for key in
+        layer.get("studies").map_or(&[][..], Node::entries).iter().flat_map(|(key, _)| rivals(key))
+    {
+        forget_in_each_study(base, key);
+    }
+    for table in ["shared", "studies", "study", "generator"] {
+        if let (Some(earlier), Some(later)) = (base.get_mut(table), layer.get(table)) {
+            forget_rivals(earlier, later);
+        }
+    }
+}
+
+fn forget_rivals(earlier: &mut Node, later: &Node) {
+    earlier
+        .items_mut()
+        .iter_mut()
+        .zip(later.items())
+        .for_each(|(earlier, later)| forget_rivals(earlier, later));
+    for (key, later) in later.entries() {
+        rivals(key).iter().for_each(|rival| drop(earlier.remove(rival)));
+        if let Some(earlier) = earlier.get_mut(key) {
+            forget_rivals(earlier, later);
+        }
+    }
+}
+
+/// The keys that cannot stand beside `key` in one table.
+fn rivals(key: &str) -> &'static [&'static str] {
+    match key {
+        "precision" => &["covariance", "loadings", "noise"],
+        "covariance" => &["precision", "loadings", "noise"],
+        "loadings" => &["precision", "covariance"],
+        "python" => &["r"],
+        "r" => &["python"],
+        "normal" => &["magnitude"],
+        "magnitude" => &["normal"],
+        _ => &[],
+    }
+}
+
+/// Tables merge key by key, and anything else is replaced. So are loadings or noise that change
+/// between a file and a random draw.
+fn merge_entry(base: &mut Node, key: &str, node: &Node) {
+    let is_table = |node: &Node| matches!(node.content, Content::Table(_));
+    let from_file =
+        |node: &Node| ["loadings", "noise"].contains(&key) && node.get("file").is_some();
+    match base.get_mut(key) {
+        Some(old) if is_table(old) && is_table(node) && !from_file(old) && !from_file(node) => {
+            merge_table(old, node)
+        }
+        _ => base.insert(key, node.clone()),
+    }
+}
+
+fn merge_table(base: &mut Node, table: &Node) {
+    table.entries().iter().for_each(|(key, node)| merge_entry(base, key, node));
+}
+
+/// Merges each table of an array into its `counterpart` among the inherited ones, or appends it.
+fn merge_items(
+    base: &mut Node,
+    array: &Node,
+    counterpart: fn(usize, &Node, &[Node]) -> Option<usize>,
+) {
+    let Content::Array(items) = &mut base.content else { return };
+    let inherited = items.len();
+    for (index, item) in array.items().iter().enumerate() {
+        match counterpart(index, item, &items[..inherited]).filter(|&at| at < inherited) {
+            Some(at) => merge_table(&mut items[at], item),
+            None => items.push(item.clone()),
+        }
+    }
+}

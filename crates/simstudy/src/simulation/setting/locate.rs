@@ -1,0 +1,181 @@
+//! Finding a setting: a path, a name in `settings/`, or a built-in name.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Result, input};
+use crate::io::document::{Node, Source};
+use crate::io::text::suggest;
+use crate::io::{decode, files};
+use crate::limits;
+
+const FOLDER: &str = "settings";
+
+macro_rules! embedded {
+    ($folder:literal: $($name:literal)*) => { &[$(($name, include_str!(concat!("../../../assets/settings/", $folder, $name, ".toml")))),*] };
+}
+/// The paper's settings, which `all` includes.
+const PAPER: &[(&str, &str)] = embedded!("":
+    "setting-01" "setting-02" "setting-03" "setting-04" "setting-05"
+    "setting-06" "setting-07" "setting-08" "setting-09" "setting-10"
+);
+/// Other authors' designs, which run only by name.
+const PUBLISHED: &[(&str, &str)] = embedded!("published/":
+    "blast" "blast-5000" "de-vito-1" "huge-graphs" "liang-msfa" "liang-partial" "lingjaerde"
+);
+/// Our own studies of the edge tests and of missing data, which also run only by name.
+const INFERENCE: &[(&str, &str)] =
+    embedded!("inference/": "edge-tests" "edge-tests-t5" "false-factor" "missing-data");
+
+#[derive(Debug, Clone)]
+pub(crate) struct Located {
+    pub(crate) name: String,
+    place: Place,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+enum Place {
+    File(PathBuf),
+    BuiltIn(&'static str),
+}
+
+impl Located {
+    fn file(path: PathBuf) -> Self {
+        Self {
+            name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            place: Place::File(path),
+        }
+    }
+
+    pub(super) fn parse(&self) -> Result<Node> {
+        match &self.place {
+            Place::File(path) => {
+                Node::parse(Source::of_file(path), &decode::read(path, limits::SETTING_BYTES)?)
+            }
+            Place::BuiltIn(text) => {
+                Node::parse(Source { label: self.label(), folder: PathBuf::new() }, text)
+            }
+        }
+    }
+
+    /// The path, or the name of a built-in setting.
+    pub(crate) fn label(&self) -> String {
+        match &self.place {
+            Place::File(path) => path.display().to_string(),
+            Place::BuiltIn(_) => format!("{} (built in)", self.name),
+        }
+    }
+
+    /// What finds this setting again from the same folder.
+    pub(crate) fn argument(&self) -> PathBuf {
+        match &self.place {
+            Place::File(path) => Path::new(".").join(path),
+            Place::BuiltIn(_) => PathBuf::from(&self.name),
+        }
+    }
+
+    pub(super) fn is(&self, other: &Self) -> bool {
+        match (&self.place, &other.place) {
+            (Place::File(a), Place::File(b)) => {
+                a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+            }
+            (a, b) => a == b,
+        }
+    }
+
+    /// The setting that this one extends: beside it, in `settings/`, or built in. A copy of a
+    /// built-in setting may extend the original under the same name.
+    pub(super) fn parent(&self, name: &str, folder: &Path) -> Result<Self> {
+        let candidates: Vec<Self> = candidates(Path::new(name), folder).collect();
+        let chosen = candidates.iter().find(|found| !found.is(self)).or(candidates.first());
+        chosen.cloned().ok_or_else(|| unknown(name))
+    }
+}
+
+fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use<> {
+    let with_extension = name.with_added_extension("toml");
+    let paths = [
+        folder.join(name),
+        folder.join(&with_extension),
+        Path::new(FOLDER).join(&with_extension),
+        Path::new(FOLDER).join(name),
+        Path::new(FOLDER).join("published").join(&with_extension),
+        Path::new(FOLDER).join("inference").join(with_extension),
+    ];
+    let embedded = name.to_str().and_then(built_in);
+    // A bare name in the working folder, such as a program or Cargo.toml, is not a setting.
+    let bare = folder.as_os_str().is_empty()
+        && name.components().count() == 1
+        && name.extension().is_none_or(|e| e != "toml");
+    let mut found: Vec<Located> = paths
+        .into_iter()
+        .filter(|path| path.exists() && !path.is_dir())
+        .map(Located::file)
+        .collect();
+    found.extend(embedded);
+    if bare {
+        found.sort_by_key(
+            |located| matches!(&located.place, Place::File(path) if !path.starts_with(FOLDER)),
+        );
+    }
+    found.into_iter()
+}
+
+fn unknown(name: &str) -> crate::error::Error {
+    let known: Vec<String> = names().into_iter().chain(other_names()).collect();
+    let remedy = suggest(name, known.iter().map(String::as_str));
+    input!("no setting `{name}`: it is not a file, a name in {FOLDER}/ or built in. {remedy}")
+}
+
+pub(crate) fn built_in(name: &str) -> Option<Located> {
+    let (name, text) =
+        PAPER.iter().chain(PUBLISHED).chain(INFERENCE).find(|(known, _)| *known == name)?;
+    Some(Located { name: (*name).to_owned(), place: Place::BuiltIn(text) })
+}
+
+/// The settings directly in `settings/`.
+pub(crate) fn local_names() -> BTreeSet<String> {
+    let paths = std::fs::read_dir(FOLDER).into_iter().flatten().flatten().map(|entry| entry.path());
+    let settings =
+        paths.filter(|path| path.extension().is_some_and(|e| e == "toml") && path.is_file());
+    settings.map(|path| Located::file(path).name).filter(|name| !name.starts_with('.')).collect()
+}
+
+/// The built-in settings that `all` leaves out.
+pub(crate) fn other_names() -> impl Iterator<Item = String> {
+    PUBLISHED.iter().chain(INFERENCE).map(|(name, _)| (*name).to_owned())
+}
+
+/// The paper's settings, and those in `settings/`.
+pub(crate) fn names() -> BTreeSet<String> {
+    local_names().into_iter().chain(PAPER.iter().map(|(name, _)| (*name).to_owned())).collect()
+}
+
+pub(crate) fn locate(name: &Path) -> Result<Located> {
+    candidates(name, Path::new("")).next().ok_or_else(|| unknown(&name.to_string_lossy()))
+}
+
+/// Each setting once, with `all` standing for the paper's ten and those in `settings/`.
+pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
+    let expand = |name: &PathBuf| match name.to_str() {
+        Some("all") => names().into_iter().map(PathBuf::from).collect(),
+        _ => vec![name.clone()],
+    };
+    let folder = |located: &Located| files::safe_name(&located.name).to_lowercase();
+    let mut found: Vec<Located> = Vec::new();
+    for name in arguments.iter().flat_map(expand) {
+        let located = locate(&name)?;
+        match found.iter().find(|earlier| folder(earlier) == folder(&located)) {
+            None => found.push(located),
+            Some(earlier) if earlier.is(&located) => {}
+            Some(earlier) => {
+                return Err(input!(
+                    "{} and {} would share a results folder. Rename one",
+                    earlier.label(),
+                    located.label()
+                ));
+            }
+        }
+    }
+    Ok(found)
+}

@@ -1,0 +1,134 @@
+//! From a setting's name to its cells: find the file, apply `extends`, expand `[sweep]`, check.
+
+mod design;
+pub(crate) mod format;
+mod inherit;
+mod locate;
+mod methods;
+mod schema;
+mod sweep;
+
+pub(crate) use design::{Block, Design, Factor, GivenMatrix};
+pub(crate) use locate::{Located, built_in, local_names, locate, locate_all, names, other_names};
+pub(crate) use methods::{Added, plain_method};
+pub(crate) use schema::schema;
+pub(crate) use sweep::{Level, Sweep};
+
+use std::collections::BTreeMap;
+
+use crate::error::Result;
+use crate::estimator::MethodSpec;
+use crate::external::Function;
+use crate::io::document::Node;
+use crate::io::message::{message, option};
+use crate::limits::Memory;
+use format::{Edges, SettingFile};
+
+/// The newest format that this version reads.
+const FORMAT: u32 = 1;
+
+/// Flags that take the place of a setting's keys.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Overrides {
+    pub(crate) replicates: Option<usize>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) methods: Option<Vec<String>>,
+    /// The seed of the null distributions, by setting and [described](Sweep::describe) cell.
+    pub(crate) null_seeds: BTreeMap<(String, String), u64>,
+    /// That of the job that will do the work, if this process will not.
+    pub(crate) memory: Option<Memory>,
+    /// Whether the setting's own code may run.
+    pub(crate) allow_external: bool,
+    /// Methods that the caller gives, beside the setting's.
+    pub(crate) added: Added,
+}
+
+#[derive(Debug)]
+pub(crate) struct Setting {
+    pub(crate) name: String,
+    pub(crate) description: String,
+    pub(crate) replicates: usize,
+    pub(crate) metrics: Option<Vec<String>>,
+    /// No one named the methods, so those that do not suit the truth are to be left out.
+    pub(crate) default_methods: bool,
+    pub(crate) sweep: Sweep,
+    /// One for each combination of swept values; just one without a sweep.
+    pub(crate) cells: Vec<SweepCell>,
+    /// The merged file, for errors that are found later.
+    pub(crate) document: Node,
+}
+
+#[derive(Debug)]
+pub(crate) struct SweepCell {
+    pub(crate) values: Vec<Level>,
+    pub(crate) seed: u64,
+    /// Draws the null distributions. It is `seed`, unless a check holds it at its baseline's.
+    pub(crate) null_seed: u64,
+    pub(crate) design: Design,
+    pub(crate) edges: Edges,
+    pub(crate) methods: Vec<MethodSpec>,
+    /// Those of `[[metric]]`, in order.
+    pub(crate) metrics: Vec<Function>,
+}
+
+impl Setting {
+    pub(crate) fn load(located: &Located, overrides: &Overrides) -> Result<Self> {
+        let mut document = inherit::load(located)?;
+        let default_methods = methods::complete_list(&mut document) && overrides.methods.is_none();
+        let file: SettingFile = document.read("", &[])?;
+        let (sweep, combinations) = Sweep::read(&document)?;
+        if overrides.seed.is_some() && sweep.keys.iter().any(|key| key == "seed") {
+            return Err(document
+                .blame("sweep.seed", message!("the seed is swept. Leave out {}", option("seed"))));
+        }
+        let (mut cells, mut matrices) = (Vec::new(), design::MatrixCache::default());
+        for combination in &combinations {
+            let (swept, values) = sweep.apply(&document, combination)?;
+            let file: SettingFile = swept.read("", &[])?;
+            let design = Design::resolve(&file, &swept, &mut matrices)?;
+            if cells.is_empty() && combinations.len() > 1 {
+                let bytes =
+                    100.0 * (design.listed_numbers() + 100) as f64 * combinations.len() as f64;
+                Memory::here().check(
+                    bytes,
+                    &format!("the sweep of {}", located.name),
+                    "Sweep fewer values",
+                )?;
+            }
+            let seed = overrides.seed.or(file.seed).unwrap_or(1);
+            cells.push(SweepCell {
+                null_seed: overrides
+                    .null_seeds
+                    .get(&(located.name.clone(), sweep.describe(&values)))
+                    .copied()
+                    .unwrap_or(seed),
+                values,
+                seed,
+                design,
+                edges: file.edges,
+                methods: methods::choose(&swept, overrides.methods.as_deref(), &overrides.added)?,
+                metrics: metric_functions(&swept)?,
+            });
+        }
+        Ok(Self {
+            name: located.name.clone(),
+            description: file.description,
+            replicates: overrides.replicates.or(file.replicates.map(|r| r.0)).unwrap_or(100),
+            metrics: file.metrics,
+            default_methods,
+            sweep,
+            cells,
+            document,
+        })
+    }
+}
+
+fn metric_functions(document: &Node) -> Result<Vec<Function>> {
+    let tables = document.get("metric").map_or(&[][..], Node::items).iter().zip(1..);
+    tables
+        .map(|(table, number)| Function::new(table, &format!("metric.{number}"), &["name"], None))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests;

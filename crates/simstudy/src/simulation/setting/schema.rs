@@ -1,0 +1,30 @@
+//! The JSON Schema of a setting file, with each method's options.
+
+use schemars::JsonSchema;
+use serde_json::{Value, json};
+
+use super::format::{SettingFile, Treatment};
+use crate::estimator::{EdgeRule, Registry, schema_generator};
+use crate::external::FunctionKeys;
+
+pub(crate) fn schema(registry: &Registry) -> Value {
+    let mut generator = schema_generator();
+    let with_common_keys = |(name, mut table): (Value, Value)| {
+        let keys = &mut table["properties"];
+        keys["name"] = name;
+        keys["label"] = json!({"type": "string", "description": "Its name in tables and figures."});
+        keys["nonparanormal"] =
+            json!({"type": "boolean", "description": "Fit the normal scores of the data."});
+        keys["select"] = EdgeRule::json_schema(&mut generator).to_value();
+        keys["missing"] = Treatment::json_schema(&mut generator).to_value();
+        table
+    };
+    let methods: Vec<Value> = registry.schemas().map(with_common_keys).collect();
+    let mut metric = FunctionKeys::json_schema(&mut generator).to_value();
+    metric["properties"]["name"] = json!({"type": "string", "description": "TARGET.NAME, or a bare name for the paper's networks."});
+    let mut schema = generator.into_root_schema_for::<SettingFile>().to_value();
+    schema["properties"]["metric"]["items"] = metric;
+    schema["title"] = "simstudy setting".into();
+    schema["properties"]["method"]["items"] = json!({"anyOf": methods});
+    schema
+}

@@ -1,0 +1,268 @@
+//! `run.json`: the provenance of a run, and all that is needed to report it again.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::{Outline, PackedNetwork, Shard, format_1};
+use crate::error::{Result, failure, input};
+use crate::estimator::{EdgeRule, Target};
+use crate::io::files;
+use crate::limits;
+use crate::simulation::setting::format::{Edges, Treatment};
+use crate::simulation::setting::{Design, Level, Sweep};
+use crate::simulation::truth::FactorModel;
+
+/// The version of the store's layout. A later one must still read this one: see `tests/stored`.
+const FORMAT: u32 = 2;
+/// The file's checksum is taken with this in its place.
+const BLANK_CHECKSUM: &str = "????????";
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    pub(crate) setting: String,
+    pub(crate) description: String,
+    pub(crate) version: String,
+    /// A fingerprint of the program.
+    pub(crate) build: String,
+    pub(crate) cpu: String,
+    pub(crate) replicates: usize,
+    pub(crate) shard: Shard,
+    pub(crate) metrics: Vec<String>,
+    pub(crate) sweep: Sweep,
+    pub(crate) cells: Vec<CellEntry>,
+    /// Kept when there is one truth and it is a factor model, so that a report never depends on
+    /// drawing it again.
+    pub(crate) truth: Option<FactorModel>,
+    /// Likewise each study's whole network, if those are pictured.
+    #[serde(default)]
+    pub(crate) whole_networks: Vec<PackedNetwork>,
+    /// What the user should know about the setting itself.
+    #[serde(default)]
+    pub(crate) cautions: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct CellEntry {
+    pub(crate) values: Vec<Level>,
+    pub(crate) seed: u64,
+    /// Only if the null distributions are drawn from another seed than the data.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) null_seed: Option<u64>,
+    pub(crate) design: Design,
+    /// Only if an edge metric is asked for.
+    pub(crate) edges: Option<Edges>,
+    /// The networks whose means are kept, for the heat maps.
+    #[serde(default)]
+    pub(crate) pictured: Option<Target>,
+    /// The keys and the files of the user's metrics.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) metric_functions: Vec<Value>,
+    pub(crate) methods: Vec<MethodEntry>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct MethodEntry {
+    pub(crate) label: String,
+    pub(crate) name: String,
+    /// As written, without defaults.
+    pub(crate) options: Value,
+    /// The fingerprints of a command's or a function's files.
+    pub(crate) files: BTreeMap<String, String>,
+    /// For those, a fingerprint of how this build draws and scores. It takes the place of the build's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) harness: Option<String>,
+    /// How its edges are selected, in each target whose edges are counted; `None` is by its own thresholds.
+    #[serde(default)]
+    pub(crate) rules: BTreeMap<Target, Option<EdgeRule>>,
+    /// What it gets for missing values, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) gaps: Option<Treatment>,
+    /// What it is told of the truth.
+    #[serde(default)]
+    pub(crate) told: String,
+    /// Names its log.
+    pub(crate) key: String,
+}
+
+impl MethodEntry {
+    /// Such as `lambda = 0.2`; empty for the defaults.
+    pub(crate) fn options_text(&self) -> String {
+        Outline::of(&self.options).text()
+    }
+
+    /// The name of its rule for a metric; empty if that selects no edges.
+    pub(crate) fn rule_for(&self, metric: &str) -> &'static str {
+        let selecting =
+            crate::simulation::score::Metric::find(metric).filter(|metric| metric.selects_edges());
+        match selecting.and_then(|metric| self.rules.get(&metric.target)) {
+            None => "",
+            Some(None) => "own",
+            Some(Some(EdgeRule::Nonzero)) => "nonzero",
+            Some(Some(EdgeRule::Fisher)) => "fisher",
+            Some(Some(EdgeRule::Empirical)) => "empirical",
+            Some(Some(EdgeRule::Wald)) => "wald",
+        }
+    }
+
+    fn inputs(&self) -> Value {
+        json!({"name": self.name, "options": self.options, "file": self.files, "harness": self.harness})
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Envelope<M> {
+    format: u32,
+    checksum: String,
+    #[serde(flatten)]
+    run: M,
+}
+
+impl Manifest {
+    /// Names each method's log after everything that its results depend on.
+    pub(crate) fn assign_keys(&mut self) {
+        for index in 0..self.cells.len() {
+            let cell = Outline::of(&self.cell_inputs(&self.cells[index])).fingerprint();
+            for method in &mut self.cells[index].methods {
+                let build = method.harness.is_none().then_some(&self.build);
+                method.key = Outline::of(&json!([cell, build, method.inputs()])).fingerprint();
+            }
+        }
+    }
+
+    fn cell_inputs(&self, cell: &CellEntry) -> Value {
+        let mut inputs = json!(cell.design);
+        inputs["seed"] = cell.seed.into();
+        inputs["edges"] = json!(cell.edges);
+        inputs["null_seed"] = json!(cell.null_seed);
+        if !cell.metric_functions.is_empty() {
+            inputs["metric"] = json!(cell.metric_functions);
+        }
+        // Scores are stored by name, so the metrics' order changes nothing.
+        inputs["metrics"] = json!(self.metrics.iter().collect::<std::collections::BTreeSet<_>>());
+        inputs
+    }
+
+    /// What makes this run's results differ from `new`'s, in the methods that both have.
+    pub(crate) fn changes_to(&self, new: &Self) -> Vec<String> {
+        let outline = |run: &Self, other: &Self| {
+            let shared = |method: &&MethodEntry| other.labels().contains(&method.label.as_str());
+            let mut inputs = run.cell_inputs(&run.cells[0]);
+            if run.cells[0].methods.iter().filter(shared).any(|method| method.harness.is_none()) {
+                inputs["build"] = json!(run.build);
+            }
+            inputs["method"] = run.cells[0]
+                .methods
+                .iter()
+                .filter(shared)
+                .map(|m| (m.label.clone(), m.inputs()))
+                .collect();
+            inputs["sweep"] = run
+                .sweep
+                .keys
+                .iter()
+                .cloned()
+                .zip(run.sweep.levels.iter().map(|l| json!(l)))
+                .collect::<Map<_, _>>()
+                .into();
+            Outline::of(&inputs)
+        };
+        outline(self, new).changes_to(&outline(new, self))
+    }
+
+    /// Every cell has the same labels.
+    pub(crate) fn labels(&self) -> Vec<&str> {
+        self.cells[0].methods.iter().map(|method| method.label.as_str()).collect()
+    }
+
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().flat_map(|cell| &cell.methods).map(|method| method.key.as_str())
+    }
+
+    /// The replicates that this run covers.
+    pub(crate) fn wanted(&self) -> impl Iterator<Item = usize> + use<> {
+        self.shard.replicates(self.replicates)
+    }
+
+    pub(super) fn write(&self, path: &Path) -> Result<()> {
+        let envelope = Envelope { format: FORMAT, checksum: BLANK_CHECKSUM.to_owned(), run: self };
+        let text = serde_json::to_string_pretty(&envelope)
+            .map_err(|error| failure!("cannot encode the run: {error}"))?;
+        files::write(path, text.replacen(BLANK_CHECKSUM, &checksum(&text), 1))
+    }
+
+    /// Refuses a folder that a later version wrote.
+    pub(super) fn check_format(path: &Path) -> Result<()> {
+        #[derive(Deserialize)]
+        struct Version {
+            format: u32,
+        }
+        let version = files::read(path, limits::DATA_BYTES)
+            .ok()
+            .and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        match version {
+            Some(Version { format }) if format > FORMAT => Err(input!(
+                "{} has format {format}, and this version reads up to {FORMAT}. Upgrade simstudy, or use another folder",
+                path.display()
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// `None` if there is no such file.
+    pub(super) fn read(path: &Path) -> Result<Option<Self>> {
+        if !path.exists() {
+            return Ok(None);
+        }
+        // Git may have changed the line ends.
+        let text =
+            String::from_utf8_lossy(&files::read(path, limits::DATA_BYTES)?).replace("\r\n", "\n");
+        match serde_json::from_str::<Envelope<Self>>(&text) {
+            Ok(mut file)
+                if file.format <= FORMAT
+                    && checksum(&text.replacen(&file.checksum, BLANK_CHECKSUM, 1))
+                        == file.checksum
+                    && file.run.is_sound() =>
+            {
+                if file.format == 1 {
+                    format_1::migrate(&mut file.run);
+                }
+                Ok(Some(file.run))
+            }
+            _ => Self::check_format(path).and(Err(input!(
+                "{} is damaged. Run the setting again to rewrite it",
+                path.display()
+            ))),
+        }
+    }
+
+    /// What readers rely on, in a file that may come from anyone.
+    fn is_sound(&self) -> bool {
+        let sound = |cell: &CellEntry| {
+            (3..=limits::VARIABLES).contains(&cell.design.truth.variables)
+                && !cell.design.study.is_empty()
+                && cell.values.len() == self.sweep.keys.len()
+                && cell.methods.len() == self.cells[0].methods.len()
+                && !cell.methods.is_empty()
+        };
+        !self.cells.is_empty()
+            && !self.metrics.is_empty()
+            && self.cells.iter().all(sound)
+            && self.keys().all(is_key)
+            && self.shard.is_valid()
+            && self.replicates <= limits::REPLICATES
+            && self.sweep.keys.len() == self.sweep.levels.len()
+            && self.sweep.listed <= self.sweep.keys.len()
+            && self.truth.as_ref().is_none_or(|truth| truth.suits(&self.cells[0].design))
+    }
+}
+
+pub(super) fn is_key(text: &str) -> bool {
+    text.len() == 24 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+fn checksum(text: &str) -> String {
+    format!("{:08x}", crc32fast::hash(text.as_bytes()))
+}

@@ -1,0 +1,118 @@
+//! Medians and means over replicates, with their Monte Carlo errors.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::grouping::Group;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct ScoreStatistics {
+    pub(crate) median: f64,
+    pub(crate) q025: f64,
+    pub(crate) q975: f64,
+    /// The Monte Carlo standard error of the median; `None` for one value.
+    pub(crate) mcse: Option<f64>,
+    pub(crate) mean: f64,
+    /// The standard deviation, and the mean's Monte Carlo standard error; `None` for one value.
+    pub(crate) sd: Option<f64>,
+    pub(crate) mean_mcse: Option<f64>,
+}
+
+impl ScoreStatistics {
+    /// What its group must be aggregated at.
+    pub(super) const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
+
+    /// The median's rank has standard deviation √n/2. So its error is that times the gap per rank
+    /// between the order statistics that bound its 95% interval (after McKean and Schrader).
+    pub(super) fn of<const N: usize>(group: &Group<N>) -> Option<Self> {
+        let [Some(q025), Some(median), Some(q975)] = group.quantiles[..] else { return None };
+        let (sorted, root) = (&group.values, (group.values.len() as f64).sqrt());
+        let (low, high) = bounding_ranks(sorted.len());
+        let mcse =
+            (high > low).then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * root / 2.0);
+        Some(Self {
+            median,
+            q025,
+            q975,
+            mcse,
+            mean: group.mean?,
+            sd: group.sd,
+            mean_mcse: group.sd.map(|sd| sd / root),
+        })
+    }
+}
+
+/// Counted from 0.
+fn bounding_ranks(count: usize) -> (usize, usize) {
+    let n = count as f64;
+    let low = ((n - 1.0) / 2.0 - 0.98 * n.sqrt()).round().max(0.0) as usize;
+    (low, count.saturating_sub(low + 1))
+}
+
+/// The degrees of freedom behind an `mcse` of `count` values. A sum of m gaps has variance 1/m of
+/// its squared mean, as does a standard deviation with m/2 degrees of freedom.
+pub(crate) fn mcse_freedom(count: usize) -> f64 {
+    let (low, high) = bounding_ranks(count);
+    (high - low) as f64 / 2.0
+}
+
+/// `None` without degrees of freedom.
+pub(crate) fn t_quantile(probability: f64, freedom: f64) -> Option<f64> {
+    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability))
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Difference {
+    pub(crate) count: usize,
+    pub(crate) mean: Option<f64>,
+    /// The 95% t interval of the mean.
+    pub(crate) interval: Option<(f64, f64)>,
+}
+
+impl Difference {
+    pub(super) fn of<const N: usize>(gaps: &Group<N>) -> Self {
+        let n = gaps.values.len() as f64;
+        let margin = t_quantile(0.975, n - 1.0).zip(gaps.sd).map(|(t, sd)| t * sd / n.sqrt());
+        let interval = gaps.mean.zip(margin).map(|(mean, margin)| (mean - margin, mean + margin));
+        Self { count: gaps.values.len(), mean: gaps.mean, interval }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::simulation::summary::grouping::LongTable;
+
+    fn group(values: &[f64]) -> Group<1> {
+        let mut table = LongTable::new(["all"]);
+        values
+            .iter()
+            .map(|&value| Some(value))
+            .chain([None])
+            .for_each(|value| table.push([0], value));
+        table.aggregate(&ScoreStatistics::PROBABILITIES).unwrap().remove(0)
+    }
+
+    #[test]
+    fn mcse_estimates_the_standard_error_of_a_normal_median() {
+        let mut rng = crate::estimator::random::stream("test", &[1]);
+        let errors = (0..500).map(|_| {
+            let values: Vec<f64> =
+                (0..100).map(|_| rng.sample(rand_distr::StandardNormal)).collect();
+            ScoreStatistics::of(&group(&values)).unwrap().mcse.unwrap()
+        });
+        let expected = (std::f64::consts::FRAC_PI_2 / 100.0).sqrt();
+        assert!((errors.sum::<f64>() / 500.0 / expected - 1.0).abs() < 0.04);
+        assert_eq!(ScoreStatistics::of(&group(&[])), None);
+        assert_eq!(ScoreStatistics::of(&group(&[2.0])).unwrap().mcse, None);
+    }
+
+    /// R: `t.test(c(1, 2, 6))$conf.int`.
+    #[test]
+    fn paired_interval_matches_r() {
+        let (low, high) = Difference::of(&group(&[1.0, 2.0, 6.0])).interval.unwrap();
+        assert!((low + 3.572411).abs() < 1e-6 && (high - 9.572411).abs() < 1e-6);
+        assert_eq!(Difference::of(&group(&[1.0])).interval, None);
+    }
+}

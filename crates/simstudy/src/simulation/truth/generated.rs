@@ -1,0 +1,181 @@
+//! The user's function as the truth. It gives a replicate's rows, and whichever true targets it has.
+
+use std::collections::BTreeMap;
+
+use faer::{Mat, MatMut};
+use msfax_core::FactorCounts;
+use rand::RngExt;
+
+use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
+use crate::estimator::Target;
+use crate::estimator::symmetric;
+use crate::external::returned::{Returned, TARGET_KEYS, matrix};
+use crate::external::{Function, Value};
+use crate::simulation::setting::Design;
+
+/// The asymmetry that rounding can leave, on the scale of a correlation.
+const ROUNDING: f64 = 1e-6;
+
+struct Generated {
+    tables: Vec<Mat<f64>>,
+    targets: BTreeMap<(Target, usize), Mat<f64>>,
+    counts: Option<FactorCounts>,
+    warning: Option<String>,
+}
+
+pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
+    // Below 2³¹, as R needs.
+    let seed = streams.get("generator", 0).random::<u32>() >> 1;
+    let generated = Generated::new(design.generating_function()?, design, seed);
+    Some(match generated {
+        Ok(truth) => Ok(Box::new(truth)),
+        Err(problem) => Err(Flaw { key: "generator".to_owned(), problem }),
+    })
+}
+
+impl Generated {
+    fn new(function: &Function, design: &Design, seed: u32) -> Result<Self, String> {
+        let (sizes, p) = (design.rows(), design.truth.variables);
+        let whole = |value: usize| Value::Whole(value as i64);
+        let arguments = vec![
+            Value::List(sizes.iter().copied().map(whole).collect()),
+            whole(p),
+            function.options_with([]),
+            whole(seed as usize),
+        ];
+        let reply = function.call(arguments, seed)?;
+        let mut returned = Returned::new(reply.value?, &[&["data"], &TARGET_KEYS])?;
+        let tables = returned.each("data", matrix)?;
+        if !tables.iter().map(Mat::shape).eq(sizes.iter().map(|&n| (n, p))) {
+            let found: Vec<_> = tables.iter().map(Mat::shape).collect();
+            return Err(format!(
+                "`data` has matrices of {found:?}. Give one for each study, of {sizes:?} rows and {p} columns"
+            ));
+        }
+
+        let (mut targets, studies) = (BTreeMap::new(), sizes.len());
+        for (key, target, networks) in [
+            ("shared", Target::Networks, 0..=0),
+            ("studies", Target::Networks, 1..=studies),
+            ("shared_loadings", Target::Loadings, 0..=0),
+            ("specific_loadings", Target::Loadings, 1..=studies),
+            ("covariances", Target::Covariance, 1..=studies),
+            ("precisions", Target::Precision, 1..=studies),
+            ("whole", Target::Whole, 1..=studies),
+        ] {
+            let given = returned.each(key, |value| checked(matrix(value)?, target, p))?;
+            if ![0, networks.clone().count()].contains(&given.len()) {
+                return Err(format!(
+                    "`{key}` has {} matrices, not {}",
+                    given.len(),
+                    networks.count()
+                ));
+            }
+            targets.extend(networks.map(|network| (target, network)).zip(given));
+        }
+        let specific: Vec<_> =
+            (1..=studies).filter_map(|s| targets.get(&(Target::Loadings, s)).cloned()).collect();
+        let counts = returned.counts(targets.get(&(Target::Loadings, 0)), &specific, studies)?;
+        Ok(Self { tables, targets, counts, warning: reply.warning })
+    }
+
+    fn has(&self, target: Target) -> bool {
+        let is_given = |target: Target| self.targets.keys().any(|(given, _)| *given == target);
+        is_given(target)
+            || Target::OF_COVARIANCES.contains(&target)
+                && (is_given(Target::Covariance) || is_given(Target::Precision))
+    }
+}
+
+/// Exactly symmetric, and a network with a zero diagonal.
+fn checked(mut matrix: Mat<f64>, target: Target, p: usize) -> Result<Mat<f64>, String> {
+    if matrix.nrows() != p || target != Target::Loadings && matrix.ncols() != p {
+        return Err(format!(
+            "a matrix is {}×{}, for {p} variables",
+            matrix.nrows(),
+            matrix.ncols()
+        ));
+    } else if !matrix.is_all_finite() {
+        return Err("a value is not finite".to_owned());
+    } else if target == Target::Loadings {
+        return Ok(matrix);
+    }
+    let scales = if target.is_network() {
+        if matrix.norm_max() > 1.0 + ROUNDING {
+            return Err("a value is beyond ±1, so these are not partial correlations".to_owned());
+        }
+        matrix.diagonal_mut().fill(0.0);
+        vec![1.0; p]
+    } else {
+        symmetric::root(matrix.as_ref()).ok_or("a matrix is not positive definite")?;
+        symmetric::deviations(matrix.as_ref())
+    };
+    symmetric::symmetrise(&mut matrix, &scales, ROUNDING)
+        .map_err(|asymmetry| format!("a matrix is {asymmetry}"))?;
+    Ok(matrix)
+}
+
+impl Truth for Generated {
+    fn fill(&self, _: usize, _: MatMut<'_, f64>, _: Shape, _: &mut Rng) {}
+
+    fn given_rows(&self, study: usize) -> Option<&Mat<f64>> {
+        self.tables.get(study)
+    }
+
+    fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String> {
+        let given = |target: Target| self.targets.get(&(target, network));
+        let inverse =
+            |other: Target| given(other).and_then(|matrix| symmetric::inverse(matrix.as_ref()));
+        let derived = || match target {
+            Target::Covariance => inverse(Target::Precision),
+            Target::Precision => inverse(Target::Covariance),
+            Target::Whole => Some(symmetric::partial_correlations(
+                self.target(Target::Precision, network).ok()?.as_ref(),
+            )),
+            Target::Networks | Target::Loadings => None,
+        };
+        given(target)
+            .cloned()
+            .or_else(derived)
+            .ok_or_else(|| "the generator did not give this truth".to_owned())
+    }
+
+    fn counts(&self) -> Option<FactorCounts> {
+        self.counts.clone()
+    }
+
+    fn facts(&self) -> TruthFacts {
+        let counts = self
+            .counts
+            .clone()
+            .ok_or_else(|| "the generator gives no counts and no loadings".to_owned());
+        let usual_metrics: &[&str] = match [Target::Networks, Target::Covariance, Target::Whole]
+            .map(|target| self.has(target))
+        {
+            [true, ..] => &["modified_rv", "cosine", "relative_euclidean"],
+            [_, true, _] => &["covariance.relative_frobenius", "whole.relative_euclidean"],
+            [.., true] => &["whole.relative_euclidean"],
+            _ => &["loadings.rv"],
+        };
+        TruthFacts {
+            lacks: Target::ALL
+                .into_iter()
+                .filter(|target| !self.has(*target))
+                .map(|target| (target, "the generator does not give that truth"))
+                .collect(),
+            counts: counts.and_then(|counts| {
+                counts
+                    .check(self.tables[0].ncols())
+                    .map(|()| counts)
+                    .map_err(|error| error.to_string())
+            }),
+            usual_metrics,
+            edge_caution: None,
+            caution: self
+                .warning
+                .as_ref()
+                .map(|warning| format!("the generator warns, in its first replicate: {warning}")),
+            has_gaps: self.tables.iter().any(|table| table.has_nan()),
+        }
+    }
+}

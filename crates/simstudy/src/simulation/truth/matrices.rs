@@ -1,0 +1,114 @@
+//! Any covariance matrix for each study as the truth, given as that or as its inverse.
+
+use std::sync::Arc;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, Par};
+use msfax_core::metrics::ABSENT;
+use msfax_core::stats::edges;
+
+use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts, factors};
+use crate::estimator::Target;
+use crate::estimator::symmetric;
+use crate::simulation::setting::{Design, GivenMatrix};
+
+/// A partial correlation below this is likely a 0 that a file's few digits have blurred.
+const BLURRED: f64 = 1e-5;
+const SPARSE_METRICS: &[&str] = &[
+    "whole.relative_euclidean",
+    "whole.auc",
+    "whole.tpr",
+    "whole.fpr",
+    "precision.relative_frobenius",
+];
+const DENSE_METRICS: &[&str] = &["covariance.relative_frobenius", "precision.relative_frobenius"];
+
+pub(super) struct Matrices(pub(super) Vec<Gaussian>);
+
+/// One study's matrices. The one that was given is kept exactly, with its zeros.
+pub(super) struct Gaussian {
+    covariance: Arc<Mat<f64>>,
+    precision: Arc<Mat<f64>>,
+    /// The covariance's lower Cholesky factor.
+    root: Mat<f64>,
+}
+
+impl Gaussian {
+    /// `None` unless the matrix is positive definite.
+    pub(super) fn new(given: Arc<Mat<f64>>, is_precision: bool) -> Option<Self> {
+        let inverse = Arc::new(symmetric::inverse((*given).as_ref())?);
+        let (covariance, precision) =
+            if is_precision { (inverse, given) } else { (given, inverse) };
+        Some(Self { root: symmetric::root((*covariance).as_ref())?, covariance, precision })
+    }
+}
+
+/// A study without a matrix has the covariance of its factors.
+pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
+    design.study.iter().find(|study| study.matrix.is_some())?;
+    let studies = || {
+        let factors = factors::draw(design, streams).transpose()?;
+        let each = design.study.iter().zip(1..).map(|(study, number)| {
+            let given = match &study.matrix {
+                Some(GivenMatrix { is_precision, values, .. }) => {
+                    values.clone().map(|values| (values, *is_precision))
+                }
+                None => factors
+                    .as_ref()
+                    .and_then(|truth| truth.target(Target::Covariance, number).ok())
+                    .map(|values| (Arc::new(values), false)),
+            };
+            given.and_then(|(values, is_precision)| Gaussian::new(values, is_precision)).ok_or_else(
+                || Flaw {
+                    key: format!("study.{number}"),
+                    problem: "its matrix is too near singular to invert. Raise its diagonal"
+                        .to_owned(),
+                },
+            )
+        });
+        each.collect::<Result<Vec<_>, _>>()
+    };
+    Some(studies().map(|studies| Box::new(Matrices(studies)) as Box<dyn Truth>))
+}
+
+impl Truth for Matrices {
+    fn fill(&self, study: usize, rows: MatMut<'_, f64>, shape: Shape, rng: &mut Rng) {
+        let mut independent = Mat::zeros(rows.nrows(), rows.ncols());
+        independent.col_iter_mut().for_each(|column| shape.fill(column, 1.0, rng));
+        matmul(rows, Accum::Replace, &independent, self.0[study].root.transpose(), 1.0, Par::Seq);
+    }
+
+    fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String> {
+        match (target, network.checked_sub(1).map(|study| &self.0[study])) {
+            (Target::Covariance, Some(study)) => Ok((*study.covariance).clone()),
+            (Target::Precision, Some(study)) => Ok((*study.precision).clone()),
+            (Target::Whole, Some(study)) => {
+                Ok(symmetric::partial_correlations((*study.precision).as_ref()))
+            }
+            _ => Err("the truth has no factors".to_owned()),
+        }
+    }
+
+    fn facts(&self) -> TruthFacts {
+        let (mut sparse, mut blurred) = (true, false);
+        for study in &self.0 {
+            let network = symmetric::partial_correlations((*study.precision).as_ref());
+            let share = |below: f64| {
+                edges(network.as_ref()).filter(|weight| weight.abs() <= below).count() as f64
+                    / edges(network.as_ref()).count() as f64
+            };
+            sparse &= share(ABSENT) > 0.0 && share(ABSENT) < 1.0;
+            blurred |= share(BLURRED) - share(ABSENT) > 0.05;
+        }
+        TruthFacts {
+            lacks: [Target::Networks, Target::Loadings].map(|target| (target, "the truth has no factors, and so no shared and specific parts")).to_vec(),
+            counts: Err("the truth has no factors".to_owned()),
+            usual_metrics: if sparse && !blurred { SPARSE_METRICS } else { DENSE_METRICS },
+            caution: None,
+            has_gaps: false,
+            edge_caution: blurred.then(|| {
+                format!("many true partial correlations are below {BLURRED:e} but not 0, and count as edges. If they are zeros, give the precision matrix with them")
+            }),
+        }
+    }
+}

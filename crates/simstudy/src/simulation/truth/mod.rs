@@ -1,0 +1,132 @@
+//! What is true, and the data that are drawn from it.
+//!
+//! To add a kind of truth, implement [`Truth`] in a file here and add a line to [`KINDS`].
+
+mod factors;
+mod gaps;
+mod generated;
+mod graph;
+mod matrices;
+mod rows;
+mod sample;
+
+use faer::{Mat, MatMut};
+use msfax_core::FactorCounts;
+use rand_xoshiro::Xoshiro256PlusPlus as Rng;
+
+pub(crate) use factors::FactorModel;
+pub(crate) use rows::Generator;
+pub(crate) use sample::{Spares, View, draw_sample};
+
+use crate::estimator::Target;
+use crate::estimator::factored::FactorCovariance;
+use crate::limits;
+use crate::simulation::setting::Design;
+use rows::Shape;
+
+/// A distribution of each study's rows, with the targets that it defines.
+pub(crate) trait Truth: Send + Sync {
+    /// Overwrites `rows` with rows of a study, built from independent draws of `shape`.
+    fn fill(&self, study: usize, rows: MatMut<'_, f64>, shape: Shape, rng: &mut Rng);
+
+    /// One matrix of a target that [`Truth::facts`] does not rule out. Network 0 is the shared one.
+    fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String>;
+
+    fn facts(&self) -> TruthFacts;
+
+    /// Its loadings and noise, if it is a factor model.
+    fn factors(&self) -> Option<&FactorModel> {
+        None
+    }
+
+    /// A study's covariance in a form that is not p×p, if it has one.
+    fn factored(&self, _study: usize) -> Option<&FactorCovariance> {
+        None
+    }
+
+    /// Its numbers of factors, if it has any.
+    fn counts(&self) -> Option<FactorCounts> {
+        self.factors().map(FactorModel::counts)
+    }
+
+    /// A study's rows, if they came with the truth. [`Truth::fill`] is then never called.
+    fn given_rows(&self, _study: usize) -> Option<&Mat<f64>> {
+        None
+    }
+}
+
+/// What a truth can be scored by, and what it can tell a method.
+#[derive(Debug, Clone)]
+pub(crate) struct TruthFacts {
+    /// The targets that it does not define, each with the reason.
+    pub(crate) lacks: Vec<(Target, &'static str)>,
+    /// The true numbers of factors, or why MSFA-X cannot be fitted with them.
+    pub(crate) counts: Result<FactorCounts, String>,
+    /// The metrics of a setting that names none.
+    pub(crate) usual_metrics: &'static [&'static str],
+    /// Anything that makes counting its whole networks' edges misleading.
+    pub(crate) edge_caution: Option<String>,
+    /// Anything else that the user should know.
+    pub(crate) caution: Option<String>,
+    /// Whether its own rows have gaps.
+    pub(crate) has_gaps: bool,
+}
+
+impl TruthFacts {
+    pub(crate) fn why_not(&self, target: Target) -> Option<&'static str> {
+        self.lacks.iter().find(|(lacking, _)| *lacking == target).map(|(_, reason)| *reason)
+    }
+}
+
+/// Why a design has no truth, and the key that is at fault.
+#[derive(Debug, Clone)]
+pub(crate) struct Flaw {
+    pub(crate) key: String,
+    pub(crate) problem: String,
+}
+
+type Drawn = Result<Box<dyn Truth>, Flaw>;
+
+/// Each draws a design of its kind, and gives `None` for any other. The first to answer counts.
+const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 4] =
+    [generated::draw, graph::draw, matrices::draw, factors::draw];
+
+/// The random streams of one truth. Each of its parts has its own, so that changing one part leaves
+/// the others as they were.
+struct Streams {
+    seed: u64,
+    /// If the truth is redrawn, the data's seed and the replicate.
+    redraw: Vec<u64>,
+}
+
+impl Streams {
+    fn get(&self, purpose: &str, index: usize) -> Rng {
+        crate::estimator::random::stream(
+            purpose,
+            &[&[self.seed, index as u64], &self.redraw[..]].concat(),
+        )
+    }
+}
+
+/// The truth of a replicate. Unless it is redrawn, that depends on the design alone.
+pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Drawn {
+    let redraw = if design.truth.redraw { vec![seed, replicate as u64] } else { Vec::new() };
+    let streams = Streams { seed: design.truth.seed, redraw };
+    if design.truth.variables > limits::SQUARE_VARIABLES && !design.is_of_factors() {
+        let problem = format!(
+            "only a truth of loadings and noise can have more than {}. Give fewer",
+            limits::SQUARE_VARIABLES
+        );
+        return Err(Flaw { key: "truth.variables".to_owned(), problem });
+    }
+    let unknown = || {
+        Err(Flaw {
+            key: "truth".to_owned(),
+            problem: "there is none. Give loadings, matrices or a graph".to_owned(),
+        })
+    };
+    KINDS.iter().find_map(|kind| kind(design, &streams)).unwrap_or_else(unknown)
+}
+
+#[cfg(test)]
+mod tests;
