@@ -3,7 +3,6 @@
 mod convert;
 mod drive;
 
-use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,7 +14,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use simstudy::embedded::{self, Error, Program};
 
-use convert::{Given, json};
+use convert::{by_columns, json};
 use drive::{Driver, OnInterrupt};
 
 pyo3::create_exception!(
@@ -50,16 +49,18 @@ struct Fit(Arc<embedded::Fit>);
 
 #[pymethods]
 impl Fit {
+    /// `function`, if the method is one, is a callable from a request's bytes to its reply's.
     #[new]
     fn new(
-        given: Option<Given<'_>>,
-        options: &str,
-        classes: Option<HashMap<String, String>>,
+        call: String,
+        frames: Vec<PyReadonlyArray2<'_, f64>>,
+        function: Option<Py<PyAny>>,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let (tables, options) = (given.map(Given::into_tables), json(options)?);
-        let work = move || embedded::Fit::new(tables, &options, classes);
-        Driver::new().run(&watcher, OnInterrupt::Leave, work).map(|fit| Self(Arc::new(fit)))
+        let (mut driver, values) = (Driver::new(), by_columns(&frames));
+        let function = function.map(|callable| driver.lend(callable));
+        let work = move || embedded::Fit::new(&call, values, function);
+        driver.run(&watcher, OnInterrupt::Leave, work).map(|fit| Self(Arc::new(fit)))
     }
 
     fn facts(&self) -> String {
@@ -129,7 +130,13 @@ impl Run {
 }
 
 #[pyfunction]
+fn method_keys() -> Vec<String> {
+    embedded::method_keys()
+}
+
+#[pyfunction]
 fn glasso<'py>(
+    call: &str,
     covariance: PyReadonlyArray2<'py, f64>,
     penalty: f64,
     penalise_diagonal: bool,
@@ -137,7 +144,8 @@ fn glasso<'py>(
     max_iterations: usize,
     watcher: Bound<'py, PyAny>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (py, matrix) = (watcher.py(), convert::matrix(&covariance));
+    let py = watcher.py();
+    let (variables, matrix) = embedded::square(call, by_columns(&[covariance])).map_err(raise)?;
     let solve = move || {
         let options = Options::default()
             .with_diagonal_penalty(penalise_diagonal)
@@ -149,6 +157,7 @@ fn glasso<'py>(
     let work = move || solve().map_err(|error| Error::Input(error.to_string()));
     let (solution, result) =
         (Driver::new().run(&watcher, OnInterrupt::Leave, work)?, PyDict::new(py));
+    result.set_item("variables", variables)?;
     result.set_item("precision", convert::array(py, &solution.precision))?;
     result.set_item("covariance", convert::array(py, &solution.covariance))?;
     result.set_item("network", convert::array(py, &solution.partial_correlations()))?;
@@ -167,5 +176,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Run>()?;
     module.add_function(wrap_pyfunction!(declare, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(method_keys, module)?)?;
     module.add_function(wrap_pyfunction!(glasso, module)?)
 }

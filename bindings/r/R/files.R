@@ -10,20 +10,13 @@ write_lines <- function(lines, path) {
   writeLines(utf8(lines), path, useBytes = TRUE)
 }
 
-# The program puts an apostrophe before text that a spreadsheet would run, and takes it off again.
-guard <- function(text) sub("^('*[-=+@\t\r])", "'\\1", text)
-unguard <- function(text) sub("^'('*[-=+@\t\r])", "\\1", text)
-
-# With 17 digits, every number arrives exactly.
-write_table <- function(columns, path) {
-  quoted <- function(text) paste0("\"", gsub("\"", "\"\"", guard(utf8(text)), fixed = TRUE), "\"")
-  cells <- lapply(columns, function(column) {
-    is_number <- is.numeric(column) || is.logical(column)
-    ifelse(is.na(column), "NA", if (is_number) sprintf("%.17g", column + 0) else quoted(column))
-  })
-  rows <- do.call(paste, c(unname(cells), sep = ","))
-  write_lines(c(paste(quoted(names(columns)), collapse = ","), rows), path)
+# The program writes UTF-8 file names in any locale, so R must not translate them.
+as_bytes <- function(text) {
+  if (.Platform$OS.type == "windows") text else `Encoding<-`(utf8(text), "unknown")
 }
+
+# The program puts an apostrophe before text that a spreadsheet would run.
+unguard <- function(text) sub("^'('*[-=+@\t\r])", "\\1", text)
 
 text_columns <- c(
   "setting", "method", "reference", "network", "metric", "reason", "rule", "status", "message",
@@ -54,29 +47,44 @@ read_matrix <- function(path) {
   matrix(values, nrow(table), dimnames = list(table[[1]], names(table)[-1]))
 }
 
-as_toml <- function(value) {
-  if (is.list(value) && !is.null(names(value))) {
-    return(paste0("{ ", paste(toml_entries(value), collapse = ", "), " }"))
+# A named list is an object. A vector is an array, unless it has one value and is not inside I().
+as_json <- function(value) {
+  if (is.list(value) && !is.null(names(value)) && !inherits(value, "POSIXlt")) {
+    value <- value[!vapply(value, is.null, NA)]
+    entries <- paste0(json_text(names(value)), ":", vapply(value, as_json, ""), recycle0 = TRUE)
+    return(paste0("{", paste(entries, collapse = ","), "}"))
   }
-  if (is.list(value) || length(value) != 1 || inherits(value, "AsIs")) {
-    return(paste0("[", paste(vapply(as.list(unclass(value)), as_toml, ""), collapse = ", "), "]"))
-  }
-  toml_scalar(value)
+  is_list <- is.list(value) && !inherits(value, "POSIXlt")
+  items <- if (is_list) vapply(value, as_json, "") else json_values(value)
+  is_one <- !is_list && length(items) == 1 && !inherits(value, "AsIs")
+  if (is_one) items else paste0("[", paste(items, collapse = ","), "]")
 }
 
-toml_scalar <- function(value) {
-  if (!is.atomic(value) || is.na(value)) {
+# Dates, factors and long integers are written as they are in a column. Numbers arrive exactly.
+json_values <- function(values) {
+  column <- encode(values)
+  kind <- c(column$type$kind, "number")[1]
+  if (length(values) > 0 && (kind == "unknown" || anyNA(column$values))) {
     stop("an option is NA, or not a number or text. Give it a plain value", call. = FALSE)
   }
-  if (is.logical(value)) return(tolower(value))
-  if (is.numeric(value)) return(tolower(sprintf("%.17g", value + 0)))
-  escape <- function(mark) sprintf("\\u%04x", utf8ToInt(mark))
-  paste0("\"", replace_matches(utf8(value), "[\\x00-\\x1f\\x7f\"\\\\]", escape), "\"")
+  if (kind == "truth") return(tolower(values))
+  if (!is.null(column$type$levels)) return(json_text(column$type$levels)[column$values + 1])
+  digits <- sprintf("%.17g", column$values + 0)
+  ifelse(is.finite(column$values), digits, paste0("\"", digits, "\""))
 }
 
-toml_entries <- function(values) {
-  values <- Filter(Negate(is.null), values)
-  paste(vapply(names(values), as_toml, ""), "=", vapply(values, as_toml, ""), recycle0 = TRUE)
+json_text <- function(text) {
+  text <- iconv(utf8(text), "UTF-8", "UTF-8", sub = "byte")
+  marks <- "[\\x00-\\x1f\"\\\\]"
+  marked <- grepl(marks, text, perl = TRUE)
+  text[marked] <- replace_matches(text[marked], marks, function(x) sprintf("\\u%04x", utf8ToInt(x)))
+  paste0("\"", text, "\"", recycle0 = TRUE)
+}
+
+replace_matches <- function(text, pattern, change) {
+  found <- gregexpr(pattern, text, perl = TRUE)
+  regmatches(text, found) <- lapply(regmatches(text, found), function(x) vapply(x, change, ""))
+  text
 }
 
 # For the program's own JSON, which is always well formed. Base R has no reader.

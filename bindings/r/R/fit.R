@@ -1,104 +1,66 @@
-# fit(): MSFA-X, or a lasso, on the user's own data.
-
-list_options <- c(
-  "files", "groups", "covariates", "categorical", "variables", "exclude", "exclude_ids", "na",
-  "na_variables", "specific", "sample_sizes", "split_range", "skip_rows"
-)
-text_options <- c("groups", "exclude_ids", "na", "na_variables")
+# fit(): MSFA-X, or any other method, on the user's own data.
 
 fit <- function(data, ..., out = NULL, threads = NULL) {
-  options <- complete_options(check_named(list(...)))
+  options <- complete_options(check_named(list(...)), data, substitute(list(...)))
   if (is.character(data) && !is.matrix(data)) data <- structure(absolute(data), class = "files")
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
-  if (is.null(out)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
-  results <- if (is.null(out)) file.path(folder, "fit") else absolute(out)
-  said <- in_folder(folder, call_fit(data, options, results, threads))
-  fitted <- read_fit(results, data)
-  options[c("no_report", "pdf")] <- NULL
   call <- list(data = data, options = options, threads = threads)
-  structure(c(fitted, list(warnings = said$warnings)), class = "simstudy_fit",
-            printed = as_arguments(said$printed), call = call)
+  call$options[c("no_report", "pdf")] <- NULL
+  if (is.null(out)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
+  options$out <- if (is.null(out)) file.path(folder, "fit") else absolute(out)
+  if (is.function(options[["method"]])) {
+    options$method <- save_function(options[["method"]], folder, 1)$reference
+  }
+  said <- in_folder(folder, {
+    write_call(data, options)
+    with_this_r(call_program(c("fit", as_flags(list(call = ".", threads = threads)))))
+  })
+  structure(c(read_fit(options$out), list(warnings = said$warnings)), class = "simstudy_fit",
+            printed = said$printed, call = call)
 }
 
-# With the Wald test wherever there is one, and with paths that hold in any folder.
-complete_options <- function(options) {
-  is_msfax <- is.null(options[["method"]]) || identical(options[["method"]], "msfax")
-  has_errors <- is_msfax && !identical(options[["standard_errors"]], "none")
-  if (has_errors && is.null(options[["edge_test"]])) options[["edge_test"]] <- "wald"
-  for (key in intersect(c("samples", "classes"), names(options))) {
-    is_path <- is.character(options[[key]]) && is.null(names(options[[key]]))
-    if (is_path) options[[key]] <- absolute(options[[key]])
+# With paths that hold in any folder, a label for a function, and the group of a frame from dplyr.
+complete_options <- function(options, data, call) {
+  names(options)[names(options) == "option"] <- "options"
+  for (key in intersect(c("samples", "classes", "method"), names(options))) {
+    given <- options[[key]]
+    is_path <- is.character(given) && length(given) == 1 && is.null(names(given))
+    if (is_path && (key != "method" || grepl("[.](py|[Rr]):", given))) options[[key]] <- absolute(given)
+  }
+  if (is.function(options[["method"]]) && is.null(options[["options"]][["label"]])) {
+    label <- if (is.name(call[["method"]])) as.character(call[["method"]]) else "function"
+    options$options <- c(as.list(options[["options"]]), label = label)
+  } else if (!is.function(options[["method"]]) && length(options[["options"]]) > 0) {
+    options$options <- by_name(as.list(options[["options"]]))
+  }
+  grouped_by <- if (inherits(data, "grouped_df")) setdiff(names(attr(data, "groups")), ".rows")
+  if (is.null(options[["group"]]) && length(grouped_by) == 1 && !grouped_by %in% unlist(options)) {
+    options$group <- grouped_by
   }
   options
 }
 
-call_fit <- function(data, options, results, threads) {
-  input <- if (inherits(data, "files")) {
-    list(options = c(options, list(files = unclass(data))))
-  } else {
-    write_input(data, options)
-  }
-  options <- input$options
-  classes <- options[["classes"]]
-  if (!is.null(names(classes))) {
-    rows <- list(variable = names(classes), class = as.character(classes))
-    write_table(rows, options[["classes"]] <- "classes.txt")
-  }
-  for (key in intersect(list_options, names(options))) {
-    values <- options[[key]]
-    if (key %in% text_options) values <- as.character(values)
-    options[[key]] <- if (length(values) > 0) I(values)
-  }
-  names(options) <- chartr("_", "-", names(options))
-  write_lines(toml_entries(options), "options.toml")
-  flags <- as_flags(list(options = "options.toml", out = results, threads = threads))
-  call_program(c("fit", flags), function(text) in_users_terms(text, input$labels))
-}
-
-read_fit <- function(folder, data) {
+read_fit <- function(folder) {
   info <- read_json(file.path(folder, "fit.json"))
-  tables <- if (!inherits(data, "files")) tables_of(data)
-  studies <- vapply(info$studies, `[[`, "", "name")
-  spelt <- c(info$variables, studies)
-  given <- c(
-    restore_names(info$variables, unlist(lapply(tables, names))),
-    restore_names(studies, names(tables))
-  )
-  restore <- function(names) ifelse(names %in% spelt, given[match(names, spelt)], names)
-  square <- function(file) {
-    values <- read_matrix(file.path(folder, file))
-    if (!is.null(values)) dimnames(values) <- lapply(dimnames(values), restore)
-    values
-  }
-  table <- function(file, labels = NULL) {
-    values <- read_table(file.path(folder, file), labels)
-    named <- which(names(values) %in% c("network", "study", "reference", "from", "to"))
-    for (j in named) values[[j]] <- restore(values[[j]])
-    values
-  }
-  # With top_edges, there are no square files.
-  has_squares <- is.null(info[["top_edges"]])
+  square <- function(file) read_matrix(file.path(folder, as_bytes(file)))
+  table <- function(file, labels = NULL) read_table(file.path(folder, file), labels)
+  studies <- sub("^shared$", "shared (study)", vapply(info$studies, `[[`, "", "name"))
+  present <- function(matrices) Filter(Negate(is.null), matrices)
   by_study <- function(subfolder) {
-    if (!has_squares) {
-      return(list())
-    }
-    files <- sub("networks", subfolder, vapply(info$studies, `[[`, "", "network"), fixed = TRUE)
-    names <- sub("^shared$", "shared (study)", restore(studies))
-    Filter(Negate(is.null), stats::setNames(lapply(files, square), names))
+    files <- paste0(subfolder, "/", vapply(info$studies, `[[`, "", "file"))
+    present(stats::setNames(lapply(files, square), studies))
   }
-  info$variables <- restore(info$variables)
   facts <- c("loglik", "bic", "shared_factors", "specific_factors", "converged")
   c(stats::setNames(info[facts], facts), list(
-    networks = c(
-      if (has_squares) list(shared = square("networks/shared.csv")), by_study("networks")
-    ),
+    networks = c(present(list(shared = square("networks/shared.csv"))), by_study("networks")),
     whole_networks = by_study("whole"), residuals = by_study("residuals"),
     edges = table("edges.csv"), whole_edges = table("whole-edges.csv"),
     differences = table("differences.csv"), loadings = square("loadings.csv"),
     loading_errors = square("loading-errors.csv"), noise = square("noise.csv"),
-    hubs = square("hubs.csv"), scores = table("scores.csv", labels = 2),
-    outcome = table("outcome.csv"), candidates = table("bic.csv"), info = info,
-    layout = square("network-layout.csv")
+    hubs = square(if (file.exists(file.path(folder, "hubs.csv"))) "hubs.csv" else "whole-hubs.csv"),
+    scores = table("scores.csv", labels = 2), outcome = table("outcome.csv"),
+    candidates = table("bic.csv"), info = info, layout = square("network-layout.csv"),
+    covariances = by_study("covariances")
   ))
 }

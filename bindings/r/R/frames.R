@@ -1,118 +1,121 @@
-# From the user's data frames and matrices to the program's input files.
+# From data frames and matrices to typed columns. The program reads them, and gives them their roles.
 
-# A table's columns, with its row names first and unnamed if it has any.
-columns_of <- function(table, name) {
+# Classes that leave a vector's numbers or text meaning what they say.
+plain_classes <- c(
+  "AsIs", "matrix", "array", "table", "ts", "mts", "zoo", "xts", "noquote", "glue", "labelled",
+  "haven_labelled", "haven_labelled_spss", "vctrs_vctr", "double", "integer", "numeric", "character"
+)
+
+# A column whose values are codes into its distinct `text`, each of which may stand for a number.
+coded <- function(kind, text, numbers = NULL) {
+  if (!is.null(numbers)) text[!is.finite(numbers)] <- NA
+  levels <- unique(text[!is.na(text)])
+  type <- list(kind = kind, levels = I(levels), numbers = I(c(numeric(), numbers[match(levels, text)])))
+  list(type = type, values = match(text, levels) - 1)
+}
+
+encode_time <- function(x) {
+  if (inherits(x, "Date")) return(coded("date", format(x, "%Y-%m-%d"), as.double(x)))
+  if (inherits(x, "ITime")) return(coded("date", as.character(x), as.double(unclass(x)) / 86400))
+  if (inherits(x, "difftime")) {
+    return(coded("duration", as.character(x), as.double(x, units = "days")))
+  }
+  text <- sub(" 00:00:00$", "", sub("[.,]?0*$", "", format(x, "%Y-%m-%d %H:%M:%OS6")))
+  coded("date", text, as.double(as.POSIXct(x)) / 86400)
+}
+
+# Numbers, text or truths, with haven's labels and the missing values that those declare.
+encode_plain <- function(x) {
+  values <- as.vector(unclass(x))
+  range <- attr(x, "na_range")
+  values[values %in% attr(x, "na_values")] <- NA
+  if (!is.null(range)) values[which(values >= range[1] & values <= range[2])] <- NA
+  if (is.character(values)) return(coded("text", values))
+  if (is.logical(values)) return(coded("truth", as.character(values), as.double(values)))
+  labels <- attr(x, "labels", exact = TRUE)
+  is_labelled <- !is.null(labels) && all(is.na(values) | values %in% labels)
+  list(type = if (is_labelled) list(kind = "labelled"), values = as.double(values))
+}
+
+# A column's type, and its `rows` numbers or codes with NA at the gaps.
+encode <- function(x, rows = length(x)) {
+  is_column <- length(x) == rows && !is.data.frame(x)
+  strange <- setdiff(oldClass(x), plain_classes)
+  if (is_column && is.factor(x)) {
+    coded("category", as.character(x))
+  } else if (is_column && inherits(x, c("Date", "POSIXt", "difftime", "ITime"))) {
+    encode_time(x)
+  } else if (is_column && inherits(x, "integer64") && requireNamespace("bit64", quietly = TRUE)) {
+    coded("integer", as.character(x))
+  } else if (is_column && length(strange) == 0 && mode(x) %in% c("numeric", "character", "logical")) {
+    encode_plain(x)
+  } else {
+    coded("unknown", rep(c(strange, if (is.matrix(x)) "matrix", typeof(x))[1], rows))
+  }
+}
+
+# A table as the program's `dataset/frame.rs` describes it, with its values.
+describe <- function(table, given_as, name = NULL) {
   if (!is.data.frame(table) && !is.matrix(table)) {
-    stop("`", name, "` is not a table. Give a data frame or a matrix", call. = FALSE)
+    stop("`", c(name, given_as)[1], "` is not a table that can be read: its class is `",
+         class(table)[1], "`. Give a data frame or a matrix", call. = FALSE)
   }
-  header <- if (is.null(colnames(table))) paste0("v", seq_len(ncol(table))) else colnames(table)
+  if (inherits(table, "integer64")) requireNamespace("bit64", quietly = TRUE)
+  if (is.matrix(table) && all(oldClass(table) %in% plain_classes)) table <- unclass(table)
+  header <- colnames(table)
+  if (is.null(header)) header <- paste0("v", seq_len(ncol(table)), recycle0 = TRUE)
+  columns <- lapply(seq_along(header), function(j) {
+    column <- encode(if (is.matrix(table)) table[, j] else .subset2(table, j), nrow(table))
+    # A matrix has one type for all its columns, so its text may well be numbers.
+    if (is.matrix(table) && is.character(table)) column$type$kind <- "mixed"
+    column
+  })
   has_ids <- if (is.matrix(table)) !is.null(rownames(table)) else .row_names_info(table) > 0
-  columns <- lapply(seq_along(header), function(j) if (is.matrix(table)) table[, j] else table[[j]])
-  if (nrow(table) == 0 || any(lengths(columns) != nrow(table))) {
-    stop("`", name, "` has no rows, or a column that is itself a table", call. = FALSE)
-  }
-  if (anyDuplicated(header)) {
-    stop("`", name, "` has two columns named `", header[anyDuplicated(header)], "`", call. = FALSE)
-  }
-  stats::setNames(c(if (has_ids) list(rownames(table)), columns), c(if (has_ids) "", header))
+  if (has_ids) columns <- c(list(encode(rownames(table))), columns)
+  types <- stats::setNames(lapply(columns, `[[`, "type"), seq_along(columns) - 1L)
+  list(values = lapply(columns, `[[`, "values"), facts = list(
+    given_as = given_as, name = name, rows = nrow(table), index = as.integer(has_ids),
+    names = I(c(if (has_ids) "", ifelse(is.na(header), "NA", header))), types = types
+  ))
 }
 
-tables_of <- function(data) {
-  if (is.data.frame(data) || !is.list(data)) data <- list(data)
-  if (is.null(names(data))) names(data) <- paste0("study-", seq_along(data), recycle0 = TRUE)
-  spelt <- trimws(names(data))
-  if (length(data) == 0 || anyDuplicated(spelt) || any(spelt %in% c("", "NA", NA))) {
-    stop("`data` needs one table or more, each with a name of its own, not NA", call. = FALSE)
-  }
-  Map(columns_of, data, names(data))
+# A frame for each study of a list, or for one table.
+studies_of <- function(data) {
+  if (is.data.frame(data) || !is.list(data)) return(list(describe(data, "data")))
+  if (length(data) == 0) stop("`data` is empty. Give one table or more", call. = FALSE)
+  names <- if (is.null(names(data))) paste0("study-", seq_along(data)) else names(data)
+  unname(Map(describe, data, "data", ifelse(is.na(names), "", names)))
 }
 
-# As one table with a column for the study, so that any name will do for a study.
-stack_tables <- function(tables, options) {
-  header <- unique(unlist(lapply(tables, names)))
-  header <- header[nzchar(header) & !header %in% options[["exclude"]]]
-  needed <- if (is.null(options[["variables"]])) header else options[["variables"]]
-  for (name in names(tables)) {
-    absent <- setdiff(intersect(needed, header), names(tables[[name]]))
-    if (length(absent) > 0) {
-      stop("`", name, "` has no column `", absent[1], "`. Add it, or name it with `exclude`",
-           call. = FALSE)
+# Writes the data and the options into the working folder, as the program's `--call` reads them.
+write_call <- function(data, options) {
+  frames <- if (!inherits(data, "files")) studies_of(data)
+  if (inherits(data, "files")) options$files <- I(unclass(data))
+  for (key in intersect(c("samples", "group", "id", "outcome"), names(options))) {
+    given <- options[[key]]
+    if (length(given) > 1 || is.data.frame(given)) {
+      table <- if (key == "samples" || is.data.frame(given)) given else list2DF(list(x = given))
+      frames <- c(frames, list(describe(table, key)))
+      options[[key]] <- NULL
     }
   }
-  rows <- vapply(tables, function(table) length(table[[1]]), 0)
-  stacked <- function(column, otherwise) {
-    unlist(Map(function(table, n) {
-      values <- if (column %in% names(table)) table[[match(column, names(table))]] else otherwise(n)
-      if (is.object(values)) as.character(values) else values
-    }, tables, rows), use.names = FALSE)
-  }
-  all <- union(header, intersect(options[["exclude"]], unlist(lapply(tables, names))))
-  columns <- stats::setNames(lapply(all, stacked, function(n) rep(NA, n)), all)
-  unused <- make.unique(c(all, "study"))[length(all) + 1]
-  study <- stats::setNames(list(rep(names(tables), rows)), unused)
-  c(stats::setNames(list(as.character(stacked("", seq_len))), ""), study, columns)
+  classes <- options[["classes"]]
+  if (is.null(names(classes))) classes <- NULL else options[["classes"]] <- NULL
+  call <- list(
+    options = by_name(options), frames = lapply(frames, `[[`, "facts"),
+    classes = if (!is.null(classes)) as.list(stats::setNames(as.character(classes), names(classes)))
+  )
+  write_lines(as_json(call), "call.json")
+  values <- file("values.bin", "wb")
+  on.exit(close(values))
+  for (frame in frames) for (column in frame$values) writeBin(column, values)
 }
 
-# Writes the data into the working folder. Returns the options that read it, and each row's label.
-write_input <- function(data, options) {
-  tables <- tables_of(data)
-  is_factor <- function(name) any(vapply(tables, function(table) is.factor(table[[name]]), NA))
-  samples <- options[["samples"]]
-  factors <- Filter(function(x) is_factor(x) || is.factor(samples[[x]]), options[["covariates"]])
-  options[["categorical"]] <- union(options[["categorical"]], factors)
-  options[c("header_row", "decimal")] <- list(1, "point")
-  if (!is.null(samples)) {
-    write_table(columns_of(samples, "samples"), options[["samples"]] <- "samples.csv")
+# A vector with a value for each study keeps its names, so that it is not applied by position.
+by_name <- function(options) {
+  for (key in intersect(c("sample_sizes", "specific", "factors"), names(options))) {
+    given <- options[[key]]
+    if (!is.null(names(given))) options[[key]] <- stats::setNames(as.list(c(given)), names(given))
   }
-  layouts <- list(samples, options[["sample_sizes"]], if (isTRUE(options[["transpose"]])) TRUE)
-  apart <- length(tables) == 1 || any(lengths(layouts) > 0)
-  written <- if (apart) write_apart(tables) else write_stacked(tables, options)
-  options[names(written$options)] <- written$options
-  list(options = options, labels = written$labels)
-}
-
-write_stacked <- function(tables, options) {
-  if (!is.null(options[["group"]])) {
-    stop("`group` splits one table into studies. Give one, or leave it out", call. = FALSE)
-  }
-  table <- stack_tables(tables, options)
-  write_table(table, "data.csv")
-  labels <- list("data.csv" = paste0("row `", table[[1]], "` of `", table[[2]], "`"))
-  list(options = list(files = "data.csv", group = names(table)[2]), labels = labels)
-}
-
-write_apart <- function(tables) {
-  if (any(grepl("[/\\\\]", names(tables)))) {
-    stop("here a study's name cannot have a slash. Rename it", call. = FALSE)
-  }
-  files <- paste0(names(tables), ".csv")
-  Map(write_table, tables, files)
-  labels <- Map(function(table, name) {
-    ids <- if (nzchar(names(table)[1])) seq_along(table[[1]]) else table[[1]]
-    paste0("row `", ids, "`", if (length(tables) > 1) paste0(" of `", name, "`"))
-  }, tables, names(tables))
-  list(options = list(files = files), labels = stats::setNames(labels, files))
-}
-
-# A message about the files, in terms of the tables that they were written from.
-in_users_terms <- function(text, labels) {
-  for (file in names(labels)) {
-    text <- replace_matches(text, paste0("\\Q", file, "\\E, row [0-9]+"), function(place) {
-      c("the header", labels[[file]])[as.integer(sub(".* ", "", place))]
-    })
-    text <- gsub(file, "the data", text, fixed = TRUE)
-  }
-  text <- sub("^classes.txt (gives .*). Put a .*", "`classes` \\1", text)
-  # The lines of the files mean nothing to the user.
-  as_arguments(gsub("add --skip-rows [-0-9,]+", "leave those rows out", text))
-}
-
-# The program trims names, and composes their accents. This gives back those that it was given.
-restore_names <- function(spelt, given) {
-  given <- unique(utf8(given))
-  levels <- unique(spelt)
-  at <- match(levels, trimws(given, whitespace = "[\\h\\v]"))
-  spare <- setdiff(grep("\\p{M}", given, perl = TRUE), at)
-  if (sum(is.na(at)) == length(spare)) at[is.na(at)] <- spare
-  ifelse(is.na(at), levels, given[at])[match(spelt, levels)]
+  options
 }

@@ -9,7 +9,7 @@ save_function <- function(fun, folder, number) {
   script <- paste0("method-", number, ".R")
   saved <- list(
     fun = fun, globals = globals_for(fun), folder = getwd(),
-    attached = rev(setdiff(.packages(), "simstudy"))
+    attached = rev(setdiff(.packages(), utils::packageName()))
   )
   saveRDS(saved, file.path(folder, file), compress = FALSE)
   write_lines(c(

@@ -7,13 +7,21 @@ print.simstudy_fit <- function(x, ...) {
 
 print.simstudy_run <- print.simstudy_fit
 
-# Those that are selected, or that are not 0 if there was no test.
+# The edges of the shared and specific networks, or of the whole ones if the method gives no others.
+main_edges <- function(x) {
+  if (!is.null(x[["edges"]])) return(x[["edges"]])
+  if (is.null(x$whole_edges)) stop("this method gives no network", call. = FALSE)
+  cbind(network = sub("^shared$", "shared (study)", x$whole_edges$study), x$whole_edges)
+}
+
+# The edges that are selected, or that are not 0 if there was no test.
 kept_edges <- function(x) {
-  x$edges[ifelse(is.na(x$edges$selected), x$edges$weight != 0, x$edges$selected), ]
+  edges <- main_edges(x)
+  edges[ifelse(is.na(edges$selected), edges$weight != 0, edges$selected), ]
 }
 
 network_names <- function(x) {
-  if (length(x$networks) > 0) names(x$networks) else unique(x$edges$network)
+  if (length(x$networks) > 0) names(x$networks) else unique(main_edges(x)$network)
 }
 
 summary.simstudy_fit <- function(object, ...) {

@@ -1,13 +1,6 @@
 # Plotting the results, in the layout and the colours of the report.
 
-built_in_colours <- c(
-  "msfax-true" = "#0C2C66", "msfax-est" = "#9ED2F2", "msfax-auto" = "#00A87C", glasso = "#B83E00",
-  jgl = "#F0AA14", msfax = "#0072B2", "fa-stacked" = "#CC79A7", "fa-separate" = "#F0E442",
-  "msfax-oracle" = "#5A5A5A"
-)
-other_colours <- c("#7B3294", "#999933", "#E7298A", "#FF7F00", "#882255", "#A6761D", "#B3DE69")
-
-# More could not be read.
+# A panel of more edges than this could not be read.
 most_edges <- 250
 
 plot.simstudy_fit <- function(x, networks = NULL, ...) {
@@ -27,7 +20,7 @@ plot.simstudy_fit <- function(x, networks = NULL, ...) {
     graphics::plot(nodes, type = "n", asp = 1, axes = FALSE, ann = FALSE, xlim = c(0, 490))
     # The layout is in points, with room for labels of 6.8.
     cex <- 72 / graphics::xinch(1) * 6.8 / (graphics::par("ps") * graphics::par("cex"))
-    graphics::title(network)
+    graphics::title(paste0(network, if (is.null(x[["edges"]])) ", whole network"))
     count <- paste(c(if (nrow(edges) < nrow(all)) nrow(edges), nrow(all)), collapse = " of ")
     graphics::mtext(paste(count, "edges; red is positive, dashed blue negative"), 1, cex = 0.7)
     ends <- lapply(edges[c("from", "to")], match, rownames(nodes))
@@ -45,12 +38,6 @@ plot.simstudy_fit <- function(x, networks = NULL, ...) {
   invisible(x)
 }
 
-method_colours <- function(methods) {
-  colours <- unname(built_in_colours[methods])
-  colours[is.na(colours)] <- rep_len(other_colours, sum(is.na(colours)))
-  colours
-}
-
 plot.simstudy_run <- function(x, metric = x$replicates$metric[1], ...) {
   scores <- x$replicates
   scores <- scores[scores$metric %in% choose_from(metric[1], unique(scores$metric), "metric"), ]
@@ -61,7 +48,7 @@ plot.simstudy_run <- function(x, metric = x$replicates$metric[1], ...) {
   places <- do.call(paste, c(list(scores$network), keys, sep = "\n"))
   groups <- list(factor(scores$method, methods), factor(places, unique(places)))
   slots <- outer(seq_along(methods), (seq_along(unique(places)) - 1) * (length(methods) + 1), "+")
-  fill <- method_colours(methods)
+  fill <- if (is.null(attr(x, "colours"))) seq_along(methods) + 1 else attr(x, "colours")
   graphics::boxplot(
     split(scores$value, groups), at = slots, col = fill, xaxt = "n", ylab = metric[1], las = 1, ...
   )

@@ -67,37 +67,26 @@ install_simstudy <- function(source, python = "python3") {
   invisible(in_environment("simstudy"))
 }
 
-# Returns what it prints. Its warnings and its error become R's, through `reword`.
-call_program <- function(words, reword = as_arguments) {
+# Returns what the program prints. Its warnings and its error, which name R's arguments, become R's.
+call_program <- function(words) {
   program <- simstudy_program()
   streams <- c(tempfile(), tempfile())
   on.exit(unlink(streams))
-  status <- system2(program, shQuote(words), streams[1], streams[2], env = without_r_libraries())
+  words <- shQuote(c("--from-r", words))
+  status <- system2(program, words, streams[1], streams[2], env = without_r_libraries())
   said <- readLines(streams[2], encoding = "UTF-8", warn = FALSE)
-  warned <- reword(sub("^warning: ", "", grep("^warning: ", said, value = TRUE)))
+  warned <- sub("^warning: ", "", grep("^warning: ", said, value = TRUE))
   for (text in warned) warning(warningCondition(text, class = "simstudy_warning"))
   if (status != 0) {
     problem <- said[cumsum(startsWith(said, "error: ")) > 0]
     if (length(problem) == 0) problem <- c(paste("simstudy ended with status", status), said)
-    problem <- reword(sub("^error: ", "", paste(problem, collapse = "\n")))
+    if (grepl("unexpected argument '--from-r", problem[1], fixed = TRUE)) {
+      problem <- paste(program, "is older than this package. Upgrade it with install_simstudy()")
+    }
+    problem <- sub("^error: ", "", paste(problem, collapse = "\n"))
     stop(errorCondition(problem, class = "simstudy_error"))
   }
   list(printed = readLines(streams[1], encoding = "UTF-8", warn = FALSE), warnings = warned)
-}
-
-replace_matches <- function(text, pattern, change) {
-  found <- gregexpr(pattern, text, perl = TRUE)
-  regmatches(text, found) <- lapply(regmatches(text, found), function(x) vapply(x, change, ""))
-  text
-}
-
-# A message of the program's, with arguments for its flags. Names in backticks are left alone.
-as_arguments <- function(text) {
-  text <- sub("^(.*/)?(options|methods)[.]toml:[0-9]+: ", "", text)
-  text <- replace_matches(text, "^`[a-z0-9-]+`(?=: )", function(key) chartr("-", "_", key))
-  replace_matches(text, "`[^`]*`(*SKIP)(*F)|--[a-z][a-z0-9-]*", function(flag) {
-    paste0("`", chartr("-", "_", substring(flag, 3)), "`")
-  })
 }
 
 # The flags for some named options. Each value stays one word with its flag.

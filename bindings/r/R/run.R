@@ -21,9 +21,11 @@ run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   results <- absolute(file.path(out, folder_name(setting)))
   files <- c("summary", "replicates", "fits", "paired", "timings", "curves", "packages")
   tables <- lapply(file.path(results, paste0(files, ".csv")), read_table)
+  names(tables) <- files
+  colours <- call_program(c("colours", "--", as_bytes(unique(tables$fits$method))))$printed
   structure(
-    c(stats::setNames(tables, files), list(folder = results, warnings = said$warnings)),
-    class = "simstudy_run", printed = said$printed, stamp = stamp(results)
+    c(tables, list(folder = results, warnings = said$warnings)),
+    class = "simstudy_run", printed = said$printed, stamp = stamp(results), colours = colours
   )
 }
 
@@ -92,7 +94,7 @@ write_methods <- function(tables, folder) {
     stop("`methods` needs a name of its own for each, with no comma", call. = FALSE)
   }
   own <- which(!vapply(tables, function(table) identical(names(table), "name"), NA))
-  lines <- lapply(own, function(i) {
+  completed <- lapply(own, function(i) {
     table <- tables[[i]]
     for (key in intersect(c("r", "python", "files"), names(table))) {
       table[[key]] <- absolute(table[[key]])
@@ -102,9 +104,9 @@ write_methods <- function(tables, folder) {
       table[c("fun", "r", "files")] <- list(NULL, saved$reference, c(table[["files"]], saved$file))
     }
     if (!is.null(table[["files"]])) table$files <- I(table[["files"]])
-    c("[[method]]", toml_entries(table))
+    by_name(table)
   })
   if (length(own) == 0) return(list(methods = labels))
-  write_lines(unlist(lines), file.path(folder, "methods.toml"))
-  list(methods = labels, own_methods = file.path(folder, "methods.toml"))
+  write_lines(as_json(list(method = completed)), file.path(folder, "methods.json"))
+  list(methods = labels, own_methods = file.path(folder, "methods.json"))
 }

@@ -1,5 +1,5 @@
 # fit() against the command, and what it does with names and mistakes.
-library(simstudy)
+library(msfax)
 if (is.null(simstudy_program(required = nzchar(Sys.getenv("CI"))))) quit()
 setwd(tempdir())
 

@@ -1,5 +1,5 @@
 # run(), with functions of this session as methods.
-library(simstudy)
+library(msfax)
 if (is.null(simstudy_program(required = nzchar(Sys.getenv("CI"))))) quit()
 setwd(tempdir())
 
@@ -18,14 +18,14 @@ stopifnot(
   file.exists(report(first, "pages"))
 )
 plot(first, "cosine")
-colours <- simstudy:::built_in_colours
 writeLines(c("extends = 'setting-02'", "metrics = ['covariance.rv']"), "colours.toml")
-all <- run("colours.toml", names(colours)[-6], replicates = 1, out = "all")
+sample <- function(studies, options, seed) list(covariances = lapply(studies, cov))
+all <- run("colours.toml", list("jgl", sample, "fa-stacked"), replicates = 1, out = "all")
 legend <- readLines(file.path(dirname(report(all, "pages", pdf = TRUE)), "standings.svg"))
 drawn <- unique(unlist(regmatches(legend, gregexpr("#[0-9A-F]{6}", legend))))
 stopifnot(
-  identical(intersect(drawn, colours), unname(colours[-6])),
-  file.exists("pages/colours/standings.pdf")
+  identical(intersect(drawn, attr(all, "colours")), attr(all, "colours")),
+  length(attr(all, "colours")) == 3, file.exists("pages/colours/standings.pdf")
 )
 
 # A value that only a helper uses is edited.

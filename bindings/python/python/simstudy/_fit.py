@@ -1,10 +1,11 @@
-"""`fit`: MSFA-X, or a lasso, on your own data."""
+"""`fit`: MSFA-X, or any other method, on your own data."""
 
 import json
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence, Sized
+from contextlib import nullcontext
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,22 +13,14 @@ import numpy as np
 import pandas as pd
 
 from . import _native
-from ._frames import prepare
+from ._frames import Described, describe, kind_of, label, studies_of, vector
 from ._page import inline
+from ._run import FilePath, Function, kept_random_state, name_of, served
 from ._watch import Watcher, to_json
 
-FilePath = str | os.PathLike[str]
 Names = str | Sequence[str]
-
-# The keywords that give the columns their roles, and those of them that the analysis checks too.
-ROLES = frozenset(
-    "group samples transpose sample_sizes id covariates categorical outcome variables exclude "
-    "exclude_ids na na_variables before after".split()
-)
-CHECKED_ROLES = frozenset(["group", "outcome", "before", "after", "sample_sizes"])
-FILES_ONLY = ("sheet", "samples_sheet", "encoding", "decimal", "header_row", "skip_rows")
-NAME_LISTS = ("groups", "covariates", "categorical", "variables", "exclude", "exclude_ids")
-OTHER_LISTS = ("specific", "sample_sizes", "skip_rows", "na", "na_variables")
+# The keywords, beside the method's options, that are passed on although the signature omits them.
+FOR_FILES = {"sheet", "samples_sheet", "encoding", "decimal", "header_row", "skip_rows"}
 
 
 class Fit:
@@ -51,7 +44,7 @@ class Fit:
 
     @property
     def bic(self) -> float | None:
-        """Its BIC."""
+        """The fit's BIC."""
         return self.info.get("bic")
 
     @property
@@ -71,7 +64,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """Those that the fit issued."""
+        """The warnings that the fit issued."""
         return list(self.info["warnings"])
 
     @cached_property
@@ -81,7 +74,7 @@ class Fit:
         With `top_edges`, the default above 5,000 variables, there are no squares: use `edges`.
         """
         shared = self.table("networks/shared.csv")
-        return {} if shared is None else {"shared": shared, **self._by_study("networks")}
+        return ({} if shared is None else {"shared": shared}) | self._by_study("networks")
 
     @cached_property
     def whole_networks(self) -> dict[str, pd.DataFrame]:
@@ -89,19 +82,28 @@ class Fit:
         return self._by_study("whole")
 
     @cached_property
+    def covariances(self) -> dict[str, pd.DataFrame]:
+        """Each study's fitted covariance matrix."""
+        return self._by_study("covariances")
+
+    @cached_property
     def residuals(self) -> dict[str, pd.DataFrame]:
         """Each study's correlations, less the fitted ones."""
         return self._by_study("residuals")
 
     @cached_property
-    def edges(self) -> pd.DataFrame:
-        """A row for each pair in each network, or for its `top_edges`, with tests and intervals."""
-        return self._needed("edges.csv")
+    def edges(self) -> pd.DataFrame | None:
+        """A row for each pair in the shared and specific networks, with tests and intervals."""
+        return self.table("edges.csv")
 
     @cached_property
-    def hubs(self) -> pd.DataFrame:
-        """Each variable's hub score in each network."""
-        return self._needed("hubs.csv")
+    def hubs(self) -> pd.DataFrame | None:
+        """Each variable's hub score in each of `networks`, or else of `whole_networks`."""
+        return self.table(
+            "whole-hubs.csv"
+            if "shared or specific networks" in self.info["not_given"]
+            else "hubs.csv"
+        )
 
     @cached_property
     def whole_edges(self) -> pd.DataFrame | None:
@@ -115,12 +117,12 @@ class Fit:
 
     @cached_property
     def loadings(self) -> pd.DataFrame | None:
-        """After varimax, with a column for each factor."""
+        """The loadings, with a column for each factor."""
         return self.table("loadings.csv")
 
     @cached_property
     def loading_errors(self) -> pd.DataFrame | None:
-        """Their standard errors."""
+        """The loadings' standard errors."""
         return self.table("loading-errors.csv")
 
     @cached_property
@@ -164,16 +166,8 @@ class Fit:
         self._native.write(folder, True, True, pdf, Watcher(self._threads))
         return Path(folder, "index.html")
 
-    def _needed(self, file: str) -> pd.DataFrame:
-        table = self.table(file)
-        if table is None:
-            raise _native.Failure(f"the fit has no {file}")
-        return table
-
     def _by_study(self, folder: str) -> dict[str, pd.DataFrame]:
-        if "top_edges" in self.info:
-            return {}
-        files = (study["network"].replace("networks", folder, 1) for study in self.info["studies"])
+        files = (f"{folder}/{study['file']}" for study in self.info["studies"])
         tables = zip(self.info["networks"][1:], map(self.table, files), strict=True)
         return {name: table for name, table in tables if table is not None}
 
@@ -189,15 +183,15 @@ class Fit:
 def fit(
     data: Any,  # noqa: ANN401
     *,
-    group: str | None = None,
+    group: object = None,
     groups: Names | None = None,
     samples: Any = None,  # noqa: ANN401
     transpose: bool = False,
-    sample_sizes: int | Sequence[int] | None = None,
-    id: str | None = None,
+    sample_sizes: int | Sequence[int] | Mapping[Any, int] | None = None,
+    id: object = None,
     covariates: Names | None = None,
     categorical: Names | None = None,
-    outcome: str | None = None,
+    outcome: object = None,
     variables: Names | None = None,
     exclude: Names | None = None,
     exclude_ids: Names | None = None,
@@ -211,18 +205,9 @@ def fit(
     scale: bool = False,
     nonparanormal: bool = False,
     log_outcome: bool = False,
-    method: Literal["msfax", "glasso", "jgl"] = "msfax",
-    shared: int | None = None,
-    specific: int | Sequence[int] | None = None,
-    factors: Literal["auto", "mreg", "cng"] | None = None,
-    starts: int | None = None,
-    split: float | None = None,
-    split_range: tuple[float, float] | None = None,
-    lambda_: float | Literal["bic", "ebic"] | None = None,
-    lambda2: float | None = None,
-    penalty: Literal["fused", "group"] | None = None,
+    method: str | Function = "msfax",
+    options: Mapping[str, Any] | None = None,
     edge_test: Literal["wald", "empirical"] | None = None,
-    standard_errors: Literal["sandwich", "normal", "none"] | None = None,
     top_edges: int | None = None,
     null_draws: int | None = None,
     alpha: float | None = None,
@@ -238,12 +223,18 @@ def fit(
     progress: bool | None = None,
     **more: object,
 ) -> Fit:
-    """Fits one shared network and one for each study.
+    """Fits one shared network and one for each study, or whatever another `method` estimates.
 
-    `data` is a dict or list with a table for each study, or one table with `group`. A table is a
-    pandas or polars frame, or a NumPy array, with a row for each observation. Paths of files
-    serve too, and then so do `sheet`, `samples_sheet`, `encoding`, `decimal`, `header_row` and
-    `skip_rows`.
+    `data` is a dict or list with a table for each study, a grouped frame, or one table with
+    `group`. A table is a pandas or polars frame, an Arrow table or a NumPy array, with a row for
+    each observation. `group`, `id` and `outcome` each name a column or a level of the index, or
+    have a value for each row. Paths of files serve as `data` too, and then so do `sheet`,
+    `samples_sheet`, `encoding`, `decimal`, `header_row` and `skip_rows`.
+
+    `method` is the name of any method that needs no truth, a function `estimate(studies, options,
+    seed)`, or a function in a file, such as "mine.py:estimate". `options` has the method's options,
+    or those that are handed to the function. A built-in method's options are keywords too, such as
+    `shared`, `specific`, `starts` and `lambda_`.
 
     The keywords are the flags of `simstudy fit --help`, with the same defaults, but for two:
     `edge_test` is "wald" wherever there are standard errors, and nothing is written without `out`.
@@ -258,50 +249,60 @@ def fit(
     >>> result.shared_factors, result.specific_factors, int(result.edges["selected"].sum())
     (1, [0, 0], 15)
     """
-    keywords = {**locals(), **more}
-    for name in more.keys() - {*FILES_ONLY, "lambda"}:
+    given = {k: v for k, v in (locals() | more).items() if v is not None and v is not False}
+    for name in more.keys() - FOR_FILES - {"option", "lambda_"} - method_keys():
         raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
     for name in ("data", "more", "out", "no_report", "pdf", "threads", "progress"):
-        del keywords[name]
-    options = tidy(keywords)
-    if method == "msfax" and standard_errors != "none":
-        options.setdefault("edge_test", "wald")
-    named = None
+        given.pop(name, None)
+    frames, function = take_frames(data, given), None
+    own = given["options"] = dict(given.pop("option", options) or {})
+    if callable(method):
+        function, given["method"] = served(method), "function"
+        own.setdefault("label", name_of(method))
+    for table in (given,) if function else (given, own):
+        for key in table.keys() & {"sample_sizes", "specific", "factors"}:
+            table[key] = by_name(table[key])
+    for key in given.keys() & {"na", "na_variables"}:
+        given[key] = [*map(label, given[key] if is_vector(given[key], tuple) else [given[key]])]
+    call = {"options": given, "frames": [description for description, _ in frames]}
     if classes is not None and not isinstance(classes, (str, os.PathLike)):
-        named = {str(name): str(kind) for name, kind in options.pop("classes").items()}
+        call["classes"] = {label(name): str(kind) for name, kind in given.pop("classes").items()}
 
-    given, files = None, paths_of(data)
-    if files:
-        options["files"] = files
-        for key in options.keys() & {"na", "na_variables"}:
-            options[key] = [str(code) for code in options[key]]
-    else:
-        for name in options.keys() & FILES_ONLY:
-            raise _native.InputError(f"`{name}` applies to files, not to tables. Leave it out")
-        given = prepare(data, {key: options[key] for key in options.keys() & ROLES})
-        options = {k: v for k, v in options.items() if k not in ROLES or k in CHECKED_ROLES}
-
-    flags = to_json({key.rstrip("_").replace("_", "-"): value for key, value in options.items()})
-    with Watcher(threads, progress) as watcher:
-        native = _native.Fit(given, flags, named, watcher)
+    with kept_random_state() if function else nullcontext(), Watcher(threads, progress) as watcher:
+        native = _native.Fit(to_json(call), [values for _, values in frames], function, watcher)
     if out is not None:
         native.write(out, True, not no_report, pdf, Watcher(threads))
     return Fit(native, threads)
 
 
-def tidy(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that are set, with a list wherever one is expected, and text for every name."""
-    options = {k: v for k, v in keywords.items() if v is not None and v is not False}
-    for key in options.keys() & {*NAME_LISTS, *OTHER_LISTS}:
-        items = [options[key]] if np.isscalar(options[key]) else list(options[key])
-        options[key] = [str(item) for item in items] if key in NAME_LISTS else items
-    for key in options.keys() & {"group", "id", "outcome"}:
-        options[key] = str(options[key])
-    return options
+@cache
+def method_keys() -> set[str]:
+    return set(_native.method_keys())
 
 
-def paths_of(data: object) -> list[str]:
-    """Empty unless the data are files."""
+def take_frames(data: Any, given: dict[str, Any]) -> list[Described]:  # noqa: ANN401
+    """The data, and the options that are tables or vectors, which are taken out of `given`."""
     items = data if isinstance(data, (list, tuple)) else [data]
-    paths = [os.fspath(item) for item in items if isinstance(item, (str, os.PathLike))]
-    return paths if len(paths) == len(items) else []
+    if items and all(isinstance(item, (str, os.PathLike)) for item in items):
+        frames, given["files"] = [], items
+    else:
+        frames = studies_of(data)
+    if not isinstance(given.get("samples", ""), (str, os.PathLike)):
+        frames.append(describe(given.pop("samples"), "samples"))
+    rows = data.axes["transpose" in given] if isinstance(data, pd.DataFrame) else None
+    for role in ("group", "id", "outcome"):
+        if is_vector(given.get(role, "")) and len(given[role]) != 1:
+            frames.append(vector(given.pop(role), role, rows))
+        elif role in given:
+            given[role] = label([*given[role]][0] if is_vector(given[role]) else given[role])
+    return frames
+
+
+def is_vector(value: object, *also: type) -> bool:
+    return isinstance(value, also) or isinstance(value, Sized) and not kind_of(value)
+
+
+def by_name(value: Any) -> object:  # noqa: ANN401
+    """A dict or a series has its values by the studies' names, and not by position."""
+    is_named = isinstance(value, (Mapping, pd.Series))
+    return {label(name): own for name, own in value.items()} if is_named else value

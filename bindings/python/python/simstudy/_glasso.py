@@ -4,12 +4,11 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from . import _native
-from ._frames import Roles, as_frame
-from ._watch import SimstudyWarning, Watcher
+from ._frames import describe
+from ._watch import SimstudyWarning, Watcher, to_json
 
 
 @dataclass(frozen=True)
@@ -43,16 +42,15 @@ def glasso(
     >>> round(float(simstudy.glasso([[1, 0.6], [0.6, 1]], 0.1).network.loc["v1", "v2"]), 3)
     0.5
     """
-    frame = as_frame(covariance, "covariance")
-    if frame.shape[0] != frame.shape[1]:
+    frame, values = describe(covariance, "data", "covariance")
+    if frame["rows"] != len(frame["names"]) - frame["index"]:
         raise _native.InputError("`covariance` is not square. Give np.cov(rows.T), not the rows")
-    # Any number of rows will do: this only puts the matrix's rows in the order of its columns.
-    given = Roles({"covariance": frame}, {"sample_sizes": [3]}).given()
-    matrix = np.asarray(given.blocks[0], dtype=np.float64)
-    found = _native.glasso(matrix, lambda_, penalise_diagonal, tolerance, max_iterations, Watcher())
+    options = (lambda_, penalise_diagonal, tolerance, max_iterations)
+    found = _native.glasso(to_json({"frames": [frame]}), values, *options, Watcher())
+    names = found.pop("variables")
     if not found["converged"]:
         message = "the graphical lasso did not converge. Raise `max_iterations` or `lambda_`"
         warnings.warn(message, SimstudyWarning, stacklevel=2)
     for key in ("precision", "covariance", "network"):
-        found[key] = pd.DataFrame(found[key], index=given.variables, columns=given.variables)
+        found[key] = pd.DataFrame(found[key], index=names, columns=names)
     return Glasso(**found)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._frames import Given
 from ._watch import Watcher
 
 VERSION: str
@@ -17,7 +16,11 @@ class Failure(RuntimeError): ...
 
 class Fit:
     def __init__(
-        self, given: Given | None, options: str, classes: dict[str, str] | None, watcher: Watcher
+        self,
+        call: str,
+        frames: list[NDArray[np.float64]],
+        function: Callable[[bytes], bytes] | None,
+        watcher: Watcher,
     ) -> None: ...
     def facts(self) -> str: ...
     def overview(self) -> str: ...
@@ -40,7 +43,9 @@ class Run:
 
 def declare(command: list[str], library: str, python: str) -> None: ...
 def main(arguments: list[str]) -> int: ...
+def method_keys() -> list[str]: ...
 def glasso(
+    call: str,
     covariance: NDArray[np.float64],
     penalty: float,
     penalise_diagonal: bool,

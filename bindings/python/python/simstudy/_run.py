@@ -5,7 +5,8 @@ import os
 import random
 import re
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,7 @@ class Result:
 
     def __init__(self, native: _native.Run, threads: int | None, warnings: list[str]) -> None:
         self._native, self._threads = native, threads
-        #: Those that the run issued.
+        #: The warnings that the run issued.
         self.warnings = warnings
         #: Where the results are stored.
         self.folder = Path(native.folder()).absolute()
@@ -142,13 +143,8 @@ def run(
         "fresh": fresh,
         "retry-failed": retry_failed,
     }
-    generators = random.getstate(), np.random.get_state()
-    try:
-        with Watcher(threads, progress) as watcher:
-            native = _native.Run(setting, to_json(options), functions, watcher)
-    finally:
-        random.setstate(generators[0])
-        np.random.set_state(generators[1])
+    with kept_random_state(), Watcher(threads, progress) as watcher:
+        native = _native.Run(setting, to_json(options), functions, watcher)
     result = Result(native, threads, watcher.warnings)
     if reports is not None and not no_report:
         result.report(reports, pdf=pdf)
@@ -182,10 +178,25 @@ def table_of(method: Method) -> dict[str, Any]:
         return table
     if not callable(function := table["function"]):
         raise TypeError(f"{function!r} is not a function")
-    own = function.func if isinstance(function, partial) else function
-    name = table.get("name", getattr(own, "__name__", type(own).__name__).strip("<>"))
+    name = table.get("name", name_of(function))
     # Under a built-in method's name, it would be compared with that one's published values.
     return {"label": name, **table, "name": "function"}
+
+
+def name_of(function: Function) -> str:
+    own = function.func if isinstance(function, partial) else function
+    return str(getattr(own, "__name__", type(own).__name__)).strip("<>")
+
+
+@contextmanager
+def kept_random_state() -> Iterator[None]:
+    """A call of the user's function seeds Python's and NumPy's generators. This puts them back."""
+    states = random.getstate(), np.random.get_state()
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
 
 
 def served(function: Function) -> Callable[[bytes], bytes]:

@@ -8,6 +8,10 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from ._frames import kind_of, label
+
 # Work that is done sooner shows no progress.
 QUIET_SECONDS = 1.0
 
@@ -18,12 +22,16 @@ class SimstudyWarning(UserWarning):
 
 def to_json(options: object) -> str:
     def plain(value: Any) -> object:  # noqa: ANN401
-        if hasattr(value, "tolist"):
-            return value.tolist()
         if isinstance(value, os.PathLike):
             return os.fspath(value)
+        if kind_of(value) in ("number", "truth") and isinstance(value, np.generic):
+            return float(str(value)) if isinstance(value, np.floating) else value.item()
+        if kind_of(value):
+            return label(value)
         if isinstance(value, Iterable):
-            return list(value)
+            return value.tolist() if isinstance(value, np.ndarray) and not value.ndim else [*value]
+        if hasattr(value, "as_py"):
+            return value.as_py()
         raise TypeError(f"{value!r} cannot be an option. Give numbers, text, lists or dicts")
 
     return json.dumps(options, default=plain)
@@ -39,14 +47,14 @@ class Watcher:
         self._next = time.monotonic() + (0 if progress else QUIET_SECONDS)
         self._shown = 0
 
-    def progress(self, label: str, done: int, total: int) -> None:
+    def progress(self, stage: str, done: int, total: int) -> None:
         if time.monotonic() < self._next:
             return
         self._next = time.monotonic() + 0.2
         if self._wanted is None:
             self._wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         if self._wanted:
-            self._show(f"{label}: {done}/{total}" if total > 1 else f"{label}…")
+            self._show(f"{stage}: {done}/{total}" if total > 1 else f"{stage}…")
 
     def _show(self, line: str) -> None:
         print(f"\r{line:<{self._shown}}", end="" if line else "\r", file=sys.stderr, flush=True)
