@@ -1,7 +1,8 @@
 # fit(): MSFA-X, or any other method, on the user's own data.
 
 fit <- function(data, ..., out = NULL, threads = NULL) {
-  options <- complete_options(check_named(list(...)), data, substitute(list(...)))
+  options <- with_method_options(check_named(list(...)), substitute(list(...)))
+  options <- with_dplyr_group(with_absolute_paths(options), data)
   if (is.character(data) && !is.matrix(data)) data <- structure(absolute(data), class = "files")
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
@@ -20,24 +21,34 @@ fit <- function(data, ..., out = NULL, threads = NULL) {
             printed = said$printed, call = call)
 }
 
-# With paths that hold in any folder, a label for a function, and the group of a frame from dplyr.
-complete_options <- function(options, data, call) {
-  names(options)[names(options) == "option"] <- "options"
+# So that the options hold in any folder.
+with_absolute_paths <- function(options) {
   for (key in intersect(c("samples", "classes", "method"), names(options))) {
     given <- options[[key]]
-    is_path <- is.character(given) && length(given) == 1 && is.null(names(given))
-    if (is_path && (key != "method" || grepl("[.](py|[Rr]):", given))) options[[key]] <- absolute(given)
+    is_text <- is.character(given) && length(given) == 1 && is.null(names(given))
+    is_path <- is_text && (key != "method" || grepl("[.](py|[Rr]):", given))
+    if (is_path) options[[key]] <- absolute(given)
   }
-  if (is.function(options[["method"]]) && is.null(options[["options"]][["label"]])) {
-    label <- if (is.name(call[["method"]])) as.character(call[["method"]]) else "function"
-    options$options <- c(as.list(options[["options"]]), label = label)
-  } else if (!is.function(options[["method"]]) && length(options[["options"]]) > 0) {
-    options$options <- by_name(as.list(options[["options"]]))
+  options
+}
+
+# A function is labelled as it was written in the `call`.
+with_method_options <- function(options, call) {
+  names(options)[names(options) == "option"] <- "options"
+  own <- as.list(options[["options"]])
+  if (!is.function(options[["method"]])) {
+    own <- by_name(own)
+  } else if (is.null(own[["label"]])) {
+    own$label <- if (is.name(call[["method"]])) as.character(call[["method"]]) else "function"
   }
-  grouped_by <- if (inherits(data, "grouped_df")) setdiff(names(attr(data, "groups")), ".rows")
-  if (is.null(options[["group"]]) && length(grouped_by) == 1 && !grouped_by %in% unlist(options)) {
-    options$group <- grouped_by
-  }
+  replace(options, "options", list(own))
+}
+
+# The column that dplyr has grouped a frame by gives the studies, unless it has another role.
+with_dplyr_group <- function(options, data) {
+  column <- if (inherits(data, "grouped_df")) setdiff(names(attr(data, "groups")), ".rows")
+  is_free <- length(column) == 1 && !column %in% unlist(Filter(is.character, options))
+  if (is_free && is.null(options[["group"]])) options$group <- column
   options
 }
 

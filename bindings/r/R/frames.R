@@ -1,4 +1,4 @@
-# From data frames and matrices to typed columns. The program reads them, and gives them their roles.
+# From data frames and matrices to typed columns. The program gives them their roles.
 
 # Classes that leave a vector's numbers or text meaning what they say.
 plain_classes <- c(
@@ -10,7 +10,8 @@ plain_classes <- c(
 coded <- function(kind, text, numbers = NULL) {
   if (!is.null(numbers)) text[!is.finite(numbers)] <- NA
   levels <- unique(text[!is.na(text)])
-  type <- list(kind = kind, levels = I(levels), numbers = I(c(numeric(), numbers[match(levels, text)])))
+  numbers <- as.double(numbers[match(levels, text)])
+  type <- list(kind = kind, levels = I(levels), numbers = I(numbers))
   list(type = type, values = match(text, levels) - 1)
 }
 
@@ -39,19 +40,28 @@ encode_plain <- function(x) {
 
 # A column's type, and its `rows` numbers or codes with NA at the gaps.
 encode <- function(x, rows = length(x)) {
-  is_column <- length(x) == rows && !is.data.frame(x)
   strange <- setdiff(oldClass(x), plain_classes)
-  if (is_column && is.factor(x)) {
-    coded("category", as.character(x))
-  } else if (is_column && inherits(x, c("Date", "POSIXt", "difftime", "ITime"))) {
-    encode_time(x)
-  } else if (is_column && inherits(x, "integer64") && requireNamespace("bit64", quietly = TRUE)) {
-    coded("integer", as.character(x))
-  } else if (is_column && length(strange) == 0 && mode(x) %in% c("numeric", "character", "logical")) {
-    encode_plain(x)
-  } else {
-    coded("unknown", rep(c(strange, if (is.matrix(x)) "matrix", typeof(x))[1], rows))
-  }
+  type <- c(strange, if (is.matrix(x)) "matrix", typeof(x))[1]
+  unknown <- function() coded("unknown", rep(type, rows))
+  if (length(x) != rows) return(unknown())
+  if (is.factor(x)) return(coded("category", as.character(x)))
+  if (inherits(x, c("Date", "POSIXt", "difftime", "ITime"))) return(encode_time(x))
+  if (is_integer64(x)) return(coded("integer", as.character(x)))
+  is_plain <- length(strange) == 0 && mode(x) %in% c("numeric", "character", "logical")
+  if (is_plain) encode_plain(x) else unknown()
+}
+
+# Loads bit64, without whose methods such a vector is only raw bits.
+is_integer64 <- function(x) inherits(x, "integer64") && requireNamespace("bit64", quietly = TRUE)
+
+# The encoded columns of a matrix. It has one type for them all, so its text may well be numbers.
+encode_matrix <- function(table) {
+  if (!is_integer64(table) && all(oldClass(table) %in% plain_classes)) table <- unclass(table)
+  lapply(seq_len(ncol(table)), function(j) {
+    column <- encode(structure(table[, j], class = oldClass(table)))
+    if (is.character(table)) column$type$kind <- "mixed"
+    column
+  })
 }
 
 # A table as the program's `dataset/frame.rs` describes it, with its values.
@@ -60,16 +70,9 @@ describe <- function(table, given_as, name = NULL) {
     stop("`", c(name, given_as)[1], "` is not a table that can be read: its class is `",
          class(table)[1], "`. Give a data frame or a matrix", call. = FALSE)
   }
-  if (inherits(table, "integer64")) requireNamespace("bit64", quietly = TRUE)
-  if (is.matrix(table) && all(oldClass(table) %in% plain_classes)) table <- unclass(table)
   header <- colnames(table)
   if (is.null(header)) header <- paste0("v", seq_len(ncol(table)), recycle0 = TRUE)
-  columns <- lapply(seq_along(header), function(j) {
-    column <- encode(if (is.matrix(table)) table[, j] else .subset2(table, j), nrow(table))
-    # A matrix has one type for all its columns, so its text may well be numbers.
-    if (is.matrix(table) && is.character(table)) column$type$kind <- "mixed"
-    column
-  })
+  columns <- if (is.matrix(table)) encode_matrix(table) else lapply(table, encode, nrow(table))
   has_ids <- if (is.matrix(table)) !is.null(rownames(table)) else .row_names_info(table) > 0
   if (has_ids) columns <- c(list(encode(rownames(table))), columns)
   types <- stats::setNames(lapply(columns, `[[`, "type"), seq_along(columns) - 1L)
@@ -87,18 +90,21 @@ studies_of <- function(data) {
   unname(Map(describe, data, "data", ifelse(is.na(names), "", names)))
 }
 
+# The sample sheet, and the roles that are given as a value for each row, each as a frame.
+frames_among <- function(options) {
+  is_frame <- function(key) length(options[[key]]) > 1 || is.data.frame(options[[key]])
+  lapply(Filter(is_frame, c("samples", "group", "id", "outcome")), function(key) {
+    given <- options[[key]]
+    describe(if (key == "samples" || is.data.frame(given)) given else list2DF(list(x = given)), key)
+  })
+}
+
 # Writes the data and the options into the working folder, as the program's `--call` reads them.
 write_call <- function(data, options) {
-  frames <- if (!inherits(data, "files")) studies_of(data)
-  if (inherits(data, "files")) options$files <- I(unclass(data))
-  for (key in intersect(c("samples", "group", "id", "outcome"), names(options))) {
-    given <- options[[key]]
-    if (length(given) > 1 || is.data.frame(given)) {
-      table <- if (key == "samples" || is.data.frame(given)) given else list2DF(list(x = given))
-      frames <- c(frames, list(describe(table, key)))
-      options[[key]] <- NULL
-    }
-  }
+  frames <- frames_among(options)
+  for (frame in frames) options[[frame$facts$given_as]] <- NULL
+  if (inherits(data, "files")) options$files <- I(unclass(data)) else
+    frames <- c(studies_of(data), frames)
   classes <- options[["classes"]]
   if (is.null(names(classes))) classes <- NULL else options[["classes"]] <- NULL
   call <- list(

@@ -249,7 +249,8 @@ def fit(
     >>> result.shared_factors, result.specific_factors, int(result.edges["selected"].sum())
     (1, [0, 0], 15)
     """
-    given = {k: v for k, v in (locals() | more).items() if v is not None and v is not False}
+    keywords: dict[str, Any] = locals() | more
+    given = {k: v for k, v in keywords.items() if v is not None and v is not False}
     for name in more.keys() - FOR_FILES - {"option", "lambda_"} - method_keys():
         raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
     for name in ("data", "more", "out", "no_report", "pdf", "threads", "progress"):

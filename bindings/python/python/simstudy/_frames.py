@@ -52,7 +52,7 @@ def days(value: Any) -> float:  # noqa: ANN401
         value = dt.datetime.combine(dt.date(1970, 1, 1), value)
     if kind_of(value) == "duration":
         return float(pd.Timedelta(value) / pd.Timedelta(days=1))
-    return pd.Timestamp(getattr(value, "start_time", value)).timestamp() / 86400
+    return float(pd.Timestamp(getattr(value, "start_time", value)).timestamp()) / 86400
 
 
 def encode(column: "pd.Series[Any]") -> tuple[dict[str, Any], Array]:

@@ -95,7 +95,10 @@ impl Results {
         observer.progress(Stage::Fit, 1, 1);
         // A model's own cautions say more than the one line that a simulation records.
         context.warn(estimate.warning.clone().filter(|_| model.is_none()).map(|message| {
-            if message == GRID_END { Warning::GridEnd } else { Warning::Method { message } }
+            match &message[..] {
+                GRID_END => Warning::GridEnd,
+                _ => Warning::Method { message: format!("{method}: {message}") },
+            }
         }));
         context.warn((!estimate.converged).then_some(Warning::NotConverged));
 

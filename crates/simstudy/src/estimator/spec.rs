@@ -42,7 +42,11 @@ impl MethodSpec {
 
     /// What comes before an option's key in a message.
     pub(crate) fn prefix(&self) -> String {
-        if self.is_for_user_data { String::new() } else { format!("method.{}", self.label) }
+        match (self.is_for_user_data, self.options.get("python").or(self.options.get("r"))) {
+            (false, _) => format!("method.{}", self.label),
+            (true, Some(_)) => "method".to_owned(),
+            (true, None) => String::new(),
+        }
     }
 
     /// An error about one of the method's keys, or about the method if `key` is empty.

@@ -214,7 +214,7 @@ fn in_file(
         return Err(refuse(
             key,
             format!(
-                "there is no file {}. Give its path from the folder of the setting, or from the working folder if no setting names it",
+                "there is no file {}. Give its path from the folder of the setting that names it, or else from the working folder",
                 folder.join(file).display()
             ),
         ));

@@ -1,8 +1,8 @@
 //! The method of a fit: which estimator it is, and which of the options are its own.
 //!
 //! One rule holds for every option that the method does not take. If the caller gave it, it is refused.
-//! If it came from an options file, which may have been written for another method, it is left out with
-//! a warning.
+//! If it came from an options file, which may have been written for another method, it is ignored with a
+//! warning.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -46,18 +46,21 @@ pub(super) fn function_file(method: &str) -> Option<(&'static str, &str)> {
     }
 }
 
-/// Applies the rule to an option that `method` does not take.
+/// Applies the rule to an option that `method` does not take: an error, or one more that is `ignored`.
 pub(super) fn reject(
     (key, value): (Message, &Node),
-    method: &str,
-    remedy: Message,
-    warnings: &mut Vec<Message>,
+    (method, remedy): (&str, Message),
+    ignored: &mut Vec<Message>,
 ) -> Result<()> {
-    let problem = message!("{} does not apply to {}", key, option_with("method", method));
     if !value.is_from_file() {
-        return Err(input!("{}. {}", problem, remedy));
+        return Err(input!(
+            "{} does not apply to {}. {}",
+            key,
+            option_with("method", method),
+            remedy
+        ));
     }
-    warnings.push(message!("{}, so it is left out of {}", problem, value.source.label));
+    ignored.push(key);
     Ok(())
 }
 
@@ -68,7 +71,7 @@ impl ChosenMethod {
         given: Vec<MethodOption>,
         (hosted, allow_external): (Option<Hosted>, bool),
         registry: &Registry,
-        warnings: &mut Vec<Message>,
+        ignored: &mut Vec<Message>,
     ) -> Result<Self> {
         let name: String = named.read("method", &[])?;
         let function = function_file(&name).filter(|_| hosted.is_none());
@@ -76,8 +79,7 @@ impl ChosenMethod {
         (spec.is_for_user_data, spec.hosted) = (true, hosted);
         if let Some((language, _)) = function {
             spec.label = name.rsplit(['/', '\\']).next().unwrap_or(&name).to_owned();
-            let typed = Node::given(&name[..].into(), "method");
-            spec.options.insert(language, if named.is_from_file() { named.clone() } else { typed });
+            spec.options.insert(language, named.clone());
         }
         let is_function = function.is_some() || spec.hosted.is_some();
         let (entry, mut options) = (registry.entry(&spec), Vec::new());
@@ -117,7 +119,7 @@ impl ChosenMethod {
                 ),
             };
             let shown = if is_flag { option(&key) } else { message!("the option `{key}`") };
-            reject((shown, &value), &spec.label, remedy, warnings)?;
+            reject((shown, &value), (&spec.label, remedy), ignored)?;
         }
         if let Some(code) = estimator.user_code() {
             // Naming code in the call is leave to run it. Finding it in a file is not.

@@ -33,8 +33,8 @@ const FILES_ONLY: [&str; 5] = ["sheet", "encoding", "decimal", "header-row", "sk
 pub(in crate::cli) struct FitPlan {
     pub(super) flags: Flags,
     pub(super) method: ChosenMethod,
-    /// Warnings about the options of a file that were left out.
-    pub(super) warnings: Vec<Message>,
+    /// Names the options of a file that were ignored, if there are any.
+    pub(super) warning: Option<Message>,
 }
 
 impl FitPlan {
@@ -46,7 +46,7 @@ impl FitPlan {
         (hosted, as_frames): (Option<Hosted>, &[&str]),
         registry: &Registry,
     ) -> Result<Self> {
-        let (mut own, mut given, mut warnings) =
+        let (mut own, mut given, mut ignored) =
             (Node::given(&json!({}), ""), Vec::new(), Vec::new());
         let saved = file.map(read_file).transpose()?;
         let typed = Node::given(&typed.into(), "");
@@ -65,7 +65,7 @@ impl FitPlan {
             given,
             (hosted, is_allowed),
             registry,
-            &mut warnings,
+            &mut ignored,
         )?;
 
         let abilities = method.estimator.abilities();
@@ -88,7 +88,7 @@ impl FitPlan {
                 }
                 _ => message!("Leave it out, or change the method"),
             };
-            reject((option(key), &value), &method.label, remedy, &mut warnings)?;
+            reject((option(key), &value), (&method.label, remedy), &mut ignored)?;
             if key == "outcome" {
                 own.remove("log-outcome");
                 excluded = value.text().map(str::to_owned);
@@ -102,7 +102,15 @@ impl FitPlan {
             flags.edge_test.get_or_insert(EdgeTest::Wald);
         }
         check(&flags, |key| own.get(key).is_some() || as_frames.contains(&key))?;
-        Ok(Self { flags, method, warnings })
+        let ignored = ignored.into_iter().reduce(|all, next| message!("{}, {}", all, next));
+        let warning = ignored.zip(file).map(|(keys, file)| {
+            let (file, method) = (file.display(), &method.label);
+            message!(
+                "{method} does not take these options of {file}, so they are ignored: {}",
+                keys
+            )
+        });
+        Ok(Self { flags, method, warning })
     }
 
     /// The files that the fit reads.

@@ -39,7 +39,7 @@ pub(super) fn meanings(analysis: &Results) -> Vec<String> {
         }));
     }
     sentences.extend(analysis.bootstrap.as_ref().map(|_| {
-        "The bootstrap interval covers the middle 95% of the estimates from resampled rows, so it too has only the sampling error.".to_owned()
+        "The bootstrap interval covers the middle 95% of the estimates from resampled rows, so it has only the sampling error.".to_owned()
     }));
     sentences
 }

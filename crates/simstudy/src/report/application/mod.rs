@@ -216,7 +216,8 @@ fn write_page(
     let (variables, studies) = (analysis.data.variables.len(), some_of(&analysis.data.study_names));
     let subtitle = format!("{variables} variables in {studies}, fitted by {}", analysis.method);
     let title = match analysis.target {
-        Target::Whole => "A fit of each study",
+        Target::Whole if analysis.edges.is_empty() => "A fit without networks",
+        Target::Whole => "Each study's whole network",
         _ => "Shared and study-specific networks",
     };
     folder.page(title, &subtitle, report.warnings, &sections)

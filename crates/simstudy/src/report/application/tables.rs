@@ -44,7 +44,8 @@ pub(crate) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
             TableCell::text(hub.map_or("", |i| &data.variables[i])),
         ]);
     }
-    let mut notes = vec![format!("Edges: those {}.", analysis.tests.describe())];
+    let meaning = format!("Edges: those {}.", analysis.tests.describe());
+    let mut notes = Vec::from_iter((!analysis.edges.is_empty()).then_some(meaning));
     notes.extend(analysis.top_edges.map(|count| {
         let pairs = pair_count(data.variables.len());
         format!("Only each network's {count} strongest are looked at; corrections count all {pairs} pairs.")
