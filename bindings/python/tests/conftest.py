@@ -35,3 +35,20 @@ def command():
         return done.stdout + done.stderr
 
     return run
+
+
+@pytest.fixture(scope="session")
+def rscript(tmp_path_factory):
+    """Runs R code with the checkout's package attached, and this environment's program."""
+    library = tmp_path_factory.mktemp("library")
+    install = ["R", "CMD", "INSTALL", f"--library={library}", ROOT / "bindings/r"]
+    subprocess.run(install, capture_output=True, check=True)
+    program = Path(sys.executable).with_name("simstudy")
+
+    def run(code):
+        start = f'library(msfax, lib.loc = "{library}"); options(simstudy.program = "{program}")'
+        Path("script.R").write_text(f"{start}\n{code}", encoding="utf-8")
+        done = subprocess.run(["Rscript", "script.R"], capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+
+    return run

@@ -107,7 +107,7 @@ def test_names_come_back_as_they_went_in(studies):
         ({"max_missing": 2, "missing": "mean"}, "`max_missing`"),
         ({"missing": "fmil"}, "Did you mean `fiml`"),
         ({"lambda_": 0.1}, "`lambda_` does not apply"),
-        ({"exclude": "v13"}, "no `v13` .for `exclude`"),
+        ({"exclude": "v13"}, "no column `v13` .for `exclude`"),
         ({"alpha": float("nan")}, "not a finite number"),
         ({"sheet": "x"}, "applies to files"),
         ({"threads": 0}, "`threads`"),
@@ -129,7 +129,7 @@ def test_bad_data_are_refused_by_their_labels(studies):
         ([a, b.assign(v2="x")], {}, "`v2` is not numeric"),
         ([a, b.drop(columns="v5")], {}, "`study-2` has no column `v5`"),
         ([a, b.iloc[:0]], {}, "has no rows"),
-        (a.assign(age=["?", *range(299)]), {"covariates": "age"}, "numbers among text"),
+        (a.assign(age=["old", *range(299)]), {"covariates": "age"}, "`old` is not a finite"),
         (a["v1"], {}, "not a table"),
     ]:
         with pytest.raises(ValueError, match=words):

@@ -64,6 +64,19 @@ stopifnot(any(grepl("3 covariate terms", sites$info$steps)))
 lasso <- fit(studies, method = "glasso", lambda = 0.2)
 stopifnot(is.null(lasso$loadings), lasso$info$lambda == 0.2)
 
+# A method that gives only covariances is summarised and drawn by its whole networks.
+ridge <- 1
+mine <- function(studies, options, seed) {
+  list(covariances = lapply(studies, function(rows) cov(rows) + ridge * options$times * diag(12)))
+}
+own <- fit(studies, method = mine, options = list(times = 2))
+stopifnot(
+  own$info$method == "mine", is.null(own$edges), length(own$networks) == 0,
+  all.equal(own$covariances[[2]], cov(studies[[2]]) + 2 * diag(12)), nrow(summary(own)) == 132,
+  any(grepl("Whole network of study-1", readLines(report(own, "own"), warn = FALSE)))
+)
+plot(own)
+
 gap <- studies
 gap[[2]][7, "v3"] <- NA
 says(fit(gap), "row `7` of `study-2`, column `v3`")

@@ -1,5 +1,6 @@
 //! The command, run as a user runs it.
 
+mod any_method;
 mod check;
 #[cfg(target_os = "linux")]
 mod external;
