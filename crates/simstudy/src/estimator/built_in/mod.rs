@@ -18,4 +18,5 @@ register! {
     glasso,
     jgl,
     factor_analysis,
+    ledoit_wolf,
 }
