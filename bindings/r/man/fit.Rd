@@ -1,7 +1,7 @@
 \name{fit}
 \alias{fit}
 \title{Fit one shared network and one for each study}
-\description{Fits MSFA-X, or a graphical lasso, as \code{simstudy fit} does.}
+\description{Fits MSFA-X, another method or your own function, as \code{simstudy fit} does.}
 \usage{fit(data, ..., out = NULL, threads = NULL)}
 \arguments{
   \item{data}{A named list with a data frame or matrix for each study; or one table, with
@@ -14,14 +14,20 @@
 The options that are most used:
 \describe{
   \item{\code{group}, \code{id}, \code{covariates}, \code{outcome}, \code{exclude}}{Columns that are
-    not variables. A covariate that is a factor is categorical.}
-  \item{\code{shared}, \code{specific}}{The numbers of factors. By default BIC chooses them.}
+    not variables. \code{group}, \code{id} and \code{outcome} may also be vectors with a value for each row.
+    A covariate that is a factor, text or fully labelled codes is categorical, and a date is one slope.}
+  \item{\code{shared}, \code{specific}}{The numbers of factors. By default BIC chooses them.
+    If \code{specific} has names, they are matched to the studies.}
   \item{\code{missing}}{\code{"fiml"}, \code{"drop-rows"}, \code{"half-min"} or \code{"mean"}.}
   \item{\code{log}, \code{scale}, \code{nonparanormal}}{\code{TRUE} transforms the variables.}
   \item{\code{edge_test}}{\code{"wald"} wherever there are standard errors, unlike the command; or
     \code{"empirical"}, the paper's test.}
-  \item{\code{method}, \code{lambda}}{\code{"glasso"} or \code{"jgl"}, and its penalty.}
-  \item{\code{sample_sizes}}{The tables are covariance matrices of this many rows.}
+  \item{\code{method}}{Any method that needs no truth, such as \code{"glasso"} or \code{"fa-stacked"}; a
+    function \code{estimate(studies, options, seed)}, as for \code{\link{run}}; or a function in a file, as
+    \code{"mine.R:estimate"}.}
+  \item{\code{options}}{A named list of the method's options, or of those for your function. A built-in
+    method takes its options as arguments too, such as \code{lambda}.}
+  \item{\code{sample_sizes}}{The tables are covariance matrices of this many rows, in order or by name.}
   \item{\code{samples}, \code{transpose}}{A sample sheet, and tables with the variables in rows.}
   \item{\code{classes}}{A class for each variable, as a named vector, to colour the report's nodes.}
 }
@@ -30,10 +36,11 @@ the data or the fit are warnings of class \code{simstudy_warning}.
 }
 \value{
 A list of class \code{simstudy_fit}. What a method does not estimate is \code{NULL} or empty.
-\item{networks, whole_networks, residuals}{Named lists of matrices. They are empty with \code{top_edges}, the default above 5,000 variables.}
+\item{networks, whole_networks, covariances, residuals}{Named lists of matrices. They are empty with \code{top_edges}, the default above 5,000 variables.}
 \item{edges, whole_edges, differences}{Data frames with a row for each pair, its tests and its
   intervals.}
-\item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable.}
+\item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable. The hubs are
+  those of the whole networks if the method gives no others.}
 \item{layout}{The place of each variable that is drawn, in points.}
 \item{scores, outcome, candidates}{The factor scores, the outcome's regressions on them, and the
   counts that were tried.}

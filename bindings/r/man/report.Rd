@@ -10,7 +10,8 @@
 \description{
 \code{report} writes the command's page, with its figures and tables; a fit is repeated for that.
 \code{summary} gives a fit's selected edges, or a run's medians and means. \code{plot} draws a fit's
-selected edges, or the spread of one of a run's metrics.
+selected edges, or the spread of one of a run's metrics. For a method with no shared or specific
+networks, both show the whole networks.
 }
 \usage{
 report(x, folder, pdf = FALSE)
