@@ -251,16 +251,13 @@ pub(crate) struct Uniform<T> {
 
 impl<'de, T: DeserializeOwned> Deserialize<'de> for Values<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        by_shape(
-            deserializer,
-            "a number, an array of numbers or { uniform = [low, high] }",
-            |value| match value {
-                Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::Same)),
-                Value::Array(_) => Some(Deserialize::deserialize(value).map(Self::Listed)),
-                Value::Object(_) => Some(Deserialize::deserialize(value).map(Self::Drawn)),
-                _ => None,
-            },
-        )
+        const EXPECTED: &str = "a number, an array of numbers or { uniform = [low, high] }";
+        by_shape(deserializer, EXPECTED, |value| match value {
+            Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::Same)),
+            Value::Array(_) => Some(Deserialize::deserialize(value).map(Self::Listed)),
+            Value::Object(_) => Some(Deserialize::deserialize(value).map(Self::Drawn)),
+            _ => None,
+        })
     }
 }
 

@@ -14,30 +14,26 @@ pub(super) fn load(located: &Located) -> Result<Node> {
     let mut layers = Vec::new();
     while let Some(current) = chain.get(layers.len()) {
         let layer = current.parse()?;
-        // Before the keys, since a later format's keys are unknown here.
-        if let Some(format) =
-            layer.get("format").map(Node::to_json).filter(|format| *format != FORMAT)
-        {
+        // The format is checked before the keys, since a later format's keys are unknown here.
+        let format = layer.get("format").map(Node::to_json);
+        if let Some(format) = format.filter(|format| *format != FORMAT) {
             let problem = format!(
                 "this version reads format {FORMAT}, not {format}. Write `format = {FORMAT}`, or upgrade simstudy"
             );
             return Err(layer.blame("format", problem));
         }
         if let Some(name) = layer.read::<SettingFile>("", &[])?.extends {
-            let parent = current
-                .parent(&name, &layer.source.folder)
-                .map_err(|error| layer.blame("extends", error))?;
+            let parent = current.parent(&name, &layer.source.folder);
+            let parent = parent.map_err(|error| layer.blame("extends", error))?;
+            let refuse = |problem: String| Err(layer.blame("extends", problem));
+            let most = limits::EXTENDS_DEPTH;
             if chain.iter().any(|earlier| earlier.is(&parent)) {
                 let cycle = join(chain.iter().chain([&parent]).map(Located::label), " → ");
-                return Err(
-                    layer.blame("extends", format!("a cycle: {cycle}. Remove one `extends`"))
-                );
-            } else if chain.len() > limits::EXTENDS_DEPTH {
-                let problem = format!(
-                    "the chain is deeper than the limit of {}. Merge some of its files",
-                    limits::EXTENDS_DEPTH
-                );
-                return Err(layer.blame("extends", problem));
+                return refuse(format!("a cycle: {cycle}. Remove one `extends`"));
+            } else if chain.len() > most {
+                return refuse(format!(
+                    "the chain is deeper than the limit of {most}. Merge some of its files"
+                ));
             }
             chain.push(parent);
         }
@@ -64,11 +60,9 @@ fn overlay(base: &mut Node, layer: &Node) {
     for (key, node) in layer.entries() {
         match (key.as_str(), base.get_mut(key)) {
             ("study", Some(studies)) => merge_items(studies, node, |index, _, _| Some(index)),
-            ("method", Some(methods)) => {
-                merge_items(methods, node, |_, item, earlier| {
-                    earlier.iter().position(|e| label(e) == label(item))
-                });
-            }
+            ("method", Some(methods)) => merge_items(methods, node, |_, item, earlier| {
+                earlier.iter().position(|method| label(method) == label(item))
+            }),
             _ => merge_entry(base, key, node),
         }
     }
@@ -94,17 +88,14 @@ fn forget_other_truths(base: &mut Node, layer: &Node) {
             base.get_mut("studies").and_then(|all| all.remove(key));
         }
     }
-    for (key, is_replaced) in [
-        ("graph", generator || gives_studies && !graph),
-        ("generator", graph || gives_studies && !generator),
-    ] {
-        if is_replaced {
-            base.remove(key);
-        }
+    if generator || gives_studies && !graph {
+        base.remove("graph");
     }
-    for key in
-        layer.get("studies").map_or(&[][..], Node::entries).iter().flat_map(|(key, _)| rivals(key))
-    {
+    if graph || gives_studies && !generator {
+        base.remove("generator");
+    }
+    let common = layer.get("studies").map_or(&[][..], Node::entries);
+    for key in common.iter().flat_map(|(key, _)| rivals(key)) {
         forget_in_each_study(base, key);
     }
     for table in ["shared", "studies", "study", "generator"] {
@@ -115,11 +106,9 @@ fn forget_other_truths(base: &mut Node, layer: &Node) {
 }
 
 fn forget_rivals(earlier: &mut Node, later: &Node) {
-    earlier
-        .items_mut()
-        .iter_mut()
-        .zip(later.items())
-        .for_each(|(earlier, later)| forget_rivals(earlier, later));
+    for (earlier, later) in earlier.items_mut().iter_mut().zip(later.items()) {
+        forget_rivals(earlier, later);
+    }
     for (key, later) in later.entries() {
         rivals(key).iter().for_each(|rival| drop(earlier.remove(rival)));
         if let Some(earlier) = earlier.get_mut(key) {

@@ -41,10 +41,8 @@ enum Place {
 
 impl Located {
     fn file(path: PathBuf) -> Self {
-        Self {
-            name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
-            place: Place::File(path),
-        }
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Self { name, place: Place::File(path) }
     }
 
     pub(super) fn parse(&self) -> Result<Node> {
@@ -66,7 +64,7 @@ impl Located {
         }
     }
 
-    /// What finds this setting again from the same folder.
+    /// The command-line argument that finds this setting again from the same folder.
     pub(crate) fn argument(&self) -> PathBuf {
         match &self.place {
             Place::File(path) => Path::new(".").join(path),
@@ -86,13 +84,14 @@ impl Located {
     /// The setting that this one extends: beside it, in `settings/`, or built in. A copy of a
     /// built-in setting may extend the original under the same name.
     pub(super) fn parent(&self, name: &str, folder: &Path) -> Result<Self> {
-        let candidates: Vec<Self> = candidates(Path::new(name), folder).collect();
+        let candidates = candidates(Path::new(name), folder);
         let chosen = candidates.iter().find(|found| !found.is(self)).or(candidates.first());
         chosen.cloned().ok_or_else(|| unknown(name))
     }
 }
 
-fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use<> {
+/// The settings that `name` could mean, the preferred one first.
+fn candidates(name: &Path, folder: &Path) -> Vec<Located> {
     let with_extension = name.with_added_extension("toml");
     let paths = [
         folder.join(name),
@@ -102,23 +101,18 @@ fn candidates(name: &Path, folder: &Path) -> impl Iterator<Item = Located> + use
         Path::new(FOLDER).join("published").join(&with_extension),
         Path::new(FOLDER).join("inference").join(with_extension),
     ];
-    let embedded = name.to_str().and_then(built_in);
     // A bare name in the working folder, such as a program or Cargo.toml, is not a setting.
     let bare = folder.as_os_str().is_empty()
         && name.components().count() == 1
         && name.extension().is_none_or(|e| e != "toml");
-    let mut found: Vec<Located> = paths
-        .into_iter()
-        .filter(|path| path.exists() && !path.is_dir())
-        .map(Located::file)
-        .collect();
-    found.extend(embedded);
+    let files = paths.into_iter().filter(|path| path.exists() && !path.is_dir());
+    let mut found: Vec<Located> = files.map(Located::file).collect();
+    found.extend(name.to_str().and_then(built_in));
     if bare {
-        found.sort_by_key(
-            |located| matches!(&located.place, Place::File(path) if !path.starts_with(FOLDER)),
-        );
+        let is_stray = |found: &Located| matches!(&found.place, Place::File(path) if !path.starts_with(FOLDER));
+        found.sort_by_key(is_stray);
     }
-    found.into_iter()
+    found
 }
 
 fn unknown(name: &str) -> crate::error::Error {
@@ -152,10 +146,11 @@ pub(crate) fn names() -> BTreeSet<String> {
 }
 
 pub(crate) fn locate(name: &Path) -> Result<Located> {
-    candidates(name, Path::new("")).next().ok_or_else(|| unknown(&name.to_string_lossy()))
+    let first = candidates(name, Path::new("")).into_iter().next();
+    first.ok_or_else(|| unknown(&name.to_string_lossy()))
 }
 
-/// Each setting once, with `all` standing for the paper's ten and those in `settings/`.
+/// The named settings without repeats, with `all` standing for the paper's ten and those in `settings/`.
 pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
     let expand = |name: &PathBuf| match name.to_str() {
         Some("all") => names().into_iter().map(PathBuf::from).collect(),
@@ -169,10 +164,9 @@ pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
             None => found.push(located),
             Some(earlier) if earlier.is(&located) => {}
             Some(earlier) => {
+                let (first, second) = (earlier.label(), located.label());
                 return Err(input!(
-                    "{} and {} would share a results folder. Rename one",
-                    earlier.label(),
-                    located.label()
+                    "{first} and {second} would share a results folder. Rename one"
                 ));
             }
         }

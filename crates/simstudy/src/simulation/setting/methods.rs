@@ -16,7 +16,7 @@ const DEFAULTS: [&str; 4] = ["msfax-true", "msfax-est", "msfax-auto", "glasso"];
 pub(crate) struct Added {
     /// Tables with the keys of `[[method]]`.
     pub(crate) tables: Vec<Node>,
-    /// The functions of some of them, by label.
+    /// By label, the functions of the added methods that live in the caller's own process.
     pub(crate) hosted: BTreeMap<String, Hosted>,
 }
 
@@ -57,30 +57,24 @@ pub(super) fn choose(
 ) -> Result<Vec<MethodSpec>> {
     let tables = document.nearest("method").items();
     if !(1..=limits::METHODS).contains(&tables.len()) {
-        return Err(document.blame(
-            "methods",
-            format!("there are {} methods. Give 1 to {}", tables.len(), limits::METHODS),
-        ));
+        let problem = format!("there are {} methods. Give 1 to {}", tables.len(), limits::METHODS);
+        return Err(document.blame("methods", problem));
     }
     let mut specs: Vec<MethodSpec> = Vec::new();
     for table in tables {
         let spec = read(table)?;
         if specs.iter().any(|earlier| earlier.label == spec.label) {
-            return Err(table.error(
-                "method.label",
-                format!("`{}` is listed twice. Give each a `label` of its own", spec.label),
-            ));
+            let problem =
+                format!("`{}` is listed twice. Give each a `label` of its own", spec.label);
+            return Err(table.error("method.label", problem));
         }
         specs.push(spec);
     }
     for table in &added.tables {
         let spec = read(table)?;
         specs.retain(|earlier| earlier.label != spec.label);
-        specs.push(MethodSpec {
-            is_trusted: true,
-            hosted: added.hosted.get(&spec.label).cloned(),
-            ..spec
-        });
+        let hosted = added.hosted.get(&spec.label).cloned();
+        specs.push(MethodSpec { is_trusted: true, hosted, ..spec });
     }
     let Some(picked) = picked else { return Ok(specs) };
     let mut chosen: Vec<MethodSpec> = Vec::new();
@@ -88,10 +82,8 @@ pub(super) fn choose(
         if chosen.iter().any(|earlier| earlier.label == label) {
             return Err(input!("{} names `{label}` twice. Name each once", option("methods")));
         }
-        chosen.push(match specs.iter().find(|spec| spec.label == label) {
-            Some(spec) => spec.clone(),
-            None => plain_method(label),
-        });
+        let listed = specs.iter().find(|spec| spec.label == label);
+        chosen.push(listed.cloned().unwrap_or_else(|| plain_method(label)));
     }
     Ok(chosen)
 }
@@ -105,16 +97,12 @@ fn read(table: &Node) -> Result<MethodSpec> {
     let mut options = table.clone();
     let [name, label, nonparanormal] =
         ["name", "label", "nonparanormal"].map(|key| options.remove(key));
-    let name = name.ok_or_else(|| {
-        table.error("method.name", r#"missing. Add it, such as `name = "glasso"`"#)
-    })?;
-    let name: String = name.read("method.name", &[])?;
+    let missing = || table.error("method.name", r#"missing. Add it, such as `name = "glasso"`"#);
+    let name: String = name.ok_or_else(missing)?.read("method.name", &[])?;
     let label: String = label.map_or(Ok(name.clone()), |label| label.read("method.label", &[]))?;
     if label.trim().is_empty() || label == "truth" {
-        return Err(table.error(
-            "method.label",
-            format!("`{label}` cannot label a method. Choose another label"),
-        ));
+        let problem = format!("`{label}` cannot label a method. Choose another label");
+        return Err(table.error("method.label", problem));
     }
     let nonparanormal =
         nonparanormal.map_or(Ok(false), |flag| flag.read("method.nonparanormal", &[]))?;

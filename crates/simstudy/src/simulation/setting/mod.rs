@@ -35,7 +35,7 @@ pub(crate) struct Overrides {
     pub(crate) methods: Option<Vec<String>>,
     /// The seed of the null distributions, by setting and [described](Sweep::describe) cell.
     pub(crate) null_seeds: BTreeMap<(String, String), u64>,
-    /// That of the job that will do the work, if this process will not.
+    /// The memory of the job that will do the work, if this process will not.
     pub(crate) memory: Option<Memory>,
     /// Whether the setting's own code may run.
     pub(crate) allow_external: bool,
@@ -67,7 +67,7 @@ pub(crate) struct SweepCell {
     pub(crate) design: Design,
     pub(crate) edges: Edges,
     pub(crate) methods: Vec<MethodSpec>,
-    /// Those of `[[metric]]`, in order.
+    /// The functions of the `[[metric]]` tables, in order.
     pub(crate) metrics: Vec<Function>,
 }
 
@@ -78,8 +78,8 @@ impl Setting {
         let file: SettingFile = document.read("", &[])?;
         let (sweep, combinations) = Sweep::read(&document)?;
         if overrides.seed.is_some() && sweep.keys.iter().any(|key| key == "seed") {
-            return Err(document
-                .blame("sweep.seed", message!("the seed is swept. Leave out {}", option("seed"))));
+            let problem = message!("the seed is swept. Leave out {}", option("seed"));
+            return Err(document.blame("sweep.seed", problem));
         }
         let (mut cells, mut matrices) = (Vec::new(), design::MatrixCache::default());
         for combination in &combinations {
@@ -87,21 +87,15 @@ impl Setting {
             let file: SettingFile = swept.read("", &[])?;
             let design = Design::resolve(&file, &swept, &mut matrices)?;
             if cells.is_empty() && combinations.len() > 1 {
-                let bytes =
-                    100.0 * (design.listed_numbers() + 100) as f64 * combinations.len() as f64;
-                Memory::here().check(
-                    bytes,
-                    &format!("the sweep of {}", located.name),
-                    "Sweep fewer values",
-                )?;
+                let cell_bytes = 100.0 * (design.listed_numbers() + 100) as f64;
+                let bytes = cell_bytes * combinations.len() as f64;
+                let what = format!("the sweep of {}", located.name);
+                Memory::here().check(bytes, &what, "Sweep fewer values")?;
             }
             let seed = overrides.seed.or(file.seed).unwrap_or(1);
+            let cell_name = (located.name.clone(), sweep.describe(&values));
             cells.push(SweepCell {
-                null_seed: overrides
-                    .null_seeds
-                    .get(&(located.name.clone(), sweep.describe(&values)))
-                    .copied()
-                    .unwrap_or(seed),
+                null_seed: overrides.null_seeds.get(&cell_name).copied().unwrap_or(seed),
                 values,
                 seed,
                 design,
@@ -124,10 +118,9 @@ impl Setting {
 }
 
 fn metric_functions(document: &Node) -> Result<Vec<Function>> {
-    let tables = document.get("metric").map_or(&[][..], Node::items).iter().zip(1..);
-    tables
-        .map(|(table, number)| Function::new(table, &format!("metric.{number}"), &["name"], None))
-        .collect()
+    let tables = document.get("metric").map_or(&[][..], Node::items);
+    let read = |(table, number)| Function::new(table, &format!("metric.{number}"), &["name"], None);
+    tables.iter().zip(1..).map(read).collect()
 }
 
 #[cfg(test)]

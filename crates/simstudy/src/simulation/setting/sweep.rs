@@ -1,5 +1,7 @@
 //! `[sweep]`: a full grid over some keys, crossed with any listed combinations of others.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -12,7 +14,7 @@ use crate::limits;
 
 /// The key of `[sweep]` whose tables are the listed combinations.
 const LISTED: &str = "combination";
-/// Every cell must have the same of these.
+/// Keys that cannot be swept, since every cell must have the same value of each.
 const FIXED: [&str; 7] =
     ["format", "replicates", "sweep", "extends", "description", "methods", "metrics"];
 
@@ -40,10 +42,10 @@ impl Level {
         match node.to_json() {
             Value::Number(number) => Self::Number(number.as_f64().unwrap_or_default()),
             Value::String(text) => Self::Text(text),
-            other => Self::Text(
-                toml::Value::try_from(&other)
-                    .map_or_else(|_| other.to_string(), |value| value.to_string()),
-            ),
+            other => match toml::Value::try_from(&other) {
+                Ok(value) => Self::Text(value.to_string()),
+                Err(_) => Self::Text(other.to_string()),
+            },
         }
     }
 
@@ -68,58 +70,44 @@ struct Axis<'a> {
 }
 
 impl Sweep {
-    /// Also gives each cell's values, in the order of the keys.
+    /// The document's sweep, and each cell's values in the order of the keys.
     pub(super) fn read(document: &Node) -> Result<(Self, Vec<Vec<&Node>>)> {
         let table = document.get("sweep");
-        let mut axes: Vec<Axis<'_>> = table
-            .and_then(|table| table.get(LISTED))
-            .map(listed)
-            .transpose()?
-            .into_iter()
-            .collect();
+        let combinations = table.and_then(|table| table.get(LISTED));
+        let mut axes = Vec::from_iter(combinations.map(listed).transpose()?);
         let listed = axes.first().map_or(0, |axis| axis.keys.len());
-        for (key, array) in
-            table.map(leaves).unwrap_or_default().into_iter().filter(|(key, _)| key != LISTED)
-        {
-            let refuse = |problem: &str| Err(array.error(&format!("sweep.{key}"), problem));
+        let arrays = table.map(leaves).unwrap_or_default();
+        for (key, array) in arrays.into_iter().filter(|(key, _)| key != LISTED) {
+            let name = format!("sweep.{key}");
+            let refuse = |problem: &str| Err(array.error(&name, problem));
             if array.items().is_empty() {
                 return refuse("there are no values. Give an array of the values to sweep");
             } else if axes.iter().any(|axis| axis.keys.contains(&key)) {
                 return refuse("the listed combinations set it too. Sweep it in one place");
             }
-            let axis = Axis {
-                keys: vec![key.clone()],
-                choices: array.items().iter().map(|item| vec![item]).collect(),
-            };
-            axes.push(axis.checked(array, &format!("sweep.{key}"))?);
+            let choices = array.items().iter().map(|item| vec![item]).collect();
+            axes.push(Axis { keys: vec![key], choices }.checked(array, &name)?);
         }
         let count: f64 = axes.iter().map(|axis| axis.choices.len() as f64).product();
         if count > limits::SWEEP_CELLS as f64 {
-            let problem = format!(
-                "it has {} cells, and the limit is {}. Sweep fewer values",
-                compact(count),
-                limits::SWEEP_CELLS
-            );
+            let (count, most) = (compact(count), limits::SWEEP_CELLS);
+            let problem =
+                format!("it has {count} cells, and the limit is {most}. Sweep fewer values");
             return Err(document.blame("sweep", problem));
         }
-        let cells = axes.iter().fold(vec![Vec::new()], |so_far, axis| {
-            so_far
+        let mut sweep = Self { listed, ..Self::default() };
+        let mut cells: Vec<Vec<&Node>> = vec![Vec::new()];
+        for Axis { keys, choices } in axes {
+            let extended = cells
                 .iter()
-                .flat_map(|values| axis.choices.iter().map(|choice| [&values[..], choice].concat()))
-                .collect()
-        });
-        let levels = axes.iter().flat_map(|axis| {
-            (0..axis.keys.len())
-                .map(|k| axis.choices.iter().map(|choice| Level::of(choice[k])).collect())
-        });
-        Ok((
-            Self {
-                levels: levels.collect(),
-                keys: axes.iter().flat_map(|axis| axis.keys.clone()).collect(),
-                listed,
-            },
-            cells,
-        ))
+                .flat_map(|values| choices.iter().map(|choice| [&values[..], choice].concat()));
+            cells = extended.collect();
+            for (k, key) in keys.into_iter().enumerate() {
+                sweep.keys.push(key);
+                sweep.levels.push(choices.iter().map(|choice| Level::of(choice[k])).collect());
+            }
+        }
+        Ok((sweep, cells))
     }
 
     /// The setting with one value set for each swept key, and those values.
@@ -143,7 +131,7 @@ impl Sweep {
 }
 
 impl Axis<'_> {
-    /// `place` is where the user knows it as `name`.
+    /// Refuses an axis that cannot be swept. An error points at `place`, and calls it `name`.
     fn checked(self, place: &Node, name: &str) -> Result<Self> {
         let refuse = |problem: &str| Err(place.error(name, problem));
         let text = |choice: &Vec<&Node>| {
@@ -153,9 +141,7 @@ impl Axis<'_> {
             refuse("this key cannot be swept. Remove it from [sweep]")
         } else if self.keys.iter().any(|key| key.split('.').count() > 16) {
             refuse("no key has this many parts. Check its spelling")
-        } else if self.choices.iter().map(text).collect::<std::collections::HashSet<_>>().len()
-            < self.choices.len()
-        {
+        } else if self.choices.iter().map(text).collect::<HashSet<_>>().len() < self.choices.len() {
             refuse("a value is repeated. Give each once")
         } else {
             Ok(self)
@@ -168,22 +154,17 @@ fn listed(tables: &Node) -> Result<Axis<'_>> {
     const NAME: &str = "sweep.combination";
     let each: Vec<_> = tables.items().iter().map(leaves).collect();
     let Some(first) = each.first().filter(|first| !first.is_empty()) else {
-        return Err(tables.error(
-            NAME,
-            "there are no combinations. Write each as a [[sweep.combination]] table of dotted keys",
-        ));
+        let problem =
+            "there are no combinations. Write each as a [[sweep.combination]] table of dotted keys";
+        return Err(tables.error(NAME, problem));
     };
     let keys: Vec<String> = first.iter().map(|(key, _)| key.clone()).collect();
     let choices = each.iter().zip(tables.items()).map(|(own, table)| {
-        let values = keys
-            .iter()
-            .map(|key| own.iter().find(|(name, _)| name == key).map(|(_, value)| *value));
-        let values = values.collect::<Option<Vec<_>>>().filter(|_| own.len() == keys.len());
-        values.ok_or_else(|| {
-            table.error(
-                NAME,
-                format!("its keys differ from the first's. Give each of them {}", keys.join(", ")),
-            )
+        let entry = |key: &String| own.iter().find(|(name, _)| name == key);
+        let values: Option<Vec<_>> = keys.iter().map(|key| Some(entry(key)?.1)).collect();
+        values.filter(|_| own.len() == keys.len()).ok_or_else(|| {
+            let keys = keys.join(", ");
+            table.error(NAME, format!("its keys differ from the first's. Give each of them {keys}"))
         })
     });
     Axis { choices: choices.collect::<Result<_>>()?, keys }.checked(tables, NAME)
@@ -194,10 +175,10 @@ fn leaves(table: &Node) -> Vec<(String, &Node)> {
     let mut found: Vec<(String, &Node)> = Vec::new();
     for (name, node) in table.entries() {
         let below = match node.content {
-            Content::Table(_) => leaves(node)
-                .into_iter()
-                .map(|(key, leaf)| (format!("{name}.{key}"), leaf))
-                .collect(),
+            Content::Table(_) => {
+                let prefixed = |(key, leaf)| (format!("{name}.{key}"), leaf);
+                leaves(node).into_iter().map(prefixed).collect()
+            }
             _ => vec![(name.clone(), node)],
         };
         found.retain(|(earlier, _)| below.iter().all(|(key, _)| key != earlier));
@@ -206,36 +187,28 @@ fn leaves(table: &Node) -> Vec<(String, &Node)> {
     found
 }
 
+/// Turns `LABEL.OPTION`, the `rest` of a key after `method.`, into `method.NUMBER.OPTION`.
+fn method_path(document: &Node, rest: &str) -> Result<String, String> {
+    let methods = document.nearest("method").items();
+    let labels = methods.iter().map(|method| label(method).unwrap_or_default());
+    // A method is known by its label, which may have dots of its own.
+    let option_after = |label: &str| rest.strip_prefix(label)?.strip_prefix('.');
+    let options = labels.clone().zip(1..).filter_map(|(label, n)| Some((n, option_after(label)?)));
+    let (number, option) = options.min_by_key(|(_, option)| option.len()).ok_or_else(|| {
+        let given = rest.rsplit_once('.').map_or(rest, |(label, _)| label);
+        let remedy = suggest(given, labels);
+        format!("write method.LABEL.OPTION; the setting has no method `{given}`. {remedy}")
+    })?;
+    if ["name", "label"].contains(&option) {
+        let problem = "every cell must have the same methods. List each under [[method]] instead";
+        return Err(problem.to_owned());
+    }
+    Ok(format!("method.{number}.{option}"))
+}
+
 fn set(document: &mut Node, key: &str, value: &Node) -> Result<(), String> {
     let path = match key.strip_prefix("method.") {
-        // A method is known by its label, which may have dots of its own.
-        Some(rest) => {
-            let labels: Vec<&str> = document
-                .nearest("method")
-                .items()
-                .iter()
-                .map(|m| label(m).unwrap_or_default())
-                .collect();
-            let options = labels
-                .iter()
-                .enumerate()
-                .filter_map(|(i, label)| Some((i, rest.strip_prefix(label)?.strip_prefix('.')?)));
-            let (index, option) =
-                options.min_by_key(|(_, option)| option.len()).ok_or_else(|| {
-                    let given = rest.rsplit_once('.').map_or(rest, |(label, _)| label);
-                    format!(
-                        "write method.LABEL.OPTION; the setting has no method `{given}`. {}",
-                        suggest(given, labels.iter().copied())
-                    )
-                })?;
-            if ["name", "label"].contains(&option) {
-                return Err(
-                    "every cell must have the same methods. List each under [[method]] instead"
-                        .to_owned(),
-                );
-            }
-            format!("method.{}.{option}", index + 1)
-        }
+        Some(rest) => method_path(document, rest)?,
         None if key == "method" => return Err("write method.LABEL.OPTION".to_owned()),
         None => key.to_owned(),
     };
@@ -266,9 +239,7 @@ fn set(document: &mut Node, key: &str, value: &Node) -> Result<(), String> {
 fn list_every_study(document: &mut Node, place: &Node) {
     let count = document.nearest("studies.count").to_json().as_u64().unwrap_or(0) as usize;
     let mut studies = document.get("study").map_or(Vec::new(), |array| array.items().to_vec());
-    studies.resize(
-        studies.len().max(count.min(limits::STUDIES)),
-        place.with(Content::Table(Vec::new())),
-    );
+    let empty = place.with(Content::Table(Vec::new()));
+    studies.resize(studies.len().max(count.min(limits::STUDIES)), empty);
     document.insert("study", place.with(Content::Array(studies)));
 }

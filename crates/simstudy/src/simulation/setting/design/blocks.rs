@@ -26,13 +26,12 @@ impl Checker<'_> {
     }
 
     fn range(&self, key: &str, ends: &[f64]) -> Result<[f64; 2]> {
-        match *ends {
-            [low, high] if low <= high => Ok([low, high]),
-            [high, low] => Err(self
-                .document
-                .blame(key, format!("the range is reversed. Write [{low}, {high}]"))),
-            _ => Err(self.document.blame(key, "a range has two numbers. Write [low, high]")),
-        }
+        let problem = match *ends {
+            [low, high] if low <= high => return Ok([low, high]),
+            [high, low] => format!("the range is reversed. Write [{low}, {high}]"),
+            _ => "a range has two numbers. Write [low, high]".to_owned(),
+        };
+        Err(self.document.blame(key, problem))
     }
 
     pub(super) fn values<T>(
@@ -44,12 +43,10 @@ impl Checker<'_> {
         match values {
             Values::Same(_) => Ok(()),
             Values::Listed(all) => self.repeats(key, all.len()),
-            Values::Drawn(range) => self
-                .range(
-                    &format!("{key}.uniform"),
-                    &range.uniform.iter().map(number).collect::<Vec<_>>(),
-                )
-                .map(drop),
+            Values::Drawn(range) => {
+                let ends: Vec<f64> = range.uniform.iter().map(number).collect();
+                self.range(&format!("{key}.uniform"), &ends).map(drop)
+            }
         }
     }
 
@@ -57,84 +54,54 @@ impl Checker<'_> {
         let values = match noise {
             Noise::Written(values) => values.clone(),
             Noise::File(FileKey { file }) => {
-                let (key, remedy) =
-                    (format!("{key}.file"), "Give one column, with a variance for each variable");
-                match self.read_columns(&key, file, remedy)? {
-                    columns if columns.len() == 1 || columns[0].len() == 1 => {
-                        Values::Listed(columns.concat())
-                    }
-                    columns => {
-                        return Err(self.document.blame(
-                            &key,
-                            format!("{file} has {} columns. {remedy}", columns.len()),
-                        ));
-                    }
+                let key = format!("{key}.file");
+                let remedy = "Give one column, with a variance for each variable";
+                let columns = self.read_columns(&key, file, remedy)?;
+                if columns.len() != 1 && columns[0].len() != 1 {
+                    let problem = format!("{file} has {} columns. {remedy}", columns.len());
+                    return Err(self.document.blame(&key, problem));
                 }
+                Values::Listed(columns.concat())
             }
         };
         self.values(key, &values, |variance| variance.0).map(|()| values)
     }
 
     pub(super) fn factors(&self, key: &str, loadings: &Loadings) -> Result<Vec<Factor>> {
-        let patterns = match loadings {
-            Loadings::Listed(patterns) => patterns.clone(),
-            Loadings::Described(LoadingKeys {
-                file: Some(file),
-                count: None,
-                density: None,
-                magnitude: None,
-                normal: None,
-            }) => {
+        let LoadingKeys { file, count, density, magnitude, normal } = match loadings {
+            Loadings::Listed(patterns) => return self.given_factors(key, patterns.clone()),
+            Loadings::Described(keys) => keys,
+        };
+        let share = density.map_or(USUAL_DENSITY, |density| density.0);
+        match (file, count, magnitude, normal) {
+            (Some(file), None, None, None) if density.is_none() => {
                 let remedy =
                     "Give numbers parted by commas, a row per variable and a column per factor";
-                self.read_columns(&format!("{key}.file"), file, remedy)?
-                    .into_iter()
-                    .map(Pattern::Numbers)
-                    .collect()
+                let columns = self.read_columns(&format!("{key}.file"), file, remedy)?;
+                self.given_factors(key, columns.into_iter().map(Pattern::Numbers).collect())
             }
-            Loadings::Described(LoadingKeys {
-                file: None,
-                count: Some(count),
-                density,
-                magnitude: None,
-                normal: Some(deviation),
-            }) => {
-                return Ok(vec![
-                    Factor::Normal {
-                        density: density.map_or(USUAL_DENSITY, |d| d.0),
-                        normal: deviation.0
-                    };
-                    count.0
-                ]);
+            (None, Some(count), None, Some(deviation)) => {
+                Ok(vec![Factor::Normal { density: share, normal: deviation.0 }; count.0])
             }
-            Loadings::Described(LoadingKeys {
-                file: None,
-                count: Some(count),
-                density,
-                magnitude,
-                normal: None,
-            }) => {
-                let ends: Vec<f64> = magnitude
-                    .as_ref()
-                    .map_or(vec![1.0; 2], |ends| ends.iter().map(|m| m.0).collect());
-                let magnitude = self.range(&format!("{key}.magnitude"), &ends)?;
-                return Ok(vec![
-                    Factor::Random {
-                        density: density.map_or(USUAL_DENSITY, |d| d.0),
-                        magnitude
-                    };
-                    count.0
-                ]);
+            (None, Some(count), _, None) => {
+                let ends = magnitude.as_ref().map(|ends| ends.iter().map(|end| end.0).collect());
+                let magnitude =
+                    self.range(&format!("{key}.magnitude"), &ends.unwrap_or(vec![1.0; 2]))?;
+                Ok(vec![Factor::Random { density: share, magnitude }; count.0])
             }
-            Loadings::Described(_) => {
-                return Err(self.document.blame(key, "unclear. Give either `file` alone, or `count` with an optional `density`, and `magnitude` or `normal`"));
+            _ => {
+                let problem = "unclear. Give either `file` alone, or `count` with an optional `density`, and `magnitude` or `normal`";
+                Err(self.document.blame(key, problem))
             }
-        };
-        if patterns.len() > limits::FACTORS {
-            return Err(self.document.blame(
-                key,
-                format!("there are {} factors. Give at most {}", patterns.len(), limits::FACTORS),
-            ));
+        }
+    }
+
+    /// Factors whose loadings are written out, in the setting or in a file.
+    fn given_factors(&self, key: &str, patterns: Vec<Pattern>) -> Result<Vec<Factor>> {
+        let (count, most) = (patterns.len(), limits::FACTORS);
+        if count > most {
+            let problem = format!("there are {count} factors. Give at most {most}");
+            return Err(self.document.blame(key, problem));
         }
         for (k, pattern) in patterns.iter().enumerate() {
             let length = match pattern {
@@ -158,9 +125,8 @@ impl Checker<'_> {
         let text =
             decode::read(&path, limits::SETTING_BYTES).map_err(|error| node.error(key, error))?;
         let refuse = |problem: String| node.error(key, format!("{}: {problem}", path.display()));
-        let values = numbers::parse(&text, Shape::Any)
-            .map_err(|problem| refuse(format!("{problem}. {remedy}")))?
-            .values;
+        let read = numbers::parse(&text, Shape::Any);
+        let values = read.map_err(|problem| refuse(format!("{problem}. {remedy}")))?.values;
         if values.nrows() == 0 || values.ncols() == 0 {
             return Err(refuse(format!("no numbers. {remedy}")));
         }

@@ -34,17 +34,12 @@ impl MatrixCache {
         variables: &mut Option<usize>,
     ) -> Result<GivenMatrix, String> {
         let named = |problem: String| format!("{} {problem}", path.display());
-        let (fingerprint, values) = match self.files.get(path) {
-            Some(known) => known.clone(),
-            None => {
-                let text = text(path).map_err(|error| error.to_string())?;
-                let values = self.check(&text).map_err(named)?;
-                self.files
-                    .entry(path.to_owned())
-                    .or_insert((fingerprint(&values), Arc::new(values)))
-                    .clone()
-            }
-        };
+        if !self.files.contains_key(path) {
+            let text = text(path).map_err(|error| error.to_string())?;
+            let values = self.check(&text).map_err(named)?;
+            self.files.insert(path.to_owned(), (fingerprint(&values), Arc::new(values)));
+        }
+        let (fingerprint, values) = self.files[path].clone();
         let (size, expected) = (values.nrows(), *variables.get_or_insert(values.nrows()));
         if size != expected {
             return Err(named(format!(
@@ -63,10 +58,8 @@ impl MatrixCache {
                 "is not square: it has {rows} rows and {columns} columns. Give a row and a column for each variable"
             ));
         } else if !(3..=limits::SQUARE_VARIABLES).contains(&rows) {
-            return Err(format!(
-                "is the wrong size: it has {rows} variables. Give 3 to {}",
-                limits::SQUARE_VARIABLES
-            ));
+            let most = limits::SQUARE_VARIABLES;
+            return Err(format!("is the wrong size: it has {rows} variables. Give 3 to {most}"));
         } else if !matrix.is_all_finite() {
             return Err("has a value that is not finite. Mend it".to_owned());
         } else if is_reordered(&read.header, &self.names)
@@ -79,33 +72,26 @@ impl MatrixCache {
         let scales = symmetric::deviations(matrix.as_ref());
         symmetric::symmetrise(&mut matrix, &scales, ROUNDING)
             .map_err(|asymmetry| format!("is {asymmetry}. Average it with its transpose"))?;
-        match symmetric::root(matrix.as_ref()) {
-            Some(_) => Ok(matrix),
-            None => {
-                Err("is not positive definite, so no data can be drawn from it. Raise its diagonal"
-                    .to_owned())
-            }
-        }
+        symmetric::root(matrix.as_ref()).ok_or(
+            "is not positive definite, so no data can be drawn from it. Raise its diagonal",
+        )?;
+        Ok(matrix)
     }
 }
 
 fn text(path: &Path) -> crate::error::Result<String> {
     let bytes = files::size(path, limits::DATA_BYTES)? as f64;
-    Memory::here().check(
-        EXPANSION * bytes,
-        &format!("reading {}", path.display()),
-        "Use fewer variables",
-    )?;
+    let what = format!("reading {}", path.display());
+    Memory::here().check(EXPANSION * bytes, &what, "Use fewer variables")?;
     decode::read(path, limits::DATA_BYTES)
 }
 
-/// Of the numbers, so that saving the file in another way changes nothing.
+/// A fingerprint of the numbers alone, so that saving the file in another way changes nothing.
 fn fingerprint(matrix: &Mat<f64>) -> String {
     let mut hasher = blake3::Hasher::new();
     for column in matrix.col_iter() {
-        hasher.update(
-            &column.iter().flat_map(|value| (value + 0.0).to_le_bytes()).collect::<Vec<u8>>(),
-        );
+        let bytes: Vec<u8> = column.iter().flat_map(|value| (value + 0.0).to_le_bytes()).collect();
+        hasher.update(&bytes);
     }
     hasher.finalize().to_hex()[..24].to_owned()
 }

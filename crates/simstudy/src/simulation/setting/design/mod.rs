@@ -22,7 +22,7 @@ use crate::io::checked::{Loading, Variance};
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Design {
     pub(crate) truth: Whole,
-    /// Only if a study has factors.
+    /// The shared factors and noise, if any study has factors.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) shared: Option<Block>,
     pub(crate) study: Vec<StudyDesign>,
@@ -39,7 +39,7 @@ pub(crate) struct Design {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
 pub(crate) struct OwnGenerator {
-    /// Its keys and its files' fingerprints, which stand for it in a stored run.
+    /// The function's keys and its files' fingerprints, which stand for it in a stored run.
     pub(crate) description: serde_json::Value,
     #[serde(skip)]
     pub(crate) function: Option<Function>,
@@ -80,7 +80,7 @@ pub(crate) struct Block {
 /// Factors that only some studies have.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Partial {
-    /// Counted from 1.
+    /// The studies that have these factors, counted from 1.
     pub(crate) studies: Vec<usize>,
     pub(crate) loadings: Vec<Factor>,
 }
@@ -96,9 +96,9 @@ pub(crate) enum Factor {
 /// A symmetric, positive definite matrix from a file.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GivenMatrix {
-    /// Or else it is a covariance matrix.
+    /// Whether this is a precision matrix, and not a covariance matrix.
     pub(crate) is_precision: bool,
-    /// Of its numbers, which stands for them in a stored run.
+    /// A fingerprint of the matrix's numbers, which stands for them in a stored run.
     pub(crate) fingerprint: String,
     #[serde(skip)]
     pub(crate) values: Option<Arc<Mat<f64>>>,
@@ -118,28 +118,21 @@ impl Design {
             && self.study.iter().all(|study| study.matrix.is_none())
     }
 
-    /// For a factor model. A study's specific factors are all that are not in every study.
+    /// A factor model's numbers of factors. A study's specific ones are all that are not in every study.
     pub(crate) fn counts(&self) -> Option<msfax_core::FactorCounts> {
         let specific = self.study.iter().zip(1..).map(|(study, number)| {
             let partial = self.partial.iter().filter(|partial| partial.studies.contains(&number));
-            Some(
-                study.block.as_ref()?.loadings.len()
-                    + partial.map(|partial| partial.loadings.len()).sum::<usize>(),
-            )
+            let partial_factors: usize = partial.map(|partial| partial.loadings.len()).sum();
+            Some(study.block.as_ref()?.loadings.len() + partial_factors)
         });
-        Some(msfax_core::FactorCounts::new(
-            self.shared.as_ref()?.loadings.len(),
-            specific.collect::<Option<Vec<_>>>()?,
-        ))
+        let specific = specific.collect::<Option<Vec<_>>>()?;
+        Some(msfax_core::FactorCounts::new(self.shared.as_ref()?.loadings.len(), specific))
     }
 
-    /// Without its generator's workers, which would otherwise live as long as the results.
+    /// The design without its generator's workers, which would otherwise live as long as the results.
     pub(crate) fn as_stored(&self) -> Self {
-        let described = |own: &OwnGenerator| OwnGenerator {
-            description: own.description.clone(),
-            function: None,
-        };
-        Self { generator: self.generator.as_ref().map(described), ..self.clone() }
+        let generator = self.generator.clone().map(|own| OwnGenerator { function: None, ..own });
+        Self { generator, ..self.clone() }
     }
 
     pub(crate) fn generating_function(&self) -> Option<&Function> {
@@ -165,9 +158,7 @@ impl Design {
                 + if let Values::Listed(all) = &block.noise { all.len() } else { 1 }
         };
         let blocks = self.shared.iter().chain(self.study.iter().flat_map(|study| &study.block));
-        blocks
-            .map(in_block)
-            .chain(self.partial.iter().flat_map(|partial| &partial.loadings).map(listed))
-            .sum()
+        let partial = self.partial.iter().flat_map(|partial| &partial.loadings);
+        blocks.map(in_block).chain(partial.map(listed)).sum()
     }
 }

@@ -1,5 +1,7 @@
 //! From a setting's keys to its design: which kind of truth each study has, and whether it is whole.
 
+use std::collections::BTreeSet;
+
 use super::blocks::Checker;
 use super::{Block, Design, GivenMatrix, MatrixCache, OwnGenerator, Partial, StudyDesign, Whole};
 use crate::error::{Error, Result};
@@ -31,10 +33,8 @@ impl Design {
         let variables =
             variables.ok_or_else(|| keys.missing("truth.variables", "variables = 60"))?;
         if !(1..=limits::STUDIES).contains(&count) {
-            let remedy = format!(
-                "Give 1 to {} [[study]] tables, or `count` under [studies]",
-                limits::STUDIES
-            );
+            let most = limits::STUDIES;
+            let remedy = format!("Give 1 to {most} [[study]] tables, or `count` under [studies]");
             return Err(document.blame("study", format!("there are {count} studies. {remedy}")));
         }
         let checker = Checker { document, variables };
@@ -46,22 +46,17 @@ impl Design {
 
         let block = |(loadings_key, loadings): Keyed<'_, Loadings>,
                      (noise_key, noise): Keyed<'_, Noise>| {
-            let loadings = loadings.ok_or_else(|| {
-                keys.missing(&loadings_key, r#"loadings = ["++0-"]` or `loadings = []"#)
-            })?;
+            let example = r#"loadings = ["++0-"]` or `loadings = []"#;
+            let loadings = loadings.ok_or_else(|| keys.missing(&loadings_key, example))?;
             let noise = noise.ok_or_else(|| keys.missing(&noise_key, "noise = 0.3"))?;
             Ok(Block {
                 noise: checker.noise(&noise_key, noise)?,
                 loadings: checker.factors(&loadings_key, loadings)?,
             })
         };
-        let shared = has_factors.then(|| {
-            block(
-                ("shared.loadings".into(), file.shared.loadings.as_ref()),
-                ("shared.noise".into(), file.shared.noise.as_ref()),
-            )
-        });
-        let shared = shared.transpose()?;
+        let shared_loadings = ("shared.loadings".to_owned(), file.shared.loadings.as_ref());
+        let shared_noise = ("shared.noise".to_owned(), file.shared.noise.as_ref());
+        let shared = has_factors.then(|| block(shared_loadings, shared_noise)).transpose()?;
         let study = matrices.into_iter().enumerate().map(|(s, matrix)| {
             let (key, n) = keys.pick(s, "n", |own| own.n.as_ref(), file.studies.n.as_ref());
             let n = n.ok_or_else(|| keys.missing(&key, "n = 500` there or under `[studies]"))?.0;
@@ -74,13 +69,9 @@ impl Design {
         if let Some(values) = &zero_loadings {
             checker.values("truth.zero_loadings", values, |loading| loading.0)?;
         }
+        let redraw = file.truth.redraw || file.generator.is_some();
         Ok(Self {
-            truth: Whole {
-                variables,
-                seed: file.truth.seed.unwrap_or(1),
-                zero_loadings,
-                redraw: file.truth.redraw || file.generator.is_some(),
-            },
+            truth: Whole { variables, seed: file.truth.seed.unwrap_or(1), zero_loadings, redraw },
             partial: if has_factors { keys.partial(&study, &checker)? } else { Vec::new() },
             graph: file.graph.clone(),
             generator: keys.generator()?,
@@ -100,10 +91,8 @@ impl<'a> Keys<'a> {
         let Some(table) = self.document.get("generator") else { return Ok(None) };
         let shaping = ["df", "skewness", "residual_correlation"].map(|key| format!("data.{key}"));
         if let Some(key) = shaping.iter().find(|key| self.document.find(key).is_some()) {
-            return Err(self.document.blame(
-                key,
-                "the generator draws the rows, so this would have no effect. Remove it",
-            ));
+            let problem = "the generator draws the rows, so this would have no effect. Remove it";
+            return Err(self.document.blame(key, problem));
         }
         let function = Function::new(table, "generator", &[], None)?;
         Ok(Some(OwnGenerator { description: function.description(), function: Some(function) }))
@@ -124,12 +113,8 @@ impl<'a> Keys<'a> {
     }
 
     fn loadings(&self, study: usize) -> Keyed<'a, Loadings> {
-        self.pick(
-            study,
-            "loadings",
-            |own| own.loadings.as_ref(),
-            self.file.studies.loadings.as_ref(),
-        )
+        let common = self.file.studies.loadings.as_ref();
+        self.pick(study, "loadings", |own| own.loadings.as_ref(), common)
     }
 
     fn noise(&self, study: usize) -> Keyed<'a, Noise> {
@@ -148,30 +133,18 @@ impl<'a> Keys<'a> {
             own.precision.is_some() || own.covariance.is_some() || own.loadings.is_some()
         });
         let all = &self.file.studies;
-        let (table, precision, covariance, has_factors) = match own {
-            Some(own) => (
-                format!("study.{}", study + 1),
-                &own.precision,
-                &own.covariance,
-                own.loadings.is_some() || own.noise.is_some(),
-            ),
-            None => (
-                "studies".to_owned(),
-                &all.precision,
-                &all.covariance,
-                all.loadings.is_some() || all.noise.is_some(),
-            ),
+        let table = own.map_or("studies".to_owned(), |_| format!("study.{}", study + 1));
+        let (precision, covariance, loadings, noise) = match own {
+            Some(own) => (&own.precision, &own.covariance, &own.loadings, &own.noise),
+            None => (&all.precision, &all.covariance, &all.loadings, &all.noise),
         };
         let Some(given) = precision.as_ref().or(covariance.as_ref()) else { return Ok(None) };
-        let key = format!(
-            "{table}.{}.file",
-            if precision.is_some() { "precision" } else { "covariance" }
-        );
-        if has_factors || (precision.is_some() && covariance.is_some()) {
-            return Err(self.document.blame(
-                &key,
-                "the study has two truths. Give a precision, a covariance, or loadings and noise",
-            ));
+        let kind = if precision.is_some() { "precision" } else { "covariance" };
+        let key = format!("{table}.{kind}.file");
+        if loadings.is_some() || noise.is_some() || (precision.is_some() && covariance.is_some()) {
+            let problem =
+                "the study has two truths. Give a precision, a covariance, or loadings and noise";
+            return Err(self.document.blame(&key, problem));
         }
         let node = self.document.nearest(&key);
         let read =
@@ -179,7 +152,7 @@ impl<'a> Keys<'a> {
         read.map(Some).map_err(|problem| node.error(&key, problem))
     }
 
-    /// Refuses keys of another kind of truth. Those that were only inherited are passed over.
+    /// Refuses keys of another kind of truth, unless they were only inherited.
     fn check_none_ignored(
         &self,
         studies: usize,
@@ -192,65 +165,55 @@ impl<'a> Keys<'a> {
                 (1..=studies).map(|number| format!("study.{number}")).chain(["studies".to_owned()]);
             tables.flat_map(move |table| keys.iter().map(move |key| format!("{table}.{key}")))
         };
-        let present = |key: &String| document.find(key).map(|node| (key.clone(), node));
+        let present = |key: String| document.find(&key).map(|node| (key, node));
+        let refuse = |key: &str, problem: &str| Err(document.blame(key, problem));
         let has_generator = self.file.generator.is_some();
+        let has_matrix = matrices.iter().any(Option::is_some);
         let own = match &self.file.graph {
-            graph if has_generator && (graph.is_some() || matrices.iter().any(Option::is_some)) => {
-                return Err(
-                    document.blame("generator", "there is a graph or a matrix too. Give one truth")
-                );
+            graph if has_generator && (graph.is_some() || has_matrix) => {
+                return refuse("generator", "there is a graph or a matrix too. Give one truth");
             }
-            None if has_generator => present(&"generator".to_owned()),
+            None if has_generator => present("generator".to_owned()),
             Some(graph) if graph.kind.is_none() => {
                 return Err(self.missing("graph.kind", r#"kind = "scale-free""#));
             }
-            Some(_) if matrices.iter().any(Option::is_some) => {
-                return Err(document
-                    .blame("graph", "a study has a matrix too. Give the graph, or the matrices"));
+            Some(_) if has_matrix => {
+                return refuse(
+                    "graph",
+                    "a study has a matrix too. Give the graph, or the matrices",
+                );
             }
-            Some(_) => present(&"graph".to_owned()),
+            Some(_) => present("graph".to_owned()),
             None if has_factors => return Ok(()),
-            None => each(&["precision", "covariance"]).find_map(|key| present(&key)),
+            None => each(&["precision", "covariance"]).find_map(present),
         };
         let Some((kind, place)) = own else { return Ok(()) };
-        let factor_keys = ["shared", "partial", "truth.zero_loadings"]
-            .map(str::to_owned)
-            .into_iter()
-            .chain(each(&["loadings", "noise"]));
-        match factor_keys.filter_map(|key| present(&key)).find(|(_, node)| {
-            node.is_partly_from(&place.source) || node.is_partly_from(&document.source)
-        }) {
-            Some((key, node)) => Err(node.error(
-                &key,
-                format!("`{kind}` is the truth, so this would have no effect. Remove one of them"),
-            )),
-            None => Ok(()),
+        let common_keys = ["shared", "partial", "truth.zero_loadings"].map(str::to_owned);
+        let factor_keys = common_keys.into_iter().chain(each(&["loadings", "noise"]));
+        for (key, node) in factor_keys.filter_map(present) {
+            if node.is_partly_from(&place.source) || node.is_partly_from(&document.source) {
+                let problem = format!(
+                    "`{kind}` is the truth, so this would have no effect. Remove one of them"
+                );
+                return Err(node.error(&key, problem));
+            }
         }
+        Ok(())
     }
 
     fn check_data(&self, variables: usize, no_matrices: bool) -> Result<()> {
-        let (data, refuse) =
-            (&self.file.data, |key: &str, problem: &str| Err(self.document.blame(key, problem)));
-        if data.residual_correlation.is_some() && !(no_matrices && self.file.graph.is_none()) {
+        let SettingFile { data, graph, .. } = self.file;
+        let refuse = |key: &str, problem: &str| Err(self.document.blame(key, problem));
+        let too_few = |remedy: &str| format!("there are only {variables} variables. {remedy}");
+        let groups = graph.as_ref().and_then(|graph| graph.groups);
+        if data.residual_correlation.is_some() && !(no_matrices && graph.is_none()) {
             refuse("data.residual_correlation", "only a factor model has residuals. Remove it")
         } else if data.missing_depends_on.is_some() && data.missing.is_none() {
             Err(self.missing("data.missing", "missing = 0.2"))
         } else if data.missing_depends_on.is_some_and(|variable| variable.0 > variables) {
-            refuse(
-                "data.missing_depends_on",
-                &format!("there are only {variables} variables. Name one of them"),
-            )
-        } else if self
-            .file
-            .graph
-            .as_ref()
-            .and_then(|graph| graph.groups)
-            .is_some_and(|groups| groups.0 > variables)
-        {
-            refuse(
-                "graph.groups",
-                &format!("there are only {variables} variables. Give fewer groups"),
-            )
+            refuse("data.missing_depends_on", &too_few("Name one of them"))
+        } else if groups.is_some_and(|groups| groups.0 > variables) {
+            refuse("graph.groups", &too_few("Give fewer groups"))
         } else {
             Ok(())
         }
@@ -258,38 +221,27 @@ impl<'a> Keys<'a> {
 
     fn partial(&self, studies: &[StudyDesign], checker: &Checker<'_>) -> Result<Vec<Partial>> {
         if self.file.partial.len() > limits::FACTORS {
-            return Err(self.document.blame(
-                "partial",
-                format!("there are too many. Give at most {}", limits::FACTORS),
-            ));
+            let problem = format!("there are too many. Give at most {}", limits::FACTORS);
+            return Err(self.document.blame("partial", problem));
         }
+        let lacks_factors =
+            |member: &&usize| studies.get(*member - 1).is_none_or(|study| study.block.is_none());
         let each = self.file.partial.iter().zip(1..).map(|(keys, number)| {
-            let refuse = |problem: &str| {
-                Err(self.document.blame(&format!("partial.{number}.studies"), problem))
-            };
-            let members: std::collections::BTreeSet<usize> =
-                keys.studies.iter().map(|study| study.0).collect();
+            let key = format!("partial.{number}.studies");
+            let members: BTreeSet<usize> = keys.studies.iter().map(|study| study.0).collect();
             if members.is_empty() || members.len() < keys.studies.len() {
-                return refuse(
-                    "list each study that has these factors once, such as `studies = [1, 2]`",
-                );
-            } else if let Some(absent) = members
-                .iter()
-                .find(|&&member| studies.get(member - 1).is_none_or(|study| study.block.is_none()))
-            {
-                return refuse(&format!(
-                    "there is no study {absent} with factors. Count the studies from 1"
-                ));
+                let problem =
+                    "list each study that has these factors once, such as `studies = [1, 2]`";
+                return Err(self.document.blame(&key, problem));
+            } else if let Some(absent) = members.iter().find(lacks_factors) {
+                let problem =
+                    format!("there is no study {absent} with factors. Count the studies from 1");
+                return Err(self.document.blame(&key, problem));
             }
             let key = format!("partial.{number}.loadings");
-            let loadings = keys
-                .loadings
-                .as_ref()
-                .ok_or_else(|| self.missing(&key, "loadings = { count = 1 }"))?;
-            Ok(Partial {
-                studies: members.into_iter().collect(),
-                loadings: checker.factors(&key, loadings)?,
-            })
+            let missing = || self.missing(&key, "loadings = { count = 1 }");
+            let loadings = checker.factors(&key, keys.loadings.as_ref().ok_or_else(missing)?)?;
+            Ok(Partial { studies: members.into_iter().collect(), loadings })
         });
         each.collect()
     }
