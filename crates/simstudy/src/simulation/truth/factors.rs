@@ -42,7 +42,8 @@ pub(crate) struct Part {
 
 struct Factors {
     model: FactorModel,
-    /// With the correlation of the residuals, which is part of the truth although no method models it.
+    /// Each study's covariance, with the residuals' correlation, which is part of the truth although no
+    /// method models it.
     studies: Vec<FactorCovariance>,
 }
 
@@ -54,25 +55,20 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
     };
     // A study with a matrix of its own is never asked for.
     let unused = || Part { factors: Vec::new(), noise: vec![1.0; p] };
-    let own =
-        design.study.iter().zip(1..).map(|(study, index)| {
-            study.block.as_ref().map_or_else(unused, |block| part(block, index))
-        });
+    let blocks = design.study.iter().map(|study| study.block.as_ref()).zip(1..);
+    let own = blocks.map(|(block, index)| block.map_or_else(unused, |block| part(block, index)));
     let mut model = FactorModel { shared: part(shared, 0), studies: own.collect() };
     for (index, partial) in design.partial.iter().enumerate() {
         let factors = draw_factors(design, &partial.loadings, streams, "partial ", index);
-        partial
-            .studies
-            .iter()
-            .for_each(|study| model.studies[study - 1].factors.extend(factors.iter().cloned()));
+        for study in &partial.studies {
+            model.studies[study - 1].factors.extend_from_slice(&factors);
+        }
     }
     let studies = model.studies.iter().enumerate().map(|(s, part)| {
-        let whole = Part {
-            factors: [&model.shared.factors[..], &part.factors].concat(),
-            noise: model.uniquenesses(s),
-        };
-        let (loadings, deviations) =
-            (whole.loadings(), whole.noise.iter().map(|psi| psi.sqrt()).collect());
+        let factors = [&model.shared.factors[..], &part.factors].concat();
+        let whole = Part { factors, noise: model.uniquenesses(s) };
+        let loadings = whole.loadings();
+        let deviations = whole.noise.iter().map(|psi| psi.sqrt()).collect();
         let correlation = design.data.residual_correlation.map_or(0.0, |rho| rho.0);
         (whole.has_noise(), FactorCovariance { loadings, deviations, correlation })
     });
@@ -84,16 +80,13 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
             || (p <= limits::SQUARE_VARIABLES
                 && symmetric::root(truth.studies[s].matrix().as_ref()).is_some())
     };
-    Some(match (0..has_noise.len()).find(|&s| !is_definite(s)) {
-        None => Ok(Box::new(truth)),
-        Some(s) => Err(Flaw {
-            key: "shared.noise".to_owned(),
-            problem: format!(
-                "the covariance of study {} is not positive definite. Raise the shared noise, or that study's",
-                s + 1
-            ),
-        }),
-    })
+    let Some(study) = (1..=has_noise.len()).find(|study| !is_definite(study - 1)) else {
+        return Some(Ok(Box::new(truth)));
+    };
+    let problem = format!(
+        "the covariance of study {study} is not positive definite. Raise the shared noise, or that study's"
+    );
+    Some(Err(Flaw::new("shared.noise", problem)))
 }
 
 impl Truth for Factors {
@@ -171,25 +164,19 @@ impl Part {
     fn has_noise(&self) -> bool {
         let signal =
             |i: usize| self.factors.iter().map(|factor| factor[i] * factor[i]).sum::<f64>();
-        self.noise
-            .iter()
-            .enumerate()
-            .all(|(i, &noise)| noise > 0.0 && noise >= LEAST_NOISE * signal(i))
+        let is_enough =
+            |(i, &noise): (usize, &f64)| noise > 0.0 && noise >= LEAST_NOISE * signal(i);
+        self.noise.iter().enumerate().all(is_enough)
     }
 }
 
 impl FactorModel {
     /// Whether a stored model has the shape of its design.
     pub(crate) fn suits(&self, design: &Design) -> bool {
-        let whole = |part: &Part| {
-            part.factors
-                .iter()
-                .chain([&part.noise])
-                .all(|values| values.len() == design.truth.variables)
-        };
-        self.studies.len() == design.study.len()
-            && whole(&self.shared)
-            && self.studies.iter().all(whole)
+        let has_length = |values: &Vec<f64>| values.len() == design.truth.variables;
+        let whole = |part: &Part| part.factors.iter().all(has_length) && has_length(&part.noise);
+        let mut parts = self.studies.iter().chain([&self.shared]);
+        self.studies.len() == design.study.len() && parts.all(whole)
     }
 
     /// One of the paper's networks.
@@ -200,29 +187,19 @@ impl FactorModel {
     /// The paper's networks if half of each least uniqueness were shared, which is all that data identify.
     pub(crate) fn half_split_networks(&self) -> Result<Networks, msfax_core::Error> {
         let noise = (0..self.studies.len()).map(|study| self.uniquenesses(study)).collect();
-        Model::new(
-            self.shared.loadings(),
-            self.studies.iter().map(Part::loadings).collect(),
-            noise,
-        )?
-        .networks(&NoiseSplit::default())
+        let specific = self.studies.iter().map(Part::loadings).collect();
+        Model::new(self.shared.loadings(), specific, noise)?.networks(&NoiseSplit::default())
     }
 
     /// The diagonal of Γ + Hₛ.
     pub(super) fn uniquenesses(&self, study: usize) -> Vec<f64> {
-        self.shared
-            .noise
-            .iter()
-            .zip(&self.studies[study].noise)
-            .map(|(shared, own)| shared + own)
-            .collect()
+        let pairs = self.shared.noise.iter().zip(&self.studies[study].noise);
+        pairs.map(|(shared, own)| shared + own).collect()
     }
 
     pub(super) fn counts(&self) -> FactorCounts {
-        FactorCounts::new(
-            self.shared.factors.len(),
-            self.studies.iter().map(|part| part.factors.len()).collect::<Vec<_>>(),
-        )
+        let specific: Vec<_> = self.studies.iter().map(|part| part.factors.len()).collect();
+        FactorCounts::new(self.shared.factors.len(), specific)
     }
 
     /// Each γᵢ as a share of minₛ ψᵢₛ.
@@ -230,14 +207,8 @@ impl FactorModel {
         let least_own = |i: usize| {
             self.studies.iter().map(|study| study.noise[i]).fold(f64::INFINITY, f64::min)
         };
-        NoiseSplit::per_variable(
-            self.shared
-                .noise
-                .iter()
-                .enumerate()
-                .map(|(i, shared)| shared / (shared + least_own(i)))
-                .collect(),
-        )
+        let share = |(i, shared): (usize, &f64)| shared / (shared + least_own(i));
+        NoiseSplit::per_variable(self.shared.noise.iter().enumerate().map(share).collect())
     }
 
     fn part(&self, network: usize) -> &Part {
@@ -248,22 +219,20 @@ impl FactorModel {
     /// shared ones.
     fn identifiable_counts(&self) -> Result<FactorCounts, msfax_core::Error> {
         self.counts().check(self.shared.noise.len())?;
-        let holders = |factor: &Vec<f64>| {
-            (0..self.studies.len())
-                .filter(|&s| self.studies[s].factors.contains(factor))
-                .collect::<Vec<_>>()
+        let studies = self.studies.len();
+        let holders = |factor: &Vec<f64>| -> Vec<usize> {
+            (0..studies).filter(|&s| self.studies[s].factors.contains(factor)).collect()
         };
         let distinct = self.studies.iter().enumerate().map(|(s, part)| {
-            let counts_here = |factor: &&Vec<f64>| matches!(&holders(factor)[..], all if all[0] == s || all.len() == self.studies.len());
-            Part { factors: part.factors.iter().filter(counts_here).cloned().collect(), noise: part.noise.clone() }.loadings()
+            let counts_here = |holders: Vec<usize>| holders[0] == s || holders.len() == studies;
+            let mut part = part.clone();
+            part.factors.retain(|factor| counts_here(holders(factor)));
+            part.loadings()
         });
         // The noise only sets the units of the check.
-        let units: Vec<f64> = self
-            .uniquenesses(0)
-            .into_iter()
-            .map(|noise| if noise > 0.0 { noise } else { 1.0 })
-            .collect();
-        Model::new(self.shared.loadings(), distinct.collect(), vec![units; self.studies.len()])?
+        let unit = |noise: f64| if noise > 0.0 { noise } else { 1.0 };
+        let units: Vec<f64> = self.uniquenesses(0).into_iter().map(unit).collect();
+        Model::new(self.shared.loadings(), distinct.collect(), vec![units; studies])?
             .check_identifiable()?;
         Ok(self.counts())
     }
@@ -284,9 +253,9 @@ fn draw_factors(
         let mut rng = streams.get(&format!("{kind}zero loadings"), index);
         for column in &mut columns {
             let pairs = column.iter_mut().zip(fill(small, p, |loading| loading.0, &mut rng));
-            pairs
-                .filter(|(loading, _)| **loading == 0.0)
-                .for_each(|(loading, small)| *loading = small);
+            for (loading, small) in pairs.filter(|(loading, _)| **loading == 0.0) {
+                *loading = small;
+            }
         }
     }
     columns
@@ -294,12 +263,10 @@ fn draw_factors(
 
 fn loadings(factor: &Factor, variables: usize, rng: &mut Rng) -> Vec<f64> {
     match factor {
-        Factor::Given(Pattern::Signs(signs)) => signs
-            .chars()
-            .cycle()
-            .take(variables)
-            .map(|sign| f64::from(sign == '+') - f64::from(sign == '-'))
-            .collect(),
+        Factor::Given(Pattern::Signs(signs)) => {
+            let loading = |sign: char| f64::from(sign == '+') - f64::from(sign == '-');
+            signs.chars().cycle().take(variables).map(loading).collect()
+        }
         Factor::Given(Pattern::Numbers(numbers)) => {
             numbers.iter().cycle().take(variables).map(|n| n.0).collect()
         }

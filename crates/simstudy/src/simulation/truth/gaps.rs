@@ -14,10 +14,8 @@ use crate::simulation::setting::format::{Departures, Treatment};
 /// in a straight line with its rank in that variable, as steeply as the share allows.
 pub(super) fn make(rows: &mut Mat<f64>, data: &Departures, rng: &mut Rng) {
     let (n, p) = rows.shape();
-    let (share, cause) = (
-        data.missing.map_or(0.0, |share| share.0),
-        data.missing_depends_on.map(|variable| variable.0 - 1),
-    );
+    let share = data.missing.map_or(0.0, |share| share.0);
+    let cause = data.missing_depends_on.map(|variable| variable.0 - 1);
     let mut chances = vec![share; n];
     if let Some(cause) = cause {
         let share = (share * p as f64 / (p - 1) as f64).min(1.0);

@@ -24,12 +24,11 @@ struct Generated {
 }
 
 pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
-    // Below 2³¹, as R needs.
+    // The seed is below 2³¹, as R needs.
     let seed = streams.get("generator", 0).random::<u32>() >> 1;
-    let generated = Generated::new(design.generating_function()?, design, seed);
-    Some(match generated {
+    Some(match Generated::new(design.generating_function()?, design, seed) {
         Ok(truth) => Ok(Box::new(truth)),
-        Err(problem) => Err(Flaw { key: "generator".to_owned(), problem }),
+        Err(problem) => Err(Flaw::new("generator", problem)),
     })
 }
 
@@ -37,12 +36,8 @@ impl Generated {
     fn new(function: &Function, design: &Design, seed: u32) -> Result<Self, String> {
         let (sizes, p) = (design.rows(), design.truth.variables);
         let whole = |value: usize| Value::Whole(value as i64);
-        let arguments = vec![
-            Value::List(sizes.iter().copied().map(whole).collect()),
-            whole(p),
-            function.options_with([]),
-            whole(seed as usize),
-        ];
+        let rows = Value::List(sizes.iter().copied().map(whole).collect());
+        let arguments = vec![rows, whole(p), function.options_with([]), whole(seed as usize)];
         let reply = function.call(arguments, seed)?;
         let mut returned = Returned::new(reply.value?, &[&["data"], &TARGET_KEYS])?;
         let tables = returned.each("data", matrix)?;
@@ -64,12 +59,9 @@ impl Generated {
             ("whole", Target::Whole, 1..=studies),
         ] {
             let given = returned.each(key, |value| checked(matrix(value)?, target, p))?;
-            if ![0, networks.clone().count()].contains(&given.len()) {
-                return Err(format!(
-                    "`{key}` has {} matrices, not {}",
-                    given.len(),
-                    networks.count()
-                ));
+            let (found, expected) = (given.len(), networks.clone().count());
+            if found != 0 && found != expected {
+                return Err(format!("`{key}` has {found} matrices, not {expected}"));
             }
             targets.extend(networks.map(|network| (target, network)).zip(given));
         }
@@ -87,14 +79,11 @@ impl Generated {
     }
 }
 
-/// Exactly symmetric, and a network with a zero diagonal.
+/// Checks a true matrix. All but loadings are made exactly symmetric, and a network gets a zero diagonal.
 fn checked(mut matrix: Mat<f64>, target: Target, p: usize) -> Result<Mat<f64>, String> {
-    if matrix.nrows() != p || target != Target::Loadings && matrix.ncols() != p {
-        return Err(format!(
-            "a matrix is {}×{}, for {p} variables",
-            matrix.nrows(),
-            matrix.ncols()
-        ));
+    let (rows, columns) = matrix.shape();
+    if rows != p || target != Target::Loadings && columns != p {
+        return Err(format!("a matrix is {rows}×{columns}, for {p} variables"));
     } else if !matrix.is_all_finite() {
         return Err("a value is not finite".to_owned());
     } else if target == Target::Loadings {
@@ -134,10 +123,8 @@ impl Truth for Generated {
             )),
             Target::Networks | Target::Loadings => None,
         };
-        given(target)
-            .cloned()
-            .or_else(derived)
-            .ok_or_else(|| "the generator did not give this truth".to_owned())
+        let matrix = given(target).cloned().or_else(derived);
+        matrix.ok_or_else(|| "the generator did not give this truth".to_owned())
     }
 
     fn counts(&self) -> Option<FactorCounts> {
@@ -145,36 +132,28 @@ impl Truth for Generated {
     }
 
     fn facts(&self) -> TruthFacts {
-        let counts = self
-            .counts
-            .clone()
-            .ok_or_else(|| "the generator gives no counts and no loadings".to_owned());
-        let usual_metrics: &[&str] = match [Target::Networks, Target::Covariance, Target::Whole]
-            .map(|target| self.has(target))
-        {
+        let counts = match self.counts.clone() {
+            Some(counts) => counts
+                .check(self.tables[0].ncols())
+                .map(|()| counts)
+                .map_err(|error| error.to_string()),
+            None => Err("the generator gives no counts and no loadings".to_owned()),
+        };
+        let has = [Target::Networks, Target::Covariance, Target::Whole].map(|own| self.has(own));
+        let usual_metrics: &[&str] = match has {
             [true, ..] => &["modified_rv", "cosine", "relative_euclidean"],
             [_, true, _] => &["covariance.relative_frobenius", "whole.relative_euclidean"],
             [.., true] => &["whole.relative_euclidean"],
             _ => &["loadings.rv"],
         };
+        let lacking = Target::ALL.into_iter().filter(|target| !self.has(*target));
+        let caution = |warning| format!("the generator warns, in its first replicate: {warning}");
         TruthFacts {
-            lacks: Target::ALL
-                .into_iter()
-                .filter(|target| !self.has(*target))
-                .map(|target| (target, "the generator does not give that truth"))
-                .collect(),
-            counts: counts.and_then(|counts| {
-                counts
-                    .check(self.tables[0].ncols())
-                    .map(|()| counts)
-                    .map_err(|error| error.to_string())
-            }),
+            lacks: lacking.map(|own| (own, "the generator does not give that truth")).collect(),
+            counts,
             usual_metrics,
             edge_caution: None,
-            caution: self
-                .warning
-                .as_ref()
-                .map(|warning| format!("the generator warns, in its first replicate: {warning}")),
+            caution: self.warning.as_ref().map(caution),
             has_gaps: self.tables.iter().any(|table| table.has_nan()),
         }
     }

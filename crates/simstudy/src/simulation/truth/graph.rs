@@ -12,7 +12,7 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 use super::matrices::{Gaussian, Matrices};
-use super::{Drawn, Flaw, Rng, Streams, Truth};
+use super::{Drawn, Flaw, Rng, Streams};
 use crate::estimator::symmetric;
 use crate::simulation::setting::Design;
 use crate::simulation::setting::format::{Graph, GraphKind};
@@ -22,37 +22,27 @@ const USUAL_U: f64 = 0.1;
 /// The chance that an edge of a small world's ring becomes a short cut.
 const USUAL_SHORT_CUTS: f64 = 0.1;
 
-/// Each with its lesser end first.
+/// A graph's edges, each with its lesser end first.
 pub(super) type Edges = BTreeSet<(usize, usize)>;
 
 pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
     let (graph, p) = (design.graph.as_ref()?, design.truth.variables);
     let first = generate(graph, graph.kind?, p, &mut streams.get("graph", 0));
     let moved = (graph.rewire.map_or(0.0, |share| share.0) * first.len() as f64).round() as usize;
+    let (v, u) = (graph.v.map_or(USUAL_V, |v| v.0), graph.u.map_or(USUAL_U, |u| u.0));
     let studies = (0..design.study.len()).map(|s| {
         let mut rng = streams.get("rewiring", s);
         let mut leaving: Vec<_> = first.iter().copied().collect();
         leaving.shuffle(&mut rng);
         leaving.truncate(if s == 0 { 0 } else { moved });
         let edges = rewire(&first, &leaving, p, &mut rng);
-        let precision = precision(
-            &edges,
-            p,
-            graph.v.map_or(USUAL_V, |v| v.0),
-            graph.u.map_or(USUAL_U, |u| u.0),
-        )?;
-        Gaussian::new(Arc::new(precision), true)
+        Gaussian::new(Arc::new(precision(&edges, p, v, u)?), true)
     });
-    let flaw = || Flaw {
-        key: "graph.v".to_owned(),
-        problem: "the precision matrix is too near singular. Lower `v`, or raise `u`".to_owned(),
-    };
-    Some(
-        studies
-            .collect::<Option<Vec<_>>>()
-            .map(|studies| Box::new(Matrices(studies)) as Box<dyn Truth>)
-            .ok_or_else(flaw),
-    )
+    let problem = "the precision matrix is too near singular. Lower `v`, or raise `u`";
+    Some(match studies.collect() {
+        Some(studies) => Ok(Box::new(Matrices(studies))),
+        None => Err(Flaw::new("graph.v", problem)),
+    })
 }
 
 /// Σ⁻¹, with exact zeros where there is no edge.
@@ -95,11 +85,8 @@ pub(super) fn generate(graph: &Graph, kind: GraphKind, p: usize, rng: &mut Rng) 
         GraphKind::SmallWorld => {
             let ring: Edges =
                 pairs(p).filter(|(i, j)| (j - i).min(p + i - j) <= neighbours(2)).collect();
-            let leaving: Vec<_> = ring
-                .iter()
-                .copied()
-                .filter(|_| rng.random_bool(chance(USUAL_SHORT_CUTS)))
-                .collect();
+            let mut leaving: Vec<_> = ring.iter().copied().collect();
+            leaving.retain(|_| rng.random_bool(chance(USUAL_SHORT_CUTS)));
             rewire(&ring, &leaving, p, rng)
         }
     }
@@ -111,9 +98,8 @@ fn rewire(original: &Edges, leaving: &[(usize, usize)], variables: usize, rng: &
     let mut edges = original.clone();
     for &(i, j) in leaving {
         let free_from = |kept: usize| {
-            let all = (0..variables)
-                .filter(|&other| other != kept)
-                .map(|other| (kept.min(other), kept.max(other)));
+            let others = (0..variables).filter(|&other| other != kept);
+            let all = others.map(|other| (kept.min(other), kept.max(other)));
             all.filter(|edge| !original.contains(edge) && !edges.contains(edge)).collect::<Vec<_>>()
         };
         let ends = if rng.random() { [i, j] } else { [j, i] };

@@ -46,29 +46,24 @@ impl Gaussian {
 /// A study without a matrix has the covariance of its factors.
 pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
     design.study.iter().find(|study| study.matrix.is_some())?;
-    let studies = || {
-        let factors = factors::draw(design, streams).transpose()?;
-        let each = design.study.iter().zip(1..).map(|(study, number)| {
-            let given = match &study.matrix {
-                Some(GivenMatrix { is_precision, values, .. }) => {
-                    values.clone().map(|values| (values, *is_precision))
-                }
-                None => factors
-                    .as_ref()
-                    .and_then(|truth| truth.target(Target::Covariance, number).ok())
-                    .map(|values| (Arc::new(values), false)),
-            };
-            given.and_then(|(values, is_precision)| Gaussian::new(values, is_precision)).ok_or_else(
-                || Flaw {
-                    key: format!("study.{number}"),
-                    problem: "its matrix is too near singular to invert. Raise its diagonal"
-                        .to_owned(),
-                },
-            )
-        });
-        each.collect::<Result<Vec<_>, _>>()
+    Some(of_each_study(design, streams))
+}
+
+/// The truth of a design in which some study has a matrix.
+fn of_each_study(design: &Design, streams: &Streams) -> Drawn {
+    let factors = factors::draw(design, streams).transpose()?;
+    let gaussian = |matrix: &Option<GivenMatrix>, number: usize| match matrix {
+        Some(given) => Gaussian::new(given.values.clone()?, given.is_precision),
+        None => {
+            let covariance = factors.as_ref()?.target(Target::Covariance, number).ok()?;
+            Gaussian::new(Arc::new(covariance), false)
+        }
     };
-    Some(studies().map(|studies| Box::new(Matrices(studies)) as Box<dyn Truth>))
+    let problem = "its matrix is too near singular to invert. Raise its diagonal";
+    let studies = design.study.iter().zip(1..).map(|(study, number)| {
+        gaussian(&study.matrix, number).ok_or_else(|| Flaw::new(format!("study.{number}"), problem))
+    });
+    Ok(Box::new(Matrices(studies.collect::<Result<_, _>>()?)))
 }
 
 impl Truth for Matrices {
@@ -100,8 +95,9 @@ impl Truth for Matrices {
             sparse &= share(ABSENT) > 0.0 && share(ABSENT) < 1.0;
             blurred |= share(BLURRED) - share(ABSENT) > 0.05;
         }
+        let reason = "the truth has no factors, and so no shared and specific parts";
         TruthFacts {
-            lacks: [Target::Networks, Target::Loadings].map(|target| (target, "the truth has no factors, and so no shared and specific parts")).to_vec(),
+lacks: vec![(Target::Networks, reason), (Target::Loadings, reason)],
             counts: Err("the truth has no factors".to_owned()),
             usual_metrics: if sparse && !blurred { SPARSE_METRICS } else { DENSE_METRICS },
             caution: None,

@@ -34,7 +34,7 @@ pub(crate) trait Truth: Send + Sync {
 
     fn facts(&self) -> TruthFacts;
 
-    /// Its loadings and noise, if it is a factor model.
+    /// The true loadings and noise, if the truth is a factor model.
     fn factors(&self) -> Option<&FactorModel> {
         None
     }
@@ -44,7 +44,7 @@ pub(crate) trait Truth: Send + Sync {
         None
     }
 
-    /// Its numbers of factors, if it has any.
+    /// The true numbers of factors, if the truth has any.
     fn counts(&self) -> Option<FactorCounts> {
         self.factors().map(FactorModel::counts)
     }
@@ -58,7 +58,7 @@ pub(crate) trait Truth: Send + Sync {
 /// What a truth can be scored by, and what it can tell a method.
 #[derive(Debug, Clone)]
 pub(crate) struct TruthFacts {
-    /// The targets that it does not define, each with the reason.
+    /// The targets that the truth does not define, each with the reason.
     pub(crate) lacks: Vec<(Target, &'static str)>,
     /// The true numbers of factors, or why MSFA-X cannot be fitted with them.
     pub(crate) counts: Result<FactorCounts, String>,
@@ -68,7 +68,7 @@ pub(crate) struct TruthFacts {
     pub(crate) edge_caution: Option<String>,
     /// Anything else that the user should know.
     pub(crate) caution: Option<String>,
-    /// Whether its own rows have gaps.
+    /// Whether the rows that came with the truth have missing values.
     pub(crate) has_gaps: bool,
 }
 
@@ -83,6 +83,12 @@ impl TruthFacts {
 pub(crate) struct Flaw {
     pub(crate) key: String,
     pub(crate) problem: String,
+}
+
+impl Flaw {
+    fn new(key: impl Into<String>, problem: impl Into<String>) -> Self {
+        Self { key: key.into(), problem: problem.into() }
+    }
 }
 
 type Drawn = Result<Box<dyn Truth>, Flaw>;
@@ -101,10 +107,8 @@ struct Streams {
 
 impl Streams {
     fn get(&self, purpose: &str, index: usize) -> Rng {
-        crate::estimator::random::stream(
-            purpose,
-            &[&[self.seed, index as u64], &self.redraw[..]].concat(),
-        )
+        let keys = [&[self.seed, index as u64], &self.redraw[..]].concat();
+        crate::estimator::random::stream(purpose, &keys)
     }
 }
 
@@ -112,19 +116,13 @@ impl Streams {
 pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Drawn {
     let redraw = if design.truth.redraw { vec![seed, replicate as u64] } else { Vec::new() };
     let streams = Streams { seed: design.truth.seed, redraw };
-    if design.truth.variables > limits::SQUARE_VARIABLES && !design.is_of_factors() {
-        let problem = format!(
-            "only a truth of loadings and noise can have more than {}. Give fewer",
-            limits::SQUARE_VARIABLES
-        );
-        return Err(Flaw { key: "truth.variables".to_owned(), problem });
+    let most = limits::SQUARE_VARIABLES;
+    if design.truth.variables > most && !design.is_of_factors() {
+        let problem =
+            format!("only a truth of loadings and noise can have more than {most}. Give fewer");
+        return Err(Flaw::new("truth.variables", problem));
     }
-    let unknown = || {
-        Err(Flaw {
-            key: "truth".to_owned(),
-            problem: "there is none. Give loadings, matrices or a graph".to_owned(),
-        })
-    };
+    let unknown = || Err(Flaw::new("truth", "there is none. Give loadings, matrices or a graph"));
     KINDS.iter().find_map(|kind| kind(design, &streams)).unwrap_or_else(unknown)
 }
 

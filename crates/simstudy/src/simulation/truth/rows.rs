@@ -6,6 +6,7 @@ use rand_distr::{ChiSquared, Gamma};
 
 use super::{Flaw, Rng, Truth, gaps};
 use crate::estimator::random::stream;
+use crate::io::checked::Variance;
 use crate::simulation::setting::format::{Departures, Values};
 use crate::simulation::setting::{Block, Design};
 
@@ -54,21 +55,13 @@ impl Generator {
     /// `replicate` matters only if the truth is redrawn.
     pub(crate) fn new(design: &Design, seed: u64, replicate: usize) -> Result<Self, Flaw> {
         let truth = super::draw(design, seed, replicate)?;
-        Ok(Self {
-            truth,
-            seed,
-            rows: design.rows(),
-            variables: design.truth.variables,
-            data: design.data.clone(),
-        })
+        let variables = design.truth.variables;
+        Ok(Self { truth, seed, rows: design.rows(), variables, data: design.data.clone() })
     }
 
     /// Complete data of the given sizes, in which no two variables are related.
     pub(crate) fn null(design: &Design, rows: &[usize], seed: u64) -> Result<Self, Flaw> {
-        let noise = Some(Block {
-            loadings: Vec::new(),
-            noise: Values::Same(crate::io::checked::Variance(0.5)),
-        });
+        let noise = Some(Block { loadings: Vec::new(), noise: Values::Same(Variance(0.5)) });
         let mut null = Design {
             shared: noise.clone(),
             partial: Vec::new(),
@@ -84,9 +77,8 @@ impl Generator {
     }
 
     pub(super) fn has_gaps(&self) -> bool {
-        self.data.has_gaps()
-            || (0..self.rows.len())
-                .any(|s| self.truth.given_rows(s).is_some_and(|rows| rows.has_nan()))
+        let given_has_gaps = |s| self.truth.given_rows(s).is_some_and(|rows| rows.has_nan());
+        self.data.has_gaps() || (0..self.rows.len()).any(given_has_gaps)
     }
 
     /// Hands one study's rows to `receive`, a block at a time, with NaN where a value is missing.
@@ -103,7 +95,7 @@ impl Generator {
         }
     }
 
-    /// The same rows, all at once. The gaps have a stream of their own, so they change no other value.
+    /// One study's rows, all at once. The gaps have a stream of their own, so they change no other value.
     pub(super) fn table(&self, replicate: usize, study: usize) -> Mat<f64> {
         let (mut rows, mut filled) = (Mat::zeros(self.rows[study], self.variables), 0);
         let Ok(()) = self.draw_complete(replicate, study, |block| {
@@ -112,11 +104,8 @@ impl Generator {
             Ok::<(), std::convert::Infallible>(())
         });
         if self.data.has_gaps() {
-            gaps::make(
-                &mut rows,
-                &self.data,
-                &mut stream("gaps", &[self.seed, replicate as u64, study as u64]),
-            );
+            let mut rng = stream("gaps", &[self.seed, replicate as u64, study as u64]);
+            gaps::make(&mut rows, &self.data, &mut rng);
         }
         rows
     }
