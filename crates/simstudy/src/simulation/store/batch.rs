@@ -48,13 +48,13 @@ pub(crate) struct Record {
     pub(crate) scores: BTreeMap<String, Score>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) curves: BTreeMap<String, Curve>,
-    /// Its networks are in the batch's sums.
+    /// Whether this fit's networks are in the batch's sums.
     pub(crate) summed: bool,
-    /// Those that a function's interpreter had loaded, each with its version.
+    /// The packages that a function's interpreter had loaded, each with its version.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) packages: Vec<String>,
-    /// Nothing can show that its code is unchanged, or a file of that changed during the run. So this is
-    /// not to be reused.
+    /// The fit is not to be reused: nothing can show that the method's code is unchanged, or one of its
+    /// files changed during the run.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) provisional: bool,
 }
@@ -73,7 +73,7 @@ impl Record {
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Batch {
-    /// By replicate.
+    /// The record of each replicate, by its number.
     pub(crate) records: BTreeMap<usize, Record>,
     /// Each network's edges, summed over the records that say so; empty if none does.
     pub(super) sums: Vec<i64>,
@@ -97,13 +97,8 @@ impl Batch {
                 );
             }
         }
-        Self {
-            records: BTreeMap::from([(
-                replicate,
-                Record { summed: !networks.is_empty(), ..record },
-            )]),
-            sums,
-        }
+        let record = Record { summed: !networks.is_empty(), ..record };
+        Self { records: BTreeMap::from([(replicate, record)]), sums }
     }
 
     /// Whether it has all of `other`'s replicates with the same results, however long they took.
@@ -117,9 +112,7 @@ impl Batch {
 
     /// Adds other replicates. If one is already here, returns it and changes nothing.
     pub(crate) fn absorb(&mut self, other: Self) -> Result<(), usize> {
-        if let Some(&twice) =
-            other.records.keys().find(|replicate| self.records.contains_key(replicate))
-        {
+        if let Some(&twice) = other.records.keys().find(|key| self.records.contains_key(key)) {
             return Err(twice);
         }
         self.records.extend(other.records);

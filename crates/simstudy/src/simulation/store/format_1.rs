@@ -1,6 +1,6 @@
 //! Opening format 1. Its files are read as they are, and are never rewritten in place.
 //!
-//! It knew only the paper's networks, and kept a record's scores by position: every metric of the
+//! Format 1 knew only the paper's networks, and kept a record's scores by position: every metric of the
 //! shared network, then of each study's.
 
 use std::collections::BTreeMap;
@@ -34,11 +34,8 @@ pub(super) fn migrate(run: &mut Manifest) {
 
 /// The key of the score at each position.
 pub(super) fn positions(run: &Manifest, cell: &CellEntry) -> Vec<String> {
-    let networks = cell.design.network_names();
-    networks
-        .iter()
-        .flat_map(|network| run.metrics.iter().map(move |metric| score::key(metric, network)))
-        .collect()
+    let keys = |network: String| run.metrics.iter().map(move |metric| score::key(metric, &network));
+    cell.design.network_names().into_iter().flat_map(keys).collect()
 }
 
 pub(super) fn records(json: &str, positions: &[String]) -> Option<BTreeMap<usize, Record>> {

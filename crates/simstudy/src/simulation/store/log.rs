@@ -16,10 +16,11 @@ const HEADER: &[u8] = b"simstudy log 2\n";
 /// The least that is appended between foldings.
 const FOLD_BYTES: usize = 16 << 20;
 
+#[derive(Default)]
 pub(crate) struct Log {
     path: PathBuf,
     key: String,
-    /// What the scores of a log in format 1 are, in their order.
+    /// The keys of the scores of a log in format 1, in their order.
     positions: Vec<String>,
     pub(crate) batch: Batch,
     /// Some of the file could not be read.
@@ -32,18 +33,10 @@ pub(crate) struct Log {
 
 impl Log {
     pub(super) fn new(path: PathBuf, key: &str) -> Self {
-        Self {
-            path,
-            key: key.to_owned(),
-            positions: Vec::new(),
-            batch: Batch::default(),
-            damaged: false,
-            untidy: false,
-            writer: None,
-        }
+        Self { path, key: key.to_owned(), ..Self::default() }
     }
 
-    /// Lets it read format 1, whose scores have these keys.
+    /// Lets the log read format 1, whose scores have these keys.
     pub(super) fn with_positions(self, positions: Vec<String>) -> Self {
         Self { positions, ..self }
     }
@@ -62,10 +55,8 @@ impl Log {
                 (self.damaged, self.untidy) = (true, true);
             }
             Err(error) => {
-                return Err(failure!(
-                    "cannot read {}: {error}. Check its permissions",
-                    self.path.display()
-                ));
+                let path = self.path.display();
+                return Err(failure!("cannot read {path}: {error}. Check its permissions"));
             }
         }
         Ok(self)
@@ -88,9 +79,10 @@ impl Log {
             let length = u64::from_le_bytes(length);
             let whole = length <= reader.limit()
                 && (&mut reader).take(length).read_to_end(&mut payload)? as u64 == length;
-            let batch = (whole && checksum == crc(&self.key, &payload))
-                .then(|| decode(&payload, is_old.then_some(&self.positions)))
-                .flatten();
+            if !whole || checksum != crc(&self.key, &payload) {
+                return Err(ErrorKind::InvalidData.into());
+            }
+            let batch = decode(&payload, is_old.then_some(&self.positions));
             batch.and_then(|batch| self.batch.absorb(batch).ok()).ok_or(ErrorKind::InvalidData)?;
             frames += 1;
         }
@@ -152,7 +144,7 @@ impl Log {
         if self.untidy { self.rewrite().map(drop) } else { Ok(()) }
     }
 
-    /// Returns the size of the new file.
+    /// Writes the whole batch as one frame in place of the file, and returns the frame's size.
     fn rewrite(&mut self) -> Result<usize> {
         let frame = Self::frame(&self.key, &self.batch)?;
         let mut draft = Draft::new(&self.path)?;
@@ -175,9 +167,9 @@ fn crc(key: &str, payload: &[u8]) -> [u8; 4] {
 
 fn decode(payload: &[u8], positions: Option<&Vec<String>>) -> Option<Batch> {
     let (records, sums): (&str, Vec<i64>) = postcard::from_bytes(payload).ok()?;
-    let records = positions.map_or_else(
-        || serde_json::from_str(records).ok(),
-        |keys| format_1::records(records, keys),
-    )?;
+    let records = match positions {
+        Some(keys) => format_1::records(records, keys)?,
+        None => serde_json::from_str(records).ok()?,
+    };
     Some(Batch { records, sums })
 }

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::{Outline, PackedNetwork, Shard, format_1};
 use crate::error::{Result, failure, input};
 use crate::estimator::{EdgeRule, Target};
 use crate::io::files;
 use crate::limits;
+use crate::simulation::score::Metric;
 use crate::simulation::setting::format::{Edges, Treatment};
 use crate::simulation::setting::{Design, Level, Sweep};
 use crate::simulation::truth::FactorModel;
@@ -33,10 +34,10 @@ pub(crate) struct Manifest {
     pub(crate) metrics: Vec<String>,
     pub(crate) sweep: Sweep,
     pub(crate) cells: Vec<CellEntry>,
-    /// Kept when there is one truth and it is a factor model, so that a report never depends on
-    /// drawing it again.
+    /// The truth, kept when there is only one and it is a factor model, so that a report never depends
+    /// on drawing it again.
     pub(crate) truth: Option<FactorModel>,
-    /// Likewise each study's whole network, if those are pictured.
+    /// Each study's true whole network, kept for the same reason if those networks are pictured.
     #[serde(default)]
     pub(crate) whole_networks: Vec<PackedNetwork>,
     /// What the user should know about the setting itself.
@@ -48,11 +49,11 @@ pub(crate) struct Manifest {
 pub(crate) struct CellEntry {
     pub(crate) values: Vec<Level>,
     pub(crate) seed: u64,
-    /// Only if the null distributions are drawn from another seed than the data.
+    /// The seed of the null distributions, if it is not that of the data.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) null_seed: Option<u64>,
     pub(crate) design: Design,
-    /// Only if an edge metric is asked for.
+    /// How edges are selected, if an edge metric is asked for.
     pub(crate) edges: Option<Edges>,
     /// The networks whose means are kept, for the heat maps.
     #[serde(default)]
@@ -67,36 +68,35 @@ pub(crate) struct CellEntry {
 pub(crate) struct MethodEntry {
     pub(crate) label: String,
     pub(crate) name: String,
-    /// As written, without defaults.
+    /// The options as written, without defaults.
     pub(crate) options: Value,
     /// The fingerprints of a command's or a function's files.
     pub(crate) files: BTreeMap<String, String>,
-    /// For those, a fingerprint of how this build draws and scores. It takes the place of the build's.
+    /// For a command or a function, a fingerprint of how this build draws and scores, in place of the build's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) harness: Option<String>,
     /// How its edges are selected, in each target whose edges are counted; `None` is by its own thresholds.
     #[serde(default)]
     pub(crate) rules: BTreeMap<Target, Option<EdgeRule>>,
-    /// What it gets for missing values, if there are any.
+    /// What the method gets for missing values, if there are any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) gaps: Option<Treatment>,
-    /// What it is told of the truth.
+    /// What the method is told of the truth.
     #[serde(default)]
     pub(crate) told: String,
-    /// Names its log.
+    /// The name of the method's log.
     pub(crate) key: String,
 }
 
 impl MethodEntry {
-    /// Such as `lambda = 0.2`; empty for the defaults.
+    /// The options as text, such as `lambda = 0.2`; empty for the defaults.
     pub(crate) fn options_text(&self) -> String {
         Outline::of(&self.options).text()
     }
 
     /// The name of its rule for a metric; empty if that selects no edges.
     pub(crate) fn rule_for(&self, metric: &str) -> &'static str {
-        let selecting =
-            crate::simulation::score::Metric::find(metric).filter(|metric| metric.selects_edges());
+        let selecting = Metric::find(metric).filter(|metric| metric.selects_edges());
         match selecting.and_then(|metric| self.rules.get(&metric.target)) {
             None => "",
             Some(None) => "own",
@@ -150,29 +150,19 @@ impl Manifest {
         let outline = |run: &Self, other: &Self| {
             let shared = |method: &&MethodEntry| other.labels().contains(&method.label.as_str());
             let mut inputs = run.cell_inputs(&run.cells[0]);
-            if run.cells[0].methods.iter().filter(shared).any(|method| method.harness.is_none()) {
+            let methods = run.cells[0].methods.iter().filter(shared);
+            if methods.clone().any(|method| method.harness.is_none()) {
                 inputs["build"] = json!(run.build);
             }
-            inputs["method"] = run.cells[0]
-                .methods
-                .iter()
-                .filter(shared)
-                .map(|m| (m.label.clone(), m.inputs()))
-                .collect();
-            inputs["sweep"] = run
-                .sweep
-                .keys
-                .iter()
-                .cloned()
-                .zip(run.sweep.levels.iter().map(|l| json!(l)))
-                .collect::<Map<_, _>>()
-                .into();
+            inputs["method"] = methods.map(|own| (own.label.clone(), own.inputs())).collect();
+            let swept = run.sweep.keys.iter().zip(&run.sweep.levels);
+            inputs["sweep"] = swept.map(|(key, levels)| (key.clone(), json!(levels))).collect();
             Outline::of(&inputs)
         };
         outline(self, new).changes_to(&outline(new, self))
     }
 
-    /// Every cell has the same labels.
+    /// The methods' labels, which are the same in every cell.
     pub(crate) fn labels(&self) -> Vec<&str> {
         self.cells[0].methods.iter().map(|method| method.label.as_str()).collect()
     }
@@ -199,10 +189,8 @@ impl Manifest {
         struct Version {
             format: u32,
         }
-        let version = files::read(path, limits::DATA_BYTES)
-            .ok()
-            .and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        match version {
+        let bytes = files::read(path, limits::DATA_BYTES).ok();
+        match bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()) {
             Some(Version { format }) if format > FORMAT => Err(input!(
                 "{} has format {format}, and this version reads up to {FORMAT}. Upgrade simstudy, or use another folder",
                 path.display()
@@ -211,7 +199,7 @@ impl Manifest {
         }
     }
 
-    /// `None` if there is no such file.
+    /// Reads and checks a stored run; `None` if there is no such file.
     pub(super) fn read(path: &Path) -> Result<Option<Self>> {
         if !path.exists() {
             return Ok(None);
@@ -219,26 +207,22 @@ impl Manifest {
         // Git may have changed the line ends.
         let text =
             String::from_utf8_lossy(&files::read(path, limits::DATA_BYTES)?).replace("\r\n", "\n");
-        match serde_json::from_str::<Envelope<Self>>(&text) {
-            Ok(mut file)
-                if file.format <= FORMAT
-                    && checksum(&text.replacen(&file.checksum, BLANK_CHECKSUM, 1))
-                        == file.checksum
-                    && file.run.is_sound() =>
-            {
-                if file.format == 1 {
-                    format_1::migrate(&mut file.run);
-                }
-                Ok(Some(file.run))
-            }
-            _ => Self::check_format(path).and(Err(input!(
-                "{} is damaged. Run the setting again to rewrite it",
-                path.display()
-            ))),
+        let is_intact = |file: &Envelope<Self>| {
+            let blanked = text.replacen(&file.checksum, BLANK_CHECKSUM, 1);
+            file.format <= FORMAT && checksum(&blanked) == file.checksum && file.run.is_sound()
+        };
+        let Some(mut file) = serde_json::from_str(&text).ok().filter(is_intact) else {
+            Self::check_format(path)?;
+            let path = path.display();
+            return Err(input!("{path} is damaged. Run the setting again to rewrite it"));
+        };
+        if file.format == 1 {
+            format_1::migrate(&mut file.run);
         }
+        Ok(Some(file.run))
     }
 
-    /// What readers rely on, in a file that may come from anyone.
+    /// Whether the run has all that readers rely on, since its file may come from anyone.
     fn is_sound(&self) -> bool {
         let sound = |cell: &CellEntry| {
             (3..=limits::VARIABLES).contains(&cell.design.truth.variables)

@@ -19,13 +19,10 @@ pub(crate) fn gather(folders: &[PathBuf]) -> Result<Vec<Shards>> {
     let mut settings: BTreeMap<String, Shards> = BTreeMap::new();
     for folder in folders {
         for store in Store::find_all(folder)? {
-            let unfinished = || {
-                input!(
-                    "the run in {} has not finished. Run its command again",
-                    store.folder.display()
-                )
+            let Some(manifest) = store.finished()? else {
+                let folder = store.folder.display();
+                return Err(input!("the run in {folder} has not finished. Run its command again"));
             };
-            let manifest = store.finished()?.ok_or_else(unfinished)?;
             let shards = settings.entry(manifest.setting.clone()).or_insert_with(|| Shards {
                 whole: Manifest { shard: Shard::WHOLE, ..manifest.clone() },
                 parts: Vec::new(),
@@ -50,12 +47,8 @@ impl Shards {
                 ("replicates", whole.replicates.to_string(), run.replicates.to_string()),
                 ("shards", shard.count.to_string(), run.shard.count.to_string()),
             ];
-            changes.extend(
-                outer
-                    .iter()
-                    .filter(|(_, a, b)| a != b)
-                    .map(|(key, a, b)| format!("{key}: {a} → {b}")),
-            );
+            let differing = outer.iter().filter(|(_, a, b)| a != b);
+            changes.extend(differing.map(|(key, a, b)| format!("{key}: {a} → {b}")));
             if changes.is_empty() && !whole.keys().eq(run.keys()) {
                 changes.push("a later cell of the sweep".to_owned());
             }
@@ -84,38 +77,31 @@ impl Shards {
     fn check_none_missing(&self) -> Result<()> {
         let count = self.parts[0].1.count;
         let present: BTreeSet<usize> = self.parts.iter().map(|(_, shard)| shard.index).collect();
-        let needed = 1..=count.min(self.whole.replicates);
-        let missing: Vec<Shard> = needed
-            .filter(|index| !present.contains(index))
-            .map(|index| Shard { index, count })
-            .collect();
+        let needed = (1..=count.min(self.whole.replicates)).map(|index| Shard { index, count });
+        let missing: Vec<Shard> = needed.filter(|shard| !present.contains(&shard.index)).collect();
         if missing.is_empty() {
             return Ok(());
         }
-        Err(input!(
-            "{}: a gap: shard {} is missing. Run it, and give its folder too",
-            self.whole.setting,
-            some_of(&missing)
-        ))
+        let (name, missing) = (&self.whole.setting, some_of(&missing));
+        Err(input!("{name}: a gap: shard {missing} is missing. Run it, and give its folder too"))
     }
 
     /// Each log's key, with a cell that it belongs to.
     fn logs(&self) -> BTreeMap<&str, &CellEntry> {
-        self.whole
-            .cells
-            .iter()
-            .flat_map(|cell| cell.methods.iter().map(move |method| (method.key.as_str(), cell)))
-            .collect()
+        let mut logs = BTreeMap::new();
+        for cell in &self.whole.cells {
+            logs.extend(cell.methods.iter().map(|method| (method.key.as_str(), cell)));
+        }
+        logs
     }
 
     fn join(&self, cell: &CellEntry, key: &str) -> Result<Batch> {
         let (name, mut joined) = (&self.whole.setting, Batch::default());
         for (store, shard) in &self.parts {
-            let (folder, batch) =
-                (store.folder.display(), store.load(&self.whole, cell, key)?.batch);
-            if let Some(lost) =
-                shard.replicates(self.whole.replicates).find(|r| !batch.records.contains_key(r))
-            {
+            let folder = store.folder.display();
+            let batch = store.load(&self.whole, cell, key)?.batch;
+            let mut wanted = shard.replicates(self.whole.replicates);
+            if let Some(lost) = wanted.find(|replicate| !batch.records.contains_key(replicate)) {
                 return Err(input!(
                     "{name}: a gap: {folder} lacks replicate {lost}. Run shard {shard} again"
                 ));

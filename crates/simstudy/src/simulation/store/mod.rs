@@ -47,15 +47,13 @@ impl Store {
 
     /// The folders in `out` that hold a run, finished or not; or `out` itself if it is one.
     pub(crate) fn find_all(out: &Path) -> Result<Vec<Self>> {
-        let inside =
-            std::fs::read_dir(out).into_iter().flatten().flatten().map(|entry| entry.path());
-        let mut folders: Vec<PathBuf> = inside.chain([out.to_owned()]).collect();
+        let mut folders: Vec<PathBuf> = paths_in(out).chain([out.to_owned()]).collect();
         folders.retain(|folder| folder.join(FINISHED).is_file() || folder.join(STARTED).is_file());
         folders.sort();
         if folders.is_empty() {
+            let out = out.display();
             return Err(input!(
-                "{} holds no results. Check the path, or use `simstudy run` first",
-                out.display()
+                "{out} holds no results. Check the path, or use `simstudy run` first"
             ));
         }
         Ok(folders.into_iter().map(|folder| Self { folder }).collect())
@@ -95,19 +93,13 @@ impl Store {
 
     /// Removes every log, and no file that is not ours.
     pub(crate) fn clear(&self) -> Result<()> {
-        let paths = std::fs::read_dir(self.folder.join("store"))
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        let is_log = |path: &PathBuf| {
-            path.file_name()
-                .and_then(|name| name.to_str()?.strip_suffix(".log"))
-                .is_some_and(manifest::is_key)
-        };
-        paths
-            .filter(is_log)
-            .try_for_each(|path| std::fs::remove_file(&path).map_err(Error::writing(&path)))
+        for path in paths_in(&self.folder.join("store")) {
+            let key = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".log"));
+            if key.is_some_and(manifest::is_key) {
+                std::fs::remove_file(&path).map_err(Error::writing(&path))?;
+            }
+        }
+        Ok(())
     }
 
     /// The log of one of a stored run's methods, in whichever format it has.
@@ -118,6 +110,11 @@ impl Store {
     pub(crate) fn log(&self, key: &str) -> Log {
         Log::new(self.folder.join(format!("store/{key}.log")), key)
     }
+}
+
+/// The paths of whatever can be listed in a folder.
+fn paths_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 #[cfg(test)]

@@ -30,10 +30,10 @@ impl Outline {
             Value::Array(items) if items.iter().any(|item| item.is_object() || item.is_array()) => {
                 items.iter().zip(1..).for_each(|(item, i)| self.add(&below(&i.to_string()), item));
             }
-            Value::Array(items) => drop(
-                self.0
-                    .insert(key.to_owned(), format!("[{}]", join(items.iter().map(scalar), ", "))),
-            ),
+            Value::Array(items) => {
+                let text = format!("[{}]", join(items.iter().map(scalar), ", "));
+                self.0.insert(key.to_owned(), text);
+            }
             _ => drop(self.0.insert(key.to_owned(), scalar(value))),
         }
     }
@@ -52,10 +52,9 @@ impl Outline {
         let show =
             |value: Option<&String>| value.map_or("none".to_owned(), |value| shorten(value, 50));
         let keys: BTreeSet<&String> = self.0.keys().chain(new.0.keys()).collect();
-        let changed = keys.into_iter().filter(|key| self.0.get(*key) != new.0.get(*key));
-        changed
-            .map(|key| format!("{key}: {} → {}", show(self.0.get(key)), show(new.0.get(key))))
-            .collect()
+        let values = keys.into_iter().map(|key| (key, self.0.get(key), new.0.get(key)));
+        let changed = values.filter(|(_, old, new)| old != new);
+        changed.map(|(key, old, new)| format!("{key}: {} → {}", show(old), show(new))).collect()
     }
 }
 

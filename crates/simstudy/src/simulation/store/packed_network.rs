@@ -22,8 +22,8 @@ impl PackedNetwork {
     }
 
     pub(crate) fn network(&self, variables: usize) -> Mat<f64> {
-        let (mut network, bytes) =
-            (Mat::zeros(variables, variables), STANDARD.decode(&self.0).unwrap_or_default());
+        let bytes = STANDARD.decode(&self.0).unwrap_or_default();
+        let mut network = Mat::zeros(variables, variables);
         for ((i, j), weight) in pairs(variables).zip(bytes.as_chunks().0) {
             network[(i, j)] = f64::from(i16::from_le_bytes(*weight)) / f64::from(i16::MAX);
             network[(j, i)] = network[(i, j)];

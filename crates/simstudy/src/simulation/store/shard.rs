@@ -36,12 +36,10 @@ impl std::str::FromStr for Shard {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parse = |(index, count): (&str, &str)| {
+        let parse = || {
+            let (index, count) = text.split_once('/')?;
             Some(Self { index: index.parse().ok()?, count: count.parse().ok()? })
         };
-        text.split_once('/')
-            .and_then(parse)
-            .filter(|shard| shard.is_valid())
-            .ok_or("Give I/N with I from 1 to N, such as 2/8")
+        parse().filter(|shard| shard.is_valid()).ok_or("Give I/N with I from 1 to N, such as 2/8")
     }
 }

@@ -13,14 +13,14 @@ pub(super) struct LongTable<const N: usize> {
     values: Vec<Option<f64>>,
 }
 
-/// What a group's values come to. Each figure is `None` if there are too few.
+/// The statistics of a group's values. Each is `None` if there are too few values.
 pub(super) struct Group<const N: usize> {
     pub(super) key: [usize; N],
-    /// Those that are not missing, in rising order.
+    /// The values that are not missing, in rising order.
     pub(super) values: Vec<f64>,
     pub(super) mean: Option<f64>,
     pub(super) sd: Option<f64>,
-    /// Those asked for, by R's type 7.
+    /// The quantiles that were asked for, by R's type 7.
     pub(super) quantiles: Vec<Option<f64>>,
 }
 
@@ -51,9 +51,8 @@ impl<const N: usize> LongTable<N> {
         reason = "their successor needs the lazy engine, which would multiply the build's time"
     )]
     fn group(self, probabilities: &[f64]) -> PolarsResult<Vec<Group<N>>> {
-        let keys =
-            self.names.iter().zip(&self.keys).map(|(&name, keys)| Column::new(name.into(), keys));
-        let keys: Vec<Column> = keys.collect();
+        let column = |(&name, keys): (&&str, _)| Column::new(name.into(), keys);
+        let keys: Vec<Column> = self.names.iter().zip(&self.keys).map(column).collect();
         let frame =
             DataFrame::new(self.values.len(), vec![Column::new(VALUE.into(), &self.values)])?;
         // On one thread, a group's values are added in the replicates' order.

@@ -42,7 +42,7 @@ pub(crate) struct Place {
 
 pub(crate) struct Row {
     pub(crate) place: Place,
-    /// What its scores are stored under.
+    /// The key that the row's scores are stored under.
     key: String,
     /// `None` if no replicate has a value.
     pub(crate) spread: Option<ScoreStatistics>,
@@ -51,9 +51,9 @@ pub(crate) struct Row {
     pub(crate) n_failed: usize,
     /// One reason: that a metric is undefined if any is, or else that a fit failed.
     pub(crate) reason: String,
-    /// In rising order. A sweep draws no violins, so it keeps them only if asked.
+    /// The scores, in rising order. A sweep draws no violins, so it keeps them only if asked.
     pub(crate) values: Vec<f64>,
-    /// For a measure of a curve.
+    /// The mean curve, if the metric is a measure of a curve.
     pub(crate) curve: Option<MeanCurve>,
 }
 
@@ -95,15 +95,10 @@ impl Summary {
     ) -> Result<Self> {
         let mut cells = Vec::new();
         for entry in &manifest.cells {
-            let batches = entry
-                .methods
-                .iter()
-                .map(|method| Ok(store.load(&manifest, entry, &method.key)?.batch))
-                .collect::<Result<Vec<_>>>()?;
-            let records = batches
-                .iter()
-                .map(|batch| wanted_records(store, &manifest, batch))
-                .collect::<Result<Vec<_>>>()?;
+            let logs = entry.methods.iter().map(|method| store.load(&manifest, entry, &method.key));
+            let batches = logs.map(|log| Ok(log?.batch)).collect::<Result<Vec<_>>>()?;
+            let records = batches.iter().map(|batch| wanted_records(store, &manifest, batch));
+            let records = records.collect::<Result<Vec<_>>>()?;
             let mut cell = CellSummary::new(entry, &records, &manifest.metrics)?;
             if manifest.sweep.keys.is_empty() {
                 for (facts, batch) in cell.methods.iter_mut().zip(&batches) {
@@ -137,10 +132,8 @@ fn wanted_records<'a>(
             store.folder.display()
         )
     };
-    manifest
-        .wanted()
-        .map(|replicate| batch.records.get(&replicate).ok_or_else(|| lacks(replicate)))
-        .collect()
+    let record = |replicate| batch.records.get(&replicate).ok_or_else(|| lacks(replicate));
+    manifest.wanted().map(record).collect()
 }
 
 impl CellSummary {
@@ -155,19 +148,17 @@ impl CellSummary {
         let key = |network: usize, metric: usize| score::key(&metrics[metric], &networks[network]);
         let mut scores = LongTable::new(["method", "network", "metric"]);
         let mut gaps = LongTable::new(["method", "network", "metric", "reference"]);
-        for (network, metric) in
-            (0..networks.len()).flat_map(|n| (0..metrics.len()).map(move |k| (n, k)))
-        {
+        let places = (0..networks.len()).flat_map(|n| (0..metrics.len()).map(move |k| (n, k)));
+        for (network, metric) in places {
             // Failures cannot show what a method estimates, so they count against all that it could.
             let could = score::Metric::find(&metrics[metric])
                 .is_none_or(|metric| metric.target.networks(usize::MAX).contains(&network));
-            let (key, mut earlier) =
-                (key(network, metric), Vec::<(usize, Vec<Option<f64>>)>::new());
+            let key = key(network, metric);
+            let mut earlier: Vec<(usize, Vec<Option<f64>>)> = Vec::new();
             for (method, own) in records.iter().enumerate() {
                 let all_failed = methods[method].failed == own.len();
-                if !(all_failed && could
-                    || own.iter().any(|record| record.scores.contains_key(&key)))
-                {
+                let is_scored = own.iter().any(|record| record.scores.contains_key(&key));
+                if !(all_failed && could || is_scored) {
                     continue;
                 }
                 let values: Vec<_> = own.iter().map(|record| record.score(&key).ok()).collect();
@@ -188,19 +179,15 @@ impl CellSummary {
         });
         let pairs = gaps.aggregate(&[])?.into_iter().map(|group| {
             let [method, network, metric, reference] = group.key;
-            Pair {
-                place: Place { method, network, metric },
-                reference,
-                difference: Difference::of(&group),
-            }
+            let place = Place { method, network, metric };
+            Pair { place, reference, difference: Difference::of(&group) }
         });
         Ok(Self { rows: rows.collect(), pairs: pairs.collect(), networks, methods })
     }
 
     pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> Option<&Row> {
-        let found =
-            self.rows.binary_search_by_key(&Place { method, network, metric }, |row| row.place);
-        found.ok().map(|index| &self.rows[index])
+        let place = Place { method, network, metric };
+        self.rows.binary_search_by_key(&place, |row| row.place).ok().map(|index| &self.rows[index])
     }
 }
 

@@ -18,7 +18,7 @@ pub(crate) struct ScoreStatistics {
 }
 
 impl ScoreStatistics {
-    /// What its group must be aggregated at.
+    /// The probabilities at which a group must be aggregated, to give these statistics.
     pub(super) const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
 
     /// The median's rank has standard deviation √n/2. So its error is that times the gap per rank
@@ -29,19 +29,12 @@ impl ScoreStatistics {
         let (low, high) = bounding_ranks(sorted.len());
         let mcse =
             (high > low).then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * root / 2.0);
-        Some(Self {
-            median,
-            q025,
-            q975,
-            mcse,
-            mean: group.mean?,
-            sd: group.sd,
-            mean_mcse: group.sd.map(|sd| sd / root),
-        })
+        let mean_mcse = group.sd.map(|sd| sd / root);
+        Some(Self { median, q025, q975, mcse, mean: group.mean?, sd: group.sd, mean_mcse })
     }
 }
 
-/// Counted from 0.
+/// The ranks, counted from 0, that bound the 95% interval of the median of `count` values.
 fn bounding_ranks(count: usize) -> (usize, usize) {
     let n = count as f64;
     let low = ((n - 1.0) / 2.0 - 0.98 * n.sqrt()).round().max(0.0) as usize;
@@ -55,7 +48,7 @@ pub(crate) fn mcse_freedom(count: usize) -> f64 {
     (high - low) as f64 / 2.0
 }
 
-/// `None` without degrees of freedom.
+/// A quantile of Student's t; `None` without degrees of freedom.
 pub(crate) fn t_quantile(probability: f64, freedom: f64) -> Option<f64> {
     Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability))
 }
@@ -86,11 +79,8 @@ mod tests {
 
     fn group(values: &[f64]) -> Group<1> {
         let mut table = LongTable::new(["all"]);
-        values
-            .iter()
-            .map(|&value| Some(value))
-            .chain([None])
-            .for_each(|value| table.push([0], value));
+        values.iter().for_each(|&value| table.push([0], Some(value)));
+        table.push([0], None);
         table.aggregate(&ScoreStatistics::PROBABILITIES).unwrap().remove(0)
     }
 

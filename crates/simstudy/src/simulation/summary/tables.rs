@@ -1,9 +1,9 @@
 //! The CSV files of a setting's results. Their columns are a promise: only ever append to them.
 
-use super::CellSummary;
+use super::{CellSummary, Pair, Place};
 use crate::error::Result;
 use crate::io::files::Ready;
-use crate::io::sheet::Field::{self, Count, Number, Text};
+use crate::io::sheet::Field::{self, Count, Figure, Number, Text};
 use crate::io::sheet::Sheet;
 use crate::io::text::{compact, join};
 use crate::simulation::store::{CellEntry, Manifest, Record, Store};
@@ -24,11 +24,8 @@ impl Tables {
         let open = |name: &str, columns: &str| {
             let (before, after) = columns.split_once('|').unwrap_or((columns, ""));
             let swept = manifest.sweep.keys.iter().map(String::as_str);
-            Sheet::new(
-                &store.folder.join(name),
-                before.split_whitespace().chain(swept).chain(after.split_whitespace()),
-            )
-            .map(Sheet::keeping_points)
+            let header = before.split_whitespace().chain(swept).chain(after.split_whitespace());
+            Sheet::new(&store.folder.join(name), header).map(Sheet::keeping_points)
         };
         Ok(Self {
             replicates: open("replicates.csv", "setting replicate method network metric value")?,
@@ -56,8 +53,9 @@ impl Tables {
         cell: &CellSummary,
     ) -> Result<()> {
         let levels: Vec<String> = entry.values.iter().map(ToString::to_string).collect();
-        let swept = entry.values.iter().zip(&levels).map(|(level, text)| {
-            if level.number().is_some() { Field::Figure(text) } else { Text(text) }
+        let swept = entry.values.iter().zip(&levels).map(|(level, text)| match level.number() {
+            Some(_) => Figure(text),
+            None => Text(text),
         });
         let swept: Vec<Field<'_>> = swept.collect();
         let write_around = |table: &mut Sheet, before: &[Field<'_>], after: &[Field<'_>]| {
@@ -65,8 +63,9 @@ impl Tables {
         };
         let write = |table: &mut Sheet, fields: &[Field<'_>]| write_around(table, fields, &[]);
         let label = |method: usize| Text(&entry.methods[method].label);
-        let (network, metric) =
-            (|n: usize| Text(&cell.networks[n]), |m: usize| Text(&run.metrics[m]));
+        let names = |Place { method, network, metric }| {
+            [label(method), Text(&cell.networks[network]), Text(&run.metrics[metric])]
+        };
         let rows_of: Vec<Vec<_>> = (0..records.len())
             .map(|m| cell.rows.iter().filter(|row| row.place.method == m).collect())
             .collect();
@@ -74,70 +73,45 @@ impl Tables {
         for (position, replicate) in run.wanted().map(Field::count).enumerate() {
             for (method, record) in records.iter().map(|own| own[position]).enumerate() {
                 for row in &rows_of[method] {
-                    let (place, value) = (row.place, Number(record.score(&row.key).ok()));
-                    write(
-                        &mut self.replicates,
-                        &[
-                            replicate,
-                            label(method),
-                            network(place.network),
-                            metric(place.metric),
-                            value,
-                        ],
-                    )?;
+                    let [method, network, metric] = names(row.place);
+                    let value = Number(record.score(&row.key).ok());
+                    write(&mut self.replicates, &[replicate, method, network, metric, value])?;
                 }
                 let specific = join(record.counts.iter().skip(1), ";");
                 let lambda = join(record.lambda.iter().map(|lambda| compact(*lambda)), ";");
-                let outcome = [
+                let fit = [
+                    replicate,
+                    label(method),
                     Text(record.status.name()),
                     Count(record.counts.first().copied()),
-                    Field::Figure(&specific),
+                    Figure(&specific),
                     Number(record.loglik),
-                ];
-                let details = [
                     Count(record.iterations),
                     Text(&record.message),
-                    Field::Figure(&lambda),
+                    Figure(&lambda),
                     Number(record.lambda2),
                 ];
-                write(
-                    &mut self.fits,
-                    &[&[replicate, label(method)][..], &outcome, &details].concat(),
-                )?;
-                write(
-                    &mut self.timings,
-                    &[replicate, label(method), Field::number(record.seconds)],
-                )?;
+                write(&mut self.fits, &fit)?;
+                let seconds = Field::number(record.seconds);
+                write(&mut self.timings, &[replicate, label(method), seconds])?;
             }
         }
         for row in &cell.rows {
-            let place =
-                [label(row.place.method), network(row.place.network), metric(row.place.metric)];
-            let spread = row
-                .spread
-                .map_or([None; 4], |s| [Some(s.median), Some(s.q025), Some(s.q975), s.mcse])
-                .map(Number);
+            let place = names(row.place);
+            let medians = row.spread.map(|s| [Some(s.median), Some(s.q025), Some(s.q975), s.mcse]);
+            let means = row.spread.map(|s| [Some(s.mean), s.sd, s.mean_mcse]);
             let counts = [Field::count(row.n_ok), Field::count(row.n_failed), Text(&row.reason)];
-            let means =
-                row.spread.map_or([None; 3], |s| [Some(s.mean), s.sd, s.mean_mcse]).map(Number);
-            let rule =
-                Text(entry.methods[row.place.method].rule_for(&run.metrics[row.place.metric]));
-            write_around(
-                &mut self.summary,
-                &[&place[..], &spread, &counts].concat(),
-                &[&means[..], &[rule]].concat(),
-            )?;
+            let rule = entry.methods[row.place.method].rule_for(&run.metrics[row.place.metric]);
+            let before = [&place[..], &medians.unwrap_or_default().map(Number), &counts].concat();
+            let after = [&means.unwrap_or_default().map(Number)[..], &[Text(rule)]].concat();
+            write_around(&mut self.summary, &before, &after)?;
             let Some(curve) = &row.curve else { continue };
             let along = Text(if curve.along_path { "path" } else { "rank" });
-            for (kind, points) in
-                [("roc", &curve.roc), ("precision-recall", &curve.precision_recall)]
-            {
+            let kinds = [("roc", &curve.roc), ("precision-recall", &curve.precision_recall)];
+            for (kind, points) in kinds {
                 for &(x, y) in points {
-                    write(
-                        &mut self.curves,
-                        &[&place[..], &[Text(kind), along, Field::number(x), Field::number(y)]]
-                            .concat(),
-                    )?;
+                    let point = [Text(kind), along, Field::number(x), Field::number(y)];
+                    write(&mut self.curves, &[&place[..], &point].concat())?;
                 }
             }
         }
@@ -147,20 +121,12 @@ impl Tables {
                 write(&mut self.packages, &[label(method), Text(package), Text(version)])?;
             }
         }
-        for pair in &cell.pairs {
-            let place = [
-                label(pair.place.method),
-                label(pair.reference),
-                network(pair.place.network),
-                metric(pair.place.metric),
-            ];
-            let (low, high) = pair.difference.interval.unzip();
-            let values = [
-                Number(pair.difference.mean),
-                Number(low),
-                Number(high),
-                Field::count(pair.difference.count),
-            ];
+        for &Pair { place, reference, difference } in &cell.pairs {
+            let [method, network, metric] = names(place);
+            let place = [method, label(reference), network, metric];
+            let (low, high) = difference.interval.unzip();
+            let count = Field::count(difference.count);
+            let values = [Number(difference.mean), Number(low), Number(high), count];
             write(&mut self.paired, &[place, values].concat())?;
         }
         Ok(())
@@ -168,19 +134,10 @@ impl Tables {
 
     /// Replaces the old tables only once all the new ones are whole.
     pub(crate) fn commit(self) -> Result<()> {
-        let writers = [
-            self.replicates,
-            self.summary,
-            self.fits,
-            self.paired,
-            self.timings,
-            self.curves,
-            self.packages,
-        ];
-        let drafts = writers
-            .into_iter()
-            .map(|writer| writer.into_draft().close())
-            .collect::<Result<Vec<_>>>()?;
+        let Self { replicates, summary, fits, paired, timings, curves, packages } = self;
+        let sheets = [replicates, summary, fits, paired, timings, curves, packages];
+        let drafts = sheets.into_iter().map(|sheet| sheet.into_draft().close());
+        let drafts = drafts.collect::<Result<Vec<_>>>()?;
         drafts.into_iter().try_for_each(Ready::commit)
     }
 }
