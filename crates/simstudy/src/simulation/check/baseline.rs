@@ -80,23 +80,20 @@ impl Entry {
                 let renamed = (method.name != method.label).then_some(&method.name);
                 let mut options = method.options.clone();
                 options["name"] = json!(renamed);
+                let metric = &run.metrics[row.place.metric];
+                let median = row.spread.map(|s| Estimated { value: Some(s.median), mcse: s.mcse });
+                let mean = row.spread.map(|s| Estimated { value: Some(s.mean), mcse: s.mean_mcse });
                 Self {
                     key: Key {
                         setting: run.setting.clone(),
                         cell: run.sweep.describe(&entry.values),
                         method: method.label.clone(),
                         network: cell.networks[row.place.network].clone(),
-                        metric: run.metrics[row.place.metric].clone(),
+                        metric: metric.clone(),
                     },
-                    median: row
-                        .spread
-                        .map(|s| Estimated { value: Some(s.median), mcse: s.mcse })
-                        .unwrap_or_default(),
-                    mean: row
-                        .spread
-                        .map(|s| Estimated { value: Some(s.mean), mcse: s.mean_mcse })
-                        .unwrap_or_default(),
-                    rule: method.rule_for(&run.metrics[row.place.metric]),
+                    median: median.unwrap_or_default(),
+                    mean: mean.unwrap_or_default(),
+                    rule: method.rule_for(metric),
                     values: row.values.clone(),
                     n_ok: row.n_ok,
                     n_failed: row.n_failed,
@@ -114,35 +111,17 @@ impl Entry {
     }
 
     fn parse(cells: [String; 15]) -> Result<Self, String> {
-        let [
-            setting,
-            method,
-            network,
-            metric,
-            median,
-            mcse,
-            n_ok,
-            n_failed,
-            cell,
-            seed,
-            design,
-            options,
-            format,
-            mean,
-            mean_mcse,
-        ] = cells;
+        let [setting, method, network, metric, rest @ ..] = cells;
+        let [median, mcse, n_ok, n_failed, rest @ ..] = rest;
+        let [cell, seed, design, options, format, mean, mean_mcse] = rest;
         if format != FORMAT.to_string() {
             return Err(format!("its format is `{format}`, and this version reads {FORMAT}"));
         }
         let bad = |column: &str, text: &str| format!("`{text}` is no value for {column}");
-        let number = |column: &str, text: &str| match text {
-            "" | "NA" | "NaN" => Ok(None),
-            _ => text
-                .parse()
-                .ok()
-                .filter(|value: &f64| value.is_finite())
-                .map(Some)
-                .ok_or_else(|| bad(column, text)),
+        let number = |column: &str, text: &str| match text.parse::<f64>() {
+            _ if ["", "NA", "NaN"].contains(&text) => Ok(None),
+            Ok(value) if value.is_finite() => Ok(Some(value)),
+            _ => Err(bad(column, text)),
         };
         let count = |column: &str, text: &str| {
             text.parse().ok().filter(|&n| n <= limits::REPLICATES).ok_or_else(|| bad(column, text))
@@ -177,51 +156,40 @@ impl Baseline {
         let rows = read_columns(&name, &text, COLUMNS, REQUIRED_COLUMNS)
             .map_err(|error| input!("{error}. {REMEDY}"))?;
         let mut seen = BTreeSet::new();
-        let filled = rows
-            .into_iter()
-            .zip(2..)
-            .filter(|(cells, _)| cells.iter().any(|cell| !cell.is_empty()));
-        let entries = filled.map(|(cells, row)| {
-            let entry = Entry::parse(cells).and_then(|e| {
-                if seen.insert(e.key.clone()) { Ok(e) } else { Err("it repeats a row".into()) }
-            });
-            entry.map_err(|problem| input!("{name}, row {row}: {problem}. {REMEDY}"))
-        });
-        Ok(Self { entries: entries.collect::<Result<_>>()? })
+        let mut entries = Vec::new();
+        let numbered = rows.into_iter().zip(2..);
+        for (cells, row) in numbered.filter(|(cells, _)| !cells.iter().all(String::is_empty)) {
+            let refuse = |problem: &str| input!("{name}, row {row}: {problem}. {REMEDY}");
+            let entry = Entry::parse(cells).map_err(|problem| refuse(&problem))?;
+            if !seen.insert(entry.key.clone()) {
+                return Err(refuse("it repeats a row"));
+            }
+            entries.push(entry);
+        }
+        Ok(Self { entries })
     }
 
     /// The seed of each setting and cell.
     pub(crate) fn seeds(&self) -> BTreeMap<(String, String), u64> {
-        self.entries
-            .iter()
-            .filter_map(|entry| {
-                Some((
-                    (entry.key.setting.clone(), entry.key.cell.clone()),
-                    entry.seed.parse().ok()?,
-                ))
-            })
-            .collect()
+        let seeds = self.entries.iter().filter_map(|Entry { key, seed, .. }| {
+            Some(((key.setting.clone(), key.cell.clone()), seed.parse().ok()?))
+        });
+        seeds.collect()
     }
 
     pub(crate) fn write(mut self, path: &Path) -> Result<()> {
         self.entries.sort_by(|a, b| a.key.setting.cmp(&b.key.setting));
         let mut table = Sheet::new(path, COLUMNS)?.keeping_points();
-        for Entry { key, median, mean, n_ok, n_failed, seed, design, options, .. } in &self.entries
-        {
+        for entry in &self.entries {
+            let Entry { key, median, mean, seed, design, options, .. } = entry;
             let place =
                 [&key.setting, &key.method, &key.network, &key.metric].map(|text| Text(text));
-            let values = [
-                Number(median.value),
-                Number(median.mcse),
-                Field::count(*n_ok),
-                Field::count(*n_failed),
-            ];
+            let medians = [median.value, median.mcse].map(Number);
+            let counts = [entry.n_ok, entry.n_failed].map(Field::count);
             let origin = [&key.cell, seed, design, options].map(|text| Text(text));
-            table.row([place, values, origin].concat().into_iter().chain([
-                Field::count(FORMAT),
-                Number(mean.value),
-                Number(mean.mcse),
-            ]))?;
+            let means = [mean.value, mean.mcse].map(Number);
+            let format = [Field::count(FORMAT)];
+            table.row([&place[..], &medians, &counts, &origin, &format, &means].concat())?;
         }
         table.into_draft().sync()?.commit()
     }

@@ -24,9 +24,8 @@ pub(super) fn are_enough(counts: [usize; 2], statistic: Statistic) -> bool {
 /// known, from widening it until nothing can fail.
 pub(super) fn tolerance(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Option<f64> {
     let (mut squares, mut total) = (0.0, 0.0);
-    for (count, mcse) in
-        [old, new].into_iter().filter_map(|entry| Some((entry.n_ok, statistic.of(entry).mcse?)))
-    {
+    for entry in [old, new] {
+        let (count, Some(mcse)) = (entry.n_ok, statistic.of(entry).mcse) else { continue };
         squares += freedom(count, statistic) * mcse * mcse * count as f64;
         total += freedom(count, statistic);
     }
@@ -48,9 +47,8 @@ fn rank_margin(old: &Entry, new: &Entry, level: f64) -> Option<f64> {
         let draw = Hypergeometric::new((old.n_ok + count) as u64, count as u64, k as u64 + half);
         draw.map_or(1.0, |draw| draw.cdf(k as u64))
     };
-    let outer = Vec::from_iter(0..count / 2)
-        .partition_point(|&k| at_most(k) <= level / 2.0)
-        .saturating_sub(1);
+    let ranks = Vec::from_iter(0..count / 2);
+    let outer = ranks.partition_point(|&k| at_most(k) <= level / 2.0).saturating_sub(1);
     let bound =
         new.values.get(if before < after { outer } else { count.checked_sub(outer + 1)? })?;
     Some((bound - after).abs())
@@ -59,10 +57,7 @@ fn rank_margin(old: &Entry, new: &Entry, level: f64) -> Option<f64> {
 /// Fisher's exact test: the chance that the new run has this many of the two runs' failures, or more.
 pub(super) fn of_as_many_failures(old: &Entry, new: &Entry) -> f64 {
     let total = |entry: &Entry| (entry.n_ok + entry.n_failed) as u64;
-    let draw = Hypergeometric::new(
-        total(old) + total(new),
-        (old.n_failed + new.n_failed) as u64,
-        total(new),
-    );
+    let failures = (old.n_failed + new.n_failed) as u64;
+    let draw = Hypergeometric::new(total(old) + total(new), failures, total(new));
     draw.ok().zip(new.n_failed.checked_sub(1)).map_or(1.0, |(draw, fewer)| draw.sf(fewer as u64))
 }

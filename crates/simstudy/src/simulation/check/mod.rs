@@ -49,15 +49,10 @@ pub(crate) struct Finding {
 impl Finding {
     /// "better" or "worse", or which way it went if neither is better. Empty if it did not move.
     pub(crate) fn direction(&self) -> &'static str {
-        let Some((old, new)) =
-            self.old.zip(self.new).filter(|(old, new)| (new - old).abs() > ROUNDING)
-        else {
-            return "";
-        };
-        match (
-            Metric::find(&self.key.metric).map_or(Better::Neither, |metric| metric.measure.better),
-            new > old,
-        ) {
+        let moved = self.old.zip(self.new).filter(|(old, new)| (new - old).abs() > ROUNDING);
+        let Some((old, new)) = moved else { return "" };
+        let better = Metric::find(&self.key.metric).map(|metric| metric.measure.better);
+        match (better.unwrap_or(Better::Neither), new > old) {
             (Better::Higher, true) | (Better::Lower, false) => "better",
             (Better::Higher, false) | (Better::Lower, true) => "worse",
             (Better::Neither, true) => "higher",
@@ -90,20 +85,17 @@ impl Comparison {
         let level = FALSE_ALARM / (new.len() * (statistics.len() + 1)) as f64;
         let mut findings = Vec::new();
         for entry in new {
-            match unmatched.remove(&entry.key) {
-                Some(before) => findings.extend(
-                    statistics.iter().map(|&statistic| judge(before, entry, statistic, level)),
-                ),
-                None => {
-                    findings.push(Finding { new: entry.median.value, ..absent(entry, "baseline") })
-                }
+            let Some(before) = unmatched.remove(&entry.key) else {
+                findings.push(Finding { new: entry.median.value, ..absent(entry, "baseline") });
+                continue;
+            };
+            for &statistic in statistics {
+                findings.push(judge(before, entry, statistic, level));
             }
         }
-        findings.extend(
-            unmatched
-                .values()
-                .map(|entry| Finding { old: entry.median.value, ..absent(entry, "results") }),
-        );
+        for entry in unmatched.values() {
+            findings.push(Finding { old: entry.median.value, ..absent(entry, "results") });
+        }
         findings.retain(|finding| {
             !finding.problems.is_empty()
                 || !finding.direction().is_empty()
@@ -121,10 +113,9 @@ impl Comparison {
 fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding {
     let totals = [old, new].map(|entry| entry.n_ok + entry.n_failed);
     let same_data = old.seed == new.seed && totals[0] == totals[1];
-    let mut problems = if statistic == Statistic::Median {
-        changes(old, new, same_data, level)
-    } else {
-        Vec::new()
+    let mut problems = match statistic {
+        Statistic::Median => changes(old, new, same_data, level),
+        Statistic::Mean => Vec::new(),
     };
     let (before, after) = (statistic.of(old).value, statistic.of(new).value);
     let tolerance = if same_data {
@@ -146,15 +137,8 @@ fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding 
         _ => "",
     };
     problems.extend((!problem.is_empty()).then(|| problem.to_owned()));
-    Finding {
-        key: new.key.clone(),
-        statistic,
-        rule: new.rule,
-        old: before,
-        new: after,
-        tolerance,
-        problems,
-    }
+    let key = new.key.clone();
+    Finding { key, statistic, rule: new.rule, old: before, new: after, tolerance, problems }
 }
 
 /// What is wrong with a row, whatever its statistics.
@@ -168,10 +152,8 @@ fn changes(old: &Entry, new: &Entry, same_data: bool, level: f64) -> Vec<String>
     let found = [
         (old.design != new.design).then(|| "the setting changed since the baseline".to_owned()),
         (old.options != new.options).then(|| {
-            format!(
-                "the method changed since the baseline, from {{{}}} to {{{}}}",
-                old.options, new.options
-            )
+            let (old, new) = (&old.options, &new.options);
+            format!("the method changed since the baseline, from {{{old}}} to {{{new}}}")
         }),
         more_failed.then(|| format!("more failed: {}, from {}", share(new), share(old))),
     ];

@@ -10,6 +10,7 @@ use crate::estimator::{
     Unsuited,
 };
 use crate::limits;
+use crate::simulation::score::Metric;
 use crate::simulation::setting::format::Treatment;
 use crate::simulation::setting::{Design, SweepCell};
 use crate::simulation::truth::{TruthFacts, View};
@@ -90,13 +91,15 @@ impl Contender {
         let generated = design.generator.as_ref().map(|_| "a generator gives none");
         match (self.abilities.told, &truth.counts, truth.why_not(Target::Networks).or(generated)) {
             (Told::Nothing, ..) => Ok(()),
-            (_, Err(reason), _) if self.estimator.user_code().is_some() => Err(Obstacle::Option(
-                TRUE_COUNTS,
-                format!("there are none to tell: {reason}. Remove it"),
-            )),
-            (_, Err(reason), _) => Err(Obstacle::Truth(format!(
-                "it is fitted with the true numbers of factors, but {reason}"
-            ))),
+            (_, Err(reason), _) if self.estimator.user_code().is_some() => {
+                let problem = format!("there are none to tell: {reason}. Remove it");
+                Err(Obstacle::Option(TRUE_COUNTS, problem))
+            }
+            (_, Err(reason), _) => {
+                let problem =
+                    format!("it is fitted with the true numbers of factors, but {reason}");
+                Err(Obstacle::Truth(problem))
+            }
             (Told::CountsAndSplit, _, Some(reason)) => {
                 Err(Obstacle::Truth(format!("it needs the true split of the noise, but {reason}")))
             }
@@ -111,6 +114,11 @@ impl Contender {
             _ => Some(EdgeRule::Nonzero),
         };
         self.select.or(cell.edges.rule).or(usual)
+    }
+
+    /// Whether `metric` counts edges that the method selects by `rule`.
+    pub(super) fn selects_by(&self, rule: EdgeRule, metric: &Metric, cell: &SweepCell) -> bool {
+        metric.selects_edges() && self.rule(metric.target, cell) == Some(rule)
     }
 
     /// The targets on which the method could be scored.

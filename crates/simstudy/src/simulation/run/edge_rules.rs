@@ -84,7 +84,8 @@ impl<'a> EdgeRules<'a> {
         })
     }
 
-    /// The same magnitudes for any method and network, from its own fits to unrelated variables.
+    /// The magnitudes past which an edge has a p-value below alpha, for any method and network, from the
+    /// method's own fits to unrelated variables.
     fn repeat_on_null(
         &self,
         method: &Contender,
@@ -104,10 +105,9 @@ impl<'a> EdgeRules<'a> {
             let mut null = null.map_err(|error| failed(error.to_string()))?;
             accept(&mut null, design.truth.variables, rows.len()).map_err(failed)?;
             for (pool, network) in pools.iter_mut().zip(target.networks(rows.len())) {
-                let weights = null
-                    .target(target, network)
-                    .unwrap_or(Err("it has no such network".to_owned()))
-                    .map_err(failed)?;
+                let absent = || Err("it has no such network".to_owned());
+                let weights =
+                    null.target(target, network).unwrap_or_else(absent).map_err(failed)?;
                 pool.extend(edges((*weights).as_ref()));
             }
         }
@@ -131,14 +131,10 @@ impl<'a> EdgeRules<'a> {
         };
         let rows: Vec<usize> = self.rows.iter().zip(design.rows()).map(near).collect();
         let key = format!("{:?}", (key, design.truth.variables, &rows, edges, null_seed));
-        let slot = self
-            .cache
-            .0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(key)
-            .or_default()
-            .clone();
+        let mut slots = self.cache.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let slot = slots.entry(key).or_default().clone();
+        // Other threads must reach the cache while this one draws.
+        drop(slots);
         Ok(slot.get_or_init(|| draw(&rows).map_err(|error| error.to_string())).clone()?)
     }
 }

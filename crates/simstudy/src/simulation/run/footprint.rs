@@ -24,7 +24,7 @@ const RECORD_BYTES: f64 = 1200.0;
 const SCORE_BYTES: f64 = 160.0;
 const CURVE_BYTES: f64 = 900.0;
 
-/// `methods` is by cell.
+/// Refuses a setting whose largest cell needs more than `memory`. `methods` is by cell.
 pub(super) fn check(
     setting: &Setting,
     methods: &[Vec<Contender>],
@@ -34,14 +34,9 @@ pub(super) fn check(
     let each = setting.cells.iter().zip(methods).map(|(cell, contenders)| {
         bytes(cell, contenders, metrics, setting.replicates, memory.threads)
     });
-    memory.check(
-        each.fold(0.0, f64::max),
-        &setting.name,
-        message!(
-            "Use fewer variables, studies, rows or replicates, or fewer {}",
-            option("threads")
-        ),
-    )
+    let threads = option("threads");
+    let remedy = message!("Use fewer variables, studies, rows or replicates, or fewer {}", threads);
+    memory.check(each.fold(0.0, f64::max), &setting.name, remedy)
 }
 
 fn bytes(
@@ -52,7 +47,8 @@ fn bytes(
     threads: usize,
 ) -> f64 {
     let design = &cell.design;
-    let (p, networks) = (design.truth.variables as f64, (design.study.len() + 1) as f64);
+    let variables = design.truth.variables;
+    let (p, networks) = (variables as f64, (design.study.len() + 1) as f64);
     let is_square = |metric: &Metric| match metric.target {
         Target::Loadings => false,
         Target::Covariance => {
@@ -61,18 +57,14 @@ fn bytes(
         _ => true,
     };
     // Above the limit, all else that is square is refused with its own reason.
-    let is_within = design.truth.variables <= limits::SQUARE_VARIABLES;
-    let has_squares = metrics.iter().any(is_square)
-        || is_within
-            && (!design.is_of_factors()
-                || contenders.iter().any(|own| own.needs_full_matrices(design)));
+    let is_within = variables <= limits::SQUARE_VARIABLES;
+    let needs_full = contenders.iter().any(|own| own.needs_full_matrices(design));
+    let has_squares =
+        metrics.iter().any(is_square) || is_within && (!design.is_of_factors() || needs_full);
     let (set, methods) = (f64::from(has_squares) * 8.0 * p * p * networks, contenders.len() as f64);
     let held = |n: usize| {
-        let columns = if Study::keeps_rows(n, design.truth.variables) {
-            2.0 * n as f64
-        } else {
-            f64::from(!has_squares) * 4.0 * p
-        };
+        let covariance = f64::from(!has_squares) * 4.0 * p;
+        let columns = if Study::keeps_rows(n, variables) { 2.0 * n as f64 } else { covariance };
         8.0 * p * (columns + SOLVER_COLUMNS)
     };
     let studies: f64 = design.rows().into_iter().map(held).sum();
@@ -80,46 +72,30 @@ fn bytes(
         |which: fn(Metric) -> bool| metrics.iter().filter(|metric| which(**metric)).count() as f64;
 
     let needs_errors = |method: &Contender| {
-        metrics.iter().any(|metric| {
-            metric.has_intervals()
-                || metric.selects_edges()
-                    && method.rule(metric.target, cell) == Some(EdgeRule::Wald)
-        })
+        metrics
+            .iter()
+            .any(|metric| metric.has_intervals() || method.selects_by(EdgeRule::Wald, metric, cell))
     };
-    let errors = contenders
-        .iter()
-        .filter(|method| method.abilities.has_standard_errors && needs_errors(method))
-        .map(|method| {
-            let counts = design.counts().unwrap_or_else(|| {
-                FactorCounts::new(USUAL_FACTORS, vec![USUAL_FACTORS; design.study.len()])
-            });
-            working_bytes(
-                design.truth.variables,
-                &counts,
-                method.uses_fiml(design),
-                (design.study.len() + 1, None),
-            )
-        });
+    let usual_counts = || FactorCounts::new(USUAL_FACTORS, vec![USUAL_FACTORS; design.study.len()]);
+    let counts = design.counts().unwrap_or_else(usual_counts);
+    let with_errors =
+        contenders.iter().filter(|own| own.abilities.has_standard_errors && needs_errors(own));
+    let errors = with_errors.map(|method| {
+        working_bytes(variables, &counts, method.uses_fiml(design), (design.study.len() + 1, None))
+    });
     let errors = errors.fold(0.0, f64::max);
     let holds_rows = design.data.has_gaps()
         || errors > 0.0
         || design.generator.is_some()
         || contenders.iter().any(|method| method.view.nonparanormal || method.abilities.needs_rows);
-    let rows = f64::from(holds_rows)
-        * ROW_COPIES
-        * 8.0
-        * p
-        * design.rows().into_iter().sum::<usize>() as f64;
+    let all_rows = design.rows().into_iter().sum::<usize>() as f64;
+    let rows = f64::from(holds_rows) * ROW_COPIES * 8.0 * p * all_rows;
     let nulls = count(Metric::selects_edges).min(1.0) * 0.5 * set * cell.edges.null_draws.0 as f64;
     // A truth without factors holds its covariances, their inverses and their roots.
-    let truth = set
-        * (score::targets(metrics).len().max(1) as f64
-            + if design.counts().is_none() { 3.0 } else { 0.0 });
-    let records = replicates as f64
-        * methods
-        * (RECORD_BYTES
-            + networks
-                * (SCORE_BYTES * metrics.len() as f64 + CURVE_BYTES * count(Metric::has_curve)));
+    let unfactored_sets = if design.counts().is_none() { 3.0 } else { 0.0 };
+    let truth = set * (score::targets(metrics).len().max(1) as f64 + unfactored_sets);
+    let per_network = SCORE_BYTES * metrics.len() as f64 + CURVE_BYTES * count(Metric::has_curve);
+    let records = replicates as f64 * methods * (RECORD_BYTES + networks * per_network);
 
     let threads = threads.min(replicates) as f64;
     let truths = if design.truth.redraw { threads } else { 1.0 };

@@ -37,14 +37,12 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
     let (nulls, mut tally) = (NullCache::default(), Tally::default());
     let mut damaged = false;
     for (cell, entry) in plan.manifest.cells.iter().enumerate() {
-        // Two labels for the same method and options share a log, and one computation.
-        let distinct = entry
-            .methods
-            .iter()
-            .enumerate()
-            .filter(|(m, method)| entry.methods[..*m].iter().all(|e| e.key != method.key));
         let mut logs = Vec::new();
-        for (method, stored) in distinct {
+        for (method, stored) in entry.methods.iter().enumerate() {
+            // Two labels for the same method and options share a log, and one computation.
+            if entry.methods[..method].iter().any(|earlier| earlier.key == stored.key) {
+                continue;
+            }
             let mut log = store.log(&stored.key).load()?;
             damaged |= log.damaged;
             log.forget_if_provisional();
@@ -62,8 +60,8 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
             (0..wanted.len()).filter(|&i| logs.iter().any(|pending| pending.missing[i])).collect();
         bar.advance(wanted.len() - todo.len());
         if !todo.is_empty() {
-            let (workbench, SweepCell { design, metrics, .. }) =
-                (Workbench::new(plan, cell, &nulls), &plan.setting.cells[cell]);
+            let workbench = Workbench::new(plan, cell, &nulls);
+            let SweepCell { design, metrics, .. } = &plan.setting.cells[cell];
             let functions = design.generating_function().into_iter().chain(metrics);
             let shared: Vec<&Watched> = functions.map(|function| &function.watched).collect();
             share_out(&todo, |&i| {
@@ -74,16 +72,11 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
                     if console::cancelled() {
                         return Err(Error::Cancelled);
                     }
-                    let own = plan.methods[cell][pending.method]
-                        .estimator
-                        .user_code()
-                        .map(|own| own.watched());
+                    let code = plan.methods[cell][pending.method].estimator.user_code();
+                    let own = code.map(|code| code.watched());
                     let watched = own.into_iter().chain(shared.iter().copied());
-                    pending.store(unless_edited(
-                        batch,
-                        watched,
-                        &entry.methods[pending.method].label,
-                    )?)?;
+                    let label = &entry.methods[pending.method].label;
+                    pending.store(unless_edited(batch, watched, label)?)?;
                 }
                 bar.advance(1);
                 Ok(())
@@ -110,10 +103,8 @@ fn unless_edited<'a>(
     watched: impl Iterator<Item = &'a Watched>,
     label: &str,
 ) -> Result<Batch> {
-    let Some(change) = watched.filter_map(Watched::change).max_by_key(|change| change.is_input)
-    else {
-        return Ok(batch);
-    };
+    let change = watched.filter_map(Watched::change).max_by_key(|change| change.is_input);
+    let Some(change) = change else { return Ok(batch) };
     let name = change.name;
     if change.is_input {
         return Err(failure!(

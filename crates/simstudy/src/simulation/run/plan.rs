@@ -10,13 +10,13 @@ use crate::limits::Memory;
 use crate::simulation::score::{self, Metric};
 use crate::simulation::setting::{Located, Overrides, Setting, SweepCell};
 use crate::simulation::store::{CellEntry, Manifest, MethodEntry, PackedNetwork, Shard};
-use crate::simulation::truth::{self};
+use crate::simulation::truth;
 
 pub(crate) struct Plan {
     pub(crate) setting: Setting,
     pub(crate) manifest: Manifest,
     pub(super) metrics: Vec<Metric>,
-    /// By cell, then in the cell's order.
+    /// The methods, by cell and then in the cell's order.
     pub(super) methods: Vec<Vec<Contender>>,
 }
 
@@ -29,11 +29,8 @@ impl Plan {
     ) -> Result<Self> {
         let mut setting = Setting::load(located, overrides)?;
         let memory = overrides.memory.unwrap_or_else(Memory::here);
-        let prepare = |cell: &SweepCell| {
-            cell.methods
-                .iter()
-                .map(|spec| Contender::new(spec, registry))
-                .collect::<Result<Vec<_>>>()
+        let prepare = |cell: &SweepCell| -> Result<Vec<_>> {
+            cell.methods.iter().map(|spec| Contender::new(spec, registry)).collect()
         };
         let mut methods = setting.cells.iter().map(prepare).collect::<Result<Vec<_>>>()?;
         // Drawing a truth can take much memory, and comes before the metrics are known.
@@ -50,6 +47,9 @@ impl Plan {
         let cautions = survey.check_methods(&setting, &methods, &metrics, registry)?;
         footprint::check(&setting, &methods, &metrics, memory)?;
 
+        let cells = setting.cells.iter().enumerate().map(|(index, cell)| {
+            entry(cell, &methods[index], &metrics, survey.has_gaps(index, cell))
+        });
         let mut manifest = Manifest {
             setting: setting.name.clone(),
             description: setting.description.clone(),
@@ -60,15 +60,7 @@ impl Plan {
             shard,
             metrics: metrics.iter().map(|metric| metric.name()).collect(),
             sweep: setting.sweep.clone(),
-            cells: setting
-                .cells
-                .iter()
-                .zip(&methods)
-                .enumerate()
-                .map(|(index, (cell, contenders))| {
-                    entry(cell, contenders, &metrics, survey.has_gaps(index, cell))
-                })
-                .collect(),
+            cells: cells.collect(),
             truth: None,
             whole_networks: Vec::new(),
             cautions,
@@ -91,11 +83,8 @@ impl Plan {
                 code.check_runnable(spec, allowed || spec.is_trusted)?;
             }
         }
-        self.setting
-            .cells
-            .iter()
-            .flat_map(|cell| &cell.metrics)
-            .try_for_each(|function| function.check(allowed))
+        let mut metrics = self.setting.cells.iter().flat_map(|cell| &cell.metrics);
+        metrics.try_for_each(|function| function.check(allowed))
     }
 }
 
@@ -107,6 +96,7 @@ fn entry(
 ) -> CellEntry {
     let selecting: Vec<Metric> =
         metrics.iter().copied().filter(|metric| metric.selects_edges()).collect();
+    let selected = score::targets(&selecting);
     let harness = std::cell::LazyCell::new(|| provenance::harness(cell, metrics));
     let methods = cell.methods.iter().zip(contenders).map(|(spec, method)| {
         let (mut options, code) = (spec.options.to_json(), method.estimator.user_code());
@@ -118,7 +108,7 @@ fn entry(
             name: spec.name.clone(),
             options,
             files: match code {
-                // It has no file, and must not share a log with another that has none.
+                // A hosted function has no file, and must not share a log with another that has none.
                 Some(_) if spec.hosted.is_some() => {
                     [("function".to_owned(), spec.label.clone())].into()
                 }
@@ -126,10 +116,7 @@ fn entry(
             },
             // The trial cannot shrink a generator's design, so there the build's own fingerprint stays.
             harness: code.filter(|_| cell.design.generator.is_none()).map(|_| harness.clone()),
-            rules: score::targets(&selecting)
-                .into_iter()
-                .map(|target| (target, method.rule(target, cell)))
-                .collect(),
+            rules: selected.iter().map(|&target| (target, method.rule(target, cell))).collect(),
             gaps: has_gaps.then_some(method.view.gaps),
             told: method.abilities.told.words().to_owned(),
             key: String::new(),
@@ -158,16 +145,11 @@ fn keep_truth(run: &mut Manifest) {
         return;
     }
     let Ok(truth) = truth::draw(design, cell.seed, 1) else { return };
-    if cell.pictured == Some(Target::Whole)
-        && design.truth.variables <= PackedNetwork::MOST_VARIABLES
-    {
-        let networks = Target::Whole
-            .networks(design.study.len())
-            .map(|network| truth.target(Target::Whole, network));
-        run.whole_networks = networks
-            .map(|network| network.map(|network| PackedNetwork::of(&network)))
-            .collect::<Result<_, _>>()
-            .unwrap_or_default();
+    let can_be_packed = design.truth.variables <= PackedNetwork::MOST_VARIABLES;
+    if cell.pictured == Some(Target::Whole) && can_be_packed {
+        let pack = |network| Some(PackedNetwork::of(&truth.target(Target::Whole, network).ok()?));
+        let packed: Option<_> = Target::Whole.networks(design.study.len()).map(pack).collect();
+        run.whole_networks = packed.unwrap_or_default();
     }
     run.truth = truth.factors().cloned();
 }

@@ -19,7 +19,7 @@ use crate::simulation::truth::{Generator, View, draw_sample};
 /// Raise this when the results of commands or functions change in a way that [`harness`] cannot see: in
 /// what they get or may give, or in a rule's null distribution.
 const EXCHANGE: u32 = 1;
-/// The trial of [`harness`] has at most these. The rows span two of the generator's blocks.
+/// The most variables and rows in the trial of [`harness`]. The rows span two of the generator's blocks.
 const TRIAL_VARIABLES: usize = 24;
 const TRIAL_ROWS: usize = 300;
 
@@ -27,9 +27,8 @@ const TRIAL_ROWS: usize = 300;
 /// that the user has added, none of which a version number does.
 pub(super) fn build() -> Result<String> {
     static BUILD: LazyLock<Result<String, String>> = LazyLock::new(|| {
-        let path = Program::code();
-        files::fingerprint(&path.map_err(|error| error.to_string())?)
-            .map_err(|error| error.to_string())
+        let path = Program::code().map_err(|error| error.to_string())?;
+        files::fingerprint(&path).map_err(|error| error.to_string())
     });
     BUILD.clone().map_err(|error| failure!("cannot fingerprint this program: {error}"))
 }
@@ -38,11 +37,8 @@ pub(super) fn cpu() -> String {
     static CPU: LazyLock<String> = LazyLock::new(|| {
         let mut system = sysinfo::System::new();
         system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
-        format!(
-            "{} ({})",
-            system.cpus().first().map_or("unknown", |cpu| cpu.brand().trim()),
-            std::env::consts::ARCH
-        )
+        let brand = system.cpus().first().map_or("unknown", |cpu| cpu.brand().trim());
+        format!("{brand} ({})", std::env::consts::ARCH)
     });
     CPU.clone()
 }
@@ -65,27 +61,20 @@ pub(super) fn harness(cell: &SweepCell, metrics: &[Metric]) -> String {
 }
 
 fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Vec<String>) -> Result<(), MethodError> {
-    let (p, studies, wanted) =
-        (cell.design.truth.variables, cell.design.study.len(), score::targets(metrics));
+    let (p, studies) = (cell.design.truth.variables, cell.design.study.len());
+    let wanted = score::targets(metrics);
     let generator =
         Arc::new(Generator::new(&cell.design, cell.seed, 2).map_err(|flaw| flaw.problem)?);
-    let view = |nonparanormal, gaps| View { nonparanormal, gaps };
-    for view in [
-        view(false, Treatment::Keep),
-        view(false, Treatment::DropRows),
-        view(true, Treatment::Mean),
-    ] {
+    let views = [(false, Treatment::Keep), (false, Treatment::DropRows), (true, Treatment::Mean)];
+    for view in views.map(|(nonparanormal, gaps)| View { nonparanormal, gaps }) {
         let rows = draw_sample(&generator, 2, view, &wanted, None)
             .and_then(|sample| sample.rows(studies - 1));
         seen.push(rows.map_or_else(|error| error.to_string(), |rows| digest(rows.as_ref())));
     }
     let sample = draw_sample(&generator, 2, View::default(), &wanted, None)?;
     seen.push(sample.seed().to_string());
-    let ridged: Vec<Mat<f64>> = sample
-        .studies()
-        .iter()
-        .map(|study| study.correlation() + Mat::<f64>::identity(p, p))
-        .collect();
+    let ridge = Mat::<f64>::identity(p, p);
+    let ridged: Vec<_> = sample.studies().iter().map(|own| own.correlation() + &ridge).collect();
     let mut estimate = Estimate {
         shared_loadings: Some(ridged[0].subcols(0, 2).to_owned()),
         specific_loadings: ridged.iter().map(|matrix| matrix.subcols(2, 1).to_owned()).collect(),
@@ -95,15 +84,10 @@ fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Vec<String>) -> Result
     accept(&mut estimate, p, studies)?;
     let intervals = Intervals::new(Mat::full(p, p, -0.01), Mat::full(p, p, 0.03));
     let nulls = NullCache::default();
-    let fisher = EdgeRules::new(cell, &nulls, &sample)
-        .test()
-        .fisher_thresholds()
-        .unwrap_or_else(|_| vec![0.1; studies + 1]);
-    let scores = Scorer::new(metrics, &[], &*generator.truth, studies).score(
-        &estimate,
-        &wanted,
-        &Fixed(fisher, intervals),
-    );
+    let fisher = EdgeRules::new(cell, &nulls, &sample).test().fisher_thresholds();
+    let edges = Fixed(fisher.unwrap_or_else(|_| vec![0.1; studies + 1]), intervals);
+    let scorer = Scorer::new(metrics, &[], &*generator.truth, studies);
+    let scores = scorer.score(&estimate, &wanted, &edges);
     seen.extend(scores.values.into_iter().map(|(key, score)| match score {
         Score::Value(value) => format!("{key} {}", rounded(value)),
         Score::Undefined(reason) => format!("{key} {reason}"),
@@ -128,7 +112,7 @@ impl EdgeSource for Fixed {
     }
 }
 
-/// Its first variables and rows, which costs nothing however large the design is.
+/// The design cut to its first variables and rows, so that a trial costs nothing however large it is.
 fn shrunk(design: &Design) -> Design {
     let (mut design, p) = (design.clone(), design.truth.variables.min(TRIAL_VARIABLES));
     design.truth.variables = p;
@@ -146,14 +130,10 @@ fn shrunk(design: &Design) -> Design {
 /// A sum in which each place has a weight of its own.
 fn digest(rows: MatRef<'_, f64>) -> String {
     let values = rows.col_iter().flat_map(|column| column.iter().copied());
-    rounded(
-        values
-            .zip(1..)
-            .map(|(value, place)| {
-                f64::from(place % 101 + 1) * if value.is_nan() { 0.5 } else { value }
-            })
-            .sum(),
-    )
+    let weighted = values.zip(1..).map(|(value, place)| {
+        f64::from(place % 101 + 1) * if value.is_nan() { 0.5 } else { value }
+    });
+    rounded(weighted.sum())
 }
 
 /// Processors differ in the last digits, and a cluster's shards must agree.
@@ -176,10 +156,8 @@ mod tests {
             of: Of::Matrix(msfax_core::metrics::cosine),
         };
         for name in ["setting-01", "liang-partial", "huge-graphs"] {
-            let mut cell = Setting::load(&built_in(name).unwrap(), &Overrides::default())
-                .unwrap()
-                .cells
-                .remove(0);
+            let setting = Setting::load(&built_in(name).unwrap(), &Overrides::default());
+            let mut cell = setting.unwrap().cells.remove(0);
             let [rv, tpr] = ["covariance.rv", "whole.tpr"].map(|name| Metric::find(name).unwrap());
             let original = harness(&cell, &[rv, tpr]);
             assert_eq!(harness(&cell, &[tpr, rv]), original);

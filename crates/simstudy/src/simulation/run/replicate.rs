@@ -32,20 +32,15 @@ pub(crate) struct Workbench<'a> {
     spares: Spares,
     /// What the methods are asked for.
     wanted: Vec<Target>,
-    /// `None` if the truth is redrawn.
+    /// The truth that all the replicates share; `None` if it is redrawn.
     world: Option<Result<Arc<World<'a>>, String>>,
 }
 
 impl<'a> Workbench<'a> {
     pub(crate) fn new(plan: &'a Plan, cell: usize, nulls: &'a NullCache) -> Self {
-        let mut workbench = Self {
-            plan,
-            cell,
-            nulls,
-            spares: Spares::default(),
-            wanted: score::targets(&plan.metrics),
-            world: None,
-        };
+        let wanted = score::targets(&plan.metrics);
+        let mut workbench =
+            Self { plan, cell, nulls, spares: Spares::default(), wanted, world: None };
         workbench.world = (!workbench.cell().design.truth.redraw).then(|| workbench.draw_world(1));
         workbench
     }
@@ -65,15 +60,11 @@ impl<'a> Workbench<'a> {
     }
 
     fn draw_world(&self, replicate: usize) -> Result<Arc<World<'a>>, String> {
-        let SweepCell { design, seed, .. } = self.cell();
+        let SweepCell { design, seed, metrics: functions, .. } = self.cell();
         let generator = Generator::new(design, *seed, replicate)
             .map_err(|flaw| format!("this replicate has no truth: {}", flaw.problem))?;
-        let scorer = Scorer::new(
-            &self.plan.metrics,
-            &self.cell().metrics,
-            &*generator.truth,
-            design.study.len(),
-        );
+        let studies = design.study.len();
+        let scorer = Scorer::new(&self.plan.metrics, functions, &*generator.truth, studies);
         Ok(Arc::new(World { generator: Arc::new(generator), scorer }))
     }
 }
@@ -95,21 +86,14 @@ impl<'a> Replicate<'a> {
     /// The method's record, with the networks that are pictured.
     pub(crate) fn attempt(&mut self, method: usize) -> Batch {
         let (record, estimate) = self.estimate(method);
-        let (entry, studies) = (
-            &self.workbench.plan.manifest.cells[self.workbench.cell],
-            self.workbench.cell().design.study.len(),
-        );
+        let entry = &self.workbench.plan.manifest.cells[self.workbench.cell];
+        let studies = self.workbench.cell().design.study.len();
         let pictured = entry.pictured.zip(estimate.as_ref()).and_then(|(target, estimate)| {
-            target
-                .networks(studies)
-                .map(|network| estimate.target(target, network)?.ok())
-                .collect::<Option<Vec<_>>>()
+            let each = target.networks(studies).map(|own| estimate.target(target, own)?.ok());
+            each.collect::<Option<Vec<_>>>()
         });
-        Batch::single(
-            self.number,
-            record,
-            &pictured.iter().flatten().map(|network| &**network).collect::<Vec<_>>(),
-        )
+        let networks: Vec<_> = pictured.iter().flatten().map(|network| &**network).collect();
+        Batch::single(self.number, record, &networks)
     }
 
     /// The method's record, and its estimate unless it failed.
@@ -117,13 +101,12 @@ impl<'a> Replicate<'a> {
         let mut record = Record::default();
         let provisional = self.workbench.cell().methods[method].hosted.is_some();
         let outcome = self.fill_record(method, &mut record);
-        let message = outcome.as_ref().map_or_else(String::as_str, |estimate| {
-            estimate.warning.as_deref().unwrap_or_default()
-        });
-        (
-            Record { message: shorten(&printable(message), MESSAGE_LENGTH), provisional, ..record },
-            outcome.ok(),
-        )
+        let message = match &outcome {
+            Ok(estimate) => estimate.warning.as_deref().unwrap_or_default(),
+            Err(problem) => problem,
+        };
+        let message = shorten(&printable(message), MESSAGE_LENGTH);
+        (Record { message, provisional, ..record }, outcome.ok())
     }
 
     /// The replicate's data in one view, drawn the first time that a method asks for them.
@@ -175,14 +158,13 @@ impl<'a> Replicate<'a> {
         }
         // JSON has no NaN, so one would make the record unreadable.
         let finite = |value: &f64| value.is_finite();
+        let counts =
+            estimate.counts.as_ref().map(|own| [&[own.shared], &own.specific[..]].concat());
         *record = Record {
             status: if estimate.converged { Status::Ok } else { Status::NotConverged },
             scores: scores.values,
             curves: scores.curves,
-            counts: estimate
-                .counts
-                .as_ref()
-                .map_or(Vec::new(), |counts| [&[counts.shared], &counts.specific[..]].concat()),
+            counts: counts.unwrap_or_default(),
             loglik: estimate.loglik.filter(finite),
             iterations: estimate.iterations,
             lambda: estimate.lambda.iter().copied().filter(finite).collect(),

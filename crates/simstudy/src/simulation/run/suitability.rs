@@ -28,75 +28,38 @@ impl Survey {
 
     /// The setting's metrics, or else those that suit the truth that serves the least.
     pub(super) fn metrics(&self, setting: &Setting) -> Result<Vec<Metric>> {
-        let usual = self
-            .0
-            .iter()
-            .rev()
-            .max_by_key(|facts| facts.lacks.len())
-            .map_or(&[][..], |facts| facts.usual_metrics);
-        let tables = setting.document.get("metric").map_or(&[][..], Node::items);
-        let own = tables.iter().enumerate().map(|(index, table)| {
-            let refuse = |problem: String| {
-                setting.document.blame(&format!("metric.{}.name", index + 1), problem)
-            };
-            let name = table.get("name").and_then(Node::text).ok_or_else(|| {
-                refuse(r#"missing. Add it, such as `name = "whole.max_error"`"#.to_owned())
-            })?;
-            if tables[..index]
-                .iter()
-                .any(|earlier| earlier.get("name").and_then(Node::text) == Some(name))
-            {
-                return Err(refuse(format!("`{name}` is given twice. Give each its own name")));
-            }
-            Metric::of_user(name, index).map_err(refuse)
-        });
-        let own = own.collect::<Result<Vec<_>>>()?;
-        let mut names = setting
-            .metrics
-            .clone()
-            .unwrap_or_else(|| usual.iter().map(|&name| name.to_owned()).collect());
-        let (listed, unlisted) = (
-            names.len(),
-            own.iter().map(|metric| metric.name()).filter(|name| !names.contains(name)),
-        );
+        let narrowest = self.0.iter().rev().max_by_key(|facts| facts.lacks.len());
+        let usual = narrowest.map_or(&[][..], |facts| facts.usual_metrics);
+        let own = users_metrics(&setting.document)?;
+        let usual_names = || usual.iter().map(|&name| name.to_owned()).collect();
+        let mut names = setting.metrics.clone().unwrap_or_else(usual_names);
+        let listed = names.len();
+        let unlisted = own.iter().map(|metric| metric.name()).filter(|name| !names.contains(name));
         names.extend(unlisted.collect::<Vec<_>>());
         if names.is_empty() {
-            return Err(setting.document.blame(
-                "metrics",
-                format!("the list is empty. Give some, such as {}", usual.join(", ")),
-            ));
+            let problem = format!("the list is empty. Give some, such as {}", usual.join(", "));
+            return Err(setting.document.blame("metrics", problem));
         }
         let found = names.iter().enumerate().map(|(i, name)| {
             let users = own.iter().position(|metric| metric.name() == *name);
-            let key = users
-                .filter(|_| i >= listed)
-                .map_or(format!("metrics.{}", i + 1), |index| format!("metric.{}.name", index + 1));
+            let key = match users {
+                Some(index) if i >= listed => format!("metric.{}.name", index + 1),
+                _ => format!("metrics.{}", i + 1),
+            };
             let refuse = |problem: String| setting.document.blame(&key, problem);
             if names[..i].contains(name) {
                 return Err(refuse(format!("`{name}` is listed twice. List it once")));
             }
-            let metric = Metric::find(name)
-                .or(users.map(|index| own[index]))
-                .ok_or_else(|| refuse(Metric::refuse(name)))?;
-            let Some((cell, facts)) = setting
-                .cells
-                .iter()
-                .zip(&self.0)
-                .find(|(_, facts)| facts.why_not(metric.target).is_some())
-            else {
-                return Ok(metric);
-            };
-            let served = Target::ALL.into_iter().filter(|target| facts.why_not(*target).is_none());
-            let example = match facts.why_not(Target::Whole) {
-                None => format!("whole.{}", metric.measure.name),
-                Some(_) => facts.usual_metrics.first().copied().unwrap_or_default().to_owned(),
-            };
-            let problem = format!(
-                "`{name}` cannot be scored, as {}. This truth serves {}, such as `{example}`",
-                facts.why_not(metric.target).unwrap_or_default(),
-                join(served.map(|target| format!("{}.*", target.prefix())), ", "),
-            );
-            Err(at(setting, cell, refuse(problem)))
+            let metric = Metric::find(name).or(users.map(|index| own[index]));
+            let metric = metric.ok_or_else(|| refuse(Metric::refuse(name)))?;
+            for (cell, facts) in setting.cells.iter().zip(&self.0) {
+                if let Some(reason) = facts.why_not(metric.target) {
+                    let served = what_is_served(facts, metric);
+                    let problem = format!("`{name}` cannot be scored, as {reason}. {served}");
+                    return Err(at(setting, cell, refuse(problem)));
+                }
+            }
+            Ok(metric)
         });
         found.collect()
     }
@@ -110,17 +73,16 @@ impl Survey {
     ) {
         let targets = score::targets(metrics);
         let suits = |m: usize| {
-            setting.cells.iter().zip(methods.iter()).zip(&self.0).all(
-                |((cell, contenders), facts)| {
-                    let like_the_papers = facts.lacks.is_empty()
-                        && facts.counts.is_ok()
-                        && cell.design.partial.is_empty()
-                        && cell.design.generator.is_none();
-                    !matches!(contenders[m].check(&cell.design, facts), Err(Obstacle::Truth(_)))
-                        && contenders[m].may_estimate(&targets)
-                        && (like_the_papers || !contenders[m].abilities.is_for_papers_designs)
-                },
-            )
+            let mut cells = setting.cells.iter().zip(methods.iter()).zip(&self.0);
+            cells.all(|((cell, contenders), facts)| {
+                let like_the_papers = facts.lacks.is_empty()
+                    && facts.counts.is_ok()
+                    && cell.design.partial.is_empty()
+                    && cell.design.generator.is_none();
+                !matches!(contenders[m].check(&cell.design, facts), Err(Obstacle::Truth(_)))
+                    && contenders[m].may_estimate(&targets)
+                    && (like_the_papers || !contenders[m].abilities.is_for_papers_designs)
+            })
         };
         let unsuited: Vec<usize> = (0..methods[0].len()).rev().filter(|&m| !suits(m)).collect();
         for (cell, contenders) in setting.cells.iter_mut().zip(methods) {
@@ -140,32 +102,27 @@ impl Survey {
         let counts_whole_edges = metrics.iter().any(|metric| {
             metric.target == Target::Whole && (metric.selects_edges() || metric.has_curve())
         });
+        let sweeps_truth_seed = setting.sweep.keys.iter().any(|key| key == "truth.seed");
         for ((cell, contenders), facts) in setting.cells.iter().zip(methods).zip(&self.0) {
             let mut found =
                 Vec::from_iter(facts.edge_caution.clone().filter(|_| counts_whole_edges));
             found.extend(facts.caution.clone());
-            if setting.sweep.keys.iter().any(|key| key == "truth.seed") && !cell.design.truth.redraw
-            {
+            if sweeps_truth_seed && !cell.design.truth.redraw {
                 found.push(
                     "sweeping `truth.seed` reuses the same random draws under every truth, so its cells are not independent, and their errors are not pooled. For a new truth in each replicate, use `truth.redraw = true`".to_owned(),
                 );
             }
             for (spec, method) in cell.methods.iter().zip(contenders) {
-                let caution =
-                    method.check(&cell.design, facts).map_err(|obstacle| match obstacle {
-                        Obstacle::Option(key, problem) => spec.error(key, problem),
-                        Obstacle::Truth(problem) => spec.error(
-                            "",
-                            format!(
-                                "{problem}. Methods that suit this truth: {}",
-                                suitable(registry, cell, facts)
-                            ),
-                        ),
-                    });
-                let own = caution
-                    .map_err(|error| at(setting, cell, error))?
-                    .into_iter()
-                    .chain(doubts(cell, method, metrics, &targets));
+                let checked = method.check(&cell.design, facts);
+                let checked = checked.map_err(|obstacle| match obstacle {
+                    Obstacle::Option(key, problem) => spec.error(key, problem),
+                    Obstacle::Truth(problem) => {
+                        let others = suitable(registry, cell, facts);
+                        spec.error("", format!("{problem}. Methods that suit this truth: {others}"))
+                    }
+                });
+                let caution = checked.map_err(|error| at(setting, cell, error))?;
+                let own = caution.into_iter().chain(doubts(cell, method, metrics, &targets));
                 found.extend(own.map(|caution| format!("{}: {caution}", spec.label)));
             }
             found.retain(|caution| !cautions.contains(caution));
@@ -173,52 +130,69 @@ impl Survey {
         }
         if !methods.iter().flatten().any(|method| method.may_estimate(&targets)) {
             let key = if setting.metrics.is_some() { "metrics" } else { "method" };
-            return Err(setting.document.blame(
-                key,
-                format!("no method has anything to be scored on. {}", cautions.join("; ")),
-            ));
+            let problem =
+                format!("no method has anything to be scored on. {}", cautions.join("; "));
+            return Err(setting.document.blame(key, problem));
         }
         Ok(cautions)
     }
 }
 
-/// What will leave a method without values, whatever its data.
+/// The metrics of the `[[metric]]` tables, in order.
+fn users_metrics(document: &Node) -> Result<Vec<Metric>> {
+    let tables = document.get("metric").map_or(&[][..], Node::items);
+    let names: Vec<_> = tables.iter().map(|table| table.get("name")?.text()).collect();
+    let each = names.iter().enumerate().map(|(index, name)| {
+        let metric = match name {
+            None => Err(r#"missing. Add it, such as `name = "whole.max_error"`"#.to_owned()),
+            Some(name) if names[..index].contains(&Some(name)) => {
+                Err(format!("`{name}` is given twice. Give each its own name"))
+            }
+            Some(name) => Metric::of_user(name, index),
+        };
+        metric.map_err(|problem| document.blame(&format!("metric.{}.name", index + 1), problem))
+    });
+    each.collect()
+}
+
+/// A sentence that names the targets that a truth has, and a metric to use in place of `refused`.
+fn what_is_served(facts: &TruthFacts, refused: Metric) -> String {
+    let served = Target::ALL.into_iter().filter(|target| facts.why_not(*target).is_none());
+    let served = join(served.map(|target| format!("{}.*", target.prefix())), ", ");
+    let example = match facts.why_not(Target::Whole) {
+        None => format!("whole.{}", refused.measure.name),
+        Some(_) => facts.usual_metrics.first().copied().unwrap_or_default().to_owned(),
+    };
+    format!("This truth serves {served}, such as `{example}`")
+}
+
+/// Cautions about whatever will leave a method without values, on any data.
 fn doubts(
     cell: &SweepCell,
     method: &Contender,
     metrics: &[Metric],
     targets: &[Target],
 ) -> impl Iterator<Item = String> {
-    let names = method.scorable().map(|target| {
-        if target == Target::Networks {
-            "bare measures".to_owned()
-        } else {
-            format!("{}.*", target.prefix())
-        }
+    let names = method.scorable().map(|target| match target {
+        Target::Networks => "bare measures".to_owned(),
+        _ => format!("{}.*", target.prefix()),
     });
     let no_rows = (!method.may_estimate(targets)).then(|| {
-        format!(
-            "it estimates none of the metrics' targets, so it has no rows. It has {}",
-            join(names, ", ")
-        )
+        let names = join(names, ", ");
+        format!("it estimates none of the metrics' targets, so it has no rows. It has {names}")
     });
     let (rows, p) = (cell.design.rows(), cell.design.truth.variables);
     let has_no_threshold = |metric: &Metric| {
-        let least = if metric.target == Target::Whole {
-            rows.iter().copied().min().unwrap_or(0)
-        } else {
-            rows.iter().sum()
+        let least = match metric.target {
+            Target::Whole => rows.iter().copied().min().unwrap_or(0),
+            _ => rows.iter().sum(),
         };
-        metric.selects_edges()
-            && method.rule(metric.target, cell) == Some(EdgeRule::Fisher)
-            && least < p + 2
+        method.selects_by(EdgeRule::Fisher, metric, cell) && least < p + 2
     };
     let no_threshold = metrics.iter().any(has_no_threshold).then(|| {
         r#"Fisher's threshold needs two more rows than variables, so its edges cannot be counted where there are fewer. Use select = "nonzero""#.to_owned()
     });
-    let is_wald = |metric: &Metric| {
-        metric.selects_edges() && method.rule(metric.target, cell) == Some(EdgeRule::Wald)
-    };
+    let is_wald = |metric: &Metric| method.selects_by(EdgeRule::Wald, metric, cell);
     let may_have_intervals =
         method.abilities.has_standard_errors || method.abilities.targets.is_none();
     let no_intervals = (!may_have_intervals && metrics.iter().any(is_wald)).then(|| {
@@ -239,8 +213,7 @@ fn suitable(registry: &Registry, cell: &SweepCell, facts: &TruthFacts) -> String
 /// An error, with its cell if there is a sweep.
 fn at(setting: &Setting, cell: &SweepCell, error: Error) -> Error {
     if cell.values.is_empty() {
-        error
-    } else {
-        input!("{} (at {})", error.message(), setting.sweep.describe(&cell.values))
+        return error;
     }
+    input!("{} (at {})", error.message(), setting.sweep.describe(&cell.values))
 }

@@ -10,7 +10,7 @@ use crate::estimator::factored::FactorCovariance;
 use crate::simulation::truth::Truth;
 
 pub(super) struct Actual {
-    /// A covariance that has this form is made a matrix only for an estimate that has not.
+    /// A true covariance in factored form. It is made a matrix only for an estimate that is not factored.
     pub(super) factored: Option<FactorCovariance>,
     matrix: OnceLock<Result<Mat<f64>, String>>,
     product: OnceLock<Mat<f64>>,
@@ -31,7 +31,7 @@ impl Actual {
         self.matrix.get_or_init(formed).as_ref().map_err(String::clone)
     }
 
-    /// As the modified RV needs it.
+    /// The true matrix's centred product, which the modified RV needs.
     pub(super) fn product(&self) -> Result<&Mat<f64>, String> {
         let matrix = self.matrix()?;
         Ok(self.product.get_or_init(|| centred_product(matrix.as_ref())))

@@ -71,12 +71,12 @@ impl<'a> Comparison<'a> {
         for metric in metrics.filter(|metric| self.applies(metric.measure.of)) {
             let key = key(&metric.name(), &network_name(self.network));
             let mut keep = |curve| drop(scores.curves.insert(key.clone(), curve));
-            let score =
-                match pair.clone().and_then(|own| self.value(metric.measure.of, own, &mut keep)) {
-                    Ok(value) if value.is_finite() => Score::Value(value),
-                    Ok(_) => Score::Undefined("the value is not finite".to_owned()),
-                    Err(reason) => Score::Undefined(reason),
-                };
+            let value = pair.clone().and_then(|own| self.value(metric.measure.of, own, &mut keep));
+            let score = match value {
+                Ok(value) if value.is_finite() => Score::Value(value),
+                Ok(_) => Score::Undefined("the value is not finite".to_owned()),
+                Err(reason) => Score::Undefined(reason),
+            };
             scores.values.insert(key, score);
         }
     }
@@ -94,17 +94,15 @@ impl<'a> Comparison<'a> {
         [estimated, truth]: [&Mat<f64>; 2],
         keep_curve: &mut dyn FnMut(Curve),
     ) -> Outcome<f64> {
+        let (matrix, true_matrix) = (estimated.as_ref(), truth.as_ref());
         let value = match measure {
-            Of::Matrix(compare) | Of::Weights(compare) => {
-                compare(estimated.as_ref(), truth.as_ref())
+            Of::Matrix(compare) | Of::Weights(compare) => compare(matrix, true_matrix),
+            Of::Products(compare) => {
+                compare(centred_product(matrix).as_ref(), self.actual.product()?.as_ref())
             }
-            Of::Products(compare) => compare(
-                centred_product(estimated.as_ref()).as_ref(),
-                self.actual.product()?.as_ref(),
-            ),
             Of::Selection(compare) => {
                 let selected = self.selected.get_or_init(|| self.select(estimated));
-                compare(selected.as_ref()?.as_ref(), truth.as_ref())
+                compare(selected.as_ref()?.as_ref(), true_matrix)
             }
             Of::Ends(span, compare) => {
                 let [low, high, truth] = self.ends(span, truth)?;
@@ -117,8 +115,7 @@ impl<'a> Comparison<'a> {
                     path_curves.get_or_init(|| self.scorer.follow_path(source)).as_ref()?;
                 let along_path = curves.get(&(target, self.network)).cloned();
                 let has_path = along_path.is_some();
-                let by_rank = || Roc::by_rank(estimated.as_ref(), truth.as_ref());
-                let roc = along_path.map_or_else(by_rank, Ok);
+                let roc = along_path.map_or_else(|| Roc::by_rank(matrix, true_matrix), Ok);
                 roc.inspect(|roc| keep_curve(Curve::new(roc, has_path))).map(|roc| summarise(&roc))
             }
         };
@@ -168,7 +165,6 @@ const NO_INTERVALS: &str = "the method gives no intervals";
 fn call(function: &Function, pair: [&Mat<f64>; 2]) -> Outcome<f64> {
     let matrices = pair.map(|matrix| Value::Matrix(Cow::Borrowed(matrix)));
     let reply = function.call(matrices.into_iter().chain([function.options_with([])]).collect(), 0);
-    reply
-        .and_then(|reply| returned::number(reply.value?))
-        .map_err(|problem| format!("the metric's function failed: {problem}"))
+    let number = reply.and_then(|reply| returned::number(reply.value?));
+    number.map_err(|problem| format!("the metric's function failed: {problem}"))
 }

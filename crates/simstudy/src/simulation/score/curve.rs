@@ -9,7 +9,7 @@ const UNITS: f64 = 10_000.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Curve {
-    /// It follows a path of penalties, and not the ranks of the weights.
+    /// Whether the curve follows a path of penalties, and not the ranks of the weights.
     pub(crate) along_path: bool,
     true_positive_rates: Vec<u16>,
     precisions: Vec<u16>,
@@ -29,7 +29,7 @@ fn recalls() -> impl Iterator<Item = f64> {
     (0..=STEPS).map(|step| step as f64 / STEPS as f64)
 }
 
-/// Closer together near 0, where a sparse graph's curve rises.
+/// The places at which a ROC curve is read: closer together near 0, where a sparse graph's curve rises.
 fn false_positive_rates() -> impl Iterator<Item = f64> {
     (0..=STEPS).map(|step| (step * step) as f64 / (STEPS * STEPS) as f64)
 }
@@ -37,36 +37,25 @@ fn false_positive_rates() -> impl Iterator<Item = f64> {
 impl Curve {
     pub(super) fn new(roc: &Roc, along_path: bool) -> Self {
         let units = |height: f64| (UNITS * height).round() as u16;
-        Self {
-            along_path,
-            true_positive_rates: false_positive_rates()
-                .map(|rate| units(roc.true_positive_rate_at(rate)))
-                .collect(),
-            precisions: recalls().map(|recall| units(roc.precision_at(recall))).collect(),
-        }
+        let rates = false_positive_rates().map(|rate| units(roc.true_positive_rate_at(rate)));
+        let precisions = recalls().map(|recall| units(roc.precision_at(recall)));
+        Self { along_path, true_positive_rates: rates.collect(), precisions: precisions.collect() }
     }
 }
 
 impl MeanCurve {
     pub(crate) fn of(curves: &[&Curve]) -> Option<Self> {
         let mean = |heights: fn(&Curve) -> &[u16], step: usize| {
-            let sum: u64 = curves
-                .iter()
-                .filter_map(|curve| heights(curve).get(step))
-                .map(|&height| u64::from(height))
-                .sum();
+            let at_step = curves.iter().filter_map(|curve| heights(curve).get(step));
+            let sum: u64 = at_step.map(|&height| u64::from(height)).sum();
             sum as f64 / (UNITS * curves.len() as f64)
         };
+        let rates = (0..=STEPS).map(|step| mean(|curve| &curve.true_positive_rates, step));
+        let precisions = (0..=STEPS).map(|step| mean(|curve| &curve.precisions, step));
         Some(Self {
             along_path: curves.first()?.along_path,
-            roc: false_positive_rates()
-                .enumerate()
-                .map(|(step, x)| (x, mean(|curve| &curve.true_positive_rates, step)))
-                .collect(),
-            precision_recall: recalls()
-                .enumerate()
-                .map(|(step, x)| (x, mean(|curve| &curve.precisions, step)))
-                .collect(),
+            roc: false_positive_rates().zip(rates).collect(),
+            precision_recall: recalls().zip(precisions).collect(),
         })
     }
 }

@@ -4,10 +4,10 @@ use faer::MatRef;
 use msfax_core::metrics::{self, Undefined};
 use msfax_core::roc::Roc;
 
-/// Of the estimate and the truth.
+/// A measure computed from the estimate and the truth.
 type Compare = fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, Undefined>;
 
-/// Of the lower ends, the upper ends and the truth.
+/// A measure computed from the intervals' lower ends, their upper ends and the truth.
 type CompareEnds = fn(MatRef<'_, f64>, MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, Undefined>;
 
 #[derive(Debug)]
@@ -49,7 +49,7 @@ pub(crate) enum Of {
 pub(crate) enum Span {
     /// The 95% intervals, against the true network.
     Sampling,
-    /// The same, against the true model's network under the half split.
+    /// The 95% intervals, against the true model's network under the half split.
     HalfSplit,
     /// The split's range, widened by the sampling error, against the true network.
     Range,

@@ -22,7 +22,7 @@ impl Metric {
         })
     }
 
-    /// `None` for a name that this build does not know, as another may have stored.
+    /// The metric of this name; `None` if this build does not know it, as another may have stored it.
     pub(crate) fn find(name: &str) -> Option<Self> {
         let (prefix, measure) =
             name.split_once('.').filter(|(prefix, _)| !prefix.is_empty()).unwrap_or(("", name));
@@ -33,33 +33,22 @@ impl Metric {
     /// The metric of a `[[metric]]` table, which is at `index` among them.
     pub(crate) fn of_user(name: &str, index: usize) -> Result<Self, String> {
         let (prefix, own) = name.split_once('.').unwrap_or(("", name));
-        let target = Target::ALL
-            .into_iter()
-            .find(|target| target.prefix() == prefix && !name.starts_with('.'));
-        let Some(target) = target else {
-            return Err(format!(
-                "`{prefix}` is not a target. {}",
-                suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()))
-            ));
+        let target = Target::ALL.into_iter().find(|target| target.prefix() == prefix);
+        let Some(target) = target.filter(|_| !name.starts_with('.')) else {
+            let remedy = suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()));
+            return Err(format!("`{prefix}` is not a target. {remedy}"));
         };
         if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
-            return Err(
-                "give a name of letters, digits, _ and -, such as `whole.max_error`".to_owned()
-            );
+            let problem = "give a name of letters, digits, _ and -, such as `whole.max_error`";
+            return Err(problem.to_owned());
         } else if measure::ALL.iter().any(|measure| measure.name.eq_ignore_ascii_case(own)) {
             return Err(format!("`{own}` is a built-in measure. Choose another name"));
         }
-        // A few bytes for each run, which let every metric be a plain copy.
+        // Leaking these few bytes for each run lets every metric be a plain copy.
         let name: &str = own.to_owned().leak();
-        Ok(Self {
-            target,
-            measure: Box::leak(Box::new(Measure {
-                name,
-                title: name,
-                better: Better::Neither,
-                of: Of::Function(index),
-            })),
-        })
+        let of = Of::Function(index);
+        let measure = Measure { name, title: name, better: Better::Neither, of };
+        Ok(Self { target, measure: Box::leak(Box::new(measure)) })
     }
 
     pub(crate) fn is_users(self) -> bool {
@@ -68,31 +57,20 @@ impl Metric {
 
     /// The cause and the remedy, for a name that is not found.
     pub(crate) fn refuse(name: &str) -> String {
-        match name.split_once('.') {
-            Some((_, measure))
-                if Self::find(measure).is_some()
-                    && Self::find(&format!("whole.{measure}")).is_none() =>
-            {
-                format!(
+        let exists = |name: &str| Self::find(name).is_some();
+        if let Some((prefix, measure)) = name.split_once('.').filter(|(_, own)| exists(own)) {
+            if !exists(&format!("whole.{measure}")) {
+                return format!(
                     "`{measure}` is about the split of the noise, which only the paper's networks have. Use it alone, or use `whole.coverage`"
-                )
-            }
-            Some((prefix, measure))
-                if Self::find(&format!("{prefix}.rv")).is_some()
-                    && Self::find(measure).is_some() =>
-            {
-                format!(
+                );
+            } else if exists(&format!("{prefix}.rv")) {
+                return format!(
                     "`{measure}` is a measure of networks. Use `whole.{measure}`, or `{prefix}.rv`, `{prefix}.frobenius` or `{prefix}.relative_frobenius`"
-                )
+                );
             }
-            _ => format!(
-                "no metric `{name}`. {}",
-                suggest(
-                    name,
-                    Self::all().map(Self::name).collect::<Vec<_>>().iter().map(String::as_str)
-                )
-            ),
         }
+        let known: Vec<String> = Self::all().map(Self::name).collect();
+        format!("no metric `{name}`. {}", suggest(name, known.iter().map(String::as_str)))
     }
 
     pub(crate) fn name(self) -> String {

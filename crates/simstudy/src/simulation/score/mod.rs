@@ -84,11 +84,9 @@ impl<'a> Scorer<'a> {
             .flat_map(|target| target.networks(studies).map(move |network| (target, network)));
         let is_wanted =
             metrics.iter().any(|metric| matches!(metric.measure.of, Of::Ends(Span::HalfSplit, _)));
+        let model = truth.factors().filter(|_| is_wanted);
         Self {
-            half_split: truth
-                .factors()
-                .filter(|_| is_wanted)
-                .and_then(|model| model.half_split_networks().ok()),
+            half_split: model.and_then(|model| model.half_split_networks().ok()),
             metrics,
             functions,
             truth: places.map(|place| (place, Actual::new(truth, place.0, place.1))).collect(),
@@ -105,9 +103,8 @@ impl<'a> Scorer<'a> {
         let (mut scores, path_curves) = (FitScores::default(), OnceCell::new());
         for &target in wanted {
             let evidence = Evidence::new(target, edges, &path_curves);
-            for (index, (&(_, network), actual)) in
-                self.truth.range((target, 0)..=(target, usize::MAX)).enumerate()
-            {
+            let truths = self.truth.range((target, 0)..=(target, usize::MAX));
+            for (index, (&(_, network), actual)) in truths.enumerate() {
                 let reduced = self.reduced_covariances(estimate, network, actual);
                 let estimated = match &reduced {
                     Some((estimated, _)) => Some(Ok(Cow::Borrowed(estimated))),
@@ -132,10 +129,8 @@ impl<'a> Scorer<'a> {
         actual: &Actual,
     ) -> Option<(Mat<f64>, Mat<f64>)> {
         let truth = actual.factored.as_ref()?;
-        let is_seen = self
-            .metrics
-            .iter()
-            .any(|metric| metric.target == Target::Covariance && metric.is_users());
+        let mut users = self.metrics.iter().filter(|metric| metric.is_users());
+        let is_seen = users.any(|metric| metric.target == Target::Covariance);
         Some(estimate.factored(network - 1).filter(|_| !is_seen)?.reduced_with(truth))
     }
 
@@ -147,19 +142,14 @@ impl<'a> Scorer<'a> {
         };
         edges.follow_path(&mut |step| {
             for (place, truth) in self.truth.iter().filter(|(place, _)| has_curve(place)) {
-                let (Some(Ok(weights)), Ok(truth)) =
-                    (step.target(place.0, place.1), truth.matrix())
-                else {
-                    continue;
-                };
+                let weights = step.target(place.0, place.1);
+                let (Some(Ok(weights)), Ok(truth)) = (weights, truth.matrix()) else { continue };
                 // A truth that has no curve says why when the ranks are tried.
-                let Ok(mut roc) = curves.remove(place).map_or_else(|| Roc::new(truth.as_ref()), Ok)
-                else {
-                    continue;
-                };
-                curves.extend(
-                    roc.add((*weights).as_ref(), truth.as_ref()).ok().map(|()| (*place, roc)),
-                );
+                let roc = curves.remove(place).map_or_else(|| Roc::new(truth.as_ref()), Ok);
+                let Ok(mut roc) = roc else { continue };
+                if roc.add((*weights).as_ref(), truth.as_ref()).is_ok() {
+                    curves.insert(*place, roc);
+                }
             }
         })?;
         Ok(curves)
@@ -168,8 +158,6 @@ impl<'a> Scorer<'a> {
 
 /// The targets that these metrics score, without repeats.
 pub(crate) fn targets(metrics: &[Metric]) -> Vec<Target> {
-    Target::ALL
-        .into_iter()
-        .filter(|target| metrics.iter().any(|metric| metric.target == *target))
-        .collect()
+    let is_scored = |target: &Target| metrics.iter().any(|metric| metric.target == *target);
+    Target::ALL.into_iter().filter(is_scored).collect()
 }
