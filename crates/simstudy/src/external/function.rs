@@ -54,7 +54,7 @@ enum Callee {
 pub(crate) struct Function {
     callee: Callee,
     timeout: Duration,
-    /// Its table in the setting, that table's key, and `python` or `r`.
+    /// The function's table in the setting, that table's key, and `python` or `r`.
     place: (Node, String, &'static str),
     pub(crate) options: Map<String, serde_json::Value>,
     /// The files that its results depend on.
@@ -69,7 +69,7 @@ impl std::fmt::Debug for Function {
 
 /// What came of a call, unless its interpreter was lost.
 pub(crate) struct Reply {
-    /// What it returned, or the error that it raised.
+    /// What the function returned, or the error that it raised.
     pub(crate) value: Result<Value<'static>, String>,
     /// The time of the call alone, without the exchange of data.
     pub(crate) seconds: f64,
@@ -89,35 +89,27 @@ impl Function {
         let mut own = table.clone();
         other_keys.iter().for_each(|key| drop(own.remove(key)));
         let mut keys: FunctionKeys = own.read(prefix, other_keys)?;
-        let refuse = |key: &str, problem: String| {
+        let refuse = |key: &str, problem: &str| {
             table.nearest(key).error(format!("{prefix}.{key}").trim_end_matches('.'), problem)
         };
         let (language, callee, watched) = match (hosted, keys.python.take(), keys.r.take()) {
             (Some(_), ..) if keys.timeout.is_some() => {
-                return Err(refuse(
-                    "timeout",
-                    "a function of this process cannot be stopped. Put it in a file".to_owned(),
-                ));
+                let problem = "a function of this process cannot be stopped. Put it in a file";
+                return Err(refuse("timeout", problem));
             }
             (Some(hosted), None, None) => {
                 (Language::Python, Callee::Hosted(hosted), Watched::default())
             }
-            (None, Some(reference), None) => {
-                in_file(Language::Python, &reference, &keys, table, &refuse)?
-            }
-            (None, None, Some(reference)) => {
-                in_file(Language::R, &reference, &keys, table, &refuse)?
-            }
+            (None, Some(name), None) => in_file(Language::Python, &name, &keys, table, &refuse)?,
+            (None, None, Some(name)) => in_file(Language::R, &name, &keys, table, &refuse)?,
             _ => {
-                return Err(refuse(
-                    "",
-                    r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#
-                        .to_owned(),
-                ));
+                let problem =
+                    r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
+                return Err(refuse("", problem));
             }
         };
-        let (timeout, place) =
-            (process::time_limit(keys.timeout), (table.clone(), prefix.to_owned(), language.key()));
+        let timeout = process::time_limit(keys.timeout);
+        let place = (table.clone(), prefix.to_owned(), language.key());
         Ok(Self { callee, timeout, place, options: keys.options, watched })
     }
 
@@ -126,14 +118,14 @@ impl Function {
         matches!(self.callee, Callee::Hosted(_))
     }
 
-    /// All that its results depend on, besides its arguments.
+    /// All that the function's results depend on, besides its arguments.
     pub(crate) fn description(&self) -> serde_json::Value {
         let mut description = self.place.0.to_json();
         description["file"] = json!(self.watched.fingerprints());
         description
     }
 
-    /// Refuses it unless the user has allowed it, and its file loads and has it.
+    /// Refuses the function unless the user has allowed it, and its file loads and defines it.
     pub(crate) fn check(&self, allowed: bool) -> Result<()> {
         let (table, prefix, key) = &self.place;
         let (node, key) = (table.nearest(key), format!("{prefix}.{key}"));
@@ -151,7 +143,7 @@ impl Function {
         self.send(Value::List(arguments), seed)
     }
 
-    /// Its options, with any more, as an argument.
+    /// The function's options, with any `more`, as an argument to call it with.
     pub(crate) fn options_with(
         &self,
         more: impl IntoIterator<Item = (&'static str, serde_json::Value)>,
@@ -182,10 +174,10 @@ impl Function {
         warnings.extend(stderr.lines().filter(|line| is_alarm(line)).take(KEPT).map(str::to_owned));
         warnings.dedup();
         let words = join(join(&warnings, "; ").split_whitespace(), " ");
+        let error = reply.one("error", returned::text)?;
+        let value = reply.one("value", Ok)?.unwrap_or(Value::Nothing);
         Ok(Reply {
-            value: reply
-                .one("error", returned::text)?
-                .map_or(Ok(reply.one("value", Ok)?.unwrap_or(Value::Nothing)), Err),
+            value: error.map_or(Ok(value), Err),
             seconds: reply.one("seconds", returned::number)?.unwrap_or(0.0),
             warning: (!words.is_empty()).then(|| shorten(&words, KEPT)),
             packages: reply.each("packages", returned::text)?,
@@ -198,7 +190,7 @@ fn in_file(
     reference: &str,
     keys: &FunctionKeys,
     table: &Node,
-    refuse: &dyn Fn(&str, String) -> Error,
+    refuse: &dyn Fn(&str, &str) -> Error,
 ) -> Result<(Language, Callee, Watched)> {
     let key = language.key();
     let parts = reference
@@ -206,24 +198,22 @@ fn in_file(
         .filter(|(file, name)| !file.is_empty() && !name.is_empty() && !name.contains(['/', '\\']));
     let (file, name) = parts.ok_or_else(|| {
         let example = if language == Language::Python { "mine.py" } else { "mine.R" };
-        refuse(key, format!(r#"`{reference}` names no function. Give a file and a name, such as "{example}:estimate""#))
+refuse(key, &format!(r#"`{reference}` names no function. Give a file and a name, such as "{example}:estimate""#))
     })?;
     let folder = Path::new(".").join(&table.nearest(key).source.folder);
     let folder = std::path::absolute(&folder).unwrap_or(folder);
     if !folder.join(file).is_file() {
-        return Err(refuse(
-            key,
-            format!(
-                "there is no file {}. Give its path from the folder of the setting that names it, or else from the working folder",
-                folder.join(file).display()
-            ),
-        ));
+        let problem = format!(
+            "there is no file {}. Give its path from the folder of the setting that names it, or else from the working folder",
+            folder.join(file).display()
+        );
+        return Err(refuse(key, &problem));
     }
     let files = [&[file.to_owned()], &keys.files[..]].concat();
     let sources =
         Sources { command: &[], files: &files, unwatched: &keys.unwatched, options: &keys.options };
     let watched =
-        Watched::find(&sources, &folder).map_err(|(key, error)| refuse(key, error.to_string()))?;
+        Watched::find(&sources, &folder).map_err(|(key, error)| refuse(key, &error.to_string()))?;
     let fingerprints = watched.fingerprints().into_values().collect();
     let workers = Workers::of(Script { language, folder, file: file.to_owned(), fingerprints });
     Ok((language, Callee::Workers { workers, name: name.to_owned() }, watched))

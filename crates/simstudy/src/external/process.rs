@@ -13,8 +13,8 @@ use crate::io::console;
 use crate::io::text::compact;
 
 const USUAL_TIMEOUT: f64 = 600.0;
-/// These are 1 unless the user sets them. The replicates already fill the cores; and Python would trust
-/// its cached bytecode after an edit that keeps a file's size and its second.
+/// Variables that are 1 unless the user sets them. The replicates already fill the cores; and Python
+/// would trust its cached bytecode after an edit that keeps a file's size and its second.
 const ENVIRONMENT: [&str; 4] =
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"];
 /// Of a longer standard error, this much of each end is read.
@@ -60,9 +60,9 @@ impl Scratch {
     /// Starts a command in a process group of its own. Returns it, and the file of its standard error.
     pub(super) fn spawn(&self, command: &mut Command) -> io::Result<(Child, File)> {
         // A file, unlike a pipe, never fills, and is not held open by a stray grandchild.
-        let log = uninterrupted(|| {
-            File::options().read(true).append(true).create(true).open(self.path.join("stderr"))
-        })?;
+        let path = self.path.join("stderr");
+        let log =
+            uninterrupted(|| File::options().read(true).append(true).create(true).open(path))?;
         for variable in ENVIRONMENT.into_iter().filter(|name| std::env::var_os(name).is_none()) {
             command.env(variable, "1");
         }
@@ -82,9 +82,8 @@ impl Scratch {
         }
         // A scheduler stops the command and us together. Give our own signal time to arrive, so that
         // the interruption is not stored as the method's failure.
-        if status
-            .is_some_and(|status| !status.success() && status.code().is_none_or(|code| code > 128))
-        {
+        let failed = status.filter(|status| !status.success());
+        if failed.is_some_and(|status| status.code().is_none_or(|code| code > 128)) {
             std::thread::sleep(Duration::from_millis(300));
         }
         running().insert(self.path.clone(), None);
@@ -110,7 +109,7 @@ impl Drop for Scratch {
     }
 }
 
-/// A signal waits for `work`.
+/// Runs `work`, and makes any signal that would remove the scratch folders wait for it.
 pub(crate) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
     let _writing = WRITING.read().unwrap_or_else(PoisonError::into_inner);
     work()
@@ -130,10 +129,10 @@ pub(crate) fn run(
     let started = Instant::now();
     let status = loop {
         match child.try_wait()? {
-            None if started.elapsed() < timeout && !console::cancelled() => std::thread::sleep(
-                (started.elapsed() / 20)
-                    .clamp(Duration::from_millis(1), Duration::from_millis(100)),
-            ),
+            None if started.elapsed() < timeout && !console::cancelled() => {
+                let (least, most) = (Duration::from_millis(1), Duration::from_millis(100));
+                std::thread::sleep((started.elapsed() / 20).clamp(least, most));
+            }
             status => break status,
         }
     };
@@ -160,6 +159,7 @@ mod system {
 
     use rustix::process::{Pid, Signal, kill_process_group};
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+    use signal_hook::iterator::Signals;
 
     /// Gives the command a process group, so that a time-out reaches whatever it starts. The
     /// terminal's signals then no longer reach it, so we pass them on.
@@ -171,25 +171,21 @@ mod system {
         static WATCH: std::sync::Once = std::sync::Once::new();
         WATCH.call_once(|| {
             let heeded = [SIGHUP, SIGQUIT].into_iter().filter(|&signal| !is_ignored(signal));
-            if let Ok(mut signals) =
-                signal_hook::iterator::Signals::new(heeded.chain([SIGINT, SIGTERM]))
-            {
+            if let Ok(mut signals) = Signals::new(heeded.chain([SIGINT, SIGTERM])) {
                 std::thread::spawn(move || signals.forever().for_each(stop_all));
             }
         });
     }
 
-    /// As `nohup` leaves a hang-up. Where the system does not say, `nohup` shows by taking the
-    /// terminal from standard error.
+    /// Whether a signal is ignored, as a hang-up is under `nohup`. Where the system does not say, `nohup`
+    /// shows by taking the terminal from standard error.
     fn is_ignored(signal: i32) -> bool {
         let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-        let mask = status
-            .lines()
-            .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-        mask.map_or_else(
-            || !std::io::IsTerminal::is_terminal(&std::io::stderr()),
-            |mask| mask >> (signal - 1) & 1 == 1,
-        )
+        let mut masks = status.lines().filter_map(|line| line.strip_prefix("SigIgn:"));
+        match masks.find_map(|mask| u64::from_str_radix(mask.trim(), 16).ok()) {
+            Some(mask) => mask >> (signal - 1) & 1 == 1,
+            None => !std::io::IsTerminal::is_terminal(&std::io::stderr()),
+        }
     }
 
     /// Keeps the locks to the end, so that no worker gets to record a failure.

@@ -24,9 +24,8 @@ impl Program {
     }
 
     pub(crate) fn command() -> io::Result<Vec<PathBuf>> {
-        EMBEDDED
-            .get()
-            .map_or_else(|| Ok(vec![std::env::current_exe()?]), |own| Ok(own.command.clone()))
+        let Some(own) = EMBEDDED.get() else { return Ok(vec![std::env::current_exe()?]) };
+        Ok(own.command.clone())
     }
 
     /// The file that holds the running code.

@@ -29,23 +29,19 @@ impl Returned {
     pub(crate) fn new(value: Value<'static>, known: &[&[&str]]) -> Result<Self> {
         let known = known.concat();
         let Value::Named(entries) = value else {
+            let (kind, key) = (value.kind(), known[0]);
             return Err(format!(
-                "it gave {}. Return a dict or named list, with keys such as `{}`",
-                value.kind(),
-                known[0]
+                "it gave {kind}. Return a dict or named list, with keys such as `{key}`"
             ));
         };
-        match entries.iter().find(|(key, _)| !known.contains(&key.as_str())) {
-            Some((key, _)) => Err(format!(
-                "it gave the unknown key `{}`. {}",
-                shorten(key, 60),
-                suggest(key, known)
-            )),
-            None => Ok(Self(entries)),
+        if let Some((key, _)) = entries.iter().find(|(key, _)| !known.contains(&key.as_str())) {
+            let remedy = suggest(key, known);
+            return Err(format!("it gave the unknown key `{}`. {remedy}", shorten(key, 60)));
         }
+        Ok(Self(entries))
     }
 
-    /// `None` if the key is absent, or holds nothing.
+    /// Takes out a key's value; `None` if the key is absent, or holds nothing.
     pub(crate) fn one<T>(
         &mut self,
         key: &str,
@@ -56,7 +52,7 @@ impl Returned {
         value.map(read).transpose().map_err(|problem| format!("in `{key}`, {problem}"))
     }
 
-    /// Empty if the key is absent. One item need not be in a list, and the items may have names.
+    /// Takes out a key's items, if it has any. One item need not be in a list, and items may have names.
     pub(crate) fn each<T>(
         &mut self,
         key: &str,
@@ -70,7 +66,7 @@ impl Returned {
         Ok(all?.unwrap_or_default())
     }
 
-    /// Those that are given, or else the loadings' columns.
+    /// The numbers of factors that the function gave, or else the numbers of the loadings' columns.
     pub(crate) fn counts(
         &mut self,
         shared: Option<&Mat<f64>>,
@@ -115,11 +111,10 @@ pub(crate) fn number(value: Value<'static>) -> Result<f64> {
 pub(crate) fn count(value: Value<'static>) -> Result<usize> {
     let value = number(value)?;
     let is_count = value.fract() == 0.0 && (0.0..=limits::DATA_BYTES as f64).contains(&value);
-    if is_count {
-        Ok(value as usize)
-    } else {
-        Err(format!("it gave {value} where a count belongs"))
+    if !is_count {
+        return Err(format!("it gave {value} where a count belongs"));
     }
+    Ok(value as usize)
 }
 
 pub(crate) fn truth(value: Value<'static>) -> Result<bool> {

@@ -1,7 +1,7 @@
 //! The files that the results of a command or a function depend on, and whether they have changed.
 //!
-//! They are those that it names in its words or its options, those that the setting lists, and the
-//! scripts beside them that any of these import or source.
+//! These are the files that the code names in its words or its options, those that the setting lists,
+//! and the scripts beside them that any of these import or source.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -36,7 +36,7 @@ pub(crate) struct Watched {
 struct File {
     fingerprint: String,
     stamp: Option<(u64, SystemTime)>,
-    /// It is code, or the setting lists it. Any other could be something that the command writes.
+    /// Whether the file is code, or the setting lists it. Any other could be one that the command writes.
     is_input: bool,
 }
 
@@ -48,58 +48,31 @@ pub(crate) struct Change {
 }
 
 impl Watched {
-    /// An error comes with the key that is at fault.
-    pub(crate) fn find(
-        options: &Sources<'_>,
-        folder: &Path,
-    ) -> Result<Self, (&'static str, Error)> {
+    /// Finds and fingerprints the files. An error comes with the key that is at fault.
+    pub(crate) fn find(code: &Sources<'_>, folder: &Path) -> Result<Self, (&'static str, Error)> {
         let mut watched = Self { folder: folder.to_owned(), files: BTreeMap::new() };
-        let mut named: Vec<(&'static str, String)> =
-            options.files.iter().map(|name| ("files", name.clone())).collect();
-        for (i, word) in options.command.iter().enumerate() {
-            // A script that is missing is caught here, not once for every replicate.
-            let must_exist =
-                i > 0 && is_script(word) && !word.starts_with('-') && !word.contains([' ', '=']);
-            let found = if must_exist { vec![word.clone()] } else { watched.named_in(word) };
-            let module = word
-                .strip_prefix("-m")
-                .filter(|rest| !rest.is_empty())
-                .or((i > 0 && options.command[i - 1] == "-m").then_some(word));
-            let modules =
-                module.map(|module| watched.module(Path::new(""), module)).unwrap_or_default();
-            // As in `python3 -c "import mine"` or `Rscript -e "source('mine.R')"`.
-            let used = if word.contains([' ', '(']) {
-                watched.used_by(word, Path::new(""))
-            } else {
-                Vec::new()
-            };
-            named.extend([found, modules, used].concat().into_iter().map(|name| ("command", name)));
-        }
-        let texts = options.options.values().flat_map(strings);
-        named.extend(
-            texts.filter(|text| watched.is_file(text)).map(|text| ("options", text.to_owned())),
-        );
+        let mut named: Vec<_> = code.files.iter().map(|name| ("files", name.clone())).collect();
+        named.extend(watched.in_command(code.command).into_iter().map(|name| ("command", name)));
+        let texts = code.options.values().flat_map(strings).filter(|text| watched.is_file(text));
+        named.extend(texts.map(|text| ("options", text.to_owned())));
         named.reverse();
         while let Some((key, name)) = named.pop() {
-            if watched.files.contains_key(&name) || options.unwatched.contains(&name) {
+            if watched.files.contains_key(&name) || code.unwatched.contains(&name) {
                 continue;
             }
             let path = folder.join(&name);
-            let (size, stamp) = (
-                files::size(&path, limits::DATA_BYTES).map_err(|error| (key, error))?,
-                stamp(&path),
-            );
-            let fingerprint = files::fingerprint(&path).map_err(|error| (key, error))?;
+            let with_key = |error| (key, error);
+            let size = files::size(&path, limits::DATA_BYTES).map_err(with_key)?;
+            let stamp = stamp(&path);
+            let fingerprint = files::fingerprint(&path).map_err(with_key)?;
             if is_script(&name) && size <= SEARCHED_BYTES {
-                let code = String::from_utf8_lossy(
-                    &files::read(&path, SEARCHED_BYTES).map_err(|error| (key, error))?,
-                )
-                .into_owned();
+                let script = files::read(&path, SEARCHED_BYTES).map_err(with_key)?;
                 let beside = Path::new(&name).parent().unwrap_or(Path::new(""));
-                named.extend(watched.used_by(&code, beside).into_iter().map(|used| (key, used)));
+                let used = watched.used_by(&String::from_utf8_lossy(&script), beside);
+                named.extend(used.into_iter().map(|used| (key, used)));
             }
             let is_input =
-                key == "files" || is_script(&name) || options.command.first() == Some(&name);
+                key == "files" || is_script(&name) || code.command.first() == Some(&name);
             watched.files.insert(name, File { fingerprint, stamp, is_input });
         }
         Ok(watched)
@@ -109,24 +82,43 @@ impl Watched {
         self.files.iter().map(|(name, file)| (name.clone(), file.fingerprint.clone())).collect()
     }
 
-    /// An input if any has changed, and else any other file. A large one is read only if its size or time differs.
+    /// A changed file, an input if there is one. A large file is read only if its size or time differs.
     pub(crate) fn change(&self) -> Option<Change> {
         let changed = self.files.iter().filter(|(name, file)| {
             let path = self.folder.join(name);
-            (file.stamp != stamp(&path)
-                || file.stamp.is_none_or(|(size, _)| size <= SEARCHED_BYTES))
+            let is_small = file.stamp.is_none_or(|(size, _)| size <= SEARCHED_BYTES);
+            (file.stamp != stamp(&path) || is_small)
                 && files::fingerprint(&path).ok().as_ref() != Some(&file.fingerprint)
         });
-        changed
-            .max_by_key(|(_, file)| file.is_input)
-            .map(|(name, file)| Change { name: name.clone(), is_input: file.is_input })
+        let (name, file) = changed.max_by_key(|(_, file)| file.is_input)?;
+        Some(Change { name: name.clone(), is_input: file.is_input })
     }
 
     fn is_file(&self, name: impl AsRef<Path>) -> bool {
         self.folder.join(name).is_file()
     }
 
-    /// The word itself, or the value in `--config=w.txt`, `key=w.txt` or `-cw.txt`.
+    /// The files that a command's words name, run as Python modules, or use in code of their own.
+    fn in_command(&self, command: &[String]) -> Vec<String> {
+        let mut found = Vec::new();
+        for (i, word) in command.iter().enumerate() {
+            // A script that is missing is caught here, not once for every replicate.
+            let must_exist =
+                i > 0 && is_script(word) && !word.starts_with('-') && !word.contains([' ', '=']);
+            found.extend(if must_exist { vec![word.clone()] } else { self.named_in(word) });
+            let attached = word.strip_prefix("-m").filter(|rest| !rest.is_empty());
+            if let Some(module) = attached.or((i > 0 && command[i - 1] == "-m").then_some(word)) {
+                found.extend(self.module(Path::new(""), module));
+            }
+            // A word may be code, as in `python3 -c "import mine"` or `Rscript -e "source('mine.R')"`.
+            if word.contains([' ', '(']) {
+                found.extend(self.used_by(word, Path::new("")));
+            }
+        }
+        found
+    }
+
+    /// The files that a word names: by itself, or by its value in `--config=w.txt`, `key=w.txt` or `-cw.txt`.
     fn named_in(&self, word: &str) -> Vec<String> {
         let short = word.strip_prefix('-').and_then(|rest| rest.get(1..));
         let candidates =
@@ -138,25 +130,21 @@ impl Watched {
     fn used_by(&self, code: &str, beside: &Path) -> Vec<String> {
         let words = code.split(|c: char| c.is_whitespace() || "\"'`(),;=".contains(c));
         let quoted = code.split(['"', '\'']).filter(|text| !text.contains('\n'));
-        let paths = words
-            .chain(quoted)
-            .filter(|word| is_script(word))
-            .flat_map(|word| [PathBuf::from(word), beside.join(word)]);
+        let scripts = words.chain(quoted).filter(|word| is_script(word));
+        let paths = scripts.flat_map(|word| [PathBuf::from(word), beside.join(word)]);
         let mut found: Vec<String> =
             paths.filter(|path| self.is_file(path)).filter_map(|path| tidy(&path)).collect();
         for statement in code.split(['\n', ';']).map(str::trim) {
-            let (package, names) =
-                match statement.strip_prefix("from ").and_then(|rest| rest.split_once(" import")) {
-                    Some((package, names)) => (package.trim(), names),
-                    None => ("", statement.strip_prefix("import ").unwrap_or_default()),
-                };
-            let names = names
-                .split(',')
-                .filter_map(|name| name.trim_matches([' ', '(', ')']).split(' ').next());
-            for module in names.map(|name| format!("{package}.{name}")) {
-                found.extend(
-                    [Path::new(""), beside].into_iter().flat_map(|root| self.module(root, &module)),
-                );
+            let from = statement.strip_prefix("from ").and_then(|rest| rest.split_once(" import"));
+            let (package, names) = match from {
+                Some((package, names)) => (package.trim(), names),
+                None => ("", statement.strip_prefix("import ").unwrap_or_default()),
+            };
+            let names = names.split(',').map(|name| name.trim_matches([' ', '(', ')']));
+            for name in names.filter_map(|name| name.split(' ').next()) {
+                let module = format!("{package}.{name}");
+                found.extend(self.module(Path::new(""), &module));
+                found.extend(self.module(beside, &module));
             }
         }
         found
@@ -169,11 +157,8 @@ impl Watched {
             path.push(part);
             found.push(path.with_added_extension("py"));
             let inside = std::fs::read_dir(self.folder.join(&path)).into_iter().flatten().flatten();
-            found.extend(
-                inside
-                    .map(|entry| path.join(entry.file_name()))
-                    .filter(|file| file.extension().is_some_and(|e| e == "py")),
-            );
+            let inside = inside.map(|entry| path.join(entry.file_name()));
+            found.extend(inside.filter(|file| file.extension().is_some_and(|e| e == "py")));
         }
         found.iter().filter(|file| self.is_file(file)).filter_map(|file| tidy(file)).collect()
     }

@@ -23,7 +23,7 @@ const DEEPEST: usize = 16;
 pub(crate) enum Value<'a> {
     Nothing,
     Truth(bool),
-    /// It travels as a float, and arrives as an integer.
+    /// A whole number, which travels as a float and arrives as an integer.
     Whole(i64),
     Number(f64),
     Text(String),
@@ -125,7 +125,7 @@ impl Value<'_> {
         })
     }
 
-    /// What it is, for a message.
+    /// The kind of value, in words for a message.
     pub(crate) fn kind(&self) -> &'static str {
         match self {
             Self::Nothing => "nothing",

@@ -37,7 +37,7 @@ pub(super) enum Language {
 }
 
 impl Language {
-    /// Its key in a setting.
+    /// The language's key in a setting.
     pub(super) fn key(self) -> &'static str {
         if self == Self::Python { "python" } else { "r" }
     }
@@ -49,10 +49,8 @@ impl Language {
         };
         let name = std::env::var_os(variable).map_or(usual.to_owned(), PathBuf::from);
         which::which(&name).map_err(|_| {
-            format!(
-                "cannot find `{}`. Install it, or give its path in the variable {variable}",
-                name.display()
-            )
+            let name = name.display();
+            format!("cannot find `{name}`. Install it, or give its path in the variable {variable}")
         })
     }
 }
@@ -93,9 +91,8 @@ impl Workers {
     ) -> Result<(Vec<u8>, String), String> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut worker = idle.map_or_else(|| Worker::start(&self.script), Ok)?;
-        let outcome = worker
-            .exchange(request, timeout)
-            .map_err(|error| worker.scratch.disguise(&error.to_string()))?;
+        let outcome = worker.exchange(request, timeout);
+        let outcome = outcome.map_err(|error| worker.scratch.disguise(&error.to_string()))?;
         self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(worker);
         Ok(outcome)
     }
@@ -112,10 +109,9 @@ struct Worker {
 
 impl Worker {
     fn start(script: &Script) -> Result<Self, String> {
-        let (name, code) = if script.language == Language::Python {
-            ("worker.py", PYTHON_WORKER)
-        } else {
-            ("worker.R", R_WORKER)
+        let (name, code) = match script.language {
+            Language::Python => ("worker.py", PYTHON_WORKER),
+            Language::R => ("worker.R", R_WORKER),
         };
         let mut command = Command::new(script.language.interpreter()?);
         let mut start = || {
@@ -123,23 +119,17 @@ impl Worker {
             uninterrupted(|| std::fs::write(scratch.path().join(name), code))?;
             command.arg(scratch.path().join(name)).current_dir(&script.folder);
             // As arguments, R would read some file names as its own options. Python's sets follow its hashes.
-            command
-                .env("SIMSTUDY_EXCHANGE", scratch.path())
-                .env("SIMSTUDY_FILE", &script.file)
-                .env("PYTHONHASHSEED", "0");
+            command.env("SIMSTUDY_EXCHANGE", scratch.path()).env("SIMSTUDY_FILE", &script.file);
+            command.env("PYTHONHASHSEED", "0");
             let (mut child, log) =
                 scratch.spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
             let (sender, echoes) = channel();
             let output = BufReader::new(child.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?);
-            let mut lines = output
-                .split(b'\n')
-                .map_while(Result::ok)
-                .filter(|line| line.starts_with(MARK.as_bytes()));
-            std::thread::Builder::new().spawn(move || {
-                lines.try_for_each(|line| {
-                    sender.send(String::from_utf8_lossy(&line).trim().to_owned())
-                })
-            })?;
+            let lines = output.split(b'\n').map_while(Result::ok);
+            let mut marked = lines.filter(|line| line.starts_with(MARK.as_bytes()));
+            let send =
+                move |line: Vec<u8>| sender.send(String::from_utf8_lossy(&line).trim().to_owned());
+            std::thread::Builder::new().spawn(move || marked.try_for_each(send))?;
             Ok(Self { child, status: None, echoes, log, calls: 0, scratch })
         };
         let mut worker =
@@ -156,11 +146,8 @@ impl Worker {
     ) -> io::Result<(Vec<u8>, String)> {
         uninterrupted(|| {
             // Writing over the last request is much faster than making a new file.
-            let file = File::options()
-                .write(true)
-                .create(true)
-                .truncate(false)
-                .open(self.scratch.path().join("request"))?;
+            let path = self.scratch.path().join("request");
+            let file = File::options().write(true).create(true).truncate(false).open(path)?;
             let mut out = BufWriter::with_capacity(1 << 16, file);
             request.write(&mut out).and_then(|()| out.flush())
         })?;
@@ -196,7 +183,7 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        // It has ended already if this fails.
+        // If this fails, the interpreter has ended already.
         let _ = self.scratch.stop(&mut self.child, self.status);
     }
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 
 /// The least limit of the group and of those above it, in version 1 or 2. `root` is `/`.
 pub(super) fn memory_limit(root: &Path) -> Option<u64> {
-    let (groups, mount) =
-        (read_to_string(root.join("proc/self/cgroup")).ok()?, root.join("sys/fs/cgroup"));
+    let groups = read_to_string(root.join("proc/self/cgroup")).ok()?;
+    let mount = root.join("sys/fs/cgroup");
     let limits = groups.lines().filter_map(|line| {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
         let (mount, file) = match controllers {

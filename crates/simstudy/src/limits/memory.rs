@@ -13,9 +13,9 @@ const OVERHEAD: f64 = 100e6;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Memory {
     bytes: f64,
-    /// How many threads share it.
+    /// How many threads share the memory.
     pub(crate) threads: usize,
-    /// Whose it is, for messages.
+    /// Whose memory this is, in words for messages.
     whose: &'static str,
 }
 

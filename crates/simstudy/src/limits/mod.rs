@@ -6,7 +6,7 @@ mod memory;
 pub(crate) use memory::Memory;
 
 pub(crate) const VARIABLES: usize = 100_000;
-/// For whatever holds a matrix of variables by variables.
+/// The most variables for whatever holds a matrix of variables by variables.
 pub(crate) const SQUARE_VARIABLES: usize = 5_000;
 pub(crate) const TOP_EDGES: usize = 100_000_000;
 pub(crate) const STUDIES: usize = 100;
