@@ -41,58 +41,49 @@ impl Export {
         let one = Overrides { replicates: Some(1), ..Overrides::default() };
         let plan = self.work.plan(&locate(&self.setting)?, &one, Shard::WHOLE, registry)?;
         let (name, cells) = (&plan.setting.name, plan.setting.cells.len());
-        let number =
-            self.cell.or((cells == 1).then_some(1)).filter(|cell| (1..=cells).contains(cell));
-        let cell = number
-            .ok_or_else(|| input!("{name} has cells 1 to {cells}. Choose one with --cell"))?
-            - 1;
+        let number = self.cell.or((cells == 1).then_some(1));
+        let Some(number) = number.filter(|number| (1..=cells).contains(number)) else {
+            return Err(input!("{name} has cells 1 to {cells}. Choose one with --cell"));
+        };
+        let cell = number - 1;
         let (design, nulls) = (&plan.setting.cells[cell].design, NullCache::default());
-        let targets: &[Target] = if design.truth.variables > limits::SQUARE_VARIABLES {
+        let most = limits::SQUARE_VARIABLES;
+        let targets: &[Target] = if design.truth.variables > most {
             console::tell(&format!(
-                "above {} variables, only the rows and the loadings are written",
-                limits::SQUARE_VARIABLES
+                "above {most} variables, only the rows and the loadings are written"
             ));
             &[Target::Loadings]
         } else {
             &Target::ALL
         };
         let workbench = Workbench::new(&plan, cell, &nulls).wanting(targets.to_vec());
-        let (mut replicate, variables) =
-            (workbench.replicate(self.replicate.0), variable_names(design.truth.variables));
-        let generator = replicate.generator().map_err(|problem| failure!("{name}: {problem}"))?;
+        let mut replicate = workbench.replicate(self.replicate.0);
+        let variables = variable_names(design.truth.variables);
+        let failed = |problem: String| failure!("{name}: {problem}");
+        let generator = replicate.generator().map_err(failed)?;
 
         let folder = OutputFolder::open(&self.out, "export")?;
         for study in 0..design.study.len() {
-            let mut sheet = Sheet::new(
-                &folder.claim(&format!("study-{}.csv", study + 1)),
-                variables.iter().map(String::as_str),
-            )?;
+            let path = folder.claim(&format!("study-{}.csv", study + 1));
+            let mut sheet = Sheet::new(&path, variables.iter().map(String::as_str))?;
             generator.draw(self.replicate.0, study, |rows| sheet.numbers(rows))?;
             sheet.finish()?;
         }
         let write = |owner: &str, target: Target, network: usize, matrix: &Mat<f64>| {
             let factors: Vec<String> = (1..=matrix.ncols()).map(|k| format!("factor{k}")).collect();
             let columns = if target == Target::Loadings { &factors } else { &variables };
-            Destination::Folder(&folder).matrix(
-                &format!("{owner}/{}", target.file_name(network)),
-                &variables,
-                columns,
-                matrix.as_ref(),
-            )
+            let file = format!("{owner}/{}", target.file_name(network));
+            Destination::Folder(&folder).matrix(&file, &variables, columns, matrix.as_ref())
         };
-        let places = || {
-            targets.iter().flat_map(|&target| {
-                target.networks(design.study.len()).map(move |network| (target, network))
-            })
-        };
+        let studies = design.study.len();
+        let places_of =
+            |&target: &Target| target.networks(studies).map(move |network| (target, network));
+        let places = || targets.iter().flat_map(places_of);
         let labels = plan.manifest.labels();
         let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
         let (facts, mut failures) = (generator.truth.facts(), Vec::new());
         for (target, network) in places().filter(|(target, _)| facts.why_not(*target).is_none()) {
-            let matrix = generator
-                .truth
-                .target(target, network)
-                .map_err(|problem| failure!("{name}: {problem}"))?;
+            let matrix = generator.truth.target(target, network).map_err(failed)?;
             write(&owners[0], target, network, &matrix)?;
         }
         for (method, owner) in owners[1..].iter().enumerate() {
@@ -101,9 +92,8 @@ impl Export {
                 failures.push(format!("{} failed: {}", labels[method], record.message));
                 continue;
             };
-            for (target, network) in
-                places().filter(|(target, _)| plan.keeps(cell, method, *target))
-            {
+            let kept = places().filter(|(target, _)| plan.keeps(cell, method, *target));
+            for (target, network) in kept {
                 match estimate.target(target, network) {
                     Some(Ok(matrix)) => write(owner, target, network, &matrix)?,
                     Some(Err(problem)) => console::warn(&format!(
@@ -115,11 +105,8 @@ impl Export {
             }
         }
         folder.finish()?;
-        console::tell(&format!(
-            "wrote replicate {} of {name} to {}",
-            self.replicate.0,
-            self.out.display()
-        ));
+        let out = self.out.display();
+        console::tell(&format!("wrote replicate {} of {name} to {out}", self.replicate.0));
         if failures.is_empty() { Ok(()) } else { Err(failure!("{}", failures.join("; "))) }
     }
 }

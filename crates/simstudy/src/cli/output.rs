@@ -47,7 +47,7 @@ pub(super) fn write_reports(
                 && run.shard == Shard::WHOLE
                 && simulation::page_of(&run.setting, folder).exists()
         };
-        // One that cannot be read is another run's concern, and `report` will name it.
+        // A run that cannot be read is not this command's concern, and `report` will name it.
         let load = |store: Store| {
             Summary::load(&store, store.finished().ok()?.filter(is_other)?, None, false).ok()
         };
@@ -57,10 +57,8 @@ pub(super) fn write_reports(
         simulation::write_overview(&all, folder, with_pdf)
     };
     let pages = || {
-        summaries
-            .par_iter()
-            .with_max_len(1)
-            .try_for_each(|summary| simulation::write_setting(summary, folder, with_pdf))
+        let each = summaries.par_iter().with_max_len(1);
+        each.try_for_each(|summary| simulation::write_setting(summary, folder, with_pdf))
     };
     let (pages, overview) = rayon::join(pages, overview);
     let shown = match summaries {
@@ -85,22 +83,20 @@ pub(super) fn warn(summary: &Summary) {
 /// A setting's medians, and any published values beside its own.
 pub(super) fn tables(summary: &Summary) -> String {
     let medians = simulation::medians(summary).first(PRINTED_ROWS, "summary.csv");
-    join(
-        std::iter::once(medians)
-            .chain(simulation::beside_authors(summary))
-            .map(|table| table.text()),
-        "\n",
-    )
+    let tables = std::iter::once(medians).chain(simulation::beside_authors(summary));
+    join(tables.map(|table| table.text()), "\n")
 }
 
 /// Prints each setting's table and warnings.
 pub(super) fn print(summaries: &[Summary]) -> Result<()> {
-    summaries
-        .iter()
-        .try_for_each(|summary| console::print(&tables(summary)).map(|()| warn(summary)))
+    for summary in summaries {
+        console::print(&tables(summary))?;
+        warn(summary);
+    }
+    Ok(())
 }
 
-/// Prints them, and then writes the reports.
+/// Prints each setting's table and warnings, and then writes the reports.
 pub(super) fn show(summaries: &[Summary], out: &Path, reports: &Reports) -> Result<()> {
     print(summaries)?;
     write_reports(summaries, out, reports, summaries.len() > 1)

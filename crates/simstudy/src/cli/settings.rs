@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::Registry;
 use crate::error::{Result, input};
 use crate::estimator::Target;
-use crate::io::text::counted;
+use crate::io::text::{counted, printable};
 use crate::io::{console, files};
 use crate::report::{Table, TableCell};
 use crate::simulation::run::Plan;
@@ -28,18 +28,13 @@ impl New {
             ));
         }
         let path = Path::new("settings").join(format!("{name}.toml"));
+        let shown = path.display();
         if path.symlink_metadata().is_ok() {
-            return Err(input!(
-                "{} already exists. Edit it, or choose another name",
-                path.display()
-            ));
+            return Err(input!("{shown} already exists. Edit it, or choose another name"));
         }
         let word = shlex::try_quote(name).unwrap_or_default();
         files::write(&path, include_str!("../../assets/template.toml").replace("NAME", &word))?;
-        console::print(&format!(
-            "wrote {}. Edit it, then use `simstudy run {word}`",
-            path.display()
-        ))
+        console::print(&format!("wrote {shown}. Edit it, then use `simstudy run {word}`"))
     }
 }
 
@@ -57,31 +52,21 @@ impl Validate {
     /// Goes on after a bad setting, so that one command shows what is wrong with each.
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let mut problems = Vec::new();
+        let overrides = Overrides { allow_external: self.allow_external, ..Overrides::default() };
+        let loaded = |plan: Plan| {
+            if self.allow_external { plan.check_external(true).map(|()| plan) } else { Ok(plan) }
+        };
         for located in locate_all(&self.settings)? {
-            let overrides =
-                Overrides { allow_external: self.allow_external, ..Overrides::default() };
-            let loaded = |plan: Plan| {
-                if self.allow_external {
-                    plan.check_external(true).map(|()| plan)
-                } else {
-                    Ok(plan)
-                }
-            };
             match Plan::new(&located, &overrides, Shard::WHOLE, registry).and_then(loaded) {
                 Ok(Plan { manifest: run, .. }) => {
-                    let size = format!(
-                        "{} of {}",
-                        counted(run.cells.len(), "cell"),
-                        counted(run.replicates, "replicate")
-                    );
-                    console::print(&crate::io::text::printable(&format!(
-                        "{}: ok, {size} with {}",
-                        located.label(),
-                        run.labels().join(", ")
-                    )))?;
-                    run.cautions
-                        .iter()
-                        .for_each(|caution| console::warn(&format!("{}: {caution}", run.setting)));
+                    let cells = counted(run.cells.len(), "cell");
+                    let replicates = counted(run.replicates, "replicate");
+                    let (name, methods) = (located.label(), run.labels().join(", "));
+                    let line = format!("{name}: ok, {cells} of {replicates} with {methods}");
+                    console::print(&printable(&line))?;
+                    for caution in &run.cautions {
+                        console::warn(&format!("{}: {caution}", run.setting));
+                    }
                 }
                 Err(error) => problems.push(error.to_string()),
             }
@@ -105,10 +90,8 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
     }
     let mut targets = Table::new("Targets", ["Metric", "Compares"]);
     for target in Target::ALL {
-        targets.push(
-            [format!("{}.MEASURE", target.prefix()).trim_start_matches('.'), target.meaning()]
-                .map(TableCell::text),
-        );
+        let metric = format!("{}.MEASURE", target.prefix());
+        targets.push([metric.trim_start_matches('.'), target.meaning()].map(TableCell::text));
     }
     let mut measures = Table::new("Measures", ["Name", "Description", "Of"]);
     for measure in measure::ALL {
@@ -119,7 +102,6 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
         };
         measures.push([measure.name, measure.title, of].map(TableCell::text));
     }
-    console::print(
-        [settings, methods, targets, measures].map(|table| table.text()).join("\n").trim_end(),
-    )
+    let tables = [settings, methods, targets, measures].map(|table| table.text());
+    console::print(tables.join("\n").trim_end())
 }

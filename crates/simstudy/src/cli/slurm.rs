@@ -12,7 +12,7 @@ use crate::io::text::join;
 
 /// A submission: what to run, and where its shards, scripts and logs go.
 pub(crate) struct Submission {
-    /// Absolute.
+    /// The absolute path of the folder for the shards, scripts and logs.
     pub(crate) folder: PathBuf,
     pub(crate) shards: usize,
     /// The shards that have yet to be computed, counted from 1.
@@ -20,7 +20,7 @@ pub(crate) struct Submission {
     /// Arguments of `simstudy run` and `simstudy merge`, less the shard and its folders.
     pub(crate) run_arguments: Vec<OsString>,
     pub(crate) merge_arguments: Vec<OsString>,
-    /// For both jobs.
+    /// The options of `sbatch` for both jobs.
     pub(crate) sbatch_options: Vec<String>,
 }
 
@@ -40,19 +40,18 @@ pub(crate) struct Jobs {
 
 impl Jobs {
     fn parse(text: &str) -> Option<Self> {
-        let (ids, cluster) = text
-            .split_once(';')
-            .map_or((text, None), |(ids, cluster)| (ids, Some(cluster.trim().to_owned())));
-        ids.split(',')
-            .all(|id| id.parse::<u64>().is_ok())
-            .then(|| Self { ids: ids.to_owned(), cluster })
+        let parts = text.split_once(';');
+        let ids = parts.map_or(text, |(ids, _)| ids);
+        let cluster = parts.map(|(_, cluster)| cluster.trim().to_owned());
+        let are_numbers = ids.split(',').all(|id| id.parse::<u64>().is_ok());
+        are_numbers.then(|| Self { ids: ids.to_owned(), cluster })
     }
 
     fn record(&self) -> String {
         join(std::iter::once(&self.ids).chain(&self.cluster), ";")
     }
 
-    /// What every Slurm command needs, to find them.
+    /// The option that every Slurm command needs, to find jobs on another cluster.
     fn cluster_option(&self) -> Option<String> {
         self.cluster.as_ref().map(|cluster| format!("--clusters={cluster}"))
     }
@@ -128,29 +127,25 @@ impl Submission {
         }
         let (folder, shards) = (quote(self.folder.as_os_str())?, self.shards);
         let out = Self::shard_folder(Path::new(""), "$SLURM_ARRAY_TASK_ID", shards);
-        let own = format!(
-            r#"--shard "$SLURM_ARRAY_TASK_ID/{shards}" --out {folder}/"{}""#,
-            out.display()
-        );
+        let out = out.display();
+        let own = format!(r#"--shard "$SLURM_ARRAY_TASK_ID/{shards}" --out {folder}/"{out}""#);
         let options = vec![format!("--array={}", ranges(&self.missing))];
         self.job("run", &own, &self.run_arguments, "shard-%a.log", options).map(Some)
     }
 
     fn merge_job(&self, after: Option<&Jobs>) -> Result<Job> {
-        let folders = (1..=self.shards)
-            .map(|index| Self::shard_folder(&self.folder, index, self.shards).into());
-        let arguments: Vec<OsString> =
-            self.merge_arguments.iter().cloned().chain(folders).collect();
+        let folder = |index| Self::shard_folder(&self.folder, index, self.shards).into_os_string();
+        let mut arguments = self.merge_arguments.clone();
+        arguments.extend((1..=self.shards).map(folder));
         // Without the second option, a failed shard would leave the merge pending for ever.
         // A dependency holds only within a cluster, so the merge follows the array to its own.
-        let options = after.map(|array| {
-            let waiting = [
-                format!("--dependency=afterok:{}", array.ids),
-                "--kill-on-invalid-dep=yes".to_owned(),
-            ];
-            waiting.into_iter().chain(array.cluster_option()).collect()
-        });
-        self.job("merge", "", &arguments, "merge.log", options.unwrap_or_default())
+        let mut options = Vec::new();
+        if let Some(array) = after {
+            options.push(format!("--dependency=afterok:{}", array.ids));
+            options.push("--kill-on-invalid-dep=yes".to_owned());
+            options.extend(array.cluster_option());
+        }
+        self.job("merge", "", &arguments, "merge.log", options)
     }
 
     fn job(
@@ -163,9 +158,8 @@ impl Submission {
     ) -> Result<Job> {
         let lost = |error| failure!("cannot find a path for the job: {error}");
         let here = quote(std::env::current_dir().map_err(lost)?.as_os_str())?;
-        let program =
-            quote_all(Program::command().map_err(lost)?.iter().map(|word| word.as_os_str()))?;
-        let arguments = quote_all(arguments.iter().map(OsString::as_os_str))?;
+        let program = quote_all(Program::command().map_err(lost)?)?;
+        let arguments = quote_all(arguments)?;
         let text = format!(
             "#!/bin/sh\ncd {here} || exit 1\nexec {program} {command} --threads \"${{SLURM_CPUS_PER_TASK:-1}}\" {own_words} {arguments}\n"
         );
@@ -181,8 +175,7 @@ impl Submission {
             format!("--job-name=simstudy-{command}"),
             format!("--output={}/{log}", folder.replace('%', "%%")),
         ];
-        let options =
-            fixed.into_iter().chain(self.sbatch_options.iter().cloned()).chain(options).collect();
+        let options = [&fixed[..], &self.sbatch_options, &options].concat();
         Ok(Job { script: self.folder.join(format!("{command}.sh")), text, options })
     }
 
@@ -211,32 +204,21 @@ impl Job {
         let reply = output(Command::new("sbatch").args(&self.options).arg(&self.script))
             .map_err(|problem| failure!("sbatch failed: {problem}. Submit from a Slurm login node, and check the options with --dry-run"))?;
         // The reply is `ID` or `ID;CLUSTER`, perhaps after a site's own notices.
-        reply
-            .lines()
-            .last()
-            .and_then(Jobs::parse)
-            .ok_or_else(|| failure!("sbatch gave no job id, but said: {reply}"))
+        let jobs = reply.lines().last().and_then(Jobs::parse);
+        jobs.ok_or_else(|| failure!("sbatch gave no job id, but said: {reply}"))
     }
 }
 
-/// Two submissions at once would compute the same shards.
+/// Refuses to submit while the last jobs are queued, since both would compute the same shards.
 fn check_none_queued(record: &Path) -> Result<()> {
-    let Some(jobs) = Jobs::parse(&std::fs::read_to_string(record).unwrap_or_default()) else {
-        return Ok(());
-    };
+    let recorded = std::fs::read_to_string(record).unwrap_or_default();
+    let Some(jobs) = Jobs::parse(&recorded) else { return Ok(()) };
     let (ids, mut squeue) = (&jobs.ids, Command::new("squeue"));
-    match output(
-        squeue
-            .args(["--noheader", "--format=%i"])
-            .args(jobs.cluster_option())
-            .arg(format!("--jobs={ids}")),
-    ) {
-        // Asked about a cluster, it names that on a line of its own.
-        Ok(queued)
-            if queued.lines().all(|line| line.is_empty() || line.starts_with("CLUSTER:")) =>
-        {
-            Ok(())
-        }
+    squeue.args(["--noheader", "--format=%i"]).args(jobs.cluster_option());
+    // Asked about a cluster, squeue names it on a line of its own.
+    let names_no_job = |line: &str| line.is_empty() || line.starts_with("CLUSTER:");
+    match output(squeue.arg(format!("--jobs={ids}"))) {
+        Ok(queued) if queued.lines().all(names_no_job) => Ok(()),
         Ok(_) => Err(failure!(
             "the last submission (jobs {ids}) is still in the queue. Wait for it, or stop it with scancel"
         )),
@@ -263,11 +245,12 @@ fn quote(word: &OsStr) -> Result<String> {
     })
 }
 
-fn quote_all<'a>(words: impl Iterator<Item = &'a OsStr>) -> Result<String> {
-    Ok(join(words.map(quote).collect::<Result<Vec<_>>>()?, " "))
+fn quote_all(words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<String> {
+    let quoted = words.into_iter().map(|word| quote(word.as_ref()));
+    Ok(quoted.collect::<Result<Vec<_>>>()?.join(" "))
 }
 
-/// Such as `1-3,7`.
+/// Rising indices as Slurm's ranges, such as `1-3,7`.
 fn ranges(indices: &[usize]) -> String {
     let runs = indices.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
         [first, .., last] => format!("{first}-{last}"),

@@ -1,5 +1,6 @@
 //! `simstudy submit`.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -53,24 +54,16 @@ impl Submit {
         let plans = self.flags.plans(&settings, job, Shard::WHOLE, registry)?;
         let most = plans.iter().map(|plan| plan.manifest.replicates).max().unwrap_or(0);
         if shards > most {
-            return Err(input!(
-                "--shards {shards} is more than the {}. Lower it",
-                counted(most, "replicate")
-            ));
+            let replicates = counted(most, "replicate");
+            return Err(input!("--shards {shards} is more than the {replicates}. Lower it"));
         } else if let Some(bare) = self.sbatch.iter().find(|option| !option.starts_with('-')) {
             return Err(input!(
                 "`{bare}` is not an option of sbatch. Write each as one word, such as --sbatch=--qos=low"
             ));
         }
         // A folder for each set of settings, since the merge takes in all that it finds.
-        let set = Outline::of(
-            &settings
-                .iter()
-                .map(|setting| setting.name.as_str())
-                .collect::<std::collections::BTreeSet<_>>()
-                .into_iter()
-                .collect(),
-        );
+        let names: BTreeSet<&str> = settings.iter().map(|setting| setting.name.as_str()).collect();
+        let set = Outline::of(&names.into_iter().collect());
         let folder = self.flags.out.join(".shards").join(&set.fingerprint()[..8]);
         let folder = std::path::absolute(&folder).map_err(Error::writing(&folder))?;
         let redo = self.flags.fresh || self.flags.retry_failed;
@@ -93,24 +86,15 @@ impl Submit {
         let first = array.map_or(format!("all {shards} shards are done"), |array| {
             format!("job {} computes {} of {shards} shards", array.ids, submission.missing.len())
         });
-        console::print(&format!(
-            "{first}; job {} merges them into {}\nlogs: {}",
-            merge.ids,
-            self.flags.out.display(),
-            submission.folder.display()
-        ))
+        let (out, logs) = (self.flags.out.display(), submission.folder.display());
+        console::print(&format!("{first}; job {} merges them into {out}\nlogs: {logs}", merge.ids))
     }
 
     fn sbatch_options(&self, threads: Option<Threads>) -> Vec<String> {
-        let named = [
-            ("partition", &self.partition),
-            ("time", &self.time),
-            ("mem", &self.mem),
-            ("account", &self.account),
-        ];
-        let named = named
-            .into_iter()
-            .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
+        let Self { partition, time, mem, account, .. } = self;
+        let named = [("partition", partition), ("time", time), ("mem", mem), ("account", account)];
+        let named =
+            named.iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
         let cpus = threads.map(|threads| format!("--cpus-per-task={}", threads.0));
         named.chain(cpus).chain(self.sbatch.iter().cloned()).collect()
     }
@@ -128,14 +112,9 @@ impl Submit {
             (flags.retry_failed, "--retry-failed"),
             (true, "--no-report"),
         ];
-        let words = valued
-            .into_iter()
-            .flatten()
-            .chain(switches.into_iter().filter(|(on, _)| *on).map(|(_, flag)| flag.to_owned()));
-        words
-            .map(OsString::from)
-            .chain(settings.iter().map(|setting| setting.argument().into()))
-            .collect()
+        let switches = switches.into_iter().filter(|(on, _)| *on).map(|(_, flag)| flag.to_owned());
+        let words = valued.into_iter().flatten().chain(switches).map(OsString::from);
+        words.chain(settings.iter().map(|setting| setting.argument().into())).collect()
     }
 
     fn merge_arguments(&self) -> Vec<OsString> {
@@ -143,39 +122,30 @@ impl Submit {
             |flag: &str, path: &Path| OsString::from_iter([flag.as_ref(), path.as_os_str()]);
         let Reports { reports, no_report, pdf } = &self.flags.reports;
         let reports = if *no_report { "--no-report".into() } else { joined("--reports=", reports) };
-        [joined("--out=", &self.flags.out), reports]
-            .into_iter()
-            .chain(pdf.then(|| "--pdf".into()))
-            .collect()
+        let mut arguments = vec![joined("--out=", &self.flags.out), reports];
+        arguments.extend(pdf.then(|| "--pdf".into()));
+        arguments
     }
 }
 
-/// What each job will have, which is nothing to do with this machine.
+/// The memory that each job will have, which has nothing to do with this machine's.
 fn job_memory(options: &[String]) -> Memory {
-    let threads = slurm::option_value(options, "cpus-per-task", Some("-c"))
-        .and_then(|cpus| cpus.parse().ok())
-        .unwrap_or(1);
+    let cpus = slurm::option_value(options, "cpus-per-task", Some("-c"));
+    let threads = cpus.and_then(|cpus| cpus.parse().ok()).unwrap_or(1);
     let size = |name: &str| slurm::option_value(options, name, None).and_then(slurm::bytes);
     Memory::of_job(size("mem").or(size("mem-per-cpu").map(|bytes| bytes * threads as f64)), threads)
 }
 
 /// Whether a shard's folder holds exactly this work, finished and whole.
 fn is_done(plans: &[Plan], folder: &Path, shard: Shard) -> bool {
+    let out = Submission::shard_folder(folder, shard.index, shard.count);
     plans.iter().all(|plan| {
-        let (store, wanted) = (
-            Store::new(
-                &Submission::shard_folder(folder, shard.index, shard.count),
-                &plan.setting.name,
-            ),
-            &plan.manifest,
-        );
+        let (store, wanted) = (Store::new(&out, &plan.setting.name), &plan.manifest);
         let Ok(Some(run)) = store.finished() else { return false };
         let whole = |key: &str| {
-            store.log(key).load().is_ok_and(|log| {
-                run.wanted().all(|replicate| {
-                    log.batch.records.get(&replicate).is_some_and(|record| !record.provisional)
-                })
-            })
+            let Ok(log) = store.log(key).load() else { return false };
+            let mut records = run.wanted().map(|replicate| log.batch.records.get(&replicate));
+            records.all(|record| record.is_some_and(|record| !record.provisional))
         };
         (run.shard, run.replicates, &run.cells) == (shard, wanted.replicates, &wanted.cells)
             && run.keys().all(whole)
