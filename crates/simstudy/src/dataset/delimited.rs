@@ -4,17 +4,14 @@ use super::grid::Grid;
 use super::number::looks_numeric;
 use crate::error::{Result, input};
 
-/// In order of preference where two would do equally well.
+/// The delimiters, in order of preference where two would do equally well.
 const DELIMITERS: [u8; 5] = *b"\t;,| ";
 
 /// `of_numbers` is false for a table that may have none, as a sample sheet.
 pub(super) fn read(mut grid: Grid, text: &str, of_numbers: bool) -> Result<Grid> {
     // Excel honours a first line such as `sep=;`.
-    let declared = text
-        .lines()
-        .next()
-        .and_then(|line| line.trim_matches('"').strip_prefix("sep="))
-        .and_then(|rest| rest.bytes().next());
+    let first_line = text.lines().next().unwrap_or_default().trim_matches('"');
+    let declared = first_line.strip_prefix("sep=").and_then(|rest| rest.bytes().next());
     // GEO's series matrices have their annotation in lines that start with `!`.
     let annotated = text.starts_with('!') && text.contains("\n!series_matrix_table_begin");
     let delimiter =
@@ -60,10 +57,9 @@ fn detect(text: &str, of_numbers: bool) -> u8 {
         let (mut numbers, mut alike, mut width) = (0, 0, 0);
         let _ = each_record(sample, delimiter, 100, |_, _, cells| {
             alike += usize::from(std::mem::replace(&mut width, cells.len()) == width && width > 1);
-            numbers += cells
-                .iter()
-                .filter(|cell| of_numbers && width > 1 && looks_numeric(cell.trim()))
-                .count();
+            if of_numbers && width > 1 {
+                numbers += cells.iter().filter(|cell| looks_numeric(cell.trim())).count();
+            }
             Ok(())
         });
         // Spaces also occur inside names and numbers, so they must win clearly.
@@ -92,14 +88,10 @@ fn each_record(
             break;
         }
         // The reader skips empty lines, but gives the position from before them.
-        let skipped = text.as_bytes()[start.byte() as usize..]
-            .iter()
-            .take_while(|&&byte| byte == b'\n')
-            .count();
+        let (from, to) = (start.byte() as usize, reader.position().byte() as usize);
+        let skipped = text.as_bytes()[from..].iter().take_while(|&&byte| byte == b'\n').count();
         let cells = record.iter().filter(|cell| delimiter != b' ' || !cell.is_empty()).map(unquote);
-        let raw = text
-            .get(start.byte() as usize + skipped..reader.position().byte() as usize)
-            .unwrap_or_default();
+        let raw = text.get(from + skipped..to).unwrap_or_default();
         receive(start.line() as usize + skipped, raw, &cells.collect::<Vec<_>>())?;
     }
     Ok(())
@@ -108,9 +100,6 @@ fn each_record(
 /// A quote that follows padding is not seen as one by the reader.
 fn unquote(cell: &str) -> &str {
     let padded = cell.starts_with([' ', '\t']);
-    cell.trim()
-        .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'))
-        .filter(|_| padded)
-        .unwrap_or(cell)
+    let inside = cell.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    inside.filter(|_| padded).unwrap_or(cell)
 }

@@ -6,9 +6,9 @@ use crate::error::{Error, Result, input};
 
 struct Format {
     name: &'static str,
-    /// How its files start.
+    /// The bytes with which files of this format start.
     marks: &'static [&'static [u8]],
-    /// For its files that start in other ways, and are not text.
+    /// The extensions that identify files which start in other ways, and are not text.
     extensions: &'static [&'static str],
     /// The functions that read it in R and in Python.
     readers: (&'static str, &'static str),
@@ -77,7 +77,7 @@ const FORMATS: [Format; 10] = [
     },
 ];
 
-/// Each with the command that unpacks it into a pipe.
+/// How each kind of compressed file starts, its name, and the command that unpacks it into a pipe.
 const PACKED: [(&[u8], &str, &str); 3] = [
     (b"BZh9", "bzip2", "bzcat"),
     (b"\xfd7zXZ\0", "xz", "xzcat"),
@@ -113,7 +113,7 @@ pub(super) fn check(path: &Path, bytes: &[u8]) -> Result<()> {
     }
 }
 
-/// For a zip archive that is not an xlsx workbook; `None` if it may be a damaged one.
+/// The error for a zip archive that is not an xlsx workbook; `None` if it may be a damaged one.
 pub(super) fn other_zip(file: &str, bytes: &[u8]) -> Option<Error> {
     let names = |part: &[u8]| bytes.windows(part.len()).any(|window| window == part);
     if names(b"opendocument.spreadsheet") {

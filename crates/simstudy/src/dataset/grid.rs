@@ -39,12 +39,10 @@ impl Grid {
         line: usize,
         cells: impl Iterator<Item = &'a str>,
     ) -> Result<()> {
+        let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}');
         let (first_cell, first_byte) = (self.ends.len(), self.text.len());
         for cell in cells {
-            self.text +=
-                &composed(cell.trim_matches(|c: char| {
-                    c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')
-                }));
+            self.text += &composed(cell.trim_matches(is_padding));
             self.ends.push(self.text.len());
         }
         if self.text.len() == first_byte {
@@ -91,7 +89,7 @@ impl Grid {
         self.span(row).len()
     }
 
-    /// Empty past the row's end.
+    /// A cell's text, which is empty past the row's end.
     pub(super) fn cell(&self, row: usize, column: usize) -> &str {
         let text = |index: usize| {
             &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]

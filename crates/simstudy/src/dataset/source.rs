@@ -9,7 +9,7 @@ use crate::error::{Result, input};
 use crate::io::files;
 use crate::limits::{self, Memory};
 
-/// In place of a path.
+/// The path that stands for standard input.
 pub(crate) const STANDARD_INPUT: &str = "-";
 
 /// Bytes of memory for each byte of a text file, and of a workbook.
@@ -24,8 +24,8 @@ pub(super) fn check_memory(paths: &[PathBuf]) -> Result<()> {
     let mut bytes = 0.0;
     for path in paths.iter().filter(|path| !is_pipe(path)) {
         let workbook = path.extension().is_some_and(|e| e.eq_ignore_ascii_case("xlsx"));
-        bytes += files::size(path, limits::DATA_BYTES)? as f64
-            * if workbook { WORKBOOK_EXPANSION } else { TEXT_EXPANSION };
+        let expansion = if workbook { WORKBOOK_EXPANSION } else { TEXT_EXPANSION };
+        bytes += files::size(path, limits::DATA_BYTES)? as f64 * expansion;
     }
     Memory::here().check(bytes, "reading the data", REMEDY)
 }
@@ -63,14 +63,14 @@ pub(super) fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
     take(unpacked(), limit).map_err(damaged)?.ok_or_else(|| too_large("unpacks to"))
 }
 
-/// `None` if there is more than `limit`.
+/// All of a reader's bytes; `None` if there are more than `limit`.
 fn take(reader: impl Read, limit: u64) -> io::Result<Option<Vec<u8>>> {
     let mut bytes = Vec::new();
     let count = reader.take(limit + 1).read_to_end(&mut bytes)?;
     Ok((count as u64 <= limit).then_some(bytes))
 }
 
-/// Standard input, or what a shell makes of `<(…)`.
+/// Whether a path is standard input, or what a shell makes of `<(…)`.
 pub(super) fn is_nameless(path: &Path) -> bool {
     path == Path::new(STANDARD_INPUT)
         || path == Path::new("/dev/stdin")

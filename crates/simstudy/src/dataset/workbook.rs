@@ -9,7 +9,7 @@ use super::number::UNCALCULATED;
 use super::{Decimal, foreign};
 use crate::error::{Error, Result, catch_panic, input};
 use crate::io::message::option;
-use crate::io::text::{compact, some_of, suggest};
+use crate::io::text::{compact, composed, find_name, some_of, suggest};
 use crate::limits::Memory;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
@@ -47,14 +47,12 @@ fn unreadable(file: &str, problem: impl std::fmt::Display) -> Error {
 fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) -> Result<String> {
     if let Some(wanted) = wanted.sheet {
         let names = workbook.sheet_names();
-        let spelt: Vec<String> =
-            names.iter().map(|name| crate::io::text::composed(name).into_owned()).collect();
-        let found = crate::io::text::find_name(wanted, &spelt)
-            .and_then(|name| spelt.iter().position(|own| own == name));
+        let spelt: Vec<String> = names.iter().map(|name| composed(name).into_owned()).collect();
+        let found =
+            find_name(wanted, &spelt).and_then(|name| spelt.iter().position(|own| own == name));
         let remedy = suggest(wanted, names.iter().map(String::as_str));
-        return found
-            .map(|at| names[at].clone())
-            .ok_or_else(|| input!("{file} has no sheet `{wanted}`. {remedy}"));
+        let at = found.ok_or_else(|| input!("{file} has no sheet `{wanted}`. {remedy}"))?;
+        return Ok(names[at].clone());
     }
     let visible =
         workbook.sheets_metadata().iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
@@ -75,7 +73,7 @@ fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) ->
     }
 }
 
-/// Cell by cell, since a stray cell in a far corner would make the whole range enormous.
+/// Reads cell by cell, since a stray cell in a far corner would make the whole range enormous.
 fn read_sheet(
     workbook: &mut Workbook<'_>,
     mut grid: Grid,
@@ -91,11 +89,8 @@ fn read_sheet(
         merged.fill(line - 1, row);
         grid.push(line, row.iter().map(String::as_str))?;
         row.clear();
-        Memory::here().check(
-            3.0 * grid.size() as f64,
-            "reading the workbook",
-            "Save just the cells that you need",
-        )
+        let remedy = "Save just the cells that you need";
+        Memory::here().check(3.0 * grid.size() as f64, "reading the workbook", remedy)
     };
     while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(broken)? {
         let (down, across) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
@@ -124,7 +119,7 @@ fn read_sheet(
 
 /// Ranges of merged cells. The file holds the value of each in its first cell alone.
 struct Merged {
-    /// Those that are still to come, the last row first.
+    /// The ranges that are still to come, the last row first.
     later: Vec<Dimensions>,
     open: Vec<(Dimensions, String)>,
 }
@@ -155,16 +150,12 @@ impl Merged {
     }
 }
 
-/// As ISO 8601 has it: the day, the time, or both.
+/// A date as ISO 8601 has it: the day, the time, or both.
 fn date_text(date: &ExcelDateTime) -> String {
     if date.is_duration() || date.as_f64() < 1.0 {
         let seconds = (86_400.0 * date.as_f64()).round() as i64;
-        return format!(
-            "{:02}:{:02}:{:02}",
-            seconds / 3600,
-            (seconds / 60 % 60).abs(),
-            (seconds % 60).abs()
-        );
+        let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
+        return format!("{hour:02}:{:02}:{:02}", minute.abs(), second.abs());
     }
     match date.to_ymd_hms_milli() {
         (year, month, day, 0, 0, 0, _) => format!("{year}-{month:02}-{day:02}"),

@@ -20,22 +20,18 @@ pub(crate) fn read_columns<const N: usize>(
         let options = CsvReadOptions::default().with_infer_schema_length(Some(0));
         let frame = options.into_reader_with_file_handle(Cursor::new(text.as_bytes())).finish()?;
         let mut rows = vec![[const { String::new() }; N]; frame.height()];
-        for (index, name) in names
-            .iter()
-            .enumerate()
-            .filter(|(index, name)| *index < required || frame.column(name).is_ok())
-        {
-            for (row, value) in rows.iter_mut().zip(frame.column(name)?.str()?.iter()) {
-                row[index] = restore(value.unwrap_or_default()).to_owned();
+        for (index, name) in names.iter().enumerate() {
+            if index < required || frame.column(name).is_ok() {
+                for (row, value) in rows.iter_mut().zip(frame.column(name)?.str()?.iter()) {
+                    row[index] = restore(value.unwrap_or_default()).to_owned();
+                }
             }
         }
         Ok(rows)
     };
     catch_panic(read).and_then(|rows| rows.map_err(|error| error.to_string())).map_err(|problem| {
         let problem = problem.lines().next().unwrap_or_default();
-        input!(
-            "{source} is not a table with the columns {}: {problem}",
-            names[..required].join(", ")
-        )
+        let columns = names[..required].join(", ");
+        input!("{source} is not a table with the columns {columns}: {problem}")
     })
 }

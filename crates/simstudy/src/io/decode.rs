@@ -19,6 +19,7 @@ pub(crate) fn decode(
     bytes: &[u8],
     declared: Option<&'static Encoding>,
 ) -> Result<Decoded> {
+    let file = path.display();
     let zeros = |parity: usize| {
         bytes.iter().take(2000).skip(parity).step_by(2).filter(|&&b| b == 0).count()
     };
@@ -38,20 +39,15 @@ pub(crate) fn decode(
         && count(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count())
             > count(|chunk| chunk.invalid().len())
     {
-        let line =
-            bytes.utf8_chunks().next().map_or(0, |chunk| chunk.valid().matches('\n').count()) + 1;
+        let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        let line = valid.matches('\n').count() + 1;
         return Err(input!(
-            "{}, line {line}: a character that is not UTF-8, unlike the rest of the file. Retype it",
-            path.display()
+            "{file}, line {line}: a character that is not UTF-8, unlike the rest of the file. Retype it"
         ));
     }
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if malformed || text.contains('\0') {
-        return Err(input!(
-            "{} is not text in {}. Save it as UTF-8",
-            path.display(),
-            encoding.name()
-        ));
+        return Err(input!("{file} is not text in {}. Save it as UTF-8", encoding.name()));
     }
     // Some programs add a second mark, and old ones end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
@@ -67,10 +63,8 @@ pub(crate) fn decode(
 pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
     let decoded = decode(path, &super::files::read(path, limit)?, None)?;
     if decoded.guessed {
-        super::console::warn(&format!(
-            "{} is not UTF-8, and was read as Windows-1252",
-            path.display()
-        ));
+        let file = path.display();
+        super::console::warn(&format!("{file} is not UTF-8, and was read as Windows-1252"));
     }
     Ok(decoded.text)
 }

@@ -17,9 +17,9 @@ pub(crate) fn size(path: &Path, limit: u64) -> Result<u64> {
     if !metadata.is_file() {
         Err(input!("{name} is not a regular file. Give the path of one"))
     } else if metadata.len() > limit {
+        let megabytes = limit >> 20;
         Err(input!(
-            "{name} is larger than the limit of {} MB. Check that it is the right file",
-            limit >> 20
+            "{name} is larger than the limit of {megabytes} MB. Check that it is the right file"
         ))
     } else {
         Ok(metadata.len())
@@ -97,10 +97,8 @@ impl Draft {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let temporary = path.with_file_name(format!(".{name}.{}{PARTIAL}", std::process::id()));
         let file = File::create(&temporary).map_err(Error::writing(path))?;
-        Ok(Self {
-            file: BufWriter::with_capacity(1 << 16, file),
-            place: Ready { path: path.to_owned(), temporary },
-        })
+        let place = Ready { path: path.to_owned(), temporary };
+        Ok(Self { file: BufWriter::with_capacity(1 << 16, file), place })
     }
 
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
@@ -109,10 +107,8 @@ impl Draft {
 
     /// Waits for the disk. Worth it only for what cannot be rebuilt at once.
     pub(crate) fn sync(mut self) -> Result<Self> {
-        self.file
-            .flush()
-            .and_then(|()| self.file.get_ref().sync_data())
-            .map_err(Error::writing(&self.place.path))?;
+        let synced = self.file.flush().and_then(|()| self.file.get_ref().sync_data());
+        synced.map_err(Error::writing(&self.place.path))?;
         Ok(self)
     }
 
@@ -150,12 +146,9 @@ pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
 
 /// Clears away what a killed process left half written.
 pub(crate) fn remove_drafts(folder: &Path) {
+    let is_draft = |name: &str| name.starts_with('.') && name.ends_with(PARTIAL);
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry
-            .file_name()
-            .to_str()
-            .is_some_and(|name| name.starts_with('.') && name.ends_with(PARTIAL))
-        {
+        if entry.file_name().to_str().is_some_and(is_draft) {
             let _ = fs::remove_file(entry.path());
         }
     }

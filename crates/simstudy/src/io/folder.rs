@@ -30,12 +30,10 @@ impl Lock {
                 ));
             }
             // Some cluster file systems have no locks.
-            Err(TryLockError::Error(error)) => {
-                super::console::warn(&format!(
-                    "cannot lock {} ({error}); start no second run there",
-                    folder.display()
-                ));
-            }
+            Err(TryLockError::Error(error)) => super::console::warn(&format!(
+                "cannot lock {} ({error}); start no second run there",
+                folder.display()
+            )),
         }
         Ok(Self(file))
     }
@@ -54,12 +52,8 @@ pub(crate) struct OutputFolder {
 impl OutputFolder {
     /// Each `kind` of command keeps its own list, so that it never removes another's files.
     pub(crate) fn open(root: &Path, kind: &'static str) -> Result<Self> {
-        Ok(Self {
-            _lock: Lock::take(root)?,
-            root: root.to_owned(),
-            kind,
-            written: Mutex::default(),
-        })
+        let lock = Lock::take(root)?;
+        Ok(Self { root: root.to_owned(), kind, written: Mutex::default(), _lock: lock })
     }
 
     /// Where to write `name`, whose parts must be safe names.
@@ -75,10 +69,8 @@ impl OutputFolder {
     /// What the last command of this kind wrote there.
     pub(crate) fn earlier(root: &Path, kind: &str) -> Vec<String> {
         let list = fs::read_to_string(root.join(format!(".{kind}-files"))).unwrap_or_default();
-        list.lines()
-            .filter(|name| name.split('/').all(|part| safe_name(part) == part))
-            .map(str::to_owned)
-            .collect()
+        let is_safe = |name: &&str| name.split('/').all(|part| safe_name(part) == part);
+        list.lines().filter(is_safe).map(str::to_owned).collect()
     }
 
     pub(crate) fn finish(mut self) -> Result<()> {
@@ -86,9 +78,8 @@ impl OutputFolder {
             std::mem::take(self.written.get_mut().unwrap_or_else(PoisonError::into_inner));
         let (list, stage) = (format!(".{}-files", self.kind), self.root.join(STAGE));
         write(&stage.join(&list), crate::io::text::join(&written, "\n"))?;
-        for stale in
-            Self::earlier(&self.root, self.kind).iter().filter(|name| !written.contains(*name))
-        {
+        let earlier = Self::earlier(&self.root, self.kind);
+        for stale in earlier.iter().filter(|name| !written.contains(*name)) {
             // The user may have moved it already.
             let _ = fs::remove_file(self.root.join(stale));
         }

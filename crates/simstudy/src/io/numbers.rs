@@ -10,9 +10,9 @@ use crate::io::text::shorten;
 pub(crate) enum Shape {
     Any,
     Square,
-    /// This many rows.
+    /// The matrix has this many rows.
     Rows(usize),
-    /// This many rows and columns, and anything at all on the diagonal.
+    /// The matrix has this many rows and columns, and anything at all on the diagonal.
     Network(usize),
 }
 
@@ -31,17 +31,12 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
     let mut rows = read_cells(text);
     if !text.contains([',', ';', '\t']) {
         // Parted by spaces, as `numpy.savetxt` and `write.table` leave it; or else a single column.
-        let words = |line: &str| {
-            line.split_whitespace()
-                .map(|word| word.trim_matches('"').to_owned())
-                .collect::<Vec<_>>()
-        };
+        let unquoted = |word: &str| word.trim_matches('"').to_owned();
+        let words = |line: &str| line.split_whitespace().map(unquoted).collect::<Vec<_>>();
         let spaced: Vec<_> =
             (1..).zip(text.lines().map(words)).filter(|(_, cells)| !cells.is_empty()).collect();
-        if spaced
-            .last()
-            .is_some_and(|(_, cells)| cells.len() > 1 && !is_text(&cells[cells.len() - 1]))
-        {
+        let last = spaced.last().map_or(&[][..], |(_, cells)| cells);
+        if last.len() > 1 && !is_text(&last[last.len() - 1]) {
             rows = spaced;
         }
     }
@@ -60,18 +55,13 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
         }
     }
     let width = rows.last().map_or(0, |(_, cells)| cells.len());
+    let counts_up = |cells: &[String]| {
+        cells.iter().zip(0..).all(|(cell, i)| [i, i + 1].contains(&cell.parse().unwrap_or(-1)))
+    };
     let has_header = rows.first().is_some_and(|(_, cells)| match shape {
         Shape::Rows(count) | Shape::Network(count) if rows.len() == count + 1 => true,
         Shape::Network(_) => false,
-        Shape::Square
-            if rows.len() == width + 1
-                && cells
-                    .iter()
-                    .zip(0..)
-                    .all(|(cell, i)| [i, i + 1].contains(&cell.parse().unwrap_or(-1))) =>
-        {
-            true
-        }
+        Shape::Square if rows.len() == width + 1 && counts_up(cells) => true,
         // A row with a fraction in it is one of values, even if its first cell is empty.
         _ => cells.iter().all(is_text) || (cells[0].is_empty() && !cells.iter().any(is_fraction)),
     });
@@ -96,20 +86,14 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
                 Ok(value) => value,
                 Err(_) if i == j && matches!(shape, Shape::Network(_)) => f64::NAN,
                 Err(_) => {
-                    return Err(format!(
-                        "row {line}, column {} is `{}`, not a number",
-                        j + skipped + 1,
-                        shorten(cell, 40)
-                    ));
+                    let (column, cell) = (j + skipped + 1, shorten(cell, 40));
+                    return Err(format!("row {line}, column {column} is `{cell}`, not a number"));
                 }
             };
         }
     }
-    let labels = rows
-        .into_iter()
-        .filter(|_| has_labels)
-        .map(|(_, mut cells)| cells.swap_remove(0))
-        .collect();
+    let labelled = rows.into_iter().filter(|_| has_labels);
+    let labels = labelled.map(|(_, mut cells)| cells.swap_remove(0)).collect();
     Ok(Numbers { values, header, labels })
 }
 

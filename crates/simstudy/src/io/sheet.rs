@@ -31,7 +31,7 @@ impl Field<'_> {
     }
 }
 
-/// As R and pandas both read it.
+/// A truth value as R and pandas both read it.
 fn truth(value: Option<bool>) -> &'static str {
     value.map_or("", |value| if value { "TRUE" } else { "FALSE" })
 }
@@ -93,7 +93,7 @@ impl Sheet {
         self.draft.commit()
     }
 
-    /// For a caller that commits it with more care.
+    /// The unfinished file, for a caller that commits it with more care.
     pub(crate) fn into_draft(self) -> Draft {
         self.draft
     }
@@ -111,12 +111,6 @@ pub(crate) fn read_cells(text: &str) -> Vec<(u64, Vec<String>)> {
     // Text in memory with rows of any length leaves the reader nothing to fail on.
     let records =
         reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.is_empty()));
-    records
-        .map(|record| {
-            (
-                record.position().map_or(0, csv::Position::line),
-                record.iter().map(str::to_owned).collect(),
-            )
-        })
-        .collect()
+    let line = |record: &csv::StringRecord| record.position().map_or(0, csv::Position::line);
+    records.map(|record| (line(&record), record.iter().map(str::to_owned).collect())).collect()
 }

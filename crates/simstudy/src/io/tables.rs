@@ -58,13 +58,10 @@ impl<'a> Destination<'a> {
     ) -> Result<()> {
         let mut writer = match self {
             Self::Folder(folder) => Writer::File(Sheet::new(&folder.claim(name), header)?),
-            Self::Memory(wanted, slot) if wanted == name => Writer::Memory(
-                ResultTable {
-                    header: header.into_iter().map(str::to_owned).collect(),
-                    columns: Vec::new(),
-                },
-                slot,
-            ),
+            Self::Memory(wanted, slot) if wanted == name => {
+                let header = header.into_iter().map(str::to_owned).collect();
+                Writer::Memory(ResultTable { header, columns: Vec::new() }, slot)
+            }
             Self::Memory(..) => return Ok(()),
         };
         fill(&mut writer)?;
@@ -85,18 +82,13 @@ impl<'a> Destination<'a> {
         columns: &[String],
         matrix: MatRef<'_, f64>,
     ) -> Result<()> {
-        self.table(
-            name,
-            std::iter::once("variable").chain(columns.iter().map(String::as_str)),
-            |writer| {
-                rows.iter().zip(matrix.row_iter()).try_for_each(|(name, row)| {
-                    writer.row(
-                        std::iter::once(Field::Text(name))
-                            .chain(row.iter().map(|&value| Field::number(value))),
-                    )
-                })
-            },
-        )
+        let header = std::iter::once("variable").chain(columns.iter().map(String::as_str));
+        self.table(name, header, |writer| {
+            rows.iter().zip(matrix.row_iter()).try_for_each(|(name, row)| {
+                let numbers = row.iter().map(|&value| Field::number(value));
+                writer.row(std::iter::once(Field::Text(name)).chain(numbers))
+            })
+        })
     }
 }
 
@@ -121,11 +113,9 @@ impl Writer<'_> {
             match &mut columns[index] {
                 Column::Text(known, codes) => {
                     let next = known.len() as u32;
+                    let code = known.get(text).copied();
                     codes.push(
-                        known
-                            .get(text)
-                            .copied()
-                            .unwrap_or_else(|| *known.entry(text.to_owned()).or_insert(next)),
+                        code.unwrap_or_else(|| *known.entry(text.to_owned()).or_insert(next)),
                     );
                 }
                 Column::Numbers(values) | Column::Counts(values) | Column::Truths(values) => {
