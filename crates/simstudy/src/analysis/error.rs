@@ -1,5 +1,6 @@
 //! Why an analysis has no result.
 
+use super::screen::mark_missing;
 use super::vocabulary::Plain;
 use super::{Cell, Remedy, Stage, Vocabulary};
 use crate::io::text::{compact, counted, some_of, suggest};
@@ -51,10 +52,9 @@ pub enum Error {
 
 impl From<msfax_core::Error> for Error {
     fn from(error: msfax_core::Error) -> Self {
-        if error == msfax_core::Error::Cancelled {
-            Self::Cancelled
-        } else {
-            Self::Statistics(error)
+        match error {
+            msfax_core::Error::Cancelled => Self::Cancelled,
+            other => Self::Statistics(other),
         }
     }
 }
@@ -98,17 +98,13 @@ impl Error {
             Self::InvalidOption { option: name, expected } => {
                 format!("{} must be {expected}", option(name))
             }
-            Self::NeedsRows { option: name } => {
-                format!(
-                    "{} needs the rows, which a covariance matrix lacks. Leave it out",
-                    option(name)
-                )
-            }
-            Self::Shape { name, expected, found } => {
-                format!(
-                    "`{name}` has a length of {found}, where the rest have {expected}. Give the same throughout"
-                )
-            }
+            Self::NeedsRows { option: name } => format!(
+                "{} needs the rows, which a covariance matrix lacks. Leave it out",
+                option(name)
+            ),
+            Self::Shape { name, expected, found } => format!(
+                "`{name}` has a length of {found}, where the rest have {expected}. Give the same throughout"
+            ),
             Self::RepeatedName { name } => format!("`{name}` is named twice. Give each name once"),
             Self::Infinite { cell } => format!(
                 "{}: the value is infinite. Mend it, or mark it as missing",
@@ -162,13 +158,11 @@ impl Error {
             Self::NoUsableRow { column } => format!(
                 "every row lacks its group or a covariate, such as `{column}`. Leave out the covariates that are empty"
             ),
-            Self::NoValues { column, study } => {
-                format!(
-                    "`{column}` has no values in the study `{study}`. Lower {}, or {}",
-                    option("max-missing"),
-                    leave_out()
-                )
-            }
+            Self::NoValues { column, study } => format!(
+                "`{column}` has no values in the study `{study}`. Lower {}, or {}",
+                option("max-missing"),
+                leave_out()
+            ),
             Self::FewValues { column, study } => format!(
                 "`{column}` has fewer than 3 values in the study `{study}`. Lower {}, or {}",
                 option("max-missing"),
@@ -196,23 +190,15 @@ impl Error {
                 "{}: {} has no logarithm. If it means missing or below detection, {}",
                 words.cell(cell),
                 compact(*value),
-                words.remedy(if *is_variable {
-                    Remedy::MissingInVariables(*value)
-                } else {
-                    Remedy::MissingEverywhere(*value)
-                })
+                words.remedy(mark_missing(*value, *is_variable))
             ),
-            Self::TooManyCategories { column, found, limit } => {
-                format!(
-                    "the covariate `{column}` has {found} categories, and the limit is {limit}. Merge some, or leave it out"
-                )
-            }
-            Self::Explained { variable } => {
-                format!(
-                    "the covariates explain all of `{variable}`. Use fewer covariates, or {}",
-                    leave_out()
-                )
-            }
+            Self::TooManyCategories { column, found, limit } => format!(
+                "the covariate `{column}` has {found} categories, and the limit is {limit}. Merge some, or leave it out"
+            ),
+            Self::Explained { variable } => format!(
+                "the covariates explain all of `{variable}`. Use fewer covariates, or {}",
+                leave_out()
+            ),
             Self::Constant { variable, study } => {
                 format!("`{variable}` is constant {}, so {}", within(study), leave_out())
             }
@@ -221,17 +207,14 @@ impl Error {
                 within(study),
                 leave_out()
             ),
-            Self::OutOfRange { variable, study } => {
-                format!(
-                    "`{variable}` is too large or too small to square {}. Rescale it",
-                    within(study)
-                )
-            }
+            Self::OutOfRange { variable, study } => format!(
+                "`{variable}` is too large or too small to square {}. Rescale it",
+                within(study)
+            ),
             Self::NotSymmetric { study, variables: [first, second], values } => {
-                let [one, other] =
-                    values.map(
-                        |value| if value.is_nan() { "nothing".to_owned() } else { compact(value) },
-                    );
+                let shown =
+                    |value: f64| if value.is_nan() { "nothing".to_owned() } else { compact(value) };
+                let [one, other] = values.map(shown);
                 format!(
                     "the matrix of `{study}` has {one} and {other} for `{first}` with `{second}`. Give a symmetric matrix, or one triangle with the diagonal"
                 )

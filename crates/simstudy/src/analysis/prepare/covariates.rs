@@ -41,9 +41,8 @@ pub(super) fn regress_out(
     let all = stack(&std::mem::take(&mut prepared.tables));
     let adjustment = Adjustment::within(design.as_ref(), &prepared.rows)?;
     let residuals = adjustment.residuals(all.as_ref())?;
-    if let Some(j) =
-        (0..all.ncols()).find(|&j| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2())
-    {
+    let is_explained = |&j: &usize| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2();
+    if let Some(j) = (0..all.ncols()).find(is_explained) {
         return Err(Error::Explained { variable: prepared.variables[j].clone() });
     }
     prepared.tables = split(&residuals, &prepared.rows);
@@ -93,22 +92,15 @@ fn design_matrix(
         let present: std::collections::BTreeSet<usize> =
             rows.iter().filter_map(|&row| column.codes[row]).collect();
         if present.len() > MOST_LEVELS {
-            return Err(Error::TooManyCategories {
-                column: column.name.clone(),
-                found: present.len(),
-                limit: MOST_LEVELS,
-            });
+            let (column, found) = (column.name.clone(), present.len());
+            return Err(Error::TooManyCategories { column, found, limit: MOST_LEVELS });
         }
         for code in present.into_iter().skip(1) {
-            terms.push((
-                format!("{} = {}", column.name, column.levels[code]),
-                Box::new(move |row| f64::from(column.codes[row] == Some(code))),
-            ));
+            let name = format!("{} = {}", column.name, column.levels[code]);
+            terms.push((name, Box::new(move |row| f64::from(column.codes[row] == Some(code)))));
         }
     }
     options.check_memory(32.0 * (rows.len() * terms.len()) as f64)?;
-    Ok((
-        Mat::from_fn(rows.len(), terms.len(), |i, j| terms[j].1(rows[i])),
-        terms.into_iter().map(|(name, _)| name).collect(),
-    ))
+    let design = Mat::from_fn(rows.len(), terms.len(), |i, j| terms[j].1(rows[i]));
+    Ok((design, terms.into_iter().map(|(name, _)| name).collect()))
 }

@@ -18,11 +18,8 @@ pub(super) fn choose(
         if let Some(name) = wanted.iter().find(|name| !studies.levels.contains(name)) {
             return Err(Error::UnknownGroup { name: name.clone(), known: studies.levels.clone() });
         }
-        let places: Vec<Option<usize>> = studies
-            .levels
-            .iter()
-            .map(|level| wanted.iter().position(|name| name == level))
-            .collect();
+        let place = |level: &String| wanted.iter().position(|name| name == level);
+        let places: Vec<Option<usize>> = studies.levels.iter().map(place).collect();
         rows.retain(|&row| studies.codes[row].is_none_or(|code| places[code].is_some()));
         let others: Vec<&String> =
             studies.levels.iter().filter(|level| !wanted.contains(level)).collect();
@@ -33,11 +30,9 @@ pub(super) fn choose(
         studies.codes.iter_mut().for_each(|code| *code = code.and_then(|code| places[code]));
         studies.levels = wanted.to_vec();
     }
-    if !(1..=limits::STUDIES).contains(&studies.levels.len()) {
-        return Err(Error::StudyCount {
-            column: studies.name.clone(),
-            found: studies.levels.len(),
-        });
+    let found = studies.levels.len();
+    if !(1..=limits::STUDIES).contains(&found) {
+        return Err(Error::StudyCount { column: studies.name.clone(), found });
     }
     Ok(rows)
 }

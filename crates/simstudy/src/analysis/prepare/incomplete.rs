@@ -22,9 +22,8 @@ pub(super) fn rows(prepared: &mut Prepared, context: &Context<'_>) -> Result<Inc
     }
     // Counts chosen on a rough scale, and then a fit that shares no factor, owe nothing to a study's units.
     let (tables, solver) = (&prepared.tables, FitOptions::default());
-    let rough = Incomplete::new(&scaled(tables, |s, j| {
-        moments(tables[s].col_as_slice(j).iter().copied()).2
-    }))?;
+    let observed_variance = |s: usize, j| moments(tables[s].col_as_slice(j).iter().copied()).2;
+    let rough = Incomplete::new(&scaled(tables, observed_variance))?;
     let counts =
         rough.select(Rule::Auto, &solver, &|| context.observer.cancelled())?.0.fit.model.counts();
     let totals: Vec<usize> = counts.specific.iter().map(|own| counts.shared + own).collect();

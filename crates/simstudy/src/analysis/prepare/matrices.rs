@@ -40,30 +40,18 @@ pub(super) fn prepare(
             study = study.and_then(|study| Study::new(study.correlation().as_ref(), rows));
         }
         let study = study.map_err(|error| prepared.explain(s, error))?;
-        if study
-            .covariance()
-            .diagonal()
-            .column_vector()
-            .iter()
-            .all(|variance| (variance - 1.0).abs() < ROUNDING)
-        {
+        let variances = study.covariance().diagonal().column_vector();
+        if variances.iter().all(|variance| (variance - 1.0).abs() < ROUNDING) {
             correlations.push(name);
         }
         studies.push(study);
     }
     prepared.standardised = correlations.len() == studies.len();
     let kind = if prepared.standardised { "correlations" } else { "covariances" };
-    let step = format!(
-        "fitted the {kind} of {}: {}",
-        counted(prepared.variables.len(), "variable"),
-        prepared.sizes()
-    );
-    prepared.steps.push(step);
-    context.warn(
-        (1..studies.len())
-            .contains(&correlations.len())
-            .then_some(Warning::MixedScales { correlations }),
-    );
+    let variables = counted(prepared.variables.len(), "variable");
+    prepared.steps.push(format!("fitted the {kind} of {variables}: {}", prepared.sizes()));
+    let is_mixed = (1..studies.len()).contains(&correlations.len());
+    context.warn(is_mixed.then_some(Warning::MixedScales { correlations }));
     Ok((prepared, studies))
 }
 
@@ -75,11 +63,8 @@ fn complete(mut matrix: Mat<f64>, study: &str, variables: &[String]) -> Result<M
             let (low, high) = (above.min(below), above.max(below));
             if low.is_nan() || high - low > ROUNDING * (matrix[(i, i)] * matrix[(j, j)]).sqrt() {
                 let variables = [variables[i].clone(), variables[j].clone()];
-                return Err(Error::NotSymmetric {
-                    study: study.to_owned(),
-                    variables,
-                    values: [above, below],
-                });
+                let values = [above, below];
+                return Err(Error::NotSymmetric { study: study.to_owned(), variables, values });
             }
             (matrix[(i, j)], matrix[(j, i)]) = (low.midpoint(high), low.midpoint(high));
         }

@@ -10,10 +10,9 @@ use crate::io::text::counted;
 
 pub(super) fn sources(columns: &[Numbers], transform: &Transform) -> Result<Vec<Source>, Error> {
     let Transform::LogRatio { before, after } = transform else {
-        let each = columns.iter().enumerate();
-        return Ok(each
-            .map(|(index, column)| Source { name: column.name.clone(), columns: vec![index] })
-            .collect());
+        let alone =
+            |index: usize| Source { name: columns[index].name.clone(), columns: vec![index] };
+        return Ok((0..columns.len()).map(alone).collect());
     };
     let positions: HashMap<&str, usize> =
         columns.iter().enumerate().map(|(index, column)| (column.name.as_str(), index)).collect();
@@ -23,23 +22,16 @@ pub(super) fn sources(columns: &[Numbers], transform: &Transform) -> Result<Vec<
             column.name.strip_suffix(before).map(|stem| (stem, format!("{stem}{after}")));
         let by_prefix =
             column.name.strip_prefix(before).map(|stem| (stem, format!("{after}{stem}")));
-        if let Some((stem, &second)) = by_suffix
-            .into_iter()
-            .chain(by_prefix)
-            .find_map(|(stem, other)| Some((stem, positions.get(other.as_str())?)))
-        {
+        let partners = by_suffix.into_iter().chain(by_prefix);
+        let mut found = partners.filter_map(|(stem, other)| Some((stem, positions.get(&*other)?)));
+        if let Some((stem, &second)) = found.next() {
             (paired[first], paired[second]) = (true, true);
             pairs.push(Source { name: stem.to_owned(), columns: vec![first, second] });
         }
     }
-    match paired.iter().position(|&paired| !paired) {
-        Some(lone) => Err(Error::Unpaired {
-            column: columns[lone].name.clone(),
-            before: before.clone(),
-            after: after.clone(),
-        }),
-        None => Ok(pairs),
-    }
+    let Some(lone) = paired.iter().position(|&paired| !paired) else { return Ok(pairs) };
+    let column = columns[lone].name.clone();
+    Err(Error::Unpaired { column, before: before.clone(), after: after.clone() })
 }
 
 /// A table for each study.
@@ -70,13 +62,13 @@ pub(super) fn variables(
             Transform::LogRatio { .. } => measured(1).log2() - measured(0).log2(),
         }
     };
-    Ok(studies
-        .iter()
-        .map(|rows| Mat::from_fn(rows.len(), sources.len(), |i, j| value(rows[i], &sources[j])))
-        .collect())
+    let table = |rows: &Vec<usize>| {
+        Mat::from_fn(rows.len(), sources.len(), |i, j| value(rows[i], &sources[j]))
+    };
+    Ok(studies.iter().map(table).collect())
 }
 
-/// Its name, and its values by study.
+/// The outcome's name, and its values by study.
 type Outcome = (String, Vec<Vec<f64>>);
 
 pub(super) fn outcome(
@@ -94,12 +86,7 @@ pub(super) fn outcome(
 }
 
 fn check_positive(column: &Numbers, rows: &[usize], is_variable: bool) -> Result<(), Error> {
-    match rows.iter().find(|&&row| column.values[row] <= 0.0) {
-        Some(&row) => Err(Error::NoLogarithm {
-            cell: Cell::new(row, &column.name),
-            value: column.values[row],
-            is_variable,
-        }),
-        None => Ok(()),
-    }
+    let Some(&row) = rows.iter().find(|&&row| column.values[row] <= 0.0) else { return Ok(()) };
+    let cell = Cell::new(row, &column.name);
+    Err(Error::NoLogarithm { cell, value: column.values[row], is_variable })
 }

@@ -4,7 +4,7 @@ use msfax_core::preprocess::{Imputation, impute};
 
 use super::groups::rows_by_study;
 use crate::analysis::prepared::Source;
-use crate::analysis::{Cell, Context, Data, Error, Missing, Warning};
+use crate::analysis::{Categories, Cell, Context, Data, Error, Missing, Numbers, Warning};
 use crate::io::text::{compact, counted, some_of};
 
 /// A study that loses more than this share of its rows gets a warning.
@@ -25,46 +25,33 @@ pub(super) fn resolve(
     let (all, mut causes) = (rows_by_study(&data.studies, &rows), never_filled(data, &rows));
     let Some(choice) = context.options.missing else {
         let numbers = data.variables.iter().chain(&data.outcome);
-        causes.extend(numbers.map(|column| (column.name.clone(), column.gaps(&rows).collect())));
-        return match causes.iter().filter_map(|(name, gaps)| Some((*gaps.first()?, name))).min() {
-            None => Ok(all),
-            Some((row, name)) => Err(Error::MissingValues {
-                first: Cell::new(row, name),
-                count: causes.iter().map(|(_, gaps)| gaps.len()).sum(),
-            }),
-        };
+        causes.extend(numbers.map(|column| gaps_of(column, &rows)));
+        let first = causes.iter().filter_map(|(name, gaps)| Some((*gaps.first()?, name))).min();
+        let Some((row, name)) = first else { return Ok(all) };
+        let count = causes.iter().map(|(_, gaps)| gaps.len()).sum();
+        return Err(Error::MissingValues { first: Cell::new(row, name), count });
     };
     drop_rows(&mut rows, &causes, "with no group or a missing covariate", steps);
     if rows.is_empty() {
         return Err(Error::NoUsableRow { column: worst(&causes) });
     }
-    drop_sparse(
-        data,
-        &rows_by_study(&data.studies, &rows),
-        sources,
-        context.options.max_missing,
-        steps,
-    );
+    let usable = rows_by_study(&data.studies, &rows);
+    drop_sparse(data, &usable, sources, context.options.max_missing, steps);
 
     let columns: Vec<usize> = sources.iter().flat_map(|source| &source.columns).copied().collect();
     if choice == Missing::DropRows {
-        let variables = columns.iter().map(|&column| &data.variables[column]);
-        causes.extend(variables.map(|column| (column.name.clone(), column.gaps(&rows).collect())));
+        causes.extend(columns.iter().map(|&column| gaps_of(&data.variables[column], &rows)));
         drop_rows(&mut rows, &causes, "with a missing value", steps);
     }
     let has_value = |source: &Source, row: usize| {
         source.columns.iter().all(|&column| !data.variables[column].values[row].is_nan())
     };
     if choice == Missing::Fiml && !sources.is_empty() {
-        let empty = rows
-            .iter()
-            .copied()
-            .filter(|&row| !sources.iter().any(|source| has_value(source, row)));
-        causes.push((sources[0].name.clone(), empty.collect()));
+        let is_empty = |&row: &usize| !sources.iter().any(|source| has_value(source, row));
+        causes.push((sources[0].name.clone(), rows.iter().copied().filter(is_empty).collect()));
         drop_rows(&mut rows, &causes, "with no value at all", steps);
-        let gaps = sources
-            .iter()
-            .map(|source| rows.iter().filter(|&&row| !has_value(source, row)).count());
+        let gaps =
+            sources.iter().map(|own| rows.iter().filter(|&&row| !has_value(own, row)).count());
         if let gaps @ 1.. = gaps.sum::<usize>() {
             steps.push(format!(
                 "left {} ({:.1}%) as gaps, for full-information maximum likelihood",
@@ -94,28 +81,24 @@ pub(super) fn resolve(
     Ok(kept)
 }
 
+fn gaps_of(column: &Numbers, rows: &[usize]) -> Gaps {
+    (column.name.clone(), column.gaps(rows).collect())
+}
+
 /// The gaps of the group, and then of each covariate.
 fn never_filled(data: &Data, rows: &[usize]) -> Vec<Gaps> {
-    let categories = data.categories().map(|column| {
-        (
-            column.name.clone(),
-            rows.iter().copied().filter(|&row| column.codes[row].is_none()).collect(),
-        )
-    });
-    let numbers = data
-        .numeric_covariates
-        .iter()
-        .map(|column| (column.name.clone(), column.gaps(rows).collect()));
-    categories.chain(numbers).collect()
+    let uncoded = |column: &Categories| {
+        let gaps = rows.iter().copied().filter(|&row| column.codes[row].is_none());
+        (column.name.clone(), gaps.collect())
+    };
+    let numbers = data.numeric_covariates.iter().map(|column| gaps_of(column, rows));
+    data.categories().map(uncoded).chain(numbers).collect()
 }
 
 /// The column with the most gaps.
 fn worst(causes: &[Gaps]) -> String {
-    causes
-        .iter()
-        .max_by_key(|(_, gaps)| gaps.len())
-        .map(|(name, _)| name.clone())
-        .unwrap_or_default()
+    let worst = causes.iter().max_by_key(|(_, gaps)| gaps.len());
+    worst.map(|(name, _)| name.clone()).unwrap_or_default()
 }
 
 fn drop_rows(rows: &mut Vec<usize>, causes: &[Gaps], why: &str, steps: &mut Vec<String>) {
@@ -147,14 +130,9 @@ fn drop_sparse(
                 data.variables[column].gaps(rows).count() as f64 > limit * rows.len() as f64
             })
         };
-        let sparse: Vec<&String> = data
-            .studies
-            .levels
-            .iter()
-            .zip(studies)
-            .filter(|(_, rows)| too_sparse(rows))
-            .map(|(name, _)| name)
-            .collect();
+        let named = data.studies.levels.iter().zip(studies);
+        let sparse: Vec<&String> =
+            named.filter(|(_, rows)| too_sparse(rows)).map(|(name, _)| name).collect();
         match sparse.len() {
             0 => {}
             all if all == studies.len() => dropped.push(source.name.clone()),
@@ -200,11 +178,8 @@ fn fill(
         affected += usize::from(filled > before);
     }
     if filled > 0 {
-        steps.push(format!(
-            "filled {} in {} with {how}",
-            counted(filled, "missing value"),
-            counted(affected, "column")
-        ));
+        let (values, columns) = (counted(filled, "missing value"), counted(affected, "column"));
+        steps.push(format!("filled {values} in {columns} with {how}"));
     }
     Ok(())
 }

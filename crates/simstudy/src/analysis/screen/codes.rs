@@ -3,7 +3,7 @@
 use super::Finding;
 use crate::analysis::{Cell, Data, Numbers};
 
-/// These are codes wherever they occur.
+/// The values that are codes wherever they occur.
 const CERTAIN: [f64; 2] = [-999.0, -9999.0];
 /// A code lies outside the other values by at least this share of their range.
 const LEAST_GAP: f64 = 0.5;
@@ -34,10 +34,8 @@ pub(super) fn find(data: &Data, rows: &[usize]) -> (Vec<Finding>, Vec<(String, f
         if doubtful || (count == 1 && gap(coded[0]) < Some(LONE_GAP)) {
             continue;
         }
-        let as_category = data
-            .categories()
-            .flat_map(|column| &column.levels)
-            .any(|level| level.parse() == Ok(value));
+        let mut levels = data.categories().flat_map(|column| &column.levels);
+        let as_category = levels.any(|level| level.parse() == Ok(value));
         findings.push(Finding::MissingCode {
             value,
             first: Cell::new(cells(coded[0])[0], &columns[coded[0]].name),
@@ -79,7 +77,7 @@ fn apart(column: &Numbers, rows: &[usize]) -> Vec<(f64, f64)> {
     found
 }
 
-/// −1 to −9; 9; and, with either sign, 66 to 99, 97, 98, 99.9 and their longer forms.
+/// The customary codes: −1 to −9; 9; and, with either sign, 66 to 99, 97, 98, 99.9 and their longer forms.
 fn is_customary(value: f64) -> bool {
     let size = value.abs();
     if size.fract() != 0.0 {

@@ -65,7 +65,6 @@ pub(super) fn findings(
     cells.sort_by(|a, b| b.distance.total_cmp(&a.distance));
     let rows =
         (!by_row.is_empty()).then(|| Finding::FarRows { rows: by_row.into_keys().collect() });
-    rows.into_iter()
-        .chain((!cells.is_empty()).then_some(Finding::FarCells { cells, are_variables }))
-        .collect()
+    let cells = (!cells.is_empty()).then_some(Finding::FarCells { cells, are_variables });
+    rows.into_iter().chain(cells).collect()
 }

@@ -74,6 +74,38 @@ pub struct FarCell {
     pub distance: f64,
 }
 
+/// The remedy that takes a value as missing, in the variables alone or else in every column.
+pub(in crate::analysis) fn mark_missing(value: f64, in_variables: bool) -> Remedy<'static> {
+    if in_variables { Remedy::MissingInVariables(value) } else { Remedy::MissingEverywhere(value) }
+}
+
+/// The message of [`Finding::FarCells`].
+fn far_cells(cells: &[FarCell], are_variables: bool, words: &dyn Vocabulary) -> String {
+    const SHOWN: usize = 8;
+    let count = cells.len();
+    let subject = if count == 1 { "1 cell is".to_owned() } else { format!("{count} cells are") };
+    let each = cells.iter().take(SHOWN).map(|far| {
+        let value = far.value.map_or("filled in".to_owned(), compact);
+        format!("{} ({value}, {:.0} SD out)", words.cell(&far.cell), far.distance)
+    });
+    let listed = join(each, "; ");
+    let more = if count > SHOWN { format!("; and {} more", count - SHOWN) } else { String::new() };
+    // Many different values are a long tail, and not a mark.
+    let is_odd_value = count <= SHOWN || cells[0].value == cells[1].value;
+    let odd_value = cells.first().and_then(|far| far.value).filter(|_| is_odd_value);
+    let if_missing = odd_value.map_or(String::new(), |value| {
+        let remedy = words.remedy(mark_missing(value, are_variables));
+        format!(" If {} means missing, {remedy}.", compact(value))
+    });
+    let if_real = match are_variables {
+        true => format!("transform them, or add {}", words.option("nonparanormal", "")),
+        false => "transform the column".to_owned(),
+    };
+    format!(
+        "{subject} far outside the bulk of the column, and can decide the fit: {listed}{more}.{if_missing} If they are real, {if_real}"
+    )
+}
+
 impl Finding {
     /// The finding's name for programs, such as `missing-code`.
     pub fn kind(&self) -> &'static str {
@@ -121,59 +153,14 @@ impl Finding {
                 compact(*value),
                 counted(*count, "cell"),
                 some_names(columns),
-                words.remedy(if *real_elsewhere {
-                    Remedy::MissingInVariables(*value)
-                } else {
-                    Remedy::MissingEverywhere(*value)
-                })
+                words.remedy(mark_missing(*value, *real_elsewhere))
             ),
             Self::FarRows { rows } => format!(
                 "{}: far outside the other rows in most variables. If they are not observations like the rest, {}",
                 words.rows(rows),
                 words.remedy(Remedy::LeaveOutRows(rows))
             ),
-            Self::FarCells { cells, are_variables } => {
-                const SHOWN: usize = 8;
-                let each = cells.iter().take(SHOWN).map(|far| {
-                    let value = far.value.map_or("filled in".to_owned(), compact);
-                    format!("{} ({value}, {:.0} SD out)", words.cell(&far.cell), far.distance)
-                });
-                let more = if cells.len() > SHOWN {
-                    format!("; and {} more", cells.len() - SHOWN)
-                } else {
-                    String::new()
-                };
-                let mark = if *are_variables {
-                    Remedy::MissingInVariables
-                } else {
-                    Remedy::MissingEverywhere
-                };
-                // Many different values are a long tail, and not a mark.
-                let is_odd_value = cells.len() <= SHOWN || cells[0].value == cells[1].value;
-                let as_missing =
-                    cells.first().and_then(|far| far.value).filter(|_| is_odd_value).map(|value| {
-                        format!(
-                            " If {} means missing, {}.",
-                            compact(value),
-                            words.remedy(mark(value))
-                        )
-                    });
-                let if_real = if *are_variables {
-                    format!("transform them, or add {ranks}")
-                } else {
-                    "transform the column".to_owned()
-                };
-                format!(
-                    "{} far outside the bulk of the column, and can decide the fit: {}{more}.{} If they are real, {if_real}",
-                    if cells.len() == 1 {
-                        "1 cell is".to_owned()
-                    } else {
-                        format!("{} cells are", cells.len())
-                    },
-                    join(each, "; "),
-                    as_missing.unwrap_or_default()
-                )
-            }
+            Self::FarCells { cells, are_variables } => far_cells(cells, *are_variables, words),
             Self::Skew { variables, greatest, log_mends } => format!(
                 "strong skew (up to {greatest:.1}, far-out cells aside) in {}: {}. The model is for normal data, and skew can hide or invent factors. Add {}",
                 counted(variables.len(), "variable"),
@@ -186,27 +173,24 @@ impl Finding {
                 words.option("groups", &others.join(",")),
                 words.option("scale", "")
             ),
-            Self::IdAsVariable { column } => {
-                format!(
-                    "`{column}` looks like an id, but is fitted as a variable. If it is one, {}",
-                    words.remedy(Remedy::UseAsIds)
-                )
-            }
-            Self::RepeatedIds { ids } => {
-                format!(
-                    "the id {} occurs twice in one study, but rows are treated as independent",
-                    some_names(ids)
-                )
-            }
-            Self::OddCategory { first, category, twin } => format!(
-                "{}: `{}` {}, but is a category of its own. Check its spelling",
-                words.cell(first),
-                shorten(category, 60),
-                twin.as_ref().map_or("occurs only once".to_owned(), |twin| format!(
-                    "is much like `{}`",
-                    shorten(twin, 60)
-                ))
+            Self::IdAsVariable { column } => format!(
+                "`{column}` looks like an id, but is fitted as a variable. If it is one, {}",
+                words.remedy(Remedy::UseAsIds)
             ),
+            Self::RepeatedIds { ids } => format!(
+                "the id {} occurs twice in one study, but rows are treated as independent",
+                some_names(ids)
+            ),
+            Self::OddCategory { first, category, twin } => {
+                let (cell, category) = (words.cell(first), shorten(category, 60));
+                let doubt = match twin {
+                    Some(twin) => format!("is much like `{}`", shorten(twin, 60)),
+                    None => "occurs only once".to_owned(),
+                };
+                format!(
+                    "{cell}: `{category}` {doubt}, but is a category of its own. Check its spelling"
+                )
+            }
         }
     }
 }

@@ -14,14 +14,10 @@ pub(super) fn find(data: &Data, rows: &[usize]) -> Vec<Finding> {
             column.values.windows(2).take(COUNTING_ROWS).all(|pair| pair[1] == pair[0] + 1.0);
         counts || column.name.eq_ignore_ascii_case("id")
     };
-    let ids = data
-        .variables
-        .iter()
-        .filter(is_id)
-        .map(|column| Finding::IdAsVariable { column: column.name.clone() });
-    ids.chain(data.categories().filter_map(|column| misspelt(column, rows)))
-        .chain(repeated(data, rows))
-        .collect()
+    let ids = data.variables.iter().filter(is_id);
+    let ids = ids.map(|column| Finding::IdAsVariable { column: column.name.clone() });
+    let odd = data.categories().filter_map(|column| misspelt(column, rows));
+    ids.chain(odd).chain(repeated(data, rows)).collect()
 }
 
 fn repeated(data: &Data, rows: &[usize]) -> Option<Finding> {
@@ -49,9 +45,6 @@ fn misspelt(column: &Categories, rows: &[usize]) -> Option<Finding> {
     let (code, level, twin) =
         doubts.find(|(code, _, twin)| twin.is_some() || counts[*code] == 1)?;
     let row = *rows.iter().find(|&&row| column.codes[row] == Some(code))?;
-    Some(Finding::OddCategory {
-        first: Cell::new(row, &column.name),
-        category: level.clone(),
-        twin: twin.cloned(),
-    })
+    let first = Cell::new(row, &column.name);
+    Some(Finding::OddCategory { first, category: level.clone(), twin: twin.cloned() })
 }

@@ -1,6 +1,6 @@
 //! A table whose rows are not observations: it is transposed, or it is a covariance matrix.
 
-use super::{Finding, moments};
+use super::{Finding, folded, moments};
 use crate::analysis::Data;
 use crate::io::text::some_names;
 
@@ -18,7 +18,7 @@ const SAMPLE_WORDS: [&str; 11] = [
     "tcga",
     "gtex",
 ];
-/// These could also number items of a questionnaire, so they count only in a wide table.
+/// Starts that could also number items of a questionnaire, and so count only in a wide table.
 const SAMPLE_LETTERS: [&str; 6] = ["s", "id", "pt", "case", "control", "ctrl"];
 /// What a column of variables' names is called, and how those names start.
 const FEATURE_WORDS: [&str; 16] = [
@@ -53,14 +53,11 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Finding> {
     let labels: Vec<Vec<&str>> =
         studies.iter().map(|rows| rows.iter().map(|&row| ids[row].as_str()).collect()).collect();
     let columns: Vec<&str> = data.variables.iter().map(|column| column.name.as_str()).collect();
+    let is_sample = |label: &str| {
+        is_numbered(label, &SAMPLE_WORDS) || is_numbered(label, &SAMPLE_LETTERS) || is_number(label)
+    };
     let by_values = || {
-        let unlike_samples = !labels.iter().any(|labels| {
-            most(labels, |label| {
-                is_numbered(label, &SAMPLE_WORDS)
-                    || is_numbered(label, &SAMPLE_LETTERS)
-                    || label.parse::<f64>().is_ok()
-            })
-        });
+        let unlike_samples = !labels.iter().any(|labels| most(labels, is_sample));
         (unlike_samples && studies.iter().all(|rows| columns_agree(data, rows))).then(|| {
             "its rows differ widely in level, and its columns are all nearly alike".to_owned()
         })
@@ -85,23 +82,20 @@ pub(crate) fn transposed_names(
         })
     };
     let is_feature = |name: &str| name.ends_with("_at") || is_numbered(name, &FEATURE_WORDS);
-    let (corner_word, first) = (folded(corner), |names: &[&str]| some_names(names.iter().take(3)));
+    let first = |names: &[&str]| some_names(names.iter().take(3));
+    let corner_word = folded(corner);
     let names_features = |word: &&str| {
-        corner_word
-            .strip_prefix(word)
-            .is_some_and(|rest| ["", "s", "id", "name", "symbol", "set", "setid"].contains(&rest))
+        let rest = corner_word.strip_prefix(word);
+        matches!(rest, Some("" | "s" | "id" | "name" | "symbol" | "set" | "setid"))
     };
+    let same_rows = labels.len() > 1 && labels.iter().all(|own| own == rows);
     if like_samples(rows, true) || most(columns, is_feature) {
         None
     } else if FEATURE_WORDS.iter().any(names_features) {
         Some(format!("its rows are named by `{corner}`"))
     } else if most(rows, is_feature) || like_samples(columns, wide) {
         Some(format!("it has rows such as {}, and columns such as {}", first(rows), first(columns)))
-    } else if wide
-        && labels.len() > 1
-        && labels.iter().all(|own| own == rows)
-        && !most(rows, |row| row.parse::<f64>().is_ok())
-    {
+    } else if wide && same_rows && !most(rows, is_number) {
         Some(format!(
             "it has more columns than rows, and every study has the same rows, such as {}",
             first(rows)
@@ -111,11 +105,11 @@ pub(crate) fn transposed_names(
     }
 }
 
-fn folded(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+fn is_number(name: &str) -> bool {
+    name.parse::<f64>().is_ok()
 }
 
-/// Such as `Sample_12` or `GSM4711`.
+/// Whether a name is one of the `words` and a number, such as `Sample_12` or `GSM4711`.
 fn is_numbered(name: &str, words: &[&str]) -> bool {
     let name = folded(name);
     // TCGA's and GTEx's barcodes go on with letters as often as digits.
@@ -125,12 +119,12 @@ fn is_numbered(name: &str, words: &[&str]) -> bool {
     words.iter().any(|word| name.strip_prefix(word).is_some_and(|rest| goes_on(word, rest)))
 }
 
-/// Four in five.
+/// Whether a test holds for at least four names in five.
 fn most(names: &[&str], holds: impl Fn(&str) -> bool) -> bool {
     !names.is_empty() && 5 * names.iter().filter(|name| holds(name)).count() >= 4 * names.len()
 }
 
-/// Square, with a positive diagonal, and the same on both sides of it wherever both are filled.
+/// Whether a table is square, has a positive diagonal, and agrees across it wherever both sides are filled.
 fn is_symmetric(data: &Data, rows: &[usize]) -> bool {
     let entry = |i: usize, j: usize| data.variables[j].values[rows[i]];
     let agree = |(i, j): (usize, usize)| {

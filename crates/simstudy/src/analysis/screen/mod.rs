@@ -15,6 +15,7 @@ mod variance;
 
 use rayon::prelude::*;
 
+pub(super) use finding::mark_missing;
 pub use finding::{FarCell, Finding};
 
 use super::prepared::Source;
@@ -40,7 +41,7 @@ struct Column<'a> {
 }
 
 impl Screen {
-    /// `studies` has each study's rows.
+    /// The first look, at the table as given. `studies` has each study's rows.
     pub(super) fn as_given(
         data: &Data,
         studies: &[Vec<usize>],
@@ -62,7 +63,7 @@ impl Screen {
         Ok(Self { summary_rows, codes: coded, gaps })
     }
 
-    /// After the gaps are filled, the logarithms taken and the covariates regressed out.
+    /// The second look: after the gaps are filled, the logarithms taken and the covariates regressed out.
     pub(super) fn as_fitted(
         &self,
         data: &Data,
@@ -71,7 +72,7 @@ impl Screen {
         prepared: &Prepared,
         context: &mut Context<'_>,
     ) {
-        let (options, none) = (context.options, &[][..]);
+        let options = context.options;
         let untransformed = options.transform == Transform::None;
         let cells = (prepared.rows.iter().sum::<usize>()
             * (sources.len() + data.other_numbers().count())) as f64;
@@ -88,22 +89,15 @@ impl Screen {
                 let value = (!filled).then_some(measured[culprit].values[row]);
                 FarCell { cell: Cell::new(row, &measured[culprit].name), value, distance }
             });
-            let raw = if untransformed { &measured[0].values[..] } else { none };
-            (
-                named.collect::<Vec<_>>(),
-                skew::Shape::of(&column, raw, studies),
-                variance::of(&column),
-            )
+            let raw = if untransformed { &measured[0].values[..] } else { &[] };
+            let shape = skew::Shape::of(&column, raw, studies);
+            (named.collect::<Vec<_>>(), (shape, variance::of(&column)))
         };
         let (mut findings, mut far) = (Vec::new(), Vec::new());
         // Normal scores keep only the ranks, which none of these can harm.
         if options.scaling != Scaling::NormalScores {
-            let (named, (shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) = sources
-                .par_iter()
-                .enumerate()
-                .map(inspect)
-                .map(|(far, shape, variances)| (far, (shape, variances)))
-                .unzip();
+            let (named, (shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) =
+                sources.par_iter().enumerate().map(inspect).unzip();
             far = named.concat();
             findings.extend(skew::find(&shapes));
             findings.extend(
@@ -120,18 +114,16 @@ impl Screen {
             let mut column = self.column(&other.name, &[other], studies, |s, i| {
                 if logged { value(s, i).ln() } else { value(s, i) }
             });
-            let found = far_out::take(&mut column, !logged && is_whole(other), cells).into_iter();
-            far.extend(found.map(|(s, i, distance)| FarCell {
-                cell: Cell::new(studies[s][i], &other.name),
-                value: Some(value(s, i)),
-                distance,
-            }));
+            for (s, i, distance) in far_out::take(&mut column, !logged && is_whole(other), cells) {
+                let cell = Cell::new(studies[s][i], &other.name);
+                far.push(FarCell { cell, value: Some(value(s, i)), distance });
+            }
         }
         findings.extend(far_out::findings(far, usize::MAX, false));
         context.warn(findings.into_iter().map(Warning::Data));
     }
 
-    /// `value` takes a study and a place in it.
+    /// A column with the cells already reported as NaN. `value` takes a study and a place in it.
     fn column<'a>(
         &self,
         name: &'a str,
@@ -139,27 +131,26 @@ impl Screen {
         studies: &[Vec<usize>],
         value: impl Fn(usize, usize) -> f64,
     ) -> Column<'a> {
-        let codes: Vec<(&Numbers, f64)> = measured
-            .iter()
-            .flat_map(|&column| {
-                self.codes
-                    .iter()
-                    .filter(|(name, _)| *name == column.name)
-                    .map(move |(_, code)| (column, *code))
-            })
-            .collect();
+        let mut codes: Vec<(&Numbers, f64)> = Vec::new();
+        for &column in measured {
+            let own = self.codes.iter().filter(|(name, _)| *name == column.name);
+            codes.extend(own.map(|(_, code)| (column, *code)));
+        }
         let reported = |row: usize| {
             self.summary_rows.contains(&row)
                 || codes.iter().any(|(column, code)| column.values[row] == *code)
         };
         let study = |(s, rows): (usize, &Vec<usize>)| {
-            rows.iter()
-                .enumerate()
-                .map(|(i, &row)| if reported(row) { f64::NAN } else { value(s, i) })
-                .collect()
+            let shown = |(i, &row)| if reported(row) { f64::NAN } else { value(s, i) };
+            rows.iter().enumerate().map(shown).collect()
         };
         Column { name, values: studies.iter().enumerate().map(study).collect() }
     }
+}
+
+/// A name's letters and digits, in lower case.
+fn folded(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
 }
 
 fn is_whole(column: &Numbers) -> bool {

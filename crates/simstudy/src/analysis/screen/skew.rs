@@ -15,9 +15,9 @@ const WIDE_SPREAD: f64 = 0.6;
 
 pub(super) struct Shape {
     name: String,
-    /// Of the values standardised within each study, without the far-out ones.
+    /// The skewness of the values standardised within each study, without the far-out ones.
     skewness: f64,
-    /// That is not chance.
+    /// The skewness is too far from 0 to be chance.
     beyond_chance: bool,
     /// The values as measured are fitted, and none is negative.
     has_logarithm: bool,
@@ -68,20 +68,16 @@ fn skewness(studies: &[Vec<f64>]) -> (f64, f64) {
 }
 
 pub(super) fn find(shapes: &[Shape]) -> Option<Finding> {
-    let mut skewed: Vec<&Shape> = shapes
-        .iter()
-        .filter(|shape| {
-            shape.skewness.abs() > SKEWED && (shape.beyond_chance || shape.widely_spread)
-        })
-        .collect();
+    let is_skewed = |shape: &&Shape| {
+        shape.skewness.abs() > SKEWED && (shape.beyond_chance || shape.widely_spread)
+    };
+    let mut skewed: Vec<&Shape> = shapes.iter().filter(is_skewed).collect();
     skewed.sort_by(|a, b| b.skewness.abs().total_cmp(&a.skewness.abs()));
     let greatest = skewed.first()?.skewness.abs();
     let many = skewed.len() > 1 && 4 * skewed.len() >= shapes.len();
-    (many || skewed.iter().any(|shape| shape.beyond_chance && shape.skewness.abs() > VERY_SKEWED))
-        .then(|| Finding::Skew {
-            variables: skewed.iter().map(|shape| shape.name.clone()).collect(),
-            greatest,
-            log_mends: shapes.iter().all(|shape| shape.has_logarithm)
-                && 2 * skewed.iter().filter(|shape| shape.eased_by_log).count() > skewed.len(),
-        })
+    let extreme = skewed.iter().any(|own| own.beyond_chance && own.skewness.abs() > VERY_SKEWED);
+    let eased = skewed.iter().filter(|shape| shape.eased_by_log).count();
+    let log_mends = shapes.iter().all(|shape| shape.has_logarithm) && 2 * eased > skewed.len();
+    let variables = skewed.iter().map(|shape| shape.name.clone()).collect();
+    (many || extreme).then_some(Finding::Skew { variables, greatest, log_mends })
 }

@@ -1,6 +1,6 @@
 //! Rows and variables that describe the others: totals, means, standard deviations, limits of detection.
 
-use super::{Finding, moments};
+use super::{Finding, folded, moments};
 use crate::analysis::{Data, Error};
 
 /// Names that leave no doubt.
@@ -39,7 +39,7 @@ const ROUNDING: f64 = 0.02;
 /// With fewer variables, or fewer rows to summarise, a row could match by chance.
 const LEAST: usize = 5;
 
-/// The rows, rising.
+/// The rows that look like summaries, in rising order.
 ///
 /// # Errors
 /// If a study's last rows include one whose name leaves no doubt.
@@ -50,11 +50,9 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Result<Vec<usize>, Er
         let tail = rows.len().saturating_sub(END);
         for (i, &row) in rows.iter().enumerate().filter(|(i, _)| *i < END || *i >= tail) {
             let name = name(row);
-            certain |= i >= tail && CERTAIN.contains(&name.as_str());
-            found.extend(
-                (CERTAIN.contains(&name.as_str()) || LIKELY.contains(&name.as_str()))
-                    .then_some(row),
-            );
+            let is_certain = CERTAIN.contains(&name.as_str());
+            certain |= i >= tail && is_certain;
+            found.extend((is_certain || LIKELY.contains(&name.as_str())).then_some(row));
         }
         for first in tail.max(LEAST)..rows.len() {
             found.extend(summarising(data, &rows[..first], &rows[first..]));
@@ -70,10 +68,6 @@ pub(super) fn variables(data: &Data) -> impl Iterator<Item = Finding> {
     let named =
         data.variables.iter().filter(|column| CERTAIN.contains(&folded(&column.name).as_str()));
     named.map(|column| Finding::SummaryVariable { column: column.name.clone() })
-}
-
-fn folded(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
 }
 
 /// Those of the `last` rows that are the sum, mean or standard deviation of the `body` in nine
@@ -94,9 +88,7 @@ fn summarising(data: &Data, body: &[usize], last: &[usize]) -> Vec<usize> {
             break;
         }
     }
-    let matched = last
-        .iter()
-        .zip(&misses)
-        .filter(|(_, misses)| data.variables.len() >= LEAST && open(misses));
+    let is_enough = data.variables.len() >= LEAST;
+    let matched = last.iter().zip(&misses).filter(|(_, misses)| is_enough && open(misses));
     matched.map(|(&row, _)| row).collect()
 }

@@ -28,18 +28,14 @@ pub(super) fn find(variances: &[Vec<f64>], data: &Prepared) -> Option<Finding> {
         // Beside the pooled rest and the middle one of them, so that one very wide study blames no other.
         let typical = |own: &Vec<f64>| pooled(own).min(median(others().map(|other| own[other])));
         let ratio = median(variances.iter().map(|own| own[s] / typical(own)));
-        let chance =
-            FisherSnedecor::new(INDEPENDENT_VARIABLES * freedom(s), INDEPENDENT_VARIABLES * total)
-                .ok()?;
+        let (own, rest) = (INDEPENDENT_VARIABLES * freedom(s), INDEPENDENT_VARIABLES * total);
+        let chance = FisherSnedecor::new(own, rest).ok()?;
         (ratio < FAR_LESS && chance.cdf(ratio) < FALSE_ALARM).then_some(ratio)
     };
     let ratios: Vec<Option<f64>> = studies.clone().map(low_ratio).collect();
     let names = |low: bool| {
-        studies
-            .clone()
-            .filter(|&s| ratios[s].is_some() == low)
-            .map(|s| data.study_names[s].clone())
-            .collect()
+        let chosen = studies.clone().filter(|&s| ratios[s].is_some() == low);
+        chosen.map(|s| data.study_names[s].clone()).collect()
     };
     let ratio = ratios.iter().flatten().copied().reduce(f64::min)?;
     Some(Finding::LowVariance { studies: names(true), others: names(false), ratio })
