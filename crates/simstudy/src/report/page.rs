@@ -86,9 +86,8 @@ impl ReportFolder<'_> {
         items: &[T],
         draw: impl Fn(&T) -> Figure + Sync,
     ) -> Result<Markup> {
-        let saved =
-            items.par_iter().map(|item| self.figure(draw(item))).collect::<Result<Vec<_>>>()?;
-        Ok(html! { @for figure in saved { (figure) } })
+        let saved: Result<Vec<_>> = items.par_iter().map(|item| self.figure(draw(item))).collect();
+        Ok(html! { @for figure in saved? { (figure) } })
     }
 }
 

@@ -20,11 +20,8 @@ pub(super) const BELOW: i32 = 130;
 
 /// The least and the greatest of some values.
 pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
-    values
-        .into_iter()
-        .filter(|value| value.is_finite())
-        .map(|value| (value, value))
-        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 /// A range with a little to spare. One of a single value is widened.
@@ -53,22 +50,21 @@ impl Axis {
         Self { coordinate: range.into(), ticks: ticks.into_iter().collect() }
     }
 
-    /// With about `most` round ticks, and at least two.
+    /// An axis with about `most` round ticks, and at least two.
     pub(super) fn numbers(range: Range<f64>, most: i32) -> Self {
         // plotters' round fractions fail in a very small or large range, so we ask it for whole numbers of a unit.
         let power = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32 - 2;
         let unit = 10_f64.powi(power);
         let (first, last) = ((range.start / unit).ceil() as i64, (range.end / unit).floor() as i64);
-        // Below 0 it strays from the range, so that is first moved up by a round number.
+        // Below 0 plotters strays from the range, so the range is first moved up by a round number.
         let shift = first.div_euclid(10_000) * 10_000;
         let whole = RangedCoordi64::from(first - shift..last - shift);
         let mut choices = (most.max(2) as usize..20).map(|most| whole.key_points(most));
         let points = choices.find(|points| points.len() > 1).unwrap_or_default();
         let every = if points.len() > most.max(3) as usize { 2 } else { 1 };
         let points = Vec::from_iter(points.into_iter().step_by(every).map(|point| point + shift));
-        let zeros = (0..4)
-            .take_while(|&k| points.iter().all(|point| point % 10_i64.pow(k + 1) == 0))
-            .count();
+        let all_end_in_zero = |&k: &u32| points.iter().all(|point| point % 10_i64.pow(k + 1) == 0);
+        let zeros = (0..4).take_while(all_end_in_zero).count();
         let last_digit = power + zeros as i32;
         let largest = points.iter().map(|point| point.abs()).fold(1, i64::max);
         let label = |value: f64| match last_digit {
@@ -85,7 +81,7 @@ impl Axis {
         Font::SMALL.widest(self.ticks.iter().map(|(_, label)| label)) + 3 * TICK
     }
 
-    /// As a horizontal axis of this length, on which a label that would touch the last is left out.
+    /// Blanks each label that would touch the one before it, on a horizontal axis of this length.
     fn thinned(mut self, length: i32) -> Self {
         let mut free_from = i32::MIN;
         for (value, label) in &mut self.ticks {
@@ -120,11 +116,8 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, value: &f64) -> String {
-        self.ticks
-            .iter()
-            .find(|(at, _)| at == value)
-            .map(|(_, label)| label.clone())
-            .unwrap_or_default()
+        let tick = self.ticks.iter().find(|(at, _)| at == value);
+        tick.map(|(_, label)| label.clone()).unwrap_or_default()
     }
 }
 
@@ -189,11 +182,8 @@ mod tests {
                 for (value, label) in ticks {
                     let read: f64 = label.replace('−', "-").parse().unwrap();
                     let slack = 1e-6 * (range.end - range.start);
-                    assert!(
-                        (read - value).abs() < slack
-                            && (range.start - slack..range.end + slack).contains(&value),
-                        "{label} in {range:?}"
-                    );
+                    let is_inside = (range.start - slack..range.end + slack).contains(&value);
+                    assert!((read - value).abs() < slack && is_inside, "{label} in {range:?}");
                 }
             }
         }

@@ -10,13 +10,13 @@ use super::look::{GRID, INK, MUTED, Series, blend};
 use crate::error::Result;
 
 const ROW: i32 = 104;
-/// Between two groups, in rows.
+/// The space between two groups, in rows.
 const GAP: f64 = 0.5;
 const RADIUS: i32 = 27;
 
 #[derive(Default)]
 pub(crate) struct Bar {
-    /// Its end, and the range drawn around that.
+    /// The bar's end, and the range drawn around that.
     pub(crate) value: Option<(f64, (f64, f64))>,
     pub(crate) text: String,
     /// Follows the text, if there is room.
@@ -37,7 +37,7 @@ pub(crate) struct Group {
 
 /// Columns of bars side by side. All the groups of a column have one scale.
 pub(crate) struct Block {
-    /// Each one's title, and a smaller line below it.
+    /// Each column's title, and a smaller line below it.
     pub(crate) columns: Vec<(String, String)>,
     pub(crate) groups: Vec<Group>,
     /// Whether the columns have one scale too.
@@ -56,9 +56,9 @@ fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
     let (mut rows, mut tops) = (Vec::new(), Vec::new());
     for (g, group) in block.groups.iter().enumerate() {
         let top = rows.len() as f64 + GAP * g as f64;
-        rows.extend(
-            group.rows.iter().zip(0..).map(|(row, r)| (row, top + GAP / 2.0 + f64::from(r) + 0.5)),
-        );
+        for (row, r) in group.rows.iter().zip(0..) {
+            rows.push((row, top + GAP / 2.0 + f64::from(r) + 0.5));
+        }
         tops.push(top);
     }
     let length = rows.len() as f64 + GAP * tops.len() as f64;
@@ -70,12 +70,8 @@ fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
     let left = name_room + 40 + label_room;
     for (group, &top) in block.groups.iter().zip(&tops) {
         body.draw(&PathElement::new([(0, down(top)), (WIDTH, down(top))], GRID.stroke_width(5)))?;
-        Font::SMALL.bold().left().draw(
-            &body,
-            &group.name,
-            (0, down(top + GAP / 2.0 + 0.5)),
-            name_room,
-        )?;
+        let at = (0, down(top + GAP / 2.0 + 0.5));
+        Font::SMALL.bold().left().draw(&body, &group.name, at, name_room)?;
     }
     for (row, y) in &rows {
         Font::SMALL.right().draw(&body, &row.series.label, (left, down(*y)), label_room)?;
@@ -92,12 +88,8 @@ fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
         let ends = scaled.filter_map(|bar| bar.value).flat_map(|(_, (low, high))| [low, high]);
         let range = padded(extent(ends.chain([0.0])).unwrap_or_default());
         let axes = (Axis::numbers(range, width / 260), Axis::with_ticks(length..0.0, []));
-        let plot = plot(
-            &part(&body, (start, 0), (width, down(length) + BELOW)),
-            axes,
-            (0, BELOW),
-            Grid::None,
-        )?;
+        let area = part(&body, (start, 0), (width, down(length) + BELOW));
+        let plot = plot(&area, axes, (0, BELOW), Grid::None)?;
         rows.iter().try_for_each(|(row, y)| draw_bar(&plot, &row.bars[c], &row.series, *y))?;
         line(&plot, [(0.0, 0.0), (0.0, length)], MUTED.stroke_width(5))?;
         for (row, y) in &rows {
@@ -124,8 +116,8 @@ fn label_bar(plot: &Plot<'_>, bar: &Bar, y: f64) -> Drawn {
     let (value, (low, high)) = bar.value.unwrap_or_default();
     let screen = plot.plotting_area().strip_coord_spec();
     let across = |x: f64| plot.backend_coord(&(x, y)).0 - screen.get_base_pixel().0;
-    let (room, middle) =
-        (canvas::size(&screen).0, plot.backend_coord(&(0.0, y)).1 - screen.get_base_pixel().1);
+    let room = canvas::size(&screen).0;
+    let middle = plot.backend_coord(&(0.0, y)).1 - screen.get_base_pixel().1;
     let (after, before) = (across(high.max(0.0)) + CLEAR, across(low) - CLEAR);
     let fits_after = |text: &str| after + font.width(text) <= room + CLEAR;
     let fits_before =
@@ -144,7 +136,7 @@ fn label_bar(plot: &Plot<'_>, bar: &Bar, y: f64) -> Drawn {
     // A range across the whole plot gives way to the text.
     let width = font.width(text);
     let x = across(value) + if 2 * across(value) < room { CLEAR } else { -CLEAR - width };
-    screen
-        .draw(&Rectangle::new([(x - 10, middle - 36), (x + width, middle + 36)], WHITE.filled()))?;
+    let corners = [(x - 10, middle - 36), (x + width, middle + 36)];
+    screen.draw(&Rectangle::new(corners, WHITE.filled()))?;
     font.left().draw(&screen, text, (x, middle), width)
 }

@@ -11,12 +11,12 @@ use crate::error::Result;
 
 const UNITS_PER_INCH: i32 = 720;
 const MARGIN: i32 = 70;
-/// Between the margins.
+/// The width between the margins.
 pub(super) const WIDTH: i32 = 7 * UNITS_PER_INCH - 2 * MARGIN;
 
 pub(super) struct Canvas<'a> {
     root: Area<'a>,
-    /// How far down it has been filled.
+    /// How far down the figure has been filled.
     height: i32,
     /// SVG elements, which go under all that plotters draws.
     images: String,
@@ -88,10 +88,8 @@ impl<'a> Canvas<'a> {
         let enlarged = |cells: usize| (100 / cells).max(1);
         let (across, down) = (enlarged(columns), enlarged(colours.len() / columns));
         let rows = colours.chunks(columns).flat_map(|row| std::iter::repeat_n(row, down));
-        let pixels: Vec<[u8; 3]> = rows
-            .flatten()
-            .flat_map(|&RGBColor(r, g, b)| std::iter::repeat_n([r, g, b], across))
-            .collect();
+        let widened = |&RGBColor(r, g, b): &RGBColor| std::iter::repeat_n([r, g, b], across);
+        let pixels: Vec<[u8; 3]> = rows.flatten().flat_map(widened).collect();
         let png = encode_png(pixels.as_flattened(), columns * across)?;
         let ((x, y), (width, height)) = (area.get_base_pixel(), size(area));
         self.images += &format!(

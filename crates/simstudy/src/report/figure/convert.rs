@@ -77,7 +77,7 @@ impl Picture {
     }
 }
 
-/// In place, four pixels at a time. A figure's width is a multiple of four.
+/// Drops the alpha channel in place, four pixels at a time. A figure's width is a multiple of four.
 fn without_alpha(mut bytes: Vec<u8>) -> Vec<u8> {
     let fours = bytes.len() / 16;
     for four in 0..fours {
@@ -96,11 +96,8 @@ pub(super) fn encode_png(rgb: &[u8], width: usize) -> Result<Vec<u8>, png::Encod
     let per_metre = (DOTS_PER_INCH / 0.0254).round() as u32;
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::Fastest);
-    encoder.set_pixel_dims(Some(png::PixelDimensions {
-        xppu: per_metre,
-        yppu: per_metre,
-        unit: png::Unit::Meter,
-    }));
+    let dots = png::PixelDimensions { xppu: per_metre, yppu: per_metre, unit: png::Unit::Meter };
+    encoder.set_pixel_dims(Some(dots));
     let mut writer = encoder.write_header()?;
     writer.write_image_data(rgb)?;
     writer.finish()?;

@@ -59,10 +59,8 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
     let logarithmic = are_multiples(&levels);
     let place = |x: f64| if logarithmic { x.ln() } else { x };
     let x_title = format!("{}{}", chart.x_title, if logarithmic { " (log scale)" } else { "" });
-    let x = Axis::with_ticks(
-        padded(extent(levels.iter().map(|&x| place(x))).unwrap_or((0.0, 1.0))),
-        levels.iter().map(|&level| (place(level), signed(&compact(level)))),
-    );
+    let range = padded(extent(levels.iter().map(|&x| place(x))).unwrap_or((0.0, 1.0)));
+    let x = Axis::with_ticks(range, levels.iter().map(|&x| (place(x), signed(&compact(x)))));
     let heights = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]));
     let columns = rows.iter().map(|row| row.panels.len()).fold(1, usize::max).min(3);
     // Six rows of curves are to fit on a printed page.
@@ -79,23 +77,15 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
             }
             for panels in row.panels.chunks(columns) {
                 let (side, rest) = canvas.band(height).split_horizontally(110);
-                Font::LABEL.upwards().draw(
-                    &side,
-                    chart.y_title,
-                    (35, height / 2 - 50),
-                    height - 140,
-                )?;
+                let at = (35, height / 2 - 50);
+                Font::LABEL.upwards().draw(&side, chart.y_title, at, height - 140)?;
                 for (panel, area) in panels.iter().zip(rest.split_evenly((1, columns))) {
                     let (left, right) = (y.label_room(), size(&area).0 - 50);
                     for (text, y) in [(&panel.title, 100), (&x_title, height - 90)] {
                         Font::LABEL.draw(&area, text, (left.midpoint(right), y), right - left)?;
                     }
-                    let plot = plot(
-                        &area.margin(170, 150, 0, 50),
-                        (x.clone(), y.clone()),
-                        (left, BELOW),
-                        Grid::Y,
-                    )?;
+                    let inner = area.margin(170, 150, 0, 50);
+                    let plot = plot(&inner, (x.clone(), y.clone()), (left, BELOW), Grid::Y)?;
                     draw_curves(&plot, &panel.curves, chart.series, place)?;
                 }
             }

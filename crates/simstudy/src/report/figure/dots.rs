@@ -26,7 +26,7 @@ pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
     pub(crate) axis_title: &'a str,
     pub(crate) rows: &'a [&'a str],
-    /// With several, a row has a line for each. With none, there is no legend.
+    /// With several series, a row has a line for each. With none, there is no legend.
     pub(crate) series: &'a [Series],
     pub(crate) note: &'a str,
 }
@@ -39,16 +39,11 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
         (0..chart.series.len()).filter(|&s| dots().any(|dot| dot.series == s)).collect();
     let (rows, lines) = (chart.rows.len() as f64, drawn.len().max(1));
     let row_height = if lines > 1 { 66 * lines as i32 + 60 } else { 86 };
-    let range = padded(
-        extent(dots().flat_map(|dot| [dot.line.0, dot.line.1]).chain([0.0])).unwrap_or_default(),
-    );
+    let ends = dots().flat_map(|dot| [dot.line.0, dot.line.1]);
+    let range = padded(extent(ends.chain([0.0])).unwrap_or_default());
     let label_room = Font::SMALL.widest(chart.rows).min(1250);
-    let names = chart
-        .rows
-        .iter()
-        .zip(0..)
-        .map(|(name, row)| (f64::from(row) + 0.5, Font::SMALL.fit(name, label_room)));
-    let names = Axis::with_ticks(rows..0.0, names);
+    let names = chart.rows.iter().map(|name| Font::SMALL.fit(name, label_room));
+    let names = Axis::with_ticks(rows..0.0, (0..).map(|row| f64::from(row) + 0.5).zip(names));
     let left = names.label_room();
     let step = (WIDTH - left + GAP) / panels.len().max(1) as i32;
 
@@ -75,12 +70,8 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
                 look.mark(plot.plotting_area(), (dot.value, y), 23)?;
             }
         }
-        Font::LABEL.draw(
-            &canvas.band(140),
-            chart.axis_title,
-            (left.midpoint(WIDTH), 60),
-            WIDTH - left,
-        )?;
+        let foot = canvas.band(140);
+        Font::LABEL.draw(&foot, chart.axis_title, (left.midpoint(WIDTH), 60), WIDTH - left)?;
         canvas.footnote(chart.note)
     })
 }

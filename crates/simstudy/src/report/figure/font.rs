@@ -71,7 +71,7 @@ impl Font {
         self.face().transform(turn).color(&self.colour).pos(Pos::new(self.anchor, VPos::Center))
     }
 
-    /// A few percent too much.
+    /// The width of a text, overstated by a few percent.
     pub(super) fn width(self, text: &str) -> i32 {
         static ASCII: LazyLock<[Vec<i32>; 2]> = LazyLock::new(|| {
             [Font::LABEL, Font::HEADING].map(|font| ('\0'..='~').map(|c| font.advance(c)).collect())

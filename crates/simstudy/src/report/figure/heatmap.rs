@@ -37,8 +37,8 @@ pub(crate) fn grid(
     let largest = matrices().map(Mat::norm_max).fold(0.0, f64::max);
     let first = rows.iter().take(1).flat_map(|row| &row.matrices).flatten().map(Mat::norm_max);
     let limit = first.filter(|&size| size > 0.0).reduce(f64::max).unwrap_or(largest);
-    let (columns, labels): (Vec<_>, Vec<_>) =
-        (columns.iter().collect(), rows.iter().map(|row| &row.label).collect());
+    let columns = Vec::from_iter(columns);
+    let labels = Vec::from_iter(rows.iter().map(|row| &row.label));
     let (above, beside) = if run == Run::Across { (columns, labels) } else { (labels, columns) };
     let step = ((WIDTH - 140) / above.len() as i32).min((2300 / beside.len() as i32).max(1250));
     let (left, side) = ((WIDTH - step * above.len() as i32) / 2 + 80, step - GAP);
@@ -96,12 +96,8 @@ pub(crate) fn labelled(
     canvas::draw(title, |canvas| {
         let (header, body) = (canvas.band(header_height), canvas.band(height + 50));
         for (column, c) in columns.iter().zip(0..).step_by(72_usize.div_ceil(step as usize)) {
-            font.draw(
-                &header,
-                column,
-                (left + c * step + step / 2, header_height - lift),
-                longest,
-            )?;
+            let at = (left + c * step + step / 2, header_height - lift);
+            font.draw(&header, column, at, longest)?;
         }
         for (row, r) in rows.iter().zip(0..) {
             Font::SMALL.right().draw(&body, row, (left - 40, r * ROW + ROW / 2), label_room)?;

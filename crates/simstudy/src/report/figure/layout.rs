@@ -14,7 +14,7 @@ use super::axis::extent;
 /// About the sum of a node's w. Modules then fill 1/(1 + PULL) of the area.
 const PULL: f64 = 2.5;
 const SPARE: i32 = 5;
-/// The least and the most that the linked nodes take, unless they need more.
+/// The least and the most height that the linked nodes take, unless they need more.
 const HEIGHTS: (i32, i32) = (2400, 5400);
 const STARTS: u64 = 6;
 const STEPS: u32 = 250;
@@ -57,7 +57,7 @@ pub(super) fn arrange(
     (0..sizes.len()).map(centre).collect()
 }
 
-/// Within `width` and, if they fit there, within `height`.
+/// The centres of the linked nodes' boxes: within `width` and, if they fit there, within `height`.
 fn spread(sizes: &[(i32, i32)], links: &[Link], (width, height): (i32, i32)) -> Vec<(i32, i32)> {
     let springs = springs(sizes.len(), links);
     let settled = (0..STARTS).map(|start| settle(sizes.len(), &springs, start));
@@ -130,8 +130,8 @@ fn energy(points: &[Point], springs: &[Link]) -> f64 {
 
 /// Descends the energy from a seeded start, by steps that shrink to nothing.
 fn settle(nodes: usize, springs: &[Link], start: u64) -> Vec<Point> {
-    let (mut rng, radius) =
-        (crate::estimator::random::stream("layout", &[start]), (nodes as f64).sqrt());
+    let mut rng = crate::estimator::random::stream("layout", &[start]);
+    let radius = (nodes as f64).sqrt();
     let mut points: Vec<Point> =
         (0..nodes).map(|_| [(); 2].map(|()| rng.random_range(-radius..radius))).collect();
     for step in 0..STEPS {
@@ -156,7 +156,7 @@ fn settle(nodes: usize, springs: &[Link], start: u64) -> Vec<Point> {
     points
 }
 
-/// Turned about the origin so that they spread most from left to right.
+/// The points, turned about the origin so that they spread most from left to right.
 fn levelled(points: Vec<Point>) -> Vec<Point> {
     let moment = |a: usize, b: usize| points.iter().map(|point| point[a] * point[b]).sum::<f64>();
     let (sin, cos) = (0.5 * (2.0 * moment(0, 1)).atan2(moment(0, 0) - moment(1, 1))).sin_cos();
@@ -180,18 +180,13 @@ mod tests {
             for (a, b) in pairs(nodes + 7).map(|(a, b)| (centres[a], centres[b])) {
                 assert!((a.0 - b.0).abs() >= label || (a.1 - b.1).abs() >= 200);
             }
-            assert!(
-                centres
-                    .iter()
-                    .all(|&(x, y)| (label / 2..=4900 - label / 2).contains(&x) && y >= 100)
-            );
+            let across = label / 2..=4900 - label / 2;
+            assert!(centres.iter().all(|&(x, y)| across.contains(&x) && y >= 100));
             // The last case cannot fit, and may only overflow.
             if label < 1600 {
                 let is_left = |node: usize| centres[node].0 < 2450;
-                assert!(
-                    (0..nodes).all(|node| is_left(node) == (is_left(0) == (node % 2 == 0))),
-                    "{nodes}"
-                );
+                let is_with_module = |node| is_left(node) == (is_left(0) == (node % 2 == 0));
+                assert!((0..nodes).all(is_with_module), "{nodes}");
                 assert!(centres[..nodes].iter().all(|&(_, y)| y <= HEIGHTS.1 - 100));
             }
         }

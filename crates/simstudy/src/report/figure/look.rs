@@ -29,7 +29,7 @@ const OTHERS: [RGBColor; 13] = [
     RGBColor(253, 205, 172),
 ];
 
-/// Okabe and Ito's, which the colour-blind can tell apart, for series that are not methods.
+/// Okabe and Ito's colours, which the colour-blind can tell apart, for series that are not methods.
 const IN_TURN: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(230, 159, 0),
@@ -132,12 +132,12 @@ impl Look {
         Self { colour: WHITE, ..self }
     }
 
-    /// Its colour, dark enough for a thin line.
+    /// A line in the series' colour, darkened enough to show when thin.
     pub(super) fn line(self, width: u32) -> ShapeStyle {
         blend(self.colour, INK, 0.15).stroke_width(width)
     }
 
-    /// Its marker, which reaches no further than 1.3 radii.
+    /// Draws the series' marker, which reaches no further than 1.3 radii.
     pub(super) fn mark<C: CoordTranslate>(
         self,
         area: &DrawingArea<SVGBackend<'_>, C>,
@@ -147,9 +147,8 @@ impl Look {
         let (Shape { corners, waist, turn }, at) = (self.shape, EmptyElement::at(at));
         let (fill, outline) = (self.colour.filled(), INK.stroke_width(5));
         if self.shape == CIRCLE {
-            return Ok(area.draw(
-                &(at + Circle::new((0, 0), radius, fill) + Circle::new((0, 0), radius, outline)),
-            )?);
+            let circle = |style: ShapeStyle| Circle::new((0, 0), radius, style);
+            return Ok(area.draw(&(at + circle(fill) + circle(outline)))?);
         }
         let corner = |index: u32| {
             let reach =
@@ -158,9 +157,8 @@ impl Look {
             ((reach * sin).round() as i32, -(reach * cos).round() as i32)
         };
         let points: Vec<_> = (0..=corners).map(corner).collect();
-        Ok(area.draw(
-            &(at + Polygon::new(&points[1..], fill) + PathElement::new(points.clone(), outline)),
-        )?)
+        let inside = Polygon::new(&points[1..], fill);
+        Ok(area.draw(&(at + inside + PathElement::new(points, outline)))?)
     }
 }
 
@@ -182,21 +180,8 @@ mod tests {
 
     #[test]
     fn a_method_keeps_its_colour_in_any_company_and_has_a_marker_of_its_own() {
-        let labels = [
-            "mine",
-            "glasso",
-            "yours",
-            "ridge",
-            "msfax-auto",
-            "a",
-            "b",
-            "c",
-            "d",
-            "e",
-            "jgl",
-            "f",
-            "g",
-        ];
+        let named = ["mine", "glasso", "yours", "ridge", "msfax-auto"];
+        let labels = [&named[..], &["a", "b", "c", "d", "e", "jgl", "f", "g"]].concat();
         let together = Look::of_methods(&labels);
         for (index, (label, look)) in labels.iter().zip(&together).enumerate() {
             assert_eq!(Look::of_methods(&[label])[0].colour, look.colour);
@@ -209,11 +194,8 @@ mod tests {
         let luma = |RGBColor(r, g, b)| {
             0.2126 * f64::from(r) + 0.7152 * f64::from(g) + 0.0722 * f64::from(b)
         };
-        let mut greys: Vec<f64> =
-            Look::of_methods(&["msfax-true", "msfax-est", "msfax-auto", "glasso"])
-                .iter()
-                .map(|look| luma(look.colour))
-                .collect();
+        let looks = Look::of_methods(&["msfax-true", "msfax-est", "msfax-auto", "glasso"]);
+        let mut greys: Vec<f64> = looks.iter().map(|look| luma(look.colour)).collect();
         greys.sort_by(f64::total_cmp);
         assert!(greys.windows(2).all(|pair| pair[1] - pair[0] > 40.0), "{greys:?}");
     }

@@ -19,14 +19,14 @@ const OTHERS_SHARE: f64 = 0.35;
 
 pub(crate) struct Node<'a> {
     pub(crate) label: &'a str,
-    /// Its place among the classes.
+    /// The index of the node's class.
     pub(crate) class: Option<usize>,
 }
 
 pub(crate) struct Network {
     /// Two nodes and a weight, the strongest first.
     pub(crate) edges: Vec<(usize, usize, f64)>,
-    /// Each node's, from 0 to 1.
+    /// Each node's hub score, from 0 to 1.
     pub(crate) hub_scores: Vec<f64>,
 }
 
@@ -42,7 +42,7 @@ pub(crate) struct Map<'a> {
     classes: Vec<Series>,
     centres: Vec<(i32, i32)>,
     height: i32,
-    /// Of a node whose hub score is 1.
+    /// The radius of a node whose hub score is 1.
     radius: f64,
     /// The weight that gets the widest line.
     heaviest: f64,
@@ -56,10 +56,8 @@ impl<'a> Map<'a> {
         // A box holds the marker, which may have corners, and the label below it.
         let reach = (1.3 * radius) as i32;
         let size = |node: &Node<'_>| {
-            (
-                Font::SMALL.width(node.label).min(LABEL_ROOM).max(2 * reach) + 30,
-                2 * reach + LABEL_HEIGHT,
-            )
+            let label = Font::SMALL.width(node.label).min(LABEL_ROOM);
+            (label.max(2 * reach) + 30, 2 * reach + LABEL_HEIGHT)
         };
         let sizes: Vec<(i32, i32)> = nodes.iter().map(size).collect();
         let mut order = Vec::from_iter(0..nodes.len());
@@ -68,10 +66,8 @@ impl<'a> Map<'a> {
         // Squared weights let the strong edges decide, and not the many that barely passed their test.
         let links = networks.iter().enumerate().flat_map(|(n, network)| {
             let share = if n == 0 { 1.0 } else { OTHERS_SHARE / (networks.len() - 1) as f64 };
-            network
-                .edges
-                .iter()
-                .map(move |&(a, b, weight)| (a, b, share * (weight / network.heaviest()).powi(2)))
+            let pull = move |weight: f64| share * (weight / network.heaviest()).powi(2);
+            network.edges.iter().map(move |&(a, b, weight)| (a, b, pull(weight)))
         });
         let boxes = layout::arrange(&sizes, &order, &links.collect::<Vec<Link>>(), WIDTH);
         Self {
@@ -97,30 +93,20 @@ impl<'a> Map<'a> {
             canvas.band(40);
             let area = canvas.band(self.height);
             for &(from, to, weight) in network.edges.iter().rev() {
-                self.draw_edge(
-                    &area,
-                    [self.centres[from], self.centres[to]],
-                    weight / self.heaviest,
-                )?;
+                let ends = [self.centres[from], self.centres[to]];
+                self.draw_edge(&area, ends, weight / self.heaviest)?;
             }
             for (index, (node, &(x, y))) in self.nodes.iter().zip(&self.centres).enumerate() {
                 let radius = self.radius_of(network.hub_scores[index]);
                 let is_linked = network.edges.iter().any(|edge| edge.0 == index || edge.1 == index);
-                let (half, below) = (
-                    Font::SMALL.width(node.label).min(LABEL_ROOM) / 2,
-                    y + radius * 13 / 10 + LABEL_HEIGHT / 2,
-                );
-                area.draw(&Rectangle::new(
-                    [(x - half, below - 32), (x + half, below + 32)],
-                    WHITE.mix(0.8).filled(),
-                ))?;
+                let half = Font::SMALL.width(node.label).min(LABEL_ROOM) / 2;
+                let below = y + radius * 13 / 10 + LABEL_HEIGHT / 2;
+                let corners = [(x - half, below - 32), (x + half, below + 32)];
+                area.draw(&Rectangle::new(corners, WHITE.mix(0.8).filled()))?;
                 let font = if is_linked { Font::SMALL } else { Font::SMALL.muted() };
                 font.draw(&area, node.label, (x, below), LABEL_ROOM)?;
-                node.class.map_or(UNCLASSED, |class| self.classes[class].look).mark(
-                    &area,
-                    (x, y),
-                    radius,
-                )?;
+                let look = node.class.map_or(UNCLASSED, |class| self.classes[class].look);
+                look.mark(&area, (x, y), radius)?;
             }
             self.draw_key(canvas)?;
             canvas.footnote(note)
@@ -132,7 +118,7 @@ impl<'a> Map<'a> {
         (self.radius * hub_score.sqrt()).max(LEAST_RADIUS) as i32
     }
 
-    /// `share` is of the heaviest weight. A negative one is dashed, so that it shows in grey.
+    /// `share` is the edge's weight over the heaviest. A negative edge is dashed, so that it shows in grey.
     fn draw_edge(&self, area: &Area<'_>, ends: [(i32, i32); 2], share: f64) -> Drawn {
         let width = (self.radius / 3.0 * share.abs()).round().max(4.0) as u32;
         let style = diverging((0.25 + 0.75 * share.abs()).copysign(share)).stroke_width(width);

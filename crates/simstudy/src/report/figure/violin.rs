@@ -88,12 +88,9 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
     const FOOT: i32 = 200;
     const BREAK: i32 = 90;
     let (width, height) = size(outer);
-    let stretches = stretches(
-        panel
-            .violins()
-            .filter_map(|(_, values)| Some((*values.first()?, *values.last()?)))
-            .collect(),
-    );
+    let ranges =
+        panel.violins().filter_map(|(_, values)| Some((*values.first()?, *values.last()?)));
+    let stretches = stretches(ranges.collect());
     let step = (height - TOP - FOOT + BREAK) / stretches.len() as i32;
     let axes: Vec<Axis> =
         stretches.iter().map(|&ends| Axis::numbers(padded(ends), step / 170)).collect();
@@ -110,12 +107,8 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
         plots.push(plot(&area, (Axis::with_ticks(across.clone(), []), axis), (left, 0), Grid::Y)?);
         if index > 1 {
             let y = top + step - BREAK / 2;
-            outer.draw(&DashedPathElement::new(
-                [(left - 30, y), (width, y)],
-                45,
-                45,
-                MUTED.stroke_width(5),
-            ))?;
+            let ends = [(left - 30, y), (width, y)];
+            outer.draw(&DashedPathElement::new(ends, 45, 45, MUTED.stroke_width(5)))?;
         }
     }
     outer.draw(&PathElement::new([(left, bottom), (width, bottom)], INK.stroke_width(5)))?;
@@ -124,17 +117,11 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
     for (group, g) in panel.groups.iter().zip(0..) {
         let start = left + g * group_width;
         if g > 0 {
-            outer.draw(&PathElement::new(
-                [(start, TOP), (start, bottom - 5)],
-                GRID.stroke_width(5),
-            ))?;
+            let ends = [(start, TOP), (start, bottom - 5)];
+            outer.draw(&PathElement::new(ends, GRID.stroke_width(5)))?;
         }
-        Font::SMALL.draw(
-            outer,
-            &group.label,
-            (start + group_width / 2, bottom + 80),
-            group_width - 15,
-        )?;
+        let at = (start + group_width / 2, bottom + 80);
+        Font::SMALL.draw(outer, &group.label, at, group_width - 15)?;
         if group.label.is_empty() {
             Font::SMALL.muted().right().draw(outer, "median", (left - 15, bottom + 80), left)?;
         }
@@ -145,28 +132,17 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
             if let Some(median) = median {
                 let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= median).unwrap_or(0)];
                 let half_width = (0.42 * share).min(170.0 / f64::from(group_width));
-                let look = draw_violin(
-                    plot,
-                    values,
-                    (f64::from(g) + within, median),
-                    half_width,
-                    series[own].look,
-                )?;
-                look.mark(
-                    plot.plotting_area(),
-                    (f64::from(g) + within, median),
-                    (slot / 7).clamp(17, 26),
-                )?;
+                let centre = (f64::from(g) + within, median);
+                let look = draw_violin(plot, values, centre, half_width, series[own].look)?;
+                look.mark(plot.plotting_area(), centre, (slot / 7).clamp(17, 26))?;
             }
             if group.label.is_empty() {
                 // Crowded labels take turns on two lines.
                 let lines = if slot < 240 { 2 } else { 1 };
-                let at = (
-                    start + (within * f64::from(group_width)) as i32,
-                    bottom + 80 + 75 * (v % lines),
-                );
+                let x = start + (within * f64::from(group_width)) as i32;
+                let y = bottom + 80 + 75 * (v % lines);
                 let label = median.map_or("none".to_owned(), |median| signed(&fixed(median, 3)));
-                Font::SMALL.draw(outer, &label, at, lines * slot)?;
+                Font::SMALL.draw(outer, &label, (x, y), lines * slot)?;
             }
         }
     }
@@ -186,36 +162,26 @@ fn draw_violin(
     const STEP: i32 = 8;
     const MOST_STEPS: i32 = 48;
     let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
-    let steps = ((plot.backend_coord(&(x, low)).1 - plot.backend_coord(&(x, high)).1) / STEP)
-        .min(MOST_STEPS);
+    let height = plot.backend_coord(&(x, low)).1 - plot.backend_coord(&(x, high)).1;
+    let steps = (height / STEP).min(MOST_STEPS);
     if steps > 1 {
         let quartile = |probability: f64| quantile(sorted, probability).unwrap_or(median);
-        let (spread, step) =
-            ((quartile(0.75) - quartile(0.25)) / 1.34, (high - low) / f64::from(steps));
+        let spread = (quartile(0.75) - quartile(0.25)) / 1.34;
+        let step = (high - low) / f64::from(steps);
         let bandwidth = (0.9 * spread * (sorted.len() as f64).powf(-0.2)).max(step);
-        let density = |level: f64| {
-            sorted
-                .iter()
-                .map(|value| (-0.5 * ((value - level) / bandwidth).powi(2)).exp())
-                .sum::<f64>()
-        };
-        let profile: Vec<(f64, f64)> = (0..=steps)
-            .map(|i| low + step * f64::from(i))
-            .map(|level| (density(level), level))
-            .collect();
+        let kernel = |gap: f64| (-0.5 * (gap / bandwidth).powi(2)).exp();
+        let density = |level: f64| sorted.iter().map(|value| kernel(value - level)).sum::<f64>();
+        let levels = (0..=steps).map(|i| low + step * f64::from(i));
+        let profile: Vec<(f64, f64)> = levels.map(|level| (density(level), level)).collect();
         let peak = profile.iter().map(|point| point.0).fold(0.0, f64::max);
         let side = |sign: f64| {
-            profile
-                .iter()
-                .map(move |&(density, y)| (x + sign * half_width * (density / peak).max(0.04), y))
+            let edge = move |density: f64| x + sign * half_width * (density / peak).max(0.04);
+            profile.iter().map(move |&(density, y)| (edge(density), y))
         };
         let outline: Vec<_> = side(1.0).chain(side(-1.0).rev()).collect();
         plot.plotting_area().draw(&Polygon::new(outline, look.colour))?;
     }
-    line(
-        plot,
-        [(x - 0.8 * half_width, median), (x + 0.8 * half_width, median)],
-        INK.stroke_width(8),
-    )?;
+    let bar = [(x - 0.8 * half_width, median), (x + 0.8 * half_width, median)];
+    line(plot, bar, INK.stroke_width(8))?;
     Ok(if steps > 12 { look.hollow() } else { look })
 }
