@@ -2,14 +2,13 @@
 
 use std::sync::LazyLock;
 
-use super::paper::as_built_in;
-use super::tables::{ERROR_NOTE, swept_cells, swept_table};
+use super::paper::{Rows, as_built_in};
+use super::tables::{ERROR_NOTE, swept_row, swept_table};
 use crate::io::sheet::read_cells;
 use crate::io::text::compact;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::summary::{CellSummary, Summary};
 
-type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
 /// Setting, cell, metric, network, method, mean, sd.
 static VALUES: Rows =
     LazyLock::new(|| read_cells(include_str!("../../../assets/published/values.csv")));
@@ -20,7 +19,7 @@ static BANDS: Rows =
 static SOURCES: Rows =
     LazyLock::new(|| read_cells(include_str!("../../../assets/published/sources.csv")));
 
-/// Stands for the mean over the studies.
+/// The name of a network that stands for the mean over the studies.
 const STUDIES: &str = "studies";
 
 /// Our means and theirs, for a published design that is unchanged but for its seed, replicates, methods
@@ -28,10 +27,7 @@ const STUDIES: &str = "studies";
 pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
     let run = &summary.manifest;
     let of_setting = |rows: &'static Rows| {
-        rows.iter()
-            .map(|(_, cells)| &cells[..])
-            .filter(|cells| cells[0] == run.setting)
-            .map(|cells| &cells[1..])
+        rows.iter().filter(|(_, cells)| cells[0] == run.setting).map(|(_, cells)| &cells[1..])
     };
     let source = &of_setting(&SOURCES).next()?[0];
     let shipped = as_built_in(run)?;
@@ -47,40 +43,32 @@ pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
             let (metric, network) = (&values[0][0], &values[0][1]);
             let Some(k) = run.metrics.iter().position(|name| name == metric) else { continue };
             let place = |method: &str, from: &str| {
-                [swept_cells(entry), [metric, network, method, from].map(TableCell::text).to_vec()]
-                    .concat()
+                swept_row(entry, [metric, network, method, from].map(TableCell::text))
             };
             for (m, method) in entry.methods.iter().enumerate() {
                 let Some((mean, error, sd)) = ours(cell, m, network, k) else { continue };
                 let unchanged = shipped.methods.iter().any(|spec| {
                     spec.name == method.name && spec.options.to_json() == method.options
                 });
-                let band = of_setting(&BANDS).find(|cells| {
-                    unchanged
-                        && [&cells[0], &cells[1], &cells[2]] == [metric, network, &method.name]
-                });
-                let band = band.and_then(|cells| {
-                    Some((cells[3].parse::<f64>().ok()?, cells[4].parse::<f64>().ok()?))
-                });
+                let key = [metric, network, &method.name];
+                let band = of_setting(&BANDS).find(|cells| unchanged && cells[..3].iter().eq(key));
+                let band: Option<(f64, f64)> =
+                    band.and_then(|cells| cells[3].parse().ok().zip(cells[4].parse().ok()));
                 let inside = band.map(|(centre, width)| (mean - centre).abs() <= width);
+                let band =
+                    band.map(|(centre, width)| format!("{} ± {}", compact(centre), compact(width)));
                 let judged = [
                     TableCell::number(mean, 4).with_error(error).marked(inside == Some(false)),
                     TableCell::number(sd, 4),
-                    TableCell::figures(
-                        band.map(|(centre, width)| {
-                            format!("{} ± {}", compact(centre), compact(width))
-                        })
-                        .unwrap_or_default(),
-                    ),
-                    TableCell::text(inside.map_or("", |inside| if inside { "yes" } else { "no" })),
+                    TableCell::figures(band.unwrap_or_default()),
+                    TableCell::verdict(inside),
                     TableCell::text(method.rule_for(metric)),
                 ];
                 table.push(place(&method.label, "here").into_iter().chain(judged));
             }
             for cells in values {
-                let numbers = cells[3..]
-                    .iter()
-                    .map(|cell| cell.parse().map(TableCell::exact).unwrap_or_default());
+                let number = |cell: &String| cell.parse().map(TableCell::exact).unwrap_or_default();
+                let numbers = cells[3..].iter().map(number);
                 table.push(place(&cells[2], "the authors").into_iter().chain(numbers));
             }
         }

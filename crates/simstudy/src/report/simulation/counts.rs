@@ -1,7 +1,7 @@
 //! Tables of what the methods chose: numbers of factors, and the joint lasso's λ₂.
 
 use super::paper::Paper;
-use super::tables::{ERROR_NOTE, swept_cells, swept_table};
+use super::tables::{ERROR_NOTE, swept_row, swept_table};
 use crate::estimator::{COMMON_KEYS, FactorChoice, MethodSpec, Registry};
 use crate::io::document::Node;
 use crate::io::text::{fixed, join};
@@ -28,23 +28,15 @@ fn each_chooser(
     mut row: impl FnMut(&Summary, [TableCell; 3], usize, Option<Vec<usize>>, &MethodFacts),
 ) {
     for summary in summaries {
+        let run = &summary.manifest;
         for (entry, cell) in summary.each_cell() {
             for (m, (method, facts)) in entry.methods.iter().zip(&cell.methods).enumerate() {
                 let choice = factor_choice(method);
                 if !facts.counts.is_empty() && choice != FactorChoice::Given {
-                    let place = [
-                        &summary.manifest.setting,
-                        &summary.manifest.sweep.describe(&entry.values),
-                        &method.label,
-                    ];
+                    let place = [&run.setting, &run.sweep.describe(&entry.values), &method.label];
                     let truth = entry.design.counts().filter(|_| choice == FactorChoice::Estimated);
-                    row(
-                        summary,
-                        place.map(TableCell::text),
-                        m,
-                        truth.map(|counts| [vec![counts.shared], counts.specific].concat()),
-                        facts,
-                    );
+                    let truth = truth.map(|counts| [vec![counts.shared], counts.specific].concat());
+                    row(summary, place.map(TableCell::text), m, truth, facts);
                 }
             }
         }
@@ -52,35 +44,28 @@ fn each_chooser(
 }
 
 pub(super) fn correct(summaries: &[&Summary]) -> Table {
-    let mut table = Table::new(
-        "Share of correct factor counts",
-        ["Setting", "Cell", "Method", "All", "K", "J", "Paper K", "Paper J"],
-    );
+    let headers = ["Setting", "Cell", "Method", "All", "K", "J", "Paper K", "Paper J"];
+    let mut table = Table::new("Share of correct factor counts", headers);
     each_chooser(summaries, |summary, place, method, truth, facts| {
         let Some(truth) = truth else { return };
         let share = |right: &dyn Fn(&[usize]) -> bool| {
-            facts.counts.iter().filter(|(counts, _)| right(counts)).map(|(_, n)| n).sum::<usize>()
-                as f64
-                / facts.fits as f64
+            let matching = facts.counts.iter().filter(|(counts, _)| right(counts));
+            matching.map(|(_, n)| n).sum::<usize>() as f64 / facts.fits as f64
         };
         let each: Vec<f64> =
             (0..truth.len()).map(|i| share(&|counts| counts.get(i) == truth.get(i))).collect();
-        let specific =
-            TableCell::figures(join(each[1..].iter().map(|&share| fixed(share, 2)), "; "));
-        let with_error = |share: f64| {
-            TableCell::number(share, 2)
-                .with_error(Some((share * (1.0 - share) / facts.fits as f64).sqrt()))
+        let listed = |shares: &[f64]| {
+            TableCell::figures(join(shares.iter().map(|&share| fixed(share, 2)), "; "))
         };
-        let ours = [with_error(share(&|counts| counts == truth)), with_error(each[0]), specific];
-        let theirs = Paper::of(&summary.manifest)
-            .and_then(|paper| paper.correct_counts(method))
-            .unwrap_or_default();
-        let published = theirs.iter().map(|shares| {
-            TableCell::figures(join(
-                shares.split(';').flat_map(str::parse).map(|s| fixed(s, 2)),
-                "; ",
-            ))
-        });
+        let with_error = |share: f64| {
+            let error = (share * (1.0 - share) / facts.fits as f64).sqrt();
+            TableCell::number(share, 2).with_error(Some(error))
+        };
+        let all = share(&|counts| counts == truth);
+        let ours = [with_error(all), with_error(each[0]), listed(&each[1..])];
+        let theirs = Paper::of(&summary.manifest).and_then(|paper| paper.correct_counts(method));
+        let parsed = |shares: &String| Vec::from_iter(shares.split(';').flat_map(str::parse));
+        let published = theirs.into_iter().flatten().map(|shares| listed(&parsed(shares)));
         table.push([place, ours].concat().into_iter().chain(published));
     });
     table
@@ -89,20 +74,15 @@ pub(super) fn correct(summaries: &[&Summary]) -> Table {
 }
 
 pub(super) fn frequencies(summaries: &[&Summary]) -> Table {
-    let mut table = Table::new(
-        "Chosen factor counts",
-        ["Setting", "Cell", "Method", "K", "J", "Replicates", "Correct"],
-    );
+    let headers = ["Setting", "Cell", "Method", "K", "J", "Replicates", "Correct"];
+    let mut table = Table::new("Chosen factor counts", headers);
     each_chooser(summaries, |_, place, _, truth, facts| {
         for (counts, &frequency) in &facts.counts {
-            let correct = TableCell::text(
-                truth.as_ref().map_or("", |truth| if counts == truth { "yes" } else { "no" }),
-            );
             let cells = [
                 TableCell::count(counts[0]),
                 TableCell::figures(join(&counts[1..], "; ")),
                 TableCell::count(frequency),
-                correct,
+                TableCell::verdict(truth.as_ref().map(|truth| counts == truth)),
             ];
             table.push(place.iter().cloned().chain(cells));
         }
@@ -122,7 +102,7 @@ pub(super) fn couplings(summary: &Summary) -> Table {
                     TableCell::exact(f64::from_bits(bits)),
                     TableCell::count(frequency),
                 ];
-                table.push(swept_cells(entry).into_iter().chain(cells));
+                table.push(swept_row(entry, cells));
             }
         }
     }

@@ -55,24 +55,16 @@ fn figure(summary: &Summary, metric: usize, kind: &Kind) -> Figure {
     });
     let rows = summary.each_cell().take(MOST_CELLS).map(|(entry, cell)| {
         let curve = |method: usize, network: usize| {
-            let points = cell
-                .row(method, network, metric)
-                .and_then(|row| row.curve.as_ref())
-                .map_or(&[][..], kind.points);
+            let curve = cell.row(method, network, metric).and_then(|row| row.curve.as_ref());
+            let points = curve.map_or(&[][..], kind.points);
             points.iter().map(|&(x, y)| Point { x, y, band: (y, y) }).collect()
         };
         let panel = |n: usize| Panel {
             title: cell.networks[n].clone(),
             curves: (0..labels.len()).map(|m| curve(m, n)).collect(),
         };
-        Row {
-            heading: run.sweep.describe(&entry.values),
-            panels: networks_with(cell, metric)
-                .into_iter()
-                .take(MOST_NETWORKS)
-                .map(panel)
-                .collect(),
-        }
+        let shown = networks_with(cell, metric).into_iter().take(MOST_NETWORKS);
+        Row { heading: run.sweep.describe(&entry.values), panels: shown.map(panel).collect() }
     });
     let target = Metric::find(name).map_or("", |metric| metric.target.title());
     let chart = Chart {
@@ -89,9 +81,6 @@ fn figure(summary: &Summary, metric: usize, kind: &Kind) -> Figure {
         left_out(run.cells.len(), MOST_CELLS, "cells") + &left_out(most, MOST_NETWORKS, "networks");
     let caption =
         format!("{} for {name}; the results' curves.csv has their points.{omitted}", kind.title);
-    Figure::new(
-        safe_name(&format!("{name}-{}", kind.name)),
-        caption,
-        curves::draw(&chart, &rows.collect::<Vec<_>>()),
-    )
+    let svg = curves::draw(&chart, &Vec::from_iter(rows));
+    Figure::new(safe_name(&format!("{name}-{}", kind.name)), caption, svg)
 }

@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
+use super::rules::target_of;
 use crate::estimator::Target;
 use crate::io::text::{compact, counted, join};
 use crate::report::table::{Table, TableCell};
-use crate::simulation::score::Metric;
 use crate::simulation::setting::format::Values;
 use crate::simulation::setting::{Block, Design, Factor};
 use crate::simulation::store::{Manifest, Outline};
 use crate::simulation::summary::Summary;
 
-/// A sweep is shown by its first cell.
+/// The design of each setting, a row each. A sweep is shown by its first cell.
 pub(super) fn table(summaries: &[&Summary]) -> Table {
     let headers = [
         "Setting",
@@ -39,10 +39,8 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
                 format!("U({})", join(range.uniform.iter().map(|end| compact(end.0)), ", "))
             }
         };
-        let zeros = design
-            .shared
-            .as_ref()
-            .map(|_| if design.truth.zero_loadings.is_some() { "no" } else { "yes" });
+        let zeros = if design.truth.zero_loadings.is_some() { "no" } else { "yes" };
+        let study_blocks = design.study.iter().flat_map(|study| &study.block);
         table.push([
             TableCell::text(&run.setting),
             TableCell::text(&run.description),
@@ -51,16 +49,8 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
             counts.as_ref().map(|counts| TableCell::count(counts.shared)).unwrap_or_default(),
             counts.map(|counts| TableCell::figures(per_study(counts.specific))).unwrap_or_default(),
             TableCell::text(design.shared.as_ref().map(noise).unwrap_or_default()),
-            TableCell::text(join(
-                design
-                    .study
-                    .iter()
-                    .flat_map(|study| &study.block)
-                    .map(noise)
-                    .collect::<BTreeSet<_>>(),
-                "; ",
-            )),
-            TableCell::text(zeros.unwrap_or_default()),
+            TableCell::text(join(BTreeSet::from_iter(study_blocks.map(noise)), "; ")),
+            TableCell::text(if design.shared.is_some() { zeros } else { "" }),
             TableCell::text(Outline::of(&json!(design.data)).text()),
             TableCell::text(run.sweep.keys.join(", ")),
             // A setting's own page has this in a sentence.
@@ -86,29 +76,22 @@ fn truth(design: &Design) -> String {
         .chain(design.partial.iter().flat_map(|partial| &partial.loadings));
     let random = factors.filter_map(|factor| match factor {
         Factor::Given(_) => None,
-        Factor::Random { density, magnitude: [low, high] } => Some(format!(
-            "{:.0}% of loadings ±U({}, {})",
-            100.0 * density,
-            compact(*low),
-            compact(*high)
-        )),
+        Factor::Random { density, magnitude } => {
+            let [low, high] = magnitude.map(compact);
+            Some(format!("{:.0}% of loadings ±U({low}, {high})", 100.0 * density))
+        }
         Factor::Normal { density, normal } => {
             Some(format!("{:.0}% of loadings normal with SD {}", 100.0 * density, compact(*normal)))
         }
     });
     let matrices = design.study.iter().flat_map(|study| &study.matrix);
     let matrices = matrices.map(|matrix| {
-        format!(
-            "{} matrices from files",
-            if matrix.is_precision { "precision" } else { "covariance" }
-        )
+        let kind = if matrix.is_precision { "precision" } else { "covariance" };
+        format!("{kind} matrices from files")
     });
     let partial = design.partial.iter().map(|partial| {
-        format!(
-            "{} in studies {}",
-            counted(partial.loadings.len(), "factor"),
-            join(&partial.studies, ", ")
-        )
+        let factors = counted(partial.loadings.len(), "factor");
+        format!("{factors} in studies {}", join(&partial.studies, ", "))
     });
     let graph = design.graph.iter().map(|graph| {
         format!("a graph with {}", Outline::of(&json!(graph)).text().replace('"', ""))
@@ -116,24 +99,16 @@ fn truth(design: &Design) -> String {
     let generator = design.generator.iter().flat_map(|own| {
         ["python", "r"].into_iter().filter_map(|key| own.description[key].as_str())
     });
-    let graph = graph.chain(generator.map(|function| format!("from the function {function}")));
-    let kinds =
-        random.chain(matrices).collect::<BTreeSet<_>>().into_iter().chain(partial).chain(graph);
-    join(
-        kinds.chain(design.truth.redraw.then(|| "drawn again for each replicate".to_owned())),
-        "; ",
-    )
+    let generator = generator.map(|function| format!("from the function {function}"));
+    let redrawn = design.truth.redraw.then(|| "drawn again for each replicate".to_owned());
+    let distinct: BTreeSet<_> = random.chain(matrices).collect();
+    join(distinct.into_iter().chain(partial).chain(graph).chain(generator).chain(redrawn), "; ")
 }
 
 pub(super) fn targets(metrics: &[&str]) -> Table {
     let mut table = Table::new("Targets", ["Target", "Compares", "Metrics"]);
     for target in Target::ALL {
-        let own = join(
-            metrics
-                .iter()
-                .filter(|name| Metric::find(name).is_some_and(|metric| metric.target == target)),
-            ", ",
-        );
+        let own = join(metrics.iter().filter(|name| target_of(name) == Some(target)), ", ");
         if !own.is_empty() {
             table.push([target.title(), target.meaning(), &own].map(TableCell::text));
         }
@@ -147,13 +122,11 @@ pub(super) fn describe(run: &Manifest) -> String {
     let truth = Some(truth(&run.cells[0].design)).filter(|truth| !truth.is_empty());
     let first = if run.sweep.keys.is_empty() { "" } else { " in the first cell" };
     let truth = truth.map(|truth| format!("The truth{first}: {truth}. ")).unwrap_or_default();
-    format!(
-        "{truth}Every method gets the same {}, from seed {seeds}.",
-        counted(run.wanted().count(), "replicate")
-    )
+    let replicates = counted(run.wanted().count(), "replicate");
+    format!("{truth}Every method gets the same {replicates}, from seed {seeds}.")
 }
 
-/// Such as `1600; 250`, or `4 × 1600`.
+/// A count for each study, such as `1600; 250`, or `4 × 1600`.
 fn per_study(values: Vec<usize>) -> String {
     let repeated = values.len() > 2 && values.iter().all(|value| *value == values[0]);
     if repeated { format!("{} × {}", values.len(), values[0]) } else { join(values, "; ") }

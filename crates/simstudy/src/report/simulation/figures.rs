@@ -23,7 +23,7 @@ const MOST_ACROSS: usize = 6;
 /// The variables that are drawn of a truth that has too many.
 const CORNER: usize = 200;
 
-/// Says so if a figure leaves some out.
+/// A sentence for the caption of a figure that draws only `most` of `count`; empty if it draws all.
 pub(super) fn left_out(count: usize, most: usize, what: &str) -> String {
     if count > most {
         format!(" Only the first {most} of {count} {what} are drawn.")
@@ -40,24 +40,21 @@ pub(super) fn networks_with(cell: &CellSummary, metric: usize) -> Vec<usize> {
     (0..cell.networks.len()).filter(has_row).collect()
 }
 
+/// The indices of the metrics that have any row in the first cell.
+pub(super) fn scored_metrics(summary: &Summary) -> impl Iterator<Item = usize> {
+    (0..summary.manifest.metrics.len()).filter(|&k| !networks_with(&summary.cells[0], k).is_empty())
+}
+
 pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
-    let metrics: Vec<(usize, &String)> = run
-        .metrics
-        .iter()
-        .enumerate()
-        .filter(|(k, _)| !networks_with(cell, *k).is_empty())
-        .collect();
-    folder.figures(&metrics, |&(k, name)| {
+    folder.figures(&Vec::from_iter(scored_metrics(summary)), |&k| {
+        let name = &run.metrics[k];
         let (labels, networks) = (rules::series(run, name), networks_with(cell, k));
         let panel = |&n: &usize| {
-            let violins = (0..labels.len())
-                .filter_map(|m| Some((m, &cell.row(m, n, k)?.values[..])))
-                .collect();
-            violin::Panel {
-                title: cell.networks[n].clone(),
-                groups: vec![violin::Group { label: String::new(), violins }],
-            }
+            let violin = |m: usize| Some((m, &cell.row(m, n, k)?.values[..]));
+            let violins = (0..labels.len()).filter_map(violin).collect();
+            let groups = vec![violin::Group { label: String::new(), violins }];
+            violin::Panel { title: cell.networks[n].clone(), groups }
         };
         let panels: Vec<_> = networks.iter().take(MOST_NETWORKS).map(panel).collect();
         let columns = match labels.len() {
@@ -69,43 +66,29 @@ pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
         let svg =
             violin::draw(&format!("{title}: {}", run.setting), title, &labels, &panels, columns);
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
-        Figure::new(
-            safe_name(name),
-            format!("{title} over {}.{omitted}", counted(run.wanted().count(), "replicate")),
-            svg,
-        )
+        let replicates = counted(run.wanted().count(), "replicate");
+        Figure::new(safe_name(name), format!("{title} over {replicates}.{omitted}"), svg)
     })
 }
 
-/// Nothing unless the run has one truth.
+/// Heat maps of the true and mean networks, and of the covariance; none unless the run has one truth.
 pub(super) fn heat_maps(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
     let (run, design) = (&summary.manifest, &summary.manifest.cells[0].design);
     let actual = match (run.cells[0].pictured, &run.truth) {
         (Some(Target::Networks), Some(truth)) => {
-            let networks =
-                (0..=design.study.len()).take(MOST_NETWORKS).map(|network| truth.network(network));
-            networks
-                .collect::<Result<_, _>>()
-                .map_err(|error| failure!("{}: {error}", run.setting))?
+            let shown = (0..=design.study.len()).take(MOST_NETWORKS);
+            let networks: Result<Vec<_>, _> = shown.map(|network| truth.network(network)).collect();
+            networks.map_err(|error| failure!("{}: {error}", run.setting))?
         }
-        _ => run
-            .whole_networks
-            .iter()
-            .take(MOST_NETWORKS)
-            .map(|portrait| portrait.network(design.truth.variables))
-            .collect::<Vec<_>>(),
+        _ => {
+            let shown = run.whole_networks.iter().take(MOST_NETWORKS);
+            shown.map(|packed| packed.network(design.truth.variables)).collect()
+        }
     };
-    let (networks, decomposition) = rayon::join(
-        || (!actual.is_empty()).then(|| folder.figure(mean_networks(summary, &actual))).transpose(),
-        || {
-            run.truth
-                .as_ref()
-                .map(|truth| folder.figure(decomposition(&run.setting, truth)))
-                .transpose()
-        },
-    );
-    let figures: Vec<Markup> = networks?.into_iter().chain(decomposition?).collect();
-    Ok(html! { @for figure in figures { (figure) } })
+    let networks = || (!actual.is_empty()).then(|| folder.figure(mean_networks(summary, &actual)));
+    let parts = || Some(folder.figure(decomposition(&run.setting, run.truth.as_ref()?)));
+    let (networks, parts) = rayon::join(networks, parts);
+    Ok(html! { @for figure in networks.into_iter().chain(parts) { (figure?) } })
 }
 
 fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
@@ -117,25 +100,19 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
         label: label.to_owned(),
         matrices: (0..columns.len()).map(|n| networks.get(n).cloned()).collect(),
     };
-    // A method that fails is shown as that, but not one that has no such networks.
-    let methods = run
-        .labels()
-        .into_iter()
-        .zip(&cell.methods)
-        .filter(|(_, facts)| facts.means.0 > 0 || facts.failed == facts.fits);
-    let methods: Vec<_> = methods.collect();
+    // A method whose fits all fail gets a row that says so. One that has no such networks gets none.
+    let methods = run.labels().into_iter().zip(&cell.methods);
+    let methods: Vec<_> =
+        methods.filter(|(_, facts)| facts.means.0 > 0 || facts.failed == facts.fits).collect();
     let estimated =
         methods.iter().take(MOST_METHODS).map(|(label, facts)| row(label, &facts.means.1));
     let rows: Vec<_> = std::iter::once(row("truth", actual)).chain(estimated).collect();
     let kind = if is_whole { "whole networks" } else { "networks" };
-    let svg = heatmap::grid(
-        &format!("True and mean estimated {kind}: {}", run.setting),
-        "Partial correlation",
-        columns,
-        &rows,
-        // The longer side goes across, unless the squares would be too small.
-        if (columns.len()..=MOST_ACROSS).contains(&rows.len()) { Run::Down } else { Run::Across },
-    );
+    let title = format!("True and mean estimated {kind}: {}", run.setting);
+    // The longer side goes across, unless the squares would be too small.
+    let runs_down = (columns.len()..=MOST_ACROSS).contains(&rows.len());
+    let direction = if runs_down { Run::Down } else { Run::Across };
+    let svg = heatmap::grid(&title, "Partial correlation", columns, &rows, direction);
 
     let mut fits: Vec<usize> = methods.iter().map(|(_, facts)| facts.means.0).collect();
     if fits.iter().all(|count| *count == fits[0]) {
@@ -143,14 +120,10 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
     }
     let omitted = left_out(names.len(), MOST_NETWORKS, "networks")
         + &left_out(methods.len(), MOST_METHODS, "methods");
-    Figure::new(
-        "networks",
-        format!(
-            "The true {kind}, and each method's mean over all its stored fits ({}).{omitted}",
-            join(fits, ", ")
-        ),
-        svg,
-    )
+    let fits = join(fits, ", ");
+    let caption =
+        format!("The true {kind}, and each method's mean over all its stored fits ({fits}).");
+    Figure::new("networks", caption + &omitted, svg)
 }
 
 fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
@@ -168,26 +141,14 @@ fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
             diagonal(&study.noise),
         ];
         let whole = &parts[0] + &parts[1] + &parts[2] + &parts[3];
-        heatmap::Row {
-            label: format!("study-{s}"),
-            matrices: std::iter::once(whole).chain(parts).map(Some).collect(),
-        }
+        let matrices = std::iter::once(whole).chain(parts).map(Some).collect();
+        heatmap::Row { label: format!("study-{s}"), matrices }
     });
     let columns = ["Σ", "= ΦΦᵀ", "+ ΛΛᵀ", "+ Γ", "+ H"].map(str::to_owned);
-    let svg = heatmap::grid(
-        &format!("The true covariance and its parts: {setting}"),
-        "Covariance",
-        &columns,
-        &rows.collect::<Vec<_>>(),
-        Run::Across,
-    );
+    let title = format!("The true covariance and its parts: {setting}");
+    let svg = heatmap::grid(&title, "Covariance", &columns, &Vec::from_iter(rows), Run::Across);
     let omitted = left_out(truth.studies.len(), MOST_NETWORKS - 1, "studies")
         + &left_out(variables, shown, "variables");
-    Figure::new(
-        "decomposition",
-        format!(
-            "Each study's covariance is the sum of the shared factors, its own factors, the shared noise and its own noise.{omitted}"
-        ),
-        svg,
-    )
+    let caption = "Each study's covariance is the sum of the shared factors, its own factors, the shared noise and its own noise.";
+    Figure::new("decomposition", format!("{caption}{omitted}"), svg)
 }

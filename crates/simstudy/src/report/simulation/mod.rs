@@ -42,51 +42,44 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -
     let metrics: Vec<&str> = run.metrics.iter().map(String::as_str).collect();
     let lead = || match is_swept {
         true => sweep::figures(summary, folder),
-        false => {
-            standings::of_setting(summary).map_or(Ok(html! {}), |figure| folder.figure(figure))
-        }
+        false => standings::of_setting(summary).map_or(Ok(html! {}), |own| folder.figure(own)),
     };
     let spread = || if is_swept { Ok(html! {}) } else { figures::violins(summary, folder) };
     let ((lead, spread), networks) =
         rayon::join(|| rayon::join(lead, spread), || figures::heat_maps(summary, folder));
+    let results = html! {
+        (lead?)
+        (folder.table(medians(summary), "table")?)
+        @if let Some(table) = beside_authors(summary) { (folder.table(table, "published")?) }
+    };
+    let spread = spread?;
+    let curves = curves::figures(summary, folder)?;
+    let means = html! {
+        (folder.table(tables::means(summary), "means")?)
+        (folder.table(tables::paired(summary), "differences")?)
+    };
+    let networks = networks?;
+    let methods = html! {
+        (folder.table(tables::methods(summary), "methods")?)
+        (folder.table(tables::packages(summary), "packages")?)
+        (folder.table(rules::table(summary), "rules")?)
+        (folder.table(counts::frequencies(&[summary]), "factor-frequencies")?)
+        (folder.table(counts::couplings(summary), "lambda2")?)
+    };
+    let design = html! {
+        p { (design::describe(run)) }
+        (folder.table(design::table(&[summary]), "design")?)
+        (folder.table(design::targets(&metrics), "targets")?)
+        p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
+    };
     let sections = [
-        (
-            "Results",
-            html! {
-                (lead?)
-                (folder.table(medians(summary), "table")?)
-                @if let Some(table) = beside_authors(summary) { (folder.table(table, "published")?) }
-            },
-        ),
-        ("Spread over the replicates", spread?),
-        ("Curves", curves::figures(summary, folder)?),
-        (
-            "Means and differences",
-            html! {
-                (folder.table(tables::means(summary), "means")?)
-                (folder.table(tables::paired(summary), "differences")?)
-            },
-        ),
-        ("Networks", networks?),
-        (
-            "Methods",
-            html! {
-                (folder.table(tables::methods(summary), "methods")?)
-                (folder.table(tables::packages(summary), "packages")?)
-                (folder.table(rules::table(summary), "rules")?)
-                (folder.table(counts::frequencies(&[summary]), "factor-frequencies")?)
-                (folder.table(counts::couplings(summary), "lambda2")?)
-            },
-        ),
-        (
-            "Design",
-            html! {
-                p { (design::describe(run)) }
-                (folder.table(design::table(&[summary]), "design")?)
-                (folder.table(design::targets(&metrics), "targets")?)
-                p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
-            },
-        ),
+        ("Results", results),
+        ("Spread over the replicates", spread),
+        ("Curves", curves),
+        ("Means and differences", means),
+        ("Networks", networks),
+        ("Methods", methods),
+        ("Design", design),
     ];
     let said = Vec::from_iter(warnings(summary).iter().map(|own| own.render(Dialect::Command)));
     folder.page(&run.setting, &run.description, &said, &sections)?;

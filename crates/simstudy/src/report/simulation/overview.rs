@@ -16,7 +16,7 @@ use crate::report::figure::violin::{self, Group, Panel};
 use crate::report::figure::{Look, Series};
 use crate::report::page::{Figure, ReportFolder, list};
 use crate::simulation::score;
-use crate::simulation::summary::Summary;
+use crate::simulation::summary::{Place, Summary};
 
 const MOST_SETTINGS: usize = 20;
 
@@ -28,72 +28,60 @@ pub(crate) fn has_overview(reports: &Path) -> bool {
 pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path, with_pdf: bool) -> Result<()> {
     let files = OutputFolder::open(reports, "overview")?;
     let folder = ReportFolder { files: &files, with_pdf };
-    let plain: Vec<&Summary> = summaries
-        .iter()
-        .copied()
-        .filter(|summary| summary.manifest.sweep.keys.is_empty())
-        .collect();
-    let metrics = distinct(
-        plain.iter().flat_map(|summary| summary.manifest.metrics.iter().map(String::as_str)),
-    );
-    let labels = distinct(plain.iter().flat_map(|summary| summary.manifest.labels()));
-    let said = summaries.iter().flat_map(|summary| {
-        warnings(summary).into_iter().map(|warning| {
-            format!("{}: {}", summary.manifest.setting, warning.render(Dialect::Command))
-        })
-    });
-    let said: Vec<String> = said.collect();
+    let mut plain = summaries.to_vec();
+    plain.retain(|summary| summary.manifest.sweep.keys.is_empty());
+    let runs = || plain.iter().map(|summary| &summary.manifest);
+    let metrics = distinct(runs().flat_map(|run| run.metrics.iter().map(String::as_str)));
+    let labels = distinct(runs().flat_map(|run| run.labels()));
+    let mut said = Vec::new();
+    for summary in summaries {
+        for warning in warnings(summary) {
+            said.push(format!(
+                "{}: {}",
+                summary.manifest.setting,
+                warning.render(Dialect::Command)
+            ));
+        }
+    }
+    let results = html! {
+        @if !said.is_empty() && !plain.is_empty() { p { "Read these with the " a href="#failures-and-warnings" { (counted(said.len(), "warning")) } " below." } }
+        @if let Some(figure) = standings::across(&plain, &labels) { (folder.figure(figure)?) }
+        (folder.table(standings::table(&plain, &metrics, &labels), "wins")?)
+    };
+    let settings = html! {
+        ul {
+            @for summary in summaries {
+                @let run = &summary.manifest;
+                li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
+            }
+        }
+        (folder.table(design::table(summaries), "design")?)
+        (folder.table(design::targets(&metrics), "targets")?)
+    };
+    let spread = folder.figures(&metrics, |metric| violins(&plain, &labels, metric))?;
+    let medians = html! {
+        @for metric in &metrics { (folder.table(tables::across_settings(&plain, metric), &safe_name(metric))?) }
+    };
+    let factors = html! {
+        (folder.table(counts::correct(&plain), "factor-counts")?)
+        (folder.table(counts::frequencies(&plain), "factor-frequencies")?)
+    };
+    let failures = html! {
+        @if said.is_empty() { p { "No fit failed, and none has a warning." } } @else { (list(&said, "warnings")) }
+    };
     let sections = [
-        (
-            "Results",
-            html! {
-                @if !said.is_empty() && !plain.is_empty() { p { "Read these with the " a href="#failures-and-warnings" { (counted(said.len(), "warning")) } " below." } }
-                @if let Some(figure) = standings::across(&plain, &labels) { (folder.figure(figure)?) }
-                (folder.table(standings::table(&plain, &metrics, &labels), "wins")?)
-            },
-        ),
-        (
-            "Settings",
-            html! {
-                ul {
-                    @for summary in summaries {
-                        @let run = &summary.manifest;
-                        li { a href={ (link(&run.setting)) "/index.html" } { (run.setting) } " " (run.description) " " span.note { (agreement(summary)) } }
-                    }
-                }
-                (folder.table(design::table(summaries), "design")?)
-                (folder.table(design::targets(&metrics), "targets")?)
-            },
-        ),
-        (
-            "Spread over the replicates",
-            folder.figures(&metrics, |metric| violins(&plain, &labels, metric))?,
-        ),
-        (
-            "Medians",
-            html! {
-                @for metric in &metrics { (folder.table(tables::across_settings(&plain, metric), &safe_name(metric))?) }
-            },
-        ),
-        (
-            "Numbers of factors",
-            html! {
-                (folder.table(counts::correct(&plain), "factor-counts")?)
-                (folder.table(counts::frequencies(&plain), "factor-frequencies")?)
-            },
-        ),
-        (
-            "Failures and warnings",
-            html! {
-                @if said.is_empty() { p { "No fit failed, and none has a warning." } } @else { (list(&said, "warnings")) }
-            },
-        ),
+        ("Results", results),
+        ("Settings", settings),
+        ("Spread over the replicates", spread),
+        ("Medians", medians),
+        ("Numbers of factors", factors),
+        ("Failures and warnings", failures),
     ];
     folder.page("Simulation study", &counted(summaries.len(), "setting"), &[], &sections)?;
     files.finish()
 }
 
-/// In the order first seen.
+/// The names without repeats, in the order first seen.
 fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let mut seen = std::collections::BTreeSet::new();
     names.filter(|name| seen.insert(*name)).collect()
@@ -116,21 +104,19 @@ fn agreement(summary: &Summary) -> String {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
     let Some(paper) = Paper::of(run) else { return String::new() };
     let verdicts = cell.rows.iter().filter_map(|row| {
-        let published = paper.published(
-            row.place.method,
-            &cell.networks[row.place.network],
-            &run.metrics[row.place.metric],
-        )?;
+        let Place { method, network, metric } = row.place;
+        let published = paper.published(method, &cell.networks[network], &run.metrics[metric])?;
         published.band.map(|_| published.excludes(row.spread.map(|spread| spread.median)))
     });
-    match verdicts.fold((0, 0), |(inside, all), outside| (inside + usize::from(!outside), all + 1))
-    {
-        (_, 0) => "(no match with the paper is expected)".to_owned(),
-        (inside, all) => format!("({inside} of {all} medians inside their bands)"),
+    let outside: Vec<bool> = verdicts.collect();
+    let inside = outside.iter().filter(|&&is_outside| !is_outside).count();
+    match outside.len() {
+        0 => "(no match with the paper is expected)".to_owned(),
+        all => format!("({inside} of {all} medians inside their bands)"),
     }
 }
 
-/// `labels` are those of all the settings' methods.
+/// One metric's violins, with a panel for each setting. `labels` name the methods of all the settings.
 fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
     let scored = summaries.iter().filter_map(|summary| {
         let k = summary.manifest.metrics.iter().position(|name| name == metric)?;
@@ -149,29 +135,18 @@ fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
         let (cell, own) = (&summary.cells[0], summary.manifest.labels());
         let group = |&n: &usize| {
             let violins = own.iter().enumerate().filter_map(|(m, label)| {
-                Some((
-                    labels.iter().position(|known| known == label)?,
-                    &cell.row(m, n, *k)?.values[..],
-                ))
+                let series = labels.iter().position(|known| known == label)?;
+                Some((series, &cell.row(m, n, *k)?.values[..]))
             });
             Group { label: cell.networks[n].clone(), violins: violins.collect() }
         };
-        Panel {
-            title: summary.manifest.setting.clone(),
-            groups: networks.iter().take(MOST_NETWORKS).map(group).collect(),
-        }
+        let groups = networks.iter().take(MOST_NETWORKS).map(group).collect();
+        Panel { title: summary.manifest.setting.clone(), groups }
     });
     let title = &score::title(metric);
-    let svg = violin::draw(
-        &format!("{title} across settings"),
-        title,
-        &series.collect::<Vec<_>>(),
-        &panels.collect::<Vec<_>>(),
-        shown.len().clamp(1, 2),
-    );
-    Figure::new(
-        safe_name(metric),
-        format!("{title} in each setting.{}", left_out(scored.len(), MOST_SETTINGS, "settings")),
-        svg,
-    )
+    let (series, panels) = (Vec::from_iter(series), Vec::from_iter(panels));
+    let columns = shown.len().clamp(1, 2);
+    let svg = violin::draw(&format!("{title} across settings"), title, &series, &panels, columns);
+    let omitted = left_out(scored.len(), MOST_SETTINGS, "settings");
+    Figure::new(safe_name(metric), format!("{title} in each setting.{omitted}"), svg)
 }

@@ -6,7 +6,7 @@ use crate::io::sheet::read_cells;
 use crate::simulation::setting::{Overrides, Setting, built_in};
 use crate::simulation::store::Manifest;
 
-type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
+pub(super) type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
 static MEDIANS: Rows =
     LazyLock::new(|| read_cells(include_str!("../../../assets/paper/tables.csv")));
 static BANDS: Rows = LazyLock::new(|| read_cells(include_str!("../../../assets/paper/bands.csv")));
@@ -36,7 +36,7 @@ pub(super) struct Paper<'a>(&'a Manifest);
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Published {
     pub(super) median: f64,
-    /// How far ours may lie from it, where a match is expected.
+    /// How far our median may lie from the paper's, where a match is expected.
     pub(super) band: Option<f64>,
 }
 
@@ -82,6 +82,7 @@ impl<'a> Paper<'a> {
 mod tests {
     use super::*;
     use crate::report::simulation::medians;
+    use crate::simulation::run::Plan;
     use crate::simulation::score::{Score, key};
     use crate::simulation::store::{Record, Shard, Status};
     use crate::simulation::summary::{CellSummary, Summary};
@@ -91,12 +92,8 @@ mod tests {
     fn only_medians_outside_their_bands_are_marked() {
         let overrides =
             Overrides { methods: Some(vec!["msfax-true".into()]), ..Overrides::default() };
-        let plan = crate::simulation::run::Plan::new(
-            &built_in("setting-01").unwrap(),
-            &overrides,
-            Shard::WHOLE,
-            &crate::Registry::builtin(),
-        );
+        let setting = built_in("setting-01").unwrap();
+        let plan = Plan::new(&setting, &overrides, Shard::WHOLE, &crate::Registry::builtin());
         let manifest = Manifest { metrics: vec!["modified_rv".into()], ..plan.unwrap().manifest };
         let record = Record {
             status: Status::Ok,
@@ -105,13 +102,9 @@ mod tests {
                 .into(),
             ..Record::default()
         };
-        let cells = vec![
-            CellSummary::new(&manifest.cells[0], &[vec![&record]], &manifest.metrics).unwrap(),
-        ];
-        let table = medians(&Summary { manifest, cells }).text();
-        assert_eq!(
-            table.lines().skip(2).take(3).map(|line| line.contains('*')).collect::<Vec<_>>(),
-            [false, true, false]
-        );
+        let cell = CellSummary::new(&manifest.cells[0], &[vec![&record]], &manifest.metrics);
+        let table = medians(&Summary { manifest, cells: vec![cell.unwrap()] }).text();
+        let marked: Vec<_> = table.lines().skip(2).take(3).map(|line| line.contains('*')).collect();
+        assert_eq!(marked, [false, true, false]);
     }
 }

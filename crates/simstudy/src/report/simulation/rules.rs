@@ -10,12 +10,14 @@ use crate::simulation::score::Metric;
 use crate::simulation::store::{CellEntry, Manifest, MethodEntry};
 use crate::simulation::summary::Summary;
 
-/// Such as `fisher`, or `fisher; whole: nonzero`. Empty if none of the metrics selects edges.
+pub(super) fn target_of(metric: &str) -> Option<Target> {
+    Metric::find(metric).map(|metric| metric.target)
+}
+
+/// A method's rules, such as `fisher`, or `fisher; whole: nonzero`. Empty if no metric selects edges.
 pub(super) fn of(method: &MethodEntry, metrics: &[String]) -> String {
     let rule = |target: Target| {
-        let own = metrics
-            .iter()
-            .filter(|name| Metric::find(name).is_some_and(|metric| metric.target == target));
+        let own = metrics.iter().filter(|name| target_of(name) == Some(target));
         own.map(|name| method.rule_for(name)).find(|rule| !rule.is_empty())
     };
     match (rule(Target::Networks), rule(Target::Whole)) {
@@ -40,14 +42,10 @@ pub(super) fn series_with(run: &Manifest, remark: impl Fn(usize) -> String) -> V
     each.map(|(m, (label, look))| Series { label: labelled(label, &remark(m)), look }).collect()
 }
 
-/// Each with its rule, if the metric selects edges.
+/// The methods for a legend, each with its rule if the metric selects edges.
 pub(super) fn series(run: &Manifest, metric: &str) -> Vec<Series> {
-    series_with(run, |m| {
-        join(
-            run.cells.iter().map(|cell| cell.methods[m].rule_for(metric)).collect::<BTreeSet<_>>(),
-            ", ",
-        )
-    })
+    let rules = |m: usize| run.cells.iter().map(move |cell| cell.methods[m].rule_for(metric));
+    series_with(run, |m| join(BTreeSet::from_iter(rules(m)), ", "))
 }
 
 /// What each rule that was used means.
@@ -56,26 +54,16 @@ pub(super) fn table(summary: &Summary) -> Table {
     for (entry, cell) in summary.each_cell() {
         for place in cell.rows.iter().map(|row| row.place) {
             let (method, metric) = (&entry.methods[place.method], &run.metrics[place.metric]);
-            let Some(target) = Metric::find(metric)
-                .filter(|metric| metric.selects_edges())
-                .map(|metric| metric.target)
-            else {
-                continue;
-            };
+            let selecting = Metric::find(metric).filter(|metric| metric.selects_edges());
+            let Some(Metric { target, .. }) = selecting else { continue };
             let rule = method.rule_for(metric);
-            let row = [
-                method.label.clone(),
-                target.title().to_owned(),
-                rule.to_owned(),
-                meaning(rule, target, entry),
-            ];
+            let meaning = meaning(rule, target, entry);
+            let row = [method.label.as_str(), target.title(), rule, &meaning].map(str::to_owned);
             rows.extend((!rows.contains(&row)).then_some(row));
         }
     }
-    let mut table = Table::new(
-        "How edges are selected",
-        ["Method", "Target", "Rule", "An edge is selected if"],
-    );
+    let headers = ["Method", "Target", "Rule", "An edge is selected if"];
+    let mut table = Table::new("How edges are selected", headers);
     let empirical = rows.iter().any(|row| row[2] == "empirical");
     rows.into_iter().for_each(|row| table.push(row.map(TableCell::text)));
     table.with_note(if empirical { "All the replicates share their null data sets, so the Monte Carlo errors leave out the error of those." } else { "" })
@@ -83,8 +71,8 @@ pub(super) fn table(summary: &Summary) -> Table {
 
 fn meaning(rule: &str, target: Target, cell: &CellEntry) -> String {
     let edges = cell.edges.unwrap_or_default();
-    let (alpha, rows) =
-        (compact(edges.alpha.0), if target == Target::Whole { "the study's" } else { "all the" });
+    let alpha = compact(edges.alpha.0);
+    let rows = if target == Target::Whole { "the study's" } else { "all the" };
     match rule {
         "nonzero" => "it is not 0".to_owned(),
         "fisher" => format!(

@@ -1,8 +1,8 @@
 //! Who wins, and by how much: what every page of a simulation opens with.
 
-use super::figures::{left_out, networks_with};
+use super::figures::{left_out, networks_with, scored_metrics};
 use super::rules;
-use crate::io::text::{fixed, significant};
+use crate::io::text::{fixed, join, significant};
 use crate::report::figure::bars::{self, Bar, Block, Group, Row};
 use crate::report::figure::{Look, Series};
 use crate::report::page::Figure;
@@ -13,14 +13,14 @@ use crate::simulation::summary::{CellSummary, ScoreStatistics, Summary};
 
 const NAME: &str = "standings";
 const COLUMNS: usize = 3;
-/// As many as a printed page holds.
+/// The rows of bars that a printed page holds.
 const MOST_ROWS: usize = 56;
 /// A median within this many Monte Carlo errors of the best is level with it.
 const LEVEL: f64 = 2.0;
 
 /// How a median compares with the best in its network.
 struct Standing {
-    /// It less the best.
+    /// The median less the best median.
     gap: f64,
     is_level: bool,
 }
@@ -29,7 +29,7 @@ fn better(metric: &str) -> Better {
     Metric::find(metric).map_or(Better::Neither, |metric| metric.measure.better)
 }
 
-/// `None` without a median, a rival or a better direction.
+/// A method's standing; `None` if it has no median or no rival, or the metric has no better direction.
 fn standing(
     cell: &CellSummary,
     method: usize,
@@ -45,12 +45,12 @@ fn standing(
         Better::Lower => all.min_by(by_median),
         Better::Neither => None,
     }?;
-    let (gap, error) =
-        (own.median - best.median, own.mcse.unwrap_or(0.0).hypot(best.mcse.unwrap_or(0.0)));
+    let gap = own.median - best.median;
+    let error = own.mcse.unwrap_or(0.0).hypot(best.mcse.unwrap_or(0.0));
     Some(Standing { gap, is_level: gap.abs() <= LEVEL * error })
 }
 
-/// Three decimals, or three digits among numbers of a `size` that those would misstate.
+/// A value to three decimals, or to three digits among numbers of a `size` that decimals would misstate.
 fn short(value: f64, size: f64) -> String {
     if value == 0.0 || size >= 0.01 && value.abs() < 10.0 {
         fixed(value, 3)
@@ -87,10 +87,8 @@ fn group(summary: &Summary, name: &str, looks: &[Look], places: &[(usize, usize)
         let label = rules::labelled(&method.label, &rules::of(method, &metrics));
         Row { series: Series { label, look }, bars: bars.collect() }
     });
-    Group {
-        name: name.to_owned(),
-        rows: rows.filter(|row| row.bars.iter().any(|bar| !bar.text.is_empty())).collect(),
-    }
+    let rows = rows.filter(|row| row.bars.iter().any(|bar| !bar.text.is_empty())).collect();
+    Group { name: name.to_owned(), rows }
 }
 
 fn direction(metric: &str) -> &'static str {
@@ -101,84 +99,59 @@ fn direction(metric: &str) -> &'static str {
     }
 }
 
-/// The metrics that have any row, by their places.
-fn scored(summary: &Summary) -> impl Iterator<Item = usize> {
-    (0..summary.manifest.metrics.len()).filter(|&k| !networks_with(&summary.cells[0], k).is_empty())
-}
-
 /// Every metric of one setting. `None` if nothing was scored.
 pub(super) fn of_setting(summary: &Summary) -> Option<Figure> {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
-    let (metrics, looks) = (scored(summary).collect::<Vec<_>>(), Look::of_methods(&run.labels()));
-    let block = |metrics: &[usize]| Block {
-        columns: metrics
-            .iter()
-            .map(|&k| (score::title(&run.metrics[k]), direction(&run.metrics[k]).to_owned()))
-            .collect(),
-        groups: (cell.networks.iter().enumerate())
-            .map(|(n, name)| {
-                group(summary, name, &looks, &Vec::from_iter(metrics.iter().map(|&k| (n, k))))
-            })
-            .collect(),
-        one_scale: false,
+    let metrics = Vec::from_iter(scored_metrics(summary));
+    let looks = Look::of_methods(&run.labels());
+    let heading =
+        |&k: &usize| (score::title(&run.metrics[k]), direction(&run.metrics[k]).to_owned());
+    let block = |metrics: &[usize]| {
+        let groups = cell.networks.iter().enumerate().map(|(n, name)| {
+            group(summary, name, &looks, &Vec::from_iter(metrics.iter().map(|&k| (n, k))))
+        });
+        let columns = metrics.iter().map(heading).collect();
+        Block { columns, groups: groups.collect(), one_scale: false }
     };
     // Four metrics are two and two, not three and one.
     let columns = metrics.len().div_ceil(metrics.len().div_ceil(COLUMNS).max(1));
     let blocks = metrics.chunks(columns.max(1)).map(block).collect();
-    figure(
-        &format!("The methods compared: {}", run.setting),
-        "Each metric has one scale for all networks and methods.",
-        blocks,
-    )
+    let title = format!("The methods compared: {}", run.setting);
+    figure(&title, "Each metric has one scale for all networks and methods.", blocks)
 }
 
-/// Each setting by its first metric. `labels` are those of all their methods.
+/// A figure of each setting by its first metric. `labels` name the methods of all the settings.
 pub(super) fn across(summaries: &[&Summary], labels: &[&str]) -> Option<Figure> {
-    let (looks, mut blocks) = (Look::of_methods(labels), Vec::<(&str, Vec<usize>, Block)>::new());
+    let looks = Look::of_methods(labels);
+    let look_of = |label: &str| Some(looks[labels.iter().position(|known| *known == label)?]);
+    // Settings share a block if they show the same metric in the same networks.
+    let mut blocks: Vec<(&str, Vec<usize>, Block)> = Vec::new();
     let mut most_networks = 0;
-    for (summary, k) in
-        summaries.iter().filter_map(|summary| Some((summary, scored(summary).next()?)))
-    {
+    for summary in summaries {
+        let Some(k) = scored_metrics(summary).next() else { continue };
         let (run, cell) = (&summary.manifest, &summary.cells[0]);
         let (metric, mut networks) = (run.metrics[k].as_str(), networks_with(cell, k));
         most_networks = most_networks.max(networks.len());
         networks.truncate(COLUMNS);
-        let index = blocks
-            .iter()
-            .position(|(own, shown, _)| *own == metric && *shown == networks)
-            .unwrap_or_else(|| {
-                let subtitle = [score::title(metric), direction(metric).to_owned()].join(", ");
-                let columns = networks.iter().map(|&n| {
-                    (cell.networks[n].clone(), subtitle.trim_end_matches(", ").to_owned())
-                });
-                blocks.push((
-                    metric,
-                    networks.clone(),
-                    Block { columns: columns.collect(), groups: Vec::new(), one_scale: true },
-                ));
-                blocks.len() - 1
-            });
-        let own = run
-            .labels()
-            .into_iter()
-            .filter_map(|label| Some(looks[labels.iter().position(|known| *known == label)?]));
+        let own_looks = Vec::from_iter(run.labels().into_iter().filter_map(look_of));
         let places: Vec<_> = networks.iter().map(|&n| (n, k)).collect();
-        blocks[index].2.groups.push(group(
-            summary,
-            &run.setting,
-            &own.collect::<Vec<_>>(),
-            &places,
-        ));
+        let group = group(summary, &run.setting, &own_looks, &places);
+        match blocks.iter_mut().find(|(own, shown, _)| *own == metric && *shown == networks) {
+            Some((.., block)) => block.groups.push(group),
+            None => {
+                let subtitle = format!("{}, {}", score::title(metric), direction(metric));
+                let subtitle = subtitle.trim_end_matches(", ");
+                let heading = |&n: &usize| (cell.networks[n].clone(), subtitle.to_owned());
+                let columns = networks.iter().map(heading).collect();
+                let block = Block { columns, groups: vec![group], one_scale: true };
+                blocks.push((metric, networks, block));
+            }
+        }
     }
-    let caption = format!(
-        "Each setting by its first metric, on one scale.{}",
-        left_out(most_networks, COLUMNS, "networks")
-    );
-    figure(
-        "The methods compared across settings",
-        &caption,
-        blocks.into_iter().map(|(.., block)| block).collect(),
-    )
+    let omitted = left_out(most_networks, COLUMNS, "networks");
+    let caption = format!("Each setting by its first metric, on one scale.{omitted}");
+    let blocks = blocks.into_iter().map(|(.., block)| block).collect();
+    figure("The methods compared across settings", &caption, blocks)
 }
 
 fn figure(title: &str, caption: &str, mut blocks: Vec<Block>) -> Option<Figure> {
@@ -198,28 +171,21 @@ fn figure(title: &str, caption: &str, mut blocks: Vec<Block>) -> Option<Figure> 
         bars().any(|bar| bar.is_best).then_some("Bold: the best, or within two Monte Carlo errors of it. In brackets: the gap to the best."),
         bars().any(|bar| bar.text.contains('†')).then_some("† Some replicates have no value, and are left out."),
     ];
-    let (note, omitted) = (
-        crate::io::text::join(notes.into_iter().flatten(), " "),
-        left_out(rows, drawn().count(), "rows"),
-    );
-    (!blocks.is_empty()).then(|| {
-        Figure::new(NAME, format!("{caption}{omitted}"), bars::draw(title, &blocks, &note))
-    })
+    let note = join(notes.into_iter().flatten(), " ");
+    let caption = format!("{caption}{}", left_out(rows, drawn().count(), "rows"));
+    (!blocks.is_empty()).then(|| Figure::new(NAME, caption, bars::draw(title, &blocks, &note)))
 }
 
 /// For each metric and method, how often it is the best, and how far behind at worst.
 pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -> Table {
     let headers = ["Metric", "Method", "Networks", "Best or level", "Largest gap", "Where"];
     let mut table = Table::new("Where each method wins and loses", headers);
-    for (&metric, &label) in
-        metrics.iter().flat_map(|metric| labels.iter().map(move |label| (metric, label)))
-    {
+    let pairs = metrics.iter().flat_map(|metric| labels.iter().map(move |label| (metric, label)));
+    for (&metric, &label) in pairs {
         let mut found = Vec::new();
         for (run, cell) in summaries.iter().map(|summary| (&summary.manifest, &summary.cells[0])) {
-            let k = run.metrics.iter().position(|own| own == metric);
-            let Some((k, m)) = k.zip(run.labels().iter().position(|own| *own == label)) else {
-                continue;
-            };
+            let Some(k) = run.metrics.iter().position(|own| own == metric) else { continue };
+            let Some(m) = run.labels().iter().position(|own| *own == label) else { continue };
             let each = cell.networks.iter().enumerate();
             found.extend(each.filter_map(|(n, name)| {
                 Some((standing(cell, m, n, (k, metric))?, &run.setting, name))
@@ -227,18 +193,16 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
         }
         let behind: Vec<_> = found.iter().filter(|(standing, ..)| !standing.is_level).collect();
         let worst = behind.iter().max_by(|a, b| a.0.gap.abs().total_cmp(&b.0.gap.abs()));
+        let gap = worst.map(|(standing, ..)| TableCell::significant(standing.gap));
+        let place = worst.map(|(_, setting, network)| format!("{setting}, {network}"));
         if !found.is_empty() {
             table.push([
                 TableCell::text(score::title(metric)),
                 TableCell::text(label),
                 TableCell::count(found.len()),
                 TableCell::count(found.len() - behind.len()).best(behind.is_empty()),
-                worst
-                    .map(|(standing, ..)| TableCell::significant(standing.gap))
-                    .unwrap_or_default(),
-                worst
-                    .map(|(_, setting, network)| TableCell::text(format!("{setting}, {network}")))
-                    .unwrap_or_default(),
+                gap.unwrap_or_default(),
+                TableCell::text(place.unwrap_or_default()),
             ]);
         }
     }

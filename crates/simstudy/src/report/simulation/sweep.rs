@@ -46,7 +46,7 @@ pub(super) fn figures(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
     })
 }
 
-/// Whether a line from one of its values to the next means anything. Between two seeds there is
+/// Whether a line from one of a key's values to the next means anything. Between two seeds there is
 /// nothing, and a listed key does not change alone.
 fn is_quantity(run: &Manifest, key: usize) -> bool {
     let is_seed = ["seed", "truth.seed"].contains(&run.sweep.keys[key].as_str());
@@ -54,7 +54,7 @@ fn is_quantity(run: &Manifest, key: usize) -> bool {
     !is_seed && is_alone && run.sweep.levels[key].iter().all(|level| level.number().is_some())
 }
 
-/// Those that have the metric, with their names. The number of studies may be what is swept.
+/// The networks that have the metric, with their names. The number of studies may be what is swept.
 fn networks(summary: &Summary, metric: usize) -> Vec<(usize, &String)> {
     let each = summary.cells.iter().map(|cell| {
         networks_with(cell, metric).into_iter().map(|n| (n, &cell.networks[n])).collect::<Vec<_>>()
@@ -68,21 +68,13 @@ fn lines(summary: &Summary, metric: usize, key: usize, series: &[Series], name: 
     let (all, networks) = (slices(run, key), networks(summary, metric));
     let shown = all.len().min(MOST_SLICES);
     let row = |cells: &Vec<usize>| {
-        let fixed = run
-            .sweep
-            .keys
-            .iter()
-            .zip(&run.cells[cells[0]].values)
-            .enumerate()
-            .filter(|(k, _)| *k != key);
+        let values = run.sweep.keys.iter().zip(&run.cells[cells[0]].values);
+        let fixed = values.enumerate().filter(|(k, _)| *k != key);
         let curve = |method: usize, network: usize| {
             let points = cells.iter().filter_map(|&cell| {
                 let spread = summary.cells[cell].row(method, network, metric)?.spread?;
-                Some(Point {
-                    x: run.cells[cell].values[key].number()?,
-                    y: spread.median,
-                    band: (spread.q025, spread.q975),
-                })
+                let x = run.cells[cell].values[key].number()?;
+                Some(Point { x, y: spread.median, band: (spread.q025, spread.q975) })
             });
             points.collect()
         };

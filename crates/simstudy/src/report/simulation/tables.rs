@@ -10,7 +10,7 @@ use crate::simulation::score;
 use crate::simulation::setting::Level;
 use crate::simulation::setting::format::Treatment;
 use crate::simulation::store::{CellEntry, Manifest};
-use crate::simulation::summary::{MethodFacts, Summary};
+use crate::simulation::summary::Summary;
 
 pub(super) const ERROR_NOTE: &str = "±: Monte Carlo standard error.";
 
@@ -20,16 +20,18 @@ pub(super) fn swept_table<T: ToString>(
     run: &Manifest,
     headers: impl IntoIterator<Item = T>,
 ) -> Table {
-    Table::new(
-        title,
-        run.sweep.keys.iter().cloned().chain(headers.into_iter().map(|header| header.to_string())),
-    )
+    let headers = headers.into_iter().map(|header| header.to_string());
+    Table::new(title, run.sweep.keys.iter().cloned().chain(headers))
 }
 
-pub(super) fn swept_cells(entry: &CellEntry) -> Vec<TableCell> {
+/// A row of a [`swept_table`]: the cell's swept values, and then the `rest`.
+pub(super) fn swept_row(
+    entry: &CellEntry,
+    rest: impl IntoIterator<Item = TableCell>,
+) -> Vec<TableCell> {
     let cell =
         |level: &Level| level.number().map_or_else(|| TableCell::text(level), TableCell::exact);
-    entry.values.iter().map(cell).collect()
+    entry.values.iter().map(cell).chain(rest).collect()
 }
 
 fn with_interval(centre: f64, (low, high): (f64, f64)) -> String {
@@ -39,14 +41,11 @@ fn with_interval(centre: f64, (low, high): (f64, f64)) -> String {
 /// The paper's table: each metric's median and 95% range, with the paper's median beside it.
 pub(crate) fn medians(summary: &Summary) -> Table {
     let (run, paper) = (&summary.manifest, Paper::of(&summary.manifest));
-    let metrics = run.metrics.iter().flat_map(|name| [score::title(name), "Paper".to_owned()]);
     let title =
         [run.setting.as_str(), &run.description].into_iter().filter(|part| !part.is_empty());
-    let headers = ["Network", "Method"]
-        .map(String::from)
-        .into_iter()
-        .chain(metrics)
-        .chain(["No value", "Edge rule"].map(String::from));
+    let mut headers = Vec::from(["Network", "Method"].map(String::from));
+    headers.extend(run.metrics.iter().flat_map(|name| [score::title(name), "Paper".to_owned()]));
+    headers.extend(["No value", "Edge rule"].map(String::from));
     let mut table = swept_table(join(title, ": "), run, headers);
     let (mut compared, mut marked) = (false, false);
     for (entry, cell) in summary.each_cell() {
@@ -56,42 +55,31 @@ pub(crate) fn medians(summary: &Summary) -> Table {
                 let Some(lacking) = rows.iter().flatten().map(|row| row.n_failed).max() else {
                     continue;
                 };
-                let mut cells = [
-                    swept_cells(entry),
-                    vec![TableCell::text(network), TableCell::text(&method.label)],
-                ]
-                .concat();
+                let mut cells = swept_row(entry, [network, &method.label].map(TableCell::text));
+                let mut scored = Vec::new();
                 for (row, metric) in rows.iter().zip(&run.metrics) {
+                    let spread = row.and_then(|row| row.spread);
                     let published =
                         paper.as_ref().and_then(|paper| paper.published(m, network, metric));
-                    let outside = published.is_some_and(|published| {
-                        published.excludes(row.and_then(|row| row.spread).map(|s| s.median))
+                    let outside = published.is_some_and(|p| p.excludes(spread.map(|s| s.median)));
+                    compared |= published.is_some();
+                    marked |= outside;
+                    let ours = TableCell::figures(match spread {
+                        Some(s) => with_interval(s.median, (s.q025, s.q975)),
+                        None if row.is_some() => "none".to_owned(),
+                        None => String::new(),
                     });
-                    (compared, marked) = (compared || published.is_some(), marked || outside);
-                    let ours = row.map(|row| {
-                        row.spread.map_or("none".to_owned(), |s| {
-                            with_interval(s.median, (s.q025, s.q975))
-                        })
-                    });
-                    cells.extend([
-                        TableCell::figures(ours.unwrap_or_default())
-                            .with_error(row.and_then(|row| row.spread?.mcse))
-                            .marked(outside),
-                        TableCell::number(published.map(|p| p.median), 4),
-                    ]);
+                    cells.push(ours.with_error(spread.and_then(|s| s.mcse)).marked(outside));
+                    cells.push(TableCell::number(published.map(|p| p.median), 4));
+                    scored.extend(row.map(|_| metric.clone()));
                 }
-                let scored: Vec<String> = run
-                    .metrics
-                    .iter()
-                    .zip(&rows)
-                    .filter(|(_, row)| row.is_some())
-                    .map(|(name, _)| name.clone())
-                    .collect();
-                let lacking =
-                    if lacking > 0 { TableCell::count(lacking) } else { TableCell::default() };
-                table.push(
-                    cells.into_iter().chain([lacking, TableCell::text(rules::of(method, &scored))]),
-                );
+                cells.push(if lacking > 0 {
+                    TableCell::count(lacking)
+                } else {
+                    TableCell::default()
+                });
+                cells.push(TableCell::text(rules::of(method, &scored)));
+                table.push(cells);
             }
         }
     }
@@ -99,22 +87,18 @@ pub(crate) fn medians(summary: &Summary) -> Table {
         "Median ± its Monte Carlo standard error (2.5% and 97.5% quantiles) of {}.",
         counted(run.wanted().count(), "replicate")
     );
+    let mut notes = vec![ours];
+    notes.extend(compared.then(|| paper::NOTE.to_owned()));
+    notes.extend(marked.then(|| paper::MARK_NOTE.to_owned()));
     let mut treated = BTreeMap::<String, Vec<&str>>::new();
     for (m, label) in run.labels().into_iter().enumerate() {
         treated.entry(gaps(run, m)).or_default().push(label);
     }
     treated.remove("");
-    let treated = treated
-        .into_iter()
-        .map(|(gaps, labels)| format!("Missing values in {}: {gaps}.", join(labels, ", ")));
-    let treated = join(treated, " ");
-    let notes = [
-        Some(ours.as_str()),
-        compared.then_some(paper::NOTE),
-        marked.then_some(paper::MARK_NOTE),
-        (!treated.is_empty()).then_some(&treated),
-    ];
-    table.without_empty_columns().with_note(join(notes.into_iter().flatten(), " "))
+    for (gaps, labels) in treated {
+        notes.push(format!("Missing values in {}: {gaps}.", labels.join(", ")));
+    }
+    table.without_empty_columns().with_note(notes.join(" "))
 }
 
 /// What Morris, White and Crowther (2019) ask for: each estimate with its Monte Carlo error.
@@ -137,22 +121,16 @@ pub(super) fn means(summary: &Summary) -> Table {
         let mut rows: Vec<_> = cell.rows.iter().collect();
         rows.sort_by_key(|row| (row.place.metric, row.place.network));
         for row in rows {
-            let (metric, method) =
-                (&run.metrics[row.place.metric], &entry.methods[row.place.method]);
-            let place =
-                [metric, &cell.networks[row.place.network], &method.label, method.rule_for(metric)]
-                    .map(TableCell::text);
-            let values = row
-                .spread
-                .map_or([None; 5], |s| [Some(s.mean), s.mean_mcse, s.sd, Some(s.median), s.mcse]);
-            let values = values.map(|value| TableCell::number(value, 4));
-            table.push(
-                swept_cells(entry)
-                    .into_iter()
-                    .chain(place)
-                    .chain(values)
-                    .chain([TableCell::count(row.n_ok)]),
-            );
+            let metric = &run.metrics[row.place.metric];
+            let method = &entry.methods[row.place.method];
+            let network = &cell.networks[row.place.network];
+            let place = [metric, network, &method.label, method.rule_for(metric)];
+            let values =
+                row.spread.map(|s| [Some(s.mean), s.mean_mcse, s.sd, Some(s.median), s.mcse]);
+            let mut cells = swept_row(entry, place.map(TableCell::text));
+            cells.extend(values.unwrap_or_default().map(|value| TableCell::number(value, 4)));
+            cells.push(TableCell::count(row.n_ok));
+            table.push(cells);
         }
     }
     table.without_empty_columns().with_note("MCSE: Monte Carlo standard error. SD: standard deviation over the replicates that have a value.")
@@ -184,49 +162,64 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
                     paper.as_ref().and_then(|paper| paper.published(m, network, metric));
                 let (median, band) = (spread.map(|s| s.median), published.and_then(|p| p.band));
                 let outside = published.is_some_and(|published| published.excludes(median));
-                let ours = [median, spread.map(|s| s.q025), spread.map(|s| s.q975)]
-                    .map(|value| TableCell::number(value, 4));
-                let verdict = band.map_or("", |_| if outside { "no" } else { "yes" });
-                let theirs = [
+                table.push([
+                    TableCell::text(&run.setting),
+                    TableCell::text(network),
+                    TableCell::text(&method.label),
+                    TableCell::number(median, 4)
+                        .with_error(spread.and_then(|s| s.mcse))
+                        .marked(outside),
+                    TableCell::number(spread.map(|s| s.q025), 4),
+                    TableCell::number(spread.map(|s| s.q975), 4),
                     TableCell::number(published.map(|p| p.median), 4),
                     TableCell::number(band, 3),
-                    TableCell::text(verdict),
-                ];
-                let mut row = [
-                    [run.setting.as_str(), network, &method.label].map(TableCell::text),
-                    ours,
-                    theirs,
-                ]
-                .concat();
-                row[3] = row[3].clone().with_error(spread.and_then(|s| s.mcse)).marked(outside);
-                table.push(row.into_iter().chain([TableCell::text(method.rule_for(metric))]));
+                    TableCell::verdict(band.map(|_| !outside)),
+                    TableCell::text(method.rule_for(metric)),
+                ]);
             }
         }
     }
     let compared = summaries.iter().any(|summary| Paper::of(&summary.manifest).is_some());
     let note = format!(
-        "{} Band: how far our median may lie from the paper's, where a match is expected. {}",
+        "{ERROR_NOTE} {} Band: how far our median may lie from the paper's, where a match is expected. {}",
         paper::NOTE,
         paper::MARK_NOTE
     );
-    table.without_empty_columns().with_note(if compared {
-        format!("{ERROR_NOTE} {note}")
-    } else {
-        ERROR_NOTE.to_owned()
-    })
+    table.without_empty_columns().with_note(if compared { &note } else { ERROR_NOTE })
 }
 
 /// What a method gets in place of missing values; empty if there are none.
 fn gaps(run: &Manifest, method: usize) -> String {
-    let each = run.cells.iter().filter_map(|cell| cell.methods[method].gaps).map(|treatment| {
-        match treatment {
-            Treatment::Mean => "filled with the study's means",
-            Treatment::DropRows => "only complete rows are used",
-            Treatment::Keep => "handed to the method",
-            Treatment::Fiml => "full-information maximum likelihood",
-        }
+    let treatments = run.cells.iter().filter_map(|cell| cell.methods[method].gaps);
+    let each = treatments.map(|treatment| match treatment {
+        Treatment::Mean => "filled with the study's means",
+        Treatment::DropRows => "only complete rows are used",
+        Treatment::Keep => "handed to the method",
+        Treatment::Fiml => "full-information maximum likelihood",
     });
     join(each.collect::<BTreeSet<_>>(), "; ")
+}
+
+/// How a method's fits went, summed over all the cells.
+#[derive(Default)]
+pub(super) struct FitCounts {
+    pub(super) fits: usize,
+    pub(super) failed: usize,
+    pub(super) unconverged: usize,
+    pub(super) warned: usize,
+}
+
+impl FitCounts {
+    pub(super) fn of(summary: &Summary, method: usize) -> Self {
+        let mut total = Self::default();
+        for facts in summary.cells.iter().map(|cell| &cell.methods[method]) {
+            total.fits += facts.fits;
+            total.failed += facts.failed;
+            total.unconverged += facts.unconverged;
+            total.warned += facts.warned.as_ref().map_or(0, |(count, _)| *count);
+        }
+        total
+    }
 }
 
 pub(super) fn methods(summary: &Summary) -> Table {
@@ -243,23 +236,14 @@ pub(super) fn methods(summary: &Summary) -> Table {
     ];
     let (run, mut table) = (&summary.manifest, Table::new("Time and failures", headers));
     for (m, method) in run.cells[0].methods.iter().enumerate() {
-        let total = |part: fn(&MethodFacts) -> usize| {
-            summary.cells.iter().map(|cell| part(&cell.methods[m])).sum::<usize>()
-        };
+        let FitCounts { fits, failed, unconverged, warned } = FitCounts::of(summary, m);
         let seconds: f64 = summary.cells.iter().map(|cell| cell.methods[m].seconds).sum();
         let varies = run.cells.iter().any(|cell| cell.methods[m].options != method.options);
         let named = (method.name != method.label).then(|| method.name.clone());
-        let options = named
-            .into_iter()
-            .chain([if varies { "swept".to_owned() } else { method.options_text() }])
-            .filter(|part| !part.is_empty());
-        let time = TableCell::significant(1e3 * seconds / total(|facts| facts.fits).max(1) as f64);
-        let counts = [
-            total(|facts| facts.fits),
-            total(|facts| facts.failed),
-            total(|facts| facts.unconverged),
-            total(|facts| facts.warned.as_ref().map_or(0, |(count, _)| *count)),
-        ];
+        let options = if varies { "swept".to_owned() } else { method.options_text() };
+        let options = named.into_iter().chain([options]).filter(|part| !part.is_empty());
+        let time = TableCell::significant(1e3 * seconds / fits.max(1) as f64);
+        let counts = [fits, failed, unconverged, warned];
         let inputs = [method.told.clone(), gaps(run, m)].map(TableCell::text);
         let described =
             [TableCell::text(&method.label), TableCell::text(join(options, ": ")), time];
@@ -284,15 +268,12 @@ pub(super) fn packages(summary: &Summary) -> Table {
     table
 }
 
-/// Each method less the first.
+/// Each method's scores less those of the first method, on the same replicates.
 pub(super) fn paired(summary: &Summary) -> Table {
     let (run, labels) = (&summary.manifest, summary.manifest.labels());
-    let metrics = run.metrics.iter().map(|name| score::title(name));
-    let headers = ["Method", "Network"]
-        .map(String::from)
-        .into_iter()
-        .chain(metrics)
-        .chain(["Edge rules".to_owned()]);
+    let mut headers = vec!["Method".to_owned(), "Network".to_owned()];
+    headers.extend(run.metrics.iter().map(|name| score::title(name)));
+    headers.push("Edge rules".to_owned());
     let mut table = swept_table(format!("Paired differences from {}", labels[0]), run, headers);
     for (entry, cell) in summary.each_cell() {
         let pairs: Vec<_> = cell.pairs.iter().filter(|pair| pair.reference == 0).collect();
@@ -300,28 +281,19 @@ pub(super) fn paired(summary: &Summary) -> Table {
             .chunk_by(|a, b| (a.place.method, a.place.network) == (b.place.method, b.place.network))
         {
             let (method, network) = (pairs[0].place.method, &cell.networks[pairs[0].place.network]);
-            let differences = (0..run.metrics.len()).map(|k| {
-                match pairs
-                    .iter()
-                    .find(|pair| pair.place.metric == k)
-                    .map(|pair| (pair.difference.mean, pair.difference.interval))
-                {
-                    Some((Some(mean), Some(interval))) => {
-                        TableCell::figures(with_interval(mean, interval))
-                    }
-                    other => TableCell::number(other.and_then(|(mean, _)| mean), 4),
-                }
-            });
+            let mut cells = swept_row(entry, [labels[method], network].map(TableCell::text));
+            for k in 0..run.metrics.len() {
+                let pair = pairs.iter().find(|pair| pair.place.metric == k);
+                let mean = pair.and_then(|pair| pair.difference.mean);
+                cells.push(match mean.zip(pair.and_then(|pair| pair.difference.interval)) {
+                    Some((mean, interval)) => TableCell::figures(with_interval(mean, interval)),
+                    None => TableCell::number(mean, 4),
+                });
+            }
             let [own, first] = [method, 0].map(|m| rules::of(&entry.methods[m], &run.metrics));
-            let rules =
-                TableCell::text(if own == first { own } else { format!("{own} against {first}") });
-            table.push(
-                swept_cells(entry)
-                    .into_iter()
-                    .chain([labels[method], network].map(TableCell::text))
-                    .chain(differences)
-                    .chain([rules]),
-            );
+            let rules = if own == first { own } else { format!("{own} against {first}") };
+            cells.push(TableCell::text(rules));
+            table.push(cells);
         }
     }
     table.without_empty_columns().with_note("Mean difference on the same replicates, with its 95% Monte Carlo interval. The results' paired.csv has the other pairs.")

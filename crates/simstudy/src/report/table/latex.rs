@@ -41,7 +41,7 @@ struct Column {
     /// The header, and then the cells.
     cells: Vec<Vec<Piece>>,
     is_right: bool,
-    /// Its width with the cells broken wherever they can be, and with only the header so broken.
+    /// The column's width with the cells broken wherever they can be, and with only the header so broken.
     least: f64,
     most: f64,
 }
@@ -49,7 +49,7 @@ struct Column {
 fn pieces(cell: &TableCell) -> Vec<Piece> {
     let mut all = Vec::new();
     for word in cell.pieces() {
-        let word = if cell.right_aligned { minus_signs(&word) } else { word };
+        let word = if cell.right_aligned { word.replace('-', "−") } else { word };
         let mut piece = Piece(String::new(), 0.0, true);
         for (letter, width) in tex::letters(&word).map(|letter| (letter, tex::width(letter))) {
             if piece.1 + width > LONGEST_WORD {
@@ -62,11 +62,7 @@ fn pieces(cell: &TableCell) -> Vec<Piece> {
     all
 }
 
-fn minus_signs(numbers: &str) -> String {
-    numbers.replace('-', "−")
-}
-
-/// Each line and its width.
+/// Breaks a cell into lines no wider than `room`, each with its width.
 fn lines(pieces: &[Piece], room: f64) -> Vec<(String, f64)> {
     let mut lines: Vec<(String, f64)> = Vec::new();
     for Piece(text, width, is_spaced) in pieces {
@@ -94,18 +90,15 @@ fn least(columns: &[&Column]) -> f64 {
     columns.iter().map(|column| column.least).sum()
 }
 
-/// Its first line names the packages that it needs.
+/// The LaTeX of a table. Its first line names the packages that it needs.
 pub(super) fn table(table: &Table) -> String {
     let columns = table.right_aligned().into_iter().enumerate();
     let columns: Vec<Column> =
         columns.map(|(index, is_right)| Column::new(table, index, is_right)).collect();
     let parts = split(&columns.iter().collect::<Vec<_>>());
+    let count = parts.len();
     let each = parts.iter().zip(1..).map(|(columns, number)| {
-        let which = if parts.len() > 1 {
-            format!(" (part {number} of {})", parts.len())
-        } else {
-            String::new()
-        };
+        let which = if count > 1 { format!(" (part {number} of {count})") } else { String::new() };
         part(columns, format!("{}{which}. {}", table.title, table.note).trim())
     });
     let body = join(each, "\n");
@@ -136,12 +129,11 @@ fn split<'a>(columns: &[&'a Column]) -> Vec<Vec<&'a Column>> {
     let (names, rest) = columns.split_at(naming.unwrap_or(0));
     let mut parts = vec![names.to_vec()];
     for &column in rest {
-        match parts
-            .last_mut()
-            .filter(|part| least(part) + column.least <= readable.room(part.len() + 1))
-        {
-            Some(part) => part.push(column),
-            None => parts.push([names, &[column]].concat()),
+        let has_room =
+            |part: &[&Column]| least(part) + column.least <= readable.room(part.len() + 1);
+        match parts.last_mut() {
+            Some(part) if has_room(part) => part.push(column),
+            _ => parts.push([names, &[column]].concat()),
         }
     }
     parts
@@ -157,11 +149,8 @@ fn fit(columns: &[&Column]) -> (Type, Vec<f64>) {
     // A column of figures is broken in all its rows or in none. Text then shares what is left.
     let mut spare = chosen.room(columns.len()) - least;
     let wanted = |is_right: bool| {
-        columns
-            .iter()
-            .filter(|own| own.is_right == is_right)
-            .map(|own| own.most - own.least)
-            .sum::<f64>()
+        let alike = columns.iter().filter(|own| own.is_right == is_right);
+        alike.map(|own| own.most - own.least).sum::<f64>()
     };
     let text_share = (spare / wanted(false)).min(1.0);
     spare -= text_share * wanted(false);
@@ -188,11 +177,8 @@ fn part(columns: &[&Column], caption: &str) -> String {
     let side = |column: &Column| if column.is_right { 'r' } else { 'l' };
     let mut height = 0;
     let mut row = |index: usize| {
-        let cells: Vec<_> = columns
-            .iter()
-            .zip(&widths)
-            .map(|(own, &room)| lines(&own.cells[index], room))
-            .collect();
+        let sized = columns.iter().zip(&widths);
+        let cells: Vec<_> = sized.map(|(own, &room)| lines(&own.cells[index], room)).collect();
         height += cells.iter().map(Vec::len).fold(1, usize::max);
         let stacked = cells.iter().zip(columns).map(|(lines, column)| {
             let text = join(lines.iter().map(|line| tex::escape(&line.0)), r" \\ ");
@@ -208,8 +194,8 @@ fn part(columns: &[&Column], caption: &str) -> String {
     let header = format!("\\toprule\n{}\n\\midrule", row(0));
     let body = join((1..columns[0].cells.len()).map(row), "\n");
     let sides = format!("@{{}}{}@{{}}", columns.iter().map(|own| side(own)).collect::<String>());
-    let (caption, style) =
-        (caption_of(caption), format!(r"\{size}\setlength{{\tabcolsep}}{{{padding}pt}}"));
+    let caption = caption_of(caption);
+    let style = format!(r"\{size}\setlength{{\tabcolsep}}{{{padding}pt}}");
     if height > PAGE_LINES {
         let head = format!("{caption} \\\\\n{header}\n\\endfirsthead\n{header}\n\\endhead");
         return format!(
@@ -224,7 +210,7 @@ fn part(columns: &[&Column], caption: &str) -> String {
     )
 }
 
-/// Names and paths cannot be hyphenated, so its spaces may stretch and its longest words may break.
+/// Names and paths cannot be hyphenated, so a caption's spaces may stretch and its longest words break.
 fn caption_of(text: &str) -> String {
     let pieces = pieces(&TableCell::text(text));
     let joined = pieces.iter().map(|Piece(text, _, is_spaced)| {

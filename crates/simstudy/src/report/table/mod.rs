@@ -52,12 +52,17 @@ impl TableCell {
         Self { number: significant(value).parse().ok(), ..Self::figures(significant(value)) }
     }
 
+    /// "yes" or "no", or nothing where there is no answer.
+    pub(crate) fn verdict(answer: Option<bool>) -> Self {
+        Self::text(answer.map_or("", |answer| if answer { "yes" } else { "no" }))
+    }
+
     /// Adds an asterisk, which the table's note explains.
     pub(crate) fn marked(self, marked: bool) -> Self {
         Self { marked, ..self }
     }
 
-    /// Highlights it in a page.
+    /// Highlights the cell in an HTML page.
     pub(crate) fn best(self, is_best: bool) -> Self {
         Self { is_best, ..self }
     }
@@ -108,13 +113,9 @@ impl Table {
         title: impl ToString,
         headers: impl IntoIterator<Item = T>,
     ) -> Self {
+        let title = printable(&title.to_string());
         let headers = headers.into_iter().map(|header| printable(&header.to_string())).collect();
-        Self {
-            title: printable(&title.to_string()),
-            note: String::new(),
-            headers,
-            rows: Vec::new(),
-        }
+        Self { title, note: String::new(), headers, rows: Vec::new() }
     }
 
     pub(crate) fn push(&mut self, row: impl IntoIterator<Item = TableCell>) {
@@ -140,12 +141,10 @@ impl Table {
 
     /// The first rows, with a note on where `all` are.
     pub(crate) fn first(mut self, rows: usize, all: &str) -> Self {
-        if self.rows.len() > rows {
-            self.note = format!(
-                "The first {rows} of {} rows; {all} has them all. {}",
-                self.rows.len(),
-                self.note
-            );
+        let count = self.rows.len();
+        if count > rows {
+            self.note =
+                format!("The first {rows} of {count} rows; {all} has them all. {}", self.note);
             self.rows.truncate(rows);
         }
         self
@@ -166,35 +165,28 @@ impl Table {
         for (column, right) in self.right_aligned().into_iter().enumerate() {
             let width = lines.iter().map(|line| line[column].width()).fold(3, usize::max);
             for cell in lines.iter_mut().map(|line| &mut line[column]) {
-                cell.insert_str(
-                    if right { 0 } else { cell.len() },
-                    &" ".repeat(width - cell.width()),
-                );
+                let padding = " ".repeat(width - cell.width());
+                cell.insert_str(if right { 0 } else { cell.len() }, &padding);
             }
         }
         lines
     }
 
     pub(crate) fn text(&self) -> String {
-        let lines = self
-            .aligned(str::to_owned)
-            .into_iter()
-            .map(|line| line.join("  ").trim_end().to_owned());
-        format!("{}\n{}\n{}", self.title, join(lines, "\n"), self.note).trim_end().to_owned() + "\n"
+        let lines = self.aligned(str::to_owned);
+        let body = join(lines.iter().map(|line| line.join("  ").trim_end().to_owned()), "\n");
+        format!("{}\n{body}\n{}", self.title, self.note).trim_end().to_owned() + "\n"
     }
 
     pub(crate) fn markdown(&self) -> String {
         let mut lines = self.aligned(escape_markdown);
-        let rule = lines[0]
-            .iter()
-            .zip(self.right_aligned())
-            .map(|(header, right)| "-".repeat(header.width() - 1) + if right { ":" } else { "-" });
+        let headers = lines[0].iter().zip(self.right_aligned());
+        let rule = headers
+            .map(|(text, right)| "-".repeat(text.width() - 1) + if right { ":" } else { "-" });
         lines.insert(1, rule.collect());
         let body = join(lines.iter().map(|line| format!("| {} |", line.join(" | "))), "\n");
-        format!("**{}**\n\n{body}\n\n{}", escape_markdown(&self.title), escape_markdown(&self.note))
-            .trim_end()
-            .to_owned()
-            + "\n"
+        let (title, note) = (escape_markdown(&self.title), escape_markdown(&self.note));
+        format!("**{title}**\n\n{body}\n\n{note}").trim_end().to_owned() + "\n"
     }
 
     pub(crate) fn html(&self) -> Markup {

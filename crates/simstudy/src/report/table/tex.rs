@@ -8,7 +8,7 @@ use unicode_normalization::char::is_combining_mark;
 
 type Names = LazyLock<BTreeMap<char, &'static str>>;
 
-/// Each is a letter and the name of its command, in mathematics.
+/// Letters, each with the name of its command in mathematics.
 static MATHEMATICS: Names = LazyLock::new(|| {
     names(
         "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa λlambda \
@@ -18,7 +18,7 @@ static MATHEMATICS: Names = LazyLock::new(|| {
     )
 });
 
-/// Likewise, in text.
+/// Letters, each with the name of its command in text.
 static TEXT: Names = LazyLock::new(|| {
     names(
         "\\textbackslash ~textasciitilde ^textasciicircum <textless >textgreater |textbar ßss æae ÆAE œoe ŒOE \
@@ -75,29 +75,24 @@ pub(super) fn escape(text: &str) -> String {
             escaped += "{}";
         }
         escaped += &known(letter).unwrap_or_else(|| {
-            format!(
-                r"{BY_ENGINE} {}\else{{}}{}\fi{{}}",
-                guarded(letter),
-                escape(&transliterated(letter))
-            )
+            let latin = escape(&transliterated(letter));
+            format!(r"{BY_ENGINE} {}\else{{}}{latin}\fi{{}}", guarded(letter))
         });
     }
     escaped
 }
 
-/// With TeX's own signs escaped, and all else as it is.
+/// A letter with TeX's own signs escaped, and all else as it is.
 fn guarded(letter: &str) -> String {
-    letter
-        .chars()
-        .map(|c| c.is_ascii().then(|| plain(c)).flatten().unwrap_or(c.to_string()))
-        .collect()
+    let guard = |c: char| c.is_ascii().then(|| plain(c)).flatten().unwrap_or(c.to_string());
+    letter.chars().map(guard).collect()
 }
 
 fn transliterated(letter: &str) -> String {
     crate::io::text::printable(deunicode::deunicode_with_tofu(letter, "?").trim())
 }
 
-/// `None` if pdfLaTeX's own fonts cannot draw it.
+/// The LaTeX of a letter with its accents; `None` if pdfLaTeX's own fonts cannot draw it.
 fn known(letter: &str) -> Option<String> {
     let mut composed = letter.nfc();
     if let (Some(whole), None) = (composed.next().and_then(plain), composed.next()) {
@@ -121,7 +116,7 @@ fn known(letter: &str) -> Option<String> {
     }
 }
 
-/// A character that needs no accent.
+/// The LaTeX of a character that needs no accent.
 fn plain(c: char) -> Option<String> {
     let raised = || escape(&c.to_string().nfkd().collect::<String>());
     Some(match c {
@@ -145,7 +140,7 @@ fn plain(c: char) -> Option<String> {
     })
 }
 
-/// In ems of Computer Modern, erring on the wide side.
+/// The width of a text in ems of Computer Modern, erring on the wide side.
 pub(super) fn width(text: &str) -> f64 {
     let ascii = |c: char| match c {
         'i' | 'l' | '.' | ',' | ':' | ';' | '!' | '\'' | '[' | ']' | '|' => 0.28,
