@@ -238,7 +238,7 @@ def test_roles_can_be_in_the_index_or_given_as_vectors(table):
 
 
 class Labelled:
-    """Like an xarray, it has names that NumPy's conversion would lose."""
+    """It may have names that NumPy's conversion would lose."""
 
     def __array__(self, dtype=None, copy=None):
         return np.eye(9)
@@ -264,3 +264,35 @@ def test_the_users_text_is_not_taken_for_an_option(table):
     assert "`a` has no column `--scale` (for the variables; leave it out with `exclude`)" in str(
         caught.value
     )
+
+
+def test_what_may_have_been_meant_otherwise_is_doubted(table):
+    rng = np.random.default_rng(3)
+    batch, y = pd.to_datetime(rng.choice(["2020", "2021", "2023"], 400)), 1 + rng.random(400)
+    site, matrices = (
+        rng.choice(["x", "y", "N/A"], 400),
+        [own.cov() for own in split(table).values()],
+    )
+    for data, roles, words in [
+        (table.assign(day=batch), {"group": "g", "covariates": "day"}, "only 3 dates"),
+        (table.assign(site=site), {"group": "g", "covariates": "site"}, "the category `N/A`"),
+        (
+            table.assign(y=y),
+            {"group": "g", "outcome": pd.Series(np.log(y), name="y")},
+            "column `y`",
+        ),
+        (matrices, {"sample_sizes": table["g"].value_counts()}, "in its own order: `a`, `b`"),
+    ]:
+        with pytest.warns(simstudy.SimstudyWarning, match=words):
+            fit(data, **roles)
+
+
+def test_rows_are_never_given_the_wrong_group_or_none(table):
+    people = table.set_axis([f"p{i}" for i in range(400)]).sample(frac=1, random_state=1)
+    with pytest.raises(simstudy.InputError, match="the index of `group` lacks the row label `p"):
+        fit(people[ITEMS], group=table["g"])
+    with pytest.raises(simstudy.InputError, match="some rows of `data` have no group"):
+        fit(table.assign(g=table["g"].mask(table.index < 5)).groupby("g"))
+    assert_same(fit(table.set_index("g").groupby(level=0)), fit(table, group="g"))
+    indexed = people.set_index(["g", people.index])
+    assert len(fit(indexed, group="g", exclude_ids="p7").scores) == 399

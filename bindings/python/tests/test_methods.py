@@ -136,7 +136,6 @@ def test_what_a_function_gives_is_reported_and_what_it_lacks_is_named(studies):
         (lambda *_: {}, {}, simstudy.Failure, "no network, covariance or loadings"),
         (lambda *_: {"shared": np.eye(3)}, {}, simstudy.Failure, "each 12×12"),
         (lambda *_: {}, {"starts": 2}, simstudy.InputError, "`starts` does not apply"),
-        (lambda *_: {}, {"options": {"true_counts": True}}, simstudy.InputError, "a simulation"),
         (lambda *_: {}, {"missing": "fiml"}, simstudy.InputError, "no full-information fit"),
     ],
 )
@@ -148,3 +147,30 @@ def test_a_function_that_cannot_be_fitted_says_why(studies, function, more, kind
 def test_a_function_needs_rows(studies):
     with pytest.raises(simstudy.InputError, match="needs the rows"):
         simstudy.fit([own.cov() for own in studies.values()], sample_sizes=50, method=print)
+
+
+def test_a_function_gets_centred_resamples_and_every_one_of_its_options(studies):
+    seen, options = [], {"label": "x", "missing": "mean", "files": 3, "options": [1]}
+
+    def mine(rows, options, seed):
+        seen.append((options, max(abs(own.mean(0)).max() for own in rows)))
+        return {"covariances": [own.T @ own / len(own) for own in rows]}
+
+    simstudy.fit(studies, method=mine, options=options, bootstrap=3, downsample=2)
+    assert len(seen) == 6 and all(own == options and mean < 1e-12 for own, mean in seen)
+
+
+def test_results_named_by_study_are_put_in_order_and_indefinite_ones_are_doubted(studies):
+    named = {"covariances": {"study-2": 2 * np.eye(12), "study-1": np.eye(12)}}
+    fit = simstudy.fit(studies, method=lambda *_: named)
+    assert [own.iloc[0, 0] for own in fit.covariances.values()] == [1, 2]
+    fit = simstudy.fit(studies, method=lambda *_: {"precisions": [np.eye(12), 3 * np.eye(12) - 2]})
+    assert "precision matrix of study-2 is not positive definite" in fit.warnings[0]
+
+
+def test_naming_a_saved_function_again_keeps_its_options(command):
+    Path("mine.py").write_text(IN_PYTHON)
+    command("export", "setting-02", "--replicate", 1, "--methods", "glasso", "--out", "one")
+    command("fit", *FILES, "--method", "mine.py:estimate", "--option", "ridge=3", "--out", "a")
+    command("fit", "--options", "a/options.toml", "--method", "mine.py:estimate", "--out", "b")
+    assert Path("a/whole-edges.csv").read_text() == Path("b/whole-edges.csv").read_text()

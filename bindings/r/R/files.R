@@ -48,29 +48,29 @@ read_matrix <- function(path) {
 }
 
 # A named list is an object. A vector is an array, unless it has one value and is not inside I().
-as_json <- function(value) {
-  if (is.list(value) && !is.null(names(value)) && !inherits(value, "POSIXlt")) {
+as_json <- function(value, key = "") {
+  is_list <- is.list(value) && !inherits(value, "POSIXlt")
+  if (is_list && !is.null(names(value))) {
     value <- value[!vapply(value, is.null, NA)]
-    entries <- paste0(json_text(names(value)), ":", vapply(value, as_json, ""), recycle0 = TRUE)
+    items <- unlist(Map(as_json, value, names(value)))
+    entries <- paste0(json_text(names(value)), ":", items, recycle0 = TRUE)
     return(paste0("{", paste(entries, collapse = ","), "}"))
   }
-  is_list <- is.list(value) && !inherits(value, "POSIXlt")
-  items <- if (is_list) vapply(value, as_json, "") else json_values(value)
+  items <- if (is_list) vapply(value, as_json, "", key) else json_values(value, key)
   is_one <- !is_list && length(items) == 1 && !inherits(value, "AsIs")
   if (is_one) items else paste0("[", paste(items, collapse = ","), "]")
 }
 
 # Dates, factors and long integers are written as they are in a column. Numbers arrive exactly.
-json_values <- function(values) {
+json_values <- function(values, key) {
   column <- encode(values)
   kind <- c(column$type$kind, "number")[1]
-  if (length(values) > 0 && (kind == "unknown" || anyNA(column$values))) {
-    stop("an option is NA, or not a number or text. Give it a plain value", call. = FALSE)
+  if (length(values) > 0 && (kind == "unknown" || !all(is.finite(column$values)))) {
+    stop("`", key, "` is NA, infinite, or not numbers or text. Give a plain value", call. = FALSE)
   }
   if (kind == "truth") return(tolower(values))
-  if (!is.null(column$type$levels)) return(json_text(column$type$levels)[column$values + 1])
-  digits <- sprintf("%.17g", column$values + 0)
-  ifelse(is.finite(column$values), digits, paste0("\"", digits, "\""))
+  if (kind %in% c("number", "labelled")) return(sprintf("%.17g", column$values + 0))
+  json_text(column$type$levels)[column$values + 1]
 }
 
 json_text <- function(text) {
@@ -121,4 +121,17 @@ json_scalar <- function(token) {
     if (nchar(escape) == 2) plain[[substring(escape, 2)]] else
       intToUtf8(strtoi(substring(escape, 3), 16))
   })
+}
+
+# In a locale such as C, text that is marked as UTF-8 never equals the same bytes with no mark.
+has_unmarked <- function(text) {
+  text <- text[Encoding(text) == "unknown" & validUTF8(text)]
+  !l10n_info()$`UTF-8` && !l10n_info()$`Latin-1` && anyNA(iconv(text, "UTF-8", "ASCII"))
+}
+
+unmarked <- function(x) {
+  if (is.list(x)) x[] <- lapply(x, unmarked) else if (is.character(x)) x[] <- as_bytes(x)
+  if (is.matrix(x)) dimnames(x) <- unmarked(dimnames(x))
+  if (!is.null(names(x))) names(x) <- as_bytes(names(x))
+  x
 }

@@ -14,10 +14,12 @@ fit <- function(data, ..., out = NULL, threads = NULL) {
     options$method <- save_function(options[["method"]], folder, 1)$reference
   }
   said <- in_folder(folder, {
-    write_call(data, options)
+    is_unmarked <- write_call(data, options)
     with_this_r(call_program(c("fit", as_flags(list(call = ".", threads = threads)))))
   })
-  structure(c(read_fit(options$out), list(warnings = said$warnings)), class = "simstudy_fit",
+  fitted <- read_fit(options$out)
+  if (is_unmarked) fitted <- unmarked(fitted)
+  structure(c(fitted, list(warnings = said$warnings)), class = "simstudy_fit",
             printed = said$printed, call = call)
 }
 
@@ -36,12 +38,13 @@ with_absolute_paths <- function(options) {
 with_method_options <- function(options, call) {
   names(options)[names(options) == "option"] <- "options"
   own <- as.list(options[["options"]])
-  if (!is.function(options[["method"]])) {
-    own <- by_name(own)
-  } else if (is.null(own[["label"]])) {
-    own$label <- if (is.name(call[["method"]])) as.character(call[["method"]]) else "function"
+  if (length(own) > 0 && is.null(names(own))) {
+    stop("`options` has no names. Give the method's options as a named list", call. = FALSE)
   }
-  replace(options, "options", list(own))
+  options$options <- own
+  if (!is.function(options[["method"]])) return(replace(options, "options", list(by_name(own))))
+  label <- if (is.name(call[["method"]])) as.character(call[["method"]]) else "function"
+  utils::modifyList(list(label = label), options)
 }
 
 # The column that dplyr has grouped a frame by gives the studies, unless it has another role.

@@ -19,7 +19,8 @@ encode_time <- function(x) {
   if (inherits(x, "Date")) return(coded("date", format(x, "%Y-%m-%d"), as.double(x)))
   if (inherits(x, "ITime")) return(coded("date", as.character(x), as.double(unclass(x)) / 86400))
   if (inherits(x, "difftime")) {
-    return(coded("duration", as.character(x), as.double(x, units = "days")))
+    days <- c(secs = 1 / 86400, mins = 1 / 1440, hours = 1 / 24, days = 1, weeks = 7)[[units(x)]]
+    return(coded("duration", as.character(x), days * as.double(unclass(x))))
   }
   text <- sub(" 00:00:00$", "", sub("[.,]?0*$", "", format(x, "%Y-%m-%d %H:%M:%OS6")))
   coded("date", text, as.double(as.POSIXct(x)) / 86400)
@@ -34,8 +35,10 @@ encode_plain <- function(x) {
   if (is.character(values)) return(coded("text", values))
   if (is.logical(values)) return(coded("truth", as.character(values), as.double(values)))
   labels <- attr(x, "labels", exact = TRUE)
-  is_labelled <- !is.null(labels) && all(is.na(values) | values %in% labels)
-  list(type = if (is_labelled) list(kind = "labelled"), values = as.double(values))
+  is_labelled <- is.numeric(labels) && !is.null(names(labels)) && all(values %in% c(labels, NA))
+  labels <- labels[!is.na(labels)]
+  type <- if (is_labelled) list(kind = "labelled", levels = I(names(labels)), numbers = I(labels))
+  list(type = type, values = as.double(values))
 }
 
 # A column's type, and its `rows` numbers or codes with NA at the gaps.
@@ -91,30 +94,46 @@ studies_of <- function(data) {
 }
 
 # The sample sheet, and the roles that are given as a value for each row, each as a frame.
-frames_among <- function(options) {
+frames_among <- function(options, data) {
+  rows <- dimnames(data)[[1 + isTRUE(options[["transpose"]])]]
   is_frame <- function(key) length(options[[key]]) > 1 || is.data.frame(options[[key]])
   lapply(Filter(is_frame, c("samples", "group", "id", "outcome")), function(key) {
     given <- options[[key]]
+    # A vector that is named by the rows is matched to them by name.
+    is_by_row <- is.atomic(given) && length(rows) > 0 && !anyDuplicated(names(given))
+    if (is_by_row && all(rows %in% names(given))) given <- given[rows]
     describe(if (key == "samples" || is.data.frame(given)) given else list2DF(list(x = given)), key)
   })
 }
 
 # Writes the data and the options into the working folder, as the program's `--call` reads them.
+# Returns whether any of their text is unmarked.
 write_call <- function(data, options) {
-  frames <- frames_among(options)
+  frames <- frames_among(options, data)
   for (frame in frames) options[[frame$facts$given_as]] <- NULL
   if (inherits(data, "files")) options$files <- I(unclass(data)) else
     frames <- c(studies_of(data), frames)
   classes <- options[["classes"]]
   if (is.null(names(classes))) classes <- NULL else options[["classes"]] <- NULL
   call <- list(
-    options = by_name(options), frames = lapply(frames, `[[`, "facts"),
+    options = by_name(with_codes_as_text(options)),
+    frames = lapply(frames, `[[`, "facts"),
     classes = if (!is.null(classes)) as.list(stats::setNames(as.character(classes), names(classes)))
   )
   write_lines(as_json(call), "call.json")
   values <- file("values.bin", "wb")
   on.exit(close(values))
   for (frame in frames) for (column in frame$values) writeBin(column, values)
+  has_unmarked(as.character(unlist(call$frames)))
+}
+
+# JSON has no Inf or NaN, either of which may be a code for missing values.
+with_codes_as_text <- function(options) {
+  for (key in intersect(c("na", "na_variables"), names(options))) {
+    is_text <- function(code) is.double(code) && !is.finite(code)
+    options[[key]] <- lapply(unname(options[[key]]), function(x) if (is_text(x)) paste(x) else x)
+  }
+  options
 }
 
 # A vector with a value for each study keeps its names, so that it is not applied by position.

@@ -50,7 +50,12 @@ report.simstudy_fit <- function(x, folder, pdf = FALSE) {
   call <- attr(x, "call")
   outputs <- list(out = folder, pdf = pdf, threads = call$threads)
   arguments <- c(list(call$data), call$options, outputs)
-  suppressWarnings(do.call(fit, arguments), classes = "simstudy_warning")
+  again <- suppressWarnings(do.call(fit, arguments), classes = "simstudy_warning")
+  estimates <- c("edges", "whole_edges", "covariances", "loadings")
+  if (!isTRUE(all.equal(unclass(again)[estimates], unclass(x)[estimates]))) {
+    stop("the files or the function have changed since this fit, so ", folder,
+         " now holds another one. Fit again, with `out`", call. = FALSE)
+  }
   invisible(file.path(folder, "index.html"))
 }
 

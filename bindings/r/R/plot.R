@@ -49,11 +49,10 @@ plot.simstudy_run <- function(x, metric = x$replicates$metric[1], ...) {
   groups <- list(factor(scores$method, methods), factor(places, unique(places)))
   slots <- outer(seq_along(methods), (seq_along(unique(places)) - 1) * (length(methods) + 1), "+")
   fill <- if (is.null(attr(x, "colours"))) seq_along(methods) + 1 else attr(x, "colours")
-  graphics::boxplot(
-    split(scores$value, groups), at = slots, col = fill, xaxt = "n", ylab = metric[1], las = 1, ...
-  )
+  style <- utils::modifyList(list(col = fill, ylab = metric[1], las = 1), list(...))
+  do.call(graphics::boxplot, c(list(split(scores$value, groups), at = slots, xaxt = "n"), style))
   graphics::axis(1, colMeans(slots), unique(places), tick = FALSE, padj = 1, line = -1)
-  graphics::legend("bottom", methods, fill = fill, ncol = min(4, length(methods)), bty = "n",
-                   inset = c(0, 1), xpd = NA)
+  graphics::legend("bottom", methods, fill = style$col, ncol = min(4, length(methods)),
+                   bty = "n", inset = c(0, 1), xpd = NA)
   invisible(x)
 }

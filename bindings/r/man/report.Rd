@@ -8,7 +8,8 @@
 \alias{plot.simstudy_run}
 \title{Show a fit or a run}
 \description{
-\code{report} writes the command's page, with its figures and tables; a fit is repeated for that.
+\code{report} writes the command's page, with its figures and tables; a fit is repeated for that,
+and it is an error if the files or the function then give other numbers.
 \code{summary} gives a fit's selected edges, or a run's medians and means. \code{plot} draws a fit's
 selected edges, or the spread of one of a run's metrics. For a method with no shared or specific
 networks, both show the whole networks.

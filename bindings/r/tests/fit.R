@@ -76,6 +76,9 @@ stopifnot(
   any(grepl("Whole network of study-1", readLines(report(own, "own"), warn = FALSE)))
 )
 plot(own)
+says(fit(studies, method = mine, options = list(times = -Inf)), "`times` is NA, infinite")
+ridge <- 2
+says(report(own, "own"), "have changed since this fit")
 
 gap <- studies
 gap[[2]][7, "v3"] <- NA

@@ -29,6 +29,10 @@ for (column in list(sprintf("%02d", site), factor(site), I(as.character(site))))
   same(listed(changed(sited, site = column), covariates = "site"), by_site)
 }
 
+by_study <- split(changed(sited, site = 1e5 * site)[-1], table$g)
+by_study$b$site <- factor(by_study$b$site)
+same(fit(by_study, covariates = "site", null_draws = 0), by_site)
+
 # A date or a time is one slope.
 day <- sample(0:120, 400, TRUE)
 dated <- changed(table, V1 = table$V1 + day / 30)
@@ -61,7 +65,12 @@ same(grouped(changed(table, V2 = scale(table$V2, scale = FALSE))), plain)
 same(fit(rows, group = table$g, null_draws = 0), plain)
 same(fit(stats::setNames(table, c("Group", items)), group = "group", null_draws = 0), plain)
 
+# An unnamed column of measurements is a variable.
+unnamed <- lapply(split(rows, table$g), function(own) cbind(own$V1, as.matrix(own[-1])))
+same(fit(unnamed, null_draws = 0), plain)
+
 # Values with names are applied by name.
+same(fit(rows, group = sample(stats::setNames(table$g, rownames(rows))), null_draws = 0), plain)
 sizes <- fit(rev(lapply(split(rows, table$g), cov)), sample_sizes = table(table$g), null_draws = 0)
 counts <- suppressWarnings(grouped(table, shared = 1, specific = c(b = 1, a = 0)))
 stopifnot(sizes$info$studies[[1]]$rows == 150, counts$specific_factors == c(0, 1))
@@ -94,6 +103,9 @@ if (requireNamespace("bit64", quietly = TRUE) || nzchar(Sys.getenv("CI"))) {
 if (requireNamespace("haven", quietly = TRUE) || nzchar(Sys.getenv("CI"))) {
   codes <- haven::labelled(site, c(north = 1, south = 2, west = 3))
   same(grouped(changed(sited, site = codes), covariates = "site"), by_site)
+  by_study <- split(changed(sited, site = codes)[-1], table$g)
+  by_study$b$site <- haven::labelled(4 - site[251:400], c(north = 3, south = 2, west = 1))
+  same(fit(by_study, covariates = "site", null_draws = 0), by_site)
   # With a label for only some of its values, a column is a measurement.
   measured <- haven::labelled(day, c(first = 0))
   same(grouped(changed(dated, day = measured), covariates = "day"), by_day)
@@ -111,3 +123,6 @@ stopifnot(
   identical(names(accented$networks), c("shared", "m\u00e4nnlich", "b")),
   identical(unname(accented$whole_networks), unname(plain$whole_networks))
 )
+bytes <- rawToChar(as.raw(c(0xce, 0xb2)))
+typed <- fit(stats::setNames(split(rows, table$g), c(bytes, "b")), null_draws = 0)
+stopifnot(identical(typed$whole_networks[[bytes]], plain$whole_networks$a))

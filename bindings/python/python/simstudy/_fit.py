@@ -233,8 +233,8 @@ def fit(
 
     `method` is the name of any method that needs no truth, a function `estimate(studies, options,
     seed)`, or a function in a file, such as "mine.py:estimate". `options` has the method's options,
-    or those that are handed to the function. A built-in method's options are keywords too, such as
-    `shared`, `specific`, `starts` and `lambda_`.
+    or those for the function, where an array arrives as lists. A built-in method's options are
+    keywords too, such as `shared`, `specific`, `starts` and `lambda_`.
 
     The keywords are the flags of `simstudy fit --help`, with the same defaults, but for two:
     `edge_test` is "wald" wherever there are standard errors, and nothing is written without `out`.
@@ -251,18 +251,18 @@ def fit(
     """
     keywords: dict[str, Any] = locals() | more
     given = {k: v for k, v in keywords.items() if v is not None and v is not False}
-    for name in more.keys() - FOR_FILES - {"option", "lambda_"} - method_keys():
+    for name in more.keys() - FOR_FILES - {"option", "lambda_", "timeout"} - method_keys():
         raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
     for name in ("data", "more", "out", "no_report", "pdf", "threads", "progress"):
         given.pop(name, None)
     frames, function = take_frames(data, given), None
-    own = given["options"] = dict(given.pop("option", options) or {})
+    own = given.pop("option", options or {})
+    if not isinstance(own, Mapping):
+        raise _native.InputError("`options` is not a dict. Give the method's options as one")
     if callable(method):
-        function, given["method"] = served(method), "function"
-        own.setdefault("label", name_of(method))
-    for table in (given,) if function else (given, own):
-        for key in table.keys() & {"sample_sizes", "specific", "factors"}:
-            table[key] = by_name(table[key])
+        function, given["method"], given["label"] = served(method), "function", name_of(method)
+    given["options"] = own if function else by_name(own)
+    given = by_name(given)
     for key in given.keys() & {"na", "na_variables"}:
         given[key] = [*map(label, given[key] if is_vector(given[key], tuple) else [given[key]])]
     call = {"options": given, "frames": [description for description, _ in frames]}
@@ -303,7 +303,11 @@ def is_vector(value: object, *also: type) -> bool:
     return isinstance(value, also) or isinstance(value, Sized) and not kind_of(value)
 
 
-def by_name(value: Any) -> object:  # noqa: ANN401
-    """A dict or a series has its values by the studies' names, and not by position."""
-    is_named = isinstance(value, (Mapping, pd.Series))
-    return {label(name): own for name, own in value.items()} if is_named else value
+def by_name(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A dict or a series with a value for each study keeps its names, and is not read in order."""
+    named = {
+        key: {label(name): own for name, own in options[key].items()}
+        for key in options.keys() & {"sample_sizes", "specific", "factors"}
+        if isinstance(options[key], (Mapping, pd.Series))
+    }
+    return {**options, **named}

@@ -3,7 +3,7 @@
 import datetime as dt
 import enum
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Integral, Real
 from pathlib import PurePath
@@ -110,6 +110,11 @@ def as_pandas(table: Any, shown: str) -> pd.DataFrame:  # noqa: ANN401
         return pd.DataFrame(table.to_pandas(integer_object_nulls=True))
     if library_of(table) == "polars" and hasattr(table, "get_columns"):
         return pd.DataFrame({column.name: as_series(column) for column in table.get_columns()})
+    if library_of(table) == "xarray" and getattr(table, "ndim", 0) == 2:
+        is_named = table.dims[1] in table.indexes
+        return pd.DataFrame(table.to_pandas()) if is_named else as_pandas(table.values, shown)
+    kind = f"{library_of(table)}.{type(table).__name__}".removeprefix("builtins.")
+    problem = f"its type is `{kind}`"
     # A tensor has no names to lose. Other things that NumPy can convert may have them.
     if isinstance(table, (list, tuple)) or hasattr(table, "__dlpack__"):
         array = np.asanyarray(table, dtype=object if isinstance(table, (list, tuple)) else None)
@@ -118,10 +123,10 @@ def as_pandas(table: Any, shown: str) -> pd.DataFrame:  # noqa: ANN401
         if array.ndim == 2:
             names = [f"v{j + 1}" for j in range(array.shape[1])]
             return pd.DataFrame(array, columns=names, copy=False)
-    kind = f"{library_of(table)}.{type(table).__name__}".removeprefix("builtins.")
+        problem = f"its shape is {array.shape}"
     raise InputError(
-        f"{shown} is not a table that can be read: its type is `{kind}`. "
-        "Give a pandas or polars frame, an Arrow table, or a NumPy array of rows"
+        f"{shown} is not a table that can be read: {problem}. "
+        "Give a pandas or polars frame, an Arrow table, or a NumPy array of rows by variables"
     )
 
 
@@ -182,32 +187,35 @@ def studies_of(data: Any) -> list[Described]:  # noqa: ANN401
 
 
 def ungrouped(grouped: Any) -> dict[str, pd.DataFrame]:  # noqa: ANN401
-    """Each group's rows, without the columns that the frame was grouped by."""
-    groups = [
-        (key if isinstance(key, tuple) else (key,), as_pandas(rows, "`data`"))
-        for key, rows in grouped
-        if len(rows)
-    ]
-    if library_of(grouped) == "polars":
-        # polars gives its groups in a random order.
-        groups = sorted(
-            ((key, rows) for key, rows in groups if None not in key), key=lambda g: g[0]
-        )
+    """Each group's rows, without the columns or the index that gave the groups."""
+    keyed = [(key if isinstance(key, tuple) else (key,), rows) for key, rows in grouped]
+    is_polars = library_of(grouped) == "polars"
+    if any(None in key for key, _ in keyed) if is_polars else grouped.ngroup().isna().any():
+        raise InputError("some rows of `data` have no group. Drop them before grouping")
+    # polars gives its groups in a random order.
+    keyed = sorted(keyed, key=lambda group: group[0]) if is_polars else keyed
+    groups = [([*map(label, key)], as_pandas(rows, "`data`")) for key, rows in keyed if len(rows)]
 
-    def is_key(column: int) -> bool:
-        firsts_match = all(label(rows.iat[0, column]) in map(label, key) for key, rows in groups)
-        return firsts_match and all(rows.iloc[:, column].nunique() == 1 for _, rows in groups)
+    def is_key(values: Callable[[pd.DataFrame], Any]) -> bool:
+        each = ((key, values(rows)) for key, rows in groups)
+        return all(label(own.array[0]) in key and own.nunique() == 1 for key, own in each)
 
-    kept = [j for j in range(groups[0][1].shape[1]) if not is_key(j)] if groups else []
-    return {", ".join(map(label, key)): rows.iloc[:, kept] for key, rows in groups}
+    width = groups[0][1].shape[1] if groups else 0
+    kept = [j for j in range(width) if not is_key(lambda rows: rows.iloc[:, j])]  # noqa: B023
+    if is_key(lambda rows: rows.index.to_flat_index()):
+        groups = [(key, rows.reset_index(drop=True)) for key, rows in groups]
+    return {", ".join(key): rows.iloc[:, kept] for key, rows in groups}
 
 
 def vector(values: Any, role: str, rows: "pd.Index[Any] | None") -> Described:  # noqa: ANN401
     """A role given as a value for each row. A pandas series is matched to the `rows` by label."""
-    column = as_series(values)
+    column, name = as_series(values), getattr(values, "name", None)
     if isinstance(values, pd.Series) and rows is not None and not values.index.equals(rows):
-        if values.index.is_unique and rows.isin(values.index).all():
-            column = values.reindex(rows)
-        elif not (is_positional(rows) or is_positional(values.index)):
-            raise InputError(f"`{role}` does not have the rows' labels. Give its `.to_numpy()`")
-    return describe(column.reset_index(drop=True).to_frame(role), role)
+        absent = rows[~rows.isin(values.index)]
+        if len(absent) or not values.index.is_unique:
+            problem = f"lacks the row label `{absent[0]}`" if len(absent) else "repeats a label"
+            remedy = "Give it the table's index, or a list if it is in the rows' order"
+            raise InputError(f"the index of `{role}` {problem}. {remedy}")
+        column = values.reindex(rows)
+    frame = column.reset_index(drop=True).to_frame(role)
+    return describe(frame, role, None if name is None else label(name))

@@ -8,7 +8,8 @@ use msfax_core::{FactoredNetwork, interpret};
 use rayon::prelude::*;
 
 use super::{Context, Error, Observer, Prepared, Stage, Warning};
-use crate::estimator::{Estimate, MethodError, Target};
+use crate::estimator::{Estimate, MethodError, Target, symmetric};
+use crate::io::text::some_of;
 
 /// From this many variables on, an eigendecomposition is the slower way to a factor model's hubs.
 const FACTORED_HUBS: usize = 200;
@@ -152,6 +153,13 @@ impl WholeNetworks {
                 return Ok(Self::default());
             }
         };
+        let is_indefinite = |s: usize| {
+            estimate.precisions.get(s).is_some_and(|own| symmetric::root(own.as_ref()).is_none())
+        };
+        context.warn(context.abilities.targets.is_none().then(|| data.studies_where(is_indefinite)).flatten().map(|studies| {
+            let message = format!("the precision matrix of {} is not positive definite, so it has no covariance, and its whole network may not be partial correlations", some_of(&studies));
+            Warning::Method { message }
+        }));
         let difference = |(a, b): (usize, usize)| {
             Ok::<_, Error>(((a, b), networks[a].less(&networks[b])?.edges(top)))
         };

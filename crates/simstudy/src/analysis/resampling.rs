@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 use msfax_core::resample::{self, Balanced};
-use msfax_core::{Networks, Study};
+use msfax_core::{Networks, Study, preprocess};
 
 use super::networks::{self, Network};
 use super::{Context, Edges, Error, Prepared, Stage, Warning};
@@ -24,7 +24,7 @@ pub(super) fn run(
     data: &Prepared,
     context: &mut Context<'_>,
 ) -> Result<(Option<Intervals>, Option<Balanced>), Error> {
-    let Context { options, estimator, method, .. } = *context;
+    let Context { options, estimator, method, abilities, .. } = *context;
     if places.is_empty() {
         let message = "nothing is resampled, because there are no networks".to_owned();
         let is_asked = options.bootstrap + options.downsample > 0;
@@ -37,6 +37,10 @@ pub(super) fn run(
         let covariances =
             complete.map(|own| Study::from_rows(own.as_ref())).collect::<Result<_, _>>();
         let gaps = if has_gaps { Gaps::InRows } else { Gaps::None };
+        // Ours centre the rows themselves, but the user's own method is promised centred rows.
+        let mut centred = if abilities.targets.is_none() { tables.to_vec() } else { Vec::new() };
+        centred.iter_mut().for_each(preprocess::centre);
+        let tables = if centred.is_empty() { tables } else { &centred };
         let mut sample = data.sample(tables, covariances?, gaps, options);
         (sample.wanted, sample.keeps_networks_factored) = (vec![target], as_factors);
         let mut estimate = guarded(|| estimator.refit(&sample, earlier))?;

@@ -8,13 +8,8 @@ use super::roles::{Roles, holders};
 use super::table::Table;
 use crate::analysis::{Categories, Data, Numbers};
 use crate::error::{Result, input};
-use crate::io::message::{Message, message, option, option_with};
-use crate::io::text::{counted, number_as_name, restore, some_names};
-
-/// `--na` is doubted if it empties more than this share of a column that is not a variable.
-const DOUBTFUL_SHARE: f64 = 0.1;
-/// More categories than this, all written in figures, are likely to be measurements or dates.
-const DOUBTFUL_LEVELS: usize = 12;
+use crate::io::message::{Message, message, option};
+use crate::io::text::{number_as_name, restore};
 
 pub(super) struct Reader<'a> {
     pub(super) tables: &'a [Table],
@@ -133,98 +128,37 @@ impl Reader<'_> {
     }
 
     pub(super) fn categories(&self, name: &str) -> Result<Categories> {
-        let (na, mut labels) = (&self.request.na, Vec::new());
-        let as_numbers =
-            Vec::from_iter(na.iter().flat_map(|code| code.parse()).map(number_as_name));
-        for table in holders(self.tables, self.sheets, name) {
+        let (tables, na) = (holders(self.tables, self.sheets, name), &self.request.na);
+        let numbers = Vec::from_iter(na.iter().flat_map(|code| code.parse()).map(number_as_name));
+        // A frame marks its own gaps, so its "NA" is a word like any other.
+        let is_value =
+            |cell: &&str| !cell.is_empty() && !na.iter().chain(&numbers).any(|na| na == cell);
+        // Studies may code one label differently, so a covariate's labels count, unless a study lacks them.
+        let has_labels =
+            |table: &Table| table.typed(name).is_some_and(|(own, _)| !own.levels.is_empty());
+        let by_label = self.request.group.as_deref() != Some(name) && tables.iter().all(has_labels);
+        let mut labels = Vec::new();
+        for table in tables {
+            if let Some((own, _)) = table.typed(name) {
+                let label = |cell| own.label_of(cell).filter(|_| by_label).unwrap_or(cell);
+                labels
+                    .extend(table.column(name).map(|cell| Some(cell).filter(is_value).map(label)));
+                continue;
+            }
             for (record, cell) in table.column(name).enumerate() {
-                labels.push(match table.typed(name) {
-                    // A frame marks its own gaps, so its "NA" is a word like any other.
-                    Some(_) => Some(cell).filter(|_| {
-                        !cell.is_empty() && !na.iter().chain(&as_numbers).any(|code| code == cell)
-                    }),
-                    None if is_missing_category(cell, na) => None,
-                    None => match broken(cell) {
-                        Some(problem) => {
-                            return Err(input!("{}: {}", table.places.cell(record, name), problem));
-                        }
-                        None => Some(restore(cell)),
-                    },
-                });
+                let cell = Some(cell).filter(|cell| !is_missing_category(cell, na));
+                if let Some(problem) = cell.and_then(broken) {
+                    return Err(input!("{}: {}", table.places.cell(record, name), problem));
+                }
+                labels.push(cell.map(restore));
             }
         }
         Ok(Categories::new(name, labels))
     }
-
-    /// Warnings about columns that were read, but perhaps not as the user meant them.
-    pub(super) fn doubts(&self, roles: &Roles, data: &Data) -> Vec<Message> {
-        let is_of_kind = |tables: &[Table], name: &str, kinds: &[Kind]| {
-            tables
-                .iter()
-                .any(|table| table.typed(name).is_some_and(|(own, _)| kinds.contains(&own.kind)))
-        };
-        let in_figures =
-            data.categorical_covariates.iter().filter(|Categories { name, levels, .. }| {
-                let is_figures = |level: &&String| {
-                    level.contains(|c: char| c.is_ascii_digit())
-                        && !level.contains(char::is_alphabetic)
-                };
-                let is_declared = self.request.categorical.contains(name)
-                    || is_of_kind(
-                        holders(self.tables, self.sheets, name),
-                        name,
-                        &[Kind::Category, Kind::Labelled],
-                    );
-                !is_declared && levels.iter().filter(is_figures).count() > DOUBTFUL_LEVELS
-            });
-        let mut doubts = Vec::from_iter(in_figures.map(|Categories { name, levels, .. }| {
-            message!(
-                "the covariate `{name}` is text, so it is taken as {} categories. If it is a measurement or a date, give it as numbers for one slope; if not, name it with {}",
-                levels.len(),
-                option("categorical")
-            )
-        }));
-        let coded = Vec::from_iter(
-            roles.variables.iter().filter(|name| is_of_kind(self.tables, name, &[Kind::Category])),
-        );
-        if !coded.is_empty() {
-            let names = some_names(coded);
-            doubts.push(message!("the categories of {names} are fitted as numbers. If a column is not a variable, {}", other_roles()));
-        }
-        doubts.extend(self.emptied_by_na(roles));
-        doubts
-    }
-
-    /// A number under `--na` that is likely a real value of the group, a covariate or the outcome.
-    fn emptied_by_na(&self, roles: &Roles) -> Vec<Message> {
-        let request = self.request;
-        let others = request
-            .group
-            .iter()
-            .chain(&roles.numeric)
-            .chain(&roles.categorical)
-            .chain(&request.outcome);
-        let codes = || request.na.iter().filter_map(|text| Some((text, text.parse::<f64>().ok()?)));
-        let doubts = others.flat_map(|name| {
-            let cells = holders(self.tables, self.sheets, name).iter().flat_map(|table| table.column(name));
-            codes().filter_map(move |(text, code)| {
-                let count = cells.clone().filter(|cell| cell.parse() == Ok(code)).count();
-                let share = count as f64 / cells.clone().count() as f64;
-                (share > if code == 0.0 { 0.0 } else { DOUBTFUL_SHARE }).then(|| {
-                    message!(
-                        "{} also empties {} of `{name}`. If {text} is a real value there, use {} instead",
-                        option_with("na", vec![&**text]),
-                        counted(count, "cell"),
-                        option_with("na-variables", vec![&**text])
-                    )
-                })
-            })
-        });
-        doubts.collect()
-    }
 }
 
-fn other_roles() -> Message {
+/// The remedy for a column that was taken for a variable.
+pub(super) fn other_roles() -> Message {
     let [id, group, covariates, exclude] = ["id", "group", "covariates", "exclude"].map(option);
     message!("name it with {}, {}, {} or {}", id, group, covariates, exclude)
 }

@@ -20,7 +20,7 @@ pub(super) enum Kind {
     Number,
     /// Numbers in single precision.
     Single,
-    /// Numbers that are codes, each of which has a label.
+    /// Numbers that all have labels. The levels are the labels of the type's `numbers`.
     Labelled,
     /// Integers that may be too long for a floating-point number. The levels are their digits.
     Integer,
@@ -133,6 +133,12 @@ impl Frame {
                 }
             }
             for level in frame.types.values_mut().flat_map(|own| &mut own.levels) {
+                // R names the number 100000 as 1e+05, in a factor or a row name.
+                let power = level
+                    .parse()
+                    .ok()
+                    .filter(|x: &f64| level.contains("e+") && x.fract() == 0.0 && x.abs() < 1e15);
+                *level = power.map_or(std::mem::take(level), compact);
                 let key = composed(level.trim()).into_owned();
                 *level = levels.entry(key).or_insert_with(|| level.trim().to_owned()).clone();
             }
@@ -207,6 +213,12 @@ impl ColumnType {
     /// Whether the column's values are codes into its levels.
     pub(super) fn is_coded(&self) -> bool {
         !matches!(self.kind, Kind::Number | Kind::Single | Kind::Labelled)
+    }
+
+    /// The label of a labelled column's code.
+    pub(super) fn label_of(&self, code: &str) -> Option<&str> {
+        let code: f64 = code.parse().ok().filter(|_| self.kind == Kind::Labelled)?;
+        self.numbers.iter().position(|own| *own == code).map(|level| &*self.levels[level])
     }
 
     pub(super) fn check_known(&self, name: &str) -> Result<()> {

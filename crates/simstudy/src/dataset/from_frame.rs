@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::Request;
 use super::frame::Frame;
 use super::origins::Places;
 use super::table::{Cells, Table, UNNAMED};
+use super::{Remarks, Request};
 use crate::error::{Result, input};
 use crate::estimator::network_name;
-use crate::io::message::{Dialect, option};
+use crate::io::message::{Dialect, message, option};
 use crate::io::text::{counted, shorten};
 
 impl Table {
@@ -18,6 +18,7 @@ impl Table {
         mut frames: Vec<Frame>,
         request: &mut Request,
         dialect: Dialect,
+        remarks: &mut Remarks,
     ) -> Result<(Vec<Self>, Option<Self>)> {
         if request.transpose {
             for frame in frames.iter_mut().filter(|frame| frame.given_as == "data") {
@@ -32,7 +33,7 @@ impl Table {
             let (role, values) = (option(&other.given_as), counted(other.rows, "value"));
             let column = match (&other.given_as[..], &mut data[..]) {
                 ("samples", _) => {
-                    sheet = Some(Self::of_frame(other, "`samples`".to_owned(), dialect)?);
+                    sheet = Some(Self::of_frame(other, "`samples`".to_owned(), dialect, remarks)?);
                     continue;
                 }
                 (_, [only]) if only.rows == other.rows => Some(only.attach(&other)),
@@ -50,6 +51,22 @@ impl Table {
                     ));
                 }
             };
+            // A vector that was computed from a column, as a logarithm is, still has that column's name.
+            let has_role = |name: &String| {
+                [&request.exclude, &request.covariates, &request.categorical]
+                    .iter()
+                    .any(|own| own.contains(name))
+            };
+            let is_variable = |name: &String| {
+                data[0].names[data[0].index..].contains(name)
+                    && !has_role(name)
+                    && (request.variables.is_empty() || request.variables.contains(name))
+            };
+            if let Some(name) =
+                other.name.filter(|name| is_variable(name) && Some(name) != column.as_ref())
+            {
+                remarks.warnings.push(message!("{} comes from the column `{name}`, which is fitted as a variable too. If it is none, name it with {}", role, option("exclude")));
+            }
             match &other.given_as[..] {
                 "group" => request.group = column,
                 "id" => request.id = column,
@@ -69,19 +86,32 @@ impl Table {
             } else {
                 format!("`{}`", shorten(&study, 60))
             };
-            tables.push(Self { study, ..Self::of_frame(frame, shown, dialect)? });
+            tables.push(Self { study, ..Self::of_frame(frame, shown, dialect, remarks)? });
         }
         Ok((tables, sheet))
     }
 
     /// `shown` is what messages call the frame.
-    fn of_frame(mut frame: Frame, shown: String, dialect: Dialect) -> Result<Self> {
+    fn of_frame(
+        mut frame: Frame,
+        shown: String,
+        dialect: Dialect,
+        remarks: &mut Remarks,
+    ) -> Result<Self> {
         if frame.rows == 0 || frame.names.len() == frame.index {
             return Err(input!("{shown} has no rows, or no columns. Leave it out"));
-        } else if frame.index == 0 && UNNAMED.contains(&&*frame.names[0]) {
-            // As in a file, an unnamed first column holds the rows' names.
+        }
+        // As in a file, an unnamed first column holds the rows' names, unless it is plainly a measurement.
+        let is_measured = frame.values(0).iter().any(|value| value.fract().abs() > 0.0);
+        if frame.index == 0 && UNNAMED.contains(&&*frame.names[0]) && !is_measured {
+            remarks
+                .notes
+                .push(message!("{shown}: the unnamed first column is an id, not a variable"));
             (frame.index, frame.names[0]) = (1, String::new());
         }
+        let unnamed =
+            frame.names[frame.index..].iter_mut().zip(1..).filter(|(name, _)| name.is_empty());
+        unnamed.for_each(|(name, number)| *name = format!("v{number}"));
         // Rows without labels are known by their positions, as the caller's language counts them.
         let numbers = Vec::from_iter(
             (0..frame.rows).map(|row| row + usize::from(dialect != Dialect::Python)),

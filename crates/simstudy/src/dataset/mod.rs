@@ -4,6 +4,7 @@
 mod classes;
 mod columns;
 mod delimited;
+mod doubts;
 mod foreign;
 mod frame;
 mod from_file;
@@ -61,7 +62,7 @@ impl Dataset {
     /// Reads the request's files, or the `frames` of a caller who speaks `dialect`.
     pub(crate) fn read(request: &Request, frames: Vec<Frame>, dialect: Dialect) -> Result<Self> {
         let (mut request, mut remarks) = (request.clone(), Remarks::default());
-        let (mut tables, sheet) = Table::of_frames(frames, &mut request, dialect)?;
+        let (mut tables, sheet) = Table::of_frames(frames, &mut request, dialect, &mut remarks)?;
         let (count, has_sheet) =
             (tables.len() + request.files.len(), sheet.is_some() || request.samples.is_some());
         let noun = if tables.is_empty() { "file" } else { "table" };

@@ -70,18 +70,13 @@ impl Table {
 
     /// Takes a frame's ids from the first level of its index that has no other role.
     pub(super) fn identify_by_index(&mut self, request: &Request) {
-        let roles = || {
-            request
-                .group
-                .iter()
-                .chain(&request.outcome)
-                .chain(&request.covariates)
-                .chain(&request.categorical)
-        };
+        let Request { group, outcome, covariates, categorical, .. } = request;
+        let roles = || group.iter().chain(outcome).chain(covariates).chain(categorical);
         let Cells::Typed(frame) = &self.cells else { return };
-        if let Some(level) =
-            (0..frame.index).find(|&level| roles().all(|name| *name != frame.names[level]))
-        {
+        let is_free = |level: &usize| roles().all(|name| *name != frame.names[*level]);
+        let free = Vec::from_iter((0..frame.index).filter(is_free));
+        // An index of several levels starts with their joint label, which is needed only for two free ones.
+        if let Some(&level) = free.get(usize::from(frame.index > 2 && free.len() <= 2)) {
             self.places.ids =
                 self.records.iter().map(|&row| frame.text(row, level).to_owned()).collect();
             self.places.has_ids = true;

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::user::{self, Added, Command, OwnFunction};
-use super::{Estimator, Method, MethodSpec, built_in};
+use super::{Estimator, Method, MethodSpec, Told, built_in};
 use crate::error::{Result, input};
 use crate::io::message::option;
 use crate::io::text::{shorten, suggest};
@@ -138,6 +138,13 @@ impl Registry {
         self.entries.iter().map(|entry| &*entry.name)
     }
 
+    /// The names of the methods that need no truth.
+    pub(crate) fn names_for_user_data(&self) -> impl Iterator<Item = &str> {
+        let told =
+            |name: &str| Some(self.build(&MethodSpec::for_user_data(name)).ok()?.abilities().told);
+        self.names().filter(move |name| told(name).is_none_or(|told| told == Told::Nothing))
+    }
+
     /// The entry that a method names, unless the method is the user's function or command.
     pub(crate) fn entry(&self, spec: &MethodSpec) -> Option<&Registration> {
         let named = self.entries.iter().find(|entry| entry.name == spec.name);
@@ -165,13 +172,15 @@ impl Registry {
         } else if spec.options.get("command").is_some() {
             return Ok(Arc::new(Command::new(spec)?));
         }
-        let (name, remedy) = (shorten(&spec.name, 60), suggest(&spec.name, self.names()));
+        let name = shorten(&spec.name, 60);
         Err(if spec.is_for_user_data {
+            let remedy = suggest(&spec.name, self.names_for_user_data());
             input!(
                 "there is no method `{name}` (for {}), and a function is named as mine.py:estimate or mine.R:estimate. {remedy}",
                 option("method")
             )
         } else {
+            let remedy = suggest(&spec.name, self.names());
             let problem =
                 format!("no method `{name}`, and no `python`, `r` or `command` for it. {remedy}");
             spec.options.error("method", problem)

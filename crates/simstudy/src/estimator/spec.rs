@@ -40,6 +40,11 @@ impl MethodSpec {
         }
     }
 
+    /// A method for `fit`, with no options yet.
+    pub(crate) fn for_user_data(name: &str) -> Self {
+        Self { is_for_user_data: true, ..Self::new(name, Node::given(&serde_json::json!({}), "")) }
+    }
+
     /// What comes before an option's key in a message.
     pub(crate) fn prefix(&self) -> String {
         match (self.is_for_user_data, self.options.get("python").or(self.options.get("r"))) {

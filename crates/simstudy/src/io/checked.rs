@@ -186,6 +186,10 @@ impl<T: Copy> PerStudy<T> {
                         .map(|name| given[name])
                         .collect(),
                     (_, Some(values)) if given.len() == studies.len() => values,
+                    // One value under a name that is no study's, as R's `counts["j"]` has, is for all.
+                    _ if named.len() == 1 && find_name(&named[0], studies).is_none() => {
+                        vec![given[&named[0]]]
+                    }
                     (Some(study), _) => {
                         return Err(Mismatch::Unnamed { study: study.clone(), named });
                     }

@@ -79,7 +79,11 @@ fn flag(name: &str, value: &Value) -> String {
 
 /// An option as an argument of a call in Python, or else in R.
 fn argument(name: &str, value: &Value, is_python: bool) -> String {
-    let name = name.replace('-', "_") + if is_python && name == "lambda" { "_" } else { "" };
+    let name = match name {
+        "lambda" if is_python => "lambda_".to_owned(),
+        "option" => "options".to_owned(),
+        _ => name.replace('-', "_"),
+    };
     match (value, is_python) {
         (Value::Null, _) => format!("`{name}`"),
         (Value::Bool(_), true) => format!("`{name}=True`"),

@@ -11,7 +11,7 @@ fn exported(methods: &str) -> Desk {
     let desk = Desk::new();
     desk.write(
         "x.toml",
-        format!("extends = 'setting-02'\nstudies.n = 300\nmethods = []\n{methods}"),
+        format!("extends = 'setting-02'\nstudies.n = 300\nmetrics = ['whole.cosine']\nmethods = []\n{methods}"),
     );
     desk.ok("export x.toml --replicate 2 --out one");
     desk

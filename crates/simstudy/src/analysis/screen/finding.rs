@@ -139,7 +139,7 @@ impl Finding {
                 words.remedy(Remedy::GiveSampleSizes)
             ),
             Self::SummaryRows { rows } => format!(
-                "{}: these look like summaries or limits of detection, but are fitted as observations. If they are not, {}",
+                "{}: these look like summaries or limits of detection, but are fitted as observations. If they are not observations, {}",
                 words.rows(rows),
                 words.remedy(Remedy::LeaveOutRows(rows))
             ),

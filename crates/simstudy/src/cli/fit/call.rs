@@ -7,11 +7,15 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::FitPlan;
+use super::flags::is_set;
+use super::method::function_file;
 use crate::dataset::Frame;
 use crate::error::{Result, input};
-use crate::estimator::Registry;
+use crate::estimator::{Registry, network_name};
 use crate::external::Hosted;
 use crate::io::files;
+use crate::io::message::{Message, message, option};
+use crate::io::text::some_names;
 use crate::limits;
 
 #[derive(Default, Deserialize)]
@@ -54,8 +58,42 @@ impl Call {
             "options" => ("option".to_owned(), value),
             _ => (key.trim_end_matches('_').replace('_', "-"), value),
         };
-        let options = std::mem::take(&mut self.options).into_iter().map(as_flag).collect();
+        let mut options: Map<_, _> =
+            std::mem::take(&mut self.options).into_iter().map(as_flag).collect();
+        let named = options.get("method").and_then(Value::as_str).unwrap_or_default();
+        if hosted.is_some() || function_file(named).is_some() {
+            // A function gets all of its options, even one that has the name of a key of ours.
+            let keys = [("options", "option"), ("label", "label"), ("timeout", "timeout")];
+            let own = keys
+                .map(|(key, given)| Some((key.to_owned(), options.remove(given).filter(is_set)?)));
+            options.insert("option".to_owned(), Value::Object(own.into_iter().flatten().collect()));
+        }
         let as_frames = Vec::from_iter(self.frames.iter().map(|frame| &*frame.given_as));
-        FitPlan::new(options, None, (hosted, &as_frames), registry)
+        let is_unnamed =
+            |(frame, number): (&Frame, usize)| frame.name == Some(network_name(number));
+        let studies = || self.frames.iter().filter(|frame| frame.given_as == "data");
+        let has_no_names = studies().count() > 1 && studies().zip(1..).all(is_unnamed);
+        let by_position = if has_no_names && !options.contains_key("group") {
+            drop_names(&mut options)
+        } else {
+            Vec::new()
+        };
+        let mut plan = FitPlan::new(options, None, hosted, &as_frames, registry)?;
+        plan.warnings.extend(by_position);
+        Ok(plan)
     }
+}
+
+/// For studies without names, applies values that have names by position. Returns a warning for each.
+fn drop_names(options: &mut Map<String, Value>) -> Vec<Message> {
+    let mut warnings = Vec::new();
+    for key in ["sample-sizes", "specific", "factors"] {
+        let Some(Value::Object(named)) = options.get(key) else { continue };
+        if named.len() > 1 && !named.contains_key("study-1") && !named.contains_key("0") {
+            let (names, values) = (some_names(named.keys()), named.values().cloned().collect());
+            warnings.push(message!("the studies have no names, so {} is applied in its own order: {names}. Name the studies to match them by name", option(key)));
+            options[key] = values;
+        }
+    }
+    warnings
 }

@@ -238,3 +238,8 @@ impl Flags {
         }
     }
 }
+
+/// Whether a value says anything, as a switch that is off or an empty list does not.
+pub(super) fn is_set(value: &Value) -> bool {
+    !(value.is_null() || *value == false || value.as_array().is_some_and(Vec::is_empty))
+}

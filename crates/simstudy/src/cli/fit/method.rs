@@ -1,19 +1,16 @@
 //! The method of a fit: which estimator it is, and which of the options are its own.
-//!
-//! One rule holds for every option that the method does not take. If the caller gave it, it is refused.
-//! If it came from an options file, which may have been written for another method, it is ignored with a
-//! warning.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::json;
 
+use super::given::Given;
 use crate::error::{Result, input};
 use crate::estimator::{Estimator, MethodSpec, Registration, Registry, TRUE_COUNTS, Told};
 use crate::external::Hosted;
 use crate::io::document::Node;
-use crate::io::message::{Message, message, option, option_with};
+use crate::io::message::{message, option};
 use crate::io::text::join;
 
 pub(super) const DEFAULT_METHOD: &str = "msfax";
@@ -46,128 +43,82 @@ pub(super) fn function_file(method: &str) -> Option<(&'static str, &str)> {
     }
 }
 
-/// Applies the rule to an option that `method` does not take: an error, or one more that is `ignored`.
-pub(super) fn reject(
-    (key, value): (Message, &Node),
-    (method, remedy): (&str, Message),
-    ignored: &mut Vec<Message>,
-) -> Result<()> {
-    if !value.is_from_file() {
-        return Err(input!(
-            "{} does not apply to {}. {}",
-            key,
-            option_with("method", method),
-            remedy
-        ));
-    }
-    ignored.push(key);
-    Ok(())
-}
-
 impl ChosenMethod {
-    /// `named` is the option `method`. `is_new` if it replaces the method of an options file.
+    /// Builds the method that is given, or the caller's `hosted` function, from the options that it takes.
     pub(super) fn new(
-        (named, is_new): (&Node, bool),
-        given: Vec<MethodOption>,
-        (hosted, allow_external): (Option<Hosted>, bool),
+        given: &mut Given,
+        hosted: Option<Hosted>,
         registry: &Registry,
-        ignored: &mut Vec<Message>,
     ) -> Result<Self> {
-        let name: String = named.read("method", &[])?;
+        let name: String = given.method().read("method", &[])?;
         let function = function_file(&name).filter(|_| hosted.is_none());
-        let mut spec = MethodSpec::new(&name, Node::given(&json!({}), ""));
-        (spec.is_for_user_data, spec.hosted) = (true, hosted);
+        let is_function = function.is_some() || hosted.is_some();
+        let mut spec = MethodSpec { hosted, ..MethodSpec::for_user_data(&name) };
         if let Some((language, _)) = function {
             spec.label = name.rsplit(['/', '\\']).next().unwrap_or(&name).to_owned();
-            spec.options.insert(language, named.clone());
+            spec.options.insert(language, given.method());
         }
-        let is_function = function.is_some() || spec.hosted.is_some();
-        let (entry, mut options) = (registry.entry(&spec), Vec::new());
-        let (taken, rejected) = sort(given, entry, is_new);
-        for own in taken {
-            match &own.key[..] {
-                "label" => spec.label = own.value.read("label", &[])?,
-                key if is_function && !FUNCTION_KEYS.contains(&key) => {
-                    let mut handed =
-                        spec.options.remove("options").unwrap_or(own.value.with_value(&json!({})));
-                    handed.insert(key, own.value.clone());
-                    spec.options.insert("options", handed);
-                }
-                key => spec.options.insert(key, own.value.clone()),
+        let entry = registry.entry(&spec);
+        let (options, rejected) = sort(given, entry);
+        for MethodOption { key, value, .. } in &options {
+            if key == "label" {
+                spec.label = value.read(key, &[])?;
+            } else if is_function && !FUNCTION_KEYS.contains(&&key[..]) {
+                let mut handed =
+                    spec.options.remove("options").unwrap_or(value.with_value(&json!({})));
+                handed.insert(key, value.clone());
+                spec.options.insert("options", handed);
+            } else {
+                spec.options.insert(key, value.clone());
             }
-            options.push(own);
         }
-        let estimator = registry.build(&spec)?;
-        if estimator.abilities().told != Told::Nothing {
+        let (estimator, label) = (registry.build(&spec)?, &spec.label);
+        if let told @ (Told::Counts | Told::CountsAndSplit) = estimator.abilities().told {
+            let (told, others) = (told.words(), join(registry.names_for_user_data(), ", "));
             return Err(input!(
-                "`{}` is told {}, which only a simulation has. For your own data, {} takes {}",
-                spec.label,
-                estimator.abilities().told.words(),
-                option("method"),
-                join(registry.names().filter(|name| needs_no_truth(name, registry)), ", ")
+                "`{label}` is told {told}, which only a simulation has. Use one of {others}"
             ));
         }
         for MethodOption { key, value, is_flag } in rejected {
-            let remedy = match entry.map(Registration::keys).unwrap_or_default() {
-                _ if is_function => {
-                    message!("To hand it to the function, give it in {}", option("option"))
-                }
+            let remedy = match join(entry.map(Registration::keys).unwrap_or_default(), ", ") {
+                _ if is_function => message!("Hand it to the function in {}", option("option")),
                 keys if keys.is_empty() => message!("Leave it out, or change the method"),
-                keys => message!(
-                    "Leave it out, or change the method. Its options are {}",
-                    join(keys, ", ")
-                ),
+                keys => message!("Leave it out, or change the method. Its options are {keys}"),
             };
-            let shown = if is_flag { option(&key) } else { message!("the option `{key}`") };
-            reject((shown, &value), (&spec.label, remedy), ignored)?;
+            let name = if is_flag { option(&key) } else { message!("the option `{key}`") };
+            given.reject(name, &value, label, remedy)?;
         }
-        if let Some(code) = estimator.user_code() {
-            // Naming code in the call is leave to run it. Finding it in a file is not.
-            let keys = ["python", "r", "command"].map(|key| spec.options.get(key));
-            code.check_runnable(
-                &spec,
-                allow_external || !keys.into_iter().flatten().any(Node::is_from_file),
-            )?;
-        }
+        // Naming code in the call is leave to run it. A file can give no leave, not even to itself.
+        let mut code =
+            ["python", "r", "command"].into_iter().filter_map(|key| spec.options.get(key));
+        let has_leave = given.own.get("allow-external").is_some_and(|own| !own.is_from_file());
+        let is_allowed = has_leave || !code.any(Node::is_from_file);
+        estimator.user_code().map_or(Ok(()), |own| own.check_runnable(&spec, is_allowed))?;
         Ok(Self { label: spec.label, estimator, options })
     }
 }
 
 /// Parts the options into those that the method takes and those that it does not. The method has no
 /// `entry` if it is the user's function or command.
-fn sort(
-    mut given: Vec<MethodOption>,
-    entry: Option<&Registration>,
-    is_new: bool,
-) -> (Vec<MethodOption>, Vec<MethodOption>) {
-    let keys =
-        entry.filter(|entry| entry.is_built_in() && !given.is_empty()).map(Registration::keys);
-    given.iter_mut().filter(|_| keys.is_some()).for_each(|own| own.key = own.key.replace('-', "_"));
+fn sort(given: &mut Given, entry: Option<&Registration>) -> (Vec<MethodOption>, Vec<MethodOption>) {
+    let mut all = std::mem::take(&mut given.for_method);
+    let keys = entry.filter(|own| own.is_built_in() && !all.is_empty()).map(Registration::keys);
+    all.iter_mut().filter(|_| keys.is_some()).for_each(|own| own.key = own.key.replace('-', "_"));
     // A function's own table of options comes first, so that single options can be added to it.
-    given.sort_by_key(|own| own.key != "options");
+    all.sort_by_key(|own| own.key != "options");
     // What the caller gives replaces the same option of the file, and any other way of saying it.
-    let typed = Vec::from_iter(
-        given.iter().filter(|own| !own.value.is_from_file()).map(|own| own.key.clone()),
-    );
-    let alternatives = entry.map_or(&[][..], |entry| entry.alternatives);
-    let replaces = |new: &str, old: &str| {
-        new == old || alternatives.iter().any(|pair| [[new, old], [old, new]].contains(pair))
-    };
-    given.retain(|own| {
-        !own.value.is_from_file() || !typed.iter().any(|new| replaces(new, &own.key))
-    });
-    given.into_iter().partition(|MethodOption { key, value, is_flag }| {
+    let (mut kept, typed): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|own| own.value.is_from_file());
+    let pairs = entry.map_or(&[][..], |entry| entry.alternatives);
+    let is_alike = |a: &str, b: &str| a == b || pairs.contains(&[a, b]) || pairs.contains(&[b, a]);
+    kept.retain(|old| !typed.iter().any(|new| is_alike(&new.key, &old.key)));
+    kept.into_iter().chain(typed).partition(|MethodOption { key, value, is_flag }| {
         let reads = || entry.is_some_and(|entry| entry.takes(key, value.to_json()));
         match &keys {
-            _ if is_new && value.is_from_file() => reads(),
+            // A flag means one thing for every method, as an option such as `tolerance` does not.
+            _ if given.has_new_method && value.is_from_file() => *is_flag && reads(),
             Some(keys) => keys.contains(key) || key == "label",
             None => !is_flag || reads(),
         }
     })
-}
-
-fn needs_no_truth(name: &str, registry: &Registry) -> bool {
-    let spec =
-        MethodSpec { is_for_user_data: true, ..MethodSpec::new(name, Node::given(&json!({}), "")) };
-    registry.build(&spec).map_or(true, |estimator| estimator.abilities().told == Told::Nothing)
 }

@@ -2,9 +2,11 @@
 
 mod call;
 mod flags;
+mod given;
 mod method;
 mod outcome;
 mod plan;
+mod saved;
 
 use std::path::PathBuf;
 
@@ -37,7 +39,7 @@ impl Fit {
             (self.call.as_deref().map(Call::read).transpose()?, self.saved.as_deref());
         let plan = match &mut call {
             Some(call) => call.plan(None, registry)?,
-            None => FitPlan::new(self.flags.table(true)?, saved, (None, &[]), registry)?,
+            None => FitPlan::new(self.flags.table(true)?, saved, None, &[], registry)?,
         };
         let Flags { out, no_report, pdf, .. } = &plan.flags;
         let no_folder =

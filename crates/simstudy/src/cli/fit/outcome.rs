@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::{Call, FitPlan};
+use super::{Call, FitPlan, saved};
 use crate::analysis::{self, Observer, Options, Prepared, Results, Stage, Vocabulary, Warning};
 use crate::dataset::{Classes, Dataset, Origins};
 use crate::error::{Error, Result, failure, input};
@@ -24,8 +24,8 @@ pub(in crate::cli) struct Outcome {
 impl Outcome {
     /// Reads the plan's files or the call's frames, and analyses them.
     pub(in crate::cli) fn new(plan: &FitPlan, call: Call) -> Result<Self> {
-        let (FitPlan { flags, method, warning }, dialect) = (plan, console::caller().dialect);
-        warning.iter().for_each(console::warn);
+        let (FitPlan { flags, method, warnings }, dialect) = (plan, console::caller().dialect);
+        warnings.iter().for_each(console::warn);
         let classes = flags.classes.as_deref().map(Classes::read).transpose()?;
         let classes = classes.or(call.classes.map(Classes::given));
         let Dataset { input, origins: words, groups, remarks } =
@@ -54,14 +54,21 @@ impl Outcome {
             classes.map_or((vec![None; variables.len()], None), |classes| classes.of(variables));
         unclassed.iter().for_each(console::warn);
         let found = analysis.warnings.iter().map(|warning| warning.describe(&words));
-        let warnings = warning
+        let warnings = warnings
             .iter()
             .chain(&remarks.warnings)
             .map(in_words)
             .chain(found)
             .chain(unclassed)
             .collect();
-        Ok(Self { options: plan.to_toml()?, analysis, steps, warnings, words, classes })
+        Ok(Self {
+            options: saved::to_toml(flags, method)?,
+            analysis,
+            steps,
+            warnings,
+            words,
+            classes,
+        })
     }
 
     pub(in crate::cli) fn report(&self) -> FitReport<'_> {

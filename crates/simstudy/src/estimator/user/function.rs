@@ -93,7 +93,8 @@ impl UserCode for OwnFunction {
         let doubted = warning.as_ref().is_some_and(|text| {
             UNCONVERGED.iter().any(|words| text.to_lowercase().contains(words))
         });
-        let mut estimate = read(value?, sample.studies().len(), !doubted)?;
+        let mut estimate =
+            read(in_order(value?, &sample.study_names), sample.studies().len(), !doubted)?;
         let said = join(estimate.warning.iter().chain(&warning), "; ");
         estimate.warning = (!said.is_empty()).then_some(said);
         Ok(estimate)
@@ -106,6 +107,20 @@ impl UserCode for OwnFunction {
     fn check_runnable(&self, _: &MethodSpec, allowed: bool) -> crate::error::Result<()> {
         self.function.check(allowed)
     }
+}
+
+/// Puts any of a result's lists that is named by the studies into the studies' order.
+fn in_order(mut result: Value<'static>, studies: &[String]) -> Value<'static> {
+    let Value::Named(lists) = &mut result else { return result };
+    for (_, list) in lists {
+        let place = |name: &String| studies.iter().position(|study| study == name);
+        if let Value::Named(items) = list
+            && items.iter().all(|(name, _)| place(name).is_some())
+        {
+            items.sort_by_key(|(name, _)| place(name));
+        }
+    }
+    result
 }
 
 /// `converged` holds unless the result says otherwise.

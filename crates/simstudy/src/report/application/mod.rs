@@ -157,7 +157,7 @@ fn write_page(
         (
             "Fit",
             html! {
-                (overview(analysis, report.words).html())
+                @if atlas.is_some() { (overview(analysis, report.words).html()) }
                 @if let Some(model) = model {
                     @if !model.fitted.candidates.is_empty() { (tables::candidates(model).first(20, "bic.csv").html()) }
                     @if model.scree.0.is_empty() {

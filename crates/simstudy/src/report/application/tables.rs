@@ -77,6 +77,11 @@ pub(crate) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
         });
     }
     notes.extend(estimate.lambda2.map(|lambda2| format!("lambda2 = {lambda2}.")));
+    let is_alike =
+        analysis.edges.len() > 1 && analysis.edges.windows(2).all(|own| own[0] == own[1]);
+    notes.extend(
+        (is_whole && is_alike).then(|| "The method gives every study the same network.".to_owned()),
+    );
     notes.extend(lacks::summary(analysis, words));
     table.without_empty_columns().with_note(notes.join(" "))
 }

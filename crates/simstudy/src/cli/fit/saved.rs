@@ -1,0 +1,73 @@
+//! A fit's options as a TOML file: `--options`, and the `options.toml` that each fit writes.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::flags::{Flags, is_set};
+use super::method::{ChosenMethod, MethodOption, function_file};
+use crate::dataset::STANDARD_INPUT;
+use crate::error::Result;
+use crate::io::decode;
+use crate::io::document::{Content, Node, Source};
+use crate::limits;
+
+/// The options in a file, whose paths start from its own folder.
+pub(super) fn read(path: &Path) -> Result<Node> {
+    let source = Source::of_file(path);
+    let (folder, text) = (source.folder.clone(), decode::read(path, limits::SETTING_BYTES)?);
+    let mut table = Node::parse(Source { folder: PathBuf::new(), ..source }, &text)?;
+    move_paths(&mut table, |path| folder.join(path));
+    Ok(table)
+}
+
+/// A file that repeats an analysis from anywhere. It leaves out `out`, so that a rerun overwrites
+/// nothing unasked.
+pub(super) fn to_toml(flags: &Flags, method: &ChosenMethod) -> Result<String> {
+    let mut flags = flags.clone();
+    (flags.out, flags.no_report, flags.pdf, flags.allow_external) = (None, false, false, false);
+    let unused = flags.reading.unused_outcome.take().filter(|_| flags.reading.samples.is_none());
+    flags.reading.exclude.extend(unused);
+    let mut table = Node::given(&flags.table(false)?.into(), "");
+    move_paths(&mut table, absolute);
+    let mut all = table.to_json();
+    for MethodOption { key, value, is_flag } in &method.options {
+        let place =
+            if *is_flag { &mut all[key.replace('_', "-")] } else { &mut all["option"][key] };
+        *place = value.to_json();
+    }
+    let line = |(key, value): (&String, &Value)| {
+        let text = toml::Value::try_from(value).map_or(value.to_string(), |own| own.to_string());
+        format!("{key} = {text}\n")
+    };
+    let entries = all.as_object().into_iter().flatten();
+    let lines: String = entries.filter(|(_, value)| is_set(value)).map(line).collect();
+    let leave = method.estimator.user_code().map_or("", |_| " --allow-external");
+    let heading = match all["files"] == json!([]) {
+        true => "The options of this analysis, whose data were frames and not files".to_owned(),
+        false => format!(
+            "Repeat this analysis with `simstudy fit --options options.toml{leave} --out DIR`"
+        ),
+    };
+    Ok(format!("# {heading}.\n{lines}"))
+}
+
+pub(super) fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or(path.to_owned())
+}
+
+/// Changes every path among the options.
+fn move_paths(table: &mut Node, change: impl Fn(&Path) -> PathBuf) {
+    for key in ["files", "samples", "classes", "out", "method"] {
+        let is_path = |text: &&str| {
+            *text != STANDARD_INPUT && (key != "method" || function_file(text).is_some())
+        };
+        let Some(node) = table.get_mut(key) else { continue };
+        let is_list = !node.items().is_empty();
+        for node in if is_list { node.items_mut() } else { std::slice::from_mut(node) } {
+            if let Some(path) = node.text().filter(is_path).map(|text| change(text.as_ref())) {
+                node.content = Content::Scalar(path.to_string_lossy().into());
+            }
+        }
+    }
+}
