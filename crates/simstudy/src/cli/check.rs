@@ -125,7 +125,7 @@ fn bless(mut entries: Vec<Entry>, others: &[&Entry], path: &Path) -> Result<()> 
     entries.extend(others.iter().map(|&entry| entry.clone()));
     Baseline { entries }.write(path)?;
     if empty > 0 {
-        console::warn(&format!(
+        console::warn(format!(
             "{empty} of the medians are empty, and an empty value never passes a check"
         ));
     }

@@ -96,7 +96,7 @@ impl Export {
             for (target, network) in kept {
                 match estimate.target(target, network) {
                     Some(Ok(matrix)) => write(owner, target, network, &matrix)?,
-                    Some(Err(problem)) => console::warn(&format!(
+                    Some(Err(problem)) => console::warn(format!(
                         "{owner}/{} is not written: {problem}",
                         target.file_name(network)
                     )),

@@ -65,7 +65,7 @@ pub(super) fn write_reports(
         [only] if !across => {
             // Runs of different settings may share a reports folder, and meet here.
             overview.unwrap_or_else(|error| {
-                console::warn(&format!("the page across settings is out of date: {error}"))
+                console::warn(format!("the page across settings is out of date: {error}"))
             });
             simulation::page_of(&only.manifest.setting, folder)
         }

@@ -31,11 +31,11 @@ impl Report {
                 Some(run) if run.shard == Shard::WHOLE => {
                     summaries.push(Summary::load(&store, run, None, false)?)
                 }
-                Some(run) => console::warn(&format!(
+                Some(run) => console::warn(format!(
                     "{folder} holds only shard {}, and is left out. Use `simstudy merge`",
                     run.shard
                 )),
-                None => console::warn(&format!(
+                None => console::warn(format!(
                     "the run in {folder} has not finished, and is left out. Run its command again"
                 )),
             }

@@ -65,7 +65,7 @@ impl Validate {
                     let line = format!("{name}: ok, {cells} of {replicates} with {methods}");
                     console::print(&printable(&line))?;
                     for caution in &run.cautions {
-                        console::warn(&format!("{}: {caution}", run.setting));
+                        console::warn(format!("{}: {caution}", run.setting));
                     }
                 }
                 Err(error) => problems.push(error.to_string()),

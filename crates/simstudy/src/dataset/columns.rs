@@ -32,7 +32,7 @@ impl Reader<'_> {
             self.request.outcome.iter().map(|name| {
                 self.other_numbers(name, roles, &message!("An outcome must be numeric"))
             });
-        data.outcome = outcome.last().transpose()?;
+        data.outcome = outcome.transpose()?;
         data.categorical_covariates =
             roles.categorical.iter().map(|name| self.categories(name)).collect::<Result<_>>()?;
         Ok(())

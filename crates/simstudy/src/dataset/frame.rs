@@ -52,7 +52,7 @@ pub(super) struct ColumnType {
 pub(crate) struct Frame {
     /// The option that gave it: `data`, `samples`, or a role that was given as a vector, such as `group`.
     pub(crate) given_as: String,
-    /// Its name, if the caller gave one.
+    /// The frame's name, if the caller gave one.
     pub(crate) name: Option<String>,
     pub(super) rows: usize,
     /// A name for each column.

@@ -6,21 +6,21 @@ use crate::io::checked::Mismatch;
 /// All that the rest of the program may know about an estimator before it runs.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Abilities {
-    /// The targets that it estimates; `None` if only its results can tell.
+    /// The targets that are estimated; `None` if only its results can tell.
     pub(crate) targets: Option<&'static [Target]>,
     /// The rule that selects its edges by default; `None` if it has thresholds of its own.
     pub(crate) edge_rule: Option<EdgeRule>,
     pub(crate) told: Told,
     pub(crate) factors: FactorChoice,
-    /// Whether it computes standard errors, and so intervals and Wald tests.
+    /// Whether the estimator computes standard errors, and so intervals and Wald tests.
     pub(crate) has_standard_errors: bool,
-    /// Whether it can fit rows with missing values by full-information maximum likelihood.
+    /// Whether the estimator can fit rows with missing values by full-information maximum likelihood.
     pub(crate) has_fiml: bool,
-    /// Whether it needs the rows, and not just each study's covariance matrix.
+    /// Whether the estimator needs the rows, and not just each study's covariance matrix.
     pub(crate) needs_rows: bool,
-    /// Whether it forms matrices of variables by variables, whatever is asked of it.
+    /// Whether the estimator forms matrices of variables by variables, whatever is asked of it.
     pub(crate) needs_full_matrices: bool,
-    /// Whether it runs by default only on a truth like the paper's, for which it was devised.
+    /// Whether the estimator runs by default only on a truth like the paper's, for which it was devised.
     pub(crate) is_for_papers_designs: bool,
 }
 
@@ -59,12 +59,12 @@ impl Told {
 /// Where an estimator's numbers of factors come from, if it has any.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) enum FactorChoice {
-    /// It estimates the numbers of shared and of specific factors.
+    /// The estimator estimates the numbers of shared and of specific factors.
     #[default]
     Estimated,
-    /// It chooses the size of another model, so its numbers cannot be compared with the truth's.
+    /// The estimator chooses the size of another model, which cannot be compared with the truth's.
     OfAnotherModel,
-    /// Its options give them.
+    /// The options give the numbers.
     Given,
 }
 

@@ -21,7 +21,7 @@ pub(super) type Build = fn(&MethodSpec) -> Result<Arc<dyn Estimator>>;
 pub(crate) struct Registration {
     pub(crate) name: Cow<'static, str>,
     pub(crate) description: Cow<'static, str>,
-    /// Its colour in figures as 0xRRGGBB, and the number of its marker in `report/figure/look.rs`.
+    /// The estimator's colour as 0xRRGGBB, and the number of its marker in `report/figure/look.rs`.
     pub(crate) look: (u32, usize),
     pub(super) build: Build,
     /// The schema of its options; `None` for a method that the user added in Rust.

@@ -23,7 +23,7 @@ pub(crate) struct MethodSpec {
     pub(crate) is_for_user_data: bool,
     /// Whether the caller gave it, and not a file, so that its code may run.
     pub(crate) is_trusted: bool,
-    /// Its function, if that lives in the program that embeds us.
+    /// The method's function, if that lives in the program that embeds us.
     pub(crate) hosted: Option<Hosted>,
 }
 

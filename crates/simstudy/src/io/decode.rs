@@ -64,7 +64,7 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
     let decoded = decode(path, &super::files::read(path, limit)?, None)?;
     if decoded.guessed {
         let file = path.display();
-        super::console::warn(&format!("{file} is not UTF-8, and was read as Windows-1252"));
+        super::console::warn(format!("{file} is not UTF-8, and was read as Windows-1252"));
     }
     Ok(decoded.text)
 }

@@ -30,7 +30,7 @@ impl Lock {
                 ));
             }
             // Some cluster file systems have no locks.
-            Err(TryLockError::Error(error)) => super::console::warn(&format!(
+            Err(TryLockError::Error(error)) => super::console::warn(format!(
                 "cannot lock {} ({error}); start no second run there",
                 folder.display()
             )),

@@ -25,10 +25,10 @@ pub(crate) fn find_name<'a>(typed: &str, known: &'a [String]) -> Option<&'a Stri
         // Past 15 digits, different ids can be the same floating-point number.
         text => text.parse().ok().filter(|value: &f64| value.abs() < 1e15).map(number_as_name),
     };
-    let forms: [&dyn Fn(&str) -> Option<String>; 3] = [
-        &|text| Some(composed(text).into_owned()),
-        &|text| Some(composed(text).to_lowercase()),
-        &same_number,
+    let forms: [fn(&str) -> Option<String>; 3] = [
+        |text| Some(composed(text).into_owned()),
+        |text| Some(composed(text).to_lowercase()),
+        same_number,
     ];
     known.iter().find(|name| *name == typed).or_else(|| {
         forms.iter().find_map(|form| {

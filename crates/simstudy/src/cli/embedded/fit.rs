@@ -54,7 +54,7 @@ impl Fit {
     /// `function` of the caller's is the method.
     ///
     /// # Errors
-    /// As for the command.
+    /// If the data or the options cannot be used, or the work breaks down.
     pub fn new(
         description: &str,
         values: Vec<Vec<f64>>,

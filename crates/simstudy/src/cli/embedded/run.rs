@@ -40,7 +40,7 @@ struct Options {
 /// A finished run.
 pub struct Run {
     summary: Summary,
-    /// Its results' folder.
+    /// The folder of the run's results.
     pub folder: PathBuf,
 }
 
@@ -48,7 +48,7 @@ impl Run {
     /// `functions` are those of some of the options' methods, by label.
     ///
     /// # Errors
-    /// As the command.
+    /// If the setting or the options cannot be used, or the work breaks down.
     pub fn new(
         setting: &Path,
         options: &Value,

@@ -13,7 +13,7 @@ const WALD_COLUMNS: [&str; 5] = ["standard_error", "low", "high", "wald_p", "wal
 
 /// A whole network, or the difference of two.
 pub(super) struct Whole<'a> {
-    /// Its study, or the two of a difference.
+    /// The network's study, or the two of a difference.
     pub(super) studies: Vec<&'a str>,
     pub(super) edges: &'a Edges,
     pub(super) uncertainty: Option<&'a Uncertainty>,

@@ -45,7 +45,7 @@ pub(crate) struct FitReport<'a> {
 
 /// An edge that passed its test, or that is not zero if there was no test.
 struct Edge {
-    /// Its place among the network's edges.
+    /// The edge's place among the network's edges.
     index: usize,
     ends: (usize, usize),
     weight: f64,

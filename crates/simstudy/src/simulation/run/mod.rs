@@ -88,7 +88,7 @@ pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<
     }
     drop(bar);
     if damaged {
-        console::warn(&format!(
+        console::warn(format!(
             "{}: some stored results were cut short or damaged, and were computed again",
             plan.setting.name
         ));
