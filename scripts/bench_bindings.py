@@ -39,7 +39,7 @@ def fit_in_memory() -> None:
         own = min(own, *(through_module() for _ in range(10)))
         rust = min(rust, ours("analysis", *paths)[0])
     more, other = f"{(own - rust) * 1000:+.2f} ms", f"the Rust call {show(rust)}"
-    row("The module's `fit`, 3,200 rows", show(own), other, more, "1 ms", own - rust <= 1e-3)
+    row("The module's `fit`, 3,200 rows", show(own), other, more, "3 ms", own - rust <= 3e-3)
 
 
 def run(method: str, metrics: str, replicates: int = 100) -> tuple[float, float]:

@@ -161,7 +161,7 @@ def describe(table: Any, given_as: str, name: str | None = None) -> Described:  
     whole = [j for j in plain if dtypes[j].kind != "f" and len(frame)]
     long = [j for j in whole if max(own[:, j].max(), -own[:, j].min()) >= LONG]
     others = sorted({*range(len(dtypes))} - {*plain} | {*long})
-    types = {len(labels) + j: {"kind": "single"} for j in plain if dtypes[j] == np.float32}
+    types = {len(labels) + j: {"kind": "single"} for j in plain if dtypes[j].char == "f"}
     columns = [(j, column) for j, (_, column) in enumerate(labels)]
     for j, column in columns + [(len(labels) + j, frame.iloc[:, j]) for j in others]:
         types[j], values[:, j] = encode(column)

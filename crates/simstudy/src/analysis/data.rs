@@ -84,6 +84,8 @@ pub struct Data {
     pub variables: Vec<Numbers>,
     /// The rows' names. Without them, rows are known by their numbers.
     pub ids: Option<Vec<String>>,
+    /// Whether the ids only number each table's rows, and so cannot be repeated.
+    pub(crate) ids_are_positions: bool,
     /// The name of the column of ids, such as `patient`; empty if it has none.
     pub id_name: String,
     /// The numeric covariates, which are regressed out.
@@ -101,6 +103,7 @@ impl Data {
             studies,
             variables,
             ids: None,
+            ids_are_positions: false,
             id_name: String::new(),
             numeric_covariates: Vec::new(),
             categorical_covariates: Vec::new(),

@@ -29,7 +29,7 @@ impl Reader<'_> {
         });
         data.numeric_covariates = numeric.collect::<Result<_>>()?;
         let outcome =
-            self.request.outcome.iter().map(|name| {
+            self.request.outcome.as_ref().map(|name| {
                 self.other_numbers(name, roles, &message!("An outcome must be numeric"))
             });
         data.outcome = outcome.transpose()?;
@@ -173,14 +173,19 @@ fn read(
 ) -> Result<()> {
     match table.typed(name) {
         Some((own, all)) if !own.is_coded() => {
-            let is_single = own.kind == Kind::Single;
-            values.extend(table.records.iter().map(|&row| reader.unless_code(all[row], is_single)));
+            let start = values.len();
+            if table.is_whole {
+                values.extend_from_slice(all);
+            } else {
+                values.extend(table.records.iter().map(|&row| all[row]));
+            }
+            reader.mark_codes(&mut values[start..], own.kind == Kind::Single);
         }
         Some((own, codes)) if !own.numbers.is_empty() => {
             let is_value = |code: &f64| {
                 !code.is_nan() && !reader.is_declared_missing(&own.levels[*code as usize])
             };
-            let number = |code: f64| reader.unless_code(own.numbers[code as usize], false);
+            let number = |code: f64| reader.unless_code(own.numbers[code as usize]);
             values.extend(
                 table
                     .records

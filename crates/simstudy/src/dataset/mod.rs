@@ -131,7 +131,12 @@ impl Dataset {
         let mut data = Data::new(studies, Vec::new());
         reader.fill(&roles, &mut data)?;
         remarks.warnings.extend(reader.doubts(&roles, &data));
-        data.ids = Some(tables.iter().flat_map(|table| table.places.ids.clone()).collect());
+        // Messages place a row that has no id by its number, so such ids need not be copied.
+        let ids = |Table { places, .. }: &mut Table| {
+            if places.has_ids { places.ids.clone() } else { std::mem::take(&mut places.ids) }
+        };
+        data.ids = Some(tables.iter_mut().flat_map(ids).collect());
+        data.ids_are_positions = tables.iter().all(|own| !own.places.has_ids) && sheets.is_empty();
         data.id_name = tables[0].id_name.clone();
         let places = |tables: Vec<Table>| tables.into_iter().map(|table| table.places).collect();
         let origins = Origins::new(places(tables), places(sheets), dialect);

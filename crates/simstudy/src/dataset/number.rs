@@ -204,13 +204,20 @@ impl NumberReader {
                     .map_or_else(|| refuse(message!("is not a finite number. {}", remedy())), Err);
             }
         };
-        Ok(self.unless_code(value, false))
+        Ok(self.unless_code(value))
     }
 
-    /// NaN if the value is a code for missing values. A column in single precision has those rounded.
-    pub(super) fn unless_code(&self, value: f64, is_single: bool) -> f64 {
-        let is_code = |&code: &f64| value == if is_single { f64::from(code as f32) } else { code };
-        if self.codes.iter().any(is_code) { f64::NAN } else { value }
+    /// NaN if the value is a code for missing values.
+    pub(super) fn unless_code(&self, value: f64) -> f64 {
+        if self.codes.contains(&value) { f64::NAN } else { value }
+    }
+
+    /// Replaces each code for missing values by NaN. A column in single precision has the codes rounded.
+    pub(super) fn mark_codes(&self, values: &mut [f64], is_single: bool) {
+        for &code in &self.codes {
+            let code = if is_single { f64::from(code as f32) } else { code };
+            values.iter_mut().filter(|value| **value == code).for_each(|value| *value = f64::NAN);
+        }
     }
 
     /// Whether the user has said that this text means a missing value.

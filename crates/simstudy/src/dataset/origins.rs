@@ -50,7 +50,12 @@ impl Places {
 
     pub(super) fn record(&self, record: usize) -> String {
         if self.is_frame {
-            return format!("row `{}` of {}", shorten(&self.ids[record], 60), self.file);
+            let number = self.numbers[record].to_string();
+            return format!(
+                "row `{}` of {}",
+                shorten(self.ids.get(record).unwrap_or(&number), 60),
+                self.file
+            );
         }
         let id = if self.has_ids {
             format!(" (`{}`)", shorten(&self.ids[record], 60))
@@ -85,7 +90,9 @@ pub(super) fn leaving_out(files: &[(&Places, Vec<usize>)]) -> Message {
         !(places.transposed || places.is_frame)
             && places.numbers.iter().filter(|line| all.contains(line)).count() == records.len()
     };
-    let ids = files.iter().flat_map(|(places, records)| records.iter().map(|&i| &*places.ids[i]));
+    let ids = files.iter().flat_map(|(places, records)| {
+        records.iter().map(|&i| places.ids.get(i).map_or("", String::as_str))
+    });
     let ids: BTreeSet<&str> = ids.collect();
     if files.iter().all(takes_no_other) {
         let ranges = join(RowRange::covering(&Vec::from_iter(all)), ",");

@@ -27,6 +27,8 @@ pub(super) struct Table {
     pub(super) study: String,
     /// Each record's row among the cells, or its column.
     pub(super) records: Vec<usize>,
+    /// Whether the records are still all the rows, in their first order.
+    pub(super) is_whole: bool,
     /// The fields that can be variables, in the table's order.
     pub(super) names: Vec<String>,
     /// The fields that label a frame's rows. They can have any other role.
@@ -44,7 +46,18 @@ impl Table {
     /// A table that has no fields or records yet.
     pub(super) fn empty(cells: Cells, places: Places) -> Self {
         let (study, records, names, index, positions, repeated, id_name) = Default::default();
-        Self { cells, study, records, names, index, positions, repeated, id_name, places }
+        Self {
+            cells,
+            study,
+            records,
+            is_whole: true,
+            names,
+            index,
+            positions,
+            repeated,
+            id_name,
+            places,
+        }
     }
 
     /// Adds a field. `number` is its column or its line, as the user counts.
@@ -108,7 +121,7 @@ impl Table {
 
     /// A table of just these records, in this order.
     pub(super) fn only(&self, records: &[usize]) -> Self {
-        let mut table = self.clone();
+        let mut table = Self { is_whole: false, ..self.clone() };
         table.records = records.iter().map(|&i| self.records[i]).collect();
         table.places.numbers = records.iter().map(|&i| self.places.numbers[i]).collect();
         table.places.ids = records.iter().map(|&i| self.places.ids[i].clone()).collect();

@@ -1,7 +1,8 @@
 //! The estimators that a build knows, by name.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock};
 
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
@@ -83,9 +84,17 @@ impl Registration {
     }
 
     /// The keys of the estimator's options. A method that the user added declares none.
-    pub(crate) fn keys(&self) -> Vec<String> {
-        let schema = self.schema();
-        schema["properties"].as_object().into_iter().flat_map(|own| own.keys()).cloned().collect()
+    pub(crate) fn keys(&self) -> &'static [String] {
+        /// Writing the schemas takes a millisecond, which every fit from Python would otherwise pay.
+        static KEYS: LazyLock<HashMap<&str, Vec<String>>> = LazyLock::new(|| {
+            let keys = |schema: Value| {
+                schema["properties"].as_object().map(|own| own.keys().cloned().collect())
+            };
+            built_in::entries()
+                .map(|own| (&*own.name, keys(own.schema()).unwrap_or_default()))
+                .collect()
+        });
+        KEYS.get(&*self.name).filter(|_| self.is_built_in()).map_or(&[], Vec::as_slice)
     }
 
     /// Whether the estimator could take this value of this option.
@@ -162,8 +171,7 @@ impl Registry {
     pub(crate) fn build(&self, spec: &MethodSpec) -> Result<Arc<dyn Estimator>> {
         if let Some(entry) = self.entry(spec) {
             if let Some(key) = entry.lacks.iter().find(|key| spec.options.get(key).is_some()) {
-                let keys = entry.keys();
-                let remedy = suggest(key, keys.iter().map(String::as_str));
+                let remedy = suggest(key, entry.keys().iter().map(String::as_str));
                 return Err(spec.error(key, format!("unknown key `{key}`. {remedy}")));
             }
             return (entry.build)(spec);

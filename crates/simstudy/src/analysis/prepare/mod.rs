@@ -58,17 +58,16 @@ impl Prepared {
             Screen::as_given(&data, &groups::rows_by_study(&data.studies, &wanted), context)?;
         let mut sources = measure::sources(&data.variables, &options.transform)?;
         let studies = missing::resolve(&mut data, wanted, &mut sources, &mut steps, context)?;
-        let ids = |rows: &Vec<usize>| {
-            let id = |&row: &usize| {
-                data.ids.as_ref().map_or_else(|| (row + 1).to_string(), |ids| ids[row].clone())
-            };
-            rows.iter().map(id).collect()
+        let mut given = data.ids.take();
+        let mut id = |&row: &usize| match &mut given {
+            Some(ids) => std::mem::take(&mut ids[row]),
+            None => (row + 1).to_string(),
         };
         let mut prepared = Self {
             study_names: data.studies.levels.clone(),
             variables: sources.iter().map(|source| source.name.clone()).collect(),
             rows: studies.iter().map(Vec::len).collect(),
-            ids: studies.iter().map(ids).collect(),
+            ids: studies.iter().map(|rows| rows.iter().map(&mut id).collect()).collect(),
             steps,
             ..Self::default()
         };

@@ -21,7 +21,7 @@ pub(super) fn find(data: &Data, rows: &[usize]) -> Vec<Finding> {
 }
 
 fn repeated(data: &Data, rows: &[usize]) -> Option<Finding> {
-    let (all, mut seen) = (data.ids.as_ref()?, HashMap::new());
+    let (all, mut seen) = (data.ids.as_ref().filter(|_| !data.ids_are_positions)?, HashMap::new());
     let second = rows.iter().filter(|&&row| {
         let count: &mut usize = seen.entry((&all[row], data.studies.codes[row])).or_default();
         *count += 1;

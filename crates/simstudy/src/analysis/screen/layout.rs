@@ -50,8 +50,11 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Finding> {
         return Some(Finding::CovarianceMatrix { studies: square });
     }
     let ids = data.ids.as_ref()?;
-    let labels: Vec<Vec<&str>> =
-        studies.iter().map(|rows| rows.iter().map(|&row| ids[row].as_str()).collect()).collect();
+    // Of rows that are only numbered, it matters only whether they are fewer than the columns.
+    let most_rows = if data.ids_are_positions { data.variables.len() } else { usize::MAX };
+    let labels_of =
+        |rows: &Vec<usize>| rows.iter().take(most_rows).map(|&row| &*ids[row]).collect();
+    let labels: Vec<Vec<&str>> = studies.iter().map(labels_of).collect();
     let columns: Vec<&str> = data.variables.iter().map(|column| column.name.as_str()).collect();
     let is_sample = |label: &str| {
         is_numbered(label, &SAMPLE_WORDS) || is_numbered(label, &SAMPLE_LETTERS) || is_number(label)

@@ -46,7 +46,7 @@ pub fn square(description: &str, values: Vec<Vec<f64>>) -> Result<(Vec<String>, 
 
 /// The keys of every built-in method's options.
 pub fn method_keys() -> Vec<String> {
-    Registry::builtin().entries.iter().flat_map(|entry| entry.keys()).collect()
+    Registry::builtin().entries.iter().flat_map(|entry| entry.keys()).cloned().collect()
 }
 
 impl Fit {

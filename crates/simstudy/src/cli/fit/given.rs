@@ -11,7 +11,7 @@ use super::flags::{Flags, is_set};
 use super::method::{DEFAULT_METHOD, MethodOption};
 use super::saved::absolute;
 use crate::error::{Result, input};
-use crate::estimator::{Registration, Registry};
+use crate::estimator::Registry;
 use crate::io::document::Node;
 use crate::io::message::{Message, option_with};
 use crate::io::text::suggest;
@@ -78,8 +78,11 @@ impl Given {
                     is_flag: true,
                 });
             } else {
-                let methods = Vec::from_iter(registry.entries.iter().flat_map(Registration::keys));
-                let remedy = suggest(key, fits.keys().chain(&methods).map(String::as_str));
+                let methods = registry.entries.iter().flat_map(|entry| entry.keys());
+                let remedy = suggest(
+                    key,
+                    methods.map(|own| &own[..]).chain(fits.keys().map(String::as_str)),
+                );
                 return Err(value.error(key, format!("unknown key. {remedy}")));
             }
         }

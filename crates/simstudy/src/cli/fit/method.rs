@@ -102,7 +102,7 @@ impl ChosenMethod {
 /// `entry` if it is the user's function or command.
 fn sort(given: &mut Given, entry: Option<&Registration>) -> (Vec<MethodOption>, Vec<MethodOption>) {
     let mut all = std::mem::take(&mut given.for_method);
-    let keys = entry.filter(|own| own.is_built_in() && !all.is_empty()).map(Registration::keys);
+    let keys = entry.filter(|own| own.is_built_in()).map(Registration::keys);
     all.iter_mut().filter(|_| keys.is_some()).for_each(|own| own.key = own.key.replace('-', "_"));
     // A function's own table of options comes first, so that single options can be added to it.
     all.sort_by_key(|own| own.key != "options");
