@@ -36,6 +36,8 @@ enum Event {
 #[derive(Default)]
 struct Heard {
     warnings: Mutex<Vec<String>>,
+    /// What is yet to be shown.
+    news: Mutex<Vec<String>>,
     progress: Mutex<Option<(String, u64, u64)>>,
     cancelled: AtomicBool,
 }
@@ -43,6 +45,10 @@ struct Heard {
 impl Listener for Heard {
     fn warn(&self, text: &str) {
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(text.to_owned());
+    }
+
+    fn notify(&self, text: &str) {
+        self.news.lock().unwrap_or_else(PoisonError::into_inner).push(text.to_owned());
     }
 
     fn progress(&self, label: &str, done: u64, total: u64) {
@@ -113,7 +119,7 @@ impl Driver {
         loop {
             let event = self.next(watcher.py());
             if matches!(event, Some(Event::Done)) {
-                return Ok(());
+                return self.show_news(watcher);
             }
             // Cancelled before a call is dropped, so that the call is not stored as a failure.
             self.attend(event.as_ref(), watcher)
@@ -123,6 +129,7 @@ impl Driver {
 
     fn attend(&self, event: Option<&Event>, watcher: &Bound<'_, PyAny>) -> PyResult<()> {
         let py = watcher.py();
+        self.show_news(watcher)?;
         if let Some(Event::Call(place, request, sender)) = event {
             let reply = self.functions[*place].bind(py).call1((PyBytes::new(py, request),))?;
             // Its thread waits for nothing else.
@@ -131,6 +138,12 @@ impl Driver {
         let progress = self.heard.progress.lock().unwrap_or_else(PoisonError::into_inner).clone();
         progress.map(|progress| watcher.call_method1("progress", progress)).transpose()?;
         py.check_signals()
+    }
+
+    fn show_news(&self, watcher: &Bound<'_, PyAny>) -> PyResult<()> {
+        let news =
+            std::mem::take(&mut *self.heard.news.lock().unwrap_or_else(PoisonError::into_inner));
+        news.into_iter().try_for_each(|text| watcher.call_method1("notify", (text,)).map(drop))
     }
 
     fn next(&mut self, py: Python<'_>) -> Option<Event> {

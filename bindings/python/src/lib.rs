@@ -123,6 +123,11 @@ impl Run {
         self.0.overview()
     }
 
+    fn export(&self, options: &str, watcher: Bound<'_, PyAny>) -> PyResult<()> {
+        let (run, options) = (self.0.clone(), json(options)?);
+        Driver::new().run(&watcher, OnInterrupt::Wait, move || run.export(&options))
+    }
+
     fn report(&self, reports: PathBuf, pdf: bool, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
         let run = self.0.clone();
         Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf))

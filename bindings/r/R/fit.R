@@ -10,13 +10,14 @@ fit <- function(data, ..., out = NULL, threads = NULL) {
   call$options[c("no_report", "pdf")] <- NULL
   if (is.null(out)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
   options$out <- if (is.null(out)) file.path(folder, "fit") else absolute(out)
-  if (is.function(options[["method"]])) {
-    options$method <- save_function(options[["method"]], folder, 1)$reference
+  functions <- Filter(is.function, options["method"])
+  if (length(functions) > 0) {
+    options$method <- if (can_fork()) "function" else save_function(functions[[1]], folder, 1)
   }
-  said <- in_folder(folder, {
-    is_unmarked <- write_call(data, options)
-    with_this_r(call_program(c("fit", as_flags(list(call = ".", threads = threads)))))
-  })
+  pipe <- if (length(functions) > 0 && can_fork()) session_pipe(folder)
+  is_unmarked <- in_folder(folder, write_call(data, options, pipe))
+  words <- c("fit", as_flags(list(call = folder, threads = threads)))
+  said <- with_forks(functions[!is.null(pipe)], folder, with_this_r(call_program(words)))
   fitted <- read_fit(options$out)
   if (is_unmarked) fitted <- unmarked(fitted)
   structure(c(fitted, list(warnings = said$warnings)), class = "simstudy_fit",

@@ -1,53 +1,43 @@
-# Handing a function of this session to the program's workers.
+# Lending the functions of this session to the program.
 #
-# A worker sees only what is saved here, and the program fingerprints that file. So it cannot reuse
-# a result once the function, or anything that the function uses, has been edited.
+# Each worker is a fork of the session, so a function sees just what it sees at the prompt. The code
+# that serves the forks comes with the program, as the other end of its exchange.
 
+# Evaluates `code` while the program can ask, through the pipe in `folder`, for forks of the session.
+with_forks <- function(functions, folder, code) {
+  if (length(functions) == 0) return(code)
+  server <- new.env(parent = baseenv())
+  eval(parse(text = call_program("r-session")$printed, keep.source = FALSE), server)
+  held <- fifo(session_pipe(folder), "w+")
+  on.exit(close(held))
+  process <- server$start_forking(functions, session_pipe(folder), held)
+  on.exit(tools::pskill(process, tools::SIGKILL), add = TRUE)
+  code
+}
+
+session_pipe <- function(folder) file.path(folder, "forks")
+
+can_fork <- function() getOption("simstudy.fork", .Platform$OS.type == "unix")
+
+# Where R cannot fork, workers load a copy of the workspace. Returns the function's name in a script.
 save_function <- function(fun, folder, number) {
-  if (!is.function(fun)) stop("`fun` is not a function", call. = FALSE)
-  file <- paste0("method-", number, ".rds")
-  script <- paste0("method-", number, ".R")
+  warning(warningCondition(class = "simstudy_warning", paste(
+    "R does not fork here, so the function gets only a copy of the workspace and the attached",
+    "packages, and its results are never reused. Put it in a file, such as \"mine.R:estimate\""
+  )))
+  script <- file.path(folder, paste0("method-", number, ".R"))
   saved <- list(
-    fun = fun, globals = globals_for(fun), folder = getwd(),
+    fun = fun, globals = as.list(globalenv(), all.names = TRUE),
     attached = rev(setdiff(.packages(), utils::packageName()))
   )
-  saveRDS(saved, file.path(folder, file), compress = FALSE)
+  saveRDS(saved, paste0(script, "ds"), compress = FALSE)
   write_lines(c(
     ".method <- local({",
-    paste0("  saved <- readRDS(\"", file, "\")"),
+    paste0("  saved <- readRDS(", deparse(paste0(script, "ds")), ")"),
     "  for (package in saved$attached) require(package, character.only = TRUE, quietly = TRUE)",
     "  list2env(saved$globals, globalenv())",
-    "  setwd(saved$folder)",
     "  saved$fun",
     "})"
-  ), file.path(folder, script))
-  list(file = file, reference = paste0(script, ":.method"))
-}
-
-# Every global function, since any could be an S3 method, and each global value that is named in
-# one of those, in `fun`, or in a function that they enclose.
-globals_for <- function(fun) {
-  workspace <- as.list(globalenv(), sorted = TRUE)
-  wanted <- names(Filter(is.function, workspace))
-  seen <- list()
-  visit <- function(value) {
-    if (is.list(value)) lapply(Filter(Negate(is.atomic), unclass(value)), visit)
-    if (!is_users_function(value) || any(vapply(seen, identical, NA, value))) return()
-    seen[[length(seen) + 1]] <<- value
-    for (name in free_names(value)) {
-      wanted <<- union(wanted, name)
-      visit(tryCatch(get0(name, environment(value)), error = function(error) NULL))
-    }
-  }
-  visit(c(list(fun), workspace[wanted]))
-  workspace[names(workspace) %in% wanted]
-}
-
-is_users_function <- function(value) {
-  is.function(value) && !is.primitive(value) && !isNamespace(environment(value))
-}
-
-free_names <- function(fun) {
-  defaults <- unlist(lapply(formals(fun), all.names))
-  setdiff(c(all.names(body(fun)), defaults), c(names(formals(fun)), ""))
+  ), script)
+  paste0(script, ":.method")
 }

@@ -60,9 +60,7 @@ report.simstudy_fit <- function(x, folder, pdf = FALSE) {
 }
 
 report.simstudy_run <- function(x, folder = "reports", pdf = FALSE) {
-  if (!identical(stamp(x$folder), attr(x, "stamp"))) {
-    stop(x$folder, " no longer holds this run. Run it again", call. = FALSE)
-  }
+  check_still_stored(x)
   words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)))
   suppressWarnings(call_program(words), classes = "simstudy_warning")
   invisible(file.path(folder, basename(x$folder), "index.html"))

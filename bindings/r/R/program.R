@@ -70,23 +70,35 @@ install_simstudy <- function(source, python = "python3") {
 # Returns what the program prints. Its warnings and its error, which name R's arguments, become R's.
 call_program <- function(words) {
   program <- simstudy_program()
-  streams <- c(tempfile(), tempfile())
-  on.exit(unlink(streams))
-  words <- shQuote(c("--from-r", words))
-  status <- system2(program, words, streams[1], streams[2], env = without_r_libraries())
-  said <- readLines(streams[2], encoding = "UTF-8", warn = FALSE)
+  printed <- tempfile()
+  on.exit(unlink(printed))
+  words <- shQuote(c(program, "--from-r", paste0("--parent=", Sys.getpid()), words))
+  said <- character()
+  status <- each_line(c(without_r_libraries(), words, "2>&1 >", shQuote(printed)), function(line) {
+    if (startsWith(line, "note: ")) message(sub("^note: ", "", line)) else said <<- c(said, line)
+  })
   warned <- sub("^warning: ", "", grep("^warning: ", said, value = TRUE))
   for (text in warned) warning(warningCondition(text, class = "simstudy_warning"))
   if (status != 0) {
     problem <- said[cumsum(startsWith(said, "error: ")) > 0]
     if (length(problem) == 0) problem <- c(paste("simstudy ended with status", status), said)
-    if (grepl("unexpected argument '--from-r", problem[1], fixed = TRUE)) {
+    if (grepl("unexpected argument '--(from-r|parent)", problem[1])) {
       problem <- paste(program, "is older than this package. Upgrade it with install_simstudy()")
     }
     problem <- sub("^error: ", "", paste(problem, collapse = "\n"))
     stop(errorCondition(problem, class = "simstudy_error"))
   }
-  list(printed = readLines(streams[1], encoding = "UTF-8", warn = FALSE), warnings = warned)
+  list(printed = readLines(printed, encoding = "UTF-8", warn = FALSE), warnings = warned)
+}
+
+# Runs a command, hands over each line of its output as it comes, and returns its exit status.
+each_line <- function(words, take) {
+  output <- pipe(paste(words, collapse = " "), "r")
+  on.exit(close(output))
+  while (length(line <- readLines(output, 1, encoding = "UTF-8", warn = FALSE)) == 1) take(line)
+  on.exit()
+  status <- close(output)
+  if (status %% 256 == 0) status %/% 256 else status
 }
 
 # The flags for some named options. Each value stays one word with its flag.

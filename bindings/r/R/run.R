@@ -12,20 +12,23 @@ run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   choose_from(names(options), run_options, "...")
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
-  if (!is.null(methods)) {
-    options <- c(options, write_methods(name_methods(methods, substitute(methods)), folder))
-  }
+  tables <- if (!is.null(methods)) name_methods(methods, substitute(methods))
+  if (!is.null(methods)) options <- c(options, write_methods(tables, folder))
   if (is.null(reports)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
   words <- c("run", as_flags(c(options, list(out = out, reports = reports))), "--", setting)
-  said <- with_this_r(call_program(words))
+  functions <- if (can_fork()) Filter(is.function, lapply(tables, `[[`, "fun"))
+  said <- with_forks(functions, folder, with_this_r(call_program(words)))
+  # The archive names the caller's own files too, which ran without leave.
+  is_allowed <- isTRUE(options[["allow_external"]]) || !is.null(options[["own_methods"]])
   results <- absolute(file.path(out, folder_name(setting)))
-  files <- c("summary", "replicates", "fits", "paired", "timings", "curves", "packages")
+  files <- c("summary", "replicates", "fits", "paired", "timings", "curves", "packages", "bias")
   tables <- lapply(file.path(results, paste0(files, ".csv")), read_table)
   names(tables) <- files
   colours <- call_program(c("colours", "--", as_bytes(unique(tables$fits$method))))$printed
   structure(
     c(tables, list(folder = results, warnings = said$warnings)),
-    class = "simstudy_run", printed = said$printed, stamp = stamp(results), colours = colours
+    class = "simstudy_run", printed = said$printed, stamp = stamp(results), colours = colours,
+    allow_external = is_allowed
   )
 }
 
@@ -36,7 +39,14 @@ folder_name <- function(setting) {
 }
 
 stamp <- function(results) {
-  unname(tools::md5sum(file.path(results, "run.json")))
+  # An edited function changes the scores, and not the description of the run.
+  unname(tools::md5sum(file.path(results, c("run.json", "summary.csv", "bias.csv"))))
+}
+
+check_still_stored <- function(x) {
+  if (!identical(stamp(x$folder), attr(x, "stamp"))) {
+    stop(x$folder, " no longer holds this run. Run it again", call. = FALSE)
+  }
 }
 
 # Workers are to be this R, with these libraries.
@@ -57,7 +67,8 @@ with_this_r <- function(code) {
 
 # Each method as the keys of a [[method]] table. A function is labelled as it was written in `call`.
 name_methods <- function(methods, call) {
-  written <- if (is.function(methods)) list(call) else if (is.call(call)) as.list(call)[-1]
+  is_listed <- is.call(call) && deparse(call[[1]])[1] %in% c("list", "c")
+  written <- if (is.function(methods)) list(call) else if (is_listed) as.list(call)[-1]
   methods <- if (is.function(methods)) list(methods) else as.list(methods)
   lapply(seq_along(methods), function(i) {
     table <- method_table(methods[[i]])
@@ -97,16 +108,20 @@ write_methods <- function(tables, folder) {
   completed <- lapply(own, function(i) {
     table <- tables[[i]]
     for (key in intersect(c("r", "python", "files"), names(table))) {
-      table[[key]] <- absolute(table[[key]])
+      table[[key]] <- path.expand(table[[key]])
     }
     if (!is.null(table[["fun"]])) {
-      saved <- save_function(table[["fun"]], folder, i)
-      table[c("fun", "r", "files")] <- list(NULL, saved$reference, c(table[["files"]], saved$file))
+      if (!is.function(table[["fun"]])) stop("`fun` is not a function", call. = FALSE)
+      if (!can_fork()) table$r <- save_function(table[["fun"]], folder, i)
+      if (can_fork()) table$session <- paste(deparse(table[["fun"]]), collapse = "\n")
+      table$fun <- NULL
     }
-    if (!is.null(table[["files"]])) table$files <- I(table[["files"]])
+    for (key in intersect(c("files", "unwatched"), names(table))) table[[key]] <- I(table[[key]])
     by_name(table)
   })
   if (length(own) == 0) return(list(methods = labels))
-  write_lines(as_json(list(method = completed)), file.path(folder, "methods.json"))
+  is_forked <- vapply(tables, function(table) can_fork() && !is.null(table[["fun"]]), NA)
+  given <- list(method = completed, functions = I(labels[is_forked]), pipe = session_pipe(folder))
+  write_lines(as_json(given), file.path(folder, "methods.json"))
   list(methods = labels, own_methods = file.path(folder, "methods.json"))
 }

@@ -20,16 +20,20 @@ observation. It returns a named list with any of \code{shared}, a matrix of part
 \code{studies}, \code{whole}, \code{covariances} and \code{precisions}, each a list with a matrix for
 every study. \file{docs/own-methods.md} in the repository has the other keys.
 
-It runs in parallel R processes, which get the attached packages, every global function, and each
-global value that is named in them. A change to any of those makes it run again; after a change to a
-package or to a file that it reads, use \code{fresh = TRUE}. The generator is seeded for each call.
+It runs in parallel forks of your session, so it sees just what it sees at the prompt. The generator is
+seeded for each call, and keeps your \code{RNGkind}. Its estimates are stored, so a new metric needs no new fit.
+It runs again when a value, an option, a method, a file or a package that it used has changed. With
+\code{list(fun = mine, version = "1")} it runs again only when you change the version.
+
+Where forking is not safe, \code{options(simstudy.fork = FALSE)} gives the workers a copy of the workspace
+instead, as on Windows. Their results are then never reused.
 }
 \value{
 A list of class \code{simstudy_run}, with the data frames \code{summary}, \code{replicates},
-\code{fits}, \code{paired}, \code{timings}, \code{curves} and \code{packages}, the results'
+\code{fits}, \code{paired}, \code{timings}, \code{curves}, \code{packages} and \code{bias}, the results'
 \code{folder}, and the \code{warnings}.
 }
-\seealso{\code{\link{report}}}
+\seealso{\code{\link{report}}, \code{\link{get_replicate}}}
 \examples{
 if (!is.null(simstudy_program(required = FALSE))) {
   plain <- function(studies, options, seed) list(covariances = lapply(studies, cov))

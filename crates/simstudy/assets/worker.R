@@ -1,7 +1,7 @@
 # Calls the user's functions for simstudy. src/external/wire.rs has the format of the exchange.
 # It is run in an environment of its own, so that the user's file has the global one to itself.
 
-tags <- c("nothing", "truth", "whole", "number", "text", "list", "named", "matrix")
+tags <- c("nothing", "truth", "whole", "number", "text", "list", "named", "matrix", "labelled")
 
 read_value <- function(con) {
   size <- function() readBin(con, "integer", size = 4)
@@ -34,7 +34,8 @@ simplify <- function(items) {
 plain_form <- function(x) {
   if (isS4(x) || is.data.frame(x)) x <- as.matrix(x)
   if (length(dim(x)) == 3) {
-    lapply(seq_len(dim(x)[3]), function(k) matrix(x[, , k], nrow(x)))
+    slice <- function(k) matrix(x[, , k], nrow(x), dimnames = dimnames(x)[1:2])
+    stats::setNames(lapply(seq_len(dim(x)[3]), slice), dimnames(x)[[3]])
   } else if (!is.null(x) && is.atomic(x) && !is.matrix(x) && length(x) != 1) {
     as.list(x)
   } else {
@@ -54,7 +55,11 @@ encode <- function(x) {
     return(part("named", length(x), unlist(entries)))
   }
   switch(kind_of(x),
-    matrix = part("matrix", dim(x), writeBin(as.double(x), raw())),
+    matrix = {
+      labels <- lapply(dimnames(x), function(side) encode(as.list(as.character(side))))
+      values <- part("matrix", dim(x), writeBin(as.double(x), raw()))
+      if (length(labels) == 0) values else part("labelled", NULL, values, labels[[1]], labels[[2]])
+    },
     truth = part("truth", x),
     number = part("number", NULL, writeBin(as.double(x), raw())),
     text = part("text", nchar(enc2utf8(x), "bytes", keepNA = FALSE), charToRaw(enc2utf8(x)))
@@ -85,54 +90,99 @@ versions <- local({
   }
 })
 
-seed_generator <- function(seed) set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+# Calls `fun` with names for its arguments, so that a trace does not print whole matrices.
+call_plainly <- function(fun, name, arguments) {
+  own <- setdiff(names(formals(args(fun))), "...")
+  names(arguments) <- make.unique(c(name, own, paste0("argument", 1:4)))[seq_along(arguments) + 1]
+  frame <- list2env(c(stats::setNames(list(fun), name), arguments), parent = globalenv())
+  plain_call <- as.call(lapply(c(name, names(arguments)), as.name))
+  watching(eval(plain_call, frame))
+}
 
-answer <- function(request, file) {
+# The calls from the user's function to an error, as numbered lines.
+trace_of <- function(calls) {
+  lines <- vapply(calls, function(call) substr(deparse(call, 200, nlines = 1), 1, 200), "")
+  first <- max(which(lines == "eval(plain_call, frame)"), 0)
+  lines <- lines[seq_along(lines) > first & first > 0]
+  lines <- lines[cumsum(grepl("^([.]handleSimpleError|[(]function [(]error)", lines)) == 0]
+  paste0(seq_along(lines), ": ", lines, "\n", collapse = "", recycle0 = TRUE)
+}
+
+# `find` gives the function of a name. Every call starts with the same `kind` of random generator.
+answer <- function(request, find, kind) {
   said <- character()
-  keep <- function(warning) {
-    said <<- union(said, conditionMessage(warning))
-    tryInvokeRestart("muffleWarning")
-  }
+  trace <- NULL
   call <- function() {
-    found <- get0(request[[1]], globalenv(), mode = "function", inherits = FALSE)
-    if (is.null(found)) stop(file, " has no function `", request[[1]], "`. Check its name")
-    if (!is.null(request[[3]])) do.call(found, request[[3]])
+    withCallingHandlers(
+      {
+        fun <- find(request[[1]])
+        name <- if (nzchar(request[[1]])) request[[1]] else "method"
+        if (!is.null(request[[3]])) call_plainly(fun, name, request[[3]])
+      },
+      # A fork has the handlers that were around the user's call of run(), and must not reach them.
+      warning = function(warning) {
+        said <<- union(said, conditionMessage(warning))
+        tryInvokeRestart("muffleWarning")
+      },
+      message = function(message) {
+        cat(conditionMessage(message), file = stderr())
+        tryInvokeRestart("muffleMessage")
+      },
+      error = function(error) trace <<- trace_of(sys.calls())
+    )
   }
-  failed <- function(error) list(error = conditionMessage(error))
-  seed_generator(request[[2]])
+  failed <- function(error) list(error = conditionMessage(error), trace = trace)
+  # R warns whenever its old sampler is chosen.
+  suppressWarnings(set.seed(request[[2]], kind[1], kind[2], kind[3]))
   started <- Sys.time()
-  reply <- tryCatch(list(value = withCallingHandlers(call(), warning = keep)), error = failed)
+  reply <- tryCatch(list(value = call()), error = failed)
   seconds <- as.double(Sys.time() - started, units = "secs")
   facts <- list(seconds = seconds, warnings = as.list(said), packages = versions())
   tryCatch(encode(c(reply, facts)), error = function(error) encode(c(failed(error), facts)))
 }
 
-# The user's code may close every connection or divert the output, so none is kept.
-next_line <- function() {
-  con <- file("stdin")
-  on.exit(close(con))
-  readLines(con, 1)
-}
-echo <- function(line) {
-  while (sink.number() > 0) sink()
-  cat("\n", line, "\n", sep = "", file = stdout())
-  flush(stdout())
-}
-read_request <- function(path) {
-  con <- file(path, "rb")
-  on.exit(close(con))
-  read_value(con)
+# The user's code may close every connection or divert the output, so each is opened for one use.
+with_connection <- function(con, use) {
+  on.exit(if (con > 2) close(con))
+  use(con)
 }
 
-folder <- Sys.getenv("SIMSTUDY_EXCHANGE")
-script <- Sys.getenv("SIMSTUDY_FILE")
-line <- next_line()
-options(showErrorCalls = FALSE)
-seed_generator(0)
-source(script)
-echo(line)
-while (length(line <- next_line()) == 1) {
-  reply <- answer(read_request(file.path(folder, "request")), script)
-  writeBin(reply, file.path(folder, "reply"))
+# Evaluates `prepare`, and then replies to each request in the folder `exchange` until its input ends.
+serve <- function(exchange, channel, prepare, reply_to) {
+  next_line <- function() with_connection(channel$input(), function(con) readLines(con, 1))
+  echo <- function(line) {
+    while (sink.number() > 0) sink()
+    with_connection(channel$output(), function(con) {
+      writeLines(c("", line), con)
+      flush(con)
+    })
+  }
+  line <- next_line()
+  force(prepare)
   echo(line)
+  while (length(line <- next_line()) == 1) {
+    request <- with_connection(file(file.path(exchange, "request"), "rb"), read_value)
+    writeBin(reply_to(request), file.path(exchange, "reply"))
+    echo(line)
+  }
+}
+
+serve_file <- function() {
+  exchange <- Sys.getenv("SIMSTUDY_EXCHANGE")
+  script <- Sys.getenv("SIMSTUDY_FILE")
+  find <- function(name) {
+    found <- get0(name, globalenv(), mode = "function", inherits = FALSE)
+    if (is.null(found)) stop(script, " has no function `", name, "`. Check its name")
+    found
+  }
+  kind <- NULL
+  load_file <- function() {
+    options(showErrorCalls = FALSE)
+    set.seed(0, "Mersenne-Twister", "Inversion", "Rejection")
+    start_watching(exchange)
+    watching(source(script))
+    kind <<- RNGkind()
+  }
+  channel <- list(input = function() file("stdin"), output = stdout)
+  serve(exchange, channel, load_file(), function(request) answer(request, find, kind))
 }

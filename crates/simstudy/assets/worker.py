@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import numpy as np
 
-NOTHING, TRUTH, WHOLE, NUMBER, TEXT, LIST, NAMED, MATRIX = range(8)
+NOTHING, TRUTH, WHOLE, NUMBER, TEXT, LIST, NAMED, MATRIX, LABELLED = range(9)
 Function = Callable[..., object]
 
 
@@ -45,6 +45,10 @@ def read(stream: io.BufferedIOBase) -> Any:  # noqa: ANN401
     return None
 
 
+def is_flat(array: Any) -> bool:  # noqa: ANN401
+    return bool(array.ndim <= 2)
+
+
 def write(value: object, stream: IO[bytes]) -> None:
     def head(tag: int, *sizes: int) -> None:
         stream.write(struct.pack(f"=B{len(sizes)}i", tag, *sizes))
@@ -68,14 +72,24 @@ def write(value: object, stream: IO[bytes]) -> None:
         head(LIST, len(value))
         for item in value:
             write(item, stream)
+    elif type(value).__name__ == "DataArray" and hasattr(value, "to_pandas") and is_flat(value):
+        write(value.to_pandas(), stream)
+    elif type(value).__name__ == "Series" and hasattr(value, "to_dict"):
+        write(value.to_dict(), stream)
     else:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype.kind not in "biuf":
             kind = array.dtype if array.ndim else type(value).__name__
             raise TypeError(f"it returned {kind} where real numbers belong")
         if array.ndim == 2:
+            columns = getattr(value, "column_names", getattr(value, "columns", None))
+            if columns is not None:
+                head(LABELLED)
             head(MATRIX, *array.shape)
             stream.write(array.astype(np.float64).tobytes(order="F"))
+            for side in [] if columns is None else [getattr(value, "index", []), columns]:
+                # A label of several levels, as `unstack` leaves it, ends with the variable.
+                write([str(own[-1] if isinstance(own, tuple) else own) for own in side], stream)
         else:
             write(list(array) if array.ndim else array.item(), stream)
 
@@ -90,6 +104,13 @@ def describe(error: BaseException, file: str) -> str:
     own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     where = f" ({os.path.basename(file)}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{where}"
+
+
+def trace_of(error: BaseException) -> str:
+    """The error's traceback from the user's function on, with paths from the working folder."""
+    own = error.__traceback__.tb_next if error.__traceback__ else None
+    lines = traceback.format_exception(type(error), error, own)
+    return "".join(lines).replace(f'File "{os.getcwd()}{os.sep}', 'File "')
 
 
 class Packages:
@@ -141,7 +162,7 @@ def answer(
                 started = time.perf_counter()
                 reply["value"] = function(*arguments)
         except Exception as error:
-            reply["error"] = describe(error, file)
+            reply["error"], reply["trace"] = describe(error, file), trace_of(error)
         reply["seconds"] = time.perf_counter() - started
     reply["warnings"] = list(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught))
     reply["packages"] = packages.now()
@@ -190,6 +211,7 @@ def serve() -> None:
     folder, packages = os.environ["SIMSTUDY_EXCHANGE"], Packages()
     # Once it has freed a block this large, glibc keeps the memory of each call's matrices.
     np.empty(1 << 24, dtype=np.uint8)
+    importlib.import_module("simstudy_watch").Watch(folder).start()
     find = load(os.environ["SIMSTUDY_FILE"])
     echoes.write(b"\n" + lines.readline())
     # Each reply is written over the last, which is much faster than making a new file.

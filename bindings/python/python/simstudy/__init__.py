@@ -16,6 +16,7 @@ from ._native import Failure, InputError
 if TYPE_CHECKING:
     from ._fit import Fit, fit
     from ._glasso import Glasso, glasso
+    from ._replicate import Replicate
     from ._run import Result, run
     from ._watch import SimstudyWarning
 
@@ -24,6 +25,7 @@ __all__ = [
     "Fit",
     "Glasso",
     "InputError",
+    "Replicate",
     "Result",
     "SimstudyWarning",
     "fit",
@@ -38,6 +40,7 @@ _MODULES = {
     "fit": "_fit",
     "Glasso": "_glasso",
     "glasso": "_glasso",
+    "Replicate": "_replicate",
     "Result": "_run",
     "run": "_run",
     "SimstudyWarning": "_watch",

@@ -1,5 +1,6 @@
 """`run`: a simulation study, with your own functions among its methods."""
 
+import inspect
 import io
 import os
 import random
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._page import inline
+from ._replicate import GUARD, Replicate, read_replicate
 from ._watch import Watcher, to_json
 
 FilePath = str | os.PathLike[str]
@@ -24,8 +26,6 @@ Function = Callable[..., object]
 Method = str | Function | Mapping[str, Any]
 
 IN_FILE = re.compile(r".+\.(py|[Rr]):([^:/\\]+)")
-# The apostrophe that keeps a spreadsheet from running text as a formula.
-GUARD = r"^'(?='*[=+\-@\t\r])"
 # These hold text even where it looks like a number.
 TEXT_COLUMNS = (
     "setting method reference network metric reason rule status specific_factors message lambda "
@@ -36,8 +36,10 @@ TEXT_COLUMNS = (
 class Result:
     """What `run` found. Each table is a pandas frame with the columns of the command's file."""
 
-    def __init__(self, native: _native.Run, threads: int | None, warnings: list[str]) -> None:
-        self._native, self._threads = native, threads
+    def __init__(
+        self, native: _native.Run, threads: int | None, warnings: list[str], allowed: bool = False
+    ) -> None:
+        self._native, self._threads, self._allowed = native, threads, allowed
         #: The warnings that the run issued.
         self.warnings = warnings
         #: Where the results are stored.
@@ -56,6 +58,39 @@ class Result:
         self.curves = self._read("curves")
         #: The packages that functions had loaded, with their versions.
         self.packages = self._read("packages")
+        #: Squared bias, variance and mean squared error, for each metric such as "covariance.bias".
+        self.bias = self._read("bias")
+        self._stamp = self._stamp_now()
+
+    def replicate(
+        self,
+        number: int,
+        where: Mapping[str, object] | str | None = None,
+        *,
+        cell: int | None = None,
+    ) -> Replicate:
+        """One replicate's data, seed, truth and stored estimates, and the traces of its failures.
+
+        In a sweep, `where` names the cell by its values, as in {"studies.n": 100}, or `cell` by its
+        number. No function is called again, unless its estimates were not kept.
+
+        >>> import simstudy
+        >>> one = simstudy.run("setting-02", "glasso", replicates=3).replicate(2)
+        >>> one.estimates["glasso"]["shared"].shape == one.truth["shared"].shape
+        True
+        """
+        if self._stamp_now() != self._stamp:
+            raise _native.InputError(f"{self.folder} no longer holds this run. Run it again")
+        if isinstance(where, Mapping):
+            where = ",".join(f"{key}={as_text(value)}" for key, value in where.items())
+        with tempfile.TemporaryDirectory() as folder, Watcher(self._threads) as watcher:
+            options = {"replicate": number, "where": where, "cell": cell, "out": folder}
+            self._native.export(to_json({**options, "allow-external": self._allowed}), watcher)
+            return read_replicate(Path(folder))
+
+    def _stamp_now(self) -> int | None:
+        file = self.folder / "run.json"
+        return file.stat().st_mtime_ns if file.exists() else None
 
     def report(self, folder: FilePath = "reports", *, pdf: bool = False) -> Path:
         """Writes the page, tables and figures to FOLDER/SETTING, and returns the page's path."""
@@ -101,9 +136,9 @@ def run(
 
     - a name or label, such as "glasso";
     - a function `estimate(studies, options, seed)`, which is called in this process, one call at a
-      time, and whose results are never reused;
+      time. Its results are reused only if its dict has a "version", until that changes;
     - a function in a file, such as "mine.py:estimate" or "mine.R:estimate", which runs in parallel
-      workers, and whose results are reused until the file changes;
+      workers, and whose results are reused until something that it uses changes;
     - a dict with the keys of a [[method]] table, where "function" may hold a function.
 
     The keywords are the flags of `simstudy run --help`. No report is written without `reports`.
@@ -124,6 +159,7 @@ def run(
         table = table_of(method)
         labels.append(str(table.get("label", table.get("name"))))
         if "function" in table:
+            table["session"] = source_of(table["function"])
             functions.append((labels[-1], served(table.pop("function"))))
         if table.keys() != {"name"}:
             tables.append(table)
@@ -145,10 +181,16 @@ def run(
     }
     with kept_random_state(), Watcher(threads, progress) as watcher:
         native = _native.Run(setting, to_json(options), functions, watcher)
-    result = Result(native, threads, watcher.warnings)
+    # The archive names the caller's own files too, which ran without leave.
+    in_files = any(table.keys() & {"python", "r", "command"} for table in tables)
+    result = Result(native, threads, watcher.warnings, allow_external or in_files)
     if reports is not None and not no_report:
         result.report(reports, pdf=pdf)
     return result
+
+
+def as_text(value: object) -> str:
+    return value if isinstance(value, str) else to_json(value)
 
 
 def numbers_in(cells: list[str]) -> NDArray[Any] | None:
@@ -181,6 +223,14 @@ def table_of(method: Method) -> dict[str, Any]:
     name = table.get("name", name_of(function))
     # Under a built-in method's name, it would be compared with that one's published values.
     return {"label": name, **table, "name": "function"}
+
+
+def source_of(function: Function) -> str:
+    """The function's text, for a reader of the archive."""
+    try:
+        return inspect.getsource(function.func if isinstance(function, partial) else function)
+    except (OSError, TypeError):
+        return f"{name_of(function)}, whose text Python does not have"
 
 
 def name_of(function: Function) -> str:

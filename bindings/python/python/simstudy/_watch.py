@@ -56,6 +56,11 @@ class Watcher:
         if self._wanted:
             self._show(f"{stage}: {done}/{total}" if total > 1 else f"{stage}…")
 
+    def notify(self, text: str) -> None:
+        if self._shown:
+            self._show("")
+        print(text, file=sys.stderr, flush=True)
+
     def _show(self, line: str) -> None:
         print(f"\r{line:<{self._shown}}", end="" if line else "\r", file=sys.stderr, flush=True)
         self._shown = len(line)

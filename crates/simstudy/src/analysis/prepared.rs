@@ -56,6 +56,7 @@ impl Prepared {
         Sample {
             studies,
             study_names: self.study_names[..].into(),
+            variable_names: &self.variables,
             source: Box::new(tables),
             has_rows: !tables.is_empty(),
             gaps,

@@ -37,7 +37,7 @@ pub(super) struct Check {
 
 impl Check {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let baseline = match (self.baseline.exists(), self.bless) {
+        let mut baseline = match (self.baseline.exists(), self.bless) {
             (true, _) => Baseline::read(&self.baseline)?,
             (false, true) => Baseline::default(),
             (false, false) => {
@@ -51,10 +51,18 @@ impl Check {
         let overrides = Overrides { null_seeds, ..Overrides::default() };
         let settings = locate_all(&self.names(&baseline))?;
         let plans = self.flags.plans(&settings, overrides, Shard::WHOLE, registry)?;
+        if let Some(plan) = plans.iter().find(|plan| plan.manifest.metrics.is_empty()) {
+            let name = &plan.setting.name;
+            return Err(input!(
+                "{name} has only biases, and a check compares medians. Add a metric such as `covariance.relative_frobenius`"
+            ));
+        }
+        let scanned = Vec::from_iter(plans.iter().flat_map(Entry::scanned_designs));
         let summaries = run::complete(plans, &self.flags, true)?;
         summaries.iter().for_each(output::warn);
         let RunFlags { out, reports, work, .. } = &self.flags;
         output::write_reports(&summaries, out, reports, summaries.len() > 1)?;
+        baseline.rename_designs(&scanned);
         let new: Vec<Entry> = summaries.iter().flat_map(Entry::all_of).collect();
         // A method that the setting has lost is missing; one that --methods leaves out is not.
         let covered = |Entry { key, .. }: &&Entry| {

@@ -7,49 +7,56 @@ use faer::Mat;
 use super::flags::Work;
 use crate::Registry;
 use crate::error::{Result, failure, input};
-use crate::estimator::{Target, variable_names};
+use crate::estimator::{Estimate, Target, variable_names};
 use crate::io::checked::Replicates;
 use crate::io::console;
 use crate::io::files::distinct_names;
 use crate::io::folder::OutputFolder;
-use crate::io::sheet::Sheet;
-use crate::io::tables::Destination;
+use crate::io::message::{Dialect, option};
+use crate::io::sheet::{Field, Sheet};
 use crate::limits;
-use crate::simulation::run::{NullCache, Workbench};
+use crate::simulation::run::{NullCache, Plan, Replay, Workbench};
 use crate::simulation::setting::{Overrides, locate};
-use crate::simulation::store::Shard;
+use crate::simulation::store::{Record, Shard, Store};
+use crate::simulation::truth::generator_seed;
 
 #[derive(clap::Args)]
 pub(super) struct Export {
-    /// A TOML file, a name in settings/ or a built-in name
-    setting: PathBuf,
+    /// A TOML file, a name in settings/, a built-in name, or the setting in a run's source/
+    pub(super) setting: PathBuf,
     /// The replicate, from 1
     #[arg(long, value_name = "R")]
-    replicate: Replicates,
+    pub(super) replicate: Replicates,
     /// The folder to write
     #[arg(long, value_name = "DIR")]
-    out: PathBuf,
+    pub(super) out: PathBuf,
+    /// The cell of a sweep, by its values, such as studies.n=100,data.df=5
+    #[arg(long = "where", value_name = "KEY=VALUE,…", conflicts_with = "cell")]
+    pub(super) values: Option<String>,
     /// The cell of a sweep, from 1, in the order of summary.csv
     #[arg(long, value_name = "N")]
-    cell: Option<usize>,
+    pub(super) cell: Option<usize>,
+    /// The results whose stored estimates are taken, with no new fit [default: results]
+    #[arg(long, value_name = "DIR")]
+    pub(super) results: Option<PathBuf>,
     #[command(flatten)]
-    work: Work,
+    pub(super) work: Work,
 }
 
 impl Export {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+        let located = locate(&self.setting)?;
         let one = Overrides { replicates: Some(1), ..Overrides::default() };
-        let plan = self.work.plan(&locate(&self.setting)?, &one, Shard::WHOLE, registry)?;
-        let (name, cells) = (&plan.setting.name, plan.setting.cells.len());
-        let number = self.cell.or((cells == 1).then_some(1));
-        let Some(number) = number.filter(|number| (1..=cells).contains(number)) else {
-            return Err(input!("{name} has cells 1 to {cells}. Choose one with --cell"));
-        };
-        let cell = number - 1;
+        let plan = Plan::new(&located, &self.work.overrides(&one), Shard::WHOLE, registry)?;
+        let (name, number, cell) = (&plan.setting.name, self.replicate.0, self.cell(&plan)?);
+        let archive =
+            located.path().and_then(Store::of_archived).filter(|_| self.results.is_none());
+        let is_archived = archive.is_some();
+        let store = archive.map_or_else(|| self.store(name), Ok)?;
         let (design, nulls) = (&plan.setting.cells[cell].design, NullCache::default());
         let most = limits::SQUARE_VARIABLES;
         let targets: &[Target] = if design.truth.variables > most {
-            console::tell(&format!(
+            console::notify(&format!(
                 "above {most} variables, only the rows and the loadings are written"
             ));
             &[Target::Loadings]
@@ -57,56 +64,170 @@ impl Export {
             &Target::ALL
         };
         let workbench = Workbench::new(&plan, cell, &nulls).wanting(targets.to_vec());
-        let mut replicate = workbench.replicate(self.replicate.0);
-        let variables = variable_names(design.truth.variables);
+        let mut replicate = workbench.replicate(number);
+        let labels = plan.manifest.labels();
+        let find = |method: usize| {
+            let found = plan.replay((cell, method), &replicate, &store, is_archived)?;
+            if let Replay::Missing(Some(reason)) = found {
+                plan.check_method(cell, method, self.work.allow_external)?;
+                console::notify(&format!("{} is fitted anew, as {reason}", labels[method]));
+            }
+            Ok(found)
+        };
+        let found = (0..labels.len()).map(find).collect::<Result<Vec<_>>>()?;
         let failed = |problem: String| failure!("{name}: {problem}");
         let generator = replicate.generator().map_err(failed)?;
 
         let folder = OutputFolder::open(&self.out, "export")?;
-        for study in 0..design.study.len() {
+        let (variables, studies) = (variable_names(design.truth.variables), design.study.len());
+        for study in 0..studies {
             let path = folder.claim(&format!("study-{}.csv", study + 1));
-            let mut sheet = Sheet::new(&path, variables.iter().map(String::as_str))?;
-            generator.draw(self.replicate.0, study, |rows| sheet.numbers(rows))?;
+            let mut sheet =
+                Sheet::new(&path, variables.iter().map(String::as_str))?.exact(is_for_r());
+            generator.draw(number, study, |rows| sheet.numbers(rows))?;
             sheet.finish()?;
         }
-        let write = |owner: &str, target: Target, network: usize, matrix: &Mat<f64>| {
-            let factors: Vec<String> = (1..=matrix.ncols()).map(|k| format!("factor{k}")).collect();
-            let columns = if target == Target::Loadings { &factors } else { &variables };
-            let file = format!("{owner}/{}", target.file_name(network));
-            Destination::Folder(&folder).matrix(&file, &variables, columns, matrix.as_ref())
-        };
-        let studies = design.study.len();
-        let places_of =
-            |&target: &Target| target.networks(studies).map(move |network| (target, network));
-        let places = || targets.iter().flat_map(places_of);
-        let labels = plan.manifest.labels();
-        let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
-        let (facts, mut failures) = (generator.truth.facts(), Vec::new());
-        for (target, network) in places().filter(|(target, _)| facts.why_not(*target).is_none()) {
-            let matrix = generator.truth.target(target, network).map_err(failed)?;
-            write(&owners[0], target, network, &matrix)?;
+        folder.write("seed.txt", format!("{}\n", replicate.seed()))?;
+        if design.generator.is_some() {
+            let seed = generator_seed(design, plan.setting.cells[cell].seed, number);
+            folder.write("generator-seed.txt", format!("{seed}\n"))?;
         }
-        for (method, owner) in owners[1..].iter().enumerate() {
-            let (record, estimate) = replicate.estimate(method);
-            let Some(estimate) = estimate else {
-                failures.push(format!("{} failed: {}", labels[method], record.message));
-                continue;
+        let matrices = Matrices { folder: &folder, variables: &variables, studies };
+        let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
+        let facts = generator.truth.facts();
+        for (target, network) in
+            matrices.places(targets).filter(|own| facts.why_not(own.0).is_none())
+        {
+            let matrix = generator.truth.target(target, network).map_err(failed)?;
+            matrices.write(&owners[0], target, network, &matrix)?;
+        }
+        let mut fits =
+            Sheet::new(&folder.claim("fits.csv"), ["method", "folder", "status", "message"])?;
+        let mut failures = Vec::new();
+        for ((method, owner), found) in owners[1..].iter().enumerate().zip(found) {
+            let (record, estimate) = match found {
+                Replay::Stored(stored) => *stored,
+                Replay::Missing(_) => replicate.fit(method),
             };
-            let kept = places().filter(|(target, _)| plan.keeps(cell, method, *target));
-            for (target, network) in kept {
-                match estimate.target(target, network) {
-                    Some(Ok(matrix)) => write(owner, target, network, &matrix)?,
-                    Some(Err(problem)) => console::warn(format!(
-                        "{owner}/{} is not written: {problem}",
-                        target.file_name(network)
-                    )),
-                    None => {}
+            let Record { status, message, trace, .. } = &record;
+            fits.row([labels[method], owner, status.name(), message].map(Field::Text))?;
+            let kept = Vec::from_iter(
+                targets.iter().copied().filter(|own| plan.keeps(cell, method, *own)),
+            );
+            match estimate {
+                Some(estimate) => matrices.write_estimate(owner, &estimate, &kept)?,
+                None => {
+                    folder.write(
+                        &format!("{owner}/trace.txt"),
+                        format!("{message}\n\n{trace}").trim_end().to_owned() + "\n",
+                    )?;
+                    failures.push(format!(
+                        "{} failed: {message} (see {owner}/trace.txt)",
+                        labels[method]
+                    ));
                 }
             }
         }
+        fits.finish()?;
         folder.finish()?;
-        let out = self.out.display();
-        console::tell(&format!("wrote replicate {} of {name} to {out}", self.replicate.0));
-        if failures.is_empty() { Ok(()) } else { Err(failure!("{}", failures.join("; "))) }
+        console::tell(&format!("wrote replicate {number} of {name} to {}", self.out.display()));
+        // Python and R hand the failures to their caller, with the rest.
+        let is_told = failures.is_empty() || console::caller().dialect != Dialect::Command;
+        if is_told { Ok(()) } else { Err(failure!("{}", failures.join("; "))) }
+    }
+
+    /// The place of the chosen cell among the setting's.
+    fn cell(&self, plan: &Plan) -> Result<usize> {
+        let (run, name) = (&plan.manifest, &plan.setting.name);
+        let cells = run.cells.len();
+        if let Some(values) = &self.values {
+            let all = Vec::from_iter(run.cells.iter().map(|cell| &cell.values[..]));
+            return run
+                .sweep
+                .find(values, &all)
+                .map_err(|problem| input!("{}: {problem}", option("where")));
+        }
+        let number =
+            self.cell.or((cells == 1).then_some(1)).filter(|own| (1..=cells).contains(own));
+        number.map(|own| own - 1).ok_or_else(|| {
+            let first = run.sweep.describe(&run.cells[0].values);
+            let example = if first.is_empty() { first } else { format!(", such as {first},") };
+            input!("{name} has cells 1 to {cells}. Choose one by its values with {}{example} or by its number with {}", option("where"), option("cell"))
+        })
+    }
+
+    fn store(&self, setting: &str) -> Result<Store> {
+        let Some(results) = &self.results else {
+            return Ok(Store::new("results".as_ref(), setting));
+        };
+        let is_ours = |store: &Store| {
+            store.latest().is_ok_and(|run| run.is_some_and(|own| own.setting == setting))
+        };
+        let found = Store::find_all(results)?.into_iter().find(is_ours);
+        found.ok_or_else(|| {
+            input!("{} holds no run of {setting}. Check {}", results.display(), option("results"))
+        })
+    }
+}
+
+fn is_for_r() -> bool {
+    console::caller().dialect == Dialect::R
+}
+
+/// Writes the matrices of the truth and of the estimates, each owner's in a folder of its own.
+struct Matrices<'a> {
+    folder: &'a OutputFolder,
+    variables: &'a [String],
+    studies: usize,
+}
+
+impl Matrices<'_> {
+    fn places(&self, targets: &[Target]) -> impl Iterator<Item = (Target, usize)> {
+        targets
+            .iter()
+            .flat_map(|&target| target.networks(self.studies).map(move |own| (target, own)))
+    }
+
+    fn write(&self, owner: &str, target: Target, network: usize, matrix: &Mat<f64>) -> Result<()> {
+        let factors: Vec<String> = (1..=matrix.ncols()).map(|k| format!("factor{k}")).collect();
+        let columns = if target == Target::Loadings { &factors } else { self.variables };
+        let file = format!("{owner}/{}", target.file_name(network));
+        let header = std::iter::once("variable").chain(columns.iter().map(String::as_str));
+        let mut sheet = Sheet::new(&self.folder.claim(&file), header)?.exact(is_for_r());
+        for (name, row) in self.variables.iter().zip(matrix.row_iter()) {
+            sheet.row(
+                std::iter::once(Field::Text(name)).chain(row.iter().map(|&own| Field::number(own))),
+            )?;
+        }
+        sheet.finish()
+    }
+
+    /// The targets that an estimate has, the ends of its intervals, and each step of its path.
+    fn write_estimate(&self, owner: &str, estimate: &Estimate, targets: &[Target]) -> Result<()> {
+        for (target, network) in self.places(targets) {
+            match estimate.target(target, network) {
+                Some(Ok(matrix)) => self.write(owner, target, network, &matrix)?,
+                Some(Err(problem)) => {
+                    console::warn(format!(
+                        "{owner}/{} is not written: {problem}",
+                        target.file_name(network)
+                    ));
+                }
+                None => {}
+            }
+        }
+        for (target, each) in
+            [(Target::Networks, &estimate.intervals), (Target::Whole, &estimate.whole_intervals)]
+        {
+            for (network, own) in target.networks(self.studies).zip(each) {
+                self.write(&format!("{owner}/low"), target, network, &own.low)?;
+                self.write(&format!("{owner}/high"), target, network, &own.high)?;
+            }
+        }
+        let networks = Vec::from_iter(targets.iter().copied().filter(|target| target.is_network()));
+        let mut steps = estimate.path.iter().zip(1..);
+        steps.try_for_each(|(step, number)| {
+            self.write_estimate(&format!("{owner}/path-{number}"), step, &networks)
+        })
     }
 }

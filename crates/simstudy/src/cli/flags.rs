@@ -24,7 +24,13 @@ pub(super) struct Work {
 }
 
 impl Work {
-    /// Checks a setting in full. `base` has the overrides that these flags do not give.
+    /// `base` with the overrides that these flags give.
+    pub(super) fn overrides(&self, base: &Overrides) -> Overrides {
+        let Self { seed, allow_external, .. } = *self;
+        Overrides { seed, methods: self.methods.clone(), allow_external, ..base.clone() }
+    }
+
+    /// Checks a setting in full.
     pub(super) fn plan(
         &self,
         setting: &Located,
@@ -32,13 +38,7 @@ impl Work {
         shard: Shard,
         registry: &Registry,
     ) -> Result<Plan> {
-        let overrides = Overrides {
-            seed: self.seed,
-            methods: self.methods.clone(),
-            allow_external: self.allow_external,
-            ..base.clone()
-        };
-        let plan = Plan::new(setting, &overrides, shard, registry)?;
+        let plan = Plan::new(setting, &self.overrides(base), shard, registry)?;
         plan.check_external(self.allow_external)?;
         Ok(plan)
     }

@@ -43,6 +43,9 @@ struct Arguments {
     /// The R package gives this first, for messages that name its arguments
     #[arg(long, hide = true)]
     from_r: bool,
+    /// The process of the R session, with which this program is to end
+    #[arg(long, hide = true)]
+    parent: Option<u32>,
 }
 
 #[derive(Subcommand)]
@@ -69,9 +72,9 @@ enum Command {
     /// List the settings, methods and metrics
     #[command(after_help = "Example:\n  simstudy list")]
     List,
-    /// Write one replicate's data, true targets and estimates as CSV
+    /// Write one replicate's data, seed, truth and estimates, taking those that are stored
     #[command(
-        after_help = "Example:\n  simstudy export setting-01 --replicate 7 --out replicate-7"
+        after_help = "Example:\n  simstudy export setting-01 --replicate 7 --out replicate-7\n  simstudy export my-sweep --replicate 7 --where studies.n=100 --out replicate-7"
     )]
     Export(export::Export),
     /// Join the shards of a run
@@ -96,6 +99,9 @@ enum Command {
     /// Print the colour that figures give each of these methods, for the R package's plots
     #[command(hide = true)]
     Colours { labels: Vec<String> },
+    /// Print the code with which the R package serves the functions of its session
+    #[command(hide = true)]
+    RSession,
 }
 
 /// Runs the `simstudy` command with these methods. `arguments` starts with the program's name.
@@ -150,6 +156,7 @@ fn pool(threads: Option<Threads>, caller: Caller) -> Result<rayon::ThreadPool> {
 }
 
 fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Result<()> {
+    arguments.parent.into_iter().for_each(crate::external::process::system::end_with);
     // The threads of `submit` are its jobs', which a login node may not have.
     let own = if matches!(arguments.command, Command::Submit(_)) {
         Some(Threads(1))
@@ -169,6 +176,7 @@ fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Resul
         Command::Submit(command) => command.execute(registry, arguments.threads),
         Command::Fit(command) => command.execute(registry),
         Command::Schema => console::print(&format!("{:#}", setting::schema(registry))),
+        Command::RSession => console::print(crate::external::R_SESSION),
         Command::Colours { labels } => {
             let looks = Look::of_methods(&Vec::from_iter(labels.iter().map(String::as_str)));
             console::print(&crate::io::text::join(looks.into_iter().map(Look::hex), "\n"))

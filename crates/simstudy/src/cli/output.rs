@@ -80,10 +80,13 @@ pub(super) fn warn(summary: &Summary) {
     }
 }
 
-/// A setting's medians, and any published values beside its own.
+/// A setting's medians, any published values beside its own, and any biases.
 pub(super) fn tables(summary: &Summary) -> String {
     let medians = simulation::medians(summary).first(PRINTED_ROWS, "summary.csv");
-    let tables = std::iter::once(medians).chain(simulation::beside_authors(summary));
+    let medians = Some(medians).filter(|_| !summary.manifest.metrics.is_empty());
+    let biases = Some(simulation::biases(summary).first(PRINTED_ROWS, "bias.csv"));
+    let biases = biases.filter(|table| !table.rows.is_empty());
+    let tables = medians.into_iter().chain(simulation::beside_authors(summary)).chain(biases);
     join(tables.map(|table| table.text()), "\n")
 }
 

@@ -9,6 +9,7 @@ use super::flags::RunFlags;
 use super::output;
 use crate::Registry;
 use crate::error::Result;
+use crate::external::Hosted;
 use crate::io::document::{Node, Source};
 use crate::io::text::{counted, some_of};
 use crate::io::{console, decode};
@@ -36,11 +37,11 @@ pub(super) struct Run {
 impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let shard = self.shard.unwrap_or(Shard::WHOLE);
-        let tables = self.own_methods.as_deref().map(own_methods).transpose()?.unwrap_or_default();
+        let added = self.own_methods.as_deref().map(own_methods).transpose()?.unwrap_or_default();
         let summaries = complete(
             self.flags.plans(
                 &locate_all(&self.settings)?,
-                Overrides { added: Added { tables, ..Added::default() }, ..Overrides::default() },
+                Overrides { added, ..Overrides::default() },
                 shard,
                 registry,
             )?,
@@ -60,23 +61,36 @@ impl Run {
     }
 }
 
-fn own_methods(path: &Path) -> Result<Vec<Node>> {
+fn own_methods(path: &Path) -> Result<Added> {
     #[derive(serde::Deserialize)]
     #[serde(deny_unknown_fields)]
     struct Methods {
         #[serde(rename = "method")]
         _tables: Vec<serde_json::Map<String, serde_json::Value>>,
     }
+    /// What the R package writes for its argument `methods`.
+    #[derive(serde::Deserialize)]
+    struct FromR {
+        method: serde_json::Value,
+        /// The labels of the functions of its session, which waits on `pipe` to be forked.
+        #[serde(default)]
+        functions: Vec<String>,
+        #[serde(default)]
+        pipe: PathBuf,
+    }
     let text = decode::read(path, limits::SETTING_BYTES)?;
-    // The R package writes its argument `methods` as JSON, whose lines would mean nothing to its user.
-    let document = match serde_json::from_str(&text) {
-        Ok(given) => {
-            Node::given_by(Source { label: "methods".to_owned(), ..Source::of_file(path) }, &given)
+    let (document, hosted) = match serde_json::from_str(&text) {
+        Ok(FromR { method, functions, pipe }) => {
+            let hosted = functions
+                .into_iter()
+                .zip(1..)
+                .map(|(label, number)| (label, Hosted::R(pipe.clone(), number)));
+            (Node::given(&serde_json::json!({"method": method}), "methods"), hosted.collect())
         }
-        Err(_) => Node::parse(Source::of_file(path), &text)?,
+        Err(_) => (Node::parse(Source::of_file(path), &text)?, Default::default()),
     };
     document.read::<Methods>("", &[])?;
-    Ok(document.nearest("method").items().to_vec())
+    Ok(Added { tables: document.nearest("method").items().to_vec(), hosted })
 }
 
 /// Computes what is missing and writes the results' tables.
@@ -100,13 +114,15 @@ pub(super) fn complete(
                 some_of(&changes)
             ));
         }
-        store.begin(&plan.manifest)?;
         let tally = execute(plan, store, flags.retry_failed)?;
         let seconds = started.elapsed().as_secs_f64();
+        let scored = match tally.scored {
+            0 => String::new(),
+            count => format!(" ({count} of them scored from their stored estimates)"),
+        };
+        let (computed, reused) = (counted(tally.computed, "fit"), tally.reused);
         console::tell(&format!(
-            "{name}: {} computed, {} reused, in {seconds:.1} s",
-            counted(tally.computed, "fit"),
-            tally.reused
+            "{name}: {computed} computed, {reused} reused{scored}, in {seconds:.1} s"
         ));
     }
     let manifests: Vec<_> = plans.into_iter().map(|plan| plan.manifest).collect();

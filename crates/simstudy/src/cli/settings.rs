@@ -96,7 +96,8 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
     let mut measures = Table::new("Measures", ["Name", "Description", "Of"]);
     for measure in measure::ALL {
         let of = match measure.of {
-            Of::Matrix(_) => "any target",
+            Of::Matrix(_) | Of::Replicates => "any target",
+            Of::Covariances(_) => "covariance",
             Of::Ends(Span::HalfSplit | Span::Range, _) => "bare networks",
             _ => "networks, bare or whole",
         };

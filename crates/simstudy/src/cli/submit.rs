@@ -51,7 +51,7 @@ impl Submit {
         let (settings, shards) = (locate_all(&self.settings)?, self.shards.0);
         let sbatch_options = self.sbatch_options(threads);
         let job = Overrides { memory: Some(job_memory(&sbatch_options)), ..Overrides::default() };
-        let plans = self.flags.plans(&settings, job, Shard::WHOLE, registry)?;
+        let mut plans = self.flags.plans(&settings, job, Shard::WHOLE, registry)?;
         let most = plans.iter().map(|plan| plan.manifest.replicates).max().unwrap_or(0);
         if shards > most {
             let replicates = counted(most, "replicate");
@@ -66,9 +66,12 @@ impl Submit {
         let set = Outline::of(&names.into_iter().collect());
         let folder = self.flags.out.join(".shards").join(&set.fingerprint()[..8]);
         let folder = std::path::absolute(&folder).map_err(Error::writing(&folder))?;
+        if !folder.exists() {
+            plans.iter().try_for_each(|plan| plan.check_disk_for_shards(&self.flags.out))?;
+        }
         let redo = self.flags.fresh || self.flags.retry_failed;
         let missing = (1..=shards)
-            .filter(|&index| redo || !is_done(&plans, &folder, Shard { index, count: shards }))
+            .filter(|&index| redo || !is_done(&mut plans, &folder, Shard { index, count: shards }))
             .collect();
 
         let submission = Submission {
@@ -137,17 +140,13 @@ fn job_memory(options: &[String]) -> Memory {
 }
 
 /// Whether a shard's folder holds exactly this work, finished and whole.
-fn is_done(plans: &[Plan], folder: &Path, shard: Shard) -> bool {
+fn is_done(plans: &mut [Plan], folder: &Path, shard: Shard) -> bool {
     let out = Submission::shard_folder(folder, shard.index, shard.count);
-    plans.iter().all(|plan| {
+    plans.iter_mut().all(|plan| {
+        plan.manifest.shard = shard;
         let (store, wanted) = (Store::new(&out, &plan.setting.name), &plan.manifest);
         let Ok(Some(run)) = store.finished() else { return false };
-        let whole = |key: &str| {
-            let Ok(log) = store.log(key).load() else { return false };
-            let mut records = run.wanted().map(|replicate| log.batch.records.get(&replicate));
-            records.all(|record| record.is_some_and(|record| !record.provisional))
-        };
         (run.shard, run.replicates, &run.cells) == (shard, wanted.replicates, &wanted.cells)
-            && run.keys().all(whole)
+            && plan.is_done_in(&store)
     })
 }

@@ -9,6 +9,11 @@ use crate::io::text::significant;
 /// What a solver's tolerance leaves, on the scale of a correlation: of asymmetry, and beyond ±1.
 const SOLVER_ERROR: f64 = 5e-3;
 
+/// The columns of `fits.csv` that a method's own numbers must not be named for.
+pub(crate) const FIT_COLUMNS: &str = "setting replicate method status shared_factors specific_factors loglik iterations message lambda lambda2";
+/// The most numbers of its own that a method may give for one fit.
+const MOST_EXTRAS: usize = 1000;
+
 /// Checks an estimate, and puts it in the form that the measures assume: exactly symmetric, and with
 /// zeros on the diagonals of its networks.
 pub(crate) fn accept(
@@ -16,6 +21,14 @@ pub(crate) fn accept(
     variables: usize,
     studies: usize,
 ) -> Result<(), String> {
+    let mut own_names = estimate.extras.keys();
+    if let Some(name) = own_names.find(|name| FIT_COLUMNS.split(' ').any(|ours| ours == *name)) {
+        return Err(format!(
+            "fits.csv has a column `{name}` already. Give that number another name"
+        ));
+    } else if estimate.extras.values().map(|own| own.len().max(1)).sum::<usize>() > MOST_EXTRAS {
+        return Err(format!("it gave over {MOST_EXTRAS} numbers of its own. Give fewer"));
+    }
     let (p, networks) = (variables, &mut estimate.networks);
     let has_shared = networks.shared.shape() != (0, 0);
     if ![0, studies].contains(&networks.studies.len())

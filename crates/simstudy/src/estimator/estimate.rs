@@ -1,6 +1,7 @@
 //! A method's result, and the targets that follow from it.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -51,6 +52,10 @@ pub struct Estimate {
     pub intervals: Vec<Intervals>,
     /// The intervals of each whole network, or none.
     pub whole_intervals: Vec<Intervals>,
+    /// The method's own numbers, such as a tuning value that it chose. Each name is a column of `fits.csv`.
+    pub extras: BTreeMap<String, Vec<f64>>,
+    /// The targets that a command gave in a form that cannot be used, each with the reason.
+    pub(crate) flaws: BTreeMap<Target, String>,
     /// A factor method's covariances as loadings and noise. They are formed only if they must be.
     pub(crate) model: Option<Model>,
     /// The fit behind `model`, if standard errors and the paper's null model apply to it.
@@ -84,6 +89,8 @@ impl Estimate {
             warning: None,
             intervals: Vec::new(),
             whole_intervals: Vec::new(),
+            extras: BTreeMap::new(),
+            flaws: BTreeMap::new(),
             model: None,
             model_fit: None,
         }
@@ -94,6 +101,20 @@ impl Estimate {
         FactorCovariance::of_study(self.model.as_ref()?, study)
     }
 
+    /// Whether any matrix of a target is given, or follows from what is.
+    pub(crate) fn gives(&self, target: Target) -> bool {
+        match target {
+            Target::Networks => self.networks.iter().any(|network| network.nrows() > 0),
+            Target::Loadings => {
+                self.shared_loadings.is_some() || !self.specific_loadings.is_empty()
+            }
+            Target::Whole if !self.whole_networks.is_empty() => true,
+            _ => {
+                self.model.is_some() || !self.covariances.is_empty() || !self.precisions.is_empty()
+            }
+        }
+    }
+
     /// One matrix of a target, given or derived; network 0 is the shared one. `None` if the method does
     /// not estimate it, and an error if it cannot be derived this time.
     pub(crate) fn target(
@@ -101,6 +122,9 @@ impl Estimate {
         target: Target,
         network: usize,
     ) -> Option<Result<Cow<'_, Mat<f64>>, String>> {
+        if let Some(problem) = self.flaws.get(&target) {
+            return Some(Err(problem.clone()));
+        }
         let study = network.wrapping_sub(1);
         let given = match (target, network) {
             (Target::Networks, 0) => {

@@ -22,7 +22,7 @@ mod target;
 mod user;
 
 pub(crate) use abilities::{Abilities, DataShape, FactorChoice, Told, Unsuited};
-pub(crate) use accept::accept;
+pub(crate) use accept::{FIT_COLUMNS, accept};
 pub(crate) use edge_test::EdgeRule;
 pub use edge_test::EdgeTest;
 pub use estimate::Estimate;

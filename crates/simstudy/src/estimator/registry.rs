@@ -163,7 +163,8 @@ impl Registry {
     fn is_function(&self, spec: &MethodSpec) -> bool {
         // A method that the user added in Rust may have an option called `r`.
         let is_added = self.entries.iter().any(|own| own.name == spec.name && !own.is_built_in());
-        let names_one = ["python", "r"].iter().any(|key| spec.options.get(key).is_some());
+        let names_one =
+            ["python", "r", "session"].iter().any(|key| spec.options.get(key).is_some());
         spec.hosted.is_some() || names_one && !is_added
     }
 

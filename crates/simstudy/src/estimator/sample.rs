@@ -7,12 +7,15 @@ use msfax_core::fiml::Incomplete;
 use msfax_core::{Error, FactorCounts, NoiseSplit, Study};
 
 use super::Target;
+use crate::external::labels::Names;
 
 /// The data that a method fits. They give no access to a simulation's true model.
 pub struct Sample<'a> {
     /// Empty if `gaps` is [`Gaps::Prepared`].
     pub(crate) studies: Vec<Study>,
     pub(crate) study_names: Cow<'a, [String]>,
+    /// Empty in a simulation, whose variables are only numbered.
+    pub(crate) variable_names: &'a [String],
     pub(crate) source: Box<dyn RowSource + 'a>,
     /// False if the user gave only covariance matrices.
     pub(crate) has_rows: bool,
@@ -87,6 +90,11 @@ impl Sample<'_> {
     /// and the replicate, and in `fit` by `--seed`. It is below 2³¹, as R needs.
     pub fn seed(&self) -> u32 {
         self.seed
+    }
+
+    /// The names by which the user's code may label what it returns.
+    pub(super) fn names(&self) -> Names<'_> {
+        Names { variables: self.variable_names, studies: &self.study_names, are_its_own: false }
     }
 
     /// Every study's rows.

@@ -8,7 +8,8 @@ use crate::io::document::Node;
 use crate::io::message::Wording;
 
 /// The keys of `[[method]]` that every method has, and that no estimator reads itself.
-pub(crate) const COMMON_KEYS: [&str; 5] = ["name", "label", "nonparanormal", "select", "missing"];
+pub(crate) const COMMON_KEYS: [&str; 6] =
+    ["name", "label", "nonparanormal", "select", "missing", "keep_estimates"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct MethodSpec {
@@ -23,7 +24,7 @@ pub(crate) struct MethodSpec {
     pub(crate) is_for_user_data: bool,
     /// Whether the caller gave it, and not a file, so that its code may run.
     pub(crate) is_trusted: bool,
-    /// The method's function, if that lives in the program that embeds us.
+    /// The method's function, if that lives in the caller's own session.
     pub(crate) hosted: Option<Hosted>,
 }
 
@@ -43,6 +44,16 @@ impl MethodSpec {
     /// A method for `fit`, with no options yet.
     pub(crate) fn for_user_data(name: &str) -> Self {
         Self { is_for_user_data: true, ..Self::new(name, Node::given(&serde_json::json!({}), "")) }
+    }
+
+    /// The method as a `[[method]]` table.
+    pub(crate) fn table(&self) -> serde_json::Value {
+        let label = (self.label != self.name).then_some(&self.label);
+        let nonparanormal = self.nonparanormal.then_some(true);
+        let mut table =
+            serde_json::json!({"name": self.name, "label": label, "nonparanormal": nonparanormal});
+        self.options.entries().iter().for_each(|(key, value)| table[key] = value.to_json());
+        table
     }
 
     /// What comes before an option's key in a message.

@@ -1,6 +1,7 @@
 //! A function that a setting names, as `python = "mine.py:estimate"` or `r = "mine.R:estimate"`.
 
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,10 +9,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, json};
 
+use super::interpreter::{Language, Origin};
 use super::returned::{self, Returned};
-use super::worker::{Language, Script, Workers};
-use super::{KEPT, Sources, Value, Watched, is_alarm, needs_leave, process};
-use crate::error::{Error, Result};
+use super::worker::{Script, Workers};
+use super::{Home, Inputs, KEPT, Sources, Value, Watched, is_alarm, needs_leave, process};
+use crate::error::Result;
 use crate::io::checked::Positive;
 use crate::io::document::Node;
 use crate::io::text::{join, shorten};
@@ -25,18 +27,70 @@ pub(crate) struct FunctionKeys {
     r: Option<String>,
     /// Seconds allowed for each call. Default 600.
     timeout: Option<Positive>,
-    /// Files that the function reads. Editing one invalidates stored results.
+    /// Files that the function reads through compiled code or another program, where that cannot be seen.
     files: Vec<String>,
-    /// Files that its options name but that have no effect on its results, such as its own log.
+    /// Files and folders that it reads or names but that have no effect on its results, and such environment
+    /// variables as "$NAME".
     unwatched: Vec<String>,
     /// Handed to the function.
     options: Map<String, serde_json::Value>,
+    /// Your word that its stored results hold until this changes, whatever happens to its files.
+    #[schemars(with = "Option<String>")]
+    version: Option<serde_json::Value>,
+    /// The folder that it runs in and that its paths start from. Default: the setting's.
+    folder: Option<String>,
+    /// In an archive, the text of a function that was defined in a Python or R session.
+    session: Option<String>,
 }
 
-/// A function of the program that embeds us. It takes a request's bytes and gives the reply's, or `None`
-/// if the work was cancelled.
+impl FunctionKeys {
+    /// The function's own file if it has one, and the files that its keys name.
+    fn watch(
+        &self,
+        file: Option<&str>,
+        folder: &Path,
+        is_scanned: bool,
+    ) -> Result<Watched, Refusal> {
+        let files = Vec::from_iter(file.map(str::to_owned).into_iter().chain(self.files.clone()));
+        let Self { unwatched, options, .. } = self;
+        let sources = Sources { command: &[], files: &files, unwatched, options, is_scanned };
+        Watched::find(&sources, folder).map_err(|(key, error)| (key, error.to_string()))
+    }
+
+    /// The language, the file and the name of a function in a file.
+    fn reference(&self) -> Result<(Language, &str, &str), Refusal> {
+        let (language, reference, example) = match (&self.python, &self.r) {
+            (Some(reference), None) => (Language::Python, reference, "mine.py"),
+            (None, Some(reference)) => (Language::R, reference, "mine.R"),
+            _ => return Err(("", ONE_FUNCTION.to_owned())),
+        };
+        match reference.rsplit_once(':') {
+            Some((file, name))
+                if !file.is_empty() && !name.is_empty() && !name.contains(['/', '\\']) =>
+            {
+                Ok((language, file, name))
+            }
+            _ => {
+                let remedy = format!(r#"Give a file and a name, such as "{example}:estimate""#);
+                Err((language.key(), format!("`{reference}` names no function. {remedy}")))
+            }
+        }
+    }
+}
+
+/// The key that is at fault, and what is wrong.
+type Refusal = (&'static str, String);
+
+const ONE_FUNCTION: &str = r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
+
+/// A function that lives in the caller's own session.
 #[derive(Clone)]
-pub(crate) struct Hosted(pub(crate) Arc<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>);
+pub(crate) enum Hosted {
+    /// It takes a request's bytes and gives the reply's, or `None` if the work was cancelled.
+    Python(Arc<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>),
+    /// The pipe on which the session waits to be forked, and the function's number there.
+    R(PathBuf, usize),
+}
 
 impl std::fmt::Debug for Hosted {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -45,20 +99,15 @@ impl std::fmt::Debug for Hosted {
 }
 
 #[derive(Clone)]
-enum Callee {
-    Workers { workers: Arc<Workers>, name: String },
-    Hosted(Hosted),
-}
-
-#[derive(Clone)]
 pub(crate) struct Function {
-    callee: Callee,
+    /// Its name in its file; empty for a session's.
+    name: String,
+    hosted: Option<Hosted>,
     timeout: Duration,
     /// The function's table in the setting, that table's key, and `python` or `r`.
     place: (Node, String, &'static str),
-    pub(crate) options: Map<String, serde_json::Value>,
-    /// The files that its results depend on.
-    pub(crate) watched: Watched,
+    keys: Arc<FunctionKeys>,
+    pub(crate) inputs: Inputs,
 }
 
 impl std::fmt::Debug for Function {
@@ -71,6 +120,8 @@ impl std::fmt::Debug for Function {
 pub(crate) struct Reply {
     /// What the function returned, or the error that it raised.
     pub(crate) value: Result<Value<'static>, String>,
+    /// The calls that led to an error.
+    pub(crate) trace: String,
     /// The time of the call alone, without the exchange of data.
     pub(crate) seconds: f64,
     pub(crate) warning: Option<String>,
@@ -88,40 +139,39 @@ impl Function {
     ) -> Result<Self> {
         let mut own = table.clone();
         other_keys.iter().for_each(|key| drop(own.remove(key)));
-        let mut keys: FunctionKeys = own.read(prefix, other_keys)?;
-        let refuse = |key: &str, problem: &str| {
-            table.nearest(key).error(format!("{prefix}.{key}").trim_end_matches('.'), problem)
-        };
-        let (language, callee, watched) = match (hosted, keys.python.take(), keys.r.take()) {
-            (Some(_), ..) if keys.timeout.is_some() => {
-                let problem = "a function of this process cannot be stopped. Put it in a file";
-                return Err(refuse("timeout", problem));
-            }
-            (Some(hosted), None, None) => {
-                (Language::Python, Callee::Hosted(hosted), Watched::default())
-            }
-            (None, Some(name), None) => in_file(Language::Python, &name, &keys, table, &refuse)?,
-            (None, None, Some(name)) => in_file(Language::R, &name, &keys, table, &refuse)?,
-            _ => {
-                let problem =
-                    r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
-                return Err(refuse("", problem));
-            }
-        };
-        let timeout = process::time_limit(keys.timeout);
-        let place = (table.clone(), prefix.to_owned(), language.key());
-        Ok(Self { callee, timeout, place, options: keys.options, watched })
+        let keys: FunctionKeys = own.read(prefix, other_keys)?;
+        let key = if keys.r.is_some() { "r" } else { "python" };
+        let folder = Inputs::folder_of(table, key, keys.folder.as_deref());
+        let role = prefix.split('.').next().unwrap_or_default();
+        let (name, inputs) =
+            find(&keys, hosted.as_ref(), folder, role).map_err(|(key, problem)| {
+                table.nearest(key).error(format!("{prefix}.{key}").trim_end_matches('.'), problem)
+            })?;
+        let (timeout, place) =
+            (process::time_limit(keys.timeout), (table.clone(), prefix.to_owned(), key));
+        Ok(Self { name, hosted, timeout, place, keys: Arc::new(keys), inputs })
     }
 
-    /// Whether the function lives in the program that embeds us, where nothing can show that it is unchanged.
-    pub(crate) fn is_hosted(&self) -> bool {
-        matches!(self.callee, Callee::Hosted(_))
-    }
-
-    /// All that the function's results depend on, besides its arguments.
+    /// The function's keys and the fingerprints of the files that they name, the same in any folder.
     pub(crate) fn description(&self) -> serde_json::Value {
         let mut description = self.place.0.to_json();
-        description["file"] = json!(self.watched.fingerprints());
+        description.as_object_mut().map(|keys| keys.shift_remove("folder"));
+        self.inputs.make_portable(&mut description);
+        description["file"] = json!(self.inputs.for_key());
+        description
+    }
+
+    /// The fingerprints of the files that format 2 found, by scanning the function's text.
+    pub(crate) fn scanned_files(&self) -> BTreeMap<String, String> {
+        let file = self.keys.reference().ok().map(|(_, file, _)| file);
+        let scanned = self.keys.watch(file, self.inputs.folder(), true);
+        scanned.map(|files| files.fingerprints()).unwrap_or_default()
+    }
+
+    /// The function's description as format 2 gave it.
+    pub(crate) fn scanned_description(&self) -> serde_json::Value {
+        let mut description = self.place.0.to_json();
+        description["file"] = json!(self.scanned_files());
         description
     }
 
@@ -129,9 +179,9 @@ impl Function {
     pub(crate) fn check(&self, allowed: bool) -> Result<()> {
         let (table, prefix, key) = &self.place;
         let (node, key) = (table.nearest(key), format!("{prefix}.{key}"));
-        if self.is_hosted() {
+        if matches!(self.inputs.home, Home::PythonSession | Home::EndedSession) {
             return Ok(());
-        } else if !allowed {
+        } else if !allowed && self.inputs.home == Home::Files {
             return Err(node.error(&key, needs_leave(node.text().unwrap_or_default())));
         }
         let found = self.send(Value::Nothing, 0).and_then(|reply| reply.value);
@@ -148,28 +198,33 @@ impl Function {
         &self,
         more: impl IntoIterator<Item = (&'static str, serde_json::Value)>,
     ) -> Value<'static> {
-        let mut options = self.options.clone();
+        let mut options = self.keys.options.clone();
         options.extend(more.into_iter().map(|(key, value)| (key.to_owned(), value)));
         (&serde_json::Value::Object(options)).into()
     }
 
     /// With no list of arguments, the function is only looked up.
     fn send(&self, arguments: Value<'_>, seed: u32) -> Result<Reply, String> {
-        let request = |name: &str| {
-            Value::List(vec![Value::Text(name.to_owned()), Value::Whole(seed.into()), arguments])
-        };
-        let (bytes, stderr) = match &self.callee {
-            Callee::Workers { workers, name } => workers.exchange(&request(name), self.timeout)?,
-            Callee::Hosted(hosted) => {
+        let request =
+            Value::List(vec![Value::Text(self.name.clone()), Value::Whole(seed.into()), arguments]);
+        let (bytes, stderr) = match (&self.inputs.workers, &self.hosted) {
+            (Some(workers), _) => workers.exchange(&request, self.timeout)?,
+            (_, Some(Hosted::Python(answer))) => {
                 let mut bytes = Vec::new();
-                request("").write(&mut bytes).map_err(|error| error.to_string())?;
-                (hosted.0(bytes).ok_or("the work was cancelled")?, String::new())
+                request.write(&mut bytes).map_err(|error| error.to_string())?;
+                (answer(bytes).ok_or("the work was cancelled")?, String::new())
+            }
+            _ => {
+                return Err("it was a function of a Python or R session, and cannot be called here"
+                    .to_owned());
             }
         };
         let reply = Value::read(&mut &bytes[..], 0)
             .ok_or("what it returned is nested too deeply, or was cut short")?;
-        let mut reply =
-            Returned::new(reply, &[&["value", "error", "seconds", "warnings", "packages"]])?;
+        let mut reply = Returned::new(
+            reply,
+            &[&["value", "error", "trace", "seconds", "warnings", "packages"]],
+        )?;
         let mut warnings = reply.each("warnings", returned::text)?;
         warnings.extend(stderr.lines().filter(|line| is_alarm(line)).take(KEPT).map(str::to_owned));
         warnings.dedup();
@@ -178,6 +233,7 @@ impl Function {
         let value = reply.one("value", Ok)?.unwrap_or(Value::Nothing);
         Ok(Reply {
             value: error.map_or(Ok(value), Err),
+            trace: reply.one("trace", returned::text)?.unwrap_or_default(),
             seconds: reply.one("seconds", returned::number)?.unwrap_or(0.0),
             warning: (!words.is_empty()).then(|| shorten(&words, KEPT)),
             packages: reply.each("packages", returned::text)?,
@@ -185,36 +241,44 @@ impl Function {
     }
 }
 
-fn in_file(
-    language: Language,
-    reference: &str,
+/// The function's name in its file, and what its results depend on.
+fn find(
     keys: &FunctionKeys,
-    table: &Node,
-    refuse: &dyn Fn(&str, &str) -> Error,
-) -> Result<(Language, Callee, Watched)> {
-    let key = language.key();
-    let parts = reference
-        .rsplit_once(':')
-        .filter(|(file, name)| !file.is_empty() && !name.is_empty() && !name.contains(['/', '\\']));
-    let (file, name) = parts.ok_or_else(|| {
-        let example = if language == Language::Python { "mine.py" } else { "mine.R" };
-refuse(key, &format!(r#"`{reference}` names no function. Give a file and a name, such as "{example}:estimate""#))
-    })?;
-    let folder = Path::new(".").join(&table.nearest(key).source.folder);
-    let folder = std::path::absolute(&folder).unwrap_or(folder);
-    if !folder.join(file).is_file() {
-        let problem = format!(
-            "there is no file {}. Give its path from the folder of the setting that names it, or else from the working folder",
-            folder.join(file).display()
-        );
-        return Err(refuse(key, &problem));
-    }
-    let files = [&[file.to_owned()], &keys.files[..]].concat();
-    let sources =
-        Sources { command: &[], files: &files, unwatched: &keys.unwatched, options: &keys.options };
-    let watched =
-        Watched::find(&sources, &folder).map_err(|(key, error)| refuse(key, &error.to_string()))?;
-    let fingerprints = watched.fingerprints().into_values().collect();
-    let workers = Workers::of(Script { language, folder, file: file.to_owned(), fingerprints });
-    Ok((language, Callee::Workers { workers, name: name.to_owned() }, watched))
+    hosted: Option<&Hosted>,
+    folder: PathBuf,
+    role: &str,
+) -> Result<(String, Inputs), Refusal> {
+    let is_in_file = keys.python.is_some() || keys.r.is_some();
+    let (home, origin, name, named) = match hosted {
+        Some(_) if is_in_file => return Err(("", ONE_FUNCTION.to_owned())),
+        Some(Hosted::Python(_)) if keys.timeout.is_some() => {
+            let problem = "a function of this process cannot be stopped. Put it in a file";
+            return Err(("timeout", problem.to_owned()));
+        }
+        Some(Hosted::Python(_)) => (Home::PythonSession, None, "", Watched::none(&folder)),
+        Some(Hosted::R(pipe, number)) => {
+            let origin = Origin::Session(pipe.clone(), *number);
+            (Home::RSession, Some(origin), "", keys.watch(None, &folder, false)?)
+        }
+        None if keys.session.is_some() && !is_in_file => {
+            (Home::EndedSession, None, "", Watched::none(&folder))
+        }
+        None => {
+            let (language, file, name) = keys.reference()?;
+            if !folder.join(file).is_file() {
+                let problem = format!(
+                    "there is no file {}. Give its path from the folder of the setting that names it, or else from the working folder",
+                    folder.join(file).display()
+                );
+                return Err((language.key(), problem));
+            }
+            let origin = Origin::File(language, file.to_owned());
+            (Home::Files, Some(origin), name, keys.watch(Some(file), &folder, false)?)
+        }
+    };
+    let fingerprints = named.fingerprints().into_values().collect();
+    let workers = origin
+        .map(|origin| Workers::of(Script { origin, folder, fingerprints, role: role.to_owned() }));
+    let (unwatched, has_version) = (keys.unwatched.clone(), keys.version.is_some());
+    Ok((name.to_owned(), Inputs { home, named, unwatched, has_version, workers }))
 }

@@ -1,17 +1,24 @@
 //! The user's own code in other languages: commands, and functions of Python and R.
 
 mod function;
+mod inputs;
+mod interpreter;
+pub(crate) mod labels;
 pub(crate) mod process;
 pub(crate) mod program;
 pub(crate) mod returned;
+mod scan;
+mod used;
 mod watched;
 mod wire;
 mod worker;
 
 pub(crate) use function::{Function, FunctionKeys, Hosted, Reply};
+pub(crate) use inputs::{Home, Inputs};
+pub(crate) use interpreter::{PYTHON_WORKER, R_SESSION};
+pub(crate) use used::{Dependencies, Dependency, UNKNOWN};
 pub(crate) use watched::{Sources, Watched};
 pub(crate) use wire::Value;
-pub(crate) use worker::PYTHON_WORKER;
 
 use crate::io::message::{Message, message, option};
 

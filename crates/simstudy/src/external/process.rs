@@ -33,6 +33,8 @@ fn running() -> MutexGuard<'static, Folders> {
 /// A command's temporary folder. It is removed when dropped, or when a signal ends the program.
 pub(crate) struct Scratch {
     path: PathBuf,
+    /// A process that ends the command if this program is killed.
+    guard: Mutex<Option<Child>>,
 }
 
 impl Scratch {
@@ -45,7 +47,7 @@ impl Scratch {
         let path =
             std::path::absolute(tempfile::Builder::new().prefix("simstudy-").tempdir()?.keep())?;
         running.insert(path.clone(), None);
-        Ok(Self { path })
+        Ok(Self { path, guard: Mutex::default() })
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -59,10 +61,7 @@ impl Scratch {
 
     /// Starts a command in a process group of its own. Returns it, and the file of its standard error.
     pub(super) fn spawn(&self, command: &mut Command) -> io::Result<(Child, File)> {
-        // A file, unlike a pipe, never fills, and is not held open by a stray grandchild.
-        let path = self.path.join("stderr");
-        let log =
-            uninterrupted(|| File::options().read(true).append(true).create(true).open(path))?;
+        let log = self.open_log()?;
         for variable in ENVIRONMENT.into_iter().filter(|name| std::env::var_os(name).is_none()) {
             command.env(variable, "1");
         }
@@ -70,7 +69,29 @@ impl Scratch {
         let mut running = running();
         let child = command.spawn()?;
         running.insert(self.path.clone(), Some(child.id()));
+        self.guard(&format!("-{}", child.id()))?;
         Ok((child, log))
+    }
+
+    /// The file of standard error. Unlike a pipe it never fills, and is not held open by a stray grandchild.
+    pub(super) fn open_log(&self) -> io::Result<File> {
+        let path = self.path.join("stderr");
+        uninterrupted(|| File::options().read(true).append(true).create(true).open(path))
+    }
+
+    /// Sees to it that `target`, an argument of `kill`, ends with this program however that ends. We cannot
+    /// catch SIGKILL, nor any signal when Python embeds us, but the system always closes our pipes.
+    pub(super) fn guard(&self, target: &str) -> io::Result<()> {
+        if cfg!(unix) {
+            let mut shell = Command::new("/bin/sh");
+            let script = r#"read -r _; kill -s KILL -- "$0"; rm -rf -- "$1""#;
+            shell.args(["-c", script, target]).arg(&self.path);
+            system::isolate(
+                shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()),
+            );
+            *self.guard.lock().unwrap_or_else(PoisonError::into_inner) = Some(shell.spawn()?);
+        }
+        Ok(())
     }
 
     /// Ends the command and all that it started. `status` is its own, if it has ended.
@@ -103,6 +124,9 @@ impl Scratch {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
+        if let Some(guard) = self.guard.get_mut().unwrap_or_else(PoisonError::into_inner) {
+            let _ = guard.kill().and_then(|()| guard.wait());
+        }
         // The command may have removed it.
         let _ = std::fs::remove_dir_all(&self.path);
         running().remove(&self.path);
@@ -154,10 +178,12 @@ fn judge(status: Option<ExitStatus>, timeout: Duration) -> Result<(), String> {
 }
 
 #[cfg(unix)]
-mod system {
+pub(crate) mod system {
     use std::os::unix::process::CommandExt;
 
-    use rustix::process::{Pid, Signal, kill_process_group};
+    use rustix::process::{
+        Pid, Signal, getpid, kill_process, kill_process_group, test_kill_process,
+    };
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
     use signal_hook::iterator::Signals;
 
@@ -202,17 +228,49 @@ mod system {
         let _ = signal_hook::low_level::emulate_default_handler(signal);
     }
 
+    fn process(id: u32) -> Option<Pid> {
+        Pid::from_raw(i32::try_from(id).ok()?)
+    }
+
     pub(super) fn kill_group(id: u32) {
-        if let Some(group) = i32::try_from(id).ok().and_then(Pid::from_raw) {
-            // Usually the group has already ended.
-            let _ = kill_process_group(group, Signal::KILL);
-        }
+        // Usually the group has already ended.
+        let _ = process(id).map(|group| kill_process_group(group, Signal::KILL));
+    }
+
+    pub(crate) fn kill(id: u32) {
+        let _ = process(id).map(|own| kill_process(own, Signal::KILL));
+    }
+
+    pub(crate) fn is_alive(id: u32) -> bool {
+        process(id).is_some_and(|own| test_kill_process(own).is_ok())
+    }
+
+    /// Ends this program soon after the process `id` ends.
+    pub(crate) fn end_with(id: u32) {
+        std::thread::spawn(move || {
+            while is_alive(id) {
+                std::thread::sleep(std::time::Duration::from_millis(100));
+            }
+            kill_process(getpid(), Signal::TERM)
+        });
+    }
+
+    pub(crate) fn make_pipe(path: &std::path::Path) -> std::io::Result<()> {
+        Ok(nix::unistd::mkfifo(path, nix::sys::stat::Mode::S_IRWXU)?)
     }
 }
 
 #[cfg(not(unix))]
-mod system {
+pub(crate) mod system {
     pub(super) fn isolate(_: &mut std::process::Command) {}
     pub(super) fn watch_signals() {}
     pub(super) fn kill_group(_: u32) {}
+    pub(crate) fn kill(_: u32) {}
+    pub(crate) fn end_with(_: u32) {}
+    pub(crate) fn is_alive(_: u32) -> bool {
+        false
+    }
+    pub(crate) fn make_pipe(_: &std::path::Path) -> std::io::Result<()> {
+        Err(std::io::ErrorKind::Unsupported.into())
+    }
 }

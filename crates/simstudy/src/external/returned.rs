@@ -1,9 +1,12 @@
 //! Reading the dict or named list that a function returns, with an error for whatever is not as expected.
 
+use std::collections::BTreeMap;
+
 use faer::Mat;
 use msfax_core::FactorCounts;
 
 use super::Value;
+use super::labels::{Labelled, Names};
 use crate::io::text::{shorten, suggest};
 use crate::limits;
 
@@ -58,11 +61,19 @@ impl Returned {
         key: &str,
         read: impl Fn(Value<'static>) -> Result<T>,
     ) -> Result<Vec<T>> {
-        let all = self.one(key, |value| match value {
-            Value::List(items) => items.into_iter().map(&read).collect(),
-            Value::Named(entries) => entries.into_iter().map(|(_, item)| read(item)).collect(),
-            only => Ok(vec![read(only)?]),
-        });
+        Ok(self
+            .one(key, |value| items(value).into_iter().map(&read).collect())?
+            .unwrap_or_default())
+    }
+
+    /// Takes out a key's item for each study, in the studies' order, if it has any.
+    pub(crate) fn by_study<T>(
+        &mut self,
+        key: &str,
+        names: &Names<'_>,
+        read: impl Fn(Value<'static>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let all = self.one(key, |value| names.by_study(value)?.into_iter().map(&read).collect());
         Ok(all?.unwrap_or_default())
     }
 
@@ -71,10 +82,11 @@ impl Returned {
         &mut self,
         shared: Option<&Mat<f64>>,
         specific: &[Mat<f64>],
-        studies: usize,
+        names: &Names<'_>,
     ) -> Result<Option<FactorCounts>> {
+        let studies = names.studies.len();
         let shared = self.one("shared_factors", count)?.or(shared.map(Mat::ncols));
-        let mut own = self.each("specific_factors", count)?;
+        let mut own = self.by_study("specific_factors", names, count)?;
         if own.is_empty() {
             own.extend(specific.iter().map(Mat::ncols));
         }
@@ -93,9 +105,45 @@ fn unexpected<T>(value: &Value<'_>, expected: &str) -> Result<T> {
     Err(format!("it gave {} where {expected} belongs", value.kind()))
 }
 
-pub(crate) fn matrix(value: Value<'static>) -> Result<Mat<f64>> {
+/// The items of a list, without any names. Anything else is one item.
+pub(super) fn items(value: Value<'static>) -> Vec<Value<'static>> {
     match value {
-        Value::Matrix(matrix) => Ok(matrix.into_owned()),
+        Value::List(items) => items,
+        Value::Named(entries) => entries.into_iter().map(|(_, item)| item).collect(),
+        only => vec![only],
+    }
+}
+
+/// Takes out of a result the numbers that are the method's own: those whose keys are not like any `known`.
+pub(crate) fn own_numbers(
+    result: &mut Value<'static>,
+    known: &[&[&str]],
+) -> BTreeMap<String, Vec<f64>> {
+    let (Value::Named(entries), mut found) = (result, BTreeMap::new()) else {
+        return BTreeMap::new();
+    };
+    entries.retain(|(key, value)| {
+        let is_near = |ours: &&str| {
+            let slips = strsim::osa_distance(&key.to_lowercase(), ours);
+            slips <= if ours.len() > 6 { 2 } else { 1 }
+        };
+        if key.is_empty() || known.iter().copied().flatten().any(is_near) {
+            return true;
+        }
+        let given = items(value.clone()).into_iter().filter(|item| *item != Value::Nothing);
+        let Ok(numbers) = given.map(number).collect() else { return true };
+        found.insert(key.clone(), numbers);
+        false
+    });
+    found
+}
+
+pub(super) fn labelled(value: Value<'static>) -> Result<Labelled> {
+    match value {
+        Value::Matrix(own) => {
+            Ok(Labelled { values: own.into_owned(), rows: Vec::new(), columns: Vec::new() })
+        }
+        Value::Labelled(own) => Ok(own),
         other => unexpected(&other, "a matrix"),
     }
 }

@@ -8,6 +8,8 @@ use std::io::{self, Write};
 
 use faer::Mat;
 
+use super::labels::Labelled;
+
 const NOTHING: u8 = 0;
 const TRUTH: u8 = 1;
 const WHOLE: u8 = 2;
@@ -16,6 +18,8 @@ const TEXT: u8 = 4;
 const LIST: u8 = 5;
 const NAMED: u8 = 6;
 const MATRIX: u8 = 7;
+/// A matrix follows, and then the lists of its rows' and its columns' labels.
+const LABELLED: u8 = 8;
 /// No result is nested more deeply.
 const DEEPEST: usize = 16;
 
@@ -30,6 +34,8 @@ pub(crate) enum Value<'a> {
     List(Vec<Self>),
     Named(Vec<(String, Self)>),
     Matrix(Cow<'a, Mat<f64>>),
+    /// A function may return labels, and is never given any.
+    Labelled(Labelled),
 }
 
 impl From<&serde_json::Value> for Value<'_> {
@@ -79,6 +85,7 @@ impl Value<'_> {
                     Self::Text(key.clone()).write(out).and_then(|()| value.write(out))
                 })
             }
+            Self::Labelled(own) => Value::Matrix(Cow::Borrowed(&own.values)).write(out),
             Self::Matrix(matrix) => {
                 head(out, MATRIX, &[matrix.nrows(), matrix.ncols()])?;
                 (0..matrix.ncols())
@@ -121,6 +128,17 @@ impl Value<'_> {
                     f64::from_ne_bytes(values[j * rows + i])
                 })))
             }
+            LABELLED => {
+                let Self::Matrix(values) = Self::read(bytes, depth + 1)? else { return None };
+                let mut labels = |count: usize| {
+                    let Self::List(items) = Self::read(bytes, depth + 1)? else { return None };
+                    let text = |item| if let Self::Text(text) = item { Some(text) } else { None };
+                    let labels: Vec<String> = items.into_iter().map(text).collect::<Option<_>>()?;
+                    [0, count].contains(&labels.len()).then_some(labels)
+                };
+                let (rows, columns) = (labels(values.nrows())?, labels(values.ncols())?);
+                Self::Labelled(Labelled { values: values.into_owned(), rows, columns })
+            }
             _ => return None,
         })
     }
@@ -134,7 +152,7 @@ impl Value<'_> {
             Self::Text(_) => "text",
             Self::List(_) => "a list",
             Self::Named(_) => "a dict or named list",
-            Self::Matrix(_) => "a matrix",
+            Self::Matrix(_) | Self::Labelled(_) => "a matrix",
         }
     }
 }

@@ -15,6 +15,9 @@ pub trait Listener: Send + Sync {
     /// Something that the user should know.
     fn warn(&self, text: &str);
 
+    /// News of the work, which is to be shown at once.
+    fn notify(&self, _text: &str) {}
+
     /// `done` of the `total` steps of some work are finished.
     fn progress(&self, label: &str, done: u64, total: u64);
 
@@ -72,6 +75,15 @@ pub(crate) fn tell(text: &str) {
     let lines: Vec<String> = text.lines().map(crate::io::text::printable).collect();
     // If standard error is closed, there is nowhere left to complain.
     let _ = writeln!(std::io::stderr().lock(), "{}", lines.join("\n"));
+}
+
+/// Says something that the user should hear in Python and R too, though it casts no doubt on the results.
+pub(crate) fn notify(text: &str) {
+    match (listener(), caller().dialect) {
+        (Some(listener), _) => listener.notify(text),
+        (None, Dialect::R) => tell(&format!("note: {text}")),
+        (None, _) => tell(text),
+    }
 }
 
 pub(crate) fn warn(wording: impl Wording) {

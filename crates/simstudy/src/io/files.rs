@@ -153,3 +153,10 @@ pub(crate) fn remove_drafts(folder: &Path) {
         }
     }
 }
+
+/// Replaces a file by a copy of another, with its permissions, or leaves it as it was.
+pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
+    let place = Draft::new(to)?.close()?;
+    fs::copy(from, &place.temporary).map_err(Error::writing(to))?;
+    place.commit()
+}

@@ -9,6 +9,7 @@ pub(crate) mod files;
 pub(crate) mod folder;
 pub(crate) mod message;
 pub(crate) mod numbers;
+pub(crate) mod paths;
 pub(crate) mod sheet;
 pub(crate) mod tables;
 pub(crate) mod text;

@@ -40,11 +40,17 @@ pub(crate) struct Sheet {
     draft: Draft,
     line: String,
     keeps_points: bool,
+    is_hexadecimal: bool,
 }
 
 impl Sheet {
     pub(crate) fn new<'a>(path: &Path, header: impl IntoIterator<Item = &'a str>) -> Result<Self> {
-        let mut sheet = Self { draft: Draft::new(path)?, line: String::new(), keeps_points: false };
+        let mut sheet = Self {
+            draft: Draft::new(path)?,
+            line: String::new(),
+            keeps_points: false,
+            is_hexadecimal: false,
+        };
         sheet.row(header.into_iter().map(Field::Text))?;
         Ok(sheet)
     }
@@ -52,6 +58,11 @@ impl Sheet {
     /// Writes a whole number as `1.0`, so that its column is never read as one of integers.
     pub(crate) fn keeping_points(self) -> Self {
         Self { keeps_points: true, ..self }
+    }
+
+    /// Writes numbers in hexadecimal if they are `for_r`, which reads only those to the last bit.
+    pub(crate) fn exact(self, for_r: bool) -> Self {
+        Self { is_hexadecimal: for_r, ..self }
     }
 
     pub(crate) fn row<'a>(&mut self, fields: impl IntoIterator<Item = Field<'a>>) -> Result<()> {
@@ -64,6 +75,11 @@ impl Sheet {
                 }
                 Field::Text(text) => self.line += &defuse(text),
                 Field::Figure(text) => self.line += text,
+                Field::Number(Some(value)) if self.is_hexadecimal && value.is_normal() => {
+                    let (bits, sign) = (value.abs().to_bits(), if value < 0.0 { "-" } else { "" });
+                    let (digits, exponent) = (bits & ((1 << 52) - 1), (bits >> 52) as i32 - 1023);
+                    self.line += &format!("{sign}0x1.{digits:013x}p{exponent}");
+                }
                 // Several times faster than `format!`, which matters for millions of edges.
                 Field::Number(Some(value)) => {
                     let mut digits = zmij::Buffer::new();

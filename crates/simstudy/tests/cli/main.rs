@@ -14,6 +14,8 @@ mod own_method;
 mod pages;
 mod paper;
 mod published;
+#[cfg(target_os = "linux")]
+mod rescore;
 mod resume;
 mod screen;
 mod shards;

@@ -79,7 +79,7 @@ fn stored_settings_still_meet_their_baselines() {
 #[test]
 fn a_later_format_is_refused_and_left_alone() {
     let desk = stored(1);
-    let later = desk.read("stored/plain/run.json").replacen("\"format\": 1", "\"format\": 3", 1);
+    let later = desk.read("stored/plain/run.json").replacen("\"format\": 1", "\"format\": 4", 1);
     desk.write("stored/plain/run.json", &later);
     desk.exits(2, "report --out stored").says("Upgrade");
     desk.exits(2, "run plain.toml --out stored --fresh").says("Upgrade");

@@ -61,7 +61,7 @@ impl Fit {
         function: Option<OwnFunction>,
     ) -> Result<Self, Error> {
         let mut call = call(description, values)?;
-        let plan = call.plan(function.map(Hosted), &Registry::builtin())?;
+        let plan = call.plan(function.map(Hosted::Python), &Registry::builtin())?;
         Ok(Self { outcome: Outcome::new(&plan, call)?, plan })
     }
 

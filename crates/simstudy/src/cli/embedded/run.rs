@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use super::Error;
 use crate::Registry;
+use crate::cli::export::Export;
 use crate::cli::flags::{Reports, RunFlags, Work};
 use crate::cli::{output, run};
 use crate::error::{failure, input};
@@ -56,6 +57,7 @@ impl Run {
     ) -> Result<Self, Error> {
         let Options { replicates, methods, method, seed, allow_external, out, fresh, retry_failed } =
             Node::given(options, "").read("", &[])?;
+        check_not_forked()?;
         let settings = locate_all(&[setting.to_owned()])?;
         if settings.len() != 1 {
             return Err(input!(
@@ -67,7 +69,7 @@ impl Run {
             tables: method.into_iter().map(|table| Node::given(&table.into(), "methods")).collect(),
             hosted: functions
                 .into_iter()
-                .map(|(label, function)| (label, Hosted(function)))
+                .map(|(label, function)| (label, Hosted::Python(function)))
                 .collect(),
         };
         let (work, reports) = (
@@ -88,6 +90,30 @@ impl Run {
         Ok(Self { folder: Store::new(&flags.out, &summary.manifest.setting).folder, summary })
     }
 
+    /// Writes one replicate of the run as `export` does. `options` has `replicate`, `where`, `cell`, `out` and
+    /// `allow-external`.
+    ///
+    /// # Errors
+    /// If there is no such replicate or cell, or the folder cannot be written.
+    pub fn export(&self, options: &Value) -> Result<(), Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields, rename_all = "kebab-case")]
+        struct Options {
+            replicate: Replicates,
+            r#where: Option<String>,
+            cell: Option<usize>,
+            out: PathBuf,
+            allow_external: bool,
+        }
+        let Options { replicate, r#where: values, cell, out, allow_external } =
+            Node::given(options, "").read("", &[])?;
+        let setting =
+            self.summary.store.source().join(Store::archived_name(&self.summary.manifest.setting));
+        let work = Work { methods: None, seed: None, allow_external };
+        Ok(Export { setting, replicate, out, values, cell, results: None, work }
+            .execute(&Registry::builtin())?)
+    }
+
     /// What the command prints.
     pub fn overview(&self) -> String {
         output::tables(&self.summary)
@@ -101,4 +127,16 @@ impl Run {
         simulation::write_setting(&self.summary, reports, with_pdf)?;
         Ok(simulation::page_of(&self.summary.manifest.setting, reports))
     }
+}
+
+/// polars keeps one pool of threads for a process. A fork has the pool without its threads, and would wait
+/// for them for ever.
+fn check_not_forked() -> crate::error::Result<()> {
+    static FIRST: std::sync::OnceLock<u32> = std::sync::OnceLock::new();
+    if *FIRST.get_or_init(std::process::id) == std::process::id() {
+        return Ok(());
+    }
+    Err(failure!(
+        "this process is a fork of one that has called `run`, and so lacks the threads that a run needs. Start it with multiprocessing's \"spawn\" method, as in `multiprocessing.get_context(\"spawn\")`"
+    ))
 }

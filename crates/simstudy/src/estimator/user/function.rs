@@ -1,6 +1,7 @@
 //! A user's method as a function of Python or R: `estimate(studies, options, seed)`.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use msfax_core::Networks;
 use serde_json::json;
@@ -10,8 +11,9 @@ use crate::estimator::{
     Abilities, COMMON_KEYS, EdgeRule, Estimate, Estimator, Intervals, MethodError, MethodSpec,
     Sample, Told,
 };
-use crate::external::returned::{self, Returned, TARGET_KEYS, matrix};
-use crate::external::{Function, Reply, Value, Watched};
+use crate::external::labels::Names;
+use crate::external::returned::{self, Returned, TARGET_KEYS};
+use crate::external::{Function, Inputs, Reply, Value};
 use crate::io::text::join;
 
 /// The key by which a function asks to be told the true counts.
@@ -88,20 +90,23 @@ impl UserCode for OwnFunction {
         sample: &Sample<'_>,
         facts: &mut CallFacts,
     ) -> Result<Estimate, MethodError> {
-        let Reply { value, seconds, warning, packages } = self.call(sample)?;
-        *facts = CallFacts { seconds: Some(seconds), packages };
+        let Reply { value, trace, seconds, warning, packages } = self.call(sample)?;
+        *facts = CallFacts { seconds: Some(seconds), packages, trace };
         let doubted = warning.as_ref().is_some_and(|text| {
             UNCONVERGED.iter().any(|words| text.to_lowercase().contains(words))
         });
-        let mut estimate =
-            read(in_order(value?, &sample.study_names), sample.studies().len(), !doubted)?;
+        let mut estimate = read(value?, &sample.names(), !doubted)?;
         let said = join(estimate.warning.iter().chain(&warning), "; ");
         estimate.warning = (!said.is_empty()).then_some(said);
         Ok(estimate)
     }
 
-    fn watched(&self) -> &Watched {
-        &self.function.watched
+    fn inputs(&self) -> &Inputs {
+        &self.function.inputs
+    }
+
+    fn scanned_files(&self) -> BTreeMap<String, String> {
+        self.function.scanned_files()
     }
 
     fn check_runnable(&self, _: &MethodSpec, allowed: bool) -> crate::error::Result<()> {
@@ -109,36 +114,31 @@ impl UserCode for OwnFunction {
     }
 }
 
-/// Puts any of a result's lists that is named by the studies into the studies' order.
-fn in_order(mut result: Value<'static>, studies: &[String]) -> Value<'static> {
-    let Value::Named(lists) = &mut result else { return result };
-    for (_, list) in lists {
-        let place = |name: &String| studies.iter().position(|study| study == name);
-        if let Value::Named(items) = list
-            && items.iter().all(|(name, _)| place(name).is_some())
-        {
-            items.sort_by_key(|(name, _)| place(name));
-        }
-    }
-    result
-}
-
 /// `converged` holds unless the result says otherwise.
-fn read(value: Value<'static>, studies: usize, converged: bool) -> Result<Estimate, String> {
+fn read(mut value: Value<'static>, names: &Names<'_>, converged: bool) -> Result<Estimate, String> {
+    let extras = returned::own_numbers(&mut value, &[&TARGET_KEYS, &OTHER_KEYS]);
     let mut returned = Returned::new(value, &[&TARGET_KEYS, &OTHER_KEYS])?;
-    let shared_loadings = returned.one("shared_loadings", matrix)?;
-    let specific_loadings = returned.each("specific_loadings", matrix)?;
-    let shared = returned.one("shared", matrix)?.unwrap_or_else(faer::Mat::new);
+    let (square, loadings) = (|value| names.square(value), |value| names.loadings(value));
+    let intervals = |value| {
+        let mut ends = Returned::new(value, &[&["low", "high"]])?;
+        let both = ends.one("low", square)?.zip(ends.one("high", square)?);
+        both.map(|(low, high)| Intervals::new(low, high))
+            .ok_or_else(|| "each network needs `low` and `high`".to_owned())
+    };
+    let shared_loadings = returned.one("shared_loadings", loadings)?;
+    let specific_loadings = returned.by_study("specific_loadings", names, loadings)?;
+    let shared = returned.one("shared", square)?.unwrap_or_else(faer::Mat::new);
     Ok(Estimate {
-        counts: returned.counts(shared_loadings.as_ref(), &specific_loadings, studies)?,
+        counts: returned.counts(shared_loadings.as_ref(), &specific_loadings, names)?,
         shared_loadings,
         specific_loadings,
-        covariances: returned.each("covariances", matrix)?,
-        precisions: returned.each("precisions", matrix)?,
-        whole_networks: returned.each("whole", matrix)?,
-        intervals: returned.each("intervals", intervals)?,
-        whole_intervals: returned.each("whole_intervals", intervals)?,
-        path: returned.each("path", |step| read(step, studies, true))?,
+        extras,
+        covariances: returned.by_study("covariances", names, square)?,
+        precisions: returned.by_study("precisions", names, square)?,
+        whole_networks: returned.by_study("whole", names, square)?,
+        intervals: returned.by_study("intervals", names, intervals)?,
+        whole_intervals: returned.by_study("whole_intervals", names, intervals)?,
+        path: returned.each("path", |step| read(step, names, true))?,
         converged: returned.one("converged", returned::truth)?.unwrap_or(converged),
         iterations: returned.one("iterations", returned::count)?,
         loglik: returned.one("loglik", returned::number)?,
@@ -149,13 +149,6 @@ fn read(value: Value<'static>, studies: usize, converged: bool) -> Result<Estima
         .concat(),
         lambda2: returned.one("lambda2", returned::number)?,
         warning: returned.one("warning", returned::text)?,
-        ..Estimate::new(Networks { shared, studies: returned.each("studies", matrix)? })
+        ..Estimate::new(Networks { shared, studies: returned.by_study("studies", names, square)? })
     })
-}
-
-fn intervals(value: Value<'static>) -> Result<Intervals, String> {
-    let mut ends = Returned::new(value, &[&["low", "high"]])?;
-    let both = ends.one("low", matrix)?.zip(ends.one("high", matrix)?);
-    both.map(|(low, high)| Intervals::new(low, high))
-        .ok_or_else(|| "each network needs `low` and `high`".to_owned())
 }

@@ -3,6 +3,8 @@
 mod command;
 mod function;
 
+use std::collections::BTreeMap;
+
 use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Value, json};
 
@@ -11,7 +13,7 @@ pub(super) use function::OwnFunction;
 pub(crate) use function::TRUE_COUNTS;
 
 use super::{Abilities, EdgeTest, Estimate, Estimator, MethodError, MethodSpec, Sample};
-use crate::external::{FunctionKeys, Watched};
+use crate::external::{FunctionKeys, Inputs};
 
 /// An estimator of networks, loadings, covariances or precisions from several studies.
 ///
@@ -63,29 +65,32 @@ impl<M: Method> Estimator for Added<M> {
 
 /// A function or a command of the user's, which runs outside this program.
 pub(crate) trait UserCode: Estimator {
-    /// The files that its results depend on.
-    fn watched(&self) -> &Watched;
+    /// What its results depend on, besides the data and its options.
+    fn inputs(&self) -> &Inputs;
+
+    /// The fingerprints of the files that format 2 found for it, by scanning its text.
+    fn scanned_files(&self) -> BTreeMap<String, String>;
 
     /// Refuses the code unless it is `allowed` to run, and can be found.
     fn check_runnable(&self, spec: &MethodSpec, allowed: bool) -> crate::error::Result<()>;
 
-    /// Estimates, and fills in what a function's worker says of the call, even if that fails.
+    /// Estimates for a simulation, and fills in what is known of the call, even if that fails.
     fn estimate_with_facts(
         &self,
         sample: &Sample<'_>,
-        _facts: &mut CallFacts,
-    ) -> Result<Estimate, MethodError> {
-        self.estimate(sample)
-    }
+        facts: &mut CallFacts,
+    ) -> Result<Estimate, MethodError>;
 }
 
-/// What only a function's worker can know about a call.
+/// What is known about one call of the user's code, besides its result.
 #[derive(Debug, Default)]
 pub(crate) struct CallFacts {
     /// The time of the call alone, without the exchange of data.
     pub(crate) seconds: Option<f64>,
     /// Each loaded package with its version.
     pub(crate) packages: Vec<String>,
+    /// After a failure, the calls that led to it, or a command's standard error.
+    pub(crate) trace: String,
 }
 
 /// The schemas of a command's keys and of a function's.

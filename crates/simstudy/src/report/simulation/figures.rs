@@ -11,7 +11,6 @@ use crate::io::text::{counted, join};
 use crate::report::figure::heatmap::{self, Run};
 use crate::report::figure::violin;
 use crate::report::page::{Figure, ReportFolder};
-use crate::simulation::score;
 use crate::simulation::store::PackedNetwork;
 use crate::simulation::summary::{CellSummary, Summary};
 use crate::simulation::truth::FactorModel;
@@ -62,7 +61,7 @@ pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
             ..=14 => 2,
             _ => 1,
         };
-        let title = &score::title(name);
+        let title = &run.title(name);
         let svg =
             violin::draw(&format!("{title}: {}", run.setting), title, &labels, &panels, columns);
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");

@@ -1,12 +1,14 @@
 //! Reports of a simulation: a page for each setting, and one across them.
 
 mod authors;
+mod bias;
 mod counts;
 mod curves;
 mod design;
 mod figures;
 mod overview;
 mod paper;
+mod replay;
 mod rules;
 mod standings;
 mod sweep;
@@ -18,6 +20,7 @@ use std::path::{Path, PathBuf};
 use maud::html;
 
 pub(crate) use authors::beside_authors;
+pub(crate) use bias::table as biases;
 pub(crate) use overview::{has_overview, write_overview};
 pub(crate) use tables::medians;
 pub(crate) use warnings::warnings;
@@ -39,7 +42,7 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -
     let files = OutputFolder::open(&reports.join(safe_name(&run.setting)), "report")?;
     let folder = &ReportFolder { files: &files, with_pdf };
     let is_swept = !run.sweep.keys.is_empty();
-    let metrics: Vec<&str> = run.metrics.iter().map(String::as_str).collect();
+    let metrics: Vec<&str> = run.metrics.iter().chain(&run.biases).map(String::as_str).collect();
     let lead = || match is_swept {
         true => sweep::figures(summary, folder),
         false => standings::of_setting(summary).map_or(Ok(html! {}), |own| folder.figure(own)),
@@ -53,6 +56,8 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -
         @if let Some(table) = beside_authors(summary) { (folder.table(table, "published")?) }
     };
     let spread = spread?;
+    let errors =
+        html! { (bias::figures(summary, folder)?) (folder.table(biases(summary), "bias")?) };
     let curves = curves::figures(summary, folder)?;
     let means = html! {
         (folder.table(tables::means(summary), "means")?)
@@ -75,9 +80,11 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -
     let sections = [
         ("Results", results),
         ("Spread over the replicates", spread),
+        ("Bias and variance", errors),
         ("Curves", curves),
         ("Means and differences", means),
         ("Networks", networks),
+        ("Replicates to look at", replay::list(summary)),
         ("Methods", methods),
         ("Design", design),
     ];

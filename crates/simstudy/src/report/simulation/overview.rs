@@ -15,7 +15,6 @@ use crate::io::text::counted;
 use crate::report::figure::violin::{self, Group, Panel};
 use crate::report::figure::{Look, Series};
 use crate::report::page::{Figure, ReportFolder, list};
-use crate::simulation::score;
 use crate::simulation::summary::{Place, Summary};
 
 const MOST_SETTINGS: usize = 20;
@@ -143,7 +142,7 @@ fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
         let groups = networks.iter().take(MOST_NETWORKS).map(group).collect();
         Panel { title: summary.manifest.setting.clone(), groups }
     });
-    let title = &score::title(metric);
+    let title = &tables::title_among(summaries, metric);
     let (series, panels) = (Vec::from_iter(series), Vec::from_iter(panels));
     let columns = shown.len().clamp(1, 2);
     let svg = violin::draw(&format!("{title} across settings"), title, &series, &panels, columns);

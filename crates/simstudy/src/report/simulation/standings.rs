@@ -2,13 +2,13 @@
 
 use super::figures::{left_out, networks_with, scored_metrics};
 use super::rules;
+use super::tables::title_among;
 use crate::io::text::{fixed, join, significant};
 use crate::report::figure::bars::{self, Bar, Block, Group, Row};
 use crate::report::figure::{Look, Series};
 use crate::report::page::Figure;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::score::measure::Better;
-use crate::simulation::score::{self, Metric};
 use crate::simulation::summary::{CellSummary, ScoreStatistics, Summary};
 
 const NAME: &str = "standings";
@@ -25,21 +25,17 @@ struct Standing {
     is_level: bool,
 }
 
-fn better(metric: &str) -> Better {
-    Metric::find(metric).map_or(Better::Neither, |metric| metric.measure.better)
-}
-
 /// A method's standing; `None` if it has no median or no rival, or the metric has no better direction.
 fn standing(
     cell: &CellSummary,
     method: usize,
     network: usize,
-    (k, metric): (usize, &str),
+    (k, better): (usize, Better),
 ) -> Option<Standing> {
     let spread = |method: usize| cell.row(method, network, k)?.spread;
     let (own, all) = (spread(method)?, (0..cell.methods.len()).filter_map(spread));
     let by_median = |a: &ScoreStatistics, b: &ScoreStatistics| a.median.total_cmp(&b.median);
-    let best = match better(metric) {
+    let best = match better {
         _ if all.clone().count() < 2 => None,
         Better::Higher => all.max_by(by_median),
         Better::Lower => all.min_by(by_median),
@@ -59,7 +55,7 @@ fn short(value: f64, size: f64) -> String {
     }
 }
 
-fn bar(cell: &CellSummary, method: usize, network: usize, metric: (usize, &str)) -> Bar {
+fn bar(cell: &CellSummary, method: usize, network: usize, metric: (usize, Better)) -> Bar {
     let Some(row) = cell.row(method, network, metric.0) else { return Bar::default() };
     let Some(spread) = row.spread else {
         return Bar { text: "no value".to_owned(), ..Bar::default() };
@@ -83,7 +79,7 @@ fn group(summary: &Summary, name: &str, looks: &[Look], places: &[(usize, usize)
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
     let metrics: Vec<String> = places.iter().map(|&(_, k)| run.metrics[k].clone()).collect();
     let rows = run.cells[0].methods.iter().zip(looks).enumerate().map(|(m, (method, &look))| {
-        let bars = places.iter().map(|&(n, k)| bar(cell, m, n, (k, &run.metrics[k])));
+        let bars = places.iter().map(|&(n, k)| bar(cell, m, n, (k, run.better(&run.metrics[k]))));
         let label = rules::labelled(&method.label, &rules::of(method, &metrics));
         Row { series: Series { label, look }, bars: bars.collect() }
     });
@@ -91,8 +87,8 @@ fn group(summary: &Summary, name: &str, looks: &[Look], places: &[(usize, usize)
     Group { name: name.to_owned(), rows }
 }
 
-fn direction(metric: &str) -> &'static str {
-    match better(metric) {
+fn direction(better: Better) -> &'static str {
+    match better {
         Better::Higher => "higher is better",
         Better::Lower => "lower is better",
         Better::Neither => "",
@@ -104,8 +100,9 @@ pub(super) fn of_setting(summary: &Summary) -> Option<Figure> {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
     let metrics = Vec::from_iter(scored_metrics(summary));
     let looks = Look::of_methods(&run.labels());
-    let heading =
-        |&k: &usize| (score::title(&run.metrics[k]), direction(&run.metrics[k]).to_owned());
+    let heading = |&k: &usize| {
+        (run.title(&run.metrics[k]), direction(run.better(&run.metrics[k])).to_owned())
+    };
     let block = |metrics: &[usize]| {
         let groups = cell.networks.iter().enumerate().map(|(n, name)| {
             group(summary, name, &looks, &Vec::from_iter(metrics.iter().map(|&k| (n, k))))
@@ -139,7 +136,7 @@ pub(super) fn across(summaries: &[&Summary], labels: &[&str]) -> Option<Figure> 
         match blocks.iter_mut().find(|(own, shown, _)| *own == metric && *shown == networks) {
             Some((.., block)) => block.groups.push(group),
             None => {
-                let subtitle = format!("{}, {}", score::title(metric), direction(metric));
+                let subtitle = format!("{}, {}", run.title(metric), direction(run.better(metric)));
                 let subtitle = subtitle.trim_end_matches(", ");
                 let heading = |&n: &usize| (cell.networks[n].clone(), subtitle.to_owned());
                 let columns = networks.iter().map(heading).collect();
@@ -188,7 +185,7 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
             let Some(m) = run.labels().iter().position(|own| *own == label) else { continue };
             let each = cell.networks.iter().enumerate();
             found.extend(each.filter_map(|(n, name)| {
-                Some((standing(cell, m, n, (k, metric))?, &run.setting, name))
+                Some((standing(cell, m, n, (k, run.better(metric)))?, &run.setting, name))
             }));
         }
         let behind: Vec<_> = found.iter().filter(|(standing, ..)| !standing.is_level).collect();
@@ -197,7 +194,7 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
         let place = worst.map(|(_, setting, network)| format!("{setting}, {network}"));
         if !found.is_empty() {
             table.push([
-                TableCell::text(score::title(metric)),
+                TableCell::text(title_among(summaries, metric)),
                 TableCell::text(label),
                 TableCell::count(found.len()),
                 TableCell::count(found.len() - behind.len()).best(behind.is_empty()),

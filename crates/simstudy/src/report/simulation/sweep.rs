@@ -12,7 +12,6 @@ use crate::report::figure::Series;
 use crate::report::figure::curves::{self, Chart, Panel, Point, Row};
 use crate::report::figure::dots::{self, Dot};
 use crate::report::page::{Figure, ReportFolder};
-use crate::simulation::score;
 use crate::simulation::setting::Level;
 use crate::simulation::store::Manifest;
 use crate::simulation::summary::Summary;
@@ -64,7 +63,7 @@ fn networks(summary: &Summary, metric: usize) -> Vec<(usize, &String)> {
 
 fn lines(summary: &Summary, metric: usize, key: usize, series: &[Series], name: String) -> Figure {
     let run = &summary.manifest;
-    let (title, x_title) = (&score::title(&run.metrics[metric]), &run.sweep.keys[key]);
+    let (title, x_title) = (&run.title(&run.metrics[metric]), &run.sweep.keys[key]);
     let (all, networks) = (slices(run, key), networks(summary, metric));
     let shown = all.len().min(MOST_SLICES);
     let row = |cells: &Vec<usize>| {
@@ -128,7 +127,7 @@ fn slices(run: &Manifest, key: usize) -> Vec<Vec<usize>> {
 
 fn cell_by_cell(summary: &Summary, metric: usize, series: &[Series], name: String) -> Figure {
     let (run, networks) = (&summary.manifest, networks(summary, metric));
-    let (title, keys) = (&score::title(&run.metrics[metric]), run.sweep.keys.join(", "));
+    let (title, keys) = (&run.title(&run.metrics[metric]), run.sweep.keys.join(", "));
     let labels: Vec<String> =
         run.cells.iter().take(MOST_ROWS).map(|cell| join(&cell.values, ", ")).collect();
     let panel = |&(network, name): &(usize, &String)| {

@@ -6,7 +6,6 @@ use super::paper::{self, Paper};
 use super::rules;
 use crate::io::text::{counted, fixed, join};
 use crate::report::table::{Table, TableCell};
-use crate::simulation::score;
 use crate::simulation::setting::Level;
 use crate::simulation::setting::format::Treatment;
 use crate::simulation::store::{CellEntry, Manifest};
@@ -44,7 +43,7 @@ pub(crate) fn medians(summary: &Summary) -> Table {
     let title =
         [run.setting.as_str(), &run.description].into_iter().filter(|part| !part.is_empty());
     let mut headers = Vec::from(["Network", "Method"].map(String::from));
-    headers.extend(run.metrics.iter().flat_map(|name| [score::title(name), "Paper".to_owned()]));
+    headers.extend(run.metrics.iter().flat_map(|name| [run.title(name), "Paper".to_owned()]));
     headers.extend(["No value", "Edge rule"].map(String::from));
     let mut table = swept_table(join(title, ": "), run, headers);
     let (mut compared, mut marked) = (false, false);
@@ -136,6 +135,13 @@ pub(super) fn means(summary: &Summary) -> Table {
     table.without_empty_columns().with_note("MCSE: Monte Carlo standard error. SD: standard deviation over the replicates that have a value.")
 }
 
+/// A metric's title in the first setting that has it.
+pub(super) fn title_among(summaries: &[&Summary], metric: &str) -> String {
+    let mut runs = summaries.iter().map(|summary| &summary.manifest);
+    let first = runs.find(|run| run.metrics.iter().any(|own| own == metric));
+    first.map_or(metric.to_owned(), |run| run.title(metric))
+}
+
 /// One metric in all the settings.
 pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
     let headers = [
@@ -150,7 +156,7 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
         "Inside",
         "Edge rule",
     ];
-    let mut table = Table::new(score::title(metric), headers);
+    let mut table = Table::new(title_among(summaries, metric), headers);
     for summary in summaries {
         let (run, cell, paper) =
             (&summary.manifest, &summary.cells[0], Paper::of(&summary.manifest));
@@ -272,7 +278,7 @@ pub(super) fn packages(summary: &Summary) -> Table {
 pub(super) fn paired(summary: &Summary) -> Table {
     let (run, labels) = (&summary.manifest, summary.manifest.labels());
     let mut headers = vec!["Method".to_owned(), "Network".to_owned()];
-    headers.extend(run.metrics.iter().map(|name| score::title(name)));
+    headers.extend(run.metrics.iter().map(|name| run.title(name)));
     headers.push("Edge rules".to_owned());
     let mut table = swept_table(format!("Paired differences from {}", labels[0]), run, headers);
     for (entry, cell) in summary.each_cell() {

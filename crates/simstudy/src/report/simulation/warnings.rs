@@ -1,6 +1,6 @@
 //! What the user should know about a run's fits.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::tables::{FitCounts, packages_of};
 use crate::io::message::{Message, message, option};
@@ -9,11 +9,20 @@ use crate::simulation::summary::Summary;
 /// Cautions about the setting, failures, fits that did not converge, the methods' own warnings, and metrics with no value.
 pub(crate) fn warnings(summary: &Summary) -> Vec<Message> {
     let mut found = Vec::from_iter(summary.manifest.cautions.iter().map(|own| message!("{own}")));
+    if let Some(repeated) =
+        summary.cells.iter().map(|cell| cell.repeated_data).max().filter(|own| *own > 0)
+    {
+        let all = summary.manifest.wanted().count();
+        found.push(message!(
+            "the generator gave the same data more than once, so only {} of {all} replicates are distinct and the Monte Carlo errors are too small. Draw every random number from its argument `seed`",
+            all - repeated
+        ));
+    }
     for (m, label) in summary.manifest.labels().into_iter().enumerate() {
         let facts = || summary.cells.iter().map(|cell| &cell.methods[m]);
         let FitCounts { fits, failed, unconverged, warned } = FitCounts::of(summary, m);
         let share = |count: usize| message!("{label}: {count} of {fits} fits");
-        if let Some(first) = facts().find_map(|facts| facts.failure.as_ref()) {
+        if let Some((_, first)) = facts().find_map(|facts| facts.failure.as_ref()) {
             found.push(message!("{} failed (see fits.csv). The first: {first}", share(failed)));
         }
         if unconverged > 0 {
@@ -42,6 +51,17 @@ pub(crate) fn warnings(summary: &Summary) -> Vec<Message> {
                 *undefined.entry(&row.reason).or_default() += row.n_failed - failed;
             }
         }
+        let biases = summary
+            .cells
+            .iter()
+            .flat_map(|cell| &cell.biases)
+            .filter(|(place, _)| place.method == m);
+        let reasons = BTreeSet::from_iter(
+            biases.map(|(_, own)| &own.reason).filter(|own| !own.is_empty() && failed < fits),
+        );
+        found.extend(reasons.iter().map(|reason| {
+            message!("{label}: a bias leaves out replicates, because {reason} (see bias.csv)")
+        }));
         found.extend(undefined.iter().map(|(reason, count)| {
             message!("{label}: {count} metric values are empty, because {reason} (see summary.csv)")
         }));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::error::{Result, input};
 use crate::io::columns::read_columns;
@@ -11,7 +11,9 @@ use crate::io::decode;
 use crate::io::sheet::Field::{self, Number, Text};
 use crate::io::sheet::Sheet;
 use crate::limits;
-use crate::simulation::store::Outline;
+use crate::simulation::run::Plan;
+use crate::simulation::score::measure::Better;
+use crate::simulation::store::{CellEntry, Outline};
 use crate::simulation::summary::Summary;
 
 const FORMAT: usize = 1;
@@ -57,8 +59,9 @@ pub(crate) struct Entry {
     pub(crate) key: Key,
     pub(super) median: Estimated,
     pub(super) mean: Estimated,
-    /// A baseline keeps neither the edge rule nor the values, which are in rising order.
+    /// A baseline keeps neither the edge rule, nor the direction, nor the values, which are in rising order.
     pub(super) rule: &'static str,
+    pub(super) better: Better,
     pub(super) values: Vec<f64>,
     pub(super) n_ok: usize,
     pub(super) n_failed: usize,
@@ -74,12 +77,15 @@ impl Entry {
         let run = &summary.manifest;
         let mut entries = Vec::new();
         for (entry, cell) in summary.each_cell() {
-            let design = Outline::of(&json!([entry.design, entry.edges])).fingerprint();
+            let design = design_fingerprint(entry, None);
             entries.extend(cell.rows.iter().map(|row| {
                 let method = &entry.methods[row.place.method];
                 let renamed = (method.name != method.label).then_some(&method.name);
                 let mut options = method.options.clone();
                 options["name"] = json!(renamed);
+                if method.harness.is_some() {
+                    options["version"] = Value::Null;
+                }
                 let metric = &run.metrics[row.place.metric];
                 let median = row.spread.map(|s| Estimated { value: Some(s.median), mcse: s.mcse });
                 let mean = row.spread.map(|s| Estimated { value: Some(s.mean), mcse: s.mean_mcse });
@@ -94,6 +100,7 @@ impl Entry {
                     median: median.unwrap_or_default(),
                     mean: mean.unwrap_or_default(),
                     rule: method.rule_for(metric),
+                    better: run.better(metric),
                     values: row.values.clone(),
                     n_ok: row.n_ok,
                     n_failed: row.n_failed,
@@ -104,6 +111,16 @@ impl Entry {
             }));
         }
         entries
+    }
+
+    /// For each cell with a generator, the fingerprint that an earlier release gave its design, and the present one.
+    pub(crate) fn scanned_designs(plan: &Plan) -> Vec<[String; 2]> {
+        let cells = plan.setting.cells.iter().zip(&plan.manifest.cells);
+        let each = cells.filter_map(|(cell, entry)| {
+            let scanned = cell.design.generating_function()?.scanned_description();
+            Some([design_fingerprint(entry, Some(scanned)), design_fingerprint(entry, None)])
+        });
+        each.collect()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -134,6 +151,7 @@ impl Entry {
                 mcse: number("mean_mcse", &mean_mcse)?,
             },
             rule: "",
+            better: Better::Neither,
             values: Vec::new(),
             n_ok: count("n_ok", &n_ok)?,
             n_failed: count("n_failed", &n_failed)?,
@@ -142,6 +160,16 @@ impl Entry {
             options,
         })
     }
+}
+
+/// A generator is known by its keys alone, unless another description of it is given.
+fn design_fingerprint(entry: &CellEntry, generator: Option<Value>) -> String {
+    let mut design = json!(entry.design);
+    if entry.design.generator.is_some() {
+        ["file", "version"].iter().for_each(|key| design["generator"][key] = Value::Null);
+        generator.into_iter().for_each(|own| design["generator"] = own);
+    }
+    Outline::of(&json!([design, entry.edges])).fingerprint()
 }
 
 #[derive(Default)]
@@ -167,6 +195,15 @@ impl Baseline {
             entries.push(entry);
         }
         Ok(Self { entries })
+    }
+
+    /// Replaces the first of each pair of designs' fingerprints by the second.
+    pub(crate) fn rename_designs(&mut self, pairs: &[[String; 2]]) {
+        for entry in &mut self.entries {
+            if let Some([_, new]) = pairs.iter().find(|[old, _]| *old == entry.design) {
+                entry.design.clone_from(new);
+            }
+        }
     }
 
     /// The seed of each setting and cell.

@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 
 pub(crate) use baseline::{Baseline, Entry, Key};
 
-use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 use baseline::Estimated;
 
@@ -38,6 +37,7 @@ pub(crate) struct Finding {
     pub(crate) key: Key,
     pub(crate) statistic: Statistic,
     pub(crate) rule: &'static str,
+    better: Better,
     pub(crate) old: Option<f64>,
     pub(crate) new: Option<f64>,
     /// `None` if there were too few values to compare.
@@ -51,8 +51,7 @@ impl Finding {
     pub(crate) fn direction(&self) -> &'static str {
         let moved = self.old.zip(self.new).filter(|(old, new)| (new - old).abs() > ROUNDING);
         let Some((old, new)) = moved else { return "" };
-        let better = Metric::find(&self.key.metric).map(|metric| metric.measure.better);
-        match (better.unwrap_or(Better::Neither), new > old) {
+        match (self.better, new > old) {
             (Better::Higher, true) | (Better::Lower, false) => "better",
             (Better::Higher, false) | (Better::Lower, true) => "worse",
             (Better::Neither, true) => "higher",
@@ -76,6 +75,7 @@ impl Comparison {
             key: entry.key.clone(),
             statistic: Statistic::Median,
             rule: entry.rule,
+            better: entry.better,
             old: None,
             new: None,
             tolerance: None,
@@ -138,7 +138,16 @@ fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding 
     };
     problems.extend((!problem.is_empty()).then(|| problem.to_owned()));
     let key = new.key.clone();
-    Finding { key, statistic, rule: new.rule, old: before, new: after, tolerance, problems }
+    Finding {
+        key,
+        statistic,
+        rule: new.rule,
+        better: new.better,
+        old: before,
+        new: after,
+        tolerance,
+        problems,
+    }
 }
 
 /// What is wrong with a row, whatever its statistics.

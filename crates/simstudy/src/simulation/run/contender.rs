@@ -9,6 +9,7 @@ use crate::estimator::{
     Abilities, DataShape, EdgeRule, Estimator, MethodSpec, Registry, TRUE_COUNTS, Target, Told,
     Unsuited,
 };
+use crate::external::Inputs;
 use crate::limits;
 use crate::simulation::score::Metric;
 use crate::simulation::setting::format::Treatment;
@@ -20,7 +21,11 @@ pub(crate) struct Contender {
     pub(crate) estimator: Arc<dyn Estimator>,
     pub(crate) abilities: Abilities,
     pub(crate) view: View,
-    select: Option<EdgeRule>,
+    pub(super) select: Option<EdgeRule>,
+    /// Whether the method's estimates are stored.
+    pub(super) keeps_estimates: bool,
+    /// Whether its table has `keep_estimates` as our key, and not as an option of its own.
+    pub(super) says_what_to_keep: bool,
 }
 
 /// Why a method cannot run on a design.
@@ -32,12 +37,19 @@ pub(super) enum Obstacle {
 }
 
 impl Contender {
-    pub(super) fn new(written: &MethodSpec, registry: &Registry) -> Result<Self> {
+    /// `keep` is the setting's word on storing estimates.
+    pub(super) fn new(
+        written: &MethodSpec,
+        keep: Option<bool>,
+        registry: &Registry,
+    ) -> Result<Self> {
         let (mut spec, entry) = (written.clone(), registry.entry(written));
         let is_added = entry.is_some_and(|entry| !entry.is_built_in());
         let select = take(&mut spec, "select", is_added)?;
         let gaps = take(&mut spec, "missing", is_added)?.unwrap_or_default();
+        let own_keep: Option<bool> = take(&mut spec, "keep_estimates", is_added)?;
         let estimator = registry.build(&spec)?;
+        let keeps_estimates = own_keep.or(keep).unwrap_or(estimator.user_code().is_some());
         let abilities = estimator.abilities();
         let problem = match gaps {
             Treatment::Keep if spec.nonparanormal || entry.is_some() && !is_added => {
@@ -48,10 +60,31 @@ impl Contender {
             }
             _ => {
                 let view = View { nonparanormal: spec.nonparanormal, gaps };
-                return Ok(Self { estimator, abilities, view, select });
+                let says_what_to_keep = own_keep.is_some();
+                return Ok(Self {
+                    estimator,
+                    abilities,
+                    view,
+                    select,
+                    keeps_estimates,
+                    says_what_to_keep,
+                });
             }
         };
         Err(written.error("missing", problem))
+    }
+
+    /// What the results of the user's function or command depend on.
+    pub(super) fn inputs(&self) -> Option<&Inputs> {
+        self.estimator.user_code().map(|code| code.inputs())
+    }
+
+    /// Whether a stored estimate is enough to score by `metric`. Standard errors, and the null model that goes
+    /// with them, need the fit itself.
+    pub(super) fn can_score_stored(&self, metric: &Metric, cell: &SweepCell) -> bool {
+        let by = |rule| self.selects_by(rule, metric, cell);
+        let needs_fit = metric.has_intervals() || by(EdgeRule::Wald) || by(EdgeRule::Empirical);
+        !(needs_fit && (self.abilities.has_standard_errors || self.abilities.has_null_test()))
     }
 
     /// Whether the method fits this design's gaps by full information.

@@ -19,10 +19,9 @@ const SOLVER_COLUMNS: f64 = 500.0;
 const ROW_COPIES: f64 = 3.0;
 /// Stands for each count that a method will choose, where the truth has none.
 const USUAL_FACTORS: usize = 4;
-/// Bytes of a stored record, of each of its scores, and of each of its curves.
-const RECORD_BYTES: f64 = 1200.0;
-const SCORE_BYTES: f64 = 160.0;
-const CURVE_BYTES: f64 = 900.0;
+/// Bytes that stay in memory for each fit, and for each of its scores while they are summarised.
+const RECORD_BYTES: f64 = 80.0;
+const SCORE_BYTES: f64 = 16.0;
 
 /// Refuses a setting whose largest cell needs more than `memory`. `methods` is by cell.
 pub(super) fn check(
@@ -49,16 +48,15 @@ fn bytes(
     let design = &cell.design;
     let variables = design.truth.variables;
     let (p, networks) = (variables as f64, (design.study.len() + 1) as f64);
-    let is_square = |metric: &Metric| match metric.target {
-        Target::Loadings => false,
-        Target::Covariance => {
-            metric.is_users() || contenders.iter().any(|own| own.abilities.targets.is_none())
-        }
-        _ => true,
+    let is_square = |metric: &Metric| {
+        let may_be_full = contenders.iter().any(|own| own.abilities.targets.is_none());
+        metric.needs_full_matrices() || metric.target == Target::Covariance && may_be_full
     };
     // Above the limit, all else that is square is refused with its own reason.
     let is_within = variables <= limits::SQUARE_VARIABLES;
-    let needs_full = contenders.iter().any(|own| own.needs_full_matrices(design));
+    let needs_full = contenders.iter().any(|own| {
+        own.needs_full_matrices(design) || own.keeps_estimates && own.abilities.targets.is_some()
+    });
     let has_squares =
         metrics.iter().any(is_square) || is_within && (!design.is_of_factors() || needs_full);
     let (set, methods) = (f64::from(has_squares) * 8.0 * p * p * networks, contenders.len() as f64);
@@ -94,7 +92,7 @@ fn bytes(
     // A truth without factors holds its covariances, their inverses and their roots.
     let unfactored_sets = if design.counts().is_none() { 3.0 } else { 0.0 };
     let truth = set * (score::targets(metrics).len().max(1) as f64 + unfactored_sets);
-    let per_network = SCORE_BYTES * metrics.len() as f64 + CURVE_BYTES * count(Metric::has_curve);
+    let per_network = SCORE_BYTES * metrics.len() as f64;
     let records = replicates as f64 * methods * (RECORD_BYTES + networks * per_network);
 
     let threads = threads.min(replicates) as f64;

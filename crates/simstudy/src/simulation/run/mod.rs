@@ -1,139 +1,152 @@
-//! Computing the replicates that the store lacks, in parallel.
+//! Computing the fits and the scores that the store lacks, in parallel.
 
+mod adopt;
 mod contender;
+mod disk;
 mod edge_rules;
 mod footprint;
+mod job;
+mod keys;
 mod plan;
 mod provenance;
+mod replay;
 mod replicate;
+mod review;
 mod suitability;
+mod task;
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 pub(crate) use edge_rules::NullCache;
 pub(crate) use plan::Plan;
+pub(crate) use replay::Replay;
 pub(crate) use replicate::Workbench;
 
-use crate::error::{Error, Result, failure};
-use crate::external::Watched;
+use crate::error::Result;
 use crate::io::console;
-use crate::simulation::setting::SweepCell;
-use crate::simulation::store::{Batch, Log, Store};
+use crate::simulation::setting::archive;
+use crate::simulation::store::Store;
+use disk::Forecast;
+use job::Need;
+use task::Task;
 
 /// How many fits a run computed, and how many it found stored.
 #[derive(Debug, Default)]
 pub(crate) struct Tally {
     pub(crate) computed: usize,
     pub(crate) reused: usize,
+    /// How many of the reused fits got a new score from their stored estimates.
+    pub(crate) scored: usize,
 }
 
-/// Fills the store, one cell at a time so that memory does not grow with a sweep.
+struct Execution<'a> {
+    plan: &'a Plan,
+    store: &'a Store,
+    retry_failed: bool,
+    forecast: Forecast,
+    nulls: NullCache,
+    bar: console::Progress,
+    tally: Tally,
+    is_damaged: bool,
+    sources: archive::Sources,
+}
+
+/// Fills the store, one cell at a time so that memory does not grow with a sweep, and archives the setting.
 pub(crate) fn execute(plan: &Plan, store: &Store, retry_failed: bool) -> Result<Tally> {
-    let wanted: Vec<usize> = plan.manifest.wanted().collect();
-    let bar = console::Progress::new(&plan.setting.name, wanted.len() * plan.setting.cells.len());
-    let (nulls, mut tally) = (NullCache::default(), Tally::default());
-    let mut damaged = false;
-    for (cell, entry) in plan.manifest.cells.iter().enumerate() {
-        let mut logs = Vec::new();
-        for (method, stored) in entry.methods.iter().enumerate() {
-            // Two labels for the same method and options share a log, and one computation.
-            if entry.methods[..method].iter().any(|earlier| earlier.key == stored.key) {
-                continue;
-            }
-            let mut log = store.log(&stored.key).load()?;
-            damaged |= log.damaged;
-            log.forget_if_provisional();
-            if retry_failed {
-                log.forget_failures();
-            }
-            let missing: Vec<bool> =
-                wanted.iter().map(|r| !log.batch.records.contains_key(r)).collect();
-            let count = missing.iter().filter(|&&missing| missing).count();
-            tally.computed += count;
-            tally.reused += wanted.len() - count;
-            logs.push(Pending { method, key: &stored.key, missing, log: Mutex::new(log) });
-        }
-        let todo: Vec<usize> =
-            (0..wanted.len()).filter(|&i| logs.iter().any(|pending| pending.missing[i])).collect();
-        bar.advance(wanted.len() - todo.len());
-        if !todo.is_empty() {
-            let workbench = Workbench::new(plan, cell, &nulls);
-            let SweepCell { design, metrics, .. } = &plan.setting.cells[cell];
-            let functions = design.generating_function().into_iter().chain(metrics);
-            let shared: Vec<&Watched> = functions.map(|function| &function.watched).collect();
-            share_out(&todo, |&i| {
-                let mut replicate = workbench.replicate(wanted[i]);
-                for pending in logs.iter().filter(|pending| pending.missing[i]) {
-                    let batch = replicate.attempt(pending.method);
-                    // An interrupted fit is not a failed one.
-                    if console::cancelled() {
-                        return Err(Error::Cancelled);
-                    }
-                    let code = plan.methods[cell][pending.method].estimator.user_code();
-                    let own = code.map(|code| code.watched());
-                    let watched = own.into_iter().chain(shared.iter().copied());
-                    let label = &entry.methods[pending.method].label;
-                    pending.store(unless_edited(batch, watched, label)?)?;
-                }
-                bar.advance(1);
-                Ok(())
-            })?;
-        }
-        logs.into_par_iter().try_for_each(|pending| {
-            pending.log.into_inner().unwrap_or_else(PoisonError::into_inner).close()
-        })?;
-    }
+    let forecast = review::review(plan, store, retry_failed)?;
+    store.begin(&plan.manifest)?;
+    let steps = plan.manifest.wanted().count() * plan.setting.cells.len();
+    let mut execution = Execution {
+        plan,
+        store,
+        retry_failed,
+        forecast,
+        nulls: NullCache::default(),
+        bar: console::Progress::new(&plan.setting.name, steps),
+        tally: Tally::default(),
+        is_damaged: false,
+        sources: archive::Sources::default(),
+    };
+    (0..plan.setting.cells.len()).try_for_each(|cell| execution.complete(cell))?;
+    let Execution { bar, tally, is_damaged, sources, .. } = execution;
     drop(bar);
-    if damaged {
+    if is_damaged {
         console::warn(format!(
             "{}: some stored results were cut short or damaged, and were computed again",
             plan.setting.name
         ));
     }
+    let inputs = Vec::from_iter(plan.methods[0].iter().map(|method| method.inputs()));
+    archive::write(&plan.setting, &plan.manifest, &inputs, sources, store)?;
     Ok(tally)
 }
 
-/// A fit is stored under its files' fingerprints, so it is refused if those no longer hold. A file
-/// that the command may itself be writing only makes the fit provisional.
-fn unless_edited<'a>(
-    mut batch: Batch,
-    watched: impl Iterator<Item = &'a Watched>,
-    label: &str,
-) -> Result<Batch> {
-    let change = watched.filter_map(Watched::change).max_by_key(|change| change.is_input);
-    let Some(change) = change else { return Ok(batch) };
-    let name = change.name;
-    if change.is_input {
-        return Err(failure!(
-            "{name} changed during the run, so the results of {label} would be a mix of two versions. None from after the change is kept. Run the command again"
-        ));
+impl Execution<'_> {
+    fn complete(&mut self, cell: usize) -> Result<()> {
+        let mut left =
+            Vec::from_iter((0..self.plan.methods[cell].len()).map(|own| self.plan.job(cell, own)));
+        let mut is_first = true;
+        // Two labels for one method share a log and its fits, so they take turns.
+        while !left.is_empty() {
+            let (mut keys, now) = (BTreeSet::new(), std::mem::take(&mut left));
+            let (now, later): (Vec<_>, _) =
+                now.into_iter().partition(|job| keys.insert(&job.entry.key));
+            let retries = self.retry_failed && is_first;
+            let tasks = now.into_iter().map(|job| Task::new(job, self.store, retries));
+            self.fill(cell, tasks.collect::<Result<_>>()?, is_first)?;
+            (left, is_first) = (later, false);
+        }
+        Ok(())
     }
-    for record in batch.records.values_mut() {
-        let note = format!(
-            "{name} changed during the run, so the results may be mixed and will be computed again. If it has no effect on them, list it under `unwatched`"
-        );
-        record.message =
-            format!("{note}. {}", record.message).trim_end_matches(['.', ' ']).to_owned();
-        record.provisional = true;
-    }
-    Ok(batch)
-}
 
-/// A method's log, and which of the wanted replicates it lacks.
-struct Pending<'a> {
-    method: usize,
-    key: &'a str,
-    missing: Vec<bool>,
-    log: Mutex<Log>,
-}
-
-impl Pending<'_> {
-    fn store(&self, batch: Batch) -> Result<()> {
-        let frame = Log::frame(self.key, &batch)?;
-        self.log.lock().unwrap_or_else(PoisonError::into_inner).append(batch, &frame)
+    /// `is_counted` is false for the tasks whose fits others have counted.
+    fn fill(&mut self, cell: usize, mut tasks: Vec<Task<'_>>, is_counted: bool) -> Result<()> {
+        let wanted = Vec::from_iter(self.plan.manifest.wanted());
+        for (task, &need) in
+            tasks.iter().flat_map(|task| task.needs.iter().map(move |need| (task, need)))
+        {
+            let is_computed = matches!(need, Need::Estimate | Need::Fit);
+            self.tally.computed += usize::from(is_computed);
+            self.tally.reused += usize::from(is_counted && !is_computed);
+            self.tally.scored += usize::from(is_counted && need == Need::Scores);
+            self.is_damaged |= task.was_damaged;
+        }
+        // A stored estimate that proves damaged is fitted anew, which can void sums and biases. So look twice.
+        for pass in 0..2 {
+            let is_needed = |&i: &usize| tasks.iter().any(|task| task.needs[i] != Need::Nothing);
+            let todo = Vec::from_iter((0..wanted.len()).filter(is_needed));
+            let advance =
+                |steps: usize| self.bar.advance(if is_counted && pass == 0 { steps } else { 0 });
+            advance(wanted.len() - todo.len());
+            if todo.is_empty() {
+                break;
+            }
+            let workbench = Workbench::new(self.plan, cell, &self.nulls);
+            share_out(&todo, |&i| {
+                let mut replicate = workbench.replicate(wanted[i]);
+                tasks.iter().try_for_each(|task| task.check_data(&replicate, task.needs[i]))?;
+                for task in tasks.iter().filter(|task| task.needs[i] != Need::Nothing) {
+                    let stored = task.meet(&mut replicate, task.needs[i])?;
+                    stored.map_or(Ok(()), |bytes| {
+                        self.forecast.correct(task.job, bytes, self.store)
+                    })?;
+                }
+                advance(1);
+                Ok(())
+            })?;
+            for task in &mut tasks {
+                let lost = task.look_again()?;
+                (self.tally.computed, self.tally.reused) =
+                    (self.tally.computed + lost, self.tally.reused.saturating_sub(lost));
+                self.tally.scored = self.tally.scored.saturating_sub(lost);
+                self.is_damaged |= lost > 0;
+            }
+        }
+        tasks.iter().for_each(|task| task.add_files_to(&mut self.sources));
+        tasks.into_par_iter().try_for_each(Task::close)
     }
 }
 

@@ -1,5 +1,6 @@
 //! What computed a run: the build, the processor, and how the build draws and scores.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
 use faer::{Mat, MatRef};
@@ -7,19 +8,19 @@ use msfax_core::Networks;
 
 use super::edge_rules::{EdgeRules, NullCache};
 use crate::error::{Result, failure};
-use crate::estimator::{Estimate, Intervals, MethodError, Target, accept};
+use crate::estimator::{Estimate, Intervals, MethodError, Target, accept, network_name};
 use crate::external::program::Program;
-use crate::io::checked::Place;
+use crate::io::checked::{Place, Variance};
 use crate::io::files;
 use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scorer};
-use crate::simulation::setting::format::Treatment;
-use crate::simulation::setting::{Design, SweepCell};
-use crate::simulation::truth::{Generator, View, draw_sample};
+use crate::simulation::setting::format::{Edges, Treatment, Values};
+use crate::simulation::setting::{Block, Design, Factor, SweepCell};
+use crate::simulation::truth::{Generator, View, draw_sample, generator_seed};
 
-/// Raise this when the results of commands or functions change in a way that [`harness`] cannot see: in
+/// Raise this when the results of commands or functions change in a way that a [`Trial`] cannot see: in
 /// what they get or may give, or in a rule's null distribution.
 const EXCHANGE: u32 = 1;
-/// The most variables and rows in the trial of [`harness`]. The rows span two of the generator's blocks.
+/// The most variables and rows in a [`Trial`]. The rows span two of the generator's blocks.
 const TRIAL_VARIABLES: usize = 24;
 const TRIAL_ROWS: usize = 300;
 
@@ -43,24 +44,70 @@ pub(super) fn cpu() -> String {
     CPU.clone()
 }
 
-/// A fingerprint of how this build draws a cell's data and scores an estimate of them. A command's
-/// results depend on nothing else of ours, so they outlive any build that gives the same.
+/// How this build draws a cell's data and scores an estimate of them. The results of the user's code depend
+/// on nothing else of ours, so they outlive any build that does the same.
 ///
-/// It is taken by trial: a small copy of the design is drawn, under every treatment that a command can
-/// ask for, and a made-up estimate of every target is scored.
-pub(super) fn harness(cell: &SweepCell, metrics: &[Metric]) -> String {
-    let design = shrunk(&cell.design);
-    let cell =
-        SweepCell { design, values: Vec::new(), methods: Vec::new(), metrics: Vec::new(), ..*cell };
-    let metrics: Vec<Metric> =
-        metrics.iter().copied().filter(|metric| !metric.is_users()).collect();
-    let mut seen = vec![EXCHANGE.to_string()];
-    let outcome = trial(&cell, &metrics, &mut seen);
-    seen.extend(outcome.err().map(|error| error.to_string()));
-    blake3::hash(seen.join("\n").as_bytes()).to_hex()[..16].to_owned()
+/// A small copy of the design is drawn, under every treatment that the code can ask for, and a made-up
+/// estimate of every target is scored.
+#[derive(Default)]
+pub(super) struct Trial {
+    draws: Vec<String>,
+    /// By "METRIC NETWORK".
+    scores: BTreeMap<String, String>,
+    error: Option<String>,
 }
 
-fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Vec<String>) -> Result<(), MethodError> {
+impl Trial {
+    /// Any of the `metrics` that the user wrote is left out.
+    pub(super) fn new(cell: &SweepCell, metrics: &[Metric]) -> Self {
+        Self::with_edges(cell, None, metrics)
+    }
+
+    /// The same under other rules for edges, if any are given.
+    pub(super) fn with_edges(cell: &SweepCell, edges: Option<Edges>, metrics: &[Metric]) -> Self {
+        let edges = edges.unwrap_or(cell.edges);
+        let of_generator =
+            cell.design.generator.as_ref().map(|_| generator_seed(&cell.design, cell.seed, 2));
+        let design = shrunk(&cell.design);
+        let cell = SweepCell {
+            design,
+            edges,
+            values: Vec::new(),
+            methods: Vec::new(),
+            metrics: Vec::new(),
+            ..*cell
+        };
+        let metrics = Vec::from_iter(metrics.iter().copied().filter(|metric| !metric.is_users()));
+        let mut seen = Self { draws: vec![EXCHANGE.to_string()], ..Self::default() };
+        seen.draws.extend(of_generator.map(|seed| seed.to_string()));
+        seen.error = trial(&cell, &metrics, &mut seen).err().map(|error| error.to_string());
+        seen
+    }
+
+    pub(super) fn of_draws(&self) -> String {
+        fingerprint(self.draws.iter().chain(&self.error).cloned())
+    }
+
+    pub(super) fn of_metric(&self, metric: Metric) -> String {
+        let start = format!("{} ", metric.name());
+        fingerprint(self.lines().filter(|line| line.starts_with(&start)))
+    }
+
+    /// The draws and all the scores in one fingerprint, as format 2 had them.
+    pub(super) fn of_all(&self) -> String {
+        fingerprint(self.draws.iter().cloned().chain(self.lines()).chain(self.error.clone()))
+    }
+
+    fn lines(&self) -> impl Iterator<Item = String> {
+        self.scores.iter().map(|(key, score)| format!("{key} {score}"))
+    }
+}
+
+fn fingerprint(lines: impl Iterator<Item = String>) -> String {
+    blake3::hash(crate::io::text::join(lines, "\n").as_bytes()).to_hex()[..16].to_owned()
+}
+
+fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Trial) -> Result<(), MethodError> {
     let (p, studies) = (cell.design.truth.variables, cell.design.study.len());
     let wanted = score::targets(metrics);
     let generator =
@@ -69,10 +116,10 @@ fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Vec<String>) -> Result
     for view in views.map(|(nonparanormal, gaps)| View { nonparanormal, gaps }) {
         let rows = draw_sample(&generator, 2, view, &wanted, None)
             .and_then(|sample| sample.rows(studies - 1));
-        seen.push(rows.map_or_else(|error| error.to_string(), |rows| digest(rows.as_ref())));
+        seen.draws.push(rows.map_or_else(|error| error.to_string(), |rows| digest(rows.as_ref())));
     }
     let sample = draw_sample(&generator, 2, View::default(), &wanted, None)?;
-    seen.push(sample.seed().to_string());
+    seen.draws.push(sample.seed().to_string());
     let ridge = Mat::<f64>::identity(p, p);
     let ridged: Vec<_> = sample.studies().iter().map(|own| own.correlation() + &ridge).collect();
     let mut estimate = Estimate {
@@ -87,11 +134,15 @@ fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Vec<String>) -> Result
     let fisher = EdgeRules::new(cell, &nulls, &sample).test().fisher_thresholds();
     let edges = Fixed(fisher.unwrap_or_else(|_| vec![0.1; studies + 1]), intervals);
     let scorer = Scorer::new(metrics, &[], &*generator.truth, studies);
-    let scores = scorer.score(&estimate, &wanted, &edges);
-    seen.extend(scores.values.into_iter().map(|(key, score)| match score {
-        Score::Value(value) => format!("{key} {}", rounded(value)),
-        Score::Undefined(reason) => format!("{key} {reason}"),
-    }));
+    for (metric, scored) in metrics.iter().zip(scorer.score(&estimate, metrics, &edges)) {
+        for (network, score) in scored.values {
+            let text = match score {
+                Score::Value(value) => rounded(value),
+                Score::Undefined(reason) => reason,
+            };
+            seen.scores.insert(format!("{} {}", metric.name(), network_name(network)), text);
+        }
+    }
     Ok(())
 }
 
@@ -116,6 +167,12 @@ impl EdgeSource for Fixed {
 fn shrunk(design: &Design) -> Design {
     let (mut design, p) = (design.clone(), design.truth.variables.min(TRIAL_VARIABLES));
     design.truth.variables = p;
+    // One factor stands in for the user's generator, which is not ours to try.
+    if design.generator.take().is_some() {
+        let loadings = vec![Factor::Normal { density: 1.0, normal: 1.0 }];
+        design.shared = Some(Block { loadings, noise: Values::Same(Variance(0.5)) });
+        design.study.iter_mut().for_each(|study| study.block.clone_from(&design.shared));
+    }
     design.data.missing_depends_on =
         design.data.missing_depends_on.map(|variable| Place(variable.0.min(p)));
     for study in &mut design.study {
@@ -148,7 +205,7 @@ mod tests {
     use crate::simulation::setting::{Overrides, Setting, built_in};
 
     #[test]
-    fn the_harness_changes_with_how_it_scores_or_draws_and_with_nothing_else() {
+    fn a_trial_changes_with_how_the_build_scores_or_draws_and_with_nothing_else() {
         static OTHER: Measure = Measure {
             name: "rv",
             title: "",
@@ -159,14 +216,17 @@ mod tests {
             let setting = Setting::load(&built_in(name).unwrap(), &Overrides::default());
             let mut cell = setting.unwrap().cells.remove(0);
             let [rv, tpr] = ["covariance.rv", "whole.tpr"].map(|name| Metric::find(name).unwrap());
-            let original = harness(&cell, &[rv, tpr]);
-            assert_eq!(harness(&cell, &[tpr, rv]), original);
-            assert_ne!(harness(&cell, &[Metric { measure: &OTHER, ..rv }, tpr]), original);
+            let (original, alone) = (Trial::new(&cell, &[rv, tpr]), Trial::new(&cell, &[rv]));
+            let other = Trial::new(&cell, &[tpr, Metric { measure: &OTHER, ..rv }]);
+            assert_eq!(alone.of_metric(rv), original.of_metric(rv));
+            assert_ne!(other.of_metric(rv), original.of_metric(rv));
+            assert_eq!(other.of_metric(tpr), original.of_metric(tpr));
+            assert_eq!(other.of_draws(), alone.of_draws());
             // As a build would that drew its rows, or its truth, in another way.
             cell.design.data.skewness = Some(crate::io::checked::Skewness(1e-3));
-            let skewed = harness(&cell, &[rv, tpr]);
+            let skewed = Trial::new(&cell, &[rv]).of_draws();
             cell.design.truth.seed += 1;
-            assert!(skewed != original && harness(&cell, &[rv, tpr]) != skewed);
+            assert!(skewed != original.of_draws() && Trial::new(&cell, &[rv]).of_draws() != skewed);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! One method on one replicate: estimate, check the estimate, and score it.
+//! One method on one replicate: its fit, and apart from that its scores.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -9,14 +9,15 @@ use super::edge_rules::{EdgeRules, NullCache};
 use crate::estimator::{
     CallFacts, Estimate, Intervals, MethodError, Sample, Target, accept, guarded,
 };
-use crate::io::text::{join, printable, shorten};
-use crate::simulation::score::{self, EdgeFilter, EdgeSource, Scorer};
+use crate::io::text::{printable, shorten};
+use crate::limits;
+use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Scored, Scorer};
 use crate::simulation::setting::SweepCell;
-use crate::simulation::store::{Batch, Record, Status};
+use crate::simulation::store::{MESSAGE_LENGTH, Record, Status};
 use crate::simulation::truth::{Generator, Spares, View, draw_sample};
 
-/// A fit's message is cut to this many characters.
-const MESSAGE_LENGTH: usize = 1000;
+/// Of a longer trace, this many characters are kept from each end.
+const TRACE_LENGTH: usize = 3000;
 
 /// A truth, ready to be drawn from and scored against.
 struct World<'a> {
@@ -72,7 +73,7 @@ impl<'a> Workbench<'a> {
 /// One replicate. Its methods share its covariances, which count towards no method's time.
 pub(crate) struct Replicate<'a> {
     workbench: &'a Workbench<'a>,
-    number: usize,
+    pub(crate) number: usize,
     world: Result<Arc<World<'a>>, String>,
     /// The data in each view that a method has asked for.
     samples: Vec<(View, Result<Sample<'a>, msfax_core::Error>)>,
@@ -83,125 +84,156 @@ impl<'a> Replicate<'a> {
         Ok(&self.world.as_ref()?.generator)
     }
 
-    /// The method's record, with the networks that are pictured.
-    pub(crate) fn attempt(&mut self, method: usize) -> Batch {
-        let (record, estimate) = self.estimate(method);
-        let entry = &self.workbench.plan.manifest.cells[self.workbench.cell];
-        let studies = self.workbench.cell().design.study.len();
-        let pictured = entry.pictured.zip(estimate.as_ref()).and_then(|(target, estimate)| {
-            let each = target.networks(studies).map(|own| estimate.target(target, own)?.ok());
-            each.collect::<Option<Vec<_>>>()
-        });
-        let networks: Vec<_> = pictured.iter().flatten().map(|network| &**network).collect();
-        Batch::single(self.number, record, &networks)
+    /// The seed that a method gets.
+    pub(crate) fn seed(&self) -> u32 {
+        crate::simulation::truth::method_seed(self.workbench.cell().seed, self.number)
     }
 
-    /// The method's record, and its estimate unless it failed.
-    pub(crate) fn estimate(&mut self, method: usize) -> (Record, Option<Estimate>) {
-        let mut record = Record::default();
-        let provisional = self.workbench.cell().methods[method].hosted.is_some();
-        let outcome = self.fill_record(method, &mut record);
-        let message = match &outcome {
-            Ok(estimate) => estimate.warning.as_deref().unwrap_or_default(),
-            Err(problem) => problem,
+    /// The record of the method's fit, without scores, and its estimate unless it failed.
+    pub(crate) fn fit(&mut self, method: usize) -> (Record, Option<Estimate>) {
+        let mut facts = CallFacts::default();
+        let outcome = self.estimate(method, &mut facts);
+        let brief = |text: &str| shorten(&printable(text), MESSAGE_LENGTH);
+        let mut record = Record {
+            seconds: facts.seconds.unwrap_or_default(),
+            packages: facts.packages,
+            provisional: self.workbench.plan.is_unrepeatable,
+            data: self.generator().ok().and_then(|own| own.truth.checksum()),
+            ..Record::default()
         };
-        let message = shorten(&printable(message), MESSAGE_LENGTH);
-        (Record { message, provisional, ..record }, outcome.ok())
+        match &outcome {
+            Err(problem) => {
+                (record.message, record.trace) = (brief(problem), both_ends(&facts.trace))
+            }
+            Ok(estimate) => {
+                let is_unknown = self.contender(method).abilities.targets.is_none();
+                let given = Target::ALL.into_iter().filter(|target| estimate.gives(*target));
+                record.gives = is_unknown.then(|| given.collect());
+                record.flaws =
+                    estimate.flaws.iter().map(|(target, own)| (*target, brief(own))).collect();
+                record.message = brief(estimate.warning.as_deref().unwrap_or_default());
+                add_diagnostics(&mut record, estimate);
+            }
+        }
+        (record, outcome.ok())
+    }
+
+    /// Scores an estimate, stored or new, by some of the metrics. The data are drawn only if one needs them.
+    pub(super) fn score(
+        &mut self,
+        method: usize,
+        estimate: &Estimate,
+        metrics: &[Metric],
+    ) -> Vec<Scored> {
+        let (bench, contender) = (self.workbench, self.contender(method));
+        let Ok(world) = self.world.clone() else { return Vec::new() };
+        let is_kept = |metric: &Metric| contender.view.keeps(metric.target);
+        let kept = Vec::from_iter(metrics.iter().copied().filter(is_kept));
+        let sample = match kept.iter().any(|metric| metric.needs_method()) {
+            true => self.sample(&world, contender.view, &bench.wanted),
+            false => Err(String::new()),
+        };
+        let key = &bench.plan.manifest.cells[bench.cell].methods[method].key;
+        let edges =
+            Edges { cell: bench.cell(), nulls: bench.nulls, contender, key, sample, estimate };
+        let mut scores = world.scorer.score(estimate, &kept, &edges).into_iter();
+        let each = metrics.iter().map(|metric| is_kept(metric).then(|| scores.next()).flatten());
+        each.map(Option::unwrap_or_default).collect()
+    }
+
+    fn contender(&self, method: usize) -> &'a Contender {
+        &self.workbench.plan.methods[self.workbench.cell][method]
     }
 
     /// The replicate's data in one view, drawn the first time that a method asks for them.
-    fn sample(&mut self, world: &World<'_>, view: View) -> Result<&Sample<'a>, String> {
+    fn sample(
+        &mut self,
+        world: &World<'_>,
+        view: View,
+        wanted: &[Target],
+    ) -> Result<&Sample<'a>, String> {
         let bench = self.workbench;
         let known = self.samples.iter().position(|(own, _)| *own == view).unwrap_or_else(|| {
             let mut methods = bench.plan.methods[bench.cell].iter();
             let keeps_rows = methods.any(|own| own.view == view && own.abilities.needs_rows);
             let spares = keeps_rows.then_some(&bench.spares);
-            let drawn = draw_sample(&world.generator, self.number, view, &bench.wanted, spares);
-            self.samples.push((view, drawn));
+            self.samples
+                .push((view, draw_sample(&world.generator, self.number, view, &[], spares)));
             self.samples.len() - 1
         });
-        self.samples[known].1.as_ref().map_err(|why| format!("the data cannot be fitted: {why}"))
+        let sample = self.samples[known].1.as_mut();
+        let sample = sample.map_err(|why| format!("the data cannot be fitted: {why}"))?;
+        sample.wanted = wanted.iter().copied().filter(|target| view.keeps(*target)).collect();
+        Ok(sample)
     }
 
-    /// Estimates and scores. Until this succeeds, the record is that of a failure.
-    fn fill_record(&mut self, method: usize, record: &mut Record) -> Result<Estimate, String> {
-        let (bench, world) = (self.workbench, self.world.clone()?);
-        let (contender, cell) = (&bench.plan.methods[bench.cell][method], bench.cell());
-        let sample = self.sample(&world, contender.view)?;
-        let (started, mut facts) = (Instant::now(), CallFacts::default());
+    fn estimate(&mut self, method: usize, facts: &mut CallFacts) -> Result<Estimate, String> {
+        let (bench, world, contender) =
+            (self.workbench, self.world.clone()?, self.contender(method));
+        let design = &bench.cell().design;
+        // An estimate that is kept must serve the metrics that may be added later.
+        let is_in_full =
+            contender.keeps_estimates && design.truth.variables <= limits::SQUARE_VARIABLES;
+        let sample = self.sample(
+            &world,
+            contender.view,
+            if is_in_full { &Target::ALL } else { &bench.wanted },
+        )?;
+        let started = Instant::now();
         let outcome = attempt(|| match contender.estimator.user_code() {
-            Some(code) => code.estimate_with_facts(sample, &mut facts),
+            Some(code) => code.estimate_with_facts(sample, facts),
             None => contender.estimator.estimate(sample),
         });
-        record.seconds = facts.seconds.unwrap_or(started.elapsed().as_secs_f64());
-        record.packages = facts.packages;
+        facts.seconds.get_or_insert(started.elapsed().as_secs_f64());
         let mut estimate = outcome?;
-        accept(&mut estimate, cell.design.truth.variables, cell.design.study.len())?;
-
-        let edges = Edges {
-            rules: EdgeRules::new(cell, bench.nulls, sample),
-            contender,
-            key: &bench.plan.manifest.cells[bench.cell].methods[method].key,
-            sample,
-            estimate: &estimate,
-            unreal: false.into(),
-        };
-        let scores = world.scorer.score(&estimate, &sample.wanted, &edges);
-        let should_have_some = contender.abilities.targets.is_none() && !sample.wanted.is_empty();
-        if scores.values.is_empty() && should_have_some {
-            return Err("the estimate has none of the targets that the metrics need".to_owned());
-        }
-        if edges.unreal.get() {
-            let note = "a factor is not shown to be real, so the wald rule selects none of its network's edges";
-            estimate.warning =
-                Some(join(estimate.warning.as_deref().into_iter().chain([note]), "; "));
-        }
-        // JSON has no NaN, so one would make the record unreadable.
-        let finite = |value: &f64| value.is_finite();
-        let counts =
-            estimate.counts.as_ref().map(|own| [&[own.shared], &own.specific[..]].concat());
-        *record = Record {
-            status: if estimate.converged { Status::Ok } else { Status::NotConverged },
-            scores: scores.values,
-            curves: scores.curves,
-            counts: counts.unwrap_or_default(),
-            loglik: estimate.loglik.filter(finite),
-            iterations: estimate.iterations,
-            lambda: estimate.lambda.iter().copied().filter(finite).collect(),
-            lambda2: estimate.lambda2.filter(finite),
-            seconds: record.seconds,
-            packages: std::mem::take(&mut record.packages),
-            ..Record::default()
-        };
-        Ok(estimate)
+        accept(&mut estimate, design.truth.variables, design.study.len()).map(|()| estimate)
     }
+}
+
+fn add_diagnostics(record: &mut Record, estimate: &Estimate) {
+    // JSON has no NaN, so one would make the record unreadable.
+    let finite = |value: &f64| Some(*value).filter(|own| own.is_finite());
+    let counts = estimate.counts.as_ref().map(|own| [&[own.shared], &own.specific[..]].concat());
+    record.status = if estimate.converged { Status::Ok } else { Status::NotConverged };
+    record.counts = counts.unwrap_or_default();
+    record.loglik = estimate.loglik.as_ref().and_then(finite);
+    record.iterations = estimate.iterations;
+    record.lambda = estimate.lambda.iter().filter_map(finite).collect();
+    record.lambda2 = estimate.lambda2.as_ref().and_then(finite);
+    let extras = estimate.extras.iter();
+    record.extras = extras
+        .map(|(name, own)| (shorten(&printable(name), 100), own.iter().map(finite).collect()))
+        .collect();
+}
+
+fn both_ends(text: &str) -> String {
+    let head = text.floor_char_boundary(TRACE_LENGTH);
+    let tail = text.ceil_char_boundary(text.len().saturating_sub(TRACE_LENGTH));
+    if head < tail { format!("{}\n…\n{}", &text[..head], &text[tail..]) } else { text.to_owned() }
 }
 
 /// A method's side of scoring its edges. None of this counts towards its time.
 struct Edges<'a> {
-    rules: EdgeRules<'a>,
+    cell: &'a SweepCell,
+    nulls: &'a NullCache,
     contender: &'a Contender,
     key: &'a str,
-    sample: &'a Sample<'a>,
+    sample: Result<&'a Sample<'a>, String>,
     estimate: &'a Estimate,
-    /// Whether some intervals rest on factors that are not shown to be real.
-    unreal: std::cell::Cell<bool>,
 }
 
 impl EdgeSource for Edges<'_> {
     fn filter(&self, target: Target) -> Result<EdgeFilter, String> {
-        attempt(|| self.rules.filter(self.contender, self.key, target, self.estimate))
+        let rules = EdgeRules::new(self.cell, self.nulls, self.sample.clone()?);
+        attempt(|| rules.filter(self.contender, self.key, target, self.estimate))
     }
 
     fn intervals(&self, target: Target) -> Result<Vec<Intervals>, String> {
-        let all =
-            attempt(|| self.contender.estimator.intervals(self.sample, self.estimate, target))?;
-        self.unreal.set(self.unreal.get() || all.iter().any(|own| !own.factors_are_real));
-        Ok(all)
+        attempt(|| self.contender.estimator.intervals(self.sample.clone()?, self.estimate, target))
     }
 
     fn follow_path(&self, visit: &mut dyn FnMut(&Estimate)) -> Result<(), String> {
-        attempt(|| self.contender.estimator.follow_path(self.sample, self.estimate, visit))
+        attempt(|| self.contender.estimator.follow_path(self.sample.clone()?, self.estimate, visit))
     }
 }
 

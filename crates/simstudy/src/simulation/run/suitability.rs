@@ -5,30 +5,47 @@ use crate::error::{Error, Result, input};
 use crate::estimator::{EdgeRule, Registry, Target};
 use crate::io::document::Node;
 use crate::io::text::join;
+use crate::limits;
+use crate::simulation::score::measure::Of;
 use crate::simulation::score::{self, Metric};
 use crate::simulation::setting::{Setting, SweepCell, plain_method};
 use crate::simulation::truth::{self, TruthFacts};
 
 /// What each cell's truth serves. A truth that is redrawn is judged by its first replicate's.
-pub(super) struct Survey(Vec<TruthFacts>);
+pub(super) struct Survey {
+    facts: Vec<TruthFacts>,
+    /// Whether the generator gave other numbers when it was called again with the same seed.
+    pub(super) is_unrepeatable: bool,
+}
 
 impl Survey {
     pub(super) fn new(setting: &Setting) -> Result<Self> {
-        let each = setting.cells.iter().map(|cell| match truth::draw(&cell.design, cell.seed, 1) {
-            Ok(truth) => Ok(truth.facts()),
-            Err(flaw) => Err(at(setting, cell, setting.document.blame(&flaw.key, flaw.problem))),
-        });
-        each.collect::<Result<_>>().map(Self)
+        let mut survey = Self { facts: Vec::new(), is_unrepeatable: false };
+        for cell in &setting.cells {
+            let draw = || {
+                let drawn = truth::draw(&cell.design, cell.seed, 1);
+                drawn.map_err(|flaw| {
+                    at(setting, cell, setting.document.blame(&flaw.key, flaw.problem))
+                })
+            };
+            let truth = draw()?;
+            if let Some(first) = truth.checksum().filter(|_| !survey.is_unrepeatable) {
+                survey.is_unrepeatable =
+                    draw()?.checksum().is_some_and(|own| !own.agrees_with(first));
+            }
+            survey.facts.push(truth.facts());
+        }
+        Ok(survey)
     }
 
     /// Whether any values of a cell are missing.
     pub(super) fn has_gaps(&self, index: usize, cell: &SweepCell) -> bool {
-        cell.design.data.has_gaps() || self.0[index].has_gaps
+        cell.design.data.has_gaps() || self.facts[index].has_gaps
     }
 
     /// The setting's metrics, or else those that suit the truth that serves the least.
     pub(super) fn metrics(&self, setting: &Setting) -> Result<Vec<Metric>> {
-        let narrowest = self.0.iter().rev().max_by_key(|facts| facts.lacks.len());
+        let narrowest = self.facts.iter().rev().max_by_key(|facts| facts.lacks.len());
         let usual = narrowest.map_or(&[][..], |facts| facts.usual_metrics);
         let own = users_metrics(&setting.document)?;
         let usual_names = || usual.iter().map(|&name| name.to_owned()).collect();
@@ -50,13 +67,19 @@ impl Survey {
             if names[..i].contains(name) {
                 return Err(refuse(format!("`{name}` is listed twice. List it once")));
             }
-            let metric = Metric::find(name).or(users.map(|index| own[index]));
+            let metric = users.map(|index| own[index]).or(Metric::find(name));
             let metric = metric.ok_or_else(|| refuse(Metric::refuse(name)))?;
-            for (cell, facts) in setting.cells.iter().zip(&self.0) {
+            for (cell, facts) in setting.cells.iter().zip(&self.facts) {
                 if let Some(reason) = facts.why_not(metric.target) {
                     let served = what_is_served(facts, metric);
                     let problem = format!("`{name}` cannot be scored, as {reason}. {served}");
                     return Err(at(setting, cell, refuse(problem)));
+                } else if let Some(problem) = why_no_value(metric, cell) {
+                    return Err(at(
+                        setting,
+                        cell,
+                        refuse(format!("`{name}` cannot be scored, as {problem}")),
+                    ));
                 }
             }
             Ok(metric)
@@ -73,7 +96,7 @@ impl Survey {
     ) {
         let targets = score::targets(metrics);
         let suits = |m: usize| {
-            let mut cells = setting.cells.iter().zip(methods.iter()).zip(&self.0);
+            let mut cells = setting.cells.iter().zip(methods.iter()).zip(&self.facts);
             cells.all(|((cell, contenders), facts)| {
                 let like_the_papers = facts.lacks.is_empty()
                     && facts.counts.is_ok()
@@ -98,12 +121,14 @@ impl Survey {
         metrics: &[Metric],
         registry: &Registry,
     ) -> Result<Vec<String>> {
-        let (mut cautions, targets) = (Vec::new(), score::targets(metrics));
+        let unrepeatable = "the generator gave other data when it was called again with the same `seed`, so this study cannot be repeated and its results are never reused. Draw every random number from `seed`, as with `np.random.default_rng(seed)`";
+        let mut cautions = Vec::from_iter(self.is_unrepeatable.then(|| unrepeatable.to_owned()));
+        let targets = score::targets(metrics);
         let counts_whole_edges = metrics.iter().any(|metric| {
             metric.target == Target::Whole && (metric.selects_edges() || metric.has_curve())
         });
         let sweeps_truth_seed = setting.sweep.keys.iter().any(|key| key == "truth.seed");
-        for ((cell, contenders), facts) in setting.cells.iter().zip(methods).zip(&self.0) {
+        for ((cell, contenders), facts) in setting.cells.iter().zip(methods).zip(&self.facts) {
             let mut found =
                 Vec::from_iter(facts.edge_caution.clone().filter(|_| counts_whole_edges));
             found.extend(facts.caution.clone());
@@ -155,11 +180,40 @@ fn users_metrics(document: &Node) -> Result<Vec<Metric>> {
     each.collect()
 }
 
+/// Why a metric has no value in a cell whose truth has its target, and what to do.
+fn why_no_value(metric: Metric, cell: &SweepCell) -> Option<String> {
+    let most = limits::SQUARE_VARIABLES;
+    let needs_squares = metric.is_bias() || matches!(metric.measure.of, Of::Covariances(_));
+    if needs_squares && cell.design.truth.variables > most {
+        return Some(format!(
+            "it takes matrices of variables by variables, and so at most {most} variables. Use a Frobenius distance"
+        ));
+    }
+    let cause = match cell.design.generator {
+        Some(_) => {
+            "a generator gives each replicate a truth of its own. Give the truth as matrices or loadings, or use a distance"
+        }
+        None => {
+            "`truth.redraw` gives each replicate a truth of its own. Set it to false, or use a distance"
+        }
+    };
+    (metric.is_bias() && cell.design.truth.redraw).then(|| {
+        format!("bias and variance are taken across the replicates of one truth, and {cause}")
+    })
+}
+
 /// A sentence that names the targets that a truth has, and a metric to use in place of `refused`.
 fn what_is_served(facts: &TruthFacts, refused: Metric) -> String {
     let served = Target::ALL.into_iter().filter(|target| facts.why_not(*target).is_none());
     let served = join(served.map(|target| format!("{}.*", target.prefix())), ", ");
+    if served.is_empty() {
+        return "It gives no truth at all. Have it return one beside `data`, such as `covariances`"
+            .to_owned();
+    }
     let example = match facts.why_not(Target::Whole) {
+        None if matches!(refused.measure.of, Of::Covariances(_) | Of::Function(_)) => {
+            "whole.rv".to_owned()
+        }
         None => format!("whole.{}", refused.measure.name),
         Some(_) => facts.usual_metrics.first().copied().unwrap_or_default().to_owned(),
     };
@@ -204,7 +258,7 @@ fn doubts(
 /// The names of the methods that the truth does not rule out.
 fn suitable(registry: &Registry, cell: &SweepCell, facts: &TruthFacts) -> String {
     let suits = |name: &&str| {
-        let method = Contender::new(&plain_method(name), registry);
+        let method = Contender::new(&plain_method(name), None, registry);
         !method.is_ok_and(|own| matches!(own.check(&cell.design, facts), Err(Obstacle::Truth(_))))
     };
     join(registry.names().filter(suits), ", ")

@@ -9,8 +9,8 @@ use msfax_core::metrics::{centred_product, reduced_products};
 use msfax_core::roc::Roc;
 
 use super::measure::{Of, Span};
-use super::{Actual, Curve, EdgeFilter, EdgeSource, FitScores, Place, Score, Scorer, key};
-use crate::estimator::{Intervals, Target, network_name};
+use super::{Actual, Curve, EdgeFilter, EdgeSource, Metric, Place, Score, Scored, Scorer, bias};
+use crate::estimator::{Estimate, Intervals, Target};
 use crate::external::{Function, Value, returned};
 
 /// A value, or the reason that there is none.
@@ -43,8 +43,11 @@ pub(super) struct Comparison<'a> {
     network: usize,
     index: usize,
     actual: &'a Actual,
-    /// The estimate and the truth.
-    pair: Outcome<[&'a Mat<f64>; 2]>,
+    estimate: &'a Estimate,
+    /// The estimated matrix, once a metric has needed it in full.
+    estimated: OnceCell<Option<Outcome<Cow<'a, Mat<f64>>>>>,
+    /// A small pair that has the RV and the distance of the whole one, if the two are loadings or factored.
+    reduced: OnceCell<Option<(Mat<f64>, Mat<f64>)>>,
     /// The estimate with all but the selected edges set to 0.
     selected: OnceCell<Outcome<Mat<f64>>>,
 }
@@ -55,30 +58,58 @@ impl<'a> Comparison<'a> {
         evidence: &'a Evidence<'a>,
         (network, index): (usize, usize),
         actual: &'a Actual,
-        pair: Outcome<[&'a Mat<f64>; 2]>,
+        estimate: &'a Estimate,
     ) -> Self {
-        Self { scorer, evidence, network, index, actual, pair, selected: OnceCell::new() }
+        let (estimated, reduced, selected) = Default::default();
+        Self { scorer, evidence, network, index, actual, estimate, estimated, reduced, selected }
     }
 
-    /// Scores the pair by every metric of its target that applies to the method.
-    pub(super) fn add_to(&self, scores: &mut FitScores) {
-        let target = self.evidence.target;
-        // Loadings are compared as their products with themselves.
-        let loadings = self.pair.as_ref().ok().filter(|_| target == Target::Loadings);
-        let products = loadings.and_then(|[a, b]| reduced_products(a.as_ref(), b.as_ref()).ok());
-        let pair = products.as_ref().map_or(self.pair.clone(), |(a, b)| Ok([a, b]));
-        let metrics = self.scorer.metrics.iter().filter(|metric| metric.target == target);
-        for metric in metrics.filter(|metric| self.applies(metric.measure.of)) {
-            let key = key(&metric.name(), &network_name(self.network));
-            let mut keep = |curve| drop(scores.curves.insert(key.clone(), curve));
-            let value = pair.clone().and_then(|own| self.value(metric.measure.of, own, &mut keep));
-            let score = match value {
+    /// Adds this network's score, unless the method lacks the network or the metric does not apply to it.
+    pub(super) fn add_to(&self, metric: Metric, scored: &mut Scored) {
+        let (measure, network) = (metric.measure.of, self.network);
+        let reduced = matches!(measure, Of::Matrix(_)).then(|| self.reduced()).flatten();
+        let Some(pair) = reduced.map(|(own, truth)| Ok([own, truth])).or_else(|| self.pair())
+        else {
+            return;
+        };
+        if metric.is_bias() {
+            let errors = pair.and_then(|[own, truth]| bias::errors(metric.target, own, truth));
+            scored.errors.insert(network, errors);
+        } else if self.applies(measure) {
+            let mut keep = |curve| drop(scored.curves.insert(network, curve));
+            let score = match pair.and_then(|own| self.value(measure, own, &mut keep)) {
                 Ok(value) if value.is_finite() => Score::Value(value),
                 Ok(_) => Score::Undefined("the value is not finite".to_owned()),
                 Err(reason) => Score::Undefined(reason),
             };
-            scores.values.insert(key, score);
+            scored.values.insert(network, score);
+            let rests_on_intervals = metric.has_intervals()
+                || metric.selects_edges()
+                    && matches!(self.evidence.filter.get(), Some(Ok(EdgeFilter::Wald { .. })));
+            let intervals = self.evidence.intervals.get().into_iter().flatten().flatten();
+            scored.has_unreal_factor |=
+                rests_on_intervals && intervals.into_iter().any(|own| !own.factors_are_real);
         }
+    }
+
+    /// The estimate and the truth; `None` if the method does not estimate this matrix.
+    fn pair(&self) -> Option<Outcome<[&Mat<f64>; 2]>> {
+        let form = || self.estimate.target(self.evidence.target, self.network);
+        let estimated = self.estimated.get_or_init(form).as_ref()?.as_deref();
+        Some(estimated.map_err(String::clone).and_then(|own| Ok([own, self.actual.matrix()?])))
+    }
+
+    fn reduced(&self) -> Option<&(Mat<f64>, Mat<f64>)> {
+        let reduce = || match &self.actual.factored {
+            Some(truth) => Some(self.estimate.factored(self.network - 1)?.reduced_with(truth)),
+            None if self.evidence.target != Target::Loadings => None,
+            // Loadings are compared as their products with themselves.
+            None => {
+                let [own, truth] = self.pair()?.ok()?;
+                reduced_products(own.as_ref(), truth.as_ref()).ok()
+            }
+        };
+        self.reduced.get_or_init(reduce).as_ref()
     }
 
     /// A method that gives no intervals has no score for them, not even an empty one.
@@ -108,7 +139,9 @@ impl<'a> Comparison<'a> {
                 let [low, high, truth] = self.ends(span, truth)?;
                 compare(low.as_ref(), high.as_ref(), truth.as_ref())
             }
-            Of::Function(index) => return call(&self.scorer.functions[index], self.pair.clone()?),
+            Of::Covariances(compare) => return compare(matrix, true_matrix),
+            Of::Replicates => return Err("one replicate has no bias".to_owned()),
+            Of::Function(index) => return call(&self.scorer.functions[index], [estimated, truth]),
             Of::Curve(summarise) => {
                 let Evidence { target, source, path_curves, .. } = *self.evidence;
                 let curves =

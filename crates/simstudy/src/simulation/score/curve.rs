@@ -43,19 +43,34 @@ impl Curve {
     }
 }
 
-impl MeanCurve {
-    pub(crate) fn of(curves: &[&Curve]) -> Option<Self> {
-        let mean = |heights: fn(&Curve) -> &[u16], step: usize| {
-            let at_step = curves.iter().filter_map(|curve| heights(curve).get(step));
-            let sum: u64 = at_step.map(|&height| u64::from(height)).sum();
-            sum as f64 / (UNITS * curves.len() as f64)
-        };
-        let rates = (0..=STEPS).map(|step| mean(|curve| &curve.true_positive_rates, step));
-        let precisions = (0..=STEPS).map(|step| mean(|curve| &curve.precisions, step));
-        Some(Self {
-            along_path: curves.first()?.along_path,
-            roc: false_positive_rates().zip(rates).collect(),
-            precision_recall: recalls().zip(precisions).collect(),
+/// The heights of the curves that have been added, summed at each place.
+#[derive(Default)]
+pub(crate) struct CurveSum {
+    count: usize,
+    along_path: bool,
+    true_positive_rates: Vec<u64>,
+    precisions: Vec<u64>,
+}
+
+impl CurveSum {
+    pub(crate) fn add(&mut self, curve: &Curve) {
+        self.along_path |= self.count == 0 && curve.along_path;
+        self.count += 1;
+        let Self { true_positive_rates: rates, precisions, .. } = self;
+        for (sums, heights) in
+            [(rates, &curve.true_positive_rates), (precisions, &curve.precisions)]
+        {
+            sums.resize(STEPS + 1, 0);
+            sums.iter_mut().zip(heights).for_each(|(sum, &height)| *sum += u64::from(height));
+        }
+    }
+
+    pub(crate) fn mean(&self) -> Option<MeanCurve> {
+        let mean = |sum: &u64| *sum as f64 / (UNITS * self.count as f64);
+        (self.count > 0).then(|| MeanCurve {
+            along_path: self.along_path,
+            roc: false_positive_rates().zip(self.true_positive_rates.iter().map(mean)).collect(),
+            precision_recall: recalls().zip(self.precisions.iter().map(mean)).collect(),
         })
     }
 }

@@ -3,6 +3,10 @@
 use faer::MatRef;
 use msfax_core::metrics::{self, Undefined};
 use msfax_core::roc::Roc;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::estimator::symmetric;
 
 /// A measure computed from the estimate and the truth.
 type Compare = fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, Undefined>;
@@ -18,7 +22,9 @@ pub(crate) struct Measure {
     pub(crate) of: Of,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// Which values of a metric are better.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Better {
     Higher,
     Lower,
@@ -30,6 +36,10 @@ pub(crate) enum Better {
 pub(crate) enum Of {
     /// Any target's matrices.
     Matrix(Compare),
+    /// A study's covariance matrices.
+    Covariances(fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, String>),
+    /// Any target's matrices in all the replicates together, so that no one replicate has a value.
+    Replicates,
     /// A network as estimated.
     Weights(Compare),
     /// A network's [`metrics::centred_product`].
@@ -63,6 +73,17 @@ fn width(
     metrics::width(low, high)
 }
 
+/// ½(tr(Σ̂⁻¹Σ) − log det(Σ̂⁻¹Σ) − p). With Σ̂ = AAᵀ and Σ = BBᵀ, the triangle A⁻¹B gives both terms.
+fn kullback_leibler(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, String> {
+    let root =
+        symmetric::root(estimate).ok_or("the estimated covariance is not positive definite")?;
+    let mut ratio = symmetric::root(truth).ok_or("the true covariance is not positive definite")?;
+    root.solve_lower_triangular_in_place(ratio.as_mut());
+    let half_log_determinant: f64 =
+        ratio.diagonal().column_vector().iter().map(|own| own.ln()).sum();
+    Ok(0.5 * (ratio.squared_norm_l2() - ratio.nrows() as f64) - half_log_determinant)
+}
+
 const fn measure(name: &'static str, title: &'static str, better: Better, of: Of) -> Measure {
     Measure { name, title, better, of }
 }
@@ -70,7 +91,7 @@ const fn measure(name: &'static str, title: &'static str, better: Better, of: Of
 #[rustfmt::skip]
 pub(crate) static ALL: &[Measure] = {
     use Better::{Higher, Lower, Neither};
-    use Of::{Curve, Ends, Matrix, Products, Selection, Weights};
+    use Of::{Covariances, Curve, Ends, Matrix, Products, Selection, Weights};
     &[
         measure("modified_rv", "Modified RV", Higher, Products(metrics::cosine)),
         measure("cosine", "Cosine similarity", Higher, Weights(metrics::cosine)),
@@ -89,5 +110,7 @@ pub(crate) static ALL: &[Measure] = {
         measure("rv", "RV", Higher, Matrix(metrics::rv)),
         measure("frobenius", "Frobenius distance", Lower, Matrix(metrics::frobenius)),
         measure("relative_frobenius", "Relative Frobenius distance", Lower, Matrix(metrics::relative_frobenius)),
+        measure("kl", "Kullback-Leibler loss", Lower, Covariances(kullback_leibler)),
+        measure("bias", "Squared bias, variance and mean squared error", Lower, Of::Replicates),
     ]
 };

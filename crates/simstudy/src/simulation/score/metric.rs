@@ -16,7 +16,8 @@ impl Metric {
             .into_iter()
             .flat_map(|target| measure::ALL.iter().map(move |measure| Self { target, measure }));
         every.filter(|metric| match metric.measure.of {
-            Of::Matrix(_) => true,
+            Of::Matrix(_) | Of::Replicates => true,
+            Of::Covariances(_) => metric.target == Target::Covariance,
             Of::Ends(Span::HalfSplit | Span::Range, _) => metric.target == Target::Networks,
             _ => metric.target.is_network(),
         })
@@ -38,10 +39,14 @@ impl Metric {
             let remedy = suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()));
             return Err(format!("`{prefix}` is not a target. {remedy}"));
         };
+        // Users had metrics called `kl` and `bias` before we did, and theirs take the place of ours.
+        let is_taken = |measure: &Measure| {
+            measure.name.eq_ignore_ascii_case(own) && !["kl", "bias"].contains(&measure.name)
+        };
         if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
             let problem = "give a name of letters, digits, _ and -, such as `whole.max_error`";
             return Err(problem.to_owned());
-        } else if measure::ALL.iter().any(|measure| measure.name.eq_ignore_ascii_case(own)) {
+        } else if measure::ALL.iter().any(is_taken) {
             return Err(format!("`{own}` is a built-in measure. Choose another name"));
         }
         // Leaking these few bytes for each run lets every metric be a plain copy.
@@ -58,6 +63,9 @@ impl Metric {
     /// The cause and the remedy, for a name that is not found.
     pub(crate) fn refuse(name: &str) -> String {
         let exists = |name: &str| Self::find(name).is_some();
+        if name.rsplit('.').next() == Some("kl") {
+            return "`kl` compares covariances. Use `covariance.kl`".to_owned();
+        }
         if let Some((prefix, measure)) = name.split_once('.').filter(|(_, own)| exists(own)) {
             if !exists(&format!("whole.{measure}")) {
                 return format!(
@@ -88,18 +96,29 @@ impl Metric {
     pub(crate) fn has_curve(self) -> bool {
         matches!(self.measure.of, Of::Curve(_))
     }
-}
 
-/// A metric's title, or the name of one that another build stored.
-pub(crate) fn title(name: &str) -> String {
-    match Metric::find(name) {
-        None => name.to_owned(),
-        Some(Metric { target: Target::Networks, measure }) => measure.title.to_owned(),
-        Some(Metric { target, measure }) => format!("{} ({})", measure.title, target.prefix()),
+    /// Whether scoring takes more than the estimate and the truth: the data, and the method itself.
+    pub(crate) fn needs_method(self) -> bool {
+        self.selects_edges() || self.has_intervals() || self.has_curve()
     }
-}
 
-/// What a score is stored under: its target and measure, and its network.
-pub(crate) fn key(metric: &str, network: &str) -> String {
-    format!("{metric} {network}")
+    pub(crate) fn is_bias(self) -> bool {
+        matches!(self.measure.of, Of::Replicates)
+    }
+
+    /// Whether the metric needs the target's matrices in full, even if loadings and noise give them.
+    pub(crate) fn needs_full_matrices(self) -> bool {
+        match (self.target, self.measure.of) {
+            (Target::Loadings, _) => self.is_bias(),
+            (Target::Covariance, Of::Matrix(_)) => false,
+            _ => true,
+        }
+    }
+
+    pub(crate) fn title(self) -> String {
+        match self.target {
+            Target::Networks => self.measure.title.to_owned(),
+            target => format!("{} ({})", self.measure.title, target.prefix()),
+        }
+    }
 }

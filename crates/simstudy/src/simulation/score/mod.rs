@@ -1,22 +1,21 @@
 //! Scoring an estimate against the truth, for each target that both have.
 
 mod actual;
+pub(crate) mod bias;
 mod comparison;
 mod curve;
 pub(crate) mod measure;
 mod metric;
 
-use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
-use faer::Mat;
 use msfax_core::Networks;
 use msfax_core::roc::Roc;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use curve::{Curve, MeanCurve};
-pub(crate) use metric::{Metric, key, title};
+pub(crate) use curve::{Curve, CurveSum, MeanCurve};
+pub(crate) use metric::Metric;
 
 use crate::estimator::{Estimate, Intervals, Target};
 use crate::external::Function;
@@ -33,11 +32,20 @@ pub(crate) enum Score {
     Undefined(String),
 }
 
-/// The scores and curves of one fit, each by its [`key`]. A target that the method does not estimate has none.
-#[derive(Debug, Default)]
-pub(crate) struct FitScores {
-    pub(crate) values: BTreeMap<String, Score>,
-    pub(crate) curves: BTreeMap<String, Curve>,
+/// One metric of one fit, by network, where 0 is the shared one. A matrix that the method does not estimate
+/// has no entry.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Scored {
+    pub(crate) values: BTreeMap<usize, Score>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) curves: BTreeMap<usize, Curve>,
+    /// Whether the intervals behind the values rest on a factor that is not shown to be real.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_unreal_factor: bool,
+    /// What a bias has in place of values. They are large, and are stored apart.
+    #[serde(skip)]
+    pub(crate) errors: bias::Errors,
 }
 
 /// Which of a target's edges are selected.
@@ -93,45 +101,25 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    /// Scores those of the `wanted` targets that the estimate has.
+    /// Scores the estimate by each of some of the metrics. No score depends on which others are asked for.
     pub(crate) fn score(
         &self,
         estimate: &Estimate,
-        wanted: &[Target],
+        metrics: &[Metric],
         edges: &dyn EdgeSource,
-    ) -> FitScores {
-        let (mut scores, path_curves) = (FitScores::default(), OnceCell::new());
-        for &target in wanted {
+    ) -> Vec<Scored> {
+        let (mut scores, path_curves) = (vec![Scored::default(); metrics.len()], OnceCell::new());
+        for target in targets(metrics) {
             let evidence = Evidence::new(target, edges, &path_curves);
             let truths = self.truth.range((target, 0)..=(target, usize::MAX));
             for (index, (&(_, network), actual)) in truths.enumerate() {
-                let reduced = self.reduced_covariances(estimate, network, actual);
-                let estimated = match &reduced {
-                    Some((estimated, _)) => Some(Ok(Cow::Borrowed(estimated))),
-                    None => estimate.target(target, network),
-                };
-                let Some(estimated) = estimated else { continue };
-                let truth = || reduced.as_ref().map_or_else(|| actual.matrix(), |own| Ok(&own.1));
-                let pair =
-                    estimated.as_deref().map_err(String::clone).and_then(|own| Ok([own, truth()?]));
-                Comparison::new(self, &evidence, (network, index), actual, pair)
-                    .add_to(&mut scores);
+                let comparison =
+                    Comparison::new(self, &evidence, (network, index), actual, estimate);
+                let own = metrics.iter().zip(&mut scores).filter(|(own, _)| own.target == target);
+                own.for_each(|(metric, scored)| comparison.add_to(*metric, scored));
             }
         }
         scores
-    }
-
-    /// A small pair that scores as two covariances do, if both are factored and no function must see them.
-    fn reduced_covariances(
-        &self,
-        estimate: &Estimate,
-        network: usize,
-        actual: &Actual,
-    ) -> Option<(Mat<f64>, Mat<f64>)> {
-        let truth = actual.factored.as_ref()?;
-        let mut users = self.metrics.iter().filter(|metric| metric.is_users());
-        let is_seen = users.any(|metric| metric.target == Target::Covariance);
-        Some(estimate.factored(network - 1).filter(|_| !is_seen)?.reduced_with(truth))
     }
 
     /// The curves of the networks that the method's path has.

@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 use crate::estimator::EdgeRule;
 use crate::external::FunctionKeys;
 use crate::io::checked::*;
+use crate::simulation::score::measure::Better;
 
 /// A simstudy setting: a true model, how to sample it, and the methods to compare.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -30,6 +31,14 @@ pub(crate) struct SettingFile {
     pub(super) methods: Option<Vec<String>>,
     /// Each is MEASURE, for the paper's networks, or TARGET.MEASURE. The default suits the truth.
     pub(super) metrics: Option<Vec<String>>,
+    /// Whether every method's estimates are stored, so that a new metric needs no new fit. By default only
+    /// those of functions and commands are.
+    pub(super) keep_estimates: Option<bool>,
+    /// The folder that this file's paths start from. Default: the one that it is in.
+    #[serde(rename = "folder")]
+    _folder: Option<String>,
+    /// The labels of the only methods that run, as `--methods` gives them.
+    pub(super) only: Option<Vec<String>>,
     pub(super) truth: TruthKeys,
     pub(super) shared: SharedKeys,
     pub(super) studies: AllStudies,
@@ -320,4 +329,17 @@ pub(crate) struct LoadingKeys {
     pub(super) magnitude: Option<Vec<Magnitude>>,
     /// The standard deviation of normal loadings, in place of `magnitude`.
     pub(super) normal: Option<Positive>,
+}
+
+/// The keys of a `[[metric]]` table that are not those of its function.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(super) struct MetricKeys {
+    /// TARGET.NAME, or a bare name for the paper's networks.
+    #[schemars(with = "String")]
+    name: Option<Value>,
+    /// Which values are better, so that the methods are ranked by it.
+    better: Option<Better>,
+    /// Its name in tables and figures.
+    title: Option<String>,
 }

@@ -57,6 +57,9 @@ fn overlay(base: &mut Node, layer: &Node) {
     }
     // A description is of its own file only.
     base.remove("description");
+    if layer.get("methods").or(layer.get("method")).is_some() {
+        base.remove("only");
+    }
     for (key, node) in layer.entries() {
         match (key.as_str(), base.get_mut(key)) {
             ("study", Some(studies)) => merge_items(studies, node, |index, _, _| Some(index)),

@@ -48,12 +48,24 @@ impl Located {
     pub(super) fn parse(&self) -> Result<Node> {
         match &self.place {
             Place::File(path) => {
-                Node::parse(Source::of_file(path), &decode::read(path, limits::SETTING_BYTES)?)
+                let (mut source, text) =
+                    (Source::of_file(path), decode::read(path, limits::SETTING_BYTES)?);
+                let document = Node::parse(Source::of_file(path), &text)?;
+                let Some(folder) = document.get("folder").and_then(Node::text) else {
+                    return Ok(document);
+                };
+                source.folder.push(folder);
+                Node::parse(source, &text)
             }
             Place::BuiltIn(text) => {
                 Node::parse(Source { label: self.label(), folder: PathBuf::new() }, text)
             }
         }
+    }
+
+    /// The setting's file, unless it is built in.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Place::File(path) = &self.place { Some(path) } else { None }
     }
 
     /// The path, or the name of a built-in setting.

@@ -1,5 +1,7 @@
 //! From a setting's name to its cells: find the file, apply `extends`, expand `[sweep]`, check.
 
+pub(crate) mod archive;
+mod choice;
 mod design;
 pub(crate) mod format;
 mod inherit;
@@ -22,7 +24,7 @@ use crate::external::Function;
 use crate::io::document::Node;
 use crate::io::message::{message, option};
 use crate::limits::Memory;
-use format::{Edges, SettingFile};
+use format::{Edges, MetricKeys, SettingFile};
 
 /// The newest format that this version reads.
 const FORMAT: u32 = 1;
@@ -51,11 +53,17 @@ pub(crate) struct Setting {
     pub(crate) metrics: Option<Vec<String>>,
     /// No one named the methods, so those that do not suit the truth are to be left out.
     pub(crate) default_methods: bool,
+    /// Whether estimates are stored, for the methods that do not say.
+    pub(crate) keep_estimates: Option<bool>,
     pub(crate) sweep: Sweep,
     /// One for each combination of swept values; just one without a sweep.
     pub(crate) cells: Vec<SweepCell>,
     /// The merged file, for errors that are found later.
     pub(crate) document: Node,
+    /// The setting's own file, unless it is built in.
+    pub(crate) path: Option<std::path::PathBuf>,
+    /// A time before any of its files was read.
+    read_at: std::time::SystemTime,
 }
 
 #[derive(Debug)]
@@ -73,9 +81,11 @@ pub(crate) struct SweepCell {
 
 impl Setting {
     pub(crate) fn load(located: &Located, overrides: &Overrides) -> Result<Self> {
+        let read_at = std::time::SystemTime::now();
         let mut document = inherit::load(located)?;
-        let default_methods = methods::complete_list(&mut document) && overrides.methods.is_none();
+        let has_default_methods = methods::complete_list(&mut document);
         let file: SettingFile = document.read("", &[])?;
+        let picked = overrides.methods.as_deref().or(file.only.as_deref());
         let (sweep, combinations) = Sweep::read(&document)?;
         if overrides.seed.is_some() && sweep.keys.iter().any(|key| key == "seed") {
             let problem = message!("the seed is swept. Leave out {}", option("seed"));
@@ -100,7 +110,7 @@ impl Setting {
                 seed,
                 design,
                 edges: file.edges,
-                methods: methods::choose(&swept, overrides.methods.as_deref(), &overrides.added)?,
+                methods: methods::choose(&swept, picked, &overrides.added)?,
                 metrics: metric_functions(&swept)?,
             });
         }
@@ -109,7 +119,10 @@ impl Setting {
             description: file.description,
             replicates: overrides.replicates.or(file.replicates.map(|r| r.0)).unwrap_or(100),
             metrics: file.metrics,
-            default_methods,
+            default_methods: has_default_methods && picked.is_none(),
+            keep_estimates: file.keep_estimates,
+            path: located.path().map(ToOwned::to_owned),
+            read_at,
             sweep,
             cells,
             document,
@@ -119,7 +132,11 @@ impl Setting {
 
 fn metric_functions(document: &Node) -> Result<Vec<Function>> {
     let tables = document.get("metric").map_or(&[][..], Node::items);
-    let read = |(table, number)| Function::new(table, &format!("metric.{number}"), &["name"], None);
+    let read = |(table, number): (&Node, usize)| {
+        let prefix = format!("metric.{number}");
+        table.read::<MetricKeys>(&prefix, &[])?;
+        Function::new(table, &prefix, &["name", "better", "title"], None)
+    };
     tables.iter().zip(1..).map(read).collect()
 }
 

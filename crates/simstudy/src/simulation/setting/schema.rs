@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde_json::{Value, json};
 
-use super::format::{SettingFile, Treatment};
+use super::format::{MetricKeys, SettingFile, Treatment};
 use crate::estimator::{EdgeRule, Registry, schema_generator};
 use crate::external::FunctionKeys;
 
@@ -15,13 +15,18 @@ pub(crate) fn schema(registry: &Registry) -> Value {
         keys["label"] = json!({"type": "string", "description": "Its name in tables and figures."});
         keys["nonparanormal"] =
             json!({"type": "boolean", "description": "Fit the normal scores of the data."});
+        keys["keep_estimates"] =
+            json!({"type": "boolean", "description": "Whether its estimates are stored."});
         keys["select"] = EdgeRule::json_schema(&mut generator).to_value();
         keys["missing"] = Treatment::json_schema(&mut generator).to_value();
         table
     };
     let methods: Vec<Value> = registry.schemas().map(with_common_keys).collect();
     let mut metric = FunctionKeys::json_schema(&mut generator).to_value();
-    metric["properties"]["name"] = json!({"type": "string", "description": "TARGET.NAME, or a bare name for the paper's networks."});
+    let own = MetricKeys::json_schema(&mut generator).to_value();
+    for (key, schema) in own["properties"].as_object().into_iter().flatten() {
+        metric["properties"][key] = schema.clone();
+    }
     let mut schema = generator.into_root_schema_for::<SettingFile>().to_value();
     schema["properties"]["metric"]["items"] = metric;
     schema["title"] = "simstudy setting".into();

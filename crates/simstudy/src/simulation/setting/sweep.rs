@@ -15,8 +15,18 @@ use crate::limits;
 /// The key of `[sweep]` whose tables are the listed combinations.
 const LISTED: &str = "combination";
 /// Keys that cannot be swept, since every cell must have the same value of each.
-const FIXED: [&str; 7] =
-    ["format", "replicates", "sweep", "extends", "description", "methods", "metrics"];
+const FIXED: [&str; 10] = [
+    "format",
+    "replicates",
+    "sweep",
+    "extends",
+    "description",
+    "methods",
+    "metrics",
+    "keep_estimates",
+    "folder",
+    "only",
+];
 
 /// The swept keys and the values of each: the listed ones first, and then in the file's order. The
 /// last key varies fastest.
@@ -171,7 +181,7 @@ fn listed(tables: &Node) -> Result<Axis<'_>> {
 }
 
 /// Reads `"a.b" = …` and `a.b = …` alike. Of two spellings of one key, the later counts.
-fn leaves(table: &Node) -> Vec<(String, &Node)> {
+pub(super) fn leaves(table: &Node) -> Vec<(String, &Node)> {
     let mut found: Vec<(String, &Node)> = Vec::new();
     for (name, node) in table.entries() {
         let below = match node.content {

@@ -1,175 +1,234 @@
-//! A log of batches: appended to as replicates finish, and now and then folded into one batch.
+//! One method's replicates on disk: a log of their records, and the large values that those point to.
 //!
-//! After the header, each frame is its length (u64), a CRC-32 of the log's key and the payload, and
-//! the payload: the records as JSON and the sums as integers, together in postcard's encoding.
-//! Reading stops at the first frame that is cut or damaged, and what is lost is computed again.
+//! The log is appended to as replicates finish, and a later record replaces an earlier one. Now and then it
+//! is written again without what has been replaced. Reading stops at the first frame that is cut or damaged,
+//! and what is lost is computed again. Records are read as they are asked for, so memory hardly grows with them.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::{BufReader, ErrorKind, Read, Write};
-use std::path::PathBuf;
+use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
 
-use super::{Batch, Status, format_1};
+use super::frame::{self, BEFORE_RECORD, HEADER, Notes};
+use super::older::OlderLog;
+use super::{Blobs, Record};
 use crate::error::{Error, Result, failure};
 use crate::io::files::Draft;
 
-const HEADER: &[u8] = b"simstudy log 2\n";
-/// The least that is appended between foldings.
-const FOLD_BYTES: usize = 16 << 20;
+/// The endings of the log, of its estimates, and of the errors that wait for a bias to be worked out.
+pub(super) const ENDINGS: [&str; 3] = ["log", "estimates", "errors"];
+/// The least that is appended between rewritings.
+const FOLD_BYTES: u64 = 16 << 20;
 
-#[derive(Default)]
+trait Bytes: Read + Seek + Send {}
+impl<T: Read + Seek + Send> Bytes for T {}
+
 pub(crate) struct Log {
     path: PathBuf,
     key: String,
-    /// The keys of the scores of a log in format 1, in their order.
-    positions: Vec<String>,
-    pub(crate) batch: Batch,
+    /// The file, or for an older format what it would be in this one.
+    bytes: Box<dyn Bytes>,
+    /// Where each replicate's record starts, and its length.
+    index: BTreeMap<usize, (u64, usize)>,
+    pub(crate) notes: Notes,
+    pub(crate) estimates: Blobs,
+    pub(crate) errors: Blobs,
+    /// The keys of scores that no longer hold. They are left out whenever a record is read.
+    void: BTreeSet<String>,
+    /// Whether the records' pointers to their errors are left out too.
+    has_void_errors: bool,
     /// Some of the file could not be read.
     pub(crate) damaged: bool,
-    /// The file is not just one frame that holds `batch`.
+    /// The file has more than [`Log::rewrite`] would write.
     untidy: bool,
-    /// Open for appending, with the bytes that may still be appended before folding.
-    writer: Option<(File, usize)>,
+    /// Open for appending, with the file's size and the size at which it is next written again.
+    writer: Option<(File, u64, u64)>,
 }
 
 impl Log {
-    pub(super) fn new(path: PathBuf, key: &str) -> Self {
-        Self { path, key: key.to_owned(), ..Self::default() }
+    /// An empty log, whose files are `stem` with each of the [`ENDINGS`].
+    pub(super) fn new(stem: &Path, key: &str) -> Self {
+        let [path, estimates, errors] = ENDINGS.map(|ending| stem.with_added_extension(ending));
+        Self {
+            path,
+            key: key.to_owned(),
+            bytes: Box::new(io::empty()),
+            index: BTreeMap::new(),
+            notes: Notes::default(),
+            estimates: Blobs::new(estimates),
+            errors: Blobs::new(errors),
+            void: BTreeSet::new(),
+            has_void_errors: false,
+            damaged: false,
+            untidy: false,
+            writer: None,
+        }
     }
 
-    /// Lets the log read format 1, whose scores have these keys.
-    pub(super) fn with_positions(self, positions: Vec<String>) -> Self {
-        Self { positions, ..self }
+    /// An empty log that has no files.
+    pub(crate) fn none() -> Self {
+        Self::new(Path::new(""), "")
     }
 
-    /// Reads what is stored. A log that does not exist is empty.
-    pub(crate) fn load(mut self) -> Result<Self> {
+    /// When the log's file was last written.
+    pub(crate) fn written(&self) -> Option<std::time::SystemTime> {
+        self.path.metadata().and_then(|file| file.modified()).ok()
+    }
+
+    /// Reads what is stored. A log that does not exist is empty. One in an older format needs its `older` facts.
+    pub(super) fn load(mut self, older: Option<&OlderLog<'_>>) -> Result<Self> {
         let read = match File::open(&self.path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(self),
-            opened => opened.and_then(|file| self.read_frames(file)),
+            opened => opened.and_then(|file| {
+                self.bytes = Box::new(file);
+                self.scan(older)
+            }),
         };
         match read {
-            Ok(frames) => self.untidy = frames > 1,
             Err(error)
                 if matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidData) =>
             {
                 (self.damaged, self.untidy) = (true, true);
             }
-            Err(error) => {
-                let path = self.path.display();
-                return Err(failure!("cannot read {path}: {error}. Check its permissions"));
-            }
+            read => read.map_err(|error| self.unreadable(error))?,
         }
         Ok(self)
     }
 
-    fn read_frames(&mut self, file: File) -> std::io::Result<usize> {
-        let size = file.metadata()?.len();
-        let mut reader = BufReader::new(file).take(size);
-        let mut header = [0; HEADER.len()];
+    fn unreadable(&self, error: impl std::fmt::Display) -> Error {
+        failure!("cannot read {}: {error}. Check its permissions", self.path.display())
+    }
+
+    fn scan(&mut self, older: Option<&OlderLog<'_>>) -> io::Result<()> {
+        let size = self.bytes.seek(SeekFrom::End(0))?;
+        self.bytes.rewind()?;
+        let (mut reader, mut header) =
+            (BufReader::new(&mut self.bytes).take(size), [0; HEADER.len()]);
         reader.read_exact(&mut header)?;
-        let is_old = header == format_1::HEADER && !self.positions.is_empty();
-        if header != HEADER && !is_old {
-            return Err(ErrorKind::InvalidData.into());
+        if header != *HEADER {
+            let older = older.ok_or(ErrorKind::InvalidData)?;
+            let (migrated, ending) = older.migrate(&self.key, &header, &mut reader);
+            self.bytes = Box::new(Cursor::new(migrated));
+            return self.scan(None).and(ending);
         }
-        let mut frames = 0;
         while reader.limit() > 0 {
-            let (mut length, mut checksum) = ([0; 8], [0; 4]);
-            reader.read_exact(&mut length).and_then(|()| reader.read_exact(&mut checksum))?;
-            let mut payload = Vec::new();
-            let length = u64::from_le_bytes(length);
-            let whole = length <= reader.limit()
-                && (&mut reader).take(length).read_to_end(&mut payload)? as u64 == length;
-            if !whole || checksum != crc(&self.key, &payload) {
-                return Err(ErrorKind::InvalidData.into());
+            let start = size - reader.limit();
+            let payload = frame::next_payload(&self.key, &mut reader)?;
+            let (replicate, length, notes) =
+                frame::decode(&payload).ok_or(ErrorKind::InvalidData)?;
+            if replicate > 0 {
+                self.index.insert(replicate, (start + BEFORE_RECORD as u64, length));
+                self.untidy |= notes != Notes::default();
             }
-            let batch = decode(&payload, is_old.then_some(&self.positions));
-            batch.and_then(|batch| self.batch.absorb(batch).ok()).ok_or(ErrorKind::InvalidData)?;
-            frames += 1;
+            self.notes.absorb(notes, replicate);
         }
-        Ok(frames)
-    }
-
-    /// The bytes that store a batch. Separate from [`Log::append`], so that it needs no lock.
-    pub(crate) fn frame(key: &str, batch: &Batch) -> Result<Vec<u8>> {
-        let encode = || {
-            let records = serde_json::to_string(&batch.records).ok()?;
-            // A whole number takes at most 10 bytes, and so does each of the two lengths.
-            let mut room = vec![0; records.len() + 10 * (batch.sums.len() + 2)];
-            let length = postcard::to_slice(&(records, &batch.sums), &mut room).ok()?.len();
-            room.truncate(length);
-            Some(room)
-        };
-        let payload = encode().ok_or_else(|| failure!("a result could not be encoded"))?;
-        Ok([&(payload.len() as u64).to_le_bytes()[..], &crc(key, &payload), &payload].concat())
-    }
-
-    /// Stores replicates that are not yet here.
-    pub(crate) fn append(&mut self, batch: Batch, frame: &[u8]) -> Result<()> {
-        self.batch
-            .absorb(batch)
-            .map_err(|replicate| failure!("replicate {replicate} was computed twice"))?;
-        if let Some((file, room)) = self.writer.as_mut().filter(|(_, room)| *room > 0) {
-            *room = room.saturating_sub(frame.len());
-            self.untidy = true;
-            return file.write_all(frame).map_err(Error::writing(&self.path));
-        }
-        // The first write also sheds any damaged tail.
-        let size = self.rewrite()?;
-        let file =
-            File::options().append(true).open(&self.path).map_err(Error::writing(&self.path))?;
-        self.writer = Some((file, FOLD_BYTES.max(4 * size)));
         Ok(())
     }
 
-    /// Forgets failed fits, so that they are tried again. They have no part in the sums.
-    pub(crate) fn forget_failures(&mut self) {
-        self.batch.records.retain(|_, record| record.status != Status::Failed);
+    pub(crate) fn replicates(&self) -> Vec<usize> {
+        self.index.keys().copied().collect()
     }
 
-    /// Forgets everything if any fit is provisional, since the sums cannot be taken apart.
-    pub(crate) fn forget_if_provisional(&mut self) {
-        if self.batch.records.values().any(|record| record.provisional) {
-            self.batch = Batch::default();
+    pub(crate) fn is_empty(&self) -> bool {
+        self.index.is_empty()
+    }
+
+    pub(crate) fn record(&mut self, replicate: usize) -> Result<Option<Record>> {
+        let Some(json) = self.json(replicate)? else { return Ok(None) };
+        let mut record: Record =
+            serde_json::from_slice(&json).map_err(|error| self.unreadable(error))?;
+        record.scores.retain(|key, _| !self.void.contains(key));
+        record.errors.retain(|_, _| !self.has_void_errors);
+        Ok(Some(record))
+    }
+
+    fn json(&mut self, replicate: usize) -> Result<Option<Vec<u8>>> {
+        let Some(&(start, length)) = self.index.get(&replicate) else { return Ok(None) };
+        let mut json = vec![0; length];
+        let read =
+            self.bytes.seek(SeekFrom::Start(start)).and_then(|_| self.bytes.read_exact(&mut json));
+        read.map(|()| Some(json)).map_err(|error| self.unreadable(error))
+    }
+
+    /// Stores a replicate's record in place of any that it has, with what that adds to the notes.
+    pub(crate) fn append(&mut self, replicate: usize, record: &Record, notes: Notes) -> Result<()> {
+        let json =
+            serde_json::to_vec(record).map_err(|_| failure!("a result could not be encoded"))?;
+        self.append_frame(replicate, &json, notes)
+    }
+
+    /// Stores notes that belong to no one replicate.
+    pub(crate) fn note(&mut self, notes: Notes) -> Result<()> {
+        self.append_frame(0, &[], notes)
+    }
+
+    fn append_frame(&mut self, replicate: usize, json: &[u8], notes: Notes) -> Result<()> {
+        let (mut file, size, limit) = match self.writer.take() {
+            Some(writer @ (_, size, limit)) if size < limit && self.void.is_empty() => writer,
+            // The first write also sheds any damaged tail.
+            _ => {
+                let size = self.rewrite()?;
+                let file = File::options().append(true).open(&self.path);
+                (file.map_err(Error::writing(&self.path))?, size, size + FOLD_BYTES.max(4 * size))
+            }
+        };
+        let bytes = frame::encode(&self.key, replicate, json, &notes);
+        file.write_all(&bytes).map_err(Error::writing(&self.path))?;
+        if replicate > 0 {
+            self.index.insert(replicate, (size + BEFORE_RECORD as u64, json.len()));
         }
+        self.notes.absorb(notes, replicate);
+        (self.writer, self.untidy) = (Some((file, size + bytes.len() as u64, limit)), true);
+        Ok(())
     }
 
-    /// Replaces what is stored.
-    pub(crate) fn replace(mut self, batch: Batch) -> Result<()> {
-        (self.batch, self.untidy) = (batch, true);
-        self.close()
+    /// Forgets a score in every record, and what its function used.
+    pub(crate) fn forget_score(&mut self, key: &str) {
+        self.notes.dependencies.remove(key);
+        self.void.insert(key.to_owned());
+        self.untidy = true;
     }
 
-    /// Folds the file into one frame.
-    pub(crate) fn close(mut self) -> Result<()> {
+    /// Removes the file of errors, once no record points into it.
+    pub(super) fn forget_errors(&mut self) -> Result<()> {
+        (self.has_void_errors, self.untidy) = (true, true);
+        self.flush()?;
+        self.has_void_errors = false;
+        std::fs::remove_file(&self.errors.path).map_err(Error::writing(&self.errors.path))
+    }
+
+    /// Leaves the files whole and on the disk.
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        self.estimates.close().and_then(|()| self.errors.close())?;
         if self.untidy { self.rewrite().map(drop) } else { Ok(()) }
     }
 
-    /// Writes the whole batch as one frame in place of the file, and returns the frame's size.
-    fn rewrite(&mut self) -> Result<usize> {
-        let frame = Self::frame(&self.key, &self.batch)?;
-        let mut draft = Draft::new(&self.path)?;
-        draft.append(HEADER).and_then(|()| draft.append(&frame))?;
-        self.writer = None;
+    /// Writes the log again in place of its file, and returns its size.
+    fn rewrite(&mut self) -> Result<u64> {
+        // A record must never be read without what it depends on. Lost sums and biases are just missing.
+        let first = Notes { dependencies: self.notes.dependencies.clone(), ..Notes::default() };
+        let last = Notes { dependencies: BTreeMap::new(), ..self.notes.clone() };
+        let (mut draft, mut index, mut size) = (Draft::new(&self.path)?, BTreeMap::new(), 0);
+        let mut write = |bytes: &[u8]| {
+            size += bytes.len() as u64;
+            draft.append(bytes).map(|()| size - bytes.len() as u64)
+        };
+        write(&[&HEADER[..], &frame::encode(&self.key, 0, &[], &first)].concat())?;
+        for replicate in self.replicates() {
+            let json = match self.void.is_empty() && !self.has_void_errors {
+                true => self.json(replicate)?,
+                false => serde_json::to_vec(&self.record(replicate)?).ok(),
+            };
+            let json = json.unwrap_or_default();
+            let start = write(&frame::encode(&self.key, replicate, &json, &Notes::default()))?;
+            index.insert(replicate, (start + BEFORE_RECORD as u64, json.len()));
+        }
+        write(&frame::encode(&self.key, 0, &[], &last))?;
+        (self.writer, self.bytes) = (None, Box::new(io::empty()));
         // A power cut must not swap results that were safe for a file that is not yet on the disk.
-        (if self.batch.records.len() > 1 { draft.sync()? } else { draft }).commit()?;
-        self.untidy = false;
-        Ok(frame.len())
+        (if index.len() > 1 { draft.sync()? } else { draft }).commit()?;
+        self.bytes = Box::new(File::open(&self.path).map_err(|error| self.unreadable(error))?);
+        (self.index, self.void, self.untidy) = (index, BTreeSet::new(), false);
+        Ok(size)
     }
-}
-
-/// With the key in it, a log that is copied under another name is not believed.
-fn crc(key: &str, payload: &[u8]) -> [u8; 4] {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(key.as_bytes());
-    hasher.update(payload);
-    hasher.finalize().to_le_bytes()
-}
-
-fn decode(payload: &[u8], positions: Option<&Vec<String>>) -> Option<Batch> {
-    let (records, sums): (&str, Vec<i64>) = postcard::from_bytes(payload).ok()?;
-    let records = match positions {
-        Some(keys) => format_1::records(records, keys)?,
-        None => serde_json::from_str(records).ok()?,
-    };
-    Some(Batch { records, sums })
 }

@@ -6,18 +6,19 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Outline, PackedNetwork, Shard, format_1};
+use super::{Outline, PackedNetwork, Shard, older};
 use crate::error::{Result, failure, input};
 use crate::estimator::{EdgeRule, Target};
 use crate::io::files;
 use crate::limits;
 use crate::simulation::score::Metric;
+use crate::simulation::score::measure::Better;
 use crate::simulation::setting::format::{Edges, Treatment};
 use crate::simulation::setting::{Design, Level, Sweep};
 use crate::simulation::truth::FactorModel;
 
 /// The version of the store's layout. A later one must still read this one: see `tests/stored`.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 /// The file's checksum is taken with this in its place.
 const BLANK_CHECKSUM: &str = "????????";
 
@@ -31,7 +32,11 @@ pub(crate) struct Manifest {
     pub(crate) cpu: String,
     pub(crate) replicates: usize,
     pub(crate) shard: Shard,
+    /// The metrics that have a value in each replicate.
     pub(crate) metrics: Vec<String>,
+    /// The metrics that are biases, such as `covariance.bias`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) biases: Vec<String>,
     pub(crate) sweep: Sweep,
     pub(crate) cells: Vec<CellEntry>,
     /// The truth, kept when there is only one and it is a factor model, so that a report never depends
@@ -70,9 +75,9 @@ pub(crate) struct MethodEntry {
     pub(crate) name: String,
     /// The options as written, without defaults.
     pub(crate) options: Value,
-    /// The fingerprints of a command's or a function's files.
+    /// The fingerprints of the files that the setting names for a command or a function.
     pub(crate) files: BTreeMap<String, String>,
-    /// For a command or a function, a fingerprint of how this build draws and scores, in place of the build's.
+    /// For a command or a function, a fingerprint of how this build draws the data, in place of the build's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) harness: Option<String>,
     /// How its edges are selected, in each target whose edges are counted; `None` is by its own thresholds.
@@ -86,6 +91,18 @@ pub(crate) struct MethodEntry {
     pub(crate) told: String,
     /// The name of the method's log.
     pub(crate) key: String,
+    /// For each metric and bias, the key under which its scores are stored in that log.
+    #[serde(default)]
+    pub(crate) scores: BTreeMap<String, String>,
+    /// The targets on which the method is scored.
+    #[serde(default)]
+    pub(crate) targets: Vec<Target>,
+    /// Whether the method's estimates are stored.
+    #[serde(default)]
+    pub(crate) keeps_estimates: bool,
+    /// Whether the method is the user's, and so may give numbers of its own.
+    #[serde(default)]
+    pub(crate) may_give_extras: bool,
 }
 
 impl MethodEntry {
@@ -107,7 +124,8 @@ impl MethodEntry {
         }
     }
 
-    fn inputs(&self) -> Value {
+    /// What a fit depends on, besides the data and the build.
+    pub(crate) fn inputs(&self) -> Value {
         json!({"name": self.name, "options": self.options, "file": self.files, "harness": self.harness})
     }
 }
@@ -120,46 +138,75 @@ struct Envelope<M> {
     run: M,
 }
 
-impl Manifest {
-    /// Names each method's log after everything that its results depend on.
-    pub(crate) fn assign_keys(&mut self) {
-        for index in 0..self.cells.len() {
-            let cell = Outline::of(&self.cell_inputs(&self.cells[index])).fingerprint();
-            for method in &mut self.cells[index].methods {
-                let build = method.harness.is_none().then_some(&self.build);
-                method.key = Outline::of(&json!([cell, build, method.inputs()])).fingerprint();
-            }
-        }
-    }
-
-    fn cell_inputs(&self, cell: &CellEntry) -> Value {
-        let mut inputs = json!(cell.design);
-        inputs["seed"] = cell.seed.into();
-        inputs["edges"] = json!(cell.edges);
-        inputs["null_seed"] = json!(cell.null_seed);
-        if !cell.metric_functions.is_empty() {
-            inputs["metric"] = json!(cell.metric_functions);
-        }
-        // Scores are stored by name, so the metrics' order changes nothing.
-        inputs["metrics"] = json!(self.metrics.iter().collect::<std::collections::BTreeSet<_>>());
+impl CellEntry {
+    /// What the cell's data depend on, besides the build.
+    pub(crate) fn data_inputs(&self) -> Value {
+        let mut inputs = json!(self.design);
+        inputs["seed"] = self.seed.into();
         inputs
     }
+}
 
-    /// What makes this run's results differ from `new`'s, in the methods that both have.
+impl Manifest {
+    /// Whether the run's logs are of a format before 3, in which each score's key is its metric's name.
+    pub(crate) fn is_older(&self) -> bool {
+        self.cells[0].methods[0].scores.iter().all(|(name, key)| name == key)
+    }
+
+    /// What makes this run's fits differ from `new`'s, in the methods that both have.
     pub(crate) fn changes_to(&self, new: &Self) -> Vec<String> {
+        // An older format found a function's files, and tried the build, in other ways.
+        let are_alike = self.is_older() == new.is_older();
         let outline = |run: &Self, other: &Self| {
             let shared = |method: &&MethodEntry| other.labels().contains(&method.label.as_str());
-            let mut inputs = run.cell_inputs(&run.cells[0]);
+            let mut inputs = run.cells[0].data_inputs();
             let methods = run.cells[0].methods.iter().filter(shared);
             if methods.clone().any(|method| method.harness.is_none()) {
                 inputs["build"] = json!(run.build);
             }
-            inputs["method"] = methods.map(|own| (own.label.clone(), own.inputs())).collect();
+            let of_method = |own: &MethodEntry| match are_alike {
+                true => own.inputs(),
+                false => json!({"name": own.name, "options": own.options}),
+            };
+            inputs["method"] = methods.map(|own| (own.label.clone(), of_method(own))).collect();
             let swept = run.sweep.keys.iter().zip(&run.sweep.levels);
             inputs["sweep"] = swept.map(|(key, levels)| (key.clone(), json!(levels))).collect();
             Outline::of(&inputs)
         };
         outline(self, new).changes_to(&outline(new, self))
+    }
+
+    /// What makes this run's scores of the same fits differ from `new`'s.
+    pub(super) fn scoring_changes_to(&self, new: &Self) -> Vec<String> {
+        let outline = |run: &Self| {
+            let (cell, metrics) = (&run.cells[0], &run.cells[0].methods[0].scores);
+            let metrics = Vec::from_iter(metrics.keys());
+            let inputs =
+                json!({"metrics": metrics, "metric": cell.metric_functions, "edges": cell.edges});
+            Outline::of(&inputs)
+        };
+        outline(self).changes_to(&outline(new))
+    }
+
+    /// The table of the user's metric of this name, if there is one.
+    fn own_metric(&self, name: &str) -> Option<&Value> {
+        self.cells[0].metric_functions.iter().find(|table| table["name"] == name)
+    }
+
+    /// A metric's title, or the name of one that has none.
+    pub(crate) fn title(&self, metric: &str) -> String {
+        match self.own_metric(metric) {
+            Some(table) => table["title"].as_str().unwrap_or(metric).to_owned(),
+            None => Metric::find(metric).map_or(metric.to_owned(), Metric::title),
+        }
+    }
+
+    pub(crate) fn better(&self, metric: &str) -> Better {
+        let better = match self.own_metric(metric) {
+            Some(table) => Better::deserialize(&table["better"]).ok(),
+            None => Metric::find(metric).map(|own| own.measure.better),
+        };
+        better.unwrap_or(Better::Neither)
     }
 
     /// The methods' labels, which are the same in every cell.
@@ -211,28 +258,33 @@ impl Manifest {
             let blanked = text.replacen(&file.checksum, BLANK_CHECKSUM, 1);
             file.format <= FORMAT && checksum(&blanked) == file.checksum && file.run.is_sound()
         };
-        let Some(mut file) = serde_json::from_str(&text).ok().filter(is_intact) else {
+        let migrated = |mut file: Envelope<Self>| {
+            if file.format < FORMAT {
+                older::migrate(&mut file.run, file.format);
+            }
+            file
+        };
+        let Some(file) = serde_json::from_str(&text).ok().map(migrated).filter(is_intact) else {
             Self::check_format(path)?;
             let path = path.display();
             return Err(input!("{path} is damaged. Run the setting again to rewrite it"));
         };
-        if file.format == 1 {
-            format_1::migrate(&mut file.run);
-        }
         Ok(Some(file.run))
     }
 
     /// Whether the run has all that readers rely on, since its file may come from anyone.
     fn is_sound(&self) -> bool {
+        let names = || self.metrics.iter().chain(&self.biases);
         let sound = |cell: &CellEntry| {
             (3..=limits::VARIABLES).contains(&cell.design.truth.variables)
                 && !cell.design.study.is_empty()
                 && cell.values.len() == self.sweep.keys.len()
                 && cell.methods.len() == self.cells[0].methods.len()
                 && !cell.methods.is_empty()
+                && cell.methods.iter().all(|own| names().all(|name| own.scores.contains_key(name)))
         };
         !self.cells.is_empty()
-            && !self.metrics.is_empty()
+            && names().next().is_some()
             && self.cells.iter().all(sound)
             && self.keys().all(is_key)
             && self.shard.is_valid()

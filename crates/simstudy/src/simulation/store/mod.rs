@@ -1,38 +1,56 @@
 //! A setting's results on disk.
 //!
 //! ```text
-//! run.json             the last finished run: what it was, and which logs hold its results
-//! store/started.json   the same for a run that has not finished
-//! store/KEY.log        one method's replicates
+//! run.json              the last finished run: what it was, and which logs hold its results
+//! source/               the setting as it was run, and the files that it read
+//! store/started.json    the same as run.json, for a run that has not finished
+//! store/format-2.json   the last run.json of an older format, by which its functions' fits are found
+//! store/KEY.log         one method's fits and their scores
+//! store/KEY.estimates   the estimates of those fits, if they are kept
+//! store/KEY.errors      their errors, until a bias has been worked out from them
+//! store/KEY-ID.*        the same from a time when something that the function uses was different
 //! ```
 //!
-//! A log's key is a fingerprint of everything that its results depend on. A changed setting, option,
-//! script or build therefore looks in another log, and stale results cannot be mixed in.
+//! A log's key is a fingerprint of the data and the method, and a score in it is kept under a fingerprint of
+//! the metric. A changed setting, option, script or build therefore looks in another place, and stale results
+//! cannot be mixed in. What a function uses is known only once it has run, so the log itself lists that.
 
-mod batch;
-mod format_1;
+mod bias;
+mod blobs;
+pub(crate) mod estimate;
+mod frame;
 mod log;
 mod manifest;
 pub(crate) mod merge;
+mod older;
 mod outline;
 mod packed_network;
+mod record;
 mod shard;
+mod sums;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use batch::{Batch, Record, Status};
+pub(crate) use blobs::{Blobs, Pointer};
+pub(crate) use frame::Notes;
 pub(crate) use log::Log;
 pub(crate) use manifest::{CellEntry, Manifest, MethodEntry};
+pub(crate) use older::OlderLog;
 pub(crate) use outline::Outline;
 pub(crate) use packed_network::PackedNetwork;
+pub(crate) use record::{MESSAGE_LENGTH, Record, Status};
 pub(crate) use shard::Shard;
+pub(crate) use sums::Sums;
 
 use crate::error::{Error, Result, input};
 use crate::io::files;
 use crate::io::folder::Lock;
+use log::ENDINGS;
 
 const FINISHED: &str = "run.json";
 const STARTED: &str = "store/started.json";
+const OLDER: &str = "store/format-2.json";
+const SOURCE: &str = "source";
 
 /// One setting's folder.
 #[derive(Debug, Clone)]
@@ -59,6 +77,23 @@ impl Store {
         Ok(folders.into_iter().map(|folder| Self { folder }).collect())
     }
 
+    /// The store whose archive holds this setting file, if one does.
+    pub(crate) fn of_archived(setting: &Path) -> Option<Self> {
+        let source = crate::io::paths::real(setting.parent()?);
+        let folder = source.parent().filter(|_| source.ends_with(SOURCE))?;
+        folder.join(FINISHED).is_file().then(|| Self { folder: folder.to_owned() })
+    }
+
+    /// The folder of the archive.
+    pub(crate) fn source(&self) -> PathBuf {
+        self.folder.join(SOURCE)
+    }
+
+    /// The name of a setting's file in the archive.
+    pub(crate) fn archived_name(setting: &str) -> String {
+        format!("{}.toml", files::safe_name(setting))
+    }
+
     pub(crate) fn lock(&self) -> Result<Lock> {
         let lock = Lock::take(&self.folder)?;
         files::remove_drafts(&self.folder.join("store"));
@@ -81,7 +116,17 @@ impl Store {
         Ok(None)
     }
 
+    /// The last run here in an older format, if there was one.
+    pub(crate) fn older(&self) -> Option<Manifest> {
+        let read =
+            |name: &str| Manifest::read(&self.folder.join(name)).ok()?.filter(Manifest::is_older);
+        [STARTED, FINISHED, OLDER].into_iter().find_map(read)
+    }
+
     pub(crate) fn begin(&self, manifest: &Manifest) -> Result<()> {
+        if let Some(older) = self.latest()?.filter(Manifest::is_older) {
+            older.write(&self.folder.join(OLDER))?;
+        }
         manifest.write(&self.folder.join(STARTED))
     }
 
@@ -91,24 +136,76 @@ impl Store {
         std::fs::rename(self.folder.join(STARTED), &path).map_err(Error::writing(&path))
     }
 
-    /// Removes every log, and no file that is not ours.
+    /// Removes every log with its estimates, and no file that is not ours.
     pub(crate) fn clear(&self) -> Result<()> {
-        for path in paths_in(&self.folder.join("store")) {
-            let key = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".log"));
-            if key.is_some_and(manifest::is_key) {
-                std::fs::remove_file(&path).map_err(Error::writing(&path))?;
-            }
-        }
-        Ok(())
+        self.names().iter().try_for_each(|name| self.remove(name))
     }
 
     /// The log of one of a stored run's methods, in whichever format it has.
     pub(crate) fn load(&self, run: &Manifest, cell: &CellEntry, key: &str) -> Result<Log> {
-        self.log(key).with_positions(format_1::positions(run, cell)).load()
+        let studies = cell.design.study.len();
+        self.load_older(key, &OlderLog { metrics: &run.metrics, studies, pictured: cell.pictured })
     }
 
-    pub(crate) fn log(&self, key: &str) -> Log {
-        Log::new(self.folder.join(format!("store/{key}.log")), key)
+    pub(crate) fn load_older(&self, key: &str, older: &OlderLog<'_>) -> Result<Log> {
+        Log::new(&self.stem(key), key).load(Some(older))
+    }
+
+    /// The log in the present format that has this name, which is its key unless it is set aside.
+    pub(crate) fn log(&self, name: &str) -> Result<Log> {
+        Log::new(&self.stem(name), name.split('-').next().unwrap_or(name)).load(None)
+    }
+
+    /// The names of the logs that are set aside from `key`.
+    pub(crate) fn set_aside_from(&self, key: &str) -> Vec<String> {
+        let is_aside = |name: &String| name.strip_prefix(key).is_some_and(|id| !id.is_empty());
+        self.names().into_iter().filter(is_aside).collect()
+    }
+
+    /// Moves a log and its estimates to another name, in place of any there.
+    pub(crate) fn rename(&self, from: &str, to: &str) -> Result<()> {
+        self.remove(to)?;
+        self.each_file(from, |path, ending| std::fs::rename(path, self.path(to, ending)))
+    }
+
+    /// Copies a log and its estimates from another store.
+    pub(crate) fn copy_from(&self, other: &Self, key: &str) -> Result<()> {
+        files::create_folder(&self.folder.join("store"))?;
+        let mut present = ENDINGS.iter().rev().filter(|ending| other.path(key, ending).is_file());
+        present
+            .try_for_each(|ending| files::copy(&other.path(key, ending), &self.path(key, ending)))
+    }
+
+    pub(crate) fn remove(&self, name: &str) -> Result<()> {
+        self.each_file(name, |path, _| std::fs::remove_file(path))
+    }
+
+    fn each_file(
+        &self,
+        name: &str,
+        act: impl Fn(&Path, &str) -> std::io::Result<()>,
+    ) -> Result<()> {
+        let paths = ENDINGS.map(|ending| (self.path(name, ending), ending));
+        let mut present = paths.iter().filter(|(path, _)| path.is_file());
+        present.try_for_each(|(path, ending)| act(path, ending).map_err(Error::writing(path)))
+    }
+
+    /// The names of all the logs here.
+    fn names(&self) -> std::collections::BTreeSet<String> {
+        let name = |path: PathBuf| {
+            let (name, ending) = path.file_name()?.to_str()?.rsplit_once('.')?;
+            (ENDINGS.contains(&ending) && name.split('-').all(manifest::is_key))
+                .then(|| name.to_owned())
+        };
+        paths_in(&self.folder.join("store")).filter_map(name).collect()
+    }
+
+    fn stem(&self, name: &str) -> PathBuf {
+        self.folder.join("store").join(name)
+    }
+
+    fn path(&self, name: &str, ending: &str) -> PathBuf {
+        self.stem(name).with_added_extension(ending)
     }
 }
 

@@ -4,29 +4,43 @@ use faer::Mat;
 use rand::RngExt;
 
 use super::*;
-use crate::simulation::score::Score;
+use crate::estimator::{Estimate, Intervals, Target};
+use crate::simulation::score::{Score, Scored};
 use crate::simulation::setting::{Overrides, built_in};
 
 const KEY: &str = "0123456789abcdef01234567";
 
-fn replicate(number: usize) -> Batch {
-    let network = Mat::from_fn(4, 4, |i, j| ((i + j) as f64 * number as f64).sin());
-    let record = Record {
+fn record(number: usize) -> Record {
+    let scored =
+        Scored { values: [(0, Score::Value(0.1 / number as f64))].into(), ..Scored::default() };
+    Record {
         status: Status::Ok,
-        scores: [("cosine shared".to_owned(), Score::Value(0.1 / number as f64))].into(),
+        scores: [("cosine".to_owned(), scored)].into(),
         ..Record::default()
-    };
-    Batch::single(number, record, &[&network, &network])
+    }
 }
 
-fn joined(numbers: impl IntoIterator<Item = usize>) -> Batch {
-    let mut all = Batch::default();
-    numbers.into_iter().for_each(|number| all.absorb(replicate(number)).unwrap());
+fn sums(numbers: impl IntoIterator<Item = usize>) -> Sums {
+    let mut all = Sums::default();
+    for number in numbers {
+        let network = Mat::from_fn(4, 4, |i, j| ((i + j) as f64 * number as f64).sin());
+        all.absorb(Sums::single(number, &[&network, &network]));
+    }
     all
 }
 
 fn append(log: &mut Log, number: usize) {
-    log.append(replicate(number), &Log::frame(KEY, &replicate(number)).unwrap()).unwrap();
+    let sums = [(Target::Networks, sums([number]))].into();
+    log.append(number, &record(number), Notes { is_new_fit: true, sums, ..Notes::default() })
+        .unwrap();
+}
+
+/// Asserts that the log has the first so many replicates, whole, and returns their number.
+fn count_whole(log: &mut Log) -> usize {
+    let count = log.replicates().len();
+    assert!((1..=count).all(|number| log.record(number).unwrap() == Some(record(number))));
+    assert_eq!(log.notes.sums.get(&Target::Networks).cloned().unwrap_or_default(), sums(1..=count));
+    count
 }
 
 /// The file cut at each byte, and with each byte changed.
@@ -44,23 +58,23 @@ fn a_damaged_log_yields_only_what_was_written_and_can_be_completed() {
     let folder = tempfile::tempdir().unwrap();
     let (store, path) =
         (Store::new(folder.path(), "s"), folder.path().join(format!("s/store/{KEY}.log")));
-    let mut log = store.log(KEY);
+    let mut log = store.log(KEY).unwrap();
     (1..=4).for_each(|number| append(&mut log, number));
     assert_eq!(
-        store.log(KEY).load().unwrap().batch,
-        joined(1..=4),
+        count_whole(&mut store.log(KEY).unwrap()),
+        4,
         "each replicate is on the disk at once"
     );
 
     for (case, bytes) in damaged(&std::fs::read(&path).unwrap()).enumerate() {
         std::fs::write(&path, bytes).unwrap();
-        let mut log = store.log(KEY).load().unwrap();
-        let kept = log.batch.records.len();
-        assert!(kept < 4 && log.batch == joined(1..=kept));
+        let mut log = store.log(KEY).unwrap();
+        let kept = count_whole(&mut log);
+        assert!(kept < 4);
         if case % 25 == 0 {
             (kept + 1..=4).for_each(|number| append(&mut log, number));
-            log.close().unwrap();
-            assert_eq!(store.log(KEY).load().unwrap().batch, joined(1..=4));
+            log.flush().unwrap();
+            assert_eq!(count_whole(&mut store.log(KEY).unwrap()), 4);
         }
     }
 }
@@ -68,15 +82,43 @@ fn a_damaged_log_yields_only_what_was_written_and_can_be_completed() {
 #[test]
 fn a_log_under_another_key_is_not_believed() {
     let folder = tempfile::tempdir().unwrap();
+    let (store, other) = (Store::new(folder.path(), "s"), KEY.replace('0', "f"));
+    append(&mut store.log(KEY).unwrap(), 1);
+    store.rename(KEY, &other).unwrap();
+    assert!(store.log(&other).unwrap().damaged && store.log(&other).unwrap().is_empty());
+}
+
+#[test]
+fn a_new_fit_of_a_replicate_is_never_summed_with_the_old_one() {
+    let folder = tempfile::tempdir().unwrap();
     let store = Store::new(folder.path(), "s");
-    store.log(KEY).replace(joined(1..=3)).unwrap();
-    let other = KEY.replace('0', "f");
-    std::fs::copy(
-        store.folder.join(format!("store/{KEY}.log")),
-        store.folder.join(format!("store/{other}.log")),
-    )
-    .unwrap();
-    assert!(store.log(&other).load().unwrap().batch.records.is_empty());
+    let mut log = store.log(KEY).unwrap();
+    [1, 2, 3, 2].into_iter().for_each(|number| append(&mut log, number));
+    assert_eq!(store.log(KEY).unwrap().notes.sums[&Target::Networks], sums([2]));
+}
+
+#[test]
+fn an_estimate_reads_back_to_the_last_bit_or_not_at_all() {
+    let symmetric = Mat::from_fn(3, 3, |i, j| ((i * j) as f64).sin() / 3.0);
+    let lopsided = |columns| Mat::from_fn(3, columns, |i, j| (i as f64 + 0.1).powf(j as f64 - 0.5));
+    let step = Estimate { whole_networks: vec![symmetric.clone()], ..Estimate::default() };
+    let given = Estimate {
+        shared_loadings: Some(lopsided(2)),
+        specific_loadings: vec![lopsided(0), lopsided(3)],
+        precisions: vec![symmetric.clone(); 2],
+        intervals: vec![Intervals::new(lopsided(3), symmetric)],
+        path: vec![step],
+        ..Estimate::default()
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let mut log = Store::new(folder.path(), "s").log(KEY).unwrap();
+    let pointer = log.estimates.append(&estimate::encode(&given)).unwrap();
+    let read = estimate::decode(&log.estimates.read(pointer).unwrap(), &Record::default());
+    assert_eq!(format!("{:?}", read.unwrap()), format!("{given:?}"));
+    for bytes in damaged(&std::fs::read(&log.estimates.path).unwrap()) {
+        std::fs::write(&log.estimates.path, bytes).unwrap();
+        assert_eq!(log.estimates.read(pointer), None);
+    }
 }
 
 #[test]
@@ -104,11 +146,10 @@ fn a_damaged_manifest_is_refused_or_reads_the_same() {
 
 #[test]
 fn mean_networks_are_accurate_and_do_not_depend_on_the_order() {
-    assert_eq!(joined([3, 1, 2]), joined([1, 2, 3]));
-    let (fits, means) = joined(1..=3).mean_networks(4);
+    assert_eq!(sums([3, 1, 2]), sums([1, 2, 3]));
+    let (fits, means) = sums(1..=3).means(4);
     assert!(
         fits == 3
             && (means[1][(0, 1)] - (1_f64.sin() + 2_f64.sin() + 3_f64.sin()) / 3.0).abs() < 1e-7
     );
-    assert_eq!(joined(1..=3).absorb(replicate(2)), Err(2));
 }

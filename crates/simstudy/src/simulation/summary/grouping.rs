@@ -34,12 +34,16 @@ impl<const N: usize> LongTable<N> {
         self.values.push(value);
     }
 
-    /// The groups in the order of their keys.
-    pub(super) fn aggregate(self, probabilities: &[f64]) -> Result<Vec<Group<N>>> {
+    pub(super) fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The groups in the order of their keys. The table is left empty.
+    pub(super) fn aggregate(&mut self, probabilities: &[f64]) -> Result<Vec<Group<N>>> {
         if self.values.is_empty() {
             return Ok(Vec::new());
         }
-        let groups = self.group(probabilities);
+        let groups = std::mem::replace(self, Self::new(self.names)).group(probabilities);
         let mut groups =
             groups.map_err(|error| failure!("cannot summarise the scores: {error}"))?;
         groups.sort_by_key(|group| group.key);

@@ -1,5 +1,6 @@
 //! From stored records to medians, paired differences and facts about each method.
 
+mod gather;
 mod grouping;
 mod statistics;
 mod tables;
@@ -11,17 +12,23 @@ use faer::Mat;
 pub(crate) use statistics::{Difference, ScoreStatistics, mcse_freedom, t_quantile};
 pub(crate) use tables::Tables;
 
-use crate::error::{Result, input};
-use crate::simulation::score::{self, MeanCurve};
-use crate::simulation::store::{Batch, CellEntry, Manifest, Record, Status, Store};
+use crate::error::Result;
+use crate::simulation::score::MeanCurve;
+use crate::simulation::score::bias::Decomposition;
+use crate::simulation::store::{CellEntry, Manifest, Record, Status, Store};
+use gather::{Column, Gathered};
 use grouping::{Group, LongTable};
 
 /// With more methods than this, each is compared only with the first.
 const ALL_PAIRS_UP_TO: usize = 8;
+/// The values that are aggregated at a time, unless one group has more.
+const BATCH_VALUES: usize = 20_000;
 
 pub(crate) struct Summary {
     pub(crate) manifest: Manifest,
     pub(crate) cells: Vec<CellSummary>,
+    /// Where the results are.
+    pub(crate) store: Store,
 }
 
 pub(crate) struct CellSummary {
@@ -30,6 +37,10 @@ pub(crate) struct CellSummary {
     pub(crate) rows: Vec<Row>,
     pub(crate) pairs: Vec<Pair>,
     pub(crate) methods: Vec<MethodFacts>,
+    /// By method, then network, then bias. A place's metric is an index into the manifest's biases.
+    pub(crate) biases: BTreeMap<Place, Decomposition>,
+    /// How many replicates have the very data of an earlier one, from the user's generator.
+    pub(crate) repeated_data: usize,
 }
 
 /// Indices into the labels, the networks and the metrics.
@@ -42,8 +53,6 @@ pub(crate) struct Place {
 
 pub(crate) struct Row {
     pub(crate) place: Place,
-    /// The key that the row's scores are stored under.
-    key: String,
     /// `None` if no replicate has a value.
     pub(crate) spread: Option<ScoreStatistics>,
     pub(crate) n_ok: usize,
@@ -55,6 +64,8 @@ pub(crate) struct Row {
     pub(crate) values: Vec<f64>,
     /// The mean curve, if the metric is a measure of a curve.
     pub(crate) curve: Option<MeanCurve>,
+    /// The least and the greatest score, each with its replicate.
+    pub(crate) extremes: Option<[(f64, usize); 2]>,
 }
 
 /// A method less an earlier one, over the replicates where both have a value.
@@ -70,8 +81,8 @@ pub(crate) struct MethodFacts {
     pub(crate) failed: usize,
     pub(crate) unconverged: usize,
     pub(crate) seconds: f64,
-    /// The first failure's message.
-    pub(crate) failure: Option<String>,
+    /// The first failure's replicate and message.
+    pub(crate) failure: Option<(usize, String)>,
     /// How many fits that did not fail came with a warning, and the first warning.
     pub(crate) warned: Option<(usize, String)>,
     /// How often each K followed by each Jₛ was used.
@@ -95,24 +106,17 @@ impl Summary {
     ) -> Result<Self> {
         let mut cells = Vec::new();
         for entry in &manifest.cells {
-            let logs = entry.methods.iter().map(|method| store.load(&manifest, entry, &method.key));
-            let batches = logs.map(|log| Ok(log?.batch)).collect::<Result<Vec<_>>>()?;
-            let records = batches.iter().map(|batch| wanted_records(store, &manifest, batch));
-            let records = records.collect::<Result<Vec<_>>>()?;
-            let mut cell = CellSummary::new(entry, &records, &manifest.metrics)?;
-            if manifest.sweep.keys.is_empty() {
-                for (facts, batch) in cell.methods.iter_mut().zip(&batches) {
-                    facts.means = batch.mean_networks(entry.design.truth.variables);
-                }
-            } else if !keep_values {
-                cell.rows.iter_mut().for_each(|row| row.values = Vec::new());
-            }
+            let mut gathered = Gathered::read(store, &manifest, entry, tables.as_deref_mut())?;
+            let mut cell = CellSummary::new(&manifest, entry, &mut gathered)?;
             if let Some(tables) = &mut tables {
-                tables.add(&manifest, entry, &records, &cell)?;
+                tables.add(&manifest, entry, &gathered.columns, &cell)?;
+            }
+            if !manifest.sweep.keys.is_empty() && !keep_values {
+                cell.rows.iter_mut().for_each(|row| row.values = Vec::new());
             }
             cells.push(cell);
         }
-        Ok(Self { manifest, cells })
+        Ok(Self { manifest, cells, store: store.clone() })
     }
 
     /// Each cell's entry in the manifest, with its summary.
@@ -121,68 +125,44 @@ impl Summary {
     }
 }
 
-fn wanted_records<'a>(
-    store: &Store,
-    manifest: &Manifest,
-    batch: &'a Batch,
-) -> Result<Vec<&'a Record>> {
-    let lacks = |replicate: usize| {
-        input!(
-            "{} lacks replicate {replicate}: its store is damaged, or a run was cut short. Run the setting again",
-            store.folder.display()
-        )
-    };
-    let record = |replicate| batch.records.get(&replicate).ok_or_else(|| lacks(replicate));
-    manifest.wanted().map(record).collect()
-}
-
 impl CellSummary {
-    /// `records` is by method, then replicate.
-    pub(crate) fn new(
-        entry: &CellEntry,
-        records: &[Vec<&Record>],
-        metrics: &[String],
-    ) -> Result<Self> {
-        let networks = entry.design.network_names();
-        let methods: Vec<MethodFacts> = records.iter().map(|own| MethodFacts::of(own)).collect();
-        let key = |network: usize, metric: usize| score::key(&metrics[metric], &networks[network]);
-        let mut scores = LongTable::new(["method", "network", "metric"]);
+    fn new(run: &Manifest, entry: &CellEntry, gathered: &mut Gathered) -> Result<Self> {
+        let columns = &gathered.columns;
+        let (mut scores, mut groups) =
+            (LongTable::new(["method", "network", "metric"]), Vec::new());
         let mut gaps = LongTable::new(["method", "network", "metric", "reference"]);
-        let places = (0..networks.len()).flat_map(|n| (0..metrics.len()).map(move |k| (n, k)));
-        for (network, metric) in places {
-            // Failures cannot show what a method estimates, so they count against all that it could.
-            let could = score::Metric::find(&metrics[metric])
-                .is_none_or(|metric| metric.target.networks(usize::MAX).contains(&network));
-            let key = key(network, metric);
-            let mut earlier: Vec<(usize, Vec<Option<f64>>)> = Vec::new();
-            for (method, own) in records.iter().enumerate() {
-                let all_failed = methods[method].failed == own.len();
-                let is_scored = own.iter().any(|record| record.scores.contains_key(&key));
-                if !(all_failed && could || is_scored) {
+        let mut pairs = Vec::new();
+        let references =
+            if entry.methods.len() <= ALL_PAIRS_UP_TO { entry.methods.len() } else { 1 };
+        for (index, (&place, column)) in columns.iter().enumerate() {
+            let Place { method, network, metric } = place;
+            column.values().for_each(|value| scores.push([method, network, metric], value));
+            let is_last = index + 1 == columns.len();
+            if is_last || scores.len() >= BATCH_VALUES {
+                groups.extend(scores.aggregate(&ScoreStatistics::PROBABILITIES)?);
+            }
+            for reference in 0..method.min(references) {
+                let Some(theirs) = columns.get(&Place { method: reference, ..place }) else {
                     continue;
-                }
-                let values: Vec<_> = own.iter().map(|record| record.score(&key).ok()).collect();
-                values.iter().for_each(|&value| scores.push([method, network, metric], value));
-                for (reference, theirs) in &earlier {
-                    let each =
-                        values.iter().zip(theirs).map(|(own, theirs)| Some((*own)? - (*theirs)?));
-                    each.for_each(|gap| gaps.push([method, network, metric, *reference], gap));
-                }
-                if method == 0 || records.len() <= ALL_PAIRS_UP_TO {
-                    earlier.push((method, values));
-                }
+                };
+                let each =
+                    column.values().zip(theirs.values()).map(|(own, theirs)| Some(own? - theirs?));
+                each.for_each(|gap| gaps.push([method, network, metric, reference], gap));
+            }
+            if is_last || gaps.len() >= BATCH_VALUES {
+                pairs.extend(gaps.aggregate(&[])?.iter().map(Pair::new));
             }
         }
-        let rows = scores.aggregate(&ScoreStatistics::PROBABILITIES)?.into_iter().map(|group| {
-            let [method, network, metric] = group.key;
-            Row::new(group, key(network, metric), &records[method])
-        });
-        let pairs = gaps.aggregate(&[])?.into_iter().map(|group| {
-            let [method, network, metric, reference] = group.key;
-            let place = Place { method, network, metric };
-            Pair { place, reference, difference: Difference::of(&group) }
-        });
-        Ok(Self { rows: rows.collect(), pairs: pairs.collect(), networks, methods })
+        let rows =
+            groups.into_iter().zip(columns.values()).map(|(group, own)| Row::new(group, own, run));
+        Ok(Self {
+            rows: rows.collect(),
+            pairs,
+            networks: entry.design.network_names(),
+            methods: std::mem::take(&mut gathered.methods),
+            biases: std::mem::take(&mut gathered.biases),
+            repeated_data: gathered.repeated_data,
+        })
     }
 
     pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> Option<&Row> {
@@ -191,50 +171,57 @@ impl CellSummary {
     }
 }
 
+impl Pair {
+    fn new(gaps: &Group<4>) -> Self {
+        let [method, network, metric, reference] = gaps.key;
+        Self {
+            place: Place { method, network, metric },
+            reference,
+            difference: Difference::of(gaps),
+        }
+    }
+}
+
 impl Row {
-    fn new(group: Group<3>, key: String, records: &[&Record]) -> Self {
+    fn new(group: Group<3>, column: &Column, run: &Manifest) -> Self {
         let [method, network, metric] = group.key;
-        let reasons = records.iter().filter_map(|record| {
-            Some((record.status == Status::Failed, record.score(&key).err()?))
-        });
-        // `false` sorts first, so an undefined metric is preferred to a failed fit.
-        let reason = reasons.min().map(|(_, reason)| reason.to_owned()).unwrap_or_default();
-        let curves: Vec<_> = records.iter().filter_map(|record| record.curves.get(&key)).collect();
+        let first_with = |value: Option<&f64>| {
+            let mut each = column.values().zip(run.wanted());
+            Some((*value?, each.find(|(own, _)| own.as_ref() == value)?.1))
+        };
+        let extremes = first_with(group.values.first()).zip(first_with(group.values.last()));
         Self {
             spread: ScoreStatistics::of(&group),
             n_ok: group.values.len(),
-            n_failed: records.len() - group.values.len(),
-            curve: MeanCurve::of(&curves),
+            n_failed: column.values().count() - group.values.len(),
+            curve: column.curves.mean(),
+            extremes: extremes.map(Into::into),
             place: Place { method, network, metric },
-            key,
-            reason,
+            reason: column.reason(),
             values: group.values,
         }
     }
 }
 
 impl MethodFacts {
-    fn of(records: &[&Record]) -> Self {
-        let mut facts = Self { fits: records.len(), ..Self::default() };
-        for record in records {
-            facts.seconds += record.seconds;
-            if !record.packages.iter().all(|package| facts.packages.contains(package)) {
-                facts.packages.extend(record.packages.iter().cloned());
-            }
-            facts.unconverged += usize::from(record.status == Status::NotConverged);
-            if record.status == Status::Failed {
-                facts.failed += 1;
-                facts.failure.get_or_insert_with(|| record.message.clone());
-            } else if !record.message.is_empty() {
-                facts.warned.get_or_insert_with(|| (0, record.message.clone())).0 += 1;
-            }
-            if !record.counts.is_empty() {
-                *facts.counts.entry(record.counts.clone()).or_default() += 1;
-            }
-            if let Some(lambda2) = record.lambda2 {
-                *facts.lambda2.entry(lambda2.to_bits()).or_default() += 1;
-            }
+    fn add(&mut self, replicate: usize, record: &Record) {
+        self.fits += 1;
+        self.seconds += record.seconds;
+        if !record.packages.iter().all(|package| self.packages.contains(package)) {
+            self.packages.extend(record.packages.iter().cloned());
         }
-        facts
+        self.unconverged += usize::from(record.status == Status::NotConverged);
+        if record.has_failed() {
+            self.failed += 1;
+            self.failure.get_or_insert_with(|| (replicate, record.message.clone()));
+        } else if !record.message.is_empty() {
+            self.warned.get_or_insert_with(|| (0, record.message.clone())).0 += 1;
+        }
+        if !record.counts.is_empty() {
+            *self.counts.entry(record.counts.clone()).or_default() += 1;
+        }
+        if let Some(lambda2) = record.lambda2 {
+            *self.lambda2.entry(lambda2.to_bits()).or_default() += 1;
+        }
     }
 }

@@ -1,11 +1,16 @@
 //! The CSV files of a setting's results. Their columns are a promise: only ever append to them.
 
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::gather::Column;
 use super::{CellSummary, Pair, Place};
 use crate::error::Result;
+use crate::estimator::FIT_COLUMNS;
 use crate::io::files::Ready;
 use crate::io::sheet::Field::{self, Count, Figure, Number, Text};
 use crate::io::sheet::Sheet;
 use crate::io::text::{compact, join};
+use crate::simulation::setting::Level;
 use crate::simulation::store::{CellEntry, Manifest, Record, Store};
 
 pub(crate) struct Tables {
@@ -16,16 +21,26 @@ pub(crate) struct Tables {
     timings: Sheet,
     curves: Sheet,
     packages: Sheet,
+    bias: Sheet,
+    /// The names of the methods' own numbers, which are the last columns of `fits`.
+    extras: Vec<String>,
 }
 
 impl Tables {
     pub(crate) fn new(store: &Store, manifest: &Manifest) -> Result<Self> {
         // A bar stands for the swept keys. They were once last, so later columns follow them.
-        let open = |name: &str, columns: &str| {
+        let open_with = |name: &str, columns: &str, last: &[String]| {
             let (before, after) = columns.split_once('|').unwrap_or((columns, ""));
             let swept = manifest.sweep.keys.iter().map(String::as_str);
             let header = before.split_whitespace().chain(swept).chain(after.split_whitespace());
+            let header = header.chain(last.iter().map(String::as_str));
             Sheet::new(&store.folder.join(name), header).map(Sheet::keeping_points)
+        };
+        let open = |name: &str, columns: &str| open_with(name, columns, &[]);
+        let extras = extra_names(store, manifest)?;
+        let unlike_swept = |name: &String| match manifest.sweep.keys.contains(name) {
+            true => format!("{name} (of the method)"),
+            false => name.clone(),
         };
         Ok(Self {
             replicates: open("replicates.csv", "setting replicate method network metric value")?,
@@ -33,68 +48,96 @@ impl Tables {
                 "summary.csv",
                 "setting method network metric median q025 q975 mcse n_ok n_failed reason | mean sd mean_mcse rule",
             )?,
-            fits: open(
+            fits: open_with(
                 "fits.csv",
-                "setting replicate method status shared_factors specific_factors loglik iterations message lambda lambda2",
+                FIT_COLUMNS,
+                &Vec::from_iter(extras.iter().map(unlike_swept)),
             )?,
             paired: open("paired.csv", "setting method reference network metric mean low high n")?,
             timings: open("timings.csv", "setting replicate method seconds")?,
             curves: open("curves.csv", "setting method network metric curve along x y")?,
             packages: open("packages.csv", "setting method package version")?,
+            bias: open(
+                "bias.csv",
+                "setting method network metric squared_bias variance mse squared_bias_mcse variance_mcse mse_mcse n reason",
+            )?,
+            extras,
         })
     }
 
-    /// One cell's rows. `records` is by method, then replicate.
+    /// The rows of one fit.
+    pub(super) fn add_fit(
+        &mut self,
+        lines: &Lines<'_>,
+        replicate: usize,
+        label: &str,
+        record: &Record,
+    ) -> Result<()> {
+        let (replicate, label) = (Field::count(replicate), Text(label));
+        let specific = join(record.counts.iter().skip(1), ";");
+        let lambda = join(record.lambda.iter().map(|lambda| compact(*lambda)), ";");
+        let fit = [
+            replicate,
+            label,
+            Text(record.status.name()),
+            Count(record.counts.first().copied()),
+            Figure(&specific),
+            Number(record.loglik),
+            Count(record.iterations),
+            Text(&record.message),
+            Figure(&lambda),
+            Number(record.lambda2),
+        ];
+        let text = |name: &String| {
+            let numbers = record.extras.get(name).into_iter().flatten();
+            join(numbers.map(|own| own.map(compact).unwrap_or_default()), ";")
+        };
+        let extras = Vec::from_iter(self.extras.iter().map(text));
+        lines.around(
+            &mut self.fits,
+            &fit,
+            &Vec::from_iter(extras.iter().map(|own| Figure(own))),
+        )?;
+        lines.write(&mut self.timings, &[replicate, label, Field::number(record.seconds)])
+    }
+
+    /// The rest of one cell's rows.
     pub(super) fn add(
         &mut self,
         run: &Manifest,
         entry: &CellEntry,
-        records: &[Vec<&Record>],
+        columns: &BTreeMap<Place, Column>,
         cell: &CellSummary,
     ) -> Result<()> {
-        let levels: Vec<String> = entry.values.iter().map(ToString::to_string).collect();
-        let swept = entry.values.iter().zip(&levels).map(|(level, text)| match level.number() {
-            Some(_) => Figure(text),
-            None => Text(text),
-        });
-        let swept: Vec<Field<'_>> = swept.collect();
-        let write_around = |table: &mut Sheet, before: &[Field<'_>], after: &[Field<'_>]| {
-            table.row([Text(&run.setting)].iter().chain(before).chain(&swept).chain(after).copied())
-        };
-        let write = |table: &mut Sheet, fields: &[Field<'_>]| write_around(table, fields, &[]);
+        let lines = Lines::new(run, entry);
+        let write = |table: &mut Sheet, fields: &[Field<'_>]| lines.write(table, fields);
         let label = |method: usize| Text(&entry.methods[method].label);
         let names = |Place { method, network, metric }| {
             [label(method), Text(&cell.networks[network]), Text(&run.metrics[metric])]
         };
-        let rows_of: Vec<Vec<_>> = (0..records.len())
-            .map(|m| cell.rows.iter().filter(|row| row.place.method == m).collect())
-            .collect();
-
         for (position, replicate) in run.wanted().map(Field::count).enumerate() {
-            for (method, record) in records.iter().map(|own| own[position]).enumerate() {
-                for row in &rows_of[method] {
-                    let [method, network, metric] = names(row.place);
-                    let value = Number(record.score(&row.key).ok());
-                    write(&mut self.replicates, &[replicate, method, network, metric, value])?;
-                }
-                let specific = join(record.counts.iter().skip(1), ";");
-                let lambda = join(record.lambda.iter().map(|lambda| compact(*lambda)), ";");
-                let fit = [
-                    replicate,
-                    label(method),
-                    Text(record.status.name()),
-                    Count(record.counts.first().copied()),
-                    Figure(&specific),
-                    Number(record.loglik),
-                    Count(record.iterations),
-                    Text(&record.message),
-                    Figure(&lambda),
-                    Number(record.lambda2),
-                ];
-                write(&mut self.fits, &fit)?;
-                let seconds = Field::number(record.seconds);
-                write(&mut self.timings, &[replicate, label(method), seconds])?;
+            for (&place, column) in columns {
+                let [method, network, metric] = names(place);
+                let value = Number(column.value(position));
+                write(&mut self.replicates, &[replicate, method, network, metric, value])?;
             }
+        }
+        for (place, own) in &cell.biases {
+            let names = [
+                label(place.method),
+                Text(&cell.networks[place.network]),
+                Text(&run.biases[place.metric]),
+            ];
+            let parts = [own.squared_bias, own.variance, own.mse];
+            let (values, errors) = (
+                parts.map(|part| Number(part.map(|own| own.0))),
+                parts.map(|part| Number(part.and_then(|own| own.1))),
+            );
+            write(
+                &mut self.bias,
+                &[&names[..], &values, &errors, &[Field::count(own.count), Text(&own.reason)]]
+                    .concat(),
+            )?;
         }
         for row in &cell.rows {
             let place = names(row.place);
@@ -104,7 +147,7 @@ impl Tables {
             let rule = entry.methods[row.place.method].rule_for(&run.metrics[row.place.metric]);
             let before = [&place[..], &medians.unwrap_or_default().map(Number), &counts].concat();
             let after = [&means.unwrap_or_default().map(Number)[..], &[Text(rule)]].concat();
-            write_around(&mut self.summary, &before, &after)?;
+            lines.around(&mut self.summary, &before, &after)?;
             let Some(curve) = &row.curve else { continue };
             let along = Text(if curve.along_path { "path" } else { "rank" });
             let kinds = [("roc", &curve.roc), ("precision-recall", &curve.precision_recall)];
@@ -134,10 +177,54 @@ impl Tables {
 
     /// Replaces the old tables only once all the new ones are whole.
     pub(crate) fn commit(self) -> Result<()> {
-        let Self { replicates, summary, fits, paired, timings, curves, packages } = self;
-        let sheets = [replicates, summary, fits, paired, timings, curves, packages];
+        let Self { replicates, summary, fits, paired, timings, curves, packages, bias, .. } = self;
+        let sheets = [replicates, summary, fits, paired, timings, curves, packages, bias];
         let drafts = sheets.into_iter().map(|sheet| sheet.into_draft().close());
         let drafts = drafts.collect::<Result<Vec<_>>>()?;
         drafts.into_iter().try_for_each(Ready::commit)
     }
+}
+
+/// Writes rows that start with the setting's name, and have a cell's swept values.
+pub(super) struct Lines<'a> {
+    setting: &'a str,
+    swept: Vec<(&'a Level, String)>,
+}
+
+impl<'a> Lines<'a> {
+    pub(super) fn new(run: &'a Manifest, entry: &'a CellEntry) -> Self {
+        Self {
+            setting: &run.setting,
+            swept: entry.values.iter().map(|own| (own, own.to_string())).collect(),
+        }
+    }
+
+    fn around(&self, table: &mut Sheet, before: &[Field<'_>], after: &[Field<'_>]) -> Result<()> {
+        let swept = self
+            .swept
+            .iter()
+            .map(|(level, text)| level.number().map_or(Text(text), |_| Figure(text)));
+        let first = std::iter::once(Text(self.setting)).chain(before.iter().copied());
+        table.row(first.chain(swept).chain(after.iter().copied()))
+    }
+
+    fn write(&self, table: &mut Sheet, fields: &[Field<'_>]) -> Result<()> {
+        self.around(table, fields, &[])
+    }
+}
+
+/// The names of the numbers of their own that the run's fits gave, in alphabetical order.
+fn extra_names(store: &Store, run: &Manifest) -> Result<Vec<String>> {
+    let (mut names, mut seen) = (BTreeSet::new(), BTreeSet::new());
+    for cell in &run.cells {
+        for method in cell.methods.iter().filter(|own| own.may_give_extras && seen.insert(&own.key))
+        {
+            let mut log = store.load(run, cell, &method.key)?;
+            for replicate in run.wanted() {
+                let record = log.record(replicate)?.map(|own| own.as_scored(method));
+                names.extend(record.into_iter().flat_map(|own| own.extras.into_keys()));
+            }
+        }
+    }
+    Ok(names.into_iter().collect())
 }

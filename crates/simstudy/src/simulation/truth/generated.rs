@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 
 use faer::{Mat, MatMut};
 use msfax_core::FactorCounts;
-use rand::RngExt;
 
-use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
-use crate::estimator::Target;
-use crate::estimator::symmetric;
-use crate::external::returned::{Returned, TARGET_KEYS, matrix};
+use super::{Checksum, Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
+use crate::estimator::{Target, network_name, symmetric};
+use crate::external::labels::{self, Names};
+use crate::external::returned::{Returned, TARGET_KEYS};
 use crate::external::{Function, Value};
 use crate::simulation::setting::Design;
 
@@ -24,9 +23,7 @@ struct Generated {
 }
 
 pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
-    // The seed is below 2³¹, as R needs.
-    let seed = streams.get("generator", 0).random::<u32>() >> 1;
-    Some(match Generated::new(design.generating_function()?, design, seed) {
+    Some(match Generated::new(design.generating_function()?, design, streams.generator_seed()) {
         Ok(truth) => Ok(Box::new(truth)),
         Err(problem) => Err(Flaw::new("generator", problem)),
     })
@@ -39,8 +36,11 @@ impl Generated {
         let rows = Value::List(sizes.iter().copied().map(whole).collect());
         let arguments = vec![rows, whole(p), function.options_with([]), whole(seed as usize)];
         let reply = function.call(arguments, seed)?;
-        let mut returned = Returned::new(reply.value?, &[&["data"], &TARGET_KEYS])?;
-        let tables = returned.each("data", matrix)?;
+        let value = reply.value?;
+        let (variables, studies) = (variable_names(&value), study_names(&value, sizes.len()));
+        let names = Names { variables: &variables, studies: &studies, are_its_own: true };
+        let mut returned = Returned::new(value, &[&["data"], &TARGET_KEYS])?;
+        let tables = returned.by_study("data", &names, |value| names.table(value))?;
         if !tables.iter().map(Mat::shape).eq(sizes.iter().map(|&n| (n, p))) {
             let found: Vec<_> = tables.iter().map(Mat::shape).collect();
             return Err(format!(
@@ -58,7 +58,10 @@ impl Generated {
             ("precisions", Target::Precision, 1..=studies),
             ("whole", Target::Whole, 1..=studies),
         ] {
-            let given = returned.each(key, |value| checked(matrix(value)?, target, p))?;
+            let given = returned.by_study(key, &names, |value| match target {
+                Target::Loadings => checked(names.loadings(value)?, target, p),
+                _ => checked(names.square(value)?, target, p),
+            })?;
             let (found, expected) = (given.len(), networks.clone().count());
             if found != 0 && found != expected {
                 return Err(format!("`{key}` has {found} matrices, not {expected}"));
@@ -67,7 +70,7 @@ impl Generated {
         }
         let specific: Vec<_> =
             (1..=studies).filter_map(|s| targets.get(&(Target::Loadings, s)).cloned()).collect();
-        let counts = returned.counts(targets.get(&(Target::Loadings, 0)), &specific, studies)?;
+        let counts = returned.counts(targets.get(&(Target::Loadings, 0)), &specific, &names)?;
         Ok(Self { tables, targets, counts, warning: reply.warning })
     }
 
@@ -77,6 +80,39 @@ impl Generated {
             || Target::OF_COVARIANCES.contains(&target)
                 && (is_given(Target::Covariance) || is_given(Target::Precision))
     }
+}
+
+fn entry<'a>(result: &'a Value<'static>, key: &str) -> Option<&'a Value<'static>> {
+    let Value::Named(entries) = result else { return None };
+    entries.iter().find(|(own, _)| own == key).map(|(_, value)| value)
+}
+
+/// The labels of the first study's columns, or else the first labels of a true matrix that are not numbers.
+fn variable_names(result: &Value<'static>) -> Vec<String> {
+    let first = |key: &str| {
+        let first = match entry(result, key)? {
+            Value::List(items) => items.first()?,
+            Value::Named(entries) => &entries.first()?.1,
+            only => only,
+        };
+        if let Value::Labelled(own) = first { Some(own) } else { None }
+    };
+    let of_truths =
+        TARGET_KEYS.iter().filter_map(|key| Some((key.ends_with("loadings"), first(key)?)));
+    let of_truths = of_truths.flat_map(|(are_loadings, own)| {
+        [&own.rows, if are_loadings { &own.rows } else { &own.columns }]
+    });
+    let of_data = first("data").map(|own| &own.columns);
+    let mut all = of_data.into_iter().chain(of_truths.filter(|own| !labels::are_numbers(own)));
+    all.find(|own| !own.is_empty()).cloned().unwrap_or_default()
+}
+
+/// The names of the studies' data, if those have names and not just numbers.
+fn study_names(result: &Value<'static>, count: usize) -> Vec<String> {
+    let ours = Vec::from_iter((1..=count).map(network_name));
+    let Some(Value::Named(entries)) = entry(result, "data") else { return ours };
+    let own = Vec::from_iter(entries.iter().map(|(name, _)| name.clone()));
+    if own.len() != count || own.iter().all(|name| ours.contains(name)) { ours } else { own }
 }
 
 /// Checks a true matrix. All but loadings are made exactly symmetric, and a network gets a zero diagonal.
@@ -125,6 +161,10 @@ impl Truth for Generated {
         };
         let matrix = given(target).cloned().or_else(derived);
         matrix.ok_or_else(|| "the generator did not give this truth".to_owned())
+    }
+
+    fn checksum(&self) -> Option<Checksum> {
+        Some(Checksum::of(self.tables.iter().chain(self.targets.values())))
     }
 
     fn counts(&self) -> Option<FactorCounts> {

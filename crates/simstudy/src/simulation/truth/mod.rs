@@ -2,6 +2,7 @@
 //!
 //! To add a kind of truth, implement [`Truth`] in a file here and add a line to [`KINDS`].
 
+mod checksum;
 mod factors;
 mod gaps;
 mod generated;
@@ -12,11 +13,13 @@ mod sample;
 
 use faer::{Mat, MatMut};
 use msfax_core::FactorCounts;
+use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
+pub(crate) use checksum::Checksum;
 pub(crate) use factors::FactorModel;
 pub(crate) use rows::Generator;
-pub(crate) use sample::{Spares, View, draw_sample};
+pub(crate) use sample::{Spares, View, draw_sample, method_seed};
 
 use crate::estimator::Target;
 use crate::estimator::factored::FactorCovariance;
@@ -51,6 +54,11 @@ pub(crate) trait Truth: Send + Sync {
 
     /// A study's rows, if they came with the truth. [`Truth::fill`] is then never called.
     fn given_rows(&self, _study: usize) -> Option<&Mat<f64>> {
+        None
+    }
+
+    /// Stands for the rows and the targets, if they come from code that may not give the same again.
+    fn checksum(&self) -> Option<Checksum> {
         None
     }
 }
@@ -106,16 +114,30 @@ struct Streams {
 }
 
 impl Streams {
+    fn new(design: &Design, seed: u64, replicate: usize) -> Self {
+        let redraw = if design.truth.redraw { vec![seed, replicate as u64] } else { Vec::new() };
+        Self { seed: design.truth.seed, redraw }
+    }
+
+    /// Below 2³¹, as R needs.
+    fn generator_seed(&self) -> u32 {
+        self.get("generator", 0).random::<u32>() >> 1
+    }
+
     fn get(&self, purpose: &str, index: usize) -> Rng {
         let keys = [&[self.seed, index as u64], &self.redraw[..]].concat();
         crate::estimator::random::stream(purpose, &keys)
     }
 }
 
+/// The seed that the user's generator gets for a replicate.
+pub(crate) fn generator_seed(design: &Design, seed: u64, replicate: usize) -> u32 {
+    Streams::new(design, seed, replicate).generator_seed()
+}
+
 /// The truth of a replicate. Unless it is redrawn, that depends on the design alone.
 pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Drawn {
-    let redraw = if design.truth.redraw { vec![seed, replicate as u64] } else { Vec::new() };
-    let streams = Streams { seed: design.truth.seed, redraw };
+    let streams = Streams::new(design, seed, replicate);
     let most = limits::SQUARE_VARIABLES;
     if design.truth.variables > most && !design.is_of_factors() {
         let problem =

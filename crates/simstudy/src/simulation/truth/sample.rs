@@ -103,6 +103,11 @@ impl ReplicateRows<'_> {
     }
 }
 
+/// The seed that a method gets for a replicate. It is below 2³¹, as R needs.
+pub(crate) fn method_seed(seed: u64, replicate: usize) -> u32 {
+    stream("method", &[seed, replicate as u64]).random::<u32>() >> 1
+}
+
 /// Draws a replicate, for a method that is asked for the `wanted` targets. With `spares` the rows are
 /// kept, so that a method need not wait for them to be drawn again.
 pub(crate) fn draw_sample<'a>(
@@ -118,10 +123,11 @@ pub(crate) fn draw_sample<'a>(
     let each: Vec<_> = (0..generator.rows.len()).into_par_iter().map(|s| source.study(s)).collect();
     let (studies, kept): (Vec<_>, Vec<_>) = each.into_iter().collect::<Result<_, Error>>()?;
     source.kept = kept.into_iter().flatten().collect();
-    let seed = stream("method", &[generator.seed, replicate as u64]).random::<u32>() >> 1;
+    let seed = method_seed(generator.seed, replicate);
     let is_incomplete = view.gaps == Treatment::Fiml && generator.has_gaps();
     Ok(Sample {
         study_names: (1..=studies.len()).map(network_name).collect(),
+        variable_names: &[],
         studies,
         source: Box::new(source),
         has_rows: true,

@@ -2,19 +2,20 @@
 
 mod output;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::UserCode;
+use super::{CallFacts, UserCode};
 use crate::error::Result;
 use crate::estimator::{
     Abilities, EdgeRule, Estimate, Estimator, MethodError, MethodSpec, Sample, variable_names,
 };
 use crate::external::process::{self, Scratch};
-use crate::external::{Sources, Watched, needs_leave, with_ending};
+use crate::external::{Inputs, Sources, Watched, needs_leave, with_ending};
 use crate::io::checked::Positive;
 use crate::io::files;
 use crate::io::sheet::Sheet;
@@ -36,12 +37,16 @@ pub(super) struct Options {
     /// Anything else, handed over as options.json.
     #[serde(default)]
     options: Map<String, Value>,
+    /// Your word that its stored results hold until this changes, whatever happens to its files.
+    #[schemars(with = "Option<String>")]
+    version: Option<Value>,
+    /// The folder that it runs in and that its paths start from. Default: the setting's.
+    folder: Option<String>,
 }
 
 pub(in crate::estimator) struct Command {
     options: Options,
-    folder: PathBuf,
-    watched: Watched,
+    inputs: Inputs,
 }
 
 impl Command {
@@ -52,19 +57,18 @@ impl Command {
                 spec.error("command", r#"no program. Give one, such as ["python3", "mine.py"]"#)
             );
         }
-        let folder = Path::new(".").join(&spec.options.nearest("command").source.folder);
-        let folder = std::path::absolute(&folder).unwrap_or(folder);
-        let Options { command, files, unwatched, options: handed, .. } = &options;
-        let watched =
-            Watched::find(&Sources { command, files, unwatched, options: handed }, &folder)
-                .map_err(|(key, error)| spec.error(key, error))?;
-        Ok(Self { options, folder, watched })
+        let folder = Inputs::folder_of(&spec.options, "command", options.folder.as_deref());
+        let Options { command, files, unwatched, options: handed, version, .. } = &options;
+        let sources = Sources { command, files, unwatched, options: handed, is_scanned: true };
+        let named =
+            Watched::find(&sources, &folder).map_err(|(key, error)| spec.error(key, error))?;
+        Ok(Self { inputs: Inputs::of_command(named, version.is_some()), options })
     }
 
     /// The program on the PATH, or from the setting's folder if it has a path.
     fn program(&self) -> Result<PathBuf, String> {
         let name = &self.options.command[0];
-        which::which_in(name, std::env::var_os("PATH"), &self.folder)
+        which::which_in(name, std::env::var_os("PATH"), self.inputs.folder())
             .map_err(|_| format!("cannot find a program `{name}` to run. Install it, or give its path and make it executable"))
     }
 
@@ -82,7 +86,12 @@ impl Command {
         Ok(())
     }
 
-    fn run(&self, sample: &Sample<'_>, scratch: &Scratch) -> Result<Estimate, MethodError> {
+    fn run(
+        &self,
+        sample: &Sample<'_>,
+        scratch: &Scratch,
+        facts: &mut CallFacts,
+    ) -> Result<Estimate, MethodError> {
         let (input, output) = (scratch.path().join("input"), scratch.path().join("output"));
         process::uninterrupted(|| {
             files::create_folder(&output)?;
@@ -94,16 +103,33 @@ impl Command {
             .args([&input, &output])
             .arg(sample.seed().to_string());
         let timeout = process::time_limit(self.options.timeout);
-        let finished = process::run(command.current_dir(&self.folder), timeout, scratch)?;
+        let finished = process::run(command.current_dir(self.inputs.folder()), timeout, scratch)?;
         let estimate = finished.outcome.and_then(|()| output::read(&output, sample));
+        facts.trace.clone_from(&finished.stderr);
         let estimate = estimate.map_err(|problem| with_ending(&problem, &finished.stderr))?;
         Ok(Estimate { warning: output::warning(&finished.stderr), ..estimate })
     }
 }
 
 impl UserCode for Command {
-    fn watched(&self) -> &Watched {
-        &self.watched
+    fn inputs(&self) -> &Inputs {
+        &self.inputs
+    }
+
+    fn scanned_files(&self) -> BTreeMap<String, String> {
+        self.inputs.named.fingerprints()
+    }
+
+    fn estimate_with_facts(
+        &self,
+        sample: &Sample<'_>,
+        facts: &mut CallFacts,
+    ) -> Result<Estimate, MethodError> {
+        let scratch = Scratch::new()?;
+        // The folder's name is random, and fits.csv must come out the same every time.
+        Ok(self
+            .run(sample, &scratch, facts)
+            .map_err(|error| scratch.disguise(&error.to_string()))?)
     }
 
     fn check_runnable(&self, spec: &MethodSpec, allowed: bool) -> Result<()> {
@@ -124,8 +150,10 @@ impl Estimator for Command {
     }
 
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        let scratch = Scratch::new()?;
-        // The folder's name is random, and fits.csv must come out the same every time.
-        Ok(self.run(sample, &scratch).map_err(|error| scratch.disguise(&error.to_string()))?)
+        let estimate = self.estimate_with_facts(sample, &mut CallFacts::default())?;
+        match estimate.flaws.iter().find(|(target, _)| sample.wants(&[**target])) {
+            Some((_, problem)) => Err(problem.as_str().into()),
+            None => Ok(estimate),
+        }
     }
 }

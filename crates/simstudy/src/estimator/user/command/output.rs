@@ -1,99 +1,122 @@
 //! What a command gives back: its files, and what it wrote to standard error.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use faer::Mat;
 use msfax_core::Networks;
 
-use crate::estimator::{Estimate, Sample, Target, variable_names};
-use crate::external::{KEPT, ending, is_alarm};
+use crate::estimator::{Estimate, Sample, Target, accept};
+use crate::external::labels::Labelled;
+use crate::external::{KEPT, Value, ending, is_alarm};
 use crate::io::decode;
-use crate::io::numbers::{self, Shape, is_reordered};
+use crate::io::numbers::{self, Shape};
 use crate::io::text::{join, shorten};
 
-/// The targets that will be scored or that those follow from, and the steps of any path.
+/// The file of a command's own numbers: a header, and one row or more.
+const EXTRAS: &str = "extras.csv";
+
+/// Each set of matrices that the command wrote, the steps of any path, and its own numbers.
 pub(super) fn read(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> {
     let mut estimate = read_targets(folder, sample)?;
-    let steps =
-        (1..).map(|step| format!("path-{step}")).take_while(|name| folder.join(name).is_dir());
-    let path = steps.map(|name| {
-        read_targets(&folder.join(&name), sample).map_err(|problem| format!("{name}/{problem}"))
-    });
-    estimate.path = path.collect::<Result<_, _>>()?;
+    for name in
+        (1..).map(|step| format!("path-{step}")).take_while(|name| folder.join(name).is_dir())
+    {
+        let step = read_targets(&folder.join(&name), sample);
+        let step = step.map_err(|problem| format!("{name}/{problem}"))?;
+        for (target, problem) in &step.flaws {
+            estimate.flaws.entry(*target).or_insert_with(|| format!("{name}/{problem}"));
+        }
+        estimate.path.push(step);
+    }
+    if folder.join(EXTRAS).exists() {
+        estimate.extras =
+            read_extras(&folder.join(EXTRAS)).map_err(|problem| format!("{EXTRAS}: {problem}"))?;
+    }
     Ok(estimate)
 }
 
+/// A set of matrices is written whole, or not at all. One that cannot be used is a flaw of the targets that
+/// follow from it, which fails the fit only if one of those is scored.
 fn read_targets(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> {
-    let (names, studies) =
-        (variable_names(sample.studies()[0].variables()), sample.studies().len());
-    let is_there = |target: Target, network: usize| folder.join(target.file_name(network)).exists();
-    // A set of matrices is written whole, or not at all.
-    let set = |target: Target, networks: std::ops::RangeInclusive<usize>, needed_for: &[Target]| {
-        let given =
-            sample.wants(needed_for) && networks.clone().any(|network| is_there(target, network));
-        let each = networks.filter(|_| given).map(|network| {
-            let name = target.file_name(network);
-            read_matrix(&folder.join(&name), target, &names)
+    type Place = fn(&mut Estimate, Vec<Mat<f64>>);
+    let (variables, studies) = (sample.studies()[0].variables(), sample.studies().len());
+    let sets: [(Target, _, Place); 6] = [
+        (Target::Networks, 0..=studies, |own, mut all| {
+            own.networks = Networks { shared: all.remove(0), studies: all };
+        }),
+        (Target::Loadings, 0..=0, |own, mut all| own.shared_loadings = all.pop()),
+        (Target::Loadings, 1..=studies, |own, all| own.specific_loadings = all),
+        (Target::Covariance, 1..=studies, |own, all| own.covariances = all),
+        (Target::Precision, 1..=studies, |own, all| own.precisions = all),
+        (Target::Whole, 1..=studies, |own, all| own.whole_networks = all),
+    ];
+    let (mut estimate, mut has_any) = (Estimate::default(), false);
+    for (target, networks, place) in sets {
+        let names = Vec::from_iter(networks.map(|network| target.file_name(network)));
+        if !names.iter().any(|name| folder.join(name).exists()) {
+            continue;
+        }
+        let each = names.iter().map(|name| {
+            read_matrix(&folder.join(name), target, sample)
                 .map_err(|problem| format!("{name}: {problem}"))
         });
-        each.collect::<Result<Vec<_>, _>>()
-    };
-    let mut estimate = Estimate {
-        shared_loadings: set(Target::Loadings, 0..=0, &[Target::Loadings])?.pop(),
-        specific_loadings: set(Target::Loadings, 1..=studies, &[Target::Loadings])?,
-        covariances: set(Target::Covariance, 1..=studies, Target::OF_COVARIANCES)?,
-        precisions: set(Target::Precision, 1..=studies, Target::OF_COVARIANCES)?,
-        whole_networks: set(Target::Whole, 1..=studies, &[Target::Whole])?,
-        ..Estimate::default()
-    };
-    let mut networks = set(Target::Networks, 0..=studies, &[Target::Networks])?.into_iter();
-    if let Some(shared) = networks.next() {
-        estimate.networks = Networks { shared, studies: networks.collect() };
+        let checked = each.collect::<Result<Vec<_>, _>>().and_then(|matrices| {
+            let mut alone = Estimate::default();
+            place(&mut alone, matrices.clone());
+            accept(&mut alone, variables, studies).map(|()| matrices)
+        });
+        match checked {
+            Ok(matrices) => {
+                place(&mut estimate, matrices);
+                has_any = true;
+            }
+            Err(problem) => {
+                let is_moment = [Target::Covariance, Target::Precision].contains(&target);
+                let spoilt = if is_moment { Target::OF_COVARIANCES } else { &[target] };
+                estimate.flaws.extend(spoilt.iter().map(|&own| (own, problem.clone())));
+            }
+        }
     }
-    let lists = [
-        &estimate.networks.studies,
-        &estimate.specific_loadings,
-        &estimate.covariances,
-        &estimate.precisions,
-        &estimate.whole_networks,
-    ];
-    if estimate.shared_loadings.is_some() || lists.iter().any(|list| !list.is_empty()) {
+    if has_any {
         return Ok(estimate);
     }
-    let wanted = Target::ALL.into_iter().filter(|target| sample.wants(&[*target]));
-    let mut files = wanted.map(|target| target.file_name(*target.networks(studies).start()));
-    let first = files.next().unwrap_or_default();
-    Err(format!(
-        "{first}: the command did not write it{}",
-        files.map(|name| format!(", nor {name}")).collect::<String>()
-    ))
+    let files = Target::ALL.map(|target| target.file_name(*target.networks(studies).start()));
+    let nothing =
+        || format!("{}: the command did not write it, nor {}", files[0], files[1..].join(", "));
+    Err(estimate.flaws.into_values().next().unwrap_or_else(nothing))
 }
 
-fn read_matrix(path: &Path, target: Target, names: &[String]) -> Result<Mat<f64>, String> {
-    let p = names.len();
+fn read_matrix(path: &Path, target: Target, sample: &Sample<'_>) -> Result<Mat<f64>, String> {
+    let (p, are_loadings) = (sample.studies()[0].variables(), target == Target::Loadings);
     if !path.exists() {
         return Err("the command did not write it".to_owned());
     }
     let text =
         decode::read(path, 100 * (p as u64 + 200).pow(2)).map_err(|error| error.to_string())?;
-    let read = numbers::parse(
-        &text,
-        if target == Target::Loadings { Shape::Rows(p) } else { Shape::Network(p) },
-    )?;
-    match read.values.shape() {
-        (0, _) if target == Target::Loadings => Ok(Mat::zeros(p, 0)),
-        (rows, columns) if rows != p || (columns != p && target != Target::Loadings) => {
-            let width =
-                if target == Target::Loadings { String::new() } else { format!(" of {p} numbers") };
-            Err(format!("expected {p} rows{width}, found {rows} rows of {columns}"))
-        }
-        _ if is_reordered(&read.labels, names)
-            || (target != Target::Loadings && is_reordered(&read.header, names)) =>
-        {
-            Err("the variables are not in the order of the input".to_owned())
-        }
-        _ => Ok(read.values),
+    let read =
+        numbers::parse(&text, if are_loadings { Shape::Rows(p) } else { Shape::Network(p) })?;
+    let (rows, columns) = read.values.shape();
+    if rows == 0 && are_loadings {
+        return Ok(Mat::zeros(p, 0));
+    } else if rows != p || (columns != p && !are_loadings) {
+        let width = if are_loadings { String::new() } else { format!(" of {p} numbers") };
+        return Err(format!("expected {p} rows{width}, found {rows} rows of {columns}"));
     }
+    let header = if read.header.len() == columns { read.header } else { Vec::new() };
+    let value =
+        Value::Labelled(Labelled { values: read.values, rows: read.labels, columns: header });
+    if are_loadings { sample.names().loadings(value) } else { sample.names().square(value) }
+}
+
+fn read_extras(path: &Path) -> Result<BTreeMap<String, Vec<f64>>, String> {
+    let text = decode::read(path, 1 << 20).map_err(|error| error.to_string())?;
+    let read = numbers::parse(&text, Shape::Any)?;
+    if read.header.len() != read.values.ncols() {
+        return Err("it has no header. Name each number in a first row".to_owned());
+    }
+    let columns = read.values.col_iter().map(|column| column.iter().copied().collect());
+    Ok(read.header.into_iter().zip(columns).collect())
 }
 
 /// Standard error as the warning of a fit that succeeded. If it is long, it is kept from the first

@@ -1,0 +1,59 @@
+//! One name for a file, however it was reached.
+
+use std::path::Component::{CurDir, Normal, ParentDir, RootDir};
+use std::path::{Path, PathBuf};
+
+/// The path without `.`, and without any `..` that can be taken out.
+pub(crate) fn tidy(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for part in path.components().filter(|part| *part != CurDir) {
+        match (part, tidy.components().next_back()) {
+            (ParentDir, Some(Normal(_))) => drop(tidy.pop()),
+            (ParentDir, Some(RootDir)) => {}
+            _ => tidy.push(part),
+        }
+    }
+    tidy
+}
+
+/// A folder's absolute path, as a program that runs in it would see it.
+pub(crate) fn real(folder: &Path) -> PathBuf {
+    let folder = Path::new(".").join(folder);
+    // On Windows the canonical path has a form that interpreters do not take.
+    let canonical = folder.canonicalize().ok().filter(|_| cfg!(unix));
+    canonical.unwrap_or_else(|| tidy(&std::path::absolute(&folder).unwrap_or(folder)))
+}
+
+/// The way from an absolute `folder` to `path`, which is absolute or starts from that folder.
+pub(crate) fn relative(folder: &Path, path: &Path) -> String {
+    let path = tidy(&folder.join(path));
+    let way = folder.ancestors().enumerate().find_map(|(steps, ancestor)| {
+        let below = path.strip_prefix(ancestor).ok()?;
+        Some(std::iter::repeat_n(ParentDir, steps).chain(below.components()).collect::<PathBuf>())
+    });
+    way.unwrap_or(path).to_string_lossy().into_owned()
+}
+
+/// Whether a relative path has a part that starts with a dot.
+pub(crate) fn is_hidden(name: &str) -> bool {
+    let mut parts = Path::new(name).components();
+    parts.any(|part| matches!(part, Normal(own) if own.as_encoded_bytes().starts_with(b".")))
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_way_between_two_paths_goes_up_only_as_far_as_it_must() {
+        for (path, way) in [
+            ("/a/b/c.R", "c.R"),
+            ("./x/../c.R", "c.R"),
+            ("/a/lib/c.R", "../lib/c.R"),
+            ("/c.R", "../../c.R"),
+            ("/a/b", ""),
+        ] {
+            assert_eq!(relative(Path::new("/a/b"), Path::new(path)), way);
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! One method in one cell: whether its stored results still hold, and what they lack.
+
+use super::Plan;
+use super::contender::Contender;
+use super::keys::summed_targets;
+use crate::error::Result;
+use crate::estimator::Target;
+use crate::external::{Dependencies, Home, Inputs};
+use crate::simulation::score::measure::Of;
+use crate::simulation::score::{Metric, Score};
+use crate::simulation::setting::SweepCell;
+use crate::simulation::store::{Log, MethodEntry, Pointer, Record, Shard};
+
+/// What one replicate needs.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    Nothing,
+    /// The stored estimate is to be scored.
+    Scores,
+    /// The fit is stored without the estimate that its scores need, so it is repeated.
+    Estimate,
+    /// There is no fit, or one that is to be tried again.
+    Fit,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) cell: &'a SweepCell,
+    pub(super) contender: &'a Contender,
+    pub(super) entry: &'a MethodEntry,
+    /// The place of the cell among the setting's, and of the method among the cell's.
+    pub(super) place: (usize, usize),
+}
+
+impl Plan {
+    pub(super) fn job(&self, cell: usize, method: usize) -> Job<'_> {
+        let (contender, entry) =
+            (&self.methods[cell][method], &self.manifest.cells[cell].methods[method]);
+        Job { plan: self, cell: &self.setting.cells[cell], contender, entry, place: (cell, method) }
+    }
+
+    pub(super) fn jobs(&self) -> impl Iterator<Item = Job<'_>> {
+        let of_cell = move |cell: usize| {
+            (0..self.methods[cell].len()).map(move |method| self.job(cell, method))
+        };
+        (0..self.methods.len()).flat_map(of_cell)
+    }
+}
+
+impl<'a> Job<'a> {
+    /// Each metric, with the key of its scores.
+    pub(super) fn metrics(self) -> impl Iterator<Item = (Metric, &'a String)> {
+        self.plan.metrics.iter().map(move |metric| (*metric, &self.entry.scores[&metric.name()]))
+    }
+
+    pub(super) fn bias_keys(self) -> impl Iterator<Item = &'a String> {
+        self.plan.manifest.biases.iter().map(move |name| &self.entry.scores[name])
+    }
+
+    pub(super) fn is_from_ended_session(self) -> bool {
+        self.contender.inputs().is_some_and(|inputs| inputs.home == Home::EndedSession)
+    }
+
+    /// The user's code that the fits depend on, under the names that a log gives it.
+    pub(super) fn fit_code(self) -> impl Iterator<Item = (&'a str, &'a Inputs)> {
+        let generator =
+            self.cell.design.generating_function().map(|own| ("generator", &own.inputs));
+        self.contender.inputs().map(|inputs| ("method", inputs)).into_iter().chain(generator)
+    }
+
+    /// The user's metrics, each under the key of its scores.
+    pub(super) fn metric_code(self) -> impl Iterator<Item = (&'a str, &'a Inputs)> {
+        self.metrics().filter_map(move |(metric, key)| match metric.measure.of {
+            Of::Function(index) => Some((&key[..], &self.cell.metrics[index].inputs)),
+            _ => None,
+        })
+    }
+
+    /// Why a log's fits are of other code than there is now; `None` if they are of the same.
+    pub(super) fn why_stale(self, log: &Log) -> Option<String> {
+        self.fit_code().filter(|_| !log.is_empty()).find_map(|(owner, inputs)| {
+            let stored = log.notes.dependencies.get(owner);
+            inputs.why_stale(stored.unwrap_or(&Dependencies::new()))
+        })
+    }
+
+    /// The keys of a log's scores whose functions have changed since.
+    pub(super) fn stale_scores(self, log: &Log) -> Vec<&'a str> {
+        let is_stale = |(key, inputs): &(&str, &Inputs)| {
+            log.notes
+                .dependencies
+                .get(*key)
+                .is_some_and(|stored| inputs.why_stale(stored).is_some())
+        };
+        self.metric_code().filter(is_stale).map(|(key, _)| key).collect()
+    }
+
+    /// Whether nothing could show that a log's fits still hold.
+    pub(super) fn is_unprovable(self, log: &mut Log) -> Result<bool> {
+        let is_unwatched =
+            |inputs: &Inputs| inputs.home == Home::PythonSession && !inputs.has_version;
+        if self.plan.is_unrepeatable || self.contender.inputs().is_some_and(is_unwatched) {
+            return Ok(true);
+        } else if self.is_from_ended_session()
+            || self.fit_code().chain(self.metric_code()).next().is_none()
+        {
+            return Ok(false);
+        }
+        for replicate in log.replicates() {
+            if log.record(replicate)?.is_some_and(|record| record.provisional) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// What each of the run's replicates needs, in their order.
+    pub(super) fn needs(self, log: &mut Log, retry_failed: bool) -> Result<Vec<Need>> {
+        let run = &self.plan.manifest;
+        // One new fit voids the biases, and then every replicate's errors are needed again.
+        for voids_biases in [false, true] {
+            let lack = Lack::of(self, log, retry_failed, voids_biases);
+            let mut needs = Vec::new();
+            for replicate in run.wanted() {
+                let record = log.record(replicate)?;
+                needs.push(record.map_or(Need::Fit, |record| lack.need(log, replicate, &record)));
+            }
+            if voids_biases
+                || run.biases.is_empty()
+                || !needs.iter().any(|&need| self.is_new_fit(need))
+            {
+                return Ok(needs);
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    /// Whether meeting a need gives a fit that may differ from the stored one. Ours are the same every time.
+    pub(super) fn is_new_fit(self, need: Need) -> bool {
+        need == Need::Fit || need == Need::Estimate && self.contender.inputs().is_some()
+    }
+
+    /// The targets whose sums lack a replicate.
+    pub(super) fn unsummed(self, log: &Log, replicate: usize) -> Vec<Target> {
+        let has = |target: &Target| {
+            log.notes.sums.get(target).is_some_and(|own| own.replicates.contains(&replicate))
+        };
+        summed_targets(self.cell, &self.entry.targets).filter(|target| !has(target)).collect()
+    }
+}
+
+/// Tells what a stored record lacks.
+pub(super) struct Lack<'a> {
+    job: Job<'a>,
+    /// The metrics that every record must have, with their keys. A bias that is known needs none.
+    wanted: Vec<(Metric, &'a String)>,
+    retry_failed: bool,
+    holds_estimate: Box<dyn Fn(Pointer) -> bool + Send + Sync>,
+    holds_errors: Box<dyn Fn(Pointer) -> bool + Send + Sync>,
+}
+
+impl<'a> Lack<'a> {
+    pub(super) fn of(job: Job<'a>, log: &Log, retry_failed: bool, voids_biases: bool) -> Self {
+        let run = &job.plan.manifest;
+        let is_known = |key: &str| {
+            !voids_biases && run.shard == Shard::WHOLE && log.has_bias(key, run.replicates)
+        };
+        Self {
+            job,
+            wanted: job
+                .metrics()
+                .filter(|(metric, key)| !(metric.is_bias() && is_known(key)))
+                .collect(),
+            retry_failed,
+            holds_estimate: Box::new(log.estimates.may_hold()),
+            holds_errors: Box::new(log.errors.may_hold()),
+        }
+    }
+
+    /// The metrics by which a fit is yet to be scored.
+    pub(super) fn metrics(&self, record: &Record) -> Vec<(Metric, &'a String)> {
+        let is_missing = |(metric, key): &(Metric, &String)| {
+            if metric.is_bias() {
+                return !record
+                    .errors
+                    .get(*key)
+                    .is_some_and(|&pointer| (self.holds_errors)(pointer));
+            }
+            let retries = self.retry_failed && metric.is_users();
+            record.scores.get(*key).is_none_or(|scored| {
+                retries && scored.values.values().any(|score| matches!(score, Score::Undefined(_)))
+            })
+        };
+        self.wanted.iter().copied().filter(is_missing).collect()
+    }
+
+    fn need(&self, log: &Log, replicate: usize, record: &Record) -> Need {
+        let Job { cell, contender, entry, .. } = self.job;
+        if self.retry_failed && record.clone().as_scored(entry).has_failed() {
+            return Need::Fit;
+        } else if record.has_failed() {
+            return Need::Nothing;
+        }
+        let (missing, is_summed) =
+            (self.metrics(record), self.job.unsummed(log, replicate).is_empty());
+        let is_stored = record.estimate.is_some_and(&self.holds_estimate);
+        let is_ours = contender.inputs().is_none();
+        // The user's code is never called for a picture alone, nor just to keep its estimate.
+        if missing.is_empty() && (is_summed || !is_stored && !is_ours) {
+            return if is_ours && contender.keeps_estimates && !is_stored {
+                Need::Estimate
+            } else {
+                Need::Nothing
+            };
+        }
+        let suffices =
+            is_stored && missing.iter().all(|(metric, _)| contender.can_score_stored(metric, cell));
+        if suffices { Need::Scores } else { Need::Estimate }
+    }
+}

@@ -1,0 +1,120 @@
+//! Splitting the mean squared error of a target into squared bias and variance, across replicates.
+//!
+//! Let eᵣ be replicate r's estimate less the truth, over the truth's length, and ē their mean. Then
+//! mse = Σ‖eᵣ‖²/R and variance = Σ‖eᵣ − ē‖²/(R − 1). The squared bias is their difference, which is unbiased
+//! and so can be negative. The Monte Carlo errors are the jackknife's.
+
+use std::collections::BTreeMap;
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+
+use crate::estimator::Target;
+
+/// One fit's eᵣ in each network, or why there is none.
+pub(crate) type Errors = BTreeMap<usize, Result<Vec<f64>, String>>;
+
+/// One triangle of eᵣ, weighted so that it is as long as the whole symmetric matrix.
+pub(super) fn errors(
+    target: Target,
+    estimate: &Mat<f64>,
+    truth: &Mat<f64>,
+) -> Result<Vec<f64>, String> {
+    let products =
+        (target == Target::Loadings).then(|| [estimate, truth].map(|own| own * own.transpose()));
+    let [estimate, truth] = products.as_ref().map_or([estimate, truth], <[_; 2]>::each_ref);
+    let (length, size) = (truth.norm_l2(), truth.nrows());
+    if length == 0.0 {
+        return Err("the truth is 0, so no error can be relative to it".to_owned());
+    }
+    let triangle = (0..size).flat_map(|j| (j..size).map(move |i| (i, j)));
+    let weight = |i, j| if i == j { 1.0 } else { std::f64::consts::SQRT_2 } / length;
+    let errors =
+        Vec::from_iter(triangle.map(|(i, j)| weight(i, j) * (estimate[(i, j)] - truth[(i, j)])));
+    // The jackknife squares the squares.
+    let is_usable = errors.iter().all(|error| error.abs() < 1e50);
+    if is_usable { Ok(errors) } else { Err("an error is too large to square".to_owned()) }
+}
+
+/// A number, and its Monte Carlo standard error if there are enough replicates for one.
+pub(crate) type WithError = (f64, Option<f64>);
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Decomposition {
+    /// The replicates that have an estimate.
+    pub(crate) count: usize,
+    pub(crate) squared_bias: Option<WithError>,
+    pub(crate) variance: Option<WithError>,
+    pub(crate) mse: Option<WithError>,
+    /// One reason why a replicate that did not fail has no estimate.
+    pub(crate) reason: String,
+}
+
+/// Decomposes each network's error. `each_fit` hands over every replicate's errors in order, and is
+/// called twice, so that only one replicate is held at a time.
+pub(crate) fn decompose<E>(
+    mut each_fit: impl FnMut(&mut dyn FnMut(Errors)) -> Result<(), E>,
+) -> Result<BTreeMap<usize, Decomposition>, E> {
+    let mut networks = BTreeMap::<usize, Sums>::new();
+    each_fit(&mut |errors| {
+        errors.into_iter().for_each(|(network, own)| networks.entry(network).or_default().add(own));
+    })?;
+    each_fit(&mut |errors| {
+        let usable = errors.into_iter().filter_map(|(network, own)| Some((network, own.ok()?)));
+        usable.for_each(|(network, own)| networks.entry(network).or_default().centre(&own));
+    })?;
+    Ok(networks.into_iter().map(|(network, sums)| (network, sums.finish())).collect())
+}
+
+#[derive(Default)]
+struct Sums {
+    total: Vec<f64>,
+    /// Each ‖eᵣ‖², and each ‖eᵣ − ē‖².
+    squares: Vec<f64>,
+    centred: Vec<f64>,
+    reason: String,
+}
+
+impl Sums {
+    fn add(&mut self, errors: Result<Vec<f64>, String>) {
+        match errors {
+            Ok(errors) => {
+                self.total.resize(errors.len(), 0.0);
+                self.total.iter_mut().zip(&errors).for_each(|(sum, error)| *sum += error);
+                self.squares.push(errors.iter().map(|error| error * error).sum());
+            }
+            Err(reason) => self.reason = reason,
+        }
+    }
+
+    fn centre(&mut self, errors: &[f64]) {
+        let count = self.squares.len() as f64;
+        let gaps = errors.iter().zip(&self.total).map(|(error, sum)| error - sum / count);
+        self.centred.push(gaps.map(|gap| gap * gap).sum());
+    }
+
+    fn finish(self) -> Decomposition {
+        let (count, n) = (self.squares.len(), self.squares.len() as f64);
+        let mse = self.squares.iter().sum::<f64>() / n;
+        let variance = self.centred.iter().sum::<f64>() / (n - 1.0);
+        // What leaving out each replicate takes off the two, apart from a constant.
+        let of_mse = Vec::from_iter(self.squares.iter().map(|square| square / (n - 1.0)));
+        let of_variance =
+            Vec::from_iter(self.centred.iter().map(|own| own * n / (n - 1.0) / (n - 2.0)));
+        let of_bias = Vec::from_iter(of_mse.iter().zip(&of_variance).map(|(a, b)| a - b));
+        let jackknife = |changes: &[f64]| {
+            let mean = changes.iter().sum::<f64>() / n;
+            ((n - 1.0) / n * changes.iter().map(|own| (own - mean).powi(2)).sum::<f64>()).sqrt()
+        };
+        let given = |least: usize, value: f64, changes: &[f64]| {
+            (count >= least).then(|| (value, (count > least).then(|| jackknife(changes))))
+        };
+        Decomposition {
+            count,
+            squared_bias: given(2, mse - variance, &of_bias),
+            variance: given(2, variance, &of_variance),
+            mse: given(1, mse, &of_mse),
+            reason: self.reason,
+        }
+    }
+}

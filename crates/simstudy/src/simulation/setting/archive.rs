@@ -1,0 +1,237 @@
+//! `source/`: the setting as it was run, with the files that it read, so that the results reproduce themselves.
+//!
+//! The setting is one file, with all that it extends and that the caller added. The other files keep their
+//! places relative to each other, and `folder` keys say where paths start.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value, json};
+
+use super::methods::label;
+use super::{FORMAT, Setting, sweep};
+use crate::error::Result;
+use crate::external::Inputs;
+use crate::io::document::{Content, Node};
+use crate::io::folder::OutputFolder;
+use crate::io::text::{join, printable, some_of};
+use crate::io::{console, files, paths};
+use crate::simulation::store::{Manifest, Store};
+
+/// The files that the results depend on, by their absolute paths.
+#[derive(Default)]
+pub(crate) struct Sources {
+    /// Those that the setting names.
+    pub(crate) named: BTreeSet<PathBuf>,
+    /// Those that a function read. Hidden ones, such as `.env`, are left out, since they may hold secrets.
+    pub(crate) read: BTreeSet<PathBuf>,
+}
+
+/// `methods` has the inputs of each of the first cell's methods that is the user's code.
+pub(crate) fn write(
+    setting: &Setting,
+    run: &Manifest,
+    methods: &[Option<&Inputs>],
+    sources: Sources,
+    store: &Store,
+) -> Result<()> {
+    let base = paths::real(&setting.document.source.folder);
+    let mut flat = Flattened { folders: vec![base.clone()], files: sources.named, base };
+    let mut keys = flat.document(setting, run, methods);
+    let is_hidden = |path: &PathBuf| paths::is_hidden(&paths::relative(&flat.base, path));
+    let (hidden, shown): (Vec<_>, Vec<_>) =
+        sources.read.difference(&flat.files).cloned().partition(is_hidden);
+    let all = BTreeSet::from_iter(
+        flat.files.iter().chain(&shown).map(|path| paths::tidy(path)).filter(|path| path.is_file()),
+    );
+    let holds_all =
+        |root: &&Path| all.iter().chain(&flat.folders).all(|path| path.starts_with(root));
+    let root = flat.base.ancestors().find(holds_all).unwrap_or(&flat.base);
+    if root != flat.base {
+        keys.shift_insert(1, "folder".to_owned(), paths::relative(root, &flat.base).into());
+    }
+
+    let folder = OutputFolder::open(&store.source(), "source")?;
+    let name = Store::archived_name(&run.setting);
+    let mut edited = Vec::new();
+    for path in all.iter().filter(|path| path.starts_with(root)) {
+        files::copy(path, &folder.claim(&paths::relative(root, path)))?;
+        let during_run = setting.read_at..=std::time::SystemTime::now();
+        let is_edited = path
+            .metadata()
+            .and_then(|own| own.modified())
+            .is_ok_and(|own| during_run.contains(&own));
+        edited.extend(is_edited.then(|| paths::relative(&flat.base, path)));
+    }
+    // Code must have its folder to run in, even if that holds none of its files.
+    for empty in flat
+        .folders
+        .iter()
+        .filter(|own| own != &root && !all.iter().any(|path| path.starts_with(own)))
+    {
+        folder.write(&paths::relative(root, &empty.join("EMPTY")), "")?;
+    }
+    let mut head = vec![
+        "The setting as it was run. To run it again:".to_owned(),
+        format!(
+            "  simstudy run {} --allow-external --out again",
+            shlex::try_quote(&name).unwrap_or_default()
+        ),
+    ];
+    head.extend(hidden.iter().map(|path| {
+        format!("This hidden file was read, and is not here: {}", paths::relative(&flat.base, path))
+    }));
+    let head = join(head.iter().map(|line| format!("# {}\n", printable(line))), "");
+    folder.write(&name, head + &as_toml(&keys))?;
+    if !edited.is_empty() {
+        let (name, edited) = (&run.setting, some_of(&edited));
+        console::warn(format!(
+            "{name}: the archive has {edited} as changed during the run, so it may not give these results"
+        ));
+    }
+    folder.finish()
+}
+
+/// What is found while a setting is flattened.
+struct Flattened {
+    /// The folder that the setting's own paths start from.
+    base: PathBuf,
+    /// The folders that paths start from, and the files that the setting names.
+    folders: Vec<PathBuf>,
+    files: BTreeSet<PathBuf>,
+}
+
+impl Flattened {
+    fn document(
+        &mut self,
+        setting: &Setting,
+        run: &Manifest,
+        methods: &[Option<&Inputs>],
+    ) -> Map<String, Value> {
+        let (document, cell) = (&setting.document, &setting.cells[0]);
+        let mut keys = Map::from_iter([("format".to_owned(), FORMAT.into())]);
+        for (key, node) in document.entries() {
+            let value = match &key[..] {
+                "extends" | "folder" | "only" | "method" => continue,
+                "generator" => self
+                    .code(node.to_json(), cell.design.generating_function().map(|own| &own.inputs)),
+                "metric" => node
+                    .items()
+                    .iter()
+                    .zip(&cell.metrics)
+                    .map(|(table, own)| self.code(table.to_json(), Some(&own.inputs)))
+                    .collect(),
+                "sweep" => sweep::leaves(node)
+                    .into_iter()
+                    .map(|(key, own)| (key.clone(), self.truth(own, &key, true)))
+                    .collect(),
+                _ => self.truth(node, key, false),
+            };
+            keys.insert(key.clone(), value);
+        }
+        keys.insert("replicates".to_owned(), run.replicates.into());
+        keys.insert("metrics".to_owned(), json!([&run.metrics[..], &run.biases].concat()));
+        if !run.sweep.keys.iter().any(|key| key == "seed") {
+            keys.insert("seed".to_owned(), cell.seed.into());
+        }
+        let written = document.nearest("method").items();
+        let tables = cell.methods.iter().zip(methods).map(|(spec, &inputs)| {
+            let own = written
+                .iter()
+                .find(|table| label(table) == Some(&spec.label))
+                .filter(|_| !spec.is_trusted);
+            self.code(own.map_or_else(|| spec.table(), Node::to_json), inputs)
+        });
+        let mut tables = Vec::from_iter(tables);
+        // A sweep may name a method that was not run.
+        let is_left_out =
+            |table: &&Node| label(table).is_some_and(|own| !run.labels().contains(&own));
+        if run.sweep.keys.iter().any(|key| key.starts_with("method."))
+            && written.iter().any(|own| is_left_out(&own))
+        {
+            tables.extend(written.iter().filter(is_left_out).map(Node::to_json));
+            keys.insert("only".to_owned(), json!(run.labels()));
+        }
+        keys.insert("method".to_owned(), tables.into());
+        keys
+    }
+
+    /// The table of a method, a generator or a metric, which has `inputs` if it is the user's code.
+    fn code(&mut self, mut table: Value, inputs: Option<&Inputs>) -> Value {
+        let (Some(inputs), Some(keys)) = (inputs, table.as_object_mut()) else { return table };
+        keys.shift_remove("folder");
+        if inputs.is_in_files() {
+            let folder = paths::relative(&self.base, inputs.folder());
+            inputs.make_portable(&mut table);
+            table["folder"] = json!((!folder.is_empty()).then_some(folder));
+            self.folders.push(inputs.folder().to_owned());
+        }
+        table
+    }
+
+    /// A value under `key` that may name files of the truth. A swept path is also a label in the tables, so it is
+    /// changed only if it must be.
+    fn truth(&mut self, node: &Node, key: &str, is_swept: bool) -> Value {
+        match &node.content {
+            _ if ["method.", "metric.", "generator."].iter().any(|code| key.starts_with(code)) => {
+                node.to_json()
+            }
+            Content::Table(entries) => entries
+                .iter()
+                .map(|(key, own)| (key.clone(), self.truth(own, key, is_swept)))
+                .collect(),
+            Content::Array(items) => {
+                items.iter().map(|own| self.truth(own, key, is_swept)).collect()
+            }
+            Content::Scalar(Value::String(name)) if key.rsplit('.').next() == Some("file") => {
+                let (folder, is_absolute) =
+                    (paths::real(&node.source.folder), Path::new(name).is_absolute());
+                self.files.insert(folder.join(name));
+                let is_kept = if is_absolute { is_swept } else { folder == self.base };
+                if is_kept { name.clone() } else { paths::relative(&self.base, &folder.join(name)) }
+                    .into()
+            }
+            Content::Scalar(value) => value.clone(),
+        }
+    }
+}
+
+/// The `toml` crate would move a table's inner tables to its end, and the order of swept keys matters.
+fn as_toml(keys: &Map<String, Value>) -> String {
+    let (mut plain, mut tables) = (String::new(), String::new());
+    for (key, value) in keys {
+        match value {
+            Value::Object(table) => tables += &format!("\n[{key}]\n{}", pairs(table, "\n")),
+            Value::Array(items) if items.first().is_some_and(Value::is_object) => {
+                let each = items.iter().filter_map(Value::as_object);
+                tables.extend(each.map(|table| format!("\n[[{key}]]\n{}", pairs(table, "\n"))));
+            }
+            _ => plain += &format!("{key} = {}\n", inline(value)),
+        }
+    }
+    plain + &tables
+}
+
+fn pairs(table: &Map<String, Value>, ending: &str) -> String {
+    let pair = |(key, value): (&String, &Value)| {
+        let is_bare =
+            !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+        format!(
+            "{} = {}{ending}",
+            if is_bare { key.clone() } else { json!(key).to_string() },
+            inline(value)
+        )
+    };
+    table.iter().filter(|(_, value)| !value.is_null()).map(pair).collect()
+}
+
+fn inline(value: &Value) -> String {
+    match value {
+        Value::String(text) => toml::Value::from(&text[..]).to_string(),
+        Value::Array(items) => format!("[{}]", join(items.iter().map(inline), ", ")),
+        Value::Object(table) => format!("{{ {} }}", pairs(table, ", ").trim_end_matches(", ")),
+        // TOML has no word for Python's None.
+        Value::Null => "\"None\"".to_owned(),
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,47 @@
+//! Working out a log's biases, once every replicate's errors are stored.
+
+use super::{Log, Notes};
+use crate::error::{Result, failure};
+use crate::simulation::score::bias::{self, Errors};
+
+impl Log {
+    /// Whether the bias with this key is known for the first so many replicates.
+    pub(crate) fn has_bias(&self, key: &str, replicates: usize) -> bool {
+        self.notes.biases.get(key).is_some_and(|(stored, _)| *stored == replicates)
+    }
+
+    /// Stores each bias that is missing, and then drops the errors, which are large and can be had again.
+    pub(crate) fn settle_biases<'a>(
+        &mut self,
+        keys: impl IntoIterator<Item = &'a String>,
+        replicates: usize,
+    ) -> Result<()> {
+        let keys = Vec::from_iter(keys);
+        let missing = Vec::from_iter(keys.iter().filter(|key| !self.has_bias(key, replicates)));
+        let settled = missing.into_iter().try_for_each(|&key| {
+            let networks = bias::decompose(|visit| {
+                (1..=replicates)
+                    .try_for_each(|replicate| self.errors_of(replicate, key).map(&mut *visit))
+            })?;
+            self.note(Notes {
+                biases: [(key.clone(), (replicates, networks))].into(),
+                ..Notes::default()
+            })
+        });
+        if self.errors.path.exists() {
+            self.forget_errors()?;
+        }
+        settled
+    }
+
+    fn errors_of(&mut self, replicate: usize, key: &str) -> Result<Errors> {
+        let Some(record) = self.record(replicate)?.filter(|record| !record.has_failed()) else {
+            return Ok(Errors::new());
+        };
+        let bytes = record.errors.get(key).and_then(|&pointer| self.errors.read(pointer));
+        bytes.and_then(|bytes| postcard::from_bytes(&bytes).ok()).ok_or_else(|| {
+            let path = self.errors.path.display();
+            failure!("{path} is damaged at replicate {replicate}. Run the command again")
+        })
+    }
+}

@@ -1,0 +1,131 @@
+//! What is kept of one method on one replicate: how the fit went, where its estimate is, and its scores.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{MethodEntry, Pointer};
+use crate::estimator::Target;
+use crate::io::text::{join, shorten};
+use crate::simulation::score::Scored;
+use crate::simulation::truth::Checksum;
+
+/// A fit's message is cut to this many characters.
+pub(crate) const MESSAGE_LENGTH: usize = 1000;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Status {
+    Ok,
+    NotConverged,
+    #[default]
+    Failed,
+}
+
+impl Status {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::NotConverged => "not-converged",
+            Self::Failed => "failed",
+        }
+    }
+}
+
+/// A field added later needs a default, so that old logs still open.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Record {
+    pub(crate) status: Status,
+    /// K, then each Jₛ; empty for a method without factors.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) counts: Vec<usize>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) loglik: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) iterations: Option<usize>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) lambda: Vec<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) lambda2: Option<f64>,
+    /// The method's own numbers, with `None` for one that is not finite.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) extras: BTreeMap<String, Vec<Option<f64>>>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) message: String,
+    /// The calls that led to a failure.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) trace: String,
+    pub(crate) seconds: f64,
+    /// The packages that a function's interpreter had loaded, each with its version.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) packages: Vec<String>,
+    /// The fit is not to be reused: one of its files changed during the run, or its data cannot be had again.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) provisional: bool,
+    /// Stands for the data, if the user's generator gave them.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) data: Option<Checksum>,
+    /// The targets that were given, if only a method's results can tell.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) gives: Option<Vec<Target>>,
+    /// The targets that were given in a form that cannot be used, each with the reason.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) flaws: BTreeMap<Target, String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) estimate: Option<Pointer>,
+    /// By the keys in [`MethodEntry::scores`]. Those of metrics that have been removed or edited stay.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) scores: BTreeMap<String, Scored>,
+    /// For a bias that is not yet worked out, where this fit's errors are.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) errors: BTreeMap<String, Pointer>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+impl Record {
+    pub(crate) fn has_failed(&self) -> bool {
+        self.status == Status::Failed
+    }
+
+    /// The record as a run reports it. Whether an estimate is of any use depends on the run's metrics, and so
+    /// is not stored.
+    pub(crate) fn as_scored(mut self, method: &MethodEntry) -> Self {
+        let flaw = method.targets.iter().find_map(|target| self.flaws.get(target)).cloned();
+        let is_useless = |given: &&Vec<Target>| {
+            !method.targets.is_empty() && !method.targets.iter().any(|own| given.contains(own))
+        };
+        let useless = self.gives.as_ref().filter(is_useless).map(|_| {
+            let needed = join(method.targets.iter().map(|own| own.title().to_lowercase()), ", ");
+            format!("the estimate has none of the targets that the metrics need: {needed}")
+        });
+        if let Some(message) = flaw.or(useless) {
+            let Self { seconds, packages, data, .. } = self;
+            return Self { message, seconds, packages, data, ..Self::default() };
+        }
+        let mut scored = method.scores.values().filter_map(|key| self.scores.get(key));
+        if scored.any(|own| own.has_unreal_factor) {
+            let note = "a factor is not shown to be real, so the wald rule selects none of its network's edges";
+            let parts = [&self.message[..], note].into_iter().filter(|part| !part.is_empty());
+            self.message = shorten(&join(parts, "; "), MESSAGE_LENGTH);
+        }
+        self
+    }
+
+    /// Whether two records are of the same fit, however long it took and whichever scores each has.
+    pub(super) fn agrees_with(&self, other: &Self) -> bool {
+        let facts = |own: &Self| Self {
+            seconds: 0.0,
+            packages: Vec::new(),
+            estimate: None,
+            scores: BTreeMap::new(),
+            errors: BTreeMap::new(),
+            ..own.clone()
+        };
+        let is_alike = |(key, own)| other.scores.get(key).is_none_or(|theirs| theirs == own);
+        facts(self) == facts(other) && self.scores.iter().all(is_alike)
+    }
+}

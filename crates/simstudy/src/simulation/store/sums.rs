@@ -1,0 +1,65 @@
+//! The sum of one method's networks over its replicates, for the heat maps of their means.
+
+use std::collections::BTreeSet;
+
+use faer::Mat;
+use msfax_core::stats::{pair_count, pairs};
+use serde::{Deserialize, Serialize};
+
+/// Weights are summed as whole multiples of 2⁻²⁴. Unlike floating point, such sums do not depend
+/// on the order of the replicates, and so not on threads, shards or interruptions.
+const UNITS: f64 = (1 << 24) as f64;
+/// With at most a million replicates, sums of weights up to this cannot overflow.
+const LARGEST_WEIGHT: f64 = 1e4;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sums {
+    /// The replicates that have been taken in, with or without networks to add.
+    pub(crate) replicates: BTreeSet<usize>,
+    /// How many of those had networks.
+    pub(super) fits: usize,
+    /// Each network's edges in turn.
+    pub(super) edges: Vec<i64>,
+}
+
+impl Sums {
+    /// `networks` is empty if the fit has none.
+    pub(crate) fn single(replicate: usize, networks: &[&Mat<f64>]) -> Self {
+        let mut edges = Vec::new();
+        for network in networks {
+            edges.reserve(pair_count(network.ncols()) as usize);
+            for j in 0..network.ncols() {
+                let below = network.col_as_slice(j)[j + 1..].iter();
+                let bounded = below.map(|weight| weight.clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT));
+                edges.extend(
+                    bounded.map(|weight| (weight * UNITS + 0.5_f64.copysign(weight)) as i64),
+                );
+            }
+        }
+        Self { replicates: [replicate].into(), fits: usize::from(!networks.is_empty()), edges }
+    }
+
+    /// Adds other replicates.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.replicates.extend(other.replicates);
+        self.fits += other.fits;
+        self.edges.resize(self.edges.len().max(other.edges.len()), 0);
+        self.edges
+            .iter_mut()
+            .zip(other.edges)
+            .for_each(|(sum, term)| *sum = sum.wrapping_add(term));
+    }
+
+    /// The number of fits summed, and their mean networks.
+    pub(crate) fn means(&self, variables: usize) -> (usize, Vec<Mat<f64>>) {
+        let means = self.edges.chunks_exact(variables * (variables - 1) / 2).map(|sums| {
+            let mut mean = Mat::zeros(variables, variables);
+            for ((i, j), &sum) in pairs(variables).zip(sums) {
+                mean[(i, j)] = sum as f64 / UNITS / self.fits as f64;
+                mean[(j, i)] = mean[(i, j)];
+            }
+            mean
+        });
+        (self.fits, means.collect())
+    }
+}
