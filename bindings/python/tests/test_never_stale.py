@@ -1,7 +1,7 @@
-"""A function is read as it was meant, sees what it should, and is never reused once that has changed.
+"""A function is read as it was meant, sees what it should, and is not reused once that changes.
 
-Each method shrinks the sample covariance to its diagonal. The mean error in study 1 is then that of NumPy
-on the same rows: 0.3550 with a weight of 0.1, and 0.5412 with 0.9.
+Each method shrinks the sample covariance to its diagonal. The mean error in study 1 is then that of
+NumPy on the same rows: 0.3550 with a weight of 0.1, and 0.5412 with 0.9.
 """
 
 import os
@@ -98,7 +98,8 @@ columns = changed(lambda s: s[order])
 no_index = changed(lambda s: s.loc[order, order].reset_index(drop=True))
 polars = changed(lambda s: pl.DataFrame({f"column_{j}": s.loc[order, j].to_numpy() for j in order}))
 def studies(*given):
-    return {"covariances": dict(reversed(list(zip(["study-1", "study-2"], plain(*given)["covariances"]))))}
+    first, second = plain(*given)["covariances"]
+    return {"covariances": {"study-2": second, "study-1": first}}
 genes = changed(lambda s: s.rename(index="gene{}".format, columns="gene{}".format))
 def groups(*given):
     return {"covariances": dict(zip(["cases", "controls"], plain(*given)["covariances"]))}
@@ -107,10 +108,12 @@ def groups(*given):
     write(
         "m.R",
         """
-sorted <- function(x) xtabs(Freq ~ ., as.data.frame(as.table(cov(as.data.frame(x))), stringsAsFactors = FALSE))
+sorted <- function(x) xtabs(Freq ~ .,
+  as.data.frame(as.table(cov(as.data.frame(x))), stringsAsFactors = FALSE))
 edge_list <- function(studies, options, seed) list(covariances = lapply(studies, sorted))
 stacked <- function(studies, options, seed) {
-  list(covariances = simplify2array(list(study2 = sorted(studies[[2]]), study1 = sorted(studies[[1]]))))
+  list(covariances = simplify2array(list(study2 = sorted(studies[[2]]),
+    study1 = sorted(studies[[1]]))))
 }
 """,
     )
@@ -142,7 +145,7 @@ def test_a_helper_is_watched_however_it_is_reached(command, monkeypatch):
     def python(name, head, weight):
         write(
             f"{name}.py",
-            f"{SHRINK_PY}{head}\ndef f(studies, options, seed):\n    return shrink(studies, {weight})",
+            f"{SHRINK_PY}{head}\ndef f(studies, *_):\n    return shrink(studies, {weight})",
         )
         return f"{name}.py:f"
 
@@ -195,10 +198,11 @@ def test_a_helper_is_watched_however_it_is_reached(command, monkeypatch):
 
 def test_a_helper_that_is_edited_during_a_call_is_not_trusted(command):
     write("w.txt", "0.1")
-    edit = "os.spawnlp(os.P_WAIT, 'sh', 'sh', '-c', 'test -e edited || (touch edited; echo 0.9 > w.txt)')"
+    script = "test -e edited || (touch edited; echo 0.9 > w.txt)"
+    edit = f"os.spawnlp(os.P_WAIT, 'sh', 'sh', '-c', '{script}')"
     write(
         "m.py",
-        f"{SHRINK_PY}def f(studies, options, seed):\n    w = np.loadtxt('w.txt')\n    {edit}\n    return shrink(studies, w)",
+        f"{SHRINK_PY}def f(x, *_):\n w = np.loadtxt('w.txt')\n {edit}\n return shrink(x, w)",
     )
     add_methods("m.py:f")
     assert "w.txt changed during the run" in command(*RUN, "--threads", 1)
@@ -208,15 +212,16 @@ def test_a_helper_that_is_edited_during_a_call_is_not_trusted(command):
 def test_r_paths_start_from_the_callers_folder_and_are_watched(rscript):
     write(
         "mine.R",
-        f"{SHRINK_R}f <- function(studies, options, seed) shrink(studies, scan(options$file, quiet = TRUE))",
+        f"{SHRINK_R}f <- function(x, options, seed) shrink(x, scan(options$file, quiet = TRUE))",
     )
     rscript(f"""{EXPECT_R}
         for (w in c(0.1, 0.9)) {{
           writeLines(paste("W <-", w), "tune.R"); write(w, "w.txt"); saveRDS(w, "w.rds")
           expect(w, list(
-            sourced = function(studies, options, seed) {{ source("tune.R", local = TRUE); shrink(studies, W) }},
+            sourced = function(x, ...) {{ source("tune.R", local = TRUE); shrink(x, W) }},
             saved = function(studies, options, seed) shrink(studies, readRDS("w.rds")),
-            named = list(fun = function(studies, options, seed) shrink(studies, scan(options$file, quiet = TRUE)), options = list(file = "w.txt")),
+            named = list(fun = function(x, options, ...) shrink(x,
+              scan(options$file, quiet = TRUE)), options = list(file = "w.txt")),
             in_file = list(r = "mine.R:f", options = list(file = "w.txt"))
           ))
         }}
@@ -243,14 +248,22 @@ def test_r_functions_see_the_whole_session_and_notice_each_change(rscript):
           by_name = list(quote(get(paste0("WEI", "GHT"))), function(w) WEIGHT <<- w),
           dotted = list(quote(.helper()), function(w) .helper <<- constant(w)),
           in_object = list(quote(fitter$w), function(w) fitter$w <- w),
-          method = list(quote(weight(structure(1, class = "own"))), function(w) weight.own <<- constant(w)),
-          registered = list(quote(weight(structure(1, class = "strong"))), function(w) .S3method("weight", "strong", constant(w))),
-          of_base = list(quote(mean(structure(1, class = "strong"))), function(w) .S3method("mean", "strong", constant(w))),
-          s4_class = list(quote(new("Tuning")@w), function(w) setClass("Tuning", representation(w = "numeric"), prototype(w = w), where = globalenv())),
-          s4_method = list(quote(tuned(1)), function(w) setMethod("tuned", "numeric", constant(w), where = globalenv())),
+          method = list(quote(weight(structure(1, class = "own"))),
+            function(w) weight.own <<- constant(w)),
+          registered = list(quote(weight(structure(1, class = "strong"))),
+            function(w) .S3method("weight", "strong", constant(w))),
+          of_base = list(quote(mean(structure(1, class = "strong"))),
+            function(w) .S3method("mean", "strong", constant(w))),
+          s4_class = list(quote(new("Tuning")@w),
+            function(w) setClass("Tuning", representation(w = "numeric"), prototype(w = w),
+              where = globalenv())),
+          s4_method = list(quote(tuned(1)),
+            function(w) setMethod("tuned", "numeric", constant(w), where = globalenv())),
           masked = list(quote(abs(0.1)), function(w) if (w > 0.5) abs <<- constant(w)),
-          attached = list(quote(tuning), function(w) attach(list(tuning = w), warn.conflicts = FALSE)),
-          variable = list(quote(as.double(Sys.getenv("WEIGHT"))), function(w) Sys.setenv(WEIGHT = w)),
+          attached = list(quote(tuning),
+            function(w) attach(list(tuning = w), warn.conflicts = FALSE)),
+          variable = list(quote(as.double(Sys.getenv("WEIGHT"))),
+            function(w) Sys.setenv(WEIGHT = w)),
           loaded = list(quote(developed()), function(w) {{
             writeLines(paste("developed <- function()", w), "mine/R/w.R")
             pkgload::load_all("mine", quiet = TRUE)
@@ -258,10 +271,8 @@ def test_r_functions_see_the_whole_session_and_notice_each_change(rscript):
         )
         # One case at a time, so that no other change can hide a miss.
         for (case in names(cases)) for (w in c(0.1, 0.9)) {{
-          if (case == "masked") abs <- base::abs
-          if (case == "masked") rm(abs)
           cases[[case]][[2]](w)
-          own <- eval(bquote(function(studies, options, seed) shrink(studies, .(cases[[case]][[1]]))))
+          own <- eval(bquote(function(x, ...) shrink(x, .(cases[[case]][[1]]))))
           expect(w, stats::setNames(list(own), case), threads = 1)
           if (case == "masked" && w > 0.5) rm(abs)
         }}
@@ -310,15 +321,19 @@ def test_the_users_kind_of_random_generator_holds(rscript):
         bagged <- function(studies, options, seed) {
           set.seed(seed)
           one <- function(i, x) cov(x[sample(nrow(x), replace = TRUE), ])
-          list(covariances = lapply(studies, function(x) Reduce("+", parallel::mclapply(1:4, one, x, mc.cores = 2)) / 4))
+          bag <- function(x) Reduce("+", parallel::mclapply(1:4, one, x, mc.cores = 2)) / 4
+          list(covariances = lapply(studies, bag))
         }"""
     write("mine.R", bagged)
     rscript(f"""{bagged}
         set.seed(1); before <- .Random.seed
-        runs <- lapply(1:2, function(i) run("s.toml", list(bagged, in_file = "mine.R:bagged"), fresh = TRUE))
+        runs <- lapply(1:2, function(i) run("s.toml", list(bagged, in_file = "mine.R:bagged"),
+          fresh = TRUE))
         one <- get_replicate(runs[[2]], 3)
-        stopifnot(identical(runs[[1]]$replicates, runs[[2]]$replicates), runs[[1]]$paired$mean == 0, identical(before, .Random.seed))
-        stopifnot(identical(bagged(one$studies, NULL, one$seed)$covariances, one$estimates$bagged$covariances))
+        stopifnot(identical(runs[[1]]$replicates, runs[[2]]$replicates), runs[[1]]$paired$mean == 0,
+          identical(before, .Random.seed))
+        stopifnot(identical(bagged(one$studies, NULL, one$seed)$covariances,
+          one$estimates$bagged$covariances))
     """)
 
 
@@ -333,12 +348,15 @@ def test_r_forks_that_crash_or_hang_fail_one_fit_and_spare_the_session(rscript):
         fits <- tryCatch(message = function(m) stop("a fork's message got out"), suppressWarnings(
           run("s.toml", list(moody = list(fun = moody, timeout = 1)), replicates = 12)$fits
         ))
-        found <- vapply(c("in a crash", "timed out after 1 s", "tried to quit", "^$"), function(own) any(grepl(own, fits$message)), NA)
+        found <- vapply(c("in a crash", "timed out after 1 s", "tried to quit", "^$"),
+          function(own) any(grepl(own, fits$message)), NA)
         stopifnot(found, file.exists(kept))
-        weights <- c(0.1, 0.9); make <- function(w) function(studies, options, seed) shrink(studies, w)
-        stopifnot(identical(unique(run("s.toml", lapply(weights, make))$fits$method), c("function-1", "function-2")))
+        weights <- c(0.1, 0.9)
+        make <- function(w) function(studies, options, seed) shrink(studies, w)
+        stopifnot(identical(unique(run("s.toml", lapply(weights, make))$fits$method),
+          c("function-1", "function-2")))
         options(simstudy.fork = FALSE)
-        for (w in weights) suppressWarnings(expect(w, list(copied = function(studies, options, seed) shrink(studies, w))))
+        for (w in weights) suppressWarnings(expect(w, list(copied = function(x, ...) shrink(x, w))))
     """)
 
 
@@ -346,8 +364,8 @@ GENERATOR = """
 import numpy as np
 MODULE = np.random.default_rng(1)
 def generate(rows, variables, options, seed):
-    rng = {"seeded": np.random.default_rng(seed), "module": MODULE, "unseeded": np.random.default_rng(),
-           "constant": np.random.default_rng(7)}[options["rng"]]
+    rng = {"seeded": np.random.default_rng(seed), "unseeded": np.random.default_rng(),
+           "module": MODULE, "constant": np.random.default_rng(7)}[options["rng"]]
     truth = {} if "bare" in options else {"covariances": [np.eye(variables)] * len(rows)}
     return {"data": [rng.standard_normal((n, variables)) for n in rows], **truth}
 def plain(studies, options, seed):

@@ -140,7 +140,8 @@ def test_bias_variance_and_kl_match_numpy():
             **sample([s * 0.8 for s in studies], {}, 0),
         }
 
-    metrics = '["covariance.kl", "covariance.bias", "precision.bias", "whole.bias", "loadings.bias", "bias"]'
+    biases = [f"{target}.bias" for target in ("covariance", "precision", "whole", "loadings")]
+    metrics = ["covariance.kl", "bias", *biases]
     Path("x.toml").write_text(f'extends = "setting-02"\nstudies.n = 60\nmetrics = {metrics}')
     result = simstudy.run("x.toml", [sample, shrunk, "msfax-true"], replicates=12)
     each = [result.replicate(number) for number in range(1, 13)]
@@ -208,8 +209,10 @@ def test_a_failure_has_its_trace_in_both_languages(rscript):
     rscript(f"""{R}
         result <- suppressWarnings(run("x.toml", list(fails)))
         one <- get_replicate(result, 2, where = list(studies.n = 30))
-        lines <- c("1: method(studies, options, seed)", "2: inner(seed)", '3: stop("no luck at ", seed)')
-        stopifnot(identical(strsplit(one$errors$fails, "\\n")[[1]], c(paste("no luck at", one$seed), "", lines)))
+        lines <- c("1: method(studies, options, seed)", "2: inner(seed)",
+          '3: stop("no luck at ", seed)')
+        stopifnot(identical(strsplit(one$errors$fails, "\\n")[[1]],
+          c(paste("no luck at", one$seed), "", lines)))
     """)
 
 

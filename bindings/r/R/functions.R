@@ -3,7 +3,8 @@
 # Each worker is a fork of the session, so a function sees just what it sees at the prompt. The code
 # that serves the forks comes with the program, as the other end of its exchange.
 
-# Evaluates `code` while the program can ask, through the pipe in `folder`, for forks of the session.
+# Evaluates `code` while the program can ask, through the pipe in `folder`, for forks of the
+# session.
 with_forks <- function(functions, folder, code) {
   if (length(functions) == 0) return(code)
   server <- new.env(parent = baseenv())
@@ -19,7 +20,8 @@ session_pipe <- function(folder) file.path(folder, "forks")
 
 can_fork <- function() getOption("simstudy.fork", .Platform$OS.type == "unix")
 
-# Where R cannot fork, workers load a copy of the workspace. Returns the function's name in a script.
+# Where R cannot fork, workers load a copy of the workspace. Returns the function's name in a
+# script.
 save_function <- function(fun, folder, number) {
   warning(warningCondition(class = "simstudy_warning", paste(
     "R does not fork here, so the function gets only a copy of the workspace and the attached",

@@ -105,23 +105,27 @@ write_methods <- function(tables, folder) {
     stop("`methods` needs a name of its own for each, with no comma", call. = FALSE)
   }
   own <- which(!vapply(tables, function(table) identical(names(table), "name"), NA))
-  completed <- lapply(own, function(i) {
-    table <- tables[[i]]
-    for (key in intersect(c("r", "python", "files"), names(table))) {
-      table[[key]] <- path.expand(table[[key]])
-    }
-    if (!is.null(table[["fun"]])) {
-      if (!is.function(table[["fun"]])) stop("`fun` is not a function", call. = FALSE)
-      if (!can_fork()) table$r <- save_function(table[["fun"]], folder, i)
-      if (can_fork()) table$session <- paste(deparse(table[["fun"]]), collapse = "\n")
-      table$fun <- NULL
-    }
-    for (key in intersect(c("files", "unwatched"), names(table))) table[[key]] <- I(table[[key]])
-    by_name(table)
-  })
+  completed <- lapply(own, function(i) complete_table(tables[[i]], folder, i))
   if (length(own) == 0) return(list(methods = labels))
   is_forked <- vapply(tables, function(table) can_fork() && !is.null(table[["fun"]]), NA)
   given <- list(method = completed, functions = I(labels[is_forked]), pipe = session_pipe(folder))
   write_lines(as_json(given), file.path(folder, "methods.json"))
   list(methods = labels, own_methods = file.path(folder, "methods.json"))
+}
+
+# A method's table as the program takes it, with a function's text in place of the function.
+complete_table <- function(table, folder, number) {
+  for (key in intersect(c("r", "python", "files"), names(table))) {
+    table[[key]] <- path.expand(table[[key]])
+  }
+  for (key in intersect(c("files", "unwatched"), names(table))) table[[key]] <- I(table[[key]])
+  fun <- table[["fun"]]
+  table$fun <- NULL
+  if (is.null(fun)) return(by_name(table))
+  if (!is.function(fun)) stop("`fun` is not a function", call. = FALSE)
+  if (can_fork()) {
+    c(table, session = paste(deparse(fun), collapse = "\n"))
+  } else {
+    c(table, r = save_function(fun, folder, number))
+  }
 }

@@ -1,5 +1,5 @@
-# Fingerprints of the objects that session.R reports. They leave out all that changes with mere use, such
-# as byte code and references to the source.
+# Fingerprints of the objects that session.R reports. They leave out all that changes with mere use,
+# such as byte code and references to the source.
 
 # With one of these, a function can reach a value whose name is not in its text.
 reflective <- c(
@@ -93,16 +93,17 @@ describe_values <- function(names, place, seen) {
 # A function's code, the values around it that it can reach, and where its other names are found.
 describe_function <- function(fun, seen) {
   # A generic's environment fills with the methods that it has dispatched to.
-  if (inherits(fun, "genericFunction") || isS4(fun) && !is.null(attr(fun, "signature"))) return(NULL)
+  if (isS4(fun) && !is.null(attr(fun, "signature"))) return(NULL)
   code <- `attributes<-`(fun, NULL)
   code <- utils::removeSource(code)
   found <- names_in(call("function", formals(code), body(code)))
   sees_all <- any(reflective %in% found$called)
+  mentioned <- setdiff(unlist(found), names(formals(code)))
   place <- environment(fun)
   enclosed <- list()
   while (!is_top(place)) {
     own <- names(place)
-    reached <- sees_all | own %in% setdiff(unlist(found), names(formals(code))) | is_method(own, place)
+    reached <- sees_all | own %in% mentioned | is_method(own, place)
     enclosed <- c(enclosed, describe_values(own[reached], place, seen))
     place <- parent.env(place)
   }
@@ -121,20 +122,22 @@ names_in <- function(code) {
     if (is.name(part)) add("read", part)
     if (is.character(part)) add("text", part)
     if (is.pairlist(part)) add("own", names(part))
-    if (!is.call(part) && !is.pairlist(part)) return()
-    parts <- as.list(part)
-    verb <- if (is.call(part) && is.name(parts[[1]])) as.character(parts[[1]]) else ""
+    if (is.pairlist(part)) lapply(part, visit)
+    if (is.call(part)) visit_call(as.list(part))
+  }
+  visit_call <- function(parts) {
+    if (!is.name(parts[[1]])) return(lapply(parts, visit))
+    verb <- as.character(parts[[1]])
+    add("called", verb)
     if (verb %in% c("<-", "=", "for") && is.name(parts[[2]])) add("own", parts[[2]])
-    if (nzchar(verb)) add("called", verb)
-    if (nzchar(verb)) parts <- switch(verb, "$" = , "@" = parts[2], "::" = , ":::" = NULL, parts[-1])
-    lapply(parts, visit)
+    lapply(switch(verb, "$" = , "@" = parts[2], "::" = , ":::" = NULL, parts[-1]), visit)
   }
   visit(code)
   lapply(found, function(names) names[nzchar(names) & !is.na(names)])
 }
 
-# Where on the search path each name is found, so that a new value which masks another is noticed. The
-# values of globals are not needed, since each is reported when it is read.
+# Where on the search path each name is found, so that a new value which masks another is noticed.
+# The values of globals are not needed, since each is reported when it is read.
 homes_of <- function(names, mode, seen) {
   places <- lapply(seq_along(search()), as.environment)
   lapply(sort(as.character(names), method = "radix"), function(name) {
@@ -149,14 +152,15 @@ homes_of <- function(names, mode, seen) {
 # Which of these names could be S3 methods that take part in a computation.
 is_method <- function(names, place) {
   vapply(strsplit(names, ".", fixed = TRUE), function(parts) {
-    generics <- Reduce(function(a, b) paste(a, b, sep = "."), parts[-length(parts)], accumulate = TRUE)
+    join <- function(first, second) paste(first, second, sep = ".")
+    generics <- Reduce(join, parts[-length(parts)], accumulate = TRUE)
     generics <- setdiff(as.character(generics), c("", showing))
     any(vapply(generics, exists, NA, envir = place, mode = "function"))
   }, NA)
 }
 
-# All that dispatch can reach without a name: S3 and S4 methods and classes of the user's own, and packages
-# that are being developed. The kind of random generator goes with them.
+# All that dispatch can reach without a name: S3 and S4 methods and classes of the user's own, and
+# packages that are being developed. The kind of random generator goes with them.
 session_methods <- function() {
   folders <- package_folders()
   developed <- lapply(sort(names(folders)[!is_installed(folders)], method = "radix"), asNamespace)
@@ -164,7 +168,8 @@ session_methods <- function() {
   contents <- function(place, pattern) {
     sorted(mget(grep(pattern, names(place), value = TRUE, perl = TRUE), place))
   }
-  tables <- lapply(c(globalenv(), lapply(loadedNamespaces(), asNamespace)), `[[`, ".__S3MethodsTable__.")
+  places <- c(globalenv(), lapply(loadedNamespaces(), asNamespace))
+  tables <- lapply(places, `[[`, ".__S3MethodsTable__.")
   registered <- lapply(Filter(is.environment, tables), function(table) {
     # A package's methods are promises, and `substitute` leaves those as calls.
     held <- lapply(names(table), function(name) do.call(substitute, list(as.name(name), table)))

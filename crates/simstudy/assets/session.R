@@ -1,5 +1,5 @@
-# Serves the functions of the user's own R session. Each worker is a fork of it, and so has all that the
-# prompt has: values, options, methods, classes, and packages as they are loaded.
+# Serves the functions of the user's own R session. Each worker is a fork of it, and so has all that
+# the prompt has: values, options, methods, classes, and packages as they are loaded.
 
 # These change how R prints or warns, and no result.
 cosmetic_options <- "^(width|warn.*|keep[.].*|max[.]print|show.*|echo|error|verbose|(cli|rlang).*)$"

@@ -1,4 +1,4 @@
-"""Reports what the user's Python code uses, as it uses it. src/external/used.rs reads the report."""
+"""Reports what the user's Python code uses, as it uses it, for src/external/used.rs."""
 
 from __future__ import annotations
 
@@ -89,6 +89,6 @@ class Watch:
 
         def each_watched(environ: object) -> Iterator[str]:
             self.has_listed_variables = True
-            return iter(each(environ))
+            yield from each(environ)
 
         kind.__getitem__, kind.__iter__ = get_watched, each_watched

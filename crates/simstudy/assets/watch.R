@@ -13,7 +13,8 @@ watching <- function(code) {
 
 # Each line is written at once, so that a crash or a forked child loses none.
 say <- function(verb, names) {
-  lines <- setdiff(paste(verb, names[!grepl("\n", names, useBytes = TRUE)], recycle0 = TRUE), watch$said)
+  names <- names[!grepl("\n", names, useBytes = TRUE)]
+  lines <- setdiff(paste(verb, names, recycle0 = TRUE), watch$said)
   if (length(lines) == 0) return(invisible())
   was_on <- watch$is_on
   watch$is_on <- FALSE
@@ -38,15 +39,18 @@ is_users_code <- function(frame) {
 say_files <- function(verb, paths) {
   if (!is.character(paths)) return(invisible())
   for (path in paths[!is.na(paths) & nzchar(paths) & nchar(paths, "bytes") < 1000]) {
-    path <- path.expand(path)
-    if (!grepl("^([/\\\\]|[A-Za-z]:)", path, useBytes = TRUE)) path <- file.path(getwd(), path)
-    above <- Reduce(function(own, step) dirname(own), 1:4, path, accumulate = TRUE)
-    package <- above[is_installed(above)]
-    if (length(package) > 0) {
-      say("package", package[!basename(package) %in% c("msfax", "simstudy")])
-    } else if (verb == "wrote" || file.exists(path) && !startsWith(path, R.home())) {
-      say(verb, path)
-    }
+    say_file(verb, path.expand(path))
+  }
+}
+
+say_file <- function(verb, path) {
+  if (!grepl("^([/\\\\]|[A-Za-z]:)", path, useBytes = TRUE)) path <- file.path(getwd(), path)
+  above <- Reduce(function(own, step) dirname(own), 1:4, path, accumulate = TRUE)
+  package <- above[is_installed(above)]
+  if (length(package) > 0) {
+    say("package", package[!basename(package) %in% c("msfax", "simstudy")])
+  } else if (verb == "wrote" || file.exists(path) && !startsWith(path, R.home())) {
+    say(verb, path)
   }
 }
 

@@ -147,7 +147,8 @@ with_connection <- function(con, use) {
   use(con)
 }
 
-# Evaluates `prepare`, and then replies to each request in the folder `exchange` until its input ends.
+# Evaluates `prepare`, and then replies to each request in the folder `exchange` until its input
+# ends.
 serve <- function(exchange, channel, prepare, reply_to) {
   next_line <- function() with_connection(channel$input(), function(con) readLines(con, 1))
   echo <- function(line) {

@@ -25,7 +25,7 @@ BY_STUDY = {
 
 @dataclass(frozen=True)
 class Replicate:
-    """One replicate. `mine(replicate.studies, options, replicate.seed)` repeats a function's call."""
+    """One replicate. `mine(one.studies, options, one.seed)` repeats a function's call."""
 
     #: Each study's rows, with NaN where a value is missing.
     studies: list[Matrix] = field(repr=False)

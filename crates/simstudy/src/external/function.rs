@@ -215,8 +215,10 @@ impl Function {
                 (answer(bytes).ok_or("the work was cancelled")?, String::new())
             }
             _ => {
-                return Err("it was a function of a Python or R session, and cannot be called here"
-                    .to_owned());
+                return Err(
+                    "it was a function of a Python or R session, and cannot be called here"
+                        .to_owned(),
+                );
             }
         };
         let reply = Value::read(&mut &bytes[..], 0)

@@ -83,9 +83,9 @@ mod tests {
     use super::*;
     use crate::report::simulation::medians;
     use crate::simulation::run::Plan;
-    use crate::simulation::score::{Score, key};
-    use crate::simulation::store::{Record, Shard, Status};
-    use crate::simulation::summary::{CellSummary, Summary};
+    use crate::simulation::score::{Score, Scored};
+    use crate::simulation::store::{Notes, Record, Shard, Status, Store};
+    use crate::simulation::summary::Summary;
 
     /// The paper's msfax-true medians of modified RV in setting 1 are 0.9946, 0.9925 and 0.9948.
     #[test]
@@ -94,16 +94,17 @@ mod tests {
             Overrides { methods: Some(vec!["msfax-true".into()]), ..Overrides::default() };
         let setting = built_in("setting-01").unwrap();
         let plan = Plan::new(&setting, &overrides, Shard::WHOLE, &crate::Registry::builtin());
-        let manifest = Manifest { metrics: vec!["modified_rv".into()], ..plan.unwrap().manifest };
-        let record = Record {
-            status: Status::Ok,
-            scores: [("shared", 0.985), ("study-1", 0.982), ("study-2", 0.999)]
-                .map(|(network, value)| (key("modified_rv", network), Score::Value(value)))
-                .into(),
-            ..Record::default()
-        };
-        let cell = CellSummary::new(&manifest.cells[0], &[vec![&record]], &manifest.metrics);
-        let table = medians(&Summary { manifest, cells: vec![cell.unwrap()] }).text();
+        let metrics = vec!["modified_rv".into()];
+        let manifest = Manifest { metrics, replicates: 1, ..plan.unwrap().manifest };
+        let (method, values) = (&manifest.cells[0].methods[0], [0.985, 0.982, 0.999]);
+        let scored =
+            Scored { values: (0..).zip(values.map(Score::Value)).collect(), ..Scored::default() };
+        let scores = [(method.scores["modified_rv"].clone(), scored)].into();
+        let record = Record { status: Status::Ok, scores, ..Record::default() };
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::new(folder.path(), "s");
+        store.log(&method.key).unwrap().append(1, &record, Notes::default()).unwrap();
+        let table = medians(&Summary::load(&store, manifest, None, false).unwrap()).text();
         let marked: Vec<_> = table.lines().skip(2).take(3).map(|line| line.contains('*')).collect();
         assert_eq!(marked, [false, true, false]);
     }
