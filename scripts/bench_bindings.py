@@ -5,13 +5,15 @@ Use `just bench`, which builds and installs the wheel.
 
 import operator
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from bench import ROOT, in_turns, ours, row, show, simstudy
+from bench import ROOT, in_r, in_turns, ours, row, show, simstudy
 
 import simstudy as module
 
@@ -20,6 +22,11 @@ EMPTY = """import numpy as np
 NOTHING = {"shared": np.zeros((60, 60))}
 def estimate(studies, options, seed):
     return NOTHING
+"""
+FULL = """import numpy as np
+NETWORK = np.corrcoef(np.random.default_rng(1).normal(size=(60, 200)))
+def estimate(studies, options, seed):
+    return {"shared": NETWORK, "studies": [NETWORK, NETWORK]}
 """
 
 
@@ -78,9 +85,48 @@ def functions() -> None:
     row(work, each, other, f"{more * 1000:+.2f} ms", "3 ms", more <= 3e-3)
 
 
+def stored_estimates() -> None:
+    """A function that returns the three networks of setting 1, at no cost of its own."""
+    Path("full.py").write_text(FULL)
+    usual = ["modified_rv", "cosine", "relative_euclidean"]
+    correlation = ROOT / "crates/glasso-baseline/tests/reference/baseline/correlation.csv"
+
+    def once(keep: bool, metrics: list[str], *flags: object) -> tuple[float, float]:
+        keys = f'extends = "setting-01"\nmetrics = {metrics}\nmethods = ["m"]\n'
+        method = f"name = 'm'\npython = 'full.py:estimate'\nkeep_estimates = {str(keep).lower()}"
+        Path("kept.toml").write_text(f"{keys}[[method]]\n{method}")
+        return simstudy("run", "kept.toml", "--allow-external", "--no-report", *flags)
+
+    def fit(keep: bool, metrics: list[str]) -> float:
+        return once(keep, metrics, "--fresh", "--replicates", 1000, "--threads", 1)[0]
+
+    def score() -> float:
+        fit(True, ["frobenius"])
+        return once(True, usual, "--replicates", 1000, "--threads", 1)[0]
+
+    timers = (lambda: fit(True, usual), lambda: fit(False, usual), score)
+    kept, dropped, anew, peer = in_turns(
+        ROUNDS, *timers, lambda: 2.5 * in_r("study", correlation)[0]
+    )
+    work, other = "Storing three networks, a fit", f"not storing {show(dropped / 1000)}"
+    row(work, show(kept / 1000), other, f"{kept - dropped:+.2f} ms", "1 ms", kept - dropped <= 1)
+    work, other = "Scoring 1,000 of those anew", f"1,000 R glasso fits {show(peer)}"
+    row(work, show(anew), other, f"{anew / peer:.3f}× the time", "0.1×", anew < 0.1 * peer)
+
+    def peaks(run: Callable[..., tuple[float, float]], work: str) -> None:
+        few, many = (run("--fresh", "--replicates", n, "--threads", 2)[1] for n in (1000, 10_000))
+        other, ratio = f"1,000 replicates {few:.0f} MB", f"{many / few:.2f}× the memory"
+        row(work, f"{many:.0f} MB", other, ratio, "1.3×", many <= 1.3 * few)
+
+    peaks(partial(once, True, [*usual, "bias"]), "10,000 of those, with their bias and no report")
+    peaks(partial(simstudy, "run", "setting-01", "--no-report"), "10,000 of setting 1, likewise")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["RAYON_NUM_THREADS"] = "1"
         fit_in_memory()
         functions()
+        if "--quick" not in sys.argv:
+            stored_estimates()

@@ -259,7 +259,7 @@ def test_r_functions_see_the_whole_session_and_notice_each_change(rscript):
               where = globalenv())),
           s4_method = list(quote(tuned(1)),
             function(w) setMethod("tuned", "numeric", constant(w), where = globalenv())),
-          masked = list(quote(abs(0.1)), function(w) if (w > 0.5) abs <<- constant(w)),
+          masked = list(quote(abs(0.1)), function(w) if (w > 0.5) .GlobalEnv$abs <- constant(w)),
           attached = list(quote(tuning),
             function(w) attach(list(tuning = w), warn.conflicts = FALSE)),
           variable = list(quote(as.double(Sys.getenv("WEIGHT"))),
@@ -480,15 +480,15 @@ def has_ended(process):
 @pytest.mark.parametrize("language", ["python", "r"])
 def test_workers_end_with_their_parent(rscript, language, ending):
     write("m.py", "import os, time\ndef f(*_):\n open(f'{os.getpid()}.pid', 'w')\n time.sleep(600)")
-    words = [sys.executable, "-c", "import simstudy; simstudy.run('s.toml', 'm.py:f')"]
+    words = [sys.executable, "-c", "import simstudy; simstudy.run('s.toml', 'm.py:f', threads=2)"]
     if language == "r":
         rscript("")
         waits = 'function(...) { file.create(paste0(Sys.getpid(), ".pid")); Sys.sleep(600) }'
-        write("script.R", Path("script.R").read_text() + f'\nrun("s.toml", {waits})')
+        write("script.R", Path("script.R").read_text() + f'\nrun("s.toml", {waits}, threads = 2)')
         words = ["Rscript", "script.R"]
     Path("tmp").mkdir()
     parent = subprocess.Popen(words, env=os.environ | {"TMPDIR": str(Path("tmp").absolute())})
-    while not list(Path().glob("*.pid")):
+    while len(list(Path().glob("*.pid"))) < 2:
         assert parent.poll() is None
         time.sleep(0.01)
     parent.send_signal(ending)

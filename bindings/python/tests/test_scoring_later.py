@@ -174,7 +174,10 @@ def test_bias_variance_and_kl_match_numpy():
         )
         left_out = np.array([parts(np.delete(errors, r, axis=0)) for r in range(12)])
         found = [row.squared_bias_mcse, row.variance_mcse, row.mse_mcse]
-        np.testing.assert_allclose(found, np.sqrt(11 * left_out.var(axis=0)), rtol=1e-7)
+        gaps = errors - errors.mean(axis=0)
+        least = np.sqrt(2 * np.mean((gaps[1:] * gaps[:-1]).sum(axis=1) ** 2) / (12 * 11))
+        jackknife = np.sqrt(11 * left_out.var(axis=0))
+        np.testing.assert_allclose(found, np.maximum(jackknife, [least, 0, 0]), rtol=1e-7)
     for row in result.replicates.itertuples():
         one = each[row.replicate - 1]
         pair = (
@@ -187,15 +190,16 @@ def test_bias_variance_and_kl_match_numpy():
 
 
 def test_the_sample_covariance_has_no_bias_and_the_variance_of_a_wishart():
-    Path("x.toml").write_text(HEAD + 'metrics = ["covariance.bias"]')
+    """In 40 independent studies, so that the Monte Carlo errors are tested too."""
+    Path("x.toml").write_text(HEAD.replace("2,", "40,") + 'metrics = ["covariance.bias"]')
     Path("mine.py").write_text(PYTHON)
-    result = simstudy.run("x.toml", "mine.py:sample", replicates=400)
-    for row, truth in zip(
-        result.bias.itertuples(), result.replicate(1).truth["covariances"], strict=True
-    ):
-        assert abs(row.squared_bias) < row.squared_bias_mcse < 0.01 * row.variance
-        expected = (1 + truth.trace() ** 2 / (truth**2).sum()) / 39
-        assert abs(row.variance - expected) < 3 * row.variance_mcse
+    result = simstudy.run("x.toml", "mine.py:sample", replicates=200)
+    truth, found = result.replicate(1).truth["covariances"][0], result.bias
+    expected = (1 + truth.trace() ** 2 / (truth**2).sum()) / 39
+    for part, value in [("squared_bias", 0), ("variance", expected), ("mse", expected)]:
+        errors = (found[part] - value) / found[f"{part}_mcse"]
+        assert len(errors) == 40 and errors.abs().max() < 3.5
+        assert 0.5 < (errors**2).mean() ** 0.5 < 1.3
 
 
 def test_a_failure_has_its_trace_in_both_languages(rscript):

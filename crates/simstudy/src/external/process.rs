@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
@@ -33,8 +33,8 @@ fn running() -> MutexGuard<'static, Folders> {
 /// A command's temporary folder. It is removed when dropped, or when a signal ends the program.
 pub(crate) struct Scratch {
     path: PathBuf,
-    /// A process that ends the command if this program is killed.
-    guard: Mutex<Option<Child>>,
+    /// A process that ends the command and removes the folder if this program is killed.
+    guard: Option<Child>,
 }
 
 impl Scratch {
@@ -47,7 +47,10 @@ impl Scratch {
         let path =
             std::path::absolute(tempfile::Builder::new().prefix("simstudy-").tempdir()?.keep())?;
         running.insert(path.clone(), None);
-        Ok(Self { path, guard: Mutex::default() })
+        drop(running);
+        let mut scratch = Self { path, guard: None };
+        scratch.guard = cfg!(unix).then(|| start_guard(&scratch.path)).transpose()?;
+        Ok(scratch)
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -79,19 +82,10 @@ impl Scratch {
         uninterrupted(|| File::options().read(true).append(true).create(true).open(path))
     }
 
-    /// Sees to it that `target`, an argument of `kill`, ends with this program however that ends. We cannot
-    /// catch SIGKILL, nor any signal when Python embeds us, but the system always closes our pipes.
+    /// Sees to it that `target`, an argument of `kill`, ends with this program however that ends.
     pub(super) fn guard(&self, target: &str) -> io::Result<()> {
-        if cfg!(unix) {
-            let mut shell = Command::new("/bin/sh");
-            let script = r#"read -r _; kill -s KILL -- "$0"; rm -rf -- "$1""#;
-            shell.args(["-c", script, target]).arg(&self.path);
-            system::isolate(
-                shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()),
-            );
-            *self.guard.lock().unwrap_or_else(PoisonError::into_inner) = Some(shell.spawn()?);
-        }
-        Ok(())
+        let pipe = self.guard.as_ref().and_then(|guard| guard.stdin.as_ref());
+        pipe.map_or(Ok(()), |mut pipe| pipe.write_all(format!("{target}\n").as_bytes()))
     }
 
     /// Ends the command and all that it started. `status` is its own, if it has ended.
@@ -122,9 +116,19 @@ impl Scratch {
     }
 }
 
+/// A shell that is told what to kill, and waits for the end of its input. We cannot catch SIGKILL, nor any
+/// signal when Python embeds us, but the system always closes our pipes.
+fn start_guard(folder: &Path) -> io::Result<Child> {
+    let script = r#"read -r target && { read -r _; kill -s KILL -- "$target"; }; rm -rf -- "$0""#;
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", script]).arg(folder);
+    system::isolate(shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()));
+    shell.spawn()
+}
+
 impl Drop for Scratch {
     fn drop(&mut self) {
-        if let Some(guard) = self.guard.get_mut().unwrap_or_else(PoisonError::into_inner) {
+        if let Some(guard) = &mut self.guard {
             let _ = guard.kill().and_then(|()| guard.wait());
         }
         // The command may have removed it.

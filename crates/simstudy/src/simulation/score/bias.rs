@@ -3,6 +3,9 @@
 //! Let eᵣ be replicate r's estimate less the truth, over the truth's length, and ē their mean. Then
 //! mse = Σ‖eᵣ‖²/R and variance = Σ‖eᵣ − ē‖²/(R − 1). The squared bias is their difference, which is unbiased
 //! and so can be negative. The Monte Carlo errors are the jackknife's.
+//!
+//! For the squared bias the jackknife gives about 0 wherever ē is near 0. So that error is at least the one
+//! of a method with no bias, √(2 tr(C²)/(R(R − 1))), where C is the covariance of eᵣ.
 
 use std::collections::BTreeMap;
 
@@ -72,6 +75,9 @@ struct Sums {
     /// Each ‖eᵣ‖², and each ‖eᵣ − ē‖².
     squares: Vec<f64>,
     centred: Vec<f64>,
+    /// The last eᵣ − ē, and the sum of the squared products of neighbouring ones. Each estimates tr(C²).
+    previous: Vec<f64>,
+    neighbours: f64,
     reason: String,
 }
 
@@ -90,7 +96,10 @@ impl Sums {
     fn centre(&mut self, errors: &[f64]) {
         let count = self.squares.len() as f64;
         let gaps = errors.iter().zip(&self.total).map(|(error, sum)| error - sum / count);
-        self.centred.push(gaps.map(|gap| gap * gap).sum());
+        let gaps = Vec::from_iter(gaps);
+        self.centred.push(gaps.iter().map(|gap| gap * gap).sum());
+        self.neighbours += gaps.iter().zip(&self.previous).map(|(a, b)| a * b).sum::<f64>().powi(2);
+        self.previous = gaps;
     }
 
     fn finish(self) -> Decomposition {
@@ -109,9 +118,11 @@ impl Sums {
         let given = |least: usize, value: f64, changes: &[f64]| {
             (count >= least).then(|| (value, (count > least).then(|| jackknife(changes))))
         };
+        let least = (2.0 * self.neighbours / n).sqrt() / (n - 1.0);
+        let at_least = |(value, error): WithError| (value, error.map(|own| own.max(least)));
         Decomposition {
             count,
-            squared_bias: given(2, mse - variance, &of_bias),
+            squared_bias: given(2, mse - variance, &of_bias).map(at_least),
             variance: given(2, variance, &of_variance),
             mse: given(1, mse, &of_mse),
             reason: self.reason,
