@@ -45,6 +45,7 @@ expect <- function(w, methods, ...) {{
   invisible(result)
 }}
 """
+RUN_CHILD = 'as.double(system2("Rscript", child, stdout = TRUE, stderr = FALSE))'
 RUN = ("run", "s.toml", "--allow-external", "--no-report")
 
 
@@ -167,6 +168,14 @@ def test_a_helper_is_watched_however_it_is_reached(command, monkeypatch):
             "by_program", "import subprocess", "float(subprocess.check_output(['cat', 'w.txt']))"
         ),
         python("by_variable", "", "float(os.environ.get('WEIGHT'))"),
+        python("by_copy", "", "float(dict(os.environ)['WEIGHT'])"),
+        python("by_map", "", "np.memmap('w.bin', 'f8')[0]"),
+        python("by_polars", "import polars", "polars.read_csv('w.txt', has_header=False).item()"),
+        python(
+            "by_joblib",
+            "from joblib import Parallel, delayed\nw = lambda: np.loadtxt('w.txt')",
+            "Parallel(2)([delayed(w)()])[0]",
+        ),
         python("installed", "sys.path.insert(0, 'site-packages')\nimport mine", "mine.W"),
         r("joined", 'source(file.path("R", "tune.R"))', "W"),
         r(
@@ -176,9 +185,11 @@ def test_a_helper_is_watched_however_it_is_reached(command, monkeypatch):
         ),
         r("by_data", "", 'scan("w.txt", quiet = TRUE)'),
         r("by_variable", "", 'as.double(Sys.getenv("WEIGHT"))'),
+        r("by_copy", "", 'as.double(Sys.getenv()[["WEIGHT"]])'),
+        r("by_child", "writeLines(\"cat(scan('w.txt'))\", child <- tempfile())", RUN_CHILD),
     )
     # The third round finds the first's results again.
-    for weight, computed in [(0.1, 44), (0.9, 44), (0.1, 0)]:
+    for weight, computed in [(0.1, 68), (0.9, 68), (0.1, 0)]:
         for name in (
             "lib/tune.py",
             "pkg/common/tune.py",
@@ -187,13 +198,58 @@ def test_a_helper_is_watched_however_it_is_reached(command, monkeypatch):
         ):
             write(name, f"W = {weight}")
         write("w.txt", str(weight))
+        np.float64(weight).tofile("w.bin")
         monkeypatch.setenv("WEIGHT", str(weight))
-        assert f": {computed} fits computed" in command(*RUN) and means() == [MEANS[weight]] * 11
+        assert f": {computed} fits computed" in command(*RUN) and means() == [MEANS[weight]] * 17
         write("pkg/common/never_loaded.py", f"W = {weight}")
         assert ": 0 fits computed" in command(*RUN)
     write("R/z.R", "W = 0.9")
     assert "listed.R:f is fitted again, because it now uses R/z.R" in command(*RUN)
-    assert means()[8] == 0.5412
+    assert means()[12] == 0.5412
+
+
+def test_a_package_or_a_file_that_comes_to_be_found_first_is_noticed(command, monkeypatch):
+    def attempt(name, weight, error):
+        body = f" try: w = {weight}\n except {error}: w = 0.1\n return shrink(x, w)"
+        write(f"{name}.py", f"{SHRINK_PY}def f(x, *_):\n{body}")
+        return f"{name}.py:f"
+
+    def use(folder):
+        monkeypatch.setenv("PYTHONPATH", str(Path(folder, "site-packages").absolute()))
+        return command(*RUN)
+
+    add_methods(
+        attempt("moved", "__import__('mine').W", "ImportError"),
+        attempt("optional", "__import__('extra').W", "ImportError"),
+        attempt("absent", "float(open('w.txt').read())", "OSError"),
+    )
+    for folder, weight in [("old", 0.1), ("copy", 0.1), ("new", 0.9)]:
+        write(f"{folder}/site-packages/mine/__init__.py", f"W = {weight}")
+    assert "12 fits computed" in use("old") and means() == [0.3550] * 3
+    assert ": 0 fits computed" in use("copy")
+    write("new/site-packages/extra.py", "W = 0.9")
+    write("w.txt", "0.9")
+    assert "because the package mine has changed" in use("new") and means() == [0.5412] * 3
+
+    watched = Path("s.toml").read_text()
+    write("s.toml", watched.replace("python =", 'unwatched = ["package:*"]\npython ='))
+    assert ": 0 fits computed" in use("old") and means() == [0.5412] * 3
+    write("s.toml", watched)
+    use("old")
+    assert means() == [0.3550, 0.3550, 0.5412]
+
+
+def test_a_longer_time_limit_repeats_only_the_fits_that_ran_out_of_time(command):
+    body = "def f(x, options, seed):\n __import__('time').sleep(seed % 2)\n return shrink(x, 0.1)"
+    write("m.py", SHRINK_PY + body)
+    add_methods("m.py:f")
+    keys = Path("s.toml").read_text()
+    write("s.toml", keys + "timeout = 0.5")
+    command(*RUN)
+    late = (pd.read_csv("results/s/fits.csv")["status"] == "failed").sum()
+    assert 0 < late < 4 and ": 0 fits computed" in command(*RUN)
+    write("s.toml", keys + "timeout = 600")
+    assert f"{4 - late} reused" in command(*RUN) and means() == [0.3550]
 
 
 def test_a_helper_that_is_edited_during_a_call_is_not_trusted(command):
@@ -260,6 +316,10 @@ def test_r_functions_see_the_whole_session_and_notice_each_change(rscript):
           s4_method = list(quote(tuned(1)),
             function(w) setMethod("tuned", "numeric", constant(w), where = globalenv())),
           masked = list(quote(abs(0.1)), function(w) if (w > 0.5) .GlobalEnv$abs <- constant(w)),
+          masked_by_text = list(quote(sapply(0.01, paste0("sq", "rt"))),
+            function(w) if (w > 0.5) .GlobalEnv$sqrt <- constant(w)),
+          not_yet = list(quote(get0(paste0("LA", "TE"), ifnotfound = 0.1)),
+            function(w) if (w > 0.5) LATE <<- w),
           attached = list(quote(tuning),
             function(w) attach(list(tuning = w), warn.conflicts = FALSE)),
           variable = list(quote(as.double(Sys.getenv("WEIGHT"))),
@@ -275,8 +335,35 @@ def test_r_functions_see_the_whole_session_and_notice_each_change(rscript):
           own <- eval(bquote(function(x, ...) shrink(x, .(cases[[case]][[1]]))))
           expect(w, stats::setNames(list(own), case), threads = 1)
           if (case == "masked" && w > 0.5) rm(abs)
+          if (case == "masked_by_text" && w > 0.5) rm(sqrt)
         }}
         for (w in c(0.1, 0.9)) expect(w, list(enclosed = make(w)))
+    """)
+
+
+def test_an_r_package_that_is_installed_again_or_elsewhere_is_noticed(rscript):
+    head = f"""{EXPECT_R}
+        install <- function(w, library) {{
+          dir.create("mine/R", FALSE, TRUE); dir.create(library, FALSE)
+          writeLines(c("Package: mine", "Version: 0.1"), "mine/DESCRIPTION")
+          writeLines("export(weight)", "mine/NAMESPACE")
+          writeLines(paste("weight <- function()", w), "mine/R/w.R")
+          install.packages("mine", library, repos = NULL, type = "source", quiet = TRUE)
+        }}
+        own <- list(own = function(x, ...) shrink(x, mine::weight()))
+        options(warn = 2)
+    """
+    rscript(f"""{head}
+        install(0.1, "lib"); .libPaths("lib", include.site = TRUE); library(mine)
+        expect(0.1, own)
+        install(0.9, "lib")
+        said <- tryCatch(expect(0.1, own), warning = conditionMessage)
+        stopifnot(grepl("still runs the old code of mine", said))
+        suppressWarnings(expect(0.1, own))
+    """)
+    rscript(f"""{head}
+        .libPaths("lib"); expect(0.9, own)
+        install(0.1, "first"); .libPaths(c("first", "lib")); expect(0.1, own)
     """)
 
 
@@ -285,7 +372,8 @@ def test_r_functions_are_not_fitted_again_for_what_they_do_not_use(rscript):
         weight <- 0.1
         mine <- function(studies, options, seed) {{
           cat("call\\n", file = "calls.log", append = TRUE)
-          for (i in 1:2) x <- Matrix::nearPD(diag(2))
+          library(Matrix)
+          for (i in 1:2) x <- nearPD(diag(2))
           shrink(studies, c(weight, options$n))
         }}
         count <- function() {{
@@ -297,6 +385,7 @@ def test_r_functions_are_not_fitted_again_for_what_they_do_not_use(rscript):
         for (i in 1:3) mine(list(diag(3)), list())
         stopifnot(count() == 0)
         draw <- function(x) plot(x); x <- n <- runif(1); print.mine <- draw; options(width = 50)
+        größe <- 1
         stopifnot(count() == 0)
     """)
 
@@ -434,7 +523,7 @@ def test_own_numbers_are_columns_and_near_misses_are_errors():
         }
 
     methods = [
-        giving(alpha=0.25, ranks=[2, 3], df=np.int64(4)),
+        giving(ranks=pd.Series({"study-2": 3, "study-1": 2}), df={"a": np.int64(4)}, lambda1=0.25),
         giving(logLik=1.0),
         giving(iteration=3),
         giving(status=0),
@@ -442,10 +531,10 @@ def test_own_numbers_are_columns_and_near_misses_are_errors():
     ]
     with pytest.warns(simstudy.SimstudyWarning):
         fits = simstudy.run("s.toml", methods).fits.query("replicate == 1")
-    assert list(fits.iloc[0][-3:].items()) == [("alpha", 0.25), ("df", 4), ("ranks", "2;3")]
+    assert list(fits.iloc[0][-3:].items()) == [("df.a", 4), ("lambda1", 0.25), ("ranks", "2;3")]
     for message, words in zip(
         fits["message"][1:],
-        ["`loglik`?", "`iterations`?", "a column `status` already", "unknown key `note`"],
+        ["`loglik`?", "`iterations`?", "a column `status` already", "can hold only numbers"],
         strict=True,
     ):
         assert words in message

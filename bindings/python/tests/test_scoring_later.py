@@ -268,11 +268,10 @@ def test_fits_in_format_2_are_repeated_only_for_a_score_that_they_lack(root, com
     # A run of another method first replaces the old run.json.
     command(*run, "--methods", "glasso")
     Path("own.toml").write_text(text.replace(' "whole.cosine",', ""))
-    command(*run, "--methods", "mine")
+    assert "mine has fits from an earlier release" in command(*run, "--methods", "mine")
     assert list(pd.read_csv("stored/own/replicates.csv")["value"]) == list(before["value"])
     assert "all its stored fits (4)" in Path("reports/own/index.html").read_text()
     assert not Path("calls.log").exists()
     for added in ('"covariance.kl"', '"precision.rv"'):
         Path("own.toml").write_text(text.replace('"whole.cosine"', added))
-        command(*run)
-        assert calls() == 4
+        assert "earlier release" not in command(*run) and calls() == 4

@@ -8,18 +8,27 @@ reflective <- c(
 )
 # A method of one of these shows a result, and has no part in making it.
 showing <- c("print", "plot", "summary", "format", "autoplot", "toString")
+constants <- c("pi", "T", "F", "letters", "LETTERS")
 
-# The request has the objects' names, and the folders of the packages that the function had loaded.
+# The request has the objects' names, and the packages that the function had loaded.
 fingerprints <- function(request, fun) {
   # A package sets its options when it is loaded, which must not look like a change.
   for (name in basename(as.character(request[[2]]))) quietly(loadNamespace(name))
+  quoted <- function(name) sub("^[^`]*`(.*)`$", "\\1", name)
+  # Nor must it matter whether the function has already attached its packages at the prompt.
+  for (name in quoted(grep("^the attaching of", request[[1]], value = TRUE))) {
+    quietly(library(name, character.only = TRUE))
+  }
   each <- lapply(request[[1]], function(name) {
-    within <- sub("^[^`]*`(.*)`$", "\\1", name)
+    within <- quoted(name)
     seen <- new.env()
     description <- quietly(list(describe(seen = seen, switch(
       sub(" ?`.*", "", name),
       "the function" = fun,
-      "the session's set of methods and classes" = session_methods(),
+      "the session's set of methods, classes and masks" = session_methods(),
+      "the locale" = order(c("a", "B", "_", "1")),
+      "the attaching of" = NULL,
+      "the loaded copy of" = seen$has_pointer <- TRUE,
       "the option" = getOption(within),
       mget(within, globalenv(), ifnotfound = list(quote(absent)))
     ))))
@@ -27,6 +36,9 @@ fingerprints <- function(request, fun) {
   })
   encode(list(fingerprints = each))
 }
+
+# The same in every locale.
+in_order <- function(names) sort(enc2utf8(as.character(names)), method = "radix")
 
 # NULL after an error.
 quietly <- function(code) {
@@ -83,7 +95,7 @@ describe_environment <- function(place, seen) {
 }
 
 describe_values <- function(names, place, seen) {
-  lapply(sort(names, method = "radix"), function(name) {
+  lapply(in_order(names), function(name) {
     if (!is_first(paste(format.default(place), name), seen)) return(name)
     value <- quietly(if (name == "...") evalq(list(...), place) else get(name, place))
     list(name, describe(value, seen))
@@ -140,7 +152,7 @@ names_in <- function(code) {
 # The values of globals are not needed, since each is reported when it is read.
 homes_of <- function(names, mode, seen) {
   places <- lapply(seq_along(search()), as.environment)
-  lapply(sort(as.character(names), method = "radix"), function(name) {
+  lapply(in_order(names), function(name) {
     at <- Position(function(place) exists(name, place, mode = mode, inherits = FALSE), places)
     if (is.na(at)) return(NULL)
     if (at == 1 && bindingIsActive(name, globalenv())) seen$has_pointer <- TRUE
@@ -160,11 +172,12 @@ is_method <- function(names, place) {
 }
 
 # All that dispatch can reach without a name: S3 and S4 methods and classes of the user's own, and
-# packages that are being developed. The kind of random generator goes with them.
+# packages that are being developed. With them go the kind of random generator, and the globals that
+# mask a package's function or a constant.
 session_methods <- function() {
   folders <- package_folders()
-  developed <- lapply(sort(names(folders)[!is_installed(folders)], method = "radix"), asNamespace)
-  sorted <- function(values) values[order(as.character(names(values)), method = "radix")]
+  developed <- lapply(in_order(names(folders)[!is_installed(folders)]), asNamespace)
+  sorted <- function(values) values[order(enc2utf8(as.character(names(values))), method = "radix")]
   contents <- function(place, pattern) {
     sorted(mget(grep(pattern, names(place), value = TRUE, perl = TRUE), place))
   }
@@ -176,9 +189,12 @@ session_methods <- function() {
     Filter(function(own) typeof(own) == "closure" && is_users_code(environment(own)),
            stats::setNames(held, names(table)))
   })
-  globals <- sort(names(globalenv()), method = "radix")
+  globals <- in_order(names(globalenv()))
+  is_function <- function(name) exists(name, globalenv(), mode = "function", inherits = FALSE)
+  masking <- Filter(function(name) exists(name, parent.env(globalenv())), globals)
+  masking <- Filter(function(name) name %in% constants || is_function(name), masking)
   list(
-    RNGkind(), globals[is_method(globals, globalenv())], sorted(do.call(c, registered)),
+    RNGkind(), globals[is_method(globals, globalenv())], sorted(do.call(c, registered)), masking,
     contents(globalenv(), "^[.]__[CT]__"), lapply(developed, contents, "^(?![.]__)|^[.]__[CT]__")
   )
 }

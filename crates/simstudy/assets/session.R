@@ -7,6 +7,13 @@ cosmetic_options <- "^(width|warn.*|keep[.].*|max[.]print|show.*|echo|error|verb
 # Returns the process that waits on `pipe` for lines such as "call 2 /exchange", and forks for each.
 # `held` is the session's own end of the pipe. Once the session has gone, the pipe ends.
 start_forking <- function(functions, pipe, held) {
+  watch$outdated <- outdated_code()
+  if (length(watch$outdated) > 0) {
+    warning(warningCondition(class = "simstudy_warning", paste0(
+      "This session still runs the old code of ", toString(watch$outdated), ", which has been ",
+      "installed or compiled again. Restart R to use the new. These results will not be reused"
+    )))
+  }
   fork <- function(code) {
     parallel::mcparallel(code, mc.set.seed = FALSE, silent = TRUE, detached = TRUE)$pid
   }
@@ -47,10 +54,11 @@ serve_session <- function(task, fun, exchange) {
 
 watch_session <- function(exchange) {
   start_watching(exchange)
-  say("object", c("the function", "the session's set of methods and classes"))
+  say("library", .libPaths())
+  say("object", c("the function", "the session's set of methods, classes and masks", "the locale"))
+  say_objects("the loaded copy of ", watch$outdated)
   say_options <- function(names) {
-    names <- grep(cosmetic_options, names, value = TRUE, invert = TRUE)
-    say("object", paste0("the option `", names, "`", recycle0 = TRUE))
+    say_objects("the option ", grep(cosmetic_options, names, value = TRUE, invert = TRUE))
   }
   # R's own compiled code reads these.
   say_options(c("digits", "scipen", "OutDec", "matprod", "na.action"))
@@ -60,8 +68,26 @@ watch_session <- function(exchange) {
     if (is.null(names(given))) say_options(unlist(Filter(is.character, given)))
   }, list(...), parent.frame())
   for (name in c("quit", "q")) before(name, function() stop("it tried to quit R", call. = FALSE))
+  for (name in c("library", "require")) {
+    before(name, function(package) say_objects("the attaching of ", as.character(package)),
+           if (!missing(package)) if (character.only) package else substitute(package))
+  }
+  watch_lookups()
   globals <- grep("^[.](__|Random[.]seed$)", names(globalenv()), value = TRUE, invert = TRUE)
   for (name in globals) if (!bindingIsActive(name, globalenv())) watch_global(name)
+}
+
+say_objects <- function(kind, names) say("object", paste0(kind, "`", names, "`", recycle0 = TRUE))
+
+# Reports the globals that the user's code asks about, since those may not be there yet.
+watch_lookups <- function() {
+  asked <- function(names, place, caller) {
+    is_global <- is.null(place) || identical(place, globalenv())
+    if (is_global && is.character(names) && is_users_code(caller)) say_objects("", names)
+  }
+  before("exists", asked, x, if (!missing(envir)) envir else if (!missing(where)) where,
+         parent.frame())
+  for (name in c("get0", "mget")) before(name, asked, x, if (!missing(envir)) envir, parent.frame())
 }
 
 # Puts in a global's place a promise of the same value, which reports that it was asked for.
@@ -69,7 +95,38 @@ watch_global <- function(name) {
   value <- tryCatch(get(name, globalenv()), error = function(error) NULL)
   unlockBinding(name, globalenv())
   delayedAssign(name, assign.env = globalenv(), {
-    say("object", paste0("`", name, "`"))
+    say_objects("", name)
     value
   })
+}
+
+# The packages and compiled files that have been replaced on the disk since the session loaded them.
+outdated_code <- function() {
+  folders <- package_folders()
+  installed <- file.mtime(file.path(folders, "Meta", "package.rds"))
+  recent <- folders[which(installed > Sys.time() - proc.time()[["elapsed"]])]
+  is_current <- function(name) isTRUE(quietly(is_as_installed(name, recent[[name]])))
+  # Only Linux lists the files that a process has mapped.
+  mapped <- if (file.exists("/proc/self/maps")) readLines("/proc/self/maps") else character()
+  deleted <- basename(sub(" [(]deleted[)]$", "", grep(" [(]deleted[)]$", mapped, value = TRUE)))
+  compiled <- vapply(getLoadedDLLs(), `[[`, "", "path")
+  c(Filter(Negate(is_current), names(recent)),
+    intersect(basename(compiled[file.exists(compiled)]), deleted))
+}
+
+# Whether a loaded package has the R code that is in its folder.
+is_as_installed <- function(name, folder) {
+  # R remembers what it has read from a package's path, so the files are read under another.
+  files <- paste0(file.path(folder, "R", name), c(".rdb", ".rdx"))
+  copy <- tempfile()
+  on.exit(unlink(paste0(copy, c(".rdb", ".rdx"))))
+  if (!all(file.copy(files, paste0(copy, c(".rdb", ".rdx"))))) return(TRUE)
+  lazyLoad(copy, installed <- new.env())
+  loaded <- asNamespace(name)
+  all(vapply(grep("^[.]__", names(installed), value = TRUE, invert = TRUE), function(own) {
+    # What the package has assigned since it was loaded is no longer a promise, and cannot tell.
+    held <- do.call(substitute, list(as.name(own), loaded))
+    !is.language(held) || identical(loaded[[own]], installed[[own]]) ||
+      identical(deparse(loaded[[own]]), deparse(installed[[own]]))
+  }, NA))
 }

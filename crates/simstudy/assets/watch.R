@@ -36,6 +36,11 @@ is_users_code <- function(frame) {
   !isNamespace(top) || !isBaseNamespace(top) && !is_installed(getNamespaceInfo(top, "path"))
 }
 
+# By their folders, or by their names if they were only looked for.
+say_packages <- function(packages) {
+  say("package", packages[!basename(packages) %in% c("msfax", "simstudy")])
+}
+
 say_files <- function(verb, paths) {
   if (!is.character(paths)) return(invisible())
   for (path in paths[!is.na(paths) & nzchar(paths) & nchar(paths, "bytes") < 1000]) {
@@ -48,9 +53,10 @@ say_file <- function(verb, path) {
   above <- Reduce(function(own, step) dirname(own), 1:4, path, accumulate = TRUE)
   package <- above[is_installed(above)]
   if (length(package) > 0) {
-    say("package", package[!basename(package) %in% c("msfax", "simstudy")])
-  } else if (verb == "wrote" || file.exists(path) && !startsWith(path, R.home())) {
-    say(verb, path)
+    say_packages(package)
+  } else if (!startsWith(path, R.home())) {
+    # A connection to a new file may well be for writing.
+    say(if (verb == "read" && !is_file(path)) "opened" else verb, path)
   }
 }
 
@@ -64,12 +70,45 @@ before <- function(name, hook, ...) {
   lockBinding(name, baseenv())
 }
 
+# The names of the environment variables that a call of `Sys.getenv` asks for. If it takes them all,
+# they are those that its caller's text could mean.
+wanted_variables <- function(names, caller) {
+  if (!is.null(names)) return(as.character(names))
+  frame <- Position(function(own) identical(own, caller), sys.frames(), nomatch = 0)
+  text <- if (frame > 0) deparse(sys.function(frame)) else ""
+  unlist(regmatches(text, gregexpr("\\b[A-Z][A-Z0-9_]+\\b", text, perl = TRUE)))
+}
+
 start_watching <- function(exchange) {
   watch$report <- file.path(exchange, "used")
-  opened <- function(path, mode) say_files(if (any(grepl("[wa+]", mode))) "wrote" else "read", path)
+  watch_children(exchange)
+  folders <- package_folders()
+  say_packages(c(system.file(), folders[is_installed(folders)]))
+  compiled <- vapply(getLoadedDLLs(), `[[`, "", "path")
+  say_files("read", compiled[file.exists(compiled) & !startsWith(compiled, tempdir())])
+  add_hooks()
+}
+
+# Has each R that this one starts, such as a node of a cluster, report too. R runs the file that
+# R_TESTS names when it starts.
+watch_children <- function(exchange) {
+  saved <- file.path(exchange, "child.rds")
+  saveRDS(compress = FALSE, file = saved, function() {
+    add_hooks()
+    watch$is_on <- TRUE
+  })
+  writeLines(paste0("readRDS(", deparse(saved), ")()"), file.path(exchange, "child.R"))
+  Sys.setenv(R_TESTS = file.path(exchange, "child.R"))
+}
+
+add_hooks <- function() {
+  opened <- function(path, mode) {
+    use <- if (any(grepl("+", mode, fixed = TRUE))) "opened" else "read"
+    say_files(if (any(grepl("[wa]", mode))) "wrote" else use, path)
+  }
   for (name in c("file", "gzfile", "bzfile", "xzfile")) before(name, opened, description, open)
   # Compiled readers, such as data.table's and readr's, first pass a file's name to one of these.
-  read <- function(paths) say_files("read", paths)
+  read <- function(paths) if (is.character(paths)) say_files("read", paths[is_file(paths)])
   before("file.info", read, c(...))
   before("normalizePath", read, path)
   before("dyn.load", read, x)
@@ -77,9 +116,10 @@ start_watching <- function(exchange) {
   ran <- function(words) read(unlist(strsplit(as.character(words), "[[:space:]'\"=]+")))
   before("system", ran, command)
   before("system2", ran, c(command, args))
+  before("find.package", function(names) say_packages(as.character(names)), package)
   before("Sys.getenv", function(names, caller) {
-    if (is_users_code(caller)) say("variable", as.character(names))
+    if (is_users_code(caller)) say("variable", wanted_variables(names, caller))
   }, x, parent.frame())
-  folders <- package_folders()
-  say("package", c(system.file(), folders[is_installed(folders)]))
 }
+
+is_file <- function(paths) suppressWarnings(file.exists(paths))

@@ -32,6 +32,7 @@ simplify <- function(items) {
 
 # A matrix stays one, and a longer vector or a deeper array becomes a list.
 plain_form <- function(x) {
+  if (inherits(x, "difftime")) x <- as.double(x, units = "secs")
   if (isS4(x) || is.data.frame(x)) x <- as.matrix(x)
   if (length(dim(x)) == 3) {
     slice <- function(k) matrix(x[, , k], nrow(x), dimnames = dimnames(x)[1:2])
@@ -72,7 +73,8 @@ kind_of <- function(x) {
   } else if (is.character(x) && !is.matrix(x)) {
     "text"
   } else {
-    stop("it returned ", typeof(x), " where real numbers belong", call. = FALSE)
+    kind <- if (is.object(x)) class(x)[1] else typeof(x)
+    stop("it returned ", kind, " where real numbers belong", call. = FALSE)
   }
 }
 
@@ -182,6 +184,7 @@ serve_file <- function() {
     set.seed(0, "Mersenne-Twister", "Inversion", "Rejection")
     start_watching(exchange)
     watching(source(script))
+    say("library", .libPaths())
     kind <<- RNGkind()
   }
   channel <- list(input = function() file("stdin"), output = stdout)

@@ -211,8 +211,11 @@ def serve() -> None:
     folder, packages = os.environ["SIMSTUDY_EXCHANGE"], Packages()
     # Once it has freed a block this large, glibc keeps the memory of each call's matrices.
     np.empty(1 << 24, dtype=np.uint8)
-    importlib.import_module("simstudy_watch").Watch(folder).start()
+    watch = importlib.import_module("simstudy_watch").Watch(folder)
+    watch.watch_children()
+    watch.start()
     find = load(os.environ["SIMSTUDY_FILE"])
+    watch.say_libraries()
     echoes.write(b"\n" + lines.readline())
     # Each reply is written over the last, which is much faster than making a new file.
     with open(os.path.join(folder, "reply"), "wb") as reply:

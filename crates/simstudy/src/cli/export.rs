@@ -53,6 +53,12 @@ impl Export {
             located.path().and_then(Store::of_archived).filter(|_| self.results.is_none());
         let is_archived = archive.is_some();
         let store = archive.map_or_else(|| self.store(name), Ok)?;
+        let run = if is_archived { store.latest()? } else { None };
+        if let Some(last) = run.map(|run| run.replicates).filter(|&last| number > last) {
+            return Err(input!(
+                "this run of {name} has replicates 1 to {last}. Choose one of those"
+            ));
+        }
         let (design, nulls) = (&plan.setting.cells[cell].design, NullCache::default());
         let most = limits::SQUARE_VARIABLES;
         let targets: &[Target] = if design.truth.variables > most {

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -29,8 +28,8 @@ pub(crate) struct FunctionKeys {
     timeout: Option<Positive>,
     /// Files that the function reads through compiled code or another program, where that cannot be seen.
     files: Vec<String>,
-    /// Files and folders that it reads or names but that have no effect on its results, and such environment
-    /// variables as "$NAME".
+    /// Files and folders that it reads or names but that have no effect on its results, such environment
+    /// variables as "$NAME", and such packages as "package:NAME", or "package:*" for all.
     unwatched: Vec<String>,
     /// Handed to the function.
     options: Map<String, serde_json::Value>,
@@ -103,7 +102,6 @@ pub(crate) struct Function {
     /// Its name in its file; empty for a session's.
     name: String,
     hosted: Option<Hosted>,
-    timeout: Duration,
     /// The function's table in the setting, that table's key, and `python` or `r`.
     place: (Node, String, &'static str),
     keys: Arc<FunctionKeys>,
@@ -147,9 +145,8 @@ impl Function {
             find(&keys, hosted.as_ref(), folder, role).map_err(|(key, problem)| {
                 table.nearest(key).error(format!("{prefix}.{key}").trim_end_matches('.'), problem)
             })?;
-        let (timeout, place) =
-            (process::time_limit(keys.timeout), (table.clone(), prefix.to_owned(), key));
-        Ok(Self { name, hosted, timeout, place, keys: Arc::new(keys), inputs })
+        let place = (table.clone(), prefix.to_owned(), key);
+        Ok(Self { name, hosted, place, keys: Arc::new(keys), inputs })
     }
 
     /// The function's keys and the fingerprints of the files that they name, the same in any folder.
@@ -208,7 +205,7 @@ impl Function {
         let request =
             Value::List(vec![Value::Text(self.name.clone()), Value::Whole(seed.into()), arguments]);
         let (bytes, stderr) = match (&self.inputs.workers, &self.hosted) {
-            (Some(workers), _) => workers.exchange(&request, self.timeout)?,
+            (Some(workers), _) => workers.exchange(&request, self.inputs.timeout)?,
             (_, Some(Hosted::Python(answer))) => {
                 let mut bytes = Vec::new();
                 request.write(&mut bytes).map_err(|error| error.to_string())?;
@@ -282,5 +279,6 @@ fn find(
     let workers = origin
         .map(|origin| Workers::of(Script { origin, folder, fingerprints, role: role.to_owned() }));
     let (unwatched, has_version) = (keys.unwatched.clone(), keys.version.is_some());
-    Ok((name.to_owned(), Inputs { home, named, unwatched, has_version, workers }))
+    let timeout = process::time_limit(keys.timeout);
+    Ok((name.to_owned(), Inputs { home, named, unwatched, has_version, timeout, workers }))
 }

@@ -7,10 +7,12 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::Value;
 
-use super::used::{Dependencies, Dependency, UNKNOWN};
+use super::process::{TIMED_OUT, timed_out};
+use super::used::{Dependencies, Dependency, UNKNOWN, UNWATCHED, package_name};
 use super::watched::{Change, Watched};
 use super::worker::Workers;
 use crate::io::document::Node;
@@ -36,6 +38,8 @@ pub(crate) struct Inputs {
     pub(super) unwatched: Vec<String>,
     /// Whether the user vouches for the results by a `version`.
     pub(crate) has_version: bool,
+    /// The time allowed for each call.
+    pub(crate) timeout: Duration,
     pub(super) workers: Option<Arc<Workers>>,
 }
 
@@ -46,8 +50,15 @@ impl Inputs {
         paths::real(&base.join(folder.unwrap_or_default()))
     }
 
-    pub(crate) fn of_command(named: Watched, has_version: bool) -> Self {
-        Self { home: Home::Files, named, unwatched: Vec::new(), has_version, workers: None }
+    pub(crate) fn of_command(named: Watched, has_version: bool, timeout: Duration) -> Self {
+        Self {
+            home: Home::Files,
+            named,
+            unwatched: Vec::new(),
+            has_version,
+            timeout,
+            workers: None,
+        }
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -85,6 +96,11 @@ impl Inputs {
         self.home == Home::Files
     }
 
+    /// Whether the code is a function whose results depend on what it is seen to use.
+    pub(crate) fn is_watched_in_use(&self) -> bool {
+        self.workers.is_some() && !self.has_version
+    }
+
     /// A file's path from the code's folder.
     pub(crate) fn relative(&self, name: &str) -> String {
         paths::relative(self.folder(), Path::new(name))
@@ -94,7 +110,10 @@ impl Inputs {
         self.unwatched.iter().all(|name| match dependency {
             Dependency::File(own) => !Path::new(own).starts_with(self.relative(name)),
             Dependency::Variable(own) => name.strip_prefix('$') != Some(own),
-            _ => true,
+            Dependency::Package(own) => name
+                .strip_prefix("package:")
+                .is_none_or(|name| name != "*" && name != package_name(own)),
+            Dependency::Object(_) => true,
         })
     }
 
@@ -107,9 +126,25 @@ impl Inputs {
             let named = self.named.fingerprints().into_iter();
             all.extend(named.map(|(name, own)| (Dependency::File(self.relative(&name)), own)));
         }
-        all.retain(|dependency, _| self.is_watched(dependency));
         all.values_mut().filter(|_| self.has_version).for_each(String::clear);
+        all.extend(self.newly_unwatched(&all));
         all
+    }
+
+    /// Those of some dependencies that the setting lists as `unwatched`, marked so. If they are ever watched
+    /// again, they then count as changed.
+    pub(crate) fn newly_unwatched(&self, all: &Dependencies) -> Dependencies {
+        let unmarked = all.iter().filter(|(own, now)| *now != UNWATCHED && !self.is_watched(own));
+        unmarked.map(|(own, _)| (own.clone(), UNWATCHED.to_owned())).collect()
+    }
+
+    /// Whether a stored failure was a time-out under another limit than the code has now.
+    pub(crate) fn had_other_time_limit(&self, message: &str) -> bool {
+        let account = message.strip_prefix("it ").or(message.strip_prefix("the command "));
+        self.home != Home::EndedSession
+            && account.is_some_and(|own| {
+                own.starts_with(TIMED_OUT) && !own.starts_with(&timed_out(self.timeout))
+            })
     }
 
     /// Why results that depend on `stored` cannot be used now; `None` if they can.
@@ -121,6 +156,8 @@ impl Inputs {
                 return Some(format!(
                     "nothing can show that {dependency} is unchanged, so give a `version` to keep its results"
                 ));
+            } else if stored[dependency] == UNWATCHED {
+                return Some(format!("{dependency} was not watched"));
             } else if now.is_some_and(|now| now != stored[dependency]) {
                 return Some(format!("{dependency} has changed"));
             }

@@ -4,6 +4,7 @@ mod function;
 mod inputs;
 mod interpreter;
 pub(crate) mod labels;
+mod packages;
 pub(crate) mod process;
 pub(crate) mod program;
 pub(crate) mod returned;
@@ -16,7 +17,7 @@ mod worker;
 pub(crate) use function::{Function, FunctionKeys, Hosted, Reply};
 pub(crate) use inputs::{Home, Inputs};
 pub(crate) use interpreter::{PYTHON_WORKER, R_SESSION};
-pub(crate) use used::{Dependencies, Dependency, UNKNOWN};
+pub(crate) use used::{Dependencies, Dependency, UNKNOWN, UNWATCHED};
 pub(crate) use watched::{Sources, Watched};
 pub(crate) use wire::Value;
 

@@ -173,11 +173,17 @@ pub(crate) fn time_limit(seconds: Option<Positive>) -> Duration {
     Duration::from_secs_f64(seconds.map_or(USUAL_TIMEOUT, |seconds| seconds.0))
 }
 
+pub(super) const TIMED_OUT: &str = "timed out after ";
+
+pub(super) fn timed_out(timeout: Duration) -> String {
+    format!("{TIMED_OUT}{} s", compact(timeout.as_secs_f64()))
+}
+
 fn judge(status: Option<ExitStatus>, timeout: Duration) -> Result<(), String> {
     match status {
         Some(status) if status.success() => Ok(()),
         Some(status) => Err(format!("the command ended with {status}")),
-        None => Err(format!("the command timed out after {} s", compact(timeout.as_secs_f64()))),
+        None => Err(format!("the command {}", timed_out(timeout))),
     }
 }
 

@@ -115,27 +115,54 @@ pub(super) fn items(value: Value<'static>) -> Vec<Value<'static>> {
 }
 
 /// Takes out of a result the numbers that are the method's own: those whose keys are not like any `known`.
+/// Numbers with the studies' names are put in their order, and each number with another name gets a key of its own.
 pub(crate) fn own_numbers(
     result: &mut Value<'static>,
     known: &[&[&str]],
-) -> BTreeMap<String, Vec<f64>> {
-    let (Value::Named(entries), mut found) = (result, BTreeMap::new()) else {
-        return BTreeMap::new();
-    };
-    entries.retain(|(key, value)| {
+    names: &Names<'_>,
+) -> Result<BTreeMap<String, Vec<f64>>> {
+    let Value::Named(entries) = result else { return Ok(BTreeMap::new()) };
+    let is_own = |key: &str| {
         let is_near = |ours: &&str| {
             let slips = strsim::osa_distance(&key.to_lowercase(), ours);
             slips <= if ours.len() > 6 { 2 } else { 1 }
         };
-        if key.is_empty() || known.iter().copied().flatten().any(is_near) {
-            return true;
+        // `lambda1` is no slip for `lambda` or `lambda2`.
+        key == "lambda1" || !key.is_empty() && !known.iter().copied().flatten().any(is_near)
+    };
+    let mut found = BTreeMap::new();
+    let is_extra =
+        |(key, value): &mut (String, Value<'static>)| is_own(key) && !holds_matrix(value);
+    for (key, value) in entries.extract_if(.., is_extra) {
+        let by_study = names.by_study(value.clone());
+        let parts = match (value, by_study) {
+            (Value::Named(parts), own) if own.is_err() || parts.len() != names.studies.len() => {
+                let each =
+                    parts.into_iter().map(|(part, own)| (format!("{key}.{part}"), items(own)));
+                each.collect()
+            }
+            (_, own) => vec![(key, own?)],
+        };
+        for (key, given) in parts {
+            let numbers = given.into_iter().filter(|item| *item != Value::Nothing).map(number);
+            let numbers = numbers.collect::<Result<Vec<_>>>().map_err(|problem| {
+                format!(
+                    "in `{}`, {problem}. A key of your own can hold only numbers",
+                    shorten(&key, 60)
+                )
+            })?;
+            found.entry(key).or_insert_with(Vec::new).extend(numbers);
         }
-        let given = items(value.clone()).into_iter().filter(|item| *item != Value::Nothing);
-        let Ok(numbers) = given.map(number).collect() else { return true };
-        found.insert(key.clone(), numbers);
-        false
-    });
-    found
+    }
+    Ok(found)
+}
+
+fn holds_matrix(value: &Value<'_>) -> bool {
+    match value {
+        Value::List(items) => items.iter().any(holds_matrix),
+        Value::Named(entries) => entries.iter().any(|(_, own)| holds_matrix(own)),
+        own => matches!(own, Value::Matrix(_) | Value::Labelled(_)),
+    }
 }
 
 pub(super) fn labelled(value: Value<'static>) -> Result<Labelled> {

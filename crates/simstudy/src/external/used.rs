@@ -7,11 +7,14 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
+use super::packages::Packages;
 use super::watched::{Watched, is_script};
 use crate::io::{files, paths};
 
 /// The fingerprint of something whose contents cannot be seen.
 pub(crate) const UNKNOWN: &str = "unknown";
+/// The fingerprint of something that the setting lists as `unwatched`.
+pub(crate) const UNWATCHED: &str = "unwatched";
 /// Files under these belong to the system, and not to the user's work.
 const SYSTEM_FOLDERS: [&str; 11] = [
     "/dev",
@@ -26,17 +29,15 @@ const SYSTEM_FOLDERS: [&str; 11] = [
     "/usr/local/lib",
     "/usr/share",
 ];
-/// The endings of the files that hold a package's code.
-const CODE_ENDINGS: [&str; 6] = ["py", "rdb", "so", "dylib", "pyd", "dll"];
-/// A larger file of a package is known by its size.
-const HASHED_BYTES: u64 = 4 << 20;
+/// Environment variables with these in their names differ from job to job, and change no result.
+const JOB_VARIABLES: [&str; 3] = ["SLURM_", "_NUM_THREADS", "TMPDIR"];
 
 /// Something that a function's results depend on. These are stored, so add new kinds at the end.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Dependency {
     /// A file, by its path from the function's folder.
     File(String),
-    /// An installed package, by the absolute path of its folder.
+    /// An installed package, by its name, or by its path if the name does not find it.
     Package(String),
     Variable(String),
     /// An object or an option of an R session, as `assets/session.R` names it.
@@ -50,13 +51,14 @@ impl std::fmt::Display for Dependency {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::File(name) | Self::Object(name) => formatter.write_str(name),
-            Self::Package(folder) => {
-                let name = Path::new(folder).file_stem().unwrap_or_default();
-                write!(formatter, "the package {}", name.display())
-            }
+            Self::Package(own) => write!(formatter, "the package {}", package_name(own)),
             Self::Variable(name) => write!(formatter, "the environment variable {name}"),
         }
     }
+}
+
+pub(super) fn package_name(package: &str) -> &str {
+    package.rsplit(['/', '\\']).next().unwrap_or(package).trim_end_matches(".py")
 }
 
 /// All that the interpreters of one script have used so far. They keep what they load, so each later
@@ -65,12 +67,13 @@ pub(super) struct Used {
     folder: PathBuf,
     /// A time before any interpreter started.
     started: SystemTime,
-    /// The files that were read, and not yet looked at.
-    unseen: Vec<PathBuf>,
+    /// The files that were read and not yet looked at, each with whether it was open for writing too.
+    unseen: Vec<(PathBuf, bool)>,
+    packages: Packages,
     pub(super) files: Watched,
     /// The files that the code writes. They are its output, even if it reads them too.
     written: BTreeSet<String>,
-    /// The dependencies that are not files.
+    /// All other dependencies, with the files that the code tried to read and did not find.
     pub(super) others: BTreeSet<Dependency>,
     /// The files that were read by loading the script, before any call.
     pub(super) at_load: Option<Vec<String>>,
@@ -84,6 +87,7 @@ impl Used {
             folder: folder.to_owned(),
             started: SystemTime::now(),
             unseen: Vec::new(),
+            packages: Packages::default(),
             files: Watched::none(folder),
             written: BTreeSet::new(),
             others: BTreeSet::new(),
@@ -96,13 +100,19 @@ impl Used {
     pub(super) fn note(&mut self, line: &str) {
         let Some((verb, name)) = line.split_once(' ') else { return };
         match verb {
-            "read" => self.unseen.push(paths::tidy(Path::new(name))),
+            "read" | "opened" => self.unseen.push((paths::tidy(Path::new(name)), verb == "opened")),
             "wrote" => {
                 let name = paths::relative(&self.folder, Path::new(name));
                 self.files.forget(&name);
+                self.others.remove(&Dependency::File(name.clone()));
                 self.written.insert(name);
             }
-            "package" => drop(self.others.insert(Dependency::Package(name.to_owned()))),
+            "library" => self.packages.libraries.push(name.into()),
+            "package" => {
+                let package = self.packages.identify(name, self.at_load.is_none());
+                self.others.insert(Dependency::Package(package));
+            }
+            "variable" if JOB_VARIABLES.iter().any(|own| name.contains(own)) => {}
             "variable" => drop(self.others.insert(Dependency::Variable(name.to_owned()))),
             _ => drop(self.others.insert(Dependency::Object(name.to_owned()))),
         }
@@ -110,9 +120,12 @@ impl Used {
 
     /// Fingerprints the files that have been read since this was last done.
     pub(super) fn look(&mut self) {
-        for path in std::mem::take(&mut self.unseen) {
+        for (path, is_writable) in std::mem::take(&mut self.unseen) {
             let name = paths::relative(&self.folder, &path);
-            let Some(facts) = path.metadata().ok().filter(|facts| facts.is_file()) else {
+            let Ok(facts) = path.metadata() else {
+                if path.starts_with(&self.folder) && !self.written.contains(&name) {
+                    self.others.insert(Dependency::File(name));
+                }
                 continue;
             };
             let run = self.started..=SystemTime::now();
@@ -122,7 +135,8 @@ impl Used {
                 && (facts.created().map_or(is_new, |time| run.contains(&time))
                     || paths::is_hidden(&name) && !is_script(&name)
                     || SYSTEM_FOLDERS.iter().any(|system| path.starts_with(system)));
-            if !is_incidental && !self.written.contains(&name) {
+            let is_output = self.written.contains(&name) || is_writable && is_new;
+            if facts.is_file() && !is_incidental && !is_output {
                 self.files.add_read(name, is_new);
             }
         }
@@ -134,7 +148,7 @@ impl Used {
             Dependency::File(name) => {
                 Some(files::fingerprint(&self.folder.join(name)).unwrap_or_default())
             }
-            Dependency::Package(folder) => package_fingerprint(Path::new(folder)),
+            Dependency::Package(package) => self.packages.fingerprint(package),
             Dependency::Variable(name) => {
                 let value = format!("{:?}", std::env::var_os(name));
                 Some(blake3::hash(value.as_bytes()).to_hex()[..16].to_owned())
@@ -143,24 +157,4 @@ impl Used {
         };
         self.present.entry(dependency.clone()).or_insert_with(compute).clone()
     }
-}
-
-/// A fingerprint of an installed package's code; `None` if it is not on this machine.
-fn package_fingerprint(root: &Path) -> Option<String> {
-    let mut waiting = vec![(root.to_owned(), root.metadata().ok()?)];
-    let mut found = BTreeMap::new();
-    while let Some((path, facts)) = waiting.pop() {
-        let is_code =
-            path.extension().is_some_and(|own| CODE_ENDINGS.iter().any(|code| own == *code));
-        if facts.is_dir()
-            && !["tests", "help", "__pycache__"].iter().any(|name| path.ends_with(name))
-        {
-            let inside = std::fs::read_dir(&path).into_iter().flatten().flatten();
-            waiting.extend(inside.filter_map(|entry| Some((entry.path(), entry.metadata().ok()?))));
-        } else if is_code {
-            let contents = (facts.len() <= HASHED_BYTES).then(|| files::fingerprint(&path).ok());
-            found.insert(paths::relative(root, &path), (facts.len(), contents));
-        }
-    }
-    Some(blake3::hash(format!("{found:?}").as_bytes()).to_hex()[..16].to_owned())
 }

@@ -12,13 +12,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use super::interpreter::{Interpreter, Origin};
-use super::process::{Scratch, time_limit, uninterrupted};
+use super::process::{Scratch, time_limit, timed_out, uninterrupted};
 use super::returned::{self, Returned};
 use super::used::{Dependencies, Dependency, Used};
 use super::watched::Change;
 use super::{Value, with_ending};
 use crate::io::console;
-use crate::io::text::compact;
 
 /// Starts the lines of the exchange.
 const MARK: &str = "simstudy-reply-";
@@ -93,7 +92,9 @@ impl Workers {
         let others = Vec::from_iter(used.others.iter().filter(|_| in_full).cloned());
         drop(used);
         let fingerprints = self.fingerprints(&others);
-        all.extend(others.into_iter().zip(fingerprints).filter_map(|(own, now)| Some((own, now?))));
+        for (dependency, now) in others.into_iter().zip(fingerprints) {
+            all.entry(dependency).or_insert(now.unwrap_or_default());
+        }
         all
     }
 
@@ -117,7 +118,7 @@ impl Workers {
                 Dependency::Object(name) if !used.present.contains_key(dependency) => {
                     objects.push(name)
                 }
-                Dependency::Package(folder) => packages.push(folder),
+                Dependency::Package(package) => packages.push(package),
                 _ => {}
             }
         }
@@ -224,7 +225,7 @@ impl Worker {
             } else if console::cancelled() {
                 break "the work was cancelled".to_owned();
             } else if started.elapsed() > timeout {
-                break format!("it timed out after {} s", compact(timeout.as_secs_f64()));
+                break format!("it {}", timed_out(timeout));
             }
         };
         Err(io::Error::other(with_ending(&problem, &self.scratch.read_log(&self.interpreter.log)?)))

@@ -116,7 +116,7 @@ impl UserCode for OwnFunction {
 
 /// `converged` holds unless the result says otherwise.
 fn read(mut value: Value<'static>, names: &Names<'_>, converged: bool) -> Result<Estimate, String> {
-    let extras = returned::own_numbers(&mut value, &[&TARGET_KEYS, &OTHER_KEYS]);
+    let extras = returned::own_numbers(&mut value, &[&TARGET_KEYS, &OTHER_KEYS], names)?;
     let mut returned = Returned::new(value, &[&TARGET_KEYS, &OTHER_KEYS])?;
     let (square, loadings) = (|value| names.square(value), |value| names.loadings(value));
     let intervals = |value| {

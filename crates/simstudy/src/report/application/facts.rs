@@ -27,7 +27,8 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
         .map(|model| (model.fitted.count_rule, model.fit()))
     {
         None => {
-            let Estimate { lambda, lambda2, iterations, loglik, counts, .. } = &analysis.estimate;
+            let Estimate { lambda, lambda2, iterations, loglik, counts, extras, .. } =
+                &analysis.estimate;
             json!({
                 "lambda": lambda,
                 "lambda2": lambda2,
@@ -35,6 +36,7 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
                 "loglik": loglik,
                 "shared_factors": counts.as_ref().map(|counts| counts.shared),
                 "specific_factors": counts.as_ref().map(|counts| &counts.specific),
+                "extras": extras,
             })
         }
         Some((rule, fit)) => json!({

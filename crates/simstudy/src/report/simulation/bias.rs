@@ -11,6 +11,7 @@ use crate::io::text::{fixed, join, significant};
 use crate::report::figure::bars::{self, Bar, Block, Group, Row};
 use crate::report::page::{Figure, ReportFolder};
 use crate::report::table::{Table, TableCell};
+use crate::simulation::score::Metric;
 use crate::simulation::score::bias::{Decomposition, WithError};
 use crate::simulation::summary::{Place, Summary};
 
@@ -31,7 +32,11 @@ pub(crate) fn table(summary: &Summary) -> Table {
         .into_iter()
         .chain(PARTS)
         .chain(["Replicates", "Left out because"]);
-    let mut table = swept_table("Bias, variance and mean squared error", run, headers);
+    let mut table = swept_table(
+        format!("{}: bias, variance and mean squared error", run.setting),
+        run,
+        headers,
+    );
     for (entry, cell) in summary.each_cell() {
         let mut rows = Vec::from_iter(&cell.biases);
         rows.sort_by_key(|(place, _)| (place.metric, place.network));
@@ -78,7 +83,9 @@ pub(super) fn figures(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
         let omitted = left_out(count, own.iter().map(Vec::len).sum(), "groups of rows");
         for (groups, page) in own.into_iter().zip(1..) {
             let columns = PARTS.map(|part| (part.to_owned(), String::new())).to_vec();
-            let title = format!("Bias and variance ({name}): {}", run.setting);
+            let target = Metric::find(name).map_or(&name[..], |own| own.target.title());
+            let title =
+                format!("Bias and variance of the {}: {}", target.to_lowercase(), run.setting);
             let swept = if run.sweep.keys.is_empty() {
                 String::new()
             } else {

@@ -153,6 +153,7 @@ fn copy(
             .iter()
             .any(|words| record.message.contains(words));
         if is_scored_alike || !(record.has_failed() && failed_for_target) {
+            record.is_carried_over = job.fit_code().any(|(_, inputs)| inputs.is_watched_in_use());
             let mut old = std::mem::take(&mut record.scores);
             record.scores.extend(
                 kept.iter()

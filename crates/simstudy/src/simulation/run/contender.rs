@@ -9,7 +9,7 @@ use crate::estimator::{
     Abilities, DataShape, EdgeRule, Estimator, MethodSpec, Registry, TRUE_COUNTS, Target, Told,
     Unsuited,
 };
-use crate::external::Inputs;
+use crate::external::{Home, Inputs};
 use crate::limits;
 use crate::simulation::score::Metric;
 use crate::simulation::setting::format::Treatment;
@@ -80,11 +80,13 @@ impl Contender {
     }
 
     /// Whether a stored estimate is enough to score by `metric`. Standard errors, and the null model that goes
-    /// with them, need the fit itself.
+    /// with them, need the fit itself, and fitting null data needs a function that can still be called.
     pub(super) fn can_score_stored(&self, metric: &Metric, cell: &SweepCell) -> bool {
         let by = |rule| self.selects_by(rule, metric, cell);
         let needs_fit = metric.has_intervals() || by(EdgeRule::Wald) || by(EdgeRule::Empirical);
-        !(needs_fit && (self.abilities.has_standard_errors || self.abilities.has_null_test()))
+        let has_ended = self.inputs().is_some_and(|inputs| inputs.home == Home::EndedSession);
+        !(needs_fit && (self.abilities.has_standard_errors || self.abilities.has_null_test())
+            || has_ended && by(EdgeRule::Empirical))
     }
 
     /// Whether the method fits this design's gaps by full information.

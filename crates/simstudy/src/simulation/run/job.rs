@@ -118,22 +118,19 @@ impl<'a> Job<'a> {
     /// What each of the run's replicates needs, in their order.
     pub(super) fn needs(self, log: &mut Log, retry_failed: bool) -> Result<Vec<Need>> {
         let run = &self.plan.manifest;
-        // One new fit voids the biases, and then every replicate's errors are needed again.
-        for voids_biases in [false, true] {
+        let mut find = |voids_biases: bool| -> Result<Vec<Need>> {
             let lack = Lack::of(self, log, retry_failed, voids_biases);
-            let mut needs = Vec::new();
-            for replicate in run.wanted() {
+            let need = |replicate| {
                 let record = log.record(replicate)?;
-                needs.push(record.map_or(Need::Fit, |record| lack.need(log, replicate, &record)));
-            }
-            if voids_biases
-                || run.biases.is_empty()
-                || !needs.iter().any(|&need| self.is_new_fit(need))
-            {
-                return Ok(needs);
-            }
-        }
-        Ok(Vec::new())
+                Ok(record.map_or(Need::Fit, |record| lack.need(log, replicate, &record)))
+            };
+            run.wanted().map(need).collect()
+        };
+        let needs = find(false)?;
+        // One new fit voids the biases, and then every replicate's errors are needed again.
+        let voids_biases =
+            !run.biases.is_empty() && needs.iter().any(|&need| self.is_new_fit(need));
+        if voids_biases { find(true) } else { Ok(needs) }
     }
 
     /// Whether meeting a need gives a fit that may differ from the stored one. Ours are the same every time.
@@ -143,9 +140,8 @@ impl<'a> Job<'a> {
 
     /// The targets whose sums lack a replicate.
     pub(super) fn unsummed(self, log: &Log, replicate: usize) -> Vec<Target> {
-        let has = |target: &Target| {
-            log.notes.sums.get(target).is_some_and(|own| own.replicates.contains(&replicate))
-        };
+        let has =
+            |target: &Target| log.notes.sums.get(target).is_some_and(|own| own.has(replicate));
         summed_targets(self.cell, &self.entry.targets).filter(|target| !has(target)).collect()
     }
 }
@@ -197,7 +193,10 @@ impl<'a> Lack<'a> {
 
     fn need(&self, log: &Log, replicate: usize, record: &Record) -> Need {
         let Job { cell, contender, entry, .. } = self.job;
-        if self.retry_failed && record.clone().as_scored(entry).has_failed() {
+        let has_new_limit = |inputs: &Inputs| inputs.had_other_time_limit(&record.message);
+        if self.retry_failed && record.clone().as_scored(entry).has_failed()
+            || record.has_failed() && contender.inputs().is_some_and(has_new_limit)
+        {
             return Need::Fit;
         } else if record.has_failed() {
             return Need::Nothing;

@@ -10,6 +10,7 @@ use super::{Plan, adopt};
 use crate::error::{Result, input};
 use crate::external::UNKNOWN;
 use crate::io::console;
+use crate::io::message::{message, option};
 use crate::simulation::store::{Log, Outline, Store};
 
 /// What is to be done with a log whose fits cannot be used.
@@ -22,7 +23,7 @@ enum Disposal {
 /// Leaves under each of the plan's keys only results that hold. Nothing is discarded if the run is refused.
 pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<Forecast> {
     let (older, name) = (store.older(), &plan.setting.name);
-    let (mut seen, mut notices) = (BTreeSet::new(), BTreeSet::new());
+    let (mut seen, mut notices, mut doubted) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
     let (mut forecast, mut changes) = (Forecast::new(plan), Vec::new());
     for job in plan.jobs().filter(|job| seen.insert(&job.entry.key)) {
         let (key, label) = (&job.entry.key, &job.entry.label);
@@ -56,6 +57,12 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
                 "{name}: {label} was a function of a Python or R session, and the results hold no estimate of it for some of these replicates. Run it from a session again, put it in a file, or leave it out"
             ));
         }
+        if keeps_carried_over_fits(job, &mut log, &needs)? && doubted.insert(label) {
+            console::warn(message!(
+                "{name}: {label} has fits from an earlier release, which did not record the data files and packages that it used. If any of those has changed since, use {}",
+                option("fresh")
+            ));
+        }
         forecast.add(job, &needs);
         changes.push((key, disposal, restored));
     }
@@ -70,6 +77,16 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
         restored.map_or(Ok(()), |aside| store.rename(&aside, key))?;
     }
     Ok(forecast)
+}
+
+fn keeps_carried_over_fits(job: Job<'_>, log: &mut Log, needs: &[Need]) -> Result<bool> {
+    let each = job.plan.manifest.wanted().zip(needs).filter(|_| job.contender.inputs().is_some());
+    for (replicate, _) in each.filter(|(_, need)| **need == Need::Nothing) {
+        if log.record(replicate)?.is_some_and(|record| record.is_carried_over) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn disposal_of(log: &Log, key: &str) -> Disposal {

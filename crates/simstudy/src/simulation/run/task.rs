@@ -8,7 +8,7 @@ use super::job::{Job, Lack, Need};
 use super::replicate::Replicate;
 use crate::error::{Error, Result, failure};
 use crate::estimator::{Estimate, Target};
-use crate::external::{Dependencies, Dependency, Inputs};
+use crate::external::{Dependencies, Dependency, Inputs, UNWATCHED};
 use crate::io::console;
 use crate::io::message::option;
 use crate::simulation::setting::archive::Sources;
@@ -31,6 +31,13 @@ impl<'a> Task<'a> {
     pub(super) fn new(job: Job<'a>, store: &Store, retry_failed: bool) -> Result<Self> {
         let mut log = store.log(&job.entry.key)?;
         job.stale_scores(&log).into_iter().for_each(|key| log.forget_score(key));
+        for (owner, inputs) in job.fit_code() {
+            let marked = log.notes.dependencies.get(owner).map(|own| inputs.newly_unwatched(own));
+            if let Some(marked) = marked.filter(|own| !own.is_empty()) {
+                let dependencies = [(owner.to_owned(), marked)].into();
+                log.note(Notes { dependencies, ..Notes::default() })?;
+            }
+        }
         let needs = job.needs(&mut log, retry_failed)?;
         let lack =
             Lack::of(job, &log, retry_failed, needs.iter().any(|&need| job.is_new_fit(need)));
@@ -204,11 +211,15 @@ impl<'a> Task<'a> {
         let (log, code) = (self.log(), self.job.fit_code().chain(self.job.metric_code()));
         for (owner, inputs) in code {
             let stored = log.notes.dependencies.get(owner).cloned().unwrap_or_default();
-            for dependency in stored.into_keys().chain(inputs.used().into_keys()) {
-                if let Dependency::File(name) = dependency {
-                    sources.read.insert(inputs.folder().join(name));
-                }
+            let all = stored.into_iter().chain(inputs.used());
+            for (dependency, _) in all.filter(|(_, fingerprint)| fingerprint != UNWATCHED) {
+                match dependency {
+                    Dependency::File(name) => sources.read.insert(inputs.folder().join(name)),
+                    Dependency::Variable(name) => sources.variables.insert(name),
+                    _ => continue,
+                };
             }
+            sources.has_version |= inputs.has_version && inputs.is_in_files();
             sources.named.extend(inputs.named_files().map(|name| inputs.folder().join(name)));
         }
     }

@@ -18,13 +18,17 @@ use crate::io::text::{join, printable, some_of};
 use crate::io::{console, files, paths};
 use crate::simulation::store::{Manifest, Store};
 
-/// The files that the results depend on, by their absolute paths.
+/// What the results depend on. Files have their absolute paths.
 #[derive(Default)]
 pub(crate) struct Sources {
     /// Those that the setting names.
     pub(crate) named: BTreeSet<PathBuf>,
     /// Those that a function read. Hidden ones, such as `.env`, are left out, since they may hold secrets.
     pub(crate) read: BTreeSet<PathBuf>,
+    /// The environment variables that a function asked for. Their values may be secrets too.
+    pub(crate) variables: BTreeSet<String>,
+    /// Whether some code has a `version`, so that its files may have been edited since its fits.
+    pub(crate) has_version: bool,
 }
 
 /// `methods` has the inputs of each of the first cell's methods that is the user's code.
@@ -36,11 +40,16 @@ pub(crate) fn write(
     store: &Store,
 ) -> Result<()> {
     let base = paths::real(&setting.document.source.folder);
-    let mut flat = Flattened { folders: vec![base.clone()], files: sources.named, base };
+    let files = &sources.named | &setting.truth_files;
+    let mut flat = Flattened { folders: vec![base.clone()], files, base };
     let mut keys = flat.document(setting, run, methods);
     let is_hidden = |path: &PathBuf| paths::is_hidden(&paths::relative(&flat.base, path));
-    let (hidden, shown): (Vec<_>, Vec<_>) =
-        sources.read.difference(&flat.files).cloned().partition(is_hidden);
+    let (hidden, shown): (Vec<_>, Vec<_>) = sources
+        .read
+        .difference(&flat.files)
+        .filter(|path| path.is_file())
+        .cloned()
+        .partition(is_hidden);
     let all = BTreeSet::from_iter(
         flat.files.iter().chain(&shown).map(|path| paths::tidy(path)).filter(|path| path.is_file()),
     );
@@ -80,6 +89,13 @@ pub(crate) fn write(
     ];
     head.extend(hidden.iter().map(|path| {
         format!("This hidden file was read, and is not here: {}", paths::relative(&flat.base, path))
+    }));
+    let variables = sources.variables.iter().filter(|name| std::env::var_os(name).is_some());
+    head.extend(variables.map(|name| {
+        format!("This environment variable was read, and its value is not here: {name}")
+    }));
+    head.extend(sources.has_version.then(|| {
+        "Code with a `version` is here as it was in the last run, which may be later than its fits.".to_owned()
     }));
     let head = join(head.iter().map(|line| format!("# {}\n", printable(line))), "");
     folder.write(&name, head + &as_toml(&keys))?;
@@ -186,7 +202,6 @@ impl Flattened {
             Content::Scalar(Value::String(name)) if key.rsplit('.').next() == Some("file") => {
                 let (folder, is_absolute) =
                     (paths::real(&node.source.folder), Path::new(name).is_absolute());
-                self.files.insert(folder.join(name));
                 let is_kept = if is_absolute { is_swept } else { folder == self.base };
                 if is_kept { name.clone() } else { paths::relative(&self.base, &folder.join(name)) }
                     .into()

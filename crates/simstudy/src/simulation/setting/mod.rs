@@ -64,6 +64,8 @@ pub(crate) struct Setting {
     pub(crate) path: Option<std::path::PathBuf>,
     /// A time before any of its files was read.
     read_at: std::time::SystemTime,
+    /// The files that its truths were read from.
+    truth_files: std::collections::BTreeSet<std::path::PathBuf>,
 }
 
 #[derive(Debug)]
@@ -123,6 +125,7 @@ impl Setting {
             keep_estimates: file.keep_estimates,
             path: located.path().map(ToOwned::to_owned),
             read_at,
+            truth_files: matrices.paths,
             sweep,
             cells,
             document,

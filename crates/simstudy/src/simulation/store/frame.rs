@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Sums;
 use crate::estimator::Target;
 use crate::external::Dependencies;
+use crate::limits;
 use crate::simulation::score::bias::Decomposition;
 
 pub(super) const HEADER: &[u8; 15] = b"simstudy log 3\n";
@@ -39,7 +40,7 @@ impl Notes {
     pub(super) fn absorb(&mut self, later: Self, replicate: usize) {
         if later.is_new_fit {
             // A sum cannot be taken apart, so it starts again.
-            self.sums.retain(|_, sums| !sums.replicates.contains(&replicate));
+            self.sums.retain(|_, sums| !sums.has(replicate));
             self.biases.retain(|_, (replicates, _)| *replicates < replicate);
         }
         for (owner, used) in later.dependencies {
@@ -71,7 +72,8 @@ pub(super) fn decode(payload: &[u8]) -> Option<(usize, usize, Notes)> {
     let (replicate, rest) = payload.split_first_chunk()?;
     let (length, rest) = rest.split_first_chunk()?;
     let [replicate, length] = [replicate, length].map(|own| u32::from_le_bytes(*own) as usize);
-    Some((replicate, length, postcard::from_bytes(rest.get(length..)?).ok()?))
+    let notes = postcard::from_bytes(rest.get(length..)?).ok()?;
+    (replicate <= limits::REPLICATES).then_some((replicate, length, notes))
 }
 
 /// The next frame's payload. Every format so far frames its payloads alike.

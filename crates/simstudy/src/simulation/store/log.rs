@@ -23,13 +23,23 @@ const FOLD_BYTES: u64 = 16 << 20;
 trait Bytes: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Bytes for T {}
 
+/// Where each replicate's record starts, and its length, by the replicate's number.
+#[derive(Default)]
+struct Index(Vec<Option<(u64, usize)>>);
+
+impl Index {
+    fn insert(&mut self, replicate: usize, frame_start: u64, length: usize) {
+        self.0.resize(self.0.len().max(replicate + 1), None);
+        self.0[replicate] = Some((frame_start + BEFORE_RECORD as u64, length));
+    }
+}
+
 pub(crate) struct Log {
     path: PathBuf,
     key: String,
     /// The file, or for an older format what it would be in this one.
     bytes: Box<dyn Bytes>,
-    /// Where each replicate's record starts, and its length.
-    index: BTreeMap<usize, (u64, usize)>,
+    index: Index,
     pub(crate) notes: Notes,
     pub(crate) estimates: Blobs,
     pub(crate) errors: Blobs,
@@ -53,7 +63,7 @@ impl Log {
             path,
             key: key.to_owned(),
             bytes: Box::new(io::empty()),
-            index: BTreeMap::new(),
+            index: Index::default(),
             notes: Notes::default(),
             estimates: Blobs::new(estimates),
             errors: Blobs::new(errors),
@@ -117,7 +127,7 @@ impl Log {
             let (replicate, length, notes) =
                 frame::decode(&payload).ok_or(ErrorKind::InvalidData)?;
             if replicate > 0 {
-                self.index.insert(replicate, (start + BEFORE_RECORD as u64, length));
+                self.index.insert(replicate, start, length);
                 self.untidy |= notes != Notes::default();
             }
             self.notes.absorb(notes, replicate);
@@ -126,11 +136,11 @@ impl Log {
     }
 
     pub(crate) fn replicates(&self) -> Vec<usize> {
-        self.index.keys().copied().collect()
+        (0..self.index.0.len()).filter(|&replicate| self.index.0[replicate].is_some()).collect()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.index.is_empty()
+        self.index.0.is_empty()
     }
 
     pub(crate) fn record(&mut self, replicate: usize) -> Result<Option<Record>> {
@@ -143,7 +153,7 @@ impl Log {
     }
 
     fn json(&mut self, replicate: usize) -> Result<Option<Vec<u8>>> {
-        let Some(&(start, length)) = self.index.get(&replicate) else { return Ok(None) };
+        let Some(&Some((start, length))) = self.index.0.get(replicate) else { return Ok(None) };
         let mut json = vec![0; length];
         let read =
             self.bytes.seek(SeekFrom::Start(start)).and_then(|_| self.bytes.read_exact(&mut json));
@@ -175,7 +185,7 @@ impl Log {
         let bytes = frame::encode(&self.key, replicate, json, &notes);
         file.write_all(&bytes).map_err(Error::writing(&self.path))?;
         if replicate > 0 {
-            self.index.insert(replicate, (size + BEFORE_RECORD as u64, json.len()));
+            self.index.insert(replicate, size, json.len());
         }
         self.notes.absorb(notes, replicate);
         (self.writer, self.untidy) = (Some((file, size + bytes.len() as u64, limit)), true);
@@ -208,7 +218,7 @@ impl Log {
         // A record must never be read without what it depends on. Lost sums and biases are just missing.
         let first = Notes { dependencies: self.notes.dependencies.clone(), ..Notes::default() };
         let last = Notes { dependencies: BTreeMap::new(), ..self.notes.clone() };
-        let (mut draft, mut index, mut size) = (Draft::new(&self.path)?, BTreeMap::new(), 0);
+        let (mut draft, mut index, mut size) = (Draft::new(&self.path)?, Index::default(), 0);
         let mut write = |bytes: &[u8]| {
             size += bytes.len() as u64;
             draft.append(bytes).map(|()| size - bytes.len() as u64)
@@ -221,12 +231,12 @@ impl Log {
             };
             let json = json.unwrap_or_default();
             let start = write(&frame::encode(&self.key, replicate, &json, &Notes::default()))?;
-            index.insert(replicate, (start + BEFORE_RECORD as u64, json.len()));
+            index.insert(replicate, start, json.len());
         }
         write(&frame::encode(&self.key, 0, &[], &last))?;
         (self.writer, self.bytes) = (None, Box::new(io::empty()));
         // A power cut must not swap results that were safe for a file that is not yet on the disk.
-        (if index.len() > 1 { draft.sync()? } else { draft }).commit()?;
+        (if self.replicates().len() > 1 { draft.sync()? } else { draft }).commit()?;
         self.bytes = Box::new(File::open(&self.path).map_err(|error| self.unreadable(error))?);
         (self.index, self.void, self.untidy) = (index, BTreeSet::new(), false);
         Ok(size)

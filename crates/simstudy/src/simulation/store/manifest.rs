@@ -126,7 +126,16 @@ impl MethodEntry {
 
     /// What a fit depends on, besides the data and the build.
     pub(crate) fn inputs(&self) -> Value {
-        json!({"name": self.name, "options": self.options, "file": self.files, "harness": self.harness})
+        json!({"name": self.name, "options": self.deciding_options(), "file": self.files, "harness": self.harness})
+    }
+
+    /// The options, without those of the user's code that cannot change a fit which succeeded.
+    fn deciding_options(&self) -> Value {
+        let mut options = self.options.clone();
+        if let Some(keys) = options.as_object_mut().filter(|_| self.harness.is_some()) {
+            keys.retain(|key, _| key != "timeout" && key != "unwatched");
+        }
+        options
     }
 }
 
@@ -166,7 +175,7 @@ impl Manifest {
             }
             let of_method = |own: &MethodEntry| match are_alike {
                 true => own.inputs(),
-                false => json!({"name": own.name, "options": own.options}),
+                false => json!({"name": own.name, "options": own.deciding_options()}),
             };
             inputs["method"] = methods.map(|own| (own.label.clone(), of_method(own))).collect();
             let swept = run.sweep.keys.iter().zip(&run.sweep.levels);

@@ -160,7 +160,7 @@ impl Shards {
                 notes.absorb(Notes { dependencies, ..Notes::default() }, 0);
                 for (target, sums) in sums {
                     let own = notes.sums.entry(target).or_default();
-                    if sums.replicates.is_superset(&own.replicates) {
+                    if own.replicates.iter().all(|&replicate| sums.has(replicate)) {
                         *own = sums;
                     }
                 }
@@ -197,13 +197,14 @@ impl Shards {
     }
 }
 
-/// Something that a function used for both logs, and that differed. A job's own variables always do.
+/// Something that a function used for both logs, and that differed.
 fn conflict<'a>(one: &'a Notes, other: &Notes) -> Option<&'a Dependency> {
     one.dependencies.iter().find_map(|(owner, used)| {
         let theirs = other.dependencies.get(owner)?;
-        let mut differing = used.iter().filter(|(name, own)| theirs.get(name).is_some_and(|found| found != *own));
-        let is_of_job = |name: &Dependency| matches!(name, Dependency::Variable(own) if own.starts_with("SLURM_"));
-        differing.find(|(name, _)| !is_of_job(name)).map(|(name, _)| name)
+        let differs = |(name, own): &(&Dependency, &String)| {
+            theirs.get(*name).is_some_and(|found| found != *own)
+        };
+        used.iter().find(differs).map(|(name, _)| name)
     })
 }
 

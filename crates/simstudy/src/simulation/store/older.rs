@@ -78,7 +78,7 @@ impl OlderLog<'_> {
             let is_summed = format == 1 || fields.get("summed") == Some(&Value::Bool(true));
             let record = self.record(fields)?;
             if !record.has_failed() {
-                sums.replicates.insert(replicate);
+                sums.replicates.push(replicate);
                 sums.fits += usize::from(is_summed);
             }
             let json = serde_json::to_vec(&record).ok()?;

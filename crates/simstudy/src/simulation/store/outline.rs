@@ -54,7 +54,12 @@ impl Outline {
         let keys: BTreeSet<&String> = self.0.keys().chain(new.0.keys()).collect();
         let values = keys.into_iter().map(|key| (key, self.0.get(key), new.0.get(key)));
         let changed = values.filter(|(_, old, new)| old != new);
-        changed.map(|(key, old, new)| format!("{key}: {} → {}", show(old), show(new))).collect()
+        let describe = |(key, old, new): (&String, _, _)| match key.split_once(".file.") {
+            // A file's fingerprint would tell the reader nothing.
+            Some((owner, file)) => format!("{owner}: the file {file}"),
+            None => format!("{key}: {} → {}", show(old), show(new)),
+        };
+        changed.map(describe).collect()
     }
 }
 

@@ -63,6 +63,9 @@ pub(crate) struct Record {
     /// The fit is not to be reused: one of its files changed during the run, or its data cannot be had again.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) provisional: bool,
+    /// The fit is a function's, from format 2, which did not record what it read or loaded during its calls.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) is_carried_over: bool,
     /// Stands for the data, if the user's generator gave them.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) data: Option<Checksum>,
@@ -120,6 +123,7 @@ impl Record {
         let facts = |own: &Self| Self {
             seconds: 0.0,
             packages: Vec::new(),
+            is_carried_over: false,
             estimate: None,
             scores: BTreeMap::new(),
             errors: BTreeMap::new(),

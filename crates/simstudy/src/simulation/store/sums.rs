@@ -1,7 +1,5 @@
 //! The sum of one method's networks over its replicates, for the heat maps of their means.
 
-use std::collections::BTreeSet;
-
 use faer::Mat;
 use msfax_core::stats::{pair_count, pairs};
 use serde::{Deserialize, Serialize};
@@ -14,8 +12,9 @@ const LARGEST_WEIGHT: f64 = 1e4;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sums {
-    /// The replicates that have been taken in, with or without networks to add.
-    pub(crate) replicates: BTreeSet<usize>,
+    /// The replicates that have been taken in, with or without networks to add, in rising order. The many small
+    /// nodes of a tree would keep freed matrices from being used again, and memory would grow.
+    pub(super) replicates: Vec<usize>,
     /// How many of those had networks.
     pub(super) fits: usize,
     /// Each network's edges in turn.
@@ -39,9 +38,16 @@ impl Sums {
         Self { replicates: [replicate].into(), fits: usize::from(!networks.is_empty()), edges }
     }
 
+    pub(crate) fn has(&self, replicate: usize) -> bool {
+        self.replicates.binary_search(&replicate).is_ok()
+    }
+
     /// Adds other replicates.
     pub(super) fn absorb(&mut self, other: Self) {
+        let first = other.replicates.first().map_or(usize::MAX, |&own| own);
+        let settled = self.replicates.partition_point(|&own| own < first);
         self.replicates.extend(other.replicates);
+        self.replicates[settled..].sort_unstable();
         self.fits += other.fits;
         self.edges.resize(self.edges.len().max(other.edges.len()), 0);
         self.edges

@@ -62,7 +62,8 @@ impl Command {
         let sources = Sources { command, files, unwatched, options: handed, is_scanned: true };
         let named =
             Watched::find(&sources, &folder).map_err(|(key, error)| spec.error(key, error))?;
-        Ok(Self { inputs: Inputs::of_command(named, version.is_some()), options })
+        let timeout = process::time_limit(options.timeout);
+        Ok(Self { inputs: Inputs::of_command(named, version.is_some(), timeout), options })
     }
 
     /// The program on the PATH, or from the setting's folder if it has a path.
@@ -102,7 +103,7 @@ impl Command {
             .args(&self.options.command[1..])
             .args([&input, &output])
             .arg(sample.seed().to_string());
-        let timeout = process::time_limit(self.options.timeout);
+        let timeout = self.inputs.timeout;
         let finished = process::run(command.current_dir(self.inputs.folder()), timeout, scratch)?;
         let estimate = finished.outcome.and_then(|()| output::read(&output, sample));
         facts.trace.clone_from(&finished.stderr);

@@ -1,11 +1,15 @@
 //! Checking loadings and noise against the number of variables, and reading those that are in files.
 
+use std::cell::RefCell;
+use std::path::PathBuf;
+
 use super::Factor;
 use crate::error::Result;
 use crate::io::checked::Variance;
 use crate::io::decode;
 use crate::io::document::Node;
 use crate::io::numbers::{self, Shape};
+use crate::io::paths;
 use crate::limits;
 use crate::simulation::setting::format::{FileKey, LoadingKeys, Loadings, Noise, Pattern, Values};
 
@@ -14,6 +18,8 @@ const USUAL_DENSITY: f64 = 0.5;
 pub(super) struct Checker<'a> {
     pub(super) document: &'a Node,
     pub(super) variables: usize,
+    /// The files that have been read.
+    pub(super) files: RefCell<Vec<PathBuf>>,
 }
 
 impl Checker<'_> {
@@ -122,6 +128,7 @@ impl Checker<'_> {
     ) -> Result<Vec<Vec<T>>> {
         let node = self.document.nearest(key);
         let path = node.source.folder.join(file);
+        self.files.borrow_mut().push(paths::real(&node.source.folder).join(file));
         let text =
             decode::read(&path, limits::SETTING_BYTES).map_err(|error| node.error(key, error))?;
         let refuse = |problem: String| node.error(key, format!("{}: {problem}", path.display()));

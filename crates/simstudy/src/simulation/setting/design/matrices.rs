@@ -1,6 +1,6 @@
 //! Reading a true precision or covariance matrix, and refusing one that is neither.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -23,6 +23,8 @@ pub(in crate::simulation::setting) struct MatrixCache {
     files: HashMap<PathBuf, (String, Arc<Mat<f64>>)>,
     /// The names in the first header.
     names: Vec<String>,
+    /// The absolute path of every file of the truth, with those of loadings and noise.
+    pub(in crate::simulation::setting) paths: BTreeSet<PathBuf>,
 }
 
 impl MatrixCache {

@@ -7,6 +7,7 @@ use super::{Block, Design, GivenMatrix, MatrixCache, OwnGenerator, Partial, Stud
 use crate::error::{Error, Result};
 use crate::external::Function;
 use crate::io::document::Node;
+use crate::io::paths;
 use crate::limits;
 use crate::simulation::setting::format::{Loadings, Noise, SettingFile, StudyKeys};
 
@@ -37,7 +38,7 @@ impl Design {
             let remedy = format!("Give 1 to {most} [[study]] tables, or `count` under [studies]");
             return Err(document.blame("study", format!("there are {count} studies. {remedy}")));
         }
-        let checker = Checker { document, variables };
+        let checker = Checker { document, variables, files: Default::default() };
         let has_factors = file.graph.is_none()
             && file.generator.is_none()
             && matrices.iter().any(Option::is_none);
@@ -69,10 +70,12 @@ impl Design {
         if let Some(values) = &zero_loadings {
             checker.values("truth.zero_loadings", values, |loading| loading.0)?;
         }
+        let partial = if has_factors { keys.partial(&study, &checker)? } else { Vec::new() };
+        cache.paths.extend(checker.files.take());
         let redraw = file.truth.redraw || file.generator.is_some();
         Ok(Self {
             truth: Whole { variables, seed: file.truth.seed.unwrap_or(1), zero_loadings, redraw },
-            partial: if has_factors { keys.partial(&study, &checker)? } else { Vec::new() },
+            partial,
             graph: file.graph.clone(),
             generator: keys.generator()?,
             data: file.data.clone(),
@@ -147,6 +150,7 @@ impl<'a> Keys<'a> {
             return Err(self.document.blame(&key, problem));
         }
         let node = self.document.nearest(&key);
+        cache.paths.insert(paths::real(&node.source.folder).join(&given.file));
         let read =
             cache.read(&node.source.folder.join(&given.file), precision.is_some(), variables);
         read.map(Some).map_err(|problem| node.error(&key, problem))
