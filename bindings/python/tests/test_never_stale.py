@@ -237,6 +237,7 @@ def test_a_package_or_a_file_that_comes_to_be_found_first_is_noticed(command, mo
     write("s.toml", watched)
     use("old")
     assert means() == [0.3550, 0.3550, 0.5412]
+    assert "used the package mine, which is not installed here" in use("none")
 
 
 def test_a_longer_time_limit_repeats_only_the_fits_that_ran_out_of_time(command):

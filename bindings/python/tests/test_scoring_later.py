@@ -275,3 +275,16 @@ def test_fits_in_format_2_are_repeated_only_for_a_score_that_they_lack(root, com
     for added in ('"covariance.kl"', '"precision.rv"'):
         Path("own.toml").write_text(text.replace('"whole.cosine"', added))
         assert "earlier release" not in command(*run) and calls() == 4
+
+
+def test_estimates_in_format_3_are_scored_anew_with_no_call(root, command):
+    shutil.copytree(root / "crates/simstudy/tests/stored/format-3", ".", dirs_exist_ok=True)
+    flags, text = ("own.toml", "--allow-external", "--no-report"), Path("own.toml").read_text()
+    Path("own.toml").write_text(text.replace("covariance.kl", "precision.frobenius"))
+    command("run", *flags, "--out", "stored")
+    assert not Path("calls.log").exists()
+    command("run", *flags, "--out", "anew")
+    stored, anew = (pd.read_csv(f"{own}/own/replicates.csv") for own in ("stored", "anew"))
+    pd.testing.assert_frame_equal(stored, anew, rtol=1e-9)
+    Path("own.toml").write_text(text)
+    assert "0 moved" in command("check", *flags, "--baseline", "baseline.csv")

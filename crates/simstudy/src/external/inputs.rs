@@ -168,6 +168,19 @@ impl Inputs {
         Some(format!("it now uses {new}"))
     }
 
+    /// A package that stored results used and that the interpreter now lacks. They are kept, since no fit with
+    /// that package could be made here.
+    pub(crate) fn lost_package(&self, stored: &Dependencies) -> Option<Dependency> {
+        let workers = self.workers.as_ref().filter(|_| !self.has_version)?;
+        let is_lost = |(own, then): &(&Dependency, &String)| {
+            matches!(own, Dependency::Package(_))
+                && !then.is_empty()
+                && self.is_watched(own)
+                && workers.fingerprints(std::slice::from_ref(own)) == [None]
+        };
+        stored.iter().find(is_lost).map(|(own, _)| own.clone())
+    }
+
     /// A file that is no longer as it was when this run began, an input if there is one.
     pub(crate) fn change(&self) -> Option<Change> {
         if self.has_version {

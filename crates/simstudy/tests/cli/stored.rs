@@ -45,6 +45,20 @@ fn a_functions_format_2_results_open_whole() {
     assert_eq!(desk.tables("again/own"), desk.tables("stored/own"));
 }
 
+#[test]
+fn format_3_results_open_whole() {
+    let desk = stored(3);
+    desk.ok("report --out stored");
+    assert!(desk.read("reports/own/index.html").contains("Squared bias"));
+    desk.ok("merge stored --out again --no-report");
+    for table in TABLES.iter().chain(&["curves.csv", "bias.csv"]) {
+        assert_eq!(
+            desk.read(&format!("again/own/{table}")),
+            desk.read(&format!("stored/own/{table}"))
+        );
+    }
+}
+
 fn assert_tables_are_rebuilt(desk: &Desk, tables: &[&str]) {
     desk.ok("merge stored --out again --no-report");
     for table in ["plain", "swept"]

@@ -43,7 +43,7 @@ fn a_bad_setting_stops_everything_before_anything_is_written() {
 }
 
 #[test]
-fn an_exported_replicate_is_the_one_that_was_scored() {
+fn an_exported_replicate_is_the_one_that_winto_reported() {
     let desk = Desk::new();
     desk.ok("run small --no-report");
     desk.ok("export small --replicate 7 --out seven");

@@ -194,7 +194,7 @@ impl<'a> Lack<'a> {
     fn need(&self, log: &Log, replicate: usize, record: &Record) -> Need {
         let Job { cell, contender, entry, .. } = self.job;
         let has_new_limit = |inputs: &Inputs| inputs.had_other_time_limit(&record.message);
-        if self.retry_failed && record.clone().as_scored(entry).has_failed()
+        if self.retry_failed && record.clone().into_reported(entry).has_failed()
             || record.has_failed() && contender.inputs().is_some_and(has_new_limit)
         {
             return Need::Fit;

@@ -23,7 +23,7 @@ enum Disposal {
 /// Leaves under each of the plan's keys only results that hold. Nothing is discarded if the run is refused.
 pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<Forecast> {
     let (older, name) = (store.older(), &plan.setting.name);
-    let (mut seen, mut notices, mut doubted) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+    let (mut seen, mut notices, mut doubts) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
     let (mut forecast, mut changes) = (Forecast::new(plan), Vec::new());
     for job in plan.jobs().filter(|job| seen.insert(&job.entry.key)) {
         let (key, label) = (&job.entry.key, &job.entry.label);
@@ -42,8 +42,12 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
         } else if reason.is_some() {
             disposal = Some(disposal_of(&log, key));
         }
-        if disposal.is_some() || log.is_empty() {
-            (restored, log) = earlier_version(job, store)?;
+        if disposal.is_some() {
+            log = Log::none();
+        }
+        if let Some((aside, fuller)) = fuller_version(job, store, log.replicates().len())? {
+            (restored, log) = (Some(aside), fuller);
+            disposal.get_or_insert(Disposal::Remove);
         }
         if let Some(reason) = reason.filter(|_| restored.is_none()) {
             notices.insert(format!("{name}: {label} is fitted again, because {reason}"));
@@ -57,17 +61,14 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
                 "{name}: {label} was a function of a Python or R session, and the results hold no estimate of it for some of these replicates. Run it from a session again, put it in a file, or leave it out"
             ));
         }
-        if keeps_carried_over_fits(job, &mut log, &needs)? && doubted.insert(label) {
-            console::warn(message!(
-                "{name}: {label} has fits from an earlier release, which did not record the data files and packages that it used. If any of those has changed since, use {}",
-                option("fresh")
-            ));
-        }
+        doubts
+            .extend(doubt(job, &mut log, &needs)?.map(|doubt| format!("{name}: {label} {doubt}")));
         forecast.add(job, &needs);
         changes.push((key, disposal, restored));
     }
     forecast.check(store)?;
     notices.iter().for_each(|notice| console::notify(notice));
+    doubts.iter().for_each(|doubt| console::warn(message!("{}, use {}", doubt, option("fresh"))));
     for (key, disposal, restored) in changes {
         match disposal {
             Some(Disposal::Remove) => store.remove(key)?,
@@ -79,14 +80,24 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
     Ok(forecast)
 }
 
-fn keeps_carried_over_fits(job: Job<'_>, log: &mut Log, needs: &[Need]) -> Result<bool> {
+/// Why the fits that are kept may not be those that the code would give now, and when to discard them.
+fn doubt(job: Job<'_>, log: &mut Log, needs: &[Need]) -> Result<Option<String>> {
+    for (owner, inputs) in job.fit_code() {
+        let stored = log.notes.dependencies.get(owner);
+        if let Some(package) = stored.and_then(|own| inputs.lost_package(own)) {
+            return Ok(Some(format!(
+                "has fits that used {package}, which is not installed here. To fit without it"
+            )));
+        }
+    }
     let each = job.plan.manifest.wanted().zip(needs).filter(|_| job.contender.inputs().is_some());
     for (replicate, _) in each.filter(|(_, need)| **need == Need::Nothing) {
         if log.record(replicate)?.is_some_and(|record| record.is_carried_over) {
-            return Ok(true);
+            let doubt = "has fits from an earlier release, which did not record the data files and packages that it used. If any of those has changed since";
+            return Ok(Some(doubt.to_owned()));
         }
     }
-    Ok(false)
+    Ok(None)
 }
 
 fn disposal_of(log: &Log, key: &str) -> Disposal {
@@ -98,16 +109,19 @@ fn disposal_of(log: &Log, key: &str) -> Disposal {
     Disposal::SetAside(format!("{key}-{id}"))
 }
 
-/// A log that was set aside and holds again, with its name; or else an empty one.
-fn earlier_version(job: Job<'_>, store: &Store) -> Result<(Option<String>, Log)> {
-    let candidates = job.fit_code().next().map(|_| store.set_aside_from(&job.entry.key));
-    for name in candidates.unwrap_or_default() {
+/// A log that was set aside and holds again, with its name, if it has more fits than the `present` number.
+fn fuller_version(job: Job<'_>, store: &Store, present: usize) -> Result<Option<(String, Log)>> {
+    if job.fit_code().next().is_none() || present >= job.plan.manifest.wanted().count() {
+        return Ok(None);
+    }
+    for name in store.set_aside_from(&job.entry.key) {
         let mut log = store.log(&name)?;
-        if !log.is_empty() && job.why_stale(&log).is_none() && !job.is_unprovable(&mut log)? {
-            return Ok((Some(name), log));
+        let is_fuller = log.replicates().len() > present;
+        if is_fuller && job.why_stale(&log).is_none() && !job.is_unprovable(&mut log)? {
+            return Ok(Some((name, log)));
         }
     }
-    Ok((None, Log::none()))
+    Ok(None)
 }
 
 impl Plan {

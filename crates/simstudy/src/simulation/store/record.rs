@@ -96,7 +96,7 @@ impl Record {
 
     /// The record as a run reports it. Whether an estimate is of any use depends on the run's metrics, and so
     /// is not stored.
-    pub(crate) fn as_scored(mut self, method: &MethodEntry) -> Self {
+    pub(crate) fn into_reported(mut self, method: &MethodEntry) -> Self {
         let flaw = method.targets.iter().find_map(|target| self.flaws.get(target)).cloned();
         let is_useless = |given: &&Vec<Target>| {
             !method.targets.is_empty() && !method.targets.iter().any(|own| given.contains(own))

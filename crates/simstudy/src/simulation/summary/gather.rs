@@ -100,7 +100,7 @@ impl Gathered {
                 let record = log
                     .record(replicate)?
                     .ok_or_else(|| lacks(format!("replicate {replicate}")))?;
-                let record = record.as_scored(own);
+                let record = record.into_reported(own);
                 for (metric, name) in run.metrics.iter().enumerate() {
                     let scored = record.scores.get(&own.scores[name]);
                     if scored.is_none() && !record.has_failed() {

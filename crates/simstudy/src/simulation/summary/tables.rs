@@ -221,7 +221,7 @@ fn extra_names(store: &Store, run: &Manifest) -> Result<Vec<String>> {
         {
             let mut log = store.load(run, cell, &method.key)?;
             for replicate in run.wanted() {
-                let record = log.record(replicate)?.map(|own| own.as_scored(method));
+                let record = log.record(replicate)?.map(|own| own.into_reported(method));
                 names.extend(record.into_iter().flat_map(|own| own.extras.into_keys()));
             }
         }
