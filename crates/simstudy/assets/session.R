@@ -57,16 +57,7 @@ watch_session <- function(exchange) {
   say("library", .libPaths())
   say("object", c("the function", "the session's set of methods, classes and masks", "the locale"))
   say_objects("the loaded copy of ", watch$outdated)
-  say_options <- function(names) {
-    say_objects("the option ", grep(cosmetic_options, names, value = TRUE, invert = TRUE))
-  }
-  # R's own compiled code reads these.
-  say_options(c("digits", "scipen", "OutDec", "matprod", "na.action"))
-  before("getOption", say_options, x)
-  before("options", function(given, caller) {
-    if (length(given) == 0 && is_users_code(caller)) say_options(names(.Options))
-    if (is.null(names(given))) say_options(unlist(Filter(is.character, given)))
-  }, list(...), parent.frame())
+  watch_options()
   for (name in c("quit", "q")) before(name, function() stop("it tried to quit R", call. = FALSE))
   for (name in c("library", "require")) {
     before(name, function(package) say_objects("the attaching of ", as.character(package)),
@@ -78,6 +69,19 @@ watch_session <- function(exchange) {
 }
 
 say_objects <- function(kind, names) say("object", paste0(kind, "`", names, "`", recycle0 = TRUE))
+
+watch_options <- function() {
+  say_options <- function(names) {
+    say_objects("the option ", grep(cosmetic_options, names, value = TRUE, invert = TRUE))
+  }
+  # R's own compiled code reads these.
+  say_options(c("digits", "scipen", "OutDec", "matprod", "na.action"))
+  before("getOption", say_options, x)
+  before("options", function(given, caller) {
+    if (length(given) == 0 && is_users_code(caller)) say_options(names(.Options))
+    if (is.null(names(given))) say_options(unlist(Filter(is.character, given)))
+  }, list(...), parent.frame())
+}
 
 # Reports the globals that the user's code asks about, since those may not be there yet.
 watch_lookups <- function() {
@@ -98,35 +102,4 @@ watch_global <- function(name) {
     say_objects("", name)
     value
   })
-}
-
-# The packages and compiled files that have been replaced on the disk since the session loaded them.
-outdated_code <- function() {
-  folders <- package_folders()
-  installed <- file.mtime(file.path(folders, "Meta", "package.rds"))
-  recent <- folders[which(installed > Sys.time() - proc.time()[["elapsed"]])]
-  is_current <- function(name) isTRUE(quietly(is_as_installed(name, recent[[name]])))
-  # Only Linux lists the files that a process has mapped.
-  mapped <- if (file.exists("/proc/self/maps")) readLines("/proc/self/maps") else character()
-  deleted <- basename(sub(" [(]deleted[)]$", "", grep(" [(]deleted[)]$", mapped, value = TRUE)))
-  compiled <- vapply(getLoadedDLLs(), `[[`, "", "path")
-  c(Filter(Negate(is_current), names(recent)),
-    intersect(basename(compiled[file.exists(compiled)]), deleted))
-}
-
-# Whether a loaded package has the R code that is in its folder.
-is_as_installed <- function(name, folder) {
-  # R remembers what it has read from a package's path, so the files are read under another.
-  files <- paste0(file.path(folder, "R", name), c(".rdb", ".rdx"))
-  copy <- tempfile()
-  on.exit(unlink(paste0(copy, c(".rdb", ".rdx"))))
-  if (!all(file.copy(files, paste0(copy, c(".rdb", ".rdx"))))) return(TRUE)
-  lazyLoad(copy, installed <- new.env())
-  loaded <- asNamespace(name)
-  all(vapply(grep("^[.]__", names(installed), value = TRUE, invert = TRUE), function(own) {
-    # What the package has assigned since it was loaded is no longer a promise, and cannot tell.
-    held <- do.call(substitute, list(as.name(own), loaded))
-    !is.language(held) || identical(loaded[[own]], installed[[own]]) ||
-      identical(deparse(loaded[[own]]), deparse(installed[[own]]))
-  }, NA))
 }

@@ -32,7 +32,6 @@ simplify <- function(items) {
 
 # A matrix stays one, and a longer vector or a deeper array becomes a list.
 plain_form <- function(x) {
-  if (inherits(x, "difftime")) x <- as.double(x, units = "secs")
   if (isS4(x) || is.data.frame(x)) x <- as.matrix(x)
   if (length(dim(x)) == 3) {
     slice <- function(k) matrix(x[, , k], nrow(x), dimnames = dimnames(x)[1:2])
@@ -44,8 +43,10 @@ plain_form <- function(x) {
   }
 }
 
+in_seconds <- function(x) if (inherits(x, "difftime")) as.double(x, units = "secs") else x
+
 encode <- function(x) {
-  x <- plain_form(x)
+  x <- plain_form(in_seconds(x))
   part <- function(tag, sizes, ...) {
     c(as.raw(match(tag, tags) - 1), writeBin(as.integer(sizes), raw(), size = 4), ...)
   }

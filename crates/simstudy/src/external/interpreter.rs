@@ -23,6 +23,7 @@ pub(crate) const R_SESSION: &str = concat!(
     include_str!("../../assets/watch.R"),
     include_str!("../../assets/session.R"),
     include_str!("../../assets/describe.R"),
+    include_str!("../../assets/outdated.R"),
 );
 
 #[derive(Debug, Clone, Copy, PartialEq)]
