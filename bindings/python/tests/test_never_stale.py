@@ -240,6 +240,21 @@ def test_a_package_or_a_file_that_comes_to_be_found_first_is_noticed(command, mo
     assert "used the package mine, which is not installed here" in use("none")
 
 
+def test_the_archive_names_a_variable_and_has_no_file_of_the_system_or_the_environment(
+    command, monkeypatch
+):
+    write("key.json", "a secret")
+    monkeypatch.setenv("CREDENTIALS", str(Path("key.json").absolute()))
+    monkeypatch.setenv("WEIGHT", "0.1")
+    shell = "subprocess.run('true', shell=True, env=dict(os.environ))"
+    body = f" {shell}\n return shrink(x, float(os.environ['WEIGHT']))"
+    write("m.py", f"{SHRINK_PY}import subprocess\ndef f(x, *_):\n{body}")
+    add_methods("m.py:f")
+    command(*RUN)
+    assert sorted(own.name for own in Path("results/s/source").glob("[!.]*")) == ["m.py", "s.toml"]
+    assert "its value is not here: WEIGHT" in Path("results/s/source/s.toml").read_text()
+
+
 def test_a_longer_time_limit_repeats_only_the_fits_that_ran_out_of_time(command):
     body = "def f(x, options, seed):\n __import__('time').sleep(seed % 2)\n return shrink(x, 0.1)"
     write("m.py", SHRINK_PY + body)

@@ -80,7 +80,9 @@ class Watch:
         @wraps(function)
         def reporting(*arguments: object, **named: object) -> object:
             result = function(*arguments, **named)
-            self.existing_file(result)
+            # `subprocess` passes the whole environment, whose values may name secret files.
+            if not sys._getframe(1).f_code.co_filename.startswith((STANDARD_LIBRARY, "<frozen")):
+                self.existing_file(result)
             return result
 
         return reporting

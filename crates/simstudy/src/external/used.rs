@@ -16,7 +16,8 @@ pub(crate) const UNKNOWN: &str = "unknown";
 /// The fingerprint of something that the setting lists as `unwatched`.
 pub(crate) const UNWATCHED: &str = "unwatched";
 /// Files under these belong to the system, and not to the user's work.
-const SYSTEM_FOLDERS: [&str; 11] = [
+const SYSTEM_FOLDERS: [&str; 12] = [
+    "/bin",
     "/dev",
     "/etc",
     "/lib",
