@@ -28,11 +28,11 @@ fingerprints <- function(request, fun) {
       "the session's set of methods, classes and masks" = session_methods(),
       "the locale" = order(c("a", "B", "_", "1")),
       "the attaching of" = NULL,
-      "the loaded copy of" = seen$has_pointer <- TRUE,
+      "the loaded copy of" = seen$is_unknown <- TRUE,
       "the option" = getOption(within),
       mget(within, globalenv(), ifnotfound = list(quote(absent)))
     ))))
-    if (is.null(description) || isTRUE(seen$has_pointer)) "unknown" else digest(description, seen)
+    if (is.null(description) || isTRUE(seen$is_unknown)) "unknown" else digest(description, seen)
   })
   encode(list(fingerprints = each))
 }
@@ -50,15 +50,16 @@ digest <- function(description, seen) {
   on.exit(unlink(path))
   # Code can hold a pointer too, as the functions that Rcpp compiles do.
   bytes <- serialize(description, NULL, version = 2, refhook = function(reference) {
-    seen$has_pointer <- TRUE
+    seen$is_unknown <- TRUE
     ""
   })
   # The first bytes give R's version.
   writeBin(bytes[-(1:14)], path)
-  if (isTRUE(seen$has_pointer)) "unknown" else unname(tools::md5sum(path))
+  if (isTRUE(seen$is_unknown)) "unknown" else unname(tools::md5sum(path))
 }
 
-# A value as plain lists. `seen` keeps what has been described, and whether any of it was a pointer.
+# A value as plain lists. `seen` keeps what has been described, and whether any of it could not be,
+# such as a pointer.
 describe <- function(value, seen) {
   if (is.environment(value) && typeof(value) != "environment") value <- as.environment(value)
   facts <- attributes(value)
@@ -72,7 +73,7 @@ describe <- function(value, seen) {
     expression = lapply(`attributes<-`(as.list(unclass(value)), NULL), describe, seen),
     S4 = NULL,
     externalptr = ,
-    weakref = seen$has_pointer <- TRUE,
+    weakref = seen$is_unknown <- TRUE,
     symbol = as.character(value),
     if (is.atomic(value)) `attributes<-`(value, NULL) else value
   )
@@ -155,7 +156,7 @@ homes_of <- function(names, mode, seen) {
   lapply(in_order(names), function(name) {
     at <- Position(function(place) exists(name, place, mode = mode, inherits = FALSE), places)
     if (is.na(at)) return(NULL)
-    if (at == 1 && bindingIsActive(name, globalenv())) seen$has_pointer <- TRUE
+    if (at == 1 && bindingIsActive(name, globalenv())) seen$is_unknown <- TRUE
     is_attached <- at > 1 && !startsWith(search()[at], "package:")
     list(search()[at], if (is_attached) describe_values(name, places[[at]], seen))
   })

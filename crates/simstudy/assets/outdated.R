@@ -9,9 +9,7 @@ outdated_code <- function() {
   # Only Linux lists the files that a process has mapped.
   mapped <- if (file.exists("/proc/self/maps")) readLines("/proc/self/maps") else character()
   deleted <- basename(sub(" [(]deleted[)]$", "", grep(" [(]deleted[)]$", mapped, value = TRUE)))
-  compiled <- vapply(getLoadedDLLs(), `[[`, "", "path")
-  c(Filter(Negate(is_current), names(recent)),
-    intersect(basename(compiled[file.exists(compiled)]), deleted))
+  c(Filter(Negate(is_current), names(recent)), intersect(basename(compiled_files()), deleted))
 }
 
 # Whether a loaded package has the R code that is in its folder.

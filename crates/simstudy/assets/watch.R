@@ -31,6 +31,9 @@ package_folders <- function() {
   vapply(loaded, function(name) c(getNamespaceInfo(name, "path"), "")[1], "")
 }
 
+# The files of the compiled code that is loaded.
+compiled_files <- function() Filter(file.exists, vapply(getLoadedDLLs(), `[[`, "", "path"))
+
 is_users_code <- function(frame) {
   top <- topenv(frame)
   !isNamespace(top) || !isBaseNamespace(top) && !is_installed(getNamespaceInfo(top, "path"))
@@ -84,8 +87,8 @@ start_watching <- function(exchange) {
   watch_children(exchange)
   folders <- package_folders()
   say_packages(c(system.file(), folders[is_installed(folders)]))
-  compiled <- vapply(getLoadedDLLs(), `[[`, "", "path")
-  say_files("read", compiled[file.exists(compiled) & !startsWith(compiled, tempdir())])
+  compiled <- compiled_files()
+  say_files("read", compiled[!startsWith(compiled, tempdir())])
   add_hooks()
 }
 

@@ -98,7 +98,12 @@ impl Inputs {
 
     /// Whether the code is a function whose results depend on what it is seen to use.
     pub(crate) fn is_watched_in_use(&self) -> bool {
-        self.workers.is_some() && !self.has_version
+        self.watched_workers().is_some()
+    }
+
+    /// The function's workers, unless a `version` stands for all that they use.
+    fn watched_workers(&self) -> Option<&Workers> {
+        self.workers.as_deref().filter(|_| !self.has_version)
     }
 
     /// A file's path from the code's folder.
@@ -149,7 +154,7 @@ impl Inputs {
 
     /// Why results that depend on `stored` cannot be used now; `None` if they can.
     pub(crate) fn why_stale(&self, stored: &Dependencies) -> Option<String> {
-        let workers = self.workers.as_ref().filter(|_| !self.has_version)?;
+        let workers = self.watched_workers()?;
         let watched = Vec::from_iter(stored.keys().filter(|own| self.is_watched(own)).cloned());
         for (dependency, now) in watched.iter().zip(workers.fingerprints(&watched)) {
             if stored[dependency] == UNKNOWN {
@@ -171,7 +176,7 @@ impl Inputs {
     /// A package that stored results used and that the interpreter now lacks. They are kept, since no fit with
     /// that package could be made here.
     pub(crate) fn lost_package(&self, stored: &Dependencies) -> Option<Dependency> {
-        let workers = self.workers.as_ref().filter(|_| !self.has_version)?;
+        let workers = self.watched_workers()?;
         let is_lost = |(own, then): &(&Dependency, &String)| {
             matches!(own, Dependency::Package(_))
                 && !then.is_empty()

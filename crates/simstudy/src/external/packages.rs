@@ -59,6 +59,6 @@ impl Packages {
                 found.insert(paths::relative(&root, &path), (facts.len(), contents));
             }
         }
-        Some(blake3::hash(format!("{found:?}").as_bytes()).to_hex()[..16].to_owned())
+        Some(files::fingerprint_text(&format!("{found:?}")))
     }
 }

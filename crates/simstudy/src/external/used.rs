@@ -151,8 +151,7 @@ impl Used {
             }
             Dependency::Package(package) => self.packages.fingerprint(package),
             Dependency::Variable(name) => {
-                let value = format!("{:?}", std::env::var_os(name));
-                Some(blake3::hash(value.as_bytes()).to_hex()[..16].to_owned())
+                Some(files::fingerprint_text(&format!("{:?}", std::env::var_os(name))))
             }
             Dependency::Object(_) => Some(UNKNOWN.to_owned()),
         };

@@ -17,7 +17,7 @@ use super::returned::{self, Returned};
 use super::used::{Dependencies, Dependency, Used};
 use super::watched::Change;
 use super::{Value, with_ending};
-use crate::io::console;
+use crate::io::{console, files};
 
 /// Starts the lines of the exchange.
 const MARK: &str = "simstudy-reply-";
@@ -210,8 +210,8 @@ impl Worker {
     /// Sends a line, and waits for its echo.
     fn ask(&mut self, timeout: Duration) -> io::Result<()> {
         self.calls += 1;
-        let secret = blake3::hash(format!("{:?}", (self.scratch.path(), self.calls)).as_bytes());
-        let (line, started) = (format!("{MARK}{}", &secret.to_hex()[..16]), Instant::now());
+        let secret = files::fingerprint_text(&format!("{:?}", (self.scratch.path(), self.calls)));
+        let (line, started) = (format!("{MARK}{secret}"), Instant::now());
         // A worker that has died shows as such below.
         let _ = self.interpreter.input.write_all(format!("{line}\n").as_bytes());
         let problem = loop {

@@ -42,6 +42,11 @@ pub(crate) fn fingerprint(path: &Path) -> Result<String> {
     Ok(hasher.finalize().to_hex()[..16].to_owned())
 }
 
+/// The same short hash, of some text.
+pub(crate) fn fingerprint_text(text: &str) -> String {
+    blake3::hash(text.as_bytes()).to_hex()[..16].to_owned()
+}
+
 /// A user's name as one harmless part of a path.
 pub(crate) fn safe_name(name: &str) -> String {
     let risky = |c: char| c.is_control() || r#"/\:*?"<>|"#.contains(c);

@@ -31,7 +31,7 @@ struct Scoring<'a> {
 /// in an older format.
 pub(super) fn from_elsewhere(job: Job<'_>, store: &Store, older: Option<&Manifest>) -> Result<()> {
     let Some(code) = job.contender.estimator.user_code() else { return Ok(()) };
-    if job.is_from_ended_session() {
+    if job.contender.is_from_ended_session() {
         let archive = job.plan.setting.path.as_deref().and_then(Store::of_archived);
         return archive.map_or(Ok(()), |archive| store.copy_from(&archive, &job.entry.key));
     }

@@ -79,14 +79,18 @@ impl Contender {
         self.estimator.user_code().map(|code| code.inputs())
     }
 
+    /// Whether the method was a function of a session, of which only the stored results are left.
+    pub(super) fn is_from_ended_session(&self) -> bool {
+        self.inputs().is_some_and(|inputs| inputs.home == Home::EndedSession)
+    }
+
     /// Whether a stored estimate is enough to score by `metric`. Standard errors, and the null model that goes
     /// with them, need the fit itself, and fitting null data needs a function that can still be called.
     pub(super) fn can_score_stored(&self, metric: &Metric, cell: &SweepCell) -> bool {
         let by = |rule| self.selects_by(rule, metric, cell);
         let needs_fit = metric.has_intervals() || by(EdgeRule::Wald) || by(EdgeRule::Empirical);
-        let has_ended = self.inputs().is_some_and(|inputs| inputs.home == Home::EndedSession);
         !(needs_fit && (self.abilities.has_standard_errors || self.abilities.has_null_test())
-            || has_ended && by(EdgeRule::Empirical))
+            || self.is_from_ended_session() && by(EdgeRule::Empirical))
     }
 
     /// Whether the method fits this design's gaps by full information.

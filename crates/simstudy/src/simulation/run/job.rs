@@ -58,10 +58,6 @@ impl<'a> Job<'a> {
         self.plan.manifest.biases.iter().map(move |name| &self.entry.scores[name])
     }
 
-    pub(super) fn is_from_ended_session(self) -> bool {
-        self.contender.inputs().is_some_and(|inputs| inputs.home == Home::EndedSession)
-    }
-
     /// The user's code that the fits depend on, under the names that a log gives it.
     pub(super) fn fit_code(self) -> impl Iterator<Item = (&'a str, &'a Inputs)> {
         let generator =
@@ -102,7 +98,7 @@ impl<'a> Job<'a> {
             |inputs: &Inputs| inputs.home == Home::PythonSession && !inputs.has_version;
         if self.plan.is_unrepeatable || self.contender.inputs().is_some_and(is_unwatched) {
             return Ok(true);
-        } else if self.is_from_ended_session()
+        } else if self.contender.is_from_ended_session()
             || self.fit_code().chain(self.metric_code()).next().is_none()
         {
             return Ok(false);

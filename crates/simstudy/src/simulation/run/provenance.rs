@@ -104,7 +104,7 @@ impl Trial {
 }
 
 fn fingerprint(lines: impl Iterator<Item = String>) -> String {
-    blake3::hash(crate::io::text::join(lines, "\n").as_bytes()).to_hex()[..16].to_owned()
+    files::fingerprint_text(&crate::io::text::join(lines, "\n"))
 }
 
 fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Trial) -> Result<(), MethodError> {

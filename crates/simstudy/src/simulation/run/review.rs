@@ -35,13 +35,11 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
             adopt::from_elsewhere(job, store, older.as_ref())?;
             log = store.log(key)?;
         }
-        let (mut disposal, mut restored) = (None, None);
-        let reason = job.why_stale(&log);
-        if job.is_unprovable(&mut log)? {
-            disposal = Some(Disposal::Remove);
-        } else if reason.is_some() {
-            disposal = Some(disposal_of(&log, key));
-        }
+        let (reason, mut restored) = (job.why_stale(&log), None);
+        let mut disposal = match job.is_unprovable(&mut log)? {
+            true => Some(Disposal::Remove),
+            false => reason.is_some().then(|| disposal_of(&log, key)),
+        };
         if disposal.is_some() {
             log = Log::none();
         }
@@ -54,7 +52,7 @@ pub(super) fn review(plan: &Plan, store: &Store, retry_failed: bool) -> Result<F
         }
         job.stale_scores(&log).into_iter().for_each(|score| log.forget_score(score));
         let needs = job.needs(&mut log, retry_failed)?;
-        if job.is_from_ended_session()
+        if job.contender.is_from_ended_session()
             && needs.iter().any(|need| matches!(need, Need::Estimate | Need::Fit))
         {
             return Err(input!(

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::job::{Job, Lack, Need};
+use super::keys::summed_targets;
 use super::replicate::Replicate;
 use crate::error::{Error, Result, failure};
 use crate::estimator::{Estimate, Target};
@@ -155,7 +156,7 @@ impl<'a> Task<'a> {
         is_new_fit: bool,
     ) -> BTreeMap<Target, Sums> {
         let targets = match is_new_fit {
-            true => self.job.unsummed(&Log::none(), replicate),
+            true => summed_targets(self.job.cell, &self.job.entry.targets).collect(),
             false => self.job.unsummed(&self.log(), replicate),
         };
         let sums = targets.into_iter().map(|target| {

@@ -224,7 +224,8 @@ impl Log {
             draft.append(bytes).map(|()| size - bytes.len() as u64)
         };
         write(&[&HEADER[..], &frame::encode(&self.key, 0, &[], &first)].concat())?;
-        for replicate in self.replicates() {
+        let replicates = self.replicates();
+        for &replicate in &replicates {
             let json = match self.void.is_empty() && !self.has_void_errors {
                 true => self.json(replicate)?,
                 false => serde_json::to_vec(&self.record(replicate)?).ok(),
@@ -236,7 +237,7 @@ impl Log {
         write(&frame::encode(&self.key, 0, &[], &last))?;
         (self.writer, self.bytes) = (None, Box::new(io::empty()));
         // A power cut must not swap results that were safe for a file that is not yet on the disk.
-        (if self.replicates().len() > 1 { draft.sync()? } else { draft }).commit()?;
+        (if replicates.len() > 1 { draft.sync()? } else { draft }).commit()?;
         self.bytes = Box::new(File::open(&self.path).map_err(|error| self.unreadable(error))?);
         (self.index, self.void, self.untidy) = (index, BTreeSet::new(), false);
         Ok(size)

@@ -93,9 +93,10 @@ impl OlderLog<'_> {
         let [scores, curves] =
             ["scores", "curves"].map(|key| fields.remove(key).unwrap_or_default());
         let mut record: Record = serde_json::from_value(fields.into()).ok()?;
-        for (k, metric) in
-            self.metrics.iter().enumerate().filter(|_| !record.has_failed()).collect::<Vec<_>>()
-        {
+        if record.has_failed() {
+            return Some(record);
+        }
+        for (k, metric) in self.metrics.iter().enumerate() {
             let mut scored = Scored::default();
             for network in 0..=self.studies {
                 let name = format!("{metric} {}", network_name(network));
