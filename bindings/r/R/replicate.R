@@ -15,9 +15,8 @@ get_replicate <- function(x, replicate, where = NULL, cell = NULL) {
   )
   setting <- file.path(x$folder, "source", paste0(basename(x$folder), ".toml"))
   with_this_r(call_program(c("export", as_flags(flags), "--", setting)))
-  studies <- lapply(numbered(folder, "study-%d.csv"), function(path) {
-    unname(as.matrix(utils::read.csv(path, colClasses = "numeric")))
-  })
+  read_rows <- function(path) unname(as.matrix(utils::read.csv(path, colClasses = "numeric")))
+  studies <- lapply(numbered(folder, "study-%d.csv"), read_rows)
   fits <- read_table(file.path(folder, "fits.csv"), labels = 4)
   folders <- stats::setNames(file.path(folder, as_bytes(fits$folder)), fits$method)
   has_failed <- fits$status == "failed"
@@ -27,7 +26,8 @@ get_replicate <- function(x, replicate, where = NULL, cell = NULL) {
     estimates = lapply(folders[!has_failed], read_targets, length(studies)),
     errors = lapply(folders[has_failed], function(own) {
       paste(readLines(file.path(own, "trace.txt"), encoding = "UTF-8"), collapse = "\n")
-    })
+    }),
+    held_out = lapply(numbered(folder, "heldout-%d.csv"), read_rows)
   )
 }
 

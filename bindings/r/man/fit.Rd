@@ -22,6 +22,8 @@ The options that are most used:
   \item{\code{log}, \code{scale}, \code{nonparanormal}}{\code{TRUE} transforms the variables.}
   \item{\code{edge_test}}{\code{"wald"} wherever there are standard errors, unlike the command; or
     \code{"empirical"}, the paper's test.}
+  \item{\code{permutations}}{Shuffles for the tests of the specific networks and the differences; 0 for none.
+    By default they are run where the theory of Wald's test is weak.}
   \item{\code{method}}{Any method that needs no truth, such as \code{"glasso"} or \code{"fa-stacked"}; a
     function \code{estimate(studies, options, seed)}, as for \code{\link{run}}; or a function in a file, as
     \code{"mine.R:estimate"}.}
@@ -45,6 +47,8 @@ A list of class \code{simstudy_fit}. What a method does not estimate is \code{NU
 \item{scores, outcome, candidates}{The factor scores, the outcome's regressions on them, and the
   counts that were tried.}
 \item{loglik, bic, shared_factors, specific_factors, converged, warnings}{Facts of the fit.}
+\item{verdict}{The \code{grade} and \code{reason} of \code{shared}, \code{specific} and \code{differences}, and the
+  step to take \code{next}.}
 \item{info}{All of the command's \file{fit.json}, with the fit indices.}
 }
 \references{Shutta, Scholtens, Lowe, Balasubramanian and De Vito (2022), arXiv:2210.12837.}

@@ -14,6 +14,7 @@ again, unless its estimates were not kept.}
 A list of \code{studies}, with a matrix of rows for each study; the \code{seed} that the methods got;
 the \code{truth}, under the names that a function returns, such as \code{covariances}; the same for each
 method in \code{estimates}; and in \code{errors} the message and the calls of each method that failed.
+For a setting of real data, \code{studies} are the training rows and \code{held_out} the rest.
 To repeat a function's call, use \code{set.seed(one$seed)} and then
 \code{mine(one$studies, options, one$seed)}.
 }

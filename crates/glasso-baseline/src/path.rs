@@ -1,6 +1,9 @@
-//! Warm-started paths of penalties, and choosing one by BIC.
+//! Warm-started paths of penalties, and choosing one by BIC or by cross-validation.
+
+use faer::{Mat, MatRef};
 
 use crate::error::not_negative;
+use crate::input::inverse_deviations;
 use crate::solver::solve;
 use crate::{Covariance, Error, Options, Solution};
 
@@ -42,11 +45,11 @@ pub fn solutions<'a>(
     })
 }
 
-/// The solution that [`select`] chose from a path of penalties.
+/// The solution that [`select`] or [`cross_validate`] chose from a path of penalties.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Choice {
-    /// The solution with the least BIC, or extended BIC.
+    /// The solution at the chosen penalty.
     pub solution: Solution,
     /// Whether the chosen penalty is at an end of the grid, so that a better one may lie outside.
     pub at_grid_end: bool,
@@ -74,6 +77,71 @@ pub fn select(
     }
     let (_, solution) = best.ok_or(Error::Empty("penalties"))?;
     Ok(Choice { at_grid_end: at_end(penalties, solution.lambda), solution })
+}
+
+/// One fold of a cross-validation, on the scale of its training rows' correlations.
+#[derive(Debug, Clone)]
+pub struct Fold {
+    training: Covariance,
+    /// The held-out rows' products, as if they were a covariance.
+    held_out: Covariance,
+}
+
+impl Fold {
+    /// Takes the covariance of the training rows, and the held-out rows less the training rows' means.
+    ///
+    /// # Errors
+    /// If there are no held-out rows, or they have another number of variables.
+    pub fn new(training: &Covariance, held_out: MatRef<'_, f64>) -> Result<Self, Error> {
+        let (scale, (rows, columns)) =
+            (inverse_deviations(training.matrix.as_ref()), held_out.shape());
+        if rows == 0 || columns != scale.len() {
+            return Err(Error::Shape { expected: scale.len(), rows, columns });
+        }
+        let scaled = Mat::from_fn(rows, columns, |i, j| held_out[(i, j)] * scale[j]);
+        let matrix = scaled.transpose() * &scaled / rows as f64;
+        Ok(Self { training: training.to_correlation(), held_out: Covariance { matrix, rows } })
+    }
+}
+
+/// Chooses, among falling `penalties`, the one whose fits to the folds give their held-out rows the
+/// greatest normal likelihood. Returns the solution for `data`, a correlation matrix, at that penalty.
+///
+/// The search ends once three penalties in a row have predicted worse than the best, or one is too small to solve.
+///
+/// # Errors
+/// Fails whenever [`crate::glasso`] does, or if there are no folds or no penalties.
+pub fn cross_validate(
+    data: &Covariance,
+    folds: &[Fold],
+    penalties: &[f64],
+    options: &Options,
+) -> Result<Choice, Error> {
+    const PATIENCE: usize = 3;
+    /// The folds' fits are only compared, so they need not meet a tighter tolerance than this.
+    const TOLERANCE: f64 = 2e-3;
+    let rough = Options { tolerance: options.tolerance.max(TOLERANCE), ..*options };
+    let mut paths =
+        Vec::from_iter(folds.iter().map(|own| solutions(&own.training, penalties, &rough)));
+    let mut best: Option<(f64, usize)> = None;
+    for step in (0..penalties.len()).filter(|_| !folds.is_empty()) {
+        let each = paths.iter_mut().zip(folds).filter_map(|(path, fold)| {
+            Some(path.next()?.map(|solution| solution.misfit(&fold.held_out)))
+        });
+        match (each.sum::<Result<f64, Error>>(), best) {
+            (Err(error), None) => return Err(error),
+            (Ok(misfit), _) if best.is_none_or(|(least, _)| misfit < least) => {
+                best = Some((misfit, step))
+            }
+            (Ok(_), Some((_, chosen))) if step < chosen + PATIENCE => {}
+            _ => break,
+        }
+    }
+    let lambda = penalties[best.ok_or(Error::Empty("folds or penalties"))?.1];
+    Ok(Choice {
+        at_grid_end: at_end(penalties, lambda),
+        solution: solve(data, lambda, options, None)?,
+    })
 }
 
 /// Whether `chosen` is the least or the greatest of several penalties. There is nothing below 0.

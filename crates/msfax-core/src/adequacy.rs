@@ -67,8 +67,8 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
         };
         (chi_square, baseline) = (chi_square + own, baseline + unrelated);
         let ([mean, variance], tails) = (
-            chance_deviance(data.paired_rows(s), p),
-            data.joint_kurtosis(model, s, kurtosis[s]).max(1.0),
+            chance_deviance(data.rows_less_leverages(s), p),
+            data.joint_kurtosis(model, s, kurtosis[s]).max(1.0) * data.inflation(s),
         );
         by_chance = [by_chance[0] + tails * mean, by_chance[1] + tails * tails * variance];
 

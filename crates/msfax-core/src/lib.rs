@@ -2,6 +2,8 @@
 
 mod accumulator;
 pub mod adequacy;
+mod clusters;
+pub mod controls;
 mod counts;
 mod covariance;
 mod error;
@@ -29,6 +31,7 @@ mod split_range;
 pub mod stats;
 
 pub use accumulator::CovarianceAccumulator;
+pub use clusters::Clusters;
 pub use counts::FactorCounts;
 pub use covariance::Study;
 pub use error::Error;

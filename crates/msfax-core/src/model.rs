@@ -86,6 +86,21 @@ impl Model {
             .collect()
     }
 
+    /// The mean normal log density of some `rows` of a study, with its constant, at a mean of 0. A row
+    /// with NaN has the density of its other values. No p×p matrix is formed.
+    ///
+    /// # Errors
+    /// If there is no such study, there are no rows, or they have another number of variables.
+    pub fn mean_log_density(&self, study: usize, rows: MatRef<'_, f64>) -> Result<f64, Error> {
+        expect_size("columns of the rows", self.variables(), rows.ncols())?;
+        if study >= self.specific.len() || rows.nrows() == 0 {
+            return Err(Error::Empty("rows of such a study"));
+        }
+        let values = rows.col_iter().flat_map(|column| column.iter()).filter(|x| !x.is_nan());
+        let constant = 0.5 * values.count() as f64 * std::f64::consts::TAU.ln();
+        Ok((crate::fiml::loglik(self, study, rows) - constant) / rows.nrows() as f64)
+    }
+
     /// Ωₛ = [Φ Λₛ].
     pub(crate) fn study_loadings(&self, study: usize) -> Mat<f64> {
         faer::concat![[self.shared, self.specific[study]]]

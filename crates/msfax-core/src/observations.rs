@@ -1,12 +1,14 @@
 //! The data that a model was fitted to, as its standard errors and its tests need them.
 
+use std::collections::HashMap;
+
 use faer::{Mat, MatRef};
 
 use crate::accumulator::BLOCK_ROWS;
 use crate::covariance::common_variables;
 use crate::error::{expect_finite, expect_size};
 use crate::posterior::Posterior;
-use crate::{Error, Model, Study};
+use crate::{Clusters, Error, Model, Study};
 
 /// The data behind a fit, for its standard errors and tests: the studies, and any rows. For rows
 /// with gaps, see [`IncompleteFit::observations`](crate::fiml::IncompleteFit::observations).
@@ -17,12 +19,23 @@ pub struct Observations<'a> {
     pub(crate) tables: &'a [Mat<f64>],
     pub(crate) has_gaps: bool,
     pub(crate) standardised: bool,
+    /// `None` if the rows are independent.
+    pub(crate) clusters: Option<&'a Clusters>,
+    /// For each study, the sum of its rows' leverages on the covariates. Empty without covariates.
+    pub(crate) leverages: &'a [f64],
 }
 
 impl<'a> Observations<'a> {
     /// Observations that consist of the studies' covariance matrices alone, with no rows.
     pub fn new(studies: &'a [Study]) -> Self {
-        Self { studies, tables: &[], has_gaps: false, standardised: false }
+        Self {
+            studies,
+            tables: &[],
+            has_gaps: false,
+            standardised: false,
+            clusters: None,
+            leverages: &[],
+        }
     }
 
     /// Observations that consist of the studies and their rows, with every column centred.
@@ -30,10 +43,8 @@ impl<'a> Observations<'a> {
     /// # Errors
     /// If a table has another shape than its study, is not finite, or is not centred.
     pub fn with_rows(studies: &'a [Study], tables: &'a [Mat<f64>]) -> Result<Self, Error> {
-        expect_size("tables of rows", studies.len(), tables.len())?;
+        Self::new(studies).check_shapes(tables)?;
         for (study, table) in studies.iter().zip(tables) {
-            expect_size("rows of a table", study.rows(), table.nrows())?;
-            expect_size("columns of a table", study.variables(), table.ncols())?;
             expect_finite(table.as_ref())?;
             for (column, variance) in table.col_iter().zip(study.variances()) {
                 let mean = column.sum() / table.nrows() as f64;
@@ -49,6 +60,54 @@ impl<'a> Observations<'a> {
     #[must_use]
     pub fn standardised(self) -> Self {
         Self { standardised: true, ..self }
+    }
+
+    /// Declares that only rows of different clusters are independent. The sandwich then sums each cluster's
+    /// scores, and the tests of the factors and of the model's fit allow for the clusters.
+    ///
+    /// # Errors
+    /// If the clusters are of other numbers of rows than the studies.
+    pub fn with_clusters(self, clusters: &'a Clusters) -> Result<Self, Error> {
+        clusters.check(self.tables.iter().map(Mat::nrows))?;
+        Ok(Self { clusters: Some(clusters), ..self })
+    }
+
+    /// Declares that the rows are residuals from covariates, with each study's
+    /// [`leverages`](crate::regression::Adjustment::leverages). Errors and tests then count its rows less those.
+    ///
+    /// # Errors
+    /// If there is not one leverage of 0 or more for each study.
+    pub fn with_leverages(self, leverages: &'a [f64]) -> Result<Self, Error> {
+        expect_size("leverages", self.studies.len(), leverages.len())?;
+        for &own in leverages {
+            crate::error::expect_value(own >= 0.0, "a leverage", "0 or more", own)?;
+        }
+        Ok(Self { leverages, ..self })
+    }
+
+    /// How many times larger the variance of a study's covariances is for the rows that covariates use up.
+    pub(crate) fn inflation(&self, study: usize) -> f64 {
+        let Some((leverage, own)) = self.leverages.get(study).zip(self.studies.get(study)) else {
+            return 1.0;
+        };
+        let freedom = (own.rows() - 1) as f64;
+        freedom / (freedom - leverage).max(1.0)
+    }
+
+    pub(crate) fn greatest_inflation(&self) -> f64 {
+        (0..self.studies.len()).map(|study| self.inflation(study)).fold(1.0, f64::max)
+    }
+
+    /// A study's [`Self::paired_rows`], less those that covariates use up.
+    pub(crate) fn rows_less_leverages(&self, study: usize) -> usize {
+        ((self.paired_rows(study) as f64 - 1.0) / self.inflation(study) + 1.0).round() as usize
+    }
+
+    /// How many independent rows a study is worth for a pair of variables, at the least. Gaps and
+    /// covariates use up rows, and a cluster counts once.
+    pub fn independent_rows(&self, study: usize) -> usize {
+        let clusters = self.clusters.map_or(usize::MAX, |own| own.count_in(study));
+        self.rows_less_leverages(study).min(clusters)
     }
 
     /// Whether any value is missing.
@@ -69,7 +128,8 @@ impl<'a> Observations<'a> {
     }
 
     /// For each study, Mardia's kurtosis of its rows under the model, divided by that of normal
-    /// rows. The ratio is 1 if the rows were not given.
+    /// rows. The ratio is 1 if the rows were not given. Clusters raise it, as they raise the variance of
+    /// a covariance.
     ///
     /// # Errors
     /// If the model and the data differ in their variables or studies.
@@ -129,6 +189,8 @@ impl<'a> Observations<'a> {
     /// Each row's squared Mahalanobis distance, and its number of values.
     fn distances(&self, model: &Model, study: usize) -> Vec<(f64, f64)> {
         let mut distances = vec![(0.0, 0.0); self.tables.get(study).map_or(0, Mat::nrows)];
+        let mut rotation =
+            self.clusters.map(|own| Rotation::new(own.of_study(study), model.variables()));
         self.whiten(model, study, |first, rows, whitened| {
             for (values, whitened) in rows.col_iter().zip(whitened.col_iter()) {
                 let cells = distances[first..].iter_mut().zip(values.iter().zip(whitened.iter()));
@@ -136,6 +198,7 @@ impl<'a> Observations<'a> {
                     *sums = (sums.0 + value * z, sums.1 + 1.0);
                 }
             }
+            rotation.iter_mut().for_each(|own| own.add(first, rows, whitened, &mut distances));
         });
         distances
     }
@@ -161,8 +224,67 @@ impl<'a> Observations<'a> {
         }
     }
 
+    /// Refuses tables that are not of the studies' shapes.
+    pub(crate) fn check_shapes(&self, tables: &[Mat<f64>]) -> Result<(), Error> {
+        expect_size("tables of rows", self.studies.len(), tables.len())?;
+        self.studies.iter().zip(tables).try_for_each(|(study, table)| {
+            expect_size("rows of a table", study.rows(), table.nrows())?;
+            expect_size("columns of a table", study.variables(), table.ncols())
+        })
+    }
+
     pub(crate) fn check(&self, model: &Model) -> Result<(), Error> {
         expect_size("studies of the model", self.studies.len(), model.specific.len())?;
         expect_size("variables of the model", common_variables(self.studies)?, model.variables())
+    }
+}
+
+/// Turns each cluster's rows into their scaled sum and Helmert's contrasts. That keeps the covariance
+/// matrix, and makes equally correlated rows into uncorrelated rows of unequal sizes, as long tails give.
+struct Rotation<'a> {
+    clusters: &'a [usize],
+    variables: usize,
+    sums: HashMap<usize, ClusterSums>,
+}
+
+/// The rows of a cluster that have been seen so far.
+struct ClusterSums {
+    count: f64,
+    /// The row whose distance stands for that of the scaled sum.
+    first: usize,
+    /// For each variable, the sums of its values and of its whitened values. A gap counts as 0.
+    values: Vec<[f64; 2]>,
+}
+
+impl<'a> Rotation<'a> {
+    fn new(clusters: &'a [usize], variables: usize) -> Self {
+        Self { clusters, variables, sums: HashMap::new() }
+    }
+
+    /// Takes the rows from `first` on, and replaces their `distances` by those of the rotated rows.
+    fn add(
+        &mut self,
+        first: usize,
+        rows: MatRef<'_, f64>,
+        whitened: &Mat<f64>,
+        distances: &mut [(f64, f64)],
+    ) {
+        for (row, (values, whitened)) in (first..).zip(rows.row_iter().zip(whitened.row_iter())) {
+            let empty =
+                || ClusterSums { count: 0.0, first: row, values: vec![[0.0; 2]; self.variables] };
+            let sums = self.sums.entry(self.clusters[row]).or_insert_with(empty);
+            let cells = sums.values.iter_mut().zip(values.iter().zip(whitened.iter()));
+            for (sum, (value, z)) in cells.filter(|(_, (value, _))| !value.is_nan()) {
+                *sum = [sum[0] + value, sum[1] + z];
+            }
+            sums.count += 1.0;
+            if sums.first != row {
+                // A rotation keeps the sum of the distances, so the contrast has what the scaled sum lacks.
+                let of_sum =
+                    sums.values.iter().map(|[value, z]| value * z).sum::<f64>() / sums.count;
+                let before = std::mem::replace(&mut distances[sums.first].0, of_sum.max(0.0));
+                distances[row].0 = (before + distances[row].0 - of_sum).max(0.0);
+            }
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! Ordinary least squares with an intercept, or one for each group, as R's `lm`.
 
-use faer::{ColRef, Mat, MatRef};
+use std::collections::BTreeMap;
+
+use faer::{Col, ColRef, Mat, MatRef};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::Error;
@@ -68,6 +70,39 @@ impl Adjustment {
         &self.aliased
     }
 
+    /// For each group, the sum of its rows' leverages on the covariates: the rows that those use up.
+    /// The intercepts are not counted.
+    pub fn leverages(&self) -> Vec<f64> {
+        let mut rows = self.basis.row_iter().map(|row| row.squared_norm_l2());
+        self.groups.iter().map(|&count| rows.by_ref().take(count).sum()).collect()
+    }
+
+    /// The slopes of each column of `table`, with a row for each of the `covariates` that this adjustment
+    /// was made from. A covariate that was set aside has a slope of 0.
+    ///
+    /// # Errors
+    /// If the table or the covariates are not of this adjustment's shape.
+    pub fn slopes(
+        &self,
+        covariates: MatRef<'_, f64>,
+        table: MatRef<'_, f64>,
+    ) -> Result<Mat<f64>, Error> {
+        expect_size("covariates", self.basis.ncols() + self.aliased.len(), covariates.ncols())?;
+        let in_basis = |columns: MatRef<'_, f64>| {
+            expect_size("rows", self.basis.nrows(), columns.nrows())?;
+            let mut centred = columns.to_owned();
+            self.centre(&mut centred);
+            Ok(self.basis.transpose() * centred)
+        };
+        let (all, mut solved) = (in_basis(covariates)?, in_basis(table)?);
+        let kept = Vec::from_iter((0..covariates.ncols()).filter(|j| !self.aliased.contains(j)));
+        let triangle = Mat::from_fn(kept.len(), kept.len(), |i, j| all[(i, kept[j])]);
+        triangle.solve_upper_triangular_in_place(solved.as_mut());
+        let mut slopes = Mat::zeros(covariates.ncols(), table.ncols());
+        kept.iter().zip(solved.row_iter()).for_each(|(&j, row)| slopes.row_mut(j).copy_from(row));
+        Ok(slopes)
+    }
+
     /// Each column's residuals from its regression on the covariates.
     ///
     /// # Errors
@@ -92,16 +127,52 @@ impl Adjustment {
         outcome: ColRef<'_, f64>,
         predictor: ColRef<'_, f64>,
     ) -> Result<Effect, Error> {
+        self.effect_within(outcome, predictor, None)
+    }
+
+    /// As [`Self::effect`], with an error that allows for the rows' `clusters`, given as a number for each
+    /// row. For G clusters it is the sandwich times G(n − 1)/((G − 1)(n − k)), and t has G − 1 degrees of freedom.
+    ///
+    /// # Errors
+    /// Fails whenever [`Self::effect`] does, or with only one cluster.
+    pub fn clustered_effect(
+        &self,
+        outcome: ColRef<'_, f64>,
+        predictor: ColRef<'_, f64>,
+        clusters: &[usize],
+    ) -> Result<Effect, Error> {
+        expect_size("clusters of the rows", self.basis.nrows(), clusters.len())?;
+        self.effect_within(outcome, predictor, Some(clusters))
+    }
+
+    fn effect_within(
+        &self,
+        outcome: ColRef<'_, f64>,
+        predictor: ColRef<'_, f64>,
+        clusters: Option<&[usize]>,
+    ) -> Result<Effect, Error> {
         expect_finite(outcome.as_mat()).and(expect_finite(predictor.as_mat()))?;
         let (rows, used) = (self.basis.nrows(), self.basis.ncols() + self.groups.len() + 1);
         let freedom = rows as f64 - used as f64;
-        let t = StudentsT::new(0.0, 1.0, freedom)
+        let mut t = StudentsT::new(0.0, 1.0, freedom)
             .map_err(|_| Error::TooFewRows { rows, needed: used + 1 })?;
         let x = self.new_part(predictor)?.ok_or(Error::Explained("predictor"))?;
         let y = self.new_part(outcome)?.ok_or(Error::Explained("outcome"))?;
         let length = x.norm_l2();
         let estimate = (x.col(0) / length).transpose() * y.col(0) / length;
-        let standard_error = (&y - &x * estimate).norm_l2() / freedom.sqrt() / length;
+        let residuals = &y - &x * estimate;
+        let mut standard_error = residuals.norm_l2() / freedom.sqrt() / length;
+        if let Some(clusters) = clusters {
+            let mut scores = BTreeMap::<usize, f64>::new();
+            for (row, &cluster) in clusters.iter().enumerate() {
+                *scores.entry(cluster).or_default() += x[(row, 0)] / length * residuals[(row, 0)];
+            }
+            let count = scores.len() as f64;
+            t = StudentsT::new(0.0, 1.0, count - 1.0).map_err(|_| Error::SingularInformation)?;
+            let correction = count / (count - 1.0) * (rows - 1) as f64 / freedom;
+            standard_error =
+                Col::from_iter(scores.into_values()).norm_l2() * correction.sqrt() / length;
+        }
         let ratio = (estimate / standard_error).abs();
         if ratio.is_nan() {
             return Err(Error::Numerical("the regression"));

@@ -1,15 +1,16 @@
 //! Refitting to resampled rows: bootstrap intervals, and the balanced sensitivity analysis.
 
-use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use faer::Mat;
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
 use crate::sizes::MANY_VARIABLES;
 use crate::stats::{edges, pairs, quantile};
-use crate::{Error, Networks, Study};
+use crate::{Clusters, Error, Networks, Study};
 
 /// How many random data sets to draw, and from what seed. The draws run in parallel, each on its
 /// own random stream, so results do not depend on the number of threads.
@@ -19,12 +20,13 @@ pub struct Draws<'a> {
     seed: u64,
     on_draw: &'a (dyn Fn() + Sync),
     cancelled: &'a (dyn Fn() -> bool + Sync),
+    clusters: Option<&'a Clusters>,
 }
 
 impl<'a> Draws<'a> {
     /// Asks for `count` random data sets, drawn from `seed`.
     pub fn new(count: usize, seed: u64) -> Self {
-        Self { count, seed, on_draw: &|| {}, cancelled: &|| false }
+        Self { count, seed, on_draw: &|| {}, cancelled: &|| false, clusters: None }
     }
 
     /// Calls `on_draw` as each draw finishes, to show progress.
@@ -37,6 +39,45 @@ impl<'a> Draws<'a> {
     #[must_use]
     pub fn with_cancelling(self, cancelled: &'a (dyn Fn() -> bool + Sync)) -> Self {
         Self { cancelled, ..self }
+    }
+
+    /// Makes a bootstrap draw whole clusters, and not single rows.
+    #[must_use]
+    pub fn with_clusters(self, clusters: &'a Clusters) -> Self {
+        Self { clusters: Some(clusters), ..self }
+    }
+
+    /// The result of each draw of that many `variables`, up to and including the first that `ends` them.
+    pub(crate) fn run_until<T: Send>(
+        &self,
+        variables: usize,
+        draw: impl Fn(&mut Xoshiro256PlusPlus) -> T + Sync,
+        ends: impl Fn(&T) -> bool + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let (streams, next) = (streams(self.seed, self.count), AtomicUsize::new(0));
+        let (needed, results) = (AtomicUsize::new(self.count), Mutex::new(Vec::new()));
+        // Each worker takes the next draw in order, so none is made long after the one that ends them.
+        let work = |_| {
+            while let index = next.fetch_add(1, Ordering::Relaxed)
+                && index < needed.load(Ordering::Relaxed)
+            {
+                if (self.cancelled)() {
+                    return Err(Error::Cancelled);
+                }
+                let result = draw(&mut streams[index].clone());
+                if ends(&result) {
+                    needed.fetch_min(index + 1, Ordering::Relaxed);
+                }
+                results.lock().unwrap_or_else(PoisonError::into_inner).push((index, result));
+                (self.on_draw)();
+            }
+            Ok(())
+        };
+        let workers = if variables > MANY_VARIABLES { 1 } else { rayon::current_num_threads() };
+        (0..workers).into_par_iter().try_for_each(work)?;
+        let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+        results.sort_by_key(|(index, _)| *index);
+        Ok(results.into_iter().take(needed.into_inner()).map(|(_, result)| result).collect())
     }
 
     /// Hands the result of each draw of that many `variables` to `keep`, in order. Returns the failures,
@@ -150,9 +191,12 @@ pub fn bootstrap_values(
     draws: &Draws<'_>,
 ) -> Result<Percentiles, Error> {
     let mut values: Vec<Vec<f32>> = Vec::new();
+    let single_rows = Clusters::of_single_rows(tables.iter().map(Mat::nrows));
+    let clusters = draws.clusters.unwrap_or(&single_rows);
+    clusters.check(tables.iter().map(Mat::nrows))?;
     let failures = draws.run(
         tables.first().map_or(0, Mat::ncols),
-        |rng| estimate(&resample(tables, |n| (0..n).map(|_| rng.random_range(0..n)).collect())),
+        |rng| estimate(&resample(tables, clusters.resample(rng))),
         |own| values.push(own.into_iter().map(|value| value as f32).collect()),
     )?;
     let interval = |index: usize| {
@@ -207,7 +251,11 @@ pub fn balanced_rows(
     let mut sum: Option<Networks> = None;
     let failures = draws.run(
         tables[0].ncols(),
-        |rng| estimate(&resample(tables, |n| rand::seq::index::sample(rng, n, rows).into_vec())),
+        |rng| {
+            let choose =
+                |table: &Mat<f64>| rand::seq::index::sample(rng, table.nrows(), rows).into_vec();
+            estimate(&resample(tables, tables.iter().map(choose).collect()))
+        },
         |networks| match &mut sum {
             Some(sum) => {
                 sum.iter_mut().zip(networks.iter()).for_each(|(sum, network)| *sum += network)
@@ -225,9 +273,8 @@ pub fn balanced_rows(
     })
 }
 
-fn resample(tables: &[Mat<f64>], mut choose: impl FnMut(usize) -> Vec<usize>) -> Vec<Mat<f64>> {
-    let resampled = tables.iter().map(|table| {
-        let mut rows = choose(table.nrows());
+fn resample(tables: &[Mat<f64>], chosen: Vec<Vec<usize>>) -> Vec<Mat<f64>> {
+    let resampled = tables.iter().zip(chosen).map(|(table, mut rows)| {
         rows.sort_unstable();
         Mat::from_fn(rows.len(), table.ncols(), |i, j| table[(rows[i], j)])
     });

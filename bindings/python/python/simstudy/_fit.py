@@ -63,6 +63,11 @@ class Fit:
         return bool(self.info["converged"])
 
     @property
+    def verdict(self) -> dict[str, Any]:
+        """The "grade" and "reason" of "shared", "specific" and "differences"; and the "next" step."""
+        return dict(self.info["verdict"])
+
+    @property
     def warnings(self) -> list[str]:
         """The warnings that the fit issued."""
         return list(self.info["warnings"])
@@ -212,6 +217,7 @@ def fit(
     null_draws: int | None = None,
     alpha: float | None = None,
     select_by_bh: bool = False,
+    permutations: int | None = None,
     bootstrap: int | None = None,
     downsample: int | None = None,
     classes: Mapping[str, str] | FilePath | None = None,

@@ -37,6 +37,8 @@ class Replicate:
     estimates: dict[str, dict[str, Any]] = field(repr=False)
     #: The message and the trace of each method that failed, by its label.
     errors: dict[str, str]
+    #: For a `[dataset]`, each study's held-out rows. `studies` then has the training rows.
+    held_out: list[Matrix] = field(default_factory=list, repr=False)
 
 
 def read_replicate(folder: Path) -> Replicate:
@@ -49,7 +51,9 @@ def read_replicate(folder: Path) -> Replicate:
         else:
             estimates[label] = read_targets(folder / own, len(studies))
     seed = int((folder / "seed.txt").read_text())
-    return Replicate(studies, seed, read_targets(folder / "truth", len(studies)), estimates, errors)
+    truth = read_targets(folder / "truth", len(studies))
+    held_out = [read_matrix(path, labels=0) for path in numbered(folder, "heldout-{}.csv")]
+    return Replicate(studies, seed, truth, estimates, errors, held_out)
 
 
 def read_targets(folder: Path, studies: int) -> dict[str, Any]:

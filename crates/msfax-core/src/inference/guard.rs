@@ -134,12 +134,14 @@ impl FactorTest<'_> {
     fn chance_gain(&self, model: &Model, block: usize) -> f64 {
         let studies = if block == 0 { 0..self.data.studies.len() } else { block - 1..block };
         let n = studies.clone().map(|s| self.data.paired_rows(s)).sum::<usize>().max(3) as f64;
+        let left =
+            studies.clone().map(|s| self.data.rows_less_leverages(s)).sum::<usize>().max(3) as f64;
         let spent = studies.clone().map(|s| 1 + model.shared.ncols() + model.specific[s].ncols());
         let p = model.variables() as f64;
-        let (freedom, inflation) = if n > p {
-            (n - 1.0, 1.0)
+        let (freedom, inflation) = if left > p {
+            (left - 1.0, 1.0)
         } else {
-            let freedom = (n - spent.sum::<usize>() as f64).max(2.0);
+            let freedom = (left - spent.sum::<usize>() as f64).max(2.0);
             let each = (freedom / studies.len() as f64).max(2.0);
             (freedom, each * (digamma(each / 2.0) - digamma((each - 1.0) / 2.0)))
         };
@@ -159,7 +161,8 @@ impl FactorTest<'_> {
         let freedom = counts.parameters(p).saturating_sub(shared.parameters(p));
         let Ok(null) = ChiSquared::new(freedom as f64) else { return Ok(None) };
         let kurtosis = self.data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
-        self.reach(loglik - 0.5 * kurtosis * null.inverse_cdf(1.0 - SHARING_LEVEL), &shared, None)
+        let inflation = kurtosis * self.data.greatest_inflation();
+        self.reach(loglik - 0.5 * inflation * null.inverse_cdf(1.0 - SHARING_LEVEL), &shared, None)
     }
 }
 

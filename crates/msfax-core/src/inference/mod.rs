@@ -5,6 +5,9 @@
 //! products of parameter vectors. So by the delta method a quantity's variance is the sum of its
 //! squared derivatives along those vectors, and no matrix of parameters by parameters is needed.
 //!
+//! With clusters, M sums the outer products of each cluster's total score, times G/(G − 1) for a study of
+//! G clusters. Covariates raise a study's part of the variance by (n − 1)/(n − 1 − its leverages).
+//!
 //! Complete rows use the expected information, which is inverted in time linear in the variables.
 //! Rows with missing values use the observed information, a dense matrix, since the expected
 //! information is wrong when missingness depends on observed values.
@@ -13,6 +16,7 @@ mod expected;
 mod guard;
 mod observed;
 mod parameters;
+mod sandwich;
 mod scores;
 mod slotted;
 mod tangent;
@@ -30,7 +34,6 @@ use crate::error::{expect_size, expect_value};
 use crate::{Error, FactorCounts, Model, NoiseSplit, Observations};
 use expected::ExpectedInverse;
 use parameters::Parameters;
-use scores::RowScores;
 use slotted::Moves;
 use variance::QuantityVariance;
 
@@ -41,7 +44,7 @@ pub type Pairs<'a> = &'a [(usize, usize)];
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Theory {
-    /// Assume only independent rows with finite fourth moments: Huber and White's sandwich.
+    /// Assume only independent rows, or clusters, with finite fourth moments: Huber and White's sandwich.
     Sandwich,
     /// Assume that the rows are normal and that the model is true.
     Normal,
@@ -124,17 +127,7 @@ pub fn standard_errors(
         if (request.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
     };
     match (request.theory, &inverse) {
-        (Theory::Sandwich, _) => {
-            for (study, table) in data.tables.iter().enumerate() {
-                let places = parameters.places(study, data.has_gaps);
-                let moves = |scores: MatRef<'_, f64>| inverse.moves(scores, &places, parameters);
-                let sum =
-                    RowScores { parameters, data, study }.visit(|rows| add(&moves(rows), None))?;
-                // This centres the study's scores.
-                let less_mean = &sum * (-1.0 / table.nrows() as f64);
-                add(&moves(sum.as_ref()), Some(&moves(less_mean.as_ref())))?;
-            }
-        }
+        (Theory::Sandwich, _) => sandwich::sum(parameters, data, &inverse, &mut add)?,
         (Theory::Normal, Inverse::Dense(covariance)) => {
             for (first, count) in parameters.batches(parameters.count()) {
                 let [mut axes, mut rows] = [(); 2].map(|()| Moves::zeros(count, parameters));
@@ -158,7 +151,11 @@ pub fn standard_errors(
     }
     let parts: Result<Vec<_>, Error> =
         variances.into_par_iter().map(QuantityVariance::standard_errors).collect();
-    let mut parts = parts?.into_iter();
+    let mut parts = parts?;
+    if request.theory == Theory::Normal {
+        parts.iter_mut().for_each(|errors| *errors *= data.greatest_inflation().sqrt());
+    }
+    let mut parts = parts.into_iter();
     let beside = |all: Mat<f64>, part: Mat<f64>| faer::concat![[all, part]];
     Ok(lengths
         .into_iter()
@@ -225,12 +222,21 @@ enum Inverse {
 }
 
 impl Inverse {
-    /// How each row of scores, whose columns are for these places, moves the estimates.
-    fn moves(&self, scores: MatRef<'_, f64>, places: &[usize], parameters: &Parameters) -> Moves {
+    /// How each row of scores, times `scale`, moves the estimates. The scores' columns are for these places.
+    fn moves(
+        &self,
+        scores: MatRef<'_, f64>,
+        scale: f64,
+        places: &[usize],
+        parameters: &Parameters,
+    ) -> Moves {
         let mut moves = Moves::zeros(scores.nrows(), parameters);
         let scatter = |mut all: faer::MatMut<'_, f64>| {
             let columns = places.iter().zip(scores.col_iter());
-            columns.for_each(|(&place, column)| all.as_mut().col_mut(place).copy_from(column));
+            for (&place, column) in columns {
+                faer::zip!(all.as_mut().col_mut(place), column)
+                    .for_each(|faer::unzip!(to, from)| *to = scale * *from);
+            }
         };
         match self {
             Self::Structured(expected) => {

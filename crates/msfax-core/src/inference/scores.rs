@@ -70,7 +70,18 @@ impl RowScores<'_> {
         Ok(sum)
     }
 
-    fn of(&self, rows: MatRef<'_, f64>) -> Mat<f64> {
+    /// The mean of the study's scores.
+    pub(super) fn mean(&self) -> Vec<f64> {
+        let (table, mut sums) = (&self.data.tables[self.study], Vec::new());
+        for (first, count) in self.parameters.batches(table.nrows()) {
+            let scores = self.of(table.subrows(first, count));
+            sums.resize(scores.ncols(), 0.0);
+            sums.iter_mut().zip(scores.col_iter()).for_each(|(sum, column)| *sum += column.sum());
+        }
+        sums.into_iter().map(|sum| sum / table.nrows() as f64).collect()
+    }
+
+    pub(super) fn of(&self, rows: MatRef<'_, f64>) -> Mat<f64> {
         let rows = rows
             * Col::from_iter(self.parameters.units.iter().map(|unit| unit.recip())).as_diagonal();
         let posterior = Posterior::new(&self.parameters.model, self.study);

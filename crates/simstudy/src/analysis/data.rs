@@ -82,7 +82,8 @@ pub struct Data {
     pub studies: Categories,
     /// The columns that are fitted.
     pub variables: Vec<Numbers>,
-    /// The rows' names. Without them, rows are known by their numbers.
+    /// The rows' names. Without them, rows are known by their numbers. Rows of one study with one id are
+    /// taken as one person's, and so are those of different studies if there is an `id_name`.
     pub ids: Option<Vec<String>>,
     /// Whether the ids only number each table's rows, and so cannot be repeated.
     pub(crate) ids_are_positions: bool,
@@ -138,6 +139,15 @@ impl Data {
 
     pub(super) fn rows(&self) -> usize {
         self.studies.codes.len()
+    }
+
+    /// Equal for the rows of one person; `None` for a row that has no id. Ids that are not from a named
+    /// column may just number each study's rows, so they hold only within a study.
+    pub(super) fn person(&self, row: usize) -> Option<(&str, Option<usize>)> {
+        let id = &self.ids.as_ref().filter(|_| !self.ids_are_positions)?[row];
+        let is_missing = ["", "NA", "NaN", "nan", "None", "<NA>"].contains(&&id[..]);
+        (!is_missing)
+            .then(|| (&id[..], self.studies.codes[row].filter(|_| self.id_name.is_empty())))
     }
 
     /// The numeric covariates and the outcome.

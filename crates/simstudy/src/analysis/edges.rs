@@ -5,7 +5,10 @@ use msfax_core::significance::{
 };
 use msfax_core::stats::pair_count;
 
-use super::{Context, Edges, Error, ModelResults, Prepared, Selection, Stage, Warning};
+use super::{
+    Context, Edges, Error, Inference, ModelResults, Prepared, Selection, Stage, Uncertainty,
+    Warning,
+};
 use crate::estimator::{EdgeRule, EdgeTest, Estimate, ModelFit, guarded};
 use crate::io::text::compact;
 
@@ -26,6 +29,8 @@ pub enum EdgeTests {
         by_bh: bool,
         /// The number of null data sets.
         draws: usize,
+        /// The networks of which no edge is selected, because a small study may have made them.
+        withheld: Vec<usize>,
     },
     /// The lassos' test, by Fisher's threshold.
     #[non_exhaustive]
@@ -38,8 +43,8 @@ pub enum EdgeTests {
     /// MSFA-X's test by its standard errors.
     #[non_exhaustive]
     Wald {
-        /// Whether each edge's Benjamini-Hochberg value is below `alpha`, by network. Empty if there are no
-        /// standard errors.
+        /// Whether each edge's Benjamini-Hochberg value is below `alpha`, and no negative control withholds it,
+        /// by network. Empty if there are no standard errors.
         selected: Vec<Vec<bool>>,
         /// The significance level.
         alpha: f64,
@@ -62,7 +67,8 @@ impl EdgeTests {
         data: &Prepared,
         context: &mut Context<'_>,
     ) -> Self {
-        let (alpha, variables, rows) = (context.options.alpha, data.variables.len(), &data.rows);
+        let (alpha, variables, rows) =
+            (context.options.alpha, data.variables.len(), &data.independent_rows());
         let outcome = match context.abilities.edge_rule {
             Some(EdgeRule::Fisher) => fisher_threshold(rows.iter().sum(), variables, alpha)
                 .map(|threshold| Self::Fisher { threshold })
@@ -100,13 +106,29 @@ impl EdgeTests {
             context.warn((is_few && is_plain).then_some(Warning::Uncorrected { pairs }));
             return Ok(empirical);
         }
-        let tested = model.inference.iter().flat_map(|inference| &inference.networks);
-        let selected = tested.map(|own| own.wald.bh.iter().map(|bh| *bh < options.alpha).collect());
-        Ok(Self::Wald {
-            selected: selected.collect(),
+        let mut tests = Self::Wald {
+            selected: Vec::new(),
             alpha: options.alpha,
             empirical: Box::new(empirical),
-        })
+        };
+        model.inference.iter().for_each(|inference| tests.follow(inference));
+        Ok(tests)
+    }
+
+    /// Makes Wald's test select what these standard errors and their negative controls allow.
+    pub(super) fn follow(&mut self, inference: &Inference) {
+        let Self::Wald { selected, alpha, .. } = self else { return };
+        let each = |own: &Uncertainty| {
+            (0..own.errors.len()).map(|edge| own.selects(edge, *alpha)).collect()
+        };
+        *selected = inference.networks.iter().map(each).collect();
+    }
+
+    /// Makes the paper's test select no edge of a network.
+    pub(super) fn withhold(&mut self, network: usize) {
+        if let Self::Empirical { withheld, .. } = self {
+            withheld.push(network);
+        }
     }
 
     fn against_null(
@@ -115,7 +137,7 @@ impl EdgeTests {
         context: &Context<'_>,
     ) -> Result<Self, Error> {
         let (variables, options) = (model.fit().model.variables(), context.options);
-        let rows: Vec<usize> = model.paired_rows.iter().map(|rows| *rows.max(&3)).collect();
+        let rows: Vec<usize> = model.independent_rows.iter().map(|rows| *rows.max(&3)).collect();
         let (counts, ModelFit { split, solver, .. }) = (model.fit().model.counts(), &*model.fitted);
         let (stage, draws) = (Stage::NullDistribution, options.null_draws_for(variables));
         let weights: Vec<&[f64]> = networks.iter().map(|edges| &edges.weights[..]).collect();
@@ -136,6 +158,7 @@ impl EdgeTests {
             alpha: options.alpha,
             by_bh: options.select_by_bh,
             draws,
+            withheld: Vec::new(),
         })
     }
 
@@ -153,8 +176,10 @@ impl EdgeTests {
     /// Whether an edge of that weight is selected; `None` without a test.
     pub fn selects(&self, network: usize, edge: usize, weight: f64) -> Option<bool> {
         match self {
-            Self::Empirical { alpha, by_bh, .. } => {
-                self.values(network, edge).map(|(p, bh)| if *by_bh { bh } else { p } < *alpha)
+            Self::Empirical { alpha, by_bh, withheld, .. } => {
+                let value =
+                    self.values(network, edge).map(|(p, bh)| if *by_bh { bh } else { p })?;
+                Some(value < *alpha && !withheld.contains(&network))
             }
             Self::Fisher { threshold } => Some(weight.abs() > *threshold),
             Self::Wald { selected, .. } => selected.get(network)?.get(edge).copied(),

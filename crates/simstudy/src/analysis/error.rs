@@ -12,42 +12,147 @@ use crate::limits;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's message in `describe` explains its fields")]
 pub enum Error {
-    InvalidOption { option: &'static str, expected: &'static str },
-    NeedsRows { option: &'static str },
-    Shape { name: String, expected: usize, found: usize },
-    RepeatedName { name: String },
-    Infinite { cell: Cell },
-    UnknownGroup { name: String, known: Vec<String> },
-    StudyCount { column: String, found: usize },
-    VariableCount { found: usize },
-    TooWide { option: Option<(&'static str, &'static str)>, found: usize },
-    TooFewRows { study: String, rows: usize },
-    SummaryRows { rows: Vec<usize> },
-    MissingValues { first: Cell, count: usize },
-    NoUsableRow { column: String },
-    NoValues { column: String, study: String },
-    FewValues { column: String, study: String },
+    InvalidOption {
+        option: &'static str,
+        expected: &'static str,
+    },
+    NeedsRows {
+        option: &'static str,
+    },
+    Shape {
+        name: String,
+        expected: usize,
+        found: usize,
+    },
+    RepeatedName {
+        name: String,
+    },
+    Infinite {
+        cell: Cell,
+    },
+    UnknownGroup {
+        name: String,
+        known: Vec<String>,
+    },
+    StudyCount {
+        column: String,
+        found: usize,
+    },
+    VariableCount {
+        found: usize,
+    },
+    TooWide {
+        option: Option<(&'static str, &'static str)>,
+        found: usize,
+    },
+    TooFewRows {
+        study: String,
+        rows: usize,
+    },
+    SummaryRows {
+        rows: Vec<usize>,
+    },
+    MissingValues {
+        first: Cell,
+        count: usize,
+    },
+    NoUsableRow {
+        column: String,
+    },
+    NoValues {
+        column: String,
+        study: String,
+    },
+    FewValues {
+        column: String,
+        study: String,
+    },
     NoSandwich,
-    NoFreeCovariance { study: String },
-    NotAboveZero { column: String, least: f64 },
-    Unpaired { column: String, before: String, after: String },
-    NoLogarithm { cell: Cell, value: f64, is_variable: bool },
-    TooManyCategories { column: String, found: usize, limit: usize },
-    Explained { variable: String },
-    Constant { variable: String, study: Option<String> },
-    Duplicates { variables: [String; 2], study: Option<String> },
-    OutOfRange { variable: String, study: Option<String> },
-    NotSymmetric { study: String, variables: [String; 2], values: [f64; 2] },
-    SpecificCounts { given: usize, studies: Vec<String> },
-    Memory { needed: f64, limit: f64 },
-    Study { study: String, cause: msfax_core::Error },
+    NoFreeCovariance {
+        study: String,
+    },
+    NotAboveZero {
+        column: String,
+        least: f64,
+    },
+    Unpaired {
+        column: String,
+        before: String,
+        after: String,
+    },
+    NoLogarithm {
+        cell: Cell,
+        value: f64,
+        is_variable: bool,
+    },
+    TooManyCategories {
+        column: String,
+        found: usize,
+        limit: usize,
+    },
+    Explained {
+        variable: String,
+    },
+    Constant {
+        variable: String,
+        study: Option<String>,
+    },
+    Duplicates {
+        variables: [String; 2],
+        study: Option<String>,
+    },
+    OutOfRange {
+        variable: String,
+        study: Option<String>,
+    },
+    NotSymmetric {
+        study: String,
+        variables: [String; 2],
+        values: [f64; 2],
+    },
+    SpecificCounts {
+        given: usize,
+        studies: Vec<String>,
+    },
+    Memory {
+        needed: f64,
+        limit: f64,
+    },
+    Study {
+        study: String,
+        cause: msfax_core::Error,
+    },
     Statistics(msfax_core::Error),
     Lasso(glasso_baseline::Error),
-    Draws { stage: Stage, cause: Box<Error> },
-    MethodOption { option: &'static str, cause: String },
-    MethodNeedsRows { method: String },
-    MethodFailed { method: String, cause: String },
+    Draws {
+        stage: Stage,
+        cause: Box<Error>,
+    },
+    MethodOption {
+        option: &'static str,
+        cause: String,
+    },
+    MethodNeedsRows {
+        method: String,
+    },
+    MethodFailed {
+        method: String,
+        cause: String,
+    },
     Cancelled,
+    FewIds {
+        study: String,
+        ids: usize,
+        needed: usize,
+    },
+    /// `rows` are the training rows and the held-out rows.
+    TooFewToSplit {
+        study: String,
+        rows: [usize; 2],
+    },
+    FewPermutations {
+        needed: usize,
+    },
 }
 
 impl From<msfax_core::Error> for Error {
@@ -143,7 +248,7 @@ impl Error {
                 option("groups")
             ),
             Self::SummaryRows { rows } => format!(
-                "{}: a summary of the other rows, by its name, and not an observation. Rename it, or {}",
+                "{}: a summary of the other rows, such as a total, and not an observation. If it is an observation, rename it; if not, {}",
                 words.rows(rows),
                 words.remedy(Remedy::LeaveOutRows(rows))
             ),
@@ -247,6 +352,22 @@ impl Error {
             Self::MethodFailed { method, cause } => {
                 format!("the method `{method}` failed: {cause}")
             }
+            Self::FewIds { study, ids, needed } => format!(
+                "the rows of `{study}` have only {}, and errors that allow for repeated ids need {needed}. If rows with one id are independent, do without {}",
+                counted(*ids, "id"),
+                option("id")
+            ),
+            Self::TooFewToSplit { study, rows: [training, held_out] } => format!(
+                "the split leaves `{study}` with {} and {held_out} held out, but it needs 3 and 1. Change {}, or name the other studies with {}",
+                counted(*training, "training row"),
+                option("holdout"),
+                option("groups")
+            ),
+            Self::FewPermutations { needed } => format!(
+                "so few shuffles could never reject at this level. Give {} or more, or {} for none",
+                words.option("permutations", &needed.to_string()),
+                words.option("permutations", "0")
+            ),
             Self::Cancelled => "the analysis was cancelled".to_owned(),
         }
     }

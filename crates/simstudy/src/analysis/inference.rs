@@ -16,6 +16,8 @@ use crate::limits;
 const ROWS_A_PARAMETER: usize = 20;
 /// Tails are heavy once the relative kurtosis is this far above 1, and four standard errors more.
 const EXCESS_KURTOSIS: f64 = 0.25;
+/// A study whose ids repeat needs this many of them for a sandwich.
+const LEAST_PEOPLE: usize = 5;
 
 /// All that rests on the standard errors.
 #[derive(Debug, Clone)]
@@ -43,6 +45,20 @@ pub struct Uncertainty {
     pub errors: Vec<f64>,
     /// Each edge's Wald test.
     pub wald: Wald,
+    /// Whether no edge is selected, whatever its Wald test says, because a negative control failed.
+    pub is_withheld: bool,
+}
+
+impl Uncertainty {
+    /// Whether an edge is selected at the false-discovery rate `alpha`.
+    pub fn selects(&self, edge: usize, alpha: f64) -> bool {
+        !self.is_withheld && self.wald.bh.get(edge).is_some_and(|bh| *bh < alpha)
+    }
+
+    /// The number of edges that are selected.
+    pub(crate) fn selected(&self, alpha: f64) -> usize {
+        (0..self.errors.len()).filter(|&edge| self.selects(edge, alpha)).count()
+    }
 }
 
 impl Inference {
@@ -57,11 +73,12 @@ impl Inference {
     ) -> Result<Option<Self>, Error> {
         let Some(theory) = fitted.theory else { return Ok(None) };
         context.observer.progress(Stage::StandardErrors, 0, 1);
-        let outcome = Self::compute(fitted, networks, whole, observations, theory, context);
+        let outcome = check_people(data, theory)
+            .and_then(|()| Self::compute(fitted, networks, whole, observations, theory, context));
         context.observer.progress(Stage::StandardErrors, 1, 1);
         match outcome {
             Ok(inference) => {
-                context.warn(inference.cautions(&fitted.fit().model, observations, data)?);
+                context.warn(inference.cautions(data));
                 Ok(Some(inference))
             }
             Err(Error::Cancelled) => Err(Error::Cancelled),
@@ -127,6 +144,7 @@ impl Inference {
             Uncertainty {
                 wald: Wald::among(tested, pair_count(p), verdict.upholds(quantity)),
                 errors,
+                is_withheld: false,
             }
         });
         Ok(Self {
@@ -139,35 +157,59 @@ impl Inference {
         })
     }
 
-    fn cautions(
-        &self,
-        model: &Model,
-        observations: &Observations<'_>,
-        data: &Prepared,
-    ) -> Result<Vec<Warning>, Error> {
-        let (counts, p) = (model.counts(), model.variables() as f64);
-        let (Verdict { real, divided, supported, .. }, kurtosis) =
-            (&self.verdict, observations.relative_kurtosis(model)?);
+    fn cautions(&self, data: &Prepared) -> impl Iterator<Item = Warning> + use<> {
+        let Verdict { real, divided, supported, .. } = &self.verdict;
         let owners = data.study_names.iter().map(|study| format!("`{study}`"));
         let owners = std::iter::once("the shared block".to_owned()).chain(owners).zip(real);
         let networks: Vec<String> =
             owners.filter(|(_, real)| !**real).map(|(owner, _)| owner).collect();
-        let factors = |s: usize| counts.shared + counts.specific[s];
-        let thin = |s: usize| {
-            factors(s) > 0 && observations.paired_rows(s) < ROWS_A_PARAMETER * (factors(s) + 1)
-        };
-        let heavy = |s: usize| {
-            let by_chance = (8.0 / (p * (p + 2.0) * data.rows[s] as f64)).sqrt();
-            factors(s) > 0 && kurtosis[s] > 1.0 + EXCESS_KURTOSIS + 4.0 * by_chance
-        };
-        let sandwich = self.theory == Theory::Sandwich;
         let cautions = [
             (!networks.is_empty())
                 .then(|| Warning::UnrealFactors { networks, supported: supported.clone() }),
             (!divided).then(|| Warning::NotSpecific { supported: supported.clone() }),
-            data.studies_where(thin).map(|studies| Warning::FewRowsForErrors { studies }),
-            data.studies_where(heavy).map(|studies| Warning::HeavyTails { studies, sandwich }),
         ];
-        Ok(cautions.into_iter().flatten().collect())
+        cautions.into_iter().flatten()
+    }
+}
+
+/// The warnings of few rows and of heavy tails. `rows` are the observations without their clusters,
+/// which would look like heavy tails.
+pub(super) fn weak_theory(
+    model: &Model,
+    theory: Theory,
+    rows: &Observations<'_>,
+    data: &Prepared,
+) -> Result<impl Iterator<Item = Warning> + use<>, Error> {
+    let (counts, p, independent) =
+        (model.counts(), model.variables() as f64, data.independent_rows());
+    let (kurtosis, sandwich) = (rows.relative_kurtosis(model)?, theory == Theory::Sandwich);
+    let factors = |s: usize| counts.shared + counts.specific[s];
+    let thin = |s: usize| {
+        factors(s) > 0
+            && rows.independent_rows(s).min(independent[s]) < ROWS_A_PARAMETER * (factors(s) + 1)
+    };
+    let heavy = |s: usize| {
+        let by_chance = (8.0 / (p * (p + 2.0) * data.rows[s] as f64)).sqrt();
+        factors(s) > 0 && kurtosis[s] > 1.0 + EXCESS_KURTOSIS + 4.0 * by_chance
+    };
+    let cautions = [
+        data.studies_where(thin).map(|studies| Warning::FewRowsForErrors { studies }),
+        data.studies_where(heavy).map(|studies| Warning::HeavyTails { studies, sandwich }),
+    ];
+    Ok(cautions.into_iter().flatten())
+}
+
+/// Refuses a sandwich of too few people.
+fn check_people(data: &Prepared, theory: Theory) -> Result<(), Error> {
+    let Some(clusters) = data.clusters.as_ref().filter(|_| theory == Theory::Sandwich) else {
+        return Ok(());
+    };
+    let mut each =
+        data.study_names.iter().enumerate().map(|(s, study)| (s, study, clusters.count_in(s)));
+    match each.find(|&(s, _, ids)| ids < LEAST_PEOPLE.min(data.rows[s])) {
+        Some((_, study, ids)) => {
+            Err(Error::FewIds { study: study.clone(), ids, needed: LEAST_PEOPLE })
+        }
+        None => Ok(()),
     }
 }

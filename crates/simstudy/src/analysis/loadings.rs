@@ -88,6 +88,9 @@ fn regress_outcome(
             }]);
         }
         let observed = Col::from_iter(rows.iter().map(|&row| outcome[row]));
+        let repeated = data.clusters.as_ref().filter(|own| own.count_in(study) < outcome.len());
+        let people =
+            repeated.map(|own| Vec::from_iter(rows.iter().map(|&row| own.of_study(study)[row])));
         for adjusted in
             [false, true].into_iter().filter(|&adjusted| !adjusted || covariates.ncols() > 0)
         {
@@ -98,10 +101,13 @@ fn regress_outcome(
             let (adjustment, mut problem) = (Adjustment::new(terms.as_ref()), None);
             for (factor, score) in scores[study].col_iter().enumerate() {
                 let score = Col::from_iter(rows.iter().map(|&row| score[row]));
-                let effect = adjustment
-                    .as_ref()
-                    .map_err(Clone::clone)
-                    .and_then(|a| a.effect(observed.as_ref(), score.as_ref()));
+                let effect =
+                    adjustment.as_ref().map_err(Clone::clone).and_then(|own| match &people {
+                        Some(people) => {
+                            own.clustered_effect(observed.as_ref(), score.as_ref(), people)
+                        }
+                        None => own.effect(observed.as_ref(), score.as_ref()),
+                    });
                 regressions.push(Regression {
                     study,
                     factor,

@@ -23,6 +23,7 @@
 //! # Ok::<(), simstudy::analysis::Error>(())
 //! ```
 
+mod controls;
 mod data;
 mod edges;
 mod error;
@@ -41,6 +42,7 @@ pub(crate) mod screen;
 mod vocabulary;
 mod warning;
 
+pub use controls::ShuffleTests;
 pub use data::{Categories, Cell, Data, Input, Matrices, Numbers};
 pub use edges::EdgeTests;
 pub use error::Error;
@@ -54,6 +56,7 @@ pub(crate) use networks::contrasts;
 use observer::Context;
 pub use observer::{Observer, Stage};
 pub use options::{Missing, Options, Scaling, Selection, Transform};
+pub(crate) use prepare::{Split, Splittable};
 pub use prepared::Prepared;
 pub use released::{
     Analysis, Counts, FactorResults, Lambda, Method, Penalties, StandardErrors, analyse,
@@ -61,4 +64,4 @@ pub use released::{
 pub(crate) use results::Results;
 pub use screen::{FarCell, Finding};
 pub use vocabulary::{Remedy, Vocabulary};
-pub use warning::Warning;
+pub use warning::{SpreadRatio, Warning};

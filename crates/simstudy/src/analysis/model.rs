@@ -7,8 +7,11 @@ use msfax_core::factor_count::{most_for_rows, reduced_eigenvalues};
 use msfax_core::{Fit, Observations, SplitRange, Study};
 use rayon::prelude::*;
 
+use super::inference::weak_theory;
 use super::networks::WholeNetworks;
-use super::{Context, Edges, Error, Inference, Prepared, Warning};
+use super::{
+    Context, EdgeTests, Edges, Error, Inference, Prepared, ShuffleTests, Stage, Warning, controls,
+};
 use crate::estimator::{Likelihood, ModelFit};
 use crate::limits;
 
@@ -27,26 +30,30 @@ pub(crate) struct ModelResults {
     pub(crate) fit_indices: Result<FitIndices, Error>,
     /// `None` if no standard errors were asked for, or a warning says why there are none.
     pub(crate) inference: Option<Inference>,
-    /// The rows of each study's null data: with gaps, those that a pair of variables has.
-    pub(super) paired_rows: Vec<usize>,
+    pub(crate) shuffles: ShuffleTests,
+    /// The rows of each study's null data: as many as its own are worth, with any gaps, covariates and repeated ids.
+    pub(super) independent_rows: Vec<usize>,
 }
 
 impl ModelResults {
+    /// Also returns the tests of the edges of `networks`, which are the shared one and each study's.
     pub(super) fn new(
         fitted: Arc<ModelFit>,
-        studies: Vec<Study>,
+        studies: &[Study],
         networks: &[Edges],
         whole: &WholeNetworks,
         data: &Prepared,
         context: &mut Context<'_>,
-    ) -> Result<Self, Error> {
-        let (studies, observations) = match &fitted.likelihood {
-            Likelihood::Incomplete(own) => (&own.studies, own.observations()),
-            _ if data.tables.is_empty() => (&studies, Observations::new(&studies)),
-            _ => (&studies, Observations::with_rows(&studies, &data.tables)?),
+    ) -> Result<(Self, EdgeTests), Error> {
+        let (studies, rows) = match &fitted.likelihood {
+            Likelihood::Incomplete(own) => (&own.studies[..], own.observations()),
+            _ if data.tables.is_empty() => (studies, Observations::new(studies)),
+            _ => (studies, Observations::with_rows(studies, &data.tables)?),
         };
+        let rows = if data.standardised { rows.standardised() } else { rows }
+            .with_leverages(&data.leverages)?;
         let observations =
-            if data.standardised { observations.standardised() } else { observations };
+            data.clusters.as_ref().map_or(Ok(rows), |own| rows.with_clusters(own))?;
         let (model, found) = (&fitted.fit().model, data.variables.len());
         let is_too_wide =
             found > limits::SQUARE_VARIABLES && data.rows.iter().all(|&rows| rows > found);
@@ -61,13 +68,23 @@ impl ModelResults {
                 fit_indices(model, &observations).map_err(|error| data.locate(error))
             },
             inference: None,
-            paired_rows: (0..studies.len()).map(|s| observations.paired_rows(s)).collect(),
+            shuffles: ShuffleTests::default(),
+            independent_rows: (0..studies.len())
+                .map(|s| observations.independent_rows(s))
+                .collect(),
             fitted: fitted.clone(),
         };
         context.warn(results.cautions(data));
         context.go_on()?;
         results.inference = Inference::new(&fitted, networks, whole, &observations, data, context)?;
-        Ok(results)
+        if let Some(inference) = &results.inference {
+            context.warn(weak_theory(model, inference.theory, &rows, data)?);
+        }
+        context.observer.progress(Stage::Fit, 1, 1);
+        context.go_on()?;
+        let mut tests = EdgeTests::of_model(&results, networks, context)?;
+        controls::run(&mut results, &mut tests, networks, (data, &observations), context)?;
+        Ok((results, tests))
     }
 
     pub(crate) fn fit(&self) -> &Fit {

@@ -44,6 +44,10 @@ pub enum Stage {
     StandardErrors,
     /// Finding the hubs of networks with many variables.
     Hubs,
+    /// Fitting shuffled rows, to test the specific networks.
+    SpecificShuffles,
+    /// Fitting shuffled rows, to test the differences.
+    DifferenceShuffles,
 }
 
 impl Stage {
@@ -54,6 +58,8 @@ impl Stage {
             Self::StandardErrors => "standard errors",
             Self::NullDistribution => "null distribution",
             Self::Hubs => "hub scores",
+            Self::SpecificShuffles => "shuffle test of the specific networks",
+            Self::DifferenceShuffles => "shuffle test of the differences",
             Self::Bootstrap => "bootstrap",
             Self::Downsampling => "downsampling",
         }
@@ -98,6 +104,11 @@ impl Context<'_> {
         let cancelled = || observer.cancelled();
         observer.progress(stage, 0, count);
         let draws = Draws::new(count, self.options.seed_for(stage.name()));
-        work(&draws.with_progress(&step).with_cancelling(&cancelled)).map(Some)
+        let outcome = work(&draws.with_progress(&step).with_cancelling(&cancelled))?;
+        // A stage that stopped early has ended too.
+        if done.into_inner() < count {
+            observer.progress(stage, count, count);
+        }
+        Ok(Some(outcome))
     }
 }

@@ -1,6 +1,7 @@
 //! The options of an analysis, as plain values.
 
 use glasso_baseline::joint::Coupling;
+use msfax_core::controls::least_shuffles;
 use rand::RngExt;
 
 use super::{Counts, Error, Lambda, Method, StandardErrors};
@@ -55,6 +56,9 @@ pub struct Options {
     pub alpha: f64,
     /// Whether to select by Benjamini-Hochberg values, not p-values.
     pub select_by_bh: bool,
+    /// The number of shuffles in MSFA-X's tests of the specific networks and of the differences; 0 for none.
+    /// By default a test is run only where Wald's theory is weak, with the fewest shuffles that can reject.
+    pub permutations: Option<usize>,
     /// The number of bootstrap samples. Default 0.
     pub bootstrap: usize,
     /// The number of subsamples with as many rows of each study as the smallest has. Default 0.
@@ -88,6 +92,7 @@ impl Default for Options {
             top_edges: None,
             alpha: 0.05,
             select_by_bh: false,
+            permutations: None,
             bootstrap: 0,
             downsample: 0,
             seed: 1,
@@ -193,10 +198,16 @@ impl Options {
             ("top-edges", self.top_edges != Some(0), "at least 1"),
             ("alpha", is_fraction(self.alpha), FRACTION),
             ("null-draws", self.null_draws.is_none_or(|draws| draws <= limits::DRAWS), DRAWS),
+            ("permutations", self.permutations.is_none_or(|draws| draws <= limits::DRAWS), DRAWS),
             ("bootstrap", self.bootstrap <= limits::DRAWS, DRAWS),
             ("downsample", self.downsample <= limits::DRAWS, DRAWS),
             ("before", marks_differ, "one of two different marks, such as _fasting and _1h"),
-        ])
+        ])?;
+        let needed = least_shuffles(self.alpha);
+        match self.permutations.filter(|_| abilities.has_null_test()) {
+            Some(count @ 1..) if count < needed => Err(Error::FewPermutations { needed }),
+            _ => Ok(()),
+        }
     }
 
     /// The first option that is set and has no meaning for a covariance matrix.
@@ -207,6 +218,7 @@ impl Options {
             ("log", self.transform == Transform::Log),
             ("before", self.transform != Transform::None),
             ("nonparanormal", self.scaling == Scaling::NormalScores),
+            ("permutations", self.permutations.is_some_and(|count| count > 0)),
             ("bootstrap", self.bootstrap > 0),
             ("downsample", self.downsample > 0),
         ];

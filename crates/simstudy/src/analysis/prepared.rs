@@ -1,7 +1,9 @@
 //! The data as they are fitted, and errors about them in the user's names.
 
+use std::sync::Arc;
+
 use faer::Mat;
-use msfax_core::Study;
+use msfax_core::{Clusters, Study};
 
 use super::{Error, Options};
 use crate::estimator::{Gaps, MethodError, Sample, Target};
@@ -28,9 +30,16 @@ pub struct Prepared {
     pub steps: Vec<String>,
     /// Whether every variable was given a variance of 1 within each study.
     pub(crate) standardised: bool,
+    /// Each variable's standard deviation before any scaling.
+    pub(super) spreads: Vec<Vec<f64>>,
+    /// The rows that the covariates use up.
+    pub(super) leverages: Vec<f64>,
+    /// Which rows are one person's, if any id repeats.
+    pub(crate) clusters: Option<Arc<Clusters>>,
 }
 
 /// A variable, and where its values come from.
+#[derive(Debug, Clone)]
 pub(super) struct Source {
     pub(super) name: String,
     /// The variable's measured column, or its columns before and after.
@@ -60,6 +69,7 @@ impl Prepared {
             source: Box::new(tables),
             has_rows: !tables.is_empty(),
             gaps,
+            clusters: None,
             is_standardised: self.standardised,
             wanted: Target::ALL.to_vec(),
             keeps_networks_factored: false,
@@ -67,6 +77,14 @@ impl Prepared {
             start_seed: options.seed_for("starts"),
             cancelled: &|| false,
         }
+    }
+
+    /// Each study's rows less those that the covariates use up, or its people if they are fewer.
+    pub(super) fn independent_rows(&self) -> Vec<usize> {
+        let people = |s: usize| self.clusters.as_ref().map_or(usize::MAX, |own| own.count_in(s));
+        let each = self.rows.iter().zip(&self.leverages).enumerate();
+        each.map(|(s, (&rows, used))| ((rows as f64 - used).round() as usize).min(people(s)))
+            .collect()
     }
 
     pub(crate) fn has_gaps(&self) -> bool {

@@ -11,7 +11,7 @@ use msfax_core::{Fit, Networks, SplitRange};
 use super::options::{FRACTION, first_broken, is_fraction};
 use super::{
     EdgeTests, Edges, Error, Inference, Input, Observer, Options, Prepared, Regression, Results,
-    Warning,
+    ShuffleTests, Warning,
 };
 use crate::estimator::Estimator;
 use crate::estimator::built_in::glasso::{self, Criterion, Glasso};
@@ -35,7 +35,8 @@ pub fn analyse(
     let Results { estimate, whole, .. } = results;
     let factors = results.model.zip(results.loadings).map(|(model, loadings)| FactorResults {
         fit: model.fit().clone(),
-        rule: model.fitted.count_rule,
+        rule: model.fitted.count_source(),
+        shuffles: model.shuffles,
         candidates: model.fitted.candidates.clone(),
         loadings: loadings.matrix,
         names: loadings.names,
@@ -81,9 +82,9 @@ fn check(options: &Options) -> Result<(), Error> {
     let holds_split = |[low, high]: [f64; 2]| {
         is_fraction(low) && is_fraction(high) && (low..=high).contains(&split)
     };
-    let (is_bad, is_ebic) = (
+    let (is_bad, is_for_one_lasso) = (
         matches!(lambda, Some(Lambda::Fixed(value)) if !is_penalty(value)),
-        lambda == Some(Lambda::Ebic),
+        matches!(lambda, Some(Lambda::Ebic | Lambda::Cv)),
     );
     let two_shares = "two shares above 0 and below 1, with the split between them";
     let plain_bic = "bic or a number, since jgl is tuned by the plain BIC";
@@ -93,7 +94,7 @@ fn check(options: &Options) -> Result<(), Error> {
         ("starts", (1..=limits::DRAWS).contains(&starts), "from 1 to 100000"),
         ("lambda", !is_bad, "0 or more"),
         ("lambda2", lambda2.is_none_or(is_penalty), "0 or more"),
-        ("lambda", !(method == Method::Jgl && is_ebic), plain_bic),
+        ("lambda", !(method == Method::Jgl && is_for_one_lasso), plain_bic),
     ])
 }
 
@@ -101,6 +102,7 @@ fn estimator(options: &Options) -> Box<dyn Estimator> {
     let lambda = options.lambda.map(|lambda| match lambda {
         Lambda::Fixed(penalty) => glasso::Lambda::Fixed(Penalty(penalty)),
         Lambda::Bic => glasso::Lambda::Chosen(Criterion::Bic),
+        Lambda::Cv => glasso::Lambda::Chosen(Criterion::Cv),
         Lambda::Ebic => glasso::Lambda::Chosen(Criterion::Ebic),
     });
     let (mut msfax, mut single, mut joint) = (Msfax::default(), Glasso::default(), Jgl::default());
@@ -201,6 +203,8 @@ pub struct FactorResults {
     pub fit_indices: Result<FitIndices, Error>,
     /// The standard errors and Wald tests; `None` if they were not asked for, or a warning says why not.
     pub inference: Option<Inference>,
+    /// The shuffle tests of the specific networks and of the differences.
+    pub shuffles: ShuffleTests,
 }
 
 impl FactorResults {
@@ -286,4 +290,6 @@ pub enum Lambda {
     Bic,
     /// Choose the penalty by the extended BIC, which the joint lasso does not have.
     Ebic,
+    /// Choose the penalty by five-fold cross-validation, which the joint lasso does not have.
+    Cv,
 }

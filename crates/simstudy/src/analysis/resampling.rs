@@ -9,6 +9,10 @@ use msfax_core::{Networks, Study, preprocess};
 use super::networks::{self, Network};
 use super::{Context, Edges, Error, Prepared, Stage, Warning};
 use crate::estimator::{Estimate, Gaps, MethodError, Target, accept, guarded};
+use crate::io::text::some_of;
+
+/// The bootstrap gets a warning if covariates use up more than this share of a study's rows.
+const MUCH_LEVERAGE: f64 = 0.1;
 
 /// Stands for an estimator's own error where only an error of `msfax_core` can go.
 const METHOD_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the method");
@@ -80,11 +84,18 @@ pub(super) fn run(
     let stage = Stage::Bootstrap;
     let bootstrap = context
         .draw(stage, options.bootstrap, |draws| {
-            resample::bootstrap_values(&data.tables, &|own| weights(own).map_err(as_core), draws)
+            let draws = data.clusters.as_ref().map_or(*draws, |own| draws.with_clusters(own));
+            resample::bootstrap_values(&data.tables, &|own| weights(own).map_err(as_core), &draws)
         })
         .map_err(|error| cause(error).during(stage))?;
     context
         .warn(bootstrap.as_ref().and_then(|own| failed(stage, own.failures, &own.first_failure)));
+
+    let is_used_up = |s: usize| data.leverages[s] > MUCH_LEVERAGE * data.rows[s] as f64;
+    context.warn(bootstrap.as_ref().and(data.studies_where(is_used_up)).map(|studies| {
+        let message = format!("the covariates use up over a tenth of the rows of {}. The bootstrap does not allow for that, so its intervals are too short", some_of(&studies));
+        Warning::Method { message }
+    }));
 
     let stage = Stage::Downsampling;
     let balanced = context

@@ -10,7 +10,8 @@ use super::{
     Prepared, Stage, Warning, prepare, resampling,
 };
 use crate::estimator::{
-    Estimate, Estimator, GRID_END, Intervals, Likelihood, Target, accept, guarded,
+    BIC_WITH_FEW_ROWS, Estimate, Estimator, GRID_END, Intervals, Likelihood, Target, accept,
+    guarded,
 };
 
 /// All that an analysis found.
@@ -67,6 +68,7 @@ impl Results {
         let cancelled = || observer.cancelled();
         let mut sample = data.sample(&data.tables[..], studies, gaps, options);
         (sample.cancelled, sample.keeps_networks_factored) = (&cancelled, top_edges.is_some());
+        sample.clusters = data.clusters.clone();
         let fitted = guarded(|| estimator.estimate(&sample));
         context.go_on()?;
         let mut estimate = fitted.map_err(|error| data.blame(method, error))?;
@@ -90,24 +92,27 @@ impl Results {
         if edges.is_empty() && loadings.is_none() && estimate.covariances.is_empty() {
             return Err(data.blame(method, "it gave no network, covariance or loadings".into()));
         }
-        let model = fit.map(|fit| ModelResults::new(fit, studies, &edges, &whole, &data, context));
-        let model = model.transpose()?;
-        observer.progress(Stage::Fit, 1, 1);
         // A model's own cautions say more than the one line that a simulation records.
-        context.warn(estimate.warning.clone().filter(|_| model.is_none()).map(|message| {
-            match &message[..] {
-                GRID_END => Warning::GridEnd,
-                _ => Warning::Method { message: format!("{method}: {message}") },
-            }
-        }));
+        if let Some(message) = estimate.warning.as_deref().filter(|_| fit.is_none()) {
+            context.warn(match message {
+                GRID_END => vec![Warning::GridEnd],
+                BIC_WITH_FEW_ROWS => vec![Warning::GridEnd, Warning::BicWithFewRows],
+                _ => vec![Warning::Method { message: format!("{method}: {message}") }],
+            });
+        }
         context.warn((!estimate.converged).then_some(Warning::NotConverged));
 
+        let model = fit.map(|fit| ModelResults::new(fit, &studies, &edges, &whole, &data, context));
+        let (model, tests) = model.transpose()?.unzip();
+        drop(studies);
+        let tests = tests.unwrap_or_else(|| {
+            observer.progress(Stage::Fit, 1, 1);
+            match target {
+                Target::Whole => EdgeTests::None,
+                _ => EdgeTests::by_thresholds(&estimate, &places, &data, context),
+            }
+        });
         context.go_on()?;
-        let tests = match &model {
-            Some(model) => EdgeTests::of_model(model, &edges, context)?,
-            None if target == Target::Whole => EdgeTests::None,
-            None => EdgeTests::by_thresholds(&estimate, &places, &data, context),
-        };
         let (bootstrap, balanced) =
             resampling::run(&estimate, (target, &places), &edges, &data, context)?;
         let balanced = balanced.map(|own| {
@@ -138,6 +143,13 @@ impl Results {
             loadings,
             model,
         })
+    }
+
+    /// The warnings that people need to read: those that no other one covers.
+    pub(crate) fn distinct_warnings(&self) -> impl Iterator<Item = &Warning> {
+        self.warnings
+            .iter()
+            .filter(|own| !self.warnings.iter().any(|other| own.is_covered_by(other)))
     }
 
     /// The standard errors and Wald tests, if there are any.

@@ -5,7 +5,7 @@ use msfax_core::FactorCounts;
 use super::vocabulary::Plain;
 use super::{Error, Finding, Stage, Vocabulary};
 use crate::estimator::GRID_END;
-use crate::io::text::{counted, some_of};
+use crate::io::text::{counted, join, shuffle_p, some_names, some_of};
 
 /// Something that did not stop the analysis, but bears on whether to trust it.
 #[derive(Debug, Clone, PartialEq)]
@@ -89,9 +89,114 @@ pub enum Warning {
     Method {
         message: String,
     },
+    /// Each shuffle test that did not reject, with its p-value. `is_still_selected` if the paper's test
+    /// selects specific edges all the same.
+    LikeShuffled {
+        specific: Option<f64>,
+        differences: Option<f64>,
+        is_still_selected: bool,
+    },
+    NoShuffleTest {
+        cause: Error,
+    },
+    /// `lost` has each kind of finding, its number in the data and its number in the correlations.
+    DependsOnScales {
+        lost: Vec<(&'static str, usize, usize)>,
+        spreads: Vec<SpreadRatio>,
+    },
+    /// The `studies` have as many factors as their rows allow, and the `others` have more.
+    SmallStudy {
+        studies: Vec<String>,
+        others: Vec<String>,
+    },
+    BicWithFewRows,
+}
+
+/// How much a variable's standard deviation differs between two studies.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SpreadRatio {
+    /// The variable's name.
+    pub variable: String,
+    /// The study in which the standard deviation is greatest.
+    pub wide: String,
+    /// The study in which the standard deviation is least.
+    pub narrow: String,
+    /// The greatest standard deviation over the least.
+    pub ratio: f64,
+}
+
+/// The message of [`Warning::LikeShuffled`].
+fn like_shuffled(
+    specific: Option<f64>,
+    differences: Option<f64>,
+    is_still_selected: bool,
+) -> String {
+    let tests = [("specific networks", specific), ("differences", differences)];
+    let failed =
+        tests.iter().filter_map(|(kind, p)| Some(format!("{kind} (p = {})", shuffle_p((*p)?))));
+    let outcome = match (is_still_selected, differences) {
+        (false, _) => "none of their edges is selected",
+        (true, None) => "the specific edges that the paper's test selects may all be chance",
+        (true, _) => {
+            "no difference is selected, and the specific edges that the paper's test selects may all be chance"
+        }
+    };
+    format!(
+        "rows that are dealt to the studies at random give equally strong {}, so {outcome}. The weights and Wald values are still written",
+        join(failed, " and ")
+    )
 }
 
 impl Warning {
+    /// Whether another warning says the same, or names its cause, so that people need not read this one.
+    pub(super) fn is_covered_by(&self, other: &Self) -> bool {
+        use Finding::{BinaryVariables, DependentVariables, LowVariance, Skew, SummaryVariable};
+        if let (
+            Self::Data(SummaryVariable { column }),
+            Self::Data(DependentVariables { variables }),
+        ) = (self, other)
+        {
+            return variables.last() == Some(column);
+        }
+        if let Some(((rank, own), (higher, theirs))) = self.on_few_rows().zip(other.on_few_rows()) {
+            return higher > rank && own.iter().all(|study| theirs.contains(study));
+        }
+        matches!(
+            (self, other),
+            (Self::GridEnd, Self::BicWithFewRows)
+                | (
+                    Self::DependsOnScales { .. },
+                    Self::Data(LowVariance { .. }) | Self::MixedScales { .. }
+                )
+                | (
+                    Self::HeavyTails { sandwich: true, .. },
+                    Self::Data(BinaryVariables { .. } | Skew { .. })
+                )
+                | (
+                    Self::Floored { .. }
+                        | Self::DependentFactors
+                        | Self::LoneStart { .. }
+                        | Self::Misfit { .. }
+                        | Self::NotConverged
+                        | Self::UnrealFactors { .. }
+                        | Self::NoStandardErrors { cause: Error::Statistics(_) },
+                    Self::Data(DependentVariables { .. })
+                )
+        )
+    }
+
+    /// For a warning of few rows, how grave it is and its studies.
+    fn on_few_rows(&self) -> Option<(u8, &[String])> {
+        match self {
+            Self::FewRows { studies } => Some((0, studies)),
+            Self::FewRowsForErrors { studies } => Some((1, studies)),
+            Self::NearSaturation { studies } => Some((2, studies)),
+            Self::SmallStudy { studies, .. } => Some((3, studies)),
+            _ => None,
+        }
+    }
+
     /// The doubt and the remedy, in the caller's words.
     pub fn describe(&self, words: &dyn Vocabulary) -> String {
         let counts = |counts: &FactorCounts| {
@@ -137,6 +242,34 @@ impl Warning {
             Self::OneStudy => "one study cannot tell shared factors from specific ones, so their division is arbitrary".to_owned(),
             Self::DependentFactors => "the fitted factors are not linearly independent. Use fewer factors".to_owned(),
             Self::GridEnd => GRID_END.to_owned(),
+            Self::BicWithFewRows => format!(
+                "{GRID_END}. With no more rows than variables the BIC fails in this way, so choose {}",
+                words.option("lambda", "cv")
+            ),
+            Self::LikeShuffled { specific, differences, is_still_selected } => {
+                like_shuffled(*specific, *differences, *is_still_selected)
+            }
+            Self::NoShuffleTest { cause } => cause.describe(words),
+            Self::DependsOnScales { lost, spreads } => {
+                let lost = lost.iter().map(|(kind, before, after)| format!("{} in place of {before}", counted(*after, kind)));
+                let spreads = spreads.iter().map(|SpreadRatio { variable, wide, narrow, ratio }| {
+                    format!("`{variable}` ({ratio:.1} times as wide in `{wide}` as in `{narrow}`)")
+                });
+                format!(
+                    "the studies may differ only in their units or spreads: their correlations give {}. The spreads differ most in {}. Check the units, or add {}",
+                    join(lost, ", and "),
+                    join(spreads, ", "),
+                    words.option("scale", "")
+                )
+            }
+            Self::SmallStudy { studies, others } => format!(
+                "the rows of {small} allow no more factors, so factors that are shared may be fitted as specific to {}. None of those specific edges is selected, nor any of their differences from {small}. Leave the small study out with {}, or give the counts with {} and {}",
+                some_names(others),
+                words.option("groups", ""),
+                words.option("shared", ""),
+                words.option("specific", ""),
+                small = some_names(studies)
+            ),
             Self::Method { message } => message.clone(),
             Self::NotConverged => "the fit did not converge, so treat its last digits with care".to_owned(),
             Self::Untested { cause } => format!("the edges are not tested, as Fisher's threshold does not exist: {cause}"),

@@ -6,6 +6,7 @@ use faer::Mat;
 
 use super::flags::Work;
 use crate::Registry;
+use crate::analysis::{Prepared, Split};
 use crate::error::{Result, failure, input};
 use crate::estimator::{Estimate, Target, variable_names};
 use crate::io::checked::Replicates;
@@ -85,7 +86,14 @@ impl Export {
         let generator = replicate.generator().map_err(failed)?;
 
         let folder = OutputFolder::open(&self.out, "export")?;
-        let (variables, studies) = (variable_names(design.truth.variables), design.study.len());
+        let names =
+            design.dataset.iter().flat_map(|own| &own.loaded).map(|own| &own.rows.names).next();
+        let variables = names
+            .map_or_else(|| variable_names(design.truth.variables), |own| own.variables.clone());
+        let studies = design.study.len();
+        if let Some((split, names)) = generator.truth.split().zip(names) {
+            write_split(split, names, &folder)?;
+        }
         for study in 0..studies {
             let path = folder.claim(&format!("study-{}.csv", study + 1));
             let mut sheet =
@@ -174,6 +182,26 @@ impl Export {
             input!("{} holds no run of {setting}. Check {}", results.display(), option("results"))
         })
     }
+}
+
+/// Writes a dataset's held-out rows, and on which side of the split each of its rows is.
+fn write_split(split: &Split, names: &Prepared, folder: &OutputFolder) -> Result<()> {
+    let mut sides = Sheet::new(&folder.claim("split.csv"), ["study", "id", "held_out"])?;
+    for (s, rows) in split.held_out.iter().enumerate() {
+        let path = folder.claim(&format!("heldout-{}.csv", s + 1));
+        let mut sheet =
+            Sheet::new(&path, names.variables.iter().map(String::as_str))?.exact(is_for_r());
+        sheet.numbers(rows.as_ref())?;
+        sheet.finish()?;
+        for (id, &is_held) in names.ids[s].iter().zip(&split.is_held_out[s]) {
+            sides.row([
+                Field::Text(&names.study_names[s]),
+                Field::Text(id),
+                Field::Truth(Some(is_held)),
+            ])?;
+        }
+    }
+    sides.finish()
 }
 
 fn is_for_r() -> bool {

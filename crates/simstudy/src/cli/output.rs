@@ -86,7 +86,13 @@ pub(super) fn tables(summary: &Summary) -> String {
     let medians = Some(medians).filter(|_| !summary.manifest.metrics.is_empty());
     let biases = Some(simulation::biases(summary).first(PRINTED_ROWS, "bias.csv"));
     let biases = biases.filter(|table| !table.rows.is_empty());
-    let tables = medians.into_iter().chain(simulation::beside_authors(summary)).chain(biases);
+    // The errors of a dataset's medians are mostly those of the data, which cancel in a difference.
+    let paired =
+        summary.manifest.cells[0].design.dataset.as_ref().map(|_| simulation::paired(summary));
+    let paired =
+        paired.filter(|own| !own.rows.is_empty()).map(|own| own.first(PRINTED_ROWS, "paired.csv"));
+    let tables =
+        medians.into_iter().chain(simulation::beside_authors(summary)).chain(biases).chain(paired);
     join(tables.map(|table| table.text()), "\n")
 }
 

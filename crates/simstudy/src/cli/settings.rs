@@ -98,6 +98,7 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
         let of = match measure.of {
             Of::Matrix(_) | Of::Replicates => "any target",
             Of::Covariances(_) => "covariance",
+            Of::HeldOut => "covariance, in a [dataset]",
             Of::Ends(Span::HalfSplit | Span::Range, _) => "bare networks",
             _ => "networks, bare or whole",
         };

@@ -3,6 +3,7 @@
 
 mod classes;
 mod columns;
+mod copy;
 mod delimited;
 mod doubts;
 mod foreign;
@@ -15,6 +16,7 @@ mod matrix;
 mod names;
 mod number;
 mod origins;
+mod preparing;
 mod request;
 mod roles;
 mod samples;
@@ -25,11 +27,13 @@ mod workbook;
 use std::collections::HashSet;
 
 pub(crate) use classes::Classes;
+pub(crate) use copy::DataCopy;
 pub(crate) use frame::Frame;
 pub(crate) use origins::Origins;
-pub(crate) use request::Request;
+pub(crate) use preparing::Preparing;
 use request::{Decimal, RowRange};
-pub(crate) use source::STANDARD_INPUT;
+pub(crate) use request::{Request, keys};
+pub(crate) use source::{STANDARD_INPUT, is_pipe};
 
 use crate::analysis::screen::layout::transposed_names;
 use crate::analysis::{Categories, Data, Input};

@@ -135,7 +135,14 @@ impl Origins {
 impl Vocabulary for Origins {
     fn option(&self, name: &str, value: &str) -> String {
         let Ok(Typed(typed)) = value.parse();
-        if value.is_empty() { option(name) } else { option_with(name, typed) }.render(self.dialect)
+        let is_switch =
+            ["log", "scale", "nonparanormal"].contains(&name) && self.dialect != Dialect::Command;
+        match value {
+            "" if is_switch => option_with(name, true),
+            "" => option(name),
+            _ => option_with(name, typed),
+        }
+        .render(self.dialect)
     }
 
     fn list(&self, name: &str, values: &[usize]) -> String {

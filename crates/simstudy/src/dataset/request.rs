@@ -1,12 +1,28 @@
 //! How to read the data, and what their columns are for. Each field is a flag of `simstudy fit`, a key
-//! of its options file, and an argument in Python and R.
+//! of its options file and of a setting's `[dataset]`, and an argument in Python and R.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
+use super::Preparing;
+use crate::error::input;
 use crate::io::checked::{Typed, by_shape, list, name, names};
+use crate::io::message::option;
+
+/// An option, and another without which it would be ignored.
+const NEEDS: [(&str, &str); 5] = [
+    ("before", "after"),
+    ("after", "before"),
+    ("log-outcome", "outcome"),
+    ("max-missing", "missing"),
+    ("samples-sheet", "samples"),
+];
+/// Options of the reader that a covariance matrix has no use for. The analysis refuses its own.
+const ROWS_ONLY: [&str; 8] =
+    ["group", "samples", "transpose", "id", "exclude-ids", "covariates", "categorical", "outcome"];
+const FILES_ONLY: [&str; 5] = ["sheet", "encoding", "decimal", "header-row", "skip-rows"];
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
 #[serde(default, rename_all = "kebab-case")]
@@ -97,6 +113,67 @@ pub(crate) struct Request {
     #[arg(skip)]
     #[serde(skip)]
     pub(crate) unused_outcome: Option<String>,
+}
+
+impl Request {
+    /// Refuses options that contradict each other or would be ignored. `has` says whether one is given.
+    pub(crate) fn check(&self, has: impl Fn(&str) -> bool) -> crate::error::Result<()> {
+        let is_for_files = |key: &&str| has(key) && !has("files") && self.samples.is_none();
+        let has_use_for_samples =
+            ["group", "covariates", "categorical", "outcome"].into_iter().any(&has);
+        Err(if !has("files") && !has("data") {
+            input!(
+                "there is no data. Give a file for each study, or one file and {}",
+                option("group")
+            )
+        } else if let Some(key) = FILES_ONLY.into_iter().find(is_for_files) {
+            input!("{} applies to files, not to tables. Leave it out", option(key))
+        } else if let Some((key, other)) =
+            NEEDS.into_iter().find(|(key, other)| has(key) && !has(other))
+        {
+            input!("{} needs {}. Give both", option(key), option(other))
+        } else if let Some(key) = ROWS_ONLY.into_iter().find(|key| has(key) && has("sample-sizes"))
+        {
+            input!(
+                "{} needs the rows, which a covariance matrix lacks. Leave it out, or give the rows without {}",
+                option(key),
+                option("sample-sizes")
+            )
+        } else if has("log") && has("before") {
+            let [before, after, log] = ["before", "after", "log"].map(option);
+            input!("{} and {} take logarithms already. Leave out {}", before, after, log)
+        } else if has("samples") && self.files.len() == 1 && !has_use_for_samples {
+            let [samples, group, covariates, outcome] =
+                ["samples", "group", "covariates", "outcome"].map(option);
+            input!(
+                "nothing is taken from {}. Name its columns with {}, {} or {}",
+                samples,
+                group,
+                covariates,
+                outcome
+            )
+        } else {
+            return Ok(());
+        })
+    }
+}
+
+/// A key that reads or prepares rows.
+pub(crate) struct Key {
+    /// The key as its flag is spelt.
+    pub(crate) name: String,
+    pub(crate) description: String,
+}
+
+/// The keys of [`Request`] and [`Preparing`] that apply to rows.
+pub(crate) fn keys() -> Vec<Key> {
+    use clap::Args;
+    let command = Preparing::augment_args(Request::augment_args(clap::Command::new("")));
+    let each = command.get_arguments().map(|own| Key {
+        name: own.get_id().as_str().replace('_', "-"),
+        description: own.get_help().map(ToString::to_string).unwrap_or_default(),
+    });
+    each.filter(|key| key.name != "sample-sizes").collect()
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]

@@ -77,7 +77,7 @@ pub(super) fn is_nameless(path: &Path) -> bool {
         || ["/dev/fd", "/proc/self/fd"].iter().any(|folder| path.starts_with(folder))
 }
 
-fn is_pipe(path: &Path) -> bool {
+pub(crate) fn is_pipe(path: &Path) -> bool {
     #[cfg(unix)]
     let named = {
         use std::os::unix::fs::FileTypeExt;

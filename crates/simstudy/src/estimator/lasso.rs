@@ -9,6 +9,7 @@ use crate::io::checked::Positive;
 
 pub(crate) const GRID_END: &str =
     "a penalty was chosen at the end of its grid, so a better one may lie outside it";
+pub(crate) const BIC_WITH_FEW_ROWS: &str = r#"a penalty was chosen at the end of its grid, as the BIC does with no more rows than variables. Use lambda = "cv""#;
 
 pub(super) fn abilities() -> Abilities {
     Abilities {

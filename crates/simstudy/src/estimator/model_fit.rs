@@ -1,7 +1,7 @@
 //! A maximum-likelihood fit of the multi-study factor model, with all that inference on it needs.
 
 use faer::Mat;
-use msfax_core::factor_count::Candidate;
+use msfax_core::factor_count::{Candidate, Rule};
 use msfax_core::fiml::IncompleteFit;
 use msfax_core::inference::{Quantity, Request, Theory, margin, real_factors, standard_errors};
 use msfax_core::{Error, Fit, FitOptions, NoiseSplit, Observations, SplitBounds, preprocess};
@@ -11,8 +11,8 @@ use super::{Intervals, Sample, Target};
 #[derive(Debug)]
 pub(crate) struct ModelFit {
     pub(crate) likelihood: Likelihood,
-    /// Where the numbers of factors came from: `given`, `auto`, `mreg` or `cng`.
-    pub(crate) count_rule: &'static str,
+    /// The quickest rule that chooses the numbers of factors as they were chosen; `None` if they were given.
+    pub(crate) count_rule: Option<Rule>,
     /// The numbers of factors that were tried; empty if they were given.
     pub(crate) candidates: Vec<Candidate>,
     /// The shared part of each variable's least uniqueness, if the options give it.
@@ -38,6 +38,16 @@ impl ModelFit {
     pub(crate) fn fit(&self) -> &Fit {
         match &self.likelihood {
             Likelihood::Complete(fit) | Likelihood::Incomplete(IncompleteFit { fit, .. }) => fit,
+        }
+    }
+
+    /// Where the numbers of factors came from: `given`, `auto`, `mreg` or `cng`.
+    pub(crate) fn count_source(&self) -> &'static str {
+        match self.count_rule {
+            None => "given",
+            Some(Rule::Mreg) => "mreg",
+            Some(Rule::Cng) => "cng",
+            Some(_) => "auto",
         }
     }
 

@@ -1,10 +1,11 @@
 //! The data as an estimator sees them: a replicate of a simulation, the user's rows, or a resample.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use faer::Mat;
 use msfax_core::fiml::Incomplete;
-use msfax_core::{Error, FactorCounts, NoiseSplit, Study};
+use msfax_core::{Clusters, Error, FactorCounts, NoiseSplit, Study};
 
 use super::Target;
 use crate::external::labels::Names;
@@ -20,6 +21,8 @@ pub struct Sample<'a> {
     /// False if the user gave only covariance matrices.
     pub(crate) has_rows: bool,
     pub(crate) gaps: Gaps,
+    /// Which rows are one person's, if ids repeat.
+    pub(crate) clusters: Option<Arc<Clusters>>,
     /// Whether every variable was given a variance of 1 within each study.
     pub(crate) is_standardised: bool,
     /// The targets that will be used, so that an estimator need not form the others.

@@ -107,6 +107,11 @@ impl Progress {
         )
     }
 
+    /// The steps that are not yet done.
+    pub(crate) fn left(&self) -> usize {
+        self.0.length().unwrap_or(0).saturating_sub(self.0.position()) as usize
+    }
+
     pub(crate) fn advance(&self, steps: usize) {
         self.0.inc(steps as u64);
         if let Some(listener) = listener() {

@@ -14,8 +14,10 @@ pub(crate) enum Dialect {
     #[default]
     Command,
     Python,
-    /// R's arguments, which are also written as a setting's keys are.
+    /// R's arguments, which are also written as a method's keys are.
     R,
+    /// The keys of a setting's `[dataset]`.
+    Setting,
 }
 
 /// Text with options in it. Build one with [`message!`].
@@ -44,6 +46,10 @@ impl Message {
         let each = self.0.iter().map(|part| match part {
             Part::Text(text) => text.clone(),
             Part::Option(name, value) if dialect == Dialect::Command => flag(name, value),
+            Part::Option(name, Value::Null) if dialect == Dialect::Setting => format!("`{name}`"),
+            Part::Option(name, value) if dialect == Dialect::Setting => {
+                format!("`{name} = {value}`")
+            }
             Part::Option(name, value) => argument(name, value, dialect == Dialect::Python),
         });
         each.collect()

@@ -13,3 +13,4 @@ pub(crate) mod paths;
 pub(crate) mod sheet;
 pub(crate) mod tables;
 pub(crate) mod text;
+pub(crate) mod toml_text;

@@ -75,6 +75,11 @@ pub(crate) fn compact(value: f64) -> String {
     text
 }
 
+/// A shuffle test's p-value to two digits, without trailing zeros: 0.05, 0.33 or 1.
+pub(crate) fn shuffle_p(value: f64) -> String {
+    compact(format!("{value:.1e}").parse().unwrap_or(value))
+}
+
 /// Items with a separator between them.
 pub(crate) fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)

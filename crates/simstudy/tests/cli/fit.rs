@@ -230,7 +230,7 @@ fn pure_noise_has_no_factors_and_few_rows_are_flagged() {
         desk.read("study-1.csv").lines().take(7).collect::<Vec<_>>().join("\n"),
     );
     desk.ok("fit short.csv --shared 3 --specific 0 --null-draws 5 --out fit")
-        .says("no more rows than variables")
+        .says("about two rows for each factor")
         .says("at its floor");
     assert!(
         !desk.path("fit/networks/study-1.csv").exists(),

@@ -14,7 +14,9 @@ fn a_code_for_no_answer_is_named_everywhere_and_na_mends_it() {
         let fit = desk.fit(&format!("{file} --group group --missing mean --null-draws 0"));
         assert_eq!(fit.warns(&format!("add --na={code}")).findings(), ["missing-code"]);
         let page = desk.read("fit/index.html");
-        assert!(page.find(&format!("--na={code}")).unwrap() < page.find("<h2").unwrap());
+        assert!(
+            page.find(&format!("--na={code}")).unwrap() < page.find("<h2 id=\"what-was").unwrap()
+        );
         let mended = desk.fit(&format!("{file} --group group --missing mean --na={code}"));
         mended.equals(&twin, 0.0);
         assert!(mended.findings().is_empty());
@@ -107,7 +109,8 @@ fn a_total_among_the_variables_is_named() {
             _ => row[j].clone(),
         });
     }
-    assert_eq!(desk.fit("a.csv b.csv").warns("--exclude").findings(), ["summary-variable"]);
+    let fit = desk.fit("a.csv b.csv");
+    assert_eq!(fit.warns("--exclude").findings(), ["summary-variable", "dependent-variables"]);
     desk.fit("a.csv b.csv --exclude Total").equals(&twin, 0.0);
 }
 

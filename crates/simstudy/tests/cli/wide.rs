@@ -160,7 +160,7 @@ fn the_size_of_every_pair_is_said_before_the_fit() {
     let fit = "fit data/study-1.csv data/study-2.csv --shared 1 --specific 1 --no-report --out fit";
     let said = desk.ok(fit).stderr;
     let warning = said.find("will take about 0.1 GB. --top-edges").unwrap();
-    assert!(warning < said.find("no more rows than variables").unwrap());
+    assert!(warning < said.find("few rows for the parameters").unwrap());
     let files = ["edges", "whole-edges", "differences"]
         .map(|name| desk.read(&format!("fit/{name}.csv")).len());
     assert!((70e6..140e6).contains(&(files.iter().sum::<usize>() as f64)));

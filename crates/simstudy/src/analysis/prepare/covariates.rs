@@ -26,6 +26,7 @@ pub(super) fn regress_out(
 ) -> Result<(), Error> {
     let (design, terms) = design_matrix(data, rows, options)?;
     prepared.covariates = split(&design, &prepared.rows);
+    prepared.leverages = vec![0.0; prepared.rows.len()];
     if terms.is_empty() {
         return Ok(());
     }
@@ -40,6 +41,7 @@ pub(super) fn regress_out(
     }
     let all = stack(&std::mem::take(&mut prepared.tables));
     let adjustment = Adjustment::within(design.as_ref(), &prepared.rows)?;
+    prepared.leverages = adjustment.leverages();
     let residuals = adjustment.residuals(all.as_ref())?;
     let is_explained = |&j: &usize| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2();
     if let Some(j) = (0..all.ncols()).find(is_explained) {
@@ -71,14 +73,14 @@ pub(super) fn stack(tables: &[Mat<f64>]) -> Mat<f64> {
     all
 }
 
-fn split(all: &Mat<f64>, sizes: &[usize]) -> Vec<Mat<f64>> {
+pub(super) fn split(all: &Mat<f64>, sizes: &[usize]) -> Vec<Mat<f64>> {
     let starts = sizes.iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size)));
     starts.zip(sizes).map(|(start, &size)| all.subrows(start, size).to_owned()).collect()
 }
 
 /// A column for each numeric covariate and for each level but the first of a categorical one, with
 /// their names.
-fn design_matrix(
+pub(super) fn design_matrix(
     data: &Data,
     rows: &[usize],
     options: &Options,

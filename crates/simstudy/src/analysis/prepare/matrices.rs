@@ -5,6 +5,7 @@ use msfax_core::Study;
 
 use super::Prepared;
 use crate::analysis::{Context, Error, Matrices, Scaling, Warning};
+use crate::estimator::symmetric;
 use crate::io::text::counted;
 use crate::limits;
 
@@ -27,6 +28,7 @@ pub(super) fn prepare(
     let mut prepared = Prepared {
         study_names: given.studies.iter().map(|(name, ..)| name.clone()).collect(),
         rows: given.studies.iter().map(|(.., rows)| *rows).collect(),
+        leverages: vec![0.0; given.studies.len()],
         variables: given.variables,
         ..Prepared::default()
     };
@@ -35,6 +37,7 @@ pub(super) fn prepare(
     let (mut studies, mut correlations) = (Vec::new(), Vec::new());
     for (s, (name, matrix, rows)) in given.studies.into_iter().enumerate() {
         let matrix = complete(matrix, &name, &prepared.variables)?;
+        prepared.spreads.push(symmetric::deviations(matrix.as_ref()));
         let mut study = Study::new(matrix.as_ref(), rows);
         if options.scaling == Scaling::UnitVariance {
             study = study.and_then(|study| Study::new(study.correlation().as_ref(), rows));

@@ -13,10 +13,10 @@ const LARGE_LOSS: f64 = 0.2;
 /// A column's name, and its rows with no value.
 type Gaps = (String, Vec<usize>);
 
-/// Deals with every missing value in `rows`. `sources` loses the variables that are filtered out.
-/// Returns the rows of each study that are kept.
-pub(super) fn resolve(
-    data: &mut Data,
+/// Refuses the missing values in `rows`, or drops the rows and variables that they spoil. `sources` loses
+/// the variables that are filtered out. Returns the rows of each study that are kept.
+pub(super) fn filter(
+    data: &Data,
     mut rows: Vec<usize>,
     sources: &mut Vec<Source>,
     steps: &mut Vec<String>,
@@ -75,9 +75,6 @@ pub(super) fn resolve(
         studies: vec![("all the data".to_owned(), ungrouped.1.len(), had)],
         column: ungrouped.0.clone(),
     }));
-    if matches!(choice, Missing::Mean | Missing::HalfMinimum) {
-        fill(data, &columns, &kept, choice, steps)?;
-    }
     Ok(kept)
 }
 
@@ -150,22 +147,28 @@ fn drop_sparse(
     }
 }
 
-fn fill(
+/// Fills the gaps of each study's training and held-out rows from its training rows, if that is the `choice`.
+pub(super) fn fill(
     data: &mut Data,
-    columns: &[usize],
-    studies: &[Vec<usize>],
-    choice: Missing,
+    sources: &[Source],
+    [training, held_out]: [&[Vec<usize>]; 2],
+    choice: Option<Missing>,
     steps: &mut Vec<String>,
 ) -> Result<(), Error> {
     // A limit of detection belongs to the assay, but a mean belongs to the study.
-    let (imputation, pools, how) = match choice {
-        Missing::Mean => (Imputation::Mean, studies.to_vec(), "the variable's mean in the study"),
-        _ => (Imputation::HalfMinimum, vec![studies.concat()], "half the variable's least value"),
+    let (imputation, how) = match choice {
+        Some(Missing::Mean) => (Imputation::Mean, "the variable's mean in the study"),
+        Some(Missing::HalfMinimum) => (Imputation::HalfMinimum, "half the variable's least value"),
+        _ => return Ok(()),
     };
+    let [pools, others] = [training, held_out]
+        .map(|own| if imputation == Imputation::Mean { own.to_vec() } else { vec![own.concat()] });
     let (mut filled, mut affected) = (0, 0);
-    for &column in columns {
+    for &column in sources.iter().flat_map(|source| &source.columns) {
         let (column, before) = (&mut data.variables[column], filled);
-        for (rows, study) in pools.iter().zip(&data.studies.levels) {
+        for (pool, (rows, study)) in pools.iter().zip(&data.studies.levels).enumerate() {
+            let others = others.get(pool).into_iter().flat_map(|own| column.gaps(own));
+            let rows = Vec::from_iter(rows.iter().copied().chain(others));
             let mut values: Vec<f64> = rows.iter().map(|&row| column.values[row]).collect();
             filled += impute(&mut values, imputation).map_err(|error| match error {
                 msfax_core::Error::InvalidValue { value, .. } => {

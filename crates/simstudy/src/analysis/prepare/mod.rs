@@ -2,16 +2,22 @@
 
 mod covariates;
 mod groups;
+mod holdout;
 mod incomplete;
 mod matrices;
 mod measure;
 mod missing;
 
+use std::sync::Arc;
+
 use faer::Mat;
-use msfax_core::{Study, preprocess};
+use msfax_core::{Clusters, Study, preprocess};
 use rayon::prelude::*;
 
-use super::screen::Screen;
+pub(crate) use holdout::{Split, Splittable};
+
+use super::prepared::Source;
+use super::screen::{Screen, moments};
 use super::{Context, Data, Error, Input, Prepared, Scaling, Warning};
 use crate::estimator::{DataShape, Gaps, Unsuited};
 use crate::io::checked::Mismatch;
@@ -24,7 +30,10 @@ pub(super) fn run(
     context: &mut Context<'_>,
 ) -> Result<(Prepared, Vec<Study>, Gaps), Error> {
     let mut prepared = match input {
-        Input::Rows(data) => Prepared::from_rows(*data, context)?,
+        Input::Rows(data) => {
+            let (usable, screen) = Usable::choose(*data, context)?;
+            Prepared::from_rows(usable, &screen, context)?
+        }
         Input::Matrices(given) => {
             let (prepared, studies) = matrices::prepare(given, context)?;
             return Ok((prepared, studies, Gaps::None));
@@ -44,8 +53,19 @@ pub(super) fn run(
     Ok((prepared, studies, Gaps::None))
 }
 
-impl Prepared {
-    fn from_rows(mut data: Data, context: &mut Context<'_>) -> Result<Self, Error> {
+/// The rows and variables that are fitted, with their values as given.
+#[derive(Debug, Clone)]
+struct Usable {
+    data: Data,
+    sources: Vec<Source>,
+    /// Each study's rows of the data.
+    studies: Vec<Vec<usize>>,
+    steps: Vec<String>,
+}
+
+impl Usable {
+    /// Chooses the studies, screens them as given, and drops what has too many gaps.
+    fn choose(mut data: Data, context: &mut Context<'_>) -> Result<(Self, Screen), Error> {
         data.check()?;
         let options = context.options;
         let mut steps = vec![format!(
@@ -54,10 +74,37 @@ impl Prepared {
             counted(data.variables.len(), "measured column")
         )];
         let wanted = groups::choose(&mut data.studies, &options.groups, &mut steps)?;
-        let screen =
-            Screen::as_given(&data, &groups::rows_by_study(&data.studies, &wanted), context)?;
+        let screen = Screen::as_given(
+            &data,
+            &wanted,
+            &groups::rows_by_study(&data.studies, &wanted),
+            context,
+        )?;
         let mut sources = measure::sources(&data.variables, &options.transform)?;
-        let studies = missing::resolve(&mut data, wanted, &mut sources, &mut steps, context)?;
+        let studies = missing::filter(&data, wanted, &mut sources, &mut steps, context)?;
+        Ok((Self { data, sources, studies, steps }, screen))
+    }
+}
+
+impl Prepared {
+    fn from_rows(
+        usable: Usable,
+        screen: &Screen,
+        context: &mut Context<'_>,
+    ) -> Result<Self, Error> {
+        let (Usable { mut data, sources, studies, mut steps }, options) = (usable, context.options);
+        missing::fill(&mut data, &sources, [&studies, &[]], options.missing, &mut steps)?;
+        let people = studies.iter().map(|rows| rows.iter().map(|&row| data.person(row)));
+        let rows = studies.iter().map(Vec::len).sum();
+        let has_ids = data.ids.is_some() && !data.ids_are_positions;
+        let clusters = has_ids.then(|| Clusters::new(people)).filter(|own| own.count() < rows);
+        steps.extend(clusters.as_ref().map(|own| {
+            format!(
+                "took rows with one id as one person's: {} have {}",
+                counted(rows, "row"),
+                counted(own.count(), "id")
+            )
+        }));
         let mut given = data.ids.take();
         let mut id = |&row: &usize| match &mut given {
             Some(ids) => std::mem::take(&mut ids[row]),
@@ -69,6 +116,7 @@ impl Prepared {
             rows: studies.iter().map(Vec::len).collect(),
             ids: studies.iter().map(|rows| rows.iter().map(&mut id).collect()).collect(),
             steps,
+            clusters: clusters.map(Arc::new),
             ..Self::default()
         };
         prepared.check_sizes()?;
@@ -78,6 +126,12 @@ impl Prepared {
         // Before the regression, which would blur a constant variable into one that is nearly so.
         prepared.check_none_constant()?;
         covariates::regress_out(&mut prepared, &data, &studies.concat(), options)?;
+        let spreads = |table: &Mat<f64>| {
+            (0..table.ncols())
+                .map(|j| moments(table.col_as_slice(j).iter().copied()).2.sqrt())
+                .collect()
+        };
+        prepared.spreads = prepared.tables.iter().map(spreads).collect();
         screen.as_fitted(&data, &sources, &studies, &prepared, context);
         Ok(prepared)
     }

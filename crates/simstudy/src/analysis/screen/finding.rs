@@ -60,6 +60,18 @@ pub enum Finding {
         category: String,
         twin: Option<String>,
     },
+    /// The last of the `variables` follows from the others.
+    DependentVariables {
+        variables: Vec<String>,
+    },
+    BinaryVariables {
+        variables: Vec<String>,
+    },
+    /// Each of the `rows` repeats an earlier one. The first of them repeats `original`.
+    RepeatedRows {
+        rows: Vec<usize>,
+        original: usize,
+    },
 }
 
 /// A cell far outside its column's bulk.
@@ -75,7 +87,7 @@ pub struct FarCell {
 }
 
 /// The remedy that takes a value as missing, in the variables alone or else in every column.
-pub(in crate::analysis) fn mark_missing(value: f64, in_variables: bool) -> Remedy<'static> {
+pub(crate) fn mark_missing(value: f64, in_variables: bool) -> Remedy<'static> {
     if in_variables { Remedy::MissingInVariables(value) } else { Remedy::MissingEverywhere(value) }
 }
 
@@ -122,6 +134,9 @@ impl Finding {
             Self::IdAsVariable { .. } => "id-as-variable",
             Self::RepeatedIds { .. } => "repeated-ids",
             Self::OddCategory { .. } => "odd-category",
+            Self::DependentVariables { .. } => "dependent-variables",
+            Self::BinaryVariables { .. } => "binary-variables",
+            Self::RepeatedRows { .. } => "repeated-rows",
         }
     }
 
@@ -178,8 +193,29 @@ impl Finding {
                 words.remedy(Remedy::UseAsIds)
             ),
             Self::RepeatedIds { ids } => format!(
-                "the id {} occurs twice in one study, but rows are treated as independent",
+                "the id {} occurs twice in one study, or more often, so rows with one id are taken as one person's. All errors and tests but those of normal theory allow for that",
                 some_names(ids)
+            ),
+            Self::DependentVariables { variables } => {
+                let (others, last) = variables.split_at(variables.len().saturating_sub(1));
+                format!(
+                    "{} follows from {}, as a sum score does, or the last of some shares of a whole. No factor model fits that, so {}",
+                    some_names(last),
+                    some_names(others),
+                    words.remedy(Remedy::LeaveOutColumn)
+                )
+            }
+            Self::BinaryVariables { variables } => format!(
+                "the model is for continuous data, but these variables are binary: {}. Items of unlike difficulty then make false factors, and normal scores cannot help. Fit their tetrachoric correlations with {}, or leave them out with {}",
+                some_names(variables),
+                words.option("sample-sizes", ""),
+                words.option("exclude", "")
+            ),
+            Self::RepeatedRows { rows, original } => format!(
+                "{}: the same in every variable as an earlier row (the first as {}). Copies count as new observations, and make false differences. If they are copies, {}",
+                words.rows(rows),
+                words.rows(&[*original]),
+                words.remedy(Remedy::LeaveOutRows(rows))
             ),
             Self::OddCategory { first, category, twin } => {
                 let (cell, category) = (words.cell(first), shorten(category, 60));

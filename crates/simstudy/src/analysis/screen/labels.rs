@@ -25,7 +25,7 @@ fn repeated(data: &Data, rows: &[usize]) -> Option<Finding> {
     let second = rows.iter().filter(|&&row| {
         let count: &mut usize = seen.entry((&all[row], data.studies.codes[row])).or_default();
         *count += 1;
-        *count == 2 && !all[row].is_empty()
+        *count == 2 && data.person(row).is_some()
     });
     let mut named = HashSet::new();
     let ids: Vec<String> =

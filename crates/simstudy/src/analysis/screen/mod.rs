@@ -5,17 +5,21 @@
 //! that rests on chance has a bar that normal data pass about once in [`FALSE_ALARM`]⁻¹ data sets.
 
 mod codes;
+mod dependence;
 mod far_out;
 mod finding;
 mod labels;
 pub(crate) mod layout;
+mod repeats;
 mod skew;
 mod summaries;
 mod variance;
 
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 
-pub(super) use finding::mark_missing;
+pub(crate) use finding::mark_missing;
 pub use finding::{FarCell, Finding};
 
 use super::prepared::Source;
@@ -31,6 +35,8 @@ pub(super) struct Screen {
     codes: Vec<(String, f64)>,
     /// By measured column, the rows with no value, rising.
     gaps: Vec<Vec<usize>>,
+    /// The measured columns that take only two values.
+    binary: HashSet<String>,
 }
 
 /// One variable, covariate or outcome on the scale that is fitted.
@@ -41,9 +47,10 @@ struct Column<'a> {
 }
 
 impl Screen {
-    /// The first look, at the table as given. `studies` has each study's rows.
+    /// The first look, at the table as given. `studies` has each study's rows, and `wanted` those with no study too.
     pub(super) fn as_given(
         data: &Data,
+        wanted: &[usize],
         studies: &[Vec<usize>],
         context: &mut Context<'_>,
     ) -> Result<Self, Error> {
@@ -52,15 +59,20 @@ impl Screen {
         let layout = layout::find(data, studies);
         // The rows of a table that is laid out wrongly are not observations, whatever they are called.
         let summary_rows =
-            if layout.is_some() { Vec::new() } else { summaries::find(data, studies)? };
+            if layout.is_some() { Vec::new() } else { summaries::find(data, wanted, studies)? };
         let (codes, coded) = codes::find(data, &rows);
         let summaries =
             (!summary_rows.is_empty()).then(|| Finding::SummaryRows { rows: summary_rows.clone() });
         let findings = layout.into_iter().chain(summaries).chain(summaries::variables(data));
         let findings = findings.chain(codes).chain(labels::find(data, &rows));
-        context.warn(findings.map(Warning::Data));
+        let binary = repeats::binary_variables(data, &rows);
+        let repeats =
+            (!binary.is_empty()).then(|| Finding::BinaryVariables { variables: binary.clone() });
+        context.warn(
+            findings.chain(repeats).chain(repeats::copied_rows(data, &rows)).map(Warning::Data),
+        );
         let gaps = data.variables.iter().map(|column| column.gaps(&rows).collect()).collect();
-        Ok(Self { summary_rows, codes: coded, gaps })
+        Ok(Self { summary_rows, codes: coded, gaps, binary: binary.into_iter().collect() })
     }
 
     /// The second look: after the gaps are filled, the logarithms taken and the covariates regressed out.
@@ -93,12 +105,14 @@ impl Screen {
             let shape = skew::Shape::of(&column, raw, studies);
             (named.collect::<Vec<_>>(), (shape, variance::of(&column)))
         };
-        let (mut findings, mut far) = (Vec::new(), Vec::new());
+        let (mut findings, mut far) = (Vec::from_iter(dependence::find(prepared)), Vec::new());
         // Normal scores keep only the ranks, which none of these can harm.
         if options.scaling != Scaling::NormalScores {
-            let (named, (shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) =
+            let (named, (mut shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) =
                 sources.par_iter().enumerate().map(inspect).unzip();
             far = named.concat();
+            // No transform mends the skew of a binary variable, which has a finding of its own.
+            shapes.retain(|shape: &skew::Shape| !self.binary.contains(&shape.name));
             findings.extend(skew::find(&shapes));
             findings.extend(
                 variance::find(&variances, prepared).filter(|_| options.scaling == Scaling::None),

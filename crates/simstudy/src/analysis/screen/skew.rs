@@ -14,7 +14,7 @@ const STANDARD_ERRORS: f64 = 6.0;
 const WIDE_SPREAD: f64 = 0.6;
 
 pub(super) struct Shape {
-    name: String,
+    pub(super) name: String,
     /// The skewness of the values standardised within each study, without the far-out ones.
     skewness: f64,
     /// The skewness is too far from 0 to be chance.

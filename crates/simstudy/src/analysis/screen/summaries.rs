@@ -42,8 +42,17 @@ const LEAST: usize = 5;
 /// The rows that look like summaries, in rising order.
 ///
 /// # Errors
-/// If a study's last rows include one whose name leaves no doubt.
-pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Result<Vec<usize>, Error> {
+/// If a study's last rows include one whose name leaves no doubt; or if a `wanted` row that has no study,
+/// or is the only row of its own, is a summary by its name or its values.
+pub(super) fn find(
+    data: &Data,
+    wanted: &[usize],
+    studies: &[Vec<usize>],
+) -> Result<Vec<usize>, Error> {
+    let strays = outside_the_studies(data, wanted, studies);
+    if !strays.is_empty() {
+        return Err(Error::SummaryRows { rows: strays });
+    }
     let name = |row: usize| folded(data.ids.as_ref().map_or("", |ids| &ids[row]));
     let (mut found, mut certain) = (Vec::new(), false);
     for rows in studies {
@@ -61,6 +70,29 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Result<Vec<usize>, Er
     found.sort_unstable();
     found.dedup();
     if certain { Err(Error::SummaryRows { rows: found }) } else { Ok(found) }
+}
+
+/// The summaries among the rows that have no group, or a group of their own such as `Total`.
+fn outside_the_studies(data: &Data, wanted: &[usize], studies: &[Vec<usize>]) -> Vec<usize> {
+    let is_stray =
+        |&row: &usize| data.studies.codes[row].is_none_or(|code| studies[code].len() == 1);
+    let (strays, body): (Vec<usize>, Vec<usize>) = wanted.iter().partition(|row| is_stray(row));
+    let is_named = |&&row: &&usize| {
+        let id = data.ids.as_ref().map(|ids| &ids[row]);
+        let mut names =
+            id.into_iter().chain(data.studies.codes[row].map(|code| &data.studies.levels[code]));
+        names.any(|name| CERTAIN.iter().chain(&LIKELY).any(|word| folded(name) == *word))
+    };
+    let mut found = Vec::from_iter(strays.iter().filter(is_named).copied());
+    for rows in std::iter::once(&body)
+        .chain(studies)
+        .filter(|rows| rows.len() >= LEAST && !strays.is_empty())
+    {
+        found.extend(summarising(data, rows, &strays));
+    }
+    found.sort_unstable();
+    found.dedup();
+    found
 }
 
 /// The variables that are named as a summary of the others.

@@ -62,7 +62,9 @@ impl Fit {
     ) -> Result<Self, Error> {
         let mut call = call(description, values)?;
         let plan = call.plan(function.map(Hosted::Python), &Registry::builtin())?;
-        Ok(Self { outcome: Outcome::new(&plan, call)?, plan })
+        let outcome = Outcome::new(&plan, call)?;
+        outcome.tell_the_rest();
+        Ok(Self { outcome, plan })
     }
 
     /// What `fit.json` has, and under `networks` the names of the shared network and of each study's.
@@ -75,8 +77,7 @@ impl Fit {
 
     /// What the command prints.
     pub fn overview(&self) -> String {
-        let report = self.outcome.report();
-        application::overview(report.analysis, report.words).text()
+        application::overview_text(&self.outcome.report())
     }
 
     /// The table that the command writes to this file, if it writes one.

@@ -6,22 +6,11 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::analysis::{self, Options, Scaling, Selection, Transform};
-use crate::dataset::Request;
+use crate::analysis::{Options, Selection};
+use crate::dataset::{Preparing, Request};
 use crate::error::{Result, input};
-use crate::io::checked::{Draws, EdgeCount, Fraction, Share, Typed, name};
+use crate::io::checked::{Draws, EdgeCount, Fraction, Typed};
 use crate::io::message::option;
-use crate::io::text::composed;
-use crate::limits::Memory;
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum Missing {
-    DropRows,
-    HalfMin,
-    Mean,
-    Fiml,
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -52,40 +41,16 @@ pub(super) struct Flags {
     #[command(flatten)]
     #[serde(skip)]
     pub(super) reading: Request,
-
-    /// What to do with missing values; without this, they are an error
-    #[arg(long, help_heading = "Preparing")]
-    pub(super) missing: Option<Missing>,
-    /// Drop variables with more than this share missing in any study [default: 0.5]
-    #[arg(long, value_name = "SHARE", help_heading = "Preparing")]
-    pub(super) max_missing: Option<Share>,
-    /// Fit log2 of the values, after imputing
-    #[arg(long, help_heading = "Preparing")]
-    pub(super) log: bool,
-    /// The suffix or prefix of the first of paired columns; fits log2(after / before)
-    #[arg(long, value_name = "MARK", allow_hyphen_values = true, help_heading = "Preparing")]
-    #[serde(deserialize_with = "name")]
-    pub(super) before: Option<String>,
-    /// The suffix or prefix of the second of paired columns
-    #[arg(long, value_name = "MARK", allow_hyphen_values = true, help_heading = "Preparing")]
-    #[serde(deserialize_with = "name")]
-    pub(super) after: Option<String>,
-    /// Scale each variable to variance 1 within each study
-    #[arg(long, help_heading = "Preparing")]
-    pub(super) scale: bool,
-    /// Replace each variable by its normal scores within each study
-    #[arg(long, help_heading = "Preparing")]
-    pub(super) nonparanormal: bool,
-    /// Take the natural logarithm of the outcome
-    #[arg(long, help_heading = "Preparing")]
-    pub(super) log_outcome: bool,
+    #[command(flatten)]
+    #[serde(skip)]
+    pub(super) preparing: Preparing,
 
     /// Any method of `simstudy list` that needs no truth, or a function as mine.py:estimate or mine.R:estimate [default: msfax]
     #[arg(long, value_name = "NAME", help_heading = "Fitting")]
     pub(super) method: Option<String>,
     #[command(flatten)]
     #[serde(skip)]
-    method_options: MethodFlags,
+    pub(super) method_options: MethodFlags,
 
     /// The test that selects the edges; wald finds far more of the true ones [default: empirical]
     #[arg(long, help_heading = "Results")]
@@ -102,6 +67,9 @@ pub(super) struct Flags {
     /// Select by the empirical Benjamini-Hochberg values, not the p-values
     #[arg(long, help_heading = "Results")]
     pub(super) select_by_bh: bool,
+    /// Shuffles for the tests of the specific networks and the differences; 0 for none [default: 19, where Wald's theory is weak]
+    #[arg(long, value_name = "N", help_heading = "Results")]
+    pub(super) permutations: Option<Draws>,
     /// Bootstrap samples for an interval of each edge [default: 0]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) bootstrap: Option<Draws>,
@@ -118,7 +86,7 @@ pub(super) struct Flags {
 #[derive(Debug, Clone, Default, Serialize, clap::Args)]
 #[serde(rename_all = "kebab-case")]
 #[command(next_help_heading = "Fitting")]
-struct MethodFlags {
+pub(super) struct MethodFlags {
     /// Any option of the method, as in a setting, or one for your function; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
     #[serde(skip)]
@@ -145,7 +113,7 @@ struct MethodFlags {
     /// The kind of standard errors: sandwich, normal or none [default: sandwich; normal with --sample-sizes]
     #[arg(long, value_name = "KIND")]
     standard_errors: Option<Typed>,
-    /// The lasso's penalty, or bic or ebic [default: 0.1 for glasso, bic for jgl]
+    /// The lasso's penalty, or bic, ebic or cv [default: 0.1 for glasso, bic for jgl]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     lambda: Option<Typed>,
     /// The penalty that ties the studies in jgl [default: by BIC]
@@ -172,9 +140,13 @@ impl Flags {
     pub(super) fn table(&self, with_methods: bool) -> Result<Map<String, Value>> {
         let mut all = Map::new();
         let of_method = with_methods.then(|| serde_json::to_value(&self.method_options));
-        for part in [serde_json::to_value(&self.reading), serde_json::to_value(self)]
-            .into_iter()
-            .chain(of_method)
+        for part in [
+            serde_json::to_value(&self.reading),
+            serde_json::to_value(&self.preparing),
+            serde_json::to_value(self),
+        ]
+        .into_iter()
+        .chain(of_method)
         {
             let Ok(Value::Object(part)) = part else {
                 return Err(input!(
@@ -198,30 +170,8 @@ impl Flags {
 
     /// The options of the analysis. `groups` are those of the flag, as the tables spell them.
     pub(super) fn analysis(&self, groups: Vec<String>) -> Options {
-        let usual = Options::default();
+        let usual = self.preparing.options(groups);
         Options {
-            groups,
-            missing: self.missing.map(|choice| match choice {
-                Missing::DropRows => analysis::Missing::DropRows,
-                Missing::HalfMin => analysis::Missing::HalfMinimum,
-                Missing::Mean => analysis::Missing::Mean,
-                Missing::Fiml => analysis::Missing::Fiml,
-            }),
-            max_missing: self.max_missing.map_or(usual.max_missing, |share| share.0),
-            transform: match (&self.before, &self.after) {
-                (Some(before), Some(after)) => Transform::LogRatio {
-                    before: composed(before).into(),
-                    after: composed(after).into(),
-                },
-                _ if self.log => Transform::Log,
-                _ => Transform::None,
-            },
-            scaling: match (self.nonparanormal, self.scale) {
-                (true, _) => Scaling::NormalScores,
-                (_, true) => Scaling::UnitVariance,
-                _ => Scaling::None,
-            },
-            log_outcome: self.log_outcome,
             edge_test: match self.edge_test {
                 Some(EdgeTest::Wald) => Selection::Wald,
                 Some(EdgeTest::Empirical) | None => Selection::Empirical,
@@ -233,7 +183,7 @@ impl Flags {
             bootstrap: self.bootstrap.map_or(0, |draws| draws.0),
             downsample: self.downsample.map_or(0, |draws| draws.0),
             seed: self.seed.unwrap_or(usual.seed),
-            memory: Memory::here().spare(),
+            permutations: self.permutations.map(|draws| draws.0),
             ..usual
         }
     }

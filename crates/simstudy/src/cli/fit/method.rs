@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::given::Given;
 use crate::error::{Result, input};
@@ -31,6 +31,8 @@ pub(super) struct ChosenMethod {
     pub(super) estimator: Arc<dyn Estimator>,
     /// The options that the estimator took.
     pub(super) options: Vec<MethodOption>,
+    /// The method as a setting's `[[method]]` table; `None` for a function of the caller's session.
+    pub(super) table: Option<Value>,
 }
 
 /// The language's key, and the file, of a method that is named as `mine.py:estimate`.
@@ -94,7 +96,8 @@ impl ChosenMethod {
         let has_leave = given.own.get("allow-external").is_some_and(|own| !own.is_from_file());
         let is_allowed = has_leave || !code.any(Node::is_from_file);
         estimator.user_code().map_or(Ok(()), |own| own.check_runnable(&spec, is_allowed))?;
-        Ok(Self { label: spec.label, estimator, options })
+        let table = spec.hosted.is_none().then(|| spec.table());
+        Ok(Self { label: spec.label, estimator, options, table })
     }
 }
 

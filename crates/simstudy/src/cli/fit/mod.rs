@@ -1,6 +1,7 @@
 //! `simstudy fit`: options → data → analysis → files.
 
 mod call;
+mod compare;
 mod flags;
 mod given;
 mod method;
@@ -48,8 +49,9 @@ impl Fit {
         application::check_inputs_are_safe(plan.inputs(), saved, out)?;
         let outcome = Outcome::new(&plan, call.unwrap_or_default())?;
         let report = outcome.report();
+        console::print(&application::overview_text(&report))?;
+        outcome.tell_the_rest();
         application::write(&report, out, Parts { files: true, page: !no_report, pdf: *pdf })?;
-        console::print(&application::overview(report.analysis, report.words).text())?;
         let shown = if *no_report { out.clone() } else { out.join("index.html") };
         console::tell(&format!("results: {}", shown.display()));
         Ok(())

@@ -1,109 +1,182 @@
-//! An analysis under a fit's options, told as it goes to the terminal or to whoever embeds us.
+//! An analysis under a fit's options, told to the terminal or to whoever embeds us.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
-use super::{Call, FitPlan, saved};
-use crate::analysis::{self, Observer, Options, Prepared, Results, Stage, Vocabulary, Warning};
-use crate::dataset::{Classes, Dataset, Origins};
+use super::{Call, FitPlan, compare, saved};
+use crate::analysis::{
+    self, Input, Observer, Options, Prepared, Results, Stage, Vocabulary, Warning,
+};
+use crate::dataset::{Classes, DataCopy, Dataset, Origins, is_pipe};
 use crate::error::{Error, Result, failure, input};
 use crate::estimator::Abilities;
 use crate::io::console::{self, Progress};
 use crate::io::message::Message;
 use crate::report::application::{self, FitReport};
 
+/// From this many variables on, a fit can take long. Doubts about its data are then told before it
+/// starts, and so is the cost of any shuffles.
+const MANY_VARIABLES: usize = 500;
+
 /// All that a fit's files and page are made from.
 pub(in crate::cli) struct Outcome {
     analysis: Results,
     steps: Vec<String>,
     warnings: Vec<String>,
+    /// The warnings that were told before the fit.
+    told: Vec<String>,
     words: Origins,
     classes: Vec<Option<String>>,
     options: String,
+    /// The text of `compare.toml`; `None` without rows.
+    comparison: Option<String>,
+    copy: Option<DataCopy>,
 }
 
 impl Outcome {
-    /// Reads the plan's files or the call's frames, and analyses them.
+    /// Reads the plan's files or the call's frames, and analyses them. Notes and warnings wait for the
+    /// verdict, unless there is an error, which they often explain.
     pub(in crate::cli) fn new(plan: &FitPlan, call: Call) -> Result<Self> {
         let (FitPlan { flags, method, warnings }, dialect) = (plan, console::caller().dialect);
-        warnings.iter().for_each(console::warn);
         let classes = flags.classes.as_deref().map(Classes::read).transpose()?;
         let classes = classes.or(call.classes.map(Classes::given));
+        let mut files = flags.reading.files.iter().chain(&flags.reading.samples);
+        let is_fleeting = !call.frames.is_empty() || files.any(|path| is_pipe(path));
         let Dataset { input, origins: words, groups, remarks } =
-            Dataset::read(&flags.reading, call.frames, dialect)?;
+            Dataset::read(&flags.reading, call.frames, dialect)
+                .inspect_err(|_| warnings.iter().for_each(console::warn))?;
+        let as_read = match &input {
+            Input::Rows(data) if is_fleeting => Some((**data).clone()),
+            _ => None,
+        };
         let in_words = |message: &Message| message.render(dialect);
         let mut steps = Vec::from_iter(remarks.notes.iter().map(in_words));
-        steps.iter().for_each(|note| console::tell(note));
-        remarks.warnings.iter().for_each(console::warn);
+        let mut warnings = Vec::from_iter(warnings.iter().chain(&remarks.warnings).map(in_words));
 
         let options = flags.analysis(groups);
         let written = flags.out.as_ref().map(|_| (&options, method.estimator.abilities()));
-        let teller = Teller { words: &words, written, bar: Mutex::default() };
+        let state = Mutex::new(Telling { waiting: warnings.clone(), ..Telling::default() });
+        let teller = Teller { words: &words, written, state };
         let analysis = Results::new(input, (&method.label, &*method.estimator), &options, &teller);
-        drop(teller);
-        let analysis = analysis.map_err(|error| match error {
-            analysis::Error::Cancelled => Error::Cancelled,
-            analysis::Error::Draws { .. } | analysis::Error::MethodFailed { .. } => {
-                failure!("{}", error.describe(&words))
+        let Telling { waiting, told, .. } = std::mem::take(&mut *teller.state());
+        let analysis = analysis.map_err(|error| {
+            steps.iter().for_each(|note| console::tell(note));
+            waiting.iter().for_each(console::warn);
+            match error {
+                analysis::Error::Cancelled => Error::Cancelled,
+                analysis::Error::Draws { .. } | analysis::Error::MethodFailed { .. } => {
+                    failure!("{}", error.describe(&words))
+                }
+                _ => input!("{}", error.describe(&words)),
             }
-            _ => input!("{}", error.describe(&words)),
         })?;
-        analysis.data.steps.iter().for_each(|step| console::tell(step));
-        steps.extend_from_slice(&analysis.data.steps);
-        let variables = &analysis.data.variables;
-        let (classes, unclassed) =
-            classes.map_or((vec![None; variables.len()], None), |classes| classes.of(variables));
-        unclassed.iter().for_each(console::warn);
-        let found = analysis.warnings.iter().map(|warning| warning.describe(&words));
-        let warnings = warnings
-            .iter()
-            .chain(&remarks.warnings)
-            .map(in_words)
-            .chain(found)
-            .chain(unclassed)
-            .collect();
+        let data = &analysis.data;
+        steps.extend_from_slice(&data.steps);
+        let (classes, unclassed) = classes
+            .map_or((vec![None; data.variables.len()], None), |classes| {
+                classes.of(&data.variables)
+            });
+        let distinct = analysis.distinct_warnings();
+        warnings.extend(distinct.map(|warning| warning.describe(&words)).chain(unclassed));
+        let copy = as_read
+            .map(|own| DataCopy::new(own, data.study_names.clone(), data.clusters.is_some()));
+        let comparison =
+            (!data.tables.is_empty()).then(|| compare::setting(flags, method, data, copy.as_ref()));
         Ok(Self {
             options: saved::to_toml(flags, method)?,
+            comparison: comparison.transpose()?,
+            copy,
             analysis,
             steps,
             warnings,
+            told,
             words,
             classes,
         })
     }
 
+    /// Tells the warnings that have not been told, and what was done to the data.
+    pub(in crate::cli) fn tell_the_rest(&self) {
+        self.warnings.iter().filter(|own| !self.told.contains(own)).for_each(console::warn);
+        self.steps.iter().for_each(|step| console::tell(step));
+    }
+
     pub(in crate::cli) fn report(&self) -> FitReport<'_> {
-        let Self { analysis, steps, warnings, words, classes, options } = self;
-        FitReport { analysis, steps, warnings, words, classes, options }
+        let Self { analysis, steps, warnings, words, classes, options, .. } = self;
+        let (comparison, copy) = (self.comparison.as_deref(), self.copy.as_ref());
+        FitReport { analysis, steps, warnings, words, classes, options, comparison, copy }
     }
 }
 
-/// Passes on the warnings as they come, and shows a bar for each stage.
+/// Holds the warnings as they come, and shows a bar for each stage.
 struct Teller<'a> {
     words: &'a (dyn Vocabulary + Sync),
     /// The options and the method's abilities, if the results will be written.
     written: Option<(&'a Options, Abilities)>,
-    bar: Mutex<Option<Progress>>,
+    state: Mutex<Telling>,
+}
+
+#[derive(Default)]
+struct Telling {
+    bar: Option<Progress>,
+    waiting: Vec<String>,
+    told: Vec<String>,
+    /// For a fit of many variables, when it started; and once it has ended, the seconds that it took.
+    started: Option<Instant>,
+    seconds: Option<f64>,
+}
+
+impl Teller<'_> {
+    fn state(&self) -> MutexGuard<'_, Telling> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A shuffle is a fit from one start, which takes less than the fit of the data took `seconds`.
+    fn tell_cost(&self, stage: Stage, shuffles: usize, seconds: f64) {
+        let time = match (seconds * shuffles as f64).ceil() {
+            total if total < 120.0 => format!("{total} s"),
+            total => format!("{} minutes", (total / 60.0).ceil()),
+        };
+        console::notify(&format!(
+            "the {} refits the data up to {shuffles} times, which may take up to {time}. {} skips it",
+            stage.name(),
+            self.words.option("permutations", "0")
+        ));
+    }
 }
 
 impl Observer for Teller<'_> {
     fn progress(&self, stage: Stage, done: usize, total: usize) {
-        let mut bar = self.bar.lock().unwrap_or_else(PoisonError::into_inner);
+        let Telling { bar, started, seconds, .. } = &mut *self.state();
+        match (stage, done, *seconds) {
+            (Stage::Fit, 1, _) => *seconds = started.map(|own| own.elapsed().as_secs_f64()),
+            (Stage::SpecificShuffles | Stage::DifferenceShuffles, 0, Some(seconds)) => {
+                self.tell_cost(stage, total, seconds)
+            }
+            _ => {}
+        }
         if done == 0 {
-            // On a terminal, a bar of one step would only get in the way of the stage's warnings.
+            // On a terminal, a bar of one step would say nothing.
             *bar =
                 (total > 1 || console::is_embedded()).then(|| Progress::new(stage.name(), total));
         }
-        bar.iter().for_each(|bar| bar.advance(done.min(1)));
+        bar.iter()
+            .for_each(|bar| bar.advance(if done == total { bar.left() } else { done.min(1) }));
         bar.take_if(|_| done == total);
     }
 
     fn warning(&self, warning: &Warning) {
-        console::warn(warning.describe(self.words));
+        self.state().waiting.push(warning.describe(self.words));
     }
 
     fn prepared(&self, data: &Prepared) {
         /// The bytes that are worth a word.
         const LARGE: f64 = 1e8;
+        if data.variables.len() >= MANY_VARIABLES {
+            let Telling { waiting, told, started, .. } = &mut *self.state();
+            (*told, *started) = (std::mem::take(waiting), Some(Instant::now()));
+            told.iter().for_each(console::warn);
+        }
         let Some((options, abilities)) = self.written else { return };
         let bytes = application::bytes_of_edges(data, options, &abilities);
         if bytes > LARGE {

@@ -8,25 +8,12 @@ use super::flags::{EdgeTest, Flags};
 use super::given::Given;
 use super::method::ChosenMethod;
 use super::saved;
-use crate::error::{Result, input};
+use crate::error::Result;
 use crate::estimator::{Registry, Target};
 use crate::external::Hosted;
 use crate::io::console;
 use crate::io::document::Node;
 use crate::io::message::{Dialect, Message, message, option};
-
-/// An option, and another without which it would be ignored.
-const NEEDS: [(&str, &str); 5] = [
-    ("before", "after"),
-    ("after", "before"),
-    ("log-outcome", "outcome"),
-    ("max-missing", "missing"),
-    ("samples-sheet", "samples"),
-];
-/// Options of the reader that a covariance matrix has no use for. The analysis refuses its own.
-const ROWS_ONLY: [&str; 8] =
-    ["group", "samples", "transpose", "id", "exclude-ids", "covariates", "categorical", "outcome"];
-const FILES_ONLY: [&str; 5] = ["sheet", "encoding", "decimal", "header-row", "skip-rows"];
 
 /// All that a fit is asked to do.
 pub(in crate::cli) struct FitPlan {
@@ -53,12 +40,13 @@ impl FitPlan {
         let mut flags: Flags = given.own.read("", &[])?;
         flags.reading = given.own.read("", &[])?;
         flags.reading.unused_outcome = unused_outcome;
-        flags.reading.pair_marks = flags.before.iter().chain(&flags.after).cloned().collect();
+        flags.preparing = given.own.read("", &[])?;
+        flags.reading.pair_marks = flags.preparing.pair_marks();
         let is_for_binding = console::caller().dialect != Dialect::Command;
         if is_for_binding && method.estimator.abilities().has_standard_errors {
             flags.edge_test.get_or_insert(EdgeTest::Wald);
         }
-        check(&flags, |key| given.own.get(key).is_some() || as_frames.contains(&key))?;
+        flags.reading.check(|key| given.own.get(key).is_some() || as_frames.contains(&key))?;
         let ignored = given.ignored.into_iter().reduce(|all, next| message!("{}, {}", all, next));
         let warnings = Vec::from_iter(ignored.zip(file).map(|(keys, file)| {
             let (file, method) = (file.display(), &method.label);
@@ -88,52 +76,15 @@ fn take_what_does_not_apply(given: &mut Given, method: &ChosenMethod) -> Result<
         given.reject(option("outcome"), value, &method.label, remedy)?;
         given.own.remove("log-outcome");
     }
-    for key in ["edge-test", "select-by-bh", "null-draws"]
+    for key in ["edge-test", "select-by-bh", "null-draws", "permutations"]
         .into_iter()
         .filter(|_| !abilities.has_null_test())
     {
-        // To ask for no null draws is to ask for nothing.
+        // To ask for no null draws or shuffles is to ask for nothing.
         if let Some(value) = given.own.remove(key).filter(|value| value.to_json() != 0) {
             let remedy = message!("Leave it out, or change the method");
             given.reject(option(key), &value, &method.label, remedy)?;
         }
     }
     Ok(outcome.and_then(|value| value.text().map(str::to_owned)))
-}
-
-/// Refuses options that contradict each other or would be ignored. `has` says whether one is given.
-fn check(flags: &Flags, has: impl Fn(&str) -> bool) -> Result<()> {
-    let is_for_files = |key: &&str| has(key) && !has("files") && flags.reading.samples.is_none();
-    let has_use_for_samples =
-        ["group", "covariates", "categorical", "outcome"].into_iter().any(&has);
-    Err(if !has("files") && !has("data") {
-        input!("there is no data. Give a file for each study, or one file and {}", option("group"))
-    } else if let Some(key) = FILES_ONLY.into_iter().find(is_for_files) {
-        input!("{} applies to files, not to tables. Leave it out", option(key))
-    } else if let Some((key, other)) =
-        NEEDS.into_iter().find(|(key, other)| has(key) && !has(other))
-    {
-        input!("{} needs {}. Give both", option(key), option(other))
-    } else if let Some(key) = ROWS_ONLY.into_iter().find(|key| has(key) && has("sample-sizes")) {
-        input!(
-            "{} needs the rows, which a covariance matrix lacks. Leave it out, or give the rows without {}",
-            option(key),
-            option("sample-sizes")
-        )
-    } else if has("log") && has("before") {
-        let [before, after, log] = ["before", "after", "log"].map(option);
-        input!("{} and {} take logarithms already. Leave out {}", before, after, log)
-    } else if has("samples") && flags.reading.files.len() == 1 && !has_use_for_samples {
-        let [samples, group, covariates, outcome] =
-            ["samples", "group", "covariates", "outcome"].map(option);
-        input!(
-            "nothing is taken from {}. Name its columns with {}, {} or {}",
-            samples,
-            group,
-            covariates,
-            outcome
-        )
-    } else {
-        return Ok(());
-    })
 }

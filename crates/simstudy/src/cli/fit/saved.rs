@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value};
 
 use super::flags::{Flags, is_set};
 use super::method::{ChosenMethod, MethodOption, function_file};
@@ -21,16 +21,22 @@ pub(super) fn read(path: &Path) -> Result<Node> {
     Ok(table)
 }
 
-/// A file that repeats an analysis from anywhere. It leaves out `out`, so that a rerun overwrites
-/// nothing unasked.
-pub(super) fn to_toml(flags: &Flags, method: &ChosenMethod) -> Result<String> {
+/// The options that are set, but for the method's own and those of the output, with paths that hold anywhere.
+pub(super) fn portable(flags: &Flags) -> Result<Map<String, Value>> {
     let mut flags = flags.clone();
     (flags.out, flags.no_report, flags.pdf, flags.allow_external) = (None, false, false, false);
     let unused = flags.reading.unused_outcome.take().filter(|_| flags.reading.samples.is_none());
     flags.reading.exclude.extend(unused);
     let mut table = Node::given(&flags.table(false)?.into(), "");
     move_paths(&mut table, absolute);
-    let mut all = table.to_json();
+    let entries = table.entries().iter().map(|(key, value)| (key.clone(), value.to_json()));
+    Ok(entries.filter(|(_, value)| is_set(value)).collect())
+}
+
+/// A file that repeats an analysis from anywhere. It leaves out `out`, so that a rerun overwrites
+/// nothing unasked.
+pub(super) fn to_toml(flags: &Flags, method: &ChosenMethod) -> Result<String> {
+    let mut all = Value::Object(portable(flags)?);
     for MethodOption { key, value, is_flag } in &method.options {
         let place =
             if *is_flag { &mut all[key.replace('_', "-")] } else { &mut all["option"][key] };
@@ -43,7 +49,7 @@ pub(super) fn to_toml(flags: &Flags, method: &ChosenMethod) -> Result<String> {
     let entries = all.as_object().into_iter().flatten();
     let lines: String = entries.filter(|(_, value)| is_set(value)).map(line).collect();
     let leave = method.estimator.user_code().map_or("", |_| " --allow-external");
-    let heading = match all["files"] == json!([]) {
+    let heading = match flags.reading.files.is_empty() {
         true => "The options of this analysis, whose data were frames and not files".to_owned(),
         false => format!(
             "Repeat this analysis with `simstudy fit --options options.toml{leave} --out DIR`"

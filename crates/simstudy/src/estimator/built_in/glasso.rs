@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use glasso_baseline::{Covariance, Error, Solution, glasso, path};
+use glasso_baseline::path::{self, Fold};
+use glasso_baseline::{Covariance, Solution, glasso};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -11,6 +12,7 @@ use serde_json::Value;
 use crate::estimator::lasso::{self, Path};
 use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, MethodError, Registration, Sample, Target, Unsuited,
+    folds,
 };
 use crate::io::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
 
@@ -33,7 +35,7 @@ const PARALLEL_VARIABLES: usize = 200;
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Glasso {
-    /// The penalty, or "bic" or "ebic" to choose it for each fit. Default 0.1.
+    /// The penalty, or "bic", "ebic" or "cv" (five-fold cross-validation) to choose it for each fit. Default 0.1.
     pub(crate) lambda: Lambda,
     /// The weight of the extended BIC's extra term. Default 0.5.
     gamma: Penalty,
@@ -72,11 +74,12 @@ pub(crate) enum Lambda {
 pub(crate) enum Criterion {
     Bic,
     Ebic,
+    Cv,
 }
 
 impl<'de> Deserialize<'de> for Lambda {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        by_shape(deserializer, r#"a number, "bic" or "ebic""#, |value| match value {
+        by_shape(deserializer, r#"a number, "bic", "ebic" or "cv""#, |value| match value {
             Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::Fixed)),
             Value::String(_) => Some(Deserialize::deserialize(value).map(Self::Chosen)),
             _ => None,
@@ -85,23 +88,63 @@ impl<'de> Deserialize<'de> for Lambda {
 }
 
 impl Glasso {
-    /// One graphical lasso, and whether its penalty was chosen at the end of the grid.
-    fn solve(&self, data: &Covariance) -> Result<(Solution, bool), Error> {
+    /// One graphical lasso, and whether its penalty was chosen at the end of the grid. Only
+    /// cross-validation asks for the `folds`.
+    fn solve(
+        &self,
+        data: &Covariance,
+        lambda: Lambda,
+        folds: impl FnOnce() -> Result<Vec<Fold>, MethodError>,
+    ) -> Result<(Solution, bool), MethodError> {
         let options = lasso::solver_options(self.penalise_diagonal, self.tolerance)?;
-        let gamma = match self.lambda {
+        let penalties = || path::grid(data, self.grid_size.0, self.grid_ratio.0);
+        let best = match lambda {
             Lambda::Fixed(penalty) => return Ok((glasso(data, penalty.0, &options)?, false)),
-            Lambda::Chosen(Criterion::Bic) => 0.0,
-            Lambda::Chosen(Criterion::Ebic) => self.gamma.0,
-        };
-        let penalties = path::grid(data, self.grid_size.0, self.grid_ratio.0)?;
-        path::select(data, &penalties, gamma, &options)
-            .map(|best| (best.solution, best.at_grid_end))
+            Lambda::Chosen(Criterion::Bic) => path::select(data, &penalties()?, 0.0, &options),
+            Lambda::Chosen(Criterion::Ebic) => {
+                path::select(data, &penalties()?, self.gamma.0, &options)
+            }
+            Lambda::Chosen(Criterion::Cv) => {
+                path::cross_validate(data, &folds()?, &penalties()?, &options)
+            }
+        }?;
+        Ok((best.solution, best.at_grid_end))
+    }
+
+    /// Fits the pooled rows and then each study, each at the penalty that `lambda` gives for its place.
+    fn fit(
+        &self,
+        sample: &Sample<'_>,
+        lambda: impl Fn(usize) -> Lambda + Sync,
+    ) -> Result<Estimate, MethodError> {
+        let (inputs, studies) = (lasso::correlations(sample.studies())?, sample.studies());
+        let is_small = studies.iter().all(|study| study.variables() < PARALLEL_VARIABLES);
+        let each =
+            inputs.par_iter().enumerate().with_min_len(if is_small { inputs.len() } else { 1 });
+        let fits = each.map(|(place, data)| {
+            let own = if place == 0 { 0..studies.len() } else { place - 1..place };
+            self.solve(data, lambda(place), || folds::of(sample, own))
+        });
+        let (solutions, at_ends): (Vec<_>, Vec<_>) =
+            fits.collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?;
+        let mut estimate =
+            lasso::summarise(&solutions[0], &solutions[1..], at_ends.contains(&true), sample)?;
+        let is_bic = matches!(self.lambda, Lambda::Chosen(Criterion::Bic | Criterion::Ebic));
+        let mut each = studies.iter().zip(&at_ends[1..]);
+        if is_bic && each.any(|(study, &at_end)| at_end && study.rows() <= study.variables()) {
+            estimate.warning = Some(lasso::BIC_WITH_FEW_ROWS.to_owned());
+        }
+        Ok(estimate)
+    }
+
+    fn is_cross_validated(&self) -> bool {
+        self.lambda == Lambda::Chosen(Criterion::Cv)
     }
 }
 
 impl Estimator for Glasso {
     fn abilities(&self) -> Abilities {
-        lasso::abilities()
+        Abilities { needs_rows: self.is_cross_validated(), ..lasso::abilities() }
     }
 
     fn check(&self, shape: &DataShape<'_>) -> Result<Option<String>, Unsuited> {
@@ -110,12 +153,15 @@ impl Estimator for Glasso {
     }
 
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        let inputs = lasso::correlations(sample.studies())?;
-        let is_small = sample.studies().iter().all(|study| study.variables() < PARALLEL_VARIABLES);
-        let each = inputs.par_iter().with_min_len(if is_small { inputs.len() } else { 1 });
-        let fits: Vec<_> = each.map(|data| self.solve(data)).collect();
-        let (solutions, at_ends): (Vec<_>, Vec<_>) = fits.into_iter().collect::<Result<_, _>>()?;
-        Ok(lasso::summarise(&solutions[0], &solutions[1..], at_ends.contains(&true), sample)?)
+        self.fit(sample, |_| self.lambda)
+    }
+
+    /// Cross-validated penalties are kept, since a resample has copies of one row in several folds.
+    fn refit(&self, sample: &Sample<'_>, earlier: &Estimate) -> Result<Estimate, MethodError> {
+        let kept = |place: usize| earlier.lambda.get(place).filter(|_| self.is_cross_validated());
+        self.fit(sample, |place| {
+            kept(place).map_or(self.lambda, |own| Lambda::Fixed(Penalty(*own)))
+        })
     }
 
     /// All the studies go down one path together. It ends early where a penalty is too small to solve.

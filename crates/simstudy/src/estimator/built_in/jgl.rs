@@ -23,7 +23,9 @@ pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Jgl>(
     Jgl { lambda: Some(_), lambda1: Some(_), .. } => {
         Err(spec.error("lambda", "it is another name for `lambda1`. Give one of them"))
     }
-    Jgl { lambda: Some(Lambda::Chosen(single::Criterion::Ebic)), .. } => {
+    Jgl {
+        lambda: Some(Lambda::Chosen(single::Criterion::Ebic | single::Criterion::Cv)), ..
+    } => {
         Err(spec.error("lambda", "it must be bic or a number, since jgl is tuned by the plain BIC"))
     }
     own => Ok(Arc::new(own)),

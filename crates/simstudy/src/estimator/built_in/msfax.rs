@@ -176,8 +176,8 @@ impl Msfax {
         // The thorough search's fuller table of BICs is not worth fits of very many variables.
         let is_wide = sample.studies().iter().any(|own| own.variables() > limits::SQUARE_VARIABLES);
         let search = if self.form == Form::Auto || is_wide { Rule::Auto } else { Rule::Thorough };
-        let ((rule, name), options) =
-            (self.scree_test().unwrap_or((search, "auto")), self.solver_for(sample)?);
+        let (scree_test, options) = (self.scree_test().map(|own| own.0), self.solver_for(sample)?);
+        let rule = scree_test.unwrap_or(search);
         let (likelihood, candidates) = match sample.incomplete()? {
             None => select_until(sample.studies(), rule, &options, sample.cancelled)
                 .map(|chosen| (Likelihood::Complete(chosen.fit), chosen.candidates))?,
@@ -185,7 +185,7 @@ impl Msfax {
                 .select(rule, &options, sample.cancelled)
                 .map(|(fit, candidates)| (Likelihood::Incomplete(fit), candidates))?,
         };
-        self.model_fit(sample, likelihood, name, candidates)
+        self.model_fit(sample, likelihood, scree_test.or(Some(Rule::Auto)), candidates)
     }
 
     fn fit_counts(
@@ -198,14 +198,14 @@ impl Msfax {
             None => Likelihood::Complete(msfax_core::fit(sample.studies(), counts, options)?),
             Some(rows) => Likelihood::Incomplete(rows.fit(counts, options)?),
         };
-        self.model_fit(sample, likelihood, "given", Vec::new())
+        self.model_fit(sample, likelihood, None, Vec::new())
     }
 
     fn model_fit(
         &self,
         sample: &Sample<'_>,
         likelihood: Likelihood,
-        count_rule: &'static str,
+        count_rule: Option<Rule>,
         candidates: Vec<Candidate>,
     ) -> Result<ModelFit, Error> {
         let share = self.split.map(|share| share.0);
@@ -297,7 +297,7 @@ impl Estimator for Msfax {
             None => Likelihood::Complete(msfax_core::refit(sample.studies(), model, &options)?),
             Some(rows) => Likelihood::Incomplete(rows.refit(model, &options)?),
         };
-        let fit = self.model_fit(sample, likelihood, "given", Vec::new())?;
+        let fit = self.model_fit(sample, likelihood, None, Vec::new())?;
         Ok(summarise(fit, sample, |fit| self.split_for(sample, fit))?)
     }
 

@@ -143,7 +143,7 @@ fn write_whole<'a>(
             for (edge, (ends, &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
                 let pair =
                     [Text(&variables[ends.0]), Text(&variables[ends.1]), Field::number(weight)];
-                let selected = uncertainty.map(|own| own.wald.bh[edge] < analysis.alpha);
+                let selected = uncertainty.map(|own| own.selects(edge, analysis.alpha));
                 let given = analysis
                     .given_interval((Target::Whole, n + 1), ends)
                     .filter(|_| !is_difference);
@@ -167,7 +167,7 @@ fn wald_fields(
     weight: f64,
     given: Option<[f64; 2]>,
 ) -> [Field<'static>; 5] {
-    let Some(Uncertainty { errors, wald }) = uncertainty else {
+    let Some(Uncertainty { errors, wald, .. }) = uncertainty else {
         return [None, given.map(|own| own[0]), given.map(|own| own[1]), None, None].map(Number);
     };
     let reach = margin(errors[edge]);

@@ -4,7 +4,7 @@ use msfax_core::stats::pair_count;
 use serde_json::{Value, json};
 
 use super::files::file_stems;
-use super::{FitReport, lacks};
+use super::{FitReport, Verdict, lacks};
 use crate::analysis::{EdgeTests, ModelResults, Warning};
 use crate::estimator::Estimate;
 
@@ -24,7 +24,7 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
     let estimated = match analysis
         .model
         .as_ref()
-        .map(|model| (model.fitted.count_rule, model.fit()))
+        .map(|model| (model.fitted.count_source(), model.fit()))
     {
         None => {
             let Estimate { lambda, lambda2, iterations, loglik, counts, extras, .. } =
@@ -71,7 +71,15 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
     let pairs = pair_count(data.variables.len());
     let listed =
         analysis.top_edges.map_or(Value::Null, |count| json!({"top_edges": count, "pairs": pairs}));
-    [common, estimated, tested, notes, inferred, listed]
+    let shuffles = analysis.model.as_ref().map(|own| own.shuffles).unwrap_or_default();
+    let controls = json!({
+        "specific_permutation_p": shuffles.specific.map(|test| test.p_value()),
+        "difference_permutation_p": shuffles.differences.map(|test| test.p_value()),
+        "specific_permutations": shuffles.specific.map_or(0, |test| test.shuffles),
+        "difference_permutations": shuffles.differences.map_or(0, |test| test.shuffles),
+        "verdict": Verdict::new(analysis, report.words).json(),
+    });
+    [common, estimated, tested, notes, inferred, listed, controls]
         .iter()
         .filter_map(Value::as_object)
         .flatten()

@@ -15,9 +15,14 @@ use crate::io::tables::Destination;
 use crate::io::text::join;
 use crate::limits;
 
+/// The copy of data that came in no file, which `compare.toml` reads.
+pub(crate) const DATA_COPY: &str = "compare-data.csv";
+
 /// The files and folders, of kinds that could be inputs, that a fit may write.
-pub(super) const NAMES: [&str; 19] = [
+pub(super) const NAMES: [&str; 21] = [
     "options.toml",
+    "compare.toml",
+    DATA_COPY,
     "edges.csv",
     "hubs.csv",
     "prepared.csv",
@@ -54,6 +59,8 @@ pub(super) fn write(report: &FitReport<'_>, folder: &OutputFolder) -> Result<()>
         }
         None => {}
     }
+    report.comparison.iter().try_for_each(|text| folder.write("compare.toml", text))?;
+    report.copy.iter().try_for_each(|copy| copy.write(&folder.claim(DATA_COPY)))?;
     folder.write("options.toml", report.options)?;
     folder.write("fit.json", format!("{:#}\n", describe(report)))
 }

@@ -191,10 +191,11 @@ fn strongest(analysis: &Results, title: &str, value: &str, all: &[Whole<'_>], fi
             .edges
             .pairs()
             .enumerate()
-            .filter(|(edge, _)| bh[*edge] < analysis.alpha)
+            .filter(|(edge, _)| uncertainty.selects(*edge, analysis.alpha))
             .collect();
         selected.sort_by(|a, b| weights[b.0].abs().total_cmp(&weights[a.0].abs()));
-        counts.push(format!("{} in {}", counted(selected.len(), "pair"), label(whole)));
+        let why = if uncertainty.is_withheld { " (withheld: see the verdict)" } else { "" };
+        counts.push(format!("{} in {}{why}", counted(selected.len(), "pair"), label(whole)));
         for (edge, ends) in selected.into_iter().take(2 * ROWS_EACH) {
             let (weight, reach) = (weights[edge], margin(uncertainty.errors[edge]));
             let names =

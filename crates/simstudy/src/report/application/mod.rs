@@ -10,6 +10,7 @@ mod lacks;
 mod mimic;
 mod networks;
 mod tables;
+mod verdict;
 
 use std::path::{Path, PathBuf};
 
@@ -17,17 +18,19 @@ use maud::html;
 
 pub(crate) use edge_files::bytes_of_edges;
 pub(crate) use facts::describe;
-pub(crate) use files::write_tables;
-pub(crate) use tables::overview;
+pub(crate) use files::{DATA_COPY, write_tables};
 
 use super::page::{ReportFolder, list};
 use crate::analysis::{Results, Vocabulary, contrasts};
+use crate::dataset::DataCopy;
 use crate::error::{Result, input};
 use crate::estimator::Target;
 use crate::io::folder::OutputFolder;
 use crate::io::message::option;
 use crate::io::text::some_of;
 use networks::Atlas;
+use tables::overview;
+use verdict::Verdict;
 
 /// An analysis, with what its caller adds to it.
 pub(crate) struct FitReport<'a> {
@@ -41,6 +44,14 @@ pub(crate) struct FitReport<'a> {
     pub(crate) classes: &'a [Option<String>],
     /// The text of `options.toml`.
     pub(crate) options: &'a str,
+    /// The text of `compare.toml`, if there are rows; and the data that it reads, if they are in no file.
+    pub(crate) comparison: Option<&'a str>,
+    pub(crate) copy: Option<&'a DataCopy>,
+}
+
+/// What the command prints: the verdict, and a row for each network.
+pub(crate) fn overview_text(FitReport { analysis, words, .. }: &FitReport<'_>) -> String {
+    format!("{}\n{}", Verdict::new(analysis, *words).text(), overview(analysis, *words).text())
 }
 
 /// An edge that passed its test, or that is not zero if there was no test.
@@ -153,6 +164,8 @@ fn write_page(
     // A factor model with no factors has only empty whole networks.
     let has_whole = !analysis.whole.edges.is_empty() && (model.is_none() || loadings.is_some());
     let sections = [
+        ("Verdict", Verdict::new(analysis, report.words).html()),
+        ("Warnings", list(report.warnings, "warnings")),
         ("What was done", list(report.steps, "steps")),
         (
             "Fit",
@@ -220,5 +233,5 @@ fn write_page(
         Target::Whole => "Each study's whole network",
         _ => "Shared and study-specific networks",
     };
-    folder.page(title, &subtitle, report.warnings, &sections)
+    folder.page(title, &subtitle, &[], &sections)
 }

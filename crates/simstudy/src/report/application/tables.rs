@@ -11,7 +11,7 @@ use crate::io::text::{counted, fixed, join, significant};
 use crate::report::table::{Table, TableCell};
 
 /// A row for each network, and the facts of the fit.
-pub(crate) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
+pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
     let (data, estimate, is_whole) =
         (&analysis.data, &analysis.estimate, analysis.target == Target::Whole);
     let title = if is_whole { "Whole networks" } else { "Networks" };
@@ -55,7 +55,7 @@ pub(crate) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
         notes.extend(on_errors(analysis, words));
         notes.push(format!(
             "Counts: {}. Log-likelihood {}, BIC {}.",
-            model.fitted.count_rule,
+            model.fitted.count_source(),
             fixed(fit.loglik, 4),
             fixed(fit.bic, 2)
         ));
@@ -89,11 +89,8 @@ pub(crate) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
 /// What the Wald test would select if it is not the test, and a limit of its errors.
 fn on_errors(analysis: &Results, words: &dyn Vocabulary) -> Vec<String> {
     let Some(inference) = analysis.inference() else { return Vec::new() };
-    let counts: Vec<usize> = inference
-        .networks
-        .iter()
-        .map(|own| own.wald.bh.iter().filter(|bh| **bh < analysis.alpha).count())
-        .collect();
+    let counts: Vec<usize> =
+        inference.networks.iter().map(|own| own.selected(analysis.alpha)).collect();
     let other = (!matches!(analysis.tests, EdgeTests::Wald { .. })).then(|| {
         format!(
             "{} would select {} ({}).",

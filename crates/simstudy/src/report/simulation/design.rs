@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use super::rules::target_of;
-use crate::estimator::Target;
-use crate::io::text::{compact, counted, join};
+use crate::estimator::{Target, network_name};
+use crate::io::text::{compact, counted, join, some_of};
 use crate::report::table::{Table, TableCell};
 use crate::simulation::setting::format::Values;
 use crate::simulation::setting::{Block, Design, Factor};
@@ -62,6 +62,10 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
         summaries.iter().any(|summary| summary.manifest.cells[0].design.counts().is_some());
     let notes = [
         Some("n: rows in each study. p: variables."),
+        summaries
+            .iter()
+            .any(|own| splits(&own.manifest).is_some())
+            .then_some("A dataset's n counts its training rows."),
         factors.then_some("K: shared factors. J: each study's specific factors."),
         swept.then_some("A sweep is shown at its first values."),
     ];
@@ -70,6 +74,9 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
 
 /// What the counts and the noise do not say. Empty for one factor model with loadings as written.
 fn truth(design: &Design) -> String {
+    if design.dataset.is_some() {
+        return "none, since the data are real".to_owned();
+    }
     let blocks = design.shared.iter().chain(design.study.iter().flat_map(|study| &study.block));
     let factors = blocks
         .flat_map(|block| &block.loadings)
@@ -123,7 +130,31 @@ pub(super) fn describe(run: &Manifest) -> String {
     let first = if run.sweep.keys.is_empty() { "" } else { " in the first cell" };
     let truth = truth.map(|truth| format!("The truth{first}: {truth}. ")).unwrap_or_default();
     let replicates = counted(run.wanted().count(), "replicate");
+    if let Some(splits) = splits(run) {
+        return format!("{splits} Every method gets the same {replicates}, from seed {seeds}.");
+    }
     format!("{truth}Every method gets the same {replicates}, from seed {seeds}.")
+}
+
+/// For a dataset, which study is which, how they are split, and what that does to the errors.
+pub(super) fn splits(run: &Manifest) -> Option<String> {
+    let (design, is_swept) = (&run.cells[0].design, !run.sweep.keys.is_empty());
+    let dataset = design.dataset.as_ref()?;
+    let studies = dataset.studies.iter().zip(&dataset.held_out).zip(&design.study).zip(1..);
+    let about = if dataset.has_repeated_ids { "about " } else { "" };
+    let studies = studies.map(|(((name, held), own), number)| {
+        format!(
+            "{} is {name} ({about}{} training and {held} held-out rows)",
+            network_name(number),
+            own.n
+        )
+    });
+    Some(format!(
+        "Each replicate is a random split of the same data{}. {} {}. The splits overlap, so the errors and intervals are widened by Nadeau and Bengio's rule; more replicates hardly narrow them.",
+        if dataset.has_repeated_ids { ", with each id on one side" } else { "" },
+        if is_swept { "In the first cell," } else { "Here" },
+        some_of(&Vec::from_iter(studies))
+    ))
 }
 
 /// A count for each study, such as `1600; 250`, or `4 × 1600`.

@@ -22,7 +22,7 @@ use maud::html;
 pub(crate) use authors::beside_authors;
 pub(crate) use bias::table as biases;
 pub(crate) use overview::{has_overview, write_overview};
-pub(crate) use tables::medians;
+pub(crate) use tables::{medians, paired};
 pub(crate) use warnings::warnings;
 
 use super::page::ReportFolder;

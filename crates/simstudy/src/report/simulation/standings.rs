@@ -9,7 +9,7 @@ use crate::report::figure::{Look, Series};
 use crate::report::page::Figure;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::score::measure::Better;
-use crate::simulation::summary::{CellSummary, ScoreStatistics, Summary};
+use crate::simulation::summary::{CellSummary, Place, ScoreStatistics, Summary};
 
 const NAME: &str = "standings";
 const COLUMNS: usize = 3;
@@ -33,9 +33,12 @@ fn standing(
     (k, better): (usize, Better),
 ) -> Option<Standing> {
     let spread = |method: usize| cell.row(method, network, k)?.spread;
-    let (own, all) = (spread(method)?, (0..cell.methods.len()).filter_map(spread));
-    let by_median = |a: &ScoreStatistics, b: &ScoreStatistics| a.median.total_cmp(&b.median);
-    let best = match better {
+    let (own, all) =
+        (spread(method)?, (0..cell.methods.len()).filter_map(|m| Some((m, spread(m)?))));
+    let by_median = |a: &(usize, ScoreStatistics), b: &(usize, ScoreStatistics)| {
+        a.1.median.total_cmp(&b.1.median)
+    };
+    let (leader, best) = match better {
         _ if all.clone().count() < 2 => None,
         Better::Higher => all.max_by(by_median),
         Better::Lower => all.min_by(by_median),
@@ -43,7 +46,14 @@ fn standing(
     }?;
     let gap = own.median - best.median;
     let error = own.mcse.unwrap_or(0.0).hypot(best.mcse.unwrap_or(0.0));
-    Some(Standing { gap, is_level: gap.abs() <= LEVEL * error })
+    // The errors of a dataset's medians are mostly those of the data, which cancel in a paired difference.
+    let place = Place { method: method.max(leader), network, metric: k };
+    let pair =
+        cell.pairs.iter().find(|own| own.place == place && own.reference == method.min(leader));
+    let interval = pair.filter(|_| own.widening > 1.0).and_then(|own| own.difference.interval);
+    let is_level =
+        interval.map_or(gap.abs() <= LEVEL * error, |(low, high)| low <= 0.0 && 0.0 <= high);
+    Some(Standing { gap, is_level })
 }
 
 /// A value to three decimals, or to three digits among numbers of a `size` that decimals would misstate.
@@ -114,7 +124,7 @@ pub(super) fn of_setting(summary: &Summary) -> Option<Figure> {
     let columns = metrics.len().div_ceil(metrics.len().div_ceil(COLUMNS).max(1));
     let blocks = metrics.chunks(columns.max(1)).map(block).collect();
     let title = format!("The methods compared: {}", run.setting);
-    figure(&title, "Each metric has one scale for all networks and methods.", blocks)
+    figure(&title, "Each metric has one scale for all networks and methods.", blocks, &[summary])
 }
 
 /// A figure of each setting by its first metric. `labels` name the methods of all the settings.
@@ -148,10 +158,15 @@ pub(super) fn across(summaries: &[&Summary], labels: &[&str]) -> Option<Figure> 
     let omitted = left_out(most_networks, COLUMNS, "networks");
     let caption = format!("Each setting by its first metric, on one scale.{omitted}");
     let blocks = blocks.into_iter().map(|(.., block)| block).collect();
-    figure("The methods compared across settings", &caption, blocks)
+    figure("The methods compared across settings", &caption, blocks, summaries)
 }
 
-fn figure(title: &str, caption: &str, mut blocks: Vec<Block>) -> Option<Figure> {
+fn figure(
+    title: &str,
+    caption: &str,
+    mut blocks: Vec<Block>,
+    summaries: &[&Summary],
+) -> Option<Figure> {
     let mut rows = 0;
     for block in &mut blocks {
         block.groups.retain(|group| {
@@ -163,10 +178,14 @@ fn figure(title: &str, caption: &str, mut blocks: Vec<Block>) -> Option<Figure> 
     blocks.retain(|block| !block.groups.is_empty());
     let drawn = || blocks.iter().flat_map(|block| &block.groups).flat_map(|group| &group.rows);
     let bars = || drawn().flat_map(|row| &row.bars);
+    let bold =
+        format!("Bold: the best, or {}. In brackets: the gap to the best.", level(summaries, "it"));
     let notes = [
         Some("Medians, with lines from the 2.5% to the 97.5% quantile of the replicates."),
-        bars().any(|bar| bar.is_best).then_some("Bold: the best, or within two Monte Carlo errors of it. In brackets: the gap to the best."),
-        bars().any(|bar| bar.text.contains('†')).then_some("† Some replicates have no value, and are left out."),
+        bars().any(|bar| bar.is_best).then_some(&bold[..]),
+        bars()
+            .any(|bar| bar.text.contains('†'))
+            .then_some("† Some replicates have no value, and are left out."),
     ];
     let note = join(notes.into_iter().flatten(), " ");
     let caption = format!("{caption}{}", left_out(rows, drawn().count(), "rows"));
@@ -203,5 +222,23 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
             ]);
         }
     }
-    table.with_note("Over all networks of all settings in which it has a median and a rival. Level: within two Monte Carlo errors of the best median.")
+    table.with_note(format!(
+        "Over all networks of all settings in which it has a median and a rival. Level: {}.",
+        level(summaries, "the best median")
+    ))
+}
+
+/// What it takes in these settings to be level with the `best`.
+fn level(summaries: &[&Summary], best: &str) -> String {
+    let datasets =
+        summaries.iter().filter(|own| own.manifest.cells[0].design.dataset.is_some()).count();
+    let (by_errors, by_pairs) = (
+        format!("within two Monte Carlo errors of {best}"),
+        format!("not told from {best} by a paired 95% interval"),
+    );
+    match datasets {
+        0 => by_errors,
+        all if all == summaries.len() => by_pairs,
+        _ => format!("{by_errors}; in a dataset, {by_pairs}"),
+    }
 }

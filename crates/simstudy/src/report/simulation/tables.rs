@@ -87,6 +87,7 @@ pub(crate) fn medians(summary: &Summary) -> Table {
         counted(run.wanted().count(), "replicate")
     );
     let mut notes = vec![ours];
+    notes.extend(super::design::splits(run));
     notes.extend(compared.then(|| paper::NOTE.to_owned()));
     notes.extend(marked.then(|| paper::MARK_NOTE.to_owned()));
     let mut treated = BTreeMap::<String, Vec<&str>>::new();
@@ -275,7 +276,7 @@ pub(super) fn packages(summary: &Summary) -> Table {
 }
 
 /// Each method's scores less those of the first method, on the same replicates.
-pub(super) fn paired(summary: &Summary) -> Table {
+pub(crate) fn paired(summary: &Summary) -> Table {
     let (run, labels) = (&summary.manifest, summary.manifest.labels());
     let mut headers = vec!["Method".to_owned(), "Network".to_owned()];
     headers.extend(run.metrics.iter().map(|name| run.title(name)));
@@ -302,5 +303,9 @@ pub(super) fn paired(summary: &Summary) -> Table {
             table.push(cells);
         }
     }
-    table.without_empty_columns().with_note("Mean difference on the same replicates, with its 95% Monte Carlo interval. The results' paired.csv has the other pairs.")
+    let interval = match run.cells[0].design.dataset {
+        Some(_) => "a 95% interval that allows for the overlap of the splits",
+        None => "its 95% Monte Carlo interval",
+    };
+    table.without_empty_columns().with_note(format!("Mean difference on the same replicates, with {interval}. The results' paired.csv has the other pairs."))
 }

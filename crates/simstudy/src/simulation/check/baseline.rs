@@ -87,8 +87,13 @@ impl Entry {
                     options["version"] = Value::Null;
                 }
                 let metric = &run.metrics[row.place.metric];
-                let median = row.spread.map(|s| Estimated { value: Some(s.median), mcse: s.mcse });
-                let mean = row.spread.map(|s| Estimated { value: Some(s.mean), mcse: s.mean_mcse });
+                // Two runs split the same dataset, so they differ only by the luck of the splits.
+                let estimated = |value: f64, error: Option<f64>, widening: f64| Estimated {
+                    value: Some(value),
+                    mcse: error.map(|own| own / widening),
+                };
+                let median = row.spread.map(|s| estimated(s.median, s.mcse, s.widening));
+                let mean = row.spread.map(|s| estimated(s.mean, s.mean_mcse, s.widening));
                 Self {
                     key: Key {
                         setting: run.setting.clone(),
@@ -135,7 +140,8 @@ impl Entry {
             return Err(format!("its format is `{format}`, and this version reads {FORMAT}"));
         }
         let bad = |column: &str, text: &str| format!("`{text}` is no value for {column}");
-        let number = |column: &str, text: &str| match text.parse::<f64>() {
+        // A spreadsheet that parts cells by semicolons writes decimal commas.
+        let number = |column: &str, text: &str| match text.replacen(',', ".", 1).parse::<f64>() {
             _ if ["", "NA", "NaN"].contains(&text) => Ok(None),
             Ok(value) if value.is_finite() => Ok(Some(value)),
             _ => Err(bad(column, text)),

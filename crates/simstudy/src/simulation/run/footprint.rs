@@ -85,6 +85,7 @@ fn bytes(
     let holds_rows = design.data.has_gaps()
         || errors > 0.0
         || design.generator.is_some()
+        || design.dataset.is_some()
         || contenders.iter().any(|method| method.view.nonparanormal || method.abilities.needs_rows);
     let all_rows = design.rows().into_iter().sum::<usize>() as f64;
     let rows = f64::from(holds_rows) * ROW_COPIES * 8.0 * p * all_rows;

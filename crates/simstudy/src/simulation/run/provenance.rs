@@ -68,6 +68,7 @@ impl Trial {
         let edges = edges.unwrap_or(cell.edges);
         let of_generator =
             cell.design.generator.as_ref().map(|_| generator_seed(&cell.design, cell.seed, 2));
+        let split = cell.design.dataset.as_ref().map(|_| split_digest(cell));
         let design = shrunk(&cell.design);
         let cell = SweepCell {
             design,
@@ -79,7 +80,7 @@ impl Trial {
         };
         let metrics = Vec::from_iter(metrics.iter().copied().filter(|metric| !metric.is_users()));
         let mut seen = Self { draws: vec![EXCHANGE.to_string()], ..Self::default() };
-        seen.draws.extend(of_generator.map(|seed| seed.to_string()));
+        seen.draws.extend(of_generator.map(|seed| seed.to_string()).into_iter().chain(split));
         seen.error = trial(&cell, &metrics, &mut seen).err().map(|error| error.to_string());
         seen
     }
@@ -167,8 +168,8 @@ impl EdgeSource for Fixed {
 fn shrunk(design: &Design) -> Design {
     let (mut design, p) = (design.clone(), design.truth.variables.min(TRIAL_VARIABLES));
     design.truth.variables = p;
-    // One factor stands in for the user's generator, which is not ours to try.
-    if design.generator.take().is_some() {
+    // One factor stands in for the user's generator or dataset, which is not ours to try.
+    if design.generator.take().is_some() | design.dataset.take().is_some() {
         let loadings = vec![Factor::Normal { density: 1.0, normal: 1.0 }];
         design.shared = Some(Block { loadings, noise: Values::Same(Variance(0.5)) });
         design.study.iter_mut().for_each(|study| study.block.clone_from(&design.shared));
@@ -182,6 +183,14 @@ fn shrunk(design: &Design) -> Design {
         }
     }
     design
+}
+
+/// How this build splits and prepares a dataset, as the last study of one split shows it.
+fn split_digest(cell: &SweepCell) -> String {
+    let truth = crate::simulation::truth::draw(&cell.design, cell.seed, 1).ok();
+    let parts =
+        truth.iter().flat_map(|own| own.split()).flat_map(|own| [&own.training, &own.held_out]);
+    crate::io::text::join(parts.filter_map(|own| Some(digest(own.last()?.as_ref()))), " ")
 }
 
 /// A sum in which each place has a weight of its own.

@@ -62,8 +62,13 @@ impl<'a> Workbench<'a> {
 
     fn draw_world(&self, replicate: usize) -> Result<Arc<World<'a>>, String> {
         let SweepCell { design, seed, metrics: functions, .. } = self.cell();
+        let lack = if design.dataset.is_some() {
+            "this split cannot be used"
+        } else {
+            "this replicate has no truth"
+        };
         let generator = Generator::new(design, *seed, replicate)
-            .map_err(|flaw| format!("this replicate has no truth: {}", flaw.problem))?;
+            .map_err(|flaw| format!("{lack}: {}", flaw.problem))?;
         let studies = design.study.len();
         let scorer = Scorer::new(&self.plan.metrics, functions, &*generator.truth, studies);
         Ok(Arc::new(World { generator: Arc::new(generator), scorer }))
@@ -186,7 +191,11 @@ impl<'a> Replicate<'a> {
         });
         facts.seconds.get_or_insert(started.elapsed().as_secs_f64());
         let mut estimate = outcome?;
-        accept(&mut estimate, design.truth.variables, design.study.len()).map(|()| estimate)
+        accept(&mut estimate, design.truth.variables, design.study.len())?;
+        if design.dataset.is_some() {
+            score::held_out::refuse_singular(&estimate)?;
+        }
+        Ok(estimate)
     }
 }
 

@@ -70,11 +70,7 @@ impl Survey {
             let metric = users.map(|index| own[index]).or(Metric::find(name));
             let metric = metric.ok_or_else(|| refuse(Metric::refuse(name)))?;
             for (cell, facts) in setting.cells.iter().zip(&self.facts) {
-                if let Some(reason) = facts.why_not(metric.target) {
-                    let served = what_is_served(facts, metric);
-                    let problem = format!("`{name}` cannot be scored, as {reason}. {served}");
-                    return Err(at(setting, cell, refuse(problem)));
-                } else if let Some(problem) = why_no_value(metric, cell) {
+                if let Some(problem) = why_no_value(metric, cell, facts) {
                     return Err(at(
                         setting,
                         cell,
@@ -131,7 +127,7 @@ impl Survey {
         for ((cell, contenders), facts) in setting.cells.iter().zip(methods).zip(&self.facts) {
             let mut found =
                 Vec::from_iter(facts.edge_caution.clone().filter(|_| counts_whole_edges));
-            found.extend(facts.caution.clone());
+            found.extend(facts.cautions.clone());
             if sweeps_truth_seed && !cell.design.truth.redraw {
                 found.push(
                     "sweeping `truth.seed` reuses the same random draws under every truth, so its cells are not independent, and their errors are not pooled. For a new truth in each replicate, use `truth.redraw = true`".to_owned(),
@@ -180,8 +176,18 @@ fn users_metrics(document: &Node) -> Result<Vec<Metric>> {
     each.collect()
 }
 
-/// Why a metric has no value in a cell whose truth has its target, and what to do.
-fn why_no_value(metric: Metric, cell: &SweepCell) -> Option<String> {
+/// Why a metric has no value in a cell, and what to do.
+fn why_no_value(metric: Metric, cell: &SweepCell, facts: &TruthFacts) -> Option<String> {
+    if cell.design.dataset.is_some() {
+        let takes_rows = metric.is_of_held_out_rows()
+            || metric.is_users() && metric.target == Target::Covariance;
+        let problem = "real data have no truth. Use `covariance.heldout_loglik`, or a `covariance` metric of your own";
+        return (!takes_rows).then(|| problem.to_owned());
+    } else if metric.is_of_held_out_rows() {
+        return Some("only a [dataset] has held-out rows. Use `covariance.kl`".to_owned());
+    } else if let Some(reason) = facts.why_not(metric.target) {
+        return Some(format!("{reason}. {}", what_is_served(facts, metric)));
+    }
     let most = limits::SQUARE_VARIABLES;
     let needs_squares = metric.is_bias() || matches!(metric.measure.of, Of::Covariances(_));
     if needs_squares && cell.design.truth.variables > most {

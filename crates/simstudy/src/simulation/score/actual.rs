@@ -12,6 +12,7 @@ use crate::simulation::truth::Truth;
 pub(super) struct Actual {
     /// A true covariance in factored form. It is made a matrix only for an estimate that is not factored.
     pub(super) factored: Option<FactorCovariance>,
+    /// For a dataset's covariance, the held-out rows stand in place of the true matrix.
     matrix: OnceLock<Result<Mat<f64>, String>>,
     product: OnceLock<Mat<f64>>,
 }
@@ -20,8 +21,11 @@ impl Actual {
     pub(super) fn new(truth: &dyn Truth, target: Target, network: usize) -> Self {
         let factored =
             (target == Target::Covariance).then(|| truth.factored(network - 1)).flatten();
-        let matrix =
-            if factored.is_some() { OnceLock::new() } else { truth.target(target, network).into() };
+        let matrix = match truth.split().filter(|_| target == Target::Covariance) {
+            Some(split) => Ok(split.held_out[network - 1].clone()).into(),
+            None if factored.is_some() => OnceLock::new(),
+            None => truth.target(target, network).into(),
+        };
         Self { factored: factored.cloned(), matrix, product: OnceLock::new() }
     }
 

@@ -9,7 +9,9 @@ use msfax_core::metrics::{centred_product, reduced_products};
 use msfax_core::roc::Roc;
 
 use super::measure::{Of, Span};
-use super::{Actual, Curve, EdgeFilter, EdgeSource, Metric, Place, Score, Scored, Scorer, bias};
+use super::{
+    Actual, Curve, EdgeFilter, EdgeSource, Metric, Place, Score, Scored, Scorer, bias, held_out,
+};
 use crate::estimator::{Estimate, Intervals, Target};
 use crate::external::{Function, Value, returned};
 
@@ -67,6 +69,13 @@ impl<'a> Comparison<'a> {
     /// Adds this network's score, unless the method lacks the network or the metric does not apply to it.
     pub(super) fn add_to(&self, metric: Metric, scored: &mut Scored) {
         let (measure, network) = (metric.measure.of, self.network);
+        if metric.is_of_held_out_rows() {
+            let rows = self.actual.matrix().ok();
+            let value = rows
+                .and_then(|rows| held_out::log_likelihood(self.estimate, network, rows.as_ref()));
+            scored.values.extend(value.map(|own| (network, Score::of(own))));
+            return;
+        }
         let reduced = matches!(measure, Of::Matrix(_)).then(|| self.reduced()).flatten();
         let Some(pair) = reduced.map(|(own, truth)| Ok([own, truth])).or_else(|| self.pair())
         else {
@@ -77,12 +86,8 @@ impl<'a> Comparison<'a> {
             scored.errors.insert(network, errors);
         } else if self.applies(measure) {
             let mut keep = |curve| drop(scored.curves.insert(network, curve));
-            let score = match pair.and_then(|own| self.value(measure, own, &mut keep)) {
-                Ok(value) if value.is_finite() => Score::Value(value),
-                Ok(_) => Score::Undefined("the value is not finite".to_owned()),
-                Err(reason) => Score::Undefined(reason),
-            };
-            scored.values.insert(network, score);
+            let value = pair.and_then(|own| self.value(measure, own, &mut keep));
+            scored.values.insert(network, Score::of(value));
             let rests_on_intervals = metric.has_intervals()
                 || metric.selects_edges()
                     && matches!(self.evidence.filter.get(), Some(Ok(EdgeFilter::Wald { .. })));
@@ -140,7 +145,7 @@ impl<'a> Comparison<'a> {
                 compare(low.as_ref(), high.as_ref(), truth.as_ref())
             }
             Of::Covariances(compare) => return compare(matrix, true_matrix),
-            Of::Replicates => return Err("one replicate has no bias".to_owned()),
+            Of::Replicates | Of::HeldOut => return Err("it compares no two matrices".to_owned()),
             Of::Function(index) => return call(&self.scorer.functions[index], [estimated, truth]),
             Of::Curve(summarise) => {
                 let Evidence { target, source, path_curves, .. } = *self.evidence;

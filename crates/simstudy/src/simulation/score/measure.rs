@@ -38,6 +38,8 @@ pub(crate) enum Of {
     Matrix(Compare),
     /// A study's covariance matrices.
     Covariances(fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, String>),
+    /// A study's estimated covariance, and its held-out rows.
+    HeldOut,
     /// Any target's matrices in all the replicates together, so that no one replicate has a value.
     Replicates,
     /// A network as estimated.
@@ -111,6 +113,7 @@ pub(crate) static ALL: &[Measure] = {
         measure("frobenius", "Frobenius distance", Lower, Matrix(metrics::frobenius)),
         measure("relative_frobenius", "Relative Frobenius distance", Lower, Matrix(metrics::relative_frobenius)),
         measure("kl", "Kullback-Leibler loss", Lower, Covariances(kullback_leibler)),
+        measure("heldout_loglik", "Held-out log-likelihood", Higher, Of::HeldOut),
         measure("bias", "Squared bias, variance and mean squared error", Lower, Of::Replicates),
     ]
 };

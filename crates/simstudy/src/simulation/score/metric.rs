@@ -17,7 +17,7 @@ impl Metric {
             .flat_map(|target| measure::ALL.iter().map(move |measure| Self { target, measure }));
         every.filter(|metric| match metric.measure.of {
             Of::Matrix(_) | Of::Replicates => true,
-            Of::Covariances(_) => metric.target == Target::Covariance,
+            Of::Covariances(_) | Of::HeldOut => metric.target == Target::Covariance,
             Of::Ends(Span::HalfSplit | Span::Range, _) => metric.target == Target::Networks,
             _ => metric.target.is_network(),
         })
@@ -39,9 +39,10 @@ impl Metric {
             let remedy = suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()));
             return Err(format!("`{prefix}` is not a target. {remedy}"));
         };
-        // Users had metrics called `kl` and `bias` before we did, and theirs take the place of ours.
+        // Users had metrics of these names before we did, and theirs take the place of ours.
         let is_taken = |measure: &Measure| {
-            measure.name.eq_ignore_ascii_case(own) && !["kl", "bias"].contains(&measure.name)
+            measure.name.eq_ignore_ascii_case(own)
+                && !["kl", "bias", "heldout_loglik"].contains(&measure.name)
         };
         if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
             let problem = "give a name of letters, digits, _ and -, such as `whole.max_error`";
@@ -63,8 +64,8 @@ impl Metric {
     /// The cause and the remedy, for a name that is not found.
     pub(crate) fn refuse(name: &str) -> String {
         let exists = |name: &str| Self::find(name).is_some();
-        if name.rsplit('.').next() == Some("kl") {
-            return "`kl` compares covariances. Use `covariance.kl`".to_owned();
+        if let Some(measure @ ("kl" | "heldout_loglik")) = name.rsplit('.').next() {
+            return format!("`{measure}` compares covariances. Use `covariance.{measure}`");
         }
         if let Some((prefix, measure)) = name.split_once('.').filter(|(_, own)| exists(own)) {
             if !exists(&format!("whole.{measure}")) {
@@ -102,6 +103,10 @@ impl Metric {
         self.selects_edges() || self.has_intervals() || self.has_curve()
     }
 
+    pub(crate) fn is_of_held_out_rows(self) -> bool {
+        matches!(self.measure.of, Of::HeldOut)
+    }
+
     pub(crate) fn is_bias(self) -> bool {
         matches!(self.measure.of, Of::Replicates)
     }
@@ -110,7 +115,7 @@ impl Metric {
     pub(crate) fn needs_full_matrices(self) -> bool {
         match (self.target, self.measure.of) {
             (Target::Loadings, _) => self.is_bias(),
-            (Target::Covariance, Of::Matrix(_)) => false,
+            (Target::Covariance, Of::Matrix(_) | Of::HeldOut) => false,
             _ => true,
         }
     }
@@ -118,6 +123,7 @@ impl Metric {
     pub(crate) fn title(self) -> String {
         match self.target {
             Target::Networks => self.measure.title.to_owned(),
+            _ if self.is_of_held_out_rows() => self.measure.title.to_owned(),
             target => format!("{} ({})", self.measure.title, target.prefix()),
         }
     }

@@ -4,6 +4,7 @@ mod actual;
 pub(crate) mod bias;
 mod comparison;
 mod curve;
+pub(crate) mod held_out;
 pub(crate) mod measure;
 mod metric;
 
@@ -30,6 +31,16 @@ pub(crate) enum Score {
     Value(f64),
     /// The reason that there is none.
     Undefined(String),
+}
+
+impl Score {
+    fn of(value: Result<f64, String>) -> Self {
+        match value {
+            Ok(value) if value.is_finite() => Self::Value(value),
+            Ok(_) => Self::Undefined("the value is not finite".to_owned()),
+            Err(reason) => Self::Undefined(reason),
+        }
+    }
 }
 
 /// One metric of one fit, by network, where 0 is the shared one. A matrix that the method does not estimate

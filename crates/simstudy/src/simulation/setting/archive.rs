@@ -15,6 +15,7 @@ use crate::external::Inputs;
 use crate::io::document::{Content, Node};
 use crate::io::folder::OutputFolder;
 use crate::io::text::{join, printable, some_of};
+use crate::io::toml_text::as_toml;
 use crate::io::{console, files, paths};
 use crate::simulation::store::{Manifest, Store};
 
@@ -199,7 +200,9 @@ impl Flattened {
             Content::Array(items) => {
                 items.iter().map(|own| self.truth(own, key, is_swept)).collect()
             }
-            Content::Scalar(Value::String(name)) if key.rsplit('.').next() == Some("file") => {
+            Content::Scalar(Value::String(name))
+                if matches!(key.rsplit('.').next(), Some("file" | "files" | "samples")) =>
+            {
                 let (folder, is_absolute) =
                     (paths::real(&node.source.folder), Path::new(name).is_absolute());
                 let is_kept = if is_absolute { is_swept } else { folder == self.base };
@@ -208,45 +211,5 @@ impl Flattened {
             }
             Content::Scalar(value) => value.clone(),
         }
-    }
-}
-
-/// The `toml` crate would move a table's inner tables to its end, and the order of swept keys matters.
-fn as_toml(keys: &Map<String, Value>) -> String {
-    let (mut plain, mut tables) = (String::new(), String::new());
-    for (key, value) in keys {
-        match value {
-            Value::Object(table) => tables += &format!("\n[{key}]\n{}", pairs(table, "\n")),
-            Value::Array(items) if items.first().is_some_and(Value::is_object) => {
-                let each = items.iter().filter_map(Value::as_object);
-                tables.extend(each.map(|table| format!("\n[[{key}]]\n{}", pairs(table, "\n"))));
-            }
-            _ => plain += &format!("{key} = {}\n", inline(value)),
-        }
-    }
-    plain + &tables
-}
-
-fn pairs(table: &Map<String, Value>, ending: &str) -> String {
-    let pair = |(key, value): (&String, &Value)| {
-        let is_bare =
-            !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-        format!(
-            "{} = {}{ending}",
-            if is_bare { key.clone() } else { json!(key).to_string() },
-            inline(value)
-        )
-    };
-    table.iter().filter(|(_, value)| !value.is_null()).map(pair).collect()
-}
-
-fn inline(value: &Value) -> String {
-    match value {
-        Value::String(text) => toml::Value::from(&text[..]).to_string(),
-        Value::Array(items) => format!("[{}]", join(items.iter().map(inline), ", ")),
-        Value::Object(table) => format!("{{ {} }}", pairs(table, ", ").trim_end_matches(", ")),
-        // TOML has no word for Python's None.
-        Value::Null => "\"None\"".to_owned(),
-        other => other.to_string(),
     }
 }

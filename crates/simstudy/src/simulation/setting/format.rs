@@ -48,6 +48,9 @@ pub(crate) struct SettingFile {
     /// A function that draws each replicate's data, and gives its true targets.
     #[schemars(with = "Option<FunctionKeys>")]
     pub(super) generator: Option<Map<String, Value>>,
+    /// Real data in place of a truth. Each replicate holds out a random share of each study's rows.
+    #[serde(rename = "dataset")]
+    _dataset: Option<Map<String, Value>>,
     pub(super) data: Departures,
     pub(super) edges: Edges,
     /// A method with options, or a function or command of your own.

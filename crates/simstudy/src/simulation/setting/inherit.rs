@@ -1,5 +1,6 @@
 //! `extends`: laying a file over the setting that it starts from.
 
+use super::design::TRUTH_KEYS;
 use super::format::SettingFile;
 use super::methods::label;
 use super::{FORMAT, Located};
@@ -85,6 +86,11 @@ fn forget_other_truths(base: &mut Node, layer: &Node) {
     let gives_studies = layer.get("shared").is_some()
         || studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()));
     let [graph, generator] = ["graph", "generator"].map(|key| layer.get(key).is_some());
+    if layer.get("dataset").is_some() {
+        TRUTH_KEYS.iter().for_each(|key| drop(base.remove(key)));
+    } else if graph || generator || gives_studies {
+        base.remove("dataset");
+    }
     if graph || generator {
         for key in MATRICES {
             forget_in_each_study(base, key);

@@ -10,7 +10,7 @@ mod methods;
 mod schema;
 mod sweep;
 
-pub(crate) use design::{Block, Design, Factor, GivenMatrix};
+pub(crate) use design::{Block, Design, Factor, GivenMatrix, LoadedData};
 pub(crate) use locate::{Located, built_in, local_names, locate, locate_all, names, other_names};
 pub(crate) use methods::{Added, plain_method};
 pub(crate) use schema::schema;

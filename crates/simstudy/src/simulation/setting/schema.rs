@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::format::{MetricKeys, SettingFile, Treatment};
 use crate::estimator::{EdgeRule, Registry, schema_generator};
 use crate::external::FunctionKeys;
+use crate::io::checked::Fraction;
 
 pub(crate) fn schema(registry: &Registry) -> Value {
     let mut generator = schema_generator();
@@ -29,6 +30,13 @@ pub(crate) fn schema(registry: &Registry) -> Value {
     }
     let mut schema = generator.into_root_schema_for::<SettingFile>().to_value();
     schema["properties"]["metric"]["items"] = metric;
+    let holdout = "The share of each study's rows, or of its ids, that is held out. Default 0.2.";
+    let mut keys = json!({"holdout": Fraction::json_schema(&mut schema_generator())});
+    keys["holdout"]["description"] = holdout.into();
+    for key in crate::dataset::keys() {
+        keys[key.name] = json!({"description": key.description});
+    }
+    schema["properties"]["dataset"]["properties"] = keys;
     schema["title"] = "simstudy setting".into();
     schema["properties"]["method"]["items"] = json!({"anyOf": methods});
     schema

@@ -15,6 +15,7 @@ pub(crate) use tables::Tables;
 use crate::error::Result;
 use crate::simulation::score::MeanCurve;
 use crate::simulation::score::bias::Decomposition;
+use crate::simulation::setting::Design;
 use crate::simulation::store::{CellEntry, Manifest, Record, Status, Store};
 use gather::{Column, Gathered};
 use grouping::{Group, LongTable};
@@ -150,11 +151,13 @@ impl CellSummary {
                 each.for_each(|gap| gaps.push([method, network, metric, reference], gap));
             }
             if is_last || gaps.len() >= BATCH_VALUES {
-                pairs.extend(gaps.aggregate(&[])?.iter().map(Pair::new));
+                pairs.extend(gaps.aggregate(&[])?.iter().map(|own| Pair::new(own, &entry.design)));
             }
         }
-        let rows =
-            groups.into_iter().zip(columns.values()).map(|(group, own)| Row::new(group, own, run));
+        let rows = groups
+            .into_iter()
+            .zip(columns.values())
+            .map(|(group, own)| Row::new(group, own, run, &entry.design));
         Ok(Self {
             rows: rows.collect(),
             pairs,
@@ -172,18 +175,18 @@ impl CellSummary {
 }
 
 impl Pair {
-    fn new(gaps: &Group<4>) -> Self {
+    fn new(gaps: &Group<4>, design: &Design) -> Self {
         let [method, network, metric, reference] = gaps.key;
         Self {
             place: Place { method, network, metric },
             reference,
-            difference: Difference::of(gaps),
+            difference: Difference::of(gaps, design.overlap(network)),
         }
     }
 }
 
 impl Row {
-    fn new(group: Group<3>, column: &Column, run: &Manifest) -> Self {
+    fn new(group: Group<3>, column: &Column, run: &Manifest, design: &Design) -> Self {
         let [method, network, metric] = group.key;
         let first_with = |value: Option<&f64>| {
             let mut each = column.values().zip(run.wanted());
@@ -191,7 +194,7 @@ impl Row {
         };
         let extremes = first_with(group.values.first()).zip(first_with(group.values.last()));
         Self {
-            spread: ScoreStatistics::of(&group),
+            spread: ScoreStatistics::of(&group, design.overlap(network)),
             n_ok: group.values.len(),
             n_failed: column.values().count() - group.values.len(),
             curve: column.curves.mean(),

@@ -15,6 +15,14 @@ pub(crate) struct ScoreStatistics {
     /// The standard deviation, and the mean's Monte Carlo standard error; `None` for one value.
     pub(crate) sd: Option<f64>,
     pub(crate) mean_mcse: Option<f64>,
+    /// How many times larger both errors are than those of independent replicates.
+    pub(crate) widening: f64,
+}
+
+/// Splits of one dataset share rows, so the variance of a mean of R of them is about s²(1/R + `overlap`), where
+/// that is the held-out rows over the training rows (Nadeau and Bengio, 2003). This is its root over s/√R.
+fn widening(count: usize, overlap: f64) -> f64 {
+    (1.0 + count as f64 * overlap).sqrt()
 }
 
 impl ScoreStatistics {
@@ -23,14 +31,24 @@ impl ScoreStatistics {
 
     /// The median's rank has standard deviation √n/2. So its error is that times the gap per rank
     /// between the order statistics that bound its 95% interval (after McKean and Schrader).
-    pub(super) fn of<const N: usize>(group: &Group<N>) -> Option<Self> {
+    pub(super) fn of<const N: usize>(group: &Group<N>, overlap: f64) -> Option<Self> {
         let [Some(q025), Some(median), Some(q975)] = group.quantiles[..] else { return None };
         let (sorted, root) = (&group.values, (group.values.len() as f64).sqrt());
         let (low, high) = bounding_ranks(sorted.len());
-        let mcse =
-            (high > low).then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * root / 2.0);
-        let mean_mcse = group.sd.map(|sd| sd / root);
-        Some(Self { median, q025, q975, mcse, mean: group.mean?, sd: group.sd, mean_mcse })
+        let widening = widening(sorted.len(), overlap);
+        let mcse = (high > low)
+            .then(|| (sorted[high] - sorted[low]) / (high - low) as f64 * root / 2.0 * widening);
+        let mean_mcse = group.sd.map(|sd| sd / root * widening);
+        Some(Self {
+            median,
+            q025,
+            q975,
+            mcse,
+            mean: group.mean?,
+            sd: group.sd,
+            mean_mcse,
+            widening,
+        })
     }
 }
 
@@ -62,9 +80,11 @@ pub(crate) struct Difference {
 }
 
 impl Difference {
-    pub(super) fn of<const N: usize>(gaps: &Group<N>) -> Self {
+    pub(super) fn of<const N: usize>(gaps: &Group<N>, overlap: f64) -> Self {
         let n = gaps.values.len() as f64;
-        let margin = t_quantile(0.975, n - 1.0).zip(gaps.sd).map(|(t, sd)| t * sd / n.sqrt());
+        let margin = t_quantile(0.975, n - 1.0)
+            .zip(gaps.sd)
+            .map(|(t, sd)| t * sd / n.sqrt() * widening(gaps.values.len(), overlap));
         let interval = gaps.mean.zip(margin).map(|(mean, margin)| (mean - margin, mean + margin));
         Self { count: gaps.values.len(), mean: gaps.mean, interval }
     }
@@ -90,19 +110,19 @@ mod tests {
         let errors = (0..500).map(|_| {
             let values: Vec<f64> =
                 (0..100).map(|_| rng.sample(rand_distr::StandardNormal)).collect();
-            ScoreStatistics::of(&group(&values)).unwrap().mcse.unwrap()
+            ScoreStatistics::of(&group(&values), 0.0).unwrap().mcse.unwrap()
         });
         let expected = (std::f64::consts::FRAC_PI_2 / 100.0).sqrt();
         assert!((errors.sum::<f64>() / 500.0 / expected - 1.0).abs() < 0.04);
-        assert_eq!(ScoreStatistics::of(&group(&[])), None);
-        assert_eq!(ScoreStatistics::of(&group(&[2.0])).unwrap().mcse, None);
+        assert_eq!(ScoreStatistics::of(&group(&[]), 0.0), None);
+        assert_eq!(ScoreStatistics::of(&group(&[2.0]), 0.0).unwrap().mcse, None);
     }
 
     /// R: `t.test(c(1, 2, 6))$conf.int`.
     #[test]
     fn paired_interval_matches_r() {
-        let (low, high) = Difference::of(&group(&[1.0, 2.0, 6.0])).interval.unwrap();
+        let (low, high) = Difference::of(&group(&[1.0, 2.0, 6.0]), 0.0).interval.unwrap();
         assert!((low + 3.572411).abs() < 1e-6 && (high - 9.572411).abs() < 1e-6);
-        assert_eq!(Difference::of(&group(&[1.0])).interval, None);
+        assert_eq!(Difference::of(&group(&[1.0]), 0.0).interval, None);
     }
 }

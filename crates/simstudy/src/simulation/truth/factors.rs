@@ -142,7 +142,7 @@ impl Truth for Factors {
             counts: self.model.identifiable_counts().map_err(|error| error.to_string()),
             usual_metrics,
             edge_caution: None,
-            caution: None,
+            cautions: Vec::new(),
             has_gaps: false,
         }
     }

@@ -193,7 +193,7 @@ impl Truth for Generated {
             counts,
             usual_metrics,
             edge_caution: None,
-            caution: self.warning.as_ref().map(caution),
+            cautions: self.warning.iter().map(caution).collect(),
             has_gaps: self.tables.iter().any(|table| table.has_nan()),
         }
     }

@@ -100,7 +100,7 @@ impl Truth for Matrices {
 lacks: vec![(Target::Networks, reason), (Target::Loadings, reason)],
             counts: Err("the truth has no factors".to_owned()),
             usual_metrics: if sparse && !blurred { SPARSE_METRICS } else { DENSE_METRICS },
-            caution: None,
+            cautions: Vec::new(),
             has_gaps: false,
             edge_caution: blurred.then(|| {
                 format!("many true partial correlations are below {BLURRED:e} but not 0, and count as edges. If they are zeros, give the precision matrix with them")

@@ -7,6 +7,7 @@ mod factors;
 mod gaps;
 mod generated;
 mod graph;
+mod held_out;
 mod matrices;
 mod rows;
 mod sample;
@@ -21,6 +22,7 @@ pub(crate) use factors::FactorModel;
 pub(crate) use rows::Generator;
 pub(crate) use sample::{Spares, View, draw_sample, method_seed};
 
+use crate::analysis::Split;
 use crate::estimator::Target;
 use crate::estimator::factored::FactorCovariance;
 use crate::limits;
@@ -57,6 +59,11 @@ pub(crate) trait Truth: Send + Sync {
         None
     }
 
+    /// The training and held-out rows, if real data stand in place of a truth.
+    fn split(&self) -> Option<&Split> {
+        None
+    }
+
     /// Stands for the rows and the targets, if they come from code that may not give the same again.
     fn checksum(&self) -> Option<Checksum> {
         None
@@ -75,7 +82,7 @@ pub(crate) struct TruthFacts {
     /// Anything that makes counting its whole networks' edges misleading.
     pub(crate) edge_caution: Option<String>,
     /// Anything else that the user should know.
-    pub(crate) caution: Option<String>,
+    pub(crate) cautions: Vec<String>,
     /// Whether the rows that came with the truth have missing values.
     pub(crate) has_gaps: bool,
 }
@@ -102,8 +109,8 @@ impl Flaw {
 type Drawn = Result<Box<dyn Truth>, Flaw>;
 
 /// Each draws a design of its kind, and gives `None` for any other. The first to answer counts.
-const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 4] =
-    [generated::draw, graph::draw, matrices::draw, factors::draw];
+const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 5] =
+    [held_out::draw, generated::draw, graph::draw, matrices::draw, factors::draw];
 
 /// The random streams of one truth. Each of its parts has its own, so that changing one part leaves
 /// the others as they were.
@@ -139,7 +146,7 @@ pub(crate) fn generator_seed(design: &Design, seed: u64, replicate: usize) -> u3
 pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Drawn {
     let streams = Streams::new(design, seed, replicate);
     let most = limits::SQUARE_VARIABLES;
-    if design.truth.variables > most && !design.is_of_factors() {
+    if design.truth.variables > most && !design.is_of_factors() && design.dataset.is_none() {
         let problem =
             format!("only a truth of loadings and noise can have more than {most}. Give fewer");
         return Err(Flaw::new("truth.variables", problem));

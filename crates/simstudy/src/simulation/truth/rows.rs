@@ -56,7 +56,9 @@ impl Generator {
     pub(crate) fn new(design: &Design, seed: u64, replicate: usize) -> Result<Self, Flaw> {
         let truth = super::draw(design, seed, replicate)?;
         let variables = design.truth.variables;
-        Ok(Self { truth, seed, rows: design.rows(), variables, data: design.data.clone() })
+        let given = |(s, n): (usize, usize)| truth.given_rows(s).map_or(n, Mat::nrows);
+        let rows = design.rows().into_iter().enumerate().map(given).collect();
+        Ok(Self { truth, seed, rows, variables, data: design.data.clone() })
     }
 
     /// Complete data of the given sizes, in which no two variables are related.
@@ -67,6 +69,7 @@ impl Generator {
             partial: Vec::new(),
             graph: None,
             generator: None,
+            dataset: None,
             data: Departures::default(),
             ..design.clone()
         };

@@ -132,6 +132,7 @@ pub(crate) fn draw_sample<'a>(
         source: Box::new(source),
         has_rows: true,
         gaps: if is_incomplete { Gaps::InRows } else { Gaps::None },
+        clusters: generator.truth.split().and_then(|own| own.clusters.clone()),
         is_standardised: view.nonparanormal,
         wanted: wanted.iter().copied().filter(|target| view.keeps(*target)).collect(),
         keeps_networks_factored: false,

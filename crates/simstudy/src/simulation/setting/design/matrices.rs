@@ -7,6 +7,7 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::GivenMatrix;
+use super::given_data::DataCache;
 use crate::estimator::symmetric;
 use crate::io::numbers::{self, Shape, is_reordered};
 use crate::io::{decode, files};
@@ -21,6 +22,7 @@ const EXPANSION: f64 = 40.0;
 #[derive(Default)]
 pub(in crate::simulation::setting) struct MatrixCache {
     files: HashMap<PathBuf, (String, Arc<Mat<f64>>)>,
+    pub(super) datasets: DataCache,
     /// The names in the first header.
     names: Vec<String>,
     /// The absolute path of every file of the truth, with those of loadings and noise.

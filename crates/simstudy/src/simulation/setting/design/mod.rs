@@ -4,6 +4,7 @@
 //! form while it has its default.
 
 mod blocks;
+mod given_data;
 mod matrices;
 mod resolve;
 
@@ -12,6 +13,8 @@ use std::sync::Arc;
 use faer::Mat;
 use serde::{Deserialize, Serialize};
 
+pub(super) use given_data::TRUTH_KEYS;
+pub(crate) use given_data::{GivenData, LoadedData};
 pub(super) use matrices::MatrixCache;
 
 use super::format::{Departures, Graph, Pattern, Values};
@@ -33,6 +36,8 @@ pub(crate) struct Design {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) generator: Option<OwnGenerator>,
     pub(crate) data: Departures,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) dataset: Option<GivenData>,
 }
 
 /// The user's function that draws the data.
@@ -60,7 +65,7 @@ pub(crate) struct Whole {
     pub(crate) redraw: bool,
 }
 
-/// A study has factors or a matrix, or neither if there is a graph or a generator.
+/// A study has factors or a matrix, or neither if there is a graph, a generator or a dataset.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StudyDesign {
     pub(crate) n: usize,
@@ -115,6 +120,7 @@ impl Design {
     pub(crate) fn is_of_factors(&self) -> bool {
         self.generator.is_none()
             && self.graph.is_none()
+            && self.dataset.is_none()
             && self.study.iter().all(|study| study.matrix.is_none())
     }
 
@@ -129,10 +135,19 @@ impl Design {
         Some(msfax_core::FactorCounts::new(self.shared.as_ref()?.loadings.len(), specific))
     }
 
-    /// The design without its generator's workers, which would otherwise live as long as the results.
+    /// The design without its generator's workers or its dataset's rows, which would otherwise live as long as the results.
     pub(crate) fn as_stored(&self) -> Self {
         let generator = self.generator.clone().map(|own| OwnGenerator { function: None, ..own });
-        Self { generator, ..self.clone() }
+        let dataset = self.dataset.clone().map(|own| GivenData { loaded: None, ..own });
+        Self { generator, dataset, ..self.clone() }
+    }
+
+    /// For a dataset, a study's held-out rows over its training rows; else 0. Its network counts from 1.
+    pub(crate) fn overlap(&self, network: usize) -> f64 {
+        let of_study = |s: usize| {
+            Some(*self.dataset.as_ref()?.held_out.get(s)? as f64 / self.study[s].n as f64)
+        };
+        network.checked_sub(1).and_then(of_study).unwrap_or(0.0)
     }
 
     pub(crate) fn generating_function(&self) -> Option<&Function> {

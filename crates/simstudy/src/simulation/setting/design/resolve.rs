@@ -25,6 +25,9 @@ impl Design {
         document: &Node,
         cache: &mut MatrixCache,
     ) -> Result<Self> {
+        if let Some(table) = document.get("dataset") {
+            return Self::of_dataset(table, document, cache);
+        }
         let keys = Keys { file, document };
         let count = file.studies.count.map_or(file.study.len(), |count| count.0);
         let mut variables = file.truth.variables.map(|variables| variables.0);
@@ -79,6 +82,7 @@ impl Design {
             graph: file.graph.clone(),
             generator: keys.generator()?,
             data: file.data.clone(),
+            dataset: None,
             shared,
             study,
         })

@@ -1,0 +1,165 @@
+"""The negative controls, as rates over many data sets, with the defaults of `fit`.
+
+DATA_SETS=100 gives the figures of docs/real-data.md, which `pytest -s` prints. A limit that is meant for
+100 data sets is widened for fewer, so that a true rate of 5% passes it about as surely.
+"""
+
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import simstudy
+from scipy.stats import binom
+
+pytestmark = pytest.mark.filterwarnings("ignore::simstudy.SimstudyWarning")
+COUNT = int(os.environ.get("DATA_SETS", "20"))
+BLADDER = """library(bladderbatch); data(bladderdata)
+genes <- t(Biobase::exprs(bladderEset))[bladderEset$cancer == "Cancer", ]
+write.csv(genes[, order(-apply(genes, 2, var))[1:100]], "cancers.csv", row.names = FALSE)"""
+
+
+def at_most(in_100):
+    """The limit for COUNT data sets, given that for 100."""
+    return in_100 if COUNT == 100 else int(binom.ppf(0.99, COUNT, in_100 / 200))
+
+
+def streams():
+    return map(np.random.default_rng, range(COUNT))
+
+
+def apart(fit):
+    """Whether any specific edge is selected, and whether any difference is."""
+    specific = fit.edges.selected[fit.edges.network != "shared"]
+    return np.array([specific.any(), fit.differences.selected.any()], dtype=int)
+
+
+def by_wald(fit):
+    specific = fit.edges.wald_bh[fit.edges.network != "shared"]
+    return np.array([(specific < 0.05).any(), (fit.differences.wald_bh < 0.05).any()], dtype=int)
+
+
+def doubts_scales(fit):
+    return any("units or spreads" in warning for warning in fit.warnings)
+
+
+def check_false_findings(name, fits):
+    """Returns how often Wald's test alone would have found something."""
+    found, unguarded = np.sum([(apart(fit), by_wald(fit)) for fit in fits], axis=0)
+    print(f"\n{name}: specific edges and differences in {found}, and by Wald alone in {unguarded}")
+    assert found.max() <= at_most(10)
+    return unguarded.max()
+
+
+def random_splits(rows, shares):
+    ends = (np.cumsum(shares)[:-1] / sum(shares) * len(rows)).round().astype(int)
+    return (simstudy.fit(np.split(rng.permutation(rows), ends)) for rng in streams())
+
+
+def one_factor(rng, rows, variables=10):
+    return 0.8 * rng.normal(size=(rows, 1)) + 0.7 * rng.normal(size=(rows, variables))
+
+
+@pytest.fixture
+def papers(command):
+    """Draws normal rows from the truth of one of the paper's settings."""
+
+    def data_sets(setting, rows):
+        command("export", setting, "--replicate", 1, "--methods", "glasso", "--out", setting)
+        files = (f"{setting}/truth/covariance-study-{study}.csv" for study in (1, 2))
+        roots = [np.linalg.cholesky(pd.read_csv(file, index_col=0)) for file in files]
+        return ([rng.normal(size=(rows, 60)) @ root.T for root in roots] for rng in streams())
+
+    return data_sets
+
+
+@pytest.mark.skipif("IMMUNE_DATA" not in os.environ, reason="IMMUNE_DATA names no folder")
+@pytest.mark.parametrize("shares", [(1, 1), (4, 1), (1, 1, 1)])
+def test_random_splits_of_the_immune_data_seldom_differ(shares):
+    rows = pd.read_csv(Path(os.environ["IMMUNE_DATA"], "GSE9891.csv")).to_numpy()
+    assert check_false_findings(f"GSE9891 {shares}", random_splits(rows, shares)) > at_most(10)
+
+
+def test_random_splits_of_bladder_cancers_seldom_differ():
+    subprocess.run(["Rscript", "-e", BLADDER], check=True, capture_output=True)
+    rows = pd.read_csv("cancers.csv").to_numpy()
+    assert check_false_findings("bladder", random_splits(rows, (7, 3))) > at_most(10)
+
+
+@pytest.mark.parametrize("scale", [False, True])
+def test_studies_with_the_same_long_tails_seldom_differ(scale):
+    def fit(rng):
+        factors = np.exp(0.8 * rng.normal(size=(160, 8)))
+        rows = factors.repeat(5, axis=1) + 0.5 * rng.standard_t(3, size=(160, 40))
+        return simstudy.fit([rows[:130], rows[130:]], scale=scale, null_draws=0)
+
+    assert check_false_findings(f"long tails, {scale=}", map(fit, streams())) > at_most(10)
+
+
+@pytest.mark.parametrize("permutations", [None, 19])
+def test_setting_5_keeps_its_findings(papers, permutations):
+    fits = [simstudy.fit(own, permutations=permutations) for own in papers("setting-05", 250)]
+    kept = np.sum([apart(fit) for fit in fits], axis=0)
+    print(f"\nsetting 5, {permutations=}: kept in {kept}")
+    assert kept.min() >= COUNT - at_most(3)
+    tested = {
+        fit.info[f"{kind}_permutation_p"] for fit in fits for kind in ("specific", "difference")
+    }
+    assert (0.05 if permutations else None) in tested
+
+
+@pytest.mark.parametrize(("setting", "rows"), [("setting-01", 1600), ("setting-05", 250)])
+def test_the_check_of_scales_is_silent_on_real_differences(papers, setting, rows):
+    warned = sum(doubts_scales(simstudy.fit(own, null_draws=0)) for own in papers(setting, rows))
+    print(f"\n{setting}: the check of scales warns in {warned}")
+    assert warned <= at_most(5)
+
+
+@pytest.mark.parametrize("kind", ["units", "spreads"])
+def test_the_check_of_scales_finds_other_units_and_spreads(kind):
+    warned = mended = 0
+    for rng in streams():
+        scales = rng.uniform(0.7, 1.4, 20) if kind == "spreads" else np.r_[18.0, np.ones(19)]
+        studies = [one_factor(rng, 300, 20), one_factor(rng, 300, 20) * scales]
+        warned += doubts_scales(simstudy.fit(studies, null_draws=0))
+        mended += not apart(simstudy.fit(studies, null_draws=0, scale=True)).any()
+    print(f"\nother {kind}: the check of scales warns in {warned}, and scaling mends {mended}")
+    assert warned >= COUNT - at_most(5) and mended >= COUNT - at_most(10)
+
+
+def test_three_rows_for_each_person_give_few_false_edges():
+    # Half of the variables have no factor, so their edges are false.
+    loadings = np.r_[np.full(10, 0.8), np.zeros(10)]
+    rates = {"person": [], None: []}
+    for rng in streams():
+
+        def draw(rows, rng=rng):
+            return rng.normal(size=(rows, 1)) * loadings + 0.7 * rng.normal(size=(rows, 20))
+
+        rows = 0.8**0.5 * np.repeat(draw(300), 3, axis=0) + 0.2**0.5 * draw(900)
+        table = pd.DataFrame(rows).assign(person=np.arange(900) // 3, group=np.arange(900) // 450)
+        for column, found in rates.items():
+            named = {"id": column} if column else {"exclude": "person"}
+            edges = simstudy.fit(table, group="group", null_draws=0, **named).whole_edges
+            edges = edges[edges.selected]
+            assert len(edges) >= 90
+            found.append((edges.to.astype(int) >= 10).mean())
+    rates = {column: np.mean(found) for column, found in rates.items()}
+    print(f"\nthree rows a person: false-discovery rates {rates}")
+    assert rates["person"] <= 0.08 < rates[None]
+
+
+def test_a_covariate_of_many_levels_uses_up_rows():
+    precision = np.linalg.inv(0.64 + 0.49 * np.eye(10))
+    truth, false, covered = -precision[0, 1] / precision[0, 0], 0, []
+    for rng in streams():
+        table = pd.DataFrame(one_factor(rng, 300)).assign(group=np.arange(300) // 150)
+        table["pair"] = [f"p{row // 2}" for row in range(300)]
+        counts = {"shared": 1, "specific": 0, "starts": 1, "null_draws": 0}
+        fit = simstudy.fit(table, group="group", covariates="pair", **counts)
+        false += by_wald(fit)[1]
+        covered.append(((fit.whole_edges.low < truth) & (truth < fit.whole_edges.high)).mean())
+    print(f"\n150 pairs: false differences in {false}, coverage {np.mean(covered):.3f}")
+    assert false <= at_most(10) and np.mean(covered) >= 0.90

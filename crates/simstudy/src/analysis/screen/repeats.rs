@@ -1,0 +1,67 @@
+//! Values that repeat: variables that take only two, and rows that are there twice.
+
+use std::collections::HashMap;
+
+use super::Finding;
+use crate::analysis::{Data, Numbers};
+
+/// Fewer values than this could be just two by chance.
+const LEAST_VALUES: usize = 10;
+/// Two rows are copies if so many pairs of rows are expected to agree like them by chance, or fewer.
+const BY_CHANCE: f64 = 0.01;
+
+/// The variables that take just two values in these rows.
+pub(super) fn binary_variables(data: &Data, rows: &[usize]) -> Vec<String> {
+    let is_binary = |column: &&Numbers| {
+        let values = || rows.iter().map(|&row| column.values[row]).filter(|value| !value.is_nan());
+        let first = values().next();
+        let second = values().find(|&value| Some(value) != first);
+        second.is_some()
+            && values().all(|value| Some(value) == first || Some(value) == second)
+            && values().count() >= LEAST_VALUES
+    };
+    data.variables.iter().filter(is_binary).map(|column| column.name.clone()).collect()
+}
+
+/// The rows that repeat an earlier one in every variable, unless the two have one id.
+pub(super) fn copied_rows(data: &Data, rows: &[usize]) -> Option<Finding> {
+    let mut hashes = vec![0_u64; rows.len()];
+    for column in &data.variables {
+        for (hash, &row) in hashes.iter_mut().zip(rows) {
+            *hash = (hash.rotate_left(23) ^ bits(column, row)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        }
+    }
+    let mut alike: HashMap<u64, Vec<usize>> = HashMap::new();
+    hashes.into_iter().zip(rows).for_each(|(hash, &row)| alike.entry(hash).or_default().push(row));
+    let agree = |a: usize, b: usize| data.variables.iter().all(|own| bits(own, a) == bits(own, b));
+    // Someone who gives one answer to every item is like others who do, and is no copy.
+    let is_flat =
+        |row: usize| data.variables.windows(2).all(|own| bits(&own[0], row) == bits(&own[1], row));
+    let mut sets = Vec::from_iter(alike.into_values().filter(|set| set.len() > 1));
+    sets.retain(|set| !is_flat(set[0]) && set.iter().all(|&row| agree(row, set[0])));
+    let mut log_chances = vec![(rows.len() as f64).ln(); sets.len()];
+    for column in data.variables.iter().filter(|_| !sets.is_empty()) {
+        let mut counts: HashMap<u64, usize> = HashMap::new();
+        rows.iter().for_each(|&row| *counts.entry(bits(column, row)).or_default() += 1);
+        for (log_chance, set) in log_chances.iter_mut().zip(&sets) {
+            let others = (counts[&bits(column, set[0])] - set.len()) as f64 + 0.1;
+            // The variables are correlated, so each is given half the weight of an independent one.
+            *log_chance += 0.5 * (others / rows.len() as f64).ln();
+        }
+    }
+    let sets = sets.iter().zip(log_chances).filter(|(_, chance)| chance.exp() < BY_CHANCE);
+    let has_own_id = |&(first, row): &(usize, usize)| {
+        data.person(row).is_none() || data.person(row) != data.person(first)
+    };
+    let pairs = sets.flat_map(|(set, _)| set[1..].iter().map(|&row| (set[0], row)));
+    let mut pairs = Vec::from_iter(pairs.filter(has_own_id));
+    pairs.sort_unstable_by_key(|(_, row)| *row);
+    let original = pairs.first()?.0;
+    Some(Finding::RepeatedRows { rows: pairs.into_iter().map(|(_, row)| row).collect(), original })
+}
+
+/// Equal for equal values, and for any two gaps.
+fn bits(column: &Numbers, row: usize) -> u64 {
+    let value = column.values[row];
+    if value.is_nan() { u64::MAX } else { (value + 0.0).to_bits() }
+}

@@ -1,0 +1,89 @@
+//! How to prepare the data. Each field is a flag of `simstudy fit`, a key of its options file and of a
+//! setting's `[dataset]`, and an argument in Python and R.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::{self, Options, Scaling, Transform};
+use crate::io::checked::{Share, name};
+use crate::io::text::composed;
+use crate::limits::Memory;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+enum Missing {
+    DropRows,
+    HalfMin,
+    Mean,
+    Fiml,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
+#[serde(default, rename_all = "kebab-case")]
+#[command(next_help_heading = "Preparing")]
+pub(crate) struct Preparing {
+    /// What to do with missing values; without this, they are an error
+    #[arg(long)]
+    missing: Option<Missing>,
+    /// Drop variables with more than this share missing in any study [default: 0.5]
+    #[arg(long, value_name = "SHARE")]
+    max_missing: Option<Share>,
+    /// Fit log2 of the values, after imputing
+    #[arg(long)]
+    log: bool,
+    /// The suffix or prefix of the first of paired columns; fits log2(after / before)
+    #[arg(long, value_name = "MARK", allow_hyphen_values = true)]
+    #[serde(deserialize_with = "name")]
+    before: Option<String>,
+    /// The suffix or prefix of the second of paired columns
+    #[arg(long, value_name = "MARK", allow_hyphen_values = true)]
+    #[serde(deserialize_with = "name")]
+    after: Option<String>,
+    /// Scale each variable to variance 1 within each study
+    #[arg(long)]
+    scale: bool,
+    /// Replace each variable by its normal scores within each study
+    #[arg(long)]
+    nonparanormal: bool,
+    /// Take the natural logarithm of the outcome
+    #[arg(long)]
+    log_outcome: bool,
+}
+
+impl Preparing {
+    /// The marks of paired columns.
+    pub(crate) fn pair_marks(&self) -> Vec<String> {
+        self.before.iter().chain(&self.after).cloned().collect()
+    }
+
+    /// The options of an analysis that prepares these `groups` in this way, and has the defaults otherwise.
+    pub(crate) fn options(&self, groups: Vec<String>) -> Options {
+        let usual = Options::default();
+        Options {
+            groups,
+            missing: self.missing.map(|choice| match choice {
+                Missing::DropRows => analysis::Missing::DropRows,
+                Missing::HalfMin => analysis::Missing::HalfMinimum,
+                Missing::Mean => analysis::Missing::Mean,
+                Missing::Fiml => analysis::Missing::Fiml,
+            }),
+            max_missing: self.max_missing.map_or(usual.max_missing, |share| share.0),
+            transform: match (&self.before, &self.after) {
+                (Some(before), Some(after)) => Transform::LogRatio {
+                    before: composed(before).into(),
+                    after: composed(after).into(),
+                },
+                _ if self.log => Transform::Log,
+                _ => Transform::None,
+            },
+            scaling: match (self.nonparanormal, self.scale) {
+                (true, _) => Scaling::NormalScores,
+                (_, true) => Scaling::UnitVariance,
+                _ => Scaling::None,
+            },
+            log_outcome: self.log_outcome,
+            memory: Memory::here().spare(),
+            ..usual
+        }
+    }
+}
