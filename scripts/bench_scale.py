@@ -1,4 +1,4 @@
-"""Time many variables and the joint lasso, and print their rows of docs/performance.md.
+"""Time many variables and the lassos, and print their rows of docs/performance.md.
 
 Use `just bench`. The gene expression is that of Debian's r-bioc-bladderbatch.
 """
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,9 +21,12 @@ from bench import BASELINE, BUILD, Matrix, cost, in_turns, ours, row, show, sims
 import numpy as np
 import pandas as pd
 from gglasso.solver.admm_solver import ADMM_MGL
+from simstudy import fit
+from sklearn.covariance import GraphicalLassoCV
 from sklearn.decomposition import FactorAnalysis
 from threadpoolctl import threadpool_limits
 
+IMMUNE = Path(os.environ.get("IMMUNE_DATA", "")).resolve()
 ROUNDS = 7
 ACCURACY = 5e-4
 GRID = "0,0.001,0.01,0.1,1"
@@ -136,9 +140,25 @@ def joint_lasso() -> None:
     row("`jgl`, its default grid", show(grid), other, ratio, "1.5×", grid <= 1.5 * peer)
 
 
+def cross_validated_lasso() -> None:
+    """Ours fits the pooled rows too, so it cross-validates three lassos to scikit-learn's two."""
+    if "IMMUNE_DATA" not in os.environ:
+        return
+    studies = [pd.read_csv(path) for path in sorted(IMMUNE.glob("GSE*.csv"))]
+    with warnings.catch_warnings(action="ignore"):
+        own, peer = in_turns(
+            3,
+            lambda: timed(lambda: fit(studies, method="glasso", lambda_="cv", threads=1)),
+            lambda: timed(lambda: [GraphicalLassoCV().fit(rows) for rows in studies]),
+        )
+    work, other = "Cross-validated lasso, gene expression", f"scikit-learn {show(peer)}"
+    row(work, show(own), other, f"{peer / own:.0f}× faster", "", None)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         bladder()
         growth()
         joint_lasso()
+        cross_validated_lasso()

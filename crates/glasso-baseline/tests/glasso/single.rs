@@ -139,3 +139,32 @@ fn subtraction_has_its_closed_form() {
         assert!((network[(0, 1)] - expected).abs() < 1e-10);
     }
 }
+
+#[test]
+fn cross_validation_chooses_the_penalty_that_a_full_search_from_cold_starts_does() {
+    let (rng, p) = (&mut Xoshiro256PlusPlus::seed_from_u64(4), 15);
+    let mut normal = |m, n| Mat::from_fn(m, n, |_, _| rng.sample::<f64, _>(StandardNormal));
+    let rows = normal(40, 2) * normal(2, p) + normal(40, p) * 2.0;
+    let products = |rows: &Mat<f64>| rows.transpose() * rows / rows.nrows() as f64;
+    let parts = [0, 1, 2, 3].map(|fold| {
+        let training = Mat::from_fn(30, p, |i, j| rows[((10 * fold + 10 + i) % 40, j)]);
+        (products(&training), rows.subrows(10 * fold, 10).to_owned())
+    });
+    let data = checked(&products(&rows), 40).to_correlation();
+    let (penalties, options) = (path::grid(&data, 20, 0.01).unwrap(), Options::default());
+    let misfit = |lambda: f64| {
+        let each = parts.iter().map(|(s, held)| {
+            let theta =
+                glasso(&checked(s, 30).to_correlation(), lambda, &within(1e-8)).unwrap().precision;
+            let scaled = Mat::from_fn(10, p, |i, j| held[(i, j)] / s[(j, j)].sqrt());
+            (products(&scaled) * &theta).diagonal().column_vector().sum() - theta.determinant().ln()
+        });
+        each.sum::<f64>()
+    };
+    let best = penalties.iter().copied().min_by(|a, b| misfit(*a).total_cmp(&misfit(*b))).unwrap();
+    let folds =
+        parts.each_ref().map(|(s, held)| path::Fold::new(&checked(s, 30), held.as_ref()).unwrap());
+    let chosen = path::cross_validate(&data, &folds, &penalties, &options).unwrap();
+    assert!(chosen.solution == glasso(&data, best, &options).unwrap() && !chosen.at_grid_end);
+    assert!(path::cross_validate(&data, &[], &penalties, &options).is_err());
+}

@@ -2,6 +2,8 @@
 
 mod adequacy;
 mod analysis;
+mod clusters;
+mod controls;
 mod gaps;
 mod guard;
 mod hard_cases;

@@ -147,3 +147,28 @@ fn means_are_gated_when_asked_for() {
     shift(|_| String::new());
     desk.exits(1, &format!("{CHECK} --means")).says("the baseline has no mean");
 }
+
+#[test]
+fn a_baseline_that_was_saved_again_in_another_way_is_read() {
+    let desk = Desk::new();
+    desk.write(
+        "settings/small.toml",
+        format!("{SMALL}[[method]]\nname = 'glasso'\nlambda = 0.2\ngrid_size = 9"),
+    );
+    desk.ok("check small --no-report --bless");
+    let rows = crate::fit::table(&desk, "results/baseline.csv");
+    for (delimiter, decimal) in [(";", ","), ("\t", "."), (" , ", ".")] {
+        let cell = |(i, text): (usize, &String)| match text.parse::<f64>() {
+            _ if i == 0 => text.to_uppercase(),
+            Ok(_) => text.replace('.', decimal),
+            Err(_) => format!("\"{}\"", text.replace('"', "\"\"")),
+        };
+        let line = |(i, row): (usize, &Vec<String>)| {
+            Vec::from_iter(row.iter().map(|own| cell((i, own)))).join(delimiter) + "\r\n"
+        };
+        desk.write("results/baseline.csv", String::from_iter(rows.iter().enumerate().map(line)));
+        desk.ok("check small --no-report").says("18 medians within tolerance, 0 moved");
+    }
+    desk.write("results/baseline.csv", "name,method\nx,y\n");
+    desk.exits(2, "check small --no-report").says("its first row has no `setting`");
+}

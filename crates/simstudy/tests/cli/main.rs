@@ -2,6 +2,7 @@
 
 mod any_method;
 mod check;
+mod dataset;
 #[cfg(target_os = "linux")]
 mod external;
 mod fit;
@@ -27,6 +28,7 @@ mod stored;
 mod targets;
 mod truths;
 mod usage;
+mod verdict;
 mod wide;
 
 use std::collections::HashMap;

@@ -1,0 +1,216 @@
+//! A fit's verdict and its negative controls. `test_controls.py` has their rates over many data sets.
+
+use crate::fit::{edit, table, two_studies};
+use crate::*;
+
+const WALD: &str = "--edge-test wald --starts 1";
+
+/// The grades of the shared network, the specific ones and the differences.
+fn grades(fit: &Fitted) -> [&str; 3] {
+    ["shared", "specific", "differences"]
+        .map(|part| fit.json["verdict"][part]["grade"].as_str().unwrap())
+}
+
+fn next(fit: &Fitted) -> &str {
+    fit.json["verdict"]["next"].as_str().unwrap()
+}
+
+/// How many of some rows are selected, and how many Wald's test alone would select.
+fn selected<'a>(rows: impl IntoIterator<Item = &'a Row>) -> [usize; 2] {
+    let each =
+        rows.into_iter().map(|row| [row["selected"] == "TRUE", number(row, "wald_bh") < 0.05]);
+    each.fold([0; 2], |sums, own| [0, 1].map(|i| sums[i] + usize::from(own[i])))
+}
+
+fn specific(fit: &Fitted) -> impl Iterator<Item = &Row> {
+    fit.edges.iter().filter(|row| row["network"] != "shared")
+}
+
+/// Writes the replicate's first study as `a.csv` and `b.csv`, parted after `rows` rows.
+fn split_one_study(desk: &Desk, keys: &str, rows: usize) {
+    desk.write("x.toml", keys);
+    desk.ok("export x.toml --replicate 1 --methods glasso --out data");
+    let text = desk.read("data/study-1.csv");
+    let lines = Vec::from_iter(text.lines());
+    desk.write("a.csv", lines[..=rows].join("\n"));
+    desk.write("b.csv", [&lines[..1], &lines[rows + 1..]].concat().join("\n"));
+}
+
+#[test]
+fn clean_data_can_be_relied_on_and_are_shuffled_only_when_asked() {
+    let desk = two_studies();
+    let fit = desk.fit(&format!("a.csv b.csv {WALD} --null-draws 0"));
+    assert_eq!(grades(&fit), ["reliable"; 3]);
+    assert!(
+        fit.json["specific_permutation_p"].is_null()
+            && fit.json["difference_permutation_p"].is_null()
+    );
+    assert!(fit.outcome.stdout.starts_with("Verdict\n  Shared network: can be relied on."));
+    assert!(desk.read("fit/index.html").split("<h2").nth(1).unwrap().contains("can be relied on"));
+    let forced = desk.fit(&format!("a.csv b.csv {WALD} --permutations 39"));
+    assert!(
+        forced.json["specific_permutation_p"] == 0.025
+            && forced.json["difference_permutation_p"] == 0.025
+    );
+    assert_eq!(forced.edges, fit.edges);
+    desk.refused("a.csv b.csv --permutations 18").says("--permutations 19 or more");
+    desk.refused("a.csv b.csv --permutations 19 --method glasso").says("does not apply");
+    assert_eq!(grades(&desk.fit("a.csv b.csv --method glasso")), ["untested"; 3]);
+}
+
+#[test]
+fn halves_of_one_group_keep_their_wald_values_but_select_nothing() {
+    let desk = Desk::new();
+    split_one_study(&desk, "extends = 'setting-05'\nstudies.n = 200\ndata.df = 2.5", 170);
+    let given = format!("a.csv b.csv {WALD} --shared 4 --specific 0");
+    let unguarded = desk.fit(&format!("{given} --permutations 0"));
+    let [found, by_wald] = selected(&desk.rows("fit/differences.csv"));
+    assert!(found > 0 && found == by_wald && grades(&unguarded)[2] == "doubtful");
+    let fit = desk.fit(&given);
+    assert_eq!(selected(&desk.rows("fit/differences.csv")), [0, by_wald]);
+    assert!(fit.json["difference_permutation_p"].as_f64().unwrap() > 0.05);
+    assert_eq!(grades(fit.warns("none of their edges is selected"))[2], "none");
+    assert_eq!(fit.json, desk.fit(&format!("{given} --threads 1")).json);
+}
+
+#[test]
+fn a_small_study_makes_no_specific_edges_of_shared_factors_under_either_test() {
+    let desk = Desk::new();
+    split_one_study(&desk, "extends = 'setting-01'\nstudies.n = 508", 500);
+    for test in ["--edge-test wald --permutations 0", "--null-draws 20 --no-report"] {
+        let fit = desk.fit(&format!("a.csv b.csv --starts 1 {test}"));
+        assert_eq!(fit.warns("the rows of `b` allow no more factors").counts(), [3, 1, 0]);
+        let [found, by_wald] = selected(specific(&fit));
+        assert!(found == 0 && by_wald > 100 && selected(&desk.rows("fit/differences.csv"))[0] == 0);
+        assert!(next(&fit).contains("Leave out `b`") && grades(&fit)[0] == "doubtful");
+        assert!(
+            !fit.outcome.stderr.contains("few rows for the parameters"),
+            "that warning is a repeat"
+        );
+    }
+}
+
+#[test]
+fn one_variable_in_other_units_is_named_and_scale_mends_it() {
+    let desk = Desk::with_case("one-variable-other-unit");
+    let fit = desk.fit("data.csv --group g --edge-test wald");
+    assert_eq!(
+        grades(fit.warns("`x4` (18.5 times as wide in `b` as in `a`). Check")),
+        ["doubtful"; 3]
+    );
+    assert_eq!(next(&fit), "Check the units of `x4`, or add --scale");
+    desk.fit("data.csv --group g --standard-errors none").warns("`x4`");
+    let scaled = desk.fit("data.csv --group g --edge-test wald --scale");
+    assert_eq!((scaled.counts(), grades(&scaled)), (vec![1, 0, 0], ["reliable", "none", "none"]));
+}
+
+#[test]
+fn a_sum_score_and_shares_of_a_whole_are_named_in_one_warning() {
+    let desk = Desk::with_case("sum-score");
+    for flags in ["", "--nonparanormal"] {
+        let fit = desk.fit(&format!("data.csv --group g {WALD} {flags}"));
+        fit.warns("`score` follows from `x0`, `x1`, `x2`, `x3`, `x4`, `x5`, `x6`, `x7`,");
+        assert!(grades(&fit) == ["unreliable"; 3] && !fit.outcome.stderr.contains("fewer factors"));
+    }
+    assert!(desk.fit("data.csv --group g --exclude score").findings().is_empty());
+    edit(&desk, "data.csv", |i, j, row| {
+        let amount = |j: usize| (row[j].parse::<f64>().unwrap() / 4.0).exp();
+        if i == 0 || j > 3 {
+            row[j].clone()
+        } else {
+            format!("{:.1}", 100.0 * amount(j) / (0..4).map(amount).sum::<f64>())
+        }
+    });
+    desk.fit("data.csv --group g --exclude score").warns("`x3` follows from `x0`, `x1`, `x2`, as");
+}
+
+#[test]
+fn binary_items_are_named_and_normal_scores_are_not_advised() {
+    let desk = Desk::with_case("binary-items");
+    for flags in ["", "--nonparanormal"] {
+        let fit = desk.fit(&format!("data.csv --group g {WALD} {flags}"));
+        assert_eq!(fit.warns("normal scores cannot help").findings(), ["binary-variables"]);
+        assert!(grades(&fit)[0] == "doubtful" && !fit.outcome.stderr.contains("--nonparanormal"));
+    }
+}
+
+#[test]
+fn rows_that_are_there_twice_are_named() {
+    let desk = two_studies();
+    let (twin, rows) = (desk.fit("a.csv b.csv"), table(&desk, "a.csv"));
+    desk.write(
+        "a.csv",
+        format!("{}{}\n{}\n", desk.read("a.csv"), rows[7].join(","), rows[8].join(",")),
+    );
+    let fit = desk.fit("a.csv b.csv");
+    assert_eq!(fit.warns("(the first as a.csv, row 8)").findings(), ["repeated-rows"]);
+    assert!(next(&fit).ends_with("add --skip-rows 302,303"));
+    desk.fit("a.csv b.csv --skip-rows 302,303").equals(&twin, 0.0);
+}
+
+#[test]
+fn a_total_or_a_row_of_units_without_a_group_is_named_for_what_it_is() {
+    let desk = Desk::with_case("one-variable-other-unit");
+    let (text, rows) = (desk.read("data.csv"), table(&desk, "data.csv"));
+    let sum = |j: usize| {
+        format!("{:.2}", rows[1..].iter().map(|row| row[j].parse::<f64>().unwrap()).sum::<f64>())
+    };
+    let totals = Vec::from_iter((0..8).map(sum)).join(",");
+    for (group, flags) in [("", ""), ("", "--missing mean"), ("Total", ""), ("all", "")] {
+        desk.write("data.csv", format!("{text}{totals},{group}\n"));
+        desk.refused(&format!("data.csv --group g {flags}"))
+            .says("such as a total")
+            .says("--skip-rows 302");
+    }
+    desk.write("data.csv", text.replacen('\n', &format!("\n{}\n", "mg/dL,".repeat(8)), 1));
+    desk.refused("data.csv --group g").says("row 2").says("--skip-rows 2");
+}
+
+#[test]
+fn too_few_ids_give_no_errors_and_normal_theory_is_doubted_with_repeated_ones() {
+    let desk = two_studies();
+    let with_ids = |rows_each: usize| {
+        for (file, from) in [("c.csv", "a.csv"), ("d.csv", "b.csv")] {
+            desk.write(file, desk.read(from));
+            edit(&desk, file, |i, j, row| match (i, j) {
+                (0, 0) => format!("who,{}", row[0]),
+                (_, 0) => format!("{file}-{},{}", (i - 1) / rows_each, row[0]),
+                _ => row[j].clone(),
+            });
+        }
+    };
+    with_ids(100);
+    assert_eq!(
+        grades(desk.fit(&format!("c.csv d.csv --id who {WALD}")).warns("have only 3 ids")),
+        ["untested"; 3]
+    );
+    with_ids(2);
+    let fit = desk.fit(&format!("c.csv d.csv --id who {WALD}"));
+    assert!(fit.json["specific_permutation_p"] == 0.05 && grades(&fit) == ["reliable"; 3]);
+    let normal = desk.fit(&format!("c.csv d.csv --id who {WALD} --standard-errors normal"));
+    assert_eq!(
+        (grades(&normal), next(&normal)),
+        (["doubtful"; 3], "Choose --standard-errors sandwich")
+    );
+}
+
+#[test]
+fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_validation() {
+    let desk = Desk::new();
+    desk.write("x.toml", "extends = 'setting-05'\ntruth.variables = 504\nstudies.n = 30");
+    desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
+    let fit =
+        desk.fit(&format!("study-1.csv study-2.csv {WALD} --top-edges 50 --shared 2 --specific 2"));
+    fit.outcome
+        .says("refits the data up to 19 times, which may take")
+        .says("--permutations 0 skips it");
+
+    let some = Vec::from_iter((1..=40).map(|j| format!("v{j}"))).join(",");
+    let lasso = |lambda: &str| {
+        desk.fit(&format!(
+            "study-1.csv study-2.csv --variables {some} --method glasso --lambda {lambda}"
+        ))
+    };
+    assert_eq!(next(lasso("bic").warns("choose --lambda cv")), "Choose --lambda cv");
+    assert!(!lasso("cv --bootstrap 3").outcome.stderr.contains("end of its grid"));
+}
