@@ -42,7 +42,9 @@ def by_wald(fit):
 
 
 def doubts_scales(fit):
-    return any("units or spreads" in warning for warning in fit.warnings)
+    return any(
+        "units or spreads" in warning or "scaling may" in warning for warning in fit.warnings
+    )
 
 
 def check_false_findings(name, fits):
@@ -127,6 +129,13 @@ def test_the_check_of_scales_finds_other_units_and_spreads(kind):
         mended += not apart(simstudy.fit(studies, null_draws=0, scale=True)).any()
     print(f"\nother {kind}: the check of scales warns in {warned}, and scaling mends {mended}")
     assert warned >= COUNT - at_most(5) and mended >= COUNT - at_most(10)
+
+
+def test_ten_equal_studies_seldom_differ():
+    fits = (
+        simstudy.fit([one_factor(rng, 300) for _ in range(10)], null_draws=0) for rng in streams()
+    )
+    check_false_findings("ten studies", fits)
 
 
 def test_three_rows_for_each_person_give_few_false_edges():

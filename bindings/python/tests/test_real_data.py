@@ -74,7 +74,7 @@ def test_held_out_rows_are_prepared_by_the_training_rows_slopes_and_scales(studi
 
 def test_a_singular_estimate_fails_its_fit_with_the_reason(studies):
     def plain(studies, options, seed):
-        return {"covariances": [np.cov(rows.T) for rows in studies]}
+        return {"covariances": {"many": np.cov(studies[1].T), "few": np.cov(studies[0].T)}}
 
     write_setting({"few": studies["study-1"][:10], "many": studies["study-2"]})
     fits = simstudy.run("real.toml", ["ledoit-wolf", plain]).fits.set_index("method")
@@ -85,6 +85,7 @@ def test_a_singular_estimate_fails_its_fit_with_the_reason(studies):
 def test_a_fit_of_frames_writes_a_comparison_that_gives_what_files_give(studies):
     table = pd.concat(studies, names=["study"]).reset_index(level=0).reset_index(drop=True)
     table = table.assign(who=np.arange(500) // 2, site=["NA?", "=b"] * 250)
+    table = table.rename(columns=lambda name: name.removeprefix("v"))
     table.to_csv("table.csv", index=False)
     roles = {"group": "study", "id": "who", "covariates": "site", "scale": True, "no_report": True}
     medians = []

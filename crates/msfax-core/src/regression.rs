@@ -77,6 +77,20 @@ impl Adjustment {
         self.groups.iter().map(|&count| rows.by_ref().take(count).sum()).collect()
     }
 
+    /// For each group, the share of its residuals' variance that comes from the other groups' rows. It is
+    /// near 0 unless a category has just a few rows in each of several groups, as a matched pair has.
+    pub fn mixing(&self) -> Vec<f64> {
+        let mut first = 0;
+        let each = self.groups.iter().map(|&rows| {
+            let own = self.basis.subrows(first, rows);
+            first += rows;
+            let leverage = own.squared_norm_l2();
+            (leverage - (own.transpose() * own).squared_norm_l2())
+                / (rows as f64 - 1.0 - leverage).max(1.0)
+        });
+        each.collect()
+    }
+
     /// The slopes of each column of `table`, with a row for each of the `covariates` that this adjustment
     /// was made from. A covariate that was set aside has a slope of 0.
     ///

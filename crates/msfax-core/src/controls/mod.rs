@@ -2,16 +2,18 @@
 //!
 //! Wald's test is right for many rows from the model. With few rows or long tails it finds specific
 //! edges and differences between two random halves of one group. The shuffle tests ask whether the studies
-//! differ by more than such halves do. [`of_correlations`] asks whether they differ only in their scales.
+//! differ by more than such halves do. [`of_correlations`] and [`shared_if_rescaled`] ask whether they differ only in their scales.
 
+mod scales;
 mod shuffle;
 
 use rayon::prelude::*;
 
+pub use scales::{Findings, of_correlations, shared_if_rescaled};
 pub use shuffle::{ShuffleTest, Shuffles, least_shuffles};
 
 use crate::factor_count::{self, Rule};
-use crate::inference::{Quantity, Request, Theory, Wald, real_factors, standard_errors};
+use crate::inference::{Quantity, Request, Theory, Wald, standard_errors};
 use crate::stats::{edges, pair_count};
 use crate::{
     Error, FactorCounts, FactoredNetwork, FitOptions, Model, NoiseSplit, Observations, Study,
@@ -112,62 +114,4 @@ impl Counts {
             Self::Given(counts) => crate::fit(studies, counts, options),
         }
     }
-}
-
-/// How much a fit finds that sets the studies apart.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Findings {
-    /// The specific factors of all the studies.
-    pub specific_factors: usize,
-    /// The edges that Wald's test selects in all the specific networks.
-    pub specific_edges: usize,
-    /// The differences that Wald's test selects in all the contrasts.
-    pub differences: usize,
-}
-
-/// What the procedure finds in the studies' correlations, at the false-discovery rate `alpha`. A finding
-/// that is not among them depends on the studies' units or spreads.
-///
-/// The errors are those of normal theory, which need no pass over the rows. Where the rows have long tails
-/// they are too small, so this errs towards keeping a finding.
-///
-/// # Errors
-/// If the correlations cannot be fitted, or their fit has no standard errors.
-pub fn of_correlations(
-    data: &Observations<'_>,
-    procedure: &Procedure,
-    alpha: f64,
-) -> Result<Findings, Error> {
-    let scaled = |(s, study): (usize, &Study)| {
-        let rows = data.rows_less_leverages(s).max(3);
-        match data.tables.get(s).filter(|_| study.root().is_some() && !data.has_gaps) {
-            None => Study::from_semidefinite(study.correlation(), rows),
-            Some(table) => {
-                let mut table = table.clone();
-                crate::preprocess::standardise(&mut table)?;
-                Study::from_rows(table.as_ref())
-            }
-        }
-    };
-    let studies = data.studies.iter().enumerate().map(scaled).collect::<Result<Vec<_>, _>>()?;
-    let (model, data) =
-        (procedure.counts.fit(&studies, &procedure.options)?.model, Observations::new(&studies));
-    let specific = (0..studies.len()).map(Quantity::Specific);
-    let quantities = Vec::from_iter(specific.chain(procedure.differences()));
-    let (tests, verdict) = rayon::join(
-        || procedure.wald_tests(&model, &data, &quantities, Theory::Normal),
-        || real_factors(&model, &data, &procedure.options),
-    );
-    let (tests, verdict) = (tests?, verdict?);
-    let selected = |(test, quantity): (&Wald, &Quantity)| {
-        test.bh.iter().filter(|bh| **bh < alpha && verdict.upholds(*quantity)).count()
-    };
-    let counts = Vec::from_iter(tests.iter().zip(&quantities).map(selected));
-    let (specific, differences) = counts.split_at(studies.len());
-    Ok(Findings {
-        specific_factors: model.counts().specific.iter().sum(),
-        specific_edges: specific.iter().sum(),
-        differences: differences.iter().sum(),
-    })
 }

@@ -98,7 +98,7 @@ impl<'a> Shuffles<'a> {
     pub fn of_differences(&self, least_p: f64, draws: &Draws<'_>) -> Result<ShuffleTest, Error> {
         let quantities = Vec::from_iter(self.procedure.differences());
         self.run(draws, |rows, clusters| {
-            let fitted = rows.fit(&self.procedure.counts, &self.options)?;
+            let fitted = self.fit_as_the_data_were(rows, clusters)?;
             let (model, data) = (&fitted.fit().model, fitted.observations());
             let is_standardised = self.procedure.is_standardised;
             let data = Observations { clusters, standardised: is_standardised, ..data };
@@ -139,6 +139,26 @@ impl<'a> Shuffles<'a> {
         let observed = gain(&rows)? / self.inflation;
         drop(rows);
         self.run(draws, |rows, _| Ok(gain(rows)? >= observed))
+    }
+
+    /// The BIC counts every row of a cluster, so any factors that it finds by chance are dropped.
+    fn fit_as_the_data_were<'b>(
+        &self,
+        rows: &'b Rows,
+        clusters: Option<&Clusters>,
+    ) -> Result<Fitted<'b>, Error> {
+        let fitted = rows.fit(&self.procedure.counts, &self.options)?;
+        if clusters.is_none() || matches!(self.procedure.counts, Counts::Given(_)) {
+            return Ok(fitted);
+        }
+        let (model, data) =
+            (&fitted.fit().model, Observations { clusters, ..fitted.observations() });
+        let supported = real_factors(model, &data, &self.options)?.supported;
+        if supported == model.counts() {
+            Ok(fitted)
+        } else {
+            rows.fit(&Counts::Given(supported), &self.options)
+        }
     }
 
     fn run(

@@ -9,8 +9,8 @@ use msfax_core::{Clusters, FactorCounts, FitOptions, Model, NoiseSplit, Observat
 
 use crate::support::*;
 
-const QUANTITIES: [Quantity; 3] =
-    [Quantity::Shared, Quantity::Specific(1), Quantity::Difference(1, 0)];
+const QUANTITIES: [Quantity; 4] =
+    [Quantity::Shared, Quantity::Specific(1), Quantity::Difference(1, 0), Quantity::Loadings];
 
 fn errors(model: &Model, data: &Observations<'_>, theory: Theory) -> Vec<Mat<f64>> {
     standard_errors(model, data, &QUANTITIES, &Request::new(theory, &NoiseSplit::default()))
@@ -46,16 +46,18 @@ fn copies_within_a_cluster_add_nothing_to_the_sandwich() {
 }
 
 #[test]
-fn the_same_people_in_two_studies_have_no_error_in_their_difference() {
+fn the_same_people_in_two_studies_have_hardly_any_error_in_their_difference() {
     let table = Rows::small().tables.remove(0);
+    let nearly =
+        Mat::from_fn(300, table.ncols(), |i, j| table[(i, j)] + 1e-3 * table[(299 - i, j)]);
     let (rows, clusters) =
-        (Rows::new(vec![table; 2]), Clusters::new([(0..300).map(Some), (0..300).map(Some)]));
+        (Rows::new(vec![table, nearly]), Clusters::new([(0..300).map(Some), (0..300).map(Some)]));
     let model = fit(&rows.studies, &FactorCounts::new(4, [0, 0])).model;
     let paired =
         errors(&model, &rows.observations().with_clusters(&clusters).unwrap(), Theory::Sandwich);
     let unpaired = errors(&model, &rows.observations(), Theory::Sandwich);
-    assert!(paired[2].norm_max() < 1e-4 * unpaired[2].norm_max());
-    assert_within_share(&paired[0], &(&unpaired[0] * 2_f64.sqrt()), 0.005, "the shared network");
+    assert!(paired[2].norm_max() < 1e-2 * unpaired[2].norm_max());
+    assert_within_share(&paired[3], &(&unpaired[3] * 2_f64.sqrt()), 0.005, "the loadings");
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn with_no_difference_the_p_values_are_uniform_if_people_are_shuffled() {
 
 #[test]
 fn a_test_stops_at_the_same_shuffle_on_any_number_of_threads_and_can_be_cancelled() {
-    let (rows, procedure) = (drawn(3, &[0, 0], 80), procedure());
+    let (rows, procedure) = (Rows::new(vec![Rows::small().tables.remove(0); 2]), procedure());
     let shuffles = || Shuffles::new(&rows.tables, &rows.observations(), &procedure).unwrap();
     let on = |threads: usize| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

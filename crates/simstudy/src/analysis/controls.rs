@@ -1,20 +1,15 @@
 //! The negative controls of a factor model's specific networks and differences, and what they withhold.
 
 use faer::Mat;
-use msfax_core::controls::{self, Counts, Procedure, ShuffleTest, Shuffles, least_shuffles};
+use msfax_core::controls::{Counts, Procedure, ShuffleTest, Shuffles, least_shuffles};
 use msfax_core::factor_count::most_for_rows;
 use msfax_core::{Observations, resample::Draws};
 
 use super::screen::moments;
 use super::{
-    Context, EdgeTests, Edges, Error, Finding, ModelResults, Prepared, Scaling, SpreadRatio, Stage,
-    Uncertainty, Warning, contrasts,
+    Context, EdgeTests, Edges, Error, Finding, ModelResults, Prepared, Scaling, Stage, Uncertainty,
+    Warning, contrasts, scales,
 };
-
-/// The variables that a warning about scales names.
-const NAMED_VARIABLES: usize = 3;
-/// Spreads of this ratio suggest other units, even where nothing is selected any more.
-const OTHER_UNITS: f64 = 2.0;
 
 /// The shuffle tests of a fit. Each is `None` if it was not run.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -58,13 +53,14 @@ pub(super) fn run(
         differences,
         is_still_selected: specific.is_some() && left.by_paper > 0,
     }));
+    context.go_on()?;
     let is_all_withheld = Selected::count(model, tests, edges, alpha) == Selected::default();
-    let spreads = spread_ratios(data);
-    let could_be_scales = !is_all_withheld || spreads[0].ratio >= OTHER_UNITS;
-    if could_be_scales && !data.standardised {
-        context.go_on()?;
-        context.warn(check_scales(model, at_first, observations, procedure, spreads, alpha));
-    }
+    let found = scales::Found {
+        specific: at_first.by_wald,
+        differences: at_first.differences,
+        is_all_withheld,
+    };
+    context.warn(scales::check(model, found, (data, observations), procedure, alpha));
     Ok(())
 }
 
@@ -159,6 +155,7 @@ fn weakens_theory(warning: &Warning) -> bool {
         | Warning::FewRowsForErrors { .. }
         | Warning::NearSaturation { .. }
         | Warning::HeavyTails { .. }
+        | Warning::DominantRows { .. }
         | Warning::Misfit { .. } => true,
         _ => false,
     }
@@ -173,10 +170,17 @@ fn shuffle(
     context: &mut Context<'_>,
 ) -> Result<ShuffleTests, Error> {
     let (asked, alpha) = (context.options.permutations, context.options.alpha);
-    let is_weak = context.warnings.iter().any(weakens_theory) && !data.tables.is_empty();
-    let is_wanted = |found: usize| asked.map_or(is_weak && found > 0, |count| count > 0);
-    let of_specific = is_wanted(selected.by_wald + selected.by_paper);
-    let of_differences = is_wanted(selected.differences) && !procedure.contrasts.is_empty();
+    let is_weak = context.warnings.iter().any(weakens_theory);
+    // Each pair of studies has a false-discovery rate of its own, so one of many may select something by chance.
+    let tested =
+        || model.inference.iter().flat_map(|own| &own.differences).filter(|own| !own.is_withheld);
+    let least_bh = tested().flat_map(|own| &own.wald.bh).copied().fold(1.0, f64::min);
+    let is_marginal = least_bh * procedure.contrasts.len() as f64 >= alpha;
+    let is_wanted =
+        |is_needed: bool| asked.map_or(is_needed && !data.tables.is_empty(), |count| count > 0);
+    let of_specific = is_wanted(is_weak && selected.by_wald + selected.by_paper > 0);
+    let of_differences = is_wanted((is_weak || is_marginal) && selected.differences > 0)
+        && !procedure.contrasts.is_empty();
     if !of_specific && !of_differences {
         return Ok(ShuffleTests::default());
     }
@@ -184,9 +188,7 @@ fn shuffle(
     let shuffles =
         Shuffles::new(unscaled.as_ref().unwrap_or(&data.tables), observations, procedure)?;
     let shuffles = if asked.is_none() { shuffles.stopping_early() } else { shuffles };
-    let tested =
-        model.inference.iter().flat_map(|own| &own.differences).filter(|own| !own.is_withheld);
-    let least_p = tested.flat_map(|own| &own.wald.p).copied().fold(1.0, f64::min);
+    let least_p = tested().flat_map(|own| &own.wald.p).copied().fold(1.0, f64::min);
     type Test<'a> = &'a dyn Fn(&Draws<'_>) -> Result<ShuffleTest, msfax_core::Error>;
     let mut run = |stage: Stage, is_wanted: bool, test: Test<'_>| {
         let count = usize::from(is_wanted) * asked.unwrap_or(least_shuffles(alpha));
@@ -218,55 +220,4 @@ fn unscaled(data: &Prepared) -> Vec<Mat<f64>> {
         }
     }
     tables
-}
-
-/// The variables whose standard deviations differ most between two studies, the greatest ratio first.
-fn spread_ratios(data: &Prepared) -> Vec<SpreadRatio> {
-    let extremes = |j: usize| {
-        let spread = |s: usize| data.spreads[s][j];
-        let (wide, narrow) = (1..data.rows.len()).fold((0, 0), |(wide, narrow), s| {
-            (
-                if spread(s) > spread(wide) { s } else { wide },
-                if spread(s) < spread(narrow) { s } else { narrow },
-            )
-        });
-        (spread(wide) / spread(narrow), j, [wide, narrow])
-    };
-    let mut all = Vec::from_iter((0..data.variables.len()).map(extremes));
-    all.sort_by(|a, b| b.0.total_cmp(&a.0));
-    // A ratio that is nearer to 1 than to the greatest would only distract from it.
-    let least = all[0].0.sqrt();
-    let named = all.into_iter().take(NAMED_VARIABLES).filter(|(ratio, ..)| *ratio >= least);
-    let ratio = |(ratio, j, studies): (f64, usize, [usize; 2])| {
-        let [wide, narrow] = studies.map(|s| data.study_names[s].clone());
-        SpreadRatio { variable: data.variables[j].clone(), wide, narrow, ratio }
-    };
-    named.map(ratio).collect()
-}
-
-/// A warning if under half of the specific edges, or of the differences, are found in the correlations too.
-fn check_scales(
-    model: &ModelResults,
-    selected: Selected,
-    observations: &Observations<'_>,
-    mut procedure: Procedure,
-    spreads: Vec<SpreadRatio>,
-    alpha: f64,
-) -> Option<Warning> {
-    // A fit without standard errors is judged by its specific factors.
-    let counts = model.fit().model.counts();
-    let factors: usize = counts.specific.iter().filter(|_| model.inference.is_none()).sum();
-    if selected.by_wald + selected.differences + factors == 0 {
-        return None;
-    }
-    procedure.contrasts = contrasts(counts.specific.len());
-    // Correlations that cannot be fitted or tested say nothing about the scales.
-    let scaled = controls::of_correlations(observations, &procedure, alpha).ok()?;
-    let each = [
-        ("specific edge", selected.by_wald, scaled.specific_edges),
-        ("difference", selected.differences, scaled.differences),
-        ("specific factor", factors, scaled.specific_factors),
-    ];
-    let lost = Vec::from_iter(each.into_iter().filter(|(_, before, after)| 2 * after < *before));
-    (!lost.is_empty()).then_some(Warning::DependsOnScales { lost, spreads })
 }

@@ -346,7 +346,7 @@ impl Error {
             }
             Self::MethodOption { option: name, cause } => format!("{}: {cause}", option(name)),
             Self::MethodNeedsRows { method } => format!(
-                "the method `{method}` needs the rows, which a covariance matrix lacks. Give the rows without {}, or choose another method",
+                "the method `{method}` needs the rows, which a covariance matrix lacks. Give the rows without {}, or change the method or its options",
                 option("sample-sizes")
             ),
             Self::MethodFailed { method, cause } => {

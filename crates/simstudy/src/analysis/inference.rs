@@ -172,14 +172,14 @@ impl Inference {
     }
 }
 
-/// The warnings of few rows and of heavy tails. `rows` are the observations without their clusters,
+/// The warnings of few rows, of heavy tails and of rows that make a factor. `rows` are the observations without their clusters,
 /// which would look like heavy tails.
 pub(super) fn weak_theory(
     model: &Model,
     theory: Theory,
     rows: &Observations<'_>,
     data: &Prepared,
-) -> Result<impl Iterator<Item = Warning> + use<>, Error> {
+) -> Result<Vec<Warning>, Error> {
     let (counts, p, independent) =
         (model.counts(), model.variables() as f64, data.independent_rows());
     let (kurtosis, sandwich) = (rows.relative_kurtosis(model)?, theory == Theory::Sandwich);
@@ -196,7 +196,15 @@ pub(super) fn weak_theory(
         data.studies_where(thin).map(|studies| Warning::FewRowsForErrors { studies }),
         data.studies_where(heavy).map(|studies| Warning::HeavyTails { studies, sandwich }),
     ];
-    Ok(cautions.into_iter().flatten())
+    let mut cautions = Vec::from_iter(cautions.into_iter().flatten());
+    for (s, study) in data.study_names.iter().enumerate() {
+        let ids = Vec::from_iter(
+            rows.dominant_rows(model, s)?.into_iter().map(|row| data.ids[s][row].clone()),
+        );
+        cautions
+            .extend((!ids.is_empty()).then(|| Warning::DominantRows { study: study.clone(), ids }));
+    }
+    Ok(cautions)
 }
 
 /// Refuses a sandwich of too few people.

@@ -38,6 +38,7 @@ mod prepared;
 mod released;
 mod resampling;
 mod results;
+mod scales;
 pub(crate) mod screen;
 mod vocabulary;
 mod warning;

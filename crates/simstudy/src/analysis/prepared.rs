@@ -87,6 +87,11 @@ impl Prepared {
             .collect()
     }
 
+    /// The studies of which the covariates use up over a tenth of the rows, if there are any.
+    pub(super) fn studies_used_up(&self) -> Option<Vec<String>> {
+        self.studies_where(|s| self.leverages[s] > 0.1 * self.rows[s] as f64)
+    }
+
     pub(crate) fn has_gaps(&self) -> bool {
         self.tables.iter().any(|table| table.has_nan())
     }

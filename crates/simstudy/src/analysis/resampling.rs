@@ -11,9 +11,6 @@ use super::{Context, Edges, Error, Prepared, Stage, Warning};
 use crate::estimator::{Estimate, Gaps, MethodError, Target, accept, guarded};
 use crate::io::text::some_of;
 
-/// The bootstrap gets a warning if covariates use up more than this share of a study's rows.
-const MUCH_LEVERAGE: f64 = 0.1;
-
 /// Stands for an estimator's own error where only an error of `msfax_core` can go.
 const METHOD_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the method");
 
@@ -91,8 +88,7 @@ pub(super) fn run(
     context
         .warn(bootstrap.as_ref().and_then(|own| failed(stage, own.failures, &own.first_failure)));
 
-    let is_used_up = |s: usize| data.leverages[s] > MUCH_LEVERAGE * data.rows[s] as f64;
-    context.warn(bootstrap.as_ref().and(data.studies_where(is_used_up)).map(|studies| {
+    context.warn(bootstrap.as_ref().and(data.studies_used_up()).map(|studies| {
         let message = format!("the covariates use up over a tenth of the rows of {}. The bootstrap does not allow for that, so its intervals are too short", some_of(&studies));
         Warning::Method { message }
     }));

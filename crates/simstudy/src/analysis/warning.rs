@@ -110,6 +110,20 @@ pub enum Warning {
         others: Vec<String>,
     },
     BicWithFewRows,
+    /// With scales of each study's own, these `counts` fit as well. `spreads` is empty if the data were scaled.
+    SharedIfRescaled {
+        counts: FactorCounts,
+        spreads: Vec<SpreadRatio>,
+    },
+    /// The rows with these `ids` make a factor by themselves.
+    DominantRows {
+        study: String,
+        ids: Vec<String>,
+    },
+    /// Much of what the covariates leave of these `studies` comes from other studies' rows.
+    MixedByCovariates {
+        studies: Vec<String>,
+    },
 }
 
 /// How much a variable's standard deviation differs between two studies.
@@ -124,6 +138,18 @@ pub struct SpreadRatio {
     pub narrow: String,
     /// The greatest standard deviation over the least.
     pub ratio: f64,
+}
+
+/// The sentences that name the variables whose spreads differ most, and the remedy.
+fn on_spreads(spreads: &[SpreadRatio], words: &dyn Vocabulary) -> String {
+    let each = spreads.iter().map(|SpreadRatio { variable, wide, narrow, ratio }| {
+        format!("`{variable}` ({ratio:.1} times as wide in `{wide}` as in `{narrow}`)")
+    });
+    format!(
+        "The spreads differ most in {}. Check the units, or add {}",
+        join(each, ", "),
+        words.option("scale", "")
+    )
 }
 
 /// The message of [`Warning::LikeShuffled`].
@@ -151,7 +177,10 @@ fn like_shuffled(
 impl Warning {
     /// Whether another warning says the same, or names its cause, so that people need not read this one.
     pub(super) fn is_covered_by(&self, other: &Self) -> bool {
-        use Finding::{BinaryVariables, DependentVariables, LowVariance, Skew, SummaryVariable};
+        use Finding::{
+            BinaryVariables, DependentVariables, FarCells, FarRows, LowVariance, MissingCode, Skew,
+            SummaryVariable,
+        };
         if let (
             Self::Data(SummaryVariable { column }),
             Self::Data(DependentVariables { variables }),
@@ -166,12 +195,21 @@ impl Warning {
             (self, other),
             (Self::GridEnd, Self::BicWithFewRows)
                 | (
-                    Self::DependsOnScales { .. },
+                    Self::DominantRows { .. },
+                    Self::Data(
+                        FarCells { are_variables: true, .. }
+                            | FarRows { .. }
+                            | MissingCode { .. }
+                            | Skew { .. }
+                    )
+                )
+                | (
+                    Self::DependsOnScales { .. } | Self::SharedIfRescaled { .. },
                     Self::Data(LowVariance { .. }) | Self::MixedScales { .. }
                 )
                 | (
                     Self::HeavyTails { sandwich: true, .. },
-                    Self::Data(BinaryVariables { .. } | Skew { .. })
+                    Self::Data(BinaryVariables { .. } | Skew { .. }) | Self::DominantRows { .. }
                 )
                 | (
                     Self::Floored { .. }
@@ -221,7 +259,7 @@ impl Warning {
             Self::Floored { variables } => {
                 let each = variables.iter().map(|(variable, study)| format!("`{variable}` in `{study}`"));
                 format!(
-                    "the noise variance is at its floor for {}, whose edges are then unreliable, as are their standard errors. Look for near duplicates, or use fewer factors",
+                    "the noise variance is at its floor for {}, whose edges are then unreliable, as are their standard errors. Look for near duplicates and for scores that are computed from other variables, or use fewer factors",
                     some_of(&each.collect::<Vec<_>>())
                 )
             }
@@ -252,16 +290,32 @@ impl Warning {
             Self::NoShuffleTest { cause } => cause.describe(words),
             Self::DependsOnScales { lost, spreads } => {
                 let lost = lost.iter().map(|(kind, before, after)| format!("{} in place of {before}", counted(*after, kind)));
-                let spreads = spreads.iter().map(|SpreadRatio { variable, wide, narrow, ratio }| {
-                    format!("`{variable}` ({ratio:.1} times as wide in `{wide}` as in `{narrow}`)")
-                });
                 format!(
-                    "the studies may differ only in their units or spreads: their correlations give {}. The spreads differ most in {}. Check the units, or add {}",
+                    "the studies may differ only in their units or spreads: their correlations give {}. {}",
                     join(lost, ", and "),
-                    join(spreads, ", "),
-                    words.option("scale", "")
+                    on_spreads(spreads, words)
                 )
             }
+            Self::SharedIfRescaled { counts: shared, spreads } if spreads.is_empty() => format!(
+                "scaling may have made shared factors look specific, since a study's own factors raise its variances and so shrink its other loadings. With other scales, {} fit as well. Give those counts, or fit the data unscaled if their units agree",
+                counts(shared)
+            ),
+            Self::SharedIfRescaled { counts: shared, spreads } => format!(
+                "some specific factors may be shared ones in other units or spreads: with other scales, {} fit as well. {}",
+                counts(shared),
+                on_spreads(spreads, words)
+            ),
+            Self::DominantRows { study, ids } => format!(
+                "a factor of `{study}` rests on {} far from the rest, with the ids {}. Check those rows; if they are real, add {}",
+                counted(ids.len(), "row"),
+                some_names(ids),
+                words.option("nonparanormal", "")
+            ),
+            Self::MixedByCovariates { studies } => format!(
+                "regressing out the covariates mixes other studies' rows into {}, which hides their differences. If a covariate names matched pairs or people, give it as {} instead",
+                some_names(studies),
+                words.option("id", "")
+            ),
             Self::SmallStudy { studies, others } => format!(
                 "the rows of {small} allow no more factors, so factors that are shared may be fitted as specific to {}. None of those specific edges is selected, nor any of their differences from {small}. Leave the small study out with {}, or give the counts with {} and {}",
                 some_names(others),

@@ -86,8 +86,7 @@ impl Export {
         let generator = replicate.generator().map_err(failed)?;
 
         let folder = OutputFolder::open(&self.out, "export")?;
-        let names =
-            design.dataset.iter().flat_map(|own| &own.loaded).map(|own| &own.rows.names).next();
+        let names = design.loaded_data().map(|own| &own.rows.names);
         let variables = names
             .map_or_else(|| variable_names(design.truth.variables), |own| own.variables.clone());
         let studies = design.study.len();

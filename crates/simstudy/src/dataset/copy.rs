@@ -1,5 +1,6 @@
 //! A CSV copy of data that came as frames or through a pipe, so that a setting can read them again.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::Request;
@@ -9,7 +10,7 @@ use crate::error::Result;
 use crate::io::sheet::{Field, Sheet};
 use crate::io::text::defuse;
 
-/// The measured columns and covariates as they were read, with each row's study and any ids that repeat.
+/// The measured columns and covariates as they were read, with each row's study and any id.
 pub(crate) struct DataCopy {
     data: Data,
     /// The studies that were fitted, in their order.
@@ -30,7 +31,12 @@ impl DataCopy {
             }
             name
         };
-        let (group_column, id_column) = (free("study"), has_repeated_ids.then(|| free("id")));
+        // Ids that only number each study's rows would be taken for the same people in all of them.
+        let are_distinct =
+            |ids: &Vec<String>| ids.iter().collect::<HashSet<_>>().len() == ids.len();
+        let has_ids = has_repeated_ids
+            || !data.ids_are_positions && data.ids.as_ref().is_some_and(are_distinct);
+        let (group_column, id_column) = (free("study"), has_ids.then(|| free("id")));
         Self { data, studies, group_column, id_column }
     }
 
@@ -47,6 +53,8 @@ impl DataCopy {
             id: self.id_column.clone(),
             covariates: numeric.chain(categorical.iter().cloned()).collect(),
             categorical,
+            // Names that are numbers would not be taken for a header.
+            header_row: Some(1),
             ..Request::default()
         }
     }

@@ -4,7 +4,9 @@ use faer::Mat;
 use msfax_core::factor_count::{Candidate, Rule};
 use msfax_core::fiml::IncompleteFit;
 use msfax_core::inference::{Quantity, Request, Theory, margin, real_factors, standard_errors};
-use msfax_core::{Error, Fit, FitOptions, NoiseSplit, Observations, SplitBounds, preprocess};
+use msfax_core::{
+    Error, FactorCounts, Fit, FitOptions, NoiseSplit, Observations, SplitBounds, preprocess,
+};
 
 use super::{Intervals, Sample, Target};
 
@@ -51,6 +53,36 @@ impl ModelFit {
         }
     }
 
+    /// If ids repeat, the numbers of factors that are real when each person counts for what their rows are worth.
+    pub(super) fn counts_among_people(
+        &self,
+        sample: &Sample<'_>,
+    ) -> Result<Option<FactorCounts>, Error> {
+        let (Some(clusters), mut tables) = (&sample.clusters, Vec::new()) else { return Ok(None) };
+        // A method that drops incomplete rows has fewer than the clusters describe.
+        let Ok(data) = self.observations(sample, &mut tables)?.with_clusters(clusters) else {
+            return Ok(None);
+        };
+        Ok(Some(real_factors(&self.fit().model, &data, &self.solver)?.supported))
+    }
+
+    /// The data behind this fit. Complete rows are centred into `tables`.
+    fn observations<'a>(
+        &'a self,
+        sample: &'a Sample<'_>,
+        tables: &'a mut Vec<Mat<f64>>,
+    ) -> Result<Observations<'a>, Error> {
+        let data = match &self.likelihood {
+            Likelihood::Incomplete(fitted) => fitted.observations(),
+            Likelihood::Complete(_) => {
+                *tables = sample.tables()?.into_owned();
+                tables.iter_mut().for_each(preprocess::centre);
+                Observations::with_rows(sample.studies(), tables)?
+            }
+        };
+        Ok(if sample.is_standardised { data.standardised() } else { data })
+    }
+
     /// The 95% intervals of the whole networks, or else of the shared and specific ones at this `split`.
     pub(super) fn intervals(
         &self,
@@ -61,15 +93,7 @@ impl ModelFit {
         let Some(theory) = self.theory else { return Ok(Vec::new()) };
         let (model, studies, mut tables) =
             (&self.fit().model, 0..sample.studies().len(), Vec::new());
-        let data = match &self.likelihood {
-            Likelihood::Incomplete(fitted) => fitted.observations(),
-            Likelihood::Complete(_) => {
-                tables.extend(sample.tables()?.into_owned());
-                tables.iter_mut().for_each(preprocess::centre);
-                Observations::with_rows(sample.studies(), &tables)?
-            }
-        };
-        let data = if sample.is_standardised { data.standardised() } else { data };
+        let data = self.observations(sample, &mut tables)?;
         let (quantities, weights, range): (Vec<_>, Vec<_>, _) = if target == Target::Whole {
             (studies.map(Quantity::Whole).collect(), model.whole_networks()?, None)
         } else {

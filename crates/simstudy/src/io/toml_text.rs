@@ -20,7 +20,8 @@ pub(crate) fn as_toml(keys: &Map<String, Value>) -> String {
     plain + &tables
 }
 
-fn pairs(table: &Map<String, Value>, ending: &str) -> String {
+/// Each key with its value, and then the `ending`. A key whose value is null is left out.
+pub(crate) fn pairs(table: &Map<String, Value>, ending: &str) -> String {
     let pair = |(key, value): (&String, &Value)| {
         let is_bare =
             !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));

@@ -119,6 +119,7 @@ fn errors_and_paired_intervals_allow_for_the_overlap_and_the_page_says_so() {
         (number(&paired, "high") - number(&paired, "mean") - 2.364624 * error(&gaps)).abs() < 1e-6
     );
     assert!(desk.read("reports/real/index.html").contains("The splits overlap"));
+    assert!(desk.read("reports/real/standings.svg").contains("mean difference"));
 }
 
 #[test]
@@ -129,9 +130,9 @@ fn shards_resuming_sweeps_the_archive_and_check_work_and_an_edit_is_noticed() {
     (1..=2).for_each(|shard| drop(desk.ok(&format!("run real --shard {shard}/2 --out s{shard}"))));
     desk.ok("merge s1 s2 --out merged --no-report");
     assert_eq!(desk.tables("merged/real"), desk.tables("results/real"));
+    copy(&desk.path("results/real/source"), &desk.path("moved"));
     desk.ok("check real --replicates 40 --no-report --bless");
     desk.ok("check real --replicates 40 --no-report --seed 5");
-    copy(&desk.path("results/real/source"), &desk.path("moved"));
 
     desk.write("a.csv", desk.read("a.csv").replace(',', ";"));
     desk.ok("run real --no-report").says("0 fits computed");
@@ -178,4 +179,55 @@ fn a_fit_writes_the_comparison_of_its_own_data_and_method() {
     let [compared, by_hand] =
         ["compare", "real"].map(|own| desk.row(&format!("results/{own}/summary.csv"), &place));
     assert_eq!(compared["median"], by_hand["median"]);
+}
+
+#[test]
+fn every_methods_comparison_lists_it_once_with_its_options() {
+    let desk = two_studies();
+    for (flags, listed) in [
+        ("--option floor=0.01", "with msfax, fa-stacked, fa-separate, ledoit-wolf, glasso-cv"),
+        (
+            "--method ledoit-wolf",
+            "with ledoit-wolf, msfax-auto, fa-stacked, fa-separate, glasso-cv",
+        ),
+        (
+            "--method fa-separate --option factors={a=1,b=2}",
+            "with fa-separate, msfax-auto, fa-stacked, ledoit-wolf,",
+        ),
+        (
+            "--method glasso --lambda cv",
+            "with glasso, msfax-auto, fa-stacked, fa-separate, ledoit-wolf\n",
+        ),
+    ] {
+        desk.ok(&format!("fit a.csv b.csv {flags} --null-draws 0 --no-report --out fit"));
+        desk.ok("validate fit/compare.toml").says(listed);
+        assert_eq!(desk.read("fit/compare.toml").contains("floor = 0.01"), flags.contains("floor"));
+    }
+}
+
+#[test]
+fn what_would_mislead_a_comparison_is_warned_of_and_msfax_inherits_fiml() {
+    let desk = with_files("[sweep]\n'dataset.scale' = [true, false]");
+    desk.ok("validate real").says("Compare the methods within a cell");
+    for (rows_each, warning) in
+        [(2, "use up over a tenth of the rows"), (299, "has a category with under 3 rows")]
+    {
+        let desk = with_files("covariates = 'site'");
+        for file in ["a.csv", "b.csv"] {
+            edit(&desk, file, |i, j, row| match (i, j) {
+                (0, 0) => format!("site,{}", row[0]),
+                (_, 0) => format!("s{},{}", (i - 1) / rows_each, row[0]),
+                _ => row[j].clone(),
+            });
+        }
+        desk.ok("validate real").says(warning);
+    }
+    let desk = with_files("missing = 'fiml'");
+    edit(
+        &desk,
+        "a.csv",
+        |i, j, row| if i % 7 == 1 && j == 2 { String::new() } else { row[j].clone() },
+    );
+    desk.ok("run real --replicates 2 --no-report")
+        .says("Missing values in msfax-auto: full-information");
 }

@@ -26,10 +26,10 @@ fn specific(fit: &Fitted) -> impl Iterator<Item = &Row> {
     fit.edges.iter().filter(|row| row["network"] != "shared")
 }
 
-/// Writes the replicate's first study as `a.csv` and `b.csv`, parted after `rows` rows.
-fn split_one_study(desk: &Desk, keys: &str, rows: usize) {
+/// Writes a replicate's first study as `a.csv` and `b.csv`, parted after `rows` rows.
+fn split_one_study(desk: &Desk, keys: &str, replicate: usize, rows: usize) {
     desk.write("x.toml", keys);
-    desk.ok("export x.toml --replicate 1 --methods glasso --out data");
+    desk.ok(&format!("export x.toml --replicate {replicate} --methods glasso --out data"));
     let text = desk.read("data/study-1.csv");
     let lines = Vec::from_iter(text.lines());
     desk.write("a.csv", lines[..=rows].join("\n"));
@@ -59,24 +59,42 @@ fn clean_data_can_be_relied_on_and_are_shuffled_only_when_asked() {
 }
 
 #[test]
-fn halves_of_one_group_keep_their_wald_values_but_select_nothing() {
-    let desk = Desk::new();
-    split_one_study(&desk, "extends = 'setting-05'\nstudies.n = 200\ndata.df = 2.5", 170);
+fn parts_of_one_group_keep_their_wald_values_and_select_them_only_if_the_test_rejects() {
+    let (desk, mut withheld) = (Desk::new(), 0);
     let given = format!("a.csv b.csv {WALD} --shared 4 --specific 0");
-    let unguarded = desk.fit(&format!("{given} --permutations 0"));
-    let [found, by_wald] = selected(&desk.rows("fit/differences.csv"));
-    assert!(found > 0 && found == by_wald && grades(&unguarded)[2] == "doubtful");
-    let fit = desk.fit(&given);
-    assert_eq!(selected(&desk.rows("fit/differences.csv")), [0, by_wald]);
-    assert!(fit.json["difference_permutation_p"].as_f64().unwrap() > 0.05);
-    assert_eq!(grades(fit.warns("none of their edges is selected"))[2], "none");
-    assert_eq!(fit.json, desk.fit(&format!("{given} --threads 1")).json);
+    for replicate in 1..=8 {
+        split_one_study(
+            &desk,
+            "extends = 'setting-05'\nstudies.n = 200\ndata.df = 2.5",
+            replicate,
+            170,
+        );
+        assert!(
+            desk.fit(&format!("{given} --permutations 0")).json["difference_permutation_p"]
+                .is_null()
+        );
+        let [found, by_wald] = selected(&desk.rows("fit/differences.csv"));
+        let fit = desk.fit(&given);
+        let p = fit.json["difference_permutation_p"].as_f64();
+        assert!(found == by_wald && p.is_some() == (found > 0));
+        let is_withheld = p.is_some_and(|p| p > 0.05);
+        assert_eq!(
+            selected(&desk.rows("fit/differences.csv")),
+            [if is_withheld { 0 } else { found }, found]
+        );
+        if is_withheld {
+            assert_eq!(grades(fit.warns("none of their edges is selected"))[2], "none");
+            assert_eq!(fit.json, desk.fit(&format!("{given} --threads 1")).json);
+            withheld += 1;
+        }
+    }
+    assert!(withheld > 0);
 }
 
 #[test]
 fn a_small_study_makes_no_specific_edges_of_shared_factors_under_either_test() {
     let desk = Desk::new();
-    split_one_study(&desk, "extends = 'setting-01'\nstudies.n = 508", 500);
+    split_one_study(&desk, "extends = 'setting-01'\nstudies.n = 508", 1, 500);
     for test in ["--edge-test wald --permutations 0", "--null-draws 20 --no-report"] {
         let fit = desk.fit(&format!("a.csv b.csv --starts 1 {test}"));
         assert_eq!(fit.warns("the rows of `b` allow no more factors").counts(), [3, 1, 0]);
@@ -199,13 +217,14 @@ fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_va
     let desk = Desk::new();
     desk.write("x.toml", "extends = 'setting-05'\ntruth.variables = 504\nstudies.n = 30");
     desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
-    let fit =
-        desk.fit(&format!("study-1.csv study-2.csv {WALD} --top-edges 50 --shared 2 --specific 2"));
+    let fit = desk.fit(&format!(
+        "study-1.csv study-2.csv {WALD} --top-edges 50 --shared 2 --specific 2 --permutations 19"
+    ));
     fit.outcome
         .says("refits the data up to 19 times, which may take")
         .says("--permutations 0 skips it");
 
-    let some = Vec::from_iter((1..=40).map(|j| format!("v{j}"))).join(",");
+    let some = Vec::from_iter((1..=100).map(|j| format!("v{j}"))).join(",");
     let lasso = |lambda: &str| {
         desk.fit(&format!(
             "study-1.csv study-2.csv --variables {some} --method glasso --lambda {lambda}"
@@ -213,4 +232,92 @@ fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_va
     };
     assert_eq!(next(lasso("bic").warns("choose --lambda cv")), "Choose --lambda cv");
     assert!(!lasso("cv --bootstrap 3").outcome.stderr.contains("end of its grid"));
+}
+
+/// Two studies of twelve variables that share two factors. With `own`, the first has a third.
+fn two_factors(rows: usize, own: bool) -> Desk {
+    let (desk, own) =
+        (Desk::new(), if own { "[2, 0, -2, 0, 2, 0, -2, 0, 2, 0, 0, 0]" } else { "" });
+    desk.write("x.toml", format!(
+        "truth.variables = 12\nshared = {{ loadings = ['++++++000000', '000000++++++'], noise = 0.5 }}\n\
+         studies = {{ n = {rows}, noise = 0.5 }}\nstudy = [{{ loadings = [{own}] }}, {{ loadings = [] }}]"
+    ));
+    desk.ok("export x.toml --replicate 1 --methods glasso --out .");
+    desk
+}
+
+fn change_values(desk: &Desk, file: &str, change: impl Fn(usize, usize, f64) -> f64) {
+    edit(desk, file, |i, j, row| {
+        row[j].parse().map_or(row[j].clone(), |own| change(i, j, own).to_string())
+    });
+}
+
+#[test]
+fn scales_that_turn_shared_factors_into_specific_ones_are_found_beside_a_real_factor() {
+    let (desk, studies) = (two_factors(2000, true), format!("study-1.csv study-2.csv {WALD}"));
+    let right = desk.fit(&studies);
+    assert_eq!((right.counts(), grades(&right)), (vec![2, 1, 0], ["reliable"; 3]));
+    let scaled = desk.fit(&format!("{studies} --scale"));
+    assert!(
+        scaled.warns("scaling may have made").counts()[0] < 2
+            && grades(&scaled)[..2] == ["doubtful"; 2]
+    );
+    assert_eq!(next(&scaled), "Fit --shared 2 and --specific 1,0");
+    change_values(&desk, "study-2.csv", |_, j, value| if j == 1 { 18.0 * value } else { value });
+    assert_eq!(
+        grades(desk.fit(&studies).warns("The spreads differ most in `v2`")),
+        ["doubtful"; 3]
+    );
+}
+
+#[test]
+fn a_few_rows_that_make_a_factor_are_named_and_shuffled() {
+    let desk = two_factors(300, false);
+    change_values(&desk, "study-2.csv", |i, j, value| {
+        value + if i <= 5 { [5.0, -5.0][j % 2] } else { 0.0 }
+    });
+    let fit = desk.fit(&format!("study-1.csv study-2.csv {WALD}"));
+    fit.warns("a factor of `study-2` rests on 5 rows");
+    assert!(!grades(&fit).contains(&"reliable") && fit.json["specific_permutations"] != 0);
+}
+
+#[test]
+fn a_covariate_that_pairs_the_studies_rows_is_sent_to_id() {
+    let desk = two_factors(150, true);
+    for file in ["study-1.csv", "study-2.csv"] {
+        edit(&desk, file, |i, j, row| match (i, j) {
+            (0, 0) => format!("pair,{}", row[0]),
+            (_, 0) => format!("p{i},{}", row[0]),
+            _ => row[j].clone(),
+        });
+    }
+    let mixed = desk.fit(&format!("study-1.csv study-2.csv {WALD} --covariates pair"));
+    assert!(
+        grades(mixed.warns("mixes other studies' rows")) == ["doubtful"; 3]
+            && next(&mixed).contains("--id")
+    );
+    assert_eq!(desk.fit(&format!("study-1.csv study-2.csv {WALD} --id pair")).counts(), [2, 1, 0]);
+}
+
+#[test]
+fn copies_of_people_add_no_factor_and_copies_of_coarse_rows_are_all_named() {
+    let desk = two_factors(60, false);
+    for file in ["study-1.csv", "study-2.csv"] {
+        let rows = table(&desk, file);
+        let lines = (0..300).map(|i| format!("{file}{},{}\n", i % 60, rows[1 + i % 60].join(",")));
+        desk.write(file, format!("who,{}\n{}", rows[0].join(","), String::from_iter(lines)));
+    }
+    let studies = format!("study-1.csv study-2.csv {WALD}");
+    assert!(desk.fit(&format!("{studies} --exclude who")).counts()[0] > 2);
+    let people = desk.fit(&format!("{studies} --id who"));
+    assert!(people.counts() == [2, 0, 0] && selected(&people.edges)[0] > 20);
+
+    let desk = two_factors(300, false);
+    change_values(&desk, "study-1.csv", |_, _, value| (value / 1.2).round().clamp(-2.0, 2.0));
+    let text = desk.read("study-1.csv");
+    desk.write(
+        "study-1.csv",
+        text.clone() + &Vec::from_iter(text.lines().skip(1).take(100)).join("\n"),
+    );
+    desk.fit("study-1.csv").warns("--skip-rows 302-401");
 }

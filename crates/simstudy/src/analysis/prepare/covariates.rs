@@ -9,11 +9,13 @@ use msfax_core::preprocess::{Imputation, impute};
 use msfax_core::regression::Adjustment;
 
 use super::Prepared;
-use crate::analysis::{Data, Error, Options};
+use crate::analysis::{Context, Data, Error, Options, Warning};
 use crate::io::text::{counted, some_of};
 
 /// More levels than this suggest an id or a measurement, not a category.
 const MOST_LEVELS: usize = 200;
+/// A study gets a warning if more than this share of its residuals' variance comes from other studies.
+const MUCH_MIXING: f64 = 0.15;
 /// What is left of a variable, as a share of its size, when only rounding error is.
 const ROUNDING: f64 = 1e-12;
 
@@ -22,9 +24,9 @@ pub(super) fn regress_out(
     prepared: &mut Prepared,
     data: &Data,
     rows: &[usize],
-    options: &Options,
+    context: &mut Context<'_>,
 ) -> Result<(), Error> {
-    let (design, terms) = design_matrix(data, rows, options)?;
+    let (design, terms) = design_matrix(data, rows, context.options)?;
     prepared.covariates = split(&design, &prepared.rows);
     prepared.leverages = vec![0.0; prepared.rows.len()];
     if terms.is_empty() {
@@ -42,6 +44,9 @@ pub(super) fn regress_out(
     let all = stack(&std::mem::take(&mut prepared.tables));
     let adjustment = Adjustment::within(design.as_ref(), &prepared.rows)?;
     prepared.leverages = adjustment.leverages();
+    let mixing = adjustment.mixing();
+    let mixed = prepared.studies_where(|s| mixing[s] > MUCH_MIXING);
+    context.warn(mixed.map(|studies| Warning::MixedByCovariates { studies }));
     let residuals = adjustment.residuals(all.as_ref())?;
     let is_explained = |&j: &usize| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2();
     if let Some(j) = (0..all.ncols()).find(is_explained) {

@@ -3,6 +3,7 @@
 //! Which rows and variables are usable depends only on where the gaps are, and is settled once. All that is
 //! learnt from values (fillers, slopes, means, scales and normal scores) comes from a split's training rows.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -11,9 +12,12 @@ use msfax_core::{Clusters, preprocess};
 
 use super::{Usable, covariates, measure, missing};
 use crate::analysis::screen::moments;
-use crate::analysis::{Context, Data, Error, Options, Prepared, Scaling, Warning};
+use crate::analysis::{
+    Categories, Context, Data, Error, Missing, Options, Prepared, Scaling, Warning,
+};
 use crate::estimator::Estimator;
 use crate::estimator::built_in::msfax::Msfax;
+use crate::io::text::some_names;
 
 /// The rows that can be used, before anything is learnt from them.
 #[derive(Debug)]
@@ -56,7 +60,10 @@ impl Splittable {
         (names.tables, names.covariates, usable.data.ids) = (Vec::new(), Vec::new(), None);
         let single_rows = || Clusters::of_single_rows(names.rows.iter().copied());
         let clusters = names.clusters.as_deref().cloned().unwrap_or_else(single_rows);
-        let warnings = context.warnings;
+        let mut warnings = context.warnings;
+        warnings.extend(
+            covariate_doubts(&usable, &names, &clusters).map(|message| Warning::Method { message }),
+        );
         Ok((Self { usable, options, names, clusters }, warnings))
     }
 
@@ -83,6 +90,11 @@ impl Splittable {
         }
         add(&mut (0..studies.len()).flat_map(|s| self.clusters.of_study(s)).map(|&own| own as u64));
         hasher.finalize().to_hex()[..24].to_owned()
+    }
+
+    /// Whether the gaps are left for full-information maximum likelihood.
+    pub(crate) fn keeps_gaps(&self) -> bool {
+        self.options.missing == Some(Missing::Fiml)
     }
 
     /// By study, whether each usable row is held out of the split with this seed.
@@ -126,6 +138,39 @@ impl Splittable {
         let clusters = self.names.clusters.as_ref().map(|_| Arc::new(Clusters::new(labels)));
         Ok(Split { training, held_out, is_held_out, clusters })
     }
+}
+
+/// Slopes from few rows add error to the held-out rows alone, which favours a method that overstates variances.
+fn covariate_doubts(
+    usable: &Usable,
+    names: &Prepared,
+    clusters: &Clusters,
+) -> impl Iterator<Item = String> {
+    /// A category of fewer people than this is often missing from the training rows.
+    const LEAST_PEOPLE: usize = 3;
+    const HARM: &str = "Held-out rows are then adjusted less well than training rows, which favours a method that overstates variances. Merge some categories, or leave the covariate out";
+    let has_rare_category = |column: &&Categories| {
+        let people = usable
+            .studies
+            .iter()
+            .enumerate()
+            .flat_map(|(s, rows)| rows.iter().zip(clusters.of_study(s)));
+        let people = Vec::from_iter(
+            people.map(|(&row, person)| (column.codes[row], person)).collect::<BTreeSet<_>>(),
+        );
+        people.chunk_by(|a, b| a.0 == b.0).any(|own| own.len() < LEAST_PEOPLE)
+    };
+    let rare = usable.data.categorical_covariates.iter().find(has_rare_category);
+    let rare = rare.map(|column| {
+        format!(
+            "the covariate `{}` has a category with under {LEAST_PEOPLE} rows or ids. {HARM}",
+            column.name
+        )
+    });
+    let many = names.studies_used_up().map(|studies| {
+        format!("the covariates use up over a tenth of the rows of {}. {HARM}", some_names(studies))
+    });
+    many.or(rare).into_iter()
 }
 
 /// The items of the held-out rows if `side` is true, or else of the training rows.

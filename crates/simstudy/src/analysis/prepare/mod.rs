@@ -125,7 +125,7 @@ impl Prepared {
         prepared.outcome = measure::outcome(&data, &studies, options.log_outcome)?;
         // Before the regression, which would blur a constant variable into one that is nearly so.
         prepared.check_none_constant()?;
-        covariates::regress_out(&mut prepared, &data, &studies.concat(), options)?;
+        covariates::regress_out(&mut prepared, &data, &studies.concat(), context)?;
         let spreads = |table: &Mat<f64>| {
             (0..table.ncols())
                 .map(|j| moments(table.col_as_slice(j).iter().copied()).2.sqrt())

@@ -193,7 +193,7 @@ impl Finding {
                 words.remedy(Remedy::UseAsIds)
             ),
             Self::RepeatedIds { ids } => format!(
-                "the id {} occurs twice in one study, or more often, so rows with one id are taken as one person's. All errors and tests but those of normal theory allow for that",
+                "an id occurs twice in one study, or more often ({}), so rows with one id are taken as one person's. All errors and tests but those of normal theory allow for that",
                 some_names(ids)
             ),
             Self::DependentVariables { variables } => {
@@ -206,13 +206,13 @@ impl Finding {
                 )
             }
             Self::BinaryVariables { variables } => format!(
-                "the model is for continuous data, but these variables are binary: {}. Items of unlike difficulty then make false factors, and normal scores cannot help. Fit their tetrachoric correlations with {}, or leave them out with {}",
+                "the model is for continuous data, but these variables are binary, or take only three values: {}. Items of unlike difficulty then make false factors, and normal scores cannot help. Sum such items into scores, or leave them out with {}; one such as sex belongs among {}",
                 some_names(variables),
-                words.option("sample-sizes", ""),
-                words.option("exclude", "")
+                words.option("exclude", ""),
+                words.option("covariates", "")
             ),
             Self::RepeatedRows { rows, original } => format!(
-                "{}: the same in every variable as an earlier row (the first as {}). Copies count as new observations, and make false differences. If they are copies, {}",
+                "{}: the same in every variable as an earlier row (the first as {}). Copies count as new observations, and make false differences; among coarse values, there may be more than these. If they are copies, {}",
                 words.rows(rows),
                 words.rows(&[*original]),
                 words.remedy(Remedy::LeaveOutRows(rows))

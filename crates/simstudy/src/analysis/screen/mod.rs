@@ -35,7 +35,7 @@ pub(super) struct Screen {
     codes: Vec<(String, f64)>,
     /// By measured column, the rows with no value, rising.
     gaps: Vec<Vec<usize>>,
-    /// The measured columns that take only two values.
+    /// The measured columns that take only two or three values.
     binary: HashSet<String>,
 }
 

@@ -1,26 +1,29 @@
-//! Values that repeat: variables that take only two, and rows that are there twice.
+//! Values that repeat: variables that take only two or three, and rows that are there twice.
 
 use std::collections::HashMap;
 
 use super::Finding;
 use crate::analysis::{Data, Numbers};
 
-/// Fewer values than this could be just two by chance.
-const LEAST_VALUES: usize = 10;
+/// A variable is taken to have no other values once each of its own has this many rows on average.
+const VALUES_EACH: usize = 7;
 /// Two rows are copies if so many pairs of rows are expected to agree like them by chance, or fewer.
 const BY_CHANCE: f64 = 0.01;
 
-/// The variables that take just two values in these rows.
+/// The variables that take just two or three values in these rows.
 pub(super) fn binary_variables(data: &Data, rows: &[usize]) -> Vec<String> {
-    let is_binary = |column: &&Numbers| {
-        let values = || rows.iter().map(|&row| column.values[row]).filter(|value| !value.is_nan());
-        let first = values().next();
-        let second = values().find(|&value| Some(value) != first);
-        second.is_some()
-            && values().all(|value| Some(value) == first || Some(value) == second)
-            && values().count() >= LEAST_VALUES
+    let is_coarse = |column: &&Numbers| {
+        let (mut seen, mut count) = (Vec::new(), 0);
+        for value in rows.iter().map(|&row| column.values[row]).filter(|value| !value.is_nan()) {
+            count += 1;
+            seen.extend(Some(value).filter(|value| !seen.contains(value)));
+            if seen.len() > 3 {
+                return false;
+            }
+        }
+        seen.len() > 1 && count >= VALUES_EACH * seen.len()
     };
-    data.variables.iter().filter(is_binary).map(|column| column.name.clone()).collect()
+    data.variables.iter().filter(is_coarse).map(|column| column.name.clone()).collect()
 }
 
 /// The rows that repeat an earlier one in every variable, unless the two have one id.
@@ -39,17 +42,20 @@ pub(super) fn copied_rows(data: &Data, rows: &[usize]) -> Option<Finding> {
         |row: usize| data.variables.windows(2).all(|own| bits(&own[0], row) == bits(&own[1], row));
     let mut sets = Vec::from_iter(alike.into_values().filter(|set| set.len() > 1));
     sets.retain(|set| !is_flat(set[0]) && set.iter().all(|&row| agree(row, set[0])));
-    let mut log_chances = vec![(rows.len() as f64).ln(); sets.len()];
+    let mut log_chances = vec![0.0; sets.len()];
     for column in data.variables.iter().filter(|_| !sets.is_empty()) {
         let mut counts: HashMap<u64, usize> = HashMap::new();
         rows.iter().for_each(|&row| *counts.entry(bits(column, row)).or_default() += 1);
         for (log_chance, set) in log_chances.iter_mut().zip(&sets) {
             let others = (counts[&bits(column, set[0])] - set.len()) as f64 + 0.1;
-            // The variables are correlated, so each is given half the weight of an independent one.
-            *log_chance += 0.5 * (others / rows.len() as f64).ln();
+            *log_chance += (others / rows.len() as f64).ln();
         }
     }
-    let sets = sets.iter().zip(log_chances).filter(|(_, chance)| chance.exp() < BY_CHANCE);
+    // The variables are correlated, so at first each is given half the weight of an independent one. Once
+    // some rows are shown to be copies, the others get no such benefit of the doubt.
+    let is_copy = |log_chance: f64| log_chance.exp() * (rows.len() as f64) < BY_CHANCE;
+    log_chances.iter().find(|own| is_copy(0.5 * **own))?;
+    let sets = sets.iter().zip(log_chances).filter(|(_, own)| is_copy(*own));
     let has_own_id = |&(first, row): &(usize, usize)| {
         data.person(row).is_none() || data.person(row) != data.person(first)
     };

@@ -1,15 +1,14 @@
 //! `compare.toml`: the setting that asks which method predicts a fit's data best.
 
-use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::flags::Flags;
-use super::method::ChosenMethod;
+use super::flags::{Flags, is_set};
+use super::method::{ChosenMethod, DEFAULT_METHOD};
 use super::saved::{absolute, portable};
 use crate::analysis::Prepared;
 use crate::dataset::DataCopy;
 use crate::error::Result;
-use crate::io::checked::{Factors, PerStudy};
+use crate::estimator::built_in::msfax::THOROUGH_STARTS;
 use crate::io::toml_text::as_toml;
 use crate::limits;
 use crate::report::application::DATA_COPY;
@@ -26,21 +25,17 @@ pub(super) fn setting(
     data: &Prepared,
     copy: Option<&DataCopy>,
 ) -> Result<String> {
-    let mut keys = portable(flags)?;
-    let known = crate::dataset::keys();
-    keys.retain(|key, _| known.iter().any(|own| own.name == *key) && key != "log-outcome");
+    let (mut keys, known) = (portable(flags)?, crate::dataset::keys());
     if let Some(copy) = copy {
-        let reading = Flags {
-            reading: copy.request(DATA_COPY),
-            preparing: flags.preparing.clone(),
-            ..Flags::default()
-        };
-        keys = reading.table(false)?;
-        keys.retain(|key, value| super::flags::is_set(value) && key != "log-outcome");
+        let (reading, preparing) = (copy.request(DATA_COPY), flags.preparing.clone());
+        keys = Flags { reading, preparing, ..Flags::default() }.table(false)?;
     }
+    keys.retain(|key, value| {
+        is_set(value) && known.iter().any(|own| own.name == *key) && key != "log-outcome"
+    });
     keys.insert("holdout".to_owned(), 0.2.into());
 
-    let (p, own) = (data.variables.len(), own_table(method, data));
+    let (p, own) = (data.variables.len(), own_table(method));
     let rivals = [
         (json!({"name": "msfax-auto"}), usize::MAX),
         (json!({"name": "fa-stacked"}), usize::MAX),
@@ -48,15 +43,17 @@ pub(super) fn setting(
         (json!({"name": "ledoit-wolf"}), limits::SQUARE_VARIABLES),
         (json!({"name": "glasso", "label": "glasso-cv", "lambda": "cv"}), QUICK_LASSO),
     ];
-    let label = |table: &Value| table.get("label").unwrap_or(&table["name"]).clone();
-    let is_new = |table: &Value| own.as_ref().is_none_or(|own| label(own) != label(table));
-    let rivals = rivals.into_iter().filter(|(table, most)| p <= *most && is_new(table));
-    let mut methods = Vec::from_iter(own.iter().cloned().chain(rivals.map(|(table, _)| table)));
-    let has_fiml =
-        |table: &&mut Value| table["name"].as_str().is_some_and(|own| own.starts_with("msfax"));
-    for table in methods.iter_mut().filter(|_| data.has_gaps()).filter(has_fiml) {
-        table["missing"] = "fiml".into();
-    }
+    let label =
+        |table: &Value| table["label"].as_str().or(table["name"].as_str()).map(str::to_owned);
+    let is_own = |rival: &Value, own: &Value| {
+        let is_automatic = own["name"] == DEFAULT_METHOD && own["factors"] == "auto";
+        let is_alike = own["name"] == rival["name"] && own["lambda"] == rival["lambda"];
+        label(own) == label(rival) || is_alike || is_automatic && rival["name"] == "msfax-auto"
+    };
+    let rivals = rivals
+        .into_iter()
+        .filter(|(rival, most)| p <= *most && own.iter().all(|own| !is_own(rival, own)));
+    let methods = Vec::from_iter(own.iter().cloned().chain(rivals.map(|(table, _)| table)));
 
     let is_code = method.estimator.user_code().is_some();
     let leave = if is_code && own.is_some() { " --allow-external" } else { "" };
@@ -80,25 +77,18 @@ pub(super) fn setting(
     Ok(text + &setting.as_object().map(as_toml).unwrap_or_default())
 }
 
-/// The fit's own method as a `[[method]]` table. `None` if it chose its counts as `msfax-auto` does, or if it
-/// is a function of the caller's session.
-fn own_table(method: &ChosenMethod, data: &Prepared) -> Option<Value> {
+/// The fit's own method as a `[[method]]` table; `None` if it is a function of the caller's session.
+fn own_table(method: &ChosenMethod) -> Option<Value> {
     let mut table: Map<String, Value> = method.table.as_ref()?.as_object()?.clone();
-    let has_counts =
-        table.contains_key("shared") || table.get("factors").is_some_and(|own| own != "auto");
-    if table["name"] == super::method::DEFAULT_METHOD && !has_counts {
-        return None;
+    if table["name"] == DEFAULT_METHOD {
+        // These are its defaults in a fit, but not in a setting.
+        if !table.contains_key("shared") {
+            table.entry("factors").or_insert("auto".into());
+        }
+        table.entry("starts").or_insert(THOROUGH_STARTS.into());
     }
     if method.estimator.user_code().is_some() {
         table.insert("folder".to_owned(), absolute(".".as_ref()).to_string_lossy().into());
-    }
-    // A setting numbers its studies, so counts by name are put in order.
-    for (_, value) in table
-        .iter_mut()
-        .filter(|(key, own)| own.is_object() && ["specific", "factors"].contains(&&key[..]))
-    {
-        let each = PerStudy::<Factors>::deserialize(&*value).ok()?.of(&data.study_names).ok()?;
-        *value = json!(each);
     }
     Some(table.into())
 }

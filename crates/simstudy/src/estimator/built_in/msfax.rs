@@ -185,7 +185,17 @@ impl Msfax {
                 .select(rule, &options, sample.cancelled)
                 .map(|(fit, candidates)| (Likelihood::Incomplete(fit), candidates))?,
         };
-        self.model_fit(sample, likelihood, scree_test.or(Some(Rule::Auto)), candidates)
+        let chosen =
+            self.model_fit(sample, likelihood, scree_test.or(Some(Rule::Auto)), candidates)?;
+        // The BIC counts every row of a person, so any factors that it finds by chance are dropped.
+        match chosen.counts_among_people(sample)?.filter(|own| *own != chosen.fit().model.counts())
+        {
+            Some(counts) => Ok(ModelFit {
+                likelihood: self.fit_counts(sample, &counts, &options)?.likelihood,
+                ..chosen
+            }),
+            None => Ok(chosen),
+        }
     }
 
     fn fit_counts(

@@ -131,7 +131,10 @@ pub(super) fn describe(run: &Manifest) -> String {
     let truth = truth.map(|truth| format!("The truth{first}: {truth}. ")).unwrap_or_default();
     let replicates = counted(run.wanted().count(), "replicate");
     if let Some(splits) = splits(run) {
-        return format!("{splits} Every method gets the same {replicates}, from seed {seeds}.");
+        let keys = run.cells[0].dataset_keys.as_deref().unwrap_or_default();
+        return format!(
+            "The data: {keys}. {splits} Every method gets the same {replicates}, from seed {seeds}."
+        );
     }
     format!("{truth}Every method gets the same {replicates}, from seed {seeds}.")
 }
@@ -150,7 +153,7 @@ pub(super) fn splits(run: &Manifest) -> Option<String> {
         )
     });
     Some(format!(
-        "Each replicate is a random split of the same data{}. {} {}. The splits overlap, so the errors and intervals are widened by Nadeau and Bengio's rule; more replicates hardly narrow them.",
+        "Each replicate is a random split of the same data{}. {} {}. The splits overlap, so the errors after ± and the paired intervals are widened by Nadeau and Bengio's rule; more replicates hardly narrow them.",
         if dataset.has_repeated_ids { ", with each id on one side" } else { "" },
         if is_swept { "In the first cell," } else { "Here" },
         some_of(&Vec::from_iter(studies))

@@ -20,8 +20,10 @@ const LEVEL: f64 = 2.0;
 
 /// How a median compares with the best in its network.
 struct Standing {
-    /// The median less the best median.
+    /// The median less the best median; or in a dataset, the mean difference from the best.
     gap: f64,
+    /// In a dataset, the gap's 95% interval.
+    interval: Option<(f64, f64)>,
     is_level: bool,
 }
 
@@ -33,27 +35,31 @@ fn standing(
     (k, better): (usize, Better),
 ) -> Option<Standing> {
     let spread = |method: usize| cell.row(method, network, k)?.spread;
-    let (own, all) =
-        (spread(method)?, (0..cell.methods.len()).filter_map(|m| Some((m, spread(m)?))));
-    let by_median = |a: &(usize, ScoreStatistics), b: &(usize, ScoreStatistics)| {
-        a.1.median.total_cmp(&b.1.median)
-    };
+    let own = spread(method)?;
+    let is_of_splits = own.widening > 1.0;
+    let all = (0..cell.methods.len()).filter_map(|m| Some((m, spread(m)?)));
+    let centre =
+        |(_, own): &(usize, ScoreStatistics)| if is_of_splits { own.mean } else { own.median };
     let (leader, best) = match better {
         _ if all.clone().count() < 2 => None,
-        Better::Higher => all.max_by(by_median),
-        Better::Lower => all.min_by(by_median),
+        Better::Higher => all.max_by(|a, b| centre(a).total_cmp(&centre(b))),
+        Better::Lower => all.min_by(|a, b| centre(a).total_cmp(&centre(b))),
         Better::Neither => None,
     }?;
+    if is_of_splits {
+        // The errors of a dataset's scores are mostly those of its rows, which cancel in a paired difference.
+        let paired = cell.difference(Place { method, network, metric: k }, leader);
+        let gap = paired.map_or(Some(0.0), |own| own.mean)?;
+        let (low, high) = paired.and_then(|own| own.interval).unwrap_or((gap, gap));
+        return Some(Standing {
+            gap,
+            is_level: low <= 0.0 && 0.0 <= high,
+            interval: Some((low, high)),
+        });
+    }
     let gap = own.median - best.median;
     let error = own.mcse.unwrap_or(0.0).hypot(best.mcse.unwrap_or(0.0));
-    // The errors of a dataset's medians are mostly those of the data, which cancel in a paired difference.
-    let place = Place { method: method.max(leader), network, metric: k };
-    let pair =
-        cell.pairs.iter().find(|own| own.place == place && own.reference == method.min(leader));
-    let interval = pair.filter(|_| own.widening > 1.0).and_then(|own| own.difference.interval);
-    let is_level =
-        interval.map_or(gap.abs() <= LEVEL * error, |(low, high)| low <= 0.0 && 0.0 <= high);
-    Some(Standing { gap, is_level })
+    Some(Standing { gap, is_level: gap.abs() <= LEVEL * error, interval: None })
 }
 
 /// A value to three decimals, or to three digits among numbers of a `size` that decimals would misstate.
@@ -71,6 +77,11 @@ fn bar(cell: &CellSummary, method: usize, network: usize, metric: (usize, Better
         return Bar { text: "no value".to_owned(), ..Bar::default() };
     };
     let standing = standing(cell, method, network, metric);
+    let lacking = if row.n_failed > 0 { "†" } else { "" };
+    if let Some(Standing { gap, interval: Some(interval), is_level }) = standing {
+        let text = if gap == 0.0 { "best".to_owned() } else { significant(gap) } + lacking;
+        return Bar { value: Some((gap, interval)), text, aside: String::new(), is_best: is_level };
+    }
     let behind = standing.as_ref().filter(|standing| !standing.is_level);
     let rivals = (0..cell.methods.len()).filter_map(|m| cell.row(m, network, metric.0)?.spread);
     let size = rivals.map(|rival| rival.median.abs()).fold(0.0, f64::max);
@@ -78,7 +89,7 @@ fn bar(cell: &CellSummary, method: usize, network: usize, metric: (usize, Better
         .map(|own| format!("({}{})", if own.gap > 0.0 { "+" } else { "" }, short(own.gap, size)));
     Bar {
         value: Some((spread.median, (spread.q025, spread.q975))),
-        text: short(spread.median, size) + if row.n_failed > 0 { "†" } else { "" },
+        text: short(spread.median, size) + lacking,
         aside: gap.unwrap_or_default(),
         is_best: standing.is_some_and(|standing| standing.is_level),
     }
@@ -178,11 +189,12 @@ fn figure(
     blocks.retain(|block| !block.groups.is_empty());
     let drawn = || blocks.iter().flat_map(|block| &block.groups).flat_map(|group| &group.rows);
     let bars = || drawn().flat_map(|row| &row.bars);
-    let bold =
-        format!("Bold: the best, or {}. In brackets: the gap to the best.", level(summaries, "it"));
+    let [has_truth, has_data] = kinds(summaries);
+    let is_ranked = bars().any(|bar| bar.is_best);
     let notes = [
-        Some("Medians, with lines from the 2.5% to the 97.5% quantile of the replicates."),
-        bars().any(|bar| bar.is_best).then_some(&bold[..]),
+        (has_truth || !is_ranked).then_some("Medians, with lines from the 2.5% to the 97.5% quantile of the replicates."),
+        (has_truth && is_ranked).then_some("Bold: the best, or within two Monte Carlo errors of it. In brackets: the gap to the best."),
+        (has_data && is_ranked).then_some("For real data, a metric that ranks the methods is shown as the mean difference from the best one on the same splits. Its line is a 95% interval that allows for their overlap, and it is bold if that holds 0."),
         bars()
             .any(|bar| bar.text.contains('†'))
             .then_some("† Some replicates have no value, and are left out."),
@@ -222,23 +234,17 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
             ]);
         }
     }
-    table.with_note(format!(
-        "Over all networks of all settings in which it has a median and a rival. Level: {}.",
-        level(summaries, "the best median")
-    ))
+    let of_data = if kinds(summaries)[1] {
+        " For real data, the gap is a paired mean, and is level if its 95% interval holds 0."
+    } else {
+        ""
+    };
+    table.with_note(format!("Over all networks of all settings in which it has a median and a rival. Level: within two Monte Carlo errors of the best median.{of_data}"))
 }
 
-/// What it takes in these settings to be level with the `best`.
-fn level(summaries: &[&Summary], best: &str) -> String {
-    let datasets =
-        summaries.iter().filter(|own| own.manifest.cells[0].design.dataset.is_some()).count();
-    let (by_errors, by_pairs) = (
-        format!("within two Monte Carlo errors of {best}"),
-        format!("not told from {best} by a paired 95% interval"),
-    );
-    match datasets {
-        0 => by_errors,
-        all if all == summaries.len() => by_pairs,
-        _ => format!("{by_errors}; in a dataset, {by_pairs}"),
-    }
+/// Whether any of these settings has a truth, and whether any has real data.
+fn kinds(summaries: &[&Summary]) -> [bool; 2] {
+    [false, true].map(|is_real| {
+        summaries.iter().any(|own| own.manifest.cells[0].design.dataset.is_some() == is_real)
+    })
 }

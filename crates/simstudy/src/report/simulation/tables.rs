@@ -275,15 +275,26 @@ pub(super) fn packages(summary: &Summary) -> Table {
     table
 }
 
-/// Each method's scores less those of the first method, on the same replicates.
+/// Each method's scores less those of the first method that has any, on the same replicates.
 pub(crate) fn paired(summary: &Summary) -> Table {
     let (run, labels) = (&summary.manifest, summary.manifest.labels());
     let mut headers = vec!["Method".to_owned(), "Network".to_owned()];
     headers.extend(run.metrics.iter().map(|name| run.title(name)));
-    headers.push("Edge rules".to_owned());
-    let mut table = swept_table(format!("Paired differences from {}", labels[0]), run, headers);
+    headers.extend(["Edge rules", "Replicates, if fewer"].map(String::from));
+    let has_values = |m: usize| {
+        summary
+            .cells
+            .iter()
+            .flat_map(|cell| &cell.rows)
+            .any(|row| row.place.method == m && row.n_ok > 0)
+    };
+    let is_paired = |m: usize| {
+        summary.cells.iter().flat_map(|cell| &cell.pairs).any(|pair| pair.reference == m)
+    };
+    let first = (0..labels.len()).find(|&m| has_values(m) && is_paired(m)).unwrap_or(0);
+    let mut table = swept_table(format!("Paired differences from {}", labels[first]), run, headers);
     for (entry, cell) in summary.each_cell() {
-        let pairs: Vec<_> = cell.pairs.iter().filter(|pair| pair.reference == 0).collect();
+        let pairs: Vec<_> = cell.pairs.iter().filter(|pair| pair.reference == first).collect();
         for pairs in pairs
             .chunk_by(|a, b| (a.place.method, a.place.network) == (b.place.method, b.place.network))
         {
@@ -297,9 +308,16 @@ pub(crate) fn paired(summary: &Summary) -> Table {
                     None => TableCell::number(mean, 4),
                 });
             }
-            let [own, first] = [method, 0].map(|m| rules::of(&entry.methods[m], &run.metrics));
-            let rules = if own == first { own } else { format!("{own} against {first}") };
+            let [own, theirs] = [method, first].map(|m| rules::of(&entry.methods[m], &run.metrics));
+            let rules = if own == theirs { own } else { format!("{own} against {theirs}") };
             cells.push(TableCell::text(rules));
+            let fewest = pairs.iter().map(|pair| pair.difference.count).min();
+            cells.push(
+                fewest
+                    .filter(|&own| own < run.wanted().count())
+                    .map(TableCell::count)
+                    .unwrap_or_default(),
+            );
             table.push(cells);
         }
     }

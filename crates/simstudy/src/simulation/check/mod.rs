@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 pub(crate) use baseline::{Baseline, Entry, Key};
 
+use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 use baseline::Estimated;
 
@@ -118,8 +119,11 @@ fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding 
         Statistic::Mean => Vec::new(),
     };
     let (before, after) = (statistic.of(old).value, statistic.of(new).value);
+    // A log-likelihood grows with the number of variables, and so does its rounding.
+    let size =
+        before.filter(|_| Metric::find(&new.key.metric).is_some_and(Metric::is_of_held_out_rows));
     let tolerance = if same_data {
-        Some(ROUNDING)
+        Some(ROUNDING * size.map_or(1.0, |own| (own.abs() / 100.0).max(1.0)))
     } else {
         chance::tolerance(old, new, statistic, level).map(|margin| ROUNDING + margin)
     };

@@ -40,17 +40,23 @@ impl Contender {
     /// `keep` is the setting's word on storing estimates.
     pub(super) fn new(
         written: &MethodSpec,
+        design: &Design,
         keep: Option<bool>,
         registry: &Registry,
     ) -> Result<Self> {
         let (mut spec, entry) = (written.clone(), registry.entry(written));
         let is_added = entry.is_some_and(|entry| !entry.is_built_in());
         let select = take(&mut spec, "select", is_added)?;
-        let gaps = take(&mut spec, "missing", is_added)?.unwrap_or_default();
+        let gaps = take(&mut spec, "missing", is_added)?;
         let own_keep: Option<bool> = take(&mut spec, "keep_estimates", is_added)?;
         let estimator = registry.build(&spec)?;
         let keeps_estimates = own_keep.or(keep).unwrap_or(estimator.user_code().is_some());
         let abilities = estimator.abilities();
+        // A dataset that is prepared for full information gets it from every method that has it.
+        let is_for_fiml = design.loaded_data().is_some_and(|own| own.rows.keeps_gaps());
+        let usual =
+            (is_for_fiml && abilities.has_fiml && !spec.nonparanormal).then_some(Treatment::Fiml);
+        let gaps = gaps.or(usual).unwrap_or_default();
         let problem = match gaps {
             Treatment::Keep if spec.nonparanormal || entry.is_some() && !is_added => {
                 r#"it cannot take gaps. Give "mean" or "drop-rows", or "fiml" for MSFA-X"#
@@ -95,7 +101,9 @@ impl Contender {
 
     /// Whether the method fits this design's gaps by full information.
     pub(super) fn uses_fiml(&self, design: &Design) -> bool {
-        self.view.gaps == Treatment::Fiml && design.data.has_gaps()
+        self.view.gaps == Treatment::Fiml
+            && (design.data.has_gaps()
+                || design.loaded_data().is_some_and(|own| own.rows.keeps_gaps()))
     }
 
     /// Whether the method forms matrices of variables by variables, whatever is scored.
@@ -116,8 +124,8 @@ impl Contender {
             )));
         }
         self.check_what_it_is_told(design, truth)?;
-        let (names, rows) = (design.network_names(), design.rows());
-        let shape = DataShape { variables, study_names: &names[1..], rows: &rows, has_rows: true };
+        let (names, rows) = (design.study_names(), design.rows());
+        let shape = DataShape { variables, study_names: &names, rows: &rows, has_rows: true };
         self.estimator.check(&shape).map_err(|unsuited| match unsuited {
             Unsuited::PerStudy(key, _) | Unsuited::Counts(key, _) => {
                 Obstacle::Option(key, unsuited.to_string())

@@ -37,6 +37,7 @@ impl Keys {
             null_seed: Some(cell.null_seed)
                 .filter(|seed| *seed != cell.seed && !selecting.is_empty()),
             design: cell.design.as_stored(),
+            dataset_keys: cell.design.loaded_data().map(|own| own.keys.clone()),
             edges: (!selecting.is_empty()).then_some(cell.edges),
             pictured: summed_targets(cell, &scored).next(),
             metric_functions: cell.metrics.iter().map(Function::description).collect(),

@@ -33,7 +33,7 @@ impl Plan {
         let prepare = |cell: &SweepCell| -> Result<Vec<_>> {
             cell.methods
                 .iter()
-                .map(|spec| Contender::new(spec, setting.keep_estimates, registry))
+                .map(|spec| Contender::new(spec, &cell.design, setting.keep_estimates, registry))
                 .collect()
         };
         let mut methods = setting.cells.iter().map(prepare).collect::<Result<Vec<_>>>()?;

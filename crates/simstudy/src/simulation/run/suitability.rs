@@ -119,6 +119,13 @@ impl Survey {
     ) -> Result<Vec<String>> {
         let unrepeatable = "the generator gave other data when it was called again with the same `seed`, so this study cannot be repeated and its results are never reused. Draw every random number from `seed`, as with `np.random.default_rng(seed)`";
         let mut cautions = Vec::from_iter(self.is_unrepeatable.then(|| unrepeatable.to_owned()));
+        let datasets = setting
+            .cells
+            .iter()
+            .filter_map(|cell| Some(&cell.design.dataset.as_ref()?.fingerprint));
+        if datasets.collect::<std::collections::HashSet<_>>().len() > 1 {
+            cautions.push("the cells have other data, or prepare them in other ways, so their held-out likelihoods are on different scales. Compare the methods within a cell, and not one cell with another".to_owned());
+        }
         let targets = score::targets(metrics);
         let counts_whole_edges = metrics.iter().any(|metric| {
             metric.target == Target::Whole && (metric.selects_edges() || metric.has_curve())
@@ -238,6 +245,9 @@ fn doubts(
         _ => format!("{}.*", target.prefix()),
     });
     let no_rows = (!method.may_estimate(targets)).then(|| {
+        if cell.design.dataset.is_some() && method.view.nonparanormal {
+            return "its normal scores give no covariance of the data, so it has no rows. Put `nonparanormal` under [dataset], for all the methods".to_owned();
+        }
         let names = join(names, ", ");
         format!("it estimates none of the metrics' targets, so it has no rows. It has {names}")
     });
@@ -264,7 +274,7 @@ fn doubts(
 /// The names of the methods that the truth does not rule out.
 fn suitable(registry: &Registry, cell: &SweepCell, facts: &TruthFacts) -> String {
     let suits = |name: &&str| {
-        let method = Contender::new(&plain_method(name), None, registry);
+        let method = Contender::new(&plain_method(name), &cell.design, None, registry);
         !method.is_ok_and(|own| matches!(own.check(&cell.design, facts), Err(Obstacle::Truth(_))))
     };
     join(registry.names().filter(suits), ", ")

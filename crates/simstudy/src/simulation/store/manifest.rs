@@ -58,6 +58,9 @@ pub(crate) struct CellEntry {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) null_seed: Option<u64>,
     pub(crate) design: Design,
+    /// How a dataset is read and prepared, for people. No key of a fit depends on it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) dataset_keys: Option<String>,
     /// How edges are selected, if an edge metric is asked for.
     pub(crate) edges: Option<Edges>,
     /// The networks whose means are kept, for the heat maps.

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, HashSet};
 use super::tables::{Lines, Tables};
 use super::{MethodFacts, Place};
 use crate::error::{Result, input};
+use crate::estimator::Target;
 use crate::simulation::score::bias::Decomposition;
-use crate::simulation::score::{CurveSum, Metric, Score, Scored};
+use crate::simulation::score::{CurveSum, Score, Scored};
 use crate::simulation::store::{CellEntry, Manifest, Shard, Store};
 
 /// One method's scores by one metric in one network.
@@ -91,7 +92,10 @@ impl Gathered {
         };
         let networks = |name: &str| {
             let studies = entry.design.study.len();
-            Metric::find(name).map_or(0..=studies, |metric| metric.target.networks(studies))
+            // The name of a user's metric starts with its target too.
+            let prefix = name.split_once('.').map_or("", |(prefix, _)| prefix);
+            let target = Target::ALL.into_iter().find(|own| own.prefix() == prefix);
+            target.map_or(0..=studies, |own| own.networks(studies))
         };
         let ranges = Vec::from_iter(run.metrics.iter().map(|name| networks(name)));
         let mut data = HashSet::new();

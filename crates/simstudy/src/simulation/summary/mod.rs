@@ -20,7 +20,7 @@ use crate::simulation::store::{CellEntry, Manifest, Record, Status, Store};
 use gather::{Column, Gathered};
 use grouping::{Group, LongTable};
 
-/// With more methods than this, each is compared only with the first.
+/// With more methods than this, each is compared only with the first, unless the data are real.
 const ALL_PAIRS_UP_TO: usize = 8;
 /// The values that are aggregated at a time, unless one group has more.
 const BATCH_VALUES: usize = 20_000;
@@ -133,8 +133,9 @@ impl CellSummary {
             (LongTable::new(["method", "network", "metric"]), Vec::new());
         let mut gaps = LongTable::new(["method", "network", "metric", "reference"]);
         let mut pairs = Vec::new();
-        let references =
-            if entry.methods.len() <= ALL_PAIRS_UP_TO { entry.methods.len() } else { 1 };
+        let has_all_pairs =
+            entry.methods.len() <= ALL_PAIRS_UP_TO || entry.design.dataset.is_some();
+        let references = if has_all_pairs { entry.methods.len() } else { 1 };
         for (index, (&place, column)) in columns.iter().enumerate() {
             let Place { method, network, metric } = place;
             column.values().for_each(|value| scores.push([method, network, metric], value));
@@ -166,6 +167,20 @@ impl CellSummary {
             biases: std::mem::take(&mut gathered.biases),
             repeated_data: gathered.repeated_data,
         })
+    }
+
+    /// A method's scores less those of a `reference`, whichever is the earlier; `None` if they were not paired.
+    pub(crate) fn difference(&self, place: Place, reference: usize) -> Option<Difference> {
+        let (later, earlier) =
+            (Place { method: place.method.max(reference), ..place }, place.method.min(reference));
+        let pair = self
+            .pairs
+            .iter()
+            .find(|own| own.place == later && own.reference == earlier)?
+            .difference;
+        let (mean, interval) =
+            (pair.mean.map(|own| -own), pair.interval.map(|(low, high)| (-high, -low)));
+        Some(if place.method > reference { pair } else { Difference { mean, interval, ..pair } })
     }
 
     pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> Option<&Row> {

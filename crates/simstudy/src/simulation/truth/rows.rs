@@ -18,6 +18,7 @@ pub(crate) struct Generator {
     pub(crate) truth: Box<dyn Truth>,
     pub(super) seed: u64,
     pub(super) rows: Vec<usize>,
+    pub(super) study_names: Vec<String>,
     pub(super) variables: usize,
     pub(super) data: Departures,
 }
@@ -58,7 +59,14 @@ impl Generator {
         let variables = design.truth.variables;
         let given = |(s, n): (usize, usize)| truth.given_rows(s).map_or(n, Mat::nrows);
         let rows = design.rows().into_iter().enumerate().map(given).collect();
-        Ok(Self { truth, seed, rows, variables, data: design.data.clone() })
+        Ok(Self {
+            truth,
+            seed,
+            rows,
+            study_names: design.study_names(),
+            variables,
+            data: design.data.clone(),
+        })
     }
 
     /// Complete data of the given sizes, in which no two variables are related.
@@ -76,7 +84,7 @@ impl Generator {
         for (study, &n) in null.study.iter_mut().zip(rows) {
             (study.n, study.block, study.matrix) = (n, noise.clone(), None);
         }
-        Self::new(&null, seed, 0)
+        Ok(Self { study_names: design.study_names(), ..Self::new(&null, seed, 0)? })
     }
 
     pub(super) fn has_gaps(&self) -> bool {

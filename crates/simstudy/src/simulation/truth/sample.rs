@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::{Generator, gaps};
 use crate::estimator::random::stream;
-use crate::estimator::{Gaps, RowSource, Sample, Target, network_name};
+use crate::estimator::{Gaps, RowSource, Sample, Target};
 use crate::simulation::setting::format::Treatment;
 
 /// What is done to the data before a method gets them.
@@ -126,7 +126,7 @@ pub(crate) fn draw_sample<'a>(
     let seed = method_seed(generator.seed, replicate);
     let is_incomplete = view.gaps == Treatment::Fiml && generator.has_gaps();
     Ok(Sample {
-        study_names: (1..=studies.len()).map(network_name).collect(),
+        study_names: generator.study_names.clone().into(),
         variable_names: &[],
         studies,
         source: Box::new(source),

@@ -1,13 +1,14 @@
 //! What each warning means for the verdict: the parts that it touches, how gravely, and what mends it.
 
-use super::Grade::{self, Doubtful, Empty, Unreliable, Untested};
+use std::collections::BTreeSet;
+
+use super::Grade::{self, Doubtful, Unreliable, Untested};
 use super::Part::{self, Differences, Shared, Specific, Whole};
-use crate::analysis::{EdgeTests, Finding, Remedy, Results, Vocabulary, Warning};
+use crate::analysis::{EdgeTests, Finding, Remedy, Results, SpreadRatio, Vocabulary, Warning};
 use crate::io::text::{compact, some_names};
 
 const ALL: &[Part] = &[Shared, Specific, Differences, Whole];
 const BETWEEN_STUDIES: &[Part] = &[Specific, Differences];
-const COMPARE: &str = "Run compare.toml, which is written with the results, to see which method predicts these data best";
 
 /// What a concern is about. The earlier can cause the later, so the earliest is to be mended first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,6 +77,13 @@ pub(super) fn all(analysis: &Results, words: &dyn Vocabulary) -> Vec<Concern> {
     found
 }
 
+fn compare(words: &dyn Vocabulary) -> String {
+    format!(
+        "To see which method predicts these data best, run compare.toml in the folder of {}",
+        words.option("out", "")
+    )
+}
+
 /// The next step where no concern has one.
 pub(super) fn without_any(analysis: &Results, words: &dyn Vocabulary) -> String {
     if analysis.inference().is_some() && !matches!(analysis.tests, EdgeTests::Wald { .. }) {
@@ -83,7 +91,7 @@ pub(super) fn without_any(analysis: &Results, words: &dyn Vocabulary) -> String 
     } else if analysis.data.tables.is_empty() {
         "Fit the rows, if you have them, since a matrix cannot be screened or shuffled".to_owned()
     } else {
-        COMPARE.to_owned()
+        compare(words)
     }
 }
 
@@ -130,12 +138,16 @@ fn of_finding(finding: &Finding, analysis: &Results, words: &dyn Vocabulary) -> 
                 remedy,
             )
         }
-        Finding::BinaryVariables { .. } => {
-            let next = format!(
-                "Fit tetrachoric correlations with {}, or leave the binary variables out",
-                words.option("sample-sizes", "")
-            );
-            Concern::new(Cause::Table, "binary variables make false factors", next)
+        Finding::BinaryVariables { variables } => {
+            let (exclude, covariates) =
+                (words.option("exclude", ""), words.option("covariates", ""));
+            let next = match &variables[..] {
+                [only] => {
+                    format!("Give `{only}` as one of {covariates}, or leave it out with {exclude}")
+                }
+                _ => format!("Sum the binary items into scores, or leave them out with {exclude}"),
+            };
+            Concern::new(Cause::Table, "variables of two or three values make false factors", next)
         }
         Finding::LowVariance { studies, others, .. } => {
             let (studies, groups) =
@@ -185,6 +197,13 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
             words.list("specific", &counts.specific)
         )
     };
+    let units = |spreads: &[SpreadRatio]| {
+        format!(
+            "Check the units of {}, or add {}",
+            some_names(spreads.iter().map(|own| &own.variable)),
+            option("scale")
+        )
+    };
     let choose = |name: &str, value: &str| format!("Choose {}", words.option(name, value));
     Some(match warning {
         Warning::MixedScales { .. } => Concern::new(
@@ -194,11 +213,7 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
         )
         .graded(Unreliable),
         Warning::DependsOnScales { lost, spreads } => {
-            let next = format!(
-                "Check the units of {}, or add {}",
-                some_names(spreads.iter().map(|own| &own.variable)),
-                option("scale")
-            );
+            let next = units(spreads);
             // False specific factors are taken from the shared ones, but false differences harm nothing else.
             let parts = if matches!(lost[..], [("difference", ..)]) { &[Differences] } else { ALL };
             Concern::new(
@@ -207,6 +222,33 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
                 next,
             )
             .about(parts)
+        }
+        Warning::SharedIfRescaled { counts: shared, spreads } if spreads.is_empty() => {
+            Concern::new(
+                Cause::Spreads,
+                "scaling may have made shared factors look specific",
+                counts(shared),
+            )
+            .about(&[Shared, Specific])
+        }
+        Warning::SharedIfRescaled { spreads, .. } => Concern::new(
+            Cause::Spreads,
+            "some specific factors may be shared ones in other units",
+            units(spreads),
+        ),
+        Warning::DominantRows { study, .. } => {
+            let next = format!(
+                "Check the rows that are named below. If they are real, add {}",
+                option("nonparanormal")
+            );
+            Concern::new(Cause::Tails, format!("a factor of `{study}` rests on a few rows"), next)
+        }
+        Warning::MixedByCovariates { .. } => {
+            let next = format!(
+                "If a covariate names matched pairs or people, give it as {} instead",
+                option("id")
+            );
+            Concern::new(Cause::Table, "the covariates mix the studies' rows", next)
         }
         Warning::SmallStudy { studies, .. } => {
             let studies = some_names(studies);
@@ -221,7 +263,6 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
                 format!("{studies} has too few rows to tell shared factors from specific ones"),
                 next,
             )
-            .graded(Empty)
         }
         Warning::UnrealFactors { supported, .. } => {
             let is_shared_real = analysis.inference().is_some_and(|own| own.verdict.real[0]);
@@ -230,17 +271,22 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
                 "a factor fits no better than noise could",
                 counts(supported),
             );
-            concern.about(if is_shared_real { BETWEEN_STUDIES } else { ALL }).graded(Empty)
+            concern.about(if is_shared_real { BETWEEN_STUDIES } else { ALL })
         }
         Warning::NotSpecific { supported } => Concern::new(
             Cause::Counts,
             "the specific factors may be shared ones",
             counts(supported),
         )
-        .about(&[Shared, Specific])
-        .graded(Empty),
-        Warning::NearSaturation { .. } => {
-            Concern::new(Cause::Counts, "there are hardly more rows than factors", fewer())
+        .about(&[Shared, Specific]),
+        Warning::NearSaturation { studies } => {
+            let (names, is_all) = (some_names(studies), studies.len() == analysis.data.rows.len());
+            let next = if is_all {
+                fewer()
+            } else {
+                format!("Leave out {names} with {}", option("groups"))
+            };
+            Concern::new(Cause::Counts, format!("{names} has hardly more rows than factors"), next)
         }
         Warning::OneStudy => Concern::new(
             Cause::Counts,
@@ -248,12 +294,22 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
             choose("specific", "0"),
         )
         .graded(Unreliable),
-        Warning::Floored { .. } | Warning::DependentFactors => {
-            Concern::new(Cause::Model, "the fit is on the edge of what the model allows", fewer())
+        Warning::Floored { variables } => {
+            let names = BTreeSet::from_iter(variables.iter().map(|(variable, _)| variable));
+            let subject =
+                if names.len() == 1 { some_names(names) } else { "a variable".to_owned() };
+            let next = format!(
+                "If {subject} is computed from the others, as a mean score is, leave it out with {}; if not, give fewer factors",
+                option("exclude")
+            );
+            Concern::new(Cause::Model, format!("{subject} is fitted with no noise at all"), next)
+        }
+        Warning::DependentFactors => {
+            Concern::new(Cause::Model, "some factors are combinations of others", fewer())
         }
         Warning::Misfit { .. } => {
             let next = if has_rows {
-                COMPARE.to_owned()
+                compare(words)
             } else {
                 format!("Try {}", words.option("method", "glasso"))
             };

@@ -168,8 +168,7 @@ fn judge(analysis: &Results, part: Part, concerns: &[Concern]) -> (Grade, String
     let (grade, link) = match (selected, concern.grade) {
         (None, Grade::Unreliable) => (Grade::Unreliable, "and"),
         (None, _) => (Grade::Untested, "and"),
-        (Some(0), Grade::Empty) => (Grade::Empty, "and"),
-        (Some(_), Grade::Empty) => (Grade::Doubtful, "but"),
+        (Some(0), grade) => (grade, "perhaps because"),
         (Some(_), grade) => (grade, "but"),
     };
     (grade, format!("{found}, {link} {}", concern.reason))

@@ -1,6 +1,7 @@
 //! `[dataset]`: the user's rows in place of a truth, read and checked as `fit` reads and checks them.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -13,8 +14,8 @@ use crate::error::{Error, Result};
 use crate::io::checked::Fraction;
 use crate::io::document::{Content, Node};
 use crate::io::message::Dialect;
-use crate::io::paths;
 use crate::io::text::suggest;
+use crate::io::{paths, toml_text};
 use crate::simulation::setting::format::Departures;
 
 /// The keys of a setting that describe a truth, and so have no use beside a dataset.
@@ -26,6 +27,7 @@ const USUAL_HOLDOUT: f64 = 0.2;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GivenData {
     /// A fingerprint of the rows and of how they are prepared, which stands for them in a stored run.
+    #[serde(rename = "data_as_prepared")]
     pub(crate) fingerprint: String,
     pub(crate) holdout: f64,
     /// The studies' own names.
@@ -50,6 +52,8 @@ pub(crate) struct LoadedData {
     pub(crate) words: Origins,
     /// What the reader and the screen doubt.
     pub(crate) cautions: Vec<String>,
+    /// The keys that read and prepare the rows, with files by their names alone.
+    pub(crate) keys: String,
     fingerprint: String,
 }
 
@@ -121,6 +125,11 @@ fn checked_keys(table: &Node, cache: &mut MatrixCache) -> Result<Node> {
             return Err(
                 value.error(&name, "a covariance matrix has no rows to hold out. Give the rows")
             );
+        } else if ["seed", "replicates", "methods", "metrics", "description"].contains(&&key[..]) {
+            return Err(value.error(
+                &name,
+                "this is a key of the whole setting. Move it above the first table",
+            ));
         } else if !known().any(|own| own == key) {
             return Err(value.error(&name, format!("unknown key. {}", suggest(&key, known()))));
         }
@@ -169,5 +178,11 @@ fn load(keys: &Node) -> Result<LoadedData> {
         warnings.iter().filter(|own| !matches!(own, Warning::Data(Finding::RepeatedIds { .. })));
     let read = remarks.warnings.iter().map(|own| own.render(Dialect::Setting));
     let cautions = read.chain(found.map(|own| own.describe(&words))).collect();
-    Ok(LoadedData { fingerprint: rows.fingerprint(), rows, words, cautions })
+    let mut shown = keys.to_json();
+    let name = |path: &PathBuf| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    shown["files"] = request.files.iter().map(name).collect();
+    shown["samples"] = json!(request.samples.as_ref().map(name));
+    let shown = shown.as_object().map(|own| toml_text::pairs(own, "; ")).unwrap_or_default();
+    let keys = shown.trim_end_matches("; ").to_owned();
+    Ok(LoadedData { fingerprint: rows.fingerprint(), rows, words, cautions, keys })
 }

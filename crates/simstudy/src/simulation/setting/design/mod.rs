@@ -154,6 +154,18 @@ impl Design {
         self.generator.as_ref()?.function.as_ref()
     }
 
+    /// The user's data, if they stand in place of a truth and this design has been read from its setting.
+    pub(crate) fn loaded_data(&self) -> Option<&Arc<LoadedData>> {
+        self.dataset.as_ref()?.loaded.as_ref()
+    }
+
+    /// The studies' own names in a dataset; else `study-1`, …
+    pub(crate) fn study_names(&self) -> Vec<String> {
+        self.dataset
+            .as_ref()
+            .map_or_else(|| self.network_names().split_off(1), |own| own.studies.clone())
+    }
+
     pub(crate) fn rows(&self) -> Vec<usize> {
         self.study.iter().map(|study| study.n).collect()
     }

@@ -1,0 +1,193 @@
+//! Whether studies differ only in their variables' scales.
+//!
+//! Shared loadings must be equal on the scale that is fitted. Other units break that. So does scaling each
+//! study to variance 1, if one study has a factor of its own, since that raises its variances. Either way,
+//! shared factors are then fitted as specific ones of every study.
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, Side};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::Procedure;
+use crate::inference::{Quantity, Theory, Wald, real_factors};
+use crate::solver::{self, start};
+use crate::{Error, FactorCounts, FitOptions, Model, Observations, Study};
+
+/// A variable's scale may move this many times either way from that of its correlations. With no bound,
+/// a loading could vanish from one study, and any two factors would pass for one.
+const LEEWAY: f64 = 2.0;
+/// The level of the test that a factor is not shared.
+const LEVEL: f64 = 1e-3;
+/// The most rounds of fitting and rescaling, and the solver's steps in each.
+const ROUNDS: usize = 40;
+const STEPS: usize = 8;
+/// The rounds end once this many more at the last one's gain would not reach their goal.
+const PATIENCE: f64 = 20.0;
+/// Rescaling forms matrices of variables by variables, so it is not tried above this many.
+const MOST_VARIABLES: usize = 1000;
+
+/// How much a fit finds that sets the studies apart.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// The specific factors of all the studies.
+    pub specific_factors: usize,
+    /// The edges that Wald's test selects in all the specific networks.
+    pub specific_edges: usize,
+    /// The differences that Wald's test selects in all the contrasts.
+    pub differences: usize,
+}
+
+/// What the procedure finds in the studies' correlations, at the false-discovery rate `alpha`. A finding
+/// that is not among them depends on the studies' units or spreads.
+///
+/// The errors are those of normal theory, which need no pass over the rows. Where the rows have long tails
+/// they are too small, so this errs towards keeping a finding.
+///
+/// # Errors
+/// If the correlations cannot be fitted, or their fit has no standard errors.
+pub fn of_correlations(
+    data: &Observations<'_>,
+    procedure: &Procedure,
+    alpha: f64,
+) -> Result<Findings, Error> {
+    let scaled = |(s, study): (usize, &Study)| {
+        let rows = data.rows_less_leverages(s).max(3);
+        match data.tables.get(s).filter(|_| study.root().is_some() && !data.has_gaps) {
+            None => Study::from_semidefinite(study.correlation(), rows),
+            Some(table) => {
+                let mut table = table.clone();
+                crate::preprocess::standardise(&mut table)?;
+                Study::from_rows(table.as_ref())
+            }
+        }
+    };
+    let studies = data.studies.iter().enumerate().map(scaled).collect::<Result<Vec<_>, _>>()?;
+    let (model, data) =
+        (procedure.counts.fit(&studies, &procedure.options)?.model, Observations::new(&studies));
+    let specific = (0..studies.len()).map(Quantity::Specific);
+    let quantities = Vec::from_iter(specific.chain(procedure.differences()));
+    let (tests, verdict) = rayon::join(
+        || procedure.wald_tests(&model, &data, &quantities, Theory::Normal),
+        || real_factors(&model, &data, &procedure.options),
+    );
+    let (tests, verdict) = (tests?, verdict?);
+    let selected = |(test, quantity): (&Wald, &Quantity)| {
+        test.bh.iter().filter(|bh| **bh < alpha && verdict.upholds(*quantity)).count()
+    };
+    let counts = Vec::from_iter(tests.iter().zip(&quantities).map(selected));
+    let (specific, differences) = counts.split_at(studies.len());
+    Ok(Findings {
+        specific_factors: model.counts().specific.iter().sum(),
+        specific_edges: specific.iter().sum(),
+        differences: differences.iter().sum(),
+    })
+}
+
+/// The counts with as many more shared factors as fit the data as well as `model` does, if each study's
+/// variables may have scales of their own. `None` if not even one factor of each study can be shared so, or
+/// if there are over 1,000 variables.
+///
+/// Each further shared factor may lose as much log-likelihood as χ² allows for the loadings that it ties.
+///
+/// # Errors
+/// If the model and the data differ in their variables or studies, or a fit breaks down.
+pub fn shared_if_rescaled(
+    model: &Model,
+    data: &Observations<'_>,
+    options: &FitOptions,
+) -> Result<Option<FactorCounts>, Error> {
+    data.check(model)?;
+    let (p, mut counts) = (model.variables(), model.counts());
+    let tied = ChiSquared::new(((data.studies.len() - 1) * p) as f64).ok();
+    let Some(tied) = tied.filter(|_| p <= MOST_VARIABLES && !counts.specific.contains(&0)) else {
+        return Ok(None);
+    };
+    let kurtosis = data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
+    let by_chance = 0.5 * kurtosis * data.greatest_inflation() * tied.inverse_cdf(1.0 - LEVEL);
+    let no_step = FitOptions { max_iterations: 1, ..*options };
+    let (mut goal, mut found) = (solver::ascend(data.studies, model, &no_step, None)?.loglik, None);
+    while !counts.specific.contains(&0) {
+        counts = FactorCounts::new(
+            counts.shared + 1,
+            Vec::from_iter(counts.specific.iter().map(|own| own - 1)),
+        );
+        goal -= by_chance;
+        if !reaches_with_free_scales(data.studies, &counts, goal, options)? {
+            break;
+        }
+        found = Some(counts.clone());
+    }
+    Ok(found)
+}
+
+/// Whether Σₛ = Dₛ(ΦΦᵀ + ΛₛΛₛᵀ + Ψₛ)Dₛ, with diagonal Dₛ, reaches the log-likelihood `goal`. It takes
+/// turns at fitting the rescaled studies and at choosing the scales.
+fn reaches_with_free_scales(
+    studies: &[Study],
+    counts: &FactorCounts,
+    goal: f64,
+    options: &FitOptions,
+) -> Result<bool, Error> {
+    let correlations = Vec::from_iter(studies.iter().map(Study::correlation));
+    let mut scales = vec![vec![1.0; studies[0].variables()]; studies.len()];
+    let (options, mut model, mut last) =
+        (FitOptions { max_iterations: STEPS, ..*options }, None, f64::NEG_INFINITY);
+    for _ in 0..ROUNDS {
+        let rescale = |((study, correlation), scales): ((&Study, &Mat<f64>), &Vec<f64>)| {
+            let entry = |i: usize, j: usize| correlation[(i, j)] / (scales[i] * scales[j]);
+            Study::from_semidefinite(Mat::from_fn(scales.len(), scales.len(), entry), study.rows())
+        };
+        let rescaled = studies.iter().zip(&correlations).zip(&scales).map(rescale);
+        let rescaled = rescaled.collect::<Result<Vec<_>, _>>()?;
+        let from = model.take().map_or_else(|| start::default(&rescaled, counts, &options), Ok)?;
+        let mut ascent = solver::ascend(&rescaled, &from, &options, None)?;
+        let jacobians = studies.iter().zip(&rescaled).map(|(given, own)| {
+            0.5 * given.rows() as f64 * (own.log_variances() - given.log_variances())
+        });
+        let loglik = ascent.loglik + jacobians.sum::<f64>();
+        let gain = loglik - std::mem::replace(&mut last, loglik);
+        if loglik >= goal || loglik + PATIENCE * gain.abs() < goal {
+            break;
+        }
+        for (s, (study, scales)) in rescaled.iter().zip(&mut scales).enumerate() {
+            improve_scales(&mut ascent.model, s, study, scales)?;
+        }
+        model = Some(ascent.model);
+    }
+    Ok(last >= goal)
+}
+
+/// One EM step in a study's scales: each variable is regressed on what the shared factors predict of it.
+/// The study's own loadings and noise are put on the new scale, so they still describe the same data.
+fn improve_scales(
+    model: &mut Model,
+    s: usize,
+    study: &Study,
+    scales: &mut [f64],
+) -> Result<(), Error> {
+    let (loadings, shared) = (model.study_loadings(s), model.shared.ncols());
+    let weighted = Mat::from_fn(loadings.nrows(), loadings.ncols(), |i, k| {
+        loadings[(i, k)] / model.uniquenesses[s][i]
+    });
+    let precision =
+        loadings.transpose() * &weighted + Mat::<f64>::identity(loadings.ncols(), loadings.ncols());
+    let posterior =
+        precision.llt(Side::Lower).map_err(|_| Error::Numerical("the check of scales"))?.inverse();
+    let regression = weighted * &posterior;
+    // The moments of the variables with the factors, and of the factors with each other.
+    let cross = study.covariance() * &regression;
+    let moments = posterior + regression.transpose() * &cross;
+    let predicted = &loadings * &moments;
+    let of_shared = &model.shared * moments.submatrix(0, 0, shared, shared);
+    for (i, scale) in scales.iter_mut().enumerate() {
+        let own = model.shared.row(i);
+        let unexplained = (cross.row(i) - predicted.row(i)).subcols(0, shared) * own.transpose();
+        let slope = 1.0 + unexplained / (of_shared.row(i) * own.transpose()).max(f64::MIN_POSITIVE);
+        let step = (*scale * slope).clamp(LEEWAY.recip(), LEEWAY) / *scale;
+        *scale *= step;
+        model.uniquenesses[s][i] /= step * step;
+        model.specific[s].row_mut(i).iter_mut().for_each(|loading| *loading /= step);
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! Rows that make a factor by themselves. The model then fits them well, so no residual shows them.
+
+use faer::{Mat, Side};
+
+use super::Observations;
+use crate::posterior::Posterior;
+use crate::{Error, Model};
+
+/// A row is far out along a factor from this many robust standard deviations on.
+const FAR: f64 = 5.0;
+/// The median size of a standard normal value.
+const NORMAL_MEDIAN: f64 = 0.674_5;
+/// Fewer rows than this pin the robust standard deviation down too poorly.
+const LEAST_ROWS: usize = 30;
+
+impl Observations<'_> {
+    /// A study's rows that are far out along some combination of its factors, if they have over half of
+    /// its variance. That combination is the one in which any row is furthest out. Empty without rows.
+    ///
+    /// # Errors
+    /// If the model and the data differ in their variables or studies.
+    pub fn dominant_rows(&self, model: &Model, study: usize) -> Result<Vec<usize>, Error> {
+        self.check(model)?;
+        let Some(table) = self.tables.get(study).filter(|own| own.nrows() >= LEAST_ROWS) else {
+            return Ok(Vec::new());
+        };
+        let mut posterior = Posterior::new(model, study);
+        let mut scores = Mat::zeros(posterior.factors.len(), table.nrows());
+        for (i, row) in table.row_iter().enumerate() {
+            posterior.observe(row);
+            scores.col_as_slice_mut(i).copy_from_slice(&posterior.factors);
+        }
+        let root = (&scores * scores.transpose()).llt(Side::Lower).ok();
+        let Some(root) = root.filter(|_| scores.nrows() > 0) else { return Ok(Vec::new()) };
+        root.L().solve_lower_triangular_in_place(scores.as_mut());
+        let furthest = scores.col_iter().max_by(|a, b| a.norm_l2().total_cmp(&b.norm_l2()));
+        let mut along = Vec::from_iter(
+            furthest.iter().flat_map(|own| scores.col_iter().map(move |row| own.transpose() * row)),
+        );
+        // The far rows have moved the mean that the others were centred on.
+        let centre = median(along.clone());
+        along.iter_mut().for_each(|own| *own = (*own - centre).abs());
+        let bar = FAR * median(along.clone()) / NORMAL_MEDIAN;
+        let far = Vec::from_iter((0..along.len()).filter(|&i| along[i] > bar));
+        let (theirs, all) =
+            (far.iter().map(|&i| along[i].powi(2)), along.iter().map(|own| own * own));
+        Ok(if 2.0 * theirs.sum::<f64>() > all.sum::<f64>() { far } else { Vec::new() })
+    }
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}

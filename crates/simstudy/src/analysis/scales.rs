@@ -1,0 +1,99 @@
+//! The check of scales: whether a fit's specific edges and differences come from units or spreads.
+
+use msfax_core::Observations;
+use msfax_core::controls::{Procedure, of_correlations, shared_if_rescaled};
+use msfax_core::stats::pair_count;
+use statrs::distribution::{ContinuousCDF, FisherSnedecor};
+
+use super::{ModelResults, Prepared, SpreadRatio, Warning, contrasts};
+
+/// The variables that a warning names.
+const NAMED_VARIABLES: usize = 3;
+/// Spreads of this ratio suggest other units, even where nothing is selected any more.
+const OTHER_UNITS: f64 = 2.0;
+/// The chance that normal rows of equal spreads are taken to have unequal ones.
+const FALSE_ALARM: f64 = 1e-3;
+/// Fewer selections than this may be chance, which the correlations would not repeat either.
+const FEW: usize = 4;
+
+/// What Wald's test selected, before any of it was withheld.
+#[derive(Clone, Copy)]
+pub(super) struct Found {
+    pub(super) specific: usize,
+    pub(super) differences: usize,
+    pub(super) is_all_withheld: bool,
+}
+
+/// A warning if the findings are not those of the correlations, or if other scales let the studies share more
+/// factors. Data that cannot be fitted in those ways say nothing about the scales.
+pub(super) fn check(
+    model: &ModelResults,
+    found: Found,
+    (data, observations): (&Prepared, &Observations<'_>),
+    mut procedure: Procedure,
+    alpha: f64,
+) -> Option<Warning> {
+    // A fit without standard errors is judged by its specific factors.
+    let counts = model.fit().model.counts();
+    let factors: usize = counts.specific.iter().filter(|_| model.inference.is_none()).sum();
+    if found.specific + found.differences + factors == 0 {
+        return None;
+    }
+    let (spreads, are_unequal) = spread_ratios(data);
+    let suggest_units = are_unequal && spreads[0].ratio >= OTHER_UNITS;
+    if found.is_all_withheld && model.inference.is_some() && !suggest_units {
+        return None;
+    }
+    procedure.contrasts = contrasts(counts.specific.len());
+    let (scaled, shared) = rayon::join(
+        || (!data.standardised).then(|| of_correlations(observations, &procedure, alpha).ok()),
+        || {
+            (found.specific + factors > 0).then(|| {
+                shared_if_rescaled(&model.fit().model, observations, &procedure.options).ok()?
+            })
+        },
+    );
+    let each = scaled.flatten().into_iter().flat_map(|scaled| {
+        [
+            ("specific edge", found.specific, scaled.specific_edges),
+            ("difference", found.differences, scaled.differences),
+            ("specific factor", factors, scaled.specific_factors),
+        ]
+    });
+    let lost = Vec::from_iter(
+        each.filter(|(_, before, after)| 2 * after < *before && (are_unequal || *before >= FEW)),
+    );
+    if !lost.is_empty() {
+        return Some(Warning::DependsOnScales { lost, spreads });
+    }
+    let spreads = if data.standardised { Vec::new() } else { spreads };
+    Some(Warning::SharedIfRescaled { counts: shared.flatten()?, spreads })
+}
+
+/// The variables whose standard deviations differ most between two studies, the greatest ratio first; and
+/// whether any ratio is beyond what normal rows give by chance.
+fn spread_ratios(data: &Prepared) -> (Vec<SpreadRatio>, bool) {
+    let (studies, variables) = (0..data.rows.len(), data.variables.len());
+    let extremes = |j: usize| {
+        let by_spread = |a: &usize, b: &usize| data.spreads[*a][j].total_cmp(&data.spreads[*b][j]);
+        let [wide, narrow] = [studies.clone().max_by(by_spread), studies.clone().min_by(by_spread)]
+            .map(Option::unwrap_or_default);
+        (data.spreads[wide][j] / data.spreads[narrow][j], j, [wide, narrow])
+    };
+    let mut all = Vec::from_iter((0..variables).map(extremes));
+    all.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let tries = 2.0 * variables as f64 * pair_count(studies.len()) as f64;
+    let are_unequal = all.iter().any(|(ratio, _, studies)| {
+        let [wide, narrow] = studies.map(|s| (data.rows[s] - 1) as f64);
+        FisherSnedecor::new(wide, narrow)
+            .is_ok_and(|own| own.sf((ratio * ratio).min(f64::MAX.sqrt())) * tries < FALSE_ALARM)
+    });
+    // A ratio that is nearer to 1 than to the greatest would only distract from it.
+    let least = all[0].0.sqrt();
+    let named = all.into_iter().take(NAMED_VARIABLES).filter(|(ratio, ..)| *ratio >= least);
+    let ratio = |(ratio, j, studies): (f64, usize, [usize; 2])| {
+        let [wide, narrow] = studies.map(|s| data.study_names[s].clone());
+        SpreadRatio { variable: data.variables[j].clone(), wide, narrow, ratio }
+    };
+    (named.map(ratio).collect(), are_unequal)
+}
