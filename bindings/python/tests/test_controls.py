@@ -1,7 +1,7 @@
 """The negative controls, as rates over many data sets, with the defaults of `fit`.
 
-DATA_SETS=100 gives the figures of docs/real-data.md, which `pytest -s` prints. A limit that is meant for
-100 data sets is widened for fewer, so that a true rate of 5% passes it about as surely.
+DATA_SETS=100 gives the figures of docs/real-data.md, which `pytest -s` prints. A limit that is
+meant for 100 data sets is widened for fewer, so that half its rate passes about as surely.
 """
 
 import os
@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import simstudy
 from scipy.stats import binom
+
+import simstudy
 
 pytestmark = pytest.mark.filterwarnings("ignore::simstudy.SimstudyWarning")
 COUNT = int(os.environ.get("DATA_SETS", "20"))

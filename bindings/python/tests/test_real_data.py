@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import simstudy
 from scipy.stats import multivariate_normal
 from sklearn.covariance import GraphicalLassoCV
+
+import simstudy
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 METHODS = ["msfax-auto", "fa-separate", "ledoit-wolf", "glasso"]

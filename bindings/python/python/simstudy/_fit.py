@@ -64,7 +64,7 @@ class Fit:
 
     @property
     def verdict(self) -> dict[str, Any]:
-        """The "grade" and "reason" of "shared", "specific" and "differences"; and the "next" step."""
+        """A grade and a reason for "shared", "specific" and "differences"; and what is "next"."""
         return dict(self.info["verdict"])
 
     @property

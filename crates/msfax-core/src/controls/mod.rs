@@ -9,7 +9,7 @@ mod shuffle;
 
 use rayon::prelude::*;
 
-pub use scales::{Findings, of_correlations, shared_if_rescaled};
+pub use scales::{Findings, by_normal_theory, of_correlations, shared_if_rescaled};
 pub use shuffle::{ShuffleTest, Shuffles, least_shuffles};
 
 use crate::factor_count::{self, Rule};

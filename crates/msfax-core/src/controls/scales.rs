@@ -38,11 +38,8 @@ pub struct Findings {
     pub differences: usize,
 }
 
-/// What the procedure finds in the studies' correlations, at the false-discovery rate `alpha`. A finding
+/// What the procedure finds in the studies' correlations, with errors as in [`by_normal_theory`]. A finding
 /// that is not among them depends on the studies' units or spreads.
-///
-/// The errors are those of normal theory, which need no pass over the rows. Where the rows have long tails
-/// they are too small, so this errs towards keeping a finding.
 ///
 /// # Errors
 /// If the correlations cannot be fitted, or their fit has no standard errors.
@@ -63,13 +60,30 @@ pub fn of_correlations(
         }
     };
     let studies = data.studies.iter().enumerate().map(scaled).collect::<Result<Vec<_>, _>>()?;
-    let (model, data) =
-        (procedure.counts.fit(&studies, &procedure.options)?.model, Observations::new(&studies));
+    let model = procedure.counts.fit(&studies, &procedure.options)?.model;
+    by_normal_theory(&model, &Observations::new(&studies), procedure, alpha)
+}
+
+/// What a model finds at the false-discovery rate `alpha`, with the errors of normal theory. Those need no
+/// pass over the rows.
+///
+/// # Errors
+/// If the model and the data differ in their variables or studies, or there are no standard errors.
+pub fn by_normal_theory(
+    model: &Model,
+    data: &Observations<'_>,
+    procedure: &Procedure,
+    alpha: f64,
+) -> Result<Findings, Error> {
+    let (studies, data) = (
+        data.studies,
+        Observations { leverages: data.leverages, ..Observations::new(data.studies) },
+    );
     let specific = (0..studies.len()).map(Quantity::Specific);
     let quantities = Vec::from_iter(specific.chain(procedure.differences()));
     let (tests, verdict) = rayon::join(
-        || procedure.wald_tests(&model, &data, &quantities, Theory::Normal),
-        || real_factors(&model, &data, &procedure.options),
+        || procedure.wald_tests(model, &data, &quantities, Theory::Normal),
+        || real_factors(model, &data, &procedure.options),
     );
     let (tests, verdict) = (tests?, verdict?);
     let selected = |(test, quantity): (&Wald, &Quantity)| {

@@ -3,6 +3,7 @@
 use faer::{Mat, Side};
 
 use super::Observations;
+use crate::accumulator::BLOCK_ROWS;
 use crate::posterior::Posterior;
 use crate::{Error, Model};
 
@@ -25,18 +26,29 @@ impl Observations<'_> {
             return Ok(Vec::new());
         };
         let mut posterior = Posterior::new(model, study);
-        let mut scores = Mat::zeros(posterior.factors.len(), table.nrows());
-        for (i, row) in table.row_iter().enumerate() {
-            posterior.observe(row);
-            scores.col_as_slice_mut(i).copy_from_slice(&posterior.factors);
+        let mut scores = Mat::zeros(table.nrows(), posterior.factors.len());
+        for first in (0..table.nrows()).step_by(BLOCK_ROWS) {
+            let rows = table.subrows(first, BLOCK_ROWS.min(table.nrows() - first));
+            let mut own = scores.subrows_mut(first, rows.nrows());
+            if !self.has_gaps {
+                own.copy_from(posterior.of_complete(rows).0);
+                continue;
+            }
+            for (scores, row) in own.row_iter_mut().zip(rows.row_iter()) {
+                posterior.observe(row);
+                scores.iter_mut().zip(&posterior.factors).for_each(|(to, from)| *to = *from);
+            }
         }
-        let root = (&scores * scores.transpose()).llt(Side::Lower).ok();
-        let Some(root) = root.filter(|_| scores.nrows() > 0) else { return Ok(Vec::new()) };
-        root.L().solve_lower_triangular_in_place(scores.as_mut());
-        let furthest = scores.col_iter().max_by(|a, b| a.norm_l2().total_cmp(&b.norm_l2()));
-        let mut along = Vec::from_iter(
-            furthest.iter().flat_map(|own| scores.col_iter().map(move |row| own.transpose() * row)),
-        );
+        let root = (scores.transpose() * &scores).llt(Side::Lower).ok();
+        let Some(root) = root.filter(|_| scores.ncols() > 0) else { return Ok(Vec::new()) };
+        root.L().solve_lower_triangular_in_place(scores.as_mut().transpose_mut());
+        let mut sizes = vec![0.0; scores.nrows()];
+        for column in scores.col_iter() {
+            sizes.iter_mut().zip(column.iter()).for_each(|(size, score)| *size += score * score);
+        }
+        let furthest = (0..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b])).unwrap_or(0);
+        let mut along =
+            Vec::from_iter((&scores * scores.row(furthest).transpose()).iter().copied());
         // The far rows have moved the mean that the others were centred on.
         let centre = median(along.clone());
         along.iter_mut().for_each(|own| *own = (*own - centre).abs());

@@ -1,7 +1,7 @@
 //! The check of scales: whether a fit's specific edges and differences come from units or spreads.
 
 use msfax_core::Observations;
-use msfax_core::controls::{Procedure, of_correlations, shared_if_rescaled};
+use msfax_core::controls::{Procedure, by_normal_theory, of_correlations, shared_if_rescaled};
 use msfax_core::stats::pair_count;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
@@ -53,16 +53,26 @@ pub(super) fn check(
             })
         },
     );
-    let each = scaled.flatten().into_iter().flat_map(|scaled| {
-        [
-            ("specific edge", found.specific, scaled.specific_edges),
-            ("difference", found.differences, scaled.differences),
-            ("specific factor", factors, scaled.specific_factors),
-        ]
-    });
-    let lost = Vec::from_iter(
-        each.filter(|(_, before, after)| 2 * after < *before && (are_unequal || *before >= FEW)),
-    );
+    let lost_from = |[specific, differences]: [usize; 2]| {
+        let each = scaled.flatten().into_iter().flat_map(|scaled| {
+            [
+                ("specific edge", found.specific, specific, scaled.specific_edges),
+                ("difference", found.differences, differences, scaled.differences),
+                ("specific factor", factors, factors, scaled.specific_factors),
+            ]
+        });
+        let lost = each.filter(|&(_, selected, fair, left)| {
+            2 * left < selected.min(fair) && (are_unequal || selected >= FEW)
+        });
+        Vec::from_iter(lost.map(|(kind, selected, _, left)| (kind, selected, left)))
+    };
+    let mut lost = lost_from([found.specific, found.differences]);
+    // With few rows the sandwich selects more than normal theory, by which the correlations are tested.
+    if !lost.is_empty()
+        && let Ok(fair) = by_normal_theory(&model.fit().model, observations, &procedure, alpha)
+    {
+        lost = lost_from([fair.specific_edges, fair.differences]);
+    }
     if !lost.is_empty() {
         return Some(Warning::DependsOnScales { lost, spreads });
     }

@@ -224,11 +224,10 @@ fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_va
         .says("refits the data up to 19 times, which may take")
         .says("--permutations 0 skips it");
 
-    let some = Vec::from_iter((1..=100).map(|j| format!("v{j}"))).join(",");
+    desk.write("x.toml", "extends = 'setting-05'\nstudies.n = 15");
+    desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
     let lasso = |lambda: &str| {
-        desk.fit(&format!(
-            "study-1.csv study-2.csv --variables {some} --method glasso --lambda {lambda}"
-        ))
+        desk.fit(&format!("study-1.csv study-2.csv --method glasso --lambda {lambda}"))
     };
     assert_eq!(next(lasso("bic").warns("choose --lambda cv")), "Choose --lambda cv");
     assert!(!lasso("cv --bootstrap 3").outcome.stderr.contains("end of its grid"));

@@ -34,13 +34,14 @@ pub(super) fn copied_rows(data: &Data, rows: &[usize]) -> Option<Finding> {
             *hash = (hash.rotate_left(23) ^ bits(column, row)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         }
     }
-    let mut alike: HashMap<u64, Vec<usize>> = HashMap::new();
-    hashes.into_iter().zip(rows).for_each(|(hash, &row)| alike.entry(hash).or_default().push(row));
+    let mut hashed = Vec::from_iter(hashes.into_iter().zip(rows.iter().copied()));
+    hashed.sort_unstable();
+    let alike = hashed.chunk_by(|a, b| a.0 == b.0).filter(|set| set.len() > 1);
     let agree = |a: usize, b: usize| data.variables.iter().all(|own| bits(own, a) == bits(own, b));
     // Someone who gives one answer to every item is like others who do, and is no copy.
     let is_flat =
         |row: usize| data.variables.windows(2).all(|own| bits(&own[0], row) == bits(&own[1], row));
-    let mut sets = Vec::from_iter(alike.into_values().filter(|set| set.len() > 1));
+    let mut sets = Vec::from_iter(alike.map(|set| Vec::from_iter(set.iter().map(|(_, row)| *row))));
     sets.retain(|set| !is_flat(set[0]) && set.iter().all(|&row| agree(row, set[0])));
     let mut log_chances = vec![0.0; sets.len()];
     for column in data.variables.iter().filter(|_| !sets.is_empty()) {

@@ -73,7 +73,7 @@ pub(super) fn all(analysis: &Results, words: &dyn Vocabulary) -> Vec<Concern> {
         let reason = format!("{} has no standard errors and no shuffle tests", analysis.method);
         found.push(Concern::new(Cause::Method, reason, "").graded(Untested));
     }
-    found.sort_by_key(|own| (own.cause, own.grade != Unreliable));
+    found.sort_by_key(|own| (own.grade != Unreliable, own.cause));
     found
 }
 
