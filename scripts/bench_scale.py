@@ -83,8 +83,9 @@ def bladder() -> None:
     row("The same, one thread each", show(alone), f"scikit-learn {show(one)}", ratio, "", None)
     disk = sum(path.stat().st_size for path in Path("fit").rglob("*")) / 1e6
     used = f"{show(whole)}, {max(peaks):.0f} MB, {disk:.0f} MB written"
-    ratio = f"{whole / best:.1f}× the time"
-    row("Bladder, the whole of `fit --permutations 0`", used, other, ratio, "", None)
+    met = whole <= 10 * best and max(peaks) <= 500 and disk <= 100
+    ratio, target = f"{whole / best:.1f}× the time", "10×, 500 MB, 100 MB"
+    row("Bladder, the whole of `fit --permutations 0`", used, other, ratio, target, met)
     other, ratio = f"without it {show(whole)}", f"{shuffled / whole:.1f}× the time"
     row("The same with its shuffle test", show(shuffled), other, ratio, "", None)
 

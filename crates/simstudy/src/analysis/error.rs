@@ -150,6 +150,9 @@ pub enum Error {
         study: String,
         rows: [usize; 2],
     },
+    EmptyRows {
+        rows: Vec<usize>,
+    },
     FewPermutations {
         needed: usize,
     },
@@ -362,6 +365,11 @@ impl Error {
                 counted(*training, "training row"),
                 option("holdout"),
                 option("groups")
+            ),
+            Self::EmptyRows { rows } => format!(
+                "{}: no group and no values, as in a row of units or a note. If it is no observation, {}",
+                words.rows(rows),
+                words.remedy(Remedy::LeaveOutRows(rows))
             ),
             Self::FewPermutations { needed } => format!(
                 "so few shuffles could never reject at this level. Give {} or more, or {} for none",

@@ -160,6 +160,7 @@ fn a_baseline_that_was_saved_again_in_another_way_is_read() {
     for (delimiter, decimal) in [(";", ","), ("\t", "."), (" , ", ".")] {
         let cell = |(i, text): (usize, &String)| match text.parse::<f64>() {
             _ if i == 0 => text.to_uppercase(),
+            Ok(_) if delimiter == "\t" && !text.contains(['.', 'e']) => format!("{text}.0"),
             Ok(_) => text.replace('.', decimal),
             Err(_) => format!("\"{}\"", text.replace('"', "\"\"")),
         };

@@ -182,6 +182,8 @@ fn a_total_or_a_row_of_units_without_a_group_is_named_for_what_it_is() {
     }
     desk.write("data.csv", text.replacen('\n', &format!("\n{}\n", "mg/dL,".repeat(8)), 1));
     desk.refused("data.csv --group g").says("row 2").says("--skip-rows 2");
+    desk.write("data.csv", text.replacen('\n', &format!("\n{}-\n", "-,".repeat(8)), 1));
+    desk.refused("data.csv --group g").says("as in a row of units").says("--skip-rows 2");
 }
 
 #[test]

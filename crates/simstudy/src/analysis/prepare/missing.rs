@@ -24,6 +24,11 @@ pub(super) fn filter(
 ) -> Result<Vec<Vec<usize>>, Error> {
     let (all, mut causes) = (rows_by_study(&data.studies, &rows), never_filled(data, &rows));
     let Some(choice) = context.options.missing else {
+        let is_empty = |row: &usize| data.variables.iter().all(|own| own.values[*row].is_nan());
+        let empty = Vec::from_iter(causes[0].1.iter().copied().filter(is_empty));
+        if !empty.is_empty() && !data.variables.is_empty() {
+            return Err(Error::EmptyRows { rows: empty });
+        }
         let numbers = data.variables.iter().chain(&data.outcome);
         causes.extend(numbers.map(|column| gaps_of(column, &rows)));
         let first = causes.iter().filter_map(|(name, gaps)| Some((*gaps.first()?, name))).min();

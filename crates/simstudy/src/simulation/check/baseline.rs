@@ -133,9 +133,15 @@ impl Entry {
     }
 
     fn parse(cells: [String; 15]) -> Result<Self, String> {
-        let [setting, method, network, metric, rest @ ..] = cells;
+        // A label or a swept value may have spaces of its own.
+        let (cell, [setting, method, rest @ ..]) = (cells[8].clone(), cells);
+        // Saving the file again can pad its cells, and put a point in its whole numbers.
+        let [network, metric, rest @ ..] = rest.map(|cell| {
+            let whole = cell.trim().strip_suffix(".0").filter(|own| own.parse::<u64>().is_ok());
+            whole.unwrap_or(cell.trim()).to_owned()
+        });
         let [median, mcse, n_ok, n_failed, rest @ ..] = rest;
-        let [cell, seed, design, options, format, mean, mean_mcse] = rest;
+        let [_, seed, design, options, format, mean, mean_mcse] = rest;
         if format != FORMAT.to_string() {
             return Err(format!("its format is `{format}`, and this version reads {FORMAT}"));
         }
@@ -192,7 +198,9 @@ impl Baseline {
         let mut seen = BTreeSet::new();
         let mut entries = Vec::new();
         let numbered = rows.into_iter().zip(2..);
-        for (cells, row) in numbered.filter(|(cells, _)| !cells.iter().all(String::is_empty)) {
+        for (cells, row) in
+            numbered.filter(|(cells, _)| !cells.iter().all(|own| own.trim().is_empty()))
+        {
             let refuse = |problem: &str| input!("{name}, row {row}: {problem}. {REMEDY}");
             let entry = Entry::parse(cells).map_err(|problem| refuse(&problem))?;
             if !seen.insert(entry.key.clone()) {

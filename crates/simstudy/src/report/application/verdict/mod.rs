@@ -148,10 +148,10 @@ fn judge(analysis: &Results, part: Part, concerns: &[Concern]) -> (Grade, String
     }
     let found = match is_confirmed {
         true if selected != Some(0) => {
-            format!("{found}, which is more than shuffled rows give (p = {p})")
+            format!("{found}, and the shuffle test confirms that the studies differ (p = {p})")
         }
         true => {
-            format!("{found}, though the studies differ by more than shuffled rows do (p = {p})")
+            format!("{found}, though the shuffle test finds that the studies differ (p = {p})")
         }
         false => found,
     };
