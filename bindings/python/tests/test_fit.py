@@ -29,7 +29,7 @@ def test_a_fit_equals_the_commands(studies, command):
     same(fit.networks["study-2"], pd.read_csv("cli/networks/study-2.csv", index_col=0))
     same(fit.loadings, pd.read_csv("cli/loadings.csv", index_col=0))
     assert (fit.shared_factors, fit.specific_factors, fit.warnings) == (2, [2, 2], [])
-    assert repr(fit) in printed
+    assert repr(fit).replace("`out`", "--out") in printed
     page = fit.report("module", pdf=True)
     assert page.with_name("loadings.pdf").read_bytes().startswith(b"%PDF")
     for name in ("edges.csv", "whole-edges.csv", "networks/shared.graphml", "loadings.svg"):

@@ -91,7 +91,9 @@ def test_a_fit_of_frames_writes_a_comparison_that_gives_what_files_give(studies)
     roles = {"group": "study", "id": "who", "covariates": "site", "scale": True, "no_report": True}
     medians = []
     for out, data in {"frames": table, "files": "table.csv"}.items():
-        assert simstudy.fit(data, out=out, null_draws=0, **roles).verdict["shared"]["grade"]
+        header = {"header_row": 1} if out == "files" else {}
+        fit = simstudy.fit(data, out=out, null_draws=0, **roles, **header)
+        assert fit.verdict["next"] in repr(fit)
         result = simstudy.run(f"{out}/compare.toml", replicates=2, out=f"{out}-results")
         medians.append(result.summary["median"])
     np.testing.assert_allclose(*medians, rtol=1e-9)

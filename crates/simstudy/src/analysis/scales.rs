@@ -11,6 +11,8 @@ use super::{ModelResults, Prepared, SpreadRatio, Warning, contrasts};
 const NAMED_VARIABLES: usize = 3;
 /// Spreads of this ratio suggest other units, even where nothing is selected any more.
 const OTHER_UNITS: f64 = 2.0;
+/// Spreads beyond this ratio get a warning, whatever the other checks find.
+const GLARING: f64 = 5.0;
 /// The chance that normal rows of equal spreads are taken to have unequal ones.
 const FALSE_ALARM: f64 = 1e-3;
 /// Fewer selections than this may be chance, which the correlations would not repeat either.
@@ -24,12 +26,32 @@ pub(super) struct Found {
     pub(super) is_all_withheld: bool,
 }
 
-/// A warning if the findings are not those of the correlations, or if other scales let the studies share more
-/// factors. Data that cannot be fitted in those ways say nothing about the scales.
+/// A warning if the fit sets the studies apart, and their scales may be the cause.
 pub(super) fn check(
     model: &ModelResults,
     found: Found,
     (data, observations): (&Prepared, &Observations<'_>),
+    procedure: Procedure,
+    alpha: f64,
+) -> Option<Warning> {
+    let has_specific = model.fit().model.counts().specific.iter().any(|&own| own > 0);
+    if !has_specific && found.differences == 0 {
+        return None;
+    }
+    let (spreads, are_unequal) = spread_ratios(data);
+    let is_glaring = are_unequal && spreads[0].ratio > GLARING && !data.standardised;
+    let by_refits =
+        refit(model, found, (data, observations), (spreads.clone(), are_unequal), procedure, alpha);
+    by_refits.or(is_glaring.then_some(Warning::DependsOnScales { lost: Vec::new(), spreads }))
+}
+
+/// A warning if the findings are not those of the correlations, or if other scales let the studies share more
+/// factors. Data that cannot be fitted in those ways say nothing about the scales.
+fn refit(
+    model: &ModelResults,
+    found: Found,
+    (data, observations): (&Prepared, &Observations<'_>),
+    (spreads, are_unequal): (Vec<SpreadRatio>, bool),
     mut procedure: Procedure,
     alpha: f64,
 ) -> Option<Warning> {
@@ -39,7 +61,6 @@ pub(super) fn check(
     if found.specific + found.differences + factors == 0 {
         return None;
     }
-    let (spreads, are_unequal) = spread_ratios(data);
     let suggest_units = are_unequal && spreads[0].ratio >= OTHER_UNITS;
     if found.is_all_withheld && model.inference.is_some() && !suggest_units {
         return None;

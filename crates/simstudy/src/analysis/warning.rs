@@ -100,6 +100,7 @@ pub enum Warning {
         cause: Error,
     },
     /// `lost` has each kind of finding, its number in the data and its number in the correlations.
+    /// It is empty if the `spreads` alone raise the doubt.
     DependsOnScales {
         lost: Vec<(&'static str, usize, usize)>,
         spreads: Vec<SpreadRatio>,
@@ -119,6 +120,13 @@ pub enum Warning {
     DominantRows {
         study: String,
         ids: Vec<String>,
+    },
+    /// `shares` has the studies in which the most and the least of the `column` is filled, each with that share.
+    /// `has_fiml` if the method and the scaling allow full information instead.
+    Filled {
+        column: String,
+        shares: [(String, f64); 2],
+        has_fiml: bool,
     },
     /// Much of what the covariates leave of these `studies` comes from other studies' rows.
     MixedByCovariates {
@@ -288,6 +296,9 @@ impl Warning {
                 like_shuffled(*specific, *differences, *is_still_selected)
             }
             Self::NoShuffleTest { cause } => cause.describe(words),
+            Self::DependsOnScales { lost, spreads } if lost.is_empty() => {
+                format!("the studies may have other units or spreads. {}", on_spreads(spreads, words))
+            }
             Self::DependsOnScales { lost, spreads } => {
                 let lost = lost.iter().map(|(kind, before, after)| format!("{} in place of {before}", counted(*after, kind)));
                 format!(
@@ -310,6 +321,12 @@ impl Warning {
                 counted(ids.len(), "row"),
                 some_names(ids),
                 words.option("nonparanormal", "")
+            ),
+            Self::Filled { column, shares: [(study, most), (other, least)], has_fiml } => format!(
+                "filled gaps can invent edges and differences, and {:.0}% of `{column}` is filled in `{study}`{}. Unless the gaps are values below detection, choose {}",
+                100.0 * most,
+                if study == other { String::new() } else { format!(", against {:.0}% in `{other}`", 100.0 * least) },
+                words.option("missing", if *has_fiml { "fiml" } else { "drop-rows" })
             ),
             Self::MixedByCovariates { studies } => format!(
                 "regressing out the covariates mixes other studies' rows into {}, which hides their differences. If a covariate names matched pairs or people, give it as {} instead",

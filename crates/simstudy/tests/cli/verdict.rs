@@ -322,3 +322,20 @@ fn copies_of_people_add_no_factor_and_copies_of_coarse_rows_are_all_named() {
     );
     desk.fit("study-1.csv").warns("--skip-rows 302-401");
 }
+
+#[test]
+fn gaps_that_are_filled_in_one_study_are_doubted_and_fiml_mends_them() {
+    let desk = two_factors(1000, false);
+    edit(
+        &desk,
+        "study-2.csv",
+        |i, j, row| if i % 5 > 2 && j < 4 { String::new() } else { row[j].clone() },
+    );
+    let studies = format!("study-1.csv study-2.csv {WALD}");
+    for (flags, choice) in [("", "fiml"), ("--scale", "fiml"), ("--nonparanormal", "drop-rows")] {
+        let fit = desk.fit(&format!("{studies} --missing mean {flags}"));
+        fit.warns("is filled in `study-2`, against 0% in `study-1`");
+        assert!(!grades(&fit).contains(&"reliable") && next(&fit).ends_with(choice));
+    }
+    assert_eq!(grades(&desk.fit(&format!("{studies} --missing fiml")))[..2], ["reliable", "none"]);
+}

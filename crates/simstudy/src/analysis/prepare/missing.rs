@@ -4,11 +4,14 @@ use msfax_core::preprocess::{Imputation, impute};
 
 use super::groups::rows_by_study;
 use crate::analysis::prepared::Source;
-use crate::analysis::{Categories, Cell, Context, Data, Error, Missing, Numbers, Warning};
+use crate::analysis::{Categories, Cell, Context, Data, Error, Missing, Numbers, Scaling, Warning};
 use crate::io::text::{compact, counted, some_of};
 
-/// A study that loses more than this share of its rows gets a warning.
+/// A study that loses more than this share of its rows, or has it filled with means, gets a warning.
 const LARGE_LOSS: f64 = 0.2;
+/// Two studies' shares of filled values are uneven if they differ by this much, and by this many standard errors.
+const UNEVEN_FILLING: f64 = 0.02;
+const STANDARD_ERRORS: f64 = 4.0;
 
 /// A column's name, and its rows with no value.
 type Gaps = (String, Vec<usize>);
@@ -25,7 +28,10 @@ pub(super) fn filter(
     let (all, mut causes) = (rows_by_study(&data.studies, &rows), never_filled(data, &rows));
     let Some(choice) = context.options.missing else {
         let is_empty = |row: &usize| data.variables.iter().all(|own| own.values[*row].is_nan());
-        let empty = Vec::from_iter(causes[0].1.iter().copied().filter(is_empty));
+        // A row of units has no group, or one of its own, such as "-".
+        let alone = all.iter().filter(|study| study.len() == 1).flatten();
+        let mut empty = Vec::from_iter(causes[0].1.iter().chain(alone).copied().filter(is_empty));
+        empty.sort_unstable();
         if !empty.is_empty() && !data.variables.is_empty() {
             return Err(Error::EmptyRows { rows: empty });
         }
@@ -150,6 +156,39 @@ fn drop_sparse(
             some_of(&dropped)
         ));
     }
+}
+
+/// A warning about the variable whose filling is likeliest to invent edges or differences, if any is.
+pub(super) fn doubt_filling(
+    data: &Data,
+    sources: &[Source],
+    studies: &[Vec<usize>],
+    context: &Context<'_>,
+) -> Option<Warning> {
+    let choice = context
+        .options
+        .missing
+        .filter(|own| matches!(own, Missing::Mean | Missing::HalfMinimum))?;
+    let columns = sources.iter().flat_map(|source| &source.columns).map(|&j| &data.variables[j]);
+    let each = columns.filter_map(|column| {
+        let shares =
+            studies.iter().map(|rows| column.gaps(rows).count() as f64 / rows.len().max(1) as f64);
+        let mut shares = Vec::from_iter(shares.enumerate());
+        shares.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let (least, most) = (*shares.first()?, *shares.last()?);
+        let [m, n] = [least, most].map(|(s, _)| studies[s].len() as f64);
+        let (gap, pooled) = (most.1 - least.1, (m * least.1 + n * most.1) / (m + n));
+        let error = (pooled * (1.0 - pooled) * (1.0 / m + 1.0 / n)).sqrt();
+        let is_uneven = gap > UNEVEN_FILLING && gap > STANDARD_ERRORS * error;
+        (is_uneven || choice == Missing::Mean && most.1 > LARGE_LOSS)
+            .then_some((column, [most, least]))
+    });
+    let (column, shares) = each.max_by(|a, b| a.1[0].1.total_cmp(&b.1[0].1))?;
+    Some(Warning::Filled {
+        column: column.name.clone(),
+        shares: shares.map(|(s, share)| (data.studies.levels[s].clone(), share)),
+        has_fiml: context.abilities.has_fiml && context.options.scaling != Scaling::NormalScores,
+    })
 }
 
 /// Fills the gaps of each study's training and held-out rows from its training rows, if that is the `choice`.

@@ -93,6 +93,7 @@ impl Prepared {
         context: &mut Context<'_>,
     ) -> Result<Self, Error> {
         let (Usable { mut data, sources, studies, mut steps }, options) = (usable, context.options);
+        context.warn(missing::doubt_filling(&data, &sources, &studies, context));
         missing::fill(&mut data, &sources, [&studies, &[]], options.missing, &mut steps)?;
         let people = studies.iter().map(|rows| rows.iter().map(|&row| data.person(row)));
         let rows = studies.iter().map(Vec::len).sum();

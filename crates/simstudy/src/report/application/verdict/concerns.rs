@@ -77,6 +77,16 @@ pub(super) fn all(analysis: &Results, words: &dyn Vocabulary) -> Vec<Concern> {
     found
 }
 
+/// The options that fit normal scores, which cannot be had with gaps left in.
+fn normal_scores(analysis: &Results, words: &dyn Vocabulary) -> String {
+    let ranks = words.option("nonparanormal", "");
+    if analysis.data.has_gaps() {
+        format!("{ranks}, with {}", words.option("missing", "drop-rows"))
+    } else {
+        ranks
+    }
+}
+
 fn compare(words: &dyn Vocabulary) -> String {
     format!(
         "To see which method predicts these data best, run compare.toml in the folder of {}",
@@ -99,7 +109,7 @@ fn of_finding(finding: &Finding, analysis: &Results, words: &dyn Vocabulary) -> 
     let table = |reason: &str, question: &str, remedy: Remedy<'_>| {
         Concern::new(Cause::Table, reason, format!("If {question}, {}", words.remedy(remedy)))
     };
-    let ranks = words.option("nonparanormal", "");
+    let ranks = normal_scores(analysis, words);
     Some(match finding {
         Finding::Transposed { .. } => {
             table("the table looks transposed", "the variables are in its rows", Remedy::Transpose)
@@ -239,9 +249,14 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
         Warning::DominantRows { study, .. } => {
             let next = format!(
                 "Check the rows that are named below. If they are real, add {}",
-                option("nonparanormal")
+                normal_scores(analysis, words)
             );
             Concern::new(Cause::Tails, format!("a factor of `{study}` rests on a few rows"), next)
+        }
+        Warning::Filled { has_fiml, .. } => {
+            let choice = words.option("missing", if *has_fiml { "fiml" } else { "drop-rows" });
+            let next = format!("Unless the gaps are values below detection, choose {choice}");
+            Concern::new(Cause::Table, "filled gaps can distort the correlations", next)
         }
         Warning::MixedByCovariates { .. } => {
             let next = format!(
@@ -280,8 +295,9 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
         )
         .about(&[Shared, Specific]),
         Warning::NearSaturation { studies } => {
-            let (names, is_all) = (some_names(studies), studies.len() == analysis.data.rows.len());
-            let next = if is_all {
+            let (names, leaves_too_few) =
+                (some_names(studies), studies.len() + 2 > analysis.data.rows.len());
+            let next = if leaves_too_few {
                 fewer()
             } else {
                 format!("Leave out {names} with {}", option("groups"))
