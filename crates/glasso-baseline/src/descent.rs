@@ -1,6 +1,6 @@
 //! Block coordinate descent on W = Θ⁻¹, a lasso for each column (Friedman, Hastie and Tibshirani).
 //!
-//! It works on the correlation scale, where entry (i, j) has the penalty λ/√(SᵢᵢSⱼⱼ).
+//! It works on the correlation scale, where entry (i, j) has the penalty λᵢⱼ/√(SᵢᵢSⱼⱼ).
 
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
@@ -22,10 +22,12 @@ pub(crate) struct Pace {
 }
 
 /// The state of the descent. Matrices are column-major, with columns padded to `stride`.
-pub(crate) struct Descent {
+pub(crate) struct Descent<'a> {
     variables: usize,
     stride: usize,
     lambda: f64,
+    /// If each pair has a penalty of its own in place of λ, those.
+    pair_penalties: Option<&'a Mat<f64>>,
     scale: Vec<f64>,
     correlation: Vec<f64>,
     w: Vec<f64>,
@@ -42,7 +44,7 @@ pub(crate) struct Descent {
     penalty: Vec<f64>,
 }
 
-impl Descent {
+impl<'a> Descent<'a> {
     /// Starts from `w`, which must be positive definite and within λ of `s`, and from the
     /// coefficients of `precision` if there is one.
     pub(crate) fn new(
@@ -80,6 +82,7 @@ impl Descent {
             variables,
             stride,
             lambda,
+            pair_penalties: None,
             scale,
             correlation,
             w,
@@ -93,6 +96,19 @@ impl Descent {
             violations: vec![0.0; stride],
             penalty: vec![0.0; stride],
         }
+    }
+
+    pub(crate) fn with_penalties(self, penalties: &'a Mat<f64>) -> Self {
+        Self { pair_penalties: Some(penalties), ..self }
+    }
+
+    /// W − S on the original scale.
+    pub(crate) fn slack(&self) -> Mat<f64> {
+        let deviations = Vec::from_iter(self.scale.iter().map(|own| own.recip()));
+        Mat::from_fn(self.variables, self.variables, |i, j| {
+            let at = j * self.stride + i;
+            (self.w[at] - self.correlation[at]) * (deviations[i] * deviations[j])
+        })
     }
 
     /// Updates every column. Returns the largest change in W, or `None` if W has ceased to be
@@ -120,8 +136,12 @@ impl Descent {
             (&self.correlation[j * n..][..n], &mut self.coefficients[j * n..][..n]);
         let (fitted, residual) = (&mut self.fitted[..n], &mut self.residual[..n]);
         let (penalty, violations) = (&mut self.penalty[..n], &mut self.violations[..n]);
+        match self.pair_penalties {
+            Some(all) => penalty[..self.variables].copy_from_slice(all.col_as_slice(j)),
+            None => penalty.fill(self.lambda),
+        }
         for (penalty, own) in penalty.iter_mut().zip(&self.scale) {
-            *penalty = self.lambda * (own * self.scale[j]);
+            *penalty *= own * self.scale[j];
         }
         let mut tolerance = None;
         for round in 0..=ROUNDS {
@@ -187,9 +207,9 @@ fn select(list: &mut Vec<usize>, length: usize, passes: impl Fn(usize) -> bool) 
     list.truncate(found);
 }
 
-struct SweepKernel<'a>(&'a mut Descent, Pace);
+struct SweepKernel<'a, 'b>(&'a mut Descent<'b>, Pace);
 
-impl WithSimd for SweepKernel<'_> {
+impl WithSimd for SweepKernel<'_, '_> {
     type Output = Option<f64>;
 
     #[inline(always)]

@@ -18,12 +18,8 @@ impl Covariance {
     /// If the matrix is not square, finite, symmetric and positive semidefinite with a positive
     /// diagonal, or if there are fewer than 2 rows.
     pub fn new(matrix: MatRef<'_, f64>, rows: usize) -> Result<Self, Error> {
-        let p = matrix.nrows();
-        if p == 0 {
-            return Err(Error::Empty("variables"));
-        } else if matrix.ncols() != p {
-            return Err(Error::Shape { expected: p, rows: p, columns: matrix.ncols() });
-        } else if rows < 2 {
+        let checked = Self { matrix: symmetric(matrix)?, rows };
+        if rows < 2 {
             let value = rows as f64;
             return Err(Error::InvalidValue {
                 what: "the number of rows",
@@ -31,23 +27,6 @@ impl Covariance {
                 value,
             });
         }
-        if let Some(variable) =
-            (0..p).find(|&i| !(matrix[(i, i)] > 0.0 && matrix[(i, i)].is_finite()))
-        {
-            return Err(Error::Variance { variable, variance: matrix[(variable, variable)] });
-        }
-        let scale = inverse_deviations(matrix);
-        let mut symmetric = matrix.to_owned();
-        for j in 0..p {
-            for i in j + 1..p {
-                let gap = (matrix[(i, j)] - matrix[(j, i)]).abs() * scale[i] * scale[j];
-                if gap.is_nan() || gap > 1e-8 {
-                    return Err(Error::NotSymmetric { row: i, column: j });
-                }
-                symmetric[(j, i)] = matrix[(i, j)];
-            }
-        }
-        let checked = Self { matrix: symmetric, rows };
         let mut lifted = checked.to_correlation().matrix;
         // Lets singular matrices through, even when they were stored with few digits.
         lifted.diagonal_mut().fill(1.0 + 1e-6);
@@ -68,6 +47,32 @@ impl Covariance {
     pub(crate) fn largest_penalty(&self) -> f64 {
         largest_off_diagonal(&self.matrix)
     }
+}
+
+/// An exactly symmetric copy of a matrix that is finite and symmetric, with a positive diagonal.
+pub(crate) fn symmetric(matrix: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
+    let p = matrix.nrows();
+    if p == 0 {
+        return Err(Error::Empty("variables"));
+    } else if matrix.ncols() != p {
+        return Err(Error::Shape { expected: p, rows: p, columns: matrix.ncols() });
+    }
+    if let Some(variable) = (0..p).find(|&i| !(matrix[(i, i)] > 0.0 && matrix[(i, i)].is_finite()))
+    {
+        return Err(Error::Variance { variable, variance: matrix[(variable, variable)] });
+    }
+    let scale = inverse_deviations(matrix);
+    let mut symmetric = matrix.to_owned();
+    for j in 0..p {
+        for i in j + 1..p {
+            let gap = (matrix[(i, j)] - matrix[(j, i)]).abs() * scale[i] * scale[j];
+            if gap.is_nan() || gap > 1e-8 {
+                return Err(Error::NotSymmetric { row: i, column: j });
+            }
+            symmetric[(j, i)] = matrix[(i, j)];
+        }
+    }
+    Ok(symmetric)
 }
 
 pub(crate) fn largest_off_diagonal(matrix: &Mat<f64>) -> f64 {

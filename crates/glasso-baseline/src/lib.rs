@@ -9,6 +9,7 @@ mod kernel;
 mod lasso;
 mod optimality;
 mod options;
+pub mod pairwise;
 pub mod path;
 mod solver;
 pub mod subtraction;

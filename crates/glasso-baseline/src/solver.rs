@@ -149,7 +149,7 @@ impl ComponentProblem<'_> {
     }
 
     /// Sweeps until the optimality conditions hold. `None` if the result is not positive definite.
-    fn descend(&self, mut descent: Descent, pace: Pace) -> Option<Solution> {
+    fn descend(&self, mut descent: Descent<'_>, pace: Pace) -> Option<Solution> {
         // Checking needs an inverse, so wait until W has nearly settled.
         let mut settled = (2.0 * self.options.tolerance).max(NOISE);
         let (mut sweeps, mut least_change, mut last_progress) = (0, f64::INFINITY, 0);

@@ -1,6 +1,7 @@
 //! The solvers against R, gglasso and their optimality conditions.
 
 mod joint;
+mod pairwise;
 mod single;
 
 use glasso_baseline::faer::linalg::solvers::DenseSolveCore;
