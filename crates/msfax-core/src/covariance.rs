@@ -179,6 +179,13 @@ impl Study {
         self.rows
     }
 
+    /// The same covariance, counted as that of at most this many rows, and of at least 3. It is for rows
+    /// that are not independent.
+    #[must_use]
+    pub fn counted_as(&self, rows: usize) -> Self {
+        Self { rows: rows.clamp(LEAST_ROWS, self.rows), ..self.clone() }
+    }
+
     /// The number of variables, p.
     pub fn variables(&self) -> usize {
         self.variances.len()

@@ -23,10 +23,12 @@ mod posterior;
 pub mod preprocess;
 pub mod regression;
 pub mod resample;
+pub mod residual;
 pub mod roc;
 pub mod significance;
 mod sizes;
 mod solver;
+pub mod sparse;
 mod split_range;
 pub mod stats;
 

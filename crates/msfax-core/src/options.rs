@@ -20,6 +20,11 @@ impl Default for FitOptions {
 }
 
 impl FitOptions {
+    /// For a fit that only starts another estimator, and so can stop early.
+    pub(crate) fn for_a_start() -> Self {
+        Self { tolerance: 1e-6, ..Self::default() }
+    }
+
     /// Stops once the predicted and the actual gain in log-likelihood per row have been below
     /// this, or below rounding error, twice running.
     ///

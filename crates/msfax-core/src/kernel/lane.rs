@@ -133,6 +133,38 @@ pub(crate) fn combine<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane
     sum
 }
 
+/// [`combine`] with four running sums, which is faster for many lanes and rounds differently.
+#[inline(always)]
+pub(crate) fn combine_many<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane {
+    let count = lanes.len().min(weights.len());
+    let ((lanes, last_lanes), (weights, last_weights)) =
+        (lanes[..count].as_chunks::<4>(), weights[..count].as_chunks::<4>());
+    let mut sums = [combine(simd, last_lanes, last_weights), Lane::ZERO, Lane::ZERO, Lane::ZERO];
+    for (lanes, weights) in lanes.iter().zip(weights) {
+        for k in 0..4 {
+            sums[k] = sums[k].add_product(simd, lanes[k], Lane::splat(weights[k]));
+        }
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
+}
+
+/// [`symmetric_cross`] of a few strips at a time, which stay in the cache however many the variables are.
+#[inline(always)]
+pub(crate) fn symmetric_cross_in_blocks<S: Simd>(
+    simd: S,
+    a: &[Lane],
+    b: &[Lane],
+    q: usize,
+    out: &mut [f64],
+) {
+    let (block, mut part) = (16 * q.max(1), vec![0.0; q * q]);
+    out.fill(0.0);
+    for (a, b) in a.chunks(block).zip(b.chunks(block)) {
+        symmetric_cross(simd, a, b, q, &mut part);
+        out.iter_mut().zip(&part).for_each(|(sum, own)| *sum += own);
+    }
+}
+
 /// The q×q product AᵀB of two p×q matrices, for a product known to be symmetric.
 #[inline(always)]
 pub(crate) fn symmetric_cross<S: Simd>(simd: S, a: &[Lane], b: &[Lane], q: usize, out: &mut [f64]) {

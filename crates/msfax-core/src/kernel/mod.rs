@@ -1,6 +1,7 @@
 //! Vectorised arithmetic on strips of variables. It knows nothing of studies or models.
 
 pub(crate) mod blocks;
+mod elementary;
 pub(crate) mod lane;
 pub(crate) mod product;
 mod root;

@@ -15,7 +15,7 @@ const MOST_ROWS: usize = 256;
 const POWERS: usize = 2;
 
 /// Eigenvalues in falling order, and their eigenvectors.
-pub(super) fn falling_eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>), Error> {
+pub(crate) fn falling_eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>), Error> {
     let eigen =
         matrix.self_adjoint_eigen(Side::Lower).map_err(|_| Error::Numerical("the start"))?;
     let values = eigen.S().column_vector().iter().rev().copied().collect();

@@ -14,6 +14,7 @@ use rayon::prelude::*;
 
 pub use ascent::Stop;
 pub(crate) use ascent::{Ascent, ascend};
+pub(crate) use leading::falling_eigen;
 
 use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Study};

@@ -12,5 +12,6 @@ mod measures;
 mod properties;
 mod reference;
 mod selection;
+mod sparse;
 mod support;
 mod wide;

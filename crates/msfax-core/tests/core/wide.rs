@@ -239,3 +239,23 @@ fn varimax_of_many_variables_is_that_of_few() {
     let many = varimax(Mat::from_fn(400, 4, |i, k| few[(i % 40, k)]).as_ref()).unwrap();
     assert_same(&many.subrows(0, 40).to_owned(), &varimax(few.as_ref()).unwrap(), 1e-6);
 }
+
+#[test]
+fn a_sparse_fit_of_kept_rows_equals_that_of_their_matrices_and_holds_nothing_square() {
+    let rng = &mut rng(9);
+    let fit = |studies: &[Study]| msfax_core::sparse::fit(studies, &|| false).unwrap();
+    let truth = random_model(rng, 210, &FactorCounts::new(2, [1, 1]));
+    let narrow = tables(rng, &truth, 40);
+    assert_same(&fit(&by_rows(&narrow)).loadings, &fit(&by_matrices(&narrow)).loadings, 0.02);
+
+    const P: usize = 6000;
+    let truth = random_model(rng, P, &FactorCounts::new(1, [1, 1]));
+    let (wide, mut alone) = (tables(rng, &truth, 20), None);
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let held = pool(1).install(|| {
+        allocation_counter::measure(|| alone = Some(fit(&by_rows(&wide)).model())).bytes_max
+    });
+    assert!(held < (P * P) as u64 * 8 / 10, "{held} bytes");
+    assert_eq!(alone.as_ref().unwrap().counts(), truth.counts());
+    assert!(alone == Some(pool(3).install(|| fit(&by_rows(&wide)).model())));
+}

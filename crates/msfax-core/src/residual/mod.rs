@@ -1,0 +1,164 @@
+//! Factors, and a sparse network of what they leave. This estimator is ours, and is not in the MSFA-X paper.
+//!
+//! Study s has covariance Σₛ = ΦΦᵀ + ΛₛΛₛᵀ + Θₛ⁻¹, where the residual precision matrix Θₛ is sparse. For given
+//! numbers of factors, an EM algorithm alternates between the loadings and a graphical lasso of each
+//! study's residual correlations. No penalty is searched for. That of variables i and j is
+//!
+//! λᵢⱼₛ = cₛ²/((cₛ + zᵢⱼ)√nₛ), with cₛ² = 2 log(P/min(mₛ + 1, P/2)) and zᵢⱼ² = Σₛ nₛρᵢⱼₛ².
+//!
+//! P is the number of pairs, mₛ the most edges that the study has had, and ρ the residual partial
+//! correlations of the step before. So a penalty falls as edges appear, and for a pair that is strong in any
+//! study. The numbers of factors minimise an extended BIC.
+//!
+//! The caller supplies the graphical lasso, as a [`Lasso`].
+
+mod candidate;
+mod search;
+mod step;
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, MatRef, Side};
+
+use crate::covariance::{mirrored, total_rows};
+use crate::{Error, FactorCounts, Model, Study};
+use candidate::Candidate;
+use search::CountSearch;
+
+const BREAKDOWN: Error = Error::Numerical("the residual network");
+
+/// A graphical lasso that solves one study's problems in turn, and may start each from the one before.
+pub trait Lasso: Send {
+    /// The positive definite Θ that minimises tr(RΘ) − log|Θ| + Σ λᵢⱼ|θᵢⱼ| off the diagonal, and log|Θ|.
+    /// Θ⁻¹ may be off by about `tolerance`. `None` if none is found.
+    fn solve(
+        &mut self,
+        correlation: MatRef<'_, f64>,
+        penalties: MatRef<'_, f64>,
+        tolerance: f64,
+    ) -> Option<(Mat<f64>, f64)>;
+}
+
+/// The loadings, and each study's residual network.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ResidualFit {
+    /// The loadings, with the diagonal of each Θₛ⁻¹ as the uniquenesses. Its own covariances lack the
+    /// residual correlations.
+    pub model: Model,
+    /// Each study's Θₛ, with exact zeros.
+    pub residual_precisions: Vec<Mat<f64>>,
+    /// Each study's Σₛ.
+    pub covariances: Vec<Mat<f64>>,
+    /// Each study's Σₛ⁻¹. With no factors it is Θₛ, zeros included.
+    pub precisions: Vec<Mat<f64>>,
+    /// The number of EM steps at the chosen numbers of factors.
+    pub iterations: usize,
+    /// Whether those steps met their tolerance.
+    pub converged: bool,
+}
+
+/// Chooses the numbers of factors, and fits the model. `new_lasso` is called for each study of each candidate.
+///
+/// # Errors
+/// If the studies differ in their variables or no candidate can be fitted, or with [`Error::Cancelled`] once
+/// `cancelled` returns true.
+pub fn fit(
+    studies: &[Study],
+    new_lasso: &dyn Fn() -> Box<dyn Lasso>,
+    cancelled: &dyn Fn() -> bool,
+) -> Result<ResidualFit, Error> {
+    let data = Canonical::new(studies)?;
+    data.restore(&CountSearch { studies: &data.studies, new_lasso, cancelled }.best()?)
+}
+
+/// Fits the model with the given numbers of factors.
+///
+/// # Errors
+/// Fails whenever [`fit`] does, or if the counts do not suit the studies (see [`FactorCounts::check`]).
+pub fn fit_counts(
+    studies: &[Study],
+    counts: &FactorCounts,
+    new_lasso: &dyn Fn() -> Box<dyn Lasso>,
+    cancelled: &dyn Fn() -> bool,
+) -> Result<ResidualFit, Error> {
+    let data = Canonical::new(studies)?;
+    let search = CountSearch { studies: &data.studies, new_lasso, cancelled };
+    data.restore(&search.finish(search.candidate(counts)?)?)
+}
+
+/// The studies in a form that depends on neither the units nor the order of the variables.
+///
+/// The lassos are solved roughly, one variable after another, and the penalties follow their edges. So
+/// without this form, the order of the variables could change an edge.
+struct Canonical {
+    studies: Vec<Study>,
+    /// Each original variable's place in `studies`, and its pooled standard deviation.
+    places: Vec<(usize, f64)>,
+}
+
+impl Canonical {
+    fn new(studies: &[Study]) -> Result<Self, Error> {
+        let pooled = Study::pooled(studies)?;
+        let strengths =
+            Vec::from_iter(pooled.correlation().col_iter().map(|own| own.squared_norm_l2()));
+        let mut order = Vec::from_iter(0..strengths.len());
+        order.sort_by(|&a, &b| strengths[b].total_cmp(&strengths[a]));
+        let mut places = Vec::from_iter(pooled.variances().map(|variance| (0, variance.sqrt())));
+        order.iter().enumerate().for_each(|(place, &variable)| places[variable].0 = place);
+        let rearranged = |study: &Study| {
+            let entry = |i: usize, j: usize| study.column(j)[i] / (places[i].1 * places[j].1);
+            Study::from_semidefinite(
+                Mat::from_fn(order.len(), order.len(), |i, j| entry(order[i], order[j])),
+                study.rows(),
+            )
+        };
+        Ok(Self { studies: studies.iter().map(rearranged).collect::<Result<_, _>>()?, places })
+    }
+
+    /// The fit in the original units and order.
+    fn restore(&self, fitted: &Candidate) -> Result<ResidualFit, Error> {
+        let (places, p) = (&self.places, self.places.len());
+        let loadings = |own: &Mat<f64>| {
+            Mat::from_fn(p, own.ncols(), |i, k| own[(places[i].0, k)] * places[i].1)
+        };
+        let square = |own: Mat<f64>, power: i32| {
+            let entry = |i: usize, j: usize| {
+                own[(places[i].0, places[j].0)] * (places[i].1 * places[j].1).powi(power)
+            };
+            mirrored(Mat::from_fn(p, p, entry))
+        };
+        let invert =
+            |own: &Mat<f64>| own.llt(Side::Lower).map(|root| root.inverse()).map_err(|_| BREAKDOWN);
+        let (mut residual_precisions, mut covariances, mut precisions) =
+            (Vec::new(), Vec::new(), Vec::new());
+        let mut uniquenesses = Vec::new();
+        for (study, own) in self.studies.iter().zip(&fitted.studies) {
+            // Fitting k numbers to each variable shrinks its residuals, and adds as much error again. So
+            // new rows are predicted best by residual variances that are larger by (n + k)/(n − k).
+            let (n, shared) = (study.rows() as f64, fitted.shared.ncols() as f64);
+            let used = 1.0 + own.loadings.ncols() as f64 + shared * n / total_rows(&self.studies);
+            let residual = &own.precision * ((n - used).max(1.0) / (n + used));
+            let (noise, all) = (invert(&residual)?, faer::concat![[fitted.shared, own.loadings]]);
+            let weighted = &residual * &all;
+            let information =
+                Mat::<f64>::identity(all.ncols(), all.ncols()) + all.transpose() * &weighted;
+            uniquenesses
+                .push(places.iter().map(|&(at, unit)| noise[(at, at)] * unit * unit).collect());
+            covariances.push(square(noise + &all * all.transpose(), 1));
+            precisions.push(square(
+                &residual - &weighted * invert(&information)? * weighted.transpose(),
+                -1,
+            ));
+            residual_precisions.push(square(residual, -1));
+        }
+        let specific = fitted.studies.iter().map(|own| loadings(&own.loadings)).collect();
+        Ok(ResidualFit {
+            model: Model::new(loadings(&fitted.shared), specific, uniquenesses)?,
+            residual_precisions,
+            covariances,
+            precisions,
+            iterations: fitted.steps,
+            converged: fitted.converged,
+        })
+    }
+}

@@ -1,0 +1,107 @@
+//! The search over the numbers of factors.
+//!
+//! It starts from the best of: MSFA-X's automatic counts, those with K halved again and again, and no
+//! factors at all. MSFA-X can take many factors for a graph, and steps of one would stall on the way down.
+
+use std::collections::BTreeSet;
+
+use super::Lasso;
+use super::candidate::{Candidate, Stopping};
+use crate::factor_count::{Rule, most_for_rows, select_until};
+use crate::{Error, FactorCounts, Fit, FitOptions, Study};
+
+/// Candidates are only compared, but the one that is reported is taken further.
+const TRIAL: Stopping = Stopping { tolerance: 0.5, limit: 60, lasso_tolerance: 1e-3 };
+const FINAL: Stopping = Stopping { tolerance: 0.05, limit: 200, lasso_tolerance: 1e-4 };
+
+pub(super) struct CountSearch<'a> {
+    pub(super) studies: &'a [Study],
+    pub(super) new_lasso: &'a dyn Fn() -> Box<dyn Lasso>,
+    pub(super) cancelled: &'a dyn Fn() -> bool,
+}
+
+impl CountSearch<'_> {
+    /// Takes the first move that lowers the criterion, until none does.
+    pub(super) fn best(&self) -> Result<Candidate, Error> {
+        let automatic =
+            select_until(self.studies, Rule::Auto, &FitOptions::for_a_start(), self.cancelled)?;
+        let first = automatic.fit.model.counts();
+        let (mut best, mut seen) =
+            (self.started_from(&automatic.fit), BTreeSet::from([first.clone()]));
+        let mut improves = |counts: FactorCounts, best: &mut Result<Candidate, Error>| {
+            if !self.allows(&counts) || !seen.insert(counts.clone()) {
+                return Ok(false);
+            }
+            match self.candidate(&counts) {
+                Err(Error::Cancelled) => return Err(Error::Cancelled),
+                Ok(own) if best.as_ref().ok().is_none_or(|best| own.criterion < best.criterion) => {
+                    *best = Ok(own)
+                }
+                _ => return Ok(false),
+            }
+            Ok(true)
+        };
+        let halved = std::iter::successors(Some(first.shared), |k| (*k > 0).then_some(k / 2));
+        for shared in halved {
+            improves(FactorCounts { shared, ..first.clone() }, &mut best)?;
+        }
+        improves(FactorCounts::new(0, vec![0; self.studies.len()]), &mut best)?;
+        'walk: while let Ok(here) = &best {
+            for counts in neighbours(&here.counts()) {
+                if improves(counts, &mut best)? {
+                    continue 'walk;
+                }
+            }
+            break;
+        }
+        self.finish(best?)
+    }
+
+    /// The fit with these numbers of factors, from that of MSFA-X.
+    pub(super) fn candidate(&self, counts: &FactorCounts) -> Result<Candidate, Error> {
+        self.started_from(&crate::fit(self.studies, counts, &FitOptions::for_a_start())?)
+    }
+
+    /// Takes the chosen candidate further. An edge that comes and goes can keep it from the final tolerance,
+    /// so it has converged if it met either.
+    pub(super) fn finish(&self, candidate: Candidate) -> Result<Candidate, Error> {
+        let had_converged = candidate.converged;
+        let mut finished = candidate.iterate(self.studies, &FINAL, self.cancelled)?;
+        finished.converged |= had_converged;
+        Ok(finished)
+    }
+
+    fn started_from(&self, start: &Fit) -> Result<Candidate, Error> {
+        let candidate = Candidate::new(self.studies, &start.model, self.new_lasso);
+        let mut candidate = candidate.iterate(self.studies, &TRIAL, self.cancelled)?;
+        // Counts are judged with no edges too. Or else, among few variables, a false factor could win by
+        // taking the place of a false edge.
+        candidate.criterion = candidate.criterion.min(start.bic);
+        Ok(candidate)
+    }
+
+    /// Whether the rows allow these counts. One study's factors all count as shared, as in MSFA-X.
+    fn allows(&self, counts: &FactorCounts) -> bool {
+        let mut each = self.studies.iter().zip(&counts.specific);
+        each.all(|(study, own)| counts.shared + own <= most_for_rows(study.rows()))
+            && (self.studies.len() > 1 || counts.specific == [0])
+    }
+}
+
+/// One factor fewer; one moved between shared and specific; or one more.
+fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
+    let moved = |shared: isize, specific: &dyn Fn(usize) -> isize| {
+        let each =
+            centre.specific.iter().enumerate().map(|(s, own)| own.checked_add_signed(specific(s)));
+        Some(FactorCounts::new(
+            centre.shared.checked_add_signed(shared)?,
+            each.collect::<Option<Vec<_>>>()?,
+        ))
+    };
+    let one = |by: isize| {
+        let specific = (0..centre.specific.len())
+            .map(move |only| moved(0, &|s| if s == only { by } else { 0 }));
+        std::iter::once(moved(by, &|_| 0)).chain(specific)
+    };
+    one(-1).chain([moved(1, &|_| -1), moved(-1, &|_| 1)]).chain(one(1)).flatten().collect()
+}
