@@ -58,6 +58,8 @@ publish:
     cp "$work/reports/standings.svg" reports/paper
     cp "$work/reports/setting-01/table.md" reports/paper/setting-01.md
     cp "$work/reports/setting-01/standings.svg" reports/paper/setting-01-standings.svg
+    {{ simstudy }} run benchmark --out "$work/results" --reports "$work/reports"
+    cp "$work/reports/benchmark/ranking.svg" reports/paper/benchmark.svg
 
 # Write the JSON Schema of a setting again
 schema:

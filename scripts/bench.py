@@ -188,6 +188,14 @@ def study(rounds: int) -> None:
     row("The same against one thread", show(two), other, ratio, "1.8×", one >= 1.8 * two)
     work, other = "`run liang-msfa --fresh`, two threads", f"100 R glasso fits {show(peer / 4)}"
     row(work, show(own), other, f"{peer / 4 / own:.2f}× faster", "1×", own <= peer / 4)
+    suite, peer = in_turns(
+        rounds,
+        lambda: simstudy("run", "benchmark", "--fresh", "--threads", 2)[0],
+        lambda: in_r("study", correlation)[0],
+    )
+    work, other = "`run benchmark --fresh`, two threads", f"400 R glasso fits {show(peer)}"
+    fits = 400 * suite / peer
+    row(work, show(suite), other, f"{fits:,.0f} fits", "5,000 fits", fits <= 5000)
 
 
 def growth() -> None:

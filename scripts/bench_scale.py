@@ -88,6 +88,8 @@ def bladder() -> None:
     row("Bladder, the whole of `fit --permutations 0`", used, other, ratio, target, met)
     other, ratio = f"without it {show(whole)}", f"{shuffled / whole:.1f}× the time"
     row("The same with its shuffle test", show(shuffled), other, ratio, "", None)
+    used = f"{show(command('--method', 'msfax-sparse'))}, {peaks[-1]:.0f} MB"
+    row("The same by `msfax-sparse`", used, "", "", "500 MB", peaks[-1] <= 500)
 
 
 def growth() -> None:

@@ -95,6 +95,24 @@ impl Fit {
     }
 }
 
+/// Does a run's `work`, which gets the options and the caller's functions in a form that it can call.
+fn run_with_functions<T: Send + 'static>(
+    options: &str,
+    functions: Vec<(String, Py<PyAny>)>,
+    watcher: &Bound<'_, PyAny>,
+    work: impl FnOnce(
+        &serde_json::Value,
+        Vec<(String, embedded::OwnFunction)>,
+    ) -> Result<T, embedded::Error>
+    + Send
+    + 'static,
+) -> PyResult<Arc<T>> {
+    let (mut driver, options) = (Driver::new(), json(options)?);
+    let functions =
+        functions.into_iter().map(|(label, callable)| (label, driver.lend(callable))).collect();
+    driver.run(watcher, OnInterrupt::Wait, move || work(&options, functions)).map(Arc::new)
+}
+
 #[pyclass(frozen)]
 struct Run(Arc<embedded::Run>);
 
@@ -108,11 +126,10 @@ impl Run {
         functions: Vec<(String, Py<PyAny>)>,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let (mut driver, options) = (Driver::new(), json(options)?);
-        let functions =
-            functions.into_iter().map(|(label, callable)| (label, driver.lend(callable))).collect();
-        let work = move || embedded::Run::new(&setting, &options, functions);
-        driver.run(&watcher, OnInterrupt::Wait, work).map(|run| Self(Arc::new(run)))
+        run_with_functions(options, functions, &watcher, move |options, functions| {
+            embedded::Run::new(&setting, options, functions)
+        })
+        .map(Self)
     }
 
     fn folder(&self) -> PathBuf {
@@ -131,6 +148,40 @@ impl Run {
     fn report(&self, reports: PathBuf, pdf: bool, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
         let run = self.0.clone();
         Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf))
+    }
+}
+
+#[pyclass(frozen)]
+struct Benchmark(Arc<embedded::Benchmark>);
+
+#[pymethods]
+impl Benchmark {
+    /// Takes the arguments of [`Run::new`], but for the setting.
+    #[new]
+    fn new(
+        options: &str,
+        functions: Vec<(String, Py<PyAny>)>,
+        watcher: Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        run_with_functions(options, functions, &watcher, embedded::Benchmark::new).map(Self)
+    }
+
+    #[staticmethod]
+    fn is_named(setting: PathBuf) -> bool {
+        embedded::Benchmark::is_named(&setting)
+    }
+
+    fn designs(&self) -> Vec<Run> {
+        self.0.designs.iter().cloned().map(Run).collect()
+    }
+
+    fn overview(&self) -> &str {
+        self.0.overview()
+    }
+
+    fn report(&self, reports: PathBuf, pdf: bool, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
+        let own = self.0.clone();
+        Driver::new().run(&watcher, OnInterrupt::Wait, move || own.report(&reports, pdf))
     }
 }
 
@@ -179,6 +230,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("Failure", module.py().get_type::<Failure>())?;
     module.add_class::<Fit>()?;
     module.add_class::<Run>()?;
+    module.add_class::<Benchmark>()?;
     module.add_function(wrap_pyfunction!(declare, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(method_keys, module)?)?;

@@ -139,7 +139,9 @@ def test_bad_data_are_refused_by_their_labels(studies):
 
 
 def test_doubts_are_warnings_at_the_callers_line(studies, capfd):
-    with pytest.warns(simstudy.SimstudyWarning, match='does not fit.*`method="glasso"`') as caught:
+    with pytest.warns(
+        simstudy.SimstudyWarning, match='does not fit.*`method="msfax-residual"`'
+    ) as caught:
         fit = simstudy.fit(studies, shared=2, specific=0, null_draws=0)
     assert caught[0].filename == __file__ and fit.warnings == [str(w.message) for w in caught]
     assert capfd.readouterr() == ("", "") and not os.listdir()

@@ -97,7 +97,7 @@ def test_a_fit_of_frames_writes_a_comparison_that_gives_what_files_give(studies)
         result = simstudy.run(f"{out}/compare.toml", replicates=2, out=f"{out}-results")
         medians.append(result.summary["median"])
     np.testing.assert_allclose(*medians, rtol=1e-9)
-    assert len(medians[0]) == 10 and not Path("files/compare-data.csv").exists()
+    assert len(medians[0]) == 14 and not Path("files/compare-data.csv").exists()
 
 
 def test_r_has_the_verdict_the_shuffles_and_the_held_out_rows(studies, rscript):

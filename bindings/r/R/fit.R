@@ -76,6 +76,8 @@ read_fit <- function(folder) {
     hubs = square(if (file.exists(file.path(folder, "hubs.csv"))) "hubs.csv" else "whole-hubs.csv"),
     scores = table("scores.csv", labels = 2), outcome = table("outcome.csv"),
     candidates = table("bic.csv"), info = info, layout = square("network-layout.csv"),
-    covariances = by_study("covariances"), verdict = info$verdict
+    covariances = by_study("covariances"), verdict = info$verdict,
+    residual_networks = by_study("residual-networks"), residual_edges = table("residual-edges.csv"),
+    sharing = square("sharing.csv"), inclusion = square("inclusion.csv")
   ))
 }

@@ -7,6 +7,8 @@ print.simstudy_fit <- function(x, ...) {
 
 print.simstudy_run <- print.simstudy_fit
 
+print.simstudy_benchmark <- print.simstudy_fit
+
 # The edges of the shared and specific networks, or of the whole ones if the method gives no others.
 main_edges <- function(x) {
   if (!is.null(x[["edges"]])) return(x[["edges"]])
@@ -36,6 +38,15 @@ summary.simstudy_run <- function(object, ...) {
   table[setdiff(names(table), c("setting", "reason", "rule", "sd"))]
 }
 
+summary.simstudy_benchmark <- function(object, ...) object$ranking
+
+# The benchmark has no one setting whose replicates could be drawn or read.
+refuse_benchmark <- function(x, ...) {
+  stop("`x` is the whole benchmark. Give one of `x$designs`, or use report()", call. = FALSE)
+}
+
+plot.simstudy_benchmark <- refuse_benchmark
+
 choose_from <- function(chosen, known, argument) {
   if (!all(chosen %in% known)) {
     stop("`", argument, "` must be among ", paste(known, collapse = ", "), call. = FALSE)
@@ -64,4 +75,11 @@ report.simstudy_run <- function(x, folder = "reports", pdf = FALSE) {
   words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)))
   suppressWarnings(call_program(words), classes = "simstudy_warning")
   invisible(file.path(folder, basename(x$folder), "index.html"))
+}
+
+report.simstudy_benchmark <- function(x, folder = "reports", pdf = FALSE) {
+  lapply(x$designs, check_still_stored)
+  words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)))
+  suppressWarnings(call_program(words), classes = "simstudy_warning")
+  invisible(file.path(folder, "benchmark", "index.html"))
 }

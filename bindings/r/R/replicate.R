@@ -1,6 +1,7 @@
 # get_replicate(): one replicate of a run, read from the files that `simstudy export` writes.
 
 get_replicate <- function(x, replicate, where = NULL, cell = NULL) {
+  if (inherits(x, "simstudy_benchmark")) refuse_benchmark(x)
   if (!inherits(x, "simstudy_run")) stop("`x` is not the result of run()", call. = FALSE)
   check_still_stored(x)
   folder <- new_folder()

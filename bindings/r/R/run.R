@@ -20,7 +20,30 @@ run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   said <- with_forks(functions, folder, with_this_r(call_program(words)))
   # The archive names the caller's own files too, which ran without leave.
   is_allowed <- isTRUE(options[["allow_external"]]) || !is.null(options[["own_methods"]])
-  results <- absolute(file.path(out, folder_name(setting)))
+  if (!is_benchmark(setting)) {
+    return(read_run(file.path(out, folder_name(setting)), said, is_allowed))
+  }
+  ranking <- read_table(file.path(out, "benchmark.csv"))
+  read_design <- function(name) {
+    warnings <- grep(paste0("^", name, ": "), said$warnings, value = TRUE)
+    own <- list(printed = paste0(name, ": use summary() or plot()"), warnings = warnings)
+    read_run(file.path(out, name), own, is_allowed)
+  }
+  designs <- sapply(unique(ranking$setting), read_design, simplify = FALSE)
+  summary <- do.call(rbind, unname(lapply(designs, `[[`, "summary")))
+  found <- list(ranking = ranking, summary = summary, designs = designs, folder = absolute(out))
+  structure(c(found, said["warnings"]), class = "simstudy_benchmark", printed = said$printed)
+}
+
+# As in the program, a setting of the user's keeps this name.
+is_benchmark <- function(setting) {
+  folders <- c(".", file.path("settings", c(".", "published", "inference")))
+  setting == "benchmark" && !any(file.exists(file.path(folders, "benchmark.toml")))
+}
+
+# One setting's results, with what the program `said` of them.
+read_run <- function(folder, said, is_allowed) {
+  results <- absolute(folder)
   files <- c("summary", "replicates", "fits", "paired", "timings", "curves", "packages", "bias")
   tables <- lapply(file.path(results, paste0(files, ".csv")), read_table)
   names(tables) <- files

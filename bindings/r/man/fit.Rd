@@ -43,6 +43,10 @@ A list of class \code{simstudy_fit}. What a method does not estimate is \code{NU
   intervals.}
 \item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable. The hubs are
   those of the whole networks if the method gives no others.}
+\item{residual_networks, residual_edges}{For \code{msfax-residual}, the network of what the factors leave in
+  each study, as matrices and with a row for each pair.}
+\item{sharing, inclusion}{For \code{msfax-sparse}, 1 where a study has a factor, and the probability that each
+  loading is not 0. Those probabilities are not calibrated.}
 \item{layout}{The place of each variable that is drawn, in points.}
 \item{scores, outcome, candidates}{The factor scores, the outcome's regressions on them, and the
   counts that were tried.}

@@ -4,11 +4,12 @@
 \description{Runs a setting as \code{simstudy run} does, with your own functions among its methods.}
 \usage{run(setting, methods = NULL, ..., out = "results", reports = NULL)}
 \arguments{
-  \item{setting}{A built-in name such as \code{"setting-01"}, a name in \file{settings/}, or a TOML
-    file.}
+  \item{setting}{A built-in name such as \code{"setting-01"}, a name in \file{settings/}, a TOML
+    file, or \code{"benchmark"} for all the designs of the standing benchmark.}
   \item{methods}{In place of the setting's: a vector or list of names such as \code{"glasso"},
     functions, functions in files such as \code{"mine.py:estimate"}, and lists of the keys of a
-    \code{[[method]]} table, where \code{fun} may hold a function. The list's names are labels.}
+    \code{[[method]]} table, where \code{fun} may hold a function. The list's names are labels.
+    In the benchmark, methods that are all your own join the standing ones.}
   \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}, \code{pdf}; and
     \code{allow_external}, which is needed only for code that the setting itself names.}
   \item{out}{The folder in which results are stored, and from which they are reused.}
@@ -32,6 +33,10 @@ instead, as on Windows. Their results are then never reused.
 A list of class \code{simstudy_run}, with the data frames \code{summary}, \code{replicates},
 \code{fits}, \code{paired}, \code{timings}, \code{curves}, \code{packages} and \code{bias}, the results'
 \code{folder}, and the \code{warnings}.
+
+The benchmark gives a list of class \code{simstudy_benchmark}, with the data frames \code{ranking} and
+\code{summary}, and each design's own result in \code{designs}. It has \code{print}, \code{summary} and
+\code{report} methods.
 }
 \seealso{\code{\link{report}}, \code{\link{get_replicate}}}
 \examples{

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from ._fit import Fit, fit
     from ._glasso import Glasso, glasso
     from ._replicate import Replicate
-    from ._run import Result, run
+    from ._run import Benchmark, Result, run
     from ._watch import SimstudyWarning
 
 __all__ = [
+    "Benchmark",
     "Failure",
     "Fit",
     "Glasso",
@@ -41,6 +42,7 @@ _MODULES = {
     "Glasso": "_glasso",
     "glasso": "_glasso",
     "Replicate": "_replicate",
+    "Benchmark": "_run",
     "Result": "_run",
     "run": "_run",
     "SimstudyWarning": "_watch",

@@ -97,6 +97,26 @@ class Fit:
         return self._by_study("residuals")
 
     @cached_property
+    def residual_networks(self) -> dict[str, pd.DataFrame]:
+        """For msfax-residual, the partial correlations of what the factors leave in each study."""
+        return self._by_study("residual-networks")
+
+    @cached_property
+    def residual_edges(self) -> pd.DataFrame | None:
+        """A row for each pair in each residual network, and whether it is selected."""
+        return self.table("residual-edges.csv")
+
+    @cached_property
+    def sharing(self) -> pd.DataFrame | None:
+        """For msfax-sparse, 1 where a study (a column) has a factor (a row), and otherwise 0."""
+        return self.table("sharing.csv")
+
+    @cached_property
+    def inclusion(self) -> pd.DataFrame | None:
+        """For msfax-sparse, the probability that each loading is not 0. It is not calibrated."""
+        return self.table("inclusion.csv")
+
+    @cached_property
     def edges(self) -> pd.DataFrame | None:
         """A row for each pair in the shared and specific networks, with tests and intervals."""
         return self.table("edges.csv")
@@ -161,7 +181,7 @@ class Fit:
                 values.append(numbers.astype(np.int64) if kind == "count" else numbers)
         names = [name for name, *_ in columns]
         index = None
-        if names[0] == "variable":
+        if names[0] in ("variable", "factor"):
             index = pd.Index(values.pop(0), name=names.pop(0))
         # By position, since a variable may be named as another column is.
         return pd.DataFrame(dict(enumerate(values)), index=index).set_axis(names, axis=1)

@@ -79,14 +79,17 @@ class Result:
         >>> one.estimates["glasso"]["shared"].shape == one.truth["shared"].shape
         True
         """
-        if self._stamp_now() != self._stamp:
-            raise _native.InputError(f"{self.folder} no longer holds this run. Run it again")
+        self._check_still_stored()
         if isinstance(where, Mapping):
             where = ",".join(f"{key}={as_text(value)}" for key, value in where.items())
         with tempfile.TemporaryDirectory() as folder, Watcher(self._threads) as watcher:
             options = {"replicate": number, "where": where, "cell": cell, "out": folder}
             self._native.export(to_json({**options, "allow-external": self._allowed}), watcher)
             return read_replicate(Path(folder))
+
+    def _check_still_stored(self) -> None:
+        if self._stamp_now() != self._stamp:
+            raise _native.InputError(f"{self.folder} no longer holds this run. Run it again")
 
     def _stamp_now(self) -> int | None:
         file = self.folder / "run.json"
@@ -97,14 +100,7 @@ class Result:
         return Path(self._native.report(folder, pdf, Watcher(self._threads)))
 
     def _read(self, name: str) -> pd.DataFrame:
-        table = pd.read_csv(self.folder / f"{name}.csv", dtype=str, keep_default_na=False)
-        for column in table.columns:
-            numbers = None if column in TEXT_COLUMNS else numbers_in(table[column].tolist())
-            if numbers is None:
-                table[column] = table[column].str.replace(GUARD, "", regex=True)
-            else:
-                table[column] = numbers
-        return table
+        return read_table(self.folder / f"{name}.csv")
 
     def __repr__(self) -> str:
         return self._native.overview().rstrip()
@@ -112,6 +108,39 @@ class Result:
     def _repr_html_(self) -> str:
         with tempfile.TemporaryDirectory() as folder:
             return inline(self.report(folder))
+
+
+class Benchmark:
+    """What `run("benchmark")` found."""
+
+    def __init__(
+        self, native: _native.Benchmark, threads: int | None, warnings: list[str], allowed: bool
+    ) -> None:
+        self._native, self._threads = native, threads
+        #: The warnings that the run issued.
+        self.warnings = warnings
+        results = (Result(own, threads, [], allowed) for own in native.designs())
+        #: The result of each design, by its name.
+        self.designs = {result.folder.name: result for result in results}
+        for name, result in self.designs.items():
+            result.warnings = [own for own in warnings if own.startswith(f"{name}: ")]
+        #: Where the results are stored.
+        self.folder = next(iter(self.designs.values())).folder.parent
+        #: A row for each method and design, the best method first.
+        self.ranking = read_table(self.folder / "benchmark.csv")
+        self.ranking["level"] = self.ranking["level"] == "TRUE"
+        summaries = [result.summary for result in self.designs.values()]
+        #: The summaries of all the designs, one below the other.
+        self.summary = pd.concat(summaries, ignore_index=True)
+
+    def report(self, folder: FilePath = "reports", *, pdf: bool = False) -> Path:
+        """Writes the ranking to FOLDER/benchmark, beside each design's page. Returns its path."""
+        for result in self.designs.values():
+            result._check_still_stored()
+        return Path(self._native.report(folder, pdf, Watcher(self._threads)))
+
+    def __repr__(self) -> str:
+        return self._native.overview().rstrip()
 
 
 def run(
@@ -129,8 +158,11 @@ def run(
     retry_failed: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
-) -> Result:
+) -> Result | Any:  # noqa: ANN401 (Any stands for Benchmark, so callers need not rule that out.)
     """Runs a setting: a built-in name, a name in settings/, or a TOML file.
+
+    "benchmark" runs all its designs, and gives a `Benchmark`. There, `methods` that are all your
+    own join the standing ones.
 
     Each of `methods` is one of:
 
@@ -179,11 +211,16 @@ def run(
         "fresh": fresh,
         "retry-failed": retry_failed,
     }
-    with kept_random_state(), Watcher(threads, progress) as watcher:
-        native = _native.Run(setting, to_json(options), functions, watcher)
     # The archive names the caller's own files too, which ran without leave.
-    in_files = any(table.keys() & {"python", "r", "command"} for table in tables)
-    result = Result(native, threads, watcher.warnings, allow_external or in_files)
+    allowed = allow_external or any(table.keys() & {"python", "r", "command"} for table in tables)
+    result: Result | Benchmark
+    with kept_random_state(), Watcher(threads, progress) as watcher:
+        if _native.Benchmark.is_named(setting):
+            designs = _native.Benchmark(to_json(options), functions, watcher)
+            result = Benchmark(designs, threads, watcher.warnings, allowed)
+        else:
+            native = _native.Run(setting, to_json(options), functions, watcher)
+            result = Result(native, threads, watcher.warnings, allowed)
     if reports is not None and not no_report:
         result.report(reports, pdf=pdf)
     return result
@@ -191,6 +228,17 @@ def run(
 
 def as_text(value: object) -> str:
     return value if isinstance(value, str) else to_json(value)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for column in table.columns:
+        numbers = None if column in TEXT_COLUMNS else numbers_in(table[column].tolist())
+        if numbers is not None:
+            table[column] = numbers
+        else:
+            table[column] = table[column].str.replace(GUARD, "", regex=True)
+    return table
 
 
 def numbers_in(cells: list[str]) -> NDArray[Any] | None:

@@ -8,7 +8,7 @@ use super::{Context, Error, Prepared, Warning};
 use crate::estimator::Estimate;
 
 pub(crate) struct Loadings {
-    /// The shared factors and then each study's.
+    /// The shared factors, then any that only some studies have, and then each study's.
     pub(crate) matrix: Mat<f64>,
     /// Whether each of those blocks was rotated by varimax.
     pub(crate) is_rotated: bool,
@@ -50,23 +50,49 @@ impl Loadings {
             }));
             return Ok(None);
         }
-        // Our own factor models come in a triangular form, which depends on the order of the variables.
-        // Other loadings stay as they were given, since a rotation would spoil any zeros.
-        let is_rotated = estimate.model.is_some();
-        let owners = data.study_names.iter().map(|study| format!("{study} specific"));
-        let shared = estimate.shared_loadings.iter().map(|block| ("shared".to_owned(), block));
-        let (mut matrix, mut names) = (Mat::zeros(data.variables.len(), 0), Vec::new());
-        for (owner, block) in shared.chain(owners.zip(&estimate.specific_loadings)) {
-            let block =
-                if is_rotated { interpret::varimax(block.as_ref())? } else { block.clone() };
-            names.extend((1..=block.ncols()).map(|k| format!("{owner} {k}")));
-            matrix = faer::concat![[matrix, block]];
-        }
+        // A likelihood fit's loadings could have any rotation. Other loadings stay as they were given, since
+        // a rotation would spoil any zeros.
+        let is_ours = estimate.model.is_some() || estimate.network_model.is_some();
+        let is_rotated = is_ours && estimate.sparse_fit.is_none();
+        let (matrix, names) = match &estimate.sparse_fit {
+            Some(fit) => (fit.loadings.clone(), factor_names(&fit.pattern, data)),
+            None => side_by_side(estimate, is_rotated, data)?,
+        };
         let scores = rows.iter().map(|own| interpret::factor_scores(own.as_ref(), matrix.as_ref()));
         let scores = scores.collect::<Result<Vec<_>, _>>()?;
         let regressions = regress_outcome(data, &scores, context);
         Ok(Some(Self { matrix, is_rotated, names, scores, regressions }))
     }
+}
+
+/// The shared loadings and then each study's, with a name for each factor.
+fn side_by_side(
+    estimate: &Estimate,
+    rotates: bool,
+    data: &Prepared,
+) -> Result<(Mat<f64>, Vec<String>), Error> {
+    let owners = data.study_names.iter().map(|study| format!("{study} specific"));
+    let shared = estimate.shared_loadings.iter().map(|block| ("shared".to_owned(), block));
+    let (mut matrix, mut names) = (Mat::zeros(data.variables.len(), 0), Vec::new());
+    for (owner, block) in shared.chain(owners.zip(&estimate.specific_loadings)) {
+        let block = if rotates { interpret::varimax(block.as_ref())? } else { block.clone() };
+        names.extend((1..=block.ncols()).map(|k| format!("{owner} {k}")));
+        matrix = faer::concat![[matrix, block]];
+    }
+    Ok((matrix, names))
+}
+
+/// A name for each factor, from whether each study has it.
+fn factor_names(pattern: &[Vec<bool>], data: &Prepared) -> Vec<String> {
+    let owner =
+        |holders: &Vec<bool>| match &data.studies_where(|s| holders[s]).unwrap_or_default()[..] {
+            all if all.len() == holders.len() => "shared".to_owned(),
+            [only] => format!("{only} specific"),
+            _ => "partly shared".to_owned(),
+        };
+    let owners = Vec::from_iter(pattern.iter().map(owner));
+    let number = |k: usize| owners[..=k].iter().filter(|own| **own == owners[k]).count();
+    (0..owners.len()).map(|k| format!("{} {}", owners[k], number(k))).collect()
 }
 
 fn regress_outcome(

@@ -37,6 +37,7 @@ mod prepare;
 mod prepared;
 mod released;
 mod resampling;
+mod residual;
 mod results;
 mod scales;
 pub(crate) mod screen;
@@ -62,6 +63,7 @@ pub use prepared::Prepared;
 pub use released::{
     Analysis, Counts, FactorResults, Lambda, Method, Penalties, StandardErrors, analyse,
 };
+pub(crate) use residual::ResidualNetwork;
 pub(crate) use results::Results;
 pub use screen::{FarCell, Finding};
 pub use vocabulary::{Remedy, Vocabulary};

@@ -103,8 +103,7 @@ impl ModelResults {
         let cautions = [
             (counts.total() == 0).then_some(Warning::NoFactors),
             (!floored.is_empty()).then_some(Warning::Floored { variables: floored }),
-            data.studies_where(|s| data.rows[s] <= data.variables.len())
-                .map(|studies| Warning::FewRows { studies }),
+            data.few_rows(),
             data.studies_where(|s| {
                 counts.shared + counts.specific[s] >= most_for_rows(data.rows[s])
             })

@@ -94,12 +94,14 @@ pub(super) fn of_estimate(
     as_factors: bool,
 ) -> Result<(Vec<usize>, Vec<Network<'_>>), MethodError> {
     let factored = |all: Vec<FactoredNetwork>| all.into_iter().map(Network::Factored).collect();
-    let networks = match (target, &estimate.model, &estimate.model_fit) {
+    let networks = match (target, &estimate.model, &estimate.network_model) {
         (Target::Whole, Some(model), _) if as_factors => factored(model.factored_whole_networks()?),
         (Target::Whole, Some(model), _) => {
             model.whole_networks()?.into_iter().map(|own| Network::Full(Cow::Owned(own))).collect()
         }
-        (_, Some(model), Some(fit)) if as_factors => factored(model.factored_networks(&fit.split)?),
+        (Target::Networks, _, Some((model, split))) if as_factors => {
+            factored(model.factored_networks(split)?)
+        }
         _ => {
             let each = target.networks(studies).filter_map(|place| {
                 Some(estimate.target(target, place)?.map(|own| (place, Network::Full(own))))

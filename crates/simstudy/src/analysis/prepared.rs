@@ -5,7 +5,7 @@ use std::sync::Arc;
 use faer::Mat;
 use msfax_core::{Clusters, Study};
 
-use super::{Error, Options};
+use super::{Error, Options, Warning};
 use crate::estimator::{Gaps, MethodError, Sample, Target};
 
 /// The data as they were fitted. Each list but `variables` and `steps` has an item for each study.
@@ -70,6 +70,7 @@ impl Prepared {
             has_rows: !tables.is_empty(),
             gaps,
             clusters: None,
+            independent_rows: self.independent_rows(),
             is_standardised: self.standardised,
             wanted: Target::ALL.to_vec(),
             keeps_networks_factored: false,
@@ -90,6 +91,12 @@ impl Prepared {
     /// The studies of which the covariates use up over a tenth of the rows, if there are any.
     pub(super) fn studies_used_up(&self) -> Option<Vec<String>> {
         self.studies_where(|s| self.leverages[s] > 0.1 * self.rows[s] as f64)
+    }
+
+    /// A warning if any study has no more rows than variables.
+    pub(super) fn few_rows(&self) -> Option<Warning> {
+        self.studies_where(|s| self.rows[s] <= self.variables.len())
+            .map(|studies| Warning::FewRows { studies })
     }
 
     pub(crate) fn has_gaps(&self) -> bool {

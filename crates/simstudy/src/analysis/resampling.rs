@@ -1,5 +1,6 @@
 //! The bootstrap and the balanced subsamples, each refitted by the estimator of the whole data.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use faer::Mat;
@@ -17,11 +18,12 @@ const METHOD_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the metho
 /// Intervals by network, then edge.
 type Intervals = Vec<Vec<[f64; 2]>>;
 
-/// Resamples the networks of a target at `places`, whose reported `edges` are given.
+/// Resamples the networks of a target at `places`. The bootstrap has an interval for each of `edges`: those
+/// that are reported of these networks, and then those of any residual networks.
 pub(super) fn run(
     earlier: &Estimate,
     (target, places): (Target, &[usize]),
-    edges: &[Edges],
+    edges: &[&Edges],
     data: &Prepared,
     context: &mut Context<'_>,
 ) -> Result<(Option<Intervals>, Option<Balanced>), Error> {
@@ -51,6 +53,9 @@ pub(super) fn run(
     let weights = |tables: &[Mat<f64>]| {
         let estimate = refit(tables, true)?;
         let each = same_networks(&estimate, (target, places), studies, true)?;
+        let residual =
+            estimate.residual_networks.iter().map(|own| Network::Full(Cow::Borrowed(own)));
+        let each = Vec::from_iter(each.into_iter().chain(residual));
         let each = each.iter().zip(edges);
         Ok(each.flat_map(|(own, edges)| edges.pairs().map(|ends| own.weight(ends))).collect())
     };

@@ -7,7 +7,7 @@ use msfax_core::resample::Balanced;
 use super::networks::{self, Network, WholeNetworks};
 use super::{
     Context, EdgeTests, Edges, Error, Inference, Input, Loadings, ModelResults, Observer, Options,
-    Prepared, Stage, Warning, prepare, resampling,
+    Prepared, ResidualNetwork, Stage, Warning, prepare, resampling, scales,
 };
 use crate::estimator::{
     BIC_WITH_FEW_ROWS, Estimate, Estimator, GRID_END, Intervals, Likelihood, Target, accept,
@@ -42,6 +42,8 @@ pub(crate) struct Results {
     /// The mean networks of balanced subsamples, and the main ones' hub scores.
     pub(crate) balanced: Option<(Balanced, Vec<Vec<f64>>)>,
     pub(crate) whole: WholeNetworks,
+    /// By study; empty unless the method estimates them.
+    pub(crate) residual: Vec<ResidualNetwork>,
     pub(crate) loadings: Option<Loadings>,
     /// What follows from a likelihood fit of the multi-study factor model, if the method makes one.
     pub(crate) model: Option<ModelResults>,
@@ -104,6 +106,10 @@ impl Results {
 
         let model = fit.map(|fit| ModelResults::new(fit, &studies, &edges, &whole, &data, context));
         let (model, tests) = model.transpose()?.unzip();
+        if model.is_none() && estimate.network_model.is_some() {
+            context.warn(data.few_rows());
+            context.warn(scales::check_other_factors(&estimate, (&data, &studies), context));
+        }
         drop(studies);
         let tests = tests.unwrap_or_else(|| {
             observer.progress(Stage::Fit, 1, 1);
@@ -113,8 +119,14 @@ impl Results {
             }
         });
         context.go_on()?;
-        let (bootstrap, balanced) =
-            resampling::run(&estimate, (target, &places), &edges, &data, context)?;
+        let mut residual = ResidualNetwork::all(&estimate, &data, top_edges)?;
+        let reported = Vec::from_iter(edges.iter().chain(residual.iter().map(|own| &own.edges)));
+        let (mut bootstrap, balanced) =
+            resampling::run(&estimate, (target, &places), &reported, &data, context)?;
+        let of_residuals = bootstrap.iter_mut().flat_map(|all| all.split_off(edges.len()));
+        of_residuals
+            .zip(&mut residual)
+            .for_each(|(intervals, own)| own.bootstrap = Some(intervals));
         let balanced = balanced.map(|own| {
             let all: Vec<_> =
                 own.mean.iter().map(|mean| Network::Full(Cow::Borrowed(mean))).collect();
@@ -140,6 +152,7 @@ impl Results {
             hubs,
             bootstrap,
             whole,
+            residual,
             loadings,
             model,
         })

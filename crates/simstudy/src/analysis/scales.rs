@@ -1,11 +1,12 @@
 //! The check of scales: whether a fit's specific edges and differences come from units or spreads.
 
-use msfax_core::Observations;
 use msfax_core::controls::{Procedure, by_normal_theory, of_correlations, shared_if_rescaled};
 use msfax_core::stats::pair_count;
+use msfax_core::{Observations, Study, preprocess};
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::{ModelResults, Prepared, SpreadRatio, Warning, contrasts};
+use super::{Context, ModelResults, Prepared, SpreadRatio, Warning, contrasts};
+use crate::estimator::{Estimate, Gaps, MethodError};
 
 /// The variables that a warning names.
 const NAMED_VARIABLES: usize = 3;
@@ -99,6 +100,56 @@ fn refit(
     }
     let spreads = if data.standardised { Vec::new() } else { spreads };
     Some(Warning::SharedIfRescaled { counts: shared.flatten()?, spreads })
+}
+
+/// The check for a method with shared and specific factors that are not MSFA-X's: a warning if the studies'
+/// spreads are unequal, and the fit either misses a variance or has half its specific factors from them.
+pub(super) fn check_other_factors(
+    estimate: &Estimate,
+    (data, studies): (&Prepared, &[Study]),
+    context: &Context<'_>,
+) -> Option<Warning> {
+    let specific = |own: &Estimate| Some(own.counts.as_ref()?.specific.iter().sum::<usize>());
+    let ((spreads, are_unequal), found) = (spread_ratios(data), specific(estimate)?);
+    if !are_unequal || data.standardised {
+        return None;
+    }
+    let left =
+        (found > 0).then(|| specific(&fit_correlations(data, studies, context).ok()?)).flatten();
+    let lost = Vec::from_iter(
+        left.filter(|left| 2 * left <= found).map(|left| ("specific factor", found, left)),
+    );
+    (!lost.is_empty() || spreads[0].ratio > GLARING || misses_a_variance(estimate, data))
+        .then_some(Warning::DependsOnScales { lost, spreads })
+}
+
+fn fit_correlations(
+    data: &Prepared,
+    studies: &[Study],
+    context: &Context<'_>,
+) -> Result<Estimate, MethodError> {
+    let mut tables = data.tables.clone();
+    tables.iter_mut().try_for_each(preprocess::standardise)?;
+    let scaled = |(s, study): (usize, &Study)| match tables.get(s) {
+        Some(table) => Study::from_rows(table.as_ref()),
+        None => Study::new(study.correlation().as_ref(), study.rows()),
+    };
+    let scaled = studies.iter().enumerate().map(scaled).collect::<Result<_, _>>()?;
+    let cancelled = || context.observer.cancelled();
+    let mut sample = data.sample(&tables, scaled, Gaps::None, context.options);
+    (sample.wanted, sample.cancelled) = (Vec::new(), &cancelled);
+    context.estimator.estimate(&sample)
+}
+
+/// Whether a factor model gives some variable twice or half its spread in some study, and beyond chance.
+fn misses_a_variance(estimate: &Estimate, data: &Prepared) -> bool {
+    data.spreads.iter().zip(data.independent_rows()).enumerate().any(|(s, (spreads, rows))| {
+        let Some(fitted) = estimate.factored(s) else { return false };
+        // The log of a sample's standard deviation has a standard error of 1/√(2n).
+        let least = OTHER_UNITS.ln().max(6.0 / (2.0 * rows as f64).sqrt());
+        let spread = |j: usize| fitted.loadings.row(j).norm_l2().hypot(fitted.deviations[j]);
+        spreads.iter().enumerate().any(|(j, own)| (spread(j) / own).ln().abs() > least)
+    })
 }
 
 /// The variables whose standard deviations differ most between two studies, the greatest ratio first; and

@@ -387,8 +387,8 @@ impl Warning {
                 words.option("select-by-bh", "")
             ),
             Self::Misfit { rmsea, cfi, srmr } => format!(
-                "the factor model does not fit (RMSEA {rmsea:.3}, CFI {cfi:.3}, SRMR {srmr:.3}), so its networks may miss edges or invent them. Look at the residual correlations; then try more factors, or {}",
-                words.option("method", "glasso")
+                "the factor model does not fit (RMSEA {rmsea:.3}, CFI {cfi:.3}, SRMR {srmr:.3}), so its networks may miss edges or invent them. Look at the residual correlations; then try {}, which adds a network of what the factors leave",
+                words.option("method", "msfax-residual")
             ),
         }
     }

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::flags::RunFlags;
-use super::{output, run};
+use super::{benchmark, output, run};
 use crate::Registry;
 use crate::error::{Error, Result, failure, input};
 use crate::io::text::counted;
@@ -21,6 +21,8 @@ pub(super) struct Check {
     settings: Vec<PathBuf>,
     #[command(flatten)]
     flags: RunFlags,
+    #[command(flatten)]
+    own_methods: run::OwnMethods,
     /// The medians to compare with
     #[arg(long, value_name = "FILE", default_value = "results/baseline.csv")]
     baseline: PathBuf,
@@ -48,7 +50,8 @@ impl Check {
         // One null distribution serves all of a run's replicates, so its error is in no Monte Carlo
         // error. With the baseline's, the two runs differ in their data alone.
         let null_seeds = if self.bless { Default::default() } else { baseline.seeds() };
-        let overrides = Overrides { null_seeds, ..Overrides::default() };
+        let overrides =
+            Overrides { null_seeds, added: self.own_methods.read()?, ..Overrides::default() };
         let settings = locate_all(&self.names(&baseline))?;
         let plans = self.flags.plans(&settings, overrides, Shard::WHOLE, registry)?;
         if let Some(plan) = plans.iter().find(|plan| plan.manifest.metrics.is_empty()) {
@@ -59,11 +62,18 @@ impl Check {
         }
         let scanned = Vec::from_iter(plans.iter().flat_map(Entry::scanned_designs));
         let summaries = run::complete(plans, &self.flags, true)?;
-        summaries.iter().for_each(output::warn);
         let RunFlags { out, reports, work, .. } = &self.flags;
-        output::write_reports(&summaries, out, reports, summaries.len() > 1)?;
+        let ranking = benchmark::rank(&summaries, out)?;
+        summaries.iter().for_each(|summary| output::warn(summary, ranking.as_ref()));
+        output::write_reports(&summaries, ranking.as_ref(), out, reports, summaries.len() > 1)?;
         baseline.rename_designs(&scanned);
-        let new: Vec<Entry> = summaries.iter().flat_map(Entry::all_of).collect();
+        let gated = |summary| {
+            let is_gated = move |entry: &Entry| {
+                !(entry.is_empty() && benchmark::is_known_to_fail(summary, &entry.key.method))
+            };
+            Entry::all_of(summary).into_iter().filter(is_gated)
+        };
+        let new: Vec<Entry> = summaries.iter().flat_map(gated).collect();
         // A method that the setting has lost is missing; one that --methods leaves out is not.
         let covered = |Entry { key, .. }: &&Entry| {
             let mut runs = summaries.iter().map(|summary| &summary.manifest);

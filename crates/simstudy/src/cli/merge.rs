@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::flags::Reports;
-use super::output;
+use super::{benchmark, output};
 use crate::error::Result;
 use crate::simulation::store::{Store, merge};
 
@@ -22,7 +22,9 @@ pub(super) struct Merge {
 impl Merge {
     pub(super) fn execute(self) -> Result<()> {
         let mut summaries = Vec::new();
-        for shards in merge::gather(&self.shards)? {
+        let runs = merge::gather(&self.shards)?;
+        benchmark::withdraw(runs.iter().map(|own| own.whole.setting.as_str()), &self.out)?;
+        for shards in runs {
             let store = Store::new(&self.out, &shards.whole.setting);
             let _lock = store.lock()?;
             // Refuses a folder that a later version wrote.

@@ -1,5 +1,6 @@
 //! The command line: arguments → typed options → work → output. One file a command.
 
+mod benchmark;
 mod check;
 pub mod embedded;
 mod export;

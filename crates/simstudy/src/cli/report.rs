@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::flags::Reports;
-use super::output;
+use super::{benchmark, output};
 use crate::error::{Result, input};
 use crate::io::console;
 use crate::simulation::store::{Shard, Store};
@@ -43,8 +43,9 @@ impl Report {
         if summaries.is_empty() {
             return Err(input!("{} holds no whole, finished run to report", self.out.display()));
         }
-        output::print(&summaries)?;
+        let ranking = benchmark::recall(&summaries, &self.out)?;
+        output::print(&summaries, ranking.as_ref())?;
         let reports = Reports { reports: self.reports, no_report: false, pdf: self.pdf };
-        output::write_reports(&summaries, &self.out, &reports, true)
+        output::write_reports(&summaries, ranking.as_ref(), &self.out, &reports, true)
     }
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::flags::RunFlags;
-use super::output;
+use super::{benchmark, output};
 use crate::Registry;
 use crate::error::Result;
 use crate::external::Hosted;
@@ -21,7 +21,7 @@ use crate::simulation::summary::Summary;
 
 #[derive(clap::Args)]
 pub(super) struct Run {
-    /// A TOML file, a name in settings/, a built-in name, or `all`
+    /// A TOML file, a name in settings/, a built-in name, `all` or `benchmark`
     #[arg(required = true, value_name = "SETTING")]
     settings: Vec<PathBuf>,
     #[command(flatten)]
@@ -29,15 +29,14 @@ pub(super) struct Run {
     /// Compute only every N-th replicate, from the I-th, for `merge`
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-    /// A TOML file of your own [[method]] tables to add; their code runs without --allow-external
-    #[arg(long, value_name = "FILE")]
-    own_methods: Option<PathBuf>,
+    #[command(flatten)]
+    own_methods: OwnMethods,
 }
 
 impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let shard = self.shard.unwrap_or(Shard::WHOLE);
-        let added = self.own_methods.as_deref().map(own_methods).transpose()?.unwrap_or_default();
+        let added = self.own_methods.read()?;
         let summaries = complete(
             self.flags.plans(
                 &locate_all(&self.settings)?,
@@ -52,12 +51,26 @@ impl Run {
             return output::show(&summaries, &self.flags.out, &self.flags.reports);
         }
         // A table of part of the replicates would only mislead.
-        summaries.iter().for_each(output::warn);
+        summaries.iter().for_each(|summary| output::warn(summary, None));
         console::tell(&format!(
             "shard {shard} is in {}. Join the shards with `simstudy merge`",
             self.flags.out.display()
         ));
         Ok(())
+    }
+}
+
+/// The flag that adds the caller's own methods, which `check` takes too.
+#[derive(clap::Args)]
+pub(super) struct OwnMethods {
+    /// A TOML file of your own [[method]] tables to add; their code runs without --allow-external
+    #[arg(long, value_name = "FILE")]
+    own_methods: Option<PathBuf>,
+}
+
+impl OwnMethods {
+    pub(super) fn read(&self) -> Result<Added> {
+        self.own_methods.as_deref().map_or(Ok(Added::default()), own_methods)
     }
 }
 
@@ -102,6 +115,7 @@ pub(super) fn complete(
     let stores: Vec<Store> =
         plans.iter().map(|plan| Store::new(&flags.out, &plan.setting.name)).collect();
     let _locks = stores.iter().map(Store::lock).collect::<Result<Vec<_>>>()?;
+    benchmark::withdraw(plans.iter().map(|plan| plan.setting.name.as_str()), &flags.out)?;
     for (plan, store) in plans.iter().zip(&stores) {
         let (name, started) = (&plan.setting.name, Instant::now());
         let changes =

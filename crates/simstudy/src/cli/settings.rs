@@ -40,7 +40,7 @@ impl New {
 
 #[derive(clap::Args)]
 pub(super) struct Validate {
-    /// A TOML file, a name in settings/, a built-in name, or `all`
+    /// A TOML file, a name in settings/, a built-in name, `all` or `benchmark`
     #[arg(required = true, value_name = "SETTING")]
     settings: Vec<PathBuf>,
     /// Load the settings' functions too; a generator cannot be checked without this

@@ -18,7 +18,7 @@ use crate::simulation::store::{Outline, Shard, Store};
 
 #[derive(clap::Args)]
 pub(super) struct Submit {
-    /// A TOML file, a name in settings/, a built-in name, or `all`
+    /// A TOML file, a name in settings/, a built-in name, `all` or `benchmark`
     #[arg(required = true, value_name = "SETTING")]
     settings: Vec<PathBuf>,
     /// The number of jobs in the array

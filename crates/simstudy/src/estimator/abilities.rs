@@ -10,6 +10,10 @@ pub(crate) struct Abilities {
     pub(crate) targets: Option<&'static [Target]>,
     /// The rule that selects its edges by default; `None` if it has thresholds of its own.
     pub(crate) edge_rule: Option<EdgeRule>,
+    /// If the estimator has one, the magnitude that a selected edge of a whole network exceeds, given the study's rows.
+    pub(crate) whole_threshold: Option<fn(usize) -> f64>,
+    /// Whether a built-in estimator gives numbers of its own, for `fits.csv`.
+    pub(crate) has_extras: bool,
     pub(crate) told: Told,
     pub(crate) factors: FactorChoice,
     /// Whether the estimator computes standard errors, and so intervals and Wald tests.

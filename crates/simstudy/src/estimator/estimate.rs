@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use faer::Mat;
-use msfax_core::{FactorCounts, Model, Networks};
+use msfax_core::sparse::SparseFit;
+use msfax_core::{FactorCounts, Model, Networks, NoiseSplit};
 
 use super::factored::FactorCovariance;
-use super::{Intervals, ModelFit, Target, symmetric};
+use super::{Intervals, ModelFit, Sample, Target, symmetric};
 
 /// A method's result for one sample. Start from [`Estimate::new`] or [`Estimate::default`], and
 /// fill in what applies.
@@ -60,6 +61,12 @@ pub struct Estimate {
     pub(crate) model: Option<Model>,
     /// The fit behind `model`, if standard errors and the paper's null model apply to it.
     pub(crate) model_fit: Option<Arc<ModelFit>>,
+    /// The loadings and the split of the noise from which the shared and specific networks follow.
+    pub(crate) network_model: Option<(Model, NoiseSplit)>,
+    /// The fit behind `model`, if it has sparse loadings and a pattern of sharing.
+    pub(crate) sparse_fit: Option<Arc<SparseFit>>,
+    /// For each study, the partial correlations of what the factors leave; empty unless they are estimated.
+    pub(crate) residual_networks: Vec<Mat<f64>>,
 }
 
 impl Default for Estimate {
@@ -93,7 +100,33 @@ impl Estimate {
             flaws: BTreeMap::new(),
             model: None,
             model_fit: None,
+            network_model: None,
+            sparse_fit: None,
+            residual_networks: Vec::new(),
         }
+    }
+
+    /// A converged estimate of a model's loadings and numbers of factors.
+    pub(super) fn of_loadings(model: &Model) -> Self {
+        Self {
+            shared_loadings: Some(model.shared_loadings().to_owned()),
+            specific_loadings: model.specific_loadings().to_vec(),
+            counts: Some(model.counts()),
+            ..Self::default()
+        }
+    }
+
+    /// Adds a model's shared and specific networks. Their matrices are formed only if the sample asks for them.
+    pub(super) fn with_networks_of(
+        mut self,
+        model: Model,
+        split: NoiseSplit,
+        sample: &Sample<'_>,
+    ) -> Result<Self, msfax_core::Error> {
+        if sample.wants(&[Target::Networks]) && !sample.keeps_networks_factored {
+            self.networks = model.networks(&split)?;
+        }
+        Ok(Self { network_model: Some((model, split)), ..self })
     }
 
     /// A study's covariance as loadings and noise, if the method gives it so. Studies count from 0.

@@ -23,6 +23,8 @@ pub struct Sample<'a> {
     pub(crate) gaps: Gaps,
     /// Which rows are one person's, if ids repeat.
     pub(crate) clusters: Option<Arc<Clusters>>,
+    /// The most independent rows that each study has, with covariates and repeated ids; empty if all are.
+    pub(crate) independent_rows: Vec<usize>,
     /// Whether every variable was given a variance of 1 within each study.
     pub(crate) is_standardised: bool,
     /// The targets that will be used, so that an estimator need not form the others.
@@ -93,6 +95,16 @@ impl Sample<'_> {
     /// and the replicate, and in `fit` by `--seed`. It is below 2³¹, as R needs.
     pub fn seed(&self) -> u32 {
         self.seed
+    }
+
+    /// The studies, each counted as having only its independent rows. Factors and edges that are chosen by
+    /// the rows of one person would be false.
+    pub(super) fn independent_studies(&self) -> Cow<'_, [Study]> {
+        let each = || self.studies.iter().zip(&self.independent_rows);
+        if each().all(|(study, &rows)| study.rows() <= rows) {
+            return Cow::Borrowed(&self.studies);
+        }
+        each().map(|(study, &rows)| study.counted_as(rows)).collect()
     }
 
     /// The names by which the user's code may label what it returns.

@@ -1,9 +1,27 @@
 //! What the factor methods share: the solver's options, and the diagnostics of a fit.
 
-use msfax_core::{Fit, Model};
+use msfax_core::{Fit, Model, NoiseSplit};
 
 use super::Estimate;
+use crate::io::checked::Fraction;
 use crate::io::text::counted;
+
+pub(super) const NO_FACTORS: &str = "no factors, so the networks are empty";
+pub(super) const SATURATED: &str = "there are as many factors as the rows allow, so more rows may show other factors, and other studies that share them";
+
+/// The options of a factor method that has nothing to tune.
+#[derive(Default, serde::Deserialize, schemars::JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct SplitOption {
+    /// The shared part of each variable's least uniqueness. Default 0.5.
+    split: Option<Fraction>,
+}
+
+impl SplitOption {
+    pub(super) fn split(&self) -> Result<NoiseSplit, msfax_core::Error> {
+        self.split.map_or(Ok(NoiseSplit::default()), |share| NoiseSplit::uniform(share.0))
+    }
+}
 
 /// Declares an estimator's options: its own, then the solver's. (`serde(flatten)` would lose the check
 /// for unknown keys.)
@@ -45,8 +63,7 @@ pub(super) use with_solver_options;
 /// An estimate of each study's covariance by a factor `model`, with the diagnostics of the fits behind it.
 pub(super) fn diagnostics(fits: &[Fit], model: Model) -> Estimate {
     let warning = match fits.iter().map(|fit| fit.floored.len()).sum() {
-        0 => (model.counts().total() == 0)
-            .then(|| "no factors, so the networks are empty".to_owned()),
+        0 => (model.counts().total() == 0).then(|| NO_FACTORS.to_owned()),
         floored => Some(format!("{} at the floor", counted(floored, "noise variance"))),
     };
     Estimate {

@@ -1,6 +1,7 @@
 //! Simulation studies: setting → truth → run → store → score → summary → check.
 
 pub(crate) mod check;
+pub(crate) mod ranking;
 pub(crate) mod run;
 pub(crate) mod score;
 pub(crate) mod setting;

@@ -185,18 +185,21 @@ fn a_fit_writes_the_comparison_of_its_own_data_and_method() {
 fn every_methods_comparison_lists_it_once_with_its_options() {
     let desk = two_studies();
     for (flags, listed) in [
-        ("--option floor=0.01", "with msfax, fa-stacked, fa-separate, ledoit-wolf, glasso-cv"),
+        (
+            "--option floor=0.01",
+            "with msfax, msfax-sparse, msfax-residual, fa-stacked, fa-separate, ledoit-wolf, glasso-cv",
+        ),
         (
             "--method ledoit-wolf",
-            "with ledoit-wolf, msfax-auto, fa-stacked, fa-separate, glasso-cv",
+            "with ledoit-wolf, msfax-auto, msfax-sparse, msfax-residual, fa-stacked, fa-separate, glasso-cv",
         ),
         (
             "--method fa-separate --option factors={a=1,b=2}",
-            "with fa-separate, msfax-auto, fa-stacked, ledoit-wolf,",
+            "with fa-separate, msfax-auto, msfax-sparse, msfax-residual, fa-stacked, ledoit-wolf,",
         ),
         (
             "--method glasso --lambda cv",
-            "with glasso, msfax-auto, fa-stacked, fa-separate, ledoit-wolf\n",
+            "with glasso, msfax-auto, msfax-sparse, msfax-residual, fa-stacked, fa-separate, ledoit-wolf\n",
         ),
     ] {
         desk.ok(&format!("fit a.csv b.csv {flags} --null-draws 0 --no-report --out fit"));

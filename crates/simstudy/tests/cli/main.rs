@@ -1,8 +1,10 @@
 //! The command, run as a user runs it.
 
 mod any_method;
+mod benchmark;
 mod check;
 mod dataset;
+mod extensions;
 #[cfg(target_os = "linux")]
 mod external;
 mod fit;

@@ -10,7 +10,7 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 pub use fit::{Fit, method_keys, square};
-pub use run::{OwnFunction, Run};
+pub use run::{Benchmark, OwnFunction, Run};
 
 use crate::Registry;
 pub use crate::external::program::Program;

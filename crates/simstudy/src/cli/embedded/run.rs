@@ -1,8 +1,9 @@
-//! `run`, of one setting, with the caller's own functions among the methods.
+//! `run`, of one setting or of the benchmark, with the caller's own functions among the methods.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
@@ -10,13 +11,14 @@ use super::Error;
 use crate::Registry;
 use crate::cli::export::Export;
 use crate::cli::flags::{Reports, RunFlags, Work};
-use crate::cli::{output, run};
+use crate::cli::{benchmark, output, run};
 use crate::error::{failure, input};
 use crate::external::Hosted;
 use crate::io::checked::Replicates;
 use crate::io::document::Node;
 use crate::report::simulation;
-use crate::simulation::setting::{Added, Overrides, locate_all};
+use crate::simulation::ranking::Ranking;
+use crate::simulation::setting::{Added, BENCHMARK, Located, Overrides, is_benchmark, locate_all};
 use crate::simulation::store::{Shard, Store};
 use crate::simulation::summary::Summary;
 
@@ -55,16 +57,27 @@ impl Run {
         options: &Value,
         functions: Vec<(String, OwnFunction)>,
     ) -> Result<Self, Error> {
-        let Options { replicates, methods, method, seed, allow_external, out, fresh, retry_failed } =
-            Node::given(options, "").read("", &[])?;
-        check_not_forked()?;
         let settings = locate_all(&[setting.to_owned()])?;
         if settings.len() != 1 {
+            let group = setting.display();
             return Err(input!(
-                "`all` is several settings. Run them one at a time, or use the command"
+                "`{group}` is several settings. Run them one at a time, or use the command"
             )
             .into());
         }
+        Self::each(&settings, options, functions)?
+            .pop()
+            .ok_or_else(|| failure!("nothing was run").into())
+    }
+
+    fn each(
+        settings: &[Located],
+        options: &Value,
+        functions: Vec<(String, OwnFunction)>,
+    ) -> Result<Vec<Self>, Error> {
+        let Options { replicates, methods, method, seed, allow_external, out, fresh, retry_failed } =
+            Node::given(options, "").read("", &[])?;
+        check_not_forked()?;
         let added = Added {
             tables: method.into_iter().map(|table| Node::given(&table.into(), "methods")).collect(),
             hosted: functions
@@ -78,16 +91,18 @@ impl Run {
         );
         let flags = RunFlags { replicates, work, out, reports, fresh, retry_failed };
         let plans = flags.plans(
-            &settings,
+            settings,
             Overrides { added, ..Overrides::default() },
             Shard::WHOLE,
             &Registry::builtin(),
         )?;
-        let summary = run::complete(plans, &flags, false)?
-            .pop()
-            .ok_or_else(|| failure!("nothing was run"))?;
-        output::warn(&summary);
-        Ok(Self { folder: Store::new(&flags.out, &summary.manifest.setting).folder, summary })
+        let summaries = run::complete(plans, &flags, false)?;
+        let ranking = benchmark::rank(&summaries, &flags.out)?;
+        summaries.iter().for_each(|summary| output::warn(summary, ranking.as_ref()));
+        Ok(summaries
+            .into_iter()
+            .map(|summary| Self { folder: summary.store.folder.clone(), summary })
+            .collect())
     }
 
     /// Writes one replicate of the run as `export` does. `options` has `replicate`, `where`, `cell`, `out` and
@@ -126,6 +141,50 @@ impl Run {
     pub fn report(&self, reports: &Path, with_pdf: bool) -> Result<PathBuf, Error> {
         simulation::write_setting(&self.summary, reports, with_pdf)?;
         Ok(simulation::page_of(&self.summary.manifest.setting, reports))
+    }
+}
+
+/// A finished run of the benchmark.
+#[non_exhaustive]
+pub struct Benchmark {
+    /// The run of each design.
+    pub designs: Vec<Arc<Run>>,
+    overview: String,
+}
+
+impl Benchmark {
+    /// Whether this name stands for the benchmark, and not for a setting of the user's.
+    pub fn is_named(setting: &Path) -> bool {
+        is_benchmark(setting)
+    }
+
+    /// Takes the same `options` and `functions` as [`Run::new`].
+    ///
+    /// # Errors
+    /// If the options cannot be used, or the work breaks down.
+    pub fn new(options: &Value, functions: Vec<(String, OwnFunction)>) -> Result<Self, Error> {
+        let runs = Run::each(&locate_all(&[BENCHMARK.into()])?, options, functions)?;
+        let designs = Vec::from_iter(runs.into_iter().map(Arc::new));
+        Ok(Self { overview: simulation::benchmark_text(&Self::ranking(&designs)?), designs })
+    }
+
+    fn ranking(designs: &[Arc<Run>]) -> crate::error::Result<Ranking<'_>> {
+        let summaries = Vec::from_iter(designs.iter().map(|own| &own.summary));
+        Ranking::of(&summaries)?.ok_or_else(|| failure!("a design of the benchmark is missing"))
+    }
+
+    /// What the command prints.
+    pub fn overview(&self) -> &str {
+        &self.overview
+    }
+
+    /// Writes each design's report and the ranking's under `reports`, and returns the ranking's page.
+    ///
+    /// # Errors
+    /// If they cannot be written.
+    pub fn report(&self, reports: &Path, with_pdf: bool) -> Result<PathBuf, Error> {
+        self.designs.par_iter().try_for_each(|own| own.report(reports, with_pdf).map(drop))?;
+        Ok(simulation::write_benchmark(&Self::ranking(&self.designs)?, reports, with_pdf)?)
     }
 }
 

@@ -15,8 +15,8 @@ use crate::report::application::DATA_COPY;
 
 /// More splits than this hardly narrow the intervals, since the splits overlap.
 const SPLITS: usize = 20;
-/// Above this many variables, a cross-validated lasso of every split takes many minutes.
-const QUICK_LASSO: usize = 300;
+/// Above this many variables, the methods that search the longest take many minutes over all the splits.
+const QUICK_VARIABLES: usize = 300;
 
 /// The setting's text. It reads the fit's own files, or else the `copy` of its data.
 pub(super) fn setting(
@@ -38,10 +38,12 @@ pub(super) fn setting(
     let (p, own) = (data.variables.len(), own_table(method));
     let rivals = [
         (json!({"name": "msfax-auto"}), usize::MAX),
+        (json!({"name": "msfax-sparse"}), QUICK_VARIABLES),
+        (json!({"name": "msfax-residual"}), QUICK_VARIABLES),
         (json!({"name": "fa-stacked"}), usize::MAX),
         (json!({"name": "fa-separate"}), usize::MAX),
         (json!({"name": "ledoit-wolf"}), limits::SQUARE_VARIABLES),
-        (json!({"name": "glasso", "label": "glasso-cv", "lambda": "cv"}), QUICK_LASSO),
+        (json!({"name": "glasso", "label": "glasso-cv", "lambda": "cv"}), QUICK_VARIABLES),
     ];
     let label =
         |table: &Value| table["label"].as_str().or(table["name"].as_str()).map(str::to_owned);
@@ -63,8 +65,8 @@ pub(super) fn setting(
     if is_code && own.is_none() {
         text += "# The function that was fitted is in no file. Give it to `run` under `methods`.\n";
     }
-    if (QUICK_LASSO + 1..=limits::SQUARE_VARIABLES).contains(&p) {
-        text += "# The lasso is slow at this many variables. To add it, write a [[method]] with name = \"glasso\" and lambda = \"cv\".\n";
+    if (QUICK_VARIABLES + 1..=limits::SQUARE_VARIABLES).contains(&p) {
+        text += "# msfax-sparse, msfax-residual and the lasso are slow at this many variables. To add one, write a [[method]], such as name = \"glasso\" with lambda = \"cv\".\n";
     }
     let setting = json!({
         "format": 1,

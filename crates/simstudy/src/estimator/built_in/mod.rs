@@ -15,6 +15,8 @@ macro_rules! register {
 
 register! {
     msfax,
+    msfax_sparse,
+    msfax_residual,
     glasso,
     jgl,
     factor_analysis,

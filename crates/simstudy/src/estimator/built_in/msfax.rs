@@ -254,9 +254,9 @@ impl Estimator for Msfax {
             factors: self.shared.map_or(FactorChoice::Estimated, |_| FactorChoice::Given),
             has_standard_errors: self.standard_errors != Some(ErrorKind::None),
             has_fiml: true,
-            needs_rows: false,
             needs_full_matrices: self.scree_test().is_some(),
             is_for_papers_designs: self.form == Form::Scree,
+            ..Abilities::default()
         }
     }
 
@@ -344,11 +344,11 @@ fn summarise(
     split: impl Fn(&ModelFit) -> Result<NoiseSplit, Error>,
 ) -> Result<Estimate, Error> {
     let model = &fit.fit().model;
-    let mut estimate = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
-    estimate.shared_loadings = Some(model.shared_loadings().to_owned());
-    estimate.specific_loadings = model.specific_loadings().to_vec();
-    if sample.wants(&[Target::Networks]) && !sample.keeps_networks_factored {
-        estimate.networks = model.networks(&split(&fit)?)?;
+    let Estimate { shared_loadings, specific_loadings, .. } = Estimate::of_loadings(model);
+    let facts = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
+    let mut estimate = Estimate { shared_loadings, specific_loadings, ..facts };
+    if sample.wants(&[Target::Networks]) {
+        estimate = estimate.with_networks_of(model.clone(), split(&fit)?, sample)?;
     }
     Ok(Estimate { model_fit: Some(Arc::new(fit)), ..estimate })
 }

@@ -63,6 +63,9 @@ pub(super) fn write(analysis: &Results, out: Destination<'_>) -> Result<()> {
     if analysis.target == Target::Networks {
         write_edges(analysis, out)?;
     }
+    if !analysis.residual.is_empty() {
+        write_residual(analysis, out)?;
+    }
     if analysis.whole.edges.is_empty() {
         return Ok(());
     }
@@ -127,6 +130,25 @@ fn write_edges(analysis: &Results, out: Destination<'_>) -> Result<()> {
     })
 }
 
+fn write_residual(analysis: &Results, out: Destination<'_>) -> Result<()> {
+    let bootstrap = analysis.bootstrap.iter().flat_map(|_| ["bootstrap_low", "bootstrap_high"]);
+    let header = ["study", "from", "to", "weight", "selected"].into_iter().chain(bootstrap);
+    let Prepared { study_names, variables, .. } = &analysis.data;
+    out.table("residual-edges.csv", header, |sheet| {
+        for (study, own) in study_names.iter().zip(&analysis.residual) {
+            for (edge, ((from, to), &weight)) in
+                own.edges.pairs().zip(&own.edges.weights).enumerate()
+            {
+                let names = [study, &variables[from], &variables[to]].map(|name| Text(name));
+                let values = [Field::number(weight), Truth(Some(own.selects(weight)))];
+                let interval = own.bootstrap.iter().flat_map(|all| all[edge]).map(Field::number);
+                sheet.row(names.into_iter().chain(values).chain(interval))?;
+            }
+        }
+        Ok(())
+    })
+}
+
 fn write_whole<'a>(
     analysis: &Results,
     file: &str,
@@ -143,7 +165,13 @@ fn write_whole<'a>(
             for (edge, (ends, &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
                 let pair =
                     [Text(&variables[ends.0]), Text(&variables[ends.1]), Field::number(weight)];
-                let selected = uncertainty.map(|own| own.selects(edge, analysis.alpha));
+                let by_threshold = analysis
+                    .residual
+                    .get(n)
+                    .filter(|_| !is_difference)
+                    .map(|own| own.selects(weight));
+                let selected =
+                    uncertainty.map(|own| own.selects(edge, analysis.alpha)).or(by_threshold);
                 let given = analysis
                     .given_interval((Target::Whole, n + 1), ends)
                     .filter(|_| !is_difference);

@@ -32,12 +32,6 @@ pub(super) fn leading(
     (chosen, note)
 }
 
-pub(super) fn leading_hubs(analysis: &Results) -> (Vec<usize>, String) {
-    leading(analysis, "hub scores", |i| {
-        analysis.hubs.iter().map(|hubs| hubs[i]).fold(0.0, f64::max)
-    })
-}
-
 fn names<'a>(analysis: &'a Results, variables: &[usize]) -> Vec<&'a str> {
     variables.iter().map(|&i| analysis.data.variables[i].as_str()).collect()
 }
@@ -82,6 +76,7 @@ pub(super) fn loadings(analysis: &Results, loadings: &Loadings) -> Figure {
     let svg = heatmap::labelled("Factor loadings", "Loading", &rows, columns, matrix.as_ref());
     let caption = match loadings.is_rotated {
         true => "Loadings after varimax, each factor signed so that its largest is positive.",
+        false if analysis.estimate.sparse_fit.is_some() => "The loadings' posterior means.",
         false => "Loadings as the method gave them.",
     };
     Figure::new("loadings", format!("{caption}{omitted}"), svg)
@@ -91,7 +86,9 @@ pub(super) fn loadings(analysis: &Results, loadings: &Loadings) -> Figure {
 type Scores = (String, Vec<f64>);
 
 pub(super) fn hubs(analysis: &Results, folder: &ReportFolder<'_>) -> Result<Markup> {
-    let (shown, omitted) = leading_hubs(analysis);
+    let (shown, omitted) = leading(analysis, "hub scores", |i| {
+        analysis.hubs.iter().map(|hubs| hubs[i]).fold(0.0, f64::max)
+    });
     let (labels, contrasts) = (&analysis.network_names, hub_contrasts(analysis));
     let mut figures = Vec::new();
     let mut add = |name: &str, title: &str, axis_title: &str, note: &str, columns: Vec<Scores>| {

@@ -3,7 +3,7 @@
 use faer::Mat;
 use msfax_core::Networks;
 
-use super::{FitReport, describe, edge_files, graphml, hub_contrasts, main_file, mimic};
+use super::{FitReport, describe, edge_files, graphml, hub_contrasts, main_file, mimic, sharing};
 use crate::analysis::{Loadings, ModelResults, Results};
 use crate::error::Result;
 use crate::estimator::Target;
@@ -19,7 +19,7 @@ use crate::limits;
 pub(crate) const DATA_COPY: &str = "compare-data.csv";
 
 /// The files and folders, of kinds that could be inputs, that a fit may write.
-pub(super) const NAMES: [&str; 21] = [
+pub(super) const NAMES: [&str; 25] = [
     "options.toml",
     "compare.toml",
     DATA_COPY,
@@ -41,6 +41,10 @@ pub(super) const NAMES: [&str; 21] = [
     "whole-edges.csv",
     "differences.csv",
     "loading-errors.csv",
+    "sharing.csv",
+    "inclusion.csv",
+    "residual-networks",
+    "residual-edges.csv",
 ];
 
 pub(super) fn write(report: &FitReport<'_>, folder: &OutputFolder) -> Result<()> {
@@ -85,6 +89,8 @@ pub(crate) fn write_tables(analysis: &Results, out: Destination<'_>) -> Result<(
     };
     write_all("networks", &analysis.estimate.networks)?;
     write_studies("whole", &analysis.whole.matrices)?;
+    write_studies("residual-networks", &analysis.estimate.residual_networks)?;
+    sharing::write(analysis, out)?;
     for place in
         (1..stems.len()).filter(|_| analysis.top_edges.is_none() && out.wants("covariances/"))
     {

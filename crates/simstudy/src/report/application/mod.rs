@@ -9,6 +9,7 @@ mod inference;
 mod lacks;
 mod mimic;
 mod networks;
+mod sharing;
 mod tables;
 mod verdict;
 
@@ -21,7 +22,7 @@ pub(crate) use facts::describe;
 pub(crate) use files::{DATA_COPY, write_tables};
 
 use super::page::{ReportFolder, list};
-use crate::analysis::{Results, Vocabulary, contrasts};
+use crate::analysis::{Edges, ResidualNetwork, Results, Vocabulary, contrasts};
 use crate::dataset::DataCopy;
 use crate::error::{Result, input};
 use crate::estimator::Target;
@@ -62,18 +63,24 @@ struct Edge {
     weight: f64,
 }
 
+fn edges_where(edges: &Edges, is_kept: impl Fn(&Edge) -> bool) -> Vec<Edge> {
+    let all = edges.pairs().zip(&edges.weights).enumerate();
+    all.map(|(index, (ends, &weight))| Edge { index, ends, weight }).filter(is_kept).collect()
+}
+
 fn kept_edges(analysis: &Results, network: usize) -> Vec<Edge> {
-    let own = &analysis.edges[network];
-    let all = own.pairs().zip(&own.weights).enumerate().map(|(index, (ends, &weight))| Edge {
-        index,
-        ends,
-        weight,
-    });
-    all.filter(|edge| {
+    edges_where(&analysis.edges[network], |edge| {
         analysis.tests.selects(network, edge.index, edge.weight).unwrap_or(edge.weight != 0.0)
     })
-    .collect()
 }
+
+/// The selected edges of a residual network.
+fn residual_edges(network: &ResidualNetwork) -> Vec<Edge> {
+    edges_where(&network.edges, |edge| network.selects(edge.weight))
+}
+
+/// What the selected edges of a residual network have in common.
+const RESIDUAL_RULE: &str = "larger than 2 over the root of the study's rows";
 
 /// A file about the main networks. Its name says so if those are the whole networks.
 fn main_file(analysis: &Results, name: &str) -> String {
@@ -187,6 +194,17 @@ fn write_page(
             "Does the model fit?",
             html! { @if let Some(model) = model { (inference::adequacy(report, model, folder)?) } },
         ),
+        (
+            "Residual networks",
+            html! {
+                @if let Some(atlas) = atlas.filter(|_| !analysis.residual.is_empty()) {
+                    p { "A residual network has the partial correlations of what the factors leave in one study. Its selected edges are not tested, and have no stated false-discovery rate." }
+                    (atlas.residual_figures(folder)?)
+                    @if let Some(table) = tables::strongest_residual_edges(analysis) { (table.html()) }
+                }
+            },
+        ),
+        ("Sharing of the factors", sharing::section(analysis, folder)?),
         (
             "Loadings",
             html! {

@@ -4,11 +4,19 @@ use msfax_core::Stop;
 use msfax_core::inference::{Theory, margin};
 use msfax_core::stats::pair_count;
 
-use super::{coverage, greatest, kept_edges, lacks, main_file};
+use super::{RESIDUAL_RULE, coverage, greatest, kept_edges, lacks, main_file, residual_edges};
 use crate::analysis::{EdgeTests, Loadings, ModelResults, Results, Vocabulary};
 use crate::estimator::Target;
 use crate::io::text::{counted, fixed, join, significant};
 use crate::report::table::{Table, TableCell};
+
+/// The most edges or hubs that a table has of one network.
+const PER_NETWORK: usize = 10;
+
+/// The variable with the highest hub score; blank if the network has no hub.
+fn main_hub(scores: &[f64], variables: &[String]) -> TableCell {
+    TableCell::text(scores.iter().position(|score| *score == 1.0).map_or("", |i| &variables[i]))
+}
 
 /// A row for each network, and the facts of the fit.
 pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
@@ -30,7 +38,6 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
                 .copied()
                 .filter(|_| estimate.lambda.len() == analysis.edges.len()),
         };
-        let hub = analysis.hubs[n].iter().position(|score| *score == 1.0);
         table.push([
             TableCell::text(name),
             TableCell::count(if place == 0 {
@@ -41,11 +48,24 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
             factors.map(TableCell::count).unwrap_or_default(),
             penalty.map(TableCell::significant).unwrap_or_default(),
             TableCell::count(kept_edges(analysis, n).len()),
-            TableCell::text(hub.map_or("", |i| &data.variables[i])),
+            main_hub(&analysis.hubs[n], &data.variables),
+        ]);
+    }
+    for ((name, &rows), own) in data.study_names.iter().zip(&data.rows).zip(&analysis.residual) {
+        table.push([
+            TableCell::text(format!("{name}, residual")),
+            TableCell::count(rows),
+            TableCell::default(),
+            TableCell::default(),
+            TableCell::count(residual_edges(own).len()),
+            main_hub(&own.hubs, &data.variables),
         ]);
     }
     let meaning = format!("Edges: those {}.", analysis.tests.describe());
     let mut notes = Vec::from_iter((!analysis.edges.is_empty()).then_some(meaning));
+    notes.extend(
+        (!analysis.residual.is_empty()).then(|| format!("Residual edges: those {RESIDUAL_RULE}.")),
+    );
     notes.extend(analysis.top_edges.map(|count| {
         let pairs = pair_count(data.variables.len());
         format!("Only each network's {count} strongest are looked at; corrections count all {pairs} pairs.")
@@ -161,7 +181,6 @@ pub(super) fn candidates(model: &ModelResults) -> Table {
 }
 
 pub(super) fn strongest_edges(analysis: &Results) -> Table {
-    const PER_NETWORK: usize = 10;
     let headers = [
         "Network",
         "From",
@@ -237,8 +256,30 @@ pub(super) fn strongest_edges(analysis: &Results) -> Table {
     ))
 }
 
+/// `None` if no residual edge is selected.
+pub(super) fn strongest_residual_edges(analysis: &Results) -> Option<Table> {
+    let headers = ["Study", "From", "To", "Weight", "Bootstrap 95%"];
+    let (mut table, variables) =
+        (Table::new("The strongest residual edges", headers), &analysis.data.variables);
+    for (study, own) in analysis.data.study_names.iter().zip(&analysis.residual) {
+        let mut edges = residual_edges(own);
+        edges.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
+        for edge in edges.iter().take(PER_NETWORK) {
+            let names =
+                [study, &variables[edge.ends.0], &variables[edge.ends.1]].map(TableCell::text);
+            let ends = own.bootstrap.iter().map(|all| all[edge.index]);
+            let ends = ends.map(|[low, high]| TableCell::figures(interval(low, high, 3)));
+            table.push(names.into_iter().chain([TableCell::number(edge.weight, 3)]).chain(ends));
+        }
+    }
+    let note = format!(
+        "Up to {PER_NETWORK} for each study; residual-edges.csv has {}.",
+        coverage(analysis)
+    );
+    (!table.rows.is_empty()).then(|| table.without_empty_columns().with_note(note))
+}
+
 pub(super) fn hubs(analysis: &Results) -> Table {
-    const PER_NETWORK: usize = 10;
     let (mut table, variables) = (
         Table::new("The main hubs", ["Network", "Variable", "Hub score"]),
         &analysis.data.variables,

@@ -13,6 +13,7 @@ pub(super) mod heatmap;
 mod layout;
 mod look;
 pub(super) mod network;
+pub(super) mod tiles;
 pub(super) mod violin;
 
 pub(super) use convert::Picture;

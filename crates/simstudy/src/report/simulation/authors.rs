@@ -2,11 +2,12 @@
 
 use std::sync::LazyLock;
 
-use super::paper::{Rows, as_built_in};
+use super::paper::Rows;
 use super::tables::{ERROR_NOTE, swept_row, swept_table};
 use crate::io::sheet::read_cells;
 use crate::io::text::compact;
 use crate::report::table::{Table, TableCell};
+use crate::simulation::setting::as_built_in;
 use crate::simulation::summary::{CellSummary, Summary};
 
 /// Setting, cell, metric, network, method, mean, sd.

@@ -101,7 +101,8 @@ fn truth(design: &Design) -> String {
         format!("{factors} in studies {}", join(&partial.studies, ", "))
     });
     let graph = design.graph.iter().map(|graph| {
-        format!("a graph with {}", Outline::of(&json!(graph)).text().replace('"', ""))
+        let kind = if design.shared.is_some() { "noise from a graph" } else { "a graph" };
+        format!("{kind} with {}", Outline::of(&json!(graph)).text().replace('"', ""))
     });
     let generator = design.generator.iter().flat_map(|own| {
         ["python", "r"].into_iter().filter_map(|key| own.description[key].as_str())

@@ -1,6 +1,7 @@
 //! Reports of a simulation: a page for each setting, and one across them.
 
 mod authors;
+mod benchmark;
 mod bias;
 mod counts;
 mod curves;
@@ -20,10 +21,11 @@ use std::path::{Path, PathBuf};
 use maud::html;
 
 pub(crate) use authors::beside_authors;
+pub(crate) use benchmark::{benchmark_text, remove_benchmark, write_benchmark};
 pub(crate) use bias::table as biases;
 pub(crate) use overview::{has_overview, write_overview};
 pub(crate) use tables::{medians, paired};
-pub(crate) use warnings::warnings;
+pub(crate) use warnings::{is_about, warnings, warnings_of};
 
 use super::page::ReportFolder;
 use crate::error::Result;

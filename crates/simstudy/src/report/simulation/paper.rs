@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use crate::io::sheet::read_cells;
-use crate::simulation::setting::{Overrides, Setting, built_in};
+use crate::simulation::setting::as_built_in;
 use crate::simulation::store::Manifest;
 
 pub(super) type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
@@ -20,14 +20,6 @@ pub(super) const MARK_NOTE: &str = "* Further from the paper's median than its b
 /// The cells that follow `key` in its row.
 fn look_up(rows: &'static Rows, key: &[&str]) -> Option<&'static [String]> {
     rows.iter().find(|(_, cells)| cells[..key.len()] == *key).map(|(_, cells)| &cells[key.len()..])
-}
-
-/// The built-in setting whose name and every design a run has.
-pub(super) fn as_built_in(run: &Manifest) -> Option<Setting> {
-    let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
-    let designs = original.cells.iter().map(|cell| &cell.design);
-    (original.sweep == run.sweep && designs.eq(run.cells.iter().map(|cell| &cell.design)))
-        .then_some(original)
 }
 
 /// A run of one of the paper's settings, unchanged but for its seed, replicates and methods.
@@ -84,6 +76,7 @@ mod tests {
     use crate::report::simulation::medians;
     use crate::simulation::run::Plan;
     use crate::simulation::score::{Score, Scored};
+    use crate::simulation::setting::{Overrides, built_in};
     use crate::simulation::store::{Notes, Record, Shard, Status, Store};
     use crate::simulation::summary::Summary;
 

@@ -8,7 +8,21 @@ use crate::simulation::summary::Summary;
 
 /// Cautions about the setting, failures, fits that did not converge, the methods' own warnings, and metrics with no value.
 pub(crate) fn warnings(summary: &Summary) -> Vec<Message> {
-    let mut found = Vec::from_iter(summary.manifest.cautions.iter().map(|own| message!("{own}")));
+    warnings_of(summary, |_| true)
+}
+
+/// Whether one of a run's cautions is about the method with this label.
+pub(crate) fn is_about(caution: &str, label: &str) -> bool {
+    caution.strip_prefix(label).is_some_and(|rest| rest.starts_with(": "))
+}
+
+/// The [`warnings`] about the setting, and about the methods whose label `is_wanted`.
+pub(crate) fn warnings_of(summary: &Summary, is_wanted: impl Fn(&str) -> bool) -> Vec<Message> {
+    let labels = summary.manifest.labels();
+    let cautions = summary.manifest.cautions.iter();
+    let cautions =
+        cautions.filter(|own| labels.iter().all(|label| !is_about(own, label) || is_wanted(label)));
+    let mut found = Vec::from_iter(cautions.map(|own| message!("{own}")));
     if let Some(repeated) =
         summary.cells.iter().map(|cell| cell.repeated_data).max().filter(|own| *own > 0)
     {
@@ -18,7 +32,7 @@ pub(crate) fn warnings(summary: &Summary) -> Vec<Message> {
             all - repeated
         ));
     }
-    for (m, label) in summary.manifest.labels().into_iter().enumerate() {
+    for (m, label) in labels.iter().enumerate().filter(|(_, label)| is_wanted(label)) {
         let facts = || summary.cells.iter().map(|cell| &cell.methods[m]);
         let FitCounts { fits, failed, unconverged, warned } = FitCounts::of(summary, m);
         let share = |count: usize| message!("{label}: {count} of {fits} fits");

@@ -158,6 +158,7 @@ impl Contender {
     pub(super) fn rule(&self, target: Target, cell: &SweepCell) -> Option<EdgeRule> {
         let usual = match target {
             Target::Networks => self.abilities.edge_rule,
+            _ if self.abilities.whole_threshold.is_some() => None,
             _ => Some(EdgeRule::Nonzero),
         };
         self.select.or(cell.edges.rule).or(usual)

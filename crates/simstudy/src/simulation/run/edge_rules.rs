@@ -62,6 +62,9 @@ impl<'a> EdgeRules<'a> {
                 let test = EdgeTest { null_thresholds: Some(&of_null_model), ..test };
                 method.estimator.edge_thresholds(estimate, &test)
             }
+            None if let Some(threshold) = method.abilities.whole_threshold => {
+                Ok(self.rows.iter().copied().map(threshold).collect())
+            }
             Some(EdgeRule::Fisher) if target == Target::Networks => test.fisher_thresholds(),
             // A whole network rests on its own study's rows alone.
             Some(EdgeRule::Fisher) => self.rows.iter().map(|&rows| test.fisher(rows)).collect(),

@@ -67,7 +67,7 @@ impl Keys {
                     .filter(|target| method.view.keeps(*target))
                     .collect(),
                 keeps_estimates: method.keeps_estimates,
-                may_give_extras: method.abilities.targets.is_none(),
+                may_give_extras: method.abilities.targets.is_none() || method.abilities.has_extras,
             };
             own.key = self.fit_key(&own, method, &data, build);
             entry.methods.push(own);

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value, json};
 
+use super::design::factor_keys;
 use super::methods::label;
 use super::{FORMAT, Setting, sweep};
 use crate::error::Result;
@@ -125,7 +126,16 @@ impl Flattened {
         run: &Manifest,
         methods: &[Option<&Inputs>],
     ) -> Map<String, Value> {
-        let (document, cell) = (&setting.document, &setting.cells[0]);
+        let (mut document, cell) = (setting.document.clone(), &setting.cells[0]);
+        // In one file, the keys of factors that a graph replaced would join it.
+        let is_replaced = cell.design.graph.is_some() && cell.design.shared.is_none();
+        for (key, _) in factor_keys(&setting.document).filter(|_| is_replaced) {
+            let mut parts = key.split('.');
+            let last = parts.next_back().unwrap_or_default();
+            parts
+                .try_fold(&mut document, |table, part| table.get_mut(part))
+                .and_then(|table| table.remove(last));
+        }
         let mut keys = Map::from_iter([("format".to_owned(), FORMAT.into())]);
         for (key, node) in document.entries() {
             let value = match &key[..] {

@@ -126,7 +126,8 @@ pub(super) struct PartialKeys {
     pub(super) loadings: Option<Loadings>,
 }
 
-/// A sparse precision matrix for each study, as R's huge makes them.
+/// A sparse precision matrix for each study, as R's huge makes them. Beside loadings and noise, it gives the
+/// correlations of the noise.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Graph {
@@ -144,6 +145,10 @@ pub(crate) struct Graph {
     pub(crate) neighbours: Option<Place>,
     /// For random and cluster, an edge's chance; for small-world, its chance of being a short cut.
     pub(crate) probability: Option<Share>,
+    /// Whether loadings and noise that are only inherited stay in the truth. By default the graph replaces them.
+    #[serde(skip_serializing)]
+    #[schemars(!skip_serializing)]
+    pub(crate) with_factors: Option<bool>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -1,6 +1,6 @@
 //! `extends`: laying a file over the setting that it starts from.
 
-use super::design::TRUTH_KEYS;
+use super::design::{TRUTH_KEYS, has_graph_and_factors};
 use super::format::SettingFile;
 use super::methods::label;
 use super::{FORMAT, Located};
@@ -9,8 +9,8 @@ use crate::io::document::{Content, Node};
 use crate::io::text::join;
 use crate::limits;
 
-/// The setting with all its ancestors merged in.
-pub(super) fn load(located: &Located) -> Result<Node> {
+/// The setting with all its ancestors merged in, and whether a later truth replaced a graph among those.
+pub(super) fn load(located: &Located) -> Result<(Node, bool)> {
     let mut chain = vec![located.clone()];
     let mut layers = Vec::new();
     while let Some(current) = chain.get(layers.len()) {
@@ -42,7 +42,9 @@ pub(super) fn load(located: &Located) -> Result<Node> {
     }
     let mut merged = layers[0].with(Content::Table(Vec::new()));
     layers.iter().rev().for_each(|layer| overlay(&mut merged, layer));
-    Ok(merged)
+    let replaced_graph =
+        merged.get("graph").is_none() && layers.iter().any(|layer| layer.get("graph").is_some());
+    Ok((merged, replaced_graph))
 }
 
 fn overlay(base: &mut Node, layer: &Node) {
@@ -70,6 +72,12 @@ fn overlay(base: &mut Node, layer: &Node) {
             _ => merge_entry(base, key, node),
         }
     }
+    // A file that extends this one keeps both its graph and its factors, whichever of their keys it changes.
+    if has_graph_and_factors(base, &layer.source) {
+        base.get_mut("graph").into_iter().for_each(|graph| {
+            graph.insert("with_factors", layer.with(Content::Scalar(true.into())))
+        });
+    }
 }
 
 pub(super) fn forget_in_each_study(document: &mut Node, key: &str) {
@@ -83,8 +91,9 @@ fn forget_other_truths(base: &mut Node, layer: &Node) {
     const MATRICES: [&str; 2] = ["precision", "covariance"];
     let studies =
         || layer.get("studies").into_iter().chain(layer.get("study").map_or(&[][..], Node::items));
-    let gives_studies = layer.get("shared").is_some()
-        || studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()));
+    let gives_matrices = studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()));
+    let gives_studies = gives_matrices || layer.get("shared").is_some();
+    let keeps_both = !gives_matrices && has_graph_and_factors(base, &layer.source);
     let [graph, generator] = ["graph", "generator"].map(|key| layer.get(key).is_some());
     if layer.get("dataset").is_some() {
         TRUTH_KEYS.iter().for_each(|key| drop(base.remove(key)));
@@ -97,7 +106,7 @@ fn forget_other_truths(base: &mut Node, layer: &Node) {
             base.get_mut("studies").and_then(|all| all.remove(key));
         }
     }
-    if generator || gives_studies && !graph {
+    if generator || gives_studies && !graph && !keeps_both {
         base.remove("graph");
     }
     if graph || gives_studies && !generator {

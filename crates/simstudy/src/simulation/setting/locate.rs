@@ -27,6 +27,21 @@ const PUBLISHED: &[(&str, &str)] = embedded!("published/":
 const INFERENCE: &[(&str, &str)] =
     embedded!("inference/": "edge-tests" "edge-tests-t5" "false-factor" "missing-data");
 
+/// The name of the group of the benchmark's designs.
+pub(crate) const BENCHMARK: &str = "benchmark";
+
+macro_rules! benchmark {
+    ($($name:literal)*) => { &[$((concat!("benchmark-", $name), concat!(
+        include_str!("../../../assets/settings/benchmark/common.toml"),
+        include_str!(concat!("../../../assets/settings/benchmark/", $name, ".toml"))
+    ))),*] };
+}
+/// The benchmark's designs, from factors to graphs.
+const DESIGNS: &[(&str, &str)] = benchmark!(
+    "paper-1" "paper-5" "liang" "partial" "de-vito" "dense"
+    "weak" "heavy-tails" "band-noise" "scale-free" "small-world" "cluster-100"
+);
+
 #[derive(Debug, Clone)]
 pub(crate) struct Located {
     pub(crate) name: String,
@@ -61,6 +76,10 @@ impl Located {
                 Node::parse(Source { label: self.label(), folder: PathBuf::new() }, text)
             }
         }
+    }
+
+    pub(super) fn is_in_benchmark(&self) -> bool {
+        self.path().is_none() && is_benchmark_design(&self.name)
     }
 
     /// The setting's file, unless it is built in.
@@ -129,13 +148,23 @@ fn candidates(name: &Path, folder: &Path) -> Vec<Located> {
 
 fn unknown(name: &str) -> crate::error::Error {
     let known: Vec<String> = names().into_iter().chain(other_names()).collect();
-    let remedy = suggest(name, known.iter().map(String::as_str));
+    if name == BENCHMARK {
+        return input!(
+            "`{name}` is a group of settings. Name one of them, such as {}",
+            DESIGNS[0].0
+        );
+    }
+    let remedy = suggest(name, known.iter().map(String::as_str).chain([BENCHMARK]));
     input!("no setting `{name}`: it is not a file, a name in {FOLDER}/ or built in. {remedy}")
 }
 
 pub(crate) fn built_in(name: &str) -> Option<Located> {
-    let (name, text) =
-        PAPER.iter().chain(PUBLISHED).chain(INFERENCE).find(|(known, _)| *known == name)?;
+    let (name, text) = PAPER
+        .iter()
+        .chain(PUBLISHED)
+        .chain(INFERENCE)
+        .chain(DESIGNS)
+        .find(|(known, _)| *known == name)?;
     Some(Located { name: (*name).to_owned(), place: Place::BuiltIn(text) })
 }
 
@@ -149,7 +178,24 @@ pub(crate) fn local_names() -> BTreeSet<String> {
 
 /// The built-in settings that `all` leaves out.
 pub(crate) fn other_names() -> impl Iterator<Item = String> {
-    PUBLISHED.iter().chain(INFERENCE).map(|(name, _)| (*name).to_owned())
+    PUBLISHED.iter().chain(INFERENCE).chain(DESIGNS).map(|(name, _)| (*name).to_owned())
+}
+
+pub(crate) fn benchmark_names() -> impl Iterator<Item = String> {
+    DESIGNS.iter().map(|(name, _)| (*name).to_owned())
+}
+
+/// Whether one of the benchmark's designs has this name.
+pub(crate) fn is_benchmark_design(name: &str) -> bool {
+    DESIGNS.iter().any(|(own, _)| *own == name)
+}
+
+/// Whether an argument stands for the benchmark's designs. A setting of the user's keeps that name.
+pub(crate) fn is_benchmark(argument: &Path) -> bool {
+    let is_toml = |found: &Located| {
+        found.path().is_some_and(|path| path.extension().is_some_and(|own| own == "toml"))
+    };
+    argument == Path::new(BENCHMARK) && !candidates(argument, Path::new("")).iter().any(is_toml)
 }
 
 /// The paper's settings, and those in `settings/`.
@@ -162,16 +208,20 @@ pub(crate) fn locate(name: &Path) -> Result<Located> {
     first.ok_or_else(|| unknown(&name.to_string_lossy()))
 }
 
-/// The named settings without repeats, with `all` standing for the paper's ten and those in `settings/`.
+/// The named settings without repeats. `all` stands for the paper's ten and those in `settings/`, and
+/// `benchmark` for its built-in designs.
 pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
     let expand = |name: &PathBuf| match name.to_str() {
-        Some("all") => names().into_iter().map(PathBuf::from).collect(),
-        _ => vec![name.clone()],
+        Some("all") => names().iter().map(|own| locate(Path::new(own))).collect(),
+        _ if is_benchmark(name) => {
+            benchmark_names().filter_map(|own| built_in(&own)).map(Ok).collect()
+        }
+        _ => vec![locate(name)],
     };
     let folder = |located: &Located| files::safe_name(&located.name).to_lowercase();
     let mut found: Vec<Located> = Vec::new();
-    for name in arguments.iter().flat_map(expand) {
-        let located = locate(&name)?;
+    for located in arguments.iter().flat_map(expand) {
+        let located = located?;
         match found.iter().find(|earlier| folder(earlier) == folder(&located)) {
             None => found.push(located),
             Some(earlier) if earlier.is(&located) => {}

@@ -20,6 +20,12 @@ pub(crate) struct Added {
     pub(crate) hosted: BTreeMap<String, Hosted>,
 }
 
+impl Added {
+    pub(super) fn labels(&self) -> impl Iterator<Item = &str> {
+        self.tables.iter().filter_map(label)
+    }
+}
+
 pub(super) fn label(method: &Node) -> Option<&str> {
     method.get("label").or(method.get("name"))?.text()
 }

@@ -11,19 +11,24 @@ mod schema;
 mod sweep;
 
 pub(crate) use design::{Block, Design, Factor, GivenMatrix, LoadedData};
-pub(crate) use locate::{Located, built_in, local_names, locate, locate_all, names, other_names};
+pub(crate) use locate::{
+    BENCHMARK, Located, benchmark_names, built_in, is_benchmark, is_benchmark_design, local_names,
+    locate, locate_all, names, other_names,
+};
 pub(crate) use methods::{Added, plain_method};
 pub(crate) use schema::schema;
 pub(crate) use sweep::{Level, Sweep};
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
-use crate::error::Result;
+use crate::error::{Result, input};
 use crate::estimator::MethodSpec;
 use crate::external::Function;
 use crate::io::document::Node;
 use crate::io::message::{message, option};
 use crate::limits::Memory;
+use crate::simulation::store::Manifest;
 use format::{Edges, MetricKeys, SettingFile};
 
 /// The newest format that this version reads.
@@ -62,6 +67,8 @@ pub(crate) struct Setting {
     pub(crate) document: Node,
     /// The setting's own file, unless it is built in.
     pub(crate) path: Option<std::path::PathBuf>,
+    /// Whether loadings or noise took the place of an inherited graph.
+    replaced_graph: bool,
     /// A time before any of its files was read.
     read_at: std::time::SystemTime,
     /// The files that its truths were read from.
@@ -84,10 +91,27 @@ pub(crate) struct SweepCell {
 impl Setting {
     pub(crate) fn load(located: &Located, overrides: &Overrides) -> Result<Self> {
         let read_at = std::time::SystemTime::now();
-        let mut document = inherit::load(located)?;
+        let (mut document, replaced_graph) = inherit::load(located)?;
+        if let Some(label) = overrides
+            .added
+            .labels()
+            .find(|own| located.is_in_benchmark() && is_standing_method(own))
+        {
+            return Err(input!(
+                "`{label}` is one of the benchmark's standing methods. Give yours another name or `label`"
+            ));
+        }
         let has_default_methods = methods::complete_list(&mut document);
         let file: SettingFile = document.read("", &[])?;
-        let picked = overrides.methods.as_deref().or(file.only.as_deref());
+        // The benchmark is there to rank the caller's own methods among the standing ones, so they join those.
+        let joins = |labels: &&[String]| {
+            located.is_in_benchmark()
+                && labels
+                    .iter()
+                    .all(|own| overrides.added.labels().any(|added| added == own.trim()))
+        };
+        let picked =
+            overrides.methods.as_deref().filter(|labels| !joins(labels)).or(file.only.as_deref());
         let (sweep, combinations) = Sweep::read(&document)?;
         if overrides.seed.is_some() && sweep.keys.iter().any(|key| key == "seed") {
             let problem = message!("the seed is swept. Leave out {}", option("seed"));
@@ -125,12 +149,47 @@ impl Setting {
             keep_estimates: file.keep_estimates,
             path: located.path().map(ToOwned::to_owned),
             read_at,
+            replaced_graph,
             truth_files: matrices.paths,
             sweep,
             cells,
             document,
         })
     }
+
+    /// A caution if factors and a graph are both written, and one takes the other's place unasked.
+    pub(crate) fn replaced_truth(&self) -> Option<&'static str> {
+        let design = &self.cells[0].design;
+        let is_unasked = self.document.get("shared").is_some()
+            && self.document.find("graph.with_factors").is_none();
+        match (&design.graph, &design.shared) {
+            (Some(_), None) if is_unasked => Some(
+                "the graph replaces the loadings and noise that this setting inherits. Under [graph], write `with_factors = true` to keep them, or `false` to confirm this",
+            ),
+            (None, Some(_)) if self.replaced_graph => Some(
+                "the loadings and noise replace the graph that this setting inherits. To keep both, write `with_factors = true` under [graph], beside [shared]",
+            ),
+            _ => None,
+        }
+    }
+}
+
+/// The built-in setting whose name and every design a run has.
+pub(crate) fn as_built_in(run: &Manifest) -> Option<Setting> {
+    let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
+    let designs = original.cells.iter().map(|cell| &cell.design);
+    (original.sweep == run.sweep && designs.eq(run.cells.iter().map(|cell| &cell.design)))
+        .then_some(original)
+}
+
+/// Whether this is the label of a method that the benchmark always runs.
+pub(crate) fn is_standing_method(label: &str) -> bool {
+    static LABELS: LazyLock<Vec<String>> = LazyLock::new(|| {
+        let first = benchmark_names().next().and_then(|name| built_in(&name)?.parse().ok());
+        let tables = first.iter().flat_map(|document| document.nearest("method").items());
+        tables.filter_map(methods::label).map(str::to_owned).collect()
+    });
+    LABELS.iter().any(|own| own == label)
 }
 
 fn metric_functions(document: &Node) -> Result<Vec<Function>> {

@@ -147,7 +147,11 @@ impl Axis<'_> {
         let text = |choice: &Vec<&Node>| {
             choice.iter().map(|value| Level::of(value).to_string()).collect::<Vec<_>>()
         };
-        if self.keys.iter().any(|key| FIXED.contains(&key.split('.').next().unwrap_or_default())) {
+        let is_fixed = |key: &String| {
+            key == "graph.with_factors"
+                || FIXED.contains(&key.split('.').next().unwrap_or_default())
+        };
+        if self.keys.iter().any(is_fixed) {
             refuse("this key cannot be swept. Remove it from [sweep]")
         } else if self.keys.iter().any(|key| key.split('.').count() > 16) {
             refuse("no key has this many parts. Check its spelling")

@@ -80,11 +80,15 @@ fn errors_give_the_file_line_key_and_remedy() {
         ("metrics = ['precision.tpr']", "2: `metrics.1`", "Use `whole.tpr`"),
         ("methods = ['fa-separate']", "`method`", "It has covariance.*"),
         ("shared.noise = 0\nstudies.noise = 0", "2: `shared.noise`", "not positive definite"),
-        ("graph.kind = 'hub'\nshared.noise = 1", "`shared`", "no effect"),
         (
             "graph.kind = 'hub'\ndata.residual_correlation = 0.1",
             "3: `data.residual_correlation`",
-            "factor model",
+            "the graph gives the correlations",
+        ),
+        (
+            "graph = { kind = 'hub', with_factors = false }\nshared.noise = 1",
+            "`shared`",
+            "no effect",
         ),
         ("graph.kind = 'scalefree'", "2: `graph.kind`", "Did you mean `scale-free`?"),
         ("[[partial]]\nstudies = [1, 3]\nloadings = ['+']", "3: `partial.1.studies`", "no study 3"),
@@ -188,6 +192,53 @@ fn a_variation_keeps_what_it_does_not_name() {
     let run = plan(&[("child.toml", child), ("parent.toml", parent)]).unwrap().manifest;
     assert_eq!(run.labels(), ["msfax-true", "glasso"]);
     assert_eq!(run.cells[0].methods[1].options_text(), "gamma = 1, lambda = 0.3");
+}
+
+#[test]
+fn a_graph_joins_the_factors_beside_it_and_replaces_inherited_ones_with_a_caution() {
+    let kinds = |design: Design| (design.graph.is_some(), design.shared.is_some());
+    let (both, only_graph) = ((true, true), (true, false));
+    for (text, expected, cautions) in [
+        ("graph.kind = 'hub'", only_graph, 1),
+        ("sweep.'graph.kind' = ['hub']", only_graph, 1),
+        ("graph = { kind = 'hub', with_factors = false }", only_graph, 0),
+        ("graph = { kind = 'hub', with_factors = true }", both, 0),
+        ("graph.kind = 'hub'\nshared.noise = 1", both, 0),
+        ("graph.kind = 'hub'\nsweep.'studies.noise' = [1]", both, 0),
+    ] {
+        assert_eq!(kinds(design(text)), expected, "{text}");
+        assert_eq!(varied(text).unwrap().manifest.cautions.len(), cautions, "{text}");
+    }
+    let factors = "extends = 'benchmark-scale-free'\nshared = { loadings = ['+-'], noise = 1 }\nstudies = { loadings = [], noise = 1 }";
+    let replacing = plan(&[("x.toml", factors.as_bytes())]).unwrap();
+    assert!(replacing.manifest.cautions[0].contains("replace the graph"));
+    let joining = plan(&[("x.toml", format!("{factors}\ngraph.with_factors = true").as_bytes())]);
+    assert_eq!(kinds(joining.unwrap().setting.cells.remove(0).design), both);
+    let middle = "extends = 'benchmark-band-noise'\nshared.noise = 1\ngraph.kind = 'hub'";
+    let last =
+        plan(&[("x.toml", b"extends = 'y'\nshared.noise = 2"), ("y.toml", middle.as_bytes())]);
+    assert_eq!(kinds(last.unwrap().setting.cells.remove(0).design), both);
+}
+
+#[test]
+fn the_benchmark_has_every_method_that_needs_no_truth_and_the_designs_that_it_names() {
+    let cell = |name: &str| {
+        Setting::load(&built_in(name).unwrap(), &Overrides::default()).unwrap().cells.remove(0)
+    };
+    let registry = Registry::builtin();
+    for methods in benchmark_names().map(|name| cell(&name).methods) {
+        // `msfax` is `msfax-auto` with other defaults.
+        let mut wanted = registry.names_for_user_data().filter(|name| *name != "msfax");
+        assert!(wanted.all(|name| methods.iter().any(|own| own.name == name)));
+    }
+    for (short, original) in [
+        ("paper-1", "setting-01"),
+        ("paper-5", "setting-05"),
+        ("liang", "liang-msfa"),
+        ("de-vito", "de-vito-1"),
+    ] {
+        assert_eq!(cell(&format!("benchmark-{short}")).design, cell(original).design);
+    }
 }
 
 #[test]
@@ -377,5 +428,8 @@ fn the_repository_has_the_built_in_settings_and_the_current_schema() {
         assert!(files(&manifest.join("assets").join(folder)) == copies, "{folder}");
     }
     let count = |folder: &str| files(&manifest.join("../../settings").join(folder)).len();
-    assert_eq!(count("published") + count("inference"), other_names().count());
+    assert_eq!(
+        count("published") + count("inference") + benchmark_names().count(),
+        other_names().count()
+    );
 }

@@ -120,6 +120,24 @@ impl Summary {
         Ok(Self { manifest, cells, store: store.clone() })
     }
 
+    /// By method and then replicate, the mean of a metric over the first cell's studies; `None` if any study lacks it.
+    pub(crate) fn means_over_studies(&self, metric: &str) -> Result<Vec<Vec<Option<f64>>>> {
+        let (run, entry) = (&self.manifest, &self.manifest.cells[0]);
+        let (columns, studies) =
+            (Gathered::read(&self.store, run, entry, None)?.columns, entry.design.study.len());
+        let metric = run.metrics.iter().position(|own| own == metric);
+        let mean = |method: usize, position: usize| {
+            let each = (1..=studies).map(|network| {
+                columns.get(&Place { method, network, metric: metric? })?.value(position)
+            });
+            Some(each.sum::<Option<f64>>()? / studies as f64)
+        };
+        let of_method = |method: usize| {
+            (0..run.wanted().count()).map(|position| mean(method, position)).collect()
+        };
+        Ok((0..entry.methods.len()).map(of_method).collect())
+    }
+
     /// Each cell's entry in the manifest, with its summary.
     pub(crate) fn each_cell(&self) -> impl Iterator<Item = (&CellEntry, &CellSummary)> {
         self.manifest.cells.iter().zip(&self.cells)

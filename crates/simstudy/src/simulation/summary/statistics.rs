@@ -75,18 +75,31 @@ pub(crate) fn t_quantile(probability: f64, freedom: f64) -> Option<f64> {
 pub(crate) struct Difference {
     pub(crate) count: usize,
     pub(crate) mean: Option<f64>,
+    /// The mean's Monte Carlo standard error.
+    pub(crate) mcse: Option<f64>,
     /// The 95% t interval of the mean.
     pub(crate) interval: Option<(f64, f64)>,
 }
 
 impl Difference {
     pub(super) fn of<const N: usize>(gaps: &Group<N>, overlap: f64) -> Self {
-        let n = gaps.values.len() as f64;
-        let margin = t_quantile(0.975, n - 1.0)
-            .zip(gaps.sd)
-            .map(|(t, sd)| t * sd / n.sqrt() * widening(gaps.values.len(), overlap));
-        let interval = gaps.mean.zip(margin).map(|(mean, margin)| (mean - margin, mean + margin));
-        Self { count: gaps.values.len(), mean: gaps.mean, interval }
+        let count = gaps.values.len();
+        Self::new(count, gaps.mean, gaps.sd.map(|sd| sd * widening(count, overlap)))
+    }
+
+    /// Of independent replicates.
+    pub(crate) fn of_values(values: impl Iterator<Item = f64> + Clone) -> Self {
+        let count = values.clone().count();
+        let mean = values.clone().sum::<f64>() / count as f64;
+        let variance = values.map(|own| (own - mean).powi(2)).sum::<f64>() / (count as f64 - 1.0);
+        Self::new(count, (count > 0).then_some(mean), (count > 1).then(|| variance.sqrt()))
+    }
+
+    fn new(count: usize, mean: Option<f64>, sd: Option<f64>) -> Self {
+        let mcse = sd.map(|sd| sd / (count as f64).sqrt());
+        let margin = t_quantile(0.975, count as f64 - 1.0).zip(mcse).map(|(t, mcse)| t * mcse);
+        let interval = mean.zip(margin).map(|(mean, margin)| (mean - margin, mean + margin));
+        Self { count, mean, mcse, interval }
     }
 }
 

@@ -42,8 +42,8 @@ pub(crate) struct Part {
 
 struct Factors {
     model: FactorModel,
-    /// Each study's covariance, with the residuals' correlation, which is part of the truth although no
-    /// method models it.
+    /// Each study's covariance, with the residuals' correlation, which is part of the truth although
+    /// MSFA-X does not model it.
     studies: Vec<FactorCovariance>,
 }
 
@@ -89,6 +89,20 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
     Some(Err(Flaw::new("shared.noise", problem)))
 }
 
+/// One of the targets that follow from a study's true covariance.
+pub(super) fn from_covariance(covariance: Mat<f64>, target: Target) -> Result<Mat<f64>, String> {
+    if target == Target::Covariance {
+        return Ok(covariance);
+    }
+    let precision = symmetric::inverse(covariance.as_ref())
+        .ok_or("the true covariance is too near singular to invert")?;
+    Ok(if target == Target::Whole {
+        symmetric::partial_correlations(precision.as_ref())
+    } else {
+        precision
+    })
+}
+
 impl Truth for Factors {
     fn fill(&self, study: usize, mut rows: MatMut<'_, f64>, shape: Shape, rng: &mut Rng) {
         let FactorCovariance { loadings, deviations, correlation: rho } = &self.studies[study];
@@ -111,16 +125,10 @@ impl Truth for Factors {
     }
 
     fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String> {
-        let precision = || {
-            symmetric::inverse(self.studies[network - 1].matrix().as_ref())
-                .ok_or("the true covariance is too near singular to invert")
-        };
         match target {
             Target::Networks => self.model.network(network).map_err(|error| error.to_string()),
             Target::Loadings => Ok(self.model.part(network).loadings()),
-            Target::Covariance => Ok(self.studies[network - 1].matrix()),
-            Target::Precision => Ok(precision()?),
-            Target::Whole => Ok(symmetric::partial_correlations(precision()?.as_ref())),
+            _ => from_covariance(self.studies[network - 1].matrix(), target),
         }
     }
 

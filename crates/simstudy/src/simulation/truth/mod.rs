@@ -9,6 +9,7 @@ mod generated;
 mod graph;
 mod held_out;
 mod matrices;
+mod mixture;
 mod rows;
 mod sample;
 
@@ -109,8 +110,8 @@ impl Flaw {
 type Drawn = Result<Box<dyn Truth>, Flaw>;
 
 /// Each draws a design of its kind, and gives `None` for any other. The first to answer counts.
-const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 5] =
-    [held_out::draw, generated::draw, graph::draw, matrices::draw, factors::draw];
+const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 6] =
+    [held_out::draw, generated::draw, mixture::draw, graph::draw, matrices::draw, factors::draw];
 
 /// The random streams of one truth. Each of its parts has its own, so that changing one part leaves
 /// the others as they were.

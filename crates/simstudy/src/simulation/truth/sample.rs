@@ -125,14 +125,17 @@ pub(crate) fn draw_sample<'a>(
     source.kept = kept.into_iter().flatten().collect();
     let seed = method_seed(generator.seed, replicate);
     let is_incomplete = view.gaps == Treatment::Fiml && generator.has_gaps();
+    let clusters = generator.truth.split().and_then(|own| own.clusters.clone());
+    let people = clusters.iter().flat_map(|own| (0..studies.len()).map(|s| own.count_in(s)));
     Ok(Sample {
+        independent_rows: people.collect(),
         study_names: generator.study_names.clone().into(),
         variable_names: &[],
         studies,
         source: Box::new(source),
         has_rows: true,
         gaps: if is_incomplete { Gaps::InRows } else { Gaps::None },
-        clusters: generator.truth.split().and_then(|own| own.clusters.clone()),
+        clusters,
         is_standardised: view.nonparanormal,
         wanted: wanted.iter().copied().filter(|target| view.keeps(*target)).collect(),
         keeps_networks_factored: false,

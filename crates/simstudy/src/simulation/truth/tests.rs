@@ -60,6 +60,7 @@ fn the_rows_of_every_kind_of_truth_have_its_covariance() {
         format!("{factors}truth.redraw = true\nshared = {{ noise = 0, loadings = {{ count = 2, normal = 0.5 }} }}"),
         format!("{factors}studies.count = 2\n[[partial]]\nstudies = [2]\nloadings = ['+-0']"),
         format!("{factors}shared.noise = 0\ndata.residual_correlation = 0.5\nstudies.noise = {{ file = 'noise.csv' }}"),
+        format!("{factors}graph = {{ kind = 'hub', rewire = 0.5, with_factors = true }}"),
         "studies.count = 2\nstudies.precision.file = 'm.csv'".to_owned(),
         "data.skewness = 2\nstudies.count = 2\nstudies.covariance.file = 'm.csv'".to_owned(),
         "shared = { loadings = ['+-'], noise = 1 }\nstudy = [{ loadings = [], noise = 1 }, { covariance.file = 'm.csv' }]".to_owned(),
@@ -309,4 +310,42 @@ fn each_other_study_moves_its_share_of_the_edges() {
         }
         assert_eq!(second == third, moved == 0);
     }
+}
+
+#[test]
+fn noise_beside_a_graph_has_its_correlations_and_keeps_its_variances() {
+    let of = |keys: &str, target| {
+        draw(&written(&format!("extends = 'setting-02'\n{keys}")), 1, 1)
+            .unwrap()
+            .target(target, 2)
+            .unwrap()
+    };
+    let graph = "graph = { kind = 'cluster', rewire = 0.5, with_factors = true }";
+    let (plain, mixed) = (of("", Target::Covariance), of(graph, Target::Covariance));
+    let correlations = of(&graph.replace("true", "false"), Target::Covariance);
+    let noise = model(&design("setting-02")).uniquenesses(1);
+    let added = Mat::from_fn(12, 12, |i, j| {
+        f64::from(i != j) * correlations[(i, j)] * (noise[i] * noise[j]).sqrt()
+    });
+    assert!(added.norm_max() > 0.1 && (mixed - plain - added).norm_max() < 1e-12);
+    assert!(of(graph, Target::Networks) == of("", Target::Networks));
+}
+
+#[test]
+fn the_sparse_estimator_finds_which_of_twelve_studies_share_each_factor() {
+    let design = design("liang-partial");
+    let of = |has: &dyn Fn(usize) -> bool| Vec::from_iter((1..=12).map(has));
+    let partial = design.partial.iter().map(|own| of(&|study| own.studies.contains(&study)));
+    let own = (1..=12).map(|only| of(&|study| study == only));
+    let mut expected = Vec::from_iter(partial.chain(own).chain(vec![of(&|_| true); 4]));
+    expected.sort();
+    let is_exact = |replicate: &usize| {
+        let generator = Arc::new(Generator::new(&design, 1, *replicate).unwrap());
+        let drawn = draw_sample(&generator, *replicate, View::default(), &[], None).unwrap();
+        let mut pattern = msfax_core::sparse::fit(drawn.studies(), &|| false).unwrap().pattern;
+        pattern.sort();
+        pattern == expected
+    };
+    let exact = (1..=100).filter(is_exact).count();
+    assert!(exact >= 95, "{exact} of 100");
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::Grade::{self, Doubtful, Unreliable, Untested};
-use super::Part::{self, Differences, Shared, Specific, Whole};
+use super::Part::{self, Differences, Residual, Shared, Specific, Whole};
 use crate::analysis::{EdgeTests, Finding, Remedy, Results, SpreadRatio, Vocabulary, Warning};
 use crate::io::text::{compact, some_names};
 
-const ALL: &[Part] = &[Shared, Specific, Differences, Whole];
+const ALL: &[Part] = &[Shared, Specific, Residual, Differences, Whole];
 const BETWEEN_STUDIES: &[Part] = &[Specific, Differences];
 
 /// What a concern is about. The earlier can cause the later, so the earliest is to be mended first.
@@ -324,11 +324,8 @@ fn of_warning(warning: &Warning, analysis: &Results, words: &dyn Vocabulary) -> 
             Concern::new(Cause::Model, "some factors are combinations of others", fewer())
         }
         Warning::Misfit { .. } => {
-            let next = if has_rows {
-                compare(words)
-            } else {
-                format!("Try {}", words.option("method", "glasso"))
-            };
+            let method = words.option("method", "msfax-residual");
+            let next = format!("Try {method}, which adds a network of what the factors leave");
             Concern::new(Cause::Model, "the factor model does not fit", next)
         }
         Warning::LoneStart { .. } => Concern::new(

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use msfax_core::controls::ShuffleTest;
 use serde_json::{Value, json};
 
-use super::kept_edges;
+use super::{kept_edges, residual_edges};
 use crate::analysis::{EdgeTests, Results, Vocabulary, Warning};
 use crate::estimator::Target;
 use crate::io::text::{counted, join, printable, shuffle_p};
@@ -17,6 +17,7 @@ use concerns::Concern;
 enum Part {
     Shared,
     Specific,
+    Residual,
     Differences,
     /// The whole networks of a method that does not divide them.
     Whole,
@@ -28,6 +29,7 @@ impl Part {
         match self {
             Self::Shared => ["shared", "Shared network", "edge"],
             Self::Specific => ["specific", "Specific networks", "edge"],
+            Self::Residual => ["residual", "Residual networks", "edge"],
             Self::Differences => ["differences", "Differences", "difference"],
             Self::Whole => ["whole", "Whole networks", "edge"],
         }
@@ -76,6 +78,7 @@ impl Verdict {
                 Part::Specific,
                 is_divided && is_compared && analysis.places.iter().any(|&own| own > 0),
             ),
+            (Part::Residual, !analysis.residual.is_empty()),
             (Part::Whole, !is_divided && !analysis.places.is_empty()),
             (Part::Differences, !analysis.whole.differences.is_empty()),
         ];
@@ -202,6 +205,8 @@ fn selected(analysis: &Results, part: Part) -> Option<usize> {
         return Some(
             analysis.inference()?.differences.iter().map(|own| own.selected(analysis.alpha)).sum(),
         );
+    } else if part == Part::Residual {
+        return Some(analysis.residual.iter().map(|own| residual_edges(own).len()).sum());
     }
     let is_tested = match &analysis.tests {
         EdgeTests::Wald { selected, .. } => !selected.is_empty(),
@@ -220,6 +225,6 @@ fn shuffle_test(analysis: &Results, part: Part) -> Option<ShuffleTest> {
     match part {
         Part::Specific => tests.specific,
         Part::Differences => tests.differences,
-        Part::Shared | Part::Whole => None,
+        Part::Shared | Part::Residual | Part::Whole => None,
     }
 }

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 pub(super) use given_data::TRUTH_KEYS;
 pub(crate) use given_data::{GivenData, LoadedData};
 pub(super) use matrices::MatrixCache;
+pub(super) use resolve::{factor_keys, has_graph_and_factors};
 
 use super::format::{Departures, Graph, Pattern, Values};
 use crate::estimator::network_name;
@@ -65,7 +66,7 @@ pub(crate) struct Whole {
     pub(crate) redraw: bool,
 }
 
-/// A study has factors or a matrix, or neither if there is a graph, a generator or a dataset.
+/// A study has factors or a matrix, or neither if there is only a graph, a generator or a dataset.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StudyDesign {
     pub(crate) n: usize,

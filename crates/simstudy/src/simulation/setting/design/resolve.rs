@@ -6,10 +6,10 @@ use super::blocks::Checker;
 use super::{Block, Design, GivenMatrix, MatrixCache, OwnGenerator, Partial, StudyDesign, Whole};
 use crate::error::{Error, Result};
 use crate::external::Function;
-use crate::io::document::Node;
+use crate::io::document::{Node, Source};
 use crate::io::paths;
 use crate::limits;
-use crate::simulation::setting::format::{Loadings, Noise, SettingFile, StudyKeys};
+use crate::simulation::setting::format::{Graph, Loadings, Noise, SettingFile, StudyKeys};
 
 /// A value that may be absent, with the key that it is or would be under.
 type Keyed<'a, T> = (String, Option<&'a T>);
@@ -17,6 +17,35 @@ type Keyed<'a, T> = (String, Option<&'a T>);
 struct Keys<'a> {
     file: &'a SettingFile,
     document: &'a Node,
+}
+
+/// Each key of a factor model that the document has, with its value.
+pub(in crate::simulation::setting) fn factor_keys(
+    document: &Node,
+) -> impl Iterator<Item = (String, &Node)> {
+    let studies = document.get("study").map_or(0, |own| own.items().len());
+    let tables =
+        (1..=studies).map(|number| format!("study.{number}")).chain(["studies".to_owned()]);
+    let of_studies =
+        tables.flat_map(|table| ["loadings", "noise"].map(|key| format!("{table}.{key}")));
+    let keys = ["shared", "partial", "truth.zero_loadings"]
+        .map(str::to_owned)
+        .into_iter()
+        .chain(of_studies);
+    keys.filter_map(|key| document.find(&key).map(|node| (key, node)))
+}
+
+/// Whether the truth has both a graph and factors: if `graph.with_factors` says so, or else if the file of
+/// the graph or the `latest` file has a key of a factor model.
+pub(in crate::simulation::setting) fn has_graph_and_factors(
+    document: &Node,
+    latest: &Source,
+) -> bool {
+    let Some(graph) = document.get("graph") else { return false };
+    graph.get("with_factors").and_then(|own| own.to_json().as_bool()).unwrap_or_else(|| {
+        factor_keys(document)
+            .any(|(_, node)| node.is_partly_from(&graph.source) || node.is_partly_from(latest))
+    })
 }
 
 impl Design {
@@ -42,7 +71,8 @@ impl Design {
             return Err(document.blame("study", format!("there are {count} studies. {remedy}")));
         }
         let checker = Checker { document, variables, files: Default::default() };
-        let has_factors = file.graph.is_none()
+        let has_factors = (file.graph.is_none()
+            || has_graph_and_factors(document, &document.source))
             && file.generator.is_none()
             && matrices.iter().any(Option::is_none);
         keys.check_none_ignored(count, has_factors, &matrices)?;
@@ -79,7 +109,7 @@ impl Design {
         Ok(Self {
             truth: Whole { variables, seed: file.truth.seed.unwrap_or(1), zero_loadings, redraw },
             partial,
-            graph: file.graph.clone(),
+            graph: file.graph.clone().map(|graph| Graph { with_factors: None, ..graph }),
             generator: keys.generator()?,
             data: file.data.clone(),
             dataset: None,
@@ -191,14 +221,14 @@ impl<'a> Keys<'a> {
                     "a study has a matrix too. Give the graph, or the matrices",
                 );
             }
-            Some(_) => present("graph".to_owned()),
+            Some(_) if has_factors => return Ok(()),
+            Some(_) => present("graph.with_factors".to_owned())
+                .map(|(_, place)| ("graph".to_owned(), place)),
             None if has_factors => return Ok(()),
             None => each(&["precision", "covariance"]).find_map(present),
         };
         let Some((kind, place)) = own else { return Ok(()) };
-        let common_keys = ["shared", "partial", "truth.zero_loadings"].map(str::to_owned);
-        let factor_keys = common_keys.into_iter().chain(each(&["loadings", "noise"]));
-        for (key, node) in factor_keys.filter_map(present) {
+        for (key, node) in factor_keys(document) {
             if node.is_partly_from(&place.source) || node.is_partly_from(&document.source) {
                 let problem = format!(
                     "`{kind}` is the truth, so this would have no effect. Remove one of them"
@@ -215,7 +245,11 @@ impl<'a> Keys<'a> {
         let too_few = |remedy: &str| format!("there are only {variables} variables. {remedy}");
         let groups = graph.as_ref().and_then(|graph| graph.groups);
         if data.residual_correlation.is_some() && !(no_matrices && graph.is_none()) {
-            refuse("data.residual_correlation", "only a factor model has residuals. Remove it")
+            let problem = match graph {
+                Some(_) => "the graph gives the correlations. Remove one of them",
+                None => "only a factor model has residuals. Remove it",
+            };
+            refuse("data.residual_correlation", problem)
         } else if data.missing_depends_on.is_some() && data.missing.is_none() {
             Err(self.missing("data.missing", "missing = 0.2"))
         } else if data.missing_depends_on.is_some_and(|variable| variable.0 > variables) {
