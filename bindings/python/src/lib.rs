@@ -145,9 +145,15 @@ impl Run {
         Driver::new().run(&watcher, OnInterrupt::Wait, move || run.export(&options))
     }
 
-    fn report(&self, reports: PathBuf, pdf: bool, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
-        let run = self.0.clone();
-        Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf))
+    fn report(
+        &self,
+        reports: PathBuf,
+        pdf: bool,
+        keys: &str,
+        watcher: Bound<'_, PyAny>,
+    ) -> PyResult<PathBuf> {
+        let (run, keys) = (self.0.clone(), json(keys)?);
+        Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf, &keys))
     }
 }
 

@@ -38,13 +38,13 @@ pub(super) fn withdraw<'a>(settings: impl Iterator<Item = &'a str>, out: &Path) 
 
 /// Ranks the methods and writes the ranking's file, if the summaries of one command have every design.
 pub(super) fn rank<'a>(summaries: &'a [Summary], out: &Path) -> Result<Option<Ranking<'a>>> {
-    let ranking = Ranking::of(&Vec::from_iter(summaries))?;
+    let ranking = Ranking::of(&Vec::from_iter(summaries));
     ranking.iter().try_for_each(|own| own.save(&out.join(FILE)))?;
     Ok(ranking)
 }
 
 /// The ranking of stored results, if one command ran all their designs.
-pub(super) fn recall<'a>(summaries: &'a [Summary], out: &Path) -> Result<Option<Ranking<'a>>> {
+pub(super) fn recall<'a>(summaries: &'a [Summary], out: &Path) -> Option<Ranking<'a>> {
     if out.join(FILE).exists() {
         return Ranking::of(&Vec::from_iter(summaries));
     } else if summaries.iter().filter(|own| is_benchmark_design(&own.manifest.setting)).count()
@@ -54,5 +54,5 @@ pub(super) fn recall<'a>(summaries: &'a [Summary], out: &Path) -> Result<Option<
             "the benchmark is not ranked, since its designs were not last run together. Use `simstudy run benchmark`",
         );
     }
-    Ok(None)
+    None
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::Registry;
 use crate::error::Result;
 use crate::io::checked::Replicates;
+use crate::io::formats::FormatFlags;
 use crate::simulation::run::Plan;
 use crate::simulation::setting::{Located, Overrides};
 use crate::simulation::store::Shard;
@@ -51,11 +52,10 @@ pub(super) struct Reports {
     #[arg(long, value_name = "DIR", default_value = "reports")]
     pub(super) reports: PathBuf,
     /// Write only the results
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["pdf", "formats"])]
     pub(super) no_report: bool,
-    /// Write each figure as PDF too
-    #[arg(long, conflicts_with = "no_report")]
-    pub(super) pdf: bool,
+    #[command(flatten)]
+    pub(super) formats: FormatFlags,
 }
 
 /// The flags of `run`, which `check` and `submit` take too.

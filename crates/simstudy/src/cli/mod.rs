@@ -15,6 +15,7 @@ mod slurm;
 mod submit;
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue};
@@ -25,7 +26,6 @@ use crate::error::{Result, failure, input};
 use crate::io::checked::Threads;
 use crate::io::console::{self, Caller};
 use crate::io::message::{Dialect, option};
-use crate::report::Look;
 use crate::simulation::setting;
 
 /// Simulation studies of shared and study-specific networks, and MSFA-X on your own data
@@ -56,8 +56,10 @@ enum Command {
         after_help = "Example:\n  simstudy run setting-01 --replicates 20 --methods msfax-true,glasso"
     )]
     Run(run::Run),
-    /// Rebuild tables and figures from stored results
-    #[command(after_help = "Example:\n  simstudy report --out results --reports reports")]
+    /// Rebuild tables and figures from stored results, in the style of each setting's [report] table
+    #[command(
+        after_help = "Example:\n  simstudy report my-sweep --formats svg,pdf\n  simstudy report --out results --reports reports"
+    )]
     Report(report::Report),
     /// Run what is missing, then compare every median with a baseline
     #[command(
@@ -97,9 +99,9 @@ enum Command {
     /// Print a shell's completions
     #[command(after_help = "Example:\n  source <(simstudy completions bash)")]
     Completions { shell: clap_complete::Shell },
-    /// Print the colour that figures give each of these methods, for the R package's plots
+    /// Write what the R package needs to plot a setting's results
     #[command(hide = true)]
-    Colours { labels: Vec<String> },
+    Plots { results: PathBuf, folder: PathBuf },
     /// Print the code with which the R package serves the functions of its session
     #[command(hide = true)]
     RSession,
@@ -178,10 +180,7 @@ fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Resul
         Command::Fit(command) => command.execute(registry),
         Command::Schema => console::print(&format!("{:#}", setting::schema(registry))),
         Command::RSession => console::print(crate::external::R_SESSION),
-        Command::Colours { labels } => {
-            let looks = Look::of_methods(&Vec::from_iter(labels.iter().map(String::as_str)));
-            console::print(&crate::io::text::join(looks.into_iter().map(Look::hex), "\n"))
-        }
+        Command::Plots { results, folder } => report::save_plots(results, &folder),
         Command::Completions { shell } => {
             // Straight to standard output, the generator would panic on a closed pipe.
             let mut script = Vec::new();

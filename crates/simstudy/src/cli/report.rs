@@ -1,34 +1,44 @@
 //! `simstudy report`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::flags::Reports;
 use super::{benchmark, output};
 use crate::error::{Result, input};
 use crate::io::console;
-use crate::simulation::store::{Shard, Store};
+use crate::io::formats::FormatFlags;
+use crate::io::text::suggest;
+use crate::report::simulation::{Style, plots};
+use crate::simulation::setting::{Located, Overrides, ReportKeys, Setting, locate, locate_all};
+use crate::simulation::store::{Manifest, Shard, Store};
 use crate::simulation::summary::Summary;
 
 #[derive(clap::Args)]
 pub(super) struct Report {
+    /// The settings to report, as for `run` [default: all that have results]
+    #[arg(value_name = "SETTING")]
+    settings: Vec<PathBuf>,
     /// The folder of the results
     #[arg(long, value_name = "DIR", default_value = "results")]
     out: PathBuf,
     /// The folder for tables, figures and pages
     #[arg(long, value_name = "DIR", default_value = "reports")]
     reports: PathBuf,
-    /// Write each figure as PDF too
-    #[arg(long)]
-    pdf: bool,
+    #[command(flatten)]
+    formats: FormatFlags,
+    /// The R package gives the keys of [report] in this, as JSON. They are laid over those of the stored run
+    #[arg(long, hide = true, value_parser = |text: &str| serde_json::from_str::<serde_json::Value>(text))]
+    style: Option<serde_json::Value>,
 }
 
 impl Report {
     pub(super) fn execute(self) -> Result<()> {
         let mut summaries = Vec::new();
-        for store in Store::find_all(&self.out)? {
+        for (store, located) in self.stores()? {
             let folder = store.folder.display();
             match store.finished()? {
-                Some(run) if run.shard == Shard::WHOLE => {
+                Some(mut run) if run.shard == Shard::WHOLE => {
+                    run.report = self.keys(&run, located)?;
                     summaries.push(Summary::load(&store, run, None, false)?)
                 }
                 Some(run) => console::warn(format!(
@@ -43,9 +53,87 @@ impl Report {
         if summaries.is_empty() {
             return Err(input!("{} holds no whole, finished run to report", self.out.display()));
         }
-        let ranking = benchmark::recall(&summaries, &self.out)?;
+        let ranking = benchmark::recall(&summaries, &self.out);
         output::print(&summaries, ranking.as_ref())?;
-        let reports = Reports { reports: self.reports, no_report: false, pdf: self.pdf };
-        output::write_reports(&summaries, ranking.as_ref(), &self.out, &reports, true)
+        let across = self.settings.is_empty() || summaries.len() > 1;
+        let reports = Reports { reports: self.reports, no_report: false, formats: self.formats };
+        output::write_reports(&summaries, ranking.as_ref(), &self.out, &reports, across)
     }
+
+    /// The results to report, each with its setting if the user named one that can be found.
+    fn stores(&self) -> Result<Vec<(Store, Option<Located>)>> {
+        let all = Store::find_all(&self.out)?;
+        if self.settings.is_empty() {
+            return Ok(all.into_iter().map(|store| (store, None)).collect());
+        }
+        let mut found: Vec<(Store, Option<Located>)> = Vec::new();
+        for argument in &self.settings {
+            // Results can be reported where their setting's file is not.
+            let named = locate_all(std::slice::from_ref(argument)).map_or_else(
+                |_| vec![(argument.to_string_lossy().into_owned(), None)],
+                |each| each.into_iter().map(|own| (own.name.clone(), Some(own))).collect(),
+            );
+            for (name, located) in named {
+                let folder = Store::new(&self.out, &name).folder;
+                let Some(store) =
+                    all.iter().find(|own| own.folder.file_name() == folder.file_name())
+                else {
+                    let known = all.iter().filter_map(|own| own.folder.file_name()?.to_str());
+                    return Err(input!(
+                        "{} holds no results of `{name}`, so run that first. {}",
+                        self.out.display(),
+                        suggest(&name, known)
+                    ));
+                };
+                if found.iter().all(|(own, _)| own.folder != store.folder) {
+                    found.push((store.clone(), located));
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// The `[report]` table of the setting's file as it is now, or else the one that was stored with the run. A file
+    /// that cannot be used is an error only if the user `named` it.
+    fn keys(&self, run: &Manifest, named: Option<Located>) -> Result<ReportKeys> {
+        if let Some(given) = &self.style {
+            return ReportKeys::with_given(run, given);
+        }
+        let is_named = named.is_some();
+        let located = named.or_else(|| locate(Path::new(&format!("{}.toml", run.setting))).ok());
+        let Some(located) = located.filter(|own| own.path().is_some()) else {
+            return Ok(run.report.clone());
+        };
+        let keys = Setting::load(&located, &Overrides::default()).and_then(|setting| {
+            setting.has_designs_of(run).then(|| ReportKeys::of_setting(&setting, run)).transpose()
+        });
+        let problem = match keys {
+            Ok(Some(keys)) => return Ok(keys),
+            Err(error) if is_named => return Err(error),
+            Err(error) => error.to_string(),
+            Ok(None) => format!(
+                "{} has another design than the stored results. Use `simstudy run` for that design",
+                located.label()
+            ),
+        };
+        console::warn(format!(
+            "{}: {problem}. This report is of the results and the [report] table as they were run",
+            run.setting
+        ));
+        Ok(run.report.clone())
+    }
+}
+
+/// Writes `legend.csv` in `folder`, and for a sweep `grids.csv`, for the R package's plots of these `results`.
+pub(super) fn save_plots(results: PathBuf, folder: &Path) -> Result<()> {
+    let store = Store { folder: results };
+    let run = store
+        .finished()?
+        .ok_or_else(|| input!("{} holds no finished run", store.folder.display()))?;
+    plots::save_legend(&Style::of(&run), &folder.join("legend.csv"))?;
+    if run.sweep.keys.is_empty() {
+        return Ok(());
+    }
+    let summary = Summary::load(&store, run, None, false)?;
+    plots::save_grids(&summary, &Style::of(&summary.manifest), &folder.join("grids.csv"))
 }

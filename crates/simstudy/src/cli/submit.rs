@@ -123,10 +123,13 @@ impl Submit {
     fn merge_arguments(&self) -> Vec<OsString> {
         let joined =
             |flag: &str, path: &Path| OsString::from_iter([flag.as_ref(), path.as_os_str()]);
-        let Reports { reports, no_report, pdf } = &self.flags.reports;
+        let Reports { reports, no_report, formats } = &self.flags.reports;
         let reports = if *no_report { "--no-report".into() } else { joined("--reports=", reports) };
         let mut arguments = vec![joined("--out=", &self.flags.out), reports];
-        arguments.extend(pdf.then(|| "--pdf".into()));
+        let listed =
+            formats.formats.iter().map(|own| join(own.iter().map(|own| own.extension()), ","));
+        arguments.extend(listed.map(|own| format!("--formats={own}").into()));
+        arguments.extend(formats.pdf.then(|| "--pdf".into()));
         arguments
     }
 }
@@ -147,6 +150,7 @@ fn is_done(plans: &mut [Plan], folder: &Path, shard: Shard) -> bool {
         let (store, wanted) = (Store::new(&out, &plan.setting.name), &plan.manifest);
         let Ok(Some(run)) = store.finished() else { return false };
         (run.shard, run.replicates, &run.cells) == (shard, wanted.replicates, &wanted.cells)
+            && run.report == wanted.report
             && plan.is_done_in(&store)
     })
 }

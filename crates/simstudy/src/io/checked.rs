@@ -98,6 +98,8 @@ open!(Fraction, 0.0, 1.0, "a number above 0 and below 1");
 open!(Correlation, -1.0, 1.0, "a number above -1 and below 1");
 open!(Freedom, 2.0, 1e9, "a number above 2, so that the variances exist, and below 1e9");
 open!(Positive, 0.0, 1e9, "a number above 0 and below 1e9");
+closed!(Inches, 2.5, 20.0, "a width in inches, from 2.5 to 20");
+closed!(Points, 5.0, 24.0, "a size in points, from 5 to 24");
 closed!(Penalty, 0.0, 1e9, "a number from 0 to 1e9");
 closed!(Share, 0.0, 1.0, "a number from 0 to 1");
 closed!(Skewness, -10.0, 10.0, "a number from -10 to 10");

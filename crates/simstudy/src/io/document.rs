@@ -12,6 +12,9 @@ use crate::error::{Error, Result, input};
 use crate::io::message::{Message, Wording, message, option};
 use crate::io::text::{join, shorten, suggest};
 
+/// How TOML writes infinity.
+pub(crate) const INFINITY: &str = "inf";
+
 /// A file, or a built-in setting.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Source {
@@ -284,6 +287,8 @@ impl Parser {
                     Content::Scalar((value as i64).into())
                 }
                 Ok(value) if value.is_finite() => Content::Scalar(value.into()),
+                // JSON has no infinity, so the one key that takes it gets it as text.
+                Ok(f64::INFINITY) if key.contains("data.df") => Content::Scalar(INFINITY.into()),
                 _ => {
                     return Err(place.error(
                         key,

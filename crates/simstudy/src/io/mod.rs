@@ -7,6 +7,7 @@ pub(crate) mod decode;
 pub(crate) mod document;
 pub(crate) mod files;
 pub(crate) mod folder;
+pub(crate) mod formats;
 pub(crate) mod message;
 pub(crate) mod numbers;
 pub(crate) mod paths;

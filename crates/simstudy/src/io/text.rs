@@ -85,11 +85,29 @@ pub(crate) fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
+/// The items of a long list that are named.
+const SHOWN: usize = 8;
+
 /// The first few items, and how many more there are.
 pub(crate) fn some_of<T: ToString>(items: &[T]) -> String {
-    const SHOWN: usize = 8;
     let first = join(items.iter().take(SHOWN).map(T::to_string), ", ");
     if items.len() > SHOWN { format!("{first} and {} more", items.len() - SHOWN) } else { first }
+}
+
+/// Such as "a, b and c", with `word` before the last. A long list is cut as by [`some_of`].
+pub(crate) fn listed<T: ToString>(items: &[T], word: &str) -> String {
+    match items {
+        [first @ .., last] if (2..=SHOWN).contains(&items.len()) => {
+            format!("{} {word} {}", some_of(first), last.to_string())
+        }
+        _ => some_of(items),
+    }
+}
+
+/// The items without repeats, in the order first seen.
+pub(crate) fn distinct<T: Ord + Clone>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = std::collections::BTreeSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 /// "1 row", "2 rows".
@@ -129,6 +147,19 @@ pub(crate) fn significant(value: f64) -> String {
         0.0 => "0".to_owned(),
         size @ 1e-3..1e6 => fixed(value, (2.0 - size.log10().floor()).max(0.0) as usize),
         _ => format!("{value:.2e}"),
+    }
+}
+
+/// The place of the last digit that a Monte Carlo error supports is that of its own first digit. This rounds
+/// there, or at the sixth digit. With no error, or one of 0, it gives three digits.
+pub(crate) fn supported(value: f64, error: Option<f64>) -> String {
+    let Some(error) = error.filter(|own| own.is_normal()) else { return significant(value) };
+    let first = value.abs().max(error).log10().floor() as i32;
+    let last = (error.log10().floor() as i32).max(first - 5);
+    match last {
+        _ if last < -7 || first > 6 => format!("{value:.0$e}", (first - last) as usize),
+        ..0 => fixed(value, -last as usize),
+        _ => fixed((value / 10_f64.powi(last)).round() * 10_f64.powi(last), 0),
     }
 }
 

@@ -15,6 +15,8 @@ pub(crate) const FACTORS: usize = 200;
 pub(crate) const REPLICATES: usize = 1_000_000;
 pub(crate) const METHODS: usize = 100;
 pub(crate) const SWEEP_CELLS: usize = 10_000;
+/// The most characters of a name in `[report]`'s `labels`.
+pub(crate) const LABEL_LETTERS: usize = 100;
 pub(crate) const EXTENDS_DEPTH: usize = 16;
 pub(crate) const DRAWS: usize = 100_000;
 pub(crate) const THREADS: usize = 1_024;

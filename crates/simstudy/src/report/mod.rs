@@ -6,5 +6,4 @@ mod page;
 pub(crate) mod simulation;
 mod table;
 
-pub(crate) use figure::Look;
 pub(crate) use table::{Table, TableCell};

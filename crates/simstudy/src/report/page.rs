@@ -7,6 +7,8 @@ use super::Table;
 use super::figure::Picture;
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
+use crate::io::formats::Format;
+use crate::io::text::join;
 
 /// Longer tables are cut in a page; their files are whole.
 const PAGE_ROWS: usize = 3000;
@@ -16,23 +18,26 @@ const LONG_PAGE: usize = 4;
 /// Where a page goes, with its figures and tables.
 pub(super) struct ReportFolder<'a> {
     pub(super) files: &'a OutputFolder,
-    pub(super) with_pdf: bool,
+    pub(super) formats: Vec<Format>,
 }
 
 impl ReportFolder<'_> {
-    /// Writes `index.html`. A section is a heading and what is under it, and is left out if that is nothing.
+    /// Writes `index.html`. A section is a heading and what is under it, and is left out if that is nothing. The
+    /// `folded` ones come last, and open on a click.
     pub(super) fn page(
         &self,
         title: &str,
         subtitle: &str,
-        warnings: &[String],
+        opening: Markup,
         sections: &[(&str, Markup)],
+        folded: &[(&str, Markup)],
     ) -> Result<()> {
-        let sections: Vec<_> = sections.iter().filter(|(_, body)| !body.0.is_empty()).collect();
+        let [sections, folded] = [sections, folded]
+            .map(|own| Vec::from_iter(own.iter().filter(|(_, body)| !body.0.is_empty())));
         let id = |heading: &str| {
             let words =
                 heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-            crate::io::text::join(words, "-").to_lowercase()
+            join(words, "-").to_lowercase()
         };
         let markup = html! {
             (DOCTYPE)
@@ -46,11 +51,12 @@ impl ReportFolder<'_> {
                 body {
                     h1 { (title) }
                     p.subtitle { (subtitle) }
-                    @if sections.len() >= LONG_PAGE {
-                        nav aria-label="Contents" { @for (heading, _) in &sections { a href={ "#" (id(heading)) } { (heading) } " " } }
+                    @if sections.len() + folded.len() >= LONG_PAGE {
+                        nav aria-label="Contents" { @for (heading, _) in sections.iter().chain(&folded) { a href={ "#" (id(heading)) } { (heading) } " " } }
                     }
-                    (list(warnings, "warnings"))
+                    (opening)
                     @for (heading, body) in &sections { h2 id=(id(heading)) { (heading) } (body) }
+                    @for (heading, body) in &folded { details.section { summary { h2 id=(id(heading)) { (heading) } } (body) } }
                     footer { "Made by simstudy " (env!("CARGO_PKG_VERSION")) ". MSFA-X is by Shutta et al., arXiv:2210.12837." }
                 }
             }
@@ -68,16 +74,31 @@ impl ReportFolder<'_> {
     }
 
     /// Writes a figure's files, and returns it as it goes in a page.
-    pub(super) fn figure(&self, Figure { name, caption, svg }: Figure) -> Result<Markup> {
-        let svg = svg?;
-        let picture = Picture::new(&svg)?;
-        self.files.write(&format!("{name}.svg"), &svg)?;
-        self.files.write(&format!("{name}.png"), picture.png()?)?;
-        if self.with_pdf {
-            self.files.write(&format!("{name}.pdf"), picture.pdf()?)?;
+    pub(super) fn figure(&self, Figure { names, caption, svg }: Figure) -> Result<Markup> {
+        let (svg, extensions) = (svg?, self.formats.iter().map(|own| own.extension()));
+        let picture = self
+            .formats
+            .iter()
+            .any(|own| *own != Format::Svg)
+            .then(|| Picture::new(&svg))
+            .transpose()?;
+        for format in &self.formats {
+            let bytes = match (format, &picture) {
+                (Format::Png, Some(picture)) => picture.png()?,
+                (Format::Pdf, Some(picture)) => picture.pdf()?,
+                _ => svg.clone().into_bytes(),
+            };
+            names.iter().try_for_each(|name| {
+                self.files.write(&format!("{name}.{}", format.extension()), &bytes)
+            })?;
         }
-        let files = html! { span.file { (name) ".svg, .png" @if self.with_pdf { ", .pdf" } } };
+        let files = html! { span.file { (names[0]) "." (join(extensions, ", .")) } };
         Ok(html! { figure { (PreEscaped(svg)) figcaption { (caption) " " (files) } } })
+    }
+
+    /// Writes the pages of a figure in parallel, and returns each as it goes in a page.
+    pub(super) fn each_figure(&self, figures: Vec<Figure>) -> Result<Vec<Markup>> {
+        figures.into_par_iter().map(|own| self.figure(own)).collect()
     }
 
     /// A figure for each item, made in parallel.
@@ -95,15 +116,38 @@ pub(super) fn list(items: &[String], class: &str) -> Markup {
     html! { @if !items.is_empty() { ul class=(class) { @for item in items { li { (item) } } } } }
 }
 
+/// Something that opens on a click of its `summary`; nothing if `body` is empty.
+pub(super) fn folded(summary: &str, body: &Markup) -> Markup {
+    html! { @if !body.0.is_empty() { details { summary { (summary) } (body) } } }
+}
+
 pub(super) struct Figure {
-    /// A safe file name, without its extension.
-    name: String,
+    /// Safe file names, without their extensions. The figure is written under each.
+    names: Vec<String>,
     caption: String,
     svg: Result<String>,
 }
 
 impl Figure {
     pub(super) fn new(name: impl ToString, caption: impl ToString, svg: Result<String>) -> Self {
-        Self { name: name.to_string(), caption: caption.to_string(), svg }
+        Self { names: vec![name.to_string()], caption: caption.to_string(), svg }
+    }
+
+    /// A figure that goes on over several printed pages: `NAME`, `NAME-2`, …
+    pub(super) fn pages(names: &[String], caption: &str, svgs: Vec<Result<String>>) -> Vec<Self> {
+        let count = svgs.len();
+        let page = |(svg, number): (Result<String>, usize)| Self {
+            names: names
+                .iter()
+                .map(|name| if number > 1 { format!("{name}-{number}") } else { name.clone() })
+                .collect(),
+            caption: if count > 1 {
+                format!("Page {number} of {count}. {caption}")
+            } else {
+                caption.to_owned()
+            },
+            svg,
+        };
+        svgs.into_iter().zip(1..).map(page).collect()
     }
 }

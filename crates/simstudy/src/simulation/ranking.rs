@@ -6,13 +6,11 @@ use std::path::Path;
 
 use super::setting::{as_built_in, benchmark_names, is_benchmark_design};
 use super::store::Manifest;
-use super::summary::{Difference, Summary};
+use super::summary::{Contest, Scope, Summary};
 use crate::error::Result;
 use crate::io::sheet::{Field, Sheet};
 
 pub(crate) const METRIC: &str = "covariance.kl";
-/// With fewer replicates than this a paired test can tell hardly any two methods apart, so none is called level.
-pub(crate) const LEAST_REPLICATES: usize = 10;
 
 pub(crate) struct Ranking<'a> {
     /// In the benchmark's order.
@@ -38,7 +36,7 @@ pub(crate) struct Outcome {
     pub(crate) mcse: Option<f64>,
     /// The mean error over that of the design's best method, on the replicates that both have.
     pub(crate) ratio: Option<f64>,
-    /// Whether the method lacks no replicate, and is the best or a paired t test cannot tell it from that.
+    /// Whether no other method beats this one in a paired test.
     pub(crate) is_level: bool,
     /// The mean time of a fit.
     pub(crate) seconds: f64,
@@ -56,37 +54,33 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     (count > 0).then(|| sum / f64::from(count))
 }
 
-/// Each method's outcome in one design, from its error in each replicate and its mean time.
-fn outcomes(errors: &[Vec<Option<f64>>], seconds: impl Iterator<Item = f64>) -> Vec<Outcome> {
-    let lacking = |own: &[Option<f64>]| own.iter().filter(|value| value.is_none()).count();
-    // A method that gives up on the hard replicates must not become the best by that.
-    let standing = |own: &[Option<f64>]| {
-        (lacking(own), mean(own.iter().flatten().copied()).unwrap_or(f64::INFINITY))
-    };
-    let best = errors.iter().min_by(|a, b| {
-        let (a, b) = (standing(a), standing(b));
-        a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))
+/// Each method's outcome in one design, from its errors in the `contest` and its mean time.
+fn outcomes(
+    contest: Option<&Contest>,
+    replicates: usize,
+    seconds: impl Iterator<Item = f64>,
+) -> Vec<Outcome> {
+    let entrants = contest.map_or(&[][..], |own| &own.entrants);
+    let scored = entrants.iter().enumerate().filter_map(|(method, own)| {
+        Some((method, own.as_ref()?.lacking, own.as_ref()?.spread?.mean))
     });
-    let outcome = |(own, seconds): (&Vec<Option<f64>>, f64)| {
-        let both =
-            || own.iter().zip(best.into_iter().flatten()).filter_map(|(own, best)| own.zip(*best));
-        let gap = Difference::of_values(both().map(|(own, best)| own - best));
-        let alone = Difference::of_values(own.iter().flatten().copied());
-        let least_gap =
-            gap.interval.filter(|_| gap.count >= LEAST_REPLICATES).map(|(low, _)| low).or(gap.mean);
+    // The ratios are to the best of the methods that lack the fewest values, so that they cover the most replicates.
+    let base = scored.min_by(|a, b| a.1.cmp(&b.1).then(a.2.total_cmp(&b.2))).map(|own| own.0);
+    let outcome = |(method, seconds): (usize, f64)| {
+        let entrant = entrants.get(method).copied().flatten();
+        let (scored, spread) = entrant.map_or((0, None), |own| (own.scored, own.spread));
         Outcome {
-            scored: alone.count,
-            lacking: lacking(own),
-            error: alone.mean,
-            mcse: alone.mcse,
-            ratio: mean(both().map(|pair| pair.0))
-                .zip(mean(both().map(|pair| pair.1)))
-                .map(|(own, best)| own / best),
-            is_level: lacking(own) == 0 && least_gap.is_some_and(|gap| gap <= 0.0),
+            scored,
+            lacking: replicates - scored,
+            error: spread.map(|own| own.mean),
+            mcse: spread.and_then(|own| own.mean_mcse),
+            ratio: contest.zip(base).and_then(|(own, base)| own.duel(method, base).ratio()),
+            is_level: scored > 0
+                && contest.is_some_and(|own| own.is_best(method) || !own.is_ranked()),
             seconds,
         }
     };
-    errors.iter().zip(seconds).map(outcome).collect()
+    seconds.enumerate().map(outcome).collect()
 }
 
 impl RankedMethod {
@@ -117,33 +111,36 @@ impl RankedMethod {
 
 impl<'a> Ranking<'a> {
     /// `None` unless every design of the benchmark is among the summaries, each with the same methods.
-    pub(crate) fn of(summaries: &[&'a Summary]) -> Result<Option<Self>> {
+    pub(crate) fn of(summaries: &[&'a Summary]) -> Option<Self> {
         let find = |name: String| {
             summaries
                 .iter()
                 .copied()
                 .find(|own| own.manifest.setting == name && is_in_benchmark(&own.manifest))
         };
-        let Some(designs) = benchmark_names().map(find).collect::<Option<Vec<_>>>() else {
-            return Ok(None);
-        };
+        let designs = benchmark_names().map(find).collect::<Option<Vec<_>>>()?;
         let labels = designs[0].manifest.labels();
         if designs.iter().any(|own| own.manifest.labels() != labels) {
-            return Ok(None);
+            return None;
         }
         let unranked =
             |label: &&str| RankedMethod { label: (*label).to_owned(), outcomes: Vec::new() };
         let mut methods = Vec::from_iter(labels.iter().map(unranked));
         for design in &designs {
             let seconds = design.cells[0].methods.iter().map(|own| own.seconds / own.fits as f64);
-            let each = outcomes(&design.means_over_studies(METRIC)?, seconds);
+            let metric = design.manifest.metrics.iter().position(|own| own == METRIC)?;
+            let each = outcomes(
+                design.cells[0].contests.get(&(metric, Scope::Studies)),
+                design.manifest.replicates,
+                seconds,
+            );
             methods.iter_mut().zip(each).for_each(|(method, own)| method.outcomes.push(own));
         }
         let overall = |own: &RankedMethod| own.overall().unwrap_or(f64::INFINITY);
         methods.sort_by(|a, b| {
             b.is_complete().cmp(&a.is_complete()).then(overall(a).total_cmp(&overall(b)))
         });
-        Ok(Some(Self { designs, methods }))
+        Some(Self { designs, methods })
     }
 
     /// Whether this is the summary of one of the designs.
@@ -179,21 +176,18 @@ impl<'a> Ranking<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::simulation::score::measure::Better;
 
     #[test]
-    fn a_method_that_gives_up_on_hard_replicates_is_not_the_best() {
-        let steady = [1.0, 2.0, 9.0, 8.0].map(Some).repeat(3);
-        let quitter = [Some(1.0), Some(2.0), None, None].repeat(3);
-        let close = [1.5, 1.7, 9.2, 7.8].map(Some).repeat(3);
-        let behind = [1.5, 2.6, 9.4, 8.5].map(Some).repeat(3);
-        let found =
-            outcomes(&[quitter, steady, close, behind, vec![None; 12]], std::iter::repeat(1.0));
+    fn a_ratio_is_taken_on_the_replicates_that_both_methods_have() {
+        let quitter = [Some(1.0), Some(2.0), None, None];
+        let errors =
+            [quitter, [1.0, 2.0, 9.0, 8.0].map(Some), [1.5, 2.6, 9.4, 8.5].map(Some), [None; 4]];
+        let contest = Contest::new(&errors.map(|own| Some(own.repeat(3))), Better::Lower, 0.0);
+        let found = outcomes(Some(&contest), 12, [1.0; 4].into_iter());
         let ratios =
             Vec::from_iter(found.iter().map(|own| own.ratio.map(|ratio| (ratio * 1e3).round())));
-        assert_eq!(ratios, [Some(1000.0), Some(1000.0), Some(1010.0), Some(1100.0), None]);
-        assert_eq!(
-            Vec::from_iter(found.iter().map(|own| own.is_level)),
-            [false, true, true, false, false]
-        );
+        assert_eq!(ratios, [Some(1000.0), Some(1000.0), Some(1100.0), None]);
+        assert_eq!(Vec::from_iter(found.iter().map(|own| own.lacking)), [6, 0, 0, 12]);
     }
 }

@@ -16,9 +16,12 @@ use crate::error::{failure, input};
 use crate::external::Hosted;
 use crate::io::checked::Replicates;
 use crate::io::document::Node;
-use crate::report::simulation;
+use crate::io::formats::FormatFlags;
+use crate::report::simulation::{self, Style};
 use crate::simulation::ranking::Ranking;
-use crate::simulation::setting::{Added, BENCHMARK, Located, Overrides, is_benchmark, locate_all};
+use crate::simulation::setting::{
+    Added, BENCHMARK, Located, Overrides, ReportKeys, is_benchmark, locate_all,
+};
 use crate::simulation::store::{Shard, Store};
 use crate::simulation::summary::Summary;
 
@@ -87,7 +90,7 @@ impl Run {
         };
         let (work, reports) = (
             Work { methods, seed, allow_external },
-            Reports { reports: PathBuf::new(), no_report: true, pdf: false },
+            Reports { reports: PathBuf::new(), no_report: true, formats: FormatFlags::default() },
         );
         let flags = RunFlags { replicates, work, out, reports, fresh, retry_failed };
         let plans = flags.plans(
@@ -131,16 +134,23 @@ impl Run {
 
     /// What the command prints.
     pub fn overview(&self) -> String {
-        output::tables(&self.summary)
+        simulation::terminal::text(&self.summary)
     }
 
-    /// Writes the setting's report under `reports`, and returns its page.
+    /// Writes the setting's report under `reports`, and returns its page. `keys` are those of `[report]`.
     ///
     /// # Errors
-    /// If it cannot be written.
-    pub fn report(&self, reports: &Path, with_pdf: bool) -> Result<PathBuf, Error> {
-        simulation::write_setting(&self.summary, reports, with_pdf)?;
-        Ok(simulation::page_of(&self.summary.manifest.setting, reports))
+    /// If a key cannot be used, or the report cannot be written.
+    pub fn report(&self, reports: &Path, with_pdf: bool, keys: &Value) -> Result<PathBuf, Error> {
+        let run = &self.summary.manifest;
+        let style = Style::new(run, ReportKeys::with_given(run, keys)?);
+        simulation::write_setting(
+            &self.summary,
+            &style,
+            reports,
+            &FormatFlags::with_pdf(with_pdf),
+        )?;
+        Ok(simulation::page_of(&run.setting, reports))
     }
 }
 
@@ -170,7 +180,7 @@ impl Benchmark {
 
     fn ranking(designs: &[Arc<Run>]) -> crate::error::Result<Ranking<'_>> {
         let summaries = Vec::from_iter(designs.iter().map(|own| &own.summary));
-        Ranking::of(&summaries)?.ok_or_else(|| failure!("a design of the benchmark is missing"))
+        Ranking::of(&summaries).ok_or_else(|| failure!("a design of the benchmark is missing"))
     }
 
     /// What the command prints.
@@ -183,8 +193,14 @@ impl Benchmark {
     /// # Errors
     /// If they cannot be written.
     pub fn report(&self, reports: &Path, with_pdf: bool) -> Result<PathBuf, Error> {
-        self.designs.par_iter().try_for_each(|own| own.report(reports, with_pdf).map(drop))?;
-        Ok(simulation::write_benchmark(&Self::ranking(&self.designs)?, reports, with_pdf)?)
+        self.designs
+            .par_iter()
+            .try_for_each(|own| own.report(reports, with_pdf, &Value::Null).map(drop))?;
+        Ok(simulation::write_benchmark(
+            &Self::ranking(&self.designs)?,
+            reports,
+            &FormatFlags::with_pdf(with_pdf),
+        )?)
     }
 }
 

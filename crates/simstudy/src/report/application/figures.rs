@@ -6,6 +6,7 @@ use maud::{Markup, html};
 use super::{greatest, hub_contrasts};
 use crate::analysis::{Loadings, ModelResults, Results};
 use crate::error::Result;
+use crate::report::figure::Frame;
 use crate::report::figure::dots::{self, Dot};
 use crate::report::figure::{Series, curves, heatmap};
 use crate::report::page::{Figure, ReportFolder};
@@ -41,7 +42,7 @@ pub(super) fn scree(analysis: &Results, model: &ModelResults) -> Figure {
     let shown = (model.fit().model.counts().total() + 5).clamp(20, 60);
     let curve = |values: &Vec<f64>| {
         let leading = values.iter().take(shown).zip(1..);
-        leading.map(|(&y, x)| curves::Point { x: f64::from(x), y, band: (y, y) }).collect()
+        leading.map(|(&y, x)| curves::Point { x: f64::from(x), y }).collect()
     };
     let panel = curves::Panel { title: String::new(), curves: values.iter().map(curve).collect() };
     let series = Series::in_turn(&analysis.data.study_names);
@@ -58,7 +59,11 @@ pub(super) fn scree(analysis: &Results, model: &ModelResults) -> Figure {
         note,
         shares: false,
     };
-    let svg = curves::draw(&chart, &[curves::Row { heading: String::new(), panels: vec![panel] }]);
+    let svg = curves::draw(
+        Frame::default(),
+        &chart,
+        &[curves::Row { heading: String::new(), panels: vec![panel] }],
+    );
     Figure::new("scree", "Each study's leading eigenvalues.", svg)
 }
 

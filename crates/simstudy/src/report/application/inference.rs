@@ -9,6 +9,7 @@ use super::{FitReport, coverage, greatest};
 use crate::analysis::{Loadings, ModelResults, Results};
 use crate::error::Result;
 use crate::io::text::{compact, counted, fixed};
+use crate::report::figure::Frame;
 use crate::report::figure::heatmap;
 use crate::report::page::{Figure, ReportFolder};
 use crate::report::table::{Table, TableCell};
@@ -171,6 +172,7 @@ fn squares_figure(
     let (columns, matrices): (Vec<_>, Vec<_>) =
         squares.into_iter().map(|(label, matrix)| (label, Some(matrix))).unzip();
     let svg = heatmap::grid(
+        Frame::default(),
         title,
         scale,
         &columns,

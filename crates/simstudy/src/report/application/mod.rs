@@ -27,6 +27,7 @@ use crate::dataset::DataCopy;
 use crate::error::{Result, input};
 use crate::estimator::Target;
 use crate::io::folder::OutputFolder;
+use crate::io::formats::FormatFlags;
 use crate::io::message::option;
 use crate::io::text::some_of;
 use networks::Atlas;
@@ -146,7 +147,8 @@ pub struct Parts {
 
 pub(crate) fn write(report: &FitReport<'_>, out: &Path, parts: Parts) -> Result<()> {
     let folder = OutputFolder::open(out, "fit")?;
-    let pages = ReportFolder { files: &folder, with_pdf: parts.pdf };
+    let pages =
+        ReportFolder { files: &folder, formats: FormatFlags::with_pdf(parts.pdf).choose(None) };
     let (data, page) = rayon::join(
         || if parts.files { files::write(report, &folder) } else { Ok(()) },
         || {
@@ -251,5 +253,5 @@ fn write_page(
         Target::Whole => "Each study's whole network",
         _ => "Shared and study-specific networks",
     };
-    folder.page(title, &subtitle, &[], &sections)
+    folder.page(title, &subtitle, html! {}, &sections, &[])
 }

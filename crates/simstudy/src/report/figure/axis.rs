@@ -6,15 +6,15 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatte
 use plotters::coord::types::{RangedCoordf64, RangedCoordi64};
 use plotters::prelude::*;
 
-use super::canvas::size;
+use super::canvas::{LINE, size};
 use super::font::{Font, signed};
 use super::look::{GRID, INK};
 use super::{Area, Drawn};
-use crate::io::text::fixed;
+use crate::io::text::{compact, fixed};
 
 pub(super) type Plot<'a> = ChartContext<'a, SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
 
-const TICK: i32 = 20;
+pub(super) const TICK: i32 = 20;
 /// The height that a horizontal axis needs for its labels.
 pub(super) const BELOW: i32 = 130;
 
@@ -35,11 +35,25 @@ pub(super) fn padded((low, high): (f64, f64)) -> Range<f64> {
     low - spare..high + spare
 }
 
+/// Whether rising values spread out as they rise, so that they were most likely chosen as multiples.
+pub(super) fn are_multiples(levels: &[f64]) -> bool {
+    let [first, second, .., last] = *levels else { return false };
+    first > 0.0 && last >= 4.0 * first && last - levels[levels.len() - 2] > 1.9 * (second - first)
+}
+
+/// Writes a title upwards along the left of an area, on as many lines as it needs. Returns the rest of the area.
+pub(super) fn with_side_title<'a>(area: &Area<'a>, title: &str) -> Drawn<Area<'a>> {
+    let height = size(area).1;
+    let lines = Font::LABEL.lines(title, height - 40);
+    Font::LABEL.upwards().draw_lines(area, &lines, (35, height / 2))?;
+    Ok(area.split_horizontally(10 + LINE * lines.len() as i32).1)
+}
+
 /// A linear axis with labelled ticks. A row or a group is a tick with a name.
 #[derive(Clone)]
 pub(super) struct Axis {
     coordinate: RangedCoordf64,
-    ticks: Vec<(f64, String)>,
+    pub(super) ticks: Vec<(f64, String)>,
 }
 
 impl Axis {
@@ -74,6 +88,42 @@ impl Axis {
         };
         let values = points.iter().map(|&point| point as f64 * unit);
         Self::with_ticks(range, values.map(|value| (value, signed(&label(value)))))
+    }
+
+    /// An axis of the natural logarithms of positive values, with at most about `most` ticks.
+    pub(super) fn logarithms(range: Range<f64>, most: i32) -> Self {
+        let decade = |logarithm: f64| (logarithm / std::f64::consts::LN_10).floor() as i32;
+        let decades = decade(range.start)..=decade(range.end);
+        let at_multiples = |multiples: &[u8]| {
+            let each = decades
+                .clone()
+                .flat_map(|power| multiples.iter().map(move |own| format!("{own}e{power}")));
+            Vec::from_iter(
+                each.flat_map(|own| own.parse::<f64>()).filter(|own| range.contains(&own.ln())),
+            )
+        };
+        let mut choices = [&[1, 2, 5][..], &[1, 3], &[1]]
+            .map(at_multiples)
+            .into_iter()
+            .filter(|own| own.len() > 1)
+            .peekable();
+        let mut values = choices.peek().cloned().unwrap_or_default();
+        for fewer in choices {
+            values = if values.len() > most as usize { fewer } else { values };
+        }
+        if values.is_empty() {
+            // Within so short a range, round numbers are about evenly spaced in their logarithms too.
+            let ticks = Self::numbers(range.start.exp()..range.end.exp(), most).ticks;
+            return Self::with_ticks(
+                range,
+                ticks.into_iter().map(|(value, label)| (value.ln(), label)),
+            );
+        }
+        let every = values.len().div_ceil(most.max(2) as usize + 1);
+        Self::with_ticks(
+            range,
+            values.into_iter().step_by(every).map(|own| (own.ln(), signed(&compact(own)))),
+        )
     }
 
     /// The width that its labels need on the left.

@@ -4,7 +4,7 @@ use plotters::prelude::*;
 
 use super::Drawn;
 use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, Canvas, WIDTH, part};
+use super::canvas::{self, Canvas, Frame, part};
 use super::font::{Font, signed};
 use super::look::{GRID, INK, MUTED, Series, blend};
 use crate::error::Result;
@@ -44,14 +44,14 @@ pub(crate) struct Block {
     pub(crate) one_scale: bool,
 }
 
-pub(crate) fn draw(title: &str, blocks: &[Block], note: &str) -> Result<String> {
-    canvas::draw(title, |canvas| {
-        blocks.iter().try_for_each(|block| draw_block(canvas, block))?;
+pub(crate) fn draw(frame: Frame, title: &str, blocks: &[Block], note: &str) -> Result<String> {
+    canvas::draw(frame, title, |canvas| {
+        blocks.iter().try_for_each(|block| draw_block(canvas, frame.width(), block))?;
         canvas.footnote(note)
     })
 }
 
-fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
+fn draw_block(canvas: &mut Canvas<'_>, full_width: i32, block: &Block) -> Drawn {
     // Each row with its middle, counted in rows from the top.
     let (mut rows, mut tops) = (Vec::new(), Vec::new());
     for (g, group) in block.groups.iter().enumerate() {
@@ -65,11 +65,15 @@ fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
     let down = |rows: f64| (rows * f64::from(ROW)) as i32;
     let (header, body) = (canvas.band(210), canvas.band(down(length) + BELOW + 20));
     let name_room =
-        Font::SMALL.bold().widest(block.groups.iter().map(|group| &group.name)).min(700);
-    let label_room = Font::SMALL.widest(rows.iter().map(|(row, _)| &row.series.label)).min(1000);
+        Font::SMALL.bold().widest(block.groups.iter().map(|group| &group.name)).min(full_width / 5);
+    let label_room =
+        Font::SMALL.widest(rows.iter().map(|(row, _)| &row.series.label)).min(full_width / 3);
     let left = name_room + 40 + label_room;
     for (group, &top) in block.groups.iter().zip(&tops) {
-        body.draw(&PathElement::new([(0, down(top)), (WIDTH, down(top))], GRID.stroke_width(5)))?;
+        body.draw(&PathElement::new(
+            [(0, down(top)), (full_width, down(top))],
+            GRID.stroke_width(5),
+        ))?;
         let at = (0, down(top + GAP / 2.0 + 0.5));
         Font::SMALL.bold().left().draw(&body, &group.name, at, name_room)?;
     }
@@ -77,7 +81,7 @@ fn draw_block(canvas: &mut Canvas<'_>, block: &Block) -> Drawn {
         Font::SMALL.right().draw(&body, &row.series.label, (left, down(*y)), label_room)?;
     }
 
-    let step = (WIDTH - left) / block.columns.len() as i32;
+    let step = (full_width - left) / block.columns.len() as i32;
     for (c, (title, subtitle)) in block.columns.iter().enumerate() {
         let (start, width) = (left + 60 + c as i32 * step, step - 70);
         Font::SMALL.bold().draw(&header, title, (start + width / 2, 70), step)?;

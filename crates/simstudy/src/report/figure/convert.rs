@@ -77,15 +77,16 @@ impl Picture {
     }
 }
 
-/// Drops the alpha channel in place, four pixels at a time. A figure's width is a multiple of four.
+/// Drops the alpha channel in place, four pixels at a time.
 fn without_alpha(mut bytes: Vec<u8>) -> Vec<u8> {
-    let fours = bytes.len() / 16;
+    let (pixels, fours) = (bytes.len() / 4, bytes.len().div_ceil(16));
+    bytes.resize(16 * fours, 0);
     for four in 0..fours {
         let [r0, g0, b0, _, r1, g1, b1, _, r2, g2, b2, _, r3, g3, b3, _] =
             bytes.as_chunks().0[four];
         bytes.as_chunks_mut().0[four] = [r0, g0, b0, r1, g1, b1, r2, g2, b2, r3, g3, b3];
     }
-    bytes.truncate(12 * fours);
+    bytes.truncate(3 * pixels);
     bytes
 }
 

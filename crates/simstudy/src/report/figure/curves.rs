@@ -1,10 +1,8 @@
-//! Lines against a number, with bands: a metric over a sweep, a ROC curve or a scree plot.
-
-use plotters::prelude::*;
+//! Lines against a number: a ROC curve or a scree plot.
 
 use super::Drawn;
-use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, WIDTH, size};
+use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot, with_side_title};
+use super::canvas::{self, Frame, LINE, size};
 use super::font::{Font, signed};
 use super::look::Series;
 use crate::error::Result;
@@ -14,7 +12,6 @@ use crate::io::text::compact;
 pub(crate) struct Point {
     pub(crate) x: f64,
     pub(crate) y: f64,
-    pub(crate) band: (f64, f64),
 }
 
 pub(crate) struct Panel {
@@ -39,14 +36,8 @@ pub(crate) struct Chart<'a> {
     pub(crate) shares: bool,
 }
 
-/// Levels that spread out as they rise were most likely chosen as multiples.
-fn are_multiples(levels: &[f64]) -> bool {
-    let [first, second, .., last] = *levels else { return false };
-    first > 0.0 && last >= 8.0 * first && last - levels[levels.len() - 2] > 2.0 * (second - first)
-}
-
 /// All panels share both scales.
-pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
+pub(crate) fn draw(frame: Frame, chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
     let panels = || rows.iter().flat_map(|row| &row.panels);
     let points = || panels().flat_map(|panel| &panel.curves).flatten();
     let mut levels: Vec<f64> = if chart.shares {
@@ -56,37 +47,38 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
     };
     levels.sort_by(f64::total_cmp);
     levels.dedup();
-    let logarithmic = are_multiples(&levels);
-    let place = |x: f64| if logarithmic { x.ln() } else { x };
-    let x_title = format!("{}{}", chart.x_title, if logarithmic { " (log scale)" } else { "" });
-    let range = padded(extent(levels.iter().map(|&x| place(x))).unwrap_or((0.0, 1.0)));
-    let x = Axis::with_ticks(range, levels.iter().map(|&x| (place(x), signed(&compact(x)))));
-    let heights = extent(points().flat_map(|point| [point.y, point.band.0, point.band.1]));
-    let columns = rows.iter().map(|row| row.panels.len()).fold(1, usize::max).min(3);
+    let range = padded(extent(levels.iter().copied()).unwrap_or((0.0, 1.0)));
+    let x = Axis::with_ticks(range, levels.iter().map(|&x| (x, signed(&compact(x)))));
+    let heights = extent(points().map(|point| point.y));
+    let columns =
+        rows.iter().map(|row| row.panels.len()).fold(1, usize::max).min(frame.panels_across());
     // Six rows of curves are to fit on a printed page.
     let height = if rows.len() > 1 { (5700 / rows.len() as i32).clamp(950, 1400) } else { 1800 };
     let heights = heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0));
     let y = Axis::numbers(padded(heights), (height / 200).min(7));
 
-    canvas::draw(chart.title, |canvas| {
+    canvas::draw(frame, chart.title, |canvas| {
         let is_drawn = |s: &usize| panels().any(|panel| !panel.curves[*s].is_empty());
         canvas.legend((0..chart.series.len()).filter(is_drawn).map(|s| &chart.series[s]))?;
         for row in rows {
             if !row.heading.is_empty() {
-                Font::HEADING.left().draw(&canvas.band(150), &row.heading, (0, 105), WIDTH)?;
+                let lines = Font::HEADING.lines(&row.heading, frame.width());
+                Font::HEADING.left().draw_lines(
+                    &canvas.band(50 + LINE * lines.len() as i32),
+                    &lines,
+                    (0, 105),
+                )?;
             }
             for panels in row.panels.chunks(columns) {
-                let (side, rest) = canvas.band(height).split_horizontally(110);
-                let at = (35, height / 2 - 50);
-                Font::LABEL.upwards().draw(&side, chart.y_title, at, height - 140)?;
+                let rest = with_side_title(&canvas.band(height), chart.y_title)?;
                 for (panel, area) in panels.iter().zip(rest.split_evenly((1, columns))) {
                     let (left, right) = (y.label_room(), size(&area).0 - 50);
-                    for (text, y) in [(&panel.title, 100), (&x_title, height - 90)] {
+                    for (text, y) in [(&panel.title[..], 100), (chart.x_title, height - 90)] {
                         Font::LABEL.draw(&area, text, (left.midpoint(right), y), right - left)?;
                     }
                     let inner = area.margin(170, 150, 0, 50);
                     let plot = plot(&inner, (x.clone(), y.clone()), (left, BELOW), Grid::Y)?;
-                    draw_curves(&plot, &panel.curves, chart.series, place)?;
+                    draw_curves(&plot, &panel.curves, chart.series)?;
                 }
             }
         }
@@ -94,27 +86,13 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
     })
 }
 
-fn draw_curves(
-    plot: &Plot<'_>,
-    curves: &[Vec<Point>],
-    series: &[Series],
-    place: impl Fn(f64) -> f64,
-) -> Drawn {
+fn draw_curves(plot: &Plot<'_>, curves: &[Vec<Point>], series: &[Series]) -> Drawn {
     /// A longer curve has only `FEW_MARKERS`, and the series take turns along it.
     const MOST_MARKERS: usize = 40;
     const FEW_MARKERS: usize = 4;
     let each = || curves.iter().zip(series.iter().map(|series| series.look));
-    for (curve, look) in each().filter(|(curve, _)| curve.iter().any(|p| p.band.0 < p.band.1)) {
-        let upper = curve.iter().rev().map(|p| (place(p.x), p.band.1));
-        let outline: Vec<_> = curve.iter().map(|p| (place(p.x), p.band.0)).chain(upper).collect();
-        if curve.len() > 1 {
-            plot.plotting_area().draw(&Polygon::new(outline, look.colour.mix(0.2)))?;
-        } else {
-            line(plot, outline, look.line(8))?;
-        }
-    }
     for (curve, look) in each() {
-        line(plot, curve.iter().map(|p| (place(p.x), p.y)).collect::<Vec<_>>(), look.line(10))?;
+        line(plot, curve.iter().map(|p| (p.x, p.y)).collect::<Vec<_>>(), look.line(10))?;
     }
     for (s, (curve, look)) in each().enumerate() {
         let is_long = curve.len() > MOST_MARKERS;
@@ -122,7 +100,7 @@ fn draw_curves(
         // Earlier series get larger markers, so that they show from under one that agrees with them.
         let radius = if is_long { 22 } else { 17 + 5 * (curves.len() - 1 - s).min(3) as i32 };
         for point in curve.iter().skip((s + 1) * every / (curves.len() + 1)).step_by(every) {
-            look.mark(plot.plotting_area(), (place(point.x), point.y), radius)?;
+            look.mark(plot.plotting_area(), (point.x, point.y), radius)?;
         }
     }
     Ok(())

@@ -3,7 +3,7 @@
 use plotters::prelude::*;
 
 use super::axis::{Axis, BELOW, Grid, extent, line, padded, plot};
-use super::canvas::{self, WIDTH, part};
+use super::canvas::{self, Frame, WIDTH, part};
 use super::font::Font;
 use super::look::{GRID, Look, MUTED, Series};
 use crate::error::Result;
@@ -47,7 +47,7 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
     let left = names.label_room();
     let step = (WIDTH - left + GAP) / panels.len().max(1) as i32;
 
-    canvas::draw(chart.title, |canvas| {
+    canvas::draw(Frame::default(), chart.title, |canvas| {
         canvas.legend(drawn.iter().map(|&s| &chart.series[s]))?;
         let height = row_height * chart.rows.len() as i32 + BELOW;
         let (header, body) = (canvas.band(160), canvas.band(height));

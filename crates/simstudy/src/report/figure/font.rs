@@ -7,8 +7,10 @@ use plotters::style::register_font;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthChar;
 
+use super::canvas::LINE;
 use super::look::{INK, MUTED};
 use super::{Area, Drawn};
+use crate::io::text::{printable, wrap};
 
 const FAMILY: &str = "DejaVu Sans, Helvetica, Arial, sans-serif";
 /// plotters divides a font's size by this to get its em.
@@ -97,7 +99,7 @@ impl Font {
     /// The text, cut in the middle if it is wider than `room`: long names often differ at the end.
     pub(super) fn fit(self, text: &str, room: i32) -> String {
         const MOST_LETTERS: usize = 200;
-        let whole = crate::io::text::printable(text);
+        let whole = printable(text);
         let letters: Vec<char> = whole.chars().collect();
         if letters.len() <= MOST_LETTERS && self.width(&whole) <= room {
             return whole;
@@ -111,9 +113,41 @@ impl Font {
         fitting.checked_sub(1).map(cut).unwrap_or_default()
     }
 
+    /// The whole text, on as many lines of `room` as it needs. A word that is too wide alone is broken.
+    pub(super) fn lines(self, text: &str, room: i32) -> Vec<String> {
+        let mut lines = Vec::new();
+        for line in wrap(&printable(text), |line| self.width(line) <= room) {
+            let mut rest = &line[..];
+            while !rest.is_empty() {
+                let ends = Vec::from_iter(
+                    rest.char_indices().map(|(at, letter)| at + letter.len_utf8()).take(1000),
+                );
+                let end =
+                    ends[ends.partition_point(|&end| self.width(&rest[..end]) <= room).max(1) - 1];
+                let after_hyphen = rest[..end].rfind('-').filter(|&at| at > 0 && end < rest.len());
+                let (first, later) = rest.split_at(after_hyphen.map_or(end, |at| at + 1));
+                lines.push(first.to_owned());
+                rest = later;
+            }
+        }
+        lines
+    }
+
+    /// Draws the text, cut to fit its room.
     pub(super) fn draw(self, area: &Area<'_>, text: &str, at: (i32, i32), room: i32) -> Drawn {
-        let text = self.fit(text, room);
-        Ok(if text.is_empty() { Ok(()) } else { area.draw_text(&text, &self.style(), at) }?)
+        self.put(area, &self.fit(text, room), at)
+    }
+
+    /// Draws text that is printable, and is known to fit.
+    pub(super) fn put(self, area: &Area<'_>, text: &str, at: (i32, i32)) -> Drawn {
+        Ok(if text.is_empty() { Ok(()) } else { area.draw_text(text, &self.style(), at) }?)
+    }
+
+    /// Draws some [`lines`](Self::lines), the first of them at `(x, y)`.
+    pub(super) fn draw_lines(self, area: &Area<'_>, lines: &[String], (x, y): (i32, i32)) -> Drawn {
+        lines.iter().zip((0..).step_by(LINE as usize)).try_for_each(|(line, offset)| {
+            self.put(area, line, if self.upwards { (x + offset, y) } else { (x, y + offset) })
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 use plotters::prelude::*;
 
 use super::axis::{Axis, BELOW, Grid, plot};
-use super::canvas::{self, Canvas, WIDTH, part, size};
+use super::canvas::{self, Canvas, Frame, WIDTH, part, size};
 use super::font::Font;
 use super::look::{MUTED, diverging};
 use super::{Area, Drawn};
@@ -26,6 +26,7 @@ pub(crate) enum Run {
 
 /// Square matrices over the variables, in a grid. The first row sets the scale, unless it is all 0.
 pub(crate) fn grid(
+    frame: Frame,
     title: &str,
     scale_title: &str,
     columns: &[String],
@@ -43,7 +44,7 @@ pub(crate) fn grid(
     let step = ((WIDTH - 140) / above.len() as i32).min((2300 / beside.len() as i32).max(1250));
     let (left, side) = ((WIDTH - step * above.len() as i32) / 2 + 80, step - GAP);
 
-    canvas::draw(title, |canvas| {
+    canvas::draw(frame.scaled(), title, |canvas| {
         let header = canvas.band(135);
         for (label, x) in above.iter().zip((left..).step_by(step as usize)) {
             Font::HEADING.draw(&header, label, (x + side / 2, 65), step - 25)?;
@@ -93,7 +94,7 @@ pub(crate) fn labelled(
         (Font::SMALL.upwards().left(), longest + 70, 35)
     };
 
-    canvas::draw(title, |canvas| {
+    canvas::draw(Frame::default(), title, |canvas| {
         let (header, body) = (canvas.band(header_height), canvas.band(height + 50));
         for (column, c) in columns.iter().zip(0..).step_by(72_usize.div_ceil(step as usize)) {
             let at = (left + c * step + step / 2, header_height - lift);

@@ -7,13 +7,14 @@ use plotters::prelude::*;
 
 use super::Drawn;
 use crate::estimator::built_in;
+use crate::simulation::setting::Colour;
 
 pub(super) const INK: RGBColor = RGBColor(26, 26, 26);
 pub(super) const MUTED: RGBColor = RGBColor(105, 105, 105);
 pub(super) const GRID: RGBColor = RGBColor(228, 228, 228);
 
 /// The colours of the methods that are not built in, and so have no look of their own.
-const OTHERS: [RGBColor; 13] = [
+const OTHERS: [RGBColor; 11] = [
     RGBColor(255, 127, 0),
     RGBColor(153, 153, 51),
     RGBColor(231, 41, 138),
@@ -25,8 +26,6 @@ const OTHERS: [RGBColor; 13] = [
     RGBColor(150, 140, 235),
     RGBColor(0, 200, 215),
     RGBColor(92, 51, 23),
-    RGBColor(190, 190, 190),
-    RGBColor(253, 205, 172),
 ];
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart, for series that are not methods.
@@ -76,8 +75,11 @@ const SHAPES: [Shape; 13] = [
 pub(crate) struct Look {
     pub(super) colour: RGBColor,
     shape: Shape,
+    /// Whether this is the series that the others are compared with.
+    pub(crate) stands_out: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Series {
     pub(crate) label: String,
     pub(crate) look: Look,
@@ -93,38 +95,61 @@ impl Series {
 
 impl Look {
     pub(crate) fn nth(index: usize) -> Self {
-        Self { colour: IN_TURN[index % IN_TURN.len()], shape: SHAPES[index % SHAPES.len()] }
+        Self {
+            colour: IN_TURN[index % IN_TURN.len()],
+            shape: SHAPES[index % SHAPES.len()],
+            stands_out: false,
+        }
     }
 
     pub(super) const fn dot(colour: RGBColor) -> Self {
-        Self { colour, shape: CIRCLE }
+        Self { colour, shape: CIRCLE, stands_out: false }
     }
 
-    /// A method's colour follows from its label alone. So does its marker, unless another of these has that.
-    pub(crate) fn of_methods(labels: &[&str]) -> Vec<Self> {
+    /// The looks of methods, some of which have a `given` colour. Each other gets the colour and the marker that
+    /// follow from its label, unless another method here has that marker or a colour like it.
+    pub(crate) fn of_methods(labels: &[&str], given: &[Option<Colour>]) -> Vec<Self> {
         let built_in =
             |label: &str| Some(built_in::entries().find(|entry| entry.name == label)?.look);
-        let mut taken: Vec<usize> =
+        let mut markers: Vec<usize> =
             labels.iter().filter_map(|label| Some(built_in(label)?.1)).collect();
-        let look = |label: &&str| {
-            if let Some((colour, marker)) = built_in(label) {
-                let [_, red, green, blue] = colour.to_be_bytes();
-                return Self { colour: RGBColor(red, green, blue), shape: SHAPES[marker] };
-            }
-            let [colour, usual, ..] = blake3::hash(label.as_bytes()).as_bytes().map(usize::from);
-            let mut shapes = (usual..usual + SHAPES.len()).map(|index| index % SHAPES.len());
-            let shape =
-                shapes.find(|shape| !taken.contains(shape)).unwrap_or(taken.len() % SHAPES.len());
-            taken.push(shape);
-            Self { colour: OTHERS[colour % OTHERS.len()], shape: SHAPES[shape] }
+        let mut colours = Vec::from_iter(
+            given
+                .iter()
+                .map(|own| own.map(|Colour([red, green, blue])| RGBColor(red, green, blue))),
+        );
+        let by_user = Vec::from_iter(colours.iter().flatten().copied());
+        for (label, colour) in labels.iter().zip(&mut colours) {
+            let usual = built_in(label)
+                .map(|own| own.0.to_be_bytes())
+                .map(|[_, red, green, blue]| RGBColor(red, green, blue));
+            *colour = colour.or(usual.filter(|own| !by_user.contains(own)));
+        }
+        let mut taken = Vec::from_iter(colours.iter().flatten().copied());
+        let look = |(label, colour): (&&str, Option<RGBColor>)| {
+            let [usual_colour, usual_marker, ..] =
+                blake3::hash(label.as_bytes()).as_bytes().map(usize::from);
+            let marker = built_in(label).map_or_else(
+                || {
+                    let mut each = (usual_marker..usual_marker + SHAPES.len())
+                        .map(|index| index % SHAPES.len());
+                    let free = each
+                        .find(|own| !markers.contains(own))
+                        .unwrap_or(markers.len() % SHAPES.len());
+                    markers.push(free);
+                    free
+                },
+                |own| own.1,
+            );
+            let colour = colour.unwrap_or_else(|| unlike(&taken, usual_colour));
+            taken.push(colour);
+            Self { colour, shape: SHAPES[marker], stands_out: false }
         };
-        labels.iter().map(look).collect()
+        labels.iter().zip(colours).map(look).collect()
     }
 
-    /// The colour as `#RRGGBB`.
-    pub(crate) fn hex(self) -> String {
-        let RGBColor(red, green, blue) = self.colour;
-        format!("#{red:02X}{green:02X}{blue:02X}")
+    pub(crate) fn colour(self) -> Colour {
+        Colour([self.colour.0, self.colour.1, self.colour.2])
     }
 
     /// The marker in white, to go on its own colour.
@@ -162,6 +187,25 @@ impl Look {
     }
 }
 
+/// The first of [`OTHERS`] from `start` on that is clearly unlike all those `taken`, or else the colour that is
+/// the least like them.
+fn unlike(taken: &[RGBColor], start: usize) -> RGBColor {
+    const CLEARLY: u32 = 150;
+    let distance = |RGBColor(red, green, blue): &RGBColor| {
+        let each = taken
+            .iter()
+            .map(|own| [red.abs_diff(own.0), green.abs_diff(own.1), blue.abs_diff(own.2)]);
+        each.map(|gaps| gaps.into_iter().map(u32::from).sum()).min().unwrap_or(u32::MAX)
+    };
+    let mut listed = (start..start + OTHERS.len()).map(|index| OTHERS[index % OTHERS.len()]);
+    let lattice =
+        (0..216_u8).map(|index| RGBColor(index / 36 * 42, index / 6 % 6 * 36, index % 6 * 42));
+    listed
+        .find(|own| distance(own) >= CLEARLY)
+        .or_else(|| lattice.max_by_key(distance))
+        .unwrap_or(INK)
+}
+
 pub(super) fn blend(from: RGBColor, to: RGBColor, share: f64) -> RGBColor {
     let mix =
         |from: u8, to: u8| (f64::from(from) * (1.0 - share) + f64::from(to) * share + 0.5) as u8;
@@ -179,13 +223,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_method_keeps_its_colour_in_any_company_and_has_a_marker_of_its_own() {
-        let named = ["mine", "glasso", "yours", "ridge", "msfax-auto"];
-        let labels = [&named[..], &["a", "b", "c", "d", "e", "jgl", "f", "g"]].concat();
-        let together = Look::of_methods(&labels);
-        for (index, (label, look)) in labels.iter().zip(&together).enumerate() {
-            assert_eq!(Look::of_methods(&[label])[0].colour, look.colour);
-            assert!(together[..index].iter().all(|other| other.shape != look.shape), "{label}");
+    fn no_two_methods_share_a_colour_and_the_first_thirteen_have_markers_of_their_own() {
+        let named = ["mine", "glasso", "yours", "ridge", "msfax-auto", "jgl"].map(String::from);
+        let names = Vec::from_iter(named.into_iter().chain((6..100).map(|own| format!("m{own}"))));
+        let (labels, mut given) = (Vec::from_iter(names.iter().map(String::as_str)), [None; 100]);
+        given[0] = Some(Look::of_methods(&["glasso"], &[None])[0].colour());
+        let looks = Look::of_methods(&labels, &given);
+        assert_eq!(Some(looks[0].colour()), given[0]);
+        assert_eq!(looks[5], Look::of_methods(&["jgl"], &[None])[0]);
+        for (index, look) in looks.iter().enumerate() {
+            assert!(looks[..index].iter().all(|other| other.colour != look.colour), "{index}");
+            assert!(index >= 13 || looks[..index].iter().all(|other| other.shape != look.shape));
         }
     }
 
@@ -194,7 +242,8 @@ mod tests {
         let luma = |RGBColor(r, g, b)| {
             0.2126 * f64::from(r) + 0.7152 * f64::from(g) + 0.0722 * f64::from(b)
         };
-        let looks = Look::of_methods(&["msfax-true", "msfax-est", "msfax-auto", "glasso"]);
+        let looks =
+            Look::of_methods(&["msfax-true", "msfax-est", "msfax-auto", "glasso"], &[None; 4]);
         let mut greys: Vec<f64> = looks.iter().map(|look| luma(look.colour)).collect();
         greys.sort_by(f64::total_cmp);
         assert!(greys.windows(2).all(|pair| pair[1] - pair[0] > 40.0), "{greys:?}");

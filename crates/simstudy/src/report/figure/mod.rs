@@ -1,6 +1,6 @@
 //! Figures. plotters draws each as SVG, from which resvg makes the PNG and krilla the PDF.
 //!
-//! A unit is a tenth of a point, since plotters' coordinates are whole numbers. A figure is 7 inches wide.
+//! In the usual [`Frame`] a unit is a tenth of a point, since plotters' coordinates are whole numbers.
 
 mod axis;
 pub(super) mod bars;
@@ -9,16 +9,18 @@ mod convert;
 pub(super) mod curves;
 pub(super) mod dots;
 mod font;
+pub(super) mod grid;
 pub(super) mod heatmap;
 mod layout;
 mod look;
 pub(super) mod network;
+pub(super) mod scatter;
 pub(super) mod tiles;
 pub(super) mod violin;
 
+pub(super) use canvas::Frame;
 pub(super) use convert::Picture;
-pub(crate) use look::Look;
-pub(super) use look::Series;
+pub(super) use look::{Look, Series};
 
 type Area<'a> =
     plotters::prelude::DrawingArea<plotters::prelude::SVGBackend<'a>, plotters::coord::Shift>;

@@ -3,7 +3,7 @@
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
-use super::canvas::{self, Canvas, WIDTH};
+use super::canvas::{self, Canvas, Frame, WIDTH};
 use super::font::{Font, signed};
 use super::layout::{self, Link};
 use super::look::{Look, Series, diverging};
@@ -88,7 +88,7 @@ impl<'a> Map<'a> {
     }
 
     pub(crate) fn draw(&self, title: &str, network: &Network, note: &str) -> Result<String> {
-        canvas::draw(title, |canvas| {
+        canvas::draw(Frame::default(), title, |canvas| {
             canvas.legend(&self.classes)?;
             canvas.band(40);
             let area = canvas.band(self.height);

@@ -2,7 +2,7 @@
 
 use plotters::prelude::*;
 
-use super::canvas::{self, WIDTH};
+use super::canvas::{self, Frame, WIDTH};
 use super::font::Font;
 use super::look::{GRID, INK, blend};
 use crate::error::Result;
@@ -48,7 +48,7 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
         false => (Font::SMALL.upwards().left(), (longest + 70).max(220), 35),
     };
 
-    canvas::draw(chart.title, |canvas| {
+    canvas::draw(Frame::default(), chart.title, |canvas| {
         let header = canvas.band(height);
         for (column, c) in chart.columns.iter().zip(0..).step_by(72_usize.div_ceil(step as usize)) {
             font.draw(&header, column, (left + c * step + step / 2, height - lift), longest)?;

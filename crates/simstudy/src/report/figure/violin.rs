@@ -6,8 +6,8 @@ use msfax_core::stats::quantile;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
-use super::axis::{Axis, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, part, size};
+use super::axis::{Axis, Grid, Plot, extent, line, padded, plot, with_side_title};
+use super::canvas::{self, Frame, part, size};
 use super::font::{Font, signed};
 use super::look::{GRID, INK, Look, MUTED, Series};
 use super::{Area, Drawn};
@@ -33,19 +33,19 @@ impl Panel<'_> {
 }
 
 pub(crate) fn draw(
+    frame: Frame,
     title: &str,
     axis_title: &str,
     series: &[Series],
     panels: &[Panel<'_>],
     columns: usize,
 ) -> Result<String> {
-    canvas::draw(title, |canvas| {
+    canvas::draw(frame, title, |canvas| {
         let is_drawn = |s: &usize| panels.iter().flat_map(Panel::violins).any(|(own, _)| own == s);
         canvas.legend((0..series.len()).filter(is_drawn).map(|s| &series[s]))?;
         let (height, mut broken) = (if panels.len() > 2 * columns { 1200 } else { 1750 }, false);
         for row in panels.chunks(columns) {
-            let (side, rest) = canvas.band(height).split_horizontally(110);
-            Font::LABEL.upwards().draw(&side, axis_title, (35, height / 2), height - 40)?;
+            let rest = with_side_title(&canvas.band(height), axis_title)?;
             for (panel, area) in row.iter().zip(rest.split_evenly((1, columns))) {
                 broken |= draw_panel(&area.margin(0, 0, 0, 35), panel, series)?;
             }

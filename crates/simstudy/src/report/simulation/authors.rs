@@ -25,7 +25,7 @@ const STUDIES: &str = "studies";
 
 /// Our means and theirs, for a published design that is unchanged but for its seed, replicates, methods
 /// and metrics.
-pub(crate) fn beside_authors(summary: &Summary) -> Option<Table> {
+pub(super) fn beside_authors(summary: &Summary) -> Option<Table> {
     let run = &summary.manifest;
     let of_setting = |rows: &'static Rows| {
         rows.iter().filter(|(_, cells)| cells[0] == run.setting).map(|(_, cells)| &cells[1..])

@@ -4,15 +4,16 @@ use std::path::{Path, PathBuf};
 
 use maud::html;
 
+use super::view::BEST_RULE;
 use super::warnings;
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
-use crate::io::message::Dialect;
+use crate::io::formats::FormatFlags;
 use crate::io::text::{counted, fixed, join, significant, some_of};
 use crate::report::figure::tiles::{self, Tile};
 use crate::report::page::{Figure, ReportFolder, list};
 use crate::report::table::{Table, TableCell};
-use crate::simulation::ranking::{LEAST_REPLICATES, Outcome, RankedMethod, Ranking};
+use crate::simulation::ranking::{Outcome, RankedMethod, Ranking};
 use crate::simulation::setting::{BENCHMARK, Design};
 
 /// In the figure, a tile is white from this ratio on.
@@ -34,20 +35,23 @@ fn ratio_text(ratio: f64) -> String {
     }
 }
 
+fn dagger(outcome: &Outcome) -> &'static str {
+    if outcome.lacking > 0 { "†" } else { "" }
+}
+
 fn marked_label(method: &RankedMethod) -> String {
     format!("{}{}", method.label, if method.is_complete() { "" } else { " †" })
 }
 
 /// Which methods count as level with the best.
 fn level_rule(ranking: &Ranking<'_>) -> String {
-    match ranking.designs[0].manifest.replicates {
-        ..LEAST_REPLICATES => format!(
-            "With under {LEAST_REPLICATES} replicates, no other method counts as level with the best."
-        ),
-        count => format!(
-            "A method is level with the best if a paired t test of the {count} replicates cannot tell them apart at 5%."
-        ),
-    }
+    const FEW: usize = 10;
+    let weak = if ranking.designs[0].manifest.replicates < FEW {
+        " With so few replicates, that test can tell few methods apart."
+    } else {
+        ""
+    };
+    format!("A method is best or level if {BEST_RULE}.{weak}")
 }
 
 /// Which methods lack values, and where; empty if none does.
@@ -104,14 +108,22 @@ fn winners_table(ranking: &Ranking<'_>) -> Table {
     let mut table =
         Table::new("The best method of each design", ["Design", "Best", "KL", "Level with it"]);
     for design in 0..ranking.designs.len() {
-        let each = ranking.methods.iter().map(|own| (&own.label, own.outcomes[design]));
+        let each = ranking
+            .methods
+            .iter()
+            .map(|own| (own.label.clone() + dagger(&own.outcomes[design]), own.outcomes[design]));
         let mut level = Vec::from_iter(each.filter(|(_, own)| own.is_level));
-        level.sort_by(|a, b| a.1.error.unwrap_or(0.0).total_cmp(&b.1.error.unwrap_or(0.0)));
+        level.sort_by(|a, b| {
+            a.1.ratio
+                .unwrap_or(0.0)
+                .total_cmp(&b.1.ratio.unwrap_or(0.0))
+                .then(a.1.lacking.cmp(&b.1.lacking))
+        });
         let best = level.first().into_iter().flat_map(|(label, own)| {
             [
                 TableCell::text(label),
                 TableCell::number(own.error, 3).with_error(own.mcse),
-                TableCell::text(join(level[1..].iter().map(|own| own.0), ", ")),
+                TableCell::text(join(level[1..].iter().map(|own| &own.0), ", ")),
             ]
         });
         table.push([TableCell::text(short_name(ranking, design))].into_iter().chain(best));
@@ -129,7 +141,7 @@ fn figure(ranking: &Ranking<'_>) -> Figure {
         None => Tile { text: "–".to_owned(), ..Tile::default() },
         Some(ratio) => Tile {
             shade: 1.0 - ratio.log(WHITE_RATIO),
-            text: ratio_text(ratio),
+            text: ratio_text(ratio) + dagger(own),
             is_marked: own.is_level,
         },
     };
@@ -180,10 +192,10 @@ pub(crate) fn remove_benchmark(reports: &Path) -> Result<()> {
 pub(crate) fn write_benchmark(
     ranking: &Ranking<'_>,
     reports: &Path,
-    with_pdf: bool,
+    formats: &FormatFlags,
 ) -> Result<PathBuf> {
     let files = OutputFolder::open(&reports.join(BENCHMARK), BENCHMARK)?;
-    let folder = ReportFolder { files: &files, with_pdf };
+    let folder = ReportFolder { files: &files, formats: formats.choose(None) };
     let results = html! {
         (folder.figure(figure(ranking))?)
         (folder.table(methods_table(ranking), "methods")?)
@@ -197,21 +209,16 @@ pub(crate) fn write_benchmark(
         }
         p.note { "No method is told anything of the truth. Times are those of the run that made each fit." }
     };
-    let said = ranking.designs.iter().flat_map(|summary| {
-        warnings(summary)
-            .into_iter()
-            .map(|own| format!("{}: {}", summary.manifest.setting, own.render(Dialect::Command)))
-    });
     let sections = [
         ("Ranking", results),
         ("Designs", designs),
-        ("Failures and warnings", list(&Vec::from_iter(said), "warnings")),
+        ("Failures and warnings", list(&warnings::across(&ranking.designs), "warnings")),
     ];
     let subtitle = format!(
         "{} on {}",
         counted(ranking.methods.len(), "method"),
         counted(ranking.designs.len(), "design")
     );
-    folder.page("The benchmark", &subtitle, &[], &sections)?;
+    folder.page("The benchmark", &subtitle, html! {}, &sections, &[])?;
     files.finish().map(|()| super::page_of(BENCHMARK, reports))
 }

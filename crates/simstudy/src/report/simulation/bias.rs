@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 
-use super::figures::left_out;
-use super::rules;
+use super::figures::{MOST_PAGES, left_out};
+use super::style::Style;
 use super::tables::{swept_row, swept_table};
 use crate::error::Result;
 use crate::io::files::safe_name;
@@ -17,16 +17,15 @@ use crate::simulation::summary::{Place, Summary};
 
 const PARTS: [&str; 3] = ["Squared bias", "Variance", "Mean squared error"];
 const SCALE: &str = "Each is summed over the matrix, and divided by the truth's sum of squares. The squared bias is the mean squared error less the variance, so for an unbiased method it can be a little below 0.";
-/// The rows of bars that a printed page holds, and the most pages of one bias.
+/// The rows of bars that a printed page holds.
 const PAGE_ROWS: usize = 48;
-const MOST_PAGES: usize = 12;
 
 fn parts(own: &Decomposition) -> [Option<WithError>; 3] {
     [own.squared_bias, own.variance, own.mse]
 }
 
 /// It has no rows unless a bias was asked for.
-pub(crate) fn table(summary: &Summary) -> Table {
+pub(super) fn table(summary: &Summary) -> Table {
     let run = &summary.manifest;
     let headers = ["Metric", "Network", "Method"]
         .into_iter()
@@ -65,10 +64,14 @@ pub(crate) fn table(summary: &Summary) -> Table {
 }
 
 /// For each bias, a figure that goes on over as many pages as its cells need.
-pub(super) fn figures(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
+pub(super) fn figures(
+    summary: &Summary,
+    style: &Style<'_>,
+    folder: &ReportFolder<'_>,
+) -> Result<Markup> {
     let (run, mut pages) = (&summary.manifest, Vec::new());
     for (metric, name) in run.biases.iter().enumerate() {
-        let (groups, mut own) = (groups(summary, metric), Vec::<Vec<Group>>::new());
+        let (groups, mut own) = (groups(summary, style, metric), Vec::<Vec<Group>>::new());
         let count = groups.len();
         for group in groups {
             let rows = |page: &&mut Vec<Group>| {
@@ -81,44 +84,48 @@ pub(super) fn figures(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
         }
         own.truncate(MOST_PAGES);
         let omitted = left_out(count, own.iter().map(Vec::len).sum(), "groups of rows");
-        for (groups, page) in own.into_iter().zip(1..) {
+        let target = Metric::find(name).map_or(&name[..], |own| own.target.title());
+        let title = format!("Bias and variance of the {}: {}", target.to_lowercase(), run.setting);
+        let swept = match join((0..run.sweep.keys.len()).map(|key| style.key(key)), ", ") {
+            none if none.is_empty() => none,
+            keys => format!(" Groups are named by {keys}."),
+        };
+        let note = format!(
+            "Lines span two Monte Carlo errors on each side. Each value is relative to the truth's sum of squares.{swept}{omitted}"
+        );
+        let svgs = own.into_iter().map(|groups| {
             let columns = PARTS.map(|part| (part.to_owned(), String::new())).to_vec();
-            let target = Metric::find(name).map_or(&name[..], |own| own.target.title());
-            let title =
-                format!("Bias and variance of the {}: {}", target.to_lowercase(), run.setting);
-            let swept = if run.sweep.keys.is_empty() {
-                String::new()
-            } else {
-                format!(" Groups are named by {}.", run.sweep.keys.join(", "))
-            };
-            let note = format!(
-                "Lines span two Monte Carlo errors on each side. Each value is relative to the truth's sum of squares.{swept}"
-            );
-            let svg = bars::draw(&title, &[Block { columns, groups, one_scale: true }], &note);
-            let file = safe_name(name) + &if page > 1 { format!("-{page}") } else { String::new() };
-            pages.push(folder.figure(Figure::new(
-                file,
-                format!("The error of each method, split into squared bias and variance.{omitted}"),
-                svg,
-            ))?);
-        }
+            // Three columns of bars need the usual width at least.
+            bars::draw(
+                style.wide_frame().at_least_usual(),
+                &title,
+                &[Block { columns, groups, one_scale: true }],
+                &note,
+            )
+        });
+        let caption =
+            format!("The error of each method, split into squared bias and variance.{omitted}");
+        pages.extend(folder.each_figure(Figure::pages(
+            &[safe_name(name)],
+            &caption,
+            svgs.collect(),
+        ))?);
     }
     Ok(html! { @for page in pages { (page) } })
 }
 
 /// A group of the methods' rows for each cell and network.
-fn groups(summary: &Summary, metric: usize) -> Vec<Group> {
+fn groups(summary: &Summary, style: &Style<'_>, metric: usize) -> Vec<Group> {
     let mut groups = Vec::new();
     for (entry, cell) in summary.each_cell() {
         for (network, name) in cell.networks.iter().enumerate() {
-            let each =
-                rules::series_with(&summary.manifest, |_| String::new()).into_iter().enumerate();
-            let rows = each.filter_map(|(method, series)| {
+            let rows = style.order.iter().filter_map(|&method| {
                 let own = cell.biases.get(&Place { method, network, metric })?;
-                Some(Row { series, bars: parts(own).map(bar).into() })
+                Some(Row { series: style.series(method, ""), bars: parts(own).map(bar).into() })
             });
-            let name =
-                join(entry.values.iter().map(ToString::to_string).chain([name.clone()]), ", ");
+            let levels =
+                entry.values.iter().enumerate().map(|(key, level)| style.level(key, level));
+            let name = join(levels.chain([style.name(name)]), ", ");
             groups.push(Group { name, rows: rows.collect() });
         }
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use super::rules::target_of;
+use super::tables::{swept_row, swept_table};
 use crate::estimator::{Target, network_name};
 use crate::io::text::{compact, counted, join, some_of};
 use crate::report::table::{Table, TableCell};
@@ -13,49 +14,59 @@ use crate::simulation::setting::{Block, Design, Factor};
 use crate::simulation::store::{Manifest, Outline};
 use crate::simulation::summary::Summary;
 
+const FACTS: [&str; 8] = ["n", "p", "K", "J", "Shared noise", "Study noise", "Exact zeros", "Data"];
+
+/// A design's [`FACTS`].
+fn facts(design: &Design) -> [TableCell; 8] {
+    let noise = |block: &Block| match &block.noise {
+        Values::Same(variance) => compact(variance.0),
+        Values::Listed(_) => "listed".to_owned(),
+        Values::Drawn(range) => {
+            format!("U({})", join(range.uniform.iter().map(|end| compact(end.0)), ", "))
+        }
+    };
+    let (counts, zeros) =
+        (design.counts(), if design.truth.zero_loadings.is_some() { "no" } else { "yes" });
+    let study_blocks = design.study.iter().flat_map(|study| &study.block);
+    [
+        TableCell::figures(per_study(design.rows())),
+        TableCell::count(design.truth.variables),
+        counts.as_ref().map(|counts| TableCell::count(counts.shared)).unwrap_or_default(),
+        counts.map(|counts| TableCell::figures(per_study(counts.specific))).unwrap_or_default(),
+        TableCell::text(design.shared.as_ref().map(noise).unwrap_or_default()),
+        TableCell::text(join(BTreeSet::from_iter(study_blocks.map(noise)), "; ")),
+        TableCell::text(if design.shared.is_some() { zeros } else { "" }),
+        TableCell::text(Outline::of(&json!(design.data)).text()),
+    ]
+}
+
+/// The design of each cell of a sweep. It has no rows without one.
+pub(super) fn cells(run: &Manifest) -> Table {
+    let mut table = swept_table("The design of each cell", run, FACTS.into_iter().chain(["Truth"]));
+    for entry in run.cells.iter().filter(|own| !own.values.is_empty()) {
+        table.push(swept_row(
+            entry,
+            facts(&entry.design).into_iter().chain([TableCell::text(truth(&entry.design))]),
+        ));
+    }
+    table.without_empty_columns()
+}
+
 /// The design of each setting, a row each. A sweep is shown by its first cell.
 pub(super) fn table(summaries: &[&Summary]) -> Table {
-    let headers = [
-        "Setting",
-        "Description",
-        "n",
-        "p",
-        "K",
-        "J",
-        "Shared noise",
-        "Study noise",
-        "Exact zeros",
-        "Data",
-        "Swept",
-        "Truth",
-    ];
-    let mut table = Table::new("Design", headers);
+    let mut table = Table::new(
+        "Design",
+        [&["Setting", "Description"][..], &FACTS, &["Swept", "Truth"]].concat(),
+    );
     for run in summaries.iter().map(|summary| &summary.manifest) {
-        let (design, counts) = (&run.cells[0].design, run.cells[0].design.counts());
-        let noise = |block: &Block| match &block.noise {
-            Values::Same(variance) => compact(variance.0),
-            Values::Listed(_) => "listed".to_owned(),
-            Values::Drawn(range) => {
-                format!("U({})", join(range.uniform.iter().map(|end| compact(end.0)), ", "))
-            }
-        };
-        let zeros = if design.truth.zero_loadings.is_some() { "no" } else { "yes" };
-        let study_blocks = design.study.iter().flat_map(|study| &study.block);
-        table.push([
-            TableCell::text(&run.setting),
-            TableCell::text(&run.description),
-            TableCell::figures(per_study(design.rows())),
-            TableCell::count(design.truth.variables),
-            counts.as_ref().map(|counts| TableCell::count(counts.shared)).unwrap_or_default(),
-            counts.map(|counts| TableCell::figures(per_study(counts.specific))).unwrap_or_default(),
-            TableCell::text(design.shared.as_ref().map(noise).unwrap_or_default()),
-            TableCell::text(join(BTreeSet::from_iter(study_blocks.map(noise)), "; ")),
-            TableCell::text(if design.shared.is_some() { zeros } else { "" }),
-            TableCell::text(Outline::of(&json!(design.data)).text()),
-            TableCell::text(run.sweep.keys.join(", ")),
-            // A setting's own page has this in a sentence.
-            TableCell::text(if summaries.len() > 1 { truth(design) } else { String::new() }),
-        ]);
+        let design = &run.cells[0].design;
+        // A setting's own page has the truth in a sentence.
+        let last = [
+            run.sweep.keys.join(", "),
+            if summaries.len() > 1 { truth(design) } else { String::new() },
+        ];
+        let names = [&run.setting, &run.description].map(TableCell::text);
+        table.push(names.into_iter().chain(facts(design)).chain(last.map(TableCell::text)));
     }
     let swept = summaries.iter().any(|summary| !summary.manifest.sweep.keys.is_empty());
     let factors =
@@ -73,7 +84,7 @@ pub(super) fn table(summaries: &[&Summary]) -> Table {
 }
 
 /// What the counts and the noise do not say. Empty for one factor model with loadings as written.
-fn truth(design: &Design) -> String {
+pub(super) fn truth(design: &Design) -> String {
     if design.dataset.is_some() {
         return "none, since the data are real".to_owned();
     }
@@ -162,7 +173,7 @@ pub(super) fn splits(run: &Manifest) -> Option<String> {
 }
 
 /// A count for each study, such as `1600; 250`, or `4 × 1600`.
-fn per_study(values: Vec<usize>) -> String {
+pub(super) fn per_study(values: Vec<usize>) -> String {
     let repeated = values.len() > 2 && values.iter().all(|value| *value == values[0]);
     if repeated { format!("{} × {}", values.len(), values[0]) } else { join(values, "; ") }
 }

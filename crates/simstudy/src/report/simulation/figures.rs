@@ -4,6 +4,7 @@ use faer::Mat;
 use maud::{Markup, html};
 
 use super::rules;
+use super::style::Style;
 use crate::error::{Result, failure};
 use crate::estimator::Target;
 use crate::io::files::safe_name;
@@ -19,6 +20,8 @@ use crate::simulation::truth::FactorModel;
 pub(super) const MOST_NETWORKS: usize = 9;
 const MOST_METHODS: usize = 12;
 const MOST_ACROSS: usize = 6;
+/// The most printed pages of a figure of curves or of biases.
+pub(super) const MOST_PAGES: usize = 12;
 /// The variables that are drawn of a truth that has too many.
 const CORNER: usize = 200;
 
@@ -44,16 +47,23 @@ pub(super) fn scored_metrics(summary: &Summary) -> impl Iterator<Item = usize> {
     (0..summary.manifest.metrics.len()).filter(|&k| !networks_with(&summary.cells[0], k).is_empty())
 }
 
-pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
+pub(super) fn violins(
+    summary: &Summary,
+    style: &Style<'_>,
+    folder: &ReportFolder<'_>,
+) -> Result<Markup> {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
     folder.figures(&Vec::from_iter(scored_metrics(summary)), |&k| {
         let name = &run.metrics[k];
-        let (labels, networks) = (rules::series(run, name), networks_with(cell, k));
+        let labels = Vec::from_iter(
+            style.order.iter().map(|&m| style.series(m, &rules::for_metric(run, m, name))),
+        );
+        let (networks, frame) = (networks_with(cell, k), style.wide_frame());
         let panel = |&n: &usize| {
-            let violin = |m: usize| Some((m, &cell.row(m, n, k)?.values[..]));
+            let violin = |at: usize| Some((at, &cell.row(style.order[at], n, k)?.values[..]));
             let violins = (0..labels.len()).filter_map(violin).collect();
             let groups = vec![violin::Group { label: String::new(), violins }];
-            violin::Panel { title: cell.networks[n].clone(), groups }
+            violin::Panel { title: style.name(&cell.networks[n]), groups }
         };
         let panels: Vec<_> = networks.iter().take(MOST_NETWORKS).map(panel).collect();
         let columns = match labels.len() {
@@ -61,9 +71,15 @@ pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
             ..=14 => 2,
             _ => 1,
         };
-        let title = &run.title(name);
-        let svg =
-            violin::draw(&format!("{title}: {}", run.setting), title, &labels, &panels, columns);
+        let title = &style.metric(name);
+        let svg = violin::draw(
+            frame,
+            &format!("{title}: {}", run.setting),
+            title,
+            &labels,
+            &panels,
+            columns.min(frame.panels_across()),
+        );
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         let replicates = counted(run.wanted().count(), "replicate");
         Figure::new(safe_name(name), format!("{title} over {replicates}.{omitted}"), svg)
@@ -71,7 +87,11 @@ pub(super) fn violins(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Ma
 }
 
 /// Heat maps of the true and mean networks, and of the covariance; none unless the run has one truth.
-pub(super) fn heat_maps(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
+pub(super) fn heat_maps(
+    summary: &Summary,
+    style: &Style<'_>,
+    folder: &ReportFolder<'_>,
+) -> Result<Markup> {
     let (run, design) = (&summary.manifest, &summary.manifest.cells[0].design);
     let actual = match (run.cells[0].pictured, &run.truth) {
         (Some(Target::Networks), Some(truth)) => {
@@ -84,23 +104,24 @@ pub(super) fn heat_maps(summary: &Summary, folder: &ReportFolder<'_>) -> Result<
             shown.map(|packed| packed.network(design.truth.variables)).collect()
         }
     };
-    let networks = || (!actual.is_empty()).then(|| folder.figure(mean_networks(summary, &actual)));
-    let parts = || Some(folder.figure(decomposition(&run.setting, run.truth.as_ref()?)));
+    let networks =
+        || (!actual.is_empty()).then(|| folder.figure(mean_networks(summary, style, &actual)));
+    let parts = || Some(folder.figure(decomposition(style, run.truth.as_ref()?)));
     let (networks, parts) = rayon::join(networks, parts);
     Ok(html! { @for figure in networks.into_iter().chain(parts) { (figure?) } })
 }
 
-fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
+fn mean_networks(summary: &Summary, style: &Style<'_>, actual: &[Mat<f64>]) -> Figure {
     let (run, cell) = (&summary.manifest, &summary.cells[0]);
     let is_whole = run.cells[0].pictured == Some(Target::Whole);
     let names = &cell.networks[usize::from(is_whole)..];
-    let columns = &names[..names.len().min(MOST_NETWORKS)];
+    let columns = &Vec::from_iter(names.iter().take(MOST_NETWORKS).map(|own| style.name(own)));
     let row = |label: &str, networks: &[Mat<f64>]| heatmap::Row {
         label: label.to_owned(),
         matrices: (0..columns.len()).map(|n| networks.get(n).cloned()).collect(),
     };
     // A method whose fits all fail gets a row that says so. One that has no such networks gets none.
-    let methods = run.labels().into_iter().zip(&cell.methods);
+    let methods = style.order.iter().map(|&m| (style.method(m), &cell.methods[m]));
     let methods: Vec<_> =
         methods.filter(|(_, facts)| facts.means.0 > 0 || facts.failed == facts.fits).collect();
     let estimated =
@@ -111,7 +132,8 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
     // The longer side goes across, unless the squares would be too small.
     let runs_down = (columns.len()..=MOST_ACROSS).contains(&rows.len());
     let direction = if runs_down { Run::Down } else { Run::Across };
-    let svg = heatmap::grid(&title, "Partial correlation", columns, &rows, direction);
+    let svg =
+        heatmap::grid(style.wide_frame(), &title, "Partial correlation", columns, &rows, direction);
 
     let mut fits: Vec<usize> = methods.iter().map(|(_, facts)| facts.means.0).collect();
     if fits.iter().all(|count| *count == fits[0]) {
@@ -125,7 +147,7 @@ fn mean_networks(summary: &Summary, actual: &[Mat<f64>]) -> Figure {
     Figure::new("networks", caption + &omitted, svg)
 }
 
-fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
+fn decomposition(style: &Style<'_>, truth: &FactorModel) -> Figure {
     let variables = truth.shared.noise.len();
     let shown = if variables > PackedNetwork::MOST_VARIABLES { CORNER } else { variables };
     let square =
@@ -141,11 +163,18 @@ fn decomposition(setting: &str, truth: &FactorModel) -> Figure {
         ];
         let whole = &parts[0] + &parts[1] + &parts[2] + &parts[3];
         let matrices = std::iter::once(whole).chain(parts).map(Some).collect();
-        heatmap::Row { label: format!("study-{s}"), matrices }
+        heatmap::Row { label: style.name(&format!("study-{s}")), matrices }
     });
     let columns = ["Σ", "= ΦΦᵀ", "+ ΛΛᵀ", "+ Γ", "+ H"].map(str::to_owned);
-    let title = format!("The true covariance and its parts: {setting}");
-    let svg = heatmap::grid(&title, "Covariance", &columns, &Vec::from_iter(rows), Run::Across);
+    let title = format!("The true covariance and its parts: {}", style.run.setting);
+    let svg = heatmap::grid(
+        style.wide_frame(),
+        &title,
+        "Covariance",
+        &columns,
+        &Vec::from_iter(rows),
+        Run::Across,
+    );
     let omitted = left_out(truth.studies.len(), MOST_NETWORKS - 1, "studies")
         + &left_out(variables, shown, "variables");
     let caption = "Each study's covariance is the sum of the shared factors, its own factors, the shared noise and its own noise.";

@@ -1,5 +1,6 @@
 //! Reports of a simulation: a page for each setting, and one across them.
 
+mod answers;
 mod authors;
 mod benchmark;
 mod bias;
@@ -9,63 +10,145 @@ mod design;
 mod figures;
 mod overview;
 mod paper;
+pub(crate) mod plots;
 mod replay;
 mod rules;
 mod standings;
+mod style;
 mod sweep;
 mod tables;
+pub(crate) mod terminal;
+mod view;
 mod warnings;
 
 use std::path::{Path, PathBuf};
 
-use maud::html;
+use maud::{Markup, html};
 
-pub(crate) use authors::beside_authors;
 pub(crate) use benchmark::{benchmark_text, remove_benchmark, write_benchmark};
-pub(crate) use bias::table as biases;
 pub(crate) use overview::{has_overview, write_overview};
-pub(crate) use tables::{medians, paired};
-pub(crate) use warnings::{is_about, warnings, warnings_of};
+pub(crate) use style::Style;
+pub(crate) use warnings::{is_about, warnings_of};
 
 use super::page::ReportFolder;
 use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
-use crate::io::message::Dialect;
+use crate::io::formats::FormatFlags;
 use crate::simulation::summary::Summary;
+use answers::rivals::Record;
+use view::MetricView;
+
+type Sections = Vec<(&'static str, Markup)>;
 
 pub(crate) fn page_of(setting: &str, reports: &Path) -> PathBuf {
     reports.join(safe_name(setting)).join("index.html")
 }
 
 /// Writes `REPORTS/SETTING/`.
-pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -> Result<()> {
+pub(crate) fn write_setting(
+    summary: &Summary,
+    style: &Style<'_>,
+    reports: &Path,
+    formats: &FormatFlags,
+) -> Result<()> {
     let run = &summary.manifest;
     let files = OutputFolder::open(&reports.join(safe_name(&run.setting)), "report")?;
-    let folder = &ReportFolder { files: &files, with_pdf };
-    let is_swept = !run.sweep.keys.is_empty();
+    let folder =
+        &ReportFolder { files: &files, formats: formats.choose(style.keys.formats.as_deref()) };
+    let views = MetricView::all(summary, style);
+    let record = Record::new(style, &views);
+    let shown = || match run.sweep.keys.is_empty() {
+        true => of_one_cell(summary, style, folder),
+        false => of_sweep(summary, style, &views, folder),
+    };
+    let cost = || {
+        let accuracy = views
+            .first()
+            .and_then(answers::cost::figure)
+            .map(|own| folder.figure(own))
+            .transpose()?;
+        let times = (!run.sweep.keys.is_empty())
+            .then(|| sweep::times(summary, style, folder))
+            .transpose()?;
+        Result::Ok(html! { @for figure in accuracy.into_iter().chain(times) { (figure) } })
+    };
+    let (shown, (cost, details)) =
+        rayon::join(shown, || rayon::join(cost, || details(summary, &record, folder)));
+    let (shown, folded) = shown?;
+    let answers = ("Summary", answers::section(summary, style, &views, &record, folder)?);
+    let shown = [vec![answers], shown, vec![("Cost", cost?)]].concat();
+    folder.page(
+        &run.setting,
+        &run.description,
+        warnings::markup(summary),
+        &shown,
+        &[folded, details?].concat(),
+    )?;
+    files.finish()
+}
+
+/// The sections of a setting without a sweep: those that are shown, and those that are folded.
+fn of_one_cell(
+    summary: &Summary,
+    style: &Style<'_>,
+    folder: &ReportFolder<'_>,
+) -> Result<(Sections, Sections)> {
+    let lead =
+        || standings::of_setting(summary, style).map_or(Ok(html! {}), |own| folder.figure(own));
+    let ((lead, spread), networks) = rayon::join(
+        || rayon::join(lead, || figures::violins(summary, style, folder)),
+        || figures::heat_maps(summary, style, folder),
+    );
+    let results = html! { (lead?) (folder.table(tables::medians(summary, style), "table")?) (published(summary, folder)?) };
+    let shown = [
+        vec![("Results", results), ("Spread over the replicates", spread?)],
+        bias_and_curves(summary, style, folder)?,
+        vec![("Networks", networks?)],
+    ];
+    Ok((shown.concat(), Vec::new()))
+}
+
+/// The same for a sweep.
+fn of_sweep(
+    summary: &Summary,
+    style: &Style<'_>,
+    views: &[MetricView<'_>],
+    folder: &ReportFolder<'_>,
+) -> Result<(Sections, Sections)> {
+    let (results, medians) = rayon::join(
+        || sweep::results(views, style, folder),
+        || folder.table(tables::medians(summary, style), "table"),
+    );
+    let shown = vec![("Results", html! { (results?) (published(summary, folder)?) })];
+    Ok((
+        shown,
+        [bias_and_curves(summary, style, folder)?, vec![("Each network by itself", medians?)]]
+            .concat(),
+    ))
+}
+
+fn published(summary: &Summary, folder: &ReportFolder<'_>) -> Result<Markup> {
+    authors::beside_authors(summary).map_or(Ok(html! {}), |table| folder.table(table, "published"))
+}
+
+fn bias_and_curves(
+    summary: &Summary,
+    style: &Style<'_>,
+    folder: &ReportFolder<'_>,
+) -> Result<Sections> {
+    let errors = html! { (bias::figures(summary, style, folder)?) (folder.table(bias::table(summary), "bias")?) };
+    Ok(vec![("Bias and variance", errors), ("Curves", curves::figures(summary, style, folder)?)])
+}
+
+/// The sections that are folded on every page.
+fn details(summary: &Summary, record: &Record<'_>, folder: &ReportFolder<'_>) -> Result<Sections> {
+    let run = &summary.manifest;
     let metrics: Vec<&str> = run.metrics.iter().chain(&run.biases).map(String::as_str).collect();
-    let lead = || match is_swept {
-        true => sweep::figures(summary, folder),
-        false => standings::of_setting(summary).map_or(Ok(html! {}), |own| folder.figure(own)),
-    };
-    let spread = || if is_swept { Ok(html! {}) } else { figures::violins(summary, folder) };
-    let ((lead, spread), networks) =
-        rayon::join(|| rayon::join(lead, spread), || figures::heat_maps(summary, folder));
-    let results = html! {
-        (lead?)
-        (folder.table(medians(summary), "table")?)
-        @if let Some(table) = beside_authors(summary) { (folder.table(table, "published")?) }
-    };
-    let spread = spread?;
-    let errors =
-        html! { (bias::figures(summary, folder)?) (folder.table(biases(summary), "bias")?) };
-    let curves = curves::figures(summary, folder)?;
-    let means = html! {
-        (folder.table(tables::means(summary), "means")?)
-        (folder.table(tables::paired(summary), "differences")?)
-    };
-    let networks = networks?;
+    let (means, differences) = rayon::join(
+        || folder.table(tables::means(summary), "means"),
+        || folder.table(tables::paired(summary), "differences"),
+    );
     let methods = html! {
         (folder.table(tables::methods(summary), "methods")?)
         (folder.table(tables::packages(summary), "packages")?)
@@ -76,21 +159,15 @@ pub(crate) fn write_setting(summary: &Summary, reports: &Path, with_pdf: bool) -
     let design = html! {
         p { (design::describe(run)) }
         (folder.table(design::table(&[summary]), "design")?)
+        (folder.table(design::cells(run), "cells")?)
         (folder.table(design::targets(&metrics), "targets")?)
         p.note { "Run by simstudy " (run.version) ", build " (run.build) ", on " (run.cpu) "." }
     };
-    let sections = [
-        ("Results", results),
-        ("Spread over the replicates", spread),
-        ("Bias and variance", errors),
-        ("Curves", curves),
-        ("Means and differences", means),
-        ("Networks", networks),
+    Ok(vec![
+        ("Open comparisons", folder.table(record.open_ties(), "open")?),
+        ("Means and differences", html! { (means?) (differences?) }),
         ("Replicates to look at", replay::list(summary)),
         ("Methods", methods),
         ("Design", design),
-    ];
-    let said = Vec::from_iter(warnings(summary).iter().map(|own| own.render(Dialect::Command)));
-    folder.page(&run.setting, &run.description, &said, &sections)?;
-    files.finish()
+    ])
 }

@@ -1,19 +1,21 @@
 //! The page across settings, with the paper's tables and violins.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use maud::html;
 
 use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::paper::Paper;
+use super::style::Style;
 use super::{counts, design, rules, standings, tables, warnings};
 use crate::error::Result;
 use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
-use crate::io::message::Dialect;
-use crate::io::text::counted;
+use crate::io::formats::FormatFlags;
+use crate::io::text::{counted, distinct};
 use crate::report::figure::violin::{self, Group, Panel};
-use crate::report::figure::{Look, Series};
+use crate::report::figure::{Frame, Look, Series};
 use crate::report::page::{Figure, ReportFolder, list};
 use crate::simulation::summary::{Place, Summary};
 
@@ -24,27 +26,22 @@ pub(crate) fn has_overview(reports: &Path) -> bool {
 }
 
 /// Writes `REPORTS/index.html` and its tables and figures. Sweeps are only linked.
-pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path, with_pdf: bool) -> Result<()> {
+pub(crate) fn write_overview(
+    summaries: &[&Summary],
+    reports: &Path,
+    formats: &FormatFlags,
+) -> Result<()> {
     let files = OutputFolder::open(reports, "overview")?;
-    let folder = ReportFolder { files: &files, with_pdf };
+    let folder = ReportFolder { files: &files, formats: formats.choose(None) };
     let mut plain = summaries.to_vec();
     plain.retain(|summary| summary.manifest.sweep.keys.is_empty());
     let runs = || plain.iter().map(|summary| &summary.manifest);
     let metrics = distinct(runs().flat_map(|run| run.metrics.iter().map(String::as_str)));
     let labels = distinct(runs().flat_map(|run| run.labels()));
-    let mut said = Vec::new();
-    for summary in summaries {
-        for warning in warnings(summary) {
-            said.push(format!(
-                "{}: {}",
-                summary.manifest.setting,
-                warning.render(Dialect::Command)
-            ));
-        }
-    }
+    let (said, looks) = (warnings::across(summaries), looks(&plain, &labels));
     let results = html! {
         @if !said.is_empty() && !plain.is_empty() { p { "Read these with the " a href="#failures-and-warnings" { (counted(said.len(), "warning")) } " below." } }
-        @if let Some(figure) = standings::across(&plain, &labels) { (folder.figure(figure)?) }
+        @if let Some(figure) = standings::across(&plain, &looks) { (folder.figure(figure)?) }
         (folder.table(standings::table(&plain, &metrics, &labels), "wins")?)
     };
     let settings = html! {
@@ -57,7 +54,7 @@ pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path, with_pdf: b
         (folder.table(design::table(summaries), "design")?)
         (folder.table(design::targets(&metrics), "targets")?)
     };
-    let spread = folder.figures(&metrics, |metric| violins(&plain, &labels, metric))?;
+    let spread = folder.figures(&metrics, |metric| violins(&plain, &labels, &looks, metric))?;
     let medians = html! {
         @for metric in &metrics { (folder.table(tables::across_settings(&plain, metric), &safe_name(metric))?) }
     };
@@ -76,14 +73,27 @@ pub(crate) fn write_overview(summaries: &[&Summary], reports: &Path, with_pdf: b
         ("Numbers of factors", factors),
         ("Failures and warnings", failures),
     ];
-    folder.page("Simulation study", &counted(summaries.len(), "setting"), &[], &sections)?;
+    folder.page(
+        "Simulation study",
+        &counted(summaries.len(), "setting"),
+        html! {},
+        &sections,
+        &[],
+    )?;
     files.finish()
 }
 
-/// The names without repeats, in the order first seen.
-fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
-    let mut seen = std::collections::BTreeSet::new();
-    names.filter(|name| seen.insert(*name)).collect()
+/// Each method's look. It keeps the colour that it has on its first setting's page, unless an earlier method has that.
+fn looks<'a>(summaries: &[&Summary], labels: &[&'a str]) -> BTreeMap<&'a str, Look> {
+    let (styles, mut colours) =
+        (Vec::from_iter(summaries.iter().map(|own| Style::of(&own.manifest))), Vec::new());
+    for label in labels {
+        let first = styles.iter().find_map(|style| {
+            Some(style.looks[style.run.labels().iter().position(|own| own == label)?].colour())
+        });
+        colours.push(first.filter(|own| !colours.contains(&Some(*own))));
+    }
+    labels.iter().copied().zip(Look::of_methods(labels, &colours)).collect()
 }
 
 /// A setting's folder as part of a URL.
@@ -116,7 +126,12 @@ fn agreement(summary: &Summary) -> String {
 }
 
 /// One metric's violins, with a panel for each setting. `labels` name the methods of all the settings.
-fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
+fn violins(
+    summaries: &[&Summary],
+    labels: &[&str],
+    looks: &BTreeMap<&str, Look>,
+    metric: &str,
+) -> Figure {
     let scored = summaries.iter().filter_map(|summary| {
         let k = summary.manifest.metrics.iter().position(|name| name == metric)?;
         Some((summary, k, networks_with(&summary.cells[0], k)))
@@ -125,10 +140,10 @@ fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
     let shown = &scored[..scored.len().min(MOST_SETTINGS)];
     // A method has one entry in the legend, with all the rules that it has in any setting.
     let methods = || shown.iter().flat_map(|(summary, ..)| &summary.manifest.cells[0].methods);
-    let series = labels.iter().zip(Look::of_methods(labels)).map(|(&label, look)| {
+    let series = labels.iter().map(|&label| {
         let own =
             methods().filter(|method| method.label == label).map(|method| method.rule_for(metric));
-        Series { label: rules::labelled(label, &distinct(own).join(", ")), look }
+        Series { label: rules::labelled(label, &distinct(own).join(", ")), look: looks[label] }
     });
     let panels = shown.iter().map(|(summary, k, networks)| {
         let (cell, own) = (&summary.cells[0], summary.manifest.labels());
@@ -145,7 +160,16 @@ fn violins(summaries: &[&Summary], labels: &[&str], metric: &str) -> Figure {
     let title = &tables::title_among(summaries, metric);
     let (series, panels) = (Vec::from_iter(series), Vec::from_iter(panels));
     let columns = shown.len().clamp(1, 2);
-    let svg = violin::draw(&format!("{title} across settings"), title, &series, &panels, columns);
-    let omitted = left_out(scored.len(), MOST_SETTINGS, "settings");
+    let svg = violin::draw(
+        Frame::default(),
+        &format!("{title} across settings"),
+        title,
+        &series,
+        &panels,
+        columns,
+    );
+    let networks = shown.iter().map(|(.., networks)| networks.len()).max().unwrap_or(0);
+    let omitted = left_out(scored.len(), MOST_SETTINGS, "settings")
+        + &left_out(networks, MOST_NETWORKS, "networks");
     Figure::new(safe_name(metric), format!("{title} in each setting.{omitted}"), svg)
 }

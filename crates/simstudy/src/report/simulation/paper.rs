@@ -73,7 +73,8 @@ impl<'a> Paper<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::simulation::medians;
+    use crate::report::simulation::Style;
+    use crate::report::simulation::tables::medians;
     use crate::simulation::run::Plan;
     use crate::simulation::score::{Score, Scored};
     use crate::simulation::setting::{Overrides, built_in};
@@ -97,7 +98,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::new(folder.path(), "s");
         store.log(&method.key).unwrap().append(1, &record, Notes::default()).unwrap();
-        let table = medians(&Summary::load(&store, manifest, None, false).unwrap()).text();
+        let summary = Summary::load(&store, manifest, None, false).unwrap();
+        let table = medians(&summary, &Style::of(&summary.manifest)).text();
         let marked: Vec<_> = table.lines().skip(2).take(3).map(|line| line.contains('*')).collect();
         assert_eq!(marked, [false, true, false]);
     }

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use crate::estimator::Target;
 use crate::io::text::{compact, join};
-use crate::report::figure::{Look, Series};
 use crate::report::table::{Table, TableCell};
 use crate::simulation::score::Metric;
 use crate::simulation::store::{CellEntry, Manifest, MethodEntry};
@@ -35,17 +34,15 @@ pub(super) fn labelled(label: &str, remark: &str) -> String {
     }
 }
 
-/// The methods for a legend, each with what `remark` says of it.
-pub(super) fn series_with(run: &Manifest, remark: impl Fn(usize) -> String) -> Vec<Series> {
-    let labels = run.labels();
-    let each = labels.iter().zip(Look::of_methods(&labels)).enumerate();
-    each.map(|(m, (label, look))| Series { label: labelled(label, &remark(m)), look }).collect()
-}
-
-/// The methods for a legend, each with its rule if the metric selects edges.
-pub(super) fn series(run: &Manifest, metric: &str) -> Vec<Series> {
-    let rules = |m: usize| run.cells.iter().map(move |cell| cell.methods[m].rule_for(metric));
-    series_with(run, |m| join(BTreeSet::from_iter(rules(m)), ", "))
+/// A method's rules for a metric in any of the cells; empty if the metric selects no edges.
+pub(super) fn for_metric(run: &Manifest, method: usize, metric: &str) -> String {
+    if !Metric::find(metric).is_some_and(Metric::selects_edges) {
+        return String::new();
+    }
+    join(
+        BTreeSet::from_iter(run.cells.iter().map(|cell| cell.methods[method].rule_for(metric))),
+        ", ",
+    )
 }
 
 /// What each rule that was used means.

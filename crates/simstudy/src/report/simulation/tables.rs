@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::paper::{self, Paper};
 use super::rules;
+use super::style::Style;
 use crate::io::text::{counted, fixed, join};
 use crate::report::table::{Table, TableCell};
 use crate::simulation::setting::Level;
 use crate::simulation::setting::format::Treatment;
 use crate::simulation::store::{CellEntry, Manifest};
-use crate::simulation::summary::Summary;
+use crate::simulation::summary::{Statistic, Summary};
 
 pub(super) const ERROR_NOTE: &str = "±: Monte Carlo standard error.";
 
@@ -37,24 +38,27 @@ fn with_interval(centre: f64, (low, high): (f64, f64)) -> String {
     format!("{} ({}, {})", fixed(centre, 4), fixed(low, 4), fixed(high, 4))
 }
 
-/// The paper's table: each metric's median and 95% range, with the paper's median beside it.
-pub(crate) fn medians(summary: &Summary) -> Table {
-    let (run, paper) = (&summary.manifest, Paper::of(&summary.manifest));
+/// The paper's table: each metric's median and 95% range, with the paper's median beside it. The style may ask
+/// for means in place of the medians.
+pub(super) fn medians(summary: &Summary, style: &Style<'_>) -> Table {
+    let (run, statistic) = (&summary.manifest, style.keys.statistic.unwrap_or(Statistic::Median));
+    let paper = Paper::of(run).filter(|_| statistic == Statistic::Median);
     let title =
         [run.setting.as_str(), &run.description].into_iter().filter(|part| !part.is_empty());
     let mut headers = Vec::from(["Network", "Method"].map(String::from));
-    headers.extend(run.metrics.iter().flat_map(|name| [run.title(name), "Paper".to_owned()]));
+    headers.extend(run.metrics.iter().flat_map(|name| [style.metric(name), "Paper".to_owned()]));
     headers.extend(["No value", "Edge rule"].map(String::from));
     let mut table = swept_table(join(title, ": "), run, headers);
     let (mut compared, mut marked) = (false, false);
     for (entry, cell) in summary.each_cell() {
         for (n, network) in cell.networks.iter().enumerate() {
-            for (m, method) in entry.methods.iter().enumerate() {
+            for (m, method) in style.order.iter().map(|&m| (m, &entry.methods[m])) {
                 let rows: Vec<_> = (0..run.metrics.len()).map(|k| cell.row(m, n, k)).collect();
                 let Some(lacking) = rows.iter().flatten().map(|row| row.n_failed).max() else {
                     continue;
                 };
-                let mut cells = swept_row(entry, [network, &method.label].map(TableCell::text));
+                let mut cells =
+                    swept_row(entry, [style.name(network), style.method(m)].map(TableCell::text));
                 let mut scored = Vec::new();
                 for (row, metric) in rows.iter().zip(&run.metrics) {
                     let spread = row.and_then(|row| row.spread);
@@ -64,11 +68,13 @@ pub(crate) fn medians(summary: &Summary) -> Table {
                     compared |= published.is_some();
                     marked |= outside;
                     let ours = TableCell::figures(match spread {
-                        Some(s) => with_interval(s.median, (s.q025, s.q975)),
+                        Some(s) => with_interval(s.centre(statistic).0, (s.q025, s.q975)),
                         None if row.is_some() => "none".to_owned(),
                         None => String::new(),
                     });
-                    cells.push(ours.with_error(spread.and_then(|s| s.mcse)).marked(outside));
+                    cells.push(
+                        ours.with_error(spread.and_then(|s| s.centre(statistic).1)).marked(outside),
+                    );
                     cells.push(TableCell::number(published.map(|p| p.median), 4));
                     scored.extend(row.map(|_| metric.clone()));
                 }
@@ -83,7 +89,8 @@ pub(crate) fn medians(summary: &Summary) -> Table {
         }
     }
     let ours = format!(
-        "Median ± its Monte Carlo standard error (2.5% and 97.5% quantiles) of {}.",
+        "{} ± its Monte Carlo standard error (2.5% and 97.5% quantiles) of {}.",
+        statistic.title(),
         counted(run.wanted().count(), "replicate")
     );
     let mut notes = vec![ours];
@@ -276,7 +283,7 @@ pub(super) fn packages(summary: &Summary) -> Table {
 }
 
 /// Each method's scores less those of the first method that has any, on the same replicates.
-pub(crate) fn paired(summary: &Summary) -> Table {
+pub(super) fn paired(summary: &Summary) -> Table {
     let (run, labels) = (&summary.manifest, summary.manifest.labels());
     let mut headers = vec!["Method".to_owned(), "Network".to_owned()];
     headers.extend(run.metrics.iter().map(|name| run.title(name)));

@@ -1,15 +1,18 @@
 //! A table for people, as text, Markdown, LaTeX, HTML or CSV. Each form escapes its cells.
 
 mod latex;
+mod terminal;
 mod tex;
 
 use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
+pub(super) use terminal::paragraph;
+
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
-use crate::io::text::{compact, fixed, join, printable, significant};
+use crate::io::text::{compact, fixed, join, printable, significant, supported};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TableCell {
@@ -18,6 +21,10 @@ pub(crate) struct TableCell {
     number: Option<f64>,
     /// The Monte Carlo error of its first number.
     error: Option<f64>,
+    /// Whether only the CSV file has the error, as the number's digits show its size.
+    hides_error: bool,
+    /// The replicates that have no value, and so are not behind the number.
+    lacking: usize,
     right_aligned: bool,
     marked: bool,
     is_best: bool,
@@ -52,6 +59,17 @@ impl TableCell {
         Self { number: significant(value).parse().ok(), ..Self::figures(significant(value)) }
     }
 
+    /// A number with only the digits that its Monte Carlo error supports.
+    pub(crate) fn estimate(value: f64, error: Option<f64>) -> Self {
+        let text = supported(value, error);
+        Self { number: text.parse().ok(), error, hides_error: true, ..Self::figures(text) }
+    }
+
+    /// Adds a dagger and the number of replicates that have no value, if any. In CSV that has a column of its own.
+    pub(crate) fn lacking(self, lacking: usize) -> Self {
+        Self { lacking, ..self }
+    }
+
     /// "yes" or "no", or nothing where there is no answer.
     pub(crate) fn verdict(answer: Option<bool>) -> Self {
         Self::text(answer.map_or("", |answer| if answer { "yes" } else { "no" }))
@@ -62,7 +80,7 @@ impl TableCell {
         Self { marked, ..self }
     }
 
-    /// Highlights the cell in an HTML page.
+    /// Sets the cell in bold.
     pub(crate) fn best(self, is_best: bool) -> Self {
         Self { is_best, ..self }
     }
@@ -74,7 +92,10 @@ impl TableCell {
 
     fn shown_error(&self) -> Option<String> {
         let first = self.text.split(' ').next()?;
-        Some(fixed(self.error?, first.split_once('.').map_or(0, |(_, decimals)| decimals.len())))
+        Some(fixed(
+            self.error.filter(|_| !self.hides_error)?,
+            first.split_once('.').map_or(0, |(_, decimals)| decimals.len()),
+        ))
     }
 
     /// The parts between which a line may break: a number with its error, and an interval; or else the words.
@@ -88,6 +109,9 @@ impl TableCell {
         };
         if let (Some(first), Some(error)) = (pieces.first_mut(), self.shown_error()) {
             *first += &format!(" ±{error}");
+        }
+        if let Some(last) = pieces.last_mut().filter(|_| self.lacking > 0) {
+            *last += &format!(" †{}", self.lacking);
         }
         if let Some(last) = pieces.last_mut().filter(|_| self.marked) {
             *last += " *";
@@ -106,6 +130,10 @@ pub(crate) struct Table {
     pub(crate) note: String,
     headers: Vec<String>,
     pub(crate) rows: Vec<Vec<TableCell>>,
+    /// How many of the first columns name a row, if that has been said.
+    naming: Option<usize>,
+    /// LaTeX's `\label`, for a table that is meant for a paper.
+    label: Option<String>,
 }
 
 impl Table {
@@ -115,7 +143,7 @@ impl Table {
     ) -> Self {
         let title = printable(&title.to_string());
         let headers = headers.into_iter().map(|header| printable(&header.to_string())).collect();
-        Self { title, note: String::new(), headers, rows: Vec::new() }
+        Self { title, note: String::new(), headers, rows: Vec::new(), naming: None, label: None }
     }
 
     pub(crate) fn push(&mut self, row: impl IntoIterator<Item = TableCell>) {
@@ -126,6 +154,18 @@ impl Table {
 
     pub(crate) fn with_note(self, note: impl ToString) -> Self {
         Self { note: printable(&note.to_string()), ..self }
+    }
+
+    /// Says how many of the first columns name a row. They are repeated if the table is split.
+    pub(crate) fn named_by(self, columns: usize) -> Self {
+        Self { naming: Some(columns), ..self }
+    }
+
+    /// Gives the LaTeX a `\label` made from `name`, and small type if it then fits on one page.
+    pub(crate) fn for_paper(self, name: &str) -> Self {
+        let plain = deunicode::deunicode(name)
+            .replace(|own: char| !own.is_ascii_alphanumeric() && !"._".contains(own), "-");
+        Self { label: Some(format!("tab:{plain}")), ..self }
     }
 
     /// Leaves out the columns in which no row has anything.
@@ -156,10 +196,13 @@ impl Table {
             .collect()
     }
 
-    /// The header and the rows, escaped and padded into columns.
-    fn aligned(&self, escape: fn(&str) -> String) -> Vec<Vec<String>> {
-        let body =
-            self.rows.iter().map(|row| row.iter().map(|cell| escape(&cell.shown())).collect());
+    /// The header and the rows, escaped and padded into columns. The best cells have `bold` on each side.
+    fn aligned(&self, escape: fn(&str) -> String, bold: &str) -> Vec<Vec<String>> {
+        let shown = |cell: &TableCell| {
+            let text = escape(&cell.shown());
+            if cell.is_best { format!("{bold}{text}{bold}") } else { text }
+        };
+        let body = self.rows.iter().map(|row| row.iter().map(shown).collect());
         let mut lines: Vec<Vec<String>> =
             std::iter::once(self.headers.iter().map(|h| escape(h)).collect()).chain(body).collect();
         for (column, right) in self.right_aligned().into_iter().enumerate() {
@@ -173,13 +216,13 @@ impl Table {
     }
 
     pub(crate) fn text(&self) -> String {
-        let lines = self.aligned(str::to_owned);
+        let lines = self.aligned(str::to_owned, "");
         let body = join(lines.iter().map(|line| line.join("  ").trim_end().to_owned()), "\n");
         format!("{}\n{body}\n{}", self.title, self.note).trim_end().to_owned() + "\n"
     }
 
     pub(crate) fn markdown(&self) -> String {
-        let mut lines = self.aligned(escape_markdown);
+        let mut lines = self.aligned(escape_markdown, "**");
         let headers = lines[0].iter().zip(self.right_aligned());
         let rule = headers
             .map(|(text, right)| "-".repeat(text.width() - 1) + if right { ":" } else { "-" });
@@ -203,7 +246,7 @@ impl Table {
         };
         let right = self.right_aligned();
         html! {
-            div.table.long[self.rows.len() > 150] {
+            div.table.long[self.rows.len() > 30] {
                 table {
                     caption { (self.title) }
                     thead { tr { @for (header, &right) in self.headers.iter().zip(&right) { th.number[right] { (header) } } } }
@@ -221,18 +264,32 @@ impl Table {
     /// Writes `name` with the extensions csv, md and tex.
     pub(crate) fn save(&self, folder: &OutputFolder, name: &str) -> Result<()> {
         // The errors come last, so that a program which counts the columns finds the others.
-        let with_errors: Vec<usize> = (0..self.headers.len())
-            .filter(|&column| self.rows.iter().any(|row| row[column].error.is_some()))
-            .collect();
-        let errors: Vec<String> =
-            with_errors.iter().map(|&column| format!("MCSE of {}", self.headers[column])).collect();
-        let header = self.headers.iter().chain(&errors).map(String::as_str);
+        let columns_with = |has: fn(&TableCell) -> bool| {
+            Vec::from_iter(
+                (0..self.headers.len())
+                    .filter(|&column| self.rows.iter().any(|row| has(&row[column]))),
+            )
+        };
+        let (with_errors, with_gaps) =
+            (columns_with(|cell| cell.error.is_some()), columns_with(|cell| cell.lacking > 0));
+        let errors = with_errors.iter().map(|&column| format!("MCSE of {}", self.headers[column]));
+        let gaps =
+            with_gaps.iter().map(|&column| format!("Replicates without {}", self.headers[column]));
+        let more = Vec::from_iter(errors.chain(gaps));
+        let header = self.headers.iter().chain(&more).map(String::as_str);
         let mut sheet = Sheet::new(&folder.claim(&format!("{name}.csv")), header)?;
+        let error = |cell: &TableCell| {
+            if cell.hides_error { cell.error } else { cell.shown_error()?.parse().ok() }
+        };
         for row in &self.rows {
             let cells =
                 row.iter().map(|cell| cell.number.map_or(Field::Text(&cell.text), Field::number));
-            let errors = with_errors.iter().map(|&column| row[column].shown_error()?.parse().ok());
-            sheet.row(cells.chain(errors.map(Field::Number)))?;
+            let errors = with_errors.iter().map(|&column| Field::Number(error(&row[column])));
+            sheet.row(
+                cells
+                    .chain(errors)
+                    .chain(with_gaps.iter().map(|&column| Field::count(row[column].lacking))),
+            )?;
         }
         sheet.finish()?;
         folder.write(&format!("{name}.md"), self.markdown())?;

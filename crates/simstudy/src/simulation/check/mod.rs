@@ -9,6 +9,7 @@ pub(crate) use baseline::{Baseline, Entry, Key};
 
 use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
+pub(crate) use crate::simulation::summary::Statistic;
 use baseline::Estimated;
 
 /// What other vector instructions can do to a median. That is about 1e-12, but now and then they
@@ -17,17 +18,7 @@ const ROUNDING: f64 = 1e-6;
 /// The chance that a sound run with other seeds fails the check, over all its tests.
 const FALSE_ALARM: f64 = 0.01;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Statistic {
-    Median,
-    Mean,
-}
-
 impl Statistic {
-    pub(crate) fn name(self) -> &'static str {
-        if self == Self::Median { "median" } else { "mean" }
-    }
-
     fn of(self, entry: &Entry) -> Estimated {
         if self == Self::Median { entry.median } else { entry.mean }
     }

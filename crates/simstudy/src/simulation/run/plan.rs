@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::estimator::{Registry, Target};
 use crate::limits::Memory;
 use crate::simulation::score::Metric;
-use crate::simulation::setting::{Located, Overrides, Setting, SweepCell};
+use crate::simulation::setting::{Located, Overrides, ReportKeys, Setting, SweepCell};
 use crate::simulation::store::{Manifest, PackedNetwork, Shard};
 use crate::simulation::truth;
 
@@ -74,7 +74,9 @@ impl Plan {
             truth: None,
             whole_networks: Vec::new(),
             cautions,
+            report: ReportKeys::default(),
         };
+        manifest.report = ReportKeys::of_setting(&setting, &manifest)?;
         keep_truth(&mut manifest);
         Ok(Self { setting, manifest, metrics, methods, is_unrepeatable: survey.is_unrepeatable })
     }

@@ -140,6 +140,7 @@ impl Flattened {
         for (key, node) in document.entries() {
             let value = match &key[..] {
                 "extends" | "folder" | "only" | "method" => continue,
+                "report" => json!(run.report),
                 "generator" => self
                     .code(node.to_json(), cell.design.generating_function().map(|own| &own.inputs)),
                 "metric" => node

@@ -1,6 +1,7 @@
 //! Naming a cell of a sweep by its values, as in `studies.n=100,data.df=5`.
 
 use super::{Level, Sweep};
+use crate::io::document::INFINITY;
 use crate::io::text::{join, some_of, suggest};
 
 impl Sweep {
@@ -70,7 +71,7 @@ fn is_written_as(level: &Level, text: &str) -> bool {
         Level::Number(number) => text.parse() == Ok(*number),
         Level::Text(own) => {
             bare(own) == bare(text)
-                || ["true", "false"].contains(&&own[..]) && own.eq_ignore_ascii_case(text)
+                || ["true", "false", INFINITY].contains(&&own[..]) && own.eq_ignore_ascii_case(text)
         }
     }
 }

@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 use crate::estimator::EdgeRule;
 use crate::external::FunctionKeys;
 use crate::io::checked::*;
+use crate::io::document::INFINITY;
 use crate::simulation::score::measure::Better;
 
 /// A simstudy setting: a true model, how to sample it, and the methods to compare.
@@ -60,6 +61,10 @@ pub(crate) struct SettingFile {
     /// Dotted keys, each with an array of values; every combination is run. [[sweep.combination]]
     /// tables list combinations instead.
     pub(super) sweep: Map<String, Value>,
+    /// How the report looks. It changes no fit, no fingerprint and no baseline.
+    #[serde(rename = "report")]
+    #[schemars(with = "super::ReportKeys")]
+    _report: Map<String, Value>,
 }
 
 /// The true model as a whole.
@@ -190,8 +195,9 @@ impl<'de> Deserialize<'de> for Noise {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Departures {
-    /// Multivariate t rows with these degrees of freedom, scaled to keep the covariance.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// Multivariate t rows with these degrees of freedom, scaled to keep the covariance. `inf` gives normal rows.
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "finite_freedom")]
+    #[schemars(extend("type" = ["number", "string"], "pattern" = "^inf$"))]
     pub(crate) df: Option<Freedom>,
     /// Factors and noise are standardised gamma variables with this skewness.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -205,6 +211,15 @@ pub(crate) struct Departures {
     /// A variable, counted from 1, that is never missing. The higher it is, the more the others are.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) missing_depends_on: Option<Place>,
+}
+
+/// Infinite degrees of freedom are read as none, since both mean normal rows.
+fn finite_freedom<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Freedom>, D::Error> {
+    by_shape(deserializer, "a number above 2, or inf for normal rows", |value| match value {
+        Value::String(text) if text == INFINITY => Some(Ok(None)),
+        Value::Number(_) | Value::Null => Some(Deserialize::deserialize(value)),
+        _ => None,
+    })
 }
 
 impl Departures {

@@ -7,6 +7,7 @@ pub(crate) mod format;
 mod inherit;
 mod locate;
 mod methods;
+mod report_keys;
 mod schema;
 mod sweep;
 
@@ -16,6 +17,7 @@ pub(crate) use locate::{
     locate, locate_all, names, other_names,
 };
 pub(crate) use methods::{Added, plain_method};
+pub(crate) use report_keys::{Colour, ReportKeys, USUAL_POINTS};
 pub(crate) use schema::schema;
 pub(crate) use sweep::{Level, Sweep};
 
@@ -157,6 +159,12 @@ impl Setting {
         })
     }
 
+    /// Whether a run has this setting's cells, each with its design.
+    pub(crate) fn has_designs_of(&self, run: &Manifest) -> bool {
+        let designs = self.cells.iter().map(|cell| &cell.design);
+        self.sweep == run.sweep && designs.eq(run.cells.iter().map(|cell| &cell.design))
+    }
+
     /// A caution if factors and a graph are both written, and one takes the other's place unasked.
     pub(crate) fn replaced_truth(&self) -> Option<&'static str> {
         let design = &self.cells[0].design;
@@ -177,9 +185,7 @@ impl Setting {
 /// The built-in setting whose name and every design a run has.
 pub(crate) fn as_built_in(run: &Manifest) -> Option<Setting> {
     let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
-    let designs = original.cells.iter().map(|cell| &cell.design);
-    (original.sweep == run.sweep && designs.eq(run.cells.iter().map(|cell| &cell.design)))
-        .then_some(original)
+    original.has_designs_of(run).then_some(original)
 }
 
 /// Whether this is the label of a method that the benchmark always runs.

@@ -8,14 +8,14 @@ use serde_json::Value;
 use super::inherit::forget_in_each_study;
 use super::methods::label;
 use crate::error::Result;
-use crate::io::document::{Content, Node};
+use crate::io::document::{Content, INFINITY, Node};
 use crate::io::text::{compact, join, suggest};
 use crate::limits;
 
 /// The key of `[sweep]` whose tables are the listed combinations.
 const LISTED: &str = "combination";
 /// Keys that cannot be swept, since every cell must have the same value of each.
-const FIXED: [&str; 10] = [
+const FIXED: [&str; 11] = [
     "format",
     "replicates",
     "sweep",
@@ -26,6 +26,7 @@ const FIXED: [&str; 10] = [
     "keep_estimates",
     "folder",
     "only",
+    "report",
 ];
 
 /// The swept keys and the values of each: the listed ones first, and then in the file's order. The
@@ -61,6 +62,12 @@ impl Level {
 
     pub(crate) fn number(&self) -> Option<f64> {
         if let Self::Number(value) = self { Some(*value) } else { None }
+    }
+
+    /// The value as a number, which may be infinite.
+    pub(crate) fn size(&self) -> Option<f64> {
+        self.number()
+            .or(matches!(self, Self::Text(text) if text == INFINITY).then_some(f64::INFINITY))
     }
 }
 
@@ -132,6 +139,17 @@ impl Sweep {
                 .map_err(|problem| value.error(&format!("sweep.{key}"), problem))?;
         }
         Ok((swept, values.iter().map(|value| Level::of(value)).collect()))
+    }
+
+    /// The values of one key without repeats: numbers by their size, and others as they were written.
+    pub(crate) fn distinct_levels(&self, key: usize) -> Vec<&Level> {
+        let mut seen = HashSet::new();
+        let mut levels =
+            Vec::from_iter(self.levels[key].iter().filter(|own| seen.insert(own.to_string())));
+        if levels.iter().all(|own| own.size().is_some()) {
+            levels.sort_by(|a, b| a.size().unwrap_or(0.0).total_cmp(&b.size().unwrap_or(0.0)));
+        }
+        levels
     }
 
     /// Such as "studies.n = 100, data.df = 5"; empty without a sweep.

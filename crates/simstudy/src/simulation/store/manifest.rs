@@ -14,7 +14,7 @@ use crate::limits;
 use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 use crate::simulation::setting::format::{Edges, Treatment};
-use crate::simulation::setting::{Design, Level, Sweep};
+use crate::simulation::setting::{Design, Level, ReportKeys, Sweep};
 use crate::simulation::truth::FactorModel;
 
 /// The version of the store's layout. A later one must still read this one: see `tests/stored`.
@@ -48,6 +48,9 @@ pub(crate) struct Manifest {
     /// What the user should know about the setting itself.
     #[serde(default)]
     pub(crate) cautions: Vec<String>,
+    /// The setting's `[report]` table. No key of a fit depends on it.
+    #[serde(default, skip_serializing_if = "ReportKeys::is_empty")]
+    pub(crate) report: ReportKeys,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -224,6 +227,11 @@ impl Manifest {
     /// The methods' labels, which are the same in every cell.
     pub(crate) fn labels(&self) -> Vec<&str> {
         self.cells[0].methods.iter().map(|method| method.label.as_str()).collect()
+    }
+
+    /// Whether the run splits the user's data, and so has no truth.
+    pub(crate) fn is_of_dataset(&self) -> bool {
+        self.cells[0].design.dataset.is_some()
     }
 
     pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {

@@ -1,5 +1,6 @@
 //! From stored records to medians, paired differences and facts about each method.
 
+mod contest;
 mod gather;
 mod grouping;
 mod statistics;
@@ -9,7 +10,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use faer::Mat;
 
-pub(crate) use statistics::{Difference, ScoreStatistics, mcse_freedom, t_quantile};
+pub(crate) use contest::{Contest, Entrant, Outcome, Scope};
+pub(crate) use statistics::{Difference, ScoreStatistics, Statistic, mcse_freedom, t_quantile};
 pub(crate) use tables::Tables;
 
 use crate::error::Result;
@@ -37,6 +39,8 @@ pub(crate) struct CellSummary {
     /// By method, then network, then metric. A method has none for a target that it does not estimate.
     pub(crate) rows: Vec<Row>,
     pub(crate) pairs: Vec<Pair>,
+    /// By metric and scope.
+    pub(crate) contests: BTreeMap<(usize, Scope), Contest>,
     pub(crate) methods: Vec<MethodFacts>,
     /// By method, then network, then bias. A place's metric is an index into the manifest's biases.
     pub(crate) biases: BTreeMap<Place, Decomposition>,
@@ -81,7 +85,9 @@ pub(crate) struct MethodFacts {
     pub(crate) fits: usize,
     pub(crate) failed: usize,
     pub(crate) unconverged: usize,
+    /// The sum of the fits' times, and of their squares.
     pub(crate) seconds: f64,
+    squared_seconds: f64,
     /// The first failure's replicate and message.
     pub(crate) failure: Option<(usize, String)>,
     /// How many fits that did not fail came with a warning, and the first warning.
@@ -118,24 +124,6 @@ impl Summary {
             cells.push(cell);
         }
         Ok(Self { manifest, cells, store: store.clone() })
-    }
-
-    /// By method and then replicate, the mean of a metric over the first cell's studies; `None` if any study lacks it.
-    pub(crate) fn means_over_studies(&self, metric: &str) -> Result<Vec<Vec<Option<f64>>>> {
-        let (run, entry) = (&self.manifest, &self.manifest.cells[0]);
-        let (columns, studies) =
-            (Gathered::read(&self.store, run, entry, None)?.columns, entry.design.study.len());
-        let metric = run.metrics.iter().position(|own| own == metric);
-        let mean = |method: usize, position: usize| {
-            let each = (1..=studies).map(|network| {
-                columns.get(&Place { method, network, metric: metric? })?.value(position)
-            });
-            Some(each.sum::<Option<f64>>()? / studies as f64)
-        };
-        let of_method = |method: usize| {
-            (0..run.wanted().count()).map(|position| mean(method, position)).collect()
-        };
-        Ok((0..entry.methods.len()).map(of_method).collect())
     }
 
     /// Each cell's entry in the manifest, with its summary.
@@ -180,25 +168,12 @@ impl CellSummary {
         Ok(Self {
             rows: rows.collect(),
             pairs,
+            contests: Contest::all_of(run, entry, columns),
             networks: entry.design.network_names(),
             methods: std::mem::take(&mut gathered.methods),
             biases: std::mem::take(&mut gathered.biases),
             repeated_data: gathered.repeated_data,
         })
-    }
-
-    /// A method's scores less those of a `reference`, whichever is the earlier; `None` if they were not paired.
-    pub(crate) fn difference(&self, place: Place, reference: usize) -> Option<Difference> {
-        let (later, earlier) =
-            (Place { method: place.method.max(reference), ..place }, place.method.min(reference));
-        let pair = self
-            .pairs
-            .iter()
-            .find(|own| own.place == later && own.reference == earlier)?
-            .difference;
-        let (mean, interval) =
-            (pair.mean.map(|own| -own), pair.interval.map(|(low, high)| (-high, -low)));
-        Some(if place.method > reference { pair } else { Difference { mean, interval, ..pair } })
     }
 
     pub(crate) fn row(&self, method: usize, network: usize, metric: usize) -> Option<&Row> {
@@ -240,9 +215,18 @@ impl Row {
 }
 
 impl MethodFacts {
+    /// The mean time of a fit in milliseconds, with its Monte Carlo standard error; `None` if every fit failed.
+    pub(crate) fn milliseconds(&self) -> Option<(f64, Option<f64>)> {
+        let (count, mean) = (self.fits as f64, self.seconds / self.fits as f64);
+        let variance = (self.squared_seconds / count - mean.powi(2)).max(0.0) / (count - 1.0);
+        (self.failed < self.fits)
+            .then(|| (1e3 * mean, (self.fits > 1).then(|| 1e3 * variance.sqrt())))
+    }
+
     fn add(&mut self, replicate: usize, record: &Record) {
         self.fits += 1;
         self.seconds += record.seconds;
+        self.squared_seconds += record.seconds.powi(2);
         if !record.packages.iter().all(|package| self.packages.contains(package)) {
             self.packages.extend(record.packages.iter().cloned());
         }

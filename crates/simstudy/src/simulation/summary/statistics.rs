@@ -1,8 +1,31 @@
 //! Medians and means over replicates, with their Monte Carlo errors.
 
+use std::cell::Cell;
+
+use msfax_core::stats::quantile;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::grouping::Group;
+
+/// What stands for a method's scores over the replicates.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Statistic {
+    Median,
+    Mean,
+}
+
+impl Statistic {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Median { "median" } else { "mean" }
+    }
+
+    pub(crate) fn title(self) -> &'static str {
+        if self == Self::Median { "Median" } else { "Mean" }
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct ScoreStatistics {
@@ -50,6 +73,32 @@ impl ScoreStatistics {
             widening,
         })
     }
+
+    /// The same for scores that are in no table.
+    pub(super) fn of_values(mut values: Vec<f64>, overlap: f64) -> Option<Self> {
+        let (_, mean, sd) = moments(values.iter().copied());
+        values.sort_by(f64::total_cmp);
+        let quantiles = Self::PROBABILITIES.map(|at| quantile(&values, at)).to_vec();
+        Self::of(&Group { key: [], values, mean, sd, quantiles }, overlap)
+    }
+
+    /// The median or the mean, with its Monte Carlo standard error.
+    pub(crate) fn centre(&self, statistic: Statistic) -> (f64, Option<f64>) {
+        match statistic {
+            Statistic::Median => (self.median, self.mcse),
+            Statistic::Mean => (self.mean, self.mean_mcse),
+        }
+    }
+}
+
+/// The number of the values, their mean and their standard deviation.
+pub(super) fn moments(
+    values: impl Iterator<Item = f64> + Clone,
+) -> (usize, Option<f64>, Option<f64>) {
+    let (count, sum) = values.clone().fold((0, 0.0), |(count, sum), own| (count + 1, sum + own));
+    let mean = sum / count as f64;
+    let variance = values.map(|own| (own - mean).powi(2)).sum::<f64>() / (count as f64 - 1.0);
+    (count, (count > 0).then_some(mean), (count > 1).then(|| variance.sqrt()))
 }
 
 /// The ranks, counted from 0, that bound the 95% interval of the median of `count` values.
@@ -71,6 +120,16 @@ pub(crate) fn t_quantile(probability: f64, freedom: f64) -> Option<f64> {
     Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability))
 }
 
+/// The multiple of the standard error that gives a 95% interval for a mean of `count` values. It is slow to
+/// compute, and nearly always asked for with the same count as last time.
+fn t_multiple(count: usize) -> Option<f64> {
+    thread_local!(static LAST: Cell<(usize, Option<f64>)> = const { Cell::new((0, None)) });
+    if LAST.get().0 != count {
+        LAST.set((count, t_quantile(0.975, count as f64 - 1.0)));
+    }
+    LAST.get().1
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Difference {
     pub(crate) count: usize,
@@ -83,21 +142,12 @@ pub(crate) struct Difference {
 
 impl Difference {
     pub(super) fn of<const N: usize>(gaps: &Group<N>, overlap: f64) -> Self {
-        let count = gaps.values.len();
-        Self::new(count, gaps.mean, gaps.sd.map(|sd| sd * widening(count, overlap)))
+        Self::new(gaps.values.len(), gaps.mean, gaps.sd, overlap)
     }
 
-    /// Of independent replicates.
-    pub(crate) fn of_values(values: impl Iterator<Item = f64> + Clone) -> Self {
-        let count = values.clone().count();
-        let mean = values.clone().sum::<f64>() / count as f64;
-        let variance = values.map(|own| (own - mean).powi(2)).sum::<f64>() / (count as f64 - 1.0);
-        Self::new(count, (count > 0).then_some(mean), (count > 1).then(|| variance.sqrt()))
-    }
-
-    fn new(count: usize, mean: Option<f64>, sd: Option<f64>) -> Self {
-        let mcse = sd.map(|sd| sd / (count as f64).sqrt());
-        let margin = t_quantile(0.975, count as f64 - 1.0).zip(mcse).map(|(t, mcse)| t * mcse);
+    pub(super) fn new(count: usize, mean: Option<f64>, sd: Option<f64>, overlap: f64) -> Self {
+        let mcse = sd.map(|sd| sd * widening(count, overlap) / (count as f64).sqrt());
+        let margin = t_multiple(count).zip(mcse).map(|(t, mcse)| t * mcse);
         let interval = mean.zip(margin).map(|(mean, margin)| (mean - margin, mean + margin));
         Self { count, mean, mcse, interval }
     }

@@ -1,0 +1,64 @@
+//! What the R package needs to draw a run as its report does.
+
+use std::path::Path;
+
+use super::style::Style;
+use super::sweep::{Layout, grids};
+use super::view::MetricView;
+use crate::error::Result;
+use crate::io::sheet::Field::{self, Text, Truth};
+use crate::io::sheet::Sheet;
+use crate::io::text::join;
+use crate::simulation::summary::Summary;
+
+/// Writes each method's printed name and colour, in the order in which they are shown.
+pub(crate) fn save_legend(style: &Style<'_>, path: &Path) -> Result<()> {
+    let mut sheet = Sheet::new(path, ["method", "label", "colour"])?;
+    for &method in &style.order {
+        let (label, colour) = (style.method(method), String::from(style.looks[method].colour()));
+        sheet.row([style.run.labels()[method], &label, &colour].map(Text))?;
+    }
+    sheet.finish()
+}
+
+/// Writes every point of every grid of a sweep, with its panel and its place. The text columns come first.
+pub(crate) fn save_grids(summary: &Summary, style: &Style<'_>, path: &Path) -> Result<()> {
+    let header = "metric y_title x_title panel tick label colour row column x value low high log joined marked heavy";
+    let (mut sheet, layout) = (Sheet::new(path, header.split(' '))?, Layout::new(style, None));
+    for view in MetricView::all(summary, style) {
+        let chart = grids::of_metric(&view, &layout);
+        let (panels, x_title) = (&chart.panels, chart.panels.x_title());
+        for point in &chart.points {
+            let (site, series) = (point.site, &chart.series[point.series]);
+            let facets = [(&panels.rows, site.row), (&panels.columns, site.column)]
+                .into_iter()
+                .filter(|(own, _)| !own.title.is_empty());
+            let facets = facets.map(|(own, level)| format!("{}: {}", own.title, own.levels[level]));
+            let panel = join(
+                Some(chart.blocks[site.block].clone())
+                    .filter(|own| !own.is_empty())
+                    .into_iter()
+                    .chain(facets),
+                "\n",
+            );
+            let (tick, colour) =
+                (panels.places[site.place].join("\n"), String::from(series.look.colour()));
+            let texts =
+                [view.name, &chart.y_title, &x_title, &panel, &tick, &series.label, &colour]
+                    .map(Text);
+            let counts =
+                [site.block * panels.rows.levels.len() + site.row, site.column].map(Field::count);
+            let numbers = [panels.position(site.place), point.value, point.bar.0, point.bar.1]
+                .map(Field::number);
+            let truths = [
+                chart.is_log,
+                panels.is_joined(site.place),
+                point.is_marked,
+                series.look.stands_out,
+            ]
+            .map(|own| Truth(Some(own)));
+            sheet.row(texts.into_iter().chain(counts).chain(numbers).chain(truths))?;
+        }
+    }
+    sheet.finish()
+}

@@ -1,0 +1,152 @@
+//! The grids of a sweep, for each metric and for the time, and the data behind them.
+
+use std::path::Path;
+
+use super::layout::Layout;
+use crate::error::Result;
+use crate::io::sheet::Field::{self, Figure as Numeral, Number, Text, Truth};
+use crate::io::sheet::Sheet;
+use crate::report::figure::grid::{self, Chart, Point, Site};
+use crate::report::page::Figure;
+use crate::report::simulation::style::Style;
+use crate::report::simulation::view::MetricView;
+use crate::simulation::setting::Level;
+use crate::simulation::summary::Summary;
+
+/// An error bar reaches this many Monte Carlo standard errors to each side.
+const ERRORS: f64 = 2.0;
+
+fn bar((value, error): (f64, Option<f64>)) -> (f64, f64) {
+    let margin = ERRORS * error.unwrap_or(0.0);
+    (value - margin, value + margin)
+}
+
+pub(in crate::report::simulation) fn of_metric(view: &MetricView<'_>, layout: &Layout) -> Chart {
+    let points = view.entries().filter_map(|entry| {
+        let (centre, block) = (view.centre(&entry)?, view.scopes.binary_search(&entry.scope).ok()?);
+        let series = view.methods.iter().position(|own| *own == entry.method)?;
+        let site = Site { block, ..layout.sites[entry.cell] };
+        Some(Point {
+            site,
+            series,
+            value: centre.0,
+            bar: bar(centre),
+            is_marked: entry.entrant.lacking > 0,
+        })
+    });
+    let (points, is_log) = (Vec::from_iter(points), view.is_log());
+    let remarks = [
+        (
+            view.summary.manifest.is_of_dataset(),
+            " They allow for the overlap of the splits; paired differences are far surer.",
+        ),
+        (points.iter().any(|own| own.is_marked), " † Some replicates have no value."),
+        (
+            view.wants_log() == Some(true) && !is_log,
+            " The axis is not logarithmic, as some values are 0 or less.",
+        ),
+    ];
+    let remarks: String = remarks.iter().filter(|own| own.0).map(|own| own.1).collect();
+    let is_one_block = view.scopes.len() == 1;
+    Chart {
+        title: format!("{}: {}", view.title(), view.summary.manifest.setting),
+        note: format!(
+            "{}. Bars: ± 2 Monte Carlo standard errors.{remarks}{}",
+            view.describe_values(),
+            view.describe_absences()
+        ),
+        y_title: view.title(),
+        is_log,
+        series: view.series(),
+        blocks: view
+            .scopes
+            .iter()
+            .map(|&own| if is_one_block { String::new() } else { view.style.scope(own) })
+            .collect(),
+        panels: layout.panels.clone(),
+        points,
+    }
+}
+
+pub(super) fn of_time(summary: &Summary, style: &Style<'_>, layout: &Layout) -> Chart {
+    let points = summary.cells.iter().zip(&layout.sites).flat_map(|(cell, &site)| {
+        style.order.iter().enumerate().filter_map(move |(series, &method)| {
+            let (facts, centre) = (&cell.methods[method], cell.methods[method].milliseconds()?);
+            Some(Point {
+                site,
+                series,
+                value: centre.0,
+                bar: bar(centre),
+                is_marked: facts.failed > 0,
+            })
+        })
+    });
+    let points = Vec::from_iter(points);
+    let failures =
+        if points.iter().any(|own| own.is_marked) { " † Some of the fits failed." } else { "" };
+    Chart {
+        title: format!("Time of a fit: {}", summary.manifest.setting),
+        note: format!("Mean of the fits. Bars: ± 2 Monte Carlo standard errors.{failures}"),
+        y_title: "Milliseconds".to_owned(),
+        is_log: points.iter().all(|own| own.value > 0.0),
+        series: style.order.iter().map(|&method| style.series(method, "")).collect(),
+        blocks: vec![String::new()],
+        panels: layout.panels.clone(),
+        points,
+    }
+}
+
+/// A chart's printed pages, each to be written under all the `names`.
+pub(super) fn pages(
+    style: &Style<'_>,
+    layout: &Layout,
+    chart: &Chart,
+    names: &[String],
+) -> Vec<Figure> {
+    let frame = style.frame(layout.usual_inches());
+    let note = if frame.has_titles { "" } else { &chart.note };
+    let caption =
+        format!("{} against {}. {note}", chart.y_title, chart.panels.x_titles.join(", within "));
+    Figure::pages(names, caption.trim_end(), grid::draw(frame, chart))
+}
+
+/// A swept value as the results' files have it.
+pub(in crate::report::simulation) fn swept_fields<'a>(
+    levels: &'a [Level],
+    texts: &'a [String],
+) -> impl Iterator<Item = Field<'a>> {
+    levels
+        .iter()
+        .zip(texts)
+        .map(|(level, text)| if level.number().is_some() { Numeral(text) } else { Text(text) })
+}
+
+/// Writes a row for each point of a metric's grid. The columns are a promise: only ever add to them.
+pub(super) fn save_points(view: &MetricView<'_>, path: &Path) -> Result<()> {
+    let (run, style) = (&view.summary.manifest, view.style);
+    let header =
+        "setting metric network method label statistic value mcse low high n_ok n_failed best";
+    let mut sheet =
+        Sheet::new(path, header.split(' ').chain(run.sweep.keys.iter().map(String::as_str)))?;
+    for entry in view.entries() {
+        let (cell, centre) = (&run.cells[entry.cell], view.centre(&entry));
+        let (scope, label) = (entry.scope.name(), style.method(entry.method));
+        let names = [
+            &run.setting,
+            view.name,
+            &scope,
+            &cell.methods[entry.method].label,
+            &label,
+            style.statistic().name(),
+        ];
+        let (low, high) = centre.map(bar).unzip();
+        let values = [centre.map(|own| own.0), centre.and_then(|own| own.1), low, high];
+        let counts = [entry.entrant.scored, entry.entrant.lacking].map(Field::count);
+        let best = Truth(view.is_ranked().then(|| entry.contest.is_best(entry.method)));
+        let texts = Vec::from_iter(cell.values.iter().map(ToString::to_string));
+        let fields =
+            names.map(Text).into_iter().chain(values.map(Number)).chain(counts).chain([best]);
+        sheet.row(fields.chain(swept_fields(&cell.values, &texts)))?;
+    }
+    sheet.finish()
+}
