@@ -54,9 +54,14 @@ choose_from <- function(chosen, known, argument) {
   chosen
 }
 
-report <- function(x, folder, pdf = FALSE) UseMethod("report")
+report <- function(x, folder, pdf = FALSE, ...) UseMethod("report")
 
-report.simstudy_fit <- function(x, folder, pdf = FALSE) {
+refuse_style <- function(...) {
+  if (...length() > 0) stop("only the report of one run can be styled", call. = FALSE)
+}
+
+report.simstudy_fit <- function(x, folder, pdf = FALSE, ...) {
+  refuse_style(...)
   # The same data, options and seed give the same fit, and its warnings have been given.
   call <- attr(x, "call")
   outputs <- list(out = folder, pdf = pdf, threads = call$threads)
@@ -70,16 +75,41 @@ report.simstudy_fit <- function(x, folder, pdf = FALSE) {
   invisible(file.path(folder, "index.html"))
 }
 
-report.simstudy_run <- function(x, folder = "reports", pdf = FALSE) {
-  check_still_stored(x)
-  words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)))
-  suppressWarnings(call_program(words), classes = "simstudy_warning")
-  invisible(file.path(folder, basename(x$folder), "index.html"))
+report.simstudy_run <- function(x, folder = "reports", pdf = FALSE, ...) {
+  report_run(x, folder, pdf, check_named(list(...)))
 }
 
-report.simstudy_benchmark <- function(x, folder = "reports", pdf = FALSE) {
+# `x` is also the name of the style's key for the axis. In report(result, x = "studies.n") it takes
+# the first argument, and the others move one place on.
+report.character <- function(x, folder = NULL, pdf = NULL, ...) {
+  more <- list(...)
+  is_key <- if (is.null(names(more))) logical(length(more)) else nzchar(names(more))
+  others <- c(list(folder, pdf), more[!is_key])
+  result <- Find(function(own) inherits(own, "simstudy_run"), others)
+  if (is.null(result)) stop("`x` is not the result of run() or fit()", call. = FALSE)
+  folder <- c(Find(is.character, others), "reports")[1]
+  report_run(result, folder, any(vapply(others, isTRUE, NA)), c(list(x = x), more[is_key]))
+}
+
+# `style` has keys of a setting's [report] table.
+report_run <- function(result, folder, pdf, style) {
+  check_still_stored(result)
+  for (key in intersect(c("order", "log", "formats"), names(style))) {
+    if (!is.null(style[[key]])) style[[key]] <- I(style[[key]])
+  }
+  for (key in intersect(c("labels", "colours"), names(style))) {
+    if (length(style[[key]]) > 0) style[[key]] <- as.list(style[[key]])
+  }
+  json <- if (length(style) > 0) as_bytes(as_json(style)) else "{}"
+  flags <- list(out = result$folder, reports = folder, pdf = pdf, style = json)
+  suppressWarnings(call_program(c("report", as_flags(flags))), classes = "simstudy_warning")
+  invisible(file.path(folder, basename(result$folder), "index.html"))
+}
+
+report.simstudy_benchmark <- function(x, folder = "reports", pdf = FALSE, ...) {
+  refuse_style(...)
   lapply(x$designs, check_still_stored)
-  words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)))
+  words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)), "benchmark")
   suppressWarnings(call_program(words), classes = "simstudy_warning")
   invisible(file.path(folder, "benchmark", "index.html"))
 }

@@ -39,20 +39,95 @@ plot.simstudy_fit <- function(x, networks = NULL, ...) {
 }
 
 plot.simstudy_run <- function(x, metric = x$replicates$metric[1], ...) {
-  scores <- x$replicates
-  scores <- scores[scores$metric %in% choose_from(metric[1], unique(scores$metric), "metric"), ]
-  methods <- unique(x$fits$method)
+  metric <- choose_from(metric[1], unique(x$replicates$metric), "metric")
+  grids <- attr(x, "grids")
+  if (any(grids$metric == metric)) {
+    plot_grid(grids[grids$metric == metric, ], list(...))
+  } else {
+    plot_boxes(x, metric, list(...))
+  }
+  invisible(x)
+}
+
+# The spread of each method's scores in each network.
+plot_boxes <- function(x, metric, given) {
+  scores <- x$replicates[x$replicates$metric == metric, ]
+  legend <- attr(x, "legend")
+  if (is.null(legend)) {
+    # The result was saved by an earlier release.
+    methods <- unique(x$fits$method)
+    legend <- list(method = methods, label = methods, colour = seq_along(methods) + 1)
+  }
+  count <- length(legend$method)
   # In a sweep, the swept keys follow the value.
   swept <- setdiff(names(scores), c("setting", "replicate", "method", "network", "metric", "value"))
   keys <- lapply(swept, function(key) paste(key, "=", scores[[key]]))
   places <- do.call(paste, c(list(scores$network), keys, sep = "\n"))
-  groups <- list(factor(scores$method, methods), factor(places, unique(places)))
-  slots <- outer(seq_along(methods), (seq_along(unique(places)) - 1) * (length(methods) + 1), "+")
-  fill <- if (is.null(attr(x, "colours"))) seq_along(methods) + 1 else attr(x, "colours")
-  style <- utils::modifyList(list(col = fill, ylab = metric[1], las = 1), list(...))
+  groups <- list(factor(scores$method, legend$method), factor(places, unique(places)))
+  slots <- outer(seq_len(count), (seq_along(unique(places)) - 1) * (count + 1), "+")
+  median_colours <- ifelse(legend$colour == "#000000", "white", "black")
+  usual <- list(col = legend$colour, medcol = median_colours, ylab = metric, las = 1)
+  style <- utils::modifyList(usual, given)
   do.call(graphics::boxplot, c(list(split(scores$value, groups), at = slots, xaxt = "n"), style))
   graphics::axis(1, colMeans(slots), unique(places), tick = FALSE, padj = 1, line = -1)
-  graphics::legend("bottom", methods, fill = style$col, ncol = min(4, length(methods)),
+  graphics::legend("bottom", legend$label, fill = style$col, ncol = min(4, count),
                    bty = "n", inset = c(0, 1), xpd = NA)
-  invisible(x)
+}
+
+# A sweep's grid, from the points of the report's figure. Too many panels go on over several pages.
+plot_grid <- function(points, given) {
+  series <- unique(points[c("label", "colour", "heavy")])
+  series$pch <- rep_len(c(16, 17, 15, 18, 1, 2, 0, 5, 6, 3, 4, 8), nrow(series))
+  ticks <- unique(points[order(points$x), c("x", "tick")])
+  heights <- c(points$value, points$high, points$low[points$low > 0 | !points$log])
+  usual <- list(
+    xlim = range(ticks$x) + c(-1, 1) * max(diff(range(ticks$x)), 1e-9) / (2 * nrow(ticks)),
+    ylim = range(heights), log = if (points$log[1]) "y" else "", las = 1, xlab = "", ylab = ""
+  )
+  style <- utils::modifyList(usual, given)
+  # Within a column, the panels that the sweep lacks are left empty.
+  panels <- expand.grid(column = sort(unique(points$column)), row = sort(unique(points$row)))
+  across <- min(length(unique(points$column)), 4)
+  shape <- c(min(ceiling(nrow(panels) / across), 6), across)
+  lines_in <- function(text) lengths(strsplit(text[1], "\n", fixed = TRUE))
+  legend_lines <- ceiling(nrow(series) / 4)
+  earlier <- graphics::par(
+    mfrow = shape, oma = c(1.6, 1.6, 0.5 + 1.1 * legend_lines, 0), mgp = c(2, 0.6, 0),
+    mar = c(0.9 + lines_in(ticks$tick), 3, 0.4 + 0.9 * lines_in(points$panel), 0.5)
+  )
+  on.exit(graphics::par(earlier))
+  for (at in seq_len(nrow(panels))) {
+    own <- points[points$row == panels$row[at] & points$column == panels$column[at], ]
+    do.call(graphics::plot, c(list(ticks$x[1], style$ylim[1], type = "n", xaxt = "n"), style))
+    graphics::axis(1, ticks$x, ticks$tick, padj = 1, mgp = c(2, 0, 0))
+    graphics::mtext(c(own$panel, "")[1], line = 0.2, cex = 0.9 * graphics::par("cex"))
+    for (one in order(series$heavy)) {
+      plot_series(own[own$label == series$label[one], ], series[one, ], ticks$x)
+    }
+    if ((at - 1) %% prod(shape) == 0) label_page(points, series)
+  }
+}
+
+plot_series <- function(points, look, places) {
+  points <- points[order(points$x), ]
+  width <- if (look$heavy) 2.5 else 1
+  to <- which(points$joined & c(FALSE, diff(match(points$x, places)) == 1))
+  graphics::segments(points$x[to - 1], points$value[to - 1], points$x[to], points$value[to],
+                     col = look$colour, lwd = width)
+  low <- if (graphics::par("ylog")) pmax(points$low, points$value / 100) else points$low
+  graphics::segments(points$x, low, points$x, points$high, col = look$colour)
+  graphics::points(points$x, points$value, col = look$colour, pch = look$pch)
+  marked <- points[points$marked, ]
+  if (nrow(marked) > 0) graphics::text(marked$x, marked$value, "some NA", pos = 3, cex = 0.7)
+}
+
+# The axes' titles and the legend, once for each page.
+label_page <- function(points, series) {
+  graphics::mtext(points$x_title[1], 1, 0.3, outer = TRUE, cex = 0.8)
+  graphics::mtext(points$y_title[1], 2, 0.3, outer = TRUE, cex = 0.8)
+  graphics::legend(
+    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(1, "ndc"), series$label, xjust = 0.5,
+    col = series$colour, pch = series$pch, lwd = ifelse(series$heavy, 2.5, 1),
+    ncol = min(4, nrow(series)), bty = "n", xpd = NA
+  )
 }

@@ -7,7 +7,8 @@ get_replicate <- function(x, replicate, where = NULL, cell = NULL) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   if (!is.null(names(where))) {
-    values <- vapply(where, function(own) if (is.numeric(own)) as_json(own) else paste(own), "")
+    as_text <- function(own) if (is.numeric(own) && is.finite(own)) as_json(own) else paste(own)
+    values <- vapply(where, as_text, "")
     where <- paste0(names(where), "=", values)
   }
   flags <- list(

@@ -1,7 +1,8 @@
 # run(): a simulation study, with the user's own functions among its methods.
 
 run_options <- c(
-  "replicates", "seed", "threads", "fresh", "retry_failed", "allow_external", "no_report", "pdf"
+  "replicates", "seed", "threads", "fresh", "retry_failed", "allow_external", "no_report", "pdf",
+  "formats"
 )
 
 run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
@@ -14,7 +15,7 @@ run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   on.exit(unlink(folder, recursive = TRUE))
   tables <- if (!is.null(methods)) name_methods(methods, substitute(methods))
   if (!is.null(methods)) options <- c(options, write_methods(tables, folder))
-  if (is.null(reports)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
+  if (is.null(reports)) options[c("no_report", "pdf", "formats")] <- list(TRUE, FALSE, FALSE)
   words <- c("run", as_flags(c(options, list(out = out, reports = reports))), "--", setting)
   functions <- if (can_fork()) Filter(is.function, lapply(tables, `[[`, "fun"))
   said <- with_forks(functions, folder, with_this_r(call_program(words)))
@@ -47,11 +48,15 @@ read_run <- function(folder, said, is_allowed) {
   files <- c("summary", "replicates", "fits", "paired", "timings", "curves", "packages", "bias")
   tables <- lapply(file.path(results, paste0(files, ".csv")), read_table)
   names(tables) <- files
-  colours <- call_program(c("colours", "--", as_bytes(unique(tables$fits$method))))$printed
+  plots <- new_folder()
+  on.exit(unlink(plots, recursive = TRUE))
+  call_program(c("plots", "--", results, plots))
+  legend <- read_table(file.path(plots, "legend.csv"), labels = 3)
   structure(
     c(tables, list(folder = results, warnings = said$warnings)),
-    class = "simstudy_run", printed = said$printed, stamp = stamp(results), colours = colours,
-    allow_external = is_allowed
+    class = "simstudy_run", printed = said$printed, stamp = stamp(results),
+    colours = legend$colour[match(unique(tables$fits$method), legend$method)], legend = legend,
+    grids = read_table(file.path(plots, "grids.csv"), labels = 7), allow_external = is_allowed
   )
 }
 

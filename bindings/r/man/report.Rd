@@ -1,5 +1,6 @@
 \name{report}
 \alias{report}
+\alias{report.character}
 \alias{print.simstudy_fit}
 \alias{print.simstudy_run}
 \alias{summary.simstudy_fit}
@@ -11,11 +12,12 @@
 \code{report} writes the command's page, with its figures and tables; a fit is repeated for that,
 and it is an error if the files or the function then give other numbers.
 \code{summary} gives a fit's selected edges, or a run's medians and means. \code{plot} draws a fit's
-selected edges, or the spread of one of a run's metrics. For a method with no shared or specific
+selected edges, or the spread of one of a run's metrics. For a sweep it draws the report's grid, with
+the names, colours and layout of the setting's \code{[report]} table. For a method with no shared or specific
 networks, both show the whole networks.
 }
 \usage{
-report(x, folder, pdf = FALSE)
+report(x, folder, pdf = FALSE, ...)
 \method{print}{simstudy_fit}(x, ...)
 \method{print}{simstudy_run}(x, ...)
 \method{summary}{simstudy_fit}(object, ...)
@@ -29,6 +31,12 @@ report(x, folder, pdf = FALSE)
   \item{pdf}{Whether to write each figure as PDF too.}
   \item{networks}{The networks to draw; by default all. They have the report's layout, of at most 100 variables.}
   \item{metric}{The metric to draw.}
-  \item{...}{For a run's plot, passed to \code{\link[graphics]{boxplot}}.}
+  \item{...}{For a run's report, the keys of a setting's \code{[report]} table: \code{x}, \code{rows},
+    \code{columns}, \code{reference}, \code{order}, \code{labels}, \code{colours}, \code{width},
+    \code{font_size}, \code{titles}, \code{log}, \code{statistic} and \code{formats}. \code{labels} and
+    \code{colours} are named vectors. With the key \code{x}, give the result first and without a name.
+
+    For a run's plot, passed to \code{\link[graphics]{boxplot}}, or for a sweep to each panel's
+    \code{\link[graphics]{plot.default}}.}
 }
 \value{\code{report} gives the page's path, and \code{summary} a data frame.}

@@ -10,7 +10,7 @@
     functions, functions in files such as \code{"mine.py:estimate"}, and lists of the keys of a
     \code{[[method]]} table, where \code{fun} may hold a function. The list's names are labels.
     In the benchmark, methods that are all your own join the standing ones.}
-  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}, \code{pdf}; and
+  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}, \code{pdf}, \code{formats}; and
     \code{allow_external}, which is needed only for code that the setting itself names.}
   \item{out}{The folder in which results are stored, and from which they are reused.}
   \item{reports}{A folder for the report. By default none is written.}

@@ -56,3 +56,29 @@ said <- tryCatch(run("x.toml", list(ridge, "f"), replicates = 2), error = condit
 stopifnot(grepl("add `allow_external`", said), !file.exists("ran"))
 said <- tryCatch(run("x.toml", replicates = 0), error = conditionMessage)
 stopifnot(startsWith(said, "`replicates`: 0 is not allowed"))
+
+# A sweep's plot has the points of its report, whose keys are arguments of report().
+writeLines(c(
+  "extends = 'setting-02'", "metrics = ['cosine']", "report.labels.glasso = 'Lasso'",
+  "sweep = { 'studies.n' = [100, 200], 'data.df' = [5, inf] }"
+), "swept.toml")
+swept <- run("swept.toml", list("glasso", ridge), replicates = 3)
+plot(swept)
+read_page <- function(page, name) readLines(file.path(dirname(page), name), encoding = "UTF-8")
+page <- report(swept, "pages", formats = "svg")
+drawn <- attr(swept, "grids")
+points <- read.csv(file.path(dirname(page), "cosine-grid.csv"))
+stopifnot(
+  all.equal(drawn[c("label", "value", "low", "high")], points[c("label", "value", "low", "high")]),
+  setequal(drawn$label, c("Lasso", "ridge")), Inf %in% swept$summary$data.df,
+  vapply(drawn$colour, function(own) any(grepl(own, read_page(page, "cosine-grid.svg"))), NA),
+  !file.exists(file.path(dirname(page), "cosine-grid.png")),
+  length(get_replicate(swept, 1, list(studies.n = 100, data.df = Inf))$studies) == 2
+)
+page <- report(swept, "pages", x = "data.df", labels = c(ridge = "Ours"), order = "ridge")
+stopifnot(
+  grepl("Degrees of freedom = 5", read_page(page, "cosine-best.csv")[1]),
+  grepl("Ours,Lasso", read_page(page, "cosine-wide.csv")[1])
+)
+said <- tryCatch(report(swept, colours = c(ridge = "red")), error = conditionMessage)
+stopifnot(startsWith(said, "`colours`: `red` is not a colour"))

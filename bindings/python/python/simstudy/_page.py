@@ -14,7 +14,10 @@ STYLE = """<style>
 .simstudy td, .simstudy .whole { white-space: nowrap; }
 .simstudy td.wraps { white-space: normal; }
 .simstudy .warnings { border-left: 4px solid #e69f00; }
-.simstudy figure svg { width: 100%; max-width: 48em; height: auto; background: #fff; }
+.simstudy figure svg { max-width: 100%; height: auto; background: #fff; }
+.simstudy summary h2 { display: inline; }
+.simstudy dt { font-weight: 600; float: none; width: auto; }
+.simstudy dd { float: none; width: auto; }
 .simstudy .best { font-weight: 600; }
 .simstudy nav, .simstudy .file, .simstudy footer { display: none; }
 </style>"""

@@ -23,6 +23,7 @@ from ._watch import Watcher, to_json
 
 FilePath = str | os.PathLike[str]
 Function = Callable[..., object]
+Names = str | Sequence[str]
 Method = str | Function | Mapping[str, Any]
 
 IN_FILE = re.compile(r".+\.(py|[Rr]):([^:/\\]+)")
@@ -95,9 +96,46 @@ class Result:
         file = self.folder / "run.json"
         return file.stat().st_mtime_ns if file.exists() else None
 
-    def report(self, folder: FilePath = "reports", *, pdf: bool = False) -> Path:
-        """Writes the page, tables and figures to FOLDER/SETTING, and returns the page's path."""
-        return Path(self._native.report(folder, pdf, Watcher(self._threads)))
+    def report(
+        self,
+        folder: FilePath = "reports",
+        *,
+        pdf: bool = False,
+        x: str | None = None,
+        rows: str | None = None,
+        columns: str | None = None,
+        reference: str | None = None,
+        order: Names | None = None,
+        labels: Mapping[str, str] | None = None,
+        colours: Mapping[str, str] | None = None,
+        width: float | None = None,
+        font_size: float | None = None,
+        titles: bool | None = None,
+        log: Names | None = None,
+        statistic: str | None = None,
+        formats: Names | None = None,
+    ) -> Path:
+        """Writes the page, tables and figures to FOLDER/SETTING, and returns the page's path.
+
+        The keywords after `pdf` are the keys of a setting's [report] table, and are laid over
+        those that it had. Nothing is fitted again.
+        """
+        keys = {
+            "x": x,
+            "rows": rows,
+            "columns": columns,
+            "reference": reference,
+            "order": as_list(order),
+            "labels": labels if labels is None else dict(labels),
+            "colours": colours if colours is None else dict(colours),
+            "width": width,
+            "font_size": font_size,
+            "titles": titles,
+            "log": as_list(log),
+            "statistic": statistic,
+            "formats": as_list(formats),
+        }
+        return Path(self._native.report(folder, pdf, to_json(keys), Watcher(self._threads)))
 
     def _read(self, name: str) -> pd.DataFrame:
         return read_table(self.folder / f"{name}.csv")
@@ -226,7 +264,13 @@ def run(
     return result
 
 
+def as_list(names: Names | None) -> Names | None:
+    return [names] if isinstance(names, str) else names
+
+
 def as_text(value: object) -> str:
+    if value == float("inf"):
+        return "inf"
     return value if isinstance(value, str) else to_json(value)
 
 

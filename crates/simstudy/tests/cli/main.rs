@@ -27,6 +27,7 @@ mod slurm;
 #[cfg(target_os = "linux")]
 mod stale;
 mod stored;
+mod sweeps;
 mod targets;
 mod truths;
 mod usage;

@@ -27,9 +27,12 @@ fn a_page_opens_with_who_wins_even_if_msfax_loses() {
     for folder in ["reports", "reports/small", "reports/graph"] {
         let page = desk.read(&format!("{folder}/index.html"));
         let lead = page.find(&desk.read(&format!("{folder}/standings.svg")));
-        assert!(lead.is_some() && lead == page.find("<svg") && lead < page.find("<table"));
-        assert_eq!(contents(&page)[0], "results");
+        assert!(lead.is_some() && lead == page.find("<svg"));
+        assert_eq!(contents(&page)[0], if folder == "reports" { "results" } else { "summary" });
     }
+    assert!(
+        desk.read("reports/graph/index.html").contains("AUC (whole): msfax-auto loses to glasso.")
+    );
     for (metric, winner, loser) in
         [("Modified RV", "msfax-true", "glasso"), ("AUC (whole)", "glasso", "msfax-auto")]
     {

@@ -82,7 +82,7 @@ fn sweeping_the_truths_seed_is_a_warning_and_draws_no_line() {
     desk.write("x.toml", format!("{SMALL}[sweep]\n'truth.seed' = [1, 2, 3]"));
     desk.ok("validate x.toml").says("truth.redraw = true");
     desk.ok("run x.toml").says("truth.redraw = true");
-    assert!(desk.read("reports/x/cosine-by-truth.seed.svg").contains("Dots are the medians"));
+    assert!(desk.read("reports/x/cosine-by-truth.seed.svg").contains("Seed of the truth"));
 }
 
 #[test]

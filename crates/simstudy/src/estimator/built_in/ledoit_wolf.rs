@@ -11,7 +11,7 @@ use crate::estimator::{Abilities, Estimate, Estimator, MethodError, Registration
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<LedoitWolf>(
     "ledoit-wolf",
     "Each study's covariance, shrunk by Ledoit and Wolf's rule",
-    (0x44AA99, 9),
+    (0x00B8D9, 9),
 )];
 
 #[derive(serde::Deserialize, schemars::JsonSchema)]

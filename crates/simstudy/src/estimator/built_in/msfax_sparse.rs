@@ -14,7 +14,7 @@ use crate::estimator::{
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Sparse>(
     "msfax-sparse",
     "Sparse loadings, with the counts and the studies that share each factor found from the data",
-    (0x332288, 10),
+    (0x8E44C8, 10),
 )];
 
 #[derive(serde::Deserialize, schemars::JsonSchema)]

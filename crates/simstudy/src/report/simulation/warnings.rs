@@ -6,7 +6,7 @@ use maud::{Markup, html};
 
 use super::tables::{FitCounts, packages_of};
 use crate::io::message::{Dialect, Message, message, option};
-use crate::io::text::{distinct, join, listed};
+use crate::io::text::{join, listed};
 use crate::report::page::list;
 use crate::simulation::summary::Summary;
 
@@ -39,8 +39,10 @@ fn grouped<T, K: Ord>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K)
     groups
 }
 
+/// What is left of a message without its numbers and plurals, by which like messages are known.
 fn without_numbers(text: &str) -> String {
-    text.replace(|letter: char| letter.is_ascii_digit() || ".,;".contains(letter), "")
+    let bare = text.replace(|letter: char| letter.is_ascii_digit() || ".,;".contains(letter), "");
+    join(bare.split_whitespace().map(|word| word.trim_end_matches('s')), " ")
 }
 
 /// Each distinct text once, after the names of all that have it. A name may be empty.
@@ -118,10 +120,27 @@ pub(crate) fn warnings_of(summary: &Summary, is_wanted: impl Fn(&str) -> bool) -
             ));
         }
     }
-    let gaps = wanted().flat_map(|(method, label)| {
+    let biases = wanted()
+        .flat_map(|(method, label)| short_biases(summary, method).map(move |own| (label, own)));
+    found.extend(merged(biases).map(|own| message!("{own}")));
+    let empty = wanted().flat_map(|(method, label)| {
         empty_values(summary, method).into_iter().map(move |own| (label, own))
     });
-    found.extend(merged(gaps).map(|own| message!("{own}")));
+    for alike in grouped(empty, |(_, (reason, _))| without_numbers(reason)) {
+        let reason = alike[0].1.0;
+        let likewise = if alike.iter().any(|own| own.1.0 != reason) {
+            ", or the same with other numbers"
+        } else {
+            ""
+        };
+        let counts = grouped(alike, |own| own.0)
+            .into_iter()
+            .map(|own| format!("{}: {}", own[0].0, own.iter().map(|own| own.1.1).sum::<usize>()));
+        found.push(message!(
+            "{} metric values are empty, because {reason}{likewise} (see summary.csv)",
+            join(counts, ", and ")
+        ));
+    }
     found
 }
 
@@ -194,17 +213,22 @@ fn describe(alike: &[Trouble<'_>]) -> Message {
     message!("{} {what} (see fits.csv){first}", join(shares, ", and "))
 }
 
-/// Why a method's metrics and biases lack values, apart from its failed fits.
-fn empty_values(summary: &Summary, method: usize) -> Vec<String> {
-    let mut undefined: BTreeMap<&str, usize> = BTreeMap::new();
+/// Each reason why a method lacks values, apart from its failed fits, with the number of those values.
+fn empty_values(summary: &Summary, method: usize) -> BTreeMap<&str, usize> {
+    let mut undefined = BTreeMap::new();
     for cell in &summary.cells {
         let failed = cell.methods[method].failed;
         for row in
             cell.rows.iter().filter(|row| row.place.method == method && row.n_failed > failed)
         {
-            *undefined.entry(&row.reason).or_default() += row.n_failed - failed;
+            *undefined.entry(&row.reason[..]).or_default() += row.n_failed - failed;
         }
     }
+    undefined
+}
+
+/// A warning for each reason why a method's biases leave out replicates.
+fn short_biases(summary: &Summary, method: usize) -> impl Iterator<Item = String> {
     let FitCounts { fits, failed, .. } = FitCounts::of(summary, method);
     let biases = summary
         .cells
@@ -214,17 +238,7 @@ fn empty_values(summary: &Summary, method: usize) -> Vec<String> {
     let reasons = BTreeSet::from_iter(
         biases.map(|(_, own)| &own.reason).filter(|own| !own.is_empty() && failed < fits),
     );
-    let of_biases = reasons
-        .iter()
-        .map(|reason| format!("a bias leaves out replicates, because {reason} (see bias.csv)"));
-    let of_metrics =
-        grouped(undefined, |(reason, _)| without_numbers(reason)).into_iter().map(|alike| {
-            let count: usize = alike.iter().map(|own| own.1).sum();
-            let likewise = if alike.len() > 1 { ", or the same with other numbers" } else { "" };
-            format!(
-                "{count} metric values are empty, because {}{likewise} (see summary.csv)",
-                alike[0].0
-            )
-        });
-    distinct(of_biases.chain(of_metrics))
+    reasons
+        .into_iter()
+        .map(|reason| format!("a bias leaves out replicates, because {reason} (see bias.csv)"))
 }

@@ -3,7 +3,7 @@
 use plotters::prelude::*;
 
 use super::pages::{self, Band, GAP, Labels, Plan, height_of, tallest};
-use super::{Chart, Point, Site};
+use super::{Chart, Point, Site, Spacing};
 use crate::error::Result;
 use crate::report::figure::axis::TICK;
 use crate::report::figure::canvas::{self, Frame, LINE, part, size};
@@ -11,8 +11,10 @@ use crate::report::figure::font::Font;
 use crate::report::figure::look::{GRID, INK, MUTED};
 use crate::report::figure::{Area, Drawn};
 
-/// The most that two series are moved apart, so that their error bars do not hide each other.
-const DODGE: i32 = 34;
+/// Series are moved apart, so that their error bars do not hide each other: by this much each, or by this much
+/// in all if lines join their points. A sloping line that is moved far would seem higher or lower.
+const APART: i32 = 40;
+const APART_ON_LINES: i32 = 50;
 
 fn rule(area: &Area<'_>, points: impl Into<Vec<(i32, i32)>>, style: ShapeStyle) -> Drawn {
     Ok(area.draw(&PathElement::new(points, style))?)
@@ -62,15 +64,22 @@ fn draw_band(area: &Area<'_>, chart: &Chart, plan: &Plan, band: &Band, labels: &
     Font::LABEL.upwards().draw_lines(
         area,
         &plan.rows_title,
-        (right + 70 + tallest(&plan.row_strips), top.midpoint(bottom)),
+        (right + 70 + plan.strip_width, top.midpoint(bottom)),
     )?;
     let tops = || band.rows.iter().zip((top..).step_by(plan.height as usize));
     for (&row, y) in tops() {
-        Font::LABEL.upwards().draw_lines(
-            area,
-            &plan.row_strips[row],
-            (right + 65, y + height / 2),
-        )?;
+        match plan.are_strips_upwards {
+            true => Font::LABEL.upwards().draw_lines(
+                area,
+                &plan.row_strips[row],
+                (right + 65, y + height / 2),
+            )?,
+            false => Font::LABEL.left().draw_lines(
+                area,
+                &plan.row_strips[row],
+                (right + 25, y + height / 2),
+            )?,
+        }
         for (value, label) in &plan.y.ticks {
             let y = y + plan.y.map(value, (height, 0));
             Font::LABEL.right().put(area, label, (plan.left - TICK - 10, y))?;
@@ -141,8 +150,10 @@ fn draw_points(
 ) -> Drawn {
     let ((width, height), count) = (size(panel), chart.series.len() as i32);
     let nearest = ticks.windows(2).map(|pair| pair[1].0 - pair[0].0).fold(width, i32::min);
-    let (dodge, radius) =
-        (DODGE.min(nearest.min(2 * ticks[0].0) * 3 / 4 / count), (nearest / 3).clamp(10, 20));
+    let spread =
+        if matches!(chart.panels.spacing, Spacing::Kinds) { APART * count } else { APART_ON_LINES };
+    let (spread, radius) =
+        (spread.min(nearest.min(2 * ticks[0].0) * 3 / 4), (nearest / 3).clamp(10, 20));
     let down = |value: f64| {
         let (range, value) =
             (plan.y.range(), if chart.is_log { value.max(0.0).ln() } else { value });
@@ -155,7 +166,8 @@ fn draw_points(
         let (thickness, radius) = if look.stands_out { (13, radius * 6 / 5) } else { (7, radius) };
         let at = |point: &Point| {
             (
-                ticks[point.site.place - first].0 + dodge * (2 * series as i32 + 1 - count) / 2,
+                ticks[point.site.place - first].0
+                    + spread * (2 * series as i32 + 1 - count) / (2 * count),
                 down(point.value),
             )
         };
@@ -174,10 +186,11 @@ fn draw_points(
             }
             look.mark(panel, (x, y), radius)?;
             if point.is_marked {
+                let (above, below) = (high.min(y - radius) - 48, low.max(y + radius) + 48);
                 Font::LABEL.put(
                     panel,
                     "†",
-                    (x, if y > LINE + radius { y - radius - 48 } else { y + radius + 48 }),
+                    (x, if above > LINE / 2 { above } else { below.min(height - LINE / 2) }),
                 )?;
             }
         }

@@ -44,6 +44,8 @@ pub(super) struct Plan {
     pub(super) y_title: Vec<String>,
     pub(super) rows_title: Vec<String>,
     pub(super) row_strips: Vec<Vec<String>>,
+    pub(super) are_strips_upwards: bool,
+    pub(super) strip_width: i32,
     pub(super) x_title: Vec<String>,
     /// Where the first column starts.
     pub(super) left: i32,
@@ -73,7 +75,7 @@ impl Plan {
     /// The plan with the tallest panels that fit on one page, or else one of several pages.
     pub(super) fn new(frame: Frame, chart: &Chart) -> Self {
         let several = Self::with_height(frame, chart, EASY_HEIGHT, false);
-        let ideal = (several.width * 4 / 5).clamp(900, 1400);
+        let ideal = (several.width * 4 / 5).clamp(1200, 1500);
         let rows: usize = several.pages.iter().flatten().map(|band| band.rows.len()).sum();
         let tallest = ideal.min(page_height(frame) / rows.max(1) as i32);
         let mut single = (LEAST_HEIGHT..=tallest)
@@ -94,12 +96,19 @@ impl Plan {
         let y_title =
             Font::LABEL.lines(&format!("{}{scale}", chart.y_title), beside_page + 2 * LINE);
         let rows_title = Font::LABEL.lines(&rows.title, beside_band + LINE);
+        // Short labels are level, since a turned ∞ is an 8.
+        let are_strips_upwards = Font::LABEL.widest(&rows.levels) > 3 * LINE;
+        let strip_room = if are_strips_upwards { height - GAP } else { 3 * LINE };
         let row_strips =
-            Vec::from_iter(rows.levels.iter().map(|own| Font::LABEL.lines(own, height - GAP)));
+            Vec::from_iter(rows.levels.iter().map(|own| Font::LABEL.lines(own, strip_room)));
+        let strip_width = if are_strips_upwards {
+            tallest(&row_strips)
+        } else {
+            Font::LABEL.widest(&rows.levels) + TICK
+        };
         let left =
             height_of(&y_title) + Font::LABEL.widest(y.ticks.iter().map(|own| &own.1)) + 3 * TICK;
-        let room =
-            (frame.width() - left - tallest(&row_strips) - height_of(&rows_title)).max(LEAST_WIDTH);
+        let room = (frame.width() - left - strip_width - height_of(&rows_title)).max(LEAST_WIDTH);
 
         let place_width = (24 * chart.series.len() as i32).clamp(LINE + 10, 300);
         let count = chart.panels.places.len();
@@ -127,6 +136,8 @@ impl Plan {
             y_title,
             rows_title,
             row_strips,
+            are_strips_upwards,
+            strip_width,
             x_title,
             left,
             width: room / across as i32,
@@ -180,10 +191,20 @@ impl Plan {
         let step = width / band.places.len() as i32;
         let loops = (1..panels.x_titles.len()).map(|key| {
             let (mut start, places) = (0, &panels.places[band.places.clone()]);
-            let each = places.chunk_by(|a, b| a[key..] == b[key..]).map(|own| {
+            let loops = || places.chunk_by(|a, b| a[key..] == b[key..]);
+            let named = |own: &[Vec<String>]| format!("{}: {}", panels.x_titles[key], own[0][key]);
+            let are_named =
+                loops().all(|own| Font::LABEL.width(&named(own)) <= step * own.len() as i32);
+            let each = loops().map(|own| {
                 start += step * own.len() as i32;
                 let ends = start - step * own.len() as i32..start;
-                (ends.clone(), Font::LABEL.lines(&own[0][key], ends.len() as i32))
+                (
+                    ends.clone(),
+                    Font::LABEL.lines(
+                        &if are_named { named(own) } else { own[0][key].clone() },
+                        ends.len() as i32,
+                    ),
+                )
             });
             each.collect()
         });
@@ -251,7 +272,7 @@ fn page_height(frame: Frame) -> i32 {
 
 fn vertical_axis(chart: &Chart, height: i32) -> Axis {
     let ends = chart.points.iter().flat_map(|point| [point.value, point.bar.0, point.bar.1]);
-    let most = (height / 170).clamp(3, 7);
+    let most = (height / 150).clamp(4, 7);
     if chart.is_log {
         // An error bar that reaches towards 0 must not stretch the axis without end.
         let least =

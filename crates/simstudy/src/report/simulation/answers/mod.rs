@@ -26,7 +26,8 @@ pub(super) fn section(
     Ok(html! {
         dl.answers {
             dt { "Is " (style.method(style.reference)) " better?" }
-            dd { @for line in record.verdicts() { p { (line) } } (folder.table(record.table(), "record")?) }
+            dd { @for line in record.verdicts() { p { (line) } } }
+            dd.across { (folder.table(record.table(), "record")?) }
             @if let Some(answer) = record.enough_replicates() {
                 dt { "Were there enough replicates?" }
                 dd { (answer) @if record.has_open_ties() { " " a href="#open-comparisons" { "Each open comparison" } } }

@@ -29,10 +29,12 @@ impl Pairing<'_> {
         self.view.style.reference
     }
 
+    fn lacks(&self, method: usize) -> bool {
+        self.contest.entrants[method].is_none_or(|own| own.lacking > 0)
+    }
+
     fn lacks_values(&self) -> bool {
-        [self.reference(), self.rival]
-            .iter()
-            .any(|&own| self.contest.entrants[own].is_none_or(|own| own.lacking > 0))
+        self.lacks(self.reference()) || self.lacks(self.rival)
     }
 
     /// Whether this is a tie between methods whose scores differ at all.
@@ -112,15 +114,20 @@ impl<'a> Record<'a> {
             format!(
                 "{}{scope}: {} {verdict}.",
                 lead.title(),
-                self.style.method(self.style.reference)
+                self.marked(self.style.reference, group)
             )
         });
         each.chain(self.missing_values(lead)).collect()
     }
 
-    fn rival_name(&self, pairings: &[&Pairing<'_>]) -> String {
-        self.style.method(pairings[0].rival)
-            + if pairings.iter().any(|own| own.lacks_values()) { "†" } else { "" }
+    /// A method's name, with a dagger if it lacks a value in any of these pairings.
+    fn marked<'p>(
+        &self,
+        method: usize,
+        pairings: impl IntoIterator<Item = &'p Pairing<'p>>,
+    ) -> String {
+        self.style.method(method)
+            + if pairings.into_iter().any(|own| own.lacks(method)) { "†" } else { "" }
     }
 
     fn in_one_cell(&self, group: &[Pairing<'_>]) -> String {
@@ -135,7 +142,7 @@ impl<'a> Record<'a> {
                 group
                     .iter()
                     .filter(|own| own.outcome == outcome)
-                    .map(|own| self.rival_name(&[own])),
+                    .map(|own| self.marked(own.rival, [own])),
             );
             (!rivals.is_empty()).then(|| format!("{verb} {}", listed(&rivals, "and")))
         });
@@ -159,7 +166,12 @@ impl<'a> Record<'a> {
         losses.retain(|own| !own.is_empty());
         losses.sort_by_key(|own| std::cmp::Reverse(own.len()));
         let losses = Vec::from_iter(losses.iter().map(|own| {
-            format!("to {} in {}{}", self.rival_name(own), own.len(), self.in_common(own))
+            format!(
+                "to {} in {}{}",
+                self.marked(own[0].rival, own.iter().copied()),
+                own.len(),
+                self.in_common(own)
+            )
         }));
         let clauses = [
             Some(format!("beats every rival in {outright} of {}", counted(cells.len(), "cell"))),
@@ -288,11 +300,12 @@ impl<'a> Record<'a> {
         let mut needed = Vec::from_iter(self.pairings.iter().filter_map(Pairing::needed));
         needed.sort_unstable();
         let settled_by = |replicates: usize| {
-            format!("{} with {replicates}", needed.partition_point(|own| *own <= replicates))
+            format!(
+                "{replicates} would probably settle {}",
+                needed.partition_point(|own| *own <= replicates)
+            )
         };
-        let steps = needed.last().map(|&most| {
-            distinct([needed[(needed.len() - 1) / 4], needed[(needed.len() - 1) / 2], most])
-        });
+        let steps = needed.last().map(|&most| distinct([needed[(needed.len() - 1) / 2], most]));
         let (have, hopeless) = (counted(run.wanted().count(), "replicate"), open - needed.len());
         let why = if run.is_of_dataset() { "more data, not more splits" } else { "over a million" };
         let sentences = [
@@ -307,10 +320,7 @@ impl<'a> Record<'a> {
                 .then(|| format!("In {untested} they have under two replicates in common.")),
             (open > 0).then(|| format!("That leaves {open} open.")),
             steps.map(|steps| {
-                format!(
-                    "More would probably settle {} replicates.",
-                    listed(&Vec::from_iter(steps.into_iter().map(settled_by)), "and")
-                )
+                format!("A run of {}.", join(steps.into_iter().map(settled_by), ", and one of "))
             }),
             (hopeless > 0).then(|| format!("To settle {hopeless} would take {why}.")),
         ];
@@ -336,7 +346,7 @@ impl<'a> Record<'a> {
                 .map(|own| own.map(TableCell::significant).unwrap_or_default());
             let needed = own.needed().map_or(TableCell::figures("none would do"), TableCell::count);
             let figures = [
-                TableCell::text(self.rival_name(&[own])),
+                TableCell::text(self.marked(own.rival, [own])),
                 mean,
                 error,
                 TableCell::count(difference.count),

@@ -15,6 +15,7 @@ use crate::simulation::summary::Summary;
 
 /// An error bar reaches this many Monte Carlo standard errors to each side.
 const ERRORS: f64 = 2.0;
+const BARS: &str = "Bars span two Monte Carlo standard errors on each side.";
 
 fn bar((value, error): (f64, Option<f64>)) -> (f64, f64) {
     let margin = ERRORS * error.unwrap_or(0.0);
@@ -50,11 +51,7 @@ pub(in crate::report::simulation) fn of_metric(view: &MetricView<'_>, layout: &L
     let is_one_block = view.scopes.len() == 1;
     Chart {
         title: format!("{}: {}", view.title(), view.summary.manifest.setting),
-        note: format!(
-            "{}. Bars: ± 2 Monte Carlo standard errors.{remarks}{}",
-            view.describe_values(),
-            view.describe_absences()
-        ),
+        note: format!("{}. {BARS}{remarks}{}", view.describe_values(), view.describe_absences()),
         y_title: view.title(),
         is_log,
         series: view.series(),
@@ -86,7 +83,7 @@ pub(super) fn of_time(summary: &Summary, style: &Style<'_>, layout: &Layout) -> 
         if points.iter().any(|own| own.is_marked) { " † Some of the fits failed." } else { "" };
     Chart {
         title: format!("Time of a fit: {}", summary.manifest.setting),
-        note: format!("Mean of the fits. Bars: ± 2 Monte Carlo standard errors.{failures}"),
+        note: format!("Mean of the fits. {BARS}{failures}"),
         y_title: "Milliseconds".to_owned(),
         is_log: points.iter().all(|own| own.value > 0.0),
         series: style.order.iter().map(|&method| style.series(method, "")).collect(),

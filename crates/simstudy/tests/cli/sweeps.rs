@@ -1,0 +1,341 @@
+//! A sweep's figure, table and answers, the `[report]` table, and the comparisons that once misled.
+
+use std::collections::HashSet;
+
+use crate::*;
+
+const CUBE: &str = "extends = 'small'\nreplicates = 4\nmetrics = ['cosine']
+[sweep]\n'studies.n' = [100, 200, 400]\n'truth.variables' = [12, 24, 36]\n'data.df' = [5, 10, inf]\n";
+/// Two functions that give the sample covariances. The second gives up where those are far from the truth.
+const FRAGILE: &str = "
+import statistics
+def plain(studies, options, seed):
+    return {'covariances': [[[statistics.covariance(a, b) for a in zip(*rows)] for b in zip(*rows)] for rows in studies]}
+def fragile(studies, options, seed):
+    estimate = plain(studies, options, seed)
+    if max(abs(own[i][i] - 1) for own in estimate['covariances'] for i in range(6)) > 0.5:
+        raise RuntimeError('did not converge')
+    return estimate
+";
+
+/// The text elements of a figure, each with its size in points.
+fn texts(svg: &str) -> Vec<(f64, String)> {
+    let after = |text: &str, start: &str| {
+        let rest = text.split_once(start).unwrap().1;
+        rest[..rest.find(|own: char| !own.is_ascii_digit() && own != '.').unwrap()]
+            .parse::<f64>()
+            .unwrap()
+    };
+    let points_per_unit = 72.0 * after(svg, "width=\"") / after(svg, "viewBox=\"0 0 ");
+    let each = svg.split("<text ").skip(1).map(|own| {
+        let words = own.split_once('>').unwrap().1.split_once("</text>").unwrap().0;
+        (after(own, "font-size=\"") * points_per_unit, words.trim().to_owned())
+    });
+    each.collect()
+}
+
+fn words(svg: &str) -> String {
+    Vec::from_iter(texts(svg).into_iter().map(|own| own.1)).join(" ")
+}
+
+/// The SVG of each page of a figure.
+fn pages(desk: &Desk, name: &str) -> Vec<String> {
+    let later =
+        (2..).map(|page| format!("{name}-{page}.svg")).take_while(|own| desk.path(own).exists());
+    std::iter::once(format!("{name}.svg")).chain(later).map(|own| desk.read(&own)).collect()
+}
+
+/// The markers of `msfax-true`, which is the only circle, less the one in each page's legend.
+fn circles(pages: &[String]) -> usize {
+    pages.iter().map(|own| own.matches("<circle").count() / 2 - 1).sum()
+}
+
+#[test]
+fn a_cube_gives_one_figure_one_table_and_a_narrow_summary() {
+    let desk = Desk::new();
+    desk.write("cube.toml", CUBE);
+    let printed = desk.ok("run cube.toml --formats svg");
+    assert!(printed.stdout.lines().all(|line| line.chars().count() <= 100));
+    printed.says("Cosine similarity, Shared: msfax-true beats every rival in 27 of 27 cells.");
+
+    let grid = pages(&desk, "reports/cube/cosine-grid");
+    assert_eq!((grid.len(), circles(&grid)), (1, 2 * 27));
+    let said = words(&grid[0]);
+    assert!(
+        ["Rows per study", "Variables: 36", "Degrees of freedom", "∞", "Shared"]
+            .iter()
+            .all(|own| said.contains(own))
+    );
+    assert!(!said.contains("studies.n") && !desk.path("reports/cube/cosine-grid.png").exists());
+    assert_eq!(desk.rows("reports/cube/cosine-grid.csv").len(), 2 * 27 * 2);
+
+    let table = desk.read("reports/cube/cosine-wide.tex");
+    assert!(table.contains(r"\label{tab:cube-cosine}") && !table.contains("longtable"));
+    assert_eq!(table.matches(r"\bfseries").count(), 2 * 27);
+    for row in desk.rows("reports/cube/cosine-wide.csv") {
+        let (value, error) = (number(&row, "glasso"), number(&row, "MCSE of glasso"));
+        let steps = value / 10_f64.powf(error.log10().floor());
+        assert!((steps - steps.round()).abs() < 1e-6, "{row:?}");
+    }
+
+    let page = desk.read("reports/cube/index.html");
+    let places = [
+        "better?",
+        "enough replicates?",
+        "what cost?",
+        "Aim.",
+        "Data.",
+        "Estimands.",
+        "Methods.",
+        "Performance measures.",
+        "<svg",
+    ];
+    assert!(places.map(|own| page.find(own).unwrap()).is_sorted());
+    assert!(
+        page.contains("Rows per study: 100, 200 or 400.") && page.contains("t(5), t(10) or normal")
+    );
+}
+
+#[test]
+fn infinite_degrees_of_freedom_are_normal_rows() {
+    let desk = Desk::new();
+    desk.write("tails.toml", "extends = 'small'\ndata.df = 5\nsweep.data.df = [5, inf]");
+    desk.ok("run small tails.toml --no-report");
+    let values = |file: &str, freedom: &str| {
+        let rows = desk
+            .rows(file)
+            .into_iter()
+            .filter(|row| row.get("data.df").is_none_or(|own| own == freedom));
+        Vec::from_iter(rows.map(|row| row["value"].clone()))
+    };
+    let normal = values("results/small/replicates.csv", "");
+    assert_eq!(values("results/tails/replicates.csv", "inf"), normal);
+    assert_ne!(values("results/tails/replicates.csv", "5"), normal);
+    desk.ok("export results/tails/source/tails.toml --replicate 1 --where data.df=inf --out one");
+    desk.write("bad.toml", "extends = 'small'\ndata.skewness = inf");
+    desk.exits(2, "validate bad.toml").says("Give a finite number");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_method_that_fails_on_the_hard_replicates_is_level_and_marked() {
+    let desk = Desk::new();
+    desk.write("m.py", FRAGILE);
+    let method = |name: &str| format!("[[method]]\nname = '{name}'\npython = 'm.py:{name}'\n");
+    for (name, rows) in [("s", 20), ("t", 22)] {
+        let truth = format!(
+            "truth.variables = 6\ngraph.kind = 'band'\nstudies = {{ count = 2, n = {rows} }}"
+        );
+        let scored = "replicates = 60\nmetrics = ['covariance.relative_frobenius']";
+        desk.write(
+            &format!("{name}.toml"),
+            format!("{truth}\n{scored}\n{}{}", method("plain"), method("fragile")),
+        );
+    }
+    desk.ok("run s.toml t.toml --allow-external --formats svg");
+    let [plain, fragile] = ["plain", "fragile"]
+        .map(|own| desk.row("results/s/summary.csv", &[("method", own), ("network", "study-1")]));
+    assert!(
+        number(&fragile, "median") < number(&plain, "median")
+            && number(&fragile, "n_failed") > 20.0
+    );
+    assert!(desk.read("reports/s/standings.svg").contains(&format!("†{}", fragile["n_failed"])));
+    assert!(desk.read("reports/s/index.html").contains("plain is level with fragile†."));
+
+    let [plain, fragile] =
+        ["plain", "fragile"].map(|own| desk.row("reports/wins.csv", &[("Method", own)]));
+    assert_eq!([&plain["Best or level"], &fragile["Best or level"]], ["4", "4"]);
+    assert!(plain["Missing values"].is_empty() && fragile["Missing values"].starts_with('†'));
+}
+
+#[test]
+fn bold_follows_the_paired_test_between_two_close_methods() {
+    let desk = Desk::new();
+    let method = |lambda: f64| {
+        format!("[[method]]\nname = 'glasso'\nlabel = 'at-{lambda}'\nlambda = {lambda}\n")
+    };
+    let setting = "extends = 'small'\nreplicates = 30\nmetrics = ['covariance.kl']\nmethods = []";
+    desk.write("close.toml", format!("{setting}\n{}{}", method(0.1), method(0.1003)));
+    desk.ok("run close.toml small --formats svg");
+    let [first, second] = ["at-0.1", "at-0.1003"].map(|own| {
+        desk.row("results/close/summary.csv", &[("method", own), ("network", "study-1")])
+    });
+    assert!((number(&first, "median") - number(&second, "median")).abs() < number(&first, "mcse"));
+    assert!(desk.rows("results/close/paired.csv").iter().all(|row| number(row, "low") > 0.0));
+
+    let figure = desk.read("reports/close/standings.svg");
+    let values = figure.split("<text ").filter(|own| {
+        own.contains(">\n0.")
+            && own.contains("text-anchor=\"start\"") | own.contains("text-anchor=\"end\"")
+    });
+    assert_eq!(Vec::from_iter(values.map(|own| own.contains("bold"))), [true, false, true, false]);
+    assert_eq!(desk.row("reports/wins.csv", &[("Method", "at-0.1003")])["Best or level"], "0");
+    assert_eq!(desk.rows("reports/close/record.csv")[0]["Against at-0.1003"], "win");
+}
+
+#[test]
+fn every_figure_has_every_cell_and_whole_labels() {
+    let desk = Desk::new();
+    let start = "extends = 'small'\nreplicates = 2\nmetrics = ['covariance.relative_frobenius', 'auc']\n[sweep]";
+    desk.write(
+        "twelve.toml",
+        format!(
+            "{start}\nstudies.n = [100, 200]\ntruth.variables = [12, 24]\ndata.df = [4, 8, 16]"
+        ),
+    );
+    let more = "seed = [1, 2, 3, 4, 5, 6]\ndata.skewness = [0, 0.5, 1]\ndata.df = [4, 5, 6, 8, 12, 16, 24, 32, 64]\nstudies.n = [50, 60, 70]";
+    desk.write("many.toml", format!("{}\n{more}", start.replace(", 'auc'", "")));
+    desk.ok("run twelve.toml many.toml --formats svg");
+    for (setting, cells) in [("twelve", 12), ("many", 486)] {
+        for ending in ["grid", "by-studies.n", "by-data.df"] {
+            let pages =
+                pages(&desk, &format!("reports/{setting}/covariance.relative_frobenius-{ending}"));
+            assert_eq!(
+                (circles(&pages), pages.len() > 1),
+                (cells, cells > 12),
+                "{setting} {ending}"
+            );
+            for said in pages.iter().map(|own| words(own)) {
+                assert!(
+                    !said.contains('…')
+                        && said.matches("Relative Frobenius distance (covariance)").count() == 2,
+                    "{said}"
+                );
+            }
+        }
+    }
+    let curves = pages(&desk, "reports/twelve/auc-roc").into_iter().flat_map(|own| texts(&own));
+    assert_eq!(
+        HashSet::<String>::from_iter(curves.map(|own| own.1).filter(|own| own.starts_with("Rows")))
+            .len(),
+        12
+    );
+}
+
+#[test]
+fn a_figure_of_one_key_has_text_of_seven_points_in_a_journals_column() {
+    let desk = Desk::new();
+    desk.write(
+        "one.toml",
+        "extends = 'small'\nreplicates = 3\nsweep.studies.n = [100, 200, 400, 800]",
+    );
+    desk.write(
+        "large.toml",
+        "extends = 'one.toml'\nreport = { width = 3.3, font_size = 10, titles = false }",
+    );
+    desk.ok("run one.toml large.toml");
+    for (setting, points) in [("one", 8.0), ("large", 10.0)] {
+        let figure = desk.read(&format!("reports/{setting}/cosine-grid.svg"));
+        let least = texts(&figure).iter().map(|own| own.0).fold(f64::INFINITY, f64::min);
+        assert!(
+            figure.starts_with("<svg width=\"3.3in\"") && (least - points).abs() < 0.01,
+            "{least}"
+        );
+        assert_eq!(words(&figure).contains("Monte Carlo"), setting == "one");
+        let png = std::fs::read(desk.path(&format!("reports/{setting}/cosine-grid.png"))).unwrap();
+        assert_eq!(
+            png::Decoder::new(std::io::Cursor::new(png)).read_info().unwrap().info().width,
+            990
+        );
+    }
+}
+
+#[test]
+fn a_new_style_refits_nothing_and_its_labels_stay_text() {
+    let desk = Desk::new();
+    let setting = "extends = 'small'\nsweep.studies.n = [100, 200]\n";
+    desk.write("settings/x.toml", setting);
+    desk.ok("run small");
+    desk.ok("check x --bless --formats svg");
+    let (tables, other_page) = (desk.tables("results/x"), desk.path("reports/small/index.html"));
+    std::fs::remove_file(&other_page).unwrap();
+
+    let label = r"=<b>$5 & 50%_\x";
+    let labels = format!(
+        "glasso = '{label}'\ncosine = '{label}1'\nstudies.n = '{label}2'\nshared = '{label}3'\n'studies.n=100' = '{label}4'"
+    );
+    let keys = "reference = 'glasso'\norder = ['glasso']\ncolours.glasso = '#123abc'\nstatistic = 'mean'\nlog = ['relative_euclidean']\nformats = ['svg']";
+    desk.write("settings/x.toml", format!("{setting}[report]\n{keys}\n[report.labels]\n{labels}"));
+    desk.ok("report x");
+    assert!(!other_page.exists() && !desk.path("reports/x/cosine-grid.png").exists());
+    let read = |name: &str| desk.read(&format!("reports/x/{name}"));
+    assert!(
+        read("cosine-grid.svg").contains("#123ABC")
+            && words(&read("relative_euclidean-grid.svg")).contains("log scale")
+    );
+    for ending in ["", "1", "2", "3", "4"] {
+        assert!(
+            words(&read("cosine-grid.svg"))
+                .contains(&format!(r"=&lt;b&gt;$5 &amp; 50%_\x{ending}"))
+        );
+        assert!(read("cosine-wide.tex").contains(&format!(r"50\%\_\textbackslash{{}}x{ending}")));
+    }
+    assert!(!read("index.html").contains("<b>$") && read("index.html").contains("Is =&lt;b&gt;$5"));
+    let first = &desk.rows("reports/x/cosine-grid.csv")[0];
+    assert_eq!((&first["label"], &first["statistic"][..]), (&format!("'{label}"), "mean"));
+    assert!(read("cosine-wide.csv").starts_with(&format!("Network,'{label}2,'{label},msfax-true")));
+
+    desk.ok("check x").says("0 fits computed");
+    assert_eq!(desk.tables("results/x"), tables);
+    desk.ok("run results/x/source/x.toml --out again --reports again-reports");
+    assert_eq!(desk.read("again-reports/x/cosine-grid.svg"), read("cosine-grid.svg"));
+
+    desk.write("settings/x.toml", setting.replace("200", "400"));
+    desk.ok("report x").says("has another design than the stored results");
+    desk.exits(2, "report y").says("holds no results of `y`");
+}
+
+#[test]
+fn a_bad_style_is_refused_before_anything_runs() {
+    let desk = Desk::new();
+    let cases = [
+        ("colors = {}", "Did you mean `colours`?"),
+        ("colours.glasso = 'red'", "`red` is not a colour"),
+        ("colours.glaso = '#000000'", "x.toml:4: `report.colours`: `glaso` is not a method"),
+        ("x = 'studies.m'", "Did you mean `studies.n`?"),
+        ("x = 'studies.n'\nrows = 'studies.n'", "the same swept key twice"),
+        ("log = ['kl']", "is not a metric"),
+        ("labels.glasso = 'msfax-true'", "would both be printed"),
+        ("labels.glasso = ' '", "is empty or too long"),
+        ("order = ['glasso', 'glasso']", "listed twice"),
+        ("width = 85", "a width in inches"),
+        ("width = 3\nfont_size = 20", "needs at least 6.2 inches"),
+        ("formats = ['eps']", "unknown choice `eps`"),
+        ("statistic = 'mode'", "unknown choice `mode`"),
+    ];
+    for (keys, problem) in cases {
+        desk.write(
+            "x.toml",
+            format!("extends = 'small'\nsweep.studies.n = [100, 200]\n[report]\n{keys}"),
+        );
+        desk.exits(2, "run x.toml").says(problem);
+    }
+    assert!(!desk.path("results").exists());
+    // A method that a flag or a later file leaves out may keep its label.
+    desk.write(
+        "x.toml",
+        "extends = 'small'\nreport = { reference = 'glasso', labels.glasso = 'Lasso' }",
+    );
+    desk.write("y.toml", "extends = 'x.toml'\nmethods = ['msfax-auto']");
+    desk.ok("run x.toml --methods msfax-true --no-report");
+    desk.ok("validate y.toml results/x/source/x.toml");
+}
+
+#[test]
+fn a_warning_that_several_methods_have_is_given_once() {
+    let desk = Desk::new();
+    let method = |label: &str| {
+        format!("[[method]]\nname = 'msfax-true'\nlabel = '{label}'\nmax_iterations = 1\n")
+    };
+    desk.write(
+        "x.toml",
+        format!(
+            "extends = 'small'\nmethods = []\nsweep.studies.n = [100, 200]\n{}{}",
+            method("a"),
+            method("b")
+        ),
+    );
+    let said = desk.ok("run x.toml --no-report");
+    said.says("a, b: 24 of 24 fits did not converge");
+    assert_eq!(said.stderr.matches("did not converge").count(), 1);
+}
