@@ -102,3 +102,31 @@ def test_the_keys_of_the_report_table_are_keywords(result):
     assert len(result.replicate(1, {"studies.n": 80, "data.df": math.inf}).studies) == 2
     with pytest.raises(simstudy.InputError, match=r"`reference`: `mien` is not a method.*`mine`"):
         result.report(reference="mien")
+
+
+def test_a_method_that_fails_on_the_hard_replicates_is_level_and_marked(command):
+    Path("m.py").write_text(
+        "import numpy as np\n"
+        "def plain(studies, options, seed):\n"
+        "    return {'covariances': [np.cov(rows.T) for rows in studies]}\n"
+        "def fragile(studies, options, seed):\n"
+        "    assert all(abs(rows.var(0, ddof=1) - 1).max() < 0.5 for rows in studies)\n"
+        "    return plain(studies, options, seed)\n"
+    )
+    for name, rows in (("s", 20), ("t", 22)):
+        Path(f"{name}.toml").write_text(
+            f"truth.variables = 6\ngraph.kind = 'band'\nstudies = {{ count = 2, n = {rows} }}\n"
+            "metrics = ['covariance.relative_frobenius']\n"
+            "[[method]]\nname = 'plain'\npython = 'm.py:plain'\n"
+            "[[method]]\nname = 'fragile'\npython = 'm.py:fragile'\n"
+        )
+    command("run", "s.toml", "t.toml", "--allow-external", "--formats", "svg")
+    summary = pd.read_csv("results/s/summary.csv").query("network == 'study-1'").set_index("method")
+    failures = summary["n_failed"]["fragile"]
+    assert summary["median"].idxmin() == "fragile" and failures > 50
+    assert f"†{failures}" in Path("reports/s/standings.svg").read_text(encoding="utf-8")
+    page = Path("reports/s/index.html").read_text(encoding="utf-8")
+    assert "plain is level with fragile†." in page
+    wins = pd.read_csv("reports/wins.csv")
+    assert list(wins["Best or level"]) == [4, 4]
+    assert list(wins["Missing values"].notna()) == [False, True]

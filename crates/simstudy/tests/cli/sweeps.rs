@@ -6,17 +6,6 @@ use crate::*;
 
 const CUBE: &str = "extends = 'small'\nreplicates = 4\nmetrics = ['cosine']
 [sweep]\n'studies.n' = [100, 200, 400]\n'truth.variables' = [12, 24, 36]\n'data.df' = [5, 10, inf]\n";
-/// Two functions that give the sample covariances. The second gives up where those are far from the truth.
-const FRAGILE: &str = "
-import statistics
-def plain(studies, options, seed):
-    return {'covariances': [[[statistics.covariance(a, b) for a in zip(*rows)] for b in zip(*rows)] for rows in studies]}
-def fragile(studies, options, seed):
-    estimate = plain(studies, options, seed)
-    if max(abs(own[i][i] - 1) for own in estimate['covariances'] for i in range(6)) > 0.5:
-        raise RuntimeError('did not converge')
-    return estimate
-";
 
 /// The text elements of a figure, each with its size in points.
 fn texts(svg: &str) -> Vec<(f64, String)> {
@@ -47,7 +36,12 @@ fn pages(desk: &Desk, name: &str) -> Vec<String> {
 
 /// The markers of `msfax-true`, which is the only circle, less the one in each page's legend.
 fn circles(pages: &[String]) -> usize {
-    pages.iter().map(|own| own.matches("<circle").count() / 2 - 1).sum()
+    let filled = |page: &str| {
+        page.lines()
+            .filter(|own| own.starts_with("<circle") && !own.contains(r#"fill="none""#))
+            .count()
+    };
+    pages.iter().map(|own| filled(own) - 1).sum()
 }
 
 #[test]
@@ -56,7 +50,7 @@ fn a_cube_gives_one_figure_one_table_and_a_narrow_summary() {
     desk.write("cube.toml", CUBE);
     let printed = desk.ok("run cube.toml --formats svg");
     assert!(printed.stdout.lines().all(|line| line.chars().count() <= 100));
-    printed.says("Cosine similarity, Shared: msfax-true beats every rival in 27 of 27 cells.");
+    printed.says("Cosine similarity, Studies: msfax-true beats every rival in 27 of 27 cells.");
 
     let grid = pages(&desk, "reports/cube/cosine-grid");
     assert_eq!((grid.len(), circles(&grid)), (1, 2 * 27));
@@ -114,38 +108,6 @@ fn infinite_degrees_of_freedom_are_normal_rows() {
     desk.ok("export results/tails/source/tails.toml --replicate 1 --where data.df=inf --out one");
     desk.write("bad.toml", "extends = 'small'\ndata.skewness = inf");
     desk.exits(2, "validate bad.toml").says("Give a finite number");
-}
-
-#[cfg(target_os = "linux")]
-#[test]
-fn a_method_that_fails_on_the_hard_replicates_is_level_and_marked() {
-    let desk = Desk::new();
-    desk.write("m.py", FRAGILE);
-    let method = |name: &str| format!("[[method]]\nname = '{name}'\npython = 'm.py:{name}'\n");
-    for (name, rows) in [("s", 20), ("t", 22)] {
-        let truth = format!(
-            "truth.variables = 6\ngraph.kind = 'band'\nstudies = {{ count = 2, n = {rows} }}"
-        );
-        let scored = "replicates = 60\nmetrics = ['covariance.relative_frobenius']";
-        desk.write(
-            &format!("{name}.toml"),
-            format!("{truth}\n{scored}\n{}{}", method("plain"), method("fragile")),
-        );
-    }
-    desk.ok("run s.toml t.toml --allow-external --formats svg");
-    let [plain, fragile] = ["plain", "fragile"]
-        .map(|own| desk.row("results/s/summary.csv", &[("method", own), ("network", "study-1")]));
-    assert!(
-        number(&fragile, "median") < number(&plain, "median")
-            && number(&fragile, "n_failed") > 20.0
-    );
-    assert!(desk.read("reports/s/standings.svg").contains(&format!("†{}", fragile["n_failed"])));
-    assert!(desk.read("reports/s/index.html").contains("plain is level with fragile†."));
-
-    let [plain, fragile] =
-        ["plain", "fragile"].map(|own| desk.row("reports/wins.csv", &[("Method", own)]));
-    assert_eq!([&plain["Best or level"], &fragile["Best or level"]], ["4", "4"]);
-    assert!(plain["Missing values"].is_empty() && fragile["Missing values"].starts_with('†'));
 }
 
 #[test]

@@ -281,7 +281,7 @@ fn the_summary_has_the_mean_and_its_error_after_the_swept_keys() {
             .iter()
             .all(|(column, value)| (number(&row, column) - value).abs() < 1e-14)
     );
-    assert!(desk.read("reports/x/cosine-by-method.glasso.lambda.svg").contains("-1, bic"));
+    assert!(desk.read("reports/x/cosine-by-method.glasso.lambda.svg").contains("\nbic\n"));
 }
 
 #[test]

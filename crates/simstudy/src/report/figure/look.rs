@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use plotters::coord::CoordTranslate;
 use plotters::prelude::*;
 
-use super::Drawn;
+use super::{Area, Drawn};
 use crate::estimator::built_in;
 use crate::simulation::setting::Colour;
 
@@ -162,6 +162,27 @@ impl Look {
         blend(self.colour, INK, 0.15).stroke_width(width)
     }
 
+    /// The corners of a marker that is no circle, with the first once more at the end.
+    fn corners(self, radius: i32) -> Vec<(i32, i32)> {
+        let Shape { corners, waist, turn } = self.shape;
+        let corner = |index: u32| {
+            let reach =
+                1.27 * f64::from(radius) * if index % corners % 2 == 1 { waist } else { 1.0 };
+            let (sin, cos) = (TAU * (turn + f64::from(index) / f64::from(corners))).sin_cos();
+            ((reach * sin).round() as i32, -(reach * cos).round() as i32)
+        };
+        (0..=corners).map(corner).collect()
+    }
+
+    /// Draws the marker in the colour of the series' line. It has no outline, which would hide its colour in a crowd.
+    pub(super) fn mark_plainly(self, area: &Area<'_>, at: (i32, i32), radius: i32) -> Drawn {
+        let (at, fill) = (EmptyElement::at(at), self.line(0).filled());
+        Ok(match self.shape {
+            CIRCLE => area.draw(&(at + Circle::new((0, 0), radius, fill))),
+            _ => area.draw(&(at + Polygon::new(&self.corners(radius)[1..], fill))),
+        }?)
+    }
+
     /// Draws the series' marker, which reaches no further than 1.3 radii.
     pub(super) fn mark<C: CoordTranslate>(
         self,
@@ -169,19 +190,13 @@ impl Look {
         at: C::From,
         radius: i32,
     ) -> Drawn {
-        let (Shape { corners, waist, turn }, at) = (self.shape, EmptyElement::at(at));
+        let at = EmptyElement::at(at);
         let (fill, outline) = (self.colour.filled(), INK.stroke_width(5));
         if self.shape == CIRCLE {
             let circle = |style: ShapeStyle| Circle::new((0, 0), radius, style);
             return Ok(area.draw(&(at + circle(fill) + circle(outline)))?);
         }
-        let corner = |index: u32| {
-            let reach =
-                1.27 * f64::from(radius) * if index % corners % 2 == 1 { waist } else { 1.0 };
-            let (sin, cos) = (TAU * (turn + f64::from(index) / f64::from(corners))).sin_cos();
-            ((reach * sin).round() as i32, -(reach * cos).round() as i32)
-        };
-        let points: Vec<_> = (0..=corners).map(corner).collect();
+        let points = self.corners(radius);
         let inside = Polygon::new(&points[1..], fill);
         Ok(area.draw(&(at + inside + PathElement::new(points, outline)))?)
     }

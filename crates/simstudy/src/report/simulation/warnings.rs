@@ -138,7 +138,7 @@ pub(crate) fn warnings_of(summary: &Summary, is_wanted: impl Fn(&str) -> bool) -
             .map(|own| format!("{}: {}", own[0].0, own.iter().map(|own| own.1.1).sum::<usize>()));
         found.push(message!(
             "{} metric values are empty, because {reason}{likewise} (see summary.csv)",
-            join(counts, ", and ")
+            listed(&Vec::from_iter(counts), "and")
         ));
     }
     found
@@ -210,7 +210,7 @@ fn describe(alike: &[Trouble<'_>]) -> Message {
         )
     });
     let first = first.map(|own| format!(". The first: {own}")).unwrap_or_default();
-    message!("{} {what} (see fits.csv){first}", join(shares, ", and "))
+    message!("{} {what} (see fits.csv){first}", listed(&Vec::from_iter(shares), "and"))
 }
 
 /// Each reason why a method lacks values, apart from its failed fits, with the number of those values.

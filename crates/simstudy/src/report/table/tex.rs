@@ -68,6 +68,10 @@ pub(super) fn letters(text: &str) -> impl Iterator<Item = &str> {
 }
 
 pub(super) fn escape(text: &str) -> String {
+    // Most cells are numbers or plain words.
+    if text.bytes().all(|own| own.is_ascii_alphanumeric() || b" .,()".contains(&own)) {
+        return text.to_owned();
+    }
     let mut escaped = String::new();
     for letter in letters(text) {
         // TeX would join these into a dash, a quotation mark or a Spanish sign.
@@ -94,6 +98,9 @@ fn transliterated(letter: &str) -> String {
 
 /// The LaTeX of a letter with its accents; `None` if pdfLaTeX's own fonts cannot draw it.
 fn known(letter: &str) -> Option<String> {
+    if let [only] = letter.as_bytes() {
+        return plain(char::from(*only));
+    }
     let mut composed = letter.nfc();
     if let (Some(whole), None) = (composed.next().and_then(plain), composed.next()) {
         return Some(whole);
@@ -162,7 +169,7 @@ pub(super) fn width(text: &str) -> f64 {
         Some('±' | '−') => 0.78,
         _ => 1.02,
     };
-    letters(text).map(of_letter).sum()
+    if text.is_ascii() { text.chars().map(ascii).sum() } else { letters(text).map(of_letter).sum() }
 }
 
 #[cfg(test)]

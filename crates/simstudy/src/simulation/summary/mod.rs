@@ -9,6 +9,7 @@ mod tables;
 use std::collections::{BTreeMap, BTreeSet};
 
 use faer::Mat;
+use rayon::prelude::*;
 
 pub(crate) use contest::{Contest, Entrant, Outcome, Scope};
 pub(crate) use statistics::{Difference, ScoreStatistics, Statistic, mcse_freedom, t_quantile};
@@ -103,26 +104,35 @@ pub(crate) struct MethodFacts {
 }
 
 impl Summary {
-    /// Reads a cell at a time, handing each to `tables` if there are any. Unless it must
-    /// `keep_values`, a sweep then needs no more memory than one of its cells.
+    /// Reads a cell at a time in each thread, or in order if there are `tables` to hand each to. Unless it must
+    /// `keep_values`, a sweep keeps only the statistics of the cells that it has read.
     pub(crate) fn load(
         store: &Store,
         manifest: Manifest,
-        mut tables: Option<&mut Tables>,
+        tables: Option<&mut Tables>,
         keep_values: bool,
     ) -> Result<Self> {
-        let mut cells = Vec::new();
-        for entry in &manifest.cells {
+        let read = |entry: &CellEntry, mut tables: Option<&mut Tables>| {
             let mut gathered = Gathered::read(store, &manifest, entry, tables.as_deref_mut())?;
             let mut cell = CellSummary::new(&manifest, entry, &mut gathered)?;
-            if let Some(tables) = &mut tables {
+            if let Some(tables) = tables {
                 tables.add(&manifest, entry, &gathered.columns, &cell)?;
             }
             if !manifest.sweep.keys.is_empty() && !keep_values {
                 cell.rows.iter_mut().for_each(|row| row.values = Vec::new());
             }
-            cells.push(cell);
-        }
+            Ok(cell)
+        };
+        let cells = match tables {
+            Some(tables) => manifest
+                .cells
+                .iter()
+                .map(|entry| read(entry, Some(tables)))
+                .collect::<Result<_>>()?,
+            None => {
+                manifest.cells.par_iter().map(|entry| read(entry, None)).collect::<Result<_>>()?
+            }
+        };
         Ok(Self { manifest, cells, store: store.clone() })
     }
 

@@ -15,6 +15,8 @@ use crate::report::figure::{Area, Drawn};
 /// in all if lines join their points. A sloping line that is moved far would seem higher or lower.
 const APART: i32 = 40;
 const APART_ON_LINES: i32 = 50;
+/// Places that are closer than this have markers with no outline.
+const CROWDED: i32 = 180;
 
 fn rule(area: &Area<'_>, points: impl Into<Vec<(i32, i32)>>, style: ShapeStyle) -> Drawn {
     Ok(area.draw(&PathElement::new(points, style))?)
@@ -184,7 +186,10 @@ fn draw_points(
             if low - high > radius {
                 rule(panel, [(x, low), (x, high)], look.line(8))?;
             }
-            look.mark(panel, (x, y), radius)?;
+            match nearest < CROWDED {
+                true => look.mark_plainly(panel, (x, y), radius + 2)?,
+                false => look.mark(panel, (x, y), radius)?,
+            }
             if point.is_marked {
                 let (above, below) = (high.min(y - radius) - 48, low.max(y + radius) + 48);
                 Font::LABEL.put(

@@ -20,6 +20,8 @@ const EASY_HEIGHT: i32 = 720;
 #[derive(Clone)]
 pub(super) struct Band {
     pub(super) block: usize,
+    /// Whether the band is the first of its block on its page.
+    has_heading: bool,
     pub(super) rows: Vec<usize>,
     pub(super) columns: Range<usize>,
     pub(super) places: Range<usize>,
@@ -93,8 +95,7 @@ impl Plan {
         });
         let y = vertical_axis(chart, height);
         let scale = if chart.is_log { ", log scale" } else { "" };
-        let y_title =
-            Font::LABEL.lines(&format!("{}{scale}", chart.y_title), beside_page + 2 * LINE);
+        let y_title = Font::LABEL.lines(&format!("{}{scale}", chart.y_title), beside_page + LINE);
         let rows_title = Font::LABEL.lines(&rows.title, beside_band + LINE);
         // Short labels are level, since a turned ∞ is an 8.
         let are_strips_upwards = Font::LABEL.widest(&rows.levels) > 3 * LINE;
@@ -160,18 +161,25 @@ impl Plan {
             let around = labels.above() + labels.below();
             let parts = band.rows.len().div_ceil(((room - around) / self.height).max(1) as usize);
             for rows in band.rows.chunks(band.rows.len().div_ceil(parts)) {
-                let (part, height) = (
+                let goes_on = pages
+                    .last()
+                    .and_then(|page| page.last())
+                    .is_some_and(|last| last.block == band.block);
+                let (part, whole) = (
                     Band { rows: rows.to_vec(), ..band.clone() },
                     around + self.height * rows.len() as i32,
                 );
+                let height = if goes_on { whole - height_of(&labels.heading) } else { whole };
                 match pages.last_mut().filter(|_| height <= spare) {
-                    Some(page) => page.push(part),
+                    Some(page) => {
+                        page.push(Band { has_heading: !goes_on, ..part });
+                        spare -= height;
+                    }
                     None => {
-                        spare = room;
                         pages.push(vec![part]);
+                        spare = room - whole;
                     }
                 }
-                spare -= height;
             }
         }
         pages
@@ -209,7 +217,10 @@ impl Plan {
             each.collect()
         });
         Labels {
-            heading: Font::HEADING.lines(&chart.blocks[band.block], frame.width() - self.left),
+            heading: Font::HEADING.lines(
+                if band.has_heading { &chart.blocks[band.block] } else { "" },
+                frame.width() - self.left,
+            ),
             columns_title: if are_named {
                 Vec::new()
             } else {
@@ -236,6 +247,7 @@ impl Band {
         }
         Self {
             block,
+            has_heading: true,
             rows: (0..has_point.len()).filter(|&row| has_point[row]).collect(),
             columns,
             places,

@@ -37,10 +37,7 @@ pub(in crate::report::simulation) fn of_metric(view: &MetricView<'_>, layout: &L
     });
     let (points, is_log) = (Vec::from_iter(points), view.is_log());
     let remarks = [
-        (
-            view.summary.manifest.is_of_dataset(),
-            " They allow for the overlap of the splits; paired differences are far surer.",
-        ),
+        (view.summary.manifest.is_of_dataset(), " They allow for the overlap of the splits."),
         (points.iter().any(|own| own.is_marked), " † Some replicates have no value."),
         (
             view.wants_log() == Some(true) && !is_log,
