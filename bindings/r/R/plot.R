@@ -66,7 +66,9 @@ plot_boxes <- function(x, metric, given) {
   groups <- list(factor(scores$method, legend$method), factor(places, unique(places)))
   slots <- outer(seq_len(count), (seq_along(unique(places)) - 1) * (count + 1), "+")
   median_colours <- ifelse(legend$colour == "#000000", "white", "black")
-  usual <- list(col = legend$colour, medcol = median_colours, ylab = metric, las = 1)
+  titles <- attr(x, "titles")
+  title <- c(titles$title[titles$metric == metric], metric)[1]
+  usual <- list(col = legend$colour, medcol = median_colours, ylab = title, las = 1)
   style <- utils::modifyList(usual, given)
   do.call(graphics::boxplot, c(list(split(scores$value, groups), at = slots, xaxt = "n"), style))
   graphics::axis(1, colMeans(slots), unique(places), tick = FALSE, padj = 1, line = -1)
@@ -92,14 +94,17 @@ plot_grid <- function(points, given) {
   lines_in <- function(text) lengths(strsplit(text[1], "\n", fixed = TRUE))
   legend_lines <- ceiling(nrow(series) / 4)
   earlier <- graphics::par(
-    mfrow = shape, oma = c(1.6, 1.6, 0.5 + 1.1 * legend_lines, 0), mgp = c(2, 0.6, 0),
+    mfrow = shape, oma = c(2.8, 1.6, 0.5 + 1.1 * legend_lines, 0), mgp = c(2, 0.6, 0),
     mar = c(0.9 + lines_in(ticks$tick), 3, 0.4 + 0.9 * lines_in(points$panel), 0.5)
   )
   on.exit(graphics::par(earlier))
   for (at in seq_len(nrow(panels))) {
     own <- points[points$row == panels$row[at] & points$column == panels$column[at], ]
     do.call(graphics::plot, c(list(ticks$x[1], style$ylim[1], type = "n", xaxt = "n"), style))
-    graphics::axis(1, ticks$x, ticks$tick, padj = 1, mgp = c(2, 0, 0))
+    # Labels shrink to fit, since axis() would drop some.
+    widest <- max(graphics::strwidth(ticks$tick)) * nrow(ticks) / diff(style$xlim)
+    graphics::axis(1, ticks$x, ticks$tick, padj = 1, mgp = c(2, 0, 0), gap.axis = 0.1,
+                   cex.axis = max(0.5, min(1, 0.85 / widest)))
     graphics::mtext(c(own$panel, "")[1], line = 0.2, cex = 0.9 * graphics::par("cex"))
     for (one in order(series$heavy)) {
       plot_series(own[own$label == series$label[one], ], series[one, ], ticks$x)
@@ -118,16 +123,19 @@ plot_series <- function(points, look, places) {
   graphics::segments(points$x, low, points$x, points$high, col = look$colour)
   graphics::points(points$x, points$value, col = look$colour, pch = look$pch)
   marked <- points[points$marked, ]
-  if (nrow(marked) > 0) graphics::text(marked$x, marked$value, "some NA", pos = 3, cex = 0.7)
+  graphics::points(marked$x, marked$value, col = look$colour, cex = 2.4)
 }
 
 # The axes' titles and the legend, once for each page.
 label_page <- function(points, series) {
   graphics::mtext(points$x_title[1], 1, 0.3, outer = TRUE, cex = 0.8)
+  rings <- if (any(points$marked)) "In a ring: some replicates have no value."
+  note <- paste0("Bars: two Monte Carlo errors. ", rings, points$note[1])
+  graphics::mtext(note, 1, 1.5, outer = TRUE, cex = 0.65, col = "grey35")
   graphics::mtext(points$y_title[1], 2, 0.3, outer = TRUE, cex = 0.8)
   graphics::legend(
-    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(1, "ndc"), series$label, xjust = 0.5,
-    col = series$colour, pch = series$pch, lwd = ifelse(series$heavy, 2.5, 1),
+    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(1, "ndc"), paste0(series$label, "   "),
+    xjust = 0.5, col = series$colour, pch = series$pch, lwd = ifelse(series$heavy, 2.5, 1),
     ncol = min(4, nrow(series)), bty = "n", xpd = NA
   )
 }

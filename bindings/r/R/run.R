@@ -56,7 +56,8 @@ read_run <- function(folder, said, is_allowed) {
     c(tables, list(folder = results, warnings = said$warnings)),
     class = "simstudy_run", printed = said$printed, stamp = stamp(results),
     colours = legend$colour[match(unique(tables$fits$method), legend$method)], legend = legend,
-    grids = read_table(file.path(plots, "grids.csv"), labels = 7), allow_external = is_allowed
+    grids = read_table(file.path(plots, "grids.csv"), labels = 8),
+    titles = read_table(file.path(plots, "titles.csv"), labels = 2), allow_external = is_allowed
   )
 }
 

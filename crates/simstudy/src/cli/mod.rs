@@ -169,7 +169,7 @@ fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Resul
     let pool = pool(own, Caller { dialect, listener: None })?;
     pool.install(|| match arguments.command {
         Command::Run(command) => command.execute(registry),
-        Command::Report(command) => command.execute(),
+        Command::Report(command) => command.execute(registry),
         Command::Check(command) => command.execute(registry),
         Command::New(command) => command.execute(),
         Command::Validate(command) => command.execute(registry),

@@ -4,12 +4,16 @@ use std::path::{Path, PathBuf};
 
 use super::flags::Reports;
 use super::{benchmark, output};
+use crate::Registry;
 use crate::error::{Result, input};
 use crate::io::console;
 use crate::io::formats::FormatFlags;
-use crate::io::text::suggest;
+use crate::io::text::{listed, suggest};
 use crate::report::simulation::{Style, plots};
-use crate::simulation::setting::{Located, Overrides, ReportKeys, Setting, locate, locate_all};
+use crate::simulation::run::changes_since;
+use crate::simulation::setting::{
+    Located, Overrides, ReportKeys, Setting, built_in, locate, locate_all,
+};
 use crate::simulation::store::{Manifest, Shard, Store};
 use crate::simulation::summary::Summary;
 
@@ -32,13 +36,13 @@ pub(super) struct Report {
 }
 
 impl Report {
-    pub(super) fn execute(self) -> Result<()> {
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let mut summaries = Vec::new();
         for (store, located) in self.stores()? {
             let folder = store.folder.display();
             match store.finished()? {
                 Some(mut run) if run.shard == Shard::WHOLE => {
-                    run.report = self.keys(&run, located)?;
+                    run.report = self.keys(&run, located, registry)?;
                     summaries.push(Summary::load(&store, run, None, false)?)
                 }
                 Some(run) => console::warn(format!(
@@ -95,42 +99,54 @@ impl Report {
 
     /// The `[report]` table of the setting's file as it is now, or else the one that was stored with the run. A file
     /// that cannot be used is an error only if the user `named` it.
-    fn keys(&self, run: &Manifest, named: Option<Located>) -> Result<ReportKeys> {
+    fn keys(
+        &self,
+        run: &Manifest,
+        named: Option<Located>,
+        registry: &Registry,
+    ) -> Result<ReportKeys> {
         if let Some(given) = &self.style {
             return ReportKeys::with_given(run, given);
         }
-        let is_named = named.is_some();
-        let located = named.or_else(|| locate(Path::new(&format!("{}.toml", run.setting))).ok());
-        let Some(located) = located.filter(|own| own.path().is_some()) else {
+        let (name, mut must_be_usable) = (&run.setting, named.is_some());
+        let located = named
+            .or_else(|| locate(Path::new(&format!("{name}.toml"))).ok())
+            .or_else(|| built_in(name));
+        let Some(located) = located else {
+            console::tell(&format!(
+                "{name}: its file is not here or in settings/, so it has the style that it was run with. For its [report] table of today, give `simstudy report` the file's path"
+            ));
             return Ok(run.report.clone());
         };
+        if located.path().is_none() {
+            return Ok(run.report.clone());
+        }
         let keys = Setting::load(&located, &Overrides::default()).and_then(|setting| {
-            setting.has_designs_of(run).then(|| ReportKeys::of_setting(&setting, run)).transpose()
+            let changes = changes_since(&setting, run, registry);
+            if !changes.is_empty() {
+                must_be_usable = false;
+                let (file, changes) = (located.label(), listed(&changes, "and"));
+                console::warn(format!("{name}: this report is of the stored results, and {file} has changed since then, in {changes}. Use `simstudy run` for the new results"));
+            }
+            ReportKeys::of_setting(&setting, run)
         });
-        let problem = match keys {
-            Ok(Some(keys)) => return Ok(keys),
-            Err(error) if is_named => return Err(error),
-            Err(error) => error.to_string(),
-            Ok(None) => format!(
-                "{} has another design than the stored results. Use `simstudy run` for that design",
-                located.label()
-            ),
-        };
-        console::warn(format!(
-            "{}: {problem}. This report is of the results and the [report] table as they were run",
-            run.setting
-        ));
-        Ok(run.report.clone())
+        keys.or_else(|error| {
+            if must_be_usable {
+                return Err(error);
+            }
+            console::warn(format!("{name} has the style that it was run with, because of {error}"));
+            Ok(run.report.clone())
+        })
     }
 }
 
-/// Writes `legend.csv` in `folder`, and for a sweep `grids.csv`, for the R package's plots of these `results`.
+/// Writes `legend.csv` and `titles.csv` in `folder`, and for a sweep `grids.csv`, for the R package's plots of these `results`.
 pub(super) fn save_plots(results: PathBuf, folder: &Path) -> Result<()> {
     let store = Store { folder: results };
     let run = store
         .finished()?
         .ok_or_else(|| input!("{} holds no finished run", store.folder.display()))?;
-    plots::save_legend(&Style::of(&run), &folder.join("legend.csv"))?;
+    plots::save_names(&Style::of(&run), folder)?;
     if run.sweep.keys.is_empty() {
         return Ok(());
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::setting::{as_built_in, benchmark_names, is_benchmark_design};
 use super::store::Manifest;
-use super::summary::{Contest, Scope, Summary};
+use super::summary::{Contest, Scope, Summary, mean};
 use crate::error::Result;
 use crate::io::sheet::{Field, Sheet};
 
@@ -36,7 +36,7 @@ pub(crate) struct Outcome {
     pub(crate) mcse: Option<f64>,
     /// The mean error over that of the design's best method, on the replicates that both have.
     pub(crate) ratio: Option<f64>,
-    /// Whether no other method beats this one in a paired test.
+    /// Whether no other method beats this one in a paired test. With one replicate, whether its error is the least.
     pub(crate) is_level: bool,
     /// The mean time of a fit.
     pub(crate) seconds: f64,
@@ -47,11 +47,6 @@ pub(crate) fn is_in_benchmark(run: &Manifest) -> bool {
     is_benchmark_design(&run.setting)
         && run.metrics.iter().any(|name| name == METRIC)
         && as_built_in(run).is_some()
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
-    (count > 0).then(|| sum / f64::from(count))
 }
 
 /// Each method's outcome in one design, from its errors in the `contest` and its mean time.
@@ -76,7 +71,11 @@ fn outcomes(
             mcse: spread.and_then(|own| own.mean_mcse),
             ratio: contest.zip(base).and_then(|(own, base)| own.duel(method, base).ratio()),
             is_level: scored > 0
-                && contest.is_some_and(|own| own.is_best(method) || !own.is_ranked()),
+                && contest.is_some_and(|own| {
+                    own.is_best(method)
+                        || !own.is_ranked()
+                        || replicates == 1 && base == Some(method)
+                }),
             seconds,
         }
     };

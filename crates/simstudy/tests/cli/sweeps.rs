@@ -218,7 +218,7 @@ fn a_new_style_refits_nothing_and_its_labels_stay_text() {
     );
     let keys = "reference = 'glasso'\norder = ['glasso']\ncolours.glasso = '#123abc'\nstatistic = 'mean'\nlog = ['relative_euclidean']\nformats = ['svg']";
     desk.write("settings/x.toml", format!("{setting}[report]\n{keys}\n[report.labels]\n{labels}"));
-    desk.ok("report x");
+    assert!(!desk.ok("report x").stderr.contains("changed"));
     assert!(!other_page.exists() && !desk.path("reports/x/cosine-grid.png").exists());
     let read = |name: &str| desk.read(&format!("reports/x/{name}"));
     assert!(
@@ -243,7 +243,11 @@ fn a_new_style_refits_nothing_and_its_labels_stay_text() {
     assert_eq!(desk.read("again-reports/x/cosine-grid.svg"), read("cosine-grid.svg"));
 
     desk.write("settings/x.toml", setting.replace("200", "400"));
-    desk.ok("report x").says("has another design than the stored results");
+    desk.ok("report x").says("has changed since then, in its design");
+    desk.write("settings/x.toml", format!("{setting}[[method]]\nname = 'glasso'\nlambda = 0.2"));
+    desk.ok("report x").says("has changed since then, in the method `glasso`");
+    std::fs::remove_file(desk.path("settings/x.toml")).unwrap();
+    desk.ok("report x").says("has the style that it was run with");
     desk.exits(2, "report y").says("holds no results of `y`");
 }
 
@@ -258,6 +262,7 @@ fn a_bad_style_is_refused_before_anything_runs() {
         ("x = 'studies.n'\nrows = 'studies.n'", "the same swept key twice"),
         ("log = ['kl']", "is not a metric"),
         ("labels.glasso = 'msfax-true'", "would both be printed"),
+        ("labels.'studies.n=100' = '200'", "would both be printed"),
         ("labels.glasso = ' '", "is empty or too long"),
         ("order = ['glasso', 'glasso']", "listed twice"),
         ("width = 85", "a width in inches"),
@@ -300,4 +305,13 @@ fn a_warning_that_several_methods_have_is_given_once() {
     let said = desk.ok("run x.toml --no-report");
     said.says("a, b: 24 of 24 fits did not converge");
     assert_eq!(said.stderr.matches("did not converge").count(), 1);
+}
+
+#[test]
+fn one_replicate_names_no_best_method() {
+    let desk = Desk::new();
+    desk.write("x.toml", "extends = 'small'\nsweep.studies.n = [100, 200]");
+    desk.ok("run x.toml --replicates 1 --formats svg").says("2 untested");
+    assert!(desk.rows("reports/x/cosine-grid.csv").iter().all(|row| row["best"] == "FALSE"));
+    assert!(!desk.read("reports/x/cosine-grid.svg").contains("Bars"));
 }

@@ -46,6 +46,10 @@ impl Font {
         Self { colour: MUTED, ..self }
     }
 
+    pub(super) const fn coloured(self, colour: RGBColor) -> Self {
+        Self { colour, ..self }
+    }
+
     pub(super) const fn left(self) -> Self {
         Self { anchor: HPos::Left, ..self }
     }

@@ -36,7 +36,7 @@ use crate::io::files::safe_name;
 use crate::io::folder::OutputFolder;
 use crate::io::formats::FormatFlags;
 use crate::simulation::summary::Summary;
-use answers::rivals::Record;
+use answers::record::Record;
 use view::MetricView;
 
 type Sections = Vec<(&'static str, Markup)>;

@@ -11,23 +11,30 @@ use crate::io::sheet::Sheet;
 use crate::io::text::join;
 use crate::simulation::summary::Summary;
 
-/// Writes each method's printed name and colour, in the order in which they are shown.
-pub(crate) fn save_legend(style: &Style<'_>, path: &Path) -> Result<()> {
-    let mut sheet = Sheet::new(path, ["method", "label", "colour"])?;
+/// Writes each method's printed name and colour, in the order in which they are shown, and each metric's title.
+pub(crate) fn save_names(style: &Style<'_>, folder: &Path) -> Result<()> {
+    let mut legend = Sheet::new(&folder.join("legend.csv"), ["method", "label", "colour"])?;
     for &method in &style.order {
         let (label, colour) = (style.method(method), String::from(style.looks[method].colour()));
-        sheet.row([style.run.labels()[method], &label, &colour].map(Text))?;
+        legend.row([style.run.labels()[method], &label, &colour].map(Text))?;
     }
-    sheet.finish()
+    let mut titles = Sheet::new(&folder.join("titles.csv"), ["metric", "title"])?;
+    style
+        .run
+        .metrics
+        .iter()
+        .try_for_each(|name| titles.row([Text(name), Text(&style.metric(name))]))?;
+    legend.finish().and(titles.finish())
 }
 
 /// Writes every point of every grid of a sweep, with its panel and its place. The text columns come first.
 pub(crate) fn save_grids(summary: &Summary, style: &Style<'_>, path: &Path) -> Result<()> {
-    let header = "metric y_title x_title panel tick label colour row column x value low high log joined marked heavy";
+    let header = "metric y_title x_title note panel tick label colour row column x value low high log joined marked heavy";
     let (mut sheet, layout) = (Sheet::new(path, header.split(' '))?, Layout::new(style, None));
     for view in MetricView::all(summary, style) {
         let chart = grids::of_metric(&view, &layout);
         let (panels, x_title) = (&chart.panels, chart.panels.x_title());
+        let (y_title, note) = (chart.y_title_with_scale(), view.describe_absences());
         for point in &chart.points {
             let (site, series) = (point.site, &chart.series[point.series]);
             let facets = [(&panels.rows, site.row), (&panels.columns, site.column)]
@@ -44,7 +51,7 @@ pub(crate) fn save_grids(summary: &Summary, style: &Style<'_>, path: &Path) -> R
             let (tick, colour) =
                 (panels.places[site.place].join("\n"), String::from(series.look.colour()));
             let texts =
-                [view.name, &chart.y_title, &x_title, &panel, &tick, &series.label, &colour]
+                [view.name, &y_title, &x_title, &note, &panel, &tick, &series.label, &colour]
                     .map(Text);
             let counts =
                 [site.block * panels.rows.levels.len() + site.row, site.column].map(Field::count);

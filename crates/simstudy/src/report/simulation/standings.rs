@@ -211,7 +211,7 @@ fn figure(
         (has_truth || !is_ranked).then(|| format!("{}s, with lines from the 2.5% to the 97.5% quantile of the replicates.", statistic.title())),
         (has_data && is_ranked).then(|| "For real data, a metric that ranks the methods is shown as the mean difference from the best one on the same splits. Its line is a 95% interval that allows for their overlap.".to_owned()),
         is_ranked.then(|| format!("Bold: {BEST_RULE}.")),
-        (has_truth && is_ranked).then(|| "In brackets: the gap to the best.".to_owned()),
+        (has_truth && is_ranked).then(|| "In brackets, where there is room: the gap to the best.".to_owned()),
         bars()
             .any(|bar| bar.text.contains('†'))
             .then(|| "†n: n replicates have no value. Such a method's gap is a mean over the replicates that both have.".to_owned()),

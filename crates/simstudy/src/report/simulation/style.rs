@@ -71,7 +71,7 @@ impl<'a> Style<'a> {
         let black = Some(Colour([0; 3])).filter(|own| !given.contains(&Some(*own)));
         given[reference] = given[reference].or(black.filter(|_| is_users(&methods[reference])));
         let mut looks = Look::of_methods(&labels, &given);
-        looks[reference].stands_out = named.or(own).is_some() && labels.len() > 1;
+        looks[reference].stands_out = labels.len() > 1;
         Self { run, keys, order, reference, looks }
     }
 
@@ -153,11 +153,11 @@ impl<'a> Style<'a> {
                 &Vec::from_iter(name.splitn(3, '.'))[..],
             ) {
                 (Some((option, method)), _) => {
-                    format!("{} of {}", spelled_out(option), self.method(method))
+                    format!("Option {option} of {}", self.method(method))
                 }
                 (_, ["study", number, "n"]) => format!("Rows of study {number}"),
                 (_, ["study", number, rest]) => format!("{} of study {number}", spelled_out(rest)),
-                (_, ["generator", "options", option]) => spelled_out(option),
+                (_, ["generator", "options", option]) => format!("Option {option}"),
                 _ => spelled_out(name),
             }
         })

@@ -1,12 +1,12 @@
 //! What a run prints.
 
-use super::answers::rivals::Record;
+use super::answers::record::Record;
 use super::style::Style;
 use super::sweep::tables::{Emphasis, wide};
 use super::view::MetricView;
 use super::{authors, bias, tables};
 use crate::io::text::{counted, join};
-use crate::report::table::{Table, paragraph};
+use crate::report::table::paragraph;
 use crate::simulation::summary::Summary;
 
 /// Longer tables are cut on the terminal.
@@ -53,6 +53,6 @@ fn of_sweep(summary: &Summary, style: &Style<'_>) -> Vec<String> {
         views.first().map(|view| wide(view, Emphasis::Asterisk).first(PRINTED_ROWS, "the report"));
     let tables = Some(record.table()).into_iter().chain(lead).filter(|own| !own.rows.is_empty());
     std::iter::once(sentences.map(|own| paragraph(&own)).collect())
-        .chain(tables.map(|own| Table::narrow_text(&own)))
+        .chain(tables.map(|own| own.narrow_text()))
         .collect()
 }

@@ -146,10 +146,15 @@ impl<'a> MetricView<'a> {
     pub(super) fn describe_values(&self) -> String {
         let run = &self.summary.manifest;
         let has_several = run.cells.iter().any(|cell| cell.design.study.len() > 1);
+        let some = if self.contests(Scope::Studies).any(|own| own.1.leaves_out_studies) {
+            "those studies in which the metric is defined"
+        } else {
+            "the studies"
+        };
         let averaged = match &self.scopes[..] {
-            [Scope::Studies] if has_several => ", each averaged over the studies".to_owned(),
+            [Scope::Studies] if has_several => format!(", each averaged over {some}"),
             [_, Scope::Studies] if has_several => {
-                format!("; “{}” averages the studies within each", self.style.scope(Scope::Studies))
+                format!(". In each, “{}” is the mean over {some}", self.style.scope(Scope::Studies))
             }
             _ => String::new(),
         };

@@ -14,7 +14,7 @@ static MATHEMATICS: Names = LazyLock::new(|| {
         "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa λlambda \
     μmu µmu νnu ξxi πpi ρrho σsigma ςvarsigma τtau υupsilon φvarphi ϕphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi \
     ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega ∆Delta →to ←gets ↔leftrightarrow ↑uparrow ↓downarrow ≤le ≥ge ≠ne ≈approx ≡equiv \
-    ∼sim ∝propto ±pm ×times ÷div ·cdot √surd ∞infty ∂partial ∇nabla ∈in ∩cap ∪cup ⊂subset ⊥perp ‖Vert ℓell ′prime †dagger",
+    ∼sim ∝propto ±pm ×times ÷div ·cdot √surd ∞infty ∂partial ∇nabla ∈in ∩cap ∪cup ⊂subset ⊥perp ‖Vert ℓell ′prime †dagger ‡ddagger",
     )
 });
 

@@ -3,6 +3,7 @@
 mod adopt;
 mod contender;
 mod disk;
+mod drift;
 mod edge_rules;
 mod footprint;
 mod job;
@@ -20,6 +21,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
+pub(crate) use drift::changes_since;
 pub(crate) use edge_rules::NullCache;
 pub(crate) use plan::Plan;
 pub(crate) use replay::Replay;

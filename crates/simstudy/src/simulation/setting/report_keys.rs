@@ -1,6 +1,6 @@
 //! `[report]`: the keys that style a report, checked against the run that they describe.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,6 +11,7 @@ use super::methods::label;
 use super::sweep::leaves;
 use crate::error::Result;
 use crate::io::checked::{Inches, Points};
+use crate::io::console;
 use crate::io::document::{Content, Node};
 use crate::io::formats::Format;
 use crate::io::text::{compact, shorten, suggest};
@@ -103,7 +104,14 @@ impl ReportKeys {
         let written = Vec::from_iter(document.nearest("method").items().iter().filter_map(label));
         let may_be_absent =
             |node: &Node, name: &str| node.source != document.source || written.contains(&name);
-        Self::read(table, "report", run, &may_be_absent)
+        let keys = Self::read(table, "report", run, &may_be_absent)?;
+        if let (Some(name), None) = (table.get("reference").and_then(Node::text), &keys.reference) {
+            console::warn(format!(
+                "{}: `{name}` is not among the methods that run, so another is the report's reference",
+                run.setting
+            ));
+        }
+        Ok(keys)
     }
 
     /// The run's keys, with those that a caller `given` in their place.
@@ -177,14 +185,27 @@ impl ReportKeys {
         })
     }
 
+    /// A name that two methods would have, or two values of one swept key.
+    fn printed_twice(&self, run: &Manifest) -> Option<String> {
+        let printed = |name: &str, plain: String| {
+            self.labels.get(name).map_or(plain, |own| own.trim().to_owned())
+        };
+        let methods =
+            Vec::from_iter(run.labels().into_iter().map(|own| printed(own, own.to_owned())));
+        let values = run.sweep.keys.iter().enumerate().map(|(at, key)| {
+            Vec::from_iter(
+                run.sweep
+                    .distinct_levels(at)
+                    .iter()
+                    .map(|own| printed(&format!("{key}={own}"), own.to_string())),
+            )
+        });
+        std::iter::once(methods).chain(values).find_map(|names| repeated(&names).cloned())
+    }
+
     /// The first key that cannot hold beside the others, with the cause and the remedy.
     fn conflict(&self, run: &Manifest) -> Option<(&'static str, String)> {
         let axes = [&self.x, &self.rows, &self.columns];
-        let printed = Vec::from_iter(
-            run.labels()
-                .into_iter()
-                .map(|own| self.labels.get(own).map_or(own, |name| name.trim())),
-        );
         let order = self.order.as_deref().unwrap_or_default();
         let is_unfit = |(_, name): &(&String, &String)| {
             name.trim().is_empty() || name.chars().count() > limits::LABEL_LETTERS
@@ -209,11 +230,11 @@ impl ReportKeys {
                         limits::LABEL_LETTERS
                     ),
                 )
-            } else if let Some(twice) = repeated(&printed) {
+            } else if let Some(twice) = self.printed_twice(run) {
                 (
                     "labels",
                     format!(
-                        "two methods would both be printed as `{twice}`. Give each a name of its own"
+                        "two methods, or two values of a swept key, would both be printed as `{twice}`. Give each a name of its own"
                     ),
                 )
             } else if self.formats.as_ref().is_some_and(Vec::is_empty) {
@@ -233,8 +254,9 @@ impl ReportKeys {
     }
 }
 
-fn repeated<T: PartialEq>(items: &[T]) -> Option<&T> {
-    items.iter().enumerate().find(|(at, item)| items[..*at].contains(item)).map(|(_, item)| item)
+fn repeated(names: &[String]) -> Option<&String> {
+    let mut seen = BTreeSet::new();
+    names.iter().find(|own| !seen.insert(*own))
 }
 
 /// The names in a run that the keys may use.

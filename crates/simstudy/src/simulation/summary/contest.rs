@@ -89,6 +89,8 @@ pub(crate) struct Contest {
     /// For a dataset, the held-out rows over the training rows; else 0.
     overlap: f64,
     replicates: usize,
+    /// Whether this is a mean over the studies that lacks some, in which the metric is never defined.
+    pub(crate) leaves_out_studies: bool,
 }
 
 /// A method's score in each replicate.
@@ -143,6 +145,7 @@ impl Contest {
                     .any(|own| own.values().any(|value| value.is_some()))
             };
             let mut averaged = Vec::from_iter((1..=studies).filter(is_defined));
+            let defined = averaged.len();
             averaged.extend(averaged.is_empty().then_some(1));
             let scopes = (0..=studies).map(Scope::Network).chain([Scope::Studies]);
             for scope in scopes.filter(|own| own.leads(run) || run.sweep.keys.is_empty()) {
@@ -156,11 +159,13 @@ impl Contest {
                         Vec::from_iter(networks.iter().map(|&network| column(method, network)));
                     mean_scores(&each, run.wanted().count())
                 });
-                let contest = Self::new(
+                let mut contest = Self::new(
                     &Vec::from_iter(scores),
                     run.better(name),
                     entry.design.overlap(networks[0]),
                 );
+                contest.leaves_out_studies =
+                    scope == Scope::Studies && (1..studies).contains(&defined);
                 all.extend(
                     contest
                         .entrants
@@ -194,6 +199,7 @@ impl Contest {
                 Better::Neither => None,
             },
             overlap,
+            leaves_out_studies: false,
             replicates: scores.iter().flatten().map(Vec::len).max().unwrap_or(0),
         }
     }
@@ -255,7 +261,7 @@ impl Contest {
         leader.map(|(method, _)| method)
     }
 
-    /// Whether no rival beats the method. One that could be tested against none must also be the leader.
+    /// Whether no rival beats the method. One that could be tested against none must be the only one with values.
     pub(crate) fn is_best(&self, method: usize) -> bool {
         let outcomes = (0..self.entrants.len())
             .filter(|rival| *rival != method)
@@ -263,7 +269,11 @@ impl Contest {
         let mut tested = outcomes.filter(|own| *own != Outcome::Untested).peekable();
         match tested.peek() {
             Some(_) => tested.all(|own| own != Outcome::Loss),
-            None => self.leader() == Some(method),
+            None => {
+                let has_values =
+                    |own: &usize| self.entrants[*own].is_some_and(|own| own.scored > 0);
+                self.is_ranked() && (0..self.entrants.len()).filter(has_values).eq([method])
+            }
         }
     }
 

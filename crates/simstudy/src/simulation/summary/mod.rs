@@ -12,7 +12,9 @@ use faer::Mat;
 use rayon::prelude::*;
 
 pub(crate) use contest::{Contest, Entrant, Outcome, Scope};
-pub(crate) use statistics::{Difference, ScoreStatistics, Statistic, mcse_freedom, t_quantile};
+pub(crate) use statistics::{
+    Difference, ScoreStatistics, Statistic, mcse_freedom, mean, t_quantile,
+};
 pub(crate) use tables::Tables;
 
 use crate::error::Result;

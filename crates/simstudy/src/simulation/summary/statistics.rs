@@ -91,6 +91,11 @@ impl ScoreStatistics {
     }
 }
 
+pub(crate) fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
+    (count > 0).then(|| sum / f64::from(count))
+}
+
 /// The number of the values, their mean and their standard deviation.
 pub(super) fn moments(
     values: impl Iterator<Item = f64> + Clone,

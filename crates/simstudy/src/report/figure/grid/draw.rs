@@ -161,7 +161,7 @@ fn draw_points(
             (plan.y.range(), if chart.is_log { value.max(0.0).ln() } else { value });
         plan.y.map(&value.clamp(range.start, range.end), (height, 0))
     };
-    let mut order = Vec::from_iter(0..chart.series.len());
+    let (mut order, mut daggers) = (Vec::from_iter(0..chart.series.len()), Vec::new());
     order.sort_by_key(|&series| chart.series[series].look.stands_out);
     for series in order {
         let look = chart.series[series].look;
@@ -191,14 +191,12 @@ fn draw_points(
                 false => look.mark(panel, (x, y), radius)?,
             }
             if point.is_marked {
-                let (above, below) = (high.min(y - radius) - 48, low.max(y + radius) + 48);
-                Font::LABEL.put(
-                    panel,
-                    "†",
-                    (x, if above > LINE / 2 { above } else { below.min(height - LINE / 2) }),
-                )?;
+                daggers.push(((x + radius + 32, (y - 35).max(LINE / 2)), look.line(0).color.rgb()));
             }
         }
     }
-    Ok(())
+    // A dagger has its series' colour, and goes over all the markers.
+    daggers.into_iter().try_for_each(|(at, (red, green, blue))| {
+        Font::HEADING.coloured(RGBColor(red, green, blue)).put(panel, "†", at)
+    })
 }

@@ -101,6 +101,12 @@ pub(crate) struct Chart {
     pub(crate) points: Vec<Point>,
 }
 
+impl Chart {
+    pub(crate) fn y_title_with_scale(&self) -> String {
+        self.y_title.clone() + if self.is_log { ", log scale" } else { "" }
+    }
+}
+
 /// The SVG of each printed page.
 pub(crate) fn draw(frame: Frame, chart: &Chart) -> Vec<Result<String>> {
     let plan = pages::Plan::new(frame, chart);

@@ -94,8 +94,7 @@ impl Plan {
             if on_one_page { height * (blocks * rows.levels.len()) as i32 } else { height }
         });
         let y = vertical_axis(chart, height);
-        let scale = if chart.is_log { ", log scale" } else { "" };
-        let y_title = Font::LABEL.lines(&format!("{}{scale}", chart.y_title), beside_page + LINE);
+        let y_title = Font::LABEL.lines(&chart.y_title_with_scale(), beside_page + LINE);
         let rows_title = Font::LABEL.lines(&rows.title, beside_band + LINE);
         // Short labels are level, since a turned ∞ is an 8.
         let are_strips_upwards = Font::LABEL.widest(&rows.levels) > 3 * LINE;
@@ -288,7 +287,7 @@ fn vertical_axis(chart: &Chart, height: i32) -> Axis {
     if chart.is_log {
         // An error bar that reaches towards 0 must not stretch the axis without end.
         let least =
-            chart.points.iter().map(|point| point.value).fold(f64::INFINITY, f64::min) / 2.0;
+            chart.points.iter().map(|point| point.value).fold(f64::INFINITY, f64::min) / 5.0;
         Axis::logarithms(
             padded(extent(ends.map(|own| own.max(least).ln())).unwrap_or((0.0, 1.0))),
             most,

@@ -1,6 +1,8 @@
 //! What was done in all the cells, in the order of ADEMP: aims, data-generating mechanisms, estimands, methods and
 //! performance measures (Morris, White and Crowther, 2019).
 
+use serde_json::json;
+
 use crate::estimator::Target;
 use crate::io::text::{compact, counted, distinct, join, listed};
 use crate::report::simulation::design::{per_study, truth};
@@ -8,6 +10,8 @@ use crate::report::simulation::rules::labelled;
 use crate::report::simulation::style::Style;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::setting::Design;
+use crate::simulation::setting::format::Graph;
+use crate::simulation::store::Outline;
 use crate::simulation::summary::Summary;
 
 pub(super) fn parts(summary: &Summary, style: &Style<'_>) -> [(&'static str, String); 5] {
@@ -27,7 +31,14 @@ pub(super) fn parts(summary: &Summary, style: &Style<'_>) -> [(&'static str, Str
         let is_swept = run.cells.iter().any(|cell| cell.methods[method].options != own.options);
         let remarks = [
             (own.harness.is_none() && own.name != style.method(method)).then(|| own.name.clone()),
-            (own.harness.is_none() && !is_swept).then(|| own.options_text()),
+            (!is_swept).then(|| {
+                Outline::of(if own.harness.is_some() {
+                    &own.options["options"]
+                } else {
+                    &own.options
+                })
+                .text()
+            }),
             is_swept.then(|| "options swept".to_owned()),
             (!own.told.is_empty()).then(|| format!("told {}", own.told)),
         ];
@@ -41,7 +52,7 @@ pub(super) fn parts(summary: &Summary, style: &Style<'_>) -> [(&'static str, Str
         ("Aim", aim),
         ("Data", format!("{} {}", mechanisms(style), cells(style))),
         ("Estimands", join(estimands, " ")),
-        ("Methods", join(methods, ", ") + "."),
+        ("Methods", join(methods, ", ") + ". Other options have their defaults."),
         (
             "Performance measures",
             format!(
@@ -95,7 +106,14 @@ fn mechanisms(style: &Style<'_>) -> String {
         ("Specific factors per study", any(&|own| Some(for_each_study(own.counts()?.specific)))),
         (
             "Truth",
-            any(&|own| Some(truth(own)).filter(|truth| own.dataset.is_none() && !truth.is_empty())),
+            any(&|own| {
+                Some(truth(&Design { graph: None, ..own.clone() }))
+                    .filter(|truth| own.dataset.is_none() && !truth.is_empty())
+            }),
+        ),
+        (
+            if designs().any(|own| own.shared.is_some()) { "Graph of the noise" } else { "Graph" },
+            any(&|own| own.graph.as_ref().map(graph)),
         ),
         ("Distribution", any(&|own| is_drawn(own).then(|| tails(own)))),
         ("Skewness", departure(|own| Some(own.data.skewness?.0))),
@@ -103,6 +121,12 @@ fn mechanisms(style: &Style<'_>) -> String {
         ("Share of values missing", departure(|own| Some(own.data.missing?.0))),
     ];
     join(facts.into_iter().filter_map(|(name, values)| Some(format!("{name}: {}.", values?))), " ")
+}
+
+/// A graph's kind, with its other keys in brackets.
+fn graph(graph: &Graph) -> String {
+    let others = Outline::of(&json!(Graph { kind: None, ..graph.clone() })).text();
+    labelled(json!(graph.kind).as_str().unwrap_or_default(), &others)
 }
 
 fn cells(style: &Style<'_>) -> String {

@@ -6,12 +6,7 @@ use crate::report::page::Figure;
 use crate::report::simulation::style::Style;
 use crate::report::simulation::sweep::size_key;
 use crate::report::simulation::view::MetricView;
-use crate::simulation::summary::{Scope, Summary};
-
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
-    (count > 0).then(|| sum / f64::from(count))
-}
+use crate::simulation::summary::{Scope, Summary, mean};
 
 /// A method's mean time in milliseconds, over those of the cells in which not all its fits failed.
 fn milliseconds(
@@ -20,6 +15,15 @@ fn milliseconds(
     cells: impl Iterator<Item = usize>,
 ) -> Option<f64> {
     mean(cells.filter_map(|cell| Some(summary.cells[cell].methods[method].milliseconds()?.0)))
+}
+
+/// A sentence for a run that times both built-in methods and the user's code; else empty.
+pub(in crate::report::simulation) fn caveat(style: &Style<'_>) -> &'static str {
+    let methods = &style.run.cells[0].methods;
+    match methods.iter().any(|own| own.harness.is_some() != methods[0].harness.is_some()) {
+        true => " Built-in methods are timed from the covariances on, and functions from the rows.",
+        false => "",
+    }
 }
 
 pub(super) fn answer(summary: &Summary, style: &Style<'_>) -> String {
@@ -53,9 +57,10 @@ pub(super) fn answer(summary: &Summary, style: &Style<'_>) -> String {
         Some(format!(" By {}, it takes {} and {}.", style.key(key), small?, large?))
     });
     format!(
-        "A fit of {reference} takes {} ms on average{against}.{}",
+        "A fit of {reference} takes {} ms on average{against}.{}{}",
         significant(own),
-        growth.unwrap_or_default()
+        growth.unwrap_or_default(),
+        caveat(style)
     )
 }
 
@@ -120,7 +125,7 @@ pub(in crate::report::simulation) fn figure(view: &MetricView<'_>) -> Option<Fig
     };
     let (frame, note) = (
         style.frame(if panels.len() > 1 { 4.75 } else { 3.3 }),
-        format!("{}.{cells}{daggers}", view.describe_values()),
+        format!("{}.{cells}{daggers}{}", view.describe_values(), caveat(style)),
     );
     let chart = Chart {
         title: &format!("Accuracy against time: {}", summary.manifest.setting),

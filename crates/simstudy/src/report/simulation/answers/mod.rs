@@ -2,7 +2,7 @@
 
 mod ademp;
 pub(super) mod cost;
-pub(super) mod rivals;
+pub(super) mod record;
 
 use maud::{Markup, html};
 
@@ -11,7 +11,7 @@ use super::view::MetricView;
 use crate::error::Result;
 use crate::report::page::ReportFolder;
 use crate::simulation::summary::Summary;
-use rivals::Record;
+use record::Record;
 
 pub(super) fn section(
     summary: &Summary,

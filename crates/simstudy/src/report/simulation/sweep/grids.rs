@@ -8,6 +8,7 @@ use crate::io::sheet::Field::{self, Figure as Numeral, Number, Text, Truth};
 use crate::io::sheet::Sheet;
 use crate::report::figure::grid::{self, Chart, Point, Site};
 use crate::report::page::Figure;
+use crate::report::simulation::answers::cost;
 use crate::report::simulation::style::Style;
 use crate::report::simulation::view::MetricView;
 use crate::simulation::setting::Level;
@@ -15,7 +16,7 @@ use crate::simulation::summary::Summary;
 
 /// An error bar reaches this many Monte Carlo standard errors to each side.
 const ERRORS: f64 = 2.0;
-const BARS: &str = "Bars span two Monte Carlo standard errors on each side.";
+const BARS: &str = " Bars span two Monte Carlo standard errors on each side.";
 
 fn bar((value, error): (f64, Option<f64>)) -> (f64, f64) {
     let margin = ERRORS * error.unwrap_or(0.0);
@@ -37,6 +38,7 @@ pub(in crate::report::simulation) fn of_metric(view: &MetricView<'_>, layout: &L
     });
     let (points, is_log) = (Vec::from_iter(points), view.is_log());
     let remarks = [
+        (points.iter().any(|own| own.bar.0 < own.bar.1), BARS),
         (view.summary.manifest.is_of_dataset(), " They allow for the overlap of the splits."),
         (points.iter().any(|own| own.is_marked), " † Some replicates have no value."),
         (
@@ -48,7 +50,7 @@ pub(in crate::report::simulation) fn of_metric(view: &MetricView<'_>, layout: &L
     let is_one_block = view.scopes.len() == 1;
     Chart {
         title: format!("{}: {}", view.title(), view.summary.manifest.setting),
-        note: format!("{}. {BARS}{remarks}{}", view.describe_values(), view.describe_absences()),
+        note: format!("{}.{remarks}{}", view.describe_values(), view.describe_absences()),
         y_title: view.title(),
         is_log,
         series: view.series(),
@@ -76,11 +78,12 @@ pub(super) fn of_time(summary: &Summary, style: &Style<'_>, layout: &Layout) -> 
         })
     });
     let points = Vec::from_iter(points);
+    let bars = if points.iter().any(|own| own.bar.0 < own.bar.1) { BARS } else { "" };
     let failures =
         if points.iter().any(|own| own.is_marked) { " † Some of the fits failed." } else { "" };
     Chart {
         title: format!("Time of a fit: {}", summary.manifest.setting),
-        note: format!("Mean of the fits. {BARS}{failures}"),
+        note: format!("Mean of the fits.{bars}{failures}{}", cost::caveat(style)),
         y_title: "Milliseconds".to_owned(),
         is_log: points.iter().all(|own| own.value > 0.0),
         series: style.order.iter().map(|&method| style.series(method, "")).collect(),

@@ -38,7 +38,7 @@ pub(super) fn level_cell(style: &Style<'_>, key: usize, cell: usize) -> TableCel
     let level = &style.run.cells[cell].values[key];
     match (level.number(), style.level(key, level)) {
         (Some(number), words) if words == level.to_string() => TableCell::exact(number),
-        (_, words) if level.size().is_some() => TableCell::figures(words),
+        (_, words) if level.size().is_some() && !words.contains(' ') => TableCell::figures(words),
         (_, words) => TableCell::text(words),
     }
 }

@@ -94,7 +94,12 @@ pub(super) fn best(view: &MetricView<'_>, layout: &Layout) -> Table {
         let (best, others): (Vec<_>, Vec<_>) =
             of_cell.iter().partition(|own| contest.is_best(own.method));
         let behind = if others.iter().any(|own| own.entrant.lacking > 0) { " (‡)" } else { "" };
-        let text = TableCell::text(join(best.into_iter().map(name), ", ") + behind);
+        let best = if best.is_empty() {
+            "untested".to_owned()
+        } else {
+            join(best.into_iter().map(name), ", ")
+        };
+        let text = TableCell::text(best + behind);
         let identity = Vec::from_iter(
             keys.iter().map(|&key| view.summary.manifest.cells[cell].values[key].to_string()),
         );
