@@ -185,9 +185,15 @@ impl Benchmark {
         self.0.overview()
     }
 
-    fn report(&self, reports: PathBuf, pdf: bool, watcher: Bound<'_, PyAny>) -> PyResult<PathBuf> {
-        let own = self.0.clone();
-        Driver::new().run(&watcher, OnInterrupt::Wait, move || own.report(&reports, pdf))
+    fn report(
+        &self,
+        reports: PathBuf,
+        pdf: bool,
+        keys: &str,
+        watcher: Bound<'_, PyAny>,
+    ) -> PyResult<PathBuf> {
+        let (own, keys) = (self.0.clone(), json(keys)?);
+        Driver::new().run(&watcher, OnInterrupt::Wait, move || own.report(&reports, pdf, &keys))
     }
 }
 

@@ -130,3 +130,8 @@ def test_a_method_that_fails_on_the_hard_replicates_is_level_and_marked(command)
     wins = pd.read_csv("reports/wins.csv")
     assert list(wins["Best or level"]) == [4, 4]
     assert list(wins["Missing values"].notna()) == [False, True]
+
+
+def test_run_takes_the_formats():
+    simstudy.run("setting-02", "glasso", replicates=2, reports="pages", formats="pdf")
+    assert {file.suffix for file in Path("pages/setting-02").glob("standings.*")} == {".pdf"}

@@ -78,6 +78,9 @@ plot_boxes <- function(x, metric, given) {
 
 # A sweep's grid, from the points of the report's figure. Too many panels go on over several pages.
 plot_grid <- function(points, given) {
+  # The fonts of pdf() lack the sign for infinity.
+  points[c("panel", "tick")] <- lapply(points[c("panel", "tick")], gsub, pattern = "\u221e",
+                                       replacement = "Inf", fixed = TRUE)
   series <- unique(points[c("label", "colour", "heavy")])
   series$pch <- rep_len(c(16, 17, 15, 18, 1, 2, 0, 5, 6, 3, 4, 8), nrow(series))
   ticks <- unique(points[order(points$x), c("x", "tick")])

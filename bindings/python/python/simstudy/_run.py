@@ -171,11 +171,14 @@ class Benchmark:
         #: The summaries of all the designs, one below the other.
         self.summary = pd.concat(summaries, ignore_index=True)
 
-    def report(self, folder: FilePath = "reports", *, pdf: bool = False) -> Path:
+    def report(
+        self, folder: FilePath = "reports", *, pdf: bool = False, formats: Names | None = None
+    ) -> Path:
         """Writes the ranking to FOLDER/benchmark, beside each design's page. Returns its path."""
         for result in self.designs.values():
             result._check_still_stored()
-        return Path(self._native.report(folder, pdf, Watcher(self._threads)))
+        keys = to_json({"formats": as_list(formats)})
+        return Path(self._native.report(folder, pdf, keys, Watcher(self._threads)))
 
     def __repr__(self) -> str:
         return self._native.overview().rstrip()
@@ -192,6 +195,7 @@ def run(
     reports: FilePath | None = None,
     no_report: bool = False,
     pdf: bool = False,
+    formats: Names | None = None,
     fresh: bool = False,
     retry_failed: bool = False,
     threads: int | None = None,
@@ -260,7 +264,7 @@ def run(
             native = _native.Run(setting, to_json(options), functions, watcher)
             result = Result(native, threads, watcher.warnings, allowed)
     if reports is not None and not no_report:
-        result.report(reports, pdf=pdf)
+        result.report(reports, pdf=pdf, formats=formats)
     return result
 
 

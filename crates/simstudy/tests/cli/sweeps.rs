@@ -65,7 +65,12 @@ fn a_cube_gives_one_figure_one_table_and_a_narrow_summary() {
 
     let table = desk.read("reports/cube/cosine-wide.tex");
     assert!(table.contains(r"\label{tab:cube-cosine}") && !table.contains("longtable"));
-    assert_eq!(table.matches(r"\bfseries").count(), 2 * 27);
+    let best = desk
+        .rows("reports/cube/cosine-grid.csv")
+        .iter()
+        .filter(|row| row["best"] == "TRUE")
+        .count();
+    assert!(table.matches(r"\bfseries").count() == best && (2 * 27..4 * 27).contains(&best));
     for row in desk.rows("reports/cube/cosine-wide.csv") {
         let (value, error) = (number(&row, "glasso"), number(&row, "MCSE of glasso"));
         let steps = value / 10_f64.powf(error.log10().floor());

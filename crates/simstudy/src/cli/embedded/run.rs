@@ -188,19 +188,18 @@ impl Benchmark {
         &self.overview
     }
 
-    /// Writes each design's report and the ranking's under `reports`, and returns the ranking's page.
+    /// Writes each design's report and the ranking's under `reports`, and returns the ranking's page. `keys` are
+    /// those of `[report]`, of which the ranking uses only `formats`.
     ///
     /// # Errors
-    /// If they cannot be written.
-    pub fn report(&self, reports: &Path, with_pdf: bool) -> Result<PathBuf, Error> {
+    /// If a key cannot be used, or the reports cannot be written.
+    pub fn report(&self, reports: &Path, with_pdf: bool, keys: &Value) -> Result<PathBuf, Error> {
+        let ranking = Self::ranking(&self.designs)?;
+        let formats = ReportKeys::with_given(&ranking.designs[0].manifest, keys)?.formats;
         self.designs
             .par_iter()
-            .try_for_each(|own| own.report(reports, with_pdf, &Value::Null).map(drop))?;
-        Ok(simulation::write_benchmark(
-            &Self::ranking(&self.designs)?,
-            reports,
-            &FormatFlags::with_pdf(with_pdf),
-        )?)
+            .try_for_each(|own| own.report(reports, with_pdf, keys).map(drop))?;
+        Ok(simulation::write_benchmark(&ranking, reports, &FormatFlags { formats, pdf: with_pdf })?)
     }
 }
 

@@ -13,8 +13,8 @@ use crate::report::page::{Figure, ReportFolder};
 use crate::simulation::score::{MeanCurve, Metric};
 use crate::simulation::summary::Summary;
 
-/// The cells of a sweep that a printed page holds.
-const PAGE_CELLS: usize = 6;
+/// The rows of panels that a printed page holds.
+const PAGE_ROWS: usize = 6;
 
 struct Kind {
     name: &'static str,
@@ -61,7 +61,11 @@ fn pages(summary: &Summary, style: &Style<'_>, metric: usize, kind: &Kind) -> Ve
         let curve = own.find_map(|row| row.curve.as_ref());
         style.series(m, curve.map_or("", |curve| if curve.along_path { "path" } else { "rank" }))
     }));
-    let rows = summary.each_cell().take(MOST_PAGES * PAGE_CELLS).map(|(entry, cell)| {
+    let most =
+        summary.cells.iter().map(|cell| networks_with(cell, metric).len()).max().unwrap_or(0);
+    let cell_rows = most.clamp(1, MOST_NETWORKS).div_ceil(style.wide_frame().panels_across());
+    let page_cells = (PAGE_ROWS / cell_rows).max(1);
+    let rows = summary.each_cell().take(MOST_PAGES * page_cells).map(|(entry, cell)| {
         let curve = |method: usize, network: usize| {
             let curve = cell.row(method, network, metric).and_then(|row| row.curve.as_ref());
             let points = curve.map_or(&[][..], kind.points);
@@ -75,9 +79,7 @@ fn pages(summary: &Summary, style: &Style<'_>, metric: usize, kind: &Kind) -> Ve
         Row { heading: style.cell(&entry.values), panels: shown.map(panel).collect() }
     });
     let target = Metric::find(name).map_or("", |metric| metric.target.title());
-    let most =
-        summary.cells.iter().map(|cell| networks_with(cell, metric).len()).max().unwrap_or(0);
-    let omitted = left_out(run.cells.len(), MOST_PAGES * PAGE_CELLS, "cells")
+    let omitted = left_out(run.cells.len(), MOST_PAGES * page_cells, "cells")
         + &left_out(most, MOST_NETWORKS, "networks");
     let chart = Chart {
         title: &format!("{}, {}: {}", kind.title, target.to_lowercase(), run.setting),
@@ -92,6 +94,6 @@ fn pages(summary: &Summary, style: &Style<'_>, metric: usize, kind: &Kind) -> Ve
     let caption =
         format!("{} for {name}; the results' curves.csv has their points.{omitted}", kind.title);
     let rows = Vec::from_iter(rows);
-    let svgs = rows.chunks(PAGE_CELLS).map(|own| curves::draw(style.wide_frame(), &chart, own));
+    let svgs = rows.chunks(page_cells).map(|own| curves::draw(style.wide_frame(), &chart, own));
     Figure::pages(&[safe_name(&format!("{name}-{}", kind.name))], &caption, svgs.collect())
 }

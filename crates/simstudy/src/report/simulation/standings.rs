@@ -216,8 +216,9 @@ fn figure(
             .any(|bar| bar.text.contains('†'))
             .then(|| "†n: n replicates have no value. Such a method's gap is a mean over the replicates that both have.".to_owned()),
     ];
-    let note = join(notes.into_iter().flatten(), " ");
-    let caption = format!("{caption}{}", left_out(rows, drawn().count(), "rows"));
+    let omitted = left_out(rows, drawn().count(), "rows");
+    let (note, caption) =
+        (join(notes.into_iter().flatten(), " ") + &omitted, format!("{caption}{omitted}"));
     (!blocks.is_empty())
         .then(|| Figure::new(NAME, caption, bars::draw(frame, title, &blocks, &note)))
 }
