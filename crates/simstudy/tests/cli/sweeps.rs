@@ -320,3 +320,18 @@ fn one_replicate_names_no_best_method() {
     assert!(desk.rows("reports/x/cosine-grid.csv").iter().all(|row| row["best"] == "FALSE"));
     assert!(!desk.read("reports/x/cosine-grid.svg").contains("Bars"));
 }
+
+#[test]
+fn the_largest_sweep_is_reported_whole() {
+    let desk = Desk::new();
+    let hundred = format!("{:?}", Vec::from_iter(20..120));
+    let setting =
+        "extends = 'small'\nreplicates = 1\nmethods = ['ledoit-wolf']\nmetrics = ['covariance.rv']";
+    desk.write(
+        "x.toml",
+        format!("{setting}\nsweep = {{ 'studies.n' = {hundred}, 'data.df' = {hundred} }}"),
+    );
+    desk.ok("run x.toml --no-report");
+    desk.ok("report x --formats svg --threads 2");
+    assert_eq!(desk.rows("reports/x/covariance.rv-grid.csv").len(), 10_000);
+}

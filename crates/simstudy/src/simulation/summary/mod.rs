@@ -131,9 +131,13 @@ impl Summary {
                 .iter()
                 .map(|entry| read(entry, Some(tables)))
                 .collect::<Result<_>>()?,
-            None => {
-                manifest.cells.par_iter().map(|entry| read(entry, None)).collect::<Result<_>>()?
-            }
+            // A thread that waits for polars takes up another job on the same stack, so the jobs must be few.
+            None => manifest
+                .cells
+                .par_iter()
+                .with_min_len(manifest.cells.len().div_ceil(16))
+                .map(|entry| read(entry, None))
+                .collect::<Result<_>>()?,
         };
         Ok(Self { manifest, cells, store: store.clone() })
     }
