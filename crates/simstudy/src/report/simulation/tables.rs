@@ -97,14 +97,7 @@ pub(super) fn medians(summary: &Summary, style: &Style<'_>) -> Table {
     notes.extend(super::design::splits(run));
     notes.extend(compared.then(|| paper::NOTE.to_owned()));
     notes.extend(marked.then(|| paper::MARK_NOTE.to_owned()));
-    let mut treated = BTreeMap::<String, Vec<&str>>::new();
-    for (m, label) in run.labels().into_iter().enumerate() {
-        treated.entry(gaps(run, m)).or_default().push(label);
-    }
-    treated.remove("");
-    for (gaps, labels) in treated {
-        notes.push(format!("Missing values in {}: {gaps}.", labels.join(", ")));
-    }
+    notes.extend(treatments(style));
     table.without_empty_columns().with_note(notes.join(" "))
 }
 
@@ -200,6 +193,19 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
         paper::MARK_NOTE
     );
     table.without_empty_columns().with_note(if compared { &note } else { ERROR_NOTE })
+}
+
+/// A sentence for each way in which the methods get missing values in the data; `None` if there are none.
+pub(super) fn treatments(style: &Style<'_>) -> Option<String> {
+    let mut treated = BTreeMap::<String, Vec<String>>::new();
+    for &method in &style.order {
+        treated.entry(gaps(style.run, method)).or_default().push(style.method(method));
+    }
+    treated.remove("");
+    let each = treated
+        .iter()
+        .map(|(gaps, labels)| format!("Missing values in {}: {gaps}.", labels.join(", ")));
+    (!treated.is_empty()).then(|| join(each, " "))
 }
 
 /// What a method gets in place of missing values; empty if there are none.

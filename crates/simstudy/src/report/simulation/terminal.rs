@@ -47,8 +47,10 @@ fn of_sweep(summary: &Summary, style: &Style<'_>) -> Vec<String> {
         counted(run.wanted().count(), "replicate"),
         run.description
     );
-    let sentences =
-        std::iter::once(size).chain(record.verdicts()).chain(record.enough_replicates());
+    let sentences = std::iter::once(size)
+        .chain(tables::treatments(style))
+        .chain(record.verdicts())
+        .chain(record.enough_replicates());
     let lead =
         views.first().map(|view| wide(view, Emphasis::Asterisk).first(PRINTED_ROWS, "the report"));
     let tables = Some(record.table()).into_iter().chain(lead).filter(|own| !own.rows.is_empty());

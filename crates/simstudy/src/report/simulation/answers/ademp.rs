@@ -8,6 +8,7 @@ use crate::io::text::{compact, counted, distinct, join, listed};
 use crate::report::simulation::design::{per_study, truth};
 use crate::report::simulation::rules::labelled;
 use crate::report::simulation::style::Style;
+use crate::report::simulation::tables::treatments;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::setting::Design;
 use crate::simulation::setting::format::Graph;
@@ -47,12 +48,16 @@ pub(super) fn parts(summary: &Summary, style: &Style<'_>) -> [(&'static str, Str
             &join(remarks.into_iter().flatten().filter(|own| !own.is_empty()), "; "),
         )
     });
+    let treated = treatments(style).map(|own| format!(" {own}")).unwrap_or_default();
     let measures = join(scored().map(|name| style.metric(name)), "; ");
     [
         ("Aim", aim),
         ("Data", format!("{} {}", mechanisms(style), cells(style))),
         ("Estimands", join(estimands, " ")),
-        ("Methods", join(methods, ", ") + ". Other options have their defaults."),
+        (
+            "Methods",
+            format!("{}.{treated} Other options have their defaults.", join(methods, ", ")),
+        ),
         (
             "Performance measures",
             format!(

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::layout::Layout;
 use crate::io::text::{distinct, join, significant};
 use crate::report::simulation::standings::direction;
+use crate::report::simulation::tables::treatments;
 use crate::report::simulation::view::{BEST_RULE, Entry, MetricView};
 use crate::report::table::{Table, TableCell};
 use crate::simulation::summary::Scope;
@@ -13,7 +14,7 @@ use crate::simulation::summary::Scope;
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::report::simulation) enum Emphasis {
     Bold,
-    /// For a terminal.
+    /// For a terminal, whose summary says above the table how missing values were treated.
     Asterisk,
 }
 
@@ -67,6 +68,7 @@ pub(in crate::report::simulation) fn wide(view: &MetricView<'_>, emphasis: Empha
         largest_error.map(|own| format!("Each value ends at the first digit of its Monte Carlo standard error, of which the largest is {}.", significant(own))),
         view.is_ranked().then(|| format!("{}: {BEST_RULE}.", if emphasis == Emphasis::Bold { "Bold" } else { "Starred" })),
         any_lacks.then(|| "†n: n replicates have no value.".to_owned()),
+        treatments(view.style).filter(|_| emphasis == Emphasis::Bold),
     ];
     let label = format!("{}-{}", run.setting, view.name);
     table.with_note(join(notes.into_iter().flatten(), " ")).named_by(names.len()).for_paper(&label)
