@@ -38,13 +38,18 @@ fn every_kind_of_run_is_identical_across_threads_shards_and_a_kill() {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let is_log = |file: std::fs::DirEntry| file.path().extension().is_some_and(|e| e == "log");
+        // A log exists a moment before its first record does. Once a second has begun, the first is whole.
+        let has_a_record = |file: std::fs::DirEntry| {
+            let bytes = std::fs::read(file.path()).unwrap_or_default();
+            file.path().extension().is_some_and(|own| own == "log")
+                && String::from_utf8_lossy(&bytes).matches("\"seconds\"").count() > 1
+        };
         wait_until(|| {
             std::fs::read_dir(desk.path("killed/x/store"))
                 .into_iter()
                 .flatten()
                 .flatten()
-                .any(is_log)
+                .any(has_a_record)
         });
         child.kill().and_then(|()| child.wait()).unwrap();
         assert!(!desk.ok(&format!("{run} --out killed")).stderr.contains(" 0 reused"));
