@@ -279,7 +279,5 @@ pub(super) fn table(summaries: &[&Summary], metrics: &[&str], labels: &[&str]) -
 
 /// Whether any of these settings has a truth, and whether any has real data.
 fn kinds(summaries: &[&Summary]) -> [bool; 2] {
-    [false, true].map(|is_real| {
-        summaries.iter().any(|own| own.manifest.cells[0].design.dataset.is_some() == is_real)
-    })
+    [false, true].map(|is_real| summaries.iter().any(|own| own.manifest.is_of_dataset() == is_real))
 }

@@ -334,9 +334,9 @@ pub(super) fn paired(summary: &Summary) -> Table {
             table.push(cells);
         }
     }
-    let interval = match run.cells[0].design.dataset {
-        Some(_) => "a 95% interval that allows for the overlap of the splits",
-        None => "its 95% Monte Carlo interval",
+    let interval = match run.is_of_dataset() {
+        true => "a 95% interval that allows for the overlap of the splits",
+        false => "its 95% Monte Carlo interval",
     };
     table.without_empty_columns().with_note(format!("Mean difference on the same replicates, with {interval}. The results' paired.csv has the other pairs."))
 }

@@ -15,7 +15,7 @@ pub(crate) use contest::{Contest, Entrant, Outcome, Scope};
 pub(crate) use statistics::{
     Difference, ScoreStatistics, Statistic, mcse_freedom, mean, t_quantile,
 };
-pub(crate) use tables::Tables;
+pub(crate) use tables::{Lines, Tables};
 
 use crate::error::Result;
 use crate::simulation::score::MeanCurve;

@@ -186,13 +186,13 @@ impl Tables {
 }
 
 /// Writes rows that start with the setting's name, and have a cell's swept values.
-pub(super) struct Lines<'a> {
+pub(crate) struct Lines<'a> {
     setting: &'a str,
     swept: Vec<(&'a Level, String)>,
 }
 
 impl<'a> Lines<'a> {
-    pub(super) fn new(run: &'a Manifest, entry: &'a CellEntry) -> Self {
+    pub(crate) fn new(run: &'a Manifest, entry: &'a CellEntry) -> Self {
         Self {
             setting: &run.setting,
             swept: entry.values.iter().map(|own| (own, own.to_string())).collect(),
@@ -208,7 +208,7 @@ impl<'a> Lines<'a> {
         table.row(first.chain(swept).chain(after.iter().copied()))
     }
 
-    fn write(&self, table: &mut Sheet, fields: &[Field<'_>]) -> Result<()> {
+    pub(crate) fn write(&self, table: &mut Sheet, fields: &[Field<'_>]) -> Result<()> {
         self.around(table, fields, &[])
     }
 }

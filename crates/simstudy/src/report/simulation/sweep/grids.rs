@@ -4,15 +4,14 @@ use std::path::Path;
 
 use super::layout::Layout;
 use crate::error::Result;
-use crate::io::sheet::Field::{self, Figure as Numeral, Number, Text, Truth};
+use crate::io::sheet::Field::{self, Number, Text, Truth};
 use crate::io::sheet::Sheet;
 use crate::report::figure::grid::{self, Chart, Point, Site};
 use crate::report::page::Figure;
 use crate::report::simulation::answers::cost;
 use crate::report::simulation::style::Style;
 use crate::report::simulation::view::MetricView;
-use crate::simulation::setting::Level;
-use crate::simulation::summary::Summary;
+use crate::simulation::summary::{Lines, Summary};
 
 /// An error bar reaches this many Monte Carlo standard errors to each side.
 const ERRORS: f64 = 2.0;
@@ -107,17 +106,6 @@ pub(super) fn pages(
     Figure::pages(names, caption.trim_end(), grid::draw(frame, chart))
 }
 
-/// A swept value as the results' files have it.
-pub(in crate::report::simulation) fn swept_fields<'a>(
-    levels: &'a [Level],
-    texts: &'a [String],
-) -> impl Iterator<Item = Field<'a>> {
-    levels
-        .iter()
-        .zip(texts)
-        .map(|(level, text)| if level.number().is_some() { Numeral(text) } else { Text(text) })
-}
-
 /// Writes a row for each point of a metric's grid. The columns are a promise: only ever add to them.
 pub(super) fn save_points(view: &MetricView<'_>, path: &Path) -> Result<()> {
     let (run, style) = (&view.summary.manifest, view.style);
@@ -129,7 +117,6 @@ pub(super) fn save_points(view: &MetricView<'_>, path: &Path) -> Result<()> {
         let (cell, centre) = (&run.cells[entry.cell], view.centre(&entry));
         let (scope, label) = (entry.scope.name(), style.method(entry.method));
         let names = [
-            &run.setting,
             view.name,
             &scope,
             &cell.methods[entry.method].label,
@@ -140,10 +127,9 @@ pub(super) fn save_points(view: &MetricView<'_>, path: &Path) -> Result<()> {
         let values = [centre.map(|own| own.0), centre.and_then(|own| own.1), low, high];
         let counts = [entry.entrant.scored, entry.entrant.lacking].map(Field::count);
         let best = Truth(view.is_ranked().then(|| entry.contest.is_best(entry.method)));
-        let texts = Vec::from_iter(cell.values.iter().map(ToString::to_string));
         let fields =
             names.map(Text).into_iter().chain(values.map(Number)).chain(counts).chain([best]);
-        sheet.row(fields.chain(swept_fields(&cell.values, &texts)))?;
+        Lines::new(run, cell).write(&mut sheet, &Vec::from_iter(fields))?;
     }
     sheet.finish()
 }

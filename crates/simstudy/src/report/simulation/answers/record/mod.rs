@@ -9,10 +9,9 @@ use crate::io::sheet::Field::{self, Count, Number, Text};
 use crate::io::sheet::Sheet;
 use crate::io::text::join;
 use crate::report::simulation::style::Style;
-use crate::report::simulation::sweep::grids::swept_fields;
 use crate::report::simulation::view::MetricView;
 use crate::report::table::{Table, TableCell};
-use crate::simulation::summary::{Contest, Outcome, Scope};
+use crate::simulation::summary::{Contest, Lines, Outcome, Scope};
 
 /// The reference against one rival, by one metric in one scope of one cell.
 struct Pairing<'a> {
@@ -175,8 +174,7 @@ impl<'a> Record<'a> {
             let (cell, scope) = (&run.cells[own.cell], own.scope.name());
             let [method, rival] =
                 [own.reference(), own.rival].map(|method| &cell.methods[method].label[..]);
-            let names = [&run.setting, own.view.name, &scope, method, rival, words(own.outcome)[0]]
-                .map(Text);
+            let names = [own.view.name, &scope, method, rival, words(own.outcome)[0]].map(Text);
             let difference = own.contest.difference(own.reference(), own.rival);
             let (low, high) = difference.interval.unzip();
             let figures = [
@@ -186,9 +184,7 @@ impl<'a> Record<'a> {
                 Field::count(difference.count),
                 Count(own.needed()),
             ];
-            let texts = Vec::from_iter(cell.values.iter().map(ToString::to_string));
-            sheet
-                .row(names.into_iter().chain(figures).chain(swept_fields(&cell.values, &texts)))?;
+            Lines::new(run, cell).write(&mut sheet, &[names, figures].concat())?;
         }
         sheet.finish()
     }
