@@ -1,10 +1,6 @@
-//! Reading our own tables back by their columns' names, with polars.
+//! Reading our own tables back by their columns' names.
 
-use std::io::Cursor;
-
-use polars::prelude::{CsvReadOptions, PolarsResult, SerReader};
-
-use crate::error::{Result, catch_panic, input};
+use crate::error::{Result, input};
 use crate::io::text::restore;
 
 /// The named columns of a table as text, a row at a time. A missing value is empty, and so is every
@@ -18,33 +14,27 @@ pub(crate) fn read_columns<const N: usize>(
     names: [&str; N],
     required: usize,
 ) -> Result<Vec<[String; N]>> {
-    let (text, delimiter) = tidied(text);
-    let read = || -> PolarsResult<_> {
-        // With no rows to infer types from, every column is read as text.
-        let options = CsvReadOptions::default().with_infer_schema_length(Some(0));
-        let options = options.map_parse_options(|own| own.with_separator(delimiter as u8));
-        let frame = options.into_reader_with_file_handle(Cursor::new(text.as_bytes())).finish()?;
-        let mut rows = vec![[const { String::new() }; N]; frame.height()];
-        for (index, name) in names.iter().enumerate() {
-            if index < required || frame.column(name).is_ok() {
-                for (row, value) in rows.iter_mut().zip(frame.column(name)?.str()?.iter()) {
-                    row[index] = restore(value.unwrap_or_default()).to_owned();
-                }
-            }
-        }
-        Ok(rows)
-    };
-    catch_panic(read).and_then(|rows| rows.map_err(|error| error.to_string())).map_err(|problem| {
-        let absent = names[..required]
-            .iter()
-            .find(|name| problem.contains(&format!("\"{name}\" not found")));
-        let problem = absent
-            .map_or(problem.lines().next().unwrap_or_default().to_owned(), |name| {
-                format!("its first row has no `{name}`")
-            });
+    let refusal = |problem: &str| {
         let columns = names[..required].join(", ");
         input!("{source} is not a table with the columns {columns}: {problem}")
-    })
+    };
+    let (text, delimiter) = tidied(text);
+    let mut options = csv::ReaderBuilder::new();
+    let mut reader = options.delimiter(delimiter as u8).flexible(true).from_reader(text.as_bytes());
+    let header = reader.headers().map_err(|error| refusal(&error.to_string()))?.clone();
+    let places = names.map(|name| header.iter().position(|own| own == name));
+    if let Some(absent) = places[..required].iter().position(Option::is_none) {
+        return Err(refusal(&format!("its first row has no `{}`", names[absent])));
+    }
+    let rows = reader.records().zip(2..).map(|(record, number)| {
+        let record = record.map_err(|error| refusal(&error.to_string()))?;
+        if record.iter().skip(header.len()).any(|cell| !cell.is_empty()) {
+            return Err(refusal(&format!("row {number} has more cells than the first row")));
+        }
+        let cell = |place: Option<usize>| place.and_then(|own| record.get(own)).unwrap_or_default();
+        Ok(places.map(|place| restore(cell(place)).to_owned()))
+    });
+    rows.collect()
 }
 
 /// The text with its header in lower case and first, and without padding if the header has any; and its delimiter.
