@@ -1,4 +1,4 @@
-# Finding the simstudy program, installing it, and calling it.
+# Finding the simstudy program, and calling it.
 
 own_environment <- function() {
   file.path(tools::R_user_dir("simstudy"), "environment")
@@ -40,31 +40,6 @@ simstudy_program <- function(required = TRUE) {
     )
   }
   NULL
-}
-
-install_simstudy <- function(source, python = "python3") {
-  if (!nzchar(Sys.which(python))) {
-    stop("cannot find `", python, "`. Install Python, or give its path as `python`", call. = FALSE)
-  }
-  if (!grepl("[.]whl$", source)) {
-    source <- sub("^(git[+])?", "git+", source)
-    if (!grepl("#subdirectory=", source)) source <- paste0(source, "#subdirectory=bindings/python")
-  }
-  step <- function(program, words, remedy) {
-    status <- system2(program, shQuote(words), env = without_r_libraries())
-    if (status != 0) stop("the install failed. ", remedy, call. = FALSE)
-  }
-  step(python, c("-m", "venv", own_environment()), "Python needs its module venv")
-  step(
-    in_environment("python"),
-    c("-m", "pip", "install", "--quiet", "--force-reinstall", "--", source),
-    "A wheel must be for this platform, and a git URL needs Rust (https://rustup.rs)"
-  )
-  other <- simstudy_program()
-  if (normalizePath(other) != normalizePath(in_environment("simstudy"))) {
-    warning("it is installed, but ", other, " comes first. Remove that one", call. = FALSE)
-  }
-  invisible(in_environment("simstudy"))
 }
 
 # Returns what the program prints. Its warnings and its error, which name R's arguments, become R's.

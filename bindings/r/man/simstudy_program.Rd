@@ -5,7 +5,8 @@
 \description{
 The program is that of \code{options(simstudy.program = )}, or else the one on the \env{PATH}, or
 else the one that \code{install_simstudy} put in a Python environment of its own, under
-\code{tools::R_user_dir("simstudy")}.
+\code{tools::R_user_dir("simstudy")}. Each install makes that environment afresh. If an install fails,
+the earlier environment is kept.
 }
 \usage{
 simstudy_program(required = TRUE)
@@ -13,7 +14,7 @@ install_simstudy(source, python = "python3")
 }
 \arguments{
   \item{required}{Whether it is an error if there is none.}
-  \item{source}{The path or URL of a wheel, which needs no compiler; or the repository's git URL,
+  \item{source}{The path or URL of one wheel, which needs no compiler; or the repository's git URL,
     which needs Rust.}
   \item{python}{Python 3.10 or later.}
 }
