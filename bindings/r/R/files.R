@@ -15,8 +15,12 @@ as_bytes <- function(text) {
   if (.Platform$OS.type == "windows") text else `Encoding<-`(utf8(text), "unknown")
 }
 
-# The program puts an apostrophe before text that a spreadsheet would run.
-unguard <- function(text) sub("^'('*[-=+@\t\r])", "\\1", text)
+# The program puts an apostrophe before text that a spreadsheet would run, even after white space.
+unguard <- function(text) {
+  wide <- c(0x85, 0xa0, 0x1680, 0x2000:0x200b, 0x2028, 0x2029, 0x202f, 0x205f, 0x3000, 0xfeff)
+  guard <- paste0("^'(?=['\t-\r ", intToUtf8(wide), "]*[-=+@]|'*[\t\r])")
+  sub(guard, "", text, perl = TRUE)
+}
 
 text_columns <- c(
   "setting", "method", "reference", "network", "metric", "reason", "rule", "status", "message",

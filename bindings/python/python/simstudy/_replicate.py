@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.float64]
+# Unicode's white space, and the two spaces of no width, as the inside of a character class.
+BLANKS = "\t-\r \x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff"
 # The apostrophe that keeps a spreadsheet from running text as a formula.
-GUARD = r"^'(?='*[=+\-@\t\r])"
+GUARD = rf"^'(?=['{BLANKS}]*[=+\-@]|'*[\t\r])"
 # Each key of a function's result that has a matrix for every study, and how its files start.
 BY_STUDY = {
     "studies": "",

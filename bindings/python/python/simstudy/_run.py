@@ -286,7 +286,7 @@ def read_table(path: Path) -> pd.DataFrame:
             table[column] = numbers
         else:
             table[column] = table[column].str.replace(GUARD, "", regex=True)
-    return table
+    return table.rename(columns=lambda name: re.sub(GUARD, "", name))
 
 
 def numbers_in(cells: list[str]) -> NDArray[Any] | None:

@@ -54,18 +54,23 @@ pub(crate) fn shorten(text: &str, length: usize) -> String {
     }
 }
 
-const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+/// Whether a spreadsheet might run this text as a formula, once it has dropped the white space at its
+/// start. Apostrophes there are passed over, so that [`restore`] can tell ours from the user's own.
+/// `GUARD` in the Python module and `unguard` in the R package have the same rule.
+fn is_formula(text: &str) -> bool {
+    let is_passed = |c: char| c.is_whitespace() || matches!(c, '\'' | '\u{200b}' | '\u{feff}');
+    text.trim_start_matches(is_passed).starts_with(['=', '+', '-', '@'])
+        || text.trim_start_matches('\'').starts_with(['\t', '\r'])
+}
 
 /// Puts an apostrophe before text that a spreadsheet would run as a formula.
 pub(crate) fn defuse(text: &str) -> Cow<'_, str> {
-    let formula = text.trim_start_matches('\'').starts_with(FORMULA_STARTS);
-    if formula { format!("'{text}").into() } else { text.into() }
+    if is_formula(text) { format!("'{text}").into() } else { text.into() }
 }
 
 /// Undoes [`defuse`].
 pub(crate) fn restore(text: &str) -> &str {
-    let guarded = text.strip_prefix('\'');
-    guarded.filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS)).unwrap_or(text)
+    text.strip_prefix('\'').filter(|rest| is_formula(rest)).unwrap_or(text)
 }
 
 /// The shortest text that reads back as the same number, whole numbers without a point.
