@@ -37,8 +37,8 @@ tiny <- quick(lapply(studies, function(rows) 1 + 2^-42 * round(2^4 * as.matrix(r
 whole <- quick(lapply(studies, function(rows) round(2^4 * rows)))
 stopifnot(all.equal(tiny$networks, whole$networks, tolerance = 1e-2))
 
-odd <- c("AC C4/Ci4", "-log p", "=1+1", " a, b ", "NA", "\"q\"\\", "'-x", "\u03bb", "e\u0301", "1",
-         "study", "TRUE")
+odd <- c("AC C4/Ci4", "-log p", "=1+1", " =a, b ", "NA", "\"q\"\\", "'-x", "\u03bb", "e\u0301",
+         "1", "study", "TRUE")
 named <- quick(list("a/b" = setNames(studies[[1]], odd), "-c" = setNames(studies[[2]], odd)))
 stopifnot(
   identical(names(named$networks), c("shared", "a/b", "-c")),
