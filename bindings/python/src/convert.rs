@@ -1,20 +1,21 @@
 //! Between NumPy's arrays and the library's tables.
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use simstudy::embedded::{self, ResultTable};
 use simstudy::msfax_core::faer::Mat;
 
-use crate::InputError;
+use crate::{InputError, raise};
 
 /// Each frame's values, one column after another.
-pub(crate) fn by_columns(frames: &[PyReadonlyArray2<'_, f64>]) -> Vec<Vec<f64>> {
+pub(crate) fn by_columns(frames: &[PyReadonlyArray2<'_, f64>]) -> PyResult<Vec<Vec<f64>>> {
+    embedded::check_room_to_copy(frames.iter().map(|frame| frame.len()).sum()).map_err(raise)?;
     let flatten = |frame: &PyReadonlyArray2<'_, f64>| {
         let columns = frame.as_array().reversed_axes();
         columns.as_standard_layout().into_owned().into_raw_vec_and_offset().0
     };
-    frames.iter().map(flatten).collect()
+    Ok(frames.iter().map(flatten).collect())
 }
 
 pub(crate) fn json(text: &str) -> PyResult<serde_json::Value> {

@@ -13,6 +13,7 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use simstudy::embedded::{self, Error, Program};
+use simstudy::msfax_core::faer::Mat;
 
 use convert::{by_columns, json};
 use drive::{Driver, OnInterrupt};
@@ -57,7 +58,7 @@ impl Fit {
         function: Option<Py<PyAny>>,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let (mut driver, values) = (Driver::new(), by_columns(&frames));
+        let (mut driver, values) = (Driver::new(), by_columns(&frames)?);
         let function = function.map(|callable| driver.lend(callable));
         let work = move || embedded::Fit::new(&call, values, function);
         driver.run(&watcher, OnInterrupt::Leave, work).map(|fit| Self(Arc::new(fit)))
@@ -213,8 +214,8 @@ fn glasso<'py>(
     watcher: Bound<'py, PyAny>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let py = watcher.py();
-    let (variables, matrix) = embedded::square(call, by_columns(&[covariance])).map_err(raise)?;
-    let solve = move || {
+    let (call, values) = (call.to_owned(), by_columns(&[covariance])?);
+    let solve = move |matrix: Mat<f64>| {
         let options = Options::default()
             .with_diagonal_penalty(penalise_diagonal)
             .with_tolerance(tolerance)?
@@ -222,9 +223,12 @@ fn glasso<'py>(
         // The rows matter only to a BIC, and none is taken.
         glasso_baseline::glasso(&Covariance::new(matrix.as_ref(), 2)?, penalty, &options)
     };
-    let work = move || solve().map_err(|error| Error::Input(error.to_string()));
-    let (solution, result) =
-        (Driver::new().run(&watcher, OnInterrupt::Leave, work)?, PyDict::new(py));
+    let work = move || {
+        let (variables, matrix) = embedded::square(&call, values)?;
+        Ok((variables, solve(matrix).map_err(|error| Error::Input(error.to_string()))?))
+    };
+    let (variables, solution) = Driver::new().run(&watcher, OnInterrupt::Leave, work)?;
+    let result = PyDict::new(py);
     result.set_item("variables", variables)?;
     result.set_item("precision", convert::array(py, &solution.precision))?;
     result.set_item("covariance", convert::array(py, &solution.covariance))?;

@@ -98,6 +98,16 @@ pub struct Data {
 }
 
 impl Data {
+    /// The number of values of the measured columns.
+    pub(crate) fn cells(&self) -> usize {
+        self.variables.iter().map(|column| column.values.len()).sum()
+    }
+
+    /// The bytes that the measured columns take.
+    pub(crate) fn bytes(&self) -> f64 {
+        8.0 * self.cells() as f64
+    }
+
     /// Data of these variables and each row's study, with no other columns yet.
     pub fn new(studies: Categories, variables: Vec<Numbers>) -> Self {
         Self {

@@ -334,9 +334,9 @@ impl Error {
                 some_of(studies)
             ),
             Self::Memory { needed, limit } => format!(
-                "the analysis would need about {:.2} GB of memory, and {:.2} GB is to be had. Use fewer variables or covariates, or lower {}, {} or {}",
-                needed / 1e9,
-                limit / 1e9,
+                "the analysis would need about {} of memory, and only {} is free. Use fewer rows, variables or covariates, lower {}, {} or {}, or make more memory available",
+                limits::amount(*needed),
+                limits::amount(*limit),
                 option("null-draws"),
                 option("bootstrap"),
                 option("threads")

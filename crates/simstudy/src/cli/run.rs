@@ -10,10 +10,9 @@ use super::{benchmark, output};
 use crate::Registry;
 use crate::error::Result;
 use crate::external::Hosted;
-use crate::io::document::{Node, Source};
+use crate::io::console;
+use crate::io::document::{self, Node, Source};
 use crate::io::text::{counted, some_of};
-use crate::io::{console, decode};
-use crate::limits;
 use crate::simulation::run::{Plan, execute};
 use crate::simulation::setting::{Added, Overrides, locate_all};
 use crate::simulation::store::{Shard, Store};
@@ -91,7 +90,7 @@ fn own_methods(path: &Path) -> Result<Added> {
         #[serde(default)]
         pipe: PathBuf,
     }
-    let text = decode::read(path, limits::SETTING_BYTES)?;
+    let text = document::read_text(path)?;
     let (document, hosted) = match serde_json::from_str(&text) {
         Ok(FromR { method, functions, pipe }) => {
             let hosted = functions

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use crate::error::Result;
+use crate::io::sheet;
 use crate::io::text::{composed, restore, some_of};
-use crate::io::{decode, sheet};
 use crate::limits;
 
 pub(crate) struct Classes {
@@ -17,7 +17,7 @@ pub(crate) struct Classes {
 impl Classes {
     /// A variable and its class on each row; a header is allowed.
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let rows = sheet::read_cells(&composed(&decode::read(path, limits::SETTING_BYTES)?));
+        let rows = sheet::read_cells(&composed(&sheet::read_text(path, limits::SETTING_BYTES)?));
         let pairs = rows.iter().filter_map(|(_, cells)| {
             Some((
                 restore(&cells[0]).to_owned(),

@@ -10,6 +10,7 @@ use crate::analysis::{Categories, Data, Numbers};
 use crate::error::{Result, input};
 use crate::io::message::{Message, message, option};
 use crate::io::text::{number_as_name, restore};
+use crate::limits;
 
 pub(super) struct Reader<'a> {
     pub(super) tables: &'a [Table],
@@ -66,7 +67,11 @@ impl Reader<'_> {
     }
 
     pub(super) fn variables(&self, names: &[String]) -> Result<Vec<Numbers>> {
-        let rows = self.tables.iter().map(Table::len).sum();
+        let rows: usize = self.tables.iter().map(Table::len).sum();
+        let what = format!("holding {rows} rows of {} variables as numbers", names.len());
+        // With under 64 MB left for a new heap, the allocator gives each column whole pages.
+        let bytes = 8 * rows * names.len() + (4096 * names.len()).min(64 << 20);
+        limits::check_room(bytes as f64, &what, "Use fewer rows or variables")?;
         let mut columns =
             Vec::from_iter(names.iter().map(|name| Numbers::new(name, Vec::with_capacity(rows))));
         for table in self.tables {

@@ -2,6 +2,7 @@
 
 use super::grid::Grid;
 use super::number::looks_numeric;
+use super::records::each_record;
 use crate::error::{Result, input};
 
 /// The delimiters, in order of preference where two would do equally well.
@@ -18,6 +19,7 @@ pub(super) fn read(mut grid: Grid, text: &str, of_numbers: bool) -> Result<Grid>
         declared.or(annotated.then_some(b'\t')).unwrap_or_else(|| detect(text, of_numbers));
     grid.delimiter = Some(delimiter);
     each_record(text, delimiter, usize::MAX, |line, raw, cells| {
+        grid.check_width(line, cells.len())?;
         if (line == 1 && declared.is_some()) || (annotated && raw.starts_with('!')) {
             return Ok(());
         }
@@ -26,7 +28,7 @@ pub(super) fn read(mut grid: Grid, text: &str, of_numbers: bool) -> Result<Grid>
             check_quotes(&grid.file, line, raw, cells, delimiter)?;
             grid.spanning.push((line, line + breaks));
         }
-        grid.push(line, cells.iter().copied())
+        grid.push(line, cells)
     })?;
     Ok(grid)
 }
@@ -66,40 +68,4 @@ fn detect(text: &str, of_numbers: bool) -> u8 {
         if delimiter == b' ' { (numbers / 3, alike / 2) } else { (numbers, alike) }
     };
     DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',')
-}
-
-/// Gives each row's line, its text as written, and its cells.
-fn each_record(
-    text: &str,
-    delimiter: u8,
-    limit: usize,
-    mut receive: impl FnMut(usize, &str, &[&str]) -> Result<()>,
-) -> Result<()> {
-    let mut reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(delimiter)
-        .from_reader(text.as_bytes());
-    let mut record = csv::StringRecord::new();
-    for _ in 0..limit {
-        let start = reader.position().clone();
-        // Text in memory with rows of any length leaves the reader nothing to fail on.
-        if !reader.read_record(&mut record).unwrap_or(false) {
-            break;
-        }
-        // The reader skips empty lines, but gives the position from before them.
-        let (from, to) = (start.byte() as usize, reader.position().byte() as usize);
-        let skipped = text.as_bytes()[from..].iter().take_while(|&&byte| byte == b'\n').count();
-        let cells = record.iter().filter(|cell| delimiter != b' ' || !cell.is_empty()).map(unquote);
-        let raw = text.get(from + skipped..to).unwrap_or_default();
-        receive(start.line() as usize + skipped, raw, &cells.collect::<Vec<_>>())?;
-    }
-    Ok(())
-}
-
-/// A quote that follows padding is not seen as one by the reader.
-fn unquote(cell: &str) -> &str {
-    let padded = cell.starts_with([' ', '\t']);
-    let inside = cell.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    inside.filter(|_| padded).unwrap_or(cell)
 }

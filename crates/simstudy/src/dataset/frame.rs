@@ -3,6 +3,7 @@
 //! Every column travels as one number for each row, with NaN at a gap. For a [`Kind`] that has levels,
 //! those numbers are codes into the levels.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 
@@ -11,6 +12,7 @@ use serde::Deserialize;
 use crate::error::{Result, input};
 use crate::estimator::variable_names;
 use crate::io::text::{compact, composed, number_as_name};
+use crate::limits;
 
 /// What a column holds, by its type in the caller's language.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
@@ -105,10 +107,7 @@ impl Frame {
     /// A cell as a name, which is empty at a gap.
     pub(super) fn text(&self, row: usize, column: usize) -> &str {
         let (own, value) = (self.type_of(column), self.values(column)[row]);
-        let name = |&value: &f64| match own.kind {
-            Kind::Single if value.fract() != 0.0 => (value as f32).to_string(),
-            _ => number_as_name(value),
-        };
+        let name = |&value: &f64| own.name_of(value).into_owned();
         match () {
             () if value.is_nan() => "",
             () if own.is_coded() => &own.levels[value as usize],
@@ -149,8 +148,9 @@ impl Frame {
     /// the same values already, that column's name is returned instead, so that it is no variable.
     pub(super) fn attach(&mut self, vector: &Self) -> String {
         let is_same = |&column: &usize| {
-            self.type_of(column).kind == vector.type_of(0).kind
-                && (0..self.rows).all(|row| self.text(row, column) == vector.text(row, 0))
+            let (own, other) = (self.type_of(column), vector.type_of(0));
+            let mut pairs = self.values(column).iter().zip(vector.values(0));
+            own.kind == other.kind && pairs.all(|(&a, &b)| own.name_of(a) == other.name_of(b))
         };
         let mut named = (0..self.names.len()).filter(|&column| !self.names[column].is_empty());
         if let Some(column) = named.find(is_same) {
@@ -164,6 +164,7 @@ impl Frame {
         self.types =
             shifted.map(|(column, own)| (column + usize::from(column >= at), own)).collect();
         self.types.insert(at, vector.type_of(0).clone());
+        self.values.reserve_exact(self.rows);
         self.values.splice(at * self.rows..at * self.rows, vector.values(0).iter().copied());
         self.names.insert(at, name.clone());
         (self.index, self.as_text) = (at + 1, vec![OnceCell::new(); self.names.len()]);
@@ -187,6 +188,11 @@ impl Frame {
         let (mut types, mut values) =
             (BTreeMap::from([(0, ids)]), Vec::from_iter((0..rows).map(|i| i as f64)));
         let is_numeric = old.clone().all(|column| !self.type_of(column).is_coded());
+        // Columns of several types become text, which takes far more room than numbers do.
+        let cell_bytes = if is_numeric { 8.0 } else { 200.0 };
+        let remedy = "Transpose it yourself, or use fewer rows or variables";
+        limits::check_room(cell_bytes * self.size() as f64, "transposing the table", remedy)?;
+        values.reserve_exact(rows * self.rows);
         for row in 0..self.rows {
             if is_numeric {
                 values.extend(old.clone().map(|column| self.values(column)[row]));
@@ -213,6 +219,16 @@ impl ColumnType {
     /// Whether the column's values are codes into its levels.
     pub(super) fn is_coded(&self) -> bool {
         !matches!(self.kind, Kind::Number | Kind::Single | Kind::Labelled)
+    }
+
+    /// A value of this type as a name, which is empty at a gap.
+    fn name_of(&self, value: f64) -> Cow<'_, str> {
+        match self.kind {
+            _ if value.is_nan() => "".into(),
+            _ if self.is_coded() => self.levels[value as usize].as_str().into(),
+            Kind::Single if value.fract() != 0.0 => (value as f32).to_string().into(),
+            _ => number_as_name(value).into(),
+        }
     }
 
     /// The label of a labelled column's code.

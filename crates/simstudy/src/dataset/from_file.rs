@@ -18,7 +18,6 @@ use crate::io::text::{self, composed, counted, join, some_of};
 impl Table {
     /// A table for each of the request's files.
     pub(super) fn of_files(request: &Request, remarks: &mut Remarks) -> Result<Vec<Self>> {
-        source::check_memory(&request.files)?;
         let each = request.files.iter().zip(study_names(request));
         let tables =
             each.map(|(path, study)| Ok(Self { study, ..Self::read(path, request, remarks)? }));
@@ -97,6 +96,10 @@ impl Table {
             check_widths(&grid, body, named.last().map_or(0, |(last, _)| last + 1), remedy)?;
         }
         note_skipped(&grid, header, remarks);
+        let across = (named.len(), named.iter().map(|(_, title)| title.len()).sum());
+        let down = (rows.len(), rows.clone().map(|row| grid.cell(row, 0).len()).sum());
+        let (fields, records) = if transposed { (down, across) } else { (across, down) };
+        Self::check_room(file, fields, records)?;
 
         let places = Places {
             file: file.clone(),
@@ -250,7 +253,10 @@ fn note_skipped(grid: &Grid, header: usize, remarks: &mut Remarks) {
         remarks.notes.push(message!("{file}: skipped {}", counted(blank, "blank row")));
     }
     let spans = grid.spanning.iter().filter(|(first, _)| *first > top && grid.wants(*first));
-    let spans: Vec<String> = spans.map(|(first, last)| format!("{first} to {last}")).collect();
+    // Only the few spans that are shown become text.
+    let spans = Vec::from_iter(
+        spans.map(|span| std::fmt::from_fn(move |out| write!(out, "{} to {}", span.0, span.1))),
+    );
     if !spans.is_empty() {
         remarks.warnings.push(message!(
             "{file}: a quoted cell spans lines {}, which are read as one row. If they are several, delete the stray quotes",

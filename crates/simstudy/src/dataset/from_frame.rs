@@ -112,6 +112,8 @@ impl Table {
         let unnamed =
             frame.names[frame.index..].iter_mut().zip(1..).filter(|(name, _)| name.is_empty());
         unnamed.for_each(|(name, number)| *name = format!("v{number}"));
+        let name_bytes = frame.names.iter().map(String::len).sum();
+        Self::check_room(&shown, (frame.names.len(), name_bytes), (frame.rows, 0))?;
         // Rows without labels are known by their positions, as the caller's language counts them.
         let numbers = Vec::from_iter(
             (0..frame.rows).map(|row| row + usize::from(dialect != Dialect::Python)),

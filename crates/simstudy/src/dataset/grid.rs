@@ -1,9 +1,10 @@
 //! A file's cells as trimmed text, in one buffer, without its blank and skipped rows.
 
 use super::RowRange;
+use super::source::REMEDY;
 use crate::error::{Result, input};
-use crate::io::text::composed;
-use crate::limits;
+use crate::io::text::{composed, counted};
+use crate::limits::{self, Memory, amount};
 
 /// Room for variables measured twice, and for other columns besides.
 pub(super) const MOST_COLUMNS: usize = 3 * limits::VARIABLES;
@@ -25,6 +26,12 @@ pub(super) struct Grid {
     rows: Vec<(usize, usize)>,
 }
 
+/// How many items to reserve so that a buffer can take `more`; 0 if it has the room. A small buffer doubles.
+/// A large one grows by an eighth, so that little memory is reserved in vain.
+fn growth(length: usize, capacity: usize, more: usize) -> usize {
+    if length + more <= capacity { 0 } else { more.max(length.min(1 << 20)).max(length / 8) }
+}
+
 impl Grid {
     pub(super) fn new(file: String, unwanted: &[RowRange]) -> Self {
         Self { file, unwanted: unwanted.to_vec(), ..Self::default() }
@@ -34,15 +41,54 @@ impl Grid {
         !self.unwanted.iter().any(|range| range.contains(line))
     }
 
-    pub(super) fn push<'a>(
-        &mut self,
-        line: usize,
-        cells: impl Iterator<Item = &'a str>,
-    ) -> Result<()> {
+    /// Refuses a row of too many cells.
+    pub(super) fn check_width(&self, line: usize, cells: usize) -> Result<()> {
+        if cells <= MOST_COLUMNS {
+            return Ok(());
+        }
+        Err(input!(
+            "{}, row {line}: over {MOST_COLUMNS} columns. Save just the columns that you need, with each observation on a line of its own",
+            self.file
+        ))
+    }
+
+    /// Makes room for a row of these many `cells` and `bytes` of text, or refuses the file.
+    pub(super) fn make_room(&mut self, line: usize, cells: usize, bytes: usize) -> Result<()> {
+        let Self { file, text, ends, rows, spanning, skipped, .. } = self;
+        if (text.len() + bytes) as u64 > limits::DATA_BYTES {
+            let most = limits::DATA_BYTES >> 30;
+            return Err(input!("{file} holds over {most} GB of text by row {line}. {REMEDY}"));
+        }
+        let more_text = growth(text.len(), text.capacity(), bytes);
+        let more_ends = growth(ends.len(), ends.capacity(), cells);
+        let more_rows = growth(rows.len(), rows.capacity(), 1);
+        let more_spans = growth(spanning.len(), spanning.capacity(), 1);
+        let more_skips = growth(skipped.len(), skipped.capacity(), 1);
+        let needed =
+            (more_text + 8 * (more_ends + more_skips) + 16 * (more_rows + more_spans)) as f64;
+        // The row is held by its reader too, until it has been copied here.
+        if !limits::has_room(needed + bytes.min(more_text) as f64) {
+            let held = (text.len() + bytes + 8 * (ends.len() + cells) + 16 * rows.len()) as f64;
+            let (held, cells) = (amount(held), counted(ends.len() + cells, "cell"));
+            let spare = amount(Memory::here().spare());
+            return Err(input!(
+                "{file} is too large for the memory here: its first {cells}, up to row {line}, take {held} of memory, and only {spare} more is free. {REMEDY}, or make more memory available"
+            ));
+        }
+        text.reserve_exact(more_text);
+        ends.reserve_exact(more_ends);
+        rows.reserve_exact(more_rows);
+        spanning.reserve_exact(more_spans);
+        skipped.reserve_exact(more_skips);
+        Ok(())
+    }
+
+    pub(super) fn push(&mut self, line: usize, cells: &[impl AsRef<str>]) -> Result<()> {
+        self.make_room(line, cells.len(), cells.iter().map(|cell| cell.as_ref().len()).sum())?;
         let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}');
         let (first_cell, first_byte) = (self.ends.len(), self.text.len());
         for cell in cells {
-            self.text += &composed(cell.trim_matches(is_padding));
+            self.text += &composed(cell.as_ref().trim_matches(is_padding));
             self.ends.push(self.text.len());
         }
         if self.text.len() == first_byte {
@@ -51,11 +97,6 @@ impl Grid {
             self.ends.truncate(first_cell);
             self.text.truncate(first_byte);
             self.skipped.push(line);
-        } else if self.ends.len() - first_cell > MOST_COLUMNS {
-            return Err(input!(
-                "{}, row {line}: over {MOST_COLUMNS} columns. Save just the columns that you need",
-                self.file
-            ));
         } else if self.rows.len() > limits::ROWS {
             return Err(input!(
                 "{} has over {} rows, which is the limit. Use a sample of them",
@@ -70,11 +111,6 @@ impl Grid {
 
     pub(super) fn len(&self) -> usize {
         self.rows.len()
-    }
-
-    /// The bytes held.
-    pub(super) fn size(&self) -> usize {
-        self.text.len() + 8 * self.ends.len()
     }
 
     pub(super) fn line(&self, row: usize) -> usize {

@@ -12,6 +12,7 @@ use crate::io::checked::{Mismatch, PerStudy, Rows, Typed};
 use crate::io::document::Node;
 use crate::io::message::{message, option};
 use crate::io::text::{counted, restore, some_names};
+use crate::limits;
 
 pub(super) fn read(
     mut tables: Vec<Table>,
@@ -43,6 +44,9 @@ pub(super) fn read(
         let order = row_names(table)?;
         let places: Vec<usize> =
             variables.iter().filter_map(|name| order.iter().position(|own| own == name)).collect();
+        // The matrix is held as its columns first.
+        let what = format!("reading a matrix of {} variables", variables.len());
+        limits::check_room(16.0 * (places.len() as f64).powi(2), &what, "Use fewer variables")?;
         let columns = columns::Reader { tables: std::slice::from_ref(table), sheets: &[], request }
             .variables(&variables)?;
         studies.push((

@@ -1,6 +1,7 @@
 //! Reading the user's data. A file's bytes become a grid of text, and a frame arrives as typed columns.
 //! Either is then a table with a header, whose columns get their roles in one way.
 
+mod archive;
 mod classes;
 mod columns;
 mod copy;
@@ -17,6 +18,7 @@ mod names;
 mod number;
 mod origins;
 mod preparing;
+mod records;
 mod request;
 mod roles;
 mod samples;
@@ -198,10 +200,9 @@ fn looks_transposed(tables: &[Table], request: &Request) -> Option<String> {
     }
     let (table, corner) = (&tables[0], tables[0].first_column().0);
     let is_labels = |record: &usize| {
-        let cells: HashSet<&str> =
-            table.names.iter().map(|name| table.cell(*record, name)).collect();
-        2 * cells.len() < table.names.len()
-            && !cells.iter().any(|cell| cell.is_empty() || number::looks_numeric(cell))
+        let cells = || table.names.iter().map(|name| table.cell(*record, name));
+        !cells().any(|cell| cell.is_empty() || number::looks_numeric(cell))
+            && 2 * cells().collect::<HashSet<_>>().len() < table.names.len()
     };
     if let Some(record) = (0..table.len())
         .filter(|_| table.len() < table.names.len() && !table.holds_numbers(&table.names[0]))

@@ -1,7 +1,7 @@
 //! A data file's bytes: from a file or a pipe, unpacked if they are gzip, and never too many.
 
 use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
@@ -12,26 +12,14 @@ use crate::limits::{self, Memory};
 /// The path that stands for standard input.
 pub(crate) const STANDARD_INPUT: &str = "-";
 
-/// Bytes of memory for each byte of a text file, and of a workbook.
-const TEXT_EXPANSION: f64 = 7.0;
-const WORKBOOK_EXPANSION: f64 = 20.0;
-/// gzip cannot pack more bytes than this into one.
-const BEST_PACKING: u64 = 1032;
-const REMEDY: &str = "Save just the columns and rows that you need";
-
-/// Refuses files that are too large to hold, before any is read.
-pub(super) fn check_memory(paths: &[PathBuf]) -> Result<()> {
-    let mut bytes = 0.0;
-    for path in paths.iter().filter(|path| !is_pipe(path)) {
-        let workbook = path.extension().is_some_and(|e| e.eq_ignore_ascii_case("xlsx"));
-        let expansion = if workbook { WORKBOOK_EXPANSION } else { TEXT_EXPANSION };
-        bytes += files::size(path, limits::DATA_BYTES)? as f64 * expansion;
-    }
-    Memory::here().check(bytes, "reading the data", REMEDY)
-}
+/// The bytes of memory for each byte of a stream, whose buffer grows by doubling and is then decoded.
+const STREAM_COPIES: f64 = 2.5;
+/// gzip and zip cannot pack more bytes than this into one.
+pub(super) const BEST_PACKING: u64 = 1032;
+pub(super) const REMEDY: &str = "Save just the columns and rows that you need";
 
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
-    read_at_most(path, limits::DATA_BYTES.min((Memory::here().spare() / TEXT_EXPANSION) as u64))
+    read_at_most(path, limits::DATA_BYTES.min((Memory::here().spare() / STREAM_COPIES) as u64))
 }
 
 pub(super) fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
@@ -67,6 +55,7 @@ pub(super) fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
 fn take(reader: impl Read, limit: u64) -> io::Result<Option<Vec<u8>>> {
     let mut bytes = Vec::new();
     let count = reader.take(limit + 1).read_to_end(&mut bytes)?;
+    bytes.shrink_to_fit();
     Ok((count as u64 <= limit).then_some(bytes))
 }
 

@@ -7,9 +7,11 @@ use super::Request;
 use super::frame::{ColumnType, Frame};
 use super::grid::Grid;
 use super::origins::Places;
+use super::source::REMEDY;
 use crate::error::{Result, input};
 use crate::io::message::{Message, message, option_with};
 use crate::io::text::shorten;
+use crate::limits;
 
 /// What pandas and readr call an unnamed first column once they have read it.
 pub(super) const UNNAMED: [&str; 3] = ["", "Unnamed: 0", "...1"];
@@ -58,6 +60,20 @@ impl Table {
             id_name,
             places,
         }
+    }
+
+    /// Refuses a table if there is not the memory to keep track of its fields and records. Each of
+    /// those is given as a count, and the bytes of all their names.
+    pub(super) fn check_room(
+        file: &str,
+        (fields, name_bytes): (usize, usize),
+        (records, id_bytes): (usize, usize),
+    ) -> Result<()> {
+        const FIELD_BYTES: usize = 700;
+        const RECORD_BYTES: usize = 200;
+        let bytes = FIELD_BYTES * fields + 8 * name_bytes + RECORD_BYTES * records + 2 * id_bytes;
+        let what = format!("reading the {records} observations and {fields} variables of {file}");
+        limits::check_room(bytes as f64, &what, REMEDY)
     }
 
     /// Adds a field. `number` is its column or its line, as the user counts.

@@ -1,18 +1,20 @@
 //! Excel workbooks (xlsx).
 
 use std::io::Cursor;
+use std::rc::Rc;
 
 use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx, XlsxError};
 
 use super::grid::{Grid, MOST_COLUMNS};
 use super::number::UNCALCULATED;
-use super::{Decimal, foreign};
+use super::{Decimal, archive, foreign};
 use crate::error::{Error, Result, catch_panic, input};
 use crate::io::message::option;
 use crate::io::text::{compact, composed, find_name, some_of, suggest};
-use crate::limits::Memory;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+/// A row's cells. Those of a merged range share one copy of its text.
+type Row = Vec<Rc<str>>;
 
 /// The sheet that is wanted, and the flag that names it.
 pub(super) struct Wanted<'a> {
@@ -28,6 +30,7 @@ pub(super) fn read(
     decimal: Decimal,
 ) -> Result<Grid> {
     let file = grid.file.clone();
+    archive::check_memory(&file, bytes)?;
     let read = || {
         let opened = Workbook::new(Cursor::new(bytes));
         let mut workbook = opened.map_err(|error| {
@@ -84,20 +87,19 @@ fn read_sheet(
     let broken = |error: XlsxError| unreadable(&file, error);
     let mut merged = Merged::new(workbook.merge_cells_by_sheet_name(name).map_err(broken)?);
     let mut cells = workbook.worksheet_cells_reader(name).map_err(broken)?;
-    let (mut line, mut row) = (1, Vec::<String>::new());
-    let mut push = |line: usize, row: &mut Vec<String>| {
+    let (mut line, mut row, mut row_bytes) = (1, Row::new(), 0);
+    let empty = Rc::<str>::default();
+    let mut push = |grid: &mut Grid, line: usize, row: &mut Row| {
         merged.fill(line - 1, row);
-        grid.push(line, row.iter().map(String::as_str))?;
-        row.clear();
-        let remedy = "Save just the cells that you need";
-        Memory::here().check(3.0 * grid.size() as f64, "reading the workbook", remedy)
+        grid.push(line, row).map(|()| row.clear())
     };
     while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(broken)? {
         let (down, across) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
         if down < line || across >= MOST_COLUMNS {
             return Err(unreadable(&file, "its cells are out of order or out of range"));
         } else if down > line {
-            push(std::mem::replace(&mut line, down), &mut row)?;
+            push(&mut grid, std::mem::replace(&mut line, down), &mut row)?;
+            row_bytes = 0;
         }
         let text = match &cell.value {
             DataRef::Empty if cell.formula.is_some() => UNCALCULATED.to_owned(),
@@ -109,11 +111,14 @@ fn read_sheet(
             other => calamine::Data::from(other.clone()).to_string(),
         };
         if !text.is_empty() {
-            row.resize(row.len().max(across + 1), String::new());
-            row[across] = text;
+            // Every cell of a row may repeat one long text that the workbook holds only once.
+            row_bytes += text.len();
+            grid.make_room(line, across + 1, row_bytes)?;
+            row.resize(row.len().max(across + 1), empty.clone());
+            row[across] = text.into();
         }
     }
-    push(line, &mut row)?;
+    push(&mut grid, line, &mut row)?;
     Ok(grid)
 }
 
@@ -121,7 +126,7 @@ fn read_sheet(
 struct Merged {
     /// The ranges that are still to come, the last row first.
     later: Vec<Dimensions>,
-    open: Vec<(Dimensions, String)>,
+    open: Vec<(Dimensions, Rc<str>)>,
 }
 
 impl Merged {
@@ -131,7 +136,7 @@ impl Merged {
     }
 
     /// Rows count from 0, and come in order. A row with nothing of its own stays blank.
-    fn fill(&mut self, index: usize, row: &mut Vec<String>) {
+    fn fill(&mut self, index: usize, row: &mut Row) {
         while let Some(range) = self.later.pop_if(|range| range.start.0 as usize <= index) {
             let value = row
                 .get(range.start.1 as usize)
@@ -144,7 +149,7 @@ impl Merged {
         }
         for (range, value) in &self.open {
             let end = MOST_COLUMNS.min(range.end.1 as usize + 1);
-            row.resize(row.len().max(end), String::new());
+            row.resize(row.len().max(end), Rc::default());
             row[end.min(range.start.1 as usize)..end].fill(value.clone());
         }
     }

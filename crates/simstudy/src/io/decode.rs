@@ -45,17 +45,19 @@ pub(crate) fn decode(
             "{file}, line {line}: a character that is not UTF-8, unlike the rest of the file. Retype it"
         ));
     }
+    // UTF-8 is copied once. For other text, the decoder first sets aside three bytes for each.
+    let is_utf8 = encoding == UTF_8 && Encoding::utf8_valid_up_to(bytes) == bytes.len();
+    super::files::check_room(path, if is_utf8 { 1.0 } else { 4.0 } * bytes.len() as f64)?;
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if malformed || text.contains('\0') {
         return Err(input!("{file} is not text in {}. Save it as UTF-8", encoding.name()));
     }
     // Some programs add a second mark, and old ones end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    let text = if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.to_owned()
-    };
+    let mut pieces = text.split('\r');
+    let mut text = String::with_capacity(text.len());
+    text += pieces.next().unwrap_or_default();
+    pieces.for_each(|piece| text.extend(["\n", piece.strip_prefix('\n').unwrap_or(piece)]));
     Ok(Decoded { text, guessed })
 }
 

@@ -11,6 +11,8 @@ use toml::de::{DeTable, DeValue};
 use crate::error::{Error, Result, input};
 use crate::io::message::{Message, Wording, message, option};
 use crate::io::text::{join, shorten, suggest};
+use crate::io::{decode, files};
+use crate::limits;
 
 /// How TOML writes infinity.
 pub(crate) const INFINITY: &str = "inf";
@@ -30,6 +32,18 @@ impl Source {
             folder: path.parent().unwrap_or(Path::new("")).to_owned(),
         }
     }
+}
+
+/// The text of a setting, or of a file of options or methods, if there is the memory to parse it.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    /// The bytes that a value takes in the parser, in the tree, and in the copies that are made of the tree.
+    const VALUE_BYTES: f64 = 600.0;
+    /// The bytes that the parser takes for a line that holds no value.
+    const LINE_BYTES: f64 = 150.0;
+    let text = decode::read(path, limits::SETTING_BYTES)?;
+    let (values, lines) = (text.matches([',', '=', '[', '{']).count(), text.lines().count());
+    files::check_room(path, VALUE_BYTES * values as f64 + LINE_BYTES * lines as f64)?;
+    Ok(text)
 }
 
 #[derive(Debug, Clone)]
@@ -304,9 +318,11 @@ impl Parser {
                 Content::Array(items.collect::<Result<_>>()?)
             }
             // Keys are looked up one by one, which a huge table would make slow.
-            DeValue::Table(table) if table.len() > 1000 => {
-                return Err(place
-                    .error(key, "a table has over 1000 keys. Check that this is the right file"));
+            DeValue::Table(table) if table.len() > limits::TABLE_KEYS => {
+                let most = limits::TABLE_KEYS;
+                let problem =
+                    format!("a table has over {most} keys. Check that this is the right file");
+                return Err(place.error(key, problem));
             }
             DeValue::Table(table) => {
                 let entries = table.into_iter().map(|(name, value)| {

@@ -6,6 +6,7 @@ use std::io::{BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, input};
+use crate::limits;
 
 const PARTIAL: &str = ".partial";
 
@@ -28,10 +29,17 @@ pub(crate) fn size(path: &Path, limit: u64) -> Result<u64> {
 
 /// Reads a regular file of at most `limit` bytes.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(size(path, limit)? as usize);
+    let size = size(path, limit)?;
+    check_room(path, size as f64)?;
+    let mut bytes = Vec::with_capacity(size as usize);
     let read = File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes));
     read.map_err(|error| input!("cannot read {}: {error}. Check its permissions", path.display()))?;
     Ok(bytes)
+}
+
+/// Refuses to go on reading a file if that would take more `bytes` of memory than are free.
+pub(crate) fn check_room(path: &Path, bytes: f64) -> Result<()> {
+    limits::check_room(bytes, &format!("reading {}", path.display()), "Give a smaller file")
 }
 
 /// A short hash of a file's contents.

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use faer::MatRef;
 
-use super::files::Draft;
+use super::decode;
+use super::files::{self, Draft};
 use crate::error::Result;
 use crate::io::text::defuse;
 
@@ -113,6 +114,31 @@ impl Sheet {
     pub(crate) fn into_draft(self) -> Draft {
         self.draft
     }
+}
+
+/// The text of a file of at most `limit` bytes, if there is the memory to part it with [`read_cells`].
+pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
+    let text = decode::read(path, limit)?;
+    check_room(path, &text, count_cells(&text))?;
+    Ok(text)
+}
+
+/// Refuses a file's text if there is not the memory for [`read_cells`] to part it into these many `cells`.
+pub(crate) fn check_room(path: &Path, text: &str, cells: usize) -> Result<()> {
+    const CELL_BYTES: f64 = 70.0;
+    const ROW_BYTES: f64 = 150.0;
+    let rows = text.lines().count() as f64;
+    files::check_room(path, 3.0 * text.len() as f64 + CELL_BYTES * cells as f64 + ROW_BYTES * rows)
+}
+
+/// The most cells that some text can have, whichever of the usual delimiters parts them.
+pub(crate) fn count_cells(text: &str) -> usize {
+    let ends_cell = |pair: &&[u8]| match pair[1] {
+        b',' | b';' | b'\t' | b'\n' => true,
+        b' ' => !matches!(pair[0], b' ' | b',' | b';' | b'\t' | b'\n'),
+        _ => false,
+    };
+    1 + text.as_bytes().windows(2).filter(ends_cell).count()
 }
 
 /// The trimmed cells of a small CSV or TSV file, with the line number of each row that is not blank.

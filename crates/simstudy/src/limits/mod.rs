@@ -1,9 +1,10 @@
-//! Limits on input, well above real use, and the check on memory.
+//! Limits on input, well above real use, and the check on memory. `docs/reference/limits.md` states them.
 
 mod control_group;
 mod memory;
+mod process;
 
-pub(crate) use memory::Memory;
+pub(crate) use memory::{Memory, amount, check_room, has_room};
 
 pub(crate) const VARIABLES: usize = 100_000;
 /// The most variables for whatever holds a matrix of variables by variables.
@@ -20,5 +21,10 @@ pub(crate) const LABEL_LETTERS: usize = 100;
 pub(crate) const EXTENDS_DEPTH: usize = 16;
 pub(crate) const DRAWS: usize = 100_000;
 pub(crate) const THREADS: usize = 1_024;
+/// The most keys of one TOML table, and the most uses of `--option`.
+pub(crate) const TABLE_KEYS: usize = 1_000;
+/// The most dotted parts of a key of `--option`.
+pub(crate) const OPTION_DEPTH: usize = 16;
+pub(crate) const BASELINE_BYTES: u64 = 256 << 20;
 pub(crate) const SETTING_BYTES: u64 = 8 << 20;
 pub(crate) const DATA_BYTES: u64 = 2 << 30;

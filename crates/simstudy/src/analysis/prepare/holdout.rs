@@ -10,7 +10,7 @@ use faer::Mat;
 use msfax_core::regression::Adjustment;
 use msfax_core::{Clusters, preprocess};
 
-use super::{Usable, covariates, measure, missing};
+use super::{Usable, covariates, measure, missing, preparing_bytes};
 use crate::analysis::screen::moments;
 use crate::analysis::{
     Categories, Context, Data, Error, Missing, Options, Prepared, Scaling, Warning,
@@ -27,6 +27,8 @@ pub(crate) struct Splittable {
     /// The names of the studies, the variables and the rows. It has no tables.
     pub(crate) names: Prepared,
     clusters: Clusters,
+    /// The most bytes that making one split takes at once.
+    pub(crate) split_bytes: f64,
 }
 
 /// One split's prepared rows, by study. Both parts are less the training rows' means.
@@ -56,6 +58,9 @@ impl Splittable {
             warnings,
         };
         let (mut usable, screen) = Usable::choose(data, &mut context)?;
+        // A split starts from a copy of the data, for which `choose` has found the room.
+        let rows = usable.studies.iter().map(Vec::len).sum();
+        let split_bytes = usable.data.bytes() + preparing_bytes(&usable.data, rows);
         let mut names = Prepared::from_rows(usable.clone(), &screen, &mut context)?;
         (names.tables, names.covariates, usable.data.ids) = (Vec::new(), Vec::new(), None);
         let single_rows = || Clusters::of_single_rows(names.rows.iter().copied());
@@ -64,7 +69,7 @@ impl Splittable {
         warnings.extend(
             covariate_doubts(&usable, &names, &clusters).map(|message| Warning::Method { message }),
         );
-        Ok((Self { usable, options, names, clusters }, warnings))
+        Ok((Self { usable, options, names, clusters, split_bytes }, warnings))
     }
 
     /// Stands for all that a split depends on besides its share and its seed, but not for the files' layout.

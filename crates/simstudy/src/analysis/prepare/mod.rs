@@ -74,6 +74,7 @@ impl Usable {
             counted(data.variables.len(), "measured column")
         )];
         let wanted = groups::choose(&mut data.studies, &options.groups, &mut steps)?;
+        options.check_memory(data.bytes() + preparing_bytes(&data, wanted.len()))?;
         let screen = Screen::as_given(
             &data,
             &wanted,
@@ -84,6 +85,23 @@ impl Usable {
         let studies = missing::filter(&data, wanted, &mut sources, &mut steps, context)?;
         Ok((Self { data, sources, studies, steps }, screen))
     }
+}
+
+/// The most bytes that preparing some `rows` of the data takes at once, beyond the data themselves.
+fn preparing_bytes(data: &Data, rows: usize) -> f64 {
+    /// The bytes for each row's id, its study, and its places in the screen's lists.
+    const ROW_BYTES: f64 = 150.0;
+    /// The bytes for the copies of each variable's name, and for what the screen notes about it.
+    const VARIABLE_BYTES: f64 = 500.0;
+    let has_covariates =
+        !data.numeric_covariates.is_empty() || !data.categorical_covariates.is_empty();
+    // The regression on covariates holds the rows stacked, their residuals, and those by study.
+    let copies = if has_covariates { 3.0 } else { 1.0 };
+    // The screen lists the row of every gap, and so does the regression, with its study and column.
+    let gaps = data.variables.iter().flat_map(|own| &own.values).filter(|own| own.is_nan()).count();
+    let gap_bytes = if has_covariates { 60.0 } else { 12.0 };
+    let (rows, variables) = (rows as f64, data.variables.len() as f64);
+    variables * (8.0 * copies * rows + VARIABLE_BYTES) + ROW_BYTES * rows + gap_bytes * gaps as f64
 }
 
 impl Prepared {

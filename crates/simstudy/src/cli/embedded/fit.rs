@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::{Error, OwnFunction, Parts, ResultTable};
 use crate::analysis::Input;
-use crate::cli::fit::{Call, FitPlan, Outcome};
+use crate::cli::fit::{self, Call, FitPlan, Outcome};
 use crate::dataset::{Dataset, Request};
 use crate::error::failure;
 use crate::estimator::Registry;
@@ -16,6 +16,7 @@ use crate::external::Hosted;
 use crate::io::checked::Typed;
 use crate::io::message::Dialect;
 use crate::io::tables::Destination;
+use crate::limits;
 use crate::report::application;
 
 /// A finished fit. Its tables are made when they are asked for.
@@ -29,11 +30,24 @@ fn call(description: &str, values: Vec<Vec<f64>>) -> crate::error::Result<Call> 
     Call::new(description.as_bytes(), |_| values.next().unwrap_or_default())
 }
 
+/// Refuses the caller's data if there is not the memory to copy their `cells` as numbers.
+///
+/// # Errors
+/// If there is not.
+pub fn check_room_to_copy(cells: usize) -> Result<(), Error> {
+    Ok(fit::check_room_to_copy(cells)?)
+}
+
 /// The variables of a call's one square frame, and its matrix with the rows in their order.
 ///
 /// # Errors
-/// If the frame is not a matrix of numbers.
+/// If the frame is not a matrix of numbers, or there is not the memory for a graphical lasso of it.
 pub fn square(description: &str, values: Vec<Vec<f64>>) -> Result<(Vec<String>, Mat<f64>), Error> {
+    /// The matrices of that size which the lasso and its result take: about 10, and some to spare.
+    const LASSO_MATRICES: f64 = 12.0;
+    let cells = values.iter().map(Vec::len).sum::<usize>();
+    let what = format!("the graphical lasso of {} variables", cells.isqrt());
+    limits::check_room(LASSO_MATRICES * 8.0 * cells as f64, &what, "Use fewer variables")?;
     // Any number of rows will do, since nothing is fitted here.
     let request = Request { sample_sizes: vec![Typed(json!(3))], ..Request::default() };
     match Dataset::read(&request, call(description, values)?.frames, Dialect::Python)?.input {

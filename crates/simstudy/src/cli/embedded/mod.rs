@@ -9,7 +9,7 @@ mod run;
 use std::ffi::OsString;
 use std::sync::Arc;
 
-pub use fit::{Fit, method_keys, square};
+pub use fit::{Fit, check_room_to_copy, method_keys, square};
 pub use run::{Benchmark, OwnFunction, Run};
 
 use crate::Registry;

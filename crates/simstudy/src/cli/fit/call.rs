@@ -46,6 +46,7 @@ impl Call {
     /// Reads the folder that R writes: `call.json`, and all the values in `values.bin`.
     pub(super) fn read(folder: &Path) -> Result<Self> {
         let bytes = files::read(&folder.join("values.bin"), 8 * limits::DATA_BYTES)?;
+        check_room_to_copy(bytes.len() / 8)?;
         let mut numbers = bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes);
         let description = files::read(&folder.join("call.json"), limits::DATA_BYTES)?;
         Self::new(&description, |size| numbers.by_ref().take(size).collect())
@@ -85,6 +86,12 @@ impl Call {
         plan.warnings.extend(by_position);
         Ok(plan)
     }
+}
+
+/// Refuses a caller's data if there is not the memory to copy their `cells` as numbers.
+pub(in crate::cli) fn check_room_to_copy(cells: usize) -> Result<()> {
+    let what = format!("copying the {cells} cells of the data");
+    limits::check_room(8.0 * cells as f64, &what, "Use fewer rows or variables")
 }
 
 /// For studies without names, applies values that have names by position. Returns a warning for each.

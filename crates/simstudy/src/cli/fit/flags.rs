@@ -11,6 +11,7 @@ use crate::dataset::{Preparing, Request};
 use crate::error::{Result, input};
 use crate::io::checked::{Draws, EdgeCount, Fraction, Typed};
 use crate::io::message::option;
+use crate::limits;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -128,9 +129,12 @@ fn joined<S: serde::Serializer>(items: &[Typed], serializer: S) -> Result<S::Ok,
     Typed::joined(items).serialize(serializer)
 }
 
-fn key_and_value(text: &str) -> Result<(String, Typed), &'static str> {
+fn key_and_value(text: &str) -> Result<(String, Typed), String> {
     let parts = text.split_once('=').filter(|(key, _)| !key.trim().is_empty());
     let (key, value) = parts.ok_or("Give a key and a value, such as lambda=0.2")?;
+    if key.split('.').count() > limits::OPTION_DEPTH {
+        return Err(format!("Give a key of at most {} dotted parts", limits::OPTION_DEPTH));
+    }
     let Ok(value) = value.trim().parse();
     Ok((key.trim().to_owned(), value))
 }
@@ -138,6 +142,13 @@ fn key_and_value(text: &str) -> Result<(String, Typed), &'static str> {
 impl Flags {
     /// Every option by its key, set or not. The method's are among them only if asked for.
     pub(super) fn table(&self, with_methods: bool) -> Result<Map<String, Value>> {
+        let (count, most) = (self.method_options.option.len(), limits::TABLE_KEYS);
+        if count > most {
+            return Err(input!(
+                "{} is given {count} times, and the limit is {most}. Give many values as one list",
+                option("option")
+            ));
+        }
         let mut all = Map::new();
         let of_method = with_methods.then(|| serde_json::to_value(&self.method_options));
         for part in [

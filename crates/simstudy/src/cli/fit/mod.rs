@@ -11,7 +11,7 @@ mod saved;
 
 use std::path::PathBuf;
 
-pub(super) use call::Call;
+pub(super) use call::{Call, check_room_to_copy};
 pub(super) use outcome::Outcome;
 pub(super) use plan::FitPlan;
 

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use super::{Call, FitPlan, compare, saved};
+use super::{Call, FitPlan, check_room_to_copy, compare, saved};
 use crate::analysis::{
     self, Input, Observer, Options, Prepared, Results, Stage, Vocabulary, Warning,
 };
@@ -46,14 +46,19 @@ impl Outcome {
             Dataset::read(&flags.reading, call.frames, dialect)
                 .inspect_err(|_| warnings.iter().for_each(console::warn))?;
         let as_read = match &input {
-            Input::Rows(data) if is_fleeting => Some((**data).clone()),
+            Input::Rows(data) if is_fleeting => {
+                check_room_to_copy(data.cells())?;
+                Some((**data).clone())
+            }
             _ => None,
         };
         let in_words = |message: &Message| message.render(dialect);
         let mut steps = Vec::from_iter(remarks.notes.iter().map(in_words));
         let mut warnings = Vec::from_iter(warnings.iter().chain(&remarks.warnings).map(in_words));
 
-        let options = flags.analysis(groups);
+        let mut options = flags.analysis(groups);
+        // The analysis counts its input among what it needs, though that is in memory already.
+        options.memory += if let Input::Rows(data) = &input { data.bytes() } else { 0.0 };
         let written = flags.out.as_ref().map(|_| (&options, method.estimator.abilities()));
         let state = Mutex::new(Telling { waiting: warnings.clone(), ..Telling::default() });
         let teller = Teller { words: &words, written, state };

@@ -8,14 +8,12 @@ use super::flags::{Flags, is_set};
 use super::method::{ChosenMethod, MethodOption, function_file};
 use crate::dataset::STANDARD_INPUT;
 use crate::error::Result;
-use crate::io::decode;
-use crate::io::document::{Content, Node, Source};
-use crate::limits;
+use crate::io::document::{self, Content, Node, Source};
 
 /// The options in a file, whose paths start from its own folder.
 pub(super) fn read(path: &Path) -> Result<Node> {
     let source = Source::of_file(path);
-    let (folder, text) = (source.folder.clone(), decode::read(path, limits::SETTING_BYTES)?);
+    let (folder, text) = (source.folder.clone(), document::read_text(path)?);
     let mut table = Node::parse(Source { folder: PathBuf::new(), ..source }, &text)?;
     move_paths(&mut table, |path| folder.join(path));
     Ok(table)

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 
 use crate::error::{Result, input};
 use crate::io::columns::read_columns;
-use crate::io::decode;
 use crate::io::sheet::Field::{self, Number, Text};
 use crate::io::sheet::Sheet;
+use crate::io::{decode, files};
 use crate::limits;
 use crate::simulation::run::Plan;
 use crate::simulation::score::measure::Better;
@@ -36,6 +36,9 @@ const COLUMNS: [&str; 15] = [
 ];
 /// The means were added later, and a baseline may lack them.
 const REQUIRED_COLUMNS: usize = 13;
+/// The bytes of memory that each row and each cell take while the file is read, beyond their text.
+const ROW_BYTES: f64 = 1200.0;
+const CELL_BYTES: f64 = 32.0;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Key {
@@ -192,7 +195,11 @@ pub(crate) struct Baseline {
 impl Baseline {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         const REMEDY: &str = "Restore the file, or delete it and use --bless";
-        let (name, text) = (path.display().to_string(), decode::read(path, 256 << 20)?);
+        let (name, text) =
+            (path.display().to_string(), decode::read(path, limits::BASELINE_BYTES)?);
+        let (lines, cells) = (text.lines().count(), text.matches([',', ';', '\t', '|']).count());
+        let for_cells = ROW_BYTES * lines as f64 + CELL_BYTES * cells as f64;
+        files::check_room(path, 5.0 * text.len() as f64 + for_cells)?;
         let rows = read_columns(&name, &text, COLUMNS, REQUIRED_COLUMNS)
             .map_err(|error| input!("{error}. {REMEDY}"))?;
         let mut seen = BTreeSet::new();

@@ -89,6 +89,11 @@ fn bytes(
         || contenders.iter().any(|method| method.view.nonparanormal || method.abilities.needs_rows);
     let all_rows = design.rows().into_iter().sum::<usize>() as f64;
     let rows = f64::from(holds_rows) * ROW_COPIES * 8.0 * p * all_rows;
+    // Each thread makes its own split of a dataset, and then keeps the held-out rows beside its fit.
+    let rows = design.dataset.as_ref().map_or(rows, |own| {
+        let held_out = ROW_COPIES * 8.0 * p * own.held_out.iter().sum::<usize>() as f64;
+        own.loaded.as_ref().map_or(0.0, |data| data.rows.split_bytes).max(rows + held_out)
+    });
     let nulls = count(Metric::selects_edges).min(1.0) * 0.5 * set * cell.edges.null_draws.0 as f64;
     // A truth without factors holds its covariances, their inverses and their roots.
     let unfactored_sets = if design.counts().is_none() { 3.0 } else { 0.0 };

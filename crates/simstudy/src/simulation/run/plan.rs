@@ -29,7 +29,7 @@ impl Plan {
         registry: &Registry,
     ) -> Result<Self> {
         let mut setting = Setting::load(located, overrides)?;
-        let memory = overrides.memory.unwrap_or_else(Memory::here);
+        let memory = overrides.memory.unwrap_or_else(Memory::for_simulation);
         let prepare = |cell: &SweepCell| -> Result<Vec<_>> {
             cell.methods
                 .iter()

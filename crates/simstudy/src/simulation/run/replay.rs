@@ -35,6 +35,7 @@ impl Plan {
         } else if !is_archived && (record.provisional || job.why_stale(&log).is_some()) {
             return missing("something that it uses has changed since the run");
         }
+        record.estimate.map_or(Ok(()), |pointer| pointer.check_room())?;
         let bytes = record.estimate.and_then(|pointer| log.estimates.read(pointer));
         match bytes.and_then(|bytes| estimate::decode(&bytes, &record)) {
             None if !record.has_failed() => missing("its estimate is not stored"),

@@ -86,9 +86,15 @@ impl<'a> Task<'a> {
         let (job, number) = (self.job, replicate.number);
         let earlier = self.log().record(number)?;
         let has_earlier = earlier.is_some();
-        let stored = earlier.as_ref().filter(|_| need == Need::Scores).and_then(|record| {
-            estimate::decode(&self.log().estimates.read(record.estimate?)?, record)
-        });
+        let stored = match earlier.as_ref().filter(|_| need == Need::Scores) {
+            Some(record @ Record { estimate: Some(pointer), .. }) => {
+                // The log stays locked, so that two threads do not count on the same free memory.
+                let mut log = self.log();
+                pointer.check_room()?;
+                log.estimates.read(*pointer).and_then(|bytes| estimate::decode(&bytes, record))
+            }
+            _ => None,
+        };
         let need = if need == Need::Scores && stored.is_none() {
             self.lost.fetch_add(1, Ordering::Relaxed);
             Need::Estimate

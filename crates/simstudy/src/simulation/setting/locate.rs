@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Result, input};
-use crate::io::document::{Node, Source};
+use crate::io::document::{self, Node, Source};
+use crate::io::files;
 use crate::io::text::suggest;
-use crate::io::{decode, files};
-use crate::limits;
 
 const FOLDER: &str = "settings";
 
@@ -63,8 +62,7 @@ impl Located {
     pub(super) fn parse(&self) -> Result<Node> {
         match &self.place {
             Place::File(path) => {
-                let (mut source, text) =
-                    (Source::of_file(path), decode::read(path, limits::SETTING_BYTES)?);
+                let (mut source, text) = (Source::of_file(path), document::read_text(path)?);
                 let document = Node::parse(Source::of_file(path), &text)?;
                 let Some(folder) = document.get("folder").and_then(Node::text) else {
                     return Ok(document);

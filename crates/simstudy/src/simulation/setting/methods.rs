@@ -66,6 +66,10 @@ pub(super) fn choose(
         let problem = format!("there are {} methods. Give 1 to {}", tables.len(), limits::METHODS);
         return Err(document.blame("methods", problem));
     }
+    if let Some(table) = added.tables.get(limits::METHODS) {
+        let (count, most) = (added.tables.len(), limits::METHODS);
+        return Err(table.error("method", format!("{count} methods are added. Add at most {most}")));
+    }
     let mut specs: Vec<MethodSpec> = Vec::new();
     for table in tables {
         let spec = read(table)?;

@@ -17,6 +17,12 @@ impl Pointer {
     pub(crate) fn bytes(self) -> u64 {
         self.1
     }
+
+    /// Refuses a stored estimate if there is not the memory to read it, and to unpack its matrices.
+    pub(crate) fn check_room(self) -> Result<()> {
+        let remedy = "Use fewer threads";
+        crate::limits::check_room(4.0 * self.1 as f64, "reading a stored estimate", remedy)
+    }
 }
 
 pub(crate) struct Blobs {

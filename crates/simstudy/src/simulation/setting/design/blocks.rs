@@ -6,10 +6,9 @@ use std::path::PathBuf;
 use super::Factor;
 use crate::error::Result;
 use crate::io::checked::Variance;
-use crate::io::decode;
 use crate::io::document::Node;
 use crate::io::numbers::{self, Shape};
-use crate::io::paths;
+use crate::io::{paths, sheet};
 use crate::limits;
 use crate::simulation::setting::format::{FileKey, LoadingKeys, Loadings, Noise, Pattern, Values};
 
@@ -129,8 +128,8 @@ impl Checker<'_> {
         let node = self.document.nearest(key);
         let path = node.source.folder.join(file);
         self.files.borrow_mut().push(paths::real(&node.source.folder).join(file));
-        let text =
-            decode::read(&path, limits::SETTING_BYTES).map_err(|error| node.error(key, error))?;
+        let text = sheet::read_text(&path, limits::SETTING_BYTES)
+            .map_err(|error| node.error(key, error))?;
         let refuse = |problem: String| node.error(key, format!("{}: {problem}", path.display()));
         let read = numbers::parse(&text, Shape::Any);
         let values = read.map_err(|problem| refuse(format!("{problem}. {remedy}")))?.values;

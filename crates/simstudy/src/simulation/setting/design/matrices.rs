@@ -10,13 +10,11 @@ use super::GivenMatrix;
 use super::given_data::DataCache;
 use crate::estimator::symmetric;
 use crate::io::numbers::{self, Shape, is_reordered};
-use crate::io::{decode, files};
-use crate::limits::{self, Memory};
+use crate::io::sheet;
+use crate::limits;
 
 /// On the correlation scale, printing with fewer digits makes mirrored entries differ by at most this.
 const ROUNDING: f64 = 1e-6;
-/// Bytes of memory for each byte of the file, where most cells are one digit.
-const EXPANSION: f64 = 40.0;
 
 /// The files that a setting has read, so that a sweep reads each once.
 #[derive(Default)]
@@ -39,7 +37,8 @@ impl MatrixCache {
     ) -> Result<GivenMatrix, String> {
         let named = |problem: String| format!("{} {problem}", path.display());
         if !self.files.contains_key(path) {
-            let text = text(path).map_err(|error| error.to_string())?;
+            let text =
+                sheet::read_text(path, limits::DATA_BYTES).map_err(|error| error.to_string())?;
             let values = self.check(&text).map_err(named)?;
             self.files.insert(path.to_owned(), (fingerprint(&values), Arc::new(values)));
         }
@@ -81,13 +80,6 @@ impl MatrixCache {
         )?;
         Ok(matrix)
     }
-}
-
-fn text(path: &Path) -> crate::error::Result<String> {
-    let bytes = files::size(path, limits::DATA_BYTES)? as f64;
-    let what = format!("reading {}", path.display());
-    Memory::here().check(EXPANSION * bytes, &what, "Use fewer variables")?;
-    decode::read(path, limits::DATA_BYTES)
 }
 
 /// A fingerprint of the numbers alone, so that saving the file in another way changes nothing.
