@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 use simstudy::embedded::{self, Error, Listener, OwnFunction};
 
@@ -29,7 +30,7 @@ pub(crate) enum OnInterrupt {
 
 enum Event {
     /// A function's place, a request, and where to send the reply.
-    Call(usize, Vec<u8>, Sender<Vec<u8>>),
+    Call(usize, Vec<u8>, Sender<PyBackedBytes>),
     Done,
 }
 
@@ -79,7 +80,7 @@ impl Driver {
         Arc::new(move |request| {
             let (sender, reply) = channel();
             events.send(Event::Call(place, request, sender)).ok()?;
-            reply.recv().ok()
+            Some(Box::new(reply.recv().ok()?))
         })
     }
 
@@ -133,7 +134,7 @@ impl Driver {
         if let Some(Event::Call(place, request, sender)) = event {
             let reply = self.functions[*place].bind(py).call1((PyBytes::new(py, request),))?;
             // Its thread waits for nothing else.
-            let _ = sender.send(reply.extract::<&[u8]>()?.to_vec());
+            let _ = sender.send(reply.extract()?);
         }
         let progress = self.heard.progress.lock().unwrap_or_else(PoisonError::into_inner).clone();
         progress.map(|progress| watcher.call_method1("progress", progress)).transpose()?;

@@ -45,15 +45,34 @@ plain_form <- function(x) {
 
 in_seconds <- function(x) if (inherits(x, "difftime")) as.double(x, units = "secs") else x
 
-encode <- function(x) {
+# Returns a function that refuses a part of a reply once the reply is too large.
+# src/external/reply.rs sets the limits.
+size_check <- function(most_items = Inf, most_numbers = Inf) {
+  items <- 0
+  function(x) {
+    if (length(dim(x)) %in% 2:3 && prod(dim(x)[1:2]) > most_numbers) {
+      stop("it returned a matrix of ", nrow(x), " by ", ncol(x), ", which is far larger than ",
+           "expected. Check the shapes of what it returns", call. = FALSE)
+    }
+    is_listed <- length(dim(x)) < 2 && (is.list(x) || length(x) > 1)
+    items <<- items + if (is_listed) length(x) else if (length(dim(x)) == 3) dim(x)[3] else 0
+    if (items > most_items) {
+      stop("it returned over ", format(most_items, scientific = FALSE), " items in its lists and ",
+           "vectors. Return only the results, with each matrix as a matrix", call. = FALSE)
+    }
+  }
+}
+
+encode <- function(x, check = size_check()) {
+  check(x)
   x <- plain_form(in_seconds(x))
   part <- function(tag, sizes, ...) {
     c(as.raw(match(tag, tags) - 1), writeBin(as.integer(sizes), raw(), size = 4), ...)
   }
   if (is.null(x)) return(part("nothing", NULL))
   if (is.list(x)) {
-    if (is.null(names(x))) return(part("list", length(x), unlist(lapply(x, encode))))
-    entries <- lapply(seq_along(x), function(i) c(encode(names(x)[i]), encode(x[[i]])))
+    if (is.null(names(x))) return(part("list", length(x), unlist(lapply(x, encode, check))))
+    entries <- lapply(seq_along(x), function(i) c(encode(names(x)[i]), encode(x[[i]], check)))
     return(part("named", length(x), unlist(entries)))
   }
   switch(kind_of(x),
@@ -140,8 +159,11 @@ answer <- function(request, find, kind) {
   started <- Sys.time()
   reply <- tryCatch(list(value = call()), error = failed)
   seconds <- as.double(Sys.time() - started, units = "secs")
+  # Only the start of the warnings' text is stored, so later ones need not be sent.
+  said <- said[seq_len(min(length(said), 100))]
   facts <- list(seconds = seconds, warnings = as.list(said), packages = versions())
-  tryCatch(encode(c(reply, facts)), error = function(error) encode(c(failed(error), facts)))
+  check <- size_check(request[[4]][1], request[[4]][2])
+  tryCatch(encode(c(reply, facts), check), error = function(error) encode(c(failed(error), facts)))
 }
 
 # The user's code may close every connection or divert the output, so each is opened for one use.

@@ -11,7 +11,7 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from typing import IO, Any
 
@@ -19,6 +19,8 @@ import numpy as np
 
 NOTHING, TRUTH, WHOLE, NUMBER, TEXT, LIST, NAMED, MATRIX, LABELLED = range(9)
 Function = Callable[..., object]
+# Only the start of the warnings' text is stored, so later ones need not be sent.
+MOST_WARNINGS = 100
 
 
 def read(stream: io.BufferedIOBase) -> Any:  # noqa: ANN401
@@ -49,7 +51,29 @@ def is_flat(array: Any) -> bool:  # noqa: ANN401
     return bool(array.ndim <= 2)
 
 
-def write(value: object, stream: IO[bytes]) -> None:
+class Allowance:
+    """What a reply may still hold. src/external/reply.rs sets the limits."""
+
+    def __init__(self, items: int = sys.maxsize, numbers: int = sys.maxsize) -> None:
+        self.most_items, self.most_numbers, self.items = items, numbers, 0
+
+    def count_items(self, count: int) -> None:
+        self.items += count
+        if self.items > self.most_items:
+            raise ValueError(
+                f"it returned over {self.most_items} items in its lists. "
+                "Return only the results, with each matrix as a NumPy array"
+            )
+
+    def check_matrix(self, rows: int, columns: int) -> None:
+        if rows * columns > self.most_numbers:
+            raise ValueError(
+                f"it returned a matrix of {rows} by {columns}, which is far larger than expected. "
+                "Check the shapes of what it returns"
+            )
+
+
+def write(value: object, stream: IO[bytes], allowance: Allowance) -> None:
     def head(tag: int, *sizes: int) -> None:
         stream.write(struct.pack(f"=B{len(sizes)}i", tag, *sizes))
 
@@ -64,19 +88,23 @@ def write(value: object, stream: IO[bytes]) -> None:
         head(TEXT, len(text))
         stream.write(text)
     elif isinstance(value, Mapping):
+        allowance.count_items(len(value))
         head(NAMED, len(value))
         for key, item in value.items():
-            write(str(key), stream)
-            write(item, stream)
+            write(str(key), stream, allowance)
+            write(item, stream, allowance)
     elif isinstance(value, (list, tuple)):
-        head(LIST, len(value))
-        for item in value:
-            write(item, stream)
+        write_items(value, stream, allowance)
     elif type(value).__name__ == "DataArray" and hasattr(value, "to_pandas") and is_flat(value):
-        write(value.to_pandas(), stream)
+        write(value.to_pandas(), stream, allowance)
     elif type(value).__name__ == "Series" and hasattr(value, "to_dict"):
-        write(value.to_dict(), stream)
+        # One entry too many is enough for a long series to be refused.
+        entries: Any = value
+        write(entries.head(allowance.most_items + 1).to_dict(), stream, allowance)
     else:
+        # A sparse matrix is judged before it is made dense.
+        if len(shape := getattr(value, "shape", ())) == 2:
+            allowance.check_matrix(*shape)
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype.kind not in "biuf":
             kind = array.dtype if array.ndim else type(value).__name__
@@ -86,12 +114,22 @@ def write(value: object, stream: IO[bytes]) -> None:
             if columns is not None:
                 head(LABELLED)
             head(MATRIX, *array.shape)
-            stream.write(array.astype(np.float64).tobytes(order="F"))
+            stream.write(array.astype(np.float64, copy=False).tobytes(order="F"))
             for side in [] if columns is None else [getattr(value, "index", []), columns]:
                 # A label of several levels, as `unstack` leaves it, ends with the variable.
-                write([str(own[-1] if isinstance(own, tuple) else own) for own in side], stream)
+                labels = [str(own[-1] if isinstance(own, tuple) else own) for own in side]
+                write(labels, stream, Allowance())
+        elif array.ndim:
+            write_items(array, stream, allowance)
         else:
-            write(list(array) if array.ndim else array.item(), stream)
+            write(array.item(), stream, allowance)
+
+
+def write_items(items: Collection[object], stream: IO[bytes], allowance: Allowance) -> None:
+    allowance.count_items(len(items))
+    stream.write(struct.pack("=Bi", LIST, len(items)))
+    for item in items:
+        write(item, stream, allowance)
 
 
 def seed_generators(seed: int) -> None:
@@ -148,7 +186,7 @@ def answer(
     find: Callable[[str], Function], request: io.BufferedIOBase, packages: Packages
 ) -> bytes:
     """The reply to one request. Only an interruption or an exit gets past it."""
-    name, seed, arguments = read(request)
+    name, seed, arguments, limits = read(request)
     reply: dict[str, object] = {}
     file, started = "", time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
@@ -164,17 +202,21 @@ def answer(
         except Exception as error:
             reply["error"], reply["trace"] = describe(error, file), trace_of(error)
         reply["seconds"] = time.perf_counter() - started
-    reply["warnings"] = list(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught))
+    said = dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught)
+    reply["warnings"] = list(said)[:MOST_WARNINGS]
     reply["packages"] = packages.now()
     try:
-        return encode(reply)
+        return encode(reply, Allowance(*limits))
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
-        return encode({**reply, "value": None, "error": str(error)})
+        problem = str(error)
+    except MemoryError:
+        problem = "what it returned is too large for the memory that is free. Return less"
+    return encode({**reply, "value": None, "error": problem}, Allowance())
 
 
-def encode(value: object) -> bytes:
+def encode(value: object, allowance: Allowance) -> bytes:
     stream = io.BytesIO()
-    write(value, stream)
+    write(value, stream, allowance)
     return stream.getvalue()
 
 

@@ -5,14 +5,13 @@ use msfax_core::stats::pairs;
 
 use super::{Estimate, network_name, symmetric};
 use crate::io::text::significant;
+use crate::limits::OWN_NUMBERS;
 
 /// What a solver's tolerance leaves, on the scale of a correlation: of asymmetry, and beyond ±1.
 const SOLVER_ERROR: f64 = 5e-3;
 
 /// The columns of `fits.csv` that a method's own numbers must not be named for.
 pub(crate) const FIT_COLUMNS: &str = "setting replicate method status shared_factors specific_factors loglik iterations message lambda lambda2";
-/// The most numbers of its own that a method may give for one fit.
-const MOST_EXTRAS: usize = 1000;
 
 /// Checks an estimate, and puts it in the form that the measures assume: exactly symmetric, and with
 /// zeros on the diagonals of its networks.
@@ -26,8 +25,8 @@ pub(crate) fn accept(
         return Err(format!(
             "fits.csv has a column `{name}` already. Give that number another name"
         ));
-    } else if estimate.extras.values().map(|own| own.len().max(1)).sum::<usize>() > MOST_EXTRAS {
-        return Err(format!("it gave over {MOST_EXTRAS} numbers of its own. Give fewer"));
+    } else if estimate.extras.values().map(|own| own.len().max(1)).sum::<usize>() > OWN_NUMBERS {
+        return Err(format!("it gave over {OWN_NUMBERS} numbers of its own. Give fewer"));
     }
     let (p, networks) = (variables, &mut estimate.networks);
     let has_shared = networks.shared.shape() != (0, 0);

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde_json::{Map, json};
 
 use super::interpreter::{Language, Origin};
+use super::reply::{Budget, Expected};
 use super::returned::{self, Returned};
 use super::worker::{Script, Workers};
 use super::{Home, Inputs, KEPT, Sources, Value, Watched, is_alarm, needs_leave, process};
@@ -82,11 +83,14 @@ type Refusal = (&'static str, String);
 
 const ONE_FUNCTION: &str = r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
 
+/// A function of a Python session. It takes a request's bytes and gives the reply's, or `None` if the work
+/// was cancelled.
+pub type OwnFunction = Arc<dyn Fn(Vec<u8>) -> Option<Box<dyn AsRef<[u8]> + Send>> + Send + Sync>;
+
 /// A function that lives in the caller's own session.
 #[derive(Clone)]
 pub(crate) enum Hosted {
-    /// It takes a request's bytes and gives the reply's, or `None` if the work was cancelled.
-    Python(Arc<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>),
+    Python(OwnFunction),
     /// The pipe on which the session waits to be forked, and the function's number there.
     R(PathBuf, usize),
 }
@@ -181,13 +185,18 @@ impl Function {
         } else if !allowed && self.inputs.home == Home::Files {
             return Err(node.error(&key, needs_leave(node.text().unwrap_or_default())));
         }
-        let found = self.send(Value::Nothing, 0).and_then(|reply| reply.value);
+        let found = self.send(Value::Nothing, 0, Expected::default()).and_then(|reply| reply.value);
         found.map(drop).map_err(|problem| node.error(&key, problem))
     }
 
     /// Calls the function, after seeding its language's random generators with `seed`.
-    pub(crate) fn call(&self, arguments: Vec<Value<'_>>, seed: u32) -> Result<Reply, String> {
-        self.send(Value::List(arguments), seed)
+    pub(crate) fn call(
+        &self,
+        arguments: Vec<Value<'_>>,
+        seed: u32,
+        expected: Expected,
+    ) -> Result<Reply, String> {
+        self.send(Value::List(arguments), seed, expected)
     }
 
     /// The function's options, with any `more`, as an argument to call it with.
@@ -201,15 +210,18 @@ impl Function {
     }
 
     /// With no list of arguments, the function is only looked up.
-    fn send(&self, arguments: Value<'_>, seed: u32) -> Result<Reply, String> {
-        let request =
-            Value::List(vec![Value::Text(self.name.clone()), Value::Whole(seed.into()), arguments]);
-        let (bytes, stderr) = match (&self.inputs.workers, &self.hosted) {
+    fn send(&self, arguments: Value<'_>, seed: u32, expected: Expected) -> Result<Reply, String> {
+        let (name, seed) = (Value::Text(self.name.clone()), Value::Whole(seed.into()));
+        let request = Value::List(vec![name, seed, arguments, expected.limits()]);
+        let (reply, stderr) = match (&self.inputs.workers, &self.hosted) {
             (Some(workers), _) => workers.exchange(&request, self.inputs.timeout)?,
             (_, Some(Hosted::Python(answer))) => {
                 let mut bytes = Vec::new();
                 request.write(&mut bytes).map_err(|error| error.to_string())?;
-                (answer(bytes).ok_or("the work was cancelled")?, String::new())
+                let mut budget = Budget::new();
+                let bytes = answer(bytes).ok_or("the work was cancelled")?;
+                let reply = Value::read(&mut (*bytes).as_ref(), &mut budget);
+                (reply.ok_or(budget.problem())?, String::new())
             }
             _ => {
                 return Err(
@@ -218,8 +230,6 @@ impl Function {
                 );
             }
         };
-        let reply = Value::read(&mut &bytes[..], 0)
-            .ok_or("what it returned is nested too deeply, or was cut short")?;
         let mut reply = Returned::new(
             reply,
             &[&["value", "error", "trace", "seconds", "warnings", "packages"]],

@@ -4,11 +4,12 @@
 //! A value is a tag byte and then its parts. Sizes are 32-bit integers, and matrices go by columns.
 
 use std::borrow::Cow;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 
 use faer::Mat;
 
 use super::labels::Labelled;
+use super::reply::Budget;
 
 const NOTHING: u8 = 0;
 const TRUTH: u8 = 1;
@@ -94,44 +95,54 @@ impl Value<'_> {
         }
     }
 
-    /// Takes one value off the front. `None` if the bytes are not one.
-    pub(super) fn read(bytes: &mut &[u8], depth: usize) -> Option<Self> {
-        let size = |bytes: &mut &[u8]| {
-            usize::try_from(i32::from_ne_bytes(*bytes.split_off(..4)?.first_chunk()?)).ok()
-        };
-        let tag = *bytes.split_off_first().filter(|_| depth < DEEPEST)?;
+    /// Reads one value. `None` if the bytes are not one, or the value does not fit the `budget`.
+    pub(super) fn read(bytes: &mut dyn Read, budget: &mut Budget) -> Option<Self> {
+        Self::read_at(bytes, budget, 0)
+    }
+
+    fn read_at(bytes: &mut dyn Read, budget: &mut Budget, depth: usize) -> Option<Self> {
+        fn take<const N: usize>(bytes: &mut dyn Read) -> Option<[u8; N]> {
+            let mut taken = [0; N];
+            bytes.read_exact(&mut taken).ok().map(|()| taken)
+        }
+        let size = |bytes: &mut dyn Read| usize::try_from(i32::from_ne_bytes(take(bytes)?)).ok();
+        let inner =
+            |bytes: &mut dyn Read, budget: &mut Budget| Self::read_at(bytes, budget, depth + 1);
+        let [tag] =
+            take(bytes).filter(|_| depth < DEEPEST && budget.spend(size_of::<Self>() as f64))?;
         Some(match tag {
             NOTHING => Self::Nothing,
             TRUTH => Self::Truth(size(bytes)? != 0),
-            WHOLE | NUMBER => {
-                Self::Number(f64::from_ne_bytes(*bytes.split_off(..8)?.first_chunk()?))
-            }
+            WHOLE | NUMBER => Self::Number(f64::from_ne_bytes(take(bytes)?)),
             TEXT => {
-                let length = size(bytes)?;
-                Self::Text(String::from_utf8_lossy(bytes.split_off(..length)?).into_owned())
+                let mut text = vec![0; size(bytes).filter(|&length| budget.spend(length as f64))?];
+                bytes.read_exact(&mut text).ok()?;
+                Self::Text(String::from_utf8_lossy(&text).into_owned())
             }
-            LIST => Self::List(
-                (0..size(bytes)?).map(|_| Self::read(bytes, depth + 1)).collect::<Option<_>>()?,
-            ),
+            LIST => {
+                Self::List((0..size(bytes)?).map(|_| inner(bytes, budget)).collect::<Option<_>>()?)
+            }
             NAMED => {
-                let entries = (0..size(bytes)?).map(|_| match Self::read(bytes, depth + 1)? {
-                    Self::Text(key) => Some((key, Self::read(bytes, depth + 1)?)),
+                let entries = (0..size(bytes)?).map(|_| match inner(bytes, budget)? {
+                    Self::Text(key) => Some((key, inner(bytes, budget)?)),
                     _ => None,
                 });
                 Self::Named(entries.collect::<Option<_>>()?)
             }
             MATRIX => {
                 let (rows, columns) = (size(bytes)?, size(bytes)?);
-                let values =
-                    bytes.split_off(..rows.checked_mul(columns)?.checked_mul(8)?)?.as_chunks().0;
-                Self::Matrix(Cow::Owned(Mat::from_fn(rows, columns, |i, j| {
-                    f64::from_ne_bytes(values[j * rows + i])
-                })))
+                // In memory, a column is padded to a multiple of 8 numbers.
+                let padded = 8.0 * rows.next_multiple_of(8) as f64 * columns as f64;
+                let mut values = budget.spend(padded).then(|| Mat::zeros(rows, columns))?;
+                for j in (0..columns).take_while(|_| rows > 0) {
+                    bytes.read_exact(bytemuck::cast_slice_mut(values.col_as_slice_mut(j))).ok()?;
+                }
+                Self::Matrix(Cow::Owned(values))
             }
             LABELLED => {
-                let Self::Matrix(values) = Self::read(bytes, depth + 1)? else { return None };
+                let Self::Matrix(values) = inner(bytes, budget)? else { return None };
                 let mut labels = |count: usize| {
-                    let Self::List(items) = Self::read(bytes, depth + 1)? else { return None };
+                    let Self::List(items) = inner(bytes, budget)? else { return None };
                     let text = |item| if let Self::Text(text) = item { Some(text) } else { None };
                     let labels: Vec<String> = items.into_iter().map(text).collect::<Option<_>>()?;
                     [0, count].contains(&labels.len()).then_some(labels)
@@ -169,7 +180,10 @@ mod tests {
             Value::List(vec![Value::Nothing, Value::Truth(true), Value::Number(0.1), matrix]);
         let (value, mut bytes) = (Value::Named(vec![("λ".to_owned(), items)]), Vec::new());
         value.write(&mut bytes).unwrap();
-        assert_eq!(Value::read(&mut &bytes[..], 0), Some(value));
-        assert!((0..bytes.len()).all(|end| Value::read(&mut &bytes[..end], 0).is_none()));
+        assert_eq!(Value::read(&mut &bytes[..], &mut Budget::new()), Some(value));
+        assert!(
+            (0..bytes.len())
+                .all(|end| Value::read(&mut &bytes[..end], &mut Budget::new()).is_none())
+        );
     }
 }

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use super::interpreter::{Interpreter, Origin};
 use super::process::{Scratch, time_limit, timed_out, uninterrupted};
+use super::reply::Budget;
 use super::returned::{self, Returned};
 use super::used::{Dependencies, Dependency, Used};
 use super::watched::Change;
@@ -55,12 +56,12 @@ impl Workers {
         })
     }
 
-    /// The reply's bytes, and what went to standard error meanwhile. A worker that fails is not used again.
+    /// The reply, and what went to standard error meanwhile. A worker that fails is not used again.
     pub(super) fn exchange(
         &self,
         request: &Value<'_>,
         timeout: Duration,
-    ) -> Result<(Vec<u8>, String), String> {
+    ) -> Result<(Value<'static>, String), String> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut worker = idle.map_or_else(|| Worker::start(&self.script, false), Ok)?;
         let outcome = worker.exchange(request, timeout);
@@ -142,8 +143,7 @@ impl Workers {
         };
         let request = Value::List(vec![list(objects), list(packages)]);
         let reply = Worker::start(&self.script, true)?.exchange(&request, time_limit(None));
-        let bytes = reply.map_err(|error| error.to_string())?.0;
-        let reply = Value::read(&mut &bytes[..], 0).unwrap_or(Value::Nothing);
+        let reply = reply.map_err(|error| error.to_string())?.0;
         Returned::new(reply, &[&["fingerprints"]])?.each("fingerprints", returned::text)
     }
 }
@@ -183,7 +183,8 @@ impl Worker {
         &mut self,
         request: &Value<'_>,
         timeout: Duration,
-    ) -> io::Result<(Vec<u8>, String)> {
+    ) -> io::Result<(Value<'static>, String)> {
+        let mut budget = Budget::new();
         uninterrupted(|| {
             // Writing over the last request is much faster than making a new file.
             let path = self.scratch.path().join("request");
@@ -193,7 +194,10 @@ impl Worker {
         })?;
         self.interpreter.log.set_len(0)?;
         self.ask(timeout)?;
-        let reply = std::fs::read(self.scratch.path().join("reply"))?;
+        // The end of a longer, earlier reply may follow this one in the file.
+        let file = File::open(self.scratch.path().join("reply"))?;
+        let reply = Value::read(&mut BufReader::with_capacity(1 << 16, file), &mut budget);
+        let reply = reply.ok_or_else(|| io::Error::other(budget.problem()))?;
         Ok((reply, self.scratch.read_log(&self.interpreter.log)?))
     }
 

@@ -25,6 +25,15 @@ pub(crate) const THREADS: usize = 1_024;
 pub(crate) const TABLE_KEYS: usize = 1_000;
 /// The most dotted parts of a key of `--option`.
 pub(crate) const OPTION_DEPTH: usize = 16;
+/// The most numbers of its own that a method may give for one fit.
+pub(crate) const OWN_NUMBERS: usize = 1_000;
+/// The most steps of the path that a command writes.
+pub(crate) const PATH_STEPS: usize = 1_000;
+/// The most items in all the lists of a function's reply. A matrix is one item.
+pub(crate) const REPLY_ITEMS: usize = 100_000;
+/// The numbers that a matrix of a reply may have however small the data are. A matrix of the wrong shape
+/// within this limit gets an error that names the right shape.
+pub(crate) const REPLY_MATRIX_NUMBERS: usize = 1_000_000;
 pub(crate) const BASELINE_BYTES: u64 = 256 << 20;
 pub(crate) const SETTING_BYTES: u64 = 8 << 20;
 pub(crate) const DATA_BYTES: u64 = 2 << 30;

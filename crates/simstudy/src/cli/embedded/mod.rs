@@ -10,9 +10,10 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 pub use fit::{Fit, check_room_to_copy, method_keys, square};
-pub use run::{Benchmark, OwnFunction, Run};
+pub use run::{Benchmark, Run};
 
 use crate::Registry;
+pub use crate::external::OwnFunction;
 pub use crate::external::program::Program;
 use crate::io::checked::Threads;
 use crate::io::console::Caller;

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::Error;
+use super::{Error, OwnFunction};
 use crate::Registry;
 use crate::cli::export::Export;
 use crate::cli::flags::{Reports, RunFlags, Work};
@@ -24,9 +24,6 @@ use crate::simulation::setting::{
 };
 use crate::simulation::store::{Shard, Store};
 use crate::simulation::summary::Summary;
-
-/// Takes the bytes of a request and gives those of its reply, or `None` once the work is cancelled.
-pub type OwnFunction = Arc<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]

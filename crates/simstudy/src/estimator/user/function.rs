@@ -13,7 +13,7 @@ use crate::estimator::{
 };
 use crate::external::labels::Names;
 use crate::external::returned::{self, Returned, TARGET_KEYS};
-use crate::external::{Function, Inputs, Reply, Value};
+use crate::external::{Expected, Function, Inputs, Reply, Value};
 use crate::io::text::join;
 
 /// The key by which a function asks to be told the true counts.
@@ -61,7 +61,9 @@ impl OwnFunction {
             Value::List(tables.iter().map(|table| Value::Matrix(Cow::Borrowed(table))).collect());
         let arguments =
             vec![studies, self.function.options_with(told), Value::Whole(sample.seed().into())];
-        Ok(self.function.call(arguments, sample.seed())?)
+        let rows = tables.iter().map(faer::Mat::nrows).max().unwrap_or(0);
+        let expected = Expected { variables: tables.first().map_or(0, faer::Mat::ncols), rows };
+        Ok(self.function.call(arguments, sample.seed(), expected)?)
     }
 }
 

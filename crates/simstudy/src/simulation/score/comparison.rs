@@ -13,7 +13,7 @@ use super::{
     Actual, Curve, EdgeFilter, EdgeSource, Metric, Place, Score, Scored, Scorer, bias, held_out,
 };
 use crate::estimator::{Estimate, Intervals, Target};
-use crate::external::{Function, Value, returned};
+use crate::external::{Expected, Function, Value, returned};
 
 /// A value, or the reason that there is none.
 type Outcome<T> = Result<T, String>;
@@ -202,7 +202,8 @@ const NO_INTERVALS: &str = "the method gives no intervals";
 /// Calls the user's `metric(estimate, truth, options)`.
 fn call(function: &Function, pair: [&Mat<f64>; 2]) -> Outcome<f64> {
     let matrices = pair.map(|matrix| Value::Matrix(Cow::Borrowed(matrix)));
-    let reply = function.call(matrices.into_iter().chain([function.options_with([])]).collect(), 0);
+    let arguments = matrices.into_iter().chain([function.options_with([])]).collect();
+    let reply = function.call(arguments, 0, Expected::default());
     let number = reply.and_then(|reply| returned::number(reply.value?));
     number.map_err(|problem| format!("the metric's function failed: {problem}"))
 }

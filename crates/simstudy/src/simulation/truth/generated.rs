@@ -9,7 +9,7 @@ use super::{Checksum, Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
 use crate::estimator::{Target, network_name, symmetric};
 use crate::external::labels::{self, Names};
 use crate::external::returned::{Returned, TARGET_KEYS};
-use crate::external::{Function, Value};
+use crate::external::{Expected, Function, Value};
 use crate::simulation::setting::Design;
 
 /// The asymmetry that rounding can leave, on the scale of a correlation.
@@ -35,7 +35,8 @@ impl Generated {
         let whole = |value: usize| Value::Whole(value as i64);
         let rows = Value::List(sizes.iter().copied().map(whole).collect());
         let arguments = vec![rows, whole(p), function.options_with([]), whole(seed as usize)];
-        let reply = function.call(arguments, seed)?;
+        let expected = Expected { variables: p, rows: sizes.iter().copied().max().unwrap_or(0) };
+        let reply = function.call(arguments, seed, expected)?;
         let value = reply.value?;
         let (variables, studies) = (variable_names(&value), study_names(&value, sizes.len()));
         let names = Names { variables: &variables, studies: &studies, are_its_own: true };

@@ -9,19 +9,23 @@ use msfax_core::Networks;
 use crate::estimator::{Estimate, Sample, Target, accept};
 use crate::external::labels::Labelled;
 use crate::external::{KEPT, Value, ending, is_alarm};
-use crate::io::decode;
 use crate::io::numbers::{self, Shape};
 use crate::io::text::{join, shorten};
+use crate::io::{decode, sheet};
+use crate::limits;
 
 /// The file of a command's own numbers: a header, and one row or more.
 const EXTRAS: &str = "extras.csv";
 
 /// Each set of matrices that the command wrote, the steps of any path, and its own numbers.
 pub(super) fn read(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> {
+    let steps =
+        || (1..).map(|step| format!("path-{step}")).take_while(|name| folder.join(name).is_dir());
+    if steps().nth(limits::PATH_STEPS).is_some() {
+        return Err(format!("its path has over {} steps. Write fewer", limits::PATH_STEPS));
+    }
     let mut estimate = read_targets(folder, sample)?;
-    for name in
-        (1..).map(|step| format!("path-{step}")).take_while(|name| folder.join(name).is_dir())
-    {
+    for name in steps() {
         let step = read_targets(&folder.join(&name), sample);
         let step = step.map_err(|problem| format!("{name}/{problem}"))?;
         for (target, problem) in &step.flaws {
@@ -92,8 +96,16 @@ fn read_matrix(path: &Path, target: Target, sample: &Sample<'_>) -> Result<Mat<f
     if !path.exists() {
         return Err("the command did not write it".to_owned());
     }
-    let text =
-        decode::read(path, 100 * (p as u64 + 200).pow(2)).map_err(|error| error.to_string())?;
+    // The limits leave room for labels, long numbers and decimal commas.
+    let most = (p + limits::FACTORS).pow(2);
+    let text = decode::read(path, 100 * most as u64).map_err(|error| error.to_string())?;
+    let cells = sheet::count_cells(&text);
+    if cells > 3 * most {
+        return Err(format!(
+            "it has about {cells} cells, far too many for {p} variables. Write one matrix, with a row for each variable"
+        ));
+    }
+    sheet::check_room(path, &text, cells).map_err(|error| error.to_string())?;
     let read =
         numbers::parse(&text, if are_loadings { Shape::Rows(p) } else { Shape::Network(p) })?;
     let (rows, columns) = read.values.shape();
@@ -110,7 +122,7 @@ fn read_matrix(path: &Path, target: Target, sample: &Sample<'_>) -> Result<Mat<f
 }
 
 fn read_extras(path: &Path) -> Result<BTreeMap<String, Vec<f64>>, String> {
-    let text = decode::read(path, 1 << 20).map_err(|error| error.to_string())?;
+    let text = sheet::read_text(path, 1 << 20).map_err(|error| error.to_string())?;
     let read = numbers::parse(&text, Shape::Any)?;
     if read.header.len() != read.values.ncols() {
         return Err("it has no header. Name each number in a first row".to_owned());
