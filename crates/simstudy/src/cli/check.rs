@@ -60,6 +60,7 @@ impl Check {
                 "{name} has only biases, and a check compares medians. Add a metric such as `covariance.relative_frobenius`"
             ));
         }
+        baseline.trim_names(&plans);
         let scanned = Vec::from_iter(plans.iter().flat_map(Entry::scanned_designs));
         let summaries = run::complete(plans, &self.flags, true)?;
         let RunFlags { out, reports, work, .. } = &self.flags;

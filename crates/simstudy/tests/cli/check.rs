@@ -170,6 +170,9 @@ fn a_baseline_that_was_saved_again_in_another_way_is_read() {
         desk.write("results/baseline.csv", String::from_iter(rows.iter().enumerate().map(line)));
         desk.ok("check small --no-report").says("18 medians within tolerance, 0 moved");
     }
+    let padded = desk.read("results/baseline.csv").replacen("\"small\"", "\" small \"", 1);
+    desk.write("results/baseline.csv", padded.replacen("\"glasso\"", "\"glasso \"", 1));
+    desk.ok("check small --no-report").says("18 medians within tolerance, 0 moved");
     desk.write("results/baseline.csv", "name,method\nx,y\n");
     desk.exits(2, "check small --no-report").says("its first row has no `setting`");
 }

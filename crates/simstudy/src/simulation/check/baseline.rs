@@ -218,6 +218,20 @@ impl Baseline {
         Ok(Self { entries })
     }
 
+    /// Trims the spaces around a setting's or a method's name, unless one of these `plans` has them too.
+    pub(crate) fn trim_names(&mut self, plans: &[Plan]) {
+        let runs = plans.iter().map(|plan| &plan.manifest);
+        let known = BTreeSet::from_iter(
+            runs.flat_map(|run| run.labels().into_iter().chain([&*run.setting])),
+        );
+        let keys = self.entries.iter_mut().map(|entry| &mut entry.key);
+        for name in keys.flat_map(|key| [&mut key.setting, &mut key.method]) {
+            if !known.contains(name.as_str()) && known.contains(name.trim()) {
+                *name = name.trim().to_owned();
+            }
+        }
+    }
+
     /// Replaces the first of each pair of designs' fingerprints by the second.
     pub(crate) fn rename_designs(&mut self, pairs: &[[String; 2]]) {
         for entry in &mut self.entries {
