@@ -12,6 +12,8 @@ mod hard_files;
 mod hard_statistics;
 mod inference;
 mod invariance;
+#[cfg(target_os = "linux")]
+mod limits;
 mod names;
 mod own_method;
 mod pages;

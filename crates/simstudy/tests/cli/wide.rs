@@ -10,7 +10,7 @@ const WIDE: &str = "replicates = 2\ntruth.variables = 5001\n\
     [studies]\ncount = 2\nn = 40\nloadings = { count = 1, density = 0.3, normal = 1 }\nnoise = 0.5\n";
 
 /// With the rows of the wide setting as `data/study-1.csv` and `data/study-2.csv`.
-fn wide() -> Desk {
+pub(crate) fn wide() -> Desk {
     let desk = Desk::new();
     desk.write("settings/wide.toml", WIDE);
     desk.ok("export wide --replicate 1 --methods msfax-true --out data")
