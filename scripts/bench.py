@@ -1,4 +1,4 @@
-"""Time simstudy beside its peers, and print the table of docs/performance.md.
+"""Time simstudy beside its peers, and print the table of docs/evidence/performance.md.
 
 Use `just bench`, which builds the programs and installs pyhuge. `--quick` leaves out the peers at
 600 variables, which take minutes, and the whole study. IMMUNE_DATA may name a folder with

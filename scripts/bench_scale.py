@@ -1,4 +1,4 @@
-"""Time many variables and the lassos, and print their rows of docs/performance.md.
+"""Time many variables and the lassos, and print their rows of docs/evidence/performance.md.
 
 Use `just bench`. The gene expression is that of Debian's r-bioc-bladderbatch.
 """

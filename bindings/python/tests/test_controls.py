@@ -1,7 +1,7 @@
 """The negative controls, as rates over many data sets, with the defaults of `fit`.
 
-DATA_SETS=100 gives the figures of docs/real-data.md, which `pytest -s` prints. A limit that is
-meant for 100 data sets is widened for fewer, so that half its rate passes about as surely.
+DATA_SETS=100 gives the figures of docs/evidence/error-rates.md, which `pytest -s` prints. A limit
+that is meant for 100 data sets is widened for fewer, so that half its rate passes about as surely.
 """
 
 import os

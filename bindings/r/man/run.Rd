@@ -19,7 +19,7 @@
 A function \code{estimate(studies, options, seed)} gets a list of matrices, each with a row for each
 observation. It returns a named list with any of \code{shared}, a matrix of partial correlations, and
 \code{studies}, \code{whole}, \code{covariances} and \code{precisions}, each a list with a matrix for
-every study. \file{docs/own-methods.md} in the repository has the other keys.
+every study. \file{docs/simulate/own-code.md} in the repository has the other keys.
 
 It runs in parallel forks of your session, so it sees just what it sees at the prompt. The generator is
 seeded for each call, and keeps your \code{RNGkind}. Its estimates are stored, so a new metric needs no new fit.
