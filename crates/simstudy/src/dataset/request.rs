@@ -57,7 +57,7 @@ pub(crate) struct Request {
     #[arg(long, value_name = "COLUMN")]
     #[serde(deserialize_with = "name")]
     pub(crate) id: Option<String>,
-    /// Columns to regress out within the studies; one of words is categorical
+    /// Columns to regress out, with common slopes and an intercept for each study; a column of words is categorical
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     #[serde(deserialize_with = "names")]
     pub(crate) covariates: Vec<String>,

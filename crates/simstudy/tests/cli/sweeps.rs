@@ -257,6 +257,17 @@ fn a_new_style_refits_nothing_and_its_labels_stay_text() {
 }
 
 #[test]
+fn a_longer_sweep_is_the_only_change_that_is_reported() {
+    let desk = Desk::new();
+    let setting = "extends = 'setting-02'\nreplicates = 2\nmethods = ['glasso']\n";
+    desk.write("x.toml", setting);
+    desk.ok("run x.toml --no-report");
+    desk.write("x.toml", format!("{setting}[sweep]\n'data.df' = [5, inf]"));
+    let again = desk.ok("run x.toml --no-report");
+    again.says("last run here (sweep.data.df: none").says("2 fits computed, 2 reused");
+}
+
+#[test]
 fn a_bad_style_is_refused_before_anything_runs() {
     let desk = Desk::new();
     let cases = [

@@ -114,7 +114,7 @@ pub(super) struct MethodFlags {
     /// The kind of standard errors: sandwich, normal or none [default: sandwich; normal with --sample-sizes]
     #[arg(long, value_name = "KIND")]
     standard_errors: Option<Typed>,
-    /// The lasso's penalty, or bic, ebic or cv [default: 0.1 for glasso, bic for jgl]
+    /// The lasso's penalty: a number or bic, or for glasso also ebic or cv [default: 0.1 for glasso, bic for jgl]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     lambda: Option<Typed>,
     /// The penalty that ties the studies in jgl [default: by BIC]

@@ -24,7 +24,7 @@ fn all(analysis: &Results, words: &dyn Vocabulary) -> Vec<(&'static str, String)
         (is_divided && !has_specific, "specific networks", String::new()),
         (!has_whole, "whole networks", "Those need covariances that can be inverted.".to_owned()),
         (analysis.loadings.is_none(), "loadings", "So there are no factor scores.".to_owned()),
-        (analysis.model.is_none(), "standard errors", format!("{untested}{intervals}")),
+        (analysis.inference().is_none(), "standard errors", format!("{untested}{intervals}")),
         (analysis.model.is_none(), "fit indices", String::new()),
     ];
     each.into_iter().filter(|(lacks, ..)| *lacks).map(|(_, what, note)| (what, note)).collect()
@@ -38,7 +38,8 @@ pub(super) fn names(analysis: &Results, words: &dyn Vocabulary) -> Vec<&'static 
 /// One sentence for the terminal, unless nothing is lacking.
 pub(super) fn summary(analysis: &Results, words: &dyn Vocabulary) -> Option<String> {
     let names = names(analysis, words);
-    (!names.is_empty()).then(|| format!("{} gives no {}.", analysis.method, join(names, ", no ")))
+    let subject = if analysis.model.is_some() { "This fit" } else { &analysis.method };
+    (!names.is_empty()).then(|| format!("{subject} gives no {}.", join(names, ", no ")))
 }
 
 /// A line of the page for each thing that is lacking.

@@ -27,7 +27,7 @@ impl Plan {
         let missing = |reason| Ok(Replay::Missing(job.contender.inputs().map(|_| reason)));
         let mut log = store.log(&job.entry.key)?;
         let Some(record) = log.record(replicate.number)? else {
-            return missing("the results hold no fit of this replicate by the method as it is now");
+            return missing("its current version has no stored fit of this replicate");
         };
         let now = replicate.generator().ok().and_then(|own| own.truth.checksum());
         if record.data.zip(now).is_some_and(|(stored, now)| !stored.agrees_with(now)) {

@@ -117,7 +117,7 @@ impl Survey {
         metrics: &[Metric],
         registry: &Registry,
     ) -> Result<Vec<String>> {
-        let unrepeatable = "the generator gave other data when it was called again with the same `seed`, so this study cannot be repeated and its results are never reused. Draw every random number from `seed`, as with `np.random.default_rng(seed)`";
+        let unrepeatable = "the generator gave other data when it was called again with the same `seed`, so this simulation cannot be repeated and its results are never reused. Draw every random number from `seed`, as with `np.random.default_rng(seed)`";
         let mut cautions = Vec::from_iter(self.is_unrepeatable.then(|| unrepeatable.to_owned()));
         cautions.extend(setting.replaced_truth().map(str::to_owned));
         let datasets = setting

@@ -172,10 +172,10 @@ impl Manifest {
     pub(crate) fn changes_to(&self, new: &Self) -> Vec<String> {
         // An older format found a function's files, and tried the build, in other ways.
         let are_alike = self.is_older() == new.is_older();
-        let outline = |run: &Self, other: &Self| {
+        let outline = |run: &Self, cell: &CellEntry, other: &Self| {
             let shared = |method: &&MethodEntry| other.labels().contains(&method.label.as_str());
-            let mut inputs = run.cells[0].data_inputs();
-            let methods = run.cells[0].methods.iter().filter(shared);
+            let mut inputs = cell.data_inputs();
+            let methods = cell.methods.iter().filter(shared);
             if methods.clone().any(|method| method.harness.is_none()) {
                 inputs["build"] = json!(run.build);
             }
@@ -188,7 +188,24 @@ impl Manifest {
             inputs["sweep"] = swept.map(|(key, levels)| (key.clone(), json!(levels))).collect();
             Outline::of(&inputs)
         };
-        outline(self, new).changes_to(&outline(new, self))
+        let (before, after) = self.kept_cell(new).unwrap_or((&self.cells[0], &new.cells[0]));
+        outline(self, before, new).changes_to(&outline(new, after, self))
+    }
+
+    /// A cell of this run, and one of `new` in which each method of both runs has the same fits.
+    /// A longer sweep can put such a cell anywhere.
+    fn kept_cell<'a>(&'a self, new: &'a Self) -> Option<(&'a CellEntry, &'a CellEntry)> {
+        let labels = [self.labels(), new.labels()];
+        let keys = |cell: &'a CellEntry| {
+            let is_shared = |label: &str| labels.iter().all(|own| own.contains(&label));
+            let shared = cell.methods.iter().filter(|method| is_shared(&method.label));
+            BTreeMap::from_iter(shared.map(|method| (&method.label, &method.key)))
+        };
+        let earlier = BTreeMap::from_iter(self.cells.iter().map(|cell| (keys(cell), cell)));
+        let mut later = new.cells.iter().map(|cell| (keys(cell), cell));
+        later.find_map(|(keys, cell)| {
+            Some((*earlier.get(&keys).filter(|_| !keys.is_empty())?, cell))
+        })
     }
 
     /// What makes this run's scores of the same fits differ from `new`'s.

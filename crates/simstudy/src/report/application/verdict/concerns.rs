@@ -72,6 +72,12 @@ pub(super) fn all(analysis: &Results, words: &dyn Vocabulary) -> Vec<Concern> {
     if analysis.model.is_none() {
         let reason = format!("{} has no standard errors and no shuffle tests", analysis.method);
         found.push(Concern::new(Cause::Method, reason, "").graded(Untested));
+    } else if analysis.inference().is_none() {
+        let reason = "a fit without standard errors is not checked for false factors, few rows or heavy tails";
+        let is_by_choice = analysis.model.as_ref().is_some_and(|own| own.fitted.theory.is_none());
+        let next = is_by_choice
+            .then(|| format!("Fit again without {}", words.option("standard-errors", "none")));
+        found.push(Concern::new(Cause::Method, reason, next.unwrap_or_default()));
     }
     found.sort_by_key(|own| (own.grade != Unreliable, own.cause));
     found

@@ -25,13 +25,17 @@ impl Record<'_> {
         needed.sort_unstable();
         let settled_by = |replicates: usize| {
             format!(
-                "{replicates} would probably settle {}",
+                "{replicates} replicates would probably settle {} of them",
                 needed.partition_point(|own| *own <= replicates)
             )
         };
         let steps = needed.last().map(|&most| distinct([needed[(needed.len() - 1) / 2], most]));
         let (have, hopeless) = (counted(run.wanted().count(), "replicate"), open - needed.len());
-        let why = if run.is_of_dataset() { "more data, not more splits" } else { "over a million" };
+        let why = if run.is_of_dataset() {
+            "more data, not more splits"
+        } else {
+            "over a million replicates"
+        };
         let sentences = [
             Some(format!(
                 "With {have}, the tests decide {} of {}.",
@@ -42,11 +46,11 @@ impl Record<'_> {
                 .then(|| format!("In {} the two methods agree to six digits.", ties - open)),
             (untested > 0)
                 .then(|| format!("In {untested} they have under two replicates in common.")),
-            (open > 0).then(|| format!("That leaves {open} open.")),
+            (open > 0).then(|| format!("That leaves {} open.", counted(open, "tie"))),
             steps.map(|steps| {
-                format!("A run of {}.", join(steps.into_iter().map(settled_by), ", and one of "))
+                format!("About {}.", join(steps.into_iter().map(settled_by), ", and "))
             }),
-            (hopeless > 0).then(|| format!("To settle {hopeless} would take {why}.")),
+            (hopeless > 0).then(|| format!("To settle {hopeless} of them would take {why}.")),
         ];
         Some(join(sentences.into_iter().flatten(), " "))
     }
