@@ -106,6 +106,13 @@ impl Model {
         faer::concat![[self.shared, self.specific[study]]]
     }
 
+    /// The standard deviation that the model implies for each variable of a study.
+    pub(crate) fn deviations(&self, study: usize) -> Vec<f64> {
+        let lengths = crate::stats::row_lengths(self.study_loadings(study).as_ref());
+        let each = lengths.iter().zip(&self.uniquenesses[study]);
+        each.map(|(length, noise)| (length * length + noise).sqrt()).collect()
+    }
+
     /// Φ, and then each Λₛ.
     pub(crate) fn blocks(&self) -> impl Iterator<Item = &Mat<f64>> {
         std::iter::once(&self.shared).chain(&self.specific)

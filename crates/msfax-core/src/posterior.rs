@@ -34,10 +34,9 @@ impl Posterior {
     pub(crate) fn new(model: &Model, study: usize) -> Self {
         let (loadings, noise) = (model.study_loadings(study), model.uniquenesses[study].clone());
         let (p, q) = loadings.shape();
-        let entry = |k: usize, l: usize| {
-            f64::from(k == l)
-                + (0..p).map(|i| loadings[(i, k)] / noise[i] * loadings[(i, l)]).sum::<f64>()
-        };
+        let weighted = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / noise[i]);
+        let products = weighted.transpose() * &loadings;
+        let entry = |k: usize, l: usize| f64::from(k == l) + products[(k, l)];
         let mut posterior = Self {
             complete: (0..q * q).map(|at| entry(at / q, at % q)).collect(),
             loadings: loadings.row_iter().flat_map(|row| row.iter().copied()).collect(),

@@ -18,6 +18,15 @@ pub(crate) fn normal_quantile(probability: f64) -> f64 {
     Normal::standard().inverse_cdf(probability)
 }
 
+/// The length of each row of a matrix of loadings, whose squares are finite since variances are.
+pub(crate) fn row_lengths(loadings: faer::MatRef<'_, f64>) -> Vec<f64> {
+    let mut squares = vec![0.0; loadings.nrows()];
+    for column in loadings.col_iter() {
+        squares.iter_mut().zip(column.iter()).for_each(|(sum, value)| *sum += value * value);
+    }
+    squares.into_iter().map(f64::sqrt).collect()
+}
+
 /// A network's edge weights: the entries below the diagonal of its matrix, column by column.
 pub fn edges(network: faer::MatRef<'_, f64>) -> impl Iterator<Item = f64> {
     pairs(network.nrows().min(network.ncols())).map(move |(first, second)| network[(second, first)])

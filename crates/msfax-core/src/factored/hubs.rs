@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::FactoredNetwork;
 use crate::Error;
 use crate::kernel::lane::{LANES, Lane};
+use crate::stats::row_lengths;
 
 /// The residual at which the eigenvector is found, as a share of its eigenvalue.
 const TOLERANCE: f64 = 1e-9;
@@ -27,7 +28,7 @@ impl FactoredNetwork {
     pub fn hub_scores(&self, cancelled: &dyn Fn() -> bool) -> Result<Vec<f64>, Error> {
         let (p, broke_down) = (self.variables(), Error::Numerical("the hub score"));
         // Exact for one factor but for the diagonal, and positive wherever the answer is.
-        let mut next = Col::from_iter(self.factors.row_iter().map(|row| row.norm_l2()));
+        let mut next = Col::from_iter(row_lengths(self.factors.as_ref()));
         let (absolute, mut basis) = (Absolute::new(self), Mat::zeros(p, 0));
         let mut projected = Mat::<f64>::new();
         while next.norm_l2() > 0.0 {

@@ -8,6 +8,7 @@ use faer::{Accum, Col, Mat, Par};
 use rayon::prelude::*;
 
 use super::FactoredNetwork;
+use crate::stats::row_lengths;
 
 /// The variables along each side of a tile.
 const TILE: usize = 128;
@@ -72,7 +73,7 @@ struct Tiles {
 
 impl Tiles {
     fn new(FactoredNetwork { factors, signs }: &FactoredNetwork) -> Self {
-        let mut order: Vec<_> = factors.row_iter().map(|row| row.norm_l2()).zip(0..).collect();
+        let mut order: Vec<_> = row_lengths(factors.as_ref()).into_iter().zip(0..).collect();
         order.sort_by(|a, b| b.0.total_cmp(&a.0));
         let left = Mat::from_fn(order.len(), signs.len(), |i, k| factors[(order[i].1, k)]);
         Self { right: &left * Col::from_iter(signs.iter().copied()).as_diagonal(), left, order }

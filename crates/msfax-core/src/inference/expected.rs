@@ -10,7 +10,7 @@
 
 use std::sync::Arc;
 
-use faer::linalg::solvers::Solve;
+use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::{Mat, MatRef, Side};
 
 use super::Parameters;
@@ -25,12 +25,16 @@ const HIGH_LEVERAGE: f64 = 0.25;
 /// D and UKUᵀ cancel as a uniqueness nears 0. So it is lifted to this share of its variable's variance
 /// given the others, which moves the information by about as little.
 const LEAST_NOISE: f64 = 1e-3;
+/// The information counts as singular if an eigenvalue, relative to D, is below this. Its inverse would
+/// then be mostly rounding error.
+const SINGULAR: f64 = 1e-11;
 
 /// The inverse, as D⁻¹ + Y·correction·Yᵀ.
 pub(super) struct ExpectedInverse {
     /// Those of D⁻¹, side by side.
     pub(super) blocks: Mat<f64>,
-    columns: Slotted,
+    /// U.
+    pub(super) columns: Slotted,
     pub(super) correction: Mat<f64>,
 }
 
@@ -66,8 +70,10 @@ impl ExpectedInverse {
         let mut middle = Mat::<f64>::zeros(rank, rank);
         entries.iter().for_each(|&(row, column, value)| middle[(row, column)] += value);
         let capacity = Mat::<f64>::identity(rank, rank) + &middle * columns.around(&blocks);
-        let correction = -capacity.partial_piv_lu().solve(&middle);
-        if !correction.is_all_finite() || !blocks.is_all_finite() {
+        let capacity = capacity.partial_piv_lu();
+        let correction = -capacity.solve(&middle);
+        let is_regular = least_eigenvalue(&capacity, rank) > SINGULAR;
+        if !(is_regular && correction.is_all_finite() && blocks.is_all_finite()) {
             return Err(Error::SingularInformation);
         }
         Ok(Self { blocks, columns, correction })
@@ -86,6 +92,17 @@ impl ExpectedInverse {
             .added(Moves::zeros(weights.nrows(), parameters), weights)
             .by_blocks(&self.blocks)
     }
+}
+
+/// Roughly the least magnitude of an eigenvalue of I + KUᵀY, by inverse iteration. Those eigenvalues
+/// are the information's relative to D, so they do not depend on the parameters' units.
+fn least_eigenvalue(capacity: &PartialPivLu<f64>, rank: usize) -> f64 {
+    const STEPS: usize = 6;
+    let mut vector = Mat::from_fn(rank, 1, |i, _| ((i + 1) as f64).sin());
+    for _ in 0..STEPS {
+        vector = capacity.solve(&vector / vector.norm_l2());
+    }
+    vector.norm_l2().recip()
 }
 
 impl Terms {

@@ -195,9 +195,8 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
     // In units of the variables, and not of the noise, which a factor of one variable takes to 0.
     let mut strength = Mat::<f64>::zeros(q, q);
     for study in studies.clone() {
-        let all = model.study_loadings(study);
-        let deviation = |i: usize| model.uniquenesses[study][i].sqrt().hypot(all.row(i).norm_l2());
-        let scaled = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / deviation(i));
+        let deviations = model.deviations(study);
+        let scaled = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / deviations[i]);
         strength += scaled.transpose() * &scaled;
     }
     let eigen = strength

@@ -14,6 +14,7 @@
 
 mod expected;
 mod guard;
+mod listed;
 mod observed;
 mod parameters;
 mod sandwich;
@@ -93,6 +94,10 @@ impl<'a> Request<'a> {
     pub fn with_pairs(self, pairs: &'a [Pairs<'a>]) -> Self {
         Self { pairs: Some(pairs), ..self }
     }
+
+    fn go_on(&self) -> Result<(), Error> {
+        if (self.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
+    }
 }
 
 /// The standard error of every entry of each quantity, for a model that was fitted to `data`.
@@ -114,39 +119,32 @@ pub fn standard_errors(
         return Err(Error::SingularInformation);
     }
     let parameters = &Parameters::new(model)?;
-    let each = variances(parameters, quantities, request)?;
+    let invert = || match data.has_gaps {
+        true => observed::inverse(parameters, data, request.cancelled).map(Inverse::Dense),
+        false => ExpectedInverse::new(parameters, data.studies).map(Inverse::Structured),
+    };
+    let (each, inverse) = rayon::join(|| variances(parameters, quantities, request), invert);
+    let (each, inverse) = (each?, inverse?);
     let lengths: Vec<usize> = each.iter().map(Vec::len).collect();
     let mut variances: Vec<QuantityVariance> = each.into_iter().flatten().collect();
-    let inverse = if data.has_gaps {
-        Inverse::Dense(observed::inverse(parameters, data, request.cancelled)?)
-    } else {
-        Inverse::Structured(ExpectedInverse::new(parameters, data.studies)?)
-    };
-    let mut add = |left: &Moves, right: Option<&Moves>| {
-        variances.par_iter_mut().for_each(|variance| variance.add(left, right));
-        if (request.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
-    };
     match (request.theory, &inverse) {
-        (Theory::Sandwich, _) => sandwich::sum(parameters, data, &inverse, &mut add)?,
+        (Theory::Sandwich, _) => {
+            sandwich::sum(parameters, data, &inverse, &mut |moves, weight| {
+                variances.par_iter_mut().for_each(|variance| variance.add(moves, weight));
+                request.go_on()
+            })?
+        }
         (Theory::Normal, Inverse::Dense(covariance)) => {
             for (first, count) in parameters.batches(parameters.count()) {
                 let [mut axes, mut rows] = [(); 2].map(|()| Moves::zeros(count, parameters));
                 axes.all_mut().subcols_mut(first, count).diagonal_mut().fill(1.0);
                 rows.all_mut().copy_from(covariance.subrows(first, count));
-                add(&axes, Some(&rows))?;
+                variances.par_iter_mut().for_each(|variance| variance.add_product(&axes, &rows));
+                request.go_on()?;
             }
         }
         (Theory::Normal, Inverse::Structured(expected)) => {
-            let rank = expected.correction.nrows();
-            for (first, count) in parameters.batches(rank) {
-                let axes = Mat::from_fn(count, rank, |row, j| f64::from(first + row == j));
-                let [left, right] = [axes.as_ref(), expected.correction.subrows(first, count)]
-                    .map(|weights| expected.combine(weights, parameters));
-                add(&left, Some(&right))?;
-            }
-            variances
-                .par_iter_mut()
-                .for_each(|variance| variance.add_blocks(&expected.blocks, parameters));
+            add_expected(&mut variances, expected, parameters, request)?;
         }
     }
     let parts: Result<Vec<_>, Error> =
@@ -161,6 +159,31 @@ pub fn standard_errors(
         .into_iter()
         .filter_map(|length| parts.by_ref().take(length).reduce(beside))
         .collect())
+}
+
+/// Takes the inverse of the expected information as the parameters' covariance.
+fn add_expected(
+    variances: &mut [QuantityVariance],
+    expected: &ExpectedInverse,
+    parameters: &Parameters,
+    request: &Request<'_>,
+) -> Result<(), Error> {
+    variances.par_iter_mut().for_each(|variance| variance.set_listed(expected));
+    request.go_on()?;
+    let mut rest = Vec::from_iter(variances.iter_mut().filter(|variance| !variance.is_listed()));
+    if rest.is_empty() {
+        return Ok(());
+    }
+    let rank = expected.correction.nrows();
+    for (first, count) in parameters.batches(rank) {
+        let axes = Mat::from_fn(count, rank, |row, j| f64::from(first + row == j));
+        let [left, right] = [axes.as_ref(), expected.correction.subrows(first, count)]
+            .map(|weights| expected.combine(weights, parameters));
+        rest.par_iter_mut().for_each(|variance| variance.add_product(&left, &right));
+        request.go_on()?;
+    }
+    rest.par_iter_mut().for_each(|variance| variance.add_blocks(&expected.blocks, parameters));
+    Ok(())
 }
 
 /// Those of each quantity, with no variance yet.

@@ -23,9 +23,7 @@ pub(super) struct Parameters {
 
 impl Parameters {
     pub(super) fn new(model: &Model) -> Result<Self, Error> {
-        let (p, first) = (model.variables(), model.study_loadings(0));
-        let unit = |i: usize| model.uniquenesses[0][i].sqrt().hypot(first.row(i).norm_l2());
-        let units: Vec<f64> = (0..p).map(unit).collect();
+        let (p, units) = (model.variables(), model.deviations(0));
         let (mut rotated, mut blocks, mut end) = (Vec::new(), Vec::new(), 0);
         for block in model.blocks() {
             let block = varimax(block.as_ref())?;

@@ -7,8 +7,8 @@ use super::slotted::Moves;
 use super::{Inverse, Parameters};
 use crate::{Clusters, Error, Observations};
 
-/// Adds leftᵀ·right to the parameters' covariance, or leftᵀ·left without a right.
-type Add<'a> = dyn FnMut(&Moves, Option<&Moves>) -> Result<(), Error> + 'a;
+/// Adds a multiple of movesᵀ·moves to the parameters' covariance.
+type Add<'a> = dyn FnMut(&Moves, f64) -> Result<(), Error> + 'a;
 
 pub(super) fn sum(
     parameters: &Parameters,
@@ -23,10 +23,9 @@ pub(super) fn sum(
         let (places, scale) =
             (parameters.places(study, data.has_gaps), data.inflation(study).sqrt());
         let moves = |scores: MatRef<'_, f64>| inverse.moves(scores, scale, &places, parameters);
-        let sum = RowScores { parameters, data, study }.visit(|rows| add(&moves(rows), None))?;
+        let sum = RowScores { parameters, data, study }.visit(|rows| add(&moves(rows), 1.0))?;
         // This centres the study's scores.
-        let less_mean = &sum * (-1.0 / table.nrows() as f64);
-        add(&moves(sum.as_ref()), Some(&moves(less_mean.as_ref())))?;
+        add(&moves(sum.as_ref()), -1.0 / table.nrows() as f64)?;
     }
     Ok(())
 }
@@ -72,7 +71,7 @@ fn sum_clusters(
             let mut all = moves.all_mut();
             all += inverse.moves(totals.as_ref(), *scale, places, parameters).all_mut();
         }
-        add(&moves, None)?;
+        add(&moves, 1.0)?;
     }
     Ok(())
 }

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 
 use super::Parameters;
 
-/// The variables that one thread takes at a time.
-const TASK: usize = 1024;
+/// The variables that one thread takes at a time. Their moves then stay in its cache.
+const TASK: usize = 256;
 
 /// Some moves of the parameters, a row for each.
 #[derive(Clone)]
@@ -49,17 +49,6 @@ impl Moves {
             self.count,
             self.variables * self.width,
         )
-    }
-
-    /// The columns of one slot, one for each variable.
-    fn slot(&self, slot: usize) -> MatRef<'_, f64> {
-        let (values, stride) = (&self.values[slot * self.count..], self.width * self.count);
-        MatRef::from_column_major_slice_with_stride(values, self.count, self.variables, stride)
-    }
-
-    fn slot_mut(&mut self, slot: usize) -> MatMut<'_, f64> {
-        let (values, stride) = (&mut self.values[slot * self.count..], self.width * self.count);
-        MatMut::from_column_major_slice_with_stride_mut(values, self.count, self.variables, stride)
     }
 
     /// Times a block-diagonal matrix, whose blocks stand side by side.
@@ -111,50 +100,85 @@ impl Slotted {
 
     /// moves · U.
     pub(super) fn after(&self, moves: &Moves) -> Mat<f64> {
-        let mut product = Mat::zeros(moves.count, self.columns());
-        for (first, slot, values) in self.spans() {
-            let part = product.subcols_mut(first, values.ncols());
-            matmul(part, Accum::Replace, moves.slot(slot), values, 1.0, Par::Seq);
-        }
+        let (count, stride) = (moves.count, moves.count * moves.width);
+        let parts = moves.values.par_chunks(TASK * stride).enumerate().map(|(task, own)| {
+            let (mut part, variables) = (Mat::zeros(count, self.columns()), own.len() / stride);
+            for (first, slot, values) in self.spans() {
+                let own = &own[slot * count..];
+                let own =
+                    MatRef::from_column_major_slice_with_stride(own, count, variables, stride);
+                let (out, values) = (
+                    part.subcols_mut(first, values.ncols()),
+                    values.subrows(task * TASK, variables),
+                );
+                matmul(out, Accum::Replace, own, values, 1.0, Par::Seq);
+            }
+            part
+        });
+        let mut product = Mat::zeros(count, self.columns());
+        parts.collect::<Vec<_>>().iter().for_each(|part| product += part);
         product
     }
 
     /// moves + weights · Uᵀ.
     pub(super) fn added(&self, mut moves: Moves, weights: MatRef<'_, f64>) -> Moves {
-        for (first, slot, values) in self.spans() {
-            let own = weights.subcols(first, values.ncols());
-            matmul(moves.slot_mut(slot), Accum::Add, own, values.transpose(), 1.0, Par::Seq);
-        }
+        let (count, stride) = (moves.count, moves.count * moves.width);
+        moves.values.par_chunks_mut(TASK * stride).enumerate().for_each(|(task, own)| {
+            let variables = own.len() / stride;
+            for (first, slot, values) in self.spans() {
+                let own = &mut own[slot * count..];
+                let out =
+                    MatMut::from_column_major_slice_with_stride_mut(own, count, variables, stride);
+                let (weights, values) = (
+                    weights.subcols(first, values.ncols()),
+                    values.subrows(task * TASK, variables),
+                );
+                matmul(out, Accum::Add, weights, values.transpose(), 1.0, Par::Seq);
+            }
+        });
         moves
+    }
+
+    /// The slot of each column.
+    pub(super) fn slots(&self) -> Vec<usize> {
+        self.spans()
+            .flat_map(|(_, slot, values)| std::iter::repeat_n(slot, values.ncols()))
+            .collect()
+    }
+
+    /// A column for each of these variables, with its value in every column of U.
+    pub(super) fn of_variables(&self, variables: &[usize]) -> Mat<f64> {
+        let mut chosen = Mat::zeros(self.columns(), variables.len());
+        for (first, _, values) in self.spans() {
+            for (place, &i) in variables.iter().enumerate() {
+                let out = chosen.col_as_slice_mut(place)[first..].iter_mut();
+                out.zip(values.row(i).iter()).for_each(|(out, value)| *out = *value);
+            }
+        }
+        chosen
     }
 
     /// UᵀDU, for a symmetric block-diagonal D whose blocks stand side by side.
     pub(super) fn around(&self, blocks: &Mat<f64>) -> Mat<f64> {
-        let (width, spans) = (blocks.nrows(), self.spans().collect::<Vec<_>>());
-        let strips = spans.par_iter().enumerate().map(|(index, &(first, slot, values))| {
-            let mut strip = Mat::zeros(self.columns(), values.ncols());
-            let mut weighted = values.to_owned();
-            for &(row, other_slot, others) in &spans[index..] {
-                let weights: Vec<f64> =
-                    (0..values.nrows()).map(|i| blocks[(other_slot, i * width + slot)]).collect();
-                for c in 0..values.ncols() {
-                    let terms = values.col_as_slice(c).iter().zip(&weights);
-                    weighted
-                        .col_as_slice_mut(c)
-                        .iter_mut()
-                        .zip(terms)
-                        .for_each(|(out, (a, b))| *out = a * b);
-                }
-                let part = strip.subrows_mut(row, others.ncols());
-                matmul(part, Accum::Replace, others.transpose(), &weighted, 1.0, Par::Seq);
-            }
-            (first, strip)
-        });
-        let mut product = Mat::zeros(self.columns(), self.columns());
-        for (first, strip) in strips.collect::<Vec<_>>() {
-            product.subcols_mut(first, strip.ncols()).copy_from(strip);
+        let mut columns: Vec<Column<'_>> = Vec::new();
+        for (first, slot, values) in self.spans() {
+            let each = (0..values.ncols()).map(|c| (first + c, values.col_as_slice(c)));
+            columns.extend(each.map(|(place, values)| Column { slot, place, values }));
         }
-        crate::covariance::mirrored(product)
+        columns.sort_by_key(|column| column.slot);
+        let from = |slot: usize| &columns[columns.partition_point(|column| column.slot < slot)..];
+        let strips = (0..blocks.nrows()).into_par_iter().with_max_len(1);
+        let strips: Vec<_> = strips.map(|slot| strip(blocks, slot, from(slot))).collect();
+        let mut product = Mat::zeros(columns.len(), columns.len());
+        for (slot, strip) in strips.iter().enumerate() {
+            for (own, values) in from(slot).iter().zip(strip.col_iter()) {
+                for (other, &value) in from(slot).iter().zip(values.iter()) {
+                    product[(own.place, other.place)] = value;
+                    product[(other.place, own.place)] = value;
+                }
+            }
+        }
+        product
     }
 
     /// Each term's first column, slot and values.
@@ -163,4 +187,41 @@ impl Slotted {
             Some((std::mem::replace(next, *next + values.ncols()), *slot, &**values))
         })
     }
+}
+
+/// One column of U: its slot, its place among the columns, and its value for each variable.
+struct Column<'a> {
+    slot: usize,
+    place: usize,
+    values: &'a [f64],
+}
+
+/// The part of UᵀDU that has a row for each of `columns`, and a column for the first of them, which
+/// are those in `slot`.
+fn strip(blocks: &Mat<f64>, slot: usize, columns: &[Column<'_>]) -> Mat<f64> {
+    let (width, count) = (blocks.nrows(), columns.partition_point(|column| column.slot == slot));
+    let (variables, mut strip) = (blocks.ncols() / width, Mat::zeros(columns.len(), count));
+    let [mut weighted, mut own, mut weights] =
+        [columns.len(), count, width].map(|columns| Mat::zeros(TASK.min(variables), columns));
+    for first in (0..variables).step_by(TASK) {
+        let length = TASK.min(variables - first);
+        for i in 0..length {
+            weights.row_mut(i).copy_from(blocks.col((first + i) * width + slot).transpose());
+        }
+        for (c, column) in columns.iter().enumerate() {
+            let values = &column.values[first..][..length];
+            let terms = values.iter().zip(weights.col_as_slice(column.slot));
+            weighted
+                .col_as_slice_mut(c)
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(out, (a, b))| *out = a * b);
+            if c < count {
+                own.col_as_slice_mut(c)[..length].copy_from_slice(values);
+            }
+        }
+        let [weighted, own] = [&weighted, &own].map(|all| all.subrows(0, length));
+        matmul(&mut strip, Accum::Add, weighted.transpose(), own, 1.0, Par::Seq);
+    }
+    strip
 }

@@ -18,7 +18,7 @@ use faer::{Mat, MatRef};
 use super::slotted::Slotted;
 use super::{Parameters, Quantity};
 use crate::network::Factored;
-use crate::stats::pairs;
+use crate::stats::{pairs, row_lengths};
 use crate::{Error, NoiseSplit};
 
 pub(super) struct Tangent {
@@ -119,7 +119,7 @@ fn network(
     let mut own = Mat::zeros(parameters.width, variables.len() * q);
     let mut through_sums = Mat::zeros(entries.len(), variables.len() * q);
     for (place, &i) in variables.iter().enumerate() {
-        let mut slopes = Mat::<f64>::zeros(parameters.width, q);
+        let mut slopes = own.subcols_mut(place * q, q);
         for (k, &slot) in slots.iter().enumerate() {
             (0..q).for_each(|r| slopes[(slot, r)] = inverse_root[(r, k)] / noise[i].sqrt());
         }
@@ -127,15 +127,14 @@ fn network(
             let (slot, slope) = (parameters.noise_slot(study), -0.5 * share(i, study) / noise[i]);
             (0..q).for_each(|r| slopes[(slot, r)] = slope * y[(i, r)]);
         }
-        let mut pulls = Mat::<f64>::zeros(entries.len(), q);
+        let mut pulls = through_sums.subcols_mut(place * q, q);
         for (sum, &(k, l)) in entries.iter().enumerate() {
             (pulls[(sum, k)], pulls[(sum, l)]) = (-0.5 * y[(i, l)], -0.5 * y[(i, k)]);
         }
-        let g = factored.weights.row(i);
-        let normalise =
-            (Mat::<f64>::identity(q, q) + g.transpose() * g) / factored.precisions[i].sqrt();
-        through_sums.subcols_mut(place * q, q).copy_from(pulls * &normalise);
-        own.subcols_mut(place * q, q).copy_from(slopes * &normalise);
+        let g = Vec::from_iter(factored.weights.row(i).iter().copied());
+        for matrix in [&mut own, &mut through_sums] {
+            normalise(matrix, place * q, &g, factored.precisions[i]);
+        }
     }
     Ok(Tangent {
         variables: variables.to_vec(),
@@ -151,23 +150,42 @@ fn network(
     })
 }
 
+/// Multiplies one variable's columns, from the `first`, by (I + ggᵀ)/√precision. That turns slopes of its
+/// row of Y into slopes of g, its row of G.
+fn normalise(matrix: &mut Mat<f64>, first: usize, g: &[f64], precision: f64) {
+    let (mut along, scale) = (vec![0.0; matrix.nrows()], precision.sqrt().recip());
+    for (r, g) in g.iter().enumerate() {
+        along.iter_mut().zip(matrix.col_as_slice(first + r)).for_each(|(sum, x)| *sum += x * g);
+    }
+    for (r, g) in g.iter().enumerate() {
+        let column = matrix.col_as_slice_mut(first + r).iter_mut();
+        column.zip(&along).for_each(|(x, along)| *x = (*x + along * g) * scale);
+    }
+}
+
 /// With u the rows of a block at unit length, varimax makes Σᵢ uᵢₖuᵢₗ(uᵢₖ² − uᵢₗ² − mean uₖ² + mean uₗ²)
 /// vanish in every plane.
 fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
     let ((p, q), planes) = (block.shape(), pairs(block.ncols()).collect::<Vec<_>>());
-    let lengths: Vec<f64> = block.row_iter().map(|row| row.norm_l2().max(f64::EPSILON)).collect();
+    let lengths: Vec<f64> =
+        row_lengths(block.as_ref()).iter().map(|own| own.max(f64::EPSILON)).collect();
     let u = Mat::from_fn(p, q, |i, r| block[(i, r)] / lengths[i]);
     let means = u.transpose() * &u / p as f64;
     // For each factor, every plane's slope in each of its loadings.
     let slopes = |r: usize| {
-        Mat::from_fn(p, planes.len(), |i, sum| {
-            let (k, l) = planes[sum];
-            let (a, b, gap) = (u[(i, k)], u[(i, l)], means[(k, k)] - means[(l, l)]);
-            let along_k = 3.0 * a * a * b - b.powi(3) - gap * b - 2.0 * a * means[(k, l)];
-            let along_l = a.powi(3) - 3.0 * a * b * b - gap * a + 2.0 * b * means[(k, l)];
-            let direct = f64::from(r == k) * along_k + f64::from(r == l) * along_l;
-            (direct - u[(i, r)] * (a * along_k + b * along_l)) / lengths[i]
-        })
+        let mut slopes = Mat::zeros(p, planes.len());
+        for (sum, &(k, l)) in planes.iter().enumerate() {
+            let (gap, both) = (means[(k, k)] - means[(l, l)], means[(k, l)]);
+            let [of_k, of_l, of_r] = [k, l, r].map(|factor| &u.col_as_slice(factor)[..p]);
+            for (i, slope) in slopes.col_as_slice_mut(sum)[..p].iter_mut().enumerate() {
+                let (a, b) = (of_k[i], of_l[i]);
+                let along_k = 3.0 * a * a * b - b.powi(3) - gap * b - 2.0 * a * both;
+                let along_l = a.powi(3) - 3.0 * a * b * b - gap * a + 2.0 * b * both;
+                let direct = f64::from(r == k) * along_k + f64::from(r == l) * along_l;
+                *slope = (direct - of_r[i] * (a * along_k + b * along_l)) / lengths[i];
+            }
+        }
+        slopes
     };
     let (mut terms, mut overlaps) = (Slotted::default(), Vec::new());
     for (slot, slopes) in slots.clone().zip((0..q).map(slopes)) {
@@ -179,14 +197,14 @@ fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
         let (k, l) = planes[plane];
         overlaps[k][(sum, l)] - overlaps[l][(sum, k)]
     });
-    let undoing = by_turns.partial_piv_lu().inverse();
+    let undoing = by_turns.partial_piv_lu().inverse().transpose().to_owned();
     let mut through_sums = Mat::zeros(planes.len(), p * q);
     for (i, unit) in units.iter().enumerate() {
         for (plane, &(k, l)) in planes.iter().enumerate() {
             for (own, change) in [(k, -block[(i, l)]), (l, block[(i, k)])] {
                 let column = through_sums.col_as_slice_mut(i * q + own).iter_mut();
                 column
-                    .zip(undoing.row(plane).iter())
+                    .zip(undoing.col_as_slice(plane))
                     .for_each(|(sum, turn)| *sum += change * unit * turn);
             }
         }
@@ -208,27 +226,23 @@ fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
 impl Tangent {
     /// Of the difference between two networks.
     fn less(self, other: Self) -> Self {
-        let (q, both) = (self.outputs, self.outputs + other.outputs);
-        // This one's entry and the other's, in a column of the outputs of both.
-        let entry = |own: &dyn Fn(usize) -> f64, theirs: &dyn Fn(usize) -> f64, at: usize| match (
-            at / both,
-            (at % both).checked_sub(q),
-        ) {
-            (i, None) => own(i * q + at % both),
-            (i, Some(k)) => theirs(i * other.outputs + k),
-        };
-        let ((rows, sums), columns) = (self.mixing.shape(), self.variables.len() * both);
-        let all = sums + other.mixing.ncols();
+        let (both, (rows, sums)) = (self.outputs + other.outputs, self.mixing.shape());
+        let (all, columns) = (sums + other.mixing.ncols(), self.variables.len() * both);
         let mut mixing = Mat::zeros(rows + other.mixing.nrows(), all);
         mixing.get_mut(..rows, ..sums).copy_from(&self.mixing);
         mixing.get_mut(rows.., sums..).copy_from(&other.mixing);
-        let through_sums = Mat::from_fn(all, columns, |sum, at| match sum.checked_sub(sums) {
-            None => entry(&|j| self.through_sums[(sum, j)], &|_| 0.0, at),
-            Some(sum) => entry(&|_| 0.0, &|j| other.through_sums[(sum, j)], at),
-        });
-        let own = Mat::from_fn(self.slots.len(), columns, |slot, at| {
-            entry(&|j| self.own[(slot, j)], &|j| other.own[(slot, j)], at)
-        });
+        let (mut through_sums, mut own) =
+            (Mat::zeros(all, columns), Mat::zeros(self.slots.len(), columns));
+        // Each variable has this network's outputs, and then the other's.
+        for (part, first_sum, first_output) in [(&self, 0, 0), (&other, sums, self.outputs)] {
+            for from in 0..part.own.ncols() {
+                let to = from / part.outputs * both + first_output + from % part.outputs;
+                let slopes = part.through_sums.col_as_slice(from);
+                through_sums.col_as_slice_mut(to)[first_sum..][..slopes.len()]
+                    .copy_from_slice(slopes);
+                own.col_as_slice_mut(to).copy_from_slice(part.own.col_as_slice(from));
+            }
+        }
         let weights =
             self.weights.zip(other.weights).map(|(ours, theirs)| faer::concat![[ours, -theirs]]);
         let terms = self.terms.beside(other.terms);

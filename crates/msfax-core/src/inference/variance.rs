@@ -7,9 +7,10 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use rayon::prelude::*;
 
-use super::Parameters;
+use super::expected::ExpectedInverse;
 use super::slotted::Moves;
 use super::tangent::Tangent;
+use super::{Parameters, listed};
 use crate::Error;
 use crate::posterior::dot;
 
@@ -50,12 +51,28 @@ impl QuantityVariance {
         }
     }
 
-    /// Adds leftᵀ·right, which must be symmetric in all, to the parameters' covariance. Without `right`
-    /// it is leftᵀ·left.
-    pub(super) fn add(&mut self, left: &Moves, right: Option<&Moves>) {
-        let changes = |moves: &Moves| self.changes(moves, true);
-        let (left, right) = (changes(left), right.map(changes));
-        self.accumulate(&left, right.as_ref().unwrap_or(&left));
+    /// Adds `weight` times movesᵀ·moves to the parameters' covariance.
+    pub(super) fn add(&mut self, moves: &Moves, weight: f64) {
+        let changes = self.changes(moves, true);
+        let weighted = (weight != 1.0).then(|| &changes * weight);
+        self.accumulate(&changes, weighted.as_ref().unwrap_or(&changes));
+    }
+
+    /// Adds leftᵀ·right, which must be symmetric in all, to the parameters' covariance.
+    pub(super) fn add_product(&mut self, left: &Moves, right: &Moves) {
+        self.accumulate(&self.changes(left, true), &self.changes(right, true));
+    }
+
+    /// Whether only a list of a network's edges is wanted.
+    pub(super) fn is_listed(&self) -> bool {
+        self.pairs.is_some()
+    }
+
+    /// Gives the listed edges, if there are any, their variances of normal theory.
+    pub(super) fn set_listed(&mut self, inverse: &ExpectedInverse) {
+        if let Some(pairs) = &self.pairs {
+            self.cross = listed::variances(&self.tangent, &self.weights, pairs, inverse);
+        }
     }
 
     /// Adds a block-diagonal matrix D, whose blocks stand side by side, to the parameters' covariance.
@@ -139,8 +156,11 @@ impl QuantityVariance {
             let [mut first, mut second] = [(); 2].map(|()| vec![0.0; left.nrows()]);
             for (variance, &ends) in self.cross.iter_mut().zip(pairs) {
                 change(left, ends, &mut first);
-                change(right, ends, &mut second);
-                *variance += dot(&first, &second);
+                let is_square = std::ptr::eq(left, right);
+                if !is_square {
+                    change(right, ends, &mut second);
+                }
+                *variance += dot(&first, if is_square { &first } else { &second });
             }
         } else if self.tangent.weights.is_none() {
             for at in 0..left.ncols() {

@@ -225,6 +225,21 @@ fn the_sandwich_allows_for_standardising() {
     assert!(untold[1] > 3.0 * told[1], "{untold:?} against {told:?}");
 }
 
+/// With 8 shared factors of 9 variables, variance can move between the factors and every study's noise.
+#[test]
+fn a_model_that_the_data_do_not_determine_has_no_standard_errors() {
+    let split = NoiseSplit::default();
+    for (seed, theory) in (0..20).zip([Theory::Sandwich, Theory::Normal].into_iter().cycle()) {
+        let mut rng = rng(seed);
+        let model = random_model(&mut rng, 9, &FactorCounts::new(8, [0, 0]));
+        let each = model.covariances().into_iter();
+        let rows = Rows::new(each.map(|own| normal_rows(&mut rng, 200, own.as_ref())).collect());
+        let request = Request::new(theory, &split);
+        let errors = standard_errors(&model, &rows.observations(), &[Quantity::Shared], &request);
+        assert_eq!(errors.unwrap_err(), Error::SingularInformation, "seed {seed}");
+    }
+}
+
 #[test]
 fn what_has_no_standard_errors_is_refused() {
     let (rows, split) = (Rows::small(), NoiseSplit::default());
