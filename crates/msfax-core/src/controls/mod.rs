@@ -35,6 +35,9 @@ pub enum Counts {
 pub struct Procedure {
     /// The numbers of factors.
     pub counts: Counts,
+    /// The numbers of factors that were chosen for the data, if they are known. Among very many
+    /// variables, the search of [`of_correlations`] also starts from those.
+    pub chosen: Option<FactorCounts>,
     /// The pairs of studies whose whole networks are compared.
     pub contrasts: Vec<(usize, usize)>,
     /// What the standard errors assume. Default: the sandwich.
@@ -54,6 +57,7 @@ impl Procedure {
     pub fn new(counts: Counts, contrasts: Vec<(usize, usize)>) -> Self {
         Self {
             counts,
+            chosen: None,
             contrasts,
             theory: Theory::Sandwich,
             split: NoiseSplit::default(),

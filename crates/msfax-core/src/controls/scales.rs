@@ -8,8 +8,10 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::Procedure;
+use super::{Counts, Procedure};
+use crate::factor_count::{Rule, select_near};
 use crate::inference::{Quantity, Theory, Wald, real_factors};
+use crate::sizes::MANY_VARIABLES;
 use crate::solver::{self, start};
 use crate::{Error, FactorCounts, FitOptions, Model, Observations, Study};
 
@@ -60,7 +62,13 @@ pub fn of_correlations(
         }
     };
     let studies = data.studies.iter().enumerate().map(scaled).collect::<Result<Vec<_>, _>>()?;
-    let model = procedure.counts.fit(&studies, &procedure.options)?.model;
+    let is_wide = studies.iter().any(|study| study.variables() > MANY_VARIABLES);
+    let model = match (&procedure.counts, procedure.chosen.as_ref().filter(|_| is_wide)) {
+        (Counts::Chosen(Rule::Auto), Some(guess)) => {
+            select_near(&studies, guess, &procedure.options)?.fit.model
+        }
+        (counts, _) => counts.fit(&studies, &procedure.options)?.model,
+    };
     by_normal_theory(&model, &Observations::new(&studies), procedure, alpha)
 }
 

@@ -7,6 +7,7 @@ mod totals;
 pub use scree::{cng, mreg, reduced_eigenvalues};
 
 use crate::covariance::common_variables;
+use crate::error::expect_size;
 use crate::{Error, FactorCounts, Fit, FitOptions, Stop, Study};
 use search::BicSearch;
 pub(crate) use search::neighbours;
@@ -79,7 +80,7 @@ pub fn select_until(
     common_variables(studies)?;
     let mut search = BicSearch::new(studies, options, cancelled);
     match rule {
-        Rule::Auto | Rule::Thorough => search.explore(rule == Rule::Auto)?,
+        Rule::Auto | Rule::Thorough => search.explore(rule == Rule::Auto, None)?,
         Rule::Mreg | Rule::Cng => {
             let test = if rule == Rule::Mreg { mreg } else { cng };
             let totals = crate::solver::map_studies(studies, |_, study| {
@@ -93,5 +94,18 @@ pub fn select_until(
             )?;
         }
     }
+    search.finish()
+}
+
+/// Runs [`select`] by [`Rule::Auto`], with `guess` as one more candidate to start from.
+pub(crate) fn select_near(
+    studies: &[Study],
+    guess: &FactorCounts,
+    options: &FitOptions,
+) -> Result<Selection, Error> {
+    common_variables(studies)?;
+    expect_size("counts of specific factors", studies.len(), guess.specific.len())?;
+    let mut search = BicSearch::new(studies, options, &|| false);
+    search.explore(true, Some(guess))?;
     search.finish()
 }

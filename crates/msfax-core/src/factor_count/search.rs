@@ -67,8 +67,12 @@ impl<'a> BicSearch<'a> {
         }
     }
 
-    /// The whole of [`super::Rule::Auto`].
-    pub(super) fn explore(&mut self, prune: bool) -> Result<(), Error> {
+    /// The whole of [`super::Rule::Auto`]. A good `guess` shortens the walk among the neighbours.
+    pub(super) fn explore(
+        &mut self,
+        prune: bool,
+        guess: Option<&FactorCounts>,
+    ) -> Result<(), Error> {
         let paths = solver::map_studies(self.studies, |_, study| single_path(study, self.options))?;
         let mut totals = Vec::new();
         for (s, (total, path)) in paths.into_iter().enumerate() {
@@ -91,9 +95,15 @@ impl<'a> BicSearch<'a> {
                 _ => break,
             }
         }
-        while let Some(centre) = self.leader() {
+        guess.map_or(Ok(()), |counts| self.consider(counts.clone()))?;
+        'walk: while let Some(centre) = self.leader() {
             for counts in neighbours(&centre) {
                 self.consider(counts)?;
+                // With very many variables the walk is long and each fit is dear, so the walk moves
+                // to the first neighbour that is better.
+                if self.coarseness > 1.0 && self.leader().as_ref() != Some(&centre) {
+                    continue 'walk;
+                }
             }
             self.consider_misjudged_totals(&centre)?;
             self.retry_close_calls()?;

@@ -1,5 +1,6 @@
 //! Few rows and many variables: every path that holds no p×p matrix, against the one that does.
 
+use msfax_core::controls::{Counts, Procedure, of_correlations};
 use msfax_core::factor_count::{Rule, select};
 use msfax_core::faer::Mat;
 use msfax_core::inference::{Quantity, Request, Theory, Wald, real_factors, standard_errors};
@@ -187,6 +188,53 @@ fn some_edges_get_the_errors_and_null_p_values_that_all_would() {
         null_p_values(&[&weights[..]; 3], (210, &[30, 30]), &counts, &split, &options, &draws);
     for (null, counted) in null.iter().zip(counted.unwrap()) {
         assert_eq!(weights.iter().map(|weight| null.p_value(*weight)).collect::<Vec<_>>(), counted);
+    }
+}
+
+/// The variables are summed in parts, and reversing them changes which are in one part.
+#[test]
+fn the_errors_of_many_variables_do_not_depend_on_their_order() {
+    const P: usize = 600;
+    let (mut rng, counts, split) = (rng(8), FactorCounts::new(2, [1, 0]), NoiseSplit::default());
+    let truth = random_model(&mut rng, P, &counts);
+    let given = tables(&mut rng, &truth, 30);
+    let reversed = given.iter().map(|table| table.reverse_cols().to_owned()).collect();
+    let some = Vec::from_iter(pairs(P).step_by(499));
+    let mirrored = some.iter().map(|&(a, b)| (P - 1 - b, P - 1 - a)).collect();
+    let [given, reversed] = [(given, some), (reversed, mirrored)].map(|(tables, list)| {
+        let (rows, lists) = (Rows::new(tables), [&list[..]]);
+        let model = fit(&rows.studies, &counts).model;
+        [Theory::Sandwich, Theory::Normal].map(|theory| {
+            let request = Request::new(theory, &split).with_pairs(&lists);
+            let difference = [Quantity::Difference(1, 0)];
+            standard_errors(&model, &rows.observations(), &difference, &request).unwrap().remove(0)
+        })
+    });
+    given.iter().zip(&reversed).for_each(|(a, b)| assert_within_share(a, b, 1e-5, "an error"));
+}
+
+/// The small study shows only some of the shared factors by itself, so the search has to walk.
+#[test]
+fn the_search_of_very_many_variables_reaches_the_true_counts_and_their_correlations_agree() {
+    let (mut rng, counts) = (rng(9), FactorCounts::new(5, [0, 0]));
+    let mut draw = |columns: usize| {
+        Mat::from_fn(5200, columns, |_, _| 0.45 * rng.sample::<f64, _>(StandardNormal))
+    };
+    let truth = Model::new(draw(5), vec![draw(0), draw(0)], vec![vec![1.0; 5200]; 2]).unwrap();
+    let mut tables = tables(&mut rng, &truth, 80);
+    tables[1] = tables[1].subrows(0, 16).to_owned();
+    let (rows, options) = (Rows::new(tables), FitOptions::default());
+    assert!(
+        select(&rows.studies[1..], Rule::Auto, &options).unwrap().fit.model.counts().shared < 4
+    );
+    assert_eq!(select(&rows.studies, Rule::Auto, &options).unwrap().fit.model.counts(), counts);
+
+    let mut procedure = Procedure::new(Counts::Chosen(Rule::Auto), vec![(1, 0)]);
+    procedure.top_edges = Some(200);
+    let unaided = of_correlations(&rows.observations(), &procedure, 0.05).unwrap();
+    for guess in [counts, FactorCounts::new(1, [4, 4])] {
+        procedure.chosen = Some(guess);
+        assert_eq!(of_correlations(&rows.observations(), &procedure, 0.05).unwrap(), unaided);
     }
 }
 

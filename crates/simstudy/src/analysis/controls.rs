@@ -131,6 +131,7 @@ fn procedure(model: &ModelResults, data: &Prepared, context: &Context<'_>) -> Pr
     let contrasts = tested.filter(|(own, _)| !own.is_withheld).map(|(_, pair)| pair).collect();
     let mut procedure =
         Procedure::new(fitted.count_rule.map_or_else(given, Counts::Chosen), contrasts);
+    procedure.chosen = Some(model.fit().model.counts());
     procedure.theory = fitted.theory.unwrap_or(procedure.theory);
     (procedure.split, procedure.options) = (fitted.split.clone(), fitted.solver);
     procedure.top_edges = context.options.top_edges_for(data.variables.len());
