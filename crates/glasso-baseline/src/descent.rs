@@ -140,8 +140,9 @@ impl<'a> Descent<'a> {
             Some(all) => penalty[..self.variables].copy_from_slice(all.col_as_slice(j)),
             None => penalty.fill(self.lambda),
         }
-        for (penalty, own) in penalty.iter_mut().zip(&self.scale) {
-            *penalty *= own * self.scale[j];
+        let (scales, own_scale) = (&self.scale[..n], self.scale[j]);
+        for (penalty, scale) in penalty.iter_mut().zip(scales) {
+            *penalty *= scale * own_scale;
         }
         let mut tolerance = None;
         for round in 0..=ROUNDS {
@@ -195,16 +196,18 @@ impl<'a> Descent<'a> {
     }
 }
 
-/// Lists the indices below `length` that pass the test, without branching on it.
+/// Lists the indices below `length` that pass the test. Their results are gathered as bits, which vectorises.
 #[inline(always)]
 fn select(list: &mut Vec<usize>, length: usize, passes: impl Fn(usize) -> bool) {
-    list.resize(length, 0);
-    let mut found = 0;
-    for i in 0..length {
-        list[found] = i;
-        found += usize::from(passes(i));
+    list.clear();
+    for first in (0..length).step_by(u64::BITS as usize) {
+        let indices = first..length.min(first + u64::BITS as usize);
+        let mut bits = indices.fold(0_u64, |bits, i| bits | u64::from(passes(i)) << (i - first));
+        while bits != 0 {
+            list.push(first + bits.trailing_zeros() as usize);
+            bits &= bits - 1;
+        }
     }
-    list.truncate(found);
 }
 
 struct SweepKernel<'a, 'b>(&'a mut Descent<'b>, Pace);

@@ -1,6 +1,8 @@
 //! How close an estimated network, or any other matrix, is to the true one.
 
-use faer::{Mat, MatRef};
+use std::borrow::Cow;
+
+use faer::{ColRef, Mat, MatRef};
 
 /// Why a metric has no value. An undefined metric is never replaced by 0 or 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -242,18 +244,35 @@ fn sum_edges<const N: usize>(
     terms: impl Fn(f64, f64) -> [f64; N],
 ) -> Result<[f64; N], Undefined> {
     check_shapes(estimate, truth)?;
-    let mut sums = [0.0; N];
-    let mut finite = true;
+    // Each term has this many running sums, which the compiler keeps in vectors.
+    const WIDTH: usize = 4;
+    let (mut sums, mut checks) = ([[0.0; WIDTH]; N], [0.0; WIDTH]);
     for j in 0..truth.ncols() {
-        for (&e, &t) in estimate.get(j + 1.., j).iter().zip(truth.get(j + 1.., j).iter()) {
-            finite &= e.is_finite() & t.is_finite();
-            sums.iter_mut().zip(terms(e, t)).for_each(|(sum, term)| *sum += term);
+        let (e, t) = (contiguous(estimate.get(j + 1.., j)), contiguous(truth.get(j + 1.., j)));
+        let ((e, last_e), (t, last_t)) = (e.as_chunks::<WIDTH>(), t.as_chunks::<WIDTH>());
+        let mut add = |lane: usize, e: f64, t: f64| {
+            // This stays 0 unless a weight is not finite.
+            checks[lane] += e * 0.0 * t;
+            sums.iter_mut().zip(terms(e, t)).for_each(|(sums, term)| sums[lane] += term);
+        };
+        for (e, t) in e.iter().zip(t) {
+            (0..WIDTH).for_each(|lane| add(lane, e[lane], t[lane]));
         }
+        last_e.iter().zip(last_t).for_each(|(e, t)| add(0, *e, *t));
     }
-    if finite && sums.iter().all(|sum| sum.is_finite()) {
+    let sums = sums.map(|own| own.iter().sum::<f64>());
+    if sums.iter().chain(&checks).all(|sum| sum.is_finite()) {
         Ok(sums)
     } else {
         Err(Undefined::NotFinite)
+    }
+}
+
+#[inline]
+fn contiguous(column: ColRef<'_, f64>) -> Cow<'_, [f64]> {
+    match column.try_as_col_major() {
+        Some(own) => Cow::Borrowed(own.as_slice()),
+        None => column.iter().copied().collect(),
     }
 }
 

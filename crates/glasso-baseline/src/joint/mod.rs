@@ -87,6 +87,36 @@ pub fn select(
     criterion: Criterion,
     options: &Options,
 ) -> Result<JointSolution, Error> {
+    let aim = POLISH * options.tolerance;
+    search(studies, coupling, [lambda1, lambda2], criterion, options, aim)
+}
+
+/// Chooses λ₁ at `first_lambda2`, and then λ₂ at that λ₁, each like [`select`]. Fails when that does.
+#[doc(hidden)]
+pub fn select_in_two_stages(
+    studies: &[Covariance],
+    coupling: Coupling,
+    [lambda1, lambda2]: [&[f64]; 2],
+    first_lambda2: f64,
+    criterion: Criterion,
+    options: &Options,
+) -> Result<JointSolution, Error> {
+    // Only the first stage's choice is used, so its solution is not polished.
+    let penalties = [lambda1, &[first_lambda2]];
+    let first = search(studies, coupling, penalties, criterion, options, options.tolerance)?;
+    let best = select(studies, coupling, &[first.lambda1], lambda2, criterion, options)?;
+    Ok(JointSolution { at_grid_end: best.at_grid_end || first.at_grid_end, ..best })
+}
+
+/// The best pair by `criterion`, solved until its violation is within `polished`.
+fn search(
+    studies: &[Covariance],
+    coupling: Coupling,
+    [lambda1, lambda2]: [&[f64]; 2],
+    criterion: Criterion,
+    options: &Options,
+    polished: f64,
+) -> Result<JointSolution, Error> {
     common_variables(studies)?;
     if lambda1.is_empty() || lambda2.is_empty() {
         return Err(Error::Empty("penalties"));
@@ -98,7 +128,6 @@ pub fn select(
     rising.sort_by(f64::total_cmp);
     let value = |fit: &JointSolution| if criterion == Criterion::Aic { fit.aic } else { fit.bic };
     let (mut best, mut solved): (Option<JointSolution>, Vec<(f64, f64)>) = (None, Vec::new());
-    let polished = POLISH * options.tolerance;
     let aim = if lambda1.len() * lambda2.len() == 1 { polished } else { options.tolerance };
     for &l1 in lambda1 {
         // Unless they are rivals themselves, the separate lassos are only a start.

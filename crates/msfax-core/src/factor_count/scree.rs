@@ -5,6 +5,7 @@ use faer::linalg::solvers::DenseSolveCore;
 
 use crate::counts::most_factors;
 use crate::error::expect_value;
+use crate::kernel::eigenvalues::falling_eigenvalues;
 use crate::{Error, Study};
 
 /// The eigenvalues of R − diag(1/diag(R⁻¹)) in falling order, R the study's correlation matrix.
@@ -20,11 +21,7 @@ pub fn reduced_eigenvalues(study: &Study) -> Result<Vec<f64>, Error> {
     for i in 0..study.variables() {
         reduced[(i, i)] -= inverse[(i, i)].recip();
     }
-    let mut values = reduced
-        .self_adjoint_eigenvalues(Side::Lower)
-        .map_err(|_| Error::Numerical("the scree test"))?;
-    values.reverse();
-    Ok(values)
+    falling_eigenvalues(reduced).ok_or(Error::Numerical("the scree test"))
 }
 
 /// The number of factors by Zoski and Jurs's multiple-regression scree test: m + 1, for the m at

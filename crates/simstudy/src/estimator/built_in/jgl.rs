@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use glasso_baseline::glasso;
-use glasso_baseline::joint::{self, Coupling, joint_glasso};
+use glasso_baseline::joint::{self, Coupling, joint_glasso, select_in_two_stages};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -106,17 +106,16 @@ impl Jgl {
             Criterion::Bic => joint::Criterion::Bic,
             Criterion::Aic => joint::Criterion::Aic,
         };
-        let select = |lambda1: &[f64], lambda2: &[f64]| {
-            joint::select(&inputs[1..], self.coupling(), lambda1, lambda2, criterion, &options)
-        };
-        let first = first_stage.map(|lambda2| select(lambda1, &[lambda2])).transpose()?;
-        let best = match &first {
-            Some(first) => select(&[first.lambda1], lambda2)?,
-            None => select(lambda1, lambda2)?,
+        let (studies, coupling) = (&inputs[1..], self.coupling());
+        let best = match first_stage {
+            Some(first) => {
+                let penalties = [lambda1, lambda2];
+                select_in_two_stages(studies, coupling, penalties, first, criterion, &options)?
+            }
+            None => joint::select(studies, coupling, lambda1, lambda2, criterion, &options)?,
         };
         let pooled = glasso(&inputs[0], best.lambda1, &options)?;
-        let at_grid_end = best.at_grid_end || first.is_some_and(|first| first.at_grid_end);
-        let estimate = lasso::summarise(&pooled, &best.studies, at_grid_end, sample)?;
+        let estimate = lasso::summarise(&pooled, &best.studies, best.at_grid_end, sample)?;
         Ok(Estimate { lambda2: Some(best.lambda2), ..estimate })
     }
 }

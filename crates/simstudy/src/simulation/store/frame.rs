@@ -54,17 +54,24 @@ impl Notes {
 }
 
 pub(super) fn encode(key: &str, replicate: usize, record: &[u8], notes: &Notes) -> Vec<u8> {
-    let edges: usize = notes.sums.values().map(|sums| sums.edges.len()).sum();
-    let mut bytes = Vec::with_capacity(BEFORE_RECORD + record.len() + 4 * edges + 32);
-    bytes.extend([0; BEFORE_PAYLOAD]);
-    bytes.extend([replicate, record.len()].into_iter().flat_map(|own| (own as u32).to_le_bytes()));
-    bytes.extend(record);
-    // Writing to memory cannot fail.
-    let mut bytes = postcard::to_extend(notes, bytes).unwrap_or_default();
+    let lengths = [replicate, record.len()].map(|own| (own as u32).to_le_bytes());
+    let mut bytes = [&[0; BEFORE_PAYLOAD], lengths.as_flattened(), record].concat();
+    let Notes { is_new_fit, dependencies, sums, biases } = notes;
+    bytes.extend(postcard_of(&(is_new_fit, dependencies, sums.len())));
+    for (target, own) in sums {
+        bytes.extend(postcard_of(target));
+        own.encode(&mut bytes);
+    }
+    bytes.extend(postcard_of(biases));
     let (head, payload) = bytes.split_at_mut(BEFORE_PAYLOAD);
     head[..8].copy_from_slice(&(payload.len() as u64).to_le_bytes());
     head[8..].copy_from_slice(&checksum(key, payload));
     bytes
+}
+
+pub(super) fn postcard_of(value: &impl Serialize) -> Vec<u8> {
+    // Writing to memory cannot fail.
+    postcard::to_stdvec(value).unwrap_or_default()
 }
 
 /// The replicate, the length of its record, and the notes.

@@ -4,11 +4,22 @@ use faer::Mat;
 use msfax_core::stats::{pair_count, pairs};
 use serde::{Deserialize, Serialize};
 
+use super::frame::postcard_of;
+
 /// Weights are summed as whole multiples of 2⁻²⁴. Unlike floating point, such sums do not depend
 /// on the order of the replicates, and so not on threads, shards or interruptions.
 const UNITS: f64 = (1 << 24) as f64;
 /// With at most a million replicates, sums of weights up to this cannot overflow.
 const LARGEST_WEIGHT: f64 = 1e4;
+
+/// A weight as the nearest whole number of units. Next to 1.5·2⁵² doubles are one apart, so adding
+/// that rounds, and leaves the number in the low bits. Unlike a cast, this vectorises.
+#[inline(always)]
+fn in_units(weight: f64) -> i64 {
+    const ROUNDER: f64 = (3_u64 << 51) as f64;
+    let rounded = weight.clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT) * UNITS + ROUNDER;
+    rounded.to_bits().wrapping_sub(ROUNDER.to_bits()).cast_signed()
+}
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sums {
@@ -29,13 +40,30 @@ impl Sums {
             edges.reserve(pair_count(network.ncols()) as usize);
             for j in 0..network.ncols() {
                 let below = network.col_as_slice(j)[j + 1..].iter();
-                let bounded = below.map(|weight| weight.clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT));
-                edges.extend(
-                    bounded.map(|weight| (weight * UNITS + 0.5_f64.copysign(weight)) as i64),
-                );
+                edges.extend(below.map(|&weight| in_units(weight)));
             }
         }
         Self { replicates: [replicate].into(), fits: usize::from(!networks.is_empty()), edges }
+    }
+
+    /// Appends these sums in postcard's encoding. The edges are most of a log, and postcard's own
+    /// code takes a branch for each of their bytes.
+    pub(super) fn encode(&self, bytes: &mut Vec<u8>) {
+        bytes.extend(postcard_of(&(&self.replicates, self.fits, self.edges.len())));
+        bytes.reserve(5 * self.edges.len() + 8);
+        for &sum in &self.edges {
+            // The sign is moved to the lowest bit. A byte then holds 7 bits, and a mark if more follow.
+            let bits = ((sum << 1) ^ (sum >> 63)).cast_unsigned();
+            let length = (70 - (bits | 1).leading_zeros() as usize) / 7;
+            if length > 5 {
+                bytes.extend(postcard_of(&sum));
+                continue;
+            }
+            let spread = (0..5).fold(0, |all, byte| all | (bits & 0x7f << (7 * byte)) << byte);
+            let (marks, end) = (0x8080_8080 >> (8 * (5 - length)), bytes.len() + length);
+            bytes.extend_from_slice(&u64::to_le_bytes(spread | marks));
+            bytes.truncate(end);
+        }
     }
 
     pub(crate) fn has(&self, replicate: usize) -> bool {

@@ -153,3 +153,14 @@ fn mean_networks_are_accurate_and_do_not_depend_on_the_order() {
             && (means[1][(0, 1)] - (1_f64.sin() + 2_f64.sin() + 3_f64.sin()) / 3.0).abs() < 1e-7
     );
 }
+
+#[test]
+fn a_frames_notes_are_the_bytes_that_postcard_would_write() {
+    let near_powers = (0..63).flat_map(|power| [-1, 0, 1].map(|step| (1_i64 << power) + step));
+    let edges = near_powers.flat_map(|own| [own, -own]).chain([i64::MIN, i64::MAX]).collect();
+    let own = Sums { replicates: vec![1, 300], fits: 2, edges };
+    let sums = [(Target::Networks, own.clone()), (Target::Whole, own)].into();
+    let notes = Notes { is_new_fit: true, sums, ..Notes::default() };
+    let bytes = super::frame::encode("key", 7, b"", &notes);
+    assert_eq!(bytes[super::frame::BEFORE_RECORD..], postcard::to_stdvec(&notes).unwrap());
+}
