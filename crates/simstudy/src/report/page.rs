@@ -4,7 +4,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use rayon::prelude::*;
 
 use super::Table;
-use super::figure::Picture;
+use super::figure::{to_pdf, to_png};
 use crate::error::Result;
 use crate::io::folder::OutputFolder;
 use crate::io::formats::Format;
@@ -76,17 +76,11 @@ impl ReportFolder<'_> {
     /// Writes a figure's files, and returns it as it goes in a page.
     pub(super) fn figure(&self, Figure { names, caption, svg }: Figure) -> Result<Markup> {
         let (svg, extensions) = (svg?, self.formats.iter().map(|own| own.extension()));
-        let picture = self
-            .formats
-            .iter()
-            .any(|own| *own != Format::Svg)
-            .then(|| Picture::new(&svg))
-            .transpose()?;
         for format in &self.formats {
-            let bytes = match (format, &picture) {
-                (Format::Png, Some(picture)) => picture.png()?,
-                (Format::Pdf, Some(picture)) => picture.pdf()?,
-                _ => svg.clone().into_bytes(),
+            let bytes = match format {
+                Format::Png => to_png(&svg)?,
+                Format::Pdf => to_pdf(&svg)?,
+                Format::Svg => svg.clone().into_bytes(),
             };
             names.iter().try_for_each(|name| {
                 self.files.write(&format!("{name}.{}", format.extension()), &bytes)

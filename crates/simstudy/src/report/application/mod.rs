@@ -172,6 +172,11 @@ fn write_page(
     let strongest = tables::strongest_edges(analysis);
     // A factor model with no factors has only empty whole networks.
     let has_whole = !analysis.whole.edges.is_empty() && (model.is_none() || loadings.is_some());
+    // These two have the figures that take longest to draw.
+    let (network_figures, hub_figures) = rayon::join(
+        || atlas.map(|own| own.figures(folder)).transpose(),
+        || atlas.map(|_| figures::hubs(analysis, folder)).transpose(),
+    );
     let sections = [
         ("Verdict", Verdict::new(analysis, report.words).html()),
         ("Warnings", list(report.warnings, "warnings")),
@@ -219,7 +224,7 @@ fn write_page(
         (
             "Networks",
             html! {
-                @if let Some(atlas) = atlas { (atlas.figures(folder)?) }
+                @if let Some(figures) = network_figures? { (figures) }
                 @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
             },
         ),
@@ -230,9 +235,9 @@ fn write_page(
         (
             "Hubs",
             html! {
-                @if atlas.is_some() {
+                @if let Some(figures) = hub_figures? {
                     @if analysis.top_edges.is_some() { (tables::hubs(analysis).html()) }
-                    (figures::hubs(analysis, folder)?)
+                    (figures)
                 }
             },
         ),

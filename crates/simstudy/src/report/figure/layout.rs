@@ -118,7 +118,7 @@ fn springs(nodes: usize, links: &[Link]) -> Vec<Link> {
 }
 
 fn gap(points: &[Point], a: usize, b: usize) -> (Point, f64) {
-    let [x, y] = [0, 1].map(|axis| points[a][axis] - points[b][axis]);
+    let (x, y) = (points[a][0] - points[b][0], points[a][1] - points[b][1]);
     ([x, y], x * x + y * y + 1e-9)
 }
 
@@ -142,10 +142,10 @@ fn settle(nodes: usize, springs: &[Link], start: u64) -> Vec<Point> {
                 forces[b][axis] -= strength * along[axis];
             }
         };
-        for (a, b) in pairs(nodes) {
+        pairs(nodes).for_each(|(a, b)| {
             let (along, squared) = gap(&points, a, b);
             push(a, b, along, 1.0 / squared);
-        }
+        });
         springs.iter().for_each(|&(a, b, w)| push(a, b, gap(&points, a, b).0, -w));
         let longest = 0.3 * radius * (1.0 - f64::from(step) / f64::from(STEPS)).powi(2);
         for (point, [x, y]) in points.iter_mut().zip(forces) {

@@ -19,7 +19,7 @@ pub(super) mod tiles;
 pub(super) mod violin;
 
 pub(super) use canvas::Frame;
-pub(super) use convert::Picture;
+pub(super) use convert::{to_pdf, to_png};
 pub(super) use look::{Look, Series};
 
 type Area<'a> =
