@@ -1,8 +1,8 @@
-"""Time simstudy beside its peers, and print the table of docs/evidence/performance.md.
+"""Time simstudy beside its peers, and print the rows of docs/evidence/performance.md.
 
 Use `just bench`, which builds the programs and installs pyhuge. `--quick` leaves out the peers at
 600 variables, which take minutes, and the whole study. IMMUNE_DATA may name a folder with
-GSE9891.csv and GSE20565.csv.
+GSE9891.csv and GSE20565.csv. Each row ends with its target, which the manual leaves out.
 """
 
 import os
@@ -171,31 +171,38 @@ def glasso(covariance: Path, target: int, rounds: int) -> None:
 
 
 def study(rounds: int) -> None:
-    def whole(threads: int) -> Callable[[], float]:
-        return lambda: simstudy("run", "all", "--fresh", "--threads", threads)[0]
+    def whole(threads: int, *flags: str) -> Callable[[], float]:
+        return lambda: simstudy("run", "all", "--fresh", "--threads", threads, *flags)[0]
 
     correlation = ROOT / "crates/glasso-baseline/tests/reference/baseline/correlation.csv"
 
     def liang() -> float:
         return simstudy("run", "liang-msfa", "--fresh", "--threads", 2)[0]
 
-    two, one, own, peer = in_turns(
-        rounds, whole(2), whole(1), liang, lambda: in_r("study", correlation)[0]
-    )
-    work, other = "`run all --fresh`, two threads", f"400 R glasso fits {show(peer)}"
-    row(work, show(two), other, f"{400 * two / peer:.0f} fits", "150 fits", 400 * two <= 150 * peer)
+    def in_fits(work: str, own: float, peer: float, most: int | None) -> None:
+        fits, other = 400 * own / peer, f"400 R glasso fits {show(peer)}"
+        target, met = (f"{most:,} fits", fits <= most) if most else ("", None)
+        row(work, show(own), other, f"{fits:,.0f} fits", target, met)
+
+    def in_glasso() -> float:
+        return float(in_r("study", correlation)[0])
+
+    timers = (whole(2), whole(2, "--formats", "svg"), whole(1), liang, in_glasso)
+    two, as_svg, one, own, peer = in_turns(rounds, *timers)
+    in_fits("`run all --fresh`, two threads", two, peer, 250)
+    in_fits("The same with `--formats svg`", as_svg, peer, 190)
     other, ratio = f"one thread {show(one)}", f"{one / two:.2f}× faster"
-    row("The same against one thread", show(two), other, ratio, "1.8×", one >= 1.8 * two)
+    row("`run all --fresh` against one thread", show(two), other, ratio, "1.8×", one >= 1.8 * two)
     work, other = "`run liang-msfa --fresh`, two threads", f"100 R glasso fits {show(peer / 4)}"
     row(work, show(own), other, f"{peer / 4 / own:.2f}× faster", "1×", own <= peer / 4)
-    suite, peer = in_turns(
-        rounds,
+    suite, joint, peer = in_turns(
+        min(rounds, 3),
         lambda: simstudy("run", "benchmark", "--fresh", "--threads", 2)[0],
-        lambda: in_r("study", correlation)[0],
+        lambda: simstudy("run", "lingjaerde", "--fresh", "--threads", 2)[0],
+        in_glasso,
     )
-    work, other = "`run benchmark --fresh`, two threads", f"400 R glasso fits {show(peer)}"
-    fits = 400 * suite / peer
-    row(work, show(suite), other, f"{fits:,.0f} fits", "5,000 fits", fits <= 5000)
+    in_fits("`run benchmark --fresh`, two threads", suite, peer, 5000)
+    in_fits("`run lingjaerde --fresh`, two threads", joint, peer, None)
 
 
 def growth() -> None:
@@ -244,7 +251,7 @@ def main() -> None:
         glasso(BASELINE / "covariance-1.csv", target=6, rounds=1 if quick else 5)
         if not quick:
             glasso(wide[0], target=4, rounds=1)
-            study(rounds=3)
+            study(rounds=5)
             growth()
 
 

@@ -1,4 +1,4 @@
-"""Time the Python module and functions in settings, and print their rows of docs/evidence/performance.md.
+"""Time the Python module and functions in settings, for docs/evidence/performance.md.
 
 Use `just bench`, which builds and installs the wheel.
 """

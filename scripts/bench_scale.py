@@ -1,6 +1,6 @@
-"""Time many variables and the lassos, and print their rows of docs/evidence/performance.md.
+"""Time many variables and the lassos, for docs/evidence/performance.md.
 
-Use `just bench`. The gene expression is that of Debian's r-bioc-bladderbatch.
+Use `just bench`. The gene expression is that of Debian's r-bioc-bladderbatch and r-bioc-all.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 # First, as it limits the threads of the rest.
@@ -31,10 +32,12 @@ IMMUNE = Path(os.environ.get("IMMUNE_DATA", "")).resolve()
 ROUNDS = 7
 ACCURACY = 5e-4
 GRID = "0,0.001,0.01,0.1,1"
-EXPORT = """library(bladderbatch); data(bladderdata)
-write.csv(Biobase::exprs(bladderEset), "genes.csv")
-status <- ifelse(bladderEset$cancer == "Cancer", "cancer", "rest")
-write.csv(data.frame(id = colnames(bladderEset), status), "samples.csv", row.names = FALSE)"""
+BLADDER = """library(bladderbatch); data(bladderdata); arrays <- bladderEset
+status <- ifelse(arrays$cancer == "Cancer", "cancer", "rest")"""
+LEUKAEMIA = "library(ALL); data(ALL); arrays <- ALL; status <- substr(arrays$BT, 1, 1)"
+EXPORT = """write.csv(Biobase::exprs(arrays), "genes.csv")
+write.csv(data.frame(id = colnames(arrays), status), "samples.csv", row.names = FALSE)"""
+FLAGS = ("--transpose", "--samples", "samples.csv", "--group", "status", "--out", "fit")
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -43,35 +46,58 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def bladder() -> None:
-    if subprocess.run(["Rscript", "-e", EXPORT], capture_output=True, check=False).returncode:
-        sys.exit("The bladder data are needed: apt-get install r-bioc-bladderbatch")
+def export(load: str, package: str) -> list[pd.DataFrame]:
+    """Writes genes.csv and samples.csv, and returns the rows of each group."""
+    command = ["Rscript", "-e", f"{load}\n{EXPORT}"]
+    if subprocess.run(command, capture_output=True, check=False).returncode:
+        sys.exit(f"Some gene expression data are needed: apt-get install {package}")
     genes, sheet = pd.read_csv("genes.csv", index_col=0).T, pd.read_csv("samples.csv", index_col=0)
-    groups = [genes[sheet["status"] == name] for name in ("cancer", "rest")]
-    for number, group in enumerate(groups):
-        group.to_csv(f"{number}.csv", index=False)
+    return [genes[(sheet["status"] == name).to_numpy()] for name in sorted(set(sheet["status"]))]
+
+
+def scikit_learn(groups: list[pd.DataFrame], factors: int) -> list[Callable[[], float]]:
+    """Timers of a factor analysis of each group, on one thread and on two."""
     arrays = [group.to_numpy() for group in groups]
 
-    def peer(threads: int) -> Callable[[], float]:
-        def once() -> float:
-            with threadpool_limits(threads):
-                return timed(lambda: [FactorAnalysis(4).fit(rows) for rows in arrays])
+    def once(threads: int) -> float:
+        with threadpool_limits(threads):
+            return timed(lambda: [FactorAnalysis(factors).fit(rows) for rows in arrays])
 
-        return once
+    return [partial(once, 1), partial(once, 2)]
+
+
+def leukaemia() -> None:
+    peers, peaks = scikit_learn(export(LEUKAEMIA, "r-bioc-all"), 7), []
+
+    def command() -> float:
+        flags = (*FLAGS, "--threads", 2, "--permutations", 0)
+        seconds, megabytes = simstudy("fit", "genes.csv", *flags)
+        peaks.append(megabytes)
+        return seconds
+
+    one, two, whole = in_turns(ROUNDS, *peers, command)
+    best, work = min(one, two), "Leukaemia, the whole of `fit --permutations 0`"
+    used, other = f"{show(whole)}, {max(peaks):.0f} MB", f"scikit-learn {show(best)}"
+    row(work, used, other, f"{whole / best:.1f}× the time", "10×", whole <= 10 * best)
+
+
+def bladder() -> None:
+    groups = export(BLADDER, "r-bioc-bladderbatch")
+    for number, group in enumerate(groups):
+        group.to_csv(f"{number}.csv", index=False)
 
     def fit(shared: int, threads: int) -> Callable[[], float]:
         counts = (shared, 4 - shared, "0.csv", 4 - shared, "1.csv")
         return lambda: ours("rows", *counts, threads=threads)[0]
 
-    flags = ("--transpose", "--samples", "samples.csv", "--group", "status", "--out", "fit")
     peaks = []
 
     def command(*more: object) -> float:
-        seconds, megabytes = simstudy("fit", "genes.csv", *flags, "--threads", 2, *more)
+        seconds, megabytes = simstudy("fit", "genes.csv", *FLAGS, "--threads", 2, *more)
         peaks.append(megabytes)
         return seconds
 
-    timers = (peer(1), peer(2), fit(4, 2), fit(2, 2), fit(2, 1), command)
+    timers = (*scikit_learn(groups, 4), fit(4, 2), fit(2, 2), fit(2, 1), command)
     one, two, chosen, split, alone, shuffled, whole = in_turns(
         ROUNDS, *timers, lambda: command("--permutations", 0)
     )
@@ -166,6 +192,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         bladder()
+        leukaemia()
         growth()
         joint_lasso()
         cross_validated_lasso()
