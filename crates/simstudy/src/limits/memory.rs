@@ -82,7 +82,7 @@ impl Memory {
         let [needed, limit, free] = [bytes, self.limit, self.spare()].map(amount);
         let whose = self.whose;
         Err(input!(
-            "{what} would need about {needed} of memory, and the limit {whose} is {limit}, of which {free} is free. {}, or make more memory available",
+            "{what} would need about {needed} of memory, and the limit {whose} is {limit}, of which {free} is free after what this process already holds. {}, or make more memory available",
             remedy
         ))
     }

@@ -39,8 +39,8 @@ fn split_one_study(desk: &Desk, keys: &str, replicate: usize, rows: usize) {
 #[test]
 fn a_fit_that_skips_the_checks_of_its_factors_is_in_doubt() {
     let desk = two_studies();
-    assert_eq!(grades(&desk.fit("a.csv b.csv --starts 1"))[0], "reliable");
-    let fit = desk.fit("a.csv b.csv --starts 1 --standard-errors none");
+    assert_eq!(grades(&desk.fit("a.csv b.csv --starts 1 --null-draws 20"))[0], "reliable");
+    let fit = desk.fit("a.csv b.csv --starts 1 --null-draws 20 --standard-errors none");
     assert_eq!(grades(&fit), ["doubtful", "doubtful", "untested"]);
     assert_eq!(next(&fit), "Fit again without --standard-errors none");
     assert_eq!(fit.json["not_given"], serde_json::json!(["standard errors"]));

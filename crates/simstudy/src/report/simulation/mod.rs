@@ -74,7 +74,7 @@ pub(crate) fn write_setting(
         Result::Ok(html! { @for figure in accuracy.into_iter().chain(times) { (figure) } })
     };
     let (shown, (cost, details)) =
-        rayon::join(shown, || rayon::join(cost, || details(summary, &record, folder)));
+        rayon::join(shown, || rayon::join(cost, || details(summary, style, &record, folder)));
     let (shown, folded) = shown?;
     let answers = ("Summary", answers::section(summary, style, &views, &record, folder)?);
     let shown = [vec![answers], shown, vec![("Cost", cost?)]].concat();
@@ -142,7 +142,12 @@ fn bias_and_curves(
 }
 
 /// The sections that are folded on every page.
-fn details(summary: &Summary, record: &Record<'_>, folder: &ReportFolder<'_>) -> Result<Sections> {
+fn details(
+    summary: &Summary,
+    style: &Style<'_>,
+    record: &Record<'_>,
+    folder: &ReportFolder<'_>,
+) -> Result<Sections> {
     let run = &summary.manifest;
     let metrics: Vec<&str> = run.metrics.iter().chain(&run.biases).map(String::as_str).collect();
     let (means, differences) = rayon::join(
@@ -166,7 +171,7 @@ fn details(summary: &Summary, record: &Record<'_>, folder: &ReportFolder<'_>) ->
     Ok(vec![
         ("Open comparisons", folder.table(record.open_ties(), "open")?),
         ("Means and differences", html! { (means?) (differences?) }),
-        ("Replicates to look at", replay::list(summary)),
+        ("Replicates to look at", replay::list(summary, style)),
         ("Methods", methods),
         ("Design", design),
     ])

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use maud::{Markup, html};
 
+use super::Style;
 use crate::io::text::{join, printable, significant};
 use crate::io::{files, paths};
 use crate::simulation::score::measure::Better;
@@ -11,10 +12,10 @@ use crate::simulation::store::{CellEntry, Store};
 use crate::simulation::summary::Summary;
 
 /// Each method's worst replicate by the first metric that has a better direction, and its first failure.
-pub(super) fn list(summary: &Summary) -> Markup {
+pub(super) fn list(summary: &Summary, style: &Style<'_>) -> Markup {
     let run = &summary.manifest;
     let mut items = Vec::new();
-    for (method, label) in run.labels().into_iter().enumerate() {
+    for method in 0..run.labels().len() {
         let worst_by = |(metric, name): (usize, &String)| {
             let (end, sign) = match run.better(name) {
                 Better::Higher => (0, 1.0),
@@ -34,7 +35,7 @@ pub(super) fn list(summary: &Summary) -> Markup {
                 rows.min_by(|a, b| (sign * a.0.0).total_cmp(&(sign * b.0.0)))?;
             let what = format!(
                 "its worst, with a {} of {} in {network}",
-                run.title(name),
+                style.metric(name),
                 significant(value)
             );
             Some((what, replicate, entry))
@@ -44,7 +45,7 @@ pub(super) fn list(summary: &Summary) -> Markup {
         });
         let found = run.metrics.iter().enumerate().find_map(worst_by).into_iter().chain(failure);
         items.extend(found.map(|(what, replicate, entry)| {
-            (label, what, replicate, command(summary, entry, replicate))
+            (style.method(method), what, replicate, command(summary, entry, replicate))
         }));
     }
     html! {
