@@ -218,11 +218,11 @@ fn the_errors_of_many_variables_do_not_depend_on_their_order() {
 fn the_search_of_very_many_variables_reaches_the_true_counts_and_their_correlations_agree() {
     let (mut rng, counts) = (rng(9), FactorCounts::new(5, [0, 0]));
     let mut draw = |columns: usize| {
-        Mat::from_fn(5200, columns, |_, _| 0.45 * rng.sample::<f64, _>(StandardNormal))
+        Mat::from_fn(5200, columns, |_, _| 0.25 * rng.sample::<f64, _>(StandardNormal))
     };
     let truth = Model::new(draw(5), vec![draw(0), draw(0)], vec![vec![1.0; 5200]; 2]).unwrap();
-    let mut tables = tables(&mut rng, &truth, 80);
-    tables[1] = tables[1].subrows(0, 16).to_owned();
+    let mut tables = tables(&mut rng, &truth, 150);
+    tables[1] = tables[1].subrows(0, 20).to_owned();
     let (rows, options) = (Rows::new(tables), FitOptions::default());
     assert!(
         select(&rows.studies[1..], Rule::Auto, &options).unwrap().fit.model.counts().shared < 4
