@@ -44,7 +44,7 @@ bench *arguments: wheel
     cargo bench --bench fit --bench solve
     cargo build --release --bins --example stopwatch
     .venv/bin/python scripts/bench.py "$@"
-    .venv/bin/python scripts/bench_scale.py
+    .venv/bin/python scripts/bench_scale.py "$@"
     .venv/bin/python scripts/bench_bindings.py "$@"
 
 # Refresh the tables and figures that are committed in reports/paper

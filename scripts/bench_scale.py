@@ -1,6 +1,7 @@
 """Time many variables and the lassos, for docs/evidence/performance.md.
 
 Use `just bench`. The gene expression is that of Debian's r-bioc-bladderbatch and r-bioc-all.
+`--quick` times each row once, and leaves out `msfax-sparse`, which takes minutes.
 """
 
 import contextlib
@@ -29,7 +30,8 @@ from threadpoolctl import threadpool_limits
 from simstudy import fit as fit_frames
 
 IMMUNE = Path(os.environ.get("IMMUNE_DATA", "")).resolve()
-ROUNDS = 7
+QUICK = "--quick" in sys.argv
+ROUNDS = 1 if QUICK else 7
 ACCURACY = 5e-4
 GRID = "0,0.001,0.01,0.1,1"
 BLADDER = """library(bladderbatch); data(bladderdata); arrays <- bladderEset
@@ -114,8 +116,9 @@ def bladder() -> None:
     row("Bladder, the whole of `fit --permutations 0`", used, other, ratio, target, met)
     other, ratio = f"without it {show(whole)}", f"{shuffled / whole:.1f}× the time"
     row("The same with its shuffle test", show(shuffled), other, ratio, "", None)
-    used = f"{show(command('--method', 'msfax-sparse'))}, {peaks[-1]:.0f} MB"
-    row("The same by `msfax-sparse`", used, "", "", "500 MB", peaks[-1] <= 500)
+    if not QUICK:
+        used = f"{show(command('--method', 'msfax-sparse'))}, {peaks[-1]:.0f} MB"
+        row("The same by `msfax-sparse`", used, "", "", "500 MB", peaks[-1] <= 500)
 
 
 def growth() -> None:
@@ -180,7 +183,7 @@ def cross_validated_lasso() -> None:
     studies = [pd.read_csv(path) for path in sorted(IMMUNE.glob("GSE*.csv"))]
     with warnings.catch_warnings(action="ignore"):
         own, peer = in_turns(
-            3,
+            min(ROUNDS, 3),
             lambda: timed(lambda: fit_frames(studies, method="glasso", lambda_="cv", threads=1)),
             lambda: timed(lambda: [GraphicalLassoCV().fit(rows) for rows in studies]),
         )
