@@ -231,10 +231,15 @@ def growth() -> None:
     compare("A sweep of 200 cells against 20", sweep(20), few, 1.5 * few[1], 20)
 
 
-def main() -> None:
+def is_quick() -> bool:
+    """Whether the command line has `--quick`, the one flag of the benchmark scripts."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+    return bool(parser.parse_args().quick)
+
+
+def main() -> None:
+    quick = is_quick()
     has_r = shutil.which("Rscript") and shutil.which("time")
     if not has_r or subprocess.run(["Rscript", "-e", "library(glasso)"], check=False).returncode:
         sys.exit("R's glasso and GNU time are needed: apt-get install r-cran-glasso time")

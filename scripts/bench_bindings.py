@@ -5,7 +5,6 @@ Use `just bench`, which builds and installs the wheel.
 
 import operator
 import os
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from bench import ROOT, in_r, in_turns, ours, row, show, simstudy
+from bench import ROOT, in_r, in_turns, is_quick, ours, row, show, simstudy
 
 import simstudy as module
 
@@ -128,5 +127,5 @@ if __name__ == "__main__":
         os.environ["RAYON_NUM_THREADS"] = "1"
         fit_in_memory()
         functions()
-        if "--quick" not in sys.argv:
+        if not is_quick():
             stored_estimates()

@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 # First, as it limits the threads of the rest.
-from bench import BASELINE, BUILD, Matrix, cost, in_turns, ours, row, show, simstudy
+from bench import BASELINE, BUILD, Matrix, cost, in_turns, is_quick, ours, row, show, simstudy
 
 # isort: split
 import numpy as np
@@ -30,7 +30,7 @@ from threadpoolctl import threadpool_limits
 from simstudy import fit as fit_frames
 
 IMMUNE = Path(os.environ.get("IMMUNE_DATA", "")).resolve()
-QUICK = "--quick" in sys.argv
+QUICK = is_quick()
 ROUNDS = 1 if QUICK else 7
 ACCURACY = 5e-4
 GRID = "0,0.001,0.01,0.1,1"
