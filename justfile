@@ -26,9 +26,9 @@ test:
 wheel:
     scripts/wheel
 
-# Build the R package in dist/; `just r-package simstudy` builds it under its earlier name
-r-package name="msfax":
-    scripts/r-package "$1"
+# Build the R package in dist/
+r-package:
+    mkdir -p dist && cd dist && R CMD build ../bindings/r
 
 # Check formatting and lints
 lint:
