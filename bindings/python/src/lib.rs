@@ -87,11 +87,12 @@ impl Fit {
         files: bool,
         page: bool,
         pdf: bool,
+        overwrite: bool,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<()> {
         let fit = self.0.clone();
         Driver::new().run(&watcher, OnInterrupt::Wait, move || {
-            fit.write(&folder, embedded::Parts { files, page, pdf })
+            fit.write(&folder, embedded::Parts { files, page, pdf, overwrite })
         })
     }
 }
@@ -150,11 +151,13 @@ impl Run {
         &self,
         reports: PathBuf,
         pdf: bool,
+        overwrite: bool,
         keys: &str,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<PathBuf> {
         let (run, keys) = (self.0.clone(), json(keys)?);
-        Driver::new().run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf, &keys))
+        Driver::new()
+            .run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf, overwrite, &keys))
     }
 }
 
@@ -190,11 +193,13 @@ impl Benchmark {
         &self,
         reports: PathBuf,
         pdf: bool,
+        overwrite: bool,
         keys: &str,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<PathBuf> {
         let (own, keys) = (self.0.clone(), json(keys)?);
-        Driver::new().run(&watcher, OnInterrupt::Wait, move || own.report(&reports, pdf, &keys))
+        Driver::new()
+            .run(&watcher, OnInterrupt::Wait, move || own.report(&reports, pdf, overwrite, &keys))
     }
 }
 

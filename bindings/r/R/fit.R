@@ -7,17 +7,15 @@ fit <- function(data, ..., out = NULL, threads = NULL) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   call <- list(data = data, options = options, threads = threads)
-  call$options[c("no_report", "pdf")] <- NULL
+  call$options[c("no_report", "pdf", "overwrite")] <- NULL
   if (is.null(out)) options[c("no_report", "pdf")] <- list(TRUE, FALSE)
   options$out <- if (is.null(out)) file.path(folder, "fit") else absolute(out)
   functions <- Filter(is.function, options["method"])
-  if (length(functions) > 0) {
-    options$method <- if (can_fork()) "function" else save_function(functions[[1]], folder, 1)
-  }
-  pipe <- if (length(functions) > 0 && can_fork()) session_pipe(folder)
-  is_unmarked <- in_folder(folder, write_call(data, options, pipe))
+  if (length(functions) > 0) options$method <- "function"
+  session <- describe_session(functions, folder)
+  is_unmarked <- in_folder(folder, write_call(data, options, session))
   words <- c("fit", as_flags(list(call = folder, threads = threads)))
-  said <- with_forks(functions[!is.null(pipe)], folder, with_this_r(call_program(words)))
+  said <- call_with_functions(words, functions, session)
   fitted <- read_fit(options$out)
   if (is_unmarked) fitted <- unmarked(fitted)
   structure(c(fitted, list(warnings = said$warnings)), class = "simstudy_fit",

@@ -108,7 +108,7 @@ frames_among <- function(options, data) {
 
 # Writes the data and the options into the working folder, as the program's `--call` reads them.
 # Returns whether any of their text is unmarked.
-write_call <- function(data, options, pipe = NULL) {
+write_call <- function(data, options, session = NULL) {
   frames <- frames_among(options, data)
   for (frame in frames) options[[frame$facts$given_as]] <- NULL
   if (inherits(data, "files")) options$files <- I(unclass(data)) else
@@ -116,7 +116,7 @@ write_call <- function(data, options, pipe = NULL) {
   classes <- options[["classes"]]
   if (is.null(names(classes))) classes <- NULL else options[["classes"]] <- NULL
   call <- list(
-    options = by_name(with_codes_as_text(options)), pipe = pipe,
+    options = by_name(with_codes_as_text(options)), session = session,
     frames = lapply(frames, `[[`, "facts"),
     classes = if (!is.null(classes)) as.list(stats::setNames(as.character(classes), names(classes)))
   )

@@ -1,45 +1,50 @@
 # Lending the functions of this session to the program.
 #
-# Each worker is a fork of the session, so a function sees just what it sees at the prompt. The code
-# that serves the forks comes with the program, as the other end of its exchange.
+# They run in parallel in forks of the session, or one call at a time in the session itself where it
+# cannot be forked. The code that serves them comes with the program, as the other end of its
+# exchange.
 
-# Evaluates `code` while the program can ask, through the pipe in `folder`, for forks of the
-# session.
-with_forks <- function(functions, folder, code) {
-  if (length(functions) == 0) return(code)
-  server <- new.env(parent = baseenv())
-  eval(parse(text = call_program("r-session")$printed, keep.source = FALSE), server)
-  held <- fifo(session_pipe(folder), "w+")
-  on.exit(close(held))
-  process <- server$start_forking(functions, session_pipe(folder), held)
-  on.exit(tools::pskill(process, tools::SIGKILL), add = TRUE)
-  code
+# What the program is told of this session; NULL if there are no functions to lend.
+describe_session <- function(functions, folder) {
+  if (length(functions) > 0) list(folder = folder, forks = can_fork())
 }
 
-session_pipe <- function(folder) file.path(folder, "forks")
+# Runs the program with these `words`, and lends it the `functions`.
+call_with_functions <- function(words, functions, session) {
+  if (is.null(session)) return(with_this_r(call_program(words)))
+  server <- new.env(parent = baseenv())
+  eval(parse(text = call_program("r-session")$printed, keep.source = FALSE), server)
+  if (session$forks) {
+    pipe <- file.path(session$folder, "forks")
+    held <- fifo(pipe, "w+")
+    on.exit(close(held))
+    process <- server$start_forking(functions, pipe, held)
+    on.exit(tools::pskill(process, tools::SIGKILL), add = TRUE)
+  }
+  with_this_r(call_program(words, function(number) {
+    is_answered <- FALSE
+    on.exit(if (!is_answered) unlink(file.path(session$folder, "request")))
+    is_answered <- server$answer_here(functions[[number]], session$folder)
+  }))
+}
 
-can_fork <- function() getOption("simstudy.fork", .Platform$OS.type == "unix")
+# Windows cannot fork and Positron forbids it, which only an attempt shows.
+can_fork <- function() {
+  attempt <- function() {
+    release_openmp_threads()
+    parallel::mccollect(parallel::mcparallel(NULL, mc.set.seed = FALSE, silent = TRUE))
+    TRUE
+  }
+  isTRUE(getOption("simstudy.fork", TRUE)) && tryCatch(attempt(), error = function(error) FALSE)
+}
 
-# Where R cannot fork, workers load a copy of the workspace. Returns the function's name in a
-# script.
-save_function <- function(fun, folder, number) {
-  warning(warningCondition(class = "simstudy_warning", paste(
-    "R does not fork here, so the function gets only a copy of the workspace and the attached",
-    "packages, and its results are never reused. Put it in a file, such as \"mine.R:estimate\""
-  )))
-  script <- file.path(folder, paste0("method-", number, ".R"))
-  saved <- list(
-    fun = fun, globals = as.list(globalenv(), all.names = TRUE),
-    attached = rev(setdiff(.packages(), utils::packageName()))
-  )
-  saveRDS(saved, paste0(script, "ds"), compress = FALSE)
-  write_lines(c(
-    ".method <- local({",
-    paste0("  saved <- readRDS(", deparse(paste0(script, "ds")), ")"),
-    "  for (package in saved$attached) require(package, character.only = TRUE, quietly = TRUE)",
-    "  list2env(saved$globals, globalenv())",
-    "  saved$fun",
-    "})"
-  ), script)
-  paste0(script, ":.method")
+# A fork has GNU OpenMP's record of its threads but not the threads, and would wait for them for
+# ever. This ends them, and OpenMP starts new ones when it next needs any.
+release_openmp_threads <- function() {
+  mapped <- if (file.exists("/proc/self/maps")) readLines("/proc/self/maps")
+  for (path in unique(sub("^[^/]*", "", grep("/libgomp[^/]*$", mapped, value = TRUE)))) {
+    pause <- getNativeSymbolInfo("omp_pause_resource_all_", dyn.load(path))
+    soft <- 1L
+    do.call(.C, list(pause, soft))
+  }
 }

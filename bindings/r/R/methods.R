@@ -54,17 +54,17 @@ choose_from <- function(chosen, known, argument) {
   chosen
 }
 
-report <- function(x, folder, pdf = FALSE, ...) UseMethod("report")
+report <- function(x, folder, pdf = FALSE, ..., overwrite = FALSE) UseMethod("report")
 
 refuse_style <- function(...) {
   if (...length() > 0) stop("only the report of one run can be styled", call. = FALSE)
 }
 
-report.simstudy_fit <- function(x, folder, pdf = FALSE, ...) {
+report.simstudy_fit <- function(x, folder, pdf = FALSE, ..., overwrite = FALSE) {
   refuse_style(...)
   # The same data, options and seed give the same fit, and its warnings have been given.
   call <- attr(x, "call")
-  outputs <- list(out = folder, pdf = pdf, threads = call$threads)
+  outputs <- list(out = folder, pdf = pdf, overwrite = overwrite, threads = call$threads)
   arguments <- c(list(call$data), call$options, outputs)
   again <- suppressWarnings(do.call(fit, arguments), classes = "simstudy_warning")
   estimates <- c("edges", "whole_edges", "covariances", "loadings")
@@ -75,24 +75,25 @@ report.simstudy_fit <- function(x, folder, pdf = FALSE, ...) {
   invisible(file.path(folder, "index.html"))
 }
 
-report.simstudy_run <- function(x, folder = "reports", pdf = FALSE, ...) {
-  report_run(x, folder, pdf, check_named(list(...)))
+report.simstudy_run <- function(x, folder = "reports", pdf = FALSE, ..., overwrite = FALSE) {
+  report_run(x, folder, pdf, overwrite, check_named(list(...)))
 }
 
 # `x` is also the name of the style's key for the axis. In report(result, x = "studies.n") it takes
 # the first argument, and the others move one place on.
-report.character <- function(x, folder = NULL, pdf = NULL, ...) {
+report.character <- function(x, folder = NULL, pdf = NULL, ..., overwrite = FALSE) {
   more <- list(...)
   is_key <- if (is.null(names(more))) logical(length(more)) else nzchar(names(more))
   others <- c(list(folder, pdf), more[!is_key])
   result <- Find(function(own) inherits(own, "simstudy_run"), others)
   if (is.null(result)) stop("`x` is not the result of run() or fit()", call. = FALSE)
   folder <- c(Find(is.character, others), "reports")[1]
-  report_run(result, folder, any(vapply(others, isTRUE, NA)), c(list(x = x), more[is_key]))
+  pdf <- any(vapply(others, isTRUE, NA))
+  report_run(result, folder, pdf, overwrite, c(list(x = x), more[is_key]))
 }
 
 # `style` has keys of a setting's [report] table.
-report_run <- function(result, folder, pdf, style) {
+report_run <- function(result, folder, pdf, overwrite, style) {
   check_still_stored(result)
   for (key in intersect(c("order", "log", "formats"), names(style))) {
     if (!is.null(style[[key]])) style[[key]] <- I(style[[key]])
@@ -101,15 +102,18 @@ report_run <- function(result, folder, pdf, style) {
     if (length(style[[key]]) > 0) style[[key]] <- as.list(style[[key]])
   }
   json <- if (length(style) > 0) as_bytes(as_json(style)) else "{}"
-  flags <- list(out = result$folder, reports = folder, pdf = pdf, style = json)
+  flags <- list(out = result$folder, reports = folder, pdf = pdf, overwrite = overwrite,
+                style = json)
   suppressWarnings(call_program(c("report", as_flags(flags))), classes = "simstudy_warning")
   invisible(file.path(folder, basename(result$folder), "index.html"))
 }
 
-report.simstudy_benchmark <- function(x, folder = "reports", pdf = FALSE, ...) {
+report.simstudy_benchmark <- function(x, folder = "reports", pdf = FALSE, ...,
+                                      overwrite = FALSE) {
   refuse_style(...)
   lapply(x$designs, check_still_stored)
-  words <- c("report", as_flags(list(out = x$folder, reports = folder, pdf = pdf)), "benchmark")
+  flags <- list(out = x$folder, reports = folder, pdf = pdf, overwrite = overwrite)
+  words <- c("report", as_flags(flags), "benchmark")
   suppressWarnings(call_program(words), classes = "simstudy_warning")
   invisible(file.path(folder, "benchmark", "index.html"))
 }

@@ -43,14 +43,19 @@ simstudy_program <- function(required = TRUE) {
 }
 
 # Returns what the program prints. Its warnings and its error, which name R's arguments, become R's.
-call_program <- function(words) {
+# `on_call` answers the program when it asks for a function of this session, by its number.
+call_program <- function(words, on_call = NULL) {
   program <- simstudy_program()
   printed <- tempfile()
   on.exit(unlink(printed))
   words <- shQuote(c(program, "--from-r", paste0("--parent=", Sys.getpid()), words))
   said <- character()
   status <- each_line(c(without_r_libraries(), words, "2>&1 >", shQuote(printed)), function(line) {
-    if (startsWith(line, "note: ")) message(sub("^note: ", "", line)) else said <<- c(said, line)
+    switch(sub(": .*", "", line),
+      note = message(sub("^note: ", "", line)),
+      call = on_call(as.integer(sub("^call: ", "", line))),
+      said <<- c(said, line)
+    )
   })
   warned <- sub("^warning: ", "", grep("^warning: ", said, value = TRUE))
   for (text in warned) warning(warningCondition(text, class = "simstudy_warning"))
@@ -66,9 +71,16 @@ call_program <- function(words) {
   list(printed = readLines(printed, encoding = "UTF-8", warn = FALSE), warnings = warned)
 }
 
+# Windows runs a line by `cmd /c`, which strips its first and its last quote, so it gets a pair to
+# spare.
+shell_line <- function(words, is_windows = .Platform$OS.type == "windows") {
+  line <- paste(words, collapse = " ")
+  if (is_windows) paste0('"', line, '"') else line
+}
+
 # Runs a command, hands over each line of its output as it comes, and returns its exit status.
 each_line <- function(words, take) {
-  output <- pipe(paste(words, collapse = " "), "r")
+  output <- pipe(shell_line(words), "r")
   on.exit(close(output))
   while (length(line <- readLines(output, 1, encoding = "UTF-8", warn = FALSE)) == 1) take(line)
   on.exit()

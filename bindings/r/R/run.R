@@ -2,7 +2,7 @@
 
 run_options <- c(
   "replicates", "seed", "threads", "fresh", "retry_failed", "allow_external", "no_report", "pdf",
-  "formats"
+  "formats", "overwrite"
 )
 
 run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
@@ -14,11 +14,12 @@ run <- function(setting, methods = NULL, ..., out = "results", reports = NULL) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   tables <- if (!is.null(methods)) name_methods(methods, substitute(methods))
-  if (!is.null(methods)) options <- c(options, write_methods(tables, folder))
+  functions <- Filter(is.function, lapply(tables, `[[`, "fun"))
+  session <- describe_session(functions, folder)
+  if (!is.null(methods)) options <- c(options, write_methods(tables, folder, session))
   if (is.null(reports)) options[c("no_report", "pdf", "formats")] <- list(TRUE, FALSE, FALSE)
   words <- c("run", as_flags(c(options, list(out = out, reports = reports))), "--", setting)
-  functions <- if (can_fork()) Filter(is.function, lapply(tables, `[[`, "fun"))
-  said <- with_forks(functions, folder, with_this_r(call_program(words)))
+  said <- call_with_functions(words, functions, session)
   # The archive names the caller's own files too, which ran without leave.
   is_allowed <- isTRUE(options[["allow_external"]]) || !is.null(options[["own_methods"]])
   if (!is_benchmark(setting)) {
@@ -64,7 +65,11 @@ read_run <- function(folder, said, is_allowed) {
 # As the program names a setting's folder.
 folder_name <- function(setting) {
   stem <- if (file.exists(setting) && !dir.exists(setting)) "[.][^.]*$" else "[.]toml$"
-  gsub("^[.]|[/\\\\:*?\"<>|]", "_", sub(stem, "", basename(setting)))
+  name <- sub(stem, "", basename(setting))
+  if (name == "compare" && file.exists(file.path(dirname(setting), "fit.json"))) {
+    name <- paste0(basename(normalizePath(dirname(setting))), "-compare")
+  }
+  gsub("^[.]|[/\\\\:*?\"<>|]", "_", name)
 }
 
 stamp <- function(results) {
@@ -128,22 +133,22 @@ method_table <- function(method) {
 }
 
 # Writes the methods that are more than a name, and returns the options that choose them all.
-write_methods <- function(tables, folder) {
+write_methods <- function(tables, folder, session) {
   labels <- vapply(tables, function(table) c(table[["label"]], table[["name"]], "")[1], "")
   if (length(labels) == 0 || anyDuplicated(labels) || any(grepl(",|^$", labels))) {
     stop("`methods` needs a name of its own for each, with no comma", call. = FALSE)
   }
   own <- which(!vapply(tables, function(table) identical(names(table), "name"), NA))
-  completed <- lapply(own, function(i) complete_table(tables[[i]], folder, i))
+  completed <- lapply(tables[own], complete_table)
   if (length(own) == 0) return(list(methods = labels))
-  is_forked <- vapply(tables, function(table) can_fork() && !is.null(table[["fun"]]), NA)
-  given <- list(method = completed, functions = I(labels[is_forked]), pipe = session_pipe(folder))
+  is_lent <- vapply(tables, function(table) !is.null(table[["fun"]]), NA)
+  given <- list(method = completed, functions = I(labels[is_lent]), session = session)
   write_lines(as_json(given), file.path(folder, "methods.json"))
   list(methods = labels, own_methods = file.path(folder, "methods.json"))
 }
 
 # A method's table as the program takes it, with a function's text in place of the function.
-complete_table <- function(table, folder, number) {
+complete_table <- function(table) {
   for (key in intersect(c("r", "python", "files"), names(table))) {
     table[[key]] <- path.expand(table[[key]])
   }
@@ -152,9 +157,5 @@ complete_table <- function(table, folder, number) {
   table$fun <- NULL
   if (is.null(fun)) return(by_name(table))
   if (!is.function(fun)) stop("`fun` is not a function", call. = FALSE)
-  if (can_fork()) {
-    c(table, session = paste(deparse(fun), collapse = "\n"))
-  } else {
-    c(table, r = save_function(fun, folder, number))
-  }
+  c(table, session = paste(deparse(fun), collapse = "\n"))
 }

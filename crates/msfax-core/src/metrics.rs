@@ -19,10 +19,6 @@ pub enum Undefined {
     EmptyTruth,
     #[error("the true network has every edge")]
     CompleteTruth,
-    #[error("no edge was selected")]
-    NothingSelected,
-    #[error("every edge was selected")]
-    AllSelected,
     #[error("the estimated matrix is 0")]
     ZeroEstimate,
     #[error("the true matrix is 0")]
@@ -140,15 +136,19 @@ pub fn false_positive_rate(
     edge_share(selected, truth, Undefined::CompleteTruth, |chosen, real| (chosen, !real))
 }
 
-/// The share of selected edges that are absent from the truth.
+/// The share of selected edges that are absent from the truth. It is 0 if no edge is selected, so that its
+/// mean over data sets is the false-discovery rate.
 ///
 /// # Errors
-/// If no edge is selected.
+/// If the shapes differ, or a weight is not finite.
 pub fn false_discovery_rate(
     selected: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
 ) -> Result<f64, Undefined> {
-    edge_share(selected, truth, Undefined::NothingSelected, |chosen, real| (!real, chosen))
+    match edge_share(selected, truth, Undefined::EmptyEstimate, |chosen, real| (!real, chosen)) {
+        Err(Undefined::EmptyEstimate) => Ok(0.0),
+        share => share,
+    }
 }
 
 /// The share of all pairs of variables that are selected, that is, not zero in `selected`.
@@ -160,9 +160,10 @@ pub fn density(selected: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64,
 }
 
 /// Matthews's coefficient: the correlation, over the pairs, of being selected and being a true edge.
+/// It is 0 if no pair or every pair is selected, as that tells nothing of the truth.
 ///
 /// # Errors
-/// If no pair or every pair is selected, or the true network has no edge or every edge.
+/// If the true network has no edge or every edge.
 pub fn matthews_correlation(
     selected: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
@@ -173,9 +174,9 @@ pub fn matthews_correlation(
     })?;
     let margins = nonzero(real, Undefined::EmptyTruth)?
         * nonzero(all - real, Undefined::CompleteTruth)?
-        * nonzero(chosen, Undefined::NothingSelected)?
-        * nonzero(all - chosen, Undefined::AllSelected)?;
-    Ok((all * both - chosen * real) / margins.sqrt())
+        * chosen
+        * (all - chosen);
+    Ok(if margins == 0.0 { 0.0 } else { (all * both - chosen * real) / margins.sqrt() })
 }
 
 /// The share of pairs of variables whose interval, from `low` to `high`, holds the true weight.

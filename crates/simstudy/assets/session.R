@@ -1,19 +1,9 @@
-# Serves the functions of the user's own R session. Each worker is a fork of it, and so has all that
-# the prompt has: values, options, methods, classes, and packages as they are loaded.
+# Serves the functions of the user's own R session, in forks of it or else in the session itself.
+# Either way they have all that the prompt has. src/external/session.rs is the other end.
 
-# These change how R prints or warns, and no result.
-cosmetic_options <- "^(width|warn.*|keep[.].*|max[.]print|show.*|echo|error|verbose|(cli|rlang).*)$"
-
-# Returns the process that waits on `pipe` for lines such as "call 2 /exchange", and forks for each.
+# Returns the process that waits on `pipe` for lines such as "2 /exchange", and forks for each.
 # `held` is the session's own end of the pipe. Once the session has gone, the pipe ends.
 start_forking <- function(functions, pipe, held) {
-  watch$outdated <- outdated_code()
-  if (length(watch$outdated) > 0) {
-    warning(warningCondition(class = "simstudy_warning", paste0(
-      "This session still runs the old code of ", toString(watch$outdated), ", which has been ",
-      "installed or compiled again. Restart R to use the new. These results will not be reused"
-    )))
-  }
   fork <- function(code) {
     parallel::mcparallel(code, mc.set.seed = FALSE, silent = TRUE, detached = TRUE)$pid
   }
@@ -21,26 +11,25 @@ start_forking <- function(functions, pipe, held) {
     requests <- fifo(pipe, "r", blocking = TRUE)
     close(held)
     while (length(line <- readLines(requests, 1)) == 1) {
-      words <- regmatches(line, regexec("^(\\S+) (\\S+) (.*)$", line))[[1]]
+      exchange <- sub("^\\S+ ", "", line)
       worker <- fork({
         close(requests)
-        serve_session(words[2], functions[[as.integer(words[3])]], words[4])
+        serve_fork(functions[[as.integer(sub(" .*", "", line))]], exchange)
       })
-      cat(worker, "\n", sep = "", file = file.path(words[4], "process"))
+      cat(worker, "\n", sep = "", file = file.path(exchange, "process"))
     }
   })
 }
 
-serve_session <- function(task, fun, exchange) {
+serve_fork <- function(fun, exchange) {
   channel <- list(
     input = function() fifo(file.path(exchange, "in"), "r", blocking = TRUE),
     output = function() fifo(file.path(exchange, "out"), "w", blocking = TRUE)
   )
-  if (task == "describe") {
-    return(serve(exchange, channel, NULL, function(request) fingerprints(request, fun)))
-  }
+  # A fork that quit in the usual way would remove the session's temporary folder.
+  reg.finalizer(globalenv(), function(...) tools::pskill(Sys.getpid(), tools::SIGKILL), TRUE)
   kind <- RNGkind()
-  serve(exchange, channel, watch_session(exchange), function(request) {
+  serve(exchange, channel, NULL, function(request) {
     # What the function prints to standard error is for the program to read.
     log <- file(file.path(exchange, "stderr"), "a")
     sink(log, type = "message")
@@ -52,54 +41,26 @@ serve_session <- function(task, fun, exchange) {
   })
 }
 
-watch_session <- function(exchange) {
-  start_watching(exchange)
-  say("library", .libPaths())
-  say("object", c("the function", "the session's set of methods, classes and masks", "the locale"))
-  say_objects("the loaded copy of ", watch$outdated)
-  watch_options()
-  for (name in c("quit", "q")) before(name, function() stop("it tried to quit R", call. = FALSE))
-  for (name in c("library", "require")) {
-    before(name, function(package) say_objects("the attaching of ", as.character(package)),
-           if (!missing(package)) if (character.only) package else substitute(package))
-  }
-  watch_lookups()
-  globals <- grep("^[.](__|Random[.]seed$)", names(globalenv()), value = TRUE, invert = TRUE)
-  for (name in globals) if (!bindingIsActive(name, globalenv())) watch_global(name)
-}
-
-say_objects <- function(kind, names) say("object", paste0(kind, "`", names, "`", recycle0 = TRUE))
-
-watch_options <- function() {
-  say_options <- function(names) {
-    say_objects("the option ", grep(cosmetic_options, names, value = TRUE, invert = TRUE))
-  }
-  # R's own compiled code reads these.
-  say_options(c("digits", "scipen", "OutDec", "matprod", "na.action"))
-  before("getOption", say_options, x)
-  before("options", function(given, caller) {
-    if (length(given) == 0 && is_users_code(caller)) say_options(names(.Options))
-    if (is.null(names(given))) say_options(unlist(Filter(is.character, given)))
-  }, list(...), parent.frame())
-}
-
-# Reports the globals that the user's code asks about, since those may not be there yet.
-watch_lookups <- function() {
-  asked <- function(names, place, caller) {
-    is_global <- is.null(place) || identical(place, globalenv())
-    if (is_global && is.character(names) && is_users_code(caller)) say_objects("", names)
-  }
-  before("exists", asked, x, if (!missing(envir)) envir else if (!missing(where)) where,
-         parent.frame())
-  for (name in c("get0", "mget")) before(name, asked, x, if (!missing(envir)) envir, parent.frame())
-}
-
-# Puts in a global's place a promise of the same value, which reports that it was asked for.
-watch_global <- function(name) {
-  value <- tryCatch(get(name, globalenv()), error = function(error) NULL)
-  unlockBinding(name, globalenv())
-  delayedAssign(name, assign.env = globalenv(), {
-    say_objects("", name)
-    value
+# Answers the request in `folder` here, and leaves the session's random numbers as they were.
+answer_here <- function(fun, folder) {
+  kind <- RNGkind()
+  state <- get0(".Random.seed", globalenv(), inherits = FALSE)
+  on.exit({
+    suppressWarnings(RNGkind(kind[1], kind[2], kind[3]))
+    rm(".Random.seed", envir = globalenv())
+    if (!is.null(state)) assign(".Random.seed", state, globalenv())
   })
+  request <- with_connection(file(file.path(folder, "request"), "rb"), read_value)
+  seconds <- request[[5]]
+  in_time <- function(studies, options, seed) {
+    started <- Sys.time()
+    on.exit(setTimeLimit())
+    setTimeLimit(elapsed = seconds, transient = TRUE)
+    withCallingHandlers(fun(studies, options, seed), error = function(error) {
+      if (in_seconds(Sys.time() - started) >= seconds) stop("it timed out after ", seconds, " s")
+    })
+  }
+  utils::capture.output(reply <- answer(request, function(name) in_time, kind))
+  writeBin(reply, file.path(folder, "draft"))
+  file.rename(file.path(folder, "draft"), file.path(folder, "reply"))
 }

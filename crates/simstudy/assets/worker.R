@@ -112,13 +112,36 @@ versions <- local({
   }
 })
 
+# The files of the code that `script` has loaded: those that its text names, those that define a
+# global function, and compiled code.
+code_files <- function(script) {
+  source_of <- function(value) {
+    source <- if (is.function(value)) attr(utils::getSrcref(value), "srcfile")
+    c(source$filename, file.path(source$wd, source$filename))
+  }
+  named_in <- function(file) {
+    parsed <- tryCatch(parse(file, keep.source = TRUE), error = function(e) NULL)
+    tokens <- utils::getParseData(parsed)$text
+    gsub("^.|.$", "", grep("^[\"'].*[.][Rr].$", tokens, value = TRUE))
+  }
+  found <- character()
+  fresh <- c(script, unlist(eapply(globalenv(), source_of, all.names = TRUE)))
+  while (length(fresh <- setdiff(normalizePath(fresh[file.exists(fresh)]), found)) > 0) {
+    found <- c(found, fresh)
+    fresh <- as.character(unlist(lapply(fresh, named_in)))
+  }
+  compiled <- vapply(getLoadedDLLs(), `[[`, "", "path")
+  is_installed <- file.exists(file.path(dirname(compiled), "..", "Meta"))
+  as.list(c(found, unname(compiled[!is_installed])))
+}
+
 # Calls `fun` with names for its arguments, so that a trace does not print whole matrices.
 call_plainly <- function(fun, name, arguments) {
   own <- setdiff(names(formals(args(fun))), "...")
   names(arguments) <- make.unique(c(name, own, paste0("argument", 1:4)))[seq_along(arguments) + 1]
   frame <- list2env(c(stats::setNames(list(fun), name), arguments), parent = globalenv())
   plain_call <- as.call(lapply(c(name, names(arguments)), as.name))
-  watching(eval(plain_call, frame))
+  eval(plain_call, frame)
 }
 
 # The calls from the user's function to an error, as numbered lines.
@@ -131,7 +154,8 @@ trace_of <- function(calls) {
 }
 
 # `find` gives the function of a name. Every call starts with the same `kind` of random generator.
-answer <- function(request, find, kind) {
+# `code` gives the files that have been loaded.
+answer <- function(request, find, kind, code = function() NULL) {
   said <- character()
   trace <- NULL
   call <- function() {
@@ -161,7 +185,7 @@ answer <- function(request, find, kind) {
   seconds <- as.double(Sys.time() - started, units = "secs")
   # Only the start of the warnings' text is stored, so later ones need not be sent.
   said <- said[seq_len(min(length(said), 100))]
-  facts <- list(seconds = seconds, warnings = as.list(said), packages = versions())
+  facts <- list(seconds = seconds, warnings = as.list(said), packages = versions(), code = code())
   check <- size_check(request[[4]][1], request[[4]][2])
   tryCatch(encode(c(reply, facts), check), error = function(error) encode(c(failed(error), facts)))
 }
@@ -203,13 +227,18 @@ serve_file <- function() {
   }
   kind <- NULL
   load_file <- function() {
-    options(showErrorCalls = FALSE)
+    options(showErrorCalls = FALSE, keep.source = TRUE)
     set.seed(0, "Mersenne-Twister", "Inversion", "Rejection")
-    start_watching(exchange)
-    watching(source(script))
-    say("library", .libPaths())
+    source(script)
     kind <<- RNGkind()
   }
+  globals <- -1
+  files <- NULL
+  code <- function() {
+    if (length(globalenv()) != globals) files <<- code_files(script)
+    globals <<- length(globalenv())
+    files
+  }
   channel <- list(input = function() file("stdin"), output = stdout)
-  serve(exchange, channel, load_file(), function(request) answer(request, find, kind))
+  serve(exchange, channel, load_file(), function(request) answer(request, find, kind, code))
 }

@@ -151,27 +151,36 @@ def trace_of(error: BaseException) -> str:
     return "".join(lines).replace(f'File "{os.getcwd()}{os.sep}', 'File "')
 
 
-class Packages:
-    """The loaded packages and their versions, looked up again only when more are loaded."""
+class Loaded:
+    """What the interpreter has loaded, looked up again only when it loads more."""
 
     def __init__(self) -> None:
         self.modules = 0
-        self.found: list[str] = []
+        self.found: dict[str, list[str]] = {}
 
-    def now(self) -> list[str]:
+    def now(self) -> dict[str, list[str]]:
+        """The installed packages with their versions, and the files of all the other code."""
         if len(sys.modules) != self.modules:
             names = sorted(name for name in list(sys.modules) if "." not in name and name[0] != "_")
             versions = ((name, self.version(name)) for name in names)
-            self.found = [f"python {sys.version.split()[0]}"]
-            self.found += [f"{name} {version}" for name, version in versions if version]
-            self.modules = len(sys.modules)
+            packages = [f"python {sys.version.split()[0]}"]
+            packages += [f"{name} {version}" for name, version in versions if version]
+            files = map(self.file, list(sys.modules))
+            standard = os.path.dirname(os.__file__) + os.sep
+            code = [file for file in files if "-packages" not in file and os.path.isfile(file)]
+            code = [os.path.abspath(file) for file in code if not file.startswith(standard)]
+            self.found, self.modules = {"packages": packages, "code": code}, len(sys.modules)
         return self.found
 
     @staticmethod
+    def file(name: str) -> str:
+        return str(getattr(sys.modules.get(name), "__dict__", {}).get("__file__"))
+
+    @staticmethod
     def version(name: str) -> str | None:
-        facts = getattr(sys.modules.get(name), "__dict__", {})
-        if "-packages" not in str(facts.get("__file__")):
+        if "-packages" not in Loaded.file(name):
             return None
+        facts = sys.modules[name].__dict__
         if isinstance(facts.get("__version__"), str):
             return str(facts["__version__"])
         from importlib import metadata
@@ -182,11 +191,9 @@ class Packages:
             return None
 
 
-def answer(
-    find: Callable[[str], Function], request: io.BufferedIOBase, packages: Packages
-) -> bytes:
+def answer(find: Callable[[str], Function], request: io.BufferedIOBase, loaded: Loaded) -> bytes:
     """The reply to one request. Only an interruption or an exit gets past it."""
-    name, seed, arguments, limits = read(request)
+    name, seed, arguments, limits, _ = read(request)
     reply: dict[str, object] = {}
     file, started = "", time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
@@ -204,7 +211,7 @@ def answer(
         reply["seconds"] = time.perf_counter() - started
     said = dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught)
     reply["warnings"] = list(said)[:MOST_WARNINGS]
-    reply["packages"] = packages.now()
+    reply.update(loaded.now())
     try:
         return encode(reply, Allowance(*limits))
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -250,21 +257,17 @@ def serve() -> None:
     lines, echoes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
     for descriptor in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
-    folder, packages = os.environ["SIMSTUDY_EXCHANGE"], Packages()
+    folder, loaded = os.environ["SIMSTUDY_EXCHANGE"], Loaded()
     # Once it has freed a block this large, glibc keeps the memory of each call's matrices.
     np.empty(1 << 24, dtype=np.uint8)
-    watch = importlib.import_module("simstudy_watch").Watch(folder)
-    watch.watch_children()
-    watch.start()
     find = load(os.environ["SIMSTUDY_FILE"])
-    watch.say_libraries()
     echoes.write(b"\n" + lines.readline())
     # Each reply is written over the last, which is much faster than making a new file.
     with open(os.path.join(folder, "reply"), "wb") as reply:
         for line in lines:
             with open(os.path.join(folder, "request"), "rb") as request:
                 reply.seek(0)
-                reply.write(answer(find, request, packages))
+                reply.write(answer(find, request, loaded))
             reply.flush()
             sys.stderr.flush()
             echoes.write(line)

@@ -29,8 +29,8 @@ class Fit:
     A table that this fit does not have, such as a lasso's loadings, is None.
     """
 
-    def __init__(self, native: _native.Fit, threads: int | None) -> None:
-        self._native, self._threads = native, threads
+    def __init__(self, native: _native.Fit, threads: int | None, warnings: list[str]) -> None:
+        self._native, self._threads, self._warnings = native, threads, warnings
 
     @cached_property
     def info(self) -> dict[str, Any]:
@@ -70,7 +70,7 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """The warnings that the fit issued."""
-        return list(self.info["warnings"])
+        return list(self._warnings)
 
     @cached_property
     def networks(self) -> dict[str, pd.DataFrame]:
@@ -186,9 +186,9 @@ class Fit:
         # By position, since a variable may be named as another column is.
         return pd.DataFrame(dict(enumerate(values)), index=index).set_axis(names, axis=1)
 
-    def report(self, folder: FilePath, *, pdf: bool = False) -> Path:
+    def report(self, folder: FilePath, *, pdf: bool = False, overwrite: bool = False) -> Path:
         """Writes all that the command does, and returns the path of the page."""
-        self._native.write(folder, True, True, pdf, Watcher(self._threads))
+        self._native.write(folder, True, True, pdf, overwrite, Watcher(self._threads))
         return Path(folder, "index.html")
 
     def _by_study(self, folder: str) -> dict[str, pd.DataFrame]:
@@ -201,7 +201,7 @@ class Fit:
 
     def _repr_html_(self) -> str:
         with tempfile.TemporaryDirectory() as folder:
-            self._native.write(folder, False, True, False, Watcher(self._threads))
+            self._native.write(folder, False, True, False, False, Watcher(self._threads))
             return inline(Path(folder, "index.html"))
 
 
@@ -245,6 +245,7 @@ def fit(
     out: FilePath | None = None,
     no_report: bool = False,
     pdf: bool = False,
+    overwrite: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
     **more: object,
@@ -279,7 +280,7 @@ def fit(
     given = {k: v for k, v in keywords.items() if v is not None and v is not False}
     for name in more.keys() - FOR_FILES - {"option", "lambda_", "timeout"} - method_keys():
         raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
-    for name in ("data", "more", "out", "no_report", "pdf", "threads", "progress"):
+    for name in ("data", "more", "no_report", "pdf", "threads", "progress"):
         given.pop(name, None)
     frames, function = take_frames(data, given), None
     own = given.pop("option", options or {})
@@ -298,8 +299,8 @@ def fit(
     with kept_random_state() if function else nullcontext(), Watcher(threads, progress) as watcher:
         native = _native.Fit(to_json(call), [values for _, values in frames], function, watcher)
     if out is not None:
-        native.write(out, True, not no_report, pdf, Watcher(threads))
-    return Fit(native, threads)
+        native.write(out, True, not no_report, pdf, overwrite, Watcher(threads))
+    return Fit(native, threads, watcher.warnings)
 
 
 @cache

@@ -1,5 +1,6 @@
 """`run`: a simulation study, with your own functions among its methods."""
 
+import dis
 import inspect
 import io
 import os
@@ -101,6 +102,7 @@ class Result:
         folder: FilePath = "reports",
         *,
         pdf: bool = False,
+        overwrite: bool = False,
         x: str | None = None,
         rows: str | None = None,
         columns: str | None = None,
@@ -117,7 +119,7 @@ class Result:
     ) -> Path:
         """Writes the page, tables and figures to FOLDER/SETTING, and returns the page's path.
 
-        The keywords after `pdf` are the keys of a setting's [report] table, and are laid over
+        The keywords after `overwrite` are the keys of a setting's [report] table, and are laid over
         those that it had. Nothing is fitted again.
         """
         keys = {
@@ -135,7 +137,9 @@ class Result:
             "statistic": statistic,
             "formats": as_list(formats),
         }
-        return Path(self._native.report(folder, pdf, to_json(keys), Watcher(self._threads)))
+        return Path(
+            self._native.report(folder, pdf, overwrite, to_json(keys), Watcher(self._threads))
+        )
 
     def _read(self, name: str) -> pd.DataFrame:
         return read_table(self.folder / f"{name}.csv")
@@ -172,13 +176,18 @@ class Benchmark:
         self.summary = pd.concat(summaries, ignore_index=True)
 
     def report(
-        self, folder: FilePath = "reports", *, pdf: bool = False, formats: Names | None = None
+        self,
+        folder: FilePath = "reports",
+        *,
+        pdf: bool = False,
+        overwrite: bool = False,
+        formats: Names | None = None,
     ) -> Path:
         """Writes the ranking to FOLDER/benchmark, beside each design's page. Returns its path."""
         for result in self.designs.values():
             result._check_still_stored()
         keys = to_json({"formats": as_list(formats)})
-        return Path(self._native.report(folder, pdf, keys, Watcher(self._threads)))
+        return Path(self._native.report(folder, pdf, overwrite, keys, Watcher(self._threads)))
 
     def __repr__(self) -> str:
         return self._native.overview().rstrip()
@@ -196,6 +205,7 @@ def run(
     no_report: bool = False,
     pdf: bool = False,
     formats: Names | None = None,
+    overwrite: bool = False,
     fresh: bool = False,
     retry_failed: bool = False,
     threads: int | None = None,
@@ -210,10 +220,13 @@ def run(
 
     - a name or label, such as "glasso";
     - a function `estimate(studies, options, seed)`, which is called in this process, one call at a
-      time. Its results are reused only if its dict has a "version", until that changes;
+      time;
     - a function in a file, such as "mine.py:estimate" or "mine.R:estimate", which runs in parallel
-      workers, and whose results are reused until something that it uses changes;
+      workers;
     - a dict with the keys of a [[method]] table, where "function" may hold a function.
+
+    A function's stored fits are reused while its text is the same and a spot check of them passes,
+    or until its "version" changes if its dict has one.
 
     The keywords are the flags of `simstudy run --help`. No report is written without `reports`.
     `allow_external` is needed only for code that the setting itself names.
@@ -250,6 +263,8 @@ def run(
         "allow-external": allow_external,
         # A function may change the working folder.
         "out": Path(out).absolute(),
+        "reports": None if no_report else reports,
+        "overwrite": overwrite,
         "fresh": fresh,
         "retry-failed": retry_failed,
     }
@@ -264,7 +279,7 @@ def run(
             native = _native.Run(setting, to_json(options), functions, watcher)
             result = Result(native, threads, watcher.warnings, allowed)
     if reports is not None and not no_report:
-        result.report(reports, pdf=pdf, formats=formats)
+        result.report(reports, pdf=pdf, overwrite=overwrite, formats=formats)
     return result
 
 
@@ -322,11 +337,14 @@ def table_of(method: Method) -> dict[str, Any]:
 
 
 def source_of(function: Function) -> str:
-    """The function's text, for a reader of the archive."""
+    """The function's text, by which its fits are keyed; or its byte code if Python has no text."""
+    inner = function.func if isinstance(function, partial) else function
     try:
-        return inspect.getsource(function.func if isinstance(function, partial) else function)
+        return inspect.getsource(inner if inspect.isroutine(inner) else type(inner))
     except (OSError, TypeError):
-        return f"{name_of(function)}, whose text Python does not have"
+        steps = list(dis.Bytecode(inner)) if inspect.isfunction(inner) else []
+        listed = "; ".join(f"{step.opname} {step.argrepr}" for step in steps)
+        return f"{name_of(function)}: " + re.sub(r" at 0x[^>]*", "", listed)
 
 
 def name_of(function: Function) -> str:
@@ -347,8 +365,8 @@ def kept_random_state() -> Iterator[None]:
 
 def served(function: Function) -> Callable[[bytes], bytes]:
     """Answers requests as a worker would."""
-    packages = worker()["Packages"]()
-    return lambda request: worker()["answer"](lambda _: function, io.BytesIO(request), packages)
+    loaded = worker()["Loaded"]()
+    return lambda request: worker()["answer"](lambda _: function, io.BytesIO(request), loaded)
 
 
 @cache

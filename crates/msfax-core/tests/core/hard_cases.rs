@@ -110,10 +110,7 @@ fn a_metric_of_an_empty_network_has_a_reason_and_no_value() {
         metrics::relative_euclidean(empty.as_ref(), empty.as_ref()),
         Err(Undefined::EmptyTruth)
     );
-    assert_eq!(
-        metrics::false_discovery_rate(empty.as_ref(), full.as_ref()),
-        Err(Undefined::NothingSelected)
-    );
+    assert_eq!(metrics::false_discovery_rate(empty.as_ref(), full.as_ref()), Ok(0.0));
 }
 
 #[test]

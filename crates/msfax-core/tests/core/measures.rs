@@ -45,10 +45,7 @@ fn density_mcc_and_auc_match_numpy() {
         &[0.8571428571428571, 0.19802950859533483, 0.6911764705882353],
         1e-14,
     );
-    assert_eq!(
-        metrics::matthews_correlation(Mat::ones(7, 7).as_ref(), truth),
-        Err(Undefined::AllSelected)
-    );
+    assert_eq!(metrics::matthews_correlation(Mat::ones(7, 7).as_ref(), truth), Ok(0.0));
     assert_eq!(Roc::new(Mat::ones(7, 7).as_ref()), Err(Undefined::CompleteTruth));
 }
 

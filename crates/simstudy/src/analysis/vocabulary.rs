@@ -1,7 +1,7 @@
 //! Messages in the words of whoever calls: flags and files for the command, keywords for a notebook.
 
 use super::Cell;
-use crate::io::text::{compact, join, shorten, some_of};
+use crate::io::text::{compact, join, shorten, some_names, some_of};
 
 /// How a caller names options and places. [`Error::describe`](super::Error::describe) and
 /// [`Warning::describe`](super::Warning::describe) take one; `Display` uses the defaults here.
@@ -26,6 +26,16 @@ pub trait Vocabulary {
     fn rows(&self, rows: &[usize]) -> String {
         let numbers: Vec<usize> = rows.iter().map(|row| row + 1).collect();
         format!("row{} {}", if rows.len() == 1 { "" } else { "s" }, some_of(&numbers))
+    }
+
+    /// Says which rows have these ids.
+    fn ids(&self, ids: &[String]) -> String {
+        some_names(ids)
+    }
+
+    /// Whether a message may quote the data's ids and values. One that may be shared does not.
+    fn quotes_data(&self) -> bool {
+        true
     }
 
     /// Says how to change the input, as a command in lower case.

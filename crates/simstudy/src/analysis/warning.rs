@@ -317,9 +317,9 @@ impl Warning {
                 on_spreads(spreads, words)
             ),
             Self::DominantRows { study, ids } => format!(
-                "a factor of `{study}` rests on {} far from the rest, with the ids {}. Check those rows; if they are real, add {}",
+                "a factor of `{study}` rests on {} far from the rest: {}. Check those rows; if they are real, add {}",
                 counted(ids.len(), "row"),
-                some_names(ids),
+                words.ids(ids),
                 words.option("nonparanormal", "")
             ),
             Self::Filled { column, shares: [(study, most), (other, least)], has_fiml } => format!(

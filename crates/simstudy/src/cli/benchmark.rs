@@ -5,11 +5,13 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::console;
+use crate::io::outputs::Outputs;
 use crate::report::simulation::is_about;
 use crate::simulation::ranking::Ranking;
 use crate::simulation::setting::{benchmark_names, is_benchmark_design, is_standing_method};
+use crate::simulation::store::Manifest;
 use crate::simulation::summary::Summary;
 
 const FILE: &str = "benchmark.csv";
@@ -22,30 +24,53 @@ pub(super) fn is_known_to_fail(Summary { manifest: run, .. }: &Summary, method: 
         && run.cautions.iter().any(|caution| is_about(caution, method))
 }
 
-/// Removes the ranking if any of these settings is about to change the results behind it.
-pub(super) fn withdraw<'a>(settings: impl Iterator<Item = &'a str>, out: &Path) -> Result<()> {
-    let (designs, file) =
-        (settings.filter(|name| is_benchmark_design(name)).count(), out.join(FILE));
-    if designs == 0 || !file.exists() {
+fn outputs(out: &Path, overwrite: bool) -> Outputs {
+    let text = std::fs::read_to_string(out.join(FILE)).unwrap_or_default();
+    let is_ranking = text.starts_with("rank,method,overall_ratio,");
+    Outputs::new(out, "ranking", overwrite).inheriting(if is_ranking { &[FILE] } else { &[] })
+}
+
+fn count_designs(runs: &[&Manifest]) -> usize {
+    runs.iter().filter(|run| is_benchmark_design(&run.setting)).count()
+}
+
+/// Refuses runs whose ranking, or its removal, would cost the user a file.
+pub(super) fn check(runs: &[&Manifest], out: &Path, overwrite: bool) -> Result<()> {
+    match count_designs(runs) {
+        0 => Ok(()),
+        designs => outputs(out, overwrite)
+            .check(|name| name == FILE && designs == benchmark_names().count()),
+    }
+}
+
+/// Removes the ranking if any of these runs is about to change the results behind it.
+pub(super) fn withdraw(runs: &[&Manifest], out: &Path, overwrite: bool) -> Result<()> {
+    let designs = count_designs(runs);
+    if designs == 0 || outputs(out, overwrite).earlier().is_empty() {
         return Ok(());
     } else if designs < benchmark_names().count() {
         console::tell(
             "the benchmark's ranking is removed, since only part of it is run. `simstudy run benchmark` ranks the methods again",
         );
     }
-    std::fs::remove_file(&file).map_err(Error::writing(&file))
+    outputs(out, overwrite).open()?.finish()
 }
 
 /// Ranks the methods and writes the ranking's file, if the summaries of one command have every design.
-pub(super) fn rank<'a>(summaries: &'a [Summary], out: &Path) -> Result<Option<Ranking<'a>>> {
-    let ranking = Ranking::of(&Vec::from_iter(summaries));
-    ranking.iter().try_for_each(|own| own.save(&out.join(FILE)))?;
-    Ok(ranking)
+pub(super) fn rank<'a>(
+    summaries: &'a [Summary],
+    out: &Path,
+    overwrite: bool,
+) -> Result<Option<Ranking<'a>>> {
+    let Some(ranking) = Ranking::of(&Vec::from_iter(summaries)) else { return Ok(None) };
+    let folder = outputs(out, overwrite).open()?;
+    ranking.save(&folder.claim(FILE))?;
+    folder.finish().map(|()| Some(ranking))
 }
 
 /// The ranking of stored results, if one command ran all their designs.
 pub(super) fn recall<'a>(summaries: &'a [Summary], out: &Path) -> Option<Ranking<'a>> {
-    if out.join(FILE).exists() {
+    if !outputs(out, false).earlier().is_empty() {
         return Ranking::of(&Vec::from_iter(summaries));
     } else if summaries.iter().filter(|own| is_benchmark_design(&own.manifest.setting)).count()
         == benchmark_names().count()

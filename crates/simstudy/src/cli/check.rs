@@ -7,10 +7,12 @@ use super::flags::RunFlags;
 use super::{benchmark, output, run};
 use crate::Registry;
 use crate::error::{Error, Result, failure, input};
+use crate::io::checked::Penalty;
 use crate::io::text::counted;
-use crate::io::{console, files};
+use crate::io::{console, files, lock};
 use crate::report::{Table, TableCell};
 use crate::simulation::check::{Baseline, Comparison, Entry, Key, Statistic};
+use crate::simulation::run::Purpose;
 use crate::simulation::setting::{Overrides, local_names, locate_all};
 use crate::simulation::store::Shard;
 
@@ -29,6 +31,9 @@ pub(super) struct Check {
     /// Write these results to the baseline, keeping its other rows
     #[arg(long)]
     bless: bool,
+    /// On the baseline's data, the share of its Monte Carlo error by which a median may move
+    #[arg(long, value_name = "SHARE", default_value = "0.05", conflicts_with = "bless")]
+    tolerance: Penalty,
     /// Compare the means as well as the medians
     #[arg(long)]
     means: bool,
@@ -39,14 +44,7 @@ pub(super) struct Check {
 
 impl Check {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let mut baseline = match (self.baseline.exists(), self.bless) {
-            (true, _) => Baseline::read(&self.baseline)?,
-            (false, true) => Baseline::default(),
-            (false, false) => {
-                let path = self.baseline.display();
-                return Err(input!("there is no baseline at {path}. Make one with --bless"));
-            }
-        };
+        let mut baseline = self.read_baseline()?;
         // One null distribution serves all of a run's replicates, so its error is in no Monte Carlo
         // error. With the baseline's, the two runs differ in their data alone.
         let null_seeds = if self.bless { Default::default() } else { baseline.seeds() };
@@ -60,13 +58,18 @@ impl Check {
                 "{name} has only biases, and a check compares medians. Add a metric such as `covariance.relative_frobenius`"
             ));
         }
-        baseline.trim_names(&plans);
         let scanned = Vec::from_iter(plans.iter().flat_map(Entry::scanned_designs));
-        let summaries = run::complete(plans, &self.flags, true)?;
+        let summaries = run::complete(plans, &self.flags, Purpose::Check, registry)?;
         let RunFlags { out, reports, work, .. } = &self.flags;
-        let ranking = benchmark::rank(&summaries, out)?;
+        let ranking = benchmark::rank(&summaries, out, reports.overwrite)?;
         summaries.iter().for_each(|summary| output::warn(summary, ranking.as_ref()));
         output::write_reports(&summaries, ranking.as_ref(), out, reports, summaries.len() > 1)?;
+        // Another check may have blessed other settings meanwhile, or be about to.
+        let _turn = self.bless.then(|| lock::wait_for(&self.baseline)).transpose()?;
+        if self.bless {
+            baseline = self.read_baseline()?;
+        }
+        baseline.trim_names(summaries.iter().map(|summary| &summary.manifest));
         baseline.rename_designs(&scanned);
         let gated = |summary| {
             let is_gated = move |entry: &Entry| {
@@ -88,7 +91,18 @@ impl Check {
         }
         let mut statistics = vec![Statistic::Median];
         statistics.extend(self.means.then_some(Statistic::Mean));
-        self.announce(&Comparison::new(&old, &new, &statistics))
+        self.announce(&Comparison::new(&old, &new, &statistics, self.tolerance.0))
+    }
+
+    fn read_baseline(&self) -> Result<Baseline> {
+        match (self.baseline.exists(), self.bless) {
+            (true, _) => Baseline::read(&self.baseline),
+            (false, true) => Ok(Baseline::default()),
+            (false, false) => Err(input!(
+                "there is no baseline at {}. Make one with --bless",
+                self.baseline.display()
+            )),
+        }
     }
 
     fn names(&self, baseline: &Baseline) -> Vec<PathBuf> {
@@ -160,8 +174,11 @@ fn table(comparison: &Comparison) -> Table {
         let Key { setting, cell, method, network, metric } = &finding.key;
         let statistic = finding.statistic.name();
         let place = [setting, cell, method, network, metric, finding.rule, statistic];
+        // The values have a digit more than it takes to show a move of the tolerance.
+        let last_digit = finding.tolerance.map(|tolerance| tolerance / 10.0);
         let values =
-            [finding.old, finding.new, finding.tolerance].map(|value| TableCell::number(value, 7));
+            [(finding.old, last_digit), (finding.new, last_digit), (finding.tolerance, None)];
+        let values = values.map(|(value, error)| TableCell::supported(value, error));
         let verdict = if finding.problems.is_empty() {
             if finding.tolerance.is_some() { "ok" } else { "too few values to compare" }.to_owned()
         } else {

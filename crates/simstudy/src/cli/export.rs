@@ -12,8 +12,8 @@ use crate::estimator::{Estimate, Target, variable_names};
 use crate::io::checked::Replicates;
 use crate::io::console;
 use crate::io::files::distinct_names;
-use crate::io::folder::OutputFolder;
 use crate::io::message::{Dialect, option};
+use crate::io::outputs::{OutputFolder, Outputs};
 use crate::io::sheet::{Field, Sheet};
 use crate::limits;
 use crate::simulation::run::{NullCache, Plan, Replay, Workbench};
@@ -40,6 +40,9 @@ pub(super) struct Export {
     /// The results whose stored estimates are taken, with no new fit [default: results]
     #[arg(long, value_name = "DIR")]
     pub(super) results: Option<PathBuf>,
+    /// Replace files that simstudy did not write, or that were edited since
+    #[arg(long)]
+    pub(super) overwrite: bool,
     #[command(flatten)]
     pub(super) work: Work,
 }
@@ -54,8 +57,10 @@ impl Export {
             located.path().and_then(Store::of_archived).filter(|_| self.results.is_none());
         let is_archived = archive.is_some();
         let store = archive.map_or_else(|| self.store(name), Ok)?;
-        let run = if is_archived { store.latest()? } else { None };
-        if let Some(last) = run.map(|run| run.replicates).filter(|&last| number > last) {
+        let archived_run = if is_archived { store.latest()? } else { None };
+        if let Some(last) =
+            archived_run.as_ref().map(|run| run.replicates).filter(|&last| number > last)
+        {
             return Err(input!(
                 "this run of {name} has replicates 1 to {last}. Choose one of those"
             ));
@@ -70,13 +75,24 @@ impl Export {
         } else {
             &Target::ALL
         };
+        let labels = plan.manifest.labels();
+        let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
+        let outputs = Outputs::new(&self.out, "export", self.overwrite);
+        outputs.check(|file| match file.split_once('/') {
+            Some((owner, inside)) => {
+                owners.iter().any(|name| name == owner)
+                    && (inside.is_empty() || inside.ends_with(".csv"))
+            }
+            None => {
+                holds_rows(file) || ["fits.csv", "seed.txt", "generator-seed.txt"].contains(&file)
+            }
+        })?;
         let workbench = Workbench::new(&plan, cell, &nulls).wanting(targets.to_vec());
         let mut replicate = workbench.replicate(number);
-        let labels = plan.manifest.labels();
         let find = |method: usize| {
-            let found = plan.replay((cell, method), &replicate, &store, is_archived)?;
+            let found = plan.replay((cell, method), &replicate, &store, archived_run.as_ref())?;
             if let Replay::Missing(Some(reason)) = found {
-                plan.check_method(cell, method, self.work.allow_external)?;
+                plan.check_method(cell, method)?;
                 console::notify(&format!("{} is fitted anew, as {reason}", labels[method]));
             }
             Ok(found)
@@ -85,7 +101,7 @@ impl Export {
         let failed = |problem: String| failure!("{name}: {problem}");
         let generator = replicate.generator().map_err(failed)?;
 
-        let folder = OutputFolder::open(&self.out, "export")?;
+        let folder = outputs.open()?;
         let names = design.loaded_data().map(|own| &own.rows.names);
         let variables = names
             .map_or_else(|| variable_names(design.truth.variables), |own| own.variables.clone());
@@ -106,7 +122,6 @@ impl Export {
             folder.write("generator-seed.txt", format!("{seed}\n"))?;
         }
         let matrices = Matrices { folder: &folder, variables: &variables, studies };
-        let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
         let facts = generator.truth.facts();
         for (target, network) in
             matrices.places(targets).filter(|own| facts.why_not(own.0).is_none())
@@ -142,6 +157,9 @@ impl Export {
             }
         }
         fits.finish()?;
+        if let Some(dataset) = design.loaded_data() {
+            folder.restrict(holds_rows, &dataset.files)?;
+        }
         folder.finish()?;
         console::tell(&format!("wrote replicate {number} of {name} to {}", self.out.display()));
         // Python and R hand the failures to their caller, with the rest.
@@ -181,6 +199,15 @@ impl Export {
             input!("{} holds no run of {setting}. Check {}", results.display(), option("results"))
         })
     }
+}
+
+/// Whether an export has rows of the data, or their ids, in a file of this name.
+fn holds_rows(file: &str) -> bool {
+    let is_numbered = |start: &str| {
+        let number = file.strip_prefix(start).and_then(|rest| rest.strip_suffix(".csv"));
+        number.is_some_and(|number| number.parse::<usize>().is_ok())
+    };
+    file == "split.csv" || is_numbered("study-") || is_numbered("heldout-")
 }
 
 /// Writes a dataset's held-out rows, and on which side of the split each of its rows is.

@@ -6,9 +6,10 @@ use crate::Registry;
 use crate::error::Result;
 use crate::io::checked::Replicates;
 use crate::io::formats::FormatFlags;
+use crate::report::simulation::Site;
 use crate::simulation::run::Plan;
 use crate::simulation::setting::{Located, Overrides};
-use crate::simulation::store::Shard;
+use crate::simulation::store::{Shard, Store};
 
 /// What to compute.
 #[derive(clap::Args)]
@@ -30,22 +31,9 @@ impl Work {
         let Self { seed, allow_external, .. } = *self;
         Overrides { seed, methods: self.methods.clone(), allow_external, ..base.clone() }
     }
-
-    /// Checks a setting in full.
-    pub(super) fn plan(
-        &self,
-        setting: &Located,
-        base: &Overrides,
-        shard: Shard,
-        registry: &Registry,
-    ) -> Result<Plan> {
-        let plan = Plan::new(setting, &self.overrides(base), shard, registry)?;
-        plan.check_external(self.allow_external)?;
-        Ok(plan)
-    }
 }
 
-/// Where reports go.
+/// Where reports go, and what may be replaced.
 #[derive(clap::Args)]
 pub(super) struct Reports {
     /// The folder for tables, figures and pages
@@ -56,6 +44,17 @@ pub(super) struct Reports {
     pub(super) no_report: bool,
     #[command(flatten)]
     pub(super) formats: FormatFlags,
+    /// Replace files that simstudy did not write, or that were edited since
+    #[arg(long)]
+    pub(super) overwrite: bool,
+}
+
+impl Reports {
+    /// `None` if no report is wanted.
+    pub(super) fn site(&self) -> Option<Site> {
+        let (folder, formats) = (self.reports.clone(), self.formats.clone());
+        (!self.no_report).then_some(Site { folder, formats, overwrite: self.overwrite })
+    }
 }
 
 /// The flags of `run`, which `check` and `submit` take too.
@@ -71,7 +70,7 @@ pub(super) struct RunFlags {
     pub(super) out: PathBuf,
     #[command(flatten)]
     pub(super) reports: Reports,
-    /// Discard these settings' stored results first
+    /// Discard these settings' stored results first; with --methods, only those methods'
     #[arg(long)]
     pub(super) fresh: bool,
     /// Try the stored failures again
@@ -89,6 +88,16 @@ impl RunFlags {
         registry: &Registry,
     ) -> Result<Vec<Plan>> {
         let base = Overrides { replicates: self.replicates.map(|replicates| replicates.0), ..base };
-        settings.iter().map(|setting| self.work.plan(setting, &base, shard, registry)).collect()
+        let overrides = self.work.overrides(&base);
+        let plan = |setting: &Located| {
+            Plan::for_store(
+                &Store::new(&self.out, &setting.name),
+                setting,
+                &overrides,
+                shard,
+                registry,
+            )
+        };
+        settings.iter().map(plan).collect()
     }
 }

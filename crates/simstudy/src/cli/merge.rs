@@ -22,16 +22,18 @@ pub(super) struct Merge {
 impl Merge {
     pub(super) fn execute(self) -> Result<()> {
         let mut summaries = Vec::new();
-        let runs = merge::gather(&self.shards)?;
-        benchmark::withdraw(runs.iter().map(|own| own.whole.setting.as_str()), &self.out)?;
-        for shards in runs {
+        let mut gathered = merge::gather(&self.shards)?;
+        gathered.iter_mut().for_each(|shards| shards.aim_at(&self.out));
+        let runs = Vec::from_iter(gathered.iter().map(|shards| &shards.whole));
+        output::check(&runs, &self.out, &self.reports)?;
+        let overwrite = self.reports.overwrite;
+        benchmark::withdraw(&runs, &self.out, overwrite)?;
+        for shards in gathered {
             let store = Store::new(&self.out, &shards.whole.setting);
-            let _lock = store.lock()?;
-            // Refuses a folder that a later version wrote.
-            store.latest()?;
+            let folder = store.open(overwrite)?;
             store.begin(&shards.whole)?;
-            shards.write_to(&store)?;
-            summaries.push(output::finish(&store, shards.whole, false)?);
+            shards.write_to(&store, overwrite)?;
+            summaries.push(output::finish(&store, &folder, shards.whole, false)?);
         }
         output::show(&summaries, &self.out, &self.reports)
     }

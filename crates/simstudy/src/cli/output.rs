@@ -9,18 +9,35 @@ use super::flags::Reports;
 use crate::error::Result;
 use crate::io::console;
 use crate::io::message::message;
-use crate::report::simulation::{self, Style};
+use crate::io::outputs::OutputFolder;
+use crate::report::simulation::{self, Site, Style};
 use crate::simulation::ranking::{Ranking, is_in_benchmark};
 use crate::simulation::setting::{is_benchmark_design, is_standing_method};
 use crate::simulation::store::{Manifest, Shard, Store};
 use crate::simulation::summary::{Summary, Tables};
 
+/// Refuses, before any work, runs whose results or reports could not be written or would cost the user a file.
+pub(super) fn check(runs: &[&Manifest], out: &Path, reports: &Reports) -> Result<()> {
+    for run in runs {
+        Store::new(out, &run.setting).check(run, reports.overwrite)?;
+    }
+    benchmark::check(runs, out, reports.overwrite)?;
+    let is_whole = runs.iter().all(|run| run.shard == Shard::WHOLE);
+    reports.site().filter(|_| is_whole).map_or(Ok(()), |site| site.check(runs, runs.len() > 1))
+}
+
 /// Writes the CSV files of a run that was begun, and marks it finished. `keep_values` is as for
 /// [`Summary::load`].
-pub(super) fn finish(store: &Store, manifest: Manifest, keep_values: bool) -> Result<Summary> {
-    let mut tables = Tables::new(store, &manifest)?;
+pub(super) fn finish(
+    store: &Store,
+    folder: &OutputFolder,
+    manifest: Manifest,
+    keep_values: bool,
+) -> Result<Summary> {
+    let mut tables = Tables::new(store, &manifest, folder)?;
     let summary = Summary::load(store, manifest, Some(&mut tables), keep_values)?;
-    tables.commit()?;
+    tables.finish()?;
+    folder.finish()?;
     store.finish()?;
     Ok(summary)
 }
@@ -35,25 +52,19 @@ pub(super) fn write_reports(
     reports: &Reports,
     across: bool,
 ) -> Result<()> {
-    if reports.no_report {
-        return Ok(());
-    }
-    let (folder, formats) = (&reports.reports, &reports.formats);
+    let Some(site) = &reports.site() else { return Ok(()) };
     let is_listed = summaries.iter().any(|own| !is_in_benchmark(&own.manifest));
     let pages = || {
         let each = summaries.par_iter().with_max_len(1);
-        each.try_for_each(|own| {
-            simulation::write_setting(own, &Style::of(&own.manifest), folder, formats)
-        })
+        each.try_for_each(|own| simulation::write_setting(own, &Style::of(&own.manifest), site))
     };
-    let has_overview = is_listed && (across || simulation::has_overview(folder));
+    let has_overview = is_listed && (across || site.has_overview());
     let (pages, overview) = rayon::join(pages, || {
-        has_overview.then(|| write_overview(summaries, out, reports)).transpose()
+        has_overview.then(|| write_overview(summaries, out, site)).transpose()
     });
-    let ranking =
-        ranking.map(|own| simulation::write_benchmark(own, folder, formats)).transpose()?;
+    let ranking = ranking.map(|own| simulation::write_benchmark(own, site)).transpose()?;
     if ranking.is_none() && summaries.iter().any(|own| is_benchmark_design(&own.manifest.setting)) {
-        simulation::remove_benchmark(folder)?;
+        simulation::remove_benchmark(site)?;
     }
     let overview = match overview {
         // Runs of different settings may share a reports folder, and meet here.
@@ -61,23 +72,22 @@ pub(super) fn write_reports(
             console::warn(format!("the page across settings is out of date: {error}"));
             None
         }
-        written => written?.filter(|()| across).map(|()| folder.join("index.html")),
+        written => written?.filter(|()| across).map(|()| site.folder.join("index.html")),
     };
     let mut shown = Vec::from_iter(overview.into_iter().chain(ranking));
     if shown.is_empty() {
-        shown
-            .extend(summaries.iter().map(|own| simulation::page_of(&own.manifest.setting, folder)));
+        shown.extend(summaries.iter().map(|own| site.page_of(&own.manifest.setting)));
     }
     pages.map(|()| {
         shown.iter().for_each(|page| console::tell(&format!("report: {}", page.display())))
     })
 }
 
-fn write_overview(summaries: &[Summary], out: &Path, reports: &Reports) -> Result<()> {
+fn write_overview(summaries: &[Summary], out: &Path, site: &Site) -> Result<()> {
     let is_other = |run: &Manifest| {
         summaries.iter().all(|summary| summary.manifest.setting != run.setting)
             && run.shard == Shard::WHOLE
-            && simulation::page_of(&run.setting, &reports.reports).exists()
+            && site.page_of(&run.setting).exists()
             && !is_in_benchmark(run)
     };
     // A run that cannot be read is not this command's concern, and `report` will name it.
@@ -89,7 +99,7 @@ fn write_overview(summaries: &[Summary], out: &Path, reports: &Reports) -> Resul
         summaries.iter().filter(|own| !is_in_benchmark(&own.manifest)).chain(&others),
     );
     all.sort_by_key(|summary| &summary.manifest.setting);
-    simulation::write_overview(&all, &reports.reports, &reports.formats)
+    simulation::write_overview(&all, site)
 }
 
 /// Gives a summary's warnings. In a ranking, those of the standing methods are left to its page, since they
@@ -116,7 +126,7 @@ pub(super) fn print(summaries: &[Summary], ranking: Option<&Ranking<'_>>) -> Res
 
 /// Prints each setting's table and warnings, and then writes the reports.
 pub(super) fn show(summaries: &[Summary], out: &Path, reports: &Reports) -> Result<()> {
-    let ranking = benchmark::rank(summaries, out)?;
+    let ranking = benchmark::rank(summaries, out, reports.overwrite)?;
     print(summaries, ranking.as_ref())?;
     write_reports(summaries, ranking.as_ref(), out, reports, summaries.len() > 1)
 }

@@ -30,6 +30,9 @@ pub(super) struct Report {
     reports: PathBuf,
     #[command(flatten)]
     formats: FormatFlags,
+    /// Replace files that simstudy did not write, or that were edited since
+    #[arg(long)]
+    overwrite: bool,
     /// The R package gives the keys of [report] in this, as JSON. They are laid over those of the stored run
     #[arg(long, hide = true, value_parser = |text: &str| serde_json::from_str::<serde_json::Value>(text))]
     style: Option<serde_json::Value>,
@@ -57,10 +60,13 @@ impl Report {
         if summaries.is_empty() {
             return Err(input!("{} holds no whole, finished run to report", self.out.display()));
         }
+        let across = self.settings.is_empty() || summaries.len() > 1;
+        let Self { reports, formats, overwrite, .. } = self;
+        let reports = Reports { reports, no_report: false, formats, overwrite };
+        let runs = Vec::from_iter(summaries.iter().map(|summary| &summary.manifest));
+        reports.site().map_or(Ok(()), |site| site.check(&runs, across))?;
         let ranking = benchmark::recall(&summaries, &self.out);
         output::print(&summaries, ranking.as_ref())?;
-        let across = self.settings.is_empty() || summaries.len() > 1;
-        let reports = Reports { reports: self.reports, no_report: false, formats: self.formats };
         output::write_reports(&summaries, ranking.as_ref(), &self.out, &reports, across)
     }
 

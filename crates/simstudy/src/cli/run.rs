@@ -9,11 +9,11 @@ use super::flags::RunFlags;
 use super::{benchmark, output};
 use crate::Registry;
 use crate::error::Result;
-use crate::external::Hosted;
+use crate::external::RSession;
 use crate::io::console;
 use crate::io::document::{self, Node, Source};
 use crate::io::text::{counted, some_of};
-use crate::simulation::run::{Plan, execute};
+use crate::simulation::run::{Plan, Policy, Purpose, execute};
 use crate::simulation::setting::{Added, Overrides, locate_all};
 use crate::simulation::store::{Shard, Store};
 use crate::simulation::summary::Summary;
@@ -44,7 +44,8 @@ impl Run {
                 registry,
             )?,
             &self.flags,
-            false,
+            Purpose::Run,
+            registry,
         )?;
         if shard == Shard::WHOLE {
             return output::show(&summaries, &self.flags.out, &self.flags.reports);
@@ -84,19 +85,17 @@ fn own_methods(path: &Path) -> Result<Added> {
     #[derive(serde::Deserialize)]
     struct FromR {
         method: serde_json::Value,
-        /// The labels of the functions of its session, which waits on `pipe` to be forked.
+        /// The labels of the functions of its session.
         #[serde(default)]
         functions: Vec<String>,
-        #[serde(default)]
-        pipe: PathBuf,
+        session: Option<RSession>,
     }
     let text = document::read_text(path)?;
     let (document, hosted) = match serde_json::from_str(&text) {
-        Ok(FromR { method, functions, pipe }) => {
-            let hosted = functions
-                .into_iter()
-                .zip(1..)
-                .map(|(label, number)| (label, Hosted::R(pipe.clone(), number)));
+        Ok(FromR { method, functions, session }) => {
+            let numbered = functions.into_iter().zip(1..);
+            let hosted = numbered
+                .filter_map(|(label, number)| Some((label, session.as_ref()?.function(number))));
             (Node::given(&serde_json::json!({"method": method}), "methods"), hosted.collect())
         }
         Err(_) => (Node::parse(Source::of_file(path), &text)?, Default::default()),
@@ -107,27 +106,30 @@ fn own_methods(path: &Path) -> Result<Added> {
 
 /// Computes what is missing and writes the results' tables.
 pub(super) fn complete(
-    plans: Vec<Plan>,
+    mut plans: Vec<Plan>,
     flags: &RunFlags,
-    keep_values: bool,
+    purpose: Purpose,
+    registry: &Registry,
 ) -> Result<Vec<Summary>> {
-    let stores: Vec<Store> =
-        plans.iter().map(|plan| Store::new(&flags.out, &plan.setting.name)).collect();
-    let _locks = stores.iter().map(Store::lock).collect::<Result<Vec<_>>>()?;
-    benchmark::withdraw(plans.iter().map(|plan| plan.setting.name.as_str()), &flags.out)?;
-    for (plan, store) in plans.iter().zip(&stores) {
-        let (name, started) = (&plan.setting.name, Instant::now());
+    let RunFlags { ref out, ref reports, fresh, retry_failed, .. } = *flags;
+    let policy = Policy { purpose, fresh, retry_failed, overwrite: reports.overwrite };
+    let runs = Vec::from_iter(plans.iter().map(|plan| &plan.manifest));
+    output::check(&runs, out, reports)?;
+    let stores = Vec::from_iter(runs.iter().map(|run| Store::new(out, &run.setting)));
+    let folders =
+        stores.iter().map(|store| store.open(policy.overwrite)).collect::<Result<Vec<_>>>()?;
+    benchmark::withdraw(&runs, out, policy.overwrite)?;
+    for (plan, store) in plans.iter_mut().zip(&stores) {
+        let (name, started) = (plan.setting.name.clone(), Instant::now());
         let changes =
             store.latest()?.map(|earlier| earlier.changes_to(&plan.manifest)).unwrap_or_default();
-        if flags.fresh {
-            store.clear()?;
-        } else if !changes.is_empty() {
+        if !fresh && !changes.is_empty() {
             console::tell(&format!(
                 "{name}: changed since its last run here ({}). Results that depend on that are not reused",
                 some_of(&changes)
             ));
         }
-        let tally = execute(plan, store, flags.retry_failed)?;
+        let tally = execute(plan, store, policy, registry)?;
         let seconds = started.elapsed().as_secs_f64();
         let scored = match tally.scored {
             0 => String::new(),
@@ -142,7 +144,8 @@ pub(super) fn complete(
     manifests
         .into_par_iter()
         .zip(&stores)
+        .zip(&folders)
         .with_max_len(1)
-        .map(|(manifest, store)| output::finish(store, manifest, keep_values))
+        .map(|((run, store), folder)| output::finish(store, folder, run, purpose == Purpose::Check))
         .collect()
 }

@@ -17,6 +17,9 @@ use crate::simulation::store::Shard;
 pub(super) struct New {
     /// The setting's name
     name: String,
+    /// Replace a file of that name
+    #[arg(long)]
+    overwrite: bool,
 }
 
 impl New {
@@ -29,8 +32,10 @@ impl New {
         }
         let path = Path::new("settings").join(format!("{name}.toml"));
         let shown = path.display();
-        if path.symlink_metadata().is_ok() {
-            return Err(input!("{shown} already exists. Edit it, or choose another name"));
+        if path.symlink_metadata().is_ok() && !self.overwrite {
+            return Err(input!(
+                "{shown} already exists. Edit it, choose another name, or add --overwrite"
+            ));
         }
         let word = shlex::try_quote(name).unwrap_or_default();
         files::write(&path, include_str!("../../assets/template.toml").replace("NAME", &word))?;
@@ -54,7 +59,7 @@ impl Validate {
         let mut problems = Vec::new();
         let overrides = Overrides { allow_external: self.allow_external, ..Overrides::default() };
         let loaded = |plan: Plan| {
-            if self.allow_external { plan.check_external(true).map(|()| plan) } else { Ok(plan) }
+            if self.allow_external { plan.check_runnable().map(|()| plan) } else { Ok(plan) }
         };
         for located in locate_all(&self.settings)? {
             match Plan::new(&located, &overrides, Shard::WHOLE, registry).and_then(loaded) {

@@ -7,7 +7,7 @@ use std::process::Command;
 use crate::error::{Result, failure, input};
 use crate::external::program::Program;
 use crate::io::files;
-use crate::io::folder::Lock;
+use crate::io::lock::Lock;
 use crate::io::text::join;
 
 /// A submission: what to run, and where its shards, scripts and logs go.
@@ -17,6 +17,8 @@ pub(crate) struct Submission {
     pub(crate) shards: usize,
     /// The shards that have yet to be computed, counted from 1.
     pub(crate) missing: Vec<usize>,
+    /// The most shards that may run together.
+    pub(crate) at_once: Option<usize>,
     /// Arguments of `simstudy run` and `simstudy merge`, less the shard and its folders.
     pub(crate) run_arguments: Vec<OsString>,
     pub(crate) merge_arguments: Vec<OsString>,
@@ -106,12 +108,17 @@ impl Submission {
         Ok(join(described.collect::<Result<Vec<_>>>()?, "\n"))
     }
 
-    /// Returns the ids of the array, if any shard was missing, and of the merge.
-    pub(crate) fn send(&self) -> Result<(Option<Jobs>, Jobs)> {
+    /// Returns the ids of the array, if any shard was missing, and of the merge. `prepare` is called once no
+    /// earlier job can still be writing.
+    pub(crate) fn send(
+        &self,
+        prepare: impl FnOnce() -> Result<()>,
+    ) -> Result<(Option<Jobs>, Jobs)> {
         let (array, record) = (self.array_job()?, self.folder.join("jobs"));
         self.check_array_size()?;
         let _lock = Lock::take(&self.folder)?;
         check_none_queued(&record)?;
+        prepare()?;
         let array = array.map(|job| job.send()).transpose()?;
         // Recorded at once, so that the array is known even if the merge is refused.
         files::write(&record, array.as_ref().map(Jobs::record).unwrap_or_default())?;
@@ -129,7 +136,8 @@ impl Submission {
         let out = Self::shard_folder(Path::new(""), "$SLURM_ARRAY_TASK_ID", shards);
         let out = out.display();
         let own = format!(r#"--shard "$SLURM_ARRAY_TASK_ID/{shards}" --out {folder}/"{out}""#);
-        let options = vec![format!("--array={}", ranges(&self.missing))];
+        let throttle = self.at_once.map(|count| format!("%{count}")).unwrap_or_default();
+        let options = vec![format!("--array={}{throttle}", ranges(&self.missing))];
         self.job("run", &own, &self.run_arguments, "shard-%a.log", options).map(Some)
     }
 

@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::flags::{Reports, RunFlags};
+use super::output;
 use crate::Registry;
 use crate::cli::slurm::{self, Submission};
 use crate::error::{Error, Result, input};
@@ -26,6 +27,9 @@ pub(super) struct Submit {
     shards: Replicates,
     #[command(flatten)]
     flags: RunFlags,
+    /// The most shards that run together
+    #[arg(long, value_name = "N")]
+    at_once: Option<Replicates>,
     /// Print the sbatch commands and scripts, and submit nothing
     #[arg(long)]
     dry_run: bool,
@@ -60,7 +64,18 @@ impl Submit {
             return Err(input!(
                 "`{bare}` is not an option of sbatch. Write each as one word, such as --sbatch=--qos=low"
             ));
+        } else if self
+            .sbatch
+            .iter()
+            .any(|option| option.starts_with("--ar") || option.starts_with("-a"))
+        {
+            return Err(input!(
+                "--array cannot be given to sbatch, as the shards are the array. To limit how many run together, use --at-once N"
+            ));
         }
+        let runs = Vec::from_iter(plans.iter().map(|plan| &plan.manifest));
+        output::check(&runs, &self.flags.out, &self.flags.reports)?;
+        plans.iter().try_for_each(Plan::check_runnable)?;
         // A folder for each set of settings, since the merge takes in all that it finds.
         let names: BTreeSet<&str> = settings.iter().map(|setting| setting.name.as_str()).collect();
         let set = Outline::of(&names.into_iter().collect());
@@ -81,11 +96,18 @@ impl Submit {
             folder,
             shards,
             missing,
+            at_once: self.at_once.map(|count| count.0),
         };
         if self.dry_run {
             return console::print(submission.describe()?.trim_end());
         }
-        let (array, merge) = submission.send()?;
+        // Slurm may start a shard's job again, so the job itself must never discard its progress.
+        let discard = |shard: usize| {
+            let out = Submission::shard_folder(&submission.folder, shard, shards);
+            plans.iter().try_for_each(|plan| plan.discard_in(&Store::new(&out, &plan.setting.name)))
+        };
+        let (array, merge) =
+            submission.send(|| (1..=shards).filter(|_| self.flags.fresh).try_for_each(discard))?;
         let first = array.map_or(format!("all {shards} shards are done"), |array| {
             format!("job {} computes {} of {shards} shards", array.ids, submission.missing.len())
         });
@@ -111,7 +133,7 @@ impl Submit {
         ];
         let switches = [
             (work.allow_external, "--allow-external"),
-            (flags.fresh, "--fresh"),
+            (flags.reports.overwrite, "--overwrite"),
             (flags.retry_failed, "--retry-failed"),
             (true, "--no-report"),
         ];
@@ -123,13 +145,14 @@ impl Submit {
     fn merge_arguments(&self) -> Vec<OsString> {
         let joined =
             |flag: &str, path: &Path| OsString::from_iter([flag.as_ref(), path.as_os_str()]);
-        let Reports { reports, no_report, formats } = &self.flags.reports;
+        let Reports { reports, no_report, formats, overwrite } = &self.flags.reports;
         let reports = if *no_report { "--no-report".into() } else { joined("--reports=", reports) };
         let mut arguments = vec![joined("--out=", &self.flags.out), reports];
         let listed =
             formats.formats.iter().map(|own| join(own.iter().map(|own| own.extension()), ","));
         arguments.extend(listed.map(|own| format!("--formats={own}").into()));
         arguments.extend(formats.pdf.then(|| "--pdf".into()));
+        arguments.extend(overwrite.then(|| "--overwrite".into()));
         arguments
     }
 }

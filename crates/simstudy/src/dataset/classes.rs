@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use crate::error::Result;
-use crate::io::sheet;
 use crate::io::text::{composed, restore, some_of};
+use crate::io::{paths, sheet};
 use crate::limits;
 
 pub(crate) struct Classes {
@@ -24,7 +24,7 @@ impl Classes {
                 cells.get(1).filter(|class| !class.is_empty())?.clone(),
             ))
         });
-        let origin = (path.display().to_string(), "Put a variable and its class on each row");
+        let origin = (paths::file_name(path), "Put a variable and its class on each row");
         Ok(Self { origin, by_variable: pairs.collect() })
     }
 

@@ -40,7 +40,7 @@ pub(crate) use source::{STANDARD_INPUT, is_pipe};
 use crate::analysis::screen::layout::transposed_names;
 use crate::analysis::{Categories, Data, Input};
 use crate::error::{Error, Result, input};
-use crate::io::message::{Dialect, Message, message, option, option_with};
+use crate::io::message::{Dialect, Message, message, option, option_with, private};
 use crate::io::text::{counted, some_names, suggest};
 use crate::limits;
 use roles::Roles;
@@ -150,6 +150,11 @@ impl Dataset {
     }
 }
 
+/// A colon and some ids, for the end of a sentence that must also stand without them.
+fn private_ids<T: AsRef<str>>(ids: impl IntoIterator<Item = T>) -> Message {
+    private(format!(": {}", some_names(ids)))
+}
+
 fn exclude_ids(tables: &mut [Table], request: &Request, remarks: &mut Remarks) -> Result<()> {
     if request.exclude_ids.is_empty() {
         return Ok(());
@@ -173,7 +178,7 @@ fn exclude_ids(tables: &mut [Table], request: &Request, remarks: &mut Remarks) -
         *table = table.only(&kept);
     }
     let count = counted(known.len() - tables.iter().map(Table::len).sum::<usize>(), "observation");
-    remarks.notes.push(message!("left out {count}, as asked: {}", some_names(&unwanted)));
+    remarks.notes.push(message!("left out {count}, as asked{}", private_ids(&unwanted)));
     Ok(())
 }
 

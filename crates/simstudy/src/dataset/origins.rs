@@ -1,12 +1,14 @@
 //! Where each value was in the user's files or frames, and the options that mend them.
 
 use std::collections::{BTreeSet, HashMap};
+use std::path::Path;
 
 use super::RowRange;
 use crate::analysis::{Cell, Remedy, Vocabulary};
 use crate::io::checked::Typed;
 use crate::io::message::{Dialect, Message, message, option, option_with};
-use crate::io::text::{compact, join, shorten, some_of};
+use crate::io::paths;
+use crate::io::text::{compact, join, shorten, some_names, some_of};
 
 /// The places of one table's records and fields, as the user counts them.
 #[derive(Debug, Clone, Default)]
@@ -39,9 +41,10 @@ impl Places {
             String::new()
         };
         if self.transposed {
+            let id = self.ids.get(record).map(|id| format!("`{}`", shorten(id, 60)));
             format!(
-                "{file}, row {row} (`{name}`), column `{}`{reference}",
-                shorten(&self.ids[record], 60)
+                "{file}, row {row} (`{name}`), column {}{reference}",
+                id.unwrap_or(column.to_string())
             )
         } else {
             format!("{file}, row {row}, column `{name}`{reference}")
@@ -114,11 +117,46 @@ pub(crate) struct Origins {
     files: Vec<Places>,
     /// For each file, the sample sheet's rows that match its records.
     sheets: Vec<Places>,
+    /// In words that may be shared, each row's id, which is then only looked up and never quoted.
+    hidden_ids: Option<Vec<String>>,
 }
 
 impl Origins {
     pub(super) fn new(files: Vec<Places>, sheets: Vec<Places>, dialect: Dialect) -> Self {
-        Self { dialect, files, sheets }
+        Self { dialect, files, sheets, hidden_ids: None }
+    }
+
+    /// The words for pages and files. They know a row by its number alone, and a file by its name.
+    pub(crate) fn for_sharing(&self) -> Self {
+        let without_ids = |tables: &[Places]| {
+            let bare =
+                |places: &Places| Places { ids: Vec::new(), has_ids: false, ..places.clone() };
+            tables.iter().map(bare).collect()
+        };
+        let ids = self.files.iter().flat_map(|places| {
+            (0..places.numbers.len())
+                .map(|record| places.ids.get(record).cloned().unwrap_or_default())
+        });
+        Self {
+            dialect: self.dialect,
+            files: without_ids(&self.files),
+            sheets: without_ids(&self.sheets),
+            hidden_ids: Some(ids.collect()),
+        }
+    }
+
+    /// One of the reader's messages in these words.
+    pub(crate) fn render(&self, message: &Message) -> String {
+        let allowed = if self.quotes_data() { message } else { &message.for_sharing() };
+        self.without_folders(allowed.render(self.dialect))
+    }
+
+    /// In words that may be shared, the text with each absolute path of an input cut to its last part.
+    fn without_folders(&self, text: String) -> String {
+        let files = self.files.iter().chain(&self.sheets).map(|places| &places.file);
+        files
+            .filter(|file| !self.quotes_data() && Path::new(file).is_absolute())
+            .fold(text, |text, file| text.replace(file, &paths::file_name(file)))
     }
 
     /// The file and the record of one of the dataset's rows.
@@ -152,7 +190,7 @@ impl Vocabulary for Origins {
     fn cell(&self, cell: &Cell) -> String {
         let (file, record) = self.find(cell.row);
         let sheet = self.sheets.get(file).filter(|sheet| sheet.fields.contains_key(&cell.column));
-        sheet.unwrap_or(&self.files[file]).cell(record, &cell.column)
+        self.without_folders(sheet.unwrap_or(&self.files[file]).cell(record, &cell.column))
     }
 
     fn rows(&self, rows: &[usize]) -> String {
@@ -160,7 +198,19 @@ impl Vocabulary for Origins {
             .iter()
             .map(|&row| self.find(row))
             .map(|(file, record)| self.files[file].record(record));
-        some_of(&places.collect::<Vec<_>>())
+        self.without_folders(some_of(&places.collect::<Vec<_>>()))
+    }
+
+    fn ids(&self, ids: &[String]) -> String {
+        let wanted = BTreeSet::from_iter(ids);
+        let each = self.hidden_ids.iter().flatten().enumerate();
+        let rows = Vec::from_iter(each.filter(|(_, id)| wanted.contains(id)).map(|(row, _)| row));
+        // If no row has any of them, the ids are numbers that we gave the rows.
+        if rows.is_empty() { some_names(ids) } else { self.rows(&rows) }
+    }
+
+    fn quotes_data(&self) -> bool {
+        self.hidden_ids.is_none()
     }
 
     fn remedy(&self, remedy: Remedy<'_>) -> String {

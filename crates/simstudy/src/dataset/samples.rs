@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::private_ids;
 use super::table::Table;
 use super::{Remarks, Request};
 use crate::error::{Result, input};
@@ -70,9 +71,9 @@ pub(super) fn join(
             let absent: Vec<&String> =
                 ids.iter().filter(|id| !rows.contains_key(id.as_str())).collect();
             remarks.warnings.push(message!(
-                "{other} has no row for {} of {file}, which are left out: {}. Add them there, or name them with {}",
+                "{other} has no row for {} of {file}, which are left out{}. Add them there, or name them with {}",
                 counted(absent.len(), "id"),
-                some_names(absent), option("exclude-ids")
+                private_ids(absent), option("exclude-ids")
             ));
         }
         if table.has_row_numbers() && sheet.has_row_numbers() {
@@ -94,10 +95,10 @@ pub(super) fn join(
     let unused: Vec<&String> = unused.map(|(_, id)| id).collect();
     if !unused.is_empty() {
         remarks.warnings.push(message!(
-            "the data have nothing for {} of {}: {}. Check their spelling",
+            "the data have nothing for {} of {}{}. Check their spelling",
             counted(unused.len(), "id"),
             sheet.file(),
-            some_names(unused)
+            private_ids(unused)
         ));
     }
     remarks.notes.push(message!(

@@ -12,6 +12,8 @@ pub(crate) struct Abilities {
     pub(crate) edge_rule: Option<EdgeRule>,
     /// If the estimator has one, the magnitude that a selected edge of a whole network exceeds, given the study's rows.
     pub(crate) whole_threshold: Option<fn(usize) -> f64>,
+    /// Whether the estimator's whole networks have exact zeros, which select their edges.
+    pub(crate) has_exact_zeros: bool,
     /// Whether a built-in estimator gives numbers of its own, for `fits.csv`.
     pub(crate) has_extras: bool,
     pub(crate) told: Told,

@@ -1,13 +1,17 @@
 //! The rules that select edges, and what an estimator is given to apply its own.
 
+use faer::Mat;
 use msfax_core::significance::fisher_threshold;
+use msfax_core::stats::edges;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{MethodError, ModelFit};
+use super::{Estimate, MethodError, ModelFit, Target};
 
 /// Which edges of an estimate count as selected.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum EdgeRule {
     /// The edges that are not 0.
@@ -18,6 +22,47 @@ pub(crate) enum EdgeRule {
     Empirical,
     /// The edges whose Wald test, from the method's intervals, has a Benjamini-Hochberg value below alpha.
     Wald,
+    /// The rule that [`EdgeRule::suiting`] gives each estimate.
+    #[schemars(skip)]
+    #[serde(rename = "default")]
+    ByEstimate,
+}
+
+impl EdgeRule {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Nonzero => "nonzero",
+            Self::Fisher => "fisher",
+            Self::Empirical => "empirical",
+            Self::Wald => "wald",
+            Self::ByEstimate => "default",
+        }
+    }
+
+    /// The rule for a target of an estimate that says nothing else of itself. `nonzero` needs exact zeros in a
+    /// matrix that was given: the inverse of a covariance has rounding in their place.
+    pub(crate) fn suiting(estimate: &Estimate, target: Target) -> Self {
+        let (given, intervals) = match target {
+            Target::Networks => (Vec::from_iter(estimate.networks.iter()), &estimate.intervals),
+            _ if estimate.whole_networks.is_empty() => {
+                (Vec::from_iter(&estimate.precisions), &estimate.whole_intervals)
+            }
+            _ => (Vec::from_iter(&estimate.whole_networks), &estimate.whole_intervals),
+        };
+        // A study with no factors of its own has an empty network, however dense the others are.
+        let has = |matrix: &Mat<f64>, zero: bool| {
+            edges(matrix.as_ref()).any(|weight| (weight == 0.0) == zero)
+        };
+        let is_sparse = given.iter().any(|matrix| has(matrix, true) && has(matrix, false));
+        let is_empty = !given.is_empty() && given.iter().all(|matrix| !has(matrix, false));
+        if is_sparse || is_empty {
+            Self::Nonzero
+        } else if intervals.is_empty() {
+            Self::Fisher
+        } else {
+            Self::Wald
+        }
+    }
 }
 
 type NullThresholds<'a> = dyn Fn(&ModelFit) -> Result<Vec<f64>, MethodError> + Sync + 'a;

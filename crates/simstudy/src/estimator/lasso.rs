@@ -15,6 +15,7 @@ pub(super) fn abilities() -> Abilities {
     Abilities {
         targets: Some(&[Target::Networks, Target::Covariance, Target::Precision, Target::Whole]),
         edge_rule: Some(EdgeRule::Fisher),
+        has_exact_zeros: true,
         needs_full_matrices: true,
         ..Abilities::default()
     }

@@ -1,7 +1,7 @@
 //! A function that a setting names, as `python = "mine.py:estimate"` or `r = "mine.R:estimate"`.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use schemars::JsonSchema;
@@ -12,10 +12,11 @@ use super::interpreter::{Language, Origin};
 use super::reply::{Budget, Expected};
 use super::returned::{self, Returned};
 use super::worker::{Script, Workers};
-use super::{Home, Inputs, KEPT, Sources, Value, Watched, is_alarm, needs_leave, process};
-use crate::error::Result;
+use super::{FileSet, Home, Hosted, Inputs, KEPT, Sources, Value, is_alarm, needs_leave, process};
+use crate::error::{Error, Result};
 use crate::io::checked::Positive;
 use crate::io::document::Node;
+use crate::io::message::Wording;
 use crate::io::text::{join, shorten};
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -27,10 +28,9 @@ pub(crate) struct FunctionKeys {
     r: Option<String>,
     /// Seconds allowed for each call. Default 600.
     timeout: Option<Positive>,
-    /// Files that the function reads through compiled code or another program, where that cannot be seen.
+    /// Files that the function reads. A change in one costs new fits, and the archive has them.
     files: Vec<String>,
-    /// Files and folders that it reads or names but that have no effect on its results, such environment
-    /// variables as "$NAME", and such packages as "package:NAME", or "package:*" for all.
+    /// Files of code, and packages as "package:NAME" or "package:*", whose change alone costs no new fit.
     unwatched: Vec<String>,
     /// Handed to the function.
     options: Map<String, serde_json::Value>,
@@ -39,22 +39,22 @@ pub(crate) struct FunctionKeys {
     version: Option<serde_json::Value>,
     /// The folder that it runs in and that its paths start from. Default: the setting's.
     folder: Option<String>,
-    /// In an archive, the text of a function that was defined in a Python or R session.
+    /// The text of a function that was defined in a Python or R session.
     session: Option<String>,
 }
 
 impl FunctionKeys {
     /// The function's own file if it has one, and the files that its keys name.
-    fn watch(
+    fn named_files(
         &self,
         file: Option<&str>,
         folder: &Path,
         is_scanned: bool,
-    ) -> Result<Watched, Refusal> {
+    ) -> Result<FileSet, Refusal> {
         let files = Vec::from_iter(file.map(str::to_owned).into_iter().chain(self.files.clone()));
         let Self { unwatched, options, .. } = self;
         let sources = Sources { command: &[], files: &files, unwatched, options, is_scanned };
-        Watched::find(&sources, folder).map_err(|(key, error)| (key, error.to_string()))
+        FileSet::find(&sources, folder).map_err(|(key, error)| (key, error.to_string()))
     }
 
     /// The language, the file and the name of a function in a file.
@@ -83,29 +83,12 @@ type Refusal = (&'static str, String);
 
 const ONE_FUNCTION: &str = r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
 
-/// A function of a Python session. It takes a request's bytes and gives the reply's, or `None` if the work
-/// was cancelled.
-pub type OwnFunction = Arc<dyn Fn(Vec<u8>) -> Option<Box<dyn AsRef<[u8]> + Send>> + Send + Sync>;
-
-/// A function that lives in the caller's own session.
-#[derive(Clone)]
-pub(crate) enum Hosted {
-    Python(OwnFunction),
-    /// The pipe on which the session waits to be forked, and the function's number there.
-    R(PathBuf, usize),
-}
-
-impl std::fmt::Debug for Hosted {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str("Hosted")
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Function {
     /// Its name in its file; empty for a session's.
     name: String,
     hosted: Option<Hosted>,
+    workers: Option<Arc<Workers>>,
     /// The function's table in the setting, that table's key, and `python` or `r`.
     place: (Node, String, &'static str),
     keys: Arc<FunctionKeys>,
@@ -144,13 +127,16 @@ impl Function {
         let keys: FunctionKeys = own.read(prefix, other_keys)?;
         let key = if keys.r.is_some() { "r" } else { "python" };
         let folder = Inputs::folder_of(table, key, keys.folder.as_deref());
-        let role = prefix.split('.').next().unwrap_or_default();
-        let (name, inputs) =
-            find(&keys, hosted.as_ref(), folder, role).map_err(|(key, problem)| {
+        let (name, origin, inputs) =
+            find(&keys, hosted.as_ref(), &folder).map_err(|(key, problem)| {
                 table.nearest(key).error(format!("{prefix}.{key}").trim_end_matches('.'), problem)
             })?;
+        let role = prefix.split('.').next().unwrap_or_default().to_owned();
+        let fingerprints = inputs.named.all_fingerprints().into_values().collect();
+        let workers =
+            origin.map(|origin| Workers::of(Script { origin, folder, fingerprints, role }));
         let place = (table.clone(), prefix.to_owned(), key);
-        Ok(Self { name, hosted, place, keys: Arc::new(keys), inputs })
+        Ok(Self { name, hosted, workers, place, keys: Arc::new(keys), inputs })
     }
 
     /// The function's keys and the fingerprints of the files that they name, the same in any folder.
@@ -165,7 +151,7 @@ impl Function {
     /// The fingerprints of the files that format 2 found, by scanning the function's text.
     pub(crate) fn scanned_files(&self) -> BTreeMap<String, String> {
         let file = self.keys.reference().ok().map(|(_, file, _)| file);
-        let scanned = self.keys.watch(file, self.inputs.folder(), true);
+        let scanned = self.keys.named_files(file, self.inputs.folder(), true);
         scanned.map(|files| files.fingerprints()).unwrap_or_default()
     }
 
@@ -176,17 +162,26 @@ impl Function {
         description
     }
 
-    /// Refuses the function unless the user has allowed it, and its file loads and defines it.
-    pub(crate) fn check(&self, allowed: bool) -> Result<()> {
-        let (table, prefix, key) = &self.place;
-        let (node, key) = (table.nearest(key), format!("{prefix}.{key}"));
-        if matches!(self.inputs.home, Home::PythonSession | Home::EndedSession) {
+    /// Refuses a function in a file unless the user has `allowed` it to run.
+    pub(crate) fn check_allowed(&self, allowed: bool) -> Result<()> {
+        let (table, _, key) = &self.place;
+        let is_refused = !allowed && self.inputs.is_in_files();
+        let reference = table.nearest(key).text().unwrap_or_default();
+        if is_refused { Err(self.error(needs_leave(reference))) } else { Ok(()) }
+    }
+
+    /// Refuses the function unless its file loads and defines it.
+    pub(crate) fn check_runnable(&self) -> Result<()> {
+        if self.inputs.home == Home::Session {
             return Ok(());
-        } else if !allowed && self.inputs.home == Home::Files {
-            return Err(node.error(&key, needs_leave(node.text().unwrap_or_default())));
         }
         let found = self.send(Value::Nothing, 0, Expected::default()).and_then(|reply| reply.value);
-        found.map(drop).map_err(|problem| node.error(&key, problem))
+        found.map(drop).map_err(|problem| self.error(problem))
+    }
+
+    fn error(&self, problem: impl Wording) -> Error {
+        let (table, prefix, key) = &self.place;
+        table.nearest(key).error(&format!("{prefix}.{key}"), problem)
     }
 
     /// Calls the function, after seeding its language's random generators with `seed`.
@@ -212,10 +207,11 @@ impl Function {
     /// With no list of arguments, the function is only looked up.
     fn send(&self, arguments: Value<'_>, seed: u32, expected: Expected) -> Result<Reply, String> {
         let (name, seed) = (Value::Text(self.name.clone()), Value::Whole(seed.into()));
-        let request = Value::List(vec![name, seed, arguments, expected.limits()]);
-        let (reply, stderr) = match (&self.inputs.workers, &self.hosted) {
+        let seconds = Value::Number(self.inputs.timeout.as_secs_f64());
+        let request = Value::List(vec![name, seed, arguments, expected.limits(), seconds]);
+        let (reply, stderr) = match (&self.workers, &self.hosted) {
             (Some(workers), _) => workers.exchange(&request, self.inputs.timeout)?,
-            (_, Some(Hosted::Python(answer))) => {
+            (_, Some(Hosted::Python(answer) | Hosted::R(answer))) => {
                 let mut bytes = Vec::new();
                 request.write(&mut bytes).map_err(|error| error.to_string())?;
                 let mut budget = Budget::new();
@@ -225,19 +221,22 @@ impl Function {
             }
             _ => {
                 return Err(
-                    "it was a function of a Python or R session, and cannot be called here"
+                    "it was a function of a Python or R session, and cannot be called here. Run it from a session again, put it in a file, or leave it out"
                         .to_owned(),
                 );
             }
         };
         let mut reply = Returned::new(
             reply,
-            &[&["value", "error", "trace", "seconds", "warnings", "packages"]],
+            &[&["value", "error", "trace", "seconds", "warnings", "packages", "code"]],
         )?;
         let mut warnings = reply.each("warnings", returned::text)?;
         warnings.extend(stderr.lines().filter(|line| is_alarm(line)).take(KEPT).map(str::to_owned));
         warnings.dedup();
         let words = join(join(&warnings, "; ").split_whitespace(), " ");
+        let packages = reply.each("packages", returned::text)?;
+        let script = self.keys.reference().ok().map(|(_, file, _)| file);
+        self.inputs.note_loaded(&reply.each("code", returned::text)?, &packages, script);
         let error = reply.one("error", returned::text)?;
         let value = reply.one("value", Ok)?.unwrap_or(Value::Nothing);
         Ok(Reply {
@@ -245,18 +244,17 @@ impl Function {
             trace: reply.one("trace", returned::text)?.unwrap_or_default(),
             seconds: reply.one("seconds", returned::number)?.unwrap_or(0.0),
             warning: (!words.is_empty()).then(|| shorten(&words, KEPT)),
-            packages: reply.each("packages", returned::text)?,
+            packages,
         })
     }
 }
 
-/// The function's name in its file, and what its results depend on.
+/// The function's name in its file, where its workers get it if it has any, and what its results depend on.
 fn find(
     keys: &FunctionKeys,
     hosted: Option<&Hosted>,
-    folder: PathBuf,
-    role: &str,
-) -> Result<(String, Inputs), Refusal> {
+    folder: &Path,
+) -> Result<(String, Option<Origin>, Inputs), Refusal> {
     let is_in_file = keys.python.is_some() || keys.r.is_some();
     let (home, origin, name, named) = match hosted {
         Some(_) if is_in_file => return Err(("", ONE_FUNCTION.to_owned())),
@@ -264,13 +262,13 @@ fn find(
             let problem = "a function of this process cannot be stopped. Put it in a file";
             return Err(("timeout", problem.to_owned()));
         }
-        Some(Hosted::Python(_)) => (Home::PythonSession, None, "", Watched::none(&folder)),
-        Some(Hosted::R(pipe, number)) => {
+        Some(Hosted::ForkedR(pipe, number)) => {
             let origin = Origin::Session(pipe.clone(), *number);
-            (Home::RSession, Some(origin), "", keys.watch(None, &folder, false)?)
+            (Home::Session, Some(origin), "", keys.named_files(None, folder, false)?)
         }
+        Some(_) => (Home::Session, None, "", keys.named_files(None, folder, false)?),
         None if keys.session.is_some() && !is_in_file => {
-            (Home::EndedSession, None, "", Watched::none(&folder))
+            (Home::EndedSession, None, "", FileSet::empty(folder, &[]))
         }
         None => {
             let (language, file, name) = keys.reference()?;
@@ -282,13 +280,11 @@ fn find(
                 return Err((language.key(), problem));
             }
             let origin = Origin::File(language, file.to_owned());
-            (Home::Files, Some(origin), name, keys.watch(Some(file), &folder, false)?)
+            (Home::Files, Some(origin), name, keys.named_files(Some(file), folder, false)?)
         }
     };
-    let fingerprints = named.fingerprints().into_values().collect();
-    let workers = origin
-        .map(|origin| Workers::of(Script { origin, folder, fingerprints, role: role.to_owned() }));
-    let (unwatched, has_version) = (keys.unwatched.clone(), keys.version.is_some());
-    let timeout = process::time_limit(keys.timeout);
-    Ok((name.to_owned(), Inputs { home, named, unwatched, has_version, timeout, workers }))
+    let mut inputs =
+        Inputs::new(home, named, keys.version.is_some(), process::time_limit(keys.timeout));
+    inputs.text.clone_from(&keys.session);
+    Ok((name.to_owned(), origin, inputs))
 }

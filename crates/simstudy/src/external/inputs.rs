@@ -1,31 +1,25 @@
-//! All that the results of a command or a function depend on besides its arguments, and whether any of
-//! it has changed.
-//!
-//! The files that the setting names are part of a fit's key. What a function uses is found only as it
-//! runs, so that is stored beside its results, and compared before they are used again.
+//! What is known of a command or a function without calling it again: the files that the setting names, and
+//! the code and the packages that its interpreter has loaded.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
 
 use serde_json::Value;
 
+use super::dependency::{Dependencies, Dependency};
+use super::file_set::{Change, FileSet, is_script};
 use super::process::{TIMED_OUT, timed_out};
-use super::used::{Dependencies, Dependency, UNKNOWN, UNWATCHED, package_name};
-use super::watched::{Change, Watched};
-use super::worker::Workers;
 use crate::io::document::Node;
-use crate::io::paths;
+use crate::io::{files, paths};
 
 /// Where the user's code lives.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Home {
     Files,
-    /// The R session that started this program.
-    RSession,
-    /// The Python process that embeds this program, where nothing can be watched.
-    PythonSession,
+    /// The Python or R session that started this run.
+    Session,
     /// A session that has ended. Only the stored results are left.
     EndedSession,
 }
@@ -34,13 +28,22 @@ pub(crate) enum Home {
 pub(crate) struct Inputs {
     pub(crate) home: Home,
     /// The files that the setting names. Their folder is the one in which the code runs.
-    pub(crate) named: Watched,
-    pub(super) unwatched: Vec<String>,
+    pub(super) named: FileSet,
     /// Whether the user vouches for the results by a `version`.
     pub(crate) has_version: bool,
     /// The time allowed for each call.
     pub(crate) timeout: Duration,
-    pub(super) workers: Option<Arc<Workers>>,
+    /// The text of a session's function.
+    pub(super) text: Option<String>,
+    loaded: Arc<Mutex<Loaded>>,
+}
+
+/// What a function's interpreters have loaded so far.
+struct Loaded {
+    /// A time before the first call.
+    since: SystemTime,
+    code: FileSet,
+    versions: BTreeMap<String, String>,
 }
 
 impl Inputs {
@@ -50,19 +53,45 @@ impl Inputs {
         paths::real(&base.join(folder.unwrap_or_default()))
     }
 
-    pub(crate) fn of_command(named: Watched, has_version: bool, timeout: Duration) -> Self {
-        Self {
-            home: Home::Files,
-            named,
-            unwatched: Vec::new(),
-            has_version,
-            timeout,
-            workers: None,
+    pub(crate) fn new(home: Home, named: FileSet, has_version: bool, timeout: Duration) -> Self {
+        let code = FileSet::empty(&named.folder, &named.unwatched);
+        let loaded = Loaded { since: SystemTime::now(), code, versions: BTreeMap::new() };
+        Self { home, named, has_version, timeout, text: None, loaded: Arc::new(Mutex::new(loaded)) }
+    }
+
+    fn loaded(&self) -> MutexGuard<'_, Loaded> {
+        self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Takes in what an interpreter reports: the absolute paths of its code, and lines such as "numpy 2.4.6".
+    /// Only the code in the setting's folder or beside the function's `script` is the user's.
+    pub(super) fn note_loaded(&self, code: &[String], packages: &[String], script: Option<&str>) {
+        let beside = script.and_then(|file| Some(paths::real(self.folder().join(file).parent()?)));
+        let is_users = |path: &&Path| {
+            beside
+                .as_ref()
+                .is_some_and(|beside| path.starts_with(beside) || path.starts_with(self.folder()))
+        };
+        let mut loaded = self.loaded();
+        let since = loaded.since;
+        for path in code.iter().map(Path::new).filter(is_users) {
+            loaded.code.add_loaded(paths::relative(self.folder(), path), since);
+        }
+        for (name, version) in packages.iter().filter_map(|line| line.split_once(' ')) {
+            // A session has our own package loaded, and an upgrade of that keeps the user's fits.
+            if !["simstudy", "msfax"].contains(&name) {
+                loaded.versions.insert(name.to_owned(), version.to_owned());
+            }
         }
     }
 
     pub(crate) fn folder(&self) -> &Path {
         &self.named.folder
+    }
+
+    /// The fingerprints of the named files, by their paths as the setting has them.
+    pub(crate) fn named_fingerprints(&self) -> BTreeMap<String, String> {
+        self.named.fingerprints()
     }
 
     /// The fingerprints that belong in a key, by the files' paths from the code's folder.
@@ -81,29 +110,28 @@ impl Inputs {
                 }
             }
             Value::Array(items) => items.iter_mut().for_each(|item| self.make_portable(item)),
-            Value::Object(entries) => entries.values_mut().for_each(|own| self.make_portable(own)),
+            Value::Object(entries) => {
+                entries.values_mut().for_each(|item| self.make_portable(item))
+            }
             _ => {}
         }
     }
 
-    /// The files that the setting names, without a command's interpreter, by their paths from the folder.
-    pub(crate) fn named_files(&self) -> impl Iterator<Item = String> {
-        self.named.names().map(|name| self.relative(name))
+    /// The absolute paths of the files to archive: the code, with any that `stored` results loaded, and what
+    /// `files` lists. A session's function is archived as its text alone.
+    pub(crate) fn archived(&self, stored: Option<&Dependencies>) -> Vec<PathBuf> {
+        let loaded = self.loaded();
+        let earlier = stored.into_iter().flatten().filter_map(|(dependency, _)| match dependency {
+            Dependency::File(name) if is_script(name) => Some(name),
+            _ => None,
+        });
+        let names = self.named.inputs().chain(loaded.code.names()).chain(earlier);
+        names.filter(|_| self.is_in_files()).map(|name| self.folder().join(name)).collect()
     }
 
     /// Whether the code is in files, and so can be archived.
     pub(crate) fn is_in_files(&self) -> bool {
         self.home == Home::Files
-    }
-
-    /// Whether the code is a function whose results depend on what it is seen to use.
-    pub(crate) fn is_watched_in_use(&self) -> bool {
-        self.watched_workers().is_some()
-    }
-
-    /// The function's workers, unless a `version` stands for all that they use.
-    fn watched_workers(&self) -> Option<&Workers> {
-        self.workers.as_deref().filter(|_| !self.has_version)
     }
 
     /// A file's path from the code's folder.
@@ -112,88 +140,69 @@ impl Inputs {
     }
 
     fn is_watched(&self, dependency: &Dependency) -> bool {
-        self.unwatched.iter().all(|name| match dependency {
-            Dependency::File(own) => !Path::new(own).starts_with(self.relative(name)),
-            Dependency::Variable(own) => name.strip_prefix('$') != Some(own),
-            Dependency::Package(own) => name
-                .strip_prefix("package:")
-                .is_none_or(|name| name != "*" && name != package_name(own)),
-            Dependency::Object(_) => true,
-        })
+        let is_listed = |entry: &str| self.named.unwatched.iter().any(|listed| listed == entry);
+        !self.has_version
+            && match dependency {
+                Dependency::File(name) => self.named.is_watched(name),
+                Dependency::Package(name) => {
+                    !is_listed("package:*") && !is_listed(&format!("package:{name}"))
+                }
+                _ => true,
+            }
     }
 
-    /// What the function has used so far. Under a `version` only the files matter, to the archive, and they
-    /// have no fingerprints.
-    pub(crate) fn used(&self) -> Dependencies {
-        let Some(workers) = &self.workers else { return Dependencies::new() };
-        let mut all = workers.used(!self.has_version);
-        if self.home == Home::RSession {
-            let named = self.named.fingerprints().into_iter();
-            all.extend(named.map(|(name, own)| (Dependency::File(self.relative(&name)), own)));
-        }
-        all.values_mut().filter(|_| self.has_version).for_each(String::clear);
-        all.extend(self.newly_unwatched(&all));
+    /// What the code is known to depend on so far, beyond what [`Self::for_key`] gives. A file that is not
+    /// watched is there for the archive, and has no fingerprint.
+    pub(crate) fn dependencies(&self) -> Dependencies {
+        let loaded = self.loaded();
+        let of_session = self.named.fingerprints().into_iter().filter(|_| !self.is_in_files());
+        let files = loaded.code.all_fingerprints().into_iter().chain(of_session);
+        let files = files.map(|(name, hash)| (Dependency::File(self.relative(&name)), hash));
+        let versions = loaded.versions.clone().into_iter();
+        let packages = versions.map(|(name, version)| (Dependency::Package(name), version));
+        let text = self.text.iter().map(|text| (Dependency::Text, files::fingerprint_text(text)));
+        let mut all: Dependencies = files.chain(packages).chain(text).collect();
+        all.iter_mut()
+            .filter(|(dependency, _)| !self.is_watched(dependency))
+            .for_each(|(_, value)| value.clear());
         all
     }
 
-    /// Those of some dependencies that the setting lists as `unwatched`, marked so. If they are ever watched
-    /// again, they then count as changed.
-    pub(crate) fn newly_unwatched(&self, all: &Dependencies) -> Dependencies {
-        let unmarked = all.iter().filter(|(own, now)| *now != UNWATCHED && !self.is_watched(own));
-        unmarked.map(|(own, _)| (own.clone(), UNWATCHED.to_owned())).collect()
+    /// Something that has changed since results were `stored`. A package counts once a call has loaded it.
+    pub(crate) fn changed_since<'a>(&self, stored: &'a Dependencies) -> Option<&'a Dependency> {
+        let known = self.dependencies();
+        let present = |dependency: &Dependency| match dependency {
+            // A file of data may be absent where the code cannot run, but a script is part of the code.
+            Dependency::File(name) if self.home != Home::EndedSession => {
+                let fingerprint = files::fingerprint(&self.folder().join(name)).ok();
+                fingerprint.or(is_script(name).then(String::new))
+            }
+            _ => known.get(dependency).cloned(),
+        };
+        let has_changed = |(dependency, then): &(&Dependency, &String)| {
+            self.is_watched(dependency)
+                && !then.is_empty()
+                && present(dependency).is_some_and(|now| now != **then)
+        };
+        stored.iter().find(has_changed).map(|(dependency, _)| dependency)
     }
 
     /// Whether a stored failure was a time-out under another limit than the code has now.
     pub(crate) fn had_other_time_limit(&self, message: &str) -> bool {
-        let account = message.strip_prefix("it ").or(message.strip_prefix("the command "));
         self.home != Home::EndedSession
-            && account.is_some_and(|own| {
-                own.starts_with(TIMED_OUT) && !own.starts_with(&timed_out(self.timeout))
-            })
-    }
-
-    /// Why results that depend on `stored` cannot be used now; `None` if they can.
-    pub(crate) fn why_stale(&self, stored: &Dependencies) -> Option<String> {
-        let workers = self.watched_workers()?;
-        let watched = Vec::from_iter(stored.keys().filter(|own| self.is_watched(own)).cloned());
-        for (dependency, now) in watched.iter().zip(workers.fingerprints(&watched)) {
-            if stored[dependency] == UNKNOWN {
-                return Some(format!(
-                    "nothing can show that {dependency} is unchanged, so give a `version` to keep its results"
-                ));
-            } else if stored[dependency] == UNWATCHED {
-                return Some(format!("{dependency} was not watched"));
-            } else if now.is_some_and(|now| now != stored[dependency]) {
-                return Some(format!("{dependency} has changed"));
-            }
-        }
-        let named = self.named_files().filter(|_| self.home == Home::RSession);
-        let mut loaded = workers.at_load().into_iter().chain(named).map(Dependency::File);
-        let new = loaded.find(|file| self.is_watched(file) && !stored.contains_key(file))?;
-        Some(format!("it now uses {new}"))
-    }
-
-    /// A package that stored results used and that the interpreter now lacks. They are kept, since no fit with
-    /// that package could be made here.
-    pub(crate) fn lost_package(&self, stored: &Dependencies) -> Option<Dependency> {
-        let workers = self.watched_workers()?;
-        let is_lost = |(own, then): &(&Dependency, &String)| {
-            matches!(own, Dependency::Package(_))
-                && !then.is_empty()
-                && self.is_watched(own)
-                && workers.fingerprints(std::slice::from_ref(own)) == [None]
-        };
-        stored.iter().find(is_lost).map(|(own, _)| own.clone())
+            && is_time_out(message)
+            && !message.contains(&timed_out(self.timeout))
     }
 
     /// A file that is no longer as it was when this run began, an input if there is one.
     pub(crate) fn change(&self) -> Option<Change> {
-        if self.has_version {
-            return None;
-        }
-        let mut changes = self.named.changes();
-        changes.extend(self.workers.iter().flat_map(|workers| workers.changes()));
-        changes.retain(|change| self.is_watched(&Dependency::File(self.relative(&change.name))));
-        changes.into_iter().max_by_key(|change| change.is_input)
+        let changes = self.named.changes().into_iter().chain(self.loaded().code.changes());
+        changes.filter(|_| !self.has_version).max_by_key(|change| change.is_input)
     }
+}
+
+/// Whether a fit failed for running out of time.
+pub(crate) fn is_time_out(message: &str) -> bool {
+    let account = message.strip_prefix("it ").or(message.strip_prefix("the command "));
+    account.is_some_and(|account| account.starts_with(TIMED_OUT))
 }

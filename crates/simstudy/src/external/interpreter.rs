@@ -10,21 +10,14 @@ use super::program::Program;
 
 /// The Python end of the exchange. A module that embeds us runs its own functions through it too.
 pub(crate) const PYTHON_WORKER: &str = include_str!("../../assets/worker.py");
-const PYTHON_WATCH: &str = include_str!("../../assets/simstudy_watch.py");
 const R_WORKER: &str = concat!(
     "local({\n",
     include_str!("../../assets/worker.R"),
-    include_str!("../../assets/watch.R"),
     "serve_file()}, new.env(parent = baseenv()))\n"
 );
-/// The code with which the R package forks its session for us.
-pub(crate) const R_SESSION: &str = concat!(
-    include_str!("../../assets/worker.R"),
-    include_str!("../../assets/watch.R"),
-    include_str!("../../assets/session.R"),
-    include_str!("../../assets/describe.R"),
-    include_str!("../../assets/outdated.R"),
-);
+/// The code with which the R package serves the functions of its session.
+pub(crate) const R_SESSION: &str =
+    concat!(include_str!("../../assets/worker.R"), include_str!("../../assets/session.R"),);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Language {
@@ -83,33 +76,26 @@ pub(super) struct Interpreter {
 type Started = io::Result<(Interpreter, Box<dyn Read + Send>)>;
 
 impl Interpreter {
-    /// Returns the interpreter and its output. `describes` asks a session for fingerprints, and not for calls.
-    pub(super) fn start(
-        origin: &Origin,
-        folder: &Path,
-        describes: bool,
-        scratch: &Scratch,
-    ) -> Started {
+    /// Returns the interpreter and its output.
+    pub(super) fn start(origin: &Origin, folder: &Path, scratch: &Scratch) -> Started {
         match origin {
             Origin::File(language, file) => Self::on_file(*language, file, folder, scratch),
-            Origin::Session(pipe, number) => {
-                let task = if describes { "describe" } else { "call" };
-                Self::forked(pipe, &format!("{task} {number}"), scratch)
-            }
+            Origin::Session(pipe, number) => Self::forked(pipe, *number, scratch),
         }
     }
 
     fn on_file(language: Language, file: &str, folder: &Path, scratch: &Scratch) -> Started {
-        let sources: &[_] = match language {
-            Language::Python => {
-                &[("worker.py", PYTHON_WORKER), ("simstudy_watch.py", PYTHON_WATCH)]
-            }
-            Language::R => &[("worker.R", R_WORKER)],
-        };
-        let write = |(name, code): &(&str, &str)| std::fs::write(scratch.path().join(name), code);
-        uninterrupted(|| sources.iter().try_for_each(write))?;
         let mut command = Command::new(language.program()?);
-        command.arg(scratch.path().join(sources[0].0)).current_dir(folder);
+        let (name, code) = match language {
+            Language::Python => ("worker.py", PYTHON_WORKER),
+            Language::R => {
+                // R makes a temporary folder, and leaves it behind when we end its process.
+                command.env("TMPDIR", scratch.path());
+                ("worker.R", R_WORKER)
+            }
+        };
+        uninterrupted(|| std::fs::write(scratch.path().join(name), code))?;
+        command.arg(scratch.path().join(name)).current_dir(folder);
         // As arguments, R would read some file names as its own options. Python's sets follow its hashes.
         command.env("SIMSTUDY_EXCHANGE", scratch.path()).env("SIMSTUDY_FILE", file);
         command.env("PYTHONHASHSEED", "0");
@@ -122,7 +108,7 @@ impl Interpreter {
     }
 
     /// Asks the session for a fork, which talks through named pipes in the scratch folder.
-    fn forked(session: &Path, task: &str, scratch: &Scratch) -> Started {
+    fn forked(session: &Path, number: usize, scratch: &Scratch) -> Started {
         // A pipe that is open both ways never waits for its other end.
         let open = |path: &Path| File::options().read(true).write(true).open(path);
         let pipe = |name: &str| {
@@ -130,7 +116,7 @@ impl Interpreter {
             system::make_pipe(&path).and_then(|()| open(&path))
         };
         let (input, output, log) = (pipe("in")?, pipe("out")?, scratch.open_log()?);
-        open(session)?.write_all(format!("{task} {}\n", scratch.path().display()).as_bytes())?;
+        open(session)?.write_all(format!("{number} {}\n", scratch.path().display()).as_bytes())?;
         let id = (0..60_000).find_map(|_| {
             std::thread::sleep(std::time::Duration::from_millis(1));
             let text = std::fs::read_to_string(scratch.path().join("process")).ok()?;

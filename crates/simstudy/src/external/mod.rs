@@ -1,27 +1,28 @@
 //! The user's own code in other languages: commands, and functions of Python and R.
 
+mod dependency;
+mod file_set;
 mod function;
 mod inputs;
 mod interpreter;
 pub(crate) mod labels;
-mod packages;
 pub(crate) mod process;
 pub(crate) mod program;
 mod reply;
 pub(crate) mod returned;
 mod scan;
-mod used;
-mod watched;
+mod session;
 mod wire;
 mod worker;
 
-pub use function::OwnFunction;
-pub(crate) use function::{Function, FunctionKeys, Hosted, Reply};
-pub(crate) use inputs::{Home, Inputs};
+pub(crate) use dependency::{Dependencies, Dependency};
+pub(crate) use file_set::{FileSet, Sources};
+pub(crate) use function::{Function, FunctionKeys, Reply};
+pub(crate) use inputs::{Home, Inputs, is_time_out};
 pub(crate) use interpreter::{PYTHON_WORKER, R_SESSION};
 pub(crate) use reply::Expected;
-pub(crate) use used::{Dependencies, Dependency, UNKNOWN, UNWATCHED};
-pub(crate) use watched::{Sources, Watched};
+pub use session::OwnFunction;
+pub(crate) use session::{Hosted, RSession};
 pub(crate) use wire::Value;
 
 use crate::io::message::{Message, message, option};

@@ -9,8 +9,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use crate::io::checked::Positive;
-use crate::io::console;
 use crate::io::text::compact;
+use crate::io::{access, console};
 
 const USUAL_TIMEOUT: f64 = 600.0;
 /// Variables that are 1 unless the user sets them. The replicates already fill the cores; and Python
@@ -30,7 +30,7 @@ fn running() -> MutexGuard<'static, Folders> {
     RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A command's temporary folder. It is removed when dropped, or when a signal ends the program.
+/// A command's temporary folder, which only this user can enter. It is removed when dropped, or when a signal ends the program.
 pub(crate) struct Scratch {
     path: PathBuf,
     /// A process that ends the command and removes the folder if this program is killed.
@@ -44,8 +44,10 @@ impl Scratch {
             system::watch_signals();
         }
         let mut running = running();
-        let path =
-            std::path::absolute(tempfile::Builder::new().prefix("simstudy-").tempdir()?.keep())?;
+        let mut names = tempfile::Builder::new();
+        let made =
+            names.prefix("simstudy-").disable_cleanup(true).make(access::create_private_folder)?;
+        let path = std::path::absolute(made.path())?;
         running.insert(path.clone(), None);
         drop(running);
         let mut scratch = Self { path, guard: None };

@@ -1,11 +1,11 @@
-//! Finding a command's files in its words and in its scripts' text, since what it reads cannot be watched.
+//! Finding a command's files in its words and in its scripts' text.
 
 use std::path::{Path, PathBuf};
 
-use super::watched::{Watched, is_script};
+use super::file_set::{FileSet, is_script};
 use crate::io::paths;
 
-impl Watched {
+impl FileSet {
     /// The files that a command's words name, run as Python modules, or use in code of their own.
     pub(super) fn in_command(&self, command: &[String]) -> Vec<String> {
         let mut found = Vec::new();

@@ -188,10 +188,6 @@ impl<T: Copy> PerStudy<T> {
                         .map(|name| given[name])
                         .collect(),
                     (_, Some(values)) if given.len() == studies.len() => values,
-                    // One value under a name that is no study's, as R's `counts["j"]` has, is for all.
-                    _ if named.len() == 1 && find_name(&named[0], studies).is_none() => {
-                        vec![given[&named[0]]]
-                    }
                     (Some(study), _) => {
                         return Err(Mismatch::Unnamed { study: study.clone(), named });
                     }
@@ -229,18 +225,26 @@ impl std::str::FromStr for Typed {
     type Err = std::convert::Infallible;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parse = |text: &str| {
-            // TOML has no `.5`, which a flag has always taken.
-            let number = text.parse::<f64>().ok().filter(|_| text.parse::<i64>().is_err());
-            let line = format!("value = {}", number.map_or(text.to_owned(), compact));
-            Some(Node::parse(Source::of_file("".as_ref()), &line).ok()?.get("value")?.to_json())
-        };
-        let list = || text.split(',').map(parse).collect::<Option<Value>>();
-        Ok(Self(parse(text).or_else(list).unwrap_or_else(|| text.into())))
+        Ok(Self::under("value", text))
     }
 }
 
 impl Typed {
+    /// The text as the value of a TOML file's `key`.
+    pub(crate) fn under(key: &str, text: &str) -> Self {
+        let parse = |text: &str| {
+            // TOML has no `.5`, which a flag has always taken.
+            let number = text.parse::<f64>().ok().filter(|_| text.parse::<i64>().is_err());
+            let line = format!(
+                "{key} = {}",
+                number.map_or(text.to_owned(), |number| format!("{number:?}"))
+            );
+            Some(Node::parse(Source::of_file("".as_ref()), &line).ok()?.get(key)?.to_json())
+        };
+        let list = || text.split(',').map(parse).collect::<Option<Value>>();
+        Self(parse(text).or_else(list).unwrap_or_else(|| text.into()))
+    }
+
     /// The values of a flag that takes a list. One value stands for itself.
     pub(crate) fn joined(items: &[Self]) -> Value {
         if let [only] = items {

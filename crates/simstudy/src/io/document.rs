@@ -264,6 +264,11 @@ fn explain(message: &str, other_keys: &[&str]) -> String {
     format!("found {}. Give {}", plain(found), plain(expected))
 }
 
+/// Whether a dotted key is below a table of options, in a setting or among a fit's.
+fn is_for_users_code(key: &str) -> bool {
+    key.split('.').any(|part| part == "options" || part == "option")
+}
+
 struct Parser {
     source: Arc<Source>,
     line_ends: Vec<usize>,
@@ -297,7 +302,10 @@ impl Parser {
             }
             DeValue::Float(float) => match float.as_str().parse::<f64>() {
                 // 1600.0 and 1e3 serve where a whole number is expected, and 1 where a decimal is.
-                Ok(value) if value.fract() == 0.0 && value.abs() < 9e15 => {
+                // The user's code gets its options as they are written.
+                Ok(value)
+                    if value.fract() == 0.0 && value.abs() < 9e15 && !is_for_users_code(key) =>
+                {
                     Content::Scalar((value as i64).into())
                 }
                 Ok(value) if value.is_finite() => Content::Scalar(value.into()),
@@ -332,5 +340,15 @@ impl Parser {
             }
         };
         Ok(Node { content, ..place })
+    }
+}
+
+/// All the text in a value.
+pub(crate) fn strings(value: &Value) -> Vec<&str> {
+    match value {
+        Value::String(text) => vec![text],
+        Value::Array(items) => items.iter().flat_map(strings).collect(),
+        Value::Object(entries) => entries.values().flat_map(strings).collect(),
+        _ => Vec::new(),
     }
 }

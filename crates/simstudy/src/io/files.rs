@@ -92,14 +92,13 @@ pub(crate) fn close(file: File) -> std::io::Result<()> {
     file.sync_all()
 }
 
-/// A file that is being written under a temporary name.
+/// A file that is being written under a temporary name. It replaces its path on [`Draft::commit`], or vanishes.
 pub(crate) struct Draft {
     file: BufWriter<File>,
-    place: Ready,
+    place: Place,
 }
 
-/// A draft that is whole and closed. It replaces its path on [`Ready::commit`], or vanishes.
-pub(crate) struct Ready {
+struct Place {
     path: PathBuf,
     temporary: PathBuf,
 }
@@ -110,7 +109,7 @@ impl Draft {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let temporary = path.with_file_name(format!(".{name}.{}{PARTIAL}", std::process::id()));
         let file = File::create(&temporary).map_err(Error::writing(path))?;
-        let place = Ready { path: path.to_owned(), temporary };
+        let place = Place { path: path.to_owned(), temporary };
         Ok(Self { file: BufWriter::with_capacity(1 << 16, file), place })
     }
 
@@ -125,25 +124,16 @@ impl Draft {
         Ok(self)
     }
 
-    /// Finds out now whether the disk took it all.
-    pub(crate) fn close(self) -> Result<Ready> {
+    pub(crate) fn commit(self) -> Result<()> {
+        let Place { path, temporary } = &self.place;
         let file = self.file.into_inner().map_err(std::io::IntoInnerError::into_error);
-        file.and_then(close).map_err(Error::writing(&self.place.path))?;
-        Ok(self.place)
-    }
-
-    pub(crate) fn commit(self) -> Result<()> {
-        self.close()?.commit()
+        file.and_then(close)
+            .and_then(|()| fs::rename(temporary, path))
+            .map_err(Error::writing(path))
     }
 }
 
-impl Ready {
-    pub(crate) fn commit(self) -> Result<()> {
-        fs::rename(&self.temporary, &self.path).map_err(Error::writing(&self.path))
-    }
-}
-
-impl Drop for Ready {
+impl Drop for Place {
     fn drop(&mut self) {
         // After a commit there is nothing to remove.
         let _ = fs::remove_file(&self.temporary);
@@ -159,7 +149,11 @@ pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
 
 /// Clears away what a killed process left half written.
 pub(crate) fn remove_drafts(folder: &Path) {
-    let is_draft = |name: &str| name.starts_with('.') && name.ends_with(PARTIAL);
+    let is_draft = |name: &str| {
+        let stem = name.strip_prefix('.').and_then(|rest| rest.strip_suffix(PARTIAL));
+        let process = stem.and_then(|stem| stem.rsplit_once('.'));
+        process.is_some_and(|(_, id)| id.parse::<u32>().is_ok())
+    };
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         if entry.file_name().to_str().is_some_and(is_draft) {
             let _ = fs::remove_file(entry.path());
@@ -169,7 +163,7 @@ pub(crate) fn remove_drafts(folder: &Path) {
 
 /// Replaces a file by a copy of another, with its permissions, or leaves it as it was.
 pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
-    let place = Draft::new(to)?.close()?;
-    fs::copy(from, &place.temporary).map_err(Error::writing(to))?;
-    place.commit()
+    let draft = Draft::new(to)?;
+    fs::copy(from, &draft.place.temporary).map_err(Error::writing(to))?;
+    draft.commit()
 }

@@ -29,6 +29,8 @@ enum Part {
     Text(String),
     /// An option as its flag is spelt, and a value to give it or null.
     Option(String, Value),
+    /// Text that quotes ids or values of the user's data.
+    Private(String),
 }
 
 /// The name of an option, such as `max-missing`.
@@ -41,10 +43,20 @@ pub(crate) fn option_with(name: &str, value: impl Into<Value>) -> Message {
     Message(vec![Part::Option(name.replace('_', "-"), value.into())])
 }
 
+/// Text that the user is told, and that is left out of whatever may be shared.
+pub(crate) fn private(text: String) -> Message {
+    Message(vec![Part::Private(text)])
+}
+
 impl Message {
+    /// The message without its [`private`] parts.
+    pub(crate) fn for_sharing(&self) -> Self {
+        Self(self.0.iter().filter(|part| !matches!(part, Part::Private(_))).cloned().collect())
+    }
+
     pub(crate) fn render(&self, dialect: Dialect) -> String {
         let each = self.0.iter().map(|part| match part {
-            Part::Text(text) => text.clone(),
+            Part::Text(text) | Part::Private(text) => text.clone(),
             Part::Option(name, value) if dialect == Dialect::Command => flag(name, value),
             Part::Option(name, Value::Null) if dialect == Dialect::Setting => format!("`{name}`"),
             Part::Option(name, value) if dialect == Dialect::Setting => {

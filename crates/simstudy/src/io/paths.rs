@@ -16,12 +16,26 @@ pub(crate) fn tidy(path: &Path) -> PathBuf {
     tidy
 }
 
-/// A folder's absolute path, as a program that runs in it would see it.
+/// A folder's absolute path, as a program that runs in it would see it. The folder need not exist yet.
 pub(crate) fn real(folder: &Path) -> PathBuf {
     let folder = Path::new(".").join(folder);
+    let resolved = folder.ancestors().find_map(|ancestor| {
+        Some(ancestor.canonicalize().ok()?.join(folder.strip_prefix(ancestor).ok()?))
+    });
     // On Windows the canonical path has a form that interpreters do not take.
-    let canonical = folder.canonicalize().ok().filter(|_| cfg!(unix));
-    canonical.unwrap_or_else(|| tidy(&std::path::absolute(&folder).unwrap_or(folder)))
+    let resolved = resolved.filter(|_| cfg!(unix));
+    tidy(&resolved.unwrap_or_else(|| std::path::absolute(&folder).unwrap_or(folder)))
+}
+
+/// The way from a folder to a file. Each is absolute, or starts from the working folder.
+pub(crate) fn between(folder: &Path, file: &Path) -> String {
+    let parent = real(file.parent().unwrap_or(file));
+    relative(&real(folder), &parent.join(file.file_name().unwrap_or_default()))
+}
+
+/// The last part of a path, for text that may be shared.
+pub(crate) fn file_name(path: impl AsRef<Path>) -> String {
+    path.as_ref().file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// The way from an absolute `folder` to `path`, which is absolute or starts from that folder.

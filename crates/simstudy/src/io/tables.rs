@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use faer::MatRef;
 
-use super::folder::OutputFolder;
+use super::outputs::OutputFolder;
 use super::sheet::{Field, Sheet};
 use crate::error::Result;
 

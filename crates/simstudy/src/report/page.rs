@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use super::Table;
 use super::figure::{to_pdf, to_png};
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
 use crate::io::formats::Format;
+use crate::io::outputs::OutputFolder;
 use crate::io::text::join;
 
 /// Longer tables are cut in a page; their files are whole.
@@ -18,10 +18,18 @@ const LONG_PAGE: usize = 4;
 /// Where a page goes, with its figures and tables.
 pub(super) struct ReportFolder<'a> {
     pub(super) files: &'a OutputFolder,
-    pub(super) formats: Vec<Format>,
+    formats: Vec<Format>,
 }
 
-impl ReportFolder<'_> {
+impl<'a> ReportFolder<'a> {
+    /// PDFs that the folder has are drawn again even if no one asks, since a paper may include them.
+    pub(super) fn new(files: &'a OutputFolder, mut formats: Vec<Format>) -> Self {
+        if files.had_pdf() && !formats.contains(&Format::Pdf) {
+            formats.push(Format::Pdf);
+        }
+        Self { files, formats }
+    }
+
     /// Writes `index.html`. A section is a heading and what is under it, and is left out if that is nothing. The
     /// `folded` ones come last, and open on a click.
     pub(super) fn page(

@@ -97,13 +97,16 @@ fn far_cells(cells: &[FarCell], are_variables: bool, words: &dyn Vocabulary) -> 
     let count = cells.len();
     let subject = if count == 1 { "1 cell is".to_owned() } else { format!("{count} cells are") };
     let each = cells.iter().take(SHOWN).map(|far| {
+        if !words.quotes_data() {
+            return words.cell(&far.cell);
+        }
         let value = far.value.map_or("filled in".to_owned(), compact);
         format!("{} ({value}, {:.0} SD out)", words.cell(&far.cell), far.distance)
     });
     let listed = join(each, "; ");
     let more = if count > SHOWN { format!("; and {} more", count - SHOWN) } else { String::new() };
     // Many different values are a long tail, and not a mark.
-    let is_odd_value = count <= SHOWN || cells[0].value == cells[1].value;
+    let is_odd_value = words.quotes_data() && (count <= SHOWN || cells[0].value == cells[1].value);
     let odd_value = cells.first().and_then(|far| far.value).filter(|_| is_odd_value);
     let if_missing = odd_value.map_or(String::new(), |value| {
         let remedy = words.remedy(mark_missing(value, are_variables));
@@ -145,7 +148,8 @@ impl Finding {
         let ranks = words.option("nonparanormal", "");
         match self {
             Self::Transposed { evidence } => format!(
-                "the table looks transposed: {evidence}. Its columns are fitted as the variables. If the variables are in its rows, {}",
+                "the table looks transposed{}. Its columns are fitted as the variables. If the variables are in its rows, {}",
+                if words.quotes_data() { format!(": {evidence}") } else { String::new() },
                 words.remedy(Remedy::Transpose)
             ),
             Self::CovarianceMatrix { studies } => format!(
@@ -194,7 +198,7 @@ impl Finding {
             ),
             Self::RepeatedIds { ids } => format!(
                 "an id occurs twice in one study, or more often ({}), so rows with one id are taken as one person's. All errors and tests but those of normal theory allow for that",
-                some_names(ids)
+                words.ids(ids)
             ),
             Self::DependentVariables { variables } => {
                 let (others, last) = variables.split_at(variables.len().saturating_sub(1));
@@ -218,13 +222,17 @@ impl Finding {
                 words.remedy(Remedy::LeaveOutRows(rows))
             ),
             Self::OddCategory { first, category, twin } => {
-                let (cell, category) = (words.cell(first), shorten(category, 60));
+                let quoted = |text: &str, unquoted: &str| match words.quotes_data() {
+                    true => format!("`{}`", shorten(text, 60)),
+                    false => unquoted.to_owned(),
+                };
+                let (cell, category) = (words.cell(first), quoted(category, "the value"));
                 let doubt = match twin {
-                    Some(twin) => format!("is much like `{}`", shorten(twin, 60)),
+                    Some(twin) => format!("is much like {}", quoted(twin, "another")),
                     None => "occurs only once".to_owned(),
                 };
                 format!(
-                    "{cell}: `{category}` {doubt}, but is a category of its own. Check its spelling"
+                    "{cell}: {category} {doubt}, but is a category of its own. Check its spelling"
                 )
             }
         }

@@ -76,6 +76,7 @@ impl Fit {
     ) -> Result<Self, Error> {
         let mut call = call(description, values)?;
         let plan = call.plan(function.map(Hosted::Python), &Registry::builtin())?;
+        plan.check_folder()?;
         let outcome = Outcome::new(&plan, call)?;
         outcome.tell_the_rest();
         Ok(Self { outcome, plan })
@@ -91,7 +92,7 @@ impl Fit {
 
     /// What the command prints.
     pub fn overview(&self) -> String {
-        application::overview_text(&self.outcome.report())
+        self.outcome.overview()
     }
 
     /// The table that the command writes to this file, if it writes one.
@@ -112,7 +113,7 @@ impl Fit {
     /// # Errors
     /// If the folder cannot be written, or a result would replace an input.
     pub fn write(&self, folder: &Path, parts: Parts) -> Result<(), Error> {
-        application::check_inputs_are_safe(self.plan.inputs(), None, folder)?;
-        Ok(application::write(&self.outcome.report(), folder, parts)?)
+        application::check_folder(folder, &self.plan.inputs, parts.overwrite)?;
+        Ok(self.outcome.write(&self.plan, folder, parts)?)
     }
 }

@@ -17,8 +17,9 @@ use crate::external::Hosted;
 use crate::io::checked::Replicates;
 use crate::io::document::Node;
 use crate::io::formats::FormatFlags;
-use crate::report::simulation::{self, Style};
+use crate::report::simulation::{self, Site, Style};
 use crate::simulation::ranking::Ranking;
+use crate::simulation::run::Purpose;
 use crate::simulation::setting::{
     Added, BENCHMARK, Located, Overrides, ReportKeys, is_benchmark, locate_all,
 };
@@ -36,6 +37,9 @@ struct Options {
     seed: Option<u64>,
     allow_external: bool,
     out: PathBuf,
+    /// Where the caller will have the report written, if anywhere.
+    reports: Option<PathBuf>,
+    overwrite: bool,
     fresh: bool,
     retry_failed: bool,
 }
@@ -75,8 +79,18 @@ impl Run {
         options: &Value,
         functions: Vec<(String, OwnFunction)>,
     ) -> Result<Vec<Self>, Error> {
-        let Options { replicates, methods, method, seed, allow_external, out, fresh, retry_failed } =
-            Node::given(options, "").read("", &[])?;
+        let Options {
+            replicates,
+            methods,
+            method,
+            seed,
+            allow_external,
+            out,
+            reports,
+            overwrite,
+            fresh,
+            retry_failed,
+        } = Node::given(options, "").read("", &[])?;
         check_not_forked()?;
         let added = Added {
             tables: method.into_iter().map(|table| Node::given(&table.into(), "methods")).collect(),
@@ -85,19 +99,19 @@ impl Run {
                 .map(|(label, function)| (label, Hosted::Python(function)))
                 .collect(),
         };
-        let (work, reports) = (
-            Work { methods, seed, allow_external },
-            Reports { reports: PathBuf::new(), no_report: true, formats: FormatFlags::default() },
-        );
+        let work = Work { methods, seed, allow_external };
+        let reports = Reports {
+            no_report: reports.is_none(),
+            reports: reports.unwrap_or_default(),
+            formats: FormatFlags::default(),
+            overwrite,
+        };
         let flags = RunFlags { replicates, work, out, reports, fresh, retry_failed };
-        let plans = flags.plans(
-            settings,
-            Overrides { added, ..Overrides::default() },
-            Shard::WHOLE,
-            &Registry::builtin(),
-        )?;
-        let summaries = run::complete(plans, &flags, false)?;
-        let ranking = benchmark::rank(&summaries, &flags.out)?;
+        let registry = Registry::builtin();
+        let overrides = Overrides { added, ..Overrides::default() };
+        let plans = flags.plans(settings, overrides, Shard::WHOLE, &registry)?;
+        let summaries = run::complete(plans, &flags, Purpose::Run, &registry)?;
+        let ranking = benchmark::rank(&summaries, &flags.out, overwrite)?;
         summaries.iter().for_each(|summary| output::warn(summary, ranking.as_ref()));
         Ok(summaries
             .into_iter()
@@ -125,7 +139,7 @@ impl Run {
         let setting =
             self.summary.store.source().join(Store::archived_name(&self.summary.manifest.setting));
         let work = Work { methods: None, seed: None, allow_external };
-        Ok(Export { setting, replicate, out, values, cell, results: None, work }
+        Ok(Export { setting, replicate, out, values, cell, results: None, overwrite: false, work }
             .execute(&Registry::builtin())?)
     }
 
@@ -138,16 +152,19 @@ impl Run {
     ///
     /// # Errors
     /// If a key cannot be used, or the report cannot be written.
-    pub fn report(&self, reports: &Path, with_pdf: bool, keys: &Value) -> Result<PathBuf, Error> {
+    pub fn report(
+        &self,
+        reports: &Path,
+        with_pdf: bool,
+        overwrite: bool,
+        keys: &Value,
+    ) -> Result<PathBuf, Error> {
         let run = &self.summary.manifest;
         let style = Style::new(run, ReportKeys::with_given(run, keys)?);
-        simulation::write_setting(
-            &self.summary,
-            &style,
-            reports,
-            &FormatFlags::with_pdf(with_pdf),
-        )?;
-        Ok(simulation::page_of(&run.setting, reports))
+        let formats = FormatFlags::with_pdf(with_pdf);
+        let site = Site { folder: reports.to_owned(), formats, overwrite };
+        simulation::write_setting(&self.summary, &style, &site)?;
+        Ok(site.page_of(&run.setting))
     }
 }
 
@@ -190,13 +207,21 @@ impl Benchmark {
     ///
     /// # Errors
     /// If a key cannot be used, or the reports cannot be written.
-    pub fn report(&self, reports: &Path, with_pdf: bool, keys: &Value) -> Result<PathBuf, Error> {
+    pub fn report(
+        &self,
+        reports: &Path,
+        with_pdf: bool,
+        overwrite: bool,
+        keys: &Value,
+    ) -> Result<PathBuf, Error> {
         let ranking = Self::ranking(&self.designs)?;
         let formats = ReportKeys::with_given(&ranking.designs[0].manifest, keys)?.formats;
         self.designs
             .par_iter()
-            .try_for_each(|own| own.report(reports, with_pdf, keys).map(drop))?;
-        Ok(simulation::write_benchmark(&ranking, reports, &FormatFlags { formats, pdf: with_pdf })?)
+            .try_for_each(|own| own.report(reports, with_pdf, overwrite, keys).map(drop))?;
+        let formats = FormatFlags { formats, pdf: with_pdf };
+        let site = Site { folder: reports.to_owned(), formats, overwrite };
+        Ok(simulation::write_benchmark(&ranking, &site)?)
     }
 }
 

@@ -1,7 +1,7 @@
 //! A call of `fit` from Python or R: its options and its frames as JSON, with the frames' values apart.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -12,7 +12,7 @@ use super::method::function_file;
 use crate::dataset::Frame;
 use crate::error::{Result, input};
 use crate::estimator::{Registry, network_name};
-use crate::external::Hosted;
+use crate::external::{Hosted, RSession};
 use crate::io::files;
 use crate::io::message::{Message, message, option};
 use crate::io::text::some_names;
@@ -26,8 +26,8 @@ pub(in crate::cli) struct Call {
     pub(in crate::cli) frames: Vec<Frame>,
     /// Each variable's class, if those are not in a file.
     pub(super) classes: Option<HashMap<String, String>>,
-    /// If the method is a function of an R session, the pipe on which that waits to be forked.
-    pipe: Option<PathBuf>,
+    /// The R session whose function is the method, if one is.
+    session: Option<RSession>,
 }
 
 impl Call {
@@ -57,7 +57,7 @@ impl Call {
         hosted: Option<Hosted>,
         registry: &Registry,
     ) -> Result<FitPlan> {
-        let hosted = hosted.or(self.pipe.take().map(|pipe| Hosted::R(pipe, 1)));
+        let hosted = hosted.or(self.session.as_ref().map(|session| session.function(1)));
         let as_flag = |(key, value): (String, Value)| match &key[..] {
             "options" => ("option".to_owned(), value),
             _ => (key.trim_end_matches('_').replace('_', "-"), value),

@@ -1,14 +1,18 @@
 //! `compare.toml`: the setting that asks which method predicts a fit's data best.
 
+use std::path::Path;
+
 use serde_json::{Map, Value, json};
 
+use super::FitPlan;
 use super::flags::{Flags, is_set};
-use super::method::{ChosenMethod, DEFAULT_METHOD};
-use super::saved::{absolute, portable};
+use super::method::DEFAULT_METHOD;
+use super::saved::portable;
 use crate::analysis::Prepared;
 use crate::dataset::DataCopy;
 use crate::error::Result;
 use crate::estimator::built_in::msfax::THOROUGH_STARTS;
+use crate::io::paths;
 use crate::io::toml_text::as_toml;
 use crate::limits;
 use crate::report::application::DATA_COPY;
@@ -18,14 +22,15 @@ const SPLITS: usize = 20;
 /// Above this many variables, the methods that search the longest take many minutes over all the splits.
 const QUICK_VARIABLES: usize = 300;
 
-/// The setting's text. It reads the fit's own files, or else the `copy` of its data.
+/// The setting's text, for the folder `out`. It reads the fit's own files, or else the `copy` of its data.
 pub(super) fn setting(
-    flags: &Flags,
-    method: &ChosenMethod,
+    plan: &FitPlan,
+    out: &Path,
     data: &Prepared,
     copy: Option<&DataCopy>,
 ) -> Result<String> {
-    let (mut keys, known) = (portable(flags)?, crate::dataset::keys());
+    let FitPlan { flags, method, .. } = plan;
+    let (mut keys, known) = (portable(plan, out)?, crate::dataset::keys());
     if let Some(copy) = copy {
         let (reading, preparing) = (copy.request(DATA_COPY), flags.preparing.clone());
         keys = Flags { reading, preparing, ..Flags::default() }.table(false)?;
@@ -35,7 +40,7 @@ pub(super) fn setting(
     });
     keys.insert("holdout".to_owned(), 0.2.into());
 
-    let (p, own) = (data.variables.len(), own_table(method));
+    let (p, own) = (data.variables.len(), own_table(plan, out));
     let rivals = [
         (json!({"name": "msfax-auto"}), usize::MAX),
         (json!({"name": "msfax-sparse"}), QUICK_VARIABLES),
@@ -80,7 +85,8 @@ pub(super) fn setting(
 }
 
 /// The fit's own method as a `[[method]]` table; `None` if it is a function of the caller's session.
-fn own_table(method: &ChosenMethod) -> Option<Value> {
+fn own_table(plan: &FitPlan, out: &Path) -> Option<Value> {
+    let method = &plan.method;
     let mut table: Map<String, Value> = method.table.as_ref()?.as_object()?.clone();
     if table["name"] == DEFAULT_METHOD {
         // These are its defaults in a fit, but not in a setting.
@@ -89,8 +95,10 @@ fn own_table(method: &ChosenMethod) -> Option<Value> {
         }
         table.entry("starts").or_insert(THOROUGH_STARTS.into());
     }
-    if method.estimator.user_code().is_some() {
-        table.insert("folder".to_owned(), absolute(".".as_ref()).to_string_lossy().into());
+    let mut table = Value::from(table);
+    if let Some(code) = method.estimator.user_code() {
+        code.inputs().make_portable(&mut table);
+        table["folder"] = paths::relative(&paths::real(out), code.inputs().folder()).into();
     }
-    Some(table.into())
+    Some(table)
 }

@@ -32,6 +32,9 @@ pub(super) struct Flags {
     /// Write each figure as PDF too
     #[arg(long, conflicts_with = "no_report")]
     pub(super) pdf: bool,
+    /// Replace files that simstudy did not write, or that were edited since
+    #[arg(long)]
+    pub(super) overwrite: bool,
     /// Seeds the random starts and draws [default: 1]
     #[arg(long, value_name = "N")]
     pub(super) seed: Option<u64>,
@@ -135,8 +138,7 @@ fn key_and_value(text: &str) -> Result<(String, Typed), String> {
     if key.split('.').count() > limits::OPTION_DEPTH {
         return Err(format!("Give a key of at most {} dotted parts", limits::OPTION_DEPTH));
     }
-    let Ok(value) = value.trim().parse();
-    Ok((key.trim().to_owned(), value))
+    Ok((key.trim().to_owned(), Typed::under("option", value.trim())))
 }
 
 impl Flags {

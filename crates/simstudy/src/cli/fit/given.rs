@@ -9,11 +9,11 @@ use serde_json::{Map, Value, json};
 
 use super::flags::{Flags, is_set};
 use super::method::{DEFAULT_METHOD, MethodOption};
-use super::saved::absolute;
 use crate::error::{Result, input};
 use crate::estimator::Registry;
 use crate::io::document::Node;
 use crate::io::message::{Message, option_with};
+use crate::io::paths;
 use crate::io::text::suggest;
 
 pub(super) struct Given {
@@ -34,7 +34,7 @@ impl Given {
             Self { own, for_method: Vec::new(), has_new_method: false, ignored: Vec::new() };
         saved.into_iter().try_for_each(|table| given.add(table, registry))?;
         // A function is the same whether its file is named by a relative path or an absolute one.
-        let name = |given: &Self| absolute(given.method().text().unwrap_or_default().as_ref());
+        let name = |given: &Self| paths::real(given.method().text().unwrap_or_default().as_ref());
         let earlier = name(&given);
         given.add(typed, registry)?;
         given.has_new_method = name(&given) != earlier;

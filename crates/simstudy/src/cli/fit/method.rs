@@ -95,7 +95,10 @@ impl ChosenMethod {
             ["python", "r", "command"].into_iter().filter_map(|key| spec.options.get(key));
         let has_leave = given.own.get("allow-external").is_some_and(|own| !own.is_from_file());
         let is_allowed = has_leave || !code.any(Node::is_from_file);
-        estimator.user_code().map_or(Ok(()), |own| own.check_runnable(&spec, is_allowed))?;
+        if let Some(code) = estimator.user_code() {
+            code.check_allowed(&spec, is_allowed)?;
+            code.check_runnable(&spec)?;
+        }
         let table = spec.hosted.is_none().then(|| spec.table());
         Ok(Self { label: spec.label, estimator, options, table })
     }

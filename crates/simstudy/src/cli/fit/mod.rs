@@ -19,7 +19,7 @@ use crate::error::{Result, input};
 use crate::estimator::Registry;
 use crate::io::console;
 use crate::io::message::option_with;
-use crate::report::application::{self, Parts};
+use crate::report::application::Parts;
 use flags::Flags;
 
 #[derive(clap::Args)]
@@ -42,17 +42,16 @@ impl Fit {
             Some(call) => call.plan(None, registry)?,
             None => FitPlan::new(self.flags.table(true)?, saved, None, &[], registry)?,
         };
-        let Flags { out, no_report, pdf, .. } = &plan.flags;
+        let Flags { ref out, no_report, pdf, overwrite, .. } = plan.flags;
         let no_folder =
             || input!("there is no folder for the results. Give {}", option_with("out", "DIR"));
         let out = out.as_ref().ok_or_else(no_folder)?;
-        application::check_inputs_are_safe(plan.inputs(), saved, out)?;
+        plan.check_folder()?;
         let outcome = Outcome::new(&plan, call.unwrap_or_default())?;
-        let report = outcome.report();
-        console::print(&application::overview_text(&report))?;
+        console::print(&outcome.overview())?;
         outcome.tell_the_rest();
-        application::write(&report, out, Parts { files: true, page: !no_report, pdf: *pdf })?;
-        let shown = if *no_report { out.clone() } else { out.join("index.html") };
+        outcome.write(&plan, out, Parts { files: true, page: !no_report, pdf, overwrite })?;
+        let shown = if no_report { out.clone() } else { out.join("index.html") };
         console::tell(&format!("results: {}", shown.display()));
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! An analysis under a fit's options, told to the terminal or to whoever embeds us.
 
+use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -11,8 +12,7 @@ use crate::dataset::{Classes, DataCopy, Dataset, Origins, is_pipe};
 use crate::error::{Error, Result, failure, input};
 use crate::estimator::Abilities;
 use crate::io::console::{self, Progress};
-use crate::io::message::Message;
-use crate::report::application::{self, FitReport};
+use crate::report::application::{self, FitReport, Parts, Recipe};
 
 /// From this many variables on, a fit can take long. Doubts about its data are then told before it
 /// starts, and so is the cost of any shuffles.
@@ -21,23 +21,28 @@ const MANY_VARIABLES: usize = 500;
 /// All that a fit's files and page are made from.
 pub(in crate::cli) struct Outcome {
     analysis: Results,
-    steps: Vec<String>,
-    warnings: Vec<String>,
+    /// What the user is told, with ids and values of the data.
+    private: Account,
+    /// The same without them, for the files and the page.
+    shared: Account,
     /// The warnings that were told before the fit.
     told: Vec<String>,
-    words: Origins,
     classes: Vec<Option<String>>,
-    options: String,
-    /// The text of `compare.toml`; `None` without rows.
-    comparison: Option<String>,
     copy: Option<DataCopy>,
+}
+
+/// What was done and what is doubted, in some words.
+struct Account {
+    steps: Vec<String>,
+    warnings: Vec<String>,
+    words: Origins,
 }
 
 impl Outcome {
     /// Reads the plan's files or the call's frames, and analyses them. Notes and warnings wait for the
     /// verdict, unless there is an error, which they often explain.
     pub(in crate::cli) fn new(plan: &FitPlan, call: Call) -> Result<Self> {
-        let (FitPlan { flags, method, warnings }, dialect) = (plan, console::caller().dialect);
+        let (FitPlan { flags, method, warnings, .. }, dialect) = (plan, console::caller().dialect);
         let classes = flags.classes.as_deref().map(Classes::read).transpose()?;
         let classes = classes.or(call.classes.map(Classes::given));
         let mut files = flags.reading.files.iter().chain(&flags.reading.samples);
@@ -52,64 +57,82 @@ impl Outcome {
             }
             _ => None,
         };
-        let in_words = |message: &Message| message.render(dialect);
-        let mut steps = Vec::from_iter(remarks.notes.iter().map(in_words));
-        let mut warnings = Vec::from_iter(warnings.iter().chain(&remarks.warnings).map(in_words));
+        let account_in = |words: Origins| Account {
+            steps: remarks.notes.iter().map(|note| words.render(note)).collect(),
+            warnings: warnings
+                .iter()
+                .chain(&remarks.warnings)
+                .map(|doubt| words.render(doubt))
+                .collect(),
+            words,
+        };
+        let mut shared = account_in(words.for_sharing());
+        let mut private = account_in(words);
+        let words = &private.words;
 
         let mut options = flags.analysis(groups);
         // The analysis counts its input among what it needs, though that is in memory already.
         options.memory += if let Input::Rows(data) = &input { data.bytes() } else { 0.0 };
         let written = flags.out.as_ref().map(|_| (&options, method.estimator.abilities()));
-        let state = Mutex::new(Telling { waiting: warnings.clone(), ..Telling::default() });
-        let teller = Teller { words: &words, written, state };
+        let state = Mutex::new(Telling { waiting: private.warnings.clone(), ..Telling::default() });
+        let teller = Teller { words, written, state };
         let analysis = Results::new(input, (&method.label, &*method.estimator), &options, &teller);
         let Telling { waiting, told, .. } = std::mem::take(&mut *teller.state());
         let analysis = analysis.map_err(|error| {
-            steps.iter().for_each(|note| console::tell(note));
+            private.steps.iter().for_each(|note| console::tell(note));
             waiting.iter().for_each(console::warn);
             match error {
                 analysis::Error::Cancelled => Error::Cancelled,
                 analysis::Error::Draws { .. } | analysis::Error::MethodFailed { .. } => {
-                    failure!("{}", error.describe(&words))
+                    failure!("{}", error.describe(words))
                 }
-                _ => input!("{}", error.describe(&words)),
+                _ => input!("{}", error.describe(words)),
             }
         })?;
         let data = &analysis.data;
-        steps.extend_from_slice(&data.steps);
         let (classes, unclassed) = classes
             .map_or((vec![None; data.variables.len()], None), |classes| {
                 classes.of(&data.variables)
             });
-        let distinct = analysis.distinct_warnings();
-        warnings.extend(distinct.map(|warning| warning.describe(&words)).chain(unclassed));
+        for Account { steps, warnings, words } in [&mut private, &mut shared] {
+            steps.extend_from_slice(&data.steps);
+            warnings.extend(analysis.distinct_warnings().map(|warning| warning.describe(words)));
+            warnings.extend(unclassed.clone());
+        }
         let copy = as_read
             .map(|own| DataCopy::new(own, data.study_names.clone(), data.clusters.is_some()));
-        let comparison =
-            (!data.tables.is_empty()).then(|| compare::setting(flags, method, data, copy.as_ref()));
-        Ok(Self {
-            options: saved::to_toml(flags, method)?,
-            comparison: comparison.transpose()?,
-            copy,
-            analysis,
-            steps,
-            warnings,
-            told,
-            words,
-            classes,
-        })
+        Ok(Self { analysis, private, shared, told, classes, copy })
     }
 
     /// Tells the warnings that have not been told, and what was done to the data.
     pub(in crate::cli) fn tell_the_rest(&self) {
-        self.warnings.iter().filter(|own| !self.told.contains(own)).for_each(console::warn);
-        self.steps.iter().for_each(|step| console::tell(step));
+        let Account { steps, warnings, .. } = &self.private;
+        warnings.iter().filter(|warning| !self.told.contains(warning)).for_each(console::warn);
+        steps.iter().for_each(|step| console::tell(step));
+    }
+
+    /// What the command prints.
+    pub(in crate::cli) fn overview(&self) -> String {
+        application::overview_text(&self.analysis, &self.private.words)
     }
 
     pub(in crate::cli) fn report(&self) -> FitReport<'_> {
-        let Self { analysis, steps, warnings, words, classes, options, .. } = self;
-        let (comparison, copy) = (self.comparison.as_deref(), self.copy.as_ref());
-        FitReport { analysis, steps, warnings, words, classes, options, comparison, copy }
+        let Self { analysis, shared: Account { steps, warnings, words }, classes, .. } = self;
+        FitReport { analysis, steps, warnings, words, classes, copy: self.copy.as_ref() }
+    }
+
+    pub(in crate::cli) fn write(&self, plan: &FitPlan, out: &Path, parts: Parts) -> Result<()> {
+        let (data, copy) = (&self.analysis.data, self.copy.as_ref());
+        let mut files = vec![("options.toml", saved::to_toml(plan, out)?)];
+        if !data.tables.is_empty() {
+            files.push(("compare.toml", compare::setting(plan, out, data, copy)?));
+        }
+        let recipe = Recipe {
+            files,
+            names_ids: !plan.flags.reading.exclude_ids.is_empty(),
+            inputs: if copy.is_some() { &[] } else { &plan.inputs },
+        };
+        application::write(&self.report(), &recipe, out, parts)
     }
 }
 

@@ -14,6 +14,8 @@ use crate::external::Hosted;
 use crate::io::console;
 use crate::io::document::Node;
 use crate::io::message::{Dialect, Message, message, option};
+use crate::io::paths;
+use crate::report::application;
 
 /// All that a fit is asked to do.
 pub(in crate::cli) struct FitPlan {
@@ -21,6 +23,10 @@ pub(in crate::cli) struct FitPlan {
     pub(super) method: ChosenMethod,
     /// Doubts about the options.
     pub(super) warnings: Vec<Message>,
+    /// The files that the fit reads, by their absolute paths.
+    pub(in crate::cli) inputs: Vec<PathBuf>,
+    /// The folder that the paths among the options start from.
+    pub(super) working_folder: PathBuf,
 }
 
 impl FitPlan {
@@ -49,19 +55,30 @@ impl FitPlan {
         flags.reading.check(|key| given.own.get(key).is_some() || as_frames.contains(&key))?;
         let ignored = given.ignored.into_iter().reduce(|all, next| message!("{}, {}", all, next));
         let warnings = Vec::from_iter(ignored.zip(file).map(|(keys, file)| {
-            let (file, method) = (file.display(), &method.label);
+            let (file, method) = (paths::file_name(file), &method.label);
             message!(
                 "{method} does not take these options of {file}, so they are ignored: {}",
                 keys
             )
         }));
-        Ok(Self { flags, method, warnings })
+        // A file of options must not be able to cost the user other files.
+        flags.overwrite &= given.own.get("overwrite").is_some_and(|flag| !flag.is_from_file());
+        let working_folder = paths::real(Path::new(""));
+        let Flags { reading, classes, .. } = &flags;
+        let inputs = reading.files.iter().chain(&reading.samples).chain(classes);
+        let inputs = inputs.map(|path| working_folder.join(path)).collect();
+        Ok(Self { flags, method, warnings, inputs, working_folder })
     }
 
-    /// The files that the fit reads.
-    pub(in crate::cli) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        let Flags { reading, classes, .. } = &self.flags;
-        reading.files.iter().chain(&reading.samples).chain(classes)
+    /// Refuses the folder that the fit is to write, if it has one and may not write there.
+    pub(in crate::cli) fn check_folder(&self) -> Result<()> {
+        let Flags { out, overwrite, .. } = &self.flags;
+        out.iter().try_for_each(|out| application::check_folder(out, &self.inputs, *overwrite))
+    }
+
+    /// The way from the folder `out` to a path among the options.
+    pub(super) fn way_from(&self, out: &Path, path: &Path) -> PathBuf {
+        paths::between(out, &self.working_folder.join(path)).into()
     }
 }
 

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
-use super::flags::{Flags, is_set};
-use super::method::{ChosenMethod, MethodOption, function_file};
+use super::FitPlan;
+use super::flags::is_set;
+use super::method::{MethodOption, function_file};
 use crate::dataset::STANDARD_INPUT;
 use crate::error::Result;
 use crate::io::document::{self, Content, Node, Source};
@@ -19,22 +20,24 @@ pub(super) fn read(path: &Path) -> Result<Node> {
     Ok(table)
 }
 
-/// The options that are set, but for the method's own and those of the output, with paths that hold anywhere.
-pub(super) fn portable(flags: &Flags) -> Result<Map<String, Value>> {
-    let mut flags = flags.clone();
-    (flags.out, flags.no_report, flags.pdf, flags.allow_external) = (None, false, false, false);
+/// The options that are set, but for the method's own and those of the output, with paths from the folder `out`.
+pub(super) fn portable(plan: &FitPlan, out: &Path) -> Result<Map<String, Value>> {
+    let mut flags = plan.flags.clone();
+    flags.out = None;
+    (flags.no_report, flags.pdf, flags.allow_external, flags.overwrite) = Default::default();
     let unused = flags.reading.unused_outcome.take().filter(|_| flags.reading.samples.is_none());
     flags.reading.exclude.extend(unused);
     let mut table = Node::given(&flags.table(false)?.into(), "");
-    move_paths(&mut table, absolute);
+    move_paths(&mut table, |path| plan.way_from(out, path));
     let entries = table.entries().iter().map(|(key, value)| (key.clone(), value.to_json()));
     Ok(entries.filter(|(_, value)| is_set(value)).collect())
 }
 
-/// A file that repeats an analysis from anywhere. It leaves out `out`, so that a rerun overwrites
-/// nothing unasked.
-pub(super) fn to_toml(flags: &Flags, method: &ChosenMethod) -> Result<String> {
-    let mut all = Value::Object(portable(flags)?);
+/// A file in the folder `out` that repeats an analysis. It names no folder of results, so that a rerun
+/// overwrites nothing unasked.
+pub(super) fn to_toml(plan: &FitPlan, out: &Path) -> Result<String> {
+    let FitPlan { flags, method, .. } = plan;
+    let mut all = Value::Object(portable(plan, out)?);
     for MethodOption { key, value, is_flag } in &method.options {
         let place =
             if *is_flag { &mut all[key.replace('_', "-")] } else { &mut all["option"][key] };
@@ -54,10 +57,6 @@ pub(super) fn to_toml(flags: &Flags, method: &ChosenMethod) -> Result<String> {
         ),
     };
     Ok(format!("# {heading}.\n{lines}"))
-}
-
-pub(super) fn absolute(path: &Path) -> PathBuf {
-    std::path::absolute(path).unwrap_or(path.to_owned())
 }
 
 /// Changes every path among the options.

@@ -111,8 +111,12 @@ impl UserCode for OwnFunction {
         self.function.scanned_files()
     }
 
-    fn check_runnable(&self, _: &MethodSpec, allowed: bool) -> crate::error::Result<()> {
-        self.function.check(allowed)
+    fn check_allowed(&self, _: &MethodSpec, allowed: bool) -> crate::error::Result<()> {
+        self.function.check_allowed(allowed)
+    }
+
+    fn check_runnable(&self, _: &MethodSpec) -> crate::error::Result<()> {
+        self.function.check_runnable()
     }
 }
 

@@ -12,7 +12,9 @@ pub(super) use command::Command;
 pub(super) use function::OwnFunction;
 pub(crate) use function::TRUE_COUNTS;
 
-use super::{Abilities, EdgeTest, Estimate, Estimator, MethodError, MethodSpec, Sample};
+use super::{
+    Abilities, EdgeRule, EdgeTest, Estimate, Estimator, MethodError, MethodSpec, Sample, Target,
+};
 use crate::external::{FunctionKeys, Inputs};
 
 /// An estimator of networks, loadings, covariances or precisions from several studies.
@@ -28,7 +30,8 @@ pub trait Method: Send + Sync {
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError>;
 
     /// For each of [`Estimate::networks`], the magnitude that an edge must exceed to count as
-    /// selected, unless the setting gives a rule. By default every edge that is not 0 is selected.
+    /// selected, unless the setting gives a rule. By default that is 0 if the networks have exact zeros, and
+    /// otherwise Fisher's threshold.
     ///
     /// # Errors
     /// If there is no threshold, which leaves the measures of selected edges empty.
@@ -37,8 +40,10 @@ pub trait Method: Send + Sync {
         estimate: &Estimate,
         test: &EdgeTest<'_>,
     ) -> Result<Vec<f64>, MethodError> {
-        let _ = test;
-        Ok(vec![0.0; estimate.networks.iter().count()])
+        match EdgeRule::suiting(estimate, Target::Networks) {
+            EdgeRule::Nonzero => Ok(vec![0.0; estimate.networks.iter().count()]),
+            _ => test.fisher_thresholds(),
+        }
     }
 }
 
@@ -71,8 +76,11 @@ pub(crate) trait UserCode: Estimator {
     /// The fingerprints of the files that format 2 found for it, by scanning its text.
     fn scanned_files(&self) -> BTreeMap<String, String>;
 
-    /// Refuses the code unless it is `allowed` to run, and can be found.
-    fn check_runnable(&self, spec: &MethodSpec, allowed: bool) -> crate::error::Result<()>;
+    /// Refuses code in a file unless it is `allowed` to run.
+    fn check_allowed(&self, spec: &MethodSpec, allowed: bool) -> crate::error::Result<()>;
+
+    /// Refuses the code unless it can be found and loaded.
+    fn check_runnable(&self, spec: &MethodSpec) -> crate::error::Result<()>;
 
     /// Estimates for a simulation, and fills in what is known of the call, even if that fails.
     fn estimate_with_facts(

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::estimator::Target;
 use crate::io::console;
 use crate::io::files::distinct_names;
-use crate::io::folder::OutputFolder;
+use crate::io::outputs::OutputFolder;
 use crate::io::sheet::Field::{self, Number, Text, Truth};
 use crate::io::tables::Destination;
 use crate::io::text::join;
@@ -18,34 +18,30 @@ use crate::limits;
 /// The copy of data that came in no file, which `compare.toml` reads.
 pub(crate) const DATA_COPY: &str = "compare-data.csv";
 
-/// The files and folders, of kinds that could be inputs, that a fit may write.
-pub(super) const NAMES: [&str; 25] = [
-    "options.toml",
-    "compare.toml",
-    DATA_COPY,
-    "edges.csv",
-    "hubs.csv",
-    "prepared.csv",
-    "loadings.csv",
-    "noise.csv",
-    "scores.csv",
-    "outcome.csv",
-    "bic.csv",
-    "network-layout.csv",
-    "networks",
-    "balanced",
-    "whole",
-    "covariances",
-    "whole-hubs.csv",
-    "residuals",
-    "whole-edges.csv",
-    "differences.csv",
-    "loading-errors.csv",
-    "sharing.csv",
-    "inclusion.csv",
-    "residual-networks",
-    "residual-edges.csv",
-];
+/// The files that hold rows of the data, or their ids.
+pub(super) const OF_ROWS: [&str; 3] = ["prepared.csv", "scores.csv", DATA_COPY];
+const OTHER_FILES: &str = "index.html fit.json options.toml compare.toml mimic.toml edges.csv hubs.csv \
+    loadings.csv noise.csv outcome.csv bic.csv network-layout.csv whole-hubs.csv whole-edges.csv \
+    differences.csv loading-errors.csv sharing.csv inclusion.csv residual-edges.csv";
+const SUBFOLDERS: &str = "networks balanced whole covariances residuals residual-networks";
+/// How the names of the figures start, up to any hyphen.
+const FIGURES: &str =
+    "differences forest hub hubs loadings network residual residuals scree sharing whole";
+
+/// Whether a fit may write a file of this name, or into the subfolder that it names with a slash.
+pub(super) fn may_write(name: &str) -> bool {
+    let is_in = |names: &str, part: &str| names.split(' ').any(|known| known == part);
+    match (name.split_once('/'), name.rsplit_once('.')) {
+        (Some((subfolder, _)), _) => {
+            is_in(SUBFOLDERS, subfolder)
+                && ["/", ".csv", ".graphml"].iter().any(|end| name.ends_with(end))
+        }
+        (_, Some((stem, "svg" | "png" | "pdf"))) => {
+            is_in(FIGURES, stem.split('-').next().unwrap_or(stem))
+        }
+        _ => OF_ROWS.contains(&name) || is_in(OTHER_FILES, name),
+    }
+}
 
 pub(super) fn write(report: &FitReport<'_>, folder: &OutputFolder) -> Result<()> {
     let (analysis, stems) = (report.analysis, file_stems(report.analysis));
@@ -63,9 +59,7 @@ pub(super) fn write(report: &FitReport<'_>, folder: &OutputFolder) -> Result<()>
         }
         None => {}
     }
-    report.comparison.iter().try_for_each(|text| folder.write("compare.toml", text))?;
     report.copy.iter().try_for_each(|copy| copy.write(&folder.claim(DATA_COPY)))?;
-    folder.write("options.toml", report.options)?;
     folder.write("fit.json", format!("{:#}\n", describe(report)))
 }
 

@@ -26,9 +26,10 @@ use crate::analysis::{Edges, ResidualNetwork, Results, Vocabulary, contrasts};
 use crate::dataset::DataCopy;
 use crate::error::{Result, input};
 use crate::estimator::Target;
-use crate::io::folder::OutputFolder;
 use crate::io::formats::FormatFlags;
 use crate::io::message::option;
+use crate::io::outputs::Outputs;
+use crate::io::paths;
 use crate::io::text::some_of;
 use networks::Atlas;
 use tables::overview;
@@ -39,21 +40,18 @@ pub(crate) struct FitReport<'a> {
     pub(crate) analysis: &'a Results,
     /// What was done, reading included.
     pub(crate) steps: &'a [String],
-    /// All the warnings, in the caller's words.
+    /// All the warnings, in the caller's words. Like the steps, they quote no id and no value of the data.
     pub(crate) warnings: &'a [String],
     pub(crate) words: &'a (dyn Vocabulary + Sync),
     /// Each variable's class, if it has one.
     pub(crate) classes: &'a [Option<String>],
-    /// The text of `options.toml`.
-    pub(crate) options: &'a str,
-    /// The text of `compare.toml`, if there are rows; and the data that it reads, if they are in no file.
-    pub(crate) comparison: Option<&'a str>,
+    /// The data that `compare.toml` reads, if they are in no file.
     pub(crate) copy: Option<&'a DataCopy>,
 }
 
 /// What the command prints: the verdict, and a row for each network.
-pub(crate) fn overview_text(FitReport { analysis, words, .. }: &FitReport<'_>) -> String {
-    format!("{}\n{}", Verdict::new(analysis, *words).text(), overview(analysis, *words).text())
+pub(crate) fn overview_text(analysis: &Results, words: &(dyn Vocabulary + Sync)) -> String {
+    format!("{}\n{}", Verdict::new(analysis, words).text(), overview(analysis, words).text())
 }
 
 /// An edge that passed its test, or that is not zero if there was no test.
@@ -107,31 +105,23 @@ fn hub_contrasts(analysis: &Results) -> Vec<(usize, usize)> {
     pairs.filter_map(|(later, earlier)| network(later).zip(network(earlier))).collect()
 }
 
-/// Refuses a folder in which a result would replace one of the inputs.
-pub(crate) fn check_inputs_are_safe<'a>(
-    inputs: impl Iterator<Item = &'a PathBuf>,
-    saved: Option<&'a Path>,
-    out: &Path,
-) -> Result<()> {
-    let ours =
-        files::NAMES.iter().map(|&name| name.to_owned()).chain(OutputFolder::earlier(out, "fit"));
-    let targets: Vec<_> = ours.filter_map(|name| out.join(name).canonicalize().ok()).collect();
-    let at_risk = |input: &&Path| {
-        input
-            .canonicalize()
-            .is_ok_and(|input| targets.iter().any(|target| input.starts_with(target)))
+/// Refuses, before any work, a folder that cannot be written, or in which a result would replace an input
+/// or a file of the user's.
+pub(crate) fn check_folder(out: &Path, inputs: &[PathBuf], overwrite: bool) -> Result<()> {
+    let folder = paths::real(out);
+    let is_at_risk = |input: &&PathBuf| {
+        let name = input.canonicalize().map(|path| paths::relative(&folder, &path));
+        name.is_ok_and(|name| files::may_write(&name))
     };
-    // An options file that we wrote may be rewritten, but not one of the user's own.
-    let is_ours = OutputFolder::earlier(out, "fit").iter().any(|name| name == "options.toml");
-    match inputs.map(PathBuf::as_path).chain(saved.filter(|_| !is_ours)).find(at_risk) {
-        Some(input) => Err(input!(
+    if let Some(input) = inputs.iter().find(is_at_risk) {
+        return Err(input!(
             "a result in {} would replace the input {}. Choose another {}",
             out.display(),
             input.display(),
             option("out")
-        )),
-        None => Ok(()),
+        ));
     }
+    Outputs::new(out, "fit", overwrite).check(files::may_write)
 }
 
 /// Which parts of a fit are written.
@@ -143,12 +133,28 @@ pub struct Parts {
     pub page: bool,
     /// Whether the figures are written as PDF too.
     pub pdf: bool,
+    /// Whether files that are not ours may be replaced.
+    pub overwrite: bool,
 }
 
-pub(crate) fn write(report: &FitReport<'_>, out: &Path, parts: Parts) -> Result<()> {
-    let folder = OutputFolder::open(out, "fit")?;
-    let pages =
-        ReportFolder { files: &folder, formats: FormatFlags::with_pdf(parts.pdf).choose(None) };
+/// The files by which a fit is repeated, and the files that it read.
+pub(crate) struct Recipe<'a> {
+    /// The name and the text of `options.toml`, and of any `compare.toml`.
+    pub(crate) files: Vec<(&'static str, String)>,
+    /// Whether those files list ids to leave out.
+    pub(crate) names_ids: bool,
+    /// Empty if the data came in no file.
+    pub(crate) inputs: &'a [PathBuf],
+}
+
+pub(crate) fn write(
+    report: &FitReport<'_>,
+    recipe: &Recipe<'_>,
+    out: &Path,
+    parts: Parts,
+) -> Result<()> {
+    let folder = Outputs::new(out, "fit", parts.overwrite).open()?;
+    let pages = ReportFolder::new(&folder, FormatFlags::with_pdf(parts.pdf).choose(None));
     let (data, page) = rayon::join(
         || if parts.files { files::write(report, &folder) } else { Ok(()) },
         || {
@@ -159,6 +165,12 @@ pub(crate) fn write(report: &FitReport<'_>, out: &Path, parts: Parts) -> Result<
         },
     );
     data.and(page)?;
+    for (name, text) in recipe.files.iter().filter(|_| parts.files) {
+        folder.write(name, text)?;
+    }
+    let lists_ids =
+        |name: &str| recipe.names_ids && recipe.files.iter().any(|(file, _)| *file == name);
+    folder.restrict(|name| files::OF_ROWS.contains(&name) || lists_ids(name), recipe.inputs)?;
     folder.finish()
 }
 

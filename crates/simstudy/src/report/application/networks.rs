@@ -8,7 +8,7 @@ use super::{Edge, RESIDUAL_RULE, kept_edges, residual_edges};
 use crate::analysis::Results;
 use crate::error::Result;
 use crate::estimator::Target;
-use crate::io::folder::OutputFolder;
+use crate::io::outputs::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
 use crate::io::text::counted;
 use crate::report::figure::Series;

@@ -1,14 +1,13 @@
 //! The benchmark's page: the methods ranked over all its designs.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use maud::html;
 
+use super::Site;
 use super::view::BEST_RULE;
 use super::warnings;
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
-use crate::io::formats::FormatFlags;
 use crate::io::text::{counted, fixed, join, significant, some_of};
 use crate::report::figure::tiles::{self, Tile};
 use crate::report::page::{Figure, ReportFolder, list};
@@ -179,23 +178,15 @@ fn size(design: &Design) -> String {
 }
 
 /// Removes the page of an earlier ranking, if there is one.
-pub(crate) fn remove_benchmark(reports: &Path) -> Result<()> {
-    let folder = reports.join(BENCHMARK);
-    if OutputFolder::earlier(&folder, BENCHMARK).is_empty() {
-        Ok(())
-    } else {
-        OutputFolder::open(&folder, BENCHMARK)?.finish()
-    }
+pub(crate) fn remove_benchmark(site: &Site) -> Result<()> {
+    let outputs = site.benchmark();
+    if outputs.earlier().is_empty() { Ok(()) } else { outputs.open()?.finish() }
 }
 
 /// Writes `REPORTS/benchmark/`, and returns its page.
-pub(crate) fn write_benchmark(
-    ranking: &Ranking<'_>,
-    reports: &Path,
-    formats: &FormatFlags,
-) -> Result<PathBuf> {
-    let files = OutputFolder::open(&reports.join(BENCHMARK), BENCHMARK)?;
-    let folder = ReportFolder { files: &files, formats: formats.choose(None) };
+pub(crate) fn write_benchmark(ranking: &Ranking<'_>, site: &Site) -> Result<PathBuf> {
+    let files = site.benchmark().open()?;
+    let folder = ReportFolder::new(&files, site.formats.choose(None));
     let results = html! {
         (folder.figure(figure(ranking))?)
         (folder.table(methods_table(ranking), "methods")?)
@@ -220,5 +211,5 @@ pub(crate) fn write_benchmark(
         counted(ranking.designs.len(), "design")
     );
     folder.page("The benchmark", &subtitle, html! {}, &sections, &[])?;
-    files.finish().map(|()| super::page_of(BENCHMARK, reports))
+    files.finish().map(|()| site.page_of(BENCHMARK))
 }

@@ -119,7 +119,10 @@ pub(super) fn truth(design: &Design) -> String {
         ["python", "r"].into_iter().filter_map(|key| own.description[key].as_str())
     });
     let generator = generator.map(|function| format!("from the function {function}"));
-    let redrawn = design.truth.redraw.then(|| "drawn again for each replicate".to_owned());
+    let is_constant = design.generator.as_ref().is_some_and(|generator| generator.has_one_truth);
+    let how_often =
+        if is_constant { "the same in every replicate" } else { "drawn again for each replicate" };
+    let redrawn = design.truth.redraw.then(|| how_often.to_owned());
     let distinct: BTreeSet<_> = random.chain(matrices).collect();
     join(distinct.into_iter().chain(partial).chain(graph).chain(generator).chain(redrawn), "; ")
 }

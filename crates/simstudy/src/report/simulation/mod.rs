@@ -13,6 +13,7 @@ mod paper;
 pub(crate) mod plots;
 mod replay;
 mod rules;
+mod site;
 mod standings;
 mod style;
 mod sweep;
@@ -21,41 +22,27 @@ pub(crate) mod terminal;
 mod view;
 mod warnings;
 
-use std::path::{Path, PathBuf};
-
 use maud::{Markup, html};
 
 pub(crate) use benchmark::{benchmark_text, remove_benchmark, write_benchmark};
-pub(crate) use overview::{has_overview, write_overview};
+pub(crate) use overview::write_overview;
+pub(crate) use site::Site;
 pub(crate) use style::Style;
 pub(crate) use warnings::{is_about, warnings_of};
 
 use super::page::ReportFolder;
 use crate::error::Result;
-use crate::io::files::safe_name;
-use crate::io::folder::OutputFolder;
-use crate::io::formats::FormatFlags;
 use crate::simulation::summary::Summary;
 use answers::record::Record;
 use view::MetricView;
 
 type Sections = Vec<(&'static str, Markup)>;
 
-pub(crate) fn page_of(setting: &str, reports: &Path) -> PathBuf {
-    reports.join(safe_name(setting)).join("index.html")
-}
-
 /// Writes `REPORTS/SETTING/`.
-pub(crate) fn write_setting(
-    summary: &Summary,
-    style: &Style<'_>,
-    reports: &Path,
-    formats: &FormatFlags,
-) -> Result<()> {
+pub(crate) fn write_setting(summary: &Summary, style: &Style<'_>, site: &Site) -> Result<()> {
     let run = &summary.manifest;
-    let files = OutputFolder::open(&reports.join(safe_name(&run.setting)), "report")?;
-    let folder =
-        &ReportFolder { files: &files, formats: formats.choose(style.keys.formats.as_deref()) };
+    let files = site.setting(&run.setting).open()?;
+    let folder = &ReportFolder::new(&files, site.formats.choose(style.keys.formats.as_deref()));
     let views = MetricView::all(summary, style);
     let record = Record::new(style, &views);
     let shown = || match run.sweep.keys.is_empty() {

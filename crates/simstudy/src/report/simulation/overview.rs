@@ -1,18 +1,15 @@
 //! The page across settings, with the paper's tables and violins.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use maud::html;
 
 use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::paper::Paper;
 use super::style::Style;
-use super::{counts, design, rules, standings, tables, warnings};
+use super::{Site, counts, design, rules, standings, tables, warnings};
 use crate::error::Result;
 use crate::io::files::safe_name;
-use crate::io::folder::OutputFolder;
-use crate::io::formats::FormatFlags;
 use crate::io::text::{counted, distinct};
 use crate::report::figure::violin::{self, Group, Panel};
 use crate::report::figure::{Frame, Look, Series};
@@ -21,18 +18,10 @@ use crate::simulation::summary::{Place, Summary};
 
 const MOST_SETTINGS: usize = 20;
 
-pub(crate) fn has_overview(reports: &Path) -> bool {
-    !OutputFolder::earlier(reports, "overview").is_empty()
-}
-
 /// Writes `REPORTS/index.html` and its tables and figures. Sweeps are only linked.
-pub(crate) fn write_overview(
-    summaries: &[&Summary],
-    reports: &Path,
-    formats: &FormatFlags,
-) -> Result<()> {
-    let files = OutputFolder::open(reports, "overview")?;
-    let folder = ReportFolder { files: &files, formats: formats.choose(None) };
+pub(crate) fn write_overview(summaries: &[&Summary], site: &Site) -> Result<()> {
+    let files = site.overview().open()?;
+    let folder = ReportFolder::new(&files, site.formats.choose(None));
     let mut plain = summaries.to_vec();
     plain.retain(|summary| summary.manifest.sweep.keys.is_empty());
     let runs = || plain.iter().map(|summary| &summary.manifest);

@@ -79,6 +79,7 @@ fn meaning(rule: &str, target: Target, cell: &CellEntry) -> String {
             format!("its p-value against {} null data sets is below {alpha}", edges.null_draws.0)
         }
         "wald" => format!("its Wald test has a Benjamini-Hochberg value below {alpha}"),
+        "mixed" | "default" => "it is not 0, in an estimate with exact zeros; in another, by the wald rule if that has intervals, and else by the fisher rule".to_owned(),
         _ => "it is past the method's own threshold, which is 0 unless it sets one".to_owned(),
     }
 }

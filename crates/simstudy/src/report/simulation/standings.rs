@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::figures::{left_out, networks_with, scored_metrics};
 use super::rules;
-use super::style::Style;
+use super::style::{Style, name_statistics, usual_statistic};
 use super::tables::title_among;
 use super::view::BEST_RULE;
 use crate::io::text::{fixed, join, significant};
@@ -14,7 +14,7 @@ use crate::report::page::Figure;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::score::measure::Better;
 use crate::simulation::setting::ReportKeys;
-use crate::simulation::summary::{CellSummary, Place, Scope, ScoreStatistics, Statistic, Summary};
+use crate::simulation::summary::{CellSummary, Place, Scope, ScoreStatistics, Summary};
 
 const NAME: &str = "standings";
 const COLUMNS: usize = 3;
@@ -41,8 +41,8 @@ fn standing(
     let contest = cell.contests.get(&(metric, Scope::Network(network)))?;
     let leader = contest.leader()?;
     let [own, best] = [contest.entrants[method]?, contest.entrants[leader]?];
-    let [centre, best_centre] =
-        [own.spread?, best.spread?].map(|own| own.centre(style.statistic()).0);
+    let [centre, best_centre] = [own.spread?, best.spread?]
+        .map(|own| own.centre(style.statistic(&style.run.metrics[metric])).0);
     // The errors of a dataset's scores are mostly those of its rows, which cancel in a paired difference.
     let (is_real, paired) = (style.run.is_of_dataset(), contest.difference(method, leader));
     let gap = if is_real || own.lacking + best.lacking > 0 {
@@ -77,7 +77,8 @@ fn bar(style: &Style<'_>, cell: &CellSummary, place: Place) -> Bar {
         let text = if is_leader { "best".to_owned() } else { significant(gap) } + &lacking;
         return Bar { value: Some((gap, interval)), text, aside: String::new(), is_best: is_level };
     }
-    let centre = |spread: ScoreStatistics| spread.centre(style.statistic()).0;
+    let centre =
+        |spread: ScoreStatistics| spread.centre(style.statistic(&style.run.metrics[metric])).0;
     let rivals = (0..cell.methods.len()).filter_map(|m| cell.row(m, network, metric)?.spread);
     let size = rivals.map(|rival| centre(rival).abs()).fold(0.0, f64::max);
     let gap = standing.as_ref().filter(|own| !own.is_level).and_then(|own| own.gap);
@@ -140,7 +141,7 @@ pub(super) fn of_setting(summary: &Summary, style: &Style<'_>) -> Option<Figure>
     let blocks = metrics.chunks(columns.max(1)).map(block).collect();
     let title = format!("The methods compared: {}", run.setting);
     figure(
-        (frame, style.statistic()),
+        (frame, name_statistics(metrics.iter().map(|&k| style.statistic(&run.metrics[k])))),
         &title,
         "Each metric has one scale for all networks and methods.",
         blocks,
@@ -177,9 +178,10 @@ pub(super) fn across(summaries: &[&Summary], looks: &BTreeMap<&str, Look>) -> Op
     }
     let omitted = left_out(most_networks, COLUMNS, "networks");
     let caption = format!("Each setting by its first metric, on one scale.{omitted}");
+    let statistics = name_statistics(blocks.iter().map(|(metric, ..)| usual_statistic(metric)));
     let blocks = blocks.into_iter().map(|(.., block)| block).collect();
     figure(
-        (Frame::default(), Statistic::Median),
+        (Frame::default(), statistics),
         "The methods compared across settings",
         &caption,
         blocks,
@@ -188,7 +190,7 @@ pub(super) fn across(summaries: &[&Summary], looks: &BTreeMap<&str, Look>) -> Op
 }
 
 fn figure(
-    (frame, statistic): (Frame, Statistic),
+    (frame, statistics): (Frame, &str),
     title: &str,
     caption: &str,
     mut blocks: Vec<Block>,
@@ -208,7 +210,7 @@ fn figure(
     let [has_truth, has_data] = kinds(summaries);
     let is_ranked = bars().any(|bar| bar.is_best);
     let notes = [
-        (has_truth || !is_ranked).then(|| format!("{}s, with lines from the 2.5% to the 97.5% quantile of the replicates.", statistic.title())),
+        (has_truth || !is_ranked).then(|| format!("{statistics} of the replicates, with lines from the 2.5% to the 97.5% quantile.")),
         (has_data && is_ranked).then(|| "For real data, a metric that ranks the methods is shown as the mean difference from the best one on the same splits. Its line is a 95% interval that allows for their overlap.".to_owned()),
         is_ranked.then(|| format!("Bold: {BEST_RULE}.")),
         (has_truth && is_ranked).then(|| "In brackets, where there is room: the gap to the best.".to_owned()),

@@ -1,8 +1,9 @@
 //! What a setting's `[report]` table decides, with the defaults filled in: names, colours, order and sizes.
 
 use crate::estimator::built_in;
-use crate::io::text::compact;
+use crate::io::text::{compact, distinct};
 use crate::report::figure::{Frame, Look, Series};
+use crate::simulation::score::Metric;
 use crate::simulation::setting::{Colour, Level, ReportKeys, USUAL_POINTS};
 use crate::simulation::store::{Manifest, MethodEntry};
 use crate::simulation::summary::{Scope, Statistic};
@@ -87,12 +88,11 @@ impl<'a> Style<'a> {
         self.frame(Frame::default().inches)
     }
 
-    pub(super) fn statistic(&self) -> Statistic {
-        self.keys.statistic.unwrap_or(if self.run.is_of_dataset() {
-            Statistic::Mean
-        } else {
-            Statistic::Median
-        })
+    /// What stands for a metric's scores in a sweep or a figure.
+    pub(super) fn statistic(&self, metric: &str) -> Statistic {
+        let usual =
+            if self.run.is_of_dataset() { Statistic::Mean } else { usual_statistic(metric) };
+        self.keys.statistic.unwrap_or(usual)
     }
 
     /// The user's label for a name, or else the name.
@@ -192,6 +192,24 @@ impl<'a> Style<'a> {
             .enumerate()
             .map(|(key, level)| format!("{} = {}", self.key(key), self.level(key, level)));
         crate::io::text::join(each, ", ")
+    }
+}
+
+/// A rate of selected edges is a mean by definition, and the median of a false-discovery rate is often 0.
+pub(super) fn usual_statistic(metric: &str) -> Statistic {
+    if Metric::find(metric).is_some_and(Metric::selects_edges) {
+        Statistic::Mean
+    } else {
+        Statistic::Median
+    }
+}
+
+/// "Median" or "Mean", or both if some of the metrics are shown by each.
+pub(super) fn name_statistics(statistics: impl Iterator<Item = Statistic>) -> &'static str {
+    match distinct(statistics.map(Statistic::title))[..] {
+        [] => Statistic::Median.title(),
+        [only] => only,
+        _ => "Median, or for selected edges the mean,",
     }
 }
 

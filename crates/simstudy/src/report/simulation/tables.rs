@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::paper::{self, Paper};
 use super::rules;
-use super::style::Style;
-use crate::io::text::{counted, fixed, join};
+use super::style::{Style, name_statistics, usual_statistic};
+use crate::io::text::{counted, fixed, join, supported};
 use crate::report::table::{Table, TableCell};
 use crate::simulation::setting::Level;
 use crate::simulation::setting::format::Treatment;
@@ -34,15 +34,25 @@ pub(super) fn swept_row(
     entry.values.iter().map(cell).chain(rest).collect()
 }
 
-fn with_interval(centre: f64, (low, high): (f64, f64)) -> String {
-    format!("{} ({}, {})", fixed(centre, 4), fixed(low, 4), fixed(high, 4))
+/// A number with only the digits that its Monte Carlo `error` supports, and an interval to as
+/// many. Beside the paper's values, all have its four decimals instead.
+fn with_interval(
+    centre: f64,
+    (low, high): (f64, f64),
+    error: Option<f64>,
+    is_beside_paper: bool,
+) -> TableCell {
+    let shown =
+        |value: f64| if is_beside_paper { fixed(value, 4) } else { supported(value, error) };
+    TableCell::figures(format!("{} ({}, {})", shown(centre), shown(low), shown(high)))
 }
 
 /// The paper's table: each metric's median and 95% range, with the paper's median beside it. The style may ask
 /// for means in place of the medians.
 pub(super) fn medians(summary: &Summary, style: &Style<'_>) -> Table {
-    let (run, statistic) = (&summary.manifest, style.keys.statistic.unwrap_or(Statistic::Median));
-    let paper = Paper::of(run).filter(|_| statistic == Statistic::Median);
+    let run = &summary.manifest;
+    let statistic = |metric: &String| style.keys.statistic.unwrap_or(usual_statistic(metric));
+    let paper = Paper::of(run).filter(|_| style.keys.statistic != Some(Statistic::Mean));
     let title =
         [run.setting.as_str(), &run.description].into_iter().filter(|part| !part.is_empty());
     let mut headers = Vec::from(["Network", "Method"].map(String::from));
@@ -67,14 +77,14 @@ pub(super) fn medians(summary: &Summary, style: &Style<'_>) -> Table {
                     let outside = published.is_some_and(|p| p.excludes(spread.map(|s| s.median)));
                     compared |= published.is_some();
                     marked |= outside;
-                    let ours = TableCell::figures(match spread {
-                        Some(s) => with_interval(s.centre(statistic).0, (s.q025, s.q975)),
-                        None if row.is_some() => "none".to_owned(),
-                        None => String::new(),
-                    });
-                    cells.push(
-                        ours.with_error(spread.and_then(|s| s.centre(statistic).1)).marked(outside),
-                    );
+                    let ours = match spread.map(|s| (s.centre(statistic(metric)), (s.q025, s.q975)))
+                    {
+                        Some(((centre, error), range)) => {
+                            with_interval(centre, range, error, paper.is_some()).with_error(error)
+                        }
+                        None => TableCell::figures(if row.is_some() { "none" } else { "" }),
+                    };
+                    cells.push(ours.marked(outside));
                     cells.push(TableCell::number(published.map(|p| p.median), 4));
                     scored.extend(row.map(|_| metric.clone()));
                 }
@@ -90,7 +100,7 @@ pub(super) fn medians(summary: &Summary, style: &Style<'_>) -> Table {
     }
     let ours = format!(
         "{} ± its Monte Carlo standard error (2.5% and 97.5% quantiles) of {}.",
-        statistic.title(),
+        name_statistics(run.metrics.iter().map(statistic)),
         counted(run.wanted().count(), "replicate")
     );
     let mut notes = vec![ours];
@@ -128,7 +138,15 @@ pub(super) fn means(summary: &Summary) -> Table {
             let values =
                 row.spread.map(|s| [Some(s.mean), s.mean_mcse, s.sd, Some(s.median), s.mcse]);
             let mut cells = swept_row(entry, place.map(TableCell::text));
-            cells.extend(values.unwrap_or_default().map(|value| TableCell::number(value, 4)));
+            let [mean, mean_error, sd, median, median_error] = values.unwrap_or_default();
+            let digits = [
+                (mean, mean_error),
+                (mean_error, None),
+                (sd, None),
+                (median, median_error),
+                (median_error, None),
+            ];
+            cells.extend(digits.map(|(value, error)| TableCell::supported(value, error)));
             cells.push(TableCell::count(row.n_ok));
             table.push(cells);
         }
@@ -145,11 +163,12 @@ pub(super) fn title_among(summaries: &[&Summary], metric: &str) -> String {
 
 /// One metric in all the settings.
 pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
+    let statistic = usual_statistic(metric);
     let headers = [
         "Setting",
         "Network",
         "Method",
-        "Median",
+        statistic.title(),
         "2.5%",
         "97.5%",
         "Paper",
@@ -165,6 +184,11 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
         for (n, network) in cell.networks.iter().enumerate() {
             for (m, method) in run.cells[0].methods.iter().enumerate() {
                 let Some(spread) = cell.row(m, n, k).map(|row| row.spread) else { continue };
+                let (centre, error) = spread.map(|s| s.centre(statistic)).unzip();
+                let number = |value: Option<f64>| match paper {
+                    Some(_) => TableCell::number(value, 4),
+                    None => TableCell::supported(value, error.flatten()),
+                };
                 let published =
                     paper.as_ref().and_then(|paper| paper.published(m, network, metric));
                 let (median, band) = (spread.map(|s| s.median), published.and_then(|p| p.band));
@@ -173,11 +197,9 @@ pub(super) fn across_settings(summaries: &[&Summary], metric: &str) -> Table {
                     TableCell::text(&run.setting),
                     TableCell::text(network),
                     TableCell::text(&method.label),
-                    TableCell::number(median, 4)
-                        .with_error(spread.and_then(|s| s.mcse))
-                        .marked(outside),
-                    TableCell::number(spread.map(|s| s.q025), 4),
-                    TableCell::number(spread.map(|s| s.q975), 4),
+                    number(centre).with_error(error.flatten()).marked(outside),
+                    number(spread.map(|s| s.q025)),
+                    number(spread.map(|s| s.q975)),
                     TableCell::number(published.map(|p| p.median), 4),
                     TableCell::number(band, 3),
                     TableCell::verdict(band.map(|_| !outside)),
@@ -317,8 +339,13 @@ pub(super) fn paired(summary: &Summary) -> Table {
                 let pair = pairs.iter().find(|pair| pair.place.metric == k);
                 let mean = pair.and_then(|pair| pair.difference.mean);
                 cells.push(match mean.zip(pair.and_then(|pair| pair.difference.interval)) {
-                    Some((mean, interval)) => TableCell::figures(with_interval(mean, interval)),
-                    None => TableCell::number(mean, 4),
+                    Some((mean, interval)) => with_interval(
+                        mean,
+                        interval,
+                        pair.and_then(|pair| pair.difference.mcse),
+                        false,
+                    ),
+                    None => TableCell::supported(mean, None),
                 });
             }
             let [own, theirs] = [method, first].map(|m| rules::of(&entry.methods[m], &run.metrics));

@@ -115,7 +115,7 @@ impl<'a> MetricView<'a> {
 
     /// An entry's median or mean, with its Monte Carlo standard error.
     pub(super) fn centre(&self, entry: &Entry<'_>) -> Option<(f64, Option<f64>)> {
-        Some(entry.entrant.spread?.centre(self.style.statistic()))
+        Some(entry.entrant.spread?.centre(self.style.statistic(self.name)))
     }
 
     /// The methods for a legend, each with its rule if the metric selects edges.
@@ -160,7 +160,7 @@ impl<'a> MetricView<'a> {
         };
         let replicates =
             counted(run.wanted().count(), if run.is_of_dataset() { "split" } else { "replicate" });
-        format!("{} of {replicates}{averaged}", self.style.statistic().title())
+        format!("{} of {replicates}{averaged}", self.style.statistic(self.name).title())
     }
 
     /// The methods that have no value at all in some cell, for a note; empty if there are none.

@@ -10,7 +10,7 @@ use unicode_width::UnicodeWidthStr;
 pub(super) use terminal::paragraph;
 
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
+use crate::io::outputs::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
 use crate::io::text::{compact, fixed, join, printable, significant, supported};
 
@@ -59,10 +59,15 @@ impl TableCell {
         Self { number: significant(value).parse().ok(), ..Self::figures(significant(value)) }
     }
 
-    /// A number with only the digits that its Monte Carlo error supports.
+    /// A number with only the digits that its Monte Carlo error supports; empty if there is no number.
+    pub(crate) fn supported(value: Option<f64>, error: Option<f64>) -> Self {
+        let text = value.map(|value| supported(value, error)).unwrap_or_default();
+        Self { number: text.parse().ok(), ..Self::figures(text) }
+    }
+
+    /// The same, with the error in the CSV file.
     pub(crate) fn estimate(value: f64, error: Option<f64>) -> Self {
-        let text = supported(value, error);
-        Self { number: text.parse().ok(), error, hides_error: true, ..Self::figures(text) }
+        Self { error, hides_error: true, ..Self::supported(Some(value), error) }
     }
 
     /// Adds a dagger and the number of replicates that have no value, if any. In CSV that has a column of its own.
@@ -91,11 +96,10 @@ impl TableCell {
     }
 
     fn shown_error(&self) -> Option<String> {
-        let first = self.text.split(' ').next()?;
-        Some(fixed(
-            self.error.filter(|_| !self.hides_error)?,
-            first.split_once('.').map_or(0, |(_, decimals)| decimals.len()),
-        ))
+        let (first, error) =
+            (self.text.split(' ').next()?, self.error.filter(|_| !self.hides_error)?);
+        let decimals = first.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+        Some(if first.contains('e') { format!("{error:.0e}") } else { fixed(error, decimals) })
     }
 
     /// The parts between which a line may break: a number with its error, and an interval; or else the words.

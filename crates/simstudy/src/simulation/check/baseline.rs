@@ -13,7 +13,7 @@ use crate::io::{decode, files};
 use crate::limits;
 use crate::simulation::run::Plan;
 use crate::simulation::score::measure::Better;
-use crate::simulation::store::{CellEntry, Outline};
+use crate::simulation::store::{CellEntry, Manifest, Outline};
 use crate::simulation::summary::Summary;
 
 const FORMAT: usize = 1;
@@ -68,7 +68,7 @@ pub(crate) struct Entry {
     pub(super) values: Vec<f64>,
     pub(super) n_ok: usize,
     pub(super) n_failed: usize,
-    pub(super) seed: String,
+    pub(super) seed: u64,
     /// A fingerprint of the resolved design. It leaves out the build and any script, since changes
     /// to those are what a check is there to judge.
     pub(super) design: String,
@@ -112,7 +112,7 @@ impl Entry {
                     values: row.values.clone(),
                     n_ok: row.n_ok,
                     n_failed: row.n_failed,
-                    seed: entry.seed.to_string(),
+                    seed: entry.seed,
                     design: design.clone(),
                     options: Outline::of(&options).text(),
                 }
@@ -156,7 +156,8 @@ impl Entry {
             _ => Err(bad(column, text)),
         };
         let count = |column: &str, text: &str| {
-            text.parse().ok().filter(|&n| n <= limits::REPLICATES).ok_or_else(|| bad(column, text))
+            let count = whole_number(text).filter(|&count| count <= limits::REPLICATES as u64);
+            count.map(|count| count as usize).ok_or_else(|| bad(column, text))
         };
         Ok(Self {
             key: Key { setting, cell, method, network, metric },
@@ -170,11 +171,22 @@ impl Entry {
             values: Vec::new(),
             n_ok: count("n_ok", &n_ok)?,
             n_failed: count("n_failed", &n_failed)?,
-            seed,
+            seed: whole_number(&seed).ok_or_else(|| bad("seed", &seed))?,
             design,
             options,
         })
     }
+}
+
+/// A whole number, whose thousands a spreadsheet may have marked. `1,000` could as well be 1, and is not read.
+fn whole_number(text: &str) -> Option<u64> {
+    let groups = Vec::from_iter(text.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}']));
+    let is_clear = match groups[..] {
+        [_] => true,
+        [_, "000"] if text.contains([',', '.']) => false,
+        _ => groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3),
+    };
+    groups.concat().parse().ok().filter(|_| is_clear)
 }
 
 /// A generator is known by its keys alone, unless another description of it is given.
@@ -218,9 +230,8 @@ impl Baseline {
         Ok(Self { entries })
     }
 
-    /// Trims the spaces around a setting's or a method's name, unless one of these `plans` has them too.
-    pub(crate) fn trim_names(&mut self, plans: &[Plan]) {
-        let runs = plans.iter().map(|plan| &plan.manifest);
+    /// Trims the spaces around a setting's or a method's name, unless one of these `runs` has them too.
+    pub(crate) fn trim_names<'a>(&mut self, runs: impl Iterator<Item = &'a Manifest>) {
         let known = BTreeSet::from_iter(
             runs.flat_map(|run| run.labels().into_iter().chain([&*run.setting])),
         );
@@ -243,9 +254,10 @@ impl Baseline {
 
     /// The seed of each setting and cell.
     pub(crate) fn seeds(&self) -> BTreeMap<(String, String), u64> {
-        let seeds = self.entries.iter().filter_map(|Entry { key, seed, .. }| {
-            Some(((key.setting.clone(), key.cell.clone()), seed.parse().ok()?))
-        });
+        let seeds = self
+            .entries
+            .iter()
+            .map(|Entry { key, seed, .. }| ((key.setting.clone(), key.cell.clone()), *seed));
         seeds.collect()
     }
 
@@ -258,7 +270,8 @@ impl Baseline {
                 [&key.setting, &key.method, &key.network, &key.metric].map(|text| Text(text));
             let medians = [median.value, median.mcse].map(Number);
             let counts = [entry.n_ok, entry.n_failed].map(Field::count);
-            let origin = [&key.cell, seed, design, options].map(|text| Text(text));
+            let seed = seed.to_string();
+            let origin = [&key.cell, &seed, design, options].map(|text| Text(text));
             let means = [mean.value, mean.mcse].map(Number);
             let format = [Field::count(FORMAT)];
             table.row([&place[..], &medians, &counts, &origin, &format, &means].concat())?;

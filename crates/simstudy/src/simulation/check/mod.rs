@@ -7,14 +7,12 @@ use std::collections::BTreeMap;
 
 pub(crate) use baseline::{Baseline, Entry, Key};
 
-use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 pub(crate) use crate::simulation::summary::Statistic;
 use baseline::Estimated;
 
-/// What other vector instructions can do to a median. That is about 1e-12, but now and then they
-/// change the step at which a solver stops.
-const ROUNDING: f64 = 1e-6;
+/// The share of its size by which rounding may always move a value.
+const ROUNDING: f64 = 1e-9;
 /// The chance that a sound run with other seeds fails the check, over all its tests.
 const FALSE_ALARM: f64 = 0.01;
 
@@ -41,7 +39,8 @@ pub(crate) struct Finding {
 impl Finding {
     /// "better" or "worse", or which way it went if neither is better. Empty if it did not move.
     pub(crate) fn direction(&self) -> &'static str {
-        let moved = self.old.zip(self.new).filter(|(old, new)| (new - old).abs() > ROUNDING);
+        let moved =
+            self.old.zip(self.new).filter(|(old, new)| (new - old).abs() > ROUNDING * old.abs());
         let Some((old, new)) = moved else { return "" };
         match (self.better, new > old) {
             (Better::Higher, true) | (Better::Lower, false) => "better",
@@ -59,8 +58,9 @@ pub(crate) struct Comparison {
 }
 
 impl Comparison {
-    /// `old` holds the baseline's rows for the settings and methods that were run.
-    pub(crate) fn new(old: &[&Entry], new: &[Entry], statistics: &[Statistic]) -> Self {
+    /// `old` holds the baseline's rows for the settings and methods that were run. On the same data, a value may move
+    /// by the `share` of its Monte Carlo error, since another processor can change the step at which a solver stops.
+    pub(crate) fn new(old: &[&Entry], new: &[Entry], statistics: &[Statistic], share: f64) -> Self {
         let mut unmatched: BTreeMap<&Key, &Entry> =
             old.iter().map(|entry| (&entry.key, *entry)).collect();
         let absent = |entry: &Entry, from: &str| Finding {
@@ -82,7 +82,7 @@ impl Comparison {
                 continue;
             };
             for &statistic in statistics {
-                findings.push(judge(before, entry, statistic, level));
+                findings.push(judge(before, entry, statistic, level, share));
             }
         }
         for entry in unmatched.values() {
@@ -102,7 +102,7 @@ impl Comparison {
     }
 }
 
-fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding {
+fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64, share: f64) -> Finding {
     let totals = [old, new].map(|entry| entry.n_ok + entry.n_failed);
     let same_data = old.seed == new.seed && totals[0] == totals[1];
     let mut problems = match statistic {
@@ -110,14 +110,12 @@ fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Finding 
         Statistic::Mean => Vec::new(),
     };
     let (before, after) = (statistic.of(old).value, statistic.of(new).value);
-    // A log-likelihood grows with the number of variables, and so does its rounding.
-    let size =
-        before.filter(|_| Metric::find(&new.key.metric).is_some_and(Metric::is_of_held_out_rows));
-    let tolerance = if same_data {
-        Some(ROUNDING * size.map_or(1.0, |own| (own.abs() / 100.0).max(1.0)))
+    let margin = if same_data {
+        Some(share * statistic.of(old).mcse.unwrap_or(0.0))
     } else {
-        chance::tolerance(old, new, statistic, level).map(|margin| ROUNDING + margin)
+        chance::tolerance(old, new, statistic, level)
     };
+    let tolerance = margin.map(|margin| margin + ROUNDING * before.map_or(0.0, f64::abs));
     // A metric that is seldom defined can lack values by chance, which the test of failures has judged.
     let is_rare = !same_data && old.n_failed > 0 && chance::are_enough(totals, statistic);
     let problem = match (before, after, tolerance) {

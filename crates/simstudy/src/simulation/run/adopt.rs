@@ -1,151 +1,134 @@
-//! Taking over the fits of the user's code from a store of format 2, or from the results of an archive.
+//! Taking over fits of the user's code that are stored under another key, or in another place.
 //!
 //! Format 2 named a log after the data, the method, all the metrics, and the files that a scan of the code's
-//! text found. That name is worked out again here, for the metrics of now and for those of the last such run.
+//! text found. Such a log is found through the last run of that format, or else by working its name out again.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
 use super::job::Job;
-use super::keys;
 use super::provenance::Trial;
+use super::{Plan, keys};
 use crate::error::Result;
-use crate::estimator::{Target, UserCode};
-use crate::external::{Dependency, Function};
+use crate::estimator::{EdgeRule, UserCode};
+use crate::external::Function;
 use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Of;
-use crate::simulation::setting::format::Edges;
-use crate::simulation::store::{CellEntry, Log, Manifest, Notes, OlderLog, Outline, Store};
+use crate::simulation::store::{CellEntry, Ledger, Log, Manifest, Notes, OlderLog, Outline, Store};
 
-/// How a run of format 2 scored a cell.
-struct Scoring<'a> {
-    metrics: &'a [String],
-    edges: Option<Edges>,
-    null_seed: Option<u64>,
-    functions: Vec<Value>,
-    pictured: Option<Target>,
-}
-
-/// Fills a job's empty log with any fits of its method that are to be found. `older` is the store's last run
-/// in an older format.
-pub(super) fn from_elsewhere(job: Job<'_>, store: &Store, older: Option<&Manifest>) -> Result<()> {
-    let Some(code) = job.contender.estimator.user_code() else { return Ok(()) };
-    if job.contender.is_from_ended_session() {
-        let archive = job.plan.setting.path.as_deref().and_then(Store::of_archived);
-        return archive.map_or(Ok(()), |archive| store.copy_from(&archive, &job.entry.key));
-    }
-    let Some(older) = older.filter(|_| code.inputs().is_in_files()) else { return Ok(()) };
-    let (run, now) = (&job.plan.manifest, &job.plan.manifest.cells[job.place.0]);
-    let then = older.cells.iter().find(|cell| cell.values == now.values).unwrap_or(&older.cells[0]);
-    let scoring = |metrics, cell: &CellEntry, functions| Scoring {
-        metrics,
-        edges: cell.edges,
-        null_seed: cell.null_seed,
-        functions,
-        pictured: cell.pictured,
-    };
-    let present = scoring(
-        &run.metrics,
-        now,
-        job.cell.metrics.iter().map(Function::scanned_description).collect(),
-    );
-    for scoring in [&present, &scoring(&older.metrics, then, then.metric_functions.clone())] {
-        let key = older_key(job, code, scoring, &older.build);
-        let Scoring { metrics, pictured, .. } = *scoring;
-        let mut log = store
-            .load_older(&key, &OlderLog { metrics, studies: now.design.study.len(), pictured })?;
-        if !log.is_empty() && !has_newer_helper(job, &log) {
-            return copy(job, &mut log, scoring, &present, store);
+/// Fills each empty log of the user's code with any fits of it that are to be found.
+pub(super) fn earlier_fits(
+    plan: &Plan,
+    store: &Store,
+    ledger: &Ledger,
+    asides: &BTreeMap<String, Vec<String>>,
+) -> Result<()> {
+    let older = store.older();
+    for job in plan.distinct_jobs().filter(|job| job.fit_code().next().is_some()) {
+        let (key, cell) = (&job.entry.key, &plan.manifest.cells[job.place.0]);
+        // A check may have been cut short.
+        store.unpark(key)?;
+        if asides.contains_key(key) || !store.log(key)?.is_empty() {
+            continue;
+        }
+        let archive = plan.setting.path.as_deref().and_then(Store::of_archived);
+        if let Some(archive) = archive.filter(|_| job.contender.is_from_ended_session()) {
+            store.copy_log(archive.log(key)?, key)?;
+        } else if let Some(earlier) = ledger.continued_key(&plan.manifest, cell, job.entry) {
+            store.copy_log(store.log(earlier)?, key)?;
+        } else if let Some((code, older)) = job.contender.estimator.user_code().zip(older.as_ref())
+            && code.inputs().is_in_files()
+            && cell.whole_floats(job.entry).is_none()
+        {
+            from_older_format(job, code, store, older)?;
         }
     }
     Ok(())
 }
 
-fn older_key(job: Job<'_>, code: &dyn UserCode, scoring: &Scoring<'_>, build: &str) -> String {
-    let (cell, spec) = (job.cell, &job.cell.methods[job.place.1]);
-    let mut data = job.plan.manifest.cells[job.place.0].data_inputs();
-    let generator = cell.design.generating_function();
-    data["generator"] = json!(generator.map(Function::scanned_description));
-    data["edges"] = json!(scoring.edges);
-    data["null_seed"] = json!(scoring.null_seed);
-    data["metric"] = json!((!scoring.functions.is_empty()).then_some(&scoring.functions));
-    data["metrics"] = json!(BTreeSet::from_iter(scoring.metrics));
-    let is_ours = |name: &&String| !scoring.functions.iter().any(|table| table["name"] == **name);
-    let ours = Vec::from_iter(
-        scoring.metrics.iter().filter(is_ours).filter_map(|name| Metric::find(name)),
-    );
-    let harness =
-        generator.is_none().then(|| Trial::with_edges(cell, scoring.edges, &ours).of_all());
+fn from_older_format(
+    job: Job<'_>,
+    code: &dyn UserCode,
+    store: &Store,
+    older: &Manifest,
+) -> Result<()> {
+    let (run, spec) = (&job.plan.manifest, &job.cell.methods[job.place.1]);
+    let mut now = run.cells[job.place.0].clone();
+    now.metric_functions = job.cell.metrics.iter().map(Function::scanned_description).collect();
+    let mut data = now.data_inputs();
+    data["generator"] =
+        json!(job.cell.design.generating_function().map(Function::scanned_description));
     let mut options = keys::options(spec, job.contender);
-    spec.options
-        .entries()
-        .iter()
-        .filter(|(key, _)| key != "keep_estimates")
-        .for_each(|(key, node)| options[key] = node.to_json());
-    let method = json!({"name": spec.name, "options": options, "file": code.scanned_files(), "harness": harness});
-    Outline::of(&json!([Outline::of(&data).fingerprint(), generator.map(|_| build), method]))
+    for (key, node) in spec.options.entries() {
+        options[key] =
+            if key == "keep_estimates" || key == "version" { Value::Null } else { node.to_json() };
+    }
+    let method = json!({"name": spec.name, "options": options, "file": code.scanned_files()});
+
+    let cells =
+        older.cells.iter().filter(|cell| Outline::of(&cell.data_inputs()) == Outline::of(&data));
+    let last_run = cells.flat_map(|cell| cell.methods.iter().map(move |entry| (cell, entry))).find(
+        |(_, entry)| {
+            Outline::of(&json!({"name": entry.name, "options": entry.options, "file": entry.files}))
+                == Outline::of(&method)
+        },
+    );
+    let (key, metrics, then) = match last_run {
+        Some((cell, entry)) => (entry.key.clone(), &older.metrics, cell),
+        None => (older_key(job, &now, data, method, &older.build), &run.metrics, &now),
+    };
+    let facts = OlderLog { metrics, studies: now.design.study.len(), pictured: then.pictured };
+    let mut log = store.load_older(&key, &facts)?;
+    if log.is_empty() { Ok(()) } else { copy(job, &mut log, metrics, [then, &now], store) }
+}
+
+/// The key that format 2 gave a method's log, if it was run with the metrics of now.
+fn older_key(
+    job: Job<'_>,
+    cell: &CellEntry,
+    mut data: Value,
+    mut method: Value,
+    build: &str,
+) -> String {
+    let has_generator = cell.design.generator.is_some();
+    data["edges"] = json!(cell.edges);
+    data["null_seed"] = json!(cell.null_seed);
+    data["metric"] = json!((!cell.metric_functions.is_empty()).then_some(&cell.metric_functions));
+    data["metrics"] = json!(BTreeSet::from_iter(&job.plan.manifest.metrics));
+    method["harness"] =
+        json!((!has_generator).then(|| Trial::new(job.cell, &job.plan.metrics).of_all()));
+    Outline::of(&json!([Outline::of(&data).fingerprint(), has_generator.then_some(build), method]))
         .fingerprint()
 }
 
-/// Whether the code loads a file that the scan missed, and that has been edited since the log was written.
-fn has_newer_helper(job: Job<'_>, log: &Log) -> bool {
-    let scanned = scanned_files(job);
-    job.fit_code().any(|(owner, inputs)| {
-        inputs.used().into_keys().any(|dependency| {
-            let Dependency::File(name) = &dependency else { return false };
-            let edited = inputs.folder().join(name).metadata().and_then(|file| file.modified());
-            !scanned.dependencies[owner].contains_key(&dependency) && edited.ok() > log.written()
-        })
-    })
-}
-
-/// The files that format 2 watched for each of a fit's functions, as dependencies.
-fn scanned_files(job: Job<'_>) -> Notes {
-    let method = job.contender.estimator.user_code().map(UserCode::scanned_files);
-    let generator = job.cell.design.generating_function().map(Function::scanned_files);
-    let each =
-        job.fit_code().zip(method.into_iter().chain(generator)).map(|((owner, inputs), files)| {
-            let files = files
-                .into_iter()
-                .map(|(name, own)| (Dependency::File(inputs.relative(&name)), own));
-            (owner.to_owned(), files.collect())
-        });
-    Notes { dependencies: each.collect(), ..Notes::default() }
-}
-
-/// Copies the fits, with those of their scores that the `present` scoring would give alike.
+/// Copies fits that were scored by the `metrics` of the cell `then`, with the scores that `now` gives alike.
 fn copy(
     job: Job<'_>,
     from: &mut Log,
-    then: &Scoring<'_>,
-    present: &Scoring<'_>,
+    metrics: &[String],
+    [then, now]: [&CellEntry; 2],
     store: &Store,
 ) -> Result<()> {
-    let is_alike = |(metric, _): &(Metric, &String)| {
-        let is_users_then = then.functions.iter().any(|table| table["name"] == metric.name());
-        match metric.measure.of {
-            Of::Function(index) => {
-                let mut table = present.functions[index].clone();
-                table
-                    .as_object_mut()
-                    .map(|keys| ["better", "title"].map(|key| keys.shift_remove(key)));
-                then.functions.contains(&table)
-            }
-            _ if metric.selects_edges() => {
-                (then.edges, then.null_seed) == (present.edges, present.null_seed)
-            }
-            _ => !is_users_then,
+    let is_alike = |(metric, _): &(Metric, &String)| match metric.measure.of {
+        Of::Function(index) => {
+            let mut table = now.metric_functions[index].clone();
+            table.as_object_mut().map(|keys| ["better", "title"].map(|key| keys.shift_remove(key)));
+            then.metric_functions.contains(&table)
         }
+        _ if keys::is_redefined(*metric, job.cell) => false,
+        _ if metric.selects_edges() => {
+            (then.edges, then.null_seed) == (now.edges, now.null_seed)
+                && !job.contender.selects_by(EdgeRule::ByEstimate, metric, job.cell)
+        }
+        _ => !then.metric_functions.iter().any(|table| table["name"] == metric.name()),
     };
     let kept = Vec::from_iter(job.metrics().filter(is_alike));
-    let is_scored_alike = job.metrics().all(|(metric, _)| then.metrics.contains(&metric.name()));
-    let mut notes = scanned_files(job);
-    for (owner, inputs) in job.fit_code().chain(job.metric_code()) {
-        notes.dependencies.entry(owner.to_owned()).or_default().extend(inputs.used());
-    }
+    let is_scored_alike = job.metrics().all(|(metric, _)| metrics.contains(&metric.name()));
     let mut to = store.log(&job.entry.key)?;
-    to.note(notes)?;
+    let dependencies =
+        job.metric_code().map(|(key, inputs)| (key.to_owned(), inputs.dependencies()));
+    to.note(Notes { dependencies: dependencies.collect(), ..Notes::default() })?;
     for replicate in from.replicates() {
         let Some(mut record) = from.record(replicate)? else { continue };
         // In format 2, a fit failed if it lacked the targets that were then scored.
@@ -153,12 +136,11 @@ fn copy(
             .iter()
             .any(|words| record.message.contains(words));
         if is_scored_alike || !(record.has_failed() && failed_for_target) {
-            record.is_carried_over = job.fit_code().any(|(_, inputs)| inputs.is_watched_in_use());
-            let mut old = std::mem::take(&mut record.scores);
-            record.scores.extend(
-                kept.iter()
-                    .filter_map(|(own, key)| Some(((*key).clone(), old.remove(&own.name())?))),
-            );
+            let mut by_name = std::mem::take(&mut record.scores);
+            let by_key = kept.iter().filter_map(|(metric, key)| {
+                Some(((*key).clone(), by_name.remove(&metric.name())?))
+            });
+            record.scores.extend(by_key);
             to.append(replicate, &record, Notes::default())?;
         }
     }

@@ -6,8 +6,8 @@ use serde::de::DeserializeOwned;
 
 use crate::error::Result;
 use crate::estimator::{
-    Abilities, DataShape, EdgeRule, Estimator, MethodSpec, Registry, TRUE_COUNTS, Target, Told,
-    Unsuited,
+    Abilities, DataShape, EdgeRule, Estimate, Estimator, MethodSpec, Registry, TRUE_COUNTS, Target,
+    Told, Unsuited,
 };
 use crate::external::{Home, Inputs};
 use crate::limits;
@@ -157,11 +157,26 @@ impl Contender {
     /// How the method's edges are selected in a target; `None` if by thresholds of its own.
     pub(super) fn rule(&self, target: Target, cell: &SweepCell) -> Option<EdgeRule> {
         let usual = match target {
+            Target::Networks if self.inputs().is_some() => Some(EdgeRule::ByEstimate),
             Target::Networks => self.abilities.edge_rule,
             _ if self.abilities.whole_threshold.is_some() => None,
-            _ => Some(EdgeRule::Nonzero),
+            _ if self.abilities.targets.is_none() => Some(EdgeRule::ByEstimate),
+            _ if self.abilities.has_exact_zeros => Some(EdgeRule::Nonzero),
+            _ if self.abilities.has_standard_errors => Some(EdgeRule::Wald),
+            _ => Some(EdgeRule::Fisher),
         };
         self.select.or(cell.edges.rule).or(usual)
+    }
+
+    /// The rule that suits an estimate, if the choice is left to that.
+    pub(super) fn chosen_rule(
+        &self,
+        target: Target,
+        cell: &SweepCell,
+        estimate: &Estimate,
+    ) -> Option<EdgeRule> {
+        (self.rule(target, cell) == Some(EdgeRule::ByEstimate))
+            .then(|| EdgeRule::suiting(estimate, target))
     }
 
     /// Whether `metric` counts edges that the method selects by `rule`.

@@ -55,7 +55,9 @@ impl<'a> EdgeRules<'a> {
         estimate: &Estimate,
     ) -> Result<EdgeFilter, MethodError> {
         let test = self.test();
-        let thresholds = match method.rule(target, self.cell) {
+        let rule =
+            method.chosen_rule(target, self.cell, estimate).or(method.rule(target, self.cell));
+        let thresholds = match rule {
             Some(EdgeRule::Wald) => return Ok(EdgeFilter::Wald { alpha: test.alpha }),
             rule if target == Target::Networks && rule == method.abilities.edge_rule => {
                 let of_null_model = |fit: &ModelFit| self.under_null_model(fit);

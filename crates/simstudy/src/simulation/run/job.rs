@@ -1,11 +1,14 @@
-//! One method in one cell: whether its stored results still hold, and what they lack.
+//! One method in one cell: the code that its results depend on, and what they lack.
+
+use std::collections::BTreeSet;
 
 use super::Plan;
 use super::contender::Contender;
 use super::keys::summed_targets;
+use super::verify::Code;
 use crate::error::Result;
 use crate::estimator::Target;
-use crate::external::{Dependencies, Home, Inputs};
+use crate::external::Inputs;
 use crate::simulation::score::measure::Of;
 use crate::simulation::score::{Metric, Score};
 use crate::simulation::setting::SweepCell;
@@ -40,11 +43,18 @@ impl Plan {
         Job { plan: self, cell: &self.setting.cells[cell], contender, entry, place: (cell, method) }
     }
 
+    pub(super) fn jobs_of(&self, cell: usize) -> impl Iterator<Item = Job<'_>> {
+        (0..self.methods[cell].len()).map(move |method| self.job(cell, method))
+    }
+
     pub(super) fn jobs(&self) -> impl Iterator<Item = Job<'_>> {
-        let of_cell = move |cell: usize| {
-            (0..self.methods[cell].len()).map(move |method| self.job(cell, method))
-        };
-        (0..self.methods.len()).flat_map(of_cell)
+        (0..self.methods.len()).flat_map(|cell| self.jobs_of(cell))
+    }
+
+    /// The first job of each log. Cells and labels that differ in nothing that a method sees share one.
+    pub(super) fn distinct_jobs(&self) -> impl Iterator<Item = Job<'_>> {
+        let mut seen = BTreeSet::new();
+        self.jobs().filter(move |job| seen.insert(&job.entry.key))
     }
 }
 
@@ -73,42 +83,56 @@ impl<'a> Job<'a> {
         })
     }
 
-    /// Why a log's fits are of other code than there is now; `None` if they are of the same.
-    pub(super) fn why_stale(self, log: &Log) -> Option<String> {
-        self.fit_code().filter(|_| !log.is_empty()).find_map(|(owner, inputs)| {
-            let stored = log.notes.dependencies.get(owner);
-            inputs.why_stale(stored.unwrap_or(&Dependencies::new()))
-        })
+    pub(super) fn has_users_code(self) -> bool {
+        self.fit_code().chain(self.metric_code()).next().is_some()
     }
 
-    /// The keys of a log's scores whose functions have changed since.
-    pub(super) fn stale_scores(self, log: &Log) -> Vec<&'a str> {
-        let is_stale = |(key, inputs): &(&str, &Inputs)| {
-            log.notes
-                .dependencies
-                .get(*key)
-                .is_some_and(|stored| inputs.why_stale(stored).is_some())
-        };
-        self.metric_code().filter(is_stale).map(|(key, _)| key).collect()
+    /// The user's code that has no `version`. A metric comes with the key of its scores.
+    pub(super) fn unversioned(self) -> impl Iterator<Item = (Code, Option<(Metric, &'a str)>)> {
+        let generator = self
+            .cell
+            .design
+            .generating_function()
+            .map(|function| (Code::Generator, &function.inputs, None));
+        let method =
+            self.contender.inputs().map(|inputs| (Code::Method(self.place.1), inputs, None));
+        let metrics = self.metrics().filter_map(move |(metric, key)| match metric.measure.of {
+            Of::Function(index) => Some((
+                Code::Metric(index),
+                &self.cell.metrics[index].inputs,
+                Some((metric, &key[..])),
+            )),
+            _ => None,
+        });
+        let all = generator.into_iter().chain(method).chain(metrics);
+        all.filter(|(_, inputs, _)| !inputs.has_version).map(|(code, _, score)| (code, score))
     }
 
-    /// Whether nothing could show that a log's fits still hold.
-    pub(super) fn is_unprovable(self, log: &mut Log) -> Result<bool> {
-        let is_unwatched =
-            |inputs: &Inputs| inputs.home == Home::PythonSession && !inputs.has_version;
-        if self.plan.is_unrepeatable || self.contender.inputs().is_some_and(is_unwatched) {
-            return Ok(true);
-        } else if self.contender.is_from_ended_session()
-            || self.fit_code().chain(self.metric_code()).next().is_none()
-        {
-            return Ok(false);
-        }
-        for replicate in log.replicates() {
-            if log.record(replicate)?.is_some_and(|record| record.provisional) {
-                return Ok(true);
+    pub(super) fn is_spot_checked(self) -> bool {
+        self.fit_code().any(|(_, inputs)| !inputs.has_version)
+    }
+
+    /// Whether a check computes these fits again.
+    pub(super) fn is_computed_by_check(self) -> bool {
+        self.is_spot_checked() && !self.contender.inputs().is_some_and(|inputs| inputs.has_version)
+    }
+
+    /// What a message calls a piece of the job's code.
+    pub(super) fn name_of(self, code: Code) -> String {
+        match code {
+            Code::Generator => "the generator".to_owned(),
+            Code::Method(_) => self.entry.label.clone(),
+            Code::Metric(index) => {
+                let table = &self.plan.manifest.cells[self.place.0].metric_functions[index];
+                format!("the metric {}", table["name"].as_str().unwrap_or_default())
             }
         }
-        Ok(false)
+    }
+
+    /// Refuses a function or a command that cannot be found or loaded.
+    pub(super) fn check_runnable(self) -> Result<()> {
+        let spec = &self.cell.methods[self.place.1];
+        self.contender.estimator.user_code().map_or(Ok(()), |code| code.check_runnable(spec))
     }
 
     /// What each of the run's replicates needs, in their order.

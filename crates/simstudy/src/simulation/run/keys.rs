@@ -13,7 +13,7 @@ use crate::external::Function;
 use crate::simulation::score::measure::Of;
 use crate::simulation::score::{self, Metric};
 use crate::simulation::setting::SweepCell;
-use crate::simulation::store::{CellEntry, MethodEntry, Outline};
+use crate::simulation::store::{CellEntry, MethodEntry, Outline, whole_floats};
 
 /// The folders of the code that has had each key so far. Two folders can hold the same script, and other helpers.
 #[derive(Default)]
@@ -37,6 +37,7 @@ impl Keys {
             null_seed: Some(cell.null_seed)
                 .filter(|seed| *seed != cell.seed && !selecting.is_empty()),
             design: cell.design.as_stored(),
+            generated: None,
             dataset_keys: cell.design.loaded_data().map(|own| own.keys.clone()),
             edges: (!selecting.is_empty()).then_some(cell.edges),
             pictured: summed_targets(cell, &scored).next(),
@@ -57,6 +58,7 @@ impl Keys {
                 files: method.inputs().map(|inputs| inputs.for_key()).unwrap_or_default(),
                 harness: trial.map(Trial::of_draws),
                 rules: selected.iter().map(|&target| (target, method.rule(target, cell))).collect(),
+                chosen_rules: Default::default(),
                 gaps: has_gaps.then_some(method.view.gaps),
                 told: method.abilities.told.words().to_owned(),
                 key: String::new(),
@@ -69,6 +71,7 @@ impl Keys {
                 keeps_estimates: method.keeps_estimates,
                 may_give_extras: method.abilities.targets.is_none() || method.abilities.has_extras,
             };
+            let data = data.clone() + &entry.whole_floats(&own).unwrap_or_default();
             own.key = self.fit_key(&own, method, &data, build);
             entry.methods.push(own);
         }
@@ -136,6 +139,15 @@ fn tried(metric: &Metric) -> Metric {
     distance.filter(|_| metric.is_users() || metric.is_bias()).unwrap_or(*metric)
 }
 
+/// Whether format 3 scored this metric in another way, which a trial need not show. It had no `fdr` or `mcc` for
+/// an empty selection, and took the rounding in a given truth for edges.
+pub(super) fn is_redefined(metric: Metric, cell: &SweepCell) -> bool {
+    let design = &cell.design;
+    let is_given =
+        design.generator.is_some() || design.study.iter().any(|study| study.matrix.is_some());
+    ["fdr", "mcc"].contains(&metric.measure.name) || is_given && metric.counts_edges()
+}
+
 fn score_key(
     metric: &Metric,
     cell: &SweepCell,
@@ -150,6 +162,8 @@ fn score_key(
     } else if let Of::Function(index) = metric.measure.of {
         inputs["function"] = cell.metrics[index].description();
         ["better", "title"].iter().for_each(|key| inputs["function"][key] = Value::Null);
+        inputs["floats"] = json!(whole_floats(&inputs["function"]));
     }
+    inputs["definition"] = json!(is_redefined(*metric, cell).then_some(2));
     Outline::of(&inputs).fingerprint()[..12].to_owned()
 }

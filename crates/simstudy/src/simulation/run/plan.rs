@@ -2,13 +2,13 @@
 
 use super::contender::Contender;
 use super::suitability::Survey;
-use super::{footprint, keys, provenance};
-use crate::error::Result;
+use super::{footprint, keys, provenance, unread};
+use crate::error::{Result, input};
 use crate::estimator::{Registry, Target};
 use crate::limits::Memory;
 use crate::simulation::score::Metric;
 use crate::simulation::setting::{Located, Overrides, ReportKeys, Setting, SweepCell};
-use crate::simulation::store::{Manifest, PackedNetwork, Shard};
+use crate::simulation::store::{CellEntry, Manifest, PackedNetwork, Shard, Store};
 use crate::simulation::truth;
 
 pub(crate) struct Plan {
@@ -17,8 +17,10 @@ pub(crate) struct Plan {
     pub(super) metrics: Vec<Metric>,
     /// The methods, by cell and then in the cell's order.
     pub(super) methods: Vec<Vec<Contender>>,
-    /// Whether the generator gives other data each time, so that no fit can be reused.
-    pub(super) is_unrepeatable: bool,
+    /// Whether what is known of the generator is from an earlier run, and not from calling it.
+    pub(super) recalls_generator: bool,
+    located: Located,
+    pub(super) overrides: Overrides,
 }
 
 impl Plan {
@@ -28,7 +30,50 @@ impl Plan {
         shard: Shard,
         registry: &Registry,
     ) -> Result<Self> {
+        Self::recalling(located, overrides, shard, registry, None)
+    }
+
+    /// The plan of a run into `store`. Its code must be allowed, and must load unless the store may hold its results.
+    pub(crate) fn for_store(
+        store: &Store,
+        located: &Located,
+        overrides: &Overrides,
+        shard: Shard,
+        registry: &Registry,
+    ) -> Result<Self> {
+        let earlier = store.latest()?;
+        let has_facts =
+            earlier.iter().flat_map(|run| &run.cells).any(|cell| cell.generated.is_some());
+        let mut plan = match Self::recalling(located, overrides, shard, registry, earlier.as_ref())
+        {
+            // The generator may now give what the setting was refused for lacking.
+            Err(_) if has_facts => Self::new(located, overrides, shard, registry)?,
+            planned => planned?,
+        };
+        plan.check_allowed()?;
+        if earlier.is_none() {
+            plan.check_runnable()?;
+        }
+        plan.manifest.setting_file = located.path().and_then(|file| store.way_to(file));
+        Ok(plan)
+    }
+
+    /// The same plan, with the generator called in each cell.
+    pub(super) fn surveyed_anew(&self, registry: &Registry) -> Result<Self> {
+        let mut plan = Self::new(&self.located, &self.overrides, self.manifest.shard, registry)?;
+        plan.manifest.setting_file.clone_from(&self.manifest.setting_file);
+        Ok(plan)
+    }
+
+    fn recalling(
+        located: &Located,
+        overrides: &Overrides,
+        shard: Shard,
+        registry: &Registry,
+        earlier: Option<&Manifest>,
+    ) -> Result<Self> {
         let mut setting = Setting::load(located, overrides)?;
+        check_archived_dataset(&setting)?;
         let memory = overrides.memory.unwrap_or_else(Memory::for_simulation);
         let prepare = |cell: &SweepCell| -> Result<Vec<_>> {
             cell.methods
@@ -42,18 +87,23 @@ impl Plan {
         // The survey runs any generator.
         let mut generators =
             setting.cells.iter().filter_map(|cell| cell.design.generating_function());
-        generators.try_for_each(|function| function.check(overrides.allow_external))?;
-        let survey = Survey::new(&setting)?;
+        generators.try_for_each(|function| function.check_allowed(overrides.allow_external))?;
+        let survey = Survey::new(&setting, earlier)?;
         let metrics = survey.metrics(&setting)?;
         if setting.default_methods {
             survey.drop_unsuited(&mut setting, &mut methods, &metrics);
         }
         let cautions = survey.check_methods(&setting, &methods, &metrics, registry)?;
         footprint::check(&setting, &methods, &metrics, memory)?;
+        if !survey.is_recalled || earlier.is_some_and(|run| run.sweep != setting.sweep) {
+            unread::check(&setting, &methods, &metrics)?;
+        }
 
         let (build, mut keys) = (provenance::build()?, keys::Keys::default());
         let cells = setting.cells.iter().enumerate().map(|(index, cell)| {
-            keys.entry(cell, &methods[index], &metrics, survey.has_gaps(index, cell), &build)
+            let entry =
+                keys.entry(cell, &methods[index], &metrics, survey.has_gaps(index, cell), &build);
+            CellEntry { generated: survey.generated[index].clone(), ..entry }
         });
         let cells = cells.collect();
         let names = |are_biases: bool| {
@@ -61,6 +111,7 @@ impl Plan {
         };
         let mut manifest = Manifest {
             setting: setting.name.clone(),
+            setting_file: None,
             description: setting.description.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             build,
@@ -78,7 +129,16 @@ impl Plan {
         };
         manifest.report = ReportKeys::of_setting(&setting, &manifest)?;
         keep_truth(&mut manifest);
-        Ok(Self { setting, manifest, metrics, methods, is_unrepeatable: survey.is_unrepeatable })
+        let (located, overrides) = (located.clone(), overrides.clone());
+        Ok(Self {
+            setting,
+            manifest,
+            metrics,
+            methods,
+            recalls_generator: survey.is_recalled,
+            located,
+            overrides,
+        })
     }
 
     /// Whether a target survives what is done to the data for one of a cell's methods.
@@ -86,24 +146,53 @@ impl Plan {
         self.methods[cell][method].view.keeps(target)
     }
 
-    /// Refuses a setting's commands and functions unless the user has allowed them, and they can be found.
-    pub(crate) fn check_external(&self, allowed: bool) -> Result<()> {
-        for (index, cell) in self.setting.cells.iter().enumerate() {
-            (0..cell.methods.len())
-                .try_for_each(|method| self.check_method(index, method, allowed))?;
-        }
+    /// Refuses a setting's commands and functions unless the user has allowed them.
+    fn check_allowed(&self) -> Result<()> {
+        self.jobs().try_for_each(|job| self.check_method_allowed(job.place))?;
         let mut metrics = self.setting.cells.iter().flat_map(|cell| &cell.metrics);
-        metrics.try_for_each(|function| function.check(allowed))
+        metrics.try_for_each(|function| function.check_allowed(self.overrides.allow_external))
     }
 
-    /// The same for one method of one cell.
-    pub(crate) fn check_method(&self, cell: usize, method: usize, allowed: bool) -> Result<()> {
-        let (spec, code) = (
-            &self.setting.cells[cell].methods[method],
-            self.methods[cell][method].estimator.user_code(),
-        );
-        code.map_or(Ok(()), |code| code.check_runnable(spec, allowed || spec.is_trusted))
+    fn check_method_allowed(&self, (cell, method): (usize, usize)) -> Result<()> {
+        let spec = &self.setting.cells[cell].methods[method];
+        let code = self.methods[cell][method].estimator.user_code();
+        code.map_or(Ok(()), |code| {
+            code.check_allowed(spec, self.overrides.allow_external || spec.is_trusted)
+        })
     }
+
+    /// Refuses a setting's commands and functions unless they can be found and loaded. An archive's function
+    /// of a session cannot be, and has its stored fits instead.
+    pub(crate) fn check_runnable(&self) -> Result<()> {
+        let mut jobs = self.jobs().filter(|job| !job.contender.is_from_ended_session());
+        jobs.try_for_each(|job| job.check_runnable())?;
+        let mut metrics = self.setting.cells.iter().flat_map(|cell| &cell.metrics);
+        metrics.try_for_each(|function| function.check_runnable())
+    }
+
+    /// Refuses one method of one cell unless it is allowed, and can run.
+    pub(crate) fn check_method(&self, cell: usize, method: usize) -> Result<()> {
+        self.check_method_allowed((cell, method))?;
+        self.job(cell, method).check_runnable()
+    }
+}
+
+/// An archive has no copy of its dataset, so the file that it names may have changed since the run.
+fn check_archived_dataset(setting: &Setting) -> Result<()> {
+    let store = setting.path.as_deref().and_then(Store::of_archived);
+    let Some(run) = store.and_then(|store| store.finished().ok()?) else { return Ok(()) };
+    if run
+        .cells
+        .iter()
+        .zip(&setting.cells)
+        .all(|(then, now)| then.design.dataset == now.design.dataset)
+    {
+        return Ok(());
+    }
+    Err(input!(
+        "{}: the dataset has changed since this run was archived. Put the earlier data back, or run the original setting",
+        setting.name
+    ))
 }
 
 /// Keeps what the figures need of a run's only truth.

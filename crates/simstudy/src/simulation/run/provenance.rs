@@ -13,7 +13,7 @@ use crate::external::program::Program;
 use crate::io::checked::{Place, Variance};
 use crate::io::files;
 use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scorer};
-use crate::simulation::setting::format::{Edges, Treatment, Values};
+use crate::simulation::setting::format::{Treatment, Values};
 use crate::simulation::setting::{Block, Design, Factor, SweepCell};
 use crate::simulation::truth::{Generator, View, draw_sample, generator_seed};
 
@@ -60,19 +60,12 @@ pub(super) struct Trial {
 impl Trial {
     /// Any of the `metrics` that the user wrote is left out.
     pub(super) fn new(cell: &SweepCell, metrics: &[Metric]) -> Self {
-        Self::with_edges(cell, None, metrics)
-    }
-
-    /// The same under other rules for edges, if any are given.
-    pub(super) fn with_edges(cell: &SweepCell, edges: Option<Edges>, metrics: &[Metric]) -> Self {
-        let edges = edges.unwrap_or(cell.edges);
         let of_generator =
             cell.design.generator.as_ref().map(|_| generator_seed(&cell.design, cell.seed, 2));
         let split = cell.design.dataset.as_ref().map(|_| split_digest(cell));
         let design = shrunk(&cell.design);
         let cell = SweepCell {
             design,
-            edges,
             values: Vec::new(),
             methods: Vec::new(),
             metrics: Vec::new(),

@@ -2,9 +2,10 @@
 
 use super::Plan;
 use super::replicate::Replicate;
+use super::verify::{self, Verdict};
 use crate::error::Result;
 use crate::estimator::Estimate;
-use crate::simulation::store::{Record, Store, estimate};
+use crate::simulation::store::{Manifest, Record, Store};
 
 /// What the results hold of one method's fit.
 pub(crate) enum Replay {
@@ -15,29 +16,34 @@ pub(crate) enum Replay {
 }
 
 impl Plan {
-    /// With `is_archived`, this plan is the store's own account of its run, so nothing there can be stale.
+    /// If this plan is of the store's archive, `archived` is the stored run. Its fits are then shown as they were.
     pub(crate) fn replay(
         &self,
         (cell, method): (usize, usize),
         replicate: &Replicate<'_>,
         store: &Store,
-        is_archived: bool,
+        archived: Option<&Manifest>,
     ) -> Result<Replay> {
         let job = self.job(cell, method);
         let missing = |reason| Ok(Replay::Missing(job.contender.inputs().map(|_| reason)));
-        let mut log = store.log(&job.entry.key)?;
+        // A key has the files that the options name, and an archive lacks those.
+        let entries = archived
+            .and_then(|run| run.cells.get(cell))
+            .filter(|stored| stored.seed == job.cell.seed);
+        let entry = entries
+            .and_then(|stored| stored.methods.iter().find(|entry| entry.label == job.entry.label));
+        let mut log = store
+            .log(&entry.filter(|_| job.contender.inputs().is_some()).unwrap_or(job.entry).key)?;
         let Some(record) = log.record(replicate.number)? else {
             return missing("its current version has no stored fit of this replicate");
         };
         let now = replicate.generator().ok().and_then(|own| own.truth.checksum());
         if record.data.zip(now).is_some_and(|(stored, now)| !stored.agrees_with(now)) {
             return missing("the generator gives other data than it did in the run");
-        } else if !is_archived && (record.provisional || job.why_stale(&log).is_some()) {
-            return missing("something that it uses has changed since the run");
+        } else if archived.is_none() && verify::verdict(job, &mut log, None)? != Verdict::Holds {
+            return missing("its code has changed since the run");
         }
-        record.estimate.map_or(Ok(()), |pointer| pointer.check_room())?;
-        let bytes = record.estimate.and_then(|pointer| log.estimates.read(pointer));
-        match bytes.and_then(|bytes| estimate::decode(&bytes, &record)) {
+        match log.estimate(&record)? {
             None if !record.has_failed() => missing("its estimate is not stored"),
             estimate => Ok(Replay::Stored(Box::new((record, estimate)))),
         }

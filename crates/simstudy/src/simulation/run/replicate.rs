@@ -11,7 +11,7 @@ use crate::estimator::{
 };
 use crate::io::text::{printable, shorten};
 use crate::limits;
-use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Scored, Scorer};
+use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scored, Scorer};
 use crate::simulation::setting::SweepCell;
 use crate::simulation::store::{MESSAGE_LENGTH, Record, Status};
 use crate::simulation::truth::{Generator, Spares, View, draw_sample};
@@ -102,8 +102,8 @@ impl<'a> Replicate<'a> {
         let mut record = Record {
             seconds: facts.seconds.unwrap_or_default(),
             packages: facts.packages,
-            provisional: self.workbench.plan.is_unrepeatable,
             data: self.generator().ok().and_then(|own| own.truth.checksum()),
+            truth: self.generator().ok().and_then(|drawn| drawn.truth.truth_checksum()),
             ..Record::default()
         };
         match &outcome {
@@ -142,8 +142,24 @@ impl<'a> Replicate<'a> {
         let edges =
             Edges { cell: bench.cell(), nulls: bench.nulls, contender, key, sample, estimate };
         let mut scores = world.scorer.score(estimate, &kept, &edges).into_iter();
-        let each = metrics.iter().map(|metric| is_kept(metric).then(|| scores.next()).flatten());
-        each.map(Option::unwrap_or_default).collect()
+        let each = metrics.iter().map(|metric| {
+            let mut scored = is_kept(metric).then(|| scores.next()).flatten().unwrap_or_default();
+            if metric.selects_edges() && !scored.values.is_empty() {
+                scored.rule = contender.chosen_rule(metric.target, bench.cell(), estimate);
+            }
+            scored
+        });
+        each.collect()
+    }
+
+    /// Scores one of an estimate's matrices by a metric of the user's. `None` if there is no such matrix.
+    pub(super) fn score_one(
+        &self,
+        estimate: &Estimate,
+        metric: Metric,
+        network: usize,
+    ) -> Option<Score> {
+        self.world.as_ref().ok()?.scorer.score_one(estimate, metric, network)
     }
 
     fn contender(&self, method: usize) -> &'a Contender {

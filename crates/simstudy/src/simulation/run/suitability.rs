@@ -1,5 +1,9 @@
 //! Whether the truth can serve each metric and method, and which it can.
 
+use std::collections::HashMap;
+
+use serde_json::json;
+
 use super::contender::{Contender, Obstacle};
 use crate::error::{Error, Result, input};
 use crate::estimator::{EdgeRule, Registry, Target};
@@ -8,32 +12,46 @@ use crate::io::text::join;
 use crate::limits;
 use crate::simulation::score::measure::Of;
 use crate::simulation::score::{self, Metric};
-use crate::simulation::setting::{Setting, SweepCell, plain_method};
-use crate::simulation::truth::{self, TruthFacts};
+use crate::simulation::setting::{Design, Setting, SweepCell, plain_method};
+use crate::simulation::store::Manifest;
+use crate::simulation::truth::{self, Flaw, GeneratorFacts, TruthFacts};
 
 /// What each cell's truth serves. A truth that is redrawn is judged by its first replicate's.
 pub(super) struct Survey {
     facts: Vec<TruthFacts>,
-    /// Whether the generator gave other numbers when it was called again with the same seed.
-    pub(super) is_unrepeatable: bool,
+    /// What each cell's generator is like, if it has one.
+    pub(super) generated: Vec<Option<GeneratorFacts>>,
+    /// Whether any of that is from an earlier run.
+    pub(super) is_recalled: bool,
 }
 
 impl Survey {
-    pub(super) fn new(setting: &Setting) -> Result<Self> {
-        let mut survey = Self { facts: Vec::new(), is_unrepeatable: false };
+    /// A generator is not called in a cell that the `earlier` run has too.
+    pub(super) fn new(setting: &Setting, earlier: Option<&Manifest>) -> Result<Self> {
+        let name = |design: &Design, seed: u64| json!([design, seed]).to_string();
+        let cells = earlier.iter().flat_map(|run| &run.cells);
+        let known: HashMap<String, &GeneratorFacts> = cells
+            .filter_map(|cell| Some((cell.generated.as_ref()?, cell)))
+            .map(|(facts, cell)| (name(&cell.design, cell.seed), facts))
+            .collect();
+        let mut survey = Self { facts: Vec::new(), generated: Vec::new(), is_recalled: false };
         for cell in &setting.cells {
-            let draw = || {
-                let drawn = truth::draw(&cell.design, cell.seed, 1);
-                drawn.map_err(|flaw| {
-                    at(setting, cell, setting.document.blame(&flaw.key, flaw.problem))
-                })
-            };
-            let truth = draw()?;
-            if let Some(first) = truth.checksum().filter(|_| !survey.is_unrepeatable) {
-                survey.is_unrepeatable =
-                    draw()?.checksum().is_some_and(|own| !own.agrees_with(first));
-            }
-            survey.facts.push(truth.facts());
+            let blame =
+                |flaw: Flaw| at(setting, cell, setting.document.blame(&flaw.key, flaw.problem));
+            let generated = cell.design.generating_function().map(|function| {
+                let recalled = known.get(&name(&cell.design, cell.seed));
+                survey.is_recalled |= recalled.is_some();
+                recalled.map_or_else(
+                    || GeneratorFacts::new(function, &cell.design, cell.seed),
+                    |&facts| Ok(facts.clone()),
+                )
+            });
+            let generated = generated.transpose().map_err(blame)?;
+            survey.facts.push(match &generated {
+                Some(generated) => generated.truth_facts(),
+                None => truth::draw(&cell.design, cell.seed, 1).map_err(blame)?.facts(),
+            });
+            survey.generated.push(generated);
         }
         Ok(survey)
     }
@@ -69,8 +87,12 @@ impl Survey {
             }
             let metric = users.map(|index| own[index]).or(Metric::find(name));
             let metric = metric.ok_or_else(|| refuse(Metric::refuse(name)))?;
-            for (cell, facts) in setting.cells.iter().zip(&self.facts) {
-                if let Some(problem) = why_no_value(metric, cell, facts) {
+            for ((cell, facts), generated) in
+                setting.cells.iter().zip(&self.facts).zip(&self.generated)
+            {
+                let is_constant =
+                    generated.as_ref().is_some_and(|facts| facts.constant_truth.is_some());
+                if let Some(problem) = why_no_value(metric, cell, facts, is_constant) {
                     return Err(at(
                         setting,
                         cell,
@@ -117,9 +139,7 @@ impl Survey {
         metrics: &[Metric],
         registry: &Registry,
     ) -> Result<Vec<String>> {
-        let unrepeatable = "the generator gave other data when it was called again with the same `seed`, so this simulation cannot be repeated and its results are never reused. Draw every random number from `seed`, as with `np.random.default_rng(seed)`";
-        let mut cautions = Vec::from_iter(self.is_unrepeatable.then(|| unrepeatable.to_owned()));
-        cautions.extend(setting.replaced_truth().map(str::to_owned));
+        let mut cautions = Vec::from_iter(setting.replaced_truth().map(str::to_owned));
         let datasets = setting
             .cells
             .iter()
@@ -128,9 +148,8 @@ impl Survey {
             cautions.push("the cells have other data, or prepare them in other ways, so their held-out likelihoods are on different scales. Compare the methods within a cell, and not one cell with another".to_owned());
         }
         let targets = score::targets(metrics);
-        let counts_whole_edges = metrics.iter().any(|metric| {
-            metric.target == Target::Whole && (metric.selects_edges() || metric.has_curve())
-        });
+        let counts_whole_edges =
+            metrics.iter().any(|metric| metric.target == Target::Whole && metric.counts_edges());
         let sweeps_truth_seed = setting.sweep.keys.iter().any(|key| key == "truth.seed");
         for ((cell, contenders), facts) in setting.cells.iter().zip(methods).zip(&self.facts) {
             let mut found =
@@ -184,8 +203,13 @@ fn users_metrics(document: &Node) -> Result<Vec<Metric>> {
     each.collect()
 }
 
-/// Why a metric has no value in a cell, and what to do.
-fn why_no_value(metric: Metric, cell: &SweepCell, facts: &TruthFacts) -> Option<String> {
+/// Why a metric has no value in a cell, and what to do. `is_constant` is whether a generator has one truth.
+fn why_no_value(
+    metric: Metric,
+    cell: &SweepCell,
+    facts: &TruthFacts,
+    is_constant: bool,
+) -> Option<String> {
     if cell.design.dataset.is_some() {
         let takes_rows = metric.is_of_held_out_rows()
             || metric.is_users() && metric.target == Target::Covariance;
@@ -205,13 +229,13 @@ fn why_no_value(metric: Metric, cell: &SweepCell, facts: &TruthFacts) -> Option<
     }
     let cause = match cell.design.generator {
         Some(_) => {
-            "a generator gives each replicate a truth of its own. Give the truth as matrices or loadings, or use a distance"
+            "the generator gives each replicate a truth of its own. Have it return the same one, or use a distance"
         }
         None => {
             "`truth.redraw` gives each replicate a truth of its own. Set it to false, or use a distance"
         }
     };
-    (metric.is_bias() && cell.design.truth.redraw).then(|| {
+    (metric.is_bias() && cell.design.truth.redraw && !is_constant).then(|| {
         format!("bias and variance are taken across the replicates of one truth, and {cause}")
     })
 }

@@ -1,6 +1,7 @@
 //! Meeting one job's needs, a replicate at a time, and storing what comes of that.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -9,10 +10,9 @@ use super::keys::summed_targets;
 use super::replicate::Replicate;
 use crate::error::{Error, Result, failure};
 use crate::estimator::{Estimate, Target};
-use crate::external::{Dependencies, Dependency, Inputs, UNWATCHED};
+use crate::external::{Dependencies, Inputs};
 use crate::io::console;
 use crate::io::message::option;
-use crate::simulation::setting::archive::Sources;
 use crate::simulation::store::{Log, Notes, Record, Shard, Store, Sums, estimate};
 
 /// A job with its log open.
@@ -31,13 +31,11 @@ pub(super) struct Task<'a> {
 impl<'a> Task<'a> {
     pub(super) fn new(job: Job<'a>, store: &Store, retry_failed: bool) -> Result<Self> {
         let mut log = store.log(&job.entry.key)?;
-        job.stale_scores(&log).into_iter().for_each(|key| log.forget_score(key));
-        for (owner, inputs) in job.fit_code() {
-            let marked = log.notes.dependencies.get(owner).map(|own| inputs.newly_unwatched(own));
-            if let Some(marked) = marked.filter(|own| !own.is_empty()) {
-                let dependencies = [(owner.to_owned(), marked)].into();
-                log.note(Notes { dependencies, ..Notes::default() })?;
-            }
+        // Results that hold take on what is now known of their code, and what is now unwatched.
+        let known = job.fit_code().map(|(owner, inputs)| (owner.to_owned(), inputs.dependencies()));
+        let dependencies = new_to(&log, known.collect());
+        if !log.is_empty() && !dependencies.is_empty() {
+            log.note(Notes { dependencies, ..Notes::default() })?;
         }
         let needs = job.needs(&mut log, retry_failed)?;
         let lack =
@@ -87,12 +85,8 @@ impl<'a> Task<'a> {
         let earlier = self.log().record(number)?;
         let has_earlier = earlier.is_some();
         let stored = match earlier.as_ref().filter(|_| need == Need::Scores) {
-            Some(record @ Record { estimate: Some(pointer), .. }) => {
-                // The log stays locked, so that two threads do not count on the same free memory.
-                let mut log = self.log();
-                pointer.check_room()?;
-                log.estimates.read(*pointer).and_then(|bytes| estimate::decode(&bytes, record))
-            }
+            // The log stays locked, so that two threads do not count on the same free memory.
+            Some(record) => self.log().estimate(record)?,
             _ => None,
         };
         let need = if need == Need::Scores && stored.is_none() {
@@ -144,12 +138,7 @@ impl<'a> Task<'a> {
         for (key, bytes) in errors {
             record.errors.insert(key, log.errors.append(&bytes)?);
         }
-        // Only what is new to the log is written.
-        notes.dependencies.retain(|owner, used| {
-            let Some(known) = log.notes.dependencies.get(owner) else { return true };
-            used.retain(|dependency, _| !known.contains_key(dependency));
-            !used.is_empty()
-        });
+        notes.dependencies = new_to(&log, notes.dependencies);
         self.has_replaced.fetch_or(is_new_fit && has_earlier, Ordering::Relaxed);
         log.append(number, &record, notes).map(|()| pointer.map(|own| own.bytes()))
     }
@@ -175,7 +164,7 @@ impl<'a> Task<'a> {
         sums.collect()
     }
 
-    /// What the user's code has used. A result is refused if one of its inputs has changed meanwhile, and a
+    /// What the user's code depends on. A result is refused if one of its inputs has changed meanwhile, and a
     /// file that the code may itself be writing only makes the result provisional.
     fn dependencies(
         &self,
@@ -197,7 +186,10 @@ impl<'a> Task<'a> {
                 format!("{note}. {}", record.message).trim_end_matches(['.', ' ']).to_owned();
             record.provisional = true;
         }
-        Ok(code.iter().map(|(owner, inputs)| ((*owner).to_owned(), inputs.used())).collect())
+        Ok(code
+            .iter()
+            .map(|(owner, inputs)| ((*owner).to_owned(), inputs.dependencies()))
+            .collect())
     }
 
     /// Finds what is needed after a pass over the replicates. Returns how many stored estimates were lost in it.
@@ -212,23 +204,11 @@ impl<'a> Task<'a> {
         Ok(std::mem::take(self.lost.get_mut()))
     }
 
-    /// Adds the files that the log's results depend on. Those of now come too, since a `version` keeps results
-    /// whose code has moved on.
-    pub(super) fn add_files_to(&self, sources: &mut Sources) {
+    /// The files of the code that the log's results depend on.
+    pub(super) fn files_to_archive(&self) -> Vec<PathBuf> {
         let (log, code) = (self.log(), self.job.fit_code().chain(self.job.metric_code()));
-        for (owner, inputs) in code {
-            let stored = log.notes.dependencies.get(owner).cloned().unwrap_or_default();
-            let all = stored.into_iter().chain(inputs.used());
-            for (dependency, _) in all.filter(|(_, fingerprint)| fingerprint != UNWATCHED) {
-                match dependency {
-                    Dependency::File(name) => sources.read.insert(inputs.folder().join(name)),
-                    Dependency::Variable(name) => sources.variables.insert(name),
-                    _ => continue,
-                };
-            }
-            sources.has_version |= inputs.has_version && inputs.is_in_files();
-            sources.named.extend(inputs.named_files().map(|name| inputs.folder().join(name)));
-        }
+        code.flat_map(|(owner, inputs)| inputs.archived(log.notes.dependencies.get(owner)))
+            .collect()
     }
 
     /// Works out the biases, unless this is a shard, and leaves the log whole on the disk.
@@ -239,4 +219,19 @@ impl<'a> Task<'a> {
         }
         log.flush()
     }
+}
+
+/// Those dependencies that a log lacks, or has with a fingerprint where they have none, or the other way round.
+fn new_to(
+    log: &Log,
+    mut by_owner: BTreeMap<String, Dependencies>,
+) -> BTreeMap<String, Dependencies> {
+    by_owner.retain(|owner, dependencies| {
+        let Some(known) = log.notes.dependencies.get(owner) else { return true };
+        dependencies.retain(|dependency, now| {
+            known.get(dependency).is_none_or(|then| then.is_empty() != now.is_empty())
+        });
+        !dependencies.is_empty()
+    });
+    by_owner
 }

@@ -15,10 +15,17 @@ pub(super) struct Actual {
     /// For a dataset's covariance, the held-out rows stand in place of the true matrix.
     matrix: OnceLock<Result<Mat<f64>, String>>,
     product: OnceLock<Mat<f64>>,
+    /// The network without its rounding, if it was given and its edges are counted.
+    edges: Option<Result<Mat<f64>, String>>,
 }
 
 impl Actual {
-    pub(super) fn new(truth: &dyn Truth, target: Target, network: usize) -> Self {
+    pub(super) fn new(
+        truth: &dyn Truth,
+        target: Target,
+        network: usize,
+        counts_edges: bool,
+    ) -> Self {
         let factored =
             (target == Target::Covariance).then(|| truth.factored(network - 1)).flatten();
         let matrix = match truth.split().filter(|_| target == Target::Covariance) {
@@ -26,7 +33,15 @@ impl Actual {
             None if factored.is_some() => OnceLock::new(),
             None => truth.target(target, network).into(),
         };
-        Self { factored: factored.cloned(), matrix, product: OnceLock::new() }
+        let edges = counts_edges.then(|| truth.without_rounding(target, network)).flatten();
+        Self { factored: factored.cloned(), matrix, product: OnceLock::new(), edges }
+    }
+
+    /// The true network, in which whatever is not 0 is an edge.
+    pub(super) fn edges(&self) -> Result<&Mat<f64>, String> {
+        self.edges
+            .as_ref()
+            .map_or_else(|| self.matrix(), |edges| edges.as_ref().map_err(String::clone))
     }
 
     pub(super) fn matrix(&self) -> Result<&Mat<f64>, String> {

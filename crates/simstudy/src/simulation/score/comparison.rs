@@ -138,7 +138,7 @@ impl<'a> Comparison<'a> {
             }
             Of::Selection(compare) => {
                 let selected = self.selected.get_or_init(|| self.select(estimated));
-                compare(selected.as_ref()?.as_ref(), true_matrix)
+                compare(selected.as_ref()?.as_ref(), self.actual.edges()?.as_ref())
             }
             Of::Ends(span, compare) => {
                 let [low, high, truth] = self.ends(span, truth)?;
@@ -151,6 +151,7 @@ impl<'a> Comparison<'a> {
                 let Evidence { target, source, path_curves, .. } = *self.evidence;
                 let curves =
                     path_curves.get_or_init(|| self.scorer.follow_path(source)).as_ref()?;
+                let true_matrix = self.actual.edges()?.as_ref();
                 let along_path = curves.get(&(target, self.network)).cloned();
                 let has_path = along_path.is_some();
                 let roc = along_path.map_or_else(|| Roc::by_rank(matrix, true_matrix), Ok);
@@ -200,7 +201,7 @@ impl<'a> Comparison<'a> {
 const NO_INTERVALS: &str = "the method gives no intervals";
 
 /// Calls the user's `metric(estimate, truth, options)`.
-fn call(function: &Function, pair: [&Mat<f64>; 2]) -> Outcome<f64> {
+pub(super) fn call(function: &Function, pair: [&Mat<f64>; 2]) -> Outcome<f64> {
     let matrices = pair.map(|matrix| Value::Matrix(Cow::Borrowed(matrix)));
     let arguments = matrices.into_iter().chain([function.options_with([])]).collect();
     let reply = function.call(arguments, 0, Expected::default());

@@ -90,6 +90,11 @@ impl Metric {
         matches!(self.measure.of, Of::Selection(_))
     }
 
+    /// Whether the metric asks which pairs are true edges.
+    pub(crate) fn counts_edges(self) -> bool {
+        self.selects_edges() || self.has_curve()
+    }
+
     pub(crate) fn has_intervals(self) -> bool {
         matches!(self.measure.of, Of::Ends(..))
     }

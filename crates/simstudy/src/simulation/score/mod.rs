@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use curve::{Curve, CurveSum, MeanCurve};
 pub(crate) use metric::Metric;
 
-use crate::estimator::{Estimate, Intervals, Target};
+use crate::estimator::{EdgeRule, Estimate, Intervals, Target};
 use crate::external::Function;
 use crate::simulation::truth::Truth;
 use actual::Actual;
@@ -54,6 +54,9 @@ pub(crate) struct Scored {
     /// Whether the intervals behind the values rest on a factor that is not shown to be real.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) has_unreal_factor: bool,
+    /// The rule that selected the edges, if the estimate chose it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) rule: Option<EdgeRule>,
     /// What a bias has in place of values. They are large, and are stored apart.
     #[serde(skip)]
     pub(crate) errors: bias::Errors,
@@ -104,11 +107,16 @@ impl<'a> Scorer<'a> {
         let is_wanted =
             metrics.iter().any(|metric| matches!(metric.measure.of, Of::Ends(Span::HalfSplit, _)));
         let model = truth.factors().filter(|_| is_wanted);
+        let actual = |(target, network): Place| {
+            let counts_edges =
+                metrics.iter().any(|metric| metric.target == target && metric.counts_edges());
+            Actual::new(truth, target, network, counts_edges)
+        };
         Self {
             half_split: model.and_then(|model| model.half_split_networks().ok()),
             metrics,
             functions,
-            truth: places.map(|place| (place, Actual::new(truth, place.0, place.1))).collect(),
+            truth: places.map(|place| (place, actual(place))).collect(),
         }
     }
 
@@ -133,6 +141,22 @@ impl<'a> Scorer<'a> {
         scores
     }
 
+    /// One matrix's score by a metric of the user's, which takes one call. `None` if there is no such matrix.
+    pub(crate) fn score_one(
+        &self,
+        estimate: &Estimate,
+        metric: Metric,
+        network: usize,
+    ) -> Option<Score> {
+        let Of::Function(index) = metric.measure.of else { return None };
+        let estimated = estimate.target(metric.target, network)?;
+        let truth = self.truth.get(&(metric.target, network))?.matrix();
+        Some(Score::of(
+            estimated
+                .and_then(|matrix| comparison::call(&self.functions[index], [&matrix, truth?])),
+        ))
+    }
+
     /// The curves of the networks that the method's path has.
     fn follow_path(&self, edges: &dyn EdgeSource) -> Result<BTreeMap<Place, Roc>, String> {
         let mut curves: BTreeMap<Place, Roc> = BTreeMap::new();
@@ -142,7 +166,7 @@ impl<'a> Scorer<'a> {
         edges.follow_path(&mut |step| {
             for (place, truth) in self.truth.iter().filter(|(place, _)| has_curve(place)) {
                 let weights = step.target(place.0, place.1);
-                let (Some(Ok(weights)), Ok(truth)) = (weights, truth.matrix()) else { continue };
+                let (Some(Ok(weights)), Ok(truth)) = (weights, truth.edges()) else { continue };
                 // A truth that has no curve says why when the ranks are tried.
                 let roc = curves.remove(place).map_or_else(|| Roc::new(truth.as_ref()), Ok);
                 let Ok(mut roc) = roc else { continue };

@@ -1,7 +1,8 @@
-//! `source/`: the setting as it was run, with the files that it read, so that the results reproduce themselves.
+//! `source/`: the setting as it was run, with its code, so that the results reproduce themselves.
 //!
 //! The setting is one file, with all that it extends and that the caller added. The other files keep their
-//! places relative to each other, and `folder` keys say where paths start.
+//! places relative to each other, and `folder` keys say where paths start. Data are copied only if they are
+//! the truth or `files` lists them, since results are shared. A `[dataset]` is recorded by path and hash.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -13,56 +14,49 @@ use super::methods::label;
 use super::{FORMAT, Setting, sweep};
 use crate::error::Result;
 use crate::external::Inputs;
-use crate::io::document::{Content, Node};
-use crate::io::folder::OutputFolder;
-use crate::io::text::{join, printable, some_of};
+use crate::io::document::{self, Content, Node, Source, strings};
+use crate::io::text::{distinct, join, printable, some_of};
 use crate::io::toml_text::as_toml;
 use crate::io::{console, files, paths};
 use crate::simulation::store::{Manifest, Store};
 
-/// What the results depend on. Files have their absolute paths.
-#[derive(Default)]
-pub(crate) struct Sources {
-    /// Those that the setting names.
-    pub(crate) named: BTreeSet<PathBuf>,
-    /// Those that a function read. Hidden ones, such as `.env`, are left out, since they may hold secrets.
-    pub(crate) read: BTreeSet<PathBuf>,
-    /// The environment variables that a function asked for. Their values may be secrets too.
-    pub(crate) variables: BTreeSet<String>,
-    /// Whether some code has a `version`, so that its files may have been edited since its fits.
-    pub(crate) has_version: bool,
-}
-
-/// `methods` has the inputs of each of the first cell's methods that is the user's code.
+/// `methods` has the inputs of each of the first cell's methods that is the user's code, and `code` the absolute
+/// paths of the files to copy for all of that code.
 pub(crate) fn write(
     setting: &Setting,
     run: &Manifest,
     methods: &[Option<&Inputs>],
-    sources: Sources,
+    code: &BTreeSet<PathBuf>,
     store: &Store,
+    overwrite: bool,
 ) -> Result<()> {
     let base = paths::real(&setting.document.source.folder);
-    let files = &sources.named | &setting.truth_files;
-    let mut flat = Flattened { folders: vec![base.clone()], files, base };
-    let mut keys = flat.document(setting, run, methods);
-    let is_hidden = |path: &PathBuf| paths::is_hidden(&paths::relative(&flat.base, path));
-    let (hidden, shown): (Vec<_>, Vec<_>) = sources
-        .read
-        .difference(&flat.files)
-        .filter(|path| path.is_file())
-        .cloned()
-        .partition(is_hidden);
+    let mut flat = Flattened { folders: vec![base.clone()], base, archived_base: PathBuf::new() };
+    let functions = setting
+        .cells
+        .iter()
+        .flat_map(|cell| cell.design.generating_function().into_iter().chain(&cell.metrics));
+    let inputs = Vec::from_iter(
+        functions.map(|function| &function.inputs).chain(methods.iter().copied().flatten()),
+    );
+    flat.folders.extend(
+        inputs.iter().filter(|code| code.is_in_files()).map(|code| code.folder().to_owned()),
+    );
     let all = BTreeSet::from_iter(
-        flat.files.iter().chain(&shown).map(|path| paths::tidy(path)).filter(|path| path.is_file()),
+        code.union(&setting.truth_files)
+            .map(|path| paths::tidy(path))
+            .filter(|path| path.is_file()),
     );
     let holds_all =
         |root: &&Path| all.iter().chain(&flat.folders).all(|path| path.starts_with(root));
-    let root = flat.base.ancestors().find(holds_all).unwrap_or(&flat.base);
-    if root != flat.base {
+    let root = &flat.base.ancestors().find(holds_all).unwrap_or(&flat.base).to_owned();
+    flat.archived_base = store.source().join(paths::relative(root, &flat.base));
+    let mut keys = flat.document(setting, run, methods);
+    if *root != flat.base {
         keys.shift_insert(1, "folder".to_owned(), paths::relative(root, &flat.base).into());
     }
 
-    let folder = OutputFolder::open(&store.source(), "source")?;
+    let folder = store.archive(overwrite).open()?;
     let name = Store::archived_name(&run.setting);
     let mut edited = Vec::new();
     for path in all.iter().filter(|path| path.starts_with(root)) {
@@ -89,14 +83,14 @@ pub(crate) fn write(
             shlex::try_quote(&name).unwrap_or_default()
         ),
     ];
-    head.extend(hidden.iter().map(|path| {
-        format!("This hidden file was read, and is not here: {}", paths::relative(&flat.base, path))
-    }));
-    let variables = sources.variables.iter().filter(|name| std::env::var_os(name).is_some());
-    head.extend(variables.map(|name| {
-        format!("This environment variable was read, and its value is not here: {name}")
-    }));
-    head.extend(sources.has_version.then(|| {
+    let datasets = setting.cells.iter().filter_map(|cell| cell.design.loaded_data());
+    for file in distinct(datasets.flat_map(|dataset| &dataset.files)) {
+        let (name, hash) = (paths::file_name(file), files::fingerprint(file)?);
+        head.push(format!(
+            "The dataset's file {name} is not copied. Its BLAKE3 hash starts with {hash}."
+        ));
+    }
+    head.extend(inputs.iter().any(|code| code.has_version && code.is_in_files()).then(|| {
         "Code with a `version` is here as it was in the last run, which may be later than its fits.".to_owned()
     }));
     let head = join(head.iter().map(|line| format!("# {}\n", printable(line))), "");
@@ -110,18 +104,35 @@ pub(crate) fn write(
     folder.finish()
 }
 
-/// What is found while a setting is flattened.
+/// Writes to `draft` an archived setting that is to go in the folder `source`, with the ways from there to its dataset.
+pub(crate) fn move_dataset(archived: &Path, source: &Path, draft: &Path) -> Result<()> {
+    let mut text = document::read_text(archived)?;
+    let keys = Node::parse(Source::of_file(archived), &text)?;
+    let base = keys.get("folder").and_then(Node::text).unwrap_or_default();
+    let (from, to) = (paths::real(&archived.with_file_name(base)), source.join(base));
+    let swept = keys.get("sweep").map(sweep::leaves).unwrap_or_default();
+    let swept = swept.iter().filter(|(key, _)| key.starts_with("dataset.")).map(|(_, node)| *node);
+    let values = Value::from_iter(keys.get("dataset").into_iter().chain(swept).map(Node::to_json));
+    for way in distinct(strings(&values)).into_iter().filter(|way| way.starts_with("..")) {
+        let quoted = |path: &str| toml::Value::from(path).to_string();
+        text = text
+            .replace(&quoted(way), &quoted(&paths::between(&to, &paths::tidy(&from.join(way)))));
+    }
+    files::write(draft, text)
+}
+
+/// The places that a setting's paths start from.
 struct Flattened {
-    /// The folder that the setting's own paths start from.
+    /// The folder that the setting's own paths start from, and the one that stands for it in the archive.
     base: PathBuf,
-    /// The folders that paths start from, and the files that the setting names.
+    archived_base: PathBuf,
+    /// That folder, and those in which its code runs.
     folders: Vec<PathBuf>,
-    files: BTreeSet<PathBuf>,
 }
 
 impl Flattened {
     fn document(
-        &mut self,
+        &self,
         setting: &Setting,
         run: &Manifest,
         methods: &[Option<&Inputs>],
@@ -185,21 +196,20 @@ impl Flattened {
     }
 
     /// The table of a method, a generator or a metric, which has `inputs` if it is the user's code.
-    fn code(&mut self, mut table: Value, inputs: Option<&Inputs>) -> Value {
+    fn code(&self, mut table: Value, inputs: Option<&Inputs>) -> Value {
         let (Some(inputs), Some(keys)) = (inputs, table.as_object_mut()) else { return table };
         keys.shift_remove("folder");
         if inputs.is_in_files() {
             let folder = paths::relative(&self.base, inputs.folder());
             inputs.make_portable(&mut table);
             table["folder"] = json!((!folder.is_empty()).then_some(folder));
-            self.folders.push(inputs.folder().to_owned());
         }
         table
     }
 
-    /// A value under `key` that may name files of the truth. A swept path is also a label in the tables, so it is
+    /// A value under `key` that may name files of the truth or of a dataset. A swept path is also a label in the tables, so it is
     /// changed only if it must be.
-    fn truth(&mut self, node: &Node, key: &str, is_swept: bool) -> Value {
+    fn truth(&self, node: &Node, key: &str, is_swept: bool) -> Value {
         match &node.content {
             _ if ["method.", "metric.", "generator."].iter().any(|code| key.starts_with(code)) => {
                 node.to_json()
@@ -212,8 +222,11 @@ impl Flattened {
                 items.iter().map(|own| self.truth(own, key, is_swept)).collect()
             }
             Content::Scalar(Value::String(name))
-                if matches!(key.rsplit('.').next(), Some("file" | "files" | "samples")) =>
+                if matches!(key.rsplit('.').next(), Some("files" | "samples")) =>
             {
+                paths::between(&self.archived_base, &node.source.folder.join(name)).into()
+            }
+            Content::Scalar(Value::String(name)) if key.rsplit('.').next() == Some("file") => {
                 let (folder, is_absolute) =
                     (paths::real(&node.source.folder), Path::new(name).is_absolute());
                 let is_kept = if is_absolute { is_swept } else { folder == self.base };

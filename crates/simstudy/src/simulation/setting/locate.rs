@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Result, input};
 use crate::io::document::{self, Node, Source};
-use crate::io::files;
 use crate::io::text::suggest;
+use crate::io::{files, paths};
 
 const FOLDER: &str = "settings";
 
@@ -55,7 +55,12 @@ enum Place {
 
 impl Located {
     fn file(path: PathBuf) -> Self {
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let mut name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        // Every fit writes a `compare.toml`, so its results are named after the fit's folder.
+        if name == "compare" && path.with_file_name("fit.json").is_file() {
+            let folder = paths::real(path.parent().unwrap_or(&path));
+            name = format!("{}-compare", paths::file_name(folder));
+        }
         Self { name, place: Place::File(path) }
     }
 

@@ -38,8 +38,8 @@ impl Log {
         let Some(record) = self.record(replicate)?.filter(|record| !record.has_failed()) else {
             return Ok(Errors::new());
         };
-        let bytes = record.errors.get(key).and_then(|&pointer| self.errors.read(pointer));
-        bytes.and_then(|bytes| postcard::from_bytes(&bytes).ok()).ok_or_else(|| {
+        let bytes = record.errors.get(key).map(|&pointer| self.errors.read(pointer)).transpose()?;
+        bytes.flatten().and_then(|bytes| postcard::from_bytes(&bytes).ok()).ok_or_else(|| {
             let path = self.errors.path.display();
             failure!("{path} is damaged at replicate {replicate}. Run the command again")
         })

@@ -1,12 +1,12 @@
 //! A file of large values, such as estimates. It is only appended to, and a record points to its own value.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, failure};
 use crate::io::files;
 
 /// A value's first byte, its length and its CRC-32.
@@ -16,6 +16,11 @@ pub(crate) struct Pointer(u64, u64, u32);
 impl Pointer {
     pub(crate) fn bytes(self) -> u64 {
         self.1
+    }
+
+    /// Whether two pointers are to the same bytes, wherever each has them.
+    pub(super) fn is_like(self, other: Self) -> bool {
+        (self.1, self.2) == (other.1, other.2)
     }
 
     /// Refuses a stored estimate if there is not the memory to read it, and to unpack its matrices.
@@ -47,16 +52,37 @@ impl Blobs {
         move |Pointer(start, length, _)| start.saturating_add(length) <= size
     }
 
-    /// `None` if the value is lost or damaged.
-    pub(crate) fn read(&mut self, Pointer(start, length, checksum): Pointer) -> Option<Vec<u8>> {
-        if self.reader.is_none() {
-            self.reader = File::open(&self.path).ok();
+    /// `None` if the value is lost or damaged. A file that is there and cannot be read is an error.
+    pub(crate) fn read(
+        &mut self,
+        Pointer(start, length, checksum): Pointer,
+    ) -> Result<Option<Vec<u8>>> {
+        let mut read = || {
+            let file = match &mut self.reader {
+                Some(file) => file,
+                empty => empty.insert(File::open(&self.path)?),
+            };
+            // A wrong length must not be allocated.
+            let mut bytes = vec![0; length.min(file.metadata()?.len()) as usize];
+            file.seek(SeekFrom::Start(start))?;
+            file.read_exact(&mut bytes).map(|()| bytes)
+        };
+        match read() {
+            Ok(bytes) => Ok((crc32fast::hash(&bytes) == checksum).then_some(bytes)),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) =>
+            {
+                Ok(None)
+            }
+            Err(error) => {
+                Err(failure!("cannot read {}: {error}. Check its permissions", self.path.display()))
+            }
         }
-        let mut file = self.reader.as_ref()?;
-        // A wrong length must not be allocated.
-        let mut bytes = vec![0; length.min(file.metadata().ok()?.len()) as usize];
-        file.seek(SeekFrom::Start(start)).and_then(|_| file.read_exact(&mut bytes)).ok()?;
-        (crc32fast::hash(&bytes) == checksum).then_some(bytes)
+    }
+
+    /// Appends a value of another file; `None` if it is lost there.
+    pub(super) fn copy(&mut self, from: &mut Self, pointer: Pointer) -> Result<Option<Pointer>> {
+        from.read(pointer)?.map(|bytes| self.append(&bytes)).transpose()
     }
 
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<Pointer> {

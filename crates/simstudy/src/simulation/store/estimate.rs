@@ -119,6 +119,17 @@ impl Stored {
     }
 }
 
+/// Every matrix that the user's code can give, in a fixed order.
+pub(crate) fn matrices(estimate: &Estimate) -> Vec<&Mat<f64>> {
+    let Estimate { specific_loadings, covariances, precisions, whole_networks, .. } = estimate;
+    let intervals = estimate.intervals.iter().chain(&estimate.whole_intervals);
+    let mut all = Vec::from_iter(estimate.networks.iter().chain(&estimate.shared_loadings));
+    all.extend([specific_loadings, covariances, precisions, whole_networks].into_iter().flatten());
+    all.extend(intervals.flat_map(|ends| [&ends.low, &ends.high]));
+    all.extend(estimate.path.iter().flat_map(matrices));
+    all
+}
+
 pub(crate) fn encode(estimate: &Estimate) -> Vec<u8> {
     // Writing numbers to memory cannot fail.
     postcard::to_stdvec(&Stored::of(estimate)).unwrap_or_default()

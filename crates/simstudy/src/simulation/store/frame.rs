@@ -9,9 +9,9 @@ use std::io::{self, ErrorKind, Read};
 
 use serde::{Deserialize, Serialize};
 
-use super::Sums;
+use super::{Sums, older};
 use crate::estimator::Target;
-use crate::external::Dependencies;
+use crate::external::{Dependencies, Dependency};
 use crate::limits;
 use crate::simulation::score::bias::Decomposition;
 
@@ -28,7 +28,7 @@ pub(crate) type Bias = (usize, BTreeMap<usize, Decomposition>);
 pub(crate) struct Notes {
     /// Whether the frame's record is of a new fit, which voids the sums and biases that held an earlier one.
     pub(crate) is_new_fit: bool,
-    /// What the user's functions used, under `method`, `generator` or the key of a score.
+    /// What the user's functions depend on, under `method`, `generator` or the key of a score.
     pub(crate) dependencies: BTreeMap<String, Dependencies>,
     pub(crate) sums: BTreeMap<Target, Sums>,
     /// By the key of the score.
@@ -36,6 +36,19 @@ pub(crate) struct Notes {
 }
 
 impl Notes {
+    /// Something that the code of both logs depends on, and that differed.
+    pub(super) fn conflict(&self, other: &Self) -> Option<&Dependency> {
+        self.dependencies.iter().find_map(|(owner, ours)| {
+            let theirs = other.dependencies.get(owner)?;
+            let differs = |(dependency, value): &(&Dependency, &String)| {
+                theirs
+                    .get(*dependency)
+                    .is_some_and(|other| other != *value && !other.is_empty() && !value.is_empty())
+            };
+            ours.iter().find(differs).map(|(dependency, _)| dependency)
+        })
+    }
+
     /// Takes in a later frame, whose record is of `replicate`.
     pub(super) fn absorb(&mut self, later: Self, replicate: usize) {
         if later.is_new_fit {
@@ -79,7 +92,8 @@ pub(super) fn decode(payload: &[u8]) -> Option<(usize, usize, Notes)> {
     let (replicate, rest) = payload.split_first_chunk()?;
     let (length, rest) = rest.split_first_chunk()?;
     let [replicate, length] = [replicate, length].map(|own| u32::from_le_bytes(*own) as usize);
-    let notes = postcard::from_bytes(rest.get(length..)?).ok()?;
+    let mut notes: Notes = postcard::from_bytes(rest.get(length..)?).ok()?;
+    notes.dependencies.values_mut().for_each(older::migrate_dependencies);
     (replicate <= limits::REPLICATES).then_some((replicate, length, notes))
 }
 

@@ -11,8 +11,9 @@ use std::path::{Path, PathBuf};
 
 use super::frame::{self, BEFORE_RECORD, HEADER, Notes};
 use super::older::OlderLog;
-use super::{Blobs, Record};
+use super::{Blobs, Record, estimate};
 use crate::error::{Error, Result, failure};
+use crate::estimator::Estimate;
 use crate::io::files::Draft;
 
 /// The endings of the log, of its estimates, and of the errors that wait for a bias to be worked out.
@@ -78,11 +79,6 @@ impl Log {
     /// An empty log that has no files.
     pub(crate) fn none() -> Self {
         Self::new(Path::new(""), "")
-    }
-
-    /// When the log's file was last written.
-    pub(crate) fn written(&self) -> Option<std::time::SystemTime> {
-        self.path.metadata().and_then(|file| file.modified()).ok()
     }
 
     /// Reads what is stored. A log that does not exist is empty. One in an older format needs its `older` facts.
@@ -152,6 +148,13 @@ impl Log {
         Ok(Some(record))
     }
 
+    /// A record's estimate; `None` if that was not kept, or is lost or damaged.
+    pub(crate) fn estimate(&mut self, record: &Record) -> Result<Option<Estimate>> {
+        let Some(pointer) = record.estimate else { return Ok(None) };
+        pointer.check_room()?;
+        Ok(self.estimates.read(pointer)?.and_then(|bytes| estimate::decode(&bytes, record)))
+    }
+
     fn json(&mut self, replicate: usize) -> Result<Option<Vec<u8>>> {
         let Some(&Some((start, length))) = self.index.0.get(replicate) else { return Ok(None) };
         let mut json = vec![0; length];
@@ -192,7 +195,7 @@ impl Log {
         Ok(())
     }
 
-    /// Forgets a score in every record, and what its function used.
+    /// Forgets a score in every record, and what its function depended on.
     pub(crate) fn forget_score(&mut self, key: &str) {
         self.notes.dependencies.remove(key);
         self.void.insert(key.to_owned());

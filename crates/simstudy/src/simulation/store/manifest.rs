@@ -1,6 +1,6 @@
 //! `run.json`: the provenance of a run, and all that is needed to report it again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -15,16 +15,19 @@ use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 use crate::simulation::setting::format::{Edges, Treatment};
 use crate::simulation::setting::{Design, Level, ReportKeys, Sweep};
-use crate::simulation::truth::FactorModel;
+use crate::simulation::truth::{FactorModel, GeneratorFacts};
 
 /// The version of the store's layout. A later one must still read this one: see `tests/stored`.
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 /// The file's checksum is taken with this in its place.
 const BLANK_CHECKSUM: &str = "????????";
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     pub(crate) setting: String,
+    /// The way from the results' folder to the setting's file, unless the setting is built in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) setting_file: Option<String>,
     pub(crate) description: String,
     pub(crate) version: String,
     /// A fingerprint of the program.
@@ -61,6 +64,9 @@ pub(crate) struct CellEntry {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) null_seed: Option<u64>,
     pub(crate) design: Design,
+    /// What the first replicates of the user's generator showed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) generated: Option<GeneratorFacts>,
     /// How a dataset is read and prepared, for people. No key of a fit depends on it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) dataset_keys: Option<String>,
@@ -89,6 +95,9 @@ pub(crate) struct MethodEntry {
     /// How its edges are selected, in each target whose edges are counted; `None` is by its own thresholds.
     #[serde(default)]
     pub(crate) rules: BTreeMap<Target, Option<EdgeRule>>,
+    /// Where its estimates choose the rule, those that they chose. A summary fills this in.
+    #[serde(skip)]
+    pub(crate) chosen_rules: BTreeMap<Target, BTreeSet<EdgeRule>>,
     /// What the method gets for missing values, if there are any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) gaps: Option<Treatment>,
@@ -120,13 +129,12 @@ impl MethodEntry {
     /// The name of its rule for a metric; empty if that selects no edges.
     pub(crate) fn rule_for(&self, metric: &str) -> &'static str {
         let selecting = Metric::find(metric).filter(|metric| metric.selects_edges());
-        match selecting.and_then(|metric| self.rules.get(&metric.target)) {
-            None => "",
-            Some(None) => "own",
-            Some(Some(EdgeRule::Nonzero)) => "nonzero",
-            Some(Some(EdgeRule::Fisher)) => "fisher",
-            Some(Some(EdgeRule::Empirical)) => "empirical",
-            Some(Some(EdgeRule::Wald)) => "wald",
+        let Some(target) = selecting.map(|metric| metric.target) else { return "" };
+        match (self.chosen_rules.get(&target), self.rules.get(&target)) {
+            (Some(chosen), _) if chosen.len() > 1 => "mixed",
+            (Some(chosen), _) => chosen.first().map_or("", |rule| rule.name()),
+            (None, Some(rule)) => rule.map_or("own", EdgeRule::name),
+            (None, None) => "",
         }
     }
 
@@ -160,6 +168,37 @@ impl CellEntry {
         inputs["seed"] = self.seed.into();
         inputs
     }
+
+    /// Whether a method's fits depend on code of the user's.
+    pub(crate) fn has_users_code(&self, method: &MethodEntry) -> bool {
+        method.harness.is_some() || self.design.generator.is_some()
+    }
+
+    /// The [`whole_floats`] of a method and of the cell's generator.
+    pub(crate) fn whole_floats(&self, method: &MethodEntry) -> Option<String> {
+        let tables = self.design.generator.iter().map(|generator| &generator.description);
+        tables
+            .chain([&method.options])
+            .filter_map(whole_floats)
+            .reduce(|first, second| first + &second)
+    }
+}
+
+/// The options of a Python function or a command, if any is a float such as 1.0. A key must tell that from the
+/// integer, as an [`Outline`] does not. R has the same number for both.
+pub(crate) fn whole_floats(table: &Value) -> Option<String> {
+    fn has_any(value: &Value) -> bool {
+        match value {
+            Value::Array(items) => items.iter().any(has_any),
+            Value::Object(entries) => entries.values().any(has_any),
+            number => number.is_f64() && number.as_f64().is_some_and(|float| float.fract() == 0.0),
+        }
+    }
+    let tells_apart = table.get("python").or(table.get("command")).is_some();
+    let mut options =
+        table.get("options").filter(|options| tells_apart && has_any(options))?.clone();
+    options.sort_all_objects();
+    Some(options.to_string())
 }
 
 impl Manifest {

@@ -1,14 +1,13 @@
 //! Joining shards, refusing overlaps, gaps and mismatches.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::{CellEntry, Log, Manifest, Notes, Record, Shard, Store};
+use super::{CellEntry, Log, Manifest, Notes, Shard, Store};
 use crate::error::{Result, input};
-use crate::external::Dependency;
 use crate::io::files;
-use crate::io::folder::OutputFolder;
 use crate::io::text::{join, some_of};
+use crate::simulation::setting::archive;
 
 /// One setting's shards, checked to make a whole.
 pub(crate) struct Shards {
@@ -35,7 +34,10 @@ pub(crate) fn gather(folders: &[PathBuf]) -> Result<Vec<Shards>> {
     }
     for shards in settings.values() {
         shards.check_none_missing()?;
-        shards.logs().into_iter().try_for_each(|(key, cell)| shards.open(cell, key).map(drop))?;
+        shards
+            .logs()
+            .into_iter()
+            .try_for_each(|(key, cell)| shards.each_log(cell, key, |_| Ok(())).map(drop))?;
     }
     Ok(settings.into_values().collect())
 }
@@ -103,12 +105,17 @@ impl Shards {
         logs
     }
 
-    /// Each shard's log, and their notes together.
-    fn open(&self, cell: &CellEntry, key: &str) -> Result<(Vec<Log>, Notes)> {
-        let (name, mut logs, mut notes) = (&self.whole.setting, Vec::new(), Notes::default());
+    /// Hands each shard's log to `visit`, with only one open at a time. Returns their notes together.
+    fn each_log(
+        &self,
+        cell: &CellEntry,
+        key: &str,
+        mut visit: impl FnMut(&mut Log) -> Result<()>,
+    ) -> Result<Notes> {
+        let (name, mut notes) = (&self.whole.setting, Notes::default());
         let mut seen = BTreeSet::new();
         for (store, shard) in &self.parts {
-            let (folder, log) = (store.folder.display(), store.load(&self.whole, cell, key)?);
+            let (folder, mut log) = (store.folder.display(), store.load(&self.whole, cell, key)?);
             let (held, mut wanted) = (log.replicates(), shard.replicates(self.whole.replicates));
             if let Some(lost) = wanted.find(|replicate| held.binary_search(replicate).is_err()) {
                 return Err(input!(
@@ -120,117 +127,62 @@ impl Shards {
                 return Err(input!(
                     "{name}: an overlap: replicate {twice} of shard {owner} is in {folder} and in another folder. Run the shard that also holds it again with --fresh"
                 ));
-            } else if let Some(changed) = conflict(&notes, &log.notes) {
+            } else if let Some(changed) = notes.conflict(&log.notes) {
                 return Err(input!(
                     "{name}: a mismatch: {changed} was not the same for {folder} as for an earlier shard. Run the shards again, or list it under `unwatched` if it has no effect on the results"
                 ));
             }
-            notes.absorb(log.notes.clone(), 0);
-            logs.push(log);
+            visit(&mut log)?;
+            notes.absorb(log.notes, 0);
         }
-        Ok((logs, notes))
+        Ok(notes)
     }
 
-    /// Stores the joined results in place of what the store has: the shards may have been computed
-    /// again. If a log there has the same fits, its further replicates and scores are kept.
-    pub(crate) fn write_to(&self, store: &Store) -> Result<()> {
+    /// Makes the run's way to its setting start from its folder in `out`.
+    pub(crate) fn aim_at(&mut self, out: &Path) {
+        let (first, whole) = (&self.parts[0].0, &mut self.whole);
+        let file = whole.setting_file.take().map(|way| first.folder.join(way));
+        whole.setting_file = file.and_then(|file| Store::new(out, &whole.setting).way_to(&file));
+    }
+
+    /// Stores the joined results. Fits that the store has are kept, with them or set aside.
+    pub(crate) fn write_to(&self, store: &Store, overwrite: bool) -> Result<()> {
         for (key, cell) in self.logs() {
-            let (mut logs, mut notes) = self.open(cell, key)?;
-            let mut earlier = store.load(&self.whole, cell, key)?;
-            let agrees = conflict(&notes, &earlier.notes).is_none()
-                && have_same_fits(&mut earlier, &mut logs)?;
-            // It is written under another name, since the store may be one of the shards.
-            let draft = format!("{key}-{}", "0".repeat(key.len()));
-            store.remove(&draft)?;
-            let mut joined = store.log(&draft)?;
-            for log in &mut logs {
-                for replicate in log.replicates() {
-                    let scores = if agrees { earlier.record(replicate)? } else { None };
-                    copy_record(log, replicate, scores, &mut joined)?;
-                }
-            }
-            if agrees {
-                let held = joined.replicates();
-                for replicate in
-                    earlier.replicates().into_iter().filter(|own| held.binary_search(own).is_err())
-                {
-                    copy_record(&mut earlier, replicate, None, &mut joined)?;
-                }
-                let Notes { dependencies, sums, .. } = earlier.notes;
-                notes.absorb(Notes { dependencies, ..Notes::default() }, 0);
-                for (target, sums) in sums {
-                    let own = notes.sums.entry(target).or_default();
-                    if own.replicates.iter().all(|&replicate| sums.has(replicate)) {
-                        *own = sums;
-                    }
-                }
-            }
-            joined.note(notes)?;
-            let methods =
-                self.whole.cells.iter().flat_map(|cell| &cell.methods).filter(|own| own.key == key);
-            let biases =
-                methods.flat_map(|own| self.whole.biases.iter().map(|name| &own.scores[name]));
-            joined.settle_biases(biases.collect::<BTreeSet<_>>(), self.whole.replicates)?;
-            joined.flush()?;
-            store.rename(&draft, key)?;
+            store.write_log(key, |joined| {
+                let notes = self.each_log(cell, key, |log| {
+                    log.replicates()
+                        .into_iter()
+                        .try_for_each(|replicate| joined.copy_record(log, replicate))
+                })?;
+                joined.note(notes)?;
+                let methods = self.whole.cells.iter().flat_map(|cell| &cell.methods);
+                let biases = methods
+                    .filter(|method| method.key == key)
+                    .flat_map(|method| self.whole.biases.iter().map(|name| &method.scores[name]));
+                joined.settle_biases(biases.collect::<BTreeSet<_>>(), self.whole.replicates)
+            })?;
         }
-        self.copy_archive(store)
+        self.copy_archive(store, overwrite)
     }
 
-    /// The shards have one setting, but each may have read files that the others did not.
-    fn copy_archive(&self, store: &Store) -> Result<()> {
+    /// The shards have one setting, but each may have loaded code that the others did not.
+    fn copy_archive(&self, store: &Store, overwrite: bool) -> Result<()> {
         let mut found = BTreeMap::new();
-        for source in self.parts.iter().rev().map(|(part, _)| part.source()) {
-            let names = OutputFolder::earlier(&source, "source").into_iter();
-            found.extend(
-                names
-                    .map(|name| (name.clone(), source.join(name)))
-                    .filter(|(_, path)| path.is_file()),
-            );
+        for (part, _) in self.parts.iter().rev() {
+            let names = part.archive(false).earlier().into_iter();
+            found.extend(names.map(|name| (name.clone(), part.source().join(name))));
         }
         if found.is_empty() && !store.source().exists() {
             return Ok(());
         }
-        let folder = OutputFolder::open(&store.source(), "source")?;
-        found.iter().try_for_each(|(name, path)| files::copy(path, &folder.claim(name)))?;
+        let folder = store.archive(overwrite).open()?;
+        for (name, path) in &found {
+            files::copy(path, &folder.claim(name))?;
+        }
+        let name = Store::archived_name(&self.whole.setting);
+        if let Some(path) = found.get(&name) {
+            archive::move_dataset(path, &store.source(), &folder.claim(&name))?;
+        }
         folder.finish()
     }
-}
-
-/// Something that a function used for both logs, and that differed.
-fn conflict<'a>(one: &'a Notes, other: &Notes) -> Option<&'a Dependency> {
-    one.dependencies.iter().find_map(|(owner, used)| {
-        let theirs = other.dependencies.get(owner)?;
-        let differs = |(name, own): &(&Dependency, &String)| {
-            theirs.get(*name).is_some_and(|found| found != *own)
-        };
-        used.iter().find(differs).map(|(name, _)| name)
-    })
-}
-
-fn have_same_fits(earlier: &mut Log, logs: &mut [Log]) -> Result<bool> {
-    for log in logs {
-        for replicate in log.replicates() {
-            let both = earlier.record(replicate)?.zip(log.record(replicate)?);
-            if both.is_none_or(|(old, new)| !old.agrees_with(&new)) {
-                return Ok(false);
-            }
-        }
-    }
-    Ok(true)
-}
-
-/// Copies a record with the values that it points to, and adds the scores that only its `twin` has.
-fn copy_record(from: &mut Log, replicate: usize, twin: Option<Record>, to: &mut Log) -> Result<()> {
-    let Some(mut record) = from.record(replicate)? else { return Ok(()) };
-    let estimate = record.estimate.and_then(|pointer| from.estimates.read(pointer));
-    record.estimate = estimate.map(|bytes| to.estimates.append(&bytes)).transpose()?;
-    for (key, pointer) in std::mem::take(&mut record.errors) {
-        let copied = from.errors.read(pointer).map(|bytes| to.errors.append(&bytes)).transpose()?;
-        record.errors.extend(copied.map(|pointer| (key, pointer)));
-    }
-    for (key, scored) in twin.into_iter().flat_map(|twin| twin.scores) {
-        record.scores.entry(key).or_insert(scored);
-    }
-    to.append(replicate, &record, Notes::default())
 }

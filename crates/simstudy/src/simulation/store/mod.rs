@@ -2,23 +2,26 @@
 //!
 //! ```text
 //! run.json              the last finished run: what it was, and which logs hold its results
-//! source/               the setting as it was run, and the files that it read
+//! source/               the setting as it was run, with its code
 //! store/started.json    the same as run.json, for a run that has not finished
 //! store/format-2.json   the last run.json of an older format, by which its functions' fits are found
+//! store/ledger.json     when each log of the user's code was last verified
 //! store/KEY.log         one method's fits and their scores
 //! store/KEY.estimates   the estimates of those fits, if they are kept
 //! store/KEY.errors      their errors, until a bias has been worked out from them
-//! store/KEY-ID.*        the same from a time when something that the function uses was different
+//! store/KEY-ID.*        the same, set aside since the code gives other results
 //! ```
 //!
 //! A log's key is a fingerprint of the data and the method, and a score in it is kept under a fingerprint of
 //! the metric. A changed setting, option, script or build therefore looks in another place, and stale results
-//! cannot be mixed in. What a function uses is known only once it has run, so the log itself lists that.
+//! cannot be mixed in. What a function loads is known only once it has run, so the log itself lists that.
 
+mod aside;
 mod bias;
 mod blobs;
 pub(crate) mod estimate;
 mod frame;
+mod ledger;
 mod log;
 mod manifest;
 pub(crate) mod merge;
@@ -33,8 +36,9 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use blobs::{Blobs, Pointer};
 pub(crate) use frame::Notes;
+pub(crate) use ledger::Ledger;
 pub(crate) use log::Log;
-pub(crate) use manifest::{CellEntry, Manifest, MethodEntry};
+pub(crate) use manifest::{CellEntry, Manifest, MethodEntry, whole_floats};
 pub(crate) use older::OlderLog;
 pub(crate) use outline::Outline;
 pub(crate) use packed_network::PackedNetwork;
@@ -43,14 +47,25 @@ pub(crate) use shard::Shard;
 pub(crate) use sums::Sums;
 
 use crate::error::{Error, Result, input};
-use crate::io::files;
-use crate::io::folder::Lock;
+use crate::io::message::option_with;
+use crate::io::outputs::{OutputFolder, Outputs};
+use crate::io::{files, paths};
 use log::ENDINGS;
 
 const FINISHED: &str = "run.json";
 const STARTED: &str = "store/started.json";
 const OLDER: &str = "store/format-2.json";
 const SOURCE: &str = "source";
+const TABLES: [&str; 8] = [
+    "replicates.csv",
+    "summary.csv",
+    "fits.csv",
+    "paired.csv",
+    "timings.csv",
+    "curves.csv",
+    "packages.csv",
+    "bias.csv",
+];
 
 /// One setting's folder.
 #[derive(Debug, Clone)]
@@ -79,7 +94,7 @@ impl Store {
 
     /// The store whose archive holds this setting file, if one does.
     pub(crate) fn of_archived(setting: &Path) -> Option<Self> {
-        let source = crate::io::paths::real(setting.parent()?);
+        let source = paths::real(setting.parent()?);
         let folder = source.parent().filter(|_| source.ends_with(SOURCE))?;
         folder.join(FINISHED).is_file().then(|| Self { folder: folder.to_owned() })
     }
@@ -94,10 +109,59 @@ impl Store {
         format!("{}.toml", files::safe_name(setting))
     }
 
-    pub(crate) fn lock(&self) -> Result<Lock> {
-        let lock = Lock::take(&self.folder)?;
+    /// The files of the archive.
+    pub(crate) fn archive(&self, overwrite: bool) -> Outputs {
+        Outputs::new(&self.source(), SOURCE, overwrite)
+    }
+
+    /// Whether a run has finished here. Its record may be damaged, or its logs deleted.
+    fn has_run(&self) -> bool {
+        let has_logs = self.folder.join("store").is_dir();
+        self.folder.join(FINISHED).is_file() && (has_logs || self.finished().is_ok())
+    }
+
+    fn tables(&self, overwrite: bool) -> Outputs {
+        let unlisted = if self.has_run() { &TABLES[..] } else { &[] };
+        Outputs::new(&self.folder, "results", overwrite).inheriting(unlisted)
+    }
+
+    /// Refuses, before any work, a run that would cost the user a file or the results of another setting.
+    pub(crate) fn check(&self, run: &Manifest, overwrite: bool) -> Result<()> {
+        let other_setting = self.latest()?.filter(|earlier| {
+            earlier.setting_file != run.setting_file && !earlier.keys().eq(run.keys())
+        });
+        let other_file = other_setting.and_then(|earlier| earlier.setting_file);
+        if let Some(file) = other_file
+            .map(|file| self.folder.join(file))
+            .filter(|file| file.is_file() && !overwrite)
+        {
+            return Err(input!(
+                "{} holds the results of another setting of that name, {}. Rename one of the two, choose another folder, or add {}",
+                self.folder.display(),
+                paths::between(Path::new(""), &file),
+                option_with("overwrite", true)
+            ));
+        }
+        self.tables(overwrite)
+            .check(|name| TABLES.contains(&name) || name == FINISHED && !self.has_run())?;
+        self.archive(overwrite).check(|name| name == Self::archived_name(&run.setting))
+    }
+
+    /// The way from this folder to a setting's file. A run of the archive counts as one of the original.
+    pub(crate) fn way_to(&self, setting: &Path) -> Option<String> {
+        let way = paths::between(&self.folder, setting);
+        if Path::new(&way).starts_with(SOURCE) {
+            self.latest().ok()??.setting_file
+        } else {
+            Some(way)
+        }
+    }
+
+    /// Takes the right to write here. The tables go in the folder that is returned.
+    pub(crate) fn open(&self, overwrite: bool) -> Result<OutputFolder> {
+        let folder = self.tables(overwrite).open()?;
         files::remove_drafts(&self.folder.join("store"));
-        Ok(lock)
+        Ok(folder)
     }
 
     pub(crate) fn finished(&self) -> Result<Option<Manifest>> {
@@ -136,9 +200,11 @@ impl Store {
         std::fs::rename(self.folder.join(STARTED), &path).map_err(Error::writing(&path))
     }
 
-    /// Removes every log with its estimates, and no file that is not ours.
-    pub(crate) fn clear(&self) -> Result<()> {
-        self.names().iter().try_for_each(|name| self.remove(name))
+    /// Removes the logs of some keys, with their estimates and all that were set aside from them.
+    pub(crate) fn clear(&self, is_cleared: impl Fn(&str) -> bool) -> Result<()> {
+        let names = self.names().into_iter();
+        let mut cleared = names.filter(|name| is_cleared(name.split('-').next().unwrap_or(name)));
+        cleared.try_for_each(|name| self.remove(&name))
     }
 
     /// The log of one of a stored run's methods, in whichever format it has.
@@ -156,24 +222,35 @@ impl Store {
         Log::new(&self.stem(name), name.split('-').next().unwrap_or(name)).load(None)
     }
 
-    /// The names of the logs that are set aside from `key`.
-    pub(crate) fn set_aside_from(&self, key: &str) -> Vec<String> {
-        let is_aside = |name: &String| name.strip_prefix(key).is_some_and(|id| !id.is_empty());
-        self.names().into_iter().filter(is_aside).collect()
-    }
-
     /// Moves a log and its estimates to another name, in place of any there.
     pub(crate) fn rename(&self, from: &str, to: &str) -> Result<()> {
         self.remove(to)?;
         self.each_file(from, |path, ending| std::fs::rename(path, self.path(to, ending)))
     }
 
-    /// Copies a log and its estimates from another store.
-    pub(crate) fn copy_from(&self, other: &Self, key: &str) -> Result<()> {
-        files::create_folder(&self.folder.join("store"))?;
-        let mut present = ENDINGS.iter().rev().filter(|ending| other.path(key, ending).is_file());
-        present
-            .try_for_each(|ending| files::copy(&other.path(key, ending), &self.path(key, ending)))
+    /// Stores a copy of a log, from here or elsewhere, under `key`.
+    pub(crate) fn copy_log(&self, mut from: Log, key: &str) -> Result<()> {
+        if from.is_empty() {
+            return Ok(());
+        }
+        self.write_log(key, |to| {
+            from.replicates()
+                .into_iter()
+                .try_for_each(|replicate| to.copy_record(&mut from, replicate))?;
+            to.note(std::mem::take(&mut from.notes))
+        })
+    }
+
+    /// Has `fill` write a whole log for `key`. Any that is there is kept, within the new one or set aside.
+    fn write_log(&self, key: &str, fill: impl FnOnce(&mut Log) -> Result<()>) -> Result<()> {
+        let draft = aside::draft_name(key);
+        self.remove(&draft)?;
+        let mut log = self.log(&draft)?;
+        fill(&mut log).and_then(|()| log.flush())?;
+        drop(log);
+        self.park(key)?;
+        self.rename(&draft, key)?;
+        self.unpark(key)
     }
 
     pub(crate) fn remove(&self, name: &str) -> Result<()> {

@@ -1,5 +1,6 @@
-//! Opening formats 1 and 2. Their files are read as they are, and are never rewritten in place.
+//! Opening older formats. Format 3 has the present logs, with more kinds of dependency.
 //!
+//! The logs of formats 1 and 2 are read as they are, and are never rewritten in place.
 //! Both kept no estimates, and one log for each method and set of metrics. A frame had records as JSON and
 //! the sums of the pictured networks. Format 2 kept a record's scores under "METRIC NETWORK". Format 1 knew
 //! only the paper's networks, and kept the scores by position: every metric of the shared network, then of
@@ -13,11 +14,23 @@ use serde_json::{Map, Value};
 use super::frame::{self, HEADER, Notes};
 use super::{Manifest, Record, Sums};
 use crate::estimator::{EdgeRule, Target, network_name};
-use crate::simulation::score::Scored;
+use crate::external::{Dependencies, Dependency};
+use crate::simulation::score::{Metric, Scored};
 
-/// Fills in what an older format left unsaid, as it was then. A score's key is just its metric's name.
+/// Drops what only format 3 watched. It had a word in place of the fingerprint of an unwatched file.
+pub(super) fn migrate_dependencies(dependencies: &mut Dependencies) {
+    dependencies.retain(|kind, _| {
+        matches!(kind, Dependency::File(_) | Dependency::Package(_) | Dependency::Text)
+    });
+    dependencies.values_mut().filter(|value| *value == "unwatched").for_each(String::clear);
+}
+
+/// Fills in what an older format left unsaid, as it was then. Before format 3, a score's key is its metric's name.
 pub(super) fn migrate(run: &mut Manifest, format: u32) {
-    for cell in &mut run.cells {
+    if run.metrics.iter().filter_map(|name| Metric::find(name)).any(Metric::selects_edges) {
+        run.cautions.push("an earlier release counted these edges, by definitions that have since changed. Run the setting again to score them anew".to_owned());
+    }
+    for cell in run.cells.iter_mut().filter(|_| format < 3) {
         for method in &mut cell.methods {
             method.scores = run.metrics.iter().map(|name| (name.clone(), name.clone())).collect();
         }

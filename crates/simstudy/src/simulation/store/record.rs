@@ -60,15 +60,15 @@ pub(crate) struct Record {
     /// The packages that a function's interpreter had loaded, each with its version.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) packages: Vec<String>,
-    /// The fit is not to be reused: one of its files changed during the run, or its data cannot be had again.
+    /// The fit is not to be reused: one of its files changed during the run.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) provisional: bool,
-    /// The fit is a function's, from format 2, which did not record what it read or loaded during its calls.
-    #[serde(skip_serializing_if = "is_default")]
-    pub(crate) is_carried_over: bool,
     /// Stands for the data, if the user's generator gave them.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) data: Option<Checksum>,
+    /// The same for the truth alone.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) truth: Option<Checksum>,
     /// The targets that were given, if only a method's results can tell.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) gives: Option<Vec<Target>>,
@@ -106,8 +106,8 @@ impl Record {
             format!("the estimate has none of the targets that the metrics need: {needed}")
         });
         if let Some(message) = flaw.or(useless) {
-            let Self { seconds, packages, data, .. } = self;
-            return Self { message, seconds, packages, data, ..Self::default() };
+            let Self { seconds, packages, data, truth, .. } = self;
+            return Self { message, seconds, packages, data, truth, ..Self::default() };
         }
         let mut scored = method.scores.values().filter_map(|key| self.scores.get(key));
         if scored.any(|own| own.has_unreal_factor) {
@@ -120,16 +120,16 @@ impl Record {
 
     /// Whether two records are of the same fit, however long it took and whichever scores each has.
     pub(super) fn agrees_with(&self, other: &Self) -> bool {
-        let facts = |own: &Self| Self {
-            seconds: 0.0,
-            packages: Vec::new(),
-            is_carried_over: false,
-            estimate: None,
-            scores: BTreeMap::new(),
-            errors: BTreeMap::new(),
-            ..own.clone()
+        let is_alike = |(key, ours): (_, &Scored)| {
+            other.scores.get(key).is_none_or(|theirs| theirs.values == ours.values)
         };
-        let is_alike = |(key, own)| other.scores.get(key).is_none_or(|theirs| theirs == own);
-        facts(self) == facts(other) && self.scores.iter().all(is_alike)
+        let estimates = self.estimate.zip(other.estimate);
+        (self.status, &self.counts, self.data) == (other.status, &other.counts, other.data)
+            && estimates.is_none_or(|(ours, theirs)| ours.is_like(theirs))
+            && self.scores.iter().all(is_alike)
+            && (self.has_failed()
+                || estimates.is_some()
+                || self.scores.keys().any(|key| other.scores.contains_key(key)))
+            && self.provisional == other.provisional
     }
 }

@@ -113,11 +113,11 @@ fn an_estimate_reads_back_to_the_last_bit_or_not_at_all() {
     let folder = tempfile::tempdir().unwrap();
     let mut log = Store::new(folder.path(), "s").log(KEY).unwrap();
     let pointer = log.estimates.append(&estimate::encode(&given)).unwrap();
-    let read = estimate::decode(&log.estimates.read(pointer).unwrap(), &Record::default());
+    let read = estimate::decode(&log.estimates.read(pointer).unwrap().unwrap(), &Record::default());
     assert_eq!(format!("{:?}", read.unwrap()), format!("{given:?}"));
     for bytes in damaged(&std::fs::read(&log.estimates.path).unwrap()) {
         std::fs::write(&log.estimates.path, bytes).unwrap();
-        assert_eq!(log.estimates.read(pointer), None);
+        assert_eq!(log.estimates.read(pointer).unwrap(), None);
     }
 }
 

@@ -7,8 +7,9 @@ use super::{MethodFacts, Place};
 use crate::error::{Result, input};
 use crate::estimator::Target;
 use crate::simulation::score::bias::Decomposition;
-use crate::simulation::score::{CurveSum, Score, Scored};
+use crate::simulation::score::{CurveSum, Metric, Score, Scored};
 use crate::simulation::store::{CellEntry, Manifest, Shard, Store};
+use crate::simulation::truth::Checksum;
 
 /// One method's scores by one metric in one network.
 #[derive(Default)]
@@ -68,9 +69,23 @@ pub(super) struct Gathered {
     pub(super) methods: Vec<MethodFacts>,
     pub(super) biases: BTreeMap<Place, Decomposition>,
     pub(super) repeated_data: usize,
+    /// Stands for the truth, if a generator gave every replicate the same one.
+    constant_truth: Option<Checksum>,
 }
 
 impl Gathered {
+    /// A cell's entry, with what only its records can tell.
+    pub(super) fn complete(&self, entry: &CellEntry) -> CellEntry {
+        let mut entry = entry.clone();
+        for (method, facts) in entry.methods.iter_mut().zip(&self.methods) {
+            method.chosen_rules.clone_from(&facts.chosen_rules);
+        }
+        if let Some(generator) = &mut entry.design.generator {
+            generator.has_one_truth = self.constant_truth.is_some();
+        }
+        entry
+    }
+
     /// Writes each fit's rows to `tables`, if there are any.
     pub(super) fn read(
         store: &Store,
@@ -88,6 +103,7 @@ impl Gathered {
         let (mut logs, lines) = (logs.collect::<Result<Vec<_>>>()?, Lines::new(run, entry));
         let mut all = Self {
             methods: logs.iter().map(|_| MethodFacts::default()).collect(),
+            constant_truth: entry.generated.as_ref().and_then(|facts| facts.constant_truth),
             ..Self::default()
         };
         let networks = |name: &str| {
@@ -110,6 +126,15 @@ impl Gathered {
                     if scored.is_none() && !record.has_failed() {
                         return Err(lacks(format!("`{name}` of replicate {replicate}")));
                     }
+                    if let Some(rule) = scored.and_then(|scored| scored.rule)
+                        && let Some(found) = Metric::find(name)
+                    {
+                        all.methods[method]
+                            .chosen_rules
+                            .entry(found.target)
+                            .or_default()
+                            .insert(rule);
+                    }
                     for network in ranges[metric].clone() {
                         all.columns
                             .entry(Place { method, network, metric })
@@ -121,6 +146,8 @@ impl Gathered {
                 let is_repeated =
                     record.data.filter(|_| method == 0).is_some_and(|own| !data.insert(own.bits()));
                 all.repeated_data += usize::from(is_repeated);
+                all.constant_truth
+                    .take_if(|first| record.truth.is_some_and(|now| !now.agrees_with(*first)));
                 tables.as_mut().map_or(Ok(()), |tables| {
                     tables.add_fit(&lines, replicate, &own.label, &record)
                 })?;

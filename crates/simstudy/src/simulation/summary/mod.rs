@@ -18,6 +18,7 @@ pub(crate) use statistics::{
 pub(crate) use tables::{Lines, Tables};
 
 use crate::error::Result;
+use crate::estimator::{EdgeRule, Target};
 use crate::simulation::score::MeanCurve;
 use crate::simulation::score::bias::Decomposition;
 use crate::simulation::setting::Design;
@@ -101,6 +102,8 @@ pub(crate) struct MethodFacts {
     pub(crate) lambda2: BTreeMap<u64, usize>,
     /// Each package that a function's interpreter loaded, with its version.
     pub(crate) packages: BTreeSet<String>,
+    /// The rules for edges that its estimates chose.
+    chosen_rules: BTreeMap<Target, BTreeSet<EdgeRule>>,
     /// The number of stored fits, and their mean networks. Not kept in a sweep.
     pub(crate) means: (usize, Vec<Mat<f64>>),
 }
@@ -116,16 +119,17 @@ impl Summary {
     ) -> Result<Self> {
         let read = |entry: &CellEntry, mut tables: Option<&mut Tables>| {
             let mut gathered = Gathered::read(store, &manifest, entry, tables.as_deref_mut())?;
-            let mut cell = CellSummary::new(&manifest, entry, &mut gathered)?;
+            let entry = gathered.complete(entry);
+            let mut cell = CellSummary::new(&manifest, &entry, &mut gathered)?;
             if let Some(tables) = tables {
-                tables.add(&manifest, entry, &gathered.columns, &cell)?;
+                tables.add(&manifest, &entry, &gathered.columns, &cell)?;
             }
             if !manifest.sweep.keys.is_empty() && !keep_values {
                 cell.rows.iter_mut().for_each(|row| row.values = Vec::new());
             }
-            Ok(cell)
+            Ok((entry, cell))
         };
-        let cells = match tables {
+        let (entries, cells) = match tables {
             Some(tables) => manifest
                 .cells
                 .iter()
@@ -139,7 +143,7 @@ impl Summary {
                 .map(|entry| read(entry, None))
                 .collect::<Result<_>>()?,
         };
-        Ok(Self { manifest, cells, store: store.clone() })
+        Ok(Self { manifest: Manifest { cells: entries, ..manifest }, cells, store: store.clone() })
     }
 
     /// Each cell's entry in the manifest, with its summary.

@@ -6,7 +6,7 @@ use super::gather::Column;
 use super::{CellSummary, Pair, Place};
 use crate::error::Result;
 use crate::estimator::FIT_COLUMNS;
-use crate::io::files::Ready;
+use crate::io::outputs::OutputFolder;
 use crate::io::sheet::Field::{self, Count, Figure, Number, Text};
 use crate::io::sheet::Sheet;
 use crate::io::text::{compact, join};
@@ -27,14 +27,14 @@ pub(crate) struct Tables {
 }
 
 impl Tables {
-    pub(crate) fn new(store: &Store, manifest: &Manifest) -> Result<Self> {
+    pub(crate) fn new(store: &Store, manifest: &Manifest, folder: &OutputFolder) -> Result<Self> {
         // A bar stands for the swept keys. They were once last, so later columns follow them.
         let open_with = |name: &str, columns: &str, last: &[String]| {
             let (before, after) = columns.split_once('|').unwrap_or((columns, ""));
             let swept = manifest.sweep.keys.iter().map(String::as_str);
             let header = before.split_whitespace().chain(swept).chain(after.split_whitespace());
             let header = header.chain(last.iter().map(String::as_str));
-            Sheet::new(&store.folder.join(name), header).map(Sheet::keeping_points)
+            Sheet::new(&folder.claim(name), header).map(Sheet::keeping_points)
         };
         let open = |name: &str, columns: &str| open_with(name, columns, &[]);
         let extras = extra_names(store, manifest)?;
@@ -175,13 +175,10 @@ impl Tables {
         Ok(())
     }
 
-    /// Replaces the old tables only once all the new ones are whole.
-    pub(crate) fn commit(self) -> Result<()> {
+    pub(crate) fn finish(self) -> Result<()> {
         let Self { replicates, summary, fits, paired, timings, curves, packages, bias, .. } = self;
         let sheets = [replicates, summary, fits, paired, timings, curves, packages, bias];
-        let drafts = sheets.into_iter().map(|sheet| sheet.into_draft().close());
-        let drafts = drafts.collect::<Result<Vec<_>>>()?;
-        drafts.into_iter().try_for_each(Ready::commit)
+        sheets.into_iter().try_for_each(Sheet::finish)
     }
 }
 

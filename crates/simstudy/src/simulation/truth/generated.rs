@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use faer::{Mat, MatMut};
 use msfax_core::FactorCounts;
 
-use super::{Checksum, Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
+use super::{
+    Checksum, Drawn, Flaw, GeneratorFacts, Rng, Shape, Streams, Truth, TruthFacts, rounding,
+};
 use crate::estimator::{Target, network_name, symmetric};
 use crate::external::labels::{self, Names};
 use crate::external::returned::{Returned, TARGET_KEYS};
@@ -15,7 +17,7 @@ use crate::simulation::setting::Design;
 /// The asymmetry that rounding can leave, on the scale of a correlation.
 const ROUNDING: f64 = 1e-6;
 
-struct Generated {
+pub(super) struct Generated {
     tables: Vec<Mat<f64>>,
     targets: BTreeMap<(Target, usize), Mat<f64>>,
     counts: Option<FactorCounts>,
@@ -30,7 +32,7 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
 }
 
 impl Generated {
-    fn new(function: &Function, design: &Design, seed: u32) -> Result<Self, String> {
+    pub(super) fn new(function: &Function, design: &Design, seed: u32) -> Result<Self, String> {
         let (sizes, p) = (design.rows(), design.truth.variables);
         let whole = |value: usize| Value::Whole(value as i64);
         let rows = Value::List(sizes.iter().copied().map(whole).collect());
@@ -73,6 +75,24 @@ impl Generated {
             (1..=studies).filter_map(|s| targets.get(&(Target::Loadings, s)).cloned()).collect();
         let counts = returned.counts(targets.get(&(Target::Loadings, 0)), &specific, &names)?;
         Ok(Self { tables, targets, counts, warning: reply.warning })
+    }
+
+    /// What this one replicate shows of its generator.
+    pub(super) fn generator_facts(&self) -> GeneratorFacts {
+        let counts =
+            self.counts.as_ref().ok_or("the generator gives no counts and no loadings".to_owned());
+        let counts = counts.and_then(|counts| {
+            counts.check(self.tables[0].ncols()).map_err(|error| error.to_string())?;
+            Ok([&[counts.shared], &counts.specific[..]].concat())
+        });
+        GeneratorFacts {
+            targets: Target::ALL.into_iter().filter(|target| self.has(*target)).collect(),
+            counts,
+            warning: self.warning.clone(),
+            has_gaps: self.tables.iter().any(|table| table.has_nan()),
+            is_repeatable: true,
+            constant_truth: self.truth_checksum(),
+        }
     }
 
     fn has(&self, target: Target) -> bool {
@@ -172,30 +192,22 @@ impl Truth for Generated {
         self.counts.clone()
     }
 
+    fn truth_checksum(&self) -> Option<Checksum> {
+        Some(Checksum::of(self.targets.values()))
+    }
+
+    fn without_rounding(&self, target: Target, network: usize) -> Option<Result<Mat<f64>, String>> {
+        let given = |target: Target| self.targets.get(&(target, network));
+        let is_inverted =
+            target == Target::Whole && given(target).or(given(Target::Precision)).is_none();
+        let covariance = given(Target::Covariance).filter(|_| is_inverted);
+        Some(
+            self.target(target, network)
+                .and_then(|weights| rounding::edges_of(weights, covariance)),
+        )
+    }
+
     fn facts(&self) -> TruthFacts {
-        let counts = match self.counts.clone() {
-            Some(counts) => counts
-                .check(self.tables[0].ncols())
-                .map(|()| counts)
-                .map_err(|error| error.to_string()),
-            None => Err("the generator gives no counts and no loadings".to_owned()),
-        };
-        let has = [Target::Networks, Target::Covariance, Target::Whole].map(|own| self.has(own));
-        let usual_metrics: &[&str] = match has {
-            [true, ..] => &["modified_rv", "cosine", "relative_euclidean"],
-            [_, true, _] => &["covariance.relative_frobenius", "whole.relative_euclidean"],
-            [.., true] => &["whole.relative_euclidean"],
-            _ => &["loadings.rv"],
-        };
-        let lacking = Target::ALL.into_iter().filter(|target| !self.has(*target));
-        let caution = |warning| format!("the generator warns, in its first replicate: {warning}");
-        TruthFacts {
-            lacks: lacking.map(|own| (own, "the generator does not give that truth")).collect(),
-            counts,
-            usual_metrics,
-            edge_caution: None,
-            cautions: self.warning.iter().map(caution).collect(),
-            has_gaps: self.tables.iter().any(|table| table.has_nan()),
-        }
+        self.generator_facts().truth_facts()
     }
 }

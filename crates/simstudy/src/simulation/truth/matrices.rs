@@ -7,13 +7,12 @@ use faer::{Accum, Mat, MatMut, Par};
 use msfax_core::metrics::ABSENT;
 use msfax_core::stats::edges;
 
+use super::rounding::{self, BLURRED};
 use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts, factors};
 use crate::estimator::Target;
 use crate::estimator::symmetric;
 use crate::simulation::setting::{Design, GivenMatrix};
 
-/// A partial correlation below this is likely a 0 that a file's few digits have blurred.
-const BLURRED: f64 = 1e-5;
 const SPARSE_METRICS: &[&str] = &[
     "whole.relative_euclidean",
     "whole.auc",
@@ -31,6 +30,8 @@ pub(super) struct Gaussian {
     precision: Arc<Mat<f64>>,
     /// The covariance's lower Cholesky factor.
     root: Mat<f64>,
+    /// Which of the two was read from a file, if either was.
+    from_file: Option<Target>,
 }
 
 impl Gaussian {
@@ -39,7 +40,12 @@ impl Gaussian {
         let inverse = Arc::new(symmetric::inverse((*given).as_ref())?);
         let (covariance, precision) =
             if is_precision { (inverse, given) } else { (given, inverse) };
-        Some(Self { root: symmetric::root((*covariance).as_ref())?, covariance, precision })
+        Some(Self {
+            root: symmetric::root((*covariance).as_ref())?,
+            covariance,
+            precision,
+            from_file: None,
+        })
     }
 }
 
@@ -53,7 +59,14 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
 fn of_each_study(design: &Design, streams: &Streams) -> Drawn {
     let factors = factors::draw(design, streams).transpose()?;
     let gaussian = |matrix: &Option<GivenMatrix>, number: usize| match matrix {
-        Some(given) => Gaussian::new(given.values.clone()?, given.is_precision),
+        Some(given) => {
+            let from_file =
+                Some(if given.is_precision { Target::Precision } else { Target::Covariance });
+            Some(Gaussian {
+                from_file,
+                ..Gaussian::new(given.values.clone()?, given.is_precision)?
+            })
+        }
         None => {
             let covariance = factors.as_ref()?.target(Target::Covariance, number).ok()?;
             Gaussian::new(Arc::new(covariance), false)
@@ -84,10 +97,21 @@ impl Truth for Matrices {
         }
     }
 
+    fn without_rounding(&self, target: Target, network: usize) -> Option<Result<Mat<f64>, String>> {
+        let study = &self.0[network.checked_sub(1)?];
+        let covariance = (study.from_file? == Target::Covariance).then_some(&*study.covariance);
+        Some(
+            self.target(target, network)
+                .and_then(|weights| rounding::edges_of(weights, covariance)),
+        )
+    }
+
     fn facts(&self) -> TruthFacts {
         let (mut sparse, mut blurred) = (true, false);
-        for study in &self.0 {
-            let network = symmetric::partial_correlations((*study.precision).as_ref());
+        for (study, number) in self.0.iter().zip(1..) {
+            let network = self.without_rounding(Target::Whole, number).and_then(Result::ok);
+            let network = network
+                .unwrap_or_else(|| symmetric::partial_correlations((*study.precision).as_ref()));
             let share = |below: f64| {
                 edges(network.as_ref()).filter(|weight| weight.abs() <= below).count() as f64
                     / edges(network.as_ref()).count() as f64
@@ -97,13 +121,13 @@ impl Truth for Matrices {
         }
         let reason = "the truth has no factors, and so no shared and specific parts";
         TruthFacts {
-lacks: vec![(Target::Networks, reason), (Target::Loadings, reason)],
+            lacks: vec![(Target::Networks, reason), (Target::Loadings, reason)],
             counts: Err("the truth has no factors".to_owned()),
             usual_metrics: if sparse && !blurred { SPARSE_METRICS } else { DENSE_METRICS },
             cautions: Vec::new(),
             has_gaps: false,
             edge_caution: blurred.then(|| {
-                format!("many true partial correlations are below {BLURRED:e} but not 0, and count as edges. If they are zeros, give the precision matrix with them")
+                format!("many true partial correlations are below {BLURRED:e} but not 0, with no clear gap to the others. If they are zeros, give the precision matrix with them")
             }),
         }
     }

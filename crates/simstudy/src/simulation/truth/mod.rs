@@ -2,6 +2,7 @@
 //!
 //! To add a kind of truth, implement [`Truth`] in a file here and add a line to [`KINDS`].
 
+mod audit;
 mod checksum;
 mod factors;
 mod gaps;
@@ -10,6 +11,7 @@ mod graph;
 mod held_out;
 mod matrices;
 mod mixture;
+mod rounding;
 mod rows;
 mod sample;
 
@@ -18,6 +20,7 @@ use msfax_core::FactorCounts;
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
+pub(crate) use audit::GeneratorFacts;
 pub(crate) use checksum::Checksum;
 pub(crate) use factors::FactorModel;
 pub(crate) use rows::Generator;
@@ -67,6 +70,20 @@ pub(crate) trait Truth: Send + Sync {
 
     /// Stands for the rows and the targets, if they come from code that may not give the same again.
     fn checksum(&self) -> Option<Checksum> {
+        None
+    }
+
+    /// The same for the targets alone.
+    fn truth_checksum(&self) -> Option<Checksum> {
+        None
+    }
+
+    /// A network with 0 in place of any rounding, if it comes from numbers that the user gave.
+    fn without_rounding(
+        &self,
+        _target: Target,
+        _network: usize,
+    ) -> Option<Result<Mat<f64>, String>> {
         None
     }
 }

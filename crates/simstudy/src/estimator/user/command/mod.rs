@@ -15,7 +15,7 @@ use crate::estimator::{
     Abilities, EdgeRule, Estimate, Estimator, MethodError, MethodSpec, Sample, variable_names,
 };
 use crate::external::process::{self, Scratch};
-use crate::external::{Inputs, Sources, Watched, needs_leave, with_ending};
+use crate::external::{FileSet, Home, Inputs, Sources, needs_leave, with_ending};
 use crate::io::checked::Positive;
 use crate::io::files;
 use crate::io::sheet::Sheet;
@@ -28,10 +28,10 @@ pub(super) struct Options {
     command: Vec<String>,
     /// Seconds allowed for each replicate. Default 600.
     timeout: Option<Positive>,
-    /// Files that the command reads without naming them. Editing one invalidates stored results.
+    /// Files that the command reads. A change in one costs new fits, and the archive has them.
     #[serde(default)]
     files: Vec<String>,
-    /// Files that the command names but that have no effect on its results, such as its own log.
+    /// Files that the command names and whose change alone costs no new fit, such as its own log.
     #[serde(default)]
     unwatched: Vec<String>,
     /// Anything else, handed over as options.json.
@@ -61,9 +61,9 @@ impl Command {
         let Options { command, files, unwatched, options: handed, version, .. } = &options;
         let sources = Sources { command, files, unwatched, options: handed, is_scanned: true };
         let named =
-            Watched::find(&sources, &folder).map_err(|(key, error)| spec.error(key, error))?;
+            FileSet::find(&sources, &folder).map_err(|(key, error)| spec.error(key, error))?;
         let timeout = process::time_limit(options.timeout);
-        Ok(Self { inputs: Inputs::of_command(named, version.is_some(), timeout), options })
+        Ok(Self { inputs: Inputs::new(Home::Files, named, version.is_some(), timeout), options })
     }
 
     /// The program on the PATH, or from the setting's folder if it has a path.
@@ -101,6 +101,7 @@ impl Command {
         let mut command = std::process::Command::new(self.program()?);
         command
             .args(&self.options.command[1..])
+            .env("TMPDIR", scratch.path())
             .args([&input, &output])
             .arg(sample.seed().to_string());
         let timeout = self.inputs.timeout;
@@ -118,7 +119,7 @@ impl UserCode for Command {
     }
 
     fn scanned_files(&self) -> BTreeMap<String, String> {
-        self.inputs.named.fingerprints()
+        self.inputs.named_fingerprints()
     }
 
     fn estimate_with_facts(
@@ -133,10 +134,12 @@ impl UserCode for Command {
             .map_err(|error| scratch.disguise(&error.to_string()))?)
     }
 
-    fn check_runnable(&self, spec: &MethodSpec, allowed: bool) -> Result<()> {
-        if !allowed {
-            return Err(spec.error("command", needs_leave(&self.options.command.join(" "))));
-        }
+    fn check_allowed(&self, spec: &MethodSpec, allowed: bool) -> Result<()> {
+        let refusal = || spec.error("command", needs_leave(&self.options.command.join(" ")));
+        if allowed { Ok(()) } else { Err(refusal()) }
+    }
+
+    fn check_runnable(&self, spec: &MethodSpec) -> Result<()> {
         self.program().map(drop).map_err(|problem| spec.error("command", problem))
     }
 }

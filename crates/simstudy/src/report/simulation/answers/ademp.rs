@@ -8,6 +8,7 @@ use crate::io::text::{compact, counted, distinct, join, listed};
 use crate::report::simulation::design::{per_study, truth};
 use crate::report::simulation::rules::labelled;
 use crate::report::simulation::style::Style;
+use crate::report::simulation::style::name_statistics;
 use crate::report::simulation::tables::treatments;
 use crate::report::table::{Table, TableCell};
 use crate::simulation::setting::Design;
@@ -62,7 +63,8 @@ pub(super) fn parts(summary: &Summary, style: &Style<'_>) -> [(&'static str, Str
             "Performance measures",
             format!(
                 "{measures}. Each is given as a {} with its Monte Carlo standard error.",
-                style.statistic().name()
+                name_statistics(style.run.metrics.iter().map(|name| style.statistic(name)))
+                    .to_lowercase()
             ),
         ),
     ]

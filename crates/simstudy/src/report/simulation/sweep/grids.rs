@@ -121,7 +121,7 @@ pub(super) fn save_points(view: &MetricView<'_>, path: &Path) -> Result<()> {
             &scope,
             &cell.methods[entry.method].label,
             &label,
-            style.statistic().name(),
+            style.statistic(view.name).name(),
         ];
         let (low, high) = centre.map(bar).unzip();
         let values = [centre.map(|own| own.0), centre.and_then(|own| own.1), low, high];

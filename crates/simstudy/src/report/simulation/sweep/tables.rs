@@ -52,7 +52,7 @@ pub(in crate::report::simulation) fn wide(view: &MetricView<'_>, emphasis: Empha
                 return TableCell::figures("–").lacking(entrant.lacking);
             };
             // A dataset's errors are widened for the choice of its rows, which all the methods share.
-            let (value, error) = spread.centre(view.style.statistic());
+            let (value, error) = spread.centre(view.style.statistic(view.name));
             let error = error.map(|own| own / spread.widening);
             largest_error = largest_error.into_iter().chain(error).reduce(f64::max);
             let (own, is_best) = (

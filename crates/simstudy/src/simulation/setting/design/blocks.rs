@@ -1,13 +1,16 @@
 //! Checking loadings and noise against the number of variables, and reading those that are in files.
 
 use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use super::Factor;
 use crate::error::Result;
+use crate::external::labels::are_numbers;
 use crate::io::checked::Variance;
 use crate::io::document::Node;
-use crate::io::numbers::{self, Shape};
+use crate::io::numbers::{self, Numbers, Shape};
+use crate::io::text::some_names;
 use crate::io::{paths, sheet};
 use crate::limits;
 use crate::simulation::setting::format::{FileKey, LoadingKeys, Loadings, Noise, Pattern, Values};
@@ -19,6 +22,8 @@ pub(super) struct Checker<'a> {
     pub(super) variables: usize,
     /// The files that have been read.
     pub(super) files: RefCell<Vec<PathBuf>>,
+    /// The variables' names in the first file that has any, which sets their order.
+    pub(super) names: RefCell<Vec<String>>,
 }
 
 impl Checker<'_> {
@@ -62,7 +67,7 @@ impl Checker<'_> {
                 let key = format!("{key}.file");
                 let remedy = "Give one column, with a variance for each variable";
                 let columns = self.read_columns(&key, file, remedy)?;
-                if columns.len() != 1 && columns[0].len() != 1 {
+                if columns.len() != 1 {
                     let problem = format!("{file} has {} columns. {remedy}", columns.len());
                     return Err(self.document.blame(&key, problem));
                 }
@@ -132,11 +137,46 @@ impl Checker<'_> {
             .map_err(|error| node.error(key, error))?;
         let refuse = |problem: String| node.error(key, format!("{}: {problem}", path.display()));
         let read = numbers::parse(&text, Shape::Any);
-        let values = read.map_err(|problem| refuse(format!("{problem}. {remedy}")))?.values;
+        let Numbers { mut values, header, mut labels } =
+            read.map_err(|problem| refuse(format!("{problem}. {remedy}")))?;
+        if key.ends_with("noise.file") && values.nrows() == 1 {
+            (values, labels) = (values.transpose().to_owned(), header);
+        }
         if values.nrows() == 0 || values.ncols() == 0 {
             return Err(refuse(format!("no numbers. {remedy}")));
         }
-        let checked = |value: &f64| value.to_string().parse().map_err(refuse);
-        values.col_iter().map(|column| column.iter().map(checked).collect()).collect()
+        let order =
+            self.order(labels).map_err(refuse)?.unwrap_or_else(|| (0..values.nrows()).collect());
+        let checked = |value: f64| value.to_string().parse().map_err(refuse);
+        values
+            .col_iter()
+            .map(|column| order.iter().map(|&row| checked(column[row])).collect())
+            .collect()
+    }
+
+    /// The row of each variable in a file whose rows have these `labels`; `None` if they go by position.
+    fn order(&self, labels: Vec<String>) -> Result<Option<Vec<usize>>, String> {
+        let mut names = self.names.borrow_mut();
+        // A shorter file is a pattern that repeats.
+        if labels.len() != self.variables || labels == *names {
+            return Ok(None);
+        }
+        let row_of: HashMap<String, usize> =
+            labels.iter().map(|label| label.to_lowercase()).zip(0..).collect();
+        let rows: Option<Vec<usize>> =
+            names.iter().map(|name| row_of.get(&name.to_lowercase()).copied()).collect();
+        match rows.filter(|rows| BTreeSet::from_iter(rows).len() == self.variables) {
+            Some(rows) => Ok(Some(rows)),
+            None if names.is_empty() || are_numbers(&names) => {
+                *names = labels;
+                Ok(None)
+            }
+            None if are_numbers(&labels) => Ok(None),
+            None => Err(format!(
+                "its variables are {}, and those of an earlier file are {}. Give each variable one name, the same in every file",
+                some_names(&labels),
+                some_names(names.iter())
+            )),
+        }
     }
 }

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::io::checked::Fraction;
 use crate::io::document::{Content, Node};
 use crate::io::message::Dialect;
-use crate::io::text::suggest;
+use crate::io::text::{counted, suggest};
 use crate::io::{paths, toml_text};
 use crate::simulation::setting::format::Departures;
 
@@ -48,7 +48,9 @@ impl PartialEq for GivenData {
 #[derive(Debug)]
 pub(crate) struct LoadedData {
     pub(crate) rows: Splittable,
-    /// Puts messages about the rows in a setting's words.
+    /// The files that hold the rows.
+    pub(crate) files: Vec<PathBuf>,
+    /// Puts messages about the rows in a setting's words. They are stored, so they quote none of the data.
     pub(crate) words: Origins,
     /// What the reader and the screen doubt.
     pub(crate) cautions: Vec<String>,
@@ -72,7 +74,7 @@ impl Design {
                 "`dataset` gives the rows, so this would have no effect. Remove one of them";
             return Err(document.blame(key, problem));
         }
-        let mut keys = checked_keys(table, cache)?;
+        let mut keys = checked_keys(table)?;
         let holdout =
             keys.remove("holdout").map(|own| own.read::<Fraction>("dataset.holdout", &[]));
         let holdout = holdout.transpose()?.map_or(USUAL_HOLDOUT, |share| share.0);
@@ -115,7 +117,7 @@ impl Design {
 }
 
 /// The table with its keys spelt as `fit`'s flags are, and its paths taken from their setting's folder.
-fn checked_keys(table: &Node, cache: &mut MatrixCache) -> Result<Node> {
+fn checked_keys(table: &Node) -> Result<Node> {
     let (known, mut keys) = (dataset::keys(), table.with_value(&json!({})));
     let known = || known.iter().map(|own| &own.name[..]).chain(["holdout"]);
     for (written, value) in table.entries() {
@@ -142,7 +144,6 @@ fn checked_keys(table: &Node, cache: &mut MatrixCache) -> Result<Node> {
                     item.error(&name, "a setting may be read many times. Save the data in a file")
                 );
             }
-            cache.paths.insert(paths::real(&item.source.folder).join(path));
             item.content = Content::Scalar(item.source.folder.join(path).to_string_lossy().into());
         }
         keys.insert(&key, value);
@@ -176,13 +177,16 @@ fn load(keys: &Node) -> Result<LoadedData> {
     // Repeated ids stay on one side of each split, so they cast no doubt here.
     let found =
         warnings.iter().filter(|own| !matches!(own, Warning::Data(Finding::RepeatedIds { .. })));
-    let read = remarks.warnings.iter().map(|own| own.render(Dialect::Setting));
+    let words = words.for_sharing();
+    let read = remarks.warnings.iter().map(|warning| words.render(warning));
     let cautions = read.chain(found.map(|own| own.describe(&words))).collect();
     let mut shown = keys.to_json();
-    let name = |path: &PathBuf| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    shown["files"] = request.files.iter().map(name).collect();
-    shown["samples"] = json!(request.samples.as_ref().map(name));
+    shown["files"] = request.files.iter().map(paths::file_name).collect();
+    shown["samples"] = json!(request.samples.as_ref().map(paths::file_name));
+    let excluded = request.exclude_ids.len();
+    shown["exclude-ids"] = json!((excluded > 0).then(|| counted(excluded, "id")));
     let shown = shown.as_object().map(|own| toml_text::pairs(own, "; ")).unwrap_or_default();
     let keys = shown.trim_end_matches("; ").to_owned();
-    Ok(LoadedData { fingerprint: rows.fingerprint(), rows, words, cautions, keys })
+    let files = request.files.into_iter().chain(request.samples).collect();
+    Ok(LoadedData { fingerprint: rows.fingerprint(), rows, files, words, cautions, keys })
 }

@@ -22,7 +22,7 @@ pub(in crate::simulation::setting) struct MatrixCache {
     files: HashMap<PathBuf, (String, Arc<Mat<f64>>)>,
     pub(super) datasets: DataCache,
     /// The names in the first header.
-    names: Vec<String>,
+    pub(super) names: Vec<String>,
     /// The absolute path of every file of the truth, with those of loadings and noise.
     pub(in crate::simulation::setting) paths: BTreeSet<PathBuf>,
 }

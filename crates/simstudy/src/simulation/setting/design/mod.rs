@@ -49,6 +49,9 @@ pub(crate) struct OwnGenerator {
     pub(crate) description: serde_json::Value,
     #[serde(skip)]
     pub(crate) function: Option<Function>,
+    /// Whether every replicate had the same truth. A summary fills this in.
+    #[serde(skip)]
+    pub(crate) has_one_truth: bool,
 }
 
 impl PartialEq for OwnGenerator {

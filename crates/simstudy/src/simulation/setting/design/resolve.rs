@@ -70,7 +70,10 @@ impl Design {
             let remedy = format!("Give 1 to {most} [[study]] tables, or `count` under [studies]");
             return Err(document.blame("study", format!("there are {count} studies. {remedy}")));
         }
-        let checker = Checker { document, variables, files: Default::default() };
+        let names =
+            if matrices.iter().any(Option::is_some) { cache.names.clone() } else { Vec::new() };
+        let checker =
+            Checker { document, variables, files: Default::default(), names: names.into() };
         let has_factors = (file.graph.is_none()
             || has_graph_and_factors(document, &document.source))
             && file.generator.is_none()
@@ -84,8 +87,8 @@ impl Design {
             let loadings = loadings.ok_or_else(|| keys.missing(&loadings_key, example))?;
             let noise = noise.ok_or_else(|| keys.missing(&noise_key, "noise = 0.3"))?;
             Ok(Block {
-                noise: checker.noise(&noise_key, noise)?,
                 loadings: checker.factors(&loadings_key, loadings)?,
+                noise: checker.noise(&noise_key, noise)?,
             })
         };
         let shared_loadings = ("shared.loadings".to_owned(), file.shared.loadings.as_ref());
@@ -132,7 +135,11 @@ impl<'a> Keys<'a> {
             return Err(self.document.blame(key, problem));
         }
         let function = Function::new(table, "generator", &[], None)?;
-        Ok(Some(OwnGenerator { description: function.description(), function: Some(function) }))
+        Ok(Some(OwnGenerator {
+            description: function.description(),
+            function: Some(function),
+            has_one_truth: false,
+        }))
     }
 
     /// A study's own value, or else that of `[studies]`.

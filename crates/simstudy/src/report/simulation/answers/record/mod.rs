@@ -4,7 +4,7 @@ mod replicates;
 mod verdicts;
 
 use crate::error::Result;
-use crate::io::folder::OutputFolder;
+use crate::io::outputs::OutputFolder;
 use crate::io::sheet::Field::{self, Count, Number, Text};
 use crate::io::sheet::Sheet;
 use crate::io::text::join;

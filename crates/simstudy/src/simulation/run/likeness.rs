@@ -1,0 +1,75 @@
+//! Whether two fits are the same but for rounding.
+
+use std::collections::BTreeSet;
+
+use faer::Mat;
+
+use crate::estimator::Estimate;
+use crate::simulation::score::{Score, Scored};
+use crate::simulation::store::{Record, estimate};
+
+/// The share of its size by which another processor may move a number.
+const ROUNDING: f64 = 1e-7;
+/// Stands for every part of a fit but the method's own numbers, none of which has an empty name.
+pub(super) const ESTIMATE: &str = "";
+
+/// A fit's record, and its estimate if it has one.
+pub(super) type Fit = (Record, Option<Estimate>);
+
+/// The names of the method's own numbers that differ, and [`ESTIMATE`] if anything else does.
+pub(super) fn differences((one, first): &Fit, (other, second): &Fit) -> BTreeSet<String> {
+    // A message may hold an address or a process id.
+    let words = |record: &Record| record.message.replace(|c: char| c.is_ascii_hexdigit(), "");
+    let same_estimate = first.as_ref().zip(second.as_ref()).is_none_or(|(first, second)| {
+        let (first, second) = (estimate::matrices(first), estimate::matrices(second));
+        first.len() == second.len() && first.iter().zip(&second).all(|(a, b)| same_matrix(a, b))
+    });
+    let numbers = |record: &Record| {
+        Vec::from_iter(
+            record.lambda.iter().copied().map(Some).chain([record.lambda2, record.loglik]),
+        )
+    };
+    let is_same = (one.status, &one.counts, &one.flaws)
+        == (other.status, &other.counts, &other.flaws)
+        && same_numbers(&numbers(one), &numbers(other))
+        && (!one.has_failed() || words(one) == words(other))
+        && same_estimate;
+    let differs = |name: &&String| {
+        let both = one.extras.get(*name).zip(other.extras.get(*name));
+        !both.is_some_and(|(a, b)| same_numbers(a, b))
+    };
+    let extras = one.extras.keys().chain(other.extras.keys()).filter(differs).cloned();
+    extras.chain((!is_same).then(|| ESTIMATE.to_owned())).collect()
+}
+
+pub(super) fn same_scores(one: &Scored, other: &Scored) -> bool {
+    one.values.keys().eq(other.values.keys())
+        && one.values.values().zip(other.values.values()).all(|(a, b)| same_score(a, b))
+}
+
+pub(super) fn same_score(one: &Score, other: &Score) -> bool {
+    match (one, other) {
+        (Score::Value(a), Score::Value(b)) => same_numbers(&[Some(*a)], &[Some(*b)]),
+        _ => matches!((one, other), (Score::Undefined(_), Score::Undefined(_))),
+    }
+}
+
+fn same_numbers(one: &[Option<f64>], other: &[Option<f64>]) -> bool {
+    let is_near = |(a, b): (&Option<f64>, &Option<f64>)| {
+        a.zip(*b).map_or(a == b, |(a, b)| (a - b).abs() <= ROUNDING * a.abs().max(b.abs()))
+    };
+    one.len() == other.len() && one.iter().zip(other).all(is_near)
+}
+
+/// An entry's size is that of the largest in its row and in its column, so that a variable in small units counts.
+fn same_matrix(one: &Mat<f64>, other: &Mat<f64>) -> bool {
+    let row_sizes = Vec::from_iter(one.row_iter().map(|row| row.norm_max().sqrt()));
+    let same_column = |j: usize| {
+        let margin = ROUNDING * one.col(j).norm_max().sqrt();
+        let entries = one.col_as_slice(j).iter().zip(other.col_as_slice(j));
+        entries
+            .zip(&row_sizes)
+            .all(|((a, b), size)| a.to_bits() == b.to_bits() || (a - b).abs() <= margin * size)
+    };
+    one.shape() == other.shape() && (0..one.ncols()).all(same_column)
+}
