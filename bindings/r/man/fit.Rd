@@ -7,7 +7,8 @@
   \item{data}{A named list with a data frame or matrix for each study; or one table, with
     \code{group}; or the paths of files. A table has a row for each observation.}
   \item{...}{Any flag of \code{simstudy fit --help}, with underscores. See Details.}
-  \item{out}{A folder for the report and all the tables. By default nothing is kept.}
+  \item{out}{A folder for the report and all the tables. By default nothing is kept. Files there that
+    simstudy did not write, or that were edited since, are replaced only with \code{overwrite = TRUE}.}
   \item{threads}{By default, one for each core. The results do not depend on it.}
 }
 \details{

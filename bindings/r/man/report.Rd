@@ -17,7 +17,7 @@ the names, colours and layout of the setting's \code{[report]} table. For a meth
 networks, both show the whole networks.
 }
 \usage{
-report(x, folder, pdf = FALSE, ...)
+report(x, folder, pdf = FALSE, ..., overwrite = FALSE)
 \method{print}{simstudy_fit}(x, ...)
 \method{print}{simstudy_run}(x, ...)
 \method{summary}{simstudy_fit}(object, ...)
@@ -29,6 +29,7 @@ report(x, folder, pdf = FALSE, ...)
   \item{x, object}{From \code{\link{fit}} or \code{\link{run}}.}
   \item{folder}{Where to write. A run's report goes in a folder inside it, named for the setting.}
   \item{pdf}{Whether to write each figure as PDF too.}
+  \item{overwrite}{Whether to replace files that simstudy did not write, or that were edited since.}
   \item{networks}{The networks to draw; by default all. They have the report's layout, of at most 100 variables.}
   \item{metric}{The metric to draw.}
   \item{...}{For a run's report, the keys of a setting's \code{[report]} table: \code{x}, \code{rows},

@@ -10,7 +10,8 @@
     functions, functions in files such as \code{"mine.py:estimate"}, and lists of the keys of a
     \code{[[method]]} table, where \code{fun} may hold a function. The list's names are labels.
     In the benchmark, methods that are all your own join the standing ones.}
-  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}, \code{pdf}, \code{formats}; and
+  \item{...}{\code{replicates}, \code{seed}, \code{threads}, \code{fresh}, \code{retry_failed}, \code{pdf}, \code{formats};
+    \code{overwrite}, to replace files that simstudy did not write or that were edited since; and
     \code{allow_external}, which is needed only for code that the setting itself names.}
   \item{out}{The folder in which results are stored, and from which they are reused.}
   \item{reports}{A folder for the report. By default none is written.}
@@ -23,11 +24,12 @@ every study. \file{docs/simulate/own-code.md} in the repository has the other ke
 
 It runs in parallel forks of your session, so it sees just what it sees at the prompt. The generator is
 seeded for each call, and keeps your \code{RNGkind}. Its estimates are stored, so a new metric needs no new fit.
-It runs again when a value, an option, a method, a file or a package that it used has changed. With
-\code{list(fun = mine, version = "1")} it runs again only when you change the version.
+They are reused while the function's text and its packages' versions are the same, and a spot check of a
+stored replicate gives the same result. With \code{list(fun = mine, version = "1")} there is no spot check,
+and the function runs again only when you change the version, its options or the data.
 
-Where forking is not safe, \code{options(simstudy.fork = FALSE)} gives the workers a copy of the workspace
-instead, as on Windows. Their results are then never reused.
+Where R cannot fork, as in Positron or on Windows, the function runs in the session itself, one call at a
+time. \code{options(simstudy.fork = FALSE)} asks for that anywhere.
 }
 \value{
 A list of class \code{simstudy_run}, with the data frames \code{summary}, \code{replicates},
