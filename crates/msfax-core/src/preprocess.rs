@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 
 use crate::Error;
-use crate::error::{expect_finite, expect_size, expect_value};
+use crate::error::{expect_finite, expect_value};
 use crate::stats::normal_quantile;
 
 /// What stands in for a missing value.
@@ -34,18 +34,6 @@ pub fn impute(values: &mut [f64], imputation: Imputation) -> Result<usize, Error
     };
     values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = filler);
     Ok(values.len() - observed.len())
-}
-
-/// The log ratio log₂(after / before) of each pair of measurements.
-///
-/// # Errors
-/// If the lengths differ or a value is not positive.
-pub fn log2_ratio(before: &[f64], after: &[f64]) -> Result<Vec<f64>, Error> {
-    expect_size("paired measurements", before.len(), after.len())?;
-    let log = |value: f64| {
-        expect_value(value > 0.0, "a paired measurement", "positive", value).map(f64::log2)
-    };
-    before.iter().zip(after).map(|(&before, &after)| Ok(log(after)? - log(before)?)).collect()
 }
 
 /// Subtracts each column's mean.

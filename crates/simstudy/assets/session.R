@@ -27,7 +27,10 @@ serve_fork <- function(fun, exchange) {
     output = function() fifo(file.path(exchange, "out"), "w", blocking = TRUE)
   )
   # A fork that quit in the usual way would remove the session's temporary folder.
-  reg.finalizer(globalenv(), function(...) tools::pskill(Sys.getpid(), tools::SIGKILL), TRUE)
+  reg.finalizer(globalenv(), onexit = TRUE, function(...) {
+    try(cat("it tried to quit R\n", file = file.path(exchange, "stderr"), append = TRUE), TRUE)
+    tools::pskill(Sys.getpid(), tools::SIGKILL)
+  })
   kind <- RNGkind()
   serve(exchange, channel, NULL, function(request) {
     # What the function prints to standard error is for the program to read.

@@ -74,8 +74,6 @@ fn imputation_ratios_and_scores_have_their_closed_forms() {
     assert_eq!(preprocess::impute(&mut mean, Imputation::Mean), Ok(1));
     assert_eq!((half[1], mean[1]), (1.0, 3.0));
     assert!(preprocess::impute(&mut [-1.0, f64::NAN], Imputation::HalfMinimum).is_err());
-    assert_eq!(preprocess::log2_ratio(&[1.0, 8.0], &[4.0, 4.0]), Ok(vec![2.0, -1.0]));
-    assert!(preprocess::log2_ratio(&[0.0], &[1.0]).is_err());
     let scores =
         interpret::factor_scores(mat![[1.0, 2.0]].as_ref(), mat![[3.0], [4.0]].as_ref()).unwrap();
     assert_close(scores.col_as_slice(0), &[2.2], 1e-12);

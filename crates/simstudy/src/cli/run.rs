@@ -125,7 +125,7 @@ pub(super) fn complete(
             store.latest()?.map(|earlier| earlier.changes_to(&plan.manifest)).unwrap_or_default();
         if !fresh && !changes.is_empty() {
             console::tell(&format!(
-                "{name}: changed since its last run here ({}). Results that depend on that are not reused",
+                "{name}: changed since its last run here ({})",
                 some_of(&changes)
             ));
         }

@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::origins::Places;
 use super::table::{Cells, Table, UNNAMED};
 use super::workbook::Wanted;
-use super::{Decimal, Remarks, Request, RowRange, delimited, foreign, header, source, workbook};
+use super::{Decimal, Remarks, Request, RowRange, delimited, header, source, workbook};
 use crate::error::{Result, input};
 use crate::estimator::network_name;
 use crate::io::decode;
@@ -181,7 +181,6 @@ fn read_grid(
     remarks: &mut Remarks,
 ) -> Result<Grid> {
     let (grid, bytes) = (Grid::new(path.display().to_string(), skip), source::read(path)?);
-    foreign::check(path, &bytes)?;
     if bytes.starts_with(b"PK\x03\x04") {
         return workbook::read(grid, &bytes, wanted, request.decimal.unwrap_or(Decimal::Point));
     }
@@ -190,7 +189,7 @@ fn read_grid(
             input!("no encoding `{label}`. Give one such as windows-1250 or shift_jis")
         })
     });
-    let decoded = decode::decode(path, &bytes, declared.transpose()?)?;
+    let decoded = decode::decode(path, &bytes, declared.transpose()?, source::FORMATS)?;
     drop(bytes);
     if decoded.guessed {
         let file = &grid.file;

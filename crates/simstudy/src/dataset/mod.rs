@@ -7,7 +7,6 @@ mod columns;
 mod copy;
 mod delimited;
 mod doubts;
-mod foreign;
 mod frame;
 mod from_file;
 mod from_frame;

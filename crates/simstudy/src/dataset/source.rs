@@ -16,6 +16,8 @@ pub(crate) const STANDARD_INPUT: &str = "-";
 const STREAM_COPIES: f64 = 2.5;
 /// gzip and zip cannot pack more bytes than this into one.
 pub(super) const BEST_PACKING: u64 = 1032;
+/// The remedy for a file that is neither text nor a workbook.
+pub(super) const FORMATS: &str = "Only delimited text, which may be packed by gzip, and xlsx without a password are read. Load any other format in R or Python, and save it with write.csv or to_csv";
 pub(super) const REMEDY: &str = "Save just the columns and rows that you need";
 
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {

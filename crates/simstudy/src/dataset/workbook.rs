@@ -7,7 +7,7 @@ use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx, X
 
 use super::grid::{Grid, MOST_COLUMNS};
 use super::number::UNCALCULATED;
-use super::{Decimal, archive, foreign};
+use super::{Decimal, archive};
 use crate::error::{Error, Result, catch_panic, input};
 use crate::io::message::option;
 use crate::io::text::{compact, composed, find_name, some_of, suggest};
@@ -33,9 +33,7 @@ pub(super) fn read(
     archive::check_memory(&file, bytes)?;
     let read = || {
         let opened = Workbook::new(Cursor::new(bytes));
-        let mut workbook = opened.map_err(|error| {
-            foreign::other_zip(&file, bytes).unwrap_or_else(|| unreadable(&file, error))
-        })?;
+        let mut workbook = opened.map_err(|error| unreadable(&file, error))?;
         let name = choose_sheet(&mut workbook, &file, wanted)?;
         read_sheet(&mut workbook, grid, &name, decimal)
     };
@@ -43,7 +41,7 @@ pub(super) fn read(
 }
 
 fn unreadable(file: &str, problem: impl std::fmt::Display) -> Error {
-    input!("{file} cannot be read as an xlsx workbook ({problem}). Save it again as xlsx or CSV")
+    input!("{file} cannot be read as an xlsx workbook ({problem}). {}", super::source::FORMATS)
 }
 
 /// A hidden sheet is read only if it is named.

@@ -125,7 +125,11 @@ impl Function {
         let mut own = table.clone();
         other_keys.iter().for_each(|key| drop(own.remove(key)));
         let keys: FunctionKeys = own.read(prefix, other_keys)?;
-        let key = if keys.r.is_some() { "r" } else { "python" };
+        let key = match keys {
+            FunctionKeys { r: Some(_), .. } => "r",
+            FunctionKeys { python: None, session: Some(_), .. } => "session",
+            _ => "python",
+        };
         let folder = Inputs::folder_of(table, key, keys.folder.as_deref());
         let (name, origin, inputs) =
             find(&keys, hosted.as_ref(), &folder).map_err(|(key, problem)| {

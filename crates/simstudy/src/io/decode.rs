@@ -13,11 +13,13 @@ pub(crate) struct Decoded {
     pub(crate) guessed: bool,
 }
 
-/// A byte-order mark wins, then `declared`, then UTF-16 or UTF-8 if the bytes are that.
+/// A byte-order mark wins, then `declared`, then UTF-16 or UTF-8 if the bytes are that. `remedy` is for a
+/// file that is not text.
 pub(crate) fn decode(
     path: &Path,
     bytes: &[u8],
     declared: Option<&'static Encoding>,
+    remedy: &str,
 ) -> Result<Decoded> {
     let file = path.display();
     let zeros = |parity: usize| {
@@ -36,6 +38,7 @@ pub(crate) fn decode(
     let count =
         |part: fn(std::str::Utf8Chunk<'_>) -> usize| bytes.utf8_chunks().map(part).sum::<usize>();
     if guessed
+        && !bytes.contains(&0)
         && count(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count())
             > count(|chunk| chunk.invalid().len())
     {
@@ -50,7 +53,7 @@ pub(crate) fn decode(
     super::files::check_room(path, if is_utf8 { 1.0 } else { 4.0 } * bytes.len() as f64)?;
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if malformed || text.contains('\0') {
-        return Err(input!("{file} is not text in {}. Save it as UTF-8", encoding.name()));
+        return Err(input!("{file} is not text in {}. {remedy}", encoding.name()));
     }
     // Some programs add a second mark, and old ones end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
@@ -63,7 +66,7 @@ pub(crate) fn decode(
 
 /// Reads and decodes a file of at most `limit` bytes.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
-    let decoded = decode(path, &super::files::read(path, limit)?, None)?;
+    let decoded = decode(path, &super::files::read(path, limit)?, None, "Save it as UTF-8")?;
     if decoded.guessed {
         let file = path.display();
         super::console::warn(format!("{file} is not UTF-8, and was read as Windows-1252"));

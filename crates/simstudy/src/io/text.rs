@@ -162,6 +162,7 @@ pub(crate) fn supported(value: f64, error: Option<f64>) -> String {
     let first = value.abs().max(error).log10().floor() as i32;
     let last = (error.log10().floor() as i32).max(first - 5);
     match last {
+        _ if last < -7 && value == 0.0 => "0".to_owned(),
         _ if last < -7 || first > 6 => format!("{value:.0$e}", (first - last) as usize),
         ..0 => fixed(value, -last as usize),
         _ => fixed((value / 10_f64.powi(last)).round() * 10_f64.powi(last), 0),

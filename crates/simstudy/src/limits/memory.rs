@@ -1,9 +1,9 @@
 //! The memory that work may use: what is left to this process, or that of a job that is yet to run.
 
-use std::path::Path;
 use std::sync::LazyLock;
 
-use super::control_group;
+use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
+
 use super::process::{self, Held};
 use crate::error::{Result, input};
 use crate::io::message::Wording;
@@ -41,13 +41,7 @@ impl Memory {
     }
 
     fn allowing_for(further_threads: usize) -> Self {
-        static PHYSICAL: LazyLock<f64> = LazyLock::new(|| {
-            let mut system = sysinfo::System::new();
-            system.refresh_memory();
-            let limits = [Some(system.total_memory()), control_group::memory_limit(Path::new("/"))];
-            let least = limits.into_iter().flatten().filter(|&bytes| bytes > 0).min();
-            least.map_or(f64::INFINITY, |bytes| bytes as f64)
-        });
+        static PHYSICAL: LazyLock<f64> = LazyLock::new(physical_limit);
         // Outside a pool, asking for the number of threads would start rayon's global pool.
         let pool = rayon::current_thread_index().map_or(0, |_| rayon::current_num_threads());
         let (held, [address_space, data]) = (Held::now(), process::caps());
@@ -86,6 +80,18 @@ impl Memory {
             remedy
         ))
     }
+}
+
+/// The least of the machine's memory and the limits of control groups, as Slurm, systemd and containers set them.
+fn physical_limit() -> f64 {
+    let (mut system, pid) = (System::new(), Pid::from_u32(std::process::id()));
+    system.refresh_memory();
+    let nothing_more = ProcessRefreshKind::nothing();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, nothing_more);
+    let groups = [system.cgroup_limits(), system.process(pid).and_then(Process::cgroup_limits)];
+    let limits = groups.into_iter().flatten().map(|group| group.total_memory);
+    let least = limits.chain([system.total_memory()]).filter(|&bytes| bytes > 0).min();
+    least.map_or(f64::INFINITY, |bytes| bytes as f64)
 }
 
 /// How many bytes this thread can allocate, if these many of the address space are `free`.

@@ -1,6 +1,5 @@
 //! Limits on input, well above real use, and the check on memory. `docs/reference/limits.md` states them.
 
-mod control_group;
 mod memory;
 mod process;
 

@@ -103,10 +103,10 @@ fn edge_rates_pass_on_other_seeds_and_a_changed_penalty_is_caught_on_the_same() 
 #[test]
 fn more_failures_fail_another_seed_only_beyond_chance() {
     let desk = Desk::new();
-    // So high a penalty leaves a study's network empty in about a third of the replicates.
+    // So high a penalty leaves the shared network empty in about a fifth of the replicates.
     desk.write(
         "x.toml",
-        format!("{SMALL}metrics = ['fdr']\n[[method]]\nname = 'glasso'\nlambda = 0.55")
+        format!("{SMALL}metrics = ['cosine']\n[[method]]\nname = 'glasso'\nlambda = 0.74")
             .replace("'msfax-true', ", ""),
     );
     let check = "check x.toml --replicates 100 --no-report";

@@ -130,7 +130,8 @@ fn shards_resuming_sweeps_the_archive_and_check_work_and_an_edit_is_noticed() {
     (1..=2).for_each(|shard| drop(desk.ok(&format!("run real --shard {shard}/2 --out s{shard}"))));
     desk.ok("merge s1 s2 --out merged --no-report");
     assert_eq!(desk.tables("merged/real"), desk.tables("results/real"));
-    copy(&desk.path("results/real/source"), &desk.path("moved"));
+    desk.ok("run merged/real/source/real.toml --out again --no-report");
+    assert_eq!(desk.tables("again/real"), desk.tables("merged/real"));
     desk.ok("check real --replicates 40 --no-report --bless");
     desk.ok("check real --replicates 40 --no-report --seed 5");
 
@@ -143,8 +144,7 @@ fn shards_resuming_sweeps_the_archive_and_check_work_and_an_edit_is_noticed() {
         |i, j, row| if (i, j) == (9, 2) { "0.5".to_owned() } else { row[j].clone() },
     );
     desk.exits(1, "check real --replicates 40 --no-report").says("changed");
-    desk.ok("run moved/real.toml --replicates 8 --out again --no-report");
-    assert_eq!(desk.tables("again/real"), desk.tables("merged/real"));
+    desk.exits(2, "run merged/real/source/real.toml --out again").says("dataset has changed");
 }
 
 #[test]
@@ -171,13 +171,13 @@ fn a_fit_writes_the_comparison_of_its_own_data_and_method() {
     let reading = "cohort.csv --group group --id person --before _fasting --after _1h --covariates age,bmi,site --missing half-min";
     desk.fit(&format!("{reading} --outcome skinfold --shared 1 --specific 0,1 --starts 1"));
     desk.ok("run fit/compare.toml --replicates 2 --no-report").says("glasso-cv");
-    let own = desk.row("results/compare/fits.csv", &[("method", "msfax"), ("replicate", "1")]);
+    let own = desk.row("results/fit-compare/fits.csv", &[("method", "msfax"), ("replicate", "1")]);
     assert_eq!((&own["shared_factors"][..], &own["specific_factors"][..]), ("1", "0;1"));
     desk.write("real.toml", format!("{METHODS}{COHORT}missing = 'half-min'"));
     desk.ok("run real.toml --replicates 2 --no-report");
     let place = [("method", "ledoit-wolf"), ("network", "study-2")];
     let [compared, by_hand] =
-        ["compare", "real"].map(|own| desk.row(&format!("results/{own}/summary.csv"), &place));
+        ["fit-compare", "real"].map(|own| desk.row(&format!("results/{own}/summary.csv"), &place));
     assert_eq!(compared["median"], by_hand["median"]);
 }
 

@@ -58,23 +58,22 @@ fn gzip_and_pipes_are_read() {
 }
 
 #[test]
-fn other_formats_are_named_with_the_way_in() {
+fn another_format_is_refused_with_the_way_in() {
     let desk = Desk::new();
     let sas = [&[0; 12][..], b"\xc2\xea\x81\x60"].concat();
     let mut rds = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     std::io::Write::write_all(&mut rds, b"X\n\0\0\0\x03").unwrap();
-    let files: [(&str, &[u8], &str, &str); 7] = [
-        ("a", b"<stata_dta><header>", "Stata", "haven::read_dta"),
-        ("old.dta", b"\x72\x02\x01\0\x05\0", "Stata", "pandas.read_stata"),
-        ("b", b"$FL2@(#) SPSS DATA FILE", "SPSS", "haven::read_sav"),
-        ("c", &sas, "SAS", "pandas.read_sas"),
-        ("d", &rds.finish().unwrap(), "RDS", "readRDS"),
-        ("e", b"PAR1\x15\x04", "Parquet", "pandas.read_parquet"),
-        ("f", b"PK\x03\x04\x14\0data.csv", "zip archive", "zipfile"),
+    let files: [(&str, &[u8]); 6] = [
+        ("stata", b"<stata_dta><header><release>118</release><K>\x05\0</K>"),
+        ("spss", b"$FL2@(#) SPSS DATA FILE\x02\0\0\0"),
+        ("sas", &sas),
+        ("rds", &rds.finish().unwrap()),
+        ("parquet", b"PAR1\x15\x04\x15\0"),
+        ("zip", b"PK\x03\x04\x14\0data.csv"),
     ];
-    for (name, bytes, format, way) in files {
+    for (name, bytes) in files {
         desk.write(name, bytes);
-        assert!(!desk.refused(name).says(format).says(way).stderr.contains("UTF-8"));
+        desk.refused(name).says("Only delimited text").says("write.csv or to_csv");
     }
 }
 
@@ -87,8 +86,8 @@ fn rows_of_text_below_the_header_are_skipped_as_the_error_advises() {
     assert!(fit.outcome.says("skipped 2 rows, as asked").stderr.find("blank").is_none());
     desk.refused("clean.csv --group group --skip-rows 900-999").says("names no row");
     desk.fit("input.csv --group group --skip-rows 2-3");
-    std::fs::rename(desk.path("fit/options.toml"), desk.path("saved.toml")).unwrap();
-    desk.fit("--options saved.toml").equals(&fit, 0.0);
+    std::fs::rename(desk.path("fit/options.toml"), desk.path("fit/saved.toml")).unwrap();
+    desk.fit("--options fit/saved.toml").equals(&fit, 0.0);
 }
 
 #[test]
@@ -138,16 +137,16 @@ fn omics() -> Desk {
 fn ids_that_match_nothing_or_twice_are_named() {
     let (desk, flags) = (omics(), "genes.tsv --transpose --samples sheet.csv --group status");
     let fit = desk.fit(flags);
-    fit.warns("which are left out: `about`").equals(&desk.fit("a.csv b.csv"), 0.0);
+    fit.outcome.says("which are left out: `about`");
+    fit.warns("no row for 1 id").equals(&desk.fit("a.csv b.csv"), 0.0);
     desk.refused("genes.tsv --transpose").says("add --exclude-ids about");
     desk.refused("genes.tsv --samples sheet.csv --group status").says("add --transpose");
 
     let sheet = desk.read("sheet.csv");
     desk.write("sheet.csv", sheet.replace("s17,", "s17b,"));
-    assert_eq!(
-        desk.fit(flags).warns("`about`, `s17`").warns("sheet.csv: `s17b`").rows(),
-        [299, 300]
-    );
+    let fit = desk.fit(flags);
+    fit.outcome.says("`about`, `s17`").says("sheet.csv: `s17b`");
+    assert_eq!(fit.warns("no row for 2 ids").warns("nothing for 1 id").rows(), [299, 300]);
     desk.write("sheet.csv", sheet.replace("s17,", "s16,"));
     desk.refused(flags).says("the id `s16` is there twice").says("row 18").says("row 19");
     desk.write("sheet.csv", sheet.replace("s17,a", "s17,"));

@@ -12,16 +12,23 @@ mod hard_files;
 mod hard_statistics;
 mod inference;
 mod invariance;
+mod kept_files;
+#[cfg(target_os = "linux")]
+mod kept_fits;
 #[cfg(target_os = "linux")]
 mod limits;
 mod names;
 mod own_method;
 mod pages;
 mod paper;
+#[cfg(target_os = "linux")]
+mod privacy;
 mod published;
 #[cfg(target_os = "linux")]
 mod rescore;
 mod resume;
+#[cfg(target_os = "linux")]
+mod right_scores;
 mod screen;
 mod shards;
 #[cfg(unix)]
@@ -31,6 +38,8 @@ mod stale;
 mod stored;
 mod sweeps;
 mod targets;
+#[cfg(target_os = "linux")]
+mod tolerance;
 mod truths;
 mod usage;
 mod verdict;

@@ -49,7 +49,7 @@ fn at_once(metrics: &str) -> Vec<String> {
 }
 
 #[test]
-fn adding_or_removing_a_metric_makes_no_call_and_gives_the_same_bytes() {
+fn adding_or_removing_a_metric_costs_only_a_spot_check_and_gives_the_same_bytes() {
     let desk = counting();
     set(&desk, FIRST, "");
     desk.ok(RUN).says("of disk");
@@ -68,7 +68,7 @@ fn adding_or_removing_a_metric_makes_no_call_and_gives_the_same_bytes() {
     desk.ok(RUN).says("12 reused (12 of them scored");
     set(&desk, "'precision.frobenius'", "");
     expect(0, &mut desk.command(desk.other_build(), RUN)).says("12 reused (12 of them scored");
-    assert_eq!(calls(&desk), 0);
+    assert_eq!(calls(&desk), 6, "one for each run");
 }
 
 #[test]
@@ -84,7 +84,8 @@ fn shards_score_later_and_merge_to_the_same_bytes() {
     set(&desk, "'whole.cosine', 'whole.bias'", "");
     desk.ok(RUN);
     assert_eq!(tables(&desk, "results"), at_once("'whole.cosine', 'whole.bias'"));
-    assert!(calls(&desk) == 12 && desk.path("s1/x/source/mine.sh").exists());
+    // Each of the three shards made a spot check in its second run, and so did the last run.
+    assert!(calls(&desk) == 12 + 3 + 1 && desk.path("s1/x/source/mine.sh").exists());
 }
 
 #[test]
@@ -106,9 +107,9 @@ fn a_kill_while_scoring_or_a_damaged_estimate_changes_no_byte() {
     let mut bytes = std::fs::read(stored("estimates").unwrap()).unwrap();
     *bytes.last_mut().unwrap() ^= 1;
     std::fs::write(stored("estimates").unwrap(), bytes).unwrap();
-    assert_eq!(calls(&desk), 150);
+    assert_eq!(calls(&desk), 150 + 1);
     desk.ok(&run.replace(" --no-report", "")).says("damaged");
-    assert!(calls(&desk) == 1 && stored("errors").is_none());
+    assert!(calls(&desk) == 1 + 1 && stored("errors").is_none());
     desk.ok(&run.replace("--no-report", "--out clean --reports clean-page"));
     assert_eq!(tables(&desk, "results"), tables(&desk, "clean"));
     assert_eq!(desk.read("reports/x/networks.svg"), desk.read("clean-page/x/networks.svg"));
@@ -116,8 +117,8 @@ fn a_kill_while_scoring_or_a_damaged_estimate_changes_no_byte() {
 
 #[test]
 fn keep_estimates_decides_whose_fits_are_repeated_for_a_new_score() {
-    let later = "'cosine', 'covariance.kl', 'loadings.rv', 'whole.auc', 'whole.tpr'";
-    for (keep, computed, called) in [(true, "0 fits computed", 0), (false, "36 fits computed", 12)]
+    let later = "'cosine', 'covariance.kl', 'loadings.rv', 'whole.auc'";
+    for (keep, computed, called) in [(true, "0 fits computed", 1), (false, "36 fits computed", 13)]
     {
         let (desk, keys) = (counting(), format!("keep_estimates = {keep}"));
         set(&desk, FIRST, &keys);
@@ -140,7 +141,7 @@ fn an_estimate_that_was_of_no_use_or_flawed_is_judged_by_the_present_metrics() {
         format!("{} {}", fit["status"], fit["message"])
     };
     assert!(status("'loadings.rv'").starts_with("failed loadings-shared.csv: expected 12 rows"));
-    assert_eq!((status(FIRST), calls(&desk)), ("ok ".to_owned(), 12));
+    assert_eq!((status(FIRST), calls(&desk)), ("ok ".to_owned(), 12 + 1));
 }
 
 #[test]

@@ -45,7 +45,8 @@ fn far_out_cells_are_named_on_the_scale_that_is_fitted() {
     );
     assert!(!desk.fit("input.csv --group group").outcome.stderr.contains("row 18, column `m3`"));
     let fit = desk.fit("input.csv --group group --log");
-    assert_eq!(fit.warns("input.csv, row 18, column `m3` (0.0001, ").findings(), ["far-cells"]);
+    fit.outcome.says("column `m3` (0.0001, ");
+    assert_eq!(fit.warns("input.csv, row 18, column `m3`").findings(), ["far-cells"]);
     assert!(
         desk.fit("input.csv --group group --log --missing mean --na-variables=0.0001")
             .findings()
@@ -54,7 +55,10 @@ fn far_out_cells_are_named_on_the_scale_that_is_fitted() {
 
     let desk = two_studies();
     edit(&desk, "b.csv", |i, j, row| if (i, j) == (5, 0) { "250".into() } else { row[j].clone() });
-    desk.fit("a.csv b.csv --covariates v1").warns("b.csv, row 6, column `v1` (250, ");
+    desk.fit("a.csv b.csv --covariates v1")
+        .warns("b.csv, row 6, column `v1`")
+        .outcome
+        .says("(250, ");
 }
 
 #[test]
@@ -62,8 +66,8 @@ fn summary_rows_are_named_and_can_be_left_out() {
     let desk = Desk::with_case("footer-rows");
     let twin = desk.fit("clean-a.csv clean-b.csv --id sample");
     let fit = desk.fit("a.csv b.csv --id sample");
-    fit.warns("a.csv, row 103 (`LOD`), a.csv, row 104 (`Missing Data freq.`), b.csv, row 103")
-        .warns("add --skip-rows 103,104");
+    fit.outcome.says("a.csv, row 103 (`LOD`), a.csv, row 104 (`Missing Data freq.`)");
+    fit.warns("look like summaries").warns("add --skip-rows 103,104");
     desk.fit("a.csv b.csv --id sample --skip-rows 103,104").equals(&twin, 0.0);
     desk.refused("mean-sd-a.csv mean-sd-b.csv --id sample")
         .says("row 102 (`Mean`)")
@@ -88,7 +92,7 @@ fn summary_rows_are_named_and_can_be_left_out() {
         desk.read("clean-b.csv")
             + &desk.read("clean-a.csv").split_once('\n').unwrap().1.replace('a', "c"),
     );
-    desk.fit("a.csv long.csv --id sample").warns("add --exclude-ids 'LOD,Missing Data freq.'");
+    desk.fit("a.csv long.csv --id sample").outcome.says("add --exclude-ids 'LOD,Missing Data freq.'");
     assert_eq!(
         desk.fit("a.csv long.csv --id sample --exclude-ids 'LOD,Missing Data freq.'").rows(),
         [100, 200]

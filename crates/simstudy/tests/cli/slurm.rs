@@ -83,3 +83,29 @@ fn memory_is_judged_by_the_jobs_and_not_by_this_machines() {
     let limited = format!(r#"-c 'ulimit -v 1500000; exec "$0" {submit} --mem 200G --threads 16'"#);
     expect(0, desk.command("sh", &limited).arg(PROGRAM));
 }
+
+#[test]
+fn at_once_throttles_the_shards_and_an_array_of_the_users_is_refused() {
+    let desk = cluster("echo 41");
+    let (outcome, calls) = submit(&desk, 2, "--sbatch=--array=1-2%1");
+    outcome.says("--at-once");
+    assert_eq!(calls, [""; 0]);
+    let (_, calls) = submit(&desk, 0, "--at-once 1");
+    let arrays = Vec::from_iter(calls.iter().filter(|call| call.contains("--array")));
+    assert!(arrays.len() == 1 && arrays[0].contains("--array=1-2%1 "), "{calls:?}");
+}
+
+#[test]
+fn a_fresh_submission_clears_the_shards_once_and_a_requeued_shard_resumes() {
+    // This stand-in runs the first shard twice, as Slurm does after a node has failed.
+    let twice = r#"case "$*" in *--array*) for last; do :; done; for try in 1 2; do SLURM_ARRAY_TASK_ID=1 /bin/sh "$last" >> shard.log 2>&1; done ;; esac; echo 41"#;
+    let desk = cluster(twice);
+    desk.write("squeue.sh", "");
+    submit(&desk, 0, "");
+    desk.write("shard.log", "");
+    submit(&desk, 0, "--fresh");
+    let log = desk.read("shard.log");
+    let counts = Vec::from_iter(log.lines().filter(|line| line.contains("fits computed")));
+    assert!(counts[0].contains("12 fits computed, 0 reused"), "{log}");
+    assert!(counts[1].contains(" 0 fits computed, 12 reused"), "{log}");
+}

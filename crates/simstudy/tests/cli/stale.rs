@@ -86,9 +86,9 @@ fn reordering_the_metrics_costs_nothing() {
 
 #[test]
 fn a_commands_results_outlive_a_build_and_the_built_in_methods_do_not() {
-    let (desk, check) = (with_script(&writing("0.1"), ""), "check x --allow-external --no-report");
-    desk.ok(&format!("{check} --bless"));
-    expect(0, &mut desk.command(desk.other_build(), check)).says("24 fits computed, 12 reused");
+    let (desk, run) = (with_script(&writing("0.1"), ""), "run x --allow-external --no-report");
+    desk.ok(run);
+    expect(0, &mut desk.command(desk.other_build(), run)).says("24 fits computed, 12 reused");
 }
 
 #[test]

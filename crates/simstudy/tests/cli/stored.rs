@@ -47,7 +47,22 @@ fn a_functions_format_2_results_open_whole() {
 
 #[test]
 fn format_3_results_open_whole() {
-    let desk = stored(3);
+    assert_opens_with_its_biases(&stored(3));
+}
+
+#[test]
+fn format_4_results_open_whole() {
+    assert_opens_with_its_biases(&stored(4));
+}
+
+#[test]
+fn folders_of_earlier_releases_count_as_ours() {
+    for format in [1, 2] {
+        stored(format).ok("run plain.toml swept.toml --out stored --no-report");
+    }
+}
+
+fn assert_opens_with_its_biases(desk: &Desk) {
     desk.ok("report --out stored");
     assert!(desk.read("reports/own/index.html").contains("Squared bias"));
     desk.ok("merge stored --out again --no-report");
@@ -93,7 +108,7 @@ fn stored_settings_still_meet_their_baselines() {
 #[test]
 fn a_later_format_is_refused_and_left_alone() {
     let desk = stored(1);
-    let later = desk.read("stored/plain/run.json").replacen("\"format\": 1", "\"format\": 4", 1);
+    let later = desk.read("stored/plain/run.json").replacen("\"format\": 1", "\"format\": 5", 1);
     desk.write("stored/plain/run.json", &later);
     desk.exits(2, "report --out stored").says("Upgrade");
     desk.exits(2, "run plain.toml --out stored --fresh").says("Upgrade");

@@ -13,6 +13,8 @@ use baseline::Estimated;
 
 /// The share of its size by which rounding may always move a value.
 const ROUNDING: f64 = 1e-9;
+/// A value that passes is listed as moved only beyond this share of its Monte Carlo error.
+const NOTABLE: f64 = 1e-3;
 /// The chance that a sound run with other seeds fails the check, over all its tests.
 const FALSE_ALARM: f64 = 0.01;
 
@@ -32,6 +34,8 @@ pub(crate) struct Finding {
     pub(crate) new: Option<f64>,
     /// `None` if there were too few values to compare.
     pub(crate) tolerance: Option<f64>,
+    /// Whether the value moved by enough to be listed although it passes.
+    is_notable: bool,
     /// Empty if the row passes.
     pub(crate) problems: Vec<String>,
 }
@@ -71,6 +75,7 @@ impl Comparison {
             old: None,
             new: None,
             tolerance: None,
+            is_notable: true,
             problems: vec![format!("missing from the {from}")],
         };
         // Bonferroni's correction. Each row has a test of each statistic, and one of its failures.
@@ -89,9 +94,7 @@ impl Comparison {
             findings.push(Finding { old: entry.median.value, ..absent(entry, "results") });
         }
         findings.retain(|finding| {
-            !finding.problems.is_empty()
-                || !finding.direction().is_empty()
-                || finding.tolerance.is_none()
+            !finding.problems.is_empty() || finding.is_notable || finding.tolerance.is_none()
         });
         findings.sort_by_key(|finding| finding.problems.is_empty());
         Self { compared: new.len() + unmatched.len(), findings }
@@ -130,15 +133,19 @@ fn judge(old: &Entry, new: &Entry, statistic: Statistic, level: f64, share: f64)
         _ => "",
     };
     problems.extend((!problem.is_empty()).then(|| problem.to_owned()));
-    let key = new.key.clone();
+    let is_notable = before.zip(after).is_some_and(|(before, after)| {
+        let error = statistic.of(old).mcse.unwrap_or(0.0);
+        (after - before).abs() > NOTABLE * error + ROUNDING * before.abs()
+    });
     Finding {
-        key,
+        key: new.key.clone(),
         statistic,
         rule: new.rule,
         better: new.better,
         old: before,
         new: after,
         tolerance,
+        is_notable,
         problems,
     }
 }

@@ -153,7 +153,7 @@ impl Plan {
         metrics.try_for_each(|function| function.check_allowed(self.overrides.allow_external))
     }
 
-    fn check_method_allowed(&self, (cell, method): (usize, usize)) -> Result<()> {
+    pub(super) fn check_method_allowed(&self, (cell, method): (usize, usize)) -> Result<()> {
         let spec = &self.setting.cells[cell].methods[method];
         let code = self.methods[cell][method].estimator.user_code();
         code.map_or(Ok(()), |code| {

@@ -1,8 +1,8 @@
 //! Finding one replicate's stored fit again, to look at it.
 
-use super::Plan;
 use super::replicate::Replicate;
-use super::verify::{self, Verdict};
+use super::verify::{self, Probe, Varying, Verdict};
+use super::{NullCache, Plan, Workbench};
 use crate::error::Result;
 use crate::estimator::Estimate;
 use crate::simulation::store::{Manifest, Record, Store};
@@ -40,8 +40,15 @@ impl Plan {
         let now = replicate.generator().ok().and_then(|own| own.truth.checksum());
         if record.data.zip(now).is_some_and(|(stored, now)| !stored.agrees_with(now)) {
             return missing("the generator gives other data than it did in the run");
-        } else if archived.is_none() && verify::verdict(job, &mut log, None)? != Verdict::Holds {
-            return missing("its code has changed since the run");
+        } else if archived.is_none() {
+            let (nulls, mut varying) = (NullCache::default(), Varying::new());
+            let bench = Workbench::new(self, cell, &nulls);
+            let mut probe = Probe::new(&bench, &mut [], replicate.number - 1, &mut varying)?;
+            let may_run = self.check_method_allowed((cell, method)).is_ok();
+            let verdict = verify::verdict(job, &mut log, may_run.then_some(&mut probe))?;
+            if matches!(verdict, Verdict::Changed(..)) {
+                return missing("its code, or something that it reads, has changed since the run");
+            }
         }
         match log.estimate(&record)? {
             None if !record.has_failed() => missing("its estimate is not stored"),

@@ -84,7 +84,13 @@ pub(super) fn changed_key(inputs: &Inputs, log: &Log, owner: &str) -> Option<Str
 
 /// Whether a failure says that this machine lacks something, and so nothing about the code.
 fn cannot_run(message: &str) -> bool {
-    let signs = ["ModuleNotFoundError", "there is no package called", "exit status: 127"];
+    let signs = [
+        "ModuleNotFoundError",
+        "FileNotFoundError",
+        "there is no package called",
+        "cannot open the connection",
+        "exit status: 127",
+    ];
     is_time_out(message) || signs.iter().any(|sign| message.contains(sign))
 }
 
@@ -172,6 +178,11 @@ impl<'a> Probe<'a> {
             return Verdict::Holds;
         } else if let Err(error) = generator.check_runnable() {
             return Verdict::Unverified(Code::Generator, error.to_string());
+        }
+        // A generator that draws from a stream of its own could pass a spot check by luck.
+        let facts = job.plan.manifest.cells[job.place.0].generated.as_ref();
+        if !generator.inputs.has_version && facts.is_some_and(|facts| !facts.is_repeatable) {
+            return Verdict::Changed(Code::Generator, UNREPEATABLE.to_owned());
         }
         let now = self.replicate(number).generator().map(|drawn| drawn.truth.checksum());
         match (now, stored.data) {

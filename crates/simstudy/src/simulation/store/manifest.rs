@@ -194,7 +194,7 @@ pub(crate) fn whole_floats(table: &Value) -> Option<String> {
             number => number.is_f64() && number.as_f64().is_some_and(|float| float.fract() == 0.0),
         }
     }
-    let tells_apart = table.get("python").or(table.get("command")).is_some();
+    let tells_apart = table.get("r").is_none();
     let mut options =
         table.get("options").filter(|options| tells_apart && has_any(options))?.clone();
     options.sort_all_objects();

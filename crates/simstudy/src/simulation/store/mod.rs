@@ -128,7 +128,9 @@ impl Store {
     /// Refuses, before any work, a run that would cost the user a file or the results of another setting.
     pub(crate) fn check(&self, run: &Manifest, overwrite: bool) -> Result<()> {
         let other_setting = self.latest()?.filter(|earlier| {
-            earlier.setting_file != run.setting_file && !earlier.keys().eq(run.keys())
+            let is_same_study = earlier.keys().eq(run.keys())
+                && (&earlier.metrics, earlier.replicates) == (&run.metrics, run.replicates);
+            earlier.setting_file != run.setting_file && !is_same_study
         });
         let other_file = other_setting.and_then(|earlier| earlier.setting_file);
         if let Some(file) = other_file

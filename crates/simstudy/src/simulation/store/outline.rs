@@ -53,7 +53,14 @@ impl Outline {
             |value: Option<&String>| value.map_or("none".to_owned(), |value| shorten(value, 50));
         let keys: BTreeSet<&String> = self.0.keys().chain(new.0.keys()).collect();
         let values = keys.into_iter().map(|key| (key, self.0.get(key), new.0.get(key)));
-        let changed = values.filter(|(_, old, new)| old != new);
+        // The files of code that has a version are in no outline, whether or not they changed.
+        let is_versioned = |(owner, _): (&str, &str)| {
+            let version = format!("{owner}.options.version");
+            self.0.contains_key(&version) || new.0.contains_key(&version)
+        };
+        let changed = values.filter(|(key, old, new)| {
+            old != new && !key.split_once(".file.").is_some_and(is_versioned)
+        });
         let describe = |(key, old, new): (&String, _, _)| match key.split_once(".file.") {
             // A file's fingerprint would tell the reader nothing.
             Some((owner, file)) => format!("{owner}: the file {file}"),

@@ -1,0 +1,110 @@
+//! On the baseline's data, `check` allows what another processor does, and little more, in any units.
+
+use crate::fit::{edit, table};
+use crate::right_scores::matrix;
+use crate::*;
+
+const BASELINE: &str = "results/baseline.csv";
+const CHECK: &str = "check x.toml --no-report";
+
+/// Rewrites one column of the baseline, from each row's number and its cell.
+fn change_column(desk: &Desk, name: &str, change: impl Fn(usize, &Row) -> String) {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let header = table(desk, BASELINE).remove(0);
+    writer.write_record(&header).unwrap();
+    for (index, row) in desk.rows(BASELINE).iter().enumerate() {
+        let cell =
+            |column: &String| if column == name { change(index, row) } else { row[column].clone() };
+        writer.write_record(header.iter().map(cell)).unwrap();
+    }
+    desk.write(BASELINE, writer.into_inner().unwrap());
+}
+
+/// Checks a setting of the benchmark against a baseline whose `key` was less by one unit in its last place.
+fn assert_survives_the_last_digit(setting: &str, key: &str, value: f64) {
+    let desk = Desk::new();
+    let set = |value: f64| {
+        let line = key.replace('?', &format!("{value:?}"));
+        desk.write("x.toml", format!("extends = 'benchmark-{setting}'\n{line}"));
+    };
+    // A method that cannot be fitted in a setting has no median to compare.
+    let methods = if setting == "de-vito" {
+        "--methods msfax-sparse,msfax-residual,msfax-auto,fa-stacked,fa-separate,ledoit-wolf,glasso-bic,glasso-cv,jgl"
+    } else {
+        ""
+    };
+    set(value);
+    desk.ok(&format!("{CHECK} {methods} --bless"));
+    let before = desk.read("results/x/summary.csv");
+    set(value.next_up());
+    desk.ok(&format!("{CHECK} {methods} --bless --baseline moved.csv"));
+    assert_ne!(desk.read("results/x/summary.csv"), before, "{setting}");
+    let moved = desk.rows("moved.csv");
+    change_column(&desk, "design", |index, _| moved[index]["design"].clone());
+    desk.ok(&format!("{CHECK} {methods}"));
+}
+
+#[test]
+fn a_change_in_a_last_digit_passes() {
+    assert_survives_the_last_digit("partial", "studies.noise.uniform = [0.2, ?]", 1.0);
+}
+
+#[test]
+#[ignore = "it runs the whole benchmark twice"]
+fn a_change_in_a_last_digit_passes_in_the_whole_benchmark() {
+    for setting in ["band-noise", "heavy-tails", "paper-1", "paper-5"] {
+        assert_survives_the_last_digit(setting, "shared.noise.uniform = [0.2, ?]", 0.5);
+    }
+    for setting in ["cluster-100", "scale-free", "small-world"] {
+        assert_survives_the_last_digit(setting, "graph.v = ?", 0.3);
+    }
+    for (setting, least) in [("de-vito", 0.0), ("dense", 0.2), ("liang", 0.0), ("weak", 0.8)] {
+        assert_survives_the_last_digit(
+            setting,
+            &format!("studies.noise.uniform = [{least}, ?]"),
+            1.0,
+        );
+    }
+}
+
+#[test]
+fn a_change_of_one_percent_in_the_first_settings_errors_fails() {
+    let (desk, check) = (Desk::new(), "check setting-01 --no-report");
+    desk.ok(&format!("{check} --bless"));
+    change_column(&desk, "median", |_, row| {
+        let factor = if row["metric"] == "relative_euclidean" { 1.01 } else { 1.0 };
+        (number(row, "median") / factor).to_string()
+    });
+    desk.exits(1, check).says("check failed: 12 of 36 medians");
+    desk.ok(&format!("{check} --tolerance 100"));
+    desk.exits(2, &format!("{check} --tolerance=-1")).says("--tolerance");
+}
+
+#[test]
+fn an_error_that_grows_in_small_units_fails() {
+    let desk = Desk::new();
+    desk.write("small.csv", matrix(6, |i, j| format!("{:e}", 1e-8 * 0.5_f64.powi((i - j).abs()))));
+    let truth = "studies = { count = 1, n = 80, covariance = { file = 'small.csv' } }";
+    desk.write("x.toml", format!("replicates = 10\nmethods = ['ledoit-wolf']\nmetrics = ['covariance.frobenius']\n{truth}"));
+    desk.ok(&format!("{CHECK} --bless"));
+    desk.ok(CHECK);
+    edit(&desk, BASELINE, |i, j, row| match (i, j) {
+        (1, 4) => (row[j].parse::<f64>().unwrap() / 1.1).to_string(),
+        _ => row[j].clone(),
+    });
+    desk.exits(1, CHECK).says("beyond its tolerance");
+}
+
+#[test]
+fn a_seed_with_a_thousands_mark_is_the_same_seed() {
+    let desk = Desk::new();
+    desk.write("x.toml", format!("{SMALL}seed = 1234"));
+    desk.ok(&format!("{CHECK} --bless"));
+    change_column(&desk, "seed", |_, _| "1,234".to_owned());
+    desk.ok(CHECK).says("0 moved");
+    // Another seed's check would allow a move of one Monte Carlo error.
+    change_column(&desk, "median", |_, row| {
+        (number(row, "median") + number(row, "mcse")).to_string()
+    });
+    desk.exits(1, CHECK).says("18 of 18");
+}
