@@ -21,11 +21,14 @@ call_with_functions <- function(words, functions, session) {
     process <- server$start_forking(functions, pipe, held)
     on.exit(tools::pskill(process, tools::SIGKILL), add = TRUE)
   }
-  with_this_r(call_program(words, function(number) {
-    is_answered <- FALSE
-    on.exit(if (!is_answered) unlink(file.path(session$folder, "request")))
-    is_answered <- server$answer_here(functions[[number]], session$folder)
-  }))
+  with_this_r(call_program(
+    words,
+    on_call = function(number) server$answer_here(functions[[number]], session$folder),
+    on_stop = function() {
+      file.create(file.path(session$folder, "stopped"))
+      unlink(file.path(session$folder, "request"))
+    }
+  ))
 }
 
 # Windows cannot fork and Positron forbids it, which only an attempt shows.

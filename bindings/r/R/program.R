@@ -44,13 +44,15 @@ simstudy_program <- function(required = TRUE) {
 
 # Returns what the program prints. Its warnings and its error, which name R's arguments, become R's.
 # `on_call` answers the program when it asks for a function of this session, by its number.
-call_program <- function(words, on_call = NULL) {
+# `on_stop` tells it that no more answers will come, as after an interrupt.
+call_program <- function(words, on_call = NULL, on_stop = function() NULL) {
   program <- simstudy_program()
   printed <- tempfile()
   on.exit(unlink(printed))
   words <- shQuote(c(program, "--from-r", paste0("--parent=", Sys.getpid()), words))
   said <- character()
-  status <- each_line(c(without_r_libraries(), words, "2>&1 >", shQuote(printed)), function(line) {
+  words <- c(without_r_libraries(), words, "2>&1 >", shQuote(printed))
+  status <- each_line(words, on_stop, function(line) {
     switch(sub(": .*", "", line),
       note = message(sub("^note: ", "", line)),
       call = on_call(as.integer(sub("^call: ", "", line))),
@@ -79,9 +81,13 @@ shell_line <- function(words, is_windows = .Platform$OS.type == "windows") {
 }
 
 # Runs a command, hands over each line of its output as it comes, and returns its exit status.
-each_line <- function(words, take) {
+# Closing the pipe waits for the command, so `on_stop` comes first if the reading is cut short.
+each_line <- function(words, on_stop, take) {
   output <- pipe(shell_line(words), "r")
-  on.exit(close(output))
+  on.exit({
+    on_stop()
+    close(output)
+  })
   while (length(line <- readLines(output, 1, encoding = "UTF-8", warn = FALSE)) == 1) take(line)
   on.exit()
   status <- close(output)
