@@ -45,10 +45,12 @@ def rscript(tmp_path_factory):
     subprocess.run(install, capture_output=True, check=True)
     program = Path(sys.executable).with_name("simstudy")
 
-    def run(code):
+    def run(code, timeout=None):
         start = f'library(msfax, lib.loc = "{library}"); options(simstudy.program = "{program}")'
         Path("script.R").write_text(f"{start}\n{code}", encoding="utf-8")
-        done = subprocess.run(["Rscript", "script.R"], capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            ["Rscript", "script.R"], capture_output=True, text=True, check=False, timeout=timeout
+        )
         assert done.returncode == 0, done.stderr
 
     return run

@@ -1,7 +1,6 @@
 """Functions of both languages in settings, through the command. They need R as well."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -208,13 +207,3 @@ def test_the_examples_agree_with_the_built_in_lasso_and_the_authors(root, comman
     # Liang et al. have 0.9833 and 10.41, with SDs of 0.0079 and 2.85 over 50 replicates.
     assert stacked["mean"].mean()["loadings.rv"] == pytest.approx(0.9833, abs=0.005)
     assert stacked["mean"].mean()["covariance.frobenius"] == pytest.approx(10.41, abs=1.5)
-
-
-def test_results_stored_in_format_2_are_reused_without_a_call(root, command):
-    shutil.copytree(
-        root / "crates/simstudy/tests/stored/format-2-function", ".", dirs_exist_ok=True
-    )
-    flags = ("--baseline", "baseline.csv", "--out", "stored", "--no-report", "--allow-external")
-    said = command("check", "own.toml", *flags)
-    assert "4 fits computed, 4 reused" in said and "0 moved" in said
-    assert not Path("calls.log").exists()

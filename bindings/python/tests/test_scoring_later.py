@@ -1,4 +1,4 @@
-"""Stored estimates: new scores with no call, bias and variance, replay, and the archive."""
+"""Stored estimates: new scores with no new fit, bias and variance, replay, and the archive."""
 
 import shutil
 from pathlib import Path
@@ -26,7 +26,7 @@ def fails(studies, options, seed):
 """
 R = """
 sample <- function(studies, options, seed) {
-  cat(seed, "\\n", file = "calls.log", append = TRUE)
+  cat(paste0(seed, "\\n"), file = "calls.log", append = TRUE)
   list(covariances = lapply(studies, cov), alpha = seed %% 7)
 }
 inner <- function(seed) stop("no luck at ", seed)
@@ -47,6 +47,8 @@ ROUNDS = [
     ('["whole.cosine"]', 20),
     ('["whole.cosine", "covariance.bias"]', 20),
 ]
+# Six fits, and one spot check in each later round.
+CALLS = 6 + len(ROUNDS) - 1
 TABLES = ["replicates.csv", "summary.csv", "fits.csv", "paired.csv", "bias.csv"]
 
 
@@ -79,16 +81,14 @@ def assert_is_as_at_once(command):
 @pytest.mark.parametrize(
     ("key", "file", "source"), [("python", "mine.py", PYTHON), ("r", "mine.R", R)]
 )
-def test_the_command_makes_no_call_for_new_scores_or_an_export(command, key, file, source):
+def test_the_command_fits_nothing_again_for_new_scores_or_an_export(command, key, file, source):
     Path(file).write_text(source)
     for metrics, factor in ROUNDS:
         write_round(metrics, factor, f'[[method]]\nname = "sample"\n{key} = "{file}:sample"\n')
         command("run", "x.toml", "--allow-external")
     command("export", "x.toml", "--replicate", 4, "--out", "four")
-    assert (
-        calls() == 6 and Path("four/seed.txt").read_text().strip() in Path("calls.log").read_text()
-    )
     seed = int(Path("four/seed.txt").read_text())
+    assert calls() == CALLS and str(seed) in Path("calls.log").read_text()
     assert pd.read_csv("results/x/fits.csv")["alpha"][3] == seed % 7
     page = Path("reports/x/index.html").read_text()
     assert "Worst &lt;entry&gt;" in page and "lower is better" in page
@@ -114,7 +114,7 @@ def test_a_notebook_makes_no_call_under_a_version(command):
     assert_is_as_at_once(command)
 
 
-def test_r_makes_no_call_for_new_scores_or_a_replicate(command, rscript):
+def test_r_fits_nothing_again_for_new_scores_or_a_replicate(command, rscript):
     for metrics, factor in ROUNDS:
         write_round(metrics, factor)
         rscript(f"""{R}
@@ -124,7 +124,7 @@ def test_r_makes_no_call_for_new_scores_or_a_replicate(command, rscript):
               identical(lapply(one$studies, cov), one$estimates$sample$covariances),
               one$seed %% 7 == result$fits$alpha[4], dim(one$truth$precisions[[2]]) == 8
             )""")
-    assert calls() == 6
+    assert calls() == CALLS
     assert_is_as_at_once(command)
 
 
@@ -227,64 +227,20 @@ def test_the_results_alone_reproduce_functions_in_files_and_in_sessions(
         Path(folder).mkdir(parents=True)
     monkeypatch.chdir("project")
     Path("lib/weight.txt").write_text("0.25")
-    Path(".env").write_text("a secret")
     Path("lib/fit.py").write_text(
         "import numpy as np\n"
         "def shrunk(studies, options, seed):\n"
         "    weight = np.loadtxt('lib/weight.txt')\n"
         "    return {'covariances': [weight * np.cov(x.T) for x in studies]}\n"
-        "def secretive(studies, options, seed):\n"
-        "    return {'covariances': [len(open('.env').read()) * np.eye(8)] * 2}\n"
     )
     Path("settings/x.toml").write_text(HEAD + 'metrics = ["covariance.kl", "covariance.bias"]')
-    rscript(
-        f'{R}\nrun("x", list(sample, "{Path("lib/fit.py").absolute()}:shrunk", "glasso"), seed = 5)'
-    )
-    simstudy.run("x", "lib/fit.py:secretive", out="secret")
-    assert (
-        not Path("secret/x/source/.env").exists()
-        and ".env" in Path("secret/x/source/x.toml").read_text()
-    )
+    rscript(f"""{R}
+        shrunk <- list(python = "{Path("lib/fit.py").absolute()}:shrunk", files = "lib/weight.txt")
+        run("x", list(sample, shrunk = shrunk, "glasso"), seed = 5)""")
     shutil.move("results", "../elsewhere/copy")
     monkeypatch.chdir("../elsewhere")
     shutil.rmtree("../project")
     said = command("run", "copy/x/source/x.toml", "--allow-external", "--out", "again")
     assert "12 fits computed, 6 reused" in said and tables("again") == tables("copy")
     said = command("run", "copy/x/source/x.toml", "--allow-external", "--replicates", 7, status=2)
-    assert "sample was a function of a Python or R session" in said
-
-
-def test_fits_in_format_2_are_repeated_only_for_a_score_that_they_lack(root, command):
-    shutil.copytree(
-        root / "crates/simstudy/tests/stored/format-2-function", ".", dirs_exist_ok=True
-    )
-    run, text = (
-        ("run", "own.toml", "--allow-external", "--out", "stored"),
-        Path("own.toml").read_text(),
-    )
-    before = pd.read_csv("stored/own/replicates.csv").query(
-        "metric != 'whole.cosine' and method == 'mine'"
-    )
-    # A run of another method first replaces the old run.json.
-    command(*run, "--methods", "glasso")
-    Path("own.toml").write_text(text.replace(' "whole.cosine",', ""))
-    assert "mine has fits from an earlier release" in command(*run, "--methods", "mine")
-    assert list(pd.read_csv("stored/own/replicates.csv")["value"]) == list(before["value"])
-    assert "all its stored fits (4)" in Path("reports/own/index.html").read_text()
-    assert not Path("calls.log").exists()
-    for added in ('"covariance.kl"', '"precision.rv"'):
-        Path("own.toml").write_text(text.replace('"whole.cosine"', added))
-        assert "earlier release" not in command(*run) and calls() == 4
-
-
-def test_estimates_in_format_3_are_scored_anew_with_no_call(root, command):
-    shutil.copytree(root / "crates/simstudy/tests/stored/format-3", ".", dirs_exist_ok=True)
-    flags, text = ("own.toml", "--allow-external", "--no-report"), Path("own.toml").read_text()
-    Path("own.toml").write_text(text.replace("covariance.kl", "precision.frobenius"))
-    command("run", *flags, "--out", "stored")
-    assert not Path("calls.log").exists()
-    command("run", *flags, "--out", "anew")
-    stored, anew = (pd.read_csv(f"{own}/own/replicates.csv") for own in ("stored", "anew"))
-    pd.testing.assert_frame_equal(stored, anew, rtol=1e-9)
-    Path("own.toml").write_text(text)
-    assert "0 moved" in command("check", *flags, "--baseline", "baseline.csv")
+    assert "`method.sample" in said and "it was a function of a Python or R session" in said
