@@ -24,10 +24,7 @@ call_with_functions <- function(words, functions, session) {
   with_this_r(call_program(
     words,
     on_call = function(number) server$answer_here(functions[[number]], session$folder),
-    on_stop = function() {
-      file.create(file.path(session$folder, "stopped"))
-      unlink(file.path(session$folder, "request"))
-    }
+    on_stop = function() file.create(file.path(session$folder, "stopped"))
   ))
 }
 

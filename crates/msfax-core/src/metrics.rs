@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use faer::{ColRef, Mat, MatRef};
 
-/// Why a metric has no value. An undefined metric is never replaced by 0 or 1.
+/// Why a metric has no value. An empty estimate is no such reason, or a method would gain by finding nothing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's message describes it")]
@@ -13,14 +13,10 @@ pub enum Undefined {
     Shape,
     #[error("a network has a value that is not finite")]
     NotFinite,
-    #[error("the estimated network is empty")]
-    EmptyEstimate,
     #[error("the true network is empty")]
     EmptyTruth,
     #[error("the true network has every edge")]
     CompleteTruth,
-    #[error("the estimated matrix is 0")]
-    ZeroEstimate,
     #[error("the true matrix is 0")]
     ZeroTruth,
 }
@@ -28,14 +24,18 @@ pub enum Undefined {
 /// A true edge weight of at most this magnitude counts as 0, so that rounding makes no edge.
 pub const ABSENT: f64 = 1e-12;
 
-/// Escoufier's RV coefficient: tr(AB)/(‖A‖‖B‖), the cosine of two whole symmetric matrices.
+/// Escoufier's RV coefficient: tr(AB)/(‖A‖‖B‖), the cosine of two whole symmetric matrices. It is 0 if the
+/// estimate is.
 ///
 /// # Errors
-/// If either matrix is 0.
+/// If the true matrix is 0.
 pub fn rv(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
     check_whole(estimate, truth)?;
     let actual = nonzero(truth.norm_l2(), Undefined::ZeroTruth)?;
-    let estimated = nonzero(estimate.norm_l2(), Undefined::ZeroEstimate)?;
+    let estimated = estimate.norm_l2();
+    if estimated == 0.0 {
+        return Ok(0.0);
+    }
     let columns = estimate.col_iter().zip(truth.col_iter());
     let product: f64 = columns.map(|(e, t)| (e / estimated).transpose() * (t / actual)).sum();
     Ok(product.clamp(-1.0, 1.0))
@@ -82,23 +82,26 @@ pub fn reduced_products(
 }
 
 /// Smilde's modified RV coefficient: the cosine of AAᵀ and BBᵀ without their diagonals, after
-/// centring the columns of each network as R's `MatrixCorrelation::RV2` does.
+/// centring the columns of each network as R's `MatrixCorrelation::RV2` does. It is 0 for an empty estimate.
 ///
 /// # Errors
-/// If either network is empty.
+/// If the true network is empty.
 pub fn modified_rv(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
     check_shapes(estimate, truth)?;
     cosine(centred_product(estimate).as_ref(), centred_product(truth).as_ref())
 }
 
-/// The cosine similarity of two networks' edge weights, the entries below the diagonal.
+/// The cosine similarity of two networks' edge weights, the entries below the diagonal. It is 0 for an empty
+/// estimate.
 ///
 /// # Errors
-/// If either network is empty.
+/// If the true network is empty.
 pub fn cosine(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, Undefined> {
     let [product, estimated, actual] = sum_edges(estimate, truth, |e, t| [e * t, e * e, t * t])?;
     let actual = nonzero(actual, Undefined::EmptyTruth)?;
-    let estimated = nonzero(estimated, Undefined::EmptyEstimate)?;
+    if estimated == 0.0 {
+        return Ok(0.0);
+    }
     Ok((product / (estimated.sqrt() * actual.sqrt())).clamp(-1.0, 1.0))
 }
 
@@ -145,10 +148,10 @@ pub fn false_discovery_rate(
     selected: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
 ) -> Result<f64, Undefined> {
-    match edge_share(selected, truth, Undefined::EmptyEstimate, |chosen, real| (!real, chosen)) {
-        Err(Undefined::EmptyEstimate) => Ok(0.0),
-        share => share,
-    }
+    let [false_edges, chosen] = sum_edges(selected, truth, |weight, actual| {
+        [weight != 0.0 && actual.abs() <= ABSENT, weight != 0.0].map(f64::from)
+    })?;
+    Ok(false_edges / chosen.max(1.0))
 }
 
 /// The share of all pairs of variables that are selected, that is, not zero in `selected`.

@@ -18,7 +18,7 @@ fn measures_of_matrices_match_numpy_and_need_no_square_of_the_loadings() {
         assert_close(&ours, &[0.3504532479810508, 6.071679012596548, 1.0414254958968534], 1e-12);
     }
     let (none, truth) = metrics::reduced_products(a.subcols(0, 0), b.as_ref()).unwrap();
-    assert_eq!(metrics::rv(none.as_ref(), truth.as_ref()), Err(Undefined::ZeroEstimate));
+    assert_eq!(metrics::rv(none.as_ref(), truth.as_ref()), Ok(0.0));
     assert_eq!(metrics::relative_frobenius(none.as_ref(), truth.as_ref()), Ok(1.0));
 }
 

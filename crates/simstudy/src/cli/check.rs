@@ -45,6 +45,9 @@ pub(super) struct Check {
 impl Check {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let mut baseline = self.read_baseline()?;
+        if self.bless && self.baseline.exists() && !self.flags.reports.overwrite {
+            Baseline::check_replaceable(&self.baseline)?;
+        }
         // One null distribution serves all of a run's replicates, so its error is in no Monte Carlo
         // error. With the baseline's, the two runs differ in their data alone.
         let null_seeds = if self.bless { Default::default() } else { baseline.seeds() };
@@ -174,8 +177,10 @@ fn table(comparison: &Comparison) -> Table {
         let Key { setting, cell, method, network, metric } = &finding.key;
         let statistic = finding.statistic.name();
         let place = [setting, cell, method, network, metric, finding.rule, statistic];
-        // The values have a digit more than it takes to show a move of the tolerance.
-        let last_digit = finding.tolerance.map(|tolerance| tolerance / 10.0);
+        // The values have a digit more than it takes to show a move of the tolerance, and show their own move.
+        let gap = finding.old.zip(finding.new).map(|(old, new)| (new - old).abs());
+        let gap = gap.filter(|gap| *gap > 0.0).unwrap_or(f64::INFINITY);
+        let last_digit = finding.tolerance.map(|tolerance| gap.min(tolerance / 10.0));
         let values =
             [(finding.old, last_digit), (finding.new, last_digit), (finding.tolerance, None)];
         let values = values.map(|(value, error)| TableCell::supported(value, error));

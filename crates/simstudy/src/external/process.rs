@@ -240,6 +240,11 @@ pub(crate) mod system {
         let _ = signal_hook::low_level::emulate_default_handler(signal);
     }
 
+    /// Ends this program as Ctrl-C does.
+    pub(crate) fn interrupt() {
+        stop_all(SIGINT);
+    }
+
     fn process(id: u32) -> Option<Pid> {
         Pid::from_raw(i32::try_from(id).ok()?)
     }
@@ -279,6 +284,9 @@ pub(crate) mod system {
     pub(super) fn kill_group(_: u32) {}
     pub(crate) fn kill(_: u32) {}
     pub(crate) fn end_with(_: u32) {}
+    pub(crate) fn interrupt() {
+        std::process::exit(130);
+    }
     pub(crate) fn is_alive(_: u32) -> bool {
         false
     }

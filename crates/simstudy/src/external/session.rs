@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::process::system;
 use crate::io::console;
 
 /// A function that the session itself calls. It takes a request's bytes and gives the reply's, or `None` if
@@ -51,9 +52,13 @@ fn call_in(folder: &Path, number: usize, request: &[u8]) -> Option<Vec<u8>> {
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     std::fs::write(folder.join("request"), request).ok()?;
     console::tell(&format!("call: {number}"));
-    // The session gives the reply this name once it is whole, and removes the request if it is interrupted.
+    // The session gives the reply this name once it is whole.
     let reply = folder.join("reply");
-    while !reply.exists() && folder.join("request").exists() {
+    while !reply.exists() {
+        // An editor's stop button interrupts R alone, which then leaves this file.
+        if folder.join("stopped").exists() {
+            system::interrupt();
+        }
         std::thread::sleep(Duration::from_millis(1));
     }
     let bytes = std::fs::read(&reply).ok()?;

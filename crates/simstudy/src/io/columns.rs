@@ -37,6 +37,14 @@ pub(crate) fn read_columns<const N: usize>(
     rows.collect()
 }
 
+/// The names in a table's header, in lower case, that are not among the `known` ones.
+pub(crate) fn other_columns(text: &str, known: &[&str]) -> Vec<String> {
+    let (text, delimiter) = tidied(text);
+    let header = text.lines().next().unwrap_or_default().split(delimiter);
+    let names = header.map(|name| name.trim_matches('"'));
+    names.filter(|name| !name.is_empty() && !known.contains(name)).map(str::to_owned).collect()
+}
+
 /// The text with its header in lower case and first, and without padding if the header has any; and its delimiter.
 fn tidied(text: &str) -> (String, char) {
     let text = text.trim_start();

@@ -100,16 +100,14 @@ fn edge_rates_pass_on_other_seeds_and_a_changed_penalty_is_caught_on_the_same() 
     desk.exits(1, "check x.toml --no-report").says("beyond its tolerance");
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn more_failures_fail_another_seed_only_beyond_chance() {
-    let desk = Desk::new();
-    // So high a penalty leaves the shared network empty in about a fifth of the replicates.
-    desk.write(
-        "x.toml",
-        format!("{SMALL}metrics = ['cosine']\n[[method]]\nname = 'glasso'\nlambda = 0.74")
-            .replace("'msfax-true', ", ""),
-    );
-    let check = "check x.toml --replicates 100 --no-report";
+    use crate::external::{with_script, writing};
+    let script =
+        format!("[ $(($4 % 4)) = 0 ] && exit 1; {}", writing("i + j == 3 ? '$4' / 5e9 : 0.1"));
+    let desk = with_script(&script, "");
+    let check = "check x --methods mine --replicates 100 --allow-external --no-report";
     desk.ok(&format!("{check} --bless"));
     let failed =
         |file: &str| desk.rows(file).iter().map(|row| number(row, "n_failed")).collect::<Vec<_>>();
@@ -121,11 +119,9 @@ fn more_failures_fail_another_seed_only_beyond_chance() {
             .any(|(new, old)| *new > old)
     });
     assert!(more.count() > 0, "{:?}", failed("results/baseline.csv"));
-    crate::fit::edit(&desk, "results/baseline.csv", |i, j, row| match (i, j) {
-        (1.., 6) => "100".into(),
-        (1.., 7) => "0".into(),
-        _ => row[j].clone(),
-    });
+    for (column, count) in [("n_ok", "100"), ("n_failed", "0")] {
+        crate::tolerance::change_column(&desk, column, |_, _| count.to_owned());
+    }
     desk.exits(1, &format!("{check} --seed 1")).says("more failed");
 }
 

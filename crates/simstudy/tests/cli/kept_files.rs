@@ -152,3 +152,15 @@ fn checks_that_bless_at_once_all_reach_the_baseline() {
     blessed.sort();
     assert_eq!(blessed, names);
 }
+
+#[test]
+fn blessing_keeps_a_column_that_the_user_added_to_the_baseline() {
+    let (desk, bless) = (Desk::new(), "check small --bless --no-report");
+    desk.ok(bless);
+    let annotated = desk.read("results/baseline.csv").replace('\n', ",note\n");
+    desk.write("results/baseline.csv", &annotated);
+    desk.exits(2, bless).says("`note`").says("--overwrite");
+    assert_eq!(desk.read("results/baseline.csv"), annotated);
+    desk.ok("check small --no-report");
+    desk.ok(&format!("{bless} --overwrite"));
+}

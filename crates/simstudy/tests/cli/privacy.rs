@@ -113,3 +113,23 @@ fn a_commands_rows_are_in_a_private_folder_that_is_removed() {
     assert_eq!(desk.read("settings/modes"), "700\n");
     assert_eq!(std::fs::read_dir(desk.path("tmp")).unwrap().count(), 0);
 }
+
+#[test]
+fn the_levels_of_a_covariate_are_in_no_shared_file() {
+    let desk = cohort();
+    crate::fit::edit(&desk, "cohort.csv", |i, j, row| match (i, j) {
+        (1.., 2) => format!("Doctor {}", i % 3),
+        _ => row[j].clone(),
+    });
+    desk.ok(&format!("fit cohort.csv {} --out fit", FIT.replace("exclude", "covariates")));
+    assert!(desk.read("fit/fit.json").contains("2 covariate terms"));
+    assert_eq!(files_with(&desk, "Doctor", "fit"), [""; 0]);
+}
+
+#[test]
+fn a_failures_message_names_a_file_from_the_settings_folder() {
+    let desk = with_script(r#"cat "$PWD/absent.txt""#, "");
+    desk.ok(RUN);
+    let message = &desk.rows("results/x/fits.csv")[0]["message"];
+    assert!(message.contains("absent.txt") && !message.contains("settings/"), "{message}");
+}

@@ -23,9 +23,9 @@ fn summary(desk: &Desk, method: &str, metric: &str) -> Row {
 fn an_empty_network_has_no_false_discoveries_and_no_correlation() {
     let desk = Desk::new();
     let method = "[[method]]\nname = 'glasso'\nlambda = 5";
-    desk.write("x.toml", format!("{BAND}metrics = ['whole.fdr', 'whole.mcc']\n{method}"));
+    desk.write("x.toml", format!("{BAND}metrics = ['whole.fdr', 'whole.mcc', 'whole.cosine', 'whole.modified_rv']\n{method}"));
     desk.ok(RUN);
-    for metric in ["whole.fdr", "whole.mcc"] {
+    for metric in ["whole.fdr", "whole.mcc", "whole.cosine", "whole.modified_rv"] {
         let row = summary(&desk, "glasso", metric);
         assert_eq!(
             ["mean", "n_ok", "n_failed"].map(|column| number(&row, column)),
@@ -88,6 +88,10 @@ fn rounding_in_a_true_covariance_makes_no_edges() {
         desk.ok(RUN);
         assert_eq!(number(&summary(&desk, "glasso", "whole.tpr"), "mean"), 1.0, "{digits} digits");
     }
+    let rescaled = |i: i32, j: i32| (1e4 * 0.63_f64.powi((i - j).abs())).round() / 7e3;
+    desk.write("ar.csv", matrix(12, |i, j| rescaled(i, j).to_string()));
+    desk.ok(RUN);
+    assert_eq!(number(&summary(&desk, "glasso", "whole.tpr"), "mean"), 1.0, "rescaled");
 }
 
 #[test]
@@ -108,6 +112,8 @@ fn loadings_and_noise_with_names_are_joined_by_name() {
     }
     desk.write("noise.csv", ",noise\na,0.1\nb,0.2\nc,0.3\nz,0.4\n");
     desk.exits(2, export).says("noise.csv");
+    desk.write("loadings.csv", "gene,f1\n101,0.9\n102,0.8\n103,0.7\n104,0.1\n");
+    desk.exits(2, export).says("its column `gene`");
 }
 
 #[test]
@@ -118,6 +124,11 @@ fn a_swept_key_that_nothing_reads_is_refused() {
     desk.exits(2, RUN).says("graph.probability").says("no effect");
     desk.write("x.toml", swept.replace("band", "random"));
     desk.ok(RUN).says("40 fits computed");
+    for key in ["method.glasso.gamma", "edges.null_draws"] {
+        let setting = format!("{BAND}methods = ['glasso', 'ledoit-wolf']\nmetrics = ['whole.tpr']");
+        desk.write("x.toml", format!("{setting}\nsweep.'{key}' = [1, 2]"));
+        desk.exits(2, RUN).says(key).says("no effect");
+    }
 }
 
 #[test]
@@ -133,6 +144,8 @@ fn a_table_in_small_units_shows_the_digits_that_its_errors_support() {
             table.split(" ±").next().unwrap().rsplit(' ').next().unwrap().parse().unwrap();
         assert!((shown - number(&row, "median")).abs() < number(&row, "mcse"), "{table}");
     }
+    let label = format!(">\n{:.2e}\n<", number(&row, "median")).replace('-', "−");
+    assert!(desk.read("reports/x/covariance.frobenius.svg").contains(&label));
 }
 
 #[test]

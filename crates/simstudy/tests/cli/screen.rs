@@ -92,7 +92,9 @@ fn summary_rows_are_named_and_can_be_left_out() {
         desk.read("clean-b.csv")
             + &desk.read("clean-a.csv").split_once('\n').unwrap().1.replace('a', "c"),
     );
-    desk.fit("a.csv long.csv --id sample").outcome.says("add --exclude-ids 'LOD,Missing Data freq.'");
+    desk.fit("a.csv long.csv --id sample")
+        .outcome
+        .says("add --exclude-ids 'LOD,Missing Data freq.'");
     assert_eq!(
         desk.fit("a.csv long.csv --id sample --exclude-ids 'LOD,Missing Data freq.'").rows(),
         [100, 200]

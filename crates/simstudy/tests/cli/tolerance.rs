@@ -8,7 +8,7 @@ const BASELINE: &str = "results/baseline.csv";
 const CHECK: &str = "check x.toml --no-report";
 
 /// Rewrites one column of the baseline, from each row's number and its cell.
-fn change_column(desk: &Desk, name: &str, change: impl Fn(usize, &Row) -> String) {
+pub(crate) fn change_column(desk: &Desk, name: &str, change: impl Fn(usize, &Row) -> String) {
     let mut writer = csv::Writer::from_writer(Vec::new());
     let header = table(desk, BASELINE).remove(0);
     writer.write_record(&header).unwrap();

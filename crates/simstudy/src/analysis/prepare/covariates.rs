@@ -10,7 +10,7 @@ use msfax_core::regression::Adjustment;
 
 use super::Prepared;
 use crate::analysis::{Context, Data, Error, Options, Warning};
-use crate::io::text::{counted, some_of};
+use crate::io::text::{counted, distinct, some_of};
 
 /// More levels than this suggest an id or a measurement, not a category.
 const MOST_LEVELS: usize = 200;
@@ -57,12 +57,13 @@ pub(super) fn regress_out(
     prepared.steps.push(format!(
         "regressed out {}, with an intercept for each study: {}",
         counted(terms.len(), "covariate term"),
-        some_of(&terms)
+        some_of(&distinct(&terms))
     ));
     if let aliased @ [_, ..] = adjustment.aliased() {
-        let names: Vec<&String> = aliased.iter().map(|&term| &terms[term]).collect();
+        let names: Vec<&String> = distinct(aliased.iter().map(|&term| &terms[term]));
         prepared.steps.push(format!(
-            "set aside the terms that are constant within each study, or follow from others: {}",
+            "set aside {} that cannot vary within a study apart from the others, of: {}",
+            counted(aliased.len(), "term"),
             some_of(&names)
         ));
     }
@@ -83,8 +84,8 @@ pub(super) fn split(all: &Mat<f64>, sizes: &[usize]) -> Vec<Mat<f64>> {
     starts.zip(sizes).map(|(start, &size)| all.subrows(start, size).to_owned()).collect()
 }
 
-/// A column for each numeric covariate and for each level but the first of a categorical one, with
-/// their names.
+/// A column for each numeric covariate and for each level but the first of a categorical one, each with
+/// its covariate's name. A level is not named, since it may be a person's name, and the steps are shared.
 pub(super) fn design_matrix(
     data: &Data,
     rows: &[usize],
@@ -103,7 +104,7 @@ pub(super) fn design_matrix(
             return Err(Error::TooManyCategories { column, found, limit: MOST_LEVELS });
         }
         for code in present.into_iter().skip(1) {
-            let name = format!("{} = {}", column.name, column.levels[code]);
+            let name = column.name.clone();
             terms.push((name, Box::new(move |row| f64::from(column.codes[row] == Some(code)))));
         }
     }

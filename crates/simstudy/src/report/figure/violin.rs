@@ -12,7 +12,8 @@ use super::font::{Font, signed};
 use super::look::{GRID, INK, Look, MUTED, Series};
 use super::{Area, Drawn};
 use crate::error::Result;
-use crate::io::text::fixed;
+use crate::io::text::{fixed, significant};
+use crate::simulation::summary::{Statistic, mean};
 
 pub(crate) struct Panel<'a> {
     pub(crate) title: String,
@@ -20,7 +21,7 @@ pub(crate) struct Panel<'a> {
 }
 
 pub(crate) struct Group<'a> {
-    /// Empty to label each violin with its median.
+    /// Empty to label each violin with its median or mean.
     pub(crate) label: String,
     /// Each violin's place among the series, and its values in rising order.
     pub(crate) violins: Vec<(usize, &'a [f64])>,
@@ -39,6 +40,7 @@ pub(crate) fn draw(
     series: &[Series],
     panels: &[Panel<'_>],
     columns: usize,
+    statistic: Statistic,
 ) -> Result<String> {
     canvas::draw(frame, title, |canvas| {
         let is_drawn = |s: &usize| panels.iter().flat_map(Panel::violins).any(|(own, _)| own == s);
@@ -47,12 +49,13 @@ pub(crate) fn draw(
         for row in panels.chunks(columns) {
             let rest = with_side_title(&canvas.band(height), axis_title)?;
             for (panel, area) in row.iter().zip(rest.split_evenly((1, columns))) {
-                broken |= draw_panel(&area.margin(0, 0, 0, 35), panel, series)?;
+                broken |= draw_panel(&area.margin(0, 0, 0, 35), panel, series, statistic)?;
             }
         }
         let broken = if broken { ", broken at the dashed lines" } else { "" };
         canvas.footnote(&format!(
-            "Markers and bars are at the medians. Each panel has its own scale{broken}."
+            "Markers and bars are at the {}s. Each panel has its own scale{broken}.",
+            statistic.name()
         ))
     })
 }
@@ -83,7 +86,12 @@ fn stretches(mut ranges: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
 }
 
 /// Returns whether the axis is broken.
-fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<bool> {
+fn draw_panel(
+    outer: &Area<'_>,
+    panel: &Panel<'_>,
+    series: &[Series],
+    statistic: Statistic,
+) -> Drawn<bool> {
     const TOP: i32 = 180;
     const FOOT: i32 = 200;
     const BREAK: i32 = 90;
@@ -113,6 +121,9 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
     }
     outer.draw(&PathElement::new([(left, bottom), (width, bottom)], INK.stroke_width(5)))?;
 
+    let largest = stretches.iter().map(|ends| ends.0.abs().max(ends.1.abs())).fold(0.0, f64::max);
+    let has_usual_units = largest == 0.0 || (0.1..1000.0).contains(&largest);
+    let shown = |value: f64| if has_usual_units { fixed(value, 3) } else { significant(value) };
     let group_width = room / panel.groups.len() as i32;
     for (group, g) in panel.groups.iter().zip(0..) {
         let start = left + g * group_width;
@@ -123,16 +134,25 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
         let at = (start + group_width / 2, bottom + 80);
         Font::SMALL.draw(outer, &group.label, at, group_width - 15)?;
         if group.label.is_empty() {
-            Font::SMALL.muted().right().draw(outer, "median", (left - 15, bottom + 80), left)?;
+            Font::SMALL.muted().right().draw(
+                outer,
+                statistic.name(),
+                (left - 15, bottom + 80),
+                left,
+            )?;
         }
         let share = 0.94 / group.violins.len() as f64;
         let slot = (share * f64::from(group_width)) as i32;
         for (&(own, values), v) in group.violins.iter().zip(0..) {
-            let (within, median) = (0.03 + (f64::from(v) + 0.5) * share, quantile(values, 0.5));
-            if let Some(median) = median {
-                let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= median).unwrap_or(0)];
+            let within = 0.03 + (f64::from(v) + 0.5) * share;
+            let middle = match statistic {
+                Statistic::Median => quantile(values, 0.5),
+                Statistic::Mean => mean(values.iter().copied()),
+            };
+            if let Some(middle) = middle {
+                let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= middle).unwrap_or(0)];
                 let half_width = (0.42 * share).min(170.0 / f64::from(group_width));
-                let centre = (f64::from(g) + within, median);
+                let centre = (f64::from(g) + within, middle);
                 let look = draw_violin(plot, values, centre, half_width, series[own].look)?;
                 look.mark(plot.plotting_area(), centre, (slot / 7).clamp(17, 26))?;
             }
@@ -141,7 +161,7 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
                 let lines = if slot < 240 { 2 } else { 1 };
                 let x = start + (within * f64::from(group_width)) as i32;
                 let y = bottom + 80 + 75 * (v % lines);
-                let label = median.map_or("none".to_owned(), |median| signed(&fixed(median, 3)));
+                let label = middle.map_or("none".to_owned(), |middle| signed(&shown(middle)));
                 Font::SMALL.draw(outer, &label, (x, y), lines * slot)?;
             }
         }
@@ -154,7 +174,7 @@ fn draw_panel(outer: &Area<'_>, panel: &Panel<'_>, series: &[Series]) -> Drawn<b
 fn draw_violin(
     plot: &Plot<'_>,
     sorted: &[f64],
-    (x, median): (f64, f64),
+    (x, middle): (f64, f64),
     half_width: f64,
     look: Look,
 ) -> Drawn<Look> {
@@ -165,7 +185,7 @@ fn draw_violin(
     let height = plot.backend_coord(&(x, low)).1 - plot.backend_coord(&(x, high)).1;
     let steps = (height / STEP).min(MOST_STEPS);
     if steps > 1 {
-        let quartile = |probability: f64| quantile(sorted, probability).unwrap_or(median);
+        let quartile = |probability: f64| quantile(sorted, probability).unwrap_or(middle);
         let spread = (quartile(0.75) - quartile(0.25)) / 1.34;
         let step = (high - low) / f64::from(steps);
         let bandwidth = (0.9 * spread * (sorted.len() as f64).powf(-0.2)).max(step);
@@ -181,7 +201,7 @@ fn draw_violin(
         let outline: Vec<_> = side(1.0).chain(side(-1.0).rev()).collect();
         plot.plotting_area().draw(&Polygon::new(outline, look.colour))?;
     }
-    let bar = [(x - 0.8 * half_width, median), (x + 0.8 * half_width, median)];
+    let bar = [(x - 0.8 * half_width, middle), (x + 0.8 * half_width, middle)];
     line(plot, bar, INK.stroke_width(8))?;
     Ok(if steps > 12 { look.hollow() } else { look })
 }

@@ -79,6 +79,7 @@ pub(super) fn violins(
             &labels,
             &panels,
             columns.min(frame.panels_across()),
+            style.statistic(name),
         );
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         let replicates = counted(run.wanted().count(), "replicate");

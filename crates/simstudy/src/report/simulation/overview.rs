@@ -6,7 +6,7 @@ use maud::html;
 
 use super::figures::{MOST_NETWORKS, left_out, networks_with};
 use super::paper::Paper;
-use super::style::Style;
+use super::style::{Style, usual_statistic};
 use super::{Site, counts, design, rules, standings, tables, warnings};
 use crate::error::Result;
 use crate::io::files::safe_name;
@@ -156,6 +156,7 @@ fn violins(
         &series,
         &panels,
         columns,
+        usual_statistic(metric),
     );
     let networks = shown.iter().map(|(.., networks)| networks.len()).max().unwrap_or(0);
     let omitted = left_out(scored.len(), MOST_SETTINGS, "settings")

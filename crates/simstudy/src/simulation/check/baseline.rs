@@ -6,9 +6,11 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::error::{Result, input};
-use crate::io::columns::read_columns;
+use crate::io::columns::{other_columns, read_columns};
+use crate::io::message::option_with;
 use crate::io::sheet::Field::{self, Number, Text};
 use crate::io::sheet::Sheet;
+use crate::io::text::some_names;
 use crate::io::{decode, files};
 use crate::limits;
 use crate::simulation::run::Plan;
@@ -228,6 +230,20 @@ impl Baseline {
             entries.push(entry);
         }
         Ok(Self { entries })
+    }
+
+    /// Refuses to write over a baseline to which the user has added columns.
+    pub(crate) fn check_replaceable(path: &Path) -> Result<()> {
+        let others = other_columns(&decode::read(path, limits::BASELINE_BYTES)?, &COLUMNS);
+        if others.is_empty() {
+            return Ok(());
+        }
+        Err(input!(
+            "{} has columns that simstudy did not write, and they would be lost: {}. Move them to another file, or add {}",
+            path.display(),
+            some_names(others),
+            option_with("overwrite", true)
+        ))
     }
 
     /// Trims the spaces around a setting's or a method's name, unless one of these `runs` has them too.

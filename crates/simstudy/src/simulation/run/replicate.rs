@@ -120,6 +120,14 @@ impl<'a> Replicate<'a> {
                 add_diagnostics(&mut record, estimate);
             }
         }
+        // The message goes in tables and pages, which name a file from the setting's folder.
+        if let Some(inputs) = self.contender(method).inputs()
+            && inputs.folder().is_absolute()
+            && inputs.folder().parent().is_some()
+        {
+            let prefix = format!("{}{}", inputs.folder().display(), std::path::MAIN_SEPARATOR);
+            record.message = record.message.replace(&prefix, "");
+        }
         (record, outcome.ok())
     }
 

@@ -24,12 +24,17 @@ pub(super) fn check(
         let selecting = metrics.iter().filter(|metric| metric.selects_edges());
         let mut pairs =
             selecting.flat_map(|metric| methods.iter().map(move |method| (method, metric)));
-        pairs.any(|(method, metric)| {
-            key == "rule" || !method.selects_by(EdgeRule::Nonzero, metric, cell)
+        pairs.any(|(method, metric)| match key {
+            "rule" => true,
+            "null_draws" => method.selects_by(EdgeRule::Empirical, metric, cell),
+            _ => !method.selects_by(EdgeRule::Nonzero, metric, cell),
         })
     };
     for (index, key) in setting.sweep.keys.iter().enumerate() {
         let problem = match key.split_once('.') {
+            Some(("method", key)) if is_idle_gamma(setting, key) => {
+                "only `lambda = \"ebic\"` reads it"
+            }
             // The methods that are run may be a few of the setting's.
             Some(("method" | "metric", _)) => continue,
             Some(("edges", key))
@@ -37,7 +42,7 @@ pub(super) fn check(
             {
                 continue;
             }
-            Some(("edges", _)) => "no metric counts edges that a test selects",
+            Some(("edges", _)) => "no metric counts edges by a test that reads it",
             _ if changes_data(setting, index) => continue,
             _ => "all its values give the same data",
         };
@@ -45,6 +50,18 @@ pub(super) fn check(
         return Err(setting.document.blame(&format!("sweep.{key}"), problem));
     }
     check_graph(setting)
+}
+
+/// Whether `key` is `LABEL.gamma` of a graphical lasso that no cell tunes by the extended BIC.
+fn is_idle_gamma(setting: &Setting, key: &str) -> bool {
+    let methods = setting.cells.iter().flat_map(|cell| &cell.methods);
+    let mut swept =
+        methods.filter(|spec| key.strip_suffix(".gamma") == Some(&spec.label)).peekable();
+    swept.peek().is_some()
+        && swept.all(|spec| {
+            spec.name == "glasso"
+                && spec.options.get("lambda").is_none_or(|lambda| lambda.text() != Some("ebic"))
+        })
 }
 
 /// Whether any two cells that differ in one swept key alone have different data, or no such cells exist.

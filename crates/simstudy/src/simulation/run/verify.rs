@@ -128,7 +128,8 @@ pub(super) struct Probe<'a> {
     /// The replicates that all of the cell's logs can be checked on.
     common: Vec<usize>,
     drawn: BTreeMap<usize, Replicate<'a>>,
-    fits: BTreeMap<(usize, usize), Rc<Fit>>,
+    /// By method, replicate and whether it is the second call, which shows if the code differs from itself.
+    fits: BTreeMap<(usize, usize, bool), Rc<Fit>>,
     pub(super) varying: &'a mut Varying,
 }
 
@@ -161,12 +162,13 @@ impl<'a> Probe<'a> {
         self.drawn.entry(number).or_insert_with(|| self.bench.replicate(number))
     }
 
-    fn fit(&mut self, method: usize, number: usize) -> Rc<Fit> {
-        if !self.fits.contains_key(&(method, number)) {
+    fn fit(&mut self, method: usize, number: usize, is_second: bool) -> Rc<Fit> {
+        let key = (method, number, is_second);
+        if !self.fits.contains_key(&key) {
             let fit = self.replicate(number).fit(method);
-            self.fits.insert((method, number), Rc::new(fit));
+            self.fits.insert(key, Rc::new(fit));
         }
-        self.fits[&(method, number)].clone()
+        self.fits[&key].clone()
     }
 
     fn check_generator(&mut self, job: Job<'_>, number: usize, stored: &Record) -> Verdict {
@@ -214,7 +216,7 @@ impl<'a> Probe<'a> {
             return Ok(Verdict::Unverified(code, error.to_string()));
         }
         let estimate = log.estimate(&record)?;
-        let (stored, fresh) = ((record, estimate), self.fit(method, number));
+        let (stored, fresh) = ((record, estimate), self.fit(method, number, false));
         if fresh.0.has_failed() && !stored.0.has_failed() && cannot_run(&fresh.0.message) {
             return Ok(Verdict::Unverified(code, fresh.0.message.clone()));
         }
@@ -225,7 +227,7 @@ impl<'a> Probe<'a> {
         {
             return Ok(Verdict::Holds);
         }
-        let again = self.replicate(number).fit(method);
+        let again = self.fit(method, number, true);
         let mut varying = likeness::differences(&fresh, &again);
         if fresh.0.has_failed() && !again.0.has_failed() {
             // The first call was only unlucky, as when its process is killed for memory.
@@ -291,7 +293,7 @@ impl<'a> Probe<'a> {
             return Ok(Some(Verdict::Unverified(code, error.to_string())));
         }
         let fit = match log.estimate(&record)? {
-            None => self.fit(job.place.1, number),
+            None => self.fit(job.place.1, number, false),
             estimate => Rc::new((Record::default(), estimate)),
         };
         let Some(estimate) = &fit.1 else { return Ok(None) };

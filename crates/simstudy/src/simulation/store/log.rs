@@ -145,6 +145,7 @@ impl Log {
             serde_json::from_slice(&json).map_err(|error| self.unreadable(error))?;
         record.scores.retain(|key, _| !self.void.contains(key));
         record.errors.retain(|_, _| !self.has_void_errors);
+        super::older::migrate_scores(&mut record);
         Ok(Some(record))
     }
 

@@ -15,7 +15,7 @@ use super::frame::{self, HEADER, Notes};
 use super::{Manifest, Record, Sums};
 use crate::estimator::{EdgeRule, Target, network_name};
 use crate::external::{Dependencies, Dependency};
-use crate::simulation::score::{Metric, Scored};
+use crate::simulation::score::{Metric, Score, Scored};
 
 /// Drops what only format 3 watched. It had a word in place of the fingerprint of an unwatched file.
 pub(super) fn migrate_dependencies(dependencies: &mut Dependencies) {
@@ -25,8 +25,21 @@ pub(super) fn migrate_dependencies(dependencies: &mut Dependencies) {
     dependencies.values_mut().filter(|value| *value == "unwatched").for_each(String::clear);
 }
 
+/// Before format 4, an empty estimate had no similarity to the truth, where it now has one of 0.
+pub(super) fn migrate_scores(record: &mut Record) {
+    const REASONS: [&str; 2] = ["the estimated network is empty", "the estimated matrix is 0"];
+    for score in record.scores.values_mut().flat_map(|scored| scored.values.values_mut()) {
+        if matches!(score, Score::Undefined(reason) if REASONS.contains(&reason.as_str())) {
+            *score = Score::Value(0.0);
+        }
+    }
+}
+
 /// Fills in what an older format left unsaid, as it was then. Before format 3, a score's key is its metric's name.
 pub(super) fn migrate(run: &mut Manifest, format: u32) {
+    if run.is_of_dataset() && !run.cautions.is_empty() {
+        run.cautions = vec!["an earlier release's warnings about the data are left out, since they may quote ids and values. Run the setting again to see them".to_owned()];
+    }
     if run.metrics.iter().filter_map(|name| Metric::find(name)).any(Metric::selects_edges) {
         run.cautions.push("an earlier release counted these edges, by definitions that have since changed. Run the setting again to score them anew".to_owned());
     }

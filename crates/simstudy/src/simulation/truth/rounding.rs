@@ -10,6 +10,10 @@ use crate::estimator::symmetric;
 pub(super) const BLURRED: f64 = 1e-5;
 /// Entries are taken for rounding only if every edge is this many times larger than all of them.
 const GAP: f64 = 10.0;
+/// Arithmetic on a rounded matrix hides its digits. Its rounding then shows only as entries below `FAINT`, with
+/// a gap of this many times above them.
+const WIDE_GAP: f64 = 100.0;
+const FAINT: f64 = 1e-3;
 
 /// The network with 0 in place of rounding. `covariance` is the matrix that it was worked out from, if it was.
 ///
@@ -20,9 +24,11 @@ pub(super) fn edges_of(
 ) -> Result<Mat<f64>, String> {
     let bounds = covariance.and_then(error_bounds);
     let bound = |pair: (usize, usize)| bounds.as_ref().map_or(0.0, |bounds| bounds[pair]);
+    let hidden = covariance.and_then(|covariance| hidden_rounding(&network, covariance));
+    let blurred = hidden.map_or(BLURRED, |size| size.max(BLURRED));
     let nonzero = pairs(network.ncols()).filter(|&pair| network[pair].abs() > ABSENT);
     let (doubtful, certain): (Vec<_>, Vec<_>) =
-        nonzero.partition(|&pair| network[pair].abs() <= bound(pair).max(BLURRED));
+        nonzero.partition(|&pair| network[pair].abs() <= bound(pair).max(blurred));
     let size = |pair: &(usize, usize)| network[*pair].abs();
     // A network with no edge at all is measured against a weak one.
     let weakest_edge = certain.iter().map(size).reduce(f64::min).unwrap_or(0.01);
@@ -32,6 +38,16 @@ pub(super) fn edges_of(
         return Err("the true covariance has too few digits to tell its weak edges from rounding. Give it in full precision, or give the precision matrix with its zeros".to_owned());
     }
     Ok(network)
+}
+
+/// The largest of a network's entries that lie below a wide gap. `None` if there is no such gap, or if the
+/// covariance is so exact that some of its correlations cancel to a partial correlation of 0.
+fn hidden_rounding(network: &Mat<f64>, covariance: &Mat<f64>) -> Option<f64> {
+    let correlated = pairs(network.ncols()).filter(|&pair| covariance[pair] != 0.0);
+    let mut sizes = Vec::from_iter(correlated.map(|pair| network[pair].abs()));
+    sizes.sort_by(f64::total_cmp);
+    let mut neighbours = sizes.windows(2).skip(2).filter(|_| sizes[0] > ABSENT);
+    neighbours.rfind(|two| two[0] < FAINT && two[1] >= WIDE_GAP * two[0]).map(|two| two[0])
 }
 
 /// How far the rounding of a covariance matrix can move each partial correlation: |Θ| E |Θ| to first order, for

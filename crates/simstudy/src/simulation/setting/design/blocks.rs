@@ -4,6 +4,8 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
+use faer::Mat;
+
 use super::Factor;
 use crate::error::Result;
 use crate::external::labels::are_numbers;
@@ -139,7 +141,12 @@ impl Checker<'_> {
         let read = numbers::parse(&text, Shape::Any);
         let Numbers { mut values, header, mut labels } =
             read.map_err(|problem| refuse(format!("{problem}. {remedy}")))?;
-        if key.ends_with("noise.file") && values.nrows() == 1 {
+        if labels.is_empty() && !header.is_empty() && starts_with_ids(&values) {
+            return Err(refuse(format!(
+                "its column `{}` has a different whole number in each row. If those name the variables, leave the header's first cell empty. If they are values, remove the header",
+                header[0]
+            )));
+        } else if key.ends_with("noise.file") && values.nrows() == 1 {
             (values, labels) = (values.transpose().to_owned(), header);
         }
         if values.nrows() == 0 || values.ncols() == 0 {
@@ -178,5 +185,14 @@ impl Checker<'_> {
                 some_names(names.iter())
             )),
         }
+    }
+}
+
+/// Whether a matrix's first column looks like the numbers of genes or of rows, beside columns of values.
+fn starts_with_ids(values: &Mat<f64>) -> bool {
+    let is_id = |value: &&f64| value.fract() == 0.0 && **value >= 0.0;
+    values.nrows() > 2 && values.ncols() > 1 && {
+        let ids = BTreeSet::from_iter(values.col(0).iter().filter(is_id).map(|id| id.to_bits()));
+        ids.len() == values.nrows()
     }
 }
