@@ -1,6 +1,6 @@
 //! The files that a command writes into a folder. They are replaced together, and no other file is touched.
 //!
-//! Each kind of output keeps a list in its folder, `.KIND-files`, with a line "HASH<tab>NAME" for each file
+//! Each kind of output keeps a list in its folder, `.KIND-files`, with a line `HASH<tab>NAME` for each file
 //! that it wrote. A file is ours to replace or remove only while it has a hash on that list. Earlier releases
 //! listed the names alone, and such a file is ours whatever it holds.
 
