@@ -7,9 +7,19 @@ const BAND: &str =
     "replicates = 20\ntruth.variables = 15\ngraph.kind = 'band'\nstudies = { count = 1, n = 60 }\n";
 
 /// A matrix as the text of a CSV file.
-pub(crate) fn matrix(size: usize, entry: impl Fn(i32, i32) -> String) -> String {
+fn matrix(size: usize, entry: impl Fn(i32, i32) -> String) -> String {
     let row = |i| Vec::from_iter((0..size as i32).map(|j| entry(i, j))).join(",") + "\n";
     (0..size as i32).map(row).collect()
+}
+
+/// With a setting `x.toml` whose variables have standard deviations of 1e-4.
+pub(crate) fn in_small_units(replicates: usize) -> Desk {
+    let desk = Desk::new();
+    desk.write("small.csv", matrix(6, |i, j| format!("{:e}", 1e-8 * 0.5_f64.powi((i - j).abs()))));
+    let truth = "studies = { count = 1, n = 80, covariance = { file = 'small.csv' } }";
+    let scoring = "methods = ['ledoit-wolf']\nmetrics = ['covariance.frobenius']";
+    desk.write("x.toml", format!("replicates = {replicates}\n{scoring}\n{truth}"));
+    desk
 }
 
 fn summary(desk: &Desk, method: &str, metric: &str) -> Row {
@@ -133,10 +143,7 @@ fn a_swept_key_that_nothing_reads_is_refused() {
 
 #[test]
 fn a_table_in_small_units_shows_the_digits_that_its_errors_support() {
-    let desk = Desk::new();
-    desk.write("small.csv", matrix(6, |i, j| format!("{:e}", 1e-8 * 0.5_f64.powi((i - j).abs()))));
-    let truth = "studies = { count = 1, n = 80, covariance = { file = 'small.csv' } }";
-    desk.write("x.toml", format!("replicates = 20\nmethods = ['ledoit-wolf']\nmetrics = ['covariance.frobenius']\n{truth}"));
+    let desk = in_small_units(20);
     let printed = desk.ok("run x.toml --formats svg").stdout;
     let row = summary(&desk, "ledoit-wolf", "covariance.frobenius");
     for table in [printed, desk.read("reports/x/table.md")] {

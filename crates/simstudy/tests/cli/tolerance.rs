@@ -1,7 +1,7 @@
 //! On the baseline's data, `check` allows what another processor does, and little more, in any units.
 
 use crate::fit::{edit, table};
-use crate::right_scores::matrix;
+use crate::right_scores::in_small_units;
 use crate::*;
 
 const BASELINE: &str = "results/baseline.csv";
@@ -82,10 +82,7 @@ fn a_change_of_one_percent_in_the_first_settings_errors_fails() {
 
 #[test]
 fn an_error_that_grows_in_small_units_fails() {
-    let desk = Desk::new();
-    desk.write("small.csv", matrix(6, |i, j| format!("{:e}", 1e-8 * 0.5_f64.powi((i - j).abs()))));
-    let truth = "studies = { count = 1, n = 80, covariance = { file = 'small.csv' } }";
-    desk.write("x.toml", format!("replicates = 10\nmethods = ['ledoit-wolf']\nmetrics = ['covariance.frobenius']\n{truth}"));
+    let desk = in_small_units(10);
     desk.ok(&format!("{CHECK} --bless"));
     desk.ok(CHECK);
     edit(&desk, BASELINE, |i, j, row| match (i, j) {

@@ -25,6 +25,7 @@ pub(super) fn earlier_fits(
     asides: &BTreeMap<String, Vec<String>>,
 ) -> Result<()> {
     let older = store.older();
+    let archive = plan.setting.path.as_deref().and_then(Store::of_archived);
     for job in plan.distinct_jobs().filter(|job| job.fit_code().next().is_some()) {
         let (key, cell) = (&job.entry.key, &plan.manifest.cells[job.place.0]);
         // A check may have been cut short.
@@ -32,8 +33,7 @@ pub(super) fn earlier_fits(
         if asides.contains_key(key) || !store.log(key)?.is_empty() {
             continue;
         }
-        let archive = plan.setting.path.as_deref().and_then(Store::of_archived);
-        if let Some(archive) = archive.filter(|_| job.contender.is_from_ended_session()) {
+        if let Some(archive) = archive.as_ref().filter(|_| job.contender.is_from_ended_session()) {
             store.copy_log(archive.log(key)?, key)?;
         } else if let Some(earlier) = ledger.continued_key(&plan.manifest, cell, job.entry) {
             store.copy_log(store.log(earlier)?, key)?;

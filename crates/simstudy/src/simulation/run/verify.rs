@@ -50,7 +50,7 @@ pub(super) fn verdict(
         other => other,
     };
     // The calls have shown which versions of its packages the code loads now.
-    if by_result == Verdict::Holds { compare_key(job, log) } else { Ok(by_result) }
+    Ok(if by_result == Verdict::Holds { compare_code(job, log) } else { by_result })
 }
 
 /// The part of the key that is stored in the log. The rest is in the log's name.
@@ -58,22 +58,26 @@ fn compare_key(job: Job<'_>, log: &mut Log) -> Result<Verdict> {
     if log.is_empty() || job.fit_code().next().is_none() {
         return Ok(Verdict::Holds);
     }
-    let method = Code::Method(job.place.1);
-    for (owner, inputs) in job.fit_code() {
-        if let Some(reason) = changed_key(inputs, log, owner) {
-            return Ok(Verdict::Changed(
-                if owner == "method" { method } else { Code::Generator },
-                reason,
-            ));
-        }
+    let by_code = compare_code(job, log);
+    if by_code != Verdict::Holds || job.contender.is_from_ended_session() {
+        return Ok(by_code);
     }
-    for replicate in log.replicates().into_iter().filter(|_| !job.contender.is_from_ended_session())
-    {
+    for replicate in log.replicates() {
         if log.record(replicate)?.is_some_and(|record| record.provisional) {
-            return Ok(Verdict::Changed(method, "a file changed during its last run".to_owned()));
+            let reason = "a file changed during its last run".to_owned();
+            return Ok(Verdict::Changed(Code::Method(job.place.1), reason));
         }
     }
     Ok(Verdict::Holds)
+}
+
+/// Compares the files and the packages of the generator and of the method with those in the log.
+fn compare_code(job: Job<'_>, log: &Log) -> Verdict {
+    let changed = job.fit_code().find_map(|(owner, inputs)| {
+        let code = if owner == "method" { Code::Method(job.place.1) } else { Code::Generator };
+        Some(Verdict::Changed(code, changed_key(inputs, log, owner)?))
+    });
+    changed.unwrap_or(Verdict::Holds)
 }
 
 /// What has changed in the code that a log calls `owner`.
