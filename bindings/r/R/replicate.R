@@ -16,7 +16,7 @@ get_replicate <- function(x, replicate, where = NULL, cell = NULL) {
     allow_external = attr(x, "allow_external")
   )
   setting <- file.path(x$folder, "source", paste0(basename(x$folder), ".toml"))
-  with_this_r(call_program(c("export", as_flags(flags), "--", setting)))
+  with_this_r(call_program(c("export", "--exact", "--keep-failures", as_flags(flags), "--", setting)))
   read_rows <- function(path) unname(as.matrix(utils::read.csv(path, colClasses = "numeric")))
   studies <- lapply(numbered(folder, "study-%d.csv"), read_rows)
   fits <- read_table(file.path(folder, "fits.csv"), labels = 4)

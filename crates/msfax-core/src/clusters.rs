@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
+use faer::Mat;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
@@ -76,6 +77,11 @@ impl Clusters {
         self.of_rows.iter().map(|rows| rows.iter().map(|&own| is_held[own]).collect()).collect()
     }
 
+    /// Whether any cluster has rows in several studies.
+    pub(crate) fn join_studies(&self) -> bool {
+        self.members.iter().any(|rows| rows.iter().any(|(study, _)| *study != rows[0].0))
+    }
+
     pub(crate) fn members(&self) -> &[Vec<Place>] {
         &self.members
     }
@@ -100,9 +106,8 @@ impl Clusters {
     }
 
     /// Deals the clusters to the studies again, so that each study has as many as it had. A cluster with
-    /// rows in several studies has its parts dealt among those studies. Returns where each study's new
-    /// rows were before, and their clusters.
-    pub(crate) fn deal(&self, rng: &mut Rng) -> (Vec<Vec<Place>>, Self) {
+    /// rows in several studies has its parts dealt among those studies. Returns each study's new rows.
+    pub(crate) fn deal(&self, tables: &[Mat<f64>], rng: &mut Rng) -> Vec<Mat<f64>> {
         let parts = |cluster: usize| self.members[cluster].chunk_by(|a, b| a.0 == b.0);
         let (whole, divided): (Vec<_>, Vec<_>) =
             (0..self.count()).partition(|&cluster| parts(cluster).count() == 1);
@@ -113,9 +118,11 @@ impl Clusters {
             studies.shuffle(rng);
             cards().zip(studies).for_each(|(rows, study)| dealt[study].extend_from_slice(rows));
         }
-        let label = |&(study, row): &Place| Some(self.of_rows[study][row]);
-        let clusters = Self::new(dealt.iter().map(|rows| rows.iter().map(label)));
-        (dealt, clusters)
+        let table = |places: &Vec<Place>| {
+            let value = |i: usize, j: usize| tables[places[i].0][(places[i].1, j)];
+            Mat::from_fn(places.len(), tables[0].ncols(), value)
+        };
+        dealt.iter().map(table).collect()
     }
 
     fn by_first_study(&self) -> Vec<Vec<usize>> {

@@ -22,6 +22,11 @@ impl FactorCounts {
         self.specific.iter().fold(self.shared, |sum, &j| sum.saturating_add(j))
     }
 
+    /// Each study's number of factors, K + Jₛ.
+    pub fn by_study(&self) -> Vec<usize> {
+        self.specific.iter().map(|own| self.shared.saturating_add(*own)).collect()
+    }
+
     /// The number of free parameters in S studies: S·p + K(p − (K−1)/2) + ΣJₛ(p − (Jₛ−1)/2).
     pub fn parameters(&self, variables: usize) -> usize {
         let loadings = |q: usize| {

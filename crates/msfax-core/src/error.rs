@@ -60,6 +60,10 @@ pub enum Error {
     )]
     SingularInformation,
     #[error(
+        "standard errors of {factors} factors in each of {studies} studies would take many minutes and gigabytes; use fewer factors or studies"
+    )]
+    ErrorsTooCostly { factors: usize, studies: usize },
+    #[error(
         "study {} has too few rows, or too few without gaps, to estimate every covariance freely", study + 1
     )]
     NoSaturatedModel { study: usize },

@@ -145,3 +145,13 @@ pub fn refit(studies: &[Study], earlier: &Model, options: &FitOptions) -> Result
     let best = if rival.loglik > fresh.loglik { Fit::new(studies, rival, options) } else { fresh };
     Ok(Fit { start_logliks, ..best })
 }
+
+/// Climbs from `start` alone. Its counts need not be identifiable together, so this can fit
+/// [`Model::untied`] to any number of studies.
+///
+/// # Errors
+/// If `start` has another number of variables or studies, or the solver breaks down.
+pub fn fit_from(studies: &[Study], start: &Model, options: &FitOptions) -> Result<Fit, Error> {
+    crate::Observations::new(studies).check(start)?;
+    Ok(Fit::new(studies, solver::ascend(studies, start, options, None)?, options))
+}

@@ -117,10 +117,13 @@ pub fn hub_scores(network: MatRef<'_, f64>) -> Result<Vec<f64>, Error> {
     let p = network.nrows();
     expect_size("columns of a network", p, network.ncols())?;
     expect_finite(network)?;
-    let absolute = Mat::from_fn(p, p, |i, j| network[(i, j)].abs());
-    if p == 0 || absolute.norm_max() == 0.0 {
+    let strongest = network.norm_max();
+    if p == 0 || strongest == 0.0 {
         return Ok(vec![0.0; p]);
     }
+    // Adding the identity changes no eigenvector. Without it the QR steps can stall on the many eigenvalues
+    // of 0 that a sparse network has.
+    let absolute = Mat::from_fn(p, p, |i, j| network[(i, j)].abs() / strongest + f64::from(i == j));
     let eigen =
         absolute.self_adjoint_eigen(Side::Lower).map_err(|_| Error::Numerical("the hub score"))?;
     let leading = eigen.U().col(p - 1);

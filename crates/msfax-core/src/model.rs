@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef};
 
 use crate::error::{expect_finite, expect_size, expect_value};
+use crate::network::Factored;
 use crate::{Error, FactorCounts};
 
 /// The loadings and uniquenesses of the model Σₛ = ΦΦᵀ + ΛₛΛₛᵀ + Ψₛ, fitted or true.
@@ -99,6 +100,27 @@ impl Model {
         let values = rows.col_iter().flat_map(|column| column.iter()).filter(|x| !x.is_nan());
         let constant = 0.5 * values.count() as f64 * std::f64::consts::TAU.ln();
         Ok((crate::fiml::loglik(self, study, rows) - constant) / rows.nrows() as f64)
+    }
+
+    /// The same covariances, with each study's copy of the shared factors among its own.
+    #[must_use]
+    pub fn untied(&self) -> Self {
+        Self {
+            shared: Mat::zeros(self.variables(), 0),
+            specific: (0..self.specific.len()).map(|study| self.study_loadings(study)).collect(),
+            uniquenesses: self.uniquenesses.clone(),
+        }
+    }
+
+    /// A study's Σₛ⁻¹, by Woodbury's identity.
+    pub(crate) fn precision(&self, study: usize) -> Result<Mat<f64>, Error> {
+        let (noise, p) = (&self.uniquenesses[study], self.variables());
+        let whitened = Factored::new(self.study_loadings(study).as_ref(), noise)?.whitened();
+        let explained = &whitened * whitened.transpose();
+        let deviations = Vec::from_iter(noise.iter().map(|variance| variance.sqrt()));
+        Ok(Mat::from_fn(p, p, |i, j| {
+            (f64::from(i == j) - explained[(i, j)]) / deviations[i] / deviations[j]
+        }))
     }
 
     /// Ωₛ = [Φ Λₛ].

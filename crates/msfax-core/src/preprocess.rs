@@ -62,29 +62,37 @@ pub fn standardise(table: &mut Mat<f64>) -> Result<(), Error> {
     Ok(())
 }
 
-/// The nonparanormal transform: each value becomes the normal quantile of rank/(n + 1), with ties
-/// sharing their mean rank, and each column is then standardised.
+/// The nonparanormal transform: each of a column's n values becomes the normal quantile of rank/(n + 1), with
+/// ties sharing their mean rank, and the column is then standardised. NaN marks a gap, which stays one.
 ///
 /// # Errors
-/// If a column is constant or not finite.
+/// If a column is constant or has an infinite value.
 pub fn nonparanormal(table: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
-    expect_finite(table)?;
-    let n = table.nrows();
+    let mut transformed = Mat::full(table.nrows(), table.ncols(), f64::NAN);
     // Indexed by twice the rank, since a mean rank may end in ½.
-    let scores: Vec<f64> =
-        (0..=2 * n).map(|twice| normal_quantile(twice as f64 / (2 * n + 2) as f64)).collect();
-    let mut transformed = Mat::zeros(n, table.ncols());
-    for (j, column) in table.col_iter().enumerate() {
-        let mut order: Vec<(f64, usize)> = column.iter().copied().zip(0..).collect();
+    let mut quantiles = Vec::new();
+    for (variable, column) in table.col_iter().enumerate() {
+        let present = column.iter().copied().zip(0..).filter(|(value, _)| !value.is_nan());
+        let mut order: Vec<(f64, usize)> = present.collect();
+        if order.iter().any(|(value, _)| value.is_infinite()) {
+            return Err(Error::NotFinite { variable });
+        }
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let n = order.len();
+        if quantiles.len() != 2 * n + 1 {
+            let quantile = |twice: usize| normal_quantile(twice as f64 / (2 * n + 2) as f64);
+            quantiles = (0..=2 * n).map(quantile).collect();
+        }
+        let mut scores = Mat::zeros(n, 1);
         let mut below = 0;
         for ties in order.chunk_by(|a, b| a.0 == b.0) {
-            for &(_, row) in ties {
-                transformed[(row, j)] = scores[2 * below + ties.len() + 1];
-            }
+            scores.subrows_mut(below, ties.len()).fill(quantiles[2 * below + ties.len() + 1]);
             below += ties.len();
         }
+        standardise(&mut scores).map_err(|_| Error::ConstantVariable { variable })?;
+        for (&(_, row), score) in order.iter().zip(scores.col_as_slice(0)) {
+            transformed[(row, variable)] = *score;
+        }
     }
-    standardise(&mut transformed)?;
     Ok(transformed)
 }

@@ -47,6 +47,11 @@ impl<'a> Draws<'a> {
         Self { clusters: Some(clusters), ..self }
     }
 
+    /// A random stream that no draw uses.
+    pub(crate) fn spare_stream(&self) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::seed_from_u64(self.seed)
+    }
+
     /// The result of each draw of that many `variables`, up to and including the first that `ends` them.
     pub(crate) fn run_until<T: Send>(
         &self,

@@ -1,8 +1,6 @@
 //! Tests of which edges are larger than chance would make them.
 
-use faer::Mat;
-use rand::{Rng, RngExt};
-use rand_distr::{ChiSquared, StandardNormal};
+use rand::Rng;
 
 use crate::error::{expect_size, expect_value};
 use crate::kernel::Root;
@@ -146,20 +144,9 @@ fn fit_null_data<T: Send>(
     if failures.is_empty() { Ok(()) } else { Err(Error::Numerical("a fit to null data")) }
 }
 
-/// The covariance of independent normal variables, by Bartlett's decomposition of the Wishart
-/// distribution, at a cost that does not grow with the rows.
+/// A sample of independent normal variables.
 fn independent_study(variances: &[f64], rows: usize, rng: &mut impl Rng) -> Result<Study, Error> {
-    let (p, freedom) = (variances.len(), rows.saturating_sub(1));
-    let mut root = Mat::<f64>::zeros(p, p.min(freedom));
-    for j in 0..root.ncols() {
-        let chi_squared =
-            ChiSquared::new((freedom - j) as f64).map_err(|_| Error::Numerical("a null draw"))?;
-        for i in j..p {
-            let draw =
-                if i == j { rng.sample(chi_squared).sqrt() } else { rng.sample(StandardNormal) };
-            root[(i, j)] = draw * (variances[i] / freedom as f64).sqrt();
-        }
-    }
+    let (p, root) = (variances.len(), crate::wishart::independent_root(variances, rows, rng)?);
     if Study::keeps_rows(rows, p) {
         Study::from_root(Root::new(&root), rows)
     } else {

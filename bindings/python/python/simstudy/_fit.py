@@ -20,7 +20,7 @@ from ._watch import Watcher, to_json
 
 Names = str | Sequence[str]
 # The keywords, beside the method's options, that are passed on although the signature omits them.
-FOR_FILES = {"sheet", "samples_sheet", "encoding", "decimal", "header_row", "skip_rows"}
+FOR_FILES = {"names", "sheet", "samples_sheet", "encoding", "decimal", "header_row", "skip_rows"}
 
 
 class Fit:
@@ -64,7 +64,7 @@ class Fit:
 
     @property
     def verdict(self) -> dict[str, Any]:
-        """A grade and a reason for "shared", "specific" and "differences"; and what is "next"."""
+        """A grade and a reason for "shared", "specific", "whole" and "differences"; and "next"."""
         return dict(self.info["verdict"])
 
     @property
@@ -83,7 +83,7 @@ class Fit:
 
     @cached_property
     def whole_networks(self) -> dict[str, pd.DataFrame]:
-        """The partial correlations of each study's fitted covariance."""
+        """Each study's partial correlations, with the weights of `whole_edges`."""
         return self._by_study("whole")
 
     @cached_property
@@ -216,6 +216,7 @@ def fit(
     id: object = None,
     covariates: Names | None = None,
     categorical: Names | None = None,
+    numeric: Names | None = None,
     outcome: object = None,
     variables: Names | None = None,
     exclude: Names | None = None,
@@ -229,7 +230,11 @@ def fit(
     after: str | None = None,
     scale: bool = False,
     nonparanormal: bool = False,
+    as_given: bool = False,
     log_outcome: bool = False,
+    drop_copies: bool = False,
+    independent_rows: bool = False,
+    accept: Names | None = None,
     method: str | Function = "msfax",
     options: Mapping[str, Any] | None = None,
     edge_test: Literal["wald", "empirical"] | None = None,
@@ -255,7 +260,7 @@ def fit(
     `data` is a dict or list with a table for each study, a grouped frame, or one table with
     `group`. A table is a pandas or polars frame, an Arrow table or a NumPy array, with a row for
     each observation. `group`, `id` and `outcome` each name a column or a level of the index, or
-    have a value for each row. Paths of files serve as `data` too, and then so do `sheet`,
+    have a value for each row. Paths of files serve as `data` too, and then so do `names`, `sheet`,
     `samples_sheet`, `encoding`, `decimal`, `header_row` and `skip_rows`.
 
     `method` is the name of any method that needs no truth, a function `estimate(studies, options,
@@ -263,9 +268,9 @@ def fit(
     or those for the function, where an array arrives as lists. A built-in method's options are
     keywords too, such as `shared`, `specific`, `starts` and `lambda_`.
 
-    The keywords are the flags of `simstudy fit --help`, with the same defaults, but for two:
-    `edge_test` is "wald" wherever there are standard errors, and nothing is written without `out`.
-    `progress` shows long work's progress; by default it does on a terminal and in a notebook.
+    The keywords are the flags of `simstudy fit --help`, with the same defaults, but nothing is
+    written without `out`. `progress` shows long work's progress; by default it does on a terminal
+    and in a notebook.
 
     Raises `InputError` for data or options that cannot be used. Doubts are `SimstudyWarning`s.
 

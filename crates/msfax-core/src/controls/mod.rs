@@ -1,121 +1,60 @@
-//! Negative controls for specific networks and for differences between studies.
+//! The checks on which the selection of edges rests.
 //!
-//! Wald's test is right for many rows from the model. With few rows or long tails it finds specific
-//! edges and differences between two random halves of one group. The shuffle tests ask whether the studies
-//! differ by more than such halves do. [`of_correlations`] and [`shared_if_rescaled`] ask whether they differ only in their scales.
+//! | Check | Asks |
+//! |---|---|
+//! | [`FactorCheck`] | Whether the factors explain every partial correlation |
+//! | [`studies_differ`] | Whether the studies' correlations differ by more than those of shuffled rows |
+//! | [`have_own_factors`] | Whether specific factors gain more than they do in shuffled rows |
+//! | [`fit_better_scaled`], [`shared_if_rescaled`] | Whether the studies differ only in their variables' scales |
+//!
+//! With B shuffles, of which E are at least as extreme as the data, a shuffle test has p = (1 + E)/(1 + B).
+//! Covariance matrices have no rows to shuffle, so each study's is drawn from normal rows of the pooled one.
 
+mod differ;
+mod own_factors;
 mod scales;
-mod shuffle;
+mod sufficiency;
 
-use rayon::prelude::*;
+pub use differ::studies_differ;
+pub use own_factors::have_own_factors;
+pub use scales::{fit_better_scaled, shared_if_rescaled};
+pub use sufficiency::{FactorCheck, Shortfall};
 
-pub use scales::{Findings, by_normal_theory, of_correlations, shared_if_rescaled};
-pub use shuffle::{ShuffleTest, Shuffles, least_shuffles};
+/// Keeps a p-value such as 1/20 from missing a level such as 0.05 by rounding.
+const ROUNDING: f64 = 1e-9;
+/// Fits that are only compared stop at this gain in log-likelihood per row.
+const COMPARING_TOLERANCE: f64 = 1e-7;
 
-use crate::factor_count::{self, Rule};
-use crate::inference::{Quantity, Request, Theory, Wald, standard_errors};
-use crate::stats::{edges, pair_count};
-use crate::{
-    Error, FactorCounts, FactoredNetwork, FitOptions, Model, NoiseSplit, Observations, Study,
-};
+/// The fewest shuffles with which a test can reject at the level `alpha`: 19 at 0.05.
+pub fn least_shuffles(alpha: f64) -> usize {
+    ((alpha.recip() - ROUNDING).ceil() as usize).saturating_sub(1).max(1)
+}
 
-/// Where the numbers of factors come from.
-#[derive(Debug, Clone, PartialEq)]
+/// The outcome of a shuffle test.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Counts {
-    /// Each fit chooses them again by this rule.
-    Chosen(Rule),
-    /// Every fit has these numbers.
-    Given(FactorCounts),
+pub struct ShuffleTest {
+    /// The shuffles that were made.
+    pub shuffles: usize,
+    /// The shuffles whose statistic was at least as extreme as the data's.
+    pub as_extreme: usize,
 }
 
-/// How the data were fitted and tested, so that a control can do the same.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Procedure {
-    /// The numbers of factors.
-    pub counts: Counts,
-    /// The numbers of factors that were chosen for the data, if they are known. Among very many
-    /// variables, the search of [`of_correlations`] also starts from those.
-    pub chosen: Option<FactorCounts>,
-    /// The pairs of studies whose whole networks are compared.
-    pub contrasts: Vec<(usize, usize)>,
-    /// What the standard errors assume. Default: the sandwich.
-    pub theory: Theory,
-    /// The split of the noise in the specific networks. Default: in half.
-    pub split: NoiseSplit,
-    /// The solver's options.
-    pub options: FitOptions,
-    /// Whether only this many of each network's strongest edges are tested. Default: all are.
-    pub top_edges: Option<usize>,
-    /// Whether each study's variables are scaled to variance 1 before the fit. Default: they are not.
-    pub is_standardised: bool,
-}
-
-impl Procedure {
-    /// A procedure with these counts and contrasts, and the defaults for the rest.
-    pub fn new(counts: Counts, contrasts: Vec<(usize, usize)>) -> Self {
-        Self {
-            counts,
-            chosen: None,
-            contrasts,
-            theory: Theory::Sandwich,
-            split: NoiseSplit::default(),
-            options: FitOptions::default(),
-            top_edges: None,
-            is_standardised: false,
-        }
+impl ShuffleTest {
+    /// The p-value. If the test stopped early, it is still valid, but coarse.
+    pub fn p_value(&self) -> f64 {
+        (1 + self.as_extreme) as f64 / (1 + self.shuffles) as f64
     }
 
-    /// The Wald tests of each of these specific networks and differences, whose factors are taken as real.
-    fn wald_tests(
-        &self,
-        model: &Model,
-        data: &Observations<'_>,
-        quantities: &[Quantity],
-        theory: Theory,
-    ) -> Result<Vec<Wald>, Error> {
-        let (divided, whole) =
-            (model.factored_networks(&self.split)?, model.factored_whole_networks()?);
-        let absent = Error::Empty("such studies");
-        let network = |quantity: &Quantity| match *quantity {
-            Quantity::Specific(study) => divided.get(study + 1).cloned().ok_or(absent.clone()),
-            Quantity::Difference(first, second) if first.max(second) < whole.len() => {
-                whole[first].less(&whole[second])
-            }
-            _ => Err(absent.clone()),
-        };
-        let networks = quantities.iter().map(network).collect::<Result<Vec<_>, _>>()?;
-        let strongest = |count| Vec::from_iter(networks.iter().map(|own| own.strongest(count)));
-        let lists = self.top_edges.map(strongest);
-        let slices = Vec::from_iter(lists.iter().flatten().map(Vec::as_slice));
-        let request = Request::new(theory, &self.split);
-        let request = if lists.is_some() { request.with_pairs(&slices) } else { request };
-        let errors = standard_errors(model, data, quantities, &request)?;
-        let p = model.variables();
-        let test = |(index, (network, errors)): (usize, (&FactoredNetwork, &faer::Mat<f64>))| {
-            let weight = |(first, second): (usize, usize)| network.weight(first, second);
-            let tested: Vec<_> = match slices.get(index) {
-                Some(own) => {
-                    own.iter().copied().map(weight).zip(errors.col(0).iter().copied()).collect()
-                }
-                None => crate::stats::pairs(p).map(weight).zip(edges(errors.as_ref())).collect(),
-            };
-            Wald::among(tested, pair_count(p), true)
-        };
-        Ok(networks.par_iter().zip(&errors).enumerate().map(test).collect())
-    }
-
-    fn differences(&self) -> impl Iterator<Item = Quantity> {
-        self.contrasts.iter().map(|&(first, second)| Quantity::Difference(first, second))
+    /// Whether the studies differ by more than shuffled rows do, at the level `alpha`.
+    pub fn rejects(&self, alpha: f64) -> bool {
+        self.p_value() <= alpha * (1.0 + ROUNDING)
     }
 }
 
-impl Counts {
-    fn fit(&self, studies: &[Study], options: &FitOptions) -> Result<crate::Fit, Error> {
-        match self {
-            Self::Chosen(rule) => Ok(factor_count::select(studies, *rule, options)?.fit),
-            Self::Given(counts) => crate::fit(studies, counts, options),
-        }
-    }
+/// The mean and the standard deviation of at least two values.
+fn mean_and_deviation(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
+    let count = values.clone().count() as f64;
+    let mean = values.clone().sum::<f64>() / count;
+    (mean, (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt())
 }

@@ -8,13 +8,14 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::{Counts, Procedure};
-use crate::factor_count::{Rule, select_near};
-use crate::inference::{Quantity, Theory, Wald, real_factors};
-use crate::sizes::MANY_VARIABLES;
+use crate::factor_count::select_near;
+use crate::fit::bic_penalty;
+use crate::sizes::coarseness;
 use crate::solver::{self, start};
 use crate::{Error, FactorCounts, FitOptions, Model, Observations, Study};
 
+/// Without shared factors the scales change nothing, so a BIC must be lower by this much to count.
+const LEAST_GAIN: f64 = 2.0;
 /// A variable's scale may move this many times either way from that of its correlations. With no bound,
 /// a loading could vanish from one study, and any two factors would pass for one.
 const LEEWAY: f64 = 2.0;
@@ -28,82 +29,43 @@ const PATIENCE: f64 = 20.0;
 /// Rescaling forms matrices of variables by variables, so it is not tried above this many.
 const MOST_VARIABLES: usize = 1000;
 
-/// How much a fit finds that sets the studies apart.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Findings {
-    /// The specific factors of all the studies.
-    pub specific_factors: usize,
-    /// The edges that Wald's test selects in all the specific networks.
-    pub specific_edges: usize,
-    /// The differences that Wald's test selects in all the contrasts.
-    pub differences: usize,
-}
-
-/// What the procedure finds in the studies' correlations, with errors as in [`by_normal_theory`]. A finding
-/// that is not among them depends on the studies' units or spreads.
+/// Whether the studies' correlations have a model with a lower BIC than `model`, which was fitted to their
+/// covariances. The two have equally many parameters for the same counts: scales take the place of noise variances.
+/// The correlations get numbers of factors of their own if `chooses_counts`.
 ///
 /// # Errors
-/// If the correlations cannot be fitted, or their fit has no standard errors.
-pub fn of_correlations(
+/// If the model and the data differ in their variables or studies, or a fit breaks down.
+pub fn fit_better_scaled(
+    model: &Model,
     data: &Observations<'_>,
-    procedure: &Procedure,
-    alpha: f64,
-) -> Result<Findings, Error> {
-    let scaled = |(s, study): (usize, &Study)| {
-        let rows = data.rows_less_leverages(s).max(3);
-        match data.tables.get(s).filter(|_| study.root().is_some() && !data.has_gaps) {
-            None => Study::from_semidefinite(study.correlation(), rows),
-            Some(table) => {
-                let mut table = table.clone();
-                crate::preprocess::standardise(&mut table)?;
-                Study::from_rows(table.as_ref())
-            }
+    chooses_counts: bool,
+    options: &FitOptions,
+) -> Result<bool, Error> {
+    data.check(model)?;
+    let scaled = |(s, study): (usize, &Study)| match data
+        .tables
+        .get(s)
+        .filter(|_| study.root().is_some() && !data.has_gaps)
+    {
+        None => Study::from_semidefinite(study.correlation(), study.rows()),
+        Some(table) => {
+            let mut table = table.clone();
+            crate::preprocess::standardise(&mut table)?;
+            Study::from_rows(table.as_ref())
         }
     };
     let studies = data.studies.iter().enumerate().map(scaled).collect::<Result<Vec<_>, _>>()?;
-    let is_wide = studies.iter().any(|study| study.variables() > MANY_VARIABLES);
-    let model = match (&procedure.counts, procedure.chosen.as_ref().filter(|_| is_wide)) {
-        (Counts::Chosen(Rule::Auto), Some(guess)) => {
-            select_near(&studies, guess, &procedure.options)?.fit.model
-        }
-        (counts, _) => counts.fit(&studies, &procedure.options)?.model,
+    let counts = model.counts();
+    let rival = match chooses_counts {
+        true => select_near(&studies, &counts, options)?.fit,
+        false => crate::fit(&studies, &counts, options)?,
     };
-    by_normal_theory(&model, &Observations::new(&studies), procedure, alpha)
-}
-
-/// What a model finds at the false-discovery rate `alpha`, with the errors of normal theory. Those need no
-/// pass over the rows.
-///
-/// # Errors
-/// If the model and the data differ in their variables or studies, or there are no standard errors.
-pub fn by_normal_theory(
-    model: &Model,
-    data: &Observations<'_>,
-    procedure: &Procedure,
-    alpha: f64,
-) -> Result<Findings, Error> {
-    let (studies, data) = (
-        data.studies,
-        Observations { leverages: data.leverages, ..Observations::new(data.studies) },
-    );
-    let specific = (0..studies.len()).map(Quantity::Specific);
-    let quantities = Vec::from_iter(specific.chain(procedure.differences()));
-    let (tests, verdict) = rayon::join(
-        || procedure.wald_tests(model, &data, &quantities, Theory::Normal),
-        || real_factors(model, &data, &procedure.options),
-    );
-    let (tests, verdict) = (tests?, verdict?);
-    let selected = |(test, quantity): (&Wald, &Quantity)| {
-        test.bh.iter().filter(|bh| **bh < alpha && verdict.upholds(*quantity)).count()
-    };
-    let counts = Vec::from_iter(tests.iter().zip(&quantities).map(selected));
-    let (specific, differences) = counts.split_at(studies.len());
-    Ok(Findings {
-        specific_factors: model.counts().specific.iter().sum(),
-        specific_edges: specific.iter().sum(),
-        differences: differences.iter().sum(),
-    })
+    let jacobian: f64 =
+        data.studies.iter().map(|study| study.rows() as f64 * study.log_variances()).sum();
+    let no_step = FitOptions { max_iterations: 1, ..*options };
+    let loglik = solver::ascend(data.studies, model, &no_step, None)?.loglik;
+    let bic = bic_penalty(data.studies, &counts) - 2.0 * loglik;
+    Ok(rival.bic + jacobian + LEAST_GAIN * coarseness(model.variables()) < bic)
 }
 
 /// The counts with as many more shared factors as fit the data as well as `model` does, if each study's

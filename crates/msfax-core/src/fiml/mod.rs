@@ -107,10 +107,18 @@ impl Incomplete {
     /// # Errors
     /// Fails whenever [`refit`](crate::refit) does.
     pub fn refit(&self, earlier: &Model, options: &FitOptions) -> Result<IncompleteFit, Error> {
-        Observations::new(&self.first.studies).check(earlier)?;
+        let rival = self.fit_from(earlier, options)?;
         let fresh = self.fit(&earlier.counts(), options)?;
-        let rival = self.climb(earlier, options, None)?.finish(options);
         Ok(if rival.fit.loglik > fresh.fit.loglik { rival } else { fresh })
+    }
+
+    /// Climbs from `start` alone, as [`fit_from`](crate::fit_from) does.
+    ///
+    /// # Errors
+    /// Fails whenever [`fit_from`](crate::fit_from) does.
+    pub fn fit_from(&self, start: &Model, options: &FitOptions) -> Result<IncompleteFit, Error> {
+        Observations::new(&self.first.studies).check(start)?;
+        Ok(self.climb(start, options, None)?.finish(options))
     }
 
     /// Rough covariances, for a start.

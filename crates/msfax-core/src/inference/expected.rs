@@ -28,6 +28,10 @@ const LEAST_NOISE: f64 = 1e-3;
 /// The information counts as singular if an eigenvalue, relative to D, is below this. Its inverse would
 /// then be mostly rounding error.
 const SINGULAR: f64 = 1e-11;
+/// The inverse takes time as the cube of U's columns: about a minute for this many.
+const MOST_COLUMNS: usize = 7000;
+/// The work can be stopped between blocks of this many columns.
+const BLOCK_COLUMNS: usize = 512;
 
 /// The inverse, as D⁻¹ + Y·correction·Yᵀ.
 pub(super) struct ExpectedInverse {
@@ -48,6 +52,11 @@ struct Terms {
 impl ExpectedInverse {
     pub(super) fn new(parameters: &Parameters, studies: &[Study]) -> Result<Self, Error> {
         let (p, m) = (parameters.variables(), parameters.width);
+        let factors = parameters.model.counts().by_study();
+        if factors.iter().map(|q| q * q + q * (q + 1) / 2).sum::<usize>() > MOST_COLUMNS {
+            let most = factors.into_iter().max().unwrap_or(0);
+            return Err(Error::ErrorsTooCostly { factors: most, studies: studies.len() });
+        }
         let mut terms = Terms {
             blocks: Mat::zeros(m, p * m),
             columns: Slotted::default(),
@@ -69,9 +78,11 @@ impl ExpectedInverse {
         let rank = columns.columns();
         let mut middle = Mat::<f64>::zeros(rank, rank);
         entries.iter().for_each(|&(row, column, value)| middle[(row, column)] += value);
-        let capacity = Mat::<f64>::identity(rank, rank) + &middle * columns.around(&blocks);
-        let capacity = capacity.partial_piv_lu();
-        let correction = -capacity.solve(&middle);
+        let mut capacity = columns.around(&blocks);
+        by_blocks(&mut capacity, |block| &middle * block)?;
+        (0..rank).for_each(|i| capacity[(i, i)] += 1.0);
+        let (capacity, mut correction) = (capacity.partial_piv_lu(), middle);
+        by_blocks(&mut correction, |block| -capacity.solve(block))?;
         let is_regular = least_eigenvalue(&capacity, rank) > SINGULAR;
         if !(is_regular && correction.is_all_finite() && blocks.is_all_finite()) {
             return Err(Error::SingularInformation);
@@ -92,6 +103,20 @@ impl ExpectedInverse {
             .added(Moves::zeros(weights.nrows(), parameters), weights)
             .by_blocks(&self.blocks)
     }
+}
+
+/// Replaces each block of a matrix's columns by what `change` makes of it.
+fn by_blocks(
+    matrix: &mut Mat<f64>,
+    change: impl Fn(MatRef<'_, f64>) -> Mat<f64>,
+) -> Result<(), Error> {
+    for first in (0..matrix.ncols()).step_by(BLOCK_COLUMNS) {
+        crate::interrupt::go_on()?;
+        let count = BLOCK_COLUMNS.min(matrix.ncols() - first);
+        let changed = change(matrix.subcols(first, count));
+        matrix.subcols_mut(first, count).copy_from(changed);
+    }
+    Ok(())
 }
 
 /// Roughly the least magnitude of an eigenvalue of I + KUᵀY, by inverse iteration. Those eigenvalues

@@ -112,6 +112,16 @@ impl<'a> Observations<'a> {
         self.rows_less_leverages(study).min(clusters)
     }
 
+    /// Each study's covariance matrix; with gaps, the expected one.
+    pub fn studies(&self) -> &'a [Study] {
+        self.studies
+    }
+
+    /// Each study's rows less their means, with NaN at any gaps; or none.
+    pub fn tables(&self) -> &'a [Mat<f64>] {
+        self.tables
+    }
+
     /// Whether any value is missing.
     pub fn has_gaps(&self) -> bool {
         self.has_gaps

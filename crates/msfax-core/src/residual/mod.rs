@@ -20,7 +20,8 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 
 use crate::covariance::{mirrored, total_rows};
-use crate::{Error, FactorCounts, Model, Study};
+use crate::factor_count::{Rule, select_until};
+use crate::{Error, FactorCounts, FitOptions, Model, Study};
 use candidate::Candidate;
 use search::CountSearch;
 
@@ -68,7 +69,25 @@ pub fn fit(
     cancelled: &dyn Fn() -> bool,
 ) -> Result<ResidualFit, Error> {
     let data = Canonical::new(studies)?;
-    data.restore(&CountSearch { studies: &data.studies, new_lasso, cancelled }.best()?)
+    let automatic = select_until(&data.studies, Rule::Auto, &FitOptions::for_a_start(), cancelled)?;
+    data.restore(
+        &CountSearch { studies: &data.studies, new_lasso, cancelled }.best(&automatic.fit)?,
+    )
+}
+
+/// Runs [`fit`] for studies whose numbers of factors MSFA-X has chosen already.
+///
+/// # Errors
+/// Fails whenever [`fit_counts`] does.
+pub fn fit_near(
+    studies: &[Study],
+    counts: &FactorCounts,
+    new_lasso: &dyn Fn() -> Box<dyn Lasso>,
+    cancelled: &dyn Fn() -> bool,
+) -> Result<ResidualFit, Error> {
+    let data = Canonical::new(studies)?;
+    let start = crate::fit(&data.studies, counts, &FitOptions::for_a_start())?;
+    data.restore(&CountSearch { studies: &data.studies, new_lasso, cancelled }.best(&start)?)
 }
 
 /// Fits the model with the given numbers of factors.

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::Lasso;
 use super::candidate::{Candidate, Stopping};
-use crate::factor_count::{Rule, most_for_rows, select_until};
+use crate::factor_count::most_for_rows;
 use crate::{Error, FactorCounts, Fit, FitOptions, Study};
 
 /// Candidates are only compared, but the one that is reported is taken further.
@@ -22,12 +22,9 @@ pub(super) struct CountSearch<'a> {
 
 impl CountSearch<'_> {
     /// Takes the first move that lowers the criterion, until none does.
-    pub(super) fn best(&self) -> Result<Candidate, Error> {
-        let automatic =
-            select_until(self.studies, Rule::Auto, &FitOptions::for_a_start(), self.cancelled)?;
-        let first = automatic.fit.model.counts();
-        let (mut best, mut seen) =
-            (self.started_from(&automatic.fit), BTreeSet::from([first.clone()]));
+    pub(super) fn best(&self, automatic: &Fit) -> Result<Candidate, Error> {
+        let first = automatic.model.counts();
+        let (mut best, mut seen) = (self.started_from(automatic), BTreeSet::from([first.clone()]));
         let mut improves = |counts: FactorCounts, best: &mut Result<Candidate, Error>| {
             if !self.allows(&counts) || !seen.insert(counts.clone()) {
                 return Ok(false);

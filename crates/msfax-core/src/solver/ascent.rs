@@ -106,42 +106,43 @@ impl<'a> Climber<'a> {
             return Err(Error::Numerical("the first ECM step"));
         }
         let mut climber = Self { map, newton, current, trial, iterations: 1, limit: goal.limit };
-        let stop = climber.climb(goal);
+        let stop = climber.climb(goal)?;
         Ok((climber.current, climber.iterations, stop))
     }
 
-    fn climb(&mut self, StoppingRule { tolerance, to_beat, .. }: StoppingRule) -> Stop {
+    fn climb(
+        &mut self,
+        StoppingRule { tolerance, to_beat, .. }: StoppingRule,
+    ) -> Result<Stop, Error> {
         let mut quiet_moves = 0;
         let mut recent_gains = [f64::INFINITY; 3];
         while self.iterations < self.limit {
+            crate::interrupt::go_on()?;
             let before = self.current.loglik;
             let negligible = tolerance.max(self.map.rounding());
             let slope = self.newton.aim(&self.current);
             if !(slope > 0.0 && self.search(slope)) {
                 if slope.abs() < negligible {
-                    return Stop::Converged;
+                    return Ok(Stop::Converged);
                 } else if self.newton.reset() || self.iterations >= self.limit {
                     continue;
                 }
                 // Only rounding can make a plain ECM step fail, and it is largest near the floor.
-                return if slope.abs() < UNRESOLVED_GAIN.max(negligible) {
-                    Stop::Converged
-                } else {
-                    Stop::Stalled
-                };
+                let is_rounding = slope.abs() < UNRESOLVED_GAIN.max(negligible);
+                return Ok(if is_rounding { Stop::Converged } else { Stop::Stalled });
             }
             let gain = self.current.loglik - before;
             quiet_moves = if slope.max(gain) < negligible { quiet_moves + 1 } else { 0 };
             if quiet_moves == 2 {
-                return Stop::Converged;
+                return Ok(Stop::Converged);
             }
             recent_gains = [gain, recent_gains[0], recent_gains[1]];
             let reach = LEAST_LAG + PATIENCE * recent_gains.into_iter().fold(0.0, f64::max);
             if to_beat.is_some_and(|goal| self.current.loglik + reach < goal) {
-                return Stop::Outpaced;
+                return Ok(Stop::Outpaced);
             }
         }
-        Stop::IterationLimit
+        Ok(Stop::IterationLimit)
     }
 
     /// Moves uphill along the direction, if a few trials find a way.

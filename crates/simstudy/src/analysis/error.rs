@@ -1,16 +1,15 @@
 //! Why an analysis has no result.
 
-use super::screen::mark_missing;
-use super::vocabulary::Plain;
-use super::{Cell, Remedy, Stage, Vocabulary};
+use super::{Cell, Stage, Warning, advice};
+use crate::io::message::{Dialect, Message, message, option, option_with};
 use crate::io::text::{compact, counted, some_of, suggest};
 use crate::limits;
 
 /// Input that cannot be analysed, or work that broke down. Rows are those of the input, from 0.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[error("{}", self.describe(&Plain))]
+#[error("{}", self.message().render(Dialect::Setting))]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "each variant's message in `describe` explains its fields")]
+#[allow(missing_docs, reason = "each variant's message in `message` explains its fields")]
 pub enum Error {
     InvalidOption {
         option: &'static str,
@@ -45,12 +44,19 @@ pub enum Error {
         option: Option<(&'static str, &'static str)>,
         found: usize,
     },
+    TooWideToCheck {
+        found: usize,
+    },
     TooFewRows {
         study: String,
         rows: usize,
     },
-    SummaryRows {
-        rows: Vec<usize>,
+    /// A finding of the screen, which the option `accept` can overrule.
+    Refused(Box<Warning>),
+    /// The `dropped` variables leave only `left`.
+    SparseVariables {
+        dropped: Vec<String>,
+        left: usize,
     },
     MissingValues {
         first: Cell,
@@ -150,9 +156,6 @@ pub enum Error {
         study: String,
         rows: [usize; 2],
     },
-    EmptyRows {
-        rows: Vec<usize>,
-    },
     FewPermutations {
         needed: usize,
     },
@@ -194,128 +197,140 @@ impl Error {
         if self == Self::Cancelled { self } else { Self::Draws { stage, cause: Box::new(self) } }
     }
 
-    /// The cause and the remedy, in the caller's words.
-    pub fn describe(&self, words: &dyn Vocabulary) -> String {
-        let option = |name: &str| words.option(name, "");
-        let missing = |choice: &str| words.option("missing", choice);
-        let leave_out = || words.remedy(Remedy::LeaveOutColumn);
+    /// The cause and the remedy.
+    pub(crate) fn message(&self) -> Message {
+        let missing = |choice: &str| option_with("missing", choice);
         let within = |study: &Option<String>| {
             study.as_ref().map_or("in a draw".to_owned(), |study| format!("in the study `{study}`"))
         };
         match self {
             Self::InvalidOption { option: name, expected } => {
-                format!("{} must be {expected}", option(name))
+                message!("{} must be {expected}", option(name))
             }
-            Self::NeedsRows { option: name } => format!(
+            Self::NeedsRows { option: name } => message!(
                 "{} needs the rows, which a covariance matrix lacks. Leave it out",
                 option(name)
             ),
-            Self::Shape { name, expected, found } => format!(
+            Self::Shape { name, expected, found } => message!(
                 "`{name}` has a length of {found}, where the rest have {expected}. Give the same throughout"
             ),
-            Self::RepeatedName { name } => format!("`{name}` is named twice. Give each name once"),
-            Self::Infinite { cell } => format!(
+            Self::RepeatedName { name } => message!("`{name}` is named twice. Give each name once"),
+            Self::Infinite { cell } => message!(
                 "{}: the value is infinite. Mend it, or mark it as missing",
-                words.cell(cell)
+                advice::cell(cell)
             ),
             Self::UnknownGroup { name, known } => {
                 let remedy = suggest(name, known.iter().map(String::as_str));
-                format!("there is no group `{name}` (for {}). {remedy}", option("groups"))
+                message!("there is no group `{name}` (for {}). {remedy}", option("groups"))
             }
-            Self::StudyCount { column, found } => format!(
+            Self::StudyCount { column, found } => message!(
                 "`{column}` has {}; there must be 1 to {}. Check {}",
                 counted(*found, "group"),
                 limits::STUDIES,
                 option("group")
             ),
-            Self::VariableCount { found } => format!(
+            Self::VariableCount { found } => message!(
                 "there are {}; there must be 3 to {}. Check the columns, {} and {}",
                 counted(*found, "variable"),
                 limits::VARIABLES,
                 option("variables"),
                 option("exclude")
             ),
-            Self::TooWide { option: None, found } => format!(
+            Self::TooWide { option: None, found } => message!(
                 "they take matrices of variables by variables, and so at most {} variables, not {found}",
                 limits::SQUARE_VARIABLES
             ),
-            Self::TooWide { option: Some((name, value)), found } => format!(
+            Self::TooWide { option: Some((name, value)), found } => message!(
                 "{} takes matrices of variables by variables, and so at most {} variables, not {found}. Do without it, or choose some with {}",
-                words.option(name, value),
+                if value.is_empty() { option(name) } else { option_with(name, *value) },
                 limits::SQUARE_VARIABLES,
                 option("variables")
             ),
-            Self::TooFewRows { study, rows } => format!(
+            Self::TooWideToCheck { found } => message!(
+                "their check takes at most {} variables, not {found}",
+                limits::CHECKED_VARIABLES
+            ),
+            Self::TooFewRows { study, rows } => message!(
                 "the study `{study}` has {}, and needs at least 3. Check its spelling and its missing values, or name the others with {}",
                 counted(*rows, "usable row"),
                 option("groups")
             ),
-            Self::SummaryRows { rows } => format!(
-                "{}: a summary of the other rows, such as a total, and not an observation. If it is an observation, rename it; if not, {}",
-                words.rows(rows),
-                words.remedy(Remedy::LeaveOutRows(rows))
+            Self::Refused(finding) => message!(
+                "{}. To fit the data as they are, add {}",
+                finding.message(),
+                option_with("accept", vec![finding.kind.name()])
             ),
-            Self::MissingValues { first, count } => format!(
+            Self::SparseVariables { dropped, left } => message!(
+                "missing values leave {}, and a fit needs 3. Too many of the values are missing in {}. Raise {}, or check the rows that lack them",
+                counted(*left, "variable"),
+                some_of(dropped),
+                option("max-missing")
+            ),
+            Self::MissingValues { first, count } => message!(
                 "{}: a missing value ({count} in all). Choose {}, {}, {} or {}",
-                words.cell(first),
+                advice::cell(first),
                 missing("fiml"),
                 missing("drop-rows"),
                 missing("half-min"),
                 missing("mean")
             ),
-            Self::NoUsableRow { column } => format!(
-                "every row lacks its group or a covariate, such as `{column}`. Leave out the covariates that are empty"
+            Self::NoUsableRow { column } => message!(
+                "no row is left, because every row with values lacks its group or a covariate, such as `{column}`. Fill that column in on each row; or if it is a covariate, do without it"
             ),
-            Self::NoValues { column, study } => format!(
+            Self::NoValues { column, study } => message!(
                 "`{column}` has no values in the study `{study}`. Lower {}, or {}",
                 option("max-missing"),
-                leave_out()
+                advice::leave_out_column()
             ),
-            Self::FewValues { column, study } => format!(
+            Self::FewValues { column, study } => message!(
                 "`{column}` has fewer than 3 values in the study `{study}`. Lower {}, or {}",
                 option("max-missing"),
-                leave_out()
+                advice::leave_out_column()
             ),
-            Self::NoFreeCovariance { study } => format!(
+            Self::NoFreeCovariance { study } => message!(
                 "the study `{study}` has too few rows for its variables, or too many gaps, to estimate its covariances without a model"
             ),
-            Self::NoSandwich => format!(
+            Self::NoSandwich => message!(
                 "the sandwich needs the rows, which a covariance matrix lacks. Choose {}",
-                words.option("standard-errors", "normal")
+                option_with("standard-errors", "normal")
             ),
-            Self::NotAboveZero { column, least } => format!(
+            Self::NotAboveZero { column, least } => message!(
                 "`{column}` goes down to {}, so half its least value is not below it. Choose {} or {}; or, if that value means below detection, {}",
                 compact(*least),
                 missing("fiml"),
                 missing("drop-rows"),
-                words.remedy(Remedy::MissingInVariables(*least))
+                advice::mark_missing(*least, true)
             ),
-            Self::Unpaired { column, before, after } => format!(
+            Self::Unpaired { column, before, after } => message!(
                 "`{column}` is not one of a pair of columns marked {before} and {after}. Check the marks, or {}",
-                leave_out()
+                advice::leave_out_column()
             ),
-            Self::NoLogarithm { cell, value, is_variable } => format!(
+            Self::NoLogarithm { cell, value, is_variable } => message!(
                 "{}: {} has no logarithm. If it means missing or below detection, {}",
-                words.cell(cell),
+                advice::cell(cell),
                 compact(*value),
-                words.remedy(mark_missing(*value, *is_variable))
+                advice::mark_missing(*value, *is_variable)
             ),
-            Self::TooManyCategories { column, found, limit } => format!(
+            Self::TooManyCategories { column, found, limit } => message!(
                 "the covariate `{column}` has {found} categories, and the limit is {limit}. Merge some, or leave it out"
             ),
-            Self::Explained { variable } => format!(
+            Self::Explained { variable } => message!(
                 "the covariates explain all of `{variable}`. Use fewer covariates, or {}",
-                leave_out()
+                advice::leave_out_column()
             ),
             Self::Constant { variable, study } => {
-                format!("`{variable}` is constant {}, so {}", within(study), leave_out())
+                message!(
+                    "`{variable}` is constant {}, so {}",
+                    within(study),
+                    advice::leave_out_column()
+                )
             }
-            Self::Duplicates { variables: [first, second], study } => format!(
+            Self::Duplicates { variables: [first, second], study } => message!(
                 "`{first}` and `{second}` are perfectly correlated {}. Choose one, and {}",
                 within(study),
-                leave_out()
+                advice::leave_out_column()
             ),
-            Self::OutOfRange { variable, study } => format!(
+            Self::OutOfRange { variable, study } => message!(
                 "`{variable}` is too large or too small to square {}. Rescale it",
                 within(study)
             ),
@@ -323,17 +338,17 @@ impl Error {
                 let shown =
                     |value: f64| if value.is_nan() { "nothing".to_owned() } else { compact(value) };
                 let [one, other] = values.map(shown);
-                format!(
+                message!(
                     "the matrix of `{study}` has {one} and {other} for `{first}` with `{second}`. Give a symmetric matrix, or one triangle with the diagonal"
                 )
             }
-            Self::SpecificCounts { given, studies } => format!(
+            Self::SpecificCounts { given, studies } => message!(
                 "{} has {}, but the studies are {}. Give one for each, in that order",
                 option("specific"),
                 counted(*given, "count"),
                 some_of(studies)
             ),
-            Self::Memory { needed, limit } => format!(
+            Self::Memory { needed, limit } => message!(
                 "the analysis would need about {} of memory, and only {} is free. Use fewer rows, variables or covariates, lower {}, {} or {}, or make more memory available",
                 limits::amount(*needed),
                 limits::amount(*limit),
@@ -341,42 +356,37 @@ impl Error {
                 option("bootstrap"),
                 option("threads")
             ),
-            Self::Study { study, cause } => format!("the study `{study}`: {cause}"),
-            Self::Statistics(cause) => cause.to_string(),
-            Self::Lasso(cause) => cause.to_string(),
+            Self::Study { study, cause } => message!("the study `{study}`: {cause}"),
+            Self::Statistics(cause) => message!("{cause}"),
+            Self::Lasso(cause) => message!("{cause}"),
             Self::Draws { stage, cause } => {
-                format!("the {} failed: {}", stage.name(), cause.describe(words))
+                message!("the {} failed: {}", stage.name(), cause.message())
             }
-            Self::MethodOption { option: name, cause } => format!("{}: {cause}", option(name)),
-            Self::MethodNeedsRows { method } => format!(
+            Self::MethodOption { option: name, cause } => message!("{}: {cause}", option(name)),
+            Self::MethodNeedsRows { method } => message!(
                 "the method `{method}` needs the rows, which a covariance matrix lacks. Give the rows without {}, or change the method or its options",
                 option("sample-sizes")
             ),
             Self::MethodFailed { method, cause } => {
-                format!("the method `{method}` failed: {cause}")
+                message!("the method `{method}` failed: {cause}")
             }
-            Self::FewIds { study, ids, needed } => format!(
+            Self::FewIds { study, ids, needed } => message!(
                 "the rows of `{study}` have only {}, and errors that allow for repeated ids need {needed}. If rows with one id are independent, do without {}",
                 counted(*ids, "id"),
                 option("id")
             ),
-            Self::TooFewToSplit { study, rows: [training, held_out] } => format!(
+            Self::TooFewToSplit { study, rows: [training, held_out] } => message!(
                 "the split leaves `{study}` with {} and {held_out} held out, but it needs 3 and 1. Change {}, or name the other studies with {}",
                 counted(*training, "training row"),
                 option("holdout"),
                 option("groups")
             ),
-            Self::EmptyRows { rows } => format!(
-                "{}: no group and no values, as in a row of units or a note. If it is no observation, {}",
-                words.rows(rows),
-                words.remedy(Remedy::LeaveOutRows(rows))
-            ),
-            Self::FewPermutations { needed } => format!(
+            Self::FewPermutations { needed } => message!(
                 "so few shuffles could never reject at this level. Give {} or more, or {} for none",
-                words.option("permutations", &needed.to_string()),
-                words.option("permutations", "0")
+                option_with("permutations", *needed),
+                option_with("permutations", 0)
             ),
-            Self::Cancelled => "the analysis was cancelled".to_owned(),
+            Self::Cancelled => message!("the analysis was cancelled"),
         }
     }
 }

@@ -1,25 +1,22 @@
-//! MSFA-X's standard errors and Wald tests, with a warning wherever their theory is weak.
+//! MSFA-X's standard errors: of its shared and specific networks, of its loadings, and of its whole networks
+//! where the factors suffice.
+
+use std::sync::Arc;
 
 use faer::Mat;
-use msfax_core::inference::{
-    Quantity, Request, Theory, Verdict, Wald, real_factors, standard_errors, working_bytes,
-};
-use msfax_core::stats::{edges, pair_count};
-use msfax_core::{Model, Observations};
+use msfax_core::inference::{Quantity, Request, Theory, Verdict, standard_errors, working_bytes};
 
+use super::model::Fitting;
 use super::networks::WholeNetworks;
-use super::{Context, Edges, Error, Prepared, Stage, Warning};
+use super::whole::WholeCheck;
+use super::{Context, Edges, Error, Part, Prepared, Stage, Warning};
 use crate::estimator::ModelFit;
-use crate::limits;
+use crate::io::message::message;
 
-/// With fewer rows than this for each of a variable's parameters, intervals are too short.
-const ROWS_A_PARAMETER: usize = 20;
-/// Tails are heavy once the relative kurtosis is this far above 1, and four standard errors more.
-const EXCESS_KURTOSIS: f64 = 0.25;
 /// A study whose ids repeat needs this many of them for a sandwich.
 const LEAST_PEOPLE: usize = 5;
 
-/// All that rests on the standard errors.
+/// What the standard errors of the shared and specific networks rest on, and those of the loadings.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Inference {
@@ -27,191 +24,118 @@ pub struct Inference {
     pub theory: Theory,
     /// Which factors are shown to be real.
     pub verdict: Verdict,
-    /// The uncertainty of the shared network, and then of each specific one.
-    pub networks: Vec<Uncertainty>,
-    /// The uncertainty of each whole network.
-    pub whole: Vec<Uncertainty>,
-    /// The uncertainty of each of [`differences`](super::FactorResults::differences).
-    pub differences: Vec<Uncertainty>,
     /// The standard errors of [`loadings`](super::FactorResults::loadings).
     pub loadings: Mat<f64>,
 }
 
-/// How sure one network's edges are.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Uncertainty {
-    /// Each edge's standard error.
-    pub errors: Vec<f64>,
-    /// Each edge's Wald test.
-    pub wald: Wald,
-    /// Whether no edge is selected, whatever its Wald test says, because a negative control failed.
-    pub is_withheld: bool,
-}
+/// A quantity of a model, and its edges whose errors are wanted. The loadings have no edges.
+type Wanted<'a> = (Quantity, Option<&'a Edges>);
 
-impl Uncertainty {
-    /// Whether an edge is selected at the false-discovery rate `alpha`.
-    pub fn selects(&self, edge: usize, alpha: f64) -> bool {
-        !self.is_withheld && self.wald.bh.get(edge).is_some_and(|bh| *bh < alpha)
-    }
+/// Adds their errors to the shared and specific `networks`, unless a warning says why there are none. With a
+/// `check`, it also returns the tested whole networks.
+pub(super) fn run(
+    (fitted, verdict): (&Arc<ModelFit>, Option<Result<Verdict, Error>>),
+    networks: &mut [Edges],
+    mut check: Option<&mut WholeCheck>,
+    fitting: Fitting<'_>,
+    context: &mut Context<'_>,
+) -> Result<(Option<Inference>, Option<WholeNetworks>), Error> {
+    let Some((theory, verdict)) = fitted.theory.zip(verdict) else { return Ok((None, None)) };
+    context.observer.progress(Stage::StandardErrors, 0, 1);
+    let mut whole = check.as_deref().map(WholeCheck::networks).transpose()?;
+    let are_real = verdict.as_ref().is_ok_and(|verdict| !verdict.real.contains(&false));
+    let whole_model = check
+        .as_ref()
+        .filter(|check| check.factors_suffice() && are_real)
+        .map(|check| &check.model);
+    let is_one_model = whole_model.is_some_and(|model| Arc::ptr_eq(model, fitted));
 
-    /// The number of edges that are selected.
-    pub(crate) fn selected(&self, alpha: f64) -> usize {
-        (0..self.errors.len()).filter(|&edge| self.selects(edge, alpha)).count()
-    }
-}
-
-impl Inference {
-    /// `None` if none is asked for, or if a warning says why there is none.
-    pub(super) fn new(
-        fitted: &ModelFit,
-        networks: &[Edges],
-        whole: &WholeNetworks,
-        observations: &Observations<'_>,
-        data: &Prepared,
-        context: &mut Context<'_>,
-    ) -> Result<Option<Self>, Error> {
-        let Some(theory) = fitted.theory else { return Ok(None) };
-        context.observer.progress(Stage::StandardErrors, 0, 1);
-        let outcome = check_people(data, theory)
-            .and_then(|()| Self::compute(fitted, networks, whole, observations, theory, context));
-        context.observer.progress(Stage::StandardErrors, 1, 1);
-        match outcome {
-            Ok(inference) => {
-                context.warn(inference.cautions(data));
-                Ok(Some(inference))
-            }
-            Err(Error::Cancelled) => Err(Error::Cancelled),
-            Err(cause) => {
-                context.warn([Warning::NoStandardErrors { cause }]);
-                Ok(None)
-            }
+    let quantities = std::iter::once(Quantity::Shared).chain((0..).map(Quantity::Specific));
+    let mut wanted: Vec<Wanted<'_>> = quantities.clone().zip(networks.iter().map(Some)).collect();
+    wanted.push((Quantity::Loadings, None));
+    let of_whole = Vec::from_iter(whole.iter().flat_map(wanted_of_whole));
+    wanted.extend(of_whole.iter().filter(|_| is_one_model));
+    let mut outcome = verdict
+        .and_then(|verdict| Ok((verdict, errors(fitted, &wanted, theory, fitting, context)?)));
+    let whole_errors = match whole_model {
+        Some(_) if is_one_model => {
+            outcome.as_mut().ok().map(|(_, errors)| errors.split_off(networks.len() + 1))
         }
-    }
+        Some(model) => errors(model, &of_whole, theory, fitting, context).ok(),
+        None => None,
+    };
+    let whole_errors = whole_errors.map(|all| Vec::from_iter(all.iter().map(column)));
+    context.observer.progress(Stage::StandardErrors, 1, 1);
 
-    fn compute(
-        fitted: &ModelFit,
-        networks: &[Edges],
-        whole: &WholeNetworks,
-        observations: &Observations<'_>,
-        theory: Theory,
-        context: &Context<'_>,
-    ) -> Result<Self, Error> {
-        let (model, split) = (&fitted.fit().model, &fitted.split);
-        let (studies, differences) = (0..whole.edges.len(), &whole.differences);
-        let quantities: Vec<Quantity> = std::iter::once(Quantity::Shared)
-            .chain(studies.clone().map(Quantity::Specific))
-            .chain(studies.map(Quantity::Whole))
-            .chain(
-                differences
-                    .iter()
-                    .map(|&((later, earlier), _)| Quantity::Difference(later, earlier)),
-            )
-            .chain([Quantity::Loadings])
-            .collect();
-        let all =
-            || networks.iter().chain(&whole.edges).chain(differences.iter().map(|(_, own)| own));
-        let lists: Option<Vec<_>> = all().map(Edges::strongest).chain([Some(&[][..])]).collect();
-        let most = lists.as_ref().and_then(|lists| lists.iter().map(|list| list.len()).max());
-        let (p, has_gaps) = (model.variables(), observations.has_gaps());
-        context.options.check_memory(working_bytes(
-            p,
-            &model.counts(),
-            has_gaps,
-            (quantities.len(), most),
-        ))?;
-        let cancelled = || context.observer.cancelled();
-        let request = Request::new(theory, split).with_cancelling(&cancelled);
-        let request = lists.as_ref().map_or(request, |lists| request.with_pairs(lists));
-        let errors = || standard_errors(model, observations, &quantities, &request);
-        let verdict = || real_factors(model, observations, &fitted.solver);
-        // With very many variables each uses all the cores, and side by side they would only take more memory.
-        let (errors, verdict) = if p > limits::SQUARE_VARIABLES {
-            (errors(), verdict())
-        } else {
-            rayon::join(errors, verdict)
-        };
-        let (mut errors, verdict) = (errors?, verdict?);
-
+    let outcome = context.unless_failed(outcome, |cause| {
+        Warning::unchecked(
+            Part::OF_FACTORS,
+            message!("the shared and specific edges have no Wald tests: {}", cause),
+        )
+    })?;
+    let inference = outcome.map(|(verdict, mut errors)| {
         let loadings = errors.pop().unwrap_or_else(Mat::new);
-        let mut each = all().zip(errors).zip(quantities).map(|((own, errors), quantity)| {
-            let errors: Vec<f64> = if most.is_some() {
-                errors.col_as_slice(0).to_vec()
-            } else {
-                edges(errors.as_ref()).collect()
-            };
-            let tested = own.weights.iter().copied().zip(errors.iter().copied());
-            Uncertainty {
-                wald: Wald::among(tested, pair_count(p), verdict.upholds(quantity)),
-                errors,
-                is_withheld: false,
-            }
-        });
-        Ok(Self {
-            networks: each.by_ref().take(networks.len()).collect(),
-            whole: each.by_ref().take(whole.edges.len()).collect(),
-            differences: each.collect(),
-            theory,
-            verdict,
-            loadings,
-        })
+        for ((edges, errors), quantity) in networks.iter_mut().zip(&errors).zip(quantities) {
+            edges.add_errors(column(errors), verdict.upholds(quantity));
+        }
+        Inference { theory, verdict, loadings }
+    });
+    if let Some((check, whole)) = check.as_mut().zip(whole.as_mut()) {
+        if check.factors_suffice() && whole_errors.is_none() {
+            check.give_up_model(fitted, fitting)?;
+            *whole = check.networks()?;
+        }
+        check.test(whole, &whole_errors.unwrap_or_default(), context.options.alpha);
     }
-
-    fn cautions(&self, data: &Prepared) -> impl Iterator<Item = Warning> + use<> {
-        let Verdict { real, divided, supported, .. } = &self.verdict;
-        let owners = data.study_names.iter().map(|study| format!("`{study}`"));
-        let owners = std::iter::once("the shared block".to_owned()).chain(owners).zip(real);
-        let networks: Vec<String> =
-            owners.filter(|(_, real)| !**real).map(|(owner, _)| owner).collect();
-        let cautions = [
-            (!networks.is_empty())
-                .then(|| Warning::UnrealFactors { networks, supported: supported.clone() }),
-            (!divided).then(|| Warning::NotSpecific { supported: supported.clone() }),
-        ];
-        cautions.into_iter().flatten()
-    }
+    Ok((inference, whole))
 }
 
-/// The warnings of few rows, of heavy tails and of rows that make a factor. `rows` are the observations without their clusters,
-/// which would look like heavy tails.
-pub(super) fn weak_theory(
-    model: &Model,
+fn wanted_of_whole(whole: &WholeNetworks) -> impl Iterator<Item = Wanted<'_>> {
+    let networks = (0..).map(Quantity::Whole).zip(whole.edges.iter().map(Some));
+    let differences = whole.differences.iter();
+    networks.chain(
+        differences
+            .map(|((later, earlier), edges)| (Quantity::Difference(*later, *earlier), Some(edges))),
+    )
+}
+
+fn column(errors: &Mat<f64>) -> Vec<f64> {
+    errors.col_as_slice(0).to_vec()
+}
+
+/// The errors of each quantity: the loadings' in their own shape, and a network's as one column, by edge.
+fn errors(
+    fitted: &ModelFit,
+    wanted: &[Wanted<'_>],
     theory: Theory,
-    rows: &Observations<'_>,
-    data: &Prepared,
-) -> Result<Vec<Warning>, Error> {
-    let (counts, p, independent) =
-        (model.counts(), model.variables() as f64, data.independent_rows());
-    let (kurtosis, sandwich) = (rows.relative_kurtosis(model)?, theory == Theory::Sandwich);
-    let factors = |s: usize| counts.shared + counts.specific[s];
-    let thin = |s: usize| {
-        factors(s) > 0
-            && rows.independent_rows(s).min(independent[s]) < ROWS_A_PARAMETER * (factors(s) + 1)
-    };
-    let heavy = |s: usize| {
-        let by_chance = (8.0 / (p * (p + 2.0) * data.rows[s] as f64)).sqrt();
-        factors(s) > 0 && kurtosis[s] > 1.0 + EXCESS_KURTOSIS + 4.0 * by_chance
-    };
-    let cautions = [
-        data.studies_where(thin).map(|studies| Warning::FewRowsForErrors { studies }),
-        data.studies_where(heavy).map(|studies| Warning::HeavyTails { studies, sandwich }),
-    ];
-    let mut cautions = Vec::from_iter(cautions.into_iter().flatten());
-    for (s, study) in data.study_names.iter().enumerate() {
-        let ids = Vec::from_iter(
-            rows.dominant_rows(model, s)?.into_iter().map(|row| data.ids[s][row].clone()),
-        );
-        cautions
-            .extend((!ids.is_empty()).then(|| Warning::DominantRows { study: study.clone(), ids }));
+    fitting: Fitting<'_>,
+    context: &Context<'_>,
+) -> Result<Vec<Mat<f64>>, Error> {
+    if theory == Theory::Sandwich {
+        check_people(fitting.data)?;
     }
-    Ok(cautions)
+    let (model, observations) = (&fitted.fit().model, fitting.observations(fitted)?);
+    let quantities = Vec::from_iter(wanted.iter().map(|(quantity, _)| *quantity));
+    let lists = wanted.iter().map(|(_, edges)| edges.map_or(Some(&[][..]), Edges::strongest));
+    let lists: Option<Vec<_>> = lists.collect();
+    let longest = lists.as_ref().and_then(|lists| lists.iter().map(|list| list.len()).max());
+    let sizes = (quantities.len(), longest);
+    let bytes = working_bytes(model.variables(), &model.counts(), observations.has_gaps(), sizes);
+    context.options.check_memory(bytes)?;
+    let request = Request::new(theory, &fitted.split).with_cancelling(fitting.sample.cancelled);
+    let request = lists.as_ref().map_or(request, |lists| request.with_pairs(lists));
+    let all = standard_errors(model, &observations, &quantities, &request)?;
+    let by_edge =
+        |(errors, (_, edges)): (Mat<f64>, &Wanted<'_>)| match edges.filter(|_| lists.is_none()) {
+            Some(edges) => faer::ColRef::from_slice(&edges.entries(&errors)).as_mat().to_owned(),
+            None => errors,
+        };
+    Ok(all.into_iter().zip(wanted).map(by_edge).collect())
 }
 
-/// Refuses a sandwich of too few people.
-fn check_people(data: &Prepared, theory: Theory) -> Result<(), Error> {
-    let Some(clusters) = data.clusters.as_ref().filter(|_| theory == Theory::Sandwich) else {
-        return Ok(());
-    };
+/// Refuses errors that would rest on too few people.
+pub(super) fn check_people(data: &Prepared) -> Result<(), Error> {
+    let Some(clusters) = &data.clusters else { return Ok(()) };
     let mut each =
         data.study_names.iter().enumerate().map(|(s, study)| (s, study, clusters.count_in(s)));
     match each.find(|&(s, _, ids)| ids < LEAST_PEOPLE.min(data.rows[s])) {

@@ -4,8 +4,10 @@ use faer::{Col, Mat};
 use msfax_core::interpret;
 use msfax_core::regression::{Adjustment, Effect};
 
-use super::{Context, Error, Prepared, Warning};
+use super::{Context, Error, Kind, Prepared, Warning};
 use crate::estimator::Estimate;
+use crate::io::message::message;
+use crate::io::text::counted;
 
 pub(crate) struct Loadings {
     /// The shared factors, then any that only some studies have, and then each study's.
@@ -45,8 +47,11 @@ impl Loadings {
         context: &mut Context<'_>,
     ) -> Result<Option<Self>, Error> {
         if estimate.shared_loadings.is_none() && estimate.specific_loadings.is_empty() {
-            context.warn(data.outcome.as_ref().map(|(outcome, _)| Warning::Method {
-                message: format!("there are no loadings, so {outcome} is not regressed on scores"),
+            context.warn(data.outcome.as_ref().map(|(outcome, _)| {
+                Warning::aside(
+                    Kind::Outcome,
+                    message!("there are no loadings, so {outcome} is not regressed on scores"),
+                )
             }));
             return Ok(None);
         }
@@ -106,12 +111,11 @@ fn regress_outcome(
         let rows: Vec<usize> = (0..outcome.len()).filter(|&row| !outcome[row].is_nan()).collect();
         let (label, covariates) = (&data.study_names[study], &data.covariates[study]);
         if rows.len() < outcome.len() {
-            let rows = outcome.len() - rows.len();
-            context.warn([Warning::OutcomeMissing {
-                study: label.clone(),
-                outcome: name.clone(),
-                rows,
-            }]);
+            let lost = counted(outcome.len() - rows.len(), "row");
+            context.warn([Warning::aside(
+                Kind::Outcome,
+                message!("the regressions in `{label}` leave out {lost} with no {name}"),
+            )]);
         }
         let observed = Col::from_iter(rows.iter().map(|&row| outcome[row]));
         let repeated = data.clusters.as_ref().filter(|own| own.count_in(study) < outcome.len());
@@ -142,10 +146,11 @@ fn regress_outcome(
                     effect: effect.map_err(|error| problem = Some(error)).ok(),
                 });
             }
-            context.warn(problem.map(|cause| Warning::NoRegression {
-                study: label.clone(),
-                outcome: name.clone(),
-                cause,
+            context.warn(problem.map(|cause| {
+                Warning::aside(
+                    Kind::Outcome,
+                    message!("a regression of {name} in `{label}` has no result: {cause}"),
+                )
             }));
         }
     }

@@ -17,13 +17,14 @@
 //!
 //! let mut options = Options::default();
 //! options.counts = Counts::Given { shared: 1, specific: vec![0, 1] };
-//! options.null_draws = Some(20);
 //! let analysis = analyse(Matrices::new(names, studies), &options, &())?;
 //! assert!(analysis.networks.studies[1][(0, 1)] > 0.3);
 //! # Ok::<(), simstudy::analysis::Error>(())
 //! ```
 
+mod advice;
 mod controls;
+mod counts;
 mod data;
 mod edges;
 mod error;
@@ -41,19 +42,20 @@ mod residual;
 mod results;
 mod scales;
 pub(crate) mod screen;
-mod vocabulary;
+mod selection;
+mod tails;
 mod warning;
+mod whole;
 
 pub use controls::ShuffleTests;
 pub use data::{Categories, Cell, Data, Input, Matrices, Numbers};
-pub use edges::EdgeTests;
+pub use edges::{Edges, Uncertainty};
 pub use error::Error;
 pub use glasso_baseline::joint::Coupling;
-pub use inference::{Inference, Uncertainty};
+pub use inference::Inference;
 pub(crate) use loadings::Loadings;
 pub use loadings::Regression;
 pub(crate) use model::ModelResults;
-pub use networks::Edges;
 pub(crate) use networks::contrasts;
 use observer::Context;
 pub use observer::{Observer, Stage};
@@ -65,6 +67,7 @@ pub use released::{
 };
 pub(crate) use residual::ResidualNetwork;
 pub(crate) use results::Results;
-pub use screen::{FarCell, Finding};
-pub use vocabulary::{Remedy, Vocabulary};
-pub use warning::{SpreadRatio, Warning};
+pub use selection::EdgeTests;
+pub(crate) use warning::{Effect, Grade, Part};
+pub use warning::{Kind, Warning};
+pub(crate) use whole::WholeCheck;

@@ -3,40 +3,19 @@
 use std::borrow::Cow;
 
 use faer::Mat;
-use msfax_core::stats::{edges, pairs};
+use msfax_core::stats::edges;
 use msfax_core::{FactoredNetwork, interpret};
 use rayon::prelude::*;
 
-use super::{Context, Error, Observer, Prepared, Stage, Warning};
+use super::{
+    Context, EdgeTests, Edges, Effect, Error, Grade, Kind, Observer, Prepared, Stage, Warning,
+};
 use crate::estimator::{Estimate, MethodError, Target, symmetric};
+use crate::io::message::message;
 use crate::io::text::some_of;
 
 /// From this many variables on, an eigendecomposition is the slower way to a factor model's hubs.
 const FACTORED_HUBS: usize = 200;
-
-/// The edges of one network that are reported. Every other list by edge follows their order.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Edges {
-    variables: usize,
-    /// `None` if the edges are all the pairs.
-    strongest: Option<Vec<(usize, usize)>>,
-    /// Each edge's weight.
-    pub weights: Vec<f64>,
-}
-
-impl Edges {
-    /// Each edge's two variables, the lesser first. All the pairs come in the order of [`pairs`], and
-    /// the `top_edges` come with the strongest first.
-    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
-        let all = pairs(if self.strongest.is_some() { 0 } else { self.variables });
-        all.chain(self.strongest.iter().flatten().copied())
-    }
-
-    pub(super) fn strongest(&self) -> Option<&[(usize, usize)]> {
-        self.strongest.as_deref()
-    }
-}
 
 /// A network as a matrix, or in the form of factors, which needs no matrix of variables by variables.
 pub(super) enum Network<'a> {
@@ -54,21 +33,17 @@ impl Network<'_> {
 
     /// The `top` strongest edges that are not 0, or else all the pairs.
     pub(super) fn edges(&self, top: Option<usize>) -> Edges {
-        let (variables, strongest) = match (self, top) {
-            (Self::Factored(own), _) => (own.variables(), own.strongest(top.unwrap_or(0))),
-            (Self::Full(own), None) => {
-                let weights = edges((**own).as_ref()).collect();
-                return Edges { variables: own.nrows(), strongest: None, weights };
+        match self {
+            Self::Full(matrix) => {
+                let all = Edges::new(matrix.nrows(), None, edges((**matrix).as_ref()).collect());
+                all.only_strongest(top)
             }
-            (Self::Full(own), Some(count)) => {
-                let mut all: Vec<_> = pairs(own.nrows()).filter(|&ends| own[ends] != 0.0).collect();
-                all.sort_by(|&a, &b| own[b].abs().total_cmp(&own[a].abs()));
-                all.truncate(count);
-                (own.nrows(), all)
+            Self::Factored(network) => {
+                let strongest = network.strongest(top.unwrap_or(0));
+                let weights = strongest.iter().map(|&ends| self.weight(ends)).collect();
+                Edges::new(network.variables(), Some(strongest), weights)
             }
-        };
-        let weights = strongest.iter().map(|&ends| self.weight(ends)).collect();
-        Edges { variables, strongest: Some(strongest), weights }
+        }
     }
 
     /// `None` for a network in the form of factors.
@@ -112,8 +87,70 @@ pub(super) fn of_estimate(
     Ok((target.networks(studies).collect(), networks))
 }
 
+/// An estimate's networks, with their edges selected.
+///
+/// The *main networks* are those that are ranked by hubs, resampled and written as GraphML: the shared and
+/// specific ones, or the whole ones of a method that does not divide them.
+pub(super) struct Networks {
+    /// What the main networks are: [`Target::Networks`] or [`Target::Whole`].
+    pub(super) target: Target,
+    /// For each main network, 0 if it is the shared one, or else its study from 1.
+    pub(super) places: Vec<usize>,
+    /// Each main network's edges.
+    pub(super) edges: Vec<Edges>,
+    pub(super) tests: EdgeTests,
+    pub(super) whole: WholeNetworks,
+}
+
+impl Networks {
+    /// Those of a method that has no standard errors.
+    pub(super) fn by_own_rule(
+        estimate: &mut Estimate,
+        data: &Prepared,
+        context: &mut Context<'_>,
+    ) -> Result<Self, Error> {
+        let mut whole = WholeNetworks::new(estimate, data, context)?;
+        let rows = data.independent_rows();
+        // A lasso's shared network is that of the pooled rows, so one study has no other.
+        let is_one_lasso = rows.len() == 1 && context.abilities.has_exact_zeros;
+        if is_one_lasso && let Some(Ok(network)) = estimate.target(Target::Whole, 1) {
+            estimate.networks =
+                msfax_core::Networks { shared: network.into_owned(), studies: Vec::new() };
+        }
+        let (target, places, mut edges) = main_edges(estimate, data, context)?;
+        let mut tests = EdgeTests::None;
+        if is_one_lasso {
+            edges.iter_mut().chain(&mut whole.edges).for_each(|edges| edges.select_above(0.0));
+        } else if target == Target::Networks {
+            tests = EdgeTests::by_thresholds(estimate, (&places, &mut edges), data, context);
+        }
+        if let Some(threshold) = context.abilities.whole_threshold {
+            whole
+                .edges
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(edges, rows)| edges.select_above(threshold(rows)));
+        }
+        let cause = message!("{} has no standard errors and no shuffle tests", context.method);
+        context
+            .warn([Warning::new(Kind::Method, cause).graded(Grade::Untested).that(Effect::Grades)]);
+        Ok(Self { target, places, edges, tests, whole })
+    }
+}
+
+/// The main networks' target, their places and their reported edges.
+pub(super) fn main_edges(
+    estimate: &Estimate,
+    data: &Prepared,
+    context: &Context<'_>,
+) -> Result<(Target, Vec<usize>, Vec<Edges>), Error> {
+    let (target, places, networks) = main(estimate, data, context)?;
+    let top = context.options.top_edges_for(data.variables.len());
+    Ok((target, places, networks.iter().map(|network| network.edges(top)).collect()))
+}
+
 /// The shared and specific networks, or else the whole ones: their target, their places and themselves.
-pub(super) fn main<'a>(
+fn main<'a>(
     estimate: &'a Estimate,
     data: &Prepared,
     context: &Context<'_>,
@@ -129,7 +166,7 @@ pub(super) fn main<'a>(
     Ok((Target::Whole, places, whole))
 }
 
-/// The partial correlations of each study's covariance; all empty if the method gives none.
+/// Each study's partial correlations; all empty if the method gives none.
 #[derive(Default)]
 pub(crate) struct WholeNetworks {
     /// Empty with `top_edges`.
@@ -150,8 +187,8 @@ impl WholeNetworks {
             Ok((_, networks)) => networks,
             Err(cause) if estimate.model.is_some() => return Err(data.blame(context.method, cause)),
             Err(cause) => {
-                let message = format!("there are no whole networks, because {cause}");
-                context.warn([Warning::Method { message }]);
+                let cause = message!("there are no whole networks, because {cause}");
+                context.warn([Warning::aside(Kind::Method, cause)]);
                 return Ok(Self::default());
             }
         };
@@ -159,9 +196,31 @@ impl WholeNetworks {
             estimate.precisions.get(s).is_some_and(|own| symmetric::root(own.as_ref()).is_none())
         };
         context.warn(context.abilities.targets.is_none().then(|| data.studies_where(is_indefinite)).flatten().map(|studies| {
-            let message = format!("the precision matrix of {} is not positive definite, so it has no covariance, and its whole network may not be partial correlations", some_of(&studies));
-            Warning::Method { message }
+            let cause = message!("the precision matrix of {} is not positive definite, so it has no covariance, and its whole network may not be partial correlations", some_of(&studies));
+            Warning::aside(Kind::Method, cause)
         }));
+        Self::of(networks, top)
+    }
+
+    /// The edges of each network, and then of each difference.
+    pub(super) fn all_mut(&mut self) -> impl Iterator<Item = &mut Edges> {
+        self.edges.iter_mut().chain(self.differences.iter_mut().map(|(_, edges)| edges))
+    }
+
+    /// With only the `top` strongest edges of each network and difference, and then no matrices.
+    pub(super) fn only_strongest(self, top: Option<usize>) -> Self {
+        let differences = self.differences.into_iter();
+        Self {
+            matrices: if top.is_some() { Vec::new() } else { self.matrices },
+            edges: self.edges.into_iter().map(|edges| edges.only_strongest(top)).collect(),
+            differences: differences
+                .map(|(studies, edges)| (studies, edges.only_strongest(top)))
+                .collect(),
+        }
+    }
+
+    /// The `top` strongest edges of each study's network and of their differences, or else all the pairs.
+    pub(super) fn of(networks: Vec<Network<'_>>, top: Option<usize>) -> Result<Self, Error> {
         let difference = |(a, b): (usize, usize)| {
             Ok::<_, Error>(((a, b), networks[a].less(&networks[b])?.edges(top)))
         };
@@ -185,17 +244,16 @@ pub(crate) fn contrasts(studies: usize) -> Vec<(usize, usize)> {
     (1..studies).flat_map(earlier).collect()
 }
 
-/// The hub scores of the `main` networks, from their factors where that is the faster way.
+/// The hub scores of the main networks, from their factors where that is the faster way.
 pub(super) fn main_hub_scores(
     estimate: &Estimate,
-    target: Target,
-    main: &[Network<'_>],
     data: &Prepared,
-    observer: &dyn Observer,
+    context: &Context<'_>,
 ) -> Result<Vec<Vec<f64>>, Error> {
+    let (target, _, main) = main(estimate, data, context)?;
     let is_faster = data.variables.len() >= FACTORED_HUBS && estimate.model.is_some();
     let factored = is_faster.then(|| of_estimate(estimate, target, data.rows.len(), true).ok());
-    hub_scores(factored.flatten().as_ref().map_or(main, |own| &own.1).iter(), observer)
+    hub_scores(factored.flatten().map_or(main, |(_, networks)| networks).iter(), context.observer)
 }
 
 pub(super) fn hub_scores<'a>(

@@ -4,7 +4,7 @@ use glasso_baseline::joint::Coupling;
 use msfax_core::controls::least_shuffles;
 use rand::RngExt;
 
-use super::{Counts, Error, Lambda, Method, StandardErrors};
+use super::{Counts, Error, Kind, Lambda, Method, StandardErrors};
 use crate::estimator::Abilities;
 use crate::estimator::built_in::msfax::THOROUGH_STARTS;
 use crate::limits;
@@ -24,6 +24,12 @@ pub struct Options {
     pub transform: Transform,
     /// What is done to each variable within each study, last of all.
     pub scaling: Scaling,
+    /// The kinds of finding for which the screen does not refuse the data.
+    pub accept: Vec<Kind>,
+    /// Whether to drop each row that is a copy of an earlier one.
+    pub drop_copies: bool,
+    /// Whether the order of the rows means nothing, even if neighbours are alike.
+    pub independent_rows: bool,
     /// Whether to take the natural logarithm of the outcome.
     pub log_outcome: bool,
     /// The estimator.
@@ -43,11 +49,12 @@ pub struct Options {
     pub lambda2: Option<f64>,
     /// How the joint lasso ties the studies. Default fused.
     pub coupling: Coupling,
-    /// The number of null data sets for MSFA-X's p-values; 0 skips them. By default, enough for 200,000 edges.
+    /// The number of null data sets for MSFA-X's empirical p-values. By default there are none, or enough for
+    /// 200,000 edges if those p-values select the edges.
     pub null_draws: Option<usize>,
     /// MSFA-X's kind of standard errors. By default the sandwich, or normal theory without rows.
     pub standard_errors: Option<StandardErrors>,
-    /// The test that selects MSFA-X's edges. Default empirical.
+    /// The test that selects MSFA-X's shared and specific edges.
     pub edge_test: Selection,
     /// Tests and reports only this many of each network's strongest edges. By default all are, or 10,000
     /// above 5,000 variables.
@@ -57,7 +64,7 @@ pub struct Options {
     /// Whether to select by Benjamini-Hochberg values, not p-values.
     pub select_by_bh: bool,
     /// The number of shuffles in MSFA-X's tests of the specific networks and of the differences; 0 for none.
-    /// By default a test is run only where Wald's theory is weak, with the fewest shuffles that can reject.
+    /// By default the first makes the fewest that can reject, if there are edges to check, and the second 199.
     pub permutations: Option<usize>,
     /// The number of bootstrap samples. Default 0.
     pub bootstrap: usize,
@@ -76,7 +83,10 @@ impl Default for Options {
             missing: None,
             max_missing: 0.5,
             transform: Transform::None,
-            scaling: Scaling::None,
+            scaling: Scaling::Auto,
+            accept: Vec::new(),
+            drop_copies: false,
+            independent_rows: false,
             log_outcome: false,
             method: Method::Msfax,
             counts: Counts::Auto,
@@ -88,7 +98,7 @@ impl Default for Options {
             coupling: Coupling::Fused,
             null_draws: None,
             standard_errors: None,
-            edge_test: Selection::Empirical,
+            edge_test: Selection::Auto,
             top_edges: None,
             alpha: 0.05,
             select_by_bh: false,
@@ -119,6 +129,8 @@ pub enum Missing {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Selection {
+    /// Wald's test; or the paper's, with `select_by_bh` or without standard errors.
+    Auto,
     /// The paper's test, against fits to null data.
     Empirical,
     /// Wald's test, by its Benjamini-Hochberg values.
@@ -143,10 +155,13 @@ pub enum Transform {
 }
 
 /// The scale of each variable within each study.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Scaling {
+    /// For MSFA-X, normal scores if the rows are not normal or the studies' scales differ; or else none.
+    Auto,
     /// Only centre each variable.
+    #[default]
     None,
     /// Scale each variable to variance 1.
     UnitVariance,
@@ -186,11 +201,6 @@ impl Options {
                 "drop-rows, half-min or mean for this method, which has no full-information fit",
             ),
             (
-                "missing",
-                !is_fiml || self.scaling != Scaling::NormalScores,
-                "drop-rows, half-min or mean for normal scores, since gaps would distort the ranks",
-            ),
-            (
                 "standard-errors",
                 !is_wald || abilities.has_standard_errors,
                 "sandwich or normal for the Wald test",
@@ -215,10 +225,10 @@ impl Options {
         let set = [
             ("groups", !self.groups.is_empty()),
             ("missing", self.missing.is_some()),
+            ("drop-copies", self.drop_copies),
             ("log", self.transform == Transform::Log),
             ("before", self.transform != Transform::None),
             ("nonparanormal", self.scaling == Scaling::NormalScores),
-            ("permutations", self.permutations.is_some_and(|count| count > 0)),
             ("bootstrap", self.bootstrap > 0),
             ("downsample", self.downsample > 0),
         ];
@@ -242,11 +252,18 @@ impl Options {
         crate::estimator::random::stream(purpose, &[self.seed]).random()
     }
 
-    /// The number of null data sets: by default, enough to resolve the p-values that Benjamini and Hochberg's step needs.
-    pub(super) fn null_draws_for(&self, variables: usize) -> usize {
+    /// Whether the paper's test selects the edges of an estimator that has it.
+    pub(super) fn selects_empirically(&self, abilities: &Abilities) -> bool {
+        let has_no_other = self.select_by_bh || !abilities.has_standard_errors;
+        self.edge_test == Selection::Empirical || self.edge_test == Selection::Auto && has_no_other
+    }
+
+    /// The number of null data sets. The paper's test has enough by default to resolve the p-values that
+    /// Benjamini and Hochberg's step needs.
+    pub(super) fn null_draws_for(&self, variables: usize, abilities: &Abilities) -> usize {
         const NULL_EDGES: usize = 200_000;
         let least = if variables > limits::SQUARE_VARIABLES { 1 } else { 5 };
         let usual = NULL_EDGES.div_ceil(variables * (variables - 1) / 2).clamp(least, 1000);
-        self.null_draws.unwrap_or(usual)
+        self.null_draws.unwrap_or(if self.selects_empirically(abilities) { usual } else { 0 })
     }
 }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use faer::Mat;
-use msfax_core::{Clusters, Study};
+use msfax_core::{Clusters, Observations, Study};
 
-use super::{Error, Options, Warning};
-use crate::estimator::{Gaps, MethodError, Sample, Target};
+use super::{Error, Options, Scaling};
+use crate::estimator::{Gaps, Likelihood, MethodError, ModelFit, Sample, Target};
 
 /// The data as they were fitted. Each list but `variables` and `steps` has an item for each study.
 #[derive(Debug, Default)]
@@ -22,20 +22,26 @@ pub struct Prepared {
     pub tables: Vec<Mat<f64>>,
     /// Each row's id, or else its number from 1 in the input.
     pub ids: Vec<Vec<String>>,
+    /// Each row's place in the input, from 0.
+    pub(super) input_rows: Vec<Vec<usize>>,
     /// Numeric covariates, and indicators of the categorical ones.
     pub(super) covariates: Vec<Mat<f64>>,
     /// The outcome's name, and its values with NaN where one is missing.
     pub outcome: Option<(String, Vec<Vec<f64>>)>,
     /// What was done to the data, in order.
     pub steps: Vec<String>,
+    /// What was done to each variable within each study, as asked or as the analysis chose.
+    pub scaling: Scaling,
     /// Whether every variable was given a variance of 1 within each study.
     pub(crate) standardised: bool,
     /// Each variable's standard deviation before any scaling.
     pub(super) spreads: Vec<Vec<f64>>,
     /// The rows that the covariates use up.
     pub(super) leverages: Vec<f64>,
-    /// Which rows are one person's, if any id repeats.
+    /// Which rows are one person's, if any id repeats; or else which are one block of neighbours that are alike.
     pub(crate) clusters: Option<Arc<Clusters>>,
+    /// If the clusters are blocks of neighbours, how many rows are worth one independent row.
+    pub(super) serial_effect: Option<f64>,
 }
 
 /// A variable, and where its values come from.
@@ -80,23 +86,51 @@ impl Prepared {
         }
     }
 
-    /// Each study's rows less those that the covariates use up, or its people if they are fewer.
+    /// The data behind a fit of the `studies`, with every row taken as independent.
+    pub(super) fn rows_behind<'a>(
+        &'a self,
+        fitted: &'a ModelFit,
+        studies: &'a [Study],
+    ) -> Result<Observations<'a>, Error> {
+        let rows = match &fitted.likelihood {
+            Likelihood::Incomplete(fit) => fit.observations(),
+            _ if self.tables.is_empty() => Observations::new(studies),
+            _ => Observations::with_rows(studies, &self.tables)?,
+        };
+        let rows = if self.standardised { rows.standardised() } else { rows };
+        Ok(rows.with_leverages(&self.leverages)?)
+    }
+
+    /// The data behind a fit of the `studies`, with any clusters.
+    pub(super) fn observations<'a>(
+        &'a self,
+        fitted: &'a ModelFit,
+        studies: &'a [Study],
+    ) -> Result<Observations<'a>, Error> {
+        let rows = self.rows_behind(fitted, studies)?;
+        Ok(self.clusters.as_ref().map_or(Ok(rows), |clusters| rows.with_clusters(clusters))?)
+    }
+
+    pub(crate) fn has_repeated_ids(&self) -> bool {
+        self.clusters.is_some() && self.serial_effect.is_none()
+    }
+
+    /// How many independent rows each study is worth, with its covariates and its clusters. A person counts once.
     pub(super) fn independent_rows(&self) -> Vec<usize> {
-        let people = |s: usize| self.clusters.as_ref().map_or(usize::MAX, |own| own.count_in(s));
-        let each = self.rows.iter().zip(&self.leverages).enumerate();
-        each.map(|(s, (&rows, used))| ((rows as f64 - used).round() as usize).min(people(s)))
-            .collect()
+        let of_study = |study: usize| {
+            let rows = self.rows[study] as f64 - self.leverages[study];
+            match (self.serial_effect, &self.clusters) {
+                (Some(effect), _) => (rows / effect).round().max(3.0) as usize,
+                (_, Some(people)) => people.count_in(study).min(rows.round() as usize),
+                _ => rows.round() as usize,
+            }
+        };
+        (0..self.rows.len()).map(of_study).collect()
     }
 
     /// The studies of which the covariates use up over a tenth of the rows, if there are any.
     pub(super) fn studies_used_up(&self) -> Option<Vec<String>> {
         self.studies_where(|s| self.leverages[s] > 0.1 * self.rows[s] as f64)
-    }
-
-    /// A warning if any study has no more rows than variables.
-    pub(super) fn few_rows(&self) -> Option<Warning> {
-        self.studies_where(|s| self.rows[s] <= self.variables.len())
-            .map(|studies| Warning::FewRows { studies })
     }
 
     pub(crate) fn has_gaps(&self) -> bool {

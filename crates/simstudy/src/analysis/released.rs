@@ -9,6 +9,7 @@ use msfax_core::resample::Balanced;
 use msfax_core::{Fit, Networks, SplitRange};
 
 use super::options::{FRACTION, first_broken, is_fraction};
+use super::whole::WholeCheck;
 use super::{
     EdgeTests, Edges, Error, Inference, Input, Observer, Options, Prepared, Regression, Results,
     ShuffleTests, Warning,
@@ -32,10 +33,12 @@ pub fn analyse(
     check(options)?;
     let method = (options.method.name(), &*estimator(options));
     let results = Results::new(input.into(), method, options, observer)?;
+    let warnings = results.warnings().cloned().collect();
     let Results { estimate, whole, .. } = results;
     let factors = results.model.zip(results.loadings).map(|(model, loadings)| FactorResults {
         fit: model.fit().clone(),
         rule: model.fitted.count_source(),
+        factors_suffice: model.check.as_ref().map(WholeCheck::factors_suffice),
         shuffles: model.shuffles,
         candidates: model.fitted.candidates.clone(),
         loadings: loadings.matrix,
@@ -71,7 +74,7 @@ pub fn analyse(
         hubs: results.hubs,
         bootstrap: results.bootstrap,
         balanced: results.balanced,
-        warnings: results.warnings,
+        warnings,
     })
 }
 
@@ -155,7 +158,7 @@ pub struct Analysis {
     pub factors: Option<FactorResults>,
     /// A lasso's penalties; `None` for MSFA-X.
     pub penalties: Option<Penalties>,
-    /// Which edges are selected.
+    /// The test that selected the edges.
     pub tests: EdgeTests,
     /// The level at which edges are selected.
     pub alpha: f64,
@@ -193,7 +196,8 @@ pub struct FactorResults {
     pub split_ranges: Vec<SplitRange>,
     /// The least and greatest share of that range.
     pub split_bounds: [f64; 2],
-    /// The partial correlations of each study's fitted covariance; none with `top_edges`.
+    /// Each study's partial correlations, by the model where its factors suffice and otherwise corrected from
+    /// the data; none with `top_edges`.
     pub whole_networks: Vec<Mat<f64>>,
     /// The reported edges of each whole network.
     pub whole_edges: Vec<Edges>,
@@ -201,7 +205,9 @@ pub struct FactorResults {
     pub differences: Vec<((usize, usize), Edges)>,
     /// How well the model fits, or why that cannot be said.
     pub fit_indices: Result<FitIndices, Error>,
-    /// The standard errors and Wald tests; `None` if they were not asked for, or a warning says why not.
+    /// Whether the factors explain the partial correlations; `None` if that was not checked.
+    pub factors_suffice: Option<bool>,
+    /// What the standard errors rest on; `None` if they were not asked for, or a warning says why there are none.
     pub inference: Option<Inference>,
     /// The shuffle tests of the specific networks and of the differences.
     pub shuffles: ShuffleTests,

@@ -8,9 +8,10 @@ use msfax_core::resample::{self, Balanced};
 use msfax_core::{Networks, Study, preprocess};
 
 use super::networks::{self, Network};
-use super::{Context, Edges, Error, Prepared, Stage, Warning};
+use super::{Context, Edges, Error, Kind, Prepared, Stage, Warning};
 use crate::estimator::{Estimate, Gaps, MethodError, Target, accept, guarded};
-use crate::io::text::some_of;
+use crate::io::message::message;
+use crate::io::text::{counted, some_of};
 
 /// Stands for an estimator's own error where only an error of `msfax_core` can go.
 const METHOD_FAILED: msfax_core::Error = msfax_core::Error::Numerical("the method");
@@ -29,9 +30,9 @@ pub(super) fn run(
 ) -> Result<(Option<Intervals>, Option<Balanced>), Error> {
     let Context { options, estimator, method, abilities, .. } = *context;
     if places.is_empty() {
-        let message = "nothing is resampled, because there are no networks".to_owned();
+        let cause = message!("nothing is resampled, because there are no networks");
         let is_asked = options.bootstrap + options.downsample > 0;
-        context.warn(is_asked.then_some(Warning::Method { message }));
+        context.warn(is_asked.then(|| Warning::aside(Kind::Resampling, cause)));
         return Ok((None, None));
     }
     let (has_gaps, studies) = (data.has_gaps(), data.rows.len());
@@ -80,29 +81,45 @@ pub(super) fn run(
         None => Error::naming(error, &data.variables, None),
     };
     let failed = |stage: Stage, count: usize, first: &Option<msfax_core::Error>| {
-        Some(Warning::DrawsFailed { stage, count, first: cause(first.clone()?) })
+        let (draws, first) = (counted(count, "draw"), cause(first.clone()?).message());
+        let cause = message!(
+            "the {} leaves out {draws} that could not be fitted. The first: {}",
+            stage.name(),
+            first
+        );
+        Some(Warning::aside(Kind::Resampling, cause))
     };
 
     let stage = Stage::Bootstrap;
-    let bootstrap = context
-        .draw(stage, options.bootstrap, |draws| {
-            let draws = data.clusters.as_ref().map_or(*draws, |own| draws.with_clusters(own));
-            resample::bootstrap_values(&data.tables, &|own| weights(own).map_err(as_core), &draws)
+    let bootstrap = (options.bootstrap > 0)
+        .then(|| {
+            context.draw(stage, options.bootstrap, |draws| {
+                let draws = data.clusters.as_ref().map_or(*draws, |own| draws.with_clusters(own));
+                resample::bootstrap_values(
+                    &data.tables,
+                    &|own| weights(own).map_err(as_core),
+                    &draws,
+                )
+            })
         })
+        .transpose()
         .map_err(|error| cause(error).during(stage))?;
     context
         .warn(bootstrap.as_ref().and_then(|own| failed(stage, own.failures, &own.first_failure)));
 
     context.warn(bootstrap.as_ref().and(data.studies_used_up()).map(|studies| {
-        let message = format!("the covariates use up over a tenth of the rows of {}. The bootstrap does not allow for that, so its intervals are too short", some_of(&studies));
-        Warning::Method { message }
+        let cause = message!("the covariates use up over a tenth of the rows of {}. The bootstrap does not allow for that, so its intervals are too short", some_of(&studies));
+        Warning::aside(Kind::Covariates, cause)
     }));
 
     let stage = Stage::Downsampling;
-    let balanced = context
-        .draw(stage, options.downsample, |draws| {
-            resample::balanced_rows(&data.tables, &|own| matrices(own).map_err(as_core), draws)
+    let balanced = (options.downsample > 0)
+        .then(|| {
+            context.draw(stage, options.downsample, |draws| {
+                resample::balanced_rows(&data.tables, &|own| matrices(own).map_err(as_core), draws)
+            })
         })
+        .transpose()
         .map_err(|error| cause(error).during(stage))?;
     context.warn(balanced.as_ref().and_then(|own| failed(stage, own.failures, &own.first_failure)));
     let by_network = |all: resample::Percentiles| {

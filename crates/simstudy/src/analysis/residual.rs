@@ -9,8 +9,6 @@ use crate::estimator::built_in::msfax_residual::threshold;
 
 pub(crate) struct ResidualNetwork {
     pub(crate) edges: Edges,
-    /// The magnitude that a selected edge exceeds.
-    pub(crate) threshold: f64,
     pub(crate) hubs: Vec<f64>,
     /// Each edge's percentile interval, if there was a bootstrap.
     pub(crate) bootstrap: Option<Vec<[f64; 2]>>,
@@ -25,17 +23,10 @@ impl ResidualNetwork {
     ) -> Result<Vec<Self>, Error> {
         let each = estimate.residual_networks.iter().zip(data.independent_rows());
         each.map(|(matrix, rows)| {
-            Ok(Self {
-                edges: Network::Full(std::borrow::Cow::Borrowed(matrix)).edges(top),
-                threshold: threshold(rows),
-                hubs: interpret::hub_scores(matrix.as_ref())?,
-                bootstrap: None,
-            })
+            let mut edges = Network::Full(std::borrow::Cow::Borrowed(matrix)).edges(top);
+            edges.select_above(threshold(rows));
+            Ok(Self { edges, hubs: interpret::hub_scores(matrix.as_ref())?, bootstrap: None })
         })
         .collect()
-    }
-
-    pub(crate) fn selects(&self, weight: f64) -> bool {
-        weight.abs() > self.threshold
     }
 }

@@ -2,22 +2,24 @@
 
 use std::borrow::Cow;
 
+use msfax_core::Study;
 use msfax_core::resample::Balanced;
 
-use super::networks::{self, Network, WholeNetworks};
+use super::model::Fitting;
+use super::networks::{self, Network, Networks, WholeNetworks};
 use super::{
-    Context, EdgeTests, Edges, Error, Inference, Input, Loadings, ModelResults, Observer, Options,
-    Prepared, ResidualNetwork, Stage, Warning, prepare, resampling, scales,
+    Context, EdgeTests, Edges, Effect, Error, Grade, Inference, Input, Kind, Loadings,
+    ModelResults, Observer, Options, Prepared, ResidualNetwork, Stage, Warning, prepare,
+    resampling, scales, tails,
 };
 use crate::estimator::{
-    BIC_WITH_FEW_ROWS, Estimate, Estimator, GRID_END, Intervals, Likelihood, Target, accept,
-    guarded,
+    BIC_WITH_FEW_ROWS, Estimate, Estimator, GRID_END, Gaps, Intervals, Likelihood, Sample, Target,
+    accept, guarded,
 };
+use crate::io::message::{Message, message, option_with};
+use crate::io::text::some_names;
 
-/// All that an analysis found.
-///
-/// Its *main networks* are those that are tested, ranked by hubs, resampled and drawn: the shared and
-/// specific ones, or the whole ones of a method that does not divide them.
+/// All that an analysis found. [`Networks`] says which are its *main networks*.
 pub(crate) struct Results {
     pub(crate) data: Prepared,
     /// The method's label.
@@ -47,7 +49,12 @@ pub(crate) struct Results {
     pub(crate) loadings: Option<Loadings>,
     /// What follows from a likelihood fit of the multi-study factor model, if the method makes one.
     pub(crate) model: Option<ModelResults>,
-    pub(crate) warnings: Vec<Warning>,
+    /// Every doubt, in the order found.
+    pub(crate) doubts: Vec<Warning>,
+    /// All that the screen found, even what normal scores have mended.
+    pub(crate) findings: Vec<Warning>,
+    /// What the analysis chose to do by itself, each as a clause with its reason.
+    pub(crate) decisions: Vec<Message>,
 }
 
 impl Results {
@@ -58,66 +65,54 @@ impl Results {
         options: &Options,
         observer: &dyn Observer,
     ) -> Result<Self, Error> {
-        let (abilities, warnings) = (estimator.abilities(), Vec::new());
-        options.check(&abilities)?;
-        let context = &mut Context { options, observer, method, estimator, abilities, warnings };
-        let (mut data, studies, gaps) = prepare::run(input, context)?;
+        let context = &mut Context::new((method, estimator), options, observer)?;
+        let (mut data, matrices) = prepare::run(input, context)?;
         observer.prepared(&data);
         let top_edges = options.top_edges_for(data.variables.len());
 
-        context.go_on()?;
         observer.progress(Stage::Fit, 0, 1);
         let cancelled = || observer.cancelled();
-        let mut sample = data.sample(&data.tables[..], studies, gaps, options);
-        (sample.cancelled, sample.keeps_networks_factored) = (&cancelled, top_edges.is_some());
-        sample.clusters = data.clusters.clone();
-        let fitted = guarded(|| estimator.estimate(&sample));
-        context.go_on()?;
-        let mut estimate = fitted.map_err(|error| data.blame(method, error))?;
-        let (studies, variables) = ({ sample }.studies, data.variables.len());
-        accept(&mut estimate, variables, data.rows.len())
-            .map_err(|problem| data.blame(method, problem.into()))?;
-        // The rows of a fit with gaps are reported less their fitted means.
-        let (mut rows, fit) = (Cow::Borrowed(&[][..]), estimate.model_fit.clone());
-        if let Some(Likelihood::Incomplete(own)) = fit.as_ref().map(|fit| &fit.likelihood) {
-            (data.tables, rows) = (own.residuals.clone(), Cow::Borrowed(&own.completed[..]));
+        let scaled = data.scaled(matrices, context)?;
+        let (mut sample, mut estimate) = fit(&data, scaled, &cancelled, context)?;
+        let mut doubts =
+            doubts_of_scaling(&estimate, Fitting { data: &data, sample: &sample }, context)?;
+        if !doubts.is_empty() && data.has_open_scaling(context) {
+            let matrices = { sample }.studies;
+            data.transform_because(doubts[0].cause.clone(), context);
+            let scaled = data.scaled(matrices, context)?;
+            (sample, estimate) = fit(&data, scaled, &cancelled, context)?;
+            doubts =
+                doubts_of_scaling(&estimate, Fitting { data: &data, sample: &sample }, context)?;
         }
+        context.warn(doubts);
+        let fitting = Fitting { data: &data, sample: &sample };
+        let (model, Networks { target, places, edges, tests, whole }) =
+            match estimate.model_fit.clone() {
+                Some(first) => {
+                    let (model, networks) =
+                        ModelResults::new(first, &mut estimate, fitting, context)?;
+                    (Some(model), networks)
+                }
+                None => {
+                    observer.progress(Stage::Fit, 1, 1);
+                    context.warn(doubts_of_method(&estimate, &data, method));
+                    (None, Networks::by_own_rule(&mut estimate, &data, context)?)
+                }
+            };
+        drop(sample);
+        data.record_scaling();
 
-        let whole = WholeNetworks::new(&estimate, &data, context)?;
-        let (target, places, main) = networks::main(&estimate, &data, context)?;
-        let edges: Vec<Edges> = match target {
-            Target::Whole => whole.edges.clone(),
-            _ => main.iter().map(|network| network.edges(top_edges)).collect(),
-        };
-        let rows = if rows.is_empty() { &data.tables } else { &*rows };
-        let loadings = Loadings::new(&estimate, rows, &data, context)?;
+        // The rows of a fit with gaps are reported less their fitted means.
+        let mut completed = None;
+        if let Some(Likelihood::Incomplete(fit)) =
+            model.as_ref().map(|model| &model.fitted.likelihood)
+        {
+            (data.tables, completed) = (fit.residuals.clone(), Some(&fit.completed));
+        }
+        let loadings = Loadings::new(&estimate, completed.unwrap_or(&data.tables), &data, context)?;
         if edges.is_empty() && loadings.is_none() && estimate.covariances.is_empty() {
             return Err(data.blame(method, "it gave no network, covariance or loadings".into()));
         }
-        // A model's own cautions say more than the one line that a simulation records.
-        if let Some(message) = estimate.warning.as_deref().filter(|_| fit.is_none()) {
-            context.warn(match message {
-                GRID_END => vec![Warning::GridEnd],
-                BIC_WITH_FEW_ROWS => vec![Warning::GridEnd, Warning::BicWithFewRows],
-                _ => vec![Warning::Method { message: format!("{method}: {message}") }],
-            });
-        }
-        context.warn((!estimate.converged).then_some(Warning::NotConverged));
-
-        let model = fit.map(|fit| ModelResults::new(fit, &studies, &edges, &whole, &data, context));
-        let (model, tests) = model.transpose()?.unzip();
-        if model.is_none() && estimate.network_model.is_some() {
-            context.warn(data.few_rows());
-            context.warn(scales::check_other_factors(&estimate, (&data, &studies), context));
-        }
-        drop(studies);
-        let tests = tests.unwrap_or_else(|| {
-            observer.progress(Stage::Fit, 1, 1);
-            match target {
-                Target::Whole => EdgeTests::None,
-                _ => EdgeTests::by_thresholds(&estimate, &places, &data, context),
-            }
-        });
         context.go_on()?;
         let mut residual = ResidualNetwork::all(&estimate, &data, top_edges)?;
         let reported = Vec::from_iter(edges.iter().chain(residual.iter().map(|own| &own.edges)));
@@ -133,14 +128,15 @@ impl Results {
             let hubs = networks::hub_scores(places.iter().map(|&place| &all[place]), observer);
             hubs.map(|hubs| (own.clone(), hubs))
         });
-        let hubs = networks::main_hub_scores(&estimate, target, &main, &data, observer)?;
-        drop(main);
+        let hubs = networks::main_hub_scores(&estimate, &data, context)?;
         let names = data.network_names();
         Ok(Self {
             method: method.to_owned(),
             network_names: places.iter().map(|&place| names[place].clone()).collect(),
             balanced: balanced.transpose()?,
-            warnings: std::mem::take(&mut context.warnings),
+            doubts: std::mem::take(&mut context.doubts),
+            findings: std::mem::take(&mut context.findings),
+            decisions: std::mem::take(&mut context.decisions),
             alpha: options.alpha,
             data,
             estimate,
@@ -158,14 +154,17 @@ impl Results {
         })
     }
 
-    /// The warnings that people need to read: those that no other one covers.
-    pub(crate) fn distinct_warnings(&self) -> impl Iterator<Item = &Warning> {
-        self.warnings
-            .iter()
-            .filter(|own| !self.warnings.iter().any(|other| own.is_covered_by(other)))
+    /// The doubts of which the user is warned.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = &Warning> {
+        self.doubts.iter().filter(|doubt| doubt.effect != Effect::Grades)
     }
 
-    /// The standard errors and Wald tests, if there are any.
+    /// Whether there is one study, and a lasso has given it one network. That is filed as the shared one.
+    pub(crate) fn is_one_network(&self) -> bool {
+        self.data.rows.len() == 1 && self.places == [0]
+    }
+
+    /// What the standard errors of the shared and specific networks rest on, if they have any.
     pub(crate) fn inference(&self) -> Option<&Inference> {
         self.model.as_ref()?.inference.as_ref()
     }
@@ -191,4 +190,61 @@ impl Results {
     ) -> Option<f64> {
         Some(self.balanced.as_ref()?.0.mean.iter().nth(self.places[network])?[(to, from)])
     }
+}
+
+/// Fits the data, whose `studies` or `gaps` are on the scale that has been chosen.
+fn fit<'a>(
+    data: &'a Prepared,
+    (studies, gaps): (Vec<Study>, Gaps),
+    cancelled: &'a (dyn Fn() -> bool + Sync),
+    context: &Context<'_>,
+) -> Result<(Sample<'a>, Estimate), Error> {
+    context.go_on()?;
+    let mut sample = data.sample(&data.tables, studies, gaps, context.options);
+    sample.cancelled = cancelled;
+    sample.keeps_networks_factored = context.options.top_edges_for(data.variables.len()).is_some();
+    sample.clusters = data.clusters.clone();
+    let outcome = guarded(|| context.estimator.estimate(&sample));
+    context.go_on()?;
+    let mut estimate = outcome.map_err(|error| data.blame(context.method, error))?;
+    accept(&mut estimate, data.variables.len(), data.rows.len())
+        .map_err(|problem| data.blame(context.method, problem.into()))?;
+    Ok((sample, estimate))
+}
+
+/// The doubts that a fit raises about the scale on which it was made.
+fn doubts_of_scaling(
+    estimate: &Estimate,
+    fitting: Fitting<'_>,
+    context: &Context<'_>,
+) -> Result<Vec<Warning>, Error> {
+    let of_tails = estimate.model_fit.as_ref().map(|fitted| tails::doubt(fitted, fitting, context));
+    let of_tails = of_tails.transpose()?.flatten();
+    Ok(of_tails.into_iter().chain(scales::doubt(estimate, fitting, context)?).collect())
+}
+
+/// The doubts about a method that is not MSFA-X.
+fn doubts_of_method(
+    estimate: &Estimate,
+    data: &Prepared,
+    method: &str,
+) -> impl Iterator<Item = Warning> + use<> {
+    let own_caution = estimate.warning.as_deref().map(|caution| match caution {
+        GRID_END => Warning::aside(Kind::Optimum, message!("{GRID_END}")),
+        BIC_WITH_FEW_ROWS => Warning::new(Kind::Optimum, message!("{GRID_END}"))
+            .with_remedy(message!(
+                "With no more rows than variables the BIC fails in this way, so choose {}",
+                option_with("lambda", "cv")
+            ))
+            .graded(Grade::Unreliable),
+        _ => Warning::aside(Kind::Method, message!("{method}: {caution}")),
+    });
+    let unconverged = (!estimate.converged)
+        .then(|| Warning::new(Kind::Optimum, message!("the fit did not converge")));
+    let thin = data.studies_where(|study| data.rows[study] <= data.variables.len());
+    let few_rows = thin.filter(|_| estimate.network_model.is_some()).map(|studies| {
+        let cause = message!("there are no more rows than variables in {}, so the estimates lean heavily on the model", some_names(studies));
+        Warning::new(Kind::FewRows, cause)
+    });
+    own_caution.into_iter().chain(unconverged).chain(few_rows)
 }

@@ -12,7 +12,7 @@ use crate::estimator::{Estimate, Target, variable_names};
 use crate::io::checked::Replicates;
 use crate::io::console;
 use crate::io::files::distinct_names;
-use crate::io::message::{Dialect, option};
+use crate::io::message::option;
 use crate::io::outputs::{OutputFolder, Outputs};
 use crate::io::sheet::{Field, Sheet};
 use crate::limits;
@@ -43,6 +43,12 @@ pub(super) struct Export {
     /// Replace files that simstudy did not write, or that were edited since
     #[arg(long)]
     pub(super) overwrite: bool,
+    /// Set by Python and R, which hand any failed fit to their caller with the rest
+    #[arg(long, hide = true)]
+    pub(super) keep_failures: bool,
+    /// Set by R, whose reader needs numbers in hexadecimal to read them exactly
+    #[arg(long, hide = true)]
+    pub(super) exact: bool,
     #[command(flatten)]
     pub(super) work: Work,
 }
@@ -107,12 +113,12 @@ impl Export {
             .map_or_else(|| variable_names(design.truth.variables), |own| own.variables.clone());
         let studies = design.study.len();
         if let Some((split, names)) = generator.truth.split().zip(names) {
-            write_split(split, names, &folder)?;
+            write_split(split, names, &folder, self.exact)?;
         }
         for study in 0..studies {
             let path = folder.claim(&format!("study-{}.csv", study + 1));
             let mut sheet =
-                Sheet::new(&path, variables.iter().map(String::as_str))?.exact(is_for_r());
+                Sheet::new(&path, variables.iter().map(String::as_str))?.exact(self.exact);
             generator.draw(number, study, |rows| sheet.numbers(rows))?;
             sheet.finish()?;
         }
@@ -121,7 +127,8 @@ impl Export {
             let seed = generator_seed(design, plan.setting.cells[cell].seed, number);
             folder.write("generator-seed.txt", format!("{seed}\n"))?;
         }
-        let matrices = Matrices { folder: &folder, variables: &variables, studies };
+        let matrices =
+            Matrices { folder: &folder, variables: &variables, studies, exact: self.exact };
         let facts = generator.truth.facts();
         for (target, network) in
             matrices.places(targets).filter(|own| facts.why_not(own.0).is_none())
@@ -162,8 +169,7 @@ impl Export {
         }
         folder.finish()?;
         console::tell(&format!("wrote replicate {number} of {name} to {}", self.out.display()));
-        // Python and R hand the failures to their caller, with the rest.
-        let is_told = failures.is_empty() || console::caller().dialect != Dialect::Command;
+        let is_told = failures.is_empty() || self.keep_failures;
         if is_told { Ok(()) } else { Err(failure!("{}", failures.join("; "))) }
     }
 
@@ -211,12 +217,11 @@ fn holds_rows(file: &str) -> bool {
 }
 
 /// Writes a dataset's held-out rows, and on which side of the split each of its rows is.
-fn write_split(split: &Split, names: &Prepared, folder: &OutputFolder) -> Result<()> {
+fn write_split(split: &Split, names: &Prepared, folder: &OutputFolder, exact: bool) -> Result<()> {
     let mut sides = Sheet::new(&folder.claim("split.csv"), ["study", "id", "held_out"])?;
     for (s, rows) in split.held_out.iter().enumerate() {
         let path = folder.claim(&format!("heldout-{}.csv", s + 1));
-        let mut sheet =
-            Sheet::new(&path, names.variables.iter().map(String::as_str))?.exact(is_for_r());
+        let mut sheet = Sheet::new(&path, names.variables.iter().map(String::as_str))?.exact(exact);
         sheet.numbers(rows.as_ref())?;
         sheet.finish()?;
         for (id, &is_held) in names.ids[s].iter().zip(&split.is_held_out[s]) {
@@ -230,14 +235,11 @@ fn write_split(split: &Split, names: &Prepared, folder: &OutputFolder) -> Result
     sides.finish()
 }
 
-fn is_for_r() -> bool {
-    console::caller().dialect == Dialect::R
-}
-
 /// Writes the matrices of the truth and of the estimates, each owner's in a folder of its own.
 struct Matrices<'a> {
     folder: &'a OutputFolder,
     variables: &'a [String],
+    exact: bool,
     studies: usize,
 }
 
@@ -253,7 +255,7 @@ impl Matrices<'_> {
         let columns = if target == Target::Loadings { &factors } else { self.variables };
         let file = format!("{owner}/{}", target.file_name(network));
         let header = std::iter::once("variable").chain(columns.iter().map(String::as_str));
-        let mut sheet = Sheet::new(&self.folder.claim(&file), header)?.exact(is_for_r());
+        let mut sheet = Sheet::new(&self.folder.claim(&file), header)?.exact(self.exact);
         for (name, row) in self.variables.iter().zip(matrix.row_iter()) {
             sheet.row(
                 std::iter::once(Field::Text(name)).chain(row.iter().map(|&own| Field::number(own))),

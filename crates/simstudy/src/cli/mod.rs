@@ -154,7 +154,11 @@ fn pool(threads: Option<Threads>, caller: Caller) -> Result<rayon::ThreadPool> {
     let builder = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.map_or(0, |threads| threads.0))
         .stack_size(8 << 20);
-    let pool = builder.start_handler(move |_| console::work_for(caller.clone())).build();
+    let start = move |_| {
+        console::work_for(caller.clone());
+        msfax_core::stop_this_thread_when(console::cancelled);
+    };
+    let pool = builder.start_handler(start).build();
     pool.map_err(|error| failure!("cannot start the threads: {error}. Lower {}", option("threads")))
 }
 

@@ -1,4 +1,5 @@
-//! The memory that an xlsx workbook will take once it is unpacked, found before it is opened.
+//! What is found in an xlsx workbook before it is opened: the memory that it will take once it is unpacked, and
+//! whether its formulas have been calculated.
 //!
 //! A workbook is a zip archive of XML parts. Opening it loads all its shared text and styles, whose size
 //! the size of the file does not show.
@@ -58,4 +59,14 @@ fn measure(part: impl Read, is_held: bool, room: f64) -> (f64, f64) {
         passing = f64::max(passing, TEXT_COPIES * length as f64);
     }
     (kept, passing)
+}
+
+/// Whether the workbook asks to be calculated when it is opened. Libraries such as XlsxWriter set that, and store 0
+/// for every formula. A spreadsheet clears it on saving.
+pub(super) fn awaits_calculation(bytes: &[u8]) -> bool {
+    let settings = ZipArchive::new(Cursor::new(bytes)).ok().and_then(|mut archive| {
+        std::io::read_to_string(archive.by_name("xl/workbook.xml").ok()?).ok()
+    });
+    let marks = [r#"fullCalcOnLoad="1""#, r#"fullCalcOnLoad="true""#];
+    settings.is_some_and(|xml| marks.iter().any(|mark| xml.contains(mark)))
 }

@@ -1,5 +1,7 @@
 //! Reading the values of the columns, each as its role needs.
 
+use std::collections::BTreeSet;
+
 use super::Request;
 use super::frame::Kind;
 use super::number::{NumberReader, broken, is_missing, is_missing_category, looks_numeric};
@@ -8,9 +10,12 @@ use super::roles::{Roles, holders};
 use super::table::Table;
 use crate::analysis::{Categories, Data, Numbers};
 use crate::error::{Result, input};
-use crate::io::message::{Message, message, option};
-use crate::io::text::{number_as_name, restore};
+use crate::io::message::{Message, message, option, option_with};
+use crate::io::text::{counted, number_as_name, restore};
 use crate::limits;
+
+/// A covariate with more values than this is likelier to be a measurement than a set of sites or batches.
+pub(super) const FEW_LEVELS: usize = 12;
 
 pub(super) struct Reader<'a> {
     pub(super) tables: &'a [Table],
@@ -21,14 +26,19 @@ pub(super) struct Reader<'a> {
 
 impl Reader<'_> {
     /// Reads the variables, the covariates and the outcome.
-    pub(super) fn fill(&self, roles: &Roles, data: &mut Data) -> Result<()> {
+    pub(super) fn fill(
+        &self,
+        roles: &Roles,
+        data: &mut Data,
+        notes: &mut Vec<Message>,
+    ) -> Result<()> {
         data.variables = self.variables(&roles.variables)?;
         let numeric = roles.numeric.iter().map(|name| {
             let remedy =
                 message!("If the column holds categories, name it with {}", option("categorical"));
             self.other_numbers(name, roles, &remedy)
         });
-        data.numeric_covariates = numeric.collect::<Result<_>>()?;
+        let numeric = numeric.collect::<Result<Vec<_>>>()?;
         let outcome =
             self.request.outcome.as_ref().map(|name| {
                 self.other_numbers(name, roles, &message!("An outcome must be numeric"))
@@ -36,7 +46,36 @@ impl Reader<'_> {
         data.outcome = outcome.transpose()?;
         data.categorical_covariates =
             roles.categorical.iter().map(|name| self.categories(name)).collect::<Result<_>>()?;
+        for column in numeric {
+            let Some(categories) = self.as_codes(&column) else {
+                data.numeric_covariates.push(column);
+                continue;
+            };
+            notes.push(message!(
+                "took the covariate `{}` as {}, since it has only a few whole numbers. For one slope, add {}",
+                column.name,
+                counted(categories.levels.len(), "level"),
+                option_with("numeric", vec![&column.name[..]])
+            ));
+            data.categorical_covariates.push(categories);
+        }
         Ok(())
+    }
+
+    /// The categories that a covariate's few whole numbers stand for, unless it is to get one slope. With two
+    /// values, a slope is the same thing.
+    fn as_codes(&self, Numbers { name, values }: &Numbers) -> Option<Categories> {
+        let present = || values.iter().filter(|value| !value.is_nan());
+        if self.request.numeric.contains(name) || present().any(|value| value.fract() != 0.0) {
+            return None;
+        }
+        let levels = BTreeSet::from_iter(present().map(|value| (value + 0.0).to_bits())).len();
+        (3..=FEW_LEVELS).contains(&levels).then(|| {
+            let labels = Vec::from_iter(
+                values.iter().map(|value| (!value.is_nan()).then(|| number_as_name(*value))),
+            );
+            Categories::new(name, labels.iter().map(Option::as_deref))
+        })
     }
 
     /// A numeric covariate, or the outcome. Either may be a date, which counts in days.

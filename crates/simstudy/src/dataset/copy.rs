@@ -46,12 +46,14 @@ impl DataCopy {
         let categorical = Vec::from_iter(
             self.data.categorical_covariates.iter().map(|own| as_written(&own.name)),
         );
-        let numeric = self.data.numeric_covariates.iter().map(|own| as_written(&own.name));
+        let numeric =
+            Vec::from_iter(self.data.numeric_covariates.iter().map(|own| as_written(&own.name)));
         Request {
             files: vec![file.into()],
             group: Some(self.group_column.clone()),
             id: self.id_column.clone(),
-            covariates: numeric.chain(categorical.iter().cloned()).collect(),
+            covariates: [&numeric[..], &categorical].concat(),
+            numeric,
             categorical,
             // Names that are numbers would not be taken for a header.
             header_row: Some(1),

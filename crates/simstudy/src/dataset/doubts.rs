@@ -1,27 +1,22 @@
 //! Warnings about columns that were read, but perhaps not as the user meant them.
 
-use std::collections::HashSet;
-
-use super::columns::{Reader, other_roles};
+use super::columns::{FEW_LEVELS, Reader, other_roles};
 use super::frame::Kind;
 use super::number::is_missing_category;
 use super::roles::{Roles, holders};
 use super::table::Table;
-use crate::analysis::{Categories, Data, Numbers};
+use crate::analysis::{Categories, Data};
 use crate::io::message::{Message, message, option, option_with};
 use crate::io::text::{counted, some_names};
 
 /// `--na` is doubted if it empties more than this share of a column that is not a variable.
 const DOUBTFUL_SHARE: f64 = 0.1;
-/// A covariate with more values than this is likelier to be a measurement than a set of batches.
-const FEW_LEVELS: usize = 12;
 
 impl Reader<'_> {
     pub(super) fn doubts(&self, roles: &Roles, data: &Data) -> Vec<Message> {
         let mut doubts = Vec::from_iter(self.categories_as_variables(roles));
         doubts
             .extend(data.categorical_covariates.iter().filter_map(|own| self.text_in_figures(own)));
-        doubts.extend(data.numeric_covariates.iter().filter_map(|own| self.few_dates(own)));
         let categories = data
             .categorical_covariates
             .iter()
@@ -57,15 +52,6 @@ impl Reader<'_> {
         let count = levels.len();
         (!is_declared && levels.iter().filter(is_figures).count() > FEW_LEVELS).then(|| {
             message!("the covariate `{name}` is text, so it is taken as {count} categories. If it is a measurement or a date, give it as numbers for one slope; if not, name it with {}", option("categorical"))
-        })
-    }
-
-    fn few_dates(&self, Numbers { name, values }: &Numbers) -> Option<Message> {
-        let dates = values.iter().filter(|day| !day.is_nan()).map(|day| day.to_bits());
-        let count =
-            self.is_of_kind(name, Kind::Date).then(|| dates.collect::<HashSet<_>>().len())?;
-        (3..=FEW_LEVELS).contains(&count).then(|| {
-            message!("the covariate `{name}` has only {count} dates, and is fitted as one slope in time. If they are batches, name it with {}", option("categorical"))
         })
     }
 

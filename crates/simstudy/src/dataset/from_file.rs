@@ -7,7 +7,7 @@ use super::grid::Grid;
 use super::origins::Places;
 use super::table::{Cells, Table, UNNAMED};
 use super::workbook::Wanted;
-use super::{Decimal, Remarks, Request, RowRange, delimited, header, source, workbook};
+use super::{Decimal, Remarks, Request, RowRange, annotation, delimited, header, source, workbook};
 use crate::error::{Result, input};
 use crate::estimator::network_name;
 use crate::io::decode;
@@ -35,11 +35,12 @@ impl Table {
 
     fn read(path: &Path, request: &Request, remarks: &mut Remarks) -> Result<Self> {
         let wanted = Wanted { sheet: request.sheet.as_deref(), flag: "sheet" };
-        let grid = read_grid(path, &request.skip_rows, &wanted, true, request, remarks)?;
+        let grid = read_grid(path, &request.skip_rows, &wanted, true, request)?;
         let header = header::above_numbers(&grid, request)?;
         // A matrix may be one triangle.
         let short_rows = request.sample_sizes.is_empty().then_some(ShortRows::MayBeSkipped);
-        Self::of_grid(grid, header, request.transpose, short_rows, remarks)
+        let transposed = request.transpose.then_some(request.names.as_deref());
+        Self::of_grid(grid, header, transposed, short_rows, remarks)
     }
 
     /// A sample sheet, to which the flags that describe the data's layout do not apply.
@@ -49,19 +50,20 @@ impl Table {
         remarks: &mut Remarks,
     ) -> Result<Self> {
         let wanted = Wanted { sheet: request.samples_sheet.as_deref(), flag: "samples-sheet" };
-        let grid = read_grid(path, &[], &wanted, false, request, remarks)?;
+        let grid = read_grid(path, &[], &wanted, false, request)?;
         let header = header::first_full(&grid)?;
-        Self::of_grid(grid, header, false, Some(ShortRows::MustBeMended), remarks)
+        Self::of_grid(grid, header, None, Some(ShortRows::MustBeMended), remarks)
     }
 
+    /// If the variables are in the rows, `names_column` has any name that was given for the column of their names.
     fn of_grid(
         grid: Grid,
         header: usize,
-        transposed: bool,
+        names_column: Option<Option<&str>>,
         short_rows: Option<ShortRows>,
         remarks: &mut Remarks,
     ) -> Result<Self> {
-        let (grid, body) = (Rc::new(grid), header + 1);
+        let (grid, body, transposed) = (Rc::new(grid), header + 1, names_column.is_some());
         let (file, rows) = (&grid.file, body..grid.len());
         if rows.is_empty() {
             return Err(input!(
@@ -109,21 +111,14 @@ impl Table {
             ..Places::default()
         };
         let mut table = Self::empty(Cells::Text(grid.clone()), places);
-        if transposed {
-            let (first, corner) = match unnamed {
-                Some(column) => (column, ""),
-                None if named.len() > 1 => named.remove(0),
-                None => {
-                    return Err(input!(
-                        "{file} has only one column. Check that it is the right file"
-                    ));
-                }
-            };
+        if let Some(wanted) = names_column {
+            let (first, corner) =
+                annotation::take_names(&grid, body, (unnamed, &mut named), wanted, remarks)?;
             for row in rows {
                 match text::restore(grid.cell(row, first)) {
                     "" => {
                         return Err(input!(
-                            "{file}, row {}: the first cell has no name. Name the row, or add {}",
+                            "{file}, row {}: the variable has no name. Name the row, or add {}",
                             grid.line(row),
                             option_with("skip-rows", vec![grid.line(row)])
                         ));
@@ -178,7 +173,6 @@ fn read_grid(
     wanted: &Wanted<'_>,
     of_numbers: bool,
     request: &Request,
-    remarks: &mut Remarks,
 ) -> Result<Grid> {
     let (grid, bytes) = (Grid::new(path.display().to_string(), skip), source::read(path)?);
     if bytes.starts_with(b"PK\x03\x04") {
@@ -189,16 +183,14 @@ fn read_grid(
             input!("no encoding `{label}`. Give one such as windows-1250 or shift_jis")
         })
     });
-    let decoded = decode::decode(path, &bytes, declared.transpose()?, source::FORMATS)?;
+    let remedy = message!(
+        "If it is text, name its encoding with {}, such as windows-1252, windows-1250, windows-1251, shift_jis or utf-16. {}",
+        option("encoding"),
+        source::FORMATS
+    );
+    let text = decode::decode(path, &bytes, declared.transpose()?, &remedy)?;
     drop(bytes);
-    if decoded.guessed {
-        let file = &grid.file;
-        remarks.notes.push(message!(
-            "{file} is not UTF-8, and was read as Windows-1252. If names look wrong, give {}",
-            option("encoding")
-        ));
-    }
-    delimited::read(grid, &decoded.text, of_numbers)
+    delimited::read(grid, &text, of_numbers)
 }
 
 /// What the user can do about a row with too few cells.
@@ -213,8 +205,14 @@ fn check_widths(grid: &Grid, body: usize, needed: usize, remedy: ShortRows) -> R
     let is_short = |&row: &usize| grid.delimiter.is_some() && grid.width(row) < needed;
     let Some(row) = (body..grid.len()).find(is_short) else { return Ok(()) };
     let line = grid.line(row);
+    // Text after a table is left out as one range, whatever blank rows it has.
+    let after_table = (body..grid.len()).rfind(|row| !is_short(row)).map_or(body, |last| last + 1);
+    let inside = Vec::from_iter((body..after_table).filter(is_short).map(|row| grid.line(row)));
+    let last = (after_table < grid.len())
+        .then(|| RowRange::between(grid.line(after_table), grid.line(grid.len() - 1)));
+    let all = grid.unwanted.iter().copied().chain(RowRange::covering(&inside)).chain(last);
     let skip = match remedy {
-        ShortRows::MayBeSkipped => message!(", or add {}", option_with("skip-rows", vec![line])),
+        ShortRows::MayBeSkipped => message!(", or add {}", RowRange::as_option(all)),
         ShortRows::MustBeMended => message!(""),
     };
     Err(input!(

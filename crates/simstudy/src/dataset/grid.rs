@@ -14,7 +14,7 @@ pub(super) struct Grid {
     pub(super) file: String,
     /// `None` for a workbook.
     pub(super) delimiter: Option<u8>,
-    unwanted: Vec<RowRange>,
+    pub(super) unwanted: Vec<RowRange>,
     /// The lines that were left out as asked.
     pub(super) skipped: Vec<usize>,
     /// The first and the last line of each row that has a line break in a cell.

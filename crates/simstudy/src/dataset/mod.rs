@@ -1,6 +1,7 @@
 //! Reading the user's data. A file's bytes become a grid of text, and a frame arrives as typed columns.
 //! Either is then a table with a header, whose columns get their roles in one way.
 
+mod annotation;
 mod archive;
 mod classes;
 mod columns;
@@ -134,7 +135,7 @@ impl Dataset {
         };
         let groups = names::matching(&request.groups, &studies.levels);
         let mut data = Data::new(studies, Vec::new());
-        reader.fill(&roles, &mut data)?;
+        reader.fill(&roles, &mut data, &mut remarks.notes)?;
         remarks.warnings.extend(reader.doubts(&roles, &data));
         // Messages place a row that has no id by its number, so such ids need not be copied.
         let ids = |Table { places, .. }: &mut Table| {

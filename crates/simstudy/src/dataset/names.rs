@@ -39,6 +39,7 @@ pub(super) fn resolve(request: &Request, tables: &[Table], sheet: Option<&Table>
     for names in [
         &mut resolved.covariates,
         &mut resolved.categorical,
+        &mut resolved.numeric,
         &mut resolved.variables,
         &mut resolved.exclude,
     ] {

@@ -4,11 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use super::RowRange;
-use crate::analysis::{Cell, Remedy, Vocabulary};
-use crate::io::checked::Typed;
-use crate::io::message::{Dialect, Message, message, option, option_with};
+use crate::io::message::{Dialect, InData, Message, message, option, option_with};
 use crate::io::paths;
-use crate::io::text::{compact, join, shorten, some_names, some_of};
+use crate::io::text::{shorten, some_of};
 
 /// The places of one table's records and fields, as the user counts them.
 #[derive(Debug, Clone, Default)]
@@ -98,9 +96,7 @@ pub(super) fn leaving_out(files: &[(&Places, Vec<usize>)]) -> Message {
     });
     let ids: BTreeSet<&str> = ids.collect();
     if files.iter().all(takes_no_other) {
-        let ranges = join(RowRange::covering(&Vec::from_iter(all)), ",");
-        let items = ranges.split(',').flat_map(str::parse).map(|Typed(item)| item);
-        message!("add {}", option_with("skip-rows", Vec::from_iter(items)))
+        message!("add {}", RowRange::as_option(RowRange::covering(&Vec::from_iter(all))))
     } else if files.iter().all(|(places, _)| places.has_ids) && !ids.contains("") {
         message!("add {}", option_with("exclude-ids", Vec::from_iter(ids)))
     } else if files.iter().any(|(places, _)| places.is_frame) {
@@ -117,13 +113,13 @@ pub(crate) struct Origins {
     files: Vec<Places>,
     /// For each file, the sample sheet's rows that match its records.
     sheets: Vec<Places>,
-    /// In words that may be shared, each row's id, which is then only looked up and never quoted.
-    hidden_ids: Option<Vec<String>>,
+    /// Whether the words may be shared, and so quote no id, no value and no folder.
+    is_shared: bool,
 }
 
 impl Origins {
     pub(super) fn new(files: Vec<Places>, sheets: Vec<Places>, dialect: Dialect) -> Self {
-        Self { dialect, files, sheets, hidden_ids: None }
+        Self { dialect, files, sheets, is_shared: false }
     }
 
     /// The words for pages and files. They know a row by its number alone, and a file by its name.
@@ -133,29 +129,48 @@ impl Origins {
                 |places: &Places| Places { ids: Vec::new(), has_ids: false, ..places.clone() };
             tables.iter().map(bare).collect()
         };
-        let ids = self.files.iter().flat_map(|places| {
-            (0..places.numbers.len())
-                .map(|record| places.ids.get(record).cloned().unwrap_or_default())
-        });
         Self {
             dialect: self.dialect,
             files: without_ids(&self.files),
             sheets: without_ids(&self.sheets),
-            hidden_ids: Some(ids.collect()),
+            is_shared: true,
         }
     }
 
-    /// One of the reader's messages in these words.
+    /// A message in these words.
     pub(crate) fn render(&self, message: &Message) -> String {
-        let allowed = if self.quotes_data() { message } else { &message.for_sharing() };
-        self.without_folders(allowed.render(self.dialect))
+        let allowed = if self.is_shared { &message.for_sharing() } else { message };
+        self.without_folders(allowed.located(&|in_data| self.locate(in_data)).render(self.dialect))
+    }
+
+    fn locate(&self, in_data: &InData) -> Message {
+        match in_data {
+            InData::Cell(row, column) => {
+                let (file, record) = self.find(*row);
+                let sheet = self.sheets.get(file).filter(|sheet| sheet.fields.contains_key(column));
+                message!("{}", sheet.unwrap_or(&self.files[file]).cell(record, column))
+            }
+            InData::Rows(rows) => {
+                let records = rows.iter().map(|&row| self.find(row));
+                let places = records.map(|(file, record)| self.files[file].record(record));
+                message!("{}", some_of(&Vec::from_iter(places)))
+            }
+            InData::LeavingOut(rows) => {
+                let mut files =
+                    Vec::from_iter(self.files.iter().map(|places| (places, Vec::new())));
+                for (file, record) in rows.iter().map(|&row| self.find(row)) {
+                    files[file].1.push(record);
+                }
+                leaving_out(&files)
+            }
+        }
     }
 
     /// In words that may be shared, the text with each absolute path of an input cut to its last part.
     fn without_folders(&self, text: String) -> String {
         let files = self.files.iter().chain(&self.sheets).map(|places| &places.file);
         files
-            .filter(|file| !self.quotes_data() && Path::new(file).is_absolute())
+            .filter(|file| self.is_shared && Path::new(file).is_absolute())
             .fold(text, |text, file| text.replace(file, &paths::file_name(file)))
     }
 
@@ -167,75 +182,5 @@ impl Origins {
             .take_while(|file| row.checked_sub(file.numbers.len()).map(|rest| row = rest).is_some())
             .count();
         (file, row)
-    }
-}
-
-impl Vocabulary for Origins {
-    fn option(&self, name: &str, value: &str) -> String {
-        let Ok(Typed(typed)) = value.parse();
-        let is_switch =
-            ["log", "scale", "nonparanormal"].contains(&name) && self.dialect != Dialect::Command;
-        match value {
-            "" if is_switch => option_with(name, true),
-            "" => option(name),
-            _ => option_with(name, typed),
-        }
-        .render(self.dialect)
-    }
-
-    fn list(&self, name: &str, values: &[usize]) -> String {
-        option_with(name, values).render(self.dialect)
-    }
-
-    fn cell(&self, cell: &Cell) -> String {
-        let (file, record) = self.find(cell.row);
-        let sheet = self.sheets.get(file).filter(|sheet| sheet.fields.contains_key(&cell.column));
-        self.without_folders(sheet.unwrap_or(&self.files[file]).cell(record, &cell.column))
-    }
-
-    fn rows(&self, rows: &[usize]) -> String {
-        let places = rows
-            .iter()
-            .map(|&row| self.find(row))
-            .map(|(file, record)| self.files[file].record(record));
-        self.without_folders(some_of(&places.collect::<Vec<_>>()))
-    }
-
-    fn ids(&self, ids: &[String]) -> String {
-        let wanted = BTreeSet::from_iter(ids);
-        let each = self.hidden_ids.iter().flatten().enumerate();
-        let rows = Vec::from_iter(each.filter(|(_, id)| wanted.contains(id)).map(|(row, _)| row));
-        // If no row has any of them, the ids are numbers that we gave the rows.
-        if rows.is_empty() { some_names(ids) } else { self.rows(&rows) }
-    }
-
-    fn quotes_data(&self) -> bool {
-        self.hidden_ids.is_none()
-    }
-
-    fn remedy(&self, remedy: Remedy<'_>) -> String {
-        let code = |name: &str, value: f64| {
-            let Ok(Typed(number)) = compact(value).parse();
-            message!("add {}", option_with(name, vec![number]))
-        };
-        let advice = match remedy {
-            Remedy::LeaveOutColumn => message!("leave it out with {}", option("exclude")),
-            Remedy::LeaveOutRows(rows) => {
-                let mut files: Vec<_> =
-                    self.files.iter().map(|places| (places, Vec::new())).collect();
-                rows.iter()
-                    .map(|&row| self.find(row))
-                    .for_each(|(file, record)| files[file].1.push(record));
-                leaving_out(&files)
-            }
-            Remedy::UseAsIds => message!("name it with {}", option("id")),
-            Remedy::MissingEverywhere(value) => code("na", value),
-            Remedy::MissingInVariables(value) => code("na-variables", value),
-            Remedy::Transpose => message!("add {}", option_with("transpose", true)),
-            Remedy::GiveSampleSizes => {
-                message!("give each study's number of rows with {}", option("sample-sizes"))
-            }
-        };
-        advice.render(self.dialect)
     }
 }

@@ -4,8 +4,8 @@
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::{self, Options, Scaling, Transform};
-use crate::io::checked::{Share, name};
+use crate::analysis::{self, Kind, Options, Scaling, Transform};
+use crate::io::checked::{Share, list, name};
 use crate::io::text::composed;
 use crate::limits::Memory;
 
@@ -48,6 +48,16 @@ pub(crate) struct Preparing {
     /// Take the natural logarithm of the outcome
     #[arg(long)]
     log_outcome: bool,
+    /// Drop each row that repeats an earlier one in every variable
+    #[arg(long)]
+    drop_copies: bool,
+    /// The order of the rows means nothing, although neighbours are alike
+    #[arg(long)]
+    independent_rows: bool,
+    /// Fit although the screen refuses the data, for these kinds of finding
+    #[arg(long, value_name = "KIND", value_delimiter = ',', hide_possible_values = true)]
+    #[serde(deserialize_with = "list")]
+    accept: Vec<Kind>,
 }
 
 impl Preparing {
@@ -82,6 +92,9 @@ impl Preparing {
                 _ => Scaling::None,
             },
             log_outcome: self.log_outcome,
+            drop_copies: self.drop_copies,
+            independent_rows: self.independent_rows,
+            accept: self.accept.clone(),
             memory: Memory::here().spare(),
             ..usual
         }

@@ -9,10 +9,12 @@ use serde_json::Value;
 use super::Preparing;
 use crate::error::input;
 use crate::io::checked::{Typed, by_shape, list, name, names};
-use crate::io::message::option;
+use crate::io::message::{Message, option, option_with};
+use crate::io::text::join;
 
 /// An option, and another without which it would be ignored.
-const NEEDS: [(&str, &str); 5] = [
+const NEEDS: [(&str, &str); 6] = [
+    ("names", "transpose"),
     ("before", "after"),
     ("after", "before"),
     ("log-outcome", "outcome"),
@@ -20,9 +22,18 @@ const NEEDS: [(&str, &str); 5] = [
     ("samples-sheet", "samples"),
 ];
 /// Options of the reader that a covariance matrix has no use for. The analysis refuses its own.
-const ROWS_ONLY: [&str; 8] =
-    ["group", "samples", "transpose", "id", "exclude-ids", "covariates", "categorical", "outcome"];
-const FILES_ONLY: [&str; 5] = ["sheet", "encoding", "decimal", "header-row", "skip-rows"];
+const ROWS_ONLY: [&str; 9] = [
+    "group",
+    "samples",
+    "transpose",
+    "id",
+    "exclude-ids",
+    "covariates",
+    "categorical",
+    "numeric",
+    "outcome",
+];
+const FILES_ONLY: [&str; 6] = ["names", "sheet", "encoding", "decimal", "header-row", "skip-rows"];
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
 #[serde(default, rename_all = "kebab-case")]
@@ -49,6 +60,10 @@ pub(crate) struct Request {
     /// The variables are in rows, named by the first column
     #[arg(long)]
     pub(crate) transpose: bool,
+    /// With --transpose, the column of the variables' names; other columns of text are left out
+    #[arg(long, value_name = "COLUMN")]
+    #[serde(deserialize_with = "name")]
+    pub(crate) names: Option<String>,
     /// The files are covariance or correlation matrices of this many rows
     #[arg(long, value_name = "N1,N2", value_delimiter = ',')]
     #[serde(deserialize_with = "list")]
@@ -57,7 +72,7 @@ pub(crate) struct Request {
     #[arg(long, value_name = "COLUMN")]
     #[serde(deserialize_with = "name")]
     pub(crate) id: Option<String>,
-    /// Columns to regress out, with common slopes and an intercept for each study; a column of words is categorical
+    /// Columns to regress out, with common slopes and an intercept for each study; a column of words, or of at most 12 whole numbers, is categorical
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     #[serde(deserialize_with = "names")]
     pub(crate) covariates: Vec<String>,
@@ -65,6 +80,10 @@ pub(crate) struct Request {
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     #[serde(deserialize_with = "names")]
     pub(crate) categorical: Vec<String>,
+    /// Covariates of a few whole numbers that get one slope
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[serde(deserialize_with = "names")]
+    pub(crate) numeric: Vec<String>,
     /// A column to regress on the factor scores
     #[arg(long, value_name = "COLUMN")]
     #[serde(deserialize_with = "name")]
@@ -96,7 +115,7 @@ pub(crate) struct Request {
     /// The decimal mark, for a file that does not show it
     #[arg(long)]
     pub(crate) decimal: Option<Decimal>,
-    /// The code page of a file that is not Unicode [default: windows-1252]
+    /// The encoding of a file that is not UTF-8 and has no byte-order mark, such as windows-1252
     #[arg(long, value_name = "NAME")]
     pub(crate) encoding: Option<String>,
     /// The sheet of a workbook that has several
@@ -120,7 +139,7 @@ impl Request {
     pub(crate) fn check(&self, has: impl Fn(&str) -> bool) -> crate::error::Result<()> {
         let is_for_files = |key: &&str| has(key) && !has("files") && self.samples.is_none();
         let has_use_for_samples =
-            ["group", "covariates", "categorical", "outcome"].into_iter().any(&has);
+            ["group", "covariates", "categorical", "numeric", "outcome"].into_iter().any(&has);
         Err(if !has("files") && !has("data") {
             input!(
                 "there is no data. Give a file for each study, or one file and {}",
@@ -138,6 +157,13 @@ impl Request {
                 "{} needs the rows, which a covariance matrix lacks. Leave it out, or give the rows without {}",
                 option(key),
                 option("sample-sizes")
+            )
+        } else if let Some(name) = self.numeric.iter().find(|name| self.categorical.contains(name))
+        {
+            input!(
+                "`{name}` is named by {} and by {}. Choose one",
+                option("numeric"),
+                option("categorical")
             )
         } else if has("log") && has("before") {
             let [before, after, log] = ["before", "after", "log"].map(option);
@@ -193,6 +219,19 @@ pub(crate) struct RowRange {
 impl RowRange {
     pub(super) fn contains(self, row: usize) -> bool {
         (self.first..=self.last).contains(&row)
+    }
+
+    pub(super) fn between(first: usize, last: usize) -> Self {
+        Self { first, last }
+    }
+
+    /// The option that skips these ranges.
+    pub(super) fn as_option(ranges: impl IntoIterator<Item = Self>) -> Message {
+        let text = join(ranges, ",");
+        option_with(
+            "skip-rows",
+            Vec::from_iter(text.split(',').flat_map(str::parse).map(|Typed(item)| item)),
+        )
     }
 
     /// The fewest ranges that cover rising rows.

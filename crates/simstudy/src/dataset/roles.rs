@@ -31,9 +31,9 @@ impl Roles {
         request: &Request,
         notes: &mut Vec<Message>,
     ) -> Result<Self> {
-        let only_categorical =
-            request.categorical.iter().filter(|name| !request.covariates.contains(name));
-        let covariates: Vec<&String> = request.covariates.iter().chain(only_categorical).collect();
+        let of_a_kind = request.categorical.iter().chain(&request.numeric);
+        let others = of_a_kind.filter(|name| !request.covariates.contains(name));
+        let covariates: Vec<&String> = request.covariates.iter().chain(others).collect();
         let id_is_found = !sheets.is_empty()
             || tables.iter().all(|table| Some(&table.id_name) == request.id.as_ref());
         tables.iter().try_for_each(|table| {
@@ -120,9 +120,10 @@ impl Roles {
                 None | Some(Kind::Mixed) => table.column(name).any(looks_numeric),
                 Some(_) => !is_empty(table),
             };
-            !request.categorical.contains(name)
-                && !holders.iter().zip(kinds()).any(is_category)
-                && holders.iter().zip(kinds()).any(has_numbers)
+            request.numeric.contains(name)
+                || !request.categorical.contains(name)
+                    && !holders.iter().zip(kinds()).any(is_category)
+                    && holders.iter().zip(kinds()).any(has_numbers)
         };
         let (numeric, categorical) = covariates.into_iter().cloned().partition(is_numeric);
         Ok(Self { variables, numeric, categorical })

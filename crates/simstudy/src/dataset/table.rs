@@ -99,8 +99,9 @@ impl Table {
 
     /// Takes a frame's ids from the first level of its index that has no other role.
     pub(super) fn identify_by_index(&mut self, request: &Request) {
-        let Request { group, outcome, covariates, categorical, .. } = request;
-        let roles = || group.iter().chain(outcome).chain(covariates).chain(categorical);
+        let Request { group, outcome, covariates, categorical, numeric, .. } = request;
+        let roles =
+            || group.iter().chain(outcome).chain(covariates).chain(categorical).chain(numeric);
         let Cells::Typed(frame) = &self.cells else { return };
         let is_free = |level: &usize| roles().all(|name| *name != frame.names[*level]);
         let free = Vec::from_iter((0..frame.index).filter(is_free));

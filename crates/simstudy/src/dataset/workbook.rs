@@ -35,7 +35,7 @@ pub(super) fn read(
         let opened = Workbook::new(Cursor::new(bytes));
         let mut workbook = opened.map_err(|error| unreadable(&file, error))?;
         let name = choose_sheet(&mut workbook, &file, wanted)?;
-        read_sheet(&mut workbook, grid, &name, decimal)
+        read_sheet(&mut workbook, grid, &name, decimal, archive::awaits_calculation(bytes))
     };
     catch_panic(read).map_err(|problem| unreadable(&file, problem))?
 }
@@ -74,12 +74,14 @@ fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) ->
     }
 }
 
-/// Reads cell by cell, since a stray cell in a far corner would make the whole range enormous.
+/// Reads cell by cell, since a stray cell in a far corner would make the whole range enormous. In a workbook that
+/// `awaits_calculation`, a formula's 0 only stands in for its value.
 fn read_sheet(
     workbook: &mut Workbook<'_>,
     mut grid: Grid,
     name: &str,
     decimal: Decimal,
+    awaits_calculation: bool,
 ) -> Result<Grid> {
     let file = grid.file.clone();
     let broken = |error: XlsxError| unreadable(&file, error);
@@ -101,6 +103,9 @@ fn read_sheet(
         }
         let text = match &cell.value {
             DataRef::Empty if cell.formula.is_some() => UNCALCULATED.to_owned(),
+            DataRef::Float(0.0) if cell.formula.is_some() && awaits_calculation => {
+                UNCALCULATED.to_owned()
+            }
             DataRef::Float(number) if decimal == Decimal::Comma => {
                 compact(*number).replace('.', ",")
             }

@@ -20,6 +20,8 @@ pub(crate) struct Abilities {
     pub(crate) factors: FactorChoice,
     /// Whether the estimator computes standard errors, and so intervals and Wald tests.
     pub(crate) has_standard_errors: bool,
+    /// Whether a fit of the user's data may change this estimator's scale and numbers of factors, as its checks call for.
+    pub(crate) acts_on_checks: bool,
     /// Whether the estimator can fit rows with missing values by full-information maximum likelihood.
     pub(crate) has_fiml: bool,
     /// Whether the estimator needs the rows, and not just each study's covariance matrix.

@@ -1,5 +1,7 @@
 //! A maximum-likelihood fit of the multi-study factor model, with all that inference on it needs.
 
+use std::sync::Arc;
+
 use faer::Mat;
 use msfax_core::factor_count::{Candidate, Rule};
 use msfax_core::fiml::IncompleteFit;
@@ -8,7 +10,8 @@ use msfax_core::{
     Error, FactorCounts, Fit, FitOptions, NoiseSplit, Observations, SplitBounds, preprocess,
 };
 
-use super::{Intervals, Sample, Target};
+use super::solver::diagnostics;
+use super::{Estimate, Intervals, Sample, Target};
 
 #[derive(Debug)]
 pub(crate) struct ModelFit {
@@ -36,7 +39,74 @@ pub(crate) enum Likelihood {
     Incomplete(IncompleteFit),
 }
 
+impl Likelihood {
+    pub(super) fn of_counts(
+        sample: &Sample<'_>,
+        counts: &FactorCounts,
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
+        Ok(match sample.incomplete()? {
+            None => Self::Complete(msfax_core::fit(sample.studies(), counts, options)?),
+            Some(rows) => Self::Incomplete(rows.fit(counts, options)?),
+        })
+    }
+}
+
+impl Estimate {
+    /// The estimate that follows from a fit, at the split of the noise that its options give.
+    pub(crate) fn of_fit(fit: Arc<ModelFit>, sample: &Sample<'_>) -> Result<Self, Error> {
+        let split = fit.split.clone();
+        Self::at_split(fit, split, sample)
+    }
+
+    pub(super) fn at_split(
+        fit: Arc<ModelFit>,
+        split: NoiseSplit,
+        sample: &Sample<'_>,
+    ) -> Result<Self, Error> {
+        let model = &fit.fit().model;
+        let Self { shared_loadings, specific_loadings, .. } = Self::of_loadings(model);
+        let facts = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
+        let mut estimate = Self { shared_loadings, specific_loadings, ..facts };
+        if sample.wants(&[Target::Networks]) {
+            estimate = estimate.with_networks_of(model.clone(), split, sample)?;
+        }
+        Ok(Self { model_fit: Some(fit), ..estimate })
+    }
+}
+
 impl ModelFit {
+    /// The number of starts that this fit had.
+    pub(crate) fn starts(&self) -> usize {
+        self.fit().start_logliks.len()
+    }
+
+    /// A fit of the same sample with the same options, but with these numbers of factors and of starts.
+    pub(crate) fn with_counts(
+        &self,
+        sample: &Sample<'_>,
+        counts: &FactorCounts,
+        starts: usize,
+    ) -> Result<Self, Error> {
+        let options = self.solver.with_random_starts(starts - 1, sample.start_seed);
+        Ok(self.with_likelihood(Likelihood::of_counts(sample, counts, &options)?))
+    }
+
+    /// A fit of the same sample in which each study has as many factors, but shares none.
+    pub(crate) fn untied(&self, sample: &Sample<'_>) -> Result<Self, Error> {
+        let start = self.fit().model.untied();
+        Ok(self.with_likelihood(match sample.incomplete()? {
+            None => {
+                Likelihood::Complete(msfax_core::fit_from(sample.studies(), &start, &self.solver)?)
+            }
+            Some(rows) => Likelihood::Incomplete(rows.fit_from(&start, &self.solver)?),
+        }))
+    }
+
+    fn with_likelihood(&self, likelihood: Likelihood) -> Self {
+        Self { likelihood, candidates: self.candidates.clone(), split: self.split.clone(), ..*self }
+    }
+
     pub(crate) fn fit(&self) -> &Fit {
         match &self.likelihood {
             Likelihood::Complete(fit) | Likelihood::Incomplete(IncompleteFit { fit, .. }) => fit,

@@ -54,7 +54,13 @@ pub(crate) fn is_embedded() -> bool {
 }
 
 pub(crate) fn cancelled() -> bool {
-    listener().is_some_and(|listener| listener.cancelled())
+    // The solver asks at every step, so the caller is not cloned.
+    CALLER.with(|caller| {
+        caller
+            .get()
+            .and_then(|caller| caller.listener.as_ref())
+            .is_some_and(|listener| listener.cancelled())
+    })
 }
 
 /// A reader that has gone away, as `head` does, is no error.

@@ -6,7 +6,7 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::Value;
 
-use super::text::join;
+use super::text::{join, shorten, some_of};
 
 /// Whose words a message is put in.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -29,8 +29,41 @@ enum Part {
     Text(String),
     /// An option as its flag is spelt, and a value to give it or null.
     Option(String, Value),
-    /// Text that quotes ids or values of the user's data.
-    Private(String),
+    /// Words that quote ids or values of the user's data.
+    Private(Message),
+    InData(InData),
+}
+
+/// Something that only the reader of the data can put in words, since it knows their files and lines.
+/// Rows count from 0, through all the tables.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum InData {
+    /// Where a row's value in a named column is.
+    Cell(usize, String),
+    /// Where some rows are.
+    Rows(Vec<usize>),
+    /// How to leave some rows out, as a command in lower case.
+    LeavingOut(Vec<usize>),
+}
+
+impl From<InData> for Message {
+    fn from(in_data: InData) -> Self {
+        Self(vec![Part::InData(in_data)])
+    }
+}
+
+impl InData {
+    /// The words for data that came from no file.
+    fn by_numbers(&self) -> String {
+        match self {
+            Self::Cell(row, column) => format!("row {}, column `{}`", row + 1, shorten(column, 60)),
+            Self::Rows(rows) => {
+                let numbers = Vec::from_iter(rows.iter().map(|row| row + 1));
+                format!("row{} {}", if rows.len() == 1 { "" } else { "s" }, some_of(&numbers))
+            }
+            Self::LeavingOut(_) => "leave those rows out".to_owned(),
+        }
+    }
 }
 
 /// The name of an option, such as `max-missing`.
@@ -44,8 +77,8 @@ pub(crate) fn option_with(name: &str, value: impl Into<Value>) -> Message {
 }
 
 /// Text that the user is told, and that is left out of whatever may be shared.
-pub(crate) fn private(text: String) -> Message {
-    Message(vec![Part::Private(text)])
+pub(crate) fn private(words: impl Wording) -> Message {
+    Message(vec![Part::Private(message!("{}", words))])
 }
 
 impl Message {
@@ -54,9 +87,26 @@ impl Message {
         Self(self.0.iter().filter(|part| !matches!(part, Part::Private(_))).cloned().collect())
     }
 
+    /// The message with each [`InData`] put in `words`.
+    pub(crate) fn located(&self, words: &dyn Fn(&InData) -> Self) -> Self {
+        let each = self.0.iter().flat_map(|part| match part {
+            Part::InData(in_data) => words(in_data).0,
+            other => vec![other.clone()],
+        });
+        Self(each.collect())
+    }
+
+    /// Some messages with a separator between them.
+    pub(crate) fn joined(messages: impl IntoIterator<Item = Self>, separator: &str) -> Self {
+        let all = messages.into_iter().reduce(|all, next| message!("{}{separator}{}", all, next));
+        all.unwrap_or_default()
+    }
+
     pub(crate) fn render(&self, dialect: Dialect) -> String {
         let each = self.0.iter().map(|part| match part {
-            Part::Text(text) | Part::Private(text) => text.clone(),
+            Part::Text(text) => text.clone(),
+            Part::Private(words) => words.render(dialect),
+            Part::InData(in_data) => in_data.by_numbers(),
             Part::Option(name, value) if dialect == Dialect::Command => flag(name, value),
             Part::Option(name, Value::Null) if dialect == Dialect::Setting => format!("`{name}`"),
             Part::Option(name, value) if dialect == Dialect::Setting => {

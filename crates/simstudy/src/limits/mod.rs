@@ -8,6 +8,8 @@ pub(crate) use memory::{Memory, amount, check_room, has_room};
 pub(crate) const VARIABLES: usize = 100_000;
 /// The most variables for whatever holds a matrix of variables by variables.
 pub(crate) const SQUARE_VARIABLES: usize = 5_000;
+/// The most variables for which a fit checks its factors against every pair, and so tests its whole networks.
+pub(crate) const CHECKED_VARIABLES: usize = 1_000;
 pub(crate) const TOP_EDGES: usize = 100_000_000;
 pub(crate) const STUDIES: usize = 100;
 pub(crate) const ROWS: usize = 10_000_000;

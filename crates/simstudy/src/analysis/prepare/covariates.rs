@@ -9,8 +9,9 @@ use msfax_core::preprocess::{Imputation, impute};
 use msfax_core::regression::Adjustment;
 
 use super::Prepared;
-use crate::analysis::{Context, Data, Error, Options, Warning};
-use crate::io::text::{counted, distinct, some_of};
+use crate::analysis::{Context, Data, Error, Kind, Options, Warning};
+use crate::io::message::{message, option};
+use crate::io::text::{counted, distinct, some_names, some_of};
 
 /// More levels than this suggest an id or a measurement, not a category.
 const MOST_LEVELS: usize = 200;
@@ -46,7 +47,14 @@ pub(super) fn regress_out(
     prepared.leverages = adjustment.leverages();
     let mixing = adjustment.mixing();
     let mixed = prepared.studies_where(|s| mixing[s] > MUCH_MIXING);
-    context.warn(mixed.map(|studies| Warning::MixedByCovariates { studies }));
+    context.warn(mixed.map(|studies| {
+        let cause = message!(
+            "regressing out the covariates mixes other studies' rows into {}, which hides their differences",
+            some_names(studies)
+        );
+        let remedy = message!("If a covariate names matched pairs or people, give it as {} instead", option("id"));
+        Warning::new(Kind::Covariates, cause).with_remedy(remedy)
+    }));
     let residuals = adjustment.residuals(all.as_ref())?;
     let is_explained = |&j: &usize| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2();
     if let Some(j) = (0..all.ncols()).find(is_explained) {

@@ -13,10 +13,10 @@ use msfax_core::{Clusters, preprocess};
 use super::{Usable, covariates, measure, missing, preparing_bytes};
 use crate::analysis::screen::moments;
 use crate::analysis::{
-    Categories, Context, Data, Error, Missing, Options, Prepared, Scaling, Warning,
+    Categories, Context, Data, Error, Kind, Missing, Options, Prepared, Scaling, Warning,
 };
-use crate::estimator::Estimator;
 use crate::estimator::built_in::msfax::Msfax;
+use crate::io::message::{Message, message};
 use crate::io::text::some_names;
 
 /// The rows that can be used, before anything is learnt from them.
@@ -37,26 +37,20 @@ pub(crate) struct Split {
     pub(crate) held_out: Vec<Mat<f64>>,
     /// By study, whether each usable row is held out.
     pub(crate) is_held_out: Vec<Vec<bool>>,
-    /// The clusters of the training rows, if ids repeat.
+    /// The clusters of the training rows, if ids repeat or neighbours are alike.
     pub(crate) clusters: Option<Arc<Clusters>>,
+    /// With clusters, how many independent rows each study's training rows are worth; or else empty.
+    pub(crate) independent_rows: Vec<usize>,
 }
 
 impl Splittable {
-    /// Checks and screens the data as a fit would, and returns the screen's warnings too.
-    pub(crate) fn new(mut data: Data, options: Options) -> Result<(Self, Vec<Warning>), Error> {
+    /// Checks and screens the data as a fit would. Also returns its warnings, and what it chose to do.
+    pub(crate) fn new(mut data: Data, options: Options) -> Result<(Self, Vec<Message>), Error> {
         data.outcome = None;
         // MSFA-X takes every way of preparing, so it stands for the methods that are yet to be named.
-        let (estimator, warnings) = (&Msfax::default(), Vec::new());
-        let abilities = estimator.abilities();
-        options.check(&abilities)?;
-        let mut context = Context {
-            options: &options,
-            observer: &(),
-            method: "",
-            estimator,
-            abilities,
-            warnings,
-        };
+        let estimator = Msfax::default();
+        let mut context = Context::new(("", &estimator), &options, &())?;
+        context.abilities.acts_on_checks = false;
         let (mut usable, screen) = Usable::choose(data, &mut context)?;
         // A split starts from a copy of the data, for which `choose` has found the room.
         let rows = usable.studies.iter().map(Vec::len).sum();
@@ -65,11 +59,10 @@ impl Splittable {
         (names.tables, names.covariates, usable.data.ids) = (Vec::new(), Vec::new(), None);
         let single_rows = || Clusters::of_single_rows(names.rows.iter().copied());
         let clusters = names.clusters.as_deref().cloned().unwrap_or_else(single_rows);
-        let mut warnings = context.warnings;
-        warnings.extend(
-            covariate_doubts(&usable, &names, &clusters).map(|message| Warning::Method { message }),
-        );
-        Ok((Self { usable, options, names, clusters, split_bytes }, warnings))
+        context.warn(covariate_doubt(&usable, &names, &clusters));
+        let cautions =
+            context.doubts.iter().map(Warning::message).chain(context.decisions).collect();
+        Ok((Self { usable, options, names, clusters, split_bytes }, cautions))
     }
 
     /// Stands for all that a split depends on besides its share and its seed, but not for the files' layout.
@@ -141,19 +134,20 @@ impl Splittable {
             .enumerate()
             .map(|(s, is_held)| on_side(self.clusters.of_study(s), is_held, false).map(Some));
         let clusters = self.names.clusters.as_ref().map(|_| Arc::new(Clusters::new(labels)));
-        Ok(Split { training, held_out, is_held_out, clusters })
+        let worth = |(study, table): (usize, &Mat<f64>)| {
+            let of_blocks =
+                self.names.serial_effect.map(|effect| (table.nrows() as f64 / effect) as usize);
+            clusters.as_ref().map(|people| of_blocks.unwrap_or_else(|| people.count_in(study)))
+        };
+        let independent_rows = training.iter().enumerate().filter_map(worth).collect();
+        Ok(Split { training, held_out, is_held_out, clusters, independent_rows })
     }
 }
 
 /// Slopes from few rows add error to the held-out rows alone, which favours a method that overstates variances.
-fn covariate_doubts(
-    usable: &Usable,
-    names: &Prepared,
-    clusters: &Clusters,
-) -> impl Iterator<Item = String> {
+fn covariate_doubt(usable: &Usable, names: &Prepared, clusters: &Clusters) -> Option<Warning> {
     /// A category of fewer people than this is often missing from the training rows.
     const LEAST_PEOPLE: usize = 3;
-    const HARM: &str = "Held-out rows are then adjusted less well than training rows, which favours a method that overstates variances. Merge some categories, or leave the covariate out";
     let has_rare_category = |column: &&Categories| {
         let people = usable
             .studies
@@ -167,15 +161,17 @@ fn covariate_doubts(
     };
     let rare = usable.data.categorical_covariates.iter().find(has_rare_category);
     let rare = rare.map(|column| {
-        format!(
-            "the covariate `{}` has a category with under {LEAST_PEOPLE} rows or ids. {HARM}",
+        message!(
+            "the covariate `{}` has a category with under {LEAST_PEOPLE} rows or ids",
             column.name
         )
     });
     let many = names.studies_used_up().map(|studies| {
-        format!("the covariates use up over a tenth of the rows of {}. {HARM}", some_names(studies))
+        message!("the covariates use up over a tenth of the rows of {}", some_names(studies))
     });
-    many.or(rare).into_iter()
+    Some(Warning::aside(Kind::Covariates, many.or(rare)?).with_remedy(message!(
+        "Held-out rows are then adjusted less well than training rows, which favours a method that overstates variances. Merge some categories, or leave the covariate out"
+    )))
 }
 
 /// The items of the held-out rows if `side` is true, or else of the training rows.
@@ -228,11 +224,10 @@ fn rescale(
         for j in 0..training.ncols() {
             let (values, scores) = (training.col_as_slice(j), scores.col_as_slice(j));
             let mut known = Vec::from_iter(values.iter().copied().zip(scores.iter().copied()));
+            known.retain(|(value, _)| !value.is_nan());
             known.sort_by(|a, b| a.0.total_cmp(&b.0));
-            held_out
-                .col_as_slice_mut(j)
-                .iter_mut()
-                .for_each(|value| *value = interpolate(&known, *value));
+            let present = held_out.col_as_slice_mut(j).iter_mut().filter(|value| !value.is_nan());
+            present.for_each(|value| *value = interpolate(&known, *value));
         }
         *training = scores;
         return Ok(());

@@ -12,11 +12,10 @@ use super::{Prepared, covariates};
 use crate::analysis::screen::moments;
 use crate::analysis::{Context, Error};
 
-pub(super) fn rows(prepared: &mut Prepared, context: &Context<'_>) -> Result<Incomplete, Error> {
+pub(super) fn rows(prepared: &Prepared, context: &Context<'_>) -> Result<Incomplete, Error> {
     let covariates = covariates::stack(&prepared.covariates);
     let rows = Incomplete::adjusted(&prepared.tables, covariates.as_ref())
         .map_err(|error| prepared.locate(error))?;
-    prepared.record_scaling(context.options.scaling);
     if !prepared.standardised {
         return Ok(rows);
     }
@@ -26,8 +25,7 @@ pub(super) fn rows(prepared: &mut Prepared, context: &Context<'_>) -> Result<Inc
     let rough = Incomplete::new(&scaled(tables, observed_variance))?;
     let counts =
         rough.select(Rule::Auto, &solver, &|| context.observer.cancelled())?.0.fit.model.counts();
-    let totals: Vec<usize> = counts.specific.iter().map(|own| counts.shared + own).collect();
-    let apart = Some(FactorCounts::new(0, totals))
+    let apart = Some(FactorCounts::new(0, counts.by_study()))
         .filter(|apart| apart.check(prepared.variables.len()).is_ok());
     let first = rows.fit(&apart.unwrap_or(counts), &solver)?;
     Ok(Incomplete::new(&scaled(&first.residuals, |s, j| first.studies[s].covariance()[(j, j)]))?)

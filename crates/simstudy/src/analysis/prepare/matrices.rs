@@ -4,9 +4,11 @@ use faer::Mat;
 use msfax_core::Study;
 
 use super::Prepared;
-use crate::analysis::{Context, Error, Matrices, Scaling, Warning};
+use crate::analysis::screen::{dependence, small_studies};
+use crate::analysis::{Context, Error, Grade, Kind, Matrices, Scaling, Warning, advice};
 use crate::estimator::symmetric;
-use crate::io::text::counted;
+use crate::io::message::message;
+use crate::io::text::some_names;
 use crate::limits;
 
 /// Two copies of one correlation may differ by this much, through rounding.
@@ -38,23 +40,30 @@ pub(super) fn prepare(
     for (s, (name, matrix, rows)) in given.studies.into_iter().enumerate() {
         let matrix = complete(matrix, &name, &prepared.variables)?;
         prepared.spreads.push(symmetric::deviations(matrix.as_ref()));
-        let mut study = Study::new(matrix.as_ref(), rows);
-        if options.scaling == Scaling::UnitVariance {
-            study = study.and_then(|study| Study::new(study.correlation().as_ref(), rows));
-        }
-        let study = study.map_err(|error| prepared.explain(s, error))?;
+        let study =
+            Study::new(matrix.as_ref(), rows).map_err(|error| prepared.explain(s, error))?;
         let variances = study.covariance().diagonal().column_vector();
         if variances.iter().all(|variance| (variance - 1.0).abs() < ROUNDING) {
             correlations.push(name);
         }
         studies.push(study);
     }
+    context.screen(
+        small_studies(&prepared).or_else(|| dependence::of_matrices(&studies, &prepared.variables)),
+    )?;
     prepared.standardised = correlations.len() == studies.len();
-    let kind = if prepared.standardised { "correlations" } else { "covariances" };
-    let variables = counted(prepared.variables.len(), "variable");
-    prepared.steps.push(format!("fitted the {kind} of {variables}: {}", prepared.sizes()));
-    let is_mixed = (1..studies.len()).contains(&correlations.len());
-    context.warn(is_mixed.then_some(Warning::MixedScales { correlations }));
+    if options.scaling == Scaling::UnitVariance {
+        prepared.scaling = Scaling::UnitVariance;
+    } else if (1..studies.len()).contains(&correlations.len()) {
+        let cause = message!(
+            "the matrices of {} are correlations and the others are not",
+            some_names(correlations)
+        );
+        let remedy =
+            message!("Their loadings cannot be shared, so add {}", advice::switch("scale"));
+        let doubt = Warning::new(Kind::Scales, cause).with_remedy(remedy).graded(Grade::Unreliable);
+        prepared.mend_or_warn(vec![doubt], context);
+    }
     Ok((prepared, studies))
 }
 

@@ -4,7 +4,8 @@ use msfax_core::preprocess::{Imputation, impute};
 
 use super::groups::rows_by_study;
 use crate::analysis::prepared::Source;
-use crate::analysis::{Categories, Cell, Context, Data, Error, Missing, Numbers, Scaling, Warning};
+use crate::analysis::{Categories, Cell, Context, Data, Error, Kind, Missing, Numbers, Warning};
+use crate::io::message::{message, option_with};
 use crate::io::text::{compact, counted, some_of};
 
 /// A study that loses more than this share of its rows, or has it filled with means, gets a warning.
@@ -15,6 +16,25 @@ const STANDARD_ERRORS: f64 = 4.0;
 
 /// A column's name, and its rows with no value.
 type Gaps = (String, Vec<usize>);
+
+/// Drops the rows that have no value in any measured column. No choice for missing values could make
+/// observations of them. A study of just one such row, as a row of units or a note makes, goes with it.
+pub(super) fn drop_blank_rows(data: &mut Data, rows: &mut Vec<usize>, steps: &mut Vec<String>) {
+    let is_blank = |row: &usize| data.variables.iter().all(|column| column.values[*row].is_nan());
+    let blank = Vec::from_iter(rows.iter().copied().filter(is_blank));
+    if data.variables.is_empty() || blank.is_empty() {
+        return;
+    }
+    let studies = rows_by_study(&data.studies, rows);
+    let is_note = |study: usize| matches!(studies[study][..], [only] if is_blank(&only));
+    let kept = Vec::from_iter((0..studies.len()).filter(|&study| !is_note(study)));
+    let Categories { levels, codes, .. } = &mut data.studies;
+    *levels = kept.iter().map(|&study| levels[study].clone()).collect();
+    codes
+        .iter_mut()
+        .for_each(|code| *code = code.and_then(|study| kept.binary_search(&study).ok()));
+    drop_rows(rows, &[(String::new(), blank)], "with no value at all", steps);
+}
 
 /// Refuses the missing values in `rows`, or drops the rows and variables that they spoil. `sources` loses
 /// the variables that are filtered out. Returns the rows of each study that are kept.
@@ -27,14 +47,6 @@ pub(super) fn filter(
 ) -> Result<Vec<Vec<usize>>, Error> {
     let (all, mut causes) = (rows_by_study(&data.studies, &rows), never_filled(data, &rows));
     let Some(choice) = context.options.missing else {
-        let is_empty = |row: &usize| data.variables.iter().all(|own| own.values[*row].is_nan());
-        // A row of units has no group, or one of its own, such as "-".
-        let alone = all.iter().filter(|study| study.len() == 1).flatten();
-        let mut empty = Vec::from_iter(causes[0].1.iter().chain(alone).copied().filter(is_empty));
-        empty.sort_unstable();
-        if !empty.is_empty() && !data.variables.is_empty() {
-            return Err(Error::EmptyRows { rows: empty });
-        }
         let numbers = data.variables.iter().chain(&data.outcome);
         causes.extend(numbers.map(|column| gaps_of(column, &rows)));
         let first = causes.iter().filter_map(|(name, gaps)| Some((*gaps.first()?, name))).min();
@@ -47,7 +59,7 @@ pub(super) fn filter(
         return Err(Error::NoUsableRow { column: worst(&causes) });
     }
     let usable = rows_by_study(&data.studies, &rows);
-    drop_sparse(data, &usable, sources, context.options.max_missing, steps);
+    drop_sparse(data, &usable, sources, context.options.max_missing, steps)?;
 
     let columns: Vec<usize> = sources.iter().flat_map(|source| &source.columns).copied().collect();
     if choice == Missing::DropRows {
@@ -60,7 +72,7 @@ pub(super) fn filter(
     if choice == Missing::Fiml && !sources.is_empty() {
         let is_empty = |&row: &usize| !sources.iter().any(|source| has_value(source, row));
         causes.push((sources[0].name.clone(), rows.iter().copied().filter(is_empty).collect()));
-        drop_rows(&mut rows, &causes, "with no value at all", steps);
+        drop_rows(&mut rows, &causes, "with no value in the variables that are left", steps);
         let gaps =
             sources.iter().map(|own| rows.iter().filter(|&&row| !has_value(own, row)).count());
         if let gaps @ 1.. = gaps.sum::<usize>() {
@@ -72,19 +84,22 @@ pub(super) fn filter(
         }
     }
     let kept = rows_by_study(&data.studies, &rows);
-    let losses = data.studies.levels.iter().zip(all.iter().zip(&kept));
-    let large: Vec<_> = losses
-        .map(|(name, (all, kept))| (name.clone(), all.len() - kept.len(), all.len()))
-        .filter(|(_, lost, had)| *lost as f64 > LARGE_LOSS * *had as f64)
-        .collect();
-    context.warn(
-        (!large.is_empty()).then(|| Warning::RowsLost { studies: large, column: worst(&causes) }),
-    );
     let ungrouped = &causes[0];
-    let had = ungrouped.1.len() + all.iter().map(Vec::len).sum::<usize>();
-    context.warn((ungrouped.1.len() as f64 > LARGE_LOSS * had as f64).then(|| Warning::RowsLost {
-        studies: vec![("all the data".to_owned(), ungrouped.1.len(), had)],
-        column: ungrouped.0.clone(),
+    let in_all = ungrouped.1.len() + all.iter().map(Vec::len).sum::<usize>();
+    let by_study = data.studies.levels.iter().zip(all.iter().zip(&kept));
+    let losses = by_study
+        .map(|(name, (all, kept))| (format!("`{name}`"), all.len() - kept.len(), all.len()));
+    let large = (losses.chain([("all the data".to_owned(), ungrouped.1.len(), in_all)]))
+        .filter(|(_, lost, had)| *lost as f64 > LARGE_LOSS * *had as f64)
+        .map(|(name, lost, had)| format!("{lost} of {had} in {name}"));
+    let large = Vec::from_iter(large);
+    context.warn((!large.is_empty()).then(|| {
+        let cause = message!(
+            "many rows are dropped for missing values ({}), so those that remain may not be typical",
+            some_of(&large)
+        );
+        let remedy = message!("`{}` lacks the most: leave it out, or check what counts as missing", worst(&causes));
+        Warning::aside(Kind::MissingValues, cause).with_remedy(remedy)
     }));
     Ok(kept)
 }
@@ -130,7 +145,7 @@ fn drop_sparse(
     sources: &mut Vec<Source>,
     limit: f64,
     steps: &mut Vec<String>,
-) {
+) -> Result<(), Error> {
     let mut dropped = Vec::new();
     sources.retain(|source| {
         let too_sparse = |rows: &Vec<usize>| {
@@ -148,7 +163,9 @@ fn drop_sparse(
         }
         sparse.is_empty()
     });
-    if !dropped.is_empty() {
+    if !dropped.is_empty() && sources.len() < 3 {
+        return Err(Error::SparseVariables { dropped, left: sources.len() });
+    } else if !dropped.is_empty() {
         steps.push(format!(
             "dropped {} with over {}% missing: {}",
             counted(dropped.len(), "variable"),
@@ -156,6 +173,7 @@ fn drop_sparse(
             some_of(&dropped)
         ));
     }
+    Ok(())
 }
 
 /// A warning about the variable whose filling is likeliest to invent edges or differences, if any is.
@@ -184,11 +202,20 @@ pub(super) fn doubt_filling(
             .then_some((column, [most, least]))
     });
     let (column, shares) = each.max_by(|a, b| a.1[0].1.total_cmp(&b.1[0].1))?;
-    Some(Warning::Filled {
-        column: column.name.clone(),
-        shares: shares.map(|(s, share)| (data.studies.levels[s].clone(), share)),
-        has_fiml: context.abilities.has_fiml && context.options.scaling != Scaling::NormalScores,
-    })
+    let [most, least] = shares.map(|(s, share)| (&data.studies.levels[s], 100.0 * share));
+    let against =
+        (most.0 != least.0).then(|| format!(", against {:.0}% in `{}`", least.1, least.0));
+    let cause = message!(
+        "filled gaps can invent edges and differences, and {:.0}% of `{}` is filled in `{}`{}",
+        most.1,
+        column.name,
+        most.0,
+        against.unwrap_or_default()
+    );
+    let better =
+        option_with("missing", if context.abilities.has_fiml { "fiml" } else { "drop-rows" });
+    let remedy = message!("Unless the gaps are values below detection, choose {}", better);
+    Some(Warning::new(Kind::MissingValues, cause).with_remedy(remedy))
 }
 
 /// Fills the gaps of each study's training and held-out rows from its training rows, if that is the `choice`.

@@ -7,50 +7,38 @@ mod incomplete;
 mod matrices;
 mod measure;
 mod missing;
+mod scaling;
 
 use std::sync::Arc;
 
 use faer::Mat;
-use msfax_core::{Clusters, Study, preprocess};
-use rayon::prelude::*;
+use msfax_core::serial::SerialDependence;
+use msfax_core::{Clusters, Study};
 
 pub(crate) use holdout::{Split, Splittable};
 
 use super::prepared::Source;
-use super::screen::{Screen, moments};
-use super::{Context, Data, Error, Input, Prepared, Scaling, Warning};
-use crate::estimator::{DataShape, Gaps, Unsuited};
+use super::screen::{Screen, moments, repeats};
+use super::{Context, Data, Error, Input, Kind, Prepared, Warning, advice};
+use crate::estimator::{DataShape, Unsuited};
 use crate::io::checked::Mismatch;
-use crate::io::text::{counted, join};
+use crate::io::message::message;
+use crate::io::text::counted;
 use crate::limits;
 
-/// Returns the data, and either each study's covariance matrix or the rows with their gaps.
+/// Returns the data, with their scaling chosen but not yet applied; and the studies, if they came as matrices.
 pub(super) fn run(
     input: Input,
     context: &mut Context<'_>,
-) -> Result<(Prepared, Vec<Study>, Gaps), Error> {
-    let mut prepared = match input {
-        Input::Rows(data) => {
-            let (usable, screen) = Usable::choose(*data, context)?;
-            Prepared::from_rows(usable, &screen, context)?
-        }
-        Input::Matrices(given) => {
-            let (prepared, studies) = matrices::prepare(given, context)?;
-            return Ok((prepared, studies, Gaps::None));
-        }
+) -> Result<(Prepared, Vec<Study>), Error> {
+    let data = match input {
+        Input::Rows(data) => data,
+        Input::Matrices(given) => return matrices::prepare(given, context),
     };
+    let (usable, screen) = Usable::choose(*data, context)?;
+    let prepared = Prepared::from_rows(usable, &screen, context)?;
     prepared.check_can_be_fitted(context)?;
-    if prepared.has_gaps() {
-        let rows = incomplete::rows(&mut prepared, context)?;
-        return Ok((prepared, Vec::new(), Gaps::Prepared(rows)));
-    }
-    prepared.rescale(context.options.scaling)?;
-    let studies: Vec<_> =
-        prepared.tables.par_iter().map(|table| Study::from_rows(table.as_ref())).collect();
-    let named = studies.into_iter().enumerate();
-    let studies = named.map(|(s, study)| study.map_err(|error| prepared.explain(s, error)));
-    let studies = studies.collect::<Result<_, _>>()?;
-    Ok((prepared, studies, Gaps::None))
+    Ok((prepared, Vec::new()))
 }
 
 /// The rows and variables that are fitted, with their values as given.
@@ -73,8 +61,17 @@ impl Usable {
             counted(data.rows(), "row"),
             counted(data.variables.len(), "measured column")
         )];
-        let wanted = groups::choose(&mut data.studies, &options.groups, &mut steps)?;
+        let mut wanted = groups::choose(&mut data.studies, &options.groups, &mut steps)?;
         options.check_memory(data.bytes() + preparing_bytes(&data, wanted.len()))?;
+        missing::drop_blank_rows(&mut data, &mut wanted, &mut steps);
+        if options.drop_copies {
+            let copies = repeats::copies(&data, &wanted);
+            wanted.retain(|row| copies.binary_search_by_key(row, |(_, copy)| *copy).is_err());
+            steps.push(format!(
+                "dropped {} as copies of earlier ones",
+                counted(copies.len(), "row")
+            ));
+        }
         let screen = Screen::as_given(
             &data,
             &wanted,
@@ -134,6 +131,7 @@ impl Prepared {
             variables: sources.iter().map(|source| source.name.clone()).collect(),
             rows: studies.iter().map(Vec::len).collect(),
             ids: studies.iter().map(|rows| rows.iter().map(&mut id).collect()).collect(),
+            input_rows: studies.clone(),
             steps,
             clusters: clusters.map(Arc::new),
             ..Self::default()
@@ -151,8 +149,26 @@ impl Prepared {
                 .collect()
         };
         prepared.spreads = prepared.tables.iter().map(spreads).collect();
-        screen.as_fitted(&data, &sources, &studies, &prepared, context);
+        let not_normal = screen.as_fitted(&data, &sources, &studies, &prepared, context)?;
+        prepared.choose_scaling(not_normal, context);
+        prepared.block_alike_neighbours(context);
         Ok(prepared)
+    }
+
+    /// Takes blocks of neighbouring rows as clusters, if they are alike and no ids say what belongs together.
+    fn block_alike_neighbours(&mut self, context: &mut Context<'_>) {
+        if self.clusters.is_some() || context.options.independent_rows {
+            return;
+        }
+        let Some(serial) = SerialDependence::find(&self.tables) else { return };
+        context.decisions.push(message!(
+            "blocks of up to {} were kept together, because neighbouring rows correlate by {:.2} (if their order means nothing, add {})",
+            counted(serial.block_rows.iter().copied().max().unwrap_or(1), "row"),
+            serial.correlation,
+            advice::switch("independent-rows")
+        ));
+        self.serial_effect = Some(serial.design_effect);
+        self.clusters = Some(Arc::new(serial.blocks));
     }
 
     fn check_sizes(&self) -> Result<(), Error> {
@@ -181,7 +197,7 @@ impl Prepared {
             Unsuited::TooWide(key, value) => Error::TooWide { option: Some((key, value)), found },
             Unsuited::NoSandwich => Error::NoSandwich,
         })?;
-        context.warn(caution.map(|message| Warning::Method { message }));
+        context.warn(caution.map(|caution| Warning::aside(Kind::Method, message!("{caution}"))));
         let full_matrices = [
             (("method", context.method), context.abilities.needs_full_matrices),
             (("missing", "fiml"), self.has_gaps()),
@@ -235,50 +251,12 @@ impl Prepared {
                     + edges * (400 + 4 * options.bootstrap) as f64
             }
             _ => {
-                let kept = 0.5 * options.null_draws_for(p) as f64 + 0.25 * options.bootstrap as f64;
+                let kept = 0.5 * options.null_draws_for(p, &context.abilities) as f64
+                    + 0.25 * options.bootstrap as f64;
                 square * (studies + 1) as f64 * (10.0 + 6.0 * threads + kept)
             }
         };
         options.check_memory(networks + rows * copies + 8.0 * (SOLVER * p * studies) as f64)
-    }
-
-    fn rescale(&mut self, scaling: Scaling) -> Result<(), Error> {
-        for s in 0..self.tables.len() {
-            let table = &mut self.tables[s];
-            // The second pass removes what rounding left of a very large mean.
-            (0..2).for_each(|_| preprocess::centre(table));
-            let outcome = match scaling {
-                Scaling::NormalScores => {
-                    preprocess::nonparanormal(table.as_ref()).map(|scores| *table = scores)
-                }
-                Scaling::UnitVariance => preprocess::standardise(table),
-                Scaling::None => Ok(()),
-            };
-            outcome.map_err(|error| self.explain(s, error))?;
-        }
-        self.record_scaling(scaling);
-        Ok(())
-    }
-
-    fn record_scaling(&mut self, scaling: Scaling) {
-        self.standardised = scaling != Scaling::None;
-        let how = match scaling {
-            Scaling::NormalScores => "took normal scores, with variance 1,",
-            Scaling::UnitVariance => "centred, and scaled to variance 1,",
-            Scaling::None => "centred, without scaling,",
-        };
-        self.steps.push(format!("{how} within each study: {}", self.sizes()));
-    }
-
-    /// Such as `a (100 rows), b (80 rows)`.
-    fn sizes(&self) -> String {
-        join(
-            self.study_names
-                .iter()
-                .zip(&self.rows)
-                .map(|(name, rows)| format!("{name} ({rows} rows)")),
-            ", ",
-        )
     }
 
     fn explain(&self, study: usize, error: msfax_core::Error) -> Error {

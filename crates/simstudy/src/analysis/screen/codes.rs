@@ -1,7 +1,8 @@
 //! Numbers that stand for a missing value, such as 99 on a scale of 1 to 5.
 
-use super::Finding;
-use crate::analysis::{Cell, Data, Numbers};
+use crate::analysis::{Cell, Data, Effect, Kind, Numbers, Warning, advice};
+use crate::io::message::message;
+use crate::io::text::{compact, counted, some_names};
 
 /// The values that are codes wherever they occur.
 const CERTAIN: [f64; 2] = [-999.0, -9999.0];
@@ -13,7 +14,7 @@ const LONE_GAP: f64 = 3.0;
 const LEAST_OTHERS: usize = 8;
 
 /// The findings, and each code with a column in which it is one.
-pub(super) fn find(data: &Data, rows: &[usize]) -> (Vec<Finding>, Vec<(String, f64)>) {
+pub(super) fn find(data: &Data, rows: &[usize]) -> (Vec<Warning>, Vec<(String, f64)>) {
     let columns: Vec<&Numbers> = data.variables.iter().chain(data.other_numbers()).collect();
     let apart: Vec<Vec<(f64, f64)>> = columns.iter().map(|column| apart(column, rows)).collect();
     let mut values: Vec<f64> = apart.iter().flatten().map(|(value, _)| *value).collect();
@@ -36,14 +37,19 @@ pub(super) fn find(data: &Data, rows: &[usize]) -> (Vec<Finding>, Vec<(String, f
         }
         let mut levels = data.categories().flat_map(|column| &column.levels);
         let as_category = levels.any(|level| level.parse() == Ok(value));
-        findings.push(Finding::MissingCode {
-            value,
-            first: Cell::new(cells(coded[0])[0], &columns[coded[0]].name),
-            count,
-            columns: coded.iter().map(|&j| columns[j].name.clone()).collect(),
-            real_elsewhere: coded.iter().all(is_variable)
-                && (as_category || !ordinary.iter().all(is_variable)),
-        });
+        let is_real_elsewhere =
+            coded.iter().all(is_variable) && (as_category || !ordinary.iter().all(is_variable));
+        let code = compact(value);
+        let cause = message!(
+            "{code} looks like a code for a missing value, in {} of {} (first at {})",
+            counted(count, "cell"),
+            some_names(coded.iter().map(|&j| &columns[j].name)),
+            advice::cell(&Cell::new(cells(coded[0])[0], &columns[coded[0]].name))
+        );
+        let remedy =
+            message!("If {code} means missing, {}", advice::mark_missing(value, is_real_elsewhere));
+        let effect = if CERTAIN.contains(&value) { Effect::Refuses } else { Effect::Warns };
+        findings.push(Warning::new(Kind::MissingCode, cause).with_remedy(remedy).that(effect));
         codes.extend(coded.iter().map(|&j| (columns[j].name.clone(), value)));
     }
     (findings, codes)

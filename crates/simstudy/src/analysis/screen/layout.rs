@@ -1,7 +1,8 @@
 //! A table whose rows are not observations: it is transposed, or it is a covariance matrix.
 
-use super::{Finding, folded, moments};
-use crate::analysis::Data;
+use super::{folded, moments};
+use crate::analysis::{Data, Effect, Grade, Kind, Warning, advice};
+use crate::io::message::{message, option, private};
 use crate::io::text::some_names;
 
 /// How names of samples start, before their number.
@@ -42,12 +43,21 @@ const FEATURE_WORDS: [&str; 16] = [
 /// Samples of one tissue agree this well across features, whose levels differ widely. Variables seldom do.
 const AGREEMENT: f64 = 0.9;
 
-pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Finding> {
+pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Warning> {
     let square =
         data.studies.levels.iter().zip(studies).filter(|(_, rows)| is_symmetric(data, rows));
     let square: Vec<String> = square.map(|(name, _)| name.clone()).collect();
     if !square.is_empty() {
-        return Some(Finding::CovarianceMatrix { studies: square });
+        let cause = message!(
+            "the table of {} is square and symmetric, like a covariance or correlation matrix",
+            some_names(square)
+        );
+        let remedy = message!(
+            "If it is one, give each study's number of rows with {}",
+            option("sample-sizes")
+        );
+        let finding = Warning::new(Kind::CovarianceMatrix, cause).with_remedy(remedy);
+        return Some(finding.graded(Grade::Unreliable).that(Effect::Refuses));
     }
     let ids = data.ids.as_ref()?;
     // Of rows that are only numbered, it matters only whether they are fewer than the columns.
@@ -65,9 +75,10 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Finding> {
             "its rows differ widely in level, and its columns are all nearly alike".to_owned()
         })
     };
-    transposed_names(&data.id_name, &labels, &columns)
-        .or_else(by_values)
-        .map(|evidence| Finding::Transposed { evidence })
+    let evidence = transposed_names(&data.id_name, &labels, &columns).or_else(by_values)?;
+    let cause = message!("the table looks transposed{}", private(format!(": {evidence}")));
+    let remedy = message!("If the variables are in its rows, add {}", advice::switch("transpose"));
+    Some(Warning::new(Kind::Transposed, cause).with_remedy(remedy))
 }
 
 /// What shows, from the names alone, that a table's variables are in its rows. `labels` has the rows'

@@ -5,12 +5,11 @@
 //! that rests on chance has a bar that normal data pass about once in [`FALSE_ALARM`]⁻¹ data sets.
 
 mod codes;
-mod dependence;
+pub(super) mod dependence;
 mod far_out;
-mod finding;
 mod labels;
 pub(crate) mod layout;
-mod repeats;
+pub(super) mod repeats;
 mod skew;
 mod summaries;
 mod variance;
@@ -19,14 +18,18 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-pub(crate) use finding::mark_missing;
-pub use finding::{FarCell, Finding};
-
 use super::prepared::Source;
-use super::{Cell, Context, Data, Error, Numbers, Prepared, Scaling, Transform, Warning};
+use super::{
+    Cell, Context, Data, Effect, Error, Kind, Numbers, Prepared, Scaling, Transform, Warning,
+};
+use crate::io::message::{Message, message, option_with};
+use crate::io::text::some_names;
+use far_out::FarCell;
 
 /// The chance of a false finding of one kind, over all of a data set's cells.
 const FALSE_ALARM: f64 = 1e-4;
+/// No test of edges holds its level in a study of fewer rows than this.
+const LEAST_ROWS: usize = 8;
 
 /// What the first look found, so that the second does not blame the same cells for something else.
 pub(super) struct Screen {
@@ -59,23 +62,22 @@ impl Screen {
         let layout = layout::find(data, studies);
         // The rows of a table that is laid out wrongly are not observations, whatever they are called.
         let summary_rows =
-            if layout.is_some() { Vec::new() } else { summaries::find(data, wanted, studies)? };
+            if layout.is_some() { Vec::new() } else { summaries::rows(data, wanted, studies) };
         let (codes, coded) = codes::find(data, &rows);
-        let summaries =
-            (!summary_rows.is_empty()).then(|| Finding::SummaryRows { rows: summary_rows.clone() });
-        let findings = layout.into_iter().chain(summaries).chain(summaries::variables(data));
-        let findings = findings.chain(codes).chain(labels::find(data, &rows));
         let binary = repeats::binary_variables(data, &rows);
-        let repeats =
-            (!binary.is_empty()).then(|| Finding::BinaryVariables { variables: binary.clone() });
-        context.warn(
-            findings.chain(repeats).chain(repeats::copied_rows(data, &rows)).map(Warning::Data),
-        );
+        let findings = (layout.into_iter())
+            .chain(summaries::findings(data, &summary_rows))
+            .chain(codes)
+            .chain(labels::find(data, &rows))
+            .chain(repeats::of_binary(&binary))
+            .chain(repeats::of_copies(data, &rows));
+        context.screen(findings)?;
         let gaps = data.variables.iter().map(|column| column.gaps(&rows).collect()).collect();
         Ok(Self { summary_rows, codes: coded, gaps, binary: binary.into_iter().collect() })
     }
 
     /// The second look: after the gaps are filled, the logarithms taken and the covariates regressed out.
+    /// Returns the findings that normal scores would mend, of which it does not warn.
     pub(super) fn as_fitted(
         &self,
         data: &Data,
@@ -83,7 +85,7 @@ impl Screen {
         studies: &[Vec<usize>],
         prepared: &Prepared,
         context: &mut Context<'_>,
-    ) {
+    ) -> Result<Vec<Warning>, Error> {
         let options = context.options;
         let untransformed = options.transform == Transform::None;
         let cells = (prepared.rows.iter().sum::<usize>()
@@ -105,20 +107,20 @@ impl Screen {
             let shape = skew::Shape::of(&column, raw, studies);
             (named.collect::<Vec<_>>(), (shape, variance::of(&column)))
         };
-        let (mut findings, mut far) = (Vec::from_iter(dependence::find(prepared)), Vec::new());
+        let mut findings =
+            Vec::from_iter(small_studies(prepared).or_else(|| dependence::of_rows(prepared)));
+        let mut not_normal = Vec::new();
         // Normal scores keep only the ranks, which none of these can harm.
         if options.scaling != Scaling::NormalScores {
-            let (named, (mut shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) =
+            let (far, (mut shapes, variances)): (Vec<_>, (Vec<_>, Vec<_>)) =
                 sources.par_iter().enumerate().map(inspect).unzip();
-            far = named.concat();
             // No transform mends the skew of a binary variable, which has a finding of its own.
             shapes.retain(|shape: &skew::Shape| !self.binary.contains(&shape.name));
-            findings.extend(skew::find(&shapes));
-            findings.extend(
-                variance::find(&variances, prepared).filter(|_| options.scaling == Scaling::None),
-            );
+            not_normal.extend(skew::find(&shapes, context));
+            not_normal.extend(far_out::of_variables(far.concat(), sources.len(), context));
+            let is_unscaled = options.scaling != Scaling::UnitVariance;
+            findings.extend(variance::find(&variances, prepared, context).filter(|_| is_unscaled));
         }
-        findings.extend(far_out::findings(far, sources.len(), true));
 
         let mut far = Vec::new();
         for other in data.other_numbers() {
@@ -133,8 +135,9 @@ impl Screen {
                 far.push(FarCell { cell, value: Some(value(s, i)), distance });
             }
         }
-        findings.extend(far_out::findings(far, usize::MAX, false));
-        context.warn(findings.into_iter().map(Warning::Data));
+        findings.extend(far_out::of_other_columns(far));
+        context.screen(findings)?;
+        Ok(not_normal)
     }
 
     /// A column with the cells already reported as NaN. `value` takes a study and a place in it.
@@ -160,6 +163,21 @@ impl Screen {
         };
         Column { name, values: studies.iter().enumerate().map(study).collect() }
     }
+}
+
+/// Refuses the studies that have too few rows for any test.
+pub(super) fn small_studies(data: &Prepared) -> Option<Warning> {
+    let small = data.studies_where(|study| data.rows[study] < LEAST_ROWS)?;
+    let others = data.studies_where(|study| data.rows[study] >= LEAST_ROWS);
+    let remedy: Message = match others.filter(|_| !data.tables.is_empty()) {
+        Some(others) => message!("Fit the other studies with {}", option_with("groups", others)),
+        None => message!("Give only studies with more rows"),
+    };
+    let cause = message!(
+        "there are fewer than {LEAST_ROWS} rows in {}, too few for any test of edges",
+        some_names(small)
+    );
+    Some(Warning::new(Kind::SmallStudy, cause).with_remedy(remedy).that(Effect::Refuses))
 }
 
 /// A name's letters and digits, in lower case.

@@ -2,13 +2,16 @@
 
 use std::collections::HashMap;
 
-use super::Finding;
-use crate::analysis::{Data, Numbers};
+use crate::analysis::{Data, Effect, Kind, Numbers, Part, Warning, advice};
+use crate::io::message::{message, option};
+use crate::io::text::{counted, some_names};
 
 /// A variable is taken to have no other values once each of its own has this many rows on average.
 const VALUES_EACH: usize = 7;
 /// Two rows are copies if so many pairs of rows are expected to agree like them by chance, or fewer.
 const BY_CHANCE: f64 = 0.01;
+/// Data are refused if more than this share of their rows are copies. Fewer hardly move a test.
+const MANY_COPIES: f64 = 0.02;
 
 /// The variables that take just two or three values in these rows.
 pub(super) fn binary_variables(data: &Data, rows: &[usize]) -> Vec<String> {
@@ -26,8 +29,41 @@ pub(super) fn binary_variables(data: &Data, rows: &[usize]) -> Vec<String> {
     data.variables.iter().filter(is_coarse).map(|column| column.name.clone()).collect()
 }
 
-/// The rows that repeat an earlier one in every variable, unless the two have one id.
-pub(super) fn copied_rows(data: &Data, rows: &[usize]) -> Option<Finding> {
+pub(super) fn of_binary(variables: &[String]) -> Option<Warning> {
+    let cause = message!(
+        "variables of only two or three values can make false factors, as {} may",
+        some_names(variables)
+    );
+    let remedy = message!(
+        "Sum such items into scores, or leave them out with {}; one such as sex belongs among {}",
+        option("exclude"),
+        option("covariates")
+    );
+    let finding = Warning::new(Kind::BinaryVariables, cause).with_remedy(remedy);
+    (!variables.is_empty()).then(|| finding.touching(Part::OF_FACTORS))
+}
+
+pub(super) fn of_copies(data: &Data, rows: &[usize]) -> Option<Warning> {
+    let copies = copies(data, rows);
+    let (original, copy) = *copies.first()?;
+    let cause = message!(
+        "{} of the {} repeat an earlier one in every variable, as {} repeats {}",
+        copies.len(),
+        counted(rows.len(), "row"),
+        advice::rows(&[copy]),
+        advice::rows(&[original])
+    );
+    let remedy = message!(
+        "Copies count as new observations, and make false edges. If these are copies, add {}",
+        advice::switch("drop-copies")
+    );
+    let finding = Warning::new(Kind::RepeatedRows, cause).with_remedy(remedy);
+    let are_many = copies.len() as f64 > MANY_COPIES * rows.len() as f64;
+    Some(if are_many { finding.that(Effect::Refuses) } else { finding.touching(&[]) })
+}
+
+/// Each row that repeats an earlier one in every variable, after that original, unless the two have one id.
+pub(in crate::analysis) fn copies(data: &Data, rows: &[usize]) -> Vec<(usize, usize)> {
     let mut hashes = vec![0_u64; rows.len()];
     for column in &data.variables {
         for (hash, &row) in hashes.iter_mut().zip(rows) {
@@ -55,7 +91,9 @@ pub(super) fn copied_rows(data: &Data, rows: &[usize]) -> Option<Finding> {
     // The variables are correlated, so at first each is given half the weight of an independent one. Once
     // some rows are shown to be copies, the others get no such benefit of the doubt.
     let is_copy = |log_chance: f64| log_chance.exp() * (rows.len() as f64) < BY_CHANCE;
-    log_chances.iter().find(|own| is_copy(0.5 * **own))?;
+    if !log_chances.iter().any(|own| is_copy(0.5 * own)) {
+        return Vec::new();
+    }
     let sets = sets.iter().zip(log_chances).filter(|(_, own)| is_copy(*own));
     let has_own_id = |&(first, row): &(usize, usize)| {
         data.person(row).is_none() || data.person(row) != data.person(first)
@@ -63,8 +101,7 @@ pub(super) fn copied_rows(data: &Data, rows: &[usize]) -> Option<Finding> {
     let pairs = sets.flat_map(|(set, _)| set[1..].iter().map(|&row| (set[0], row)));
     let mut pairs = Vec::from_iter(pairs.filter(has_own_id));
     pairs.sort_unstable_by_key(|(_, row)| *row);
-    let original = pairs.first()?.0;
-    Some(Finding::RepeatedRows { rows: pairs.into_iter().map(|(_, row)| row).collect(), original })
+    pairs
 }
 
 /// Equal for equal values, and for any two gaps.

@@ -1,6 +1,9 @@
 //! Variables that are strongly skewed, as raw concentrations and counts are.
 
-use super::{Column, Finding, moments};
+use super::{Column, moments};
+use crate::analysis::{Context, Kind, Warning, advice};
+use crate::io::message::message;
+use crate::io::text::some_names;
 
 /// A variable is skewed beyond this, and is reported if a quarter of them are …
 const SKEWED: f64 = 1.0;
@@ -67,7 +70,7 @@ fn skewness(studies: &[Vec<f64>]) -> (f64, f64) {
     (count, if count > 0.0 { cubes / count } else { 0.0 })
 }
 
-pub(super) fn find(shapes: &[Shape]) -> Option<Finding> {
+pub(super) fn find(shapes: &[Shape], context: &Context<'_>) -> Option<Warning> {
     let is_skewed = |shape: &&Shape| {
         shape.skewness.abs() > SKEWED && (shape.beyond_chance || shape.widely_spread)
     };
@@ -78,6 +81,16 @@ pub(super) fn find(shapes: &[Shape]) -> Option<Finding> {
     let extreme = skewed.iter().any(|own| own.beyond_chance && own.skewness.abs() > VERY_SKEWED);
     let eased = skewed.iter().filter(|shape| shape.eased_by_log).count();
     let log_mends = shapes.iter().all(|shape| shape.has_logarithm) && 2 * eased > skewed.len();
-    let variables = skewed.iter().map(|shape| shape.name.clone()).collect();
-    (many || extreme).then_some(Finding::Skew { variables, greatest, log_mends })
+    let names = some_names(skewed.iter().map(|shape| &shape.name));
+    let cause = message!("there is strong skew, of up to {greatest:.1}, in {names}");
+    let by_logarithms = log_mends.then(|| message!("add {}, or ", advice::switch("log")));
+    let remedy = (!context.chooses_scaling()).then(|| {
+        let by_scores = advice::take_scores(context);
+        message!(
+            "Skew can hide or invent factors, so {}{}",
+            by_logarithms.unwrap_or_default(),
+            by_scores
+        )
+    });
+    (many || extreme).then(|| Warning::new(Kind::Skew, cause).with_remedy(remedy))
 }

@@ -1,11 +1,12 @@
 //! Rows and variables that describe the others: totals, means, standard deviations, limits of detection.
 
-use super::{Finding, folded, moments};
-use crate::analysis::{Data, Error};
+use super::{folded, moments};
+use crate::analysis::{Data, Effect, Kind, Warning, advice};
+use crate::io::message::{message, option_with};
 
 /// Names that leave no doubt.
 const CERTAIN: [&str; 6] = ["total", "totals", "grandtotal", "sum", "mean", "average"];
-/// Names that an observation could have too, so that they count only at the ends of a study.
+/// Names that a variable could have too. Either kind counts for a row only at the ends of a study.
 const LIKELY: [&str; 24] = [
     "sd",
     "std",
@@ -39,29 +40,15 @@ const ROUNDING: f64 = 0.02;
 /// With fewer variables, or fewer rows to summarise, a row could match by chance.
 const LEAST: usize = 5;
 
-/// The rows that look like summaries, in rising order.
-///
-/// # Errors
-/// If a study's last rows include one whose name leaves no doubt; or if a `wanted` row that has no study,
-/// or is the only row of its own, is a summary by its name or its values.
-pub(super) fn find(
-    data: &Data,
-    wanted: &[usize],
-    studies: &[Vec<usize>],
-) -> Result<Vec<usize>, Error> {
-    let strays = outside_the_studies(data, wanted, studies);
-    if !strays.is_empty() {
-        return Err(Error::SummaryRows { rows: strays });
-    }
+/// The rows that look like summaries, in rising order. `wanted` also has the rows with no study.
+pub(super) fn rows(data: &Data, wanted: &[usize], studies: &[Vec<usize>]) -> Vec<usize> {
     let name = |row: usize| folded(data.ids.as_ref().map_or("", |ids| &ids[row]));
-    let (mut found, mut certain) = (Vec::new(), false);
+    let mut found = outside_the_studies(data, wanted, studies);
     for rows in studies {
         let tail = rows.len().saturating_sub(END);
-        for (i, &row) in rows.iter().enumerate().filter(|(i, _)| *i < END || *i >= tail) {
+        for (_, &row) in rows.iter().enumerate().filter(|(i, _)| *i < END || *i >= tail) {
             let name = name(row);
-            let is_certain = CERTAIN.contains(&name.as_str());
-            certain |= i >= tail && is_certain;
-            found.extend((is_certain || LIKELY.contains(&name.as_str())).then_some(row));
+            found.extend(CERTAIN.iter().chain(&LIKELY).any(|word| name == *word).then_some(row));
         }
         for first in tail.max(LEAST)..rows.len() {
             found.extend(summarising(data, &rows[..first], &rows[first..]));
@@ -69,7 +56,7 @@ pub(super) fn find(
     }
     found.sort_unstable();
     found.dedup();
-    if certain { Err(Error::SummaryRows { rows: found }) } else { Ok(found) }
+    found
 }
 
 /// The summaries among the rows that have no group, or a group of their own such as `Total`.
@@ -90,16 +77,26 @@ fn outside_the_studies(data: &Data, wanted: &[usize], studies: &[Vec<usize>]) ->
     {
         found.extend(summarising(data, rows, &strays));
     }
-    found.sort_unstable();
-    found.dedup();
     found
 }
 
-/// The variables that are named as a summary of the others.
-pub(super) fn variables(data: &Data) -> impl Iterator<Item = Finding> {
-    let named =
-        data.variables.iter().filter(|column| CERTAIN.contains(&folded(&column.name).as_str()));
-    named.map(|column| Finding::SummaryVariable { column: column.name.clone() })
+/// The findings about the summary `rows`, and about any variable that is named as a summary of the others.
+pub(super) fn findings(data: &Data, rows: &[usize]) -> impl Iterator<Item = Warning> {
+    let of_rows = (!rows.is_empty()).then(|| {
+        let cause = message!(
+            "some rows look like summaries of the others, or limits of detection: {}",
+            advice::rows(rows)
+        );
+        let remedy = message!("If they are not observations, {}", advice::leave_out_rows(rows));
+        Warning::new(Kind::SummaryRows, cause).with_remedy(remedy).that(Effect::Refuses)
+    });
+    let names = data.variables.iter().map(|column| &column.name[..]);
+    let of_variables = names.filter(|name| CERTAIN.contains(&folded(name).as_str())).map(|name| {
+        let cause = message!("`{name}` is named like a summary of the other variables");
+        let remedy = message!("If it is one, add {}", option_with("exclude", vec![name]));
+        Warning::new(Kind::SummaryVariable, cause).with_remedy(remedy)
+    });
+    of_rows.into_iter().chain(of_variables)
 }
 
 /// Those of the `last` rows that are the sum, mean or standard deviation of the `body` in nine

@@ -3,8 +3,10 @@
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::{Column, FALSE_ALARM, Finding, median, moments};
-use crate::analysis::Prepared;
+use super::{Column, FALSE_ALARM, median, moments};
+use crate::analysis::{Context, Grade, Kind, Prepared, Warning, advice};
+use crate::io::message::{message, option_with};
+use crate::io::text::some_names;
 
 /// Far less is under this share of the others' variance, in the median variable.
 const FAR_LESS: f64 = 0.1;
@@ -17,7 +19,11 @@ pub(super) fn of(column: &Column<'_>) -> Vec<f64> {
 }
 
 /// `variances` is by variable, then study.
-pub(super) fn find(variances: &[Vec<f64>], data: &Prepared) -> Option<Finding> {
+pub(super) fn find(
+    variances: &[Vec<f64>],
+    data: &Prepared,
+    context: &Context<'_>,
+) -> Option<Warning> {
     let studies = 0..data.rows.len();
     let freedom = |s: usize| (data.rows[s] - 1) as f64;
     let low_ratio = |s: usize| {
@@ -33,10 +39,18 @@ pub(super) fn find(variances: &[Vec<f64>], data: &Prepared) -> Option<Finding> {
         (ratio < FAR_LESS && chance.cdf(ratio) < FALSE_ALARM).then_some(ratio)
     };
     let ratios: Vec<Option<f64>> = studies.clone().map(low_ratio).collect();
-    let names = |low: bool| {
-        let chosen = studies.clone().filter(|&s| ratios[s].is_some() == low);
-        chosen.map(|s| data.study_names[s].clone()).collect()
-    };
     let ratio = ratios.iter().flatten().copied().reduce(f64::min)?;
-    Some(Finding::LowVariance { studies: names(true), others: names(false), ratio })
+    let low = some_names(data.studies_where(|s| ratios[s].is_some())?);
+    let cause =
+        message!("{low} has far less variance than the other studies ({ratio:.1e} of theirs)");
+    let others = option_with("groups", data.studies_where(|s| ratios[s].is_none())?);
+    let remedy = message!("If its rows are pooled quality controls, leave it out with {}", others);
+    // On normal scores its units do no harm.
+    Some(if context.chooses_scaling() {
+        Warning::aside(Kind::LowVariance, cause).with_remedy(remedy)
+    } else {
+        let remedy =
+            message!("{}; if only its units differ, add {}", remedy, advice::switch("scale"));
+        Warning::new(Kind::LowVariance, cause).with_remedy(remedy).graded(Grade::Unreliable)
+    })
 }

@@ -139,8 +139,19 @@ impl Run {
         let setting =
             self.summary.store.source().join(Store::archived_name(&self.summary.manifest.setting));
         let work = Work { methods: None, seed: None, allow_external };
-        Ok(Export { setting, replicate, out, values, cell, results: None, overwrite: false, work }
-            .execute(&Registry::builtin())?)
+        Ok(Export {
+            setting,
+            replicate,
+            out,
+            values,
+            cell,
+            results: None,
+            overwrite: false,
+            keep_failures: true,
+            exact: false,
+            work,
+        }
+        .execute(&Registry::builtin())?)
     }
 
     /// What the command prints.

@@ -8,7 +8,7 @@ use super::FitPlan;
 use super::flags::{Flags, is_set};
 use super::method::DEFAULT_METHOD;
 use super::saved::portable;
-use crate::analysis::Prepared;
+use crate::analysis::{Prepared, Scaling};
 use crate::dataset::DataCopy;
 use crate::error::Result;
 use crate::estimator::built_in::msfax::THOROUGH_STARTS;
@@ -38,6 +38,9 @@ pub(super) fn setting(
     keys.retain(|key, value| {
         is_set(value) && known.iter().any(|own| own.name == *key) && key != "log-outcome"
     });
+    if data.scaling == Scaling::NormalScores {
+        keys.insert("nonparanormal".to_owned(), true.into());
+    }
     keys.insert("holdout".to_owned(), 0.2.into());
 
     let (p, own) = (data.variables.len(), own_table(plan, out));

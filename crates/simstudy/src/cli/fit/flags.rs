@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::analysis::{Options, Selection};
+use crate::analysis::{Options, Scaling, Selection};
 use crate::dataset::{Preparing, Request};
 use crate::error::{Result, input};
 use crate::io::checked::{Draws, EdgeCount, Fraction, Typed};
@@ -48,6 +48,9 @@ pub(super) struct Flags {
     #[command(flatten)]
     #[serde(skip)]
     pub(super) preparing: Preparing,
+    /// Fit the rows without normal scores, whatever the screen finds
+    #[arg(long, help_heading = "Preparing")]
+    pub(super) as_given: bool,
 
     /// Any method of `simstudy list` that needs no truth, or a function as mine.py:estimate or mine.R:estimate [default: msfax]
     #[arg(long, value_name = "NAME", help_heading = "Fitting")]
@@ -56,22 +59,22 @@ pub(super) struct Flags {
     #[serde(skip)]
     pub(super) method_options: MethodFlags,
 
-    /// The test that selects the edges; wald finds far more of the true ones [default: empirical]
+    /// The test that selects the shared and specific edges; empirical is the paper's [default: wald]
     #[arg(long, help_heading = "Results")]
     pub(super) edge_test: Option<EdgeTest>,
     /// Write only each network's N strongest edges, and no square files [default: all; 10000 above 5000 variables]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) top_edges: Option<EdgeCount>,
-    /// Null data sets for the empirical p-values; 0 skips them [default: enough for 200,000 edges, 5 to 1000; 1 above 5000 variables]
+    /// Null data sets for the empirical p-values [default: 0; for the empirical test, enough for 200,000 edges]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) null_draws: Option<Draws>,
     /// The level at which edges are selected [default: 0.05]
     #[arg(long, value_name = "X", help_heading = "Results")]
     pub(super) alpha: Option<Fraction>,
-    /// Select by the empirical Benjamini-Hochberg values, not the p-values
+    /// Select by the Benjamini-Hochberg values of the empirical test
     #[arg(long, help_heading = "Results")]
     pub(super) select_by_bh: bool,
-    /// Shuffles for the tests of the specific networks and the differences; 0 for none [default: 19, where Wald's theory is weak]
+    /// Shuffles for the tests of whether the studies differ and have factors of their own; 0 for none [default: 199 and 19]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) permutations: Option<Draws>,
     /// Bootstrap samples for an interval of each edge [default: 0]
@@ -187,7 +190,13 @@ impl Flags {
         Options {
             edge_test: match self.edge_test {
                 Some(EdgeTest::Wald) => Selection::Wald,
-                Some(EdgeTest::Empirical) | None => Selection::Empirical,
+                Some(EdgeTest::Empirical) => Selection::Empirical,
+                None => Selection::Auto,
+            },
+            scaling: if usual.scaling == Scaling::None && !self.as_given {
+                Scaling::Auto
+            } else {
+                usual.scaling
             },
             null_draws: self.null_draws.map(|draws| draws.0),
             top_edges: self.top_edges.map(|count| count.0),

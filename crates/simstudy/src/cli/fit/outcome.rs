@@ -5,13 +5,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::{Call, FitPlan, check_room_to_copy, compare, saved};
-use crate::analysis::{
-    self, Input, Observer, Options, Prepared, Results, Stage, Vocabulary, Warning,
-};
+use crate::analysis::{self, Input, Observer, Options, Prepared, Results, Stage, Warning};
 use crate::dataset::{Classes, DataCopy, Dataset, Origins, is_pipe};
 use crate::error::{Error, Result, failure, input};
 use crate::estimator::Abilities;
 use crate::io::console::{self, Progress};
+use crate::io::message::{message, option_with};
 use crate::report::application::{self, FitReport, Parts, Recipe};
 
 /// From this many variables on, a fit can take long. Doubts about its data are then told before it
@@ -84,9 +83,9 @@ impl Outcome {
             match error {
                 analysis::Error::Cancelled => Error::Cancelled,
                 analysis::Error::Draws { .. } | analysis::Error::MethodFailed { .. } => {
-                    failure!("{}", error.describe(words))
+                    failure!("{}", words.render(&error.message()))
                 }
-                _ => input!("{}", error.describe(words)),
+                _ => input!("{}", words.render(&error.message())),
             }
         })?;
         let data = &analysis.data;
@@ -94,13 +93,17 @@ impl Outcome {
             .map_or((vec![None; data.variables.len()], None), |classes| {
                 classes.of(&data.variables)
             });
+        let mended = analysis.findings.iter().filter(|finding| !analysis.doubts.contains(finding));
+        let mended =
+            Vec::from_iter(mended.map(|finding| message!("found that {}", finding.message())));
         for Account { steps, warnings, words } in [&mut private, &mut shared] {
             steps.extend_from_slice(&data.steps);
-            warnings.extend(analysis.distinct_warnings().map(|warning| warning.describe(words)));
+            steps.extend(mended.iter().chain(&analysis.decisions).map(|step| words.render(step)));
+            warnings.extend(analysis.warnings().map(|warning| words.render(&warning.message())));
             warnings.extend(unclassed.clone());
         }
         let copy = as_read
-            .map(|own| DataCopy::new(own, data.study_names.clone(), data.clusters.is_some()));
+            .map(|own| DataCopy::new(own, data.study_names.clone(), data.has_repeated_ids()));
         Ok(Self { analysis, private, shared, told, classes, copy })
     }
 
@@ -108,7 +111,9 @@ impl Outcome {
     pub(in crate::cli) fn tell_the_rest(&self) {
         let Account { steps, warnings, .. } = &self.private;
         warnings.iter().filter(|warning| !self.told.contains(warning)).for_each(console::warn);
-        steps.iter().for_each(|step| console::tell(step));
+        // The verdict has told the decisions, which come last.
+        let of_data = &steps[..steps.len() - self.analysis.decisions.len()];
+        of_data.iter().for_each(|step| console::tell(step));
     }
 
     /// What the command prints.
@@ -138,7 +143,7 @@ impl Outcome {
 
 /// Holds the warnings as they come, and shows a bar for each stage.
 struct Teller<'a> {
-    words: &'a (dyn Vocabulary + Sync),
+    words: &'a Origins,
     /// The options and the method's abilities, if the results will be written.
     written: Option<(&'a Options, Abilities)>,
     state: Mutex<Telling>,
@@ -166,9 +171,8 @@ impl Teller<'_> {
             total => format!("{} minutes", (total / 60.0).ceil()),
         };
         console::notify(&format!(
-            "the {} refits the data up to {shuffles} times, which may take up to {time}. {} skips it",
-            stage.name(),
-            self.words.option("permutations", "0")
+            "the {} refits the data up to {shuffles} times, which may take up to {time}",
+            stage.name()
         ));
     }
 }
@@ -178,9 +182,7 @@ impl Observer for Teller<'_> {
         let Telling { bar, started, seconds, .. } = &mut *self.state();
         match (stage, done, *seconds) {
             (Stage::Fit, 1, _) => *seconds = started.map(|own| own.elapsed().as_secs_f64()),
-            (Stage::SpecificShuffles | Stage::DifferenceShuffles, 0, Some(seconds)) => {
-                self.tell_cost(stage, total, seconds)
-            }
+            (Stage::SpecificShuffles, 0, Some(seconds)) => self.tell_cost(stage, total, seconds),
             _ => {}
         }
         if done == 0 {
@@ -194,7 +196,7 @@ impl Observer for Teller<'_> {
     }
 
     fn warning(&self, warning: &Warning) {
-        self.state().waiting.push(warning.describe(self.words));
+        self.state().waiting.push(self.words.render(&warning.message()));
     }
 
     fn prepared(&self, data: &Prepared) {
@@ -211,7 +213,7 @@ impl Observer for Teller<'_> {
             console::tell(&format!(
                 "the files of edges will take about {:.1} GB. {} writes only the strongest",
                 bytes / 1e9,
-                self.words.option("top-edges", "10000")
+                self.words.render(&option_with("top-edges", 10000))
             ));
         }
     }

@@ -4,16 +4,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
-use super::flags::{EdgeTest, Flags};
+use super::flags::Flags;
 use super::given::Given;
 use super::method::ChosenMethod;
 use super::saved;
-use crate::error::Result;
+use crate::error::{Result, input};
 use crate::estimator::{Registry, Target};
 use crate::external::Hosted;
-use crate::io::console;
 use crate::io::document::Node;
-use crate::io::message::{Dialect, Message, message, option};
+use crate::io::message::{Message, message, option};
 use crate::io::paths;
 use crate::report::application;
 
@@ -48,12 +47,15 @@ impl FitPlan {
         flags.reading.unused_outcome = unused_outcome;
         flags.preparing = given.own.read("", &[])?;
         flags.reading.pair_marks = flags.preparing.pair_marks();
-        let is_for_binding = console::caller().dialect != Dialect::Command;
-        if is_for_binding && method.estimator.abilities().has_standard_errors {
-            flags.edge_test.get_or_insert(EdgeTest::Wald);
+        if flags.as_given && given.own.get("nonparanormal").is_some() {
+            return Err(input!(
+                "{} rules out {}. Give one of them",
+                option("as-given"),
+                option("nonparanormal")
+            ));
         }
         flags.reading.check(|key| given.own.get(key).is_some() || as_frames.contains(&key))?;
-        let ignored = given.ignored.into_iter().reduce(|all, next| message!("{}, {}", all, next));
+        let ignored = (!given.ignored.is_empty()).then(|| Message::joined(given.ignored, ", "));
         let warnings = Vec::from_iter(ignored.zip(file).map(|(keys, file)| {
             let (file, method) = (paths::file_name(file), &method.label);
             message!(

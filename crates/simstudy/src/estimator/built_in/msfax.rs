@@ -8,7 +8,7 @@ use msfax_core::{Error, FactorCounts, NoiseSplit, SplitBounds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::estimator::solver::{diagnostics, with_solver_options};
+use crate::estimator::solver::with_solver_options;
 use crate::estimator::{
     Abilities, DataShape, EdgeRule, EdgeTest, Estimate, Estimator, FactorChoice, Intervals,
     Likelihood, MethodError, MethodSpec, ModelFit, Registration, Sample, Target, Told, Unsuited,
@@ -190,10 +190,7 @@ impl Msfax {
         // The BIC counts every row of a person, so any factors that it finds by chance are dropped.
         match chosen.counts_among_people(sample)?.filter(|own| *own != chosen.fit().model.counts())
         {
-            Some(counts) => Ok(ModelFit {
-                likelihood: self.fit_counts(sample, &counts, &options)?.likelihood,
-                ..chosen
-            }),
+            Some(counts) => chosen.with_counts(sample, &counts, chosen.starts()),
             None => Ok(chosen),
         }
     }
@@ -204,11 +201,7 @@ impl Msfax {
         counts: &FactorCounts,
         options: &msfax_core::FitOptions,
     ) -> Result<ModelFit, Error> {
-        let likelihood = match sample.incomplete()? {
-            None => Likelihood::Complete(msfax_core::fit(sample.studies(), counts, options)?),
-            Some(rows) => Likelihood::Incomplete(rows.fit(counts, options)?),
-        };
-        self.model_fit(sample, likelihood, None, Vec::new())
+        self.model_fit(sample, Likelihood::of_counts(sample, counts, options)?, None, Vec::new())
     }
 
     fn model_fit(
@@ -253,6 +246,7 @@ impl Estimator for Msfax {
             },
             factors: self.shared.map_or(FactorChoice::Estimated, |_| FactorChoice::Given),
             has_standard_errors: self.standard_errors != Some(ErrorKind::None),
+            acts_on_checks: self.form == Form::General,
             has_fiml: true,
             needs_full_matrices: self.scree_test().is_some(),
             is_for_papers_designs: self.form == Form::Scree,
@@ -286,7 +280,8 @@ impl Estimator for Msfax {
             Some(counts) => self.fit_counts(sample, &counts, &self.solver_for(sample)?)?,
             None => self.choose(sample)?,
         };
-        Ok(summarise(fit, sample, |fit| self.split_for(sample, fit))?)
+        let split = self.split_for(sample, &fit)?;
+        Ok(Estimate::at_split(Arc::new(fit), split, sample)?)
     }
 
     /// Null data have no true split to be told, so even the oracle splits their noise in half.
@@ -297,7 +292,7 @@ impl Estimator for Msfax {
     ) -> Result<Estimate, MethodError> {
         let fit =
             self.fit_counts(sample, &fit_of(earlier)?.fit().model.counts(), &self.solver()?)?;
-        Ok(summarise(fit, sample, |fit| Ok(fit.split.clone()))?)
+        Ok(Estimate::of_fit(Arc::new(fit), sample)?)
     }
 
     /// Starts from the earlier fit as well as afresh, and keeps the better optimum.
@@ -308,7 +303,8 @@ impl Estimator for Msfax {
             Some(rows) => Likelihood::Incomplete(rows.refit(model, &options)?),
         };
         let fit = self.model_fit(sample, likelihood, None, Vec::new())?;
-        Ok(summarise(fit, sample, |fit| self.split_for(sample, fit))?)
+        let split = self.split_for(sample, &fit)?;
+        Ok(Estimate::at_split(Arc::new(fit), split, sample)?)
     }
 
     fn edge_thresholds(
@@ -336,19 +332,4 @@ impl Estimator for Msfax {
 
 fn fit_of(estimate: &Estimate) -> Result<&ModelFit, &'static str> {
     estimate.model_fit.as_deref().ok_or("the estimate has no fit")
-}
-
-fn summarise(
-    fit: ModelFit,
-    sample: &Sample<'_>,
-    split: impl Fn(&ModelFit) -> Result<NoiseSplit, Error>,
-) -> Result<Estimate, Error> {
-    let model = &fit.fit().model;
-    let Estimate { shared_loadings, specific_loadings, .. } = Estimate::of_loadings(model);
-    let facts = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
-    let mut estimate = Estimate { shared_loadings, specific_loadings, ..facts };
-    if sample.wants(&[Target::Networks]) {
-        estimate = estimate.with_networks_of(model.clone(), split(&fit)?, sample)?;
-    }
-    Ok(Estimate { model_fit: Some(Arc::new(fit)), ..estimate })
 }

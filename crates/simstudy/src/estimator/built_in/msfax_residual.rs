@@ -32,10 +32,8 @@ pub(crate) fn threshold(rows: usize) -> f64 {
 #[derive(Default)]
 struct WarmLasso(Option<pairwise::Solution>);
 
-impl WarmLasso {
-    fn boxed() -> Box<dyn Lasso> {
-        Box::new(Self::default())
-    }
+pub(crate) fn new_lasso() -> Box<dyn Lasso> {
+    Box::new(WarmLasso::default())
 }
 
 impl Lasso for WarmLasso {
@@ -116,7 +114,7 @@ impl Estimator for Residual {
 
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
         self.summarise(
-            residual::fit(&sample.independent_studies(), &WarmLasso::boxed, sample.cancelled)?,
+            residual::fit(&sample.independent_studies(), &new_lasso, sample.cancelled)?,
             sample,
         )
     }
@@ -131,7 +129,7 @@ impl Estimator for Residual {
             residual::fit_counts(
                 &sample.independent_studies(),
                 counts,
-                &WarmLasso::boxed,
+                &new_lasso,
                 sample.cancelled,
             )?,
             sample,

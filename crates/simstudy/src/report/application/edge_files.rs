@@ -16,25 +16,25 @@ pub(super) struct Whole<'a> {
     /// The network's study, or the two of a difference.
     pub(super) studies: Vec<&'a str>,
     pub(super) edges: &'a Edges,
-    pub(super) uncertainty: Option<&'a Uncertainty>,
 }
 
 impl<'a> Whole<'a> {
     pub(super) fn networks(analysis: &'a Results) -> impl Iterator<Item = Self> {
-        analysis.whole.edges.iter().enumerate().map(|(s, edges)| Self {
-            studies: vec![&analysis.data.study_names[s]],
-            edges,
-            uncertainty: analysis.inference().map(|inference| &inference.whole[s]),
-        })
+        analysis
+            .whole
+            .edges
+            .iter()
+            .enumerate()
+            .map(|(s, edges)| Self { studies: vec![&analysis.data.study_names[s]], edges })
     }
 
     pub(super) fn differences(analysis: &'a Results) -> impl Iterator<Item = Self> {
         let names = &analysis.data.study_names;
-        analysis.whole.differences.iter().enumerate().map(move |(index, ((a, b), edges))| Self {
-            studies: vec![&names[*a], &names[*b]],
-            edges,
-            uncertainty: analysis.inference().map(|inference| &inference.differences[index]),
-        })
+        analysis
+            .whole
+            .differences
+            .iter()
+            .map(move |((a, b), edges)| Self { studies: vec![&names[*a], &names[*b]], edges })
     }
 }
 
@@ -98,14 +98,14 @@ fn write_edges(analysis: &Results, out: Destination<'_>) -> Result<()> {
         .chain(model.into_iter().flat_map(|_| ["split_low", "split_high"]))
         .chain(resampled_columns(analysis))
         .chain(WALD_COLUMNS)
-        .chain(["widened_low", "widened_high"]);
+        .chain(["widened_low", "widened_high", "direct"]);
     out.table("edges.csv", header, |sheet| {
         for (n, (name, edges)) in analysis.network_names.iter().zip(&analysis.edges).enumerate() {
-            let uncertainty = analysis.inference().map(|inference| &inference.networks[n]);
+            let uncertainty = edges.uncertainty.as_ref();
             for (edge, ((from, to), &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
-                let (p, bh) = analysis.tests.values(n, edge).unzip();
+                let (p, bh) = edges.empirical.as_ref().map(|values| values[edge]).unzip();
                 let names = [name, &variables[from], &variables[to]].map(|name| Text(name));
-                let selected = Truth(analysis.tests.selects(n, edge, weight));
+                let selected = Truth(edges.selects(edge));
                 let range = model.map(|own| own.split_ranges[n].of(from, to));
                 let widened = range.zip(uncertainty).map(|([low, high], own)| {
                     (low - margin(own.errors[edge]), high + margin(own.errors[edge]))
@@ -122,7 +122,8 @@ fn write_edges(analysis: &Results, out: Destination<'_>) -> Result<()> {
                     .chain(range.into_iter().flatten().map(Field::number))
                     .chain(resampled_fields(analysis, (n, edge), (from, to)))
                     .chain(wald_fields(uncertainty, edge, weight, given))
-                    .chain(<[_; 2]>::from(widened.unzip()).map(Number)),
+                    .chain(<[_; 2]>::from(widened.unzip()).map(Number))
+                    .chain([Truth(edges.direct.as_ref().map(|direct| direct[edge]))]),
                 )?;
             }
         }
@@ -140,7 +141,7 @@ fn write_residual(analysis: &Results, out: Destination<'_>) -> Result<()> {
                 own.edges.pairs().zip(&own.edges.weights).enumerate()
             {
                 let names = [study, &variables[from], &variables[to]].map(|name| Text(name));
-                let values = [Field::number(weight), Truth(Some(own.selects(weight)))];
+                let values = [Field::number(weight), Truth(own.edges.selects(edge))];
                 let interval = own.bootstrap.iter().flat_map(|all| all[edge]).map(Field::number);
                 sheet.row(names.into_iter().chain(values).chain(interval))?;
             }
@@ -160,27 +161,23 @@ fn write_whole<'a>(
     let is_main = analysis.target == Target::Whole && !is_difference;
     let header = columns.iter().copied().chain(WALD_COLUMNS).chain(["selected"]);
     let variables = &analysis.data.variables;
-    out.table(file, header.chain(resampled_columns(analysis).filter(|_| is_main)), |sheet| {
-        for (n, Whole { studies, edges, uncertainty }) in all.enumerate() {
+    let header = header.chain(resampled_columns(analysis).filter(|_| is_main)).chain(["basis"]);
+    out.table(file, header, |sheet| {
+        for (n, Whole { studies, edges }) in all.enumerate() {
             for (edge, (ends, &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
                 let pair =
                     [Text(&variables[ends.0]), Text(&variables[ends.1]), Field::number(weight)];
-                let by_threshold = analysis
-                    .residual
-                    .get(n)
-                    .filter(|_| !is_difference)
-                    .map(|own| own.selects(weight));
-                let selected =
-                    uncertainty.map(|own| own.selects(edge, analysis.alpha)).or(by_threshold);
+                let is_from_data = edges.is_from_data.as_ref().is_some_and(|all| all[edge]);
                 let given = analysis
                     .given_interval((Target::Whole, n + 1), ends)
                     .filter(|_| !is_difference);
                 let resampled = is_main.then(|| resampled_fields(analysis, (n, edge), ends));
                 sheet.row(
                     (studies.iter().map(|study| Text(study)).chain(pair))
-                        .chain(wald_fields(uncertainty, edge, weight, given))
-                        .chain([Truth(selected)])
-                        .chain(resampled.into_iter().flatten()),
+                        .chain(wald_fields(edges.uncertainty.as_ref(), edge, weight, given))
+                        .chain([Truth(edges.selects(edge))])
+                        .chain(resampled.into_iter().flatten())
+                        .chain([Text(if is_from_data { "data" } else { "model" })]),
                 )?;
             }
         }

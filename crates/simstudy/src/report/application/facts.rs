@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::files::file_stems;
 use super::{FitReport, Verdict, lacks};
-use crate::analysis::{EdgeTests, ModelResults, Warning};
+use crate::analysis::{EdgeTests, ModelResults, Scaling, WholeCheck};
 use crate::estimator::Estimate;
 
 pub(crate) fn describe(report: &FitReport<'_>) -> Value {
@@ -52,19 +52,13 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
             "floored": fit.floored.iter().map(|&(s, i)| json!({"study": data.study_names[s], "variable": data.variables[i]})).collect::<Value>(),
         }),
     };
-    let tested = match *analysis.tests.without_wald() {
-        EdgeTests::Empirical { alpha, by_bh, draws, .. } => {
-            json!({"alpha": alpha, "select_by_bh": by_bh, "null_draws": draws})
-        }
+    let tested = match analysis.tests {
         EdgeTests::Fisher { threshold } => json!({"threshold": threshold}),
         _ => json!({}),
     };
-    let findings = analysis.warnings.iter().filter_map(|warning| match warning {
-        Warning::Data(finding) => {
-            Some(json!({"kind": finding.kind(), "message": finding.describe(report.words)}))
-        }
-        _ => None,
-    });
+    let findings = analysis.findings.iter().map(
+        |finding| json!({"kind": finding.kind, "message": report.words.render(&finding.message())}),
+    );
     let notes = json!({"steps": report.steps, "warnings": report.warnings, "variables": data.variables, "findings": findings.collect::<Value>(), "not_given": lacks::names(analysis, report.words)});
     let inferred =
         analysis.model.as_ref().map_or(Value::Null, |own| describe_inference(report, own));
@@ -78,6 +72,12 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
         "specific_permutations": shuffles.specific.map_or(0, |test| test.shuffles),
         "difference_permutations": shuffles.differences.map_or(0, |test| test.shuffles),
         "verdict": Verdict::new(analysis, report.words).json(),
+        "transform": match data.scaling {
+            Scaling::NormalScores => "normal-scores",
+            Scaling::UnitVariance => "scale",
+            _ => "none",
+        },
+        "factors_suffice": analysis.model.as_ref().and_then(|model| model.check.as_ref()).map(WholeCheck::factors_suffice),
     });
     [common, estimated, tested, notes, inferred, listed, controls]
         .iter()
@@ -89,7 +89,7 @@ pub(crate) fn describe(report: &FitReport<'_>) -> Value {
 
 fn describe_inference(report: &FitReport<'_>, model: &ModelResults) -> Value {
     let (indices, inference) = (model.fit_indices.as_ref().ok(), model.inference.as_ref());
-    let is_wald = matches!(report.analysis.tests, EdgeTests::Wald { .. });
+    let is_wald = report.analysis.tests == EdgeTests::Wald;
     json!({
         "chi_square": indices.map(|indices| indices.chi_square),
         "degrees_of_freedom": indices.map(|indices| indices.degrees_of_freedom),
@@ -98,8 +98,10 @@ fn describe_inference(report: &FitReport<'_>, model: &ModelResults) -> Value {
         "cfi": indices.map(|indices| indices.cfi),
         "srmr": indices.map(|indices| indices.srmr),
         "misfit": indices.map(|indices| indices.misfit),
-        "no_fit_indices": model.fit_indices.as_ref().err().map(|cause| cause.describe(report.words)),
+        "no_fit_indices": model.fit_indices.as_ref().err().map(|cause| report.words.render(&cause.message())),
         "alpha": report.analysis.alpha,
+        "select_by_bh": report.analysis.tests == EdgeTests::Empirical { by_bh: true },
+        "null_draws": model.null_draws,
         "edge_test": if is_wald { "wald" } else { "empirical" },
         "standard_errors": inference.map_or("none", |inference| super::inference::name(inference.theory)),
         "real_factors": inference.map(|inference| &inference.verdict.real),

@@ -96,7 +96,15 @@ pub(super) fn hubs(analysis: &Results, folder: &ReportFolder<'_>) -> Result<Mark
     });
     let (labels, contrasts) = (&analysis.network_names, hub_contrasts(analysis));
     let mut figures = Vec::new();
-    let mut add = |name: &str, title: &str, axis_title: &str, note: &str, columns: Vec<Scores>| {
+    let mut add = |name: &str,
+                   title: &str,
+                   axis_title: &str,
+                   note: &str,
+                   mut columns: Vec<Scores>| {
+        columns.retain(|(_, scores)| scores.iter().any(|score| *score != 0.0));
+        if columns.is_empty() {
+            return Ok(());
+        }
         // The first column sets the order of the rows.
         let mut order = shown.clone();
         order.sort_by(|&a, &b| columns[0].1[b].total_cmp(&columns[0].1[a]));

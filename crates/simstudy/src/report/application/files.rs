@@ -26,7 +26,7 @@ const OTHER_FILES: &str = "index.html fit.json options.toml compare.toml mimic.t
 const SUBFOLDERS: &str = "networks balanced whole covariances residuals residual-networks";
 /// How the names of the figures start, up to any hyphen.
 const FIGURES: &str =
-    "differences forest hub hubs loadings network residual residuals scree sharing whole";
+    "agreement differences forest hub hubs loadings network residual residuals scree sharing whole";
 
 /// Whether a fit may write a file of this name, or into the subfolder that it names with a slash.
 pub(super) fn may_write(name: &str) -> bool {

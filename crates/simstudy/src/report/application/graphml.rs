@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::io::files::Draft;
 use crate::io::text::{compact, printable};
 
-const KEYS: [(&str, &str, &str); 9] = [
+const KEYS: [(&str, &str, &str); 10] = [
     ("node", "name", "string"),
     ("node", "class", "string"),
     ("node", "hub_score", "double"),
@@ -18,6 +18,7 @@ const KEYS: [(&str, &str, &str); 9] = [
     ("edge", "standard_error", "double"),
     ("edge", "wald_p", "double"),
     ("edge", "wald_bh", "double"),
+    ("edge", "direct", "boolean"),
 ];
 
 pub(super) fn write(
@@ -42,7 +43,7 @@ pub(super) fn write(
     line(r#"<graph id="G" edgedefault="undirected">"#.to_owned())?;
     // Among many thousands of variables, those without an edge would bury the rest.
     let (edges, mut is_node) =
-        (kept_edges(analysis, network), vec![analysis.top_edges.is_none(); classes.len()]);
+        (kept_edges(&analysis.edges[network]), vec![analysis.top_edges.is_none(); classes.len()]);
     edges.iter().for_each(|edge| (is_node[edge.ends.0], is_node[edge.ends.1]) = (true, true));
     for (i, name) in analysis.data.variables.iter().enumerate().filter(|(i, _)| is_node[*i]) {
         let class = classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
@@ -52,19 +53,20 @@ pub(super) fn write(
             number("hub_score", analysis.hubs[network][i])
         ))?;
     }
-    let inference = analysis.inference();
+    let all = &analysis.edges[network];
     for edge in edges {
-        let tested = analysis
-            .tests
-            .values(network, edge.index)
-            .map(|(p, bh)| number("p_value", p) + &number("bh_value", bh));
-        let wald = inference.map(|inference| &inference.networks[network]).map(|own| {
+        let tested = all.empirical.as_ref().map(|values| values[edge.index]);
+        let tested = tested.map(|(p, bh)| number("p_value", p) + &number("bh_value", bh));
+        let direct =
+            all.direct.as_ref().map(|direct| text("direct", &direct[edge.index].to_string()));
+        let wald = all.uncertainty.as_ref().map(|own| {
             number("standard_error", own.errors[edge.index])
                 + &number("wald_p", own.wald.p[edge.index])
                 + &number("wald_bh", own.wald.bh[edge.index])
         });
-        let data =
-            number("weight", edge.weight) + &tested.unwrap_or_default() + &wald.unwrap_or_default();
+        let data = String::from_iter(
+            [Some(number("weight", edge.weight)), tested, wald, direct].into_iter().flatten(),
+        );
         line(format!(
             r#"<edge source="n{}" target="n{}">{data}</edge>"#,
             edge.ends.0, edge.ends.1

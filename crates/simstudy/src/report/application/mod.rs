@@ -12,6 +12,7 @@ mod networks;
 mod sharing;
 mod tables;
 mod verdict;
+mod whole;
 
 use std::path::{Path, PathBuf};
 
@@ -22,8 +23,8 @@ pub(crate) use facts::describe;
 pub(crate) use files::{DATA_COPY, write_tables};
 
 use super::page::{ReportFolder, list};
-use crate::analysis::{Edges, ResidualNetwork, Results, Vocabulary, contrasts};
-use crate::dataset::DataCopy;
+use crate::analysis::{Edges, Results, contrasts};
+use crate::dataset::{DataCopy, Origins};
 use crate::error::{Result, input};
 use crate::estimator::Target;
 use crate::io::formats::FormatFlags;
@@ -42,7 +43,7 @@ pub(crate) struct FitReport<'a> {
     pub(crate) steps: &'a [String],
     /// All the warnings, in the caller's words. Like the steps, they quote no id and no value of the data.
     pub(crate) warnings: &'a [String],
-    pub(crate) words: &'a (dyn Vocabulary + Sync),
+    pub(crate) words: &'a Origins,
     /// Each variable's class, if it has one.
     pub(crate) classes: &'a [Option<String>],
     /// The data that `compare.toml` reads, if they are in no file.
@@ -50,7 +51,7 @@ pub(crate) struct FitReport<'a> {
 }
 
 /// What the command prints: the verdict, and a row for each network.
-pub(crate) fn overview_text(analysis: &Results, words: &(dyn Vocabulary + Sync)) -> String {
+pub(crate) fn overview_text(analysis: &Results, words: &Origins) -> String {
     format!("{}\n{}", Verdict::new(analysis, words).text(), overview(analysis, words).text())
 }
 
@@ -60,22 +61,26 @@ struct Edge {
     index: usize,
     ends: (usize, usize),
     weight: f64,
+    /// Whether the whole networks were tested, and do not confirm this shared or specific edge.
+    is_indirect: bool,
 }
 
-fn edges_where(edges: &Edges, is_kept: impl Fn(&Edge) -> bool) -> Vec<Edge> {
-    let all = edges.pairs().zip(&edges.weights).enumerate();
-    all.map(|(index, (ends, &weight))| Edge { index, ends, weight }).filter(is_kept).collect()
+fn kept_edges(edges: &Edges) -> Vec<Edge> {
+    let all = edges.pairs().zip(&edges.weights).enumerate().map(|(index, (ends, &weight))| Edge {
+        index,
+        ends,
+        weight,
+        is_indirect: edges.direct.as_ref().is_some_and(|direct| !direct[index]),
+    });
+    all.filter(|edge| edges.selects(edge.index).unwrap_or(edge.weight != 0.0)).collect()
 }
 
-fn kept_edges(analysis: &Results, network: usize) -> Vec<Edge> {
-    edges_where(&analysis.edges[network], |edge| {
-        analysis.tests.selects(network, edge.index, edge.weight).unwrap_or(edge.weight != 0.0)
-    })
-}
-
-/// The selected edges of a residual network.
-fn residual_edges(network: &ResidualNetwork) -> Vec<Edge> {
-    edges_where(&network.edges, |edge| network.selects(edge.weight))
+/// The `count` kept edges of greatest magnitude, the greatest first.
+fn strongest_kept(edges: &Edges, count: usize) -> Vec<Edge> {
+    let mut kept = kept_edges(edges);
+    kept.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
+    kept.truncate(count);
+    kept
 }
 
 /// What the selected edges of a residual network have in common.
@@ -182,8 +187,6 @@ fn write_page(
     let (analysis, model) = (report.analysis, report.analysis.model.as_ref());
     let loadings = analysis.loadings.as_ref().filter(|own| !own.names.is_empty());
     let strongest = tables::strongest_edges(analysis);
-    // A factor model with no factors has only empty whole networks.
-    let has_whole = !analysis.whole.edges.is_empty() && (model.is_none() || loadings.is_some());
     // These two have the figures that take longest to draw.
     let (network_figures, hub_figures) = rayon::join(
         || atlas.map(|own| own.figures(folder)).transpose(),
@@ -211,7 +214,7 @@ fn write_page(
         ),
         (
             "Does the model fit?",
-            html! { @if let Some(model) = model { (inference::adequacy(report, model, folder)?) } },
+            html! { @if let Some(model) = model { (whole::agreement(analysis, model, folder)?) (inference::adequacy(report, model, folder)?) } },
         ),
         (
             "Residual networks",
@@ -236,14 +239,12 @@ fn write_page(
         (
             "Networks",
             html! {
+                @if let Some(meaning) = inference::meaning_of_edges(analysis) { p { (meaning) } }
                 @if let Some(figures) = network_figures? { (figures) }
                 @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
             },
         ),
-        (
-            "Whole networks, and how they differ",
-            html! { @if has_whole { (inference::whole_networks(analysis, folder)?) } },
-        ),
+        ("Whole networks, and how they differ", whole::section(analysis, atlas, folder)?),
         (
             "Hubs",
             html! {

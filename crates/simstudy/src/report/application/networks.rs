@@ -1,18 +1,20 @@
 //! The figures of a fit's networks, and the layout that they share.
 
+use faer::Mat;
 use maud::{Markup, html};
+use msfax_core::interpret::hub_scores;
 
 use super::figures::{MOST_NETWORKS, leading};
 use super::files::file_stems;
-use super::{Edge, RESIDUAL_RULE, kept_edges, residual_edges};
-use crate::analysis::Results;
+use super::{Edge, RESIDUAL_RULE, kept_edges};
+use crate::analysis::{EdgeTests, Edges, Results};
 use crate::error::Result;
 use crate::estimator::Target;
 use crate::io::outputs::OutputFolder;
 use crate::io::sheet::{Field, Sheet};
-use crate::io::text::counted;
+use crate::io::text::{counted, listed};
 use crate::report::figure::Series;
-use crate::report::figure::network::{Map, Network, Node};
+use crate::report::figure::network::{Line, Map, Network, Node};
 use crate::report::page::{Figure, ReportFolder};
 
 /// A figure of more edges than this could not be read. The data files have them all.
@@ -21,7 +23,7 @@ const MOST_EDGES: usize = 250;
 pub(super) struct Atlas<'a> {
     analysis: &'a Results,
     map: Map<'a>,
-    /// The main networks that are drawn, and then the residual ones.
+    /// The main networks that are drawn, and then the residual ones or the whole ones that were tested.
     networks: Vec<Network>,
     /// The edges that each network has, drawn or not.
     kept: Vec<usize>,
@@ -31,14 +33,20 @@ pub(super) struct Atlas<'a> {
 
 impl<'a> Atlas<'a> {
     pub(super) fn new(analysis: &'a Results, classed: &[Option<String>]) -> Self {
-        let main = (0..analysis.edges.len()).map(|n| (kept_edges(analysis, n), &analysis.hubs[n]));
-        let residual = analysis.residual.iter().map(|own| (residual_edges(own), &own.hubs));
-        let all = Vec::from_iter(main.take(MOST_NETWORKS).chain(residual.take(MOST_NETWORKS)));
+        let main = analysis.edges.iter().map(kept_edges).zip(analysis.hubs.iter().cloned());
+        let residual =
+            analysis.residual.iter().map(|own| (kept_edges(&own.edges), own.hubs.clone()));
+        let whole =
+            tested_whole(analysis).iter().map(|edges| with_hubs(kept_edges(edges), classed.len()));
+        let all = Vec::from_iter(
+            main.take(MOST_NETWORKS).chain(residual.chain(whole).take(MOST_NETWORKS)),
+        );
         let (shown, omitted) = if analysis.top_edges.is_some() {
             leading_ends(analysis, all.iter().map(|(edges, _)| &edges[..]))
         } else {
-            let hubs = || analysis.hubs.iter().chain(analysis.residual.iter().map(|own| &own.hubs));
-            leading(analysis, "hub scores", |i| hubs().map(|own| own[i]).fold(0.0, f64::max))
+            leading(analysis, "hub scores", |i| {
+                all.iter().map(|(_, hubs)| hubs[i]).fold(0.0, f64::max)
+            })
         };
         let mut classes: Vec<&str> = shown.iter().filter_map(|&i| classed[i].as_deref()).collect();
         classes.sort_unstable();
@@ -49,12 +57,15 @@ impl<'a> Atlas<'a> {
         };
         let mut places = vec![None; classed.len()];
         shown.iter().enumerate().for_each(|(place, &i)| places[i] = Some(place));
-        let network = |(kept, hubs): &(Vec<Edge>, &Vec<f64>)| {
-            let among = kept
-                .iter()
-                .filter_map(|edge| Some((places[edge.ends.0]?, places[edge.ends.1]?, edge.weight)));
-            let mut edges: Vec<_> = among.collect();
-            edges.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
+        let network = |(kept, hubs): &(Vec<Edge>, Vec<f64>)| {
+            let line = |edge: &Edge| {
+                let ends = places[edge.ends.0].zip(places[edge.ends.1])?;
+                Some(Line { ends, weight: edge.weight, is_faint: edge.is_indirect })
+            };
+            let mut edges = Vec::from_iter(kept.iter().filter_map(line));
+            edges.sort_by(|a, b| {
+                a.is_faint.cmp(&b.is_faint).then(b.weight.abs().total_cmp(&a.weight.abs()))
+            });
             edges.truncate(MOST_EDGES);
             (Network { edges, hub_scores: shown.iter().map(|&i| hubs[i]).collect() }, kept.len())
         };
@@ -77,13 +88,28 @@ impl<'a> Atlas<'a> {
         let names = analysis.places.iter().map(|&place| {
             let study = || &analysis.data.study_names[place - 1];
             let (kind, title) = match (analysis.target, place) {
+                (_, 0) if analysis.is_one_network() => {
+                    ("network", format!("Network of {}", analysis.data.study_names[0]))
+                }
                 (_, 0) => ("network", "Shared network".to_owned()),
                 (Target::Whole, _) => ("whole-network", format!("Whole network of {}", study())),
                 _ => ("network", format!("Network specific to {}", study())),
             };
             [format!("{kind}-{}", stems[place]), title]
         });
-        self.draw(0, names.collect(), &analysis.tests.describe(), folder)
+        self.draw(0, names.collect(), &analysis.tests.describe(analysis.alpha), folder)
+    }
+
+    /// The figures of MSFA-X's whole networks, if they were tested.
+    pub(super) fn whole_figures(&self, folder: &ReportFolder<'_>) -> Result<Markup> {
+        let (analysis, stems) = (self.analysis, file_stems(self.analysis));
+        let studies =
+            analysis.data.study_names.iter().zip(&stems[1..]).take(tested_whole(analysis).len());
+        let names = studies.map(|(study, stem)| {
+            [format!("whole-network-{stem}"), format!("Whole network of {study}")]
+        });
+        let rule = EdgeTests::Wald.describe(analysis.alpha);
+        self.draw(analysis.edges.len().min(MOST_NETWORKS), names.collect(), &rule, folder)
     }
 
     pub(super) fn residual_figures(&self, folder: &ReportFolder<'_>) -> Result<Markup> {
@@ -103,13 +129,15 @@ impl<'a> Atlas<'a> {
         rule: &str,
         folder: &ReportFolder<'_>,
     ) -> Result<Markup> {
-        let shown = Vec::from_iter(names.iter().zip(first..).take(MOST_NETWORKS));
+        let (shown, empty): (Vec<_>, Vec<_>) =
+            names.iter().zip(first..).take(MOST_NETWORKS).partition(|(_, n)| self.kept[*n] > 0);
         let figures = folder.figures(&shown, |&([file, title], n)| {
             let (drawn, kept) = (self.networks[n].edges.len(), self.kept[n]);
-            let cut =
-                if drawn < kept { format!("The strongest {drawn} of ") } else { String::new() };
+            let cut = if drawn < kept { format!("{drawn} of the ") } else { String::new() };
+            let has_faint = self.networks[n].edges.iter().any(|edge| edge.is_faint);
+            let faint = if has_faint { " Faint edges are not direct." } else { "" };
             let note = format!(
-                "{cut}{} {}. All the networks of this fit have one layout.",
+                "{cut}{} {}.{faint} All the networks of this fit have one layout.",
                 counted(kept, "edge"),
                 rule
             );
@@ -119,10 +147,28 @@ impl<'a> Atlas<'a> {
                 self.map.draw(title, &self.networks[n], &note),
             )
         })?;
-        Ok(
-            html! { (figures) @if shown.len() < names.len() { p.note { "Only the first " (shown.len()) " networks are drawn." } } },
-        )
+        let empty = Vec::from_iter(empty.iter().map(|([_, title], _)| format!("“{title}”")));
+        Ok(html! {
+            (figures)
+            @if !empty.is_empty() { p.note { "There is no edge to draw in " (listed(&empty, "or")) "." } }
+            @if names.len() > MOST_NETWORKS { p.note { "Only the first " (MOST_NETWORKS) " networks are drawn." } }
+        })
     }
+}
+
+/// Each study's whole network, if they were tested; or else none.
+fn tested_whole(analysis: &Results) -> &[Edges] {
+    let is_tested = analysis.whole.edges.iter().all(|edges| edges.uncertainty.is_some());
+    if is_tested { &analysis.whole.edges } else { &[] }
+}
+
+/// Some edges, and the hub scores that they alone give. Every other corrected weight is mostly noise.
+fn with_hubs(edges: Vec<Edge>, variables: usize) -> (Vec<Edge>, Vec<f64>) {
+    let mut weights = Mat::zeros(variables, variables);
+    for &Edge { ends: (first, second), weight, .. } in &edges {
+        (weights[(first, second)], weights[(second, first)]) = (weight, weight);
+    }
+    (edges, hub_scores(weights.as_ref()).unwrap_or_else(|_| vec![0.0; variables]))
 }
 
 /// The variables of each network's strongest kept edges, by the edges' ranks.

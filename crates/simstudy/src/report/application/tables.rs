@@ -4,14 +4,15 @@ use msfax_core::Stop;
 use msfax_core::inference::{Theory, margin};
 use msfax_core::stats::pair_count;
 
-use super::{RESIDUAL_RULE, coverage, greatest, kept_edges, lacks, main_file, residual_edges};
-use crate::analysis::{EdgeTests, Loadings, ModelResults, Results, Vocabulary};
+use super::{RESIDUAL_RULE, coverage, greatest, kept_edges, lacks, main_file, strongest_kept};
+use crate::analysis::{EdgeTests, Loadings, ModelResults, Results};
+use crate::dataset::Origins;
 use crate::estimator::Target;
-use crate::io::text::{counted, fixed, join, significant};
+use crate::io::text::{fixed, join, significant};
 use crate::report::table::{Table, TableCell};
 
 /// The most edges or hubs that a table has of one network.
-const PER_NETWORK: usize = 10;
+pub(super) const PER_NETWORK: usize = 10;
 
 /// The variable with the highest hub score; blank if the network has no hub.
 fn main_hub(scores: &[f64], variables: &[String]) -> TableCell {
@@ -19,7 +20,7 @@ fn main_hub(scores: &[f64], variables: &[String]) -> TableCell {
 }
 
 /// A row for each network, and the facts of the fit.
-pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
+pub(super) fn overview(analysis: &Results, words: &Origins) -> Table {
     let (data, estimate, is_whole) =
         (&analysis.data, &analysis.estimate, analysis.target == Target::Whole);
     let title = if is_whole { "Whole networks" } else { "Networks" };
@@ -32,6 +33,7 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
         });
         let penalty = match estimate.lambda[..] {
             [all] => Some(all),
+            [.., of_study] if analysis.is_one_network() => Some(of_study),
             _ => estimate
                 .lambda
                 .get(n)
@@ -39,7 +41,7 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
                 .filter(|_| estimate.lambda.len() == analysis.edges.len()),
         };
         table.push([
-            TableCell::text(name),
+            TableCell::text(if analysis.is_one_network() { &data.study_names[0] } else { name }),
             TableCell::count(if place == 0 {
                 data.rows.iter().sum()
             } else {
@@ -47,7 +49,7 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
             }),
             factors.map(TableCell::count).unwrap_or_default(),
             penalty.map(TableCell::significant).unwrap_or_default(),
-            TableCell::count(kept_edges(analysis, n).len()),
+            TableCell::count(kept_edges(&analysis.edges[n]).len()),
             main_hub(&analysis.hubs[n], &data.variables),
         ]);
     }
@@ -57,11 +59,22 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
             TableCell::count(rows),
             TableCell::default(),
             TableCell::default(),
-            TableCell::count(residual_edges(own).len()),
+            TableCell::count(kept_edges(&own.edges).len()),
             main_hub(&own.hubs, &data.variables),
         ]);
     }
-    let meaning = format!("Edges: those {}.", analysis.tests.describe());
+    let tested = analysis.whole.edges.iter().filter(|edges| edges.uncertainty.is_some());
+    for ((name, &rows), edges) in data.study_names.iter().zip(&data.rows).zip(tested) {
+        let cells = [TableCell::text(format!("{name}, whole")), TableCell::count(rows)];
+        let count = TableCell::count(kept_edges(edges).len());
+        table.push(cells.into_iter().chain([
+            TableCell::default(),
+            TableCell::default(),
+            count,
+            TableCell::default(),
+        ]));
+    }
+    let meaning = format!("Edges: those {}.", analysis.tests.describe(analysis.alpha));
     let mut notes = Vec::from_iter((!analysis.edges.is_empty()).then_some(meaning));
     notes.extend(
         (!analysis.residual.is_empty()).then(|| format!("Residual edges: those {RESIDUAL_RULE}.")),
@@ -72,7 +85,7 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
     }));
     if let Some(model) = &analysis.model {
         let fit = model.fit();
-        notes.extend(on_errors(analysis, words));
+        notes.extend(on_errors(analysis));
         notes.push(format!(
             "Counts: {}. Log-likelihood {}, BIC {}.",
             model.fitted.count_source(),
@@ -93,7 +106,7 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
                 own.cfi,
                 own.srmr
             ),
-            Err(cause) => format!("No fit indices: {}.", cause.describe(words)),
+            Err(cause) => format!("No fit indices: {}.", words.render(&cause.message())),
         });
     }
     notes.extend(estimate.lambda2.map(|lambda2| format!("lambda2 = {lambda2}.")));
@@ -106,25 +119,14 @@ pub(super) fn overview(analysis: &Results, words: &dyn Vocabulary) -> Table {
     table.without_empty_columns().with_note(notes.join(" "))
 }
 
-/// What the Wald test would select if it is not the test, and a limit of its errors.
-fn on_errors(analysis: &Results, words: &dyn Vocabulary) -> Vec<String> {
-    let Some(inference) = analysis.inference() else { return Vec::new() };
-    let counts: Vec<usize> =
-        inference.networks.iter().map(|own| own.selected(analysis.alpha)).collect();
-    let other = (!matches!(analysis.tests, EdgeTests::Wald { .. })).then(|| {
-        format!(
-            "{} would select {} ({}).",
-            words.option("edge-test", "wald"),
-            counted(counts.iter().sum(), "edge"),
-            join(&counts, " + ")
-        )
-    });
-    let allows_for_scaling = inference.theory == Theory::Sandwich && !analysis.data.has_gaps();
-    let scaling = (analysis.data.standardised && !allows_for_scaling).then(|| {
+/// A limit of the standard errors, if it applies.
+fn on_errors(analysis: &Results) -> Option<String> {
+    let allows_for_scaling =
+        analysis.inference()?.theory == Theory::Sandwich && !analysis.data.has_gaps();
+    (analysis.data.standardised && !allows_for_scaling).then(|| {
         "The standard errors take correlations for covariances, so the loadings' are too large."
             .to_owned()
-    });
-    other.into_iter().chain(scaling).collect()
+    })
 }
 
 /// The decimals of a weight. Among very many variables even the strongest is small.
@@ -158,7 +160,7 @@ pub(super) fn candidates(model: &ModelResults) -> Table {
     let chosen = model.fit().model.counts();
     for row in &model.fitted.candidates {
         let outcome = match row.stop {
-            _ if row.counts == chosen => "chosen",
+            _ if row.counts == chosen => "fitted",
             Stop::Outpaced => "stopped early",
             _ => "",
         };
@@ -167,17 +169,18 @@ pub(super) fn candidates(model: &ModelResults) -> Table {
             TableCell::figures(join(&row.counts.specific, "; ")),
             TableCell::number(row.loglik, 1),
             TableCell::number(row.bic, 1),
-            TableCell::number(row.bic - model.fit().bic, 1),
+            TableCell::number(row.bic - model.fitted.candidates[0].bic, 1),
             TableCell::text(outcome),
         ];
         table.push(cells.map(|cell| cell.best(row.counts == chosen)));
     }
     let any_stopped = model.fitted.candidates.iter().any(|row| row.stop == Stop::Outpaced);
-    table.with_note(if any_stopped {
-        "A fit is stopped early once it is too far behind to win."
-    } else {
-        ""
-    })
+    let is_overruled = model.fitted.candidates[0].counts != chosen;
+    let notes = [
+        is_overruled.then_some("The checks of the factors overruled the BIC, as the verdict says."),
+        any_stopped.then_some("A fit is stopped early once it is too far behind to win."),
+    ];
+    table.with_note(join(notes.into_iter().flatten(), " "))
 }
 
 pub(super) fn strongest_edges(analysis: &Results) -> Table {
@@ -186,31 +189,26 @@ pub(super) fn strongest_edges(analysis: &Results) -> Table {
         "From",
         "To",
         "Weight",
+        "Direct",
         "p",
         "BH",
         "Wald BH",
         "95% interval",
+        "Interval for any split",
         "Split's range",
-        "Widened range",
         "Bootstrap 95%",
         "Balanced",
     ];
     let (mut table, decimals) = (Table::new("The strongest edges", headers), decimals(analysis));
     let interval = |low: f64, high: f64| interval(low, high, decimals);
     // A p-value of 0 only says that no null edge was as large.
-    let p = analysis.data.variables.len();
-    let resolution = if let EdgeTests::Empirical { draws, .. } = analysis.tests {
-        2.0 / (draws * p * (p - 1)) as f64
-    } else {
-        0.0
-    };
-    for (n, name) in analysis.network_names.iter().enumerate() {
-        let mut edges = kept_edges(analysis, n);
-        edges.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
-        for edge in edges.iter().take(PER_NETWORK) {
-            let is_wald = matches!(analysis.tests, EdgeTests::Wald { .. });
-            let tested = analysis.tests.values(n, edge.index).filter(|_| !is_wald);
-            let uncertainty = analysis.inference().map(|inference| &inference.networks[n]);
+    let null_draws = analysis.model.as_ref().map_or(0, |model| model.null_draws);
+    let resolution = 1.0 / (null_draws as f64 * pair_count(analysis.data.variables.len()) as f64);
+    for (n, (name, edges)) in analysis.network_names.iter().zip(&analysis.edges).enumerate() {
+        for edge in strongest_kept(edges, PER_NETWORK) {
+            let empirical = edges.empirical.as_ref().filter(|_| analysis.tests != EdgeTests::Wald);
+            let tested = empirical.map(|values| values[edge.index]);
+            let uncertainty = edges.uncertainty.as_ref();
             let reach = uncertainty.map(|own| margin(own.errors[edge.index]));
             let given = analysis.given_interval((analysis.target, analysis.places[n]), edge.ends);
             let split = |reach: f64| {
@@ -220,15 +218,18 @@ pub(super) fn strongest_edges(analysis: &Results) -> Table {
             };
             let figures = [
                 Some(fixed(edge.weight, decimals)),
+                edges
+                    .direct
+                    .as_ref()
+                    .map(|_| if edge.is_indirect { "no" } else { "yes" }.to_owned()),
                 tested.map(|(p, _)| {
                     if p > 0.0 { significant(p) } else { format!("< {}", significant(resolution)) }
                 }),
                 tested.map(|(_, bh)| significant(bh)),
                 uncertainty.map(|own| p_value(own.wald.bh[edge.index])),
-                (reach.map(|reach| [edge.weight - reach, edge.weight + reach]).or(given))
-                    .map(|[low, high]| interval(low, high)),
-                split(0.0),
+                given.map(|[low, high]| interval(low, high)),
                 reach.and_then(split),
+                split(0.0).filter(|_| reach.is_none()),
                 analysis
                     .bootstrap
                     .as_ref()
@@ -262,9 +263,7 @@ pub(super) fn strongest_residual_edges(analysis: &Results) -> Option<Table> {
     let (mut table, variables) =
         (Table::new("The strongest residual edges", headers), &analysis.data.variables);
     for (study, own) in analysis.data.study_names.iter().zip(&analysis.residual) {
-        let mut edges = residual_edges(own);
-        edges.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
-        for edge in edges.iter().take(PER_NETWORK) {
+        for edge in strongest_kept(&own.edges, PER_NETWORK) {
             let names =
                 [study, &variables[edge.ends.0], &variables[edge.ends.1]].map(TableCell::text);
             let ends = own.bootstrap.iter().map(|all| all[edge.index]);

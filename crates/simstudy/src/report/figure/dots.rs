@@ -42,7 +42,7 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
     let ends = dots().flat_map(|dot| [dot.line.0, dot.line.1]);
     let range = padded(extent(ends.chain([0.0])).unwrap_or_default());
     let label_room = Font::SMALL.widest(chart.rows).min(1250);
-    let names = chart.rows.iter().map(|name| Font::SMALL.fit(name, label_room));
+    let names = Font::SMALL.fit_all(chart.rows, label_room).into_iter();
     let names = Axis::with_ticks(rows..0.0, (0..).map(|row| f64::from(row) + 0.5).zip(names));
     let left = names.label_room();
     let step = (WIDTH - left + GAP) / panels.len().max(1) as i32;

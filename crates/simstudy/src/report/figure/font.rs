@@ -1,5 +1,6 @@
 //! The few styles of text, in the built-in DejaVu Sans, and fitting users' names into their room.
 
+use std::collections::HashMap;
 use std::sync::{LazyLock, Once};
 
 use plotters::prelude::*;
@@ -117,6 +118,31 @@ impl Font {
         fitting.checked_sub(1).map(cut).unwrap_or_default()
     }
 
+    /// Each of some names, cut to fit `room`. Names that would be cut alike keep the part in which they differ.
+    pub(super) fn fit_all(self, names: &[&str], room: i32) -> Vec<String> {
+        let mut labels = Vec::from_iter(names.iter().map(|name| self.fit(name, room)));
+        for group in alike(&labels) {
+            let letters = Vec::from_iter(group.iter().map(|&i| Vec::from_iter(names[i].chars())));
+            for (&i, differing) in group.iter().zip(differing_parts(&letters)) {
+                let middle = format!("{}…", self.fit(&differing, room / 2));
+                labels[i] = self.start_of(names[i], room - self.width(&middle)) + &middle;
+            }
+        }
+        for i in alike(&labels).concat() {
+            let number = format!(" ({})", i + 1);
+            labels[i] = self.fit(&labels[i], room - self.width(&number)) + &number;
+        }
+        labels.iter().map(|label| level(label)).collect()
+    }
+
+    /// As much of the text's start as fits `room`, with an ellipsis.
+    fn start_of(self, text: &str, room: i32) -> String {
+        let starts = (1..).map(|count| crate::io::text::shorten(&printable(text), count));
+        let fitting =
+            starts.take(text.chars().count()).take_while(|start| self.width(start) <= room);
+        fitting.last().unwrap_or_default()
+    }
+
     /// The whole text, on as many lines of `room` as it needs. A word that is too wide alone is broken.
     pub(super) fn lines(self, text: &str, room: i32) -> Vec<String> {
         let mut lines = Vec::new();
@@ -144,7 +170,7 @@ impl Font {
 
     /// Draws text that is printable, and is known to fit.
     pub(super) fn put(self, area: &Area<'_>, text: &str, at: (i32, i32)) -> Drawn {
-        Ok(if text.is_empty() { Ok(()) } else { area.draw_text(text, &self.style(), at) }?)
+        Ok(if text.is_empty() { Ok(()) } else { area.draw_text(&level(text), &self.style(), at) }?)
     }
 
     /// Draws some [`lines`](Self::lines), the first of them at `(x, y)`.
@@ -153,6 +179,38 @@ impl Font {
             self.put(area, line, if self.upwards { (x + offset, y) } else { (x, y + offset) })
         })
     }
+}
+
+/// The places of the labels that are equal to another, by label.
+fn alike(labels: &[String]) -> Vec<Vec<usize>> {
+    let mut places: HashMap<&str, Vec<usize>> = HashMap::new();
+    labels.iter().enumerate().for_each(|(i, label)| places.entry(label).or_default().push(i));
+    places.into_values().filter(|group| group.len() > 1).collect()
+}
+
+/// Each name without most of the start and the end that all of them share.
+fn differing_parts(names: &[Vec<char>]) -> impl Iterator<Item = String> {
+    /// The shared letters that stay on each side.
+    const CONTEXT: usize = 3;
+    let shortest = names.iter().map(Vec::len).min().unwrap_or(0);
+    let shared = |most: usize, letter: fn(&[char], usize) -> char| {
+        (0..most)
+            .take_while(|&at| names.iter().all(|name| letter(name, at) == letter(&names[0], at)))
+            .count()
+    };
+    let start = shared(shortest, |name, at| name[at]);
+    let end = shared(shortest - start, |name, at| name[name.len() - 1 - at]);
+    let [start, end] = [start, end].map(|count| count.saturating_sub(CONTEXT));
+    names.iter().map(move |name| name[start..name.len() - end].iter().collect())
+}
+
+/// The text with a left-to-right mark before it, if it may start from the right. Text is centred on its line by
+/// a shift of its first letter, which moves only the letters to the right of that one.
+fn level(text: &str) -> String {
+    let is_right_to_left =
+        |letter: char| matches!(letter, '\u{590}'..='\u{8ff}' | '\u{fb1d}'..='\u{fefc}');
+    let needs_mark = text.contains(is_right_to_left) && !text.starts_with('\u{200e}');
+    format!("{}{text}", if needs_mark { "\u{200e}" } else { "" })
 }
 
 /// A number's text with a true minus sign.
@@ -171,5 +229,21 @@ mod tests {
         assert!((1.0..1.1).contains(&share), "{share}");
         let cut = Font::LABEL.fit(&format!("start{}end", "x".repeat(500)), 900);
         assert!(cut.starts_with("start") && cut.ends_with("end") && Font::LABEL.width(&cut) <= 900);
+    }
+
+    #[test]
+    fn long_names_that_differ_in_the_middle_get_distinct_labels_that_fit() {
+        let name = |visit: usize| {
+            format!("plasma concentration at visit {visit:02} after an overnight fast")
+        };
+        let names = Vec::from_iter((1..=12).map(name));
+        let labels = Font::SMALL.fit_all(&Vec::from_iter(names.iter().map(String::as_str)), 900);
+        for (label, visit) in labels.iter().zip(1..) {
+            assert!(
+                label.starts_with("plasma") && label.contains(&format!("{visit:02}")),
+                "{label}"
+            );
+            assert!(Font::SMALL.width(label) <= 900, "{label}");
+        }
     }
 }

@@ -6,7 +6,7 @@ use plotters::prelude::*;
 use super::axis::{Axis, BELOW, Grid, plot};
 use super::canvas::{self, Canvas, Frame, WIDTH, part, size};
 use super::font::Font;
-use super::look::{MUTED, diverging};
+use super::look::{INK, MUTED, diverging};
 use super::{Area, Drawn};
 use crate::error::Result;
 use crate::io::text::significant;
@@ -100,11 +100,88 @@ pub(crate) fn labelled(
             let at = (left + c * step + step / 2, header_height - lift);
             font.draw(&header, column, at, longest)?;
         }
-        for (row, r) in rows.iter().zip(0..) {
-            Font::SMALL.right().draw(&body, row, (left - 40, r * ROW + ROW / 2), label_room)?;
+        for (row, r) in Font::SMALL.fit_all(rows, label_room).iter().zip(0..) {
+            Font::SMALL.right().put(&body, row, (left - 40, r * ROW + ROW / 2))?;
         }
         paint(canvas, &part(&body, (left, 0), (width, height)), matrix, matrix.norm_max())?;
         colour_bar(canvas, scale_title, matrix.norm_max())
+    })
+}
+
+/// A value for each pair of some variables.
+pub(crate) struct Square {
+    pub(crate) label: String,
+    pub(crate) values: Mat<f64>,
+    /// The pairs that are selected, if they were tested. The others are faded.
+    pub(crate) selected: Option<Vec<(usize, usize)>>,
+}
+
+impl Square {
+    /// The values that set the scale.
+    fn largest(&self) -> f64 {
+        let of_selected = |pairs: &Vec<_>| {
+            pairs.iter().map(|&pair: &(usize, usize)| self.values[pair].abs()).fold(0.0, f64::max)
+        };
+        self.selected.as_ref().map_or_else(|| self.values.norm_max(), of_selected)
+    }
+
+    fn paint(&self, canvas: &mut Canvas<'_>, area: &Area<'_>, cell: i32, limit: f64) -> Drawn {
+        /// The share of its colour that a pair keeps if it is not selected.
+        const FADED: f64 = 0.25;
+        let Some(selected) = &self.selected else {
+            return paint(canvas, area, self.values.as_ref(), limit);
+        };
+        let mut shown = &self.values * FADED;
+        for (row, column) in selected.iter().flat_map(|&(a, b)| [(a, b), (b, a)]) {
+            shown[(row, column)] = self.values[(row, column)];
+            let centre = [column, row].map(|index| index as i32 * cell + cell / 2);
+            let colour = if shown[(row, column)].abs() > 0.6 * limit { WHITE } else { INK };
+            area.draw(&Circle::new(centre.into(), cell / 7, colour.filled()))?;
+        }
+        paint(canvas, area, shown.as_ref(), limit)
+    }
+}
+
+/// Squares over a few dozen named variables, on one scale.
+pub(crate) fn of_pairs(
+    title: &str,
+    scale_title: &str,
+    names: &[&str],
+    squares: &[Square],
+) -> Result<String> {
+    const GAP: i32 = 70;
+    const CELL: std::ops::RangeInclusive<i32> = 74..=150;
+    let room = Font::SMALL.widest(names).min(1000);
+    let (labels, count) = (Font::SMALL.fit_all(names, room), names.len() as i32);
+    let free = WIDTH - room - 40 + GAP;
+    let across = (free / (CELL.start() * count + GAP)).clamp(1, squares.len().clamp(1, 2) as i32);
+    let cell = ((free / across - GAP) / count).min(*CELL.end());
+    let (side, limit) = (cell * count, squares.iter().map(Square::largest).fold(0.0, f64::max));
+    let left = room + 40 + (free - across * (side + GAP)) / 2;
+    canvas::draw(Frame::default(), title, |canvas| {
+        let starts = || (left..).step_by((side + GAP) as usize);
+        for row in squares.chunks(across as usize) {
+            let (header, body, foot) =
+                (canvas.band(140), canvas.band(side), canvas.band(room + 70));
+            let middles = || (cell / 2..).step_by(cell as usize);
+            for (label, y) in labels.iter().zip(middles()) {
+                Font::SMALL.right().put(&body, label, (left - 30, y))?;
+            }
+            for (square, x) in row.iter().zip(starts()) {
+                Font::HEADING.draw(&header, &square.label, (x + side / 2, 70), side)?;
+                square.paint(canvas, &part(&body, (x, 0), (side, side)), cell, limit)?;
+                for (label, offset) in labels.iter().zip(middles()) {
+                    Font::SMALL.upwards().right().put(&foot, label, (x + offset, 30))?;
+                }
+            }
+        }
+        colour_bar(canvas, scale_title, limit)?;
+        let is_tested = squares.iter().any(|square| square.selected.is_some());
+        canvas.footnote(if is_tested {
+            "A dot marks each pair that is selected. The others are faded."
+        } else {
+            ""
+        })
     })
 }
 

@@ -2,6 +2,7 @@
 //!
 //! In the usual [`Frame`] a unit is a tenth of a point, since plotters' coordinates are whole numbers.
 
+pub(crate) mod agreement;
 mod axis;
 pub(super) mod bars;
 mod canvas;

@@ -159,7 +159,7 @@ pub(super) fn splits(run: &Manifest) -> Option<String> {
     let (design, is_swept) = (&run.cells[0].design, !run.sweep.keys.is_empty());
     let dataset = design.dataset.as_ref()?;
     let studies = dataset.studies.iter().zip(&dataset.held_out).zip(&design.study).zip(1..);
-    let about = if dataset.has_repeated_ids { "about " } else { "" };
+    let about = if dataset.has_repeated_ids || dataset.has_blocks { "about " } else { "" };
     let studies = studies.map(|(((name, held), own), number)| {
         format!(
             "{} is {name} ({about}{} training and {held} held-out rows)",
@@ -169,7 +169,11 @@ pub(super) fn splits(run: &Manifest) -> Option<String> {
     });
     Some(format!(
         "Each replicate is a random split of the same data{}. {} {}. The splits overlap, so the errors after ± and the paired intervals are widened by Nadeau and Bengio's rule; more replicates hardly narrow them.",
-        if dataset.has_repeated_ids { ", with each id on one side" } else { "" },
+        match (dataset.has_repeated_ids, dataset.has_blocks) {
+            (true, _) => ", with each id on one side",
+            (_, true) => ", with each block of neighbouring rows on one side",
+            _ => "",
+        },
         if is_swept { "In the first cell," } else { "Here" },
         some_of(&Vec::from_iter(studies))
     ))

@@ -24,7 +24,7 @@ pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
         Ok(split) => Ok(Box::new(HeldOut { split, data })),
         Err(error) => Err(Flaw::new(
             "dataset",
-            format!("in the training rows, {}", error.describe(&data.words)),
+            format!("in the training rows, {}", data.words.render(&error.message())),
         )),
     })
 }

@@ -126,9 +126,9 @@ pub(crate) fn draw_sample<'a>(
     let seed = method_seed(generator.seed, replicate);
     let is_incomplete = view.gaps == Treatment::Fiml && generator.has_gaps();
     let clusters = generator.truth.split().and_then(|own| own.clusters.clone());
-    let people = clusters.iter().flat_map(|own| (0..studies.len()).map(|s| own.count_in(s)));
+    let independent_rows = generator.truth.split().map(|split| split.independent_rows.clone());
     Ok(Sample {
-        independent_rows: people.collect(),
+        independent_rows: independent_rows.unwrap_or_default(),
         study_names: generator.study_names.clone().into(),
         variable_names: &[],
         studies,

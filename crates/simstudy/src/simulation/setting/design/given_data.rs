@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Design, MatrixCache, StudyDesign, Whole};
-use crate::analysis::{Finding, Input, Splittable, Warning};
+use crate::analysis::{Input, Splittable};
 use crate::dataset::{self, Dataset, Origins, Preparing, Request, STANDARD_INPUT};
 use crate::error::{Error, Result};
 use crate::io::checked::Fraction;
@@ -35,6 +35,9 @@ pub(crate) struct GivenData {
     /// Each study's held-out rows. If ids repeat, the number varies a little between the splits.
     pub(crate) held_out: Vec<usize>,
     pub(crate) has_repeated_ids: bool,
+    /// Whether neighbouring rows are alike, and so are held out in blocks.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_blocks: bool,
     #[serde(skip)]
     pub(crate) loaded: Option<Arc<LoadedData>>,
 }
@@ -109,7 +112,8 @@ impl Design {
                 holdout,
                 studies: names.study_names.clone(),
                 held_out,
-                has_repeated_ids: names.clusters.is_some(),
+                has_repeated_ids: names.has_repeated_ids(),
+                has_blocks: names.clusters.is_some() && !names.has_repeated_ids(),
                 loaded: Some(loaded.clone()),
             }),
         })
@@ -172,14 +176,11 @@ fn load(keys: &Node) -> Result<LoadedData> {
     let Input::Rows(data) = input else {
         return Err(keys.error("dataset", "there are no rows. Give some"));
     };
-    let (rows, warnings) = Splittable::new(*data, preparing.options(groups))
-        .map_err(|error| keys.error("dataset", error.describe(&words)))?;
-    // Repeated ids stay on one side of each split, so they cast no doubt here.
-    let found =
-        warnings.iter().filter(|own| !matches!(own, Warning::Data(Finding::RepeatedIds { .. })));
+    let (rows, found) = Splittable::new(*data, preparing.options(groups))
+        .map_err(|error| keys.error("dataset", words.render(&error.message())))?;
     let words = words.for_sharing();
-    let read = remarks.warnings.iter().map(|warning| words.render(warning));
-    let cautions = read.chain(found.map(|own| own.describe(&words))).collect();
+    let cautions =
+        remarks.warnings.iter().chain(&found).map(|caution| words.render(caution)).collect();
     let mut shown = keys.to_json();
     shown["files"] = request.files.iter().map(paths::file_name).collect();
     shown["samples"] = json!(request.samples.as_ref().map(paths::file_name));
