@@ -22,11 +22,15 @@ plot.simstudy_fit <- function(x, networks = NULL, ...) {
     cex <- 72 / graphics::xinch(1) * 6.8 / (graphics::par("ps") * graphics::par("cex"))
     graphics::title(paste0(network, if (is.null(x[["edges"]])) ", whole network"))
     count <- paste(c(if (nrow(edges) < nrow(all)) nrow(edges), nrow(all)), collapse = " of ")
-    graphics::mtext(paste(count, "edges; red is positive, dashed blue negative"), 1, cex = 0.7)
+    faint <- if (FALSE %in% edges$direct) ", faint not direct"
+    key <- paste0(count, " edges; red is positive, dashed blue negative", faint)
+    graphics::mtext(key, 1, cex = 0.7)
     ends <- lapply(edges[c("from", "to")], match, rownames(nodes))
+    opacity <- ifelse(edges$direct %in% FALSE, "40", "B0")
     graphics::segments(
       nodes[ends$from, "x"], nodes[ends$from, "y"], nodes[ends$to, "x"], nodes[ends$to, "y"],
-      col = ifelse(edges$weight > 0, "#B2182BB0", "#2166ACB0"), lty = 1 + (edges$weight < 0),
+      col = paste0(ifelse(edges$weight > 0, "#B2182B", "#2166AC"), opacity),
+      lty = 1 + (edges$weight < 0),
       lwd = 0.2 + 3 * abs(edges$weight) / max(abs(kept$weight), 1e-12)
     )
     hubs <- x$hubs[match(rownames(nodes), rownames(x$hubs)), match(network, colnames(x$hubs))]

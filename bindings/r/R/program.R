@@ -54,6 +54,8 @@ call_program <- function(words, on_call = NULL, on_stop = function() NULL) {
   words <- c(without_r_libraries(), words, "2>&1 >", shQuote(printed))
   status <- each_line(words, on_stop, function(line) {
     switch(sub(": .*", "", line),
+      # Sleeping lets R notice an interrupt.
+      tick = Sys.sleep(0),
       note = message(sub("^note: ", "", line)),
       call = on_call(as.integer(sub("^call: ", "", line))),
       said <<- c(said, line)
@@ -91,6 +93,11 @@ each_line <- function(words, on_stop, take) {
   while (length(line <- readLines(output, 1, encoding = "UTF-8", warn = FALSE)) == 1) take(line)
   on.exit()
   status <- close(output)
+  # Ctrl-C at a terminal reaches the command too, which may end before R has noticed.
+  if (status %in% c(tools::SIGINT, 256 * (128 + tools::SIGINT))) {
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    Sys.sleep(1)
+  }
   if (status %% 256 == 0) status %/% 256 else status
 }
 

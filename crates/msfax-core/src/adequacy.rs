@@ -29,6 +29,8 @@ pub struct FitIndices {
     pub degrees_of_freedom: usize,
     /// The p-value of the uncorrected χ². Few rows or heavy tails make it too small.
     pub p_value: f64,
+    /// The p-value of χ² once it is corrected for few rows and heavy tails.
+    pub corrected_p_value: f64,
     /// The root mean square error of approximation: √(S·(χ² − df)/(df·Σnₛ)), or 0 if χ² ≤ df.
     pub rmsea: f64,
     /// The comparative fit index: the share of the baseline's χ² − df that the model removes.
@@ -108,13 +110,14 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
     let is_poor = |(rmsea, cfi): (f64, f64)| {
         rmsea > GREATEST_RMSEA || cfi < LEAST_CFI || srmr > GREATEST_SRMR
     };
-    let misfit =
-        freedom > 0.0 && tail(mean, variance) < FALSE_ALARM && is_poor(indices(mean - freedom));
+    let corrected_p_value = if freedom > 0.0 { tail(mean, variance) } else { 1.0 };
+    let misfit = corrected_p_value < FALSE_ALARM && is_poor(indices(mean - freedom));
     let (p_value, (rmsea, cfi)) = (tail(freedom, 2.0 * freedom), indices(0.0));
     Ok(FitIndices {
         chi_square,
         degrees_of_freedom,
         p_value,
+        corrected_p_value,
         rmsea,
         cfi,
         srmr,

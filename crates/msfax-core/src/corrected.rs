@@ -24,6 +24,9 @@ use crate::{Error, Observations};
 const BREAKDOWN: Error = Error::Numerical("the corrected partial correlations");
 /// One step can overshoot, so a weight is kept within this of 0.
 const GREATEST_WEIGHT: f64 = 0.999;
+/// In a small study a weight that is large by chance would give itself a small error. So the ρ² of the least
+/// variance is shrunk as if this many more rows had shown 0.
+const SHRINKING_ROWS: f64 = 30.0;
 
 /// One study's corrected partial correlations.
 #[derive(Debug, Clone)]
@@ -82,8 +85,9 @@ impl Corrected {
         let design_effect = (total(|pair| pair.of_clusters) / total(|pair| pair.of_rows)).max(1.0);
         let mut errors = Mat::zeros(p, p);
         for ((i, j), spread) in pairs(p).zip(&spreads) {
-            let least = design_effect * (1.0 - weights[(i, j)].powi(2)).powi(2);
-            let freedom = (spread.rows - 1.0).max(1.0) / data.inflation(study);
+            let square = weights[(i, j)].powi(2) * spread.rows / (spread.rows + SHRINKING_ROWS);
+            let least = design_effect * (1.0 - square).powi(2);
+            let freedom = (spread.rows - 2.0).max(1.0) / data.inflation(study);
             errors[(j, i)] = (spread.of_clusters.max(least) / freedom).sqrt();
         }
         let rows = total(|pair| pair.rows) / spreads.len() as f64;

@@ -9,6 +9,7 @@ use faer::Mat;
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use super::{COMPARING_TOLERANCE, mean_and_deviation};
+use crate::adequacy::fit_indices;
 use crate::corrected::{Corrected, one_step, pooling_weights};
 use crate::factor_count::most_for_rows;
 use crate::resample::Draws;
@@ -24,6 +25,8 @@ const VARIABLES_A_PAIR: usize = 10;
 const VARIABLES_A_FACTOR: usize = 3;
 /// The sum of squares may be this many standard deviations above its mean in the drawn data sets.
 const DEVIATIONS: f64 = 3.0;
+/// The likelihood ratio alone speaks for a model if its corrected p-value is at least this.
+const CLEAR_P_VALUE: f64 = 0.1;
 
 /// Why a model's own weights and errors cannot serve for the whole networks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,6 +54,9 @@ pub struct FactorCheck {
     pub is_unexplained: Vec<bool>,
     /// `None` if the factors suffice.
     pub shortfall: Option<Shortfall>,
+    /// Whether no pair is unexplained and the likelihood ratio is clearly in the model's favour. If not, a factor
+    /// may stand in for a few edges, which only a fit of both can show.
+    pub is_clear: bool,
 }
 
 impl FactorCheck {
@@ -78,7 +84,10 @@ impl FactorCheck {
             let pooled: f64 = z.clone().zip(&weights).map(|(z, weight)| z * weight).sum();
             z.chain([pooled]).any(|z| z.abs() > bar)
         }));
-        let mut check = Self { fitted, corrected, is_unexplained, shortfall: None };
+        // A study with no more rows than variables has no likelihood ratio.
+        let ratio = fit_indices(model, data).ok().filter(|_| !is_unexplained.contains(&true));
+        let is_clear = ratio.as_ref().is_some_and(|ratio| ratio.corrected_p_value >= CLEAR_P_VALUE);
+        let mut check = Self { fitted, corrected, is_unexplained, shortfall: None, is_clear };
         let factors = model.counts().by_study();
         let are_many = |(&factors, study): (&usize, &Study)| {
             VARIABLES_A_FACTOR * factors > p || factors >= most_for_rows(study.rows())
@@ -89,6 +98,8 @@ impl FactorCheck {
             Some(Shortfall::UnexplainedPairs)
         } else if factors.iter().zip(data.studies).any(are_many) {
             Some(Shortfall::ManyFactors)
+        } else if ratio.is_some_and(|ratio| ratio.misfit) {
+            Some(Shortfall::SmallCorrections)
         } else {
             check.exceeds_draws(model, data, options, draws)?.then_some(Shortfall::SmallCorrections)
         };

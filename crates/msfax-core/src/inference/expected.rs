@@ -18,7 +18,7 @@ use super::slotted::{Moves, Slotted};
 use crate::covariance::total_rows;
 use crate::kernel::small;
 use crate::network::Factored;
-use crate::{Error, Study};
+use crate::{Error, FactorCounts, Study};
 
 /// A variable's block is singular at a leverage of ½. From this one on, it borrows from UKUᵀ.
 const HIGH_LEVERAGE: f64 = 0.25;
@@ -49,14 +49,19 @@ struct Terms {
     entries: Vec<(usize, usize, f64)>,
 }
 
+/// Refuses the numbers of factors whose inverse would take minutes.
+pub(super) fn check_cost(counts: &FactorCounts) -> Result<(), Error> {
+    let factors = counts.by_study();
+    if factors.iter().map(|q| q * q + q * (q + 1) / 2).sum::<usize>() <= MOST_COLUMNS {
+        return Ok(());
+    }
+    let studies = factors.len();
+    Err(Error::ErrorsTooCostly { factors: factors.into_iter().max().unwrap_or(0), studies })
+}
+
 impl ExpectedInverse {
     pub(super) fn new(parameters: &Parameters, studies: &[Study]) -> Result<Self, Error> {
         let (p, m) = (parameters.variables(), parameters.width);
-        let factors = parameters.model.counts().by_study();
-        if factors.iter().map(|q| q * q + q * (q + 1) / 2).sum::<usize>() > MOST_COLUMNS {
-            let most = factors.into_iter().max().unwrap_or(0);
-            return Err(Error::ErrorsTooCostly { factors: most, studies: studies.len() });
-        }
         let mut terms = Terms {
             blocks: Mat::zeros(m, p * m),
             columns: Slotted::default(),

@@ -117,6 +117,8 @@ pub fn standard_errors(
         return Err(Error::NeedsRows("sandwich standard errors"));
     } else if counts.shared > 0 && matches!(counts.specific[..], [own] if own > 0) {
         return Err(Error::SingularInformation);
+    } else if !data.has_gaps {
+        expected::check_cost(&counts)?;
     }
     let parameters = &Parameters::new(model)?;
     let invert = || match data.has_gaps {

@@ -23,7 +23,7 @@ use crate::covariance::{mirrored, total_rows};
 use crate::factor_count::{Rule, select_until};
 use crate::{Error, FactorCounts, FitOptions, Model, Study};
 use candidate::Candidate;
-use search::CountSearch;
+use search::{CountSearch, Moves};
 
 const BREAKDOWN: Error = Error::Numerical("the residual network");
 
@@ -71,11 +71,13 @@ pub fn fit(
     let data = Canonical::new(studies)?;
     let automatic = select_until(&data.studies, Rule::Auto, &FitOptions::for_a_start(), cancelled)?;
     data.restore(
-        &CountSearch { studies: &data.studies, new_lasso, cancelled }.best(&automatic.fit)?,
+        &CountSearch { studies: &data.studies, new_lasso, cancelled }
+            .best(&automatic.fit, Moves::All)?,
     )
 }
 
-/// Runs [`fit`] for studies whose numbers of factors MSFA-X has chosen already.
+/// Runs [`fit`] for studies whose numbers of factors MSFA-X has chosen already, so that no study is
+/// tried with one more of its own.
 ///
 /// # Errors
 /// Fails whenever [`fit_counts`] does.
@@ -87,7 +89,10 @@ pub fn fit_near(
 ) -> Result<ResidualFit, Error> {
     let data = Canonical::new(studies)?;
     let start = crate::fit(&data.studies, counts, &FitOptions::for_a_start())?;
-    data.restore(&CountSearch { studies: &data.studies, new_lasso, cancelled }.best(&start)?)
+    data.restore(
+        &CountSearch { studies: &data.studies, new_lasso, cancelled }
+            .best(&start, Moves::NoNewSpecific)?,
+    )
 }
 
 /// Fits the model with the given numbers of factors.

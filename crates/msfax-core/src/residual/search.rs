@@ -14,6 +14,14 @@ use crate::{Error, FactorCounts, Fit, FitOptions, Study};
 const TRIAL: Stopping = Stopping { tolerance: 0.5, limit: 60, lasso_tolerance: 1e-3 };
 const FINAL: Stopping = Stopping { tolerance: 0.05, limit: 200, lasso_tolerance: 1e-4 };
 
+/// Which neighbours of the best counts so far are tried.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Moves {
+    All,
+    /// A study gains no factor of its own. Trying that for every study takes time as the square of their number.
+    NoNewSpecific,
+}
+
 pub(super) struct CountSearch<'a> {
     pub(super) studies: &'a [Study],
     pub(super) new_lasso: &'a dyn Fn() -> Box<dyn Lasso>,
@@ -21,8 +29,8 @@ pub(super) struct CountSearch<'a> {
 }
 
 impl CountSearch<'_> {
-    /// Takes the first move that lowers the criterion, until none does.
-    pub(super) fn best(&self, automatic: &Fit) -> Result<Candidate, Error> {
+    /// Takes the first of the `moves` that lowers the criterion, until none does.
+    pub(super) fn best(&self, automatic: &Fit, moves: Moves) -> Result<Candidate, Error> {
         let first = automatic.model.counts();
         let (mut best, mut seen) = (self.started_from(automatic), BTreeSet::from([first.clone()]));
         let mut improves = |counts: FactorCounts, best: &mut Result<Candidate, Error>| {
@@ -44,7 +52,7 @@ impl CountSearch<'_> {
         }
         improves(FactorCounts::new(0, vec![0; self.studies.len()]), &mut best)?;
         'walk: while let Ok(here) = &best {
-            for counts in neighbours(&here.counts()) {
+            for counts in neighbours(&here.counts(), moves) {
                 if improves(counts, &mut best)? {
                     continue 'walk;
                 }
@@ -86,7 +94,7 @@ impl CountSearch<'_> {
 }
 
 /// One factor fewer; one moved between shared and specific; or one more.
-fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
+fn neighbours(centre: &FactorCounts, moves: Moves) -> Vec<FactorCounts> {
     let moved = |shared: isize, specific: &dyn Fn(usize) -> isize| {
         let each =
             centre.specific.iter().enumerate().map(|(s, own)| own.checked_add_signed(specific(s)));
@@ -100,5 +108,6 @@ fn neighbours(centre: &FactorCounts) -> Vec<FactorCounts> {
             .map(move |only| moved(0, &|s| if s == only { by } else { 0 }));
         std::iter::once(moved(by, &|_| 0)).chain(specific)
     };
-    one(-1).chain([moved(1, &|_| -1), moved(-1, &|_| 1)]).chain(one(1)).flatten().collect()
+    let more = one(1).take(if moves == Moves::All { usize::MAX } else { 1 });
+    one(-1).chain([moved(1, &|_| -1), moved(-1, &|_| 1)]).chain(more).flatten().collect()
 }

@@ -247,7 +247,7 @@ impl Error {
                 option("variables")
             ),
             Self::TooWideToCheck { found } => message!(
-                "their check takes at most {} variables, not {found}",
+                "at most {} variables can be checked, and there are {found}",
                 limits::CHECKED_VARIABLES
             ),
             Self::TooFewRows { study, rows } => message!(

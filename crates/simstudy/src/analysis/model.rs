@@ -138,9 +138,12 @@ fn check_whole(
     let outcome = WholeCheck::new(fitted, fitting, context);
     let is_too_wide = matches!(outcome, Err(Error::TooWideToCheck { .. }));
     context.unless_failed(outcome, |cause| {
-        let cause = message!("the whole networks and their differences are not tested: {}", cause);
+        let cause = message!("the whole networks are not tested: {}", cause);
         let remedy = is_too_wide.then(|| {
-            message!("To test some of them, choose those variables with {}", option("variables"))
+            message!(
+                "To test the whole networks of fewer variables, choose them with {}",
+                option("variables")
+            )
         });
         Warning::unchecked(&[Part::Whole, Part::Differences], cause).with_remedy(remedy)
     })

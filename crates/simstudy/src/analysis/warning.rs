@@ -93,7 +93,7 @@ impl Part {
         &[Self::Shared, Self::Specific, Self::Residual, Self::Whole, Self::Differences];
     /// The networks into which the factors divide the studies.
     pub(super) const OF_FACTORS: &[Self] = &[Self::Shared, Self::Specific];
-    pub(super) const BETWEEN_STUDIES: &[Self] = &[Self::Specific, Self::Differences];
+    pub(crate) const BETWEEN_STUDIES: &[Self] = &[Self::Specific, Self::Differences];
 }
 
 /// How far a result can be relied on.

@@ -29,7 +29,7 @@ const SEARCHED_VARIABLES: usize = 300;
 pub(crate) struct WholeCheck {
     /// The fit that was checked.
     pub(super) model: Arc<ModelFit>,
-    /// Its corrected weights are from the pilot, unless the model explains every pair.
+    /// Its corrected weights are from the pilot, if that was fitted.
     pub(crate) pairs: FactorCheck,
     /// Why the factors do not suffice, as a clause; `None` if they do.
     shortfall: Option<String>,
@@ -75,7 +75,11 @@ impl WholeCheck {
             _ => "the factors leave many small partial correlations".to_owned(),
         });
         let mut check = Self { model, pairs, shortfall, pilot_counts: None };
-        if !check.factors_suffice() || check.pairs.unexplained() > 0 {
+        let is_in_doubt = !check.pairs.is_clear || !fitted.fit().floored.is_empty();
+        if !check.factors_suffice()
+            || check.pairs.unexplained() > 0
+            || (is_in_doubt && found <= SEARCHED_VARIABLES)
+        {
             check.correct_from_pilot(fitted, fitting)?;
         }
         let totals = fitted.fit().model.counts().by_study();

@@ -262,10 +262,13 @@ pub(crate) mod system {
         process(id).is_some_and(|own| test_kill_process(own).is_ok())
     }
 
-    /// Ends this program soon after the process `id` ends.
+    /// Ends this program soon after the R process `id` ends, or stops reading its standard error. R notices an
+    /// interrupt only between two lines, so it is sent one ten times a second.
     pub(crate) fn end_with(id: u32) {
         std::thread::spawn(move || {
-            while is_alive(id) {
+            while is_alive(id)
+                && std::io::Write::write_all(&mut std::io::stderr(), b"tick\n").is_ok()
+            {
                 std::thread::sleep(std::time::Duration::from_millis(100));
             }
             kill_process(getpid(), Signal::TERM)

@@ -139,7 +139,8 @@ fn flag(name: &str, value: &Value) -> String {
         only => plain(only),
     };
     // A code for missing values is often negative, and would otherwise be taken for a flag.
-    let separator = if name.starts_with("na") || text.starts_with('-') { '=' } else { ' ' };
+    let separator =
+        if matches!(name, "na" | "na-variables") || text.starts_with('-') { '=' } else { ' ' };
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || ",._-+".contains(c));
     let word = if is_plain { text } else { shlex::try_quote(&text).unwrap_or_default().into() };
     format!("--{name}{separator}{word}")

@@ -126,6 +126,15 @@ pub(crate) fn some_names<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> S
     some_of(&quoted.collect::<Vec<_>>())
 }
 
+/// The first three names, each in backticks, for a clause that is repeated in the verdict.
+pub(crate) fn worst_names<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+    let mut names = names.into_iter();
+    match (some_names(names.by_ref().take(3)), names.count()) {
+        (first, 0) => first,
+        (first, more) => format!("{first} and {more} more"),
+    }
+}
+
 /// The remedy for an unknown name: the nearest known one, or else all of them.
 pub(crate) fn suggest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 15;

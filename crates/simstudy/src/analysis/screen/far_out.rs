@@ -11,7 +11,7 @@ use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 use super::{Column, FALSE_ALARM};
 use crate::analysis::{Cell, Context, Kind, Warning, advice};
 use crate::io::message::{Message, message, private};
-use crate::io::text::{compact, counted, distinct, some_names};
+use crate::io::text::{compact, counted, distinct, worst_names};
 
 /// No cell nearer than this is far out, however many rows there are.
 const LEAST_DISTANCE: f64 = 7.0;
@@ -20,7 +20,7 @@ const EFFICIENCY: f64 = 0.75;
 /// A row is reported whole if this many of its cells are far out, and they are at least half.
 const LEAST_CELLS: usize = 3;
 /// The cells that a warning names.
-const SHOWN: usize = 8;
+const SHOWN: usize = 5;
 
 /// A cell far outside its column's bulk.
 #[derive(Clone)]
@@ -104,7 +104,7 @@ fn of_cells(
     cells.sort_by(|a, b| b.distance.total_cmp(&a.distance));
     let furthest = cells.first()?;
     let columns = distinct(cells.iter().map(|far| &far.cell.column));
-    let cause = message!("there are values far outside the bulk of {}", some_names(columns));
+    let cause = message!("there are values far outside the bulk of {}", worst_names(columns));
     let named = cells.iter().take(SHOWN).map(|far| {
         let value = far.value.map_or("filled in".to_owned(), compact);
         let quoted = private(format!(" ({value}, {:.0} SD out)", far.distance));

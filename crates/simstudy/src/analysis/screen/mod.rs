@@ -28,7 +28,7 @@ use far_out::FarCell;
 
 /// The chance of a false finding of one kind, over all of a data set's cells.
 const FALSE_ALARM: f64 = 1e-4;
-/// No test of edges holds its level in a study of fewer rows than this.
+/// The fewest rows of a study. The error rates of the tests of edges are measured down to this many.
 const LEAST_ROWS: usize = 8;
 
 /// What the first look found, so that the second does not blame the same cells for something else.

@@ -3,7 +3,7 @@
 use super::{Column, moments};
 use crate::analysis::{Context, Kind, Warning, advice};
 use crate::io::message::message;
-use crate::io::text::some_names;
+use crate::io::text::worst_names;
 
 /// A variable is skewed beyond this, and is reported if a quarter of them are …
 const SKEWED: f64 = 1.0;
@@ -81,7 +81,7 @@ pub(super) fn find(shapes: &[Shape], context: &Context<'_>) -> Option<Warning> {
     let extreme = skewed.iter().any(|own| own.beyond_chance && own.skewness.abs() > VERY_SKEWED);
     let eased = skewed.iter().filter(|shape| shape.eased_by_log).count();
     let log_mends = shapes.iter().all(|shape| shape.has_logarithm) && 2 * eased > skewed.len();
-    let names = some_names(skewed.iter().map(|shape| &shape.name));
+    let names = worst_names(skewed.iter().map(|shape| &shape.name));
     let cause = message!("there is strong skew, of up to {greatest:.1}, in {names}");
     let by_logarithms = log_mends.then(|| message!("add {}, or ", advice::switch("log")));
     let remedy = (!context.chooses_scaling()).then(|| {

@@ -63,10 +63,13 @@ impl Verdict {
         let done = words.render(&Message::joined(analysis.decisions.iter().cloned(), "; "));
         let shuffled = analysis.model.as_ref().and_then(|model| model.shuffles.of_any_difference());
         let differ = shuffled.map(|test| {
-            let answer = if test.rejects(analysis.alpha) {
-                "Yes"
-            } else {
-                "Not by more than chance explains"
+            let mut apart =
+                Part::BETWEEN_STUDIES.iter().flat_map(|&part| networks_of(analysis, part));
+            let is_located = apart.any(|edges| edges.selected_count() > Some(0));
+            let answer = match (test.rejects(analysis.alpha), is_located) {
+                (true, true) => "Yes",
+                (true, false) => "Yes, though no single edge stands out",
+                (false, _) => "Not by more than chance explains",
             };
             format!("{answer} (shuffle test, p = {})", shuffle_p(test.p_value()))
         });

@@ -44,7 +44,7 @@ pub(super) fn agreement(
         title: "Do the factors explain the partial correlations?",
         x_title: "Partial correlation by the factors",
         y_title: "Corrected from the data",
-        labels: ["Within chance", "Unexplained in some study"],
+        labels: ["A pair of variables", "Unexplained in some study"],
     };
     let answer = match check.factors_suffice() {
         true => {

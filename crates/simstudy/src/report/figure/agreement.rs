@@ -29,7 +29,7 @@ pub(crate) struct Chart<'a> {
 pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
     let points = || panels.iter().flat_map(|panel| &panel.points);
     let range = padded(extent(points().flat_map(|&(x, y, _)| [x, y])).unwrap_or((0.0, 1.0)));
-    let axis = Axis::numbers(range.clone(), 5);
+    let axis = Axis::numbers(range.clone(), 7);
     let looks = [Look::dot(MUTED), Look::nth(1)];
     let series = chart
         .labels
