@@ -106,7 +106,7 @@ def test_few_edges_are_false_and_most_are_found(name):
 def test_an_edge_that_no_factor_carries_is_found():
     design = PLAIN["one edge outside the factors"]
     fits = (simstudy.fit(design.draw(rng), group="group") for rng in streams())
-    lone = "network == 'study2' and `from` == 'v16' and to == 'v17'"
+    lone = "study == 'study2' and `from` == 'v16' and to == 'v17'"
     found = pd.Series(fit.whole_edges.query(lone).selected.item() for fit in fits)
     print(f"\nthe edge outside the factors: found {found.mean():.3f}")
     assert found.mean() >= 0.95 - slack(found)
@@ -152,7 +152,8 @@ def test_real_rows_with_nothing_to_find_give_little(path):
         rows[:, half:] = rng.permutation(rows[:, half:])
         studies = np.split(rng.permutation(rows), [round(0.6 * len(rows))])
         varies = np.all([study.std(axis=0) > 0 for study in studies], axis=0)
-        fit = simstudy.fit([study[:, varies] for study in studies])
+        # Three loci of one microRNA nearly follow from each other, and such a split counts too.
+        fit = simstudy.fit([study[:, varies] for study in studies], accept=["dependent-variables"])
         in_first = (np.arange(rows.shape[1]) < half)[varies]
         is_within = by_pair(np.equal.outer(in_first, in_first))
         whole = column(fit.whole_edges, "selected", len(is_within)) > 0

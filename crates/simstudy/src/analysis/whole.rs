@@ -83,7 +83,13 @@ impl WholeCheck {
             check.correct_from_pilot(fitted, fitting)?;
         }
         let totals = fitted.fit().model.counts().by_study();
-        if check.pilot_counts.as_ref().is_some_and(|pilot| pilot.by_study() != totals) {
+        // A real factor of a few variables costs about as much as its edges, so the pilot may drop one by
+        // chance. With no unexplained pair, it counts only if it drops half of the factors.
+        let disagrees = |pilot: Vec<usize>| match check.pairs.unexplained() {
+            0 => 2 * pilot.iter().sum::<usize>() <= totals.iter().sum(),
+            _ => pilot != totals,
+        };
+        if check.pilot_counts.as_ref().map(FactorCounts::by_study).is_some_and(disagrees) {
             check
                 .shortfall
                 .get_or_insert_with(|| "some factors only stand in for single edges".to_owned());
