@@ -16,15 +16,16 @@ The options that are most used:
 \describe{
   \item{\code{group}, \code{id}, \code{covariates}, \code{outcome}, \code{exclude}}{Columns that are
     not variables. \code{group}, \code{id} and \code{outcome} may also be vectors with a value for each row.
-    A covariate that is a factor, text or fully labelled codes is categorical, and a date is one slope.}
+    A covariate that is a factor, text, fully labelled codes or 3 to 12 distinct whole numbers is categorical,
+    unless \code{numeric} names it. A date is one slope.}
   \item{\code{shared}, \code{specific}}{The numbers of factors. By default BIC chooses them.
     If \code{specific} has names, they are matched to the studies.}
   \item{\code{missing}}{\code{"fiml"}, \code{"drop-rows"}, \code{"half-min"} or \code{"mean"}.}
-  \item{\code{log}, \code{scale}, \code{nonparanormal}}{\code{TRUE} transforms the variables.}
-  \item{\code{edge_test}}{\code{"wald"} wherever there are standard errors, unlike the command; or
-    \code{"empirical"}, the paper's test.}
-  \item{\code{permutations}}{Shuffles for the tests of the specific networks and the differences; 0 for none.
-    By default they are run where the theory of Wald's test is weak.}
+  \item{\code{log}, \code{scale}, \code{nonparanormal}}{\code{TRUE} transforms the variables. By default
+    normal scores are fitted where the data call for them, unless \code{as_given = TRUE}.}
+  \item{\code{accept}}{Kinds of finding for which the data are not refused, such as \code{"repeated-rows"}.}
+  \item{\code{edge_test}}{\code{"wald"}, the default, or \code{"empirical"}, the paper's test.}
+  \item{\code{permutations}}{Shuffles for the tests that specific edges and differences must pass; 0 for none.}
   \item{\code{method}}{Any method that needs no truth, such as \code{"glasso"} or \code{"fa-stacked"}; a
     function \code{estimate(studies, options, seed)}, as for \code{\link{run}}; or a function in a file, as
     \code{"mine.R:estimate"}.}
@@ -41,7 +42,7 @@ the data or the fit are warnings of class \code{simstudy_warning}.
 A list of class \code{simstudy_fit}. What a method does not estimate is \code{NULL} or empty.
 \item{networks, whole_networks, covariances, residuals}{Named lists of matrices. They are empty with \code{top_edges}, the default above 5,000 variables.}
 \item{edges, whole_edges, differences}{Data frames with a row for each pair, its tests and its
-  intervals.}
+  intervals. Only a \code{direct} one of \code{edges} is shown to be a partial correlation in the data.}
 \item{loadings, loading_errors, noise, hubs}{Matrices with a row for each variable. The hubs are
   those of the whole networks if the method gives no others.}
 \item{residual_networks, residual_edges}{For \code{msfax-residual}, the network of what the factors leave in
@@ -52,8 +53,8 @@ A list of class \code{simstudy_fit}. What a method does not estimate is \code{NU
 \item{scores, outcome, candidates}{The factor scores, the outcome's regressions on them, and the
   counts that were tried.}
 \item{loglik, bic, shared_factors, specific_factors, converged, warnings}{Facts of the fit.}
-\item{verdict}{The \code{grade} and \code{reason} of \code{shared}, \code{specific} and \code{differences}, and the
-  step to take \code{next}.}
+\item{verdict}{The \code{grade} and \code{reason} of \code{shared}, \code{specific}, \code{whole} and
+  \code{differences}, and the step to take \code{next}.}
 \item{info}{All of the command's \file{fit.json}, with the fit indices.}
 }
 \references{Shutta, Scholtens, Lowe, Balasubramanian and De Vito (2022), arXiv:2210.12837.}

@@ -9,10 +9,10 @@ What the calls of De Vito's package MSFA are here, for a list \code{X} of the st
 \tabular{ll}{
   \strong{MSFA} \tab \strong{Here} \cr
   \code{start_msfa(X, k = 2, j_s = c(1, 3))} \tab Not needed: \code{fit} tries 8 \code{starts} \cr
-  \code{ecm_msfa(X, start, corr = FALSE)} \tab \code{fit(X, shared = 2, specific = c(1, 3))} \cr
-  \code{ecm_msfa(X, start, corr = TRUE)} \tab The same with \code{scale = TRUE} \cr
-  Fits for several \code{k}, by BIC \tab \code{fit(X)}; see \code{f$candidates} \cr
-  \code{ecm_fa(X, tot_s)} \tab \code{fit(X, shared = 0, specific = tot_s)} \cr
+  \code{ecm_msfa(X, start, corr = FALSE)} \tab \code{fit(X, shared = 2, specific = c(1, 3), as_given = TRUE)} \cr
+  \code{ecm_msfa(X, start, corr = TRUE)} \tab The same with \code{scale = TRUE} for \code{as_given} \cr
+  Fits for several \code{k}, by BIC \tab \code{fit(X, as_given = TRUE)}; see \code{f$candidates} \cr
+  \code{ecm_fa(X, tot_s)} \tab \code{fit(X, shared = 0, specific = tot_s, as_given = TRUE)} \cr
   \code{sp_msfa}, \code{sp_fa}, \code{robust = TRUE} \tab None: the fit here is by maximum likelihood
 }
 }
