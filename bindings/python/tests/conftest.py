@@ -1,5 +1,6 @@
 """These tests need the wheel installed, and run each in an empty folder."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,14 @@ SMALL = ROOT / "crates/msfax-core/tests/reference/small"
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def interrupts_heeded():
+    """A shell starts its background jobs with SIGINT ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
 
 
 @pytest.fixture

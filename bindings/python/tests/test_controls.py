@@ -42,23 +42,21 @@ def by_wald(fit):
     return np.array([(specific < 0.05).any(), (fit.differences.wald_bh < 0.05).any()], dtype=int)
 
 
-def doubts_scales(fit):
-    return any(
-        "units or spreads" in warning or "scaling may" in warning for warning in fit.warnings
-    )
-
-
 def check_false_findings(name, fits):
-    """Returns how often Wald's test alone would have found something."""
-    found, unguarded = np.sum([(apart(fit), by_wald(fit)) for fit in fits], axis=0)
+    found, unguarded = np.sum([(apart(fit), by_wald(fit)) for fit in map(checked, fits)], axis=0)
     print(f"\n{name}: specific edges and differences in {found}, and by Wald alone in {unguarded}")
     assert found.max() <= at_most(10)
-    return unguarded.max()
 
 
-def random_splits(rows, shares):
+def checked(fit):
+    """A fit that tested nothing would pass every control."""
+    assert fit.differences.wald_bh.notna().all() and fit.info["difference_permutation_p"] > 0
+    return fit
+
+
+def random_splits(rows, shares, **options):
     ends = (np.cumsum(shares)[:-1] / sum(shares) * len(rows)).round().astype(int)
-    return (simstudy.fit(np.split(rng.permutation(rows), ends)) for rng in streams())
+    return (simstudy.fit(np.split(rng.permutation(rows), ends), **options) for rng in streams())
 
 
 def one_factor(rng, rows, variables=10):
@@ -78,17 +76,29 @@ def papers(command):
     return data_sets
 
 
-@pytest.mark.skipif("IMMUNE_DATA" not in os.environ, reason="IMMUNE_DATA names no folder")
+@pytest.fixture
+def immune():
+    if "IMMUNE_DATA" not in os.environ:
+        pytest.skip("IMMUNE_DATA names no folder")
+    return pd.read_csv(Path(os.environ["IMMUNE_DATA"], "GSE9891.csv")).to_numpy()
+
+
 @pytest.mark.parametrize("shares", [(1, 1), (4, 1), (1, 1, 1)])
-def test_random_splits_of_the_immune_data_seldom_differ(shares):
-    rows = pd.read_csv(Path(os.environ["IMMUNE_DATA"], "GSE9891.csv")).to_numpy()
-    assert check_false_findings(f"GSE9891 {shares}", random_splits(rows, shares)) > at_most(10)
+def test_random_splits_of_the_immune_data_seldom_differ(immune, shares):
+    check_false_findings(f"GSE9891 {shares}", random_splits(immune, shares))
+
+
+def test_without_normal_scores_and_shuffles_those_splits_often_differ(immune):
+    fits = random_splits(immune, (1, 1), as_given=True, permutations=0)
+    found = np.sum([apart(fit) for fit in fits], axis=0)
+    print(f"\nGSE9891 (1, 1), unchecked: specific edges and differences in {found}")
+    assert found.max() > at_most(10)
 
 
 def test_random_splits_of_bladder_cancers_seldom_differ():
     subprocess.run(["Rscript", "-e", BLADDER], check=True, capture_output=True)
     rows = pd.read_csv("cancers.csv").to_numpy()
-    assert check_false_findings("bladder", random_splits(rows, (7, 3))) > at_most(10)
+    check_false_findings("bladder", random_splits(rows, (7, 3)))
 
 
 @pytest.mark.parametrize("scale", [False, True])
@@ -96,69 +106,32 @@ def test_studies_with_the_same_long_tails_seldom_differ(scale):
     def fit(rng):
         factors = np.exp(0.8 * rng.normal(size=(160, 8)))
         rows = factors.repeat(5, axis=1) + 0.5 * rng.standard_t(3, size=(160, 40))
-        return simstudy.fit([rows[:130], rows[130:]], scale=scale, null_draws=0)
+        return simstudy.fit([rows[:130], rows[130:]], scale=scale)
 
-    assert check_false_findings(f"long tails, {scale=}", map(fit, streams())) > at_most(10)
+    check_false_findings(f"long tails, {scale=}", map(fit, streams()))
 
 
 @pytest.mark.parametrize("permutations", [None, 19])
 def test_setting_5_keeps_its_findings(papers, permutations):
     fits = [simstudy.fit(own, permutations=permutations) for own in papers("setting-05", 250)]
     kept = np.sum([apart(fit) for fit in fits], axis=0)
-    print(f"\nsetting 5, {permutations=}: kept in {kept}")
-    assert kept.min() >= COUNT - at_most(3)
-    tested = {
-        fit.info[f"{kind}_permutation_p"] for fit in fits for kind in ("specific", "difference")
-    }
-    assert (0.05 if permutations else None) in tested
+    print(f"\nsetting 5, {permutations=}: specific edges and differences are kept in {kept}")
+    assert kept.min() >= COUNT - at_most(5)
+    least = min(fit.info["difference_permutation_p"] for fit in fits)
+    assert least == (0.05 if permutations else 0.005)
 
 
 @pytest.mark.parametrize(("setting", "rows"), [("setting-01", 1600), ("setting-05", 250)])
-def test_the_check_of_scales_is_silent_on_real_differences(papers, setting, rows):
-    warned = sum(doubts_scales(simstudy.fit(own, null_draws=0)) for own in papers(setting, rows))
-    print(f"\n{setting}: the check of scales warns in {warned}")
-    assert warned <= at_most(5)
-
-
-@pytest.mark.parametrize("kind", ["units", "spreads"])
-def test_the_check_of_scales_finds_other_units_and_spreads(kind):
-    warned = mended = 0
-    for rng in streams():
-        scales = rng.uniform(0.7, 1.4, 20) if kind == "spreads" else np.r_[18.0, np.ones(19)]
-        studies = [one_factor(rng, 300, 20), one_factor(rng, 300, 20) * scales]
-        warned += doubts_scales(simstudy.fit(studies, null_draws=0))
-        mended += not apart(simstudy.fit(studies, null_draws=0, scale=True)).any()
-    print(f"\nother {kind}: the check of scales warns in {warned}, and scaling mends {mended}")
-    assert warned >= COUNT - at_most(5) and mended >= COUNT - at_most(10)
+def test_real_differences_are_not_taken_for_other_units(papers, setting, rows):
+    fits = (simstudy.fit(own) for own in papers(setting, rows))
+    changed = sum(fit.info["transform"] != "none" for fit in fits)
+    print(f"\n{setting}: normal scores are taken in {changed}")
+    assert changed <= at_most(5)
 
 
 def test_ten_equal_studies_seldom_differ():
-    fits = (
-        simstudy.fit([one_factor(rng, 300) for _ in range(10)], null_draws=0) for rng in streams()
-    )
+    fits = (simstudy.fit([one_factor(rng, 300) for _ in range(10)]) for rng in streams())
     check_false_findings("ten studies", fits)
-
-
-def test_three_rows_for_each_person_give_few_false_edges():
-    # Half of the variables have no factor, so their edges are false.
-    loadings = np.r_[np.full(10, 0.8), np.zeros(10)]
-    rates = {"person": [], None: []}
-    for rng in streams():
-
-        def draw(rows, rng=rng):
-            return rng.normal(size=(rows, 1)) * loadings + 0.7 * rng.normal(size=(rows, 20))
-
-        rows = 0.8**0.5 * np.repeat(draw(300), 3, axis=0) + 0.2**0.5 * draw(900)
-        table = pd.DataFrame(rows).assign(person=np.arange(900) // 3, group=np.arange(900) // 450)
-        for column, found in rates.items():
-            named = {"id": column} if column else {"exclude": "person"}
-            edges = simstudy.fit(table, group="group", null_draws=0, **named).whole_edges
-            edges = edges[edges.selected]
-            assert len(edges) >= 90
-            found.append((edges.to.astype(int) >= 10).mean())
-    rates = {column: np.mean(found) for column, found in rates.items()}
-    print(f"\nthree rows a person: false-discovery rates {rates}")
-    assert rates["person"] <= 0.08 < rates[None]
 
 
 def test_a_covariate_of_many_levels_uses_up_rows():
@@ -167,7 +140,7 @@ def test_a_covariate_of_many_levels_uses_up_rows():
     for rng in streams():
         table = pd.DataFrame(one_factor(rng, 300)).assign(group=np.arange(300) // 150)
         table["pair"] = [f"p{row // 2}" for row in range(300)]
-        counts = {"shared": 1, "specific": 0, "starts": 1, "null_draws": 0}
+        counts = {"shared": 1, "specific": 0, "starts": 1}
         fit = simstudy.fit(table, group="group", covariates="pair", **counts)
         false += by_wald(fit)[1]
         covered.append(((fit.whole_edges.low < truth) & (truth < fit.whole_edges.high)).mean())

@@ -22,7 +22,7 @@ def same(ours, theirs):
 
 def test_a_fit_equals_the_commands(studies, command):
     files = [SMALL / f"{name}.csv" for name in studies]
-    printed = command("fit", *files, "--edge-test", "wald", "--bootstrap", 5, "--out", "cli")
+    printed = command("fit", *files, "--bootstrap", 5, "--out", "cli")
     fit = simstudy.fit(studies, bootstrap=5)
     same(fit.edges, pd.read_csv("cli/edges.csv"))
     same(fit.differences, pd.read_csv("cli/differences.csv"))
@@ -92,7 +92,8 @@ def test_every_kind_of_table_gives_the_same_fit(studies):
 def test_names_come_back_as_they_went_in(studies):
     names = ["AC C4/Ci4", "-log p", "=1+1", " a, b ", "NA", "<b>λ$", "id", "variable", *"abcd"]
     data = {"a/b": studies["study-1"], "shared": studies["study-2"]}
-    fit = simstudy.fit({k: frame.set_axis(names, axis=1) for k, frame in data.items()}, **QUICK)
+    data = {study: frame.set_axis(names, axis=1) for study, frame in data.items()}
+    fit = simstudy.fit(data, accept="id-as-variable", **QUICK)
     assert list(fit.networks) == ["shared", "a/b", "shared (study)"]
     assert list(fit.networks["a/b"].columns) == list(fit.loadings.index) == names
     assert set(fit.edges["from"]) == set(names[:-1])
@@ -139,10 +140,8 @@ def test_bad_data_are_refused_by_their_labels(studies):
 
 
 def test_doubts_are_warnings_at_the_callers_line(studies, capfd):
-    with pytest.warns(
-        simstudy.SimstudyWarning, match='does not fit.*`method="msfax-residual"`'
-    ) as caught:
-        fit = simstudy.fit(studies, shared=2, specific=0, null_draws=0)
+    with pytest.warns(simstudy.SimstudyWarning, match=r"noise.*`specific=\[2, 2\]`") as caught:
+        fit = simstudy.fit(studies, shared=2, specific=3)
     assert caught[0].filename == __file__ and fit.warnings == [str(w.message) for w in caught]
     assert capfd.readouterr() == ("", "") and not os.listdir()
     with warnings.catch_warnings(action="error"):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import uuid
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -49,9 +50,10 @@ def split(frame):
     return {name: rows.drop(columns="g") for name, rows in frame.groupby("g")}
 
 
-@pytest.mark.filterwarnings("ignore::simstudy.SimstudyWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_one_random_table_gives_one_fit_in_every_form(seed, rscript):
+    # Some random tables have a chance difference to withhold. A mark would yield to the module's.
+    warnings.filterwarnings("ignore", "rows that are dealt to the studies at random")
     rng = np.random.default_rng(seed)
     rows, names = int(rng.integers(150, 300)), [["b", "a"], ["é", "10", "z z"]][seed % 2]
     frame = draw(rng, rows).assign(
@@ -153,6 +155,15 @@ def test_a_date_is_one_slope_in_time(table, kind):
     right = fit(table.assign(day=number), group="g", covariates="day")
     for own in [dated] if dated["day"].dtype == "period[D]" else [dated, as_polars(dated)]:
         assert_same(fit(own, group="g", covariates="day"), right)
+
+
+@pytest.mark.parametrize("time", ["00:00", "09:30"])
+def test_a_few_dates_are_batches(table, time):
+    batch = np.random.default_rng(2).integers(3, size=400)
+    table[ITEMS] += np.array([0, 2, -2])[batch][:, None] * [1, 1, 0, 0, 0, 0, -1, -1]
+    right = fit(table.assign(day=batch), group="g", categorical="day")
+    days = pd.to_datetime([f"{year}-01-01 {time}" for year in (2020, 2021, 2023)])
+    assert_same(fit(table.assign(day=days[batch]), group="g", covariates="day"), right)
 
 
 @pytest.mark.parametrize("convert", LIBRARIES)
@@ -268,13 +279,12 @@ def test_the_users_text_is_not_taken_for_an_option(table):
 
 def test_what_may_have_been_meant_otherwise_is_doubted(table):
     rng = np.random.default_rng(3)
-    batch, y = pd.to_datetime(rng.choice(["2020", "2021", "2023"], 400)), 1 + rng.random(400)
+    y = 1 + rng.random(400)
     site, matrices = (
         rng.choice(["x", "y", "N/A"], 400),
         [own.cov() for own in split(table).values()],
     )
     for data, roles, words in [
-        (table.assign(day=batch), {"group": "g", "covariates": "day"}, "only 3 dates"),
         (table.assign(site=site), {"group": "g", "covariates": "site"}, "the category `N/A`"),
         (
             table.assign(y=y),

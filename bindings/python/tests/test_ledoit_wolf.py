@@ -19,7 +19,7 @@ def test_the_covariances_and_shrinkages_are_those_of_scikit_learn(rows, variable
         unit * (7 + rng.normal(size=(n, factors)) @ loadings + rng.standard_t(5, (n, variables)))
         for n in (rows, 2 * rows)
     ]
-    fit = simstudy.fit(studies, method="ledoit-wolf")
+    fit = simstudy.fit(studies, method="ledoit-wolf", accept="small-study")
     for own, ours, shrinkage in zip(
         studies, fit.covariances.values(), fit.info["lambda"], strict=True
     ):

@@ -79,9 +79,9 @@ def patients(studies):
 
 def test_ids_and_values_are_told_to_the_caller_and_are_in_no_page(patients):
     with pytest.warns(simstudy.SimstudyWarning) as caught:
-        fitted = simstudy.fit(patients, group="site", id="id", shared=2, specific=2, null_draws=0)
+        fitted = simstudy.fit(patients, group="site", id="id", shared=2, specific=2, as_given=True)
     for told in (" ".join(str(warning.message) for warning in caught), " ".join(fitted.warnings)):
-        assert f"{ID}9020" in told and OUTLIER in told
+        assert f"{ID}9007" in told and OUTLIER in told
     page = fitted.report("fit").read_text()
     for shared in (page, Path("fit/fit.json").read_text(), fitted._repr_html_()):
         assert ID not in shared and f" {OUTLIER}" not in shared and "row " in shared
@@ -90,12 +90,19 @@ def test_ids_and_values_are_told_to_the_caller_and_are_in_no_page(patients):
     assert mode("fit/index.html") == 0o644
 
 
+def test_the_reason_for_normal_scores_puts_no_id_or_value_in_a_page(patients):
+    simstudy.fit(patients, group="site", id="id", shared=2, specific=2, out="fit")
+    for shared in (Path("fit/index.html").read_text(), Path("fit/fit.json").read_text()):
+        assert "far outside" in shared and ID not in shared
+        assert f"({OUTLIER}" not in shared and f" {OUTLIER}" not in shared
+
+
 def test_r_tells_ids_to_the_caller_and_puts_them_in_no_page(patients, rscript):
     patients.to_csv("patients.csv", index=False)
     rscript(f"""
         fitted <- suppressWarnings(fit(read.csv("patients.csv"), group = "site", id = "id",
-          shared = 2, specific = 2, null_draws = 0, out = "fit"))
-        stopifnot(any(grepl("{ID}9020", fitted$warnings)))
+          shared = 2, specific = 2, as_given = TRUE, out = "fit"))
+        stopifnot(any(grepl("{ID}9007", fitted$warnings)))
     """)
     assert {mode(f"fit/{name}") for name in holding(ID, "fit")} == {0o600}
     assert not {"index.html", "fit.json"} & (holding(ID, "fit") | holding(f" {OUTLIER}", "fit"))

@@ -16,12 +16,12 @@ quick <- function(data, ...) fit(data, shared = 2, specific = 2, null_draws = 0,
 command("export setting-02 --replicate 1 --methods glasso --out data")
 files <- c("data/study-1.csv", "data/study-2.csv")
 studies <- lapply(files, read.csv)
-command("fit", files, "--edge-test wald --null-draws 0 --no-report --out cli")
-fitted <- fit(studies, null_draws = 0)
+command("fit", files, "--no-report --out cli")
+fitted <- fit(studies)
 columns <- c("network", "from", "to", "weight", "selected", "standard_error", "wald_bh")
 stopifnot(
   all.equal(fitted$edges[columns], read.csv("cli/edges.csv")[columns], tolerance = 1e-9),
-  identical(fit(files, null_draws = 0)$edges$weight, read.csv("cli/edges.csv")$weight),
+  identical(fit(files)$edges$weight, read.csv("cli/edges.csv")$weight),
   fitted$shared_factors == 2, fitted$specific_factors == c(2, 2), fitted$converged,
   nrow(summary(fitted)) == sum(fitted$edges$selected),
   any(grepl("Wald test", capture.output(print(fitted))))
@@ -31,6 +31,32 @@ stopifnot(
   file.exists(report(fitted, "page", pdf = TRUE)), file.exists("page/network-shared.pdf"),
   identical(dimnames(fitted$layout), list(fitted$info$variables, c("x", "y")))
 )
+
+# Too few factors leave the whole networks to be tested on the data.
+few <- fit(studies, shared = 1, specific = 0)
+stopifnot(
+  fitted$info$factors_suffice, !few$info$factors_suffice,
+  fitted$whole_edges$basis == "model", few$whole_edges$basis == "data"
+)
+
+# An edge is drawn faintly if it is not direct, and a method that does not say has no faint edges.
+drawn_edges <- function(x) {
+  pdf(NULL)
+  on.exit(dev.off())
+  dev.control("enable")
+  plot(x)
+  calls <- lapply(recordPlot()[[1]], `[[`, 2)
+  segments <- Filter(function(call) identical(call[[1]]$name, "C_segments"), calls)
+  colours <- unlist(lapply(segments, `[[`, "col"))
+  opacity <- col2rgb(colours, alpha = TRUE)["alpha", ]
+  c(faint = sum(opacity < 128), strong = sum(opacity >= 128))
+}
+direct <- few$edges$direct[few$edges$selected]
+stopifnot(any(direct), !all(direct), drawn_edges(few) == c(sum(!direct), sum(direct)))
+for (method in c("glasso", "ledoit-wolf")) {
+  other <- fit(studies, method = method)
+  stopifnot(nrow(summary(other)) > 0, drawn_edges(other) == c(0, nrow(summary(other))))
+}
 
 # Values arrive exactly: differences in their 14th digit are enough to fit.
 tiny <- quick(lapply(studies, function(rows) 1 + 2^-42 * round(2^4 * as.matrix(rows))))
@@ -86,7 +112,7 @@ says(fit(gap), "row `7` of `study-2`, column `v3`")
 stopifnot(quick(gap, missing = "fiml")$converged)
 says(fit(studies, shared = 2), "`shared` needs `specific`")
 says(fit(studies, shard = 2), "Did you mean `shared`")
-says(fit(studies, shared = 1, specific = 0, null_draws = 0), "does not fit")
+says(fit(studies, shared = 2, specific = 3), "Fit `shared = 2` and `specific = c(2, 2)`")
 says(fit(list(a = studies[[1]], b = studies[[2]][-5])), "`b` has no column `v5`")
 says(fit(1:3), "not a table")
 
