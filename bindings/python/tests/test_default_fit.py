@@ -5,6 +5,7 @@ fewer data sets, each limit is widened by two of its Monte Carlo errors beyond t
 """
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -166,3 +167,19 @@ def test_real_rows_with_nothing_to_find_give_little(path):
     )
     assert outcomes["false"].mean() <= 0.08 + slack(outcomes["false"])
     assert_seldom(outcomes["apart"])
+
+
+@pytest.mark.parametrize("path", REAL_DATA, ids=lambda path: path.stem)
+def test_real_groups_need_no_option_and_are_advised_none_that_the_fit_could_apply(path):
+    fit = simstudy.fit(path, group="group")
+    advice = " ".join([fit.info["verdict"]["next"], *fit.warnings])
+    assert not re.search(
+        r"`(nonparanormal|scale|shared|specific|edge_test|starts|method)\b", advice
+    )
+    assert fit.whole_edges.selected.any()
+
+
+@pytest.mark.skipif(not REAL_DATA, reason="REAL_DATA names no folder of real data")
+def test_a_network_with_many_eigenvalues_of_zero_has_hubs():
+    files = sorted((REAL_DATA[0].parents[1] / "hub-failure").glob("*.csv.gz"))
+    assert simstudy.fit(files, method="msfax-residual").hubs.max().max() == 1

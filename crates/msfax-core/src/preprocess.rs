@@ -1,5 +1,7 @@
 //! Preparing measurements. A table has a row per observation and a column per variable.
 
+use std::collections::HashMap;
+
 use faer::{Mat, MatRef};
 
 use crate::Error;
@@ -60,6 +62,33 @@ pub fn standardise(table: &mut Mat<f64>) -> Result<(), Error> {
         column.iter_mut().for_each(|value| *value /= deviation);
     }
     Ok(())
+}
+
+/// The [`nonparanormal`] transform, but columns that have the same ranks as another, or the reverse ones, are only
+/// standardised. That happens by chance in few rows, and their scores would be perfectly correlated. Returns the
+/// table and the number of such columns. A table with gaps is only transformed.
+///
+/// # Errors
+/// If a column is constant or has an infinite value.
+pub fn distinct_normal_scores(table: MatRef<'_, f64>) -> Result<(Mat<f64>, usize), Error> {
+    let mut scores = nonparanormal(table)?;
+    if table.has_nan() {
+        return Ok((scores, 0));
+    }
+    let mut by_ranks: HashMap<Vec<i32>, Vec<usize>> = HashMap::new();
+    for (variable, column) in scores.col_iter().enumerate() {
+        // Rounding keeps any two ranks apart, and evens out the order in which the scores were summed.
+        let rounded = || column.iter().map(|score| (1e7 * score).round() as i32);
+        let sign = rounded().find(|score| *score != 0).map_or(1, i32::signum);
+        by_ranks.entry(rounded().map(|score| sign * score).collect()).or_default().push(variable);
+    }
+    let tied = Vec::from_iter(by_ranks.into_values().filter(|alike| alike.len() > 1).flatten());
+    for &variable in &tied {
+        let mut values = table.subcols(variable, 1).to_owned();
+        standardise(&mut values)?;
+        scores.subcols_mut(variable, 1).copy_from(values);
+    }
+    Ok((scores, tied.len()))
 }
 
 /// The nonparanormal transform: each of a column's n values becomes the normal quantile of rank/(n + 1), with

@@ -19,7 +19,7 @@ const LEAST_GAIN: f64 = 2.0;
 /// A variable's scale may move this many times either way from that of its correlations. With no bound,
 /// a loading could vanish from one study, and any two factors would pass for one.
 const LEEWAY: f64 = 2.0;
-/// The level of the test that a factor is not shared.
+/// The level of the tests that a model with fewer parameters fits worse.
 const LEVEL: f64 = 1e-3;
 /// The most rounds of fitting and rescaling, and the solver's steps in each.
 const ROUNDS: usize = 40;
@@ -30,7 +30,7 @@ const PATIENCE: f64 = 20.0;
 const MOST_VARIABLES: usize = 1000;
 
 /// Whether the studies' correlations have a model with a lower BIC than `model`, which was fitted to their
-/// covariances. The two have equally many parameters for the same counts: scales take the place of noise variances.
+/// covariances, and the likelihood ratio does not reject it. The two have equally many parameters for the same counts: scales take the place of noise variances.
 /// The correlations get numbers of factors of their own if `chooses_counts`.
 ///
 /// # Errors
@@ -65,7 +65,23 @@ pub fn fit_better_scaled(
     let no_step = FitOptions { max_iterations: 1, ..*options };
     let loglik = solver::ascend(data.studies, model, &no_step, None)?.loglik;
     let bic = bic_penalty(data.studies, &counts) - 2.0 * loglik;
-    Ok(rival.bic + jacobian + LEAST_GAIN * coarseness(model.variables()) < bic)
+    let p = model.variables();
+    // Among few variables, scales can mimic most of a specific factor, and the BIC would settle for that.
+    let saved = counts.parameters(p).saturating_sub(rival.model.counts().parameters(p));
+    let is_rejected = loss_by_chance(saved, model, data)?
+        .is_some_and(|by_chance| loglik - (rival.loglik - 0.5 * jacobian) > by_chance);
+    Ok(rival.bic + jacobian + LEAST_GAIN * coarseness(p) < bic && !is_rejected)
+}
+
+/// The log-likelihood that a true model may lose by having this many `fewer` parameters; `None` for none fewer.
+fn loss_by_chance(
+    fewer: usize,
+    model: &Model,
+    data: &Observations<'_>,
+) -> Result<Option<f64>, Error> {
+    let Ok(chi_square) = ChiSquared::new(fewer as f64) else { return Ok(None) };
+    let kurtosis = data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
+    Ok(Some(0.5 * kurtosis * data.greatest_inflation() * chi_square.inverse_cdf(1.0 - LEVEL)))
 }
 
 /// The counts with as many more shared factors as fit the data as well as `model` does, if each study's
@@ -83,12 +99,12 @@ pub fn shared_if_rescaled(
 ) -> Result<Option<FactorCounts>, Error> {
     data.check(model)?;
     let (p, mut counts) = (model.variables(), model.counts());
-    let tied = ChiSquared::new(((data.studies.len() - 1) * p) as f64).ok();
-    let Some(tied) = tied.filter(|_| p <= MOST_VARIABLES && !counts.specific.contains(&0)) else {
+    if p > MOST_VARIABLES || counts.specific.contains(&0) {
+        return Ok(None);
+    }
+    let Some(by_chance) = loss_by_chance((data.studies.len() - 1) * p, model, data)? else {
         return Ok(None);
     };
-    let kurtosis = data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
-    let by_chance = 0.5 * kurtosis * data.greatest_inflation() * tied.inverse_cdf(1.0 - LEVEL);
     let no_step = FitOptions { max_iterations: 1, ..*options };
     let (mut goal, mut found) = (solver::ascend(data.studies, model, &no_step, None)?.loglik, None);
     while !counts.specific.contains(&0) {

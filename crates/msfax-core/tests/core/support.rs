@@ -116,6 +116,13 @@ pub(crate) fn random_model(rng: &mut Rng, variables: usize, counts: &FactorCount
     Model::new(shared, specific, noise.collect()).unwrap()
 }
 
+/// The precision matrix of a chain, whose neighbours have partial correlations of 0.4.
+pub(crate) fn chain(variables: usize) -> Mat<f64> {
+    Mat::from_fn(variables, variables, |i, j| {
+        f64::from(i == j) - 0.4 * f64::from(i.abs_diff(j) == 1)
+    })
+}
+
 /// Two to four studies of 20 to 40 variables.
 pub(crate) fn random_design(rng: &mut Rng) -> Model {
     let specific: Vec<usize> =

@@ -1,6 +1,5 @@
 //! Few rows and many variables: every path that holds no p×p matrix, against the one that does.
 
-use msfax_core::controls::{Counts, Procedure, of_correlations};
 use msfax_core::factor_count::{Rule, select};
 use msfax_core::faer::Mat;
 use msfax_core::inference::{Quantity, Request, Theory, Wald, real_factors, standard_errors};
@@ -228,14 +227,6 @@ fn the_search_of_very_many_variables_reaches_the_true_counts_and_their_correlati
         select(&rows.studies[1..], Rule::Auto, &options).unwrap().fit.model.counts().shared < 4
     );
     assert_eq!(select(&rows.studies, Rule::Auto, &options).unwrap().fit.model.counts(), counts);
-
-    let mut procedure = Procedure::new(Counts::Chosen(Rule::Auto), vec![(1, 0)]);
-    procedure.top_edges = Some(200);
-    let unaided = of_correlations(&rows.observations(), &procedure, 0.05).unwrap();
-    for guess in [counts, FactorCounts::new(1, [4, 4])] {
-        procedure.chosen = Some(guess);
-        assert_eq!(of_correlations(&rows.observations(), &procedure, 0.05).unwrap(), unaided);
-    }
 }
 
 #[test]

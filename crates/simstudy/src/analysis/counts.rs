@@ -35,9 +35,13 @@ pub(super) fn settle(
     let of_pilot = check
         .filter(|check| !check.factors_suffice())
         .and_then(|check| check.pilot_counts.as_ref());
+    // Among few variables the pilot's edges can take the place of every shared factor. A fit without those edges
+    // would then spend its specific factors on what the studies share.
+    let of_pilot =
+        of_pilot.filter(|counts| counts.shared > 0 || counts.total() == 0 || by_bic.shared == 0);
     if let Some(counts) = of_pilot.filter(|counts| may_refit && **counts != by_bic) {
         fitted = Arc::new(fitted.with_counts(fitting.sample, counts, fitted.starts())?);
-        reason = Some(message!("single edges explain the rest"));
+        reason = Some(message!("those fit best beside single edges"));
     }
     let mut refits = 0;
     let verdict = loop {
@@ -66,7 +70,7 @@ pub(super) fn settle(
     let counts = fitted.fit().model.counts();
     context.decisions.extend(reason.filter(|_| counts != by_bic).map(|reason: Message| {
         message!(
-            "{} factors were fitted in place of the BIC's {}, because {}",
+            "the factors are {}, and not the BIC's {}, because {}",
             in_words(&counts),
             in_words(&by_bic),
             reason

@@ -171,6 +171,20 @@ impl From<msfax_core::Error> for Error {
 }
 
 impl Error {
+    /// The remedy for an error that stops only a check or a test, and is therefore told in a warning.
+    pub(super) fn remedy_of_a_check(&self) -> Option<Message> {
+        match self {
+            Self::FewIds { .. } => {
+                Some(message!("If rows with one id are independent, do without {}", option("id")))
+            }
+            Self::TooWideToCheck { .. } => Some(message!(
+                "To test the whole networks of fewer variables, choose them with {}",
+                option("variables")
+            )),
+            _ => None,
+        }
+    }
+
     /// An error of the statistics, in the user's names.
     pub(super) fn naming(
         error: msfax_core::Error,
@@ -371,9 +385,8 @@ impl Error {
                 message!("the method `{method}` failed: {cause}")
             }
             Self::FewIds { study, ids, needed } => message!(
-                "the rows of `{study}` have only {}, and errors that allow for repeated ids need {needed}. If rows with one id are independent, do without {}",
-                counted(*ids, "id"),
-                option("id")
+                "the rows of `{study}` have only {}, and errors that allow for repeated ids need {needed}",
+                counted(*ids, "id")
             ),
             Self::TooFewToSplit { study, rows: [training, held_out] } => message!(
                 "the split leaves `{study}` with {} and {held_out} held out, but it needs 3 and 1. Change {}, or name the other studies with {}",

@@ -136,16 +136,9 @@ fn check_whole(
     context: &mut Context<'_>,
 ) -> Result<Option<WholeCheck>, Error> {
     let outcome = WholeCheck::new(fitted, fitting, context);
-    let is_too_wide = matches!(outcome, Err(Error::TooWideToCheck { .. }));
     context.unless_failed(outcome, |cause| {
-        let cause = message!("the whole networks are not tested: {}", cause);
-        let remedy = is_too_wide.then(|| {
-            message!(
-                "To test the whole networks of fewer variables, choose them with {}",
-                option("variables")
-            )
-        });
-        Warning::unchecked(&[Part::Whole, Part::Differences], cause).with_remedy(remedy)
+        let cause = message!("the whole networks could not be checked: {}", cause);
+        Warning::unchecked(&[Part::Whole, Part::Differences], cause)
     })
 }
 

@@ -135,7 +135,12 @@ impl<'a> Context<'a> {
         doubt: impl FnOnce(Message) -> Warning,
     ) -> Result<Option<T>, Error> {
         self.go_on()?;
-        Ok(outcome.map_err(|cause| self.warn([doubt(cause.message())])).ok())
+        let warn = |error: Error| {
+            let doubt = doubt(error.message());
+            let remedy = error.remedy_of_a_check().or_else(|| doubt.remedy.clone());
+            self.warn([doubt.with_remedy(remedy)]);
+        };
+        Ok(outcome.map_err(warn).ok())
     }
 
     pub(super) fn go_on(&self) -> Result<(), Error> {

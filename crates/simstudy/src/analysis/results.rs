@@ -233,7 +233,7 @@ fn doubts_of_method(
         GRID_END => Warning::aside(Kind::Optimum, message!("{GRID_END}")),
         BIC_WITH_FEW_ROWS => Warning::new(Kind::Optimum, message!("{GRID_END}"))
             .with_remedy(message!(
-                "With no more rows than variables the BIC fails in this way, so choose {}",
+                "With no more rows than variables the BIC runs to the end of its grid, so choose {}",
                 option_with("lambda", "cv")
             ))
             .graded(Grade::Unreliable),

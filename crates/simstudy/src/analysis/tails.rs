@@ -44,7 +44,7 @@ pub(super) fn doubt(
     let causes =
         [Kind::MissingCode, Kind::BinaryVariables, Kind::FarRows, Kind::FarCells, Kind::Skew];
     let is_cause = |doubt: &Warning| causes.contains(&doubt.kind) && !doubt.touches.is_empty();
-    if is_on_scores || context.doubts.iter().any(is_cause) {
+    if context.doubts.iter().any(is_cause) {
         return Ok(None);
     }
     for (study, name) in data.study_names.iter().enumerate() {
@@ -55,15 +55,20 @@ pub(super) fn doubt(
                 "a factor of `{name}` rests on {} far from the rest",
                 counted(dominant.len(), "row")
             );
-            let remedy = message!(
-                "Check {}. If they are real, {}",
-                advice::rows(&dominant),
-                advice::take_scores(context)
-            );
+            let choice = match is_on_scores {
+                true => message!(
+                    "are not observations like the rest, {}",
+                    advice::leave_out_rows(&dominant)
+                ),
+                false => message!("are real, {}", advice::take_scores(context)),
+            };
+            let remedy = message!("Check {}. If they {}", advice::rows(&dominant), choice);
             return Ok(Some(Warning::new(Kind::LongTails, cause).with_remedy(remedy)));
         }
     }
-    let remedy =
-        message!("They cost the tests much of their power, so {}", advice::take_scores(context));
-    Ok(heavy.map(|doubt| doubt.with_remedy(remedy)))
+    let remedy = message!(
+        "Heavy tails cost the tests much of their power, so {}",
+        advice::take_scores(context)
+    );
+    Ok(heavy.filter(|_| !is_on_scores).map(|doubt| doubt.with_remedy(remedy)))
 }

@@ -40,12 +40,12 @@ pub enum Kind {
     LowVariance,
     /// Some variables take only two or three values.
     BinaryVariables,
+    /// Some variables are strongly skewed.
+    Skew,
     /// Some rows are far out in most variables.
     FarRows,
     /// Some cells are far outside the bulk of their column.
     FarCells,
-    /// Some variables are strongly skewed.
-    Skew,
     /// The rows have heavy tails, or a few of them make a factor.
     LongTails,
     /// The studies may differ only in their units or spreads.
@@ -177,9 +177,10 @@ impl Warning {
 
     /// The cause and the remedy.
     pub(crate) fn message(&self) -> Message {
-        self.remedy
-            .as_ref()
-            .map_or_else(|| self.cause.clone(), |remedy| message!("{}. {}", self.cause, remedy))
+        let outcome =
+            if self.effect == Effect::Withholds { "some edges are withheld, because " } else { "" };
+        let remedy = self.remedy.as_ref().map(|remedy| message!(". {}", remedy));
+        message!("{outcome}{}{}", self.cause, remedy.unwrap_or_default())
     }
 }
 

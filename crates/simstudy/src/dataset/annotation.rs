@@ -3,9 +3,9 @@
 
 use std::collections::HashSet;
 
-use super::Remarks;
 use super::grid::Grid;
 use super::number::{is_missing, looks_numeric};
+use super::{Remarks, Request};
 use crate::error::{Result, input};
 use crate::io::message::{message, option, option_with};
 use crate::io::text::{counted, find_name, some_names, suggest};
@@ -13,13 +13,13 @@ use crate::io::text::{counted, find_name, some_names, suggest};
 /// A column's place in the grid, and its title.
 type Column<'a> = (usize, &'a str);
 
-/// Returns the column of the variables' names, which is the `wanted` one or else the first. Only the
+/// Returns the column of the variables' names, which is the requested one or else the first. Only the
 /// observations' columns stay among the `named` ones. `unnamed` is any first column that has no title.
 pub(super) fn take_names<'a>(
     grid: &Grid,
     body: usize,
     (unnamed, named): (Option<usize>, &mut Vec<Column<'a>>),
-    wanted: Option<&str>,
+    request: &Request,
     remarks: &mut Remarks,
 ) -> Result<Column<'a>> {
     let file = &grid.file;
@@ -30,10 +30,12 @@ pub(super) fn take_names<'a>(
     let is_text = |&(column, _): &Column<'_>| {
         !cells(column).any(looks_numeric) && !cells(column).all(|cell| is_missing(cell, &[]))
     };
-    let Some(wanted) = wanted else {
+    let Some(wanted) = request.names.as_deref() else {
         let first = unnamed.map_or_else(|| named.remove(0), |column| (column, ""));
         let others = Vec::from_iter(named.iter().copied().filter(is_text));
-        if others.is_empty() {
+        // A sample sheet says which columns are observations.
+        let has_every_name = !cells(first.0).any(str::is_empty);
+        if others.is_empty() || (request.samples.is_some() && has_every_name) {
             return Ok(first);
         }
         // Of the columns that name every variable once, words serve better than codes.

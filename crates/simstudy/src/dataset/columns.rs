@@ -52,7 +52,7 @@ impl Reader<'_> {
                 continue;
             };
             notes.push(message!(
-                "took the covariate `{}` as {}, since it has only a few whole numbers. For one slope, add {}",
+                "took the covariate `{}` as {}, since it has only a few whole numbers or dates. For one slope, add {}",
                 column.name,
                 counted(categories.levels.len(), "level"),
                 option_with("numeric", vec![&column.name[..]])
@@ -62,11 +62,13 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// The categories that a covariate's few whole numbers stand for, unless it is to get one slope. With two
+    /// The categories that a covariate's few whole numbers or dates stand for, unless it is to get one slope. With two
     /// values, a slope is the same thing.
     fn as_codes(&self, Numbers { name, values }: &Numbers) -> Option<Categories> {
         let present = || values.iter().filter(|value| !value.is_nan());
-        if self.request.numeric.contains(name) || present().any(|value| value.fract() != 0.0) {
+        let are_codes =
+            self.is_of_kind(name, Kind::Date) || present().all(|value| value.fract() == 0.0);
+        if self.request.numeric.contains(name) || !are_codes {
             return None;
         }
         let levels = BTreeSet::from_iter(present().map(|value| (value + 0.0).to_bits())).len();

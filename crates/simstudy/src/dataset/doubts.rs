@@ -30,7 +30,7 @@ impl Reader<'_> {
     }
 
     /// Whether a column is of this kind in any of the frames that hold it.
-    fn is_of_kind(&self, name: &str, kind: Kind) -> bool {
+    pub(super) fn is_of_kind(&self, name: &str, kind: Kind) -> bool {
         let is_so = |table: &Table| table.typed(name).is_some_and(|(own, _)| own.kind == kind);
         holders(self.tables, self.sheets, name).iter().any(is_so)
     }

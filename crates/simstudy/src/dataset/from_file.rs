@@ -39,7 +39,7 @@ impl Table {
         let header = header::above_numbers(&grid, request)?;
         // A matrix may be one triangle.
         let short_rows = request.sample_sizes.is_empty().then_some(ShortRows::MayBeSkipped);
-        let transposed = request.transpose.then_some(request.names.as_deref());
+        let transposed = request.transpose.then_some(request);
         Self::of_grid(grid, header, transposed, short_rows, remarks)
     }
 
@@ -55,15 +55,15 @@ impl Table {
         Self::of_grid(grid, header, None, Some(ShortRows::MustBeMended), remarks)
     }
 
-    /// If the variables are in the rows, `names_column` has any name that was given for the column of their names.
+    /// `transposing` is the request, if the variables are in the rows.
     fn of_grid(
         grid: Grid,
         header: usize,
-        names_column: Option<Option<&str>>,
+        transposing: Option<&Request>,
         short_rows: Option<ShortRows>,
         remarks: &mut Remarks,
     ) -> Result<Self> {
-        let (grid, body, transposed) = (Rc::new(grid), header + 1, names_column.is_some());
+        let (grid, body, transposed) = (Rc::new(grid), header + 1, transposing.is_some());
         let (file, rows) = (&grid.file, body..grid.len());
         if rows.is_empty() {
             return Err(input!(
@@ -111,9 +111,9 @@ impl Table {
             ..Places::default()
         };
         let mut table = Self::empty(Cells::Text(grid.clone()), places);
-        if let Some(wanted) = names_column {
+        if let Some(request) = transposing {
             let (first, corner) =
-                annotation::take_names(&grid, body, (unnamed, &mut named), wanted, remarks)?;
+                annotation::take_names(&grid, body, (unnamed, &mut named), request, remarks)?;
             for row in rows {
                 match text::restore(grid.cell(row, first)) {
                     "" => {

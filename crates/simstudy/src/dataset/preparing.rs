@@ -48,7 +48,7 @@ pub(crate) struct Preparing {
     /// Take the natural logarithm of the outcome
     #[arg(long)]
     log_outcome: bool,
-    /// Drop each row that repeats an earlier one in every variable
+    /// Drop each row that repeats an earlier one in every variable, unless the two have one id
     #[arg(long)]
     drop_copies: bool,
     /// The order of the rows means nothing, although neighbours are alike

@@ -44,8 +44,7 @@ fn saved_forms_give_the_clean_values() {
     let missing =
         ["", "N/A", "NaN", "#N/A", "null", "."].map(|spelling| CLEAN.replace("NA", spelling));
     let encoded = [
-        encoding_rs::WINDOWS_1252.encode(CLEAN).0.into_owned(),
-        CLEAN.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\u{feff}{CLEAN}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
         format!("\u{feff}{CLEAN}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
         include_bytes!("../../tests/data/titled.xlsx").to_vec(),
     ];
@@ -61,6 +60,25 @@ fn saved_forms_give_the_clean_values() {
             "{}",
             String::from_utf8_lossy(&bytes)
         );
+    }
+}
+
+#[test]
+fn text_that_is_not_unicode_is_read_only_with_its_encoding() {
+    let names = [
+        ("windows-1252", "Größe"),
+        ("windows-1250", "Výška"),
+        ("windows-1251", "Рост"),
+        ("shift_jis", "身長"),
+    ];
+    for (label, name) in names {
+        let text = CLEAN.replace("Größe", name);
+        let bytes = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(&text).0;
+        assert!(
+            read_with(&bytes, Request::default()).unwrap_err().to_string().contains("--encoding")
+        );
+        let declared = Request { encoding: Some(label.to_owned()), ..Request::default() };
+        assert_eq!(values(&bytes, declared), values(text.as_bytes(), Request::default()));
     }
 }
 
@@ -96,7 +114,7 @@ fn what_is_ambiguous_is_refused_with_its_place() {
 #[test]
 fn nothing_is_skipped_unannounced() {
     let request = Request { exclude: vec!["c".into()], ..Request::default() };
-    let notes = read_with(b"Title\n,a,b,c\n\nx,1,2,3\n,,,\ny,4,5,\xe9\n", request)
+    let notes = read_with(b"Title\n,a,b,c\n\nx,1,2,3\n,,,\ny,4,5,e\n", request)
         .unwrap()
         .remarks
         .notes
@@ -104,9 +122,7 @@ fn nothing_is_skipped_unannounced() {
         .map(|note| note.render(Dialect::Command))
         .collect::<Vec<_>>()
         .join("\n");
-    for note in
-        ["Windows-1252", "1 title row", "2 blank rows", "unnamed first column", "left out 1 column"]
-    {
+    for note in ["1 title row", "2 blank rows", "unnamed first column", "left out 1 column"] {
         assert!(notes.contains(note), "{notes}");
     }
 }

@@ -152,7 +152,8 @@ fn repeated_ids_invent_no_factor_and_other_units_get_a_warning() {
     for method in ["msfax-sparse", "msfax-residual"] {
         assert_eq!(desk.fit(&format!("1.csv 2.csv --id id --method {method}")).counts(), [0, 0, 0]);
         assert_ne!(
-            desk.fit(&format!("1.csv 2.csv --exclude id --method {method}")).counts(),
+            desk.fit(&format!("1.csv 2.csv --exclude id --accept repeated-rows --independent-rows --method {method}"))
+                .counts(),
             [0, 0, 0]
         );
     }
@@ -165,7 +166,7 @@ fn repeated_ids_invent_no_factor_and_other_units_get_a_warning() {
     rewrite(2, &|_, line| doubled(line) + "\n", "");
     for method in ["msfax-sparse", "msfax-residual"] {
         desk.fit(&format!("rows/study-1.csv 2.csv --method {method}"))
-            .warns("only in their units or spreads");
+            .warns("units or spreads differ");
         assert!(
             !desk
                 .fit(&format!("rows/study-1.csv rows/study-2.csv --method {method}"))
@@ -256,13 +257,9 @@ fn a_sparse_fit_gives_the_pattern_and_networks_of_the_likely_loadings() {
 }
 
 #[test]
-fn a_misfit_points_to_the_residual_method_which_selects_the_true_edges() {
+fn the_residual_method_selects_the_true_edges() {
     let desk = Desk::new();
     export(&desk, "benchmark-band-noise");
-    let misfit =
-        desk.fit("rows/study-1.csv rows/study-2.csv --shared 2 --specific 2 --permutations 0");
-    misfit.warns("try --method msfax-residual");
-
     desk.ok("fit rows/study-1.csv rows/study-2.csv --method msfax-residual --bootstrap 20 --out residual").says("Residual networks: not tested");
     let edges = desk.rows("residual/residual-edges.csv");
     assert!(edges.iter().all(|edge| (edge["selected"] == "TRUE")
@@ -354,10 +351,12 @@ fn few_rows_one_study_and_near_duplicates_give_results() {
         for files in ["few-1.csv few-2.csv", "few-1.csv rows/study-2.csv", "near-1.csv near-2.csv"]
         {
             assert!(
-                desk.fit(&format!("{files} --method {method}"))
-                    .weights
-                    .iter()
-                    .all(|weight| weight.abs() < 1.0)
+                desk.fit(&format!(
+                    "{files} --method {method} --accept small-study,dependent-variables"
+                ))
+                .weights
+                .iter()
+                .all(|weight| weight.abs() < 1.0)
             );
         }
         assert!(square(&desk, "fit/whole/near-1.csv")[0][12] > 0.9, "{method}");

@@ -31,6 +31,25 @@ fn summary(desk: &Desk, folder: &str) -> serde_json::Value {
     serde_json::from_str(&desk.read(&format!("{folder}/fit.json"))).unwrap()
 }
 
+/// How many of the cohort's selected edges join two variables of one planted factor, and how many do not.
+fn planted_and_other_edges(edges: &[Row]) -> [usize; 2] {
+    let factors = [
+        ("shared", "Ala,Arg,Asx,Cit,Glx,His,Leu/Ile,Met,Phe,Pro,Val"),
+        ("shared", "AC C3,AC C4/Ci4,AC C5,AC C6,AC C8,AC C10,AC C12,AC C14,AC C16"),
+        ("control", "Ala,Cit,Gly,Pro,AC C3,AC C5"),
+        ("case", "Glx,Met,AC C2,AC C8,AC C10,AC C16"),
+    ];
+    let is_planted = |edge: &&Row| {
+        factors.iter().any(|(network, variables)| {
+            let loads = |end: &str| variables.split(',').any(|variable| variable == edge[end]);
+            edge["network"] == *network && loads("from") && loads("to")
+        })
+    };
+    let selected = edges.iter().filter(|edge| edge["selected"] == "TRUE");
+    let found = selected.clone().filter(is_planted).count();
+    [found, selected.count() - found]
+}
+
 #[test]
 fn what_was_planted_in_the_synthetic_cohort_is_found() {
     let (desk, cohort) = (
@@ -74,6 +93,8 @@ fn what_was_planted_in_the_synthetic_cohort_is_found() {
             "{edge:?}"
         );
     }
+    let [found, others] = planted_and_other_edges(&edges);
+    assert!(found >= 118 && others <= 6, "{found} of 121, and {others} others");
     let unrelated = edges.iter().filter(|row| row["from"] == "AC C18" || row["to"] == "AC C20");
     assert!(unrelated.filter(|row| row["selected"] == "TRUE").count() <= 6);
     for row in desk.rows("fit/outcome.csv").iter().filter(|row| row["factor"] == "case specific 1")
@@ -86,7 +107,7 @@ fn what_was_planted_in_the_synthetic_cohort_is_found() {
     }
     let page = desk.read("fit/index.html");
     assert!(
-        page.matches("<svg").count() == 12
+        page.matches("<svg").count() == 15
             && !page.contains("src=")
             && page.contains("acylcarnitine")
     );
@@ -106,7 +127,7 @@ fn the_immune_data_reach_the_best_known_fit() {
     for flags in ["--out given --shared 4 --specific 2,3", "--out auto"] {
         expect(
             0,
-            desk.command(PROGRAM, &format!("fit {flags}"))
+            desk.command(PROGRAM, &format!("fit --as-given --edge-test empirical {flags}"))
                 .args(["GSE9891.csv", "GSE20565.csv"].map(|file| data.join(file))),
         );
     }
@@ -205,7 +226,7 @@ fn bad_variables_and_counts_are_named() {
     desk.write("edges.csv", desk.read("a.csv"));
     desk.exits(2, "fit edges.csv b.csv --out .").says("would replace the input");
     edit(&desk, "b.csv", |i, j, row| row[if i > 0 && j == 4 { 1 } else { j }].clone());
-    desk.exits(2, "fit a.csv b.csv --out fit")
+    desk.exits(2, "fit a.csv b.csv --accept dependent-variables --out fit")
         .says("`v2` and `v5` are perfectly correlated in the study `b`");
     edit(&desk, "b.csv", |i, j, row| if i > 0 && j == 4 { "0.1".into() } else { row[j].clone() });
     desk.exits(2, "fit a.csv b.csv --covariates v1 --out fit")
@@ -221,7 +242,7 @@ fn pure_noise_has_no_factors_and_few_rows_are_flagged() {
     desk.write("noise.toml", format!("{SMALL}shared.loadings = []\nstudies.loadings = []"));
     desk.ok("export noise.toml --replicate 1 --methods glasso --out .");
     desk.ok("fit study-1.csv study-2.csv --null-draws 20 --out fit")
-        .says("no factors, so the networks are empty");
+        .says("Shared network: none found");
     assert!(
         desk.rows("fit/edges.csv").iter().all(|row| row["weight"] == "0" && row["p_value"] == "1")
     );
@@ -229,14 +250,14 @@ fn pure_noise_has_no_factors_and_few_rows_are_flagged() {
         "short.csv",
         desk.read("study-1.csv").lines().take(7).collect::<Vec<_>>().join("\n"),
     );
-    desk.ok("fit short.csv --shared 3 --specific 0 --null-draws 5 --out fit")
+    desk.ok("fit short.csv --accept small-study --shared 3 --specific 0 --null-draws 5 --out fit")
         .says("about two rows for each factor")
         .says("at its floor");
     assert!(
         !desk.path("fit/networks/study-1.csv").exists(),
         "the last fit's files are not left to mix with these"
     );
-    desk.exits(2, "fit short.csv --factors mreg --out fit").says("singular");
+    desk.exits(2, "fit short.csv --accept small-study --factors mreg --out fit").says("singular");
 }
 
 #[test]

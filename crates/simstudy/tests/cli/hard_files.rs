@@ -139,7 +139,7 @@ fn ids_that_match_nothing_or_twice_are_named() {
     let fit = desk.fit(flags);
     fit.outcome.says("which are left out: `about`");
     fit.warns("no row for 1 id").equals(&desk.fit("a.csv b.csv"), 0.0);
-    desk.refused("genes.tsv --transpose").says("add --exclude-ids about");
+    desk.refused("genes.tsv --transpose").says("--names gene");
     desk.refused("genes.tsv --samples sheet.csv --group status").says("add --transpose");
 
     let sheet = desk.read("sheet.csv");

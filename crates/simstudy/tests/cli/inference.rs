@@ -3,7 +3,7 @@
 use crate::fit::{edit, table, two_studies};
 use crate::*;
 
-const GIVEN: &str = "--shared 2 --specific 2";
+const GIVEN: &str = "--as-given --shared 2 --specific 2";
 
 fn reference(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../msfax-core/tests/reference/small").join(name)
@@ -43,7 +43,7 @@ fn means(rows: &[Row], method: &str, metric: &str) -> (f64, f64) {
 }
 
 #[test]
-fn a_default_fit_has_lavaans_errors_and_indices_and_says_what_wald_would_select() {
+fn a_default_fit_has_lavaans_errors_and_indices_and_selects_by_them() {
     let desk = with_reference();
     for (flags, kind) in [("--standard-errors normal", "normal"), ("", "sandwich")] {
         let fitted = desk.fit(&format!("study-1.csv study-2.csv {GIVEN} {flags}"));
@@ -62,14 +62,12 @@ fn a_default_fit_has_lavaans_errors_and_indices_and_says_what_wald_would_select(
         );
         assert_eq!(["degrees_of_freedom", "rmsea", "cfi"].map(index), [63.0, 0.0, 1.0]);
     }
-    let usual = desk.fit(&format!("study-1.csv study-2.csv {GIVEN} --null-draws 20"));
-    let wald =
-        desk.fit(&format!("study-1.csv study-2.csv {GIVEN} --null-draws 20 --edge-test wald"));
-    let count = wald.edges.iter().filter(|row| row["selected"] == "TRUE").count();
-    usual.outcome.says(&format!("--edge-test wald would select {count} edges"));
-    for (usual, wald) in usual.edges.iter().zip(&wald.edges) {
-        assert_eq!(usual["selected"] == "TRUE", number(wald, "p_value") < 0.05);
-        assert_eq!(wald["selected"] == "TRUE", number(usual, "wald_bh") < 0.05);
+    let empirical =
+        desk.fit(&format!("study-1.csv study-2.csv {GIVEN} --null-draws 20 --edge-test empirical"));
+    let wald = desk.fit(&format!("study-1.csv study-2.csv {GIVEN} --null-draws 20"));
+    for (empirical, wald) in empirical.edges.iter().zip(&wald.edges) {
+        assert_eq!(empirical["selected"] == "TRUE", number(wald, "p_value") < 0.05);
+        assert_eq!(wald["selected"] == "TRUE", number(empirical, "wald_bh") < 0.05);
         let [weight, error, low, high] =
             ["weight", "standard_error", "low", "high"].map(|c| number(wald, c));
         assert!(
@@ -87,7 +85,7 @@ fn a_default_fit_has_lavaans_errors_and_indices_and_says_what_wald_would_select(
     );
     let page = desk.read("fit/index.html");
     assert!(
-        ["Residual correlations", "The largest differences", "The widened range is"]
+        ["Residual correlations", "The largest differences", "Do the factors explain"]
             .iter()
             .all(|part| page.contains(part))
     );
@@ -205,15 +203,20 @@ fn fiml_reaches_lavaans_fit_and_serves_every_other_option() {
     desk.refused("gaps-1.csv gaps-2.csv").says("--missing fiml");
     desk.refused("gaps-1.csv gaps-2.csv --missing fiml --method glasso")
         .says("no full-information fit");
-    desk.refused("gaps-1.csv gaps-2.csv --missing fiml --nonparanormal").says("distort the ranks");
 }
 
 #[test]
-fn weak_theory_and_a_bad_fit_are_warned_of() {
+fn a_bad_fit_leaves_the_whole_networks_to_the_data() {
     let desk = with_reference();
-    let bad = desk.fit("study-1.csv study-2.csv --shared 2 --specific 0");
-    assert!((bad.warns("does not fit").json["rmsea"].as_f64().unwrap() - 0.2028).abs() < 1e-4);
+    let bad = desk.fit("study-1.csv study-2.csv --shared 2 --specific 0 --as-given");
+    assert!((bad.json["rmsea"].as_f64().unwrap() - 0.2028).abs() < 1e-4);
+    assert_eq!(bad.json["factors_suffice"], false);
+    assert!(desk.rows("fit/whole-edges.csv").iter().all(|edge| edge["basis"] == "data"));
+}
 
+#[test]
+fn weak_theory_is_warned_of() {
+    let desk = with_reference();
     let with = |keys: &str, flags: &str| {
         desk.write("x.toml", format!("extends = 'setting-05'\n{keys}"));
         desk.ok("export x.toml --replicate 1 --methods glasso --out data");
@@ -225,13 +228,14 @@ fn weak_theory_and_a_bad_fit_are_warned_of() {
         selected(&unreal.edges, "network", "study-2") == 0
             && selected(&unreal.edges, "network", "study-1") > 500
     );
-    assert_eq!(selected(&desk.rows("fit/differences.csv"), "study", "study-2"), 0);
-    with("studies.loadings = []", "--shared 1 --specific 1").warns("not shown to be specific");
-    with("data.df = 5", GIVEN).warns("The sandwich allows for them");
+    assert_eq!(unreal.json["factors_suffice"], false);
+    with("studies.loadings = []", "--shared 1 --specific 1")
+        .warns("one more shared factor does as well");
+    with("data.df = 5", GIVEN).warns("leave out --as-given");
     with("data.df = 5", &format!("{GIVEN} --standard-errors normal"))
         .warns("--standard-errors sandwich");
     let few = with("studies.n = 50", GIVEN);
-    few.warns("few rows for the parameters")
+    few.warns("few rows for the factors")
         .outcome
         .says("No fit indices: the study `study-1` has too few rows");
     assert!(
@@ -245,7 +249,7 @@ fn weak_theory_and_a_bad_fit_are_warned_of() {
             .warns("no Wald tests")
             .edges
             .iter()
-            .all(|row| row["selected"].is_empty() && row["low"].is_empty())
+            .all(|row| row["selected"] == "FALSE" && row["low"].is_empty())
     );
     desk.refused("study-1.csv --edge-test wald --standard-errors none").says("for the Wald test");
     desk.refused("study-1.csv --edge-test wald --method glasso").says("does not apply");

@@ -168,7 +168,7 @@ impl Observer for Watcher {
 fn the_library_reports_progress_and_can_be_cancelled() {
     let (data, mut options) = (Cohort::draw(&mut Rng::seed_from_u64(3)).data(true), quick());
     (options.counts, options.bootstrap) = (Counts::Auto, 2000);
-    for (limit, last) in [(1, Stage::Fit), (10, Stage::Bootstrap)] {
+    for (limit, last) in [(1, Stage::Fit), (10, Stage::FactorCheck), (500, Stage::Bootstrap)] {
         let watcher = Watcher { seen: Mutex::default(), limit };
         assert_eq!(analyse(data.clone(), &options, &watcher).unwrap_err(), Error::Cancelled);
         let seen = watcher.seen.into_inner().unwrap();
@@ -184,7 +184,9 @@ fn the_librarys_errors_are_typed_and_name_no_flags() {
     assert!(
         matches!(&error, Error::MissingValues { first, count: 1 } if (first.row, first.column.as_str()) == (7, "v2"))
     );
-    assert!(error.to_string().contains("`missing = mean`") && !error.to_string().contains("--"));
+    assert!(
+        error.to_string().contains(r#"`missing = "mean"`"#) && !error.to_string().contains("--")
+    );
 
     cohort.values[2].pop();
     assert!(matches!(analyse(cohort.data(false), &quick(), &()), Err(Error::Shape { .. })));

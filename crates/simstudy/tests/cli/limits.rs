@@ -167,7 +167,10 @@ fn the_numbers_of_draws_and_of_options_have_limits() {
     fit(&format!("--option {}a=1", "a.".repeat(16))).says("at most 16 dotted parts");
     fit(&"--option a=1 ".repeat(1001)).says("the limit is 1000");
     desk.write("digits.csv", digits(30, 100));
-    refused(&desk, "fit digits.csv --bootstrap 100000 --out fit")
-        .says("--bootstrap")
-        .says(TOO_LITTLE_MEMORY);
+    refused(
+        &desk,
+        "fit digits.csv --accept repeated-rows,dependent-variables --bootstrap 100000 --out fit",
+    )
+    .says("--bootstrap")
+    .says(TOO_LITTLE_MEMORY);
 }

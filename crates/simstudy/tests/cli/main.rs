@@ -4,6 +4,7 @@ mod any_method;
 mod benchmark;
 mod check;
 mod dataset;
+mod default_fit;
 mod extensions;
 #[cfg(target_os = "linux")]
 mod external;

@@ -85,7 +85,7 @@ fn a_fit_marks_the_chosen_counts_and_draws_its_two_modules_apart() {
     let page = desk.read("fit/index.html");
     assert!(contents(&page).len() > 4 && !page.contains("dropped 0"));
     let best: Vec<&str> = page.split("<tr>").filter(|row| row.contains(" best\"")).collect();
-    assert!(best.len() == 1 && best[0].contains(">chosen<") && best[0].contains(">0.0<"));
+    assert!(best.len() == 1 && best[0].contains(">fitted<") && best[0].contains(">0.0<"));
 
     let (layout, loadings) =
         (desk.rows("fit/network-layout.csv"), fit::table(&desk, "fit/loadings.csv"));

@@ -39,9 +39,9 @@ fn files_with(desk: &Desk, text: &str, folders: &str) -> Vec<String> {
 }
 
 #[test]
-fn ids_and_raw_values_are_quoted_on_the_terminal_alone() {
+fn ids_stay_in_the_files_of_rows_and_raw_values_on_the_terminal() {
     let desk = cohort();
-    desk.ok(&format!("fit cohort.csv {FIT} --out fit")).says("MRN71008").says("41.37");
+    desk.ok(&format!("fit cohort.csv {FIT} --out fit")).says("41.37");
     assert_eq!(files_with(&desk, "MRN7", "fit"), ["fit/prepared.csv", "fit/scores.csv"]);
     for page in ["fit/index.html", "fit/fit.json"] {
         assert!(desk.read(page).contains("row 6") && !desk.read(page).contains("41.37"), "{page}");

@@ -1,7 +1,7 @@
 //! The screen of the data: what it finds, that the flag it names mends it, and that clean data pass.
 
 use rand::{RngExt, SeedableRng};
-use simstudy::analysis::{self, Categories, Counts, Data, Numbers, Options, Warning, analyse};
+use simstudy::analysis::{Categories, Counts, Data, Kind, Numbers, Options, Warning, analyse};
 
 use crate::fit::{edit, two_studies};
 use crate::*;
@@ -46,7 +46,8 @@ fn far_out_cells_are_named_on_the_scale_that_is_fitted() {
     assert!(!desk.fit("input.csv --group group").outcome.stderr.contains("row 18, column `m3`"));
     let fit = desk.fit("input.csv --group group --log");
     fit.outcome.says("column `m3` (0.0001, ");
-    assert_eq!(fit.warns("input.csv, row 18, column `m3`").findings(), ["far-cells"]);
+    fit.outcome.says("input.csv, row 18, column `m3`");
+    assert!(fit.findings() == ["far-cells"] && fit.json["transform"] == "normal-scores");
     assert!(
         desk.fit("input.csv --group group --log --missing mean --na-variables=0.0001")
             .findings()
@@ -65,9 +66,9 @@ fn far_out_cells_are_named_on_the_scale_that_is_fitted() {
 fn summary_rows_are_named_and_can_be_left_out() {
     let desk = Desk::with_case("footer-rows");
     let twin = desk.fit("clean-a.csv clean-b.csv --id sample");
-    let fit = desk.fit("a.csv b.csv --id sample");
-    fit.outcome.says("a.csv, row 103 (`LOD`), a.csv, row 104 (`Missing Data freq.`)");
-    fit.warns("look like summaries").warns("add --skip-rows 103,104");
+    desk.refused("a.csv b.csv --id sample")
+        .says("a.csv, row 103 (`LOD`), a.csv, row 104 (`Missing Data freq.`)")
+        .says("add --skip-rows 103,104");
     desk.fit("a.csv b.csv --id sample --skip-rows 103,104").equals(&twin, 0.0);
     desk.refused("mean-sd-a.csv mean-sd-b.csv --id sample")
         .says("row 102 (`Mean`)")
@@ -76,13 +77,13 @@ fn summary_rows_are_named_and_can_be_left_out() {
 
     // Without their names, by their values.
     assert_eq!(
-        desk.fit("mean-sd-a.csv mean-sd-b.csv --exclude sample")
+        desk.fit("mean-sd-a.csv mean-sd-b.csv --exclude sample --accept summary-rows")
             .warns("--skip-rows 102,103")
             .findings(),
         ["summary-rows"]
     );
     assert_eq!(
-        desk.fit("a.csv b.csv --exclude sample").warns("--skip-rows 103,104").findings(),
+        desk.fit("a.csv b.csv --exclude sample --as-given").warns("--skip-rows 103,104").findings(),
         ["far-rows"]
     );
 
@@ -92,11 +93,9 @@ fn summary_rows_are_named_and_can_be_left_out() {
         desk.read("clean-b.csv")
             + &desk.read("clean-a.csv").split_once('\n').unwrap().1.replace('a', "c"),
     );
-    desk.fit("a.csv long.csv --id sample")
-        .outcome
-        .says("add --exclude-ids 'LOD,Missing Data freq.'");
+    desk.refused("a.csv long.csv --id sample").says("add --exclude-ids 'LOD,Missing Data freq.'");
     assert_eq!(
-        desk.fit("a.csv long.csv --id sample --exclude-ids 'LOD,Missing Data freq.'").rows(),
+        desk.fit("a.csv long.csv --id sample --exclude-ids 'LOD,Missing Data freq.' --accept repeated-rows").rows(),
         [100, 200]
     );
 }
@@ -115,7 +114,8 @@ fn a_total_among_the_variables_is_named() {
             _ => row[j].clone(),
         });
     }
-    let fit = desk.fit("a.csv b.csv");
+    desk.refused("a.csv b.csv").says("add --exclude Total");
+    let fit = desk.fit("a.csv b.csv --accept dependent-variables");
     assert_eq!(fit.warns("--exclude").findings(), ["summary-variable", "dependent-variables"]);
     desk.fit("a.csv b.csv --exclude Total").equals(&twin, 0.0);
 }
@@ -136,7 +136,7 @@ fn a_transposed_table_gets_a_hint_and_transpose_gives_the_twins_fit() {
 #[test]
 fn a_correlation_matrix_is_recognised_and_fitted_with_its_sample_size() {
     let desk = Desk::with_case("correlation-matrix");
-    desk.fit("a.csv b.csv").warns("--sample-sizes");
+    desk.refused("a.csv b.csv").says("--sample-sizes");
     let fit = desk.fit("a.csv b.csv --sample-sizes 100,100 --null-draws 5");
     assert!(
         fit.rows() == [100, 100]
@@ -160,9 +160,9 @@ fn a_correlation_matrix_is_recognised_and_fitted_with_its_sample_size() {
 }
 
 #[test]
-fn skew_is_a_warning_and_log_gives_the_twins_fit() {
+fn skewed_rows_as_given_are_warned_of_and_log_gives_the_twins_fit() {
     let desk = Desk::with_case("raw-concentrations");
-    desk.fit("input.csv --group group").warns("strong skew").warns("Add --log");
+    desk.fit("input.csv --group group --as-given").warns("strong skew").warns("add --log");
     let fit = desk.fit("input.csv --group group --log");
     fit.equals(&desk.fit("clean.csv --group group"), 1e-3);
     assert!(fit.findings().is_empty());
@@ -191,16 +191,12 @@ fn zero_can_be_missing_in_the_variables_alone() {
     fit.equals(&desk.fit(&format!("clean.csv {flags}")), 0.0);
 }
 
-fn findings(data: Data) -> Vec<analysis::Finding> {
+fn findings(data: Data) -> Vec<Warning> {
     let mut options = Options::default();
-    (options.counts, options.starts, options.null_draws) =
-        (Counts::Given { shared: 0, specific: vec![0] }, 1, Some(0));
-    let warnings = analyse(data, &options, &()).unwrap().warnings.into_iter();
+    (options.counts, options.starts) = (Counts::Given { shared: 0, specific: vec![0] }, 1);
+    let mut warnings = analyse(data, &options, &()).unwrap().warnings;
+    warnings.retain(|warning| warning.kind <= Kind::Skew);
     warnings
-        .filter_map(
-            |warning| if let Warning::Data(finding) = warning { Some(finding) } else { None },
-        )
-        .collect()
 }
 
 #[test]
@@ -215,13 +211,13 @@ fn slips_in_categories_are_pointed_out() {
         let mut data = Data::new(Categories::new("study", [Some("a"); 12]), variables.collect());
         data.categorical_covariates =
             vec![Categories::new("site", ["x"; 10].into_iter().chain(last).map(Some))];
-        findings(data)
-            .into_iter()
-            .map(|finding| Warning::Data(finding).to_string())
-            .collect::<String>()
+        findings(data).iter().map(Warning::to_string).collect::<String>()
     };
-    assert!(said(["X.", "X."]).contains("row 11, column `site`: `X.` is much like `x`"));
-    assert!(said(["x", "y"]).contains("`y` occurs only once"));
+    assert!(
+        said(["X.", "X."])
+            .contains("row 11, column `site`: the value (`X.`) is much like another (`x`)")
+    );
+    assert!(said(["x", "y"]).contains("(`y`) occurs only once"));
     assert_eq!(said(["x+", "x+"]), "");
 }
 

@@ -1,9 +1,9 @@
-//! A fit's verdict and its negative controls. `test_controls.py` has their rates over many data sets.
+//! A fit's verdict and its negative controls. `test_default_fit.py` has their rates over many data sets.
 
 use crate::fit::{edit, table, two_studies};
 use crate::*;
 
-const WALD: &str = "--edge-test wald --starts 1";
+const QUICK: &str = "--starts 1";
 
 /// The grades of the shared network, the specific ones and the differences.
 fn grades(fit: &Fitted) -> [&str; 3] {
@@ -47,17 +47,14 @@ fn a_fit_that_skips_the_checks_of_its_factors_is_in_doubt() {
 }
 
 #[test]
-fn clean_data_can_be_relied_on_and_are_shuffled_only_when_asked() {
+fn clean_data_can_be_relied_on() {
     let desk = two_studies();
-    let fit = desk.fit(&format!("a.csv b.csv {WALD} --null-draws 0"));
+    let fit = desk.fit(&format!("a.csv b.csv {QUICK} --null-draws 0"));
     assert_eq!(grades(&fit), ["reliable"; 3]);
-    assert!(
-        fit.json["specific_permutation_p"].is_null()
-            && fit.json["difference_permutation_p"].is_null()
-    );
-    assert!(fit.outcome.stdout.starts_with("Verdict\n  Shared network: can be relied on."));
+    assert!(fit.json["transform"] == "none" && fit.json["factors_suffice"] == true);
+    fit.outcome.says("Do the studies differ? Yes (shuffle test, p = 0.005)");
     assert!(desk.read("fit/index.html").split("<h2").nth(1).unwrap().contains("can be relied on"));
-    let forced = desk.fit(&format!("a.csv b.csv {WALD} --permutations 39"));
+    let forced = desk.fit(&format!("a.csv b.csv {QUICK} --permutations 39"));
     assert!(
         forced.json["specific_permutation_p"] == 0.025
             && forced.json["difference_permutation_p"] == 0.025
@@ -71,7 +68,7 @@ fn clean_data_can_be_relied_on_and_are_shuffled_only_when_asked() {
 #[test]
 fn parts_of_one_group_keep_their_wald_values_and_select_them_only_if_the_test_rejects() {
     let (desk, mut withheld) = (Desk::new(), 0);
-    let given = format!("a.csv b.csv {WALD} --shared 4 --specific 0");
+    let given = format!("a.csv b.csv {QUICK} --shared 4 --specific 0");
     for replicate in 1..=8 {
         split_one_study(
             &desk,
@@ -86,14 +83,14 @@ fn parts_of_one_group_keep_their_wald_values_and_select_them_only_if_the_test_re
         let [found, by_wald] = selected(&desk.rows("fit/differences.csv"));
         let fit = desk.fit(&given);
         let p = fit.json["difference_permutation_p"].as_f64();
-        assert!(found == by_wald && p.is_some() == (found > 0));
-        let is_withheld = p.is_some_and(|p| p > 0.05);
+        assert_eq!(found, by_wald);
+        let is_withheld = found > 0 && p.unwrap() > 0.05;
         assert_eq!(
             selected(&desk.rows("fit/differences.csv")),
             [if is_withheld { 0 } else { found }, found]
         );
         if is_withheld {
-            assert_eq!(grades(fit.warns("none of their edges is selected"))[2], "none");
+            assert_eq!(grades(fit.warns("some edges are withheld"))[2], "none");
             assert_eq!(fit.json, desk.fit(&format!("{given} --threads 1")).json);
             withheld += 1;
         }
@@ -105,40 +102,41 @@ fn parts_of_one_group_keep_their_wald_values_and_select_them_only_if_the_test_re
 fn a_small_study_makes_no_specific_edges_of_shared_factors_under_either_test() {
     let desk = Desk::new();
     split_one_study(&desk, "extends = 'setting-01'\nstudies.n = 508", 1, 500);
-    for test in ["--edge-test wald --permutations 0", "--null-draws 20 --no-report"] {
-        let fit = desk.fit(&format!("a.csv b.csv --starts 1 {test}"));
+    for test in ["wald --permutations 0", "empirical --null-draws 20 --no-report"] {
+        let fit = desk.fit(&format!("a.csv b.csv --starts 1 --edge-test {test}"));
         assert_eq!(fit.warns("the rows of `b` allow no more factors").counts(), [3, 1, 0]);
         let [found, by_wald] = selected(specific(&fit));
         assert!(found == 0 && by_wald > 100 && selected(&desk.rows("fit/differences.csv"))[0] == 0);
-        assert!(next(&fit).contains("Leave out `b`") && grades(&fit)[0] == "doubtful");
-        assert!(
-            !fit.outcome.stderr.contains("few rows for the parameters"),
-            "that warning is a repeat"
-        );
+        assert!(next(&fit).ends_with("--groups") && grades(&fit)[0] == "doubtful");
     }
 }
 
 #[test]
-fn one_variable_in_other_units_is_named_and_scale_mends_it() {
+fn one_variable_in_other_units_leads_to_normal_scores_or_else_a_warning() {
     let desk = Desk::with_case("one-variable-other-unit");
-    let fit = desk.fit("data.csv --group g --edge-test wald");
+    let mended = desk.fit("data.csv --group g");
+    mended
+        .outcome
+        .says("Normal scores were fitted, because the studies' units or spreads differ: `x4`");
+    assert_eq!((mended.counts(), grades(&mended)), (vec![1, 0, 0], ["reliable", "none", "none"]));
+    let fit = desk.fit("data.csv --group g --as-given");
     assert_eq!(
-        grades(fit.warns("`x4` (18.5 times as wide in `b` as in `a`). Check")),
-        ["doubtful"; 3]
+        grades(fit.warns("`x4` is 18.5 times as wide in `b` as in `a`"))[..2],
+        ["doubtful"; 2]
     );
     assert_eq!(next(&fit), "Check the units of `x4`, or add --scale");
-    desk.fit("data.csv --group g --standard-errors none").warns("`x4`");
     let scaled = desk.fit("data.csv --group g --edge-test wald --scale");
     assert_eq!((scaled.counts(), grades(&scaled)), (vec![1, 0, 0], ["reliable", "none", "none"]));
 }
 
 #[test]
-fn a_sum_score_and_shares_of_a_whole_are_named_in_one_warning() {
+fn a_sum_score_and_shares_of_a_whole_are_refused() {
     let desk = Desk::with_case("sum-score");
     for flags in ["", "--nonparanormal"] {
-        let fit = desk.fit(&format!("data.csv --group g {WALD} {flags}"));
+        desk.refused(&format!("data.csv --group g {flags}")).says("add --exclude score");
+        let fit = desk.fit(&format!("data.csv --group g --accept dependent-variables {flags}"));
         fit.warns("`score` follows from `x0`, `x1`, `x2`, `x3`, `x4`, `x5`, `x6`, `x7`,");
-        assert!(grades(&fit) == ["unreliable"; 3] && !fit.outcome.stderr.contains("fewer factors"));
+        assert_eq!(fit.json["verdict"]["whole"]["grade"], "unreliable");
     }
     assert!(desk.fit("data.csv --group g --exclude score").findings().is_empty());
     edit(&desk, "data.csv", |i, j, row| {
@@ -149,15 +147,16 @@ fn a_sum_score_and_shares_of_a_whole_are_named_in_one_warning() {
             format!("{:.1}", 100.0 * amount(j) / (0..4).map(amount).sum::<f64>())
         }
     });
-    desk.fit("data.csv --group g --exclude score").warns("`x3` follows from `x0`, `x1`, `x2`, as");
+    desk.refused("data.csv --group g --exclude score")
+        .says("`x3` follows from `x0`, `x1`, `x2`, as");
 }
 
 #[test]
 fn binary_items_are_named_and_normal_scores_are_not_advised() {
     let desk = Desk::with_case("binary-items");
     for flags in ["", "--nonparanormal"] {
-        let fit = desk.fit(&format!("data.csv --group g {WALD} {flags}"));
-        assert_eq!(fit.warns("normal scores cannot help").findings(), ["binary-variables"]);
+        let fit = desk.fit(&format!("data.csv --group g {QUICK} {flags}"));
+        assert_eq!(fit.warns("only two or three values").findings(), ["binary-variables"]);
         assert!(grades(&fit)[0] == "doubtful" && !fit.outcome.stderr.contains("--nonparanormal"));
     }
 }
@@ -171,9 +170,8 @@ fn rows_that_are_there_twice_are_named() {
         format!("{}{}\n{}\n", desk.read("a.csv"), rows[7].join(","), rows[8].join(",")),
     );
     let fit = desk.fit("a.csv b.csv");
-    assert_eq!(fit.warns("(the first as a.csv, row 8)").findings(), ["repeated-rows"]);
-    assert!(next(&fit).ends_with("add --skip-rows 302,303"));
-    desk.fit("a.csv b.csv --skip-rows 302,303").equals(&twin, 0.0);
+    assert_eq!(fit.warns("repeats a.csv, row 8").findings(), ["repeated-rows"]);
+    desk.fit("a.csv b.csv --drop-copies").equals(&twin, 0.0);
 }
 
 #[test]
@@ -186,14 +184,12 @@ fn a_total_or_a_row_of_units_without_a_group_is_named_for_what_it_is() {
     let totals = Vec::from_iter((0..8).map(sum)).join(",");
     for (group, flags) in [("", ""), ("", "--missing mean"), ("Total", ""), ("all", "")] {
         desk.write("data.csv", format!("{text}{totals},{group}\n"));
-        desk.refused(&format!("data.csv --group g {flags}"))
-            .says("such as a total")
-            .says("--skip-rows 302");
+        desk.refused(&format!("data.csv --group g {flags}")).says("--skip-rows 302");
     }
     desk.write("data.csv", text.replacen('\n', &format!("\n{}\n", "mg/dL,".repeat(8)), 1));
     desk.refused("data.csv --group g").says("row 2").says("--skip-rows 2");
     desk.write("data.csv", text.replacen('\n', &format!("\n{}-\n", "-,".repeat(8)), 1));
-    desk.refused("data.csv --group g").says("as in a row of units").says("--skip-rows 2");
+    assert_eq!(desk.fit("data.csv --group g").rows(), [150, 150]);
 }
 
 #[test]
@@ -211,13 +207,13 @@ fn too_few_ids_give_no_errors_and_normal_theory_is_doubted_with_repeated_ones() 
     };
     with_ids(100);
     assert_eq!(
-        grades(desk.fit(&format!("c.csv d.csv --id who {WALD}")).warns("have only 3 ids")),
+        grades(desk.fit(&format!("c.csv d.csv --id who {QUICK}")).warns("have only 3 ids")),
         ["untested"; 3]
     );
     with_ids(2);
-    let fit = desk.fit(&format!("c.csv d.csv --id who {WALD}"));
+    let fit = desk.fit(&format!("c.csv d.csv --id who {QUICK}"));
     assert!(fit.json["specific_permutation_p"] == 0.05 && grades(&fit) == ["reliable"; 3]);
-    let normal = desk.fit(&format!("c.csv d.csv --id who {WALD} --standard-errors normal"));
+    let normal = desk.fit(&format!("c.csv d.csv --id who {QUICK} --standard-errors normal"));
     assert_eq!(
         (grades(&normal), next(&normal)),
         (["doubtful"; 3], "Choose --standard-errors sandwich")
@@ -230,23 +226,21 @@ fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_va
     desk.write("x.toml", "extends = 'setting-05'\ntruth.variables = 504\nstudies.n = 30");
     desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
     let fit = desk.fit(&format!(
-        "study-1.csv study-2.csv {WALD} --top-edges 50 --shared 2 --specific 2 --permutations 19"
+        "study-1.csv study-2.csv {QUICK} --top-edges 50 --shared 2 --specific 2 --permutations 19"
     ));
-    fit.outcome
-        .says("refits the data up to 19 times, which may take")
-        .says("--permutations 0 skips it");
+    fit.outcome.says("refits the data up to 19 times, which may take");
 
     desk.write("x.toml", "extends = 'setting-05'\nstudies.n = 15");
     desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
     let lasso = |lambda: &str| {
         desk.fit(&format!("study-1.csv study-2.csv --method glasso --lambda {lambda}"))
     };
-    assert_eq!(next(lasso("bic").warns("choose --lambda cv")), "Choose --lambda cv");
+    assert!(next(&lasso("bic")).ends_with("choose --lambda cv"));
     assert!(!lasso("cv --bootstrap 3").outcome.stderr.contains("end of its grid"));
 }
 
 /// Two studies of twelve variables that share two factors. With `own`, the first has a third.
-fn two_factors(rows: usize, own: bool) -> Desk {
+pub(crate) fn two_factors(rows: usize, own: bool) -> Desk {
     let (desk, own) =
         (Desk::new(), if own { "[2, 0, -2, 0, 2, 0, -2, 0, 2, 0, 0, 0]" } else { "" });
     desk.write("x.toml", format!(
@@ -257,39 +251,33 @@ fn two_factors(rows: usize, own: bool) -> Desk {
     desk
 }
 
-fn change_values(desk: &Desk, file: &str, change: impl Fn(usize, usize, f64) -> f64) {
+pub(crate) fn change_values(desk: &Desk, file: &str, change: impl Fn(usize, usize, f64) -> f64) {
     edit(desk, file, |i, j, row| {
         row[j].parse().map_or(row[j].clone(), |own| change(i, j, own).to_string())
     });
 }
 
 #[test]
-fn scales_that_turn_shared_factors_into_specific_ones_are_found_beside_a_real_factor() {
-    let (desk, studies) = (two_factors(2000, true), format!("study-1.csv study-2.csv {WALD}"));
+fn scales_that_turn_shared_factors_into_specific_ones_are_mended_beside_a_real_factor() {
+    let (desk, studies) = (two_factors(2000, true), format!("study-1.csv study-2.csv {QUICK}"));
     let right = desk.fit(&studies);
     assert_eq!((right.counts(), grades(&right)), (vec![2, 1, 0], ["reliable"; 3]));
-    let scaled = desk.fit(&format!("{studies} --scale"));
-    assert!(
-        scaled.warns("scaling may have made").counts()[0] < 2
-            && grades(&scaled)[..2] == ["doubtful"; 2]
-    );
-    assert_eq!(next(&scaled), "Fit --shared 2 and --specific 1,0");
+    assert_eq!(desk.fit(&format!("{studies} --scale")).counts(), [2, 1, 0]);
     change_values(&desk, "study-2.csv", |_, j, value| if j == 1 { 18.0 * value } else { value });
-    assert_eq!(
-        grades(desk.fit(&studies).warns("The spreads differ most in `v2`")),
-        ["doubtful"; 3]
-    );
+    let mended = desk.fit(&studies);
+    assert_eq!((mended.counts(), grades(&mended)), (vec![2, 1, 0], ["reliable"; 3]));
 }
 
 #[test]
-fn a_few_rows_that_make_a_factor_are_named_and_shuffled() {
+fn a_few_rows_that_make_a_factor_are_named_even_if_normal_scores_do_not_mend_it() {
     let desk = two_factors(300, false);
     change_values(&desk, "study-2.csv", |i, j, value| {
-        value + if i <= 5 { [5.0, -5.0][j % 2] } else { 0.0 }
+        value + if i % 60 == 5 { [5.0, -5.0][j % 2] } else { 0.0 }
     });
-    let fit = desk.fit(&format!("study-1.csv study-2.csv {WALD}"));
-    fit.warns("a factor of `study-2` rests on 5 rows");
-    assert!(!grades(&fit).contains(&"reliable") && fit.json["specific_permutations"] != 0);
+    for flags in ["", "--as-given"] {
+        let fit = desk.fit(&format!("study-1.csv study-2.csv {flags}"));
+        assert!(!grades(fit.warns("a factor of `study-2` rests on 5 rows")).contains(&"reliable"));
+    }
 }
 
 #[test]
@@ -302,12 +290,12 @@ fn a_covariate_that_pairs_the_studies_rows_is_sent_to_id() {
             _ => row[j].clone(),
         });
     }
-    let mixed = desk.fit(&format!("study-1.csv study-2.csv {WALD} --covariates pair"));
+    let mixed = desk.fit(&format!("study-1.csv study-2.csv {QUICK} --covariates pair"));
     assert!(
         grades(mixed.warns("mixes other studies' rows")) == ["doubtful"; 3]
             && next(&mixed).contains("--id")
     );
-    assert_eq!(desk.fit(&format!("study-1.csv study-2.csv {WALD} --id pair")).counts(), [2, 1, 0]);
+    assert_eq!(desk.fit(&format!("study-1.csv study-2.csv {QUICK} --id pair")).counts(), [2, 1, 0]);
 }
 
 #[test]
@@ -318,8 +306,8 @@ fn copies_of_people_add_no_factor_and_copies_of_coarse_rows_are_all_named() {
         let lines = (0..300).map(|i| format!("{file}{},{}\n", i % 60, rows[1 + i % 60].join(",")));
         desk.write(file, format!("who,{}\n{}", rows[0].join(","), String::from_iter(lines)));
     }
-    let studies = format!("study-1.csv study-2.csv {WALD}");
-    assert!(desk.fit(&format!("{studies} --exclude who")).counts()[0] > 2);
+    let studies = format!("study-1.csv study-2.csv {QUICK}");
+    assert!(desk.fit(&format!("{studies} --exclude who --accept repeated-rows")).counts()[0] > 2);
     let people = desk.fit(&format!("{studies} --id who"));
     assert!(people.counts() == [2, 0, 0] && selected(&people.edges)[0] > 20);
 
@@ -330,7 +318,8 @@ fn copies_of_people_add_no_factor_and_copies_of_coarse_rows_are_all_named() {
         "study-1.csv",
         text.clone() + &Vec::from_iter(text.lines().skip(1).take(100)).join("\n"),
     );
-    desk.fit("study-1.csv").warns("--skip-rows 302-401");
+    desk.refused("study-1.csv").says("add --drop-copies");
+    assert!(desk.fit("study-1.csv --drop-copies").rows()[0] <= 300);
 }
 
 #[test]
@@ -341,11 +330,11 @@ fn gaps_that_are_filled_in_one_study_are_doubted_and_fiml_mends_them() {
         "study-2.csv",
         |i, j, row| if i % 5 > 2 && j < 4 { String::new() } else { row[j].clone() },
     );
-    let studies = format!("study-1.csv study-2.csv {WALD}");
-    for (flags, choice) in [("", "fiml"), ("--scale", "fiml"), ("--nonparanormal", "drop-rows")] {
+    let studies = format!("study-1.csv study-2.csv {QUICK}");
+    for flags in ["", "--scale", "--nonparanormal"] {
         let fit = desk.fit(&format!("{studies} --missing mean {flags}"));
         fit.warns("is filled in `study-2`, against 0% in `study-1`");
-        assert!(!grades(&fit).contains(&"reliable") && next(&fit).ends_with(choice));
+        assert!(!grades(&fit).contains(&"reliable") && next(&fit).ends_with("fiml"));
     }
     assert_eq!(grades(&desk.fit(&format!("{studies} --missing fiml")))[..2], ["reliable", "none"]);
 }

@@ -66,7 +66,7 @@ fn the_strongest_edges_have_the_values_that_they_have_among_all() {
         assert!(!desk.path("top/networks/shared.csv").exists() && !desk.path("top/whole").exists());
         assert!(desk.read("top/fit.json").contains("\"pairs\": 66"));
     }
-    desk.fit(&format!("{files} {GIVEN} --top-edges 3 --null-draws 5"))
+    desk.fit(&format!("{files} {GIVEN} --top-edges 3 --null-draws 5 --edge-test empirical"))
         .warns("the strongest of 66 pairs could all pass");
     desk.refused(&format!("{files} --top-edges 0")).says("--top-edges");
 }
@@ -157,10 +157,10 @@ fn the_size_of_every_pair_is_said_before_the_fit() {
     let desk = Desk::new();
     desk.write("settings/some.toml", WIDE.replace("5001", "420"));
     desk.ok("export some --replicate 1 --methods msfax-true --out data");
-    let fit = "fit data/study-1.csv data/study-2.csv --shared 1 --specific 1 --no-report --out fit";
+    let fit = "fit data/study-1.csv data/study-2.csv --shared 1 --specific 1 --null-draws 2 --no-report --out fit";
     let said = desk.ok(fit).stderr;
     let warning = said.find("will take about 0.1 GB. --top-edges").unwrap();
-    assert!(warning < said.find("few rows for the parameters").unwrap());
+    assert!(warning < said.find("few rows for the factors").unwrap());
     let files = ["edges", "whole-edges", "differences"]
         .map(|name| desk.read(&format!("fit/{name}.csv")).len());
     assert!((70e6..140e6).contains(&(files.iter().sum::<usize>() as f64)));

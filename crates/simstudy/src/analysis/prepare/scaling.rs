@@ -1,5 +1,7 @@
 //! The scale on which the variables are fitted: as given, with variance 1, or as normal scores.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use msfax_core::{Study, preprocess};
 use rayon::prelude::*;
 
@@ -73,17 +75,27 @@ impl Prepared {
             return Ok((matrices.into_iter().map(scale).collect::<Result<_, _>>()?, Gaps::None));
         }
         let (scaling, has_gaps) = (self.scaling, self.has_gaps());
+        let unscored = AtomicUsize::new(0);
         let outcomes = self.tables.par_iter_mut().map(|table| {
             // The second pass removes what rounding left of a very large mean.
             (0..2).filter(|_| !has_gaps).for_each(|_| preprocess::centre(table));
             match scaling {
-                Scaling::NormalScores => *table = preprocess::nonparanormal(table.as_ref())?,
+                Scaling::NormalScores => {
+                    let (scores, tied) = preprocess::distinct_normal_scores(table.as_ref())?;
+                    unscored.fetch_max(tied, Ordering::Relaxed);
+                    *table = scores;
+                }
                 Scaling::UnitVariance if !has_gaps => preprocess::standardise(table)?,
                 _ => {}
             }
             (!has_gaps).then(|| Study::from_rows(table.as_ref())).transpose()
         });
         let outcomes: Vec<_> = outcomes.collect();
+        if let tied @ 1.. = unscored.into_inner() {
+            self.steps.push(format!(
+                "only standardised the variables that have the same ranks as another in a study: up to {tied} in one"
+            ));
+        }
         let mut studies = Vec::new();
         for (study, outcome) in outcomes.into_iter().enumerate() {
             studies.extend(outcome.map_err(|error| self.explain(study, error))?);

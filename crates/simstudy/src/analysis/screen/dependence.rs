@@ -56,7 +56,10 @@ fn find(matrices: impl Iterator<Item = (Mat<f64>, f64)>, names: &[String]) -> Op
         some_names(others)
     );
     let followers = Vec::from_iter(found.iter().map(|members| members[0]));
-    let remedy = message!("That makes false edges, so add {}", option_with("exclude", followers));
+    let remedy = message!(
+        "A variable that follows from others makes false edges, so add {}",
+        option_with("exclude", followers)
+    );
     let finding = Warning::new(Kind::DependentVariables, cause).with_remedy(remedy);
     Some(finding.graded(Grade::Unreliable).that(Effect::Refuses))
 }

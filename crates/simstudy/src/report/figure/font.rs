@@ -125,7 +125,7 @@ impl Font {
             let letters = Vec::from_iter(group.iter().map(|&i| Vec::from_iter(names[i].chars())));
             for (&i, differing) in group.iter().zip(differing_parts(&letters)) {
                 let middle = format!("{}…", self.fit(&differing, room / 2));
-                labels[i] = self.start_of(names[i], room - self.width(&middle)) + &middle;
+                labels[i] = self.start_before(names[i], &middle, room);
             }
         }
         for i in alike(&labels).concat() {
@@ -135,12 +135,12 @@ impl Font {
         labels.iter().map(|label| level(label)).collect()
     }
 
-    /// As much of the text's start as fits `room`, with an ellipsis.
-    fn start_of(self, text: &str, room: i32) -> String {
-        let starts = (1..).map(|count| crate::io::text::shorten(&printable(text), count));
+    /// As much of the text's start as fits `room` with an ellipsis and the `ending`.
+    fn start_before(self, text: &str, ending: &str, room: i32) -> String {
+        let labels = (1..).map(|count| crate::io::text::shorten(&printable(text), count) + ending);
         let fitting =
-            starts.take(text.chars().count()).take_while(|start| self.width(start) <= room);
-        fitting.last().unwrap_or_default()
+            labels.take(text.chars().count()).take_while(|label| self.width(label) <= room);
+        fitting.last().unwrap_or_else(|| ending.to_owned())
     }
 
     /// The whole text, on as many lines of `room` as it needs. A word that is too wide alone is broken.

@@ -163,7 +163,6 @@ fn windows_encodings_and_either_kind_of_number_give_the_same_setting() {
         format!("\u{feff}{}", text.replace('\n', "\r\n")).into_bytes(),
         utf16(u16::to_le_bytes),
         utf16(u16::to_be_bytes),
-        encoding_rs::WINDOWS_1252.encode(&text).0.into_owned(),
         text.replace("n = 400", "n = 4e2").into_bytes(),
     ];
     let clean = plan(&[("мой опыт 1.toml", text.as_bytes())]).unwrap().manifest;
