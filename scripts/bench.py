@@ -113,7 +113,7 @@ def msfax(wide: list[Path], rounds: int) -> None:
 
 
 def standard_errors(rounds: int) -> None:
-    draws = 113  # The default of `simstudy fit` at 60 variables.
+    draws = 113  # What the paper's test draws in `simstudy fit`, at 60 variables.
     own, null = in_turns(
         rounds, lambda: ours("errors", 60, 3200)[0], lambda: ours("null", 60, 3200, draws)[0]
     )

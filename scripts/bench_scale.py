@@ -137,6 +137,24 @@ def growth() -> None:
     row("`run blast-5000`, 4 replicates", used, "", "", "1 GB", megabytes < 1000)
 
 
+def many_studies() -> None:
+    """Each study has 200 rows of 30 variables and three factors, from t on 3 degrees of freedom."""
+    rng = np.random.default_rng(32)
+    loadings = rng.normal(0, 0.7, (3, 30))
+
+    def command(studies: int) -> Callable[[], float]:
+        count, path = 200 * studies, f"{studies}-studies.csv"
+        rows = rng.normal(size=(count, 3)) @ loadings + rng.normal(0, 0.7, (count, 30))
+        frame = pd.DataFrame(rows / np.sqrt(rng.chisquare(3, (count, 1)) / 3)).add_prefix("v")
+        frame.assign(study=np.arange(count) // 200).to_csv(path, index=False)
+        flags = ("--group", "study", "--out", f"fit-{studies}", "--threads", 2)
+        return lambda: simstudy("fit", path, *flags)[0]
+
+    few, many = in_turns(ROUNDS, command(2), command(20))
+    work, ratio = "`fit` of 20 long-tailed studies against 2", f"{many / few:.1f}× the time"
+    row(work, show(many), show(few), ratio, "15×", many <= 15 * few)
+
+
 def partial_correlations(precisions: Matrix) -> Matrix:
     scale = np.sqrt(np.einsum("sii->si", precisions))
     return np.asarray(precisions / scale[:, :, None] / scale[:, None, :], dtype=np.float64)
@@ -197,5 +215,6 @@ if __name__ == "__main__":
         bladder()
         leukaemia()
         growth()
+        many_studies()
         joint_lasso()
         cross_validated_lasso()

@@ -39,7 +39,7 @@ fn options_mean_what_they_mean_in_a_setting() {
             "shared = 1\nspecific = [3, 2]\nsplit = 0.3\nfloor = 0.2",
             "--as-given --standard-errors none --starts 1 --shared 1 --option specific=3,2 --split .3 --option floor=0.2",
         ),
-        ("msfax-est", "factors = 'cng'", "--factors cng"),
+        ("msfax-est", "factors = 'cng'", "--factors cng --standard-errors none"),
         (
             "glasso",
             "lambda = 'ebic'\ngamma = 0.9\npenalise_diagonal = true",

@@ -148,7 +148,7 @@ fn a_sum_score_and_shares_of_a_whole_are_refused() {
         }
     });
     desk.refused("data.csv --group g --exclude score")
-        .says("`x3` follows from `x0`, `x1`, `x2`, as");
+        .says("`x0` follows from `x1`, `x2`, `x3`, as");
 }
 
 #[test]
