@@ -111,6 +111,18 @@ def with_covariates(design):
     return replace(design, finish=finish, options={"covariates": ["age", "site"]})
 
 
+def with_skew_and_batches(design):
+    """Four batches of each study multiply log-normal variables."""
+
+    def finish(rng, frame):
+        names = frame.columns.drop("group")
+        batch = rng.integers(4, size=len(frame)) + 4 * (frame.group == "study2").to_numpy()
+        frame[names] = np.exp(frame[names] + rng.normal(0, 0.7, (8, len(names)))[batch])
+        return frame.assign(batch=batch)
+
+    return replace(design, finish=finish, options={"covariates": ["batch"]})
+
+
 def with_three_rows_an_id(design):
     """A person's rows correlate by 0.6."""
 
@@ -169,6 +181,7 @@ COMPLICATED = {
     for truth in ("factors alone", "sparse graph")
     for complication, change in {
         "covariates": with_covariates,
+        "skew and batches": with_skew_and_batches,
         "three rows an id": with_three_rows_an_id,
         "in time order": in_time_order,
         "a tenth missing": with_a_tenth_missing,

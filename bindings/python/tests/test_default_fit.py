@@ -176,7 +176,7 @@ def test_real_groups_need_no_option_and_are_advised_none_that_the_fit_could_appl
     assert not re.search(
         r"`(nonparanormal|scale|shared|specific|edge_test|starts|method)\b", advice
     )
-    assert fit.whole_edges.selected.any()
+    assert fit.info["factors_suffice"] == (path.stem == "psych-holzinger")
 
 
 @pytest.mark.skipif(not REAL_DATA, reason="REAL_DATA names no folder of real data")

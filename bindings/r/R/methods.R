@@ -9,9 +9,16 @@ print.simstudy_run <- print.simstudy_fit
 
 print.simstudy_benchmark <- print.simstudy_fit
 
-# The edges of the shared and specific networks, or of the whole ones if the method gives no others.
+# Whether the whole networks are all that there is to show: the method gives no others, or only
+# they have selected edges.
+has_only_whole <- function(x) {
+  is.null(x[["edges"]]) ||
+    (all(x[["edges"]]$selected %in% FALSE) && TRUE %in% x$whole_edges$selected)
+}
+
+# The edges of the shared and specific networks, or else of the whole ones.
 main_edges <- function(x) {
-  if (!is.null(x[["edges"]])) return(x[["edges"]])
+  if (!has_only_whole(x)) return(x[["edges"]])
   if (is.null(x$whole_edges)) stop("this method gives no network", call. = FALSE)
   cbind(network = sub("^shared$", "shared (study)", x$whole_edges$study), x$whole_edges)
 }
@@ -23,7 +30,8 @@ kept_edges <- function(x) {
 }
 
 network_names <- function(x) {
-  if (length(x$networks) > 0) names(x$networks) else unique(main_edges(x)$network)
+  has_squares <- length(x$networks) > 0 && !has_only_whole(x)
+  if (has_squares) names(x$networks) else unique(main_edges(x)$network)
 }
 
 summary.simstudy_fit <- function(object, ...) {

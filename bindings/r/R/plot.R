@@ -20,13 +20,13 @@ plot.simstudy_fit <- function(x, networks = NULL, ...) {
     graphics::plot(nodes, type = "n", asp = 1, axes = FALSE, ann = FALSE, xlim = c(0, 490))
     # The layout is in points, with room for labels of 6.8.
     cex <- 72 / graphics::xinch(1) * 6.8 / (graphics::par("ps") * graphics::par("cex"))
-    graphics::title(paste0(network, if (is.null(x[["edges"]])) ", whole network"))
+    graphics::title(paste0(network, if (has_only_whole(x)) ", whole network"))
     count <- paste(c(if (nrow(edges) < nrow(all)) nrow(edges), nrow(all)), collapse = " of ")
     faint <- if (FALSE %in% edges$direct) ", faint not direct"
     key <- paste0(count, " edges; red is positive, dashed blue negative", faint)
     graphics::mtext(key, 1, cex = 0.7)
     ends <- lapply(edges[c("from", "to")], match, rownames(nodes))
-    opacity <- ifelse(edges$direct %in% FALSE, "40", "B0")
+    opacity <- if (is.null(edges$direct)) "B0" else ifelse(edges$direct %in% FALSE, "40", "B0")
     graphics::segments(
       nodes[ends$from, "x"], nodes[ends$from, "y"], nodes[ends$to, "x"], nodes[ends$to, "y"],
       col = paste0(ifelse(edges$weight > 0, "#B2182B", "#2166AC"), opacity),

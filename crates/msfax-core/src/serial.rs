@@ -19,6 +19,8 @@ const MOST_LAGS: usize = 100;
 const MISSED: f64 = 0.08;
 /// Blocks are shortened until each study has this many.
 const LEAST_BLOCKS: usize = 10;
+/// A series wanders if its rows correlate by more than this from one to the next, and its blocks miss half.
+const WANDERING: f64 = 0.9;
 /// Standardised values are cut off here, so that no wild value decides.
 const FAR: f64 = 4.0;
 
@@ -34,6 +36,8 @@ pub struct SerialDependence {
     pub block_rows: Vec<usize>,
     /// The blocks, as clusters.
     pub blocks: Clusters,
+    /// Whether the rows stay alike for so long, as a random walk's do, that no blocks are nearly independent.
+    pub wanders: bool,
 }
 
 impl SerialDependence {
@@ -58,7 +62,9 @@ impl SerialDependence {
             (0..rows).map(move |row| Some((study, row * blocks / rows)))
         });
         let blocks = Clusters::new(labels);
-        Some(Self { correlation, design_effect, block_rows, blocks })
+        let missed = 2.0 * reach / (*block_rows.iter().max()? as f64 * design_effect);
+        let wanders = correlation > WANDERING && (missed > 0.5 || squares.len() == MOST_LAGS);
+        Some(Self { correlation, design_effect, block_rows, blocks, wanders })
     }
 }
 

@@ -37,3 +37,12 @@ fn a_short_study_keeps_ten_blocks() {
     let found = SerialDependence::find(&autoregression(1, 50, 0.9)).unwrap();
     assert_eq!((found.block_rows, found.blocks.count()), (vec![5], 10));
 }
+
+#[test]
+fn a_random_walk_wanders_and_a_series_that_returns_to_its_mean_does_not() {
+    for rows in [200, 2000] {
+        let wanders =
+            |carried| SerialDependence::find(&autoregression(1, rows, carried)).unwrap().wanders;
+        assert_eq!([0.9, 1.0].map(wanders), [false, true], "{rows} rows");
+    }
+}

@@ -41,7 +41,7 @@ pub(super) fn settle(
         of_pilot.filter(|counts| counts.shared > 0 || counts.total() == 0 || by_bic.shared == 0);
     if let Some(counts) = of_pilot.filter(|counts| may_refit && **counts != by_bic) {
         fitted = Arc::new(fitted.with_counts(fitting.sample, counts, fitted.starts())?);
-        reason = Some(message!("those fit best beside single edges"));
+        reason = Some(message!("the new numbers fit best once single edges are allowed too"));
     }
     let mut refits = 0;
     let verdict = loop {
@@ -70,9 +70,9 @@ pub(super) fn settle(
     let counts = fitted.fit().model.counts();
     context.decisions.extend(reason.filter(|_| counts != by_bic).map(|reason: Message| {
         message!(
-            "the factors are {}, and not the BIC's {}, because {}",
-            in_words(&counts),
+            "the BIC's factors ({}) were changed to {}, because {}",
             in_words(&by_bic),
+            in_words(&counts),
             reason
         )
     }));

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::estimator::{Estimate, ModelFit, Sample};
 use crate::io::message::{message, option, option_with};
-use crate::io::text::{distinct, some_names};
+use crate::io::text::{distinct, some_names, worst_names};
 use crate::limits;
 
 /// With fewer rows than this for each of a variable's parameters, the model's intervals are too short.
@@ -187,10 +187,11 @@ fn doubts(
     if !floored.is_empty() {
         let cause = message!(
             "the noise variance is at its floor for {}, whose edges are then unreliable",
-            some_names(floored)
+            some_names(&floored)
         );
         let remedy = message!(
-            "If such a variable is computed from the others, or nearly repeats one, leave it out with {}",
+            "Check {}: leave a variable out with {} if it is computed from others or nearly repeats one, but keep a hub of the network",
+            worst_names(&floored),
             option("exclude")
         );
         doubts.push(doubt(Kind::NoiseFloor, cause).with_remedy(remedy));

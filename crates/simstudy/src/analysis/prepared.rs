@@ -26,6 +26,8 @@ pub struct Prepared {
     pub(super) input_rows: Vec<Vec<usize>>,
     /// Numeric covariates, and indicators of the categorical ones.
     pub(super) covariates: Vec<Mat<f64>>,
+    /// The rows before any covariates were regressed out, until the scaling is settled.
+    pub(super) unadjusted: Vec<Mat<f64>>,
     /// The outcome's name, and its values with NaN where one is missing.
     pub outcome: Option<(String, Vec<Vec<f64>>)>,
     /// What was done to the data, in order.

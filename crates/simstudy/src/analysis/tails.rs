@@ -50,7 +50,8 @@ pub(super) fn doubt(
     for (study, name) in data.study_names.iter().enumerate() {
         let dominant = rows.dominant_rows(model, study)?;
         let dominant = Vec::from_iter(dominant.into_iter().map(|row| data.input_rows[study][row]));
-        if !dominant.is_empty() {
+        // On normal scores no row is very far out, but a few can still set a study apart from the others.
+        if !dominant.is_empty() && (!is_on_scores || model.counts().specific[study] > 0) {
             let cause = message!(
                 "a factor of `{name}` rests on {} far from the rest",
                 counted(dominant.len(), "row")

@@ -66,9 +66,7 @@ impl WholeCheck {
         })?;
         let shortfall = pairs.shortfall.map(|shortfall| match shortfall {
             Shortfall::NoFactors => "a study has no factors".to_owned(),
-            Shortfall::ManyFactors => {
-                "the factors are too many for their model to be checked".to_owned()
-            }
+            Shortfall::ManyFactors => "the first fit has too many factors to be checked".to_owned(),
             Shortfall::UnexplainedPairs => {
                 format!("the factors leave {} unexplained", counted(pairs.unexplained(), "pair"))
             }

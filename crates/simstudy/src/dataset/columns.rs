@@ -17,6 +17,9 @@ use crate::limits;
 /// A covariate with more values than this is likelier to be a measurement than a set of sites or batches.
 pub(super) const FEW_LEVELS: usize = 12;
 
+/// A covariate with one of these words in its name is a category, if its values have two rows each on average.
+const CATEGORY_WORDS: [&str; 7] = ["batch", "plate", "site", "centre", "center", "chip", "slide"];
+
 pub(super) struct Reader<'a> {
     pub(super) tables: &'a [Table],
     /// The sample sheet's rows for each table, or none.
@@ -52,7 +55,7 @@ impl Reader<'_> {
                 continue;
             };
             notes.push(message!(
-                "took the covariate `{}` as {}, since it has only a few whole numbers or dates. For one slope, add {}",
+                "took the covariate `{}` as {}, since its values look like codes. For one slope, add {}",
                 column.name,
                 counted(categories.levels.len(), "level"),
                 option_with("numeric", vec![&column.name[..]])
@@ -72,7 +75,12 @@ impl Reader<'_> {
             return None;
         }
         let levels = BTreeSet::from_iter(present().map(|value| (value + 0.0).to_bits())).len();
-        (3..=FEW_LEVELS).contains(&levels).then(|| {
+        let lower = name.to_lowercase();
+        let is_named = lower
+            .split(|letter: char| !letter.is_alphabetic())
+            .any(|word| CATEGORY_WORDS.contains(&word));
+        let most = if is_named { FEW_LEVELS.max(values.len() / 2) } else { FEW_LEVELS };
+        (3..=most).contains(&levels).then(|| {
             let labels = Vec::from_iter(
                 values.iter().map(|value| (!value.is_nan()).then(|| number_as_name(*value))),
             );

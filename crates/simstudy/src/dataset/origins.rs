@@ -151,8 +151,14 @@ impl Origins {
                 message!("{}", sheet.unwrap_or(&self.files[file]).cell(record, column))
             }
             InData::Rows(rows) => {
-                let records = rows.iter().map(|&row| self.find(row));
-                let places = records.map(|(file, record)| self.files[file].record(record));
+                let mut last_file = None;
+                let places = rows.iter().map(|&row| {
+                    let (file, record) = self.find(row);
+                    let (place, name) = (self.files[file].record(record), &self.files[file].file);
+                    let is_same_file = last_file.replace(file) == Some(file);
+                    let within = place.strip_prefix(&format!("{name}, ")).filter(|_| is_same_file);
+                    within.unwrap_or(&place).to_owned()
+                });
                 message!("{}", some_of(&Vec::from_iter(places)))
             }
             InData::LeavingOut(rows) => {

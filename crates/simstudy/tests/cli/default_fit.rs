@@ -46,6 +46,37 @@ fn a_site_that_is_coded_in_numbers_is_categorical() {
 }
 
 #[test]
+fn a_covariate_that_is_named_as_batches_is_categorical_however_many_they_are() {
+    let desk = two_factors(150, false);
+    for file in FILES {
+        add_column(&desk, file, "batch_no", |row| (row % 15).to_string());
+    }
+    let fit = desk.fit(&format!("{STUDIES} --covariates batch_no"));
+    fit.equals(&desk.fit(&format!("{STUDIES} --categorical batch_no")), 0.0);
+}
+
+#[test]
+fn with_covariates_neither_units_nor_skew_change_a_fit_of_normal_scores() {
+    let desk = two_factors(300, false);
+    let batch = |row: usize| row * row % 7 % 3;
+    for file in FILES {
+        let shift = |row: usize, variable: usize| (batch(row) * (variable % 3)) as f64;
+        change_values(&desk, file, |row, variable, value| value + shift(row, variable));
+        add_column(&desk, file, "batch", |row| format!("b{}", batch(row)));
+    }
+    let twin = desk.fit(&format!("{STUDIES} --covariates batch --nonparanormal"));
+    assert_eq!(twin.counts(), [2, 0, 0]);
+    change_values(
+        &desk,
+        FILES[1],
+        |_, variable, value| if variable == 2 { 18.0 * value } else { value },
+    );
+    desk.fit(&format!("{STUDIES} --covariates batch")).equals(&twin, 1e-9);
+    change_values(&desk, FILES[0], |_, _, value| value.exp());
+    desk.fit(&format!("{STUDIES} --covariates batch")).equals(&twin, 1e-9);
+}
+
+#[test]
 fn rows_with_no_value_are_dropped_and_never_filled() {
     let desk = two_factors(100, false);
     for file in FILES {
@@ -61,14 +92,14 @@ fn rows_with_no_value_are_dropped_and_never_filled() {
     }
 }
 
-/// Two studies in which each row correlates with the last by 0.8.
-fn time_series() -> Desk {
+/// Two studies in which each row keeps this `share` of the last.
+fn time_series(share: f64) -> Desk {
     let desk = two_factors(400, false);
     for file in FILES {
         let rows = table(&desk, file);
         let value = |row: usize, variable: usize| rows[row][variable].parse::<f64>().unwrap();
         change_values(&desk, file, |row, variable, _| {
-            (1..=row).fold(0.0, |carried, earlier| 0.8 * carried + value(earlier, variable))
+            (1..=row).fold(0.0, |carried, earlier| share * carried + value(earlier, variable))
         });
     }
     desk
@@ -76,7 +107,7 @@ fn time_series() -> Desk {
 
 #[test]
 fn rows_in_time_order_get_wider_errors_unless_they_are_said_to_be_independent() {
-    let desk = time_series();
+    let desk = time_series(0.8);
     let errors = |fit: &Fitted| {
         let shared = fit.edges.iter().filter(|edge| edge["network"] == "shared");
         shared.map(|edge| number(edge, "standard_error")).sum::<f64>()
@@ -90,8 +121,14 @@ fn rows_in_time_order_get_wider_errors_unless_they_are_said_to_be_independent() 
 }
 
 #[test]
+fn random_walks_are_refused() {
+    let desk = time_series(1.0);
+    desk.refused(STUDIES).says("Fit the changes").says("--accept few-rows");
+}
+
+#[test]
 fn rows_in_time_order_are_held_out_in_blocks() {
-    let desk = time_series();
+    let desk = time_series(0.8);
     let held_out = |keys: &str| {
         let files = "files = ['study-1.csv', 'study-2.csv']";
         desk.write(

@@ -67,7 +67,7 @@ fn summary_rows_are_named_and_can_be_left_out() {
     let desk = Desk::with_case("footer-rows");
     let twin = desk.fit("clean-a.csv clean-b.csv --id sample");
     desk.refused("a.csv b.csv --id sample")
-        .says("a.csv, row 103 (`LOD`), a.csv, row 104 (`Missing Data freq.`)")
+        .says("a.csv, row 103 (`LOD`), row 104 (`Missing Data freq.`)")
         .says("add --skip-rows 103,104");
     desk.fit("a.csv b.csv --id sample --skip-rows 103,104").equals(&twin, 0.0);
     desk.refused("mean-sd-a.csv mean-sd-b.csv --id sample")

@@ -3,13 +3,15 @@
 //! The slopes are common to the studies, and each study has an intercept of its own. With one
 //! intercept for all, a covariate that differs between studies would take its slope from the studies'
 //! means, and leave the same spurious factor in every one of them.
+//!
+//! Data that are scaled within their studies may be in unlike units, so there each study has its own slopes.
 
 use faer::Mat;
-use msfax_core::preprocess::{Imputation, impute};
+use msfax_core::preprocess::{Imputation, distinct_normal_scores, impute};
 use msfax_core::regression::Adjustment;
 
 use super::Prepared;
-use crate::analysis::{Context, Data, Error, Kind, Options, Warning};
+use crate::analysis::{Context, Data, Error, Kind, Options, Scaling, Warning};
 use crate::io::message::{message, option};
 use crate::io::text::{counted, distinct, some_names, some_of};
 
@@ -19,6 +21,9 @@ const MOST_LEVELS: usize = 200;
 const MUCH_MIXING: f64 = 0.15;
 /// What is left of a variable, as a share of its size, when only rounding error is.
 const ROUNDING: f64 = 1e-12;
+
+/// A study has slopes of its own only if they use up less than this share of its rows.
+const MOST_LEVERAGE: f64 = 0.25;
 
 /// `rows` are those of the studies' tables, one study after another.
 pub(super) fn regress_out(
@@ -33,6 +38,7 @@ pub(super) fn regress_out(
     if terms.is_empty() {
         return Ok(());
     }
+    prepared.unadjusted = prepared.tables.clone();
     // With gaps this is a first guess, for the screen. The fit goes on from it.
     let mut gaps = Vec::new();
     for (study, table) in prepared.tables.iter_mut().enumerate() {
@@ -56,10 +62,7 @@ pub(super) fn regress_out(
         Warning::new(Kind::Covariates, cause).with_remedy(remedy)
     }));
     let residuals = adjustment.residuals(all.as_ref())?;
-    let is_explained = |&j: &usize| residuals.col(j).norm_l2() < ROUNDING * all.col(j).norm_l2();
-    if let Some(j) = (0..all.ncols()).find(is_explained) {
-        return Err(Error::Explained { variable: prepared.variables[j].clone() });
-    }
+    check_left_over(&residuals, &all, &prepared.variables)?;
     prepared.tables = split(&residuals, &prepared.rows);
     gaps.into_iter().for_each(|(study, i, j)| prepared.tables[study][(i, j)] = f64::NAN);
     prepared.steps.push(format!(
@@ -76,6 +79,46 @@ pub(super) fn regress_out(
         ));
     }
     Ok(())
+}
+
+/// Does the regression again for data that are to be scaled: within each study, and on any normal scores, since
+/// the covariates of skewed variables often multiply them. If a study's rows are too few, the first one stands.
+pub(super) fn regress_out_by_study(prepared: &mut Prepared) -> Result<(), Error> {
+    let mut tables = std::mem::take(&mut prepared.unadjusted);
+    let adjustments = prepared.covariates.iter().take(tables.len());
+    let adjustments =
+        adjustments.map(|design| Adjustment::within(design.as_ref(), &[design.nrows()]));
+    let adjustments = adjustments.collect::<Result<Vec<_>, _>>()?;
+    let leverages = Vec::from_iter(adjustments.iter().flat_map(Adjustment::leverages));
+    let is_costly = |(leverage, rows): (&f64, &usize)| *leverage > MOST_LEVERAGE * *rows as f64;
+    if tables.is_empty() || leverages.iter().zip(&prepared.rows).any(is_costly) {
+        return Ok(());
+    }
+    let is_on_scores = prepared.scaling == Scaling::NormalScores;
+    for (table, adjustment) in tables.iter_mut().zip(adjustments) {
+        let mut filled =
+            if is_on_scores { distinct_normal_scores(table.as_ref())?.0 } else { table.clone() };
+        for variable in 0..filled.ncols() {
+            impute(filled.col_as_slice_mut(variable), Imputation::Mean)?;
+        }
+        let residuals = adjustment.residuals(filled.as_ref())?;
+        check_left_over(&residuals, &filled, &prepared.variables)?;
+        let unless_gap =
+            |i: usize, j: usize| if table[(i, j)].is_nan() { f64::NAN } else { residuals[(i, j)] };
+        *table = Mat::from_fn(table.nrows(), table.ncols(), unless_gap);
+    }
+    (prepared.tables, prepared.leverages) = (tables, leverages);
+    prepared.record_spreads();
+    let of_scores = if is_on_scores { " of the normal scores" } else { "" };
+    prepared.steps.push(format!("took each study's own slopes{of_scores} on the covariates"));
+    Ok(())
+}
+
+/// Refuses a variable of which the covariates leave nothing.
+fn check_left_over(residuals: &Mat<f64>, values: &Mat<f64>, names: &[String]) -> Result<(), Error> {
+    let is_explained = |&j: &usize| residuals.col(j).norm_l2() < ROUNDING * values.col(j).norm_l2();
+    let explained = (0..names.len()).find(is_explained);
+    explained.map_or(Ok(()), |j| Err(Error::Explained { variable: names[j].clone() }))
 }
 
 /// The studies' rows, one study after another.

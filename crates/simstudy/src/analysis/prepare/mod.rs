@@ -19,7 +19,7 @@ pub(crate) use holdout::{Split, Splittable};
 
 use super::prepared::Source;
 use super::screen::{Screen, moments, repeats};
-use super::{Context, Data, Error, Input, Kind, Prepared, Warning, advice};
+use super::{Context, Data, Effect, Error, Grade, Input, Kind, Prepared, Warning, advice};
 use crate::estimator::{DataShape, Unsuited};
 use crate::io::checked::Mismatch;
 use crate::io::message::message;
@@ -92,8 +92,8 @@ fn preparing_bytes(data: &Data, rows: usize) -> f64 {
     const VARIABLE_BYTES: f64 = 500.0;
     let has_covariates =
         !data.numeric_covariates.is_empty() || !data.categorical_covariates.is_empty();
-    // The regression on covariates holds the rows stacked, their residuals, and those by study.
-    let copies = if has_covariates { 3.0 } else { 1.0 };
+    // The regression on covariates holds the rows as given and stacked, their residuals, and those by study.
+    let copies = if has_covariates { 4.0 } else { 1.0 };
     // The screen lists the row of every gap, and so does the regression, with its study and column.
     let gaps = data.variables.iter().flat_map(|own| &own.values).filter(|own| own.is_nan()).count();
     let gap_bytes = if has_covariates { 60.0 } else { 12.0 };
@@ -143,24 +143,40 @@ impl Prepared {
         // Before the regression, which would blur a constant variable into one that is nearly so.
         prepared.check_none_constant()?;
         covariates::regress_out(&mut prepared, &data, &studies.concat(), context)?;
+        prepared.record_spreads();
+        let not_normal = screen.as_fitted(&data, &sources, &studies, &prepared, context)?;
+        prepared.choose_scaling(not_normal, context);
+        prepared.block_alike_neighbours(context)?;
+        Ok(prepared)
+    }
+
+    fn record_spreads(&mut self) {
         let spreads = |table: &Mat<f64>| {
             (0..table.ncols())
                 .map(|j| moments(table.col_as_slice(j).iter().copied()).2.sqrt())
                 .collect()
         };
-        prepared.spreads = prepared.tables.iter().map(spreads).collect();
-        let not_normal = screen.as_fitted(&data, &sources, &studies, &prepared, context)?;
-        prepared.choose_scaling(not_normal, context);
-        prepared.block_alike_neighbours(context);
-        Ok(prepared)
+        self.spreads = self.tables.iter().map(spreads).collect();
     }
 
     /// Takes blocks of neighbouring rows as clusters, if they are alike and no ids say what belongs together.
-    fn block_alike_neighbours(&mut self, context: &mut Context<'_>) {
+    fn block_alike_neighbours(&mut self, context: &mut Context<'_>) -> Result<(), Error> {
         if self.clusters.is_some() || context.options.independent_rows {
-            return;
+            return Ok(());
         }
-        let Some(serial) = SerialDependence::find(&self.tables) else { return };
+        let Some(serial) = SerialDependence::find(&self.tables) else { return Ok(()) };
+        context.screen(serial.wanders.then(|| {
+            let cause = message!(
+                "neighbouring rows correlate by {:.2} and stay alike for long, as a random walk's do, so they are worth too few independent rows",
+                serial.correlation
+            );
+            let remedy = message!(
+                "Fit the changes from each row to the next; or if the order means nothing, add {}",
+                advice::switch("independent-rows")
+            );
+            let finding = Warning::new(Kind::FewRows, cause).with_remedy(remedy);
+            finding.graded(Grade::Unreliable).that(Effect::Refuses)
+        }))?;
         context.decisions.push(message!(
             "blocks of up to {} were kept together, because neighbouring rows correlate by {:.2} (if their order means nothing, add {})",
             counted(serial.block_rows.iter().copied().max().unwrap_or(1), "row"),
@@ -169,6 +185,7 @@ impl Prepared {
         ));
         self.serial_effect = Some(serial.design_effect);
         self.clusters = Some(Arc::new(serial.blocks));
+        Ok(())
     }
 
     fn check_sizes(&self) -> Result<(), Error> {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use msfax_core::{Study, preprocess};
 use rayon::prelude::*;
 
-use super::{Prepared, incomplete};
+use super::{Prepared, covariates, incomplete};
 use crate::analysis::{Context, Error, Kind, Scaling, Warning};
 use crate::estimator::Gaps;
 use crate::io::message::{Message, message};
@@ -74,6 +74,9 @@ impl Prepared {
             };
             return Ok((matrices.into_iter().map(scale).collect::<Result<_, _>>()?, Gaps::None));
         }
+        if self.scaling != Scaling::None {
+            covariates::regress_out_by_study(self)?;
+        }
         let (scaling, has_gaps) = (self.scaling, self.has_gaps());
         let unscored = AtomicUsize::new(0);
         let outcomes = self.tables.par_iter_mut().map(|table| {
@@ -108,6 +111,7 @@ impl Prepared {
 
     /// Adds the last step, once the scaling is settled.
     pub(in crate::analysis) fn record_scaling(&mut self) {
+        self.unadjusted = Vec::new();
         let of_matrices = |kind: &str| {
             format!("fitted the {kind} of {}", counted(self.variables.len(), "variable"))
         };

@@ -57,7 +57,7 @@ fn find(matrices: impl Iterator<Item = (Mat<f64>, f64)>, names: &[String]) -> Op
     );
     let followers = Vec::from_iter(found.iter().map(|members| members[0]));
     let remedy = message!(
-        "A variable that follows from others makes false edges, so add {}",
+        "A variable that follows from others makes false edges, so add {}. Shares of a whole stay tied even then, so fit their log-ratios",
         option_with("exclude", followers)
     );
     let finding = Warning::new(Kind::DependentVariables, cause).with_remedy(remedy);

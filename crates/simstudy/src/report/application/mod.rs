@@ -197,6 +197,15 @@ fn write_page(
         ("Warnings", list(report.warnings, "warnings")),
         ("What was done", list(report.steps, "steps")),
         (
+            "Networks",
+            html! {
+                @if let Some(meaning) = inference::meaning_of_edges(analysis) { p { (meaning) } }
+                @if let Some(figures) = network_figures? { (figures) }
+                @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
+            },
+        ),
+        ("Whole networks, and how they differ", whole::section(analysis, atlas, folder)?),
+        (
             "Fit",
             html! {
                 @if atlas.is_some() { (overview(analysis, report.words).html()) }
@@ -236,15 +245,6 @@ fn write_page(
                 }
             },
         ),
-        (
-            "Networks",
-            html! {
-                @if let Some(meaning) = inference::meaning_of_edges(analysis) { p { (meaning) } }
-                @if let Some(figures) = network_figures? { (figures) }
-                @if !strongest.rows.is_empty() { (strongest.html()) (list(&inference::meanings(analysis), "steps")) }
-            },
-        ),
-        ("Whole networks, and how they differ", whole::section(analysis, atlas, folder)?),
         (
             "Hubs",
             html! {

@@ -73,7 +73,8 @@ impl Verdict {
             };
             format!("{answer} (shuffle test, p = {})", shuffle_p(test.p_value()))
         });
-        let remedy = doubts.iter().find_map(|doubt| doubt.remedy.clone());
+        let gravest = doubts.iter().filter(|doubt| doubt.grade != Grade::Doubtful);
+        let remedy = gravest.chain(&doubts).find_map(|doubt| doubt.remedy.clone());
         Self {
             done: done.get(..1).map(|first| first.to_uppercase() + &done[1..]),
             lines: Part::ALL.iter().filter_map(line).collect(),
@@ -151,8 +152,13 @@ fn found(analysis: &Results, part: Part, networks: &[&Edges], selected: Option<u
     let direct = networks
         .iter()
         .map(|edges| Some(edges.direct.as_ref()?.iter().filter(|is_direct| **is_direct).count()));
-    let direct =
-        direct.sum::<Option<usize>>().map(|count| format!(" ({count} direct)")).unwrap_or_default();
+    let direct = match direct.sum::<Option<usize>>() {
+        Some(count) if selected > Some(2 * count) => {
+            format!(" ({count} direct; the rest show only a tie through the factors)")
+        }
+        Some(count) => format!(" ({count} direct)"),
+        None => String::new(),
+    };
     match selected {
         None => "There is no test".to_owned(),
         Some(0) => format!("Nothing is selected{by}"),
@@ -184,7 +190,11 @@ fn judge(selected: Option<usize>, doubts: &[&Warning]) -> (Grade, Message) {
 
 /// The next step where no doubt has a remedy.
 fn without_any_doubt(analysis: &Results) -> Message {
-    if analysis.data.tables.is_empty() {
+    let has_any =
+        |networks: &[Edges]| networks.iter().any(|edges| edges.selected_count() > Some(0));
+    if analysis.model.is_some() && !has_any(&analysis.edges) && has_any(&analysis.whole.edges) {
+        message!("Read the whole networks, since no factor carries the edges of these data")
+    } else if analysis.data.tables.is_empty() {
         message!(
             "Fit the rows, if you have them, since the tests of a matrix must take them to be normal"
         )

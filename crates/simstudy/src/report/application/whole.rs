@@ -50,7 +50,9 @@ pub(super) fn agreement(
         true => {
             "The factors suffice: the corrected weights scatter about the line as chance would make them, but for any pair that is marked."
         }
-        false => "The factors do not suffice, so the whole networks have the corrected weights.",
+        false => {
+            "The factors of the first fit, before any change of their numbers, do not suffice. So the whole networks have the corrected weights."
+        }
     };
     let panels = Vec::from_iter(studies.iter().enumerate().take(MOST_SQUARES).map(panel));
     let caption =
