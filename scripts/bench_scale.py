@@ -100,9 +100,7 @@ def bladder() -> None:
         return seconds
 
     timers = (*scikit_learn(groups, 4), fit(4, 2), fit(2, 2), fit(2, 1), command)
-    one, two, chosen, split, alone, shuffled, whole = in_turns(
-        ROUNDS, *timers, lambda: command("--permutations", 0)
-    )
+    one, two, chosen, split, alone, whole = in_turns(ROUNDS, *timers)
     best = min(one, two)
     other = f"scikit-learn {show(best)}"
     for work, own in (("Bladder, counts (4; 0, 0)", chosen), ("The same at (2; 2, 2)", split)):
@@ -113,9 +111,7 @@ def bladder() -> None:
     used = f"{show(whole)}, {max(peaks):.0f} MB, {disk:.0f} MB written"
     met = whole <= 10 * best and max(peaks) <= 500 and disk <= 100
     ratio, target = f"{whole / best:.1f}× the time", "10×, 500 MB, 100 MB"
-    row("Bladder, the whole of `fit --permutations 0`", used, other, ratio, target, met)
-    other, ratio = f"without it {show(whole)}", f"{shuffled / whole:.1f}× the time"
-    row("The same with its shuffle test", show(shuffled), other, ratio, "", None)
+    row("Bladder, the whole of `fit`", used, other, ratio, target, met)
     if not QUICK:
         used = f"{show(command('--method', 'msfax-sparse'))}, {peaks[-1]:.0f} MB"
         row("The same by `msfax-sparse`", used, "", "", "500 MB", peaks[-1] <= 500)
