@@ -54,7 +54,9 @@ fn check_quotes(file: &str, line: usize, raw: &str, cells: &[&str], delimiter: u
 /// more of them than the semicolons between the numbers. Failing that, the one that parts the most
 /// rows as it did the row before.
 fn detect(text: &str, of_numbers: bool) -> u8 {
-    let sample = &text[..text.floor_char_boundary(1 << 20)];
+    // The header of a genome alone can be longer than the megabyte that is looked at.
+    let first_line = text.find('\n').unwrap_or(0).min(8 << 20);
+    let sample = &text[..text.floor_char_boundary(first_line + (1 << 20))];
     let score = |&delimiter: &u8| {
         let (mut numbers, mut alike, mut width) = (0, 0, 0);
         let _ = each_record(sample, delimiter, 100, |_, _, cells| {

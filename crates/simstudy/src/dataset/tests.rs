@@ -83,6 +83,14 @@ fn text_that_is_not_unicode_is_read_only_with_its_encoding() {
 }
 
 #[test]
+fn a_header_of_over_a_megabyte_does_not_hide_the_delimiter() {
+    let names = Vec::from_iter((0..30_000).map(|column| format!("probe_{column:040}")));
+    let row = format!("\n{}", vec!["1.5"; names.len()].join(","));
+    let dataset = read_with((names.join(",") + &row.repeat(3)).as_bytes(), Request::default());
+    assert_eq!(rows_of(dataset.unwrap()).variables.len(), names.len());
+}
+
+#[test]
 fn what_is_ambiguous_is_refused_with_its_place() {
     let cases = [
         ("a;b\n1.234;5\n2.500;6\n", "row 2, column `a`", "--decimal"),
