@@ -53,7 +53,7 @@ def split(frame):
 @pytest.mark.parametrize("seed", range(4))
 def test_one_random_table_gives_one_fit_in_every_form(seed, rscript):
     # Some random tables have a chance difference to withhold. A mark would yield to the module's.
-    warnings.filterwarnings("ignore", "rows that are dealt to the studies at random")
+    warnings.filterwarnings("ignore", ".*rows that are dealt to the studies at random")
     rng = np.random.default_rng(seed)
     rows, names = int(rng.integers(150, 300)), [["b", "a"], ["é", "10", "z z"]][seed % 2]
     frame = draw(rng, rows).assign(
