@@ -36,7 +36,7 @@ def metric(estimate, truth, options):
 def unseeded(studies, options, seed):
     return shrink(studies, np.random.default_rng().random())
 def timed(studies, options, seed):
-    return method(studies, options, seed) | {{"clock": time.perf_counter()}}
+    return method(studies, options, seed) | {{"clock": 1e5 + time.perf_counter()}}
 """
 R = f"""{SHRINK_R}
 setting_of <- function(role, seed = 0) {{

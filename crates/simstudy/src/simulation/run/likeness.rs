@@ -10,6 +10,8 @@ use crate::simulation::store::{Record, estimate};
 
 /// The share of its size by which another processor may move a number.
 const ROUNDING: f64 = 1e-7;
+/// The share by which two calls on one machine may differ. A clock moves by less than [`ROUNDING`] between them.
+const JITTER: f64 = 1e-14;
 /// Stands for every part of a fit but the method's own numbers, none of which has an empty name.
 pub(super) const ESTIMATE: &str = "";
 
@@ -42,6 +44,16 @@ pub(super) fn differences((one, first): &Fit, (other, second): &Fit) -> BTreeSet
     extras.chain((!is_same).then(|| ESTIMATE.to_owned())).collect()
 }
 
+/// The [`differences`] of two calls that follow each other, between which a method's own numbers move by more
+/// than jitter only if they always do.
+pub(super) fn varying(first: &Fit, second: &Fit) -> BTreeSet<String> {
+    let has_moved = |(name, values): &(&String, &Vec<Option<f64>>)| {
+        second.0.extras.get(*name).is_some_and(|later| !are_within(JITTER, values, later))
+    };
+    let moved = first.0.extras.iter().filter(has_moved).map(|(name, _)| name.clone());
+    moved.chain(differences(first, second)).collect()
+}
+
 pub(super) fn same_scores(one: &Scored, other: &Scored) -> bool {
     one.values.keys().eq(other.values.keys())
         && one.values.values().zip(other.values.values()).all(|(a, b)| same_score(a, b))
@@ -55,8 +67,12 @@ pub(super) fn same_score(one: &Score, other: &Score) -> bool {
 }
 
 fn same_numbers(one: &[Option<f64>], other: &[Option<f64>]) -> bool {
+    are_within(ROUNDING, one, other)
+}
+
+fn are_within(share: f64, one: &[Option<f64>], other: &[Option<f64>]) -> bool {
     let is_near = |(a, b): (&Option<f64>, &Option<f64>)| {
-        a.zip(*b).map_or(a == b, |(a, b)| (a - b).abs() <= ROUNDING * a.abs().max(b.abs()))
+        a.zip(*b).map_or(a == b, |(a, b)| (a - b).abs() <= share * a.abs().max(b.abs()))
     };
     one.len() == other.len() && one.iter().zip(other).all(is_near)
 }

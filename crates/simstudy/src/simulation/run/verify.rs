@@ -232,7 +232,7 @@ impl<'a> Probe<'a> {
             return Ok(Verdict::Holds);
         }
         let again = self.fit(method, number, true);
-        let mut varying = likeness::differences(&fresh, &again);
+        let mut varying = likeness::varying(&fresh, &again);
         if fresh.0.has_failed() && !again.0.has_failed() {
             // The first call was only unlucky, as when its process is killed for memory.
             (changed, varying) = (self.differences(job, number, &stored, &again), BTreeSet::new());
