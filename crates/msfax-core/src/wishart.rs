@@ -42,8 +42,13 @@ impl Population {
         Ok(Self { root: covariance.llt(Side::Lower).map_err(|_| BREAKDOWN)?.L().to_owned() })
     }
 
-    /// A matrix T such that TTᵀ is the covariance of a sample of `rows` rows.
-    pub(crate) fn sample_root(&self, rows: usize, rng: &mut impl Rng) -> Result<Mat<f64>, Error> {
-        Ok(&self.root * independent_root(&vec![1.0; self.root.nrows()], rows, rng)?)
+    /// The covariance of a sample of `rows` rows.
+    pub(crate) fn sample_covariance(
+        &self,
+        rows: usize,
+        rng: &mut impl Rng,
+    ) -> Result<Mat<f64>, Error> {
+        let root = &self.root * independent_root(&vec![1.0; self.root.nrows()], rows, rng)?;
+        Ok(&root * root.transpose())
     }
 }

@@ -86,8 +86,8 @@ pub fn studies_differ(
             return Ok(statistics(&of_rows(dealt), contrasts));
         };
         let draw = |study: &Study| {
-            let root = population.sample_root(study.rows(), rng)?;
-            Ok(Whitened::of_covariance(&root * root.transpose(), study.rows(), axes))
+            let covariance = population.sample_covariance(study.rows(), rng)?;
+            Ok(Whitened::of_covariance(covariance, study.rows(), axes))
         };
         let drawn = data.studies.iter().map(draw).collect::<Result<Vec<_>, Error>>()?;
         Ok(statistics(&drawn, contrasts))

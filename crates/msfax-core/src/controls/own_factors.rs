@@ -95,8 +95,8 @@ impl Dealt {
         rng: &mut Rng,
     ) -> Result<Self, Error> {
         let draw = |given: &Study| {
-            let root = population.sample_root(given.rows(), rng)?;
-            let study = Study::from_semidefinite(&root * root.transpose(), given.rows())?;
+            let covariance = population.sample_covariance(given.rows(), rng)?;
+            let study = Study::from_semidefinite(covariance, given.rows())?;
             match data.standardised {
                 true => Study::from_semidefinite(study.correlation(), given.rows()),
                 false => Ok(study),

@@ -85,7 +85,8 @@ impl FactorCheck {
             z.chain([pooled]).any(|z| z.abs() > bar)
         }));
         // A study with no more rows than variables has no likelihood ratio.
-        let ratio = fit_indices(model, data).ok().filter(|_| !is_unexplained.contains(&true));
+        let ratio =
+            if is_unexplained.contains(&true) { None } else { fit_indices(model, data).ok() };
         let is_clear = ratio.as_ref().is_some_and(|ratio| ratio.corrected_p_value >= CLEAR_P_VALUE);
         let mut check = Self { fitted, corrected, is_unexplained, shortfall: None, is_clear };
         let factors = model.counts().by_study();
@@ -141,8 +142,8 @@ impl FactorCheck {
             &FitOptions { tolerance: options.tolerance.max(COMPARING_TOLERANCE), ..*options };
         let draw = |rng: &mut Rng| {
             let studies = populations.iter().zip(&rows).map(|(population, &rows)| {
-                let root = population.sample_root(rows, rng)?;
-                Study::from_semidefinite(&root * root.transpose(), rows)
+                let covariance = population.sample_covariance(rows, rng)?;
+                Study::from_semidefinite(covariance, rows)
             });
             let studies = studies.collect::<Result<Vec<_>, _>>()?;
             let refitted = solver::ascend(&studies, model, options, None)?.model;

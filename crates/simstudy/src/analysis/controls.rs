@@ -59,7 +59,8 @@ pub(super) fn run(
         return Ok(tests);
     }
     let observations = fitting.observations(fitted)?;
-    let has_use = asked.is_some() || fitted.theory.is_some() || any_selected(specific.iter());
+    let has_use =
+        asked.is_some() || fitted.theory.is_some() || Edges::any_selected(specific.iter());
     if has_use && data.variables.len() <= limits::CHECKED_VARIABLES {
         let count = asked.unwrap_or(USUAL_SHUFFLES.max(4 * least_shuffles(alpha)));
         let outcome = context.draw(Stage::DifferenceShuffles, count, |draws| {
@@ -69,7 +70,7 @@ pub(super) fn run(
         let gated = (Part::BETWEEN_STUDIES, specific.iter_mut().chain(differences).collect());
         tests.differences = gate(outcome, gated, "differ as much", data, context)?;
     }
-    if asked.is_some() || any_selected(specific.iter()) {
+    if asked.is_some() || Edges::any_selected(specific.iter()) {
         let tables = unscaled(observations.tables(), data);
         let outcome = context.draw(
             Stage::SpecificShuffles,
@@ -82,10 +83,6 @@ pub(super) fn run(
         tests.specific = gate(outcome, gated, "have specific factors as strong", data, context)?;
     }
     Ok(tests)
-}
-
-fn any_selected<'a>(mut networks: impl Iterator<Item = &'a Edges>) -> bool {
-    networks.any(|edges| edges.selected_count() > Some(0))
 }
 
 /// Withholds the edges of some `networks` unless their test rejects. `likeness` says what shuffled rows then do.
@@ -102,7 +99,8 @@ fn gate(
     if test.is_some_and(|test| test.rejects(context.options.alpha)) {
         return Ok(test);
     }
-    if let Some(test) = test.filter(|_| any_selected(networks.iter().map(|edges| &**edges))) {
+    if let Some(test) = test.filter(|_| Edges::any_selected(networks.iter().map(|edges| &**edges)))
+    {
         let p = shuffle_p(test.p_value());
         let cause = message!("rows that are dealt to the studies at random {likeness} (p = {p})");
         let doubt = Warning::new(Kind::LikeShuffled, cause).touching(parts).graded(Grade::Empty);

@@ -73,6 +73,16 @@ impl Edges {
         Some(self.selected.as_ref()?.iter().filter(|is_selected| **is_selected).count())
     }
 
+    /// Whether any edge of these networks is selected.
+    pub(crate) fn any_selected<'a>(networks: impl IntoIterator<Item = &'a Self>) -> bool {
+        networks.into_iter().any(|edges| edges.selected_count() > Some(0))
+    }
+
+    /// Where an edge's weight and test come from, as the tables name it.
+    pub(crate) fn basis(&self, edge: usize) -> &'static str {
+        if self.is_from_data.as_ref().is_some_and(|all| all[edge]) { "data" } else { "model" }
+    }
+
     pub(super) fn strongest(&self) -> Option<&[(usize, usize)]> {
         self.strongest.as_deref()
     }

@@ -136,9 +136,7 @@ impl<'a> Context<'a> {
     ) -> Result<Option<T>, Error> {
         self.go_on()?;
         let warn = |error: Error| {
-            let doubt = doubt(error.message());
-            let remedy = error.remedy_of_a_check().or_else(|| doubt.remedy.clone());
-            self.warn([doubt.with_remedy(remedy)]);
+            self.warn([doubt(error.message()).with_remedy(error.remedy_of_a_check())])
         };
         Ok(outcome.map_err(warn).ok())
     }

@@ -11,8 +11,7 @@ use serde::Deserialize;
 
 use crate::error::{Result, input};
 use crate::estimator::variable_names;
-use crate::io::message::option;
-use crate::io::text::{compact, composed, number_as_name, suggest};
+use crate::io::text::{compact, composed, number_as_name};
 use crate::limits;
 
 /// What a column holds, by its type in the caller's language.
@@ -172,31 +171,18 @@ impl Frame {
         name
     }
 
-    /// Swaps rows and columns. The new columns are named by the column `names`, and other columns of text are then
-    /// left out; or else by the rows' labels, or by a first column of text.
-    pub(super) fn transposed(&self, names: Option<&str>) -> Result<Self> {
-        let is_text =
-            |column: usize| matches!(self.type_of(column).kind, Kind::Text | Kind::Category);
-        let find = |wanted: &str| {
-            self.names.iter().position(|name| name == wanted).ok_or_else(|| {
-                let remedy = suggest(wanted, self.names.iter().map(String::as_str));
-                input!("the table has no column `{wanted}` (for {}). {remedy}", option("names"))
-            })
-        };
-        let named = names.map(find).transpose()?;
-        let first = self.index.max(usize::from(is_text(0)));
-        let labels = match named.or((first > 0).then_some(0)) {
-            Some(column) => (0..self.rows).map(|row| self.text(row, column).to_owned()).collect(),
-            None => variable_names(self.rows),
-        };
-        let is_kept =
-            |&column: &usize| named.is_none_or(|named| column != named && !is_text(column));
-        let old = (first..self.names.len()).filter(is_kept);
-        let rows = old.clone().count();
+    /// Swaps rows and columns. The new columns are named by the rows' labels, or by a first column of text.
+    pub(super) fn transposed(&self) -> Result<Self> {
+        let is_text = matches!(self.type_of(0).kind, Kind::Text | Kind::Category);
+        let first = self.index.max(usize::from(is_text));
+        let label = |row: usize| self.text(row, 0).to_owned();
+        let labels =
+            if first > 0 { (0..self.rows).map(label).collect() } else { variable_names(self.rows) };
+        let (old, rows) = (first..self.names.len(), self.names.len() - first);
         old.clone().try_for_each(|column| self.type_of(column).check_known(&self.names[column]))?;
         let ids = ColumnType {
             kind: Kind::Text,
-            levels: old.clone().map(|column| self.names[column].clone()).collect(),
+            levels: self.names[first..].to_vec(),
             numbers: Vec::new(),
         };
         let (mut types, mut values) =

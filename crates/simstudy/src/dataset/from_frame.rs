@@ -22,7 +22,7 @@ impl Table {
     ) -> Result<(Vec<Self>, Option<Self>)> {
         if request.transpose {
             for frame in frames.iter_mut().filter(|frame| frame.given_as == "data") {
-                *frame = frame.transposed(request.names.as_deref())?;
+                *frame = frame.transposed()?;
             }
         }
         Frame::unify_spellings(&mut frames);

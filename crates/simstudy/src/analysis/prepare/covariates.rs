@@ -86,8 +86,7 @@ pub(super) fn regress_out(
 pub(super) fn regress_out_by_study(prepared: &mut Prepared) -> Result<(), Error> {
     let mut tables = std::mem::take(&mut prepared.unadjusted);
     let adjustments = prepared.covariates.iter().take(tables.len());
-    let adjustments =
-        adjustments.map(|design| Adjustment::within(design.as_ref(), &[design.nrows()]));
+    let adjustments = adjustments.map(|design| Adjustment::new(design.as_ref()));
     let adjustments = adjustments.collect::<Result<Vec<_>, _>>()?;
     let leverages = Vec::from_iter(adjustments.iter().flat_map(Adjustment::leverages));
     let is_costly = |(leverage, rows): (&f64, &usize)| *leverage > MOST_LEVERAGE * *rows as f64;

@@ -167,7 +167,6 @@ fn write_whole<'a>(
             for (edge, (ends, &weight)) in edges.pairs().zip(&edges.weights).enumerate() {
                 let pair =
                     [Text(&variables[ends.0]), Text(&variables[ends.1]), Field::number(weight)];
-                let is_from_data = edges.is_from_data.as_ref().is_some_and(|all| all[edge]);
                 let given = analysis
                     .given_interval((Target::Whole, n + 1), ends)
                     .filter(|_| !is_difference);
@@ -177,7 +176,7 @@ fn write_whole<'a>(
                         .chain(wald_fields(edges.uncertainty.as_ref(), edge, weight, given))
                         .chain([Truth(edges.selects(edge))])
                         .chain(resampled.into_iter().flatten())
-                        .chain([Text(if is_from_data { "data" } else { "model" })]),
+                        .chain([Text(edges.basis(edge))]),
                 )?;
             }
         }

@@ -63,9 +63,8 @@ impl Verdict {
         let done = words.render(&Message::joined(analysis.decisions.iter().cloned(), "; "));
         let shuffled = analysis.model.as_ref().and_then(|model| model.shuffles.of_any_difference());
         let differ = shuffled.map(|test| {
-            let mut apart =
-                Part::BETWEEN_STUDIES.iter().flat_map(|&part| networks_of(analysis, part));
-            let is_located = apart.any(|edges| edges.selected_count() > Some(0));
+            let apart = Part::BETWEEN_STUDIES.iter().flat_map(|&part| networks_of(analysis, part));
+            let is_located = Edges::any_selected(apart);
             let answer = match (test.rejects(analysis.alpha), is_located) {
                 (true, true) => "Yes",
                 (true, false) => "Yes, though no single edge stands out",
@@ -190,9 +189,10 @@ fn judge(selected: Option<usize>, doubts: &[&Warning]) -> (Grade, Message) {
 
 /// The next step where no doubt has a remedy.
 fn without_any_doubt(analysis: &Results) -> Message {
-    let has_any =
-        |networks: &[Edges]| networks.iter().any(|edges| edges.selected_count() > Some(0));
-    if analysis.model.is_some() && !has_any(&analysis.edges) && has_any(&analysis.whole.edges) {
+    if analysis.model.is_some()
+        && !Edges::any_selected(&analysis.edges)
+        && Edges::any_selected(&analysis.whole.edges)
+    {
         message!("Read the whole networks, since no factor carries the edges of these data")
     } else if analysis.data.tables.is_empty() {
         message!(

@@ -189,8 +189,7 @@ fn strongest(analysis: &Results, [title, value, file]: [&str; 3], all: &[Whole<'
                 interval(edge.weight - reach, edge.weight + reach, decimals),
                 p_value(uncertainty.wald.bh[edge.index]),
             ];
-            let is_from_data = whole.edges.is_from_data.as_ref().is_some_and(|all| all[edge.index]);
-            let basis = TableCell::text(if is_from_data { "data" } else { "model" });
+            let basis = TableCell::text(whole.edges.basis(edge.index));
             table.push(names.into_iter().chain(figures.map(TableCell::figures)).chain([basis]));
         }
     }
