@@ -1,27 +1,23 @@
 #![doc = include_str!("../README.md")]
 
-// The estimators, which know neither of the two halves below.
-mod estimator;
+// Each module uses only those below it in this list. `tests/layers.rs` checks that.
 
-// One half runs them on simulated data, and the other on the user's own.
+mod cli;
+
 mod simulation;
 
-pub mod analysis;
-mod dataset;
+mod fit;
 
-// Both halves end in a report, and are driven from the command line.
-mod cli;
-mod report;
+mod estimator;
 
-// Used throughout.
-mod error;
-mod external;
-mod io;
-mod limits;
+mod render;
+
+mod base;
 
 #[doc(hidden)]
 pub use cli::embedded;
 pub use cli::main;
 pub use estimator::{EdgeTest, Estimate, Intervals, Method, MethodError, Registry, Sample};
+pub use fit::library as analysis;
 /// The crate of statistics, whose `Study`, `Networks` and matrices a [`Method`] works with.
 pub use msfax_core;

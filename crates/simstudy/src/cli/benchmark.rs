@@ -5,14 +5,14 @@
 
 use std::path::Path;
 
-use crate::error::Result;
-use crate::io::console;
-use crate::io::outputs::Outputs;
-use crate::report::simulation::is_about;
-use crate::simulation::ranking::Ranking;
+use crate::base::console;
+use crate::base::error::Result;
+use crate::base::outputs::Outputs;
+use crate::simulation::report::is_about;
 use crate::simulation::setting::{benchmark_names, is_benchmark_design, is_standing_method};
 use crate::simulation::store::Manifest;
 use crate::simulation::summary::Summary;
+use crate::simulation::summary::ranking::Ranking;
 
 const FILE: &str = "benchmark.csv";
 

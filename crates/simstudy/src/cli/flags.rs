@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use crate::Registry;
-use crate::error::Result;
-use crate::io::checked::Replicates;
-use crate::io::formats::FormatFlags;
-use crate::report::simulation::Site;
+use crate::base::checked::Replicates;
+use crate::base::error::Result;
+use crate::base::formats::FormatFlags;
+use crate::simulation::report::Site;
 use crate::simulation::run::Plan;
 use crate::simulation::setting::{Located, Overrides};
 use crate::simulation::store::{Shard, Store};

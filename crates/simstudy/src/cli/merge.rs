@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::flags::Reports;
 use super::{benchmark, output};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::simulation::store::{Store, merge};
 
 #[derive(clap::Args)]

@@ -22,10 +22,10 @@ use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::Registry;
-use crate::error::{Result, failure, input};
-use crate::io::checked::Threads;
-use crate::io::console::{self, Caller};
-use crate::io::message::{Dialect, option};
+use crate::base::checked::Threads;
+use crate::base::console::{self, Caller};
+use crate::base::error::{Result, failure, input};
+use crate::base::message::{Dialect, option};
 use crate::simulation::setting;
 
 /// Simulation studies of shared and study-specific networks, and MSFA-X on your own data
@@ -163,7 +163,7 @@ fn pool(threads: Option<Threads>, caller: Caller) -> Result<rayon::ThreadPool> {
 }
 
 fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Result<()> {
-    arguments.parent.into_iter().for_each(crate::external::process::system::end_with);
+    arguments.parent.into_iter().for_each(crate::estimator::user::process::system::end_with);
     // The threads of `submit` are its jobs', which a login node may not have.
     let own = if matches!(arguments.command, Command::Submit(_)) {
         Some(Threads(1))
@@ -183,7 +183,7 @@ fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Resul
         Command::Submit(command) => command.execute(registry, arguments.threads),
         Command::Fit(command) => command.execute(registry),
         Command::Schema => console::print(&format!("{:#}", setting::schema(registry))),
-        Command::RSession => console::print(crate::external::R_SESSION),
+        Command::RSession => console::print(crate::estimator::user::R_SESSION),
         Command::Plots { results, folder } => report::save_plots(results, &folder),
         Command::Completions { shell } => {
             // Straight to standard output, the generator would panic on a closed pipe.

@@ -6,14 +6,14 @@ use rayon::prelude::*;
 
 use super::benchmark;
 use super::flags::Reports;
-use crate::error::Result;
-use crate::io::console;
-use crate::io::message::message;
-use crate::io::outputs::OutputFolder;
-use crate::report::simulation::{self, Site, Style};
-use crate::simulation::ranking::{Ranking, is_in_benchmark};
+use crate::base::console;
+use crate::base::error::Result;
+use crate::base::message::message;
+use crate::base::outputs::OutputFolder;
+use crate::simulation::report::{self, Site, Style};
 use crate::simulation::setting::{is_benchmark_design, is_standing_method};
 use crate::simulation::store::{Manifest, Shard, Store};
+use crate::simulation::summary::ranking::{Ranking, is_in_benchmark};
 use crate::simulation::summary::{Summary, Tables};
 
 /// Refuses, before any work, runs whose results or reports could not be written or would cost the user a file.
@@ -56,15 +56,15 @@ pub(super) fn write_reports(
     let is_listed = summaries.iter().any(|own| !is_in_benchmark(&own.manifest));
     let pages = || {
         let each = summaries.par_iter().with_max_len(1);
-        each.try_for_each(|own| simulation::write_setting(own, &Style::of(&own.manifest), site))
+        each.try_for_each(|own| report::write_setting(own, &Style::of(&own.manifest), site))
     };
     let has_overview = is_listed && (across || site.has_overview());
     let (pages, overview) = rayon::join(pages, || {
         has_overview.then(|| write_overview(summaries, out, site)).transpose()
     });
-    let ranking = ranking.map(|own| simulation::write_benchmark(own, site)).transpose()?;
+    let ranking = ranking.map(|own| report::write_benchmark(own, site)).transpose()?;
     if ranking.is_none() && summaries.iter().any(|own| is_benchmark_design(&own.manifest.setting)) {
-        simulation::remove_benchmark(site)?;
+        report::remove_benchmark(site)?;
     }
     let overview = match overview {
         // Runs of different settings may share a reports folder, and meet here.
@@ -99,16 +99,14 @@ fn write_overview(summaries: &[Summary], out: &Path, site: &Site) -> Result<()> 
         summaries.iter().filter(|own| !is_in_benchmark(&own.manifest)).chain(&others),
     );
     all.sort_by_key(|summary| &summary.manifest.setting);
-    simulation::write_overview(&all, site)
+    report::write_overview(&all, site)
 }
 
 /// Gives a summary's warnings. In a ranking, those of the standing methods are left to its page, since they
 /// are the same in every run.
 pub(super) fn warn(summary: &Summary, ranking: Option<&Ranking<'_>>) {
     let is_ranked = ranking.is_some_and(|own| own.has(summary));
-    for warning in
-        simulation::warnings_of(summary, |label| !(is_ranked && is_standing_method(label)))
-    {
+    for warning in report::warnings_of(summary, |label| !(is_ranked && is_standing_method(label))) {
         console::warn(message!("{}: {}", summary.manifest.setting, warning));
     }
 }
@@ -117,11 +115,11 @@ pub(super) fn warn(summary: &Summary, ranking: Option<&Ranking<'_>>) {
 pub(super) fn print(summaries: &[Summary], ranking: Option<&Ranking<'_>>) -> Result<()> {
     for summary in summaries {
         if !ranking.is_some_and(|own| own.has(summary)) {
-            console::print(&simulation::terminal::text(summary))?;
+            console::print(&report::terminal::text(summary))?;
         }
         warn(summary, ranking);
     }
-    ranking.map_or(Ok(()), |own| console::print(&simulation::benchmark_text(own)))
+    ranking.map_or(Ok(()), |own| console::print(&report::benchmark_text(own)))
 }
 
 /// Prints each setting's table and warnings, and then writes the reports.

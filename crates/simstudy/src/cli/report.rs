@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use super::flags::Reports;
 use super::{benchmark, output};
 use crate::Registry;
-use crate::error::{Result, input};
-use crate::io::console;
-use crate::io::formats::FormatFlags;
-use crate::io::text::{listed, suggest};
-use crate::report::simulation::{Style, plots};
+use crate::base::console;
+use crate::base::error::{Result, input};
+use crate::base::formats::FormatFlags;
+use crate::base::text::{listed, suggest};
+use crate::simulation::report::{Style, plots};
 use crate::simulation::run::changes_since;
 use crate::simulation::setting::{
     Located, Overrides, ReportKeys, Setting, built_in, locate, locate_all,

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use crate::Registry;
-use crate::error::{Result, input};
+use crate::base::error::{Result, input};
+use crate::base::text::{counted, printable};
+use crate::base::{console, files};
 use crate::estimator::Target;
-use crate::io::text::{counted, printable};
-use crate::io::{console, files};
-use crate::report::{Table, TableCell};
+use crate::render::{Table, TableCell};
 use crate::simulation::run::Plan;
 use crate::simulation::score::measure::{self, Of, Span};
 use crate::simulation::setting::{Overrides, Setting, locate, locate_all, names, other_names};

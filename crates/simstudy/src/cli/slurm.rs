@@ -4,11 +4,12 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::error::{Result, failure, input};
-use crate::external::program::Program;
-use crate::io::files;
-use crate::io::lock::Lock;
-use crate::io::text::join;
+use itertools::join;
+
+use crate::base::error::{Result, failure, input};
+use crate::base::files;
+use crate::base::lock::Lock;
+use crate::estimator::user::program::Program;
 
 /// A submission: what to run, and where its shards, scripts and logs go.
 pub(crate) struct Submission {

@@ -4,15 +4,17 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use itertools::join;
+
 use super::flags::{Reports, RunFlags};
 use super::output;
 use crate::Registry;
+use crate::base::checked::{Replicates, Threads};
+use crate::base::console;
+use crate::base::error::{Error, Result, input};
+use crate::base::limits::Memory;
+use crate::base::text::counted;
 use crate::cli::slurm::{self, Submission};
-use crate::error::{Error, Result, input};
-use crate::io::checked::{Replicates, Threads};
-use crate::io::console;
-use crate::io::text::{counted, join};
-use crate::limits::Memory;
 use crate::simulation::run::Plan;
 use crate::simulation::setting::{Located, Overrides, locate_all};
 use crate::simulation::store::{Outline, Shard, Store};

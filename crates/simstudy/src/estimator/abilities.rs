@@ -1,7 +1,7 @@
 //! What an estimator can do, and why it may not suit some data.
 
 use super::{EdgeRule, Target};
-use crate::io::checked::Mismatch;
+use crate::base::checked::Mismatch;
 
 /// All that the rest of the program may know about an estimator before it runs.
 #[derive(Debug, Clone, Copy, Default)]

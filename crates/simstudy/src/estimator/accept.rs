@@ -4,8 +4,8 @@ use faer::Mat;
 use msfax_core::stats::pairs;
 
 use super::{Estimate, network_name, symmetric};
-use crate::io::text::significant;
-use crate::limits::OWN_NUMBERS;
+use crate::base::limits::OWN_NUMBERS;
+use crate::base::text::significant;
 
 /// What a solver's tolerance leaves, on the scale of a correlation: of asymmetry, and beyond ±1.
 const SOLVER_ERROR: f64 = 5e-3;

@@ -86,7 +86,7 @@ mod tests {
 
     #[test]
     fn the_reduced_pair_scores_as_the_whole_matrices_do() {
-        let mut rng = crate::estimator::random::stream("test", &[1]);
+        let mut rng = crate::base::random::stream("test", &[1]);
         for (factors, correlation, unit) in
             [(0, 0.0, 1.0), (3, 0.0, 1e90), (2, -0.6, 1e-90), (1, 0.9, 1.0)]
         {

@@ -5,7 +5,7 @@ use glasso_baseline::{Covariance, Error, Options, Solution, path, subtraction};
 use msfax_core::{Networks, Study};
 
 use super::{Abilities, EdgeRule, Estimate, Sample, Target, symmetric};
-use crate::io::checked::Positive;
+use crate::base::checked::Positive;
 
 pub(crate) const GRID_END: &str =
     "a penalty was chosen at the end of its grid, so a better one may lie outside it";

@@ -13,14 +13,14 @@ mod folds;
 mod intervals;
 mod lasso;
 mod model_fit;
-pub(crate) mod random;
 mod registry;
 mod sample;
 mod solver;
 mod spec;
 pub(crate) mod symmetric;
 mod target;
-mod user;
+pub(crate) mod user;
+mod user_method;
 
 pub(crate) use abilities::{Abilities, DataShape, FactorChoice, Told, Unsuited};
 pub(crate) use accept::{FIT_COLUMNS, accept};
@@ -36,8 +36,8 @@ pub use sample::Sample;
 pub(crate) use sample::{Gaps, RowSource};
 pub(crate) use spec::{COMMON_KEYS, MethodSpec};
 pub(crate) use target::{Target, network_name, variable_names};
-pub use user::Method;
-pub(crate) use user::{CallFacts, TRUE_COUNTS, UserCode};
+pub use user_method::Method;
+pub(crate) use user_method::{CallFacts, TRUE_COUNTS, UserCode};
 
 /// Why a method has no estimate. A simulation records it and goes on; `fit` stops with it.
 pub type MethodError = Box<dyn std::error::Error + Send + Sync>;
@@ -111,5 +111,6 @@ pub(crate) trait Estimator: Send + Sync {
 
 /// Runs a method's code, and turns its error or its panic into a message.
 pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T, MethodError>) -> Result<T, MethodError> {
-    crate::error::catch_panic(work).map_err(|message| format!("the method panicked: {message}"))?
+    crate::base::error::catch_panic(work)
+        .map_err(|message| format!("the method panicked: {message}"))?
 }

@@ -9,11 +9,11 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::user::{self, Added, Command, OwnFunction};
+use super::user_method::{self, Added, Command, OwnFunction};
 use super::{Estimator, Method, MethodSpec, Told, built_in};
-use crate::error::{Result, input};
-use crate::io::message::option;
-use crate::io::text::{shorten, suggest};
+use crate::base::error::{Result, input};
+use crate::base::message::option;
+use crate::base::text::{shorten, suggest};
 
 pub(super) type Build = fn(&MethodSpec) -> Result<Arc<dyn Estimator>>;
 
@@ -201,6 +201,8 @@ impl Registry {
         let named = self.entries.iter().map(|entry| {
             (json!({"const": entry.name, "description": entry.description}), entry.schema())
         });
-        named.chain(user::schemas(&mut generator()).map(|own| (json!({"type": "string"}), own)))
+        named.chain(
+            user_method::schemas(&mut generator()).map(|own| (json!({"type": "string"}), own)),
+        )
     }
 }

@@ -8,7 +8,7 @@ use msfax_core::fiml::Incomplete;
 use msfax_core::{Clusters, Error, FactorCounts, NoiseSplit, Study};
 
 use super::Target;
-use crate::external::labels::Names;
+use crate::estimator::user::labels::Names;
 
 /// The data that a method fits. They give no access to a simulation's true model.
 pub struct Sample<'a> {

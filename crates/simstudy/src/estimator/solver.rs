@@ -3,8 +3,8 @@
 use msfax_core::{Fit, Model, NoiseSplit};
 
 use super::Estimate;
-use crate::io::checked::Fraction;
-use crate::io::text::counted;
+use crate::base::checked::Fraction;
+use crate::base::text::counted;
 
 pub(super) const NO_FACTORS: &str = "no factors, so the networks are empty";
 pub(super) const SATURATED: &str = "there are as many factors as the rows allow, so more rows may show other factors, and other studies that share them";
@@ -32,13 +32,13 @@ macro_rules! with_solver_options {
         pub(crate) struct $name {
             $($(#[$doc])* pub(crate) $own: $kind,)*
             /// Stop when the gain in log-likelihood per row is below this. Default 1e-11.
-            pub(crate) tolerance: Option<$crate::io::checked::Positive>,
+            pub(crate) tolerance: Option<$crate::base::checked::Positive>,
             /// The most ECM steps from each start. Default 10000.
-            pub(crate) max_iterations: Option<$crate::io::checked::Repeats>,
+            pub(crate) max_iterations: Option<$crate::base::checked::Repeats>,
             /// The least uniqueness, as a share of its variance. Default 1e-4.
-            pub(crate) floor: Option<$crate::io::checked::Floor>,
+            pub(crate) floor: Option<$crate::base::checked::Floor>,
             /// The number of starts; all but the first are random. Default 1.
-            pub(crate) starts: Option<$crate::io::checked::Repeats>,
+            pub(crate) starts: Option<$crate::base::checked::Repeats>,
         }
 
         impl $name {

@@ -2,10 +2,10 @@
 
 use serde::de::DeserializeOwned;
 
-use crate::error::{Error, Result};
-use crate::external::Hosted;
-use crate::io::document::Node;
-use crate::io::message::Wording;
+use crate::base::document::Node;
+use crate::base::error::{Error, Result};
+use crate::base::message::Wording;
+use crate::estimator::user::Hosted;
 
 /// The keys of `[[method]]` that every method has, and that no estimator reads itself.
 pub(crate) const COMMON_KEYS: [&str; 6] =

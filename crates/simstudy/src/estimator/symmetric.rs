@@ -70,7 +70,7 @@ impl std::fmt::Display for Asymmetry {
         write!(
             formatter,
             "not symmetric: row {row}, column {column} and its mirror differ by {}",
-            crate::io::text::significant(self.gap)
+            crate::base::text::significant(self.gap)
         )
     }
 }

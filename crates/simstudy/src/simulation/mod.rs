@@ -1,7 +1,7 @@
-//! Simulation studies: setting → truth → run → store → score → summary → check.
+//! Simulation studies: setting → truth → run → store → score → summary → check → report.
 
 pub(crate) mod check;
-pub(crate) mod ranking;
+pub(crate) mod report;
 pub(crate) mod run;
 pub(crate) mod score;
 pub(crate) mod setting;

@@ -7,17 +7,17 @@ use faer::Mat;
 use serde_json::{Value, json};
 
 use super::{Error, OwnFunction, Parts, ResultTable};
-use crate::analysis::Input;
+use crate::base::checked::Typed;
+use crate::base::error::failure;
+use crate::base::limits;
+use crate::base::message::Dialect;
+use crate::base::tables::Destination;
 use crate::cli::fit::{self, Call, FitPlan, Outcome};
-use crate::dataset::{Dataset, Request};
-use crate::error::failure;
 use crate::estimator::Registry;
-use crate::external::Hosted;
-use crate::io::checked::Typed;
-use crate::io::message::Dialect;
-use crate::io::tables::Destination;
-use crate::limits;
-use crate::report::application;
+use crate::estimator::user::Hosted;
+use crate::fit::Input;
+use crate::fit::read::{Dataset, Request};
+use crate::fit::report;
 
 /// A finished fit. Its tables are made when they are asked for.
 pub struct Fit {
@@ -25,7 +25,7 @@ pub struct Fit {
     plan: FitPlan,
 }
 
-fn call(description: &str, values: Vec<Vec<f64>>) -> crate::error::Result<Call> {
+fn call(description: &str, values: Vec<Vec<f64>>) -> crate::base::error::Result<Call> {
     let mut values = values.into_iter();
     Call::new(description.as_bytes(), |_| values.next().unwrap_or_default())
 }
@@ -85,7 +85,7 @@ impl Fit {
     /// What `fit.json` has, and under `networks` the names of the shared network and of each study's.
     pub fn facts(&self) -> Value {
         let report = self.outcome.report();
-        let mut facts = application::describe(&report);
+        let mut facts = report::describe(&report);
         facts["networks"] = report.analysis.data.network_names().into();
         facts
     }
@@ -101,10 +101,7 @@ impl Fit {
     /// None are known.
     pub fn table(&self, file: &str) -> Result<Option<ResultTable>, Error> {
         let slot = RefCell::new(None);
-        application::write_tables(
-            self.outcome.report().analysis,
-            Destination::Memory(file, &slot),
-        )?;
+        report::write_tables(self.outcome.report().analysis, Destination::Memory(file, &slot))?;
         Ok(slot.into_inner())
     }
 
@@ -113,7 +110,7 @@ impl Fit {
     /// # Errors
     /// If the folder cannot be written, or a result would replace an input.
     pub fn write(&self, folder: &Path, parts: Parts) -> Result<(), Error> {
-        application::check_folder(folder, &self.plan.inputs, parts.overwrite)?;
+        report::check_folder(folder, &self.plan.inputs, parts.overwrite)?;
         Ok(self.outcome.write(&self.plan, folder, parts)?)
     }
 }

@@ -13,20 +13,20 @@ pub use fit::{Fit, check_room_to_copy, method_keys, square};
 pub use run::{Benchmark, Run};
 
 use crate::Registry;
-pub use crate::external::OwnFunction;
-pub use crate::external::program::Program;
-use crate::io::checked::Threads;
-use crate::io::console::Caller;
-use crate::io::document::Node;
-use crate::io::message::Dialect;
-pub use crate::io::tables::{Column, ResultTable};
-pub use crate::report::application::Parts;
+use crate::base::checked::Threads;
+use crate::base::console::Caller;
+use crate::base::document::Node;
+use crate::base::message::Dialect;
+pub use crate::base::tables::{Column, ResultTable};
+pub use crate::estimator::user::OwnFunction;
+pub use crate::estimator::user::program::Program;
+pub use crate::fit::report::Parts;
 
 /// Whoever embeds us hears through this.
-pub use crate::io::console::Listener;
+pub use crate::base::console::Listener;
 
 /// The Python code that answers a call to an [`OwnFunction`].
-pub const PYTHON_WORKER: &str = crate::external::PYTHON_WORKER;
+pub const PYTHON_WORKER: &str = crate::estimator::user::PYTHON_WORKER;
 
 /// Why there is no result.
 #[derive(Debug, thiserror::Error)]
@@ -39,8 +39,8 @@ pub enum Error {
     Failure(String),
 }
 
-impl From<crate::error::Error> for Error {
-    fn from(error: crate::error::Error) -> Self {
+impl From<crate::base::error::Error> for Error {
+    fn from(error: crate::base::error::Error) -> Self {
         let kind = if error.exit_status() == 2 { Self::Input } else { Self::Failure };
         kind(error.message().render(Dialect::Python))
     }
@@ -64,7 +64,7 @@ pub fn start<T>(
     let threads: Option<Threads> = Node::given(threads, "").read("threads", &[])?;
     super::pool(threads, Caller { dialect: Dialect::Python, listener: Some(listener) })?.spawn(
         move || {
-            let outcome = crate::error::catch_panic(work);
+            let outcome = crate::base::error::catch_panic(work);
             finish(outcome.unwrap_or_else(|message| {
                 Err(Error::Failure(format!("simstudy panicked: {message}")))
             }));

@@ -9,22 +9,22 @@ use serde_json::{Map, Value};
 
 use super::{Error, OwnFunction};
 use crate::Registry;
+use crate::base::checked::Replicates;
+use crate::base::document::Node;
+use crate::base::error::{failure, input};
+use crate::base::formats::FormatFlags;
 use crate::cli::export::Export;
 use crate::cli::flags::{Reports, RunFlags, Work};
 use crate::cli::{benchmark, output, run};
-use crate::error::{failure, input};
-use crate::external::Hosted;
-use crate::io::checked::Replicates;
-use crate::io::document::Node;
-use crate::io::formats::FormatFlags;
-use crate::report::simulation::{self, Site, Style};
-use crate::simulation::ranking::Ranking;
+use crate::estimator::user::Hosted;
+use crate::simulation::report::{self, Site, Style};
 use crate::simulation::run::Purpose;
 use crate::simulation::setting::{
     Added, BENCHMARK, Located, Overrides, ReportKeys, is_benchmark, locate_all,
 };
 use crate::simulation::store::{Shard, Store};
 use crate::simulation::summary::Summary;
+use crate::simulation::summary::ranking::Ranking;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -156,7 +156,7 @@ impl Run {
 
     /// What the command prints.
     pub fn overview(&self) -> String {
-        simulation::terminal::text(&self.summary)
+        report::terminal::text(&self.summary)
     }
 
     /// Writes the setting's report under `reports`, and returns its page. `keys` are those of `[report]`.
@@ -174,7 +174,7 @@ impl Run {
         let style = Style::new(run, ReportKeys::with_given(run, keys)?);
         let formats = FormatFlags::with_pdf(with_pdf);
         let site = Site { folder: reports.to_owned(), formats, overwrite };
-        simulation::write_setting(&self.summary, &style, &site)?;
+        report::write_setting(&self.summary, &style, &site)?;
         Ok(site.page_of(&run.setting))
     }
 }
@@ -200,10 +200,10 @@ impl Benchmark {
     pub fn new(options: &Value, functions: Vec<(String, OwnFunction)>) -> Result<Self, Error> {
         let runs = Run::each(&locate_all(&[BENCHMARK.into()])?, options, functions)?;
         let designs = Vec::from_iter(runs.into_iter().map(Arc::new));
-        Ok(Self { overview: simulation::benchmark_text(&Self::ranking(&designs)?), designs })
+        Ok(Self { overview: report::benchmark_text(&Self::ranking(&designs)?), designs })
     }
 
-    fn ranking(designs: &[Arc<Run>]) -> crate::error::Result<Ranking<'_>> {
+    fn ranking(designs: &[Arc<Run>]) -> crate::base::error::Result<Ranking<'_>> {
         let summaries = Vec::from_iter(designs.iter().map(|own| &own.summary));
         Ranking::of(&summaries).ok_or_else(|| failure!("a design of the benchmark is missing"))
     }
@@ -232,13 +232,13 @@ impl Benchmark {
             .try_for_each(|own| own.report(reports, with_pdf, overwrite, keys).map(drop))?;
         let formats = FormatFlags { formats, pdf: with_pdf };
         let site = Site { folder: reports.to_owned(), formats, overwrite };
-        Ok(simulation::write_benchmark(&ranking, &site)?)
+        Ok(report::write_benchmark(&ranking, &site)?)
     }
 }
 
 /// polars keeps one pool of threads for a process. A fork has the pool without its threads, and would wait
 /// for them for ever.
-fn check_not_forked() -> crate::error::Result<()> {
+fn check_not_forked() -> crate::base::error::Result<()> {
     static FIRST: std::sync::OnceLock<u32> = std::sync::OnceLock::new();
     if *FIRST.get_or_init(std::process::id) == std::process::id() {
         return Ok(());

@@ -9,14 +9,14 @@ use serde_json::{Map, Value};
 use super::FitPlan;
 use super::flags::is_set;
 use super::method::function_file;
-use crate::dataset::Frame;
-use crate::error::{Result, input};
+use crate::base::error::{Result, input};
+use crate::base::files;
+use crate::base::limits;
+use crate::base::message::{Message, message, option};
+use crate::base::text::some_names;
+use crate::estimator::user::{Hosted, RSession};
 use crate::estimator::{Registry, network_name};
-use crate::external::{Hosted, RSession};
-use crate::io::files;
-use crate::io::message::{Message, message, option};
-use crate::io::text::some_names;
-use crate::limits;
+use crate::fit::read::Frame;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

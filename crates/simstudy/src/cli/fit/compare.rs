@@ -8,14 +8,14 @@ use super::FitPlan;
 use super::flags::{Flags, is_set};
 use super::method::DEFAULT_METHOD;
 use super::saved::portable;
-use crate::analysis::{Prepared, Scaling};
-use crate::dataset::DataCopy;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::base::paths;
+use crate::base::toml_text::as_toml;
 use crate::estimator::built_in::msfax::THOROUGH_STARTS;
-use crate::io::paths;
-use crate::io::toml_text::as_toml;
-use crate::limits;
-use crate::report::application::DATA_COPY;
+use crate::fit::read::DataCopy;
+use crate::fit::report::DATA_COPY;
+use crate::fit::{Prepared, Scaling};
 
 /// More splits than this hardly narrow the intervals, since the splits overlap.
 const SPLITS: usize = 20;
@@ -30,7 +30,7 @@ pub(super) fn setting(
     copy: Option<&DataCopy>,
 ) -> Result<String> {
     let FitPlan { flags, method, .. } = plan;
-    let (mut keys, known) = (portable(plan, out)?, crate::dataset::keys());
+    let (mut keys, known) = (portable(plan, out)?, crate::fit::read::keys());
     if let Some(copy) = copy {
         let (reading, preparing) = (copy.request(DATA_COPY), flags.preparing.clone());
         keys = Flags { reading, preparing, ..Flags::default() }.table(false)?;

@@ -6,12 +6,12 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::analysis::{Options, Scaling, Selection};
-use crate::dataset::{Preparing, Request};
-use crate::error::{Result, input};
-use crate::io::checked::{Draws, EdgeCount, Fraction, Typed};
-use crate::io::message::option;
-use crate::limits;
+use crate::base::checked::{Draws, EdgeCount, Fraction, Typed};
+use crate::base::error::{Result, input};
+use crate::base::limits;
+use crate::base::message::option;
+use crate::fit::read::{Preparing, Request};
+use crate::fit::{Options, Scaling, Selection};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]

@@ -9,12 +9,12 @@ use serde_json::{Map, Value, json};
 
 use super::flags::{Flags, is_set};
 use super::method::{DEFAULT_METHOD, MethodOption};
-use crate::error::{Result, input};
+use crate::base::document::Node;
+use crate::base::error::{Result, input};
+use crate::base::message::{Message, option_with};
+use crate::base::paths;
+use crate::base::text::suggest;
 use crate::estimator::Registry;
-use crate::io::document::Node;
-use crate::io::message::{Message, option_with};
-use crate::io::paths;
-use crate::io::text::suggest;
 
 pub(super) struct Given {
     /// The options of the fit itself, with the caller's in place of the file's.

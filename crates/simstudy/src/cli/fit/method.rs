@@ -3,15 +3,15 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use itertools::join;
 use serde_json::{Value, json};
 
 use super::given::Given;
-use crate::error::{Result, input};
+use crate::base::document::Node;
+use crate::base::error::{Result, input};
+use crate::base::message::{message, option};
+use crate::estimator::user::Hosted;
 use crate::estimator::{Estimator, MethodSpec, Registration, Registry, TRUE_COUNTS, Told};
-use crate::external::Hosted;
-use crate::io::document::Node;
-use crate::io::message::{message, option};
-use crate::io::text::join;
 
 pub(super) const DEFAULT_METHOD: &str = "msfax";
 /// The keys that say how to call a function. Any other option is handed to the function.

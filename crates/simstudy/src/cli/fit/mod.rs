@@ -15,11 +15,11 @@ pub(super) use call::{Call, check_room_to_copy};
 pub(super) use outcome::Outcome;
 pub(super) use plan::FitPlan;
 
-use crate::error::{Result, input};
+use crate::base::console;
+use crate::base::error::{Result, input};
+use crate::base::message::option_with;
 use crate::estimator::Registry;
-use crate::io::console;
-use crate::io::message::option_with;
-use crate::report::application::Parts;
+use crate::fit::report::Parts;
 use flags::Flags;
 
 #[derive(clap::Args)]

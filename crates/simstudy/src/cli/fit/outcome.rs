@@ -5,13 +5,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::{Call, FitPlan, check_room_to_copy, compare, saved};
-use crate::analysis::{self, Input, Observer, Options, Prepared, Results, Stage, Warning};
-use crate::dataset::{Classes, DataCopy, Dataset, Origins, is_pipe};
-use crate::error::{Error, Result, failure, input};
+use crate::base::console::{self, Progress};
+use crate::base::error::{Error, Result, failure, input};
+use crate::base::message::{message, option_with};
 use crate::estimator::Abilities;
-use crate::io::console::{self, Progress};
-use crate::io::message::{message, option_with};
-use crate::report::application::{self, FitReport, Parts, Recipe};
+use crate::fit::read::{Classes, DataCopy, Dataset, Origins, is_pipe};
+use crate::fit::report::{self, FitReport, Parts, Recipe};
+use crate::fit::{Input, Observer, Options, Prepared, Results, Stage, Warning};
 
 /// From this many variables on, a fit can take long. Doubts about its data are then told before it
 /// starts, and so is the cost of any shuffles.
@@ -81,8 +81,8 @@ impl Outcome {
             private.steps.iter().for_each(|note| console::tell(note));
             waiting.iter().for_each(console::warn);
             match error {
-                analysis::Error::Cancelled => Error::Cancelled,
-                analysis::Error::Draws { .. } | analysis::Error::MethodFailed { .. } => {
+                crate::fit::Error::Cancelled => Error::Cancelled,
+                crate::fit::Error::Draws { .. } | crate::fit::Error::MethodFailed { .. } => {
                     failure!("{}", words.render(&error.message()))
                 }
                 _ => input!("{}", words.render(&error.message())),
@@ -118,7 +118,7 @@ impl Outcome {
 
     /// What the command prints.
     pub(in crate::cli) fn overview(&self) -> String {
-        application::overview_text(&self.analysis, &self.private.words)
+        report::overview_text(&self.analysis, &self.private.words)
     }
 
     pub(in crate::cli) fn report(&self) -> FitReport<'_> {
@@ -137,7 +137,7 @@ impl Outcome {
             names_ids: !plan.flags.reading.exclude_ids.is_empty(),
             inputs: if copy.is_some() { &[] } else { &plan.inputs },
         };
-        application::write(&self.report(), &recipe, out, parts)
+        report::write(&self.report(), &recipe, out, parts)
     }
 }
 
@@ -208,7 +208,7 @@ impl Observer for Teller<'_> {
             told.iter().for_each(console::warn);
         }
         let Some((options, abilities)) = self.written else { return };
-        let bytes = application::bytes_of_edges(data, options, &abilities);
+        let bytes = report::bytes_of_edges(data, options, &abilities);
         if bytes > LARGE {
             console::tell(&format!(
                 "the files of edges will take about {:.1} GB. {} writes only the strongest",

@@ -8,13 +8,13 @@ use super::flags::Flags;
 use super::given::Given;
 use super::method::ChosenMethod;
 use super::saved;
-use crate::error::{Result, input};
+use crate::base::document::Node;
+use crate::base::error::{Result, input};
+use crate::base::message::{Message, message, option};
+use crate::base::paths;
+use crate::estimator::user::Hosted;
 use crate::estimator::{Registry, Target};
-use crate::external::Hosted;
-use crate::io::document::Node;
-use crate::io::message::{Message, message, option};
-use crate::io::paths;
-use crate::report::application;
+use crate::fit::report;
 
 /// All that a fit is asked to do.
 pub(in crate::cli) struct FitPlan {
@@ -75,7 +75,7 @@ impl FitPlan {
     /// Refuses the folder that the fit is to write, if it has one and may not write there.
     pub(in crate::cli) fn check_folder(&self) -> Result<()> {
         let Flags { out, overwrite, .. } = &self.flags;
-        out.iter().try_for_each(|out| application::check_folder(out, &self.inputs, *overwrite))
+        out.iter().try_for_each(|out| report::check_folder(out, &self.inputs, *overwrite))
     }
 
     /// The way from the folder `out` to a path among the options.

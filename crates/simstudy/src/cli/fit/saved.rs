@@ -7,9 +7,9 @@ use serde_json::{Map, Value};
 use super::FitPlan;
 use super::flags::is_set;
 use super::method::{MethodOption, function_file};
-use crate::dataset::STANDARD_INPUT;
-use crate::error::Result;
-use crate::io::document::{self, Content, Node, Source};
+use crate::base::document::{self, Content, Node, Source};
+use crate::base::error::Result;
+use crate::fit::read::STANDARD_INPUT;
 
 /// The options in a file, whose paths start from its own folder.
 pub(super) fn read(path: &Path) -> Result<Node> {

@@ -10,7 +10,7 @@ use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, FactorChoice, MethodError, Registration, Sample,
     Target, Unsuited,
 };
-use crate::io::checked::{Factors, PerStudy};
+use crate::base::checked::{Factors, PerStudy};
 
 pub(super) const ENTRIES: &[Registration] = &[
     Registration::new::<Stacked>(

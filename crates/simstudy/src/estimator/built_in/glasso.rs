@@ -14,7 +14,7 @@ use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, MethodError, Registration, Sample, Target, Unsuited,
     folds,
 };
-use crate::io::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
+use crate::base::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Glasso>(
     "glasso",

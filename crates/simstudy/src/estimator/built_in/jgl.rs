@@ -12,7 +12,7 @@ use crate::estimator::lasso::{self, Path};
 use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, MethodError, Registration, Sample, Target, Unsuited,
 };
-use crate::io::checked::{OneOrMore, Penalty, Positive};
+use crate::base::checked::{OneOrMore, Penalty, Positive};
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Jgl>(
     "jgl",

@@ -13,9 +13,9 @@ use crate::estimator::{
     Abilities, DataShape, EdgeRule, EdgeTest, Estimate, Estimator, FactorChoice, Intervals,
     Likelihood, MethodError, MethodSpec, ModelFit, Registration, Sample, Target, Told, Unsuited,
 };
-use crate::io::checked::{Factors, Fraction, PerStudy, Repeats};
-use crate::io::message::{Dialect, message, option};
-use crate::limits;
+use crate::base::checked::{Factors, Fraction, PerStudy, Repeats};
+use crate::base::message::{Dialect, message, option};
+use crate::base::limits;
 
 const COUNT_KEYS: &[&str] = &["shared", "specific", "factors"];
 /// The starts of `msfax` on the user's data, where one fit is worth more time than in a simulation.
@@ -107,7 +107,7 @@ with_solver_options!(
 
 impl Msfax {
     /// Reads the options, fills in the form's defaults, and refuses options that contradict each other.
-    fn build(spec: &MethodSpec, form: Form) -> crate::error::Result<Arc<dyn Estimator>> {
+    fn build(spec: &MethodSpec, form: Form) -> crate::base::error::Result<Arc<dyn Estimator>> {
         if spec.options.get("split_range").is_some_and(|range| range.items().len() != 2) {
             return Err(spec.error("split_range", "it takes two shares, such as 0.25 and 0.75"));
         }
@@ -143,7 +143,7 @@ impl Msfax {
             }
         };
         Err(if spec.is_for_user_data {
-            crate::error::Error::Input(contradiction)
+            crate::base::error::Error::Input(contradiction)
         } else {
             spec.error("", contradiction.render(Dialect::R))
         })

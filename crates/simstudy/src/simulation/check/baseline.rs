@@ -5,14 +5,14 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::error::{Result, input};
-use crate::io::columns::{other_columns, read_columns};
-use crate::io::message::option_with;
-use crate::io::sheet::Field::{self, Number, Text};
-use crate::io::sheet::Sheet;
-use crate::io::text::some_names;
-use crate::io::{decode, files};
-use crate::limits;
+use crate::base::columns::{other_columns, read_columns};
+use crate::base::error::{Result, input};
+use crate::base::limits;
+use crate::base::message::option_with;
+use crate::base::sheet::Field::{self, Number, Text};
+use crate::base::sheet::Sheet;
+use crate::base::text::some_names;
+use crate::base::{decode, files};
 use crate::simulation::run::Plan;
 use crate::simulation::score::measure::Better;
 use crate::simulation::store::{CellEntry, Manifest, Outline};

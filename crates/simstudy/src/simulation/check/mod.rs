@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 pub(crate) use baseline::{Baseline, Entry, Key};
 
 use crate::simulation::score::measure::Better;
-pub(crate) use crate::simulation::summary::Statistic;
+pub(crate) use crate::simulation::setting::Statistic;
 use baseline::Estimated;
 
 /// The share of its size by which rounding may always move a value.

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::estimator::user::{Home, Inputs};
 use crate::estimator::{
     Abilities, DataShape, EdgeRule, Estimate, Estimator, MethodSpec, Registry, TRUE_COUNTS, Target,
     Told, Unsuited,
 };
-use crate::external::{Home, Inputs};
-use crate::limits;
 use crate::simulation::score::Metric;
 use crate::simulation::setting::format::Treatment;
 use crate::simulation::setting::{Design, SweepCell};

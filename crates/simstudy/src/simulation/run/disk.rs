@@ -6,11 +6,11 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Plan;
 use super::job::{Job, Need};
-use crate::error::{Error, Result};
+use crate::base::console;
+use crate::base::error::{Error, Result};
+use crate::base::message::{Message, message, option};
+use crate::base::text::significant;
 use crate::estimator::Target;
-use crate::io::console;
-use crate::io::message::{Message, message, option};
-use crate::io::text::significant;
 use crate::simulation::store::{Shard, Store};
 
 /// Bytes of a fit's record and its rows in the tables, and of each of its scores there.

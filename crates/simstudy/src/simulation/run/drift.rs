@@ -2,16 +2,16 @@
 
 use super::contender::Contender;
 use super::keys;
+use crate::base::text::distinct;
+use crate::estimator::user::Function;
 use crate::estimator::{MethodSpec, Registry};
-use crate::external::Function;
-use crate::io::text::distinct;
 use crate::simulation::setting::{Setting, SweepCell};
 use crate::simulation::store::{CellEntry, Manifest, MethodEntry};
 
 /// Each part of the setting that would now give other results, in words. The seed, the replicates and the choice of
 /// methods are no such parts, as flags may have set them.
 pub(crate) fn changes_since(setting: &Setting, run: &Manifest, registry: &Registry) -> Vec<String> {
-    if !setting.has_designs_of(run) {
+    if !run.has_designs_of(setting) {
         return vec!["its design".to_owned()];
     }
     // An older format has other fingerprints of the same files.

@@ -9,8 +9,9 @@ use msfax_core::stats::edges;
 use rand::RngExt;
 
 use super::contender::Contender;
+use crate::base::random;
 use crate::estimator::{
-    EdgeRule, EdgeTest, Estimate, Gaps, MethodError, ModelFit, Sample, Target, accept, random,
+    EdgeRule, EdgeTest, Estimate, Gaps, MethodError, ModelFit, Sample, Target, accept,
 };
 use crate::simulation::score::EdgeFilter;
 use crate::simulation::setting::SweepCell;

@@ -4,10 +4,10 @@ use msfax_core::inference::working_bytes;
 use msfax_core::{FactorCounts, Study};
 
 use super::contender::Contender;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits::{self, Memory};
+use crate::base::message::{message, option};
 use crate::estimator::{EdgeRule, Target};
-use crate::io::message::{message, option};
-use crate::limits::{self, Memory};
 use crate::simulation::score::{self, Metric};
 use crate::simulation::setting::{Setting, SweepCell};
 

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::contender::Contender;
 use super::provenance::Trial;
+use crate::estimator::user::Function;
 use crate::estimator::{MethodSpec, Target};
-use crate::external::Function;
 use crate::simulation::score::measure::Of;
 use crate::simulation::score::{self, Metric};
 use crate::simulation::setting::SweepCell;

@@ -32,11 +32,11 @@ pub(crate) use plan::Plan;
 pub(crate) use replay::Replay;
 pub(crate) use replicate::Workbench;
 
-use crate::error::{Result, failure};
+use crate::base::console;
+use crate::base::error::{Result, failure};
 use crate::estimator::Registry;
-use crate::io::console;
-use crate::simulation::setting::archive;
 use crate::simulation::store::Store;
+use crate::simulation::store::archive;
 use disk::Forecast;
 use job::Need;
 use review::Review;

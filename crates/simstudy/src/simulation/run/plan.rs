@@ -3,9 +3,9 @@
 use super::contender::Contender;
 use super::suitability::Survey;
 use super::{footprint, keys, provenance, unread};
-use crate::error::{Result, input};
+use crate::base::error::{Result, input};
+use crate::base::limits::Memory;
 use crate::estimator::{Registry, Target};
-use crate::limits::Memory;
 use crate::simulation::score::Metric;
 use crate::simulation::setting::{Located, Overrides, ReportKeys, Setting, SweepCell};
 use crate::simulation::store::{CellEntry, Manifest, PackedNetwork, Shard, Store};

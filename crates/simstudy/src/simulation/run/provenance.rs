@@ -7,11 +7,11 @@ use faer::{Mat, MatRef};
 use msfax_core::Networks;
 
 use super::edge_rules::{EdgeRules, NullCache};
-use crate::error::{Result, failure};
+use crate::base::checked::{Place, Variance};
+use crate::base::error::{Result, failure};
+use crate::base::files;
+use crate::estimator::user::program::Program;
 use crate::estimator::{Estimate, Intervals, MethodError, Target, accept, network_name};
-use crate::external::program::Program;
-use crate::io::checked::{Place, Variance};
-use crate::io::files;
 use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scorer};
 use crate::simulation::setting::format::{Treatment, Values};
 use crate::simulation::setting::{Block, Design, Factor, SweepCell};
@@ -98,7 +98,7 @@ impl Trial {
 }
 
 fn fingerprint(lines: impl Iterator<Item = String>) -> String {
-    files::fingerprint_text(&crate::io::text::join(lines, "\n"))
+    files::fingerprint_text(&itertools::join(lines, "\n"))
 }
 
 fn trial(cell: &SweepCell, metrics: &[Metric], seen: &mut Trial) -> Result<(), MethodError> {
@@ -183,7 +183,7 @@ fn split_digest(cell: &SweepCell) -> String {
     let truth = crate::simulation::truth::draw(&cell.design, cell.seed, 1).ok();
     let parts =
         truth.iter().flat_map(|own| own.split()).flat_map(|own| [&own.training, &own.held_out]);
-    crate::io::text::join(parts.filter_map(|own| Some(digest(own.last()?.as_ref()))), " ")
+    itertools::join(parts.filter_map(|own| Some(digest(own.last()?.as_ref()))), " ")
 }
 
 /// A sum in which each place has a weight of its own.
@@ -225,7 +225,7 @@ mod tests {
             assert_eq!(other.of_metric(tpr), original.of_metric(tpr));
             assert_eq!(other.of_draws(), alone.of_draws());
             // As a build would that drew its rows, or its truth, in another way.
-            cell.design.data.skewness = Some(crate::io::checked::Skewness(1e-3));
+            cell.design.data.skewness = Some(crate::base::checked::Skewness(1e-3));
             let skewed = Trial::new(&cell, &[rv]).of_draws();
             cell.design.truth.seed += 1;
             assert!(skewed != original.of_draws() && Trial::new(&cell, &[rv]).of_draws() != skewed);

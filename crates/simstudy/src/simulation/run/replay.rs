@@ -3,7 +3,7 @@
 use super::replicate::Replicate;
 use super::verify::{self, Probe, Varying, Verdict};
 use super::{NullCache, Plan, Workbench};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::estimator::Estimate;
 use crate::simulation::store::{Manifest, Record, Store};
 

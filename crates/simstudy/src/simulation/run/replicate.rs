@@ -6,11 +6,11 @@ use std::time::Instant;
 use super::Plan;
 use super::contender::Contender;
 use super::edge_rules::{EdgeRules, NullCache};
+use crate::base::limits;
+use crate::base::text::{printable, shorten};
 use crate::estimator::{
     CallFacts, Estimate, Intervals, MethodError, Sample, Target, accept, guarded,
 };
-use crate::io::text::{printable, shorten};
-use crate::limits;
 use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scored, Scorer};
 use crate::simulation::setting::SweepCell;
 use crate::simulation::store::{MESSAGE_LENGTH, Record, Status};

@@ -7,9 +7,9 @@ use super::job::{Job, Need};
 use super::spot_check::{Findings, open_logs};
 use super::verify::{self, Code, Probe, UNREPEATABLE, Varying, Verdict};
 use super::{NullCache, Plan, Policy, Purpose, Workbench, adopt};
-use crate::error::{Error, Result, failure, input};
+use crate::base::console;
+use crate::base::error::{Error, Result, failure, input};
 use crate::estimator::EdgeRule;
-use crate::io::console;
 use crate::simulation::store::{Ledger, Log, Store};
 
 /// A change to one log of the store.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::job::Job;
 use super::verify::{self, Code, Probe, Varying, Verdict};
 use super::{NullCache, Plan, Workbench};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::simulation::store::{Ledger, Log, Store};
 
 /// The most cells in which one piece of code is checked.

@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
+use itertools::join;
 use serde_json::json;
 
 use super::contender::{Contender, Obstacle};
-use crate::error::{Error, Result, input};
+use crate::base::document::Node;
+use crate::base::error::{Error, Result, input};
+use crate::base::limits;
 use crate::estimator::{EdgeRule, Registry, Target};
-use crate::io::document::Node;
-use crate::io::text::join;
-use crate::limits;
 use crate::simulation::score::measure::Of;
 use crate::simulation::score::{self, Metric};
 use crate::simulation::setting::{Design, Setting, SweepCell, plain_method};

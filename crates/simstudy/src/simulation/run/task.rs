@@ -8,11 +8,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::job::{Job, Lack, Need};
 use super::keys::summed_targets;
 use super::replicate::Replicate;
-use crate::error::{Error, Result, failure};
+use crate::base::console;
+use crate::base::error::{Error, Result, failure};
+use crate::base::message::option;
+use crate::estimator::user::{Dependencies, Inputs};
 use crate::estimator::{Estimate, Target};
-use crate::external::{Dependencies, Inputs};
-use crate::io::console;
-use crate::io::message::option;
 use crate::simulation::store::{Log, Notes, Record, Shard, Store, Sums, estimate};
 
 /// A job with its log open.

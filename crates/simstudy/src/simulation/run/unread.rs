@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 
 use super::contender::Contender;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::estimator::EdgeRule;
 use crate::simulation::score::Metric;
 use crate::simulation::setting::format::GraphKind::{Band, Cluster, Hub, Random, SmallWorld};

@@ -12,8 +12,8 @@ use super::measure::{Of, Span};
 use super::{
     Actual, Curve, EdgeFilter, EdgeSource, Metric, Place, Score, Scored, Scorer, bias, held_out,
 };
+use crate::estimator::user::{Expected, Function, Value, returned};
 use crate::estimator::{Estimate, Intervals, Target};
-use crate::external::{Expected, Function, Value, returned};
 
 /// A value, or the reason that there is none.
 type Outcome<T> = Result<T, String>;

@@ -1,10 +1,9 @@
 //! The measures. To add one, write its function and add a line to [`ALL`].
 
+pub(crate) use crate::simulation::setting::format::Better;
 use faer::MatRef;
 use msfax_core::metrics::{self, Undefined};
 use msfax_core::roc::Roc;
-use schemars::JsonSchema;
-use serde::Deserialize;
 
 use crate::estimator::symmetric;
 
@@ -20,15 +19,6 @@ pub(crate) struct Measure {
     pub(crate) title: &'static str,
     pub(crate) better: Better,
     pub(crate) of: Of,
-}
-
-/// Which values of a metric are better.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Better {
-    Higher,
-    Lower,
-    Neither,
 }
 
 /// What a measure is taken of. Most are for networks only.

@@ -1,8 +1,8 @@
 //! A metric is a measure of a target: `TARGET.MEASURE`, or a bare measure for the paper's networks.
 
 use super::measure::{self, Better, Measure, Of, Span};
+use crate::base::text::suggest;
 use crate::estimator::Target;
-use crate::io::text::suggest;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Metric {

@@ -18,8 +18,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) use curve::{Curve, CurveSum, MeanCurve};
 pub(crate) use metric::Metric;
 
+use crate::estimator::user::Function;
 use crate::estimator::{EdgeRule, Estimate, Intervals, Target};
-use crate::external::Function;
 use crate::simulation::truth::Truth;
 use actual::Actual;
 use comparison::{Comparison, Evidence};

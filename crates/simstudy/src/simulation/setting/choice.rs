@@ -1,8 +1,10 @@
 //! Naming a cell of a sweep by its values, as in `studies.n=100,data.df=5`.
 
+use itertools::join;
+
 use super::{Level, Sweep};
-use crate::io::document::INFINITY;
-use crate::io::text::{join, some_of, suggest};
+use crate::base::document::INFINITY;
+use crate::base::text::{some_of, suggest};
 
 impl Sweep {
     /// The words that [`Sweep::find`] takes for the cell with these values.

@@ -8,11 +8,10 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
+use crate::base::checked::*;
+use crate::base::document::INFINITY;
 use crate::estimator::EdgeRule;
-use crate::external::FunctionKeys;
-use crate::io::checked::*;
-use crate::io::document::INFINITY;
-use crate::simulation::score::measure::Better;
+use crate::estimator::user::FunctionKeys;
 
 /// A simstudy setting: a true model, how to sample it, and the methods to compare.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -365,4 +364,13 @@ pub(super) struct MetricKeys {
     better: Option<Better>,
     /// Its name in tables and figures.
     title: Option<String>,
+}
+
+/// Which values of a metric are better.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Better {
+    Higher,
+    Lower,
+    Neither,
 }

@@ -1,13 +1,14 @@
 //! `extends`: laying a file over the setting that it starts from.
 
+use itertools::join;
+
 use super::design::{TRUTH_KEYS, has_graph_and_factors};
 use super::format::SettingFile;
 use super::methods::label;
 use super::{FORMAT, Located};
-use crate::error::Result;
-use crate::io::document::{Content, Node};
-use crate::io::text::join;
-use crate::limits;
+use crate::base::document::{Content, Node};
+use crate::base::error::Result;
+use crate::base::limits;
 
 /// The setting with all its ancestors merged in, and whether a later truth replaced a graph among those.
 pub(super) fn load(located: &Located) -> Result<(Node, bool)> {

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Result, input};
-use crate::io::document::{self, Node, Source};
-use crate::io::text::suggest;
-use crate::io::{files, paths};
+use crate::base::document::{self, Node, Source};
+use crate::base::error::{Result, input};
+use crate::base::text::suggest;
+use crate::base::{files, paths};
 
 const FOLDER: &str = "settings";
 
@@ -31,8 +31,8 @@ pub(crate) const BENCHMARK: &str = "benchmark";
 
 macro_rules! benchmark {
     ($($name:literal)*) => { &[$((concat!("benchmark-", $name), concat!(
-        include_str!("../../../assets/settings/benchmark/common.toml"),
-        include_str!(concat!("../../../assets/settings/benchmark/", $name, ".toml"))
+        include_str!("../../../assets/benchmark/common.toml"),
+        include_str!(concat!("../../../assets/benchmark/", $name, ".toml"))
     ))),*] };
 }
 /// The benchmark's designs, from factors to graphs.
@@ -149,7 +149,7 @@ fn candidates(name: &Path, folder: &Path) -> Vec<Located> {
     found
 }
 
-fn unknown(name: &str) -> crate::error::Error {
+fn unknown(name: &str) -> crate::base::error::Error {
     let known: Vec<String> = names().into_iter().chain(other_names()).collect();
     if name == BENCHMARK {
         return input!(

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::{Result, input};
+use crate::base::document::{Content, Node};
+use crate::base::error::{Result, input};
+use crate::base::limits;
+use crate::base::message::option;
 use crate::estimator::MethodSpec;
-use crate::external::Hosted;
-use crate::io::document::{Content, Node};
-use crate::io::message::option;
-use crate::limits;
+use crate::estimator::user::Hosted;
 
 const DEFAULTS: [&str; 4] = ["msfax-true", "msfax-est", "msfax-auto", "glasso"];
 
@@ -26,7 +26,7 @@ impl Added {
     }
 }
 
-pub(super) fn label(method: &Node) -> Option<&str> {
+pub(crate) fn label(method: &Node) -> Option<&str> {
     method.get("label").or(method.get("name"))?.text()
 }
 

@@ -1,6 +1,5 @@
 //! From a setting's name to its cells: find the file, apply `extends`, expand `[sweep]`, check.
 
-pub(crate) mod archive;
 mod choice;
 mod design;
 pub(crate) mod format;
@@ -11,30 +10,29 @@ mod report_keys;
 mod schema;
 mod sweep;
 
-pub(crate) use design::{Block, Design, Factor, GivenMatrix, LoadedData};
+pub(crate) use design::{Block, Design, Factor, GivenMatrix, LoadedData, factor_keys};
 pub(crate) use locate::{
     BENCHMARK, Located, benchmark_names, built_in, is_benchmark, is_benchmark_design, local_names,
     locate, locate_all, names, other_names,
 };
-pub(crate) use methods::{Added, plain_method};
-pub(crate) use report_keys::{Colour, ReportKeys, USUAL_POINTS};
+pub(crate) use methods::{Added, label, plain_method};
+pub(crate) use report_keys::{ReportKeys, Statistic};
 pub(crate) use schema::schema;
-pub(crate) use sweep::{Level, Sweep};
+pub(crate) use sweep::{Level, Sweep, leaves};
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use crate::error::{Result, input};
+use crate::base::document::Node;
+use crate::base::error::{Result, input};
+use crate::base::limits::Memory;
+use crate::base::message::{message, option};
 use crate::estimator::MethodSpec;
-use crate::external::Function;
-use crate::io::document::Node;
-use crate::io::message::{message, option};
-use crate::limits::Memory;
-use crate::simulation::store::Manifest;
+use crate::estimator::user::Function;
 use format::{Edges, MetricKeys, SettingFile};
 
 /// The newest format that this version reads.
-const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 1;
 
 /// Flags that take the place of a setting's keys.
 #[derive(Debug, Clone, Default)]
@@ -72,9 +70,9 @@ pub(crate) struct Setting {
     /// Whether loadings or noise took the place of an inherited graph.
     replaced_graph: bool,
     /// A time before any of its files was read.
-    read_at: std::time::SystemTime,
+    pub(crate) read_at: std::time::SystemTime,
     /// The files that its truths were read from.
-    truth_files: std::collections::BTreeSet<std::path::PathBuf>,
+    pub(crate) truth_files: std::collections::BTreeSet<std::path::PathBuf>,
 }
 
 #[derive(Debug)]
@@ -159,12 +157,6 @@ impl Setting {
         })
     }
 
-    /// Whether a run has this setting's cells, each with its design.
-    pub(crate) fn has_designs_of(&self, run: &Manifest) -> bool {
-        let designs = self.cells.iter().map(|cell| &cell.design);
-        self.sweep == run.sweep && designs.eq(run.cells.iter().map(|cell| &cell.design))
-    }
-
     /// A caution if factors and a graph are both written, and one takes the other's place unasked.
     pub(crate) fn replaced_truth(&self) -> Option<&'static str> {
         let design = &self.cells[0].design;
@@ -180,12 +172,6 @@ impl Setting {
             _ => None,
         }
     }
-}
-
-/// The built-in setting whose name and every design a run has.
-pub(crate) fn as_built_in(run: &Manifest) -> Option<Setting> {
-    let original = Setting::load(&built_in(&run.setting)?, &Overrides::default()).ok()?;
-    original.has_designs_of(run).then_some(original)
 }
 
 /// Whether this is the label of a method that the benchmark always runs.

@@ -4,9 +4,9 @@ use schemars::JsonSchema;
 use serde_json::{Value, json};
 
 use super::format::{MetricKeys, SettingFile, Treatment};
+use crate::base::checked::Fraction;
+use crate::estimator::user::FunctionKeys;
 use crate::estimator::{EdgeRule, Registry, schema_generator};
-use crate::external::FunctionKeys;
-use crate::io::checked::Fraction;
 
 pub(crate) fn schema(registry: &Registry) -> Value {
     let mut generator = schema_generator();
@@ -33,7 +33,7 @@ pub(crate) fn schema(registry: &Registry) -> Value {
     let holdout = "The share of each study's rows, or of its ids, that is held out. Default 0.2.";
     let mut keys = json!({"holdout": Fraction::json_schema(&mut schema_generator())});
     keys["holdout"]["description"] = holdout.into();
-    for key in crate::dataset::keys() {
+    for key in crate::fit::read::keys() {
         keys[key.name] = json!({"description": key.description});
     }
     schema["properties"]["dataset"]["properties"] = keys;

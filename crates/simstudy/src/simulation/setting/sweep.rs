@@ -2,15 +2,16 @@
 
 use std::collections::HashSet;
 
+use itertools::join;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::inherit::forget_in_each_study;
 use super::methods::label;
-use crate::error::Result;
-use crate::io::document::{Content, INFINITY, Node};
-use crate::io::text::{compact, join, suggest};
-use crate::limits;
+use crate::base::document::{Content, INFINITY, Node};
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::base::text::{compact, suggest};
 
 /// The key of `[sweep]` whose tables are the listed combinations.
 const LISTED: &str = "combination";
@@ -203,7 +204,7 @@ fn listed(tables: &Node) -> Result<Axis<'_>> {
 }
 
 /// Reads `"a.b" = …` and `a.b = …` alike. Of two spellings of one key, the later counts.
-pub(super) fn leaves(table: &Node) -> Vec<(String, &Node)> {
+pub(crate) fn leaves(table: &Node) -> Vec<(String, &Node)> {
     let mut found: Vec<(String, &Node)> = Vec::new();
     for (name, node) in table.entries() {
         let below = match node.content {

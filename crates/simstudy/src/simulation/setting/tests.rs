@@ -378,7 +378,7 @@ fn mutated_settings_are_planned_or_refused_and_never_panic() {
         "3",
         "0.5",
     ];
-    let (mut rng, mut accepted) = (crate::estimator::random::stream("test", &[2]), 0);
+    let (mut rng, mut accepted) = (crate::base::random::stream("test", &[2]), 0);
     for _ in 0..3000 {
         let mut lines: Vec<String> = everything.iter().map(|&line| line.to_owned()).collect();
         // Removing the line that named the external method left its table empty.
@@ -415,18 +415,8 @@ fn the_repository_has_the_built_in_settings_and_the_current_schema() {
         schema(&Registry::builtin()),
         "use `just schema`"
     );
-    let files = |folder: &Path| {
-        let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-        let settings = paths.filter(|path| path.extension().is_some_and(|e| e == "toml"));
-        settings
-            .map(|path| (path.file_name().unwrap().to_owned(), std::fs::read(path).unwrap()))
-            .collect::<BTreeMap<_, _>>()
-    };
-    for folder in ["settings", "settings/published", "settings/inference"] {
-        let copies = files(&manifest.join("../..").join(folder));
-        assert!(files(&manifest.join("assets").join(folder)) == copies, "{folder}");
-    }
-    let count = |folder: &str| files(&manifest.join("../../settings").join(folder)).len();
+    let count =
+        |folder: &str| manifest.join("../../settings").join(folder).read_dir().unwrap().count();
     assert_eq!(
         count("published") + count("inference") + benchmark_names().count(),
         other_names().count()

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::json;
 
 use super::{Log, Notes, Outline, Store};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// The name of a log while a merge writes it.
 pub(super) fn draft_name(key: &str) -> String {

@@ -1,7 +1,7 @@
 //! Working out a log's biases, once every replicate's errors are stored.
 
 use super::{Log, Notes};
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 use crate::simulation::score::bias::{self, Errors};
 
 impl Log {

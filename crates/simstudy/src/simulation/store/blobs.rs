@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, failure};
-use crate::io::files;
+use crate::base::error::{Error, Result, failure};
+use crate::base::files;
 
 /// A value's first byte, its length and its CRC-32.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ impl Pointer {
     /// Refuses a stored estimate if there is not the memory to read it, and to unpack its matrices.
     pub(crate) fn check_room(self) -> Result<()> {
         let remedy = "Use fewer threads";
-        crate::limits::check_room(4.0 * self.1 as f64, "reading a stored estimate", remedy)
+        crate::base::limits::check_room(4.0 * self.1 as f64, "reading a stored estimate", remedy)
     }
 }
 

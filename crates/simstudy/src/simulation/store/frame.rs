@@ -10,9 +10,9 @@ use std::io::{self, ErrorKind, Read};
 use serde::{Deserialize, Serialize};
 
 use super::{Sums, older};
+use crate::base::limits;
 use crate::estimator::Target;
-use crate::external::{Dependencies, Dependency};
-use crate::limits;
+use crate::estimator::user::{Dependencies, Dependency};
 use crate::simulation::score::bias::Decomposition;
 
 pub(super) const HEADER: &[u8; 15] = b"simstudy log 3\n";

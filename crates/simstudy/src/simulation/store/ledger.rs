@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{CellEntry, Manifest, MethodEntry, Outline, Store, manifest};
-use crate::error::Result;
-use crate::io::files;
+use crate::base::error::Result;
+use crate::base::files;
 
 const FILE: &str = "store/ledger.json";
 

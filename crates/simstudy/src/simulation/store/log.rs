@@ -12,9 +12,9 @@ use std::path::{Path, PathBuf};
 use super::frame::{self, BEFORE_RECORD, HEADER, Notes};
 use super::older::OlderLog;
 use super::{Blobs, Record, estimate};
-use crate::error::{Error, Result, failure};
+use crate::base::error::{Error, Result, failure};
+use crate::base::files::Draft;
 use crate::estimator::Estimate;
-use crate::io::files::Draft;
 
 /// The endings of the log, of its estimates, and of the errors that wait for a bias to be worked out.
 pub(super) const ENDINGS: [&str; 3] = ["log", "estimates", "errors"];

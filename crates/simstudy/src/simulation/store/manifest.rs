@@ -7,14 +7,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Outline, PackedNetwork, Shard, older};
-use crate::error::{Result, failure, input};
+use crate::base::error::{Result, failure, input};
+use crate::base::files;
+use crate::base::limits;
 use crate::estimator::{EdgeRule, Target};
-use crate::io::files;
-use crate::limits;
 use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 use crate::simulation::setting::format::{Edges, Treatment};
 use crate::simulation::setting::{Design, Level, ReportKeys, Sweep};
+use crate::simulation::setting::{Overrides, Setting, built_in};
 use crate::simulation::truth::{FactorModel, GeneratorFacts};
 
 /// The version of the store's layout. A later one must still read this one: see `tests/stored`.
@@ -202,6 +203,18 @@ pub(crate) fn whole_floats(table: &Value) -> Option<String> {
 }
 
 impl Manifest {
+    /// Whether this run has a setting's cells, each with its design.
+    pub(crate) fn has_designs_of(&self, setting: &Setting) -> bool {
+        let designs = setting.cells.iter().map(|cell| &cell.design);
+        setting.sweep == self.sweep && designs.eq(self.cells.iter().map(|cell| &cell.design))
+    }
+
+    /// The built-in setting whose name and every design this run has.
+    pub(crate) fn as_built_in(&self) -> Option<Setting> {
+        let original = Setting::load(&built_in(&self.setting)?, &Overrides::default()).ok()?;
+        self.has_designs_of(&original).then_some(original)
+    }
+
     /// Whether the run's logs are of a format before 3, in which each score's key is its metric's name.
     pub(crate) fn is_older(&self) -> bool {
         self.cells[0].methods[0].scores.iter().all(|(name, key)| name == key)

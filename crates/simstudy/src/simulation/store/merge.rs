@@ -3,11 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use itertools::join;
+
 use super::{CellEntry, Log, Manifest, Notes, Shard, Store};
-use crate::error::{Result, input};
-use crate::io::files;
-use crate::io::text::{join, some_of};
-use crate::simulation::setting::archive;
+use crate::base::error::{Result, input};
+use crate::base::files;
+use crate::base::text::some_of;
+use crate::simulation::store::archive;
 
 /// One setting's shards, checked to make a whole.
 pub(crate) struct Shards {

@@ -16,6 +16,7 @@
 //! the metric. A changed setting, option, script or build therefore looks in another place, and stale results
 //! cannot be mixed in. What a function loads is known only once it has run, so the log itself lists that.
 
+pub(crate) mod archive;
 mod aside;
 mod bias;
 mod blobs;
@@ -29,6 +30,7 @@ mod older;
 mod outline;
 mod packed_network;
 mod record;
+mod report_keys;
 mod shard;
 mod sums;
 
@@ -46,10 +48,10 @@ pub(crate) use record::{MESSAGE_LENGTH, Record, Status};
 pub(crate) use shard::Shard;
 pub(crate) use sums::Sums;
 
-use crate::error::{Error, Result, input};
-use crate::io::message::option_with;
-use crate::io::outputs::{OutputFolder, Outputs};
-use crate::io::{files, paths};
+use crate::base::error::{Error, Result, input};
+use crate::base::message::option_with;
+use crate::base::outputs::{OutputFolder, Outputs};
+use crate::base::{files, paths};
 use log::ENDINGS;
 
 const FINISHED: &str = "run.json";

@@ -13,8 +13,8 @@ use serde_json::{Map, Value};
 
 use super::frame::{self, HEADER, Notes};
 use super::{Manifest, Record, Sums};
+use crate::estimator::user::{Dependencies, Dependency};
 use crate::estimator::{EdgeRule, Target, network_name};
-use crate::external::{Dependencies, Dependency};
 use crate::simulation::score::{Metric, Score, Scored};
 
 /// Drops what only format 3 watched. It had a word in place of the fingerprint of an unwatched file.

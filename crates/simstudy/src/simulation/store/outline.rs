@@ -5,9 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::join;
 use serde_json::Value;
 
-use crate::io::text::{compact, join, shorten};
+use crate::base::text::{compact, shorten};
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Outline(BTreeMap<String, String>);

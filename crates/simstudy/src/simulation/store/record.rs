@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use itertools::join;
 use serde::{Deserialize, Serialize};
 
 use super::{MethodEntry, Pointer};
+use crate::base::text::shorten;
 use crate::estimator::Target;
-use crate::io::text::{join, shorten};
 use crate::simulation::score::Scored;
 use crate::simulation::truth::Checksum;
 

@@ -45,7 +45,7 @@ fn count_whole(log: &mut Log) -> usize {
 
 /// The file cut at each byte, and with each byte changed.
 fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let mut rng = crate::estimator::random::stream("test", &[3]);
+    let mut rng = crate::base::random::stream("test", &[3]);
     (0..bytes.len()).flat_map(move |at| {
         let mut changed = bytes.to_vec();
         changed[at] ^= 1 << rng.random_range(0..8);

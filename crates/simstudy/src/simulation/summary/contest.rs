@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use super::Place;
 use super::gather::Column;
 use super::statistics::{Difference, ScoreStatistics, moments};
+use crate::base::limits;
 use crate::estimator::network_name;
-use crate::limits;
 use crate::simulation::score::measure::Better;
 use crate::simulation::store::{CellEntry, Manifest};
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::tables::{Lines, Tables};
 use super::{MethodFacts, Place};
-use crate::error::{Result, input};
+use crate::base::error::{Result, input};
 use crate::estimator::Target;
 use crate::simulation::score::bias::Decomposition;
 use crate::simulation::score::{CurveSum, Metric, Score, Scored};

@@ -2,7 +2,7 @@
 
 use polars::prelude::{Column, DataFrame, PolarsResult, QuantileMethod};
 
-use crate::error::{Result, failure};
+use crate::base::error::{Result, failure};
 
 const VALUE: &str = "value";
 

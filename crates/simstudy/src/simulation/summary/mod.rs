@@ -3,6 +3,7 @@
 mod contest;
 mod gather;
 mod grouping;
+pub(crate) mod ranking;
 mod statistics;
 mod tables;
 
@@ -12,12 +13,10 @@ use faer::Mat;
 use rayon::prelude::*;
 
 pub(crate) use contest::{Contest, Entrant, Outcome, Scope};
-pub(crate) use statistics::{
-    Difference, ScoreStatistics, Statistic, mcse_freedom, mean, t_quantile,
-};
+pub(crate) use statistics::{Difference, ScoreStatistics, mcse_freedom, mean, t_quantile};
 pub(crate) use tables::{Lines, Tables};
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::estimator::{EdgeRule, Target};
 use crate::simulation::score::MeanCurve;
 use crate::simulation::score::bias::Decomposition;

@@ -2,30 +2,11 @@
 
 use std::cell::Cell;
 
+use crate::simulation::setting::Statistic;
 use msfax_core::stats::quantile;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::grouping::Group;
-
-/// What stands for a method's scores over the replicates.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Statistic {
-    Median,
-    Mean,
-}
-
-impl Statistic {
-    pub(crate) fn name(self) -> &'static str {
-        if self == Self::Median { "median" } else { "mean" }
-    }
-
-    pub(crate) fn title(self) -> &'static str {
-        if self == Self::Median { "Median" } else { "Mean" }
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct ScoreStatistics {
@@ -174,7 +155,7 @@ mod tests {
 
     #[test]
     fn mcse_estimates_the_standard_error_of_a_normal_median() {
-        let mut rng = crate::estimator::random::stream("test", &[1]);
+        let mut rng = crate::base::random::stream("test", &[1]);
         let errors = (0..500).map(|_| {
             let values: Vec<f64> =
                 (0..100).map(|_| rng.sample(rand_distr::StandardNormal)).collect();

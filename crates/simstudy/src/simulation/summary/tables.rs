@@ -2,14 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::join;
+
 use super::gather::Column;
 use super::{CellSummary, Pair, Place};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::outputs::OutputFolder;
+use crate::base::sheet::Field::{self, Count, Figure, Number, Text};
+use crate::base::sheet::Sheet;
+use crate::base::text::compact;
 use crate::estimator::FIT_COLUMNS;
-use crate::io::outputs::OutputFolder;
-use crate::io::sheet::Field::{self, Count, Figure, Number, Text};
-use crate::io::sheet::Sheet;
-use crate::io::text::{compact, join};
 use crate::simulation::setting::Level;
 use crate::simulation::store::{CellEntry, Manifest, Record, Store};
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::generated::Generated;
 use super::{Checksum, Flaw, Streams, Truth, TruthFacts};
 use crate::estimator::Target;
-use crate::external::Function;
+use crate::estimator::user::Function;
 use crate::simulation::setting::Design;
 
 /// A truth is taken to be constant if so many replicates have it. A run that needs that checks all the others.

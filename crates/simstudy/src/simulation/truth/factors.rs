@@ -10,10 +10,10 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
+use crate::base::limits;
 use crate::estimator::Target;
 use crate::estimator::factored::FactorCovariance;
 use crate::estimator::symmetric;
-use crate::limits;
 use crate::simulation::setting::format::{Pattern, Values};
 use crate::simulation::setting::{Block, Design, Factor};
 

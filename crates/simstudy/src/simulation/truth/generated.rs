@@ -8,10 +8,10 @@ use msfax_core::FactorCounts;
 use super::{
     Checksum, Drawn, Flaw, GeneratorFacts, Rng, Shape, Streams, Truth, TruthFacts, rounding,
 };
+use crate::estimator::user::labels::{self, Names};
+use crate::estimator::user::returned::{Returned, TARGET_KEYS};
+use crate::estimator::user::{Expected, Function, Value};
 use crate::estimator::{Target, network_name, symmetric};
-use crate::external::labels::{self, Names};
-use crate::external::returned::{Returned, TARGET_KEYS};
-use crate::external::{Expected, Function, Value};
 use crate::simulation::setting::Design;
 
 /// The asymmetry that rounding can leave, on the scale of a correlation.

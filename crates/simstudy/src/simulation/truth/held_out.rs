@@ -6,8 +6,8 @@ use faer::{Mat, MatMut};
 use rand::RngExt;
 
 use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts};
-use crate::analysis::Split;
 use crate::estimator::Target;
+use crate::fit::Split;
 use crate::simulation::setting::{Design, LoadedData};
 
 const NO_TRUTH: &str = "real data have no truth";

@@ -26,10 +26,10 @@ pub(crate) use factors::FactorModel;
 pub(crate) use rows::Generator;
 pub(crate) use sample::{Spares, View, draw_sample, method_seed};
 
-use crate::analysis::Split;
+use crate::base::limits;
 use crate::estimator::Target;
 use crate::estimator::factored::FactorCovariance;
-use crate::limits;
+use crate::fit::Split;
 use crate::simulation::setting::Design;
 use rows::Shape;
 
@@ -151,7 +151,7 @@ impl Streams {
 
     fn get(&self, purpose: &str, index: usize) -> Rng {
         let keys = [&[self.seed, index as u64], &self.redraw[..]].concat();
-        crate::estimator::random::stream(purpose, &keys)
+        crate::base::random::stream(purpose, &keys)
     }
 }
 

@@ -5,8 +5,8 @@ use rand::RngExt;
 use rand_distr::{ChiSquared, Gamma};
 
 use super::{Flaw, Rng, Truth, gaps};
-use crate::estimator::random::stream;
-use crate::io::checked::Variance;
+use crate::base::checked::Variance;
+use crate::base::random::stream;
 use crate::simulation::setting::format::{Departures, Values};
 use crate::simulation::setting::{Block, Design};
 

@@ -8,7 +8,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::{Generator, gaps};
-use crate::estimator::random::stream;
+use crate::base::random::stream;
 use crate::estimator::{Gaps, RowSource, Sample, Target};
 use crate::simulation::setting::format::Treatment;
 

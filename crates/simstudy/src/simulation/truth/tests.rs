@@ -7,9 +7,9 @@ use rand::Rng as _;
 
 use super::*;
 use crate::Sample;
-use crate::estimator::random::stream;
-use crate::io::checked::Place;
-use crate::io::numbers;
+use crate::base::checked::Place;
+use crate::base::numbers;
+use crate::base::random::stream;
 use crate::simulation::setting::format::{Graph, GraphKind, Treatment};
 use crate::simulation::setting::{Overrides, Setting, built_in, locate};
 

@@ -7,14 +7,14 @@ use std::path::PathBuf;
 use faer::Mat;
 
 use super::Factor;
-use crate::error::Result;
-use crate::external::labels::are_numbers;
-use crate::io::checked::Variance;
-use crate::io::document::Node;
-use crate::io::numbers::{self, Numbers, Shape};
-use crate::io::text::some_names;
-use crate::io::{paths, sheet};
-use crate::limits;
+use crate::base::checked::Variance;
+use crate::base::document::Node;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::base::numbers::{self, Numbers, Shape};
+use crate::base::text::some_names;
+use crate::base::{paths, sheet};
+use crate::estimator::user::labels::are_numbers;
 use crate::simulation::setting::format::{FileKey, LoadingKeys, Loadings, Noise, Pattern, Values};
 
 const USUAL_DENSITY: f64 = 0.5;

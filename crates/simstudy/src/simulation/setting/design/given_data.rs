@@ -8,14 +8,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Design, MatrixCache, StudyDesign, Whole};
-use crate::analysis::{Input, Splittable};
-use crate::dataset::{self, Dataset, Origins, Preparing, Request, STANDARD_INPUT};
-use crate::error::{Error, Result};
-use crate::io::checked::Fraction;
-use crate::io::document::{Content, Node};
-use crate::io::message::Dialect;
-use crate::io::text::{counted, suggest};
-use crate::io::{paths, toml_text};
+use crate::base::checked::Fraction;
+use crate::base::document::{Content, Node};
+use crate::base::error::{Error, Result};
+use crate::base::message::Dialect;
+use crate::base::text::{counted, suggest};
+use crate::base::{paths, toml_text};
+use crate::fit::read::{self, Dataset, Origins, Preparing, Request, STANDARD_INPUT};
+use crate::fit::{Input, Splittable};
 use crate::simulation::setting::format::Departures;
 
 /// The keys of a setting that describe a truth, and so have no use beside a dataset.
@@ -122,7 +122,7 @@ impl Design {
 
 /// The table with its keys spelt as `fit`'s flags are, and its paths taken from their setting's folder.
 fn checked_keys(table: &Node) -> Result<Node> {
-    let (known, mut keys) = (dataset::keys(), table.with_value(&json!({})));
+    let (known, mut keys) = (read::keys(), table.with_value(&json!({})));
     let known = || known.iter().map(|own| &own.name[..]).chain(["holdout"]);
     for (written, value) in table.entries() {
         let (key, mut value, name) =

@@ -8,10 +8,10 @@ use faer::Mat;
 
 use super::GivenMatrix;
 use super::given_data::DataCache;
+use crate::base::limits;
+use crate::base::numbers::{self, Shape, is_reordered};
+use crate::base::sheet;
 use crate::estimator::symmetric;
-use crate::io::numbers::{self, Shape, is_reordered};
-use crate::io::sheet;
-use crate::limits;
 
 /// On the correlation scale, printing with fewer digits makes mirrored entries differ by at most this.
 const ROUNDING: f64 = 1e-6;

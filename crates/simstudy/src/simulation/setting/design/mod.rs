@@ -16,12 +16,12 @@ use serde::{Deserialize, Serialize};
 pub(super) use given_data::TRUTH_KEYS;
 pub(crate) use given_data::{GivenData, LoadedData};
 pub(super) use matrices::MatrixCache;
-pub(super) use resolve::{factor_keys, has_graph_and_factors};
+pub(crate) use resolve::{factor_keys, has_graph_and_factors};
 
 use super::format::{Departures, Graph, Pattern, Values};
+use crate::base::checked::{Loading, Variance};
 use crate::estimator::network_name;
-use crate::external::Function;
-use crate::io::checked::{Loading, Variance};
+use crate::estimator::user::Function;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Design {

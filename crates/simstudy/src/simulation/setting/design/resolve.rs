@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::blocks::Checker;
 use super::{Block, Design, GivenMatrix, MatrixCache, OwnGenerator, Partial, StudyDesign, Whole};
-use crate::error::{Error, Result};
-use crate::external::Function;
-use crate::io::document::{Node, Source};
-use crate::io::paths;
-use crate::limits;
+use crate::base::document::{Node, Source};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::base::paths;
+use crate::estimator::user::Function;
 use crate::simulation::setting::format::{Graph, Loadings, Noise, SettingFile, StudyKeys};
 
 /// A value that may be absent, with the key that it is or would be under.
@@ -20,9 +20,7 @@ struct Keys<'a> {
 }
 
 /// Each key of a factor model that the document has, with its value.
-pub(in crate::simulation::setting) fn factor_keys(
-    document: &Node,
-) -> impl Iterator<Item = (String, &Node)> {
+pub(crate) fn factor_keys(document: &Node) -> impl Iterator<Item = (String, &Node)> {
     let studies = document.get("study").map_or(0, |own| own.items().len());
     let tables =
         (1..=studies).map(|number| format!("study.{number}")).chain(["studies".to_owned()]);
@@ -37,10 +35,7 @@ pub(in crate::simulation::setting) fn factor_keys(
 
 /// Whether the truth has both a graph and factors: if `graph.with_factors` says so, or else if the file of
 /// the graph or the `latest` file has a key of a factor model.
-pub(in crate::simulation::setting) fn has_graph_and_factors(
-    document: &Node,
-    latest: &Source,
-) -> bool {
+pub(crate) fn has_graph_and_factors(document: &Node, latest: &Source) -> bool {
     let Some(graph) = document.get("graph") else { return false };
     graph.get("with_factors").and_then(|own| own.to_json().as_bool()).unwrap_or_else(|| {
         factor_keys(document)
