@@ -22,3 +22,8 @@ register! {
     factor_analysis,
     ledoit_wolf,
 }
+
+/// The colour and the marker of the built-in method with this name.
+pub(crate) fn look(name: &str) -> Option<(u32, usize)> {
+    entries().find(|entry| entry.name == name).map(|entry| entry.look)
+}

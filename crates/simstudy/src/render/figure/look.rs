@@ -6,7 +6,6 @@ use plotters::coord::CoordTranslate;
 use plotters::prelude::*;
 
 use super::{Area, Drawn};
-use crate::estimator::built_in;
 use crate::render::Colour;
 
 pub(super) const INK: RGBColor = RGBColor(26, 26, 26);
@@ -108,9 +107,12 @@ impl Look {
 
     /// The looks of methods, some of which have a `given` colour. Each other gets the colour and the marker that
     /// follow from its label, unless another method here has that marker or a colour like it.
-    pub(crate) fn of_methods(labels: &[&str], given: &[Option<Colour>]) -> Vec<Self> {
-        let built_in =
-            |label: &str| Some(built_in::entries().find(|entry| entry.name == label)?.look);
+    /// `built_in` gives the colour and the marker of a label that has its own.
+    pub(crate) fn of_methods(
+        labels: &[&str],
+        given: &[Option<Colour>],
+        built_in: fn(&str) -> Option<(u32, usize)>,
+    ) -> Vec<Self> {
         let mut markers: Vec<usize> =
             labels.iter().filter_map(|label| Some(built_in(label)?.1)).collect();
         let mut colours = Vec::from_iter(
@@ -242,10 +244,15 @@ mod tests {
         let named = ["mine", "glasso", "yours", "ridge", "msfax-auto", "jgl"].map(String::from);
         let names = Vec::from_iter(named.into_iter().chain((6..100).map(|own| format!("m{own}"))));
         let (labels, mut given) = (Vec::from_iter(names.iter().map(String::as_str)), [None; 100]);
-        given[0] = Some(Look::of_methods(&["glasso"], &[None])[0].colour());
-        let looks = Look::of_methods(&labels, &given);
+        given[0] = Some(
+            Look::of_methods(&["glasso"], &[None], crate::estimator::built_in::look)[0].colour(),
+        );
+        let looks = Look::of_methods(&labels, &given, crate::estimator::built_in::look);
         assert_eq!(Some(looks[0].colour()), given[0]);
-        assert_eq!(looks[5], Look::of_methods(&["jgl"], &[None])[0]);
+        assert_eq!(
+            looks[5],
+            Look::of_methods(&["jgl"], &[None], crate::estimator::built_in::look)[0]
+        );
         for (index, look) in looks.iter().enumerate() {
             assert!(looks[..index].iter().all(|other| other.colour != look.colour), "{index}");
             assert!(index >= 13 || looks[..index].iter().all(|other| other.shape != look.shape));
@@ -257,8 +264,11 @@ mod tests {
         let luma = |RGBColor(r, g, b)| {
             0.2126 * f64::from(r) + 0.7152 * f64::from(g) + 0.0722 * f64::from(b)
         };
-        let looks =
-            Look::of_methods(&["msfax-true", "msfax-est", "msfax-auto", "glasso"], &[None; 4]);
+        let looks = Look::of_methods(
+            &["msfax-true", "msfax-est", "msfax-auto", "glasso"],
+            &[None; 4],
+            crate::estimator::built_in::look,
+        );
         let mut greys: Vec<f64> = looks.iter().map(|look| luma(look.colour)).collect();
         greys.sort_by(f64::total_cmp);
         assert!(greys.windows(2).all(|pair| pair[1] - pair[0] > 40.0), "{greys:?}");

@@ -13,8 +13,15 @@ use super::look::{GRID, INK, Look, MUTED, Series};
 use super::{Area, Drawn};
 use crate::base::error::Result;
 use crate::base::text::{fixed, significant};
-use crate::simulation::setting::Statistic;
-use crate::simulation::summary::mean;
+
+/// What marks the middle of each violin.
+#[derive(Clone, Copy)]
+pub(crate) struct Centre {
+    /// Such as "median".
+    pub(crate) name: &'static str,
+    /// Computes it from values in rising order.
+    pub(crate) of: fn(&[f64]) -> Option<f64>,
+}
 
 pub(crate) struct Panel<'a> {
     pub(crate) title: String,
@@ -41,7 +48,7 @@ pub(crate) fn draw(
     series: &[Series],
     panels: &[Panel<'_>],
     columns: usize,
-    statistic: Statistic,
+    statistic: Centre,
 ) -> Result<String> {
     canvas::draw(frame, title, |canvas| {
         let is_drawn = |s: &usize| panels.iter().flat_map(Panel::violins).any(|(own, _)| own == s);
@@ -56,7 +63,7 @@ pub(crate) fn draw(
         let broken = if broken { ", broken at the dashed lines" } else { "" };
         canvas.footnote(&format!(
             "Markers and bars are at the {}s. Each panel has its own scale{broken}.",
-            statistic.name()
+            statistic.name
         ))
     })
 }
@@ -91,7 +98,7 @@ fn draw_panel(
     outer: &Area<'_>,
     panel: &Panel<'_>,
     series: &[Series],
-    statistic: Statistic,
+    statistic: Centre,
 ) -> Drawn<bool> {
     const TOP: i32 = 180;
     const FOOT: i32 = 200;
@@ -137,7 +144,7 @@ fn draw_panel(
         if group.label.is_empty() {
             Font::SMALL.muted().right().draw(
                 outer,
-                statistic.name(),
+                statistic.name,
                 (left - 15, bottom + 80),
                 left,
             )?;
@@ -146,10 +153,7 @@ fn draw_panel(
         let slot = (share * f64::from(group_width)) as i32;
         for (&(own, values), v) in group.violins.iter().zip(0..) {
             let within = 0.03 + (f64::from(v) + 0.5) * share;
-            let middle = match statistic {
-                Statistic::Median => quantile(values, 0.5),
-                Statistic::Mean => mean(values.iter().copied()),
-            };
+            let middle = (statistic.of)(values);
             if let Some(middle) = middle {
                 let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= middle).unwrap_or(0)];
                 let half_width = (0.42 * share).min(170.0 / f64::from(group_width));

@@ -13,6 +13,7 @@ use crate::estimator::Target;
 use crate::render::figure::heatmap::{self, Run};
 use crate::render::figure::violin;
 use crate::render::page::{Figure, ReportFolder};
+use crate::simulation::setting::Statistic;
 use crate::simulation::store::PackedNetwork;
 use crate::simulation::summary::{CellSummary, Summary};
 use crate::simulation::truth::FactorModel;
@@ -80,7 +81,7 @@ pub(super) fn violins(
             &labels,
             &panels,
             columns.min(frame.panels_across()),
-            style.statistic(name),
+            centre(style.statistic(name)),
         );
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         let replicates = counted(run.wanted().count(), "replicate");
@@ -181,4 +182,12 @@ fn decomposition(style: &Style<'_>, truth: &FactorModel) -> Figure {
         + &left_out(variables, shown, "variables");
     let caption = "Each study's covariance is the sum of the shared factors, its own factors, the shared noise and its own noise.";
     Figure::new("decomposition", format!("{caption}{omitted}"), svg)
+}
+
+pub(super) fn centre(statistic: Statistic) -> violin::Centre {
+    let of: fn(&[f64]) -> Option<f64> = match statistic {
+        Statistic::Median => |values| msfax_core::stats::quantile(values, 0.5),
+        Statistic::Mean => |values| crate::simulation::summary::mean(values.iter().copied()),
+    };
+    violin::Centre { name: statistic.name(), of }
 }

@@ -82,7 +82,11 @@ fn looks<'a>(summaries: &[&Summary], labels: &[&'a str]) -> BTreeMap<&'a str, Lo
         });
         colours.push(first.filter(|own| !colours.contains(&Some(*own))));
     }
-    labels.iter().copied().zip(Look::of_methods(labels, &colours)).collect()
+    labels
+        .iter()
+        .copied()
+        .zip(Look::of_methods(labels, &colours, crate::estimator::built_in::look))
+        .collect()
 }
 
 /// A setting's folder as part of a URL.
@@ -156,7 +160,7 @@ fn violins(
         &series,
         &panels,
         columns,
-        usual_statistic(metric),
+        super::figures::centre(usual_statistic(metric)),
     );
     let networks = shown.iter().map(|(.., networks)| networks.len()).max().unwrap_or(0);
     let omitted = left_out(scored.len(), MOST_SETTINGS, "settings")

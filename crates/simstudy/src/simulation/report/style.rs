@@ -72,7 +72,7 @@ impl<'a> Style<'a> {
         // Black stands out in colour and in grey, and no built-in method has it.
         let black = Some(Colour([0; 3])).filter(|own| !given.contains(&Some(*own)));
         given[reference] = given[reference].or(black.filter(|_| is_users(&methods[reference])));
-        let mut looks = Look::of_methods(&labels, &given);
+        let mut looks = Look::of_methods(&labels, &given, crate::estimator::built_in::look);
         looks[reference].stands_out = labels.len() > 1;
         Self { run, keys, order, reference, looks }
     }
