@@ -99,7 +99,7 @@ pub(super) fn list(registry: &Registry) -> Result<()> {
         targets.push([metric.trim_start_matches('.'), target.meaning()].map(TableCell::text));
     }
     let mut measures = Table::new("Measures", ["Name", "Description", "Of"]);
-    for measure in measure::ALL {
+    for (measure, _) in measure::ALL {
         let of = match measure.of {
             Of::Matrix(_) | Of::Replicates => "any target",
             Of::Covariances(_) => "covariance",

@@ -1,4 +1,4 @@
-//! The measures. To add one, write its function and add a line to [`ALL`].
+//! The measures. To add one, write its function and add an entry to [`ALL`].
 
 pub(crate) use crate::simulation::setting::format::Better;
 use faer::MatRef;
@@ -76,34 +76,63 @@ fn kullback_leibler(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result
     Ok(0.5 * (ratio.squared_norm_l2() - ratio.nrows() as f64) - half_log_determinant)
 }
 
-const fn measure(name: &'static str, title: &'static str, better: Better, of: Of) -> Measure {
-    Measure { name, title, better, of }
+/// A built-in measure, and a sentence for a report's reader that says what it is and which values are best.
+pub(crate) type Explained = (Measure, &'static str);
+
+const fn measure(
+    name: &'static str,
+    title: &'static str,
+    better: Better,
+    of: Of,
+    meaning: &'static str,
+) -> Explained {
+    (Measure { name, title, better, of }, meaning)
 }
 
 #[rustfmt::skip]
-pub(crate) static ALL: &[Measure] = {
+pub(crate) static ALL: &[Explained] = {
     use Better::{Higher, Lower, Neither};
-    use Of::{Covariances, Curve, Ends, Matrix, Products, Selection, Weights};
+    use Of::{Covariances, Curve, Ends, HeldOut, Matrix, Products, Replicates, Selection, Weights};
     &[
-        measure("modified_rv", "Modified RV", Higher, Products(metrics::cosine)),
-        measure("cosine", "Cosine similarity", Higher, Weights(metrics::cosine)),
-        measure("relative_euclidean", "Relative Euclidean distance", Lower, Weights(metrics::relative_euclidean)),
-        measure("tpr", "True-positive rate", Higher, Selection(metrics::true_positive_rate)),
-        measure("fpr", "False-positive rate", Lower, Selection(metrics::false_positive_rate)),
-        measure("fdr", "False-discovery rate", Lower, Selection(metrics::false_discovery_rate)),
-        measure("density", "Density", Neither, Selection(metrics::density)),
-        measure("mcc", "Matthews correlation", Higher, Selection(metrics::matthews_correlation)),
-        measure("auc", "AUC", Higher, Curve(Roc::area)),
-        measure("coverage", "Coverage", Neither, Ends(Span::Sampling, metrics::coverage)),
-        measure("width", "Width", Lower, Ends(Span::Sampling, width)),
-        measure("half_split_coverage", "Coverage of the half-split network", Neither, Ends(Span::HalfSplit, metrics::coverage)),
-        measure("range_coverage", "Coverage by the widened range", Neither, Ends(Span::Range, metrics::coverage)),
-        measure("range_width", "Width of the widened range", Lower, Ends(Span::Range, width)),
-        measure("rv", "RV", Higher, Matrix(metrics::rv)),
-        measure("frobenius", "Frobenius distance", Lower, Matrix(metrics::frobenius)),
-        measure("relative_frobenius", "Relative Frobenius distance", Lower, Matrix(metrics::relative_frobenius)),
-        measure("kl", "Kullback-Leibler loss", Lower, Covariances(kullback_leibler)),
-        measure("heldout_loglik", "Held-out log-likelihood", Higher, Of::HeldOut),
-        measure("bias", "Squared bias, variance and mean squared error", Lower, Of::Replicates),
+        measure("modified_rv", "Modified RV", Higher, Products(metrics::cosine),
+            "How alike the estimated and true networks are in structure: the cosine of their column-centred cross-products without the diagonals, from −1 to 1, where 1 is best."),
+        measure("cosine", "Cosine similarity", Higher, Weights(metrics::cosine),
+            "The cosine of the angle between the vectors of estimated and true edge weights, which ignores their scale, from −1 to 1, where 1 is best."),
+        measure("relative_euclidean", "Relative Euclidean distance", Lower, Weights(metrics::relative_euclidean),
+            "The distance between the vectors of estimated and true edge weights, divided by the length of the true one, where 0 is best and an empty network scores 1."),
+        measure("tpr", "True-positive rate", Higher, Selection(metrics::true_positive_rate),
+            "The share of true edges that are selected, where 1 is best."),
+        measure("fpr", "False-positive rate", Lower, Selection(metrics::false_positive_rate),
+            "The share of absent edges that are wrongly selected, where 0 is best."),
+        measure("fdr", "False-discovery rate", Lower, Selection(metrics::false_discovery_rate),
+            "The share of selected edges that are not true edges (0 if none is selected), where 0 is best."),
+        measure("density", "Density", Neither, Selection(metrics::density),
+            "The share of all pairs of variables that are selected as edges, where neither higher nor lower is better in itself."),
+        measure("mcc", "Matthews correlation", Higher, Selection(metrics::matthews_correlation),
+            "The correlation, over pairs of variables, between being selected and being a true edge, where 1 is best and 0 is no better than chance."),
+        measure("auc", "AUC", Higher, Curve(Roc::area),
+            "The area under the ROC curve for telling true edges from absent ones, where 1 is best and 0.5 is no better than chance."),
+        measure("coverage", "Coverage", Neither, Ends(Span::Sampling, metrics::coverage),
+            "The share of pairs of variables whose 95% interval holds the true edge weight, where values near 0.95 are best."),
+        measure("width", "Width", Lower, Ends(Span::Sampling, width),
+            "The mean width of the 95% intervals of the edge weights, where lower is better at the same coverage."),
+        measure("half_split_coverage", "Coverage of the half-split network", Neither, Ends(Span::HalfSplit, metrics::coverage),
+            "The share of pairs of variables whose 95% interval holds the weight that the true model would have if half of its noise were shared (data cannot identify the true share), where values near 0.95 are best."),
+        measure("range_coverage", "Coverage by the widened range", Neither, Ends(Span::Range, metrics::coverage),
+            "The share of pairs of variables whose true edge weight is within its 95% interval once that is widened to allow for the unknown share of the noise that the studies have in common, where 0.95 or more is best."),
+        measure("range_width", "Width of the widened range", Lower, Ends(Span::Range, width),
+            "The mean width of the 95% intervals once they are widened to allow for the unknown share of the noise that the studies have in common, where lower is better at the same coverage."),
+        measure("rv", "RV", Higher, Matrix(metrics::rv),
+            "The cosine of the angle between the estimated and true matrices, taken over all their entries, which ignores their scale, where 1 is best."),
+        measure("frobenius", "Frobenius distance", Lower, Matrix(metrics::frobenius),
+            "The root of the summed squared differences between the entries of the estimated and true matrices, where 0 is best."),
+        measure("relative_frobenius", "Relative Frobenius distance", Lower, Matrix(metrics::relative_frobenius),
+            "The Frobenius norm of the estimate's error, divided by that of the true matrix, where 0 is best and an estimate of all zeros scores 1."),
+        measure("kl", "Kullback-Leibler loss", Lower, Covariances(kullback_leibler),
+            "The expected log-likelihood that a new normal observation loses under the estimated covariance in place of the true one, where 0 is best."),
+        measure("heldout_loglik", "Held-out log-likelihood", Higher, HeldOut,
+            "The mean normal log-likelihood, under the estimated covariance, of rows that were left out of the fit, where higher is better."),
+        measure("bias", "Squared bias, variance and mean squared error", Lower, Replicates,
+            "The mean squared error over the replicates, relative to the truth's sum of squares and split into squared bias and variance, where 0 is best."),
     ]
 };

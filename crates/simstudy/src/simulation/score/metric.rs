@@ -12,9 +12,9 @@ pub(crate) struct Metric {
 
 impl Metric {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        let every = Target::ALL
-            .into_iter()
-            .flat_map(|target| measure::ALL.iter().map(move |measure| Self { target, measure }));
+        let every = Target::ALL.into_iter().flat_map(|target| {
+            measure::ALL.iter().map(move |(measure, _)| Self { target, measure })
+        });
         every.filter(|metric| match metric.measure.of {
             Of::Matrix(_) | Of::Replicates => true,
             Of::Covariances(_) | Of::HeldOut => metric.target == Target::Covariance,
@@ -47,7 +47,7 @@ impl Metric {
         if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
             let problem = "give a name of letters, digits, _ and -, such as `whole.max_error`";
             return Err(problem.to_owned());
-        } else if measure::ALL.iter().any(is_taken) {
+        } else if measure::ALL.iter().any(|(measure, _)| is_taken(measure)) {
             return Err(format!("`{own}` is a built-in measure. Choose another name"));
         }
         // Leaking these few bytes for each run lets every metric be a plain copy.
@@ -132,4 +132,20 @@ impl Metric {
             target => format!("{} ({})", self.measure.title, target.prefix()),
         }
     }
+}
+
+/// A line that says what a built-in metric is, which values are best, and what it is taken of. `None` for any
+/// other name. A user's metric can have the name of a built-in one, so ask only about those that are not the user's.
+pub(crate) fn meaning(metric_name: &str) -> Option<String> {
+    let metric = Metric::find(metric_name)?;
+    let (_, meaning) =
+        measure::ALL.iter().find(|(measure, _)| measure.name == metric.measure.name)?;
+    let compared = match metric.target {
+        Target::Networks => "the shared and the study-specific partial-correlation networks",
+        Target::Loadings => "the loadings times their transpose, which no rotation changes",
+        Target::Covariance => "each study's covariance matrix",
+        Target::Precision => "each study's precision (inverse covariance) matrix",
+        Target::Whole => "each study's whole partial-correlation network",
+    };
+    Some(format!("{meaning} Computed for {compared}."))
 }

@@ -16,7 +16,7 @@ use msfax_core::roc::Roc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use curve::{Curve, CurveSum, MeanCurve};
-pub(crate) use metric::Metric;
+pub(crate) use metric::{Metric, meaning};
 
 use crate::estimator::user::Function;
 use crate::estimator::{EdgeRule, Estimate, Intervals, Target};
