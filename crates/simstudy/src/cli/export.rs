@@ -1,8 +1,10 @@
 //! `simstudy export`.
 
+use std::iter::once;
 use std::path::PathBuf;
 
 use faer::Mat;
+use itertools::izip;
 
 use super::flags::Work;
 use crate::Registry;
@@ -15,11 +17,10 @@ use crate::base::message::option;
 use crate::base::outputs::{OutputFolder, Outputs};
 use crate::base::sheet::{Field, Sheet};
 use crate::estimator::{Estimate, Target, variable_names};
-use crate::fit::{Prepared, Split};
 use crate::simulation::run::{NullCache, Plan, Replay, Workbench};
-use crate::simulation::setting::{Overrides, locate};
-use crate::simulation::store::{Record, Shard, Store};
-use crate::simulation::truth::generator_seed;
+use crate::simulation::setting::{Design, Overrides, locate};
+use crate::simulation::store::{Shard, Store};
+use crate::simulation::truth::{Generator, generator_seed};
 
 #[derive(clap::Args)]
 pub(super) struct Export {
@@ -58,109 +59,77 @@ impl Export {
         let located = locate(&self.setting)?;
         let one = Overrides { replicates: Some(1), ..Overrides::default() };
         let plan = Plan::new(&located, &self.work.overrides(&one), Shard::WHOLE, registry)?;
-        let (name, number, cell) = (&plan.setting.name, self.replicate.0, self.cell(&plan)?);
+        let name = &plan.setting.name;
+        let number = self.replicate.0;
+        let cell = self.cell(&plan)?;
         let archive =
             located.path().and_then(Store::of_archived).filter(|_| self.results.is_none());
-        let is_archived = archive.is_some();
+        let archived_run = archive.as_ref().map(Store::latest).transpose()?.flatten();
         let store = archive.map_or_else(|| self.store(name), Ok)?;
-        let archived_run = if is_archived { store.latest()? } else { None };
-        if let Some(last) =
-            archived_run.as_ref().map(|run| run.replicates).filter(|&last| number > last)
+        if let Some(last) = archived_run.as_ref().map(|run| run.replicates)
+            && number > last
         {
             return Err(input!(
                 "this run of {name} has replicates 1 to {last}. Choose one of those"
             ));
         }
-        let (design, nulls) = (&plan.setting.cells[cell].design, NullCache::default());
-        let most = limits::SQUARE_VARIABLES;
-        let targets: &[Target] = if design.truth.variables > most {
-            console::notify(&format!(
-                "above {most} variables, only the rows and the loadings are written"
-            ));
-            &[Target::Loadings]
-        } else {
-            &Target::ALL
-        };
+        let design = &plan.setting.cells[cell].design;
+        let targets = written_targets(design.truth.variables);
         let labels = plan.manifest.labels();
-        let owners = distinct_names(std::iter::once("truth").chain(labels.iter().copied()));
+        let subfolders = distinct_names(once("truth").chain(labels.iter().copied()));
         let outputs = Outputs::new(&self.out, "export", self.overwrite);
-        outputs.check(|file| match file.split_once('/') {
-            Some((owner, inside)) => {
-                owners.iter().any(|name| name == owner)
-                    && (inside.is_empty() || inside.ends_with(".csv"))
-            }
-            None => {
-                holds_rows(file) || ["fits.csv", "seed.txt", "generator-seed.txt"].contains(&file)
-            }
-        })?;
+        outputs.check(|file| is_exported(file, &subfolders))?;
+
+        let nulls = NullCache::default();
         let workbench = Workbench::new(&plan, cell, &nulls).wanting(targets.to_vec());
         let mut replicate = workbench.replicate(number);
-        let find = |method: usize| {
+        let mut stored_fits = Vec::new();
+        for (method, label) in labels.iter().enumerate() {
             let found = plan.replay((cell, method), &replicate, &store, archived_run.as_ref())?;
             if let Replay::Missing(Some(reason)) = found {
                 plan.check_method(cell, method)?;
-                console::notify(&format!("{} is fitted anew, as {reason}", labels[method]));
+                console::notify(&format!("{label} is fitted anew, as {reason}"));
             }
-            Ok(found)
-        };
-        let found = (0..labels.len()).map(find).collect::<Result<Vec<_>>>()?;
+            stored_fits.push(found);
+        }
         let failed = |problem: String| failure!("{name}: {problem}");
         let generator = replicate.generator().map_err(failed)?;
 
         let folder = outputs.open()?;
-        let names = design.loaded_data().map(|own| &own.rows.names);
-        let variables = names
-            .map_or_else(|| variable_names(design.truth.variables), |own| own.variables.clone());
-        let studies = design.study.len();
-        if let Some((split, names)) = generator.truth.split().zip(names) {
-            write_split(split, names, &folder, self.exact)?;
-        }
-        for study in 0..studies {
-            let path = folder.claim(&format!("study-{}.csv", study + 1));
-            let mut sheet =
-                Sheet::new(&path, variables.iter().map(String::as_str))?.exact(self.exact);
-            generator.draw(number, study, |rows| sheet.numbers(rows))?;
-            sheet.finish()?;
-        }
+        let writer = Writer::new(&folder, design, self.exact);
+        writer.rows(generator, number)?;
         folder.write("seed.txt", format!("{}\n", replicate.seed()))?;
         if design.generator.is_some() {
             let seed = generator_seed(design, plan.setting.cells[cell].seed, number);
             folder.write("generator-seed.txt", format!("{seed}\n"))?;
         }
-        let matrices =
-            Matrices { folder: &folder, variables: &variables, studies, exact: self.exact };
         let facts = generator.truth.facts();
-        for (target, network) in
-            matrices.places(targets).filter(|own| facts.why_not(own.0).is_none())
-        {
-            let matrix = generator.truth.target(target, network).map_err(failed)?;
-            matrices.write(&owners[0], target, network, &matrix)?;
+        for &target in targets.iter().filter(|&&target| facts.why_not(target).is_none()) {
+            for network in target.networks(design.study.len()) {
+                let matrix = generator.truth.target(target, network).map_err(failed)?;
+                writer.matrix(&subfolders[0], target, network, &matrix)?;
+            }
         }
+
         let mut fits =
             Sheet::new(&folder.claim("fits.csv"), ["method", "folder", "status", "message"])?;
         let mut failures = Vec::new();
-        for ((method, owner), found) in owners[1..].iter().enumerate().zip(found) {
+        for (method, (found, label, subfolder)) in
+            izip!(stored_fits, labels, &subfolders[1..]).enumerate()
+        {
             let (record, estimate) = match found {
                 Replay::Stored(stored) => *stored,
                 Replay::Missing(_) => replicate.fit(method),
             };
-            let Record { status, message, trace, .. } = &record;
-            fits.row([labels[method], owner, status.name(), message].map(Field::Text))?;
-            let kept = Vec::from_iter(
-                targets.iter().copied().filter(|own| plan.keeps(cell, method, *own)),
-            );
-            match estimate {
-                Some(estimate) => matrices.write_estimate(owner, &estimate, &kept)?,
-                None => {
-                    folder.write(
-                        &format!("{owner}/trace.txt"),
-                        format!("{message}\n\n{trace}").trim_end().to_owned() + "\n",
-                    )?;
-                    failures.push(format!(
-                        "{} failed: {message} (see {owner}/trace.txt)",
-                        labels[method]
-                    ));
-                }
+            fits.row([label, subfolder, record.status.name(), &record.message].map(Field::Text))?;
+            if let Some(estimate) = estimate {
+                let kept = targets.iter().filter(|&&target| plan.keeps(cell, method, target));
+                writer.estimate(subfolder, &estimate, &Vec::from_iter(kept.copied()))?;
+            } else {
+                let file = format!("{subfolder}/trace.txt");
+                let trace = format!("{}\n\n{}", record.message, record.trace);
+                folder.write(&file, format!("{}\n", trace.trim_end()))?;
+                failures.push(format!("{label} failed: {} (see {file})", record.message));
             }
         }
         fits.finish()?;
@@ -169,41 +138,63 @@ impl Export {
         }
         folder.finish()?;
         console::tell(&format!("wrote replicate {number} of {name} to {}", self.out.display()));
-        let is_told = failures.is_empty() || self.keep_failures;
-        if is_told { Ok(()) } else { Err(failure!("{}", failures.join("; "))) }
+        let is_success = failures.is_empty() || self.keep_failures;
+        if is_success { Ok(()) } else { Err(failure!("{}", failures.join("; "))) }
     }
 
     /// The place of the chosen cell among the setting's.
     fn cell(&self, plan: &Plan) -> Result<usize> {
-        let (run, name) = (&plan.manifest, &plan.setting.name);
-        let cells = run.cells.len();
-        if let Some(values) = &self.values {
-            let all = Vec::from_iter(run.cells.iter().map(|cell| &cell.values[..]));
-            return run
+        let run = &plan.manifest;
+        let cells = Vec::from_iter(run.cells.iter().map(|cell| &cell.values[..]));
+        match (&self.values, self.cell) {
+            (Some(values), _) => run
                 .sweep
-                .find(values, &all)
-                .map_err(|problem| input!("{}: {problem}", option("where")));
+                .find(values, &cells)
+                .map_err(|problem| input!("{}: {problem}", option("where"))),
+            (None, None) if cells.len() == 1 => Ok(0),
+            (None, Some(number)) if (1..=cells.len()).contains(&number) => Ok(number - 1),
+            _ => {
+                let range = format!("{} has cells 1 to {}", run.setting, cells.len());
+                let first = run.sweep.describe(cells[0]);
+                let example = if first.is_empty() { first } else { format!(", such as {first},") };
+                Err(input!(
+                    "{range}. Choose one by its values with {}{example} or by its number with {}",
+                    option("where"),
+                    option("cell")
+                ))
+            }
         }
-        let number =
-            self.cell.or((cells == 1).then_some(1)).filter(|own| (1..=cells).contains(own));
-        number.map(|own| own - 1).ok_or_else(|| {
-            let first = run.sweep.describe(&run.cells[0].values);
-            let example = if first.is_empty() { first } else { format!(", such as {first},") };
-            input!("{name} has cells 1 to {cells}. Choose one by its values with {}{example} or by its number with {}", option("where"), option("cell"))
-        })
     }
 
     fn store(&self, setting: &str) -> Result<Store> {
         let Some(results) = &self.results else {
             return Ok(Store::new("results".as_ref(), setting));
         };
-        let is_ours = |store: &Store| {
-            store.latest().is_ok_and(|run| run.is_some_and(|own| own.setting == setting))
-        };
-        let found = Store::find_all(results)?.into_iter().find(is_ours);
-        found.ok_or_else(|| {
+        let has_run =
+            |store: &Store| matches!(store.latest(), Ok(Some(run)) if run.setting == setting);
+        Store::find_all(results)?.into_iter().find(has_run).ok_or_else(|| {
             input!("{} holds no run of {setting}. Check {}", results.display(), option("results"))
         })
+    }
+}
+
+fn written_targets(variables: usize) -> &'static [Target] {
+    let most = limits::SQUARE_VARIABLES;
+    if variables <= most {
+        return &Target::ALL;
+    }
+    console::notify(&format!("above {most} variables, only the rows and the loadings are written"));
+    &[Target::Loadings]
+}
+
+/// Whether an export with these subfolders could write a file of this name.
+fn is_exported(file: &str, subfolders: &[String]) -> bool {
+    match file.split_once('/') {
+        Some((subfolder, inside)) => {
+            subfolders.iter().any(|name| name == subfolder)
+                && (inside.is_empty() || inside.ends_with(".csv"))
+        }
+        None => holds_rows(file) || ["fits.csv", "seed.txt", "generator-seed.txt"].contains(&file),
     }
 }
 
@@ -216,80 +207,95 @@ fn holds_rows(file: &str) -> bool {
     file == "split.csv" || is_numbered("study-") || is_numbered("heldout-")
 }
 
-/// Writes a dataset's held-out rows, and on which side of the split each of its rows is.
-fn write_split(split: &Split, names: &Prepared, folder: &OutputFolder, exact: bool) -> Result<()> {
-    let mut sides = Sheet::new(&folder.claim("split.csv"), ["study", "id", "held_out"])?;
-    for (s, rows) in split.held_out.iter().enumerate() {
-        let path = folder.claim(&format!("heldout-{}.csv", s + 1));
-        let mut sheet = Sheet::new(&path, names.variables.iter().map(String::as_str))?.exact(exact);
-        sheet.numbers(rows.as_ref())?;
-        sheet.finish()?;
-        for (id, &is_held) in names.ids[s].iter().zip(&split.is_held_out[s]) {
-            sides.row([
-                Field::Text(&names.study_names[s]),
-                Field::Text(id),
-                Field::Truth(Some(is_held)),
-            ])?;
-        }
-    }
-    sides.finish()
-}
-
-/// Writes the matrices of the truth and of the estimates, each owner's in a folder of its own.
-struct Matrices<'a> {
+/// Writes a replicate's rows and matrices.
+struct Writer<'a> {
     folder: &'a OutputFolder,
-    variables: &'a [String],
+    design: &'a Design,
+    variables: Vec<String>,
     exact: bool,
-    studies: usize,
 }
 
-impl Matrices<'_> {
-    fn places(&self, targets: &[Target]) -> impl Iterator<Item = (Target, usize)> {
-        targets
-            .iter()
-            .flat_map(|&target| target.networks(self.studies).map(move |own| (target, own)))
+impl<'a> Writer<'a> {
+    fn new(folder: &'a OutputFolder, design: &'a Design, exact: bool) -> Self {
+        let named = design.loaded_data().map(|data| data.rows.names.variables.clone());
+        let variables = named.unwrap_or_else(|| variable_names(design.truth.variables));
+        Self { folder, design, variables, exact }
     }
 
-    fn write(&self, owner: &str, target: Target, network: usize, matrix: &Mat<f64>) -> Result<()> {
-        let factors: Vec<String> = (1..=matrix.ncols()).map(|k| format!("factor{k}")).collect();
-        let columns = if target == Target::Loadings { &factors } else { self.variables };
-        let file = format!("{owner}/{}", target.file_name(network));
-        let header = std::iter::once("variable").chain(columns.iter().map(String::as_str));
-        let mut sheet = Sheet::new(&self.folder.claim(&file), header)?.exact(self.exact);
+    fn sheet(&self, file: &str, header: &[String]) -> Result<Sheet> {
+        Ok(Sheet::new(&self.folder.claim(file), header.iter().map(String::as_str))?
+            .exact(self.exact))
+    }
+
+    /// Each study's rows. For a dataset, also the held-out rows, and the side of the split that each row is on.
+    fn rows(&self, generator: &Generator, replicate: usize) -> Result<()> {
+        for study in 0..self.design.study.len() {
+            let mut sheet = self.sheet(&format!("study-{}.csv", study + 1), &self.variables)?;
+            generator.draw(replicate, study, |rows| sheet.numbers(rows))?;
+            sheet.finish()?;
+        }
+        let Some((split, data)) = generator.truth.split().zip(self.design.loaded_data()) else {
+            return Ok(());
+        };
+        let mut sides = Sheet::new(&self.folder.claim("split.csv"), ["study", "id", "held_out"])?;
+        for (study, name) in data.rows.names.study_names.iter().enumerate() {
+            let mut sheet = self.sheet(&format!("heldout-{}.csv", study + 1), &self.variables)?;
+            sheet.numbers(split.held_out[study].as_ref())?;
+            sheet.finish()?;
+            for (id, &is_held) in data.rows.names.ids[study].iter().zip(&split.is_held_out[study]) {
+                sides.row([Field::Text(name), Field::Text(id), Field::Truth(Some(is_held))])?;
+            }
+        }
+        sides.finish()
+    }
+
+    fn matrix(
+        &self,
+        subfolder: &str,
+        target: Target,
+        network: usize,
+        matrix: &Mat<f64>,
+    ) -> Result<()> {
+        let mut header = vec!["variable".to_owned()];
+        match target {
+            Target::Loadings => header.extend((1..=matrix.ncols()).map(|k| format!("factor{k}"))),
+            _ => header.extend_from_slice(&self.variables),
+        }
+        let mut sheet =
+            self.sheet(&format!("{subfolder}/{}", target.file_name(network)), &header)?;
         for (name, row) in self.variables.iter().zip(matrix.row_iter()) {
-            sheet.row(
-                std::iter::once(Field::Text(name)).chain(row.iter().map(|&own| Field::number(own))),
-            )?;
+            sheet.row(once(Field::Text(name)).chain(row.iter().copied().map(Field::number)))?;
         }
         sheet.finish()
     }
 
     /// The targets that an estimate has, the ends of its intervals, and each step of its path.
-    fn write_estimate(&self, owner: &str, estimate: &Estimate, targets: &[Target]) -> Result<()> {
-        for (target, network) in self.places(targets) {
-            match estimate.target(target, network) {
-                Some(Ok(matrix)) => self.write(owner, target, network, &matrix)?,
-                Some(Err(problem)) => {
-                    console::warn(format!(
-                        "{owner}/{} is not written: {problem}",
-                        target.file_name(network)
-                    ));
+    fn estimate(&self, subfolder: &str, estimate: &Estimate, targets: &[Target]) -> Result<()> {
+        let studies = self.design.study.len();
+        for &target in targets {
+            for network in target.networks(studies) {
+                match estimate.target(target, network) {
+                    Some(Ok(matrix)) => self.matrix(subfolder, target, network, &matrix)?,
+                    Some(Err(problem)) => {
+                        let file = target.file_name(network);
+                        console::warn(format!("{subfolder}/{file} is not written: {problem}"));
+                    }
+                    None => {}
                 }
-                None => {}
             }
         }
-        for (target, each) in
+        for (target, intervals) in
             [(Target::Networks, &estimate.intervals), (Target::Whole, &estimate.whole_intervals)]
         {
-            for (network, own) in target.networks(self.studies).zip(each) {
-                self.write(&format!("{owner}/low"), target, network, &own.low)?;
-                self.write(&format!("{owner}/high"), target, network, &own.high)?;
+            for (network, ends) in target.networks(studies).zip(intervals) {
+                self.matrix(&format!("{subfolder}/low"), target, network, &ends.low)?;
+                self.matrix(&format!("{subfolder}/high"), target, network, &ends.high)?;
             }
         }
         let networks = Vec::from_iter(targets.iter().copied().filter(|target| target.is_network()));
-        let mut steps = estimate.path.iter().zip(1..);
-        steps.try_for_each(|(step, number)| {
-            self.write_estimate(&format!("{owner}/path-{number}"), step, &networks)
-        })
+        for (step, number) in estimate.path.iter().zip(1..) {
+            self.estimate(&format!("{subfolder}/path-{number}"), step, &networks)?;
+        }
+        Ok(())
     }
 }

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
+
 use crate::Registry;
 use crate::base::error::{Result, input};
 use crate::base::text::{counted, printable};
@@ -58,15 +60,16 @@ impl Validate {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let mut problems = Vec::new();
         let overrides = Overrides { allow_external: self.allow_external, ..Overrides::default() };
-        let loaded = |plan: Plan| {
+        let load_code = |plan: Plan| {
             if self.allow_external { plan.check_runnable().map(|()| plan) } else { Ok(plan) }
         };
         for located in locate_all(&self.settings)? {
-            match Plan::new(&located, &overrides, Shard::WHOLE, registry).and_then(loaded) {
+            match Plan::new(&located, &overrides, Shard::WHOLE, registry).and_then(load_code) {
                 Ok(Plan { manifest: run, .. }) => {
                     let cells = counted(run.cells.len(), "cell");
                     let replicates = counted(run.replicates, "replicate");
-                    let (name, methods) = (located.label(), run.labels().join(", "));
+                    let name = located.label();
+                    let methods = run.labels().join(", ");
                     let line = format!("{name}: ok, {cells} of {replicates} with {methods}");
                     console::print(&printable(&line))?;
                     for caution in &run.cautions {
@@ -82,11 +85,10 @@ impl Validate {
 
 pub(super) fn list(registry: &Registry) -> Result<()> {
     let mut settings = Table::new("Settings", ["Name", "Description", "Source"]);
-    let own = names();
-    for name in own.iter().cloned().chain(other_names().filter(|name| !own.contains(name))) {
+    for name in names().into_iter().chain(other_names()).unique() {
         let located = locate(Path::new(&name))?;
         let description = Setting::load(&located, &Overrides::default())
-            .map_or("(invalid: see `simstudy validate`)".to_owned(), |s| s.description);
+            .map_or("(invalid: see `simstudy validate`)".to_owned(), |setting| setting.description);
         settings.push([name, description, located.label()].map(TableCell::text));
     }
     let mut methods = Table::new("Methods", ["Name", "Description"]);

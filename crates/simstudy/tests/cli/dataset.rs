@@ -53,9 +53,9 @@ fn changing_held_out_rows_changes_no_estimate_however_the_data_are_prepared() {
             desk.read(&format!("before/{file}")) == desk.read(&format!("after/{file}"))
         };
         let estimates = ["msfax-auto", "ledoit-wolf", "glasso"]
-            .map(|own| format!("{own}/covariance-study-2.csv"));
+            .map(|method| format!("{method}/covariance-study-2.csv"));
         assert!(
-            estimates.iter().all(|own| is_same(own))
+            estimates.iter().all(|file| is_same(file))
                 && is_same("study-1.csv")
                 && is_same("split.csv"),
             "{keys}"
@@ -101,19 +101,18 @@ fn errors_and_paired_intervals_allow_for_the_overlap_and_the_page_says_so() {
     };
     let error = |values: &[f64]| {
         let mean = values.iter().sum::<f64>() / 8.0;
-        (values.iter().map(|own| (own - mean).powi(2)).sum::<f64>() / 7.0 * (1.0 / 8.0 + 1.0 / 3.0))
+        (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 7.0
+            * (1.0 / 8.0 + 1.0 / 3.0))
             .sqrt()
     };
-    let (own, reference) = (values("ledoit-wolf"), values("msfax-auto"));
+    let scores = values("ledoit-wolf");
     let place = [("method", "ledoit-wolf"), ("network", "study-1")];
     assert!(
-        (number(&desk.row("results/real/summary.csv", &place), "mean_mcse") - error(&own)).abs()
+        (number(&desk.row("results/real/summary.csv", &place), "mean_mcse") - error(&scores)).abs()
             < 1e-10
     );
-    let (paired, gaps) = (
-        desk.row("results/real/paired.csv", &place),
-        Vec::from_iter(own.iter().zip(reference).map(|(a, b)| a - b)),
-    );
+    let paired = desk.row("results/real/paired.csv", &place);
+    let gaps = Vec::from_iter(scores.iter().zip(values("msfax-auto")).map(|(a, b)| a - b));
     // R: qt(0.975, 7).
     assert!(
         (number(&paired, "high") - number(&paired, "mean") - 2.364624 * error(&gaps)).abs() < 1e-6
@@ -122,9 +121,11 @@ fn errors_and_paired_intervals_allow_for_the_overlap_and_the_page_says_so() {
     assert!(desk.read("reports/real/standings.svg").contains("mean difference"));
 }
 
+const SWEEP: &str = "[sweep]\n'dataset.holdout' = [0.2, 0.5]";
+
 #[test]
-fn shards_resuming_sweeps_the_archive_and_check_work_and_an_edit_is_noticed() {
-    let desk = with_files("[sweep]\n'dataset.holdout' = [0.2, 0.5]");
+fn a_resumed_run_merged_shards_and_the_archive_give_the_same_tables() {
+    let desk = with_files(SWEEP);
     desk.ok("run real --replicates 3 --no-report");
     desk.ok("run real").says("20 fits computed, 12 reused");
     (1..=2).for_each(|shard| drop(desk.ok(&format!("run real --shard {shard}/2 --out s{shard}"))));
@@ -132,19 +133,25 @@ fn shards_resuming_sweeps_the_archive_and_check_work_and_an_edit_is_noticed() {
     assert_eq!(desk.tables("merged/real"), desk.tables("results/real"));
     desk.ok("run merged/real/source/real.toml --out again --no-report");
     assert_eq!(desk.tables("again/real"), desk.tables("merged/real"));
-    desk.ok("check real --replicates 40 --no-report --bless");
-    desk.ok("check real --replicates 40 --no-report --seed 5");
+}
 
+#[test]
+fn saving_the_data_with_another_separator_keeps_the_fits() {
+    let desk = with_files(SWEEP);
+    desk.ok("run real --no-report");
     desk.write("a.csv", desk.read("a.csv").replace(',', ";"));
     desk.ok("run real --no-report").says("0 fits computed");
-    desk.write("a.csv", desk.read("a.csv").replace(';', ","));
-    edit(
-        &desk,
-        "a.csv",
-        |i, j, row| if (i, j) == (9, 2) { "0.5".to_owned() } else { row[j].clone() },
-    );
+}
+
+#[test]
+fn check_and_the_archive_notice_an_edit_of_the_data() {
+    let desk = with_files(SWEEP);
+    desk.ok("check real --replicates 40 --no-report --bless");
+    desk.ok("check real --replicates 40 --no-report --seed 5");
+    desk.ok("run real --replicates 2 --out earlier --no-report");
+    edit(&desk, "a.csv", |i, j, row| if (i, j) == (9, 2) { "0.5".into() } else { row[j].clone() });
     desk.exits(1, "check real --replicates 40 --no-report").says("changed");
-    desk.exits(2, "run merged/real/source/real.toml --out again").says("dataset has changed");
+    desk.exits(2, "run earlier/real/source/real.toml --out again").says("dataset has changed");
 }
 
 #[test]
@@ -161,6 +168,11 @@ fn what_real_data_cannot_serve_is_refused() {
     refused("extends = 'real'\ndataset.holdout = 0.999").says("1 training row");
     refused("extends = 'real'\ndataset.max_missing = 0.1").says("`max-missing` needs `missing`");
     refused("extends = 'small'\nmetrics = ['covariance.heldout_loglik']").says("only a [dataset]");
+}
+
+#[test]
+fn a_dataset_replaces_an_inherited_truth() {
+    let desk = two_studies();
     desk.write("x.toml", "extends = 'setting-02'\ndataset.files = 'a.csv'");
     desk.ok("validate x.toml").says("with msfax-auto, glasso");
 }
@@ -171,13 +183,13 @@ fn a_fit_writes_the_comparison_of_its_own_data_and_method() {
     let reading = "cohort.csv --group group --id person --before _fasting --after _1h --covariates age,bmi,site --missing half-min";
     desk.fit(&format!("{reading} --outcome skinfold --shared 1 --specific 0,1 --starts 1"));
     desk.ok("run fit/compare.toml --replicates 2 --no-report").says("glasso-cv");
-    let own = desk.row("results/fit-compare/fits.csv", &[("method", "msfax"), ("replicate", "1")]);
-    assert_eq!((&own["shared_factors"][..], &own["specific_factors"][..]), ("1", "0;1"));
+    let fit = desk.row("results/fit-compare/fits.csv", &[("method", "msfax"), ("replicate", "1")]);
+    assert_eq!((&fit["shared_factors"][..], &fit["specific_factors"][..]), ("1", "0;1"));
     desk.write("real.toml", format!("{METHODS}{COHORT}missing = 'half-min'"));
     desk.ok("run real.toml --replicates 2 --no-report");
     let place = [("method", "ledoit-wolf"), ("network", "study-2")];
-    let [compared, by_hand] =
-        ["fit-compare", "real"].map(|own| desk.row(&format!("results/{own}/summary.csv"), &place));
+    let [compared, by_hand] = ["fit-compare", "real"]
+        .map(|name| desk.row(&format!("results/{name}/summary.csv"), &place));
     assert_eq!(compared["median"], by_hand["median"]);
 }
 
@@ -209,9 +221,13 @@ fn every_methods_comparison_lists_it_once_with_its_options() {
 }
 
 #[test]
-fn what_would_mislead_a_comparison_is_warned_of_and_msfax_inherits_fiml() {
+fn a_sweep_of_how_the_data_are_prepared_is_warned_of() {
     let desk = with_files("[sweep]\n'dataset.scale' = [true, false]");
     desk.ok("validate real").says("Compare the methods within a cell");
+}
+
+#[test]
+fn a_covariate_with_too_many_or_too_rare_categories_is_warned_of() {
     for (rows_each, warning) in
         [(2, "use up over a tenth of the rows"), (299, "has a category with under 3 rows")]
     {
@@ -225,6 +241,10 @@ fn what_would_mislead_a_comparison_is_warned_of_and_msfax_inherits_fiml() {
         }
         desk.ok("validate real").says(warning);
     }
+}
+
+#[test]
+fn msfax_fits_the_gaps_that_the_dataset_keeps() {
     let desk = with_files("missing = 'fiml'");
     edit(
         &desk,

@@ -104,26 +104,40 @@ fn rounding_in_a_true_covariance_makes_no_edges() {
     assert_eq!(number(&summary(&desk, "glasso", "whole.tpr"), "mean"), 1.0, "rescaled");
 }
 
-#[test]
-fn loadings_and_noise_with_names_are_joined_by_name() {
-    let desk = Desk::new();
-    desk.write("loadings.csv", ",f1\nc,1\na,2\nd,3\nb,4\n");
-    desk.write("noise.csv", ",noise\na,0.1\nb,0.2\nc,0.3\nd,0.4\n");
+/// Exports a setting whose shared loadings and noise are in files with these texts.
+fn export_with_files(desk: &Desk, loadings: &str, noise: &str, status: i32) -> Outcome {
+    desk.write("loadings.csv", loadings);
+    desk.write("noise.csv", noise);
     let shared =
         "shared = { loadings = { file = 'loadings.csv' }, noise = { file = 'noise.csv' } }";
     let studies = "studies = { count = 2, n = 50, loadings = [], noise = 0.5 }";
     desk.write("x.toml", format!("truth.variables = 4\nmethods = ['ledoit-wolf']\nmetrics = ['covariance.kl']\n{shared}\n{studies}"));
-    let export = "export x.toml --replicate 1 --out one";
-    desk.ok(export);
+    desk.exits(status, "export x.toml --replicate 1 --out one")
+}
+
+const LOADINGS: &str = ",f1\nc,1\na,2\nd,3\nb,4\n";
+const NOISE: &str = ",noise\na,0.1\nb,0.2\nc,0.3\nd,0.4\n";
+
+#[test]
+fn loadings_and_noise_with_names_are_joined_by_name() {
+    let desk = Desk::new();
+    export_with_files(&desk, LOADINGS, NOISE, 0);
     let covariance = desk.rows("one/truth/covariance-study-1.csv");
     for (index, expected) in [1.8, 4.6, 9.9, 16.7].into_iter().enumerate() {
         let variance = number(&covariance[index], &format!("v{}", index + 1));
         assert!((variance - expected).abs() < 1e-12, "{variance}");
     }
-    desk.write("noise.csv", ",noise\na,0.1\nb,0.2\nc,0.3\nz,0.4\n");
-    desk.exits(2, export).says("noise.csv");
-    desk.write("loadings.csv", "gene,f1\n101,0.9\n102,0.8\n103,0.7\n104,0.1\n");
-    desk.exits(2, export).says("its column `gene`");
+}
+
+#[test]
+fn files_that_name_different_variables_are_refused() {
+    export_with_files(&Desk::new(), LOADINGS, &NOISE.replace('d', "z"), 2).says("noise.csv");
+}
+
+#[test]
+fn a_column_of_ids_is_not_taken_for_a_factor() {
+    let loadings = "gene,f1\n101,0.9\n102,0.8\n103,0.7\n104,0.1\n";
+    export_with_files(&Desk::new(), loadings, NOISE, 2).says("its column `gene`");
 }
 
 #[test]

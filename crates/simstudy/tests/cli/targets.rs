@@ -95,10 +95,8 @@ fn stacked_and_separate_are_ordinary_factor_analyses() {
         ("fa-separate", "e/study-2.csv --shared 3", 1.0),
     ] {
         desk.fit(&format!("{flags} --specific 0 --starts 1"));
-        let (loadings, ours) = (
-            matrix(&desk, "fit/loadings.csv"),
-            matrix(&desk, &format!("e/{method}/covariance-study-2.csv")),
-        );
+        let loadings = matrix(&desk, "fit/loadings.csv");
+        let ours = matrix(&desk, &format!("e/{method}/covariance-study-2.csv"));
         let common = &loadings * loadings.transpose() * divisors;
         assert!((1..12).all(|i| (common[(i, 0)] - ours[(i, 0)]).abs() < 1e-4), "{method}");
     }
@@ -127,10 +125,10 @@ fn a_command_writes_any_target_and_the_rest_is_derived() {
         .says("precision-study-2.csv: the command did not write it");
     let summary = desk.rows("results/x/summary.csv");
     for (method, rows) in names.into_iter().zip([8, 8, 4, 1]) {
-        let own: Vec<_> = summary.iter().filter(|row| row["method"] == method).collect();
+        let scores: Vec<_> = summary.iter().filter(|row| row["method"] == method).collect();
         assert!(
-            own.len() == rows && own.iter().all(|row| number(row, "median") < 1e-12),
-            "{method}: {own:?}"
+            scores.len() == rows && scores.iter().all(|row| number(row, "median") < 1e-12),
+            "{method}: {scores:?}"
         );
     }
 }
@@ -223,7 +221,8 @@ fn auc_follows_a_lassos_path_and_any_other_methods_ranks() {
             .map(|pair| weights[pair].abs())
             .collect::<Vec<_>>()
     };
-    let (real, absent) = (sizes(true), sizes(false));
+    let real = sizes(true);
+    let absent = sizes(false);
     let wins: f64 = real
         .iter()
         .flat_map(|a| absent.iter().map(move |b| f64::from(a > b) + 0.5 * f64::from(a == b)))
@@ -270,11 +269,11 @@ fn the_summary_has_the_mean_and_its_error_after_the_swept_keys() {
     let rows = desk.rows("results/x/replicates.csv");
     let values: Vec<f64> = rows
         .iter()
-        .filter(|row| place.iter().all(|(c, v)| row[*c] == *v))
+        .filter(|row| place.iter().all(|(column, value)| row[*column] == *value))
         .map(|row| number(row, "value"))
         .collect();
-    let (row, mean) =
-        (desk.row("results/x/summary.csv", &place), values.iter().sum::<f64>() / 12.0);
+    let row = desk.row("results/x/summary.csv", &place);
+    let mean = values.iter().sum::<f64>() / 12.0;
     let sd = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 11.0).sqrt();
     assert!(
         [("mean", mean), ("sd", sd), ("mean_mcse", sd / 12_f64.sqrt())]

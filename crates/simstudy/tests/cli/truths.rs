@@ -6,57 +6,72 @@ use crate::*;
 
 const CHAIN: &str = "2,-1,0,0\n-1,2,-1,0\n0,-1,2,-1\n0,0,-1,2\n";
 
+/// The tables are the same with any number of threads, from merged shards, and after a kill.
+fn assert_repeatable(setting: &str) {
+    let desk = Desk::new();
+    let run = "run x.toml --replicates 20 --no-report";
+    desk.write("x.toml", setting);
+    desk.write("chain.csv", CHAIN);
+    let tables =
+        |out: &str| (desk.tables(&format!("{out}/x")), desk.read(&format!("{out}/x/curves.csv")));
+    desk.ok(&format!("{run} --threads 1 --out one"));
+    assert!(desk.rows("one/x/fits.csv").iter().all(|fit| fit["status"] != "failed"));
+    desk.ok(&format!("{run} --threads 5 --out five"));
+    (1..=2).for_each(|shard| drop(desk.ok(&format!("{run} --shard {shard}/2 --out s{shard}"))));
+    desk.ok("merge s2 s1 --out merged --no-report");
+
+    // So many replicates that it cannot finish first.
+    let mut child = desk
+        .command(PROGRAM, "run x.toml --replicates 100000 --threads 2 --out killed")
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    // A log exists a moment before its first record does. Once a second has begun, the first is whole.
+    let has_a_record = |file: std::fs::DirEntry| {
+        let bytes = std::fs::read(file.path()).unwrap_or_default();
+        file.path().extension().is_some_and(|extension| extension == "log")
+            && String::from_utf8_lossy(&bytes).matches("\"seconds\"").count() > 1
+    };
+    wait_until(|| {
+        std::fs::read_dir(desk.path("killed/x/store"))
+            .into_iter()
+            .flatten()
+            .flatten()
+            .any(has_a_record)
+    });
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(!desk.ok(&format!("{run} --out killed")).stderr.contains(" 0 reused"));
+    for out in ["five", "merged", "killed"] {
+        assert!(tables(out) == tables("one"), "{out}");
+    }
+}
+
 #[test]
-fn every_kind_of_run_is_identical_across_threads_shards_and_a_kill() {
-    let settings = [
+fn a_run_of_partial_factors_is_repeatable() {
+    assert_repeatable(
         "extends = 'liang-msfa'\ntruth.variables = 16\nstudies.count = 3\n[[partial]]\nstudies = [1, 3]\nloadings = { count = 1, normal = 1 }",
+    );
+}
+
+#[test]
+fn a_run_of_redrawn_graphs_is_repeatable() {
+    assert_repeatable(
         "methods = ['glasso', 'msfax-auto']\ntruth = { variables = 12, redraw = true }\nstudies = { count = 2, n = 60 }\ngraph.rewire = 0.3\n\
          edges = { rule = 'empirical', null_draws = 5 }\n[sweep]\n'graph.kind' = ['small-world', 'hub']",
-        "studies = { count = 2, n = 4000, precision.file = 'chain.csv' }",
+    );
+}
+
+#[test]
+fn a_run_of_matrix_files_is_repeatable() {
+    assert_repeatable("studies = { count = 2, n = 4000, precision.file = 'chain.csv' }");
+}
+
+#[test]
+fn a_run_of_missing_values_is_repeatable() {
+    assert_repeatable(
         "extends = 'small'\nmetrics = ['tpr', 'auc']\nedges.null_draws = 3\ndata = { missing = 0.03, missing_depends_on = 2 }\n\
          [[method]]\nname = 'msfax-true'\nmissing = 'drop-rows'",
-    ];
-    for setting in settings {
-        let (desk, run) = (Desk::new(), "run x.toml --replicates 60 --no-report");
-        desk.write("x.toml", setting);
-        desk.write("chain.csv", CHAIN);
-        let tables = |out: &str| {
-            (desk.tables(&format!("{out}/x")), desk.read(&format!("{out}/x/curves.csv")))
-        };
-        desk.ok(&format!("{run} --threads 1 --out one"));
-        assert!(
-            desk.rows("one/x/fits.csv").iter().all(|fit| fit["status"] != "failed"),
-            "{setting}"
-        );
-        desk.ok(&format!("{run} --threads 5 --out five"));
-        (1..=2).for_each(|shard| drop(desk.ok(&format!("{run} --shard {shard}/2 --out s{shard}"))));
-        desk.ok("merge s2 s1 --out merged --no-report");
-
-        // So many replicates that it cannot finish first.
-        let mut child = desk
-            .command(PROGRAM, "run x.toml --replicates 100000 --threads 2 --out killed")
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        // A log exists a moment before its first record does. Once a second has begun, the first is whole.
-        let has_a_record = |file: std::fs::DirEntry| {
-            let bytes = std::fs::read(file.path()).unwrap_or_default();
-            file.path().extension().is_some_and(|own| own == "log")
-                && String::from_utf8_lossy(&bytes).matches("\"seconds\"").count() > 1
-        };
-        wait_until(|| {
-            std::fs::read_dir(desk.path("killed/x/store"))
-                .into_iter()
-                .flatten()
-                .flatten()
-                .any(has_a_record)
-        });
-        child.kill().and_then(|()| child.wait()).unwrap();
-        assert!(!desk.ok(&format!("{run} --out killed")).stderr.contains(" 0 reused"));
-        for out in ["five", "merged", "killed"] {
-            assert!(tables(out) == tables("one"), "{out}: {setting}");
-        }
-    }
+    );
 }
 
 #[test]

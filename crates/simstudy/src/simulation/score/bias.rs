@@ -23,10 +23,11 @@ pub(super) fn errors(
     estimate: &Mat<f64>,
     truth: &Mat<f64>,
 ) -> Result<Vec<f64>, String> {
-    let products =
-        (target == Target::Loadings).then(|| [estimate, truth].map(|own| own * own.transpose()));
+    let products = (target == Target::Loadings)
+        .then(|| [estimate, truth].map(|loadings| loadings * loadings.transpose()));
     let [estimate, truth] = products.as_ref().map_or([estimate, truth], <[_; 2]>::each_ref);
-    let (length, size) = (truth.norm_l2(), truth.nrows());
+    let length = truth.norm_l2();
+    let size = truth.nrows();
     if length == 0.0 {
         return Err("the truth is 0, so no error can be relative to it".to_owned());
     }
@@ -59,12 +60,15 @@ pub(crate) fn decompose<E>(
     mut each_fit: impl FnMut(&mut dyn FnMut(Errors)) -> Result<(), E>,
 ) -> Result<BTreeMap<usize, Decomposition>, E> {
     let mut networks = BTreeMap::<usize, Sums>::new();
-    each_fit(&mut |errors| {
-        errors.into_iter().for_each(|(network, own)| networks.entry(network).or_default().add(own));
+    each_fit(&mut |fit| {
+        for (network, errors) in fit {
+            networks.entry(network).or_default().add(errors);
+        }
     })?;
-    each_fit(&mut |errors| {
-        let usable = errors.into_iter().filter_map(|(network, own)| Some((network, own.ok()?)));
-        usable.for_each(|(network, own)| networks.entry(network).or_default().centre(&own));
+    each_fit(&mut |fit| {
+        for (network, errors) in fit {
+            errors.iter().for_each(|errors| networks.entry(network).or_default().centre(errors));
+        }
     })?;
     Ok(networks.into_iter().map(|(network, sums)| (network, sums.finish())).collect())
 }
@@ -103,28 +107,31 @@ impl Sums {
     }
 
     fn finish(self) -> Decomposition {
-        let (count, n) = (self.squares.len(), self.squares.len() as f64);
+        let count = self.squares.len();
+        let n = count as f64;
         let mse = self.squares.iter().sum::<f64>() / n;
         let variance = self.centred.iter().sum::<f64>() / (n - 1.0);
         // What leaving out each replicate takes off the two, apart from a constant.
         let of_mse = Vec::from_iter(self.squares.iter().map(|square| square / (n - 1.0)));
         let of_variance =
-            Vec::from_iter(self.centred.iter().map(|own| own * n / (n - 1.0) / (n - 2.0)));
+            Vec::from_iter(self.centred.iter().map(|square| square * n / (n - 1.0) / (n - 2.0)));
         let of_bias = Vec::from_iter(of_mse.iter().zip(&of_variance).map(|(a, b)| a - b));
         let jackknife = |changes: &[f64]| {
             let mean = changes.iter().sum::<f64>() / n;
-            ((n - 1.0) / n * changes.iter().map(|own| (own - mean).powi(2)).sum::<f64>()).sqrt()
+            ((n - 1.0) / n * changes.iter().map(|change| (change - mean).powi(2)).sum::<f64>())
+                .sqrt()
         };
-        let given = |least: usize, value: f64, changes: &[f64]| {
-            (count >= least).then(|| (value, (count > least).then(|| jackknife(changes))))
+        let estimate = |fewest: usize, value: f64, changes: &[f64]| {
+            (count >= fewest).then(|| (value, (count > fewest).then(|| jackknife(changes))))
         };
-        let least = (2.0 * self.neighbours / n).sqrt() / (n - 1.0);
-        let at_least = |(value, error): WithError| (value, error.map(|own| own.max(least)));
+        let unbiased_error = (2.0 * self.neighbours / n).sqrt() / (n - 1.0);
+        let at_least =
+            |(value, error): WithError| (value, error.map(|error| error.max(unbiased_error)));
         Decomposition {
             count,
-            squared_bias: given(2, mse - variance, &of_bias).map(at_least),
-            variance: given(2, variance, &of_variance),
-            mse: given(1, mse, &of_mse),
+            squared_bias: estimate(2, mse - variance, &of_bias).map(at_least),
+            variance: estimate(2, variance, &of_variance),
+            mse: estimate(1, mse, &of_mse),
             reason: self.reason,
         }
     }

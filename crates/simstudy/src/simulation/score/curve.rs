@@ -56,13 +56,12 @@ impl CurveSum {
     pub(crate) fn add(&mut self, curve: &Curve) {
         self.along_path |= self.count == 0 && curve.along_path;
         self.count += 1;
-        let Self { true_positive_rates: rates, precisions, .. } = self;
-        for (sums, heights) in
-            [(rates, &curve.true_positive_rates), (precisions, &curve.precisions)]
-        {
+        let add = |sums: &mut Vec<u64>, heights: &[u16]| {
             sums.resize(STEPS + 1, 0);
             sums.iter_mut().zip(heights).for_each(|(sum, &height)| *sum += u64::from(height));
-        }
+        };
+        add(&mut self.true_positive_rates, &curve.true_positive_rates);
+        add(&mut self.precisions, &curve.precisions);
     }
 
     pub(crate) fn mean(&self) -> Option<MeanCurve> {

@@ -1,11 +1,11 @@
 //! The measures. To add one, write its function and add an entry to [`ALL`].
 
-pub(crate) use crate::simulation::setting::format::Better;
 use faer::MatRef;
 use msfax_core::metrics::{self, Undefined};
 use msfax_core::roc::Roc;
 
-use crate::estimator::symmetric;
+use crate::estimator::{Target, symmetric};
+pub(crate) use crate::simulation::setting::format::Better;
 
 /// A measure computed from the estimate and the truth.
 type Compare = fn(MatRef<'_, f64>, MatRef<'_, f64>) -> Result<f64, Undefined>;
@@ -46,6 +46,17 @@ pub(crate) enum Of {
     Function(usize),
 }
 
+impl Of {
+    pub(super) fn applies_to(self, target: Target) -> bool {
+        match self {
+            Self::Matrix(_) | Self::Replicates | Self::Function(_) => true,
+            Self::Covariances(_) | Self::HeldOut => target == Target::Covariance,
+            Self::Ends(Span::HalfSplit | Span::Range, _) => target == Target::Networks,
+            _ => target.is_network(),
+        }
+    }
+}
+
 /// Which intervals are scored, and against which truth. All but the first are for the paper's networks only.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Span {
@@ -57,13 +68,7 @@ pub(crate) enum Span {
     Range,
 }
 
-fn width(
-    low: MatRef<'_, f64>,
-    high: MatRef<'_, f64>,
-    _: MatRef<'_, f64>,
-) -> Result<f64, Undefined> {
-    metrics::width(low, high)
-}
+const WIDTH: CompareEnds = |low, high, _truth| metrics::width(low, high);
 
 /// ½(tr(Σ̂⁻¹Σ) − log det(Σ̂⁻¹Σ) − p). With Σ̂ = AAᵀ and Σ = BBᵀ, the triangle A⁻¹B gives both terms.
 fn kullback_leibler(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result<f64, String> {
@@ -72,7 +77,7 @@ fn kullback_leibler(estimate: MatRef<'_, f64>, truth: MatRef<'_, f64>) -> Result
     let mut ratio = symmetric::root(truth).ok_or("the true covariance is not positive definite")?;
     root.solve_lower_triangular_in_place(ratio.as_mut());
     let half_log_determinant: f64 =
-        ratio.diagonal().column_vector().iter().map(|own| own.ln()).sum();
+        ratio.diagonal().column_vector().iter().map(|pivot| pivot.ln()).sum();
     Ok(0.5 * (ratio.squared_norm_l2() - ratio.nrows() as f64) - half_log_determinant)
 }
 
@@ -114,13 +119,13 @@ pub(crate) static ALL: &[Explained] = {
             "The area under the ROC curve for telling true edges from absent ones, where 1 is best and 0.5 is no better than chance."),
         measure("coverage", "Coverage", Neither, Ends(Span::Sampling, metrics::coverage),
             "The share of pairs of variables whose 95% interval holds the true edge weight, where values near 0.95 are best."),
-        measure("width", "Width", Lower, Ends(Span::Sampling, width),
+        measure("width", "Width", Lower, Ends(Span::Sampling, WIDTH),
             "The mean width of the 95% intervals of the edge weights, where lower is better at the same coverage."),
         measure("half_split_coverage", "Coverage of the half-split network", Neither, Ends(Span::HalfSplit, metrics::coverage),
             "The share of pairs of variables whose 95% interval holds the weight that the true model would have if half of its noise were shared (data cannot identify the true share), where values near 0.95 are best."),
         measure("range_coverage", "Coverage by the widened range", Neither, Ends(Span::Range, metrics::coverage),
             "The share of pairs of variables whose true edge weight is within its 95% interval once that is widened to allow for the unknown share of the noise that the studies have in common, where 0.95 or more is best."),
-        measure("range_width", "Width of the widened range", Lower, Ends(Span::Range, width),
+        measure("range_width", "Width of the widened range", Lower, Ends(Span::Range, WIDTH),
             "The mean width of the 95% intervals once they are widened to allow for the unknown share of the noise that the studies have in common, where lower is better at the same coverage."),
         measure("rv", "RV", Higher, Matrix(metrics::rv),
             "The cosine of the angle between the estimated and true matrices, taken over all their entries, which ignores their scale, where 1 is best."),

@@ -1,6 +1,8 @@
 //! A metric is a measure of a target: `TARGET.MEASURE`, or a bare measure for the paper's networks.
 
-use super::measure::{self, Better, Measure, Of, Span};
+use itertools::iproduct;
+
+use super::measure::{self, Better, Measure, Of};
 use crate::base::text::suggest;
 use crate::estimator::Target;
 
@@ -12,46 +14,34 @@ pub(crate) struct Metric {
 
 impl Metric {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        let every = Target::ALL.into_iter().flat_map(|target| {
-            measure::ALL.iter().map(move |(measure, _)| Self { target, measure })
-        });
-        every.filter(|metric| match metric.measure.of {
-            Of::Matrix(_) | Of::Replicates => true,
-            Of::Covariances(_) | Of::HeldOut => metric.target == Target::Covariance,
-            Of::Ends(Span::HalfSplit | Span::Range, _) => metric.target == Target::Networks,
-            _ => metric.target.is_network(),
-        })
+        let measures = measure::ALL.iter().map(|(measure, _)| measure);
+        let pairs =
+            iproduct!(Target::ALL, measures).map(|(target, measure)| Self { target, measure });
+        pairs.filter(|metric| metric.measure.of.applies_to(metric.target))
     }
 
     /// The metric of this name; `None` if this build does not know it, as another may have stored it.
     pub(crate) fn find(name: &str) -> Option<Self> {
-        let (prefix, measure) =
-            name.split_once('.').filter(|(prefix, _)| !prefix.is_empty()).unwrap_or(("", name));
-        Self::all()
-            .find(|metric| (metric.target.prefix(), metric.measure.name) == (prefix, measure))
+        let (target, measure) = parts(name).ok()?;
+        Self::all().find(|metric| metric.target == target && metric.measure.name == measure)
     }
 
     /// The metric of a `[[metric]]` table, which is at `index` among them.
-    pub(crate) fn of_user(name: &str, index: usize) -> Result<Self, String> {
-        let (prefix, own) = name.split_once('.').unwrap_or(("", name));
-        let target = Target::ALL.into_iter().find(|target| target.prefix() == prefix);
-        let Some(target) = target.filter(|_| !name.starts_with('.')) else {
-            let remedy = suggest(prefix, Target::ALL[1..].iter().map(|target| target.prefix()));
-            return Err(format!("`{prefix}` is not a target. {remedy}"));
-        };
-        // Users had metrics of these names before we did, and theirs take the place of ours.
+    pub(crate) fn of_user(full_name: &str, index: usize) -> Result<Self, String> {
+        let (target, name) = parts(full_name)?;
+        // A user's metric may have one of these names, which older settings use, and then replaces the built-in one.
         let is_taken = |measure: &Measure| {
-            measure.name.eq_ignore_ascii_case(own)
+            measure.name.eq_ignore_ascii_case(name)
                 && !["kl", "bias", "heldout_loglik"].contains(&measure.name)
         };
-        if own.is_empty() || !own.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
+        if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
             let problem = "give a name of letters, digits, _ and -, such as `whole.max_error`";
             return Err(problem.to_owned());
         } else if measure::ALL.iter().any(|(measure, _)| is_taken(measure)) {
-            return Err(format!("`{own}` is a built-in measure. Choose another name"));
+            return Err(format!("`{name}` is a built-in measure. Choose another name"));
         }
         // Leaking these few bytes for each run lets every metric be a plain copy.
-        let name: &str = own.to_owned().leak();
+        let name: &str = name.to_owned().leak();
         let of = Of::Function(index);
         let measure = Measure { name, title: name, better: Better::Neither, of };
         Ok(Self { target, measure: Box::leak(Box::new(measure)) })
@@ -63,20 +53,15 @@ impl Metric {
 
     /// The cause and the remedy, for a name that is not found.
     pub(crate) fn refuse(name: &str) -> String {
-        let exists = |name: &str| Self::find(name).is_some();
-        if let Some(measure @ ("kl" | "heldout_loglik")) = name.rsplit('.').next() {
-            return format!("`{measure}` compares covariances. Use `covariance.{measure}`");
-        }
-        if let Some((prefix, measure)) = name.split_once('.').filter(|(_, own)| exists(own)) {
-            if !exists(&format!("whole.{measure}")) {
-                return format!(
-                    "`{measure}` is about the split of the noise, which only the paper's networks have. Use it alone, or use `whole.coverage`"
-                );
-            } else if exists(&format!("{prefix}.rv")) {
-                return format!(
-                    "`{measure}` is a measure of networks. Use `whole.{measure}`, or `{prefix}.rv`, `{prefix}.frobenius` or `{prefix}.relative_frobenius`"
-                );
-            }
+        if let Ok((_, measure)) = parts(name)
+            && let Some(valid) = Self::all().filter(|metric| metric.measure.name == measure).last()
+        {
+            let targets = match valid.target {
+                Target::Networks => "the paper's networks",
+                Target::Whole => "networks",
+                _ => "covariances",
+            };
+            return format!("only {targets} have the measure `{measure}`. Use `{}`", valid.name());
         }
         let known: Vec<String> = Self::all().map(Self::name).collect();
         format!("no metric `{name}`. {}", suggest(name, known.iter().map(String::as_str)))
@@ -132,6 +117,16 @@ impl Metric {
             target => format!("{} ({})", self.measure.title, target.prefix()),
         }
     }
+}
+
+/// The target and the measure in a metric's name.
+fn parts(name: &str) -> Result<(Target, &str), String> {
+    let Some((prefix, measure)) = name.split_once('.') else { return Ok((Target::Networks, name)) };
+    let targets = Target::ALL.into_iter().filter(|target| *target != Target::Networks);
+    let target = targets.clone().find(|target| target.prefix() == prefix).ok_or_else(|| {
+        format!("`{prefix}` is not a target. {}", suggest(prefix, targets.map(Target::prefix)))
+    })?;
+    Ok((target, measure))
 }
 
 /// A line that says what a built-in metric is, which values are best, and what it is taken of. `None` for any

@@ -1,18 +1,16 @@
 //! Scoring an estimate against the truth, for each target that both have.
 
-mod actual;
 pub(crate) mod bias;
 mod comparison;
 mod curve;
 pub(crate) mod held_out;
 pub(crate) mod measure;
 mod metric;
+mod true_matrix;
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
-use msfax_core::Networks;
-use msfax_core::roc::Roc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use curve::{Curve, CurveSum, MeanCurve};
@@ -21,15 +19,15 @@ pub(crate) use metric::{Metric, meaning};
 use crate::estimator::user::Function;
 use crate::estimator::{EdgeRule, Estimate, Intervals, Target};
 use crate::simulation::truth::Truth;
-use actual::Actual;
 use comparison::{Comparison, Evidence};
-use measure::{Of, Span};
+use measure::Of;
+use true_matrix::TrueMatrix;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub(crate) enum Score {
     Value(f64),
-    /// The reason that there is none.
+    /// The reason that there is no value.
     Undefined(String),
 }
 
@@ -57,7 +55,7 @@ pub(crate) struct Scored {
     /// The rule that selected the edges, if the estimate chose it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) rule: Option<EdgeRule>,
-    /// What a bias has in place of values. They are large, and are stored apart.
+    /// The errors of the matrix's entries, which `bias` has in place of values. They are large, and are stored apart.
     #[serde(skip)]
     pub(crate) errors: bias::Errors,
 }
@@ -81,43 +79,24 @@ pub(crate) trait EdgeSource {
     fn follow_path(&self, visit: &mut dyn FnMut(&Estimate)) -> Result<(), String>;
 }
 
-/// A target and one of its networks.
-type Place = (Target, usize);
-
 /// The metrics, with the true matrices that they need.
 pub(crate) struct Scorer<'a> {
     metrics: &'a [Metric],
     /// The functions of the user's metrics.
     functions: &'a [Function],
-    truth: BTreeMap<Place, Actual>,
-    /// The true networks with the noise split in half, if a metric needs them and the truth has them.
-    half_split: Option<Networks>,
+    /// By target and network.
+    truth: BTreeMap<Target, BTreeMap<usize, TrueMatrix>>,
 }
 
 impl<'a> Scorer<'a> {
     pub(crate) fn new(
         metrics: &'a [Metric],
         functions: &'a [Function],
-        truth: &dyn Truth,
+        truth: &Truth,
         studies: usize,
     ) -> Self {
-        let places = targets(metrics)
-            .into_iter()
-            .flat_map(|target| target.networks(studies).map(move |network| (target, network)));
-        let is_wanted =
-            metrics.iter().any(|metric| matches!(metric.measure.of, Of::Ends(Span::HalfSplit, _)));
-        let model = truth.factors().filter(|_| is_wanted);
-        let actual = |(target, network): Place| {
-            let counts_edges =
-                metrics.iter().any(|metric| metric.target == target && metric.counts_edges());
-            Actual::new(truth, target, network, counts_edges)
-        };
-        Self {
-            half_split: model.and_then(|model| model.half_split_networks().ok()),
-            metrics,
-            functions,
-            truth: places.map(|place| (place, actual(place))).collect(),
-        }
+        let matrices = |target| (target, TrueMatrix::of_target(truth, target, studies, metrics));
+        Self { metrics, functions, truth: targets(metrics).into_iter().map(matrices).collect() }
     }
 
     /// Scores the estimate by each of some of the metrics. No score depends on which others are asked for.
@@ -125,17 +104,27 @@ impl<'a> Scorer<'a> {
         &self,
         estimate: &Estimate,
         metrics: &[Metric],
-        edges: &dyn EdgeSource,
+        source: &dyn EdgeSource,
     ) -> Vec<Scored> {
-        let (mut scores, path_curves) = (vec![Scored::default(); metrics.len()], OnceCell::new());
-        for target in targets(metrics) {
-            let evidence = Evidence::new(target, edges, &path_curves);
-            let truths = self.truth.range((target, 0)..=(target, usize::MAX));
-            for (index, (&(_, network), actual)) in truths.enumerate() {
-                let comparison =
-                    Comparison::new(self, &evidence, (network, index), actual, estimate);
-                let own = metrics.iter().zip(&mut scores).filter(|(own, _)| own.target == target);
-                own.for_each(|(metric, scored)| comparison.add_to(*metric, scored));
+        let mut scores = vec![Scored::default(); metrics.len()];
+        let path_curves = OnceCell::new();
+        for (&target, true_matrices) in &self.truth {
+            let evidence = Evidence {
+                scorer: self,
+                estimate,
+                target,
+                source,
+                filter: OnceCell::new(),
+                intervals: OnceCell::new(),
+                path_curves: &path_curves,
+            };
+            for (&network, truth) in true_matrices {
+                let comparison = Comparison::new(&evidence, network, truth);
+                for (metric, scored) in metrics.iter().zip(&mut scores) {
+                    if metric.target == target {
+                        comparison.add_to(*metric, scored);
+                    }
+                }
             }
         }
         scores
@@ -150,32 +139,9 @@ impl<'a> Scorer<'a> {
     ) -> Option<Score> {
         let Of::Function(index) = metric.measure.of else { return None };
         let estimated = estimate.target(metric.target, network)?;
-        let truth = self.truth.get(&(metric.target, network))?.matrix();
-        Some(Score::of(
-            estimated
-                .and_then(|matrix| comparison::call(&self.functions[index], [&matrix, truth?])),
-        ))
-    }
-
-    /// The curves of the networks that the method's path has.
-    fn follow_path(&self, edges: &dyn EdgeSource) -> Result<BTreeMap<Place, Roc>, String> {
-        let mut curves: BTreeMap<Place, Roc> = BTreeMap::new();
-        let has_curve = |place: &Place| {
-            self.metrics.iter().any(|metric| metric.target == place.0 && metric.has_curve())
-        };
-        edges.follow_path(&mut |step| {
-            for (place, truth) in self.truth.iter().filter(|(place, _)| has_curve(place)) {
-                let weights = step.target(place.0, place.1);
-                let (Some(Ok(weights)), Ok(truth)) = (weights, truth.edges()) else { continue };
-                // A truth that has no curve says why when the ranks are tried.
-                let roc = curves.remove(place).map_or_else(|| Roc::new(truth.as_ref()), Ok);
-                let Ok(mut roc) = roc else { continue };
-                if roc.add((*weights).as_ref(), truth.as_ref()).is_ok() {
-                    curves.insert(*place, roc);
-                }
-            }
-        })?;
-        Ok(curves)
+        let truth = self.truth.get(&metric.target)?.get(&network)?.matrix();
+        let function = &self.functions[index];
+        Some(Score::of(estimated.and_then(|matrix| comparison::call(function, [&matrix, truth?]))))
     }
 }
 

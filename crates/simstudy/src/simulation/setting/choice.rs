@@ -1,8 +1,8 @@
 //! Naming a cell of a sweep by its values, as in `studies.n=100,data.df=5`.
 
-use itertools::join;
+use itertools::{Itertools, join};
 
-use super::{Level, Sweep};
+use super::sweep::{Level, Sweep};
 use crate::base::document::INFINITY;
 use crate::base::text::{some_of, suggest};
 
@@ -17,63 +17,54 @@ impl Sweep {
         if self.keys.is_empty() {
             return Err("the setting has no sweep. Leave it out".to_owned());
         }
-        let mut left = Vec::from_iter(0..cells.len());
+        let mut matching = Vec::from_iter(0..cells.len());
         for pair in pairs(choice) {
-            let (key, value) = pair.split_once('=').ok_or_else(|| {
-                format!("`{pair}` has no value. Write it as {}", self.choice(cells[0]))
-            })?;
-            let (key, value) = (key.trim(), value.trim());
-            let at = self.keys.iter().position(|own| own == key).ok_or_else(|| {
-                format!(
-                    "`{key}` is not swept. {}",
-                    suggest(key, self.keys.iter().map(String::as_str))
-                )
-            })?;
-            let mut others = Vec::new();
-            for level in left.iter().map(|&cell| &cells[cell][at]) {
-                others.extend((!others.contains(&level)).then_some(level));
-            }
-            left.retain(|&cell| is_written_as(&cells[cell][at], value));
-            if left.is_empty() {
-                return Err(format!(
-                    "no cell has {key} = {value} here. Use one of {}",
-                    some_of(&others)
-                ));
+            let no_value =
+                || format!("`{pair}` has no value. Write it as {}", self.choice(cells[0]));
+            let (key, value) = pair.split_once('=').ok_or_else(no_value)?;
+            let key = key.trim();
+            let Some(column) = self.keys.iter().position(|swept| swept == key) else {
+                let remedy = suggest(key, self.keys.iter().map(String::as_str));
+                return Err(format!("`{key}` is not swept. {remedy}"));
+            };
+            let levels = matching.iter().map(|&cell| &cells[cell][column]);
+            let levels = levels.unique_by(ToString::to_string).collect_vec();
+            matching.retain(|&cell| is_written_as(&cells[cell][column], value.trim()));
+            if matching.is_empty() {
+                let levels = some_of(&levels);
+                return Err(format!("no cell has {key} = {value} here. Use one of {levels}"));
             }
         }
-        let varies = |at: &usize| left.iter().any(|&cell| cells[cell][*at] != cells[left[0]][*at]);
-        match Vec::from_iter((0..self.keys.len()).filter(varies).map(|at| &self.keys[at])) {
-            open if open.is_empty() => Ok(left[0]),
-            open => Err(format!(
-                "{} cells have these values. Give {} too",
-                left.len(),
-                join(open, " and ")
-            )),
+        if let [cell] = matching[..] {
+            return Ok(cell);
         }
+        let varies =
+            |&column: &usize| !matching.iter().map(|&cell| &cells[cell][column]).all_equal();
+        let keys = (0..self.keys.len()).filter(varies).map(|key| &self.keys[key]).join(" and ");
+        Err(format!("{} cells have these values. Give {keys} too", matching.len()))
     }
 }
 
 /// The parts between the commas that come before a key. A value may have commas of its own.
-fn pairs(choice: &str) -> Vec<String> {
-    let mut pairs: Vec<String> = Vec::new();
-    for part in choice.split(',') {
-        let is_open =
-            |pair: &String| pair.matches(['[', '{']).count() > pair.matches([']', '}']).count();
-        match pairs.last_mut() {
-            Some(last) if is_open(last) || !part.contains('=') => last.extend([",", part]),
-            _ => pairs.push(part.to_owned()),
+fn pairs(choice: &str) -> impl Iterator<Item = String> {
+    choice.split(',').map(str::to_owned).coalesce(|pair, next| {
+        let is_open = pair.matches(['[', '{']).count() > pair.matches([']', '}']).count();
+        if is_open || !next.contains('=') {
+            Ok(format!("{pair},{next}"))
+        } else {
+            Err((pair, next))
         }
-    }
-    pairs
+    })
 }
 
-fn is_written_as(level: &Level, text: &str) -> bool {
+/// Spaces and quotes do not count, nor does the case of the words that R and Python spell differently.
+fn is_written_as(level: &Level, typed: &str) -> bool {
     let bare = |text: &str| text.replace([' ', '"', '\''], "");
     match level {
-        Level::Number(number) => text.parse() == Ok(*number),
-        Level::Text(own) => {
-            bare(own) == bare(text)
-                || ["true", "false", INFINITY].contains(&&own[..]) && own.eq_ignore_ascii_case(text)
+        Level::Number(number) => typed.parse() == Ok(*number),
+        Level::Text(text) if ["true", "false", INFINITY].contains(&&text[..]) => {
+            text.eq_ignore_ascii_case(&bare(typed))
         }
+        Level::Text(text) => bare(text) == bare(typed),
     }
 }

@@ -8,10 +8,18 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
+use super::report_keys::ReportKeys;
 use crate::base::checked::*;
 use crate::base::document::INFINITY;
 use crate::estimator::EdgeRule;
 use crate::estimator::user::FunctionKeys;
+
+/// The newest format that this version reads.
+pub(crate) const FORMAT: u32 = 1;
+
+/// The keys that each give the truth of every study, in place of factors or matrices. A setting has at most one.
+/// A new kind of truth is named here, has a field in [`SettingFile`], and is copied to a field of the design.
+pub(super) const TRUTH_TABLES: [&str; 3] = ["generator", "graph", "dataset"];
 
 /// A simstudy setting: a true model, how to sample it, and the methods to compare.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -62,7 +70,7 @@ pub(crate) struct SettingFile {
     pub(super) sweep: Map<String, Value>,
     /// How the report looks. It changes no fit, no fingerprint and no baseline.
     #[serde(rename = "report")]
-    #[schemars(with = "super::ReportKeys")]
+    #[schemars(with = "ReportKeys")]
     _report: Map<String, Value>,
 }
 
@@ -295,7 +303,7 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for Values<T> {
 /// An entry per factor, or a table that says where the loadings come from. [] is no factor.
 #[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
-pub(crate) enum Loadings {
+pub(super) enum Loadings {
     Listed(Vec<Pattern>),
     Described(LoadingKeys),
 }
@@ -339,7 +347,7 @@ impl<'de> Deserialize<'de> for Pattern {
 /// Either `file`, or `count` with an optional `density`, and `magnitude` or `normal`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct LoadingKeys {
+pub(super) struct LoadingKeys {
     /// A CSV file beside the setting, with a row per variable and a column per factor.
     pub(super) file: Option<String>,
     /// The number of factors to draw.

@@ -2,10 +2,10 @@
 
 use itertools::join;
 
-use super::design::{TRUTH_KEYS, has_graph_and_factors};
-use super::format::SettingFile;
+use super::format::{FORMAT, SettingFile};
+use super::locate::Located;
 use super::methods::label;
-use super::{FORMAT, Located};
+use super::truth_kinds::{forget_in_each_study, forget_replaced, has_graph_and_factors};
 use crate::base::document::{Content, Node};
 use crate::base::error::Result;
 use crate::base::limits;
@@ -27,15 +27,17 @@ pub(super) fn load(located: &Located) -> Result<(Node, bool)> {
         if let Some(name) = layer.read::<SettingFile>("", &[])?.extends {
             let parent = current.parent(&name, &layer.source.folder);
             let parent = parent.map_err(|error| layer.blame("extends", error))?;
-            let refuse = |problem: String| Err(layer.blame("extends", problem));
             let most = limits::EXTENDS_DEPTH;
             if chain.iter().any(|earlier| earlier.is(&parent)) {
                 let cycle = join(chain.iter().chain([&parent]).map(Located::label), " → ");
-                return refuse(format!("a cycle: {cycle}. Remove one `extends`"));
+                return Err(
+                    layer.blame("extends", format!("a cycle: {cycle}. Remove one `extends`"))
+                );
             } else if chain.len() > most {
-                return refuse(format!(
+                let problem = format!(
                     "the chain is deeper than the limit of {most}. Merge some of its files"
-                ));
+                );
+                return Err(layer.blame("extends", problem));
             }
             chain.push(parent);
         }
@@ -52,134 +54,74 @@ fn overlay(base: &mut Node, layer: &Node) {
     // What a later file says of all the studies or methods outranks what an earlier one said of each.
     for (key, _) in layer.get("studies").map_or(&[][..], Node::entries) {
         forget_in_each_study(base, key);
+        rivals("study", key).iter().for_each(|rival| forget_in_each_study(base, rival));
     }
-    forget_other_truths(base, layer);
-    if let (Some(listed), Some(Content::Array(methods))) =
-        (layer.get("methods"), base.get_mut("method").map(|m| &mut m.content))
+    if let Some(listed) = layer.get("methods")
+        && let Some(Node { content: Content::Array(methods), .. }) = base.get_mut("method")
     {
         methods.retain(|method| listed.items().iter().any(|name| name.text() == label(method)));
     }
+    forget_replaced(base, layer);
     // A description is of its own file only.
     base.remove("description");
-    if layer.get("methods").or(layer.get("method")).is_some() {
-        base.remove("only");
-    }
-    for (key, node) in layer.entries() {
-        match (key.as_str(), base.get_mut(key)) {
-            ("study", Some(studies)) => merge_items(studies, node, |index, _, _| Some(index)),
-            ("method", Some(methods)) => merge_items(methods, node, |_, item, earlier| {
-                earlier.iter().position(|method| label(method) == label(item))
-            }),
-            _ => merge_entry(base, key, node),
-        }
-    }
+    merge_table(base, "", layer);
     // A file that extends this one keeps both its graph and its factors, whichever of their keys it changes.
-    if has_graph_and_factors(base, &layer.source) {
-        base.get_mut("graph").into_iter().for_each(|graph| {
-            graph.insert("with_factors", layer.with(Content::Scalar(true.into())))
-        });
+    if has_graph_and_factors(base, &layer.source)
+        && let Some(graph) = base.get_mut("graph")
+    {
+        graph.insert("with_factors", layer.with(Content::Scalar(true.into())));
     }
 }
 
-pub(super) fn forget_in_each_study(document: &mut Node, key: &str) {
-    for study in document.get_mut("study").map_or(&mut [][..], Node::items_mut) {
-        study.remove(key);
-    }
-}
-
-/// A later file that gives another kind of truth replaces the earlier kind.
-fn forget_other_truths(base: &mut Node, layer: &Node) {
-    const MATRICES: [&str; 2] = ["precision", "covariance"];
-    let studies =
-        || layer.get("studies").into_iter().chain(layer.get("study").map_or(&[][..], Node::items));
-    let gives_matrices = studies().any(|study| MATRICES.iter().any(|key| study.get(key).is_some()));
-    let gives_studies = gives_matrices || layer.get("shared").is_some();
-    let keeps_both = !gives_matrices && has_graph_and_factors(base, &layer.source);
-    let [graph, generator] = ["graph", "generator"].map(|key| layer.get(key).is_some());
-    if layer.get("dataset").is_some() {
-        TRUTH_KEYS.iter().for_each(|key| drop(base.remove(key)));
-    } else if graph || generator || gives_studies {
-        base.remove("dataset");
-    }
-    if graph || generator {
-        for key in MATRICES {
-            forget_in_each_study(base, key);
-            base.get_mut("studies").and_then(|all| all.remove(key));
-        }
-    }
-    if generator || gives_studies && !graph && !keeps_both {
-        base.remove("graph");
-    }
-    if graph || gives_studies && !generator {
-        base.remove("generator");
-    }
-    let common = layer.get("studies").map_or(&[][..], Node::entries);
-    for key in common.iter().flat_map(|(key, _)| rivals(key)) {
-        forget_in_each_study(base, key);
-    }
-    for table in ["shared", "studies", "study", "generator"] {
-        if let (Some(earlier), Some(later)) = (base.get_mut(table), layer.get(table)) {
-            forget_rivals(earlier, later);
-        }
-    }
-}
-
-fn forget_rivals(earlier: &mut Node, later: &Node) {
-    for (earlier, later) in earlier.items_mut().iter_mut().zip(later.items()) {
-        forget_rivals(earlier, later);
-    }
-    for (key, later) in later.entries() {
-        rivals(key).iter().for_each(|rival| drop(earlier.remove(rival)));
-        if let Some(earlier) = earlier.get_mut(key) {
-            forget_rivals(earlier, later);
-        }
-    }
-}
-
-/// The keys that cannot stand beside `key` in one table.
-fn rivals(key: &str) -> &'static [&'static str] {
-    match key {
-        "precision" => &["covariance", "loadings", "noise"],
-        "covariance" => &["precision", "loadings", "noise"],
-        "loadings" => &["precision", "covariance"],
-        "python" => &["r"],
-        "r" => &["python"],
-        "normal" => &["magnitude"],
-        "magnitude" => &["normal"],
+/// The inherited keys that `key` replaces in the table called `table`, since they cannot stand beside it.
+fn rivals(table: &str, key: &str) -> &'static [&'static str] {
+    match (table, key) {
+        ("", "methods" | "method") => &["only"],
+        ("study" | "studies", "precision") => &["covariance", "loadings", "noise"],
+        ("study" | "studies", "covariance") => &["precision", "loadings", "noise"],
+        ("study" | "studies", "loadings") => &["precision", "covariance"],
+        ("generator", "python") => &["r"],
+        ("generator", "r") => &["python"],
+        ("loadings" | "noise", "file") => &["count", "density", "magnitude", "normal", "uniform"],
+        ("loadings", "normal") => &["file", "magnitude"],
+        ("loadings", "magnitude") => &["file", "normal"],
+        ("loadings" | "noise", _) => &["file"],
         _ => &[],
     }
 }
 
-/// Tables merge key by key, and anything else is replaced. So are loadings or noise that change
-/// between a file and a random draw.
-fn merge_entry(base: &mut Node, key: &str, node: &Node) {
-    let is_table = |node: &Node| matches!(node.content, Content::Table(_));
-    let from_file =
-        |node: &Node| ["loadings", "noise"].contains(&key) && node.get("file").is_some();
-    match base.get_mut(key) {
-        Some(old) if is_table(old) && is_table(node) && !from_file(old) && !from_file(node) => {
-            merge_table(old, node)
+/// Tables merge key by key, `[[study]]` tables by position and `[[method]]` tables by label. Anything else
+/// is replaced. `name` is the key of `base`, or empty for the whole setting.
+fn merge_table(base: &mut Node, name: &str, table: &Node) {
+    for rival in table.entries().iter().flat_map(|(key, _)| rivals(name, key)) {
+        base.remove(rival);
+    }
+    for (key, node) in table.entries() {
+        match (base.get_mut(key), &node.content) {
+            (Some(old @ Node { content: Content::Table(_), .. }), Content::Table(_)) => {
+                merge_table(old, key, node);
+            }
+            (Some(Node { content: Content::Array(old), .. }), Content::Array(new))
+                if name.is_empty() && (key == "study" || key == "method") =>
+            {
+                merge_items(old, key, new);
+            }
+            _ => base.insert(key, node.clone()),
         }
-        _ => base.insert(key, node.clone()),
     }
 }
 
-fn merge_table(base: &mut Node, table: &Node) {
-    table.entries().iter().for_each(|(key, node)| merge_entry(base, key, node));
-}
-
-/// Merges each table of an array into its `counterpart` among the inherited ones, or appends it.
-fn merge_items(
-    base: &mut Node,
-    array: &Node,
-    counterpart: fn(usize, &Node, &[Node]) -> Option<usize>,
-) {
-    let Content::Array(items) = &mut base.content else { return };
+/// Merges each of the `tables` into its counterpart among the inherited `items`, or appends it.
+fn merge_items(items: &mut Vec<Node>, name: &str, tables: &[Node]) {
     let inherited = items.len();
-    for (index, item) in array.items().iter().enumerate() {
-        match counterpart(index, item, &items[..inherited]).filter(|&at| at < inherited) {
-            Some(at) => merge_table(&mut items[at], item),
-            None => items.push(item.clone()),
+    for (index, table) in tables.iter().enumerate() {
+        let counterpart = match name {
+            "study" => items[..inherited].get_mut(index),
+            _ => items[..inherited].iter_mut().find(|method| label(method) == label(table)),
+        };
+        match counterpart {
+            Some(old) => merge_table(old, name, table),
+            None => items.push(table.clone()),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::base::document::{self, Node, Source};
-use crate::base::error::{Result, input};
+use crate::base::error::{Error, Result, input};
 use crate::base::text::suggest;
 use crate::base::{files, paths};
 
@@ -44,13 +44,8 @@ const DESIGNS: &[(&str, &str)] = benchmark!(
 #[derive(Debug, Clone)]
 pub(crate) struct Located {
     pub(crate) name: String,
-    place: Place,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-enum Place {
-    File(PathBuf),
-    BuiltIn(&'static str),
+    /// The setting's file, unless it is built in.
+    path: Option<PathBuf>,
 }
 
 impl Located {
@@ -61,57 +56,46 @@ impl Located {
             let folder = paths::real(path.parent().unwrap_or(&path));
             name = format!("{}-compare", paths::file_name(folder));
         }
-        Self { name, place: Place::File(path) }
+        Self { name, path: Some(path) }
     }
 
     pub(super) fn parse(&self) -> Result<Node> {
-        match &self.place {
-            Place::File(path) => {
-                let (mut source, text) = (Source::of_file(path), document::read_text(path)?);
-                let document = Node::parse(Source::of_file(path), &text)?;
-                let Some(folder) = document.get("folder").and_then(Node::text) else {
-                    return Ok(document);
-                };
-                source.folder.push(folder);
-                Node::parse(source, &text)
-            }
-            Place::BuiltIn(text) => {
-                Node::parse(Source { label: self.label(), folder: PathBuf::new() }, text)
-            }
-        }
+        let Some(path) = &self.path else {
+            let source = Source { label: self.label(), folder: PathBuf::new() };
+            return Node::parse(source, built_in_text(&self.name).unwrap_or_default());
+        };
+        let text = document::read_text(path)?;
+        let document = Node::parse(Source::of_file(path), &text)?;
+        let Some(folder) = document.get("folder").and_then(Node::text) else { return Ok(document) };
+        let mut source = Source::of_file(path);
+        source.folder.push(folder);
+        Node::parse(source, &text)
     }
 
     pub(super) fn is_in_benchmark(&self) -> bool {
-        self.path().is_none() && is_benchmark_design(&self.name)
+        self.path.is_none() && is_benchmark_design(&self.name)
     }
 
-    /// The setting's file, unless it is built in.
     pub(crate) fn path(&self) -> Option<&Path> {
-        if let Place::File(path) = &self.place { Some(path) } else { None }
+        self.path.as_deref()
     }
 
     /// The path, or the name of a built-in setting.
     pub(crate) fn label(&self) -> String {
-        match &self.place {
-            Place::File(path) => path.display().to_string(),
-            Place::BuiltIn(_) => format!("{} (built in)", self.name),
-        }
+        self.path().map_or(format!("{} (built in)", self.name), |path| path.display().to_string())
     }
 
     /// The command-line argument that finds this setting again from the same folder.
     pub(crate) fn argument(&self) -> PathBuf {
-        match &self.place {
-            Place::File(path) => Path::new(".").join(path),
-            Place::BuiltIn(_) => PathBuf::from(&self.name),
-        }
+        self.path().map_or(PathBuf::from(&self.name), |path| Path::new(".").join(path))
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
-        match (&self.place, &other.place) {
-            (Place::File(a), Place::File(b)) => {
+        match (self.path(), other.path()) {
+            (Some(a), Some(b)) => {
                 a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
             }
-            (a, b) => a == b,
+            (a, b) => a == b && self.name == other.name,
         }
     }
 
@@ -127,55 +111,52 @@ impl Located {
 /// The settings that `name` could mean, the preferred one first.
 fn candidates(name: &Path, folder: &Path) -> Vec<Located> {
     let with_extension = name.with_added_extension("toml");
+    let settings = Path::new(FOLDER);
     let paths = [
         folder.join(name),
         folder.join(&with_extension),
-        Path::new(FOLDER).join(&with_extension),
-        Path::new(FOLDER).join(name),
-        Path::new(FOLDER).join("published").join(&with_extension),
-        Path::new(FOLDER).join("inference").join(with_extension),
+        settings.join(&with_extension),
+        settings.join(name),
+        settings.join("published").join(&with_extension),
+        settings.join("inference").join(with_extension),
     ];
-    // A bare name in the working folder, such as a program or Cargo.toml, is not a setting.
-    let bare = folder.as_os_str().is_empty()
-        && name.components().count() == 1
-        && name.extension().is_none_or(|e| e != "toml");
     let files = paths.into_iter().filter(|path| path.exists() && !path.is_dir());
-    let mut found: Vec<Located> = files.map(Located::file).collect();
-    found.extend(name.to_str().and_then(built_in));
-    if bare {
-        let is_stray = |found: &Located| matches!(&found.place, Place::File(path) if !path.starts_with(FOLDER));
-        found.sort_by_key(is_stray);
+    let mut found =
+        Vec::from_iter(files.map(Located::file).chain(name.to_str().and_then(built_in)));
+    // A file in the working folder that only shares a bare name, such as a program, is the last choice.
+    if folder.as_os_str().is_empty() && name.components().count() == 1 && !is_toml(name) {
+        found.sort_by_key(|found| found.path().is_some_and(|path| !path.starts_with(FOLDER)));
     }
     found
 }
 
-fn unknown(name: &str) -> crate::base::error::Error {
-    let known: Vec<String> = names().into_iter().chain(other_names()).collect();
+fn is_toml(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "toml")
+}
+
+fn unknown(name: &str) -> Error {
     if name == BENCHMARK {
-        return input!(
-            "`{name}` is a group of settings. Name one of them, such as {}",
-            DESIGNS[0].0
-        );
+        let example = DESIGNS[0].0;
+        return input!("`{name}` is a group of settings. Name one of them, such as {example}");
     }
+    let known: Vec<String> = names().into_iter().chain(other_names()).collect();
     let remedy = suggest(name, known.iter().map(String::as_str).chain([BENCHMARK]));
     input!("no setting `{name}`: it is not a file, a name in {FOLDER}/ or built in. {remedy}")
 }
 
+fn built_in_text(name: &str) -> Option<&'static str> {
+    let mut settings = [PAPER, PUBLISHED, INFERENCE, DESIGNS].into_iter().flatten();
+    settings.find(|(known, _)| *known == name).map(|(_, text)| *text)
+}
+
 pub(crate) fn built_in(name: &str) -> Option<Located> {
-    let (name, text) = PAPER
-        .iter()
-        .chain(PUBLISHED)
-        .chain(INFERENCE)
-        .chain(DESIGNS)
-        .find(|(known, _)| *known == name)?;
-    Some(Located { name: (*name).to_owned(), place: Place::BuiltIn(text) })
+    built_in_text(name).map(|_| Located { name: name.to_owned(), path: None })
 }
 
 /// The settings directly in `settings/`.
 pub(crate) fn local_names() -> BTreeSet<String> {
     let paths = std::fs::read_dir(FOLDER).into_iter().flatten().flatten().map(|entry| entry.path());
-    let settings =
-        paths.filter(|path| path.extension().is_some_and(|e| e == "toml") && path.is_file());
+    let settings = paths.filter(|path| is_toml(path) && path.is_file());
     settings.map(|path| Located::file(path).name).filter(|name| !name.starts_with('.')).collect()
 }
 
@@ -190,15 +171,13 @@ pub(crate) fn benchmark_names() -> impl Iterator<Item = String> {
 
 /// Whether one of the benchmark's designs has this name.
 pub(crate) fn is_benchmark_design(name: &str) -> bool {
-    DESIGNS.iter().any(|(own, _)| *own == name)
+    DESIGNS.iter().any(|(design, _)| *design == name)
 }
 
 /// Whether an argument stands for the benchmark's designs. A setting of the user's keeps that name.
 pub(crate) fn is_benchmark(argument: &Path) -> bool {
-    let is_toml = |found: &Located| {
-        found.path().is_some_and(|path| path.extension().is_some_and(|own| own == "toml"))
-    };
-    argument == Path::new(BENCHMARK) && !candidates(argument, Path::new("")).iter().any(is_toml)
+    argument == Path::new(BENCHMARK)
+        && !candidates(argument, Path::new("")).iter().filter_map(Located::path).any(is_toml)
 }
 
 /// The paper's settings, and those in `settings/`.
@@ -215,9 +194,9 @@ pub(crate) fn locate(name: &Path) -> Result<Located> {
 /// `benchmark` for its built-in designs.
 pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
     let expand = |name: &PathBuf| match name.to_str() {
-        Some("all") => names().iter().map(|own| locate(Path::new(own))).collect(),
+        Some("all") => names().iter().map(|name| locate(Path::new(name))).collect(),
         _ if is_benchmark(name) => {
-            benchmark_names().filter_map(|own| built_in(&own)).map(Ok).collect()
+            DESIGNS.iter().filter_map(|(name, _)| built_in(name)).map(Ok).collect()
         }
         _ => vec![locate(name)],
     };
@@ -229,10 +208,8 @@ pub(crate) fn locate_all(arguments: &[PathBuf]) -> Result<Vec<Located>> {
             None => found.push(located),
             Some(earlier) if earlier.is(&located) => {}
             Some(earlier) => {
-                let (first, second) = (earlier.label(), located.label());
-                return Err(input!(
-                    "{first} and {second} would share a results folder. Rename one"
-                ));
+                let both = format!("{} and {}", earlier.label(), located.label());
+                return Err(input!("{both} would share a results folder. Rename one"));
             }
         }
     }

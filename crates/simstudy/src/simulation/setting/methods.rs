@@ -20,12 +20,7 @@ pub(crate) struct Added {
     pub(crate) hosted: BTreeMap<String, Hosted>,
 }
 
-impl Added {
-    pub(super) fn labels(&self) -> impl Iterator<Item = &str> {
-        self.tables.iter().filter_map(label)
-    }
-}
-
+/// What a `[[method]]` table is known by: its `label`, or else its `name`.
 pub(crate) fn label(method: &Node) -> Option<&str> {
     method.get("label").or(method.get("name"))?.text()
 }
@@ -46,7 +41,7 @@ pub(super) fn complete_list(document: &mut Node) -> bool {
     let mut list = Vec::new();
     for name in names {
         list.push(match tables.iter().position(|table| label(table) == name.text()) {
-            Some(at) => tables.remove(at),
+            Some(index) => tables.remove(index),
             None => name.with(Content::Table(vec![("name".to_owned(), name.clone())])),
         });
     }
@@ -67,8 +62,9 @@ pub(super) fn choose(
         return Err(document.blame("methods", problem));
     }
     if let Some(table) = added.tables.get(limits::METHODS) {
-        let (count, most) = (added.tables.len(), limits::METHODS);
-        return Err(table.error("method", format!("{count} methods are added. Add at most {most}")));
+        let problem =
+            format!("{} methods are added. Add at most {}", added.tables.len(), limits::METHODS);
+        return Err(table.error("method", problem));
     }
     let mut specs: Vec<MethodSpec> = Vec::new();
     for table in tables {

@@ -9,8 +9,10 @@ mod methods;
 mod report_keys;
 mod schema;
 mod sweep;
+mod truth_kinds;
 
-pub(crate) use design::{Block, Design, Factor, GivenMatrix, LoadedData, factor_keys};
+pub(crate) use design::{Block, Design, Factor, GivenMatrix, LoadedData, StudyDesign};
+pub(crate) use format::FORMAT;
 pub(crate) use locate::{
     BENCHMARK, Located, benchmark_names, built_in, is_benchmark, is_benchmark_design, local_names,
     locate, locate_all, names, other_names,
@@ -19,9 +21,12 @@ pub(crate) use methods::{Added, label, plain_method};
 pub(crate) use report_keys::{ReportKeys, Statistic};
 pub(crate) use schema::schema;
 pub(crate) use sweep::{Level, Sweep, leaves};
+pub(crate) use truth_kinds::factor_keys;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::sync::LazyLock;
+use std::time::SystemTime;
 
 use crate::base::document::Node;
 use crate::base::error::{Result, input};
@@ -30,9 +35,6 @@ use crate::base::message::{message, option};
 use crate::estimator::MethodSpec;
 use crate::estimator::user::Function;
 use format::{Edges, MetricKeys, SettingFile};
-
-/// The newest format that this version reads.
-pub(crate) const FORMAT: u32 = 1;
 
 /// Flags that take the place of a setting's keys.
 #[derive(Debug, Clone, Default)]
@@ -66,13 +68,13 @@ pub(crate) struct Setting {
     /// The merged file, for errors that are found later.
     pub(crate) document: Node,
     /// The setting's own file, unless it is built in.
-    pub(crate) path: Option<std::path::PathBuf>,
+    pub(crate) path: Option<PathBuf>,
     /// Whether loadings or noise took the place of an inherited graph.
     replaced_graph: bool,
     /// A time before any of its files was read.
-    pub(crate) read_at: std::time::SystemTime,
+    pub(crate) read_at: SystemTime,
     /// The files that its truths were read from.
-    pub(crate) truth_files: std::collections::BTreeSet<std::path::PathBuf>,
+    pub(crate) truth_files: BTreeSet<PathBuf>,
 }
 
 #[derive(Debug)]
@@ -90,41 +92,38 @@ pub(crate) struct SweepCell {
 
 impl Setting {
     pub(crate) fn load(located: &Located, overrides: &Overrides) -> Result<Self> {
-        let read_at = std::time::SystemTime::now();
+        let read_at = SystemTime::now();
         let (mut document, replaced_graph) = inherit::load(located)?;
-        if let Some(label) = overrides
-            .added
-            .labels()
-            .find(|own| located.is_in_benchmark() && is_standing_method(own))
-        {
-            return Err(input!(
-                "`{label}` is one of the benchmark's standing methods. Give yours another name or `label`"
-            ));
+        let added = Vec::from_iter(overrides.added.tables.iter().filter_map(label));
+        let mut picked = overrides.methods.as_deref();
+        if located.is_in_benchmark() {
+            if let Some(label) = added.iter().find(|label| is_standing_method(label)) {
+                return Err(input!(
+                    "`{label}` is one of the benchmark's standing methods. Give yours another name or `label`"
+                ));
+            }
+            // The benchmark ranks the caller's methods among the standing ones, so naming only those leaves out none.
+            picked.take_if(|labels| labels.iter().all(|label| added.contains(&label.trim())));
         }
         let has_default_methods = methods::complete_list(&mut document);
         let file: SettingFile = document.read("", &[])?;
-        // The benchmark is there to rank the caller's own methods among the standing ones, so they join those.
-        let joins = |labels: &&[String]| {
-            located.is_in_benchmark()
-                && labels
-                    .iter()
-                    .all(|own| overrides.added.labels().any(|added| added == own.trim()))
-        };
-        let picked =
-            overrides.methods.as_deref().filter(|labels| !joins(labels)).or(file.only.as_deref());
+        let picked = picked.or(file.only.as_deref());
         let (sweep, combinations) = Sweep::read(&document)?;
         if overrides.seed.is_some() && sweep.keys.iter().any(|key| key == "seed") {
             let problem = message!("the seed is swept. Leave out {}", option("seed"));
             return Err(document.blame("sweep.seed", problem));
         }
-        let (mut cells, mut matrices) = (Vec::new(), design::MatrixCache::default());
+        let mut cells = Vec::new();
+        let mut files = design::TruthFiles::default();
         for combination in &combinations {
-            let (swept, values) = sweep.apply(&document, combination)?;
+            let swept = sweep::apply(&document, combination)?;
+            let values = sweep::levels(combination);
             let file: SettingFile = swept.read("", &[])?;
-            let design = Design::resolve(&file, &swept, &mut matrices)?;
+            let design = design::resolve(&file, &swept, &mut files)?;
             if cells.is_empty() && combinations.len() > 1 {
-                let cell_bytes = 100.0 * (design.listed_numbers() + 100) as f64;
-                let bytes = cell_bytes * combinations.len() as f64;
+                // Each cell holds its design, at about 100 bytes for each number in all its copies.
+                let numbers = serde_json::json!(design).to_string().matches(',').count();
+                let bytes = 100.0 * (numbers + 100) as f64 * combinations.len() as f64;
                 let what = format!("the sweep of {}", located.name);
                 Memory::here().check(bytes, &what, "Sweep fewer values")?;
             }
@@ -143,21 +142,24 @@ impl Setting {
         Ok(Self {
             name: located.name.clone(),
             description: file.description,
-            replicates: overrides.replicates.or(file.replicates.map(|r| r.0)).unwrap_or(100),
+            replicates: overrides
+                .replicates
+                .or(file.replicates.map(|count| count.0))
+                .unwrap_or(100),
             metrics: file.metrics,
             default_methods: has_default_methods && picked.is_none(),
             keep_estimates: file.keep_estimates,
             path: located.path().map(ToOwned::to_owned),
             read_at,
             replaced_graph,
-            truth_files: matrices.paths,
+            truth_files: files.paths,
             sweep,
             cells,
             document,
         })
     }
 
-    /// A caution if factors and a graph are both written, and one takes the other's place unasked.
+    /// A caution if a graph replaces inherited factors, or factors an inherited graph, without `with_factors`.
     pub(crate) fn replaced_truth(&self) -> Option<&'static str> {
         let design = &self.cells[0].design;
         let is_unasked = self.document.get("shared").is_some()
@@ -181,7 +183,7 @@ pub(crate) fn is_standing_method(label: &str) -> bool {
         let tables = first.iter().flat_map(|document| document.nearest("method").items());
         tables.filter_map(methods::label).map(str::to_owned).collect()
     });
-    LABELS.iter().any(|own| own == label)
+    LABELS.iter().any(|standing| standing == label)
 }
 
 fn metric_functions(document: &Node) -> Result<Vec<Function>> {

@@ -24,8 +24,8 @@ pub(crate) fn schema(registry: &Registry) -> Value {
     };
     let methods: Vec<Value> = registry.schemas().map(with_common_keys).collect();
     let mut metric = FunctionKeys::json_schema(&mut generator).to_value();
-    let own = MetricKeys::json_schema(&mut generator).to_value();
-    for (key, schema) in own["properties"].as_object().into_iter().flatten() {
+    let metric_keys = MetricKeys::json_schema(&mut generator).to_value();
+    for (key, schema) in metric_keys["properties"].as_object().into_iter().flatten() {
         metric["properties"][key] = schema.clone();
     }
     let mut schema = generator.into_root_schema_for::<SettingFile>().to_value();

@@ -1,20 +1,18 @@
 //! `[sweep]`: a full grid over some keys, crossed with any listed combinations of others.
 
-use std::collections::HashSet;
-
-use itertools::join;
+use itertools::{Itertools, join};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::inherit::forget_in_each_study;
 use super::methods::label;
+use super::truth_kinds::forget_in_each_study;
 use crate::base::document::{Content, INFINITY, Node};
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::base::text::{compact, suggest};
 
-/// The key of `[sweep]` whose tables are the listed combinations.
-const LISTED: &str = "combination";
+/// The key whose tables are the listed combinations.
+const LISTED: &str = "sweep.combination";
 /// Keys that cannot be swept, since every cell must have the same value of each.
 const FIXED: [&str; 11] = [
     "format",
@@ -81,73 +79,52 @@ impl std::fmt::Display for Level {
     }
 }
 
-/// Keys that change together, and each of their choices, with a value for every key.
-struct Axis<'a> {
-    keys: Vec<String>,
-    choices: Vec<Vec<&'a Node>>,
-}
+/// Some swept keys, each with one of its values.
+pub(super) type Assignment<'a> = Vec<(String, &'a Node)>;
 
 impl Sweep {
     /// The document's sweep, and each cell's values in the order of the keys.
-    pub(super) fn read(document: &Node) -> Result<(Self, Vec<Vec<&Node>>)> {
-        let table = document.get("sweep");
-        let combinations = table.and_then(|table| table.get(LISTED));
-        let mut axes = Vec::from_iter(combinations.map(listed).transpose()?);
-        let listed = axes.first().map_or(0, |axis| axis.keys.len());
-        let arrays = table.map(leaves).unwrap_or_default();
-        for (key, array) in arrays.into_iter().filter(|(key, _)| key != LISTED) {
+    pub(super) fn read(document: &Node) -> Result<(Self, Vec<Assignment<'_>>)> {
+        // A cell takes one assignment from each axis: the listed combinations, and then each other key.
+        let mut axes = Vec::from_iter(document.find(LISTED).map(listed).transpose()?);
+        let listed = axes.first().map_or(0, |axis| axis[0].len());
+        for (key, array) in document.get("sweep").map(leaves).unwrap_or_default() {
             let name = format!("sweep.{key}");
-            let refuse = |problem: &str| Err(array.error(&name, problem));
-            if array.items().is_empty() {
-                return refuse("there are no values. Give an array of the values to sweep");
-            } else if axes.iter().any(|axis| axis.keys.contains(&key)) {
-                return refuse("the listed combinations set it too. Sweep it in one place");
+            let refuse = |problem: &str| array.error(&name, problem);
+            if name == LISTED {
+                continue;
+            } else if array.items().is_empty() {
+                return Err(refuse("there are no values. Give an array of the values to sweep"));
+            } else if axes.iter().flat_map(|axis| &axis[0]).any(|(earlier, _)| *earlier == key) {
+                return Err(refuse("the listed combinations set it too. Sweep it in one place"));
             }
-            let choices = array.items().iter().map(|item| vec![item]).collect();
-            axes.push(Axis { keys: vec![key], choices }.checked(array, &name)?);
+            let axis = array.items().iter().map(|value| vec![(key.clone(), value)]).collect();
+            axes.push(checked(axis).map_err(refuse)?);
         }
-        let count: f64 = axes.iter().map(|axis| axis.choices.len() as f64).product();
+        let count: f64 = axes.iter().map(|axis| axis.len() as f64).product();
         if count > limits::SWEEP_CELLS as f64 {
-            let (count, most) = (compact(count), limits::SWEEP_CELLS);
-            let problem =
-                format!("it has {count} cells, and the limit is {most}. Sweep fewer values");
-            return Err(document.blame("sweep", problem));
+            let size = format!(
+                "it has {} cells, and the limit is {}",
+                compact(count),
+                limits::SWEEP_CELLS
+            );
+            return Err(document.blame("sweep", format!("{size}. Sweep fewer values")));
         }
         let mut sweep = Self { listed, ..Self::default() };
-        let mut cells: Vec<Vec<&Node>> = vec![Vec::new()];
-        for Axis { keys, choices } in axes {
-            let extended = cells
-                .iter()
-                .flat_map(|values| choices.iter().map(|choice| [&values[..], choice].concat()));
-            cells = extended.collect();
-            for (k, key) in keys.into_iter().enumerate() {
-                sweep.keys.push(key);
-                sweep.levels.push(choices.iter().map(|choice| Level::of(choice[k])).collect());
+        for axis in &axes {
+            for (index, (key, _)) in axis[0].iter().enumerate() {
+                sweep.keys.push(key.clone());
+                sweep.levels.push(axis.iter().map(|pairs| Level::of(pairs[index].1)).collect());
             }
         }
-        Ok((sweep, cells))
-    }
-
-    /// The setting with one value set for each swept key, and those values.
-    pub(super) fn apply(&self, document: &Node, values: &[&Node]) -> Result<(Node, Vec<Level>)> {
-        let kept = document.entries().iter().filter(|(key, _)| key != "sweep");
-        let mut swept = document.with(Content::Table(kept.cloned().collect()));
-        // Keys for all the studies go first, so that a key for one study is not undone.
-        let mut order: Vec<(&String, &&Node)> = self.keys.iter().zip(values).collect();
-        order.sort_by_key(|(key, _)| !key.starts_with("studies."));
-        for (key, value) in order {
-            set(&mut swept, key, value)
-                .map_err(|problem| value.error(&format!("sweep.{key}"), problem))?;
-        }
-        Ok((swept, values.iter().map(|value| Level::of(value)).collect()))
+        let cells = axes.into_iter().multi_cartesian_product();
+        Ok((sweep, cells.map(|assignments| assignments.concat()).collect()))
     }
 
     /// The values of one key without repeats: numbers by their size, and others as they were written.
     pub(crate) fn distinct_levels(&self, key: usize) -> Vec<&Level> {
-        let mut seen = HashSet::new();
-        let mut levels =
-            Vec::from_iter(self.levels[key].iter().filter(|own| seen.insert(own.to_string())));
-        if levels.iter().all(|own| own.size().is_some()) {
+        let mut levels = self.levels[key].iter().unique_by(ToString::to_string).collect_vec();
+        if levels.iter().all(|level| level.size().is_some()) {
             levels.sort_by(|a, b| a.size().unwrap_or(0.0).total_cmp(&b.size().unwrap_or(0.0)));
         }
         levels
@@ -159,51 +136,56 @@ impl Sweep {
     }
 }
 
-impl Axis<'_> {
-    /// Refuses an axis that cannot be swept. An error points at `place`, and calls it `name`.
-    fn checked(self, place: &Node, name: &str) -> Result<Self> {
-        let refuse = |problem: &str| Err(place.error(name, problem));
-        let text = |choice: &Vec<&Node>| {
-            choice.iter().map(|value| Level::of(value).to_string()).collect::<Vec<_>>()
-        };
-        let is_fixed = |key: &String| {
-            key == "graph.with_factors"
-                || FIXED.contains(&key.split('.').next().unwrap_or_default())
-        };
-        if self.keys.iter().any(is_fixed) {
-            refuse("this key cannot be swept. Remove it from [sweep]")
-        } else if self.keys.iter().any(|key| key.split('.').count() > 16) {
-            refuse("no key has this many parts. Check its spelling")
-        } else if self.choices.iter().map(text).collect::<HashSet<_>>().len() < self.choices.len() {
-            refuse("a value is repeated. Give each once")
-        } else {
-            Ok(self)
+/// The setting with each swept key set to its value in one cell.
+pub(super) fn apply(document: &Node, cell: &Assignment<'_>) -> Result<Node> {
+    let kept = document.entries().iter().filter(|(key, _)| key != "sweep");
+    let mut swept = document.with(Content::Table(kept.cloned().collect()));
+    // Keys for all the studies go first, so that a key for one study is not undone.
+    for (key, value) in cell.iter().sorted_by_key(|(key, _)| !key.starts_with("studies.")) {
+        set(&mut swept, key, value).map_err(|cause| value.error(&format!("sweep.{key}"), cause))?;
+    }
+    Ok(swept)
+}
+
+pub(super) fn levels(pairs: &Assignment<'_>) -> Vec<Level> {
+    pairs.iter().map(|(_, value)| Level::of(value)).collect()
+}
+
+/// Refuses an axis that cannot be swept.
+fn checked(axis: Vec<Assignment<'_>>) -> Result<Vec<Assignment<'_>>, &'static str> {
+    for (key, _) in &axis[0] {
+        let table = key.split('.').next().unwrap_or_default();
+        if FIXED.contains(&table) || key == "graph.with_factors" {
+            return Err("this key cannot be swept. Remove it from [sweep]");
+        } else if key.split('.').count() > 16 {
+            return Err("no key has this many parts. Check its spelling");
         }
     }
+    let is_distinct = axis.iter().map(|pairs| join(levels(pairs), "\n")).all_unique();
+    if is_distinct { Ok(axis) } else { Err("a value is repeated. Give each once") }
 }
 
-/// The `[[sweep.combination]]` tables.
-fn listed(tables: &Node) -> Result<Axis<'_>> {
-    const NAME: &str = "sweep.combination";
-    let each: Vec<_> = tables.items().iter().map(leaves).collect();
-    let Some(first) = each.first().filter(|first| !first.is_empty()) else {
+/// The `[[sweep.combination]]` tables, each with its keys in the order of the first.
+fn listed(tables: &Node) -> Result<Vec<Assignment<'_>>> {
+    let mut axis = tables.items().iter().map(leaves).collect_vec();
+    let keys = axis.iter().take(1).flatten().map(|(key, _)| key.clone()).collect_vec();
+    if keys.is_empty() {
         let problem =
             "there are no combinations. Write each as a [[sweep.combination]] table of dotted keys";
-        return Err(tables.error(NAME, problem));
-    };
-    let keys: Vec<String> = first.iter().map(|(key, _)| key.clone()).collect();
-    let choices = each.iter().zip(tables.items()).map(|(own, table)| {
-        let entry = |key: &String| own.iter().find(|(name, _)| name == key);
-        let values: Option<Vec<_>> = keys.iter().map(|key| Some(entry(key)?.1)).collect();
-        values.filter(|_| own.len() == keys.len()).ok_or_else(|| {
-            let keys = keys.join(", ");
-            table.error(NAME, format!("its keys differ from the first's. Give each of them {keys}"))
-        })
-    });
-    Axis { choices: choices.collect::<Result<_>>()?, keys }.checked(tables, NAME)
+        return Err(tables.error(LISTED, problem));
+    }
+    for (pairs, table) in axis.iter_mut().zip(tables.items()) {
+        pairs.sort_by_key(|(key, _)| keys.iter().position(|first| first == key));
+        if !pairs.iter().map(|(key, _)| key).eq(&keys) {
+            let remedy = format!("Give each of them {}", keys.join(", "));
+            return Err(table.error(LISTED, format!("its keys differ from the first's. {remedy}")));
+        }
+    }
+    checked(axis).map_err(|problem| tables.error(LISTED, problem))
 }
 
-/// Reads `"a.b" = …` and `a.b = …` alike. Of two spellings of one key, the later counts.
+/// The values below a table, by their dotted keys. It reads `"a.b" = …` and `a.b = …` alike.
+/// Of two spellings of one key, the later counts.
 pub(crate) fn leaves(table: &Node) -> Vec<(String, &Node)> {
     let mut found: Vec<(String, &Node)> = Vec::new();
     for (name, node) in table.entries() {

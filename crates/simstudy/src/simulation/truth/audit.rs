@@ -5,8 +5,9 @@ use msfax_core::FactorCounts;
 use msfax_core::stats::quantile;
 use serde::{Deserialize, Serialize};
 
+use super::factors::PAPER_METRICS;
 use super::generated::Generated;
-use super::{Checksum, Flaw, Streams, Truth, TruthFacts};
+use super::{Checksum, Flaw, TruthFacts};
 use crate::estimator::Target;
 use crate::estimator::user::Function;
 use crate::simulation::setting::Design;
@@ -19,17 +20,17 @@ const CAP: f64 = 4.0;
 /// Whatever the distribution, the mean of the capped squares is at most 1. A tenth of gross outliers beside a
 /// clean truth gives about 1.25, and the variance must be about twice the declared one to give this.
 const CONTRADICTION: f64 = 1.5;
-/// The logarithm of the odds against chance, for which rows are refused.
+/// Rows are refused if the probability of their spread under the declared covariance is below e to minus this.
 const EVIDENCE: f64 = 25.0;
 
 /// A run stores these, so that one with nothing to compute need not call the generator in every cell.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct GeneratorFacts {
-    pub(super) targets: Vec<Target>,
+    targets: Vec<Target>,
     /// The numbers of shared and then of specific factors, or why MSFA-X cannot be fitted with them.
-    pub(super) counts: Result<Vec<usize>, String>,
-    pub(super) warning: Option<String>,
-    pub(super) has_gaps: bool,
+    counts: Result<Vec<usize>, String>,
+    warning: Option<String>,
+    has_gaps: bool,
     /// Whether two calls with one seed gave the same numbers.
     pub(crate) is_repeatable: bool,
     /// Stands for the truth, if the first replicates all have the same one.
@@ -38,23 +39,17 @@ pub(crate) struct GeneratorFacts {
 
 impl GeneratorFacts {
     pub(crate) fn new(function: &Function, design: &Design, seed: u64) -> Result<Self, Flaw> {
-        let draw = |replicate: usize| {
-            Generated::new(function, design, Streams::new(design, seed, replicate).generator_seed())
-        };
+        let draw = |replicate: usize| Generated::new(function, design, seed, replicate);
         let first = draw(1).map_err(|problem| Flaw::new("generator", problem))?;
-        let mut facts = first.generator_facts();
-        let again = draw(1).ok().and_then(|again| again.checksum());
+        let mut facts = Self::of_replicate(&first);
         facts.is_repeatable =
-            again.zip(first.checksum()).is_some_and(|(again, first)| again.agrees_with(first));
+            draw(1).is_ok_and(|again| again.checksum().agrees_with(first.checksum()));
 
         let mut spreads = vec![Spread::default(); design.study.len()];
         // A replicate that cannot be drawn fails when its turn comes.
         let later = (2..=MOST_REPLICATES).map_while(|replicate| draw(replicate).ok());
         for (drawn, count) in std::iter::once(first).chain(later).zip(1..) {
-            let truth = drawn.truth_checksum();
-            facts.constant_truth = facts
-                .constant_truth
-                .filter(|first| truth.is_some_and(|now| now.agrees_with(*first)));
+            facts.constant_truth.take_if(|first| !drawn.truth_checksum().agrees_with(*first));
             spreads.iter_mut().enumerate().for_each(|(study, spread)| spread.add(&drawn, study));
             // The rows of one replicate may be alike, as those of a time series are, so several must show it.
             if count >= LEAST_REPLICATES {
@@ -68,39 +63,48 @@ impl GeneratorFacts {
         Ok(facts)
     }
 
+    /// What one replicate shows of its generator.
+    pub(super) fn of_replicate(drawn: &Generated) -> Self {
+        let counts = match &drawn.counts {
+            Some(counts) => match counts.check(drawn.tables[0].ncols()) {
+                Ok(()) => Ok([&[counts.shared], &counts.specific[..]].concat()),
+                Err(error) => Err(error.to_string()),
+            },
+            None => Err("the generator gives no counts and no loadings".to_owned()),
+        };
+        Self {
+            targets: Target::ALL.into_iter().filter(|target| drawn.has(*target)).collect(),
+            counts,
+            warning: drawn.warning.clone(),
+            has_gaps: drawn.tables.iter().any(|table| table.has_nan()),
+            is_repeatable: true,
+            constant_truth: Some(drawn.truth_checksum()),
+        }
+    }
+
     pub(crate) fn truth_facts(&self) -> TruthFacts {
         let has = |target: Target| self.targets.contains(&target);
-        let usual_metrics: &[&str] =
-            match [Target::Networks, Target::Covariance, Target::Whole].map(has) {
-                [true, ..] => &["modified_rv", "cosine", "relative_euclidean"],
-                [_, true, _] => &["covariance.relative_frobenius", "whole.relative_euclidean"],
-                [.., true] => &["whole.relative_euclidean"],
-                _ => &["loadings.rv"],
-            };
-        let lacking = Target::ALL.into_iter().filter(|target| !has(*target));
-        let warning = self
-            .warning
-            .iter()
-            .map(|text| format!("the generator warns, in its first replicate: {text}"));
-        let unrepeatable = "the generator gave other data when it was called again with the same `seed`, so this simulation cannot be repeated. Draw every random number from `seed`, as with `np.random.default_rng(seed)`. A `version` would keep the stored results, but no more could be added to them";
-        let counts = |all: Vec<usize>| {
-            FactorCounts::new(
-                all.first().copied().unwrap_or(0),
-                all.into_iter().skip(1).collect::<Vec<_>>(),
-            )
+        let usual_metrics = match [Target::Networks, Target::Covariance, Target::Whole].map(has) {
+            [true, ..] => PAPER_METRICS,
+            [_, true, _] => &["covariance.relative_frobenius", "whole.relative_euclidean"],
+            [.., true] => &["whole.relative_euclidean"],
+            _ => &["loadings.rv"],
         };
-        TruthFacts {
-            lacks: lacking
-                .map(|target| (target, "the generator does not give that truth"))
-                .collect(),
-            counts: self.counts.clone().map(counts),
-            usual_metrics,
-            edge_caution: None,
-            cautions: warning
-                .chain((!self.is_repeatable).then(|| unrepeatable.to_owned()))
-                .collect(),
-            has_gaps: self.has_gaps,
+        let undefined = Vec::from_iter(Target::ALL.into_iter().filter(|target| !has(*target)));
+        let mut facts =
+            TruthFacts::new(&undefined, "the generator does not give that truth", usual_metrics);
+        facts.has_gaps = self.has_gaps;
+        facts.counts = self.counts.clone().map(|counts| {
+            let (shared, specific) = counts.split_first().unwrap_or((&0, &[]));
+            FactorCounts::new(*shared, specific.to_vec())
+        });
+        if let Some(warning) = &self.warning {
+            facts.cautions.push(format!("the generator warns, in its first replicate: {warning}"));
         }
+        if !self.is_repeatable {
+            facts.cautions.push("the generator gave other data when it was called again with the same `seed`, so this simulation cannot be repeated. Draw every random number from `seed`, as with `np.random.default_rng(seed)`. A `version` would keep the stored results, but no more could be added to them".to_owned());
+        }
+        facts
     }
 }
 
@@ -122,17 +126,13 @@ struct Spread {
 
 impl Spread {
     fn add(&mut self, drawn: &Generated, study: usize) {
-        let (Some(table), Ok(covariance)) =
-            (drawn.given_rows(study), drawn.target(Target::Covariance, study + 1))
-        else {
-            return;
-        };
+        let Ok(covariance) = drawn.target(Target::Covariance, study + 1) else { return };
+        let Ok(axes) = covariance.self_adjoint_eigen(Side::Lower) else { return };
+        let table = &drawn.tables[study];
         let complete = Vec::from_iter(table.row_iter().filter(|row| row.is_all_finite()));
-        let Some(axes) =
-            covariance.self_adjoint_eigen(Side::Lower).ok().filter(|_| !complete.is_empty())
-        else {
+        if complete.is_empty() {
             return;
-        };
+        }
         let along = Mat::from_fn(complete.len(), table.ncols(), |i, j| complete[i][j]) * axes.U();
         self.rows += complete.len();
         self.sums.resize(table.ncols(), 0.0);
@@ -141,11 +141,8 @@ impl Spread {
             values.sort_by(f64::total_cmp);
             // Below this share of the greatest variance, rounding can outweigh an axis's own.
             let variance = axes.S()[axis].max(1e-10 * axes.S()[table.ncols() - 1]);
-            let around = |centre: f64| {
-                values
-                    .iter()
-                    .map(|value| ((value - centre).powi(2) / variance).min(CAP))
-                    .sum::<f64>()
+            let around = |centre: f64| -> f64 {
+                values.iter().map(|value| ((value - centre).powi(2) / variance).min(CAP)).sum()
             };
             let mean = values.iter().sum::<f64>() / values.len() as f64;
             *sum += around(mean).min(around(quantile(&values, 0.5).unwrap_or(mean)));
@@ -158,7 +155,8 @@ impl Spread {
 
     /// By Hoeffding's bound on the mean of values from 0 to `CAP`, whose expectation is at most 1.
     fn is_contradiction(&self) -> bool {
-        let (found, allowed) = ((self.greatest_mean() / CAP).min(0.999), 1.0 / CAP);
+        let found = (self.greatest_mean() / CAP).min(0.999);
+        let allowed = 1.0 / CAP;
         let divergence =
             found * (found / allowed).ln() + (1.0 - found) * ((1.0 - found) / (1.0 - allowed)).ln();
         self.greatest_mean() >= CONTRADICTION && self.rows as f64 * divergence > EVIDENCE

@@ -10,7 +10,7 @@ pub(crate) struct Checksum(f64, f64);
 
 impl Checksum {
     pub(super) fn of<'a>(matrices: impl Iterator<Item = &'a Mat<f64>>) -> Self {
-        let values = matrices.flat_map(|own| own.col_iter().flat_map(|column| column.iter()));
+        let values = matrices.flat_map(|matrix| matrix.col_iter().flat_map(|column| column.iter()));
         let finite = values.zip(0_u64..).filter(|(value, _)| value.abs() < 1e200);
         let terms = finite.map(|(value, place)| value * (place % 1009 + 1) as f64);
         terms.fold(Self(0.0, 0.0), |Self(sum, size), term| Self(sum + term, size + term.abs()))

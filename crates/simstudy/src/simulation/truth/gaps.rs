@@ -5,7 +5,7 @@ use msfax_core::Error;
 use msfax_core::preprocess::{Imputation, impute};
 use rand::RngExt;
 
-use super::Rng;
+use super::random::Rng;
 use crate::simulation::setting::format::{Departures, Treatment};
 
 /// Sets the share `data.missing` of the values to NaN, on average.

@@ -11,9 +11,10 @@ use msfax_core::stats::pairs;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 
-use super::matrices::{Gaussian, Matrices};
-use super::{Drawn, Flaw, Rng, Streams};
-use crate::estimator::symmetric;
+use super::Flaw;
+use super::matrices::Gaussian;
+use super::random::{Rng, Streams};
+use crate::estimator::{Target, symmetric};
 use crate::simulation::setting::Design;
 use crate::simulation::setting::format::{Graph, GraphKind};
 
@@ -25,24 +26,30 @@ const USUAL_SHORT_CUTS: f64 = 0.1;
 /// A graph's edges, each with its lesser end first.
 pub(super) type Edges = BTreeSet<(usize, usize)>;
 
-pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
-    let (graph, p) = (design.graph.as_ref()?, design.truth.variables);
-    let first = generate(graph, graph.kind?, p, &mut streams.get("graph", 0));
+/// Study 1 has the graph, and each other study moves a share of its edges.
+pub(super) fn draw(
+    graph: &Graph,
+    design: &Design,
+    streams: &Streams,
+) -> Result<Vec<Gaussian>, Flaw> {
+    let variables = design.truth.variables;
+    let kind = graph.kind.ok_or_else(|| {
+        Flaw::new("graph.kind", r#"missing. Add it, such as `kind = "scale-free"`"#)
+    })?;
+    let first = generate(graph, kind, variables, &mut streams.get("graph", 0));
     let moved = (graph.rewire.map_or(0.0, |share| share.0) * first.len() as f64).round() as usize;
-    let (v, u) = (graph.v.map_or(USUAL_V, |v| v.0), graph.u.map_or(USUAL_U, |u| u.0));
-    let studies = (0..design.study.len()).map(|s| {
-        let mut rng = streams.get("rewiring", s);
-        let mut leaving: Vec<_> = first.iter().copied().collect();
+    let v = graph.v.map_or(USUAL_V, |v| v.0);
+    let u = graph.u.map_or(USUAL_U, |u| u.0);
+    let studies = (0..design.study.len()).map(|study| {
+        let mut rng = streams.get("rewiring", study);
+        let mut leaving = Vec::from_iter(first.iter().copied());
         leaving.shuffle(&mut rng);
-        leaving.truncate(if s == 0 { 0 } else { moved });
-        let edges = rewire(&first, &leaving, p, &mut rng);
-        Gaussian::new(Arc::new(precision(&edges, p, v, u)?), true)
+        leaving.truncate(if study == 0 { 0 } else { moved });
+        let edges = rewire(&first, &leaving, variables, &mut rng);
+        Gaussian::new(Arc::new(precision(&edges, variables, v, u)?), Target::Precision)
     });
     let problem = "the precision matrix is too near singular. Lower `v`, or raise `u`";
-    Some(match studies.collect() {
-        Some(studies) => Ok(Box::new(Matrices(studies))),
-        None => Err(Flaw::new("graph.v", problem)),
-    })
+    studies.collect::<Option<_>>().ok_or_else(|| Flaw::new("graph.v", problem))
 }
 
 /// Σ⁻¹, with exact zeros where there is no edge.
@@ -55,14 +62,15 @@ pub(super) fn precision(edges: &Edges, variables: usize, v: f64, u: f64) -> Opti
     Some(symmetric::scaled(theta.as_ref(), deviations))
 }
 
+/// One graph of `p` variables.
 pub(super) fn generate(graph: &Graph, kind: GraphKind, p: usize, rng: &mut Rng) -> Edges {
     let groups = graph.groups.map_or(p.div_ceil(20).max(2), |groups| groups.0).min(p);
     // Each variable's group is known by its first member. The larger groups come last.
-    let sizes = (0..groups).map(|group| p / groups + usize::from(group >= groups - p % groups));
-    let leaders = sizes.fold(Vec::new(), |mut leaders, size| {
+    let mut leaders = Vec::new();
+    for group in 0..groups {
+        let size = p / groups + usize::from(group >= groups - p % groups);
         leaders.resize(leaders.len() + size, leaders.len());
-        leaders
-    });
+    }
     let chance = |usual: f64| graph.probability.map_or(usual.min(1.0), |probability| probability.0);
     let neighbours = |usual: usize| graph.neighbours.map_or(usual, |count| count.0);
     let per_group = p as f64 / groups as f64;
@@ -99,8 +107,10 @@ fn rewire(original: &Edges, leaving: &[(usize, usize)], variables: usize, rng: &
     for &(i, j) in leaving {
         let free_from = |kept: usize| {
             let others = (0..variables).filter(|&other| other != kept);
-            let all = others.map(|other| (kept.min(other), kept.max(other)));
-            all.filter(|edge| !original.contains(edge) && !edges.contains(edge)).collect::<Vec<_>>()
+            let possible = others.map(|other| (kept.min(other), kept.max(other)));
+            possible
+                .filter(|edge| !original.contains(edge) && !edges.contains(edge))
+                .collect::<Vec<_>>()
         };
         let ends = if rng.random() { [i, j] } else { [j, i] };
         let free =

@@ -7,12 +7,13 @@ use faer::{Accum, Mat, MatMut, Par};
 use msfax_core::metrics::ABSENT;
 use msfax_core::stats::edges;
 
+use super::TruthFacts;
+use super::random::Draws;
 use super::rounding::{self, BLURRED};
-use super::{Drawn, Flaw, Rng, Shape, Streams, Truth, TruthFacts, factors};
-use crate::estimator::Target;
-use crate::estimator::symmetric;
-use crate::simulation::setting::{Design, GivenMatrix};
+use crate::estimator::{Target, symmetric};
+use crate::simulation::setting::GivenMatrix;
 
+const NO_FACTORS: &str = "the truth has no factors";
 const SPARSE_METRICS: &[&str] = &[
     "whole.relative_euclidean",
     "whole.auc",
@@ -22,11 +23,9 @@ const SPARSE_METRICS: &[&str] = &[
 ];
 const DENSE_METRICS: &[&str] = &["covariance.relative_frobenius", "precision.relative_frobenius"];
 
-pub(super) struct Matrices(pub(super) Vec<Gaussian>);
-
 /// One study's matrices. The one that was given is kept exactly, with its zeros.
-pub(super) struct Gaussian {
-    covariance: Arc<Mat<f64>>,
+pub(crate) struct Gaussian {
+    pub(super) covariance: Arc<Mat<f64>>,
     precision: Arc<Mat<f64>>,
     /// The covariance's lower Cholesky factor.
     root: Mat<f64>,
@@ -35,100 +34,69 @@ pub(super) struct Gaussian {
 }
 
 impl Gaussian {
-    /// `None` unless the matrix is positive definite.
-    pub(super) fn new(given: Arc<Mat<f64>>, is_precision: bool) -> Option<Self> {
+    /// From a covariance or a precision matrix, as `kind` says. `None` unless it is positive definite.
+    pub(super) fn new(given: Arc<Mat<f64>>, kind: Target) -> Option<Self> {
         let inverse = Arc::new(symmetric::inverse((*given).as_ref())?);
         let (covariance, precision) =
-            if is_precision { (inverse, given) } else { (given, inverse) };
-        Some(Self {
-            root: symmetric::root((*covariance).as_ref())?,
-            covariance,
-            precision,
-            from_file: None,
-        })
+            if kind == Target::Precision { (inverse, given) } else { (given, inverse) };
+        let root = symmetric::root((*covariance).as_ref())?;
+        Some(Self { covariance, precision, root, from_file: None })
+    }
+
+    pub(super) fn from_file(given: &GivenMatrix) -> Option<Self> {
+        let kind = if given.is_precision { Target::Precision } else { Target::Covariance };
+        Some(Self { from_file: Some(kind), ..Self::new(given.values.clone()?, kind)? })
+    }
+
+    /// Overwrites `rows` with rows that have this covariance.
+    pub(super) fn fill(&self, rows: MatMut<'_, f64>, draws: &mut Draws) {
+        let independent = draws.matrix(rows.nrows(), rows.ncols());
+        matmul(rows, Accum::Replace, &independent, self.root.transpose(), 1.0, Par::Seq);
+    }
+
+    fn network(&self) -> Mat<f64> {
+        symmetric::partial_correlations((*self.precision).as_ref())
+    }
+
+    /// The network with 0 in place of any rounding; `None` unless the matrix is from a file.
+    pub(super) fn without_rounding(&self) -> Option<Result<Mat<f64>, String>> {
+        let inverted = (self.from_file? == Target::Covariance).then_some(&*self.covariance);
+        Some(rounding::edges_of(self.network(), inverted))
     }
 }
 
-/// A study without a matrix has the covariance of its factors.
-pub(super) fn draw(design: &Design, streams: &Streams) -> Option<Drawn> {
-    design.study.iter().find(|study| study.matrix.is_some())?;
-    Some(of_each_study(design, streams))
+pub(super) fn target(
+    studies: &[Gaussian],
+    target: Target,
+    network: usize,
+) -> Result<Mat<f64>, String> {
+    match target {
+        Target::Networks | Target::Loadings => Err(NO_FACTORS.to_owned()),
+        Target::Covariance => Ok((*studies[network - 1].covariance).clone()),
+        Target::Precision => Ok((*studies[network - 1].precision).clone()),
+        Target::Whole => Ok(studies[network - 1].network()),
+    }
 }
 
-/// The truth of a design in which some study has a matrix.
-fn of_each_study(design: &Design, streams: &Streams) -> Drawn {
-    let factors = factors::draw(design, streams).transpose()?;
-    let gaussian = |matrix: &Option<GivenMatrix>, number: usize| match matrix {
-        Some(given) => {
-            let from_file =
-                Some(if given.is_precision { Target::Precision } else { Target::Covariance });
-            Some(Gaussian {
-                from_file,
-                ..Gaussian::new(given.values.clone()?, given.is_precision)?
-            })
-        }
-        None => {
-            let covariance = factors.as_ref()?.target(Target::Covariance, number).ok()?;
-            Gaussian::new(Arc::new(covariance), false)
-        }
-    };
-    let problem = "its matrix is too near singular to invert. Raise its diagonal";
-    let studies = design.study.iter().zip(1..).map(|(study, number)| {
-        gaussian(&study.matrix, number).ok_or_else(|| Flaw::new(format!("study.{number}"), problem))
-    });
-    Ok(Box::new(Matrices(studies.collect::<Result<_, _>>()?)))
-}
-
-impl Truth for Matrices {
-    fn fill(&self, study: usize, rows: MatMut<'_, f64>, shape: Shape, rng: &mut Rng) {
-        let mut independent = Mat::zeros(rows.nrows(), rows.ncols());
-        independent.col_iter_mut().for_each(|column| shape.fill(column, 1.0, rng));
-        matmul(rows, Accum::Replace, &independent, self.0[study].root.transpose(), 1.0, Par::Seq);
+pub(super) fn facts(studies: &[Gaussian]) -> TruthFacts {
+    let mut is_sparse = true;
+    let mut is_blurred = false;
+    for study in studies {
+        let network =
+            study.without_rounding().and_then(Result::ok).unwrap_or_else(|| study.network());
+        let share_below = |size: f64| {
+            let small = edges(network.as_ref()).filter(|weight| weight.abs() <= size);
+            small.count() as f64 / edges(network.as_ref()).count() as f64
+        };
+        let absent = share_below(ABSENT);
+        is_sparse &= 0.0 < absent && absent < 1.0;
+        is_blurred |= share_below(BLURRED) - absent > 0.05;
     }
-
-    fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String> {
-        match (target, network.checked_sub(1).map(|study| &self.0[study])) {
-            (Target::Covariance, Some(study)) => Ok((*study.covariance).clone()),
-            (Target::Precision, Some(study)) => Ok((*study.precision).clone()),
-            (Target::Whole, Some(study)) => {
-                Ok(symmetric::partial_correlations((*study.precision).as_ref()))
-            }
-            _ => Err("the truth has no factors".to_owned()),
-        }
-    }
-
-    fn without_rounding(&self, target: Target, network: usize) -> Option<Result<Mat<f64>, String>> {
-        let study = &self.0[network.checked_sub(1)?];
-        let covariance = (study.from_file? == Target::Covariance).then_some(&*study.covariance);
-        Some(
-            self.target(target, network)
-                .and_then(|weights| rounding::edges_of(weights, covariance)),
-        )
-    }
-
-    fn facts(&self) -> TruthFacts {
-        let (mut sparse, mut blurred) = (true, false);
-        for (study, number) in self.0.iter().zip(1..) {
-            let network = self.without_rounding(Target::Whole, number).and_then(Result::ok);
-            let network = network
-                .unwrap_or_else(|| symmetric::partial_correlations((*study.precision).as_ref()));
-            let share = |below: f64| {
-                edges(network.as_ref()).filter(|weight| weight.abs() <= below).count() as f64
-                    / edges(network.as_ref()).count() as f64
-            };
-            sparse &= share(ABSENT) > 0.0 && share(ABSENT) < 1.0;
-            blurred |= share(BLURRED) - share(ABSENT) > 0.05;
-        }
-        let reason = "the truth has no factors, and so no shared and specific parts";
-        TruthFacts {
-            lacks: vec![(Target::Networks, reason), (Target::Loadings, reason)],
-            counts: Err("the truth has no factors".to_owned()),
-            usual_metrics: if sparse && !blurred { SPARSE_METRICS } else { DENSE_METRICS },
-            cautions: Vec::new(),
-            has_gaps: false,
-            edge_caution: blurred.then(|| {
-                format!("many true partial correlations are below {BLURRED:e} but not 0, with no clear gap to the others. If they are zeros, give the precision matrix with them")
-            }),
-        }
+    let usual_metrics = if is_sparse && !is_blurred { SPARSE_METRICS } else { DENSE_METRICS };
+    TruthFacts {
+        edge_caution: is_blurred.then(|| {
+            format!("many true partial correlations are below {BLURRED:e} but not 0, with no clear gap to the others. If they are zeros, give the precision matrix with them")
+        }),
+        ..TruthFacts::new(&[Target::Networks, Target::Loadings], NO_FACTORS, usual_metrics)
     }
 }

@@ -1,6 +1,7 @@
 //! What is true, and the data that are drawn from it.
 //!
-//! To add a kind of truth, implement [`Truth`] in a file here and add a line to [`KINDS`].
+//! To add a kind of truth, write a file here that gives each study a [`Gaussian`], as `graph.rs` does, and add
+//! an arm to [`draw`].
 
 mod audit;
 mod checksum;
@@ -8,83 +9,165 @@ mod factors;
 mod gaps;
 mod generated;
 mod graph;
-mod held_out;
+mod loadings;
 mod matrices;
-mod mixture;
+mod random;
 mod rounding;
 mod rows;
 mod sample;
 
-use faer::{Mat, MatMut};
+use std::sync::Arc;
+
+use faer::Mat;
 use msfax_core::FactorCounts;
 use rand::RngExt;
-use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 pub(crate) use audit::GeneratorFacts;
 pub(crate) use checksum::Checksum;
 pub(crate) use factors::FactorModel;
+pub(crate) use random::{generator_seed, method_seed};
 pub(crate) use rows::Generator;
-pub(crate) use sample::{Spares, View, draw_sample, method_seed};
+pub(crate) use sample::{Spares, View, draw_sample};
 
 use crate::base::limits;
 use crate::estimator::Target;
 use crate::estimator::factored::FactorCovariance;
 use crate::fit::Split;
-use crate::simulation::setting::Design;
-use rows::Shape;
+use crate::simulation::setting::{Design, LoadedData};
+use factors::Factors;
+use generated::Generated;
+use matrices::Gaussian;
+use random::Streams;
 
-/// A distribution of each study's rows, with the targets that it defines.
-pub(crate) trait Truth: Send + Sync {
-    /// Overwrites `rows` with rows of a study, built from independent draws of `shape`.
-    fn fill(&self, study: usize, rows: MatMut<'_, f64>, shape: Shape, rng: &mut Rng);
+const NO_TRUTH: &str = "real data have no truth";
 
+/// Where a replicate's rows come from, and the targets that its estimates are scored against.
+pub(crate) enum Truth {
+    /// Loadings and noise.
+    Factors(Factors),
+    /// Any covariance matrix for each study.
+    Matrices(Vec<Gaussian>),
+    /// The rows and the targets that the user's function gave.
+    Generated(Generated),
+    /// Real data, split into training rows and the held-out rows that score an estimate.
+    HeldOut(Split, Arc<LoadedData>),
+}
+
+/// The truth of a replicate. Unless it is redrawn, that depends on the design alone.
+pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Result<Truth, Flaw> {
+    let streams = Streams::new(design, seed, replicate);
+    if let Some((dataset, data)) = design.dataset.as_ref().zip(design.loaded_data()) {
+        let split = data.rows.split(dataset.holdout, streams.get("split", 0).random());
+        return split.map(|split| Truth::HeldOut(split, data.clone())).map_err(|error| {
+            let problem = data.words.render(&error.message());
+            Flaw::new("dataset", format!("in the training rows, {problem}"))
+        });
+    }
+    let most = limits::SQUARE_VARIABLES;
+    if design.truth.variables > most && !design.is_of_factors() {
+        let problem =
+            format!("only a truth of loadings and noise can have more than {most}. Give fewer");
+        return Err(Flaw::new("truth.variables", problem));
+    }
+    Ok(match design {
+        _ if let Some(function) = design.generating_function() => {
+            let generated = Generated::new(function, design, seed, replicate);
+            Truth::Generated(generated.map_err(|problem| Flaw::new("generator", problem))?)
+        }
+        Design { shared: Some(shared), .. } if !design.has_matrices() => {
+            Truth::Factors(Factors::draw(shared, design, &streams)?)
+        }
+        Design { graph: Some(graph), .. } => Truth::Matrices(graph::draw(graph, design, &streams)?),
+        _ => Truth::Matrices(of_each_study(design, &streams)?),
+    })
+}
+
+/// The matrices that the studies were given in files. Any other study has the covariance of its factors.
+fn of_each_study(design: &Design, streams: &Streams) -> Result<Vec<Gaussian>, Flaw> {
+    let factors = design.shared.as_ref().map(|shared| Factors::draw(shared, design, streams));
+    let factors = factors.transpose()?;
+    let gaussian = |study: usize| match &design.study[study].matrix {
+        Some(given) => Gaussian::from_file(given),
+        None => Gaussian::new(Arc::new(factors.as_ref()?.covariance(study)), Target::Covariance),
+    };
+    let problem = "its matrix is too near singular to invert. Raise its diagonal";
+    let flaw = |study: usize| Flaw::new(format!("study.{}", study + 1), problem);
+    (0..design.study.len()).map(|study| gaussian(study).ok_or_else(|| flaw(study))).collect()
+}
+
+impl Truth {
     /// One matrix of a target that [`Truth::facts`] does not rule out. Network 0 is the shared one.
-    fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String>;
-
-    fn facts(&self) -> TruthFacts;
-
-    /// The true loadings and noise, if the truth is a factor model.
-    fn factors(&self) -> Option<&FactorModel> {
-        None
-    }
-
-    /// A study's covariance in a form that is not p×p, if it has one.
-    fn factored(&self, _study: usize) -> Option<&FactorCovariance> {
-        None
-    }
-
-    /// The true numbers of factors, if the truth has any.
-    fn counts(&self) -> Option<FactorCounts> {
-        self.factors().map(FactorModel::counts)
-    }
-
-    /// A study's rows, if they came with the truth. [`Truth::fill`] is then never called.
-    fn given_rows(&self, _study: usize) -> Option<&Mat<f64>> {
-        None
-    }
-
-    /// The training and held-out rows, if real data stand in place of a truth.
-    fn split(&self) -> Option<&Split> {
-        None
-    }
-
-    /// Stands for the rows and the targets, if they come from code that may not give the same again.
-    fn checksum(&self) -> Option<Checksum> {
-        None
-    }
-
-    /// The same for the targets alone.
-    fn truth_checksum(&self) -> Option<Checksum> {
-        None
+    pub(crate) fn target(&self, target: Target, network: usize) -> Result<Mat<f64>, String> {
+        match self {
+            Self::Factors(factors) => factors.target(target, network),
+            Self::Matrices(studies) => matrices::target(studies, target, network),
+            Self::Generated(generated) => generated.target(target, network),
+            Self::HeldOut(..) => Err(NO_TRUTH.to_owned()),
+        }
     }
 
     /// A network with 0 in place of any rounding, if it comes from numbers that the user gave.
-    fn without_rounding(
+    pub(crate) fn without_rounding(
         &self,
-        _target: Target,
-        _network: usize,
+        target: Target,
+        network: usize,
     ) -> Option<Result<Mat<f64>, String>> {
-        None
+        match self {
+            Self::Matrices(studies) => studies[network.checked_sub(1)?].without_rounding(),
+            Self::Generated(generated) => Some(generated.without_rounding(target, network)),
+            Self::Factors(_) | Self::HeldOut(..) => None,
+        }
+    }
+
+    pub(crate) fn facts(&self) -> TruthFacts {
+        match self {
+            Self::Factors(factors) => factors.model.facts(),
+            Self::Matrices(studies) => matrices::facts(studies),
+            Self::Generated(generated) => GeneratorFacts::of_replicate(generated).truth_facts(),
+            Self::HeldOut(split, data) => TruthFacts {
+                cautions: data.cautions.clone(),
+                has_gaps: split.training.iter().chain(&split.held_out).any(|rows| rows.has_nan()),
+                ..TruthFacts::new(&Target::ALL, NO_TRUTH, &["covariance.heldout_loglik"])
+            },
+        }
+    }
+
+    /// The true loadings and noise, if the truth is a factor model.
+    pub(crate) fn factors(&self) -> Option<&FactorModel> {
+        if let Self::Factors(factors) = self { Some(&factors.model) } else { None }
+    }
+
+    /// A study's covariance in a form that is not p×p, if it has one.
+    pub(crate) fn factored(&self, study: usize) -> Option<&FactorCovariance> {
+        if let Self::Factors(factors) = self { factors.factored(study) } else { None }
+    }
+
+    /// The training and held-out rows, if real data stand in place of a truth.
+    pub(crate) fn split(&self) -> Option<&Split> {
+        if let Self::HeldOut(split, _) = self { Some(split) } else { None }
+    }
+
+    /// Stands for the rows and the targets, if they come from code that may not give the same again.
+    pub(crate) fn checksum(&self) -> Option<Checksum> {
+        self.generated().map(Generated::checksum)
+    }
+
+    /// The same for the targets alone.
+    pub(crate) fn truth_checksum(&self) -> Option<Checksum> {
+        self.generated().map(Generated::truth_checksum)
+    }
+
+    fn generated(&self) -> Option<&Generated> {
+        if let Self::Generated(generated) = self { Some(generated) } else { None }
+    }
+
+    /// Each study's rows, if they came with the truth; else empty.
+    fn given_rows(&self) -> &[Mat<f64>] {
+        match self {
+            Self::Generated(generated) => &generated.tables,
+            Self::HeldOut(split, _) => &split.training,
+            Self::Factors(_) | Self::Matrices(_) => &[],
+        }
     }
 }
 
@@ -106,6 +189,18 @@ pub(crate) struct TruthFacts {
 }
 
 impl TruthFacts {
+    /// A truth that has neither the `undefined` targets nor numbers of factors, for one reason.
+    fn new(undefined: &[Target], reason: &'static str, usual: &'static [&'static str]) -> Self {
+        Self {
+            lacks: undefined.iter().map(|&target| (target, reason)).collect(),
+            counts: Err(reason.to_owned()),
+            usual_metrics: usual,
+            edge_caution: None,
+            cautions: Vec::new(),
+            has_gaps: false,
+        }
+    }
+
     pub(crate) fn why_not(&self, target: Target) -> Option<&'static str> {
         self.lacks.iter().find(|(lacking, _)| *lacking == target).map(|(_, reason)| *reason)
     }
@@ -122,55 +217,6 @@ impl Flaw {
     fn new(key: impl Into<String>, problem: impl Into<String>) -> Self {
         Self { key: key.into(), problem: problem.into() }
     }
-}
-
-type Drawn = Result<Box<dyn Truth>, Flaw>;
-
-/// Each draws a design of its kind, and gives `None` for any other. The first to answer counts.
-const KINDS: [fn(&Design, &Streams) -> Option<Drawn>; 6] =
-    [held_out::draw, generated::draw, mixture::draw, graph::draw, matrices::draw, factors::draw];
-
-/// The random streams of one truth. Each of its parts has its own, so that changing one part leaves
-/// the others as they were.
-struct Streams {
-    seed: u64,
-    /// If the truth is redrawn, the data's seed and the replicate.
-    redraw: Vec<u64>,
-}
-
-impl Streams {
-    fn new(design: &Design, seed: u64, replicate: usize) -> Self {
-        let redraw = if design.truth.redraw { vec![seed, replicate as u64] } else { Vec::new() };
-        Self { seed: design.truth.seed, redraw }
-    }
-
-    /// Below 2³¹, as R needs.
-    fn generator_seed(&self) -> u32 {
-        self.get("generator", 0).random::<u32>() >> 1
-    }
-
-    fn get(&self, purpose: &str, index: usize) -> Rng {
-        let keys = [&[self.seed, index as u64], &self.redraw[..]].concat();
-        crate::base::random::stream(purpose, &keys)
-    }
-}
-
-/// The seed that the user's generator gets for a replicate.
-pub(crate) fn generator_seed(design: &Design, seed: u64, replicate: usize) -> u32 {
-    Streams::new(design, seed, replicate).generator_seed()
-}
-
-/// The truth of a replicate. Unless it is redrawn, that depends on the design alone.
-pub(crate) fn draw(design: &Design, seed: u64, replicate: usize) -> Drawn {
-    let streams = Streams::new(design, seed, replicate);
-    let most = limits::SQUARE_VARIABLES;
-    if design.truth.variables > most && !design.is_of_factors() && design.dataset.is_none() {
-        let problem =
-            format!("only a truth of loadings and noise can have more than {most}. Give fewer");
-        return Err(Flaw::new("truth.variables", problem));
-    }
-    let unknown = || Err(Flaw::new("truth", "there is none. Give loadings, matrices or a graph"));
-    KINDS.iter().find_map(|kind| kind(design, &streams)).unwrap_or_else(unknown)
 }
 
 #[cfg(test)]

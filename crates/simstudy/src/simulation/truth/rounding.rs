@@ -17,7 +17,7 @@ const FAINT: f64 = 1e-3;
 
 /// The network with 0 in place of rounding. `covariance` is the matrix that it was worked out from, if it was.
 ///
-/// An error if entries that the covariance's digits cannot tell from 0 run on into those that they can.
+/// An error if no clear gap parts the entries that may be rounding from those that are certainly edges.
 pub(super) fn edges_of(
     mut network: Mat<f64>,
     covariance: Option<&Mat<f64>>,
@@ -46,8 +46,9 @@ fn hidden_rounding(network: &Mat<f64>, covariance: &Mat<f64>) -> Option<f64> {
     let correlated = pairs(network.ncols()).filter(|&pair| covariance[pair] != 0.0);
     let mut sizes = Vec::from_iter(correlated.map(|pair| network[pair].abs()));
     sizes.sort_by(f64::total_cmp);
-    let mut neighbours = sizes.windows(2).skip(2).filter(|_| sizes[0] > ABSENT);
-    neighbours.rfind(|two| two[0] < FAINT && two[1] >= WIDE_GAP * two[0]).map(|two| two[0])
+    let is_gap = |pair: &&[f64]| pair[0] < FAINT && pair[1] >= WIDE_GAP * pair[0];
+    let below_gap = sizes.windows(2).skip(2).rfind(is_gap)?[0];
+    (sizes[0] > ABSENT).then_some(below_gap)
 }
 
 /// How far the rounding of a covariance matrix can move each partial correlation: |Θ| E |Θ| to first order, for
@@ -71,13 +72,14 @@ fn entry_errors(matrix: &Mat<f64>) -> Option<Mat<f64>> {
     if entries().all(|entry| f64::from(entry as f32) == entry) {
         return Some(errors(&|size| size * f64::from(f32::EPSILON)));
     }
-    let (mut digits, mut last_place) = (0, i32::MAX);
+    let mut digits = 0;
+    let mut last_place = i32::MAX;
     for entry in entries() {
         let text = format!("{:e}", entry.abs());
         let (mantissa, exponent) = text.split_once('e')?;
         let count = mantissa.replace('.', "").len() as i32;
-        (digits, last_place) =
-            (digits.max(count), last_place.min(exponent.parse::<i32>().ok()? + 1 - count));
+        digits = digits.max(count);
+        last_place = last_place.min(exponent.parse::<i32>().ok()? + 1 - count);
         if digits > 15 {
             return None;
         }

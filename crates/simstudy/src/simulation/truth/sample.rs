@@ -4,11 +4,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::Mat;
 use msfax_core::{CovarianceAccumulator, Error, FactorCounts, NoiseSplit, Study, preprocess};
-use rand::RngExt;
 use rayon::prelude::*;
 
-use super::{Generator, gaps};
-use crate::base::random::stream;
+use super::{Generator, Truth, gaps, method_seed};
 use crate::estimator::{Gaps, RowSource, Sample, Target};
 use crate::simulation::setting::format::Treatment;
 
@@ -26,8 +24,8 @@ impl View {
     }
 }
 
-/// Tables that samples have done with. New ones for each replicate would cost a page fault for every 4 kB,
-/// and leave holes in the heap that it never fills again.
+/// The matrices of finished samples, for later samples to reuse. Allocating new ones for each replicate would
+/// cost a page fault for every 4 kB, and fragment the heap.
 #[derive(Default)]
 pub(crate) struct Spares(Mutex<Vec<Mat<f64>>>);
 
@@ -71,7 +69,11 @@ impl RowSource for ReplicateRows<'_> {
     }
 
     fn true_counts(&self) -> Result<FactorCounts, Error> {
-        self.generator.truth.counts().ok_or(Error::Empty("true factors"))
+        let counts = match &*self.generator.truth {
+            Truth::Generated(generated) => generated.counts.clone(),
+            truth => truth.factors().map(|model| model.counts()),
+        };
+        counts.ok_or(Error::Empty("true factors"))
     }
 
     fn true_split(&self) -> Result<NoiseSplit, Error> {
@@ -81,31 +83,30 @@ impl RowSource for ReplicateRows<'_> {
 
 impl ReplicateRows<'_> {
     /// A study's covariance matrix, and its rows if they are to be kept.
-    fn study(&self, s: usize) -> Result<(Study, Option<Mat<f64>>), Error> {
+    fn study(&self, study: usize) -> Result<(Study, Option<Mat<f64>>), Error> {
         let Self { generator, spares, .. } = self;
-        let (n, p, has_gaps) = (generator.rows[s], generator.variables, generator.has_gaps());
-        if !(self.view.nonparanormal || has_gaps || Study::keeps_rows(n, p)) {
-            let mut kept = spares.map(|spares| spares.take(n, p));
-            let (mut accumulator, mut first) = (CovarianceAccumulator::new(p), 0);
-            generator.draw(self.replicate, s, |block| {
-                kept.iter_mut()
-                    .for_each(|kept| kept.subrows_mut(first, block.nrows()).copy_from(block));
-                first += block.nrows();
-                accumulator.add(block)
-            })?;
-            return Ok((accumulator.finish()?, kept));
+        let n = generator.rows[study];
+        let p = generator.variables;
+        let has_gaps = generator.has_gaps();
+        if self.view.nonparanormal || has_gaps || Study::keeps_rows(n, p) {
+            let rows = self.draw(study)?;
+            let mut kept = spares.map(|spares| spares.take(rows.nrows(), p));
+            kept.iter_mut().for_each(|kept| kept.copy_from(&rows));
+            let filled = if has_gaps { gaps::treat(rows, Treatment::Mean)? } else { rows };
+            return Ok((Study::from_rows(filled.as_ref())?, kept));
         }
-        let rows = self.draw(s)?;
-        let mut kept = spares.map(|spares| spares.take(rows.nrows(), rows.ncols()));
-        kept.iter_mut().for_each(|kept| kept.copy_from(&rows));
-        let filled = if has_gaps { gaps::treat(rows, Treatment::Mean)? } else { rows };
-        Ok((Study::from_rows(filled.as_ref())?, kept))
+        let mut kept = spares.map(|spares| spares.take(n, p));
+        let mut accumulator = CovarianceAccumulator::new(p);
+        let mut filled = 0;
+        generator.draw(self.replicate, study, |block| {
+            if let Some(kept) = &mut kept {
+                kept.subrows_mut(filled, block.nrows()).copy_from(block);
+            }
+            filled += block.nrows();
+            accumulator.add(block)
+        })?;
+        Ok((accumulator.finish()?, kept))
     }
-}
-
-/// The seed that a method gets for a replicate. It is below 2³¹, as R needs.
-pub(crate) fn method_seed(seed: u64, replicate: usize) -> u32 {
-    stream("method", &[seed, replicate as u64]).random::<u32>() >> 1
 }
 
 /// Draws a replicate, for a method that is asked for the `wanted` targets. With `spares` the rows are
@@ -120,22 +121,22 @@ pub(crate) fn draw_sample<'a>(
     let mut source =
         ReplicateRows { generator: generator.clone(), replicate, view, kept: Vec::new(), spares };
     // A thread with no replicate of its own takes a study.
-    let each: Vec<_> = (0..generator.rows.len()).into_par_iter().map(|s| source.study(s)).collect();
-    let (studies, kept): (Vec<_>, Vec<_>) = each.into_iter().collect::<Result<_, Error>>()?;
+    let drawn: Vec<_> =
+        (0..generator.rows.len()).into_par_iter().map(|study| source.study(study)).collect();
+    let (studies, kept): (Vec<_>, Vec<_>) = drawn.into_iter().collect::<Result<_, Error>>()?;
     source.kept = kept.into_iter().flatten().collect();
     let seed = method_seed(generator.seed, replicate);
     let is_incomplete = view.gaps == Treatment::Fiml && generator.has_gaps();
-    let clusters = generator.truth.split().and_then(|own| own.clusters.clone());
-    let independent_rows = generator.truth.split().map(|split| split.independent_rows.clone());
+    let split = generator.truth.split();
     Ok(Sample {
-        independent_rows: independent_rows.unwrap_or_default(),
+        independent_rows: split.map(|split| split.independent_rows.clone()).unwrap_or_default(),
         study_names: generator.study_names.clone().into(),
         variable_names: &[],
         studies,
         source: Box::new(source),
         has_rows: true,
         gaps: if is_incomplete { Gaps::InRows } else { Gaps::None },
-        clusters,
+        clusters: split.and_then(|split| split.clusters.clone()),
         is_standardised: view.nonparanormal,
         wanted: wanted.iter().copied().filter(|target| view.keeps(*target)).collect(),
         keeps_networks_factored: false,

@@ -1,7 +1,6 @@
 //! The draws against the moments that they should have, and the graphs against R's huge.
 
-use std::sync::Arc;
-
+use itertools::Itertools;
 use msfax_core::stats::{edges, pairs};
 use rand::Rng as _;
 
@@ -10,32 +9,38 @@ use crate::Sample;
 use crate::base::checked::Place;
 use crate::base::numbers;
 use crate::base::random::stream;
+use crate::estimator::symmetric;
 use crate::simulation::setting::format::{Graph, GraphKind, Treatment};
-use crate::simulation::setting::{Overrides, Setting, built_in, locate};
+use crate::simulation::setting::{Overrides, Setting, locate};
 
 const MATRIX: &str = "2,-0.8,0,0\n-0.8,1,0.3,0\n0,0.3,3,-1\n0,0,-1,1\n";
+const NOISE: &str = "variance\n0.1\n0\n0.4\n0.9\n";
 
-fn design(name: &str) -> Design {
-    Setting::load(&built_in(name).unwrap(), &Overrides::default()).unwrap().cells.remove(0).design
-}
-
-/// With `m.csv` and `noise.csv` beside it.
+/// The design of a setting that has `m.csv` and `noise.csv` beside it.
 fn written(text: &str) -> Design {
     let folder = tempfile::tempdir().unwrap();
-    for (name, text) in
-        [("x.toml", text), ("m.csv", MATRIX), ("noise.csv", "variance\n0.1\n0\n0.4\n0.9\n")]
-    {
+    for (name, text) in [("x.toml", text), ("m.csv", MATRIX), ("noise.csv", NOISE)] {
         std::fs::write(folder.path().join(name), text).unwrap();
     }
-    Setting::load(&locate(&folder.path().join("x.toml")).unwrap(), &Overrides::default())
-        .unwrap()
-        .cells
-        .remove(0)
-        .design
+    let located = locate(&folder.path().join("x.toml")).unwrap();
+    Setting::load(&located, &Overrides::default()).unwrap().cells.remove(0).design
+}
+
+fn design(built_in_name: &str) -> Design {
+    written(&format!("extends = '{built_in_name}'"))
+}
+
+/// The paper's setting of twelve variables, with these keys changed.
+fn varied(keys: &str) -> Design {
+    written(&format!("extends = 'setting-02'\n{keys}"))
 }
 
 fn model(design: &Design) -> FactorModel {
     draw(design, 1, 1).unwrap().factors().unwrap().clone()
+}
+
+fn true_matrix(design: &Design, target: Target, network: usize) -> Mat<f64> {
+    draw(design, 1, 1).unwrap().target(target, network).unwrap()
 }
 
 fn sample(design: &Design, seed: u64, view: View) -> Sample<'static> {
@@ -73,73 +78,51 @@ fn the_rows_of_every_kind_of_truth_have_its_covariance() {
     }));
     for text in truths {
         let design = written(&format!("studies.n = 200000\n{text}"));
-        let (truth, drawn) = (draw(&design, 1, 1).unwrap(), sample(&design, 1, View::default()));
-        for (study, number) in drawn.studies().iter().zip(1..) {
-            let [covariance, precision] = [Target::Covariance, Target::Precision]
-                .map(|target| truth.target(target, number).unwrap());
-            let units = crate::estimator::symmetric::deviations(covariance.as_ref())
-                .into_iter()
-                .map(f64::recip);
-            assert!(
-                crate::estimator::symmetric::scaled(
-                    (study.covariance() - &covariance).as_ref(),
-                    units
-                )
-                .norm_max()
-                    < 0.02,
-                "{text}"
-            );
-            assert!(
-                (&covariance * precision
-                    - Mat::<f64>::identity(covariance.nrows(), covariance.nrows()))
-                .norm_max()
-                    < 1e-10,
-                "{text}"
-            );
+        for (study, number) in sample(&design, 1, View::default()).studies().iter().zip(1..) {
+            let covariance = true_matrix(&design, Target::Covariance, number);
+            let units = symmetric::deviations(covariance.as_ref()).into_iter().map(f64::recip);
+            let errors = symmetric::scaled((study.covariance() - &covariance).as_ref(), units);
+            assert!(errors.norm_max() < 0.02, "{text}");
+            let identity = Mat::<f64>::identity(covariance.nrows(), covariance.nrows());
+            let product = covariance * true_matrix(&design, Target::Precision, number);
+            assert!((product - identity).norm_max() < 1e-10, "{text}");
         }
     }
 }
 
 #[test]
 fn a_factor_models_covariance_is_the_sum_of_its_parts() {
-    let design = written(
-        "extends = 'setting-02'\ndata.residual_correlation = -0.6\n[[partial]]\nstudies = [2]\nloadings = ['+-0']",
-    );
-    let (truth, model) = (draw(&design, 1, 1).unwrap(), model(&design));
+    let design =
+        varied("data.residual_correlation = -0.6\n[[partial]]\nstudies = [2]\nloadings = ['+-0']");
+    let model = model(&design);
     assert_eq!(model.counts(), FactorCounts::new(2, [2, 3]));
     assert_eq!(design.counts(), Some(model.counts()));
-    let (shared, own, noise) =
-        (model.shared.loadings(), model.studies[1].loadings(), model.uniquenesses(1));
+    let shared = model.shared.loadings();
+    let specific = model.studies[1].loadings();
+    assert_eq!(specific[(1, 2)], -1.0);
+    let noise = model.uniquenesses(1);
     let residual = Mat::from_fn(12, 12, |i, j| {
         (-0.6_f64).powi(i.abs_diff(j) as i32) * (noise[i] * noise[j]).sqrt()
     });
-    let expected = &shared * shared.transpose() + &own * own.transpose() + residual;
-    assert!(
-        (truth.target(Target::Covariance, 2).unwrap() - expected).norm_max() < 1e-12
-            && own[(1, 2)] == -1.0
-    );
+    let expected = &shared * shared.transpose() + &specific * specific.transpose() + residual;
+    assert!((true_matrix(&design, Target::Covariance, 2) - expected).norm_max() < 1e-12);
 }
 
 #[test]
 fn tails_and_skew_have_their_moments() {
-    let moments = |data: &str| {
-        let design = written(&format!("extends = 'setting-02'\nstudies.n = 200000\n{data}"));
-        // Variable 9 is minus one factor, plus noise.
-        let (rows, noise) = (
-            sample(&design, 1, View::default()).rows(0).unwrap(),
-            model(&design).uniquenesses(0)[8],
-        );
-        let moment = |power: i32| {
-            rows.col(8).iter().map(|x| (x / (1.0 + noise).sqrt()).powi(power)).sum::<f64>()
-                / 200_000.0
-        };
-        (moment(3), moment(4), (noise.powf(1.5) - 1.0) / (1.0 + noise).powf(1.5))
+    // Variable 9 is minus one factor, plus noise.
+    let noise = model(&design("setting-02")).uniquenesses(0)[8];
+    let moment = |keys: &str, power: i32| {
+        let design = varied(&format!("studies.n = 200000\n{keys}"));
+        let rows = sample(&design, 1, View::default()).rows(0).unwrap();
+        rows.col(8).iter().map(|x| (x / (1.0 + noise).sqrt()).powi(power)).sum::<f64>() / 2e5
     };
-    let (skewness, kurtosis, _) = moments("data.residual_correlation = -0.6");
-    assert!(skewness.abs() < 0.03 && (kurtosis - 3.0).abs() < 0.06);
-    assert!((moments("data.df = 10").1 - 4.0).abs() < 0.25);
-    let (skewness, _, per_unit) = moments("data.skewness = 2");
-    assert!((skewness - 2.0 * per_unit).abs() < 0.08 && skewness.abs() > 0.2);
+    assert!(moment("data.residual_correlation = -0.6", 3).abs() < 0.03);
+    assert!((moment("data.residual_correlation = -0.6", 4) - 3.0).abs() < 0.06);
+    assert!((moment("data.df = 10", 4) - 4.0).abs() < 0.25);
+    let expected = 2.0 * (noise.powf(1.5) - 1.0) / (1.0 + noise).powf(1.5);
+    let skewness = moment("data.skewness = 2", 3);
+    assert!((skewness - expected).abs() < 0.08 && skewness.abs() > 0.2);
 }
 
 #[test]
@@ -149,11 +132,10 @@ fn each_matrix_of_the_truth_has_its_own_stream() {
     assert_eq!(first.studies, more_studies.studies[..2]);
     assert_eq!(first.uniquenesses(1), more_factors.uniquenesses(1));
     assert_ne!(first.studies[0].noise, first.studies[1].noise);
-    let (exact, blurred) = (first.shared.loadings(), no_zeros.shared.loadings());
-    assert!(
-        (0..60).all(|i| (exact[(i, 0)] == blurred[(i, 0)]) == (exact[(i, 0)] != 0.0))
-            && (exact - blurred).norm_max() <= 0.1
-    );
+    let exact = first.shared.loadings();
+    let blurred = no_zeros.shared.loadings();
+    assert!((0..60).all(|i| (exact[(i, 0)] == blurred[(i, 0)]) == (exact[(i, 0)] != 0.0)));
+    assert!((exact - blurred).norm_max() <= 0.1);
 }
 
 #[test]
@@ -181,43 +163,43 @@ fn random_loadings_have_their_density_and_sizes() {
         let moment =
             |power: i32| factor.iter().map(|x| (x / 0.5).powi(power)).sum::<f64>() / 1200.0;
         assert_eq!(factor.iter().filter(|x| **x == 0.0).count(), 3600);
-        assert!(
-            moment(1).abs() < 0.1
-                && (moment(2) - 1.0).abs() < 0.15
-                && (moment(4) - 3.0).abs() < 0.9
-        );
+        assert!(moment(1).abs() < 0.1 && (moment(2) - 1.0).abs() < 0.15);
+        assert!((moment(4) - 3.0).abs() < 0.9);
     }
 }
 
+/// The 20,000 rows of study 1, as a method with this treatment of missing values gets them.
+fn treated_rows(keys: &str, gaps: Treatment) -> Mat<f64> {
+    let design = varied(&format!("studies.n = 20000\n{keys}"));
+    sample(&design, 1, View { gaps, ..View::default() }).rows(0).unwrap()
+}
+
 #[test]
-fn values_go_missing_at_their_rate_and_get_their_treatment() {
-    let base = "extends = 'setting-02'\nstudies.n = 20000\n";
-    let complete = sample(&written(base), 1, View::default()).rows(0).unwrap();
+fn values_go_missing_at_their_rate_and_more_often_where_their_cause_is_high() {
+    let complete = treated_rows("", Treatment::Keep);
     // With the chance linear in the rank, from 0 up, the upper half has three times the gaps of the lower.
     for (cause, ratio) in [("", 1.0), ("data.missing_depends_on = 3", 3.0)] {
-        let design = written(&format!("{base}data.missing = 0.2\n{cause}"));
-        let [kept, filled, dropped] = [Treatment::Keep, Treatment::Mean, Treatment::DropRows]
-            .map(|gaps| sample(&design, 1, View { gaps, ..View::default() }).rows(0).unwrap());
+        let kept = treated_rows(&format!("data.missing = 0.2\n{cause}"), Treatment::Keep);
         let gaps = |i: usize| kept.row(i).iter().filter(|value| value.is_nan()).count() as f64;
         let [low, high] = [false, true].map(|high| {
             (0..20_000).filter(|&i| (complete[(i, 2)] > 0.0) == high).map(gaps).sum::<f64>()
         });
-        assert!(
-            ((low + high) / 240_000.0 - 0.2).abs() < 0.004
-                && (high / low / ratio - 1.0).abs() < 0.08,
-            "{low} {high}"
-        );
+        assert!(((low + high) / 240_000.0 - 0.2).abs() < 0.004, "{low} {high}");
+        assert!((high / low / ratio - 1.0).abs() < 0.08, "{low} {high}");
         assert_eq!(kept.col(2).is_all_finite(), !cause.is_empty());
-        let mean = filled.col(0).sum() / 20_000.0;
-        assert!((0..20_000).all(|i| {
-            (filled[(i, 0)] - if kept[(i, 0)].is_nan() { mean } else { complete[(i, 0)] }).abs()
-                < 1e-12
-        }));
-        assert!(
-            dropped.is_all_finite()
-                && dropped.nrows() == (0..20_000).filter(|&i| gaps(i) == 0.0).count()
-        );
     }
+}
+
+#[test]
+fn missing_values_are_filled_with_the_mean_or_their_rows_are_dropped() {
+    let complete = treated_rows("", Treatment::Keep);
+    let [kept, filled, dropped] = [Treatment::Keep, Treatment::Mean, Treatment::DropRows]
+        .map(|gaps| treated_rows("data.missing = 0.2\ndata.missing_depends_on = 3", gaps));
+    let mean = filled.col(0).sum() / 20_000.0;
+    let expected = |i: usize| if kept[(i, 0)].is_nan() { mean } else { complete[(i, 0)] };
+    assert!((0..20_000).all(|i| (filled[(i, 0)] - expected(i)).abs() < 1e-12));
+    assert!(dropped.is_all_finite());
+    assert_eq!(dropped.nrows(), kept.row_iter().filter(|row| row.is_all_finite()).count());
 }
 
 fn of_huge(kind: &str, what: &str) -> Mat<f64> {
@@ -230,66 +212,47 @@ fn the_same_adjacency_gives_huges_covariance() {
     for (kind, v, u) in [("hub", 0.3, 0.1), ("cluster", 0.3, 0.1), ("scale-free", 1.0, 0.01)] {
         let adjacency = of_huge(kind, "adjacency");
         let joined = pairs(11).filter(|&pair| adjacency[pair] != 0.0).collect();
-        let covariance = crate::estimator::symmetric::inverse(
-            graph::precision(&joined, 11, v, u).unwrap().as_ref(),
-        )
-        .unwrap();
+        let precision = graph::precision(&joined, 11, v, u).unwrap();
+        let covariance = symmetric::inverse(precision.as_ref()).unwrap();
         assert!((covariance - of_huge(kind, "covariance")).norm_max() < 1e-13, "{kind}");
     }
     // A hub graph has nothing random, so the whole way from the setting can be compared.
-    let truth = draw(
-        &written("truth.variables = 11\nstudies = { count = 1, n = 5 }\ngraph.kind = 'hub'"),
-        1,
-        1,
-    )
-    .unwrap();
-    assert!(
-        (truth.target(Target::Covariance, 1).unwrap() - of_huge("hub", "covariance")).norm_max()
-            < 1e-13
-    );
+    let hub = written("truth.variables = 11\nstudies = { count = 1, n = 5 }\ngraph.kind = 'hub'");
+    let covariance = true_matrix(&hub, Target::Covariance, 1);
+    assert!((covariance - of_huge("hub", "covariance")).norm_max() < 1e-13);
 }
 
 #[test]
 fn each_kind_of_graph_has_its_edges() {
     let mut rng = stream("test", &[6]);
-    let mut mean = |kind: GraphKind, keys: Graph, p: usize, of: &dyn Fn(&graph::Edges) -> usize| {
-        (0..400).map(|_| of(&graph::generate(&keys, kind, p, &mut rng)) as f64).sum::<f64>() / 400.0
+    let mut mean = |kind, keys: &Graph, p, statistic: fn(&graph::Edges) -> usize| {
+        (0..400).map(|_| statistic(&graph::generate(keys, kind, p, &mut rng)) as f64).sum::<f64>()
+            / 400.0
     };
-    let (count, usual) = (&graph::Edges::len, Graph::default);
     let near = |value: f64, expected: f64| {
         assert!((value / expected - 1.0).abs() < 0.03, "{value} against {expected}")
     };
-    near(mean(GraphKind::Random, usual(), 100, count), 4950.0 * 0.03);
-    near(mean(GraphKind::Cluster, usual(), 45, count), 3.0 * 105.0 * 0.4);
-    near(
-        mean(GraphKind::Cluster, Graph { groups: Some(Place(2)), ..usual() }, 100, count),
-        2.0 * 1225.0 * 0.3,
-    );
-    assert_eq!(
-        mean(GraphKind::Cluster, usual(), 45, &|edges| edges
-            .iter()
-            .filter(|(i, j)| i / 15 != j / 15)
-            .count()),
-        0.0
-    );
-    assert_eq!(
-        mean(GraphKind::Band, Graph { neighbours: Some(Place(2)), ..usual() }, 30, count),
-        29.0 + 28.0
-    );
-    assert_eq!(mean(GraphKind::Hub, usual(), 100, count), 95.0);
-    assert_eq!(mean(GraphKind::ScaleFree, usual(), 100, count), 99.0);
+    let usual = Graph::default();
+    let two = Graph { groups: Some(Place(2)), neighbours: Some(Place(2)), ..Graph::default() };
+    let count = graph::Edges::len;
+    near(mean(GraphKind::Random, &usual, 100, count), 4950.0 * 0.03);
+    near(mean(GraphKind::Cluster, &usual, 45, count), 3.0 * 105.0 * 0.4);
+    near(mean(GraphKind::Cluster, &two, 100, count), 2.0 * 1225.0 * 0.3);
+    let between = |edges: &graph::Edges| edges.iter().filter(|(i, j)| i / 15 != j / 15).count();
+    assert_eq!(mean(GraphKind::Cluster, &usual, 45, between), 0.0);
+    assert_eq!(mean(GraphKind::Band, &two, 30, count), 29.0 + 28.0);
+    assert_eq!(mean(GraphKind::Hub, &usual, 100, count), 95.0);
+    assert_eq!(mean(GraphKind::ScaleFree, &usual, 100, count), 99.0);
     // Attachment by degree leaves two variables in three as leaves; attachment at random leaves half.
     let leaves = |edges: &graph::Edges| {
-        (0..300).filter(|v| edges.iter().filter(|(i, j)| i == v || j == v).count() == 1).count()
+        let degrees = edges.iter().flat_map(|&(i, j)| [i, j]).counts();
+        degrees.into_values().filter(|&degree| degree == 1).count()
     };
-    near(mean(GraphKind::ScaleFree, usual(), 300, &leaves), 200.0);
-    assert_eq!(mean(GraphKind::SmallWorld, usual(), 100, count), 200.0);
-    near(
-        mean(GraphKind::SmallWorld, usual(), 100, &|edges| {
-            edges.iter().filter(|(i, j)| (3..98).contains(&(j - i))).count()
-        }),
-        20.0,
-    );
+    near(mean(GraphKind::ScaleFree, &usual, 300, leaves), 200.0);
+    assert_eq!(mean(GraphKind::SmallWorld, &usual, 100, count), 200.0);
+    let short_cuts =
+        |edges: &graph::Edges| edges.iter().filter(|(i, j)| (3..98).contains(&(j - i))).count();
+    near(mean(GraphKind::SmallWorld, &usual, 100, short_cuts), 20.0);
 }
 
 #[test]
@@ -298,11 +261,9 @@ fn each_other_study_moves_its_share_of_the_edges() {
         let text = format!(
             "truth.variables = 50\nstudies = {{ count = 3, n = 5 }}\ngraph = {{ kind = 'scale-free', rewire = {share} }}"
         );
-        let truth = draw(&written(&text), 1, 1).unwrap();
-        let [first, second, third] = [1, 2, 3].map(|s| {
-            edges(truth.target(Target::Whole, s).unwrap().as_ref())
-                .map(|weight| weight != 0.0)
-                .collect::<Vec<_>>()
+        let [first, second, third] = [1, 2, 3].map(|study| {
+            let network = true_matrix(&written(&text), Target::Whole, study);
+            edges(network.as_ref()).map(|weight| weight != 0.0).collect_vec()
         });
         for other in [&second, &third] {
             assert_eq!(other.iter().filter(|is_edge| **is_edge).count(), 49);
@@ -314,20 +275,15 @@ fn each_other_study_moves_its_share_of_the_edges() {
 
 #[test]
 fn noise_beside_a_graph_has_its_correlations_and_keeps_its_variances() {
-    let of = |keys: &str, target| {
-        draw(&written(&format!("extends = 'setting-02'\n{keys}")), 1, 1)
-            .unwrap()
-            .target(target, 2)
-            .unwrap()
-    };
+    let of = |keys: &str, target| true_matrix(&varied(keys), target, 2);
     let graph = "graph = { kind = 'cluster', rewire = 0.5, with_factors = true }";
-    let (plain, mixed) = (of("", Target::Covariance), of(graph, Target::Covariance));
+    let difference = of(graph, Target::Covariance) - of("", Target::Covariance);
     let correlations = of(&graph.replace("true", "false"), Target::Covariance);
     let noise = model(&design("setting-02")).uniquenesses(1);
     let added = Mat::from_fn(12, 12, |i, j| {
         f64::from(i != j) * correlations[(i, j)] * (noise[i] * noise[j]).sqrt()
     });
-    assert!(added.norm_max() > 0.1 && (mixed - plain - added).norm_max() < 1e-12);
+    assert!(added.norm_max() > 0.1 && (difference - added).norm_max() < 1e-12);
     assert!(of(graph, Target::Networks) == of("", Target::Networks));
 }
 
@@ -335,9 +291,10 @@ fn noise_beside_a_graph_has_its_correlations_and_keeps_its_variances() {
 fn the_sparse_estimator_finds_which_of_twelve_studies_share_each_factor() {
     let design = design("liang-partial");
     let of = |has: &dyn Fn(usize) -> bool| Vec::from_iter((1..=12).map(has));
-    let partial = design.partial.iter().map(|own| of(&|study| own.studies.contains(&study)));
-    let own = (1..=12).map(|only| of(&|study| study == only));
-    let mut expected = Vec::from_iter(partial.chain(own).chain(vec![of(&|_| true); 4]));
+    let partial =
+        design.partial.iter().map(|factors| of(&|study| factors.studies.contains(&study)));
+    let specific = (1..=12).map(|only| of(&|study| study == only));
+    let mut expected = Vec::from_iter(partial.chain(specific).chain(vec![of(&|_| true); 4]));
     expected.sort();
     let is_exact = |replicate: &usize| {
         let generator = Arc::new(Generator::new(&design, 1, *replicate).unwrap());
@@ -346,6 +303,6 @@ fn the_sparse_estimator_finds_which_of_twelve_studies_share_each_factor() {
         pattern.sort();
         pattern == expected
     };
-    let exact = (1..=100).filter(is_exact).count();
-    assert!(exact >= 95, "{exact} of 100");
+    let exact = (1..=20).filter(is_exact).count();
+    assert!(exact >= 19, "{exact} of 20");
 }

@@ -4,8 +4,8 @@
 //! form while it has its default.
 
 mod blocks;
+mod files;
 mod given_data;
-mod matrices;
 mod resolve;
 
 use std::sync::Arc;
@@ -13,19 +13,18 @@ use std::sync::Arc;
 use faer::Mat;
 use serde::{Deserialize, Serialize};
 
-pub(super) use given_data::TRUTH_KEYS;
+pub(super) use files::TruthFiles;
 pub(crate) use given_data::{GivenData, LoadedData};
-pub(super) use matrices::MatrixCache;
-pub(crate) use resolve::{factor_keys, has_graph_and_factors};
+pub(super) use resolve::resolve;
 
 use super::format::{Departures, Graph, Pattern, Values};
 use crate::base::checked::{Loading, Variance};
 use crate::estimator::network_name;
 use crate::estimator::user::Function;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Design {
-    pub(crate) truth: Whole,
+    pub(crate) truth: TruthDesign,
     /// The shared factors and noise, if any study has factors.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) shared: Option<Block>,
@@ -35,7 +34,7 @@ pub(crate) struct Design {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) graph: Option<Graph>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) generator: Option<OwnGenerator>,
+    pub(crate) generator: Option<UserGenerator>,
     pub(crate) data: Departures,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) dataset: Option<GivenData>,
@@ -44,7 +43,7 @@ pub(crate) struct Design {
 /// The user's function that draws the data.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
-pub(crate) struct OwnGenerator {
+pub(crate) struct UserGenerator {
     /// The function's keys and its files' fingerprints, which stand for it in a stored run.
     pub(crate) description: serde_json::Value,
     #[serde(skip)]
@@ -54,14 +53,15 @@ pub(crate) struct OwnGenerator {
     pub(crate) has_one_truth: bool,
 }
 
-impl PartialEq for OwnGenerator {
+impl PartialEq for UserGenerator {
     fn eq(&self, other: &Self) -> bool {
         self.description == other.description
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Whole {
+/// The keys of `[truth]`, with their defaults filled in.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TruthDesign {
     pub(crate) variables: usize,
     pub(crate) seed: u64,
     pub(crate) zero_loadings: Option<Values<Loading>>,
@@ -122,10 +122,12 @@ impl PartialEq for GivenMatrix {
 impl Design {
     /// Whether loadings and noise alone give every study's rows.
     pub(crate) fn is_of_factors(&self) -> bool {
-        self.generator.is_none()
-            && self.graph.is_none()
-            && self.dataset.is_none()
-            && self.study.iter().all(|study| study.matrix.is_none())
+        self.shared.is_some() && self.graph.is_none() && !self.has_matrices()
+    }
+
+    /// Whether any study's truth is a matrix from a file.
+    pub(crate) fn has_matrices(&self) -> bool {
+        self.study.iter().any(|study| study.matrix.is_some())
     }
 
     /// A factor model's numbers of factors. A study's specific ones are all that are not in every study.
@@ -141,17 +143,17 @@ impl Design {
 
     /// The design without its generator's workers or its dataset's rows, which would otherwise live as long as the results.
     pub(crate) fn as_stored(&self) -> Self {
-        let generator = self.generator.clone().map(|own| OwnGenerator { function: None, ..own });
-        let dataset = self.dataset.clone().map(|own| GivenData { loaded: None, ..own });
+        let generator = self.generator.clone().map(|code| UserGenerator { function: None, ..code });
+        let dataset = self.dataset.clone().map(|data| GivenData { loaded: None, ..data });
         Self { generator, dataset, ..self.clone() }
     }
 
     /// For a dataset, a study's held-out rows over its training rows; else 0. Its network counts from 1.
     pub(crate) fn overlap(&self, network: usize) -> f64 {
-        let of_study = |s: usize| {
-            Some(*self.dataset.as_ref()?.held_out.get(s)? as f64 / self.study[s].n as f64)
+        let Some((dataset, study)) = self.dataset.as_ref().zip(network.checked_sub(1)) else {
+            return 0.0;
         };
-        network.checked_sub(1).and_then(of_study).unwrap_or(0.0)
+        dataset.held_out.get(study).map_or(0.0, |&held| held as f64 / self.study[study].n as f64)
     }
 
     pub(crate) fn generating_function(&self) -> Option<&Function> {
@@ -165,9 +167,8 @@ impl Design {
 
     /// The studies' own names in a dataset; else `study-1`, …
     pub(crate) fn study_names(&self) -> Vec<String> {
-        self.dataset
-            .as_ref()
-            .map_or_else(|| self.network_names().split_off(1), |own| own.studies.clone())
+        let named = self.dataset.as_ref().map(|dataset| dataset.studies.clone());
+        named.unwrap_or_else(|| self.network_names().split_off(1))
     }
 
     pub(crate) fn rows(&self) -> Vec<usize> {
@@ -177,19 +178,5 @@ impl Design {
     /// `shared`, `study-1`, …
     pub(crate) fn network_names(&self) -> Vec<String> {
         (0..=self.study.len()).map(network_name).collect()
-    }
-
-    /// How many loadings and variances are spelled out, which sets the design's size in memory.
-    pub(super) fn listed_numbers(&self) -> usize {
-        let listed = |factor: &Factor| {
-            if let Factor::Given(Pattern::Numbers(all)) = factor { all.len() } else { 1 }
-        };
-        let in_block = |block: &Block| {
-            block.loadings.iter().map(listed).sum::<usize>()
-                + if let Values::Listed(all) = &block.noise { all.len() } else { 1 }
-        };
-        let blocks = self.shared.iter().chain(self.study.iter().flat_map(|study| &study.block));
-        let partial = self.partial.iter().flat_map(|partial| &partial.loadings);
-        blocks.map(in_block).chain(partial.map(listed)).sum()
     }
 }
