@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::document::{Node, Source};
-use super::text::{compact, find_name, some_names};
+use super::text::{compact, find_name, shorten, some_names};
 use crate::base::limits;
 
 macro_rules! checked {
@@ -30,7 +30,7 @@ macro_rules! checked {
 
         impl<'de> serde::Deserialize<'de> for $name {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                Self::check(f64::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+                Self::check(f64::deserialize(deserializer)?).map_err(Error::custom)
             }
         }
 
@@ -117,12 +117,11 @@ pub(crate) fn by_shape<'de, D: Deserializer<'de>, T>(
     read: fn(&Value) -> Option<serde_json::Result<T>>,
 ) -> Result<T, D::Error> {
     let value = <Value as Deserialize>::deserialize(deserializer)?;
-    let found =
-        || format!("found {}. Give {expected}", crate::base::text::shorten(&value.to_string(), 40));
-    read(&value)
-        .ok_or_else(found)
-        .and_then(|read| read.map_err(|error| error.to_string()))
-        .map_err(serde::de::Error::custom)
+    let Some(typed) = read(&value) else {
+        let found = shorten(&value.to_string(), 40);
+        return Err(D::Error::custom(format!("found {found}. Give {expected}")));
+    };
+    typed.map_err(D::Error::custom)
 }
 
 /// One value, or an array of up to 100.
@@ -137,7 +136,7 @@ impl<T> OneOrMore<T> {
     pub(crate) fn all(&self) -> &[T] {
         match self {
             Self::One(only) => std::slice::from_ref(only),
-            Self::More(all) => all,
+            Self::More(values) => values,
         }
     }
 }
@@ -146,7 +145,7 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for OneOrMore<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         by_shape(deserializer, "a number, or an array of 1 to 100 numbers", |value| match value {
             Value::Number(_) => Some(Deserialize::deserialize(value).map(Self::One)),
-            Value::Array(all) if (1..=100).contains(&all.len()) => {
+            Value::Array(items) if (1..=100).contains(&items.len()) => {
                 Some(Deserialize::deserialize(value).map(Self::More))
             }
             _ => None,
@@ -175,30 +174,31 @@ impl<T: Copy> PerStudy<T> {
     /// The value of each of these studies.
     pub(crate) fn of(&self, studies: &[String]) -> Result<Vec<T>, Mismatch> {
         let given = match self {
-            Self::InOrder(given) => given.all().to_vec(),
-            Self::ByName(given) => {
-                let named: Vec<String> = given.keys().cloned().collect();
-                let unnamed = studies.iter().find(|study| find_name(study, &named).is_none());
-                // The default index of a pandas series, 0, 1, …, gives places and not names.
-                let by_place = (0..given.len()).map(|place| given.get(&place.to_string()).copied());
-                match (unnamed, by_place.collect()) {
-                    (None, _) => studies
-                        .iter()
-                        .flat_map(|s| find_name(s, &named))
-                        .map(|name| given[name])
-                        .collect(),
-                    (_, Some(values)) if given.len() == studies.len() => values,
-                    (Some(study), _) => {
-                        return Err(Mismatch::Unnamed { study: study.clone(), named });
-                    }
-                }
-            }
+            Self::InOrder(given) => given.all(),
+            Self::ByName(given) => return Self::by_name(given, studies),
         };
-        match given[..] {
-            [all] => Ok(vec![all; studies.len()]),
-            _ if given.len() == studies.len() => Ok(given),
+        match given {
+            [common] => Ok(vec![*common; studies.len()]),
+            _ if given.len() == studies.len() => Ok(given.to_vec()),
             _ => Err(Mismatch::Count { given: given.len(), studies: studies.len() }),
         }
+    }
+
+    fn by_name(given: &BTreeMap<String, T>, studies: &[String]) -> Result<Vec<T>, Mismatch> {
+        let named = Vec::from_iter(given.keys().cloned());
+        let value_of = |study: &String| match find_name(study, &named) {
+            Some(name) => Ok(given[name]),
+            None => Err(Mismatch::Unnamed { study: study.clone(), named: named.clone() }),
+        };
+        // The default index of a pandas series, 0, 1, …, gives places and not names.
+        let by_place: Option<Vec<T>> =
+            (0..given.len()).map(|place| given.get(&place.to_string()).copied()).collect();
+        let by_place = by_place.filter(|values| values.len() == studies.len());
+        studies
+            .iter()
+            .map(value_of)
+            .collect::<Result<_, _>>()
+            .or_else(|error| by_place.ok_or(error))
     }
 }
 
@@ -235,10 +235,8 @@ impl Typed {
         let parse = |text: &str| {
             // TOML has no `.5`, which a flag has always taken.
             let number = text.parse::<f64>().ok().filter(|_| text.parse::<i64>().is_err());
-            let line = format!(
-                "{key} = {}",
-                number.map_or(text.to_owned(), |number| format!("{number:?}"))
-            );
+            let value = number.map_or(text.to_owned(), |number| format!("{number:?}"));
+            let line = format!("{key} = {value}");
             Some(Node::parse(Source::of_file("".as_ref()), &line).ok()?.get(key)?.to_json())
         };
         let list = || text.split(',').map(parse).collect::<Option<Value>>();
@@ -250,24 +248,24 @@ impl Typed {
         if let [only] = items {
             only.0.clone()
         } else {
-            items.iter().map(|own| own.0.clone()).collect()
+            items.iter().map(|item| item.0.clone()).collect()
         }
     }
 }
 
 /// Reads a list, for which one item may stand alone.
 pub(crate) fn list<'de, D: Deserializer<'de>, T: DeserializeOwned>(
-    own: D,
+    deserializer: D,
 ) -> Result<Vec<T>, D::Error> {
-    by_shape(own, "a list", |value| match value {
+    by_shape(deserializer, "a list", |value| match value {
         Value::Array(_) => Some(Deserialize::deserialize(value)),
         only => Some(T::deserialize(only).map(|only| vec![only])),
     })
 }
 
 /// Reads the name of a column, a study or a row, which may be given as a number or as true or false.
-pub(crate) fn name<'de, D: Deserializer<'de>>(own: D) -> Result<Option<String>, D::Error> {
-    by_shape(own, "a name", |value| match value {
+pub(crate) fn name<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    by_shape(deserializer, "a name", |value| match value {
         Value::String(text) => Some(Ok(Some(text.clone()))),
         Value::Number(number) if number.is_f64() => Some(Ok(number.as_f64().map(compact))),
         Value::Number(_) | Value::Bool(_) => Some(Ok(Some(value.to_string()))),
@@ -276,8 +274,8 @@ pub(crate) fn name<'de, D: Deserializer<'de>>(own: D) -> Result<Option<String>, 
 }
 
 /// Reads a [`list`] of what [`name`] reads.
-pub(crate) fn names<'de, D: Deserializer<'de>>(own: D) -> Result<Vec<String>, D::Error> {
-    let each =
-        list::<_, Value>(own)?.into_iter().map(|item| name(item).map(Option::unwrap_or_default));
-    each.collect::<Result<_, _>>().map_err(serde::de::Error::custom)
+pub(crate) fn names<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    let items = list::<_, Value>(deserializer)?;
+    let names = items.into_iter().map(|item| name(item).map(Option::unwrap_or_default));
+    names.collect::<Result<_, _>>().map_err(Error::custom)
 }

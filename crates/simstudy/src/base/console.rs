@@ -8,6 +8,7 @@ use std::sync::Arc;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::message::{Dialect, Wording, message};
+use super::text::printable;
 use crate::base::error::{Result, failure};
 
 /// A program that embeds us. It may be called from any of our threads.
@@ -25,7 +26,7 @@ pub trait Listener: Send + Sync {
     fn cancelled(&self) -> bool;
 }
 
-/// Who the work is for: whose words messages are put in, and who hears them in place of the terminal.
+/// Who the work is for: the language of messages, and any program that hears them in place of the terminal.
 #[derive(Clone, Default)]
 pub(crate) struct Caller {
     pub(crate) dialect: Dialect,
@@ -38,11 +39,11 @@ thread_local! {
 
 /// Says who this thread works for, for the rest of its life.
 pub(crate) fn work_for(caller: Caller) {
-    CALLER.with(|own| drop(own.set(caller)));
+    CALLER.with(|slot| drop(slot.set(caller)));
 }
 
 pub(crate) fn caller() -> Caller {
-    CALLER.with(|own| own.get().cloned().unwrap_or_default())
+    CALLER.with(|slot| slot.get().cloned().unwrap_or_default())
 }
 
 fn listener() -> Option<Arc<dyn Listener>> {
@@ -55,15 +56,10 @@ pub(crate) fn is_embedded() -> bool {
 
 pub(crate) fn cancelled() -> bool {
     // The solver asks at every step, so the caller is not cloned.
-    CALLER.with(|caller| {
-        caller
-            .get()
-            .and_then(|caller| caller.listener.as_ref())
-            .is_some_and(|listener| listener.cancelled())
-    })
+    CALLER.with(|slot| Some(slot.get()?.listener.as_ref()?.cancelled())).unwrap_or(false)
 }
 
-/// A reader that has gone away, as `head` does, is no error.
+/// Prints to standard output. It is no error if its reader has gone away, as `head` does.
 pub(crate) fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
     match writeln!(out, "{text}").and_then(|()| out.flush()) {
@@ -74,11 +70,12 @@ pub(crate) fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Prints to standard error, unless a program embeds us.
 pub(crate) fn tell(text: &str) {
     if is_embedded() {
         return;
     }
-    let lines: Vec<String> = text.lines().map(crate::base::text::printable).collect();
+    let lines: Vec<String> = text.lines().map(printable).collect();
     // If standard error is closed, there is nowhere left to complain.
     let _ = writeln!(std::io::stderr().lock(), "{}", lines.join("\n"));
 }
@@ -109,7 +106,7 @@ impl Progress {
         Self(
             bar.with_style(style)
                 .with_finish(ProgressFinish::AndClear)
-                .with_message(crate::base::text::printable(label)),
+                .with_message(printable(label)),
         )
     }
 

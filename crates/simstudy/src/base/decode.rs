@@ -22,7 +22,8 @@ pub(crate) fn decode(
     if let Some(flaw) =
         text.find('\0').or_else(|| is_malformed.then(|| text.find('\u{fffd}')).flatten())
     {
-        let (file, line) = (path.display(), 1 + text[..flaw].matches('\n').count());
+        let file = path.display();
+        let line = 1 + text[..flaw].matches('\n').count();
         return Err(input!(
             "{file} is not text in {}, from line {line} on. {}",
             encoding.name(),

@@ -42,8 +42,9 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     /// The bytes that the parser takes for a line that holds no value.
     const LINE_BYTES: f64 = 150.0;
     let text = decode::read(path, limits::SETTING_BYTES)?;
-    let (values, lines) = (text.matches([',', '=', '[', '{']).count(), text.lines().count());
-    files::check_room(path, VALUE_BYTES * values as f64 + LINE_BYTES * lines as f64)?;
+    let values = text.matches([',', '=', '[', '{']).count();
+    let bytes = VALUE_BYTES * values as f64 + LINE_BYTES * text.lines().count() as f64;
+    files::check_room(path, limits::with_page_waste(bytes))?;
     Ok(text)
 }
 
@@ -63,16 +64,13 @@ pub(crate) enum Content {
 
 impl Node {
     pub(crate) fn parse(source: Source, text: &str) -> Result<Self> {
-        let line_ends = text.match_indices('\n').map(|(at, _)| at).collect();
+        let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
         let parser = Parser { source: Arc::new(source), line_ends };
         let table = DeTable::parse(text).map_err(|error| {
             let line = parser.line(error.span().map_or(0, |span| span.start));
             let quoted = shorten(text.lines().nth(line - 1).unwrap_or_default().trim(), 60);
-            input!(
-                "{}:{line}: {}. Mend the TOML at `{quoted}`",
-                parser.source.label,
-                error.message()
-            )
+            let file = &parser.source.label;
+            input!("{file}:{line}: {}. Mend the TOML at `{quoted}`", error.message())
         })?;
         parser.convert(Spanned::new(0..0, DeValue::Table(table.into_inner())), "")
     }
@@ -80,13 +78,8 @@ impl Node {
     /// Values that a caller gave, which are in no file. They came in the option `carrier`, or if that is
     /// empty their keys are themselves options. Relative paths among them start from the working folder.
     pub(crate) fn given(value: &Value, carrier: &str) -> Self {
-        Self::given_by(Source { label: carrier.to_owned(), folder: PathBuf::new() }, value)
-    }
-
-    /// Values that a caller gave in the option that `source` names, with paths from its folder.
-    pub(crate) fn given_by(source: Source, value: &Value) -> Self {
-        Self { source: Arc::new(source), line: 0, content: Content::Array(Vec::new()) }
-            .with_value(value)
+        let source = Arc::new(Source { label: carrier.to_owned(), folder: PathBuf::new() });
+        Self { source, line: 0, content: Content::Array(Vec::new()) }.with_value(value)
     }
 
     /// Whether a file holds this value, and not the caller's own arguments.
@@ -173,7 +166,7 @@ impl Node {
         }
     }
 
-    /// Whether `source` wrote any of it. A merged table has values from several.
+    /// Whether any of this node came from `source`. A merged table has values from several files.
     pub(crate) fn is_partly_from(&self, source: &Source) -> bool {
         *self.source == *source
             || self.entries().iter().any(|(_, node)| node.is_partly_from(source))
@@ -196,8 +189,8 @@ impl Node {
 
     /// How the user knows this node, whose dotted key is `key`: by its file and line, or as an option.
     pub(crate) fn name(&self, key: &str) -> Message {
-        let (label, key) = (&self.source.label, shorten(key.trim_start_matches('.'), 100));
-        match (self.line, &label[..]) {
+        let key = shorten(key.trim_start_matches('.'), 100);
+        match (self.line, &self.source.label[..]) {
             (0, "") => option(key.split('.').next().unwrap_or_default()),
             (0, carrier) => message!("{} (`{key}`)", option(carrier)),
             (line, file) => message!("{file}:{line}: `{key}`"),
@@ -241,11 +234,8 @@ fn explain(message: &str, other_keys: &[&str]) -> String {
         {
             let known = known.split('`').skip(1).step_by(2);
             let also = other_keys.iter().copied().filter(|_| noun == "key");
-            return format!(
-                "unknown {noun} `{}`. {}",
-                shorten(given, 60),
-                suggest(given, known.chain(also))
-            );
+            let remedy = suggest(given, known.chain(also));
+            return format!("unknown {noun} `{}`. {remedy}", shorten(given, 60));
         }
     }
     let mismatch =
@@ -290,16 +280,9 @@ impl Parser {
             DeValue::Boolean(value) => Content::Scalar(value.into()),
             DeValue::Datetime(date) => Content::Scalar(date.to_string().into()),
             DeValue::Integer(integer) => {
-                let whole = i128::from_str_radix(integer.as_str(), integer.radix())
-                    .ok()
-                    .and_then(Number::from_i128);
-                Content::Scalar(
-                    whole
-                        .ok_or_else(|| {
-                            place.error(key, "the number is too large. Give a smaller one")
-                        })?
-                        .into(),
-                )
+                let whole = i128::from_str_radix(integer.as_str(), integer.radix()).ok();
+                let too_large = || place.error(key, "the number is too large. Give a smaller one");
+                Content::Scalar(whole.and_then(Number::from_i128).ok_or_else(too_large)?.into())
             }
             DeValue::Float(float) => match float.as_str().parse::<f64>() {
                 // 1600.0 and 1e3 serve where a whole number is expected, and 1 where a decimal is.
@@ -313,17 +296,15 @@ impl Parser {
                 // JSON has no infinity, so the one key that takes it gets it as text.
                 Ok(f64::INFINITY) if key.contains("data.df") => Content::Scalar(INFINITY.into()),
                 _ => {
-                    return Err(place.error(
-                        key,
-                        format!("{} is not allowed. Give a finite number", float.as_str()),
-                    ));
+                    let problem =
+                        format!("{} is not allowed. Give a finite number", float.as_str());
+                    return Err(place.error(key, problem));
                 }
             },
             DeValue::Array(items) => {
-                let items = items
-                    .into_iter()
-                    .zip(1..)
-                    .map(|(item, i)| self.convert(item, &below(&i.to_string())));
+                let convert =
+                    |(item, number): (_, usize)| self.convert(item, &below(&number.to_string()));
+                let items = items.into_iter().zip(1..).map(convert);
                 Content::Array(items.collect::<Result<_>>()?)
             }
             // Keys are looked up one by one, which a huge table would make slow.

@@ -2,13 +2,16 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::io::{BufWriter, Read, Write};
+use std::io::{self, BufWriter, IntoInnerError, Read, Write};
 use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
 
 use crate::base::error::{Error, Result, input};
 use crate::base::limits;
 
-const PARTIAL: &str = ".partial";
+/// How the temporary name of a [`Draft`] starts.
+const DRAFT_PREFIX: &str = ".simstudy-draft-";
 
 /// The size of a regular file, which must be at most `limit` bytes.
 pub(crate) fn size(path: &Path, limit: u64) -> Result<u64> {
@@ -33,8 +36,12 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     check_room(path, size as f64)?;
     let mut bytes = Vec::with_capacity(size as usize);
     let read = File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes));
-    read.map_err(|error| input!("cannot read {}: {error}. Check its permissions", path.display()))?;
+    read.map_err(unreadable(path))?;
     Ok(bytes)
+}
+
+fn unreadable(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| input!("cannot read {}: {error}. Check its permissions", path.display())
 }
 
 /// Refuses to go on reading a file if that would take more `bytes` of memory than are free.
@@ -45,8 +52,7 @@ pub(crate) fn check_room(path: &Path, bytes: f64) -> Result<()> {
 /// A short hash of a file's contents.
 pub(crate) fn fingerprint(path: &Path) -> Result<String> {
     let mut hasher = blake3::Hasher::new();
-    let read = File::open(path).and_then(|file| hasher.update_reader(file).map(drop));
-    read.map_err(|error| input!("cannot read {}: {error}. Check its permissions", path.display()))?;
+    File::open(path).and_then(|file| hasher.update_reader(file)).map_err(unreadable(path))?;
     Ok(hasher.finalize().to_hex()[..16].to_owned())
 }
 
@@ -70,7 +76,8 @@ pub(crate) fn safe_name(name: &str) -> String {
 pub(crate) fn distinct_names<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     let mut taken = BTreeSet::new();
     let distinct = names.into_iter().map(safe_name).map(|base| {
-        let (mut name, mut copy) = (base.clone(), 1);
+        let mut name = base.clone();
+        let mut copy = 1;
         while !taken.insert(name.to_lowercase()) {
             copy += 1;
             name = format!("{base}-{copy}");
@@ -84,8 +91,8 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(Error::writing(path))
 }
 
-/// Closes a file and says if that failed. NFS reports a full quota only then, and dropping hides it.
-pub(crate) fn close(file: File) -> std::io::Result<()> {
+/// Closes a file, and says if that failed. NFS reports a full quota only on closing, and `drop` would hide it.
+pub(crate) fn close(file: File) -> io::Result<()> {
     #[cfg(unix)]
     return Ok(nix::unistd::close(file)?);
     #[cfg(not(unix))]
@@ -95,48 +102,36 @@ pub(crate) fn close(file: File) -> std::io::Result<()> {
 /// A file that is being written under a temporary name. It replaces its path on [`Draft::commit`], or vanishes.
 pub(crate) struct Draft {
     file: BufWriter<File>,
-    place: Place,
-}
-
-struct Place {
+    temporary: TempPath,
     path: PathBuf,
-    temporary: PathBuf,
 }
 
 impl Draft {
     pub(crate) fn new(path: &Path) -> Result<Self> {
-        create_folder(path.parent().unwrap_or(Path::new("")))?;
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let temporary = path.with_file_name(format!(".{name}.{}{PARTIAL}", std::process::id()));
-        let file = File::create(&temporary).map_err(Error::writing(path))?;
-        let place = Place { path: path.to_owned(), temporary };
-        Ok(Self { file: BufWriter::with_capacity(1 << 16, file), place })
+        let folder = path.parent().unwrap_or(Path::new(""));
+        create_folder(folder)?;
+        // `File` gives the usual permissions, where `tempfile` would let only the owner read.
+        let create = |temporary: &Path| File::create_new(temporary);
+        let created = tempfile::Builder::new().prefix(DRAFT_PREFIX).make_in(folder, create);
+        let (file, temporary) = created.map_err(Error::writing(path))?.into_parts();
+        Ok(Self { file: BufWriter::with_capacity(1 << 16, file), temporary, path: path.to_owned() })
     }
 
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).map_err(Error::writing(&self.place.path))
+        self.file.write_all(bytes).map_err(Error::writing(&self.path))
     }
 
-    /// Waits for the disk. Worth it only for what cannot be rebuilt at once.
+    /// Waits for the disk. This is worth its time only for a file that cannot be rebuilt at once.
     pub(crate) fn sync(mut self) -> Result<Self> {
         let synced = self.file.flush().and_then(|()| self.file.get_ref().sync_data());
-        synced.map_err(Error::writing(&self.place.path))?;
+        synced.map_err(Error::writing(&self.path))?;
         Ok(self)
     }
 
     pub(crate) fn commit(self) -> Result<()> {
-        let Place { path, temporary } = &self.place;
-        let file = self.file.into_inner().map_err(std::io::IntoInnerError::into_error);
-        file.and_then(close)
-            .and_then(|()| fs::rename(temporary, path))
-            .map_err(Error::writing(path))
-    }
-}
-
-impl Drop for Place {
-    fn drop(&mut self) {
-        // After a commit there is nothing to remove.
-        let _ = fs::remove_file(&self.temporary);
+        let closed = self.file.into_inner().map_err(IntoInnerError::into_error).and_then(close);
+        let renamed = closed.and_then(|()| Ok(self.temporary.persist(&self.path)?));
+        renamed.map_err(Error::writing(&self.path))
     }
 }
 
@@ -149,13 +144,8 @@ pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
 
 /// Clears away what a killed process left half written.
 pub(crate) fn remove_drafts(folder: &Path) {
-    let is_draft = |name: &str| {
-        let stem = name.strip_prefix('.').and_then(|rest| rest.strip_suffix(PARTIAL));
-        let process = stem.and_then(|stem| stem.rsplit_once('.'));
-        process.is_some_and(|(_, id)| id.parse::<u32>().is_ok())
-    };
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_name().to_str().is_some_and(is_draft) {
+        if entry.file_name().to_string_lossy().starts_with(DRAFT_PREFIX) {
             let _ = fs::remove_file(entry.path());
         }
     }
@@ -164,6 +154,6 @@ pub(crate) fn remove_drafts(folder: &Path) {
 /// Replaces a file by a copy of another, with its permissions, or leaves it as it was.
 pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
     let draft = Draft::new(to)?;
-    fs::copy(from, &draft.place.temporary).map_err(Error::writing(to))?;
+    fs::copy(from, &draft.temporary).map_err(Error::writing(to))?;
     draft.commit()
 }

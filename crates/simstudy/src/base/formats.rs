@@ -40,7 +40,8 @@ impl FormatFlags {
     /// The formats to write, for a setting whose `[report]` table may list some.
     pub(crate) fn choose(&self, of_setting: Option<&[Format]>) -> Vec<Format> {
         let listed = self.formats.as_deref().or(of_setting).unwrap_or(&[Format::Svg, Format::Png]);
-        let is_wanted = |own: &Format| listed.contains(own) || self.pdf && *own == Format::Pdf;
+        let is_wanted =
+            |format: &Format| listed.contains(format) || self.pdf && *format == Format::Pdf;
         [Format::Svg, Format::Png, Format::Pdf].into_iter().filter(is_wanted).collect()
     }
 }

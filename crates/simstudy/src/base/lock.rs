@@ -51,7 +51,8 @@ mod tests {
     #[test]
     fn the_lock_file_is_open_for_reading_and_writing_and_not_for_appending() {
         let folder = tempfile::tempdir().unwrap();
-        let (Lock(mut file), mut text) = (Lock::take(folder.path()).unwrap(), String::new());
+        let Lock(mut file) = Lock::take(folder.path()).unwrap();
+        let mut text = String::new();
         for letter in [b"a", b"b"] {
             file.write_all(letter).and_then(|()| file.rewind()).unwrap();
         }

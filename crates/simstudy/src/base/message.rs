@@ -1,5 +1,5 @@
-//! Messages that carry the options which they name as data, so that each caller reads them in its own
-//! words: `--max-missing 0.2` on the command line, and `max_missing=0.2` in Python.
+//! Messages that carry the options which they name as data, so that each caller reads them in its
+//! language: `--max-missing 0.2` on the command line, and `max_missing=0.2` in Python.
 
 use std::cell::RefCell;
 use std::fmt::{self, Display, Formatter};
@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::text::{shorten, some_of};
 
-/// Whose words a message is put in.
+/// The language in which a message spells its options.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) enum Dialect {
     #[default]
@@ -35,7 +35,7 @@ enum Part {
     InData(InData),
 }
 
-/// Something that only the reader of the data can put in words, since it knows their files and lines.
+/// A place in the user's data. Only their reader can put it in words, since it knows their files and lines.
 /// Rows count from 0, through all the tables.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum InData {
@@ -90,21 +90,21 @@ impl Message {
 
     /// The message with each [`InData`] put in `words`.
     pub(crate) fn located(&self, words: &dyn Fn(&InData) -> Self) -> Self {
-        let each = self.0.iter().flat_map(|part| match part {
+        let parts = self.0.iter().flat_map(|part| match part {
             Part::InData(in_data) => words(in_data).0,
             other => vec![other.clone()],
         });
-        Self(each.collect())
+        Self(parts.collect())
     }
 
     /// Some messages with a separator between them.
     pub(crate) fn joined(messages: impl IntoIterator<Item = Self>, separator: &str) -> Self {
-        let all = messages.into_iter().reduce(|all, next| message!("{}{separator}{}", all, next));
-        all.unwrap_or_default()
+        let parts = messages.into_iter().map(|message| message.0);
+        Self(parts.collect::<Vec<_>>().join(&Part::Text(separator.to_owned())))
     }
 
     pub(crate) fn render(&self, dialect: Dialect) -> String {
-        let each = self.0.iter().map(|part| match part {
+        let texts = self.0.iter().map(|part| match part {
             Part::Text(text) => text.clone(),
             Part::Private(words) => words.render(dialect),
             Part::InData(in_data) => in_data.by_numbers(),
@@ -115,19 +115,7 @@ impl Message {
             }
             Part::Option(name, value) => argument(name, value, dialect == Dialect::Python),
         });
-        each.collect()
-    }
-
-    /// The message without a full stop at its end, so that a sentence can be added.
-    pub(crate) fn without_stop(mut self) -> Self {
-        while let Some(Part::Text(text)) = self.0.last_mut() {
-            text.truncate(text.trim_end_matches(['.', ' ']).len());
-            if !text.is_empty() {
-                break;
-            }
-            self.0.pop();
-        }
-        self
+        texts.collect()
     }
 }
 
@@ -167,45 +155,45 @@ fn argument(name: &str, value: &Value, is_python: bool) -> String {
 
 /// What can stand in a message: another message, or anything that displays as text.
 pub(crate) trait Wording {
-    fn write(&self, draft: &Draft, formatter: &mut Formatter<'_>) -> fmt::Result;
+    fn write(&self, composer: &Composer, formatter: &mut Formatter<'_>) -> fmt::Result;
 }
 
 impl<T: Display + ?Sized> Wording for T {
-    fn write(&self, _: &Draft, formatter: &mut Formatter<'_>) -> fmt::Result {
+    fn write(&self, _: &Composer, formatter: &mut Formatter<'_>) -> fmt::Result {
         self.fmt(formatter)
     }
 }
 
 impl Wording for Message {
-    fn write(&self, draft: &Draft, _: &mut Formatter<'_>) -> fmt::Result {
-        draft.0.borrow_mut().0.extend_from_slice(&self.0);
+    fn write(&self, composer: &Composer, _: &mut Formatter<'_>) -> fmt::Result {
+        composer.0.borrow_mut().0.extend_from_slice(&self.0);
         Ok(())
     }
 }
 
 impl Wording for &Message {
-    fn write(&self, draft: &Draft, formatter: &mut Formatter<'_>) -> fmt::Result {
-        (*self).write(draft, formatter)
+    fn write(&self, composer: &Composer, formatter: &mut Formatter<'_>) -> fmt::Result {
+        (*self).write(composer, formatter)
     }
 }
 
 /// A message while it is formatted. Text arrives through `fmt::Write`, and options through [`Wording`].
 #[derive(Default)]
-pub(crate) struct Draft(RefCell<Message>);
+pub(crate) struct Composer(RefCell<Message>);
 
-impl Draft {
+impl Composer {
     pub(crate) fn slot(&self, wording: &(impl Wording + ?Sized)) -> impl Display {
         fmt::from_fn(move |formatter| wording.write(self, formatter))
     }
 
     pub(crate) fn finish(&self, arguments: fmt::Arguments<'_>) -> Message {
-        // Writing to a draft cannot fail.
+        // Writing to a composer cannot fail.
         let _ = fmt::write(&mut &*self, arguments);
         self.0.take()
     }
 }
 
-impl fmt::Write for &Draft {
+impl fmt::Write for &Composer {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         self.0.borrow_mut().0.push(Part::Text(text.to_owned()));
         Ok(())
@@ -215,8 +203,8 @@ impl fmt::Write for &Draft {
 /// Like `format!`, but an argument may be an [`option`] or another [`Message`].
 macro_rules! message {
     ($template:literal $(, $argument:expr)* $(,)?) => {{
-        let draft = $crate::base::message::Draft::default();
-        draft.finish(format_args!($template $(, draft.slot(&$argument))*))
+        let composer = $crate::base::message::Composer::default();
+        composer.finish(format_args!($template $(, composer.slot(&$argument))*))
     }};
 }
 pub(crate) use message;
@@ -227,8 +215,8 @@ mod tests {
 
     #[test]
     fn options_follow_the_caller_and_the_users_text_does_not() {
-        let (column, advice) =
-            ("--log", message!("add {}", option_with("exclude-ids", vec!["a b"])));
+        let column = "--log";
+        let advice = message!("add {}", option_with("exclude-ids", vec!["a b"]));
         let said = message!("`{column}` is {:.1} for {}; {}", 0.25, option("lambda"), advice);
         assert_eq!(
             [Dialect::Command, Dialect::Python, Dialect::R].map(|dialect| said.render(dialect)),

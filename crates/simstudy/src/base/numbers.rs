@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use super::sheet::read_cells;
-use crate::base::text::shorten;
+use super::delimited::{self, Holding};
+use super::text::shorten;
 
 /// What is known of a file's shape, which tells a header of numbers from a row of them.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -28,25 +28,14 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
     let is_text = |cell: &String| cell.parse::<f64>().is_err();
     let is_fraction = |cell: &String| cell.parse::<f64>().is_ok_and(|value| value.fract() != 0.0);
     let text = &text.replace('\u{2212}', "-");
-    let mut rows = read_cells(text);
-    if !text.contains([',', ';', '\t']) {
-        // Parted by spaces, as `numpy.savetxt` and `write.table` leave it; or else a single column.
-        let unquoted = |word: &str| word.trim_matches('"').to_owned();
-        let words = |line: &str| line.split_whitespace().map(unquoted).collect::<Vec<_>>();
-        let spaced: Vec<_> =
-            (1..).zip(text.lines().map(words)).filter(|(_, cells)| !cells.is_empty()).collect();
-        let last = spaced.last().map_or(&[][..], |(_, cells)| cells);
-        if last.len() > 1 && !is_text(&last[last.len() - 1]) {
-            rows = spaced;
-        }
-    }
-    while rows.iter().all(|(_, cells)| cells.len() > 1 && cells[cells.len() - 1].is_empty())
-        && !rows.is_empty()
-    {
+    let separator = delimited::guess_separator(text, Holding::Numbers);
+    let mut rows = delimited::rows(text, separator);
+    // No row is blank, so this ends before any has lost all its cells.
+    while !rows.is_empty() && rows.iter().all(|(_, cells)| cells[cells.len() - 1].is_empty()) {
         rows.iter_mut().for_each(|(_, cells)| cells.truncate(cells.len() - 1));
     }
     // `write.csv2` and many spreadsheets write decimal commas between semicolons.
-    if text.lines().all(|line| line.trim().is_empty() || line.contains(';')) {
+    if separator == b';' {
         for cell in rows.iter_mut().flat_map(|(_, cells)| cells) {
             let pointed = cell.replace(',', ".");
             if !is_text(&pointed) {
@@ -86,7 +75,8 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
                 Ok(value) => value,
                 Err(_) if i == j && matches!(shape, Shape::Network(_)) => f64::NAN,
                 Err(_) => {
-                    let (column, cell) = (j + skipped + 1, shorten(cell, 40));
+                    let column = j + skipped + 1;
+                    let cell = shorten(cell, 40);
                     return Err(format!("row {line}, column {column} is `{cell}`, not a number"));
                 }
             };
@@ -113,6 +103,8 @@ mod tests {
             "1,-0.5\n-0.5,2\n",
             "1,-0.5,\n-0.5,2,\n",
             "1,\u{2212}0.5\n\u{2212}0.5,2\n",
+            "  1 -0.5\n-0.5   2\n",
+            "\"V1\" \"V2\"\n\"1\" 1 -0.5\n\"2\" -0.5 2\n",
             "1.0e+00 -5.0e-01\n-5.0e-01 2.0e+00\n",
             ",0,1\n0,1,-0.5\n1,-0.5,2\n",
             "\"\",\"V1\",\"V2\"\n\"1\",1,-0.5\n\"2\",-0.5,2\n",

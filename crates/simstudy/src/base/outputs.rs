@@ -5,11 +5,14 @@
 //! listed the names alone, and such a file is ours whatever it holds.
 
 use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use itertools::join;
 use rayon::prelude::*;
+use walkdir::{DirEntry, WalkDir};
 
 use super::lock::Lock;
 use super::message::option_with;
@@ -79,17 +82,12 @@ impl Outputs {
             .map_err(|error| Error::writing(&self.root)(error.kind().into()))?;
 
         let mut at_risk = self.earlier();
-        let mut subfolders = vec![String::new()];
-        while let Some(subfolder) = subfolders.pop() {
-            for entry in fs::read_dir(from_here.join(&subfolder)).into_iter().flatten().flatten() {
-                let name = format!("{subfolder}{}", entry.file_name().display());
-                if may_write(&name) {
-                    at_risk.insert(name);
-                } else if entry.path().is_dir() && may_write(&format!("{name}/")) {
-                    subfolders.push(format!("{name}/"));
-                }
-            }
-        }
+        let name_of =
+            |entry: &DirEntry| join(entry.relative_path().iter().map(OsStr::display), "/");
+        let is_in_reach = |name: String| may_write(&name) || may_write(&format!("{name}/"));
+        let walk = WalkDir::new(&from_here).min_depth(1).follow_links(true).into_iter();
+        let entries = walk.filter_entry(|entry| is_in_reach(name_of(entry))).flatten();
+        at_risk.extend(entries.map(|entry| name_of(&entry)).filter(|name| may_write(name)));
         self.refuse_others(&at_risk, &self.read_list())
     }
 
@@ -103,14 +101,14 @@ impl Outputs {
                 && !is_listed(String::new())
                 && !files::fingerprint(&path).is_ok_and(is_listed)
         };
-        let users: Vec<&String> = at_risk.iter().filter(is_users).collect();
-        if users.is_empty() {
+        let users_files: Vec<&String> = at_risk.iter().filter(is_users).collect();
+        if users_files.is_empty() {
             return Ok(());
         }
         Err(input!(
             "{} has files that simstudy did not write, or that were edited since, and they would be lost: {}. Move them, choose another folder, or add {}",
             self.root.display(),
-            some_of(&users),
+            some_of(&users_files),
             option_with("overwrite", true)
         ))
     }

@@ -3,7 +3,7 @@
 use std::path::Component::{CurDir, Normal, ParentDir, RootDir};
 use std::path::{Path, PathBuf};
 
-/// The path without `.`, and without any `..` that can be taken out.
+/// The path without `.`, and without any `..` that follows a name.
 pub(crate) fn tidy(path: &Path) -> PathBuf {
     let mut tidy = PathBuf::new();
     for part in path.components().filter(|part| *part != CurDir) {
@@ -41,17 +41,13 @@ pub(crate) fn file_name(path: impl AsRef<Path>) -> String {
 /// The way from an absolute `folder` to `path`, which is absolute or starts from that folder.
 pub(crate) fn relative(folder: &Path, path: &Path) -> String {
     let path = tidy(&folder.join(path));
-    let way = folder.ancestors().enumerate().find_map(|(steps, ancestor)| {
-        let below = path.strip_prefix(ancestor).ok()?;
-        Some(std::iter::repeat_n(ParentDir, steps).chain(below.components()).collect::<PathBuf>())
-    });
-    way.unwrap_or(path).to_string_lossy().into_owned()
+    pathdiff::diff_paths(&path, folder).unwrap_or(path).to_string_lossy().into_owned()
 }
 
 /// Whether a relative path has a part that starts with a dot.
 pub(crate) fn is_hidden(name: &str) -> bool {
     let mut parts = Path::new(name).components();
-    parts.any(|part| matches!(part, Normal(own) if own.as_encoded_bytes().starts_with(b".")))
+    parts.any(|part| matches!(part, Normal(name) if name.as_encoded_bytes().starts_with(b".")))
 }
 
 #[cfg(all(test, unix))]

@@ -1,12 +1,14 @@
-//! The one CSV writer. It takes a row at a time, since tables can run to millions of them.
+//! Writing CSV a row at a time, since tables can run to millions of rows; and reading small tables whole.
 //!
-//! It is our own because it must quote text with a semicolon or a tab, which no crate's writer does.
+//! Some spreadsheets part cells at a semicolon or a tab, so text that has either must be quoted. `csv::Writer` can
+//! be told of only one such character, as its mark of comments.
 
 use std::path::Path;
 
 use faer::MatRef;
 
 use super::decode;
+use super::delimited::{self, Holding};
 use super::files::{self, Draft};
 use crate::base::error::Result;
 use crate::base::text::defuse;
@@ -30,11 +32,6 @@ impl Field<'_> {
     pub(crate) fn count(value: usize) -> Self {
         Self::Count(Some(value))
     }
-}
-
-/// A truth value as R and pandas both read it.
-fn truth(value: Option<bool>) -> &'static str {
-    value.map_or("", |value| if value { "TRUE" } else { "FALSE" })
 }
 
 pub(crate) struct Sheet {
@@ -70,15 +67,15 @@ impl Sheet {
         self.line.clear();
         for field in fields {
             match field {
-                // A semicolon or a tab parts the cells in some spreadsheets.
                 Field::Text(text) if text.contains([',', ';', '"', '\t', '\n', '\r']) => {
                     self.line += &format!("\"{}\"", defuse(text).replace('"', "\"\""));
                 }
                 Field::Text(text) => self.line += &defuse(text),
                 Field::Figure(text) => self.line += text,
                 Field::Number(Some(value)) if self.is_hexadecimal && value.is_normal() => {
-                    let (bits, sign) = (value.abs().to_bits(), if value < 0.0 { "-" } else { "" });
-                    let (digits, exponent) = (bits & ((1 << 52) - 1), (bits >> 52) as i32 - 1023);
+                    let sign = if value < 0.0 { "-" } else { "" };
+                    let digits = value.to_bits() & ((1 << 52) - 1);
+                    let exponent = (value.abs().to_bits() >> 52) as i32 - 1023;
                     self.line += &format!("{sign}0x1.{digits:013x}p{exponent}");
                 }
                 // Several times faster than `format!`, which matters for millions of edges.
@@ -88,9 +85,10 @@ impl Sheet {
                     self.line +=
                         text.strip_suffix(".0").filter(|_| !self.keeps_points).unwrap_or(text);
                 }
-                Field::Number(None) => {}
-                Field::Truth(value) => self.line += truth(value),
-                Field::Count(value) => self.line.extend(value.map(|count| count.to_string())),
+                Field::Count(Some(count)) => self.line += &count.to_string(),
+                // R and pandas both read these spellings.
+                Field::Truth(Some(value)) => self.line += if value { "TRUE" } else { "FALSE" },
+                Field::Number(None) | Field::Count(None) | Field::Truth(None) => {}
             }
             self.line.push(',');
         }
@@ -131,10 +129,10 @@ pub(crate) fn check_room(path: &Path, text: &str, cells: usize) -> Result<()> {
     files::check_room(path, 3.0 * text.len() as f64 + CELL_BYTES * cells as f64 + ROW_BYTES * rows)
 }
 
-/// The most cells that some text can have, whichever of the usual delimiters parts them.
+/// The most cells that some text can have, whichever of the usual separators parts them.
 pub(crate) fn count_cells(text: &str) -> usize {
     let ends_cell = |pair: &&[u8]| match pair[1] {
-        b',' | b';' | b'\t' | b'\n' => true,
+        b',' | b';' | b'|' | b'\t' | b'\n' => true,
         b' ' => !matches!(pair[0], b' ' | b',' | b';' | b'\t' | b'\n'),
         _ => false,
     };
@@ -143,16 +141,5 @@ pub(crate) fn count_cells(text: &str) -> usize {
 
 /// The trimmed cells of a small CSV or TSV file, with the line number of each row that is not blank.
 pub(crate) fn read_cells(text: &str) -> Vec<(u64, Vec<String>)> {
-    let parts_every_row = |mark: &u8| {
-        text.lines().all(|line| line.trim().is_empty() || line.as_bytes().contains(mark))
-    };
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter([b'\t', b';'].into_iter().find(parts_every_row).unwrap_or(b','));
-    let reader =
-        builder.has_headers(false).flexible(true).trim(csv::Trim::All).from_reader(text.as_bytes());
-    // Text in memory with rows of any length leaves the reader nothing to fail on.
-    let records =
-        reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.is_empty()));
-    let line = |record: &csv::StringRecord| record.position().map_or(0, csv::Position::line);
-    records.map(|record| (line(&record), record.iter().map(str::to_owned).collect())).collect()
+    delimited::rows(text, delimited::guess_separator(text, Holding::Text))
 }

@@ -131,7 +131,7 @@ pub(crate) fn worst_names<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> 
     }
 }
 
-/// The remedy for an unknown name: the nearest known one, or else all of them.
+/// The remedy for an unknown name: the nearest known one, or else a list of the known ones.
 pub(crate) fn suggest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 15;
     let known: Vec<&str> = known.into_iter().collect();
@@ -160,10 +160,10 @@ pub(crate) fn significant(value: f64) -> String {
     }
 }
 
-/// The place of the last digit that a Monte Carlo error supports is that of its own first digit. This rounds
-/// there, or at the sixth digit. With no error, or one of 0, it gives three digits.
+/// A value rounded at the first digit of its Monte Carlo error, and to six digits at most. With no error, or one of
+/// 0, it has three digits.
 pub(crate) fn supported(value: f64, error: Option<f64>) -> String {
-    let Some(error) = error.filter(|own| own.is_normal()) else { return significant(value) };
+    let Some(error) = error.filter(|error| error.is_normal()) else { return significant(value) };
     let first = value.abs().max(error).log10().floor() as i32;
     let last = (error.log10().floor() as i32).max(first - 5);
     match last {

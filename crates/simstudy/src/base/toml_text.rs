@@ -1,17 +1,22 @@
-//! Writing a setting as TOML.
+//! Writing JSON values as TOML.
+//!
+//! The `toml` crate writes each value. Its documents move inner tables to the end, although the order of swept keys
+//! matters; and `toml_edit` cannot hold a seed of 2⁶³ or more.
 
-use itertools::join;
+use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-/// The `toml` crate would move a table's inner tables to its end, and the order of swept keys matters.
+/// A setting as a document, with its keys in their order.
 pub(crate) fn as_toml(keys: &Map<String, Value>) -> String {
-    let (mut plain, mut tables) = (String::new(), String::new());
+    let mut plain = String::new();
+    let mut tables = String::new();
     for (key, value) in keys {
         match value {
             Value::Object(table) => tables += &format!("\n[{key}]\n{}", pairs(table, "\n")),
             Value::Array(items) if items.first().is_some_and(Value::is_object) => {
-                let each = items.iter().filter_map(Value::as_object);
-                tables.extend(each.map(|table| format!("\n[[{key}]]\n{}", pairs(table, "\n"))));
+                for table in items.iter().filter_map(Value::as_object) {
+                    tables += &format!("\n[[{key}]]\n{}", pairs(table, "\n"));
+                }
             }
             _ => plain += &format!("{key} = {}\n", inline(value)),
         }
@@ -21,25 +26,29 @@ pub(crate) fn as_toml(keys: &Map<String, Value>) -> String {
 
 /// Each key with its value, and then the `ending`. A key whose value is null is left out.
 pub(crate) fn pairs(table: &Map<String, Value>, ending: &str) -> String {
-    let pair = |(key, value): (&String, &Value)| {
-        let is_bare =
-            !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-        format!(
-            "{} = {}{ending}",
-            if is_bare { key.clone() } else { json!(key).to_string() },
-            inline(value)
-        )
-    };
-    table.iter().filter(|(_, value)| !value.is_null()).map(pair).collect()
+    let given = table.iter().filter(|(_, value)| !value.is_null());
+    given
+        .map(|(key, value)| format!("{} = {}{ending}", toml_edit::Key::new(key), inline(value)))
+        .collect()
 }
 
-fn inline(value: &Value) -> String {
+/// A value as it stands after a key's `=`.
+pub(crate) fn inline(value: &Value) -> String {
+    let mut text = String::new();
+    // Null is the only JSON that TOML cannot hold.
+    let _ = without_nulls(value).serialize(toml::ser::ValueSerializer::new(&mut text));
+    text
+}
+
+/// A table's null is left out, and any other becomes Python's word for it.
+fn without_nulls(value: &Value) -> Value {
     match value {
-        Value::String(text) => toml::Value::from(&text[..]).to_string(),
-        Value::Array(items) => format!("[{}]", join(items.iter().map(inline), ", ")),
-        Value::Object(table) => format!("{{ {} }}", pairs(table, ", ").trim_end_matches(", ")),
-        // TOML has no word for Python's None.
-        Value::Null => "\"None\"".to_owned(),
-        other => other.to_string(),
+        Value::Null => json!("None"),
+        Value::Array(items) => items.iter().map(without_nulls).collect(),
+        Value::Object(table) => {
+            let given = table.iter().filter(|(_, item)| !item.is_null());
+            given.map(|(key, item)| (key.clone(), without_nulls(item))).collect()
+        }
+        scalar => scalar.clone(),
     }
 }

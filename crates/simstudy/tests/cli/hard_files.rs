@@ -6,9 +6,14 @@ use crate::*;
 const WORKBOOK: &str = "--group group --covariates site --missing mean";
 
 #[test]
-fn a_stray_quote_is_an_error_with_its_line_and_cells_that_span_lines_are_reported() {
+fn a_stray_quote_is_an_error_with_its_line() {
     let desk = Desk::with_case("stray-quote");
     desk.refused("input.tsv --exclude notes").says("row 51, column 9: a quote opens here");
+}
+
+#[test]
+fn cells_that_span_lines_are_reported() {
+    let desk = Desk::with_case("stray-quote");
     desk.write("closed.tsv", desk.read("input.tsv").replace('"', "\"two\nlines\""));
     assert_eq!(desk.fit("closed.tsv --exclude notes").warns("spans lines 51 to 52").rows(), [300]);
 }
@@ -25,18 +30,26 @@ fn a_workbooks_errors_and_empty_formulas_are_refused_with_their_cells() {
 }
 
 #[test]
-fn merged_cells_dates_hidden_sheets_and_numbers_as_text_are_read() {
+fn hidden_sheets_are_ignored_and_merged_cells_are_filled() {
+    let desk = Desk::with_case("workbooks");
+    for file in ["hidden.xlsx", "merged.xlsx"] {
+        assert_eq!(desk.fit(&format!("{file} {WORKBOOK}")).rows().iter().sum::<u64>(), 300);
+    }
+}
+
+#[test]
+fn a_workbooks_text_with_decimal_commas_is_read_with_the_flag() {
     let desk = Desk::with_case("workbooks");
     let plain = desk.fit(&format!("hidden.xlsx {WORKBOOK}"));
-    assert_eq!(plain.rows().iter().sum::<u64>(), 300);
     desk.refused(&format!("textcomma.xlsx {WORKBOOK}")).says("--decimal");
     desk.fit(&format!("textcomma.xlsx {WORKBOOK} --decimal comma")).equals(&plain, 0.0);
     desk.fit(&format!("hidden.xlsx {WORKBOOK} --decimal comma")).equals(&plain, 0.0);
-    assert_eq!(desk.fit(&format!("merged.xlsx {WORKBOOK}")).rows().iter().sum::<u64>(), 300);
-    assert_eq!(
-        desk.fit(&format!("dates.xlsx {WORKBOOK}")).json["studies"][0]["name"],
-        "2024-01-05"
-    );
+}
+
+#[test]
+fn a_workbooks_dates_are_read_as_text() {
+    let fit = Desk::with_case("workbooks").fit(&format!("dates.xlsx {WORKBOOK}"));
+    assert_eq!(fit.json["studies"][0]["name"], "2024-01-05");
 }
 
 #[test]
@@ -84,14 +97,25 @@ fn rows_of_text_below_the_header_are_skipped_as_the_error_advises() {
     let fit = desk.fit("input.csv --group group --skip-rows 2,3");
     fit.equals(&desk.fit("clean.csv --group group"), 0.0);
     assert!(fit.outcome.says("skipped 2 rows, as asked").stderr.find("blank").is_none());
+}
+
+#[test]
+fn skipping_rows_that_are_not_there_is_refused() {
+    let desk = Desk::with_case("three-header-rows");
     desk.refused("clean.csv --group group --skip-rows 900-999").says("names no row");
+}
+
+#[test]
+fn a_range_of_skipped_rows_is_saved_with_the_options() {
+    let desk = Desk::with_case("three-header-rows");
+    let fit = desk.fit("clean.csv --group group");
     desk.fit("input.csv --group group --skip-rows 2-3");
     std::fs::rename(desk.path("fit/options.toml"), desk.path("fit/saved.toml")).unwrap();
     desk.fit("--options fit/saved.toml").equals(&fit, 0.0);
 }
 
 #[test]
-fn names_match_with_commas_in_any_normal_form_and_in_any_case() {
+fn a_name_may_have_commas() {
     let desk = Desk::with_case("comma-in-name");
     let twin = desk.fit("clean.csv --group group");
     desk.fit("input.csv --group group --exclude '1,3-diol'").equals(&twin, 0.0);
@@ -99,8 +123,14 @@ fn names_match_with_commas_in_any_normal_form_and_in_any_case() {
         desk.fit("input.csv --group group --exclude 'm1,1,3-diol,m2'").json["variables"][0],
         "m3"
     );
+}
 
-    let (composed, decomposed) = ("\u{e9}", "e\u{301}");
+#[test]
+fn names_match_in_any_normal_form_and_in_any_case() {
+    let desk = Desk::with_case("comma-in-name");
+    let twin = desk.fit("clean.csv --group group");
+    let composed = "\u{e9}";
+    let decomposed = "e\u{301}";
     edit(&desk, "clean.csv", |i, j, row| match (i, j) {
         (0, 0) => format!("R{decomposed}GION"),
         (_, 0) => format!("{}{}", row[0], [composed, decomposed][i % 2]),
@@ -108,6 +138,11 @@ fn names_match_with_commas_in_any_normal_form_and_in_any_case() {
     });
     desk.fit(&format!("clean.csv --group r{composed}gion --groups a{decomposed},b{composed}"))
         .equals(&twin, 0.0);
+}
+
+#[test]
+fn a_name_that_matches_two_columns_but_for_case_is_refused() {
+    let desk = Desk::with_case("comma-in-name");
     edit(&desk, "input.csv", |i, j, row| match (i, j) {
         (0, 0) => "GROUP".into(),
         (0, 10) => "Group".into(),
@@ -133,28 +168,52 @@ fn omics() -> Desk {
     desk
 }
 
+const WITH_SHEET: &str = "genes.tsv --transpose --samples sheet.csv --group status";
+
+/// The omics files, with a piece of one of them replaced.
+fn omics_with(file: &str, old: &str, new: &str) -> Desk {
+    let desk = omics();
+    desk.write(file, desk.read(file).replace(old, new));
+    desk
+}
+
 #[test]
-fn ids_that_match_nothing_or_twice_are_named() {
-    let (desk, flags) = (omics(), "genes.tsv --transpose --samples sheet.csv --group status");
-    let fit = desk.fit(flags);
+fn a_sample_sheet_says_which_columns_are_samples() {
+    let desk = omics();
+    let fit = desk.fit(WITH_SHEET);
     fit.outcome.says("which are left out: `about`");
     fit.warns("no row for 1 id").equals(&desk.fit("a.csv b.csv"), 0.0);
+}
+
+#[test]
+fn genes_in_rows_are_refused_with_the_flag_that_is_missing() {
+    let desk = omics();
     desk.refused("genes.tsv --transpose").says("--names gene");
     desk.refused("genes.tsv --samples sheet.csv --group status").says("add --transpose");
+}
 
-    let sheet = desk.read("sheet.csv");
-    desk.write("sheet.csv", sheet.replace("s17,", "s17b,"));
-    let fit = desk.fit(flags);
+#[test]
+fn ids_that_match_nothing_are_named() {
+    let desk = omics_with("sheet.csv", "s17,", "s17b,");
+    let fit = desk.fit(WITH_SHEET);
     fit.outcome.says("`about`, `s17`").says("sheet.csv: `s17b`");
     assert_eq!(fit.warns("no row for 2 ids").warns("nothing for 1 id").rows(), [299, 300]);
-    desk.write("sheet.csv", sheet.replace("s17,", "s16,"));
-    desk.refused(flags).says("the id `s16` is there twice").says("row 18").says("row 19");
-    desk.write("sheet.csv", sheet.replace("s17,a", "s17,"));
-    desk.refused(flags).says("sheet.csv, row 19, column `status`: a missing value");
-    desk.write("sheet.csv", &sheet);
-    desk.refused(&format!("{flags} --id remark")).says("no id of genes.tsv");
-    desk.write("genes.tsv", desk.read("genes.tsv").replace("\ts5\t", "\ts4\t"));
-    desk.refused(flags).says("the id `s4` is there twice");
+    desk.refused(&format!("{WITH_SHEET} --id remark")).says("no id of genes.tsv");
+}
+
+#[test]
+fn an_id_that_is_in_either_file_twice_is_refused() {
+    let refusal = omics_with("sheet.csv", "s17,", "s16,").refused(WITH_SHEET);
+    refusal.says("the id `s16` is there twice").says("row 18").says("row 19");
+    omics_with("genes.tsv", "\ts5\t", "\ts4\t")
+        .refused(WITH_SHEET)
+        .says("the id `s4` is there twice");
+}
+
+#[test]
+fn a_missing_group_is_placed_in_the_sample_sheet() {
+    let refusal = omics_with("sheet.csv", "s17,a", "s17,").refused(WITH_SHEET);
+    refusal.says("sheet.csv, row 19, column `status`: a missing value");
 }
 
 #[test]
@@ -165,7 +224,7 @@ fn row_numbers_from_r_or_pandas_do_not_hide_the_ids() {
         let lines = (1..).zip(rows).map(|(i, row)| format!("{i},{row}\n"));
         format!("\"\",{header}\n{}", lines.collect::<String>())
     };
-    let (first, second) = (table(&desk, "a.csv"), table(&desk, "b.csv"));
+    let [first, second] = ["a.csv", "b.csv"].map(|file| table(&desk, file));
     let rows = [&first[1..], &second[1..]].concat();
     let named = (0..600).map(|i| format!("s{i},{}", rows[i].join(",")));
     desk.write("data.csv", numbered(&format!("sample,{}", first[0].join(",")), named.collect()));
@@ -173,7 +232,7 @@ fn row_numbers_from_r_or_pandas_do_not_hide_the_ids() {
     for header in ["sample,status", "subject,status"] {
         desk.write("sheet.csv", numbered(header, shuffled.clone().collect()));
         desk.fit("data.csv --samples sheet.csv --group status").equals(&twin, 0.0);
-        desk.fit("genes.tsv --transpose --samples sheet.csv --group status").equals(&twin, 0.0);
+        desk.fit(WITH_SHEET).equals(&twin, 0.0);
     }
 
     desk.write(

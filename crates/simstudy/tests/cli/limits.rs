@@ -29,8 +29,8 @@ fn digits(rows: usize, columns: usize) -> String {
     line(&|column| format!("v{column}")) + "\n" + &three.concat().repeat(rows / 3)
 }
 
-/// A workbook with `copies` of a shared text, whose cell A1 holds that text, and then these `merges`.
-fn workbook(text: &str, copies: usize, merges: &str) -> Vec<u8> {
+/// A workbook whose cell A1 holds a shared text, and which has these `merges`.
+fn workbook(text: &str, merges: &str) -> Vec<u8> {
     let link = |kind: &str, target: &str| {
         let kind =
             format!("http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}");
@@ -49,10 +49,7 @@ fn workbook(text: &str, copies: usize, merges: &str) -> Vec<u8> {
             "xl/worksheets/a.xml",
             format!("<worksheet><sheetData>{cell}</sheetData>{merges}</worksheet>"),
         ),
-        (
-            "xl/sharedStrings.xml",
-            format!("<sst>{}</sst>", format!("<si><t>{text}</t></si>").repeat(copies)),
-        ),
+        ("xl/sharedStrings.xml", format!("<sst><si><t>{text}</t></si></sst>")),
     ] {
         archive.start_file(name, SimpleFileOptions::default().compression_level(Some(1))).unwrap();
         archive.write_all(contents.as_bytes()).unwrap();
@@ -73,28 +70,49 @@ fn memory_is_judged_by_the_cells_of_a_file_and_not_by_its_bytes() {
 fn one_endless_line_is_refused_before_its_cells_are_stored() {
     let desk = Desk::new();
     desk.write("line.csv", "1,".repeat(10_000_000));
-    refused(&desk, "fit line.csv --out fit").says("row 1: over 300000 columns");
+    refused(&desk, "fit line.csv --out fit").says(TOO_LITTLE_MEMORY);
+}
+
+#[test]
+fn a_row_has_a_limit_on_its_columns() {
+    let desk = Desk::new();
+    desk.write("line.csv", "x,".repeat(300_000));
+    desk.refused("line.csv").says("row 1: over 300000 columns");
+}
+
+#[test]
+fn a_small_gzip_file_that_unpacks_to_too_much_is_refused() {
+    let desk = Desk::new();
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packer.write_all(&vec![b'1'; 1 << 20]).unwrap();
+    // Members that follow one another are unpacked as one file.
+    desk.write("bomb.csv.gz", packer.finish().unwrap().repeat(500));
+    refused(&desk, "fit bomb.csv.gz --out fit").says("more than the limit here");
 }
 
 #[test]
 fn a_small_workbook_that_unpacks_to_too_much_text_is_refused() {
     let desk = Desk::new();
-    let merges = r#"<mergeCells><mergeCell ref="A1:XFD1"/></mergeCells>"#;
-    desk.write("shared.xlsx", workbook(&"x".repeat(40_000_000), 1, ""));
-    desk.write("merged.xlsx", workbook(&"x".repeat(30_000), 1, merges));
+    desk.write("shared.xlsx", workbook(&"x".repeat(40_000_000), ""));
     refused(&desk, "fit shared.xlsx --out fit").says("Save the sheet that you need as CSV");
-    refused(&desk, "fit merged.xlsx --out fit").says("16384 cells").says(TOO_LITTLE_MEMORY);
 }
 
 #[test]
-fn ordinary_and_wide_data_are_fitted_under_the_same_cap() {
-    let desk = two_studies();
-    capped_at(
-        CAP,
-        &desk,
-        0,
-        "fit a.csv b.csv --shared 2 --specific 2 --null-draws 0 --no-report --out fit",
-    );
+fn a_workbook_that_repeats_one_text_in_too_many_cells_is_refused() {
+    let desk = Desk::new();
+    let merges = r#"<mergeCells><mergeCell ref="A1:XFD1"/></mergeCells>"#;
+    desk.write("merged.xlsx", workbook(&"x".repeat(30_000), merges));
+    refused(&desk, "fit merged.xlsx --out fit").says(TOO_LITTLE_MEMORY);
+}
+
+#[test]
+fn ordinary_data_are_fitted_under_the_same_cap() {
+    let flags = "--shared 2 --specific 2 --null-draws 0 --no-report";
+    capped_at(CAP, &two_studies(), 0, &format!("fit a.csv b.csv {flags} --out fit"));
+}
+
+#[test]
+fn wide_data_are_fitted_under_the_same_cap() {
     let wide = crate::wide::wide();
     let flags = "--shared 1 --specific 1 --starts 1 --null-draws 0 --permutations 0 --top-edges 9 --no-report";
     capped_at(CAP, &wide, 0, &format!("fit data/study-1.csv data/study-2.csv {flags} --out fit"));
@@ -128,22 +146,28 @@ fn a_commands_result_that_is_too_large_fails_only_its_own_fit() {
 fn files_of_settings_options_and_methods_have_limits() {
     let desk = two_studies();
     let numbers = "1,".repeat(1_000_000);
-    let method = |at: usize| format!("[[method]]\nname = 'glasso'\nlabel = 'm{at}'\n");
+    let method = |number: usize| format!("[[method]]\nname = 'glasso'\nlabel = 'm{number}'\n");
     let run = "run big.toml";
-    let (fit, own) = ("fit a.csv --options big.toml --out fit", "run small --own-methods big.toml");
+    let fit = "fit a.csv --options big.toml --out fit";
+    let add_methods = "run small --own-methods big.toml";
     for (text, arguments, reason) in [
         (format!("{SMALL}report.order = [{numbers}]"), run, TOO_LITTLE_MEMORY),
         (format!("exclude = [{numbers}]"), fit, TOO_LITTLE_MEMORY),
         (" ".repeat(9 << 20), fit, "8 MB"),
-        ((0..1001).map(|at| format!("k{at} = 1\n")).collect(), fit, "over 1000 keys"),
-        (" ".repeat(9 << 20), own, "8 MB"),
-        ((0..101).map(method).collect(), own, "Add at most 100"),
+        ((0..1001).map(|number| format!("k{number} = 1\n")).collect(), fit, "over 1000 keys"),
+        (" ".repeat(9 << 20), add_methods, "8 MB"),
+        ((0..101).map(method).collect(), add_methods, "Add at most 100"),
     ] {
         desk.write("big.toml", text);
         refused(&desk, arguments).says(reason);
     }
+}
+
+#[test]
+fn a_label_has_a_limit_on_its_length() {
+    let desk = Desk::new();
     desk.write("big.toml", format!("{SMALL}report.labels.glasso = '{}'", "x".repeat(101)));
-    desk.exits(2, run).says("1 to 100 characters");
+    desk.exits(2, "run big.toml").says("1 to 100 characters");
 }
 
 #[test]
@@ -166,6 +190,11 @@ fn the_numbers_of_draws_and_of_options_have_limits() {
     fit("--bootstrap 100001").says("0 to 100000");
     fit(&format!("--option {}a=1", "a.".repeat(16))).says("at most 16 dotted parts");
     fit(&"--option a=1 ".repeat(1001)).says("the limit is 1000");
+}
+
+#[test]
+fn draws_that_would_fill_the_memory_are_refused() {
+    let desk = Desk::new();
     desk.write("digits.csv", digits(30, 100));
     refused(
         &desk,

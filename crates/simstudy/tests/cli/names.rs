@@ -4,8 +4,8 @@ use crate::fit::table;
 use crate::*;
 
 fn files(folder: &Path) -> Vec<PathBuf> {
-    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    paths.flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect()
+    let entries = walkdir::WalkDir::new(folder).into_iter().map(Result::unwrap);
+    entries.filter(|entry| entry.file_type().is_file()).map(|entry| entry.into_path()).collect()
 }
 
 /// No file under `out` holds a name unescaped, and nothing was written elsewhere.
@@ -16,7 +16,7 @@ fn assert_escaped(desk: &Desk, inputs: usize) {
     );
     for file in files(&desk.path("out/in")) {
         let Ok(text) = std::fs::read_to_string(&file) else { continue };
-        let raw: &[&str] = match file.extension().and_then(|e| e.to_str()) {
+        let raw: &[&str] = match file.extension().and_then(|ending| ending.to_str()) {
             Some("html" | "svg" | "graphml" | "md") => &["a<b", "b&c"],
             Some("tex") => &["b&c", "50%", "%_", "β"],
             Some("csv") => &[",=1", "\n=1", "\"=1"],

@@ -80,7 +80,8 @@ fn no_output_has_an_absolute_path_and_a_moved_project_still_runs() {
     desk.ok(&COMPARE.replace("fit/compare.toml", &format!("'{root}/fit/compare.toml'")));
     assert_eq!(files_with(&desk, &root, "fit results reports"), [""; 0]);
 
-    let (moved, edges) = (Desk::new(), desk.read("fit/edges.csv"));
+    let moved = Desk::new();
+    let edges = desk.read("fit/edges.csv");
     copy(desk.0.path(), moved.0.path());
     drop(desk);
     moved.ok("fit --options fit/options.toml --no-report --out again");
@@ -106,7 +107,8 @@ fn the_archive_has_the_code_and_the_listed_files_alone() {
 #[test]
 fn a_commands_rows_are_in_a_private_folder_that_is_removed() {
     let script = format!(r#"stat -c %a "$TMP_ROOT"/* > modes; mktemp; {}"#, writing("0.1"));
-    let (desk, mut run) = (with_script(&script, ""), Command::new(PROGRAM));
+    let desk = with_script(&script, "");
+    let mut run = Command::new(PROGRAM);
     std::fs::create_dir(desk.path("tmp")).unwrap();
     run.args(RUN.split(' ')).arg("--threads=1").current_dir(desk.0.path());
     expect(0, run.env("TMPDIR", desk.path("tmp")).env("TMP_ROOT", desk.path("tmp")));

@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
+use bytesize::ByteSize;
 use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
-use super::process::{self, Held};
 use crate::base::error::{Result, input};
 use crate::base::message::Wording;
 
@@ -16,6 +16,8 @@ const MARGIN: f64 = 30e6;
 const SMALL: f64 = 1e6;
 /// The allocator reserves this much address space for each thread, used or not.
 const PER_THREAD: f64 = 70e6;
+/// The bytes of that reserve that are taken to be unused, so that small work goes on under a tight `ulimit -v`.
+const UNUSED_RESERVE: f64 = 16e6;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Memory {
@@ -42,22 +44,34 @@ impl Memory {
 
     fn allowing_for(further_threads: usize) -> Self {
         static PHYSICAL: LazyLock<f64> = LazyLock::new(physical_limit);
+        // Only Linux says what a process holds. Elsewhere each of these numbers is 0.
+        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let number = |name: &str| {
+            let rest = status.lines().find_map(|line| line.strip_prefix(name));
+            rest.and_then(|rest| rest.split_whitespace().next()?.parse().ok()).unwrap_or(0_usize)
+        };
+        let bytes = |name: &str| 1024.0 * number(name) as f64;
+        // Mapped files are left out, since the system can drop them.
+        let resident = bytes("RssAnon:") + bytes("RssShmem:");
+
         // Outside a pool, asking for the number of threads would start rayon's global pool.
         let pool = rayon::current_thread_index().map_or(0, |_| rayon::current_num_threads());
-        let (held, [address_space, data]) = (Held::now(), process::caps());
-        let unstarted = (1 + pool + further_threads).saturating_sub(held.threads.max(1 + pool));
-        let reserved =
-            held.address_space.max(PER_THREAD * pool as f64) + PER_THREAD * unstarted as f64;
-        let each = [
-            (*PHYSICAL, *PHYSICAL - held.resident.max(PROGRAM - MARGIN) - MARGIN),
-            (address_space, usable_address_space(address_space - reserved - MARGIN)),
-            (data, data - held.data - MARGIN),
+        let running = number("Threads:").max(1 + pool);
+        let unstarted = (1 + pool + further_threads).saturating_sub(running);
+        let mapped = bytes("VmSize:").max(PER_THREAD * pool as f64) + PER_THREAD * unstarted as f64;
+
+        let [address_cap, data_cap] = ulimits();
+        let limits = [
+            (*PHYSICAL, *PHYSICAL - MARGIN - resident.max(PROGRAM - MARGIN)),
+            (address_cap, (address_cap - MARGIN - mapped).max(UNUSED_RESERVE)),
+            (data_cap, data_cap - MARGIN - bytes("VmData:")),
         ];
-        let (limit, free) = each.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+        let tightest = limits.into_iter().min_by(|a, b| a.1.total_cmp(&b.1));
+        let (limit, free) = tightest.unwrap_or_default();
         Self { limit, free, threads: pool.max(1), whose: "here" }
     }
 
-    /// Without `bytes`, the job is left to judge for itself when it starts.
+    /// The memory of a job that is limited to `bytes`. Without a limit, the job checks for itself when it starts.
     pub(crate) fn of_job(bytes: Option<f64>, threads: usize) -> Self {
         let limit = bytes.unwrap_or(f64::INFINITY);
         Self { limit, free: limit - PROGRAM, threads, whose: "of each job" }
@@ -73,10 +87,12 @@ impl Memory {
         if bytes <= self.free {
             return Ok(());
         }
-        let [needed, limit, free] = [bytes, self.limit, self.spare()].map(amount);
-        let whose = self.whose;
         Err(input!(
-            "{what} would need about {needed} of memory, and the limit {whose} is {limit}, of which {free} is free after what this process already holds. {}, or make more memory available",
+            "{what} would need about {} of memory, and the limit {} is {}, of which {} is free after what this process already holds. {}, or make more memory available",
+            amount(bytes),
+            self.whose,
+            amount(self.limit),
+            amount(self.spare()),
             remedy
         ))
     }
@@ -84,7 +100,8 @@ impl Memory {
 
 /// The least of the machine's memory and the limits of control groups, as Slurm, systemd and containers set them.
 fn physical_limit() -> f64 {
-    let (mut system, pid) = (System::new(), Pid::from_u32(std::process::id()));
+    let pid = Pid::from_u32(std::process::id());
+    let mut system = System::new();
     system.refresh_memory();
     let nothing_more = ProcessRefreshKind::nothing();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, nothing_more);
@@ -94,19 +111,23 @@ fn physical_limit() -> f64 {
     least.map_or(f64::INFINITY, |bytes| bytes as f64)
 }
 
-/// How many bytes this thread can allocate, if these many of the address space are `free`.
-fn usable_address_space(free: f64) -> f64 {
-    /// A name or an id of some tens of bytes takes about this many times as much if it gets a whole page.
+/// The bytes that `ulimit -v` and `ulimit -d` allow, in that order.
+fn ulimits() -> [f64; 2] {
+    #[cfg(unix)]
+    let limits = [rustix::process::Resource::As, rustix::process::Resource::Data]
+        .map(|resource| rustix::process::getrlimit(resource).current);
+    #[cfg(not(unix))]
+    let limits = [None::<u64>; 2];
+    limits.map(|limit| limit.map_or(f64::INFINITY, |bytes| bytes as f64))
+}
+
+/// The room that is needed by many small allocations, such as names and ids, of these many `bytes` in all. If
+/// `ulimit -v` leaves no room for a thread's heap, glibc gives each of them a whole page.
+pub(crate) fn with_page_waste(bytes: f64) -> f64 {
     const PAGE_WASTE: f64 = 64.0;
-    const SMALL_WORK: f64 = 16e6;
-    if free.is_finite() && !process::thread_has_heap() {
-        free / PAGE_WASTE
-    } else if free < SMALL_WORK && process::can_allocate((SMALL_WORK + MARGIN) as usize) {
-        // The address space is reserved but not yet used, as often happens in a long Python session.
-        SMALL_WORK
-    } else {
-        free
-    }
+    const ROOM_FOR_A_HEAP: f64 = 128e6 - MARGIN;
+    let [address_cap, _] = ulimits();
+    if address_cap.is_finite() { ROOM_FOR_A_HEAP.min(PAGE_WASTE * bytes).max(bytes) } else { bytes }
 }
 
 /// Refuses a step that is about to allocate more `bytes` than are free now.
@@ -114,16 +135,7 @@ pub(crate) fn check_room(bytes: f64, what: &str, remedy: impl Wording) -> Result
     if bytes < SMALL { Ok(()) } else { Memory::here().check(bytes, what, remedy) }
 }
 
-/// Whether these many more `bytes` can be allocated now.
-pub(crate) fn has_room(bytes: f64) -> bool {
-    bytes < SMALL || bytes <= Memory::here().free
-}
-
-/// A number of bytes in words for a message, such as "0.35 GB" or "8 MB".
+/// A number of bytes for a message, such as "1.4 GB".
 pub(crate) fn amount(bytes: f64) -> String {
-    if bytes < 1e8 {
-        format!("{} MB", (bytes / 1e6).ceil())
-    } else {
-        format!("{:.2} GB", bytes / 1e9)
-    }
+    ByteSize(bytes as u64).display().si().to_string()
 }

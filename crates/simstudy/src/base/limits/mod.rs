@@ -1,9 +1,8 @@
 //! Limits on input, well above real use, and the check on memory. `docs/reference/limits.md` states them.
 
 mod memory;
-mod process;
 
-pub(crate) use memory::{Memory, amount, check_room, has_room};
+pub(crate) use memory::{Memory, amount, check_room, with_page_waste};
 
 pub(crate) const VARIABLES: usize = 100_000;
 /// The most variables for whatever holds a matrix of variables by variables.
@@ -32,7 +31,7 @@ pub(crate) const OWN_NUMBERS: usize = 1_000;
 pub(crate) const PATH_STEPS: usize = 1_000;
 /// The most items in all the lists of a function's reply. A matrix is one item.
 pub(crate) const REPLY_ITEMS: usize = 100_000;
-/// The numbers that a matrix of a reply may have however small the data are. A matrix of the wrong shape
+/// The numbers that a matrix of a reply may have, however small the data are. A matrix of the wrong shape
 /// within this limit gets an error that names the right shape.
 pub(crate) const REPLY_MATRIX_NUMBERS: usize = 1_000_000;
 pub(crate) const BASELINE_BYTES: u64 = 256 << 20;

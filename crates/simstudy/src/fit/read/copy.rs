@@ -1,10 +1,11 @@
 //! A CSV copy of data that came as frames or through a pipe, so that a setting can read them again.
 
-use std::collections::HashSet;
 use std::path::Path;
 
-use super::Request;
+use itertools::{Itertools, chain};
+
 use super::number::is_missing_category;
+use super::request::Request;
 use crate::base::error::Result;
 use crate::base::sheet::{Field, Sheet};
 use crate::base::text::defuse;
@@ -21,33 +22,28 @@ pub(crate) struct DataCopy {
 
 impl DataCopy {
     pub(crate) fn new(data: Data, studies: Vec<String>, has_repeated_ids: bool) -> Self {
-        let numbers = data.variables.iter().chain(&data.numeric_covariates).map(|own| &own.name);
-        let taken =
-            Vec::from_iter(numbers.chain(data.categorical_covariates.iter().map(|own| &own.name)));
-        let free = |name: &str| {
+        let unused_name = |name: &str| {
             let mut name = name.to_owned();
-            while taken.iter().any(|own| own.eq_ignore_ascii_case(&name)) {
+            while column_names(&data).any(|taken| taken.eq_ignore_ascii_case(&name)) {
                 name.push('_');
             }
             name
         };
         // Ids that only number each study's rows would be taken for the same people in all of them.
-        let are_distinct =
-            |ids: &Vec<String>| ids.iter().collect::<HashSet<_>>().len() == ids.len();
         let has_ids = has_repeated_ids
-            || !data.ids_are_positions && data.ids.as_ref().is_some_and(are_distinct);
-        let (group_column, id_column) = (free("study"), has_ids.then(|| free("id")));
+            || !data.ids_are_positions
+                && data.ids.as_ref().is_some_and(|ids| ids.iter().all_unique());
+        let group_column = unused_name("study");
+        let id_column = has_ids.then(|| unused_name("id"));
         Self { data, studies, group_column, id_column }
     }
 
     /// How to read the copy, once it is written to `file`.
     pub(crate) fn request(&self, file: &str) -> Request {
-        let as_written = |name: &String| defuse(name).into_owned();
-        let categorical = Vec::from_iter(
-            self.data.categorical_covariates.iter().map(|own| as_written(&own.name)),
-        );
-        let numeric =
-            Vec::from_iter(self.data.numeric_covariates.iter().map(|own| as_written(&own.name)));
+        let mut written = column_names(&self.data).map(|name| defuse(name).into_owned());
+        let categorical =
+            written.by_ref().take(self.data.categorical_covariates.len()).collect_vec();
+        let numeric = written.take(self.data.numeric_covariates.len()).collect_vec();
         Request {
             files: vec![file.into()],
             group: Some(self.group_column.clone()),
@@ -63,34 +59,32 @@ impl DataCopy {
 
     /// Categorical covariates are written as numbers, which no reader can take for missing values.
     pub(crate) fn write(&self, path: &Path) -> Result<()> {
-        let Data { studies, variables, numeric_covariates, categorical_covariates, ids, .. } =
-            &self.data;
-        let numbers = || numeric_covariates.iter().chain(variables);
-        let header = [&self.group_column].into_iter().chain(&self.id_column);
-        let header = header.chain(categorical_covariates.iter().map(|own| &own.name));
-        let mut sheet =
-            Sheet::new(path, header.chain(numbers().map(|own| &own.name)).map(String::as_str))?;
+        let Self { data, group_column, id_column, .. } = self;
+        let header = chain!([group_column], id_column, column_names(data));
+        let mut sheet = Sheet::new(path, header.map(String::as_str))?;
+        let ids = data.ids.as_ref().filter(|_| id_column.is_some());
         for study in &self.studies {
-            let code = studies.levels.iter().position(|own| own == study);
-            let label = if is_missing_category(study, &[]) {
-                format!("study {study}")
-            } else {
-                study.clone()
-            };
-            for row in (0..studies.codes.len()).filter(|&row| studies.codes[row] == code) {
-                let id = ids
+            let study_code = data.studies.levels.iter().position(|level| level == study);
+            let prefix = if is_missing_category(study, &[]) { "study " } else { "" };
+            let label = format!("{prefix}{study}");
+            for row in data.studies.codes.iter().positions(|&code| code == study_code) {
+                let id = ids.map(|ids| Field::Text(&ids[row]));
+                let codes = data
+                    .categorical_covariates
                     .iter()
-                    .filter(|_| self.id_column.is_some())
-                    .map(|ids| Field::Text(&ids[row]));
-                let categories =
-                    categorical_covariates.iter().map(|own| Field::Count(own.codes[row]));
-                let values = numbers()
-                    .map(|own| Field::Number(Some(own.values[row]).filter(|x| !x.is_nan())));
-                sheet.row(
-                    [Field::Text(&label)].into_iter().chain(id).chain(categories).chain(values),
-                )?;
+                    .map(|column| Field::Count(column.codes[row]));
+                let values = chain(&data.numeric_covariates, &data.variables)
+                    .map(|column| column.values[row]);
+                let values = values.map(|value| Field::Number((!value.is_nan()).then_some(value)));
+                sheet.row(chain!([Field::Text(&label)], id, codes, values))?;
             }
         }
         sheet.finish()
     }
+}
+
+/// The names of the categorical covariates, the numeric ones and the variables, in that order.
+fn column_names(data: &Data) -> impl Iterator<Item = &String> {
+    let numbers = chain(&data.numeric_covariates, &data.variables).map(|column| &column.name);
+    data.categorical_covariates.iter().map(|column| &column.name).chain(numbers)
 }

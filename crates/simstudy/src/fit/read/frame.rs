@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::Deserialize;
 
@@ -78,24 +78,27 @@ impl Frame {
     }
 
     pub(crate) fn fill(&mut self, values: Vec<f64>) -> Result<()> {
-        let (size, columns) = (self.size(), self.names.len());
-        (self.values, self.as_text) = (values, vec![OnceCell::new(); columns]);
-        let is_sound = |(&column, own): (&usize, &ColumnType)| {
-            let is_code =
-                |code: &f64| code.is_nan() || (0.0..own.levels.len() as f64).contains(code);
+        let columns = self.names.len();
+        self.values = values;
+        self.as_text = vec![OnceCell::new(); columns];
+        let is_sound = |(&column, column_type): (&usize, &ColumnType)| {
+            let levels = column_type.levels.len();
+            let is_code = |code: &f64| code.is_nan() || (0.0..levels as f64).contains(code);
             column < columns
-                && (!own.is_coded() || self.values(column).iter().all(is_code))
-                && [0, own.levels.len()].contains(&own.numbers.len())
+                && (!column_type.is_coded() || self.values(column).iter().all(is_code))
+                && [0, levels].contains(&column_type.numbers.len())
         };
-        if self.values.len() == size && self.index <= columns && self.types.iter().all(is_sound) {
+        if self.values.len() == self.size()
+            && self.index <= columns
+            && self.types.iter().all(is_sound)
+        {
             return Ok(());
         }
         Err(input!("a table arrived damaged. Install the program and its package from one release"))
     }
 
     pub(super) fn type_of(&self, column: usize) -> &ColumnType {
-        static NUMBERS: ColumnType =
-            ColumnType { kind: Kind::Number, levels: Vec::new(), numbers: Vec::new() };
+        static NUMBERS: ColumnType = ColumnType::plain(Kind::Number);
         self.types.get(&column).unwrap_or(&NUMBERS)
     }
 
@@ -106,12 +109,12 @@ impl Frame {
 
     /// A cell as a name, which is empty at a gap.
     pub(super) fn text(&self, row: usize, column: usize) -> &str {
-        let (own, value) = (self.type_of(column), self.values(column)[row]);
-        let name = |&value: &f64| own.name_of(value).into_owned();
-        match () {
-            () if value.is_nan() => "",
-            () if own.is_coded() => &own.levels[value as usize],
-            () => &self.as_text[column]
+        let column_type = self.type_of(column);
+        let name = |&value: &f64| column_type.name_of(value).into_owned();
+        match self.values(column)[row] {
+            gap if gap.is_nan() => "",
+            code if column_type.is_coded() => &column_type.levels[code as usize],
+            _ => &self.as_text[column]
                 .get_or_init(|| self.values(column).iter().map(name).collect())[row],
         }
     }
@@ -119,83 +122,84 @@ impl Frame {
     /// Trims each level, as a file's cells are trimmed. Then gives one spelling, the first, to names and
     /// levels that differ only in the spaces around them or in how their accents are encoded.
     pub(super) fn unify_spellings(frames: &mut [Self]) {
-        let (mut names, mut levels) = (HashMap::new(), HashMap::new());
-        for (number, frame) in frames.iter_mut().enumerate() {
+        let key = |text: &str| composed(text.trim()).into_owned();
+        let mut first_names = HashMap::new();
+        let mut first_levels = HashMap::new();
+        for frame in frames {
             // Two columns of one frame are two columns, however alike their names.
-            let own: std::collections::HashSet<String> = frame.names.iter().cloned().collect();
+            let present: HashSet<String> = frame.names.iter().cloned().collect();
             for name in &mut frame.names {
-                let (first, owner) = names
-                    .entry(composed(name.trim()).into_owned())
-                    .or_insert((name.clone(), number));
-                if *owner != number && !own.contains(first) {
+                let first = first_names.entry(key(name)).or_insert_with(|| name.clone());
+                if !present.contains(first) {
                     name.clone_from(first);
                 }
             }
-            for level in frame.types.values_mut().flat_map(|own| &mut own.levels) {
+            for level in frame.types.values_mut().flat_map(|column_type| &mut column_type.levels) {
                 // R names the number 100000 as 1e+05, in a factor or a row name.
-                let power = level
-                    .parse()
-                    .ok()
-                    .filter(|x: &f64| level.contains("e+") && x.fract() == 0.0 && x.abs() < 1e15);
-                *level = power.map_or(std::mem::take(level), compact);
-                let key = composed(level.trim()).into_owned();
-                *level = levels.entry(key).or_insert_with(|| level.trim().to_owned()).clone();
+                let is_whole = |value: &f64| value.fract() == 0.0 && value.abs() < 1e15;
+                if level.contains("e+")
+                    && let Some(value) = level.parse().ok().filter(is_whole)
+                {
+                    *level = compact(value);
+                }
+                *level = first_levels
+                    .entry(key(level))
+                    .or_insert_with(|| level.trim().to_owned())
+                    .clone();
             }
         }
     }
 
-    /// Adds the one column of a `vector` as a label of the rows, and returns its name. If a column has
-    /// the same values already, that column's name is returned instead, so that it is no variable.
+    /// Adds the one column of a `vector`, and returns its name. If a column has the same values already, that
+    /// column's name is returned instead, so that it is no variable.
     pub(super) fn attach(&mut self, vector: &Self) -> String {
+        let new_type = vector.type_of(0);
         let is_same = |&column: &usize| {
-            let (own, other) = (self.type_of(column), vector.type_of(0));
+            let old_type = self.type_of(column);
             let mut pairs = self.values(column).iter().zip(vector.values(0));
-            own.kind == other.kind && pairs.all(|(&a, &b)| own.name_of(a) == other.name_of(b))
+            old_type.kind == new_type.kind
+                && pairs.all(|(&old, &new)| old_type.name_of(old) == new_type.name_of(new))
         };
         let mut named = (0..self.names.len()).filter(|&column| !self.names[column].is_empty());
         if let Some(column) = named.find(is_same) {
             return self.names[column].clone();
         }
-        let (mut name, at) = (vector.given_as.clone(), self.index);
+        let mut name = vector.given_as.clone();
         while self.names.contains(&name) {
             name.push('_');
         }
-        let shifted = std::mem::take(&mut self.types).into_iter();
-        self.types =
-            shifted.map(|(column, own)| (column + usize::from(column >= at), own)).collect();
-        self.types.insert(at, vector.type_of(0).clone());
+        self.types.insert(self.names.len(), new_type.clone());
         self.values.reserve_exact(self.rows);
-        self.values.splice(at * self.rows..at * self.rows, vector.values(0).iter().copied());
-        self.names.insert(at, name.clone());
-        (self.index, self.as_text) = (at + 1, vec![OnceCell::new(); self.names.len()]);
+        self.values.extend(vector.values(0));
+        self.names.push(name.clone());
+        self.as_text.push(OnceCell::new());
         name
     }
 
     /// Swaps rows and columns. The new columns are named by the rows' labels, or by a first column of text.
     pub(super) fn transposed(&self) -> Result<Self> {
-        let is_text = matches!(self.type_of(0).kind, Kind::Text | Kind::Category);
-        let first = self.index.max(usize::from(is_text));
-        let label = |row: usize| self.text(row, 0).to_owned();
-        let labels =
-            if first > 0 { (0..self.rows).map(label).collect() } else { variable_names(self.rows) };
-        let (old, rows) = (first..self.names.len(), self.names.len() - first);
-        old.clone().try_for_each(|column| self.type_of(column).check_known(&self.names[column]))?;
-        let ids = ColumnType {
-            kind: Kind::Text,
-            levels: self.names[first..].to_vec(),
-            numbers: Vec::new(),
-        };
-        let (mut types, mut values) =
-            (BTreeMap::from([(0, ids)]), Vec::from_iter((0..rows).map(|i| i as f64)));
-        let is_numeric = old.clone().all(|column| !self.type_of(column).is_coded());
+        let starts_with_text = matches!(self.type_of(0).kind, Kind::Text | Kind::Category);
+        let columns = self.index.max(usize::from(starts_with_text))..self.names.len();
+        columns
+            .clone()
+            .try_for_each(|column| self.type_of(column).check_known(&self.names[column]))?;
+        let is_numeric = columns.clone().all(|column| !self.type_of(column).is_coded());
         // Columns of several types become text, which takes far more room than numbers do.
         let cell_bytes = if is_numeric { 8.0 } else { 200.0 };
         let remedy = "Transpose it yourself, or use fewer rows or variables";
         limits::check_room(cell_bytes * self.size() as f64, "transposing the table", remedy)?;
-        values.reserve_exact(rows * self.rows);
+
+        let codes = (0..columns.len()).map(|code| code as f64);
+        let ids = ColumnType {
+            levels: self.names[columns.clone()].to_vec(),
+            ..ColumnType::plain(Kind::Text)
+        };
+        let mut types = BTreeMap::from([(0, ids)]);
+        let mut values = Vec::from_iter(codes.clone());
+        values.reserve_exact(columns.len() * self.rows);
         for row in 0..self.rows {
             if is_numeric {
-                values.extend(old.clone().map(|column| self.values(column)[row]));
+                values.extend(columns.clone().map(|column| self.values(column)[row]));
                 continue;
             }
             let cell = |column: usize| match self.values(column)[row] {
@@ -204,18 +208,33 @@ impl Frame {
                 }
                 value => compact(value),
             };
-            let levels = old.clone().map(cell).collect();
-            types.insert(row + 1, ColumnType { kind: Kind::Mixed, levels, numbers: Vec::new() });
-            values.extend((0..rows).map(|i| i as f64));
+            let levels = columns.clone().map(cell).collect();
+            types.insert(row + 1, ColumnType { levels, ..ColumnType::plain(Kind::Mixed) });
+            values.extend(codes.clone());
         }
-        let names = [vec![String::new()], labels].concat();
-        let (given_as, name) = (self.given_as.clone(), self.name.clone());
-        let mut frame = Self { given_as, name, rows, names, index: 1, types, ..Self::default() };
+        let labels = match columns.start {
+            0 => variable_names(self.rows),
+            _ => (0..self.rows).map(|row| self.text(row, 0).to_owned()).collect(),
+        };
+        let mut frame = Self {
+            given_as: self.given_as.clone(),
+            name: self.name.clone(),
+            rows: columns.len(),
+            names: [vec![String::new()], labels].concat(),
+            index: 1,
+            types,
+            ..Self::default()
+        };
         frame.fill(values).map(|()| frame)
     }
 }
 
 impl ColumnType {
+    /// A type that has no levels.
+    pub(super) const fn plain(kind: Kind) -> Self {
+        Self { kind, levels: Vec::new(), numbers: Vec::new() }
+    }
+
     /// Whether the column's values are codes into its levels.
     pub(super) fn is_coded(&self) -> bool {
         !matches!(self.kind, Kind::Number | Kind::Single | Kind::Labelled)
@@ -234,7 +253,7 @@ impl ColumnType {
     /// The label of a labelled column's code.
     pub(super) fn label_of(&self, code: &str) -> Option<&str> {
         let code: f64 = code.parse().ok().filter(|_| self.kind == Kind::Labelled)?;
-        self.numbers.iter().position(|own| *own == code).map(|level| &*self.levels[level])
+        self.numbers.iter().position(|&number| number == code).map(|level| &*self.levels[level])
     }
 
     pub(super) fn check_known(&self, name: &str) -> Result<()> {

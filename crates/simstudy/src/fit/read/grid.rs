@@ -1,23 +1,22 @@
 //! A file's cells as trimmed text, in one buffer, without its blank and skipped rows.
 
-use super::RowRange;
-use super::source::REMEDY;
+use super::row_range::RowRange;
+use super::size::{MOST_COLUMNS, REMEDY};
 use crate::base::error::{Result, input};
-use crate::base::limits::{self, Memory, amount};
-use crate::base::text::{composed, counted};
-
-/// Room for variables measured twice, and for other columns besides.
-pub(super) const MOST_COLUMNS: usize = 3 * limits::VARIABLES;
+use crate::base::limits::ROWS;
+use crate::base::text::composed;
 
 #[derive(Debug, Default)]
 pub(super) struct Grid {
     pub(super) file: String,
+    /// A sample sheet may have no numbers, and the options that describe the data's layout do not apply to it.
+    pub(super) is_sample_sheet: bool,
     /// `None` for a workbook.
-    pub(super) delimiter: Option<u8>,
+    pub(super) separator: Option<u8>,
     pub(super) unwanted: Vec<RowRange>,
     /// The lines that were left out as asked.
     pub(super) skipped: Vec<usize>,
-    /// The first and the last line of each row that has a line break in a cell.
+    /// The first and the last line of each wanted row that has a line break in a cell.
     pub(super) spanning: Vec<(usize, usize)>,
     text: String,
     /// Where each cell ends in `text`.
@@ -26,85 +25,47 @@ pub(super) struct Grid {
     rows: Vec<(usize, usize)>,
 }
 
-/// How many items to reserve so that a buffer can take `more`; 0 if it has the room. A small buffer doubles.
-/// A large one grows by an eighth, so that little memory is reserved in vain.
-fn growth(length: usize, capacity: usize, more: usize) -> usize {
-    if length + more <= capacity { 0 } else { more.max(length.min(1 << 20)).max(length / 8) }
-}
-
 impl Grid {
-    pub(super) fn new(file: String, unwanted: &[RowRange]) -> Self {
-        Self { file, unwanted: unwanted.to_vec(), ..Self::default() }
+    pub(super) fn new(file: String, is_sample_sheet: bool, unwanted: Vec<RowRange>) -> Self {
+        Self { file, is_sample_sheet, unwanted, ..Self::default() }
     }
 
-    pub(super) fn wants(&self, line: usize) -> bool {
-        !self.unwanted.iter().any(|range| range.contains(line))
+    pub(super) fn reserve(&mut self, cells: usize, bytes: usize) {
+        self.ends.reserve_exact(cells);
+        self.text.reserve_exact(bytes);
     }
 
-    /// Refuses a row of too many cells.
-    pub(super) fn check_width(&self, line: usize, cells: usize) -> Result<()> {
-        if cells <= MOST_COLUMNS {
-            return Ok(());
-        }
-        Err(input!(
-            "{}, row {line}: over {MOST_COLUMNS} columns. Save just the columns that you need, with each observation on a line of its own",
-            self.file
-        ))
-    }
-
-    /// Makes room for a row of these many `cells` and `bytes` of text, or refuses the file.
-    pub(super) fn make_room(&mut self, line: usize, cells: usize, bytes: usize) -> Result<()> {
-        let Self { file, text, ends, rows, spanning, skipped, .. } = self;
-        if (text.len() + bytes) as u64 > limits::DATA_BYTES {
-            let most = limits::DATA_BYTES >> 30;
-            return Err(input!("{file} holds over {most} GB of text by row {line}. {REMEDY}"));
-        }
-        let more_text = growth(text.len(), text.capacity(), bytes);
-        let more_ends = growth(ends.len(), ends.capacity(), cells);
-        let more_rows = growth(rows.len(), rows.capacity(), 1);
-        let more_spans = growth(spanning.len(), spanning.capacity(), 1);
-        let more_skips = growth(skipped.len(), skipped.capacity(), 1);
-        let needed =
-            (more_text + 8 * (more_ends + more_skips) + 16 * (more_rows + more_spans)) as f64;
-        // The row is held by its reader too, until it has been copied here.
-        if !limits::has_room(needed + bytes.min(more_text) as f64) {
-            let held = (text.len() + bytes + 8 * (ends.len() + cells) + 16 * rows.len()) as f64;
-            let (held, cells) = (amount(held), counted(ends.len() + cells, "cell"));
-            let spare = amount(Memory::here().spare());
-            return Err(input!(
-                "{file} is too large for the memory here: its first {cells}, up to row {line}, take {held} of memory, and only {spare} more is free. {REMEDY}, or make more memory available"
-            ));
-        }
-        text.reserve_exact(more_text);
-        ends.reserve_exact(more_ends);
-        rows.reserve_exact(more_rows);
-        spanning.reserve_exact(more_spans);
-        skipped.reserve_exact(more_skips);
-        Ok(())
-    }
-
-    pub(super) fn push(&mut self, line: usize, cells: &[impl AsRef<str>]) -> Result<()> {
-        self.make_room(line, cells.len(), cells.iter().map(|cell| cell.as_ref().len()).sum())?;
+    /// Adds a row that runs from the line `first` to the line `last`, unless it is blank or unwanted.
+    pub(super) fn push<'a>(
+        &mut self,
+        [first, last]: [usize; 2],
+        cells: impl Iterator<Item = &'a str>,
+    ) -> Result<()> {
         let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}');
-        let (first_cell, first_byte) = (self.ends.len(), self.text.len());
+        let cells_before = self.ends.len();
+        let bytes_before = self.text.len();
         for cell in cells {
-            self.text += &composed(cell.as_ref().trim_matches(is_padding));
+            self.text += &composed(cell.trim_matches(is_padding));
             self.ends.push(self.text.len());
         }
-        if self.text.len() == first_byte {
-            self.ends.truncate(first_cell);
-        } else if !self.wants(line) {
-            self.ends.truncate(first_cell);
-            self.text.truncate(first_byte);
-            self.skipped.push(line);
-        } else if self.rows.len() > limits::ROWS {
+        let file = &self.file;
+        if self.ends.len() - cells_before > MOST_COLUMNS {
             return Err(input!(
-                "{} has over {} rows, which is the limit. Use a sample of them",
-                self.file,
-                limits::ROWS
+                "{file}, row {first}: over {MOST_COLUMNS} columns. {REMEDY}, with each observation on one line"
+            ));
+        } else if self.text.len() == bytes_before {
+            self.ends.truncate(cells_before);
+        } else if self.unwanted.iter().any(|range| range.contains(first)) {
+            self.ends.truncate(cells_before);
+            self.text.truncate(bytes_before);
+            self.skipped.extend(first..=last);
+        } else if self.rows.len() > ROWS {
+            return Err(input!(
+                "{file} has over {ROWS} rows, which is the limit. Use a sample of them"
             ));
         } else {
-            self.rows.push((line, self.ends.len()));
+            self.rows.push((first, self.ends.len()));
+            self.spanning.extend((last > first).then_some((first, last)));
         }
         Ok(())
     }

@@ -2,53 +2,39 @@
 
 use std::collections::HashSet;
 
-use super::Request;
+use super::request::Request;
 use super::table::Table;
 use crate::base::text::{composed, find_name};
 
-/// The request, with each name spelt as the files spell it.
-pub(super) fn resolve(request: &Request, tables: &[Table], sheet: Option<&Table>) -> Request {
-    let mut resolved = request.clone();
-    resolved
-        .pair_marks
-        .iter_mut()
-        .chain(&mut resolved.na)
-        .chain(&mut resolved.na_variables)
-        .for_each(|text| *text = composed(text).into_owned());
-    let mut known: Vec<String> = tables
-        .iter()
-        .chain(sheet)
-        .flat_map(|table| table.all_names().chain([&table.id_name]))
-        .cloned()
-        .collect();
-    let stems = known.iter().flat_map(|name| {
-        resolved
-            .pair_marks
-            .iter()
-            .filter_map(|mark| name.strip_suffix(mark).or(name.strip_prefix(mark)))
-    });
-    known.extend(stems.map(str::to_owned).collect::<Vec<_>>());
-    for name in [&mut resolved.group, &mut resolved.id, &mut resolved.outcome].into_iter().flatten()
+/// Spells each name of the request as the files do.
+pub(super) fn respell(request: &mut Request, tables: &[Table], sheet: Option<&Table>) {
+    for text in
+        request.pair_marks.iter_mut().chain(&mut request.na).chain(&mut request.na_variables)
     {
+        *text = composed(text).into_owned();
+    }
+    let mut known = Vec::new();
+    for table in tables.iter().chain(sheet) {
+        for name in table.places.fields.keys().chain([&table.id_name]) {
+            let stem = |mark: &String| name.strip_suffix(mark).or(name.strip_prefix(mark));
+            known.extend(request.pair_marks.iter().filter_map(stem).map(str::to_owned));
+            known.push(name.clone());
+        }
+    }
+    for name in [&mut request.group, &mut request.id, &mut request.outcome].into_iter().flatten() {
         *name = find_name(name, &known).unwrap_or(name).clone();
     }
-    let unused = request.unused_outcome.iter().flat_map(|name| find_name(name, &known));
-    resolved
+    let unused = request.unused_outcome.as_ref().and_then(|name| find_name(name, &known));
+    request
         .exclude
         .extend(unused.filter(|name| tables.iter().any(|table| table.has(name))).cloned());
-    for names in [
-        &mut resolved.covariates,
-        &mut resolved.categorical,
-        &mut resolved.numeric,
-        &mut resolved.variables,
-        &mut resolved.exclude,
-    ] {
+    let Request { covariates, categorical, numeric, variables, exclude, .. } = request;
+    for names in [covariates, categorical, numeric, variables, exclude] {
         *names = matching(names, &known);
     }
-    resolved
 }
 
-/// The names in a list that was split at its commas, one of which may have had commas of its own.
+/// The names in a list that was split at its commas, one of which may itself have had commas.
 /// What matches nothing is kept as typed, to be refused by name.
 pub(super) fn matching(pieces: &[String], known: &[String]) -> Vec<String> {
     let exact: HashSet<&String> = known.iter().collect();
@@ -56,7 +42,8 @@ pub(super) fn matching(pieces: &[String], known: &[String]) -> Vec<String> {
         return pieces.to_vec();
     }
     let most_pieces = known.iter().map(|name| name.matches(',').count() + 1).max().unwrap_or(1);
-    let (mut names, mut rest) = (Vec::new(), pieces);
+    let mut names = Vec::new();
+    let mut rest = pieces;
     while let Some(first) = rest.first() {
         let mut longest_first = (1..=most_pieces.min(rest.len())).rev();
         let found = longest_first

@@ -3,72 +3,101 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
-use super::RowRange;
+use itertools::Itertools;
+
+use super::row_range::RowRange;
 use crate::base::message::{Dialect, InData, Message, message, option, option_with};
 use crate::base::paths;
 use crate::base::text::{shorten, some_of};
 
-/// The places of one table's records and fields, as the user counts them.
+/// What the user is told about the reading.
+#[derive(Debug, Default)]
+pub(crate) struct Remarks {
+    /// What was skipped or assumed.
+    pub(crate) notes: Vec<Message>,
+    /// What looks like a mistake, but can be read.
+    pub(crate) warnings: Vec<Message>,
+}
+
+/// The places of one table's records and fields.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Places {
     /// What messages call the file or the frame.
     pub(super) file: String,
     pub(super) is_frame: bool,
-    pub(super) transposed: bool,
+    pub(super) is_transposed: bool,
     pub(super) is_workbook: bool,
-    /// Each record's line, or its column if the file is transposed.
+    /// Each record's line as the user counts, or its column if the file is transposed.
     pub(super) numbers: Vec<usize>,
     pub(super) ids: Vec<String>,
-    /// The ids are the file's own, and not just numbers that we gave.
+    /// Whether the ids came with the data, and are not just numbers that we gave.
     pub(super) has_ids: bool,
-    /// Each field's column, or its line if the file is transposed.
-    pub(super) fields: HashMap<String, usize>,
+    pub(super) fields: HashMap<String, FieldPlace>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct FieldPlace {
+    /// The field's column among the cells, or its row.
+    pub(super) position: usize,
+    /// Its column as the user counts, or its line.
+    pub(super) number: usize,
+    /// The number of a later field that has the same name.
+    pub(super) namesake: Option<usize>,
 }
 
 impl Places {
+    pub(super) fn field_noun(&self) -> &'static str {
+        if self.is_transposed { "row" } else { "column" }
+    }
+
+    pub(super) fn record_noun(&self) -> &'static str {
+        if self.is_transposed { "column" } else { "row" }
+    }
+
     pub(super) fn cell(&self, record: usize, field: &str) -> String {
-        let (file, name, number) = (&self.file, shorten(field, 60), self.numbers[record]);
-        let Some(&other) = self.fields.get(field) else { return self.record(record) };
+        let Some(place) = self.fields.get(field) else { return self.record(record) };
+        let name = shorten(field, 60);
         if self.is_frame {
             return format!("{}, column `{name}`", self.record(record));
         }
-        let (row, column) = if self.transposed { (other, number) } else { (number, other) };
+        let file = &self.file;
+        let row = if self.is_transposed { place.number } else { self.numbers[record] };
+        let column = if self.is_transposed { self.numbers[record] } else { place.number };
         let reference = if self.is_workbook {
             format!(" (cell {}{row})", letters(column))
         } else {
             String::new()
         };
-        if self.transposed {
-            let id = self.ids.get(record).map(|id| format!("`{}`", shorten(id, 60)));
-            format!(
-                "{file}, row {row} (`{name}`), column {}{reference}",
-                id.unwrap_or(column.to_string())
-            )
+        if self.is_transposed {
+            let column = self.quoted_id(record).unwrap_or(column.to_string());
+            format!("{file}, row {row} (`{name}`), column {column}{reference}")
         } else {
             format!("{file}, row {row}, column `{name}`{reference}")
         }
     }
 
+    /// A record with its file.
     pub(super) fn record(&self, record: usize) -> String {
+        let alone = self.record_alone(record);
         if self.is_frame {
-            let number = self.numbers[record].to_string();
-            return format!(
-                "row `{}` of {}",
-                shorten(self.ids.get(record).unwrap_or(&number), 60),
-                self.file
-            );
-        }
-        let id = if self.has_ids {
-            format!(" (`{}`)", shorten(&self.ids[record], 60))
+            format!("{alone} of {}", self.file)
         } else {
-            String::new()
-        };
-        format!(
-            "{}, {} {}{id}",
-            self.file,
-            if self.transposed { "column" } else { "row" },
-            self.numbers[record]
-        )
+            format!("{}, {alone}", self.file)
+        }
+    }
+
+    fn record_alone(&self, record: usize) -> String {
+        let number = self.numbers[record];
+        match self.quoted_id(record) {
+            Some(id) if self.is_frame => format!("row {id}"),
+            None if self.is_frame => format!("row `{number}`"),
+            Some(id) => format!("{} {number} ({id})", self.record_noun()),
+            None => format!("{} {number}", self.record_noun()),
+        }
+    }
+
+    fn quoted_id(&self, record: usize) -> Option<String> {
+        self.has_ids.then(|| format!("`{}`", shorten(&self.ids[record], 60)))
     }
 }
 
@@ -83,20 +112,18 @@ fn letters(column: usize) -> String {
 /// How to leave out records, given for each of the tables. `--skip-rows` applies to all the files, so
 /// it is advised only if it takes the same rows from each.
 pub(super) fn leaving_out(files: &[(&Places, Vec<usize>)]) -> Message {
-    let lines = |(places, records): &(&Places, Vec<usize>)| {
-        records.iter().map(|&i| places.numbers[i]).collect::<Vec<_>>()
+    let mut lines = BTreeSet::new();
+    let mut ids = BTreeSet::new();
+    for (places, records) in files {
+        lines.extend(records.iter().map(|&record| places.numbers[record]));
+        ids.extend(records.iter().filter_map(|&record| places.ids.get(record)).map(String::as_str));
+    }
+    let can_skip_lines = |(places, records): &(&Places, Vec<usize>)| {
+        let skipped = places.numbers.iter().filter(|line| lines.contains(line));
+        !places.is_transposed && !places.is_frame && skipped.count() == records.len()
     };
-    let all: BTreeSet<usize> = files.iter().flat_map(lines).collect();
-    let takes_no_other = |(places, records): &(&Places, Vec<usize>)| {
-        !(places.transposed || places.is_frame)
-            && places.numbers.iter().filter(|line| all.contains(line)).count() == records.len()
-    };
-    let ids = files.iter().flat_map(|(places, records)| {
-        records.iter().map(|&i| places.ids.get(i).map_or("", String::as_str))
-    });
-    let ids: BTreeSet<&str> = ids.collect();
-    if files.iter().all(takes_no_other) {
-        message!("add {}", RowRange::as_option(RowRange::covering(&Vec::from_iter(all))))
+    if files.iter().all(can_skip_lines) {
+        message!("add {}", RowRange::as_option(&RowRange::covering(&Vec::from_iter(lines))))
     } else if files.iter().all(|(places, _)| places.has_ids) && !ids.contains("") {
         message!("add {}", option_with("exclude-ids", Vec::from_iter(ids)))
     } else if files.iter().any(|(places, _)| places.is_frame) {
@@ -124,23 +151,23 @@ impl Origins {
 
     /// The words for pages and files. They know a row by its number alone, and a file by its name.
     pub(crate) fn for_sharing(&self) -> Self {
-        let without_ids = |tables: &[Places]| {
-            let bare =
-                |places: &Places| Places { ids: Vec::new(), has_ids: false, ..places.clone() };
-            tables.iter().map(bare).collect()
-        };
-        Self {
-            dialect: self.dialect,
-            files: without_ids(&self.files),
-            sheets: without_ids(&self.sheets),
-            is_shared: true,
-        }
+        let without_ids =
+            |places: &Places| Places { ids: Vec::new(), has_ids: false, ..places.clone() };
+        let files = self.files.iter().map(without_ids).collect();
+        let sheets = self.sheets.iter().map(without_ids).collect();
+        Self { dialect: self.dialect, files, sheets, is_shared: true }
     }
 
     /// A message in these words.
     pub(crate) fn render(&self, message: &Message) -> String {
         let allowed = if self.is_shared { &message.for_sharing() } else { message };
-        self.without_folders(allowed.located(&|in_data| self.locate(in_data)).render(self.dialect))
+        let mut text = allowed.located(&|in_data| self.locate(in_data)).render(self.dialect);
+        for Places { file, .. } in self.files.iter().chain(&self.sheets) {
+            if self.is_shared && Path::new(file).is_absolute() {
+                text = text.replace(file, &paths::file_name(file));
+            }
+        }
+        text
     }
 
     fn locate(&self, in_data: &InData) -> Message {
@@ -152,18 +179,16 @@ impl Origins {
             }
             InData::Rows(rows) => {
                 let mut last_file = None;
-                let places = rows.iter().map(|&row| {
+                let records = rows.iter().map(|&row| {
                     let (file, record) = self.find(row);
-                    let (place, name) = (self.files[file].record(record), &self.files[file].file);
+                    let places = &self.files[file];
                     let is_same_file = last_file.replace(file) == Some(file);
-                    let within = place.strip_prefix(&format!("{name}, ")).filter(|_| is_same_file);
-                    within.unwrap_or(&place).to_owned()
+                    if is_same_file { places.record_alone(record) } else { places.record(record) }
                 });
-                message!("{}", some_of(&Vec::from_iter(places)))
+                message!("{}", some_of(&records.collect_vec()))
             }
             InData::LeavingOut(rows) => {
-                let mut files =
-                    Vec::from_iter(self.files.iter().map(|places| (places, Vec::new())));
+                let mut files = self.files.iter().map(|places| (places, Vec::new())).collect_vec();
                 for (file, record) in rows.iter().map(|&row| self.find(row)) {
                     files[file].1.push(record);
                 }
@@ -172,21 +197,13 @@ impl Origins {
         }
     }
 
-    /// In words that may be shared, the text with each absolute path of an input cut to its last part.
-    fn without_folders(&self, text: String) -> String {
-        let files = self.files.iter().chain(&self.sheets).map(|places| &places.file);
-        files
-            .filter(|file| self.is_shared && Path::new(file).is_absolute())
-            .fold(text, |text, file| text.replace(file, &paths::file_name(file)))
-    }
-
     /// The file and the record of one of the dataset's rows.
     fn find(&self, mut row: usize) -> (usize, usize) {
-        let file = self
-            .files
-            .iter()
-            .take_while(|file| row.checked_sub(file.numbers.len()).map(|rest| row = rest).is_some())
-            .count();
+        let mut file = 0;
+        while row >= self.files[file].numbers.len() {
+            row -= self.files[file].numbers.len();
+            file += 1;
+        }
         (file, row)
     }
 }

@@ -3,14 +3,14 @@
 
 use std::path::PathBuf;
 
-use itertools::join;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use serde_json::Value;
+use serde::{Deserialize, Serialize};
 
-use super::Preparing;
-use crate::base::checked::{Typed, by_shape, list, name, names};
-use crate::base::error::input;
-use crate::base::message::{Message, option, option_with};
+use super::preparing::Preparing;
+use super::row_range::RowRange;
+use crate::base::checked::{Typed, list, name, names};
+use crate::base::decimal::Decimal;
+use crate::base::error::{Result, input};
+use crate::base::message::option;
 
 /// An option, and another without which it would be ignored.
 const NEEDS: [(&str, &str); 6] = [
@@ -21,7 +21,7 @@ const NEEDS: [(&str, &str); 6] = [
     ("max-missing", "missing"),
     ("samples-sheet", "samples"),
 ];
-/// Options of the reader that a covariance matrix has no use for. The analysis refuses its own.
+/// Options of the reader that a covariance matrix has no use for. The analysis refuses those that prepare rows.
 const ROWS_ONLY: [&str; 9] = [
     "group",
     "samples",
@@ -135,8 +135,21 @@ pub(crate) struct Request {
 }
 
 impl Request {
+    /// The covariates, with those that only `categorical` or `numeric` names.
+    pub(super) fn all_covariates(&self) -> impl Iterator<Item = &String> {
+        let declared = self.categorical.iter().chain(&self.numeric);
+        self.covariates.iter().chain(declared.filter(|name| !self.covariates.contains(name)))
+    }
+
+    /// The columns of the group, the outcome and the covariates, each after the option that gives its role.
+    pub(super) fn roles(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let group = self.group.iter().map(|name| ("group", name));
+        let outcome = self.outcome.iter().map(|name| ("outcome", name));
+        group.chain(outcome).chain(self.all_covariates().map(|name| ("covariates", name)))
+    }
+
     /// Refuses options that contradict each other or would be ignored. `has` says whether one is given.
-    pub(crate) fn check(&self, has: impl Fn(&str) -> bool) -> crate::base::error::Result<()> {
+    pub(crate) fn check(&self, has: impl Fn(&str) -> bool) -> Result<()> {
         let is_for_files = |key: &&str| has(key) && !has("files") && self.samples.is_none();
         let has_use_for_samples =
             ["group", "covariates", "categorical", "numeric", "outcome"].into_iter().any(&has);
@@ -195,90 +208,9 @@ pub(crate) struct Key {
 pub(crate) fn keys() -> Vec<Key> {
     use clap::Args;
     let command = Preparing::augment_args(Request::augment_args(clap::Command::new("")));
-    let each = command.get_arguments().map(|own| Key {
-        name: own.get_id().as_str().replace('_', "-"),
-        description: own.get_help().map(ToString::to_string).unwrap_or_default(),
+    let keys = command.get_arguments().map(|flag| Key {
+        name: flag.get_id().as_str().replace('_', "-"),
+        description: flag.get_help().map(ToString::to_string).unwrap_or_default(),
     });
-    each.filter(|key| key.name != "sample-sizes").collect()
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Decimal {
-    Point,
-    Comma,
-}
-
-/// Rows of a file, counted from 1: `7`, or `2-5`.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct RowRange {
-    first: usize,
-    last: usize,
-}
-
-impl RowRange {
-    pub(super) fn contains(self, row: usize) -> bool {
-        (self.first..=self.last).contains(&row)
-    }
-
-    pub(super) fn between(first: usize, last: usize) -> Self {
-        Self { first, last }
-    }
-
-    /// The option that skips these ranges.
-    pub(super) fn as_option(ranges: impl IntoIterator<Item = Self>) -> Message {
-        let text = join(ranges, ",");
-        option_with(
-            "skip-rows",
-            Vec::from_iter(text.split(',').flat_map(str::parse).map(|Typed(item)| item)),
-        )
-    }
-
-    /// The fewest ranges that cover rising rows.
-    pub(super) fn covering(rows: &[usize]) -> Vec<Self> {
-        let runs = rows.chunk_by(|a, b| a + 1 == *b);
-        runs.map(|run| Self { first: run[0], last: run[run.len() - 1] }).collect()
-    }
-}
-
-impl std::fmt::Display for RowRange {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.last - self.first {
-            0 => write!(formatter, "{}", self.first),
-            1 => write!(formatter, "{},{}", self.first, self.last),
-            _ => write!(formatter, "{}-{}", self.first, self.last),
-        }
-    }
-}
-
-impl std::str::FromStr for RowRange {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (first, last) = text.split_once('-').unwrap_or((text, text));
-        match (first.trim().parse(), last.trim().parse()) {
-            (Ok(first @ 1..), Ok(last)) if first <= last => Ok(Self { first, last }),
-            _ => Err("Give a row from 1, or a range such as 2-5"),
-        }
-    }
-}
-
-impl Serialize for RowRange {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if self.first == self.last {
-            self.first.serialize(serializer)
-        } else {
-            format!("{}-{}", self.first, self.last).serialize(serializer)
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for RowRange {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        by_shape(deserializer, r#"a row from 1, or a range such as "2-5""#, |value| match value {
-            Value::Number(row) => row.to_string().parse().ok().map(Ok),
-            Value::String(range) => range.parse().ok().map(Ok),
-            _ => None,
-        })
-    }
+    keys.filter(|key| key.name != "sample-sizes").collect()
 }

@@ -1,16 +1,12 @@
 //! A file or a frame as named fields and records. The fields are its columns, or a transposed file's rows.
 
-use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::Request;
-use super::frame::{ColumnType, Frame};
+use super::frame::{ColumnType, Frame, Kind};
 use super::grid::Grid;
-use super::origins::Places;
-use super::source::REMEDY;
+use super::origins::{FieldPlace, Places};
 use crate::base::error::{Result, input};
-use crate::base::limits;
-use crate::base::message::{Message, message, option_with};
+use crate::base::message::{message, option_with};
 use crate::base::text::shorten;
 
 /// What pandas and readr call an unnamed first column once they have read it.
@@ -29,16 +25,8 @@ pub(super) struct Table {
     pub(super) study: String,
     /// Each record's row among the cells, or its column.
     pub(super) records: Vec<usize>,
-    /// Whether the records are still all the rows, in their first order.
-    pub(super) is_whole: bool,
-    /// The fields that can be variables, in the table's order.
+    /// The fields that can be variables, in the table's order. The levels of a frame's index are not among them.
     pub(super) names: Vec<String>,
-    /// The fields that label a frame's rows. They can have any other role.
-    pub(super) index: Vec<String>,
-    /// Each field's column among the cells, or its row.
-    pub(super) positions: HashMap<String, usize>,
-    /// For each name that two fields have, where they are.
-    pub(super) repeated: HashMap<String, Message>,
     /// The field that holds the ids, or what a transposed file calls its header; else empty.
     pub(super) id_name: String,
     pub(super) places: Places,
@@ -46,99 +34,42 @@ pub(super) struct Table {
 
 impl Table {
     /// A table that has no fields or records yet.
-    pub(super) fn empty(cells: Cells, places: Places) -> Self {
-        let (study, records, names, index, positions, repeated, id_name) = Default::default();
-        Self {
-            cells,
-            study,
-            records,
-            is_whole: true,
-            names,
-            index,
-            positions,
-            repeated,
-            id_name,
-            places,
-        }
+    pub(super) fn new(cells: Cells, places: Places) -> Self {
+        let (study, records, names, id_name) = Default::default();
+        Self { cells, study, records, names, id_name, places }
     }
 
-    /// Refuses a table if there is not the memory to keep track of its fields and records. Each of
-    /// those is given as a count, and the bytes of all their names.
-    pub(super) fn check_room(
-        file: &str,
-        (fields, name_bytes): (usize, usize),
-        (records, id_bytes): (usize, usize),
-    ) -> Result<()> {
-        const FIELD_BYTES: usize = 700;
-        const RECORD_BYTES: usize = 200;
-        let bytes = FIELD_BYTES * fields + 8 * name_bytes + RECORD_BYTES * records + 2 * id_bytes;
-        let what = format!("reading the {records} observations and {fields} variables of {file}");
-        limits::check_room(bytes as f64, &what, REMEDY)
-    }
-
-    /// Adds a field. `number` is its column or its line, as the user counts.
+    /// Adds a field. It is at `position` among the cells, and has `number` as the user counts.
     pub(super) fn add_field(&mut self, name: &str, position: usize, number: usize) {
-        if let Some(earlier) = self.places.fields.get(name) {
-            let (kind, remedy) = if self.places.transposed {
-                ("rows", message!(", or add {}", option_with("skip-rows", vec![number])))
-            } else {
-                ("columns", message!(""))
-            };
-            let problem = message!(
-                "{kind} {earlier} and {number} are both named `{}`. Rename one{}",
-                shorten(name, 60),
-                remedy
-            );
-            self.repeated.entry(name.to_owned()).or_insert(problem);
+        if let Some(earlier) = self.places.fields.get_mut(name) {
+            earlier.namesake.get_or_insert(number);
         } else {
             self.names.push(name.to_owned());
-            self.positions.insert(name.to_owned(), position);
-            self.places.fields.insert(name.to_owned(), number);
+            self.places
+                .fields
+                .insert(name.to_owned(), FieldPlace { position, number, namesake: None });
         }
     }
 
-    /// Takes a frame's ids from the first level of its index that has no other role.
-    pub(super) fn identify_by_index(&mut self, request: &Request) {
-        let Request { group, outcome, covariates, categorical, numeric, .. } = request;
-        let roles =
-            || group.iter().chain(outcome).chain(covariates).chain(categorical).chain(numeric);
-        let Cells::Typed(frame) = &self.cells else { return };
-        let is_free = |level: &usize| roles().all(|name| *name != frame.names[*level]);
-        let free = Vec::from_iter((0..frame.index).filter(is_free));
-        // An index of several levels starts with their joint label, which is needed only for two free ones.
-        if let Some(&level) = free.get(usize::from(frame.index > 2 && free.len() <= 2)) {
-            self.places.ids =
-                self.records.iter().map(|&row| frame.text(row, level).to_owned()).collect();
+    /// Adds a record, which is placed as a field is.
+    pub(super) fn add_record(&mut self, id: String, position: usize, number: usize) {
+        self.records.push(position);
+        self.places.numbers.push(number);
+        self.places.ids.push(id);
+    }
+
+    /// Takes the ids from a field, if the table has it.
+    pub(super) fn identify_by(&mut self, name: &str) {
+        if self.has(name) {
+            self.places.ids = self.column(name).map(str::to_owned).collect();
             self.places.has_ids = true;
+            self.id_name = name.to_owned();
         }
-    }
-
-    /// Takes the ids from the field `id`. For matching with a `sheet`, failing that and any ids of the
-    /// file's own, from the field that is named as the sheet's first, or else from the first.
-    pub(super) fn identify(&mut self, id: Option<&str>, sheet: Option<&Self>) {
-        let for_sheet = sheet.filter(|_| !self.places.has_ids).and_then(|sheet| {
-            sheet.names.first().filter(|name| self.has(name)).or(self.names.first())
-        });
-        let Some(name) = id.filter(|id| self.has(id)).map(str::to_owned).or(for_sheet.cloned())
-        else {
-            return;
-        };
-        self.places.ids = self.column(&name).map(str::to_owned).collect();
-        (self.id_name, self.places.has_ids) = (name, true);
-    }
-
-    /// Whether the ids are what R and pandas write for rows that have no names.
-    pub(super) fn has_row_numbers(&self) -> bool {
-        let is_unnamed = self.places.has_ids
-            && !self.places.transposed
-            && self.id_name.is_empty()
-            && self.index.is_empty();
-        is_unnamed && self.places.ids.iter().all(|id| id.parse::<usize>().is_ok())
     }
 
     /// A table of just these records, in this order.
     pub(super) fn only(&self, records: &[usize]) -> Self {
-        let mut table = Self { is_whole: false, ..self.clone() };
+        let mut table = self.clone();
         table.records = records.iter().map(|&i| self.records[i]).collect();
         table.places.numbers = records.iter().map(|&i| self.places.numbers[i]).collect();
         table.places.ids = records.iter().map(|&i| self.places.ids[i].clone()).collect();
@@ -153,36 +84,60 @@ impl Table {
         &self.places.file
     }
 
-    pub(super) fn delimiter(&self) -> Option<u8> {
-        if let Cells::Text(grid) = &self.cells { grid.delimiter } else { None }
-    }
-
-    /// The names of all the fields.
-    pub(super) fn all_names(&self) -> impl Iterator<Item = &String> {
-        self.index.iter().chain(&self.names)
-    }
-
-    /// A frame's field as its type and its values by row; `None` in a file.
-    pub(super) fn typed(&self, name: &str) -> Option<(&ColumnType, &[f64])> {
-        let Cells::Typed(frame) = &self.cells else { return None };
-        self.positions.get(name).map(|&column| (frame.type_of(column), frame.values(column)))
-    }
-
-    /// Whether a field is known to be numbers without reading it.
-    pub(super) fn holds_numbers(&self, name: &str) -> bool {
-        self.typed(name).is_some_and(|(own, _)| !own.is_coded())
-    }
-
     pub(super) fn has(&self, name: &str) -> bool {
-        self.positions.contains_key(name)
+        self.places.fields.contains_key(name)
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.places.fields.get(name).map(|field| field.position)
+    }
+
+    /// A field's type. Every field of a file is [`Kind::Mixed`].
+    pub(super) fn type_of(&self, name: &str) -> &ColumnType {
+        static MIXED: ColumnType = ColumnType::plain(Kind::Mixed);
+        match (&self.cells, self.position(name)) {
+            (Cells::Typed(frame), Some(column)) => frame.type_of(column),
+            _ => &MIXED,
+        }
+    }
+
+    /// The number of each record, if a frame gives them for this field. A level among `missing` has none.
+    pub(super) fn numbers(
+        &self,
+        name: &str,
+        missing: &[String],
+    ) -> Option<impl Iterator<Item = f64>> {
+        let Cells::Typed(frame) = &self.cells else { return None };
+        let values = frame.values(self.position(name)?);
+        let column_type = self.type_of(name);
+        let is_coded = column_type.is_coded();
+        let number = move |&row: &usize| match values[row] {
+            value if !is_coded || value.is_nan() => value,
+            code if missing.contains(&column_type.levels[code as usize]) => f64::NAN,
+            code => column_type.numbers[code as usize],
+        };
+        (!is_coded || !column_type.numbers.is_empty()).then(|| self.records.iter().map(number))
     }
 
     /// Refuses a field whose name another has too, or whose type is unknown.
     pub(super) fn check_usable(&self, name: &str) -> Result<()> {
-        self.typed(name).map_or(Ok(()), |(own, _)| own.check_known(name))?;
-        self.repeated
-            .get(name)
-            .map_or(Ok(()), |problem| Err(input!("{}: {}", self.file(), problem)))
+        self.type_of(name).check_known(name)?;
+        let Some(FieldPlace { number, namesake: Some(other), .. }) = self.places.fields.get(name)
+        else {
+            return Ok(());
+        };
+        let remedy = if self.places.is_transposed {
+            message!(", or add {}", option_with("skip-rows", vec![*other]))
+        } else {
+            message!("")
+        };
+        Err(input!(
+            "{}: {}s {number} and {other} are both named `{}`. Rename one{}",
+            self.file(),
+            self.places.field_noun(),
+            shorten(name, 60),
+            remedy
+        ))
     }
 
     /// A field's cells; all empty if there is no such field.
@@ -190,26 +145,28 @@ impl Table {
         &'a self,
         name: &str,
     ) -> impl Iterator<Item = &'a str> + Clone + use<'a> {
-        let position = self.positions.get(name).copied();
-        self.records.iter().map(move |&record| position.map_or("", |field| self.at(record, field)))
+        let position = self.position(name);
+        self.records
+            .iter()
+            .map(move |&record| position.map_or("", |field| self.text(record, field)))
     }
 
     /// One record's cell.
     pub(super) fn cell(&self, record: usize, name: &str) -> &str {
-        self.positions.get(name).map_or("", |&field| self.at(self.records[record], field))
+        self.position(name).map_or("", |field| self.text(self.records[record], field))
     }
 
-    /// The name and the cells of what could label the records: the file's own ids, or its first field.
-    pub(super) fn first_column(&self) -> (&str, Box<dyn Iterator<Item = &str> + '_>) {
+    /// The name and the cells of what could label the records: the table's ids, or else its first field.
+    pub(super) fn labels(&self) -> (&str, Vec<&str>) {
         match self.names.first().filter(|_| !self.places.has_ids) {
-            Some(name) => (name, Box::new(self.column(name))),
-            None => (&self.id_name, Box::new(self.places.ids.iter().map(String::as_str))),
+            Some(name) => (name, self.column(name).collect()),
+            None => (&self.id_name, self.places.ids.iter().map(String::as_str).collect()),
         }
     }
 
-    fn at(&self, record: usize, field: usize) -> &str {
+    fn text(&self, record: usize, field: usize) -> &str {
         match &self.cells {
-            Cells::Text(grid) if self.places.transposed => grid.cell(field, record),
+            Cells::Text(grid) if self.places.is_transposed => grid.cell(field, record),
             Cells::Text(grid) => grid.cell(record, field),
             Cells::Typed(frame) => frame.text(record, field),
         }

@@ -3,7 +3,11 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::*;
+use super::{Dataset, Request};
+use crate::base::decimal::Decimal;
+use crate::base::error::Result;
+use crate::base::message::{Dialect, Message};
+use crate::fit::{Data, Input};
 
 const CLEAN: &str = "Größe,b,c\n1.5,-2,0.001\n2.25,1234.5,7\n1.234,NA,1e-3\n";
 
@@ -23,6 +27,10 @@ fn values(bytes: &[u8], request: Request) -> String {
     format!("{:?}", rows_of(read_with(bytes, request).unwrap()).variables)
 }
 
+fn refusal(bytes: &[u8]) -> String {
+    read_with(bytes, Request::default()).unwrap_err().to_string()
+}
+
 #[test]
 fn saved_forms_give_the_clean_values() {
     let german = CLEAN.replace(',', ";").replace('.', ",");
@@ -31,6 +39,7 @@ fn saved_forms_give_the_clean_values() {
         CLEAN.replace('\n', "\r"),
         CLEAN.replace(',', "\t"),
         CLEAN.replace(',', " | "),
+        CLEAN.replace(",1234.5", ",  \"1,234.5\" "),
         CLEAN.replace(',', " ,\u{a0}"),
         CLEAN.replace('\n', ",,\n\n,,,,\n"),
         CLEAN.replace("1234.5", "\"1,234.5\"").replace('-', "−"),
@@ -74,9 +83,7 @@ fn text_that_is_not_unicode_is_read_only_with_its_encoding() {
     for (label, name) in names {
         let text = CLEAN.replace("Größe", name);
         let bytes = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(&text).0;
-        assert!(
-            read_with(&bytes, Request::default()).unwrap_err().to_string().contains("--encoding")
-        );
+        assert!(refusal(&bytes).contains("--encoding"));
         let declared = Request { encoding: Some(label.to_owned()), ..Request::default() };
         assert_eq!(values(&bytes, declared), values(text.as_bytes(), Request::default()));
     }
@@ -108,12 +115,16 @@ fn what_is_ambiguous_is_refused_with_its_place() {
         ("", "data.csv", "no rows"),
     ];
     for (text, place, remedy) in cases {
-        let message = read_with(text.as_bytes(), Request::default()).unwrap_err().to_string();
+        let message = refusal(text.as_bytes());
         assert!(
             message.contains("data.csv") && message.contains(place) && message.contains(remedy),
             "{text}: {message}"
         );
     }
+}
+
+#[test]
+fn a_stated_decimal_mark_settles_thousands_and_codes() {
     let stated =
         Request { decimal: Some(Decimal::Comma), na: vec!["-9".into()], ..Request::default() };
     assert!(values(b"a;b\n1.234;5\n-9,0;6\n", stated).contains("[1234.0, NaN]"));
@@ -122,14 +133,8 @@ fn what_is_ambiguous_is_refused_with_its_place() {
 #[test]
 fn nothing_is_skipped_unannounced() {
     let request = Request { exclude: vec!["c".into()], ..Request::default() };
-    let notes = read_with(b"Title\n,a,b,c\n\nx,1,2,3\n,,,\ny,4,5,e\n", request)
-        .unwrap()
-        .remarks
-        .notes
-        .iter()
-        .map(|note| note.render(Dialect::Command))
-        .collect::<Vec<_>>()
-        .join("\n");
+    let dataset = read_with(b"Title\n,a,b,c\n\nx,1,2,3\n,,,\ny,4,5,e\n", request).unwrap();
+    let notes = Message::joined(dataset.remarks.notes, "\n").render(Dialect::Command);
     for note in ["1 title row", "2 blank rows", "unnamed first column", "left out 1 column"] {
         assert!(notes.contains(note), "{notes}");
     }
@@ -139,7 +144,8 @@ fn nothing_is_skipped_unannounced() {
 fn random_tables_are_read_exactly_in_any_dialect() {
     let mut rng = crate::base::random::stream("test", &[4]);
     for _ in 0..300 {
-        let (rows, columns) = (rng.random_range(1..12), rng.random_range(2..7));
+        let rows = rng.random_range(1..12);
+        let columns = rng.random_range(2..7);
         let (delimiter, mark) =
             *[(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ; ", ",")]
                 .choose(&mut rng)
@@ -176,22 +182,17 @@ fn mangled_files_are_read_or_refused_and_never_panic() {
     {
         let mut bytes = original.to_vec();
         for _ in 0..rng.random_range(1..5) {
-            let at = rng.random_range(0..bytes.len());
+            let place = rng.random_range(0..bytes.len());
             match rng.random_range(0..8) {
-                0 => bytes.truncate(at + 1),
-                1..4 => bytes.insert(at, *b"\",;\n\r\t .-e\0".choose(&mut rng).unwrap()),
-                _ => bytes[at] = rng.random(),
+                0 => bytes.truncate(place + 1),
+                1..4 => bytes.insert(place, *b"\",;\n\r\t .-e\0".choose(&mut rng).unwrap()),
+                _ => bytes[place] = rng.random(),
             }
         }
-        match read_with(&bytes, Request { transpose: rng.random(), ..Request::default() })
-            .map(rows_of)
-        {
-            Ok(data) => {
-                assert!(
-                    data.variables
-                        .iter()
-                        .all(|column| column.values.len() == data.studies.codes.len())
-                )
+        let request = Request { transpose: rng.random(), ..Request::default() };
+        match read_with(&bytes, request).map(rows_of) {
+            Ok(Data { variables, studies, .. }) => {
+                assert!(variables.iter().all(|column| column.values.len() == studies.codes.len()));
             }
             Err(error) => assert_eq!(error.exit_status(), 2),
         }
@@ -199,23 +200,15 @@ fn mangled_files_are_read_or_refused_and_never_panic() {
 }
 
 #[test]
-fn the_limit_on_size_applies_after_unpacking() {
-    use std::io::Write;
-    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
-    packer.write_all(&vec![b'1'; 3 << 20]).unwrap();
-    let (packed, file) = (packer.finish().unwrap(), tempfile::NamedTempFile::new().unwrap());
-    std::fs::write(&file, &packed).unwrap();
-    assert_eq!(source::read_at_most(file.path(), 3 << 20).unwrap().len(), 3 << 20);
-    let refusal = source::read_at_most(file.path(), 2 << 20).unwrap_err().to_string();
-    assert!(
-        packed.len() < 1 << 20 && refusal.contains("unpacks to more than the limit here of 2 MB")
-    );
-    std::fs::write(&file, &packed[..packed.len() / 2]).unwrap();
-    assert!(source::read(file.path()).unwrap_err().to_string().contains("cut short"));
+fn gzip_that_is_cut_short_is_refused() {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut packer, CLEAN.as_bytes()).unwrap();
+    let packed = packer.finish().unwrap();
+    assert!(refusal(&packed[..packed.len() / 2]).contains("cut short"));
 }
 
 #[test]
 fn a_flaw_in_an_encoding_is_pointed_out() {
     let flawed = [CLEAN.as_bytes(), b"1,2,\xff3\n"].concat();
-    assert!(read_with(&flawed, Request::default()).unwrap_err().to_string().contains("line 5"));
+    assert!(refusal(&flawed).contains("line 5"));
 }

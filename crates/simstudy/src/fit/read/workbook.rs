@@ -1,59 +1,69 @@
-//! Excel workbooks (xlsx).
+//! Filling a grid from an Excel workbook (xlsx), which is a zip archive of XML.
 
+use std::borrow::Cow;
 use std::io::Cursor;
 use std::rc::Rc;
 
 use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx, XlsxError};
+use zip::ZipArchive;
 
-use super::grid::{Grid, MOST_COLUMNS};
+use super::grid::Grid;
 use super::number::UNCALCULATED;
-use super::{Decimal, archive};
+use super::request::Request;
+use super::size::{MOST_COLUMNS, REMEDY, Size};
+use super::source::FORMATS;
+use crate::base::decimal::Decimal;
 use crate::base::error::{Error, Result, catch_panic, input};
+use crate::base::limits::{self, DATA_BYTES, Memory};
 use crate::base::message::option;
-use crate::base::text::{compact, composed, find_name, some_of, suggest};
+use crate::base::text::{compact, find_name, some_of, suggest};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
-/// A row's cells. Those of a merged range share one copy of its text.
-type Row = Vec<Rc<str>>;
+/// A cell's text, which is not copied: a small workbook can repeat one long text in any number of cells.
+type Cell<'a> = Rc<Cow<'a, str>>;
 
-/// The sheet that is wanted, and the flag that names it.
-pub(super) struct Wanted<'a> {
-    pub(super) sheet: Option<&'a str>,
-    pub(super) flag: &'static str,
-}
+/// Opening a workbook loads its shared text and styles, which take up to this many bytes for each of their XML.
+const XML_COPIES: f64 = 5.0;
 
-/// Numbers are written with the `decimal` mark that the workbook's text cells have.
-pub(super) fn read(
-    grid: Grid,
-    bytes: &[u8],
-    wanted: &Wanted<'_>,
-    decimal: Decimal,
-) -> Result<Grid> {
+pub(super) fn fill(grid: &mut Grid, bytes: &[u8], request: &Request) -> Result<()> {
     let file = grid.file.clone();
-    archive::check_memory(&file, bytes)?;
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(unreadable(&file))?;
+    // `zip` reads no more of a part than the size that is declared for it.
+    let sizes =
+        (0..archive.len()).filter_map(|part| Some(archive.by_index_raw(part).ok()?.size() as f64));
+    let what = format!("unpacking the workbook {file}");
+    limits::check_room(
+        XML_COPIES * sizes.sum::<f64>(),
+        &what,
+        "Save the sheet that you need as CSV",
+    )?;
+
+    // Libraries such as XlsxWriter store 0 for every formula, and set this. A spreadsheet clears it on saving.
+    let marks = [r#"fullCalcOnLoad="1""#, r#"fullCalcOnLoad="true""#];
+    let settings =
+        archive.by_name("xl/workbook.xml").ok().and_then(|part| std::io::read_to_string(part).ok());
+    let awaits_calculation =
+        settings.is_some_and(|xml| marks.iter().any(|mark| xml.contains(mark)));
     let read = || {
-        let opened = Workbook::new(Cursor::new(bytes));
-        let mut workbook = opened.map_err(|error| unreadable(&file, error))?;
-        let name = choose_sheet(&mut workbook, &file, wanted)?;
-        read_sheet(&mut workbook, grid, &name, decimal, archive::awaits_calculation(bytes))
+        let mut workbook = Workbook::new(Cursor::new(bytes)).map_err(unreadable(&file))?;
+        let name = choose_sheet(&mut workbook, grid, request)?;
+        read_sheet(&mut workbook, &name, grid, request, awaits_calculation)
     };
-    catch_panic(read).map_err(|problem| unreadable(&file, problem))?
+    catch_panic(read).map_err(unreadable(&file))?
 }
 
-fn unreadable(file: &str, problem: impl std::fmt::Display) -> Error {
-    input!("{file} cannot be read as an xlsx workbook ({problem}). {}", super::source::FORMATS)
+fn unreadable<E: std::fmt::Display>(file: &str) -> impl Fn(E) -> Error {
+    move |problem| input!("{file} cannot be read as an xlsx workbook ({problem}). {FORMATS}")
 }
 
 /// A hidden sheet is read only if it is named.
-fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) -> Result<String> {
-    if let Some(wanted) = wanted.sheet {
+fn choose_sheet(workbook: &mut Workbook<'_>, grid: &Grid, request: &Request) -> Result<String> {
+    let file = &grid.file;
+    if let Some(wanted) = &request.sheet {
         let names = workbook.sheet_names();
-        let spelt: Vec<String> = names.iter().map(|name| composed(name).into_owned()).collect();
-        let found =
-            find_name(wanted, &spelt).and_then(|name| spelt.iter().position(|own| own == name));
         let remedy = suggest(wanted, names.iter().map(String::as_str));
-        let at = found.ok_or_else(|| input!("{file} has no sheet `{wanted}`. {remedy}"))?;
-        return Ok(names[at].clone());
+        let found = find_name(wanted, &names).cloned();
+        return found.ok_or_else(|| input!("{file} has no sheet `{wanted}`. {remedy}"));
     }
     let visible =
         workbook.sheets_metadata().iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
@@ -63,96 +73,100 @@ fn choose_sheet(workbook: &mut Workbook<'_>, file: &str, wanted: &Wanted<'_>) ->
         std::iter::from_fn(|| cells.next_cell().ok().flatten())
             .any(|cell| *cell.get_value() != DataRef::Empty)
     });
+    let flag = option(if grid.is_sample_sheet { "samples-sheet" } else { "sheet" });
     match &names[..] {
         [only] => Ok(only.clone()),
         [] => Err(input!("{file} has no data. Check that it is the right file")),
-        _ => Err(input!(
-            "{file} has several sheets: {}. Name one with {}",
-            some_of(&names),
-            option(wanted.flag)
-        )),
+        _ => Err(input!("{file} has several sheets: {}. Name one with {}", some_of(&names), flag)),
     }
 }
 
-/// Reads cell by cell, since a stray cell in a far corner would make the whole range enormous. In a workbook that
-/// `awaits_calculation`, a formula's 0 only stands in for its value.
+/// Reads cell by cell, since a stray cell in a far corner would make the whole range enormous.
 fn read_sheet(
     workbook: &mut Workbook<'_>,
-    mut grid: Grid,
     name: &str,
-    decimal: Decimal,
+    grid: &mut Grid,
+    request: &Request,
     awaits_calculation: bool,
-) -> Result<Grid> {
+) -> Result<()> {
     let file = grid.file.clone();
-    let broken = |error: XlsxError| unreadable(&file, error);
-    let mut merged = Merged::new(workbook.merge_cells_by_sheet_name(name).map_err(broken)?);
-    let mut cells = workbook.worksheet_cells_reader(name).map_err(broken)?;
-    let (mut line, mut row, mut row_bytes) = (1, Row::new(), 0);
-    let empty = Rc::<str>::default();
-    let mut push = |grid: &mut Grid, line: usize, row: &mut Row| {
-        merged.fill(line - 1, row);
-        grid.push(line, row).map(|()| row.clear())
-    };
-    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(broken)? {
-        let (down, across) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
-        if down < line || across >= MOST_COLUMNS {
-            return Err(unreadable(&file, "its cells are out of order or out of range"));
-        } else if down > line {
-            push(&mut grid, std::mem::replace(&mut line, down), &mut row)?;
-            row_bytes = 0;
-        }
-        let text = match &cell.value {
-            DataRef::Empty if cell.formula.is_some() => UNCALCULATED.to_owned(),
-            DataRef::Float(0.0) if cell.formula.is_some() && awaits_calculation => {
-                UNCALCULATED.to_owned()
+    let damaged = unreadable::<XlsxError>(&file);
+    let mut merged = Merged::new(workbook.merge_cells_by_sheet_name(name).map_err(&damaged)?);
+    let mut cells = workbook.worksheet_cells_reader(name).map_err(&damaged)?;
+    let mut next_cell = || cells.next_cell_with_formula_metadata().map_err(&damaged);
+    let memory = Memory::here();
+    let mut size = Size::default();
+    let empty = Cell::default();
+    let mut next = next_cell()?;
+    while let Some(index) = next.as_ref().map(|cell| cell.pos.0) {
+        let mut row = Vec::new();
+        while let Some(cell) = next.take_if(|cell| cell.pos.0 <= index) {
+            let column = cell.pos.1 as usize;
+            if cell.pos.0 < index || column >= MOST_COLUMNS {
+                return Err(unreadable(&file)("its cells are out of order or out of range"));
             }
-            DataRef::Float(number) if decimal == Decimal::Comma => {
-                compact(*number).replace('.', ",")
+            let is_stand_in = cell.value == DataRef::Empty
+                || awaits_calculation && cell.value == DataRef::Float(0.0);
+            let is_uncalculated = is_stand_in && cell.formula.is_some();
+            let text =
+                if is_uncalculated { UNCALCULATED.into() } else { as_text(cell.value, request) };
+            if !text.is_empty() {
+                row.resize(row.len().max(column + 1), empty.clone());
+                row[column] = Rc::new(text);
             }
-            DataRef::Float(number) => compact(*number),
-            DataRef::DateTime(date) => date_text(date),
-            other => calamine::Data::from(other.clone()).to_string(),
-        };
-        if !text.is_empty() {
-            // Every cell of a row may repeat one long text that the workbook holds only once.
-            row_bytes += text.len();
-            grid.make_room(line, across + 1, row_bytes)?;
-            row.resize(row.len().max(across + 1), empty.clone());
-            row[across] = text.into();
+            next = next_cell()?;
         }
+        merged.fill(index, &mut row);
+        size.add_row(row.len(), row.iter().map(|cell| cell.len()).sum());
+        if size.bytes as u64 > DATA_BYTES {
+            return Err(input!("{file} holds over {} GB of text. {REMEDY}", DATA_BYTES >> 30));
+        }
+        size.check(&file, request.transpose, memory)?;
+        grid.push([index as usize + 1; 2], row.iter().map(|cell| &***cell))?;
     }
-    push(&mut grid, line, &mut row)?;
-    Ok(grid)
+    Ok(())
+}
+
+/// A number gets the decimal mark that the workbook's cells of text are said to have.
+fn as_text<'a>(value: DataRef<'a>, request: &Request) -> Cow<'a, str> {
+    match value {
+        DataRef::SharedString(text) => text.into(),
+        DataRef::Float(number) if request.decimal == Some(Decimal::Comma) => {
+            compact(number).replace('.', ",").into()
+        }
+        DataRef::Float(number) => compact(number).into(),
+        DataRef::DateTime(date) => date_text(&date).into(),
+        other => calamine::Data::from(other).to_string().into(),
+    }
 }
 
 /// Ranges of merged cells. The file holds the value of each in its first cell alone.
-struct Merged {
+struct Merged<'a> {
     /// The ranges that are still to come, the last row first.
     later: Vec<Dimensions>,
-    open: Vec<(Dimensions, Rc<str>)>,
+    open: Vec<(Dimensions, Cell<'a>)>,
 }
 
-impl Merged {
+impl<'a> Merged<'a> {
     fn new(mut ranges: Vec<Dimensions>) -> Self {
         ranges.sort_by_key(|range| std::cmp::Reverse(range.start.0));
         Self { later: ranges, open: Vec::new() }
     }
 
-    /// Rows count from 0, and come in order. A row with nothing of its own stays blank.
-    fn fill(&mut self, index: usize, row: &mut Row) {
-        while let Some(range) = self.later.pop_if(|range| range.start.0 as usize <= index) {
-            let value = row
-                .get(range.start.1 as usize)
-                .filter(|value| range.start.0 as usize == index && !value.is_empty());
+    /// Fills the merged cells of a row, unless it is blank. Rows count from 0, and come in order.
+    fn fill(&mut self, index: u32, row: &mut Vec<Cell<'a>>) {
+        while let Some(range) = self.later.pop_if(|range| range.start.0 <= index) {
+            let value = row.get(range.start.1 as usize);
+            let value = value.filter(|value| range.start.0 == index && !value.is_empty());
             self.open.extend(value.map(|value| (range, value.clone())));
         }
-        self.open.retain(|(range, _)| range.end.0 as usize >= index);
+        self.open.retain(|(range, _)| range.end.0 >= index);
         if row.is_empty() {
             return;
         }
         for (range, value) in &self.open {
             let end = MOST_COLUMNS.min(range.end.1 as usize + 1);
-            row.resize(row.len().max(end), Rc::default());
+            row.resize(row.len().max(end), Cell::default());
             row[end.min(range.start.1 as usize)..end].fill(value.clone());
         }
     }
@@ -162,8 +176,8 @@ impl Merged {
 fn date_text(date: &ExcelDateTime) -> String {
     if date.is_duration() || date.as_f64() < 1.0 {
         let seconds = (86_400.0 * date.as_f64()).round() as i64;
-        let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
-        return format!("{hour:02}:{:02}:{:02}", minute.abs(), second.abs());
+        let [minute, second] = [seconds / 60, seconds].map(|count| count.abs() % 60);
+        return format!("{:02}:{minute:02}:{second:02}", seconds / 3600);
     }
     match date.to_ymd_hms_milli() {
         (year, month, day, 0, 0, 0, _) => format!("{year}-{month:02}-{day:02}"),
