@@ -112,9 +112,10 @@ pub(crate) fn guess_separator(text: &str, holding: Holding) -> u8 {
             (numbers, alike, parts_last)
         }
     };
-    let present =
-        SEPARATORS.into_iter().filter(|&separator| sample.contains(char::from(separator)));
-    present.rev().max_by_key(score).unwrap_or(SEPARATORS[0])
+    // A single column has no separator, and is read as if it had tabs.
+    let is_possible =
+        |&separator: &u8| separator == b'\t' || sample.contains(char::from(separator));
+    SEPARATORS.into_iter().filter(is_possible).rev().max_by_key(score).unwrap_or(b'\t')
 }
 
 /// The trimmed cells of each record that is not blank, with its line. This suits a small table.

@@ -25,23 +25,19 @@ pub(crate) struct Numbers {
 
 /// The caller checks the shape. An error says what is wrong, and where.
 pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
-    let is_text = |cell: &String| cell.parse::<f64>().is_err();
-    let is_fraction = |cell: &String| cell.parse::<f64>().is_ok_and(|value| value.fract() != 0.0);
-    let text = &text.replace('\u{2212}', "-");
     let separator = delimited::guess_separator(text, Holding::Numbers);
+    // `write.csv2` and many spreadsheets write decimal commas between semicolons.
+    let decimal_mark = if separator == b';' { ',' } else { '.' };
+    let number = |cell: &String| {
+        let respelt = || cell.replace('−', "-").replace(decimal_mark, ".").parse();
+        cell.parse::<f64>().or_else(|_| respelt()).ok()
+    };
+    let is_text = |cell: &String| number(cell).is_none();
+    let is_fraction = |cell: &String| number(cell).is_some_and(|value| value.fract() != 0.0);
     let mut rows = delimited::rows(text, separator);
     // No row is blank, so this ends before any has lost all its cells.
     while !rows.is_empty() && rows.iter().all(|(_, cells)| cells[cells.len() - 1].is_empty()) {
         rows.iter_mut().for_each(|(_, cells)| cells.truncate(cells.len() - 1));
-    }
-    // `write.csv2` and many spreadsheets write decimal commas between semicolons.
-    if separator == b';' {
-        for cell in rows.iter_mut().flat_map(|(_, cells)| cells) {
-            let pointed = cell.replace(',', ".");
-            if !is_text(&pointed) {
-                *cell = pointed;
-            }
-        }
     }
     let width = rows.last().map_or(0, |(_, cells)| cells.len());
     let counts_up = |cells: &[String]| {
@@ -71,15 +67,11 @@ pub(crate) fn parse(text: &str, shape: Shape) -> Result<Numbers, String> {
     let mut values = Mat::zeros(rows.len(), width - skipped.min(width));
     for (i, (line, cells)) in rows.iter().enumerate() {
         for (j, cell) in cells[skipped..].iter().enumerate() {
-            values[(i, j)] = match cell.parse() {
-                Ok(value) => value,
-                Err(_) if i == j && matches!(shape, Shape::Network(_)) => f64::NAN,
-                Err(_) => {
-                    let column = j + skipped + 1;
-                    let cell = shorten(cell, 40);
-                    return Err(format!("row {line}, column {column} is `{cell}`, not a number"));
-                }
-            };
+            let is_ignored = i == j && matches!(shape, Shape::Network(_));
+            values[(i, j)] = number(cell).or(is_ignored.then_some(f64::NAN)).ok_or_else(|| {
+                let column = j + skipped + 1;
+                format!("row {line}, column {column} is `{}`, not a number", shorten(cell, 40))
+            })?;
         }
     }
     let labelled = rows.into_iter().filter(|_| has_labels);
@@ -113,6 +105,11 @@ mod tests {
             let read = parse(text, Shape::Square).unwrap().values;
             assert_eq!(read, faer::mat![[1.0, -0.5], [-0.5, 2.0]], "{text}");
         }
+    }
+
+    #[test]
+    fn the_name_of_a_single_column_keeps_its_spaces() {
+        assert_eq!(parse("log likelihood\n3\n", Shape::Any).unwrap().header, ["log likelihood"]);
     }
 
     #[test]

@@ -41,7 +41,9 @@ impl Size {
         let fields = if is_transposed { self.rows } else { self.columns };
         let records = if is_transposed { self.columns } else { self.rows };
         let text = TEXT_COPIES * self.bytes + HEADER_COPIES * self.longest_row;
-        let bytes = text + CELL_BYTES * self.cells + FIELD_BYTES * fields + RECORD_BYTES * records;
-        memory.check(limits::with_page_waste(bytes as f64), &format!("reading {name}"), REMEDY)
+        let names = (FIELD_BYTES * fields + RECORD_BYTES * records) as f64;
+        let bytes =
+            limits::with_page_waste(names).max(names + (text + CELL_BYTES * self.cells) as f64);
+        memory.check(bytes, &format!("reading {name}"), REMEDY)
     }
 }

@@ -35,8 +35,15 @@ pub(super) struct Table {
 impl Table {
     /// A table that has no fields or records yet.
     pub(super) fn new(cells: Cells, places: Places) -> Self {
-        let (study, records, names, id_name) = Default::default();
-        Self { cells, study, records, names, id_name, places }
+        let study = String::new();
+        Self {
+            cells,
+            places,
+            study,
+            records: Vec::new(),
+            names: Vec::new(),
+            id_name: String::new(),
+        }
     }
 
     /// Adds a field. It is at `position` among the cells, and has `number` as the user counts.

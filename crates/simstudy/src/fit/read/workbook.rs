@@ -117,6 +117,9 @@ fn read_sheet(
             next = next_cell()?;
         }
         merged.fill(index, &mut row);
+        if row.is_empty() {
+            continue;
+        }
         size.add_row(row.len(), row.iter().map(|cell| cell.len()).sum());
         if size.bytes as u64 > DATA_BYTES {
             return Err(input!("{file} holds over {} GB of text. {REMEDY}", DATA_BYTES >> 30));
