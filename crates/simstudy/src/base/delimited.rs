@@ -73,7 +73,8 @@ fn without_padding_before_quotes(text: &str, separator: u8) -> Cow<'_, str> {
         let starts_cell = unpadded.is_empty() || unpadded.ends_with([char::from(separator), '\n']);
         if quotes_before.is_multiple_of(2) && starts_cell { unpadded } else { piece }
     });
-    pieces.join("\"").into()
+    let is_unchanged = pieces.clone().map(|piece| piece.len() + 1).sum::<usize>() > text.len();
+    if is_unchanged { text.into() } else { pieces.join("\"").into() }
 }
 
 /// Excel honours a first line such as `sep=;`.

@@ -16,7 +16,7 @@ pub(super) fn fill(grid: &mut Grid, text: &str, request: &Request) -> Result<()>
     grid.separator = Some(separator);
 
     let mut size = Size::default();
-    for line in text.lines().filter(|line| !line.is_empty()) {
+    for line in text.split_inclusive('\n') {
         size.add_row(1 + line.bytes().filter(|&byte| byte == separator).count(), line.len());
     }
     size.check(&grid.file, request.transpose, Memory::here())?;
