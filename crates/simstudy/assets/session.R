@@ -1,5 +1,5 @@
 # Serves the functions of the user's own R session, in forks of it or else in the session itself.
-# Either way they have all that the prompt has. src/external/session.rs is the other end.
+# Either way they have all that the prompt has. src/estimator/user/ has the other end.
 
 # Returns the process that waits on `pipe` for lines such as "2 /exchange", and forks for each.
 # `held` is the session's own end of the pipe. Once the session has gone, the pipe ends.

@@ -1,4 +1,4 @@
-# Calls the user's functions for simstudy. src/external/wire.rs has the format of the exchange.
+# Calls the user's functions for simstudy. src/estimator/user/wire.rs defines the exchange.
 # It is run in an environment of its own, so that the user's file has the global one to itself.
 
 tags <- c("nothing", "truth", "whole", "number", "text", "list", "named", "matrix", "labelled")
@@ -46,7 +46,7 @@ plain_form <- function(x) {
 in_seconds <- function(x) if (inherits(x, "difftime")) as.double(x, units = "secs") else x
 
 # Returns a function that refuses a part of a reply once the reply is too large.
-# src/external/reply.rs sets the limits.
+# src/estimator/user/function.rs sets the limits.
 size_check <- function(most_items = Inf, most_numbers = Inf) {
   items <- 0
   function(x) {
@@ -104,9 +104,9 @@ versions <- local({
   function() {
     if (!setequal(loaded, loadedNamespaces())) {
       loaded <<- sort(loadedNamespaces(), method = "radix")
-      each <- vapply(loaded, function(name) as.character(getNamespaceVersion(name)), "")
-      added <- each != as.character(getRversion())
-      found <<- as.list(c(paste("R", getRversion()), paste(loaded, each)[added]))
+      numbers <- vapply(loaded, function(name) as.character(getNamespaceVersion(name)), "")
+      added <- numbers != as.character(getRversion())
+      found <<- as.list(c(paste("R", getRversion()), paste(loaded, numbers)[added]))
     }
     found
   }
@@ -137,8 +137,8 @@ code_files <- function(script) {
 
 # Calls `fun` with names for its arguments, so that a trace does not print whole matrices.
 call_plainly <- function(fun, name, arguments) {
-  own <- setdiff(names(formals(args(fun))), "...")
-  names(arguments) <- make.unique(c(name, own, paste0("argument", 1:4)))[seq_along(arguments) + 1]
+  parameters <- c(setdiff(names(formals(args(fun))), "..."), paste0("argument", 1:4))
+  names(arguments) <- make.unique(c(name, parameters))[seq_along(arguments) + 1]
   frame <- list2env(c(stats::setNames(list(fun), name), arguments), parent = globalenv())
   plain_call <- as.call(lapply(c(name, names(arguments)), as.name))
   eval(plain_call, frame)

@@ -1,4 +1,4 @@
-"""Calls the user's functions for simstudy. src/external/wire.rs has the format of the exchange."""
+"""Calls the user's functions for simstudy. src/estimator/user/wire.rs defines the exchange."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def is_flat(array: Any) -> bool:  # noqa: ANN401
 
 
 class Allowance:
-    """What a reply may still hold. src/external/reply.rs sets the limits."""
+    """What a reply may still hold. src/estimator/user/function.rs sets the limits."""
 
     def __init__(self, items: int = sys.maxsize, numbers: int = sys.maxsize) -> None:
         self.most_items, self.most_numbers, self.items = items, numbers, 0
@@ -117,7 +117,7 @@ def write(value: object, stream: IO[bytes], allowance: Allowance) -> None:
             stream.write(array.astype(np.float64, copy=False).tobytes(order="F"))
             for side in [] if columns is None else [getattr(value, "index", []), columns]:
                 # A label of several levels, as `unstack` leaves it, ends with the variable.
-                labels = [str(own[-1] if isinstance(own, tuple) else own) for own in side]
+                labels = [str(label[-1] if isinstance(label, tuple) else label) for label in side]
                 write(labels, stream, Allowance())
         elif array.ndim:
             write_items(array, stream, allowance)
@@ -139,15 +139,16 @@ def seed_generators(seed: int) -> None:
 
 def describe(error: BaseException, file: str) -> str:
     """The error, with the last of the user's lines that led to it."""
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    where = f" ({os.path.basename(file)}, line {own[-1].lineno})" if own else ""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == file]
+    where = f" ({os.path.basename(file)}, line {lines[-1]})" if lines else ""
     return f"{type(error).__name__}: {error}{where}"
 
 
 def trace_of(error: BaseException) -> str:
     """The error's traceback from the user's function on, with paths from the working folder."""
-    own = error.__traceback__.tb_next if error.__traceback__ else None
-    lines = traceback.format_exception(type(error), error, own)
+    users_frames = error.__traceback__.tb_next if error.__traceback__ else None
+    lines = traceback.format_exception(type(error), error, users_frames)
     return "".join(lines).replace(f'File "{os.getcwd()}{os.sep}', 'File "')
 
 

@@ -39,7 +39,7 @@ impl EdgeRule {
         }
     }
 
-    /// The rule for a target of an estimate that says nothing else of itself. `nonzero` needs exact zeros in a
+    /// The default rule for a target of an estimate whose method has no rule. `nonzero` needs exact zeros in a
     /// matrix that was given: the inverse of a covariance has rounding in their place.
     pub(crate) fn suiting(estimate: &Estimate, target: Target) -> Self {
         let (given, intervals) = match target {
@@ -50,11 +50,10 @@ impl EdgeRule {
             _ => (Vec::from_iter(&estimate.whole_networks), &estimate.whole_intervals),
         };
         // A study with no factors of its own has an empty network, however dense the others are.
-        let has = |matrix: &Mat<f64>, zero: bool| {
-            edges(matrix.as_ref()).any(|weight| (weight == 0.0) == zero)
-        };
-        let is_sparse = given.iter().any(|matrix| has(matrix, true) && has(matrix, false));
-        let is_empty = !given.is_empty() && given.iter().all(|matrix| !has(matrix, false));
+        let has_zero = |matrix: &Mat<f64>| edges(matrix.as_ref()).any(|weight| weight == 0.0);
+        let has_edge = |matrix: &Mat<f64>| edges(matrix.as_ref()).any(|weight| weight != 0.0);
+        let is_sparse = given.iter().any(|matrix| has_zero(matrix) && has_edge(matrix));
+        let is_empty = !given.is_empty() && !given.iter().any(|matrix| has_edge(matrix));
         if is_sparse || is_empty {
             Self::Nonzero
         } else if intervals.is_empty() {

@@ -131,7 +131,13 @@ impl Estimate {
 
     /// A study's covariance as loadings and noise, if the method gives it so. Studies count from 0.
     pub(crate) fn factored(&self, study: usize) -> Option<FactorCovariance> {
-        FactorCovariance::of_study(self.model.as_ref()?, study)
+        let model = self.model.as_ref()?;
+        let specific = model.specific_loadings().get(study)?;
+        Some(FactorCovariance {
+            loadings: faer::concat![[model.shared_loadings(), specific]],
+            deviations: model.uniquenesses()[study].iter().map(|psi| psi.sqrt()).collect(),
+            correlation: 0.0,
+        })
     }
 
     /// Whether any matrix of a target is given, or follows from what is.
@@ -178,17 +184,13 @@ impl Estimate {
                 format!("the estimated {what} is not positive definite, so it has no inverse")
             })
         };
-        let derived = match target {
-            Target::Networks | Target::Loadings => return None,
-            Target::Covariance => match self.factored(study) {
-                Some(factored) => Ok(factored.matrix()),
-                None => invert(self.precisions.get(study)?, "precision"),
-            },
-            Target::Precision => match self.factored(study) {
-                Some(factored) => invert(&factored.matrix(), "covariance"),
-                None => invert(self.covariances.get(study)?, "covariance"),
-            },
-            Target::Whole => self
+        let derived = match (target, self.model.is_some()) {
+            (Target::Networks | Target::Loadings, _) => return None,
+            (Target::Covariance, true) => Ok(self.factored(study)?.matrix()),
+            (Target::Covariance, false) => invert(self.precisions.get(study)?, "precision"),
+            (Target::Precision, true) => invert(&self.factored(study)?.matrix(), "covariance"),
+            (Target::Precision, false) => invert(self.covariances.get(study)?, "covariance"),
+            (Target::Whole, _) => self
                 .target(Target::Precision, network)?
                 .map(|precision| symmetric::partial_correlations((*precision).as_ref())),
         };

@@ -1,7 +1,6 @@
 //! A covariance matrix of factors and noise, which can be scored without forming it.
 
 use faer::{Mat, MatRef};
-use msfax_core::Model;
 
 /// LLᵀ + N, where Nᵢⱼ = sᵢsⱼρ^|i−j|.
 #[derive(Debug, Clone)]
@@ -15,20 +14,9 @@ pub(crate) struct FactorCovariance {
 }
 
 impl FactorCovariance {
-    /// One study's covariance under a model; `None` if there is no such study.
-    pub(super) fn of_study(model: &Model, study: usize) -> Option<Self> {
-        Some(Self {
-            loadings: faer::concat![[
-                model.shared_loadings(),
-                model.specific_loadings().get(study)?
-            ]],
-            deviations: model.uniquenesses()[study].iter().map(|psi| psi.sqrt()).collect(),
-            correlation: 0.0,
-        })
-    }
-
     pub(crate) fn matrix(&self) -> Mat<f64> {
-        let (common, s) = (&self.loadings * self.loadings.transpose(), &self.deviations);
+        let common = &self.loadings * self.loadings.transpose();
+        let s = &self.deviations;
         let powers: Vec<f64> = (0..s.len()).map(|lag| self.correlation.powi(lag as i32)).collect();
         Mat::from_fn(s.len(), s.len(), |i, j| {
             common[(i.max(j), i.min(j))] + powers[i.abs_diff(j)] * (s[i] * s[j])
@@ -40,14 +28,14 @@ impl FactorCovariance {
     pub(crate) fn reduced_with(&self, truth: &Self) -> (Mat<f64>, Mat<f64>) {
         // In this unit, no fourth power overflows.
         let unit = truth.deviations.iter().fold(truth.loadings.norm_max(), |most, s| most.max(*s));
-        let [own, actual] = [self, truth].map(|one| Self {
-            loadings: &one.loadings / unit,
-            deviations: one.deviations.iter().map(|s| s / unit).collect(),
-            correlation: one.correlation,
+        let [estimated, actual] = [self, truth].map(|matrix| Self {
+            loadings: &matrix.loadings / unit,
+            deviations: matrix.deviations.iter().map(|s| s / unit).collect(),
+            correlation: matrix.correlation,
         });
         let length = actual.inner(&actual).sqrt();
-        let along = own.inner(&actual) / length;
-        let across = (own.inner(&own) - along * along).max(0.0).sqrt();
+        let along = estimated.inner(&actual) / length;
+        let across = (estimated.inner(&estimated) - along * along).max(0.0).sqrt();
         let diagonal = |a: f64, b: f64| faer::mat![[a, 0.0], [0.0, b]] * (unit * unit);
         (diagonal(along, across), diagonal(length, 0.0))
     }
@@ -63,10 +51,10 @@ impl FactorCovariance {
 
     /// tr(MᵀNM).
     fn noise_along(&self, loadings: MatRef<'_, f64>) -> f64 {
-        let each = loadings
+        let scaled = loadings
             .col_iter()
             .map(|factor| factor.iter().zip(&self.deviations).map(|(l, s)| l * s));
-        each.map(|scaled| quadratic(scaled, self.correlation)).sum()
+        scaled.map(|factor| quadratic(factor, self.correlation)).sum()
     }
 }
 
@@ -95,7 +83,8 @@ mod tests {
                 deviations: (0..17).map(|_| unit * rng.random_range(0.1..1.0)).collect(),
                 correlation,
             };
-            let (estimate, truth) = (draw(2, 0.0), draw(factors, correlation));
+            let estimate = draw(2, 0.0);
+            let truth = draw(factors, correlation);
             let (a, b) = estimate.reduced_with(&truth);
             for measure in [rv, frobenius, relative_frobenius] {
                 let whole = measure(estimate.matrix().as_ref(), truth.matrix().as_ref()).unwrap();

@@ -15,43 +15,44 @@ const FOLDS: usize = 5;
 
 /// The folds of these studies' pooled rows. Each study is centred on its own training rows' means.
 pub(super) fn of(sample: &Sample<'_>, studies: Range<usize>) -> Result<Vec<Fold>, MethodError> {
-    let mut each = Vec::new();
+    let mut assigned = Vec::new();
     for study in studies {
         let rows = sample.rows(study)?;
         // A method that drops incomplete rows has fewer than the clusters describe.
-        let people = sample.clusters.as_ref().map(|own| own.of_study(study));
-        let people = people.filter(|own| own.len() == rows.nrows());
+        let people = sample.clusters.as_ref().map(|clusters| clusters.of_study(study));
+        let people = people.filter(|people| people.len() == rows.nrows());
         let fold_of =
-            Vec::from_iter((0..rows.nrows()).map(|i| people.map_or(i, |own| own[i]) % FOLDS));
+            Vec::from_iter((0..rows.nrows()).map(|i| people.map_or(i, |people| people[i]) % FOLDS));
         if !(0..FOLDS).all(|fold| fold_of.contains(&fold)) {
             let name = &sample.study_names[study];
-            return Err(format!(
-                "`{name}` has too few rows or ids for {FOLDS} folds. Give a number as the penalty"
-            )
-            .into());
+            let remedy = "Give a number as the penalty";
+            return Err(
+                format!("`{name}` has too few rows or ids for {FOLDS} folds. {remedy}").into()
+            );
         }
-        each.push((rows, fold_of));
+        assigned.push((rows, fold_of));
     }
-    (0..FOLDS).map(|fold| one_fold(&each, fold)).collect()
+    (0..FOLDS).map(|fold| one_fold(&assigned, fold)).collect()
 }
 
 /// `studies` has each study's rows, and the fold of each row.
 fn one_fold(studies: &[(Mat<f64>, Vec<usize>)], fold: usize) -> Result<Fold, MethodError> {
     let variables = studies[0].0.ncols();
-    let [mut training, mut held_out] = [(); 2].map(|()| Mat::zeros(0, variables));
+    let mut training = Mat::zeros(0, variables);
+    let mut held_out = Mat::zeros(0, variables);
     for (rows, fold_of) in studies {
         let [mut kept, mut held] = [false, true].map(|is_held| {
-            let own =
+            let places =
                 Vec::from_iter((0..rows.nrows()).filter(|&i| (fold_of[i] == fold) == is_held));
-            Mat::from_fn(own.len(), variables, |i, j| rows[(own[i], j)])
+            Mat::from_fn(places.len(), variables, |i, j| rows[(places[i], j)])
         });
         for j in 0..variables {
             let mean = kept.col(j).sum() / kept.nrows() as f64;
             let values = kept.col_as_slice_mut(j).iter_mut().chain(held.col_as_slice_mut(j));
             values.for_each(|value| *value -= mean);
         }
-        (training, held_out) =
-            (faer::concat![[training], [kept]], faer::concat![[held_out], [held]]);
+        training = faer::concat![[training], [kept]];
+        held_out = faer::concat![[held_out], [held]];
     }
     let mut covariance =
         training.transpose() * &training / (training.nrows() - studies.len()) as f64;

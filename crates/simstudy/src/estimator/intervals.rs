@@ -29,12 +29,13 @@ impl Intervals {
         if [&self.low, &self.high].iter().any(|end| end.shape() != (variables, variables)) {
             return Err(format!("are not {variables}×{variables}"));
         }
-        let ends = |(i, j): (usize, usize)| (self.low[(j, i)], self.high[(j, i)]);
-        let is_interval = |(low, high): (f64, f64)| low <= high && (high - low).is_finite();
-        pairs(variables).find(|&pair| !is_interval(ends(pair))).map_or(Ok(()), |(i, j)| {
-            let (low, high) = ends((i, j));
-            Err(format!("run from {low} to {high} at row {}, column {}", j + 1, i + 1))
-        })
+        for (i, j) in pairs(variables) {
+            let [low, high] = [&self.low, &self.high].map(|end| end[(j, i)]);
+            if low > high || !(high - low).is_finite() {
+                return Err(format!("run from {low} to {high} at row {}, column {}", j + 1, i + 1));
+            }
+        }
+        Ok(())
     }
 
     /// The network with only the edges whose Benjamini-Hochberg value is below `alpha`.
@@ -47,7 +48,8 @@ impl Intervals {
         let wald = Wald::new(network.as_ref(), errors.as_ref(), self.factors_are_real)?;
         let mut selected = Mat::zeros(network.nrows(), network.ncols());
         for ((i, j), _) in pairs(network.nrows()).zip(wald.bh).filter(|(_, bh)| *bh < alpha) {
-            (selected[(i, j)], selected[(j, i)]) = (network[(i, j)], network[(j, i)]);
+            selected[(i, j)] = network[(i, j)];
+            selected[(j, i)] = network[(j, i)];
         }
         Ok(selected)
     }

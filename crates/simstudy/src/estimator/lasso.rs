@@ -2,6 +2,7 @@
 //! is the shared network, and a study's difference from it is that study's specific network.
 
 use glasso_baseline::{Covariance, Error, Options, Solution, path, subtraction};
+use itertools::Itertools;
 use msfax_core::{Networks, Study};
 
 use super::{Abilities, EdgeRule, Estimate, Sample, Target, symmetric};
@@ -21,35 +22,27 @@ pub(super) fn abilities() -> Abilities {
     }
 }
 
-/// Penalties that fall evenly in logarithm from the least that leaves no edge.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Path {
-    pub(super) size: usize,
-    /// The last penalty as a share of the first.
-    pub(super) ratio: f64,
-}
+/// The usual number of penalties on a path, and its last penalty as a share of its first.
+pub(super) const PATH_SIZE: usize = 30;
+pub(super) const PATH_RATIO: f64 = 0.005;
 
-impl Path {
-    pub(super) const USUAL: Self = Self { size: 30, ratio: 0.005 };
-
-    /// One set of penalties for all the inputs, from the least that leaves none of them an edge.
-    pub(super) fn common(self, inputs: &[Covariance]) -> Result<Vec<f64>, Error> {
-        let each = inputs.iter().map(|data| path::grid(data, self.size.max(2), self.ratio));
-        let each = each.collect::<Result<Vec<_>, _>>()?;
-        each.into_iter().max_by(|a, b| a[0].total_cmp(&b[0])).ok_or(Error::Empty("studies"))
-    }
+/// Penalties that fall evenly in logarithm, from the least that leaves none of the studies an edge.
+pub(super) fn common_path(
+    studies: &[Covariance],
+    size: usize,
+    ratio: f64,
+) -> Result<Vec<f64>, Error> {
+    let grids: Vec<_> =
+        studies.iter().map(|data| path::grid(data, size.max(2), ratio)).try_collect()?;
+    grids.into_iter().max_by(|a, b| a[0].total_cmp(&b[0])).ok_or(Error::Empty("studies"))
 }
 
 /// The correlation matrix of the pooled data, then of each study.
 pub(super) fn correlations(studies: &[Study]) -> Result<Vec<Covariance>, Error> {
-    let each = studies
-        .iter()
-        .map(|study| Covariance::new(study.covariance(), study.rows()))
-        .collect::<Result<Vec<_>, _>>()?;
-    Ok(std::iter::once(&subtraction::pool(&each)?)
-        .chain(&each)
-        .map(Covariance::to_correlation)
-        .collect())
+    let covariance = |study: &Study| Covariance::new(study.covariance(), study.rows());
+    let covariances: Vec<_> = studies.iter().map(covariance).try_collect()?;
+    let pooled = subtraction::pool(&covariances)?;
+    Ok(std::iter::once(&pooled).chain(&covariances).map(Covariance::to_correlation).collect())
 }
 
 pub(super) fn solver_options(
@@ -79,10 +72,8 @@ pub(super) fn summarise(
     if sample.wants(Target::OF_COVARIANCES) {
         for (solution, study) in studies.iter().zip(sample.studies()) {
             let deviations = symmetric::deviations(study.covariance());
-            estimate.precisions.push(symmetric::scaled(
-                solution.precision.as_ref(),
-                deviations.iter().map(|deviation| deviation.recip()),
-            ));
+            let reciprocals = deviations.iter().map(|deviation| deviation.recip());
+            estimate.precisions.push(symmetric::scaled(solution.precision.as_ref(), reciprocals));
             estimate.covariances.push(symmetric::scaled(solution.covariance.as_ref(), deviations));
         }
     }

@@ -36,8 +36,9 @@ pub use sample::Sample;
 pub(crate) use sample::{Gaps, RowSource};
 pub(crate) use spec::{COMMON_KEYS, MethodSpec};
 pub(crate) use target::{Target, network_name, variable_names};
+pub(crate) use user::CallFacts;
 pub use user_method::Method;
-pub(crate) use user_method::{CallFacts, TRUE_COUNTS, UserCode};
+pub(crate) use user_method::{TRUE_COUNTS, UserCode};
 
 /// Why a method has no estimate. A simulation records it and goes on; `fit` stops with it.
 pub type MethodError = Box<dyn std::error::Error + Send + Sync>;
@@ -88,8 +89,8 @@ pub(crate) trait Estimator: Send + Sync {
         estimate: &Estimate,
         target: Target,
     ) -> Result<Vec<Intervals>, MethodError> {
-        Ok(if target == Target::Whole { &estimate.whole_intervals } else { &estimate.intervals }
-            .clone())
+        let is_whole = target == Target::Whole;
+        Ok(if is_whole { estimate.whole_intervals.clone() } else { estimate.intervals.clone() })
     }
 
     /// Calls `visit` with the estimate at each penalty of a path, if there is one, for the ROC curve.

@@ -128,7 +128,8 @@ impl ModelFit {
         &self,
         sample: &Sample<'_>,
     ) -> Result<Option<FactorCounts>, Error> {
-        let (Some(clusters), mut tables) = (&sample.clusters, Vec::new()) else { return Ok(None) };
+        let Some(clusters) = &sample.clusters else { return Ok(None) };
+        let mut tables = Vec::new();
         // A method that drops incomplete rows has fewer than the clusters describe.
         let Ok(data) = self.observations(sample, &mut tables)?.with_clusters(clusters) else {
             return Ok(None);
@@ -161,8 +162,9 @@ impl ModelFit {
         split: &NoiseSplit,
     ) -> Result<Vec<Intervals>, Error> {
         let Some(theory) = self.theory else { return Ok(Vec::new()) };
-        let (model, studies, mut tables) =
-            (&self.fit().model, 0..sample.studies().len(), Vec::new());
+        let model = &self.fit().model;
+        let studies = 0..sample.studies().len();
+        let mut tables = Vec::new();
         let data = self.observations(sample, &mut tables)?;
         let (quantities, weights, range): (Vec<_>, Vec<_>, _) = if target == Target::Whole {
             (studies.map(Quantity::Whole).collect(), model.whole_networks()?, None)
@@ -172,17 +174,17 @@ impl ModelFit {
             let range = model.split_range_within(split, self.split_bounds)?;
             (quantities.collect(), model.networks(split)?.iter().cloned().collect(), Some(range))
         };
-        let verdict = real_factors(model, &data, &self.solver)?;
+        let factors = real_factors(model, &data, &self.solver)?;
         let errors = standard_errors(model, &data, &quantities, &Request::new(theory, split))?;
-        let each = errors.into_iter().enumerate().map(|(n, errors)| {
+        let intervals = errors.into_iter().enumerate().map(|(n, errors)| {
             let reach: Mat<f64> = errors * margin(1.0);
             let ends = range.as_ref().and_then(|(low, high)| low.iter().zip(high.iter()).nth(n));
             Intervals {
                 range: ends.map(|(low, high)| [low - &reach, high + &reach]),
-                factors_are_real: verdict.upholds(quantities[n]),
+                factors_are_real: factors.upholds(quantities[n]),
                 ..Intervals::new(&weights[n] - &reach, &weights[n] + &reach)
             }
         });
-        Ok(each.collect())
+        Ok(intervals.collect())
     }
 }

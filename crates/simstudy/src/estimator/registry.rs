@@ -9,7 +9,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::user_method::{self, Added, Command, OwnFunction};
+use super::user_method::{self, Added, FUNCTION_KEYS, UserMethod};
 use super::{Estimator, Method, MethodSpec, Told, built_in};
 use crate::base::error::{Result, input};
 use crate::base::message::option;
@@ -21,8 +21,9 @@ pub(super) type Build = fn(&MethodSpec) -> Result<Arc<dyn Estimator>>;
 #[derive(Clone)]
 pub(crate) struct Registration {
     pub(crate) name: Cow<'static, str>,
+    /// What the method is, as one phrase for a reader of a report who does not know the manual.
     pub(crate) description: Cow<'static, str>,
-    /// The estimator's colour as 0xRRGGBB, and the number of its marker in `report/figure/look.rs`.
+    /// The estimator's colour as 0xRRGGBB, and the number of its marker in `render/figure/look.rs`.
     pub(crate) look: (u32, usize),
     pub(super) build: Build,
     /// The schema of its options; `None` for a method that the user added in Rust.
@@ -76,7 +77,7 @@ impl Registration {
 
     /// The JSON Schema of the estimator's options.
     pub(crate) fn schema(&self) -> Value {
-        let mut schema = self.schema.map_or(json!({}), |own| own(&mut generator()).to_value());
+        let mut schema = self.schema.map_or(json!({}), |write| write(&mut generator()).to_value());
         if let Some(properties) = schema.get_mut("properties").and_then(Value::as_object_mut) {
             properties.retain(|key, _| !self.lacks.contains(&key.as_str()));
         }
@@ -87,12 +88,11 @@ impl Registration {
     pub(crate) fn keys(&self) -> &'static [String] {
         /// Writing the schemas takes a millisecond, which every fit from Python would otherwise pay.
         static KEYS: LazyLock<HashMap<&str, Vec<String>>> = LazyLock::new(|| {
-            let keys = |schema: Value| {
-                schema["properties"].as_object().map(|own| own.keys().cloned().collect())
+            let keys = |entry: &Registration| match &entry.schema()["properties"] {
+                Value::Object(properties) => properties.keys().cloned().collect(),
+                _ => Vec::new(),
             };
-            built_in::entries()
-                .map(|own| (&*own.name, keys(own.schema()).unwrap_or_default()))
-                .collect()
+            built_in::entries().map(|entry| (&*entry.name, keys(entry))).collect()
         });
         KEYS.get(&*self.name).filter(|_| self.is_built_in()).map_or(&[], Vec::as_slice)
     }
@@ -162,9 +162,9 @@ impl Registry {
 
     fn is_function(&self, spec: &MethodSpec) -> bool {
         // A method that the user added in Rust may have an option called `r`.
-        let is_added = self.entries.iter().any(|own| own.name == spec.name && !own.is_built_in());
-        let names_one =
-            ["python", "r", "session"].iter().any(|key| spec.options.get(key).is_some());
+        let is_added =
+            self.entries.iter().any(|entry| entry.name == spec.name && !entry.is_built_in());
+        let names_one = FUNCTION_KEYS.iter().any(|key| spec.options.get(key).is_some());
         spec.hosted.is_some() || names_one && !is_added
     }
 
@@ -177,9 +177,9 @@ impl Registry {
             }
             return (entry.build)(spec);
         } else if self.is_function(spec) {
-            return Ok(Arc::new(OwnFunction::new(spec)?));
+            return Ok(Arc::new(UserMethod::function(spec)?));
         } else if spec.options.get("command").is_some() {
-            return Ok(Arc::new(Command::new(spec)?));
+            return Ok(Arc::new(UserMethod::command(spec)?));
         }
         let name = shorten(&spec.name, 60);
         Err(if spec.is_for_user_data {
@@ -201,8 +201,7 @@ impl Registry {
         let named = self.entries.iter().map(|entry| {
             (json!({"const": entry.name, "description": entry.description}), entry.schema())
         });
-        named.chain(
-            user_method::schemas(&mut generator()).map(|own| (json!({"type": "string"}), own)),
-        )
+        let of_user_code = user_method::schemas(&mut generator());
+        named.chain(of_user_code.map(|options| (json!({"type": "string"}), options)))
     }
 }

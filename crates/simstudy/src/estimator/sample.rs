@@ -97,14 +97,14 @@ impl Sample<'_> {
         self.seed
     }
 
-    /// The studies, each counted as having only its independent rows. Factors and edges that are chosen by
-    /// the rows of one person would be false.
+    /// The studies, each counted as having only its independent rows. Otherwise, one person's repeated rows
+    /// would pass for evidence of factors and edges.
     pub(super) fn independent_studies(&self) -> Cow<'_, [Study]> {
-        let each = || self.studies.iter().zip(&self.independent_rows);
-        if each().all(|(study, &rows)| study.rows() <= rows) {
+        let counted = || self.studies.iter().zip(&self.independent_rows);
+        if counted().all(|(study, &rows)| study.rows() <= rows) {
             return Cow::Borrowed(&self.studies);
         }
-        each().map(|(study, &rows)| study.counted_as(rows)).collect()
+        counted().map(|(study, &rows)| study.counted_as(rows)).collect()
     }
 
     /// The names by which the user's code may label what it returns.

@@ -26,11 +26,11 @@ impl SplitOption {
 /// Declares an estimator's options: its own, then the solver's. (`serde(flatten)` would lose the check
 /// for unknown keys.)
 macro_rules! with_solver_options {
-    (struct $name:ident { $($(#[$doc:meta])* $own:ident: $kind:ty,)* }) => {
+    (struct $name:ident { $($(#[$doc:meta])* $field:ident: $kind:ty,)* }) => {
         #[derive(Debug, Default, serde::Deserialize, schemars::JsonSchema)]
         #[serde(default, deny_unknown_fields)]
         pub(crate) struct $name {
-            $($(#[$doc])* pub(crate) $own: $kind,)*
+            $($(#[$doc])* pub(crate) $field: $kind,)*
             /// Stop when the gain in log-likelihood per row is below this. Default 1e-11.
             pub(crate) tolerance: Option<$crate::base::checked::Positive>,
             /// The most ECM steps from each start. Default 10000.
@@ -44,10 +44,10 @@ macro_rules! with_solver_options {
         impl $name {
             /// The solver's options for one start.
             fn solver(&self) -> Result<msfax_core::FitOptions, msfax_core::Error> {
-                let own = msfax_core::FitOptions::default();
-                let own = self.tolerance.map_or(Ok(own), |least| own.with_tolerance(least.0))?;
-                let own = self.max_iterations.map_or(Ok(own), |most| own.with_max_iterations(most.0))?;
-                self.floor.map_or(Ok(own), |floor| own.with_floor(floor.0))
+                let options = msfax_core::FitOptions::default();
+                let options = self.tolerance.map_or(Ok(options), |least| options.with_tolerance(least.0))?;
+                let options = self.max_iterations.map_or(Ok(options), |most| options.with_max_iterations(most.0))?;
+                self.floor.map_or(Ok(options), |floor| options.with_floor(floor.0))
             }
 
             /// The solver's options with all the starts, seeded for this sample.

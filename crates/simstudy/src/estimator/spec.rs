@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use crate::base::document::Node;
 use crate::base::error::{Error, Result};
 use crate::base::message::Wording;
-use crate::estimator::user::Hosted;
+use crate::estimator::user::{Hosted, error_in};
 
 /// The keys of `[[method]]` that every method has, and that no estimator reads itself.
 pub(crate) const COMMON_KEYS: [&str; 6] =
@@ -67,8 +67,13 @@ impl MethodSpec {
 
     /// An error about one of the method's keys, or about the method if `key` is empty.
     pub(crate) fn error(&self, key: &str, problem: impl Wording) -> Error {
-        let whole = format!("{}.{key}", self.prefix());
-        self.options.nearest(key).error(whole.trim_matches('.'), problem)
+        error_in(&self.options, &self.prefix(), key, problem)
+    }
+
+    /// One option in its checked type, or the type's default.
+    pub(super) fn read_key<T: DeserializeOwned + Default>(&self, key: &str) -> Result<T> {
+        let name = format!("{}.{key}", self.prefix());
+        self.options.get(key).map_or(Ok(T::default()), |value| value.read(&name, &[]))
     }
 
     /// The options in their checked type.

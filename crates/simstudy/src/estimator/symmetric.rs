@@ -37,7 +37,7 @@ pub(crate) fn inverse(matrix: MatRef<'_, f64>) -> Option<Mat<f64>> {
     Some(inverse)
 }
 
-/// On the correlation scale, so that the verdict does not depend on the variables' units.
+/// The Cholesky factor of the correlations, so that singularity does not depend on units, and the deviations.
 fn factorise(matrix: MatRef<'_, f64>) -> Option<(faer::linalg::solvers::Llt<f64>, Vec<f64>)> {
     let deviations = deviations(matrix);
     let correlation = scaled(matrix, deviations.iter().map(|deviation| deviation.recip()));
@@ -56,43 +56,29 @@ pub(crate) fn partial_correlations(precision: MatRef<'_, f64>) -> Mat<f64> {
     })
 }
 
-/// Two entries that should be equal.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Asymmetry {
-    gap: f64,
-    row: usize,
-    column: usize,
-}
-
-impl std::fmt::Display for Asymmetry {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (row, column) = (self.row + 1, self.column + 1);
-        write!(
-            formatter,
-            "not symmetric: row {row}, column {column} and its mirror differ by {}",
-            crate::base::text::significant(self.gap)
-        )
-    }
-}
-
 /// Averages a finite matrix with its transpose, unless two entries differ by more than `tolerance`
-/// times the `scales` of their row and column. The error has the worst pair.
+/// times the `scales` of their row and column. The error names the worst pair.
 pub(crate) fn symmetrise(
     matrix: &mut Mat<f64>,
     scales: &[f64],
     tolerance: f64,
-) -> Result<(), Asymmetry> {
-    let mut worst: Option<(f64, Asymmetry)> = None;
+) -> Result<(), String> {
+    let mut largest = tolerance;
+    let mut worst = None;
     for (column, row) in pairs(matrix.nrows()) {
-        let (below, above) = (matrix[(row, column)], matrix[(column, row)]);
+        let below = matrix[(row, column)];
+        let above = matrix[(column, row)];
         if below != above {
-            let (gap, mean) = ((below - above).abs(), below.midpoint(above));
-            let relative = gap / (scales[row] * scales[column]);
-            if relative > worst.map_or(tolerance, |(most, _)| most) {
-                worst = Some((relative, Asymmetry { gap, row, column }));
+            let gap = (below - above).abs();
+            if gap / (scales[row] * scales[column]) > largest {
+                largest = gap / (scales[row] * scales[column]);
+                worst = Some((row + 1, column + 1, gap));
             }
-            (matrix[(row, column)], matrix[(column, row)]) = (mean, mean);
+            matrix[(row, column)] = below.midpoint(above);
+            matrix[(column, row)] = matrix[(row, column)];
         }
     }
-    worst.map_or(Ok(()), |(_, asymmetry)| Err(asymmetry))
+    let Some((row, column, gap)) = worst else { return Ok(()) };
+    let gap = crate::base::text::significant(gap);
+    Err(format!("not symmetric: row {row}, column {column} and its mirror differ by {gap}"))
 }

@@ -5,20 +5,24 @@ use faer::Mat;
 use msfax_core::factor_count::{Rule, select_until};
 use msfax_core::{Error, FactorCounts, Fit, FitOptions, Model, Study, fit};
 
+use crate::base::checked::{Factors, PerStudy};
 use crate::estimator::solver::{diagnostics, with_solver_options};
 use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, FactorChoice, MethodError, Registration, Sample,
     Target, Unsuited,
 };
-use crate::base::checked::{Factors, PerStudy};
 
 pub(super) const ENTRIES: &[Registration] = &[
     Registration::new::<Stacked>(
         "fa-stacked",
-        "One factor model of the pooled rows",
+        "Ordinary factor analysis of all the studies' rows, pooled",
         (0xCC79A7, 6),
     ),
-    Registration::new::<Separate>("fa-separate", "A factor model for each study", (0xF0E442, 7)),
+    Registration::new::<Separate>(
+        "fa-separate",
+        "Ordinary factor analysis of each study on its own",
+        (0xF0E442, 7),
+    ),
 ];
 
 with_solver_options!(
@@ -33,7 +37,8 @@ impl Stacked {
     fn fit(&self, sample: &Sample<'_>, factors: Option<usize>) -> Result<Estimate, MethodError> {
         let pooled = Study::pooled(sample.studies())?;
         let fit = fit_one(&pooled, factors, &self.solver_for(sample)?, sample)?;
-        let (loadings, studies) = (fit.model.shared_loadings().to_owned(), sample.studies().len());
+        let loadings = fit.model.shared_loadings().to_owned();
+        let studies = sample.studies().len();
         let model = Model::new(
             loadings.clone(),
             vec![Mat::zeros(loadings.nrows(), 0); studies],
@@ -75,17 +80,18 @@ with_solver_options!(
 
 impl Separate {
     fn counts(&self, study_names: &[String]) -> Result<Option<Vec<usize>>, Unsuited> {
-        let each = self.factors.as_ref().map(|given| given.of(study_names)).transpose();
-        let each = each.map_err(|why| Unsuited::PerStudy("factors", why))?;
-        Ok(each.map(|counts| counts.iter().map(|count| count.0).collect()))
+        let Some(given) = &self.factors else { return Ok(None) };
+        let counts = given.of(study_names).map_err(|why| Unsuited::PerStudy("factors", why))?;
+        Ok(Some(counts.iter().map(|count| count.0).collect()))
     }
 
     /// A study's factors are not divided into shared and specific ones, so they estimate no loadings.
     fn fit(&self, sample: &Sample<'_>, factors: Option<&[usize]>) -> Result<Estimate, MethodError> {
-        let (options, studies) = (self.solver_for(sample)?, sample.studies().iter().enumerate());
-        let fits =
-            studies.map(|(s, study)| fit_one(study, factors.map(|own| own[s]), &options, sample));
-        let fits = fits.collect::<Result<Vec<_>, _>>()?;
+        let options = self.solver_for(sample)?;
+        let mut fits = Vec::new();
+        for (s, study) in sample.studies().iter().enumerate() {
+            fits.push(fit_one(study, factors.map(|counts| counts[s]), &options, sample)?);
+        }
         let model = Model::new(
             Mat::zeros(sample.studies()[0].variables(), 0),
             fits.iter().map(|fit| fit.model.shared_loadings().to_owned()).collect(),

@@ -9,16 +9,15 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
-use crate::estimator::lasso::{self, Path};
+use crate::base::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
 use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, MethodError, Registration, Sample, Target, Unsuited,
-    folds,
+    folds, lasso,
 };
-use crate::base::checked::{Fraction, Penalty, Positive, Repeats, by_shape};
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Glasso>(
     "glasso",
-    "Graphical lasso: the pooled fit, and each study's difference from it",
+    "Graphical lasso of each study, with that of the pooled rows as the shared network",
     (0xB83E00, 3),
 )
 .built_by(|spec| match spec.read()? {
@@ -26,7 +25,7 @@ pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Glasso>(
         "grid_size",
         "one penalty leaves nothing to choose from. Give 2 or more, or a number as `lambda`",
     )),
-    own => Ok(Arc::new(own)),
+    glasso => Ok(Arc::new(glasso)),
 })];
 
 /// Fits of fewer variables stay on one thread, which keeps one method's time comparable with another's.
@@ -54,8 +53,8 @@ impl Default for Glasso {
         Self {
             lambda: Lambda::Fixed(Penalty(0.1)),
             gamma: Penalty(0.5),
-            grid_size: Repeats(Path::USUAL.size),
-            grid_ratio: Fraction(Path::USUAL.ratio),
+            grid_size: Repeats(lasso::PATH_SIZE),
+            grid_ratio: Fraction(lasso::PATH_RATIO),
             penalise_diagonal: false,
             tolerance: None,
         }
@@ -117,21 +116,21 @@ impl Glasso {
         sample: &Sample<'_>,
         lambda: impl Fn(usize) -> Lambda + Sync,
     ) -> Result<Estimate, MethodError> {
-        let (inputs, studies) = (lasso::correlations(sample.studies())?, sample.studies());
+        let studies = sample.studies();
+        let inputs = lasso::correlations(studies)?;
         let is_small = studies.iter().all(|study| study.variables() < PARALLEL_VARIABLES);
-        let each =
-            inputs.par_iter().enumerate().with_min_len(if is_small { inputs.len() } else { 1 });
-        let fits = each.map(|(place, data)| {
-            let own = if place == 0 { 0..studies.len() } else { place - 1..place };
-            self.solve(data, lambda(place), || folds::of(sample, own))
+        let per_thread = if is_small { inputs.len() } else { 1 };
+        let fits = inputs.par_iter().enumerate().with_min_len(per_thread).map(|(place, data)| {
+            let pooled_studies = if place == 0 { 0..studies.len() } else { place - 1..place };
+            self.solve(data, lambda(place), || folds::of(sample, pooled_studies))
         });
         let (solutions, at_ends): (Vec<_>, Vec<_>) =
             fits.collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?;
         let mut estimate =
             lasso::summarise(&solutions[0], &solutions[1..], at_ends.contains(&true), sample)?;
         let is_bic = matches!(self.lambda, Lambda::Chosen(Criterion::Bic | Criterion::Ebic));
-        let mut each = studies.iter().zip(&at_ends[1..]);
-        if is_bic && each.any(|(study, &at_end)| at_end && study.rows() <= study.variables()) {
+        let mut ends = studies.iter().zip(&at_ends[1..]);
+        if is_bic && ends.any(|(study, &at_end)| at_end && study.rows() <= study.variables()) {
             estimate.warning = Some(lasso::BIC_WITH_FEW_ROWS.to_owned());
         }
         Ok(estimate)
@@ -160,7 +159,7 @@ impl Estimator for Glasso {
     fn refit(&self, sample: &Sample<'_>, earlier: &Estimate) -> Result<Estimate, MethodError> {
         let kept = |place: usize| earlier.lambda.get(place).filter(|_| self.is_cross_validated());
         self.fit(sample, |place| {
-            kept(place).map_or(self.lambda, |own| Lambda::Fixed(Penalty(*own)))
+            kept(place).map_or(self.lambda, |&lambda| Lambda::Fixed(Penalty(lambda)))
         })
     }
 
@@ -173,8 +172,7 @@ impl Estimator for Glasso {
     ) -> Result<(), MethodError> {
         let inputs = lasso::correlations(sample.studies())?;
         let options = lasso::solver_options(self.penalise_diagonal, self.tolerance)?;
-        let penalties =
-            Path { size: self.grid_size.0, ratio: self.grid_ratio.0 }.common(&inputs[1..])?;
+        let penalties = lasso::common_path(&inputs[1..], self.grid_size.0, self.grid_ratio.0)?;
         let skipped = usize::from(!sample.wants(&[Target::Networks]));
         let mut paths: Vec<_> = inputs[skipped..]
             .iter()

@@ -8,15 +8,15 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::glasso::{self as single, Lambda};
-use crate::estimator::lasso::{self, Path};
+use crate::base::checked::{OneOrMore, Penalty, Positive};
 use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, MethodError, Registration, Sample, Target, Unsuited,
+    lasso,
 };
-use crate::base::checked::{OneOrMore, Penalty, Positive};
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Jgl>(
     "jgl",
-    "As glasso, with the studies fitted by the joint graphical lasso",
+    "Joint graphical lasso of the studies, with the graphical lasso of the pooled rows as the shared network",
     (0xF0AA14, 4),
 )
 .built_by(|spec| match spec.read()? {
@@ -28,7 +28,7 @@ pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Jgl>(
     } => {
         Err(spec.error("lambda", "it must be bic or a number, since jgl is tuned by the plain BIC"))
     }
-    own => Ok(Arc::new(own)),
+    jgl => Ok(Arc::new(jgl)),
 })
 .with_alternatives(&[["lambda", "lambda1"]])];
 
@@ -106,7 +106,8 @@ impl Jgl {
             Criterion::Bic => joint::Criterion::Bic,
             Criterion::Aic => joint::Criterion::Aic,
         };
-        let (studies, coupling) = (&inputs[1..], self.coupling());
+        let studies = &inputs[1..];
+        let coupling = self.coupling();
         let best = match first_stage {
             Some(first) => {
                 let penalties = [lambda1, lambda2];
@@ -132,10 +133,9 @@ impl Estimator for Jgl {
     }
 
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        let grid = |given: &Option<OneOrMore<Penalty>>| {
-            given
-                .as_ref()
-                .map_or(PAPER_GRID.to_vec(), |own| own.all().iter().map(|x| x.0).collect())
+        let grid = |given: &Option<OneOrMore<Penalty>>| match given {
+            Some(penalties) => penalties.all().iter().map(|penalty| penalty.0).collect(),
+            None => PAPER_GRID.to_vec(),
         };
         let lambda1 = match self.lambda {
             Some(Lambda::Fixed(only)) => vec![only.0],
@@ -160,17 +160,13 @@ impl Estimator for Jgl {
     ) -> Result<(), MethodError> {
         let inputs = lasso::correlations(sample.studies())?;
         let options = lasso::solver_options(self.penalise_diagonal, self.tolerance)?;
-        let (coupling, lambda2) = (self.coupling(), [estimate.lambda2.unwrap_or_default()]);
-        for lambda1 in Path::USUAL.common(&inputs[1..])? {
-            let pooled = sample
-                .wants(&[Target::Networks])
-                .then(|| glasso(&inputs[0], lambda1, &options))
-                .transpose();
-            let (Ok(pooled), Ok(joint)) =
-                (pooled, joint_glasso(&inputs[1..], coupling, &[lambda1], &lambda2, &options))
-            else {
-                break;
-            };
+        let lambda2 = [estimate.lambda2.unwrap_or_default()];
+        let needs_pooled = sample.wants(&[Target::Networks]);
+        for lambda1 in lasso::common_path(&inputs[1..], lasso::PATH_SIZE, lasso::PATH_RATIO)? {
+            let pooled = needs_pooled.then(|| glasso(&inputs[0], lambda1, &options));
+            let Ok(pooled) = pooled.transpose() else { break };
+            let joint = joint_glasso(&inputs[1..], self.coupling(), &[lambda1], &lambda2, &options);
+            let Ok(joint) = joint else { break };
             visit(&lasso::on_path(pooled.as_ref(), &joint.studies)?);
         }
         Ok(())

@@ -10,7 +10,7 @@ use crate::estimator::{Abilities, Estimate, Estimator, MethodError, Registration
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<LedoitWolf>(
     "ledoit-wolf",
-    "Each study's covariance, shrunk by Ledoit and Wolf's rule",
+    "Ledoit-Wolf shrinkage of each study's covariance matrix towards a multiple of the identity",
     (0x00B8D9, 9),
 )];
 
@@ -42,11 +42,13 @@ impl Estimator for LedoitWolf {
 /// The shrunk covariance matrix, and the shrinkage ρ.
 fn shrink(study: &Study, mut rows: Mat<f64>) -> (Mat<f64>, f64) {
     preprocess::centre(&mut rows);
-    let (n, p) = (rows.nrows() as f64, rows.ncols());
+    let n = rows.nrows() as f64;
+    let p = rows.ncols();
     let covariance = study.covariance() * ((n - 1.0) / n);
     let mean_variance = covariance.diagonal().column_vector().sum() / p as f64;
     // In units of μ, no fourth power overflows.
-    let (scaled, identity) = (&covariance / mean_variance, Mat::<f64>::identity(p, p));
+    let scaled = &covariance / mean_variance;
+    let identity = Mat::<f64>::identity(p, p);
     let distance = (&scaled - &identity).squared_norm_l2();
     let lengths = rows.row_iter().map(|row| row.squared_norm_l2() / mean_variance);
     let fourth_moment = lengths.map(|length| length * length).sum::<f64>() / n;

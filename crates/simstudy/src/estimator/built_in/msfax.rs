@@ -8,53 +8,33 @@ use msfax_core::{Error, FactorCounts, NoiseSplit, SplitBounds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::base::checked::{Factors, Fraction, PerStudy, Repeats};
+use crate::base::limits;
+use crate::base::message::{Dialect, message, option};
 use crate::estimator::solver::with_solver_options;
 use crate::estimator::{
     Abilities, DataShape, EdgeRule, EdgeTest, Estimate, Estimator, FactorChoice, Intervals,
     Likelihood, MethodError, MethodSpec, ModelFit, Registration, Sample, Target, Told, Unsuited,
 };
-use crate::base::checked::{Factors, Fraction, PerStudy, Repeats};
-use crate::base::message::{Dialect, message, option};
-use crate::base::limits;
 
 const COUNT_KEYS: &[&str] = &["shared", "specific", "factors"];
 /// The starts of `msfax` on the user's data, where one fit is worth more time than in a simulation.
 pub(crate) const THOROUGH_STARTS: usize = 8;
 
 pub(super) const ENTRIES: &[Registration] = &[
-    Registration::new::<Msfax>(
-        "msfax-true",
-        "MSFA-X with the true numbers of factors",
-        (0x0C2C66, 0),
-    )
+    Registration::new::<Msfax>("msfax-true", "Multi-study factor analysis (MSFA-X), told the true numbers of factors", (0x0C2C66, 0))
     .built_by(|spec| Msfax::build(spec, Form::TrueCounts))
     .lacking(COUNT_KEYS),
-    Registration::new::<Msfax>(
-        "msfax-est",
-        "MSFA-X with the counts by a scree test, as in the paper",
-        (0x9ED2F2, 1),
-    )
+    Registration::new::<Msfax>("msfax-est", "Multi-study factor analysis (MSFA-X), with the numbers of factors from a scree test", (0x9ED2F2, 1))
     .built_by(|spec| Msfax::build(spec, Form::Scree))
     .lacking(&["shared", "specific"]),
-    Registration::new::<Msfax>(
-        "msfax-auto",
-        "MSFA-X with the counts by BIC and a joint search",
-        (0x00A87C, 2),
-    )
+    Registration::new::<Msfax>("msfax-auto", "Multi-study factor analysis (MSFA-X), with the numbers of factors chosen by BIC", (0x00A87C, 2))
     .built_by(|spec| Msfax::build(spec, Form::Auto))
     .lacking(COUNT_KEYS),
-    Registration::new::<Msfax>(
-        "msfax-oracle",
-        "MSFA-X with the true counts and the true split of the noise",
-        (0x5A5A5A, 8),
-    )
+    Registration::new::<Msfax>("msfax-oracle", "Multi-study factor analysis (MSFA-X), told the true numbers of factors and how much of the noise is shared", (0x5A5A5A, 8))
     .built_by(|spec| Msfax::build(spec, Form::Oracle))
     .lacking(&["shared", "specific", "factors", "split"]),
-    Registration::new::<Msfax>(
-        "msfax",
-        "MSFA-X with the counts that `shared` and `specific` give, or that `factors` chooses",
-        (0x0072B2, 5),
-    )
+    Registration::new::<Msfax>("msfax", "Multi-study factor analysis (MSFA-X), with the numbers of factors given or chosen from the data", (0x0072B2, 5))
     .built_by(|spec| Msfax::build(spec, Form::General))
     .with_alternatives(&[["factors", "shared"], ["factors", "specific"]]),
 ];
@@ -111,35 +91,36 @@ impl Msfax {
         if spec.options.get("split_range").is_some_and(|range| range.items().len() != 2) {
             return Err(spec.error("split_range", "it takes two shares, such as 0.25 and 0.75"));
         }
-        let mut own = Self { form, ..spec.read()? };
+        let mut msfax = Self { form, ..spec.read()? };
         let [shared, specific, factors] = ["shared", "specific", "factors"].map(option);
-        let has_no_counts = own.shared.is_none() && own.specific.is_none() && own.factors.is_none();
-        if form == Form::Scree && own.factors.get_or_insert(CountRule::Mreg) == &CountRule::Auto {
+        let has_no_counts =
+            msfax.shared.is_none() && msfax.specific.is_none() && msfax.factors.is_none();
+        if form == Form::Scree && msfax.factors.get_or_insert(CountRule::Mreg) == &CountRule::Auto {
             return Err(spec.error("factors", r#"give a scree test, "mreg" or "cng""#));
         } else if form == Form::General && spec.is_for_user_data {
-            own.starts.get_or_insert(Repeats(THOROUGH_STARTS));
+            msfax.starts.get_or_insert(Repeats(THOROUGH_STARTS));
         } else if form == Form::General && has_no_counts {
             let remedy = "Give `shared` and `specific` under [[method]], such as 2 and [1, 1]";
             return Err(spec.error("shared", format!("missing. {remedy}")));
         }
-        let share = own.split.map_or(0.5, |share| share.0);
+        let share = msfax.split.map_or(0.5, |share| share.0);
         let misses_split = |[low, high]: [Fraction; 2]| !(low.0..=high.0).contains(&share);
-        let contradiction = match (own.shared, &own.specific) {
+        let contradiction = match (msfax.shared, &msfax.specific) {
             (Some(_), None) => message!("{} needs {}. Give both", shared, specific),
             (None, Some(_)) => message!("{} needs {}. Give both", specific, shared),
-            (Some(_), _) if own.factors.is_some() => message!(
+            (Some(_), _) if msfax.factors.is_some() => message!(
                 "{} chooses the counts that {} and {} give. Use one or the other",
                 factors,
                 shared,
                 specific
             ),
-            _ if spec.is_for_user_data && own.split_range.is_some_and(misses_split) => message!(
+            _ if spec.is_for_user_data && msfax.split_range.is_some_and(misses_split) => message!(
                 "{} must be two shares above 0 and below 1, with the split between them",
                 option("split-range")
             ),
             _ => {
-                own.split_bounds().map_err(|error| spec.error("split_range", error))?;
-                return Ok(Arc::new(own));
+                msfax.split_bounds().map_err(|error| spec.error("split_range", error))?;
+                return Ok(Arc::new(msfax));
             }
         };
         Err(if spec.is_for_user_data {
@@ -167,16 +148,19 @@ impl Msfax {
         let Some((shared, specific)) = self.shared.zip(self.specific.as_ref()) else {
             return Ok(None);
         };
-        let each = specific.of(study_names).map_err(|why| Unsuited::PerStudy("specific", why))?;
-        Ok(Some(FactorCounts::new(shared.0, Vec::from_iter(each.iter().map(|count| count.0)))))
+        let specific =
+            specific.of(study_names).map_err(|why| Unsuited::PerStudy("specific", why))?;
+        Ok(Some(FactorCounts::new(shared.0, Vec::from_iter(specific.iter().map(|count| count.0)))))
     }
 
     /// Chooses the numbers of factors, and fits them.
     fn choose(&self, sample: &Sample<'_>) -> Result<ModelFit, Error> {
         // The thorough search's fuller table of BICs is not worth fits of very many variables.
-        let is_wide = sample.studies().iter().any(|own| own.variables() > limits::SQUARE_VARIABLES);
+        let is_wide =
+            sample.studies().iter().any(|study| study.variables() > limits::SQUARE_VARIABLES);
         let search = if self.form == Form::Auto || is_wide { Rule::Auto } else { Rule::Thorough };
-        let (scree_test, options) = (self.scree_test().map(|own| own.0), self.solver_for(sample)?);
+        let scree_test = self.scree_test().map(|(rule, _)| rule);
+        let options = self.solver_for(sample)?;
         let rule = scree_test.unwrap_or(search);
         let (likelihood, candidates) = match sample.incomplete()? {
             None => select_until(sample.studies(), rule, &options, sample.cancelled)
@@ -188,10 +172,11 @@ impl Msfax {
         let chosen =
             self.model_fit(sample, likelihood, scree_test.or(Some(Rule::Auto)), candidates)?;
         // The BIC counts every row of a person, so any factors that it finds by chance are dropped.
-        match chosen.counts_among_people(sample)?.filter(|own| *own != chosen.fit().model.counts())
-        {
-            Some(counts) => chosen.with_counts(sample, &counts, chosen.starts()),
-            None => Ok(chosen),
+        match chosen.counts_among_people(sample)? {
+            Some(counts) if counts != chosen.fit().model.counts() => {
+                chosen.with_counts(sample, &counts, chosen.starts())
+            }
+            _ => Ok(chosen),
         }
     }
 
@@ -297,7 +282,8 @@ impl Estimator for Msfax {
 
     /// Starts from the earlier fit as well as afresh, and keeps the better optimum.
     fn refit(&self, sample: &Sample<'_>, earlier: &Estimate) -> Result<Estimate, MethodError> {
-        let (model, options) = (&fit_of(earlier)?.fit().model, self.solver()?);
+        let model = &fit_of(earlier)?.fit().model;
+        let options = self.solver()?;
         let likelihood = match sample.incomplete()? {
             None => Likelihood::Complete(msfax_core::refit(sample.studies(), model, &options)?),
             Some(rows) => Likelihood::Incomplete(rows.refit(model, &options)?),

@@ -15,7 +15,7 @@ use crate::estimator::{
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Residual>(
     "msfax-residual",
-    "Factors, and a sparse network of what they leave in each study",
+    "Multi-study factor analysis, with a sparse network among each study's residuals",
     (0xEE3377, 11),
 )];
 
@@ -45,7 +45,7 @@ impl Lasso for WarmLasso {
     ) -> Option<(Mat<f64>, f64)> {
         let options = Options::default().with_tolerance(tolerance).ok()?;
         self.0 = pairwise::glasso(correlation, penalties, &options, self.0.as_ref()).ok();
-        self.0.as_ref().map(|own| (own.precision.clone(), own.log_determinant))
+        self.0.as_ref().map(|solution| (solution.precision.clone(), solution.log_determinant))
     }
 }
 
@@ -55,9 +55,9 @@ struct Residual(SplitOption);
 
 impl Residual {
     fn summarise(&self, fit: ResidualFit, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        let networks =
-            fit.residual_precisions.iter().map(|own| symmetric::partial_correlations(own.as_ref()));
-        let (networks, studies) = (Vec::from_iter(networks), sample.independent_studies());
+        let precisions = fit.residual_precisions.iter().map(Mat::as_ref);
+        let networks = Vec::from_iter(precisions.map(symmetric::partial_correlations));
+        let studies = sample.independent_studies();
         let selected = networks.iter().zip(studies.iter()).map(|(network, study)| {
             let weights = edges(network.as_ref());
             weights.filter(|weight| weight.abs() > threshold(study.rows())).count() as f64
@@ -80,9 +80,10 @@ impl Residual {
 fn doubt(counts: &FactorCounts, networks: &[Mat<f64>], studies: &[Study]) -> Option<&'static str> {
     /// With parameters for more than this share of a study's correlations, other models fit as well.
     const CROWDED: f64 = 0.75;
-    let totals = || counts.specific.iter().map(|own| counts.shared + own);
+    let totals = || counts.specific.iter().map(|specific| counts.shared + specific);
     let is_crowded = |(factors, network): (usize, &Mat<f64>)| {
-        let (p, joined) = (network.nrows(), edges(network.as_ref()).filter(|own| *own != 0.0));
+        let p = network.nrows();
+        let joined = edges(network.as_ref()).filter(|weight| *weight != 0.0);
         let loadings = FactorCounts::new(factors, []).parameters(p);
         (loadings + joined.count()) as f64 > CROWDED * pair_count(p) as f64
     };
@@ -113,10 +114,8 @@ impl Estimator for Residual {
     }
 
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        self.summarise(
-            residual::fit(&sample.independent_studies(), &new_lasso, sample.cancelled)?,
-            sample,
-        )
+        let fit = residual::fit(&sample.independent_studies(), &new_lasso, sample.cancelled)?;
+        self.summarise(fit, sample)
     }
 
     fn estimate_alike(
@@ -125,14 +124,8 @@ impl Estimator for Residual {
         earlier: &Estimate,
     ) -> Result<Estimate, MethodError> {
         let counts = earlier.counts.as_ref().ok_or("the estimate has no numbers of factors")?;
-        self.summarise(
-            residual::fit_counts(
-                &sample.independent_studies(),
-                counts,
-                &new_lasso,
-                sample.cancelled,
-            )?,
-            sample,
-        )
+        let studies = sample.independent_studies();
+        let fit = residual::fit_counts(&studies, counts, &new_lasso, sample.cancelled)?;
+        self.summarise(fit, sample)
     }
 }

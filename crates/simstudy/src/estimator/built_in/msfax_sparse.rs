@@ -13,7 +13,7 @@ use crate::estimator::{
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Sparse>(
     "msfax-sparse",
-    "Sparse loadings, with the counts and the studies that share each factor found from the data",
+    "Multi-study factor analysis with sparse loadings, which finds the studies that share each factor",
     (0x8E44C8, 10),
 )];
 
@@ -25,11 +25,13 @@ impl Sparse {
     /// The covariances and loadings are posterior means. The shared and specific networks have only the
     /// loadings that are very likely not 0.
     fn summarise(&self, fit: SparseFit, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
-        let (model, studies) = (fit.model(), sample.independent_studies());
-        let holders = fit.pattern.iter().map(|own| own.iter().filter(|has| **has).count());
+        let model = fit.model();
+        let studies = sample.independent_studies();
+        let holders = fit.pattern.iter().map(|factor| factor.iter().filter(|has| **has).count());
         let partly_shared = holders.filter(|count| (2..studies.len()).contains(count)).count();
         let extras = [("elbo", fit.elbo), ("partly_shared_factors", partly_shared as f64)];
-        let (counts, rows) = (model.counts(), studies.iter().map(Study::rows).sum());
+        let counts = model.counts();
+        let rows = studies.iter().map(Study::rows).sum();
         let warning = match counts.specific.iter().max().unwrap_or(&0) + counts.shared {
             0 => Some(NO_FACTORS),
             most => (most >= most_for_rows(rows)).then_some(SATURATED),

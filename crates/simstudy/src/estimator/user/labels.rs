@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use faer::Mat;
+use itertools::Itertools;
 
-use super::{Value, returned};
+use super::wire::{Labelled, Value};
 use crate::base::text::some_names;
 
 type Result<T> = std::result::Result<T, String>;
@@ -22,19 +23,12 @@ pub(crate) struct Names<'a> {
     pub(crate) are_its_own: bool,
 }
 
-/// A matrix with the labels of its rows and of its columns. Either list may be empty.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Labelled {
-    pub(crate) values: Mat<f64>,
-    pub(crate) rows: Vec<String>,
-    pub(crate) columns: Vec<String>,
-}
-
 impl Names<'_> {
     /// A matrix of variables by variables.
     pub(crate) fn square(&self, value: Value<'static>) -> Result<Mat<f64>> {
-        let Labelled { values, rows, columns } = returned::labelled(value)?;
-        let (rows, columns) = (self.order(&rows)?, self.order(&columns)?);
+        let Labelled { values, rows, columns } = labelled(value)?;
+        let rows = self.order(&rows)?;
+        let columns = self.order(&columns)?;
         let by_side = reordered(&values, rows.as_deref(), columns.as_deref());
         let is_square = values.nrows() == values.ncols();
         // Labels on one side alone may stand for both. Only one reading can be symmetric.
@@ -48,28 +42,29 @@ impl Names<'_> {
 
     /// A matrix with a row for each variable.
     pub(crate) fn loadings(&self, value: Value<'static>) -> Result<Mat<f64>> {
-        let Labelled { values, rows, .. } = returned::labelled(value)?;
+        let Labelled { values, rows, .. } = labelled(value)?;
         Ok(reordered(&values, self.order(&rows)?.as_deref(), None).unwrap_or(values))
     }
 
     /// A matrix with a column for each variable.
     pub(crate) fn table(&self, value: Value<'static>) -> Result<Mat<f64>> {
-        let Labelled { values, columns, .. } = returned::labelled(value)?;
+        let Labelled { values, columns, .. } = labelled(value)?;
         Ok(reordered(&values, None, self.order(&columns)?.as_deref()).unwrap_or(values))
     }
 
     /// The items of a list, which has one for each study after any that is named `shared`.
     pub(crate) fn by_study(&self, value: Value<'static>) -> Result<Vec<Value<'static>>> {
-        let Value::Named(entries) = value else { return Ok(returned::items(value)) };
+        let Value::Named(entries) = value else { return Ok(value.into_items()) };
         let is_shared = |name: &String| name == "shared" && !self.studies.contains(name);
-        let (shared, own): (Vec<_>, Vec<_>) =
+        let (shared, of_studies): (Vec<_>, Vec<_>) =
             entries.into_iter().partition(|(name, _)| is_shared(name));
-        let (labels, mut items): (Vec<String>, Vec<_>) = own.into_iter().unzip();
-        // A list of the wrong length is refused later, for that.
-        let is_whole = self.studies.is_empty() || labels.len() == self.studies.len();
-        if is_whole && labels.iter().any(|label| !label.is_empty()) {
+        let (labels, mut items): (Vec<String>, Vec<_>) = of_studies.into_iter().unzip();
+        // A list of the wrong length is left as it is, so that its error is about the length.
+        let has_every_study = self.studies.is_empty() || labels.len() == self.studies.len();
+        if has_every_study && labels.iter().any(|label| !label.is_empty()) {
             let order = self.places(&labels, self.studies, &STUDY_STEMS).ok_or_else(|| {
-                let (found, known) = (some_names(&labels), some_names(self.studies));
+                let found = some_names(&labels);
+                let known = some_names(self.studies);
                 format!("its items are named {found}, and the studies are {known}. Use those names, or give a list without names in the studies' order")
             })?;
             let take = |place: usize| std::mem::replace(&mut items[place], Value::Nothing);
@@ -106,6 +101,16 @@ impl Names<'_> {
     }
 }
 
+fn labelled(value: Value<'static>) -> Result<Labelled> {
+    match value {
+        Value::Matrix(values) => {
+            Ok(Labelled { values: values.into_owned(), rows: Vec::new(), columns: Vec::new() })
+        }
+        Value::Labelled(matrix) => Ok(matrix),
+        other => Err(other.misplaced("a matrix")),
+    }
+}
+
 /// Whether the labels only count the variables.
 pub(crate) fn are_numbers(labels: &[String]) -> bool {
     by_number(labels, &VARIABLE_STEMS).is_some()
@@ -120,8 +125,7 @@ fn by_number(labels: &[String], stems: &[&str]) -> Option<Vec<usize>> {
         digits.parse::<usize>().ok().filter(|_| stems.contains(&&stem[..]))
     };
     let numbers: Vec<usize> = labels.iter().map(number).collect::<Option<_>>()?;
-    let mut places = Vec::from_iter(0..labels.len());
-    places.sort_by_key(|&place| numbers[place]);
+    let places = (0..labels.len()).sorted_by_key(|&place| numbers[place]).collect_vec();
     let first = numbers[*places.first()?];
     let counts_up = places.iter().zip(first..).all(|(&place, number)| numbers[place] == number);
     (first <= 1 && counts_up).then_some(places)
@@ -133,8 +137,8 @@ fn reordered(
     rows: Option<&[usize]>,
     columns: Option<&[usize]>,
 ) -> Option<Mat<f64>> {
-    let at = |order: Option<&[usize]>, index: usize| order.map_or(index, |order| order[index]);
-    let entry = |i: usize, j: usize| values[(at(rows, i), at(columns, j))];
+    let source = |order: Option<&[usize]>, index: usize| order.map_or(index, |order| order[index]);
+    let entry = |i: usize, j: usize| values[(source(rows, i), source(columns, j))];
     rows.or(columns).map(|_| Mat::from_fn(values.nrows(), values.ncols(), entry))
 }
 
@@ -169,10 +173,11 @@ mod tests {
 
     #[test]
     fn a_square_is_put_back_whichever_sides_are_moved_or_labelled() {
-        let own = labels("gene ", 7, SAME);
-        let names = Names { variables: &own, ..Names::default() };
+        let genes = labels("gene ", 7, SAME);
+        let names = Names { variables: &genes, ..Names::default() };
         for (stem, first) in [("", 0), ("", 1), ("V", 1), ("X", 1), ("column_", 0), ("gene ", 7)] {
-            let (moved, same) = (labels(stem, first, ORDER), labels(stem, first, SAME));
+            let moved = labels(stem, first, ORDER);
+            let same = labels(stem, first, SAME);
             for value in [
                 shuffled([ORDER, ORDER], moved.clone(), moved.clone()),
                 shuffled([ORDER, ORDER], Vec::new(), moved.clone()),

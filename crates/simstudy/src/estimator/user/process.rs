@@ -1,277 +1,240 @@
-//! Running a command with a time limit, and leaving nothing of it behind.
+//! Running a process with a time limit, and leaving nothing of it behind.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use crate::base::checked::Positive;
-use crate::base::text::compact;
-use crate::base::{access, console};
+use tempfile::TempDir;
 
-const USUAL_TIMEOUT: f64 = 600.0;
+use super::stderr;
+use crate::base::console;
+use crate::base::text::compact;
+
 /// Variables that are 1 unless the user sets them. The replicates already fill the cores; and Python
 /// would trust its cached bytecode after an edit that keeps a file's size and its second.
 const ENVIRONMENT: [&str; 4] =
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"];
 /// Of a longer standard error, this much of each end is read.
 const STDERR_BYTES: u64 = 1 << 19;
+/// The longest that a waiting thread goes without looking for a crash, or for the work to be cancelled.
+const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
-/// Each scratch folder, with the process id of its command while that runs.
-type Folders = BTreeMap<PathBuf, Option<u32>>;
-static RUNNING: Mutex<Folders> = Mutex::new(BTreeMap::new());
-/// Held for reading while we write in a scratch folder, so that one that is removed stays removed.
-static WRITING: RwLock<()> = RwLock::new(());
+/// Reads what to kill, waits for the end of its input, and then kills that and removes the folder `$0`.
+/// However this program ends, the system closes its pipes, so it needs no signal handler. The script outlasts
+/// the signal that a scheduler sends to a whole job, and tries twice since a dying process may add a file.
+const CLEAN_UP: &str = r#"trap '' HUP INT QUIT TERM
+read -r target && { read -r _; kill -s KILL -- "$target"; }
+rm -rf -- "$0" || { sleep 1; rm -rf -- "$0"; }"#;
 
-fn running() -> MutexGuard<'static, Folders> {
-    RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
+/// One process of the user's code, and a temporary folder that only this user can enter. The process is
+/// killed and the folder removed when this is dropped, or when this program ends in any other way.
+pub(crate) struct Supervisor {
+    process: Option<Process>,
+    /// The shell that runs [`CLEAN_UP`], where there is one.
+    cleaner: Option<Child>,
+    /// The process's standard error. Unlike a pipe it never fills, and is not held open by a stray grandchild.
+    pub(super) log: File,
+    folder: TempDir,
 }
 
-/// A command's temporary folder, which only this user can enter. It is removed when dropped, or when a signal ends the program.
-pub(crate) struct Scratch {
-    path: PathBuf,
-    /// A process that ends the command and removes the folder if this program is killed.
-    guard: Option<Child>,
+enum Process {
+    Child(Child),
+    /// A fork of the user's R session, by its process id.
+    Fork(u32),
 }
 
-impl Scratch {
+impl Supervisor {
     pub(crate) fn new() -> io::Result<Self> {
-        // A program that embeds us keeps its signals, and cancels the work instead.
-        if !console::is_embedded() {
-            system::watch_signals();
-        }
-        let mut running = running();
-        let mut names = tempfile::Builder::new();
-        let made =
-            names.prefix("simstudy-").disable_cleanup(true).make(access::create_private_folder)?;
-        let path = std::path::absolute(made.path())?;
-        running.insert(path.clone(), None);
-        drop(running);
-        let mut scratch = Self { path, guard: None };
-        scratch.guard = cfg!(unix).then(|| start_guard(&scratch.path)).transpose()?;
-        Ok(scratch)
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        let folder = builder.prefix("simstudy-").tempdir()?;
+        let log = File::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(folder.path().join("stderr"))?;
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", CLEAN_UP]).arg(folder.path());
+        system::isolate(shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()));
+        let cleaner = cfg!(unix).then(|| shell.spawn()).transpose()?;
+        Ok(Self { process: None, cleaner, log, folder })
     }
 
-    pub(crate) fn path(&self) -> &Path {
-        &self.path
+    pub(crate) fn folder(&self) -> &Path {
+        self.folder.path()
     }
 
-    /// Text without the folder's random name.
-    pub(crate) fn disguise(&self, text: &str) -> String {
-        text.replace(&*self.path.to_string_lossy(), "…")
-    }
-
-    /// Starts a command in a process group of its own. Returns it, and the file of its standard error.
-    pub(super) fn spawn(&self, command: &mut Command) -> io::Result<(Child, File)> {
-        let log = self.open_log()?;
+    /// Starts a command in a process group of its own. `stdio` gives its standard input and output, and if
+    /// those are pipes, they are returned.
+    pub(crate) fn spawn(
+        &mut self,
+        command: &mut Command,
+        stdio: fn() -> Stdio,
+    ) -> io::Result<Option<Pipes>> {
         for variable in ENVIRONMENT.into_iter().filter(|name| std::env::var_os(name).is_none()) {
             command.env(variable, "1");
         }
-        system::isolate(command.stderr(log.try_clone()?));
-        let mut running = running();
-        let child = command.spawn()?;
-        running.insert(self.path.clone(), Some(child.id()));
-        self.guard(&format!("-{}", child.id()))?;
-        Ok((child, log))
+        system::isolate(command.stdin(stdio()).stdout(stdio()).stderr(self.log.try_clone()?));
+        let mut child = command.spawn()?;
+        let pipes = child.stdin.take().zip(child.stdout.take());
+        self.supervise(Process::Child(child))?;
+        Ok(pipes.map(|(input, output)| -> Pipes { (Box::new(input), Box::new(output)) }))
     }
 
-    /// The file of standard error. Unlike a pipe it never fills, and is not held open by a stray grandchild.
-    pub(super) fn open_log(&self) -> io::Result<File> {
-        let path = self.path.join("stderr");
-        uninterrupted(|| File::options().read(true).append(true).create(true).open(path))
+    /// Takes charge of a process that an R session forked.
+    pub(super) fn adopt(&mut self, id: u32) -> io::Result<()> {
+        self.supervise(Process::Fork(id))
     }
 
-    /// Sees to it that `target`, an argument of `kill`, ends with this program however that ends.
-    pub(super) fn guard(&self, target: &str) -> io::Result<()> {
-        let pipe = self.guard.as_ref().and_then(|guard| guard.stdin.as_ref());
-        pipe.map_or(Ok(()), |mut pipe| pipe.write_all(format!("{target}\n").as_bytes()))
+    fn supervise(&mut self, process: Process) -> io::Result<()> {
+        let target = match self.process.insert(process) {
+            Process::Child(child) => format!("-{}\n", child.id()),
+            Process::Fork(id) => format!("{id}\n"),
+        };
+        let pipe = self.cleaner.as_mut().and_then(|cleaner| cleaner.stdin.as_mut());
+        pipe.map_or(Ok(()), |pipe| pipe.write_all(target.as_bytes()))
     }
 
-    /// Ends the command and all that it started. `status` is its own, if it has ended.
-    pub(super) fn stop(&self, child: &mut Child, status: Option<ExitStatus>) -> io::Result<()> {
-        system::kill_group(child.id());
-        if status.is_none() {
-            child.kill()?;
-            child.wait()?;
+    /// Waits for one of an interpreter's `replies`, or if there are none, for a command to succeed. After
+    /// anything but a reply, the process is stopped with all that it started.
+    pub(crate) fn wait(
+        &mut self,
+        timeout: Duration,
+        replies: Option<&Receiver<()>>,
+    ) -> io::Result<()> {
+        let started = Instant::now();
+        let problem = loop {
+            match replies.map(|replies| replies.recv_timeout(LONGEST_PAUSE)) {
+                Some(Ok(())) => return Ok(()),
+                Some(Err(RecvTimeoutError::Timeout)) => {}
+                _ => std::thread::sleep(
+                    (started.elapsed() / 20).clamp(Duration::from_millis(1), LONGEST_PAUSE),
+                ),
+            }
+            let status = match &mut self.process {
+                Some(Process::Child(child)) => child.try_wait()?,
+                Some(Process::Fork(id)) if system::is_alive(*id) => None,
+                _ => break Some("its interpreter ended in a crash".to_owned()),
+            };
+            if let Some(status) = status {
+                // A scheduler stops the process and us together. Give our own signal time to arrive, so that
+                // the interruption is not stored as the method's failure.
+                if status.code().is_none_or(|code| code > 128) {
+                    std::thread::sleep(Duration::from_millis(300));
+                }
+                break match replies {
+                    Some(_) => Some(format!("its interpreter ended with {status}")),
+                    None => (!status.success()).then(|| format!("the command ended with {status}")),
+                };
+            } else if console::cancelled() {
+                break Some("the work was cancelled".to_owned());
+            } else if started.elapsed() > timeout {
+                let subject = if replies.is_some() { "it" } else { "the command" };
+                break Some(format!("{subject} {}", timed_out(timeout)));
+            }
+        };
+        self.stop();
+        problem.map_or(Ok(()), |problem| Err(io::Error::other(problem)))
+    }
+
+    /// Errors are ignored, since the process has often ended already.
+    fn stop(&mut self) {
+        match self.process.take() {
+            Some(Process::Child(mut child)) => {
+                system::kill(child.id(), true);
+                let _ = child.kill().and_then(|()| child.wait());
+            }
+            Some(Process::Fork(id)) => system::kill(id, false),
+            None => {}
         }
-        // A scheduler stops the command and us together. Give our own signal time to arrive, so that
-        // the interruption is not stored as the method's failure.
-        let failed = status.filter(|status| !status.success());
-        if failed.is_some_and(|status| status.code().is_none_or(|code| code > 128)) {
-            std::thread::sleep(Duration::from_millis(300));
-        }
-        running().insert(self.path.clone(), None);
-        Ok(())
     }
 
     /// Standard error, or both its ends if it is long.
-    pub(super) fn read_log(&self, mut log: &File) -> io::Result<String> {
-        let (size, mut bytes) = (log.metadata()?.len(), Vec::new());
-        for start in [0, size.saturating_sub(STDERR_BYTES).max(STDERR_BYTES)] {
+    pub(crate) fn stderr(&self) -> io::Result<String> {
+        let mut log = &self.log;
+        let mut bytes = Vec::new();
+        for start in [0, log.metadata()?.len().saturating_sub(STDERR_BYTES).max(STDERR_BYTES)] {
             log.seek(SeekFrom::Start(start))?;
             log.take(STDERR_BYTES).read_to_end(&mut bytes)?;
         }
-        Ok(self.disguise(&String::from_utf8_lossy(&bytes)))
+        Ok(self.without_folder(&String::from_utf8_lossy(&bytes)))
+    }
+
+    /// The message of a failure, with the end of standard error.
+    pub(crate) fn explain(&self, problem: impl ToString) -> String {
+        let problem = self.without_folder(&problem.to_string());
+        match stderr::ending(&self.stderr().unwrap_or_default()) {
+            Some(ending) => format!("{problem}; its standard error ends: {ending}"),
+            None => problem,
+        }
+    }
+
+    /// The folder's name is random, and `fits.csv` must come out the same every time.
+    fn without_folder(&self, text: &str) -> String {
+        text.replace(&*self.folder().to_string_lossy(), "…")
     }
 }
 
-/// A shell that is told what to kill, and waits for the end of its input. We cannot catch SIGKILL, nor any
-/// signal when Python embeds us, but the system always closes our pipes.
-fn start_guard(folder: &Path) -> io::Result<Child> {
-    let script = r#"read -r target && { read -r _; kill -s KILL -- "$target"; }; rm -rf -- "$0""#;
-    let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", script]).arg(folder);
-    system::isolate(shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()));
-    shell.spawn()
-}
+/// The ways into a process and out of it.
+pub(super) type Pipes = (Box<dyn Write + Send>, Box<dyn Read + Send>);
 
-impl Drop for Scratch {
+impl Drop for Supervisor {
     fn drop(&mut self) {
-        if let Some(guard) = &mut self.guard {
-            let _ = guard.kill().and_then(|()| guard.wait());
+        self.stop();
+        if let Some(cleaner) = &mut self.cleaner {
+            let _ = cleaner.kill().and_then(|()| cleaner.wait());
         }
-        // The command may have removed it.
-        let _ = std::fs::remove_dir_all(&self.path);
-        running().remove(&self.path);
     }
 }
-
-/// Runs `work`, and makes any signal that would remove the scratch folders wait for it.
-pub(crate) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
-    let _writing = WRITING.read().unwrap_or_else(PoisonError::into_inner);
-    work()
-}
-
-pub(crate) struct Finished {
-    pub(crate) outcome: Result<(), String>,
-    pub(crate) stderr: String,
-}
-
-pub(crate) fn run(
-    command: &mut Command,
-    timeout: Duration,
-    scratch: &Scratch,
-) -> io::Result<Finished> {
-    let (mut child, log) = scratch.spawn(command.stdin(Stdio::null()).stdout(Stdio::null()))?;
-    let started = Instant::now();
-    let status = loop {
-        match child.try_wait()? {
-            None if started.elapsed() < timeout && !console::cancelled() => {
-                let (least, most) = (Duration::from_millis(1), Duration::from_millis(100));
-                std::thread::sleep((started.elapsed() / 20).clamp(least, most));
-            }
-            status => break status,
-        }
-    };
-    scratch.stop(&mut child, status)?;
-    Ok(Finished { outcome: judge(status, timeout), stderr: scratch.read_log(&log)? })
-}
-
-/// A setting's `timeout`, or the usual one.
-pub(crate) fn time_limit(seconds: Option<Positive>) -> Duration {
-    Duration::from_secs_f64(seconds.map_or(USUAL_TIMEOUT, |seconds| seconds.0))
-}
-
-pub(super) const TIMED_OUT: &str = "timed out after ";
 
 pub(super) fn timed_out(timeout: Duration) -> String {
-    format!("{TIMED_OUT}{} s", compact(timeout.as_secs_f64()))
+    format!("timed out after {} s", compact(timeout.as_secs_f64()))
 }
 
-fn judge(status: Option<ExitStatus>, timeout: Duration) -> Result<(), String> {
-    match status {
-        Some(status) if status.success() => Ok(()),
-        Some(status) => Err(format!("the command ended with {status}")),
-        None => Err(format!("the command {}", timed_out(timeout))),
-    }
+/// Whether this is the message of a fit that ran out of time.
+pub(crate) fn is_time_out(message: &str) -> bool {
+    message.starts_with("it timed out after ")
+        || message.starts_with("the command timed out after ")
 }
 
 #[cfg(unix)]
 pub(crate) mod system {
+    use std::io::Write;
     use std::os::unix::process::CommandExt;
 
-    use rustix::process::{
-        Pid, Signal, getpid, kill_process, kill_process_group, test_kill_process,
-    };
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-    use signal_hook::iterator::Signals;
+    use rustix::process::{self, Pid, Signal};
 
-    /// Gives the command a process group, so that a time-out reaches whatever it starts. The
-    /// terminal's signals then no longer reach it, so we pass them on.
+    /// Gives the command a process group, so that a time-out reaches whatever it starts.
     pub(super) fn isolate(command: &mut std::process::Command) {
         command.process_group(0);
     }
 
-    pub(super) fn watch_signals() {
-        static WATCH: std::sync::Once = std::sync::Once::new();
-        WATCH.call_once(|| {
-            let heeded = [SIGHUP, SIGQUIT].into_iter().filter(|&signal| !is_ignored(signal));
-            if let Ok(mut signals) = Signals::new(heeded.chain([SIGINT, SIGTERM])) {
-                std::thread::spawn(move || signals.forever().for_each(stop_all));
-            }
-        });
+    pub(super) fn kill(id: u32, with_group: bool) {
+        let send = if with_group { process::kill_process_group } else { process::kill_process };
+        let _ = i32::try_from(id).ok().and_then(Pid::from_raw).map(|id| send(id, Signal::KILL));
     }
 
-    /// Whether a signal is ignored, as a hang-up is under `nohup`. Where the system does not say, `nohup`
-    /// shows by taking the terminal from standard error.
-    fn is_ignored(signal: i32) -> bool {
-        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-        let mut masks = status.lines().filter_map(|line| line.strip_prefix("SigIgn:"));
-        match masks.find_map(|mask| u64::from_str_radix(mask.trim(), 16).ok()) {
-            Some(mask) => mask >> (signal - 1) & 1 == 1,
-            None => !std::io::IsTerminal::is_terminal(&std::io::stderr()),
-        }
+    pub(super) fn is_alive(id: u32) -> bool {
+        let id = i32::try_from(id).ok().and_then(Pid::from_raw);
+        id.is_some_and(|id| process::test_kill_process(id).is_ok())
     }
 
-    /// Keeps the locks to the end, so that no worker gets to record a failure.
-    fn stop_all(signal: i32) {
-        let (_writing, running) = (super::WRITING.write(), super::running());
-        running.values().flatten().copied().for_each(kill_group);
-        for scratch in running.keys() {
-            // A command that is dying may still add a file.
-            if std::fs::remove_dir_all(scratch).is_err() {
-                std::thread::sleep(std::time::Duration::from_millis(50));
-                let _ = std::fs::remove_dir_all(scratch);
-            }
-        }
-        let _ = signal_hook::low_level::emulate_default_handler(signal);
-    }
-
-    /// Ends this program as Ctrl-C does.
-    pub(crate) fn interrupt() {
-        stop_all(SIGINT);
-    }
-
-    fn process(id: u32) -> Option<Pid> {
-        Pid::from_raw(i32::try_from(id).ok()?)
-    }
-
-    pub(super) fn kill_group(id: u32) {
-        // Usually the group has already ended.
-        let _ = process(id).map(|group| kill_process_group(group, Signal::KILL));
-    }
-
-    pub(crate) fn kill(id: u32) {
-        let _ = process(id).map(|own| kill_process(own, Signal::KILL));
-    }
-
-    pub(crate) fn is_alive(id: u32) -> bool {
-        process(id).is_some_and(|own| test_kill_process(own).is_ok())
+    pub(crate) fn end_program() {
+        let _ = process::kill_process(process::getpid(), Signal::TERM);
     }
 
     /// Ends this program soon after the R process `id` ends, or stops reading its standard error. R notices an
     /// interrupt only between two lines, so it is sent one ten times a second.
     pub(crate) fn end_with(id: u32) {
         std::thread::spawn(move || {
-            while is_alive(id)
-                && std::io::Write::write_all(&mut std::io::stderr(), b"tick\n").is_ok()
-            {
+            while is_alive(id) && std::io::stderr().write_all(b"tick\n").is_ok() {
                 std::thread::sleep(std::time::Duration::from_millis(100));
             }
-            kill_process(getpid(), Signal::TERM)
+            end_program();
         });
     }
 
@@ -283,16 +246,14 @@ pub(crate) mod system {
 #[cfg(not(unix))]
 pub(crate) mod system {
     pub(super) fn isolate(_: &mut std::process::Command) {}
-    pub(super) fn watch_signals() {}
-    pub(super) fn kill_group(_: u32) {}
-    pub(crate) fn kill(_: u32) {}
-    pub(crate) fn end_with(_: u32) {}
-    pub(crate) fn interrupt() {
-        std::process::exit(130);
-    }
-    pub(crate) fn is_alive(_: u32) -> bool {
+    pub(super) fn kill(_: u32, _: bool) {}
+    pub(super) fn is_alive(_: u32) -> bool {
         false
     }
+    pub(crate) fn end_program() {
+        std::process::exit(130);
+    }
+    pub(crate) fn end_with(_: u32) {}
     pub(crate) fn make_pipe(_: &std::path::Path) -> std::io::Result<()> {
         Err(std::io::ErrorKind::Unsupported.into())
     }

@@ -24,14 +24,14 @@ impl Program {
     }
 
     pub(crate) fn command() -> io::Result<Vec<PathBuf>> {
-        let Some(own) = EMBEDDED.get() else { return Ok(vec![std::env::current_exe()?]) };
-        Ok(own.command.clone())
+        let Some(program) = EMBEDDED.get() else { return Ok(vec![std::env::current_exe()?]) };
+        Ok(program.command.clone())
     }
 
     /// The file that holds the running code.
     pub(crate) fn code() -> io::Result<PathBuf> {
         match EMBEDDED.get() {
-            Some(own) => Ok(own.library.clone()),
+            Some(program) => Ok(program.library.clone()),
             // This still reads the running program after its file has been replaced.
             None if cfg!(target_os = "linux") => Ok("/proc/self/exe".into()),
             None => std::env::current_exe(),
@@ -39,6 +39,6 @@ impl Program {
     }
 
     pub(crate) fn python() -> Option<&'static Path> {
-        EMBEDDED.get().map(|own| own.python.as_path())
+        EMBEDDED.get().map(|program| program.python.as_path())
     }
 }

@@ -9,6 +9,10 @@ use serde::Deserialize;
 use super::process::system;
 use crate::base::console;
 
+/// The code with which the R package serves the functions of its session.
+pub(crate) const R_SESSION: &str =
+    concat!(include_str!("../../../assets/worker.R"), include_str!("../../../assets/session.R"));
+
 /// A function that the session itself calls. It takes a request's bytes and gives the reply's, or `None` if
 /// the work was cancelled.
 pub type OwnFunction = Arc<dyn Fn(Vec<u8>) -> Option<Box<dyn AsRef<[u8]> + Send>> + Send + Sync>;
@@ -57,7 +61,7 @@ fn call_in(folder: &Path, number: usize, request: &[u8]) -> Option<Vec<u8>> {
     while !reply.exists() {
         // An editor's stop button interrupts R alone, which then leaves this file.
         if folder.join("stopped").exists() {
-            system::interrupt();
+            system::end_program();
         }
         std::thread::sleep(Duration::from_millis(1));
     }

@@ -7,9 +7,9 @@ use std::borrow::Cow;
 use std::io::{self, Read, Write};
 
 use faer::Mat;
+use itertools::Itertools;
 
-use super::labels::Labelled;
-use super::reply::Budget;
+use crate::base::limits::Memory;
 
 const NOTHING: u8 = 0;
 const TRUTH: u8 = 1;
@@ -23,6 +23,8 @@ const MATRIX: u8 = 7;
 const LABELLED: u8 = 8;
 /// No result is nested more deeply.
 const DEEPEST: usize = 16;
+const MALFORMED: &str = "what it returned is nested too deeply, or was cut short";
+const TOO_LARGE: &str = "what it returned is too large for the memory that is free. Return less, such as a shorter `path`, use fewer threads, or make more memory available";
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Value<'a> {
@@ -37,6 +39,14 @@ pub(crate) enum Value<'a> {
     Matrix(Cow<'a, Mat<f64>>),
     /// A function may return labels, and is never given any.
     Labelled(Labelled),
+}
+
+/// A matrix with the labels of its rows and of its columns. Either list may be empty.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Labelled {
+    pub(crate) values: Mat<f64>,
+    pub(crate) rows: Vec<String>,
+    pub(crate) columns: Vec<String>,
 }
 
 impl From<&serde_json::Value> for Value<'_> {
@@ -86,7 +96,7 @@ impl Value<'_> {
                     Self::Text(key.clone()).write(out).and_then(|()| value.write(out))
                 })
             }
-            Self::Labelled(own) => Value::Matrix(Cow::Borrowed(&own.values)).write(out),
+            Self::Labelled(matrix) => Value::Matrix(Cow::Borrowed(&matrix.values)).write(out),
             Self::Matrix(matrix) => {
                 head(out, MATRIX, &[matrix.nrows(), matrix.ncols()])?;
                 (0..matrix.ncols())
@@ -95,67 +105,27 @@ impl Value<'_> {
         }
     }
 
-    /// Reads one value. `None` if the bytes are not one, or the value does not fit the `budget`.
-    pub(super) fn read(bytes: &mut dyn Read, budget: &mut Budget) -> Option<Self> {
-        Self::read_at(bytes, budget, 0)
+    /// Reads one value, unless the bytes are not one or there is not the memory for it.
+    pub(super) fn read(bytes: impl Read) -> Result<Value<'static>, &'static str> {
+        Reader { bytes, allocated: 0.0, checked: 0.0 }.value(0)
     }
 
-    fn read_at(bytes: &mut dyn Read, budget: &mut Budget, depth: usize) -> Option<Self> {
-        fn take<const N: usize>(bytes: &mut dyn Read) -> Option<[u8; N]> {
-            let mut taken = [0; N];
-            bytes.read_exact(&mut taken).ok().map(|()| taken)
+    /// The items of a list, without any names. Anything else is one item.
+    pub(super) fn into_items(self) -> Vec<Self> {
+        match self {
+            Self::List(items) => items,
+            Self::Named(entries) => entries.into_iter().map(|(_, item)| item).collect(),
+            only => vec![only],
         }
-        let size = |bytes: &mut dyn Read| usize::try_from(i32::from_ne_bytes(take(bytes)?)).ok();
-        let inner =
-            |bytes: &mut dyn Read, budget: &mut Budget| Self::read_at(bytes, budget, depth + 1);
-        let [tag] =
-            take(bytes).filter(|_| depth < DEEPEST && budget.spend(size_of::<Self>() as f64))?;
-        Some(match tag {
-            NOTHING => Self::Nothing,
-            TRUTH => Self::Truth(size(bytes)? != 0),
-            WHOLE | NUMBER => Self::Number(f64::from_ne_bytes(take(bytes)?)),
-            TEXT => {
-                let mut text = vec![0; size(bytes).filter(|&length| budget.spend(length as f64))?];
-                bytes.read_exact(&mut text).ok()?;
-                Self::Text(String::from_utf8_lossy(&text).into_owned())
-            }
-            LIST => {
-                Self::List((0..size(bytes)?).map(|_| inner(bytes, budget)).collect::<Option<_>>()?)
-            }
-            NAMED => {
-                let entries = (0..size(bytes)?).map(|_| match inner(bytes, budget)? {
-                    Self::Text(key) => Some((key, inner(bytes, budget)?)),
-                    _ => None,
-                });
-                Self::Named(entries.collect::<Option<_>>()?)
-            }
-            MATRIX => {
-                let (rows, columns) = (size(bytes)?, size(bytes)?);
-                // In memory, a column is padded to a multiple of 8 numbers.
-                let padded = 8.0 * rows.next_multiple_of(8) as f64 * columns as f64;
-                let mut values = budget.spend(padded).then(|| Mat::zeros(rows, columns))?;
-                for j in (0..columns).take_while(|_| rows > 0) {
-                    bytes.read_exact(bytemuck::cast_slice_mut(values.col_as_slice_mut(j))).ok()?;
-                }
-                Self::Matrix(Cow::Owned(values))
-            }
-            LABELLED => {
-                let Self::Matrix(values) = inner(bytes, budget)? else { return None };
-                let mut labels = |count: usize| {
-                    let Self::List(items) = inner(bytes, budget)? else { return None };
-                    let text = |item| if let Self::Text(text) = item { Some(text) } else { None };
-                    let labels: Vec<String> = items.into_iter().map(text).collect::<Option<_>>()?;
-                    [0, count].contains(&labels.len()).then_some(labels)
-                };
-                let (rows, columns) = (labels(values.nrows())?, labels(values.ncols())?);
-                Self::Labelled(Labelled { values: values.into_owned(), rows, columns })
-            }
-            _ => return None,
-        })
+    }
+
+    /// The error for this value in a place where another kind is `expected`.
+    pub(super) fn misplaced(&self, expected: &str) -> String {
+        format!("it gave {} where {expected} belongs", self.kind())
     }
 
     /// The kind of value, in words for a message.
-    pub(crate) fn kind(&self) -> &'static str {
+    pub(super) fn kind(&self) -> &'static str {
         match self {
             Self::Nothing => "nothing",
             Self::Truth(_) => "true or false",
@@ -168,6 +138,98 @@ impl Value<'_> {
     }
 }
 
+struct Reader<R> {
+    bytes: R,
+    /// The bytes of memory that the value takes so far.
+    allocated: f64,
+    /// What `allocated` was when the free memory was last looked up.
+    checked: f64,
+}
+
+impl<R: Read> Reader<R> {
+    /// Counts `bytes` that are about to be allocated, and refuses them if there is no room.
+    fn reserve(&mut self, bytes: f64) -> Result<(), &'static str> {
+        /// Other threads may be reading replies too, so the free memory is looked up after every so many bytes.
+        const STEP: f64 = 4e6;
+        /// The further copies of a reply that are made while it is checked and stored.
+        const COPIES: f64 = 2.0;
+        self.allocated += bytes;
+        if self.allocated < self.checked + STEP {
+            return Ok(());
+        }
+        self.checked = self.allocated;
+        if bytes + COPIES * self.allocated > Memory::here().spare() {
+            Err(TOO_LARGE)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn fill<B: AsMut<[u8]>>(&mut self, mut buffer: B) -> Result<B, &'static str> {
+        self.bytes.read_exact(buffer.as_mut()).map(|()| buffer).map_err(|_| MALFORMED)
+    }
+
+    fn size(&mut self) -> Result<usize, &'static str> {
+        usize::try_from(i32::from_ne_bytes(self.fill([0; 4])?)).map_err(|_| MALFORMED)
+    }
+
+    fn value(&mut self, depth: usize) -> Result<Value<'static>, &'static str> {
+        self.reserve(size_of::<Value<'_>>() as f64)?;
+        Ok(match self.fill([0])?[0] {
+            _ if depth >= DEEPEST => return Err(MALFORMED),
+            NOTHING => Value::Nothing,
+            TRUTH => Value::Truth(self.size()? != 0),
+            WHOLE | NUMBER => Value::Number(f64::from_ne_bytes(self.fill([0; 8])?)),
+            TEXT => Value::Text(self.text()?),
+            LIST => Value::List((0..self.size()?).map(|_| self.value(depth + 1)).try_collect()?),
+            NAMED => {
+                let entries = (0..self.size()?)
+                    .map(|_| Ok((self.tagged(TEXT)?.text()?, self.value(depth + 1)?)));
+                Value::Named(entries.collect::<Result<_, &str>>()?)
+            }
+            MATRIX => Value::Matrix(Cow::Owned(self.matrix()?)),
+            LABELLED => {
+                let values = self.tagged(MATRIX)?.matrix()?;
+                let rows = self.labels(values.nrows())?;
+                let columns = self.labels(values.ncols())?;
+                Value::Labelled(Labelled { values, rows, columns })
+            }
+            _ => return Err(MALFORMED),
+        })
+    }
+
+    /// Passes over the tag of a value that must be of one kind.
+    fn tagged(&mut self, tag: u8) -> Result<&mut Self, &'static str> {
+        if self.fill([0])? == [tag] { Ok(self) } else { Err(MALFORMED) }
+    }
+
+    fn text(&mut self) -> Result<String, &'static str> {
+        let length = self.size()?;
+        self.reserve((length + size_of::<String>()) as f64)?;
+        Ok(String::from_utf8_lossy(&self.fill(vec![0; length])?).into_owned())
+    }
+
+    fn matrix(&mut self) -> Result<Mat<f64>, &'static str> {
+        let rows = self.size()?;
+        let columns = self.size()?;
+        // In memory, a column is padded to a multiple of 8 numbers.
+        self.reserve(8.0 * rows.next_multiple_of(8) as f64 * columns as f64)?;
+        let mut matrix = Mat::zeros(rows, columns);
+        for j in (0..columns).take_while(|_| rows > 0) {
+            self.fill(bytemuck::cast_slice_mut::<f64, u8>(matrix.col_as_slice_mut(j)))?;
+        }
+        Ok(matrix)
+    }
+
+    /// No labels, or `count` of them.
+    fn labels(&mut self, count: usize) -> Result<Vec<String>, &'static str> {
+        match self.tagged(LIST)?.size()? {
+            found if found != 0 && found != count => Err(MALFORMED),
+            found => (0..found).map(|_| self.tagged(TEXT)?.text()).collect(),
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -176,14 +238,11 @@ mod tests {
     fn a_value_reads_back_and_no_part_of_one_does() {
         let matrix =
             Value::Matrix(Cow::Owned(Mat::from_fn(3, 2, |i, j| i as f64 / 3.0 - j as f64)));
-        let items =
-            Value::List(vec![Value::Nothing, Value::Truth(true), Value::Number(0.1), matrix]);
-        let (value, mut bytes) = (Value::Named(vec![("λ".to_owned(), items)]), Vec::new());
+        let items = vec![Value::Nothing, Value::Truth(true), Value::Number(0.1), matrix];
+        let value = Value::Named(vec![("λ".to_owned(), Value::List(items))]);
+        let mut bytes = Vec::new();
         value.write(&mut bytes).unwrap();
-        assert_eq!(Value::read(&mut &bytes[..], &mut Budget::new()), Some(value));
-        assert!(
-            (0..bytes.len())
-                .all(|end| Value::read(&mut &bytes[..end], &mut Budget::new()).is_none())
-        );
+        assert_eq!(Value::read(&bytes[..]), Ok(value));
+        assert!((0..bytes.len()).all(|end| Value::read(&bytes[..end]) == Err(MALFORMED)));
     }
 }

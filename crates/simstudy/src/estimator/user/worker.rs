@@ -1,35 +1,50 @@
-//! Long-lived interpreters that have loaded a file of functions, or that are copies of an R session.
+//! Long-lived interpreters that have loaded a file of functions, or that are forks of an R session.
 //!
-//! A request and its reply are files in the worker's scratch folder. A line on its input says that a
-//! request is there, and it echoes that line once the reply is. A function cannot know the line, so
-//! nothing that it prints can be mistaken for one.
+//! A request and its reply are files in the worker's temporary folder. A line on its input says that a
+//! request is there, and it echoes that line once the reply is. A function does not know the line, so
+//! nothing that it prints is mistaken for it.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
-use std::path::PathBuf;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::interpreter::{Interpreter, Origin};
-use super::process::{Scratch, time_limit, timed_out, uninterrupted};
-use super::reply::Budget;
-use super::{Value, with_ending};
-use crate::base::{console, files};
+use super::inputs::Inputs;
+use super::keys::DEFAULT_TIMEOUT;
+use super::process::{Pipes, Supervisor, system};
+use super::program::Program;
+use super::wire::Value;
+use crate::base::files;
 
-/// Starts the lines of the exchange.
-const MARK: &str = "simstudy-reply-";
-/// How often a waiting thread looks for a crash, or for the work to be cancelled.
-const PATIENCE: Duration = Duration::from_millis(50);
+/// The Python end of the exchange. A module that embeds us runs its own functions through it too.
+pub(crate) const PYTHON_WORKER: &str = include_str!("../../../assets/worker.py");
+const R_WORKER: &str = concat!(
+    "local({\n",
+    include_str!("../../../assets/worker.R"),
+    "serve_file()}, new.env(parent = baseenv()))\n"
+);
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// Where a worker gets its functions.
+#[derive(PartialEq)]
+pub(super) enum Origin {
+    Python(String),
+    R(String),
+    /// The pipe on which an R session waits to be forked, and the number of one of its functions.
+    Fork(PathBuf, usize),
+}
 
 /// What workers are started for. Functions of one file, as it was at one time, share them.
-#[derive(Debug, Clone, PartialEq)]
-pub(super) struct Script {
-    pub(super) origin: Origin,
-    pub(super) folder: PathBuf,
-    pub(super) fingerprints: Vec<String>,
+#[derive(PartialEq)]
+struct Script {
+    origin: Origin,
+    folder: PathBuf,
+    fingerprints: Vec<String>,
     /// `method`, `generator` or `metric`. They share no workers, or a fit would depend on a metric's files.
-    pub(super) role: String,
+    role: String,
 }
 
 /// The idle workers of one script. A thread takes one or starts one, so there is at most one for each.
@@ -39,14 +54,18 @@ pub(super) struct Workers {
 }
 
 impl Workers {
-    pub(super) fn of(script: Script) -> Arc<Self> {
-        static ALL: Mutex<Vec<Weak<Workers>>> = Mutex::new(Vec::new());
-        let mut all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
-        all.retain(|workers| workers.strong_count() > 0);
-        let known = all.iter().filter_map(Weak::upgrade).find(|workers| workers.script == script);
+    pub(super) fn shared(origin: Origin, inputs: &Inputs, role: &str) -> Arc<Self> {
+        static IN_USE: Mutex<Vec<Weak<Workers>>> = Mutex::new(Vec::new());
+        let fingerprints = inputs.named.values().map(|file| file.fingerprint.clone()).collect();
+        let script =
+            Script { origin, folder: inputs.folder().into(), fingerprints, role: role.into() };
+        let mut in_use = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
+        in_use.retain(|workers| workers.strong_count() > 0);
+        let known =
+            in_use.iter().filter_map(Weak::upgrade).find(|workers| workers.script == script);
         known.unwrap_or_else(|| {
             let workers = Arc::new(Self { script, idle: Mutex::default() });
-            all.push(Arc::downgrade(&workers));
+            in_use.push(Arc::downgrade(&workers));
             workers
         })
     }
@@ -58,40 +77,56 @@ impl Workers {
         timeout: Duration,
     ) -> Result<(Value<'static>, String), String> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let mut worker = idle.map_or_else(|| Worker::start(&self.script), Ok)?;
-        let outcome = worker.exchange(request, timeout);
-        let outcome = outcome.map_err(|error| worker.scratch.disguise(&error.to_string()))?;
+        let mut worker = idle.map_or_else(|| self.start_worker(), Ok)?;
+        let reply =
+            worker.exchange(request, timeout).map_err(|error| worker.supervisor.explain(error))?;
         self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(worker);
-        Ok(outcome)
+        Ok(reply)
+    }
+
+    fn start_worker(&self) -> Result<Worker, String> {
+        let mut worker = Worker::start(&self.script)
+            .map_err(|error| format!("cannot start a worker: {error}"))?;
+        let source = match &self.script.origin {
+            Origin::Python(file) | Origin::R(file) => file,
+            Origin::Fork(..) => "the R session",
+        };
+        // Loading the file is no part of any call, nor of its time limit.
+        match worker.ask(DEFAULT_TIMEOUT) {
+            Ok(()) => Ok(worker),
+            Err(error) => {
+                Err(format!("cannot load {source}: {}", worker.supervisor.explain(error)))
+            }
+        }
     }
 }
 
 struct Worker {
-    interpreter: Interpreter,
-    echoes: Receiver<String>,
-    calls: usize,
-    scratch: Scratch,
+    supervisor: Supervisor,
+    input: Box<dyn Write + Send>,
+    /// The line that the worker echoes.
+    line: String,
+    echoes: Receiver<()>,
 }
 
 impl Worker {
-    fn start(script: &Script) -> Result<Self, String> {
-        let start = || {
-            let scratch = Scratch::new()?;
-            let (interpreter, output) =
-                Interpreter::start(&script.origin, &script.folder, &scratch)?;
-            let (sender, echoes) = channel();
-            let lines = BufReader::new(output).split(b'\n').map_while(Result::ok);
-            let mut marked = lines.filter(|line| line.starts_with(MARK.as_bytes()));
-            let send =
-                move |line: Vec<u8>| sender.send(String::from_utf8_lossy(&line).trim().to_owned());
-            std::thread::Builder::new().spawn(move || marked.try_for_each(send))?;
-            Ok(Self { interpreter, echoes, calls: 0, scratch })
+    fn start(script: &Script) -> io::Result<Self> {
+        let mut supervisor = Supervisor::new()?;
+        let (input, output) = match &script.origin {
+            Origin::Python(file) | Origin::R(file) => {
+                start_interpreter(script, file, &mut supervisor)?
+            }
+            Origin::Fork(session, number) => fork(session, *number, &mut supervisor)?,
         };
-        let mut worker =
-            start().map_err(|error: io::Error| format!("cannot start a worker: {error}"))?;
-        // Loading the file is no part of any call, nor of its time limit.
-        let loaded = worker.ask(time_limit(None));
-        loaded.map_err(|error| format!("cannot load {}: {error}", script.origin)).map(|()| worker)
+        let secret = files::fingerprint_text(&supervisor.folder().to_string_lossy());
+        let line = format!("simstudy-reply-{secret}\n");
+        let (sender, echoes) = channel();
+        let mut echoed = BufReader::new(output)
+            .split(b'\n')
+            .map_while(Result::ok)
+            .filter(move |printed| printed.trim_ascii_end().ends_with(secret.as_bytes()));
+        std::thread::Builder::new().spawn(move || echoed.try_for_each(|_| sender.send(())))?;
+        Ok(Self { supervisor, input, line, echoes })
     }
 
     fn exchange(
@@ -99,50 +134,72 @@ impl Worker {
         request: &Value<'_>,
         timeout: Duration,
     ) -> io::Result<(Value<'static>, String)> {
-        let mut budget = Budget::new();
-        uninterrupted(|| {
-            // Writing over the last request is much faster than making a new file.
-            let path = self.scratch.path().join("request");
-            let file = File::options().write(true).create(true).truncate(false).open(path)?;
-            let mut out = BufWriter::with_capacity(1 << 16, file);
-            request.write(&mut out).and_then(|()| out.flush())
-        })?;
-        self.interpreter.log.set_len(0)?;
+        // Writing over the last request is much faster than making a new file.
+        let path = self.supervisor.folder().join("request");
+        let file = File::options().write(true).create(true).truncate(false).open(path)?;
+        let mut writer = BufWriter::with_capacity(BUFFER_BYTES, file);
+        request.write(&mut writer)?;
+        writer.flush()?;
+        self.supervisor.log.set_len(0)?;
         self.ask(timeout)?;
         // The end of a longer, earlier reply may follow this one in the file.
-        let file = File::open(self.scratch.path().join("reply"))?;
-        let reply = Value::read(&mut BufReader::with_capacity(1 << 16, file), &mut budget);
-        let reply = reply.ok_or_else(|| io::Error::other(budget.problem()))?;
-        Ok((reply, self.scratch.read_log(&self.interpreter.log)?))
+        let file = File::open(self.supervisor.folder().join("reply"))?;
+        let reply = Value::read(BufReader::with_capacity(BUFFER_BYTES, file));
+        Ok((reply.map_err(io::Error::other)?, self.supervisor.stderr()?))
     }
 
-    /// Sends a line, and waits for its echo.
+    /// Sends the line, and waits for its echo.
     fn ask(&mut self, timeout: Duration) -> io::Result<()> {
-        self.calls += 1;
-        let secret = files::fingerprint_text(&format!("{:?}", (self.scratch.path(), self.calls)));
-        let (line, started) = (format!("{MARK}{secret}"), Instant::now());
-        // A worker that has died shows as such below.
-        let _ = self.interpreter.input.write_all(format!("{line}\n").as_bytes());
-        let problem = loop {
-            match self.echoes.recv_timeout(PATIENCE) {
-                Ok(echo) if echo == line => return Ok(()),
-                Err(RecvTimeoutError::Disconnected) => std::thread::sleep(PATIENCE / 10),
-                _ => {}
-            }
-            if let Some(how) = self.interpreter.ending()? {
-                break format!("its interpreter ended {how}");
-            } else if console::cancelled() {
-                break "the work was cancelled".to_owned();
-            } else if started.elapsed() > timeout {
-                break format!("it {}", timed_out(timeout));
-            }
-        };
-        Err(io::Error::other(with_ending(&problem, &self.scratch.read_log(&self.interpreter.log)?)))
+        // If the worker has died, the wait says how.
+        let _ = self.input.write_all(self.line.as_bytes());
+        self.supervisor.wait(timeout, Some(&self.echoes))
     }
 }
 
-impl Drop for Worker {
-    fn drop(&mut self) {
-        self.interpreter.stop(&self.scratch);
+fn start_interpreter(
+    script: &Script,
+    file: &str,
+    supervisor: &mut Supervisor,
+) -> io::Result<Pipes> {
+    let python = Program::python().unwrap_or(Path::new("python3"));
+    let is_r = matches!(script.origin, Origin::R(_));
+    let (variable, usual, worker_name, worker_code) = match is_r {
+        true => ("SIMSTUDY_RSCRIPT", Path::new("Rscript"), "worker.R", R_WORKER),
+        false => ("SIMSTUDY_PYTHON", python, "worker.py", PYTHON_WORKER),
+    };
+    let name = std::env::var_os(variable).map_or(usual.to_owned(), PathBuf::from);
+    let program = which::which(&name).map_err(|_| {
+        let remedy = format!("Install it, or give its path in the variable {variable}");
+        io::Error::other(format!("cannot find `{}`. {remedy}", name.display()))
+    })?;
+    let worker_file = supervisor.folder().join(worker_name);
+    std::fs::write(&worker_file, worker_code)?;
+    let mut command = Command::new(program);
+    command.arg(worker_file).current_dir(&script.folder);
+    // As arguments, R would read some file names as its own options.
+    command.env("SIMSTUDY_EXCHANGE", supervisor.folder()).env("SIMSTUDY_FILE", file);
+    // The order of Python's sets follows its hashes.
+    command.env("PYTHONHASHSEED", "0");
+    if is_r {
+        // R makes a temporary folder, and leaves it behind when we end its process.
+        command.env("TMPDIR", supervisor.folder());
     }
+    supervisor.spawn(&mut command, Stdio::piped)?.ok_or(io::ErrorKind::BrokenPipe.into())
+}
+
+/// Asks the session for a fork, which talks through named pipes in the temporary folder.
+fn fork(session: &Path, number: usize, supervisor: &mut Supervisor) -> io::Result<Pipes> {
+    let folder = supervisor.folder();
+    // A pipe that is open both ways never waits for its other end.
+    let open = |path: &Path| File::options().read(true).write(true).open(path);
+    let new_pipe = |path: &Path| system::make_pipe(path).and_then(|()| open(path));
+    let input = new_pipe(&folder.join("in"))?;
+    let output = new_pipe(&folder.join("out"))?;
+    open(session)?.write_all(format!("{number} {}\n", folder.display()).as_bytes())?;
+    let id = (0..60_000).find_map(|_| {
+        std::thread::sleep(Duration::from_millis(1));
+        std::fs::read_to_string(folder.join("process")).ok()?.strip_suffix('\n')?.parse().ok()
+    });
+    supervisor.adopt(id.ok_or_else(|| io::Error::other("the R session did not fork"))?)?;
+    Ok((Box::new(input), Box::new(output)))
 }

@@ -1,6 +1,7 @@
 //! The user's own methods: a type in Rust, a function in Python or R, or a command in any language.
 
 mod command;
+mod command_output;
 mod function;
 
 use std::collections::BTreeMap;
@@ -8,14 +9,17 @@ use std::collections::BTreeMap;
 use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Value, json};
 
-pub(super) use command::Command;
-pub(super) use function::OwnFunction;
-pub(crate) use function::TRUE_COUNTS;
-
+use super::user::{CallFacts, CodeKeys, Function, Home, Inputs};
 use super::{
-    Abilities, EdgeRule, EdgeTest, Estimate, Estimator, MethodError, MethodSpec, Sample, Target,
+    Abilities, COMMON_KEYS, EdgeRule, EdgeTest, Estimate, Estimator, MethodError, MethodSpec,
+    Sample, Target, Told,
 };
-use crate::estimator::user::{FunctionKeys, Inputs};
+use crate::base::error::Result;
+
+/// The key by which a function asks to be told the true counts.
+pub(crate) const TRUE_COUNTS: &str = "true_counts";
+/// The keys that name a function.
+pub(super) const FUNCTION_KEYS: [&str; 3] = ["python", "r", "session"];
 
 /// An estimator of networks, loadings, covariances or precisions from several studies.
 ///
@@ -74,13 +78,17 @@ pub(crate) trait UserCode: Estimator {
     fn inputs(&self) -> &Inputs;
 
     /// The fingerprints of the files that format 2 found for it, by scanning its text.
-    fn scanned_files(&self) -> BTreeMap<String, String>;
+    fn scanned_files(&self) -> BTreeMap<String, String> {
+        self.inputs().scanned_files()
+    }
 
     /// Refuses code in a file unless it is `allowed` to run.
-    fn check_allowed(&self, spec: &MethodSpec, allowed: bool) -> crate::base::error::Result<()>;
+    fn check_allowed(&self, _: &MethodSpec, allowed: bool) -> Result<()> {
+        self.inputs().check_allowed(allowed)
+    }
 
     /// Refuses the code unless it can be found and loaded.
-    fn check_runnable(&self, spec: &MethodSpec) -> crate::base::error::Result<()>;
+    fn check_runnable(&self, spec: &MethodSpec) -> Result<()>;
 
     /// Estimates for a simulation, and fills in what is known of the call, even if that fails.
     fn estimate_with_facts(
@@ -90,20 +98,98 @@ pub(crate) trait UserCode: Estimator {
     ) -> Result<Estimate, MethodError>;
 }
 
-/// What is known about one call of the user's code, besides its result.
-#[derive(Debug, Default)]
-pub(crate) struct CallFacts {
-    /// The time of the call alone, without the exchange of data.
-    pub(crate) seconds: Option<f64>,
-    /// Each loaded package with its version.
-    pub(crate) packages: Vec<String>,
-    /// After a failure, the calls that led to it, or a command's standard error.
-    pub(crate) trace: String,
+pub(super) enum UserMethod {
+    Function { function: Function, is_told_counts: bool },
+    Command(Inputs),
+}
+
+impl UserMethod {
+    pub(super) fn function(spec: &MethodSpec) -> Result<Self> {
+        let prefix = spec.prefix();
+        let other_keys = [&COMMON_KEYS[..], &[TRUE_COUNTS]].concat();
+        Ok(Self::Function {
+            function: Function::new(&spec.options, &prefix, &other_keys, spec.hosted.clone())?,
+            is_told_counts: spec.read_key(TRUE_COUNTS)?,
+        })
+    }
+
+    pub(super) fn command(spec: &MethodSpec) -> Result<Self> {
+        let prefix = spec.prefix();
+        let other_keys = [&COMMON_KEYS[..], &["command"]].concat();
+        let mut keys = CodeKeys::read(&spec.options, &prefix, &other_keys)?;
+        keys.command = spec.read_key("command")?;
+        if keys.command.first().is_none_or(String::is_empty) {
+            let problem = r#"no program. Give one, such as ["python3", "mine.py"]"#;
+            return Err(spec.error("command", problem));
+        }
+        Inputs::new(keys, &spec.options, &prefix, Home::Files).map(Self::Command)
+    }
+}
+
+impl Estimator for UserMethod {
+    fn abilities(&self) -> Abilities {
+        let is_told = matches!(self, Self::Function { is_told_counts: true, .. });
+        Abilities {
+            edge_rule: Some(EdgeRule::Nonzero),
+            told: if is_told { Told::Counts } else { Told::Nothing },
+            needs_rows: true,
+            ..Abilities::default()
+        }
+    }
+
+    fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
+        let estimate = self.estimate_with_facts(sample, &mut CallFacts::default())?;
+        match estimate.flaws.iter().find(|(target, _)| sample.wants(&[**target])) {
+            Some((_, problem)) => Err(problem.as_str().into()),
+            None => Ok(estimate),
+        }
+    }
+
+    fn user_code(&self) -> Option<&dyn UserCode> {
+        Some(self)
+    }
+}
+
+impl UserCode for UserMethod {
+    fn inputs(&self) -> &Inputs {
+        match self {
+            Self::Function { function, .. } => &function.inputs,
+            Self::Command(inputs) => inputs,
+        }
+    }
+
+    fn check_runnable(&self, _: &MethodSpec) -> Result<()> {
+        match self {
+            Self::Function { function, .. } => function.check_runnable(),
+            Self::Command(inputs) => {
+                command::program(inputs).map(drop).map_err(|problem| inputs.error(problem))
+            }
+        }
+    }
+
+    fn estimate_with_facts(
+        &self,
+        sample: &Sample<'_>,
+        facts: &mut CallFacts,
+    ) -> Result<Estimate, MethodError> {
+        match self {
+            Self::Function { function, is_told_counts } => {
+                function::estimate(function, *is_told_counts, sample, facts)
+            }
+            Self::Command(inputs) => command::estimate(inputs, sample, facts),
+        }
+    }
 }
 
 /// The schemas of a command's keys and of a function's.
 pub(super) fn schemas(generator: &mut SchemaGenerator) -> [Value; 2] {
-    let mut function = FunctionKeys::json_schema(generator).to_value();
+    let mut function = CodeKeys::json_schema(generator).to_value();
+    let mut command = function.clone();
+    if let Some(keys) = command["properties"].as_object_mut() {
+        keys.retain(|key, _| !FUNCTION_KEYS.contains(&key.as_str()));
+    }
+    command["required"] = json!(["command"]);
+    command["properties"]["command"] = json!({"type": "array", "items": {"type": "string"}, "description": "The program and its arguments, run with no shell in the setting's folder. The input folder, the output folder and a seed are appended."});
     function["properties"][TRUE_COUNTS] = json!({"type": "boolean", "description": "Add the true `shared_factors` and `specific_factors` to its options."});
-    [command::Options::json_schema(generator).to_value(), function]
+    [command, function]
 }

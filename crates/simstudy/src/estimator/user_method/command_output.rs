@@ -1,18 +1,15 @@
-//! What a command gives back: its files, and what it wrote to standard error.
+//! Reading the files that a command has written.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use faer::Mat;
-use itertools::join;
-use msfax_core::Networks;
+use itertools::Itertools;
 
-use crate::base::limits;
 use crate::base::numbers::{self, Shape};
-use crate::base::text::shorten;
-use crate::base::{decode, sheet};
-use crate::estimator::user::labels::Labelled;
-use crate::estimator::user::{KEPT, Value, ending, is_alarm};
+use crate::base::{decode, limits, sheet};
+use crate::estimator::user::wire::{Labelled, Value};
 use crate::estimator::{Estimate, Sample, Target, accept};
 
 /// The file of a command's own numbers: a header, and one row or more.
@@ -44,56 +41,71 @@ pub(super) fn read(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, Strin
 /// A set of matrices is written whole, or not at all. One that cannot be used is a flaw of the targets that
 /// follow from it, which fails the fit only if one of those is scored.
 fn read_targets(folder: &Path, sample: &Sample<'_>) -> Result<Estimate, String> {
-    type Place = fn(&mut Estimate, Vec<Mat<f64>>);
-    let (variables, studies) = (sample.studies()[0].variables(), sample.studies().len());
-    let sets: [(Target, _, Place); 6] = [
-        (Target::Networks, 0..=studies, |own, mut all| {
-            own.networks = Networks { shared: all.remove(0), studies: all };
-        }),
-        (Target::Loadings, 0..=0, |own, mut all| own.shared_loadings = all.pop()),
-        (Target::Loadings, 1..=studies, |own, all| own.specific_loadings = all),
-        (Target::Covariance, 1..=studies, |own, all| own.covariances = all),
-        (Target::Precision, 1..=studies, |own, all| own.precisions = all),
-        (Target::Whole, 1..=studies, |own, all| own.whole_networks = all),
+    let studies = sample.studies().len();
+    let sets = [
+        (Target::Networks, 0..=studies),
+        (Target::Loadings, 0..=0),
+        (Target::Loadings, 1..=studies),
+        (Target::Covariance, 1..=studies),
+        (Target::Precision, 1..=studies),
+        (Target::Whole, 1..=studies),
     ];
-    let (mut estimate, mut has_any) = (Estimate::default(), false);
-    for (target, networks, place) in sets {
-        let names = Vec::from_iter(networks.map(|network| target.file_name(network)));
-        if !names.iter().any(|name| folder.join(name).exists()) {
-            continue;
-        }
-        let each = names.iter().map(|name| {
-            read_matrix(&folder.join(name), target, sample)
-                .map_err(|problem| format!("{name}: {problem}"))
-        });
-        let checked = each.collect::<Result<Vec<_>, _>>().and_then(|matrices| {
-            let mut alone = Estimate::default();
-            place(&mut alone, matrices.clone());
-            accept(&mut alone, variables, studies).map(|()| matrices)
-        });
-        match checked {
-            Ok(matrices) => {
-                place(&mut estimate, matrices);
-                has_any = true;
-            }
-            Err(problem) => {
-                let is_moment = [Target::Covariance, Target::Precision].contains(&target);
-                let spoilt = if is_moment { Target::OF_COVARIANCES } else { &[target] };
-                estimate.flaws.extend(spoilt.iter().map(|&own| (own, problem.clone())));
-            }
+    let mut estimate = Estimate::default();
+    for (target, networks) in sets {
+        if networks.clone().any(|network| folder.join(target.file_name(network)).exists())
+            && let Err(problem) = add_set(&mut estimate, folder, target, networks, sample)
+        {
+            let gives_others = [Target::Covariance, Target::Precision].contains(&target);
+            let spoilt = if gives_others { Target::OF_COVARIANCES } else { &[target] };
+            estimate.flaws.extend(spoilt.iter().map(|&target| (target, problem.clone())));
         }
     }
-    if has_any {
+    if Target::ALL.into_iter().any(|target| estimate.gives(target)) {
         return Ok(estimate);
     }
     let files = Target::ALL.map(|target| target.file_name(*target.networks(studies).start()));
     let nothing =
-        || format!("{}: the command did not write it, nor {}", files[0], files[1..].join(", "));
-    Err(estimate.flaws.into_values().next().unwrap_or_else(nothing))
+        format!("{}: the command did not write it, nor {}", files[0], files[1..].join(", "));
+    Err(estimate.flaws.into_values().next().unwrap_or(nothing))
+}
+
+/// Adds the matrices of these networks to the estimate, if all of them can be read and are accepted.
+fn add_set(
+    estimate: &mut Estimate,
+    folder: &Path,
+    target: Target,
+    networks: RangeInclusive<usize>,
+    sample: &Sample<'_>,
+) -> Result<(), String> {
+    let read = |name: String| {
+        read_matrix(&folder.join(&name), target, sample)
+            .map_err(|problem| format!("{name}: {problem}"))
+    };
+    let matrices: Vec<_> =
+        networks.clone().map(|network| read(target.file_name(network))).try_collect()?;
+    let put_in = |estimate: &mut Estimate, matrices: Vec<Mat<f64>>| {
+        for (network, matrix) in networks.clone().zip(matrices) {
+            match (target, network) {
+                (Target::Networks, 0) => estimate.networks.shared = matrix,
+                (Target::Networks, _) => estimate.networks.studies.push(matrix),
+                (Target::Loadings, 0) => estimate.shared_loadings = Some(matrix),
+                (Target::Loadings, _) => estimate.specific_loadings.push(matrix),
+                (Target::Covariance, _) => estimate.covariances.push(matrix),
+                (Target::Precision, _) => estimate.precisions.push(matrix),
+                (Target::Whole, _) => estimate.whole_networks.push(matrix),
+            }
+        }
+    };
+    let mut alone = Estimate::default();
+    put_in(&mut alone, matrices.clone());
+    accept(&mut alone, sample.studies()[0].variables(), sample.studies().len())?;
+    put_in(estimate, matrices);
+    Ok(())
 }
 
 fn read_matrix(path: &Path, target: Target, sample: &Sample<'_>) -> Result<Mat<f64>, String> {
-    let (p, are_loadings) = (sample.studies()[0].variables(), target == Target::Loadings);
+    let p = sample.studies()[0].variables();
+    let are_loadings = target == Target::Loadings;
     if !path.exists() {
         return Err("the command did not write it".to_owned());
     }
@@ -130,19 +142,4 @@ fn read_extras(path: &Path) -> Result<BTreeMap<String, Vec<f64>>, String> {
     }
     let columns = read.values.col_iter().map(|column| column.iter().copied().collect());
     Ok(read.header.into_iter().zip(columns).collect())
-}
-
-/// Standard error as the warning of a fit that succeeded. If it is long, it is kept from the first
-/// line that sounds like a warning, so that chatter cannot crowd that out.
-pub(super) fn warning(stderr: &str) -> Option<String> {
-    let mut lines =
-        stderr.lines().skip_while(|line| stderr.len() > KEPT && !is_alarm(line)).peekable();
-    match lines.peek() {
-        Some(_) => {
-            Some(shorten(&join(lines.flat_map(str::split_whitespace).take(KEPT), " "), KEPT))
-                .filter(|text| !text.is_empty())
-        }
-        None => Some(ending(&join(stderr.split_whitespace(), " ")).to_owned())
-            .filter(|text| !text.is_empty()),
-    }
 }
