@@ -17,29 +17,50 @@ pub(crate) fn with_script(script: &str, keys: &str) -> Desk {
 }
 
 #[test]
-fn it_gets_the_data_and_is_scored_and_editing_it_invalidates_its_results() {
-    let script = r#"echo "$1 $4 $(cat "$2/options.json") $(ls "$2" | xargs)" > seen; cp "$2/study-2.csv" .; cp ../export/truth/* "$3""#;
-    let desk = with_script(script, "options = { k = 2 }");
+fn it_is_not_run_unless_it_is_allowed() {
+    let desk = with_script("touch ran", "");
     desk.exits(2, "run x").says("--allow-external");
-    assert!(!desk.path("results").exists() && !desk.path("settings/seen").exists());
+    assert!(!desk.path("results").exists() && !desk.path("settings/ran").exists());
+}
+
+#[test]
+fn it_gets_its_arguments_with_no_shell_and_the_rows_and_options_as_files() {
+    let script =
+        r#"echo "$1 $4 $(cat "$2/options.json") $(ls "$2" | xargs)" > seen; cp "$2/study-2.csv" ."#;
+    let desk = with_script(script, "options = { k = 2 }");
     desk.ok("export small --replicate 2 --out export");
     desk.ok(&format!("{RUN} --threads 1"));
     assert_eq!(desk.read("settings/study-2.csv"), desk.read("export/study-2.csv"));
-    let seen = desk.read("settings/seen");
-    assert!(
-        seen.starts_with("$HOME; x ")
-            && seen.ends_with(" {\"k\":2} options.json study-1.csv study-2.csv\n"),
-        "{seen}"
-    );
+    let seed = desk.read("export/seed.txt");
+    let expected =
+        format!("$HOME; x {} {{\"k\":2}} options.json study-1.csv study-2.csv\n", seed.trim());
+    assert_eq!(desk.read("settings/seen"), expected);
+}
+
+#[test]
+fn a_command_that_writes_the_truth_gets_perfect_scores() {
+    let desk = with_script(r#"cp ../export/truth/* "$3""#, "");
+    desk.ok("export small --replicate 2 --out export");
+    desk.ok(RUN);
     for row in desk.rows("results/x/summary.csv") {
-        assert!(
-            (number(&row, "median") - f64::from(row["metric"] != "relative_euclidean")).abs()
-                < 1e-12
-        );
+        let perfect = f64::from(row["metric"] != "relative_euclidean");
+        assert!((number(&row, "median") - perfect).abs() < 1e-12);
     }
-    desk.ok(RUN).says("0 fits computed");
-    desk.write("settings/mine.sh", format!("{script}\n"));
-    desk.ok(RUN).says("mine.sh").says("2 fits computed");
+}
+
+#[test]
+fn wrong_keys_are_refused_by_name() {
+    for (keys, named) in [
+        ("command = []", "method.mine.command"),
+        ("command = 'sh'", "method.mine.command"),
+        ("command = ['sh', 'absent.sh']", "absent.sh"),
+        ("command = ['sh']\ntrue_counts = true", "true_counts"),
+        ("command = ['sh']\npython = 'mine.py:f'", "`command`"),
+    ] {
+        let desk = Desk::new();
+        desk.write("settings/x.toml", format!("{SMALL}[[method]]\nname = 'mine'\n{keys}"));
+        desk.exits(2, RUN).says(named);
+    }
 }
 
 #[test]
@@ -80,9 +101,8 @@ fn has_ended(process: &str) -> bool {
 fn an_interruption_stops_the_command_and_is_not_its_failure() {
     let desk =
         with_script("[ -e pid ] && exit 7; echo $$ > pid.new; mv pid.new pid; sleep 600", "");
-    let mut run = desk.command(PROGRAM, &format!("{RUN} --threads 1")).spawn().unwrap();
-    wait_until(|| desk.path("settings/pid").exists());
-    expect(0, Command::new("sh").args(["-c", &format!("kill -INT {}", run.id())]));
+    let mut run = started(&desk, "");
+    send("INT", &run);
     assert!(!run.wait().unwrap().success());
     wait_until(|| has_ended(desk.read("settings/pid").trim()));
     desk.ok(RUN).says("2 fits computed");
@@ -110,6 +130,10 @@ fn a_precision_matrix_is_not_scored_as_a_network() {
         let (status, message) = outcome_of(&writing(entry));
         assert!(status == "failed" && message.contains("precision"), "{entry}: {message}");
     }
+}
+
+#[test]
+fn a_networks_constant_diagonal_is_ignored() {
     for diagonal in ["0", "1", "-1", "\"NA\""] {
         assert_eq!(
             outcome_of(&writing(&format!("i == j ? {diagonal} : 0.05"))),
@@ -119,10 +143,14 @@ fn a_precision_matrix_is_not_scored_as_a_network() {
 }
 
 #[test]
-fn a_solvers_asymmetry_is_averaged_and_more_is_an_error_with_its_size() {
+fn a_solvers_asymmetry_is_averaged() {
     let desk = with_script(&writing("i < j ? 0.10003 : 0.1"), "");
     desk.ok("export x --replicate 1 --methods mine --allow-external --out e");
     assert!((number(&desk.rows("e/mine/shared.csv")[1], "v1") - 0.100015).abs() < 1e-12);
+}
+
+#[test]
+fn a_greater_asymmetry_is_an_error_with_its_size() {
     let (status, message) = outcome_of(&writing("i == 2 && j == 5 ? 0.35 : 0.1"));
     assert!(
         status == "failed" && message.contains("row 5, column 2 and its mirror differ by 0.250"),
@@ -163,6 +191,8 @@ fn started(desk: &Desk, wrapper: &str) -> std::process::Child {
         .stdout(std::process::Stdio::null());
     let run = command.spawn().unwrap();
     wait_until(|| desk.path("settings/pid").exists());
+    // The command may get this far before the program has noted its process id.
+    std::thread::sleep(std::time::Duration::from_millis(100));
     run
 }
 
@@ -170,29 +200,47 @@ fn send(signal: &str, run: &std::process::Child) {
     expect(0, Command::new("sh").args(["-c", &format!("kill -{signal} {}", run.id())]));
 }
 
+/// A command that goes on until the file `go` appears.
+fn waiting() -> Desk {
+    let wait = "echo $$ > pid.new; mv pid.new pid; until [ -e go ]; do sleep 0.02; done";
+    with_script(&format!("{wait}; {}", writing("0.1")), "timeout = 90")
+}
+
+fn wait_for_clean_up(desk: &Desk) {
+    wait_until(|| has_ended(desk.read("settings/pid").trim()));
+    wait_until(|| std::fs::read_dir(desk.path("tmp")).unwrap().count() == 0);
+}
+
 #[test]
-fn a_hang_up_or_a_quit_leaves_nothing_behind_and_nohup_still_works() {
-    let script = format!(
-        "echo $$ > pid.new; mv pid.new pid; until [ -e go ]; do sleep 0.02; done; {}",
-        writing("0.1")
-    );
-    for signal in ["HUP", "QUIT"] {
-        let desk = with_script(&script, "timeout = 90");
+fn no_signal_leaves_the_command_or_its_folder_behind() {
+    for signal in ["HUP", "INT", "QUIT", "TERM", "KILL"] {
+        let desk = waiting();
         let mut run = started(&desk, "");
         send(signal, &run);
-        assert!(
-            !run.wait().unwrap().success()
-                && std::fs::read_dir(desk.path("tmp")).unwrap().count() == 0,
-            "{signal}"
-        );
-        wait_until(|| has_ended(desk.read("settings/pid").trim()));
+        assert!(!run.wait().unwrap().success(), "{signal}");
+        wait_for_clean_up(&desk);
     }
-    let desk = with_script(&script, "timeout = 90");
+}
+
+#[test]
+fn a_schedulers_signal_to_every_process_leaves_nothing_behind() {
+    let desk = waiting();
+    let mut run = started(&desk, "");
+    let tasks = std::fs::read_dir(format!("/proc/{}/task", run.id())).unwrap();
+    let children =
+        tasks.map(|task| std::fs::read_to_string(task.unwrap().path().join("children")).unwrap());
+    let kill = format!("kill -TERM {} {}", String::from_iter(children), run.id());
+    expect(0, Command::new("sh").args(["-c", &kill]));
+    assert!(!run.wait().unwrap().success());
+    wait_for_clean_up(&desk);
+}
+
+#[test]
+fn under_nohup_a_run_outlasts_a_hang_up() {
+    let desk = waiting();
     let mut run = started(&desk, "nohup");
     send("HUP", &run);
     desk.write("settings/go", "");
-    assert!(
-        run.wait().unwrap().success()
-            && desk.rows("results/x/fits.csv").iter().all(|fit| fit["status"] == "ok")
-    );
+    assert!(run.wait().unwrap().success());
+    assert!(desk.rows("results/x/fits.csv").iter().all(|fit| fit["status"] == "ok"));
 }

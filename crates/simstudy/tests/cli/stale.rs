@@ -15,6 +15,7 @@ fn with_command(command: &str, files: &[&str]) -> Desk {
 #[test]
 fn editing_any_file_that_a_command_uses_recomputes() {
     let cases = [
+        ("['sh', 'run', 'main.py']", "main.py", ""),
         ("['sh', 'run', '-m', 'mine']", "mine.py", ""),
         ("['sh', 'run', '-m', 'pack.mine']", "pack/other.py", ""),
         ("['sh', 'run', '--config=w.txt']", "w.txt", ""),
@@ -41,8 +42,8 @@ fn a_script_that_is_edited_during_a_run_leaves_no_mixed_results() {
     // The second fit swaps in another version.
     let script =
         format!("[ -e first ] && [ -e next ] && mv next mine.sh; touch first; {}", writing("0.1"));
-    let (desk, run) =
-        (with_script(&script, ""), RUN.replace("replicates 2", "replicates 4 --threads 1"));
+    let desk = with_script(&script, "");
+    let run = RUN.replace("replicates 2", "replicates 4 --threads 1");
     desk.write("settings/next", writing("i + j == 3 ? 0.5 : 0"));
     desk.exits(1, &run).says("mine.sh changed during the run");
     assert!(!desk.path("results/x/summary.csv").exists());
@@ -86,7 +87,8 @@ fn reordering_the_metrics_costs_nothing() {
 
 #[test]
 fn a_commands_results_outlive_a_build_and_the_built_in_methods_do_not() {
-    let (desk, run) = (with_script(&writing("0.1"), ""), "run x --allow-external --no-report");
+    let desk = with_script(&writing("0.1"), "");
+    let run = "run x --allow-external --no-report";
     desk.ok(run);
     expect(0, &mut desk.command(desk.other_build(), run)).says("24 fits computed, 12 reused");
 }
@@ -96,8 +98,8 @@ fn a_merge_publishes_what_the_shards_computed_last() {
     // Like an upgraded package, `weight` is nothing that a fingerprint covers.
     let script =
         format!("[ -e weight ] || exit 1; {}", writing("i + j == 3 ? '$(cat weight)' : 0.1"));
-    let (desk, flags) =
-        (with_script(&script, ""), "x --replicates 4 --methods mine --allow-external --no-report");
+    let desk = with_script(&script, "");
+    let flags = "x --replicates 4 --methods mine --allow-external --no-report";
     let submit = |again: &str| {
         let plan = desk.ok(&format!("submit {flags} --shards 2 --dry-run {again}")).stdout;
         let scripts: Vec<&str> = plan
@@ -138,26 +140,31 @@ int close(int descriptor) {
 }
 "#;
 
-#[test]
-fn a_quota_error_on_closing_is_an_error_and_leaves_the_earlier_files() {
-    let desk = crate::fit::two_studies();
+/// Runs the program with no quota left for one file, which it must report.
+#[track_caller]
+fn over_quota(desk: &Desk, file: &str, arguments: &str) {
     desk.write("quota.c", FULL_QUOTA);
     expect(0, &mut desk.command("cc", "-shared -fPIC -o quota.so quota.c"));
-    let over_quota = |file: &str, arguments: &str| {
-        let mut command = desk.command(PROGRAM, arguments);
-        expect(1, command.env("LD_PRELOAD", "./quota.so").env("FULL", file))
-            .says(file)
-            .says("uota exceeded");
-    };
+    let mut command = desk.command(PROGRAM, arguments);
+    expect(1, command.env("LD_PRELOAD", "./quota.so").env("FULL", file))
+        .says(file)
+        .says("uota exceeded");
+}
+
+#[test]
+fn a_quota_error_on_closing_leaves_a_runs_earlier_tables() {
+    let desk = Desk::new();
     desk.ok("run small --no-report");
     let before = desk.tables("results/small");
-    over_quota("paired.csv", "run small --replicates 20 --no-report");
+    over_quota(&desk, "paired.csv", "run small --replicates 20 --no-report");
     assert_eq!(desk.tables("results/small"), before);
+}
 
+#[test]
+fn a_quota_error_on_closing_leaves_a_fits_earlier_files() {
+    let desk = crate::fit::two_studies();
     let before = desk.fit("a.csv b.csv").edges;
-    over_quota(
-        "fit.json",
-        "fit a.csv b.csv --shared 1 --specific 0 --null-draws 0 --no-report --out fit",
-    );
+    let fit = "fit a.csv b.csv --shared 1 --specific 0 --null-draws 0 --no-report --out fit";
+    over_quota(&desk, "fit.json", fit);
     assert_eq!(desk.rows("fit/edges.csv"), before);
 }

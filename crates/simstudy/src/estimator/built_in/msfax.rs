@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use msfax_core::factor_count::{Candidate, Rule, select_until};
+use msfax_core::factor_count::{Rule, select_until};
 use msfax_core::inference::Theory;
 use msfax_core::{Error, FactorCounts, NoiseSplit, SplitBounds};
 use schemars::JsonSchema;
@@ -39,7 +39,7 @@ pub(super) const ENTRIES: &[Registration] = &[
     .with_alternatives(&[["factors", "shared"], ["factors", "specific"]]),
 ];
 
-/// Which of the five entries an [`Msfax`] is.
+/// Which of the five registered methods an [`Msfax`] is.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) enum Form {
     #[default]
@@ -169,8 +169,8 @@ impl Msfax {
                 .select(rule, &options, sample.cancelled)
                 .map(|(fit, candidates)| (Likelihood::Incomplete(fit), candidates))?,
         };
-        let chosen =
-            self.model_fit(sample, likelihood, scree_test.or(Some(Rule::Auto)), candidates)?;
+        let count_rule = scree_test.or(Some(Rule::Auto));
+        let chosen = ModelFit { count_rule, candidates, ..self.model_fit(sample, likelihood)? };
         // The BIC counts every row of a person, so any factors that it finds by chance are dropped.
         match chosen.counts_among_people(sample)? {
             Some(counts) if counts != chosen.fit().model.counts() => {
@@ -180,27 +180,13 @@ impl Msfax {
         }
     }
 
-    fn fit_counts(
-        &self,
-        sample: &Sample<'_>,
-        counts: &FactorCounts,
-        options: &msfax_core::FitOptions,
-    ) -> Result<ModelFit, Error> {
-        self.model_fit(sample, Likelihood::of_counts(sample, counts, options)?, None, Vec::new())
-    }
-
-    fn model_fit(
-        &self,
-        sample: &Sample<'_>,
-        likelihood: Likelihood,
-        count_rule: Option<Rule>,
-        candidates: Vec<Candidate>,
-    ) -> Result<ModelFit, Error> {
+    /// The fit of given numbers of factors that has this optimum.
+    fn model_fit(&self, sample: &Sample<'_>, likelihood: Likelihood) -> Result<ModelFit, Error> {
         let share = self.split.map(|share| share.0);
         Ok(ModelFit {
             likelihood,
-            count_rule,
-            candidates,
+            count_rule: None,
+            candidates: Vec::new(),
             share,
             split: share.map_or(Ok(NoiseSplit::default()), NoiseSplit::uniform)?,
             split_bounds: self.split_bounds()?,
@@ -262,7 +248,10 @@ impl Estimator for Msfax {
             _ => Some(sample.source.true_counts()?),
         };
         let fit = match counts {
-            Some(counts) => self.fit_counts(sample, &counts, &self.solver_for(sample)?)?,
+            Some(counts) => self.model_fit(
+                sample,
+                Likelihood::of_counts(sample, &counts, &self.solver_for(sample)?)?,
+            )?,
             None => self.choose(sample)?,
         };
         let split = self.split_for(sample, &fit)?;
@@ -275,8 +264,9 @@ impl Estimator for Msfax {
         sample: &Sample<'_>,
         earlier: &Estimate,
     ) -> Result<Estimate, MethodError> {
+        let counts = fit_of(earlier)?.fit().model.counts();
         let fit =
-            self.fit_counts(sample, &fit_of(earlier)?.fit().model.counts(), &self.solver()?)?;
+            self.model_fit(sample, Likelihood::of_counts(sample, &counts, &self.solver()?)?)?;
         Ok(Estimate::of_fit(Arc::new(fit), sample)?)
     }
 
@@ -288,7 +278,7 @@ impl Estimator for Msfax {
             None => Likelihood::Complete(msfax_core::refit(sample.studies(), model, &options)?),
             Some(rows) => Likelihood::Incomplete(rows.refit(model, &options)?),
         };
-        let fit = self.model_fit(sample, likelihood, None, Vec::new())?;
+        let fit = self.model_fit(sample, likelihood)?;
         let split = self.split_for(sample, &fit)?;
         Ok(Estimate::at_split(Arc::new(fit), split, sample)?)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::inputs::{Home, Inputs, error_in};
-use super::keys::{CodeKeys, ONE_FUNCTION};
+use super::keys::CodeKeys;
 use super::returned::{self, Returned};
 use super::session::{Hosted, OwnFunction};
 use super::stderr;
@@ -15,6 +15,7 @@ use crate::base::document::Node;
 use crate::base::error::Result;
 use crate::base::limits;
 
+const ONE_FUNCTION: &str = r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
 const REPLY_KEYS: &[&str] = &["value", "error", "trace", "seconds", "warnings", "packages", "code"];
 
 #[derive(Clone)]
@@ -72,7 +73,11 @@ impl Function {
         other_keys: &[&str],
         hosted: Option<Hosted>,
     ) -> Result<Self> {
-        let keys = CodeKeys::read(table, prefix, other_keys)?;
+        let mut rest = table.clone();
+        for key in other_keys {
+            rest.remove(key);
+        }
+        let keys: CodeKeys = rest.read(prefix, other_keys)?;
         let refuse = |key: &str, problem: &str| Err(error_in(table, prefix, key, problem));
         let home = match (&hosted, &keys.python, &keys.r) {
             (Some(Hosted::Python(_)), None, None) if keys.timeout.is_some() => {

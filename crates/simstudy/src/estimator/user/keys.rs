@@ -7,12 +7,8 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use crate::base::checked::Positive;
-use crate::base::document::Node;
-use crate::base::error::Result;
 
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
-pub(super) const ONE_FUNCTION: &str =
-    r#"give one function, as python = "mine.py:name" or r = "mine.R:name""#;
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -42,15 +38,6 @@ pub(crate) struct CodeKeys {
 }
 
 impl CodeKeys {
-    /// `table` is known to the user as `prefix`. It may also have `other_keys`, which are read elsewhere.
-    pub(crate) fn read(table: &Node, prefix: &str, other_keys: &[&str]) -> Result<Self> {
-        let mut table = table.clone();
-        for key in other_keys {
-            table.remove(key);
-        }
-        table.read(prefix, other_keys)
-    }
-
     /// The key that names the code.
     pub(super) fn naming_key(&self) -> &'static str {
         match self {

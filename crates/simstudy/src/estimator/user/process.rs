@@ -52,11 +52,8 @@ impl Supervisor {
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
         let folder = builder.prefix("simstudy-").tempdir()?;
-        let log = File::options()
-            .read(true)
-            .append(true)
-            .create(true)
-            .open(folder.path().join("stderr"))?;
+        let path = folder.path().join("stderr");
+        let log = File::options().read(true).append(true).create(true).open(path)?;
         let mut shell = Command::new("/bin/sh");
         shell.args(["-c", CLEAN_UP]).arg(folder.path());
         system::isolate(shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()));
@@ -108,12 +105,11 @@ impl Supervisor {
     ) -> io::Result<()> {
         let started = Instant::now();
         let problem = loop {
+            let pause = (started.elapsed() / 20).clamp(Duration::from_millis(1), LONGEST_PAUSE);
             match replies.map(|replies| replies.recv_timeout(LONGEST_PAUSE)) {
                 Some(Ok(())) => return Ok(()),
                 Some(Err(RecvTimeoutError::Timeout)) => {}
-                _ => std::thread::sleep(
-                    (started.elapsed() / 20).clamp(Duration::from_millis(1), LONGEST_PAUSE),
-                ),
+                _ => std::thread::sleep(pause),
             }
             let status = match &mut self.process {
                 Some(Process::Child(child)) => child.try_wait()?,

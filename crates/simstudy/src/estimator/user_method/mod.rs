@@ -115,8 +115,9 @@ impl UserMethod {
 
     pub(super) fn command(spec: &MethodSpec) -> Result<Self> {
         let prefix = spec.prefix();
-        let other_keys = [&COMMON_KEYS[..], &["command"]].concat();
-        let mut keys = CodeKeys::read(&spec.options, &prefix, &other_keys)?;
+        let mut rest = spec.options.clone();
+        rest.remove("command");
+        let mut keys: CodeKeys = rest.read(&prefix, &COMMON_KEYS)?;
         keys.command = spec.read_key("command")?;
         if keys.command.first().is_none_or(String::is_empty) {
             let problem = r#"no program. Give one, such as ["python3", "mine.py"]"#;
