@@ -11,8 +11,8 @@ pub(crate) mod program;
 pub(crate) mod returned;
 mod scan;
 mod session;
-pub(super) mod stderr;
-pub(super) mod wire;
+pub(crate) mod stderr;
+pub(crate) mod wire;
 mod worker;
 
 pub(crate) use dependency::{Dependencies, Dependency};

@@ -107,7 +107,7 @@ impl Value<'_> {
 
     /// Reads one value, unless the bytes are not one or there is not the memory for it.
     pub(super) fn read(bytes: impl Read) -> Result<Value<'static>, &'static str> {
-        Reader { bytes, allocated: 0.0, checked: 0.0 }.value(0)
+        Reader { bytes, allocated: 0.0, checked: 0.0, room: f64::INFINITY }.value(0)
     }
 
     /// The items of a list, without any names. Anything else is one item.
@@ -144,6 +144,8 @@ struct Reader<R> {
     allocated: f64,
     /// What `allocated` was when the free memory was last looked up.
     checked: f64,
+    /// The least memory that has been free for the value, counting what it had taken by then.
+    room: f64,
 }
 
 impl<R: Read> Reader<R> {
@@ -151,18 +153,14 @@ impl<R: Read> Reader<R> {
     fn reserve(&mut self, bytes: f64) -> Result<(), &'static str> {
         /// Other threads may be reading replies too, so the free memory is looked up after every so many bytes.
         const STEP: f64 = 4e6;
-        /// The further copies of a reply that are made while it is checked and stored.
-        const COPIES: f64 = 2.0;
+        /// The copies of a reply that exist while it is checked and stored.
+        const COPIES: f64 = 3.0;
+        if self.allocated + bytes >= self.checked + STEP {
+            self.room = self.room.min(Memory::here().spare() + self.allocated);
+            self.checked = self.allocated + bytes;
+        }
         self.allocated += bytes;
-        if self.allocated < self.checked + STEP {
-            return Ok(());
-        }
-        self.checked = self.allocated;
-        if bytes + COPIES * self.allocated > Memory::here().spare() {
-            Err(TOO_LARGE)
-        } else {
-            Ok(())
-        }
+        if COPIES * self.allocated > self.room { Err(TOO_LARGE) } else { Ok(()) }
     }
 
     fn fill<B: AsMut<[u8]>>(&mut self, mut buffer: B) -> Result<B, &'static str> {
