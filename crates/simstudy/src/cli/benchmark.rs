@@ -18,7 +18,8 @@ const FILE: &str = "benchmark.csv";
 
 /// Whether a standing method is run on a design of the benchmark although its own caution says that it cannot
 /// fit that. The ranking shows the failure, but a check has no median to compare.
-pub(super) fn is_known_to_fail(Summary { manifest: run, .. }: &Summary, method: &str) -> bool {
+pub(super) fn is_known_to_fail(summary: &Summary, method: &str) -> bool {
+    let run = &summary.manifest;
     is_benchmark_design(&run.setting)
         && is_standing_method(method)
         && run.cautions.iter().any(|caution| is_about(caution, method))
@@ -30,13 +31,13 @@ fn outputs(out: &Path, overwrite: bool) -> Outputs {
     Outputs::new(out, "ranking", overwrite).inheriting(if is_ranking { &[FILE] } else { &[] })
 }
 
-fn count_designs(runs: &[&Manifest]) -> usize {
-    runs.iter().filter(|run| is_benchmark_design(&run.setting)).count()
+fn count_designs<'a>(runs: impl Iterator<Item = &'a Manifest>) -> usize {
+    runs.filter(|run| is_benchmark_design(&run.setting)).count()
 }
 
 /// Refuses runs whose ranking, or its removal, would cost the user a file.
 pub(super) fn check(runs: &[&Manifest], out: &Path, overwrite: bool) -> Result<()> {
-    match count_designs(runs) {
+    match count_designs(runs.iter().copied()) {
         0 => Ok(()),
         designs => outputs(out, overwrite)
             .check(|name| name == FILE && designs == benchmark_names().count()),
@@ -45,10 +46,11 @@ pub(super) fn check(runs: &[&Manifest], out: &Path, overwrite: bool) -> Result<(
 
 /// Removes the ranking if any of these runs is about to change the results behind it.
 pub(super) fn withdraw(runs: &[&Manifest], out: &Path, overwrite: bool) -> Result<()> {
-    let designs = count_designs(runs);
+    let designs = count_designs(runs.iter().copied());
     if designs == 0 || outputs(out, overwrite).earlier().is_empty() {
         return Ok(());
-    } else if designs < benchmark_names().count() {
+    }
+    if designs < benchmark_names().count() {
         console::tell(
             "the benchmark's ranking is removed, since only part of it is run. `simstudy run benchmark` ranks the methods again",
         );
@@ -62,7 +64,7 @@ pub(super) fn rank<'a>(
     out: &Path,
     overwrite: bool,
 ) -> Result<Option<Ranking<'a>>> {
-    let Some(ranking) = Ranking::of(&Vec::from_iter(summaries)) else { return Ok(None) };
+    let Some(ranking) = Ranking::of(summaries) else { return Ok(None) };
     let folder = outputs(out, overwrite).open()?;
     ranking.save(&folder.claim(FILE))?;
     folder.finish().map(|()| Some(ranking))
@@ -71,9 +73,9 @@ pub(super) fn rank<'a>(
 /// The ranking of stored results, if one command ran all their designs.
 pub(super) fn recall<'a>(summaries: &'a [Summary], out: &Path) -> Option<Ranking<'a>> {
     if !outputs(out, false).earlier().is_empty() {
-        return Ranking::of(&Vec::from_iter(summaries));
-    } else if summaries.iter().filter(|own| is_benchmark_design(&own.manifest.setting)).count()
-        == benchmark_names().count()
+        return Ranking::of(summaries);
+    }
+    if count_designs(summaries.iter().map(|summary| &summary.manifest)) == benchmark_names().count()
     {
         console::warn(
             "the benchmark is not ranked, since its designs were not last run together. Use `simstudy run benchmark`",

@@ -13,8 +13,8 @@ use crate::base::outputs::OutputFolder;
 use crate::simulation::report::{self, Site, Style};
 use crate::simulation::setting::{is_benchmark_design, is_standing_method};
 use crate::simulation::store::{Manifest, Shard, Store};
+use crate::simulation::summary::Summary;
 use crate::simulation::summary::ranking::{Ranking, is_in_benchmark};
-use crate::simulation::summary::{Summary, Tables};
 
 /// Refuses, before any work, runs whose results or reports could not be written or would cost the user a file.
 pub(super) fn check(runs: &[&Manifest], out: &Path, reports: &Reports) -> Result<()> {
@@ -27,16 +27,14 @@ pub(super) fn check(runs: &[&Manifest], out: &Path, reports: &Reports) -> Result
 }
 
 /// Writes the CSV files of a run that was begun, and marks it finished. `keep_values` is as for
-/// [`Summary::load`].
+/// [`Summary::load_and_save`].
 pub(super) fn finish(
     store: &Store,
     folder: &OutputFolder,
     manifest: Manifest,
     keep_values: bool,
 ) -> Result<Summary> {
-    let mut tables = Tables::new(store, &manifest, folder)?;
-    let summary = Summary::load(store, manifest, Some(&mut tables), keep_values)?;
-    tables.finish()?;
+    let summary = Summary::load_and_save(store, manifest, folder, keep_values)?;
     folder.finish()?;
     store.finish()?;
     Ok(summary)
@@ -53,34 +51,36 @@ pub(super) fn write_reports(
     across: bool,
 ) -> Result<()> {
     let Some(site) = &reports.site() else { return Ok(()) };
-    let is_listed = summaries.iter().any(|own| !is_in_benchmark(&own.manifest));
-    let pages = || {
-        let each = summaries.par_iter().with_max_len(1);
-        each.try_for_each(|own| report::write_setting(own, &Style::of(&own.manifest), site))
-    };
+    let is_listed = summaries.iter().any(|summary| !is_in_benchmark(&summary.manifest));
     let has_overview = is_listed && (across || site.has_overview());
-    let (pages, overview) = rayon::join(pages, || {
-        has_overview.then(|| write_overview(summaries, out, site)).transpose()
-    });
-    let ranking = ranking.map(|own| report::write_benchmark(own, site)).transpose()?;
-    if ranking.is_none() && summaries.iter().any(|own| is_benchmark_design(&own.manifest.setting)) {
-        report::remove_benchmark(site)?;
+    let write_page = |summary: &Summary| site.write_setting(summary, &Style::of(&summary.manifest));
+    let (pages, overview) = rayon::join(
+        || summaries.par_iter().with_max_len(1).try_for_each(write_page),
+        || if has_overview { write_overview(summaries, out, site) } else { Ok(()) },
+    );
+    let mut shown =
+        Vec::from_iter((has_overview && across).then(|| site.folder.join("index.html")));
+    let settings = || summaries.iter().map(|summary| summary.manifest.setting.as_str());
+    if let Some(ranking) = ranking {
+        shown.push(site.write_benchmark(ranking)?);
+    } else if settings().any(is_benchmark_design) {
+        site.remove_benchmark()?;
     }
-    let overview = match overview {
+    match overview {
         // Runs of different settings may share a reports folder, and meet here.
         Err(error) if !across => {
-            console::warn(format!("the page across settings is out of date: {error}"));
-            None
+            console::warn(format!("the page across settings is out of date: {error}"))
         }
-        written => written?.filter(|()| across).map(|()| site.folder.join("index.html")),
-    };
-    let mut shown = Vec::from_iter(overview.into_iter().chain(ranking));
-    if shown.is_empty() {
-        shown.extend(summaries.iter().map(|own| site.page_of(&own.manifest.setting)));
+        written => written?,
     }
-    pages.map(|()| {
-        shown.iter().for_each(|page| console::tell(&format!("report: {}", page.display())))
-    })
+    pages?;
+    if shown.is_empty() {
+        shown.extend(settings().map(|setting| site.page_of(setting)));
+    }
+    for page in shown {
+        console::tell(&format!("report: {}", page.display()));
+    }
+    Ok(())
 }
 
 fn write_overview(summaries: &[Summary], out: &Path, site: &Site) -> Result<()> {
@@ -91,21 +91,18 @@ fn write_overview(summaries: &[Summary], out: &Path, site: &Site) -> Result<()> 
             && !is_in_benchmark(run)
     };
     // A run that cannot be read is not this command's concern, and `report` will name it.
-    let load = |store: Store| {
-        Summary::load(&store, store.finished().ok()?.filter(is_other)?, None, false).ok()
-    };
-    let others: Vec<Summary> = Store::find_all(out)?.into_iter().filter_map(load).collect();
-    let mut all = Vec::from_iter(
-        summaries.iter().filter(|own| !is_in_benchmark(&own.manifest)).chain(&others),
-    );
-    all.sort_by_key(|summary| &summary.manifest.setting);
-    report::write_overview(&all, site)
+    let load = |store: &Store| Summary::load(store, store.finished().ok()?.filter(is_other)?).ok();
+    let others = Vec::from_iter(Store::find_all(out)?.iter().filter_map(load));
+    let ours = summaries.iter().filter(|summary| !is_in_benchmark(&summary.manifest));
+    let mut listed = Vec::from_iter(ours.chain(&others));
+    listed.sort_by_key(|summary| &summary.manifest.setting);
+    site.write_overview(&listed)
 }
 
 /// Gives a summary's warnings. In a ranking, those of the standing methods are left to its page, since they
 /// are the same in every run.
 pub(super) fn warn(summary: &Summary, ranking: Option<&Ranking<'_>>) {
-    let is_ranked = ranking.is_some_and(|own| own.has(summary));
+    let is_ranked = ranking.is_some_and(|ranking| ranking.has(summary));
     for warning in report::warnings_of(summary, |label| !(is_ranked && is_standing_method(label))) {
         console::warn(message!("{}: {}", summary.manifest.setting, warning));
     }
@@ -114,12 +111,12 @@ pub(super) fn warn(summary: &Summary, ranking: Option<&Ranking<'_>>) {
 /// Prints each setting's table and warnings. The ranking stands for the tables of the whole benchmark.
 pub(super) fn print(summaries: &[Summary], ranking: Option<&Ranking<'_>>) -> Result<()> {
     for summary in summaries {
-        if !ranking.is_some_and(|own| own.has(summary)) {
+        if !ranking.is_some_and(|ranking| ranking.has(summary)) {
             console::print(&report::terminal::text(summary))?;
         }
         warn(summary, ranking);
     }
-    ranking.map_or(Ok(()), |own| console::print(&report::benchmark_text(own)))
+    ranking.map_or(Ok(()), |ranking| console::print(&report::benchmark::text(ranking)))
 }
 
 /// Prints each setting's table and warnings, and then writes the reports.

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
+
 use super::flags::Reports;
 use super::{benchmark, output};
 use crate::Registry;
@@ -46,7 +48,7 @@ impl Report {
             match store.finished()? {
                 Some(mut run) if run.shard == Shard::WHOLE => {
                     run.report = self.keys(&run, located, registry)?;
-                    summaries.push(Summary::load(&store, run, None, false)?)
+                    summaries.push(Summary::load(&store, run)?)
                 }
                 Some(run) => console::warn(format!(
                     "{folder} holds only shard {}, and is left out. Use `simstudy merge`",
@@ -72,35 +74,34 @@ impl Report {
 
     /// The results to report, each with its setting if the user named one that can be found.
     fn stores(&self) -> Result<Vec<(Store, Option<Located>)>> {
-        let all = Store::find_all(&self.out)?;
+        let stores = Store::find_all(&self.out)?;
         if self.settings.is_empty() {
-            return Ok(all.into_iter().map(|store| (store, None)).collect());
+            return Ok(stores.into_iter().map(|store| (store, None)).collect());
         }
-        let mut found: Vec<(Store, Option<Located>)> = Vec::new();
+        let mut named = Vec::new();
         for argument in &self.settings {
-            // Results can be reported where their setting's file is not.
-            let named = locate_all(std::slice::from_ref(argument)).map_or_else(
-                |_| vec![(argument.to_string_lossy().into_owned(), None)],
-                |each| each.into_iter().map(|own| (own.name.clone(), Some(own))).collect(),
-            );
-            for (name, located) in named {
-                let folder = Store::new(&self.out, &name).folder;
-                let Some(store) =
-                    all.iter().find(|own| own.folder.file_name() == folder.file_name())
-                else {
-                    let known = all.iter().filter_map(|own| own.folder.file_name()?.to_str());
-                    return Err(input!(
-                        "{} holds no results of `{name}`, so run that first. {}",
-                        self.out.display(),
-                        suggest(&name, known)
-                    ));
-                };
-                if found.iter().all(|(own, _)| own.folder != store.folder) {
-                    found.push((store.clone(), located));
+            match locate_all(std::slice::from_ref(argument)) {
+                Ok(found) => {
+                    named.extend(found.into_iter().map(|one| (one.name.clone(), Some(one))))
                 }
+                // Results can be reported where their setting's file is not.
+                Err(_) => named.push((argument.to_string_lossy().into_owned(), None)),
             }
         }
-        Ok(found)
+        let mut found = Vec::new();
+        for (name, located) in named {
+            let store = Store::new(&self.out, &name);
+            let known = stores.iter().filter_map(|store| store.folder.file_name());
+            if !known.clone().any(|known| Some(known) == store.folder.file_name()) {
+                let remedy = suggest(&name, known.filter_map(|known| known.to_str()));
+                let out = self.out.display();
+                return Err(input!(
+                    "{out} holds no results of `{name}`, so run that first. {remedy}"
+                ));
+            }
+            found.push((store, located));
+        }
+        Ok(found.into_iter().unique_by(|(store, _)| store.folder.clone()).collect())
     }
 
     /// The `[report]` table of the setting's file as it is now, or else the one that was stored with the run. A file
@@ -114,13 +115,14 @@ impl Report {
         if let Some(given) = &self.style {
             return ReportKeys::with_given(run, given);
         }
-        let (name, mut must_be_usable) = (&run.setting, named.is_some());
+        let name = &run.setting;
+        let mut must_be_usable = named.is_some();
         let located = named
             .or_else(|| locate(Path::new(&format!("{name}.toml"))).ok())
             .or_else(|| built_in(name));
         let Some(located) = located else {
             console::tell(&format!(
-                "{name}: its file is not here or in settings/, so it has the style that it was run with. For its [report] table of today, give `simstudy report` the file's path"
+                "{name}: its file is not here or in settings/, so it has the style that it was run with. To use the [report] table that the file has now, give `simstudy report` the file's path"
             ));
             return Ok(run.report.clone());
         };
@@ -131,7 +133,8 @@ impl Report {
             let changes = changes_since(&setting, run, registry);
             if !changes.is_empty() {
                 must_be_usable = false;
-                let (file, changes) = (located.label(), listed(&changes, "and"));
+                let file = located.label();
+                let changes = listed(&changes, "and");
                 console::warn(format!("{name}: this report is of the stored results, and {file} has changed since then, in {changes}. Use `simstudy run` for the new results"));
             }
             ReportKeys::of_setting(&setting, run)
@@ -156,6 +159,6 @@ pub(super) fn save_plots(results: PathBuf, folder: &Path) -> Result<()> {
     if run.sweep.keys.is_empty() {
         return Ok(());
     }
-    let summary = Summary::load(&store, run, None, false)?;
+    let summary = Summary::load(&store, run)?;
     plots::save_grids(&summary, &Style::of(&summary.manifest), &folder.join("grids.csv"))
 }

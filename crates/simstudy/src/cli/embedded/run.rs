@@ -62,61 +62,51 @@ impl Run {
         functions: Vec<(String, OwnFunction)>,
     ) -> Result<Self, Error> {
         let settings = locate_all(&[setting.to_owned()])?;
+        let group = setting.display();
         if settings.len() != 1 {
-            let group = setting.display();
-            return Err(input!(
-                "`{group}` is several settings. Run them one at a time, or use the command"
-            )
-            .into());
+            let remedy = "Run them one at a time, or use the command";
+            return Err(input!("`{group}` is several settings. {remedy}").into());
         }
-        Self::each(&settings, options, functions)?
-            .pop()
-            .ok_or_else(|| failure!("nothing was run").into())
+        let mut runs = Self::of_settings(&settings, options, functions)?;
+        Ok(runs.pop().ok_or_else(|| failure!("nothing was run"))?)
     }
 
-    fn each(
+    fn of_settings(
         settings: &[Located],
         options: &Value,
         functions: Vec<(String, OwnFunction)>,
     ) -> Result<Vec<Self>, Error> {
+        let given: Options = Node::given(options, "").read("", &[])?;
+        let tables = given.method.into_iter().map(|table| Node::given(&table.into(), "methods"));
+        let hosted =
+            functions.into_iter().map(|(label, function)| (label, Hosted::Python(function)));
+        let added = Added { tables: tables.collect(), hosted: hosted.collect() };
         let Options {
             replicates,
             methods,
-            method,
             seed,
             allow_external,
-            out,
-            reports,
             overwrite,
             fresh,
             retry_failed,
-        } = Node::given(options, "").read("", &[])?;
-        check_not_forked()?;
-        let added = Added {
-            tables: method.into_iter().map(|table| Node::given(&table.into(), "methods")).collect(),
-            hosted: functions
-                .into_iter()
-                .map(|(label, function)| (label, Hosted::Python(function)))
-                .collect(),
-        };
+            ..
+        } = given;
         let work = Work { methods, seed, allow_external };
         let reports = Reports {
-            no_report: reports.is_none(),
-            reports: reports.unwrap_or_default(),
+            no_report: given.reports.is_none(),
+            reports: given.reports.unwrap_or_default(),
             formats: FormatFlags::default(),
             overwrite,
         };
-        let flags = RunFlags { replicates, work, out, reports, fresh, retry_failed };
+        let flags = RunFlags { replicates, work, out: given.out, reports, fresh, retry_failed };
         let registry = Registry::builtin();
         let overrides = Overrides { added, ..Overrides::default() };
         let plans = flags.plans(settings, overrides, Shard::WHOLE, &registry)?;
         let summaries = run::complete(plans, &flags, Purpose::Run, &registry)?;
         let ranking = benchmark::rank(&summaries, &flags.out, overwrite)?;
         summaries.iter().for_each(|summary| output::warn(summary, ranking.as_ref()));
-        Ok(summaries
-            .into_iter()
-            .map(|summary| Self { folder: summary.store.folder.clone(), summary })
-            .collect())
+        let finished = |summary: Summary| Self { folder: summary.store.folder.clone(), summary };
+        Ok(summaries.into_iter().map(finished).collect())
     }
 
     /// Writes one replicate of the run as `export` does. `options` has `replicate`, `where`, `cell`, `out` and
@@ -174,7 +164,7 @@ impl Run {
         let style = Style::new(run, ReportKeys::with_given(run, keys)?);
         let formats = FormatFlags::with_pdf(with_pdf);
         let site = Site { folder: reports.to_owned(), formats, overwrite };
-        report::write_setting(&self.summary, &style, &site)?;
+        site.write_setting(&self.summary, &style)?;
         Ok(site.page_of(&run.setting))
     }
 }
@@ -198,14 +188,14 @@ impl Benchmark {
     /// # Errors
     /// If the options cannot be used, or the work breaks down.
     pub fn new(options: &Value, functions: Vec<(String, OwnFunction)>) -> Result<Self, Error> {
-        let runs = Run::each(&locate_all(&[BENCHMARK.into()])?, options, functions)?;
+        let runs = Run::of_settings(&locate_all(&[BENCHMARK.into()])?, options, functions)?;
         let designs = Vec::from_iter(runs.into_iter().map(Arc::new));
-        Ok(Self { overview: report::benchmark_text(&Self::ranking(&designs)?), designs })
+        Ok(Self { overview: report::benchmark::text(&Self::ranking(&designs)?), designs })
     }
 
     fn ranking(designs: &[Arc<Run>]) -> crate::base::error::Result<Ranking<'_>> {
-        let summaries = Vec::from_iter(designs.iter().map(|own| &own.summary));
-        Ranking::of(&summaries).ok_or_else(|| failure!("a design of the benchmark is missing"))
+        let summaries = designs.iter().map(|run| &run.summary);
+        Ranking::of(summaries).ok_or_else(|| failure!("a design of the benchmark is missing"))
     }
 
     /// What the command prints.
@@ -229,21 +219,9 @@ impl Benchmark {
         let formats = ReportKeys::with_given(&ranking.designs[0].manifest, keys)?.formats;
         self.designs
             .par_iter()
-            .try_for_each(|own| own.report(reports, with_pdf, overwrite, keys).map(drop))?;
+            .try_for_each(|run| run.report(reports, with_pdf, overwrite, keys).map(drop))?;
         let formats = FormatFlags { formats, pdf: with_pdf };
         let site = Site { folder: reports.to_owned(), formats, overwrite };
-        Ok(report::write_benchmark(&ranking, &site)?)
+        Ok(site.write_benchmark(&ranking)?)
     }
-}
-
-/// polars keeps one pool of threads for a process. A fork has the pool without its threads, and would wait
-/// for them for ever.
-fn check_not_forked() -> crate::base::error::Result<()> {
-    static FIRST: std::sync::OnceLock<u32> = std::sync::OnceLock::new();
-    if *FIRST.get_or_init(std::process::id) == std::process::id() {
-        return Ok(());
-    }
-    Err(failure!(
-        "this process is a fork of one that has called `run`, and so lacks the threads that a run needs. Start it with multiprocessing's \"spawn\" method, as in `multiprocessing.get_context(\"spawn\")`"
-    ))
 }

@@ -1,24 +1,25 @@
 //! The benchmark's page: the methods ranked over all its designs.
 
-use std::path::PathBuf;
-
-use itertools::join;
+use itertools::Itertools;
 use maud::html;
 
-use super::Site;
-use super::view::BEST_RULE;
-use super::warnings;
+use super::style::Style;
+use super::words::{BEST_RULE, dagger, joined, notes};
+use super::{glossary, warnings};
 use crate::base::error::Result;
 use crate::base::text::{counted, fixed, significant, some_of};
 use crate::render::figure::tiles::{self, Tile};
-use crate::render::page::{Figure, ReportFolder, list};
+use crate::render::page::{Figure, ReportFolder};
 use crate::render::table::{Table, TableCell};
-use crate::simulation::setting::{BENCHMARK, Design};
-use crate::simulation::summary::ranking::{Outcome, RankedMethod, Ranking};
+use crate::simulation::setting::BENCHMARK;
+use crate::simulation::summary::ranking::{DesignResult, RankedMethod, Ranking};
 
+/// The files that the page may write.
+pub(super) const FILE_NAMES: &str = "methods ranking winners";
 /// In the figure, a tile is white from this ratio on.
 const WHITE_RATIO: f64 = 4.0;
-const RATIO_NOTE: &str = "A ratio is a method's mean Kullback-Leibler divergence over that of the design's best method, so 1 is best. Overall is the geometric mean of the ratios.";
+/// With fewer replicates, the note says that the test is weak.
+const FEW_REPLICATES: usize = 10;
 
 /// A design's name without the `benchmark-` that all have.
 fn short_name<'a>(ranking: &Ranking<'a>, design: usize) -> &'a str {
@@ -35,159 +36,117 @@ fn ratio_text(ratio: f64) -> String {
     }
 }
 
-fn dagger(outcome: &Outcome) -> &'static str {
-    if outcome.lacking > 0 { "†" } else { "" }
-}
-
 fn marked_label(method: &RankedMethod) -> String {
-    format!("{}{}", method.label, if method.is_complete() { "" } else { " †" })
+    joined(&[&method.label, dagger(!method.is_complete())], " ")
 }
 
-/// Which methods count as level with the best.
-fn level_rule(ranking: &Ranking<'_>) -> String {
-    const FEW: usize = 10;
-    let weak = if ranking.designs[0].manifest.replicates < FEW {
-        " With so few replicates, that test can tell few methods apart."
-    } else {
-        ""
-    };
-    format!("A method is best or level if {BEST_RULE}.{weak}")
-}
-
-/// Which methods lack values, and where; empty if none does.
-fn lacking_note(ranking: &Ranking<'_>) -> String {
-    let each = ranking.methods.iter().filter(|own| !own.is_complete()).map(|method| {
-        let gaps = method.outcomes.iter().enumerate().filter(|(_, own)| own.lacking > 0).map(
-            |(design, own)| {
-                format!(
-                    "{} ({} of {})",
-                    short_name(ranking, design),
-                    own.lacking,
-                    own.lacking + own.scored
-                )
-            },
-        );
-        format!("{} in {}", method.label, some_of(&Vec::from_iter(gaps)))
-    });
-    match join(each, "; ") {
-        none if none.is_empty() => none,
-        some => format!(
-            "† Some replicates have no value: {some}. Such a method is compared on the replicates that it has, and ranked after the rest."
-        ),
-    }
+/// What a ratio is, which methods count as level with the best, and which lack values.
+fn explanation(ranking: &Ranking<'_>) -> String {
+    let mut incomplete =
+        ranking.methods.iter().filter(|method| !method.is_complete()).map(|method| {
+            let short = method.results.iter().enumerate().filter(|(_, result)| result.n_failed > 0);
+            let designs = short.map(|(design, DesignResult { n_ok, n_failed, .. })| {
+                format!("{} ({n_failed} of {})", short_name(ranking, design), n_failed + n_ok)
+            });
+            format!("{} in {}", method.label, some_of(&designs.collect_vec()))
+        });
+    let incomplete = incomplete.join("; ");
+    let ratio = "A ratio is a method's mean Kullback-Leibler divergence over that of the design's best method, so 1 is best. Overall is the geometric mean of the ratios.";
+    let has_few = ranking.designs[0].manifest.replicates < FEW_REPLICATES;
+    let lacking = format!(
+        "† Some replicates have no value: {incomplete}. Such a method is compared on the replicates that it has, and ranked after the rest."
+    );
+    notes(&[
+        (true, &format!("{ratio} A method is best or level if {BEST_RULE}.")),
+        (has_few, "With so few replicates, that test can tell few methods apart."),
+        (!incomplete.is_empty(), &lacking),
+    ])
 }
 
 fn methods_table(ranking: &Ranking<'_>) -> Table {
     let headers = ["Rank", "Method", "Overall", "Best or level", "Worst", "Worst in", "Time (ms)"];
     let mut table = Table::new("The methods over all the designs", headers);
-    let ratio = |value: Option<f64>| value.map(TableCell::significant).unwrap_or_default();
+    let number = |value: Option<f64>| value.map(TableCell::significant).unwrap_or_default();
     for (method, rank) in ranking.methods.iter().zip(1..) {
-        let (design, worst) = method.worst().unzip();
+        let (worst, design) = method.worst().unzip();
         table.push([
             TableCell::count(rank),
             TableCell::text(marked_label(method)),
-            ratio(method.overall()),
-            TableCell::count(method.outcomes.iter().filter(|own| own.is_level).count()),
-            ratio(worst),
+            number(method.overall()),
+            TableCell::count(method.results.iter().filter(|result| result.is_level).count()),
+            number(worst),
             TableCell::text(design.map_or("", |design| short_name(ranking, design))),
-            ratio(method.seconds().map(|own| 1e3 * own)),
+            number(method.milliseconds()),
         ]);
     }
     let run = &ranking.designs[0].manifest;
-    let (designs, replicates) = (ranking.designs.len(), counted(run.replicates, "replicate"));
-    let note = format!(
-        "Of {designs} designs with {replicates} each, from seed {}. {RATIO_NOTE} {} Time: the mean of a fit. {}",
+    table.with_note(format!(
+        "Of {} designs with {} each, from seed {}. Time: the mean of a fit. {}",
+        ranking.designs.len(),
+        counted(run.replicates, "replicate"),
         run.cells[0].seed,
-        level_rule(ranking),
-        lacking_note(ranking)
-    );
-    table.with_note(note.trim_end())
+        explanation(ranking)
+    ))
 }
 
 fn winners_table(ranking: &Ranking<'_>) -> Table {
-    let mut table =
-        Table::new("The best method of each design", ["Design", "Best", "KL", "Level with it"]);
+    let headers = ["Design", "Best", "KL", "Level with it"];
+    let mut table = Table::new("The best method of each design", headers);
     for design in 0..ranking.designs.len() {
-        let each = ranking
-            .methods
-            .iter()
-            .map(|own| (own.label.clone() + dagger(&own.outcomes[design]), own.outcomes[design]));
-        let mut level = Vec::from_iter(each.filter(|(_, own)| own.is_level));
-        level.sort_by(|a, b| {
-            a.1.ratio
-                .unwrap_or(0.0)
-                .total_cmp(&b.1.ratio.unwrap_or(0.0))
-                .then(a.1.lacking.cmp(&b.1.lacking))
-        });
-        let best = level.first().into_iter().flat_map(|(label, own)| {
-            [
-                TableCell::text(label),
-                TableCell::number(own.error, 3).with_error(own.mcse),
-                TableCell::text(join(level[1..].iter().map(|own| &own.0), ", ")),
-            ]
-        });
-        table.push([TableCell::text(short_name(ranking, design))].into_iter().chain(best));
+        let results = ranking.methods.iter().map(|method| (&method.label, method.results[design]));
+        let ratio = |result: &DesignResult| result.ratio.unwrap_or(0.0);
+        let mut level = results
+            .filter(|(_, result)| result.is_level)
+            .sorted_by(|(_, a), (_, b)| {
+                ratio(a).total_cmp(&ratio(b)).then(a.n_failed.cmp(&b.n_failed))
+            })
+            .map(|(label, result)| (label.clone() + dagger(result.n_failed > 0), result));
+        let mut cells = vec![TableCell::text(short_name(ranking, design))];
+        if let Some((label, best)) = level.next() {
+            cells.push(TableCell::text(label));
+            cells.push(TableCell::number(best.error, 3).with_error(best.mcse));
+            cells.push(TableCell::text(level.map(|(label, _)| label).join(", ")));
+        }
+        table.push(cells);
     }
     table.with_note("KL: the mean divergence of a study's fitted covariance from the true one, ± its Monte Carlo standard error.")
 }
 
 /// What the command prints.
-pub(crate) fn benchmark_text(ranking: &Ranking<'_>) -> String {
-    format!("{}\n{}", methods_table(ranking).text(), winners_table(ranking).text())
+pub(crate) fn text(ranking: &Ranking<'_>) -> String {
+    format!("{}\n{}", methods_table(ranking).narrow_text(), winners_table(ranking).narrow_text())
 }
 
 fn figure(ranking: &Ranking<'_>) -> Figure {
-    let tile = |own: &Outcome| match own.ratio {
+    let tile = |result: &DesignResult| match result.ratio {
         None => Tile { text: "–".to_owned(), ..Tile::default() },
         Some(ratio) => Tile {
             shade: 1.0 - ratio.log(WHITE_RATIO),
-            text: ratio_text(ratio) + dagger(own),
-            is_marked: own.is_level,
+            text: ratio_text(ratio) + dagger(result.n_failed > 0),
+            is_marked: result.is_level,
         },
     };
     let rows = ranking.methods.iter().map(|method| {
-        let asides =
-            [method.overall().map(ratio_text), method.seconds().map(|own| significant(1e3 * own))];
+        let asides = [method.overall().map(ratio_text), method.milliseconds().map(significant)];
         tiles::Row {
             label: marked_label(method),
-            tiles: method.outcomes.iter().map(tile).collect(),
+            tiles: method.results.iter().map(tile).collect(),
             asides: asides.map(Option::unwrap_or_default).to_vec(),
         }
     });
+    let columns = (0..ranking.designs.len()).map(|design| short_name(ranking, design).to_owned());
+    let key = "Darker is better. Outlined: the best, or level with it.";
     let chart = tiles::Chart {
         title: "Each method's error, relative to the best in each design",
-        columns: &Vec::from_iter(
-            (0..ranking.designs.len()).map(|design| short_name(ranking, design).to_owned()),
-        ),
+        columns: &columns.collect_vec(),
         asides: &[["", "Overall"], ["Time", "(ms)"]],
-        note: &format!(
-            "{RATIO_NOTE} Darker is better. Outlined: the best, or level with it. {} {}",
-            level_rule(ranking),
-            lacking_note(ranking)
-        ),
+        note: &format!("{key} {}", explanation(ranking)),
     };
-    Figure::new(
-        "ranking",
-        "The methods ranked over the benchmark's designs.",
-        tiles::draw(&chart, &Vec::from_iter(rows)),
-    )
+    let svg = tiles::draw(&chart, &rows.collect_vec());
+    Figure::new("ranking", "The methods ranked over the benchmark's designs.", svg)
 }
 
-/// Such as "60 variables; studies of 250, 250 rows".
-fn size(design: &Design) -> String {
-    format!("{} variables; studies of {} rows", design.truth.variables, join(design.rows(), ", "))
-}
-
-/// Removes the page of an earlier ranking, if there is one.
-pub(crate) fn remove_benchmark(site: &Site) -> Result<()> {
-    let outputs = site.benchmark();
-    if outputs.earlier().is_empty() { Ok(()) } else { outputs.open()?.finish() }
-}
-
-/// Writes `REPORTS/benchmark/`, and returns its page.
-pub(crate) fn write_benchmark(ranking: &Ranking<'_>, site: &Site) -> Result<PathBuf> {
-    let files = site.benchmark().open()?;
-    let folder = ReportFolder::new(&files, site.formats.choose(None));
+pub(super) fn write(ranking: &Ranking<'_>, folder: &ReportFolder<'_>) -> Result<()> {
     let results = html! {
         (folder.figure(figure(ranking))?)
         (folder.table(methods_table(ranking), "methods")?)
@@ -195,22 +154,23 @@ pub(crate) fn write_benchmark(ranking: &Ranking<'_>, site: &Site) -> Result<Path
     };
     let designs = html! {
         ul {
-            @for run in ranking.designs.iter().map(|own| &own.manifest) {
-                li { a href={ "../" (run.setting) "/index.html" } { (run.setting) } " " (run.description) " " span.note { "(" (size(&run.cells[0].design)) ")" } }
+            @for run in ranking.designs.iter().map(|summary| &summary.manifest) {
+                @let design = &run.cells[0].design;
+                li {
+                    a href={ "../" (run.setting) "/index.html" } { (run.setting) } " " (run.description) " "
+                    span.note { "(" (design.truth.variables) " variables; studies of " (design.rows().iter().join(", ")) " rows)" }
+                }
             }
         }
         p.note { "No method is told anything of the truth. Times are those of the run that made each fit." }
     };
     let sections = [
         ("Ranking", results),
+        ("Methods and metrics", glossary::of([&Style::of(&ranking.designs[0].manifest)])),
         ("Designs", designs),
-        ("Failures and warnings", list(&warnings::across(&ranking.designs), "warnings")),
+        ("Failures and warnings", warnings::list(&warnings::across(&ranking.designs), "warnings")),
     ];
-    let subtitle = format!(
-        "{} on {}",
-        counted(ranking.methods.len(), "method"),
-        counted(ranking.designs.len(), "design")
-    );
-    folder.page("The benchmark", &subtitle, html! {}, &sections, &[])?;
-    files.finish().map(|()| site.page_of(BENCHMARK))
+    let methods = counted(ranking.methods.len(), "method");
+    let subtitle = format!("{methods} on {}", counted(ranking.designs.len(), "design"));
+    folder.page("The benchmark", &subtitle, html! {}, &sections, &[])
 }

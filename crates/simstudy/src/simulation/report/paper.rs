@@ -4,44 +4,42 @@ use std::sync::LazyLock;
 
 use crate::base::sheet::read_cells;
 use crate::simulation::store::Manifest;
+use crate::simulation::summary::{ScoreRow, network_name};
 
-pub(super) type Rows = LazyLock<Vec<(u64, Vec<String>)>>;
-static MEDIANS: Rows =
+/// The lines of a CSV file that is built in, each with its number.
+pub(super) type Asset = LazyLock<Vec<(u64, Vec<String>)>>;
+static MEDIANS: Asset =
     LazyLock::new(|| read_cells(include_str!("../../../assets/paper/tables.csv")));
-static BANDS: Rows = LazyLock::new(|| read_cells(include_str!("../../../assets/paper/bands.csv")));
-static COUNTS: Rows =
+static BANDS: Asset = LazyLock::new(|| read_cells(include_str!("../../../assets/paper/bands.csv")));
+static COUNTS: Asset =
     LazyLock::new(|| read_cells(include_str!("../../../assets/paper/factor-counts.csv")));
 
 pub(super) const NOTE: &str =
     "Paper: Shutta et al., arXiv:2210.12837, whose settings are reconstructed here.";
 pub(super) const MARK_NOTE: &str = "* Further from the paper's median than its band allows.";
 
-/// The cells that follow `key` in its row.
-fn look_up(rows: &'static Rows, key: &[&str]) -> Option<&'static [String]> {
-    rows.iter().find(|(_, cells)| cells[..key.len()] == *key).map(|(_, cells)| &cells[key.len()..])
+/// The rest of each line that starts with the cells of `key`.
+pub(super) fn look_up(asset: &'static Asset, key: &[&str]) -> Vec<&'static [String]> {
+    let lines = asset.iter().map(|(_, cells)| cells.split_at(key.len()));
+    lines.filter(|(start, _)| *start == key).map(|(_, rest)| rest).collect()
 }
 
 /// A run of one of the paper's settings, unchanged but for its seed, replicates and methods.
 pub(super) struct Paper<'a>(&'a Manifest);
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Published {
-    pub(super) median: f64,
+    pub(super) median: Option<f64>,
     /// How far our median may lie from the paper's, where a match is expected.
     pub(super) band: Option<f64>,
-}
-
-impl Published {
-    pub(super) fn excludes(self, median: Option<f64>) -> bool {
-        self.band
-            .is_some_and(|band| median.is_none_or(|median| (median - self.median).abs() > band))
-    }
+    /// Whether our median is further away than that, or missing.
+    pub(super) is_outside: bool,
 }
 
 impl<'a> Paper<'a> {
     pub(super) fn of(run: &'a Manifest) -> Option<Self> {
-        (look_up(&COUNTS, &[&run.setting]).is_some() && run.as_built_in().is_some())
-            .then_some(Self(run))
+        let is_published = !look_up(&COUNTS, &[&run.setting]).is_empty();
+        (is_published && run.as_built_in().is_some()).then_some(Self(run))
     }
 
     /// The method's name, if it has its default options.
@@ -50,30 +48,31 @@ impl<'a> Paper<'a> {
         method.options_text().is_empty().then_some(&method.name)
     }
 
-    pub(super) fn published(
-        &self,
-        method: usize,
-        network: &str,
-        metric: &str,
-    ) -> Option<Published> {
-        let (setting, method) = (self.0.setting.as_str(), self.unchanged(method)?);
-        let median = look_up(&MEDIANS, &[setting, method, network, metric])?[0].parse().ok()?;
-        let band = look_up(&BANDS, &[setting, method])
-            .and_then(|bands| bands[usize::from(metric == "relative_euclidean")].parse().ok());
-        Some(Published { median, band })
+    /// The paper's counterpart of one of our rows.
+    pub(super) fn published(&self, row: &ScoreRow) -> Option<Published> {
+        let method = self.unchanged(row.place.method)?;
+        let metric = &self.0.metrics[row.place.metric];
+        let key = [&self.0.setting, method, &network_name(row.place.network), metric];
+        let median: f64 = look_up(&MEDIANS, &key).first()?[0].parse().ok()?;
+        let column = usize::from(metric == "relative_euclidean");
+        let band = look_up(&BANDS, &key[..2]).first().and_then(|bands| bands[column].parse().ok());
+        let gap = row.spread.map_or(f64::INFINITY, |ours| (ours.median - median).abs());
+        Some(Published {
+            median: Some(median),
+            band,
+            is_outside: band.is_some_and(|band| gap > band),
+        })
     }
 
     /// The paper's shares of replicates with the right K, and with each right Jₛ.
     pub(super) fn correct_counts(&self, method: usize) -> Option<&'static [String]> {
-        look_up(&COUNTS, &[&self.0.setting, self.unchanged(method)?])
+        look_up(&COUNTS, &[&self.0.setting, self.unchanged(method)?]).pop()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simulation::report::Style;
-    use crate::simulation::report::tables::medians;
     use crate::simulation::run::Plan;
     use crate::simulation::score::{Score, Scored};
     use crate::simulation::setting::{Overrides, built_in};
@@ -89,17 +88,17 @@ mod tests {
         let plan = Plan::new(&setting, &overrides, Shard::WHOLE, &crate::Registry::builtin());
         let metrics = vec!["modified_rv".into()];
         let manifest = Manifest { metrics, replicates: 1, ..plan.unwrap().manifest };
-        let (method, values) = (&manifest.cells[0].methods[0], [0.985, 0.982, 0.999]);
-        let scored =
-            Scored { values: (0..).zip(values.map(Score::Value)).collect(), ..Scored::default() };
+        let method = &manifest.cells[0].methods[0];
+        let values = (0..).zip([0.985, 0.982, 0.999].map(Score::Value)).collect();
+        let scored = Scored { values, ..Scored::default() };
         let scores = [(method.scores["modified_rv"].clone(), scored)].into();
         let record = Record { status: Status::Ok, scores, ..Record::default() };
         let folder = tempfile::tempdir().unwrap();
         let store = Store::new(folder.path(), "s");
         store.log(&method.key).unwrap().append(1, &record, Notes::default()).unwrap();
-        let summary = Summary::load(&store, manifest, None, false).unwrap();
-        let table = medians(&summary, &Style::of(&summary.manifest)).text();
-        let marked: Vec<_> = table.lines().skip(2).take(3).map(|line| line.contains('*')).collect();
-        assert_eq!(marked, [false, true, false]);
+        let summary = Summary::load(&store, manifest).unwrap();
+        let printed = crate::simulation::report::terminal::text(&summary);
+        let rows = printed.lines().filter(|line| line.contains("msfax-true"));
+        assert!(rows.map(|line| line.contains('*')).eq([false, true, false]));
     }
 }

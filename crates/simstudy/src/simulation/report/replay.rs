@@ -2,86 +2,74 @@
 
 use std::path::Path;
 
-use itertools::join;
+use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::Style;
+use super::view::Report;
 use crate::base::text::{printable, significant};
 use crate::base::{files, paths};
-use crate::simulation::score::measure::Better;
-use crate::simulation::store::{CellEntry, Store};
-use crate::simulation::summary::Summary;
+use crate::simulation::store::Store;
 
 /// Each method's worst replicate by the first metric that has a better direction, and its first failure.
-pub(super) fn list(summary: &Summary, style: &Style<'_>) -> Markup {
-    let run = &summary.manifest;
+pub(super) fn list(report: &Report<'_>) -> Markup {
+    let Report { summary, run, style, .. } = report;
     let mut items = Vec::new();
-    for method in 0..run.labels().len() {
-        let worst_by = |(metric, name): (usize, &String)| {
-            let (end, sign) = match run.better(name) {
-                Better::Higher => (0, 1.0),
-                Better::Lower => (1, -1.0),
-                Better::Neither => return None,
-            };
-            let rows = summary.each_cell().flat_map(|(entry, cell)| {
-                let own = cell
-                    .rows
-                    .iter()
-                    .filter(move |row| (row.place.method, row.place.metric) == (method, metric));
-                own.filter_map(move |row| {
-                    Some((row.extremes?[end], entry, &cell.networks[row.place.network]))
-                })
+    for method in 0..style.order.len() {
+        let mut add = |cell: usize, replicate: usize, what: &str| {
+            items.push(html! {
+                b { (printable(&style.method(method))) }
+                ": replicate " (replicate) " is " (printable(what)) "."
+                code { (printable(&command(report, cell, replicate))) }
             });
-            let ((value, replicate), entry, network) =
-                rows.min_by(|a, b| (sign * a.0.0).total_cmp(&(sign * b.0.0)))?;
-            let what = format!(
-                "its worst, with a {} of {} in {network}",
-                style.metric(name),
-                significant(value)
-            );
-            Some((what, replicate, entry))
         };
-        let failure = summary.each_cell().find_map(|(entry, cell)| {
-            Some(("its first failure".to_owned(), cell.methods[method].failure.as_ref()?.0, entry))
+        let rows = summary.rows().filter(|row| row.place.method == method && row.direction != 0.0);
+        let worst = rows.filter_map(|row| Some((row, row.worst?))).min_by(|(a, x), (b, y)| {
+            let by_score = (a.direction * x.0).total_cmp(&(b.direction * y.0));
+            a.place.metric.cmp(&b.place.metric).then(by_score)
         });
-        let found = run.metrics.iter().enumerate().find_map(worst_by).into_iter().chain(failure);
-        items.extend(found.map(|(what, replicate, entry)| {
-            (style.method(method), what, replicate, command(summary, entry, replicate))
-        }));
+        if let Some((row, (score, position))) = worst
+            && let Some(replicate) = run.wanted().nth(position)
+        {
+            let metric = style.metric(&run.metrics[row.place.metric]);
+            let network = &summary.cells[row.cell].networks[row.place.network];
+            let what = format!("its worst, with a {metric} of {} in {network}", significant(score));
+            add(row.cell, replicate, &what);
+        }
+        let mut cells = summary.facts(method).map(|facts| &facts.failure).enumerate();
+        if let Some((cell, Some((replicate, _)))) = cells.find(|(_, failure)| failure.is_some()) {
+            add(cell, *replicate, "its first failure");
+        }
     }
     html! {
         @if !items.is_empty() {
             p { "Each command writes a replicate's data, seed, truth and estimates, and the trace of any failure." }
-            ul.commands {
-                @for (label, what, replicate, command) in &items {
-                    li { b { (printable(label)) } ": replicate " (replicate) " is " (printable(what)) "." code { (printable(command)) } }
-                }
-            }
+            ul.commands { @for item in items { li { (item) } } }
         }
     }
 }
 
-fn command(summary: &Summary, entry: &CellEntry, replicate: usize) -> String {
-    let run = &summary.manifest;
-    let archived = paths::real(&summary.store.source()).join(Store::archived_name(&run.setting));
+fn command(report: &Report<'_>, cell: usize, replicate: usize) -> String {
+    let run = report.run;
+    let entry = &run.cells[cell];
+    let source = paths::real(&report.summary.store.source());
+    let archived = source.join(Store::archived_name(&run.setting));
     // A page is shared, so it has the way from the working folder and not the whole path.
-    let setting = match archived.is_file() {
+    let mut setting = match archived.is_file() {
         true => paths::relative(&paths::real(Path::new("")), &archived),
         false => files::safe_name(&run.setting),
     };
-    let guard = if setting.starts_with('-') { "./" } else { "" };
-    let mut words =
-        vec![format!("{guard}{setting}"), "--replicate".to_owned(), replicate.to_string()];
-    if !entry.values.is_empty() {
+    if setting.starts_with('-') {
+        setting.insert_str(0, "./");
+    }
+    let mut words = vec![setting, "--replicate".to_owned(), replicate.to_string()];
+    if report.is_swept() {
         words.extend(["--where".to_owned(), run.sweep.choice(&entry.values)]);
     }
     words.extend(["--out".to_owned(), format!("replicate-{replicate}")]);
-    let needs_call = entry.methods.iter().any(|own| own.harness.is_some() && !own.keeps_estimates);
-    words.extend(
-        (needs_call || entry.design.generator.is_some()).then(|| "--allow-external".to_owned()),
-    );
-    format!(
-        "simstudy export {}",
-        join(words.iter().map(|word| shlex::try_quote(word).unwrap_or_default()), " ")
-    )
+    let mut users_methods = entry.methods.iter().filter(|method| method.harness.is_some());
+    if users_methods.any(|method| !method.keeps_estimates) || entry.design.generator.is_some() {
+        words.push("--allow-external".to_owned());
+    }
+    let mut quoted = words.iter().map(|word| shlex::try_quote(word).unwrap_or_default());
+    format!("simstudy export {}", quoted.join(" "))
 }

@@ -2,19 +2,21 @@
 
 use std::path::PathBuf;
 
+use itertools::{Itertools, chain, iproduct};
+
+use super::style::Style;
+use super::view::Report;
+use super::{benchmark, overview, page};
 use crate::base::error::Result;
 use crate::base::files::safe_name;
-use crate::base::formats::FormatFlags;
+use crate::base::formats::{Format, FormatFlags};
 use crate::base::outputs::Outputs;
+use crate::render::page::ReportFolder;
 use crate::simulation::setting::{BENCHMARK, is_benchmark_design};
 use crate::simulation::store::Manifest;
-use crate::simulation::summary::ranking::is_in_benchmark;
+use crate::simulation::summary::Summary;
+use crate::simulation::summary::ranking::{Ranking, is_in_benchmark};
 
-/// The tables and figures of each kind of page, apart from those that are named after a metric.
-const OF_SETTING: &str = "ademp bias cells comparisons cost.accuracy cost.time decomposition design differences \
-    factor-frequencies lambda2 means methods networks open packages published record rules standings table targets";
-const OF_OVERVIEW: &str = "design factor-counts factor-frequencies standings targets wins";
-const OF_BENCHMARK: &str = "methods ranking winners";
 const EXTENSIONS: [&str; 6] = ["csv", "md", "tex", "svg", "png", "pdf"];
 
 /// Where reports go, and how they are written.
@@ -33,15 +35,15 @@ impl Site {
         !self.overview().earlier().is_empty()
     }
 
-    pub(super) fn setting(&self, name: &str) -> Outputs {
+    fn setting(&self, name: &str) -> Outputs {
         Outputs::new(&self.folder.join(safe_name(name)), "report", self.overwrite)
     }
 
-    pub(super) fn overview(&self) -> Outputs {
+    fn overview(&self) -> Outputs {
         Outputs::new(&self.folder, "overview", self.overwrite)
     }
 
-    pub(super) fn benchmark(&self) -> Outputs {
+    fn benchmark(&self) -> Outputs {
         Outputs::new(&self.folder.join(BENCHMARK), BENCHMARK, self.overwrite)
     }
 
@@ -49,28 +51,69 @@ impl Site {
     /// `across` is whether the page across settings is asked for.
     pub(crate) fn check(&self, runs: &[&Manifest], across: bool) -> Result<()> {
         for &run in runs {
-            self.setting(&run.setting).check(|file| is_of_page(file, OF_SETTING, &[run]))?;
+            check_files(&self.setting(&run.setting), page::file_names(), &[run])?;
         }
         if runs.iter().any(|run| !is_in_benchmark(run)) && (across || self.has_overview()) {
-            self.overview().check(|file| is_of_page(file, OF_OVERVIEW, runs))?;
+            check_files(&self.overview(), overview::FILE_NAMES.split(' '), runs)?;
         }
         if runs.iter().any(|run| is_benchmark_design(&run.setting)) {
-            self.benchmark().check(|file| is_of_page(file, OF_BENCHMARK, &[]))?;
+            check_files(&self.benchmark(), benchmark::FILE_NAMES.split(' '), &runs[..1])?;
         }
         Ok(())
     }
+
+    fn write(
+        &self,
+        outputs: Outputs,
+        formats: Option<&[Format]>,
+        page: impl FnOnce(&ReportFolder<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let files = outputs.open()?;
+        page(&ReportFolder::new(&files, self.formats.choose(formats)))?;
+        files.finish()
+    }
+
+    /// Writes `REPORTS/SETTING/`.
+    pub(crate) fn write_setting(&self, summary: &Summary, style: &Style<'_>) -> Result<()> {
+        let outputs = self.setting(&summary.manifest.setting);
+        let report = Report::new(summary, style);
+        self.write(outputs, style.keys.formats.as_deref(), |folder| page::write(&report, folder))
+    }
+
+    /// Writes `REPORTS/index.html`, with its tables and figures.
+    pub(crate) fn write_overview(&self, summaries: &[&Summary]) -> Result<()> {
+        self.write(self.overview(), None, |folder| overview::write(summaries, folder))
+    }
+
+    /// Writes `REPORTS/benchmark/`, and returns its page.
+    pub(crate) fn write_benchmark(&self, ranking: &Ranking<'_>) -> Result<PathBuf> {
+        self.write(self.benchmark(), None, |folder| benchmark::write(ranking, folder))?;
+        Ok(self.page_of(BENCHMARK))
+    }
+
+    /// Removes the page of an earlier ranking, if there is one.
+    pub(crate) fn remove_benchmark(&self) -> Result<()> {
+        let outputs = self.benchmark();
+        if outputs.earlier().is_empty() { Ok(()) } else { outputs.open()?.finish() }
+    }
 }
 
-/// Whether a page may write this file: as one of its `fixed` names, or for a metric of one of the `runs`.
-fn is_of_page(file: &str, fixed: &str, runs: &[&Manifest]) -> bool {
-    let Some((stem, extension)) = file.rsplit_once('.') else { return false };
-    let is_of_metric = |metric: &String| {
-        stem.strip_prefix(&safe_name(metric)).is_some_and(|rest| {
-            let kind = rest.split('-').nth(1).unwrap_or(rest);
-            ["", "best", "by", "grid", "precision", "roc", "wide"].contains(&kind)
-        })
-    };
-    let mut metrics = runs.iter().flat_map(|run| run.metrics.iter().chain(&run.biases));
-    let is_named = fixed.split(' ').any(|name| name == stem) || metrics.any(is_of_metric);
-    file == "index.html" || is_named && EXTENSIONS.contains(&extension)
+/// Refuses a folder in which a page with these `names` of files, for any metric of the `runs`, would replace a user's.
+fn check_files<'a>(
+    outputs: &Outputs,
+    names: impl Iterator<Item = &'a str>,
+    runs: &[&Manifest],
+) -> Result<()> {
+    let metrics = runs.iter().flat_map(|run| chain(&run.metrics, &run.biases));
+    let names = iproduct!(names, metrics)
+        .map(|(name, metric)| name.replace("METRIC", &safe_name(metric)))
+        .collect_vec();
+    outputs.check(|file| {
+        let (stem, extension) = file.rsplit_once('.').unwrap_or_default();
+        let is_named = |name: &String| match name.strip_suffix('*') {
+            Some(start) => stem.starts_with(start),
+            None => stem == name,
+        };
+        file == "index.html" || EXTENSIONS.contains(&extension) && names.iter().any(is_named)
+    })
 }

@@ -1,13 +1,16 @@
 //! What a setting's `[report]` table decides, with the defaults filled in: names, colours, order and sizes.
 
-use crate::base::text::{compact, distinct};
+use itertools::Itertools;
+
+use super::words::labelled;
+use crate::base::text::compact;
 use crate::estimator::built_in;
 use crate::render::figure::{Frame, Look, Series};
 use crate::render::{Colour, USUAL_POINTS};
 use crate::simulation::score::Metric;
 use crate::simulation::setting::{Level, ReportKeys, Statistic};
-use crate::simulation::store::{Manifest, MethodEntry};
-use crate::simulation::summary::Scope;
+use crate::simulation::store::{Manifest, MethodEntry, Outline};
+use crate::simulation::summary::{ALL_STUDIES, network_name};
 
 /// A swept value with more characters than this, such as a matrix of loadings, is known by its number.
 const LONGEST_LEVEL: usize = 60;
@@ -60,27 +63,29 @@ impl<'a> Style<'a> {
     }
 
     pub(crate) fn new(run: &'a Manifest, keys: ReportKeys) -> Self {
-        let (labels, methods) = (run.labels(), &run.cells[0].methods);
-        let mut order = Vec::from_iter(0..labels.len());
-        order.sort_by_key(|&method| {
-            keys.order.iter().flatten().position(|own| own == labels[method]).unwrap_or(usize::MAX)
-        });
-        let named = labels.iter().position(|own| Some(*own) == keys.reference.as_deref());
-        let own = order.iter().copied().find(|&method| is_users(&methods[method]));
-        let reference = named.or(own).unwrap_or(order[0]);
-        let mut given = Vec::from_iter(labels.iter().map(|own| keys.colours.get(*own).copied()));
+        let labels = run.labels();
+        let methods = &run.cells[0].methods;
+        let find = |name: &String| labels.iter().position(|label| label == name);
+        let first = keys.order.iter().flatten().filter_map(find);
+        let order = first.chain(0..labels.len()).unique().collect_vec();
+        let of_user = order.iter().copied().find(|&method| is_users(&methods[method]));
+        let reference = keys.reference.as_ref().and_then(find).or(of_user).unwrap_or(order[0]);
+        let mut colours =
+            labels.iter().map(|&label| keys.colours.get(label).copied()).collect_vec();
         // Black stands out in colour and in grey, and no built-in method has it.
-        let black = Some(Colour([0; 3])).filter(|own| !given.contains(&Some(*own)));
-        given[reference] = given[reference].or(black.filter(|_| is_users(&methods[reference])));
-        let mut looks = Look::of_methods(&labels, &given, crate::estimator::built_in::look);
+        let black = Colour([0; 3]);
+        if is_users(&methods[reference]) && !colours.contains(&Some(black)) {
+            colours[reference].get_or_insert(black);
+        }
+        let mut looks = Look::of_methods(&labels, &colours, built_in::look);
         looks[reference].stands_out = labels.len() > 1;
         Self { run, keys, order, reference, looks }
     }
 
     /// The frame of a figure that is `usual_inches` wide unless the user gives a width. Larger text widens it.
     pub(super) fn frame(&self, usual_inches: f64) -> Frame {
-        let points = self.keys.font_size.map_or(USUAL_POINTS, |own| own.0);
-        let inches = self.keys.width.map_or(usual_inches.max(points / 3.0), |own| own.0);
+        let points = self.keys.font_size.map_or(USUAL_POINTS, |size| size.0);
+        let inches = self.keys.width.map_or(usual_inches.max(points / 3.0), |width| width.0);
         Frame { inches, points, has_titles: self.keys.titles.unwrap_or(true) }
     }
 
@@ -109,90 +114,104 @@ impl<'a> Style<'a> {
         self.name(&self.run.cells[0].methods[method].label)
     }
 
+    pub(super) fn sweeps_options(&self, method: usize) -> bool {
+        !self.run.cells.iter().map(|cell| &cell.methods[method].options).all_equal()
+    }
+
+    /// The options that a method's estimator or function is given, such as `lambda = 0.2`; empty for the defaults.
+    pub(super) fn options(&self, method: usize) -> String {
+        let entry = &self.run.cells[0].methods[method];
+        match entry.harness {
+            _ if self.sweeps_options(method) => "options swept".to_owned(),
+            Some(_) => Outline::of(&entry.options["options"]).text(),
+            None => entry.options_text(),
+        }
+    }
+
+    /// A sentence for a run that times both built-in methods and the user's code; else empty.
+    pub(super) fn timing_note(&self) -> &'static str {
+        if self.run.cells[0].methods.iter().map(|method| method.harness.is_some()).all_equal() {
+            return "";
+        }
+        "Built-in methods are timed from the covariances on, and functions from the rows."
+    }
+
     /// A method for a legend, with a remark that may be empty.
     pub(super) fn series(&self, method: usize, remark: &str) -> Series {
-        Series {
-            label: super::rules::labelled(&self.method(method), remark),
-            look: self.looks[method],
-        }
+        Series { label: labelled(&self.method(method), remark), look: self.looks[method] }
     }
 
     pub(super) fn metric(&self, name: &str) -> String {
         self.label(name).unwrap_or_else(|| self.run.title(name))
     }
 
-    pub(super) fn scope(&self, scope: Scope) -> String {
-        let groups = self.run.cells[0].design.dataset.as_ref().map(|own| &own.studies);
-        let is_alike = |names: &&Vec<String>| {
-            self.run.cells.iter().all(|cell| cell.design.study_names() == **names)
-        };
-        self.label(&scope.name()).unwrap_or_else(|| match scope {
-            Scope::Network(0) => "Shared".to_owned(),
-            Scope::Network(study) => groups
-                .filter(is_alike)
-                .and_then(|own| own.get(study - 1).cloned())
-                .unwrap_or_else(|| format!("Study {study}")),
-            Scope::Studies => "Studies".to_owned(),
+    /// A network in which methods are compared, in words. A dataset's study has its own name.
+    pub(super) fn network(&self, network: usize) -> String {
+        self.label(&network_name(network)).unwrap_or_else(|| {
+            let datasets = self.run.cells.iter().map_while(|cell| cell.design.dataset.as_ref());
+            let names = datasets.map(|dataset| &dataset.studies).all_equal_value();
+            match (network, names) {
+                (0, _) => "Shared".to_owned(),
+                (ALL_STUDIES, _) => "Studies".to_owned(),
+                (study, Ok(names)) if study <= names.len() => names[study - 1].clone(),
+                (study, _) => format!("Study {study}"),
+            }
         })
+    }
+
+    pub(super) fn network_heading(&self) -> &'static str {
+        if self.run.is_of_dataset() { "Study" } else { "Network" }
     }
 
     /// A swept key in words.
     pub(super) fn key(&self, key: usize) -> String {
         let name = &self.run.sweep.keys[key];
-        let common =
-            KEY_WORDS.iter().find(|(own, _)| own == name).map(|(_, words)| (*words).to_owned());
-        self.label(name).or(common).unwrap_or_else(|| {
-            let of_method = self.order.iter().filter_map(|&method| {
-                let option = name
-                    .strip_prefix("method.")?
-                    .strip_prefix(&self.run.cells[0].methods[method].label)?
-                    .strip_prefix('.')?;
-                Some((option.trim_start_matches("options."), method))
-            });
-            match (
-                of_method.min_by_key(|(option, _)| option.len()),
-                &Vec::from_iter(name.splitn(3, '.'))[..],
-            ) {
-                (Some((option, method)), _) => {
-                    format!("Option {option} of {}", self.method(method))
-                }
-                (_, ["study", number, "n"]) => format!("Rows of study {number}"),
-                (_, ["study", number, rest]) => format!("{} of study {number}", spelled_out(rest)),
-                (_, ["generator", "options", option]) => format!("Option {option}"),
-                _ => spelled_out(name),
-            }
-        })
+        let common = KEY_WORDS.iter().find(|(known, _)| known == name);
+        if let Some(words) = self.label(name).or(common.map(|(_, words)| words.to_string())) {
+            return words;
+        }
+        // A label may have dots in it, so the longest one that matches is the method.
+        let of_methods = self
+            .run
+            .labels()
+            .into_iter()
+            .filter_map(|label| Some((label, name.strip_prefix(&format!("method.{label}."))?)));
+        if let Some((label, option)) = of_methods.max_by_key(|(label, _)| label.len()) {
+            return format!(
+                "Option {} of {}",
+                option.trim_start_matches("options."),
+                self.name(label)
+            );
+        }
+        match name.splitn(3, '.').collect_vec()[..] {
+            ["study", number, "n"] => format!("Rows of study {number}"),
+            ["study", number, rest] => format!("{} of study {number}", spelled_out(rest)),
+            ["generator", "options", option] => format!("Option {option}"),
+            _ => spelled_out(name),
+        }
     }
 
     /// A value of a swept key.
     pub(super) fn level(&self, key: usize, level: &Level) -> String {
-        let (sweep, text) = (&self.run.sweep, level.to_string());
+        let sweep = &self.run.sweep;
+        let text = level.to_string();
         self.label(&format!("{}={text}", sweep.keys[key])).unwrap_or_else(|| match level.size() {
             Some(f64::INFINITY) => "∞".to_owned(),
             Some(number) => compact(number),
             None if text.chars().count() <= LONGEST_LEVEL => text,
-            None => format!(
-                "value {}",
-                sweep.distinct_levels(key).iter().take_while(|own| **own != level).count() + 1
-            ),
+            None => {
+                let earlier =
+                    sweep.distinct_levels(key).into_iter().take_while(|&one| one != level);
+                format!("value {}", earlier.count() + 1)
+            }
         })
     }
 
     /// The swept keys that have more than one value, or else the first.
     pub(super) fn varied_keys(&self) -> Vec<usize> {
-        let (sweep, is_one_cell) = (&self.run.sweep, self.run.cells.len() == 1);
-        (0..sweep.keys.len())
-            .filter(|&key| sweep.distinct_levels(key).len() > 1 || key == 0 && is_one_cell)
-            .collect()
-    }
-
-    /// Such as "Rows per study = 100, Variables = 20"; empty without a sweep.
-    pub(super) fn cell(&self, values: &[Level]) -> String {
-        let each = values
-            .iter()
-            .enumerate()
-            .map(|(key, level)| format!("{} = {}", self.key(key), self.level(key, level)));
-        itertools::join(each, ", ")
+        let Manifest { sweep, cells, .. } = self.run;
+        let varies = |key: usize| sweep.distinct_levels(key).len() > 1;
+        (0..sweep.keys.len()).filter(|&key| varies(key) || key == 0 && cells.len() == 1).collect()
     }
 }
 
@@ -202,15 +221,6 @@ pub(super) fn usual_statistic(metric: &str) -> Statistic {
         Statistic::Mean
     } else {
         Statistic::Median
-    }
-}
-
-/// "Median" or "Mean", or both if some of the metrics are shown by each.
-pub(super) fn name_statistics(statistics: impl Iterator<Item = Statistic>) -> &'static str {
-    match distinct(statistics.map(Statistic::title))[..] {
-        [] => Statistic::Median.title(),
-        [only] => only,
-        _ => "Median, or for selected edges the mean,",
     }
 }
 

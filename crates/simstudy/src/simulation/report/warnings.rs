@@ -1,28 +1,17 @@
 //! What the user should know about a run's fits. A warning that several methods, cells or settings have is given once.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use itertools::join;
+use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::tables::{FitCounts, packages_of};
+use super::words::{joined, with_code};
 use crate::base::message::{Dialect, Message, message, option};
 use crate::base::text::listed;
-use crate::render::page::list;
-use crate::simulation::summary::Summary;
+use crate::simulation::summary::{MethodFacts, Summary};
 
 /// A page folds a longer list of warnings.
 const MOST_SHOWN: usize = 2;
-
-/// Something that went wrong in some of a method's fits.
-struct Trouble<'a> {
-    label: &'a str,
-    count: usize,
-    fits: usize,
-    what: &'static str,
-    /// The first fit's message.
-    first: Option<&'a str>,
-}
 
 /// Whether one of a run's cautions is about the method with this label.
 pub(crate) fn is_about(caution: &str, label: &str) -> bool {
@@ -31,10 +20,11 @@ pub(crate) fn is_about(caution: &str, label: &str) -> bool {
 
 /// The items in groups with the same key, in the order first seen.
 fn grouped<T, K: Ord>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
-    let (mut places, mut groups) = (BTreeMap::new(), Vec::<Vec<T>>::new());
+    let mut places = BTreeMap::new();
+    let mut groups = Vec::<Vec<T>>::new();
     for item in items {
         let place = *places.entry(key(&item)).or_insert(groups.len());
-        groups.resize_with(groups.len().max(place + 1), Vec::new);
+        groups.resize_with(places.len(), Vec::new);
         groups[place].push(item);
     }
     groups
@@ -43,203 +33,188 @@ fn grouped<T, K: Ord>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K)
 /// What is left of a message without its numbers and plurals, by which like messages are known.
 fn without_numbers(text: &str) -> String {
     let bare = text.replace(|letter: char| letter.is_ascii_digit() || ".,;".contains(letter), "");
-    join(bare.split_whitespace().map(|word| word.trim_end_matches('s')), " ")
+    bare.split_whitespace().map(|word| word.trim_end_matches('s')).join(" ")
 }
 
 /// Each distinct text once, after the names of all that have it. A name may be empty.
-fn merged<'a>(named: impl IntoIterator<Item = (&'a str, String)>) -> impl Iterator<Item = String> {
-    grouped(named, |(name, text)| (name.is_empty(), text.clone())).into_iter().map(|group| {
-        match &group[0] {
-            ("", text) => text.clone(),
-            (_, text) => format!("{}: {text}", join(group.iter().map(|own| own.0), ", ")),
-        }
-    })
+fn merged<'a>(named: impl IntoIterator<Item = (&'a str, String)>) -> Vec<String> {
+    let groups = grouped(named, |(name, text)| (name.is_empty(), text.clone()));
+    let merge = |group: &Vec<(&str, String)>| {
+        joined(&[&group.iter().map(|(name, _)| name).join(", "), &group[0].1], ": ")
+    };
+    groups.iter().map(merge).collect()
+}
+
+fn of_page(summary: &Summary) -> impl Iterator<Item = String> {
+    warnings_of(summary, |_| true).into_iter().map(|warning| warning.render(Dialect::Command))
+}
+
+pub(super) fn list(warnings: &[String], class: &str) -> Markup {
+    html! { @if !warnings.is_empty() { ul class=(class) { @for text in warnings { li { (with_code(text)) } } } } }
 }
 
 /// A setting's warnings, for the top of its page.
 pub(super) fn markup(summary: &Summary) -> Markup {
-    let said = Vec::from_iter(
-        warnings_of(summary, |_| true).iter().map(|own| own.render(Dialect::Command)),
-    );
-    if said.len() <= MOST_SHOWN {
-        return list(&said, "warnings");
+    let warnings = of_page(summary).collect_vec();
+    if warnings.len() <= MOST_SHOWN {
+        return list(&warnings, "warnings");
     }
-    let labels = summary.manifest.labels();
-    let failing = Vec::from_iter(
-        (0..labels.len())
-            .filter(|&own| FitCounts::of(summary, own).failed > 0)
-            .map(|own| labels[own]),
-    );
-    let failures = if failing.is_empty() {
-        "No fit failed".to_owned()
-    } else {
-        format!("Some fits of {} failed", listed(&failing, "and"))
-    };
-    html! { details.warnings { summary { b { "Read these " (said.len()) " warnings." } " " (failures) "." } (list(&said, "")) } }
+    let labels = summary.manifest.labels().into_iter().zip(0..);
+    let failing = labels.filter(|&(_, method)| summary.total(method, |facts| facts.failed) > 0);
+    let failing = listed(&failing.map(|(label, _)| label).collect_vec(), "and");
+    html! {
+        details.warnings {
+            summary {
+                b { "Read these " (warnings.len()) " warnings." }
+                @if failing.is_empty() { " No fit failed." } @else { " Some fits of " (failing) " failed." }
+            }
+            (list(&warnings, ""))
+        }
+    }
 }
 
 /// The warnings of several settings, each after the names of those that have it.
 pub(super) fn across(summaries: &[&Summary]) -> Vec<String> {
-    let each = summaries.iter().flat_map(|summary| {
-        warnings_of(summary, |_| true)
-            .into_iter()
-            .map(|own| (&summary.manifest.setting[..], own.render(Dialect::Command)))
-    });
-    merged(each).collect()
+    merged(summaries.iter().flat_map(|summary| {
+        of_page(summary).map(|warning| (summary.manifest.setting.as_str(), warning))
+    }))
 }
 
 /// Cautions about the setting; and for the methods whose label `is_wanted`, their cautions, failures, fits that
 /// did not converge, their own warnings, and their metrics with no value.
 pub(crate) fn warnings_of(summary: &Summary, is_wanted: impl Fn(&str) -> bool) -> Vec<Message> {
-    let labels = summary.manifest.labels();
-    let wanted = || labels.iter().copied().enumerate().filter(|(_, label)| is_wanted(label));
-    let cautions =
-        cautions(summary).into_iter().filter(|(label, _)| label.is_empty() || is_wanted(label));
-    let mut found = Vec::from_iter(merged(cautions).map(|own| message!("{own}")));
-    if let Some(repeated) =
-        summary.cells.iter().map(|cell| cell.repeated_data).max().filter(|own| *own > 0)
-    {
+    let labels = summary.manifest.labels().into_iter().enumerate();
+    let methods = labels.filter(|(_, label)| is_wanted(label)).collect_vec();
+    let mut texts =
+        merged(cautions(summary).filter(|(label, _)| label.is_empty() || is_wanted(label)));
+    if let Some(repeated @ 1..) = summary.cells.iter().map(|cell| cell.repeated_data).max() {
         let all = summary.manifest.wanted().count();
-        found.push(message!(
+        texts.push(format!(
             "the generator gave the same data more than once, so only {} of {all} replicates are distinct and the Monte Carlo errors are too small. Draw every random number from its argument `seed`",
             all - repeated
         ));
     }
-    let troubles = wanted().flat_map(|(method, label)| troubles(summary, method, label));
-    found.extend(
-        grouped(troubles, |own| (own.what, own.first.map(without_numbers)))
-            .iter()
-            .map(|own| describe(own)),
-    );
-    for (method, label) in wanted() {
-        let packages = Vec::from_iter(packages_of(summary, method));
-        let same_name = |pair: &&[&String]| pair[0].split(' ').next() == pair[1].split(' ').next();
-        if let Some([one, other]) = packages.windows(2).find(same_name) {
-            found.push(message!(
+    texts.extend(troubled_fits(summary, &methods));
+    texts.extend(merged(short_biases(summary, &methods)));
+    texts.extend(empty_values(summary, &methods));
+    let mut warnings = texts.iter().map(|text| message!("{text}")).collect_vec();
+    for (method, label) in methods {
+        let packages = summary.facts(method).flat_map(|facts| &facts.packages).sorted().dedup();
+        let mut neighbours = packages.tuple_windows();
+        if let Some((one, other)) =
+            neighbours.find(|(a, b)| a.split(' ').next() == b.split(' ').next())
+        {
+            let fresh = option("fresh");
+            warnings.push(message!(
                 "{label}: its results are a mix, from {one} and {other}. Use {}",
-                option("fresh")
+                fresh
             ));
         }
     }
-    let biases = wanted()
-        .flat_map(|(method, label)| short_biases(summary, method).map(move |own| (label, own)));
-    found.extend(merged(biases).map(|own| message!("{own}")));
-    let empty = wanted().flat_map(|(method, label)| {
-        empty_values(summary, method).into_iter().map(move |own| (label, own))
-    });
-    for alike in grouped(empty, |(_, (reason, _))| without_numbers(reason)) {
-        let reason = alike[0].1.0;
-        let likewise = if alike.iter().any(|own| own.1.0 != reason) {
-            ", or the same with other numbers"
-        } else {
-            ""
-        };
-        let counts = grouped(alike, |own| own.0)
-            .into_iter()
-            .map(|own| format!("{}: {}", own[0].0, own.iter().map(|own| own.1.1).sum::<usize>()));
-        found.push(message!(
-            "{} metric values are empty, because {reason}{likewise} (see summary.csv)",
-            listed(&Vec::from_iter(counts), "and")
-        ));
-    }
-    found
+    warnings
 }
 
 /// Each caution with the label of its method, or an empty one. The cells of a sweep often have the same caution with
 /// other numbers, and then only the first is given.
-fn cautions(summary: &Summary) -> Vec<(&str, String)> {
-    let (run, labels) = (&summary.manifest, summary.manifest.labels());
+fn cautions(summary: &Summary) -> impl Iterator<Item = (&str, String)> {
+    let run = &summary.manifest;
+    let labels = run.labels();
     let named = run.cautions.iter().map(|caution| {
         match labels.iter().find(|label| is_about(caution, label)) {
             Some(label) => (*label, &caution[label.len() + 2..]),
-            None => ("", &caution[..]),
+            None => ("", caution.as_str()),
         }
     });
-    let likeness = |text: &str| {
-        if run.cells.len() > 1 && !run.is_of_dataset() {
-            without_numbers(text)
-        } else {
-            text.to_owned()
-        }
-    };
-    let each =
-        grouped(named, |(label, text)| (*label, likeness(text))).into_iter().map(
-            |group| match group[..] {
-                [(label, text)] => (label, text.to_owned()),
-                _ => (
-                    group[0].0,
-                    format!(
-                        "{}. Other cells have this with other numbers (see `cautions` in run.json)",
-                        group[0].1
-                    ),
-                ),
-            },
-        );
-    each.collect()
-}
-
-fn troubles<'a>(
-    summary: &'a Summary,
-    method: usize,
-    label: &'a str,
-) -> impl Iterator<Item = Trouble<'a>> {
-    let facts = || summary.cells.iter().map(|cell| &cell.methods[method]);
-    let FitCounts { fits, failed, unconverged, warned } = FitCounts::of(summary, method);
-    let each = [
-        (failed, "failed", facts().find_map(|own| own.failure.as_ref())),
-        (unconverged, "did not converge, and are scored all the same", None),
-        (warned, "have a warning", facts().find_map(|own| own.warned.as_ref())),
-    ];
-    each.into_iter().filter(|own| own.0 > 0).map(move |(count, what, first)| Trouble {
-        label,
-        count,
-        fits,
-        what,
-        first: first.map(|own| &own.1[..]),
+    let merges_cells = run.cells.len() > 1 && !run.is_of_dataset();
+    let likeness = |text: &str| if merges_cells { without_numbers(text) } else { text.to_owned() };
+    grouped(named, |(label, text)| (*label, likeness(text))).into_iter().map(|group| {
+        let (label, text) = group[0];
+        let others = ". Other cells have this with other numbers (see `cautions` in run.json)";
+        (label, text.to_owned() + if group.len() > 1 { others } else { "" })
     })
 }
 
-/// One warning for methods that have the same trouble.
-fn describe(alike: &[Trouble<'_>]) -> Message {
-    let Trouble { what, first, .. } = alike[0];
-    let shares = grouped(alike, |own| (own.count, own.fits)).into_iter().map(|same| {
-        format!(
-            "{}: {} of {} fits",
-            join(same.iter().map(|own| own.label), ", "),
-            same[0].count,
-            same[0].fits
-        )
-    });
-    let first = first.map(|own| format!(". The first: {own}")).unwrap_or_default();
-    message!("{} {what} (see fits.csv){first}", listed(&Vec::from_iter(shares), "and"))
-}
-
-/// Each reason why a method lacks values, apart from its failed fits, with the number of those values.
-fn empty_values(summary: &Summary, method: usize) -> BTreeMap<&str, usize> {
-    let mut undefined = BTreeMap::new();
-    for cell in &summary.cells {
-        let failed = cell.methods[method].failed;
-        for row in
-            cell.rows.iter().filter(|row| row.place.method == method && row.n_failed > failed)
-        {
-            *undefined.entry(&row.reason[..]).or_default() += row.n_failed - failed;
+/// A warning for each thing that went wrong in some fits, with all the methods that have it.
+fn troubled_fits(summary: &Summary, methods: &[(usize, &str)]) -> Vec<String> {
+    struct Trouble<'a> {
+        label: &'a str,
+        /// Such as "3 of 100 fits".
+        share: String,
+        what: &'static str,
+        first_message: Option<&'a str>,
+    }
+    let mut troubles = Vec::new();
+    for &(method, label) in methods {
+        let total = |count: fn(&MethodFacts) -> usize| summary.total(method, count);
+        let failure = summary.facts(method).find_map(|facts| facts.failure.as_ref());
+        let warning = summary.facts(method).find_map(|facts| facts.warning.as_ref());
+        let kinds = [
+            (total(|facts| facts.failed), "failed", failure),
+            (
+                total(|facts| facts.unconverged),
+                "did not converge, and are scored all the same",
+                None,
+            ),
+            (total(|facts| facts.warned), "have a warning", warning),
+        ];
+        for (count, what, first) in kinds.into_iter().filter(|&(count, ..)| count > 0) {
+            let share = format!("{count} of {} fits", total(|facts| facts.fits));
+            let first_message = first.map(|(_, message)| message.as_str());
+            troubles.push(Trouble { label, share, what, first_message });
         }
     }
-    undefined
+    let describe = |alike: Vec<Trouble<'_>>| {
+        let first = alike[0].first_message.map(|message| format!(". The first: {message}"));
+        let shares = merged(alike.iter().map(|trouble| (trouble.label, trouble.share.clone())));
+        let what = alike[0].what;
+        format!("{} {what} (see fits.csv){}", listed(&shares, "and"), first.unwrap_or_default())
+    };
+    let groups = grouped(troubles, |one| (one.what, one.first_message.map(without_numbers)));
+    groups.into_iter().map(describe).collect()
 }
 
-/// A warning for each reason why a method's biases leave out replicates.
-fn short_biases(summary: &Summary, method: usize) -> impl Iterator<Item = String> {
-    let FitCounts { fits, failed, .. } = FitCounts::of(summary, method);
-    let biases = summary
-        .cells
-        .iter()
-        .flat_map(|cell| &cell.biases)
-        .filter(|(place, _)| place.method == method);
-    let reasons = BTreeSet::from_iter(
-        biases.map(|(_, own)| &own.reason).filter(|own| !own.is_empty() && failed < fits),
-    );
-    reasons
-        .into_iter()
-        .map(|reason| format!("a bias leaves out replicates, because {reason} (see bias.csv)"))
+/// A warning for each reason why a method's biases leave out replicates, after the method's label.
+fn short_biases<'a>(summary: &Summary, methods: &[(usize, &'a str)]) -> Vec<(&'a str, String)> {
+    let mut warnings = Vec::new();
+    for &(method, label) in methods {
+        if summary.facts(method).all(MethodFacts::have_all_failed) {
+            continue;
+        }
+        let biases = summary.cells.iter().flat_map(|cell| &cell.biases);
+        let short =
+            biases.filter(|(place, bias)| place.method == method && !bias.reason.is_empty());
+        for reason in short.map(|(_, bias)| &bias.reason).sorted().dedup() {
+            let text = format!("a bias leaves out replicates, because {reason} (see bias.csv)");
+            warnings.push((label, text));
+        }
+    }
+    warnings
+}
+
+/// A warning for each reason why values are missing, apart from failed fits, with each method's number of them.
+fn empty_values(summary: &Summary, methods: &[(usize, &str)]) -> Vec<String> {
+    let mut counts = BTreeMap::<(usize, &str, &str), usize>::new();
+    for row in summary.rows() {
+        let failed = summary.cells[row.cell].methods[row.place.method].failed;
+        if row.n_failed > failed
+            && let Some(&(method, label)) = methods.iter().find(|(one, _)| *one == row.place.method)
+        {
+            *counts.entry((method, label, &row.reason)).or_default() += row.n_failed - failed;
+        }
+    }
+    let mut warnings = Vec::new();
+    for alike in grouped(counts, |((.., reason), _)| without_numbers(reason)) {
+        let ((.., reason), _) = alike[0];
+        let is_same = alike.iter().all(|((.., other), _)| *other == reason);
+        let likewise = if is_same { "" } else { ", or the same with other numbers" };
+        let by_label = alike.iter().map(|&((_, label, _), count)| (label, count));
+        let totals =
+            by_label.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) });
+        let totals = totals.map(|(label, count)| format!("{label}: {count}")).collect_vec();
+        warnings.push(format!(
+            "{} metric values are empty, because {reason}{likewise} (see summary.csv)",
+            listed(&totals, "and")
+        ));
+    }
+    warnings
 }
