@@ -82,7 +82,7 @@ impl Report {
         for argument in &self.settings {
             match locate_all(std::slice::from_ref(argument)) {
                 Ok(found) => {
-                    named.extend(found.into_iter().map(|one| (one.name.clone(), Some(one))))
+                    named.extend(found.into_iter().map(|file| (file.name.clone(), Some(file))))
                 }
                 // Results can be reported where their setting's file is not.
                 Err(_) => named.push((argument.to_string_lossy().into_owned(), None)),

@@ -23,7 +23,7 @@ fn a_page_opens_with_who_wins_even_if_msfax_loses() {
     let graph = "truth.variables = 20\nstudies = { count = 2, n = 400 }\ngraph.kind = 'scale-free'";
     let scored = "replicates = 12\nmethods = ['msfax-auto', 'glasso']\nmetrics = ['whole.auc']";
     desk.write("graph.toml", format!("{graph}\n{scored}"));
-    desk.ok("run small graph.toml");
+    desk.ok("run small graph.toml --formats svg");
     for folder in ["reports", "reports/small", "reports/graph"] {
         let page = desk.read(&format!("{folder}/index.html"));
         let lead = page.find(&desk.read(&format!("{folder}/standings.svg")));
@@ -44,9 +44,35 @@ fn a_page_opens_with_who_wins_even_if_msfax_loses() {
 }
 
 #[test]
+fn a_papers_setting_opens_with_what_was_simulated_the_table_and_the_violins() {
+    let desk = Desk::new();
+    desk.ok("run setting-02 --replicates 3 --formats svg");
+    let page = desk.read("reports/setting-02/index.html");
+    let violins = desk.read("reports/setting-02/modified_rv.svg");
+    let parts = ["2 studies of 1600 rows each, on 12 variables", ">Paper<", &violins, "better?"];
+    assert!(parts.map(|part| page.find(part).expect(part)).is_sorted());
+    assert_eq!(page.find("<svg"), page.find(&violins));
+}
+
+#[test]
+fn every_page_says_what_its_methods_and_metrics_are() {
+    let desk = Desk::new();
+    let method = "[[method]]\nname = 'msfax'\nshared = 2\nspecific = 2";
+    desk.write("x.toml", format!("extends = 'small'\nsweep.studies.n = [100, 200]\n{method}"));
+    desk.ok("run small x.toml --replicates 2 --formats svg");
+    for folder in ["reports", "reports/small", "reports/x"] {
+        let page = desk.read(&format!("{folder}/index.html"));
+        assert!(page.contains("<b>glasso</b>: Graphical lasso"), "{folder}");
+        assert!(page.contains("<b>Cosine similarity</b>: The cosine"), "{folder}");
+        assert_eq!(page.contains("(shared = 2, specific = 2).</li>"), folder != "reports/small");
+        assert!(!page.contains('`'), "{folder}");
+    }
+}
+
+#[test]
 fn tables_have_the_monte_carlo_errors() {
     let desk = Desk::new();
-    let printed = desk.ok("run small");
+    let printed = desk.ok("run small --formats svg");
     let place = [("method", "glasso"), ("network", "study-1"), ("metric", "cosine")];
     let row = desk.row("results/small/summary.csv", &place);
     let shown = format!("{:.3} ±{:.3}", number(&row, "median"), number(&row, "mcse"));

@@ -6,11 +6,23 @@ use crate::*;
 fn the_study_reproduces_the_paper_and_auto_does_better() {
     let desk = Desk::new();
     std::fs::remove_dir_all(desk.path("settings")).unwrap();
-    let printed = desk.ok("run all");
-    desk.write("paper.csv", include_str!("../../assets/paper/tables.csv"));
-    desk.write("bands.csv", include_str!("../../assets/paper/bands.csv"));
+    let printed = desk.ok("run all --formats svg");
+    assert!(printed.stdout.lines().all(|line| line.chars().count() <= 100));
     let summaries: Vec<Row> =
         (1..=10).flat_map(|s| desk.rows(&format!("results/setting-{s:02}/summary.csv"))).collect();
+    assert!(summaries.iter().all(|row| row["n_ok"] == "100"));
+    for row in summaries.iter().filter(|row| row["metric"] == "modified_rv") {
+        printed.says(&format!("{:.4}", number(row, "median")));
+    }
+    // These share one run, since that is most of the test's time.
+    assert_medians_are_inside_their_bands(&desk, &summaries);
+    assert_auto_finds_the_true_counts(&desk);
+    assert_the_reports_are_rebuilt(&desk);
+}
+
+fn assert_medians_are_inside_their_bands(desk: &Desk, summaries: &[Row]) {
+    desk.write("paper.csv", include_str!("../../assets/paper/tables.csv"));
+    desk.write("bands.csv", include_str!("../../assets/paper/bands.csv"));
     let ours = |like: &Row, method: &str| {
         let same = |row: &&Row| {
             row["method"] == method
@@ -18,12 +30,8 @@ fn the_study_reproduces_the_paper_and_auto_does_better() {
         };
         number(summaries.iter().find(same).unwrap(), "median")
     };
-    assert!(summaries.iter().all(|row| row["n_ok"] == "100"));
-    for row in summaries.iter().filter(|row| row["metric"] == "modified_rv") {
-        printed.says(&format!("{:.4}", number(row, "median")));
-    }
-
-    let (bands, paper) = (desk.rows("bands.csv"), desk.rows("paper.csv"));
+    let bands = desk.rows("bands.csv");
+    let paper = desk.rows("paper.csv");
     let mut compared = Vec::new();
     for theirs in &paper {
         if let Some(band) = bands
@@ -50,11 +58,15 @@ fn the_study_reproduces_the_paper_and_auto_does_better() {
         assert!((ours(row, "msfax-auto") - number(row, "median")).abs() <= 0.002);
         assert!(row["setting"] != "setting-02" || number(row, "median") >= 0.97);
     }
+}
+
+fn assert_auto_finds_the_true_counts(desk: &Desk) {
     for s in 1..=10 {
         let fits = desk.rows(&format!("results/setting-{s:02}/fits.csv"));
         let counts = |method: &str| {
-            let own = fits.iter().filter(|row| row["method"] == method);
-            own.map(|row| (row["shared_factors"].clone(), row["specific_factors"].clone()))
+            let of_method = fits.iter().filter(|row| row["method"] == method);
+            of_method
+                .map(|row| (row["shared_factors"].clone(), row["specific_factors"].clone()))
                 .collect::<Vec<_>>()
         };
         assert_eq!(counts("msfax-auto"), vec![counts("msfax-true")[0].clone(); 100], "setting {s}");
@@ -65,10 +77,12 @@ fn the_study_reproduces_the_paper_and_auto_does_better() {
             s != 4 || counts("msfax-est").iter().filter(|(shared, _)| shared == "1").count() > 90
         );
     }
+}
 
+fn assert_the_reports_are_rebuilt(desk: &Desk) {
     let page = desk.read("reports/index.html");
     assert!(page.contains("setting-03/index.html") && page.contains("45 of 45 medians inside"));
-    desk.ok("report --reports again");
+    desk.ok("report --reports again --formats svg");
     for file in [
         "index.html",
         "cosine.tex",
@@ -97,8 +111,11 @@ fn every_method_and_option_runs_and_records_its_choices() {
     let tables: String =
         methods.split('|').map(|method| format!("[[method]]\n{method}\n")).collect();
     desk.write("x.toml", format!("{SMALL}metrics = ['relative_euclidean', 'tpr', 'fpr', 'fdr']\nshared.noise = 0.9\nstudies.noise = 0.1\n{tables}"));
-    desk.ok("run x.toml").says("bic: 12 of 12 fits have a warning").says("end of its grid");
-    let (fits, summary) = (desk.rows("results/x/fits.csv"), desk.rows("results/x/summary.csv"));
+    desk.ok("run x.toml --formats svg")
+        .says("bic: 12 of 12 fits have a warning")
+        .says("end of its grid");
+    let fits = desk.rows("results/x/fits.csv");
+    let summary = desk.rows("results/x/summary.csv");
     let of = |method: &str, column: &str| {
         fits.iter().find(|row| row["method"] == method).unwrap()[column].clone()
     };

@@ -6,11 +6,18 @@ const NAMES: [&str; 6] =
     ["blast", "de-vito-1", "huge-graphs", "liang-msfa", "liang-partial", "lingjaerde"];
 
 #[test]
-fn they_run_by_name_and_are_not_part_of_all() {
+fn they_are_listed_and_are_not_part_of_all() {
     let desk = Desk::new();
-    let (all, listed) = (desk.ok("validate all").stdout, desk.ok("list").stdout);
-    assert!(all.lines().count() == 11 && NAMES.iter().all(|name| listed.contains(name)));
-    desk.ok(&format!("run {} --replicates 2", NAMES.join(" ")));
+    let of_paper = desk.ok("validate all").stdout;
+    let listed = desk.ok("list").stdout;
+    assert!(of_paper.lines().count() == 11 && NAMES.iter().all(|name| listed.contains(name)));
+    desk.ok("validate blast-5000");
+}
+
+#[test]
+fn they_run_by_name_and_are_shown_beside_any_published_values() {
+    let desk = Desk::new();
+    desk.ok(&format!("run {} --replicates 2 --formats svg", NAMES.join(" ")));
     for name in NAMES {
         assert!(
             desk.rows(&format!("results/{name}/fits.csv"))
@@ -22,7 +29,11 @@ fn they_run_by_name_and_are_not_part_of_all() {
             desk.read(&format!("reports/{name}/index.html")).contains("Beside the authors");
         assert_eq!(compared, !["blast", "huge-graphs"].contains(&name), "{name}");
     }
-    desk.ok("validate blast-5000");
+}
+
+#[test]
+fn a_changed_design_is_not_compared_with_its_authors() {
+    let desk = Desk::new();
     desk.write("settings/de-vito-1.toml", "extends = 'de-vito-1'\nstudies.n = 100");
     assert!(!desk.ok("run de-vito-1 --replicates 1 --no-report").stdout.contains("authors"));
 }
@@ -30,7 +41,7 @@ fn they_run_by_name_and_are_not_part_of_all() {
 #[test]
 fn liangs_scenario_is_inside_its_four_bands() {
     let desk = Desk::new();
-    desk.ok("run liang-msfa");
+    desk.ok("run liang-msfa --methods msfax-true --formats svg");
     let rows = desk.rows("results/liang-msfa/summary.csv");
     let bands = [
         ("loadings.rv", true, 0.992, 0.002),
@@ -39,12 +50,13 @@ fn liangs_scenario_is_inside_its_four_bands() {
         ("covariance.frobenius", false, 7.1, 0.5),
     ];
     for (metric, shared, centre, width) in bands {
-        let own = rows.iter().filter(|row| {
+        let ours = rows.iter().filter(|row| {
             row["method"] == "msfax-true"
                 && row["metric"] == metric
                 && (row["network"] == "shared") == shared
         });
-        let mean = own.map(|row| number(row, "mean")).sum::<f64>() / if shared { 1.0 } else { 4.0 };
+        let mean =
+            ours.map(|row| number(row, "mean")).sum::<f64>() / if shared { 1.0 } else { 4.0 };
         let place = [
             ("Metric", metric),
             ("Network", if shared { "shared" } else { "studies" }),

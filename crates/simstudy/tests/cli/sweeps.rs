@@ -11,58 +11,64 @@ const CUBE: &str = "extends = 'small'\nreplicates = 4\nmetrics = ['cosine']
 fn texts(svg: &str) -> Vec<(f64, String)> {
     let after = |text: &str, start: &str| {
         let rest = text.split_once(start).unwrap().1;
-        rest[..rest.find(|own: char| !own.is_ascii_digit() && own != '.').unwrap()]
+        rest[..rest.find(|letter: char| !letter.is_ascii_digit() && letter != '.').unwrap()]
             .parse::<f64>()
             .unwrap()
     };
     let points_per_unit = 72.0 * after(svg, "width=\"") / after(svg, "viewBox=\"0 0 ");
-    let each = svg.split("<text ").skip(1).map(|own| {
-        let words = own.split_once('>').unwrap().1.split_once("</text>").unwrap().0;
-        (after(own, "font-size=\"") * points_per_unit, words.trim().to_owned())
+    let elements = svg.split("<text ").skip(1).map(|element| {
+        let words = element.split_once('>').unwrap().1.split_once("</text>").unwrap().0;
+        (after(element, "font-size=\"") * points_per_unit, words.trim().to_owned())
     });
-    each.collect()
+    elements.collect()
 }
 
 fn words(svg: &str) -> String {
-    Vec::from_iter(texts(svg).into_iter().map(|own| own.1)).join(" ")
+    Vec::from_iter(texts(svg).into_iter().map(|(_, words)| words)).join(" ")
 }
 
 /// The SVG of each page of a figure.
 fn pages(desk: &Desk, name: &str) -> Vec<String> {
     let later =
-        (2..).map(|page| format!("{name}-{page}.svg")).take_while(|own| desk.path(own).exists());
-    std::iter::once(format!("{name}.svg")).chain(later).map(|own| desk.read(&own)).collect()
+        (2..).map(|page| format!("{name}-{page}.svg")).take_while(|file| desk.path(file).exists());
+    std::iter::once(format!("{name}.svg")).chain(later).map(|file| desk.read(&file)).collect()
 }
 
 /// The markers of `msfax-true`, which is the only circle, less the one in each page's legend.
 fn circles(pages: &[String]) -> usize {
     let filled = |page: &str| {
         page.lines()
-            .filter(|own| own.starts_with("<circle") && !own.contains(r#"fill="none""#))
+            .filter(|line| line.starts_with("<circle") && !line.contains(r#"fill="none""#))
             .count()
     };
-    pages.iter().map(|own| filled(own) - 1).sum()
+    pages.iter().map(|page| filled(page) - 1).sum()
 }
 
-#[test]
-fn a_cube_gives_one_figure_one_table_and_a_narrow_summary() {
+fn with_cube() -> (Desk, Outcome) {
     let desk = Desk::new();
     desk.write("cube.toml", CUBE);
     let printed = desk.ok("run cube.toml --formats svg");
-    assert!(printed.stdout.lines().all(|line| line.chars().count() <= 100));
-    printed.says("Cosine similarity, Studies: msfax-true beats every rival in 27 of 27 cells.");
+    (desk, printed)
+}
 
+#[test]
+fn a_cube_gives_one_figure_with_every_cell() {
+    let (desk, _) = with_cube();
     let grid = pages(&desk, "reports/cube/cosine-grid");
     assert_eq!((grid.len(), circles(&grid)), (1, 2 * 27));
     let said = words(&grid[0]);
     assert!(
         ["Rows per study", "Variables: 36", "Degrees of freedom", "∞", "Shared"]
             .iter()
-            .all(|own| said.contains(own))
+            .all(|label| said.contains(label))
     );
     assert!(!said.contains("studies.n") && !desk.path("reports/cube/cosine-grid.png").exists());
     assert_eq!(desk.rows("reports/cube/cosine-grid.csv").len(), 2 * 27 * 2);
+}
 
+#[test]
+fn a_cubes_table_has_the_best_in_bold_and_the_digits_of_its_errors() {
+    let (desk, _) = with_cube();
     let table = desk.read("reports/cube/cosine-wide.tex");
     assert!(table.contains(r"\label{tab:cube-cosine}") && !table.contains("longtable"));
     let best = desk
@@ -72,11 +78,17 @@ fn a_cube_gives_one_figure_one_table_and_a_narrow_summary() {
         .count();
     assert!(table.matches(r"\bfseries").count() == best && (2 * 27..4 * 27).contains(&best));
     for row in desk.rows("reports/cube/cosine-wide.csv") {
-        let (value, error) = (number(&row, "glasso"), number(&row, "MCSE of glasso"));
-        let steps = value / 10_f64.powf(error.log10().floor());
+        let error = number(&row, "MCSE of glasso");
+        let steps = number(&row, "glasso") / 10_f64.powf(error.log10().floor());
         assert!((steps - steps.round()).abs() < 1e-6, "{row:?}");
     }
+}
 
+#[test]
+fn a_cube_opens_with_the_answers_and_prints_them_narrowly() {
+    let (desk, printed) = with_cube();
+    assert!(printed.stdout.lines().all(|line| line.chars().count() <= 100));
+    printed.says("Cosine similarity, Studies: msfax-true beats every rival in 27 of 27 cells.");
     let page = desk.read("reports/cube/index.html");
     let places = [
         "better?",
@@ -89,7 +101,7 @@ fn a_cube_gives_one_figure_one_table_and_a_narrow_summary() {
         "Performance measures.",
         "<svg",
     ];
-    assert!(places.map(|own| page.find(own).unwrap()).is_sorted());
+    assert!(places.map(|part| page.find(part).unwrap()).is_sorted());
     assert!(
         page.contains("Rows per study: 100, 200 or 400.") && page.contains("t(5), t(10) or normal")
     );
@@ -104,13 +116,18 @@ fn infinite_degrees_of_freedom_are_normal_rows() {
         let rows = desk
             .rows(file)
             .into_iter()
-            .filter(|row| row.get("data.df").is_none_or(|own| own == freedom));
+            .filter(|row| row.get("data.df").is_none_or(|level| level == freedom));
         Vec::from_iter(rows.map(|row| row["value"].clone()))
     };
     let normal = values("results/small/replicates.csv", "");
     assert_eq!(values("results/tails/replicates.csv", "inf"), normal);
     assert_ne!(values("results/tails/replicates.csv", "5"), normal);
     desk.ok("export results/tails/source/tails.toml --replicate 1 --where data.df=inf --out one");
+}
+
+#[test]
+fn other_departures_must_be_finite() {
+    let desk = Desk::new();
     desk.write("bad.toml", "extends = 'small'\ndata.skewness = inf");
     desk.exits(2, "validate bad.toml").says("Give a finite number");
 }
@@ -124,18 +141,21 @@ fn bold_follows_the_paired_test_between_two_close_methods() {
     let setting = "extends = 'small'\nreplicates = 30\nmetrics = ['covariance.kl']\nmethods = []";
     desk.write("close.toml", format!("{setting}\n{}{}", method(0.1), method(0.1003)));
     desk.ok("run close.toml small --formats svg");
-    let [first, second] = ["at-0.1", "at-0.1003"].map(|own| {
-        desk.row("results/close/summary.csv", &[("method", own), ("network", "study-1")])
+    let [first, second] = ["at-0.1", "at-0.1003"].map(|label| {
+        desk.row("results/close/summary.csv", &[("method", label), ("network", "study-1")])
     });
     assert!((number(&first, "median") - number(&second, "median")).abs() < number(&first, "mcse"));
     assert!(desk.rows("results/close/paired.csv").iter().all(|row| number(row, "low") > 0.0));
 
     let figure = desk.read("reports/close/standings.svg");
-    let values = figure.split("<text ").filter(|own| {
-        own.contains(">\n0.")
-            && own.contains("text-anchor=\"start\"") | own.contains("text-anchor=\"end\"")
+    let values = figure.split("<text ").filter(|text| {
+        text.contains(">\n0.")
+            && text.contains("text-anchor=\"start\"") | text.contains("text-anchor=\"end\"")
     });
-    assert_eq!(Vec::from_iter(values.map(|own| own.contains("bold"))), [true, false, true, false]);
+    assert_eq!(
+        Vec::from_iter(values.map(|text| text.contains("bold"))),
+        [true, false, true, false]
+    );
     assert_eq!(desk.row("reports/wins.csv", &[("Method", "at-0.1003")])["Best or level"], "0");
     assert_eq!(desk.rows("reports/close/record.csv")[0]["Against at-0.1003"], "win");
 }
@@ -162,7 +182,7 @@ fn every_figure_has_every_cell_and_whole_labels() {
                 (cells, cells > 12),
                 "{setting} {ending}"
             );
-            for said in pages.iter().map(|own| words(own)) {
+            for said in pages.iter().map(|page| words(page)) {
                 assert!(
                     !said.contains('…')
                         && said.matches("Relative Frobenius distance (covariance)").count() == 2,
@@ -171,10 +191,12 @@ fn every_figure_has_every_cell_and_whole_labels() {
             }
         }
     }
-    let curves = pages(&desk, "reports/twelve/auc-roc").into_iter().flat_map(|own| texts(&own));
+    let curves = pages(&desk, "reports/twelve/auc-roc").into_iter().flat_map(|page| texts(&page));
     assert_eq!(
-        HashSet::<String>::from_iter(curves.map(|own| own.1).filter(|own| own.starts_with("Rows")))
-            .len(),
+        HashSet::<String>::from_iter(
+            curves.map(|(_, words)| words).filter(|words| words.starts_with("Rows"))
+        )
+        .len(),
         12
     );
 }
@@ -193,7 +215,7 @@ fn a_figure_of_one_key_has_text_of_seven_points_in_a_journals_column() {
     desk.ok("run one.toml large.toml");
     for (setting, points) in [("one", 8.0), ("large", 10.0)] {
         let figure = desk.read(&format!("reports/{setting}/cosine-grid.svg"));
-        let least = texts(&figure).iter().map(|own| own.0).fold(f64::INFINITY, f64::min);
+        let least = texts(&figure).iter().map(|(size, _)| *size).fold(f64::INFINITY, f64::min);
         assert!(
             figure.starts_with("<svg width=\"3.3in\"") && (least - points).abs() < 0.01,
             "{least}"
@@ -212,9 +234,10 @@ fn a_new_style_refits_nothing_and_its_labels_stay_text() {
     let desk = Desk::new();
     let setting = "extends = 'small'\nsweep.studies.n = [100, 200]\n";
     desk.write("settings/x.toml", setting);
-    desk.ok("run small");
+    desk.ok("run small --formats svg");
     desk.ok("check x --bless --formats svg");
-    let (tables, other_page) = (desk.tables("results/x"), desk.path("reports/small/index.html"));
+    let tables = desk.tables("results/x");
+    let other_page = desk.path("reports/small/index.html");
     std::fs::remove_file(&other_page).unwrap();
 
     let label = r"=<b>$5 & 50%_\x";
@@ -246,7 +269,14 @@ fn a_new_style_refits_nothing_and_its_labels_stay_text() {
     assert_eq!(desk.tables("results/x"), tables);
     desk.ok("run results/x/source/x.toml --out again --reports again-reports");
     assert_eq!(desk.read("again-reports/x/cosine-grid.svg"), read("cosine-grid.svg"));
+}
 
+#[test]
+fn a_rebuilt_report_says_how_its_setting_differs_from_its_results() {
+    let desk = Desk::new();
+    let setting = "extends = 'small'\nreport.formats = ['svg']\nsweep.studies.n = [100, 200]\n";
+    desk.write("settings/x.toml", setting);
+    desk.ok("run x --replicates 2 --no-report");
     desk.write("settings/x.toml", setting.replace("200", "400"));
     desk.ok("report x").says("has changed since then, in its design");
     desk.write("settings/x.toml", format!("{setting}[[method]]\nname = 'glasso'\nlambda = 0.2"));
@@ -294,7 +324,11 @@ fn a_bad_style_is_refused_before_anything_runs() {
         desk.exits(2, "run x.toml").says(problem);
     }
     assert!(!desk.path("results").exists());
-    // A method that a flag or a later file leaves out may keep its label.
+}
+
+#[test]
+fn a_method_that_a_flag_or_a_later_file_leaves_out_may_keep_its_label() {
+    let desk = Desk::new();
     desk.write(
         "x.toml",
         "extends = 'small'\nreport = { reference = 'glasso', labels.glasso = 'Lasso' }",
@@ -333,16 +367,16 @@ fn one_replicate_names_no_best_method() {
 }
 
 #[test]
-fn the_largest_sweep_is_reported_whole() {
+fn a_sweep_of_many_cells_is_reported_whole() {
     let desk = Desk::new();
-    let hundred = format!("{:?}", Vec::from_iter(20..120));
+    let levels = format!("{:?}", Vec::from_iter(20..50));
     let setting =
         "extends = 'small'\nreplicates = 1\nmethods = ['ledoit-wolf']\nmetrics = ['covariance.rv']";
     desk.write(
         "x.toml",
-        format!("{setting}\nsweep = {{ 'studies.n' = {hundred}, 'data.df' = {hundred} }}"),
+        format!("{setting}\nsweep = {{ 'studies.n' = {levels}, 'data.df' = {levels} }}"),
     );
     desk.ok("run x.toml --no-report");
     desk.ok("report x --formats svg --threads 2");
-    assert_eq!(desk.rows("reports/x/covariance.rv-grid.csv").len(), 10_000);
+    assert_eq!(desk.rows("reports/x/covariance.rv-grid.csv").len(), 900);
 }

@@ -58,7 +58,8 @@ pub(super) fn of_paper(report: &Report<'_>) -> Option<String> {
          Each of {} draws {} studies of {rows}, on {} variables. The rows come from a normal factor model \
          with {} that all the studies share, and {} more in each study. So the truth has a network of partial \
          correlations that is shared, and one that is specific to each study. Every method estimates those \
-         networks from the same rows, and each metric says how close an estimate came to the truth.",
+         networks from the same rows, and each metric says how close it came. The paper's own method is MSFA-X, \
+         an extension of multi-study factor analysis.",
         report.replicates(),
         design.study.len(),
         design.truth.variables,

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::ademp;
 use super::tables::sweep::level_cell;
-use super::view::{Comparison, MetricView, Report};
+use super::view::{Comparison, Report};
 use super::words::{dagger, joined, notes};
 use crate::base::error::Result;
 use crate::base::sheet::Field::{self, Count, Number, Text};
@@ -18,20 +18,14 @@ use crate::simulation::summary::{ALL_STUDIES, CellWriter, Outcome, mean, network
 /// The networks of the leading metric that get a sentence each. The table has them all.
 const MOST_SENTENCES: usize = 3;
 
-struct Wording {
-    one: &'static str,
-    many: &'static str,
-    verb: &'static str,
-}
-
-fn wording(outcome: Outcome) -> Wording {
-    let (one, many, verb) = match outcome {
-        Outcome::Win => ("win", "wins", "beats"),
-        Outcome::Tie => ("tie", "ties", "is level with"),
-        Outcome::Loss => ("loss", "losses", "loses to"),
-        Outcome::Untested => ("untested", "untested", "has too few replicates in common with"),
+fn name(outcome: Outcome, count: usize) -> &'static str {
+    let names = match outcome {
+        Outcome::Win => ["win", "wins"],
+        Outcome::Tie => ["tie", "ties"],
+        Outcome::Loss => ["loss", "losses"],
+        Outcome::Untested => ["untested", "untested"],
     };
-    Wording { one, many, verb }
+    names[usize::from(count > 1)]
 }
 
 impl Comparison<'_> {
@@ -51,8 +45,8 @@ impl Comparison<'_> {
 }
 
 /// The comparisons of each metric in each network.
-fn groups<'c, 'a>(all: &'c [Comparison<'a>]) -> impl Iterator<Item = &'c [Comparison<'a>]> {
-    all.chunk_by(|a, b| (a.metric.index, a.network) == (b.metric.index, b.network))
+fn groups<'c, 'a>(pairs: &'c [Comparison<'a>]) -> impl Iterator<Item = &'c [Comparison<'a>]> {
+    pairs.chunk_by(|a, b| (a.metric.index, a.network) == (b.metric.index, b.network))
 }
 
 /// A method's name, with a dagger if it lacks a value in any comparison of a group.
@@ -115,16 +109,20 @@ pub(super) fn verdicts(report: &Report<'_>, comparisons: &[Comparison<'_>]) -> V
     if lead.networks.len() > MOST_SENTENCES {
         sentences.push("The table has the other studies.".to_owned());
     }
-    sentences.extend(missing_values(lead));
     sentences
 }
 
 fn in_one_cell(group: &[Comparison<'_>]) -> String {
-    let outcomes = group.iter().map(|comparison| comparison.outcome).sorted().dedup();
-    let mut clauses = outcomes.map(|outcome| {
+    let verbs = [
+        (Outcome::Win, "beats"),
+        (Outcome::Tie, "is level with"),
+        (Outcome::Loss, "loses to"),
+        (Outcome::Untested, "has too few replicates in common with"),
+    ];
+    let mut clauses = verbs.into_iter().filter_map(|(outcome, verb)| {
         let alike = group.iter().filter(|comparison| comparison.outcome == outcome);
         let rivals = alike.map(|comparison| marked(comparison.rival, group)).collect_vec();
-        format!("{} {}", wording(outcome).verb, listed(&rivals, "and"))
+        (!rivals.is_empty()).then(|| format!("{verb} {}", listed(&rivals, "and")))
     });
     clauses.join("; it ")
 }
@@ -157,22 +155,6 @@ fn over_cells(group: &[Comparison<'_>]) -> String {
     verdict
 }
 
-/// How many replicates each method lacks, in the network in which it lacks most.
-fn missing_values(metric: &MetricView<'_>) -> Option<String> {
-    let lacking = Vec::from_iter(metric.methods.iter().filter_map(|&method| {
-        let by_network = metric.rows_of(method).into_grouping_map_by(|row| row.place.network);
-        let totals = by_network.fold((0, 0), |(missing, all), _, row| {
-            (missing + row.n_failed, all + row.n_failed + row.n_ok)
-        });
-        let (missing, all) = totals.into_values().max()?;
-        (missing > 0).then(|| format!("{} in {missing} of {all}", metric.style.method(method)))
-    }));
-    let methods = listed(&lacking, "and");
-    (!lacking.is_empty()).then(|| {
-        format!("† Replicates with no value: {methods}. Those are left out of that method's comparisons.")
-    })
-}
-
 /// The reference's wins, ties and losses, with a row for each metric and network, and a column for each rival.
 pub(super) fn record(report: &Report<'_>, comparisons: &[Comparison<'_>]) -> Table {
     let Report { run, style, .. } = report;
@@ -188,10 +170,9 @@ pub(super) fn record(report: &Report<'_>, comparisons: &[Comparison<'_>]) -> Tab
         let tally = |&rival: &usize| {
             let mut pairs = group.iter().filter(|comparison| comparison.rival == rival);
             let outcomes = pairs.clone().map(|comparison| comparison.outcome).sorted();
-            let mut counts = outcomes.dedup_with_count().map(|(count, outcome)| match count {
-                1 if !report.is_swept() => wording(outcome).one.to_owned(),
-                1 => format!("1 {}", wording(outcome).one),
-                _ => format!("{count} {}", wording(outcome).many),
+            let mut counts = outcomes.dedup_with_count().map(|(count, outcome)| {
+                let number = if report.is_swept() { format!("{count} ") } else { String::new() };
+                number + name(outcome, count)
             });
             joined(&[&counts.join(", "), dagger(pairs.any(lacks_values))], " ")
         };
@@ -217,13 +198,13 @@ pub(super) fn record(report: &Report<'_>, comparisons: &[Comparison<'_>]) -> Tab
 }
 
 /// How many comparisons the tests decide, and how many replicates would settle the rest. `None` if there are none.
-pub(super) fn enough_replicates(report: &Report<'_>, all: &[Comparison<'_>]) -> Option<String> {
-    let count = |outcome| all.iter().filter(|comparison| comparison.outcome == outcome).count();
+pub(super) fn enough_replicates(report: &Report<'_>, pairs: &[Comparison<'_>]) -> Option<String> {
+    let count = |outcome| pairs.iter().filter(|comparison| comparison.outcome == outcome).count();
     let decided = count(Outcome::Win) + count(Outcome::Loss);
-    let open = all.iter().filter(|comparison| comparison.is_open()).count();
+    let open = pairs.iter().filter(|comparison| comparison.is_open()).count();
     let equal = count(Outcome::Tie) - open;
     let untested = count(Outcome::Untested);
-    let needed = all.iter().filter_map(Comparison::replicates_needed).sorted().collect_vec();
+    let needed = pairs.iter().filter_map(Comparison::replicates_needed).sorted().collect_vec();
     let hopeless = open - needed.len();
     let median_and_most = chain(needed.get(needed.len().saturating_sub(1) / 2), needed.last());
     let mut steps = distinct(median_and_most).into_iter().map(|replicates| {
@@ -234,7 +215,7 @@ pub(super) fn enough_replicates(report: &Report<'_>, all: &[Comparison<'_>]) -> 
         true => "more data, not more splits",
         false => "over a million replicates",
     };
-    let total = counted(all.len(), "comparison");
+    let total = counted(pairs.len(), "comparison");
     let answer = notes(&[
         (true, &format!("With {}, the tests decide {decided} of {total}.", report.replicates())),
         (equal > 0, &format!("In {equal} the two methods agree to six digits.")),
@@ -243,7 +224,7 @@ pub(super) fn enough_replicates(report: &Report<'_>, all: &[Comparison<'_>]) -> 
         (!needed.is_empty(), &format!("About {}.", steps.join(", and "))),
         (hopeless > 0, &format!("To settle {hopeless} of them would take {remedy}.")),
     ]);
-    (!all.is_empty()).then_some(answer)
+    (!pairs.is_empty()).then_some(answer)
 }
 
 /// The ties that more replicates might settle.
@@ -282,17 +263,17 @@ fn cost(report: &Report<'_>) -> String {
 }
 
 /// Writes `comparisons.csv`. The columns are a promise: only ever add to them.
-fn save(report: &Report<'_>, all: &[Comparison<'_>], folder: &ReportFolder<'_>) -> Result<()> {
+fn save(report: &Report<'_>, pairs: &[Comparison<'_>], folder: &ReportFolder<'_>) -> Result<()> {
     let run = report.run;
     let header = "setting metric network method rival outcome mean low high n replicates_needed";
     let header = header.split(' ').chain(run.sweep.keys.iter().map(String::as_str));
     let mut sheet = Sheet::new(&folder.files.claim("comparisons.csv"), header)?;
     let labels = run.labels();
-    for comparison in all {
+    for comparison in pairs {
         let Comparison { metric, network, cell, rival, difference, outcome } = *comparison;
         let network = network_name(network);
         let reference = labels[report.style.reference];
-        let names = [metric.name, &network, reference, labels[rival], wording(outcome).one];
+        let names = [metric.name, &network, reference, labels[rival], name(outcome, 1)];
         let (low, high) = difference.interval().unzip();
         let counts = [Field::count(difference.count), Count(comparison.replicates_needed())];
         let fields = chain!(names.map(Text), [difference.mean, low, high].map(Number), counts);

@@ -15,10 +15,13 @@ pub(super) fn of<'a>(styles: impl IntoIterator<Item = &'a Style<'a>>) -> Markup 
     let mut metrics = Vec::new();
     for style in styles {
         let run = style.run;
-        methods.extend(style.order.iter().map(|&one| (style.method(one), method(style, one))));
+        methods
+            .extend(style.order.iter().map(|&method| (style.method(method), kind(style, method))));
         for name in chain(&run.metrics, &run.biases) {
+            let is_users = run.cells[0].metric_functions.iter().any(|table| table["name"] == *name);
             let of_user = || labelled("A user's function", direction(run.better(name))) + ".";
-            metrics.push((style.metric(name), score::meaning(name).unwrap_or_else(of_user)));
+            let meaning = score::meaning(name).filter(|_| !is_users).unwrap_or_else(of_user);
+            metrics.push((style.metric(name), meaning));
         }
     }
     html! {
@@ -32,7 +35,8 @@ pub(super) fn of<'a>(styles: impl IntoIterator<Item = &'a Style<'a>>) -> Markup 
     }
 }
 
-fn method(style: &Style<'_>, method: usize) -> String {
+/// What a method is, with its options.
+fn kind(style: &Style<'_>, method: usize) -> String {
     let entry = &style.run.cells[0].methods[method];
     let registered = built_in::entries().find(|known| known.name == entry.name);
     let has_key = |key: &str| entry.options.get(key).is_some();

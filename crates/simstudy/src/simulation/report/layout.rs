@@ -106,11 +106,11 @@ impl Layout {
 
     /// `along` has the dimensions of the axis, the innermost first. `facets` are the rows and the columns.
     fn arrange(cells: usize, along: Vec<Dimension>, facets: [Option<Dimension>; 2]) -> Self {
-        let loops =
-            (0..cells).map(|cell| along.iter().rev().map(|one| one.of_cell[cell]).collect_vec());
+        let loops = (0..cells)
+            .map(|cell| along.iter().rev().map(|nested| nested.of_cell[cell]).collect_vec());
         let (place_of, examples) = numbered(&loops.collect_vec());
         let places = examples.iter().map(|&cell| {
-            along.iter().map(|one| one.facet.levels[one.of_cell[cell]].clone()).collect()
+            along.iter().map(|nested| nested.facet.levels[nested.of_cell[cell]].clone()).collect()
         });
         let spacing = match &along[..] {
             [only] => only.spacing.clone(),

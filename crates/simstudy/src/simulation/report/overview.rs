@@ -38,14 +38,15 @@ pub(super) fn write(summaries: &[&Summary], folder: &ReportFolder<'_>) -> Result
     for style in styles.iter_mut().filter(|style| style.run.sweep.keys.is_empty()) {
         style.looks = style.run.labels().iter().map(|label| looks[label]).collect();
     }
-    let reports = summaries.iter().zip(&styles).map(|(one, style)| Report::new(one, style));
+    let reports = summaries.iter().zip(&styles).map(|(summary, style)| Report::new(summary, style));
     let reports = reports.collect_vec();
     let plain = reports.iter().filter(|report| !report.is_swept()).collect_vec();
     let plain_runs = plain.iter().map(|report| report.run).collect_vec();
     let labels = distinct(plain_runs.iter().flat_map(|run| run.labels()));
     let mut metrics = Vec::<Across<'_>>::new();
     for name in distinct(plain_runs.iter().flat_map(|run| &run.metrics)) {
-        let views = plain.iter().flat_map(|&one| one.metrics.iter().map(move |view| (one, view)));
+        let views =
+            plain.iter().flat_map(|&report| report.metrics.iter().map(move |view| (report, view)));
         metrics.push(views.filter(|(_, view)| view.name == name).collect());
     }
     metrics.retain(|across| !across.is_empty());
@@ -98,7 +99,9 @@ pub(super) fn write(summaries: &[&Summary], folder: &ReportFolder<'_>) -> Result
 fn looks<'a>(summaries: &[&'a Summary]) -> BTreeMap<&'a str, Look> {
     let mut labels = Vec::new();
     let mut colours = Vec::new();
-    for run in summaries.iter().map(|one| &one.manifest).filter(|run| run.sweep.keys.is_empty()) {
+    for run in
+        summaries.iter().map(|summary| &summary.manifest).filter(|run| run.sweep.keys.is_empty())
+    {
         for (label, look) in run.labels().into_iter().zip(Style::of(run).looks) {
             if !labels.contains(&label) {
                 labels.push(label);
@@ -144,7 +147,7 @@ fn wins(metrics: &[Across<'_>], labels: &[&str]) -> Table {
         let mut behind = Vec::new();
         for (report, metric) in across {
             let cell = &report.summary.cells[0];
-            let Some(method) = report.run.labels().iter().position(|&one| one == label) else {
+            let Some(method) = report.run.labels().iter().position(|&name| name == label) else {
                 continue;
             };
             for (network, name) in cell.networks.iter().enumerate() {
@@ -230,7 +233,8 @@ fn draw_violins(across: &Across<'_>, labels: &[&str], looks: &BTreeMap<&str, Loo
     // A method has one entry in the legend, with all the rules that it has in any setting.
     let series = Vec::from_iter(labels.iter().map(|&label| {
         let methods = shown.iter().flat_map(|(report, _)| &report.run.cells[0].methods);
-        let rules = methods.filter(|method| method.label == label).map(|one| one.rule_for(name));
+        let rules =
+            methods.filter(|method| method.label == label).map(|method| method.rule_for(name));
         Series { label: labelled(label, &rules.unique().join(", ")), look: looks[label] }
     }));
     let mut panels = Vec::new();

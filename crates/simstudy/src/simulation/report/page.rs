@@ -15,8 +15,8 @@ type MakeTable = fn(&Report<'_>) -> Table;
 
 /// Each table with its section and the name of its files. One that has no rows is left out.
 const TABLES: &[(Section, &str, MakeTable)] = &[
-    (Section::Results, "published", authors::beside_authors),
-    (Section::Scores, "table", scores::medians),
+    (Section::Results, "published", |report| authors::beside_authors(report, None)),
+    (Section::Scores, "table", |report| scores::medians(report, true)),
     (Section::Bias, "bias", scores::biases),
     (Section::OpenTies, "open", answers::open_ties),
     (Section::Means, "means", scores::means),

@@ -201,7 +201,7 @@ impl<'a> Style<'a> {
             None if text.chars().count() <= LONGEST_LEVEL => text,
             None => {
                 let earlier =
-                    sweep.distinct_levels(key).into_iter().take_while(|&one| one != level);
+                    sweep.distinct_levels(key).into_iter().take_while(|&other| other != level);
                 format!("value {}", earlier.count() + 1)
             }
         })

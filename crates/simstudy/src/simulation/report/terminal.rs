@@ -13,8 +13,6 @@ use crate::simulation::summary::Summary;
 
 /// Longer tables are cut on the terminal.
 const PRINTED_ROWS: usize = 80;
-/// The metrics that fit side by side, each with the paper's value.
-const METRICS_ACROSS: usize = 3;
 
 /// A setting's medians, or who wins in a sweep; and then any published values, biases and differences on real data.
 pub(crate) fn text(summary: &Summary) -> String {
@@ -33,19 +31,19 @@ pub(crate) fn text(summary: &Summary) -> String {
             answers::verdicts(&report, &comparisons),
             answers::enough_replicates(&report, &comparisons)
         );
-        let sentences = sentences.filter(|sentence| !sentence.is_empty());
         opening = Some(sentences.map(|sentence| paragraph(&sentence)).collect());
         tables.push(answers::record(&report, &comparisons));
         if let Some(lead) = report.metrics.first() {
             tables.push(wide(lead, Emphasis::Asterisk).first(PRINTED_ROWS, "the report"));
         }
     } else {
-        for metrics in (0..run.metrics.len()).collect_vec().chunks(METRICS_ACROSS) {
-            let medians = scores::medians_of(&report, metrics, false).named_by(2);
-            tables.push(medians.first(PRINTED_ROWS, "summary.csv"));
-        }
+        tables.push(scores::medians(&report, false).named_by(2).first(PRINTED_ROWS, "summary.csv"));
     }
-    tables.push(authors::beside_authors(&report));
+    // A table for each metric is narrow enough, and they share the note of the last.
+    let published = run.metrics.iter().map(|name| authors::beside_authors(&report, Some(name)));
+    let mut published = published.filter(|table| !table.rows.is_empty()).collect_vec();
+    published.iter_mut().rev().skip(1).for_each(|table| table.note.clear());
+    tables.extend(published);
     tables.push(scores::biases(&report).first(PRINTED_ROWS, "bias.csv"));
     // The errors of a dataset's medians are mostly those of the data, which cancel in a difference.
     if run.is_of_dataset() && !report.is_swept() {

@@ -117,7 +117,9 @@ impl<'a> MetricView<'a> {
             title: style.metric(name),
             better: run.better(name),
             statistic: style.statistic(name),
-            networks: networks.filter(|&one| is_compared(run, one) && has_rows(one)).collect(),
+            networks: networks
+                .filter(|&network| is_compared(run, network) && has_rows(network))
+                .collect(),
             methods: Vec::new(),
         };
         // Where all of a method's fits failed, it has a row for every metric, even one that it never has.

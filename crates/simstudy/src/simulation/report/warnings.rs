@@ -94,9 +94,12 @@ pub(crate) fn warnings_of(summary: &Summary, is_wanted: impl Fn(&str) -> bool) -
             all - repeated
         ));
     }
-    texts.extend(troubled_fits(summary, &methods));
+    let found = methods.iter().flat_map(|&(method, label)| troubles(summary, method, label));
+    for alike in grouped(found, |trouble| without_numbers(&trouble.what)) {
+        let amounts = merged(alike.iter().map(|trouble| (trouble.label, trouble.amount.clone())));
+        texts.push(format!("{} {}", listed(&amounts, "and"), alike[0].what));
+    }
     texts.extend(merged(short_biases(summary, &methods)));
-    texts.extend(empty_values(summary, &methods));
     let mut warnings = texts.iter().map(|text| message!("{text}")).collect_vec();
     for (method, label) in methods {
         let packages = summary.facts(method).flat_map(|facts| &facts.packages).sorted().dedup();
@@ -134,43 +137,42 @@ fn cautions(summary: &Summary) -> impl Iterator<Item = (&str, String)> {
     })
 }
 
-/// A warning for each thing that went wrong in some fits, with all the methods that have it.
-fn troubled_fits(summary: &Summary, methods: &[(usize, &str)]) -> Vec<String> {
-    struct Trouble<'a> {
-        label: &'a str,
-        /// Such as "3 of 100 fits".
-        share: String,
-        what: &'static str,
-        first_message: Option<&'a str>,
-    }
+/// Something that went wrong in some of a method's fits or values.
+struct Trouble<'a> {
+    label: &'a str,
+    /// Such as "3 of 100 fits".
+    amount: String,
+    what: String,
+}
+
+fn troubles<'a>(summary: &Summary, method: usize, label: &'a str) -> Vec<Trouble<'a>> {
+    let total = |count: fn(&MethodFacts) -> usize| summary.total(method, count);
+    let failure = summary.facts(method).find_map(|facts| facts.failure.as_ref());
+    let warning = summary.facts(method).find_map(|facts| facts.warning.as_ref());
+    let of_fits = [
+        (total(|facts| facts.failed), "failed", failure),
+        (total(|facts| facts.unconverged), "did not converge, and are scored all the same", None),
+        (total(|facts| facts.warned), "have a warning", warning),
+    ];
     let mut troubles = Vec::new();
-    for &(method, label) in methods {
-        let total = |count: fn(&MethodFacts) -> usize| summary.total(method, count);
-        let failure = summary.facts(method).find_map(|facts| facts.failure.as_ref());
-        let warning = summary.facts(method).find_map(|facts| facts.warning.as_ref());
-        let kinds = [
-            (total(|facts| facts.failed), "failed", failure),
-            (
-                total(|facts| facts.unconverged),
-                "did not converge, and are scored all the same",
-                None,
-            ),
-            (total(|facts| facts.warned), "have a warning", warning),
-        ];
-        for (count, what, first) in kinds.into_iter().filter(|&(count, ..)| count > 0) {
-            let share = format!("{count} of {} fits", total(|facts| facts.fits));
-            let first_message = first.map(|(_, message)| message.as_str());
-            troubles.push(Trouble { label, share, what, first_message });
-        }
+    for (count, what, first) in of_fits.into_iter().filter(|&(count, ..)| count > 0) {
+        let amount = format!("{count} of {} fits", total(|facts| facts.fits));
+        let first = first.map(|(_, message)| format!(". The first: {message}")).unwrap_or_default();
+        troubles.push(Trouble { label, amount, what: format!("{what} (see fits.csv){first}") });
     }
-    let describe = |alike: Vec<Trouble<'_>>| {
-        let first = alike[0].first_message.map(|message| format!(". The first: {message}"));
-        let shares = merged(alike.iter().map(|trouble| (trouble.label, trouble.share.clone())));
-        let what = alike[0].what;
-        format!("{} {what} (see fits.csv){}", listed(&shares, "and"), first.unwrap_or_default())
-    };
-    let groups = grouped(troubles, |one| (one.what, one.first_message.map(without_numbers)));
-    groups.into_iter().map(describe).collect()
+    // The values that are missing although their fits did not fail.
+    let rows = summary.rows().filter(|row| row.place.method == method);
+    let empty = rows.filter_map(|row| {
+        let failed = summary.cells[row.cell].methods[method].failed;
+        (row.n_failed > failed).then(|| (&row.reason, row.n_failed - failed))
+    });
+    for alike in grouped(empty, |(reason, _)| without_numbers(reason)) {
+        let amount = alike.iter().map(|(_, count)| count).sum::<usize>().to_string();
+        let what =
+            format!("metric values are empty (see summary.csv), the first because {}", alike[0].0);
+        troubles.push(Trouble { label, amount, what });
+    }
+    troubles
 }
 
 /// A warning for each reason why a method's biases leave out replicates, after the method's label.
@@ -187,34 +189,6 @@ fn short_biases<'a>(summary: &Summary, methods: &[(usize, &'a str)]) -> Vec<(&'a
             let text = format!("a bias leaves out replicates, because {reason} (see bias.csv)");
             warnings.push((label, text));
         }
-    }
-    warnings
-}
-
-/// A warning for each reason why values are missing, apart from failed fits, with each method's number of them.
-fn empty_values(summary: &Summary, methods: &[(usize, &str)]) -> Vec<String> {
-    let mut counts = BTreeMap::<(usize, &str, &str), usize>::new();
-    for row in summary.rows() {
-        let failed = summary.cells[row.cell].methods[row.place.method].failed;
-        if row.n_failed > failed
-            && let Some(&(method, label)) = methods.iter().find(|(one, _)| *one == row.place.method)
-        {
-            *counts.entry((method, label, &row.reason)).or_default() += row.n_failed - failed;
-        }
-    }
-    let mut warnings = Vec::new();
-    for alike in grouped(counts, |((.., reason), _)| without_numbers(reason)) {
-        let ((.., reason), _) = alike[0];
-        let is_same = alike.iter().all(|((.., other), _)| *other == reason);
-        let likewise = if is_same { "" } else { ", or the same with other numbers" };
-        let by_label = alike.iter().map(|&((_, label, _), count)| (label, count));
-        let totals =
-            by_label.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) });
-        let totals = totals.map(|(label, count)| format!("{label}: {count}")).collect_vec();
-        warnings.push(format!(
-            "{} metric values are empty, because {reason}{likewise} (see summary.csv)",
-            listed(&totals, "and")
-        ));
     }
     warnings
 }

@@ -44,7 +44,8 @@ impl Column {
     pub(super) fn mean_of(columns: &[Option<&Self>]) -> Option<Self> {
         let replicates = columns.iter().flatten().next()?.values.len();
         let values = (0..replicates).map(|position| {
-            let scores = columns.iter().map(|one| one.map_or(f64::NAN, |one| one.values[position]));
+            let scores =
+                columns.iter().map(|part| part.map_or(f64::NAN, |part| part.values[position]));
             scores.sum::<f64>() / columns.len() as f64
         });
         Some(Self { values: values.collect(), ..Self::default() })

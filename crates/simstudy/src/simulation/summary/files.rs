@@ -208,7 +208,8 @@ impl<'a> CellWriter<'a> {
 
 /// The names of the numbers of their own that the run's fits gave, in alphabetical order.
 fn extra_names(store: &Store, run: &Manifest) -> Result<Vec<String>> {
-    let fitted = run.cells.iter().flat_map(|cell| cell.methods.iter().map(move |one| (cell, one)));
+    let fitted =
+        run.cells.iter().flat_map(|cell| cell.methods.iter().map(move |method| (cell, method)));
     let givers = fitted.filter(|(_, method)| method.may_give_extras);
     let mut names = BTreeSet::new();
     for (cell, method) in givers.unique_by(|&(_, method)| &method.key) {

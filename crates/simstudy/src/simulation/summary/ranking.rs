@@ -105,7 +105,8 @@ impl<'a> Ranking<'a> {
     /// `None` unless every design of the benchmark is among the summaries, each with the same methods.
     pub(crate) fn of(summaries: impl IntoIterator<Item = &'a Summary> + Clone) -> Option<Self> {
         let find = |name: String| {
-            let named = summaries.clone().into_iter().find(|one| one.manifest.setting == name);
+            let named =
+                summaries.clone().into_iter().find(|summary| summary.manifest.setting == name);
             named.filter(|summary| is_in_benchmark(&summary.manifest))
         };
         let designs = benchmark_names().map(find).collect::<Option<Vec<_>>>()?;

@@ -64,7 +64,8 @@ fn groups(report: &Report<'_>, metric: usize) -> Vec<Group> {
                 let bars = [bias.squared_bias, bias.variance, bias.mse].map(bar).into();
                 Some(Row { series: style.series(method, ""), bars })
             });
-            let levels = entry.values.iter().enumerate().map(|(key, one)| style.level(key, one));
+            let levels =
+                entry.values.iter().enumerate().map(|(key, level)| style.level(key, level));
             let name = levels.chain([style.name(name)]).join(", ");
             groups.push(Group { name, rows: rows.collect() });
         }

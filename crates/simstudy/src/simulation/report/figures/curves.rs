@@ -79,7 +79,7 @@ fn pages(metric: &MetricView<'_>, kind: &Kind) -> Vec<Figure> {
             });
         let levels = entry.values.iter().enumerate();
         let mut levels =
-            levels.map(|(key, one)| format!("{} = {}", style.key(key), style.level(key, one)));
+            levels.map(|(key, level)| format!("{} = {}", style.key(key), style.level(key, level)));
         rows.push(Row { heading: levels.join(", "), panels: panels.collect() });
     }
     let target = Metric::find(name).map_or("", |metric| metric.target.title());

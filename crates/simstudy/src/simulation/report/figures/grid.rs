@@ -20,7 +20,7 @@ use crate::simulation::summary::{CellWriter, network_name};
 
 pub(super) const PLOT: Plot = Plot {
     section: Section::Results,
-    names: &["METRIC-grid*", "METRIC-by-*", "METRIC-best", "METRIC-wide"],
+    names: &["METRIC-grid", "METRIC-grid-*", "METRIC-by-*", "METRIC-best", "METRIC-wide"],
     write,
 };
 

@@ -45,7 +45,8 @@ fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
         matrices: (0..columns.len()).map(|column| networks.get(column).cloned()).collect(),
     };
     // A method whose fits all fail gets a row that says so. One that has no such networks gets none.
-    let mut methods = style.order.iter().map(|&one| (one, &cell.methods[one])).collect_vec();
+    let mut methods =
+        style.order.iter().map(|&method| (method, &cell.methods[method])).collect_vec();
     methods.retain(|(_, facts)| facts.means.0 > 0 || facts.have_all_failed());
     let estimated =
         methods.iter().map(|(method, facts)| row(style.method(*method), &facts.means.1));

@@ -98,9 +98,14 @@ fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
     let mut blocks = Vec::new();
     for shown in metrics.chunks(across) {
         let groups = report.summary.cells[0].networks.iter().enumerate().map(|(network, name)| {
-            group(report, style.name(name), &shown.iter().map(|one| (one, network)).collect_vec())
+            group(
+                report,
+                style.name(name),
+                &shown.iter().map(|metric| (metric, network)).collect_vec(),
+            )
         });
-        let columns = shown.iter().map(|one| (one.title.clone(), direction(one.better).to_owned()));
+        let columns =
+            shown.iter().map(|metric| (metric.title.clone(), direction(metric.better).to_owned()));
         blocks.push(Block {
             columns: columns.collect(),
             groups: groups.collect(),

@@ -10,7 +10,7 @@ use crate::base::text::compact;
 use crate::render::table::{Table, TableCell};
 use crate::simulation::report::paper::{Asset, look_up};
 use crate::simulation::report::view::Report;
-use crate::simulation::report::words::ERROR_NOTE;
+use crate::simulation::report::words::{ERROR_NOTE, joined};
 use crate::simulation::summary::ALL_STUDIES;
 
 /// Setting, cell, metric, network, method, mean, sd.
@@ -24,19 +24,22 @@ static SOURCES: Asset =
     LazyLock::new(|| read_cells(include_str!("../../../../assets/published/sources.csv")));
 
 /// Our means and theirs. It has rows only for a published design that is unchanged but for its seed, replicates,
-/// methods and metrics.
-pub(crate) fn beside_authors(report: &Report<'_>) -> Table {
+/// methods and metrics. If `only` one metric is wanted, the title names that in place of a column.
+pub(crate) fn beside_authors(report: &Report<'_>, only: Option<&str>) -> Table {
     let run = report.run;
     let headers =
         ["Metric", "Network", "Method", "From", "Mean", "SD", "Band", "Inside", "Edge rule"];
-    let mut table = swept_table("Beside the authors' results", run, &headers);
+    let title = joined(&["Beside the authors' results", only.unwrap_or_default()], ": ");
+    let mut table = swept_table(title, run, &headers);
     let Some([source]) = look_up(&SOURCES, &[&run.setting]).pop() else { return table };
     let Some(shipped) = run.as_built_in() else { return table };
     for ((entry, cell), shipped) in report.summary.each_cell().zip(&shipped.cells) {
         let theirs = look_up(&VALUES, &[&run.setting, &run.sweep.describe(&entry.values)]);
         for lines in theirs.chunk_by(|a, b| a[..2] == b[..2]) {
             let [name, place, ..] = lines[0] else { continue };
-            let Some(metric) = run.metrics.iter().position(|ours| ours == name) else { continue };
+            let is_wanted = |ours: &String| ours == name && only.is_none_or(|only| only == name);
+            let Some(metric) = run.metrics.iter().position(is_wanted) else { continue };
+            let shown = if only.is_some() { "" } else { name };
             let network =
                 cell.networks.iter().position(|ours| ours == place).unwrap_or(ALL_STUDIES);
             for row in cell.rows_in(network, metric) {
@@ -62,11 +65,12 @@ pub(crate) fn beside_authors(report: &Report<'_>) -> Table {
                     TableCell::verdict(inside),
                     TableCell::text(method.rule_for(name)),
                 ];
-                table.push(chain(swept_row(entry, &[name, place, &method.label, "here"]), figures));
+                table
+                    .push(chain(swept_row(entry, &[shown, place, &method.label, "here"]), figures));
             }
             for line in lines {
                 let numbers = line[3..].iter().map(|text| text.parse().map(TableCell::exact));
-                let names = swept_row(entry, &[name, place, &line[2], "the authors"]);
+                let names = swept_row(entry, &[shown, place, &line[2], "the authors"]);
                 table.push(chain(names, numbers.map(Result::unwrap_or_default)));
             }
         }

@@ -38,7 +38,7 @@ fn choosers<'a>(report: &Report<'a>) -> Vec<Chooser<'a>> {
     let mut choosers = Vec::new();
     for (entry, cell) in report.summary.each_cell() {
         for (method, facts) in
-            cell.methods.iter().enumerate().filter(|(_, one)| !one.counts.is_empty())
+            cell.methods.iter().enumerate().filter(|(_, facts)| !facts.counts.is_empty())
         {
             let truth = match factor_choice(&entry.methods[method]) {
                 FactorChoice::Given => continue,
@@ -58,7 +58,7 @@ pub(crate) fn correct(reports: &[&Report<'_>]) -> Table {
     let headers = ["Setting", "Cell", "Method", "All", "K", "J", "Paper K", "Paper J"];
     let mut table = Table::new("Share of correct factor counts", headers);
     let listed =
-        |shares: &[f64]| TableCell::figures(shares.iter().map(|&one| fixed(one, 2)).join("; "));
+        |shares: &[f64]| TableCell::figures(shares.iter().map(|&share| fixed(share, 2)).join("; "));
     for report in reports {
         for Chooser { names, method, truth, facts } in choosers(report) {
             let Some(truth) = truth else { continue };

@@ -129,7 +129,7 @@ pub(crate) fn targets(runs: &[&Manifest]) -> Table {
     let mut table = Table::new("Targets", ["Target", "Compares", "Metrics"]);
     for target in Target::ALL {
         let names =
-            by_target.iter().filter(|(of, _)| *of == target).map(|(_, name)| name).join(", ");
+            by_target.iter().filter(|(found, _)| *found == target).map(|(_, name)| name).join(", ");
         if !names.is_empty() {
             table.push([target.title(), target.meaning(), &names].map(TableCell::text));
         }

@@ -27,7 +27,8 @@ fn treatment(run: &Manifest, method: usize) -> String {
 
 /// A sentence for each way in which the methods get missing values in the data; empty if there are none.
 pub(crate) fn treatments(style: &Style<'_>) -> String {
-    let methods = style.order.iter().map(|&one| (treatment(style.run, one), style.method(one)));
+    let methods =
+        style.order.iter().map(|&method| (treatment(style.run, method), style.method(method)));
     let groups = methods.filter(|(how, _)| !how.is_empty()).into_group_map().into_iter().sorted();
     groups.map(|(how, names)| format!("Missing values in {}: {how}.", names.join(", "))).join(" ")
 }
@@ -44,8 +45,12 @@ pub(crate) fn fits(report: &Report<'_>) -> Table {
     for (method, entry) in run.cells[0].methods.iter().enumerate() {
         let name = if entry.name == entry.label { "" } else { &entry.name };
         let options = if style.sweeps_options(method) { "swept" } else { &entry.options_text() };
-        let counts: [fn(&MethodFacts) -> usize; 4] =
-            [|of| of.fits, |of| of.failed, |of| of.unconverged, |of| of.warned];
+        let counts: [fn(&MethodFacts) -> usize; 4] = [
+            |facts| facts.fits,
+            |facts| facts.failed,
+            |facts| facts.unconverged,
+            |facts| facts.warned,
+        ];
         let counts = counts.map(|count| summary.total(method, count));
         let seconds: f64 = summary.facts(method).map(|facts| facts.seconds).sum();
         table.push(chain!(

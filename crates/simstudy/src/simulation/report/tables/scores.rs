@@ -27,15 +27,10 @@ fn with_interval(
 }
 
 /// The paper's table: each metric's median and 95% range, with the paper's median beside it. The style may ask
-/// for means in place of the medians.
-pub(crate) fn medians(report: &Report<'_>) -> Table {
-    medians_of(report, &(0..report.run.metrics.len()).collect_vec(), true)
-}
-
-/// The same for some of the metrics. A terminal has no room for the ranges.
-pub(crate) fn medians_of(report: &Report<'_>, metrics: &[usize], has_ranges: bool) -> Table {
+/// for means in place of the medians. A terminal has no room for the ranges.
+pub(crate) fn medians(report: &Report<'_>, has_ranges: bool) -> Table {
     let Report { run, style, .. } = report;
-    let names = metrics.iter().map(|&metric| run.metrics[metric].as_str()).collect_vec();
+    let names = &run.metrics;
     let statistics = names.iter().map(|name| style.keys.statistic.unwrap_or(usual_statistic(name)));
     let statistics = statistics.collect_vec();
     let paper = report.paper.as_ref().filter(|_| style.keys.statistic != Some(Statistic::Mean));
@@ -47,7 +42,7 @@ pub(crate) fn medians_of(report: &Report<'_>, metrics: &[usize], has_ranges: boo
     for (entry, cell) in report.summary.each_cell() {
         for (network, &method) in iproduct!(0..cell.networks.len(), &style.order) {
             let rows =
-                metrics.iter().map(|&metric| cell.row(method, network, metric)).collect_vec();
+                (0..names.len()).map(|metric| cell.row(method, network, metric)).collect_vec();
             let Some(missing) = rows.iter().flatten().map(|row| row.n_failed).max() else {
                 continue;
             };
@@ -140,7 +135,7 @@ pub(crate) fn paired(report: &Report<'_>) -> Table {
             let differences = Vec::from_iter((0..run.metrics.len()).map(|metric| {
                 Some(cell.row(method, network, metric)?.less(cell.row(first, network, metric)?))
             }));
-            let Some(fewest) = differences.iter().flatten().map(|one| one.count).min() else {
+            let Some(fewest) = differences.iter().flatten().map(|pair| pair.count).min() else {
                 continue;
             };
             let mut cells = swept_row(entry, &[labels[method], &cell.networks[network]]);
@@ -151,8 +146,9 @@ pub(crate) fn paired(report: &Report<'_>) -> Table {
                     (mean, _) => TableCell::supported(mean, None),
                 });
             }
-            let rules =
-                |one: usize| rules_of(&entry.methods[one], run.metrics.iter().map(String::as_str));
+            let rules = |method: usize| {
+                rules_of(&entry.methods[method], run.metrics.iter().map(String::as_str))
+            };
             cells.push(TableCell::text(
                 [rules(method), rules(first)].iter().dedup().join(" against "),
             ));
