@@ -113,8 +113,8 @@ fn a_fit_marks_the_chosen_counts_and_draws_its_two_modules_apart() {
     let best: Vec<&str> = page.split("<tr>").filter(|row| row.contains(" best\"")).collect();
     assert!(best.len() == 1 && best[0].contains(">fitted<") && best[0].contains(">0.0<"));
 
-    let (layout, loadings) =
-        (desk.rows("fit/network-layout.csv"), fit::table(&desk, "fit/loadings.csv"));
+    let layout = desk.rows("fit/network-layout.csv");
+    let loadings = fit::table(&desk, "fit/loadings.csv");
     let [first, second] = [1, 2].map(|factor| {
         let loads = |row: &&Vec<String>| row[factor].parse::<f64>().is_ok_and(|x| x.abs() > 0.1);
         let names: Vec<&String> = loadings.iter().filter(loads).map(|row| &row[0]).collect();
