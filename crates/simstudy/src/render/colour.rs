@@ -15,19 +15,15 @@ impl TryFrom<String> for Colour {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let is_hexadecimal =
-            |own: &&str| own.len() == 6 && own.bytes().all(|digit| digit.is_ascii_hexdigit());
-        let number = text
-            .strip_prefix('#')
-            .filter(is_hexadecimal)
-            .and_then(|own| u32::from_str_radix(own, 16).ok());
-        let problem = || {
-            format!(
-                "`{}` is not a colour. Write it as \"#rrggbb\", such as \"#0072b2\"",
-                shorten(&text, 40)
-            )
+        let digits = text.strip_prefix('#').unwrap_or_default();
+        let is_colour = digits.len() == 6 && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
+        let Some(number) = u32::from_str_radix(digits, 16).ok().filter(|_| is_colour) else {
+            let text = shorten(&text, 40);
+            return Err(format!(
+                "`{text}` is not a colour. Write it as \"#rrggbb\", such as \"#0072b2\""
+            ));
         };
-        let [_, red, green, blue] = number.ok_or_else(problem)?.to_be_bytes();
+        let [_, red, green, blue] = number.to_be_bytes();
         Ok(Self([red, green, blue]))
     }
 }

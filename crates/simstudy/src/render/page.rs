@@ -1,6 +1,6 @@
 //! A self-contained HTML page, and the figures and tables that go in it and beside it.
 
-use itertools::join;
+use itertools::{Itertools, join};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use rayon::prelude::*;
 
@@ -41,7 +41,7 @@ impl<'a> ReportFolder<'a> {
         folded: &[(&str, Markup)],
     ) -> Result<()> {
         let [sections, folded] = [sections, folded]
-            .map(|own| Vec::from_iter(own.iter().filter(|(_, body)| !body.0.is_empty())));
+            .map(|given| Vec::from_iter(given.iter().filter(|(_, body)| !body.0.is_empty())));
         let id = |heading: &str| {
             let words =
                 heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
@@ -69,7 +69,7 @@ impl<'a> ReportFolder<'a> {
                 }
             }
         };
-        self.files.write("index.html", markup.into_string())
+        self.files.write("index.html", with_code(&markup.into_string()))
     }
 
     /// Writes a table's files, and returns it as it goes in a page. One with no rows is left out.
@@ -83,24 +83,25 @@ impl<'a> ReportFolder<'a> {
 
     /// Writes a figure's files, and returns it as it goes in a page.
     pub(crate) fn figure(&self, Figure { names, caption, svg }: Figure) -> Result<Markup> {
-        let (svg, extensions) = (svg?, self.formats.iter().map(|own| own.extension()));
+        let svg = svg?;
         for format in &self.formats {
             let bytes = match format {
                 Format::Png => to_png(&svg)?,
                 Format::Pdf => to_pdf(&svg)?,
                 Format::Svg => svg.clone().into_bytes(),
             };
-            names.iter().try_for_each(|name| {
-                self.files.write(&format!("{name}.{}", format.extension()), &bytes)
-            })?;
+            for name in &names {
+                self.files.write(&format!("{name}.{}", format.extension()), &bytes)?;
+            }
         }
+        let extensions = self.formats.iter().map(|format| format.extension());
         let files = html! { span.file { (names[0]) "." (join(extensions, ", .")) } };
         Ok(html! { figure { (PreEscaped(svg)) figcaption { (caption) " " (files) } } })
     }
 
     /// Writes the pages of a figure in parallel, and returns each as it goes in a page.
     pub(crate) fn each_figure(&self, figures: Vec<Figure>) -> Result<Vec<Markup>> {
-        figures.into_par_iter().map(|own| self.figure(own)).collect()
+        figures.into_par_iter().map(|figure| self.figure(figure)).collect()
     }
 
     /// A figure for each item, made in parallel.
@@ -112,6 +113,28 @@ impl<'a> ReportFolder<'a> {
         let saved: Result<Vec<_>> = items.par_iter().map(|item| self.figure(draw(item))).collect();
         Ok(html! { @for figure in saved? { (figure) } })
     }
+}
+
+/// HTML in whose text each pair of backticks has become a `code` element. The text is escaped already, so every `<`
+/// starts a tag. Figures, commands and the page's head stay as they are.
+fn with_code(html: &str) -> String {
+    const LITERAL: [&str; 3] = ["svg", "code", "head"];
+    let mut marked = String::with_capacity(html.len());
+    let mut rest = html;
+    while let Some(tag_end) = rest.find('>') {
+        let name = rest[..tag_end].trim_start_matches('<').split(' ').next().unwrap_or_default();
+        let closing = if LITERAL.contains(&name) { rest.find(&format!("</{name}>")) } else { None };
+        let (kept, after) = rest.split_at(closing.unwrap_or(tag_end + 1));
+        let (mut text, later) = after.split_at(after.find('<').unwrap_or(after.len()));
+        marked += kept;
+        while let Some((before, code, after)) = text.splitn(3, '`').collect_tuple() {
+            marked.extend([before, "<code>", code, "</code>"]);
+            text = after;
+        }
+        marked += text;
+        rest = later;
+    }
+    marked + rest
 }
 
 pub(crate) fn list(items: &[String], class: &str) -> Markup {
@@ -138,18 +161,33 @@ impl Figure {
     /// A figure that goes on over several printed pages: `NAME`, `NAME-2`, …
     pub(crate) fn pages(names: &[String], caption: &str, svgs: Vec<Result<String>>) -> Vec<Self> {
         let count = svgs.len();
-        let page = |(svg, number): (Result<String>, usize)| Self {
-            names: names
-                .iter()
-                .map(|name| if number > 1 { format!("{name}-{number}") } else { name.clone() })
-                .collect(),
-            caption: if count > 1 {
-                format!("Page {number} of {count}. {caption}")
-            } else {
-                caption.to_owned()
-            },
-            svg,
-        };
-        svgs.into_iter().zip(1..).map(page).collect()
+        let mut pages = Vec::new();
+        for (svg, number) in svgs.into_iter().zip(1..) {
+            let ending = if number > 1 { format!("-{number}") } else { String::new() };
+            let start =
+                if count > 1 { format!("Page {number} of {count}. ") } else { String::new() };
+            let names = names.iter().map(|name| format!("{name}{ending}")).collect();
+            pages.push(Self { names, caption: start + caption, svg });
+        }
+        pages
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_in_backticks_become_code_and_stay_escaped() {
+        let page = html! { p title="`a`" { "`<b>` or `c`, not `" } p { "d`" } };
+        let expected =
+            "<p title=\"`a`\"><code>&lt;b&gt;</code> or <code>c</code>, not `</p><p>d`</p>";
+        assert_eq!(with_code(&page.0), expected);
+    }
+
+    #[test]
+    fn backticks_stay_in_figures_and_commands() {
+        let page = "<svg width=\"1\"><text>`a`</text></svg><code>run `b`</code>";
+        assert_eq!(with_code(page), page);
     }
 }

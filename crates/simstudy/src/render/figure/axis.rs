@@ -1,31 +1,29 @@
-//! The one kind of axis that all our plots have, for plotters to draw.
+//! An axis: where values lie along it, its ticks, and how their labels are arranged.
 
 use std::ops::Range;
 
-use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
-use plotters::coord::types::{RangedCoordf64, RangedCoordi64};
-use plotters::prelude::*;
+use itertools::Itertools;
+use plotters::coord::types::RangedCoordi64;
+use plotters::prelude::{Color, Ranged};
 
-use super::canvas::{LINE, size};
-use super::font::{Font, signed};
-use super::look::{GRID, INK};
-use super::{Area, Drawn};
+use super::area::Area;
+use super::font::{Font, LINE, height_of, signed};
+use super::look::INK;
 use crate::base::text::{compact, fixed};
 
-pub(super) type Plot<'a> = ChartContext<'a, SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
-
+/// The length of a tick.
 pub(super) const TICK: i32 = 20;
-/// The height that a horizontal axis needs for its labels.
-pub(super) const BELOW: i32 = 130;
+/// The share of a broken axis that each break takes.
+const BREAK: f64 = 0.07;
 
 /// The least and the greatest of some values.
 pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
-    let finite = values.into_iter().filter(|value| value.is_finite());
-    finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    values.into_iter().filter(|value| value.is_finite()).minmax().into_option()
 }
 
-/// A range with a little to spare. One of a single value is widened.
-pub(super) fn padded((low, high): (f64, f64)) -> Range<f64> {
+/// The range of some values, with a little to spare. That of a single value is widened.
+pub(super) fn padded(values: impl IntoIterator<Item = f64>) -> Range<f64> {
+    let (low, high) = extent(values).unwrap_or((0.0, 1.0));
     let size = low.abs().max(high.abs());
     let spare = match size {
         _ if high - low > 1e-6 * size => 0.07 * (high - low),
@@ -35,180 +33,247 @@ pub(super) fn padded((low, high): (f64, f64)) -> Range<f64> {
     low - spare..high + spare
 }
 
-/// Whether rising values spread out as they rise, so that they were most likely chosen as multiples.
-pub(super) fn are_multiples(levels: &[f64]) -> bool {
-    let [first, second, .., last] = *levels else { return false };
-    first > 0.0 && last >= 4.0 * first && last - levels[levels.len() - 2] > 1.9 * (second - first)
-}
+type Tick = (f64, String);
 
-/// Writes a title upwards along the left of an area, on as many lines as it needs. Returns the rest of the area.
-pub(super) fn with_side_title<'a>(area: &Area<'a>, title: &str) -> Drawn<Area<'a>> {
-    let height = size(area).1;
-    let lines = Font::LABEL.lines(title, height - 40);
-    Font::LABEL.upwards().draw_lines(area, &lines, (35, height / 2))?;
-    Ok(area.split_horizontally(10 + LINE * lines.len() as i32).1)
-}
-
-/// A linear axis with labelled ticks. A row or a group is a tick with a name.
 #[derive(Clone)]
 pub(super) struct Axis {
-    coordinate: RangedCoordf64,
-    pub(super) ticks: Vec<(f64, String)>,
+    /// Rising values, or their logarithms, each with its share of the way along. The axis is linear between them.
+    knots: Vec<(f64, f64)>,
+    is_log: bool,
+    pub(super) ticks: Vec<Tick>,
+    /// Whether the ticks name things, such as rows or methods, and are not a scale of round numbers.
+    pub(super) has_names: bool,
+    pub(super) font: Font,
 }
 
 impl Axis {
-    pub(super) fn with_ticks(
-        range: Range<f64>,
-        ticks: impl IntoIterator<Item = (f64, String)>,
-    ) -> Self {
-        Self { coordinate: range.into(), ticks: ticks.into_iter().collect() }
+    pub(super) fn with_ticks(range: Range<f64>, ticks: Vec<Tick>) -> Self {
+        let knots = vec![(range.start, 0.0), (range.end, 1.0)];
+        Self { knots, is_log: false, ticks, has_names: false, font: Font::SMALL }
     }
 
-    /// An axis with about `most` round ticks, and at least two.
+    pub(super) fn with_names(range: Range<f64>, ticks: Vec<Tick>) -> Self {
+        Self { has_names: true, ..Self::with_ticks(range, ticks) }
+    }
+
+    /// Named columns from the left, each 1 wide.
+    pub(super) fn columns(names: &[impl ToString]) -> Self {
+        let ticks = (0..).zip(names).map(|(n, name)| (f64::from(n) + 0.5, name.to_string()));
+        Self::with_names(0.0..names.len() as f64, ticks.collect())
+    }
+
+    /// Named rows from the top, each 1 high. The names are cut to fit `room`.
+    pub(super) fn rows(names: &[&str], room: i32) -> Self {
+        let knots = vec![(0.0, 1.0), (names.len() as f64, 0.0)];
+        Self { knots, ..Self::columns(&Font::SMALL.fit_all(names, room)) }
+    }
+
+    /// An axis with about `most` round ticks.
     pub(super) fn numbers(range: Range<f64>, most: i32) -> Self {
-        // plotters' round fractions fail in a very small or large range, so we ask it for whole numbers of a unit.
-        let power = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32 - 2;
-        let unit = 10_f64.powi(power);
-        let (first, last) = ((range.start / unit).ceil() as i64, (range.end / unit).floor() as i64);
-        // Below 0 plotters strays from the range, so the range is first moved up by a round number.
-        let shift = first.div_euclid(10_000) * 10_000;
-        let whole = RangedCoordi64::from(first - shift..last - shift);
-        let mut choices = (most.max(2) as usize..20).map(|most| whole.key_points(most));
-        let points = choices.find(|points| points.len() > 1).unwrap_or_default();
-        let every = if points.len() > most.max(3) as usize { 2 } else { 1 };
-        let points = Vec::from_iter(points.into_iter().step_by(every).map(|point| point + shift));
-        let all_end_in_zero = |&k: &u32| points.iter().all(|point| point % 10_i64.pow(k + 1) == 0);
-        let zeros = (0..4).take_while(all_end_in_zero).count();
-        let last_digit = power + zeros as i32;
-        let largest = points.iter().map(|point| point.abs()).fold(1, i64::max);
-        let label = |value: f64| match last_digit {
-            -6..6 => fixed(value, (-last_digit).max(0) as usize),
-            _ if value == 0.0 => "0".to_owned(),
-            _ => format!("{value:.0$e}", (largest.ilog10() as usize).saturating_sub(zeros)),
-        };
-        let values = points.iter().map(|&point| point as f64 * unit);
-        Self::with_ticks(range, values.map(|value| (value, signed(&label(value)))))
+        Self::broken(&[range], most)
     }
 
-    /// An axis of the natural logarithms of positive values, with at most about `most` ticks.
-    pub(super) fn logarithms(range: Range<f64>, most: i32) -> Self {
-        let decade = |logarithm: f64| (logarithm / std::f64::consts::LN_10).floor() as i32;
-        let decades = decade(range.start)..=decade(range.end);
-        let at_multiples = |multiples: &[u8]| {
-            let each = decades
-                .clone()
-                .flat_map(|power| multiples.iter().map(move |own| format!("{own}e{power}")));
-            Vec::from_iter(
-                each.flat_map(|own| own.parse::<f64>()).filter(|own| range.contains(&own.ln())),
-            )
-        };
-        let mut choices = [&[1, 2, 5][..], &[1, 3], &[1]]
-            .map(at_multiples)
-            .into_iter()
-            .filter(|own| own.len() > 1)
-            .peekable();
-        let mut values = choices.peek().cloned().unwrap_or_default();
-        for fewer in choices {
-            values = if values.len() > most as usize { fewer } else { values };
+    /// An axis that gives the same length, and about `most` round ticks, to each of some rising stretches.
+    pub(super) fn broken(stretches: &[Range<f64>], most: i32) -> Self {
+        let step = (1.0 + BREAK) / stretches.len() as f64;
+        let mut axis = Self { knots: Vec::new(), ..Self::with_ticks(0.0..1.0, Vec::new()) };
+        for (index, stretch) in stretches.iter().enumerate() {
+            let start = step * index as f64;
+            axis.knots.extend([(stretch.start, start), (stretch.end, start + step - BREAK)]);
+            axis.ticks.extend(round_ticks(stretch, most));
         }
-        if values.is_empty() {
-            // Within so short a range, round numbers are about evenly spaced in their logarithms too.
-            let ticks = Self::numbers(range.start.exp()..range.end.exp(), most).ticks;
-            return Self::with_ticks(
-                range,
-                ticks.into_iter().map(|(value, label)| (value.ln(), label)),
-            );
-        }
-        let every = values.len().div_ceil(most.max(2) as usize + 1);
-        Self::with_ticks(
-            range,
-            values.into_iter().step_by(every).map(|own| (own.ln(), signed(&compact(own)))),
-        )
+        axis
     }
 
-    /// The width that its labels need on the left.
+    /// An axis with about `most` round ticks that spans some values, which must be positive if `is_log`.
+    pub(super) fn spanning(values: impl Iterator<Item = f64>, is_log: bool, most: i32) -> Self {
+        if !is_log {
+            return Self::numbers(padded(values), most);
+        }
+        let logarithms = padded(values.map(f64::ln));
+        let ticks = logarithmic_ticks(&(logarithms.start.exp()..logarithms.end.exp()), most);
+        Self { is_log, ..Self::with_ticks(logarithms, ticks) }
+    }
+
+    pub(super) fn in_font(self, font: Font) -> Self {
+        Self { font, ..self }
+    }
+
+    /// A value's share of the way along the axis. A value beyond an end lies at that end.
+    pub(super) fn share(&self, value: f64) -> f64 {
+        let value = if self.is_log { value.max(0.0).ln() } else { value };
+        let next = self.knots.partition_point(|knot| knot.0 < value).clamp(1, self.knots.len() - 1);
+        let (low, start) = self.knots[next - 1];
+        let (high, end) = self.knots[next];
+        start + (end - start) * ((value - low) / (high - low)).clamp(0.0, 1.0)
+    }
+
+    /// How far a value is from the left, on a horizontal axis of this width.
+    pub(super) fn across(&self, value: f64, width: i32) -> i32 {
+        (self.share(value) * f64::from(width)).round() as i32
+    }
+
+    /// How far a value is from the top, on a vertical axis of this height.
+    pub(super) fn down(&self, value: f64, height: i32) -> i32 {
+        height - self.across(value, height)
+    }
+
+    /// The share of the way along at which each break lies.
+    pub(super) fn breaks(&self) -> impl Iterator<Item = f64> {
+        self.knots[1..].iter().tuples().map(|(below, above)| below.1.midpoint(above.1))
+    }
+
+    /// The width that the labels of a vertical axis need.
     pub(super) fn label_room(&self) -> i32 {
-        Font::SMALL.widest(self.ticks.iter().map(|(_, label)| label)) + 3 * TICK
+        self.font.widest(self.ticks.iter().map(|(_, label)| label)) + 3 * TICK
     }
 
-    /// Blanks each label that would touch the one before it, on a horizontal axis of this length.
-    fn thinned(mut self, length: i32) -> Self {
-        let mut free_from = i32::MIN;
-        for (value, label) in &mut self.ticks {
-            let (x, half) = (self.coordinate.map(value, (0, length)), Font::SMALL.width(label) / 2);
-            if x - half < free_from || x + half > length + 4 * TICK {
-                label.clear();
-            } else {
-                free_from = x + half + TICK;
+    /// Writes the labels of a vertical axis to the left of an area.
+    pub(super) fn label_left_of(&self, area: &Area<'_>) {
+        for (value, label) in &self.ticks {
+            self.font.right().put(area, label, (-TICK - 10, self.down(*value, area.height)));
+        }
+    }
+
+    /// Draws the ticks of a horizontal axis below an area.
+    pub(super) fn draw_ticks_below(&self, area: &Area<'_>) {
+        for (value, _) in &self.ticks {
+            let x = self.across(*value, area.width);
+            area.line([(x, area.height), (x, area.height + TICK)], INK.stroke_width(5));
+        }
+    }
+
+    /// Draws those ticks and their labels.
+    pub(super) fn draw_below(&self, area: &Area<'_>) {
+        self.draw_ticks_below(area);
+        self.labels(area.width).draw_below(area, area.height);
+    }
+
+    /// The labels of a horizontal axis. Names that do not fit level, on up to three lines, are turned upwards.
+    /// A label that would still touch the one before it is left out.
+    pub(super) fn labels(&self, width: i32) -> TickLabels {
+        const LONGEST_UPWARDS: i32 = 1300;
+        let font = self.font;
+        let places = Vec::from_iter(self.ticks.iter().map(|tick| self.across(tick.0, width)));
+        let names = Vec::from_iter(self.ticks.iter().map(|tick| tick.1.as_str()));
+        let step = places.windows(2).map(|pair| pair[1] - pair[0]).fold(width, i32::min);
+        let wrapped = |room: i32| Vec::from_iter(names.iter().map(|name| font.lines(name, room)));
+
+        let mut texts = wrapped(if self.has_names { step - TICK } else { i32::MAX });
+        let mut words = names.iter().flat_map(|name| name.split_inclusive([' ', '-']));
+        let are_upwards = self.has_names
+            && (words.any(|word| font.width(word.trim_end()) > step - TICK)
+                || texts.iter().any(|lines| lines.len() > 3));
+        if are_upwards {
+            texts = wrapped(LONGEST_UPWARDS);
+            if texts.iter().any(|lines| lines.len() > 1 && height_of(lines) > step) {
+                let cut = font.fit_all(&names, LONGEST_UPWARDS);
+                texts = cut.into_iter().map(|name| vec![name]).collect();
             }
         }
-        self
+
+        // A number may also not reach far past an end, where it would meet those of the next panel.
+        let overhang = if self.has_names { width } else { 2 * TICK };
+        let mut free_from = -overhang;
+        let mut shown = Vec::new();
+        for (x, lines) in places.into_iter().zip(texts) {
+            let half = if are_upwards { font.em / 2 } else { (font.widest(&lines) + TICK) / 2 };
+            if x - half >= free_from && x + half <= width + overhang {
+                free_from = x + half;
+                shown.push((x, lines));
+            }
+        }
+        TickLabels { font, shown, are_upwards }
     }
 }
 
-impl Ranged for Axis {
-    type FormatOption = NoDefaultFormatting;
-    type ValueType = f64;
+/// The labels of a horizontal axis, arranged for its width.
+pub(super) struct TickLabels {
+    font: Font,
+    /// Each label's distance from the left, and its lines.
+    shown: Vec<(i32, Vec<String>)>,
+    are_upwards: bool,
+}
 
-    fn map(&self, value: &f64, limit: (i32, i32)) -> i32 {
-        self.coordinate.map(value, limit)
+impl TickLabels {
+    pub(super) fn height(&self) -> i32 {
+        let height = |lines: &[String]| {
+            if self.are_upwards { self.font.widest(lines) + TICK } else { height_of(lines) }
+        };
+        TICK + self.shown.iter().map(|(_, lines)| height(lines)).fold(0, i32::max)
     }
 
-    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        let is_major = !hint.weight().allow_light_points();
-        self.ticks.iter().filter(|_| is_major).map(|(value, _)| *value).collect()
+    /// Hangs the labels from the height `y` of an area.
+    pub(super) fn draw_below(&self, area: &Area<'_>, y: i32) {
+        for (x, lines) in &self.shown {
+            if self.are_upwards {
+                self.font.upwards().right().put_around(area, lines, (*x, y + 2 * TICK));
+            } else {
+                self.font.put_lines(area, lines, (*x, y + TICK + LINE / 2));
+            }
+        }
     }
 
-    fn range(&self) -> Range<f64> {
-        self.coordinate.range()
+    /// Stands the labels on the top of an area.
+    pub(super) fn draw_above(&self, area: &Area<'_>) {
+        for (x, lines) in &self.shown {
+            if self.are_upwards {
+                self.font.upwards().left().put_around(area, lines, (*x, -2 * TICK));
+            } else {
+                self.font.put_around(area, lines, (*x, -TICK - height_of(lines) / 2));
+            }
+        }
     }
 }
 
-impl ValueFormatter<f64> for Axis {
-    fn format_ext(&self, value: &f64) -> String {
-        let tick = self.ticks.iter().find(|(at, _)| at == value);
-        tick.map(|(_, label)| label.clone()).unwrap_or_default()
+/// About `most` round numbers in a range, and at least two.
+fn round_ticks(range: &Range<f64>, most: i32) -> Vec<Tick> {
+    // plotters' round fractions fail in a very small or large range, so we ask it for whole numbers of a unit.
+    let power = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32 - 2;
+    let unit = 10_f64.powi(power);
+    let first = (range.start / unit).ceil() as i64;
+    let last = (range.end / unit).floor() as i64;
+    // Below 0 plotters strays from the range, so the range is first moved up by a round number.
+    let shift = first.div_euclid(10_000) * 10_000;
+    let whole = RangedCoordi64::from(first - shift..last - shift);
+    let mut choices = (most.max(2) as usize..20).map(|most| whole.key_points(most));
+    let points = choices.find(|points| points.len() > 1).unwrap_or_default();
+    let every = if points.len() > most.max(3) as usize { 2 } else { 1 };
+    let points = Vec::from_iter(points.into_iter().step_by(every).map(|point| point + shift));
+
+    let all_end_in = |&zeros: &u32| points.iter().all(|point| point % 10_i64.pow(zeros) == 0);
+    let zeros = (1..=4).take_while(all_end_in).count();
+    let last_digit = power + zeros as i32;
+    let largest = points.iter().map(|point| point.abs()).fold(1, i64::max);
+    let label = |value: f64| match last_digit {
+        -6..6 => fixed(value, (-last_digit).max(0) as usize),
+        _ if value == 0.0 => "0".to_owned(),
+        _ => format!("{value:.0$e}", (largest.ilog10() as usize).saturating_sub(zeros)),
+    };
+    let values = points.iter().map(|&point| point as f64 * unit);
+    values.map(|value| (value, signed(&label(value)))).collect()
+}
+
+/// At most about `most` ticks in a positive range, at the same multiples of each power of ten.
+fn logarithmic_ticks(range: &Range<f64>, most: i32) -> Vec<Tick> {
+    let decade = |value: f64| value.log10().floor().clamp(-300.0, 300.0) as i32;
+    let mut values = Vec::new();
+    for multiples in [&[1, 2, 5][..], &[1, 3], &[1]] {
+        let fewer: Vec<f64> = (decade(range.start)..=decade(range.end))
+            .cartesian_product(multiples)
+            .flat_map(|(power, multiple)| format!("{multiple}e{power}").parse())
+            .filter(|value| range.contains(value))
+            .collect();
+        if fewer.len() > 1 && (values.is_empty() || values.len() > most as usize) {
+            values = fewer;
+        }
     }
-}
-
-/// Whether lines run across the plot at the ticks of its vertical axis.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Grid {
-    Y,
-    None,
-}
-
-/// Draws the axes in an area, with room for labels on the `left` and `below`. An axis with none is not drawn.
-pub(super) fn plot<'a>(
-    area: &Area<'a>,
-    (x, y): (Axis, Axis),
-    (left, below): (i32, i32),
-    grid: Grid,
-) -> Drawn<Plot<'a>> {
-    let mut plot = ChartBuilder::on(area)
-        .y_label_area_size(left)
-        .x_label_area_size(below)
-        .build_cartesian_2d(x.thinned(size(area).0 - left), y)?;
-    let mut mesh = plot.configure_mesh();
-    mesh.disable_x_mesh();
-    if grid != Grid::Y {
-        mesh.disable_y_mesh();
+    if values.is_empty() {
+        // Within so short a range, round numbers are about evenly spaced in their logarithms too.
+        return round_ticks(range, most);
     }
-    mesh.label_style(Font::SMALL.style())
-        .axis_style(INK.stroke_width(5))
-        .bold_line_style(GRID.stroke_width(5))
-        .set_all_tick_mark_size(TICK)
-        .draw()?;
-    Ok(plot)
-}
-
-/// A line through points of a plot.
-pub(super) fn line(
-    plot: &Plot<'_>,
-    points: impl Into<Vec<(f64, f64)>>,
-    style: ShapeStyle,
-) -> Drawn {
-    Ok(plot.plotting_area().draw(&PathElement::new(points, style))?)
+    let every = values.len().div_ceil(most.max(2) as usize + 1);
+    values.into_iter().step_by(every).map(|value| (value, signed(&compact(value)))).collect()
 }
 
 #[cfg(test)]
@@ -216,25 +281,25 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ticks_are_round_inside_the_range_and_labelled_with_their_values_at_any_size() {
-        let labels = |range, most| {
-            Axis::numbers(range, most).ticks.into_iter().map(|tick| tick.1).collect::<Vec<_>>()
-        };
-        assert_eq!(labels(padded((0.0, 1.0)), 4), ["0.0", "0.5", "1.0"]);
-        assert_eq!(labels(-0.0021..0.0005, 4), ["−0.002", "−0.001", "0.000"]);
-        for size in [1e-200, 3e-18, 1e-7, 0.3, 1.0, 4e5, 7e13, 1e200] {
-            for (low, high) in
-                [(0.0, 1.0), (-3.0, 0.2), (0.99991, 0.99997), (1.0, 1.0), (-7.0, -6.0)]
-            {
-                let range = padded((low * size, high * size));
-                let ticks = Axis::numbers(range.clone(), 3).ticks;
-                assert!((2..8).contains(&ticks.len()), "{range:?}: {ticks:?}");
-                for (value, label) in ticks {
-                    let read: f64 = label.replace('−', "-").parse().unwrap();
-                    let slack = 1e-6 * (range.end - range.start);
-                    let is_inside = (range.start - slack..range.end + slack).contains(&value);
-                    assert!((read - value).abs() < slack && is_inside, "{label} in {range:?}");
-                }
+    fn ticks_are_round_and_have_the_same_decimals() {
+        let labels = |range| Vec::from_iter(round_ticks(&range, 4).into_iter().map(|tick| tick.1));
+        assert_eq!(labels(padded([0.0, 1.0])), ["0.0", "0.5", "1.0"]);
+        assert_eq!(labels(-0.0021..0.0005), ["−0.002", "−0.001", "0.000"]);
+    }
+
+    #[test]
+    fn ticks_are_inside_the_range_and_labelled_with_their_values_at_any_size() {
+        let sizes = [1e-200, 3e-18, 1e-7, 0.3, 1.0, 4e5, 7e13, 1e200];
+        let ends = [[0.0, 1.0], [-3.0, 0.2], [0.99991, 0.99997], [1.0, 1.0], [-7.0, -6.0]];
+        for (size, ends) in sizes.into_iter().cartesian_product(ends) {
+            let range = padded(ends.map(|end| end * size));
+            let ticks = round_ticks(&range, 3);
+            assert!((2..8).contains(&ticks.len()), "{range:?}: {ticks:?}");
+            for (value, label) in ticks {
+                let read: f64 = label.replace('−', "-").parse().unwrap();
+                let slack = 1e-6 * (range.end - range.start);
+                let is_inside = (range.start - slack..range.end + slack).contains(&value);
+                assert!((read - value).abs() < slack && is_inside, "{label} in {range:?}");
             }
         }
     }

@@ -1,17 +1,17 @@
 //! Bars from 0, in named groups of rows: who wins, and by how much.
 
-use plotters::prelude::*;
+use plotters::prelude::{Color, WHITE};
 
-use super::Drawn;
-use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot};
-use super::canvas::{self, Canvas, Frame, part};
+use super::area::Area;
+use super::axis::{Axis, padded};
+use super::canvas::{self, Canvas, Frame};
 use super::font::{Font, signed};
-use super::look::{GRID, INK, MUTED, Series, blend};
+use super::look::{GRID, INK, Look, MUTED, Series, blend};
 use crate::base::error::Result;
 
 const ROW: i32 = 104;
-/// The space between two groups, in rows.
-const GAP: f64 = 0.5;
+/// The space between two groups.
+const GAP: i32 = 52;
 const RADIUS: i32 = 27;
 
 #[derive(Default)]
@@ -24,15 +24,17 @@ pub(crate) struct Bar {
     pub(crate) is_best: bool,
 }
 
-pub(crate) struct Row {
+pub(crate) struct BarRow {
     pub(crate) series: Series,
     /// One for each column.
     pub(crate) bars: Vec<Bar>,
 }
 
+pub(crate) type Row = BarRow;
+
 pub(crate) struct Group {
     pub(crate) name: String,
-    pub(crate) rows: Vec<Row>,
+    pub(crate) rows: Vec<BarRow>,
 }
 
 /// Columns of bars side by side. All the groups of a column have one scale.
@@ -46,101 +48,95 @@ pub(crate) struct Block {
 
 pub(crate) fn draw(frame: Frame, title: &str, blocks: &[Block], note: &str) -> Result<String> {
     canvas::draw(frame, title, |canvas| {
-        blocks.iter().try_for_each(|block| draw_block(canvas, frame.width(), block))?;
-        canvas.footnote(note)
+        for block in blocks {
+            draw_block(canvas, block);
+        }
+        canvas.footnote(note);
+        Ok(())
     })
 }
 
-fn draw_block(canvas: &mut Canvas<'_>, full_width: i32, block: &Block) -> Drawn {
-    // Each row with its middle, counted in rows from the top.
-    let (mut rows, mut tops) = (Vec::new(), Vec::new());
-    for (g, group) in block.groups.iter().enumerate() {
-        let top = rows.len() as f64 + GAP * g as f64;
-        for (row, r) in group.rows.iter().zip(0..) {
-            rows.push((row, top + GAP / 2.0 + f64::from(r) + 0.5));
-        }
-        tops.push(top);
-    }
-    let length = rows.len() as f64 + GAP * tops.len() as f64;
-    let down = |rows: f64| (rows * f64::from(ROW)) as i32;
-    let (header, body) = (canvas.band(210), canvas.band(down(length) + BELOW + 20));
-    let name_room =
-        Font::SMALL.bold().widest(block.groups.iter().map(|group| &group.name)).min(full_width / 5);
-    let label_room =
-        Font::SMALL.widest(rows.iter().map(|(row, _)| &row.series.label)).min(full_width / 3);
+fn draw_block(canvas: &mut Canvas<'_>, block: &Block) {
+    let rows = || block.groups.iter().flat_map(|group| &group.rows);
+    let header = canvas.band(210);
+    let body = canvas.band(ROW * rows().count() as i32 + GAP * block.groups.len() as i32);
+    canvas.band(130);
+    let names = block.groups.iter().map(|group| &group.name);
+    let name_room = Font::SMALL.bold().widest(names).min(body.width / 5);
+    let label_room = Font::SMALL.widest(rows().map(|row| &row.series.label)).min(body.width / 3);
     let left = name_room + 40 + label_room;
-    for (group, &top) in block.groups.iter().zip(&tops) {
-        body.draw(&PathElement::new(
-            [(0, down(top)), (full_width, down(top))],
-            GRID.stroke_width(5),
-        ))?;
-        let at = (0, down(top + GAP / 2.0 + 0.5));
-        Font::SMALL.bold().left().draw(&body, &group.name, at, name_room)?;
-    }
-    for (row, y) in &rows {
-        Font::SMALL.right().draw(&body, &row.series.label, (left, down(*y)), label_room)?;
+
+    let mut row_tops = Vec::new();
+    let mut top = 0;
+    for group in &block.groups {
+        body.horizontal(top, GRID);
+        Font::SMALL.bold().left().put_cut(
+            &body,
+            &group.name,
+            (0, top + (GAP + ROW) / 2),
+            name_room,
+        );
+        for row in &group.rows {
+            let spot = (left, top + (GAP + ROW) / 2);
+            Font::SMALL.right().put_cut(&body, &row.series.label, spot, label_room);
+            row_tops.push(top + GAP / 2);
+            top += ROW;
+        }
+        top += GAP;
     }
 
-    let step = (full_width - left) / block.columns.len() as i32;
-    for (c, (title, subtitle)) in block.columns.iter().enumerate() {
-        let (start, width) = (left + 60 + c as i32 * step, step - 70);
-        Font::SMALL.bold().draw(&header, title, (start + width / 2, 70), step)?;
-        Font::SMALL.muted().draw(&header, subtitle, (start + width / 2, 155), step)?;
-        let scaled = rows
-            .iter()
-            .flat_map(|(row, _)| if block.one_scale { &row.bars } else { &row.bars[c..=c] });
-        let ends = scaled.filter_map(|bar| bar.value).flat_map(|(_, (low, high))| [low, high]);
-        let range = padded(extent(ends.chain([0.0])).unwrap_or_default());
-        let axes = (Axis::numbers(range, width / 260), Axis::with_ticks(length..0.0, []));
-        let area = part(&body, (start, 0), (width, down(length) + BELOW));
-        let plot = plot(&area, axes, (0, BELOW), Grid::None)?;
-        rows.iter().try_for_each(|(row, y)| draw_bar(&plot, &row.bars[c], &row.series, *y))?;
-        line(&plot, [(0.0, 0.0), (0.0, length)], MUTED.stroke_width(5))?;
-        for (row, y) in &rows {
-            if let Some((value, _)) = row.bars[c].value {
-                row.series.look.mark(plot.plotting_area(), (value, *y), RADIUS)?;
-            }
-            label_bar(&plot, &row.bars[c], *y)?;
+    let step = (body.width - left) / block.columns.len() as i32;
+    for (index, (title, subtitle)) in block.columns.iter().enumerate() {
+        let column = body.part((left + 60 + index as i32 * step, 0), step - 70, body.height);
+        let heading = header.in_line_with(&column);
+        Font::SMALL.bold().put_cut(&heading, title, (column.width / 2, 70), step);
+        Font::SMALL.muted().put_cut(&heading, subtitle, (column.width / 2, 155), step);
+
+        let scaled = if block.one_scale { 0..block.columns.len() } else { index..index + 1 };
+        let values = rows().flat_map(|row| &row.bars[scaled.clone()]).filter_map(|bar| bar.value);
+        let range = padded(values.flat_map(|(_, (low, high))| [low, high]).chain([0.0]));
+        let axis = Axis::numbers(range, column.width / 260);
+        axis.draw_below(&column);
+        column.horizontal(column.height, MUTED);
+        column.vertical(axis.across(0.0, column.width), MUTED);
+        for (row, &top) in rows().zip(&row_tops) {
+            let lane = column.part((0, top), column.width, ROW);
+            draw_bar(&lane, &axis, &row.bars[index], row.series.look);
         }
     }
-    Ok(())
-}
-
-fn draw_bar(plot: &Plot<'_>, bar: &Bar, series: &Series, y: f64) -> Drawn {
-    let Some((value, (low, high))) = bar.value else { return Ok(()) };
-    let tint = blend(series.look.colour, WHITE, 0.72).filled();
-    plot.plotting_area().draw(&Rectangle::new([(0.0, y - 0.44), (value, y + 0.44)], tint))?;
-    line(plot, [(low, y), (high, y)], INK.stroke_width(7))
 }
 
 /// The text goes past the range, or else before it, and never across the line at 0.
-fn label_bar(plot: &Plot<'_>, bar: &Bar, y: f64) -> Drawn {
+fn draw_bar(lane: &Area<'_>, axis: &Axis, bar: &Bar, look: Look) {
     const CLEAR: i32 = 2 * RADIUS;
-    let font = if bar.is_best { Font::SMALL.bold() } else { Font::SMALL };
+    const MIDDLE: i32 = ROW / 2;
     let (value, (low, high)) = bar.value.unwrap_or_default();
-    let screen = plot.plotting_area().strip_coord_spec();
-    let across = |x: f64| plot.backend_coord(&(x, y)).0 - screen.get_base_pixel().0;
-    let room = canvas::size(&screen).0;
-    let middle = plot.backend_coord(&(0.0, y)).1 - screen.get_base_pixel().1;
-    let (after, before) = (across(high.max(0.0)) + CLEAR, across(low) - CLEAR);
-    let fits_after = |text: &str| after + font.width(text) <= room + CLEAR;
-    let fits_before =
-        |text: &str| before - font.width(text) >= if low > 0.0 { across(0.0) } else { 0 };
-    let (text, aside) = (signed(&bar.text), signed(&bar.aside));
-    let both = format!("{text} {aside}");
-    let (text, aside, both) = (text.as_str(), aside.as_str(), both.trim_end());
-    let ways = [("", both), (both, ""), (text, aside), ("", text), (text, "")];
-    let fits = |(first, last): &(&str, &str)| {
-        (first.is_empty() || fits_before(first)) && (last.is_empty() || fits_after(last))
-    };
-    if let Some((first, last)) = ways.into_iter().find(fits) {
-        font.right().draw(&screen, first, (before, middle), room)?;
-        return font.left().draw(&screen, last, (after, middle), room);
+    let [zero, value, low, high] = [0.0, value, low, high].map(|x| axis.across(x, lane.width));
+    if bar.value.is_some() {
+        lane.rectangle([(zero, 6), (value, ROW - 6)], blend(look.colour, WHITE, 0.72).filled());
+        lane.line([(low, MIDDLE), (high, MIDDLE)], INK.stroke_width(7));
+        look.mark(lane, (value, MIDDLE), RADIUS);
     }
-    // A range across the whole plot gives way to the text.
+
+    let font = if bar.is_best { Font::SMALL.bold() } else { Font::SMALL };
+    let after = high.max(zero) + CLEAR;
+    let before = low - CLEAR;
+    let room_after = lane.width + CLEAR - after;
+    let room_before = before - if low > zero { zero } else { 0 };
+    let text = &*signed(&bar.text);
+    let aside = &*signed(&bar.aside);
+    let both = format!("{text} {aside}");
+    let both = both.trim_end();
+    for (first, last) in [("", both), (both, ""), (text, aside), ("", text), (text, "")] {
+        if font.width(first) <= room_before.max(0) && font.width(last) <= room_after.max(0) {
+            font.right().put(lane, first, (before, MIDDLE));
+            font.left().put(lane, last, (after, MIDDLE));
+            return;
+        }
+    }
+    // A range across the whole lane gives way to the text.
     let width = font.width(text);
-    let x = across(value) + if 2 * across(value) < room { CLEAR } else { -CLEAR - width };
-    let corners = [(x - 10, middle - 36), (x + width, middle + 36)];
-    screen.draw(&Rectangle::new(corners, WHITE.filled()))?;
-    font.left().draw(&screen, text, (x, middle), width)
+    let x = if 2 * value < lane.width { value + CLEAR } else { value - CLEAR - width };
+    lane.rectangle([(x - 10, MIDDLE - 36), (x + width, MIDDLE + 36)], WHITE.filled());
+    font.left().put(lane, text, (x, MIDDLE));
 }

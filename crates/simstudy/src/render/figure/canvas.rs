@@ -1,12 +1,12 @@
 //! A figure that grows downwards, a band at a time.
 
 use base64::Engine;
-use plotters::prelude::*;
+use plotters::prelude::RGBColor;
 
-use super::convert::{cannot_draw, encode_png};
-use super::font::Font;
+use super::area::Area;
+use super::convert::encode_png;
+use super::font::{Font, LINE, height_of};
 use super::look::Series;
-use super::{Area, Drawn};
 use crate::base::error::Result;
 use crate::render::USUAL_POINTS;
 
@@ -14,8 +14,6 @@ const UNITS_PER_INCH: i32 = 720;
 const MARGIN: i32 = 70;
 /// The width between the margins of a figure in the usual frame.
 pub(super) const WIDTH: i32 = 7 * UNITS_PER_INCH - 2 * MARGIN;
-/// The height of a line of text.
-pub(super) const LINE: i32 = 100;
 
 /// A figure's size in print. Text always has the same size in units, so larger text makes a unit longer.
 #[derive(Debug, Clone, Copy)]
@@ -54,67 +52,17 @@ impl Frame {
         Self { points: USUAL_POINTS * self.inches / 7.0, ..self }
     }
 
-    /// The frame with smaller text, if that is needed for all to fit that fits in the usual frame.
+    /// The frame, with its text made smaller if it would hold less than the usual frame does.
     pub(crate) fn at_least_usual(self) -> Self {
         if self.width() < WIDTH { self.scaled() } else { self }
     }
-
-    fn lines(self, font: Font, text: &str) -> Vec<String> {
-        if self.has_titles { font.lines(text, self.width()) } else { Vec::new() }
-    }
-
-    /// The height of all that a figure has beside its plots, with a note as [`Canvas::note`] writes it.
-    pub(super) fn overhead(self, title: &str, series: &[Series], note: &str) -> i32 {
-        let legend: i32 = legend_rows(series, self.width()).iter().map(|row| row_height(row)).sum();
-        let (title, note) = (
-            self.lines(Font::TITLE, title).len() as i32,
-            self.lines(Font::LABEL, note).len() as i32,
-        );
-        2 * MARGIN + title * TITLE_LINE + legend + note * LINE
-    }
-}
-
-const TITLE_LINE: i32 = 130;
-/// In a legend, the room for a marker, and that between two entries.
-const KEY: i32 = 110;
-const BETWEEN: i32 = 110;
-
-/// An entry of a legend: where it starts, its series, and the lines of its label.
-type Entry<'s> = (i32, &'s Series, Vec<String>);
-
-fn legend_font(series: &Series) -> Font {
-    if series.look.stands_out { Font::HEADING.left() } else { Font::LABEL.left() }
-}
-
-fn legend_rows<'s>(
-    entries: impl IntoIterator<Item = &'s Series>,
-    width: i32,
-) -> Vec<Vec<Entry<'s>>> {
-    let (mut rows, mut x) = (Vec::<Vec<Entry<'s>>>::new(), width);
-    for series in entries {
-        let lines = legend_font(series).lines(&series.label, width - KEY);
-        let own = KEY + legend_font(series).widest(&lines);
-        match rows.last_mut().filter(|_| x + own <= width) {
-            Some(row) => row.push((x, series, lines)),
-            None => {
-                x = 0;
-                rows.push(vec![(x, series, lines)]);
-            }
-        }
-        x += own + BETWEEN;
-    }
-    rows
-}
-
-fn row_height(row: &[Entry<'_>]) -> i32 {
-    25 + LINE * row.iter().map(|entry| entry.2.len() as i32).fold(1, i32::max)
 }
 
 pub(super) struct Canvas<'a> {
-    root: Area<'a>,
+    whole: Area<'a>,
     frame: Frame,
     /// How far down the figure has been filled.
-    height: i32,
+    filled: i32,
     /// SVG elements, which go under all that plotters draws.
     images: String,
 }
@@ -123,81 +71,110 @@ pub(super) struct Canvas<'a> {
 pub(super) fn draw(
     frame: Frame,
     title: &str,
-    fill: impl FnOnce(&mut Canvas<'_>) -> Drawn,
+    fill: impl FnOnce(&mut Canvas<'_>) -> Result<()>,
 ) -> Result<String> {
-    let (mut drawn, width) = (String::new(), frame.width() + 2 * MARGIN);
-    let (height, images) = {
-        // Our own opening tag gives the height once it is known, and the size in print.
-        let root = SVGBackend::with_string(&mut drawn, (width as u32, 1 << 30)).into_drawing_area();
-        let mut canvas = Canvas { root, frame, height: MARGIN, images: String::new() };
-        canvas
-            .paragraph(Font::TITLE, title, TITLE_LINE)
-            .and_then(|()| fill(&mut canvas))
-            .and_then(|()| Ok(canvas.root.present()?))
-            .map_err(cannot_draw)?;
-        (canvas.height + MARGIN, canvas.images)
-    };
+    let mut drawn = String::new();
+    let mut canvas = Canvas::new(&mut drawn, frame, title);
+    fill(&mut canvas)?;
+    let width = canvas.whole.width;
+    let height = canvas.height();
+    let images = std::mem::take(&mut canvas.images);
+    drop(canvas);
+    // Our own opening tag replaces that of plotters, to give the height and the size in print.
     let marks = drawn.split_once('>').map_or("</svg>", |(_, marks)| marks);
-    let (across, down) = (frame.inches, frame.inches * f64::from(height) / f64::from(width));
+    let across = frame.inches;
+    let down = across * f64::from(height) / f64::from(width);
     Ok(format!(
         r##"<svg width="{across}in" height="{down:.4}in" viewBox="0 0 {width} {height}" stroke-linejoin="round" xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"><rect x="-1%" y="-1%" width="102%" height="102%" fill="#fff" shape-rendering="crispEdges"/>{images}{marks}"##
     ))
 }
 
-pub(super) fn size(area: &Area<'_>) -> (i32, i32) {
-    let (width, height) = area.dim_in_pixel();
-    (width as i32, height as i32)
-}
-
-/// The part of `area` with this top left corner and size.
-pub(super) fn part<'a>(area: &Area<'a>, corner: (i32, i32), size: (i32, i32)) -> Area<'a> {
-    area.clone().shrink(corner, size)
-}
-
 impl<'a> Canvas<'a> {
+    pub(super) fn new(svg: &'a mut String, frame: Frame, title: &str) -> Self {
+        let whole = Area::whole(svg, frame.width() + 2 * MARGIN);
+        let mut canvas = Self { whole, frame, filled: MARGIN, images: String::new() };
+        canvas.paragraph(Font::TITLE, title, 130);
+        canvas
+    }
+
+    /// The width between the margins.
+    pub(super) fn width(&self) -> i32 {
+        self.frame.width()
+    }
+
+    /// The height that the figure would have if it ended here.
+    pub(super) fn height(&self) -> i32 {
+        self.filled + MARGIN
+    }
+
     /// Takes the next band of the figure.
     pub(super) fn band(&mut self, height: i32) -> Area<'a> {
-        self.height += height;
-        part(&self.root, (MARGIN, self.height - height), (self.frame.width(), height))
+        self.filled += height;
+        self.whole.part((MARGIN, self.filled - height), self.width(), height)
     }
 
     /// Markers and labels, on as many lines as they need. plotters' own legend is one column, over the data.
-    pub(super) fn legend<'s>(&mut self, entries: impl IntoIterator<Item = &'s Series>) -> Drawn {
-        for row in legend_rows(entries, self.frame.width()) {
-            let band = self.band(row_height(&row));
-            for (x, series, lines) in row {
-                series.look.mark(&band, (x + 45, 60), 36)?;
-                legend_font(series).draw_lines(&band, &lines, (x + KEY, 62))?;
+    pub(super) fn legend<'s>(&mut self, entries: impl IntoIterator<Item = &'s Series>) {
+        /// The room for a marker, and that between two entries.
+        const KEY: i32 = 110;
+        let mut row = self.band(0);
+        let mut x = 0;
+        for Series { label, look } in entries {
+            let font = if look.stands_out { Font::HEADING.left() } else { Font::LABEL.left() };
+            let lines = font.lines(label, row.width - KEY);
+            let width = KEY + font.widest(&lines);
+            if x == 0 || x + width > row.width {
+                row = self.band(25 + height_of(&lines).max(LINE));
+                x = 0;
             }
+            look.mark(&row, (x + 45, 60), 36);
+            font.put_lines(&row, &lines, (x + KEY, 62));
+            x = if lines.len() > 1 { 0 } else { x + width + KEY };
         }
-        Ok(())
+    }
+
+    /// A line in bold over what follows; nothing if the text is empty.
+    pub(super) fn heading(&mut self, text: &str) {
+        let lines = Font::HEADING.lines(text, self.width());
+        if !lines.is_empty() {
+            Font::HEADING.left().put_lines(&self.band(20 + height_of(&lines)), &lines, (0, 85));
+        }
     }
 
     /// Small print, unless the frame has no titles.
-    pub(super) fn footnote(&mut self, text: &str) -> Drawn {
-        self.paragraph(Font::SMALL.muted().left(), text, LINE)
+    pub(super) fn footnote(&mut self, text: &str) {
+        self.band(30);
+        self.paragraph(Font::SMALL.muted().left(), text, LINE);
     }
 
     /// The same in the size of the labels.
-    pub(super) fn note(&mut self, text: &str) -> Drawn {
-        self.paragraph(Font::LABEL.muted().left(), text, LINE)
+    pub(super) fn note(&mut self, text: &str) {
+        self.paragraph(Font::LABEL.muted().left(), text, LINE);
     }
 
-    fn paragraph(&mut self, font: Font, text: &str, line_height: i32) -> Drawn {
-        let lines = self.frame.lines(font, text);
-        lines.iter().try_for_each(|line| font.put(&self.band(line_height), line, (0, 55)))
+    fn paragraph(&mut self, font: Font, text: &str, line_height: i32) {
+        if self.frame.has_titles {
+            for line in font.lines(text, self.width()) {
+                font.put(&self.band(line_height), &line, (0, 55));
+            }
+        }
     }
 
     /// Stretches rows of `columns` colours over an area. A rectangle for each would run to megabytes.
-    pub(super) fn image(&mut self, area: &Area<'_>, columns: usize, colours: &[RGBColor]) -> Drawn {
+    pub(super) fn image(
+        &mut self,
+        area: &Area<'_>,
+        columns: usize,
+        colours: &[RGBColor],
+    ) -> Result<()> {
         // Enlarged a little, for viewers that blur whatever they are told.
-        let enlarged = |cells: usize| (100 / cells).max(1);
-        let (across, down) = (enlarged(columns), enlarged(colours.len() / columns));
+        let across = (100 / columns).max(1);
+        let down = (100 / (colours.len() / columns)).max(1);
         let rows = colours.chunks(columns).flat_map(|row| std::iter::repeat_n(row, down));
         let widened = |&RGBColor(r, g, b): &RGBColor| std::iter::repeat_n([r, g, b], across);
         let pixels: Vec<[u8; 3]> = rows.flatten().flat_map(widened).collect();
         let png = encode_png(pixels.as_flattened(), columns * across)?;
-        let ((x, y), (width, height)) = (area.get_base_pixel(), size(area));
+        let Area { corner: (x, y), width, height, .. } = area;
         self.images += &format!(
             r#"<image x="{x}" y="{y}" width="{width}" height="{height}" preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated" xlink:href="data:image/png;base64,{}"/>"#,
             base64::engine::general_purpose::STANDARD.encode(png)

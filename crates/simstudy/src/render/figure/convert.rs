@@ -30,7 +30,7 @@ static INSTALLED: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
     Arc::new(fonts)
 });
 
-pub(super) fn cannot_draw(error: impl std::fmt::Display) -> Error {
+fn cannot_draw(error: impl std::fmt::Display) -> Error {
     failure!("cannot draw a figure: {error}")
 }
 
@@ -57,7 +57,7 @@ pub(crate) fn to_png(svg: &str) -> Result<Vec<u8>> {
     let pixmap = render(svg)?;
     let width = pixmap.width() as usize;
     // A figure paints its own background, and journals refuse an alpha channel.
-    encode_png(&without_alpha(pixmap.take()), width).map_err(cannot_draw)
+    encode_png(&without_alpha(pixmap.take()), width)
 }
 
 /// One page of the figure's size, with its text as text and its fonts embedded.
@@ -76,17 +76,16 @@ pub(crate) fn to_pdf(svg: &str) -> Result<Vec<u8>> {
 /// to enlarge an image, so it draws only the marks of a figure that has images.
 fn render(svg: &str) -> Result<Pixmap> {
     let after = |start: usize| svg[start..].find('>').map(|length| start + length + 1);
-    let (marks, images) = match after(0).zip(svg.rfind("<image ").and_then(after)) {
-        Some((opening, end)) => (
-            parse(&[&svg[..opening], &svg[end..]].concat())?,
-            Some(parse(&[&svg[..end], "</svg>"].concat())?),
-        ),
-        None => (parse(svg)?, None),
+    let ends = after(0).zip(svg.rfind("<image ").and_then(after));
+    let marks = match ends {
+        Some((opening, images)) => parse(&[&svg[..opening], &svg[images..]].concat())?,
+        None => parse(svg)?,
     };
     let [width, height] =
         [marks.size().width(), marks.size().height()].map(|side| (side * SCALE).round() as u32);
     let mut pixmap = Pixmap::new(width, height).ok_or_else(|| cannot_draw("it is too large"))?;
-    if let Some(images) = images {
+    if let Some((_, end)) = ends {
+        let images = parse(&[&svg[..end], "</svg>"].concat())?;
         pixmap.data_mut().fill(u8::MAX);
         paint_images(images.root(), &mut pixmap).map_err(cannot_draw)?;
     }
@@ -109,11 +108,12 @@ fn paint_images(group: &Group, pixmap: &mut Pixmap) -> Result<(), png::DecodingE
         // The cell that each dot along one side shows, if it shows any.
         let cells_along = |dots: u32, (start, step): (f32, f32), count: u32| {
             let cell = move |dot: u32| ((dot as f32 + 0.5 - start) / step).floor();
-            let all = (0..dots).map(move |dot| (dot as usize, cell(dot)));
-            let inside = all.filter(move |(_, cell)| (0.0..count as f32).contains(cell));
+            let shown = (0..dots).map(move |dot| (dot as usize, cell(dot)));
+            let inside = shown.filter(move |(_, cell)| (0.0..count as f32).contains(cell));
             Vec::from_iter(inside.map(|(dot, cell)| (dot, cell as usize)))
         };
-        let (width, columns) = (pixmap.width(), cells_along(pixmap.width(), (tx, sx), cells.width));
+        let width = pixmap.width();
+        let columns = cells_along(width, (tx, sx), cells.width);
         for (y, row) in cells_along(pixmap.height(), (ty, sy), cells.height) {
             let colours = rgb[row * cells.line_size..].as_chunks::<3>().0;
             let dots = pixmap.data_mut()[4 * y * width as usize..].as_chunks_mut().0;
@@ -128,7 +128,8 @@ fn paint_images(group: &Group, pixmap: &mut Pixmap) -> Result<(), png::DecodingE
 
 /// Drops the alpha channel in place, four pixels at a time.
 fn without_alpha(mut bytes: Vec<u8>) -> Vec<u8> {
-    let (pixels, fours) = (bytes.len() / 4, bytes.len().div_ceil(16));
+    let pixels = bytes.len() / 4;
+    let fours = pixels.div_ceil(4);
     bytes.resize(16 * fours, 0);
     for four in 0..fours {
         let [r0, g0, b0, _, r1, g1, b1, _, r2, g2, b2, _, r3, g3, b3, _] =
@@ -140,7 +141,7 @@ fn without_alpha(mut bytes: Vec<u8>) -> Vec<u8> {
 }
 
 /// `rgb` has three bytes for each pixel, row by row.
-pub(super) fn encode_png(rgb: &[u8], width: usize) -> Result<Vec<u8>, png::EncodingError> {
+pub(super) fn encode_png(rgb: &[u8], width: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width as u32, (rgb.len() / 3 / width) as u32);
     let per_metre = (DOTS_PER_INCH / 0.0254).round() as u32;
@@ -148,9 +149,8 @@ pub(super) fn encode_png(rgb: &[u8], width: usize) -> Result<Vec<u8>, png::Encod
     encoder.set_compression(png::Compression::Fastest);
     let dots = png::PixelDimensions { xppu: per_metre, yppu: per_metre, unit: png::Unit::Meter };
     encoder.set_pixel_dims(Some(dots));
-    let mut writer = encoder.write_header()?;
-    writer.write_image_data(rgb)?;
-    writer.finish()?;
+    let mut writer = encoder.write_header().map_err(cannot_draw)?;
+    writer.write_image_data(rgb).and_then(|()| writer.finish()).map_err(cannot_draw)?;
     Ok(bytes)
 }
 
@@ -159,22 +159,24 @@ mod tests {
     use faer::Mat;
 
     use super::*;
+    use crate::render::figure::heatmap::labelled;
 
     #[test]
     fn a_heat_map_has_the_dots_that_resvg_would_give_it() {
         let matrix = Mat::from_fn(7, 3, |i, j| i as f64 - 2.0 * j as f64);
-        let (rows, columns) = (["<image "; 7], ["a", "b", "c"].map(String::from));
-        let svg =
-            super::super::heatmap::labelled("<image />", "", &rows, &columns, matrix.as_ref());
-        let (ours, whole) = (render(svg.as_ref().unwrap()).unwrap(), parse(&svg.unwrap()).unwrap());
+        let columns = ["a", "b", "c"].map(String::from);
+        let svg = labelled("<image />", "", &["<image "; 7], &columns, matrix.as_ref()).unwrap();
+        let ours = render(&svg).unwrap();
+        let whole = parse(&svg).unwrap();
         let mut theirs = Pixmap::new(ours.width(), ours.height()).unwrap();
         resvg::render(&whole, Transform::from_scale(SCALE, SCALE), &mut theirs.as_mut());
-        let (dots, width) = (theirs.pixels(), theirs.width() as usize);
+        let dots = theirs.pixels();
+        let width = theirs.width() as usize;
         // resvg blends or rounds differently where two colours meet, and only there.
-        let is_border = |at: usize| {
-            [at - 1, at + 1, at - width, at + width].iter().any(|&near| dots[near] != dots[at])
+        let is_border = |i: usize| {
+            [i - 1, i + 1, i - width, i + width].iter().any(|&near| dots[near] != dots[i])
         };
         assert!(dots.iter().filter(|dot| dot.red() != dot.blue()).count() > 100_000);
-        assert!((0..dots.len()).all(|at| ours.pixels()[at] == dots[at] || is_border(at)));
+        assert!((0..dots.len()).all(|i| ours.pixels()[i] == dots[i] || is_border(i)));
     }
 }

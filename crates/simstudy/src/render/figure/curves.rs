@@ -1,10 +1,12 @@
 //! Lines against a number: a ROC curve or a scree plot.
 
-use super::Drawn;
-use super::axis::{Axis, BELOW, Grid, Plot, extent, line, padded, plot, with_side_title};
-use super::canvas::{self, Frame, LINE, size};
-use super::font::{Font, signed};
+use itertools::Itertools;
+
+use super::axis::{Axis, padded};
+use super::canvas::{self, Frame};
+use super::font::signed;
 use super::look::Series;
+use super::plot::{Panels, Plot};
 use crate::base::error::Result;
 use crate::base::text::compact;
 
@@ -21,10 +23,12 @@ pub(crate) struct Panel {
 }
 
 /// Panels side by side, under a heading that may be empty.
-pub(crate) struct Row {
+pub(crate) struct PanelRow {
     pub(crate) heading: String,
     pub(crate) panels: Vec<Panel>,
 }
+
+pub(crate) type Row = PanelRow;
 
 pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
@@ -37,71 +41,58 @@ pub(crate) struct Chart<'a> {
 }
 
 /// All panels share both scales.
-pub(crate) fn draw(frame: Frame, chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
+pub(crate) fn draw(frame: Frame, chart: &Chart<'_>, rows: &[PanelRow]) -> Result<String> {
     let panels = || rows.iter().flat_map(|row| &row.panels);
     let points = || panels().flat_map(|panel| &panel.curves).flatten();
-    let mut levels: Vec<f64> = if chart.shares {
-        vec![0.0, 0.25, 0.5, 0.75, 1.0]
+    let (xs, ys): (Vec<f64>, Vec<f64>) = if chart.shares {
+        [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| (share, share)).into_iter().unzip()
     } else {
-        points().map(|point| point.x).collect()
+        points().map(|point| (point.x, point.y)).unzip()
     };
-    levels.sort_by(f64::total_cmp);
-    levels.dedup();
-    let range = padded(extent(levels.iter().copied()).unwrap_or((0.0, 1.0)));
-    let x = Axis::with_ticks(range, levels.iter().map(|&x| (x, signed(&compact(x)))));
-    let heights = extent(points().map(|point| point.y));
-    let columns =
-        rows.iter().map(|row| row.panels.len()).fold(1, usize::max).min(frame.panels_across());
+    let levels = xs.iter().copied().sorted_by(f64::total_cmp).dedup();
+    let ticks = levels.map(|level| (level, signed(&compact(level)))).collect();
+    let x = Axis::with_ticks(padded(xs), ticks);
     // Six rows of curves are to fit on a printed page.
-    let height = if rows.len() > 1 { (5700 / rows.len() as i32).clamp(950, 1400) } else { 1800 };
-    let heights = heights.filter(|_| !chart.shares).unwrap_or((0.0, 1.0));
-    let y = Axis::numbers(padded(heights), (height / 200).min(7));
+    let height = (3600 / rows.len().max(1) as i32).clamp(600, 1400);
+    let longest = rows.iter().map(|row| row.panels.len()).fold(1, usize::max);
+    let layout = Panels {
+        y: Axis::numbers(padded(ys), (height / 150).min(7)),
+        y_title: chart.y_title,
+        across: longest.min(frame.panels_across()),
+        widest: i32::MAX,
+        height,
+    };
 
     canvas::draw(frame, chart.title, |canvas| {
-        let is_drawn = |s: &usize| panels().any(|panel| !panel.curves[*s].is_empty());
-        canvas.legend((0..chart.series.len()).filter(is_drawn).map(|s| &chart.series[s]))?;
-        for row in rows {
-            if !row.heading.is_empty() {
-                let lines = Font::HEADING.lines(&row.heading, frame.width());
-                Font::HEADING.left().draw_lines(
-                    &canvas.band(50 + LINE * lines.len() as i32),
-                    &lines,
-                    (0, 105),
-                )?;
-            }
-            for panels in row.panels.chunks(columns) {
-                let rest = with_side_title(&canvas.band(height), chart.y_title)?;
-                for (panel, area) in panels.iter().zip(rest.split_evenly((1, columns))) {
-                    let (left, right) = (y.label_room(), size(&area).0 - 50);
-                    for (text, y) in [(&panel.title[..], 100), (chart.x_title, height - 90)] {
-                        Font::LABEL.draw(&area, text, (left.midpoint(right), y), right - left)?;
-                    }
-                    let inner = area.margin(170, 150, 0, 50);
-                    let plot = plot(&inner, (x.clone(), y.clone()), (left, BELOW), Grid::Y)?;
-                    draw_curves(&plot, &panel.curves, chart.series)?;
-                }
+        let is_drawn = |&index: &usize| panels().any(|panel| !panel.curves[index].is_empty());
+        canvas.legend((0..chart.series.len()).filter(is_drawn).map(|index| &chart.series[index]));
+        for (row, number) in rows.iter().zip(1..) {
+            canvas.heading(&row.heading);
+            let titles = row.panels.iter().map(|panel| panel.title.as_str());
+            let x_title = if number == rows.len() { chart.x_title } else { "" };
+            for (plot, panel) in layout.draw(canvas, titles, &x, x_title).iter().zip(&row.panels) {
+                draw_curves(plot, &panel.curves, chart.series);
             }
         }
-        canvas.footnote(chart.note)
+        canvas.footnote(chart.note);
+        Ok(())
     })
 }
 
-fn draw_curves(plot: &Plot<'_>, curves: &[Vec<Point>], series: &[Series]) -> Drawn {
+fn draw_curves(plot: &Plot<'_>, curves: &[Vec<Point>], series: &[Series]) {
     /// A longer curve has only `FEW_MARKERS`, and the series take turns along it.
     const MOST_MARKERS: usize = 40;
     const FEW_MARKERS: usize = 4;
-    let each = || curves.iter().zip(series.iter().map(|series| series.look));
-    for (curve, look) in each() {
-        line(plot, curve.iter().map(|p| (p.x, p.y)).collect::<Vec<_>>(), look.line(10))?;
+    for (curve, series) in curves.iter().zip(series) {
+        plot.line(curve.iter().map(|point| (point.x, point.y)), series.look.line(10));
     }
-    for (s, (curve, look)) in each().enumerate() {
+    for (index, (curve, series)) in curves.iter().zip(series).enumerate() {
         let is_long = curve.len() > MOST_MARKERS;
         let every = if is_long { curve.len() / FEW_MARKERS } else { 1 };
         // Earlier series get larger markers, so that they show from under one that agrees with them.
-        let radius = if is_long { 22 } else { 17 + 5 * (curves.len() - 1 - s).min(3) as i32 };
-        for point in curve.iter().skip((s + 1) * every / (curves.len() + 1)).step_by(every) {
-            look.mark(plot.plotting_area(), (point.x, point.y), radius)?;
+        let radius = if is_long { 22 } else { 17 + 5 * (curves.len() - 1 - index).min(3) as i32 };
+        for point in curve.iter().skip((index + 1) * every / (curves.len() + 1)).step_by(every) {
+            series.look.mark(&plot.area, plot.spot(point.x, point.y), radius);
         }
     }
-    Ok(())
 }

@@ -1,11 +1,9 @@
 //! Dots on lines against named rows: lollipops and forest plots.
 
-use plotters::prelude::*;
-
-use super::axis::{Axis, BELOW, Grid, extent, line, padded, plot};
-use super::canvas::{self, Frame, WIDTH, part};
-use super::font::Font;
+use super::axis::{Axis, padded};
+use super::canvas::{self, Frame, WIDTH};
 use super::look::{GRID, Look, MUTED, Series};
+use super::plot::Panels;
 use crate::base::error::Result;
 
 #[derive(Debug, Clone, Copy)]
@@ -33,45 +31,40 @@ pub(crate) struct Chart<'a> {
 
 /// All panels share one scale, which includes 0.
 pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
-    const GAP: i32 = 80;
     let dots = || panels.iter().flat_map(|panel| &panel.dots);
-    let drawn: Vec<usize> =
-        (0..chart.series.len()).filter(|&s| dots().any(|dot| dot.series == s)).collect();
-    let (rows, lines) = (chart.rows.len() as f64, drawn.len().max(1));
+    let is_drawn = |&index: &usize| dots().any(|dot| dot.series == index);
+    let drawn = Vec::from_iter((0..chart.series.len()).filter(is_drawn));
+    let lines = drawn.len().max(1);
     let row_height = if lines > 1 { 66 * lines as i32 + 60 } else { 86 };
-    let ends = dots().flat_map(|dot| [dot.line.0, dot.line.1]);
-    let range = padded(extent(ends.chain([0.0])).unwrap_or_default());
-    let label_room = Font::SMALL.widest(chart.rows).min(1250);
-    let names = Font::SMALL.fit_all(chart.rows, label_room).into_iter();
-    let names = Axis::with_ticks(rows..0.0, (0..).map(|row| f64::from(row) + 0.5).zip(names));
-    let left = names.label_room();
-    let step = (WIDTH - left + GAP) / panels.len().max(1) as i32;
+    let layout = Panels {
+        y: Axis::rows(chart.rows, 1250),
+        y_title: "",
+        across: panels.len().max(1),
+        widest: i32::MAX,
+        height: row_height * chart.rows.len() as i32,
+    };
+    let range = padded(dots().flat_map(|dot| [0.0, dot.line.0, dot.line.1]));
+    let x = Axis::numbers(range, (WIDTH - layout.y.label_room()) / layout.across as i32 / 260);
 
     canvas::draw(Frame::default(), chart.title, |canvas| {
-        canvas.legend(drawn.iter().map(|&s| &chart.series[s]))?;
-        let height = row_height * chart.rows.len() as i32 + BELOW;
-        let (header, body) = (canvas.band(160), canvas.band(height));
-        for (panel, index) in panels.iter().zip(0..) {
-            let (start, own_left) = (left + index * step, if index == 0 { left } else { 0 });
-            Font::HEADING.draw(&header, &panel.title, (start + (step - GAP) / 2, 80), step - 40)?;
-            let area = part(&body, (start - own_left, 0), (own_left + step - GAP, height));
-            let axes = (Axis::numbers(range.clone(), step / 260), names.clone());
-            let plot =
-                plot(&area, axes, (own_left, BELOW), if lines > 1 { Grid::None } else { Grid::Y })?;
-            for y in (0..chart.rows.len()).filter(|_| lines > 1).map(|row| row as f64) {
-                line(&plot, [(range.start, y), (range.end, y)], GRID.stroke_width(5))?;
+        canvas.legend(drawn.iter().map(|&index| &chart.series[index]));
+        let titles = panels.iter().map(|panel| panel.title.as_str());
+        for (plot, panel) in layout.draw(canvas, titles, &x, chart.axis_title).iter().zip(panels) {
+            // A rule runs through a row of one line, and between rows of several.
+            let first_rule = if lines > 1 { row_height } else { row_height / 2 };
+            for y in (first_rule..layout.height).step_by(row_height as usize) {
+                plot.area.horizontal(y, GRID);
             }
-            line(&plot, [(0.0, 0.0), (0.0, rows)], MUTED.stroke_width(5))?;
+            plot.area.vertical(plot.spot(0.0, 0.0).0, MUTED);
             for dot in &panel.dots {
-                let place = drawn.iter().position(|&s| s == dot.series).unwrap_or(0);
+                let place = drawn.iter().position(|&index| index == dot.series).unwrap_or(0);
                 let y = dot.row as f64 + (place + 1) as f64 / (lines + 1) as f64;
                 let look = chart.series.get(dot.series).map_or(Look::nth(0), |series| series.look);
-                line(&plot, [(dot.line.0, y), (dot.line.1, y)], look.line(10))?;
-                look.mark(plot.plotting_area(), (dot.value, y), 23)?;
+                plot.line([(dot.line.0, y), (dot.line.1, y)], look.line(10));
+                look.mark(&plot.area, plot.spot(dot.value, y), 23);
             }
         }
-        let foot = canvas.band(140);
-        Font::LABEL.draw(&foot, chart.axis_title, (left.midpoint(WIDTH), 60), WIDTH - left)?;
-        canvas.footnote(chart.note)
+        canvas.footnote(chart.note);
+        Ok(())
     })
 }

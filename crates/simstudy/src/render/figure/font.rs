@@ -1,18 +1,19 @@
 //! The few styles of text, in the built-in DejaVu Sans, and fitting users' names into their room.
 
-use std::collections::HashMap;
 use std::sync::{LazyLock, Once};
 
+use itertools::Itertools;
 use plotters::prelude::*;
 use plotters::style::register_font;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthChar;
 
-use super::canvas::LINE;
+use super::area::{Area, Spot};
 use super::look::{INK, MUTED};
-use super::{Area, Drawn};
-use crate::base::text::{printable, wrap};
+use crate::base::text::{printable, shorten, wrap};
 
+/// The height of a line of text.
+pub(super) const LINE: i32 = 100;
 const FAMILY: &str = "DejaVu Sans, Helvetica, Arial, sans-serif";
 /// plotters divides a font's size by this to get its em.
 const SIZE_PER_EM: f64 = 1.24;
@@ -20,7 +21,7 @@ const MEASURING_EM: i32 = 1000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Font {
-    em: i32,
+    pub(super) em: i32,
     weight: FontStyle,
     colour: RGBColor,
     anchor: HPos,
@@ -44,7 +45,7 @@ impl Font {
     }
 
     pub(super) const fn muted(self) -> Self {
-        Self { colour: MUTED, ..self }
+        self.coloured(MUTED)
     }
 
     pub(super) const fn coloured(self, colour: RGBColor) -> Self {
@@ -73,11 +74,6 @@ impl Font {
         FontDesc::new(FontFamily::Name(FAMILY), f64::from(self.em) * SIZE_PER_EM, self.weight)
     }
 
-    pub(super) fn style(self) -> TextStyle<'static> {
-        let turn = if self.upwards { FontTransform::Rotate270 } else { FontTransform::None };
-        self.face().transform(turn).color(&self.colour).pos(Pos::new(self.anchor, VPos::Center))
-    }
-
     /// The width of a text, overstated by a few percent.
     pub(super) fn width(self, text: &str) -> i32 {
         static ASCII: LazyLock<[Vec<i32>; 2]> = LazyLock::new(|| {
@@ -102,7 +98,7 @@ impl Font {
     }
 
     /// The text, cut in the middle if it is wider than `room`: long names often differ at the end.
-    pub(super) fn fit(self, text: &str, room: i32) -> String {
+    fn fit(self, text: &str, room: i32) -> String {
         const MOST_LETTERS: usize = 200;
         let whole = printable(text);
         let letters: Vec<char> = whole.chars().collect();
@@ -110,7 +106,8 @@ impl Font {
             return whole;
         }
         let cut = |kept: usize| {
-            let (start, end) = (&letters[..kept.div_ceil(2)], &letters[letters.len() - kept / 2..]);
+            let start = &letters[..kept.div_ceil(2)];
+            let end = &letters[letters.len() - kept / 2..];
             start.iter().chain(&['…']).chain(end).collect::<String>()
         };
         let lengths = Vec::from_iter(0..letters.len().min(MOST_LETTERS));
@@ -118,45 +115,40 @@ impl Font {
         fitting.checked_sub(1).map(cut).unwrap_or_default()
     }
 
-    /// Each of some names, cut to fit `room`. Names that would be cut alike keep the part in which they differ.
+    /// Each of some names, cut to fit `room`. Different names that would be cut alike keep the part in which they
+    /// differ, or else are numbered.
     pub(super) fn fit_all(self, names: &[&str], room: i32) -> Vec<String> {
         let mut labels = Vec::from_iter(names.iter().map(|name| self.fit(name, room)));
-        for group in alike(&labels) {
+        for group in confused(names, &labels) {
             let letters = Vec::from_iter(group.iter().map(|&i| Vec::from_iter(names[i].chars())));
             for (&i, differing) in group.iter().zip(differing_parts(&letters)) {
-                let middle = format!("{}…", self.fit(&differing, room / 2));
-                labels[i] = self.start_before(names[i], &middle, room);
+                let ending = format!("{}…", self.fit(&differing, room / 2));
+                let name = printable(names[i]);
+                let longer = (1..=name.chars().count()).map(|kept| shorten(&name, kept) + &ending);
+                let fitting = longer.take_while(|label| self.width(label) <= room).last();
+                labels[i] = fitting.unwrap_or(ending);
             }
         }
-        for i in alike(&labels).concat() {
+        for i in confused(names, &labels).concat() {
             let number = format!(" ({})", i + 1);
             labels[i] = self.fit(&labels[i], room - self.width(&number)) + &number;
         }
-        labels.iter().map(|label| level(label)).collect()
+        labels
     }
 
-    /// As much of the text's start as fits `room` with an ellipsis and the `ending`.
-    fn start_before(self, text: &str, ending: &str, room: i32) -> String {
-        let labels =
-            (1..).map(|count| crate::base::text::shorten(&printable(text), count) + ending);
-        let fitting =
-            labels.take(text.chars().count()).take_while(|label| self.width(label) <= room);
-        fitting.last().unwrap_or_else(|| ending.to_owned())
-    }
-
-    /// The whole text, on as many lines of `room` as it needs. A word that is too wide alone is broken.
+    /// The whole text, on as many lines of `room` as it needs. A word that is too wide alone is broken, after a
+    /// hyphen if it has one.
     pub(super) fn lines(self, text: &str, room: i32) -> Vec<String> {
         let mut lines = Vec::new();
         for line in wrap(&printable(text), |line| self.width(line) <= room) {
             let mut rest = &line[..];
             while !rest.is_empty() {
-                let ends = Vec::from_iter(
-                    rest.char_indices().map(|(at, letter)| at + letter.len_utf8()).take(1000),
-                );
-                let end =
-                    ends[ends.partition_point(|&end| self.width(&rest[..end]) <= room).max(1) - 1];
-                let after_hyphen = rest[..end].rfind('-').filter(|&at| at > 0 && end < rest.len());
-                let (first, later) = rest.split_at(after_hyphen.map_or(end, |at| at + 1));
+                let ends = rest.char_indices().map(|(start, letter)| start + letter.len_utf8());
+                let ends = Vec::from_iter(ends.take(1000));
+                let fitting = ends.partition_point(|&end| self.width(&rest[..end]) <= room);
+                let end = ends[fitting.max(1) - 1];
+                let hyphen = rest[..end].rfind('-').filter(|&place| place > 0 && end < rest.len());
+                let (first, later) = rest.split_at(hyphen.map_or(end, |place| place + 1));
                 lines.push(first.to_owned());
                 rest = later;
             }
@@ -164,29 +156,55 @@ impl Font {
         lines
     }
 
-    /// Draws the text, cut to fit its room.
-    pub(super) fn draw(self, area: &Area<'_>, text: &str, at: (i32, i32), room: i32) -> Drawn {
-        self.put(area, &self.fit(text, room), at)
-    }
-
     /// Draws text that is printable, and is known to fit.
-    pub(super) fn put(self, area: &Area<'_>, text: &str, at: (i32, i32)) -> Drawn {
-        Ok(if text.is_empty() { Ok(()) } else { area.draw_text(&level(text), &self.style(), at) }?)
+    pub(super) fn put(self, area: &Area<'_>, text: &str, spot: Spot) {
+        // Text is centred on its line by a shift of its first letter, which moves only the letters to the right of
+        // that one. So text that may start from the right gets a left-to-right mark before it.
+        let is_right_to_left =
+            |letter: char| matches!(letter, '\u{590}'..='\u{8ff}' | '\u{fb1d}'..='\u{fefc}');
+        let mark = if text.contains(is_right_to_left) { "\u{200e}" } else { "" };
+        let turn = if self.upwards { FontTransform::Rotate270 } else { FontTransform::None };
+        let style = self.face().transform(turn).color(&self.colour);
+        if !text.is_empty() {
+            area.text(
+                &[mark, text].concat(),
+                spot,
+                &style.pos(Pos::new(self.anchor, VPos::Center)),
+            );
+        }
     }
 
-    /// Draws some [`lines`](Self::lines), the first of them at `(x, y)`.
-    pub(super) fn draw_lines(self, area: &Area<'_>, lines: &[String], (x, y): (i32, i32)) -> Drawn {
-        lines.iter().zip((0..).step_by(LINE as usize)).try_for_each(|(line, offset)| {
-            self.put(area, line, if self.upwards { (x + offset, y) } else { (x, y + offset) })
-        })
+    /// Draws any text, cut to fit its room.
+    pub(super) fn put_cut(self, area: &Area<'_>, text: &str, spot: Spot, room: i32) {
+        self.put(area, &self.fit(text, room), spot);
+    }
+
+    /// Draws some [`lines`](Self::lines), the first of them at the spot.
+    pub(super) fn put_lines(self, area: &Area<'_>, lines: &[impl AsRef<str>], spot: Spot) {
+        for (line, index) in lines.iter().zip(0..) {
+            self.put(area, line.as_ref(), self.further(spot, index * LINE));
+        }
+    }
+
+    /// Draws some lines, the middle of them at the spot.
+    pub(super) fn put_around(self, area: &Area<'_>, lines: &[String], spot: Spot) {
+        self.put_lines(area, lines, self.further(spot, (LINE - height_of(lines)) / 2));
+    }
+
+    /// A spot, moved in the direction in which lines follow each other.
+    fn further(self, (x, y): Spot, distance: i32) -> Spot {
+        if self.upwards { (x + distance, y) } else { (x, y + distance) }
     }
 }
 
-/// The places of the labels that are equal to another, by label.
-fn alike(labels: &[String]) -> Vec<Vec<usize>> {
-    let mut places: HashMap<&str, Vec<usize>> = HashMap::new();
-    labels.iter().enumerate().for_each(|(i, label)| places.entry(label).or_default().push(i));
-    places.into_values().filter(|group| group.len() > 1).collect()
+pub(super) fn height_of(lines: &[String]) -> i32 {
+    LINE * lines.len() as i32
+}
+
+/// Each set of places that have one label, but not all one name.
+fn confused(names: &[&str], labels: &[String]) -> Vec<Vec<usize>> {
+    let groups = (0..names.len()).into_group_map_by(|&i| &labels[i]).into_values();
+    groups.filter(|group| !group.iter().map(|&i| names[i]).all_equal()).collect()
 }
 
 /// Each name without most of the start and the end that all of them share.
@@ -194,24 +212,12 @@ fn differing_parts(names: &[Vec<char>]) -> impl Iterator<Item = String> {
     /// The shared letters that stay on each side.
     const CONTEXT: usize = 3;
     let shortest = names.iter().map(Vec::len).min().unwrap_or(0);
-    let shared = |most: usize, letter: fn(&[char], usize) -> char| {
-        (0..most)
-            .take_while(|&at| names.iter().all(|name| letter(name, at) == letter(&names[0], at)))
-            .count()
-    };
-    let start = shared(shortest, |name, at| name[at]);
-    let end = shared(shortest - start, |name, at| name[name.len() - 1 - at]);
+    let agree_from_start = |&i: &usize| names.iter().map(|name| name[i]).all_equal();
+    let agree_from_end = |&i: &usize| names.iter().map(|name| name[name.len() - 1 - i]).all_equal();
+    let start = (0..shortest).take_while(agree_from_start).count();
+    let end = (0..shortest - start).take_while(agree_from_end).count();
     let [start, end] = [start, end].map(|count| count.saturating_sub(CONTEXT));
     names.iter().map(move |name| name[start..name.len() - end].iter().collect())
-}
-
-/// The text with a left-to-right mark before it, if it may start from the right. Text is centred on its line by
-/// a shift of its first letter, which moves only the letters to the right of that one.
-fn level(text: &str) -> String {
-    let is_right_to_left =
-        |letter: char| matches!(letter, '\u{590}'..='\u{8ff}' | '\u{fb1d}'..='\u{fefc}');
-    let needs_mark = text.contains(is_right_to_left) && !text.starts_with('\u{200e}');
-    format!("{}{text}", if needs_mark { "\u{200e}" } else { "" })
 }
 
 /// A number's text with a true minus sign.
@@ -225,9 +231,13 @@ mod tests {
 
     /// DejaVu Sans's digits are 1303/2048 em wide.
     #[test]
-    fn widths_err_on_the_safe_side_and_long_names_keep_both_ends() {
+    fn widths_err_on_the_safe_side() {
         let share = f64::from(Font::LABEL.width("0123456789")) / (10.0 * 80.0 * 1303.0 / 2048.0);
         assert!((1.0..1.1).contains(&share), "{share}");
+    }
+
+    #[test]
+    fn long_names_keep_both_ends() {
         let cut = Font::LABEL.fit(&format!("start{}end", "x".repeat(500)), 900);
         assert!(cut.starts_with("start") && cut.ends_with("end") && Font::LABEL.width(&cut) <= 900);
     }

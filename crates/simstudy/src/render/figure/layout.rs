@@ -34,27 +34,27 @@ pub(super) fn arrange(
     let is_linked = |&node: &usize| links.iter().any(|link| link.0 == node || link.1 == node);
     let linked: Vec<usize> = order.iter().copied().filter(is_linked).collect();
     let mut places = vec![0; sizes.len()];
-    linked.iter().enumerate().for_each(|(place, &node)| places[node] = place);
-    let own_sizes: Vec<_> = linked.iter().map(|&node| sizes[node]).collect();
-    let own_links: Vec<Link> = links.iter().map(|&(a, b, w)| (places[a], places[b], w)).collect();
-    let area: i32 = own_sizes.iter().map(|(width, height)| width * height).sum();
+    for (place, &node) in linked.iter().enumerate() {
+        places[node] = place;
+    }
+    let linked_sizes = Vec::from_iter(linked.iter().map(|&node| sizes[node]));
+    let renumbered = Vec::from_iter(links.iter().map(|&(a, b, w)| (places[a], places[b], w)));
+    let area: i32 = linked_sizes.iter().map(|(width, height)| width * height).sum();
     let height = (SPARE * area / width).clamp(HEIGHTS.0, HEIGHTS.1);
-    let spread = spread(&own_sizes, &own_links, (width, height));
+    let spread = spread(&linked_sizes, &renumbered, (width, height));
+    let mut centres = Vec::from_iter(places.iter().map(|&place| spread.get(place).copied()));
 
-    let bottoms = spread.iter().zip(&own_sizes).map(|(centre, size)| centre.1 + 3 * size.1 / 4);
-    let (top, mut placed) = (bottoms.fold(0, i32::max), 0);
-    let loose = (0..sizes.len()).filter(|node| !is_linked(node));
-    let cell = loose.fold((1, 1), |(w, h), node| (sizes[node].0.max(w), sizes[node].1.max(h)));
-    let columns = (width / cell.0).max(1);
-    let centre = |node: usize| {
-        if is_linked(&node) {
-            return spread[places[node]];
-        }
-        let (row, column) = (placed / columns, placed % columns);
-        placed += 1;
-        (column * cell.0 + cell.0 / 2, top + row * cell.1 + cell.1 / 2)
-    };
-    (0..sizes.len()).map(centre).collect()
+    let bottoms = spread.iter().zip(&linked_sizes).map(|(centre, size)| centre.1 + 3 * size.1 / 4);
+    let top = bottoms.fold(0, i32::max);
+    let loose = Vec::from_iter((0..sizes.len()).filter(|node| !is_linked(node)));
+    let cell_width = loose.iter().map(|&node| sizes[node].0).fold(1, i32::max);
+    let cell_height = loose.iter().map(|&node| sizes[node].1).fold(1, i32::max);
+    let columns = (width / cell_width).max(1);
+    for (node, index) in loose.into_iter().zip(0..) {
+        let x = index % columns * cell_width + cell_width / 2;
+        centres[node] = Some((x, top + index / columns * cell_height + cell_height / 2));
+    }
+    centres.into_iter().flatten().collect()
 }
 
 /// The centres of the linked nodes' boxes: within `width` and, if they fit there, within `height`.
@@ -68,26 +68,26 @@ fn spread(sizes: &[(i32, i32)], links: &[Link], (width, height): (i32, i32)) -> 
 
     let mut centres: Vec<Option<(i32, i32)>> = vec![None; sizes.len()];
     for node in 0..sizes.len() {
-        let (own_width, own_height) = sizes[node];
-        let stretch = |axis: usize, room: i32, own: i32| {
+        let (box_width, box_height) = sizes[node];
+        let stretch = |axis: usize, room: i32, length: i32| {
             let (low, high) = ranges[axis];
             let share =
                 if high - low > 1e-3 { (points[node][axis] - low) / (high - low) } else { 0.5 };
-            own / 2 + (share * f64::from(room - own)) as i32
+            length / 2 + (share * f64::from(room - length)) as i32
         };
         let is_free = |&(distance, (x, y)): &(i32, (i32, i32))| {
-            let is_inside = (own_width / 2..=width - own_width / 2).contains(&x)
-                && y >= own_height / 2
-                && (y <= height - own_height / 2 || distance > height);
+            let is_inside = (box_width / 2..=width - box_width / 2).contains(&x)
+                && y >= box_height / 2
+                && (y <= height - box_height / 2 || distance > height);
             let is_apart = |(other, size): (&Option<(i32, i32)>, &(i32, i32))| {
                 other.is_none_or(|(a, b)| {
-                    2 * (x - a).abs() >= own_width + size.0
-                        || 2 * (y - b).abs() >= own_height + size.1
+                    2 * (x - a).abs() >= box_width + size.0
+                        || 2 * (y - b).abs() >= box_height + size.1
                 })
             };
             is_inside && centres.iter().zip(sizes).all(is_apart)
         };
-        let wanted = (stretch(0, width, own_width), stretch(1, height, own_height));
+        let wanted = (stretch(0, width, box_width), stretch(1, height, box_height));
         centres[node] = around(wanted).find(is_free).map(|(_, centre)| centre);
     }
     centres.into_iter().flatten().collect()
@@ -106,6 +106,7 @@ fn around((x, y): (i32, i32)) -> impl Iterator<Item = (i32, (i32, i32))> {
     })
 }
 
+/// The links that have a weight, each with its w of the energy.
 fn springs(nodes: usize, links: &[Link]) -> Vec<Link> {
     let mut totals = vec![0.0; nodes];
     for &(a, b, weight) in links {
@@ -117,8 +118,9 @@ fn springs(nodes: usize, links: &[Link]) -> Vec<Link> {
         .collect()
 }
 
+/// The vector from the point `b` to the point `a`, and its squared length, which is never quite 0.
 fn gap(points: &[Point], a: usize, b: usize) -> (Point, f64) {
-    let (x, y) = (points[a][0] - points[b][0], points[a][1] - points[b][1]);
+    let [x, y] = [0, 1].map(|axis| points[a][axis] - points[b][axis]);
     ([x, y], x * x + y * y + 1e-9)
 }
 
@@ -135,18 +137,21 @@ fn settle(nodes: usize, springs: &[Link], start: u64) -> Vec<Point> {
     let mut points: Vec<Point> =
         (0..nodes).map(|_| [(); 2].map(|()| rng.random_range(-radius..radius))).collect();
     for step in 0..STEPS {
-        let mut forces: Vec<Point> = points.iter().map(|point| point.map(|at| -at)).collect();
+        let mut forces: Vec<Point> =
+            points.iter().map(|point| point.map(|coordinate| -coordinate)).collect();
         let mut push = |a: usize, b: usize, along: Point, strength: f64| {
             for axis in 0..2 {
                 forces[a][axis] += strength * along[axis];
                 forces[b][axis] -= strength * along[axis];
             }
         };
-        pairs(nodes).for_each(|(a, b)| {
+        for (a, b) in pairs(nodes) {
             let (along, squared) = gap(&points, a, b);
             push(a, b, along, 1.0 / squared);
-        });
-        springs.iter().for_each(|&(a, b, w)| push(a, b, gap(&points, a, b).0, -w));
+        }
+        for &(a, b, w) in springs {
+            push(a, b, gap(&points, a, b).0, -w);
+        }
         let longest = 0.3 * radius * (1.0 - f64::from(step) / f64::from(STEPS)).powi(2);
         for (point, [x, y]) in points.iter_mut().zip(forces) {
             let rate = (longest / x.hypot(y)).min(0.2);
@@ -174,7 +179,8 @@ mod tests {
             let links: Vec<Link> =
                 pairs(nodes).filter(|(a, b)| a % 2 == b % 2).map(|(a, b)| (a, b, 1.0)).collect();
             // Seven more have no link.
-            let (sizes, order) = (vec![(label, 200); nodes + 7], Vec::from_iter(0..nodes + 7));
+            let sizes = vec![(label, 200); nodes + 7];
+            let order = Vec::from_iter(0..nodes + 7);
             let centres = arrange(&sizes, &order, &links, 4900);
             assert_eq!(centres, arrange(&sizes, &order, &links, 4900));
             for (a, b) in pairs(nodes + 7).map(|(a, b)| (centres[a], centres[b])) {

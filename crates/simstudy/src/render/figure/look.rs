@@ -2,10 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use plotters::coord::CoordTranslate;
-use plotters::prelude::*;
+use plotters::prelude::{Color, RGBColor, ShapeStyle, WHITE};
 
-use super::{Area, Drawn};
+use super::area::{Area, Spot};
 use crate::render::Colour;
 
 pub(super) const INK: RGBColor = RGBColor(26, 26, 26);
@@ -13,31 +12,19 @@ pub(super) const MUTED: RGBColor = RGBColor(105, 105, 105);
 pub(super) const GRID: RGBColor = RGBColor(228, 228, 228);
 
 /// The colours of the methods that are not built in, and so have no look of their own.
-const OTHERS: [RGBColor; 11] = [
-    RGBColor(255, 127, 0),
-    RGBColor(153, 153, 51),
-    RGBColor(231, 41, 138),
-    RGBColor(123, 50, 148),
-    RGBColor(136, 34, 85),
-    RGBColor(166, 118, 29),
-    RGBColor(179, 222, 105),
-    RGBColor(251, 128, 114),
-    RGBColor(150, 140, 235),
-    RGBColor(0, 200, 215),
-    RGBColor(92, 51, 23),
+const OTHERS: [u32; 11] = [
+    0xff7f00, 0x999933, 0xe7298a, 0x7b3294, 0x882255, 0xa6761d, 0xb3de69, 0xfb8072, 0x968ceb,
+    0x00c8d7, 0x5c3317,
 ];
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart, for series that are not methods.
-const IN_TURN: [RGBColor; 8] = [
-    RGBColor(0, 114, 178),
-    RGBColor(230, 159, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(213, 94, 0),
-    RGBColor(204, 121, 167),
-    RGBColor(86, 180, 233),
-    RGBColor(120, 120, 120),
-    RGBColor(240, 228, 66),
-];
+const IN_TURN: [u32; 8] =
+    [0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x787878, 0xf0e442];
+
+fn rgb(number: u32) -> RGBColor {
+    let [_, red, green, blue] = number.to_be_bytes();
+    RGBColor(red, green, blue)
+}
 
 /// The corners of a regular polygon, every other one drawn in to `waist`, and turned by a share of the circle.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -86,19 +73,16 @@ pub(crate) struct Series {
 
 impl Series {
     pub(crate) fn in_turn<T: ToString>(labels: impl IntoIterator<Item = T>) -> Vec<Self> {
-        let each = labels.into_iter().enumerate();
-        each.map(|(index, label)| Self { label: label.to_string(), look: Look::nth(index) })
-            .collect()
+        let series =
+            |(index, label): (usize, T)| Self { label: label.to_string(), look: Look::nth(index) };
+        labels.into_iter().enumerate().map(series).collect()
     }
 }
 
 impl Look {
     pub(crate) fn nth(index: usize) -> Self {
-        Self {
-            colour: IN_TURN[index % IN_TURN.len()],
-            shape: SHAPES[index % SHAPES.len()],
-            stands_out: false,
-        }
+        let colour = rgb(IN_TURN[index % IN_TURN.len()]);
+        Self { shape: SHAPES[index % SHAPES.len()], ..Self::dot(colour) }
     }
 
     pub(super) const fn dot(colour: RGBColor) -> Self {
@@ -113,41 +97,34 @@ impl Look {
         given: &[Option<Colour>],
         built_in: fn(&str) -> Option<(u32, usize)>,
     ) -> Vec<Self> {
-        let mut markers: Vec<usize> =
-            labels.iter().filter_map(|label| Some(built_in(label)?.1)).collect();
-        let mut colours = Vec::from_iter(
-            given
-                .iter()
-                .map(|own| own.map(|Colour([red, green, blue])| RGBColor(red, green, blue))),
+        let given = Vec::from_iter(
+            given.iter().map(|colour| colour.map(|Colour([r, g, b])| RGBColor(r, g, b))),
         );
-        let by_user = Vec::from_iter(colours.iter().flatten().copied());
-        for (label, colour) in labels.iter().zip(&mut colours) {
-            let usual = built_in(label)
-                .map(|own| own.0.to_be_bytes())
-                .map(|[_, red, green, blue]| RGBColor(red, green, blue));
-            *colour = colour.or(usual.filter(|own| !by_user.contains(own)));
+        let mut settled_colours = Vec::new();
+        for (label, colour) in labels.iter().zip(&given) {
+            let usual = built_in(label).map(|(colour, _)| rgb(colour));
+            settled_colours.push(colour.or(usual.filter(|_| !given.contains(&usual))));
         }
-        let mut taken = Vec::from_iter(colours.iter().flatten().copied());
-        let look = |(label, colour): (&&str, Option<RGBColor>)| {
-            let [usual_colour, usual_marker, ..] =
+        let mut taken_colours = Vec::from_iter(settled_colours.iter().flatten().copied());
+        let mut taken_markers =
+            Vec::from_iter(labels.iter().filter_map(|label| Some(built_in(label)?.1)));
+
+        let mut looks = Vec::new();
+        for (label, colour) in labels.iter().zip(settled_colours) {
+            let [colour_hash, marker_hash, ..] =
                 blake3::hash(label.as_bytes()).as_bytes().map(usize::from);
-            let marker = built_in(label).map_or_else(
-                || {
-                    let mut each = (usual_marker..usual_marker + SHAPES.len())
-                        .map(|index| index % SHAPES.len());
-                    let free = each
-                        .find(|own| !markers.contains(own))
-                        .unwrap_or(markers.len() % SHAPES.len());
-                    markers.push(free);
-                    free
-                },
-                |own| own.1,
-            );
-            let colour = colour.unwrap_or_else(|| unlike(&taken, usual_colour));
-            taken.push(colour);
-            Self { colour, shape: SHAPES[marker], stands_out: false }
-        };
-        labels.iter().zip(colours).map(look).collect()
+            let marker = built_in(label).map(|(_, marker)| marker).unwrap_or_else(|| {
+                let mut markers = (0..SHAPES.len()).map(|step| (marker_hash + step) % SHAPES.len());
+                let free = markers.find(|marker| !taken_markers.contains(marker));
+                let marker = free.unwrap_or(taken_markers.len() % SHAPES.len());
+                taken_markers.push(marker);
+                marker
+            });
+            let colour = colour.unwrap_or_else(|| unlike(&taken_colours, colour_hash));
+            taken_colours.push(colour);
+            looks.push(Self { shape: SHAPES[marker], ..Self::dot(colour) });
+        }
+        looks
     }
 
     pub(crate) fn colour(self) -> Colour {
@@ -159,48 +136,45 @@ impl Look {
         Self { colour: WHITE, ..self }
     }
 
-    /// A line in the series' colour, darkened enough to show when thin.
+    /// The series' colour, darkened enough to show in a thin line.
+    pub(super) fn ink(self) -> RGBColor {
+        blend(self.colour, INK, 0.15)
+    }
+
     pub(super) fn line(self, width: u32) -> ShapeStyle {
-        blend(self.colour, INK, 0.15).stroke_width(width)
+        self.ink().stroke_width(width)
     }
 
     /// The corners of a marker that is no circle, with the first once more at the end.
-    fn corners(self, radius: i32) -> Vec<(i32, i32)> {
+    fn corners(self, (x, y): Spot, radius: i32) -> impl Iterator<Item = Spot> {
         let Shape { corners, waist, turn } = self.shape;
-        let corner = |index: u32| {
+        (0..=corners).map(move |index| {
             let reach =
                 1.27 * f64::from(radius) * if index % corners % 2 == 1 { waist } else { 1.0 };
             let (sin, cos) = (TAU * (turn + f64::from(index) / f64::from(corners))).sin_cos();
-            ((reach * sin).round() as i32, -(reach * cos).round() as i32)
-        };
-        (0..=corners).map(corner).collect()
-    }
-
-    /// Draws the marker in the colour of the series' line. It has no outline, which would hide its colour in a crowd.
-    pub(super) fn mark_plainly(self, area: &Area<'_>, at: (i32, i32), radius: i32) -> Drawn {
-        let (at, fill) = (EmptyElement::at(at), self.line(0).filled());
-        Ok(match self.shape {
-            CIRCLE => area.draw(&(at + Circle::new((0, 0), radius, fill))),
-            _ => area.draw(&(at + Polygon::new(&self.corners(radius)[1..], fill))),
-        }?)
+            (x + (reach * sin).round() as i32, y - (reach * cos).round() as i32)
+        })
     }
 
     /// Draws the series' marker, which reaches no further than 1.3 radii.
-    pub(super) fn mark<C: CoordTranslate>(
-        self,
-        area: &DrawingArea<SVGBackend<'_>, C>,
-        at: C::From,
-        radius: i32,
-    ) -> Drawn {
-        let at = EmptyElement::at(at);
-        let (fill, outline) = (self.colour.filled(), INK.stroke_width(5));
-        if self.shape == CIRCLE {
-            let circle = |style: ShapeStyle| Circle::new((0, 0), radius, style);
-            return Ok(area.draw(&(at + circle(fill) + circle(outline)))?);
+    pub(super) fn mark(self, area: &Area<'_>, spot: Spot, radius: i32) {
+        self.fill(area, spot, radius, self.colour);
+        match self.shape {
+            CIRCLE => area.circle(spot, radius, INK.stroke_width(5)),
+            _ => area.line(self.corners(spot, radius), INK.stroke_width(5)),
         }
-        let points = self.corners(radius);
-        let inside = Polygon::new(&points[1..], fill);
-        Ok(area.draw(&(at + inside + PathElement::new(points, outline)))?)
+    }
+
+    /// Draws the marker with no outline, which would hide its colour in a crowd.
+    pub(super) fn mark_plainly(self, area: &Area<'_>, spot: Spot, radius: i32) {
+        self.fill(area, spot, radius, self.ink());
+    }
+
+    fn fill(self, area: &Area<'_>, spot: Spot, radius: i32, colour: RGBColor) {
+        match self.shape {
+            CIRCLE => area.circle(spot, radius, colour.filled()),
+            _ => area.polygon(self.corners(spot, radius).skip(1), colour),
+        }
     }
 }
 
@@ -208,19 +182,15 @@ impl Look {
 /// the least like them.
 fn unlike(taken: &[RGBColor], start: usize) -> RGBColor {
     const CLEARLY: u32 = 150;
-    let distance = |RGBColor(red, green, blue): &RGBColor| {
-        let each = taken
-            .iter()
-            .map(|own| [red.abs_diff(own.0), green.abs_diff(own.1), blue.abs_diff(own.2)]);
-        each.map(|gaps| gaps.into_iter().map(u32::from).sum()).min().unwrap_or(u32::MAX)
+    let distance = |a: &RGBColor| {
+        let gaps = taken.iter().map(|b| [a.0.abs_diff(b.0), a.1.abs_diff(b.1), a.2.abs_diff(b.2)]);
+        gaps.map(|gaps| gaps.into_iter().map(u32::from).sum()).min().unwrap_or(u32::MAX)
     };
-    let mut listed = (start..start + OTHERS.len()).map(|index| OTHERS[index % OTHERS.len()]);
+    let mut listed = (start..start + OTHERS.len()).map(|index| rgb(OTHERS[index % OTHERS.len()]));
     let lattice =
-        (0..216_u8).map(|index| RGBColor(index / 36 * 42, index / 6 % 6 * 36, index % 6 * 42));
-    listed
-        .find(|own| distance(own) >= CLEARLY)
-        .or_else(|| lattice.max_by_key(distance))
-        .unwrap_or(INK)
+        (0..216).map(|index| RGBColor(index / 36 * 42, index / 6 % 6 * 36, index % 6 * 42));
+    let clear = listed.find(|colour| distance(colour) >= CLEARLY);
+    clear.or_else(|| lattice.max_by_key(distance)).unwrap_or(INK)
 }
 
 pub(super) fn blend(from: RGBColor, to: RGBColor, share: f64) -> RGBColor {
@@ -239,20 +209,21 @@ pub(super) fn diverging(value: f64) -> RGBColor {
 mod tests {
     use super::*;
 
+    fn looks(labels: &[&str], given: &[Option<Colour>]) -> Vec<Look> {
+        Look::of_methods(labels, given, crate::estimator::built_in::look)
+    }
+
     #[test]
     fn no_two_methods_share_a_colour_and_the_first_thirteen_have_markers_of_their_own() {
-        let named = ["mine", "glasso", "yours", "ridge", "msfax-auto", "jgl"].map(String::from);
-        let names = Vec::from_iter(named.into_iter().chain((6..100).map(|own| format!("m{own}"))));
-        let (labels, mut given) = (Vec::from_iter(names.iter().map(String::as_str)), [None; 100]);
-        given[0] = Some(
-            Look::of_methods(&["glasso"], &[None], crate::estimator::built_in::look)[0].colour(),
-        );
-        let looks = Look::of_methods(&labels, &given, crate::estimator::built_in::look);
+        let more = Vec::from_iter((6..100).map(|number| format!("m{number}")));
+        let mut labels = vec!["mine", "glasso", "yours", "ridge", "msfax-auto", "jgl"];
+        labels.extend(more.iter().map(String::as_str));
+        let usual = looks(&["glasso", "jgl"], &[None; 2]);
+        let mut given = [None; 100];
+        given[0] = Some(usual[0].colour());
+        let looks = looks(&labels, &given);
         assert_eq!(Some(looks[0].colour()), given[0]);
-        assert_eq!(
-            looks[5],
-            Look::of_methods(&["jgl"], &[None], crate::estimator::built_in::look)[0]
-        );
+        assert_eq!(looks[5], usual[1]);
         for (index, look) in looks.iter().enumerate() {
             assert!(looks[..index].iter().all(|other| other.colour != look.colour), "{index}");
             assert!(index >= 13 || looks[..index].iter().all(|other| other.shape != look.shape));
@@ -264,11 +235,7 @@ mod tests {
         let luma = |RGBColor(r, g, b)| {
             0.2126 * f64::from(r) + 0.7152 * f64::from(g) + 0.0722 * f64::from(b)
         };
-        let looks = Look::of_methods(
-            &["msfax-true", "msfax-est", "msfax-auto", "glasso"],
-            &[None; 4],
-            crate::estimator::built_in::look,
-        );
+        let looks = looks(&["msfax-true", "msfax-est", "msfax-auto", "glasso"], &[None; 4]);
         let mut greys: Vec<f64> = looks.iter().map(|look| luma(look.colour)).collect();
         greys.sort_by(f64::total_cmp);
         assert!(greys.windows(2).all(|pair| pair[1] - pair[0] > 40.0), "{greys:?}");

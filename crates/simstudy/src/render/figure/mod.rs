@@ -3,6 +3,7 @@
 //! In the usual [`Frame`] a unit is a tenth of a point, since plotters' coordinates are whole numbers.
 
 pub(crate) mod agreement;
+mod area;
 mod axis;
 pub(crate) mod bars;
 mod canvas;
@@ -15,6 +16,7 @@ pub(crate) mod heatmap;
 mod layout;
 mod look;
 pub(crate) mod network;
+mod plot;
 pub(crate) mod scatter;
 pub(crate) mod tiles;
 pub(crate) mod violin;
@@ -22,7 +24,3 @@ pub(crate) mod violin;
 pub(crate) use canvas::Frame;
 pub(crate) use convert::{to_pdf, to_png};
 pub(crate) use look::{Look, Series};
-
-type Area<'a> =
-    plotters::prelude::DrawingArea<plotters::prelude::SVGBackend<'a>, plotters::coord::Shift>;
-type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;

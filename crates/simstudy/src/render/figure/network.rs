@@ -1,16 +1,16 @@
 //! Networks over the same nodes, all in one layout.
 
-use plotters::element::DashedPathElement;
-use plotters::prelude::*;
+use plotters::prelude::{Color, RGBColor, WHITE};
 
+use super::area::{Area, Spot};
 use super::canvas::{self, Canvas, Frame, WIDTH};
 use super::font::{Font, signed};
 use super::layout::{self, Link};
 use super::look::{Look, Series, diverging};
-use super::{Area, Drawn};
 use crate::base::error::Result;
 use crate::base::text::significant;
 
+const UNCLASSED: Look = Look::dot(RGBColor(205, 205, 205));
 const LEAST_RADIUS: f64 = 13.0;
 /// Where a faint edge is on the scale of colours, which the others have from 0.4 to 1.
 const FAINT: f64 = 0.17;
@@ -51,7 +51,7 @@ pub(crate) struct Map<'a> {
     /// Each node's label, cut to fit.
     labels: Vec<String>,
     classes: Vec<Series>,
-    centres: Vec<(i32, i32)>,
+    centres: Vec<Spot>,
     height: i32,
     /// The radius of a node whose hub score is 1.
     radius: f64,
@@ -62,8 +62,9 @@ pub(crate) struct Map<'a> {
 impl<'a> Map<'a> {
     pub(crate) fn new(nodes: Vec<Node<'a>>, classes: Vec<Series>, networks: &[Network]) -> Self {
         let radius = (420.0 / (nodes.len() as f64).sqrt()).min(85.0);
-        let top_score =
-            |node: usize| networks.iter().map(|own| own.hub_scores[node]).fold(0.0, f64::max);
+        let top_score = |node: usize| {
+            networks.iter().map(|network| network.hub_scores[node]).fold(0.0, f64::max)
+        };
         // A box holds the marker, which may have corners, and the label below it.
         let reach = (1.3 * radius) as i32;
         let labels =
@@ -76,8 +77,8 @@ impl<'a> Map<'a> {
         order.sort_by(|&a, &b| top_score(b).total_cmp(&top_score(a)));
 
         // Squared weights let the strong edges decide, and not the many that barely passed their test.
-        let links = networks.iter().enumerate().flat_map(|(n, network)| {
-            let share = if n == 0 { 1.0 } else { OTHERS_SHARE / (networks.len() - 1) as f64 };
+        let links = networks.iter().enumerate().flat_map(|(index, network)| {
+            let share = if index == 0 { 1.0 } else { OTHERS_SHARE / (networks.len() - 1) as f64 };
             let pull = move |weight: f64| share * (weight / network.heaviest()).powi(2);
             network.edges.iter().map(move |edge| (edge.ends.0, edge.ends.1, pull(edge.weight)))
         });
@@ -96,18 +97,18 @@ impl<'a> Map<'a> {
     /// Each node's label, and its place in points from the bottom left corner.
     pub(crate) fn places(&self) -> impl Iterator<Item = (&str, f64, f64)> {
         let points = |units: i32| f64::from(units) / 10.0;
-        let each = self.nodes.iter().zip(&self.centres);
-        each.map(move |(node, &(x, y))| (node.label, points(x), points(self.height - y)))
+        let placed = self.nodes.iter().zip(&self.centres);
+        placed.map(move |(node, &(x, y))| (node.label, points(x), points(self.height - y)))
     }
 
     pub(crate) fn draw(&self, title: &str, network: &Network, note: &str) -> Result<String> {
         canvas::draw(Frame::default(), title, |canvas| {
-            canvas.legend(&self.classes)?;
+            canvas.legend(&self.classes);
             canvas.band(40);
             let area = canvas.band(self.height);
             for &Line { ends: (from, to), weight, is_faint } in network.edges.iter().rev() {
                 let ends = [self.centres[from], self.centres[to]];
-                self.draw_edge(&area, ends, weight / self.heaviest, is_faint)?;
+                self.draw_edge(&area, ends, weight / self.heaviest, is_faint);
             }
             for (index, (node, &(x, y))) in self.nodes.iter().zip(&self.centres).enumerate() {
                 let radius = self.radius_of(network.hub_scores[index]);
@@ -116,14 +117,15 @@ impl<'a> Map<'a> {
                 let half = Font::SMALL.width(&self.labels[index]) / 2;
                 let below = y + radius * 13 / 10 + LABEL_HEIGHT / 2;
                 let corners = [(x - half, below - 32), (x + half, below + 32)];
-                area.draw(&Rectangle::new(corners, WHITE.mix(0.8).filled()))?;
+                area.rectangle(corners, WHITE.mix(0.8).filled());
                 let font = if is_linked { Font::SMALL } else { Font::SMALL.muted() };
-                font.put(&area, &self.labels[index], (x, below))?;
+                font.put(&area, &self.labels[index], (x, below));
                 let look = node.class.map_or(UNCLASSED, |class| self.classes[class].look);
-                look.mark(&area, (x, y), radius)?;
+                look.mark(&area, (x, y), radius);
             }
-            self.draw_key(canvas)?;
-            canvas.footnote(note)
+            self.draw_key(canvas);
+            canvas.footnote(note);
+            Ok(())
         })
     }
 
@@ -133,41 +135,29 @@ impl<'a> Map<'a> {
     }
 
     /// `share` is the edge's weight over the heaviest. A negative edge is dashed, so that it shows in grey.
-    fn draw_edge(
-        &self,
-        area: &Area<'_>,
-        ends: [(i32, i32); 2],
-        share: f64,
-        is_faint: bool,
-    ) -> Drawn {
+    fn draw_edge(&self, area: &Area<'_>, ends: [Spot; 2], share: f64, is_faint: bool) {
         let width = (self.radius / 3.0 * share.abs()).round().max(4.0) as u32;
         let colour =
             diverging(if is_faint { FAINT } else { 0.4 + 0.6 * share.abs() }.copysign(share));
         let style = colour.stroke_width(if is_faint { width.div_ceil(2) } else { width });
-        Ok(if share < 0.0 {
-            area.draw(&DashedPathElement::new(ends, 100, 45, style))
-        } else {
-            area.draw(&PathElement::new(ends, style))
-        }?)
+        if share < 0.0 { area.dashed_line(ends, 100, style) } else { area.line(ends, style) }
     }
 
-    fn draw_key(&self, canvas: &mut Canvas<'_>) -> Drawn {
+    fn draw_key(&self, canvas: &mut Canvas<'_>) {
         let y = self.radius as i32 + 40;
-        let (key, font) = (canvas.band(2 * y), Font::SMALL.left());
-        font.draw(&key, "Hub score", (0, y), 400)?;
+        let key = canvas.band(2 * y);
+        let font = Font::SMALL.left();
+        font.put(&key, "Hub score", (0, y));
         for (score, x) in [(1.0, 490), (0.25, 790)] {
-            UNCLASSED.mark(&key, (x, y), self.radius_of(score))?;
-            font.draw(&key, &score.to_string(), (x + self.radius_of(score) + 25, y), 200)?;
+            UNCLASSED.mark(&key, (x, y), self.radius_of(score));
+            font.put(&key, &score.to_string(), (x + self.radius_of(score) + 25, y));
         }
         if self.heaviest > 0.0 {
-            font.draw(&key, "Partial correlation", (1280, y), 700)?;
+            font.put(&key, "Partial correlation", (1280, y));
             for (share, x) in [1.0, 0.5, -0.5, -1.0].into_iter().zip((2000..).step_by(720)) {
-                self.draw_edge(&key, [(x, y), (x + 250, y)], share, false)?;
-                font.draw(&key, &signed(&significant(share * self.heaviest)), (x + 280, y), 430)?;
+                self.draw_edge(&key, [(x, y), (x + 250, y)], share, false);
+                font.put(&key, &signed(&significant(share * self.heaviest)), (x + 280, y));
             }
         }
-        Ok(())
     }
 }
-
-const UNCLASSED: Look = Look::dot(RGBColor(205, 205, 205));

@@ -1,12 +1,10 @@
 //! One marker for each series in each panel, against a logarithmic horizontal axis.
 
-use plotters::prelude::*;
-
-use super::axis::{Axis, TICK, extent, padded, with_side_title};
-use super::canvas::{self, Frame, LINE, part, size};
+use super::axis::Axis;
+use super::canvas::{self, Frame};
 use super::font::Font;
-use super::look::{GRID, MUTED, Series};
-use super::{Area, Drawn};
+use super::look::Series;
+use super::plot::Panels;
 use crate::base::error::Result;
 
 pub(crate) struct Point {
@@ -30,65 +28,24 @@ pub(crate) struct Chart<'a> {
 
 /// All panels share both scales.
 pub(crate) fn draw(frame: Frame, chart: &Chart<'_>) -> Result<String> {
-    const HEIGHT: i32 = 1350;
+    let points = || chart.panels.iter().flat_map(|(_, points)| points);
     let across = chart.panels.len().clamp(1, frame.panels_across());
-    let range = |of: &dyn Fn(&Point) -> f64| {
-        padded(extent(chart.panels.iter().flat_map(|own| &own.1).map(of)).unwrap_or((0.0, 1.0)))
-    };
-    let x = Axis::logarithms(range(&|point| point.x.ln()), frame.width() / across as i32 / 420);
-    let y = match chart.is_log {
-        true => Axis::logarithms(range(&|point| point.y.ln()), 5),
-        false => Axis::numbers(range(&|point| point.y), 5),
-    };
+    let ticks = frame.width() / across as i32 / 420;
+    let x = Axis::spanning(points().map(|point| point.x), true, ticks).in_font(Font::LABEL);
+    let y = Axis::spanning(points().map(|point| point.y), chart.is_log, 5).in_font(Font::LABEL);
+    let layout = Panels { y, y_title: chart.y_title, across, widest: i32::MAX, height: 1100 };
     canvas::draw(frame, chart.title, |canvas| {
-        canvas.legend(chart.series)?;
-        for row in chart.panels.chunks(across) {
-            let rest = with_side_title(&canvas.band(HEIGHT), chart.y_title)?;
-            let mut each = row.iter().zip(rest.split_evenly((1, across)));
-            each.try_for_each(|((title, points), area)| {
-                draw_panel(&area, chart, (&x, &y), title, points)
-            })?;
+        canvas.legend(chart.series);
+        let titles = chart.panels.iter().map(|(title, _)| title.as_str());
+        let plots = layout.draw(canvas, titles, &x, chart.x_title);
+        for (plot, (_, points)) in plots.iter().zip(chart.panels) {
+            for point in points {
+                let look = chart.series[point.series].look;
+                let radius = if look.stands_out { 38 } else { 30 };
+                look.mark(&plot.area, plot.spot(point.x, point.y), radius);
+            }
         }
-        let lines = Font::LABEL.lines(chart.x_title, frame.width());
-        Font::LABEL.draw_lines(
-            &canvas.band(LINE * lines.len() as i32 + 50),
-            &lines,
-            (frame.width() / 2, 50),
-        )?;
-        canvas.note(chart.note)
+        canvas.note(chart.note);
+        Ok(())
     })
-}
-
-fn draw_panel(
-    area: &Area<'_>,
-    chart: &Chart<'_>,
-    (x, y): (&Axis, &Axis),
-    title: &str,
-    points: &[Point],
-) -> Drawn {
-    let left = Font::LABEL.widest(y.ticks.iter().map(|own| &own.1)) + 3 * TICK;
-    let width = size(area).0 - left - 60;
-    let title = Font::HEADING.lines(title, width);
-    let top = 50 + LINE * title.len() as i32;
-    let height = size(area).1 - top - LINE - 30;
-    Font::HEADING.left().draw_lines(area, &title, (left, 90))?;
-    let panel = part(area, (left, top), (width, height));
-    for (value, label) in &x.ticks {
-        let at = x.map(value, (0, width));
-        panel.draw(&PathElement::new([(at, 0), (at, height)], GRID.stroke_width(5)))?;
-        Font::LABEL.put(&panel, label, (at, height + 70))?;
-    }
-    for (value, label) in &y.ticks {
-        let at = y.map(value, (height, 0));
-        panel.draw(&PathElement::new([(0, at), (width, at)], GRID.stroke_width(5)))?;
-        Font::LABEL.right().put(&panel, label, (-TICK - 10, at))?;
-    }
-    panel.draw(&Rectangle::new([(0, 0), (width, height)], MUTED.stroke_width(5)))?;
-    for point in points {
-        let (look, value) =
-            (chart.series[point.series].look, if chart.is_log { point.y.ln() } else { point.y });
-        let at = (x.map(&point.x.ln(), (0, width)), y.map(&value, (height, 0)));
-        look.mark(&panel, at, if look.stands_out { 38 } else { 30 })?;
-    }
-    Ok(())
 }

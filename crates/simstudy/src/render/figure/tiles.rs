@@ -1,7 +1,8 @@
 //! A table of shaded tiles, with columns of plain text beside it.
 
-use plotters::prelude::*;
+use plotters::prelude::{Color, RGBColor, WHITE};
 
+use super::axis::Axis;
 use super::canvas::{self, Frame, WIDTH};
 use super::font::Font;
 use super::look::{GRID, INK, blend};
@@ -22,11 +23,13 @@ pub(crate) struct Tile {
     pub(crate) is_marked: bool,
 }
 
-pub(crate) struct Row {
+pub(crate) struct TileRow {
     pub(crate) label: String,
     pub(crate) tiles: Vec<Tile>,
     pub(crate) asides: Vec<String>,
 }
+
+pub(crate) type Row = TileRow;
 
 pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
@@ -36,61 +39,40 @@ pub(crate) struct Chart<'a> {
     pub(crate) note: &'a str,
 }
 
-pub(crate) fn draw(chart: &Chart<'_>, rows: &[Row]) -> Result<String> {
-    let label_room = Font::LABEL.widest(rows.iter().map(|row| &row.label)).min(1100);
-    let (count, asides) = (chart.columns.len() as i32, ASIDE * chart.asides.len() as i32);
-    let step = ((WIDTH - label_room - 50 - asides) / count.max(1)).clamp(1, WIDEST_TILE);
-    let left = (WIDTH + label_room + 50 - step * count - asides) / 2;
-    let aside_at = |index: i32| left + step * count + ASIDE * (index + 1);
-    let longest = Font::SMALL.widest(chart.columns).min(1200);
-    let (font, height, lift) = match longest < step - 25 {
-        true => (Font::SMALL, 220, 60),
-        false => (Font::SMALL.upwards().left(), (longest + 70).max(220), 35),
-    };
+pub(crate) fn draw(chart: &Chart<'_>, rows: &[TileRow]) -> Result<String> {
+    let names = Axis::rows(&Vec::from_iter(rows.iter().map(|row| row.label.as_str())), 950);
+    let names = names.in_font(Font::LABEL);
+    let count = chart.columns.len() as i32;
+    let room = WIDTH - names.label_room() - ASIDE * chart.asides.len() as i32;
+    let step = (room / count.max(1)).clamp(1, WIDEST_TILE);
+    let width = step * count;
+    let left = names.label_room() + (room - width) / 2;
+    let headings = Axis::columns(chart.columns).labels(width);
 
     canvas::draw(Frame::default(), chart.title, |canvas| {
-        let header = canvas.band(height);
-        for (column, c) in chart.columns.iter().zip(0..).step_by(72_usize.div_ceil(step as usize)) {
-            font.draw(&header, column, (left + c * step + step / 2, height - lift), longest)?;
+        canvas.band(headings.height().max(200) + 20);
+        let height = ROW * rows.len() as i32;
+        let table = canvas.band(height).part((left, 0), width, height);
+        headings.draw_above(&table);
+        names.label_left_of(&table);
+        for (lines, index) in chart.asides.iter().zip(1..) {
+            Font::SMALL.right().put_lines(&table, lines, (width + ASIDE * index, -170));
         }
-        for (lines, index) in chart.asides.iter().zip(0..) {
-            for (line, lift) in lines.iter().zip([145, 60]) {
-                Font::SMALL.right().draw(
-                    &header,
-                    line,
-                    (aside_at(index), height - lift),
-                    ASIDE - 10,
-                )?;
-            }
-        }
-        for row in rows {
-            let band = canvas.band(ROW);
-            Font::LABEL.right().draw(&band, &row.label, (left - 50, ROW / 2), label_room)?;
-            for (tile, c) in row.tiles.iter().zip(0..) {
+        for (row, top) in rows.iter().zip((0..).step_by(ROW as usize)) {
+            for (tile, column) in row.tiles.iter().zip(0..) {
                 let gap = (step / 8).min(8);
-                let corners = [(left + c * step + gap, 8), (left + (c + 1) * step - gap, ROW - 8)];
-                let (font, outline) = match tile.is_marked {
-                    true => (Font::SMALL.bold(), INK.stroke_width(8)),
-                    false => (Font::SMALL, GRID.stroke_width(4)),
-                };
-                band.draw(&Rectangle::new(
-                    corners,
-                    blend(WHITE, FULL, tile.shade.clamp(0.0, 1.0)).filled(),
-                ))?;
-                let [(x0, y0), (x1, y1)] = corners;
-                band.draw(&PathElement::new(
-                    [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0), (x1, y0)],
-                    outline,
-                ))?;
-                if !tile.text.is_empty() {
-                    font.draw(&band, &tile.text, (left + c * step + step / 2, ROW / 2), step)?;
-                }
+                let area = table.part((column * step + gap, top + 8), step - 2 * gap, ROW - 16);
+                area.paint(blend(WHITE, FULL, tile.shade.clamp(0.0, 1.0)).filled());
+                area.paint(if tile.is_marked { INK.stroke_width(8) } else { GRID.stroke_width(4) });
+                let font = if tile.is_marked { Font::SMALL.bold() } else { Font::SMALL };
+                font.put_cut(&area, &tile.text, (area.width / 2, area.height / 2), step);
             }
-            for (text, index) in row.asides.iter().zip(0..) {
-                Font::LABEL.right().draw(&band, text, (aside_at(index), ROW / 2), ASIDE - 10)?;
+            for (text, index) in row.asides.iter().zip(1..) {
+                let spot = (width + ASIDE * index, top + ROW / 2);
+                Font::LABEL.right().put_cut(&table, text, spot, ASIDE - 10);
             }
         }
-        canvas.band(50);
-        canvas.footnote(chart.note)
+        canvas.footnote(chart.note);
+        Ok(())
     })
 }

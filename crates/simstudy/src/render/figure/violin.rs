@@ -1,18 +1,23 @@
-//! Violins of a metric, each panel zoomed in on its values.
+//! Violins of a metric, in panels that share one scale. The scale is broken where that makes their shapes readable.
 
 use std::ops::Range;
 
 use msfax_core::stats::quantile;
-use plotters::element::DashedPathElement;
-use plotters::prelude::*;
+use plotters::prelude::Color;
 
-use super::axis::{Axis, Grid, Plot, extent, line, padded, plot, with_side_title};
-use super::canvas::{self, Frame, part, size};
+use super::axis::{Axis, extent, padded};
+use super::canvas::{self, Canvas, Frame};
 use super::font::{Font, signed};
-use super::look::{GRID, INK, Look, MUTED, Series};
-use super::{Area, Drawn};
+use super::look::{GRID, INK, Look, Series};
+use super::plot::{GAP, Panels, Plot, label_below};
 use crate::base::error::Result;
 use crate::base::text::{fixed, significant};
+
+/// The least width of a violin's place, in which its name can still be read.
+const NARROWEST: i32 = 70;
+/// About the width of the vertical axis's title and labels.
+const AXIS_ROOM: i32 = 400;
+const MOST_BREAKS: usize = 2;
 
 /// What marks the middle of each violin.
 #[derive(Clone, Copy)]
@@ -29,16 +34,16 @@ pub(crate) struct Panel<'a> {
 }
 
 pub(crate) struct Group<'a> {
-    /// Empty to label each violin with its median or mean.
+    /// If no group of a figure has a label, each violin is labelled with its median or mean.
     pub(crate) label: String,
-    /// Each violin's place among the series, and its values in rising order.
-    pub(crate) violins: Vec<(usize, &'a [f64])>,
+    pub(crate) violins: Vec<Violin<'a>>,
 }
 
-impl Panel<'_> {
-    fn violins(&self) -> impl Iterator<Item = &(usize, &[f64])> {
-        self.groups.iter().flat_map(|group| &group.violins)
-    }
+/// A violin's place among the series, and its values in rising order.
+type Violin<'a> = (usize, &'a [f64]);
+
+fn violins<'a>(groups: &[Group<'a>]) -> impl Iterator<Item = Violin<'a>> {
+    groups.iter().flat_map(|group| group.violins.iter().copied())
 }
 
 pub(crate) fn draw(
@@ -47,166 +52,216 @@ pub(crate) fn draw(
     axis_title: &str,
     series: &[Series],
     panels: &[Panel<'_>],
-    columns: usize,
-    statistic: Centre,
+    _columns: usize,
+    centre: Centre,
 ) -> Result<String> {
+    // A panel with more violins than a row can name goes on in further panels.
+    let room = frame.width() - AXIS_ROOM;
+    let mut parts = Vec::new();
+    for panel in panels {
+        let largest = panel.groups.iter().map(|group| group.violins.len()).fold(1, usize::max);
+        let groups = ((room / NARROWEST) as usize / largest).max(1);
+        parts.extend(panel.groups.chunks(groups).map(|groups| (panel.title.as_str(), groups)));
+    }
+    let fullest = parts.iter().map(|(_, groups)| violins(groups).count()).fold(1, usize::max);
+    let fitting = (room + GAP) / (fullest as i32 * NARROWEST + GAP);
+    let rows = parts.len().div_ceil((fitting.max(1) as usize).min(frame.panels_across())).max(1);
+
+    let samples = parts.iter().flat_map(|(_, groups)| violins(groups)).map(|violin| violin.1);
+    let stretches = stretches(&Vec::from_iter(samples));
+    let height = (3600 / rows as i32).clamp(950, 1600);
+    let layout = Panels {
+        y: Axis::broken(&stretches, height / stretches.len() as i32 / 170),
+        y_title: axis_title,
+        across: parts.len().div_ceil(rows).max(1),
+        widest: i32::MAX,
+        height,
+    };
+    let largest = stretches.iter().map(|range| range.end.max(-range.start)).fold(0.0, f64::max);
+    let has_usual_units = (0.1..1000.0).contains(&largest);
+    let centre_label = |values: &[f64]| match (centre.of)(values) {
+        Some(value) if has_usual_units => signed(&fixed(value, 3)),
+        Some(value) => signed(&significant(value)),
+        None => "none".to_owned(),
+    };
+    let has_groups = panels.iter().flat_map(|panel| &panel.groups).any(|g| !g.label.is_empty());
+
     canvas::draw(frame, title, |canvas| {
-        let is_drawn = |s: &usize| panels.iter().flat_map(Panel::violins).any(|(own, _)| own == s);
-        canvas.legend((0..series.len()).filter(is_drawn).map(|s| &series[s]))?;
-        let (height, mut broken) = (if panels.len() > 2 * columns { 1200 } else { 1750 }, false);
-        for row in panels.chunks(columns) {
-            let rest = with_side_title(&canvas.band(height), axis_title)?;
-            for (panel, area) in row.iter().zip(rest.split_evenly((1, columns))) {
-                broken |= draw_panel(&area.margin(0, 0, 0, 35), panel, series, statistic)?;
+        for row in parts.chunks(layout.across) {
+            let names = axes(row, |(index, _)| series[index].label.clone());
+            let titled = Vec::from_iter(row.iter().map(|(title, _)| *title).zip(&names));
+            let plots = layout.draw_row(canvas, &titled);
+            if !has_groups {
+                let centres = axes(row, |(_, values)| centre_label(values));
+                let band = label_below(canvas, plots.iter().zip(&centres));
+                let first = band.in_line_with(&plots[0].area);
+                Font::SMALL.muted().right().put(&first, centre.name, (-30, 70));
+            }
+            label_below(canvas, plots.iter().zip(&names));
+            if has_groups {
+                label_groups(canvas, &plots, row);
+            }
+            for (plot, (_, groups)) in plots.iter().zip(row) {
+                for (place, (index, values)) in violins(groups).enumerate() {
+                    if let Some(middle) = (centre.of)(values) {
+                        draw_violin(plot, place, values, middle, series[index].look);
+                    }
+                }
             }
         }
-        let broken = if broken { ", broken at the dashed lines" } else { "" };
+        let broken = if stretches.len() > 1 { ", which is broken at the dashed lines" } else { "" };
+        let name = centre.name;
         canvas.footnote(&format!(
-            "Markers and bars are at the {}s. Each panel has its own scale{broken}.",
-            statistic.name
-        ))
+            "Markers and bars are at the {name}s. All panels have the same scale{broken}."
+        ));
+        Ok(())
     })
 }
 
-/// The parts of the axis to draw, from the bottom up. Up to two empty stretches are left out, so that values
-/// bunched far apart can all be read. No range is cut.
-fn stretches(mut ranges: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
-    ranges.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (low, high) =
-        extent(ranges.iter().flat_map(|range| [range.0, range.1])).unwrap_or((0.0, 1.0));
-    let (mut reached, mut gaps) = (low, Vec::new());
-    for (start, end) in ranges {
-        if start - reached > 0.2 * (high - low) {
-            gaps.push((reached, start));
-        }
-        reached = reached.max(end);
-    }
-    gaps.sort_by(|a, b| (b.1 - b.0).total_cmp(&(a.1 - a.0)));
-    gaps.truncate(2);
-    // A break costs the reader something, so it must win back at least half the axis.
-    if gaps.iter().map(|gap| gap.1 - gap.0).sum::<f64>() < 0.5 * (high - low) || high - low < 1e-4 {
-        gaps.clear();
-    }
-    let mut ends: Vec<f64> =
-        gaps.iter().flat_map(|gap| [gap.0, gap.1]).chain([low, high]).collect();
-    ends.sort_by(f64::total_cmp);
-    ends.chunks(2).map(|ends| (ends[0], ends[1])).collect()
+/// For each panel of a row, an axis with a label for each violin.
+fn axes(row: &[(&str, &[Group<'_>])], label: impl Fn(Violin<'_>) -> String) -> Vec<Axis> {
+    let labels = |groups| Vec::from_iter(violins(groups).map(&label));
+    row.iter().map(|(_, groups)| Axis::columns(&labels(groups))).collect()
 }
 
-/// Returns whether the axis is broken.
-fn draw_panel(
-    outer: &Area<'_>,
-    panel: &Panel<'_>,
-    series: &[Series],
-    statistic: Centre,
-) -> Drawn<bool> {
-    const TOP: i32 = 180;
-    const FOOT: i32 = 200;
-    const BREAK: i32 = 90;
-    let (width, height) = size(outer);
-    let ranges =
-        panel.violins().filter_map(|(_, values)| Some((*values.first()?, *values.last()?)));
-    let stretches = stretches(ranges.collect());
-    let step = (height - TOP - FOOT + BREAK) / stretches.len() as i32;
-    let axes: Vec<Axis> =
-        stretches.iter().map(|&ends| Axis::numbers(padded(ends), step / 170)).collect();
-    let left = axes.iter().map(Axis::label_room).fold(300, i32::max);
-    let (room, bottom) = (width - left, height - FOOT);
-    Font::HEADING.draw(outer, &panel.title, (left + room / 2, 105), room)?;
-
-    // Across the panel, a group is 1 wide.
-    let across: Range<f64> = 0.0..panel.groups.len() as f64;
-    let mut plots = Vec::new();
-    for (axis, index) in axes.into_iter().zip(1..) {
-        let top = bottom + BREAK - index * step;
-        let area = part(outer, (0, top), (width, step - BREAK));
-        plots.push(plot(&area, (Axis::with_ticks(across.clone(), []), axis), (left, 0), Grid::Y)?);
-        if index > 1 {
-            let y = top + step - BREAK / 2;
-            let ends = [(left - 30, y), (width, y)];
-            outer.draw(&DashedPathElement::new(ends, 45, 45, MUTED.stroke_width(5)))?;
-        }
-    }
-    outer.draw(&PathElement::new([(left, bottom), (width, bottom)], INK.stroke_width(5)))?;
-
-    let largest = stretches.iter().map(|ends| ends.0.abs().max(ends.1.abs())).fold(0.0, f64::max);
-    let has_usual_units = largest == 0.0 || (0.1..1000.0).contains(&largest);
-    let shown = |value: f64| if has_usual_units { fixed(value, 3) } else { significant(value) };
-    let group_width = room / panel.groups.len() as i32;
-    for (group, g) in panel.groups.iter().zip(0..) {
-        let start = left + g * group_width;
-        if g > 0 {
-            let ends = [(start, TOP), (start, bottom - 5)];
-            outer.draw(&PathElement::new(ends, GRID.stroke_width(5)))?;
-        }
-        let at = (start + group_width / 2, bottom + 80);
-        Font::SMALL.draw(outer, &group.label, at, group_width - 15)?;
-        if group.label.is_empty() {
-            Font::SMALL.muted().right().draw(
-                outer,
-                statistic.name,
-                (left - 15, bottom + 80),
-                left,
-            )?;
-        }
-        let share = 0.94 / group.violins.len() as f64;
-        let slot = (share * f64::from(group_width)) as i32;
-        for (&(own, values), v) in group.violins.iter().zip(0..) {
-            let within = 0.03 + (f64::from(v) + 0.5) * share;
-            let middle = (statistic.of)(values);
-            if let Some(middle) = middle {
-                let plot = &plots[stretches.iter().rposition(|ends| ends.0 <= middle).unwrap_or(0)];
-                let half_width = (0.42 * share).min(170.0 / f64::from(group_width));
-                let centre = (f64::from(g) + within, middle);
-                let look = draw_violin(plot, values, centre, half_width, series[own].look)?;
-                look.mark(plot.plotting_area(), centre, (slot / 7).clamp(17, 26))?;
+/// Parts the groups by lines, and names each below its violins.
+fn label_groups<'a>(canvas: &mut Canvas<'a>, plots: &[Plot<'a>], row: &[(&str, &[Group<'_>])]) {
+    let mut axes = Vec::new();
+    for (plot, (_, groups)) in plots.iter().zip(row) {
+        let mut start = 0.0;
+        let mut ticks = Vec::new();
+        for group in *groups {
+            if start > 0.0 {
+                plot.area.vertical(plot.spot(start, 0.0).0, GRID);
             }
-            if group.label.is_empty() {
-                // Crowded labels take turns on two lines.
-                let lines = if slot < 240 { 2 } else { 1 };
-                let x = start + (within * f64::from(group_width)) as i32;
-                let y = bottom + 80 + 75 * (v % lines);
-                let label = middle.map_or("none".to_owned(), |middle| signed(&shown(middle)));
-                Font::SMALL.draw(outer, &label, (x, y), lines * slot)?;
+            let width = group.violins.len() as f64;
+            ticks.push((start + width / 2.0, group.label.clone()));
+            start += width;
+        }
+        axes.push(Axis::with_names(0.0..start, ticks));
+    }
+    label_below(canvas, plots.iter().zip(&axes));
+}
+
+/// The stretches of the axis, from the bottom up. Breaks are added one at a time, each just below the violin at which
+/// it helps most, for as long as one makes the violins clearly taller.
+fn stretches(samples: &[&[f64]]) -> Vec<Range<f64>> {
+    /// A break costs the reader something, so it must raise the mean logarithm of the heights by this much.
+    const LEAST_GAIN: f64 = 0.2;
+    let bodies = Vec::from_iter(samples.iter().filter_map(|sorted| body(sorted)));
+    let (lowest, highest) =
+        extent(samples.iter().copied().flatten().copied()).unwrap_or((0.0, 1.0));
+    let starting_at = |starts: &[f64]| {
+        let mut stretches = Vec::new();
+        let mut floor = f64::NEG_INFINITY;
+        for (index, &start) in starts.iter().enumerate() {
+            let next = starts.get(index + 1).copied().unwrap_or(f64::INFINITY);
+            let ends = bodies.iter().filter(|body| body.0 < next).map(|body| body.1.min(next));
+            let end = if next.is_finite() { ends.fold(start, f64::max) } else { highest };
+            let wanted = padded([start, end]);
+            let ceiling = end.midpoint(next);
+            stretches.push(wanted.start.max(floor)..wanted.end.min(ceiling));
+            floor = ceiling;
+        }
+        stretches
+    };
+
+    let mut starts = vec![lowest];
+    for _ in 0..MOST_BREAKS {
+        let mut best = readability(&bodies, &starting_at(&starts)) + LEAST_GAIN;
+        let earlier = starts.clone();
+        for &(low, _) in bodies.iter().filter(|body| !earlier.contains(&body.0)) {
+            let mut tried = [&earlier[..], &[low]].concat();
+            tried.sort_by(f64::total_cmp);
+            let score = readability(&bodies, &starting_at(&tried));
+            if score > best {
+                best = score;
+                starts = tried;
             }
         }
     }
-    Ok(plots.len() > 1)
+    starting_at(&starts)
 }
 
-/// A Gaussian kernel density with Silverman's bandwidth, cut at the least and the greatest value. Returns
-/// the look of a marker that shows on it.
-fn draw_violin(
-    plot: &Plot<'_>,
-    sorted: &[f64],
-    (x, middle): (f64, f64),
-    half_width: f64,
-    look: Look,
-) -> Drawn<Look> {
-    /// The outline has a point this often, up to `MOST_STEPS`. A flatter violin is only its bar.
-    const STEP: i32 = 8;
-    const MOST_STEPS: i32 = 48;
-    let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
-    let height = plot.backend_coord(&(x, low)).1 - plot.backend_coord(&(x, high)).1;
-    let steps = (height / STEP).min(MOST_STEPS);
+/// The least and the greatest value that is not far out, by Tukey's rule of three interquartile ranges.
+fn body(sorted: &[f64]) -> Option<(f64, f64)> {
+    let lower = quantile(sorted, 0.25)?;
+    let upper = quantile(sorted, 0.75)?;
+    let fences = lower - 3.0 * (upper - lower)..=upper + 3.0 * (upper - lower);
+    extent(sorted.iter().copied().filter(|value| fences.contains(value)))
+}
+
+/// The mean logarithm of the share of the axis that each body takes. A body that a break cuts counts as flat.
+fn readability(bodies: &[(f64, f64)], stretches: &[Range<f64>]) -> f64 {
+    const FLAT: f64 = 0.015;
+    const TALL_ENOUGH: f64 = 0.15;
+    let share = |&(low, high): &(f64, f64)| {
+        let around = stretches.iter().find(|range| range.start <= low && high <= range.end);
+        around
+            .map_or(0.0, |range| (high - low) / (range.end - range.start) / stretches.len() as f64)
+    };
+    let logarithms = bodies.iter().map(|body| share(body).clamp(FLAT, TALL_ENOUGH).ln());
+    logarithms.sum::<f64>() / bodies.len() as f64
+}
+
+/// A Gaussian kernel density with Silverman's bandwidth, of the values as the axis places them. It is cut at the
+/// least and the greatest value.
+fn draw_violin(plot: &Plot<'_>, place: usize, sorted: &[f64], middle: f64, look: Look) {
+    /// The outline has a point this often. A flatter violin is only its bar.
+    const STEP: f64 = 6.0;
+    let area = &plot.area;
+    let (x, y) = plot.spot(place as f64 + 0.5, middle);
+    let slot = area.width / plot.x.ticks.len() as i32;
+    let half_width = (slot * 44 / 100).min(170);
+
+    let scale = f64::from(area.height);
+    let heights = Vec::from_iter(sorted.iter().map(|&value| scale * plot.y.share(value)));
+    let (low, high) = extent(heights.iter().copied()).unwrap_or_default();
+    let steps = ((high - low) / STEP).min(80.0) as i32;
     if steps > 1 {
-        let quartile = |probability: f64| quantile(sorted, probability).unwrap_or(middle);
+        let quartile = |probability: f64| quantile(&heights, probability).unwrap_or(low);
         let spread = (quartile(0.75) - quartile(0.25)) / 1.34;
         let step = (high - low) / f64::from(steps);
-        let bandwidth = (0.9 * spread * (sorted.len() as f64).powf(-0.2)).max(step);
+        let bandwidth = (0.9 * spread * (heights.len() as f64).powf(-0.2)).max(step);
         let kernel = |gap: f64| (-0.5 * (gap / bandwidth).powi(2)).exp();
-        let density = |level: f64| sorted.iter().map(|value| kernel(value - level)).sum::<f64>();
-        let levels = (0..=steps).map(|i| low + step * f64::from(i));
-        let profile: Vec<(f64, f64)> = levels.map(|level| (density(level), level)).collect();
+        let density = |level: f64| heights.iter().map(|height| kernel(height - level)).sum::<f64>();
+        let levels = (0..=steps).map(|index| low + step * f64::from(index));
+        let profile = Vec::from_iter(levels.map(|level| (density(level), level)));
         let peak = profile.iter().map(|point| point.0).fold(0.0, f64::max);
-        let side = |sign: f64| {
-            let edge = move |density: f64| x + sign * half_width * (density / peak).max(0.04);
-            profile.iter().map(move |&(density, y)| (edge(density), y))
+        let side = |sign: i32| {
+            profile.iter().map(move |(density, level)| {
+                let reach = (f64::from(half_width) * density / peak).max(4.0).round() as i32;
+                (x + sign * reach, area.height - level.round() as i32)
+            })
         };
-        let outline: Vec<_> = side(1.0).chain(side(-1.0).rev()).collect();
-        plot.plotting_area().draw(&Polygon::new(outline, look.colour))?;
+        area.polygon(side(1).chain(side(-1).rev()), look.colour);
     }
-    let bar = [(x - 0.8 * half_width, middle), (x + 0.8 * half_width, middle)];
-    line(plot, bar, INK.stroke_width(8))?;
-    Ok(if steps > 12 { look.hollow() } else { look })
+    let bar = half_width * 4 / 5;
+    area.line([(x - bar, y), (x + bar, y)], INK.stroke_width(8));
+    let marker = if steps > 16 { look.hollow() } else { look };
+    marker.mark(area, (x, y), (slot / 9).clamp(14, 26));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Evenly spaced values that reach 0.005 to each side.
+    fn around(middle: f64) -> Vec<f64> {
+        (-5..=5).map(|step| middle + 0.001 * f64::from(step)).collect()
+    }
+
+    #[test]
+    fn violins_that_lie_far_apart_each_get_a_stretch_of_the_axis() {
+        let samples = [0.99, 0.545, 0.004].map(around);
+        let axis = Axis::broken(&stretches(&samples.each_ref().map(Vec::as_slice)), 2);
+        assert!(samples.iter().all(|values| axis.share(values[10]) - axis.share(values[0]) > 0.2));
+        assert!([0.004, 0.3, 0.545, 0.99].map(|value| axis.share(value)).is_sorted_by(f64::lt));
+    }
+
+    #[test]
+    fn violins_that_are_readable_together_keep_an_unbroken_axis() {
+        let samples = [0.5, 0.52, 0.54].map(around);
+        assert_eq!(stretches(&samples.each_ref().map(Vec::as_slice)).len(), 1);
+    }
 }

@@ -1,138 +1,138 @@
 //! A table as LaTeX, no wider than the text of the `article` class.
 //!
-//! A wide table has its cells broken into lines, then gets smaller type, and last is split by its columns.
+//! A wide table has its long cells set as paragraphs, whose lines TeX breaks. It then gets smaller type, and last is
+//! split by its columns. It uses no `tabularx`, which papers would have to load, and which cannot go over pages.
 
 use itertools::join;
 
+use super::columns::{Column, Room};
 use super::tex::{self, BY_ENGINE};
 use super::{Table, TableCell};
 
 /// In points: the `article` class's at 10 points.
 const TEXT_WIDTH: f64 = 345.0;
-/// A table with more lines goes over pages.
-const PAGE_LINES: usize = 42;
 /// In points: the height of the `article` class's text, less that of a table's rules and spaces.
 const TEXT_HEIGHT: f64 = 515.0;
 /// The lines of a table that is meant for a paper may be set this much closer, to keep it on one page.
 const CLOSER: f64 = 0.92;
-/// In ems. A longer word is broken wherever it must be.
+/// In ems. A longer word may be broken after each stretch of this width.
 const LONGEST_WORD: f64 = 11.0;
 
 #[derive(Clone, Copy)]
-struct Type {
-    size: &'static str,
-    /// The em and the space on each side of a column, in points.
+struct TypeSize {
+    command: &'static str,
+    /// In points: the em, the space on each side of a column, and the distance between two lines.
     em: f64,
     padding: f64,
-    /// The distance between two lines, in points.
     line: f64,
 }
 
-const TYPES: [Type; 3] = [
-    Type { size: "small", em: 9.3, padding: 5.0, line: 11.0 },
-    Type { size: "footnotesize", em: 8.55, padding: 3.0, line: 9.5 },
-    Type { size: "scriptsize", em: 8.05, padding: 2.0, line: 8.0 },
-];
+const SMALL: TypeSize = TypeSize { command: "small", em: 9.3, padding: 5.0, line: 11.0 };
+const SMALLER: TypeSize = TypeSize { command: "footnotesize", em: 8.55, padding: 3.0, line: 9.5 };
+const SMALLEST: TypeSize = TypeSize { command: "scriptsize", em: 8.05, padding: 2.0, line: 8.0 };
 
-impl Type {
-    /// The ems that this many columns have for their text.
-    fn room(self, columns: usize) -> f64 {
-        (TEXT_WIDTH - 2.0 * self.padding * (columns - 1) as f64) / self.em
+impl TypeSize {
+    fn room(self) -> Room {
+        Room { width: TEXT_WIDTH / self.em, gap: 2.0 * self.padding / self.em }
     }
 }
 
-/// Text that stays on one line, its width, and whether a space comes before it.
-struct Piece(String, f64, bool);
-
-struct Column {
-    /// The header, and then the cells.
-    cells: Vec<Vec<Piece>>,
-    /// Whether each of those is bold.
-    are_bold: Vec<bool>,
-    is_right: bool,
-    /// The column's width with the cells broken wherever they can be, and with only the header so broken.
-    least: f64,
-    most: f64,
+/// A generous guess at the width of a letter with its accents, in ems.
+fn ems(letter: &str) -> f64 {
+    match letter.chars().next() {
+        Some(' ' | '.' | ',' | ';' | 'i' | 'l' | '-') if letter.is_ascii() => 0.34,
+        Some('0'..='9' | '(' | ')') => 0.5,
+        Some('m' | 'w' | 'M' | 'W') => 1.03,
+        Some('a'..='z') => 0.56,
+        Some(..='~' | '±' | '−') => 0.8,
+        _ => (0.7 * deunicode::deunicode(letter).len() as f64).max(1.0),
+    }
 }
 
-fn pieces(cell: &TableCell) -> Vec<Piece> {
-    pieces_of(cell, false)
+/// The LaTeX of a cell or a caption, with guesses at its width in ems.
+#[derive(Default)]
+struct Typeset {
+    latex: String,
+    width: f64,
+    /// The stretches between which a line may break, and the width of the widest.
+    stretches: usize,
+    widest: f64,
 }
 
-/// A header may break after a hyphen too, since it is often wider than the numbers below it.
-fn pieces_of(cell: &TableCell, is_header: bool) -> Vec<Piece> {
-    let boldness = if cell.is_best { 1.16 } else { 1.0 };
-    let mut all = Vec::new();
-    for word in cell.pieces() {
-        let word = if cell.right_aligned { word.replace('-', "−") } else { word };
-        let mut piece = Piece(String::new(), 0.0, true);
-        for (letter, width) in
-            tex::letters(&word).map(|letter| (letter, boldness * tex::width(letter)))
-        {
-            if piece.1 + width > LONGEST_WORD
-                || is_header && piece.0.len() > 3 && piece.0.ends_with('-')
-            {
-                all.push(std::mem::replace(&mut piece, Piece(String::new(), 0.0, false)));
+impl Typeset {
+    /// A header may break after a hyphen too, since it is often wider than the numbers below it.
+    fn new(cell: &TableCell, is_header: bool) -> Self {
+        let boldness = if cell.is_best { 1.16 } else { 1.0 };
+        let mut set = Self::default();
+        for (index, piece) in cell.pieces().into_iter().enumerate() {
+            let piece = if cell.right_aligned { piece.replace('-', "−") } else { piece };
+            if index > 0 {
+                set.latex += " ";
+                set.width += boldness * ems(" ");
             }
-            piece = Piece(piece.0 + letter, piece.1 + width, piece.2);
+            let mut stretch = String::new();
+            let mut width = 0.0;
+            for letter in tex::letters(&piece) {
+                let follows_hyphen = is_header && stretch.ends_with('-');
+                if width + boldness * ems(letter) > LONGEST_WORD || follows_hyphen {
+                    set.push(&std::mem::take(&mut stretch), std::mem::take(&mut width));
+                    set.latex += r"\allowbreak{}";
+                }
+                stretch += letter;
+                width += boldness * ems(letter);
+            }
+            set.push(&stretch, width);
         }
-        all.push(piece);
-    }
-    all
-}
-
-/// Breaks a cell into lines no wider than `room`, each with its width.
-fn lines(pieces: &[Piece], room: f64) -> Vec<(String, f64)> {
-    let mut lines: Vec<(String, f64)> = Vec::new();
-    for Piece(text, width, is_spaced) in pieces {
-        let (space, gap) = if *is_spaced { (" ", tex::width(" ")) } else { ("", 0.0) };
-        match lines.last_mut().filter(|line| line.1 + gap + width <= room + 1e-9) {
-            Some(line) => *line = (format!("{}{space}{text}", line.0), line.1 + gap + width),
-            None => lines.push((text.clone(), *width)),
+        if cell.is_best {
+            set.latex = format!(r"{{\bfseries\boldmath {}}}", set.latex);
         }
+        set
     }
-    lines
-}
 
-impl Column {
-    fn new(table: &Table, index: usize, is_right: bool) -> Self {
-        let header = TableCell::text(&table.headers[index]);
-        let body = || table.rows.iter().map(|row| &row[index]);
-        let cells: Vec<_> =
-            std::iter::once(pieces_of(&header, true)).chain(body().map(pieces)).collect();
-        let are_bold = std::iter::once(false).chain(body().map(|cell| cell.is_best)).collect();
-        let least = cells.iter().flatten().map(|piece| piece.1).fold(0.0, f64::max);
-        let whole = cells[1..].iter().flat_map(|cell| lines(cell, f64::INFINITY));
-        Self {
-            most: whole.map(|line| line.1).fold(least, f64::max),
-            least,
-            cells,
-            are_bold,
-            is_right,
+    fn push(&mut self, stretch: &str, width: f64) {
+        self.latex += &tex::escape(&stretch.replace(' ', "\u{a0}"));
+        self.width += width;
+        self.stretches += 1;
+        self.widest = self.widest.max(width);
+    }
+
+    /// About how many lines it takes in a column of this width.
+    fn lines(&self, room: f64) -> usize {
+        if self.width <= room + 1e-9 {
+            1
+        } else {
+            self.stretches.min((1.2 * self.width / room) as usize + 1)
         }
     }
-}
-
-fn least(columns: &[&Column]) -> f64 {
-    columns.iter().map(|column| column.least).sum()
 }
 
 /// The LaTeX of a table. Its first line names the packages that it needs.
 pub(super) fn table(table: &Table) -> String {
-    let columns = table.right_aligned().into_iter().enumerate();
-    let columns: Vec<Column> =
-        columns.map(|(index, is_right)| Column::new(table, index, is_right)).collect();
-    let parts = split(&columns.iter().collect::<Vec<_>>(), table.naming);
-    let count = parts.len();
-    let each = parts.iter().zip(1..).map(|(columns, number)| {
+    let mut texts = Vec::new();
+    let mut columns = Vec::new();
+    for (index, header) in table.headers.iter().enumerate() {
+        let mut set = vec![Typeset::new(&TableCell::text(header), true)];
+        set.extend(table.cells(index).map(|cell| Typeset::new(cell, false)));
+        columns.push(Column {
+            index,
+            is_right: table.is_right_aligned(index),
+            least: set.iter().map(|text| text.widest).fold(0.0, f64::max),
+            cells: set[1..].iter().map(|text| text.width).fold(0.0, f64::max),
+            header: set[0].width,
+        });
+        texts.push(set);
+    }
+    // The smallest type is used only if it saves the table from being split.
+    let size = if SMALLEST.room().holds(&columns) { SMALLEST } else { SMALLER };
+    let blocks = size.room().blocks(table, &columns);
+    let count = blocks.len();
+    let parts = blocks.iter().zip(1..).map(|(columns, number)| {
         let which = if count > 1 { format!(" (part {number} of {count})") } else { String::new() };
-        let label = table
-            .label
-            .as_ref()
-            .map(|own| if number > 1 { format!("{own}-{number}") } else { own.clone() });
-        part(columns, format!("{}{which}. {}", table.title, table.note).trim(), label)
+        let ending = if number > 1 { format!("-{number}") } else { String::new() };
+        let label = table.label.as_ref().map(|label| format!(r"\label{{{label}{ending}}}"));
+        part(columns, &texts, format!("{}{which}. {}", table.title, table.note).trim(), label)
     });
-    let body = join(each, "\n");
+    let body = join(parts, "\n");
     let packages = if body.contains(r"\begin{longtable}") {
         "booktabs and longtable."
     } else {
@@ -146,127 +146,76 @@ pub(super) fn table(table: &Table) -> String {
     format!("% Needs {packages}\n{scripts}{body}")
 }
 
-/// Sets of columns that fit across the page. Each starts with those that name the rows.
-fn split<'a>(columns: &[&'a Column], naming: Option<usize>) -> Vec<Vec<&'a Column>> {
-    let [_, readable, smallest] = TYPES;
-    if least(columns) <= smallest.room(columns.len()) {
-        return vec![columns.to_vec()];
-    }
-    // The names end at the first figures that follow text. Swept numbers come before it.
-    let first_figures =
-        (1..columns.len()).find(|&c| columns[c].is_right && !columns[c - 1].is_right);
-    let naming = naming.or(first_figures).unwrap_or(1);
-    let naming = (1..=naming)
-        .rfind(|&count| least(&columns[..count]) + LONGEST_WORD <= readable.room(count + 1));
-    let (names, rest) = columns.split_at(naming.unwrap_or(0));
-    let mut parts = vec![names.to_vec()];
-    for &column in rest {
-        let has_room =
-            |part: &[&Column]| least(part) + column.least <= readable.room(part.len() + 1);
-        match parts.last_mut() {
-            Some(part) if has_room(part) => part.push(column),
-            _ => parts.push([names, &[column]].concat()),
-        }
-    }
-    parts
-}
-
-/// The largest type that fits, and each column's width in it.
-fn fit(columns: &[&Column]) -> (Type, Vec<f64>) {
-    let (least, most) = (least(columns), columns.iter().map(|column| column.most).sum::<f64>());
-    let fits = |width: f64, types: &[Type]| {
-        types.iter().copied().find(|own| width <= own.room(columns.len()))
-    };
-    let chosen = fits(most, &TYPES[..2]).or(fits(least, &TYPES[1..])).unwrap_or(TYPES[2]);
-    // A column of figures is broken in all its rows or in none. Text then shares what is left.
-    let mut spare = chosen.room(columns.len()) - least;
-    let wanted = |is_right: bool| {
-        let alike = columns.iter().filter(|own| own.is_right == is_right);
-        alike.map(|own| own.most - own.least).sum::<f64>()
-    };
-    let text_share = (spare / wanted(false)).min(1.0);
-    spare -= text_share * wanted(false);
-    let figures_share = f64::from(wanted(true) <= spare);
-    spare -= figures_share * wanted(true);
-    let widths = columns.iter().map(|own| {
-        let share = if own.is_right { figures_share } else { text_share };
-        own.least + share * (own.most - own.least)
-    });
-    let mut widths: Vec<f64> = widths.collect();
-    // Any room that remains lets the headers stay on one line.
-    for (width, column) in widths.iter_mut().zip(columns).filter(|_| figures_share > 0.0) {
-        let more =
-            lines(&column.cells[0], f64::INFINITY).first().map_or(0.0, |line| line.1 - *width);
-        if (0.0..=spare).contains(&more) {
-            (*width, spare) = (*width + more, spare - more);
-        }
-    }
-    (chosen, widths)
-}
-
-fn part(columns: &[&Column], caption: &str, label: Option<String>) -> String {
-    let (fitting, widths) = fit(columns);
-    let side = |column: &Column| if column.is_right { 'r' } else { 'l' };
-    let mut height = 0;
-    let mut row = |index: usize| {
-        let sized = columns.iter().zip(&widths);
-        let cells: Vec<_> = sized.map(|(own, &room)| lines(&own.cells[index], room)).collect();
-        height += cells.iter().map(Vec::len).fold(1, usize::max);
-        let stacked = cells.iter().zip(columns).map(|(lines, column)| {
-            let set = |(line, _): &(String, f64)| match column.are_bold[index] {
-                true => format!(r"{{\bfseries\boldmath {}}}", tex::escape(line)),
-                false => tex::escape(line),
-            };
-            let text = join(lines.iter().map(set), r" \\ ");
-            let (level, side) = (if index == 0 { 'b' } else { 't' }, side(column));
-            if lines.len() > 1 {
-                format!(r"\begin{{tabular}}[{level}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}")
-            } else {
-                text
-            }
-        });
-        join(stacked, " & ") + r" \\"
-    };
-    let header = format!("\\toprule\n{}\n\\midrule", row(0));
-    let body = join((1..columns[0].cells.len()).map(row), "\n");
-    let sides = format!("@{{}}{}@{{}}", columns.iter().map(|own| side(own)).collect::<String>());
-    let room = TEXT_HEIGHT - 12.0 * (10.0 * tex::width(caption) / TEXT_WIDTH + 0.5).ceil();
-    let mut types = TYPES
-        .into_iter()
-        .filter(|own| own.em <= fitting.em)
-        .flat_map(|own| [(own, 1.0), (own, CLOSER)]);
-    let on_one_page = match label {
-        Some(_) => types.find(|(own, stretch)| height as f64 * own.line * stretch <= room),
-        None => (height <= PAGE_LINES).then_some((fitting, 1.0)),
-    };
-    let (Type { size, padding, .. }, stretch) = on_one_page.unwrap_or((fitting, 1.0));
-    let caption =
-        caption_of(caption) + &label.map(|own| format!(r"\label{{{own}}}")).unwrap_or_default();
-    let closer = if stretch < 1.0 {
-        format!(r"\renewcommand{{\arraystretch}}{{{stretch}}}")
+/// One `table` or `longtable` of some columns. `texts` has the header and the cells of every column.
+fn part(
+    columns: &[Column],
+    texts: &[Vec<Typeset>],
+    caption: &str,
+    label: Option<String>,
+) -> String {
+    let fitting = if SMALL.room().spare(columns, |column| column.cells.max(column.least)) >= 0.0 {
+        SMALL
+    } else if SMALLER.room().holds(columns) {
+        SMALLER
     } else {
-        String::new()
+        SMALLEST
     };
-    let style = format!(r"\{size}\setlength{{\tabcolsep}}{{{padding}pt}}{closer}");
+    let widths = fitting.room().widths(columns);
+    let mut rows = Vec::new();
+    let mut lines = 0;
+    for row in 0..texts[0].len() {
+        let mut cells = Vec::new();
+        let mut tallest = 1;
+        for (column, &width) in columns.iter().zip(&widths) {
+            let text = &texts[column.index][row];
+            let level = if row == 0 { 'b' } else { 't' };
+            let ragged = if column.is_right { "left" } else { "right" };
+            let width_in_ems = (100.0 * width).ceil() / 100.0;
+            tallest = tallest.max(text.lines(width));
+            cells.push(match text.lines(width) {
+                1 => text.latex.clone(),
+                _ => format!(
+                    r"\parbox[{level}]{{{width_in_ems}em}}{{\ragged{ragged}\strut {}\strut}}",
+                    text.latex
+                ),
+            });
+        }
+        lines += tallest;
+        rows.push(join(cells, " & ") + r" \\");
+    }
+    let header = format!("\\toprule\n{}\n\\midrule", rows[0]);
+    let body = join(&rows[1..], "\n") + "\n\\bottomrule";
+    let sides =
+        String::from_iter(columns.iter().map(|column| if column.is_right { 'r' } else { 'l' }));
+
+    let caption = Typeset::new(&TableCell::text(caption), false);
+    let room = TEXT_HEIGHT - 12.0 * (9.0 * caption.width / TEXT_WIDTH + 0.5).ceil();
+    // Only a table that is meant for a paper is made smaller to keep it on one page.
+    let mut choices = vec![(fitting, 1.0)];
+    for size in [SMALL, SMALLER, SMALLEST] {
+        if label.is_some() && size.em <= fitting.em {
+            choices.extend([(size, 1.0), (size, CLOSER)]);
+        }
+    }
+    let on_one_page =
+        choices.into_iter().find(|(size, stretch)| lines as f64 * size.line * stretch <= room);
+    let (TypeSize { command, padding, .. }, stretch) = on_one_page.unwrap_or((fitting, 1.0));
+    let style = format!(
+        r"\{command}\setlength{{\tabcolsep}}{{{padding}pt}}\renewcommand{{\arraystretch}}{{{stretch}}}"
+    );
+    // Names and paths cannot be hyphenated, so a caption's spaces may stretch.
+    let caption =
+        format!(r"\caption{{\protect\sloppy {}}}{}", caption.latex, label.unwrap_or_default());
     if on_one_page.is_none() {
         let head = format!("{caption} \\\\\n{header}\n\\endfirsthead\n{header}\n\\endhead");
         return format!(
-            "{{{style}\\setlength{{\\LTcapwidth}}{{\\linewidth}}\n\\begin{{longtable}}{{{sides}}}\n{head}\n{body}\n\\bottomrule\n\\end{{longtable}}}}\n"
+            "{{{style}\\setlength{{\\LTcapwidth}}{{\\linewidth}}\n\\begin{{longtable}}{{@{{}}{sides}@{{}}}}\n{head}\n{body}\n\\end{{longtable}}}}\n"
         );
     }
     let tabular =
-        format!("\\begin{{tabular}}{{{sides}}}\n{header}\n{body}\n\\bottomrule\n\\end{{tabular}}");
+        format!("\\begin{{tabular}}{{@{{}}{sides}@{{}}}}\n{header}\n{body}\n\\end{{tabular}}");
     let shrink = r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi";
     format!(
         "\\begin{{table}}\n\\centering\n{caption}\n\\medskip\n{style}\n\\sbox0{{{tabular}}}\n{shrink}\n\\usebox0\n\\end{{table}}\n"
     )
-}
-
-/// Names and paths cannot be hyphenated, so a caption's spaces may stretch and its longest words break.
-fn caption_of(text: &str) -> String {
-    let pieces = pieces(&TableCell::text(text));
-    let joined = pieces.iter().map(|Piece(text, _, is_spaced)| {
-        format!("{}{}", if *is_spaced { " " } else { r"\allowbreak{}" }, tex::escape(text))
-    });
-    format!(r"\caption{{\protect\sloppy {}}}", join(joined, "").trim_start())
 }

@@ -1,113 +1,89 @@
 //! A table as text that fits the width of a terminal.
 
+use comfy_table::{CellAlignment, ColumnConstraint, Width, presets};
 use itertools::join;
-use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use unicode_width::UnicodeWidthStr;
 
-use super::{Table, TableCell};
-use crate::base::text::wrap;
+use super::Table;
+use super::columns::{Column, Room};
+use crate::base::text::printable;
 
-/// The width of a terminal, in columns.
-const COLUMNS: usize = 100;
-/// The most columns that a cell takes, and those past which a header is broken.
-const FOR_A_CELL: usize = 44;
-const FOR_A_HEADER: usize = 10;
-
-/// The text, with its middle cut out if it is wider than `room`.
-fn fitted(text: &str, room: usize) -> String {
-    let within = |letters: &mut dyn Iterator<Item = char>, mut room: usize| {
-        let fits = |letter: &char| {
-            room.checked_sub(letter.width().unwrap_or(0)).map(|rest| room = rest).is_some()
-        };
-        Vec::from_iter(letters.take_while(fits))
-    };
-    if text.width() <= room {
-        return text.to_owned();
-    }
-    let (start, end) = (
-        within(&mut text.chars(), room / 2),
-        within(&mut text.chars().rev(), room.saturating_sub(1) / 2),
-    );
-    start.into_iter().chain(['…']).chain(end.into_iter().rev()).collect()
-}
+const TERMINAL: Room = Room { width: 100.0, gap: 2.0 };
+/// Cells of up to these widths are never broken.
+const WHOLE_TEXT: f64 = 24.0;
+const WHOLE_FIGURES: f64 = 50.0;
 
 /// Sentences on lines that fit a terminal.
 pub(crate) fn paragraph(text: &str) -> String {
-    let lines = wrap(&crate::base::text::printable(text), |line| line.width() <= COLUMNS);
-    lines.iter().map(|line| fitted(line, COLUMNS) + "\n").collect()
-}
-
-/// A column's text, all padded to its width. The header has as many lines as it needs.
-struct Column {
-    header: Vec<String>,
-    cells: Vec<String>,
-    width: usize,
-}
-
-impl Column {
-    fn new(table: &Table, index: usize, is_right: bool, most: usize) -> Self {
-        let has_stars = table.rows.iter().any(|row| row[index].marked);
-        // An asterisk stands outside the column of numbers.
-        let text = |cell: &TableCell| {
-            fitted(&cell.shown(), most) + if has_stars && !cell.marked { "  " } else { "" }
-        };
-        let cells = Vec::from_iter(table.rows.iter().map(|row| text(&row[index])));
-        let room = cells.iter().map(|own| own.width()).fold(FOR_A_HEADER.min(most), usize::max);
-        let header = Vec::from_iter(
-            wrap(&table.headers[index], |line| line.width() <= room)
-                .iter()
-                .map(|own| fitted(own, most)),
-        );
-        let width = header.iter().chain(&cells).map(|own| own.width()).max().unwrap_or(0);
-        let [header, cells] = [header, cells].map(|texts| {
-            let padded = texts.into_iter().map(|own| (" ".repeat(width - own.width()), own));
-            padded
-                .map(|(spaces, own)| if is_right { spaces + &own } else { own + &spaces })
-                .collect()
-        });
-        Self { header, cells, width }
+    if text.is_empty() {
+        return String::new();
     }
+    laid_out(vec![vec![printable(text)]], [(TERMINAL.width, false)])
 }
 
-fn side_by_side(columns: &[&Column]) -> String {
-    let height = columns.iter().map(|own| own.header.len()).max().unwrap_or(0);
-    let line = |at: usize| {
-        let each = columns.iter().map(|own| match (at + own.header.len()).checked_sub(height) {
-            Some(at) => own.header.iter().chain(&own.cells).nth(at).cloned().unwrap_or_default(),
-            None => " ".repeat(own.width),
+/// The table in as many blocks as its columns need.
+pub(super) fn table(table: &Table) -> String {
+    let texts = Vec::from_iter((0..table.headers.len()).map(|index| texts(table, index)));
+    let columns = texts.iter().enumerate().map(|(index, texts)| {
+        let is_right = table.is_right_aligned(index);
+        let cells = texts[1..].iter().map(|text| text.width()).fold(1, usize::max) as f64;
+        let longest_word = texts[0].split(' ').map(str::width).fold(0, usize::max) as f64;
+        let whole = if is_right { WHOLE_FIGURES } else { WHOLE_TEXT };
+        let least = cells.min(whole).max(longest_word.min(WHOLE_TEXT));
+        Column { index, is_right, least, cells, header: texts[0].width() as f64 }
+    });
+    let blocks = TERMINAL.blocks(table, &Vec::from_iter(columns)).into_iter().map(|block| {
+        let row =
+            |row: usize| block.iter().map(|column| texts[column.index][row].clone()).collect();
+        let sides = block.iter().map(|column| column.is_right);
+        laid_out(
+            (0..=table.rows.len()).map(row).collect(),
+            TERMINAL.widths(&block).into_iter().zip(sides),
+        )
+    });
+    paragraph(&table.title) + &join(blocks, "\n") + &paragraph(&table.note)
+}
+
+/// A column's header, and then its cells. An asterisk stands outside the column of numbers.
+fn texts(table: &Table, column: usize) -> Vec<String> {
+    let padding = if table.cells(column).any(|cell| cell.marked) { "  " } else { "" };
+    let cells =
+        table.cells(column).map(|cell| cell.shown() + if cell.marked { "" } else { padding });
+    std::iter::once(table.headers[column].clone()).chain(cells).collect()
+}
+
+/// Rows of text, wrapped and aligned. Each of the `columns` is a width, and whether it is aligned to the right.
+fn laid_out(rows: Vec<Vec<String>>, columns: impl IntoIterator<Item = (f64, bool)>) -> String {
+    let mut grid = comfy_table::Table::new();
+    grid.load_style(presets::NOTHING).add_rows(rows);
+    for (column, (width, is_right)) in grid.column_iter_mut().zip(columns) {
+        let gap = TERMINAL.gap as u16;
+        column.set_padding((0, gap));
+        column
+            .set_constraint(ColumnConstraint::Absolute(Width::Fixed((width + 1e-9) as u16 + gap)));
+        column.set_cell_alignment(if is_right {
+            CellAlignment::Right
+        } else {
+            CellAlignment::Left
         });
-        fitted(join(each, "  ").trim_end(), COLUMNS) + "\n"
-    };
-    (0..height + columns[0].cells.len()).map(line).collect()
+    }
+    grid.trim_fmt() + "\n"
 }
 
-impl Table {
-    /// The table in as many parts as its columns need, each of which starts with those that name the rows.
-    pub(crate) fn narrow_text(&self) -> String {
-        let are_right = self.right_aligned();
-        let after_text = (1..are_right.len()).find(|&own| are_right[own] && !are_right[own - 1]);
-        let naming = self.naming.or(after_text).unwrap_or(1);
-        let columns = |indices: std::ops::Range<usize>, most: usize| {
-            Vec::from_iter(indices.map(|index| Column::new(self, index, are_right[index], most)))
-        };
-        let width = |columns: &mut dyn Iterator<Item = &Column>| {
-            columns.map(|own| own.width + 2).sum::<usize>()
-        };
-        let mut choices = (4..=FOR_A_CELL).rev().map(|most| columns(0..naming, most));
-        let names = choices
-            .find(|own| width(&mut own.iter()) + FOR_A_CELL <= COLUMNS)
-            .unwrap_or_else(|| columns(0..naming, 3));
-        let (others, mut parts) =
-            (columns(naming..are_right.len(), FOR_A_CELL), Vec::<Vec<&Column>>::new());
-        for column in &others {
-            match parts
-                .last_mut()
-                .filter(|part| width(&mut part.iter().copied()) + column.width <= COLUMNS)
-            {
-                Some(part) => part.push(column),
-                None => parts.push(names.iter().chain([column]).collect()),
-            }
-        }
-        let body = join(parts.iter().map(|part| side_by_side(part)), "\n");
-        format!("{}{body}{}", paragraph(&self.title), paragraph(&self.note))
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::TableCell;
+
+    #[test]
+    fn long_text_is_wrapped_and_figures_go_on_whole_in_further_blocks() {
+        let figures = "0.9926 ±0.0001 (0.9915, 0.9940)";
+        let long = "対照群 and words ".repeat(20);
+        let mut table = Table::new(&long, ["Name", "First", "Second", "Third"]).with_note(&long);
+        table
+            .push([TableCell::text(&long)].into_iter().chain(vec![TableCell::figures(figures); 3]));
+        let text = table.text();
+        assert!(text.lines().all(|line| line.width() <= 100), "{text}");
+        assert_eq!([figures, "Name", "対照群"].map(|part| text.matches(part).count()), [3, 2, 80]);
     }
 }

@@ -1,4 +1,4 @@
-//! Any text as LaTeX that needs no package, and about how wide it is.
+//! Any text as LaTeX that needs no package.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -63,13 +63,13 @@ fn names(table: &str) -> BTreeMap<char, &str> {
 /// Each letter with the accents that follow it.
 pub(super) fn letters(text: &str) -> impl Iterator<Item = &str> {
     let starts =
-        text.char_indices().filter(|&(at, c)| at == 0 || !is_combining_mark(c)).map(|(at, _)| at);
+        text.char_indices().filter(|&(i, c)| i == 0 || !is_combining_mark(c)).map(|(i, _)| i);
     starts.clone().zip(starts.skip(1).chain([text.len()])).map(|(start, end)| &text[start..end])
 }
 
 pub(super) fn escape(text: &str) -> String {
     // Most cells are numbers or plain words.
-    if text.bytes().all(|own| own.is_ascii_alphanumeric() || b" .,()".contains(&own)) {
+    if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b" .,()".contains(&byte)) {
         return text.to_owned();
     }
     let mut escaped = String::new();
@@ -92,6 +92,7 @@ fn guarded(letter: &str) -> String {
     letter.chars().map(guard).collect()
 }
 
+/// A letter in Latin letters.
 fn transliterated(letter: &str) -> String {
     crate::base::text::printable(deunicode::deunicode_with_tofu(letter, "?").trim())
 }
@@ -106,13 +107,16 @@ fn known(letter: &str) -> Option<String> {
         return Some(whole);
     }
     let mut parts = letter.nfd();
-    let (base, marks): (char, Vec<char>) = (parts.next()?, parts.collect());
+    let base = parts.next()?;
+    let marks = Vec::from_iter(parts);
     let accent = |mark: &char| ACCENTS.iter().find(|accent| accent.0 == *mark);
     if let Some(name) = MATHEMATICS.get(&base) {
-        let accented = marks.iter().try_fold(format!("\\{name}"), |inner, mark| {
-            Some(format!("\\{}{{{inner}}}", accent(mark).filter(|accent| !accent.2.is_empty())?.2))
-        });
-        return Some(format!("${}$", accented?));
+        let mut accented = format!("\\{name}");
+        for mark in &marks {
+            let (_, _, command) = accent(mark).filter(|accent| !accent.2.is_empty())?;
+            accented = format!("\\{command}{{{accented}}}");
+        }
+        return Some(format!("${accented}$"));
     }
     let base =
         plain(base).filter(|base| base.len() == 1 && base.chars().all(char::is_alphabetic))?;
@@ -145,31 +149,6 @@ fn plain(c: char) -> Option<String> {
             .or_else(|| TWINS.get(&c).map(|&twin| twin.to_owned()))
             .or_else(|| MATHEMATICS.get(&c).map(|name| format!("$\\{name}$")))?,
     })
-}
-
-/// The width of a text in ems of Computer Modern, erring on the wide side.
-pub(super) fn width(text: &str) -> f64 {
-    let ascii = |c: char| match c {
-        'i' | 'l' | '.' | ',' | ':' | ';' | '!' | '\'' | '[' | ']' | '|' => 0.28,
-        ' ' | '-' | 'f' | 'j' => 0.34,
-        'r' | 's' | 't' | '(' | ')' | 'I' => 0.4,
-        'c' | 'e' | 'z' => 0.45,
-        '0'..='9' | 'a' | 'g' | 'o' | '_' | '*' | '/' => 0.5,
-        'm' | 'w' | '%' | '#' => 0.84,
-        'M' | 'W' => 1.03,
-        'a'..='z' => 0.56,
-        _ => 0.79,
-    };
-    let of_letter = |letter: &str| match letter.nfd().next() {
-        Some(base) if letter.is_ascii() => ascii(base),
-        _ if known(letter).is_none() => {
-            transliterated(letter).chars().map(ascii).sum::<f64>().max(1.0)
-        }
-        Some(base) if base.is_ascii() => ascii(base).max(0.5),
-        Some('±' | '−') => 0.78,
-        _ => 1.02,
-    };
-    if text.is_ascii() { text.chars().map(ascii).sum() } else { letters(text).map(of_letter).sum() }
 }
 
 #[cfg(test)]

@@ -6,7 +6,6 @@
 mod draw;
 mod pages;
 
-use super::axis::are_multiples;
 use super::{Frame, Series};
 use crate::base::error::Result;
 
@@ -41,8 +40,12 @@ pub(crate) struct Panels {
 }
 
 impl Panels {
-    pub(crate) fn has_log_x(&self) -> bool {
-        matches!(&self.spacing, Spacing::Numbers(numbers) if are_multiples(numbers))
+    /// Whether the numbers spread out as they rise, so that they were most likely chosen as multiples.
+    fn has_log_x(&self) -> bool {
+        let Spacing::Numbers(numbers) = &self.spacing else { return false };
+        let [first, second, .., last] = numbers[..] else { return false };
+        let last_step = last - numbers[numbers.len() - 2];
+        first > 0.0 && last >= 4.0 * first && last_step > 1.9 * (second - first)
     }
 
     pub(crate) fn x_title(&self) -> String {
@@ -60,11 +63,8 @@ impl Panels {
 
     /// Whether a line joins a place to the one before it.
     pub(crate) fn is_joined(&self, place: usize) -> bool {
-        !matches!(self.spacing, Spacing::Kinds) && !self.starts_loop(place)
-    }
-
-    fn starts_loop(&self, place: usize) -> bool {
-        place == 0 || self.places[place][1..] != self.places[place - 1][1..]
+        let starts_loop = place == 0 || self.places[place][1..] != self.places[place - 1][1..];
+        !matches!(self.spacing, Spacing::Kinds) && !starts_loop
     }
 }
 
@@ -110,5 +110,5 @@ impl Chart {
 /// The SVG of each printed page.
 pub(crate) fn draw(frame: Frame, chart: &Chart) -> Vec<Result<String>> {
     let plan = pages::Plan::new(frame, chart);
-    (0..plan.pages.len()).map(|page| draw::page(frame, chart, &plan, page)).collect()
+    (0..plan.pages.len()).map(|page| draw::page(&plan, page)).collect()
 }
