@@ -34,13 +34,12 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
     let usual = Series { label: chart.labels[0].to_owned(), look: Look::dot(MUTED) };
     let marked = Series { label: chart.labels[1].to_owned(), look: Look::nth(1) };
     let across = panels.len().clamp(1, 2);
-    let layout =
-        Panels { y: axis.clone(), y_title: chart.y_title, across, widest: SIDE, height: SIDE };
+    let layout = Panels { widest: SIDE, ..Panels::new(axis.clone(), chart.y_title, across, SIDE) };
     canvas::draw(Frame::default(), chart.title, |canvas| {
         let has_marked = points().any(|point| point.2);
         canvas.legend([&usual].into_iter().chain(has_marked.then_some(&marked)));
         let titles = panels.iter().map(|panel| panel.title.as_str());
-        for (plot, panel) in layout.draw(canvas, titles, &axis, chart.x_title).iter().zip(panels) {
+        for (plot, panel) in layout.draw(canvas, titles, &axis).iter().zip(panels) {
             plot.line([(range.start, range.start), (range.end, range.end)], usual.look.line(4));
             for (stands_out, look, radius) in [(false, usual.look, 10), (true, marked.look, 18)] {
                 let mut taken = HashSet::new();
@@ -52,6 +51,7 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
                 }
             }
         }
+        canvas.axis_title(chart.x_title);
         Ok(())
     })
 }

@@ -66,13 +66,16 @@ impl<'a> Area<'a> {
         let _ = self.figure.draw(&Polygon::new(self.all_in_figure(corners), colour.filled()));
     }
 
-    pub(super) fn rectangle(&self, corners: [Spot; 2], style: ShapeStyle) {
-        let _ = self.figure.draw(&Rectangle::new(corners.map(|spot| self.in_figure(spot)), style));
+    pub(super) fn fill(&self, corners: [Spot; 2], colour: impl Color) {
+        let _ = self
+            .figure
+            .draw(&Rectangle::new(corners.map(|spot| self.in_figure(spot)), colour.filled()));
     }
 
-    /// Fills or outlines the whole area.
-    pub(super) fn paint(&self, style: ShapeStyle) {
-        self.rectangle([(0, 0), (self.width, self.height)], style);
+    /// plotters gives a rectangle's outline no width, so this is a line.
+    pub(super) fn outline(&self, style: ShapeStyle) {
+        let Self { width, height, .. } = *self;
+        self.line([(0, 0), (width, 0), (width, height), (0, height), (0, 0), (width, 0)], style);
     }
 
     pub(super) fn circle(&self, centre: Spot, radius: i32, style: ShapeStyle) {

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use itertools::Itertools;
-use plotters::coord::types::RangedCoordi64;
-use plotters::prelude::{Color, Ranged};
+use plotters::prelude::Color;
 
 use super::area::Area;
 use super::font::{Font, LINE, height_of, signed};
@@ -226,31 +225,26 @@ impl TickLabels {
     }
 }
 
-/// About `most` round numbers in a range, and at least two.
+/// The multiples in a range of a round step: the least that gives at most `most` of them, but at least two.
 fn round_ticks(range: &Range<f64>, most: i32) -> Vec<Tick> {
-    // plotters' round fractions fail in a very small or large range, so we ask it for whole numbers of a unit.
-    let power = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32 - 2;
-    let unit = 10_f64.powi(power);
-    let first = (range.start / unit).ceil() as i64;
-    let last = (range.end / unit).floor() as i64;
-    // Below 0 plotters strays from the range, so the range is first moved up by a round number.
-    let shift = first.div_euclid(10_000) * 10_000;
-    let whole = RangedCoordi64::from(first - shift..last - shift);
-    let mut choices = (most.max(2) as usize..20).map(|most| whole.key_points(most));
-    let points = choices.find(|points| points.len() > 1).unwrap_or_default();
-    let every = if points.len() > most.max(3) as usize { 2 } else { 1 };
-    let points = Vec::from_iter(points.into_iter().step_by(every).map(|point| point + shift));
-
-    let all_end_in = |&zeros: &u32| points.iter().all(|point| point % 10_i64.pow(zeros) == 0);
-    let zeros = (1..=4).take_while(all_end_in).count();
-    let last_digit = power + zeros as i32;
-    let largest = points.iter().map(|point| point.abs()).fold(1, i64::max);
-    let label = |value: f64| match last_digit {
-        -6..6 => fixed(value, (-last_digit).max(0) as usize),
+    let top = (range.end - range.start).log10().floor().clamp(-300.0, 300.0) as i32;
+    let mut chosen = (0, Vec::new());
+    for (power, step) in (top - 1..=top).cartesian_product([1, 2, 5]) {
+        let unit = f64::from(step) * 10_f64.powi(power);
+        let multiples = (range.start / unit).ceil() as i64..=(range.end / unit).floor() as i64;
+        let digits = Vec::from_iter(multiples.take(101).map(|multiple| multiple * i64::from(step)));
+        if digits.len() > 1 && (chosen.1.is_empty() || chosen.1.len() > most.max(3) as usize) {
+            chosen = (power, digits);
+        }
+    }
+    let (power, digits) = chosen;
+    let decimals = digits.iter().map(|digits| digits.abs()).fold(1, i64::max).ilog10() as usize;
+    let label = |value: f64| match power {
+        -6..6 => fixed(value, (-power).max(0) as usize),
         _ if value == 0.0 => "0".to_owned(),
-        _ => format!("{value:.0$e}", (largest.ilog10() as usize).saturating_sub(zeros)),
+        _ => format!("{value:.decimals$e}"),
     };
-    let values = points.iter().map(|&point| point as f64 * unit);
+    let values = digits.into_iter().map(|digits| digits as f64 * 10_f64.powi(power));
     values.map(|value| (value, signed(&label(value)))).collect()
 }
 

@@ -113,7 +113,7 @@ fn draw_bar(lane: &Area<'_>, axis: &Axis, bar: &Bar, look: Look) {
     let (value, (low, high)) = bar.value.unwrap_or_default();
     let [zero, value, low, high] = [0.0, value, low, high].map(|x| axis.across(x, lane.width));
     if bar.value.is_some() {
-        lane.rectangle([(zero, 6), (value, ROW - 6)], blend(look.colour, WHITE, 0.72).filled());
+        lane.fill([(zero, 6), (value, ROW - 6)], blend(look.colour, WHITE, 0.72));
         lane.line([(low, MIDDLE), (high, MIDDLE)], INK.stroke_width(7));
         look.mark(lane, (value, MIDDLE), RADIUS);
     }
@@ -137,6 +137,6 @@ fn draw_bar(lane: &Area<'_>, axis: &Axis, bar: &Bar, look: Look) {
     // A range across the whole lane gives way to the text.
     let width = font.width(text);
     let x = if 2 * value < lane.width { value + CLEAR } else { value - CLEAR - width };
-    lane.rectangle([(x - 10, MIDDLE - 36), (x + width, MIDDLE + 36)], WHITE.filled());
+    lane.fill([(x - 10, MIDDLE - 36), (x + width, MIDDLE + 36)], WHITE);
     font.left().put(lane, text, (x, MIDDLE));
 }

@@ -61,6 +61,8 @@ impl Frame {
 pub(super) struct Canvas<'a> {
     whole: Area<'a>,
     frame: Frame,
+    /// What each further band leaves free on its left and on its right.
+    pub(super) indents: [i32; 2],
     /// How far down the figure has been filled.
     filled: i32,
     /// SVG elements, which go under all that plotters draws.
@@ -92,14 +94,15 @@ pub(super) fn draw(
 impl<'a> Canvas<'a> {
     pub(super) fn new(svg: &'a mut String, frame: Frame, title: &str) -> Self {
         let whole = Area::whole(svg, frame.width() + 2 * MARGIN);
-        let mut canvas = Self { whole, frame, filled: MARGIN, images: String::new() };
+        let mut canvas =
+            Self { whole, frame, indents: [0; 2], filled: MARGIN, images: String::new() };
         canvas.paragraph(Font::TITLE, title, 130);
         canvas
     }
 
-    /// The width between the margins.
+    /// The width of a band.
     pub(super) fn width(&self) -> i32 {
-        self.frame.width()
+        self.frame.width() - self.indents[0] - self.indents[1]
     }
 
     /// The height that the figure would have if it ended here.
@@ -110,7 +113,7 @@ impl<'a> Canvas<'a> {
     /// Takes the next band of the figure.
     pub(super) fn band(&mut self, height: i32) -> Area<'a> {
         self.filled += height;
-        self.whole.part((MARGIN, self.filled - height), self.width(), height)
+        self.whole.part((MARGIN + self.indents[0], self.filled - height), self.width(), height)
     }
 
     /// Markers and labels, on as many lines as they need. plotters' own legend is one column, over the data.
@@ -139,6 +142,13 @@ impl<'a> Canvas<'a> {
         if !lines.is_empty() {
             Font::HEADING.left().put_lines(&self.band(20 + height_of(&lines)), &lines, (0, 85));
         }
+    }
+
+    /// The title of the horizontal axes above it.
+    pub(super) fn axis_title(&mut self, text: &str) {
+        let lines = Font::LABEL.lines(text, self.width() - 2 * LINE);
+        let band = self.band(height_of(&lines) + 40);
+        Font::LABEL.put_lines(&band, &lines, (band.width / 2 + LINE, 60));
     }
 
     /// Small print, unless the frame has no titles.

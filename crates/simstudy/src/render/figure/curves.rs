@@ -55,25 +55,20 @@ pub(crate) fn draw(frame: Frame, chart: &Chart<'_>, rows: &[PanelRow]) -> Result
     // Six rows of curves are to fit on a printed page.
     let height = (3600 / rows.len().max(1) as i32).clamp(600, 1400);
     let longest = rows.iter().map(|row| row.panels.len()).fold(1, usize::max);
-    let layout = Panels {
-        y: Axis::numbers(padded(ys), (height / 150).min(7)),
-        y_title: chart.y_title,
-        across: longest.min(frame.panels_across()),
-        widest: i32::MAX,
-        height,
-    };
+    let y = Axis::numbers(padded(ys), (height / 150).min(7));
+    let layout = Panels::new(y, chart.y_title, longest.min(frame.panels_across()), height);
 
     canvas::draw(frame, chart.title, |canvas| {
         let is_drawn = |&index: &usize| panels().any(|panel| !panel.curves[index].is_empty());
         canvas.legend((0..chart.series.len()).filter(is_drawn).map(|index| &chart.series[index]));
-        for (row, number) in rows.iter().zip(1..) {
+        for row in rows {
             canvas.heading(&row.heading);
             let titles = row.panels.iter().map(|panel| panel.title.as_str());
-            let x_title = if number == rows.len() { chart.x_title } else { "" };
-            for (plot, panel) in layout.draw(canvas, titles, &x, x_title).iter().zip(&row.panels) {
+            for (plot, panel) in layout.draw(canvas, titles, &x).iter().zip(&row.panels) {
                 draw_curves(plot, &panel.curves, chart.series);
             }
         }
+        canvas.axis_title(chart.x_title);
         canvas.footnote(chart.note);
         Ok(())
     })

@@ -36,23 +36,18 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
     let drawn = Vec::from_iter((0..chart.series.len()).filter(is_drawn));
     let lines = drawn.len().max(1);
     let row_height = if lines > 1 { 66 * lines as i32 + 60 } else { 86 };
-    let layout = Panels {
-        y: Axis::rows(chart.rows, 1250),
-        y_title: "",
-        across: panels.len().max(1),
-        widest: i32::MAX,
-        height: row_height * chart.rows.len() as i32,
-    };
+    let height = row_height * chart.rows.len() as i32;
+    let layout = Panels::new(Axis::rows(chart.rows, 1250), "", panels.len().max(1), height);
     let range = padded(dots().flat_map(|dot| [0.0, dot.line.0, dot.line.1]));
     let x = Axis::numbers(range, (WIDTH - layout.y.label_room()) / layout.across as i32 / 260);
 
     canvas::draw(Frame::default(), chart.title, |canvas| {
         canvas.legend(drawn.iter().map(|&index| &chart.series[index]));
         let titles = panels.iter().map(|panel| panel.title.as_str());
-        for (plot, panel) in layout.draw(canvas, titles, &x, chart.axis_title).iter().zip(panels) {
+        for (plot, panel) in layout.draw(canvas, titles, &x).iter().zip(panels) {
             // A rule runs through a row of one line, and between rows of several.
             let first_rule = if lines > 1 { row_height } else { row_height / 2 };
-            for y in (first_rule..layout.height).step_by(row_height as usize) {
+            for y in (first_rule..height).step_by(row_height as usize) {
                 plot.area.horizontal(y, GRID);
             }
             plot.area.vertical(plot.spot(0.0, 0.0).0, MUTED);
@@ -64,6 +59,7 @@ pub(crate) fn draw(chart: &Chart<'_>, panels: &[Panel]) -> Result<String> {
                 look.mark(&plot.area, plot.spot(dot.value, y), 23);
             }
         }
+        canvas.axis_title(chart.axis_title);
         canvas.footnote(chart.note);
         Ok(())
     })

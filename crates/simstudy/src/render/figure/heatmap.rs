@@ -160,7 +160,7 @@ pub(crate) fn of_pairs(
     let limit = squares.iter().map(Square::largest).fold(0.0, f64::max);
     canvas::draw(Frame::default(), title, |canvas| {
         let titles = squares.iter().map(|square| square.label.as_str());
-        for (plot, square) in layout.draw(canvas, titles, &x, "").iter().zip(squares) {
+        for (plot, square) in layout.draw(canvas, titles, &x).iter().zip(squares) {
             square.paint(canvas, &plot.area, limit)?;
         }
         colour_bar(canvas, scale_title, limit)?;
@@ -191,7 +191,7 @@ fn paint(
         }
     }
     let colours = shown.into_iter().map(|value| diverging(value / limit.max(f64::MIN_POSITIVE)));
-    area.paint(MUTED.stroke_width(3));
+    area.outline(MUTED.stroke_width(3));
     canvas.image(area, columns, &Vec::from_iter(colours))
 }
 

@@ -117,7 +117,7 @@ impl<'a> Map<'a> {
                 let half = Font::SMALL.width(&self.labels[index]) / 2;
                 let below = y + radius * 13 / 10 + LABEL_HEIGHT / 2;
                 let corners = [(x - half, below - 32), (x + half, below + 32)];
-                area.rectangle(corners, WHITE.mix(0.8).filled());
+                area.fill(corners, WHITE.mix(0.8));
                 let font = if is_linked { Font::SMALL } else { Font::SMALL.muted() };
                 font.put(&area, &self.labels[index], (x, below));
                 let look = node.class.map_or(UNCLASSED, |class| self.classes[class].look);

@@ -8,8 +8,9 @@ use super::canvas::Canvas;
 use super::font::{Font, LINE, height_of};
 use super::look::{GRID, INK, MUTED};
 
-/// The space between two panels.
+/// The space between two panels of a row, and that between two rows.
 pub(super) const GAP: i32 = 90;
+pub(super) const ROW_GAP: i32 = 50;
 
 pub(super) struct Plot<'a> {
     pub(super) area: Area<'a>,
@@ -32,7 +33,7 @@ impl<'a> Plot<'a> {
             let down = ((1.0 - share) * f64::from(area.height)) as i32;
             area.dashed_line([(-TICK, down), (area.width, down)], 45, MUTED.stroke_width(5));
         }
-        area.paint(MUTED.stroke_width(5));
+        area.outline(MUTED.stroke_width(5));
         Self { area, x: x.clone(), y: y.clone() }
     }
 
@@ -56,26 +57,23 @@ pub(super) struct Panels<'t> {
     pub(super) height: i32,
 }
 
-impl Panels<'_> {
-    /// Draws an empty plot for each title, in rows, and then the title of their horizontal axis.
-    pub(super) fn draw<'a, 't>(
+impl<'t> Panels<'t> {
+    pub(super) fn new(y: Axis, y_title: &'t str, across: usize, height: i32) -> Self {
+        Self { y, y_title, across, widest: i32::MAX, height }
+    }
+
+    /// Draws an empty plot for each title, in rows, all with one horizontal axis.
+    pub(super) fn draw<'a, 's>(
         &self,
         canvas: &mut Canvas<'a>,
-        titles: impl Iterator<Item = &'t str>,
+        titles: impl Iterator<Item = &'s str>,
         x: &Axis,
-        x_title: &str,
     ) -> Vec<Plot<'a>> {
         let mut plots = Vec::new();
         for row in Vec::from_iter(titles.map(|title| (title, x))).chunks(self.across) {
             let row = self.draw_row(canvas, row);
             label_below(canvas, row.iter().map(|plot| (plot, x)));
             plots.extend(row);
-        }
-        if let Some(first) = plots.first() {
-            let row_width = (first.area.width + GAP) * plots.len().min(self.across) as i32 - GAP;
-            let lines = Font::LABEL.lines(x_title, row_width);
-            let band = canvas.band(height_of(&lines) + 40).in_line_with(&first.area);
-            Font::LABEL.put_lines(&band, &lines, (row_width / 2, 60));
         }
         plots
     }
@@ -93,7 +91,7 @@ impl Panels<'_> {
         let margin = (room - (width + GAP) * self.across as i32) / 2;
 
         let titles = Vec::from_iter(panels.iter().map(|panel| Font::HEADING.lines(panel.0, width)));
-        let top = 50 + titles.iter().map(|lines| height_of(lines)).fold(0, i32::max);
+        let top = ROW_GAP + titles.iter().map(|lines| height_of(lines)).fold(0, i32::max);
         let band = canvas.band(top + self.height);
         Font::LABEL.upwards().put_lines(&band, &y_title, (margin + 40, top + self.height / 2));
         let mut plots = Vec::new();
@@ -121,4 +119,26 @@ pub(super) fn label_below<'a: 'p, 'p>(
         labels.draw_below(&band.in_line_with(&plot.area), 0);
     }
     band
+}
+
+/// Parts each plot into groups of its places, each given by their number and its name. The last `lowest` plots get
+/// the names below them.
+pub(super) fn label_groups<'a>(
+    canvas: &mut Canvas<'a>,
+    plots: &[(&Plot<'a>, Vec<(usize, &str)>)],
+    lowest: usize,
+) {
+    let mut axes = Vec::new();
+    for (plot, groups) in plots {
+        let places = plot.x.ticks.len() as f64;
+        let mut start = 0.0;
+        let mut ticks = Vec::new();
+        for &(count, name) in groups {
+            plot.area.vertical((f64::from(plot.area.width) * start / places).round() as i32, MUTED);
+            ticks.push((start + count as f64 / 2.0, name.to_owned()));
+            start += count as f64;
+        }
+        axes.push((*plot, Axis::with_names(0.0..places, ticks).in_font(plot.x.font)));
+    }
+    label_below(canvas, axes[axes.len() - lowest..].iter().map(|(plot, axis)| (*plot, axis)));
 }

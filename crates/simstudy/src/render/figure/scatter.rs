@@ -33,18 +33,18 @@ pub(crate) fn draw(frame: Frame, chart: &Chart<'_>) -> Result<String> {
     let ticks = frame.width() / across as i32 / 420;
     let x = Axis::spanning(points().map(|point| point.x), true, ticks).in_font(Font::LABEL);
     let y = Axis::spanning(points().map(|point| point.y), chart.is_log, 5).in_font(Font::LABEL);
-    let layout = Panels { y, y_title: chart.y_title, across, widest: i32::MAX, height: 1100 };
+    let layout = Panels::new(y, chart.y_title, across, 1100);
     canvas::draw(frame, chart.title, |canvas| {
         canvas.legend(chart.series);
         let titles = chart.panels.iter().map(|(title, _)| title.as_str());
-        let plots = layout.draw(canvas, titles, &x, chart.x_title);
-        for (plot, (_, points)) in plots.iter().zip(chart.panels) {
+        for (plot, (_, points)) in layout.draw(canvas, titles, &x).iter().zip(chart.panels) {
             for point in points {
                 let look = chart.series[point.series].look;
                 let radius = if look.stands_out { 38 } else { 30 };
                 look.mark(&plot.area, plot.spot(point.x, point.y), radius);
             }
         }
+        canvas.axis_title(chart.x_title);
         canvas.note(chart.note);
         Ok(())
     })

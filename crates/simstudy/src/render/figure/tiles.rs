@@ -62,8 +62,15 @@ pub(crate) fn draw(chart: &Chart<'_>, rows: &[TileRow]) -> Result<String> {
             for (tile, column) in row.tiles.iter().zip(0..) {
                 let gap = (step / 8).min(8);
                 let area = table.part((column * step + gap, top + 8), step - 2 * gap, ROW - 16);
-                area.paint(blend(WHITE, FULL, tile.shade.clamp(0.0, 1.0)).filled());
-                area.paint(if tile.is_marked { INK.stroke_width(8) } else { GRID.stroke_width(4) });
+                area.fill(
+                    [(0, 0), (area.width, area.height)],
+                    blend(WHITE, FULL, tile.shade.clamp(0.0, 1.0)),
+                );
+                area.outline(if tile.is_marked {
+                    INK.stroke_width(8)
+                } else {
+                    GRID.stroke_width(4)
+                });
                 let font = if tile.is_marked { Font::SMALL.bold() } else { Font::SMALL };
                 font.put_cut(&area, &tile.text, (area.width / 2, area.height / 2), step);
             }

@@ -6,10 +6,10 @@ use msfax_core::stats::quantile;
 use plotters::prelude::Color;
 
 use super::axis::{Axis, extent, padded};
-use super::canvas::{self, Canvas, Frame};
+use super::canvas::{self, Frame};
 use super::font::{Font, signed};
-use super::look::{GRID, INK, Look, Series};
-use super::plot::{GAP, Panels, Plot, label_below};
+use super::look::{INK, Look, Series};
+use super::plot::{GAP, Panels, Plot, label_below, label_groups};
 use crate::base::error::Result;
 use crate::base::text::{fixed, significant};
 
@@ -69,14 +69,9 @@ pub(crate) fn draw(
 
     let samples = parts.iter().flat_map(|(_, groups)| violins(groups)).map(|violin| violin.1);
     let stretches = stretches(&Vec::from_iter(samples));
-    let height = (3600 / rows as i32).clamp(950, 1600);
-    let layout = Panels {
-        y: Axis::broken(&stretches, height / stretches.len() as i32 / 170),
-        y_title: axis_title,
-        across: parts.len().div_ceil(rows).max(1),
-        widest: i32::MAX,
-        height,
-    };
+    let height = (3800 / rows as i32).clamp(950, 2000);
+    let y = Axis::broken(&stretches, height / stretches.len() as i32 / 150);
+    let layout = Panels::new(y, axis_title, parts.len().div_ceil(rows).max(1), height);
     let largest = stretches.iter().map(|range| range.end.max(-range.start)).fold(0.0, f64::max);
     let has_usual_units = (0.1..1000.0).contains(&largest);
     let centre_label = |values: &[f64]| match (centre.of)(values) {
@@ -84,7 +79,8 @@ pub(crate) fn draw(
         Some(value) => signed(&significant(value)),
         None => "none".to_owned(),
     };
-    let has_groups = panels.iter().flat_map(|panel| &panel.groups).any(|g| !g.label.is_empty());
+    let has_groups =
+        panels.iter().flat_map(|panel| &panel.groups).any(|group| !group.label.is_empty());
 
     canvas::draw(frame, title, |canvas| {
         for row in parts.chunks(layout.across) {
@@ -99,7 +95,12 @@ pub(crate) fn draw(
             }
             label_below(canvas, plots.iter().zip(&names));
             if has_groups {
-                label_groups(canvas, &plots, row);
+                let sizes = row.iter().map(|(_, groups)| {
+                    Vec::from_iter(
+                        groups.iter().map(|group| (group.violins.len(), group.label.as_str())),
+                    )
+                });
+                label_groups(canvas, &Vec::from_iter(plots.iter().zip(sizes)), plots.len());
             }
             for (plot, (_, groups)) in plots.iter().zip(row) {
                 for (place, (index, values)) in violins(groups).enumerate() {
@@ -122,25 +123,6 @@ pub(crate) fn draw(
 fn axes(row: &[(&str, &[Group<'_>])], label: impl Fn(Violin<'_>) -> String) -> Vec<Axis> {
     let labels = |groups| Vec::from_iter(violins(groups).map(&label));
     row.iter().map(|(_, groups)| Axis::columns(&labels(groups))).collect()
-}
-
-/// Parts the groups by lines, and names each below its violins.
-fn label_groups<'a>(canvas: &mut Canvas<'a>, plots: &[Plot<'a>], row: &[(&str, &[Group<'_>])]) {
-    let mut axes = Vec::new();
-    for (plot, (_, groups)) in plots.iter().zip(row) {
-        let mut start = 0.0;
-        let mut ticks = Vec::new();
-        for group in *groups {
-            if start > 0.0 {
-                plot.area.vertical(plot.spot(start, 0.0).0, GRID);
-            }
-            let width = group.violins.len() as f64;
-            ticks.push((start + width / 2.0, group.label.clone()));
-            start += width;
-        }
-        axes.push(Axis::with_names(0.0..start, ticks));
-    }
-    label_below(canvas, plots.iter().zip(&axes));
 }
 
 /// The stretches of the axis, from the bottom up. Breaks are added one at a time, each just below the violin at which
@@ -191,17 +173,20 @@ fn body(sorted: &[f64]) -> Option<(f64, f64)> {
     extent(sorted.iter().copied().filter(|value| fences.contains(value)))
 }
 
-/// The mean logarithm of the share of the axis that each body takes. A body that a break cuts counts as flat.
+/// The mean logarithm of the share of the axis that each body takes.
 fn readability(bodies: &[(f64, f64)], stretches: &[Range<f64>]) -> f64 {
     const FLAT: f64 = 0.015;
     const TALL_ENOUGH: f64 = 0.15;
+    /// A break through a body distorts it, which is far worse than leaving it flat.
+    const CUT: f64 = 1e-6;
     let share = |&(low, high): &(f64, f64)| {
-        let around = stretches.iter().find(|range| range.start <= low && high <= range.end);
-        around
-            .map_or(0.0, |range| (high - low) / (range.end - range.start) / stretches.len() as f64)
+        let Some(range) = stretches.iter().find(|range| range.start <= low && high <= range.end)
+        else {
+            return CUT;
+        };
+        ((high - low) / (range.end - range.start) / stretches.len() as f64).clamp(FLAT, TALL_ENOUGH)
     };
-    let logarithms = bodies.iter().map(|body| share(body).clamp(FLAT, TALL_ENOUGH).ln());
-    logarithms.sum::<f64>() / bodies.len() as f64
+    bodies.iter().map(|body| share(body).ln()).sum::<f64>() / bodies.len() as f64
 }
 
 /// A Gaussian kernel density with Silverman's bandwidth, of the values as the axis places them. It is cut at the

@@ -13,8 +13,6 @@ use super::{Table, TableCell};
 const TEXT_WIDTH: f64 = 345.0;
 /// In points: the height of the `article` class's text, less that of a table's rules and spaces.
 const TEXT_HEIGHT: f64 = 515.0;
-/// The lines of a table that is meant for a paper may be set this much closer, to keep it on one page.
-const CLOSER: f64 = 0.92;
 /// In ems. A longer word may be broken after each stretch of this width.
 const LONGEST_WORD: f64 = 11.0;
 
@@ -27,9 +25,11 @@ struct TypeSize {
     line: f64,
 }
 
-const SMALL: TypeSize = TypeSize { command: "small", em: 9.3, padding: 5.0, line: 11.0 };
-const SMALLER: TypeSize = TypeSize { command: "footnotesize", em: 8.55, padding: 3.0, line: 9.5 };
-const SMALLEST: TypeSize = TypeSize { command: "scriptsize", em: 8.05, padding: 2.0, line: 8.0 };
+const SMALL: TypeSize = TypeSize { command: r"\small", em: 9.3, padding: 5.0, line: 11.0 };
+const SMALLER: TypeSize = TypeSize { command: r"\footnotesize", em: 8.55, padding: 3.0, line: 9.5 };
+const SMALLEST: TypeSize = TypeSize { command: r"\scriptsize", em: 8.05, padding: 2.0, line: 8.0 };
+const CLOSE_SET: TypeSize =
+    TypeSize { command: r"\scriptsize\renewcommand{\arraystretch}{0.92}", line: 7.36, ..SMALLEST };
 
 impl TypeSize {
     fn room(self) -> Room {
@@ -94,6 +94,16 @@ impl Typeset {
         self.width += width;
         self.stretches += 1;
         self.widest = self.widest.max(width);
+    }
+
+    /// The LaTeX, as a paragraph if it is wider than the column. A header's last line is level with its row.
+    fn in_column(&self, room: f64, is_right: bool, is_header: bool) -> String {
+        if self.lines(room) == 1 {
+            return self.latex.clone();
+        }
+        let level = if is_header { 'b' } else { 't' };
+        let ragged = if is_right { r"\raggedleft" } else { r"\raggedright" };
+        format!(r"\parbox[{level}]{{{room:.2}em}}{{{ragged}\strut {}\strut}}", self.latex)
     }
 
     /// About how many lines it takes in a column of this width.
@@ -168,17 +178,8 @@ fn part(
         let mut tallest = 1;
         for (column, &width) in columns.iter().zip(&widths) {
             let text = &texts[column.index][row];
-            let level = if row == 0 { 'b' } else { 't' };
-            let ragged = if column.is_right { "left" } else { "right" };
-            let width_in_ems = (100.0 * width).ceil() / 100.0;
             tallest = tallest.max(text.lines(width));
-            cells.push(match text.lines(width) {
-                1 => text.latex.clone(),
-                _ => format!(
-                    r"\parbox[{level}]{{{width_in_ems}em}}{{\ragged{ragged}\strut {}\strut}}",
-                    text.latex
-                ),
-            });
+            cells.push(text.in_column(width, column.is_right, row == 0));
         }
         lines += tallest;
         rows.push(join(cells, " & ") + r" \\");
@@ -191,18 +192,13 @@ fn part(
     let caption = Typeset::new(&TableCell::text(caption), false);
     let room = TEXT_HEIGHT - 12.0 * (9.0 * caption.width / TEXT_WIDTH + 0.5).ceil();
     // Only a table that is meant for a paper is made smaller to keep it on one page.
-    let mut choices = vec![(fitting, 1.0)];
-    for size in [SMALL, SMALLER, SMALLEST] {
-        if label.is_some() && size.em <= fitting.em {
-            choices.extend([(size, 1.0), (size, CLOSER)]);
-        }
-    }
+    let smaller = [SMALLER, SMALLEST, CLOSE_SET]
+        .into_iter()
+        .filter(|size| label.is_some() && size.line < fitting.line);
     let on_one_page =
-        choices.into_iter().find(|(size, stretch)| lines as f64 * size.line * stretch <= room);
-    let (TypeSize { command, padding, .. }, stretch) = on_one_page.unwrap_or((fitting, 1.0));
-    let style = format!(
-        r"\{command}\setlength{{\tabcolsep}}{{{padding}pt}}\renewcommand{{\arraystretch}}{{{stretch}}}"
-    );
+        [fitting].into_iter().chain(smaller).find(|size| lines as f64 * size.line <= room);
+    let TypeSize { command, padding, .. } = on_one_page.unwrap_or(fitting);
+    let style = format!(r"{command}\setlength{{\tabcolsep}}{{{padding}pt}}");
     // Names and paths cannot be hyphenated, so a caption's spaces may stretch.
     let caption =
         format!(r"\caption{{\protect\sloppy {}}}{}", caption.latex, label.unwrap_or_default());

@@ -10,7 +10,7 @@ use crate::base::text::printable;
 
 const TERMINAL: Room = Room { width: 100.0, gap: 2.0 };
 /// Cells of up to these widths are never broken.
-const WHOLE_TEXT: f64 = 24.0;
+const WHOLE_TEXT: f64 = 32.0;
 const WHOLE_FIGURES: f64 = 50.0;
 
 /// Sentences on lines that fit a terminal.

@@ -1,18 +1,16 @@
-//! Drawing one page of a grid.
+//! The sizes of a grid's parts, and drawing one page of it.
+
+use std::ops::Range;
 
 use itertools::Itertools;
-use plotters::prelude::Color;
 
-use super::pages::{Band, BandLabels, GAP, LEVEL_STRIP, Plan};
 use super::{Chart, Point, Site, Spacing};
-use crate::base::error::Result;
-use crate::render::figure::area::Area;
-use crate::render::figure::axis::TICK;
-use crate::render::figure::canvas;
+use crate::render::figure::axis::{Axis, TICK};
+use crate::render::figure::canvas::{Canvas, Frame};
 use crate::render::figure::font::{Font, LINE, height_of};
-use crate::render::figure::look::{GRID, MUTED};
-use crate::render::figure::plot::Plot;
+use crate::render::figure::plot::{GAP, Panels, Plot, ROW_GAP, label_below, label_groups};
 
+const LEAST_WIDTH: i32 = 780;
 /// Series are moved apart, so that their error bars do not hide each other: by this much each, or by this much
 /// in all if lines join their points. A sloping line that is moved far would seem higher or lower.
 const APART: i32 = 40;
@@ -20,84 +18,171 @@ const APART_ON_LINES: i32 = 50;
 /// Places that are closer than this have markers with no outline.
 const CROWDED: i32 = 180;
 
-pub(super) fn page(plan: &Plan<'_>, page: usize) -> Result<String> {
-    let chart = plan.chart;
-    let title = match plan.pages.len() {
-        1 => chart.title.clone(),
-        pages => format!("{} ({} of {pages})", chart.title, page + 1),
-    };
-    canvas::draw(plan.frame, &title, |canvas| {
-        canvas.legend(&chart.series);
-        let start = canvas.band(0);
-        let mut filled = 0;
-        let mut width = 0;
-        for band in &plan.pages[page] {
-            let labels = plan.labels(band);
-            let height = plan.height * band.rows.len() as i32;
-            let area = canvas.band(labels.above() + height + labels.below());
-            filled += area.height;
-            width = plan.width * band.columns.len() as i32 - GAP;
-            draw_band(
-                &area.part((plan.left, labels.above()), width, height - GAP),
-                plan,
-                band,
-                &labels,
-            );
-        }
-        Font::LABEL.upwards().put_lines(&start, &plan.y_title, (40, filled / 2));
-        let centre = (plan.left + width / 2).max(Font::LABEL.widest(&plan.x_title) / 2);
-        let foot = canvas.band(height_of(&plan.x_title) + GAP);
-        Font::LABEL.put_lines(&foot, &plan.x_title, (centre, 60));
-        canvas.note(&chart.note);
-        Ok(())
-    })
+/// Some of the columns and places, for some of one block's rows. It has its own strips and axis.
+#[derive(Clone)]
+pub(super) struct Band {
+    pub(super) block: usize,
+    pub(super) rows: Vec<usize>,
+    pub(super) columns: Range<usize>,
+    pub(super) places: Range<usize>,
 }
 
-/// The `area` is that of the panels, and their labels go around it.
-fn draw_band(area: &Area<'_>, plan: &Plan<'_>, band: &Band, labels: &BandLabels) {
-    let font = Font::LABEL;
-    let width = plan.width - GAP;
-    let height = plan.height - GAP;
-    Font::HEADING.left().put_lines(area, &labels.heading, (0, 90 - labels.above()));
-    let beside_strips = (area.width + 70 + plan.strip_width, area.height / 2);
-    font.upwards().put_lines(area, &plan.rows_title, beside_strips);
+pub(super) struct Layout<'c> {
+    pub(super) chart: &'c Chart,
+    pub(super) panels: Panels<'static>,
+    pub(super) column_width: i32,
+    /// The most places that one horizontal axis has room for.
+    pub(super) most_places: usize,
+    y_title: Vec<String>,
+    rows_title: Vec<String>,
+    /// The font and the width of the labels to the right of the rows.
+    strip_font: Font,
+    strip_width: i32,
+}
 
-    let columns = || band.columns.clone().zip((0..).step_by(plan.width as usize));
-    for ((_, left), strip) in columns().zip(&labels.strips) {
-        let column = area.part((left, 0), width, area.height);
-        font.put_lines(&column, strip, (width / 2, 40 - height_of(strip)));
-        let mut y = column.height;
-        for (starts, tier) in &labels.tiers {
-            for (start, end) in starts.iter().chain([&width]).tuple_windows() {
-                column.line([(start + TICK, y + 10), (end - TICK, y + 10)], MUTED.stroke_width(5));
-            }
-            tier.draw_below(&column, y);
-            y += tier.height();
+impl<'c> Layout<'c> {
+    /// Text along the side is broken to fit beside one row, unless the rows will all be `on_one_page`.
+    pub(super) fn new(frame: Frame, chart: &'c Chart, height: i32, on_one_page: bool) -> Self {
+        let font = Font::LABEL;
+        let super::Panels { rows, columns, places, spacing, .. } = &chart.panels;
+        let beside =
+            |count: usize| LINE + (height + ROW_GAP) * if on_one_page { count as i32 } else { 1 };
+        let y = vertical_axis(chart, height);
+        let y_title =
+            font.lines(&chart.y_title_with_scale(), beside(chart.blocks.len() * rows.levels.len()));
+        let rows_title = font.lines(&rows.title, beside(rows.levels.len()));
+        // Short labels are level, since a turned ∞ is an 8.
+        let (strip_font, strip_width) = match font.widest(&rows.levels) {
+            widest if widest <= 3 * LINE => (font, widest + TICK),
+            _ => (
+                font.upwards(),
+                rows.levels
+                    .iter()
+                    .map(|level| height_of(&font.lines(level, height)))
+                    .fold(0, i32::max),
+            ),
+        };
+        let sides = height_of(&y_title) + y.label_room() + strip_width + height_of(&rows_title);
+        let room = (frame.width() - sides + GAP).max(LEAST_WIDTH);
+
+        // Numbers always share one axis, however close they are. Any other place needs its own room.
+        let place_width = match spacing {
+            Spacing::Numbers(_) => 0,
+            _ => (24 * chart.series.len() as i32).clamp(LINE + 10, 300),
+        };
+        let most_places = room.checked_div(place_width).map_or(places.len(), |most| most as usize);
+        let fitting = (room / LEAST_WIDTH.max(place_width * places.len() as i32)).max(1);
+        let across = columns.levels.len().div_ceil(columns.levels.len().div_ceil(fitting as usize));
+        let column_width = room / across as i32;
+        let panels = Panels::new(y, "", across, height);
+        Self {
+            chart,
+            panels,
+            column_width,
+            most_places,
+            y_title,
+            rows_title,
+            strip_font,
+            strip_width,
         }
     }
 
-    let are_strips_level = font.widest(&plan.chart.panels.rows.levels) <= LEVEL_STRIP;
-    for (&row, top) in band.rows.iter().zip((0..).step_by(plan.height as usize)) {
-        let panels = area.part((0, top), area.width, height);
-        plan.y.label_left_of(&panels);
-        if are_strips_level {
-            font.left().put_lines(&panels, &plan.row_strips[row], (area.width + 25, height / 2));
-        } else {
-            font.upwards().put_lines(&panels, &plan.row_strips[row], (area.width + 65, height / 2));
+    pub(super) fn draw_page(&self, canvas: &mut Canvas<'_>, bands: &[Band]) {
+        canvas.legend(&self.chart.series);
+        let start = canvas.band(0);
+        let before = canvas.height();
+        for band in bands {
+            self.draw_band(canvas, band, &self.chart.points);
         }
-        for (column, left) in columns() {
-            let plot = Plot::framed(panels.part((left, 0), width, height), &labels.x, &plan.y);
-            for ((starts, _), colour) in labels.tiers[1..].iter().zip([GRID, MUTED]) {
-                for &start in &starts[1..] {
-                    plot.area.vertical(start, colour);
-                }
-            }
+        Font::LABEL.upwards().put_lines(
+            &start,
+            &self.y_title,
+            (40, (canvas.height() - before) / 2),
+        );
+        canvas.axis_title(&self.chart.panels.x_title());
+        canvas.note(&self.chart.note);
+    }
+
+    pub(super) fn draw_band(&self, canvas: &mut Canvas<'_>, band: &Band, points: &[Point]) {
+        let super::Panels { rows, columns, x_titles, places, .. } = &self.chart.panels;
+        canvas.indents = [height_of(&self.y_title), self.strip_width + height_of(&self.rows_title)];
+        canvas.heading(&self.chart.blocks[band.block]);
+        let x = self.horizontal_axis(&band.places);
+        let mut titles = Vec::from_iter(
+            band.columns.clone().map(|column| named(&columns.title, &columns.levels[column])),
+        );
+        let mut plots = Vec::new();
+        for &row in &band.rows {
+            let panels = Vec::from_iter(titles.iter().map(|title| (title.as_str(), &x)));
+            plots.extend(self.panels.draw_row(canvas, &panels));
+            titles.fill(String::new());
+            let last = &plots[plots.len() - 1].area;
+            let strip = Font::LABEL.lines(&rows.levels[row], last.height);
+            self.strip_font.put_around(
+                last,
+                &strip,
+                (last.width + 15 + self.strip_width / 2, last.height / 2),
+            );
+        }
+        let corner = &plots[titles.len() - 1].area;
+        let middle = ((corner.height + ROW_GAP) * band.rows.len() as i32 - ROW_GAP) / 2;
+        Font::LABEL.upwards().put_lines(
+            corner,
+            &self.rows_title,
+            (corner.width + self.strip_width + 70, middle),
+        );
+
+        let lowest = &plots[plots.len() - titles.len()..];
+        label_below(canvas, lowest.iter().map(|plot| (plot, &x)));
+        for key in 1..x_titles.len() {
+            let loops = places[band.places.clone()].chunk_by(|a, b| a[key..] == b[key..]);
+            let groups =
+                Vec::from_iter(loops.map(|places| (places.len(), places[0][key].as_str())));
+            label_groups(
+                canvas,
+                &Vec::from_iter(plots.iter().map(|plot| (plot, groups.clone()))),
+                lowest.len(),
+            );
+        }
+        canvas.indents = [0; 2];
+
+        let cells = band.rows.iter().cartesian_product(band.columns.clone());
+        for (plot, (&row, column)) in plots.iter().zip(cells) {
             let first = Site { block: band.block, row, column, place: band.places.start };
             let sites = first..Site { place: band.places.end, ..first };
-            let points = plan.chart.points.iter().filter(|point| sites.contains(&point.site));
-            draw_points(&plot, plan.chart, points.sorted_by_key(|point| point.site).as_slice());
+            let points = points.iter().filter(|point| sites.contains(&point.site));
+            draw_points(plot, self.chart, points.sorted_by_key(|point| point.site).as_slice());
         }
     }
+
+    /// An axis of the places' positions, with a tick at each.
+    fn horizontal_axis(&self, places: &Range<usize>) -> Axis {
+        let panels = &self.chart.panels;
+        let first = panels.position(places.start);
+        let last = panels.position(places.end - 1);
+        let margin = if matches!(panels.spacing, Spacing::Numbers(_)) && last > first {
+            (last - first) / (2 * places.len() - 2).clamp(4, 12) as f64
+        } else {
+            0.5
+        };
+        let ticks =
+            places.clone().map(|place| (panels.position(place), panels.places[place][0].clone()));
+        Axis::with_names(first - margin..last + margin, ticks.collect()).in_font(Font::LABEL)
+    }
+}
+
+/// A level with the title of its key; nothing for an unused key.
+fn named(title: &str, level: &str) -> String {
+    if title.is_empty() { String::new() } else { format!("{title}: {level}") }
+}
+
+fn vertical_axis(chart: &Chart, height: i32) -> Axis {
+    // An error bar that reaches towards 0 must not stretch a logarithmic axis without end.
+    let least = chart.points.iter().map(|point| point.value).fold(f64::INFINITY, f64::min);
+    let floor = if chart.is_log { least / 5.0 } else { f64::NEG_INFINITY };
+    let ends = chart.points.iter().flat_map(|point| [point.value, point.bar.0, point.bar.1]);
+    let ticks = (height / 150).clamp(4, 7);
+    Axis::spanning(ends.map(|end| end.max(floor)), chart.is_log, ticks).in_font(Font::LABEL)
 }
 
 /// The series that stands out is drawn last, and heavier.

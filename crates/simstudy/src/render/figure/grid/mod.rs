@@ -6,7 +6,7 @@
 mod draw;
 mod pages;
 
-use super::{Frame, Series};
+use super::{Frame, Series, canvas};
 use crate::base::error::Result;
 
 /// A key down the rows or across the columns. One with no title is unused, and has one empty level.
@@ -109,6 +109,14 @@ impl Chart {
 
 /// The SVG of each printed page.
 pub(crate) fn draw(frame: Frame, chart: &Chart) -> Vec<Result<String>> {
-    let plan = pages::Plan::new(frame, chart);
-    (0..plan.pages.len()).map(|page| draw::page(&plan, page)).collect()
+    let (layout, pages) = pages::plan(frame, chart);
+    let count = pages.len();
+    let page = |(bands, number): (&Vec<draw::Band>, usize)| {
+        let which = if count > 1 { format!(" ({number} of {count})") } else { String::new() };
+        canvas::draw(frame, &format!("{}{which}", chart.title), |canvas| {
+            layout.draw_page(canvas, bands);
+            Ok(())
+        })
+    };
+    pages.iter().zip(1..).map(page).collect()
 }
