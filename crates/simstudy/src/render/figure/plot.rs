@@ -122,23 +122,32 @@ pub(super) fn label_below<'a: 'p, 'p>(
 }
 
 /// Parts each plot into groups of its places, each given by their number and its name. The last `lowest` plots get
-/// the names below them.
+/// the names below them, each under a line as long as its group.
 pub(super) fn label_groups<'a>(
     canvas: &mut Canvas<'a>,
-    plots: &[(&Plot<'a>, Vec<(usize, &str)>)],
+    plots: &[(&Plot<'a>, Vec<(usize, String)>)],
     lowest: usize,
 ) {
+    let lines = canvas.band(TICK);
     let mut axes = Vec::new();
-    for (plot, groups) in plots {
-        let places = plot.x.ticks.len() as f64;
-        let mut start = 0.0;
+    for (index, (plot, groups)) in plots.iter().enumerate() {
+        let width = plot.area.width;
+        let edge = |places: usize| width * places as i32 / plot.x.ticks.len().max(1) as i32;
+        let mut places = 0;
         let mut ticks = Vec::new();
-        for &(count, name) in groups {
-            plot.area.vertical((f64::from(plot.area.width) * start / places).round() as i32, MUTED);
-            ticks.push((start + count as f64 / 2.0, name.to_owned()));
-            start += count as f64;
+        for (count, name) in groups {
+            let [start, end] = [places, places + count].map(edge);
+            places += count;
+            plot.area.vertical(start, MUTED);
+            if index >= plots.len() - lowest {
+                lines
+                    .in_line_with(&plot.area)
+                    .part((start + TICK, 0), end - start - 2 * TICK, 0)
+                    .horizontal(TICK, MUTED);
+                ticks.push((f64::from(start.midpoint(end)), name.clone()));
+            }
         }
-        axes.push((*plot, Axis::with_names(0.0..places, ticks).in_font(plot.x.font)));
+        axes.push((*plot, Axis::with_names(0.0..f64::from(width), ticks).in_font(plot.x.font)));
     }
-    label_below(canvas, axes[axes.len() - lowest..].iter().map(|(plot, axis)| (*plot, axis)));
+    label_below(canvas, axes.iter().map(|(plot, axis)| (*plot, axis)));
 }

@@ -97,7 +97,7 @@ pub(crate) fn draw(
             if has_groups {
                 let sizes = row.iter().map(|(_, groups)| {
                     Vec::from_iter(
-                        groups.iter().map(|group| (group.violins.len(), group.label.as_str())),
+                        groups.iter().map(|group| (group.violins.len(), group.label.clone())),
                     )
                 });
                 label_groups(canvas, &Vec::from_iter(plots.iter().zip(sizes)), plots.len());

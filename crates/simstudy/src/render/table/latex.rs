@@ -40,12 +40,16 @@ impl TypeSize {
 /// A generous guess at the width of a letter with its accents, in ems.
 fn ems(letter: &str) -> f64 {
     match letter.chars().next() {
-        Some(' ' | '.' | ',' | ';' | 'i' | 'l' | '-') if letter.is_ascii() => 0.34,
-        Some('0'..='9' | '(' | ')') => 0.5,
+        _ if !letter.is_ascii() && !"±−".contains(letter) => {
+            (0.7 * deunicode::deunicode(letter).len() as f64).max(1.0)
+        }
+        Some(letter) if "il.,:;".contains(letter) => 0.28,
+        Some(letter) if " -fj".contains(letter) => 0.34,
+        Some(letter) if "rst()".contains(letter) => 0.4,
+        Some('0'..='9' | 'a' | 'c' | 'e' | 'g' | 'o') => 0.5,
         Some('m' | 'w' | 'M' | 'W') => 1.03,
         Some('a'..='z') => 0.56,
-        Some(..='~' | '±' | '−') => 0.8,
-        _ => (0.7 * deunicode::deunicode(letter).len() as f64).max(1.0),
+        _ => 0.79,
     }
 }
 

@@ -136,8 +136,17 @@ impl<'c> Layout<'c> {
         label_below(canvas, lowest.iter().map(|plot| (plot, &x)));
         for key in 1..x_titles.len() {
             let loops = places[band.places.clone()].chunk_by(|a, b| a[key..] == b[key..]);
-            let groups =
-                Vec::from_iter(loops.map(|places| (places.len(), places[0][key].as_str())));
+            let labelled = |one_loop: &[Vec<String>]| {
+                let room =
+                    self.column_width * one_loop.len() as i32 / band.places.len() as i32 - GAP;
+                let level = &one_loop[0][key];
+                let whole = named(&x_titles[key], level);
+                (
+                    one_loop.len(),
+                    if Font::LABEL.width(&whole) < room { whole } else { level.clone() },
+                )
+            };
+            let groups = Vec::from_iter(loops.map(labelled));
             label_groups(
                 canvas,
                 &Vec::from_iter(plots.iter().map(|plot| (plot, groups.clone()))),
