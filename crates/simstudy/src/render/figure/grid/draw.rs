@@ -1,16 +1,16 @@
-//! Drawing one page of a grid.
+//! The sizes of a grid's parts, and drawing one page of it.
 
-use plotters::prelude::*;
+use std::ops::Range;
 
-use super::pages::{self, Band, GAP, Labels, Plan, height_of, tallest};
+use itertools::Itertools;
+
 use super::{Chart, Point, Site, Spacing};
-use crate::base::error::Result;
-use crate::render::figure::axis::TICK;
-use crate::render::figure::canvas::{self, Frame, LINE, part, size};
-use crate::render::figure::font::Font;
-use crate::render::figure::look::{GRID, INK, MUTED};
-use crate::render::figure::{Area, Drawn};
+use crate::render::figure::axis::{Axis, TICK};
+use crate::render::figure::canvas::{Canvas, Frame};
+use crate::render::figure::font::{Font, LINE, height_of};
+use crate::render::figure::plot::{GAP, Panels, Plot, ROW_GAP, label_below, label_groups};
 
+const LEAST_WIDTH: i32 = 780;
 /// Series are moved apart, so that their error bars do not hide each other: by this much each, or by this much
 /// in all if lines join their points. A sloping line that is moved far would seem higher or lower.
 const APART: i32 = 40;
@@ -18,185 +18,226 @@ const APART_ON_LINES: i32 = 50;
 /// Places that are closer than this have markers with no outline.
 const CROWDED: i32 = 180;
 
-fn rule(area: &Area<'_>, points: impl Into<Vec<(i32, i32)>>, style: ShapeStyle) -> Drawn {
-    Ok(area.draw(&PathElement::new(points, style))?)
+/// Some of the columns and places, for some of one block's rows. It has its own strips and axis.
+#[derive(Clone)]
+pub(super) struct Band {
+    pub(super) block: usize,
+    pub(super) rows: Vec<usize>,
+    pub(super) columns: Range<usize>,
+    pub(super) places: Range<usize>,
 }
 
-pub(super) fn page(frame: Frame, chart: &Chart, plan: &Plan, page: usize) -> Result<String> {
-    let bands =
-        Vec::from_iter(plan.pages[page].iter().map(|band| (band, plan.labels(frame, chart, band))));
-    let height = |(band, labels): &(&Band, Labels)| {
-        labels.above() + plan.height * band.rows.len() as i32 + labels.below()
-    };
-    canvas::draw(frame, &pages::title(chart, page, plan.pages.len()), |canvas| {
-        canvas.legend(&chart.series)?;
-        let (start, mut total) = (canvas.band(0), 0);
-        for own in &bands {
-            total += height(own);
-            draw_band(&canvas.band(height(own)), chart, plan, own.0, &own.1)?;
-        }
-        let (Some((_, first)), Some((band, last))) = (bands.first(), bands.last()) else {
-            return Ok(());
+pub(super) struct Layout<'c> {
+    pub(super) chart: &'c Chart,
+    pub(super) panels: Panels<'static>,
+    pub(super) column_width: i32,
+    /// The most places that one horizontal axis has room for.
+    pub(super) most_places: usize,
+    y_title: Vec<String>,
+    rows_title: Vec<String>,
+    /// The font and the width of the labels to the right of the rows.
+    strip_font: Font,
+    strip_width: i32,
+}
+
+impl<'c> Layout<'c> {
+    /// Text along the side is broken to fit beside one row, unless the rows will all be `on_one_page`.
+    pub(super) fn new(frame: Frame, chart: &'c Chart, height: i32, on_one_page: bool) -> Self {
+        let font = Font::LABEL;
+        let super::Panels { rows, columns, places, spacing, .. } = &chart.panels;
+        let beside =
+            |count: usize| LINE + (height + ROW_GAP) * if on_one_page { count as i32 } else { 1 };
+        let y = vertical_axis(chart, height);
+        let y_title =
+            font.lines(&chart.y_title_with_scale(), beside(chart.blocks.len() * rows.levels.len()));
+        let rows_title = font.lines(&rows.title, beside(rows.levels.len()));
+        // Short labels are level, since a turned ∞ is an 8.
+        let (strip_font, strip_width) = match font.widest(&rows.levels) {
+            widest if widest <= 3 * LINE => (font, widest + TICK),
+            _ => (
+                font.upwards(),
+                rows.levels
+                    .iter()
+                    .map(|level| height_of(&font.lines(level, height)))
+                    .fold(0, i32::max),
+            ),
         };
-        let middle = first.above().midpoint(total - last.below() - GAP);
-        Font::LABEL.upwards().draw_lines(&start, &plan.y_title, (40, middle))?;
-        let centre = plan.left + (plan.width * band.columns.len() as i32 - GAP) / 2;
-        let half = Font::LABEL.widest(&plan.x_title) / 2;
-        Font::LABEL.draw_lines(
-            &canvas.band(height_of(&plan.x_title) + GAP),
-            &plan.x_title,
-            (centre.max(half), 50),
-        )?;
-        canvas.note(&chart.note)
-    })
-}
+        let sides = height_of(&y_title) + y.label_room() + strip_width + height_of(&rows_title);
+        let room = (frame.width() - sides + GAP).max(LEAST_WIDTH);
 
-fn draw_band(area: &Area<'_>, chart: &Chart, plan: &Plan, band: &Band, labels: &Labels) -> Drawn {
-    let (top, width, height) = (labels.above(), plan.width - GAP, plan.height - GAP);
-    let (right, bottom) = (
-        plan.left + plan.width * band.columns.len() as i32 - GAP,
-        top + plan.height * band.rows.len() as i32 - GAP,
-    );
-    Font::HEADING.left().draw_lines(area, &labels.heading, (plan.left, 90))?;
-    Font::LABEL.draw_lines(
-        area,
-        &labels.columns_title,
-        (plan.left.midpoint(right), 90 + height_of(&labels.heading)),
-    )?;
-    Font::LABEL.upwards().draw_lines(
-        area,
-        &plan.rows_title,
-        (right + 70 + plan.strip_width, top.midpoint(bottom)),
-    )?;
-    let tops = || band.rows.iter().zip((top..).step_by(plan.height as usize));
-    for (&row, y) in tops() {
-        match plan.are_strips_upwards {
-            true => Font::LABEL.upwards().draw_lines(
-                area,
-                &plan.row_strips[row],
-                (right + 65, y + height / 2),
-            )?,
-            false => Font::LABEL.left().draw_lines(
-                area,
-                &plan.row_strips[row],
-                (right + 25, y + height / 2),
-            )?,
-        }
-        for (value, label) in &plan.y.ticks {
-            let y = y + plan.y.map(value, (height, 0));
-            Font::LABEL.right().put(area, label, (plan.left - TICK - 10, y))?;
-            rule(area, [(plan.left - TICK, y), (plan.left, y)], INK.stroke_width(5))?;
+        // Numbers always share one axis, however close they are. Any other place needs its own room.
+        let place_width = match spacing {
+            Spacing::Numbers(_) => 0,
+            _ => (24 * chart.series.len() as i32).clamp(LINE + 10, 300),
+        };
+        let most_places = room.checked_div(place_width).map_or(places.len(), |most| most as usize);
+        let fitting = (room / LEAST_WIDTH.max(place_width * places.len() as i32)).max(1);
+        let across = columns.levels.len().div_ceil(columns.levels.len().div_ceil(fitting as usize));
+        let column_width = room / across as i32;
+        let panels = Panels::new(y, "", across, height);
+        Self {
+            chart,
+            panels,
+            column_width,
+            most_places,
+            y_title,
+            rows_title,
+            strip_font,
+            strip_width,
         }
     }
-    for ((column, strip), x) in
-        band.columns.clone().zip(&labels.strips).zip((plan.left..).step_by(plan.width as usize))
-    {
-        Font::LABEL.draw_lines(area, strip, (x + width / 2, top - height_of(strip) + 40))?;
-        draw_x_axis(&part(area, (x, bottom), (width, size(area).1 - bottom)), labels)?;
-        for (&row, y) in tops() {
+
+    pub(super) fn draw_page(&self, canvas: &mut Canvas<'_>, bands: &[Band]) {
+        canvas.legend(&self.chart.series);
+        let start = canvas.band(0);
+        let before = canvas.height();
+        for band in bands {
+            self.draw_band(canvas, band, &self.chart.points);
+        }
+        Font::LABEL.upwards().put_lines(
+            &start,
+            &self.y_title,
+            (40, (canvas.height() - before) / 2),
+        );
+        canvas.axis_title(&self.chart.panels.x_title());
+        canvas.note(&self.chart.note);
+    }
+
+    pub(super) fn draw_band(&self, canvas: &mut Canvas<'_>, band: &Band, points: &[Point]) {
+        let super::Panels { rows, columns, x_titles, places, .. } = &self.chart.panels;
+        canvas.indents = [height_of(&self.y_title), self.strip_width + height_of(&self.rows_title)];
+        canvas.heading(&self.chart.blocks[band.block]);
+        let x = self.horizontal_axis(&band.places);
+        let mut titles = Vec::from_iter(
+            band.columns.clone().map(|column| named(&columns.title, &columns.levels[column])),
+        );
+        let mut plots = Vec::new();
+        for &row in &band.rows {
+            let panels = Vec::from_iter(titles.iter().map(|title| (title.as_str(), &x)));
+            plots.extend(self.panels.draw_row(canvas, &panels));
+            titles.fill(String::new());
+            let last = &plots[plots.len() - 1].area;
+            let strip = Font::LABEL.lines(&rows.levels[row], last.height);
+            self.strip_font.put_around(
+                last,
+                &strip,
+                (last.width + 15 + self.strip_width / 2, last.height / 2),
+            );
+        }
+        let corner = &plots[titles.len() - 1].area;
+        let middle = ((corner.height + ROW_GAP) * band.rows.len() as i32 - ROW_GAP) / 2;
+        Font::LABEL.upwards().put_lines(
+            corner,
+            &self.rows_title,
+            (corner.width + self.strip_width + 70, middle),
+        );
+
+        let lowest = &plots[plots.len() - titles.len()..];
+        label_below(canvas, lowest.iter().map(|plot| (plot, &x)));
+        for key in 1..x_titles.len() {
+            let loops = places[band.places.clone()].chunk_by(|a, b| a[key..] == b[key..]);
+            let labelled = |one_loop: &[Vec<String>]| {
+                let room =
+                    self.column_width * one_loop.len() as i32 / band.places.len() as i32 - GAP;
+                let level = &one_loop[0][key];
+                let whole = named(&x_titles[key], level);
+                (
+                    one_loop.len(),
+                    if Font::LABEL.width(&whole) < room { whole } else { level.clone() },
+                )
+            };
+            let groups = Vec::from_iter(loops.map(labelled));
+            label_groups(
+                canvas,
+                &Vec::from_iter(plots.iter().map(|plot| (plot, groups.clone()))),
+                lowest.len(),
+            );
+        }
+        canvas.indents = [0; 2];
+
+        let cells = band.rows.iter().cartesian_product(band.columns.clone());
+        for (plot, (&row, column)) in plots.iter().zip(cells) {
             let first = Site { block: band.block, row, column, place: band.places.start };
             let sites = first..Site { place: band.places.end, ..first };
-            let points =
-                Vec::from_iter(chart.points.iter().filter(|point| sites.contains(&point.site)));
-            let panel = part(area, (x, y), (width, height));
-            draw_frame(&panel, plan, labels)?;
-            draw_points(&panel, chart, plan, &labels.ticks, (first.place, &points))?;
+            let points = points.iter().filter(|point| sites.contains(&point.site));
+            draw_points(plot, self.chart, points.sorted_by_key(|point| point.site).as_slice());
         }
     }
-    Ok(())
+
+    /// An axis of the places' positions, with a tick at each.
+    fn horizontal_axis(&self, places: &Range<usize>) -> Axis {
+        let panels = &self.chart.panels;
+        let first = panels.position(places.start);
+        let last = panels.position(places.end - 1);
+        let margin = if matches!(panels.spacing, Spacing::Numbers(_)) && last > first {
+            (last - first) / (2 * places.len() - 2).clamp(4, 12) as f64
+        } else {
+            0.5
+        };
+        let ticks =
+            places.clone().map(|place| (panels.position(place), panels.places[place][0].clone()));
+        Axis::with_names(first - margin..last + margin, ticks.collect()).in_font(Font::LABEL)
+    }
 }
 
-fn draw_x_axis(area: &Area<'_>, labels: &Labels) -> Drawn {
-    for (x, lines) in &labels.ticks {
-        rule(area, [(*x, 0), (*x, TICK)], INK.stroke_width(5))?;
-        match labels.are_ticks_upwards {
-            true => Font::LABEL.upwards().right().draw_lines(area, lines, (*x, 2 * TICK))?,
-            false => Font::LABEL.draw_lines(area, lines, (*x, 80))?,
-        }
-    }
-    let mut y = GAP + labels.tick_height();
-    for tier in &labels.loops {
-        for (ends, lines) in tier {
-            rule(area, [(ends.start + TICK, y), (ends.end - TICK, y)], MUTED.stroke_width(5))?;
-            Font::LABEL.draw_lines(area, lines, (ends.start.midpoint(ends.end), y + 60))?;
-        }
-        y += TICK + tallest(tier.iter().map(|own| &own.1));
-    }
-    Ok(())
+/// A level with the title of its key; nothing for an unused key.
+fn named(title: &str, level: &str) -> String {
+    if title.is_empty() { String::new() } else { format!("{title}: {level}") }
 }
 
-fn draw_frame(panel: &Area<'_>, plan: &Plan, labels: &Labels) -> Drawn {
-    let (width, height) = size(panel);
-    for y in plan.y.ticks.iter().map(|(value, _)| plan.y.map(value, (height, 0))) {
-        rule(panel, [(0, y), (width, y)], GRID.stroke_width(5))?;
-    }
-    for (tier, colour) in labels.loops.iter().zip([GRID, MUTED]) {
-        tier.iter().skip(1).try_for_each(|(ends, _)| {
-            rule(panel, [(ends.start, 0), (ends.start, height)], colour.stroke_width(5))
-        })?;
-    }
-    rule(
-        panel,
-        [(0, 0), (width, 0), (width, height), (0, height), (0, 0), (width, 0)],
-        MUTED.stroke_width(5),
-    )
+fn vertical_axis(chart: &Chart, height: i32) -> Axis {
+    // An error bar that reaches towards 0 must not stretch a logarithmic axis without end.
+    let least = chart.points.iter().map(|point| point.value).fold(f64::INFINITY, f64::min);
+    let floor = if chart.is_log { least / 5.0 } else { f64::NEG_INFINITY };
+    let ends = chart.points.iter().flat_map(|point| [point.value, point.bar.0, point.bar.1]);
+    let ticks = (height / 150).clamp(4, 7);
+    Axis::spanning(ends.map(|end| end.max(floor)), chart.is_log, ticks).in_font(Font::LABEL)
 }
 
-/// The `points` are at the places from `first` on. The series that stands out is drawn last, and heavier.
-fn draw_points(
-    panel: &Area<'_>,
-    chart: &Chart,
-    plan: &Plan,
-    ticks: &[(i32, Vec<String>)],
-    (first, points): (usize, &[&Point]),
-) -> Drawn {
-    let ((width, height), count) = (size(panel), chart.series.len() as i32);
-    let nearest = ticks.windows(2).map(|pair| pair[1].0 - pair[0].0).fold(width, i32::min);
-    let spread =
-        if matches!(chart.panels.spacing, Spacing::Kinds) { APART * count } else { APART_ON_LINES };
-    let (spread, radius) =
-        (spread.min(nearest.min(2 * ticks[0].0) * 3 / 4), (nearest / 3).clamp(10, 20));
-    let down = |value: f64| {
-        let (range, value) =
-            (plan.y.range(), if chart.is_log { value.max(0.0).ln() } else { value });
-        plan.y.map(&value.clamp(range.start, range.end), (height, 0))
+/// The series that stands out is drawn last, and heavier.
+fn draw_points(plot: &Plot<'_>, chart: &Chart, points: &[&Point]) {
+    let area = &plot.area;
+    let count = chart.series.len() as i32;
+    let places = Vec::from_iter(plot.x.ticks.iter().map(|tick| plot.x.across(tick.0, area.width)));
+    let nearest = places.windows(2).map(|pair| pair[1] - pair[0]).fold(area.width, i32::min);
+    let has_lines = !matches!(chart.panels.spacing, Spacing::Kinds);
+    let wanted = if has_lines { APART_ON_LINES } else { APART * count };
+    let spread = wanted.min(nearest.min(2 * places[0]) * 3 / 4);
+    let spot = |point: &Point, value: f64| {
+        let (x, y) = plot.spot(chart.panels.position(point.site.place), value);
+        (x + spread * (2 * point.series as i32 + 1 - count) / (2 * count), y)
     };
-    let (mut order, mut daggers) = (Vec::from_iter(0..chart.series.len()), Vec::new());
-    order.sort_by_key(|&series| chart.series[series].look.stands_out);
-    for series in order {
-        let look = chart.series[series].look;
-        let (thickness, radius) = if look.stands_out { (13, radius * 6 / 5) } else { (7, radius) };
-        let at = |point: &Point| {
-            (
-                ticks[point.site.place - first].0
-                    + spread * (2 * series as i32 + 1 - count) / (2 * count),
-                down(point.value),
-            )
-        };
-        let mut own = Vec::from_iter(points.iter().copied().filter(|point| point.series == series));
-        own.sort_by_key(|point| point.site);
-        let are_joined = |a: &&Point, b: &&Point| {
-            a.site.place + 1 == b.site.place && chart.panels.is_joined(b.site.place)
-        };
-        for line in own.chunk_by(are_joined).filter(|line| line.len() > 1) {
-            rule(panel, Vec::from_iter(line.iter().map(|point| at(point))), look.line(thickness))?;
+    let are_joined = |a: &&Point, b: &&Point| {
+        a.site.place + 1 == b.site.place && chart.panels.is_joined(b.site.place)
+    };
+
+    let mut daggers = Vec::new();
+    let looks = chart.series.iter().map(|series| series.look).enumerate();
+    for (series, look) in looks.sorted_by_key(|(_, look)| look.stands_out) {
+        let thickness = if look.stands_out { 13 } else { 7 };
+        let radius = (nearest / 3).clamp(10, 20) * if look.stands_out { 6 } else { 5 } / 5;
+        let points = Vec::from_iter(points.iter().copied().filter(|point| point.series == series));
+        for line in points.chunk_by(are_joined).filter(|line| line.len() > 1) {
+            area.line(line.iter().map(|point| spot(point, point.value)), look.line(thickness));
         }
-        for point in own {
-            let ((x, y), low, high) = (at(point), down(point.bar.0), down(point.bar.1));
-            if low - high > radius {
-                rule(panel, [(x, low), (x, high)], look.line(8))?;
+        for point in points {
+            let [low, (x, y), high] =
+                [point.bar.0, point.value, point.bar.1].map(|value| spot(point, value));
+            if low.1 - high.1 > radius {
+                area.line([low, high], look.line(8));
             }
-            match nearest < CROWDED {
-                true => look.mark_plainly(panel, (x, y), radius + 2)?,
-                false => look.mark(panel, (x, y), radius)?,
+            if nearest < CROWDED {
+                look.mark_plainly(area, (x, y), radius + 2);
+            } else {
+                look.mark(area, (x, y), radius);
             }
             if point.is_marked {
-                daggers.push(((x + radius + 32, (y - 35).max(LINE / 2)), look.line(0).color.rgb()));
+                daggers.push(((x + radius + 32, (y - 35).max(LINE / 2)), look.ink()));
             }
         }
     }
     // A dagger has its series' colour, and goes over all the markers.
-    daggers.into_iter().try_for_each(|(at, (red, green, blue))| {
-        Font::HEADING.coloured(RGBColor(red, green, blue)).put(panel, "†", at)
-    })
+    for (spot, colour) in daggers {
+        Font::HEADING.coloured(colour).put(area, "†", spot);
+    }
 }
