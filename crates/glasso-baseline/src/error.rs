@@ -25,11 +25,17 @@ pub enum Error {
     Singular,
 }
 
+/// Takes the test's outcome, not its negation, so that NaN is refused.
+pub(crate) fn expect_value(
+    holds: bool,
+    what: &'static str,
+    expected: &'static str,
+    value: f64,
+) -> Result<f64, Error> {
+    if holds { Ok(value) } else { Err(Error::InvalidValue { what, expected, value }) }
+}
+
 /// Refuses a value that is negative, infinite or NaN.
 pub(crate) fn not_negative(what: &'static str, value: f64) -> Result<f64, Error> {
-    if value >= 0.0 && value.is_finite() {
-        Ok(value)
-    } else {
-        Err(Error::InvalidValue { what, expected: "finite and not negative", value })
-    }
+    expect_value(value >= 0.0 && value.is_finite(), what, "finite and not negative", value)
 }

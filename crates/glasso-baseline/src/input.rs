@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef, Side};
 
 use crate::Error;
+use crate::error::expect_value;
 
 /// A symmetric positive semidefinite matrix, and the number of rows of data behind it.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,14 +20,7 @@ impl Covariance {
     /// diagonal, or if there are fewer than 2 rows.
     pub fn new(matrix: MatRef<'_, f64>, rows: usize) -> Result<Self, Error> {
         let checked = Self { matrix: symmetric(matrix)?, rows };
-        if rows < 2 {
-            let value = rows as f64;
-            return Err(Error::InvalidValue {
-                what: "the number of rows",
-                expected: "at least 2",
-                value,
-            });
-        }
+        expect_value(rows >= 2, "the number of rows", "at least 2", rows as f64)?;
         let mut lifted = checked.to_correlation().matrix;
         // Lets singular matrices through, even when they were stored with few digits.
         lifted.diagonal_mut().fill(1.0 + 1e-6);
@@ -41,11 +35,6 @@ impl Covariance {
         let entry =
             |i: usize, j: usize| if i == j { 1.0 } else { self.matrix[(i, j)] * (w[i] * w[j]) };
         Self { matrix: Mat::from_fn(w.len(), w.len(), entry), rows: self.rows }
-    }
-
-    /// The least penalty that leaves no edge: the largest magnitude off the diagonal.
-    pub(crate) fn largest_penalty(&self) -> f64 {
-        largest_off_diagonal(&self.matrix)
     }
 }
 

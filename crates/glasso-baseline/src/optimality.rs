@@ -1,6 +1,6 @@
 //! The optimality conditions, measured on the matrix that is returned.
 
-use faer::linalg::solvers::DenseSolveCore;
+use faer::linalg::solvers::{DenseSolveCore, Llt};
 use faer::{Mat, Side};
 
 use crate::input::inverse_deviations;
@@ -8,9 +8,15 @@ use crate::input::inverse_deviations;
 /// Θ⁻¹ and log|Θ|, or `None` unless Θ is positive definite.
 pub(crate) fn invert(precision: &Mat<f64>) -> Option<(Mat<f64>, f64)> {
     let cholesky = precision.llt(Side::Lower).ok()?;
-    let log_determinant: f64 =
-        (0..precision.nrows()).map(|i| 2.0 * cholesky.L()[(i, i)].ln()).sum();
-    log_determinant.is_finite().then(|| (cholesky.inverse(), log_determinant))
+    let log_determinant = log_determinant(&cholesky)?;
+    Some((cholesky.inverse(), log_determinant))
+}
+
+/// log|Θ| from the Cholesky factorisation of Θ, or `None` unless it is finite.
+pub(crate) fn log_determinant(cholesky: &Llt<f64>) -> Option<f64> {
+    let pivots = cholesky.L().diagonal().column_vector().iter();
+    let sum: f64 = pivots.map(|pivot| 2.0 * pivot.ln()).sum();
+    sum.is_finite().then_some(sum)
 }
 
 /// How far W = Θ⁻¹ is from W − S ∈ λ ∂‖Θ‖₁ off the diagonal and W = S on it, relative to

@@ -1,6 +1,7 @@
 //! Options of the solvers, checked as they are set.
 
 use crate::Error;
+use crate::error::expect_value;
 
 /// The options of the lasso solvers. The crate's front page lists the defaults.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -28,11 +29,8 @@ impl Options {
     /// # Errors
     /// If the tolerance is not positive and finite.
     pub fn with_tolerance(self, value: f64) -> Result<Self, Error> {
-        if value > 0.0 && value.is_finite() {
-            Ok(Self { tolerance: value, ..self })
-        } else {
-            Err(Error::InvalidValue { what: "the tolerance", expected: "positive", value })
-        }
+        expect_value(value > 0.0 && value.is_finite(), "the tolerance", "positive", value)?;
+        Ok(Self { tolerance: value, ..self })
     }
 
     /// Stops after this many sweeps over the variables (ADMM steps, for the joint lasso).
@@ -40,14 +38,7 @@ impl Options {
     /// # Errors
     /// If the limit is 0.
     pub fn with_max_iterations(self, value: usize) -> Result<Self, Error> {
-        if value > 0 {
-            Ok(Self { max_iterations: value, ..self })
-        } else {
-            Err(Error::InvalidValue {
-                what: "the iteration limit",
-                expected: "at least 1",
-                value: 0.0,
-            })
-        }
+        expect_value(value > 0, "the iteration limit", "at least 1", value as f64)?;
+        Ok(Self { max_iterations: value, ..self })
     }
 }

@@ -22,6 +22,7 @@ use faer::{Mat, MatRef, Side};
 use crate::descent::{Descent, Pace};
 use crate::error::not_negative;
 use crate::input::symmetric;
+use crate::optimality::log_determinant;
 use crate::{Error, Options};
 
 /// After a breakdown, the descent starts afresh with the tolerance multiplied by each of these in turn.
@@ -121,16 +122,7 @@ impl PairwiseProblem<'_> {
             iterations += 1;
         }
         let precision = descent.precision();
-        let root = precision.llt(Side::Lower).ok()?;
-        let log_determinant: f64 =
-            (0..precision.nrows()).map(|i| 2.0 * root.L()[(i, i)].ln()).sum();
-        let slack = descent.slack();
-        log_determinant.is_finite().then_some(Solution {
-            precision,
-            log_determinant,
-            converged,
-            iterations,
-            slack,
-        })
+        let log_determinant = log_determinant(&precision.llt(Side::Lower).ok()?)?;
+        Some(Solution { precision, log_determinant, converged, iterations, slack: descent.slack() })
     }
 }

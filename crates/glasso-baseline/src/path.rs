@@ -2,8 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use crate::error::not_negative;
-use crate::input::inverse_deviations;
+use crate::error::{expect_value, not_negative};
+use crate::input::{inverse_deviations, largest_off_diagonal};
 use crate::solver::solve;
 use crate::{Covariance, Error, Options, Solution};
 
@@ -13,22 +13,9 @@ use crate::{Covariance, Error, Options, Solution};
 /// # Errors
 /// If `count` is below 2, or `ratio` is not strictly between 0 and 1.
 pub fn grid(data: &Covariance, count: usize, ratio: f64) -> Result<Vec<f64>, Error> {
-    if count < 2 {
-        let value = count as f64;
-        return Err(Error::InvalidValue {
-            what: "the number of penalties",
-            expected: "at least 2",
-            value,
-        });
-    }
-    if !(ratio > 0.0 && ratio < 1.0) {
-        return Err(Error::InvalidValue {
-            what: "the grid's ratio",
-            expected: "between 0 and 1",
-            value: ratio,
-        });
-    }
-    let largest = data.largest_penalty();
+    expect_value(count >= 2, "the number of penalties", "at least 2", count as f64)?;
+    expect_value(ratio > 0.0 && ratio < 1.0, "the grid's ratio", "between 0 and 1", ratio)?;
+    let largest = largest_off_diagonal(&data.matrix);
     Ok((0..count).map(|i| largest * ratio.powf(i as f64 / (count - 1) as f64)).collect())
 }
 

@@ -78,7 +78,7 @@ pub(crate) fn solve(
     warm: Option<&Solution>,
 ) -> Result<Solution, Error> {
     not_negative("the penalty", lambda)?;
-    // Those of the graph |Sᵢⱼ| > λ are those of the solution.
+    // The solution has the same connected components as the graph |Sᵢⱼ| > λ.
     let components =
         components::find(data.matrix.nrows(), |i, j| data.matrix[(i, j)].abs() > lambda);
     let solve_part = |members: &Vec<usize>| {

@@ -10,6 +10,7 @@ use statrs::function::gamma::digamma;
 
 use crate::covariance::total_rows;
 use crate::fiml::{self, observed_moments, saturated};
+use crate::stats::log_determinant;
 use crate::{Error, FactorCounts, Model, Observations, Study};
 
 /// Hu and Bentler's (1999) limits of a good fit.
@@ -43,8 +44,6 @@ pub struct FitIndices {
     /// Whether the model is rejected: χ² has a p-value below 0.001, and RMSEA > 0.06, CFI < 0.95 or
     /// SRMR > 0.08 (Hu and Bentler). Here χ² is first corrected for few rows and heavy tails.
     pub misfit: bool,
-    /// Whether an uncorrected index is past its limit. Without `misfit`, that is inconclusive.
-    pub looks_poor: bool,
 }
 
 /// Computes the goodness-of-fit indices of a model that was fitted to `data`.
@@ -107,11 +106,11 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
     };
     let entries = (studies * p * (p + 1) / 2) as f64;
     let (mean, variance) = (by_chance[0] - (entries - freedom), by_chance[1] * freedom / entries);
-    let is_poor = |(rmsea, cfi): (f64, f64)| {
-        rmsea > GREATEST_RMSEA || cfi < LEAST_CFI || srmr > GREATEST_SRMR
-    };
     let corrected_p_value = if freedom > 0.0 { tail(mean, variance) } else { 1.0 };
-    let misfit = corrected_p_value < FALSE_ALARM && is_poor(indices(mean - freedom));
+    let (corrected_rmsea, corrected_cfi) = indices(mean - freedom);
+    let is_poor =
+        corrected_rmsea > GREATEST_RMSEA || corrected_cfi < LEAST_CFI || srmr > GREATEST_SRMR;
+    let misfit = corrected_p_value < FALSE_ALARM && is_poor;
     let (p_value, (rmsea, cfi)) = (tail(freedom, 2.0 * freedom), indices(0.0));
     Ok(FitIndices {
         chi_square,
@@ -123,18 +122,17 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
         srmr,
         residuals,
         misfit,
-        looks_poor: is_poor((rmsea, cfi)),
     })
 }
 
-/// One study beside its free estimates.
+/// One study's unrestricted estimates, and how far the model and the baseline fall short of them.
 struct StudyDeviance {
     free: Study,
     /// The free means, less the model's; empty if they are the same.
     means: Vec<f64>,
-    /// Its part of the model's χ².
+    /// The study's part of the model's χ².
     own: f64,
-    /// Its part of the baseline's.
+    /// The study's part of the baseline's χ².
     unrelated: f64,
 }
 
@@ -148,8 +146,6 @@ fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<StudyDevi
         return Err(singular);
     }
     let fitted = implied.llt(Side::Lower).map_err(|_| Error::Numerical("the fit indices"))?;
-    let log_determinant =
-        |root: faer::MatRef<'_, f64>| 2.0 * (0..p).map(|i| root[(i, i)].ln()).sum::<f64>();
     let trace = fitted.solve(&correlation).diagonal().column_vector().sum();
     let own = log_determinant(fitted.L()) + trace - log_determinant(free.L()) - p as f64;
     let [own, unrelated] = [own, -log_determinant(free.L())].map(|part| study.rows() as f64 * part);
@@ -172,7 +168,7 @@ fn with_gaps(model: &Model, data: &Observations<'_>, study: usize) -> Result<Stu
 fn chance_deviance(rows: usize, p: usize) -> [f64; 2] {
     let n = rows.max(p + 1) as f64;
     let halves = || (0..p).map(|i| (n - 1.0 - i as f64) / 2.0);
-    // Its series, which is within 10% at ½ and improves fast.
+    // The asymptotic series, which is within 10% at ½ and improves fast.
     let trigamma = |x: f64| 1.0 / x + 0.5 / x.powi(2) + 1.0 / (6.0 * x.powi(3));
     let mean = halves().map(|half| ((n - 1.0) / 2.0).ln() - digamma(half)).sum::<f64>();
     let variance = halves().map(|half| trigamma(half) - 2.0 / (n - 1.0)).sum::<f64>();

@@ -180,7 +180,7 @@ impl Residuals {
         let (n, p) = self.scores.shape();
         let clusters = clusters.map(|labels| crate::Clusters::new([labels.iter().map(Some)]));
         let from_variable = |first: usize| {
-            crate::interrupt::go_on()?;
+            crate::interrupt::check_this_thread()?;
             let (mut terms, mut has_both) = (vec![0.0; n], vec![0.0; n]);
             let mut totals = vec![0.0; clusters.as_ref().map_or(0, crate::Clusters::count)];
             let with = |second: usize| {

@@ -81,7 +81,7 @@ impl Fit {
         let is_large = variables > MANY_VARIABLES;
         let least =
             if is_large { RIVAL_GAIN * variables as f64 / total_rows(studies) } else { 0.0 };
-        let racing = &FitOptions { tolerance: options.tolerance.max(least), ..*options };
+        let racing = &options.loosened_to(least);
         let rivals = crate::resample::streams(options.seed, options.random_starts)
             .into_par_iter()
             .with_min_len(if is_large { usize::MAX } else { 1 })

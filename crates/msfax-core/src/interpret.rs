@@ -85,7 +85,7 @@ impl LoadingMoments {
 }
 
 /// Signs each factor so that its loading of largest magnitude is positive.
-pub fn orient(loadings: MatRef<'_, f64>) -> Mat<f64> {
+fn orient(loadings: MatRef<'_, f64>) -> Mat<f64> {
     let mut oriented = loadings.to_owned();
     for k in 0..oriented.ncols() {
         let column = oriented.col_as_slice_mut(k);

@@ -14,6 +14,12 @@ pub fn stop_this_thread_when(should_stop: fn() -> bool) {
     SHOULD_STOP.set(should_stop);
 }
 
-pub(crate) fn go_on() -> Result<(), Error> {
-    if SHOULD_STOP.get()() { Err(Error::Cancelled) } else { Ok(()) }
+/// Fails once this thread has been told to stop.
+pub(crate) fn check_this_thread() -> Result<(), Error> {
+    check_cancelled(SHOULD_STOP.get())
+}
+
+/// Fails if `cancelled` returns true.
+pub(crate) fn check_cancelled(cancelled: impl Fn() -> bool) -> Result<(), Error> {
+    if cancelled() { Err(Error::Cancelled) } else { Ok(()) }
 }

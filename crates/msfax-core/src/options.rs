@@ -25,6 +25,11 @@ impl FitOptions {
         Self { tolerance: 1e-6, ..Self::default() }
     }
 
+    /// These options, with a tolerance of at least `tolerance`. It is for fits that are only compared.
+    pub(crate) fn loosened_to(&self, tolerance: f64) -> Self {
+        Self { tolerance: self.tolerance.max(tolerance), ..*self }
+    }
+
     /// Stops once the predicted and the actual gain in log-likelihood per row have been below
     /// this, or below rounding error, twice running.
     ///

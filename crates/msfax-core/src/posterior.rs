@@ -7,7 +7,7 @@
 use faer::{Mat, MatRef, RowRef};
 
 use crate::Model;
-use crate::kernel::small;
+use crate::kernel::small::{self, dot};
 
 /// One study's model, and the last row that it observed. Matrices are row-major.
 pub(crate) struct Posterior {
@@ -143,8 +143,4 @@ impl Posterior {
         small::inverse(&root, q, &mut self.covariance);
         self.log_determinant += 2.0 * (0..q).map(|k| root[k * q + k].ln()).sum::<f64>();
     }
-}
-
-pub(crate) fn dot(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(a, b)| a * b).sum()
 }

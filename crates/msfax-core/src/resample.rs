@@ -1,16 +1,17 @@
 //! Refitting to resampled rows: bootstrap intervals, and the balanced sensitivity analysis.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use faer::Mat;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
+use crate::interrupt::check_cancelled;
 use crate::sizes::MANY_VARIABLES;
-use crate::stats::{edges, pairs, quantile};
-use crate::{Clusters, Error, Networks, Study};
+use crate::stats::quantile;
+use crate::{Clusters, Error, Networks};
 
 /// How many random data sets to draw, and from what seed. The draws run in parallel, each on its
 /// own random stream, so results do not depend on the number of threads.
@@ -66,9 +67,7 @@ impl<'a> Draws<'a> {
             while let index = next.fetch_add(1, Ordering::Relaxed)
                 && index < needed.load(Ordering::Relaxed)
             {
-                if (self.cancelled)() {
-                    return Err(Error::Cancelled);
-                }
+                check_cancelled(self.cancelled)?;
                 let result = draw(&mut streams[index].clone());
                 if ends(&result) {
                     needed.fetch_min(index + 1, Ordering::Relaxed);
@@ -93,7 +92,7 @@ impl<'a> Draws<'a> {
         draw: impl Fn(&mut Xoshiro256PlusPlus) -> Result<T, Error> + Sync,
         mut keep: impl FnMut(T),
     ) -> Result<Vec<Error>, Error> {
-        let draw = |rng: &mut _| if (self.cancelled)() { Err(Error::Cancelled) } else { draw(rng) };
+        let draw = |rng: &mut _| check_cancelled(self.cancelled).and_then(|()| draw(rng));
         let mut failures = Vec::new();
         // A few draws per thread at a time, so that memory does not grow with their number.
         let at_once = if variables > MANY_VARIABLES { 1 } else { 4 * rayon::current_num_threads() };
@@ -124,55 +123,8 @@ pub(crate) fn streams(seed: u64, count: usize) -> Vec<Xoshiro256PlusPlus> {
     (0..count).map(next).collect()
 }
 
-/// The 95% bootstrap percentile interval of every edge.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Bootstrap {
-    /// Each edge's 2.5% quantile over the draws.
-    pub low: Networks,
-    /// Each edge's 97.5% quantile over the draws.
-    pub high: Networks,
-    /// The number of draws that could not be fitted, and are left out.
-    pub failures: usize,
-    /// The error of the first draw that could not be fitted.
-    pub first_failure: Option<Error>,
-}
-
-/// An estimator that takes each study's rows rather than its covariance, as missing values require.
+/// An estimator that takes a table of rows for each study.
 pub type OfRows<'a, T = Networks> = &'a (dyn Fn(&[Mat<f64>]) -> Result<T, Error> + Sync);
-
-/// Resamples each study's rows with replacement, and applies `estimate` to each resample.
-///
-/// # Errors
-/// If every draw fails, returns the first draw's error.
-pub fn bootstrap(
-    tables: &[Mat<f64>],
-    estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
-    draws: &Draws<'_>,
-) -> Result<Bootstrap, Error> {
-    let shape = OnceLock::new();
-    let weights = |tables: &[Mat<f64>]| {
-        let networks = estimate(&studies_of(tables)?)?;
-        let weights = networks.iter().flat_map(|network| edges(network.as_ref())).collect();
-        shape.get_or_init(|| networks);
-        Ok(weights)
-    };
-    let Percentiles { intervals, failures, first_failure } =
-        bootstrap_values(tables, &weights, draws)?;
-    let shape = shape.into_inner().ok_or(Error::Empty("draws"))?;
-    let [low, high] = [0, 1].map(|end| {
-        let (mut bound, mut intervals) = (shape.clone(), intervals.iter());
-        for network in bound.iter_mut() {
-            for ((i, j), interval) in
-                pairs(network.nrows().min(network.ncols())).zip(&mut intervals)
-            {
-                (network[(i, j)], network[(j, i)]) = (interval[end], interval[end]);
-            }
-        }
-        bound
-    });
-    Ok(Bootstrap { low, high, failures, first_failure })
-}
 
 /// The 95% bootstrap percentile interval of each value in a list.
 #[derive(Debug, Clone, PartialEq)]
@@ -235,18 +187,6 @@ pub struct Balanced {
 ///
 /// # Errors
 /// If every draw fails, returns the first draw's error.
-pub fn balanced(
-    tables: &[Mat<f64>],
-    estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
-    draws: &Draws<'_>,
-) -> Result<Balanced, Error> {
-    balanced_rows(tables, &|tables| estimate(&studies_of(tables)?), draws)
-}
-
-/// Downsamples and averages like [`balanced`], but gives `estimate` the rows, not the covariances.
-///
-/// # Errors
-/// If every draw fails, returns the first draw's error.
 pub fn balanced_rows(
     tables: &[Mat<f64>],
     estimate: OfRows<'_>,
@@ -284,8 +224,4 @@ fn resample(tables: &[Mat<f64>], chosen: Vec<Vec<usize>>) -> Vec<Mat<f64>> {
         Mat::from_fn(rows.len(), table.ncols(), |i, j| table[(rows[i], j)])
     });
     resampled.collect()
-}
-
-fn studies_of(tables: &[Mat<f64>]) -> Result<Vec<Study>, Error> {
-    tables.iter().map(|table| Study::from_rows(table.as_ref())).collect()
 }

@@ -42,11 +42,6 @@ impl NullEdges {
         let reaching = ((alpha * count as f64).ceil() as usize).clamp(1, count);
         self.magnitudes[count - reaching]
     }
-
-    /// How many null edges were pooled.
-    pub fn count(&self) -> usize {
-        self.magnitudes.len()
-    }
 }
 
 /// Simulates the null edges of the shared network and then of each study's, fitting these counts.
@@ -127,8 +122,7 @@ fn fit_null_data<T: Send>(
     expect_value(variables > 1, "the number of variables", "at least 2", variables as f64)?;
     counts.check(variables)?;
     // A p-value does not notice the last digits of the null fits, where most of their time goes.
-    let options =
-        FitOptions { tolerance: options.tolerance.max(1e-7), random_starts: 0, ..*options };
+    let options = FitOptions { random_starts: 0, ..options.loosened_to(1e-7) };
     let draw = |rng: &mut _| {
         let mut first = counts.shared;
         let mut studies = Vec::new();
@@ -154,14 +148,8 @@ fn independent_study(variances: &[f64], rows: usize, rng: &mut impl Rng) -> Resu
     }
 }
 
-/// Benjamini-Hochberg adjusted p-values, in the order given.
-pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
-    benjamini_hochberg_among(p_values, p_values.len() as u64)
-}
-
-/// Benjamini-Hochberg adjusted p-values for some of `tests` tests, with the other p-values taken
-/// as 1. No adjusted value is then less than it would be if all were known.
-#[doc(hidden)]
+/// Benjamini-Hochberg adjusted p-values, in the order given. If there are more `tests` than p-values, the
+/// other p-values are taken as 1. No adjusted value is then less than it would be if all were known.
 pub fn benjamini_hochberg_among(p_values: &[f64], tests: u64) -> Vec<f64> {
     let tests = tests.max(p_values.len() as u64) as f64;
     let mut order: Vec<usize> = (0..p_values.len()).collect();

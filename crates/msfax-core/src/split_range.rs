@@ -38,14 +38,6 @@ impl SplitBounds {
 }
 
 impl Model {
-    /// Each edge's least and greatest weight, by [`Model::split_range_within`] with the defaults.
-    ///
-    /// # Errors
-    /// Fails whenever [`Model::networks`] does.
-    pub fn split_range(&self) -> Result<(Networks, Networks), Error> {
-        self.split_range_within(&NoiseSplit::default(), SplitBounds::default())
-    }
-
     /// Each edge's least and greatest weight, as the shared noise fractions of its two variables
     /// move within `bounds` while the others stay at `split`, or as all go to a bound together.
     ///

@@ -27,6 +27,11 @@ pub(crate) fn row_lengths(loadings: faer::MatRef<'_, f64>) -> Vec<f64> {
     squares.into_iter().map(f64::sqrt).collect()
 }
 
+/// log|LLᵀ| for a triangular L; NaN if its diagonal has a negative entry.
+pub(crate) fn log_determinant(root: faer::MatRef<'_, f64>) -> f64 {
+    2.0 * root.diagonal().column_vector().iter().map(|pivot| pivot.ln()).sum::<f64>()
+}
+
 /// A network's edge weights: the entries below the diagonal of its matrix, column by column.
 pub fn edges(network: faer::MatRef<'_, f64>) -> impl Iterator<Item = f64> {
     pairs(network.nrows().min(network.ncols())).map(move |(first, second)| network[(second, first)])

@@ -32,7 +32,7 @@ pub fn have_own_factors(
     draws: &Draws<'_>,
     stops_early: bool,
 ) -> Result<ShuffleTest, Error> {
-    let options = &FitOptions { tolerance: options.tolerance.max(COMPARING_TOLERANCE), ..*options };
+    let options = &options.loosened_to(COMPARING_TOLERANCE);
     let given = if tables.is_empty() {
         Dealt::Complete(data.studies.to_vec())
     } else {

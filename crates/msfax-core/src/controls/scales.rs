@@ -6,7 +6,6 @@
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::factor_count::select_near;
 use crate::fit::bic_penalty;
@@ -19,8 +18,6 @@ const LEAST_GAIN: f64 = 2.0;
 /// A variable's scale may move this many times either way from that of its correlations. With no bound,
 /// a loading could vanish from one study, and any two factors would pass for one.
 const LEEWAY: f64 = 2.0;
-/// The level of the tests that a model with fewer parameters fits worse.
-const LEVEL: f64 = 1e-3;
 /// The most rounds of fitting and rescaling, and the solver's steps in each.
 const ROUNDS: usize = 40;
 const STEPS: usize = 8;
@@ -30,8 +27,9 @@ const PATIENCE: f64 = 20.0;
 const MOST_VARIABLES: usize = 1000;
 
 /// Whether the studies' correlations have a model with a lower BIC than `model`, which was fitted to their
-/// covariances, and the likelihood ratio does not reject it. The two have equally many parameters for the same counts: scales take the place of noise variances.
-/// The correlations get numbers of factors of their own if `chooses_counts`.
+/// covariances, and the likelihood ratio does not reject it. For the same counts the two have equally many
+/// parameters, since scales take the place of noise variances. The correlations get numbers of factors of
+/// their own if `chooses_counts`.
 ///
 /// # Errors
 /// If the model and the data differ in their variables or studies, or a fit breaks down.
@@ -42,17 +40,14 @@ pub fn fit_better_scaled(
     options: &FitOptions,
 ) -> Result<bool, Error> {
     data.check(model)?;
-    let scaled = |(s, study): (usize, &Study)| match data
-        .tables
-        .get(s)
-        .filter(|_| study.root().is_some() && !data.has_gaps)
-    {
-        None => Study::from_semidefinite(study.correlation(), study.rows()),
-        Some(table) => {
-            let mut table = table.clone();
-            crate::preprocess::standardise(&mut table)?;
-            Study::from_rows(table.as_ref())
-        }
+    let scaled = |(s, study): (usize, &Study)| {
+        let keeps_rows = study.root().is_some() && !data.has_gaps;
+        let Some(table) = data.tables.get(s).filter(|_| keeps_rows) else {
+            return Study::from_semidefinite(study.correlation(), study.rows());
+        };
+        let mut table = table.clone();
+        crate::preprocess::standardise(&mut table)?;
+        Study::from_rows(table.as_ref())
     };
     let studies = data.studies.iter().enumerate().map(scaled).collect::<Result<Vec<_>, _>>()?;
     let counts = model.counts();
@@ -62,26 +57,16 @@ pub fn fit_better_scaled(
     };
     let jacobian: f64 =
         data.studies.iter().map(|study| study.rows() as f64 * study.log_variances()).sum();
-    let no_step = FitOptions { max_iterations: 1, ..*options };
-    let loglik = solver::ascend(data.studies, model, &no_step, None)?.loglik;
+
+    let loglik = solver::loglik(data.studies, model, options)?;
     let bic = bic_penalty(data.studies, &counts) - 2.0 * loglik;
     let p = model.variables();
     // Among few variables, scales can mimic most of a specific factor, and the BIC would settle for that.
     let saved = counts.parameters(p).saturating_sub(rival.model.counts().parameters(p));
-    let is_rejected = loss_by_chance(saved, model, data)?
+    let is_rejected = data
+        .loss_by_chance(model, saved)?
         .is_some_and(|by_chance| loglik - (rival.loglik - 0.5 * jacobian) > by_chance);
     Ok(rival.bic + jacobian + LEAST_GAIN * coarseness(p) < bic && !is_rejected)
-}
-
-/// The log-likelihood that a true model may lose by having this many `fewer` parameters; `None` for none fewer.
-fn loss_by_chance(
-    fewer: usize,
-    model: &Model,
-    data: &Observations<'_>,
-) -> Result<Option<f64>, Error> {
-    let Ok(chi_square) = ChiSquared::new(fewer as f64) else { return Ok(None) };
-    let kurtosis = data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
-    Ok(Some(0.5 * kurtosis * data.greatest_inflation() * chi_square.inverse_cdf(1.0 - LEVEL)))
 }
 
 /// The counts with as many more shared factors as fit the data as well as `model` does, if each study's
@@ -102,11 +87,11 @@ pub fn shared_if_rescaled(
     if p > MOST_VARIABLES || counts.specific.contains(&0) {
         return Ok(None);
     }
-    let Some(by_chance) = loss_by_chance((data.studies.len() - 1) * p, model, data)? else {
+    let Some(by_chance) = data.loss_by_chance(model, (data.studies.len() - 1) * p)? else {
         return Ok(None);
     };
-    let no_step = FitOptions { max_iterations: 1, ..*options };
-    let (mut goal, mut found) = (solver::ascend(data.studies, model, &no_step, None)?.loglik, None);
+
+    let (mut goal, mut found) = (solver::loglik(data.studies, model, options)?, None);
     while !counts.specific.contains(&0) {
         counts = FactorCounts::new(
             counts.shared + 1,

@@ -138,8 +138,7 @@ impl FactorCheck {
 
         let populations = model.covariances().into_iter().map(Population::new);
         let populations = populations.collect::<Result<Vec<_>, _>>()?;
-        let options =
-            &FitOptions { tolerance: options.tolerance.max(COMPARING_TOLERANCE), ..*options };
+        let options = &options.loosened_to(COMPARING_TOLERANCE);
         let draw = |rng: &mut Rng| {
             let studies = populations.iter().zip(&rows).map(|(population, &rows)| {
                 let covariance = population.sample_covariance(rows, rng)?;

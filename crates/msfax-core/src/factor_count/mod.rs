@@ -41,6 +41,14 @@ pub struct Candidate {
     pub stop: Stop,
 }
 
+/// The candidates by rising BIC, with the first replaced by its fit to full accuracy. There is at least one.
+pub(crate) fn ranked(mut candidates: Vec<Candidate>, winner: &Fit) -> Vec<Candidate> {
+    candidates.sort_by(|a, b| a.bic.total_cmp(&b.bic));
+    let Fit { loglik, bic, stop, .. } = *winner;
+    candidates[0] = Candidate { counts: winner.model.counts(), loglik, bic, stop };
+    candidates
+}
+
 /// The fit with the chosen numbers of factors, and the candidates that it was compared with.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]

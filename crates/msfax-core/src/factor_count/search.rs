@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::totals::{SMALL_GAIN, single_path};
-use super::{Candidate, Selection, most_for_rows};
+use super::{Candidate, Selection, most_for_rows, ranked};
 use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
+use crate::interrupt::check_cancelled;
 use crate::sizes::coarseness;
 use crate::solver::{self, Ascent, start};
 use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
@@ -56,7 +57,7 @@ impl<'a> BicSearch<'a> {
             studies,
             options,
             cancelled,
-            comparing: FitOptions { tolerance: options.tolerance.max(least), ..*options },
+            comparing: options.loosened_to(least),
             singles: BTreeMap::new(),
             single_logliks: BTreeMap::new(),
             seen: BTreeSet::new(),
@@ -185,20 +186,13 @@ impl<'a> BicSearch<'a> {
     }
 
     /// Fits the winner to full accuracy.
-    pub(super) fn finish(mut self) -> Result<Selection, Error> {
+    pub(super) fn finish(self) -> Result<Selection, Error> {
         let (_, leader) = self.best.ok_or(self.refusal)?;
         let mut polished = solver::ascend(self.studies, &leader.model, self.options, None)?;
         polished.iterations += leader.iterations;
         let fit =
             Fit::new(self.studies, polished, self.options).restart(self.studies, self.options)?;
-        self.candidates.sort_by(|a, b| a.bic.total_cmp(&b.bic));
-        self.candidates[0] = Candidate {
-            counts: fit.model.counts(),
-            loglik: fit.loglik,
-            bic: fit.bic,
-            stop: fit.stop,
-        };
-        Ok(Selection { fit, candidates: self.candidates })
+        Ok(Selection { candidates: ranked(self.candidates, &fit), fit })
     }
 
     fn leader(&self) -> Option<FactorCounts> {
@@ -233,9 +227,7 @@ impl<'a> BicSearch<'a> {
 
     /// A start for counts that are identifiable, within the rows, not yet tried and not ruled out.
     fn start_if_new(&mut self, counts: &FactorCounts) -> Result<Option<Model>, Error> {
-        if (self.cancelled)() {
-            return Err(Error::Cancelled);
-        }
+        check_cancelled(self.cancelled)?;
         let saturates =
             totals(counts).any(|(s, total)| total > most_for_rows(self.studies[s].rows()));
         if saturates || !self.seen.insert(counts.clone()) || self.cannot_win(counts) {

@@ -32,7 +32,7 @@ pub(super) fn single_path(
         let start = start::principal_axes(study, noise, total)?;
         solver::ascend(alone, &start, &options, Some(0.5 * (penalty(total) - least_bic)))
     };
-    let mut path = vec![climb(&study.variances().collect::<Vec<_>>(), 0, f64::INFINITY)?];
+    let mut path = vec![climb(study.diagonal(), 0, f64::INFINITY)?];
     for total in 1..=most_factors(study.variables()).min(most_for_rows(study.rows())) {
         let (best_total, least_bic) = best(&path);
         if total > best_total + LOOKAHEAD {

@@ -8,7 +8,9 @@ use rayon::prelude::*;
 
 use super::FactoredNetwork;
 use crate::Error;
-use crate::kernel::lane::{LANES, Lane};
+use crate::interrupt::check_cancelled;
+use crate::kernel::Packed;
+use crate::kernel::lane::{LANES, Lane, in_strips};
 use crate::stats::row_lengths;
 
 /// The residual at which the eigenvector is found, as a share of its eigenvalue.
@@ -32,9 +34,7 @@ impl FactoredNetwork {
         let (absolute, mut basis) = (Absolute::new(self), Mat::zeros(p, 0));
         let mut projected = Mat::<f64>::new();
         while next.norm_l2() > 0.0 {
-            if cancelled() {
-                return Err(Error::Cancelled);
-            }
+            check_cancelled(cancelled)?;
             let (step, unit) = (basis.ncols(), &next / next.norm_l2());
             basis.push_col(unit.as_ref());
             next = absolute.times(&unit);
@@ -68,16 +68,12 @@ struct Absolute<'a> {
 
 impl<'a> Absolute<'a> {
     fn new(network: &'a FactoredNetwork) -> Self {
-        let (p, q) = network.factors.shape();
-        let lane = |at: usize| Lane::load(network.factors.col_as_slice(at % q), at / q, 0.0);
-        Self { network, lanes: (0..p.div_ceil(LANES) * q).map(lane).collect() }
+        Self { network, lanes: Packed::new(&network.factors).lanes }
     }
 
     fn times(&self, vector: &Col<f64>) -> Col<f64> {
         let values: Vec<f64> = vector.iter().copied().collect();
-        let vector: Vec<Lane> = (0..values.len().div_ceil(LANES))
-            .map(|strip| Lane::load(&values, strip, 0.0))
-            .collect();
+        let vector = in_strips(&values, 0.0);
         let part =
             |part| Arch::new().dispatch(PartialProduct { absolute: self, vector: &vector, part });
         let parts: Vec<Vec<Lane>> = (0..PARTS).into_par_iter().map(part).collect();

@@ -2,7 +2,8 @@
 
 use faer::{ColRef, Mat, MatRef};
 
-use crate::posterior::{Posterior, dot};
+use crate::kernel::small::dot;
+use crate::posterior::Posterior;
 use crate::regression::Adjustment;
 use crate::{Error, Model, Study};
 

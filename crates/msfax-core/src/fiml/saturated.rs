@@ -7,8 +7,7 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 
 use super::observed_moments;
-use crate::kernel::small;
-use crate::posterior::dot;
+use crate::kernel::small::{self, dot};
 use crate::{Error, Study};
 
 /// Where the rows are too few, the likelihood has no maximum and the rounds would never end.

@@ -4,8 +4,9 @@
 //! only propose counts, and each proposal is judged by a fit of its own.
 
 use super::{Climb, Incomplete, IncompleteFit, saturated};
-use crate::factor_count::{Candidate, Rule, most_for_rows, neighbours, select_until};
+use crate::factor_count::{Candidate, Rule, most_for_rows, neighbours, ranked, select_until};
 use crate::fit::bic_penalty;
+use crate::interrupt::check_cancelled;
 use crate::solver::start;
 use crate::{Error, FactorCounts, FitOptions, Study};
 
@@ -33,8 +34,7 @@ impl Incomplete {
         options: &FitOptions,
         cancelled: &dyn Fn() -> bool,
     ) -> Result<(IncompleteFit, Vec<Candidate>), Error> {
-        let tolerance = options.tolerance.max(COMPARING_TOLERANCE);
-        let comparing = FitOptions { tolerance, random_starts: 0, ..*options };
+        let comparing = FitOptions { random_starts: 0, ..options.loosened_to(COMPARING_TOLERANCE) };
         let mut search = IncompleteSearch {
             data: self,
             options: comparing,
@@ -56,14 +56,7 @@ impl Incomplete {
         let (_, leader) = search.best.ok_or(Error::Empty("identifiable factor counts"))?;
         let polished = self.climb(&leader.ascent.model, options, None)?;
         let fitted = self.best_with_random_starts(polished, options)?;
-        let (mut candidates, fit) = (search.candidates, &fitted.fit);
-        candidates.sort_by(|a, b| a.bic.total_cmp(&b.bic));
-        candidates[0] = Candidate {
-            counts: fit.model.counts(),
-            loglik: fit.loglik,
-            bic: fit.bic,
-            stop: fit.stop,
-        };
+        let candidates = ranked(search.candidates, &fitted.fit);
         Ok((fitted, candidates))
     }
 }
@@ -101,9 +94,7 @@ impl IncompleteSearch<'_> {
 
     /// Fits counts that are new and allowed, starting from a fit to `studies`.
     fn consider(&mut self, counts: &FactorCounts, studies: &[Study]) -> Result<(), Error> {
-        if (self.cancelled)() {
-            return Err(Error::Cancelled);
-        }
+        check_cancelled(self.cancelled)?;
         let mut totals = counts.specific.iter().zip(studies);
         if totals.any(|(own, study)| counts.shared + own > most_for_rows(study.rows()))
             || counts.check(studies[0].variables()).is_err()

@@ -116,7 +116,7 @@ fn by_blocks(
     change: impl Fn(MatRef<'_, f64>) -> Mat<f64>,
 ) -> Result<(), Error> {
     for first in (0..matrix.ncols()).step_by(BLOCK_COLUMNS) {
-        crate::interrupt::go_on()?;
+        crate::interrupt::check_this_thread()?;
         let count = BLOCK_COLUMNS.min(matrix.ncols() - first);
         let changed = change(matrix.subcols(first, count));
         matrix.subcols_mut(first, count).copy_from(changed);

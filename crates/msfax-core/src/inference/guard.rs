@@ -10,7 +10,6 @@
 //! with the factor is r² gains −log(1 − r²), whose mean is ψ(m/2) − ψ((m − 1)/2) and not 1/m.
 
 use faer::{Mat, Side};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 use statrs::function::gamma::digamma;
 
 use super::Quantity;
@@ -21,8 +20,6 @@ use crate::{Error, FactorCounts, FitOptions, Model, Observations};
 /// The 99.9% point of the Tracy-Widom law for real matrices.
 const TRACY_WIDOM: f64 = 3.2724;
 const BISECTIONS: usize = 20;
-/// The level of the test that the specific factors are not one shared factor.
-const SHARING_LEVEL: f64 = 1e-3;
 /// Per-row tolerance of the smaller fits.
 const TOLERANCE: f64 = 1e-6;
 
@@ -71,7 +68,7 @@ pub fn real_factors(
     let test = FactorTest {
         data,
         incomplete: data.has_gaps.then(|| Incomplete::new(data.tables)).transpose()?,
-        options: FitOptions { tolerance: options.tolerance.max(TOLERANCE), ..*options },
+        options: options.loosened_to(TOLERANCE),
     };
     let (blocks, fitted) = (model.specific.len() + 1, test.loglik(model)?);
     let (mut real, mut divided) = (vec![true; blocks], true);
@@ -106,8 +103,7 @@ impl FactorTest<'_> {
             let tables = self.data.tables.iter().enumerate();
             return Ok(tables.map(|(s, table)| fiml::loglik(model, s, table.as_ref())).sum());
         }
-        let no_step = FitOptions { max_iterations: 1, ..self.options };
-        Ok(solver::ascend(self.data.studies, model, &no_step, None)?.loglik)
+        solver::loglik(self.data.studies, model, &self.options)
     }
 
     /// A fit with these counts whose log-likelihood is at least `goal`, if either start leads to one.
@@ -159,10 +155,8 @@ impl FactorTest<'_> {
         let Some(fewer) = fewer.filter(|fewer| fewer.len() > 1) else { return Ok(None) };
         let shared = FactorCounts::new(counts.shared + 1, fewer);
         let freedom = counts.parameters(p).saturating_sub(shared.parameters(p));
-        let Ok(null) = ChiSquared::new(freedom as f64) else { return Ok(None) };
-        let kurtosis = self.data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
-        let inflation = kurtosis * self.data.greatest_inflation();
-        self.reach(loglik - 0.5 * inflation * null.inverse_cdf(1.0 - SHARING_LEVEL), &shared, None)
+        let Some(loss) = self.data.loss_by_chance(model, freedom)? else { return Ok(None) };
+        self.reach(loglik - loss, &shared, None)
     }
 }
 
@@ -179,7 +173,11 @@ fn largest_eigenvalue(n: f64, p: f64, sizes: &[f64]) -> f64 {
     let (mut low, mut high) = (0.0, sizes.iter().copied().fold(0.0, f64::max).recip());
     for _ in 0..BISECTIONS {
         let middle = f64::midpoint(low, high);
-        *if sum(middle, 2) < p { &mut low } else { &mut high } = middle;
+        if sum(middle, 2) < p {
+            low = middle;
+        } else {
+            high = middle;
+        }
     }
     (p + sum(low, 1) + TRACY_WIDOM * (p + sum(low, 3)).cbrt()) / (low * n)
 }
@@ -210,6 +208,9 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
             .for_each(|(psi, loading)| *psi += loading * loading);
     }
     let kept = rotated.subcols(1, q - 1).to_owned();
-    *block.checked_sub(1).map_or(&mut smaller.shared, |study| &mut smaller.specific[study]) = kept;
+    match block {
+        0 => smaller.shared = kept,
+        _ => smaller.specific[block - 1] = kept,
+    }
     Ok(Some(smaller))
 }

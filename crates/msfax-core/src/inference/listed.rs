@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 use super::expected::ExpectedInverse;
 use super::tangent::Tangent;
-use crate::posterior::dot;
+use crate::kernel::small::dot;
 
 /// The edges whose gradients are held at once.
 const EDGES: usize = 256;

@@ -32,6 +32,7 @@ pub use guard::{Verdict, real_factors};
 pub use wald::{Wald, margin};
 
 use crate::error::{expect_size, expect_value};
+use crate::interrupt::check_cancelled;
 use crate::{Error, FactorCounts, Model, NoiseSplit, Observations};
 use expected::ExpectedInverse;
 use parameters::Parameters;
@@ -94,10 +95,6 @@ impl<'a> Request<'a> {
     pub fn with_pairs(self, pairs: &'a [Pairs<'a>]) -> Self {
         Self { pairs: Some(pairs), ..self }
     }
-
-    fn go_on(&self) -> Result<(), Error> {
-        if (self.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
-    }
 }
 
 /// The standard error of every entry of each quantity, for a model that was fitted to `data`.
@@ -133,7 +130,7 @@ pub fn standard_errors(
         (Theory::Sandwich, _) => {
             sandwich::sum(parameters, data, &inverse, &mut |moves, weight| {
                 variances.par_iter_mut().for_each(|variance| variance.add(moves, weight));
-                request.go_on()
+                check_cancelled(request.cancelled)
             })?
         }
         (Theory::Normal, Inverse::Dense(covariance)) => {
@@ -142,7 +139,7 @@ pub fn standard_errors(
                 axes.all_mut().subcols_mut(first, count).diagonal_mut().fill(1.0);
                 rows.all_mut().copy_from(covariance.subrows(first, count));
                 variances.par_iter_mut().for_each(|variance| variance.add_product(&axes, &rows));
-                request.go_on()?;
+                check_cancelled(request.cancelled)?;
             }
         }
         (Theory::Normal, Inverse::Structured(expected)) => {
@@ -171,7 +168,7 @@ fn add_expected(
     request: &Request<'_>,
 ) -> Result<(), Error> {
     variances.par_iter_mut().for_each(|variance| variance.set_listed(expected));
-    request.go_on()?;
+    check_cancelled(request.cancelled)?;
     let mut rest = Vec::from_iter(variances.iter_mut().filter(|variance| !variance.is_listed()));
     if rest.is_empty() {
         return Ok(());
@@ -182,13 +179,13 @@ fn add_expected(
         let [left, right] = [axes.as_ref(), expected.correction.subrows(first, count)]
             .map(|weights| expected.combine(weights, parameters));
         rest.par_iter_mut().for_each(|variance| variance.add_product(&left, &right));
-        request.go_on()?;
+        check_cancelled(request.cancelled)?;
     }
     rest.par_iter_mut().for_each(|variance| variance.add_blocks(&expected.blocks, parameters));
     Ok(())
 }
 
-/// Those of each quantity, with no variance yet.
+/// The sums of each quantity, all still 0: one for a network, or one for each block of loadings.
 fn variances(
     parameters: &Parameters,
     quantities: &[Quantity],

@@ -13,7 +13,9 @@ use rayon::prelude::*;
 
 use super::Parameters;
 use crate::covariance::total_rows;
-use crate::posterior::{Posterior, dot};
+use crate::interrupt::check_cancelled;
+use crate::kernel::small::dot;
+use crate::posterior::Posterior;
 use crate::{Error, Observations};
 
 /// A uniqueness under this share of its variance is at the floor, or as good as.
@@ -67,9 +69,7 @@ fn of_study(
     let mut sums = Mat::<f64>::zeros((q + 2) * p, (q + 2) * p);
     let (mut by_row, mut w) = (vec![0.0; p * q], vec![0.0; p]);
     for row in table.row_iter() {
-        if cancelled() {
-            return Err(Error::Cancelled);
-        }
+        check_cancelled(cancelled)?;
         posterior.observe(Row::from_fn(p, |i| row[i] / parameters.units[i]).as_ref());
         posterior.regression(&mut by_row);
         let (f, v, z) = (&posterior.factors, &posterior.covariance, &posterior.whitened[..p]);

@@ -10,7 +10,8 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Col, Mat, MatRef, Par, Side};
 
 use super::Parameters;
-use crate::posterior::{Posterior, dot};
+use crate::kernel::small::dot;
+use crate::posterior::Posterior;
 use crate::{Error, Observations};
 
 /// Up to this many of a study's parameters, many rows' scores are first condensed into as few.

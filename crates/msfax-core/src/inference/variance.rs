@@ -12,7 +12,7 @@ use super::slotted::Moves;
 use super::tangent::Tangent;
 use super::{Parameters, listed};
 use crate::Error;
-use crate::posterior::dot;
+use crate::kernel::small::dot;
 
 /// About this many outputs make the side of a tile.
 const TILE: usize = 64;

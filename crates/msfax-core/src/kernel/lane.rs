@@ -107,6 +107,11 @@ impl SubAssign for Lane {
     }
 }
 
+/// A value for each variable, in strips, with `padding` past the last.
+pub(crate) fn in_strips(values: &[f64], padding: f64) -> Vec<Lane> {
+    (0..values.len().div_ceil(LANES)).map(|strip| Lane::load(values, strip, padding)).collect()
+}
+
 /// Σ aᵢbᵢ over all lanes.
 #[inline(always)]
 pub(crate) fn dot<S: Simd>(simd: S, a: &[Lane], b: &[Lane]) -> f64 {

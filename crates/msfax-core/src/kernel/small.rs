@@ -4,6 +4,12 @@
 
 use super::lane::Lane;
 
+/// Σ aᵢbᵢ, summed in order.
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 /// Replaces a symmetric matrix by its lower Cholesky factor.
 #[inline(always)]
 pub(crate) fn cholesky(a: &mut [f64], q: usize) {

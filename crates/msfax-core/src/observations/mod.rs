@@ -4,6 +4,7 @@ mod dominant;
 mod rotation;
 
 use faer::{Mat, MatRef};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::accumulator::BLOCK_ROWS;
 use crate::covariance::common_variables;
@@ -17,7 +18,7 @@ use rotation::Rotation;
 #[derive(Debug, Clone, Copy)]
 pub struct Observations<'a> {
     pub(crate) studies: &'a [Study],
-    /// Less their means. Empty without rows.
+    /// Each study's rows, less their means. Empty without rows.
     pub(crate) tables: &'a [Mat<f64>],
     pub(crate) has_gaps: bool,
     pub(crate) standardised: bool,
@@ -129,8 +130,7 @@ impl<'a> Observations<'a> {
 
     /// The number of a study's rows in which two variables are both observed, averaged over all
     /// pairs of variables. It is 0 if there is no such study.
-    #[doc(hidden)]
-    pub fn paired_rows(&self, study: usize) -> usize {
+    pub(crate) fn paired_rows(&self, study: usize) -> usize {
         let Some(table) = self.tables.get(study).filter(|_| self.has_gaps) else {
             return self.studies.get(study).map_or(0, Study::rows);
         };
@@ -158,6 +158,19 @@ impl<'a> Observations<'a> {
             if distances.is_empty() { 1.0 } else { found / normal }
         };
         Ok((0..self.studies.len()).map(of_study).collect())
+    }
+
+    /// The log-likelihood that `model` may lose by chance if a true restriction takes this many parameters from
+    /// it, by χ² at the level 0.001 and allowing for long tails. `None` if it takes none.
+    pub(crate) fn loss_by_chance(
+        &self,
+        model: &Model,
+        parameters: usize,
+    ) -> Result<Option<f64>, Error> {
+        const LEVEL: f64 = 1e-3;
+        let Ok(chi_square) = ChiSquared::new(parameters as f64) else { return Ok(None) };
+        let kurtosis = self.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
+        Ok(Some(0.5 * kurtosis * self.greatest_inflation() * chi_square.inverse_cdf(1.0 - LEVEL)))
     }
 
     /// Each row's squared distance from the mean, for each of its values, over the mean of those. Without

@@ -7,6 +7,7 @@ use statrs::function::factorial::ln_binomial;
 use super::step::{self, Moments};
 use super::{BREAKDOWN, Lasso};
 use crate::fit::bic_penalty;
+use crate::interrupt::check_cancelled;
 use crate::sizes::PARALLEL_VARIABLES;
 use crate::stats::pair_count;
 use crate::{Error, FactorCounts, Model, Study};
@@ -102,9 +103,7 @@ impl Candidate {
     ) -> Result<Self, Error> {
         let (mut last, mut last_change, mut full_steps) = (f64::INFINITY, f64::INFINITY, 0);
         loop {
-            if cancelled() {
-                return Err(Error::Cancelled);
-            }
+            check_cancelled(cancelled)?;
             let each = studies.iter().zip(&self.studies).map(|(study, own)| {
                 Moments::new(
                     study,

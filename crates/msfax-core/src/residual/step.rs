@@ -54,7 +54,7 @@ impl Moments {
         let with_variables = study.covariance() * &weights;
         let squares = variance + weights.transpose() * &with_variables;
 
-        let log_information: f64 = (0..q).map(|a| 2.0 * information.L()[(a, a)].ln()).sum();
+        let log_information = crate::stats::log_determinant(information.L());
         let trace =
             inner(precision, study.covariance()) - inner(&weighted, with_variables.as_ref());
 

@@ -72,6 +72,11 @@ pub(crate) fn ascend(
     Ok(Ascent { model, loglik: end.loglik + constant, iterations, stop })
 }
 
+/// The log-likelihood of `model`, with no step taken.
+pub(crate) fn loglik(studies: &[Study], model: &Model, options: &FitOptions) -> Result<f64, Error> {
+    Ok(ascend(studies, model, &FitOptions { max_iterations: 1, ..*options }, None)?.loglik)
+}
+
 /// When to stop.
 #[derive(Clone, Copy)]
 struct StoppingRule {
@@ -117,7 +122,7 @@ impl<'a> Climber<'a> {
         let mut quiet_moves = 0;
         let mut recent_gains = [f64::INFINITY; 3];
         while self.iterations < self.limit {
-            crate::interrupt::go_on()?;
+            crate::interrupt::check_this_thread()?;
             let before = self.current.loglik;
             let negligible = tolerance.max(self.map.rounding());
             let slope = self.newton.aim(&self.current);

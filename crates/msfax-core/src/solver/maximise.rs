@@ -63,7 +63,6 @@ impl FactorMoments {
     pub(super) fn condition_on_specific(&mut self) {
         let (k, j, q) = (self.k, self.j, self.k + self.j);
         let t_xl = |row: usize| &self.t[row * q + k..][..j];
-        let inner = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         for a in 0..j {
             self.t_ll_factor[a * j..][..j].copy_from_slice(t_xl(k + a));
         }
@@ -71,10 +70,10 @@ impl FactorMoments {
         small::inverse(&self.t_ll_factor, j, &mut self.t_ll_inverse);
         for a in 0..k {
             for b in 0..j {
-                self.r[a * j + b] = inner(t_xl(a), &self.t_ll_inverse[b * j..][..j]);
+                self.r[a * j + b] = small::dot(t_xl(a), &self.t_ll_inverse[b * j..][..j]);
             }
             for b in 0..k {
-                self.c[a * k + b] = self.t[a * q + b] - inner(&self.r[a * j..][..j], t_xl(b));
+                self.c[a * k + b] = self.t[a * q + b] - small::dot(&self.r[a * j..][..j], t_xl(b));
             }
         }
     }

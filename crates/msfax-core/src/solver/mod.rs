@@ -13,7 +13,7 @@ pub(crate) mod start;
 use rayon::prelude::*;
 
 pub use ascent::Stop;
-pub(crate) use ascent::{Ascent, ascend};
+pub(crate) use ascent::{Ascent, ascend, loglik};
 pub(crate) use leading::falling_eigen;
 
 use crate::sizes::PARALLEL_VARIABLES;

@@ -59,7 +59,7 @@ pub(crate) fn rough_single(
     factors: usize,
     options: &FitOptions,
 ) -> Result<Model, Error> {
-    let first = principal_axes(study, &study.variances().collect::<Vec<_>>(), factors)?;
+    let first = principal_axes(study, study.diagonal(), factors)?;
     // On the correlation scale a weak factor hides behind variables that are all noise.
     let second = principal_axes(study, &first.uniquenesses[0], factors)?;
     let options = FitOptions { max_iterations: ROUGH_STEPS, ..*options };

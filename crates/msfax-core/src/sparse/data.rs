@@ -5,7 +5,7 @@ use pulp::Arch;
 
 use crate::covariance::common_variables;
 use crate::kernel::Packed;
-use crate::kernel::lane::{LANES, Lane};
+use crate::kernel::lane::{self, LANES, Lane};
 use crate::{Error, Study};
 
 pub(super) struct Standardised<'a> {
@@ -23,10 +23,9 @@ pub(super) struct Standardised<'a> {
     scale: Vec<Lane>,
 }
 
-/// A value for each variable, in strips, with `padding` past the last.
+/// [`lane::in_strips`] of an iterator.
 pub(super) fn in_strips(values: impl Iterator<Item = f64>, padding: f64) -> Vec<Lane> {
-    let values = Vec::from_iter(values);
-    (0..values.len().div_ceil(LANES)).map(|strip| Lane::load(&values, strip, padding)).collect()
+    lane::in_strips(&Vec::from_iter(values), padding)
 }
 
 /// The value of one variable.
@@ -43,13 +42,16 @@ impl<'a> Standardised<'a> {
         };
         let pooled = Vec::from_iter((0..common_variables(studies)?).map(pooled));
         let shares = |study: &Study| {
-            study.variances().zip(&pooled).map(|(own, all)| own / all).collect::<Vec<_>>()
+            in_strips(
+                study.variances().zip(&pooled).map(|(variance, pooled)| variance / pooled),
+                1.0,
+            )
         };
         Ok(Self {
             studies,
             arch: Arch::new(),
             deviations: pooled.iter().map(|variance| variance.sqrt()).collect(),
-            variances: studies.iter().map(|own| in_strips(shares(own).into_iter(), 1.0)).collect(),
+            variances: studies.iter().map(shares).collect(),
             mask: in_strips(pooled.iter().map(|_| 1.0), 0.0),
             scale: in_strips(pooled.iter().map(|variance| variance.sqrt().recip()), 0.0),
             freedom,

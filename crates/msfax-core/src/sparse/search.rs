@@ -5,6 +5,7 @@ use super::moves::MOVES;
 use super::posterior::Posterior;
 use super::sweep::sweep;
 use crate::Error;
+use crate::interrupt::check_cancelled;
 use crate::sizes::coarseness;
 
 /// A move is accepted if it raises the ELBO by more than this.
@@ -92,9 +93,7 @@ impl<'a> Search<'a> {
     }
 
     fn sweep(&mut self, posterior: &mut Posterior) -> Result<(), Error> {
-        if (self.cancelled)() {
-            return Err(Error::Cancelled);
-        }
+        check_cancelled(self.cancelled)?;
         self.sweeps += 1;
         sweep(posterior, self.data);
         Ok(())

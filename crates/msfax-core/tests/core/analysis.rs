@@ -4,8 +4,8 @@ use msfax_core::faer::{Mat, mat};
 use msfax_core::preprocess::{self, Imputation};
 use msfax_core::regression::Adjustment;
 use msfax_core::resample::{self, Draws};
-use msfax_core::significance::{benjamini_hochberg, fisher_threshold, null_edges};
-use msfax_core::stats::{edges, quantile};
+use msfax_core::significance::{benjamini_hochberg_among, fisher_threshold, null_edges};
+use msfax_core::stats::{edges, pair_count, quantile};
 use msfax_core::{
     FactorCounts, FitOptions, Model, Networks, NoiseSplit, Study, interpret, metrics,
 };
@@ -51,11 +51,19 @@ fn regressions_and_residuals_match_lm() {
 }
 
 #[test]
-fn small_statistics_match_r() {
-    let adjusted = benjamini_hochberg(&[0.01, 0.04, 0.03, 0.5, 0.002, 0.04]);
+fn benjamini_hochberg_values_match_r() {
+    let adjusted = benjamini_hochberg_among(&[0.01, 0.04, 0.03, 0.5, 0.002, 0.04], 6);
     assert_close(&adjusted, &[0.03, 0.048, 0.048, 0.5, 0.012, 0.048], 1e-12);
+}
+
+#[test]
+fn quantiles_match_r() {
     let quantiles = [0.025, 0.5, 0.975].map(|p| quantile(&[1.0, 2.0, 4.0, 8.0, 16.0], p).unwrap());
     assert_close(&quantiles, &[1.1, 4.0, 15.2], 1e-12);
+}
+
+#[test]
+fn normal_scores_match_r() {
     // scale(qnorm(rank(x) / 6))
     let scores =
         preprocess::nonparanormal(mat![[3.0], [1.0], [3.0], [10.0], [-2.0]].as_ref()).unwrap();
@@ -64,16 +72,24 @@ fn small_statistics_match_r() {
         &[0.2899928768, -0.5853762323, 0.2899928768, 1.3235147578, -1.3181242792],
         1e-9,
     );
+}
+
+#[test]
+fn fishers_threshold_has_its_closed_form() {
     assert_close(&[fisher_threshold(3463, 60, 0.05).unwrap()], &[0.072], 5e-4);
 }
 
 #[test]
-fn imputation_ratios_and_scores_have_their_closed_forms() {
+fn gaps_are_filled_with_half_the_minimum_or_the_mean() {
     let (mut half, mut mean) = ([4.0, f64::NAN, 2.0], [4.0, f64::NAN, 2.0]);
     assert_eq!(preprocess::impute(&mut half, Imputation::HalfMinimum), Ok(1));
     assert_eq!(preprocess::impute(&mut mean, Imputation::Mean), Ok(1));
     assert_eq!((half[1], mean[1]), (1.0, 3.0));
     assert!(preprocess::impute(&mut [-1.0, f64::NAN], Imputation::HalfMinimum).is_err());
+}
+
+#[test]
+fn a_factor_score_is_a_projection_on_unit_loadings() {
     let scores =
         interpret::factor_scores(mat![[1.0, 2.0]].as_ref(), mat![[3.0], [4.0]].as_ref()).unwrap();
     assert_close(scores.col_as_slice(0), &[2.2], 1e-12);
@@ -113,7 +129,7 @@ fn one_null_edge_in_twenty_is_significant() {
         for ((share, network), null) in shares.iter_mut().zip(fitted.iter()).zip(&null) {
             for weight in edges(network.as_ref()) {
                 assert_eq!(null.p_value(weight) < 0.05, weight.abs() > null.threshold(0.05));
-                *share += f64::from(null.p_value(weight) < 0.05) / null.count() as f64;
+                *share += f64::from(null.p_value(weight) < 0.05) / (100 * pair_count(p)) as f64;
             }
         }
     }
@@ -128,21 +144,32 @@ fn unequal(rng: &mut Rng, truth: &Model) -> Vec<Mat<f64>> {
     truth.covariances().iter().zip([900, 400]).map(table).collect()
 }
 
+fn fitted_networks(tables: &[Mat<f64>], counts: &FactorCounts) -> Networks {
+    let studies =
+        Vec::from_iter(tables.iter().map(|table| Study::from_rows(table.as_ref()).unwrap()));
+    networks(&fit(&studies, counts).model)
+}
+
+fn edge_weights(networks: &Networks) -> Vec<f64> {
+    networks.iter().flat_map(|network| edges(network.as_ref())).collect()
+}
+
 /// Over 100 data sets. An edge between two variables that load on nothing is a product of two errors about 0,
 /// which any interval covers, so only true edges are counted.
 #[test]
 fn bootstrap_intervals_cover_93_to_97_in_100_true_edges() {
     let mut rng = rng(3);
     let truth = random_model(&mut rng, 20, &FactorCounts::new(1, [1, 1]));
-    let estimate = |studies: &[Study]| Ok(networks(&fit(studies, &truth.counts()).model));
-    let values = |all: &Networks| Vec::from_iter(all.iter().flat_map(|own| edges(own.as_ref())));
-    let (actual, mut covered) = (values(&networks(&truth)), Vec::new());
+    let estimate =
+        |tables: &[Mat<f64>]| Ok(edge_weights(&fitted_networks(tables, &truth.counts())));
+    let actual = edge_weights(&networks(&truth));
+    let mut covered = Vec::new();
     for seed in 0..100 {
         let tables = unequal(&mut rng, &truth);
-        let intervals = resample::bootstrap(&tables, &estimate, &Draws::new(200, seed)).unwrap();
-        let (low, high) = (values(&intervals.low), values(&intervals.high));
-        let real = (0..actual.len()).filter(|&e| actual[e] != 0.0);
-        covered.extend(real.map(|e| (low[e]..=high[e]).contains(&actual[e])));
+        let bootstrap =
+            resample::bootstrap_values(&tables, &estimate, &Draws::new(200, seed)).unwrap();
+        let real = actual.iter().zip(bootstrap.intervals).filter(|(weight, _)| **weight != 0.0);
+        covered.extend(real.map(|(weight, [low, high])| (low..=high).contains(weight)));
     }
     let share = covered.iter().filter(|&&covered| covered).count() as f64 / covered.len() as f64;
     println!("coverage: {share}");
@@ -154,12 +181,11 @@ fn downsampling_agrees_with_the_truth() {
     let mut rng = rng(3);
     let truth = random_model(&mut rng, 20, &FactorCounts::new(1, [1, 1]));
     let tables = unequal(&mut rng, &truth);
-    let estimate = |studies: &[Study]| Ok(networks(&fit(studies, &truth.counts()).model));
-    let balanced = |studies: &[Study]| {
-        assert!(studies.iter().all(|study| study.rows() == 400));
-        estimate(studies)
+    let estimate = |tables: &[Mat<f64>]| {
+        assert!(tables.iter().all(|table| table.nrows() == 400));
+        Ok(fitted_networks(tables, &truth.counts()))
     };
-    let mean = resample::balanced(&tables, &balanced, &Draws::new(30, 1)).unwrap().mean;
+    let mean = resample::balanced_rows(&tables, &estimate, &Draws::new(30, 1)).unwrap().mean;
     assert_same(&mean.shared, &networks(&truth).shared, 0.08);
 }
 

@@ -103,7 +103,7 @@ fn networks_are_the_partial_correlations_of_the_dense_inverse() {
         (specific[0].as_ref(), eta(0)),
         (specific[1].as_ref(), eta(1)),
     ];
-    let (low, high) = model.split_range().unwrap();
+    let (low, high) = model.split_range_within(&NoiseSplit::default(), Default::default()).unwrap();
     let ours = model.networks(&NoiseSplit::uniform(0.3).unwrap()).unwrap();
     for (((loadings, noise), network), (low, high)) in
         parts.into_iter().zip(ours.iter()).zip(low.iter().zip(high.iter()))

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::Study;
-use crate::kernel::lane::{Lane, combine, dot, symmetric_cross};
+use crate::kernel::lane::{Lane, combine, dot, in_strips, symmetric_cross};
 use crate::kernel::{blocks, small};
 use crate::solver::layout::Layout;
 use crate::solver::maximise::{FactorMoments, StepScratch};
@@ -35,8 +35,7 @@ impl<'a> StudyMoments<'a> {
     pub(super) fn new(study: &'a Study, layout: &Layout, lanes: Range<usize>, floor: f64) -> Self {
         let (k, j) = (layout.shared, lanes.len());
         let q = k + j;
-        let variances: Vec<Lane> =
-            (0..layout.strips).map(|s| Lane::load(study.diagonal(), s, 1.0)).collect();
+        let variances = in_strips(study.diagonal(), 1.0);
         let tall = |columns: usize| vec![Lane::ZERO; layout.strips * columns];
         Self {
             study,

@@ -26,8 +26,9 @@ use pulp::Arch;
 use super::iterate::{EcmMap, Iterate, restrained};
 use super::layout::Layout;
 use super::maximise::{FactorMoments, expansion};
-use crate::kernel::lane::{LANES, Lane};
+use crate::kernel::lane::{LANES, Lane, in_strips};
 use crate::kernel::{Packed, Root, blocks};
+use crate::stats::log_determinant;
 use crate::{Model, Study};
 use pass::{ScorePass, Sums};
 
@@ -74,8 +75,7 @@ impl<'a> ScoreEcm<'a> {
             Ok(posterior(&roots[s].projected(&u), &m))
         });
         for (s, (study, posterior)) in studies.iter().zip(posteriors.ok()?).enumerate() {
-            let load = |strip: usize| Lane::load(study.diagonal(), strip, 1.0);
-            let variances: Vec<Lane> = (0..layout.strips).map(load).collect();
+            let variances = in_strips(study.diagonal(), 1.0);
             all.push(StudyScores {
                 root: roots[s],
                 least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
@@ -185,10 +185,8 @@ impl EcmMap for ScoreEcm<'_> {
                 order => n * (f64::from(order.is_eq()) / l[(a, a)] - pull[(a, b)]),
             });
             let write = |out: &mut [Lane], values: &[Mat<f64>; 2]| {
-                out[study.first..]
-                    .iter_mut()
-                    .zip(flattened(values))
-                    .for_each(|(out, lane)| *out = lane)
+                let lanes = flattened(values);
+                out[study.first..][..lanes.len()].copy_from_slice(&lanes);
             };
             write(&mut point.gradient, &[(projection - &y * &m) * n, of_l]);
             write(&mut point.step, &[next_y - y, next_l - l]);
@@ -251,17 +249,11 @@ fn posterior(projection: &Mat<f64>, m: &Mat<f64>) -> Option<[Mat<f64>; 2]> {
     Some([projection * &covariance, root.L().to_owned()]).filter(|[y, _]| y.is_all_finite())
 }
 
-/// log|LLᵀ| for a triangular L; NaN if its diagonal has passed through 0.
-fn log_determinant(root: MatRef<'_, f64>) -> f64 {
-    2.0 * root.diagonal().column_vector().iter().map(|pivot| pivot.ln()).sum::<f64>()
-}
-
 /// One matrix after the other, each by columns.
-fn flattened(matrices: &[Mat<f64>; 2]) -> impl Iterator<Item = Lane> + use<> {
+fn flattened(matrices: &[Mat<f64>; 2]) -> Vec<Lane> {
     let columns =
         matrices.iter().flat_map(|matrix| (0..matrix.ncols()).map(|k| matrix.col_as_slice(k)));
-    let values = columns.collect::<Vec<_>>().concat();
-    (0..values.len().div_ceil(LANES)).map(move |strip| Lane::load(&values, strip, 0.0))
+    in_strips(&columns.collect::<Vec<_>>().concat(), 0.0)
 }
 
 #[cfg(test)]
@@ -270,7 +262,7 @@ mod tests {
 
     use super::*;
     use crate::solver::iterate::constant;
-    use crate::solver::{ascend, start};
+    use crate::solver::{self, start};
     use crate::{FactorCounts, FitOptions};
 
     #[test]
@@ -283,9 +275,10 @@ mod tests {
             };
             let studies = [study(11), Study::pooled(&[study(9), study(6)]).unwrap()];
             let start = start::random(&studies, &FactorCounts::new(shared, specific), &mut rng);
-            let no_step = FitOptions { max_iterations: 1, ..FitOptions::default() };
+
             let loglik = |model: &Model| {
-                ascend(&studies, model, &no_step, None).unwrap().loglik - constant(&studies)
+                solver::loglik(&studies, model, &FitOptions::default()).unwrap()
+                    - constant(&studies)
             };
             let (mut scores, at) = ScoreEcm::new(&studies, &start, 1e-4, Arch::new()).unwrap();
             let mut point = Iterate::new(at);
