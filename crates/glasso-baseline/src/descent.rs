@@ -10,14 +10,14 @@ use crate::kernel::{BLOCK, combine, dot, largest};
 use crate::lasso::{ActiveLasso, ColumnLasso};
 use crate::optimality::distance;
 
-/// How boldly a sweep moves.
+/// How far a sweep moves, and how closely it solves each lasso.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pace {
     /// How far past each column's optimum to go; 1 is not at all.
     pub(crate) relaxation: f64,
-    /// Each lasso's violation is cut to this share of what it was …
+    /// Each lasso's violation is cut to this share of what it was.
     pub(crate) reduction: f64,
-    /// … but need not go below this.
+    /// No lasso's violation need be cut below this.
     pub(crate) floor: f64,
 }
 
@@ -26,7 +26,7 @@ pub(crate) struct Descent<'a> {
     variables: usize,
     stride: usize,
     lambda: f64,
-    /// If each pair has a penalty of its own in place of λ, those.
+    /// The penalty of each pair, if those take the place of λ.
     pair_penalties: Option<&'a Mat<f64>>,
     scale: Vec<f64>,
     correlation: Vec<f64>,
@@ -53,7 +53,8 @@ impl<'a> Descent<'a> {
         w: &Mat<f64>,
         precision: Option<&Mat<f64>>,
     ) -> Self {
-        let (variables, stride) = (s.nrows(), s.nrows().next_multiple_of(BLOCK));
+        let variables = s.nrows();
+        let stride = s.nrows().next_multiple_of(BLOCK);
         let mut scale = inverse_deviations(s.as_ref());
         let padded = |off_diagonal: &dyn Fn(usize, &mut [f64]), diagonal: f64| {
             let mut values = vec![0.0; stride * variables];
@@ -64,8 +65,9 @@ impl<'a> Descent<'a> {
             values
         };
         let rescaled = |matrix: &Mat<f64>, j: usize, column: &mut [f64]| {
-            for ((to, from), own) in column.iter_mut().zip(matrix.col_as_slice(j)).zip(&scale) {
-                *to = from * (own * scale[j]);
+            for ((to, from), row_scale) in column.iter_mut().zip(matrix.col_as_slice(j)).zip(&scale)
+            {
+                *to = from * (row_scale * scale[j]);
             }
         };
         let regression = |j: usize, column: &mut [f64]| {
@@ -104,10 +106,10 @@ impl<'a> Descent<'a> {
 
     /// W − S on the original scale.
     pub(crate) fn slack(&self) -> Mat<f64> {
-        let deviations = Vec::from_iter(self.scale.iter().map(|own| own.recip()));
+        let deviations = Vec::from_iter(self.scale.iter().map(|scale| scale.recip()));
         Mat::from_fn(self.variables, self.variables, |i, j| {
-            let at = j * self.stride + i;
-            (self.w[at] - self.correlation[at]) * (deviations[i] * deviations[j])
+            let index = j * self.stride + i;
+            (self.w[index] - self.correlation[index]) * (deviations[i] * deviations[j])
         })
     }
 
@@ -132,15 +134,18 @@ impl<'a> Descent<'a> {
     fn regress<S: Simd>(&mut self, simd: S, j: usize, pace: Pace) -> Option<()> {
         const ROUNDS: usize = 100;
         let n = self.stride;
-        let (target, beta) =
-            (&self.correlation[j * n..][..n], &mut self.coefficients[j * n..][..n]);
-        let (fitted, residual) = (&mut self.fitted[..n], &mut self.residual[..n]);
-        let (penalty, violations) = (&mut self.penalty[..n], &mut self.violations[..n]);
+        let target = &self.correlation[j * n..][..n];
+        let beta = &mut self.coefficients[j * n..][..n];
+        let fitted = &mut self.fitted[..n];
+        let residual = &mut self.residual[..n];
+        let penalty = &mut self.penalty[..n];
+        let violations = &mut self.violations[..n];
         match self.pair_penalties {
-            Some(all) => penalty[..self.variables].copy_from_slice(all.col_as_slice(j)),
+            Some(penalties) => penalty[..self.variables].copy_from_slice(penalties.col_as_slice(j)),
             None => penalty.fill(self.lambda),
         }
-        let (scales, own_scale) = (&self.scale[..n], self.scale[j]);
+        let scales = &self.scale[..n];
+        let own_scale = self.scale[j];
         for (penalty, scale) in penalty.iter_mut().zip(scales) {
             *penalty *= scale * own_scale;
         }
@@ -158,7 +163,7 @@ impl<'a> Descent<'a> {
             if worst <= tolerance || round == ROUNDS {
                 break;
             }
-            // Only the worst offenders enter: they tend to satisfy the rest.
+            // Only the variables with the largest violations enter, since that tends to mend the others.
             select(&mut self.entering, n, |i| (beta[i] == 0.0) & (violations[i] > 0.0));
             let room = self.active.len().max(2 * BLOCK);
             if self.entering.len() > room {
@@ -178,10 +183,13 @@ impl<'a> Descent<'a> {
     #[inline(always)]
     fn relax(&mut self, j: usize, relaxation: f64) -> f64 {
         let n = self.stride;
-        let (target, old) = (&self.correlation[j * n..][..n], &mut self.w[j * n..][..n]);
-        let (new, penalty) = (&mut self.fitted[..n], &self.penalty[..n]);
+        let target = &self.correlation[j * n..][..n];
+        let old = &mut self.w[j * n..][..n];
+        let new = &mut self.fitted[..n];
+        let penalty = &self.penalty[..n];
         for i in 0..n {
-            let (low, high) = (target[i] - penalty[i], target[i] + penalty[i]);
+            let low = target[i] - penalty[i];
+            let high = target[i] + penalty[i];
             let moved = old[i] + relaxation * (new[i] - old[i]);
             let raised = if moved > low { moved } else { low };
             new[i] = if raised < high { raised } else { high };

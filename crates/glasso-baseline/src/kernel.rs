@@ -48,7 +48,8 @@ pub(crate) fn combine<S: Simd>(
     columns: &[usize],
     weights: &[f64],
 ) {
-    let (out, matrix) = (S::as_mut_simd_f64s(out).0, S::as_simd_f64s(matrix).0);
+    let out = S::as_mut_simd_f64s(out).0;
+    let matrix = S::as_simd_f64s(matrix).0;
     let mut first = 0;
     // The sums stay in registers while the columns stream past.
     while first < out.len() {
@@ -74,7 +75,8 @@ fn combine_rows<S: Simd, const N: usize>(
 ) -> usize {
     let mut sums = [simd.splat_f64s(0.0); N];
     for &k in columns {
-        let (rows, weight) = (&matrix[k * out.len() + first..][..N], simd.splat_f64s(weights[k]));
+        let rows = &matrix[k * out.len() + first..][..N];
+        let weight = simd.splat_f64s(weights[k]);
         for v in 0..N {
             sums[v] = simd.mul_add_e_f64s(rows[v], weight, sums[v]);
         }
@@ -100,7 +102,9 @@ mod tests {
                 let columns: Vec<usize> = (0..n).filter(|_| rng.random_bool(0.4)).collect();
                 let mut draw =
                     |n: usize| (0..n).map(|_| rng.random_range(-1.0..1.0)).collect::<Vec<f64>>();
-                let (a, b, matrix) = (draw(n), draw(n), draw(n * n));
+                let a = draw(n);
+                let b = draw(n);
+                let matrix = draw(n * n);
 
                 assert!(
                     (dot(simd, &a, &b) - (0..n).map(|i| a[i] * b[i]).sum::<f64>()).abs() < 1e-12

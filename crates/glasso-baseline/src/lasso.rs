@@ -72,8 +72,9 @@ impl ActiveLasso {
             if !self.conjugate_gradients(simd, tolerance) {
                 return false;
             }
-            let (residual, beta, penalty) =
-                (&self.residual[..n], &self.beta[..n], &self.penalty[..n]);
+            let residual = &self.residual[..n];
+            let beta = &self.beta[..n];
+            let penalty = &self.penalty[..n];
             if largest([residual, beta, penalty], |[r, b, l]| distance(r, b, l)) <= tolerance {
                 break;
             }
@@ -87,7 +88,8 @@ impl ActiveLasso {
     #[inline(always)]
     fn gather(&mut self, column: &ColumnLasso<'_>, active: &[usize]) {
         let stride = column.beta.len();
-        (self.size, self.padded) = (active.len(), active.len().next_multiple_of(BLOCK));
+        self.size = active.len();
+        self.padded = active.len().next_multiple_of(BLOCK);
         let n = self.padded;
         let pick = |to: &mut [f64], from: &[f64]| {
             to[n - BLOCK..n].fill(0.0);
@@ -102,9 +104,10 @@ impl ActiveLasso {
         for (to, four) in whole.chunks_exact_mut(4 * n).zip(fours) {
             let from = four.map(source);
             let (ab, cd) = to.split_at_mut(2 * n);
-            let ((a, b), (c, d)) = (ab.split_at_mut(n), cd.split_at_mut(n));
-            for own in [&mut *a, &mut *b, &mut *c, &mut *d] {
-                own[n - BLOCK..].fill(0.0);
+            let (a, b) = ab.split_at_mut(n);
+            let (c, d) = cd.split_at_mut(n);
+            for padded in [&mut *a, &mut *b, &mut *c, &mut *d] {
+                padded[n - BLOCK..].fill(0.0);
             }
             for ((((a, b), c), d), &i) in a.iter_mut().zip(b).zip(c).zip(d).zip(active) {
                 (*a, *b, *c, *d) = (from[0][i], from[1][i], from[2][i], from[3][i]);
@@ -137,10 +140,13 @@ impl ActiveLasso {
     #[inline(always)]
     fn conjugate_gradients<S: Simd>(&mut self, simd: S, tolerance: f64) -> bool {
         let n = self.padded;
-        let (beta, residual, penalty) =
-            (&mut self.beta[..n], &mut self.residual[..n], &self.penalty[..n]);
-        let (signs, slope) = (&mut self.signs[..n], &mut self.slope[..n]);
-        let (direction, image) = (&mut self.direction[..n], &mut self.image[..n]);
+        let beta = &mut self.beta[..n];
+        let residual = &mut self.residual[..n];
+        let penalty = &self.penalty[..n];
+        let signs = &mut self.signs[..n];
+        let slope = &mut self.slope[..n];
+        let direction = &mut self.direction[..n];
+        let image = &mut self.image[..n];
         for i in 0..n {
             signs[i] = if beta[i] == 0.0 { 0.0 } else { 1.0_f64.copysign(beta[i]) };
         }
@@ -169,7 +175,8 @@ impl ActiveLasso {
             if largest([signs, beta, direction], |[sign, b, d]| -sign * (b + length * d)) > 0.0 {
                 for i in 0..self.size {
                     if signs[i] * (beta[i] + length * direction[i]) < 0.0 {
-                        (length, blocked) = (-beta[i] / direction[i], Some(i));
+                        length = -beta[i] / direction[i];
+                        blocked = Some(i);
                     }
                 }
             }

@@ -25,7 +25,9 @@ pub(crate) fn violation(s: &Mat<f64>, precision: &Mat<f64>, w: &Mat<f64>, lambda
     let scale = inverse_deviations(s.as_ref());
     let mut worst: f64 = 0.0;
     for j in 0..s.ncols() {
-        let (s, theta, w) = (s.col_as_slice(j), precision.col_as_slice(j), w.col_as_slice(j));
+        let s = s.col_as_slice(j);
+        let theta = precision.col_as_slice(j);
+        let w = w.col_as_slice(j);
         worst = worst.max((w[j] - s[j]).abs() / s[j]);
         for i in j + 1..s.len() {
             worst = worst.max(distance(w[i] - s[i], theta[i], lambda) * scale[i] * scale[j]);

@@ -56,9 +56,11 @@ pub fn glasso(
     options: &Options,
     warm: Option<&Solution>,
 ) -> Result<Solution, Error> {
-    let (mut s, penalties) = (symmetric(covariance)?, penalties.to_owned());
+    let mut s = symmetric(covariance)?;
+    let penalties = penalties.to_owned();
     let p = s.nrows();
-    for (rows, columns) in warm.map(|own| own.slack.shape()).into_iter().chain([penalties.shape()])
+    for (rows, columns) in
+        warm.map(|earlier| earlier.slack.shape()).into_iter().chain([penalties.shape()])
     {
         if (rows, columns) != (p, p) {
             return Err(Error::Shape { expected: p, rows, columns });
@@ -67,8 +69,8 @@ pub fn glasso(
     // The least share of the way from S to its diagonal that some pair's penalty allows.
     let mut reach: f64 = 1.0;
     for j in 0..p {
-        let own = not_negative("a penalty", penalties[(j, j)])?;
-        s[(j, j)] += if options.penalise_diagonal { own } else { 0.0 };
+        let diagonal_penalty = not_negative("a penalty", penalties[(j, j)])?;
+        s[(j, j)] += if options.penalise_diagonal { diagonal_penalty } else { 0.0 };
         let above = s.col_as_slice(j)[..j].iter().zip(penalties.col_as_slice(j)).enumerate();
         for (i, (value, &penalty)) in above {
             if not_negative("a penalty", penalty)? != penalties[(j, i)] {
@@ -97,7 +99,8 @@ pub fn glasso(
 
 /// The solution if no covariance exceeds its penalty.
 fn without_edges(s: &Mat<f64>) -> Solution {
-    let (mut precision, mut slack) = (Mat::zeros(s.nrows(), s.nrows()), -s);
+    let mut precision = Mat::zeros(s.nrows(), s.nrows());
+    let mut slack = -s;
     (0..s.nrows()).for_each(|i| (precision[(i, i)], slack[(i, i)]) = (s[(i, i)].recip(), 0.0));
     let log_determinant = (0..s.nrows()).map(|i| precision[(i, i)].ln()).sum();
     Solution { precision, log_determinant, converged: true, iterations: 0, slack }
@@ -116,7 +119,8 @@ impl PairwiseProblem<'_> {
         let mut descent = Descent::new(&self.s, 0.0, w, precision).with_penalties(&self.penalties);
         let tolerance = self.options.tolerance * scale;
         let pace = Pace { relaxation: 1.0, reduction: 0.01 * scale, floor: 0.2 * tolerance };
-        let (mut iterations, mut converged) = (0, false);
+        let mut iterations = 0;
+        let mut converged = false;
         while !converged && iterations < self.options.max_iterations {
             converged = descent.sweep(pace)? <= tolerance;
             iterations += 1;

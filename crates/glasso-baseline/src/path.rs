@@ -80,8 +80,8 @@ impl Fold {
     /// # Errors
     /// If there are no held-out rows, or they have another number of variables.
     pub fn new(training: &Covariance, held_out: MatRef<'_, f64>) -> Result<Self, Error> {
-        let (scale, (rows, columns)) =
-            (inverse_deviations(training.matrix.as_ref()), held_out.shape());
+        let scale = inverse_deviations(training.matrix.as_ref());
+        let (rows, columns) = held_out.shape();
         if rows == 0 || columns != scale.len() {
             return Err(Error::Shape { expected: scale.len(), rows, columns });
         }
@@ -107,15 +107,18 @@ pub fn cross_validate(
     const PATIENCE: usize = 3;
     /// The folds' fits are only compared, so they need not meet a tighter tolerance than this.
     const TOLERANCE: f64 = 2e-3;
+    if folds.is_empty() {
+        return Err(Error::Empty("folds or penalties"));
+    }
     let rough = Options { tolerance: options.tolerance.max(TOLERANCE), ..*options };
     let mut paths =
-        Vec::from_iter(folds.iter().map(|own| solutions(&own.training, penalties, &rough)));
+        Vec::from_iter(folds.iter().map(|fold| solutions(&fold.training, penalties, &rough)));
     let mut best: Option<(f64, usize)> = None;
-    for step in (0..penalties.len()).filter(|_| !folds.is_empty()) {
-        let each = paths.iter_mut().zip(folds).filter_map(|(path, fold)| {
+    for step in 0..penalties.len() {
+        let misfits = paths.iter_mut().zip(folds).filter_map(|(path, fold)| {
             Some(path.next()?.map(|solution| solution.misfit(&fold.held_out)))
         });
-        match (each.sum::<Result<f64, Error>>(), best) {
+        match (misfits.sum::<Result<f64, Error>>(), best) {
             (Err(error), None) => return Err(error),
             (Ok(misfit), _) if best.is_none_or(|(least, _)| misfit < least) => {
                 best = Some((misfit, step))
@@ -133,7 +136,7 @@ pub fn cross_validate(
 
 /// Whether `chosen` is the least or the greatest of several penalties. There is nothing below 0.
 pub(crate) fn at_end(penalties: &[f64], chosen: f64) -> bool {
-    let (below, above) =
-        (penalties.iter().any(|&l| l < chosen), penalties.iter().any(|&l| l > chosen));
+    let below = penalties.iter().any(|&l| l < chosen);
+    let above = penalties.iter().any(|&l| l > chosen);
     (below && !above) || (above && !below && chosen > 0.0)
 }

@@ -50,7 +50,8 @@ impl Solution {
 
     /// n(tr(SΘ) − log|Θ|) + E(log n + 4γ log p): the BIC for γ = 0, and the extended BIC above.
     pub(crate) fn criterion(&self, data: &Covariance, gamma: f64) -> f64 {
-        let (n, p) = (data.rows as f64, data.matrix.ncols() as f64);
+        let n = data.rows as f64;
+        let p = data.matrix.ncols() as f64;
         self.misfit(data) + self.edges() as f64 * (n.ln() + 4.0 * gamma * p.ln())
     }
 
@@ -91,8 +92,8 @@ pub(crate) fn solve(
         ComponentProblem { s, lambda, options }
             .solve(warm.map(|w| (part(&w.precision), part(&w.covariance), w.lambda)))
     };
-    if let [all] = &components[..] {
-        return solve_part(all);
+    if let [members] = &components[..] {
+        return solve_part(members);
     }
     let large = components.iter().filter(|members| members.len() >= 100).count();
     let parts: Vec<Solution> = if large > 1 {
@@ -152,13 +153,16 @@ impl ComponentProblem<'_> {
     fn descend(&self, mut descent: Descent<'_>, pace: Pace) -> Option<Solution> {
         // Checking needs an inverse, so wait until W has nearly settled.
         let mut settled = (2.0 * self.options.tolerance).max(NOISE);
-        let (mut sweeps, mut least_change, mut last_progress) = (0, f64::INFINITY, 0);
+        let mut sweeps = 0;
+        let mut least_change = f64::INFINITY;
+        let mut last_progress = 0;
         loop {
             let change =
                 descent.sweep(Pace { floor: (0.01 * settled).max(0.1 * NOISE), ..pace })?;
             sweeps += 1;
             if change < least_change {
-                (least_change, last_progress) = (change, sweeps);
+                least_change = change;
+                last_progress = sweeps;
             }
             let exhausted =
                 sweeps == self.options.max_iterations || sweeps == last_progress + PATIENCE;

@@ -18,8 +18,9 @@ fn tables(variables: usize) -> [Mat<f64>; 2] {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let mut normal =
         |columns| Mat::from_fn(1600, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
-    [["00+0++00-+0+", "++0+000-0000"], ["00000+-00+0+", "0++++00+00+0"]].map(|own| {
-        let patterns = ["++++++0+0000", "000000-00++0", own[0], own[1]].map(str::as_bytes);
+    [["00+0++00-+0+", "++0+000-0000"], ["00000+-00+0+", "0++++00+00+0"]].map(|specific| {
+        let patterns =
+            ["++++++0+0000", "000000-00++0", specific[0], specific[1]].map(str::as_bytes);
         let sign = |symbol: u8| f64::from(symbol == b'+') - f64::from(symbol == b'-');
         normal(4) * Mat::from_fn(4, variables, |k, i| sign(patterns[k][i % 12]))
             + normal(variables) * 0.8
@@ -43,8 +44,8 @@ fn covariance(bencher: Bencher, variables: usize) {
 /// The difference between this and `whole_fit` is the accelerated ECM.
 #[divan::bench(args = SIZES, max_time = 1)]
 fn start_and_one_step(bencher: Bencher, variables: usize) {
-    let (studies, options) =
-        (studies(variables), FitOptions::default().with_max_iterations(1).unwrap());
+    let studies = studies(variables);
+    let options = FitOptions::default().with_max_iterations(1).unwrap();
     bencher.bench(|| fit(&studies, &counts(), &options));
 }
 

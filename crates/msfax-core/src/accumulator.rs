@@ -50,7 +50,8 @@ impl CovarianceAccumulator {
                     .for_each(|faer::unzip!(shifted, value)| *shifted = *value - origin);
             }
             let block = self.block.subrows(0, count);
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            let lower = BlockStructure::TriangularLower;
+            let full = BlockStructure::Rectangular;
             let products = self.products.as_mut();
             matmul(
                 products,
@@ -73,7 +74,8 @@ impl CovarianceAccumulator {
     /// # Errors
     /// If there are fewer than 3 rows, or a variable is not finite, constant or a duplicate.
     pub fn finish(self) -> Result<Study, Error> {
-        let (p, n) = (self.origin.len(), self.rows as f64);
+        let p = self.origin.len();
+        let n = self.rows as f64;
         let covariance = Mat::from_fn(p, p, |i, j| {
             let sums = self.products[(p, i)] * self.products[(p, j)];
             (self.products[(i.max(j), i.min(j))] - sums / n) / (n - 1.0)

@@ -53,24 +53,29 @@ pub struct FitIndices {
 /// variables. Also fails if the model and the data differ in their variables or studies.
 pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices, Error> {
     data.check(model)?;
-    let (p, rows, studies) = (model.variables(), total_rows(data.studies), data.studies.len());
+    let p = model.variables();
+    let rows = total_rows(data.studies);
+    let studies = data.studies.len();
     if let Some(study) = data.studies.iter().position(|study| study.rows() <= p) {
         return Err(Error::NoSaturatedModel { study });
     }
-    let (mut chi_square, mut baseline, mut by_chance) = (0.0, 0.0, [0.0; 2]);
-    let (mut srmr, mut residuals) = (0.0, Vec::new());
-    let (kurtosis, counts) = (data.relative_kurtosis(model)?, model.counts());
+    let mut chi_square = 0.0;
+    let mut baseline = 0.0;
+    let mut by_chance = [0.0; 2];
+    let mut srmr = 0.0;
+    let mut residuals = Vec::new();
+    let kurtosis = data.relative_kurtosis(model)?;
+    let counts = model.counts();
     for (s, implied) in model.covariances().iter().enumerate() {
-        let StudyDeviance { free, means, own, unrelated } = if data.has_gaps {
+        let StudyDeviance { free, means, of_model, of_baseline } = if data.has_gaps {
             with_gaps(model, data, s)?
         } else {
             complete(&data.studies[s], implied, s)?
         };
-        (chi_square, baseline) = (chi_square + own, baseline + unrelated);
-        let ([mean, variance], tails) = (
-            chance_deviance(data.rows_less_leverages(s), p),
-            data.joint_kurtosis(model, s, kurtosis[s]).max(1.0) * data.inflation(s),
-        );
+        chi_square += of_model;
+        baseline += of_baseline;
+        let [mean, variance] = chance_deviance(data.rows_less_leverages(s), p);
+        let tails = data.joint_kurtosis(model, s, kurtosis[s]).max(1.0) * data.inflation(s);
         by_chance = [by_chance[0] + tails * mean, by_chance[1] + tails * tails * variance];
 
         let deviations: Vec<f64> = free.variances().map(f64::sqrt).collect();
@@ -83,7 +88,8 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
         let squares = 0.5 * (residual.squared_norm_l2() + on_diagonal) + of_means;
         let terms = p * (p + 1) / 2 + if studies > 1 || data.has_gaps { p } else { 0 };
         srmr += free.rows() as f64 / rows * (squares / terms as f64).sqrt();
-        let (correlation, scale) = (free.correlation(), |i: usize| implied[(i, i)].sqrt());
+        let correlation = free.correlation();
+        let scale = |i: usize| implied[(i, i)].sqrt();
         residuals.push(Mat::from_fn(p, p, |i, j| {
             if i == j { 0.0 } else { correlation[(i, j)] - implied[(i, j)] / (scale(i) * scale(j)) }
         }));
@@ -91,8 +97,8 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
     // One study's factors can all be rotated together.
     let counts = if studies == 1 { FactorCounts::new(counts.total(), [0]) } else { counts };
     let degrees_of_freedom = (studies * p * (p + 1) / 2).saturating_sub(counts.parameters(p));
-    let (freedom, baseline_freedom) =
-        (degrees_of_freedom as f64, (studies * p * (p - 1) / 2) as f64);
+    let freedom = degrees_of_freedom as f64;
+    let baseline_freedom = (studies * p * (p - 1) / 2) as f64;
     // The RMSEA and the CFI, once `inflation` is taken off both χ².
     let indices = |inflation: f64| {
         let excess = if freedom > 0.0 { (chi_square - inflation - freedom).max(0.0) } else { 0.0 };
@@ -105,13 +111,15 @@ pub fn fit_indices(model: &Model, data: &Observations<'_>) -> Result<FitIndices,
         ChiSquared::new(mean / scale).map_or(1.0, |null| null.sf((chi_square / scale).max(0.0)))
     };
     let entries = (studies * p * (p + 1) / 2) as f64;
-    let (mean, variance) = (by_chance[0] - (entries - freedom), by_chance[1] * freedom / entries);
+    let mean = by_chance[0] - (entries - freedom);
+    let variance = by_chance[1] * freedom / entries;
     let corrected_p_value = if freedom > 0.0 { tail(mean, variance) } else { 1.0 };
     let (corrected_rmsea, corrected_cfi) = indices(mean - freedom);
     let is_poor =
         corrected_rmsea > GREATEST_RMSEA || corrected_cfi < LEAST_CFI || srmr > GREATEST_SRMR;
     let misfit = corrected_p_value < FALSE_ALARM && is_poor;
-    let (p_value, (rmsea, cfi)) = (tail(freedom, 2.0 * freedom), indices(0.0));
+    let p_value = tail(freedom, 2.0 * freedom);
+    let (rmsea, cfi) = indices(0.0);
     Ok(FitIndices {
         chi_square,
         degrees_of_freedom,
@@ -131,15 +139,16 @@ struct StudyDeviance {
     /// The free means, less the model's; empty if they are the same.
     means: Vec<f64>,
     /// The study's part of the model's χ².
-    own: f64,
+    of_model: f64,
     /// The study's part of the baseline's χ².
-    unrelated: f64,
+    of_baseline: f64,
 }
 
 fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<StudyDeviance, Error> {
-    let (p, singular) = (study.variables(), Error::NoSaturatedModel { study: index });
-    let (deviations, correlation): (Vec<f64>, _) =
-        (study.variances().map(f64::sqrt).collect(), study.correlation());
+    let p = study.variables();
+    let singular = Error::NoSaturatedModel { study: index };
+    let deviations: Vec<f64> = study.variances().map(f64::sqrt).collect();
+    let correlation = study.correlation();
     let implied = Mat::from_fn(p, p, |i, j| implied[(i, j)] / (deviations[i] * deviations[j]));
     let free = correlation.llt(Side::Lower).map_err(|_| singular.clone())?;
     if (0..p).any(|i| free.L()[(i, i)] < 1e-6) {
@@ -147,20 +156,21 @@ fn complete(study: &Study, implied: &Mat<f64>, index: usize) -> Result<StudyDevi
     }
     let fitted = implied.llt(Side::Lower).map_err(|_| Error::Numerical("the fit indices"))?;
     let trace = fitted.solve(&correlation).diagonal().column_vector().sum();
-    let own = log_determinant(fitted.L()) + trace - log_determinant(free.L()) - p as f64;
-    let [own, unrelated] = [own, -log_determinant(free.L())].map(|part| study.rows() as f64 * part);
-    Ok(StudyDeviance { free: study.clone(), means: Vec::new(), own, unrelated })
+    let of_model = log_determinant(fitted.L()) + trace - log_determinant(free.L()) - p as f64;
+    let [of_model, of_baseline] =
+        [of_model, -log_determinant(free.L())].map(|part| study.rows() as f64 * part);
+    Ok(StudyDeviance { free: study.clone(), means: Vec::new(), of_model, of_baseline })
 }
 
 fn with_gaps(model: &Model, data: &Observations<'_>, study: usize) -> Result<StudyDeviance, Error> {
     let table = &data.tables[study];
     let free = saturated::fit(table.as_ref(), study)?;
-    let unrelated = table.col_iter().map(observed_moments);
-    let unrelated: f64 =
-        unrelated.map(|(count, _, variance)| -0.5 * count * (variance.ln() + 1.0)).sum();
-    let logliks = [fiml::loglik(model, study, table.as_ref()), unrelated];
-    let [own, unrelated] = logliks.map(|loglik| 2.0 * (free.loglik - loglik));
-    Ok(StudyDeviance { free: free.study, means: free.means, own, unrelated })
+    let of_baseline = table.col_iter().map(observed_moments);
+    let of_baseline: f64 =
+        of_baseline.map(|(count, _, variance)| -0.5 * count * (variance.ln() + 1.0)).sum();
+    let logliks = [fiml::loglik(model, study, table.as_ref()), of_baseline];
+    let [of_model, of_baseline] = logliks.map(|loglik| 2.0 * (free.loglik - loglik));
+    Ok(StudyDeviance { free: free.study, means: free.means, of_model, of_baseline })
 }
 
 /// The mean and the variance of n·(tr S − log|S| − p), for n rows of p standard normal variables. With many

@@ -30,16 +30,18 @@ impl Clusters {
     pub fn new<T: Hash + Eq>(
         labels: impl IntoIterator<Item = impl IntoIterator<Item = Option<T>>>,
     ) -> Self {
-        let (mut of_rows, mut members, mut known) = (Vec::new(), Vec::new(), HashMap::new());
+        let mut of_rows = Vec::new();
+        let mut members = Vec::new();
+        let mut known = HashMap::new();
         for (study, labels) in labels.into_iter().enumerate() {
-            let each = labels.into_iter().enumerate().map(|(row, label)| {
+            let clusters = labels.into_iter().enumerate().map(|(row, label)| {
                 let next = members.len();
                 let cluster = label.map_or(next, |label| *known.entry(label).or_insert(next));
                 members.resize(next.max(cluster + 1), Vec::new());
                 members[cluster].push((study, row));
                 cluster
             });
-            of_rows.push(each.collect());
+            of_rows.push(clusters.collect());
         }
         Self { of_rows, members }
     }
@@ -56,7 +58,7 @@ impl Clusters {
 
     /// The number of clusters that have a row in a study.
     pub fn count_in(&self, study: usize) -> usize {
-        self.members.iter().filter(|rows| rows.iter().any(|(own, _)| *own == study)).count()
+        self.members.iter().filter(|rows| rows.iter().any(|(home, _)| *home == study)).count()
     }
 
     /// The cluster of each of a study's rows, as a number below [`Clusters::count`].
@@ -67,14 +69,18 @@ impl Clusters {
     /// Holds out a random `share` of each study's clusters: at least one, but never all. Returns, by
     /// study, whether each row is held out. A cluster counts in the first study in which it has a row.
     pub fn hold_out(&self, share: f64, seed: u64) -> Vec<Vec<bool>> {
-        let (mut rng, mut is_held) = (Rng::seed_from_u64(seed), vec![false; self.count()]);
+        let mut rng = Rng::seed_from_u64(seed);
+        let mut is_held = vec![false; self.count()];
         for mut clusters in self.by_first_study() {
             clusters.shuffle(&mut rng);
             let count = ((share * clusters.len() as f64).round() as usize).max(1);
             let held = clusters.iter().take(count.min(clusters.len().saturating_sub(1)));
             held.for_each(|&cluster| is_held[cluster] = true);
         }
-        self.of_rows.iter().map(|rows| rows.iter().map(|&own| is_held[own]).collect()).collect()
+        self.of_rows
+            .iter()
+            .map(|rows| rows.iter().map(|&cluster| is_held[cluster]).collect())
+            .collect()
     }
 
     /// Whether any cluster has rows in several studies.
@@ -90,7 +96,7 @@ impl Clusters {
     pub(crate) fn check(&self, rows: impl ExactSizeIterator<Item = usize>) -> Result<(), Error> {
         expect_size("studies of the clusters", rows.len(), self.of_rows.len())?;
         rows.zip(&self.of_rows)
-            .try_for_each(|(rows, own)| expect_size("rows of the clusters", rows, own.len()))
+            .try_for_each(|(rows, labels)| expect_size("rows of the clusters", rows, labels.len()))
     }
 
     /// Draws each study's clusters with replacement. Returns each study's rows.
@@ -112,11 +118,11 @@ impl Clusters {
         let (whole, divided): (Vec<_>, Vec<_>) =
             (0..self.count()).partition(|&cluster| parts(cluster).count() == 1);
         let mut dealt = vec![Vec::new(); self.of_rows.len()];
-        for deck in std::iter::once(&whole[..]).chain(divided.chunks(1)) {
-            let cards = || deck.iter().flat_map(|&cluster| parts(cluster));
-            let mut studies = Vec::from_iter(cards().map(|rows| rows[0].0));
+        for group in std::iter::once(&whole[..]).chain(divided.chunks(1)) {
+            let pieces = || group.iter().flat_map(|&cluster| parts(cluster));
+            let mut studies = Vec::from_iter(pieces().map(|rows| rows[0].0));
             studies.shuffle(rng);
-            cards().zip(studies).for_each(|(rows, study)| dealt[study].extend_from_slice(rows));
+            pieces().zip(studies).for_each(|(rows, study)| dealt[study].extend_from_slice(rows));
         }
         let table = |places: &Vec<Place>| {
             let value = |i: usize, j: usize| tables[places[i].0][(places[i].1, j)];
@@ -126,8 +132,11 @@ impl Clusters {
     }
 
     fn by_first_study(&self) -> Vec<Vec<usize>> {
-        let mut each = vec![Vec::new(); self.of_rows.len()];
-        self.members.iter().enumerate().for_each(|(cluster, rows)| each[rows[0].0].push(cluster));
-        each
+        let mut by_study = vec![Vec::new(); self.of_rows.len()];
+        self.members
+            .iter()
+            .enumerate()
+            .for_each(|(cluster, rows)| by_study[rows[0].0].push(cluster));
+        by_study
     }
 }

@@ -76,12 +76,12 @@ impl Corrected {
         }
 
         let clusters = data.clusters.map(|clusters| clusters.of_study(study));
-        let normal = Spread { rows: observed.rows() as f64, of_rows: 0.0, of_clusters: 0.0 };
+        let normal = PairSpread { rows: observed.rows() as f64, of_rows: 0.0, of_clusters: 0.0 };
         let spreads = match residuals {
             Some(residuals) => residuals.spreads(&weights, clusters)?,
             None => vec![normal; pair_count(p) as usize],
         };
-        let total = |part: fn(&Spread) -> f64| spreads.iter().map(part).sum::<f64>();
+        let total = |part: fn(&PairSpread) -> f64| spreads.iter().map(part).sum::<f64>();
         let design_effect = (total(|pair| pair.of_clusters) / total(|pair| pair.of_rows)).max(1.0);
         let mut errors = Mat::zeros(p, p);
         for ((i, j), spread) in pairs(p).zip(&spreads) {
@@ -121,7 +121,7 @@ pub fn pooling_weights(data: &Observations<'_>) -> Vec<f64> {
 
 /// How the rows' terms vary, for one pair of variables.
 #[derive(Clone, Copy)]
-struct Spread {
+struct PairSpread {
     /// The rows that have both variables.
     rows: f64,
     of_rows: f64,
@@ -176,12 +176,13 @@ impl Residuals {
         &self,
         weights: &Mat<f64>,
         clusters: Option<&[usize]>,
-    ) -> Result<Vec<Spread>, Error> {
+    ) -> Result<Vec<PairSpread>, Error> {
         let (n, p) = self.scores.shape();
         let clusters = clusters.map(|labels| crate::Clusters::new([labels.iter().map(Some)]));
         let from_variable = |first: usize| {
             crate::interrupt::check_this_thread()?;
-            let (mut terms, mut has_both) = (vec![0.0; n], vec![0.0; n]);
+            let mut terms = vec![0.0; n];
+            let mut has_both = vec![0.0; n];
             let mut totals = vec![0.0; clusters.as_ref().map_or(0, crate::Clusters::count)];
             let with = |second: usize| {
                 let [u, v] = [first, second].map(|j| &self.scores.col_as_slice(j)[..n]);
@@ -204,7 +205,7 @@ impl Residuals {
                     labelled.for_each(|(&cluster, term)| totals[cluster] += term);
                     variance(&totals) * totals.len() as f64 / (totals.len() as f64 - 1.0).max(1.0)
                 });
-                Spread { rows, of_rows, of_clusters }
+                PairSpread { rows, of_rows, of_clusters }
             };
             Ok(Vec::from_iter((first + 1..p).map(with)))
         };

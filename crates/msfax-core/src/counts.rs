@@ -24,7 +24,7 @@ impl FactorCounts {
 
     /// Each study's number of factors, K + Jₛ.
     pub fn by_study(&self) -> Vec<usize> {
-        self.specific.iter().map(|own| self.shared.saturating_add(*own)).collect()
+        self.specific.iter().map(|count| self.shared.saturating_add(*count)).collect()
     }
 
     /// The number of free parameters in S studies: S·p + K(p − (K−1)/2) + ΣJₛ(p − (Jₛ−1)/2).

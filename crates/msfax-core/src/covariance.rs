@@ -79,7 +79,8 @@ impl Study {
     /// # Errors
     /// If there are no studies, or they differ in their number of variables.
     pub fn pooled(studies: &[Self]) -> Result<Self, Error> {
-        let (p, rows) = (common_variables(studies)?, studies.iter().map(Self::rows).sum::<usize>());
+        let p = common_variables(studies)?;
+        let rows = studies.iter().map(Self::rows).sum::<usize>();
         let weight = |study: &Self| (study.rows - 1) as f64 / (rows - studies.len()) as f64;
         let roots: Option<Vec<_>> =
             studies.iter().map(|study| Some((study.root.as_ref()?, weight(study)))).collect();
@@ -121,7 +122,7 @@ impl Study {
         }
     }
 
-    /// With neither a matrix nor a root yet.
+    /// A study of checked variances and rows, which has neither a matrix nor a root yet.
     fn checked(variances: Vec<f64>, rows: usize) -> Result<Self, Error> {
         if variances.is_empty() {
             return Err(Error::Empty("variables"));
@@ -153,7 +154,8 @@ impl Study {
 
     /// The correlation matrix.
     pub fn correlation(&self) -> Mat<f64> {
-        let (w, covariance) = (self.inverse_deviations(), self.matrix());
+        let w = self.inverse_deviations();
+        let covariance = self.matrix();
         Mat::from_fn(w.len(), w.len(), |i, j| {
             if i == j { 1.0 } else { covariance[(i, j)] * (w[i] * w[j]) }
         })
@@ -249,7 +251,7 @@ fn is_perfect(correlation: f64) -> bool {
     (correlation.abs() - 1.0).abs() < 1e-13
 }
 
-/// With its lower triangle copied to the upper.
+/// The matrix with its lower triangle copied to the upper.
 pub(crate) fn mirrored(mut matrix: Mat<f64>) -> Mat<f64> {
     for j in 0..matrix.ncols() {
         for i in 0..j {

@@ -77,7 +77,8 @@ impl Fit {
         if options.random_starts == 0 {
             return Ok(self);
         }
-        let (counts, variables) = (self.model.counts(), self.model.variables());
+        let counts = self.model.counts();
+        let variables = self.model.variables();
         let is_large = variables > MANY_VARIABLES;
         let least =
             if is_large { RIVAL_GAIN * variables as f64 / total_rows(studies) } else { 0.0 };

@@ -26,7 +26,7 @@ pub fn varimax(loadings: MatRef<'_, f64>) -> Result<Mat<f64>, Error> {
         for _ in 0..100_000 {
             let slope = moments
                 .as_ref()
-                .map_or_else(|| slope(&unit, &rotation), |own| own.slope(&rotation));
+                .map_or_else(|| slope(&unit, &rotation), |moments| moments.slope(&rotation));
             let svd = slope.svd().map_err(|_| Error::Numerical("varimax"))?;
             rotation = svd.U() * svd.V().transpose();
             let previous = std::mem::replace(&mut criterion, svd.S().column_vector().sum());
@@ -71,11 +71,12 @@ impl LoadingMoments {
     /// Each row's outer product with itself.
     fn squares(rows: MatRef<'_, f64>) -> Mat<f64> {
         let q = rows.ncols();
-        Mat::from_fn(rows.nrows(), q * q, |i, at| rows[(i, at / q)] * rows[(i, at % q)])
+        Mat::from_fn(rows.nrows(), q * q, |i, index| rows[(i, index / q)] * rows[(i, index % q)])
     }
 
     fn slope(&self, rotation: &Mat<f64>) -> Mat<f64> {
-        let (q, linear) = (rotation.nrows(), &self.second * rotation);
+        let q = rotation.nrows();
+        let linear = &self.second * rotation;
         let cubic = Self::squares(rotation.transpose()) * &self.fourth;
         Mat::from_fn(q, q, |a, k| {
             let mean = rotation.col(k).transpose() * linear.col(k) / self.rows;

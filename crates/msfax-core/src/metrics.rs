@@ -171,15 +171,16 @@ pub fn matthews_correlation(
     selected: MatRef<'_, f64>,
     truth: MatRef<'_, f64>,
 ) -> Result<f64, Undefined> {
-    let [both, chosen, real, all] = sum_edges(selected, truth, |weight, actual| {
-        let (chosen, real) = (weight != 0.0, actual.abs() > ABSENT);
+    let [both, chosen, real, pairs] = sum_edges(selected, truth, |weight, actual| {
+        let chosen = weight != 0.0;
+        let real = actual.abs() > ABSENT;
         [chosen && real, chosen, real, true].map(f64::from)
     })?;
     let margins = nonzero(real, Undefined::EmptyTruth)?
-        * nonzero(all - real, Undefined::CompleteTruth)?
+        * nonzero(pairs - real, Undefined::CompleteTruth)?
         * chosen
-        * (all - chosen);
-    Ok(if margins == 0.0 { 0.0 } else { (all * both - chosen * real) / margins.sqrt() })
+        * (pairs - chosen);
+    Ok(if margins == 0.0 { 0.0 } else { (pairs * both - chosen * real) / margins.sqrt() })
 }
 
 /// The share of pairs of variables whose interval, from `low` to `high`, holds the true weight.
@@ -192,10 +193,10 @@ pub fn coverage(
     truth: MatRef<'_, f64>,
 ) -> Result<f64, Undefined> {
     width(low, high)?;
-    let [above, all] =
+    let [above, pairs] =
         sum_edges(low, truth, |low, actual| [f64::from(low > actual + ABSENT), 1.0])?;
     let [below] = sum_edges(high, truth, |high, actual| [f64::from(high < actual - ABSENT)])?;
-    Ok(1.0 - (above + below) / all)
+    Ok(1.0 - (above + below) / pairs)
 }
 
 /// The mean width of the intervals from `low` to `high`, over all pairs of variables.
@@ -203,8 +204,8 @@ pub fn coverage(
 /// # Errors
 /// If the shapes differ, or an interval is not finite.
 pub fn width(low: MatRef<'_, f64>, high: MatRef<'_, f64>) -> Result<f64, Undefined> {
-    let [sum, all] = sum_edges(low, high, |low, high| [high - low, 1.0])?;
-    Ok(sum / nonzero(all, Undefined::Shape)?)
+    let [sum, pairs] = sum_edges(low, high, |low, high| [high - low, 1.0])?;
+    Ok(sum / nonzero(pairs, Undefined::Shape)?)
 }
 
 /// The share of edges with the first property among those with the second.
@@ -250,10 +251,13 @@ fn sum_edges<const N: usize>(
     check_shapes(estimate, truth)?;
     // Each term has this many running sums, which the compiler keeps in vectors.
     const WIDTH: usize = 4;
-    let (mut sums, mut checks) = ([[0.0; WIDTH]; N], [0.0; WIDTH]);
+    let mut sums = [[0.0; WIDTH]; N];
+    let mut checks = [0.0; WIDTH];
     for j in 0..truth.ncols() {
-        let (e, t) = (contiguous(estimate.get(j + 1.., j)), contiguous(truth.get(j + 1.., j)));
-        let ((e, last_e), (t, last_t)) = (e.as_chunks::<WIDTH>(), t.as_chunks::<WIDTH>());
+        let e = contiguous(estimate.get(j + 1.., j));
+        let t = contiguous(truth.get(j + 1.., j));
+        let (e, last_e) = e.as_chunks::<WIDTH>();
+        let (t, last_t) = t.as_chunks::<WIDTH>();
         let mut add = |lane: usize, e: f64, t: f64| {
             // This stays 0 unless a weight is not finite.
             checks[lane] += e * 0.0 * t;
@@ -264,7 +268,7 @@ fn sum_edges<const N: usize>(
         }
         last_e.iter().zip(last_t).for_each(|(e, t)| add(0, *e, *t));
     }
-    let sums = sums.map(|own| own.iter().sum::<f64>());
+    let sums = sums.map(|running| running.iter().sum::<f64>());
     if sums.iter().chain(&checks).all(|sum| sum.is_finite()) {
         Ok(sums)
     } else {
@@ -275,7 +279,7 @@ fn sum_edges<const N: usize>(
 #[inline]
 fn contiguous(column: ColRef<'_, f64>) -> Cow<'_, [f64]> {
     match column.try_as_col_major() {
-        Some(own) => Cow::Borrowed(own.as_slice()),
+        Some(column) => Cow::Borrowed(column.as_slice()),
         None => column.iter().copied().collect(),
     }
 }

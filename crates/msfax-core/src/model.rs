@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 
 use crate::error::{expect_finite, expect_size, expect_value};
-use crate::network::Factored;
+use crate::network::NetworkFactors;
 use crate::{Error, FactorCounts};
 
 /// The loadings and uniquenesses of the model Σₛ = ΦΦᵀ + ΛₛΛₛᵀ + Ψₛ, fitted or true.
@@ -114,8 +114,9 @@ impl Model {
 
     /// A study's Σₛ⁻¹, by Woodbury's identity.
     pub(crate) fn precision(&self, study: usize) -> Result<Mat<f64>, Error> {
-        let (noise, p) = (&self.uniquenesses[study], self.variables());
-        let whitened = Factored::new(self.study_loadings(study).as_ref(), noise)?.whitened();
+        let noise = &self.uniquenesses[study];
+        let p = self.variables();
+        let whitened = NetworkFactors::new(self.study_loadings(study).as_ref(), noise)?.whitened();
         let explained = &whitened * whitened.transpose();
         let deviations = Vec::from_iter(noise.iter().map(|variance| variance.sqrt()));
         Ok(Mat::from_fn(p, p, |i, j| {
@@ -131,8 +132,8 @@ impl Model {
     /// The standard deviation that the model implies for each variable of a study.
     pub(crate) fn deviations(&self, study: usize) -> Vec<f64> {
         let lengths = crate::stats::row_lengths(self.study_loadings(study).as_ref());
-        let each = lengths.iter().zip(&self.uniquenesses[study]);
-        each.map(|(length, noise)| (length * length + noise).sqrt()).collect()
+        let variables = lengths.iter().zip(&self.uniquenesses[study]);
+        variables.map(|(length, noise)| (length * length + noise).sqrt()).collect()
     }
 
     /// Φ, and then each Λₛ.
@@ -154,10 +155,10 @@ impl Model {
             return Ok(());
         }
         // In units of the noise, so that the verdict does not depend on the variables' units.
-        let all = Mat::from_fn(self.variables(), columns.len(), |i, j| {
+        let loadings = Mat::from_fn(self.variables(), columns.len(), |i, j| {
             columns[j][i] / self.uniquenesses[0][i].sqrt()
         });
-        let values = all.singular_values().map_err(|_| Error::Numerical("the rank check"))?;
+        let values = loadings.singular_values().map_err(|_| Error::Numerical("the rank check"))?;
         if values[values.len() - 1] > 1e-8 * values[0] {
             Ok(())
         } else {
@@ -190,9 +191,11 @@ fn triangularise(loadings: &mut Mat<f64>) {
             if length == 0.0 {
                 continue;
             }
-            let (cos, sin) = (loadings[(k, k)] / length, loadings[(k, j)] / length);
+            let cos = loadings[(k, k)] / length;
+            let sin = loadings[(k, j)] / length;
             for i in k..p {
-                let (a, b) = (loadings[(i, k)], loadings[(i, j)]);
+                let a = loadings[(i, k)];
+                let b = loadings[(i, j)];
                 loadings[(i, k)] = cos * a + sin * b;
                 loadings[(i, j)] = cos * b - sin * a;
             }

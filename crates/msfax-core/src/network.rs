@@ -43,7 +43,7 @@ impl NoiseSplit {
         Ok(Self { fractions })
     }
 
-    /// For a split that [`Model::shared_noise`] has accepted.
+    /// One variable's shared fraction, in a split that [`Model::shared_noise`] has accepted.
     pub(crate) fn fraction(&self, variable: usize) -> f64 {
         self.fractions[variable % self.fractions.len()]
     }
@@ -79,7 +79,7 @@ impl Model {
             expect_size("fractions in the noise split", self.variables(), split.fractions.len())?;
         }
         let least =
-            |i: usize| self.uniquenesses.iter().map(|own| own[i]).fold(f64::INFINITY, f64::min);
+            |i: usize| self.uniquenesses.iter().map(|noise| noise[i]).fold(f64::INFINITY, f64::min);
         Ok((0..self.variables()).map(|i| split.fraction(i) * least(i)).collect())
     }
 
@@ -111,8 +111,8 @@ impl Model {
     /// The diagonal of Γ, and then that of each Hₛ.
     pub(crate) fn split_noise(&self, split: &NoiseSplit) -> Result<Vec<Vec<f64>>, Error> {
         let shared = self.shared_noise(split)?;
-        let own = |total: &Vec<f64>| total.iter().zip(&shared).map(|(t, s)| t - s).collect();
-        Ok(std::iter::once(shared.clone()).chain(self.uniquenesses.iter().map(own)).collect())
+        let specific = |total: &Vec<f64>| total.iter().zip(&shared).map(|(t, s)| t - s).collect();
+        Ok(std::iter::once(shared.clone()).chain(self.uniquenesses.iter().map(specific)).collect())
     }
 
     /// The study in which a variable has its least uniqueness.
@@ -128,14 +128,14 @@ impl Model {
 /// # Errors
 /// If the shapes disagree, a variance is not positive, or the noise vanishes beside the loadings.
 pub fn factor_network(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Mat<f64>, Error> {
-    Ok(Factored::new(loadings, noise)?.network())
+    Ok(NetworkFactors::new(loadings, noise)?.network())
 }
 
 /// A network in factored form.
 ///
 /// With X = L/√noise and CCᵀ = I + XᵀX, the precision in units of the noise is I − YYᵀ for Y = XC⁻ᵀ.
 /// So an edge's weight is the product of two rows of G, which is Y with each row over √(1 − |Yᵢ|²).
-pub(crate) struct Factored {
+pub(crate) struct NetworkFactors {
     /// C.
     root: Mat<f64>,
     /// G.
@@ -144,7 +144,7 @@ pub(crate) struct Factored {
     pub(crate) precisions: Vec<f64>,
 }
 
-impl Factored {
+impl NetworkFactors {
     pub(crate) fn new(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Self, Error> {
         check_factor_form(loadings, noise)?;
         let (p, q) = loadings.shape();

@@ -20,7 +20,7 @@ impl Default for FitOptions {
 }
 
 impl FitOptions {
-    /// For a fit that only starts another estimator, and so can stop early.
+    /// The options of a fit that only starts another estimator, and so can stop early.
     pub(crate) fn for_a_start() -> Self {
         Self { tolerance: 1e-6, ..Self::default() }
     }

@@ -10,7 +10,7 @@ use crate::Model;
 use crate::kernel::small::{self, dot};
 
 /// One study's model, and the last row that it observed. Matrices are row-major.
-pub(crate) struct Posterior {
+pub(crate) struct RowPosterior {
     loadings: Vec<f64>,
     pub(crate) noise: Vec<f64>,
     /// V⁻¹ of a complete row.
@@ -30,15 +30,16 @@ pub(crate) struct Posterior {
     log_determinant: f64,
 }
 
-impl Posterior {
+impl RowPosterior {
     pub(crate) fn new(model: &Model, study: usize) -> Self {
-        let (loadings, noise) = (model.study_loadings(study), model.uniquenesses[study].clone());
+        let loadings = model.study_loadings(study);
+        let noise = model.uniquenesses[study].clone();
         let (p, q) = loadings.shape();
         let weighted = Mat::from_fn(p, q, |i, k| loadings[(i, k)] / noise[i]);
         let products = weighted.transpose() * &loadings;
         let entry = |k: usize, l: usize| f64::from(k == l) + products[(k, l)];
         let mut posterior = Self {
-            complete: (0..q * q).map(|at| entry(at / q, at % q)).collect(),
+            complete: (0..q * q).map(|index| entry(index / q, index % q)).collect(),
             loadings: loadings.row_iter().flat_map(|row| row.iter().copied()).collect(),
             log_noise: noise.iter().map(|variance| variance.ln()).collect(),
             noise,
@@ -55,7 +56,8 @@ impl Posterior {
 
     /// Takes a row, less its means, with NaN at its gaps.
     pub(crate) fn observe(&mut self, row: RowRef<'_, f64>) {
-        let (p, q) = (self.noise.len(), self.factors.len());
+        let p = self.noise.len();
+        let q = self.factors.len();
         let gaps = || (0..p).filter(|&i| row[i].is_nan());
         if !gaps().eq(self.gaps.iter().copied()) {
             self.gaps.clear();
@@ -82,7 +84,8 @@ impl Posterior {
 
     /// Every row's f and z at once, for rows with no gaps. It must not have observed one that has.
     pub(crate) fn of_complete(&self, rows: MatRef<'_, f64>) -> (Mat<f64>, Mat<f64>) {
-        let (p, q) = (self.noise.len(), self.factors.len());
+        let p = self.noise.len();
+        let q = self.factors.len();
         let mut regression = vec![0.0; p * q];
         self.regression(&mut regression);
         let factors = rows * MatRef::from_row_major_slice(&regression, p, q);
@@ -130,7 +133,8 @@ impl Posterior {
     }
 
     fn factorise(&mut self) {
-        let (q, mut root) = (self.factors.len(), self.complete.clone());
+        let q = self.factors.len();
+        let mut root = self.complete.clone();
         self.log_determinant = self.log_noise.iter().sum();
         for &i in &self.gaps {
             let loadings = &self.loadings[i * q..][..q];

@@ -81,14 +81,14 @@ impl Adjustment {
     /// near 0 unless a category has just a few rows in each of several groups, as a matched pair has.
     pub fn mixing(&self) -> Vec<f64> {
         let mut first = 0;
-        let each = self.groups.iter().map(|&rows| {
-            let own = self.basis.subrows(first, rows);
+        let shares = self.groups.iter().map(|&rows| {
+            let basis = self.basis.subrows(first, rows);
             first += rows;
-            let leverage = own.squared_norm_l2();
-            (leverage - (own.transpose() * own).squared_norm_l2())
+            let leverage = basis.squared_norm_l2();
+            (leverage - (basis.transpose() * basis).squared_norm_l2())
                 / (rows as f64 - 1.0 - leverage).max(1.0)
         });
-        each.collect()
+        shares.collect()
     }
 
     /// The slopes of each column of `table`, with a row for each of the `covariates` that this adjustment
@@ -108,9 +108,10 @@ impl Adjustment {
             self.centre(&mut centred);
             Ok(self.basis.transpose() * centred)
         };
-        let (all, mut solved) = (in_basis(covariates)?, in_basis(table)?);
+        let coordinates = in_basis(covariates)?;
+        let mut solved = in_basis(table)?;
         let kept = Vec::from_iter((0..covariates.ncols()).filter(|j| !self.aliased.contains(j)));
-        let triangle = Mat::from_fn(kept.len(), kept.len(), |i, j| all[(i, kept[j])]);
+        let triangle = Mat::from_fn(kept.len(), kept.len(), |i, j| coordinates[(i, kept[j])]);
         triangle.solve_upper_triangular_in_place(solved.as_mut());
         let mut slopes = Mat::zeros(covariates.ncols(), table.ncols());
         kept.iter().zip(solved.row_iter()).for_each(|(&j, row)| slopes.row_mut(j).copy_from(row));
@@ -166,7 +167,8 @@ impl Adjustment {
         clusters: Option<&[usize]>,
     ) -> Result<Effect, Error> {
         expect_finite(outcome.as_mat()).and(expect_finite(predictor.as_mat()))?;
-        let (rows, used) = (self.basis.nrows(), self.basis.ncols() + self.groups.len() + 1);
+        let rows = self.basis.nrows();
+        let used = self.basis.ncols() + self.groups.len() + 1;
         let freedom = rows as f64 - used as f64;
         let mut t = StudentsT::new(0.0, 1.0, freedom)
             .map_err(|_| Error::TooFewRows { rows, needed: used + 1 })?;

@@ -60,8 +60,10 @@ impl<'a> Draws<'a> {
         draw: impl Fn(&mut Xoshiro256PlusPlus) -> T + Sync,
         ends: impl Fn(&T) -> bool + Sync,
     ) -> Result<Vec<T>, Error> {
-        let (streams, next) = (streams(self.seed, self.count), AtomicUsize::new(0));
-        let (needed, results) = (AtomicUsize::new(self.count), Mutex::new(Vec::new()));
+        let streams = streams(self.seed, self.count);
+        let next = AtomicUsize::new(0);
+        let needed = AtomicUsize::new(self.count);
+        let results = Mutex::new(Vec::new());
         // Each worker takes the next draw in order, so none is made long after the one that ends them.
         let work = |_| {
             while let index = next.fetch_add(1, Ordering::Relaxed)
@@ -100,7 +102,10 @@ impl<'a> Draws<'a> {
             let results: Vec<_> =
                 batch.par_iter_mut().map(draw).inspect(|_| (self.on_draw)()).collect();
             for result in results {
-                result.map(&mut keep).unwrap_or_else(|failure| failures.push(failure));
+                match result {
+                    Ok(value) => keep(value),
+                    Err(failure) => failures.push(failure),
+                }
             }
             if failures.contains(&Error::Cancelled) {
                 return Err(Error::Cancelled);
@@ -154,11 +159,11 @@ pub fn bootstrap_values(
     let failures = draws.run(
         tables.first().map_or(0, Mat::ncols),
         |rng| estimate(&resample(tables, clusters.resample(rng))),
-        |own| values.push(own.into_iter().map(|value| value as f32).collect()),
+        |draw| values.push(draw.into_iter().map(|value| value as f32).collect()),
     )?;
     let interval = |index: usize| {
         let mut sorted: Vec<f64> =
-            values.iter().filter_map(|own| own.get(index)).map(|&value| value.into()).collect();
+            values.iter().filter_map(|draw| draw.get(index)).map(|&value| value.into()).collect();
         sorted.sort_unstable_by(f64::total_cmp);
         [0.025, 0.975].map(|probability| quantile(&sorted, probability).unwrap_or(f64::NAN))
     };

@@ -23,7 +23,7 @@ impl Roc {
         match count(edges(truth)) {
             (_, 0) => Err(Undefined::EmptyTruth),
             (0, _) => Err(Undefined::CompleteTruth),
-            all => Ok(Self { points: vec![(0, 0), all] }),
+            totals => Ok(Self { points: vec![(0, 0), totals] }),
         }
     }
 
@@ -37,7 +37,8 @@ impl Roc {
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         let mut points = vec![(0, 0)];
         for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
-            let (before, more) = (points[points.len() - 1], count(ties.iter().map(|tie| tie.1)));
+            let before = points[points.len() - 1];
+            let more = count(ties.iter().map(|tie| tie.1));
             points.push((before.0 + more.0, before.1 + more.1));
         }
         Ok(Self { points })
@@ -86,7 +87,7 @@ impl Roc {
     }
 
     fn totals(&self) -> (f64, f64) {
-        self.points.last().map_or((0.0, 0.0), |all| (all.0 as f64, all.1 as f64))
+        self.points.last().map_or((0.0, 0.0), |totals| (totals.0 as f64, totals.1 as f64))
     }
 
     fn lines(&self) -> impl Iterator<Item = ((f64, f64), (f64, f64))> {

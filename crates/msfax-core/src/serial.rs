@@ -58,7 +58,8 @@ impl SerialDependence {
             tables.iter().map(|table| wanted.min(table.nrows() / LEAST_BLOCKS).max(1)),
         );
         let labels = tables.iter().zip(&block_rows).enumerate().map(|(study, (table, length))| {
-            let (rows, blocks) = (table.nrows(), table.nrows() / length);
+            let rows = table.nrows();
+            let blocks = table.nrows() / length;
             (0..rows).map(move |row| Some((study, row * blocks / rows)))
         });
         let blocks = Clusters::new(labels);
@@ -79,10 +80,12 @@ fn standardised(column: ColRef<'_, f64>) -> Vec<f64> {
 /// Whether the inner products of neighbouring rows differ from those of any two rows. They are uncorrelated
 /// if the order is random, so their own squares give their variance, whatever the tails.
 fn is_beyond_chance(tables: &[Mat<f64>]) -> bool {
-    let (mut sum, mut squares) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut squares = 0.0;
     for table in tables {
         let rows = table.nrows() as f64;
-        let (mut products, mut by_chance) = (vec![0.0; table.nrows() - 1], 0.0);
+        let mut products = vec![0.0; table.nrows() - 1];
+        let mut by_chance = 0.0;
         for scores in table.col_iter().map(standardised) {
             let neighbours = products.iter_mut().zip(scores.windows(2));
             neighbours.for_each(|(product, pair)| *product += pair[0] * pair[1]);

@@ -11,7 +11,7 @@ use crate::{Error, FactorCounts, FitOptions, Model, Networks, NoiseSplit, Study,
 /// One network's edge magnitudes when no variables are related, pooled over null data sets.
 #[derive(Debug, Clone, PartialEq)]
 pub struct NullEdges {
-    /// Rising, and never empty.
+    /// The magnitudes in rising order. There is at least one.
     magnitudes: Vec<f64>,
 }
 
@@ -83,8 +83,9 @@ pub fn null_p_values(
     draws: &Draws<'_>,
 ) -> Result<Vec<Vec<f64>>, Error> {
     expect_size("lists of weights", rows.len() + 1, weights.len())?;
-    let rising = |own: &&[f64]| {
-        let mut sizes: Vec<f64> = own.iter().map(|w| w.abs()).filter(|size| *size > 0.0).collect();
+    let rising = |listed: &&[f64]| {
+        let mut sizes: Vec<f64> =
+            listed.iter().map(|w| w.abs()).filter(|size| *size > 0.0).collect();
         sizes.sort_unstable_by(f64::total_cmp);
         sizes
     };
@@ -96,17 +97,23 @@ pub fn null_p_values(
     let mut totals: Vec<Vec<u64>> = sizes.iter().map(|sizes| vec![0; sizes.len()]).collect();
     let mut edges = 0.0;
     fit_null_data((variables, rows), counts, options, draws, count, |found| {
-        totals.iter_mut().flatten().zip(found.iter().flatten()).for_each(|(sum, own)| *sum += own);
+        totals
+            .iter_mut()
+            .flatten()
+            .zip(found.iter().flatten())
+            .for_each(|(sum, count)| *sum += count);
         edges += pair_count(variables) as f64;
     })?;
-    let each = weights.iter().zip(sizes.iter().zip(&totals)).map(|(weights, (sizes, totals))| {
-        let share = |size: f64| totals[sizes.partition_point(|other| *other < size)] as f64 / edges;
-        weights
-            .iter()
-            .map(|weight| if weight.abs() > 0.0 { share(weight.abs()) } else { 1.0 })
-            .collect()
-    });
-    Ok(each.collect())
+    let p_values =
+        weights.iter().zip(sizes.iter().zip(&totals)).map(|(weights, (sizes, totals))| {
+            let share =
+                |size: f64| totals[sizes.partition_point(|other| *other < size)] as f64 / edges;
+            weights
+                .iter()
+                .map(|weight| if weight.abs() > 0.0 { share(weight.abs()) } else { 1.0 })
+                .collect()
+        });
+    Ok(p_values.collect())
 }
 
 /// Hands what `summarise` makes of each null fit to `keep`, in order.
@@ -140,7 +147,8 @@ fn fit_null_data<T: Send>(
 
 /// A sample of independent normal variables.
 fn independent_study(variances: &[f64], rows: usize, rng: &mut impl Rng) -> Result<Study, Error> {
-    let (p, root) = (variances.len(), crate::wishart::independent_root(variances, rows, rng)?);
+    let p = variances.len();
+    let root = crate::wishart::independent_root(variances, rows, rng)?;
     if Study::keeps_rows(rows, p) {
         Study::from_root(Root::new(&root), rows)
     } else {

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use crate::covariance::mirrored;
 use crate::error::expect_value;
-use crate::network::Factored;
+use crate::network::NetworkFactors;
 use crate::stats::pairs;
 use crate::{Error, FactoredNetwork, Model, Networks, NoiseSplit};
 
@@ -51,17 +51,23 @@ impl Model {
         split: &NoiseSplit,
         bounds: SplitBounds,
     ) -> Result<(Networks, Networks), Error> {
-        let (p, ranges) = (self.variables(), self.split_ranges(split, bounds)?);
-        let (mut lows, mut highs) = (Vec::new(), Vec::new());
+        let p = self.variables();
+        let ranges = self.split_ranges(split, bounds)?;
+        let mut lows = Vec::new();
+        let mut highs = Vec::new();
         for range in &ranges {
-            let (mut low, mut high) = (Mat::zeros(p, p), Mat::zeros(p, p));
+            let mut low = Mat::zeros(p, p);
+            let mut high = Mat::zeros(p, p);
             for (a, b) in pairs(p) {
                 [low[(b, a)], high[(b, a)]] = range.of(a, b);
             }
             lows.push(mirrored(low));
             highs.push(mirrored(high));
         }
-        let gather = |mut all: Vec<Mat<f64>>| Networks { shared: all.remove(0), studies: all };
+        let gather = |mut networks: Vec<Mat<f64>>| Networks {
+            shared: networks.remove(0),
+            studies: networks,
+        };
         Ok((gather(lows), gather(highs)))
     }
 
@@ -74,28 +80,31 @@ impl Model {
         split: &NoiseSplit,
         bounds: SplitBounds,
     ) -> Result<Vec<SplitRange>, Error> {
-        let (noise, p) = (self.split_noise(split)?, self.variables());
+        let noise = self.split_noise(split)?;
+        let p = self.variables();
         let together = |end: usize| {
             let fractions = (0..p).map(|i| bounds.around(split.fraction(i))[end]);
             self.factored_networks(&NoiseSplit::per_variable(fractions.collect())?)
         };
         let together = together(0)?.into_iter().zip(together(1)?);
-        let each = self.blocks().zip(together).enumerate();
-        each.map(|(index, (loadings, together))| {
-            let Factored { weights, precisions, .. } =
-                Factored::new(loadings.as_ref(), &noise[index])?;
-            let added = |i: usize| {
-                let (fraction, sign) = (split.fraction(i), if index == 0 { 1.0 } else { -1.0 });
-                let unit = noise[0][i] / fraction * precisions[i] / noise[index][i];
-                bounds.around(fraction).map(|bound| sign * (bound - fraction) * unit)
-            };
-            Ok(SplitRange {
-                network: FactoredNetwork::of_weights(weights),
-                together: together.into(),
-                added: (0..p).map(added).collect(),
+        let blocks = self.blocks().zip(together).enumerate();
+        blocks
+            .map(|(index, (loadings, together))| {
+                let NetworkFactors { weights, precisions, .. } =
+                    NetworkFactors::new(loadings.as_ref(), &noise[index])?;
+                let added = |i: usize| {
+                    let fraction = split.fraction(i);
+                    let sign = if index == 0 { 1.0 } else { -1.0 };
+                    let unit = noise[0][i] / fraction * precisions[i] / noise[index][i];
+                    bounds.around(fraction).map(|bound| sign * (bound - fraction) * unit)
+                };
+                Ok(SplitRange {
+                    network: FactoredNetwork::of_weights(weights),
+                    together: together.into(),
+                    added: (0..p).map(added).collect(),
+                })
             })
-        })
-        .collect()
+            .collect()
     }
 }
 

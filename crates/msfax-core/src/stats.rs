@@ -9,7 +9,8 @@ use statrs::distribution::{ContinuousCDF, Normal};
 pub fn quantile(sorted: &[f64], probability: f64) -> Option<f64> {
     let last = sorted.len().checked_sub(1).filter(|_| (0.0..=1.0).contains(&probability))?;
     let position = last as f64 * probability;
-    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    let below = sorted[position.floor() as usize];
+    let above = sorted[position.ceil() as usize];
     Some(below + position.fract() * (above - below))
 }
 
@@ -51,10 +52,10 @@ pub fn pair_count(variables: usize) -> u64 {
 /// rows, because this crate is compiled as one unit: only then is the generator kept in registers.
 #[doc(hidden)]
 pub fn fill_normal(column: faer::ColMut<'_, f64>, deviation: f64, rng: &mut Xoshiro256PlusPlus) {
-    let mut own = rng.clone();
+    let mut local = rng.clone();
     // Through a reference, this is the only use of its sampler, so that is inlined.
     column.iter_mut().for_each(|value| {
-        *value = deviation * Distribution::<f64>::sample(&StandardNormal, &mut &mut own)
+        *value = deviation * Distribution::<f64>::sample(&StandardNormal, &mut &mut local)
     });
-    *rng = own;
+    *rng = local;
 }

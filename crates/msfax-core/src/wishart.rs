@@ -15,7 +15,8 @@ pub(crate) fn independent_root(
     rows: usize,
     rng: &mut impl Rng,
 ) -> Result<Mat<f64>, Error> {
-    let (p, freedom) = (variances.len(), rows.saturating_sub(1));
+    let p = variances.len();
+    let freedom = rows.saturating_sub(1);
     let mut root = Mat::<f64>::zeros(p, p.min(freedom));
     for j in 0..root.ncols() {
         let chi_squared = ChiSquared::new((freedom - j) as f64).map_err(|_| BREAKDOWN)?;

@@ -42,21 +42,26 @@ pub(super) struct Problem<'a> {
 impl Problem<'_> {
     /// Goes on until the violation is within `aim`. `None` if no positive definite solution was reached.
     pub(super) fn solve(&self, start: &Start, aim: f64) -> Option<Vec<Solution>> {
-        let (p, length) = (self.variables, packed::length(self.variables));
+        let p = self.variables;
+        let length = packed::length(self.variables);
         let mut z = packed::pack_all(start.iter().map(|(precision, _)| precision));
-        if let Some(found) = self.assess(&z, 0).filter(|all| all[0].violation <= aim) {
+        if let Some(found) = self.assess(&z, 0).filter(|solutions| solutions[0].violation <= aim) {
             return Some(found);
         }
-        let variances = z.chunks(length).flat_map(|own| &own[..p]).map(|theta| theta.recip());
+        let variances = z.chunks(length).flat_map(|study| &study[..p]).map(|theta| theta.recip());
         let mut rho = FIRST_RHO * (variances.sum::<f64>() / (p * start.len()) as f64).powi(2);
         let mut x = packed::pack_all(start.iter().map(|(_, covariance)| covariance));
         x.iter_mut().zip(&self.data).zip(&z).for_each(|((x, s), z)| *x = z + (*x - s) / rho);
         self.shrink(&x, rho, &mut z);
 
         let mut likelihoods: Vec<Likelihood> = start.iter().map(|_| Likelihood::new(p)).collect();
-        let (mut anderson, mut step) = (Some(Anderson::new(x.len())), x.clone());
-        let (mut size, mut worth_checking) = (0.0, 10.0 * aim / rho);
-        let (mut shortest, mut last_progress, mut best) = (f64::INFINITY, 0, x.clone());
+        let mut anderson = Some(Anderson::new(x.len()));
+        let mut step = x.clone();
+        let mut size = 0.0;
+        let mut worth_checking = 10.0 * aim / rho;
+        let mut shortest = f64::INFINITY;
+        let mut last_progress = 0;
+        let mut best = x.clone();
         for iteration in 1..=self.options.max_iterations {
             for (((target, z), x), s) in step.iter_mut().zip(&z).zip(&x).zip(&self.data) {
                 *target = rho * (2.0 * z - x) - s;
@@ -74,17 +79,19 @@ impl Problem<'_> {
 
             let tunes = iteration % TUNE_EVERY == 0 && iteration <= LAST_TUNING;
             if let Some(factor) = tunes.then(|| self.retune(&mut x, &z, &step, rho)).flatten() {
-                (rho, shortest) = (rho * factor, f64::INFINITY);
+                rho *= factor;
+                shortest = f64::INFINITY;
                 anderson.iter_mut().for_each(Anderson::forget);
             } else if let Some(accelerator) = &mut anderson {
                 if size < shortest {
-                    (shortest, last_progress) = (size, iteration);
+                    shortest = size;
+                    last_progress = iteration;
                     best.copy_from_slice(&x);
                 }
                 if iteration < last_progress + PATIENCE && size < 10.0 * shortest {
                     accelerator.improve(&mut x, &step);
                 } else if iteration < last_progress + PATIENCE {
-                    // A wild mixture: go back to the best plain step.
+                    // The mixture made the step much longer, so go back to the best plain step.
                     x.copy_from_slice(&best);
                     accelerator.forget();
                 } else {
@@ -97,7 +104,8 @@ impl Problem<'_> {
             let is_last = iteration == self.options.max_iterations;
             if size <= worth_checking || is_last {
                 let found = self.assess(&z, iteration);
-                let violation = found.as_ref().map_or(f64::INFINITY, |all| all[0].violation);
+                let violation =
+                    found.as_ref().map_or(f64::INFINITY, |solutions| solutions[0].violation);
                 // A solution within the tolerance need not be polished at any price.
                 let is_enough =
                     violation <= if anderson.is_some() { aim } else { self.options.tolerance };
@@ -120,9 +128,11 @@ impl Problem<'_> {
     fn retune(&self, x: &mut [f64], before: &[f64], step: &[f64], rho: f64) -> Option<f64> {
         let mut z = x.to_vec();
         self.shrink(x, rho, &mut z);
-        let (mut primal, mut dual) = (0.0, 0.0);
+        let mut primal = 0.0;
+        let mut dual = 0.0;
         for ((z, before), step) in z.iter().zip(before).zip(step) {
-            (primal, dual) = (primal + (z - before).powi(2), dual + (step - z + before).powi(2));
+            primal += (z - before).powi(2);
+            dual += (step - z + before).powi(2);
         }
         let factor = (BALANCE * (dual / primal).sqrt()).sqrt().clamp(0.25, 4.0);
         (factor.is_finite() && !(0.6..1.7).contains(&factor)).then(|| {
@@ -137,14 +147,14 @@ impl Problem<'_> {
         const STEP: f64 = 1e-3;
         let p = self.variables;
         let precisions: Vec<_> =
-            z.chunks(packed::length(p)).map(|own| packed::unpacked(own, p)).collect();
+            z.chunks(packed::length(p)).map(|study| packed::unpacked(study, p)).collect();
         let inverses = precisions.iter().map(invert).collect::<Option<Vec<_>>>()?;
         let mut moved = packed::pack_all(inverses.iter().map(|(covariance, _)| covariance));
         moved.iter_mut().zip(&self.data).zip(z).for_each(|((w, s), z)| *w = z + (*w - s) * STEP);
         self.penalty.shrink(&mut moved, p, STEP);
         let violation = moved.iter().zip(z).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max) / STEP;
-        let each = precisions.into_iter().zip(inverses);
-        let solutions = each.map(|(precision, (covariance, log_determinant))| Solution {
+        let by_study = precisions.into_iter().zip(inverses);
+        let solutions = by_study.map(|(precision, (covariance, log_determinant))| Solution {
             precision,
             covariance,
             lambda: self.penalty.lambda1,

@@ -11,12 +11,12 @@ const MEMORY: usize = 8;
 const RIDGE: f64 = 1e-8;
 
 pub(super) struct Anderson {
-    /// The steps since it last forgot.
+    /// The number of steps since the history was last cleared.
     steps: usize,
     /// The changes in x + g and in g from one step to the next, in a ring.
     points: Mat<f64>,
     residuals: Mat<f64>,
-    /// Those of the changes in g.
+    /// The inner products of the changes in g.
     products: Mat<f64>,
     /// The last x + g and g.
     last: [Vec<f64>; 2],
@@ -25,7 +25,8 @@ pub(super) struct Anderson {
 impl Anderson {
     pub(super) fn new(length: usize) -> Self {
         let tall = || Mat::zeros(length, MEMORY);
-        let (products, last) = (Mat::zeros(MEMORY, MEMORY), [vec![0.0; length], vec![0.0; length]]);
+        let products = Mat::zeros(MEMORY, MEMORY);
+        let last = [vec![0.0; length], vec![0.0; length]];
         Self { steps: 0, points: tall(), residuals: tall(), products, last }
     }
 
@@ -35,7 +36,8 @@ impl Anderson {
 
     /// Replaces the plain step's x + g by a better point.
     pub(super) fn improve(&mut self, next: &mut [f64], residual: &[f64]) {
-        let (newest, held) = ((self.steps + MEMORY - 1) % MEMORY, self.steps.min(MEMORY));
+        let newest = (self.steps + MEMORY - 1) % MEMORY;
+        let held = self.steps.min(MEMORY);
         let [point, earlier] = &mut self.last;
         for (changes, last, new) in
             [(&mut self.points, point, &*next), (&mut self.residuals, earlier, residual)]
@@ -57,7 +59,8 @@ impl Anderson {
         (0..held).for_each(|k| products[(k, k)] *= 1.0 + RIDGE);
         let Ok(root) = products.llt(Side::Lower) else { return self.forget() };
         let weights = root.solve(residuals.transpose() * ColRef::from_slice(residual));
-        let (next, points) = (ColMut::from_slice_mut(next), self.points.subcols(0, held));
+        let next = ColMut::from_slice_mut(next);
+        let points = self.points.subcols(0, held);
         matmul(next, Accum::Add, points, &weights, -1.0, Par::Seq);
     }
 }

@@ -26,7 +26,8 @@ pub(super) struct Likelihood {
 
 impl Likelihood {
     pub(super) fn new(p: usize) -> Self {
-        let (flat, square) = (|| vec![0.0; packed::length(p)], || Mat::zeros(p, p));
+        let flat = || vec![0.0; packed::length(p)];
+        let square = || Mat::zeros(p, p);
         let scratch = [square(), square()];
         Self {
             rho: 0.0,
@@ -71,7 +72,8 @@ impl Likelihood {
     }
 
     fn follow(&mut self, target: &mut [f64]) {
-        let ([square, half], v) = (&mut self.scratch, self.vectors.as_ref());
+        let [square, half] = &mut self.scratch;
+        let v = self.vectors.as_ref();
         target.iter_mut().zip(&self.anchor).for_each(|(new, old)| *new -= old);
         packed::unpack(target, square);
         matmul(&mut *half, Accum::Replace, v.transpose(), &*square, 1.0, Par::Seq);
@@ -90,7 +92,8 @@ impl Likelihood {
 }
 
 fn lower_product(out: &mut Mat<f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let lower = BlockStructure::TriangularLower;
+    let full = BlockStructure::Rectangular;
     triangular::matmul(out, lower, Accum::Replace, left, full, right, full, 1.0, Par::Seq);
 }
 
@@ -106,7 +109,9 @@ mod tests {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
         let mut draw =
             || (0..packed::length(9)).map(|_| rng.random_range(-1.0..1.0)).collect::<Vec<_>>();
-        let (start, direction, mut step) = (draw(), draw(), Likelihood::new(9));
+        let start = draw();
+        let direction = draw();
+        let mut step = Likelihood::new(9);
         let errors = [0.0, 1e-2, 1e-3].map(|length| {
             let target: Vec<f64> =
                 start.iter().zip(&direction).map(|(a, d)| a + length * d).collect();

@@ -127,7 +127,8 @@ fn search(
     let mut rising = lambda2.to_vec();
     rising.sort_by(f64::total_cmp);
     let value = |fit: &JointSolution| if criterion == Criterion::Aic { fit.aic } else { fit.bic };
-    let (mut best, mut solved): (Option<JointSolution>, Vec<(f64, f64)>) = (None, Vec::new());
+    let mut best: Option<JointSolution> = None;
+    let mut solved: Vec<(f64, f64)> = Vec::new();
     let aim = if lambda1.len() * lambda2.len() == 1 { polished } else { options.tolerance };
     for &l1 in lambda1 {
         // Unless they are rivals themselves, the separate lassos are only a start.
@@ -149,12 +150,13 @@ fn search(
         }
     }
     let mut best = best.ok_or(Error::Singular)?;
-    let (l1, l2, Solution { violation, converged, iterations, .. }) =
-        (best.lambda1, best.lambda2, &best.studies[0]);
+    let l1 = best.lambda1;
+    let l2 = best.lambda2;
+    let Solution { violation, converged, iterations, .. } = &best.studies[0];
     if l2 > 0.0 && *converged && aim > polished && *violation > polished {
         let better = solve(studies, (coupling, l1, l2), Some(&best.studies), options, polished);
-        if let Some(mut better) = better.filter(|all| all[0].violation < *violation) {
-            better.iter_mut().for_each(|own| own.iterations += iterations);
+        if let Some(mut better) = better.filter(|solutions| solutions[0].violation < *violation) {
+            better.iter_mut().for_each(|solution| solution.iterations += iterations);
             best = JointSolution::new(studies, better, l1, l2);
         }
     }
@@ -181,22 +183,21 @@ fn solve(
     options: &Options,
     aim: f64,
 ) -> Option<Vec<Solution>> {
-    let (p, penalty) =
-        (studies[0].matrix.nrows(), &Penalty::new(coupling, lambda1, lambda2, options));
+    let p = studies[0].matrix.nrows();
+    let penalty = &Penalty::new(coupling, lambda1, lambda2, options);
     let mut fused = None;
     if coupling == Coupling::Fused {
         let count = studies.len() as f64;
-        let matrix = studies.iter().fold(Mat::zeros(p, p), |sum, own| sum + &own.matrix) / count;
+        let matrix =
+            studies.iter().fold(Mat::zeros(p, p), |sum, study| sum + &study.matrix) / count;
         let is_near =
-            |own: &Covariance| (&own.matrix - &matrix).norm_max() <= 0.5 * count * lambda2;
+            |study: &Covariance| (&study.matrix - &matrix).norm_max() <= 0.5 * count * lambda2;
         // If λ₂ outweighs every difference, all the studies have the graphical lasso of their mean. And
         // without λ₁, they grow together without bound unless that has one.
         let is_one = studies.iter().all(is_near);
         if is_one || lambda1 == 0.0 {
-            let (mean, options) = (
-                Covariance { matrix, rows: studies[0].rows },
-                Options { tolerance: aim, ..*options },
-            );
+            let mean = Covariance { matrix, rows: studies[0].rows };
+            let options = Options { tolerance: aim, ..*options };
             let common = glasso(&mean, lambda1, &options).ok()?;
             fused = is_one.then(|| vec![common; studies.len()]);
         }
@@ -206,8 +207,8 @@ fn solve(
     let mut shrunk = packed::pack_all(studies.iter().map(|study| &study.matrix));
     penalty.shrink(&mut shrunk, p, 1.0);
     let shrunk: Vec<_> =
-        shrunk.chunks(packed::length(p)).map(|own| packed::unpacked(own, p)).collect();
-    let components = components::find(p, |i, j| shrunk.iter().any(|own| own[(i, j)] != 0.0));
+        shrunk.chunks(packed::length(p)).map(|study| packed::unpacked(study, p)).collect();
+    let components = components::find(p, |i, j| shrunk.iter().any(|study| study[(i, j)] != 0.0));
     let solve_part = |members: &Vec<usize>| {
         let part = |matrix: &Mat<f64>| components::part(matrix, members);
         let data: Vec<Mat<f64>> = studies.iter().map(|study| part(&study.matrix)).collect();
@@ -216,9 +217,10 @@ fn solve(
             (Mat::from_fn(s.nrows(), s.nrows(), inverse), s.clone())
         };
         let start = match fused.as_deref().or(warm) {
-            Some(all) => {
-                all.iter().map(|own| (part(&own.precision), part(&own.covariance))).collect()
-            }
+            Some(earlier) => earlier
+                .iter()
+                .map(|solution| (part(&solution.precision), part(&solution.covariance)))
+                .collect(),
             None => data.iter().map(cold).collect(),
         };
         let data = packed::pack_all(data.iter());

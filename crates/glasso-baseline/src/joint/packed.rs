@@ -10,32 +10,33 @@ pub(super) fn length(variables: usize) -> usize {
 /// Reads only the lower triangle.
 pub(super) fn pack(matrix: &Mat<f64>, out: &mut [f64]) {
     let (diagonal, mut rest) = out.split_at_mut(matrix.nrows());
-    for (j, own) in diagonal.iter_mut().enumerate() {
-        let (column, below) = (&matrix.col_as_slice(j)[j..], matrix.nrows() - j - 1);
+    for (j, entry) in diagonal.iter_mut().enumerate() {
+        let column = &matrix.col_as_slice(j)[j..];
+        let below = matrix.nrows() - j - 1;
         let (filled, later) = rest.split_at_mut(below);
         filled.copy_from_slice(&column[1..]);
-        (*own, rest) = (column[0], later);
+        (*entry, rest) = (column[0], later);
     }
 }
 
-/// One after another.
+/// The matrices, each packed, one after another.
 pub(super) fn pack_all<'a>(matrices: impl Iterator<Item = &'a Mat<f64>>) -> Vec<f64> {
-    let mut all = Vec::new();
+    let mut values = Vec::new();
     for matrix in matrices {
-        let first = all.len();
-        all.resize(first + length(matrix.nrows()), 0.0);
-        pack(matrix, &mut all[first..]);
+        let first = values.len();
+        values.resize(first + length(matrix.nrows()), 0.0);
+        pack(matrix, &mut values[first..]);
     }
-    all
+    values
 }
 
 pub(super) fn unpack(values: &[f64], out: &mut Mat<f64>) {
     let (diagonal, mut rest) = values.split_at(out.nrows());
-    for (j, own) in diagonal.iter().enumerate() {
+    for (j, entry) in diagonal.iter().enumerate() {
         let column = &mut out.col_as_slice_mut(j)[j..];
         let (below, later) = rest.split_at(column.len() - 1);
         column[1..].copy_from_slice(below);
-        (column[0], rest) = (*own, later);
+        (column[0], rest) = (*entry, later);
     }
     mirror(out);
 }

@@ -18,24 +18,25 @@ impl Penalty {
 
     /// Replaces A by the minimiser of ½‖Z − A‖² + step · penalty(Z). It has a packed matrix of that many
     /// `variables` for each study.
-    pub(super) fn shrink(&self, all: &mut [f64], variables: usize, step: f64) {
+    pub(super) fn shrink(&self, studies: &mut [f64], variables: usize, step: f64) {
         let length = packed::length(variables);
         if self.coupling == Coupling::Fused {
-            fuse(all, length, step * self.lambda2);
+            fuse(studies, length, step * self.lambda2);
         }
-        let (first, threshold) = (if self.diagonal { 0 } else { variables }, step * self.lambda1);
-        for study in all.chunks_exact_mut(length) {
+        let first = if self.diagonal { 0 } else { variables };
+        let threshold = step * self.lambda1;
+        for study in studies.chunks_exact_mut(length) {
             study[first..].iter_mut().for_each(|value| *value = soft_threshold(*value, threshold));
         }
         if self.coupling == Coupling::Group {
             let mut kept = vec![0.0; length - variables];
-            for study in all.chunks_exact(length) {
+            for study in studies.chunks_exact(length) {
                 kept.iter_mut()
                     .zip(&study[variables..])
                     .for_each(|(sum, value)| *sum += value * value);
             }
             kept.iter_mut().for_each(|sum| *sum = 1.0 - step * self.lambda2 / sum.sqrt());
-            for study in all.chunks_exact_mut(length) {
+            for study in studies.chunks_exact_mut(length) {
                 for (value, &kept) in study[variables..].iter_mut().zip(&kept) {
                     *value = if kept > 0.0 { *value * kept } else { 0.0 };
                 }
@@ -45,21 +46,23 @@ impl Penalty {
 }
 
 /// Fuses each of the `length` entries across the studies.
-fn fuse(all: &mut [f64], length: usize, strength: f64) {
-    if all.len() == 2 * length {
-        let (first, second) = all.split_at_mut(length);
+fn fuse(studies: &mut [f64], length: usize, strength: f64) {
+    if studies.len() == 2 * length {
+        let (first, second) = studies.split_at_mut(length);
         for (a, b) in first.iter_mut().zip(second) {
-            let (middle, half) = (0.5 * (*a + *b), soft_threshold(0.5 * (*a - *b), strength));
+            let middle = 0.5 * (*a + *b);
+            let half = soft_threshold(0.5 * (*a - *b), strength);
             (*a, *b) = (middle + half, middle - half);
         }
         return;
     }
-    let (mut values, mut fuser) = (Vec::new(), Fuser::default());
+    let mut values = Vec::new();
+    let mut fuser = Fuser::default();
     for entry in 0..length {
         values.clear();
-        values.extend(all[entry..].iter().step_by(length));
+        values.extend(studies[entry..].iter().step_by(length));
         fuser.fuse(&mut values, strength);
-        all[entry..].iter_mut().step_by(length).zip(&values).for_each(|(old, new)| *old = *new);
+        studies[entry..].iter_mut().step_by(length).zip(&values).for_each(|(old, new)| *old = *new);
     }
 }
 
@@ -81,10 +84,11 @@ impl Fuser {
         self.order.sort_unstable_by(|&a, &b| values[a].total_cmp(&values[b]));
         self.runs.clear();
         for (rank, &s) in self.order.iter().enumerate() {
-            let (mut sum, mut size) =
-                (values[s] - strength * ((2 * rank + 1) as f64 - count as f64), 1);
+            let mut sum = values[s] - strength * ((2 * rank + 1) as f64 - count as f64);
+            let mut size = 1;
             while let Some(run) = self.runs.pop_if(|run| run.0 * size as f64 > sum * run.1 as f64) {
-                (sum, size) = (sum + run.0, size + run.1);
+                sum += run.0;
+                size += run.1;
             }
             self.runs.push((sum, size));
         }

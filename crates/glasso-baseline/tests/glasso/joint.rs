@@ -27,36 +27,46 @@ fn group_penalty_matches_gglasso() {
 fn fused_penalty_meets_its_optimality_conditions() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
     for count in [2, 2, 3, 4] {
-        let (l1, l2) = (rng.random_range(0.0..0.1), rng.random_range(0.005..0.05));
+        let l1 = rng.random_range(0.0..0.1);
+        let l2 = rng.random_range(0.005..0.05);
         let s: Vec<Mat<f64>> = (0..count).map(|_| random_covariance(&mut rng, 10, 40, 2)).collect();
         let data: Vec<Covariance> = s.iter().map(|s| checked(s, 40)).collect();
         let fits =
             joint_glasso(&data, Coupling::Fused, &[l1], &[l2], &within(1e-8)).unwrap().studies;
         let slopes: Vec<Mat<f64>> =
             fits.iter().zip(&s).map(|(fit, s)| slopes(&fit.precision, s)).collect();
-        for (at, subset) in
+        for (entry, subset) in
             (0..100).flat_map(|e| (1..1 << count).map(move |subset| ((e / 10, e % 10), subset)))
         {
             let moves = |k: &usize| subset >> k & 1 == 1;
-            let (mut slope, mut low, mut high) = (0.0, 0.0, 0.0);
+            let mut slope = 0.0;
+            let mut low = 0.0;
+            let mut high = 0.0;
             for k in (0..count).filter(moves) {
-                slope += slopes[k][at];
-                let own = subgradients(fits[k].precision[at], if at.0 == at.1 { 0.0 } else { l1 });
+                slope += slopes[k][entry];
+                let of_sparsity = subgradients(
+                    fits[k].precision[entry],
+                    if entry.0 == entry.1 { 0.0 } else { l1 },
+                );
                 let ties = (0..count)
                     .filter(|t| !moves(t))
-                    .map(|t| subgradients(fits[k].precision[at] - fits[t].precision[at], l2));
+                    .map(|t| subgradients(fits[k].precision[entry] - fits[t].precision[entry], l2));
                 (low, high) = ties
-                    .chain([own])
+                    .chain([of_sparsity])
                     .fold((low, high), |sum, term| (sum.0 + term.0, sum.1 + term.1));
             }
-            assert!((low - 1e-6..=high + 1e-6).contains(&slope), "{count} studies, entry {at:?}");
+            assert!(
+                (low - 1e-6..=high + 1e-6).contains(&slope),
+                "{count} studies, entry {entry:?}"
+            );
         }
     }
 }
 
 #[test]
 fn the_grid_keeps_its_least_bic_and_no_coupling_is_the_plain_lasso() {
-    let (data, options) = (small(), within(1e-7));
+    let data = small();
+    let options = within(1e-7);
     let bic = |l1: f64, l2: f64| {
         joint_glasso(&data, Coupling::Fused, &[l1], &[l2], &options).unwrap().bic
     };
@@ -95,11 +105,13 @@ fn a_penalty_that_cannot_be_solved_is_not_the_end_of_the_grid() {
 #[test]
 fn aic_is_as_defined_and_takes_its_least() {
     use glasso_baseline::joint::{Criterion, select};
-    let (studies, grid) = (small(), [0.005, 0.01, 0.02, 0.04, 0.08]);
+    let studies = small();
+    let grid = [0.005, 0.01, 0.02, 0.04, 0.08];
     let by = |criterion, grid: &[f64]| {
         select(&studies, Coupling::Fused, grid, &[0.0], criterion, &within(1e-9)).unwrap()
     };
-    let (aic, bic) = (by(Criterion::Aic, &grid), by(Criterion::Bic, &grid));
+    let aic = by(Criterion::Aic, &grid);
+    let bic = by(Criterion::Bic, &grid);
     let terms =
         aic.studies.iter().zip([("small/correlation", 300.0), ("small/correlation-2", 200.0)]).map(
             |(fit, (name, n))| {
@@ -114,9 +126,11 @@ fn aic_is_as_defined_and_takes_its_least() {
 
 #[test]
 fn components_and_a_full_fusion_give_the_answer_of_the_whole_problem() {
-    let (mut rng, options) = (Xoshiro256PlusPlus::seed_from_u64(6), within(1e-9));
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(6);
+    let options = within(1e-9);
     let mut draw = || [(); 2].map(|()| random_covariance(&mut rng, 6, 50, 2));
-    let (first, second) = (draw(), draw());
+    let first = draw();
+    let second = draw();
     let both = [0, 1].map(|s| {
         Mat::from_fn(12, 12, |i, j| match (i / 6, j / 6) {
             (0, 0) => first[s][(i, j)],
@@ -124,12 +138,13 @@ fn components_and_a_full_fusion_give_the_answer_of_the_whole_problem() {
             _ => 0.0,
         })
     });
-    let solve = |all: &[Mat<f64>; 2], coupling, lambda2: f64| {
-        let data = all.each_ref().map(|s| checked(s, 50));
+    let solve = |matrices: &[Mat<f64>; 2], coupling, lambda2: f64| {
+        let data = matrices.each_ref().map(|s| checked(s, 50));
         joint_glasso(&data, coupling, &[0.05], &[lambda2], &options).unwrap().studies
     };
     for coupling in [Coupling::Fused, Coupling::Group] {
-        let (whole, part) = (solve(&both, coupling, 0.02), solve(&second, coupling, 0.02));
+        let whole = solve(&both, coupling, 0.02);
+        let part = solve(&second, coupling, 0.02);
         assert!((whole[1].precision.get(6.., 6..) - &part[1].precision).norm_max() < 1e-7);
         assert!(whole[0].converged && whole[0].precision.get(6.., ..6).norm_max() == 0.0);
     }
@@ -146,13 +161,14 @@ fn components_and_a_full_fusion_give_the_answer_of_the_whole_problem() {
 fn hard_problems_converge_and_one_without_a_bound_is_refused() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(7);
     for case in 0..24 {
-        let (count, rows) = (rng.random_range(2..5), rng.random_range(6..60));
+        let count = rng.random_range(2..5);
+        let rows = rng.random_range(6..60);
         let draw = |_| checked(&random_covariance(&mut rng, 25, rows, 3), rows).to_correlation();
         let studies: Vec<Covariance> = (0..count).map(draw).collect();
         let [l1, l2] = [(); 2].map(|()| 10.0_f64.powf(rng.random_range(-3.0..0.0)));
         let coupling = [Coupling::Fused, Coupling::Group][case % 2];
         let found = joint_glasso(&studies, coupling, &[l1], &[l2], &Options::default()).unwrap();
-        assert!(found.studies.iter().all(|own| own.converged), "case {case}");
+        assert!(found.studies.iter().all(|solution| solution.converged), "case {case}");
     }
     let studies = [0, 1].map(|_| checked(&random_covariance(&mut rng, 25, 8, 3), 8));
     assert!(joint_glasso(&studies, Coupling::Fused, &[0.0], &[0.1], &Options::default()).is_err());

@@ -43,10 +43,12 @@ fn matches_r_with_and_without_the_diagonal_penalty() {
 fn optimality_conditions_hold_on_random_problems() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     for case in 0..300 {
-        let (p, n, factors) =
-            (rng.random_range(1..40), rng.random_range(3..80), rng.random_range(0..5));
+        let p = rng.random_range(1..40);
+        let n = rng.random_range(3..80);
+        let factors = rng.random_range(0..5);
         let s = random_covariance(&mut rng, p, n, factors);
-        let (lambda, diagonal) = (10_f64.powf(rng.random_range(-2.5..0.0)), case % 2 == 0);
+        let lambda = 10_f64.powf(rng.random_range(-2.5..0.0));
+        let diagonal = case % 2 == 0;
         let tolerance = if case % 3 == 0 { 1e-8 } else { 1e-4 };
         let solution =
             glasso(&checked(&s, n), lambda, &within(tolerance).with_diagonal_penalty(diagonal))
@@ -102,10 +104,10 @@ fn wide_data_and_long_paths_stay_positive_definite() {
     let grid = path::grid(&data, 30, 0.001).unwrap();
     for diagonal in [false, true] {
         let options = Options::default().with_diagonal_penalty(diagonal);
-        let all: Vec<Solution> =
+        let solutions: Vec<Solution> =
             path::solutions(&data, &grid, &options).map(Result::unwrap).collect();
-        all.iter().for_each(|solution| assert_optimal(solution, &s, diagonal, 1e-4));
-        assert!(all.len() == 30 && all[0].edges() == 0 && all[1].edges() > 0);
+        solutions.iter().for_each(|solution| assert_optimal(solution, &s, diagonal, 1e-4));
+        assert!(solutions.len() == 30 && solutions[0].edges() == 0 && solutions[1].edges() > 0);
     }
 }
 
@@ -134,15 +136,17 @@ fn subtraction_has_its_closed_form() {
         [checked(&mat![[1.0, 0.8], [0.8, 1.0]], 31), checked(&mat![[1.0, 0.4], [0.4, 1.0]], 11)];
     let solve = |data: &Covariance| glasso(data, 0.1, &within(1e-12)).unwrap();
     let pooled = solve(&subtraction::pool(&studies).unwrap());
-    let (shared, own) = subtraction::networks(&pooled, &studies.each_ref().map(solve)).unwrap();
-    for (network, expected) in [(&shared, 0.6), (&own[0], 0.1), (&own[1], -0.3)] {
+    let (shared, specific) =
+        subtraction::networks(&pooled, &studies.each_ref().map(solve)).unwrap();
+    for (network, expected) in [(&shared, 0.6), (&specific[0], 0.1), (&specific[1], -0.3)] {
         assert!((network[(0, 1)] - expected).abs() < 1e-10);
     }
 }
 
 #[test]
 fn cross_validation_chooses_the_penalty_that_a_full_search_from_cold_starts_does() {
-    let (rng, p) = (&mut Xoshiro256PlusPlus::seed_from_u64(4), 15);
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(4);
+    let p = 15;
     let mut normal = |m, n| Mat::from_fn(m, n, |_, _| rng.sample::<f64, _>(StandardNormal));
     let rows = normal(40, 2) * normal(2, p) + normal(40, p) * 2.0;
     let products = |rows: &Mat<f64>| rows.transpose() * rows / rows.nrows() as f64;
@@ -151,15 +155,16 @@ fn cross_validation_chooses_the_penalty_that_a_full_search_from_cold_starts_does
         (products(&training), rows.subrows(10 * fold, 10).to_owned())
     });
     let data = checked(&products(&rows), 40).to_correlation();
-    let (penalties, options) = (path::grid(&data, 20, 0.01).unwrap(), Options::default());
+    let penalties = path::grid(&data, 20, 0.01).unwrap();
+    let options = Options::default();
     let misfit = |lambda: f64| {
-        let each = parts.iter().map(|(s, held)| {
+        let misfits = parts.iter().map(|(s, held)| {
             let theta =
                 glasso(&checked(s, 30).to_correlation(), lambda, &within(1e-8)).unwrap().precision;
             let scaled = Mat::from_fn(10, p, |i, j| held[(i, j)] / s[(j, j)].sqrt());
             (products(&scaled) * &theta).diagonal().column_vector().sum() - theta.determinant().ln()
         });
-        each.sum::<f64>()
+        misfits.sum::<f64>()
     };
     let best = penalties.iter().copied().min_by(|a, b| misfit(*a).total_cmp(&misfit(*b))).unwrap();
     let folds =

@@ -60,15 +60,16 @@ pub fn studies_differ(
         Vec::from_iter(values.iter().map(|value| (value * (1.0 - ridge) + ridge).sqrt()));
     let axes = &Mat::from_fn(p, p, |i, k| vectors[(i, k)] / deviations[k]);
     if data.has_gaps {
-        let (precision, mut rng) = (axes * axes.transpose(), draws.spare_stream());
+        let precision = axes * axes.transpose();
+        let mut rng = draws.spare_stream();
         scores.iter_mut().try_for_each(|table| draw_gaps(table, &precision, &mut rng))?;
     }
 
     let of_rows = |tables: Vec<Mat<f64>>| {
-        Vec::from_iter(tables.into_iter().map(|table| Whitened::of_rows(table, axes)))
+        Vec::from_iter(tables.into_iter().map(|table| WhitenedStudy::of_rows(table, axes)))
     };
     let of_matrix =
-        |study: &Study| Whitened::of_covariance(study.correlation(), study.rows(), axes);
+        |study: &Study| WhitenedStudy::of_covariance(study.correlation(), study.rows(), axes);
     let given = match scores.is_empty() {
         true => data.studies.iter().map(of_matrix).collect(),
         false => of_rows(scores.clone()),
@@ -87,19 +88,19 @@ pub fn studies_differ(
         };
         let draw = |study: &Study| {
             let covariance = population.sample_covariance(study.rows(), rng)?;
-            Ok(Whitened::of_covariance(covariance, study.rows(), axes))
+            Ok(WhitenedStudy::of_covariance(covariance, study.rows(), axes))
         };
         let drawn = data.studies.iter().map(draw).collect::<Result<Vec<_>, Error>>()?;
         Ok(statistics(&drawn, contrasts))
     };
     let shuffled = draws.run_until(p, shuffle, Result::is_err)?;
     // The data count among the shuffles from here on, which keeps the test exact.
-    let all = std::iter::once(Ok(observed)).chain(shuffled).collect::<Result<Vec<_>, Error>>()?;
-    let statistic = |kind: usize| Vec::from_iter(all.iter().map(|statistics| statistics[kind]));
-    let many_small = furthest_out((1..all[0].len()).map(statistic));
+    let deals = std::iter::once(Ok(observed)).chain(shuffled).collect::<Result<Vec<_>, Error>>()?;
+    let statistic = |kind: usize| Vec::from_iter(deals.iter().map(|statistics| statistics[kind]));
+    let many_small = furthest_out((1..deals[0].len()).map(statistic));
     let extremes = furthest_out([statistic(0), many_small].into_iter());
     let milder = extremes.iter().filter(|extreme| **extreme < extremes[0]).count();
-    Ok(ShuffleTest { shuffles: all.len() - 1, as_extreme: all.len() - 1 - milder })
+    Ok(ShuffleTest { shuffles: deals.len() - 1, as_extreme: deals.len() - 1 - milder })
 }
 
 /// Takes some statistics, each with a value for every deal of the rows. Returns each deal's greatest, in
@@ -129,7 +130,7 @@ fn draw_gaps(table: &mut Mat<f64>, precision: &Mat<f64>, rng: &mut Rng) -> Resul
 }
 
 /// One study of the data or of a shuffle, as the statistics need it.
-struct Whitened {
+struct WhitenedStudy {
     rows: f64,
     /// WᵀRₛW.
     of_axes: Mat<f64>,
@@ -137,7 +138,7 @@ struct Whitened {
     of_residuals: Mat<f64>,
 }
 
-impl Whitened {
+impl WhitenedStudy {
     fn of_rows(mut table: Mat<f64>, axes: &Mat<f64>) -> Self {
         preprocess::centre(&mut table);
         if table.nrows() > table.ncols() {
@@ -172,7 +173,7 @@ fn correlations(covariance: &Mat<f64>) -> Mat<f64> {
 }
 
 /// The largest z, and then the root of the sum of squares for each number of axes.
-fn statistics(studies: &[Whitened], contrasts: &[(usize, usize)]) -> Vec<f64> {
+fn statistics(studies: &[WhitenedStudy], contrasts: &[(usize, usize)]) -> Vec<f64> {
     let p = studies[0].of_axes.nrows();
     let largest_z = |&(later, earlier): &(usize, usize)| {
         // atanh a − atanh b = atanh((a − b)/(1 − ab)), so only the largest needs the logarithm.

@@ -34,10 +34,10 @@ pub fn have_own_factors(
 ) -> Result<ShuffleTest, Error> {
     let options = &options.loosened_to(COMPARING_TOLERANCE);
     let given = if tables.is_empty() {
-        Dealt::Complete(data.studies.to_vec())
+        ShuffledStudies::Complete(data.studies.to_vec())
     } else {
         data.check_shapes(tables)?;
-        Dealt::of_rows(tables.to_vec(), data.standardised)?
+        ShuffledStudies::of_rows(tables.to_vec(), data.standardised)?
     };
     let pooled = [Study::pooled(given.studies())?];
     let variables = pooled[0].variables();
@@ -52,10 +52,10 @@ pub fn have_own_factors(
     let single_rows = Clusters::of_single_rows(tables.iter().map(Mat::nrows));
     let is_as_extreme = |rng: &mut Rng| {
         let dealt = match &population {
-            Some(population) => Dealt::drawn(population, data, rng)?,
+            Some(population) => ShuffledStudies::drawn(population, data, rng)?,
             None => {
                 let shuffled = data.clusters.unwrap_or(&single_rows).deal(tables, rng);
-                Dealt::of_rows(shuffled, data.standardised)?
+                ShuffledStudies::of_rows(shuffled, data.standardised)?
             }
         };
         Ok::<_, Error>(dealt.gain(shared, options)? >= observed)
@@ -70,17 +70,19 @@ pub fn have_own_factors(
 }
 
 /// The studies of one shuffle, prepared as the data were.
-enum Dealt {
+enum ShuffledStudies {
     Complete(Vec<Study>),
     Incomplete(Incomplete),
 }
 
-impl Dealt {
+impl ShuffledStudies {
     fn of_rows(mut tables: Vec<Mat<f64>>, is_standardised: bool) -> Result<Self, Error> {
-        let columns = tables.iter_mut().filter(|_| is_standardised).flat_map(Mat::col_iter_mut);
-        for mut column in columns {
-            let (count, _, variance) = observed_moments(column.as_ref());
-            column /= faer::Scale((variance * count / (count - 1.0)).sqrt().max(f64::MIN_POSITIVE));
+        if is_standardised {
+            for mut column in tables.iter_mut().flat_map(Mat::col_iter_mut) {
+                let (count, _, variance) = observed_moments(column.as_ref());
+                column /=
+                    faer::Scale((variance * count / (count - 1.0)).sqrt().max(f64::MIN_POSITIVE));
+            }
         }
         if tables.iter().any(|table| table.has_nan()) {
             return Incomplete::new(&tables).map(Self::Incomplete);

@@ -83,7 +83,8 @@ pub fn shared_if_rescaled(
     options: &FitOptions,
 ) -> Result<Option<FactorCounts>, Error> {
     data.check(model)?;
-    let (p, mut counts) = (model.variables(), model.counts());
+    let p = model.variables();
+    let mut counts = model.counts();
     if p > MOST_VARIABLES || counts.specific.contains(&0) {
         return Ok(None);
     }
@@ -91,11 +92,12 @@ pub fn shared_if_rescaled(
         return Ok(None);
     };
 
-    let (mut goal, mut found) = (solver::loglik(data.studies, model, options)?, None);
+    let mut goal = solver::loglik(data.studies, model, options)?;
+    let mut found = None;
     while !counts.specific.contains(&0) {
         counts = FactorCounts::new(
             counts.shared + 1,
-            Vec::from_iter(counts.specific.iter().map(|own| own - 1)),
+            Vec::from_iter(counts.specific.iter().map(|count| count - 1)),
         );
         goal -= by_chance;
         if !reaches_with_free_scales(data.studies, &counts, goal, options)? {
@@ -116,8 +118,9 @@ fn reaches_with_free_scales(
 ) -> Result<bool, Error> {
     let correlations = Vec::from_iter(studies.iter().map(Study::correlation));
     let mut scales = vec![vec![1.0; studies[0].variables()]; studies.len()];
-    let (options, mut model, mut last) =
-        (FitOptions { max_iterations: STEPS, ..*options }, None, f64::NEG_INFINITY);
+    let options = FitOptions { max_iterations: STEPS, ..*options };
+    let mut model = None;
+    let mut last = f64::NEG_INFINITY;
     for _ in 0..ROUNDS {
         let rescale = |((study, correlation), scales): ((&Study, &Mat<f64>), &Vec<f64>)| {
             let entry = |i: usize, j: usize| correlation[(i, j)] / (scales[i] * scales[j]);
@@ -127,8 +130,8 @@ fn reaches_with_free_scales(
         let rescaled = rescaled.collect::<Result<Vec<_>, _>>()?;
         let from = model.take().map_or_else(|| start::default(&rescaled, counts, &options), Ok)?;
         let mut ascent = solver::ascend(&rescaled, &from, &options, None)?;
-        let jacobians = studies.iter().zip(&rescaled).map(|(given, own)| {
-            0.5 * given.rows() as f64 * (own.log_variances() - given.log_variances())
+        let jacobians = studies.iter().zip(&rescaled).map(|(given, scaled)| {
+            0.5 * given.rows() as f64 * (scaled.log_variances() - given.log_variances())
         });
         let loglik = ascent.loglik + jacobians.sum::<f64>();
         let gain = loglik - std::mem::replace(&mut last, loglik);
@@ -151,7 +154,8 @@ fn improve_scales(
     study: &Study,
     scales: &mut [f64],
 ) -> Result<(), Error> {
-    let (loadings, shared) = (model.study_loadings(s), model.shared.ncols());
+    let loadings = model.study_loadings(s);
+    let shared = model.shared.ncols();
     let weighted = Mat::from_fn(loadings.nrows(), loadings.ncols(), |i, k| {
         loadings[(i, k)] / model.uniquenesses[s][i]
     });
@@ -166,9 +170,11 @@ fn improve_scales(
     let predicted = &loadings * &moments;
     let of_shared = &model.shared * moments.submatrix(0, 0, shared, shared);
     for (i, scale) in scales.iter_mut().enumerate() {
-        let own = model.shared.row(i);
-        let unexplained = (cross.row(i) - predicted.row(i)).subcols(0, shared) * own.transpose();
-        let slope = 1.0 + unexplained / (of_shared.row(i) * own.transpose()).max(f64::MIN_POSITIVE);
+        let shared_row = model.shared.row(i);
+        let unexplained =
+            (cross.row(i) - predicted.row(i)).subcols(0, shared) * shared_row.transpose();
+        let slope =
+            1.0 + unexplained / (of_shared.row(i) * shared_row.transpose()).max(f64::MIN_POSITIVE);
         let step = (*scale * slope).clamp(LEEWAY.recip(), LEEWAY) / *scale;
         *scale *= step;
         model.uniquenesses[s][i] /= step * step;

@@ -72,15 +72,17 @@ impl FactorCheck {
         draws: &Draws<'_>,
     ) -> Result<Self, Error> {
         data.check(model)?;
-        let (p, fitted) = (model.variables(), model.whole_networks()?);
+        let p = model.variables();
+        let fitted = model.whole_networks()?;
         let correct = |study: usize| Corrected::new(model.precision(study)?.as_ref(), data, study);
         let corrected = (0..fitted.len()).map(correct).collect::<Result<Vec<_>, _>>()?;
         let tests = pair_count(p) as f64 * (fitted.len() + 1) as f64;
-        let (bar, weights) = (-normal_quantile(0.5 * LEVEL / tests), pooling_weights(data));
+        let bar = -normal_quantile(0.5 * LEVEL / tests);
+        let weights = pooling_weights(data);
         let is_unexplained = Vec::from_iter(pairs(p).map(|pair| {
             let by_study = corrected.iter().zip(&fitted);
-            let z =
-                by_study.map(|(own, fitted)| (own.weights[pair] - fitted[pair]) / own.errors[pair]);
+            let z = by_study
+                .map(|(study, fitted)| (study.weights[pair] - fitted[pair]) / study.errors[pair]);
             let pooled: f64 = z.clone().zip(&weights).map(|(z, weight)| z * weight).sum();
             z.chain([pooled]).any(|z| z.abs() > bar)
         }));
@@ -125,7 +127,8 @@ impl FactorCheck {
             self.corrected.iter().map(|study| (study.effective_rows.round() as usize).max(3));
         let rows = Vec::from_iter(rows);
         let squares = |study: usize, corrected: &Mat<f64>, fitted: &Mat<f64>| {
-            let explained = pairs(p).zip(&self.is_unexplained).filter(|(_, is_odd)| !**is_odd);
+            let explained =
+                pairs(p).zip(&self.is_unexplained).filter(|(_, is_unexplained)| !**is_unexplained);
             let gaps = explained.map(|((i, j), _)| corrected[(j, i)] - fitted[(j, i)]);
             rows[study] as f64 * gaps.map(|gap| gap * gap).sum::<f64>()
         };

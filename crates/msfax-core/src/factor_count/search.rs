@@ -30,7 +30,7 @@ pub(super) struct BicSearch<'a> {
     coarseness: f64,
     /// Single-study fits, by study and number of factors.
     singles: BTreeMap<(usize, usize), Model>,
-    /// The log-likelihoods of those that bound the joint fits, by study and number of factors.
+    /// The log-likelihoods of the single-study fits that bound the joint fits, by study and number of factors.
     single_logliks: BTreeMap<(usize, usize), f64>,
     seen: BTreeSet<FactorCounts>,
     retried: BTreeSet<FactorCounts>,
@@ -79,7 +79,9 @@ impl<'a> BicSearch<'a> {
         for (s, (total, path)) in paths.into_iter().enumerate() {
             totals.push(total);
             for (q, ascent) in path.into_iter().enumerate() {
-                self.single_logliks.extend(prune.then_some(((s, q), ascent.loglik)));
+                if prune {
+                    self.single_logliks.insert((s, q), ascent.loglik);
+                }
                 self.singles.insert((s, q), ascent.model);
             }
         }
@@ -96,11 +98,13 @@ impl<'a> BicSearch<'a> {
                 _ => break,
             }
         }
-        guess.map_or(Ok(()), |counts| self.consider(counts.clone()))?;
+        if let Some(counts) = guess {
+            self.consider(counts.clone())?;
+        }
         'walk: while let Some(centre) = self.leader() {
             for counts in neighbours(&centre) {
                 self.consider(counts)?;
-                // With very many variables the walk is long and each fit is dear, so the walk moves
+                // With very many variables the walk is long and each fit is slow, so the walk moves
                 // to the first neighbour that is better.
                 if self.coarseness > 1.0 && self.leader().as_ref() != Some(&centre) {
                     continue 'walk;
@@ -149,7 +153,10 @@ impl<'a> BicSearch<'a> {
         };
         let close = self.candidates.iter().filter(|c| c.bic < limit && open(&c.counts));
         let close: Vec<FactorCounts> = close.map(|candidate| candidate.counts.clone()).collect();
-        for counts in close.iter().filter(|_| close.len() > 1) {
+        if close.len() < 2 {
+            return Ok(());
+        }
+        for counts in &close {
             if self.retried.insert(counts.clone()) {
                 self.race(&start::default(self.studies, counts, self.options)?)?;
             }

@@ -15,7 +15,7 @@ use crate::stats::row_lengths;
 
 /// The residual at which the eigenvector is found, as a share of its eigenvalue.
 const TOLERANCE: f64 = 1e-9;
-/// Far more than are needed: about 10.
+/// The most steps of the iteration, which usually takes about 10.
 const MOST_STEPS: usize = 300;
 /// A product is summed in this many parts, however many threads there are.
 const PARTS: usize = 32;
@@ -28,14 +28,17 @@ impl FactoredNetwork {
     /// # Errors
     /// If the iteration does not converge, or `cancelled`, called before each step, returns true.
     pub fn hub_scores(&self, cancelled: &dyn Fn() -> bool) -> Result<Vec<f64>, Error> {
-        let (p, broke_down) = (self.variables(), Error::Numerical("the hub score"));
+        let p = self.variables();
+        let broke_down = Error::Numerical("the hub score");
         // Exact for one factor but for the diagonal, and positive wherever the answer is.
         let mut next = Col::from_iter(row_lengths(self.factors.as_ref()));
-        let (absolute, mut basis) = (Absolute::new(self), Mat::zeros(p, 0));
+        let absolute = AbsoluteNetwork::new(self);
+        let mut basis = Mat::zeros(p, 0);
         let mut projected = Mat::<f64>::new();
         while next.norm_l2() > 0.0 {
             check_cancelled(cancelled)?;
-            let (step, unit) = (basis.ncols(), &next / next.norm_l2());
+            let step = basis.ncols();
+            let unit = &next / next.norm_l2();
             basis.push_col(unit.as_ref());
             next = absolute.times(&unit);
             let overlaps = basis.transpose() * &next;
@@ -45,7 +48,8 @@ impl FactoredNetwork {
             projected.row_mut(step).copy_from(overlaps.transpose());
             let eigen =
                 projected.self_adjoint_eigen(Side::Lower).map_err(|_| broke_down.clone())?;
-            let (value, vector) = (eigen.S()[step], eigen.U().col(step));
+            let value = eigen.S()[step];
+            let vector = eigen.U().col(step);
             if value <= 0.0 {
                 break;
             } else if next.norm_l2() * vector[step].abs() <= TOLERANCE * value {
@@ -61,12 +65,12 @@ impl FactoredNetwork {
 }
 
 /// The absolute network, as G in strips.
-struct Absolute<'a> {
+struct AbsoluteNetwork<'a> {
     network: &'a FactoredNetwork,
     lanes: Vec<Lane>,
 }
 
-impl<'a> Absolute<'a> {
+impl<'a> AbsoluteNetwork<'a> {
     fn new(network: &'a FactoredNetwork) -> Self {
         Self { network, lanes: Packed::new(&network.factors).lanes }
     }
@@ -77,13 +81,13 @@ impl<'a> Absolute<'a> {
         let part =
             |part| Arch::new().dispatch(PartialProduct { absolute: self, vector: &vector, part });
         let parts: Vec<Vec<Lane>> = (0..PARTS).into_par_iter().map(part).collect();
-        Col::from_fn(values.len(), |i| parts.iter().map(|own| own[i / LANES].0[i % LANES]).sum())
+        Col::from_fn(values.len(), |i| parts.iter().map(|part| part[i / LANES].0[i % LANES]).sum())
     }
 }
 
 /// What the edges from every [`PARTS`]-th strip to itself and to earlier ones add to the product.
 struct PartialProduct<'a> {
-    absolute: &'a Absolute<'a>,
+    absolute: &'a AbsoluteNetwork<'a>,
     vector: &'a [Lane],
     part: usize,
 }
@@ -93,27 +97,29 @@ impl WithSimd for PartialProduct<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Lane> {
-        let Self { absolute: Absolute { network, lanes }, vector, part } = self;
+        let Self { absolute: AbsoluteNetwork { network, lanes }, vector, part } = self;
         let q = network.signs.len();
-        let (mut out, mut own) = (vec![Lane::ZERO; vector.len()], vec![Lane::ZERO; q]);
+        let mut out = vec![Lane::ZERO; vector.len()];
+        let mut signed = vec![Lane::ZERO; q];
         for strip in (part..vector.len()).step_by(PARTS) {
             for k in 0..q {
-                own[k] = lanes[strip * q + k] * network.signs[k];
+                signed[k] = lanes[strip * q + k] * network.signs[k];
             }
             for first in (0..LANES).step_by(ROWS) {
                 let values = &vector[strip].0[first..][..ROWS];
                 let mut sums = [simd.splat_f64s(0.0); ROWS];
-                for ((others, theirs), out) in
+                for ((others, other_values), out) in
                     lanes.chunks_exact(q).zip(vector).zip(&mut out[..strip])
                 {
-                    let (weights, mut sum) = (magnitudes(simd, &own, first, others), *out);
-                    gather(simd, &mut sums, &weights, theirs);
+                    let weights = magnitudes(simd, &signed, first, others);
+                    let mut sum = *out;
+                    gather(simd, &mut sums, &weights, other_values);
                     for l in 0..ROWS {
                         sum = sum.add_product(simd, weights[l], Lane::splat(values[l]));
                     }
                     *out = sum;
                 }
-                let mut within = magnitudes(simd, &own, first, &lanes[strip * q..][..q]);
+                let mut within = magnitudes(simd, &signed, first, &lanes[strip * q..][..q]);
                 (0..ROWS).for_each(|l| within[l].0[first + l] = 0.0);
                 gather(simd, &mut sums, &within, &vector[strip]);
                 for l in 0..ROWS {
@@ -127,11 +133,11 @@ impl WithSimd for PartialProduct<'_> {
 
 /// For some variables of one strip, from the `first`, the magnitudes of their edges to those of another.
 #[inline(always)]
-fn magnitudes<S: Simd>(simd: S, own: &[Lane], first: usize, others: &[Lane]) -> [Lane; ROWS] {
+fn magnitudes<S: Simd>(simd: S, signed: &[Lane], first: usize, others: &[Lane]) -> [Lane; ROWS] {
     let mut weights = [Lane::ZERO; ROWS];
-    for (own, other) in own.iter().zip(others) {
+    for (signed, other) in signed.iter().zip(others) {
         for l in 0..ROWS {
-            weights[l] = weights[l].add_product(simd, *other, Lane::splat(own.0[first + l]));
+            weights[l] = weights[l].add_product(simd, *other, Lane::splat(signed.0[first + l]));
         }
     }
     for weight in &mut weights {

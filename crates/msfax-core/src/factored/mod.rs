@@ -7,7 +7,7 @@ use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
 use crate::error::expect_size;
-use crate::network::Factored;
+use crate::network::NetworkFactors;
 use crate::sizes::PARALLEL_VARIABLES;
 use crate::{Error, Model, NoiseSplit};
 
@@ -24,7 +24,7 @@ pub struct FactoredNetwork {
 impl FactoredNetwork {
     /// The partial correlations of the covariance LLᵀ + diag(noise).
     pub(crate) fn new(loadings: MatRef<'_, f64>, noise: &[f64]) -> Result<Self, Error> {
-        Ok(Self::of_weights(Factored::new(loadings, noise)?.weights))
+        Ok(Self::of_weights(NetworkFactors::new(loadings, noise)?.weights))
     }
 
     pub(crate) fn of_weights(factors: Mat<f64>) -> Self {
@@ -66,10 +66,10 @@ impl Model {
     /// # Errors
     /// Fails whenever [`Model::networks`] does.
     pub fn factored_networks(&self, split: &NoiseSplit) -> Result<Vec<FactoredNetwork>, Error> {
-        let each: Vec<_> = self.blocks().zip(self.split_noise(split)?).collect();
-        let together = if self.variables() < PARALLEL_VARIABLES { each.len() } else { 1 };
-        let each = each.into_par_iter().with_min_len(together);
-        each.map(|(loadings, noise)| FactoredNetwork::new(loadings.as_ref(), &noise)).collect()
+        let blocks: Vec<_> = self.blocks().zip(self.split_noise(split)?).collect();
+        let together = if self.variables() < PARALLEL_VARIABLES { blocks.len() } else { 1 };
+        let blocks = blocks.into_par_iter().with_min_len(together);
+        blocks.map(|(loadings, noise)| FactoredNetwork::new(loadings.as_ref(), &noise)).collect()
     }
 
     /// Each study's whole network, as [`Model::whole_networks`] but with no p×p matrix.
@@ -77,8 +77,9 @@ impl Model {
     /// # Errors
     /// Fails whenever [`Model::whole_networks`] does.
     pub fn factored_whole_networks(&self) -> Result<Vec<FactoredNetwork>, Error> {
-        let each = self.uniquenesses.iter().enumerate();
-        each.map(|(s, noise)| FactoredNetwork::new(self.study_loadings(s).as_ref(), noise))
+        let studies = self.uniquenesses.iter().enumerate();
+        studies
+            .map(|(s, noise)| FactoredNetwork::new(self.study_loadings(s).as_ref(), noise))
             .collect()
     }
 }

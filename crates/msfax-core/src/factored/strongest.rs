@@ -24,7 +24,8 @@ impl FactoredNetwork {
         let by_strength = |a: &(f64, (usize, usize)), b: &(f64, (usize, usize))| {
             b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))
         };
-        let (tiles, mut kept) = (Tiles::new(self), Vec::new());
+        let tiles = Tiles::new(self);
+        let mut kept = Vec::new();
         let mut threshold = if count == 0 { f64::INFINITY } else { f64::MIN_POSITIVE };
         for later in 0..tiles.count() {
             for first in (0..=later).step_by(WAVE) {
@@ -47,7 +48,8 @@ impl FactoredNetwork {
     /// For each of some rising magnitudes above 0, how many edges are at least as large.
     pub(crate) fn count_reaching(&self, magnitudes: &[f64]) -> Vec<u64> {
         let Some(&least) = magnitudes.first() else { return Vec::new() };
-        let (tiles, none) = (Tiles::new(self), || vec![0; magnitudes.len()]);
+        let tiles = Tiles::new(self);
+        let none = || vec![0; magnitudes.len()];
         let tally = |mut counts: Vec<u64>, later: usize| {
             for earlier in 0..=later {
                 tiles.visit(earlier, later, least, |size, _| {
@@ -96,15 +98,17 @@ impl Tiles {
         if self.order[rows.start].0 * self.order[columns.start].0 * SLACK < threshold {
             return;
         }
-        let (left, right) = (self.left.get(rows.clone(), ..), self.right.get(columns.clone(), ..));
+        let left = self.left.get(rows.clone(), ..);
+        let right = self.right.get(columns.clone(), ..);
         let mut tile = Mat::zeros(rows.len(), columns.len());
         matmul(&mut tile, Accum::Replace, left, right.transpose(), 1.0, Par::Seq);
         for (j, (_, b)) in self.order[columns].iter().enumerate() {
             let weights = &tile.col_as_slice(j)[..if earlier == later { j } else { rows.len() }];
             // Without a branch, this first look vectorises.
             if weights.iter().fold(false, |any, weight| any | (weight.abs() >= threshold)) {
-                let all = weights.iter().map(|weight| weight.abs()).zip(&self.order[rows.start..]);
-                for (size, (_, a)) in all.filter(|(size, _)| *size >= threshold) {
+                let edges =
+                    weights.iter().map(|weight| weight.abs()).zip(&self.order[rows.start..]);
+                for (size, (_, a)) in edges.filter(|(size, _)| *size >= threshold) {
                     receive(size, (*a.min(b), *a.max(b)));
                 }
             }

@@ -3,7 +3,7 @@
 use faer::{ColRef, Mat, MatRef};
 
 use crate::kernel::small::dot;
-use crate::posterior::Posterior;
+use crate::posterior::RowPosterior;
 use crate::regression::Adjustment;
 use crate::{Error, Model, Study};
 
@@ -26,18 +26,19 @@ pub(crate) fn observed_moments(column: ColRef<'_, f64>) -> (f64, f64, f64) {
 
 /// The log-likelihood of the observed values of one study's residuals.
 pub(crate) fn loglik(model: &Model, study: usize, residuals: MatRef<'_, f64>) -> f64 {
-    let mut posterior = Posterior::new(model, study);
-    let each = residuals.row_iter().map(|row| {
+    let mut posterior = RowPosterior::new(model, study);
+    let logliks = residuals.row_iter().map(|row| {
         posterior.observe(row);
         posterior.loglik()
     });
-    each.sum()
+    logliks.sum()
 }
 
 impl ExpectedData {
-    /// Under a model of unrelated variables, with the observed values' means and variances.
+    /// The expectations under a model of unrelated variables, with the observed values' means and variances.
     pub(super) fn first(tables: &[Mat<f64>], adjustment: &Adjustment) -> Result<Self, Error> {
-        let (mut completed, mut spreads) = (tables.to_vec(), Vec::new());
+        let mut completed = tables.to_vec();
+        let mut spreads = Vec::new();
         for (study, table) in completed.iter_mut().enumerate() {
             let mut spread = Mat::zeros(table.ncols(), table.ncols());
             for variable in 0..table.ncols() {
@@ -64,9 +65,11 @@ impl ExpectedData {
         model: &Model,
         adjustment: &Adjustment,
     ) -> Result<(f64, Self), Error> {
-        let (mut completed, mut spreads, mut loglik) = (self.residuals.clone(), Vec::new(), 0.0);
+        let mut completed = self.residuals.clone();
+        let mut spreads = Vec::new();
+        let mut loglik = 0.0;
         for (study, table) in completed.iter_mut().enumerate() {
-            let mut posterior = Posterior::new(model, study);
+            let mut posterior = RowPosterior::new(model, study);
             let mut spread = Mat::zeros(table.ncols(), table.ncols());
             let mut scratch = vec![0.0; posterior.factors.len()];
             for row in 0..table.nrows() {
@@ -110,7 +113,8 @@ impl ExpectedData {
         let mut filled = Self { residuals: Vec::new(), completed: Vec::new(), studies: Vec::new() };
         first = 0;
         for (gapped, spread) in gapped.iter().zip(spreads) {
-            let (n, rows) = (gapped.nrows(), stacked.subrows(first, gapped.nrows()));
+            let n = gapped.nrows();
+            let rows = stacked.subrows(first, gapped.nrows());
             let sums = rows.transpose() * rows + spread;
             let covariance = Mat::from_fn(p, p, |i, j| sums[(i.max(j), i.min(j))] / n as f64);
             filled.studies.push(Study::from_semidefinite(covariance, n)?);

@@ -126,7 +126,7 @@ impl Incomplete {
         &self.first.studies
     }
 
-    /// With `to_beat`, gives up once that log-likelihood is clearly out of reach.
+    /// Runs the outer EM from `start`. With `to_beat`, gives up once that log-likelihood is clearly out of reach.
     pub(crate) fn climb(
         &self,
         start: &Model,
@@ -135,11 +135,13 @@ impl Incomplete {
     ) -> Result<Climb, Error> {
         let tolerance = options.tolerance.max(LEAST_TOLERANCE) * total_rows(&self.first.studies);
         let inner = FitOptions { max_iterations: STEPS_A_ROUND, ..*options };
-        let (mut model, mut iterations) = (start.clone(), 0);
+        let mut model = start.clone();
+        let mut iterations = 0;
         let (mut last, mut filled) = self.first.next(&model, &self.adjustment)?;
         loop {
             let ascent = solver::ascend(&filled.studies, &model, &inner, None)?;
-            (model, iterations) = (ascent.model, iterations + ascent.iterations);
+            model = ascent.model;
+            iterations += ascent.iterations;
             let loglik;
             (loglik, filled) = filled.next(&model, &self.adjustment)?;
             let gain = loglik - std::mem::replace(&mut last, loglik);
@@ -161,10 +163,12 @@ impl Incomplete {
         first: Climb,
         options: &FitOptions,
     ) -> Result<IncompleteFit, Error> {
-        let (studies, counts) = (&self.first.studies, first.ascent.model.counts());
+        let studies = &self.first.studies;
+        let counts = first.ascent.model.counts();
         // As in a fit of complete rows, a rival must win by more than the stopping error.
         let margin = 1e3 * options.tolerance.max(LEAST_TOLERANCE) * total_rows(studies);
-        let (mut start_logliks, mut best) = (vec![first.ascent.loglik], first);
+        let mut start_logliks = vec![first.ascent.loglik];
+        let mut best = first;
         // A few at a time, since each holds copies of the rows.
         let mut streams = crate::resample::streams(options.seed, options.random_starts);
         for batch in streams.chunks_mut(rayon::current_num_threads()) {

@@ -12,7 +12,7 @@ use crate::{Error, Study};
 
 /// Where the rows are too few, the likelihood has no maximum and the rounds would never end.
 const MOST_ROUNDS: usize = 400;
-/// The gain in log-likelihood per row at which they stop.
+/// The gain in log-likelihood per row at which the rounds stop.
 const TOLERANCE: f64 = 1e-8;
 
 pub(crate) struct Saturated {
@@ -24,7 +24,8 @@ pub(crate) struct Saturated {
 
 /// `study` names the table in an error.
 pub(crate) fn fit(table: MatRef<'_, f64>, study: usize) -> Result<Saturated, Error> {
-    let ((n, p), missing) = (table.shape(), Error::NoSaturatedModel { study });
+    let (n, p) = table.shape();
+    let missing = Error::NoSaturatedModel { study };
     let seen = Mat::from_fn(n, p, |row, j| f64::from(!table[(row, j)].is_nan()));
     let together = seen.transpose() * &seen;
     if (0..p).any(|j| together[(j, j)] <= p as f64 || together.col(j).min() < Some(3.0)) {
@@ -49,7 +50,8 @@ pub(crate) fn fit(table: MatRef<'_, f64>, study: usize) -> Result<Saturated, Err
     Err(missing)
 }
 
-/// Updates both, and returns the log-likelihood that they had. `None` if the covariance is singular.
+/// One round of EM. Updates the residuals and the covariance, and returns the log-likelihood that they had.
+/// `None` if the covariance is singular.
 fn round(residuals: &mut Mat<f64>, covariance: &mut Mat<f64>) -> Option<f64> {
     let (n, p) = residuals.shape();
     let root = covariance.llt(Side::Lower).ok()?;
@@ -57,19 +59,25 @@ fn round(residuals: &mut Mat<f64>, covariance: &mut Mat<f64>) -> Option<f64> {
     if (0..p).any(|i| unexplained(i) < 1e-8 * covariance[(i, i)]) {
         return None;
     }
-    let (precision, log_determinant) =
-        (root.inverse(), (0..p).map(|i| unexplained(i).ln()).sum::<f64>());
-    let mut completed = Mat::from_fn(n, p, |row, j| {
-        Some(residuals[(row, j)]).filter(|x| !x.is_nan()).unwrap_or(0.0)
-    });
-    let (pulls, mut sums) = (&completed * &precision, Mat::<f64>::zeros(p, p));
+    let precision = root.inverse();
+    let log_determinant = (0..p).map(|i| unexplained(i).ln()).sum::<f64>();
+    let mut completed =
+        Mat::from_fn(
+            n,
+            p,
+            |row, j| {
+                if residuals[(row, j)].is_nan() { 0.0 } else { residuals[(row, j)] }
+            },
+        );
+    let pulls = &completed * &precision;
+    let mut sums = Mat::<f64>::zeros(p, p);
     let mut deviance = n as f64 * log_determinant;
     for row in 0..n {
         deviance += completed.row(row) * pulls.row(row).transpose();
         let gaps: Vec<usize> = (0..p).filter(|&j| residuals[(row, j)].is_nan()).collect();
         let m = gaps.len();
         let mut block: Vec<f64> =
-            (0..m * m).map(|at| precision[(gaps[at % m], gaps[at / m])]).collect();
+            (0..m * m).map(|index| precision[(gaps[index % m], gaps[index / m])]).collect();
         let mut spread = vec![0.0; m * m];
         small::cholesky(&mut block, m);
         small::inverse(&block, m, &mut spread);

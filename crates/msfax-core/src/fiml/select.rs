@@ -65,14 +65,14 @@ impl IncompleteSearch<'_> {
     /// Follows the proposals while they win, and then the leader's neighbours, until neither does.
     fn explore(&mut self) -> Result<(), Error> {
         loop {
-            let (before, studies) = (self.leader(), self.expected().to_vec());
+            let before = self.leader();
+            let studies = self.expected().to_vec();
             let proposed = select_until(&studies, Rule::Auto, &self.options, self.cancelled)?;
             self.consider(&proposed.fit.model.counts(), &studies)?;
-            let Some(centre) = before.filter(|counts| Some(counts) == self.leader().as_ref())
-            else {
-                self.best.as_ref().ok_or(Error::Empty("identifiable factor counts"))?;
+            let centre = self.leader().ok_or(Error::Empty("identifiable factor counts"))?;
+            if before.as_ref() != Some(&centre) {
                 continue;
-            };
+            }
             // One study cannot tell shared from specific, so all its factors count as shared.
             let suits = |counts: &FactorCounts| studies.len() > 1 || counts.specific[0] == 0;
             for counts in neighbours(&centre).into_iter().filter(suits) {
@@ -96,7 +96,7 @@ impl IncompleteSearch<'_> {
     fn consider(&mut self, counts: &FactorCounts, studies: &[Study]) -> Result<(), Error> {
         check_cancelled(self.cancelled)?;
         let mut totals = counts.specific.iter().zip(studies);
-        if totals.any(|(own, study)| counts.shared + own > most_for_rows(study.rows()))
+        if totals.any(|(specific, study)| counts.shared + specific > most_for_rows(study.rows()))
             || counts.check(studies[0].variables()).is_err()
             || self.candidates.iter().any(|candidate| candidate.counts == *counts)
         {
@@ -106,7 +106,8 @@ impl IncompleteSearch<'_> {
         let to_beat = self.best.as_ref().map(|(bic, _)| 0.5 * (penalty - bic));
         let start = start::default(studies, counts, &self.options)?;
         let climb = self.data.climb(&start, &self.options, to_beat)?;
-        let (loglik, stop) = (climb.ascent.loglik, climb.ascent.stop);
+        let loglik = climb.ascent.loglik;
+        let stop = climb.ascent.stop;
         let bic = penalty - 2.0 * loglik;
         self.candidates.push(Candidate { counts: counts.clone(), loglik, bic, stop });
         if self.best.as_ref().is_none_or(|(best, _)| bic < *best) {

@@ -17,7 +17,7 @@ use super::Parameters;
 use super::slotted::{Moves, Slotted};
 use crate::covariance::total_rows;
 use crate::kernel::small;
-use crate::network::Factored;
+use crate::network::NetworkFactors;
 use crate::{Error, FactorCounts, Study};
 
 /// A variable's block is singular at a leverage of ½. From this one on, it borrows from UKUᵀ.
@@ -35,7 +35,7 @@ const BLOCK_COLUMNS: usize = 512;
 
 /// The inverse, as D⁻¹ + Y·correction·Yᵀ.
 pub(super) struct ExpectedInverse {
-    /// Those of D⁻¹, side by side.
+    /// The blocks of D⁻¹, side by side.
     pub(super) blocks: Mat<f64>,
     /// U.
     pub(super) columns: Slotted,
@@ -43,7 +43,7 @@ pub(super) struct ExpectedInverse {
 }
 
 /// D, U, and the entries of K that are not 0.
-struct Terms {
+struct InformationTerms {
     blocks: Mat<f64>,
     columns: Slotted,
     entries: Vec<(usize, usize, f64)>,
@@ -61,8 +61,9 @@ pub(super) fn check_cost(counts: &FactorCounts) -> Result<(), Error> {
 
 impl ExpectedInverse {
     pub(super) fn new(parameters: &Parameters, studies: &[Study]) -> Result<Self, Error> {
-        let (p, m) = (parameters.variables(), parameters.width);
-        let mut terms = Terms {
+        let p = parameters.variables();
+        let m = parameters.width;
+        let mut terms = InformationTerms {
             blocks: Mat::zeros(m, p * m),
             columns: Slotted::default(),
             entries: Vec::new(),
@@ -72,8 +73,9 @@ impl ExpectedInverse {
         }
         terms.add_anchors(parameters, total_rows(studies));
 
-        let Terms { mut blocks, columns, entries } = terms;
-        let (mut root, mut inverse) = (vec![0.0; m * m], vec![0.0; m * m]);
+        let InformationTerms { mut blocks, columns, entries } = terms;
+        let mut root = vec![0.0; m * m];
+        let mut inverse = vec![0.0; m * m];
         for i in 0..p {
             (0..m).for_each(|k| root[k * m..][..m].copy_from_slice(blocks.col_as_slice(i * m + k)));
             small::cholesky(&mut root, m);
@@ -86,7 +88,8 @@ impl ExpectedInverse {
         let mut capacity = columns.around(&blocks);
         by_blocks(&mut capacity, |block| &middle * block)?;
         (0..rank).for_each(|i| capacity[(i, i)] += 1.0);
-        let (capacity, mut correction) = (capacity.partial_piv_lu(), middle);
+        let capacity = capacity.partial_piv_lu();
+        let mut correction = middle;
         by_blocks(&mut correction, |block| -capacity.solve(block))?;
         let is_regular = least_eigenvalue(&capacity, rank) > SINGULAR;
         if !(is_regular && correction.is_all_finite() && blocks.is_all_finite()) {
@@ -135,7 +138,7 @@ fn least_eigenvalue(capacity: &PartialPivLu<f64>, rank: usize) -> f64 {
     vector.norm_l2().recip()
 }
 
-impl Terms {
+impl InformationTerms {
     /// Information on how far each factor moves along each later one of its block. That fixes the
     /// rotations, and so changes no quantity's variance.
     fn add_anchors(&mut self, parameters: &Parameters, strength: f64) {
@@ -143,22 +146,28 @@ impl Terms {
             for (k, slot) in slots.clone().enumerate() {
                 let later = block.get(.., k + 1..);
                 let first = self.columns.push(slot, later.to_owned());
-                let each = (first..).zip(later.col_iter());
-                self.entries
-                    .extend(each.map(|(at, own)| (at, at, strength / own.squared_norm_l2())));
+                let factors = (first..).zip(later.col_iter());
+                self.entries.extend(
+                    factors.map(|(column, factor)| {
+                        (column, column, strength / factor.squared_norm_l2())
+                    }),
+                );
             }
         }
     }
 
     fn add_study(&mut self, parameters: &Parameters, study: usize, n: f64) -> Result<(), Error> {
-        let (omega, fitted) =
-            (parameters.model.study_loadings(study), &parameters.model.uniquenesses[study]);
-        let shares = Factored::new(omega.as_ref(), fitted)?.precisions;
+        let omega = parameters.model.study_loadings(study);
+        let fitted = &parameters.model.uniquenesses[study];
+        let shares = NetworkFactors::new(omega.as_ref(), fitted)?.precisions;
         let lift = |(psi, share): (&f64, &f64)| psi * (LEAST_NOISE / share).max(1.0);
         let psi: &Vec<f64> = &fitted.iter().zip(&shares).map(lift).collect();
-        let (slots, noise) = (parameters.loading_slots(study), parameters.noise_slot(study));
-        let ((p, q), factored) = (omega.shape(), Factored::new(omega.as_ref(), psi)?);
-        let (y, e) = (factored.whitened(), factored.inverse_root());
+        let slots = parameters.loading_slots(study);
+        let noise = parameters.noise_slot(study);
+        let (p, q) = omega.shape();
+        let factored = NetworkFactors::new(omega.as_ref(), psi)?;
+        let y = factored.whitened();
+        let e = factored.inverse_root();
         let g = Arc::new(Mat::from_fn(p, q, |i, r| y[(i, r)] / psi[i].sqrt()));
         let b = &*g * &e;
         let a = omega.transpose() * &b;
@@ -175,9 +184,9 @@ impl Terms {
             block[(noise, noise)] += n * (factored.precisions[i] - 0.5) / psi[i].powi(2);
             if y.row(i) * projected.col(i) > HIGH_LEVERAGE {
                 block[(noise, noise)] += n / psi[i].powi(2);
-                let at =
+                let column =
                     self.columns.push(noise, Mat::from_fn(p, 1, |j, _| f64::from(i == j) / psi[i]));
-                self.entries.push((at, at, -n));
+                self.entries.push((column, column, -n));
             }
         }
 
@@ -185,12 +194,13 @@ impl Terms {
         let of_slot: Vec<usize> =
             slots.iter().map(|&slot| self.columns.push(slot, g.clone())).collect();
         let upper: Vec<(usize, usize)> = square().filter(|(r, t)| r <= t).collect();
-        let products =
-            Mat::from_fn(p, upper.len(), |i, at| g[(i, upper[at].0)] * g[(i, upper[at].1)]);
+        let products = Mat::from_fn(p, upper.len(), |i, column| {
+            g[(i, upper[column].0)] * g[(i, upper[column].1)]
+        });
         let mut of_noise = vec![0; q * q];
-        for (at, &(r, t)) in (self.columns.push(noise, products)..).zip(&upper) {
-            (of_noise[r * q + t], of_noise[t * q + r]) = (at, at);
-            self.entries.push((at, at, if r == t { 0.5 * n } else { n }));
+        for (column, &(r, t)) in (self.columns.push(noise, products)..).zip(&upper) {
+            (of_noise[r * q + t], of_noise[t * q + r]) = (column, column);
+            self.entries.push((column, column, if r == t { 0.5 * n } else { n }));
         }
         for (r, k) in square() {
             let row = of_slot[k] + r;
@@ -199,7 +209,8 @@ impl Terms {
                 self.entries.push((row, of_slot[l] + t, n * value));
             }
             for t in 0..q {
-                let (column, value) = (of_noise[r * q + t], -n * e[(t, k)]);
+                let column = of_noise[r * q + t];
+                let value = -n * e[(t, k)];
                 self.entries.extend([(row, column, value), (column, row, value)]);
             }
         }

@@ -70,9 +70,12 @@ pub fn real_factors(
         incomplete: data.has_gaps.then(|| Incomplete::new(data.tables)).transpose()?,
         options: options.loosened_to(TOLERANCE),
     };
-    let (blocks, fitted) = (model.specific.len() + 1, test.loglik(model)?);
-    let (mut real, mut divided) = (vec![true; blocks], true);
-    let (mut current, mut loglik) = (model.clone(), fitted);
+    let blocks = model.specific.len() + 1;
+    let fitted = test.loglik(model)?;
+    let mut real = vec![true; blocks];
+    let mut divided = true;
+    let mut current = model.clone();
+    let mut loglik = fitted;
     for block in (1..blocks).chain([0]) {
         // A refit can hand a block's real factor to another, and so hide that the fit's own is not.
         let Some(smaller) = without_weakest(model, block)? else { continue };
@@ -81,11 +84,15 @@ pub fn real_factors(
         while let Some(smaller) = without_weakest(&current, block)? {
             let goal = loglik - bar;
             let Some(rival) = test.reach(goal, &smaller.counts(), Some(&smaller))? else { break };
-            (current, loglik, real[block]) = (rival.model, rival.loglik, false);
+            current = rival.model;
+            loglik = rival.loglik;
+            real[block] = false;
         }
     }
     while let Some(rival) = test.sharing_one_more(&current, loglik)? {
-        (current, loglik, divided) = (rival.model, rival.loglik, false);
+        current = rival.model;
+        loglik = rival.loglik;
+        divided = false;
     }
     Ok(Verdict { real, divided, supported: current.counts() })
 }
@@ -113,15 +120,17 @@ impl FactorTest<'_> {
         counts: &FactorCounts,
         warm: Option<&Model>,
     ) -> Result<Option<Ascent>, Error> {
-        let (fresh, mut best) =
-            (start::default(self.data.studies, counts, &self.options)?, None::<Ascent>);
+        let fresh = start::default(self.data.studies, counts, &self.options)?;
+        let mut best = None::<Ascent>;
         for start in warm.into_iter().chain([&fresh]) {
             let goal = best.as_ref().map_or(goal, |best| best.loglik);
             let ascent = match &self.incomplete {
                 Some(incomplete) => incomplete.climb(start, &self.options, Some(goal))?.ascent,
                 None => solver::ascend(self.data.studies, start, &self.options, Some(goal))?,
             };
-            best = Some(ascent).filter(|ascent| ascent.loglik >= goal).or(best);
+            if ascent.loglik >= goal {
+                best = Some(ascent);
+            }
         }
         Ok(best)
     }
@@ -138,8 +147,8 @@ impl FactorTest<'_> {
             (left - 1.0, 1.0)
         } else {
             let freedom = (left - spent.sum::<usize>() as f64).max(2.0);
-            let each = (freedom / studies.len() as f64).max(2.0);
-            (freedom, each * (digamma(each / 2.0) - digamma((each - 1.0) / 2.0)))
+            let per_study = (freedom / studies.len() as f64).max(2.0);
+            (freedom, per_study * (digamma(per_study / 2.0) - digamma((per_study - 1.0) / 2.0)))
         };
         let sizes: Vec<f64> = studies.flat_map(|study| self.data.row_sizes(model, study)).collect();
         let largest = largest_eigenvalue(freedom, p, &sizes);
@@ -149,9 +158,10 @@ impl FactorTest<'_> {
     /// A fit with one more shared factor and one fewer in every study, if it is as good. This is a
     /// regular hypothesis, so χ² serves.
     fn sharing_one_more(&self, model: &Model, loglik: f64) -> Result<Option<Ascent>, Error> {
-        let (counts, p) = (model.counts(), model.variables());
+        let counts = model.counts();
+        let p = model.variables();
         let fewer: Option<Vec<usize>> =
-            counts.specific.iter().map(|own| own.checked_sub(1)).collect();
+            counts.specific.iter().map(|count| count.checked_sub(1)).collect();
         let Some(fewer) = fewer.filter(|fewer| fewer.len() > 1) else { return Ok(None) };
         let shared = FactorCounts::new(counts.shared + 1, fewer);
         let freedom = counts.parameters(p).saturating_sub(shared.parameters(p));
@@ -170,7 +180,8 @@ fn largest_eigenvalue(n: f64, p: f64, sizes: &[f64]) -> f64 {
         n / sizes.len() as f64
             * sizes.iter().map(|w| (w * c / (1.0 - w * c)).powi(power)).sum::<f64>()
     };
-    let (mut low, mut high) = (0.0, sizes.iter().copied().fold(0.0, f64::max).recip());
+    let mut low = 0.0;
+    let mut high = sizes.iter().copied().fold(0.0, f64::max).recip();
     for _ in 0..BISECTIONS {
         let middle = f64::midpoint(low, high);
         if sum(middle, 2) < p {
@@ -188,8 +199,8 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
     let Some(loadings) = model.blocks().nth(block).filter(|loadings| loadings.ncols() > 0) else {
         return Ok(None);
     };
-    let ((p, q), studies) =
-        (loadings.shape(), if block == 0 { 0..model.specific.len() } else { block - 1..block });
+    let (p, q) = loadings.shape();
+    let studies = if block == 0 { 0..model.specific.len() } else { block - 1..block };
     // In units of the variables, and not of the noise, which a factor of one variable takes to 0.
     let mut strength = Mat::<f64>::zeros(q, q);
     for study in studies.clone() {
@@ -200,7 +211,8 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
     let eigen = strength
         .self_adjoint_eigen(Side::Lower)
         .map_err(|_| Error::Numerical("the test of the factors"))?;
-    let (rotated, mut smaller) = (loadings * eigen.U(), model.clone());
+    let rotated = loadings * eigen.U();
+    let mut smaller = model.clone();
     for study in studies {
         smaller.uniquenesses[study]
             .iter_mut()

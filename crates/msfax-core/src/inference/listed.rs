@@ -27,29 +27,33 @@ pub(super) fn variances(
     pairs: &[(usize, usize)],
     inverse: &ExpectedInverse,
 ) -> Vec<f64> {
-    let (q, width, rank) = (tangent.outputs, tangent.slots.len(), inverse.columns.columns());
+    let q = tangent.outputs;
+    let width = tangent.slots.len();
+    let rank = inverse.columns.columns();
     if q == 0 || pairs.is_empty() {
         return vec![0.0; pairs.len()];
     }
     let both = inverse.columns.clone().beside(tangent.terms.clone());
     let with_sums = both.around(&inverse.blocks).get(.., rank..) * &tangent.mixing;
     let among_sums = tangent.mixing.transpose() * with_sums.get(rank.., ..);
-    let (slots, by_variable) = (both.slots(), both.of_variables(&tangent.variables));
+    let slots = both.slots();
+    let by_variable = both.of_variables(&tangent.variables);
     // Adds an edge's slopes at one of its ends, whose outputs are weighted by the other end's.
-    let add_slopes = |all: &Mat<f64>, (own, other): (usize, usize), out: &mut [f64]| {
+    let add_slopes = |slopes: &Mat<f64>, (end, other): (usize, usize), out: &mut [f64]| {
         for (k, weight) in weights[other * q..][..q].iter().enumerate() {
-            let terms = out.iter_mut().zip(all.col_as_slice(own * q + k));
+            let terms = out.iter_mut().zip(slopes.col_as_slice(end * q + k));
             terms.for_each(|(out, slope)| *out += slope * weight);
         }
     };
-    let some = |pairs: &[(usize, usize)]| {
+    let of_batch = |pairs: &[(usize, usize)]| {
         let mut of_sums = Mat::zeros(tangent.mixing.ncols(), pairs.len());
         let mut overlaps = Mat::<f64>::zeros(both.columns(), pairs.len());
         let mut variances = vec![0.0; pairs.len()];
         for (edge, &(a, b)) in pairs.iter().enumerate() {
             for ends in [(a, b), (b, a)] {
-                let (variable, mut slopes) = (tangent.variables[ends.0], vec![0.0; width]);
-                add_slopes(&tangent.own, ends, &mut slopes);
+                let variable = tangent.variables[ends.0];
+                let mut slopes = vec![0.0; width];
+                add_slopes(&tangent.direct, ends, &mut slopes);
                 add_slopes(&tangent.through_sums, ends, of_sums.col_as_slice_mut(edge));
                 let block = (0..width).map(|k| inverse.blocks.col_as_slice(variable * width + k));
                 let moved = Vec::from_iter(block.map(|column| dot(column, &slopes)));
@@ -70,5 +74,5 @@ pub(super) fn variances(
         }
         variances
     };
-    pairs.par_chunks(EDGES).map(some).collect::<Vec<_>>().concat()
+    pairs.par_chunks(EDGES).map(of_batch).collect::<Vec<_>>().concat()
 }

@@ -112,7 +112,7 @@ pub fn standard_errors(
     let counts = model.counts();
     if request.theory == Theory::Sandwich && data.tables.is_empty() {
         return Err(Error::NeedsRows("sandwich standard errors"));
-    } else if counts.shared > 0 && matches!(counts.specific[..], [own] if own > 0) {
+    } else if counts.shared > 0 && matches!(counts.specific[..], [specific] if specific > 0) {
         return Err(Error::SingularInformation);
     } else if !data.has_gaps {
         expected::check_cost(&counts)?;
@@ -122,10 +122,11 @@ pub fn standard_errors(
         true => observed::inverse(parameters, data, request.cancelled).map(Inverse::Dense),
         false => ExpectedInverse::new(parameters, data.studies).map(Inverse::Structured),
     };
-    let (each, inverse) = rayon::join(|| variances(parameters, quantities, request), invert);
-    let (each, inverse) = (each?, inverse?);
-    let lengths: Vec<usize> = each.iter().map(Vec::len).collect();
-    let mut variances: Vec<QuantityVariance> = each.into_iter().flatten().collect();
+    let (by_quantity, inverse) = rayon::join(|| variances(parameters, quantities, request), invert);
+    let by_quantity = by_quantity?;
+    let inverse = inverse?;
+    let lengths: Vec<usize> = by_quantity.iter().map(Vec::len).collect();
+    let mut variances: Vec<QuantityVariance> = by_quantity.into_iter().flatten().collect();
     match (request.theory, &inverse) {
         (Theory::Sandwich, _) => {
             sandwich::sum(parameters, data, &inverse, &mut |moves, weight| {
@@ -153,7 +154,7 @@ pub fn standard_errors(
         parts.iter_mut().for_each(|errors| *errors *= data.greatest_inflation().sqrt());
     }
     let mut parts = parts.into_iter();
-    let beside = |all: Mat<f64>, part: Mat<f64>| faer::concat![[all, part]];
+    let beside = |joined: Mat<f64>, part: Mat<f64>| faer::concat![[joined, part]];
     Ok(lengths
         .into_iter()
         .filter_map(|length| parts.by_ref().take(length).reduce(beside))
@@ -194,10 +195,11 @@ fn variances(
     let lists = request.pairs.map_or(quantities.len(), <[_]>::len);
     expect_size("lists of pairs", quantities.len(), lists)?;
     let of = |(index, quantity): (usize, &Quantity)| {
-        let (pairs, p) = (request.pairs.map(|lists| lists[index]), parameters.variables());
+        let pairs = request.pairs.map(|lists| lists[index]);
+        let p = parameters.variables();
         let mut variables: Vec<usize> = pairs.map_or_else(
             || (0..p).collect(),
-            |own| own.iter().flat_map(|&(a, b)| [a, b]).collect(),
+            |listed| listed.iter().flat_map(|&(a, b)| [a, b]).collect(),
         );
         variables.sort_unstable();
         variables.dedup();
@@ -218,10 +220,13 @@ pub fn working_bytes(
     has_gaps: bool,
     (quantities, pairs): (usize, Option<usize>),
 ) -> f64 {
-    let (p, studies) = (variables as f64, counts.specific.len() as f64);
-    let totals = || counts.specific.iter().map(|own| (counts.shared + own) as f64);
-    let (width, most) = (counts.total() as f64 + studies, totals().fold(0.0, f64::max));
-    let (size, rank) = (p * width, totals().map(|q| 2.0 * q * (q + 1.0)).sum::<f64>());
+    let p = variables as f64;
+    let studies = counts.specific.len() as f64;
+    let totals = || counts.specific.iter().map(|specific| (counts.shared + specific) as f64);
+    let width = counts.total() as f64 + studies;
+    let most = totals().fold(0.0, f64::max);
+    let size = p * width;
+    let rank = totals().map(|q| 2.0 * q * (q + 1.0)).sum::<f64>();
     let inverse = if has_gaps {
         4.0 * (size + p * studies).powi(2)
     } else {
@@ -229,17 +234,17 @@ pub fn working_bytes(
     };
     let (wanted, edges) =
         pairs.map_or((p, 2.0 * p * p), |pairs| (p.min(2.0 * pairs as f64), 4.0 * pairs as f64));
-    let each = edges + (0.5 * p * studies * most + wanted * (width + most * most)) * most;
+    let per_quantity = edges + (0.5 * p * studies * most + wanted * (width + most * most)) * most;
     let blocks = counts.specific.iter().chain([&counts.shared]);
     let loadings = p * blocks.map(|&q| (q as f64).powi(2) * (q as f64 + 2.0)).sum::<f64>();
     let moves = 4.0 * parameters::batch(size as usize) as f64 * size;
-    8.0 * (inverse + quantities as f64 * each + loadings + moves)
+    8.0 * (inverse + quantities as f64 * per_quantity + loadings + moves)
 }
 
 /// A generalised inverse of the information.
 enum Inverse {
     Structured(ExpectedInverse),
-    /// With rows for the means too, after the parameters', but no columns for them.
+    /// The whole matrix, with rows for the means too, after the parameters', but no columns for them.
     Dense(Mat<f64>),
 }
 
@@ -253,10 +258,10 @@ impl Inverse {
         parameters: &Parameters,
     ) -> Moves {
         let mut moves = Moves::zeros(scores.nrows(), parameters);
-        let scatter = |mut all: faer::MatMut<'_, f64>| {
+        let scatter = |mut spread: faer::MatMut<'_, f64>| {
             let columns = places.iter().zip(scores.col_iter());
             for (&place, column) in columns {
-                faer::zip!(all.as_mut().col_mut(place), column)
+                faer::zip!(spread.as_mut().col_mut(place), column)
                     .for_each(|faer::unzip!(to, from)| *to = scale * *from);
             }
         };
@@ -266,9 +271,9 @@ impl Inverse {
                 expected.solve(moves)
             }
             Self::Dense(covariance) => {
-                let mut all = Mat::zeros(scores.nrows(), covariance.nrows());
-                scatter(all.as_mut());
-                matmul(moves.all_mut(), Accum::Replace, all, covariance, 1.0, Par::Seq);
+                let mut spread = Mat::zeros(scores.nrows(), covariance.nrows());
+                scatter(spread.as_mut());
+                matmul(moves.all_mut(), Accum::Replace, spread, covariance, 1.0, Par::Seq);
                 moves
             }
         }

@@ -1,7 +1,7 @@
 //! The observed information of rows with gaps, as a dense matrix. It covers each study's means μ too,
 //! since gaps tie their estimates to the others.
 //!
-//! In the notation of [`Posterior`], and with R = B − zfᵀ, a row adds:
+//! In the notation of [`RowPosterior`], and with R = B − zfᵀ, a row adds:
 //!
 //! (ωᵢₖ, ωⱼₗ): Wᵢⱼ(fₖfₗ + Vₖₗ) − RᵢₗRⱼₖ + zᵢzⱼ(fₖfₗ − Vₖₗ)
 //! (μᵢ, ωⱼₗ): Wᵢⱼfₗ + Bᵢₗzⱼ    (ψᵢ, ωⱼₗ): zᵢ(Wᵢⱼfₗ + Bᵢₗzⱼ) − WᵢⱼBᵢₗ
@@ -15,30 +15,33 @@ use super::Parameters;
 use crate::covariance::total_rows;
 use crate::interrupt::check_cancelled;
 use crate::kernel::small::dot;
-use crate::posterior::Posterior;
+use crate::posterior::RowPosterior;
 use crate::{Error, Observations};
 
 /// A uniqueness under this share of its variance is at the floor, or as good as.
 const AT_FLOOR: f64 = 1e-3;
 
-/// The covariance of the parameters and then the means, with the parameters.
+/// The inverse of the information, with a row for each parameter and mean, and a column for each parameter.
 pub(super) fn inverse(
     parameters: &Parameters,
     data: &Observations<'_>,
     cancelled: &(dyn Fn() -> bool + Sync),
 ) -> Result<Mat<f64>, Error> {
-    let (p, size) = (parameters.variables(), parameters.count());
-    let each = data.tables.par_iter().enumerate();
+    let p = parameters.variables();
+    let size = parameters.count();
+    let tables = data.tables.par_iter().enumerate();
     let parts: Vec<_> =
-        each.map(|(s, table)| of_study(parameters, s, table.as_ref(), cancelled)).collect();
-    let (anchors, with_means) = (parameters.anchors(), size + p * parts.len());
+        tables.map(|(s, table)| of_study(parameters, s, table.as_ref(), cancelled)).collect();
+    let anchors = parameters.anchors();
+    let with_means = size + p * parts.len();
     let mut information = Mat::<f64>::zeros(with_means, with_means);
     information
         .submatrix_mut(0, 0, size, size)
         .copy_from(&anchors * anchors.transpose() * total_rows(data.studies));
     for (study, part) in parts.into_iter().enumerate() {
-        let (noise, places, part) =
-            (parameters.noise_slot(study), parameters.places(study, true), part?);
+        let noise = parameters.noise_slot(study);
+        let places = parameters.places(study, true);
+        let part = part?;
         for (a, b) in (0..places.len()).flat_map(|b| (b..places.len()).map(move |a| (a, b))) {
             information[(places[a].max(places[b]), places[a].min(places[b]))] += part[(a, b)];
         }
@@ -46,8 +49,8 @@ pub(super) fn inverse(
         for (i, variance) in data.studies[study].variances().enumerate() {
             let psi = parameters.model.uniquenesses[study][i];
             if psi * parameters.units[i].powi(2) < AT_FLOOR * variance {
-                let at = parameters.place(i, noise);
-                information[(at, at)] += data.studies[study].rows() as f64 / psi.powi(2);
+                let place = parameters.place(i, noise);
+                information[(place, place)] += data.studies[study].rows() as f64 / psi.powi(2);
             }
         }
     }
@@ -56,23 +59,28 @@ pub(super) fn inverse(
     Ok(root.inverse().subcols(0, size).to_owned())
 }
 
-/// At least the lower triangle, in the order of [`Parameters::places`].
+/// The lower triangle of one study's information, in the order of [`Parameters::places`].
 fn of_study(
     parameters: &Parameters,
     study: usize,
     table: MatRef<'_, f64>,
     cancelled: &(dyn Fn() -> bool + Sync),
 ) -> Result<Mat<f64>, Error> {
-    let mut posterior = Posterior::new(&parameters.model, study);
-    let (p, q) = (parameters.variables(), posterior.factors.len());
-    let (psi, mu) = (q * p, (q + 1) * p);
+    let mut posterior = RowPosterior::new(&parameters.model, study);
+    let p = parameters.variables();
+    let q = posterior.factors.len();
+    let psi = q * p;
+    let mu = (q + 1) * p;
     let mut sums = Mat::<f64>::zeros((q + 2) * p, (q + 2) * p);
-    let (mut by_row, mut w) = (vec![0.0; p * q], vec![0.0; p]);
+    let mut by_row = vec![0.0; p * q];
+    let mut w = vec![0.0; p];
     for row in table.row_iter() {
         check_cancelled(cancelled)?;
         posterior.observe(Row::from_fn(p, |i| row[i] / parameters.units[i]).as_ref());
         posterior.regression(&mut by_row);
-        let (f, v, z) = (&posterior.factors, &posterior.covariance, &posterior.whitened[..p]);
+        let f = &posterior.factors;
+        let v = &posterior.covariance;
+        let z = &posterior.whitened[..p];
         let b = Mat::from_fn(p, q, |i, k| by_row[i * q + k]);
         let r = Mat::from_fn(p, q, |i, k| b[(i, k)] - z[i] * f[k]);
         for j in (0..p).filter(|&j| !row[j].is_nan()) {
@@ -82,14 +90,15 @@ fn of_study(
             }
             let w = &w[..p];
             for l in 0..q {
-                let (column, b, r_l) = (
-                    sums.col_as_slice_mut(l * p + j),
-                    &b.col_as_slice(l)[..p],
-                    &r.col_as_slice(l)[..p],
-                );
+                let column = sums.col_as_slice_mut(l * p + j);
+                let b = &b.col_as_slice(l)[..p];
+                let r_l = &r.col_as_slice(l)[..p];
                 for k in l..q {
-                    let (product, spread, r_jk) = (f[k] * f[l], v[k * q + l], r[(j, k)]);
-                    let (along_w, along_z) = (product + spread, z[j] * (product - spread));
+                    let product = f[k] * f[l];
+                    let spread = v[k * q + l];
+                    let r_jk = r[(j, k)];
+                    let along_w = product + spread;
+                    let along_z = z[j] * (product - spread);
                     add(&mut column[k * p..][..p], |i| {
                         w[i] * along_w - r_l[i] * r_jk + z[i] * along_z
                     });

@@ -12,7 +12,7 @@ use crate::stats::pairs;
 use crate::{Error, Model};
 
 pub(super) struct Parameters {
-    /// After varimax, and with each variable over its unit, so that no product overflows.
+    /// The model after varimax, and with each variable over its unit, so that no product overflows.
     pub(super) model: Model,
     pub(super) units: Vec<f64>,
     /// The slots of Φ, and then of each Λₛ.
@@ -23,8 +23,11 @@ pub(super) struct Parameters {
 
 impl Parameters {
     pub(super) fn new(model: &Model) -> Result<Self, Error> {
-        let (p, units) = (model.variables(), model.deviations(0));
-        let (mut rotated, mut blocks, mut end) = (Vec::new(), Vec::new(), 0);
+        let p = model.variables();
+        let units = model.deviations(0);
+        let mut rotated = Vec::new();
+        let mut blocks = Vec::new();
+        let mut end = 0;
         for block in model.blocks() {
             let block = varimax(block.as_ref())?;
             rotated.push(Mat::from_fn(p, block.ncols(), |i, k| block[(i, k)] / units[i]));
@@ -61,13 +64,11 @@ impl Parameters {
         self.width - self.model.specific.len() + study
     }
 
-    /// Those of a study's parameters: each column of Ωₛ in turn, then ψ, and then perhaps its means. The
+    /// The places of a study's parameters: each column of Ωₛ in turn, then ψ, and then perhaps its means. The
     /// studies' means follow all the parameters.
     pub(super) fn places(&self, study: usize, with_means: bool) -> Vec<usize> {
-        let (p, slots) = (
-            self.variables(),
-            self.loading_slots(study).into_iter().chain([self.noise_slot(study)]),
-        );
+        let p = self.variables();
+        let slots = self.loading_slots(study).into_iter().chain([self.noise_slot(study)]);
         let means = (0..if with_means { p } else { 0 }).map(|i| self.count() + study * p + i);
         slots.flat_map(|slot| (0..p).map(move |i| self.place(i, slot))).chain(means).collect()
     }

@@ -20,8 +20,8 @@ pub(super) fn sum(
         return sum_clusters(parameters, data, clusters, inverse, add);
     }
     for (study, table) in data.tables.iter().enumerate() {
-        let (places, scale) =
-            (parameters.places(study, data.has_gaps), data.inflation(study).sqrt());
+        let places = parameters.places(study, data.has_gaps);
+        let scale = data.inflation(study).sqrt();
         let moves = |scores: MatRef<'_, f64>| inverse.moves(scores, scale, &places, parameters);
         let sum = RowScores { parameters, data, study }.visit(|rows| add(&moves(rows), 1.0))?;
         // This centres the study's scores.
@@ -39,7 +39,8 @@ fn sum_clusters(
 ) -> Result<(), Error> {
     let mut studies = Vec::new();
     for study in 0..data.tables.len() {
-        let (scores, count) = (RowScores { parameters, data, study }, clusters.count_in(study));
+        let scores = RowScores { parameters, data, study };
+        let count = clusters.count_in(study);
         if count < 2 {
             return Err(Error::SingularInformation);
         }
@@ -47,29 +48,34 @@ fn sum_clusters(
         studies.push((scores.mean(), scores, scale, parameters.places(study, data.has_gaps)));
     }
     for (first, count) in parameters.batches(clusters.count()) {
-        let (batch, mut moves) =
-            (&clusters.members()[first..][..count], Moves::zeros(count, parameters));
+        let batch = &clusters.members()[first..][..count];
+        let mut moves = Moves::zeros(count, parameters);
         for (study, (mean, scores, scale, places)) in studies.iter().enumerate() {
             let rows = batch.iter().enumerate().flat_map(|(cluster, members)| {
-                members.iter().filter(|own| own.0 == study).map(move |own| (cluster, own.1))
+                members
+                    .iter()
+                    .filter(|member| member.0 == study)
+                    .map(move |member| (cluster, member.1))
             });
-            let (rows, table) = (Vec::from_iter(rows), &data.tables[study]);
+            let rows = Vec::from_iter(rows);
+            let table = &data.tables[study];
             if rows.is_empty() {
                 continue;
             }
             let mut totals = Mat::zeros(count, places.len());
             for (first, count) in parameters.batches(rows.len()) {
-                let own = &rows[first..][..count];
-                let each = scores
-                    .of(Mat::from_fn(count, table.ncols(), |i, j| table[(own[i].1, j)]).as_ref());
-                for (j, column) in each.col_iter().enumerate() {
-                    for (&(cluster, _), score) in own.iter().zip(column.iter()) {
+                let batch_rows = &rows[first..][..count];
+                let row_scores = scores
+                    .of(Mat::from_fn(count, table.ncols(), |i, j| table[(batch_rows[i].1, j)])
+                        .as_ref());
+                for (j, column) in row_scores.col_iter().enumerate() {
+                    for (&(cluster, _), score) in batch_rows.iter().zip(column.iter()) {
                         totals[(cluster, j)] += score - mean[j];
                     }
                 }
             }
-            let mut all = moves.all_mut();
-            all += inverse.moves(totals.as_ref(), *scale, places, parameters).all_mut();
+            let mut sum = moves.all_mut();
+            sum += inverse.moves(totals.as_ref(), *scale, places, parameters).all_mut();
         }
         add(&moves, 1.0)?;
     }

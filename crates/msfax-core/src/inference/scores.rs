@@ -1,6 +1,6 @@
 //! Each row's score: the slope of its log-likelihood, up to a constant of its study.
 //!
-//! In the notation of [`Posterior`] it is zᵢfₖ − Bᵢₖ for ωᵢₖ, (zᵢ² − Wᵢᵢ)/2 for ψᵢ, and zᵢ for the mean μᵢ.
+//! In the notation of [`RowPosterior`] it is zᵢfₖ − Bᵢₖ for ωᵢₖ, (zᵢ² − Wᵢᵢ)/2 for ψᵢ, and zᵢ for the mean μᵢ.
 //! Without gaps, B and W are among the constants.
 //!
 //! If the data were standardised, a row also moves each variance, by Eᵢᵢ = xᵢ²/sᵢ² − 1, and scaling takes
@@ -11,7 +11,7 @@ use faer::{Accum, Col, Mat, MatRef, Par, Side};
 
 use super::Parameters;
 use crate::kernel::small::dot;
-use crate::posterior::Posterior;
+use crate::posterior::RowPosterior;
 use crate::{Error, Observations};
 
 /// Up to this many of a study's parameters, many rows' scores are first condensed into as few.
@@ -32,18 +32,17 @@ impl RowScores<'_> {
         &self,
         mut receive: impl FnMut(MatRef<'_, f64>) -> Result<(), Error>,
     ) -> Result<Mat<f64>, Error> {
-        let (table, width) = (
-            &self.data.tables[self.study],
-            self.parameters.places(self.study, self.data.has_gaps).len(),
-        );
+        let table = &self.data.tables[self.study];
+        let width = self.parameters.places(self.study, self.data.has_gaps).len();
         let condense = width <= MOST_CONDENSED && 2 * width <= table.nrows();
-        let (mut sum, mut products) =
-            (Mat::zeros(1, width), if condense { Mat::zeros(width, width) } else { Mat::new() });
+        let mut sum = Mat::zeros(1, width);
+        let mut products = if condense { Mat::zeros(width, width) } else { Mat::new() };
         for (first, count) in self.parameters.batches(table.nrows()) {
             let scores = self.of(table.subrows(first, count));
             (0..width).for_each(|j| sum[(0, j)] += scores.col(j).sum());
             if condense {
-                let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+                let lower = BlockStructure::TriangularLower;
+                let full = BlockStructure::Rectangular;
                 matmul(
                     &mut products,
                     lower,
@@ -73,7 +72,8 @@ impl RowScores<'_> {
 
     /// The mean of the study's scores.
     pub(super) fn mean(&self) -> Vec<f64> {
-        let (table, mut sums) = (&self.data.tables[self.study], Vec::new());
+        let table = &self.data.tables[self.study];
+        let mut sums = Vec::new();
         for (first, count) in self.parameters.batches(table.nrows()) {
             let scores = self.of(table.subrows(first, count));
             sums.resize(scores.ncols(), 0.0);
@@ -85,11 +85,12 @@ impl RowScores<'_> {
     pub(super) fn of(&self, rows: MatRef<'_, f64>) -> Mat<f64> {
         let rows = rows
             * Col::from_iter(self.parameters.units.iter().map(|unit| unit.recip())).as_diagonal();
-        let posterior = Posterior::new(&self.parameters.model, self.study);
+        let posterior = RowPosterior::new(&self.parameters.model, self.study);
         if self.data.has_gaps {
             return with_gaps(rows.as_ref(), posterior);
         }
-        let ((n, p), (f, z)) = (rows.shape(), posterior.of_complete(rows.as_ref()));
+        let (n, p) = rows.shape();
+        let (f, z) = posterior.of_complete(rows.as_ref());
         let mut scores = Mat::zeros(n, (f.ncols() + 1) * p);
         for (k, i) in (0..=f.ncols()).flat_map(|k| (0..p).map(move |i| (k, i))) {
             let (other, scale) = if k < f.ncols() { (f.col(k), 1.0) } else { (z.col(i), 0.5) };
@@ -105,10 +106,11 @@ impl RowScores<'_> {
     fn allow_for_scaling(
         &self,
         rows: MatRef<'_, f64>,
-        posterior: &Posterior,
+        posterior: &RowPosterior,
         scores: &mut Mat<f64>,
     ) {
-        let ((n, p), q) = (rows.shape(), posterior.factors.len());
+        let (n, p) = rows.shape();
+        let q = posterior.factors.len();
         let variances = self.data.studies[self.study].variances().zip(&self.parameters.units);
         let variances: Vec<f64> =
             variances.map(|(variance, unit)| variance / unit / unit).collect();
@@ -116,11 +118,11 @@ impl RowScores<'_> {
             Mat::from_fn(n, p, |row, i| 0.5 * (rows[(row, i)].powi(2) / variances[i] - 1.0));
         let mut b = vec![0.0; p * q];
         posterior.regression(&mut b);
-        let (b, omega) =
-            (MatRef::from_row_major_slice(&b, p, q), |i: usize, k: usize| posterior.loadings(i)[k]);
+        let b = MatRef::from_row_major_slice(&b, p, q);
+        let omega = |i: usize, k: usize| posterior.loadings(i)[k];
         let mut take = |slot: usize, multiple: &dyn Fn(usize) -> f64| {
-            let mut own = scores.subcols_mut(slot * p, p);
-            own -= &half_excess * Col::from_fn(p, multiple).as_diagonal();
+            let mut slot_scores = scores.subcols_mut(slot * p, p);
+            slot_scores -= &half_excess * Col::from_fn(p, multiple).as_diagonal();
         };
         (0..q).for_each(|k| take(k, &|i| omega(i, k) / posterior.noise[i] + b[(i, k)]));
         take(q, &|i| {
@@ -128,22 +130,25 @@ impl RowScores<'_> {
         });
         // W = Ψ⁻¹ − BΩᵀΨ⁻¹, and this is its second term.
         for k in 0..q {
-            let mut own = scores.subcols_mut(k * p, p);
-            own += &half_excess
+            let mut slot_scores = scores.subcols_mut(k * p, p);
+            slot_scores += &half_excess
                 * Mat::from_fn(p, q, |i, r| omega(i, r) * omega(i, k) / posterior.noise[i])
                 * b.transpose();
         }
     }
 }
 
-fn with_gaps(rows: MatRef<'_, f64>, mut posterior: Posterior) -> Mat<f64> {
-    let ((n, p), q) = (rows.shape(), posterior.factors.len());
-    let (mut scores, mut regression) = (Mat::zeros(n, (q + 2) * p), vec![0.0; p * q]);
+fn with_gaps(rows: MatRef<'_, f64>, mut posterior: RowPosterior) -> Mat<f64> {
+    let (n, p) = rows.shape();
+    let q = posterior.factors.len();
+    let mut scores = Mat::zeros(n, (q + 2) * p);
+    let mut regression = vec![0.0; p * q];
     for row in 0..n {
         posterior.observe(rows.row(row));
         posterior.regression(&mut regression);
         for i in (0..p).filter(|&i| !rows[(row, i)].is_nan()) {
-            let (z, b) = (posterior.whitened[i], &regression[i * q..][..q]);
+            let z = posterior.whitened[i];
+            let b = &regression[i * q..][..q];
             (0..q).for_each(|k| scores[(row, k * p + i)] = z * posterior.factors[k] - b[k]);
             scores[(row, q * p + i)] =
                 0.5 * (z * z - (1.0 - dot(b, posterior.loadings(i))) / posterior.noise[i]);

@@ -25,7 +25,8 @@ pub(super) struct Moves {
 impl Moves {
     /// `count` is at least 1.
     pub(super) fn zeros(count: usize, parameters: &Parameters) -> Self {
-        let (variables, width) = (parameters.variables(), parameters.width);
+        let variables = parameters.variables();
+        let width = parameters.width;
         Self { count, variables, width, values: vec![0.0; count * variables * width] }
     }
 
@@ -51,14 +52,15 @@ impl Moves {
         )
     }
 
-    /// Times a block-diagonal matrix, whose blocks stand side by side.
+    /// The moves times a block-diagonal matrix, whose blocks stand side by side.
     pub(super) fn by_blocks(mut self, blocks: &Mat<f64>) -> Self {
-        let (count, width) = (self.count, self.width);
+        let count = self.count;
+        let width = self.width;
         self.values.par_chunks_mut(TASK * count * width).enumerate().for_each(|(task, values)| {
             let mut before = vec![0.0; count * width];
-            for (i, own) in (task * TASK..).zip(values.chunks_exact_mut(count * width)) {
-                before.copy_from_slice(own);
-                let after = MatMut::from_column_major_slice_mut(own, count, width);
+            for (i, slots) in (task * TASK..).zip(values.chunks_exact_mut(count * width)) {
+                before.copy_from_slice(slots);
+                let after = MatMut::from_column_major_slice_mut(slots, count, width);
                 let before = MatRef::from_column_major_slice(&before, count, width);
                 matmul(
                     after,
@@ -100,18 +102,18 @@ impl Slotted {
 
     /// moves · U.
     pub(super) fn after(&self, moves: &Moves) -> Mat<f64> {
-        let (count, stride) = (moves.count, moves.count * moves.width);
-        let parts = moves.values.par_chunks(TASK * stride).enumerate().map(|(task, own)| {
-            let (mut part, variables) = (Mat::zeros(count, self.columns()), own.len() / stride);
+        let count = moves.count;
+        let stride = moves.count * moves.width;
+        let parts = moves.values.par_chunks(TASK * stride).enumerate().map(|(task, moved)| {
+            let mut part = Mat::zeros(count, self.columns());
+            let variables = moved.len() / stride;
             for (first, slot, values) in self.spans() {
-                let own = &own[slot * count..];
-                let own =
-                    MatRef::from_column_major_slice_with_stride(own, count, variables, stride);
-                let (out, values) = (
-                    part.subcols_mut(first, values.ncols()),
-                    values.subrows(task * TASK, variables),
-                );
-                matmul(out, Accum::Replace, own, values, 1.0, Par::Seq);
+                let moved = &moved[slot * count..];
+                let moved =
+                    MatRef::from_column_major_slice_with_stride(moved, count, variables, stride);
+                let out = part.subcols_mut(first, values.ncols());
+                let values = values.subrows(task * TASK, variables);
+                matmul(out, Accum::Replace, moved, values, 1.0, Par::Seq);
             }
             part
         });
@@ -122,17 +124,17 @@ impl Slotted {
 
     /// moves + weights · Uᵀ.
     pub(super) fn added(&self, mut moves: Moves, weights: MatRef<'_, f64>) -> Moves {
-        let (count, stride) = (moves.count, moves.count * moves.width);
-        moves.values.par_chunks_mut(TASK * stride).enumerate().for_each(|(task, own)| {
-            let variables = own.len() / stride;
+        let count = moves.count;
+        let stride = moves.count * moves.width;
+        moves.values.par_chunks_mut(TASK * stride).enumerate().for_each(|(task, moved)| {
+            let variables = moved.len() / stride;
             for (first, slot, values) in self.spans() {
-                let own = &mut own[slot * count..];
-                let out =
-                    MatMut::from_column_major_slice_with_stride_mut(own, count, variables, stride);
-                let (weights, values) = (
-                    weights.subcols(first, values.ncols()),
-                    values.subrows(task * TASK, variables),
+                let moved = &mut moved[slot * count..];
+                let out = MatMut::from_column_major_slice_with_stride_mut(
+                    moved, count, variables, stride,
                 );
+                let weights = weights.subcols(first, values.ncols());
+                let values = values.subrows(task * TASK, variables);
                 matmul(out, Accum::Add, weights, values.transpose(), 1.0, Par::Seq);
             }
         });
@@ -162,8 +164,8 @@ impl Slotted {
     pub(super) fn around(&self, blocks: &Mat<f64>) -> Mat<f64> {
         let mut columns: Vec<Column<'_>> = Vec::new();
         for (first, slot, values) in self.spans() {
-            let each = (0..values.ncols()).map(|c| (first + c, values.col_as_slice(c)));
-            columns.extend(each.map(|(place, values)| Column { slot, place, values }));
+            let placed = (0..values.ncols()).map(|c| (first + c, values.col_as_slice(c)));
+            columns.extend(placed.map(|(place, values)| Column { slot, place, values }));
         }
         columns.sort_by_key(|column| column.slot);
         let from = |slot: usize| &columns[columns.partition_point(|column| column.slot < slot)..];
@@ -171,10 +173,10 @@ impl Slotted {
         let strips: Vec<_> = strips.map(|slot| strip(blocks, slot, from(slot))).collect();
         let mut product = Mat::zeros(columns.len(), columns.len());
         for (slot, strip) in strips.iter().enumerate() {
-            for (own, values) in from(slot).iter().zip(strip.col_iter()) {
+            for (column, values) in from(slot).iter().zip(strip.col_iter()) {
                 for (other, &value) in from(slot).iter().zip(values.iter()) {
-                    product[(own.place, other.place)] = value;
-                    product[(other.place, own.place)] = value;
+                    product[(column.place, other.place)] = value;
+                    product[(other.place, column.place)] = value;
                 }
             }
         }
@@ -199,9 +201,11 @@ struct Column<'a> {
 /// The part of UᵀDU that has a row for each of `columns`, and a column for the first of them, which
 /// are those in `slot`.
 fn strip(blocks: &Mat<f64>, slot: usize, columns: &[Column<'_>]) -> Mat<f64> {
-    let (width, count) = (blocks.nrows(), columns.partition_point(|column| column.slot == slot));
-    let (variables, mut strip) = (blocks.ncols() / width, Mat::zeros(columns.len(), count));
-    let [mut weighted, mut own, mut weights] =
+    let width = blocks.nrows();
+    let count = columns.partition_point(|column| column.slot == slot);
+    let variables = blocks.ncols() / width;
+    let mut strip = Mat::zeros(columns.len(), count);
+    let [mut weighted, mut in_slot, mut weights] =
         [columns.len(), count, width].map(|columns| Mat::zeros(TASK.min(variables), columns));
     for first in (0..variables).step_by(TASK) {
         let length = TASK.min(variables - first);
@@ -217,11 +221,11 @@ fn strip(blocks: &Mat<f64>, slot: usize, columns: &[Column<'_>]) -> Mat<f64> {
                 .zip(terms)
                 .for_each(|(out, (a, b))| *out = a * b);
             if c < count {
-                own.col_as_slice_mut(c)[..length].copy_from_slice(values);
+                in_slot.col_as_slice_mut(c)[..length].copy_from_slice(values);
             }
         }
-        let [weighted, own] = [&weighted, &own].map(|all| all.subrows(0, length));
-        matmul(&mut strip, Accum::Add, weighted.transpose(), own, 1.0, Par::Seq);
+        let [weighted, in_slot] = [&weighted, &in_slot].map(|matrix| matrix.subrows(0, length));
+        matmul(&mut strip, Accum::Add, weighted.transpose(), in_slot, 1.0, Par::Seq);
     }
     strip
 }

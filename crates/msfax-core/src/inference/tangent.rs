@@ -3,7 +3,7 @@
 //! Each has a few outputs for every variable. They change with that variable's own parameters, and with
 //! a few sums over all the variables.
 //!
-//! A network's outputs are the rows of G in [`Factored`], and its sums are the entries of
+//! A network's outputs are the rows of G in [`NetworkFactors`], and its sums are the entries of
 //! dM = dYᵀY + YᵀdY, taken with C held still. Then dYᵢ − dM·Yᵢ/2 is the whole change in Yᵢ.
 //!
 //! The loadings' outputs are themselves. Their sums are the changes in varimax's conditions, which a
@@ -17,7 +17,7 @@ use faer::{Mat, MatRef};
 
 use super::slotted::Slotted;
 use super::{Parameters, Quantity};
-use crate::network::Factored;
+use crate::network::NetworkFactors;
 use crate::stats::{pairs, row_lengths};
 use crate::{Error, NoiseSplit};
 
@@ -31,22 +31,24 @@ pub(super) struct Tangent {
     pub(super) mixing: Mat<f64>,
     /// The slots that an output depends on.
     pub(super) slots: Range<usize>,
-    /// A row for each of those: the slopes in it of every wanted variable's outputs in turn.
-    pub(super) own: Mat<f64>,
-    /// Likewise, a row for each sum.
+    /// A row for each of `slots`: the slopes in it of every wanted variable's outputs in turn.
+    pub(super) direct: Mat<f64>,
+    /// A row for each sum: the slopes in it of the same outputs.
     pub(super) through_sums: Mat<f64>,
     /// For a network, such that an edge changes by dGₐ·weightsᵦ + weightsₐ·dGᵦ.
     pub(super) weights: Option<Mat<f64>>,
 }
 
-/// One for a network, with the outputs of these `variables`; or one for each block of loadings.
+/// The tangents of a quantity: one for a network, with the outputs of these `variables`, or one for each
+/// block of loadings.
 pub(super) fn of(
     quantity: Quantity,
     parameters: &Parameters,
     split: &NoiseSplit,
     variables: &[usize],
 ) -> Result<Vec<Tangent>, Error> {
-    let (model, studies) = (&parameters.model, parameters.model.specific.len());
+    let model = &parameters.model;
+    let studies = parameters.model.specific.len();
     let known = |study: usize| {
         let unknown =
             Error::Shape { what: "studies", expected: study.saturating_add(1), found: studies };
@@ -56,9 +58,10 @@ pub(super) fn of(
     let shared_noise =
         |i: usize, study: usize| f64::from(model.quietest_study(i) == study) * split.fraction(i);
     let whole = |study: usize| {
-        let (slots, loadings) =
-            (parameters.loading_slots(known(study)?), model.study_loadings(study));
-        let (noise, share) = (&model.uniquenesses[study], |_, s| f64::from(s == study));
+        let slots = parameters.loading_slots(known(study)?);
+        let loadings = model.study_loadings(study);
+        let noise = &model.uniquenesses[study];
+        let share = |_, s| f64::from(s == study);
         network(parameters, (loadings.as_ref(), &slots), (noise, &share), variables)
     };
     let part = |block: usize, loadings: &Mat<f64>, share: &dyn Fn(usize, usize) -> f64| {
@@ -89,17 +92,21 @@ fn network(
     (noise, share): (&[f64], &dyn Fn(usize, usize) -> f64),
     variables: &[usize],
 ) -> Result<Tangent, Error> {
-    let ((p, q), factored) = (loadings.shape(), Factored::new(loadings, noise)?);
-    let (y, inverse_root) = (factored.whitened(), factored.inverse_root());
+    let (p, q) = loadings.shape();
+    let factored = NetworkFactors::new(loadings, noise)?;
+    let y = factored.whitened();
+    let inverse_root = factored.inverse_root();
     let entries: Vec<(usize, usize)> = (0..q).flat_map(|k| (k..q).map(move |l| (k, l))).collect();
     let studies = 0..parameters.model.specific.len();
 
-    let (mut terms, mut mixing) = (Slotted::default(), Mat::zeros(0, entries.len()));
+    let mut terms = Slotted::default();
+    let mut mixing = Mat::zeros(0, entries.len());
     let scaled = Arc::new(Mat::from_fn(p, q, |i, r| y[(i, r)] / noise[i].sqrt()));
     for (j, &slot) in slots.iter().enumerate() {
         let first = terms.push(slot, scaled.clone());
         mixing.resize_with(first + q, entries.len(), |row, sum| {
-            let (r, (k, l)) = (row - first, entries[sum]);
+            let r = row - first;
+            let (k, l) = entries[sum];
             f64::from(r == l) * inverse_root[(k, j)] + f64::from(r == k) * inverse_root[(l, j)]
         });
     }
@@ -116,15 +123,16 @@ fn network(
         }
     }
 
-    let mut own = Mat::zeros(parameters.width, variables.len() * q);
+    let mut direct = Mat::zeros(parameters.width, variables.len() * q);
     let mut through_sums = Mat::zeros(entries.len(), variables.len() * q);
     for (place, &i) in variables.iter().enumerate() {
-        let mut slopes = own.subcols_mut(place * q, q);
+        let mut slopes = direct.subcols_mut(place * q, q);
         for (k, &slot) in slots.iter().enumerate() {
             (0..q).for_each(|r| slopes[(slot, r)] = inverse_root[(r, k)] / noise[i].sqrt());
         }
         for study in studies.clone() {
-            let (slot, slope) = (parameters.noise_slot(study), -0.5 * share(i, study) / noise[i]);
+            let slot = parameters.noise_slot(study);
+            let slope = -0.5 * share(i, study) / noise[i];
             (0..q).for_each(|r| slopes[(slot, r)] = slope * y[(i, r)]);
         }
         let mut pulls = through_sums.subcols_mut(place * q, q);
@@ -132,7 +140,7 @@ fn network(
             (pulls[(sum, k)], pulls[(sum, l)]) = (-0.5 * y[(i, l)], -0.5 * y[(i, k)]);
         }
         let g = Vec::from_iter(factored.weights.row(i).iter().copied());
-        for matrix in [&mut own, &mut through_sums] {
+        for matrix in [&mut direct, &mut through_sums] {
             normalise(matrix, place * q, &g, factored.precisions[i]);
         }
     }
@@ -142,10 +150,10 @@ fn network(
         terms,
         mixing,
         slots: 0..parameters.width,
-        own,
+        direct,
         through_sums,
-        weights: Some(Mat::from_fn(variables.len(), q, |at, k| {
-            factored.weights[(variables[at], k)]
+        weights: Some(Mat::from_fn(variables.len(), q, |place, k| {
+            factored.weights[(variables[place], k)]
         })),
     })
 }
@@ -153,7 +161,8 @@ fn network(
 /// Multiplies one variable's columns, from the `first`, by (I + ggᵀ)/√precision. That turns slopes of its
 /// row of Y into slopes of g, its row of G.
 fn normalise(matrix: &mut Mat<f64>, first: usize, g: &[f64], precision: f64) {
-    let (mut along, scale) = (vec![0.0; matrix.nrows()], precision.sqrt().recip());
+    let mut along = vec![0.0; matrix.nrows()];
+    let scale = precision.sqrt().recip();
     for (r, g) in g.iter().enumerate() {
         along.iter_mut().zip(matrix.col_as_slice(first + r)).for_each(|(sum, x)| *sum += x * g);
     }
@@ -166,19 +175,22 @@ fn normalise(matrix: &mut Mat<f64>, first: usize, g: &[f64], precision: f64) {
 /// With u the rows of a block at unit length, varimax makes Σᵢ uᵢₖuᵢₗ(uᵢₖ² − uᵢₗ² − mean uₖ² + mean uₗ²)
 /// vanish in every plane.
 fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
-    let ((p, q), planes) = (block.shape(), pairs(block.ncols()).collect::<Vec<_>>());
+    let (p, q) = block.shape();
+    let planes = pairs(block.ncols()).collect::<Vec<_>>();
     let lengths: Vec<f64> =
-        row_lengths(block.as_ref()).iter().map(|own| own.max(f64::EPSILON)).collect();
+        row_lengths(block.as_ref()).iter().map(|length| length.max(f64::EPSILON)).collect();
     let u = Mat::from_fn(p, q, |i, r| block[(i, r)] / lengths[i]);
     let means = u.transpose() * &u / p as f64;
     // For each factor, every plane's slope in each of its loadings.
     let slopes = |r: usize| {
         let mut slopes = Mat::zeros(p, planes.len());
         for (sum, &(k, l)) in planes.iter().enumerate() {
-            let (gap, both) = (means[(k, k)] - means[(l, l)], means[(k, l)]);
+            let gap = means[(k, k)] - means[(l, l)];
+            let both = means[(k, l)];
             let [of_k, of_l, of_r] = [k, l, r].map(|factor| &u.col_as_slice(factor)[..p]);
             for (i, slope) in slopes.col_as_slice_mut(sum)[..p].iter_mut().enumerate() {
-                let (a, b) = (of_k[i], of_l[i]);
+                let a = of_k[i];
+                let b = of_l[i];
                 let along_k = 3.0 * a * a * b - b.powi(3) - gap * b - 2.0 * a * both;
                 let along_l = a.powi(3) - 3.0 * a * b * b - gap * a + 2.0 * b * both;
                 let direct = f64::from(r == k) * along_k + f64::from(r == l) * along_l;
@@ -187,7 +199,8 @@ fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
         }
         slopes
     };
-    let (mut terms, mut overlaps) = (Slotted::default(), Vec::new());
+    let mut terms = Slotted::default();
+    let mut overlaps = Vec::new();
     for (slot, slopes) in slots.clone().zip((0..q).map(slopes)) {
         overlaps.push(slopes.transpose() * block);
         terms.push(slot, slopes);
@@ -201,8 +214,8 @@ fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
     let mut through_sums = Mat::zeros(planes.len(), p * q);
     for (i, unit) in units.iter().enumerate() {
         for (plane, &(k, l)) in planes.iter().enumerate() {
-            for (own, change) in [(k, -block[(i, l)]), (l, block[(i, k)])] {
-                let column = through_sums.col_as_slice_mut(i * q + own).iter_mut();
+            for (factor, change) in [(k, -block[(i, l)]), (l, block[(i, k)])] {
+                let column = through_sums.col_as_slice_mut(i * q + factor).iter_mut();
                 column
                     .zip(undoing.col_as_slice(plane))
                     .for_each(|(sum, turn)| *sum += change * unit * turn);
@@ -217,35 +230,37 @@ fn loadings(block: &Mat<f64>, slots: &Range<usize>, units: &[f64]) -> Tangent {
         }),
         terms,
         slots: slots.clone(),
-        own: Mat::from_fn(q, p * q, |k, at| f64::from(at % q == k) * units[at / q]),
+        direct: Mat::from_fn(q, p * q, |k, column| f64::from(column % q == k) * units[column / q]),
         through_sums,
         weights: None,
     }
 }
 
 impl Tangent {
-    /// Of the difference between two networks.
+    /// The tangent of the difference between two networks.
     fn less(self, other: Self) -> Self {
-        let (both, (rows, sums)) = (self.outputs + other.outputs, self.mixing.shape());
-        let (all, columns) = (sums + other.mixing.ncols(), self.variables.len() * both);
-        let mut mixing = Mat::zeros(rows + other.mixing.nrows(), all);
+        let both = self.outputs + other.outputs;
+        let (rows, sums) = self.mixing.shape();
+        let all_sums = sums + other.mixing.ncols();
+        let columns = self.variables.len() * both;
+        let mut mixing = Mat::zeros(rows + other.mixing.nrows(), all_sums);
         mixing.get_mut(..rows, ..sums).copy_from(&self.mixing);
         mixing.get_mut(rows.., sums..).copy_from(&other.mixing);
-        let (mut through_sums, mut own) =
-            (Mat::zeros(all, columns), Mat::zeros(self.slots.len(), columns));
+        let mut through_sums = Mat::zeros(all_sums, columns);
+        let mut direct = Mat::zeros(self.slots.len(), columns);
         // Each variable has this network's outputs, and then the other's.
         for (part, first_sum, first_output) in [(&self, 0, 0), (&other, sums, self.outputs)] {
-            for from in 0..part.own.ncols() {
+            for from in 0..part.direct.ncols() {
                 let to = from / part.outputs * both + first_output + from % part.outputs;
                 let slopes = part.through_sums.col_as_slice(from);
                 through_sums.col_as_slice_mut(to)[first_sum..][..slopes.len()]
                     .copy_from_slice(slopes);
-                own.col_as_slice_mut(to).copy_from_slice(part.own.col_as_slice(from));
+                direct.col_as_slice_mut(to).copy_from_slice(part.direct.col_as_slice(from));
             }
         }
         let weights =
             self.weights.zip(other.weights).map(|(ours, theirs)| faer::concat![[ours, -theirs]]);
         let terms = self.terms.beside(other.terms);
-        Self { outputs: both, terms, mixing, own, through_sums, weights, ..self }
+        Self { outputs: both, terms, mixing, direct, through_sums, weights, ..self }
     }
 }

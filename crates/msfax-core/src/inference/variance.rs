@@ -25,18 +25,19 @@ pub(super) struct QuantityVariance {
     /// The weights, row-major; empty for loadings.
     weights: Vec<f64>,
     /// Each Cₐₐ, row-major; or as much of it as `cross` lacks.
-    own: Vec<f64>,
+    within: Vec<f64>,
     /// The edges that are wanted, unless all are. Their ends count among the tangent's variables.
     pairs: Option<Vec<(usize, usize)>>,
-    /// Each wᵦᵀCₐᵦwₐ, at bp + a for a > b. With `pairs`, all of each one's variance that `own` lacks.
+    /// Each wᵦᵀCₐᵦwₐ, at bp + a for a > b. With `pairs`, all of each one's variance that `within` lacks.
     cross: Vec<f64>,
 }
 
 impl QuantityVariance {
     /// Any `pairs` have their ends among the tangent's variables, which rise.
     pub(super) fn new(tangent: Tangent, pairs: Option<&[(usize, usize)]>) -> Self {
-        let (p, q, is_network) =
-            (tangent.variables.len(), tangent.outputs, tangent.weights.is_some());
+        let p = tangent.variables.len();
+        let q = tangent.outputs;
+        let is_network = tangent.weights.is_some();
         let place = |variable: usize| tangent.variables.partition_point(|other| *other < variable);
         let pairs: Option<Vec<_>> = pairs
             .filter(|_| is_network)
@@ -44,7 +45,7 @@ impl QuantityVariance {
         let rows = tangent.weights.iter().flat_map(Mat::row_iter);
         Self {
             weights: rows.flat_map(|row| row.iter().copied()).collect(),
-            own: vec![0.0; p * q * q],
+            within: vec![0.0; p * q * q],
             cross: vec![0.0; pairs.as_ref().map_or(usize::from(is_network) * p * p, Vec::len)],
             pairs,
             tangent,
@@ -80,18 +81,22 @@ impl QuantityVariance {
     /// With the sums held still, it reaches each Cₐₐ alone. The sums J then add [[0, DJ], [JᵀD, JᵀDJ]] to the
     /// covariance of the parameters and themselves.
     pub(super) fn add_blocks(&mut self, blocks: &Mat<f64>, parameters: &Parameters) {
-        let Tangent { variables, outputs: q, slots, own, .. } = &self.tangent;
+        let Tangent { variables, outputs: q, slots, direct, .. } = &self.tangent;
         for (place, &i) in variables.iter().enumerate() {
-            let (first, slopes) = (parameters.place(i, slots.start), own.subcols(place * q, *q));
+            let first = parameters.place(i, slots.start);
+            let slopes = direct.subcols(place * q, *q);
             let block = blocks.submatrix(slots.start, first, slots.len(), slots.len());
             let covariance = slopes.transpose() * block * slopes;
-            (0..q * q).for_each(|at| self.own[place * q * q + at] += covariance[(at / q, at % q)]);
+            (0..q * q).for_each(|index| {
+                self.within[place * q * q + index] += covariance[(index / q, index % q)]
+            });
         }
         for (first, count) in parameters.batches(self.tangent.mixing.ncols()) {
             let mixing = self.tangent.mixing.subcols(first, count).transpose();
             let moves = self.tangent.terms.added(Moves::zeros(count, parameters), mixing);
             let moves = moves.by_blocks(blocks);
-            let (held, free) = (self.changes(&moves, false), self.changes(&moves, true));
+            let held = self.changes(&moves, false);
+            let free = self.changes(&moves, true);
             let through_sums = self.tangent.through_sums.subrows(first, count).to_owned();
             self.accumulate(&through_sums, &free);
             self.accumulate(&held, &through_sums);
@@ -100,22 +105,23 @@ impl QuantityVariance {
 
     /// A square matrix for a network, a column for some of its pairs, or one like the loadings.
     pub(super) fn standard_errors(self) -> Result<Mat<f64>, Error> {
-        let (p, q) = (self.tangent.variables.len(), self.tangent.outputs);
-        let own = |a: usize, b: usize| {
+        let p = self.tangent.variables.len();
+        let q = self.tangent.outputs;
+        let from_end = |a: usize, b: usize| {
             let weights = &self.weights[b * q..][..q];
             (0..q)
-                .map(|k| weights[k] * dot(&self.own[(a * q + k) * q..][..q], weights))
+                .map(|k| weights[k] * dot(&self.within[(a * q + k) * q..][..q], weights))
                 .sum::<f64>()
         };
         let edge = |(a, b): (usize, usize), rest: f64| {
-            if a == b { 0.0 } else { own(a, b) + own(b, a) + rest }
+            if a == b { 0.0 } else { from_end(a, b) + from_end(b, a) + rest }
         };
         let mut variances = match (&self.pairs, &self.tangent.weights) {
             (Some(pairs), _) => Mat::from_fn(pairs.len(), 1, |e, _| edge(pairs[e], self.cross[e])),
             (_, Some(_)) => {
                 Mat::from_fn(p, p, |a, b| edge((a, b), 2.0 * self.cross[a.min(b) * p + a.max(b)]))
             }
-            (_, None) => Mat::from_fn(p, q, |i, k| self.own[(i * q + k) * q + k]),
+            (_, None) => Mat::from_fn(p, q, |i, k| self.within[(i * q + k) * q + k]),
         };
         let least = variances.as_ref().min().unwrap_or(0.0);
         if !variances.is_all_finite() || least < -ROUNDING * variances.norm_max() {
@@ -127,7 +133,7 @@ impl QuantityVariance {
 
     /// A row of every wanted variable's outputs for each move, with the sums `free` to change or not.
     fn changes(&self, moves: &Moves, free: bool) -> Mat<f64> {
-        let Tangent { variables, outputs: q, terms, mixing, slots, own, through_sums, .. } =
+        let Tangent { variables, outputs: q, terms, mixing, slots, direct, through_sums, .. } =
             &self.tangent;
         let mut changes = if free {
             terms.after(moves) * mixing * through_sums
@@ -135,7 +141,8 @@ impl QuantityVariance {
             Mat::zeros(moves.count(), through_sums.ncols())
         };
         for (place, &i) in variables.iter().enumerate() {
-            let (moved, slopes) = (moves.of(i, slots), own.subcols(place * q, *q));
+            let moved = moves.of(i, slots);
+            let slopes = direct.subcols(place * q, *q);
             matmul(changes.subcols_mut(place * q, *q), Accum::Add, moved, slopes, 1.0, Par::Seq);
         }
         changes
@@ -145,11 +152,13 @@ impl QuantityVariance {
     fn accumulate(&mut self, left: &Mat<f64>, right: &Mat<f64>) {
         let q = self.tangent.outputs;
         if let Some(pairs) = &self.pairs {
-            let change = |all: &Mat<f64>, (a, b): (usize, usize), out: &mut [f64]| {
+            let change = |changes: &Mat<f64>, (a, b): (usize, usize), out: &mut [f64]| {
                 out.fill(0.0);
                 for k in 0..q {
-                    let (of_a, of_b) = (self.weights[b * q + k], self.weights[a * q + k]);
-                    let both = all.col_as_slice(a * q + k).iter().zip(all.col_as_slice(b * q + k));
+                    let of_a = self.weights[b * q + k];
+                    let of_b = self.weights[a * q + k];
+                    let both =
+                        changes.col_as_slice(a * q + k).iter().zip(changes.col_as_slice(b * q + k));
                     out.iter_mut().zip(both).for_each(|(out, (a, b))| *out += a * of_a + b * of_b);
                 }
             };
@@ -163,8 +172,9 @@ impl QuantityVariance {
                 *variance += dot(&first, if is_square { &first } else { &second });
             }
         } else if self.tangent.weights.is_none() {
-            for at in 0..left.ncols() {
-                self.own[at * q + at % q] += dot(left.col_as_slice(at), right.col_as_slice(at));
+            for index in 0..left.ncols() {
+                self.within[index * q + index % q] +=
+                    dot(left.col_as_slice(index), right.col_as_slice(index));
             }
         } else if q > 0 {
             self.accumulate_tiles(left.as_ref(), right.as_ref());
@@ -172,11 +182,15 @@ impl QuantityVariance {
     }
 
     fn accumulate_tiles(&mut self, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-        let (p, q) = (self.tangent.variables.len(), self.tangent.outputs);
-        let (side, weights) = (TILE.div_ceil(q), &self.weights);
-        let work = self.own.par_chunks_mut(side * q * q).zip(self.cross.par_chunks_mut(side * p));
-        work.enumerate().for_each(|(strip, (own, cross))| {
-            let (first, count) = (strip * side, own.len() / (q * q));
+        let p = self.tangent.variables.len();
+        let q = self.tangent.outputs;
+        let side = TILE.div_ceil(q);
+        let weights = &self.weights;
+        let work =
+            self.within.par_chunks_mut(side * q * q).zip(self.cross.par_chunks_mut(side * p));
+        work.enumerate().for_each(|(strip, (within, cross))| {
+            let first = strip * side;
+            let count = within.len() / (q * q);
             let columns = right.subcols(first * q, count * q);
             for start in (first..p).step_by(side) {
                 let end = p.min(start + side);
@@ -184,12 +198,12 @@ impl QuantityVariance {
                 for (b, l) in (0..count).flat_map(|b| (0..q).map(move |l| (b, l))) {
                     let column = tile.col_as_slice(b * q + l);
                     if start == first {
-                        (0..q).for_each(|k| own[(b * q + k) * q + l] += column[b * q + k]);
+                        (0..q).for_each(|k| within[(b * q + k) * q + l] += column[b * q + k]);
                     }
-                    let theirs = &weights[(first + b) * q..][..q];
+                    let weights_of_b = &weights[(first + b) * q..][..q];
                     for a in start.max(first + b + 1)..end {
                         cross[b * p + a] +=
-                            dot(&column[(a - start) * q..][..q], theirs) * weights[a * q + l];
+                            dot(&column[(a - start) * q..][..q], weights_of_b) * weights[a * q + l];
                     }
                 }
             }

@@ -16,13 +16,17 @@ pub(crate) fn of<T>(lanes: &[T], width: usize) -> impl Iterator<Item = &[T]> {
     lanes.chunks((STRIPS * width).max(1)).chain(std::iter::repeat_with(Default::default))
 }
 
-/// As [`of`].
+/// The blocks of [`of`], to be written to.
 pub(crate) fn of_mut<T>(lanes: &mut [T], width: usize) -> impl Iterator<Item = &mut [T]> {
     lanes.chunks_mut((STRIPS * width).max(1)).chain(std::iter::repeat_with(Default::default))
 }
 
 /// Works on the first `count` parts. A single one is done in place, with no allocation.
-pub(crate) fn each<T: Send>(count: usize, parts: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
+pub(crate) fn for_each<T: Send>(
+    count: usize,
+    parts: impl Iterator<Item = T>,
+    work: impl Fn(T) + Sync,
+) {
     if count <= 1 || rayon::current_num_threads() == 1 {
         parts.take(count).for_each(work);
     } else {
@@ -44,7 +48,8 @@ fn keep_awake(helpers: usize) {
     let caller = rayon::current_thread_index();
     for _ in AWAKE.fetch_max(helpers, Relaxed)..helpers {
         rayon::spawn(move || {
-            let (came, mut worked) = (Instant::now(), Instant::now());
+            let came = Instant::now();
+            let mut worked = Instant::now();
             while rayon::current_thread_index() != caller
                 && worked.elapsed() < IDLE
                 && came.elapsed() < STAY
@@ -62,7 +67,7 @@ fn keep_awake(helpers: usize) {
 /// Adds up the blocks' sums, each as long as `total`.
 pub(crate) fn add_up(sums: &[f64], total: &mut [f64]) {
     total.fill(0.0);
-    for own in sums.chunks_exact(total.len().max(1)) {
-        total.iter_mut().zip(own).for_each(|(total, term)| *total += term);
+    for block in sums.chunks_exact(total.len().max(1)) {
+        total.iter_mut().zip(block).for_each(|(total, term)| *total += term);
     }
 }

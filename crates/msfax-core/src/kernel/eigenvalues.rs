@@ -13,10 +13,12 @@ const MOST_STEPS: usize = 60;
 /// The eigenvalues in falling order, or `None` if the steps do not converge. The matrix must be on
 /// about the scale of a correlation matrix, so that its squares neither overflow nor vanish.
 pub(crate) fn falling_eigenvalues(mut matrix: Mat<f64>) -> Option<Vec<f64>> {
-    let (p, negligible) = (matrix.nrows(), (f64::EPSILON * matrix.norm_max()).powi(2));
+    let p = matrix.nrows();
+    let negligible = (f64::EPSILON * matrix.norm_max()).powi(2);
     let mut memory =
         MemBuffer::new(tridiag_in_place_scratch::<f64>(p, Par::Seq, Default::default()));
-    let (mut reflections, stack) = (Mat::zeros(1, p.saturating_sub(1)), MemStack::new(&mut memory));
+    let mut reflections = Mat::zeros(1, p.saturating_sub(1));
+    let stack = MemStack::new(&mut memory);
     tridiag_in_place(matrix.as_mut(), reflections.as_mut(), Par::Seq, stack, Default::default());
     let mut diagonal = Vec::from_iter((0..p).map(|i| matrix[(i, i)]));
     let mut squares = Vec::from_iter((1..p).map(|i| matrix[(i, i - 1)].powi(2)));
@@ -41,10 +43,14 @@ fn step(diagonal: &mut [f64], squares: &mut [f64]) {
     let gap = (diagonal[1] - diagonal[0]) / (2.0 * beside);
     let shift = diagonal[0] - beside / (gap + (gap * gap + 1.0).sqrt().copysign(gap));
     // c and s are the squared cosine and sine of the last rotation.
-    let (mut c, mut s, mut gamma) = (1.0, 0.0, diagonal[squares.len()] - shift);
+    let mut c = 1.0;
+    let mut s = 0.0;
+    let mut gamma = diagonal[squares.len()] - shift;
     let mut pivot = gamma * gamma;
     for i in (0..squares.len()).rev() {
-        let (square, earlier_c, earlier_gamma) = (squares[i], c, gamma);
+        let square = squares[i];
+        let earlier_c = c;
+        let earlier_gamma = gamma;
         let length = pivot + square;
         if let Some(next) = squares.get_mut(i + 1) {
             *next = s * length;

@@ -8,7 +8,8 @@ use super::lane::Lane;
 
 /// 1/12!, 1/11!, …, 1/0!: the series of eʳ, for |r| up to ½ log 2.
 const EXP_SERIES: [f64; 13] = {
-    let (mut terms, mut power) = ([1.0; 13], 1);
+    let mut terms = [1.0; 13];
+    let mut power = 1;
     while power < 13 {
         terms[12 - power] = terms[13 - power] / power as f64;
         power += 1;
@@ -17,7 +18,8 @@ const EXP_SERIES: [f64; 13] = {
 };
 /// 2/19, 2/17, …, 2/1: the series of log((1 + s)/(1 − s))/s in s², for |s| up to 0.18.
 const LOG_SERIES: [f64; 10] = {
-    let (mut terms, mut index) = ([0.0; 10], 0);
+    let mut terms = [0.0; 10];
+    let mut index = 0;
     while index < 10 {
         terms[index] = 2.0 / (19 - 2 * index) as f64;
         index += 1;
@@ -38,7 +40,8 @@ impl Lane {
     /// eˣ, for x within ±700. Any other x counts as the nearer of those.
     #[inline(always)]
     pub(crate) fn exp<S: Simd>(self, simd: S) -> Self {
-        let (x, shift) = (self.within(-700.0, 700.0), Self::splat(1.5 * WHOLE + 1023.0));
+        let x = self.within(-700.0, 700.0);
+        let shift = Self::splat(1.5 * WHOLE + 1023.0);
         let biased = shift.add_product(simd, x, Self::splat(LOG2_E));
         let rest = x.add_product(simd, biased - shift, Self::splat(-LN_2));
         let power = biased.zip(biased, |value, _| f64::from_bits(value.to_bits() << 52));
@@ -82,7 +85,8 @@ mod tests {
         type Output = ();
         fn with_simd<S: Simd>(self, simd: S) {
             for x in (-5000..5000).map(|step| (f64::from(step) / 570.0).powi(3)) {
-                let (power, exact) = (Lane::splat(x).exp(simd).0[3], x.exp());
+                let power = Lane::splat(x).exp(simd).0[3];
+                let exact = x.exp();
                 assert!((power / exact - 1.0).abs() < 1e-15 * (1.0 + x.abs()), "exp({x})");
                 let log = Lane::splat(exact).ln(simd).0[5];
                 assert!((log - exact.ln()).abs() <= 1e-15 * x.abs(), "log({exact})");

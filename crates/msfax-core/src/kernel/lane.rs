@@ -60,7 +60,8 @@ impl Lane {
     /// self + a·b, fused where the processor can.
     #[inline(always)]
     pub(crate) fn add_product<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {
-        let (a, b) = (S::as_simd_f64s(&a.0).0, S::as_simd_f64s(&b.0).0);
+        let a = S::as_simd_f64s(&a.0).0;
+        let b = S::as_simd_f64s(&b.0).0;
         let sums = S::as_mut_simd_f64s(&mut self.0).0;
         for v in 0..sums.len() {
             sums[v] = simd.mul_add_e_f64s(a[v], b[v], sums[v]);
@@ -116,8 +117,10 @@ pub(crate) fn in_strips(values: &[f64], padding: f64) -> Vec<Lane> {
 #[inline(always)]
 pub(crate) fn dot<S: Simd>(simd: S, a: &[Lane], b: &[Lane]) -> f64 {
     // Two running sums hide the latency of the addition.
-    let ((a_pairs, a_rest), (b_pairs, b_rest)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
-    let (mut even, mut odd) = (Lane::ZERO, Lane::ZERO);
+    let (a_pairs, a_rest) = a.as_chunks::<2>();
+    let (b_pairs, b_rest) = b.as_chunks::<2>();
+    let mut even = Lane::ZERO;
+    let mut odd = Lane::ZERO;
     for (a, b) in a_pairs.iter().zip(b_pairs) {
         even = even.add_product(simd, a[0], b[0]);
         odd = odd.add_product(simd, a[1], b[1]);
@@ -142,8 +145,8 @@ pub(crate) fn combine<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane
 #[inline(always)]
 pub(crate) fn combine_many<S: Simd>(simd: S, lanes: &[Lane], weights: &[f64]) -> Lane {
     let count = lanes.len().min(weights.len());
-    let ((lanes, last_lanes), (weights, last_weights)) =
-        (lanes[..count].as_chunks::<4>(), weights[..count].as_chunks::<4>());
+    let (lanes, last_lanes) = lanes[..count].as_chunks::<4>();
+    let (weights, last_weights) = weights[..count].as_chunks::<4>();
     let mut sums = [combine(simd, last_lanes, last_weights), Lane::ZERO, Lane::ZERO, Lane::ZERO];
     for (lanes, weights) in lanes.iter().zip(weights) {
         for k in 0..4 {
@@ -162,11 +165,12 @@ pub(crate) fn symmetric_cross_in_blocks<S: Simd>(
     q: usize,
     out: &mut [f64],
 ) {
-    let (block, mut part) = (16 * q.max(1), vec![0.0; q * q]);
+    let block = 16 * q.max(1);
+    let mut part = vec![0.0; q * q];
     out.fill(0.0);
     for (a, b) in a.chunks(block).zip(b.chunks(block)) {
         symmetric_cross(simd, a, b, q, &mut part);
-        out.iter_mut().zip(&part).for_each(|(sum, own)| *sum += own);
+        out.iter_mut().zip(&part).for_each(|(sum, term)| *sum += term);
     }
 }
 
@@ -206,9 +210,10 @@ pub(crate) mod tests {
             let close = |a: f64, b: f64| assert!((a - b).abs() < 1e-12, "{a} against {b}");
             let flat = |lanes: &[Lane]| lanes.iter().flat_map(|lane| lane.0).collect::<Vec<_>>();
             for _ in 0..50 {
-                let (strips, q) = (rng.random_range(1..6), rng.random_range(0..8));
-                let (a, b) =
-                    (random_lanes(&mut rng, strips * q), random_lanes(&mut rng, strips * q));
+                let strips = rng.random_range(1..6);
+                let q = rng.random_range(0..8);
+                let a = random_lanes(&mut rng, strips * q);
+                let b = random_lanes(&mut rng, strips * q);
                 close(dot(simd, &a, &b), flat(&a).iter().zip(flat(&b)).map(|(a, b)| a * b).sum());
 
                 let weights = flat(&b);
@@ -219,11 +224,13 @@ pub(crate) mod tests {
 
                 let mut cross = vec![0.0; q * q];
                 symmetric_cross(simd, &a, &a, q, &mut cross);
-                let at = |row: usize, column: usize| a[row / LANES * q + column].0[row % LANES];
+                let entry = |row: usize, column: usize| a[row / LANES * q + column].0[row % LANES];
                 for (index, &value) in cross.iter().enumerate() {
                     close(
                         value,
-                        (0..strips * LANES).map(|r| at(r, index / q) * at(r, index % q)).sum(),
+                        (0..strips * LANES)
+                            .map(|r| entry(r, index / q) * entry(r, index % q))
+                            .sum(),
                     );
                 }
             }

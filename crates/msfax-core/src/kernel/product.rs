@@ -22,7 +22,8 @@ impl Packed {
         columns: usize,
         fill: impl Fn(usize, &mut [Lane]) + Sync,
     ) -> Self {
-        let (strips, mut lanes) = (variables.div_ceil(LANES), Vec::new());
+        let strips = variables.div_ceil(LANES);
+        let mut lanes = Vec::new();
         if strips <= blocks::STRIPS {
             lanes.resize(strips * columns, Lane::ZERO);
         } else {
@@ -30,9 +31,9 @@ impl Packed {
             lanes.par_extend(rayon::iter::repeat_n(Lane::ZERO, strips * columns));
         }
         let parts = blocks::of_mut(&mut lanes, columns).enumerate();
-        blocks::each(strips.div_ceil(blocks::STRIPS), parts, |(block, lanes)| {
-            let each = (block * blocks::STRIPS..).zip(lanes.chunks_exact_mut(columns.max(1)));
-            each.for_each(|(strip, lanes)| fill(strip, lanes));
+        blocks::for_each(strips.div_ceil(blocks::STRIPS), parts, |(block, lanes)| {
+            let numbered = (block * blocks::STRIPS..).zip(lanes.chunks_exact_mut(columns.max(1)));
+            numbered.for_each(|(strip, lanes)| fill(strip, lanes));
         });
         Self { columns, lanes }
     }
@@ -79,12 +80,16 @@ impl Packed {
 
     /// `scale` · selfᵀ · `right`, in strips like any other matrix of `q` columns.
     pub(crate) fn project(&self, arch: Arch, right: &[Lane], q: usize, scale: f64) -> Vec<Lane> {
-        let (n, count) = (self.columns, self.lanes.len().div_ceil(blocks::STRIPS * self.columns));
-        let (mut sums, mut total) = (vec![0.0; count * n * q], vec![0.0; n * q]);
+        let n = self.columns;
+        let count = self.lanes.len().div_ceil(blocks::STRIPS * self.columns);
+        let mut sums = vec![0.0; count * n * q];
+        let mut total = vec![0.0; n * q];
         let parts = blocks::of(&self.lanes, n).zip(blocks::of(right, q));
-        blocks::each(count, parts.zip(sums.chunks_mut((n * q).max(1))), |((left, right), sums)| {
-            arch.dispatch(Projection { left, right, q, sums })
-        });
+        blocks::for_each(
+            count,
+            parts.zip(sums.chunks_mut((n * q).max(1))),
+            |((left, right), sums)| arch.dispatch(Projection { left, right, q, sums }),
+        );
         blocks::add_up(&sums, &mut total);
         let mut out = vec![Lane::ZERO; n.div_ceil(LANES) * q];
         for (row, values) in total.chunks_exact(q.max(1)).enumerate() {
@@ -110,10 +115,13 @@ impl WithSimd for Projection<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { left, right, q, sums } = self;
-        let (n, strips) = (sums.len() / q, right.len() / q);
-        let (mut lanes, mut first) = (vec![Lane::ZERO; n * q], 0);
+        let n = sums.len() / q;
+        let strips = right.len() / q;
+        let mut lanes = vec![Lane::ZERO; n * q];
+        let mut first = 0;
         while first < strips {
-            let (left, right) = (&left[first * n..], &right[first * q..]);
+            let left = &left[first * n..];
+            let right = &right[first * q..];
             first += match strips - first {
                 4.. => add_strips::<S, 4>(simd, left, right, q, &mut lanes),
                 _ => add_strips::<S, 1>(simd, left, right, q, &mut lanes),
@@ -225,13 +233,13 @@ mod tests {
         for (p, q) in [1, 7, 8, 9, 60, 211].into_iter().flat_map(|p| (1..12).map(move |q| (p, q))) {
             let matrix = Mat::from_fn(p, p, |_, _| rng.random_range(-1.0..1.0));
             let right = random_lanes(&mut rng, p.div_ceil(LANES) * q);
-            let at = |lanes: &[Lane], i: usize, c: usize| lanes[i / LANES * q + c].0[i % LANES];
+            let entry = |lanes: &[Lane], i: usize, c: usize| lanes[i / LANES * q + c].0[i % LANES];
             for arch in [Arch::new(), Arch::Scalar] {
                 let mut out = vec![Lane::splat(f64::NAN); right.len()];
                 Packed::new(&matrix).multiply(arch, &right, q, &mut out, false);
                 for (i, c) in (0..p).flat_map(|i| (0..q).map(move |c| (i, c))) {
-                    let plain: f64 = (0..p).map(|k| matrix[(i, k)] * at(&right, k, c)).sum();
-                    assert!((at(&out, i, c) - plain).abs() < 1e-12, "p = {p}, q = {q}");
+                    let plain: f64 = (0..p).map(|k| matrix[(i, k)] * entry(&right, k, c)).sum();
+                    assert!((entry(&out, i, c) - plain).abs() < 1e-12, "p = {p}, q = {q}");
                 }
             }
         }

@@ -25,7 +25,7 @@ impl Root {
         Self { variables: root.nrows(), parts: vec![(Arc::new(Packed::new(root)), 1.0)] }
     }
 
-    /// Of a table with a row for each observation, and at least two.
+    /// The root of the covariance of a table that has at least two rows.
     pub(crate) fn of_rows(rows: MatRef<'_, f64>) -> Self {
         let (n, variables) = rows.shape();
         let centred = Packed::by_strips(variables, n, |strip, lanes| {
@@ -40,12 +40,14 @@ impl Root {
         Self { variables, parts: vec![(Arc::new(centred), (n as f64 - 1.0).recip())] }
     }
 
-    /// Of Σ weightₛ·Sₛ.
+    /// The root of Σ weightₛ·Sₛ.
     pub(crate) fn pooled<'a>(roots: impl Iterator<Item = (&'a Self, f64)>) -> Self {
         let mut pooled = Self { variables: 0, parts: Vec::new() };
         for (root, weight) in roots {
             pooled.variables = root.variables;
-            pooled.parts.extend(root.parts.iter().map(|(part, own)| (part.clone(), own * weight)));
+            pooled.parts.extend(
+                root.parts.iter().map(|(part, part_weight)| (part.clone(), part_weight * weight)),
+            );
         }
         pooled
     }
@@ -61,14 +63,14 @@ impl Root {
         })
     }
 
-    /// Of at most this many columns, evenly spaced.
+    /// A root with at most this many of R's columns, evenly spaced, and weighted up to match.
     pub(crate) fn thinned(&self, most: usize) -> Self {
         let step = self.columns().div_ceil(most);
         let thin = |(part, weight): &(Arc<Packed>, f64)| {
             let kept =
                 Packed::by_strips(self.variables, part.columns.div_ceil(step), |strip, lanes| {
-                    let all = part.lanes[strip * part.columns..].iter().step_by(step);
-                    lanes.iter_mut().zip(all).for_each(|(lane, own)| *lane = *own);
+                    let sources = part.lanes[strip * part.columns..].iter().step_by(step);
+                    lanes.iter_mut().zip(sources).for_each(|(lane, source)| *lane = *source);
                 });
             (Arc::new(kept), weight * step as f64)
         };
@@ -95,12 +97,13 @@ impl Root {
 
     /// Rᵀ · `right`.
     pub(crate) fn projected(&self, right: &Mat<f64>) -> Mat<f64> {
-        let (given, q) = (Packed::new(right), right.ncols());
+        let given = Packed::new(right);
+        let q = right.ncols();
         let mut product = Mat::zeros(self.columns(), q);
         for (first, part, scale) in self.parts().filter(|_| q > 0) {
-            let own =
+            let projection =
                 Packed { columns: q, lanes: part.project(Arch::new(), &given.lanes, q, scale) };
-            product.subrows_mut(first, part.columns).copy_from(own.unpacked(part.columns));
+            product.subrows_mut(first, part.columns).copy_from(projection.unpacked(part.columns));
         }
         product
     }
@@ -109,8 +112,8 @@ impl Root {
     pub(crate) fn combined(&self, right: MatRef<'_, f64>) -> Mat<f64> {
         let mut out = Packed::by_strips(self.variables, right.ncols(), |_, _| {});
         for (first, part, scale) in self.parts() {
-            let own = Packed::new(&(right.subrows(first, part.columns) * scale));
-            part.multiply(Arch::new(), &own.lanes, out.columns, &mut out.lanes, true);
+            let weights = Packed::new(&(right.subrows(first, part.columns) * scale));
+            part.multiply(Arch::new(), &weights.lanes, out.columns, &mut out.lanes, true);
         }
         out.unpacked(self.variables)
     }
@@ -130,9 +133,9 @@ impl Root {
 
     /// Adds `weight` times S to a p×p matrix.
     pub(crate) fn add_to(&self, sum: &mut Mat<f64>, weight: f64) {
-        for (part, own) in &self.parts {
+        for (part, part_weight) in &self.parts {
             let root = part.unpacked(self.variables);
-            matmul(&mut *sum, Accum::Add, &root, root.transpose(), own * weight, Par::Seq);
+            matmul(&mut *sum, Accum::Add, &root, root.transpose(), part_weight * weight, Par::Seq);
         }
     }
 
@@ -179,10 +182,10 @@ impl Root {
             let weights: Vec<Lane> =
                 strips.clone().map(|strip| Lane::load(weights, strip, 0.0) * scale).collect();
             for c in 0..part.columns {
-                let own =
+                let lanes =
                     part.lanes[strips.start * part.columns + c..].iter().step_by(part.columns);
                 let out = block.col_as_slice_mut(column + c).as_chunks_mut().0.iter_mut();
-                out.zip(own.zip(&weights))
+                out.zip(lanes.zip(&weights))
                     .for_each(|(out, (lane, weight))| *out = (*lane * *weight).0);
             }
         }

@@ -4,7 +4,7 @@ use faer::{Mat, Side};
 
 use super::Observations;
 use crate::accumulator::BLOCK_ROWS;
-use crate::posterior::Posterior;
+use crate::posterior::RowPosterior;
 use crate::{Error, Model};
 
 /// A row is far out along a factor from this many robust standard deviations on.
@@ -22,19 +22,19 @@ impl Observations<'_> {
     /// If the model and the data differ in their variables or studies.
     pub fn dominant_rows(&self, model: &Model, study: usize) -> Result<Vec<usize>, Error> {
         self.check(model)?;
-        let Some(table) = self.tables.get(study).filter(|own| own.nrows() >= LEAST_ROWS) else {
+        let Some(table) = self.tables.get(study).filter(|table| table.nrows() >= LEAST_ROWS) else {
             return Ok(Vec::new());
         };
-        let mut posterior = Posterior::new(model, study);
+        let mut posterior = RowPosterior::new(model, study);
         let mut scores = Mat::zeros(table.nrows(), posterior.factors.len());
         for first in (0..table.nrows()).step_by(BLOCK_ROWS) {
             let rows = table.subrows(first, BLOCK_ROWS.min(table.nrows() - first));
-            let mut own = scores.subrows_mut(first, rows.nrows());
+            let mut block = scores.subrows_mut(first, rows.nrows());
             if !self.has_gaps {
-                own.copy_from(posterior.of_complete(rows).0);
+                block.copy_from(posterior.of_complete(rows).0);
                 continue;
             }
-            for (scores, row) in own.row_iter_mut().zip(rows.row_iter()) {
+            for (scores, row) in block.row_iter_mut().zip(rows.row_iter()) {
                 posterior.observe(row);
                 scores.iter_mut().zip(&posterior.factors).for_each(|(to, from)| *to = *from);
             }
@@ -51,12 +51,12 @@ impl Observations<'_> {
             Vec::from_iter((&scores * scores.row(furthest).transpose()).iter().copied());
         // The far rows have moved the mean that the others were centred on.
         let centre = median(along.clone());
-        along.iter_mut().for_each(|own| *own = (*own - centre).abs());
+        along.iter_mut().for_each(|score| *score = (*score - centre).abs());
         let bar = FAR * median(along.clone()) / NORMAL_MEDIAN;
         let far = Vec::from_iter((0..along.len()).filter(|&i| along[i] > bar));
-        let (theirs, all) =
-            (far.iter().map(|&i| along[i].powi(2)), along.iter().map(|own| own * own));
-        Ok(if 2.0 * theirs.sum::<f64>() > all.sum::<f64>() { far } else { Vec::new() })
+        let far_squares = far.iter().map(|&i| along[i].powi(2));
+        let squares = along.iter().map(|score| score * score);
+        Ok(if 2.0 * far_squares.sum::<f64>() > squares.sum::<f64>() { far } else { Vec::new() })
     }
 }
 

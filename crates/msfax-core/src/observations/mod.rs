@@ -9,9 +9,9 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 use crate::accumulator::BLOCK_ROWS;
 use crate::covariance::common_variables;
 use crate::error::{expect_finite, expect_size};
-use crate::posterior::Posterior;
+use crate::posterior::RowPosterior;
 use crate::{Clusters, Error, Model, Study};
-use rotation::Rotation;
+use rotation::ClusterRotation;
 
 /// The data behind a fit, for its standard errors and tests: the studies, and any rows. For rows
 /// with gaps, see [`IncompleteFit::observations`](crate::fiml::IncompleteFit::observations).
@@ -82,18 +82,19 @@ impl<'a> Observations<'a> {
     /// If there is not one leverage of 0 or more for each study.
     pub fn with_leverages(self, leverages: &'a [f64]) -> Result<Self, Error> {
         expect_size("leverages", self.studies.len(), leverages.len())?;
-        for &own in leverages {
-            crate::error::expect_value(own >= 0.0, "a leverage", "0 or more", own)?;
+        for &leverage in leverages {
+            crate::error::expect_value(leverage >= 0.0, "a leverage", "0 or more", leverage)?;
         }
         Ok(Self { leverages, ..self })
     }
 
     /// How many times larger the variance of a study's covariances is for the rows that covariates use up.
     pub(crate) fn inflation(&self, study: usize) -> f64 {
-        let Some((leverage, own)) = self.leverages.get(study).zip(self.studies.get(study)) else {
+        let Some((leverage, observed)) = self.leverages.get(study).zip(self.studies.get(study))
+        else {
             return 1.0;
         };
-        let freedom = (own.rows() - 1) as f64;
+        let freedom = (observed.rows() - 1) as f64;
         freedom / (freedom - leverage).max(1.0)
     }
 
@@ -109,7 +110,7 @@ impl<'a> Observations<'a> {
     /// How many independent rows a study is worth for a pair of variables, at the least. Gaps and
     /// covariates use up rows, and a cluster counts once.
     pub fn independent_rows(&self, study: usize) -> usize {
-        let clusters = self.clusters.map_or(usize::MAX, |own| own.count_in(study));
+        let clusters = self.clusters.map_or(usize::MAX, |clusters| clusters.count_in(study));
         self.rows_less_leverages(study).min(clusters)
     }
 
@@ -135,8 +136,8 @@ impl<'a> Observations<'a> {
             return self.studies.get(study).map_or(0, Study::rows);
         };
         let pairs = |count: usize| (count * count.saturating_sub(1)) as f64;
-        let each = table.row_iter().map(|row| pairs(row.iter().filter(|x| !x.is_nan()).count()));
-        (each.sum::<f64>() / pairs(table.ncols())).round() as usize
+        let by_row = table.row_iter().map(|row| pairs(row.iter().filter(|x| !x.is_nan()).count()));
+        (by_row.sum::<f64>() / pairs(table.ncols())).round() as usize
     }
 
     /// For each study, Mardia's kurtosis of its rows under the model, divided by that of normal
@@ -151,10 +152,8 @@ impl<'a> Observations<'a> {
             let distances = self.distances(model, study);
             // The squared distances are χ² on the number of values, which fixes their two moments.
             let sum = |term: fn(&(f64, f64)) -> f64| distances.iter().map(term).sum::<f64>();
-            let (found, normal) = (
-                sum(|(d, _)| d * d) / sum(|(d, _)| *d).powi(2),
-                sum(|(_, m)| m * (m + 2.0)) / sum(|(_, m)| *m).powi(2),
-            );
+            let found = sum(|(d, _)| d * d) / sum(|(d, _)| *d).powi(2);
+            let normal = sum(|(_, m)| m * (m + 2.0)) / sum(|(_, m)| *m).powi(2);
             if distances.is_empty() { 1.0 } else { found / normal }
         };
         Ok((0..self.studies.len()).map(of_study).collect())
@@ -185,7 +184,7 @@ impl<'a> Observations<'a> {
         sizes().map(|size| size / mean).collect()
     }
 
-    /// A study's relative kurtosis, without what each variable's own tails add to it. Those do not inflate
+    /// A study's relative kurtosis, without what each variable's own tails add to it. Such tails do not inflate
     /// χ², since every variance has a parameter of its own. For t rows it is the same.
     pub(crate) fn joint_kurtosis(&self, model: &Model, study: usize, whole: f64) -> f64 {
         let mut moments = vec![[0.0; 3]; model.variables()];
@@ -204,18 +203,19 @@ impl<'a> Observations<'a> {
                 }
             }
         });
-        let each =
+        let excesses =
             moments.iter().map(|[count, second, fourth]| count * fourth / (second * second) - 3.0);
-        let (own, p) =
-            (each.filter(|excess| excess.is_finite()).sum::<f64>(), model.variables() as f64);
-        1.0 + ((whole - 1.0) * (p + 2.0) - own / p) / (p - 1.0).max(1.0)
+        let marginal_excess = excesses.filter(|excess| excess.is_finite()).sum::<f64>();
+        let p = model.variables() as f64;
+        1.0 + ((whole - 1.0) * (p + 2.0) - marginal_excess / p) / (p - 1.0).max(1.0)
     }
 
     /// Each row's squared Mahalanobis distance, and its number of values.
     fn distances(&self, model: &Model, study: usize) -> Vec<(f64, f64)> {
         let mut distances = vec![(0.0, 0.0); self.tables.get(study).map_or(0, Mat::nrows)];
-        let mut rotation =
-            self.clusters.map(|own| Rotation::new(own.of_study(study), model.variables()));
+        let mut rotation = self
+            .clusters
+            .map(|clusters| ClusterRotation::new(clusters.of_study(study), model.variables()));
         self.whiten(model, study, |first, rows, whitened| {
             for (values, whitened) in rows.col_iter().zip(whitened.col_iter()) {
                 let cells = distances[first..].iter_mut().zip(values.iter().zip(whitened.iter()));
@@ -223,12 +223,14 @@ impl<'a> Observations<'a> {
                     *sums = (sums.0 + value * z, sums.1 + 1.0);
                 }
             }
-            rotation.iter_mut().for_each(|own| own.add(first, rows, whitened, &mut distances));
+            if let Some(rotation) = &mut rotation {
+                rotation.add(first, rows, whitened, &mut distances);
+            }
         });
         distances
     }
 
-    /// Hands over a study's rows in blocks: the first's index, the rows, and each row's z of [`Posterior`].
+    /// Hands over a study's rows in blocks: the first's index, the rows, and each row's z of [`RowPosterior`].
     fn whiten(
         &self,
         model: &Model,
@@ -236,12 +238,15 @@ impl<'a> Observations<'a> {
         mut receive: impl FnMut(usize, MatRef<'_, f64>, &Mat<f64>),
     ) {
         let Some(table) = self.tables.get(study) else { return };
-        let mut posterior = Posterior::new(model, study);
+        let mut posterior = RowPosterior::new(model, study);
         for first in (0..table.nrows()).step_by(BLOCK_ROWS) {
             let rows = table.subrows(first, BLOCK_ROWS.min(table.nrows() - first));
-            let mut whitened =
-                if self.has_gaps { rows.to_owned() } else { posterior.of_complete(rows).1 };
-            for row in whitened.row_iter_mut().filter(|_| self.has_gaps) {
+            if !self.has_gaps {
+                receive(first, rows, &posterior.of_complete(rows).1);
+                continue;
+            }
+            let mut whitened = rows.to_owned();
+            for row in whitened.row_iter_mut() {
                 posterior.observe(row.as_ref());
                 row.iter_mut().zip(&posterior.whitened).for_each(|(cell, z)| *cell = *z);
             }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use faer::{Mat, MatRef};
 
 /// One study's rows, as far as they have been rotated.
-pub(super) struct Rotation<'a> {
+pub(super) struct ClusterRotation<'a> {
     clusters: &'a [usize],
     variables: usize,
     sums: HashMap<usize, ClusterSums>,
@@ -21,7 +21,7 @@ struct ClusterSums {
     values: Vec<[f64; 2]>,
 }
 
-impl<'a> Rotation<'a> {
+impl<'a> ClusterRotation<'a> {
     pub(super) fn new(clusters: &'a [usize], variables: usize) -> Self {
         Self { clusters, variables, sums: HashMap::new() }
     }

@@ -4,7 +4,7 @@ use faer::Mat;
 use rayon::prelude::*;
 use statrs::function::factorial::ln_binomial;
 
-use super::step::{self, Moments};
+use super::step::{self, StepMoments};
 use super::{BREAKDOWN, Lasso};
 use crate::fit::bic_penalty;
 use crate::interrupt::check_cancelled;
@@ -29,7 +29,7 @@ const FIRST_ROWS: f64 = 100.0;
 /// The growth in a step, and in a step that leaves no edge.
 const GROWTH: [f64; 2] = [1.2, 2.0];
 
-pub(super) struct Candidate {
+pub(super) struct EmFit {
     /// Φ.
     pub(super) shared: Mat<f64>,
     pub(super) studies: Vec<StudyFit>,
@@ -55,7 +55,7 @@ pub(super) struct StudyFit {
     lasso: Box<dyn Lasso>,
 }
 
-impl Candidate {
+impl EmFit {
     /// Starts from a model with no residual edges.
     pub(super) fn new(
         studies: &[Study],
@@ -90,7 +90,7 @@ impl Candidate {
     }
 
     pub(super) fn counts(&self) -> FactorCounts {
-        let specific = Vec::from_iter(self.studies.iter().map(|own| own.loadings.ncols()));
+        let specific = Vec::from_iter(self.studies.iter().map(|fit| fit.loadings.ncols()));
         FactorCounts::new(self.shared.ncols(), specific)
     }
 
@@ -101,50 +101,55 @@ impl Candidate {
         stopping: &Stopping,
         cancelled: &dyn Fn() -> bool,
     ) -> Result<Self, Error> {
-        let (mut last, mut last_change, mut full_steps) = (f64::INFINITY, f64::INFINITY, 0);
+        let mut last = f64::INFINITY;
+        let mut last_change = f64::INFINITY;
+        let mut full_steps = 0;
         loop {
             check_cancelled(cancelled)?;
-            let each = studies.iter().zip(&self.studies).map(|(study, own)| {
-                Moments::new(
+            let moments = studies.iter().zip(&self.studies).map(|(study, fit)| {
+                StepMoments::new(
                     study,
-                    (&self.shared, &own.loadings),
-                    (&own.precision, own.log_determinant),
+                    (&self.shared, &fit.loadings),
+                    (&fit.precision, fit.log_determinant),
                 )
             });
-            let moments = each.collect::<Option<Vec<_>>>().ok_or(BREAKDOWN)?;
-            let deviance: f64 = moments.iter().map(|own| own.deviance).sum();
+            let moments = moments.collect::<Option<Vec<_>>>().ok_or(BREAKDOWN)?;
+            let deviance: f64 = moments.iter().map(|study| study.deviance).sum();
             let change = (deviance - last).abs();
             self.converged = full_steps > 1 && change.max(last_change) < stopping.tolerance;
             if self.converged || full_steps >= stopping.limit {
                 self.criterion = deviance + self.penalty(studies);
                 return if self.criterion.is_finite() { Ok(self) } else { Err(BREAKDOWN) };
             }
-            full_steps += usize::from(studies.iter().all(|own| own.rows() as f64 <= self.row_cap));
+            full_steps +=
+                usize::from(studies.iter().all(|study| study.rows() as f64 <= self.row_cap));
             self.step(studies, moments, stopping.lasso_tolerance).ok_or(BREAKDOWN)?;
-            (last, last_change) = (deviance, change);
+            last = deviance;
+            last_change = change;
         }
     }
 
-    fn step(&mut self, studies: &[Study], moments: Vec<Moments>, tolerance: f64) -> Option<()> {
-        let (p, precisions) =
-            (self.shared.nrows(), Vec::from_iter(self.studies.iter().map(|own| &own.precision)));
+    fn step(&mut self, studies: &[Study], moments: Vec<StepMoments>, tolerance: f64) -> Option<()> {
+        let p = self.shared.nrows();
+        let precisions = Vec::from_iter(self.studies.iter().map(|fit| &fit.precision));
         let (shared, scores) = step::shared_loadings(&self.shared, studies, &precisions, &moments)?;
-        let (strengths, cap) = (&self.strengths, self.row_cap);
+        let strengths = &self.strengths;
+        let cap = self.row_cap;
         let rows = |study: &Study| cap.min(study.rows() as f64);
-        let update = |((own, study), moments): ((&mut StudyFit, &Study), Moments)| {
+        let update = |((fit, study), moments): ((&mut StudyFit, &Study), StepMoments)| {
             let (correlation, deviations) = moments.residual_correlations(study, &shared);
             let pairs = pair_count(p) as f64;
-            let level = (2.0 * (pairs / (own.most_edges as f64 + 1.0)).max(2.0).ln()).sqrt();
+            let level = (2.0 * (pairs / (fit.most_edges as f64 + 1.0)).max(2.0).ln()).sqrt();
             let penalties = step::penalties(strengths, level, rows(study));
             let (precision, log_determinant) =
-                own.lasso.solve(correlation.as_ref(), penalties.as_ref(), tolerance)?;
+                fit.lasso.solve(correlation.as_ref(), penalties.as_ref(), tolerance)?;
             (precision.shape() == (p, p)).then_some(())?;
-            own.precision = step::divided(precision, &deviations);
-            own.log_determinant =
-                log_determinant - 2.0 * deviations.iter().map(|own| own.ln()).sum::<f64>();
-            own.edges = edge_count(&own.precision);
-            own.most_edges = own.most_edges.max(own.edges);
-            own.loadings = moments.loadings;
+            fit.precision = step::divided(precision, &deviations);
+            fit.log_determinant = log_determinant
+                - 2.0 * deviations.iter().map(|deviation| deviation.ln()).sum::<f64>();
+            fit.edges = edge_count(&fit.precision);
+            fit.most_edges = fit.most_edges.max(fit.edges);
+            fit.loadings = moments.loadings;
             Some(())
         };
         if p < PARALLEL_VARIABLES {
@@ -153,11 +158,11 @@ impl Candidate {
             self.studies.par_iter_mut().zip(studies).zip(moments).try_for_each(update)?;
         }
         self.strengths.fill(0.0);
-        for (own, study) in self.studies.iter().zip(studies) {
-            step::add_strengths(&mut self.strengths, &own.precision, rows(study));
+        for (fit, study) in self.studies.iter().zip(studies) {
+            step::add_strengths(&mut self.strengths, &fit.precision, rows(study));
         }
         self.shared = shared * scores;
-        self.row_cap *= GROWTH[usize::from(self.studies.iter().all(|own| own.edges == 0))];
+        self.row_cap *= GROWTH[usize::from(self.studies.iter().all(|fit| fit.edges == 0))];
         self.steps += 1;
         Some(())
     }
@@ -167,9 +172,10 @@ impl Candidate {
     /// factor for edges.
     fn penalty(&self, studies: &[Study]) -> f64 {
         let p = self.shared.nrows();
-        let (pairs, joined) = (pair_count(p), edge_count(&self.strengths) as u64);
-        let of_study = |(own, study): (&StudyFit, &Study)| {
-            own.edges as f64 * (study.rows() as f64).ln() + ln_binomial(joined, own.edges as u64)
+        let pairs = pair_count(p);
+        let joined = edge_count(&self.strengths) as u64;
+        let of_study = |(fit, study): (&StudyFit, &Study)| {
+            fit.edges as f64 * (study.rows() as f64).ln() + ln_binomial(joined, fit.edges as u64)
         };
         bic_penalty(studies, &self.counts())
             + ln_binomial(pairs, joined.min(pairs / 2))
@@ -180,6 +186,6 @@ impl Candidate {
 /// The number of entries above the diagonal that are not 0.
 fn edge_count(matrix: &Mat<f64>) -> usize {
     (0..matrix.ncols())
-        .map(|j| matrix.col_as_slice(j)[..j].iter().filter(|own| **own != 0.0).count())
+        .map(|j| matrix.col_as_slice(j)[..j].iter().filter(|entry| **entry != 0.0).count())
         .sum()
 }

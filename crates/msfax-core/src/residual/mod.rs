@@ -22,8 +22,8 @@ use faer::{Mat, MatRef, Side};
 use crate::covariance::{mirrored, total_rows};
 use crate::factor_count::{Rule, select_until};
 use crate::{Error, FactorCounts, FitOptions, Model, Study};
-use candidate::Candidate;
-use search::{CountSearch, Moves};
+use candidate::EmFit;
+use search::{CountSearch, Neighbourhood};
 
 const BREAKDOWN: Error = Error::Numerical("the residual network");
 
@@ -68,11 +68,11 @@ pub fn fit(
     new_lasso: &dyn Fn() -> Box<dyn Lasso>,
     cancelled: &dyn Fn() -> bool,
 ) -> Result<ResidualFit, Error> {
-    let data = Canonical::new(studies)?;
+    let data = CanonicalStudies::new(studies)?;
     let automatic = select_until(&data.studies, Rule::Auto, &FitOptions::for_a_start(), cancelled)?;
     data.restore(
         &CountSearch { studies: &data.studies, new_lasso, cancelled }
-            .best(&automatic.fit, Moves::All)?,
+            .best(&automatic.fit, Neighbourhood::All)?,
     )
 }
 
@@ -87,11 +87,11 @@ pub fn fit_near(
     new_lasso: &dyn Fn() -> Box<dyn Lasso>,
     cancelled: &dyn Fn() -> bool,
 ) -> Result<ResidualFit, Error> {
-    let data = Canonical::new(studies)?;
+    let data = CanonicalStudies::new(studies)?;
     let start = crate::fit(&data.studies, counts, &FitOptions::for_a_start())?;
     data.restore(
         &CountSearch { studies: &data.studies, new_lasso, cancelled }
-            .best(&start, Moves::NoNewSpecific)?,
+            .best(&start, Neighbourhood::NoNewSpecific)?,
     )
 }
 
@@ -105,7 +105,7 @@ pub fn fit_counts(
     new_lasso: &dyn Fn() -> Box<dyn Lasso>,
     cancelled: &dyn Fn() -> bool,
 ) -> Result<ResidualFit, Error> {
-    let data = Canonical::new(studies)?;
+    let data = CanonicalStudies::new(studies)?;
     let search = CountSearch { studies: &data.studies, new_lasso, cancelled };
     data.restore(&search.finish(search.candidate(counts)?)?)
 }
@@ -114,17 +114,17 @@ pub fn fit_counts(
 ///
 /// The lassos are solved roughly, one variable after another, and the penalties follow their edges. So
 /// without this form, the order of the variables could change an edge.
-struct Canonical {
+struct CanonicalStudies {
     studies: Vec<Study>,
     /// Each original variable's place in `studies`, and its pooled standard deviation.
     places: Vec<(usize, f64)>,
 }
 
-impl Canonical {
+impl CanonicalStudies {
     fn new(studies: &[Study]) -> Result<Self, Error> {
         let pooled = Study::pooled(studies)?;
         let strengths =
-            Vec::from_iter(pooled.correlation().col_iter().map(|own| own.squared_norm_l2()));
+            Vec::from_iter(pooled.correlation().col_iter().map(|column| column.squared_norm_l2()));
         let mut order = Vec::from_iter(0..strengths.len());
         order.sort_by(|&a, &b| strengths[b].total_cmp(&strengths[a]));
         let mut places = Vec::from_iter(pooled.variances().map(|variance| (0, variance.sqrt())));
@@ -140,42 +140,50 @@ impl Canonical {
     }
 
     /// The fit in the original units and order.
-    fn restore(&self, fitted: &Candidate) -> Result<ResidualFit, Error> {
-        let (places, p) = (&self.places, self.places.len());
-        let loadings = |own: &Mat<f64>| {
-            Mat::from_fn(p, own.ncols(), |i, k| own[(places[i].0, k)] * places[i].1)
+    fn restore(&self, fitted: &EmFit) -> Result<ResidualFit, Error> {
+        let places = &self.places;
+        let p = self.places.len();
+        let loadings = |matrix: &Mat<f64>| {
+            Mat::from_fn(p, matrix.ncols(), |i, k| matrix[(places[i].0, k)] * places[i].1)
         };
-        let square = |own: Mat<f64>, power: i32| {
+        let square = |matrix: Mat<f64>, power: i32| {
             let entry = |i: usize, j: usize| {
-                own[(places[i].0, places[j].0)] * (places[i].1 * places[j].1).powi(power)
+                matrix[(places[i].0, places[j].0)] * (places[i].1 * places[j].1).powi(power)
             };
             mirrored(Mat::from_fn(p, p, entry))
         };
-        let invert =
-            |own: &Mat<f64>| own.llt(Side::Lower).map(|root| root.inverse()).map_err(|_| BREAKDOWN);
-        let (mut residual_precisions, mut covariances, mut precisions) =
-            (Vec::new(), Vec::new(), Vec::new());
+        let invert = |matrix: &Mat<f64>| {
+            matrix.llt(Side::Lower).map(|root| root.inverse()).map_err(|_| BREAKDOWN)
+        };
+        let mut residual_precisions = Vec::new();
+        let mut covariances = Vec::new();
+        let mut precisions = Vec::new();
         let mut uniquenesses = Vec::new();
-        for (study, own) in self.studies.iter().zip(&fitted.studies) {
+        for (study, study_fit) in self.studies.iter().zip(&fitted.studies) {
             // Fitting k numbers to each variable shrinks its residuals, and adds as much error again. So
             // new rows are predicted best by residual variances that are larger by (n + k)/(n − k).
-            let (n, shared) = (study.rows() as f64, fitted.shared.ncols() as f64);
-            let used = 1.0 + own.loadings.ncols() as f64 + shared * n / total_rows(&self.studies);
-            let residual = &own.precision * ((n - used).max(1.0) / (n + used));
-            let (noise, all) = (invert(&residual)?, faer::concat![[fitted.shared, own.loadings]]);
-            let weighted = &residual * &all;
-            let information =
-                Mat::<f64>::identity(all.ncols(), all.ncols()) + all.transpose() * &weighted;
-            uniquenesses
-                .push(places.iter().map(|&(at, unit)| noise[(at, at)] * unit * unit).collect());
-            covariances.push(square(noise + &all * all.transpose(), 1));
+            let n = study.rows() as f64;
+            let shared = fitted.shared.ncols() as f64;
+            let used =
+                1.0 + study_fit.loadings.ncols() as f64 + shared * n / total_rows(&self.studies);
+            let residual = &study_fit.precision * ((n - used).max(1.0) / (n + used));
+            let noise = invert(&residual)?;
+            let factors = faer::concat![[fitted.shared, study_fit.loadings]];
+            let weighted = &residual * &factors;
+            let information = Mat::<f64>::identity(factors.ncols(), factors.ncols())
+                + factors.transpose() * &weighted;
+            uniquenesses.push(
+                places.iter().map(|&(place, unit)| noise[(place, place)] * unit * unit).collect(),
+            );
+            covariances.push(square(noise + &factors * factors.transpose(), 1));
             precisions.push(square(
                 &residual - &weighted * invert(&information)? * weighted.transpose(),
                 -1,
             ));
             residual_precisions.push(square(residual, -1));
         }
-        let specific = fitted.studies.iter().map(|own| loadings(&own.loadings)).collect();
+        let specific =
+            fitted.studies.iter().map(|study_fit| loadings(&study_fit.loadings)).collect();
         Ok(ResidualFit {
             model: Model::new(loadings(&fitted.shared), specific, uniquenesses)?,
             residual_precisions,

@@ -21,7 +21,7 @@ use crate::covariance::total_rows;
 const LEAST_NOISE: f64 = 1e-4;
 
 /// What the E-step finds in one study.
-pub(super) struct Moments {
+pub(super) struct StepMoments {
     /// n(log|Σ| + tr(Σ⁻¹S)), before the step.
     pub(super) deviance: f64,
     /// The new Λ.
@@ -37,15 +37,17 @@ fn inner(a: &Mat<f64>, b: MatRef<'_, f64>) -> f64 {
     a.col_iter().zip(b.col_iter()).map(|(a, b)| a.transpose() * b).sum()
 }
 
-impl Moments {
+impl StepMoments {
     /// Takes Φ and Λ, and Θ with log|Θ|. `None` if the step breaks down.
     pub(super) fn new(
         study: &Study,
-        (shared, own): (&Mat<f64>, &Mat<f64>),
+        (shared, specific): (&Mat<f64>, &Mat<f64>),
         (precision, log_determinant): (&Mat<f64>, f64),
     ) -> Option<Self> {
-        let (loadings, k) = (faer::concat![[shared, own]], shared.ncols());
-        let (weighted, q) = (precision * &loadings, loadings.ncols());
+        let loadings = faer::concat![[shared, specific]];
+        let k = shared.ncols();
+        let weighted = precision * &loadings;
+        let q = loadings.ncols();
         let information = (Mat::<f64>::identity(q, q) + loadings.transpose() * &weighted)
             .llt(Side::Lower)
             .ok()?;
@@ -59,15 +61,15 @@ impl Moments {
             inner(precision, study.covariance()) - inner(&weighted, with_variables.as_ref());
 
         let root = squares.get(k.., k..).llt(Side::Lower).ok()?;
-        let [mut own, mut overlap] =
+        let [mut specific, mut overlap] =
             [with_variables.get(.., k..), squares.get(..k, k..)].map(|block| block.to_owned());
-        root.L().solve_lower_triangular_in_place(own.as_mut().transpose_mut());
+        root.L().solve_lower_triangular_in_place(specific.as_mut().transpose_mut());
         root.L().solve_lower_triangular_in_place(overlap.as_mut().transpose_mut());
         Some(Self {
             deviance: study.rows() as f64 * (log_information - log_determinant + trace),
-            with_variables: with_variables.get(.., ..k) - &own * overlap.transpose(),
+            with_variables: with_variables.get(.., ..k) - &specific * overlap.transpose(),
             squares: squares.get(..k, ..k) - &overlap * overlap.transpose(),
-            loadings: own,
+            loadings: specific,
         })
     }
 
@@ -82,9 +84,10 @@ impl Moments {
         let right = faer::concat![[self.loadings, half, shared]];
         let mut products = study.covariance().to_owned();
         matmul(&mut products, Accum::Add, &left, right.transpose(), -1.0, Par::Seq);
-        let each = study.variances().enumerate();
-        let deviations =
-            Vec::from_iter(each.map(|(i, whole)| products[(i, i)].max(LEAST_NOISE * whole).sqrt()));
+        let variances = study.variances().enumerate();
+        let deviations = Vec::from_iter(
+            variances.map(|(i, whole)| products[(i, i)].max(LEAST_NOISE * whole).sqrt()),
+        );
         let mut correlations = divided(products, &deviations);
         correlations.diagonal_mut().fill(1.0);
         (correlations, deviations)
@@ -99,25 +102,26 @@ pub(super) fn shared_loadings(
     shared: &Mat<f64>,
     studies: &[Study],
     precisions: &[&Mat<f64>],
-    moments: &[Moments],
+    moments: &[StepMoments],
 ) -> Option<(Mat<f64>, Mat<f64>)> {
     let (p, k) = shared.shape();
     if k == 0 {
         return Some((shared.clone(), Mat::new()));
     }
-    let each = || studies.iter().map(|own| own.rows() as f64).zip(precisions).zip(moments);
-    let (mut gradient, mut pooled, mut squares) =
-        (Mat::<f64>::zeros(p, k), Mat::<f64>::zeros(p, p), Mat::<f64>::zeros(k, k));
-    for ((n, &precision), own) in each() {
-        gradient += precision * (&own.with_variables - shared * &own.squares) * n;
-        faer::zip!(&mut pooled, precision).for_each(|faer::unzip!(sum, own)| *sum += n * own);
-        squares += &own.squares * (n / total_rows(studies));
+    let by_study = || studies.iter().map(|study| study.rows() as f64).zip(precisions).zip(moments);
+    let mut gradient = Mat::<f64>::zeros(p, k);
+    let mut pooled = Mat::<f64>::zeros(p, p);
+    let mut squares = Mat::<f64>::zeros(k, k);
+    for ((n, &precision), expected) in by_study() {
+        gradient += precision * (&expected.with_variables - shared * &expected.squares) * n;
+        faer::zip!(&mut pooled, precision).for_each(|faer::unzip!(sum, entry)| *sum += n * entry);
+        squares += &expected.squares * (n / total_rows(studies));
     }
     let squares = squares.llt(Side::Lower).ok()?;
     let direction = pooled.llt(Side::Lower).ok()?.solve(&gradient) * squares.inverse();
-    let curvature: f64 = each()
-        .map(|((n, &precision), own)| {
-            n * inner(&direction, (precision * &direction * &own.squares).as_ref())
+    let curvature: f64 = by_study()
+        .map(|((n, &precision), expected)| {
+            n * inner(&direction, (precision * &direction * &expected.squares).as_ref())
         })
         .sum();
     let length =
@@ -149,17 +153,18 @@ fn each_entry(
 
 /// Each entry over the deviations of its row and its column.
 pub(super) fn divided(matrix: Mat<f64>, deviations: &[f64]) -> Mat<f64> {
-    let (inverses, mut result) =
-        (Vec::from_iter(deviations.iter().map(|own| own.recip())), matrix.clone());
-    each_entry(&mut result, &matrix, &inverses, |entry, own, scale| *entry = own * scale);
+    let inverses = Vec::from_iter(deviations.iter().map(|deviation| deviation.recip()));
+    let mut result = matrix.clone();
+    each_entry(&mut result, &matrix, &inverses, |entry, given, scale| *entry = given * scale);
     result
 }
 
 /// c²/((c + z)√n) for each pair, from its `strengths` z² and the `level` c.
 pub(super) fn penalties(strengths: &Mat<f64>, level: f64, rows: f64) -> Mat<f64> {
-    let (mut result, top) = (strengths.clone(), level * level / rows.sqrt());
-    each_entry(&mut result, strengths, &vec![1.0; strengths.nrows()], |entry, own, _| {
-        *entry = top / (level + own.sqrt())
+    let mut result = strengths.clone();
+    let top = level * level / rows.sqrt();
+    each_entry(&mut result, strengths, &vec![1.0; strengths.nrows()], |entry, strength, _| {
+        *entry = top / (level + strength.sqrt())
     });
     result
 }
@@ -167,7 +172,7 @@ pub(super) fn penalties(strengths: &Mat<f64>, level: f64, rows: f64) -> Mat<f64>
 /// Adds n times each squared partial correlation.
 pub(super) fn add_strengths(strengths: &mut Mat<f64>, precision: &Mat<f64>, rows: f64) {
     let inverses = Vec::from_iter((0..precision.nrows()).map(|i| precision[(i, i)].recip()));
-    each_entry(strengths, precision, &inverses, |entry, own, scale| {
-        *entry += rows * own * own * scale
+    each_entry(strengths, precision, &inverses, |entry, theta, scale| {
+        *entry += rows * theta * theta * scale
     });
 }

@@ -15,7 +15,7 @@ use crate::{Error, FitOptions, Model, Study};
 const LEAST_SHRINKAGE: f64 = 0.45;
 /// A candidate is dropped once its best recent gain, repeated this often, would not win.
 const PATIENCE: f64 = 40.0;
-/// … and it is at least this far behind, in log-likelihood.
+/// A candidate is dropped only if it is at least this far behind, in log-likelihood.
 const LEAST_LAG: f64 = 10.0;
 
 /// A predicted gain in log-likelihood that is not worth a warning when rounding hides it.
@@ -51,7 +51,9 @@ pub(crate) fn ascend(
     options: &FitOptions,
     to_beat: Option<f64>,
 ) -> Result<Ascent, Error> {
-    let (arch, layout, constant) = (Arch::new(), Layout::of(start), constant(studies));
+    let arch = Arch::new();
+    let layout = Layout::of(start);
+    let constant = constant(studies);
     let goal = StoppingRule {
         tolerance: options.tolerance * total_rows(studies),
         to_beat: to_beat.map(|loglik| loglik - constant),
@@ -60,15 +62,17 @@ pub(crate) fn ascend(
     // A single step only evaluates the start.
     let scores =
         (options.max_iterations > 1).then(|| ScoreEcm::new(studies, start, options.floor, arch));
-    if let Some((mut scores, at)) = scores.flatten() {
-        let (end, iterations, stop) = Climber::run(&mut scores, at, studies.len(), arch, goal)?;
+    if let Some((mut scores, position)) = scores.flatten() {
+        let (end, iterations, stop) =
+            Climber::run(&mut scores, position, studies.len(), arch, goal)?;
         let (model, loglik) = scores.model(&end);
         return Ok(Ascent { model, loglik: loglik + constant, iterations, stop });
     }
-    let (at, width) = (layout.pack(start), layout.width);
+    let position = layout.pack(start);
+    let width = layout.width;
     let mut ecm = Ecm::new(studies, layout, options.floor, arch);
-    let (end, iterations, stop) = Climber::run(&mut ecm, at, width, arch, goal)?;
-    let model = ecm.layout.unpack(&end.at);
+    let (end, iterations, stop) = Climber::run(&mut ecm, position, width, arch, goal)?;
+    let model = ecm.layout.unpack(&end.position);
     Ok(Ascent { model, loglik: end.loglik + constant, iterations, stop })
 }
 
@@ -98,14 +102,15 @@ impl<'a> Climber<'a> {
     /// Returns the last point, the steps taken, and why they ended. A strip has `width` lanes.
     fn run(
         map: &'a mut dyn EcmMap,
-        at: Vec<Lane>,
+        position: Vec<Lane>,
         width: usize,
         arch: Arch,
         goal: StoppingRule,
     ) -> Result<(Iterate, usize, Stop), Error> {
-        let (newton, trial) = (QuasiNewton::new(at.len(), width, arch), Iterate::new(at));
+        let newton = QuasiNewton::new(position.len(), width, arch);
+        let trial = Iterate::new(position);
         let mut current = trial.clone();
-        map.advance(&mut current.at, &trial, (&trial.step, 0.0), 0.0);
+        map.advance(&mut current.position, &trial, (&trial.step, 0.0), 0.0);
         map.evaluate(&mut current);
         if current.loglik.is_nan() {
             return Err(Error::Numerical("the first ECM step"));
@@ -175,7 +180,7 @@ impl<'a> Climber<'a> {
         }
         self.iterations += 1;
         let along = (&self.newton.direction[..], length);
-        self.map.advance(&mut self.trial.at, &self.current, along, LEAST_SHRINKAGE);
+        self.map.advance(&mut self.trial.position, &self.current, along, LEAST_SHRINKAGE);
         self.map.evaluate(&mut self.trial);
         self.trial.loglik - self.current.loglik
     }

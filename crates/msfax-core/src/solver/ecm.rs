@@ -34,7 +34,7 @@ pub(super) struct Ecm<'a> {
     arch: Arch,
     studies: Vec<StudyMoments<'a>>,
     rounding: f64,
-    /// One for each block.
+    /// The scratch space of each block.
     scratch: Vec<StepScratch>,
     expansion: Vec<f64>,
 }
@@ -58,25 +58,34 @@ impl<'a> Ecm<'a> {
 impl EcmMap for Ecm<'_> {
     fn advance(
         &self,
-        at: &mut [Lane],
+        position: &mut [Lane],
         from: &Iterate,
         (direction, length): (&[Lane], f64),
         least: f64,
     ) {
         let width = self.layout.width;
-        blocks::each(self.layout.blocks(), blocks::of_mut(at, width).enumerate(), |(block, at)| {
-            let (first, start) = (block * blocks::STRIPS, block * blocks::STRIPS * width);
-            let (before, step) = (&from.at[start..], &from.step[start..]);
-            for ((at, before), direction) in at.iter_mut().zip(before).zip(&direction[start..]) {
-                *at = *before + *direction * length;
-            }
-            for study in &self.studies {
-                let places = (study.lanes.end..at.len()).step_by(width);
-                for (i, floor) in places.zip(&study.least_sigma[first..]) {
-                    at[i] = restrained(at[i], before[i], step[i], least).at_least(*floor);
+        blocks::for_each(
+            self.layout.blocks(),
+            blocks::of_mut(position, width).enumerate(),
+            |(block, position)| {
+                let first = block * blocks::STRIPS;
+                let start = block * blocks::STRIPS * width;
+                let before = &from.position[start..];
+                let step = &from.step[start..];
+                for ((position, before), direction) in
+                    position.iter_mut().zip(before).zip(&direction[start..])
+                {
+                    *position = *before + *direction * length;
                 }
-            }
-        });
+                for study in &self.studies {
+                    let places = (study.lanes.end..position.len()).step_by(width);
+                    for (i, floor) in places.zip(&study.least_sigma[first..]) {
+                        position[i] =
+                            restrained(position[i], before[i], step[i], least).at_least(*floor);
+                    }
+                }
+            },
+        );
     }
 
     fn rounding(&self) -> f64 {
@@ -84,26 +93,42 @@ impl EcmMap for Ecm<'_> {
     }
 
     fn evaluate(&mut self, point: &mut Iterate) {
-        let (k, width, arch) = (self.layout.shared, self.layout.width, self.arch);
-        (point.loglik, self.rounding) = (0.0, 0.0);
+        let k = self.layout.shared;
+        let width = self.layout.width;
+        let arch = self.arch;
+        point.loglik = 0.0;
+        self.rounding = 0.0;
         for study in &mut self.studies {
-            let (loglik, largest_term) = study.expect(arch, &self.layout, &point.at);
+            let (loglik, largest_term) = study.expect(arch, &self.layout, &point.position);
             point.loglik += loglik;
             self.rounding += 4.0 * f64::EPSILON * largest_term;
         }
         expansion(self.studies.iter().map(|study| &study.factors), &mut self.expansion, k);
 
-        let (studies, expansion) = (&self.studies[..], &self.expansion[..]);
-        let parts = (self.scratch.iter_mut().enumerate().zip(blocks::of(&point.at, width)))
+        let studies = &self.studies[..];
+        let expansion = &self.expansion[..];
+        let parts = (self.scratch.iter_mut().enumerate().zip(blocks::of(&point.position, width)))
             .zip(blocks::of_mut(&mut point.step, width))
             .zip(blocks::of_mut(&mut point.gradient, width));
-        blocks::each(self.layout.blocks(), parts, |((((block, scratch), at), step), gradient)| {
-            let first = block * blocks::STRIPS;
-            let maximise =
-                Maximise { studies, expansion, width, first, scratch, at, step, gradient };
-            arch.dispatch(maximise)
-        });
-        if !point.loglik.is_finite() || self.scratch.iter().any(|own| !own.slope.is_finite()) {
+        blocks::for_each(
+            self.layout.blocks(),
+            parts,
+            |((((block, scratch), position), step), gradient)| {
+                let first = block * blocks::STRIPS;
+                let maximise = Maximise {
+                    studies,
+                    expansion,
+                    width,
+                    first,
+                    scratch,
+                    position,
+                    step,
+                    gradient,
+                };
+                arch.dispatch(maximise)
+            },
+        );
+        if !point.loglik.is_finite() || self.scratch.iter().any(|block| !block.slope.is_finite()) {
             point.loglik = f64::NAN;
         }
     }
@@ -116,7 +141,7 @@ struct Maximise<'a> {
     width: usize,
     first: usize,
     scratch: &'a mut StepScratch,
-    at: &'a [Lane],
+    position: &'a [Lane],
     step: &'a mut [Lane],
     gradient: &'a mut [Lane],
 }
@@ -126,13 +151,13 @@ impl WithSimd for Maximise<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { studies, expansion, width, first, scratch, at, step, gradient } = self;
+        let Self { studies, expansion, width, first, scratch, position, step, gradient } = self;
         let k = scratch.shared.len();
-        let strips = at
+        let strips = position
             .chunks_exact(width)
             .zip(step.chunks_exact_mut(width))
             .zip(gradient.chunks_exact_mut(width));
-        for (strip, ((at, next), gradient)) in (first..).zip(strips) {
+        for (strip, ((position, next), gradient)) in (first..).zip(strips) {
             scratch.system.fill(Lane::ZERO);
             scratch.shared.fill(Lane::ZERO);
             for study in studies {
@@ -148,11 +173,11 @@ impl WithSimd for Maximise<'_> {
             gradient[..k].fill(Lane::ZERO);
             for study in studies {
                 study.update(simd, strip, scratch, next);
-                study.add_gradient(simd, strip, at, gradient);
+                study.add_gradient(simd, strip, position, gradient);
             }
             times_lower(simd, &scratch.shared, expansion, &mut next[..k]);
-            for (next, at) in next.iter_mut().zip(at) {
-                *next -= *at;
+            for (next, position) in next.iter_mut().zip(position) {
+                *next -= *position;
             }
         }
         scratch.slope = dot(simd, gradient, step);

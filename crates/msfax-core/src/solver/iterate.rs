@@ -6,27 +6,27 @@ use crate::kernel::lane::Lane;
 /// Parameters, and what one step learns about them.
 #[derive(Debug, Clone)]
 pub(super) struct Iterate {
-    pub(super) at: Vec<Lane>,
+    pub(super) position: Vec<Lane>,
     /// The log-likelihood less its [`constant`]; NaN if the step broke down.
     pub(super) loglik: f64,
     pub(super) gradient: Vec<Lane>,
-    /// The ECM's next parameters, less `at`.
+    /// The ECM's next parameters, less `position`.
     pub(super) step: Vec<Lane>,
 }
 
 impl Iterate {
-    pub(super) fn new(at: Vec<Lane>) -> Self {
-        let zeros = || vec![Lane::ZERO; at.len()];
-        Self { loglik: 0.0, gradient: zeros(), step: zeros(), at }
+    pub(super) fn new(position: Vec<Lane>) -> Self {
+        let zeros = || vec![Lane::ZERO; position.len()];
+        Self { loglik: 0.0, gradient: zeros(), step: zeros(), position }
     }
 }
 
 /// The ECM step, on some form of the parameters.
 pub(super) trait EcmMap {
-    /// Sets `at` to `from` plus a length times a direction, with each σ [`restrained`] and above its floor.
-    fn advance(&self, at: &mut [Lane], from: &Iterate, along: (&[Lane], f64), least: f64);
+    /// Sets `position` to `from` plus a length times a direction, with each σ [`restrained`] and above its floor.
+    fn advance(&self, position: &mut [Lane], from: &Iterate, along: (&[Lane], f64), least: f64);
 
-    /// Fills in everything that follows from `point.at`.
+    /// Fills in everything that follows from `point.position`.
     fn evaluate(&mut self, point: &mut Iterate);
 
     /// The size of the rounding error in the last log-likelihood.

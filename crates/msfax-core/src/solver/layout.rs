@@ -58,12 +58,13 @@ impl Layout {
     }
 
     pub(super) fn unpack(&self, lanes: &[Lane]) -> Model {
-        let at = |i: usize, lane: usize| lanes[i / LANES * self.width + lane].0[i % LANES];
+        let entry = |i: usize, lane: usize| lanes[i / LANES * self.width + lane].0[i % LANES];
         let matrix = |range: &Range<usize>| {
-            Mat::from_fn(self.variables, range.len(), |i, j| at(i, range.start + j))
+            Mat::from_fn(self.variables, range.len(), |i, j| entry(i, range.start + j))
         };
-        let noise =
-            |range: &Range<usize>| (0..self.variables).map(|i| at(i, range.end).powi(2)).collect();
+        let noise = |range: &Range<usize>| {
+            (0..self.variables).map(|i| entry(i, range.end).powi(2)).collect()
+        };
         Model {
             shared: matrix(&(0..self.shared)),
             specific: self.specific.iter().map(matrix).collect(),

@@ -32,7 +32,7 @@ pub(super) fn leading_eigen(
     let (mut basis, powers) = match study.root() {
         Some(root) if root.columns() <= MOST_ROWS => return of_rows(root, scale, count),
         Some(root) => (of_rows(&root.thinned(MOST_ROWS), scale, width)?.1, POWERS),
-        None => (telling_directions(study, scale, width), 1),
+        None => (pivoted_directions(study, scale, width), 1),
     };
     orthonormalise(&mut basis);
     for _ in 0..powers {
@@ -71,7 +71,7 @@ fn times(study: &Study, scale: &Col<f64>, block: MatRef<'_, f64>) -> Mat<f64> {
 /// W times a pivoted Cholesky factor of W whose pivots each explain the most of what is left.
 ///
 /// Unlike a random block, this does not depend on the order of the variables.
-fn telling_directions(study: &Study, scale: &Col<f64>, count: usize) -> Mat<f64> {
+fn pivoted_directions(study: &Study, scale: &Col<f64>, count: usize) -> Mat<f64> {
     let p = study.variables();
     let weights: Vec<f64> = scale.iter().copied().collect();
     // Of the residual W − LLᵀ: each column's squared length, and the diagonal.
@@ -79,8 +79,10 @@ fn telling_directions(study: &Study, scale: &Col<f64>, count: usize) -> Mat<f64>
         (0..p).map(|j| squared_length(study.column(j), &weights, weights[j])).collect();
     let whole: Vec<f64> = study.variances().zip(&weights).map(|(s, w)| s * w * w).collect();
     let mut diagonal = whole.clone();
-    let (mut factor, mut images) = (Vec::with_capacity(p * count), Mat::zeros(p, count));
-    let (mut new, mut scaled) = (vec![0.0; p], vec![0.0; p]);
+    let mut factor = Vec::with_capacity(p * count);
+    let mut images = Mat::zeros(p, count);
+    let mut new = vec![0.0; p];
+    let mut scaled = vec![0.0; p];
     for k in 0..count {
         let open = (0..p).filter(|&j| diagonal[j] > 1e-9 * whole[j]);
         let explained = open.map(|j| (j, lengths[j] / diagonal[j]));
@@ -126,8 +128,8 @@ fn subtract(y: &mut [f64], factor: f64, x: &[f64]) {
 
 /// Σ (valueᵢ · weightᵢ · factor)², in four running sums so that it vectorises.
 fn squared_length(values: &[f64], weights: &[f64], factor: f64) -> f64 {
-    let ((values, last_values), (weights, last_weights)) =
-        (values.as_chunks::<4>(), weights.as_chunks::<4>());
+    let (values, last_values) = values.as_chunks::<4>();
+    let (weights, last_weights) = weights.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (values, weights) in values.iter().zip(weights) {
         for l in 0..4 {

@@ -61,7 +61,9 @@ impl FactorMoments {
 
     /// R and C: the regression of the shared factors on the specific ones, and what it leaves.
     pub(super) fn condition_on_specific(&mut self) {
-        let (k, j, q) = (self.k, self.j, self.k + self.j);
+        let k = self.k;
+        let j = self.j;
+        let q = self.k + self.j;
         let t_xl = |row: usize| &self.t[row * q + k..][..j];
         for a in 0..j {
             self.t_ll_factor[a * j..][..j].copy_from_slice(t_xl(k + a));
@@ -87,7 +89,9 @@ impl FactorMoments {
         inverse_psi: Lane,
         scratch: &mut StepScratch,
     ) {
-        let (k, j, weight) = (self.k, self.j, inverse_psi * self.n);
+        let k = self.k;
+        let j = self.j;
+        let weight = inverse_psi * self.n;
         let (x_f, x_l) = x.split_at(k);
         for a in 0..k {
             scratch.shared[a] += weight * (x_f[a] - combine(simd, x_l, &self.r[a * j..][..j]));
@@ -106,9 +110,12 @@ impl FactorMoments {
         variance: Lane,
         scratch: &mut StepScratch,
     ) -> Lane {
-        let (k, j, q) = (self.k, self.j, self.k + self.j);
-        let (shared, omega, partial) =
-            (&scratch.shared[..], &mut scratch.omega[..q], &mut scratch.partial[..j]);
+        let k = self.k;
+        let j = self.j;
+        let q = self.k + self.j;
+        let shared = &scratch.shared[..];
+        let omega = &mut scratch.omega[..q];
+        let partial = &mut scratch.partial[..j];
         for b in 0..j {
             partial[b] = x[k + b] - combine(simd, shared, &self.t[(k + b) * q..][..k]);
         }
@@ -135,7 +142,8 @@ impl FactorMoments {
         scratch: &mut StepScratch,
         out: &mut [Lane],
     ) {
-        let (j, partial) = (self.j, &mut scratch.partial[..self.j]);
+        let j = self.j;
+        let partial = &mut scratch.partial[..self.j];
         for b in 0..j {
             partial[b] = combine(simd, &x[self.k..], &self.t_ll_inverse[b * j..][..j]);
         }

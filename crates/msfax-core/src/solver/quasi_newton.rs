@@ -23,13 +23,13 @@ use crate::kernel::lane::{Lane, dot};
 const MEMORY: usize = 8;
 
 struct SecantBlock {
-    /// Its part of s, y and z in each slot that has been used.
+    /// The block's part of s, y and z in each slot that has been used.
     secants: Vec<Lane>,
-    /// Its share of the last pass's inner products.
+    /// The block's share of the last pass's inner products.
     products: Products,
 }
 
-/// Two for each secant, and for one that is being learnt.
+/// Two inner products for each secant, and for one that is being learnt.
 type Products = [[f64; 2]; MEMORY + 1];
 
 pub(super) struct QuasiNewton {
@@ -87,7 +87,9 @@ impl QuasiNewton {
     /// Sets `direction`, and returns the log-likelihood's slope along it. The point is the last that
     /// [`Self::learn`] moved to, if any secant is in use.
     pub(super) fn aim(&mut self, point: &Iterate) -> f64 {
-        let (count, sy, mut weights) = (self.in_use, self.curvatures, [0.0; MEMORY]);
+        let count = self.in_use;
+        let sy = self.curvatures;
+        let mut weights = [0.0; MEMORY];
         for i in 0..count {
             let later: f64 = (0..i).map(|j| weights[j] * sy[i][j]).sum();
             weights[i] = (self.slopes[i] - later) / sy[i][i];
@@ -102,7 +104,8 @@ impl QuasiNewton {
 
     /// Learns from a move. False if the likelihood was not concave along it.
     pub(super) fn learn(&mut self, from: &Iterate, to: &Iterate) -> bool {
-        let (mut products, count) = (self.pass(Pass::Learn(from, to)), self.in_use);
+        let mut products = self.pass(Pass::Learn(from, to));
+        let count = self.in_use;
         let is_concave = products[count][1] > 0.0;
         if is_concave {
             self.slots[..=count].rotate_right(1);
@@ -119,10 +122,12 @@ impl QuasiNewton {
     }
 
     fn pass(&mut self, pass: Pass<'_>) -> Products {
-        let (arch, width, count) = (self.arch, self.width, self.blocks.len());
+        let arch = self.arch;
+        let width = self.width;
+        let count = self.blocks.len();
         let slots = &self.slots[..=self.in_use];
         let parts = self.blocks.iter_mut().zip(blocks::of_mut(&mut self.direction, width));
-        blocks::each(count, parts.enumerate(), |(index, (block, direction))| {
+        blocks::for_each(count, parts.enumerate(), |(index, (block, direction))| {
             let start = index * blocks::STRIPS * width;
             arch.dispatch(SecantPass { pass, slots, start, block, direction });
         });
@@ -138,7 +143,7 @@ impl QuasiNewton {
 /// A pass over the block whose first lane is at `start`.
 struct SecantPass<'a> {
     pass: Pass<'a>,
-    /// Those in use, and the next.
+    /// The slots that are in use, and then the next one.
     slots: &'a [usize],
     start: usize,
     block: &'a mut SecantBlock,
@@ -151,13 +156,17 @@ impl WithSimd for SecantPass<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { pass, slots, start, block: SecantBlock { secants, products }, direction } = self;
-        let (length, in_use, span) =
-            (direction.len(), slots.len() - 1, start..start + direction.len());
+        let length = direction.len();
+        let in_use = slots.len() - 1;
+        let span = start..start + direction.len();
         if let Pass::Learn(from, to) = pass {
             let first = 3 * slots[in_use] * length;
             secants.resize(secants.len().max(first + 3 * length), Lane::ZERO);
-            let changes =
-                [(&to.at, &from.at), (&from.gradient, &to.gradient), (&from.step, &to.step)];
+            let changes = [
+                (&to.position, &from.position),
+                (&from.gradient, &to.gradient),
+                (&from.step, &to.step),
+            ];
             for (out, (first, second)) in secants[first..].chunks_exact_mut(length).zip(changes) {
                 let terms = first[span.clone()].iter().zip(&second[span.clone()]);
                 for (out, (first, second)) in out.iter_mut().zip(terms) {
@@ -227,7 +236,8 @@ fn inner<S: Simd, const L: usize, const R: usize>(
     right: [&[Lane]; R],
 ) -> [[f64; R]; L] {
     let length = right[0].len();
-    let (left, right) = (left.map(|own| &own[..length]), right.map(|own| &own[..length]));
+    let left = left.map(|vector| &vector[..length]);
+    let right = right.map(|vector| &vector[..length]);
     let mut sums = [[Lane::ZERO; R]; L];
     for i in 0..length {
         for l in 0..L {
@@ -236,5 +246,5 @@ fn inner<S: Simd, const L: usize, const R: usize>(
             }
         }
     }
-    sums.map(|own| own.map(Lane::sum))
+    sums.map(|row| row.map(Lane::sum))
 }

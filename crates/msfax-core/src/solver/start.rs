@@ -92,13 +92,13 @@ pub(crate) fn joint(studies: &[Study], singles: &[&Model], shared: usize) -> Res
         shares.iter().zip(&uniquenesses).map(|(w, u)| w * u[i]).sum::<f64>().sqrt()
     });
     let scale = Col::from_iter(deviations.iter().map(|deviation| deviation.recip()));
-    let each = super::map_studies(studies, |s, _| {
+    let by_study = super::map_studies(studies, |s, _| {
         let scaled = scale.as_diagonal() * &singles[s].shared;
         let mut basis = scaled.clone();
         orthonormalise(&mut basis);
         Ok((scaled, basis))
     })?;
-    let (scaled, bases): (Vec<_>, Vec<_>) = each.into_iter().unzip();
+    let (scaled, bases): (Vec<_>, Vec<_>) = by_study.into_iter().unzip();
     let subspace = common_subspace(&bases, shared)?;
 
     let mut strength = Mat::<f64>::identity(shared, shared) * 1e-6;

@@ -6,7 +6,7 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, Mat, Side};
 
-use super::data::Standardised;
+use super::data::ScaledStudies;
 use super::posterior::Posterior;
 use crate::solver::falling_eigen;
 
@@ -19,12 +19,14 @@ const LEAST_EXCESS: f64 = 0.01;
 pub(super) fn unexplained(
     posterior: &Posterior,
     holders: &[bool],
-    data: &Standardised<'_>,
+    data: &ScaledStudies<'_>,
 ) -> Option<(f64, Col<f64>)> {
-    let (p, rows) = (data.variables(), data.freedom_of(holders));
+    let p = data.variables();
+    let rows = data.freedom_of(holders);
     let shares = (0..holders.len()).filter(|&s| holders[s]).map(|s| (s, data.freedom[s] / rows));
     let shares = Vec::from_iter(shares);
-    let (mut noise, mut weights) = (Col::<f64>::zeros(p), vec![0.0; posterior.pattern.len()]);
+    let mut noise = Col::<f64>::zeros(p);
+    let mut weights = vec![0.0; posterior.pattern.len()];
     for &(s, share) in &shares {
         noise += Col::from_iter(posterior.uniquenesses(s, p)) * share;
         posterior.factors_of(s).into_iter().for_each(|k| weights[k] += share);
@@ -42,8 +44,10 @@ pub(super) fn unexplained(
 
     // The `basis` is orthonormal under Σ, and `images` is Σ times it. The start does not depend on the
     // order of the variables.
-    let (mut basis, mut images) = (Mat::<f64>::zeros(p, 0), Mat::<f64>::zeros(p, 0));
-    let (mut products, mut next) = (Mat::<f64>::zeros(p, 0), noise);
+    let mut basis = Mat::<f64>::zeros(p, 0);
+    let mut images = Mat::<f64>::zeros(p, 0);
+    let mut products = Mat::<f64>::zeros(p, 0);
+    let mut next = noise;
     for _ in 0..STEPS.min(p) {
         let before: f64 = next.transpose() * solve(&next);
         next -= &images * (basis.transpose() * &next);

@@ -8,7 +8,7 @@ use crate::kernel::Packed;
 use crate::kernel::lane::{self, LANES, Lane};
 use crate::{Error, Study};
 
-pub(super) struct Standardised<'a> {
+pub(super) struct ScaledStudies<'a> {
     pub(super) studies: &'a [Study],
     pub(super) arch: Arch,
     /// Each study's rows less 1, nₛ.
@@ -33,12 +33,16 @@ pub(super) fn entry(strips: &[Lane], variable: usize) -> f64 {
     strips[variable / LANES].0[variable % LANES]
 }
 
-impl<'a> Standardised<'a> {
+impl<'a> ScaledStudies<'a> {
     pub(super) fn new(studies: &'a [Study]) -> Result<Self, Error> {
         let freedom = Vec::from_iter(studies.iter().map(|study| study.rows() as f64 - 1.0));
         let total: f64 = freedom.iter().sum();
         let pooled = |i: usize| {
-            studies.iter().zip(&freedom).map(|(own, n)| n / total * own.diagonal()[i]).sum::<f64>()
+            studies
+                .iter()
+                .zip(&freedom)
+                .map(|(study, n)| n / total * study.diagonal()[i])
+                .sum::<f64>()
         };
         let pooled = Vec::from_iter((0..common_variables(studies)?).map(pooled));
         let shares = |study: &Study| {
@@ -77,17 +81,19 @@ impl<'a> Standardised<'a> {
     /// Each study's standardised noise precisions, from variances in the data's units that count as at
     /// least `floor` of the pooled ones.
     pub(super) fn start_precisions(&self, noise: &[Vec<f64>], floor: f64) -> Vec<Vec<Lane>> {
-        let precision = |(own, unit): (&f64, &f64)| (own / (unit * unit)).max(floor).recip();
+        let precision =
+            |(variance, unit): (&f64, &f64)| (variance / (unit * unit)).max(floor).recip();
         noise
             .iter()
-            .map(|own| in_strips(own.iter().zip(&self.deviations).map(precision), 1.0))
+            .map(|variances| in_strips(variances.iter().zip(&self.deviations).map(precision), 1.0))
             .collect()
     }
 
     /// A study's standardised covariance times `right`, both in strips of `columns` lanes.
     #[inline(always)]
     pub(super) fn times(&self, study: usize, right: &[Lane], columns: usize) -> Vec<Lane> {
-        let (mut scaled, mut product) = (right.to_vec(), vec![Lane::ZERO; right.len()]);
+        let mut scaled = right.to_vec();
+        let mut product = vec![Lane::ZERO; right.len()];
         if columns > 0 {
             self.rescale(&mut scaled, columns);
             self.studies[study].multiply(self.arch, &scaled, columns, &mut product);

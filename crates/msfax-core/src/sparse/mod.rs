@@ -26,9 +26,9 @@ use faer::Mat;
 use crate::error::expect_size;
 use crate::factor_count::{Rule, select_until};
 use crate::{Error, FitOptions, Model, Study};
-use data::Standardised;
+use data::ScaledStudies;
 use posterior::{Posterior, Proposal};
-use search::Search;
+use search::FactorSearch;
 
 /// A loading is in the networks if its inclusion probability is above this.
 pub const INCLUDED: f64 = 0.95;
@@ -71,10 +71,14 @@ impl SparseFit {
 
     fn model_above(&self, least: f64) -> Model {
         let block = |belongs: &dyn Fn(&[bool]) -> bool| {
-            let own =
+            let factors =
                 Vec::from_iter((0..self.pattern.len()).filter(|&k| belongs(&self.pattern[k])));
-            Mat::from_fn(self.loadings.nrows(), own.len(), |i, k| {
-                if self.inclusion[(i, own[k])] > least { self.loadings[(i, own[k])] } else { 0.0 }
+            Mat::from_fn(self.loadings.nrows(), factors.len(), |i, k| {
+                if self.inclusion[(i, factors[k])] > least {
+                    self.loadings[(i, factors[k])]
+                } else {
+                    0.0
+                }
             })
         };
         let specific = |s: usize| block(&|studies| studies[s] && !is_shared(studies));
@@ -85,10 +89,11 @@ impl SparseFit {
         }
     }
 
-    fn new(posterior: &Posterior, search: &Search<'_>) -> Self {
-        let (deviations, pattern) = (&search.data.deviations, &posterior.pattern);
-        let [means, inclusion] =
-            [&posterior.means, &posterior.inclusion].map(|own| own.unpacked(deviations.len()));
+    fn new(posterior: &Posterior, search: &FactorSearch<'_>) -> Self {
+        let deviations = &search.data.deviations;
+        let pattern = &posterior.pattern;
+        let [means, inclusion] = [&posterior.means, &posterior.inclusion]
+            .map(|matrix| matrix.unpacked(deviations.len()));
         let holders = |k: usize| posterior::count(&pattern[k]);
         let mut order = Vec::from_iter(0..pattern.len());
         order.sort_by(|&a, &b| {
@@ -96,14 +101,13 @@ impl SparseFit {
             by_studies.then(means.col(b).norm_l2().total_cmp(&means.col(a).norm_l2()))
         });
         // Each factor is signed so that its largest standardised loading is positive.
-        let signs = Vec::from_iter(
-            means
-                .col_iter()
-                .map(|own| (own.max().unwrap_or(0.0) + own.min().unwrap_or(0.0)).signum()),
-        );
+        let signs =
+            Vec::from_iter(means.col_iter().map(|column| {
+                (column.max().unwrap_or(0.0) + column.min().unwrap_or(0.0)).signum()
+            }));
         let in_units = |s: usize| {
             let noise = posterior.uniquenesses(s, deviations.len());
-            noise.iter().zip(deviations).map(|(own, unit)| own * unit * unit).collect()
+            noise.iter().zip(deviations).map(|(variance, unit)| variance * unit * unit).collect()
         };
         Self {
             loadings: Mat::from_fn(deviations.len(), order.len(), |i, k| {
@@ -131,7 +135,7 @@ fn is_shared(studies: &[bool]) -> bool {
 /// If the studies differ in their variables or the fit breaks down, or with [`Error::Cancelled`] once
 /// `cancelled` returns true.
 pub fn fit(studies: &[Study], cancelled: &dyn Fn() -> bool) -> Result<SparseFit, Error> {
-    let data = Standardised::new(studies)?;
+    let data = ScaledStudies::new(studies)?;
     let model = select_until(studies, Rule::Auto, &FitOptions::for_a_start(), cancelled)?.fit.model;
     let mut start = Proposal { loadings: Mat::zeros(model.variables(), 0), pattern: Vec::new() };
     let precisions = data.start_precisions(&model.uniquenesses, LEAST_START_NOISE);
@@ -142,7 +146,7 @@ pub fn fit(studies: &[Study], cancelled: &dyn Fn() -> bool) -> Result<SparseFit,
         start.pattern.extend(vec![holders; block.ncols()]);
         start.loadings = faer::concat![[start.loadings, rotated]];
     }
-    let mut search = Search::new(&data, cancelled);
+    let mut search = FactorSearch::new(&data, cancelled);
     let first = search.settle(Posterior::first(&start, precisions))?;
     let best = search.explore(first)?;
     Ok(SparseFit::new(&best, &search))
@@ -154,7 +158,7 @@ pub fn fit(studies: &[Study], cancelled: &dyn Fn() -> bool) -> Result<SparseFit,
 /// # Errors
 /// If `earlier` has another number of variables or studies, or the fit breaks down.
 pub fn refit(studies: &[Study], earlier: &SparseFit) -> Result<SparseFit, Error> {
-    let data = Standardised::new(studies)?;
+    let data = ScaledStudies::new(studies)?;
     expect_size("variables of the earlier fit", data.variables(), earlier.loadings.nrows())?;
     expect_size("studies of the earlier fit", studies.len(), earlier.uniquenesses.len())?;
     let start = Proposal {
@@ -162,7 +166,7 @@ pub fn refit(studies: &[Study], earlier: &SparseFit) -> Result<SparseFit, Error>
         pattern: earlier.pattern.clone(),
     };
     let precisions = data.start_precisions(&earlier.uniquenesses, LEAST_START_NOISE);
-    let mut search = Search::new(&data, &|| false);
+    let mut search = FactorSearch::new(&data, &|| false);
     let best = search.settle(Posterior::first(&start, precisions))?;
     Ok(SparseFit::new(&best, &search))
 }

@@ -77,7 +77,7 @@ impl Posterior {
             cost: 0.0,
         });
         let typical = |strip: usize| {
-            let sum = precisions.iter().fold(Lane::ZERO, |sum, own| sum + own[strip]);
+            let sum = precisions.iter().fold(Lane::ZERO, |sum, study| sum + study[strip]);
             Lane::splat(precisions.len() as f64) / sum
         };
         let zeros = Packed::by_strips(loadings.nrows(), kept.len(), |_, _| {});
@@ -120,9 +120,9 @@ impl Posterior {
 
     /// A study's noise variances, with the variances of its loadings added.
     pub(super) fn uniquenesses(&self, study: usize, variables: usize) -> Vec<f64> {
-        let own = self.factors_of(study);
-        let doubt = |i: usize| own.iter().map(|&k| self.variances.entry(i, k)).sum::<f64>();
-        (0..variables).map(|i| entry(&self.precisions[study], i).recip() + doubt(i)).collect()
+        let factors = self.factors_of(study);
+        let spread = |i: usize| factors.iter().map(|&k| self.variances.entry(i, k)).sum::<f64>();
+        (0..variables).map(|i| entry(&self.precisions[study], i).recip() + spread(i)).collect()
     }
 }
 

@@ -8,7 +8,7 @@ use std::f64::consts::FRAC_PI_2;
 use faer::Mat;
 use pulp::{Simd, WithSimd};
 
-use super::data::{Standardised, in_strips};
+use super::data::{ScaledStudies, in_strips};
 use super::search::MARGIN;
 use crate::Error;
 use crate::kernel::lane::{Lane, dot};
@@ -33,24 +33,25 @@ pub(super) fn sparsest(
     loadings: &Mat<f64>,
     holders: &[bool],
     precisions: &[Vec<Lane>],
-    data: &Standardised<'_>,
+    data: &ScaledStudies<'_>,
 ) -> Option<Mat<f64>> {
     let (p, q) = loadings.shape();
     if q < 2 {
         return None;
     }
     let columns =
-        Vec::from_iter(loadings.col_iter().map(|own| in_strips(own.iter().copied(), 0.0)));
+        Vec::from_iter(loadings.col_iter().map(|column| in_strips(column.iter().copied(), 0.0)));
     // A zero is blurred by the noise, and by the error of the rotation itself.
     let blur = (data.freedom_of(holders).recip() + STEP * STEP / 12.0) / q as f64;
     let error = |strip: usize| {
         let held = (0..holders.len()).filter(|&s| holders[s]);
         let weight = held.fold(Lane::ZERO, |sum, s| sum + precisions[s][strip] * data.freedom[s]);
-        let squares = columns.iter().fold(Lane::ZERO, |sum, own| sum + own[strip] * own[strip]);
+        let squares =
+            columns.iter().fold(Lane::ZERO, |sum, column| sum + column[strip] * column[strip]);
         Lane::splat(1.0) / weight + squares * blur
     };
     let spikes = Spikes::new((0..data.mask.len()).map(error).collect(), data);
-    let turned = data.arch.dispatch(Turning { columns, spikes })?;
+    let turned = data.arch.dispatch(PairRotations { columns, spikes })?;
     Some(Mat::from_fn(p, q, |i, k| super::data::entry(&turned[k], i)))
 }
 
@@ -60,13 +61,17 @@ struct Spikes<'a> {
     variances: Vec<Lane>,
     /// 1/e and 1/√e.
     inverses: Vec<[Lane; 2]>,
-    data: &'a Standardised<'a>,
+    data: &'a ScaledStudies<'a>,
 }
 
 impl<'a> Spikes<'a> {
-    fn new(variances: Vec<Lane>, data: &'a Standardised<'a>) -> Self {
-        let inverses = variances.iter().map(|own| Lane::splat(1.0) / *own);
-        Self { inverses: inverses.map(|own| [own, own.sqrt()]).collect(), variances, data }
+    fn new(variances: Vec<Lane>, data: &'a ScaledStudies<'a>) -> Self {
+        let inverses = variances.iter().map(|variance| Lane::splat(1.0) / *variance);
+        Self {
+            inverses: inverses.map(|inverse| [inverse, inverse.sqrt()]).collect(),
+            variances,
+            data,
+        }
     }
 
     /// A column's score, up to a constant.
@@ -74,12 +79,14 @@ impl<'a> Spikes<'a> {
     fn score<S: Simd>(&self, simd: S, column: &[Lane]) -> f64 {
         /// This many densities can be multiplied without overflow, and share one logarithm.
         const TOGETHER: usize = 8;
-        let (one, mut sum) = (Lane::splat(1.0), Lane::ZERO);
+        let one = Lane::splat(1.0);
+        let mut sum = Lane::ZERO;
         let slab = Lane::splat(2.0 * dot(simd, column, column) / self.data.variables() as f64);
         for first in (0..column.len()).step_by(TOGETHER) {
             let mut product = one;
             for strip in first..column.len().min(first + TOGETHER) {
-                let ([narrow, height], mask) = (self.inverses[strip], self.data.mask[strip]);
+                let [narrow, height] = self.inverses[strip];
+                let mask = self.data.mask[strip];
                 let wide = one / (self.variances[strip] + slab);
                 let exponent = column[strip] * column[strip] * -0.5;
                 let spike = (exponent * (narrow - wide)).exp(simd);
@@ -98,38 +105,41 @@ impl<'a> Spikes<'a> {
 }
 
 /// Passes over the pairs of columns, each turned to its best angle.
-struct Turning<'a> {
+struct PairRotations<'a> {
     columns: Vec<Vec<Lane>>,
     spikes: Spikes<'a>,
 }
 
-impl WithSimd for Turning<'_> {
+impl WithSimd for PairRotations<'_> {
     type Output = Option<Vec<Vec<Lane>>>;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self { mut columns, spikes } = self;
-        let all = Vec::from_iter(pairs(columns.len()));
+        let planes = Vec::from_iter(pairs(columns.len()));
         let angles = (0..ANGLES).map(|index| index as f64 - (ANGLES / 2) as f64);
-        let angles =
-            Vec::from_iter(angles.filter(|own| *own != 0.0).map(|own| (own * STEP).sin_cos()));
+        let angles = Vec::from_iter(
+            angles.filter(|steps| *steps != 0.0).map(|steps| (steps * STEP).sin_cos()),
+        );
         let mut trial = [columns[0].clone(), columns[0].clone()];
-        let (mut scores, mut gain) = (Vec::new(), 0.0);
+        let mut scores = Vec::new();
+        let mut gain = 0.0;
         for column in &columns {
             scores.push(spikes.score(simd, column));
         }
         // The step at which each column last turned. A pair is tried again only if one has turned since.
         let mut turned = vec![0; columns.len()];
-        for (step, &(k, l)) in all.iter().cycle().take(MOST_PASSES * all.len()).enumerate() {
-            if step >= all.len() && turned[k].max(turned[l]) + all.len() <= step {
+        for (step, &(k, l)) in planes.iter().cycle().take(MOST_PASSES * planes.len()).enumerate() {
+            if step >= planes.len() && turned[k].max(turned[l]) + planes.len() <= step {
                 continue;
             }
-            let (before, mut best) = (scores[k] + scores[l], None);
+            let before = scores[k] + scores[l];
+            let mut best = None;
             for &angle in &angles {
                 turn([&columns[k], &columns[l]], angle, &mut trial);
-                let own = [spikes.score(simd, &trial[0]), spikes.score(simd, &trial[1])];
-                if own[0] + own[1] > scores[k] + scores[l] {
-                    (scores[k], scores[l], best) = (own[0], own[1], Some(angle));
+                let tried = [spikes.score(simd, &trial[0]), spikes.score(simd, &trial[1])];
+                if tried[0] + tried[1] > scores[k] + scores[l] {
+                    (scores[k], scores[l], best) = (tried[0], tried[1], Some(angle));
                 }
             }
             if let Some(angle) = best {
@@ -167,7 +177,7 @@ mod tests {
     fn the_score_matches_its_formula() {
         for p in [3, 8, 75] {
             let studies = [Study::new(Mat::<f64>::identity(p, p).as_ref(), 10).unwrap()];
-            let data = Standardised::new(&studies).unwrap();
+            let data = ScaledStudies::new(&studies).unwrap();
             let column = Vec::from_iter((0..p).map(|j| (j as f64).sin().powi(5)));
             let error = |j: usize| 0.002 * (1 + j % 7) as f64;
             let slab = 2.0 * column.iter().map(|y| y * y).sum::<f64>() / p as f64;

@@ -1,6 +1,6 @@
 //! Climbing the ELBO, and the search over the factors and their studies.
 
-use super::data::Standardised;
+use super::data::ScaledStudies;
 use super::moves::MOVES;
 use super::posterior::Posterior;
 use super::sweep::sweep;
@@ -18,15 +18,15 @@ const PATIENCE: f64 = 30.0;
 const TRIAL_SWEEPS: usize = 500;
 const MOST_SWEEPS: usize = 5000;
 
-pub(super) struct Search<'a> {
-    pub(super) data: &'a Standardised<'a>,
+pub(super) struct FactorSearch<'a> {
+    pub(super) data: &'a ScaledStudies<'a>,
     cancelled: &'a dyn Fn() -> bool,
     /// The sweeps so far.
     pub(super) sweeps: usize,
 }
 
-impl<'a> Search<'a> {
-    pub(super) fn new(data: &'a Standardised<'a>, cancelled: &'a dyn Fn() -> bool) -> Self {
+impl<'a> FactorSearch<'a> {
+    pub(super) fn new(data: &'a ScaledStudies<'a>, cancelled: &'a dyn Fn() -> bool) -> Self {
         Self { data, cancelled, sweeps: 0 }
     }
 
@@ -38,9 +38,11 @@ impl<'a> Search<'a> {
 
     /// Repeats each kind of move until it fails, and cycles through the kinds until all have failed.
     pub(super) fn explore(&mut self, mut best: Posterior) -> Result<Posterior, Error> {
-        let (mut kind, mut failures) = (0, 0);
+        let mut kind = 0;
+        let mut failures = 0;
         while failures < MOVES.len() {
-            let (target, mut better) = (best.elbo + MARGIN * self.coarseness(), None);
+            let target = best.elbo + MARGIN * self.coarseness();
+            let mut better = None;
             for proposal in MOVES[kind](&best, self.data) {
                 let trial = self.climb(best.moved_to(&proposal), target, TRIAL_SWEEPS)?;
                 if trial.elbo > target && trial.elbo.is_finite() {
@@ -68,9 +70,12 @@ impl<'a> Search<'a> {
         limit: usize,
     ) -> Result<Posterior, Error> {
         self.sweep(&mut here)?;
-        let (mut before, mut run, mut last_gain) = (here.means.clone(), 0.0, f64::INFINITY);
+        let mut before = here.means.clone();
+        let mut run = 0.0;
+        let mut last_gain = f64::INFINITY;
         for _ in 0..limit {
-            let (mut next, momentum) = (here.clone(), run / (run + 3.0));
+            let mut next = here.clone();
+            let momentum = run / (run + 3.0);
             for (mean, earlier) in next.means.lanes.iter_mut().zip(&before.lanes) {
                 *mean += (*mean - *earlier) * momentum;
             }
@@ -83,7 +88,8 @@ impl<'a> Search<'a> {
                 break;
             }
             let recent = gain.max(std::mem::replace(&mut last_gain, gain));
-            (before, run) = (std::mem::replace(&mut here, next).means, run + 1.0);
+            before = std::mem::replace(&mut here, next).means;
+            run += 1.0;
             here.converged = recent < TOLERANCE * self.coarseness();
             if here.converged || here.elbo + PATIENCE * recent < target {
                 break;

@@ -18,7 +18,7 @@ mod plain;
 use pulp::{Simd, WithSimd};
 use statrs::function::gamma::ln_gamma;
 
-use super::data::Standardised;
+use super::data::ScaledStudies;
 use super::is_shared;
 use super::posterior::{Posterior, Slab, count, pattern_cost};
 use crate::kernel::lane::{Lane, combine_many, symmetric_cross_in_blocks};
@@ -38,11 +38,11 @@ const SHAPE_RANGE: [f64; 2] = [0.5, 1e5];
 const ONE: Lane = Lane([1.0; _]);
 
 /// Updates all of the posterior once, and sets its ELBO. That is NaN if the sweep broke down.
-pub(super) fn sweep(posterior: &mut Posterior, data: &Standardised<'_>) {
+pub(super) fn sweep(posterior: &mut Posterior, data: &ScaledStudies<'_>) {
     data.arch.dispatch(Sweep(posterior, data));
 }
 
-struct Sweep<'a>(&'a mut Posterior, &'a Standardised<'a>);
+struct Sweep<'a>(&'a mut Posterior, &'a ScaledStudies<'a>);
 
 impl WithSimd for Sweep<'_> {
     type Output = ();
@@ -50,11 +50,12 @@ impl WithSimd for Sweep<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(posterior, data) = self;
-        let (mut scores, mut elbo) = (Vec::with_capacity(data.studies.len()), 0.0);
+        let mut scores = Vec::with_capacity(data.studies.len());
+        let mut elbo = 0.0;
         for (study, n) in data.freedom.iter().enumerate() {
-            let (own, log_determinant) = Scores::new(simd, posterior, data, study);
+            let (study_scores, log_determinant) = Scores::new(simd, posterior, data, study);
             elbo -= 0.5 * n * log_determinant;
-            scores.push(own);
+            scores.push(study_scores);
         }
         elbo -= rescale(posterior, &mut scores, data);
         let mut sums = Vec::with_capacity(posterior.slabs.len());
@@ -81,31 +82,35 @@ struct Scores {
 }
 
 impl Scores {
-    /// Also returns −log|W|.
+    /// Step 1 for one study. Also returns −log|W|.
     #[inline(always)]
     fn new<S: Simd>(
         simd: S,
         posterior: &Posterior,
-        data: &Standardised<'_>,
+        data: &ScaledStudies<'_>,
         study: usize,
     ) -> (Self, f64) {
-        let (factors, all) = (posterior.factors_of(study), posterior.slabs.len());
-        let (q, precisions) = (factors.len(), &posterior.precisions[study]);
+        let factors = posterior.factors_of(study);
+        let width = posterior.slabs.len();
+        let q = factors.len();
+        let precisions = &posterior.precisions[study];
         let mut loadings = Vec::with_capacity(precisions.len() * q);
-        let (mut weighted, mut doubts) =
-            (Vec::with_capacity(loadings.capacity()), vec![Lane::ZERO; q]);
+        let mut weighted = Vec::with_capacity(loadings.capacity());
+        let mut spreads = vec![Lane::ZERO; q];
         for (strip, &tau) in precisions.iter().enumerate() {
-            for (doubt, &k) in doubts.iter_mut().zip(&factors) {
-                let mean = posterior.means.lanes[strip * all + k];
+            for (spread, &k) in spreads.iter_mut().zip(&factors) {
+                let mean = posterior.means.lanes[strip * width + k];
                 loadings.push(mean);
                 weighted.push(mean * tau);
-                *doubt = doubt.add_product(simd, posterior.variances.lanes[strip * all + k], tau);
+                *spread =
+                    spread.add_product(simd, posterior.variances.lanes[strip * width + k], tau);
             }
         }
-        let (mut moments, mut inverse) = (vec![0.0; q * q], vec![0.0; q * q]);
+        let mut moments = vec![0.0; q * q];
+        let mut inverse = vec![0.0; q * q];
         symmetric_cross_in_blocks(simd, &loadings, &weighted, q, &mut moments);
         for a in 0..q {
-            moments[a * q + a] += 1.0 + doubts[a].sum();
+            moments[a * q + a] += 1.0 + spreads[a].sum();
         }
         small::cholesky(&mut moments, q);
         let log_determinant = (0..q).map(|a| 2.0 * moments[a * q + a].ln()).sum();
@@ -121,14 +126,14 @@ impl Scores {
         }
         let with_variables = data.times(study, &weights, q);
         symmetric_cross_in_blocks(simd, &weights, &with_variables, q, &mut moments);
-        moments.iter_mut().zip(&inverse).for_each(|(sum, own)| *sum += own);
+        moments.iter_mut().zip(&inverse).for_each(|(sum, term)| *sum += term);
         (Self { factors, with_variables, moments }, log_determinant)
     }
 
-    /// A's row for the study's factor number `own`, with a 0 for each of `all` factors that it lacks.
-    fn row(&self, own: usize, all: usize) -> Vec<f64> {
-        let mut row = vec![0.0; all];
-        let values = &self.moments[own * self.factors.len()..];
+    /// A's row for the study's factor number `factor`, among all `width` factors, with 0 for those it lacks.
+    fn row(&self, factor: usize, width: usize) -> Vec<f64> {
+        let mut row = vec![0.0; width];
+        let values = &self.moments[factor * self.factors.len()..];
         self.factors.iter().zip(values).for_each(|(&k, value)| row[k] = *value);
         row
     }
@@ -136,29 +141,30 @@ impl Scores {
 
 /// Gives each factor's scores a mean square of 1. Returns what that takes from the ELBO.
 #[inline(always)]
-fn rescale(posterior: &mut Posterior, scores: &mut [Scores], data: &Standardised<'_>) -> f64 {
-    let (mut scales, mut cost) = (vec![0.0; posterior.slabs.len()], 0.0);
-    for (own, n) in scores.iter().zip(&data.freedom) {
-        for (a, &k) in own.factors.iter().enumerate() {
-            scales[k] += n * own.moments[a * own.factors.len() + a];
+fn rescale(posterior: &mut Posterior, scores: &mut [Scores], data: &ScaledStudies<'_>) -> f64 {
+    let mut scales = vec![0.0; posterior.slabs.len()];
+    let mut cost = 0.0;
+    for (study, n) in scores.iter().zip(&data.freedom) {
+        for (a, &k) in study.factors.iter().enumerate() {
+            scales[k] += n * study.moments[a * study.factors.len() + a];
         }
     }
     for (scale, holders) in scales.iter_mut().zip(&posterior.pattern) {
         *scale = (*scale / data.freedom_of(holders)).sqrt();
         cost += data.freedom_of(holders) * scale.ln();
     }
-    for own in scores {
-        let shrink = Vec::from_iter(own.factors.iter().map(|&k| scales[k].recip()));
-        scale_columns(&mut own.with_variables, &shrink);
-        for (row, own) in own.moments.chunks_exact_mut(shrink.len().max(1)).zip(&shrink) {
-            row.iter_mut().zip(&shrink).for_each(|(moment, other)| *moment *= own * other);
+    for study in scores {
+        let shrink = Vec::from_iter(study.factors.iter().map(|&k| scales[k].recip()));
+        scale_columns(&mut study.with_variables, &shrink);
+        for (row, row_shrink) in study.moments.chunks_exact_mut(shrink.len().max(1)).zip(&shrink) {
+            row.iter_mut().zip(&shrink).for_each(|(moment, other)| *moment *= row_shrink * other);
         }
     }
     scale_columns(&mut posterior.means.lanes, &scales);
     scale_columns(&mut posterior.variances.lanes, &Vec::from_iter(scales.iter().map(|d| d * d)));
-    for (slab, own) in posterior.slabs.iter_mut().zip(&scales) {
-        slab.variance *= own * own;
-        slab.centre.iter_mut().zip(&scales).for_each(|(weight, other)| *weight *= own / other);
+    for (slab, scale) in posterior.slabs.iter_mut().zip(&scales) {
+        slab.variance *= scale * scale;
+        slab.centre.iter_mut().zip(&scales).for_each(|(weight, other)| *weight *= scale / other);
     }
     cost
 }
@@ -173,7 +179,7 @@ fn scale_columns(matrix: &mut [Lane], scales: &[f64]) {
 }
 
 /// Sums over the variables, for one factor.
-struct Sums {
+struct LoadingSums {
     /// Σ α.
     included: f64,
     /// Σ (L² + V).
@@ -187,34 +193,35 @@ fn update_loadings<S: Simd>(
     simd: S,
     posterior: &mut Posterior,
     scores: &[Scores],
-    data: &Standardised<'_>,
+    data: &ScaledStudies<'_>,
     k: usize,
-) -> Sums {
+) -> LoadingSums {
     let Posterior { means, variances, inclusion, unshrunk, slabs, precisions, .. } = posterior;
-    let (all, slab) = (slabs.len(), &slabs[k]);
-    let (mut precision, mut pull) =
-        (vec![Lane::ZERO; data.mask.len()], vec![Lane::ZERO; data.mask.len()]);
-    for (s, own) in scores.iter().enumerate() {
-        let Some(a) = own.factors.iter().position(|&factor| factor == k) else { continue };
-        let mut others = own.row(a, all);
+    let width = slabs.len();
+    let slab = &slabs[k];
+    let mut precision = vec![Lane::ZERO; data.mask.len()];
+    let mut pull = vec![Lane::ZERO; data.mask.len()];
+    for (s, study) in scores.iter().enumerate() {
+        let Some(a) = study.factors.iter().position(|&factor| factor == k) else { continue };
+        let mut others = study.row(a, width);
         let square = Lane::splat(std::mem::take(&mut others[k]));
         for strip in 0..pull.len() {
             let weight = precisions[s][strip] * data.freedom[s];
-            let explained = combine_many(simd, &means.lanes[strip * all..][..all], &others);
-            let left = own.with_variables[strip * own.factors.len() + a] - explained;
+            let explained = combine_many(simd, &means.lanes[strip * width..][..width], &others);
+            let left = study.with_variables[strip * study.factors.len() + a] - explained;
             precision[strip] = precision[strip].add_product(simd, weight, square);
             pull[strip] = pull[strip].add_product(simd, weight, left);
         }
     }
     for strip in 0..pull.len() {
-        unshrunk.lanes[strip * all + k] = pull[strip] / precision[strip];
+        unshrunk.lanes[strip * width + k] = pull[strip] / precision[strip];
     }
     // The slabs that are centred on this factor's loadings pull on them too.
     for (l, other) in slabs.iter().enumerate() {
         let Some(&weight) = other.centre.get(k).filter(|weight| **weight != 0.0) else { continue };
         for strip in 0..pull.len() {
-            let (row, alpha) =
-                (&means.lanes[strip * all..][..all], inclusion.lanes[strip * all + l]);
+            let row = &means.lanes[strip * width..][..width];
+            let alpha = inclusion.lanes[strip * width + l];
             let rest = combine_many(simd, row, &other.centre) - row[k] * weight;
             precision[strip] += alpha * (weight * weight / other.variance);
             pull[strip] += (row[l] - alpha * rest) * (weight / other.variance);
@@ -223,27 +230,33 @@ fn update_loadings<S: Simd>(
 
     let squared_centre = Vec::from_iter(slab.centre.iter().map(|weight| weight * weight));
     let prior = Lane::splat((slab.share / (1.0 - slab.share)).ln() - 0.5 * slab.variance.ln());
-    let (narrowness, mut sums) = (slab.variance.recip(), [Lane::ZERO; 3]);
+    let narrowness = slab.variance.recip();
+    let mut sums = [Lane::ZERO; 3];
     for (strip, &mask) in data.mask.iter().enumerate() {
-        let centre = combine_many(simd, &means.lanes[strip * all..], &slab.centre);
-        let doubt = combine_many(simd, &variances.lanes[strip * all..], &squared_centre);
+        let centre = combine_many(simd, &means.lanes[strip * width..], &slab.centre);
+        let centre_variance =
+            combine_many(simd, &variances.lanes[strip * width..], &squared_centre);
         let variance = ONE / (precision[strip] + Lane::splat(narrowness));
         let total_pull = pull[strip] + centre * narrowness;
-        let (mean, log_variance) = (variance * total_pull, variance.ln(simd));
-        let evidence = log_variance + mean * total_pull - (centre * centre + doubt) * narrowness;
+        let mean = variance * total_pull;
+        let log_variance = variance.ln(simd);
+        let evidence =
+            log_variance + mean * total_pull - (centre * centre + centre_variance) * narrowness;
         let log_odds = (prior + evidence * 0.5).within(-MOST_LOG_ODDS, MOST_LOG_ODDS);
         let against = (log_odds * -1.0).exp(simd);
         let alpha = mask / (ONE + against);
-        let (loading, excluded) = (alpha * mean, alpha * against);
+        let loading = alpha * mean;
+        let excluded = alpha * against;
         let spread = alpha * (variance + excluded * mean * mean);
-        let at = strip * all + k;
-        (means.lanes[at], variances.lanes[at], inclusion.lanes[at]) = (loading, spread, alpha);
+        let index = strip * width + k;
+        (means.lanes[index], variances.lanes[index], inclusion.lanes[index]) =
+            (loading, spread, alpha);
         sums[0] += alpha;
         sums[1] += spread.add_product(simd, loading, loading);
         sums[2] -=
             mask * (ONE + against).ln(simd) + excluded * log_odds + alpha * log_variance * 0.5;
     }
-    Sums { included: sums[0].sum(), squares: sums[1].sum(), concentration: sums[2].sum() }
+    LoadingSums { included: sums[0].sum(), squares: sums[1].sum(), concentration: sums[2].sum() }
 }
 
 /// The prior that suits a factor's loadings best.
@@ -252,17 +265,18 @@ fn fit_slab<S: Simd>(
     simd: S,
     posterior: &Posterior,
     k: usize,
-    sums: &Sums,
+    sums: &LoadingSums,
     variables: usize,
 ) -> Slab {
-    let (size, p) = (sums.included, variables as f64);
+    let size = sums.included;
+    let p = variables as f64;
     let share = ((size + 1.0) / (p + 1.0)).min(MOST_SHARE);
     let mut slab = Slab { share, variance: sums.squares / size, centre: Vec::new(), cost: 0.0 };
     if !is_shared(&posterior.pattern[k]) {
         let (centre, explained) = regress_on_shared(simd, posterior, k);
-        let shared = posterior.pattern.iter().filter(|own| is_shared(own)).count() as f64;
-        let price =
-            0.5 * (shared * p.ln() + RIDGE * centre.iter().map(|own| own * own).sum::<f64>());
+        let shared = posterior.pattern.iter().filter(|holders| is_shared(holders)).count() as f64;
+        let price = 0.5
+            * (shared * p.ln() + RIDGE * centre.iter().map(|weight| weight * weight).sum::<f64>());
         let variance = slab.variance - explained / size;
         if 0.5 * size * (slab.variance / variance).ln() > price {
             slab = Slab { share, variance, centre, cost: price };
@@ -276,30 +290,34 @@ fn fit_slab<S: Simd>(
 /// β for factor `k`, with a 0 for each factor that is not shared, and the sum of squares that it explains.
 #[inline(always)]
 fn regress_on_shared<S: Simd>(simd: S, posterior: &Posterior, k: usize) -> (Vec<f64>, f64) {
-    let all = posterior.slabs.len();
-    let shared = Vec::from_iter((0..all).filter(|&l| is_shared(&posterior.pattern[l])));
-    let (q, ridge) = (shared.len(), RIDGE * posterior.slabs[k].variance);
-    let (mut squares, mut products) = (vec![Lane::ZERO; q * q], vec![Lane::ZERO; q]);
-    for (strip, means) in posterior.means.lanes.chunks_exact(all).enumerate() {
-        let alpha = posterior.inclusion.lanes[strip * all + k];
+    let width = posterior.slabs.len();
+    let shared = Vec::from_iter((0..width).filter(|&l| is_shared(&posterior.pattern[l])));
+    let q = shared.len();
+    let ridge = RIDGE * posterior.slabs[k].variance;
+    let mut squares = vec![Lane::ZERO; q * q];
+    let mut products = vec![Lane::ZERO; q];
+    for (strip, means) in posterior.means.lanes.chunks_exact(width).enumerate() {
+        let alpha = posterior.inclusion.lanes[strip * width + k];
         for (a, &l) in shared.iter().enumerate() {
-            let (weighted, row) = (alpha * means[l], &mut squares[a * q..][..=a]);
+            let weighted = alpha * means[l];
+            let row = &mut squares[a * q..][..=a];
             for (sum, &other) in row.iter_mut().zip(&shared) {
                 *sum = sum.add_product(simd, weighted, means[other]);
             }
-            row[a] = row[a].add_product(simd, alpha, posterior.variances.lanes[strip * all + l]);
+            row[a] = row[a].add_product(simd, alpha, posterior.variances.lanes[strip * width + l]);
             products[a] = products[a].add_product(simd, means[l], means[k]);
         }
     }
     let mut system = Vec::from_iter(squares.iter().map(|lane| lane.sum()));
-    let (products, mut inverse) =
-        (Vec::from_iter(products.iter().map(|lane| lane.sum())), vec![0.0; q * q]);
+    let products = Vec::from_iter(products.iter().map(|lane| lane.sum()));
+    let mut inverse = vec![0.0; q * q];
     (0..q).for_each(|a| system[a * q + a] += ridge);
     small::cholesky(&mut system, q);
     small::inverse(&system, q, &mut inverse);
-    let (mut centre, mut explained) = (vec![0.0; all], 0.0);
+    let mut centre = vec![0.0; width];
+    let mut explained = 0.0;
     for (a, &l) in shared.iter().enumerate() {
-        centre[l] = inverse[a * q..].iter().zip(&products).map(|(own, y)| own * y).sum();
+        centre[l] = inverse[a * q..].iter().zip(&products).map(|(entry, y)| entry * y).sum();
         explained += centre[l] * (products[a] + ridge * centre[l]);
     }
     (centre, explained)
@@ -311,29 +329,33 @@ fn update_noise<S: Simd>(
     simd: S,
     posterior: &mut Posterior,
     scores: &[Scores],
-    data: &Standardised<'_>,
+    data: &ScaledStudies<'_>,
 ) -> f64 {
-    let (all, a) = (posterior.slabs.len(), posterior.shape);
+    let width = posterior.slabs.len();
+    let a = posterior.shape;
     let shapes = [a, (a / SHAPE_STEP).max(SHAPE_RANGE[0]), (a * SHAPE_STEP).min(SHAPE_RANGE[1])];
-    let (mut evidences, mut loadings) = ([Lane::ZERO; 3], vec![Lane::ZERO; all]);
+    let mut evidences = [Lane::ZERO; 3];
+    let mut loadings = vec![Lane::ZERO; width];
     let mut log_noise = Lane::ZERO;
     // Until the shape is chosen, each τ holds its R.
     let residuals = &mut posterior.precisions;
     for (strip, typical) in posterior.typical_noise.iter_mut().enumerate() {
-        let (mut above, mut below) = (Lane::ZERO, Lane::ZERO);
-        for (s, own) in scores.iter().enumerate() {
-            let (q, mut square) = (own.factors.len(), data.variances[s][strip]);
-            for (loading, &k) in loadings.iter_mut().zip(&own.factors) {
-                *loading = posterior.means.lanes[strip * all + k];
+        let mut above = Lane::ZERO;
+        let mut below = Lane::ZERO;
+        for (s, study) in scores.iter().enumerate() {
+            let q = study.factors.len();
+            let mut square = data.variances[s][strip];
+            for (loading, &k) in loadings.iter_mut().zip(&study.factors) {
+                *loading = posterior.means.lanes[strip * width + k];
             }
-            for (b, &k) in own.factors.iter().enumerate() {
-                let fitted = combine_many(simd, &loadings[..q], &own.moments[b * q..]);
+            for (b, &k) in study.factors.iter().enumerate() {
+                let fitted = combine_many(simd, &loadings[..q], &study.moments[b * q..]);
                 square = square.add_product(
                     simd,
                     loadings[b],
-                    fitted - own.with_variables[strip * q + b] * 2.0,
+                    fitted - study.with_variables[strip * q + b] * 2.0,
                 );
-                square += posterior.variances.lanes[strip * all + k] * own.moments[b * q + b];
+                square += posterior.variances.lanes[strip * width + k] * study.moments[b * q + b];
             }
             let half = 0.5 * data.freedom[s];
             residuals[s][strip] = square.within(0.0, f64::INFINITY) * half;
@@ -343,25 +365,26 @@ fn update_noise<S: Simd>(
         }
         *typical = (above / below).at_least(Lane::splat(LEAST_NOISE));
         log_noise += data.mask[strip] * typical.ln(simd);
-        for (own, n) in residuals.iter().zip(&data.freedom) {
+        for (of_study, n) in residuals.iter().zip(&data.freedom) {
             for (evidence, shape) in evidences.iter_mut().zip(shapes) {
-                let rate = *typical * shape + own[strip];
+                let rate = *typical * shape + of_study[strip];
                 *evidence -= data.mask[strip] * rate.ln(simd) * (shape + 0.5 * n);
             }
         }
     }
-    let (p, studies) = (data.variables() as f64, scores.len() as f64);
+    let p = data.variables() as f64;
+    let studies = scores.len() as f64;
     let evidence = |(varying, shape): (Lane, f64)| {
         let gammas: f64 = data.freedom.iter().map(|n| ln_gamma(shape + 0.5 * n)).sum();
         let prior = shape * (p * shape.ln() + log_noise.sum()) - p * ln_gamma(shape);
         (varying.sum() + p * gammas + studies * prior, shape)
     };
-    let each = evidences.into_iter().zip(shapes).map(evidence);
+    let by_shape = evidences.into_iter().zip(shapes).map(evidence);
     let (best, shape) =
-        each.reduce(|best, own| if own > best { own } else { best }).unwrap_or_default();
+        by_shape.reduce(|best, rival| if rival > best { rival } else { best }).unwrap_or_default();
     posterior.shape = shape;
-    for (own, n) in posterior.precisions.iter_mut().zip(&data.freedom) {
-        for (lane, typical) in own.iter_mut().zip(&posterior.typical_noise) {
+    for (of_study, n) in posterior.precisions.iter_mut().zip(&data.freedom) {
+        for (lane, typical) in of_study.iter_mut().zip(&posterior.typical_noise) {
             *lane = Lane::splat(shape + 0.5 * n) / (*typical * shape + *lane);
         }
     }

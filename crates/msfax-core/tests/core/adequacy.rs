@@ -53,7 +53,8 @@ fn indices_of_rows_with_gaps_match_lavaan() {
 
 #[test]
 fn a_true_model_is_not_said_to_misfit_for_few_rows_or_heavy_tails() {
-    let (rng, counts) = (&mut rng(1), FactorCounts::new(2, [1, 1]));
+    let rng = &mut rng(1);
+    let counts = FactorCounts::new(2, [1, 1]);
     let covariances = random_model(rng, 40, &counts).covariances();
     for (rows, freedom) in [(45, None), (150, Some(5.0))] {
         let mut beyond_chance = 0;
@@ -79,7 +80,8 @@ fn a_true_model_is_not_said_to_misfit_for_few_rows_or_heavy_tails() {
 
 #[test]
 fn a_chain_does_not_fit_and_too_few_rows_have_no_indices() {
-    let (rng, counts) = (&mut rng(2), FactorCounts::new(3, [0, 0]));
+    let rng = &mut rng(2);
+    let counts = FactorCounts::new(3, [0, 0]);
     let chain = vec![Mat::from_fn(30, 30, |i, j| 0.6_f64.powi(i.abs_diff(j) as i32)); 2];
     let [many, few] = [300, 30].map(|rows| {
         let rows = Rows::draw(rng, &chain, rows, None);
@@ -91,15 +93,17 @@ fn a_chain_does_not_fit_and_too_few_rows_have_no_indices() {
 
 #[test]
 fn long_tails_of_single_variables_do_not_hide_a_misfit() {
-    let (rng, counts) = (&mut rng(3), FactorCounts::new(0, [0]));
+    let rng = &mut rng(3);
+    let counts = FactorCounts::new(0, [0]);
     let chain = Mat::from_fn(20, 20, |i, j| 0.2_f64.powi(i.abs_diff(j) as i32));
     let normal = normal_rows(rng, 400, chain.as_ref());
     let long_tailed =
         |i: usize, j: usize| if j < 6 { normal[(i, j)].powi(5) } else { normal[(i, j)] };
     let rows = Rows::new(vec![Mat::from_fn(400, 20, long_tailed)]);
-    let (model, data) = (fit(&rows.studies, &counts).model, rows.observations());
-    let (indices, kurtosis) =
-        (fit_indices(&model, &data).unwrap(), data.relative_kurtosis(&model).unwrap());
+    let model = fit(&rows.studies, &counts).model;
+    let data = rows.observations();
+    let indices = fit_indices(&model, &data).unwrap();
+    let kurtosis = data.relative_kurtosis(&model).unwrap();
     assert!(
         indices.misfit
             && indices.chi_square < 1.2 * kurtosis[0] * indices.degrees_of_freedom as f64,

@@ -24,8 +24,8 @@ fn regressions_and_residuals_match_lm() {
             5,
             |i, j| if j < 2 { x[(i, j + 2)] } else { f64::from((i + 1) % 3 == j - 2) },
         );
-    let (adjusted, plain) =
-        (Adjustment::new(covariates.as_ref()).unwrap(), Adjustment::new(x.subcols(0, 0)).unwrap());
+    let adjusted = Adjustment::new(covariates.as_ref()).unwrap();
+    let plain = Adjustment::new(x.subcols(0, 0)).unwrap();
     assert_eq!(adjusted.aliased(), [4]);
     let row = |adjustment: &Adjustment| {
         let e = adjustment.effect(x.col(0), x.col(8)).unwrap();
@@ -81,7 +81,8 @@ fn fishers_threshold_has_its_closed_form() {
 
 #[test]
 fn gaps_are_filled_with_half_the_minimum_or_the_mean() {
-    let (mut half, mut mean) = ([4.0, f64::NAN, 2.0], [4.0, f64::NAN, 2.0]);
+    let mut half = [4.0, f64::NAN, 2.0];
+    let mut mean = [4.0, f64::NAN, 2.0];
     assert_eq!(preprocess::impute(&mut half, Imputation::HalfMinimum), Ok(1));
     assert_eq!(preprocess::impute(&mut mean, Imputation::Mean), Ok(1));
     assert_eq!((half[1], mean[1]), (1.0, 3.0));
@@ -100,7 +101,8 @@ fn edge_rates_count_each_pair_once() {
     let network = |pairs: &[(usize, usize)]| {
         Mat::from_fn(4, 4, |i, j| f64::from(pairs.contains(&(i.min(j), i.max(j)))))
     };
-    let (selected, truth) = (network(&[(0, 1), (1, 2), (1, 3)]), network(&[(0, 1), (2, 3)]));
+    let selected = network(&[(0, 1), (1, 2), (1, 3)]);
+    let truth = network(&[(0, 1), (2, 3)]);
     let rates =
         [metrics::true_positive_rate, metrics::false_positive_rate, metrics::false_discovery_rate];
     assert_eq!(
@@ -111,15 +113,18 @@ fn edge_rates_count_each_pair_once() {
 
 #[test]
 fn one_null_edge_in_twenty_is_significant() {
-    let (p, counts) = (30, FactorCounts::new(2, [2, 0]));
-    let (split, options) = (NoiseSplit::default(), FitOptions::default());
+    let p = 30;
+    let counts = FactorCounts::new(2, [2, 0]);
+    let split = NoiseSplit::default();
+    let options = FitOptions::default();
     let null = null_edges(p, &[400, 200], &counts, &split, &options, &Draws::new(100, 1)).unwrap();
     let axes =
         |first: usize, count: usize| Mat::from_fn(p, count, |i, k| f64::from(i == first + k));
     let covariances = Model::new(axes(0, 2), vec![axes(2, 2), axes(4, 0)], vec![vec![1.0; p]; 2])
         .unwrap()
         .covariances();
-    let (mut rng, mut shares) = (rng(2), [0.0; 3]);
+    let mut rng = rng(2);
+    let mut shares = [0.0; 3];
     for _ in 0..100 {
         let study = |s: usize| {
             Study::from_rows(normal_rows(&mut rng, [400, 200][s], covariances[s].as_ref()).as_ref())
@@ -193,15 +198,16 @@ fn downsampling_agrees_with_the_truth() {
 #[test]
 fn an_intercept_for_each_group_matches_lm() {
     let [small, _] = Reference::synthetic();
-    let (first, second) = (small.matrix("study-1"), small.matrix("study-2"));
+    let first = small.matrix("study-1");
+    let second = small.matrix("study-2");
     let x = Mat::from_fn(
         500,
         12,
         |i, j| if i < 300 { first[(i, j)] } else { second[(i - 300, j)] + 5.0 },
     );
     let adjustment = Adjustment::within(x.subcols(2, 2), &[300, 200]).unwrap();
-    let (effect, residuals) =
-        (adjustment.effect(x.col(0), x.col(8)).unwrap(), adjustment.residuals(x.as_ref()).unwrap());
+    let effect = adjustment.effect(x.col(0), x.col(8)).unwrap();
+    let residuals = adjustment.residuals(x.as_ref()).unwrap();
     assert_close(
         &[effect.estimate, effect.standard_error, effect.p_value],
         &[0.08633430639763, 0.05428538969405, 0.11238798039466],

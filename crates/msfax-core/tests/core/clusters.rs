@@ -32,11 +32,13 @@ fn tripled(rows: &Rows) -> (Rows, Clusters) {
 
 #[test]
 fn copies_within_a_cluster_add_nothing_to_the_sandwich() {
-    let (rows, counts) = (Rows::small(), FactorCounts::new(2, [2, 2]));
-    let ((copies, clusters), model) = (tripled(&rows), fit(&rows.studies, &counts).model);
+    let rows = Rows::small();
+    let counts = FactorCounts::new(2, [2, 2]);
+    let (copies, clusters) = tripled(&rows);
+    let model = fit(&rows.studies, &counts).model;
     let clustered = copies.observations().with_clusters(&clusters).unwrap();
     let [once, together, apart] = [rows.observations(), clustered, copies.observations()]
-        .map(|own| errors(&model, &own, Theory::Sandwich));
+        .map(|data| errors(&model, &data, Theory::Sandwich));
     for ((once, together), apart) in once.iter().zip(&together).zip(&apart) {
         assert_within_share(together, once, 0.005, "clustered");
         assert_within_share(&(apart * 3_f64.sqrt()), once, 1e-6, "unclustered");
@@ -50,8 +52,8 @@ fn the_same_people_in_two_studies_have_hardly_any_error_in_their_difference() {
     let table = Rows::small().tables.remove(0);
     let nearly =
         Mat::from_fn(300, table.ncols(), |i, j| table[(i, j)] + 1e-3 * table[(299 - i, j)]);
-    let (rows, clusters) =
-        (Rows::new(vec![table, nearly]), Clusters::new([(0..300).map(Some), (0..300).map(Some)]));
+    let rows = Rows::new(vec![table, nearly]);
+    let clusters = Clusters::new([(0..300).map(Some), (0..300).map(Some)]);
     let model = fit(&rows.studies, &FactorCounts::new(4, [0, 0])).model;
     let paired =
         errors(&model, &rows.observations().with_clusters(&clusters).unwrap(), Theory::Sandwich);
@@ -67,7 +69,7 @@ fn copies_make_no_real_factor_and_no_misfit_once_they_are_clusters() {
     for seed in 0..10 {
         let (copies, clusters) = tripled(&Rows::draw(&mut rng(seed), &covariances, 100, None));
         let [right, surplus] =
-            [0, 1].map(|own| fit(&copies.studies, &FactorCounts::new(2, [own, 0])).model);
+            [0, 1].map(|specific| fit(&copies.studies, &FactorCounts::new(2, [specific, 0])).model);
         let both = [copies.observations(), copies.observations().with_clusters(&clusters).unwrap()];
         for (fooled, data) in fooled.iter_mut().zip(both) {
             let verdict = real_factors(&surplus, &data, &FitOptions::default()).unwrap();
@@ -82,11 +84,12 @@ fn copies_make_no_real_factor_and_no_misfit_once_they_are_clusters() {
 #[test]
 fn leverages_that_use_up_half_the_rows_double_the_variances() {
     let rows = Rows::small();
-    let (model, half) = (fit(&rows.studies, &FactorCounts::new(2, [2, 2])).model, [149.5, 99.5]);
+    let model = fit(&rows.studies, &FactorCounts::new(2, [2, 2])).model;
+    let half = [149.5, 99.5];
     for theory in [Theory::Sandwich, Theory::Normal] {
         let less = errors(&model, &rows.observations().with_leverages(&half).unwrap(), theory);
-        for (less, all) in less.iter().zip(errors(&model, &rows.observations(), theory)) {
-            assert_within_share(less, &(all * 2_f64.sqrt()), 1e-6, "half the rows");
+        for (less, full) in less.iter().zip(errors(&model, &rows.observations(), theory)) {
+            assert_within_share(less, &(full * 2_f64.sqrt()), 1e-6, "half the rows");
         }
     }
 }
@@ -136,12 +139,13 @@ fn a_bootstrap_of_clusters_is_as_wide_as_that_of_the_rows_before_they_were_copie
 fn held_out_rows_are_whole_clusters_and_a_share_of_each_study() {
     // Each of 30 people has two rows in study 1, and the last 10 have one in study 2, beside 20 others.
     let labels = [Vec::from_iter((0..60).map(|i| Some(i % 30))), (20..50).map(Some).collect()];
-    let (clusters, mut ever) = (Clusters::new(labels), [false; 30]);
+    let clusters = Clusters::new(labels);
+    let mut ever = [false; 30];
     for seed in 0..100 {
         let held = clusters.hold_out(0.2, seed);
         assert!(held[0][..30] == held[0][30..] && held[0][20..30] == held[1][..10]);
         assert_eq!(
-            [&held[0][..30], &held[1][10..]].map(|own| own.iter().filter(|held| **held).count()),
+            [&held[0][..30], &held[1][10..]].map(|rows| rows.iter().filter(|held| **held).count()),
             [6, 4]
         );
         ever.iter_mut().zip(&held[1]).for_each(|(ever, held)| *ever |= held);

@@ -17,7 +17,7 @@ use crate::support::*;
 fn drawn(seed: u64, specific: &[usize], rows: usize) -> Rows {
     let covariances = random_model(&mut rng(5), 12, &FactorCounts::new(1, specific)).covariances();
     let same = vec![covariances[0].clone(); specific.len()];
-    let is_null = specific.iter().all(|&own| own == 0);
+    let is_null = specific.iter().all(|&count| count == 0);
     Rows::draw(&mut rng(seed), if is_null { &same } else { &covariances }, rows, Some(4.0))
 }
 
@@ -89,7 +89,8 @@ fn the_fewest_shuffles_are_those_that_can_reject() {
 #[test]
 fn a_factor_of_one_among_three_studies_is_found_with_gaps_or_without_and_in_matrices() {
     let rows = drawn(1, &[0, 0, 1], 300);
-    let (data, draws) = (rows.observations(), Draws::new(19, 1));
+    let data = rows.observations();
+    let draws = Draws::new(19, 1);
     for tables in [rows.tables.clone(), rows.with_gaps(&mut rng(2), 0.05), Vec::new()] {
         let test = have_own_factors(&data, &tables, &FitOptions::default(), &draws, false).unwrap();
         assert!(test.rejects(0.05) && !test.rejects(0.049) && test.p_value() == 0.05, "{test:?}");
@@ -138,7 +139,8 @@ fn with_no_difference_the_p_values_are_uniform_if_people_are_shuffled() {
 #[test]
 fn a_test_stops_at_the_same_shuffle_on_any_number_of_threads() {
     let rows = drawn(3, &[0, 0], 100);
-    let (data, options) = (rows.observations(), FitOptions::default());
+    let data = rows.observations();
+    let options = FitOptions::default();
     let on = |threads: usize| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| have_own_factors(&data, &rows.tables, &options, &Draws::new(99, 1), true))

@@ -43,7 +43,8 @@ fn the_error_of_a_pilot_is_left_only_in_the_second_order() {
 
 /// The root mean square of the z statistics against a chain's true weights, over 100 data sets.
 fn spread_of_z(correct: impl Fn(&mut Rng, &Mat<f64>) -> Corrected) -> f64 {
-    let (precision, mut rng) = (chain(8), rng(3));
+    let precision = chain(8);
+    let mut rng = rng(3);
     let truth = partial_correlations(&precision);
     let mut squares = Vec::new();
     for _ in 0..100 {

@@ -16,7 +16,8 @@ pub(crate) fn small_with_gaps() -> Incomplete {
 
 #[test]
 fn the_fit_and_its_errors_match_lavaan() {
-    let ([small, _], split) = (Reference::synthetic(), NoiseSplit::default());
+    let [small, _] = Reference::synthetic();
+    let split = NoiseSplit::default();
     let fitted = small_with_gaps().fit(&small.counts(), &FitOptions::default()).unwrap();
     assert!(fitted.fit.converged());
     assert_close(
@@ -44,7 +45,8 @@ fn the_fit_and_its_errors_match_lavaan() {
 
 #[test]
 fn without_gaps_it_is_the_usual_fit() {
-    let (rng, counts) = (&mut rng(1), FactorCounts::new(2, [1, 0]));
+    let rng = &mut rng(1);
+    let counts = FactorCounts::new(2, [1, 0]);
     let truth = random_model(rng, 14, &counts);
     let rows = Rows::draw(rng, &truth.covariances(), 200, None);
     let fitted =
@@ -76,7 +78,8 @@ fn the_counts_are_found_from_rows_with_gaps() {
         let rng = &mut rng(seed as u64);
         let truth = random_model(rng, 24, &counts);
         let tables = Rows::draw(rng, &truth.covariances(), 400, None).with_gaps(rng, 0.25);
-        let (data, options) = (Incomplete::new(&tables).unwrap(), FitOptions::default());
+        let data = Incomplete::new(&tables).unwrap();
+        let options = FitOptions::default();
         let (fitted, candidates) = data.select(Rule::Auto, &options, &|| false).unwrap();
         assert_eq!(fitted.fit.model.counts(), counts);
         assert_close(&[candidates[0].bic], &[data.fit(&counts, &options).unwrap().fit.bic], 1e-3);
@@ -92,13 +95,13 @@ fn the_counts_are_found_from_rows_with_gaps() {
 
 #[test]
 fn covariates_are_taken_out_although_the_gaps_depend_on_a_variable() {
-    let (rng, counts, n) = (&mut rng(3), FactorCounts::new(1, [0]), 20_000);
+    let rng = &mut rng(3);
+    let counts = FactorCounts::new(1, [0]);
+    let n = 20_000;
     let truth = msfax_core::Model::new(Mat::ones(6, 1), vec![Mat::zeros(6, 0)], vec![vec![0.5; 6]])
         .unwrap();
-    let (rows, age) = (
-        normal_rows(rng, n, truth.covariances()[0].as_ref()),
-        Mat::from_fn(n, 1, |_, _| rng.random_range(-2.0..2.0)),
-    );
+    let rows = normal_rows(rng, n, truth.covariances()[0].as_ref());
+    let age = Mat::from_fn(n, 1, |_, _| rng.random_range(-2.0..2.0));
     let tables =
         Rows::new(vec![Mat::from_fn(n, 6, |i, j| rows[(i, j)] + (j + 1) as f64 * age[(i, 0)])])
             .with_gaps(rng, 0.35);

@@ -23,7 +23,8 @@ fn verdicts(
 ) -> Vec<Verdict> {
     let covariances = random_model(&mut rng(7), design.variables, truth).covariances();
     let verdict = |seed: u64| {
-        let (rng, options) = (&mut rng(seed), FitOptions::default().with_tolerance(1e-8).unwrap());
+        let rng = &mut rng(seed);
+        let options = FitOptions::default().with_tolerance(1e-8).unwrap();
         let rows = Rows::draw(rng, &covariances, design.rows, design.freedom);
         if design.missing == 0.0 {
             let model = msfax_core::fit(&rows.studies, fitted, &options).unwrap().model;
@@ -40,7 +41,8 @@ fn verdicts(
 
 #[test]
 fn a_factor_that_does_not_exist_seldom_passes_and_the_real_ones_do() {
-    let (truth, fitted) = (FactorCounts::new(1, [1, 0]), FactorCounts::new(1, [1, 1]));
+    let truth = FactorCounts::new(1, [1, 0]);
+    let fitted = FactorCounts::new(1, [1, 1]);
     let designs = [
         USUAL,
         Design { variables: 12, rows: 400, ..USUAL },

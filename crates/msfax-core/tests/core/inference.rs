@@ -32,7 +32,8 @@ fn errors(
 
 /// The quantities of [`ALL`].
 fn values(model: &Model, split: &NoiseSplit) -> Vec<Mat<f64>> {
-    let (networks, whole) = (model.networks(split).unwrap(), model.whole_networks().unwrap());
+    let networks = model.networks(split).unwrap();
+    let whole = model.whole_networks().unwrap();
     let mut loadings = varimax(model.shared_loadings()).unwrap();
     for block in model.specific_loadings() {
         varimax(block.as_ref()).unwrap().col_iter().for_each(|factor| loadings.push_col(factor));
@@ -47,7 +48,8 @@ fn values(model: &Model, split: &NoiseSplit) -> Vec<Mat<f64>> {
 
 #[test]
 fn standard_errors_are_within_one_percent_of_lavaans() {
-    let ([small, _], rows) = (Reference::synthetic(), Rows::small());
+    let [small, _] = Reference::synthetic();
+    let rows = Rows::small();
     let model = fit(&rows.studies, &small.counts()).model;
     for (theory, kind) in THEORIES {
         for (ours, (_, name)) in
@@ -67,7 +69,7 @@ fn nudges(model: &Model) -> Vec<([Model; 2], f64)> {
     let build = |blocks: Vec<Mat<f64>>, noise| {
         Model::new(blocks[0].clone(), blocks[1..].to_vec(), noise).unwrap()
     };
-    let mut all = Vec::new();
+    let mut moves = Vec::new();
     for i in 0..model.variables() {
         for (b, k) in
             blocks.iter().enumerate().flat_map(|(b, block)| (0..block.ncols()).map(move |k| (b, k)))
@@ -77,7 +79,7 @@ fn nudges(model: &Model) -> Vec<([Model; 2], f64)> {
                 blocks[b][(i, k)] += step;
                 build(blocks, model.uniquenesses().to_vec())
             });
-            all.push((moved, 2e-4));
+            moves.push((moved, 2e-4));
         }
         for s in 0..blocks.len() - 1 {
             let size = 1e-5 * model.uniquenesses()[s][i];
@@ -86,10 +88,10 @@ fn nudges(model: &Model) -> Vec<([Model; 2], f64)> {
                 noise[s][i] += step;
                 build(blocks.clone(), noise)
             });
-            all.push((moved, 2.0 * size));
+            moves.push((moved, 2.0 * size));
         }
     }
-    all
+    moves
 }
 
 /// The textbook form, with every derivative taken numerically. The information is n/2 · tr(WΣₐWΣᵦ), and a
@@ -104,16 +106,18 @@ fn dense_twin(model: &Model, rows: &Rows, theory: Theory, split: &NoiseSplit) ->
             })
             .collect()
     };
-    let (of_sigma, size, p) = (slopes(&Model::covariances), nudges.len(), model.variables());
-    let (mut information, mut meat) =
-        (Mat::<f64>::zeros(size, size), Mat::<f64>::zeros(size, size));
+    let of_sigma = slopes(&Model::covariances);
+    let size = nudges.len();
+    let p = model.variables();
+    let mut information = Mat::<f64>::zeros(size, size);
+    let mut meat = Mat::<f64>::zeros(size, size);
     for (s, (sigma, table)) in model.covariances().iter().zip(&rows.tables).enumerate() {
         let w = sigma.llt(Side::Lower).unwrap().inverse();
-        let (products, z): (Vec<_>, _) =
-            (of_sigma.iter().map(|slope| &w * &slope[s]).collect(), table * &w);
+        let products: Vec<_> = of_sigma.iter().map(|slope| &w * &slope[s]).collect();
+        let z = table * &w;
         let flat = |turn: bool| {
-            Mat::from_fn(p * p, size, |at, a| {
-                products[a][if turn { (at / p, at % p) } else { (at % p, at / p) }]
+            Mat::from_fn(p * p, size, |index, a| {
+                products[a][if turn { (index / p, index % p) } else { (index % p, index / p) }]
             })
         };
         information += flat(false).transpose() * flat(true) * (table.nrows() as f64 / 2.0);
@@ -131,14 +135,14 @@ fn dense_twin(model: &Model, rows: &Rows, theory: Theory, split: &NoiseSplit) ->
     let bread = &root * root.transpose();
     let covariance = if theory == Theory::Normal { bread } else { &bread * meat * &bread };
     let of_values = slopes(&|model| values(model, split));
-    let each = (0..ALL.len()).map(|quantity| {
+    let errors = (0..ALL.len()).map(|quantity| {
         let (rows, columns) = of_values[0][quantity].shape();
         Mat::from_fn(rows, columns, |i, j| {
             let slope = Mat::from_fn(size, 1, |a, _| of_values[a][quantity][(i, j)]);
             (slope.transpose() * &covariance * &slope)[(0, 0)].sqrt()
         })
     });
-    each.collect()
+    errors.collect()
 }
 
 #[test]
@@ -167,10 +171,8 @@ fn the_structured_errors_equal_their_dense_twin() {
         let split =
             NoiseSplit::per_variable((0..p).map(|i| 0.2 + 0.03 * i as f64).collect()).unwrap();
         for (theory, kind) in THEORIES {
-            let (ours, twin) = (
-                errors(&model, &rows.observations(), theory, &split),
-                dense_twin(&model, &rows, theory, &split),
-            );
+            let ours = errors(&model, &rows.observations(), theory, &split);
+            let twin = dense_twin(&model, &rows, theory, &split);
             for ((ours, twin), (quantity, name)) in ours.iter().zip(&twin).zip(ALL) {
                 // Varimax is itself iterated, which limits its numerical slopes; and the floor is lifted.
                 let at_floor = model.uniquenesses().concat().iter().any(|psi| *psi < 1e-3);
@@ -183,8 +185,9 @@ fn the_structured_errors_equal_their_dense_twin() {
 
 #[test]
 fn units_change_no_edges_error_and_scale_the_loadings() {
-    let (rows, counts, split) =
-        (Rows::small(), FactorCounts::new(2, [2, 2]), NoiseSplit::default());
+    let rows = Rows::small();
+    let counts = FactorCounts::new(2, [2, 2]);
+    let split = NoiseSplit::default();
     let scaled = Rows::new(rows.tables.iter().map(|table| table * 1e100).collect());
     let [plain, mut huge] = [&rows, &scaled].map(|rows| {
         errors(&fit(&rows.studies, &counts).model, &rows.observations(), Theory::Sandwich, &split)
@@ -198,11 +201,14 @@ fn units_change_no_edges_error_and_scale_the_loadings() {
 
 #[test]
 fn the_sandwich_allows_for_standardising() {
-    let (rng, split) = (&mut rng(5), NoiseSplit::default());
+    let rng = &mut rng(5);
+    let split = NoiseSplit::default();
     let loadings = Mat::from_fn(8, 1, |i, _| 1.0 + 0.1 * i as f64);
     let truth = Model::new(loadings, vec![Mat::zeros(8, 0); 2], vec![vec![0.5; 8]; 2]).unwrap();
-    let (mut estimates, mut told, mut untold) = (Vec::new(), [0.0; 2], [0.0; 2]);
-    let picked = |all: &[Mat<f64>]| [all[4][(6, 7)], all[5][(7, 0)]];
+    let mut estimates = Vec::new();
+    let mut told = [0.0; 2];
+    let mut untold = [0.0; 2];
+    let picked = |errors: &[Mat<f64>]| [errors[4][(6, 7)], errors[5][(7, 0)]];
     for _ in 0..600 {
         let mut tables = Rows::draw(rng, &truth.covariances(), 500, None).tables;
         tables.iter_mut().for_each(|table| preprocess::standardise(table).unwrap());
@@ -232,8 +238,10 @@ fn a_model_that_the_data_do_not_determine_has_no_standard_errors() {
     for (seed, theory) in (0..20).zip([Theory::Sandwich, Theory::Normal].into_iter().cycle()) {
         let mut rng = rng(seed);
         let model = random_model(&mut rng, 9, &FactorCounts::new(8, [0, 0]));
-        let each = model.covariances().into_iter();
-        let rows = Rows::new(each.map(|own| normal_rows(&mut rng, 200, own.as_ref())).collect());
+        let covariances = model.covariances().into_iter();
+        let rows = Rows::new(
+            covariances.map(|covariance| normal_rows(&mut rng, 200, covariance.as_ref())).collect(),
+        );
         let request = Request::new(theory, &split);
         let errors = standard_errors(&model, &rows.observations(), &[Quantity::Shared], &request);
         assert_eq!(errors.unwrap_err(), Error::SingularInformation, "seed {seed}");
@@ -242,7 +250,8 @@ fn a_model_that_the_data_do_not_determine_has_no_standard_errors() {
 
 #[test]
 fn what_has_no_standard_errors_is_refused() {
-    let (rows, split) = (Rows::small(), NoiseSplit::default());
+    let rows = Rows::small();
+    let split = NoiseSplit::default();
     let model = fit(&rows.studies, &FactorCounts::new(2, [2, 2])).model;
     let request = Request::new(Theory::Sandwich, &split);
     let refusal = |model: &Model, data: &Observations<'_>, quantity, request: &Request<'_>| {
@@ -283,7 +292,8 @@ fn wald_values_follow_the_normal_distribution() {
 
 #[test]
 fn the_splits_range_is_reached_by_moving_two_shares_and_never_passed() {
-    let (p, ends) = (10, [0.1, 0.25, 0.4, 0.8]);
+    let p = 10;
+    let ends = [0.1, 0.25, 0.4, 0.8];
     let model = random_model(&mut rng(2), p, &FactorCounts::new(2, [1, 2]));
     let bounds = SplitBounds::new(0.1, 0.8).unwrap();
     let (low, high) = model.split_range_within(&NoiseSplit::uniform(0.4).unwrap(), bounds).unwrap();
@@ -327,19 +337,21 @@ fn differences_are_found_where_they_are_and_seldom_elsewhere() {
                 - f64::from(patterns[k].as_bytes()[i % 12] == b'-')
         })
     };
-    let (rng, split) = (&mut rng(1), NoiseSplit::default());
+    let rng = &mut rng(1);
+    let split = NoiseSplit::default();
     let mut noise =
         || (0..60).map(|_| rng.random_range(0.2..0.5) + rng.random_range(0.2..0.5)).collect();
     // The loadings of the paper's first setting.
-    let own =
+    let specific =
         vec![signs(["00+0++00-+0+", "++0+000-0000"]), signs(["00000+-00+0+", "0++++00+00+0"])];
     let truth =
-        Model::new(signs(["++++++0+0000", "000000-00++0"]), own, vec![noise(), noise()]).unwrap();
+        Model::new(signs(["++++++0+0000", "000000-00++0"]), specific, vec![noise(), noise()])
+            .unwrap();
     let mut select = |covariances: &[Mat<f64>], rows: usize, counts: &FactorCounts| {
         let rows = Rows::draw(rng, covariances, rows, None);
         let model = fit(&rows.studies, counts).model;
-        let (request, whole) =
-            (Request::new(Theory::Sandwich, &split), model.whole_networks().unwrap());
+        let request = Request::new(Theory::Sandwich, &split);
+        let whole = model.whole_networks().unwrap();
         let errors =
             standard_errors(&model, &rows.observations(), &[Quantity::Difference(1, 0)], &request)
                 .unwrap();
@@ -356,7 +368,7 @@ fn differences_are_found_where_they_are_and_seldom_elsewhere() {
     let real = pairs(60)
         .zip(selected)
         .filter(|(pair, _)| (whole[1][*pair] - whole[0][*pair]).abs() > 1e-12);
-    let (found, all) =
-        real.fold((0, 0), |(found, all), (_, selected)| (found + usize::from(selected), all + 1));
-    assert!(found >= 1500 && all == 1770, "{found} of {all}");
+    let (found, total) = real
+        .fold((0, 0), |(found, total), (_, selected)| (found + usize::from(selected), total + 1));
+    assert!(found >= 1500 && total == 1770, "{found} of {total}");
 }

@@ -34,7 +34,8 @@ fn networks() -> (Mat<f64>, Mat<f64>) {
 #[test]
 fn density_mcc_and_auc_match_numpy() {
     let (weights, truth) = networks();
-    let (weights, truth) = (weights.as_ref(), truth.as_ref());
+    let weights = weights.as_ref();
+    let truth = truth.as_ref();
     let ours = [
         metrics::density(weights, truth),
         metrics::matthews_correlation(weights, truth),

@@ -54,7 +54,8 @@ fn order_and_units_of_variables_and_order_of_studies_change_no_network() {
     let mut rng = rng(3);
     for _ in 0..30 {
         let model = random_design(&mut rng);
-        let (p, mut counts) = (model.variables(), model.counts());
+        let p = model.variables();
+        let mut counts = model.counts();
         let studies = sample(&mut rng, &model, 400);
         let original = networks(&fit(&studies, &counts).model);
 

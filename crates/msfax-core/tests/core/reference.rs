@@ -76,11 +76,13 @@ fn covariance_of_rows_matches_numpy_whatever_the_mean() {
 #[test]
 fn metrics_match_numpy() {
     for data in Reference::synthetic() {
-        let (theta, truth) = (data.matrix("glasso-precision-study-1"), data.matrix("ml-shared"));
+        let theta = data.matrix("glasso-precision-study-1");
+        let truth = data.matrix("ml-shared");
         let estimate = Mat::from_fn(theta.nrows(), theta.nrows(), |i, j| {
             if i == j { 0.0 } else { -theta[(i, j)] / (theta[(i, i)] * theta[(j, j)]).sqrt() }
         });
-        let (estimate, truth) = (estimate.as_ref(), truth.as_ref());
+        let estimate = estimate.as_ref();
+        let truth = truth.as_ref();
         let ours = [metrics::modified_rv, metrics::cosine, metrics::relative_euclidean]
             .map(|f| f(estimate, truth).unwrap());
         let expected = &data.expected["metrics_of_glasso_study_1_against_ml_shared"];

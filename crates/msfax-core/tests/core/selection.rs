@@ -9,12 +9,14 @@ use crate::support::*;
 /// The share of replicates with exactly the true counts, over random designs.
 fn share_correct(seed: u64, designs: usize, replicates: usize) -> f64 {
     let mut rng = rng(seed);
-    let (mut tried, mut correct) = (0, 0);
+    let mut tried = 0;
+    let mut correct = 0;
     while tried < designs {
         let specific: Vec<usize> =
             (0..rng.random_range(2..=6)).map(|_| rng.random_range(0..=4)).collect();
         let counts = FactorCounts::new(rng.random_range(0..=6), specific);
-        let (variables, rows) = (rng.random_range(12..=120), rng.random_range(500..=1500));
+        let variables = rng.random_range(12..=120);
+        let rows = rng.random_range(500..=1500);
         if counts.check(variables).is_err() {
             continue;
         }
@@ -58,8 +60,9 @@ fn pure_noise_has_no_factors() {
 #[test]
 fn pruning_keeps_the_least_bic_of_an_exhaustive_search() {
     for data in Reference::synthetic() {
-        let all = (0..64).map(|code| FactorCounts::new(code / 16, [code / 4 % 4, code % 4]));
-        let least = all.map(|counts| fit(&data.studies, &counts).bic).fold(f64::INFINITY, f64::min);
+        let candidates = (0..64).map(|code| FactorCounts::new(code / 16, [code / 4 % 4, code % 4]));
+        let least =
+            candidates.map(|counts| fit(&data.studies, &counts).bic).fold(f64::INFINITY, f64::min);
         for rule in [Rule::Auto, Rule::Thorough, Rule::Mreg] {
             let chosen = select(&data.studies, rule, &FitOptions::default()).unwrap();
             assert_close(&[chosen.fit.bic, chosen.candidates[0].bic], &[least; 2], 1e-3);
@@ -70,14 +73,15 @@ fn pruning_keeps_the_least_bic_of_an_exhaustive_search() {
 /// With n − 1 factors a study's likelihood is bounded only by the floor.
 #[test]
 fn few_rows_never_saturate() {
-    let (mut rng, counts) = (rng(8), FactorCounts::new(2, [1, 1, 1]));
+    let mut rng = rng(8);
+    let counts = FactorCounts::new(2, [1, 1, 1]);
     for rows in (8..=15).cycle().take(24) {
         let truth = random_model(&mut rng, 60, &counts);
         let studies = sample(&mut rng, &truth, rows);
         for rule in [Rule::Auto, Rule::Thorough] {
             let chosen = select(&studies, rule, &FitOptions::default()).unwrap().fit.model.counts();
             println!("{rows} rows: {chosen:?}");
-            assert!(chosen.specific.iter().all(|own| 2 * (chosen.shared + own) < rows));
+            assert!(chosen.specific.iter().all(|count| 2 * (chosen.shared + count) < rows));
         }
     }
 }

@@ -24,17 +24,18 @@ fn the_order_the_units_and_the_signs_of_the_variables_change_nothing() {
     let rng = &mut rng(1);
     for _ in 0..20 {
         let truth = random_design(rng);
-        let (studies, p) = (sample(rng, &truth, 120), truth.variables());
-        let (from, unit) =
-            (|i: usize| (p + 6 - i) % p, |i: usize| (-7.0_f64).powi(i as i32 % 5 - 2));
-        let moved = |own: msfax_core::faer::MatRef<'_, f64>| {
-            Mat::from_fn(p, p, |i, j| own[(from(i), from(j))] * unit(i) * unit(j))
+        let studies = sample(rng, &truth, 120);
+        let p = truth.variables();
+        let from = |i: usize| (p + 6 - i) % p;
+        let unit = |i: usize| (-7.0_f64).powi(i as i32 % 5 - 2);
+        let moved = |matrix: msfax_core::faer::MatRef<'_, f64>| {
+            Mat::from_fn(p, p, |i, j| matrix[(from(i), from(j))] * unit(i) * unit(j))
         };
         let others = studies
             .iter()
-            .map(|own| Study::new(moved(own.covariance()).as_ref(), own.rows()).unwrap());
+            .map(|study| Study::new(moved(study.covariance()).as_ref(), study.rows()).unwrap());
         let [first, second] = [&studies, &others.collect()]
-            .map(|own| networks(&sparse::fit(own, &|| false).unwrap().thresholded_model()));
+            .map(|studies| networks(&sparse::fit(studies, &|| false).unwrap().thresholded_model()));
         for (first, second) in first.iter().zip(second.iter()) {
             let expected =
                 Mat::from_fn(p, p, |i, j| first[(from(i), from(j))] * (unit(i) * unit(j)).signum());

@@ -107,8 +107,8 @@ pub(crate) fn random_model(rng: &mut Rng, variables: usize, counts: &FactorCount
             [0.0, 0.0, 1.0, -1.0][rng.random_range(0..4)] * rng.random_range(0.3..1.2)
         })
     };
-    let (shared, specific) =
-        (loadings(counts.shared), counts.specific.iter().map(|&j| loadings(j)).collect());
+    let shared = loadings(counts.shared);
+    let specific = counts.specific.iter().map(|&j| loadings(j)).collect();
     let noise = counts
         .specific
         .iter()
@@ -127,7 +127,8 @@ pub(crate) fn chain(variables: usize) -> Mat<f64> {
 pub(crate) fn random_design(rng: &mut Rng) -> Model {
     let specific: Vec<usize> =
         (0..rng.random_range(2..5)).map(|_| rng.random_range(0..3)).collect();
-    let (variables, shared) = (rng.random_range(20..41), rng.random_range(0..4));
+    let variables = rng.random_range(20..41);
+    let shared = rng.random_range(0..4);
     random_model(rng, variables, &FactorCounts::new(shared, specific))
 }
 

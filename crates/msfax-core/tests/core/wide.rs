@@ -20,11 +20,12 @@ fn tables(rng: &mut Rng, model: &Model, rows: usize) -> Vec<Mat<f64>> {
     let mut normal =
         |columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
     let studies = model.specific_loadings().iter().zip(model.uniquenesses());
-    let table = |(own, noise): (&Mat<f64>, &Vec<f64>)| {
-        let (white, shared) = (normal(noise.len()), model.shared_loadings());
+    let table = |(specific, noise): (&Mat<f64>, &Vec<f64>)| {
+        let white = normal(noise.len());
+        let shared = model.shared_loadings();
         Mat::from_fn(rows, noise.len(), |i, j| 5.0 + white[(i, j)] * noise[j].sqrt())
             + normal(shared.ncols()) * shared.transpose()
-            + normal(own.ncols()) * own.transpose()
+            + normal(specific.ncols()) * specific.transpose()
     };
     studies.map(table).collect()
 }
@@ -48,7 +49,8 @@ fn by_matrices(tables: &[Mat<f64>]) -> Vec<Study> {
 fn the_row_and_covariance_paths_agree() {
     // One block and several; and with more rows than the start looks at.
     for (variables, rows) in [(203, 25), (1100, 40), (700, 340)] {
-        let (mut rng, counts) = (rng(variables as u64), FactorCounts::new(2, [1, 2]));
+        let mut rng = rng(variables as u64);
+        let counts = FactorCounts::new(2, [1, 2]);
         let model = random_model(&mut rng, variables, &counts);
         let tables = tables(&mut rng, &model, rows);
         let both = [by_rows(&tables), by_matrices(&tables)];
@@ -74,12 +76,14 @@ fn the_row_and_covariance_paths_agree() {
 
 #[test]
 fn kept_rows_are_fitted_in_any_units_and_with_too_many_factors() {
-    let (mut rng, counts) = (rng(6), FactorCounts::new(1, [1, 1]));
+    let mut rng = rng(6);
+    let counts = FactorCounts::new(1, [1, 1]);
     let model = random_model(&mut rng, 240, &counts);
     let plain = tables(&mut rng, &model, 20);
     let unit = |j: usize| [1e-100, 1.0, 1e100][j % 3];
     let scaled = plain.iter().map(|table| Mat::from_fn(20, 240, |i, j| table[(i, j)] * unit(j)));
-    let [first, second] = [plain.clone(), scaled.collect()].map(|all| fit(&by_rows(&all), &counts));
+    let [first, second] =
+        [plain.clone(), scaled.collect()].map(|tables| fit(&by_rows(&tables), &counts));
     assert_same(&networks(&first.model).shared, &networks(&second.model).shared, 1e-6);
 
     // With a factor for every row, all the noise goes to its floor.
@@ -112,8 +116,8 @@ fn kept_rows_are_refused_as_their_matrix_is() {
 fn factored_networks_have_the_edges_and_hubs_of_the_dense_ones() {
     for (variables, counts) in [(13, [1, 2]), (300, [0, 3]), (421, [5, 1])] {
         let model = random_model(&mut rng(2), variables, &FactorCounts::new(2, counts));
-        let (whole, dense_whole) =
-            (model.factored_whole_networks().unwrap(), model.whole_networks().unwrap());
+        let whole = model.factored_whole_networks().unwrap();
+        let dense_whole = model.whole_networks().unwrap();
         let mut factored = model.factored_networks(&NoiseSplit::default()).unwrap();
         let mut dense: Vec<Mat<f64>> = networks(&model).iter().cloned().collect();
         factored.extend([whole[0].clone(), whole[1].less(&whole[0]).unwrap()]);
@@ -129,10 +133,10 @@ fn factored_networks_have_the_edges_and_hubs_of_the_dense_ones() {
                 &hub_scores(dense.as_ref()).unwrap(),
                 1e-8,
             );
-            let mut all: Vec<_> = pairs(variables).filter(|&ends| dense[ends] != 0.0).collect();
-            all.sort_by(|&a, &b| dense[b].abs().total_cmp(&dense[a].abs()));
+            let mut ranked: Vec<_> = pairs(variables).filter(|&ends| dense[ends] != 0.0).collect();
+            ranked.sort_by(|&a, &b| dense[b].abs().total_cmp(&dense[a].abs()));
             for count in [0, 1, 50, 3000, usize::MAX] {
-                assert_eq!(factored.strongest(count), all[..count.min(all.len())]);
+                assert_eq!(factored.strongest(count), ranked[..count.min(ranked.len())]);
             }
         }
         assert_eq!(factored[0].hub_scores(&|| true), Err(Error::Cancelled));
@@ -142,44 +146,52 @@ fn factored_networks_have_the_edges_and_hubs_of_the_dense_ones() {
 #[test]
 fn some_edges_get_the_errors_and_null_p_values_that_all_would() {
     use Quantity::{Difference, Loadings, Shared, Specific, Whole};
-    let (mut rng, counts, split) = (rng(3), FactorCounts::new(2, [1, 2]), NoiseSplit::default());
+    let mut rng = rng(3);
+    let counts = FactorCounts::new(2, [1, 2]);
+    let split = NoiseSplit::default();
     let truth = random_model(&mut rng, 210, &counts);
     let rows = Rows::new(tables(&mut rng, &truth, 30));
-    let (model, quantities) = (
-        fit(&rows.studies, &counts).model,
-        [Shared, Specific(1), Whole(0), Difference(1, 0), Loadings],
-    );
+    let model = fit(&rows.studies, &counts).model;
+    let quantities = [Shared, Specific(1), Whole(0), Difference(1, 0), Loadings];
     let some: Vec<(usize, usize)> = pairs(210).step_by(307).collect();
     for theory in [Theory::Sandwich, Theory::Normal] {
-        let (request, lists) = (Request::new(theory, &split), [&some[..]; 5]);
-        let [all, few] = [request, request.with_pairs(&lists)].map(|request| {
+        let request = Request::new(theory, &split);
+        let lists = [&some[..]; 5];
+        let [full, few] = [request, request.with_pairs(&lists)].map(|request| {
             standard_errors(&model, &rows.observations(), &quantities, &request).unwrap()
         });
-        for (all, few) in all.iter().zip(&few).take(4) {
+        for (full, few) in full.iter().zip(&few).take(4) {
             assert_within_share(
                 few,
-                &Mat::from_fn(some.len(), 1, |e, _| all[some[e]]),
+                &Mat::from_fn(some.len(), 1, |e, _| full[some[e]]),
                 1e-9,
                 "an error",
             );
         }
-        assert_same(&all[4], &few[4], 0.0);
+        assert_same(&full[4], &few[4], 0.0);
 
         let weights = networks(&model).shared;
-        let every = Wald::new(weights.as_ref(), all[0].as_ref(), true).unwrap();
-        let own = Wald::among(
-            some.iter().map(|&ends| (weights[ends], all[0][ends])),
+        let every = Wald::new(weights.as_ref(), full[0].as_ref(), true).unwrap();
+        let listed = Wald::among(
+            some.iter().map(|&ends| (weights[ends], full[0][ends])),
             pair_count(210),
             true,
         );
-        assert!(own.p.iter().eq(every.p.iter().step_by(307)));
-        assert!(own.bh.iter().zip(every.bh.iter().step_by(307)).all(|(own, every)| own >= every));
+        assert!(listed.p.iter().eq(every.p.iter().step_by(307)));
+        assert!(
+            listed
+                .bh
+                .iter()
+                .zip(every.bh.iter().step_by(307))
+                .all(|(listed, every)| listed >= every)
+        );
     }
     let outside = [&[(0, 210)][..]];
     let request = Request::new(Theory::Normal, &split).with_pairs(&outside);
     assert!(standard_errors(&model, &rows.observations(), &[Shared], &request).is_err());
 
-    let (options, draws) = (FitOptions::default(), Draws::new(2, 1));
+    let options = FitOptions::default();
+    let draws = Draws::new(2, 1);
     let weights: Vec<f64> =
         edges(networks(&model).shared.as_ref()).step_by(97).chain([0.0]).collect();
     let null = null_edges(210, &[30, 30], &counts, &split, &options, &draws).unwrap();
@@ -194,14 +206,17 @@ fn some_edges_get_the_errors_and_null_p_values_that_all_would() {
 #[test]
 fn the_errors_of_many_variables_do_not_depend_on_their_order() {
     const P: usize = 600;
-    let (mut rng, counts, split) = (rng(8), FactorCounts::new(2, [1, 0]), NoiseSplit::default());
+    let mut rng = rng(8);
+    let counts = FactorCounts::new(2, [1, 0]);
+    let split = NoiseSplit::default();
     let truth = random_model(&mut rng, P, &counts);
     let given = tables(&mut rng, &truth, 30);
     let reversed = given.iter().map(|table| table.reverse_cols().to_owned()).collect();
     let some = Vec::from_iter(pairs(P).step_by(499));
     let mirrored = some.iter().map(|&(a, b)| (P - 1 - b, P - 1 - a)).collect();
     let [given, reversed] = [(given, some), (reversed, mirrored)].map(|(tables, list)| {
-        let (rows, lists) = (Rows::new(tables), [&list[..]]);
+        let rows = Rows::new(tables);
+        let lists = [&list[..]];
         let model = fit(&rows.studies, &counts).model;
         [Theory::Sandwich, Theory::Normal].map(|theory| {
             let request = Request::new(theory, &split).with_pairs(&lists);
@@ -215,14 +230,16 @@ fn the_errors_of_many_variables_do_not_depend_on_their_order() {
 /// The small study shows only some of the shared factors by itself, so the search has to walk.
 #[test]
 fn the_search_of_very_many_variables_reaches_the_true_counts_and_their_correlations_agree() {
-    let (mut rng, counts) = (rng(9), FactorCounts::new(5, [0, 0]));
+    let mut rng = rng(9);
+    let counts = FactorCounts::new(5, [0, 0]);
     let mut draw = |columns: usize| {
         Mat::from_fn(5200, columns, |_, _| 0.25 * rng.sample::<f64, _>(StandardNormal))
     };
     let truth = Model::new(draw(5), vec![draw(0), draw(0)], vec![vec![1.0; 5200]; 2]).unwrap();
     let mut tables = tables(&mut rng, &truth, 150);
     tables[1] = tables[1].subrows(0, 20).to_owned();
-    let (rows, options) = (Rows::new(tables), FitOptions::default());
+    let rows = Rows::new(tables);
+    let options = FitOptions::default();
     assert!(
         select(&rows.studies[1..], Rule::Auto, &options).unwrap().fit.model.counts().shared < 4
     );
@@ -248,7 +265,8 @@ fn a_wide_analysis_holds_nothing_square_and_does_not_depend_on_the_threads() {
     let truth = random_model(&mut rng, P, &FactorCounts::new(1, [1, 1]));
     let tables = tables(&mut rng, &truth, 20);
     let analyse = || {
-        let (rows, split) = (Rows::new(tables.clone()), NoiseSplit::default());
+        let rows = Rows::new(tables.clone());
+        let split = NoiseSplit::default();
         let model = select(&rows.studies, Rule::Auto, &FitOptions::default()).unwrap().fit.model;
         let shared = model.factored_networks(&split).unwrap().remove(0);
         let strongest = shared.strongest(100);
@@ -289,7 +307,8 @@ fn a_sparse_fit_of_kept_rows_equals_that_of_their_matrices_and_holds_nothing_squ
 
     const P: usize = 6000;
     let truth = random_model(rng, P, &FactorCounts::new(1, [1, 1]));
-    let (wide, mut alone) = (tables(rng, &truth, 20), None);
+    let wide = tables(rng, &truth, 20);
+    let mut alone = None;
     let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     let held = pool(1).install(|| {
         allocation_counter::measure(|| alone = Some(fit(&by_rows(&wide)).model())).bytes_max

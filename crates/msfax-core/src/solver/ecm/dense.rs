@@ -57,32 +57,38 @@ pub(super) fn step(studies: &[Study], model: &Model, floor: f64) -> Model {
     // 1. Each row of Φ is a weighted regression over all the studies, with their own factors taken out.
     let mut shared = Mat::zeros(p, k);
     for i in 0..p {
-        let (mut left, mut right) = (Mat::<f64>::zeros(k, k), faer::Col::<f64>::zeros(k));
-        for (own, psi) in moments.iter().zip(&model.uniquenesses) {
-            let weight = own.rows / psi[i];
-            left += weight * &own.f_given_l;
-            right += weight * (own.xf.row(i) - own.xl.row(i) * own.f_on_l.transpose()).transpose();
+        let mut left = Mat::<f64>::zeros(k, k);
+        let mut right = faer::Col::<f64>::zeros(k);
+        for (expected, psi) in moments.iter().zip(&model.uniquenesses) {
+            let weight = expected.rows / psi[i];
+            left += weight * &expected.f_given_l;
+            right += weight
+                * (expected.xf.row(i) - expected.xl.row(i) * expected.f_on_l.transpose())
+                    .transpose();
         }
         shared.row_mut(i).copy_from(left.llt(Side::Lower).unwrap().solve(right).transpose());
     }
 
-    let (mut specific, mut uniquenesses) = (Vec::new(), Vec::new());
-    for (study, own) in studies.iter().zip(&moments) {
+    let mut specific = Vec::new();
+    let mut uniquenesses = Vec::new();
+    for (study, expected) in studies.iter().zip(&moments) {
         // 2. Λ is the regression on l of what Φf leaves.
-        let lambda = (&own.xl - &shared * &own.fl) * inverse(&own.ll);
+        let lambda = (&expected.xl - &shared * &expected.fl) * inverse(&expected.ll);
 
         // 3. Ψ is the variance that both leave.
-        let (omega, s) = (faer::concat![[shared, lambda]], study.covariance());
-        let left = s - 2.0 * &own.xz * omega.transpose() + &omega * &own.zz * omega.transpose();
+        let omega = faer::concat![[shared, lambda]];
+        let s = study.covariance();
+        let left =
+            s - 2.0 * &expected.xz * omega.transpose() + &omega * &expected.zz * omega.transpose();
         uniquenesses.push((0..p).map(|i| left[(i, i)].max(floor * s[(i, i)])).collect());
 
         // 4. The factors were free to correlate and to have any variance. The loadings now take that up.
-        specific.push((lambda + &shared * &own.f_on_l) * cholesky(&own.ll));
+        specific.push((lambda + &shared * &expected.f_on_l) * cholesky(&expected.ll));
     }
-    let all_rows: f64 = moments.iter().map(|own| own.rows).sum();
-    let pooled = moments
-        .iter()
-        .fold(Mat::zeros(k, k), |sum, own| sum + own.rows / all_rows * &own.f_given_l);
+    let all_rows: f64 = moments.iter().map(|expected| expected.rows).sum();
+    let pooled = moments.iter().fold(Mat::zeros(k, k), |sum, expected| {
+        sum + expected.rows / all_rows * &expected.f_given_l
+    });
     Model { shared: shared * cholesky(&pooled), specific, uniquenesses }
 }
 

@@ -16,7 +16,7 @@ pub(super) struct StudyMoments<'a> {
     pub(super) factors: FactorMoments,
     /// The number of factors, shared and specific.
     q: usize,
-    /// Those of its Λ within a strip.
+    /// The lanes of the study's Λ within a strip.
     pub(super) lanes: Range<usize>,
     variances: Vec<Lane>,
     pub(super) least_sigma: Vec<Lane>,
@@ -33,7 +33,8 @@ pub(super) struct StudyMoments<'a> {
 
 impl<'a> StudyMoments<'a> {
     pub(super) fn new(study: &'a Study, layout: &Layout, lanes: Range<usize>, floor: f64) -> Self {
-        let (k, j) = (layout.shared, lanes.len());
+        let k = layout.shared;
+        let j = lanes.len();
         let q = k + j;
         let variances = in_strips(study.diagonal(), 1.0);
         let tall = |columns: usize| vec![Lane::ZERO; layout.strips * columns];
@@ -56,18 +57,33 @@ impl<'a> StudyMoments<'a> {
     }
 
     /// The E-step. Returns the study's log-likelihood, and the largest term in it.
-    pub(super) fn expect(&mut self, arch: Arch, layout: &Layout, at: &[Lane]) -> (f64, f64) {
-        let (q, count, lanes) = (self.q, layout.blocks(), &self.lanes);
-        let inputs = blocks::of(at, layout.width).zip(blocks::of(&self.variances, 1));
+    pub(super) fn expect(&mut self, arch: Arch, layout: &Layout, position: &[Lane]) -> (f64, f64) {
+        let q = self.q;
+        let count = layout.blocks();
+        let lanes = &self.lanes;
+        let inputs = blocks::of(position, layout.width).zip(blocks::of(&self.variances, 1));
         let outputs = blocks::of_mut(&mut self.inverse_psi, 1)
             .zip(blocks::of_mut(&mut self.omega, q).zip(blocks::of_mut(&mut self.u, q)));
         let parts = inputs.zip(outputs).zip(self.sums.chunks_mut(q * q + 2));
-        blocks::each(count, parts, |(((at, variances), (inverse_psi, (omega, u))), sums)| {
-            arch.dispatch(Weigh { layout, lanes, at, variances, inverse_psi, omega, u, sums })
-        });
+        blocks::for_each(
+            count,
+            parts,
+            |(((position, variances), (inverse_psi, (omega, u))), sums)| {
+                arch.dispatch(WeighByNoise {
+                    layout,
+                    lanes,
+                    position,
+                    variances,
+                    inverse_psi,
+                    omega,
+                    u,
+                    sums,
+                })
+            },
+        );
         blocks::add_up(&self.sums, &mut self.total);
-        let (mut log_determinant, trace) =
-            (self.total[q * q], self.total[q * q + 1] - layout.padding() as f64);
+        let mut log_determinant = self.total[q * q];
+        let trace = self.total[q * q + 1] - layout.padding() as f64;
         let m = &mut self.total[..q * q];
         (0..q).for_each(|a| m[a * q + a] += 1.0);
         small::cholesky(m, q);
@@ -76,13 +92,17 @@ impl<'a> StudyMoments<'a> {
 
         let m_inverse = &self.m_inverse[..];
         let parts = blocks::of(&self.u, q).zip(blocks::of_mut(&mut self.d, q));
-        blocks::each(count, parts, |(u, d)| arch.dispatch(Regress { q, m_inverse, u, d }));
+        blocks::for_each(count, parts, |(u, d)| {
+            arch.dispatch(RegressionWeights { q, m_inverse, u, d })
+        });
         self.study.multiply(arch, &self.d, q, &mut self.x);
 
         let inputs = blocks::of(&self.u, q).zip(blocks::of(&self.d, q)).zip(blocks::of(&self.x, q));
-        blocks::each(count, inputs.zip(self.sums.chunks_mut(q * q + 2)), |(((u, d), x), sums)| {
-            arch.dispatch(Cross { q, u, d, x, sums })
-        });
+        blocks::for_each(
+            count,
+            inputs.zip(self.sums.chunks_mut(q * q + 2)),
+            |(((u, d), x), sums)| arch.dispatch(CrossProducts { q, u, d, x, sums }),
+        );
         blocks::add_up(&self.sums, &mut self.total);
         for (index, t) in self.factors.t.iter_mut().enumerate() {
             *t = self.total[index] + self.m_inverse[index];
@@ -117,12 +137,13 @@ impl<'a> StudyMoments<'a> {
         &self,
         simd: S,
         strip: usize,
-        at: &[Lane],
+        position: &[Lane],
         gradient: &mut [Lane],
     ) {
         let q = self.q;
         let k = q - self.lanes.len();
-        let (omega, x) = (&self.omega[strip * q..][..q], &self.x[strip * q..][..q]);
+        let omega = &self.omega[strip * q..][..q];
+        let x = &self.x[strip * q..][..q];
         let weight = self.inverse_psi[strip] * self.factors.n;
         let mut residual = self.variances[strip];
         for a in 0..q {
@@ -134,17 +155,18 @@ impl<'a> StudyMoments<'a> {
                 gradient[self.lanes.start + a - k] = weight * misfit;
             }
         }
-        let (sigma, least) = (at[self.lanes.end], self.least_sigma[strip]);
+        let sigma = position[self.lanes.end];
+        let least = self.least_sigma[strip];
         gradient[self.lanes.end] =
             self.factors.noise_slope(residual, sigma, self.inverse_psi[strip], least);
     }
 }
 
 /// A block of Ω and U. Its sums are ΩᵀU, Σ log(ψᵢ/Sᵢᵢ) and Σ Sᵢᵢ/ψᵢ.
-struct Weigh<'a> {
+struct WeighByNoise<'a> {
     layout: &'a Layout,
     lanes: &'a Range<usize>,
-    at: &'a [Lane],
+    position: &'a [Lane],
     variances: &'a [Lane],
     inverse_psi: &'a mut [Lane],
     omega: &'a mut [Lane],
@@ -152,16 +174,18 @@ struct Weigh<'a> {
     sums: &'a mut [f64],
 }
 
-impl WithSimd for Weigh<'_> {
+impl WithSimd for WeighByNoise<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { layout, lanes, at, variances, inverse_psi, omega, u, sums } = self;
-        let (k, q) = (layout.shared, layout.shared + lanes.len());
-        let (mut log_determinant, mut trace) = (0.0, Lane::ZERO);
-        for (strip, at) in at.chunks_exact(layout.width).enumerate() {
-            let sigma = at[lanes.end];
+        let Self { layout, lanes, position, variances, inverse_psi, omega, u, sums } = self;
+        let k = layout.shared;
+        let q = layout.shared + lanes.len();
+        let mut log_determinant = 0.0;
+        let mut trace = Lane::ZERO;
+        for (strip, position) in position.chunks_exact(layout.width).enumerate() {
+            let sigma = position[lanes.end];
             let weight = Lane::splat(1.0) / (sigma * sigma);
             inverse_psi[strip] = weight;
             let ratio = variances[strip] * weight;
@@ -169,7 +193,7 @@ impl WithSimd for Weigh<'_> {
             // One logarithm for the strip; the floor keeps the product in range.
             log_determinant -= ratio.0.iter().product::<f64>().ln();
             for a in 0..q {
-                let loading = at[if a < k { a } else { lanes.start + a - k }];
+                let loading = position[if a < k { a } else { lanes.start + a - k }];
                 omega[strip * q + a] = loading;
                 u[strip * q + a] = loading * weight;
             }
@@ -180,14 +204,14 @@ impl WithSimd for Weigh<'_> {
 }
 
 /// A block of D.
-struct Regress<'a> {
+struct RegressionWeights<'a> {
     q: usize,
     m_inverse: &'a [f64],
     u: &'a [Lane],
     d: &'a mut [Lane],
 }
 
-impl WithSimd for Regress<'_> {
+impl WithSimd for RegressionWeights<'_> {
     type Output = ();
 
     #[inline(always)]
@@ -202,7 +226,7 @@ impl WithSimd for Regress<'_> {
 }
 
 /// A block's sums DᵀX and tr(UᵀX).
-struct Cross<'a> {
+struct CrossProducts<'a> {
     q: usize,
     u: &'a [Lane],
     d: &'a [Lane],
@@ -210,7 +234,7 @@ struct Cross<'a> {
     sums: &'a mut [f64],
 }
 
-impl WithSimd for Cross<'_> {
+impl WithSimd for CrossProducts<'_> {
     type Output = ();
 
     #[inline(always)]

@@ -9,8 +9,11 @@ use crate::FactorCounts;
 use crate::solver::iterate::constant;
 use crate::solver::start;
 
-fn add_scaled(at: &mut [Lane], length: f64, direction: &[Lane]) {
-    at.iter_mut().zip(direction).for_each(|(at, direction)| *at += *direction * length);
+fn add_scaled(position: &mut [Lane], length: f64, direction: &[Lane]) {
+    position
+        .iter_mut()
+        .zip(direction)
+        .for_each(|(position, direction)| *position += *direction * length);
 }
 
 fn for_random_problems(
@@ -47,16 +50,16 @@ fn the_kernel_takes_the_same_steps_as_its_dense_twin() {
     for floor in [1e-4, 0.9] {
         for_random_problems(floor, |studies, ecm, mut point, _| {
             for _ in 0..3 {
-                let twin = dense::step(studies, &ecm.layout.unpack(&point.at), floor);
-                add_scaled(&mut point.at, 1.0, &point.step);
-                let own = ecm.layout.unpack(&point.at);
+                let twin = dense::step(studies, &ecm.layout.unpack(&point.position), floor);
+                add_scaled(&mut point.position, 1.0, &point.step);
+                let fast = ecm.layout.unpack(&point.position);
                 assert!(
-                    own.blocks()
+                    fast.blocks()
                         .zip(twin.blocks())
-                        .all(|(own, twin)| (own - twin).norm_max() < 1e-10)
+                        .all(|(fast, twin)| (fast - twin).norm_max() < 1e-10)
                 );
-                let noise = own.uniquenesses.concat().into_iter().zip(twin.uniquenesses.concat());
-                assert!(noise.map(|(own, twin)| (own - twin).abs()).all(|gap| gap < 1e-10));
+                let noise = fast.uniquenesses.concat().into_iter().zip(twin.uniquenesses.concat());
+                assert!(noise.map(|(fast, twin)| (fast - twin).abs()).all(|gap| gap < 1e-10));
                 ecm.evaluate(&mut point);
             }
         });
@@ -68,11 +71,11 @@ fn plain_steps_never_lower_the_dense_likelihood() {
     for_random_problems(1e-4, |studies, ecm, mut point, _| {
         let mut previous = f64::NEG_INFINITY;
         for _ in 0..30 {
-            let dense = dense::loglik(studies, &ecm.layout.unpack(&point.at));
+            let dense = dense::loglik(studies, &ecm.layout.unpack(&point.position));
             assert!((point.loglik + constant(studies) - dense).abs() < 1e-8);
             assert!(dense > previous - 1e-9);
             previous = dense;
-            add_scaled(&mut point.at, 1.0, &point.step);
+            add_scaled(&mut point.position, 1.0, &point.step);
             ecm.evaluate(&mut point);
         }
     });
@@ -81,11 +84,11 @@ fn plain_steps_never_lower_the_dense_likelihood() {
 #[test]
 fn gradient_matches_finite_differences() {
     for_random_problems(1e-4, |studies, ecm, point, rng| {
-        let direction = crate::kernel::lane::tests::random_lanes(rng, point.at.len());
+        let direction = crate::kernel::lane::tests::random_lanes(rng, point.position.len());
         let moved = |length: f64| {
-            let mut at = point.at.clone();
-            add_scaled(&mut at, length, &direction);
-            dense::loglik(studies, &ecm.layout.unpack(&at))
+            let mut position = point.position.clone();
+            add_scaled(&mut position, length, &direction);
+            dense::loglik(studies, &ecm.layout.unpack(&position))
         };
         let numeric = (moved(1e-6) - moved(-1e-6)) / 2e-6;
         let analytic = dot(pulp::Scalar, &point.gradient, &direction);

@@ -30,12 +30,12 @@ use crate::kernel::lane::{LANES, Lane, in_strips};
 use crate::kernel::{Packed, Root, blocks};
 use crate::stats::log_determinant;
 use crate::{Model, Study};
-use pass::{ScorePass, Sums};
+use pass::{ScorePass, ScoreSums};
 
 /// The parameters are each strip's σ in every study, and then each study's Y and L.
 pub(super) struct ScoreEcm<'a> {
     arch: Arch,
-    /// Of the model.
+    /// The layout of the model's loadings and noise.
     layout: Layout,
     studies: Vec<StudyScores<'a>>,
     /// chol of the mean C.
@@ -48,7 +48,7 @@ struct StudyScores<'a> {
     root: &'a Root,
     variances: Vec<Lane>,
     least_sigma: Vec<Lane>,
-    /// Where its Y and L start among the parameters.
+    /// Where the study's Y and L start among the parameters.
     first: usize,
     factors: FactorMoments,
     /// Y for each part of the root, times the part's scale.
@@ -64,38 +64,43 @@ impl<'a> ScoreEcm<'a> {
         arch: Arch,
     ) -> Option<(Self, Vec<Lane>)> {
         let roots = studies.iter().map(Study::root).collect::<Option<Vec<_>>>()?;
-        let (layout, mut at, mut all) = (Layout::of(start), Vec::new(), Vec::new());
+        let layout = Layout::of(start);
+        let mut position = Vec::new();
+        let mut by_study = Vec::new();
         for strip in 0..layout.strips {
-            at.extend(start.uniquenesses.iter().map(|noise| Lane::load(noise, strip, 1.0).sqrt()));
+            position.extend(
+                start.uniquenesses.iter().map(|noise| Lane::load(noise, strip, 1.0).sqrt()),
+            );
         }
         let posteriors = super::map_studies(studies, |s, _| {
-            let (omega, noise) = (start.study_loadings(s), &start.uniquenesses[s]);
+            let omega = start.study_loadings(s);
+            let noise = &start.uniquenesses[s];
             let u = Mat::from_fn(omega.nrows(), omega.ncols(), |i, k| omega[(i, k)] / noise[i]);
             let m = Mat::<f64>::identity(u.ncols(), u.ncols()) + omega.transpose() * &u;
             Ok(posterior(&roots[s].projected(&u), &m))
         });
         for (s, (study, posterior)) in studies.iter().zip(posteriors.ok()?).enumerate() {
             let variances = in_strips(study.diagonal(), 1.0);
-            all.push(StudyScores {
+            by_study.push(StudyScores {
                 root: roots[s],
                 least_sigma: variances.iter().map(|variance| (*variance * floor).sqrt()).collect(),
                 variances,
-                first: at.len(),
+                first: position.len(),
                 factors: FactorMoments::new(study.rows(), layout.shared, layout.specific[s].len()),
                 scaled: Vec::new(),
             });
-            at.extend(flattened(&posterior?));
+            position.extend(flattened(&posterior?));
         }
         let expansion = vec![0.0; layout.shared.pow(2)];
-        Some((Self { arch, layout, studies: all, expansion, rounding: 0.0 }, at))
+        Some((Self { arch, layout, studies: by_study, expansion, rounding: 0.0 }, position))
     }
 
     /// The model at a point that has been evaluated, and its log-likelihood less the constant.
     pub(super) fn model(&mut self, point: &Iterate) -> (Model, f64) {
-        let (mut lanes, mut spare) =
-            (vec![Lane::ZERO; self.layout.strips * self.layout.width], point.clone());
+        let mut lanes = vec![Lane::ZERO; self.layout.strips * self.layout.width];
+        let mut spare = point.clone();
         let sums = self.pass(&mut spare, &mut lanes);
-        let each = self.studies.iter().zip(&sums).map(|(study, sums)| {
+        let logliks = self.studies.iter().zip(&sums).map(|(study, sums)| {
             let (m, log_prior) = study.precision(&self.expansion, sums);
             let Ok(root) = m.llt(Side::Lower) else { return f64::NAN };
             let mut whitened = sums.projection().transpose().to_owned();
@@ -104,40 +109,44 @@ impl<'a> ScoreEcm<'a> {
             let trace = sums.trace() - self.layout.padding() as f64 - whitened.squared_norm_l2();
             -0.5 * study.factors.n * (determinant + trace)
         });
-        (self.layout.unpack(&lanes), each.sum())
+        (self.layout.unpack(&lanes), logliks.sum())
     }
 
     /// Fills in the step and the gradient of each σ, and any `model` in the form of the layout.
-    fn pass(&mut self, point: &mut Iterate, model: &mut [Lane]) -> Vec<Sums> {
-        self.studies.iter_mut().for_each(|study| study.take_scores(&point.at));
+    fn pass(&mut self, point: &mut Iterate, model: &mut [Lane]) -> Vec<ScoreSums> {
+        self.studies.iter_mut().for_each(|study| study.take_scores(&point.position));
         expansion(
             self.studies.iter().map(|study| &study.factors),
             &mut self.expansion,
             self.layout.shared,
         );
-        let (count, tall) = (self.studies.len(), self.studies[0].first);
-        let mut found: Vec<Vec<Sums>> = vec![Vec::new(); self.layout.blocks()];
+        let count = self.studies.len();
+        let tall = self.studies[0].first;
+        let mut found: Vec<Vec<ScoreSums>> = vec![Vec::new(); self.layout.blocks()];
         let outputs = blocks::of_mut(&mut point.step[..tall], count)
             .zip(blocks::of_mut(&mut point.gradient[..tall], count))
             .zip(blocks::of_mut(model, self.layout.width));
-        let parts =
-            found.iter_mut().enumerate().zip(blocks::of(&point.at[..tall], count)).zip(outputs);
-        blocks::each(
+        let parts = found
+            .iter_mut()
+            .enumerate()
+            .zip(blocks::of(&point.position[..tall], count))
+            .zip(outputs);
+        blocks::for_each(
             self.layout.blocks(),
             parts,
-            |(((block, sums), at), ((step, gradient), model))| {
+            |(((block, sums), position), ((step, gradient), model))| {
                 *sums = self.arch.dispatch(ScorePass {
                     scores: self,
                     first: block * blocks::STRIPS,
-                    at,
+                    position,
                     step,
                     gradient,
                     model,
                 });
             },
         );
-        let add = |mut total: Vec<Sums>, own: Vec<Sums>| {
-            total.iter_mut().zip(&own).for_each(|(total, own)| total.add(own));
+        let add = |mut total: Vec<ScoreSums>, block: Vec<ScoreSums>| {
+            total.iter_mut().zip(&block).for_each(|(total, block)| total.add(block));
             total
         };
         found.into_iter().reduce(add).unwrap_or_default()
@@ -147,30 +156,37 @@ impl<'a> ScoreEcm<'a> {
 impl EcmMap for ScoreEcm<'_> {
     fn advance(
         &self,
-        at: &mut [Lane],
+        position: &mut [Lane],
         from: &Iterate,
         (direction, length): (&[Lane], f64),
         least: f64,
     ) {
         let count = self.studies.len();
-        let parts = blocks::of_mut(at, count).enumerate();
-        blocks::each(from.at.len().div_ceil(blocks::STRIPS * count), parts, |(block, at)| {
-            for (at, i) in at.iter_mut().zip(block * blocks::STRIPS * count..) {
-                *at = from.at[i] + direction[i] * length;
-                if let Some(floor) = self.studies[i % count].least_sigma.get(i / count) {
-                    *at = restrained(*at, from.at[i], from.step[i], least).at_least(*floor);
+        let parts = blocks::of_mut(position, count).enumerate();
+        blocks::for_each(
+            from.position.len().div_ceil(blocks::STRIPS * count),
+            parts,
+            |(block, position)| {
+                for (position, i) in position.iter_mut().zip(block * blocks::STRIPS * count..) {
+                    *position = from.position[i] + direction[i] * length;
+                    if let Some(floor) = self.studies[i % count].least_sigma.get(i / count) {
+                        *position = restrained(*position, from.position[i], from.step[i], least)
+                            .at_least(*floor);
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     fn evaluate(&mut self, point: &mut Iterate) {
         let sums = self.pass(point, &mut []);
-        (point.loglik, self.rounding) = (0.0, 0.0);
+        point.loglik = 0.0;
+        self.rounding = 0.0;
         for (study, sums) in self.studies.iter().zip(&sums) {
-            let ([y, l], n) = (study.scores(&point.at), study.factors.n);
-            let ((m, log_prior), projection) =
-                (study.precision(&self.expansion, sums), sums.projection().to_owned());
+            let [y, l] = study.scores(&point.position);
+            let n = study.factors.n;
+            let (m, log_prior) = study.precision(&self.expansion, sums);
+            let projection = sums.projection().to_owned();
             let Some([next_y, next_l]) = posterior(&projection, &m) else {
                 point.loglik = f64::NAN;
                 return;
@@ -203,20 +219,25 @@ impl EcmMap for ScoreEcm<'_> {
 
 impl StudyScores<'_> {
     /// Y and L.
-    fn scores(&self, at: &[Lane]) -> [Mat<f64>; 2] {
-        let (n, q) = (self.root.columns(), self.factors.k + self.factors.j);
-        let value = |index: usize| at[self.first + index / LANES].0[index % LANES];
+    fn scores(&self, position: &[Lane]) -> [Mat<f64>; 2] {
+        let n = self.root.columns();
+        let q = self.factors.k + self.factors.j;
+        let value = |index: usize| position[self.first + index / LANES].0[index % LANES];
         [
             Mat::from_fn(n, q, |row, k| value(k * n + row)),
             Mat::from_fn(q, q, |a, b| value((n + b) * q + a)),
         ]
     }
 
-    fn take_scores(&mut self, at: &[Lane]) {
-        let [y, l] = self.scores(at);
+    fn take_scores(&mut self, position: &[Lane]) {
+        let [y, l] = self.scores(position);
         let t = y.transpose() * &y + &l * l.transpose();
         let q = t.nrows();
-        self.factors.t.iter_mut().enumerate().for_each(|(at, own)| *own = t[(at / q, at % q)]);
+        self.factors
+            .t
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, moment)| *moment = t[(index / q, index % q)]);
         self.factors.condition_on_specific();
         let scaled = |(first, part, scale): (usize, &Packed, f64)| {
             Packed::new(&(y.subrows(first, part.columns) * scale))
@@ -225,12 +246,10 @@ impl StudyScores<'_> {
     }
 
     /// M and log|P|. Given the specific factors l, the shared ones have mean Rl and the mean C as covariance.
-    fn precision(&self, expansion: &[f64], sums: &Sums) -> (Mat<f64>, f64) {
+    fn precision(&self, expansion: &[f64], sums: &ScoreSums) -> (Mat<f64>, f64) {
         let FactorMoments { k, j, ref r, ref t_ll_factor, ref t_ll_inverse, .. } = self.factors;
-        let (root, own_root) = (
-            MatRef::from_row_major_slice(expansion, k, k),
-            MatRef::from_row_major_slice(t_ll_factor, j, j),
-        );
+        let root = MatRef::from_row_major_slice(expansion, k, k);
+        let own_root = MatRef::from_row_major_slice(t_ll_factor, j, j);
         let mut contrasts = Mat::from_fn(k, k + j, |a, b| {
             b.checked_sub(k).map_or(f64::from(a == b), |b| -r[a * j + b])
         });
@@ -280,8 +299,9 @@ mod tests {
                 solver::loglik(&studies, model, &FitOptions::default()).unwrap()
                     - constant(&studies)
             };
-            let (mut scores, at) = ScoreEcm::new(&studies, &start, 1e-4, Arch::new()).unwrap();
-            let mut point = Iterate::new(at);
+            let (mut scores, position) =
+                ScoreEcm::new(&studies, &start, 1e-4, Arch::new()).unwrap();
+            let mut point = Iterate::new(position);
             scores.evaluate(&mut point);
             let (model, reached) = scores.model(&point);
             assert!((reached - loglik(&model)).abs() < 1e-7);
@@ -294,7 +314,7 @@ mod tests {
                 .for_each(|value| *value *= rng.random_range(-1.0..2.0));
             let [up, down] = [1e-5, -1e-5].map(|length| {
                 let mut moved = point.clone();
-                scores.advance(&mut moved.at, &point, (&direction, length), 0.0);
+                scores.advance(&mut moved.position, &point, (&direction, length), 0.0);
                 scores.evaluate(&mut moved);
                 moved.loglik
             });

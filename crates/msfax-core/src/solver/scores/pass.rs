@@ -11,14 +11,14 @@ use crate::solver::maximise::{StepScratch, times_lower};
 
 /// One study's sums over the variables.
 #[derive(Clone)]
-pub(super) struct Sums {
+pub(super) struct ScoreSums {
     rows: usize,
     q: usize,
     /// Three numbers, and then two row-major matrices, as the methods give them.
     values: Vec<f64>,
 }
 
-impl Sums {
+impl ScoreSums {
     /// Σ log(ψᵢ/Sᵢᵢ).
     pub(super) fn log_noise(&self) -> f64 {
         self.values[0]
@@ -53,7 +53,7 @@ impl Sums {
 pub(super) struct ScorePass<'a> {
     pub(super) scores: &'a ScoreEcm<'a>,
     pub(super) first: usize,
-    pub(super) at: &'a [Lane],
+    pub(super) position: &'a [Lane],
     pub(super) step: &'a mut [Lane],
     pub(super) gradient: &'a mut [Lane],
     /// In the form of the layout; or empty.
@@ -73,23 +73,26 @@ struct StudyBlock {
 }
 
 impl WithSimd for ScorePass<'_> {
-    type Output = Vec<Sums>;
+    type Output = Vec<ScoreSums>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<Sums> {
-        let Self { scores, first, at, step, gradient, model } = self;
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<ScoreSums> {
+        let Self { scores, first, position, step, gradient, model } = self;
         let ScoreEcm { layout, studies, expansion, .. } = scores;
-        let (count, strips) = (studies.len(), at.len() / studies.len());
-        let (mut scratch, mut all) = (StepScratch::new(layout.shared, layout.width), Vec::new());
+        let count = studies.len();
+        let strips = position.len() / studies.len();
+        let mut scratch = StepScratch::new(layout.shared, layout.width);
+        let mut by_study = Vec::new();
         for study in studies {
-            all.push(StudyBlock::new(simd, study, first, strips));
+            by_study.push(StudyBlock::new(simd, study, first, strips));
         }
         let mut model = model.chunks_exact_mut(layout.width);
         for strip in 0..strips {
             scratch.system.fill(Lane::ZERO);
             scratch.shared.fill(Lane::ZERO);
-            for (s, (study, work)) in studies.iter().zip(&mut all).enumerate() {
-                let (sigma, x) = (at[strip * count + s], &work.x[strip * work.q..][..work.q]);
+            for (s, (study, work)) in studies.iter().zip(&mut by_study).enumerate() {
+                let sigma = position[strip * count + s];
+                let x = &work.x[strip * work.q..][..work.q];
                 work.inverse_psi = Lane::splat(1.0) / (sigma * sigma);
                 study.factors.add_to_shared_system(simd, x, work.inverse_psi, &mut scratch);
             }
@@ -98,10 +101,12 @@ impl WithSimd for ScorePass<'_> {
             if let Some(kept) = &mut kept {
                 times_lower(simd, &scratch.shared, expansion, &mut kept[..layout.shared]);
             }
-            for (s, (study, work)) in studies.iter().zip(&mut all).enumerate() {
-                let (place, q, weight) = (strip * count + s, work.q, work.inverse_psi);
-                let (variance, floor) =
-                    (study.variances[first + strip], study.least_sigma[first + strip]);
+            for (s, (study, work)) in studies.iter().zip(&mut by_study).enumerate() {
+                let place = strip * count + s;
+                let q = work.q;
+                let weight = work.inverse_psi;
+                let variance = study.variances[first + strip];
+                let floor = study.least_sigma[first + strip];
                 let x = &mut work.x[strip * q..][..q];
                 if let Some(kept) = &mut kept {
                     study.factors.expand(
@@ -110,11 +115,12 @@ impl WithSimd for ScorePass<'_> {
                         &mut scratch,
                         &mut kept[layout.specific[s].clone()],
                     );
-                    kept[layout.specific[s].end] = at[place];
+                    kept[layout.specific[s].end] = position[place];
                 }
                 let residual = study.factors.regress(simd, x, variance, &mut scratch);
-                step[place] = residual.sqrt().at_least(floor) - at[place];
-                gradient[place] = study.factors.noise_slope(residual, at[place], weight, floor);
+                step[place] = residual.sqrt().at_least(floor) - position[place];
+                gradient[place] =
+                    study.factors.noise_slope(residual, position[place], weight, floor);
                 // One logarithm for the strip; the floor keeps the product in range.
                 work.log_noise -= (variance * weight).0.iter().product::<f64>().ln();
                 work.trace += variance * weight;
@@ -126,7 +132,7 @@ impl WithSimd for ScorePass<'_> {
             }
         }
         let mut sums = Vec::new();
-        for (study, work) in studies.iter().zip(all) {
+        for (study, work) in studies.iter().zip(by_study) {
             sums.push(work.sums(simd, study, first));
         }
         sums
@@ -156,8 +162,10 @@ impl StudyBlock {
     }
 
     #[inline(always)]
-    fn sums<S: Simd>(self, simd: S, study: &StudyScores<'_>, first: usize) -> Sums {
-        let (rows, q, u) = (study.root.columns(), self.q, &self.x[..]);
+    fn sums<S: Simd>(self, simd: S, study: &StudyScores<'_>, first: usize) -> ScoreSums {
+        let rows = study.root.columns();
+        let q = self.q;
+        let u = &self.x[..];
         let mut values = vec![self.log_noise, self.trace.sum(), self.residuals.sum()];
         values.resize(3 + (q + rows) * q, 0.0);
         symmetric_cross(simd, &self.omega, u, q, &mut values[3..]);
@@ -167,6 +175,6 @@ impl StudyBlock {
                 .with_simd(simd);
             sums.iter_mut().for_each(|sum| *sum *= scale);
         }
-        Sums { rows, q, values }
+        ScoreSums { rows, q, values }
     }
 }

@@ -17,11 +17,14 @@ fn sum(count: usize, term: impl Fn(usize) -> f64) -> f64 {
     (0..count).map(term).sum()
 }
 
-fn plain_sweep(old: &Posterior, data: &Standardised<'_>) -> Posterior {
-    let (p, q, n) = (data.variables(), old.slabs.len(), &data.freedom);
-    let (studies, has) = (n.len(), |s: usize, k: usize| f64::from(old.pattern[k][s]));
+fn plain_sweep(old: &Posterior, data: &ScaledStudies<'_>) -> Posterior {
+    let p = data.variables();
+    let q = old.slabs.len();
+    let n = &data.freedom;
+    let studies = n.len();
+    let has = |s: usize, k: usize| f64::from(old.pattern[k][s]);
     let [mut l, mut v, mut alpha] =
-        [&old.means, &old.variances, &old.inclusion].map(|own| own.unpacked(p));
+        [&old.means, &old.variances, &old.inclusion].map(|matrix| matrix.unpacked(p));
     let tau = |s: usize, j: usize| entry(&old.precisions[s], j);
     let scale = |j: usize| data.deviations[j];
     let standardised = |study: &Study| {
@@ -29,7 +32,9 @@ fn plain_sweep(old: &Posterior, data: &Standardised<'_>) -> Posterior {
     };
     let covariances = Vec::from_iter(data.studies.iter().map(standardised));
 
-    let (mut c, mut a, mut elbo) = (Vec::new(), Vec::new(), 0.0);
+    let mut c = Vec::new();
+    let mut a = Vec::new();
+    let mut elbo = 0.0;
     for s in 0..studies {
         let u = Mat::from_fn(p, q, |j, k| has(s, k) * tau(s, j) * l[(j, k)]);
         let m = Mat::from_fn(q, q, |k, m| {
@@ -46,17 +51,17 @@ fn plain_sweep(old: &Posterior, data: &Standardised<'_>) -> Posterior {
         (sum(studies, |s| n[s] * a[s][(k, k)]) / sum(studies, |s| n[s] * has(s, k))).sqrt()
     }));
     elbo -= sum(q, |k| sum(studies, |s| n[s] * has(s, k)) * d[k].ln());
-    let (c, a) = (
-        |s: usize, j, k: usize| c[s][(j, k)] / d[k],
-        |s: usize, k: usize, m: usize| a[s][(k, m)] / (d[k] * d[m]),
-    );
+    let c = |s: usize, j, k: usize| c[s][(j, k)] / d[k];
+    let a = |s: usize, k: usize, m: usize| a[s][(k, m)] / (d[k] * d[m]);
     l = Mat::from_fn(p, q, |j, k| l[(j, k)] * d[k]);
     v = Mat::from_fn(p, q, |j, k| v[(j, k)] * d[k] * d[k]);
     let slab = |k: usize| old.slabs[k].variance * d[k] * d[k];
     // The weight of factor m's loading in the centre of factor k's slab.
-    let beta = |m: usize, k: usize| old.slabs[k].centre.get(m).map_or(0.0, |own| own * d[k] / d[m]);
+    let beta =
+        |m: usize, k: usize| old.slabs[k].centre.get(m).map_or(0.0, |weight| weight * d[k] / d[m]);
 
-    let (mut unshrunk, mut within) = (Mat::zeros(p, q), Mat::<f64>::zeros(p, q));
+    let mut unshrunk = Mat::zeros(p, q);
+    let mut within = Mat::<f64>::zeros(p, q);
     for (k, j) in (0..q).flat_map(|k| (0..p).map(move |j| (k, j))) {
         let centre = |k: usize| sum(q, |m| l[(j, m)] * beta(m, k));
         let others = |s: usize| sum(q, |m| f64::from(m != k) * l[(j, m)] * a(s, m, k));
@@ -72,9 +77,9 @@ fn plain_sweep(old: &Posterior, data: &Standardised<'_>) -> Posterior {
         let off_centre = centre(k).powi(2) + sum(q, |m| v[(j, m)] * beta(m, k).powi(2));
         let evidence = (variance / slab(k)).ln() + mean * mean / variance - off_centre / slab(k);
         let log_odds = (old.slabs[k].share / (1.0 - old.slabs[k].share)).ln() + 0.5 * evidence;
-        let own = 1.0 / (1.0 + (-log_odds.clamp(-MOST_LOG_ODDS, MOST_LOG_ODDS)).exp());
-        (l[(j, k)], alpha[(j, k)], within[(j, k)]) = (own * mean, own, variance);
-        v[(j, k)] = own * (variance + (1.0 - own) * mean * mean);
+        let included = 1.0 / (1.0 + (-log_odds.clamp(-MOST_LOG_ODDS, MOST_LOG_ODDS)).exp());
+        (l[(j, k)], alpha[(j, k)], within[(j, k)]) = (included * mean, included, variance);
+        v[(j, k)] = included * (variance + (1.0 - included) * mean * mean);
     }
 
     let shared = Vec::from_iter((0..q).filter(|&k| is_shared(&old.pattern[k])));
@@ -82,7 +87,7 @@ fn plain_sweep(old: &Posterior, data: &Standardised<'_>) -> Posterior {
         let size = sum(p, |j| alpha[(j, k)]);
         let share = ((size + 1.0) / (p as f64 + 1.0)).min(MOST_SHARE);
         let variance = sum(p, |j| l[(j, k)].powi(2) + v[(j, k)]) / size;
-        let mut own = Slab { share, variance, centre: Vec::new(), cost: 0.0 };
+        let mut prior = Slab { share, variance, centre: Vec::new(), cost: 0.0 };
         let h = Mat::from_fn(shared.len(), shared.len(), |x, y| {
             sum(p, |j| {
                 alpha[(j, k)]
@@ -96,17 +101,17 @@ fn plain_sweep(old: &Posterior, data: &Standardised<'_>) -> Posterior {
         let rest = variance - (b.transpose() * (&y * 2.0 - &h * &b))[(0, 0)] / size;
         let price = 0.5 * (shared.len() as f64 * (p as f64).ln() + RIDGE * b.squared_norm_l2());
         if !shared.contains(&k) && 0.5 * size * (variance / rest).ln() > price {
-            let centre =
-                (0..q).map(|m| shared.iter().position(|own| *own == m).map_or(0.0, |x| b[(x, 0)]));
-            own = Slab { share, variance: rest, centre: centre.collect(), cost: price };
+            let centre = (0..q)
+                .map(|m| shared.iter().position(|factor| *factor == m).map_or(0.0, |x| b[(x, 0)]));
+            prior = Slab { share, variance: rest, centre: centre.collect(), cost: price };
         }
         let divergence = |j: usize| {
             let alpha = alpha[(j, k)];
             alpha * (alpha / share).ln()
                 + (1.0 - alpha) * ((1.0 - alpha) / (1.0 - share)).ln()
-                + 0.5 * alpha * (own.variance / within[(j, k)]).ln()
+                + 0.5 * alpha * (prior.variance / within[(j, k)]).ln()
         };
-        Slab { cost: own.cost + sum(p, divergence) - share.ln(), ..own.clone() }
+        Slab { cost: prior.cost + sum(p, divergence) - share.ln(), ..prior.clone() }
     };
     let slabs = Vec::from_iter((0..q).map(new_slab));
     elbo -= sum(q, |k| slabs[k].cost + pattern_cost(count(&old.pattern[k]), studies));
@@ -183,16 +188,16 @@ fn the_vectorised_sweep_matches_the_plain_one() {
         (203, 30, Arch::new()),
     ] {
         let (studies, start) = problem(p, rows);
-        let mut data = Standardised::new(&studies).unwrap();
+        let mut data = ScaledStudies::new(&studies).unwrap();
         data.arch = arch;
         let mut fast =
             Posterior::first(&start, data.start_precisions(&vec![vec![1.0; p]; 3], 0.01));
         for _ in 0..6 {
             let plain = plain_sweep(&fast, &data);
             sweep(&mut fast, &data);
-            let matrices = |own: &Posterior| {
-                [&own.means, &own.variances, &own.inclusion, &own.unshrunk]
-                    .map(|own| own.unpacked(p))
+            let matrices = |state: &Posterior| {
+                [&state.means, &state.variances, &state.inclusion, &state.unshrunk]
+                    .map(|matrix| matrix.unpacked(p))
             };
             for (fast, plain) in matrices(&fast).iter().zip(matrices(&plain)) {
                 assert!((fast - plain).norm_max() < 1e-9);
