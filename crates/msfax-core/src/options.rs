@@ -20,9 +20,14 @@ impl Default for FitOptions {
 }
 
 impl FitOptions {
-    /// For a fit that only starts another estimator, and so can stop early.
+    /// The options of a fit that only starts another estimator, and so can stop early.
     pub(crate) fn for_a_start() -> Self {
         Self { tolerance: 1e-6, ..Self::default() }
+    }
+
+    /// These options, with a tolerance of at least `tolerance`. It is for fits that are only compared.
+    pub(crate) fn loosened_to(&self, tolerance: f64) -> Self {
+        Self { tolerance: self.tolerance.max(tolerance), ..*self }
     }
 
     /// Stops once the predicted and the actual gain in log-likelihood per row have been below

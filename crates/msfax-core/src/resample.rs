@@ -1,16 +1,17 @@
 //! Refitting to resampled rows: bootstrap intervals, and the balanced sensitivity analysis.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use faer::Mat;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
+use crate::interrupt::check_cancelled;
 use crate::sizes::MANY_VARIABLES;
-use crate::stats::{edges, pairs, quantile};
-use crate::{Clusters, Error, Networks, Study};
+use crate::stats::quantile;
+use crate::{Clusters, Error, Networks};
 
 /// How many random data sets to draw, and from what seed. The draws run in parallel, each on its
 /// own random stream, so results do not depend on the number of threads.
@@ -59,16 +60,16 @@ impl<'a> Draws<'a> {
         draw: impl Fn(&mut Xoshiro256PlusPlus) -> T + Sync,
         ends: impl Fn(&T) -> bool + Sync,
     ) -> Result<Vec<T>, Error> {
-        let (streams, next) = (streams(self.seed, self.count), AtomicUsize::new(0));
-        let (needed, results) = (AtomicUsize::new(self.count), Mutex::new(Vec::new()));
+        let streams = streams(self.seed, self.count);
+        let next = AtomicUsize::new(0);
+        let needed = AtomicUsize::new(self.count);
+        let results = Mutex::new(Vec::new());
         // Each worker takes the next draw in order, so none is made long after the one that ends them.
         let work = |_| {
             while let index = next.fetch_add(1, Ordering::Relaxed)
                 && index < needed.load(Ordering::Relaxed)
             {
-                if (self.cancelled)() {
-                    return Err(Error::Cancelled);
-                }
+                check_cancelled(self.cancelled)?;
                 let result = draw(&mut streams[index].clone());
                 if ends(&result) {
                     needed.fetch_min(index + 1, Ordering::Relaxed);
@@ -93,7 +94,7 @@ impl<'a> Draws<'a> {
         draw: impl Fn(&mut Xoshiro256PlusPlus) -> Result<T, Error> + Sync,
         mut keep: impl FnMut(T),
     ) -> Result<Vec<Error>, Error> {
-        let draw = |rng: &mut _| if (self.cancelled)() { Err(Error::Cancelled) } else { draw(rng) };
+        let draw = |rng: &mut _| check_cancelled(self.cancelled).and_then(|()| draw(rng));
         let mut failures = Vec::new();
         // A few draws per thread at a time, so that memory does not grow with their number.
         let at_once = if variables > MANY_VARIABLES { 1 } else { 4 * rayon::current_num_threads() };
@@ -101,7 +102,10 @@ impl<'a> Draws<'a> {
             let results: Vec<_> =
                 batch.par_iter_mut().map(draw).inspect(|_| (self.on_draw)()).collect();
             for result in results {
-                result.map(&mut keep).unwrap_or_else(|failure| failures.push(failure));
+                match result {
+                    Ok(value) => keep(value),
+                    Err(failure) => failures.push(failure),
+                }
             }
             if failures.contains(&Error::Cancelled) {
                 return Err(Error::Cancelled);
@@ -124,55 +128,8 @@ pub(crate) fn streams(seed: u64, count: usize) -> Vec<Xoshiro256PlusPlus> {
     (0..count).map(next).collect()
 }
 
-/// The 95% bootstrap percentile interval of every edge.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Bootstrap {
-    /// Each edge's 2.5% quantile over the draws.
-    pub low: Networks,
-    /// Each edge's 97.5% quantile over the draws.
-    pub high: Networks,
-    /// The number of draws that could not be fitted, and are left out.
-    pub failures: usize,
-    /// The error of the first draw that could not be fitted.
-    pub first_failure: Option<Error>,
-}
-
-/// An estimator that takes each study's rows rather than its covariance, as missing values require.
+/// An estimator that takes a table of rows for each study.
 pub type OfRows<'a, T = Networks> = &'a (dyn Fn(&[Mat<f64>]) -> Result<T, Error> + Sync);
-
-/// Resamples each study's rows with replacement, and applies `estimate` to each resample.
-///
-/// # Errors
-/// If every draw fails, returns the first draw's error.
-pub fn bootstrap(
-    tables: &[Mat<f64>],
-    estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
-    draws: &Draws<'_>,
-) -> Result<Bootstrap, Error> {
-    let shape = OnceLock::new();
-    let weights = |tables: &[Mat<f64>]| {
-        let networks = estimate(&studies_of(tables)?)?;
-        let weights = networks.iter().flat_map(|network| edges(network.as_ref())).collect();
-        shape.get_or_init(|| networks);
-        Ok(weights)
-    };
-    let Percentiles { intervals, failures, first_failure } =
-        bootstrap_values(tables, &weights, draws)?;
-    let shape = shape.into_inner().ok_or(Error::Empty("draws"))?;
-    let [low, high] = [0, 1].map(|end| {
-        let (mut bound, mut intervals) = (shape.clone(), intervals.iter());
-        for network in bound.iter_mut() {
-            for ((i, j), interval) in
-                pairs(network.nrows().min(network.ncols())).zip(&mut intervals)
-            {
-                (network[(i, j)], network[(j, i)]) = (interval[end], interval[end]);
-            }
-        }
-        bound
-    });
-    Ok(Bootstrap { low, high, failures, first_failure })
-}
 
 /// The 95% bootstrap percentile interval of each value in a list.
 #[derive(Debug, Clone, PartialEq)]
@@ -202,11 +159,11 @@ pub fn bootstrap_values(
     let failures = draws.run(
         tables.first().map_or(0, Mat::ncols),
         |rng| estimate(&resample(tables, clusters.resample(rng))),
-        |own| values.push(own.into_iter().map(|value| value as f32).collect()),
+        |draw| values.push(draw.into_iter().map(|value| value as f32).collect()),
     )?;
     let interval = |index: usize| {
         let mut sorted: Vec<f64> =
-            values.iter().filter_map(|own| own.get(index)).map(|&value| value.into()).collect();
+            values.iter().filter_map(|draw| draw.get(index)).map(|&value| value.into()).collect();
         sorted.sort_unstable_by(f64::total_cmp);
         [0.025, 0.975].map(|probability| quantile(&sorted, probability).unwrap_or(f64::NAN))
     };
@@ -232,18 +189,6 @@ pub struct Balanced {
 }
 
 /// Downsamples every study to the smallest's size, without replacement, and averages the networks.
-///
-/// # Errors
-/// If every draw fails, returns the first draw's error.
-pub fn balanced(
-    tables: &[Mat<f64>],
-    estimate: &(dyn Fn(&[Study]) -> Result<Networks, Error> + Sync),
-    draws: &Draws<'_>,
-) -> Result<Balanced, Error> {
-    balanced_rows(tables, &|tables| estimate(&studies_of(tables)?), draws)
-}
-
-/// Downsamples and averages like [`balanced`], but gives `estimate` the rows, not the covariances.
 ///
 /// # Errors
 /// If every draw fails, returns the first draw's error.
@@ -284,8 +229,4 @@ fn resample(tables: &[Mat<f64>], chosen: Vec<Vec<usize>>) -> Vec<Mat<f64>> {
         Mat::from_fn(rows.len(), table.ncols(), |i, j| table[(rows[i], j)])
     });
     resampled.collect()
-}
-
-fn studies_of(tables: &[Mat<f64>]) -> Result<Vec<Study>, Error> {
-    tables.iter().map(|table| Study::from_rows(table.as_ref())).collect()
 }

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::totals::{SMALL_GAIN, single_path};
-use super::{Candidate, Selection, most_for_rows};
+use super::{Candidate, Selection, most_for_rows, ranked};
 use crate::covariance::total_rows;
 use crate::fit::bic_penalty;
+use crate::interrupt::check_cancelled;
 use crate::sizes::coarseness;
 use crate::solver::{self, Ascent, start};
 use crate::{Error, FactorCounts, Fit, FitOptions, Model, Study};
@@ -29,7 +30,7 @@ pub(super) struct BicSearch<'a> {
     coarseness: f64,
     /// Single-study fits, by study and number of factors.
     singles: BTreeMap<(usize, usize), Model>,
-    /// The log-likelihoods of those that bound the joint fits, by study and number of factors.
+    /// The log-likelihoods of the single-study fits that bound the joint fits, by study and number of factors.
     single_logliks: BTreeMap<(usize, usize), f64>,
     seen: BTreeSet<FactorCounts>,
     retried: BTreeSet<FactorCounts>,
@@ -56,7 +57,7 @@ impl<'a> BicSearch<'a> {
             studies,
             options,
             cancelled,
-            comparing: FitOptions { tolerance: options.tolerance.max(least), ..*options },
+            comparing: options.loosened_to(least),
             singles: BTreeMap::new(),
             single_logliks: BTreeMap::new(),
             seen: BTreeSet::new(),
@@ -78,7 +79,9 @@ impl<'a> BicSearch<'a> {
         for (s, (total, path)) in paths.into_iter().enumerate() {
             totals.push(total);
             for (q, ascent) in path.into_iter().enumerate() {
-                self.single_logliks.extend(prune.then_some(((s, q), ascent.loglik)));
+                if prune {
+                    self.single_logliks.insert((s, q), ascent.loglik);
+                }
                 self.singles.insert((s, q), ascent.model);
             }
         }
@@ -95,11 +98,13 @@ impl<'a> BicSearch<'a> {
                 _ => break,
             }
         }
-        guess.map_or(Ok(()), |counts| self.consider(counts.clone()))?;
+        if let Some(counts) = guess {
+            self.consider(counts.clone())?;
+        }
         'walk: while let Some(centre) = self.leader() {
             for counts in neighbours(&centre) {
                 self.consider(counts)?;
-                // With very many variables the walk is long and each fit is dear, so the walk moves
+                // With very many variables the walk is long and each fit is slow, so the walk moves
                 // to the first neighbour that is better.
                 if self.coarseness > 1.0 && self.leader().as_ref() != Some(&centre) {
                     continue 'walk;
@@ -148,7 +153,10 @@ impl<'a> BicSearch<'a> {
         };
         let close = self.candidates.iter().filter(|c| c.bic < limit && open(&c.counts));
         let close: Vec<FactorCounts> = close.map(|candidate| candidate.counts.clone()).collect();
-        for counts in close.iter().filter(|_| close.len() > 1) {
+        if close.len() < 2 {
+            return Ok(());
+        }
+        for counts in &close {
             if self.retried.insert(counts.clone()) {
                 self.race(&start::default(self.studies, counts, self.options)?)?;
             }
@@ -185,20 +193,13 @@ impl<'a> BicSearch<'a> {
     }
 
     /// Fits the winner to full accuracy.
-    pub(super) fn finish(mut self) -> Result<Selection, Error> {
+    pub(super) fn finish(self) -> Result<Selection, Error> {
         let (_, leader) = self.best.ok_or(self.refusal)?;
         let mut polished = solver::ascend(self.studies, &leader.model, self.options, None)?;
         polished.iterations += leader.iterations;
         let fit =
             Fit::new(self.studies, polished, self.options).restart(self.studies, self.options)?;
-        self.candidates.sort_by(|a, b| a.bic.total_cmp(&b.bic));
-        self.candidates[0] = Candidate {
-            counts: fit.model.counts(),
-            loglik: fit.loglik,
-            bic: fit.bic,
-            stop: fit.stop,
-        };
-        Ok(Selection { fit, candidates: self.candidates })
+        Ok(Selection { candidates: ranked(self.candidates, &fit), fit })
     }
 
     fn leader(&self) -> Option<FactorCounts> {
@@ -233,9 +234,7 @@ impl<'a> BicSearch<'a> {
 
     /// A start for counts that are identifiable, within the rows, not yet tried and not ruled out.
     fn start_if_new(&mut self, counts: &FactorCounts) -> Result<Option<Model>, Error> {
-        if (self.cancelled)() {
-            return Err(Error::Cancelled);
-        }
+        check_cancelled(self.cancelled)?;
         let saturates =
             totals(counts).any(|(s, total)| total > most_for_rows(self.studies[s].rows()));
         if saturates || !self.seen.insert(counts.clone()) || self.cannot_win(counts) {

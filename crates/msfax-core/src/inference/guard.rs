@@ -10,7 +10,6 @@
 //! with the factor is r² gains −log(1 − r²), whose mean is ψ(m/2) − ψ((m − 1)/2) and not 1/m.
 
 use faer::{Mat, Side};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 use statrs::function::gamma::digamma;
 
 use super::Quantity;
@@ -21,8 +20,6 @@ use crate::{Error, FactorCounts, FitOptions, Model, Observations};
 /// The 99.9% point of the Tracy-Widom law for real matrices.
 const TRACY_WIDOM: f64 = 3.2724;
 const BISECTIONS: usize = 20;
-/// The level of the test that the specific factors are not one shared factor.
-const SHARING_LEVEL: f64 = 1e-3;
 /// Per-row tolerance of the smaller fits.
 const TOLERANCE: f64 = 1e-6;
 
@@ -71,11 +68,14 @@ pub fn real_factors(
     let test = FactorTest {
         data,
         incomplete: data.has_gaps.then(|| Incomplete::new(data.tables)).transpose()?,
-        options: FitOptions { tolerance: options.tolerance.max(TOLERANCE), ..*options },
+        options: options.loosened_to(TOLERANCE),
     };
-    let (blocks, fitted) = (model.specific.len() + 1, test.loglik(model)?);
-    let (mut real, mut divided) = (vec![true; blocks], true);
-    let (mut current, mut loglik) = (model.clone(), fitted);
+    let blocks = model.specific.len() + 1;
+    let fitted = test.loglik(model)?;
+    let mut real = vec![true; blocks];
+    let mut divided = true;
+    let mut current = model.clone();
+    let mut loglik = fitted;
     for block in (1..blocks).chain([0]) {
         // A refit can hand a block's real factor to another, and so hide that the fit's own is not.
         let Some(smaller) = without_weakest(model, block)? else { continue };
@@ -84,11 +84,15 @@ pub fn real_factors(
         while let Some(smaller) = without_weakest(&current, block)? {
             let goal = loglik - bar;
             let Some(rival) = test.reach(goal, &smaller.counts(), Some(&smaller))? else { break };
-            (current, loglik, real[block]) = (rival.model, rival.loglik, false);
+            current = rival.model;
+            loglik = rival.loglik;
+            real[block] = false;
         }
     }
     while let Some(rival) = test.sharing_one_more(&current, loglik)? {
-        (current, loglik, divided) = (rival.model, rival.loglik, false);
+        current = rival.model;
+        loglik = rival.loglik;
+        divided = false;
     }
     Ok(Verdict { real, divided, supported: current.counts() })
 }
@@ -106,8 +110,7 @@ impl FactorTest<'_> {
             let tables = self.data.tables.iter().enumerate();
             return Ok(tables.map(|(s, table)| fiml::loglik(model, s, table.as_ref())).sum());
         }
-        let no_step = FitOptions { max_iterations: 1, ..self.options };
-        Ok(solver::ascend(self.data.studies, model, &no_step, None)?.loglik)
+        solver::loglik(self.data.studies, model, &self.options)
     }
 
     /// A fit with these counts whose log-likelihood is at least `goal`, if either start leads to one.
@@ -117,15 +120,17 @@ impl FactorTest<'_> {
         counts: &FactorCounts,
         warm: Option<&Model>,
     ) -> Result<Option<Ascent>, Error> {
-        let (fresh, mut best) =
-            (start::default(self.data.studies, counts, &self.options)?, None::<Ascent>);
+        let fresh = start::default(self.data.studies, counts, &self.options)?;
+        let mut best = None::<Ascent>;
         for start in warm.into_iter().chain([&fresh]) {
             let goal = best.as_ref().map_or(goal, |best| best.loglik);
             let ascent = match &self.incomplete {
                 Some(incomplete) => incomplete.climb(start, &self.options, Some(goal))?.ascent,
                 None => solver::ascend(self.data.studies, start, &self.options, Some(goal))?,
             };
-            best = Some(ascent).filter(|ascent| ascent.loglik >= goal).or(best);
+            if ascent.loglik >= goal {
+                best = Some(ascent);
+            }
         }
         Ok(best)
     }
@@ -142,8 +147,8 @@ impl FactorTest<'_> {
             (left - 1.0, 1.0)
         } else {
             let freedom = (left - spent.sum::<usize>() as f64).max(2.0);
-            let each = (freedom / studies.len() as f64).max(2.0);
-            (freedom, each * (digamma(each / 2.0) - digamma((each - 1.0) / 2.0)))
+            let per_study = (freedom / studies.len() as f64).max(2.0);
+            (freedom, per_study * (digamma(per_study / 2.0) - digamma((per_study - 1.0) / 2.0)))
         };
         let sizes: Vec<f64> = studies.flat_map(|study| self.data.row_sizes(model, study)).collect();
         let largest = largest_eigenvalue(freedom, p, &sizes);
@@ -153,16 +158,15 @@ impl FactorTest<'_> {
     /// A fit with one more shared factor and one fewer in every study, if it is as good. This is a
     /// regular hypothesis, so χ² serves.
     fn sharing_one_more(&self, model: &Model, loglik: f64) -> Result<Option<Ascent>, Error> {
-        let (counts, p) = (model.counts(), model.variables());
+        let counts = model.counts();
+        let p = model.variables();
         let fewer: Option<Vec<usize>> =
-            counts.specific.iter().map(|own| own.checked_sub(1)).collect();
+            counts.specific.iter().map(|count| count.checked_sub(1)).collect();
         let Some(fewer) = fewer.filter(|fewer| fewer.len() > 1) else { return Ok(None) };
         let shared = FactorCounts::new(counts.shared + 1, fewer);
         let freedom = counts.parameters(p).saturating_sub(shared.parameters(p));
-        let Ok(null) = ChiSquared::new(freedom as f64) else { return Ok(None) };
-        let kurtosis = self.data.relative_kurtosis(model)?.into_iter().fold(1.0, f64::max);
-        let inflation = kurtosis * self.data.greatest_inflation();
-        self.reach(loglik - 0.5 * inflation * null.inverse_cdf(1.0 - SHARING_LEVEL), &shared, None)
+        let Some(loss) = self.data.loss_by_chance(model, freedom)? else { return Ok(None) };
+        self.reach(loglik - loss, &shared, None)
     }
 }
 
@@ -176,10 +180,15 @@ fn largest_eigenvalue(n: f64, p: f64, sizes: &[f64]) -> f64 {
         n / sizes.len() as f64
             * sizes.iter().map(|w| (w * c / (1.0 - w * c)).powi(power)).sum::<f64>()
     };
-    let (mut low, mut high) = (0.0, sizes.iter().copied().fold(0.0, f64::max).recip());
+    let mut low = 0.0;
+    let mut high = sizes.iter().copied().fold(0.0, f64::max).recip();
     for _ in 0..BISECTIONS {
         let middle = f64::midpoint(low, high);
-        *if sum(middle, 2) < p { &mut low } else { &mut high } = middle;
+        if sum(middle, 2) < p {
+            low = middle;
+        } else {
+            high = middle;
+        }
     }
     (p + sum(low, 1) + TRACY_WIDOM * (p + sum(low, 3)).cbrt()) / (low * n)
 }
@@ -190,8 +199,8 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
     let Some(loadings) = model.blocks().nth(block).filter(|loadings| loadings.ncols() > 0) else {
         return Ok(None);
     };
-    let ((p, q), studies) =
-        (loadings.shape(), if block == 0 { 0..model.specific.len() } else { block - 1..block });
+    let (p, q) = loadings.shape();
+    let studies = if block == 0 { 0..model.specific.len() } else { block - 1..block };
     // In units of the variables, and not of the noise, which a factor of one variable takes to 0.
     let mut strength = Mat::<f64>::zeros(q, q);
     for study in studies.clone() {
@@ -202,7 +211,8 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
     let eigen = strength
         .self_adjoint_eigen(Side::Lower)
         .map_err(|_| Error::Numerical("the test of the factors"))?;
-    let (rotated, mut smaller) = (loadings * eigen.U(), model.clone());
+    let rotated = loadings * eigen.U();
+    let mut smaller = model.clone();
     for study in studies {
         smaller.uniquenesses[study]
             .iter_mut()
@@ -210,6 +220,9 @@ fn without_weakest(model: &Model, block: usize) -> Result<Option<Model>, Error> 
             .for_each(|(psi, loading)| *psi += loading * loading);
     }
     let kept = rotated.subcols(1, q - 1).to_owned();
-    *block.checked_sub(1).map_or(&mut smaller.shared, |study| &mut smaller.specific[study]) = kept;
+    match block {
+        0 => smaller.shared = kept,
+        _ => smaller.specific[block - 1] = kept,
+    }
     Ok(Some(smaller))
 }

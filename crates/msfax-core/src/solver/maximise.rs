@@ -61,9 +61,10 @@ impl FactorMoments {
 
     /// R and C: the regression of the shared factors on the specific ones, and what it leaves.
     pub(super) fn condition_on_specific(&mut self) {
-        let (k, j, q) = (self.k, self.j, self.k + self.j);
+        let k = self.k;
+        let j = self.j;
+        let q = self.k + self.j;
         let t_xl = |row: usize| &self.t[row * q + k..][..j];
-        let inner = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         for a in 0..j {
             self.t_ll_factor[a * j..][..j].copy_from_slice(t_xl(k + a));
         }
@@ -71,10 +72,10 @@ impl FactorMoments {
         small::inverse(&self.t_ll_factor, j, &mut self.t_ll_inverse);
         for a in 0..k {
             for b in 0..j {
-                self.r[a * j + b] = inner(t_xl(a), &self.t_ll_inverse[b * j..][..j]);
+                self.r[a * j + b] = small::dot(t_xl(a), &self.t_ll_inverse[b * j..][..j]);
             }
             for b in 0..k {
-                self.c[a * k + b] = self.t[a * q + b] - inner(&self.r[a * j..][..j], t_xl(b));
+                self.c[a * k + b] = self.t[a * q + b] - small::dot(&self.r[a * j..][..j], t_xl(b));
             }
         }
     }
@@ -88,7 +89,9 @@ impl FactorMoments {
         inverse_psi: Lane,
         scratch: &mut StepScratch,
     ) {
-        let (k, j, weight) = (self.k, self.j, inverse_psi * self.n);
+        let k = self.k;
+        let j = self.j;
+        let weight = inverse_psi * self.n;
         let (x_f, x_l) = x.split_at(k);
         for a in 0..k {
             scratch.shared[a] += weight * (x_f[a] - combine(simd, x_l, &self.r[a * j..][..j]));
@@ -107,9 +110,12 @@ impl FactorMoments {
         variance: Lane,
         scratch: &mut StepScratch,
     ) -> Lane {
-        let (k, j, q) = (self.k, self.j, self.k + self.j);
-        let (shared, omega, partial) =
-            (&scratch.shared[..], &mut scratch.omega[..q], &mut scratch.partial[..j]);
+        let k = self.k;
+        let j = self.j;
+        let q = self.k + self.j;
+        let shared = &scratch.shared[..];
+        let omega = &mut scratch.omega[..q];
+        let partial = &mut scratch.partial[..j];
         for b in 0..j {
             partial[b] = x[k + b] - combine(simd, shared, &self.t[(k + b) * q..][..k]);
         }
@@ -136,7 +142,8 @@ impl FactorMoments {
         scratch: &mut StepScratch,
         out: &mut [Lane],
     ) {
-        let (j, partial) = (self.j, &mut scratch.partial[..self.j]);
+        let j = self.j;
+        let partial = &mut scratch.partial[..self.j];
         for b in 0..j {
             partial[b] = combine(simd, &x[self.k..], &self.t_ll_inverse[b * j..][..j]);
         }

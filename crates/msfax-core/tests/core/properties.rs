@@ -54,7 +54,8 @@ fn order_and_units_of_variables_and_order_of_studies_change_no_network() {
     let mut rng = rng(3);
     for _ in 0..30 {
         let model = random_design(&mut rng);
-        let (p, mut counts) = (model.variables(), model.counts());
+        let p = model.variables();
+        let mut counts = model.counts();
         let studies = sample(&mut rng, &model, 400);
         let original = networks(&fit(&studies, &counts).model);
 
@@ -103,7 +104,7 @@ fn networks_are_the_partial_correlations_of_the_dense_inverse() {
         (specific[0].as_ref(), eta(0)),
         (specific[1].as_ref(), eta(1)),
     ];
-    let (low, high) = model.split_range().unwrap();
+    let (low, high) = model.split_range_within(&NoiseSplit::default(), Default::default()).unwrap();
     let ours = model.networks(&NoiseSplit::uniform(0.3).unwrap()).unwrap();
     for (((loadings, noise), network), (low, high)) in
         parts.into_iter().zip(ours.iter()).zip(low.iter().zip(high.iter()))
