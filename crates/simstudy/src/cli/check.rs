@@ -1,20 +1,19 @@
 //! `simstudy check`.
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::flags::RunFlags;
 use super::{benchmark, output, run};
 use crate::Registry;
 use crate::base::checked::Penalty;
-use crate::base::error::{Error, Result, failure, input};
+use crate::base::error::{Result, failure, input};
 use crate::base::text::counted;
-use crate::base::{console, files, lock};
-use crate::render::{Table, TableCell};
-use crate::simulation::check::{Baseline, Comparison, Entry, Key, Statistic};
+use crate::base::{console, lock};
+use crate::simulation::check::{Baseline, Comparison, NewRow};
 use crate::simulation::run::Purpose;
 use crate::simulation::setting::{Overrides, local_names, locate_all};
-use crate::simulation::store::Shard;
+use crate::simulation::store::{Shard, migrate};
+use crate::simulation::summary::Summary;
 
 #[derive(clap::Args)]
 pub(super) struct Check {
@@ -61,40 +60,35 @@ impl Check {
                 "{name} has only biases, and a check compares medians. Add a metric such as `covariance.relative_frobenius`"
             ));
         }
-        let scanned = Vec::from_iter(plans.iter().flat_map(Entry::scanned_designs));
+        let renamed =
+            plans.iter().flat_map(|plan| migrate::renamed_designs(&plan.setting, &plan.manifest));
+        let renamed = renamed.collect();
         let summaries = run::complete(plans, &self.flags, Purpose::Check, registry)?;
         let RunFlags { out, reports, work, .. } = &self.flags;
         let ranking = benchmark::rank(&summaries, out, reports.overwrite)?;
         summaries.iter().for_each(|summary| output::warn(summary, ranking.as_ref()));
         output::write_reports(&summaries, ranking.as_ref(), out, reports, summaries.len() > 1)?;
+
         // Another check may have blessed other settings meanwhile, or be about to.
-        let _turn = self.bless.then(|| lock::wait_for(&self.baseline)).transpose()?;
+        let _lock = self.bless.then(|| lock::wait_for(&self.baseline)).transpose()?;
         if self.bless {
             baseline = self.read_baseline()?;
         }
-        baseline.trim_names(summaries.iter().map(|summary| &summary.manifest));
-        baseline.rename_designs(&scanned);
-        let gated = |summary| {
-            let is_gated = move |entry: &Entry| {
-                !(entry.is_empty() && benchmark::is_known_to_fail(summary, &entry.key.method))
-            };
-            Entry::all_of(summary).into_iter().filter(is_gated)
-        };
-        let new: Vec<Entry> = summaries.iter().flat_map(gated).collect();
+        baseline.rename_designs(&renamed);
+        let runs = Vec::from_iter(summaries.iter().map(|summary| &summary.manifest));
         // A method that the setting has lost is missing; one that --methods leaves out is not.
-        let covered = |Entry { key, .. }: &&Entry| {
-            let mut runs = summaries.iter().map(|summary| &summary.manifest);
-            let run = runs.find(|run| run.setting == key.setting);
-            let method = key.method.as_str();
-            run.is_some_and(|run| work.methods.is_none() || run.labels().contains(&method))
-        };
-        let (old, others): (Vec<&Entry>, Vec<&Entry>) = baseline.entries.iter().partition(covered);
+        let old = baseline.take_rows_of(&runs, work.methods.is_none());
+        let new = Vec::from_iter(summaries.iter().flat_map(checked_rows));
         if self.bless {
-            return bless(new, &others, &self.baseline);
+            return self.write_baseline(new, baseline);
         }
-        let mut statistics = vec![Statistic::Median];
-        statistics.extend(self.means.then_some(Statistic::Mean));
-        self.announce(&Comparison::new(&old, &new, &statistics, self.tolerance.0))
+        let comparison = Comparison::new(&old, &new, self.means, self.tolerance.0);
+        comparison.announce(self.markdown.as_deref())?;
+        if comparison.failures() == 0 {
+            return Ok(());
+        }
+        let baseline = self.baseline.display();
+        Err(failure!("the results differ from {baseline}. If that is intended, use --bless"))
     }
 
     fn read_baseline(&self) -> Result<Baseline> {
@@ -113,84 +107,35 @@ impl Check {
             return self.settings.clone();
         }
         let mut known = local_names();
-        known.extend(baseline.entries.iter().map(|entry| entry.key.setting.clone()));
+        known.extend(baseline.rows.iter().map(|row| row.key.setting.clone()));
         if known.is_empty() {
-            vec!["all".into()]
-        } else {
-            known.iter().map(PathBuf::from).collect()
+            return vec!["all".into()];
         }
+        known.iter().map(PathBuf::from).collect()
     }
 
-    fn announce(&self, comparison: &Comparison) -> Result<()> {
-        let (failures, findings) = (comparison.failures(), &comparison.findings);
-        let mut medians = counted(comparison.compared, "median");
-        if self.means {
-            medians += &format!(" and {}", counted(comparison.compared, "mean"));
+    /// `others` has the baseline's rows that the `new` ones do not replace.
+    fn write_baseline(&self, new: Vec<NewRow>, others: Baseline) -> Result<()> {
+        let written = counted(new.len(), "median");
+        let kept = others.rows.len();
+        let empty = new.iter().filter(|new| new.row.is_empty()).count();
+        let rows = new.into_iter().map(|new| new.row).chain(others.rows).collect();
+        Baseline { rows }.write(&self.baseline)?;
+        if empty > 0 {
+            console::warn(format!(
+                "{empty} of the medians are empty, and an empty value never passes a check"
+            ));
         }
-        let rare = findings.iter().filter(|finding| finding.tolerance.is_none()).count();
-        let verdict = match (failures, rare) {
-            (0, 0) => format!("check passed: {medians} within tolerance, {} moved", findings.len()),
-            (0, _) => format!(
-                "check passed: of {medians}, {rare} had too few values to compare, and the rest are within tolerance"
-            ),
-            _ if self.means => format!("check failed: {failures} among {medians}"),
-            _ => format!("check failed: {failures} of {medians}"),
-        };
-        let table = (!findings.is_empty()).then(|| table(comparison));
-        console::print(&(table.as_ref().map(Table::text).unwrap_or_default() + &verdict))?;
-        if let Some(path) = &self.markdown {
-            let rows = table.map(|table| table.first(500, "the job's log").markdown());
-            let markdown = format!("### simstudy {verdict}\n\n{}\n", rows.unwrap_or_default());
-            // The text is appended, since a CI job's steps share their summary file.
-            let file = std::fs::File::options().create(true).append(true).open(path);
-            let mut file = file.map_err(Error::writing(path))?;
-            let written = file.write_all(markdown.as_bytes()).and_then(|()| files::close(file));
-            written.map_err(Error::writing(path))?;
-        }
-        if failures == 0 {
-            return Ok(());
-        }
-        let baseline = self.baseline.display();
-        Err(failure!("the results differ from {baseline}. If that is intended, use --bless"))
+        let path = self.baseline.display();
+        console::print(&format!("wrote {written} to {path}, and kept {kept} others"))
     }
 }
 
-fn bless(mut entries: Vec<Entry>, others: &[&Entry], path: &Path) -> Result<()> {
-    let written = counted(entries.len(), "median");
-    let empty = entries.iter().filter(|entry| entry.is_empty()).count();
-    entries.extend(others.iter().map(|&entry| entry.clone()));
-    Baseline { entries }.write(path)?;
-    if empty > 0 {
-        console::warn(format!(
-            "{empty} of the medians are empty, and an empty value never passes a check"
-        ));
-    }
-    let kept = others.len();
-    console::print(&format!("wrote {written} to {}, and kept {kept} others", path.display()))
-}
-
-fn table(comparison: &Comparison) -> Table {
-    let place = ["Setting", "Cell", "Method", "Network", "Metric", "Rule", "Statistic"];
-    let outcome = ["Old", "New", "Tolerance", "Change", "Verdict"];
-    let mut table = Table::new("Values that moved or failed", place.into_iter().chain(outcome));
-    for finding in &comparison.findings {
-        let Key { setting, cell, method, network, metric } = &finding.key;
-        let statistic = finding.statistic.name();
-        let place = [setting, cell, method, network, metric, finding.rule, statistic];
-        // The values have a digit more than it takes to show a move of the tolerance, and show their own move.
-        let gap = finding.old.zip(finding.new).map(|(old, new)| (new - old).abs());
-        let gap = gap.filter(|gap| *gap > 0.0).unwrap_or(f64::INFINITY);
-        let last_digit = finding.tolerance.map(|tolerance| gap.min(tolerance / 10.0));
-        let values =
-            [(finding.old, last_digit), (finding.new, last_digit), (finding.tolerance, None)];
-        let values = values.map(|(value, error)| TableCell::supported(value, error));
-        let verdict = if finding.problems.is_empty() {
-            if finding.tolerance.is_some() { "ok" } else { "too few values to compare" }.to_owned()
-        } else {
-            format!("FAIL: {}", finding.problems.join("; "))
-        };
-        let outcome = [finding.direction(), &verdict].map(TableCell::text);
-        table.push(place.map(TableCell::text).into_iter().chain(values).chain(outcome));
-    }
-    table.without_empty_columns()
+/// A run's rows, without the empty ones of the benchmark's methods that are known to fail on its design.
+fn checked_rows(summary: &Summary) -> Vec<NewRow> {
+    let mut rows = NewRow::all_of(summary);
+    rows.retain(|NewRow { row, .. }| {
+        !(row.is_empty() && benchmark::is_known_to_fail(summary, &row.key.method))
+    });
+    rows
 }

@@ -90,13 +90,8 @@ impl RunFlags {
         let base = Overrides { replicates: self.replicates.map(|replicates| replicates.0), ..base };
         let overrides = self.work.overrides(&base);
         let plan = |setting: &Located| {
-            Plan::for_store(
-                &Store::new(&self.out, &setting.name),
-                setting,
-                &overrides,
-                shard,
-                registry,
-            )
+            let store = Store::new(&self.out, &setting.name);
+            Plan::for_store(&store, setting, &overrides, shard, registry)
         };
         settings.iter().map(plan).collect()
     }

@@ -22,8 +22,7 @@ pub(super) struct Merge {
 impl Merge {
     pub(super) fn execute(self) -> Result<()> {
         let mut summaries = Vec::new();
-        let mut gathered = merge::gather(&self.shards)?;
-        gathered.iter_mut().for_each(|shards| shards.aim_at(&self.out));
+        let gathered = merge::gather(&self.shards, &self.out)?;
         let runs = Vec::from_iter(gathered.iter().map(|shards| &shards.whole));
         output::check(&runs, &self.out, &self.reports)?;
         let overwrite = self.reports.overwrite;

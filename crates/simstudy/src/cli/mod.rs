@@ -140,13 +140,9 @@ fn exit_status<T: Into<OsString> + Clone>(
             }
         },
     };
-    outcome.map_or_else(
-        |error| {
-            console::tell(&format!("error: {}", error.message().render(dialect)));
-            error.exit_status()
-        },
-        |()| 0,
-    )
+    let Err(error) = outcome else { return 0 };
+    console::tell(&format!("error: {}", error.message().render(dialect)));
+    error.exit_status()
 }
 
 /// By default, a thread for each core.
@@ -165,12 +161,9 @@ fn pool(threads: Option<Threads>, caller: Caller) -> Result<rayon::ThreadPool> {
 fn in_pool(arguments: Arguments, dialect: Dialect, registry: &Registry) -> Result<()> {
     arguments.parent.into_iter().for_each(crate::estimator::user::process::system::end_with);
     // The threads of `submit` are its jobs', which a login node may not have.
-    let own = if matches!(arguments.command, Command::Submit(_)) {
-        Some(Threads(1))
-    } else {
-        arguments.threads
-    };
-    let pool = pool(own, Caller { dialect, listener: None })?;
+    let is_submission = matches!(arguments.command, Command::Submit(_));
+    let threads = if is_submission { Some(Threads(1)) } else { arguments.threads };
+    let pool = pool(threads, Caller { dialect, listener: None })?;
     pool.install(|| match arguments.command {
         Command::Run(command) => command.execute(registry),
         Command::Report(command) => command.execute(registry),

@@ -4,78 +4,77 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use itertools::join;
+use itertools::Itertools;
 
+use crate::base::checked::Threads;
 use crate::base::error::{Result, failure, input};
 use crate::base::files;
+use crate::base::limits::Memory;
 use crate::base::lock::Lock;
 use crate::estimator::user::program::Program;
 
-/// A submission: what to run, and where its shards, scripts and logs go.
-pub(crate) struct Submission {
-    /// The absolute path of the folder for the shards, scripts and logs.
-    pub(crate) folder: PathBuf,
-    pub(crate) shards: usize,
-    /// The shards that have yet to be computed, counted from 1.
-    pub(crate) missing: Vec<usize>,
-    /// The most shards that may run together.
-    pub(crate) at_once: Option<usize>,
-    /// Arguments of `simstudy run` and `simstudy merge`, less the shard and its folders.
-    pub(crate) run_arguments: Vec<OsString>,
-    pub(crate) merge_arguments: Vec<OsString>,
-    /// The options of `sbatch` for both jobs.
-    pub(crate) sbatch_options: Vec<String>,
+#[derive(clap::Args)]
+#[command(next_help_heading = "Slurm")]
+pub(super) struct SlurmFlags {
+    /// The partition of both jobs
+    #[arg(long, value_name = "NAME")]
+    partition: Option<String>,
+    /// The time limit of each job, such as 30 or 2:00:00
+    #[arg(long)]
+    time: Option<String>,
+    /// The memory of each job, such as 2G
+    #[arg(long, value_name = "SIZE")]
+    mem: Option<String>,
+    /// The account to charge
+    #[arg(long, value_name = "NAME")]
+    account: Option<String>,
+    /// Any other option of sbatch, such as --sbatch=--qos=low; may be repeated
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true, value_parser = sbatch_option)]
+    sbatch: Vec<String>,
 }
 
-/// A script, and the options that go with it.
-struct Job {
-    script: PathBuf,
-    text: String,
-    options: Vec<String>,
-}
-
-/// Jobs as Slurm knows them: `ID,ID`, or `ID,ID;CLUSTER` if they are on another cluster than ours.
-#[derive(Debug, Clone)]
-pub(crate) struct Jobs {
-    pub(crate) ids: String,
-    cluster: Option<String>,
-}
-
-impl Jobs {
-    fn parse(text: &str) -> Option<Self> {
-        let parts = text.split_once(';');
-        let ids = parts.map_or(text, |(ids, _)| ids);
-        let cluster = parts.map(|(_, cluster)| cluster.trim().to_owned());
-        let are_numbers = ids.split(',').all(|id| id.parse::<u64>().is_ok());
-        are_numbers.then(|| Self { ids: ids.to_owned(), cluster })
-    }
-
-    fn record(&self) -> String {
-        join(std::iter::once(&self.ids).chain(&self.cluster), ";")
-    }
-
-    /// The option that every Slurm command needs, to find jobs on another cluster.
-    fn cluster_option(&self) -> Option<String> {
-        self.cluster.as_ref().map(|cluster| format!("--clusters={cluster}"))
+fn sbatch_option(option: &str) -> Result<String, &'static str> {
+    if !option.starts_with('-') {
+        Err("it is not an option of sbatch. Write each as one word, such as --sbatch=--qos=low")
+    } else if option.starts_with("--ar") || option.starts_with("-a") {
+        Err("the shards are the array. To limit how many run together, use --at-once N")
+    } else {
+        Ok(option.to_owned())
     }
 }
 
-/// The last value of an option of `sbatch`, in its long form or its short one.
-pub(crate) fn option_value<'a>(
-    options: &'a [String],
-    long: &str,
-    short: Option<&str>,
-) -> Option<&'a str> {
-    options.iter().rev().find_map(|option| {
-        let long =
-            option.strip_prefix("--").and_then(|rest| rest.strip_prefix(long)?.strip_prefix('='));
-        long.or(short.and_then(|short| option.strip_prefix(short)))
-    })
+/// The options of `sbatch` for both jobs.
+pub(super) struct SbatchOptions(Vec<String>);
+
+impl SbatchOptions {
+    pub(super) fn new(flags: &SlurmFlags, threads: Option<Threads>) -> Self {
+        let SlurmFlags { partition, time, mem, account, sbatch } = flags;
+        let named = [("partition", partition), ("time", time), ("mem", mem), ("account", account)];
+        let named =
+            named.iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
+        let cpus = threads.map(|threads| format!("--cpus-per-task={}", threads.0));
+        Self(named.chain(cpus).chain(sbatch.iter().cloned()).collect())
+    }
+
+    /// The value of the last option that starts in one of these ways.
+    fn value(&self, starts: &[&str]) -> Option<&str> {
+        let mut latest_first = self.0.iter().rev();
+        latest_first.find_map(|option| starts.iter().find_map(|start| option.strip_prefix(start)))
+    }
+
+    /// The memory that each job will have, which has nothing to do with this machine's.
+    pub(super) fn job_memory(&self) -> Memory {
+        let cpus = self.value(&["--cpus-per-task=", "-c"]);
+        let threads = cpus.and_then(|cpus| cpus.parse().ok()).unwrap_or(1);
+        let per_cpu = self.value(&["--mem-per-cpu="]).and_then(bytes);
+        let per_job = self.value(&["--mem="]).and_then(bytes);
+        Memory::of_job(per_job.or(per_cpu.map(|bytes| bytes * threads as f64)), threads)
+    }
 }
 
 /// A size of memory as Slurm writes it, in bytes. `None` if it is not one, or is the 0 that asks for
 /// all of a node's.
-pub(crate) fn bytes(size: &str) -> Option<f64> {
+fn bytes(size: &str) -> Option<f64> {
     let size = size.trim().to_uppercase();
     let number = size.trim_end_matches(char::is_alphabetic);
     let power = match size[number.len()..].trim_end_matches('B') {
@@ -88,91 +87,128 @@ pub(crate) fn bytes(size: &str) -> Option<f64> {
     Some(number.parse::<f64>().ok().filter(|count| *count > 0.0)? * 1024_f64.powi(power))
 }
 
+/// Jobs as Slurm names them: `ID,ID`, or `ID,ID;CLUSTER` if they are on another cluster than ours.
+pub(super) struct JobIds(String);
+
+impl JobIds {
+    fn parse(text: &str) -> Option<Self> {
+        let jobs = Self(text.trim().to_owned());
+        jobs.ids().split(',').all(|id| id.parse::<u64>().is_ok()).then_some(jobs)
+    }
+
+    pub(super) fn ids(&self) -> &str {
+        self.0.split_once(';').map_or(&self.0, |(ids, _)| ids)
+    }
+
+    /// The option that every Slurm command needs, to find jobs on another cluster.
+    fn cluster_option(&self) -> Option<String> {
+        self.0.split_once(';').map(|(_, cluster)| format!("--clusters={cluster}"))
+    }
+}
+
+/// What to run, and where its shards, scripts and logs go.
+pub(super) struct Submission {
+    /// An absolute path.
+    pub(super) folder: PathBuf,
+    pub(super) shards: usize,
+    /// The shards that have yet to be computed, counted from 1.
+    pub(super) missing: Vec<usize>,
+    /// The most shards that may run together.
+    pub(super) at_once: Option<usize>,
+    /// Arguments of `simstudy run` and `simstudy merge`, less the shard and its folders.
+    pub(super) run_arguments: Vec<OsString>,
+    pub(super) merge_arguments: Vec<OsString>,
+    pub(super) options: SbatchOptions,
+}
+
+/// A job's script, and the options of `sbatch` that go with it.
+struct Script {
+    path: PathBuf,
+    text: String,
+    options: Vec<String>,
+}
+
 impl Submission {
-    pub(crate) fn shard_folder(
-        folder: &Path,
-        index: impl std::fmt::Display,
-        shards: usize,
-    ) -> PathBuf {
-        folder.join(format!("{index}-of-{shards}"))
+    pub(super) fn shard_folder(&self, index: usize) -> PathBuf {
+        self.folder.join(format!("{index}-of-{}", self.shards))
     }
 
     /// The commands and scripts, as `--dry-run` shows them.
-    pub(crate) fn describe(&self) -> Result<String> {
-        let array = self.array_job()?;
-        let unsent = Jobs { ids: "ARRAY_JOB".to_owned(), cluster: None };
-        let merge = self.merge_job(array.as_ref().map(|_| &unsent))?;
-        let described = array.iter().chain([&merge]).map(|job| {
-            let words = job.options.iter().map(OsStr::new).chain([job.script.as_os_str()]);
-            Ok(format!("sbatch {}\n{}", quote_all(words)?, job.text))
-        });
-        Ok(join(described.collect::<Result<Vec<_>>>()?, "\n"))
+    pub(super) fn describe(&self) -> Result<String> {
+        let array = self.array_script()?;
+        let unsent = array.as_ref().map(|_| JobIds("ARRAY_JOB".to_owned()));
+        let mut described = Vec::new();
+        for script in array.into_iter().chain([self.merge_script(unsent.as_ref())?]) {
+            let words = script.options.iter().map(OsStr::new).chain([script.path.as_os_str()]);
+            described.push(format!("sbatch {}\n{}", quote(words)?, script.text));
+        }
+        Ok(described.join("\n"))
     }
 
     /// Returns the ids of the array, if any shard was missing, and of the merge. `prepare` is called once no
     /// earlier job can still be writing.
-    pub(crate) fn send(
+    pub(super) fn send(
         &self,
         prepare: impl FnOnce() -> Result<()>,
-    ) -> Result<(Option<Jobs>, Jobs)> {
-        let (array, record) = (self.array_job()?, self.folder.join("jobs"));
+    ) -> Result<(Option<JobIds>, JobIds)> {
+        let array = self.array_script()?;
+        let record = self.folder.join("jobs");
         self.check_array_size()?;
         let _lock = Lock::take(&self.folder)?;
         check_none_queued(&record)?;
         prepare()?;
-        let array = array.map(|job| job.send()).transpose()?;
+        let array = array.map(|script| script.send()).transpose()?;
         // Recorded at once, so that the array is known even if the merge is refused.
-        files::write(&record, array.as_ref().map(Jobs::record).unwrap_or_default())?;
-        let merge = self.merge_job(array.as_ref())?.send()?;
-        let ids = join(array.iter().chain([&merge]).map(|job| &job.ids), ",");
-        files::write(&record, Jobs { ids, ..merge.clone() }.record())?;
+        files::write(&record, array.as_ref().map_or("", |array| &array.0))?;
+        let merge = self.merge_script(array.as_ref())?.send()?;
+        files::write(&record, array.iter().map(JobIds::ids).chain([&*merge.0]).join(","))?;
         Ok((array, merge))
     }
 
-    fn array_job(&self) -> Result<Option<Job>> {
+    fn array_script(&self) -> Result<Option<Script>> {
         if self.missing.is_empty() {
             return Ok(None);
         }
-        let (folder, shards) = (quote(self.folder.as_os_str())?, self.shards);
-        let out = Self::shard_folder(Path::new(""), "$SLURM_ARRAY_TASK_ID", shards);
-        let out = out.display();
-        let own = format!(r#"--shard "$SLURM_ARRAY_TASK_ID/{shards}" --out {folder}/"{out}""#);
+        let shards = self.shards;
+        let arguments = format!(
+            r#"--shard "$SLURM_ARRAY_TASK_ID/{shards}" --out {}/"$SLURM_ARRAY_TASK_ID-of-{shards}" {}"#,
+            quote([&self.folder])?,
+            quote(&self.run_arguments)?
+        );
         let throttle = self.at_once.map(|count| format!("%{count}")).unwrap_or_default();
         let options = vec![format!("--array={}{throttle}", ranges(&self.missing))];
-        self.job("run", &own, &self.run_arguments, "shard-%a.log", options).map(Some)
+        self.script("run", &arguments, "shard-%a.log", options).map(Some)
     }
 
-    fn merge_job(&self, after: Option<&Jobs>) -> Result<Job> {
-        let folder = |index| Self::shard_folder(&self.folder, index, self.shards).into_os_string();
-        let mut arguments = self.merge_arguments.clone();
-        arguments.extend((1..=self.shards).map(folder));
-        // Without the second option, a failed shard would leave the merge pending for ever.
-        // A dependency holds only within a cluster, so the merge follows the array to its own.
+    fn merge_script(&self, after: Option<&JobIds>) -> Result<Script> {
+        let folders = (1..=self.shards).map(|index| self.shard_folder(index).into_os_string());
+        let arguments = quote(self.merge_arguments.iter().cloned().chain(folders))?;
         let mut options = Vec::new();
         if let Some(array) = after {
-            options.push(format!("--dependency=afterok:{}", array.ids));
+            options.push(format!("--dependency=afterok:{}", array.ids()));
+            // Otherwise a failed shard would leave the merge pending for ever.
             options.push("--kill-on-invalid-dep=yes".to_owned());
+            // A dependency holds only within a cluster, so the merge follows the array to its own.
             options.extend(array.cluster_option());
         }
-        self.job("merge", "", &arguments, "merge.log", options)
+        self.script("merge", &arguments, "merge.log", options)
     }
 
-    fn job(
+    /// The `arguments` are quoted already.
+    fn script(
         &self,
         command: &str,
-        own_words: &str,
-        arguments: &[OsString],
+        arguments: &str,
         log: &str,
         options: Vec<String>,
-    ) -> Result<Job> {
+    ) -> Result<Script> {
         let lost = |error| failure!("cannot find a path for the job: {error}");
-        let here = quote(std::env::current_dir().map_err(lost)?.as_os_str())?;
-        let program = quote_all(Program::command().map_err(lost)?)?;
-        let arguments = quote_all(arguments)?;
+        let here = quote([std::env::current_dir().map_err(lost)?])?;
+        let program = quote(Program::command().map_err(lost)?)?;
         let text = format!(
-            "#!/bin/sh\ncd {here} || exit 1\nexec {program} {command} --threads \"${{SLURM_CPUS_PER_TASK:-1}}\" {own_words} {arguments}\n"
+            "#!/bin/sh\ncd {here} || exit 1\nexec {program} {command} --threads \"${{SLURM_CPUS_PER_TASK:-1}}\" {arguments}\n"
         );
-        // In this option Slurm expands %, and a backslash stops it from expanding anything.
+        // In --output, Slurm expands %, and a backslash stops it from expanding anything.
         let folder = self.folder.to_string_lossy();
         if folder.contains('\\') {
             return Err(input!(
@@ -184,17 +220,16 @@ impl Submission {
             format!("--job-name=simstudy-{command}"),
             format!("--output={}/{log}", folder.replace('%', "%%")),
         ];
-        let options = [&fixed[..], &self.sbatch_options, &options].concat();
-        Ok(Job { script: self.folder.join(format!("{command}.sh")), text, options })
+        let options = [&fixed[..], &self.options.0, &options].concat();
+        Ok(Script { path: self.folder.join(format!("{command}.sh")), text, options })
     }
 
     /// An array's indices must be below MaxArraySize. If it cannot be asked, `sbatch` will say.
     fn check_array_size(&self) -> Result<()> {
-        let cluster = option_value(&self.sbatch_options, "clusters", Some("-M"))
-            .map(|name| format!("--clusters={name}"));
-        let config = output(Command::new("scontrol").args(cluster).args(["show", "config"]))
-            .unwrap_or_default();
-        let limit = config.lines().find_map(|line| {
+        let cluster =
+            self.options.value(&["--clusters=", "-M"]).map(|name| format!("--clusters={name}"));
+        let config = output(Command::new("scontrol").args(cluster).args(["show", "config"]));
+        let limit = config.unwrap_or_default().lines().find_map(|line| {
             line.strip_prefix("MaxArraySize")?.rsplit('=').next()?.trim().parse::<usize>().ok()
         });
         match limit {
@@ -207,22 +242,23 @@ impl Submission {
     }
 }
 
-impl Job {
-    fn send(&self) -> Result<Jobs> {
-        files::write(&self.script, &self.text)?;
-        let reply = output(Command::new("sbatch").args(&self.options).arg(&self.script))
+impl Script {
+    fn send(&self) -> Result<JobIds> {
+        files::write(&self.path, &self.text)?;
+        let reply = output(Command::new("sbatch").args(&self.options).arg(&self.path))
             .map_err(|problem| failure!("sbatch failed: {problem}. Submit from a Slurm login node, and check the options with --dry-run"))?;
-        // The reply is `ID` or `ID;CLUSTER`, perhaps after a site's own notices.
-        let jobs = reply.lines().last().and_then(Jobs::parse);
-        jobs.ok_or_else(|| failure!("sbatch gave no job id, but said: {reply}"))
+        // A site's own notices may come before the id.
+        let job = reply.lines().last().and_then(JobIds::parse);
+        job.ok_or_else(|| failure!("sbatch gave no job id, but said: {reply}"))
     }
 }
 
 /// Refuses to submit while the last jobs are queued, since both would compute the same shards.
 fn check_none_queued(record: &Path) -> Result<()> {
     let recorded = std::fs::read_to_string(record).unwrap_or_default();
-    let Some(jobs) = Jobs::parse(&recorded) else { return Ok(()) };
-    let (ids, mut squeue) = (&jobs.ids, Command::new("squeue"));
+    let Some(jobs) = JobIds::parse(&recorded) else { return Ok(()) };
+    let ids = jobs.ids();
+    let mut squeue = Command::new("squeue");
     squeue.args(["--noheader", "--format=%i"]).args(jobs.cluster_option());
     // Asked about a cluster, squeue names it on a line of its own.
     let names_no_job = |line: &str| line.is_empty() || line.starts_with("CLUSTER:");
@@ -246,24 +282,23 @@ fn output(command: &mut Command) -> Result<String, String> {
     if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
 }
 
-/// One shell word, whatever is in it.
-fn quote(word: &OsStr) -> Result<String> {
-    let quoted = word.to_str().and_then(|text| shlex::try_quote(text).ok());
-    quoted.map(String::from).ok_or_else(|| {
-        input!("{} cannot go in a job script, as it is not Unicode. Rename it", word.display())
-    })
-}
-
-fn quote_all(words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<String> {
-    let quoted = words.into_iter().map(|word| quote(word.as_ref()));
+/// The words as a line of a shell script, whatever is in them.
+fn quote(words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<String> {
+    let quoted = words.into_iter().map(|word| {
+        let word = word.as_ref();
+        let quoted = word.to_str().and_then(|text| shlex::try_quote(text).ok());
+        quoted.map(String::from).ok_or_else(|| {
+            input!("{} cannot go in a job script, as it is not Unicode. Rename it", word.display())
+        })
+    });
     Ok(quoted.collect::<Result<Vec<_>>>()?.join(" "))
 }
 
 /// Rising indices as Slurm's ranges, such as `1-3,7`.
 fn ranges(indices: &[usize]) -> String {
-    let runs = indices.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+    let mut ranges = indices.chunk_by(|a, b| a + 1 == *b).map(|range| match range {
         [first, .., last] => format!("{first}-{last}"),
-        _ => run[0].to_string(),
+        _ => range[0].to_string(),
     });
-    join(runs, ",")
+    ranges.join(",")
 }

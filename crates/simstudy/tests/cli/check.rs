@@ -6,21 +6,29 @@ const CHECK: &str = "check small --replicates 100 --no-report";
 
 fn blessed() -> Desk {
     let desk = Desk::new();
-    desk.exits(2, CHECK).says("--bless");
     desk.ok(&format!("{CHECK} --bless"));
     desk
+}
+
+#[test]
+fn it_needs_a_baseline() {
+    Desk::new().exits(2, CHECK).says("--bless");
 }
 
 #[test]
 fn it_passes_unchanged_and_on_other_seeds_and_counts() {
     let desk = blessed();
     desk.ok(CHECK).says("18 medians within tolerance, 0 moved");
-    desk.ok(&format!("{CHECK} --seed 7 --markdown summary.md")).says("better").says("worse");
+    desk.ok(&format!("{CHECK} --seed 7")).says("better").says("worse");
     desk.ok("check --replicates 30 --no-report");
-    assert!(
-        desk.read("summary.md").starts_with("### simstudy check passed")
-            && desk.read("summary.md").contains("| Tolerance |")
-    );
+}
+
+#[test]
+fn its_outcome_is_written_as_markdown() {
+    let desk = blessed();
+    desk.ok(&format!("{CHECK} --seed 7 --markdown summary.md"));
+    let summary = desk.read("summary.md");
+    assert!(summary.starts_with("### simstudy check passed") && summary.contains("| Tolerance |"));
 }
 
 #[test]
@@ -41,7 +49,7 @@ fn a_changed_split_or_penalty_moves_the_medians_beyond_tolerance() {
 }
 
 #[test]
-fn missing_rows_empty_values_and_changed_settings_fail() {
+fn a_row_that_only_one_side_has_fails() {
     let desk = blessed();
     let baseline = desk.read("results/baseline.csv");
     desk.write("results/baseline.csv", baseline.trim_end().rsplit_once('\n').unwrap().0);
@@ -50,9 +58,18 @@ fn missing_rows_empty_values_and_changed_settings_fail() {
     desk.ok(&format!("{CHECK} --methods glasso"));
     desk.write("settings/small.toml", SMALL.replace("'msfax-true', ", ""));
     desk.exits(1, CHECK).says("missing from the results");
+}
+
+#[test]
+fn a_changed_design_fails() {
+    let desk = blessed();
     desk.write("settings/small.toml", SMALL.replace("300", "301"));
     desk.exits(1, &format!("{CHECK} --seed 7")).says("the setting changed");
+}
 
+#[test]
+fn an_empty_value_never_passes() {
+    let desk = Desk::new();
     desk.write("settings/small.toml", format!("{SMALL}shared.loadings = []"));
     desk.ok(&format!("{CHECK} --bless")).says("the true network is empty").says("never passes");
     desk.exits(1, CHECK).says("value is empty");
@@ -75,8 +92,15 @@ fn blessing_one_setting_keeps_the_others() {
     desk.ok("check setting-02 --replicates 5 --methods glasso --no-report --bless")
         .says("kept 18 others");
     desk.ok(CHECK);
+}
+
+#[test]
+fn a_file_that_is_no_baseline_is_refused() {
+    let desk = Desk::new();
     desk.write("results/baseline.csv", "setting,median\nsmall,1\n");
     desk.exits(2, CHECK).says("baseline.csv");
+    desk.write("results/baseline.csv", "name,method\nx,y\n");
+    desk.exits(2, CHECK).says("its first row has no `setting`");
 }
 
 #[test]
@@ -161,7 +185,7 @@ fn a_baseline_that_was_saved_again_in_another_way_is_read() {
             Err(_) => format!("\"{}\"", text.replace('"', "\"\"")),
         };
         let line = |(i, row): (usize, &Vec<String>)| {
-            Vec::from_iter(row.iter().map(|own| cell((i, own)))).join(delimiter) + "\r\n"
+            Vec::from_iter(row.iter().map(|text| cell((i, text)))).join(delimiter) + "\r\n"
         };
         desk.write("results/baseline.csv", String::from_iter(rows.iter().enumerate().map(line)));
         desk.ok("check small --no-report").says("18 medians within tolerance, 0 moved");
@@ -169,6 +193,4 @@ fn a_baseline_that_was_saved_again_in_another_way_is_read() {
     let padded = desk.read("results/baseline.csv").replacen("\"small\"", "\" small \"", 1);
     desk.write("results/baseline.csv", padded.replacen("\"glasso\"", "\"glasso \"", 1));
     desk.ok("check small --no-report").says("18 medians within tolerance, 0 moved");
-    desk.write("results/baseline.csv", "name,method\nx,y\n");
-    desk.exits(2, "check small --no-report").says("its first row has no `setting`");
 }

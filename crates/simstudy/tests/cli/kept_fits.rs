@@ -53,7 +53,8 @@ fn a_merge_keeps_the_fits_that_a_run_would_keep() {
 
 #[test]
 fn a_merge_of_more_shards_than_files_may_be_open_loses_no_estimate() {
-    let (desk, shards) = (Desk::new(), 60);
+    let desk = Desk::new();
+    let shards = 60;
     let set = |metrics: &str| {
         desk.write("x.toml", format!("{SMALL}keep_estimates = true\nmetrics = [{metrics}]"));
     };
@@ -77,7 +78,8 @@ fn a_check_fails_on_a_change_that_only_one_replicate_shows() {
         "echo $4 >> seeds; weight=0.2; grep -qx $4 odd && exit 1; {}",
         writing("i + j == 3 ? '$weight' : 0.1")
     );
-    let (desk, check) = (with_script(&script, ""), RUN.replacen("run", "check", 1));
+    let desk = with_script(&script, "");
+    let check = RUN.replacen("run", "check", 1);
     desk.ok(&format!("{check} --bless --threads 1"));
     desk.write("settings/odd", desk.read("settings/seeds").lines().nth(7).unwrap());
     desk.exits(1, &check).says("more failed: 1 of 12");
@@ -90,4 +92,17 @@ fn an_export_that_may_run_the_code_passes_off_no_stale_estimate() {
     desk.write("settings/weight", "0.7");
     desk.ok("export x --replicate 3 --methods mine --allow-external --out one").says("fitted anew");
     assert_eq!(number(&desk.rows("one/mine/shared.csv")[0], "v2"), 0.7);
+}
+
+#[test]
+fn two_labels_of_one_command_with_other_time_limits_finish() {
+    let desk = Desk::new();
+    let table = |seconds: f64| {
+        format!(
+            "[[method]]\nname = 'slow'\nlabel = 'in {seconds}'\ncommand = ['sh', '-c', 'sleep 9']\ntimeout = {seconds}\n"
+        )
+    };
+    desk.write("x.toml", format!("{SMALL}{}{}", table(0.05), table(0.1)));
+    desk.ok("run x.toml --replicates 1 --allow-external --no-report");
+    assert_eq!(desk.rows("results/x/fits.csv").len(), 4);
 }

@@ -90,14 +90,16 @@ fn shards_score_later_and_merge_to_the_same_bytes() {
 
 #[test]
 fn a_kill_while_scoring_or_a_damaged_estimate_changes_no_byte() {
-    let (desk, run) = (counting(), format!("{RUN} --replicates 150"));
+    let desk = counting();
+    let run = format!("{RUN} --replicates 150");
     set(&desk, FIRST, "");
     desk.ok(&run);
     set(&desk, ALL, "");
     let stored = |ending: &str| {
-        let files =
-            std::fs::read_dir(desk.path("results/x/store")).unwrap().map(|own| own.unwrap().path());
-        files.into_iter().find(|path| path.extension().is_some_and(|own| own == ending))
+        let files = std::fs::read_dir(desk.path("results/x/store"))
+            .unwrap()
+            .map(|entry| entry.unwrap().path());
+        files.into_iter().find(|path| path.extension().is_some_and(|found| found == ending))
     };
     let mut child =
         desk.command(PROGRAM, &format!("{run} --threads 1")).stderr(Stdio::null()).spawn().unwrap();
@@ -120,7 +122,8 @@ fn keep_estimates_decides_whose_fits_are_repeated_for_a_new_score() {
     let later = "'cosine', 'covariance.kl', 'loadings.rv', 'whole.auc'";
     for (keep, computed, called) in [(true, "0 fits computed", 1), (false, "36 fits computed", 13)]
     {
-        let (desk, keys) = (counting(), format!("keep_estimates = {keep}"));
+        let desk = counting();
+        let keys = format!("keep_estimates = {keep}");
         set(&desk, FIRST, &keys);
         desk.ok(RUN);
         calls(&desk);
@@ -184,16 +187,34 @@ fn the_pages_command_exports_the_worst_replicate_of_a_sweep_with_no_call() {
         seeds.contains(&seed)
             && (given * 5e9 / seed.trim().parse::<f64>().unwrap() - 1.0).abs() < 1e-5
     );
+}
 
-    let export = "export x.toml --replicate 2 --methods mine --seed 8 --results results --out e";
-    desk.ok(&format!("{export} --where data.df=9,studies.n=3e2"));
+const EXPORT: &str = "export x.toml --replicate 2 --methods mine --out e";
+
+/// With a stored sweep, and no calls since.
+fn swept() -> Desk {
+    let desk = counting();
+    set(&desk, FIRST, "sweep = { 'studies.n' = [100, 300], 'data.df' = [5, 9] }");
+    desk.ok(&format!("{RUN} --methods mine --replicates 2"));
+    calls(&desk);
+    desk
+}
+
+#[test]
+fn an_export_chooses_a_cell_by_its_values_with_no_call() {
+    let desk = swept();
+    desk.ok(&format!("{EXPORT} --results results --where data.df=9,studies.n=3e2"));
     assert!(desk.rows("e/study-1.csv").len() == 300 && calls(&desk) == 0);
-    desk.exits(2, &format!("{export} --where data.df=9")).says("Give studies.n too");
-    desk.exits(2, &format!("{export} --where data.df=7")).says("Use one of 5, 9");
-    desk.exits(2, &format!("{export} --where df=5")).says("`df` is not swept");
-    // An estimate of an earlier script is not passed off as this one's.
+    desk.exits(2, &format!("{EXPORT} --where data.df=9")).says("Give studies.n too");
+    desk.exits(2, &format!("{EXPORT} --where data.df=7")).says("Use one of 5, 9");
+    desk.exits(2, &format!("{EXPORT} --where df=5")).says("`df` is not swept");
+}
+
+#[test]
+fn an_export_takes_no_estimate_of_an_earlier_script() {
+    let desk = swept();
     desk.write("mine.sh", desk.read("mine.sh") + "\n");
-    desk.ok(&format!("{export} --cell 1 --allow-external")).says("mine is fitted anew");
+    desk.ok(&format!("{EXPORT} --cell 1 --allow-external")).says("mine is fitted anew");
     assert_eq!(calls(&desk), 1);
 }
 
@@ -228,12 +249,8 @@ fn a_copy_of_the_results_alone_reproduces_them() {
 }
 
 #[test]
-fn a_version_stands_for_the_files_and_own_numbers_are_columns() {
+fn a_version_stands_for_the_files() {
     let desk = counting();
-    desk.write(
-        "mine.sh",
-        desk.read("mine.sh") + r#"; printf 'rank,=x\n3,0.5\n' > "$3/extras.csv""#,
-    );
     for (version, edit, called) in [(1, "", 12), (1, "\n# a comment", 0), (2, "", 12)] {
         set(&desk, FIRST, "");
         desk.write("x.toml", desk.read("x.toml") + &format!("\nversion = '{version}'"));
@@ -241,6 +258,15 @@ fn a_version_stands_for_the_files_and_own_numbers_are_columns() {
         desk.ok(RUN);
         assert_eq!(calls(&desk), called);
     }
+}
+
+#[test]
+fn a_commands_own_numbers_are_columns() {
+    let desk = counting();
+    let extras = r#"; printf 'rank,=x\n3,0.5\n' > "$3/extras.csv""#;
+    desk.write("mine.sh", desk.read("mine.sh") + extras);
+    set(&desk, FIRST, "");
+    desk.ok(&format!("{RUN} --replicates 1"));
     let fits = desk.rows("results/x/fits.csv");
     assert_eq!([&fits[0]["rank"], &fits[2]["rank"], &fits[2]["'=x"]], ["", "3", "0.5"]);
 }

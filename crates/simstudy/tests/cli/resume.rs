@@ -15,10 +15,10 @@ fn logs(desk: &Desk, folder: &str) -> Vec<PathBuf> {
 #[test]
 fn threads_order_of_methods_and_running_alone_change_no_number() {
     let desk = Desk::new();
-    let all = "--replicates 99 --methods msfax-true,msfax-est,msfax-auto,glasso";
+    let flags = "--replicates 99 --methods msfax-true,msfax-est,msfax-auto,glasso";
     for threads in [1, 2, 7] {
         desk.ok(&format!(
-            "run small {all} --threads {threads} --out t{threads} --reports r{threads}"
+            "run small {flags} --formats svg --threads {threads} --out t{threads} --reports r{threads}"
         ));
         assert_eq!(desk.tables(&format!("t{threads}/small")), desk.tables("t1/small"));
         assert_eq!(
@@ -27,8 +27,8 @@ fn threads_order_of_methods_and_running_alone_change_no_number() {
         );
     }
     desk.ok("run small --replicates 99 --methods glasso,msfax-auto --shard 99/99 --out alone");
-    let (whole, alone) =
-        (desk.rows("t1/small/replicates.csv"), desk.rows("alone/small/replicates.csv"));
+    let whole = desk.rows("t1/small/replicates.csv");
+    let alone = desk.rows("alone/small/replicates.csv");
     assert!(
         alone.len() == 18
             && alone.iter().all(|row| row["replicate"] == "99" && whole.contains(row))
@@ -89,6 +89,12 @@ fn an_edit_is_named_and_old_results_are_neither_mixed_in_nor_lost() {
     desk.write("settings/small.toml", SMALL);
     desk.ok("run small --no-report").says("0 fits computed, 24 reused");
     assert_eq!(desk.tables("results/small"), before);
+}
+
+#[test]
+fn another_build_is_named_and_reuses_no_built_in_fit() {
+    let desk = Desk::new();
+    desk.ok("run small --no-report");
     expect(0, &mut desk.command(desk.other_build(), "run small --no-report"))
         .says("build: ")
         .says(" 0 reused");

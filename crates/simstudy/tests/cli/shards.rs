@@ -13,8 +13,8 @@ fn three_shards() -> Desk {
 #[test]
 fn merged_shards_equal_a_plain_run() {
     let desk = three_shards();
-    desk.ok("merge s3 s1 s2 --out merged --reports merged-report");
-    desk.ok("run small");
+    desk.ok("merge s3 s1 s2 --out merged --reports merged-report --formats svg");
+    desk.ok("run small --formats svg");
     assert_eq!(desk.tables("merged/small"), desk.tables("results/small"));
     assert_eq!(
         desk.read("merged-report/small/networks.svg"),
@@ -24,10 +24,16 @@ fn merged_shards_equal_a_plain_run() {
 }
 
 #[test]
-fn overlaps_gaps_and_mismatches_are_refused_by_name() {
+fn a_missing_or_repeated_shard_is_refused_by_name() {
     let desk = three_shards();
     desk.exits(2, "merge s1 s3 --out merged").says("a gap: shard 2/3");
     desk.exits(2, "merge s1 s2 s3 s2 --out merged").says("an overlap").says("shard 2/3");
+    assert!(!desk.path("merged").exists());
+}
+
+#[test]
+fn shards_of_other_runs_are_refused_with_the_difference() {
+    let desk = three_shards();
     for (flag, difference) in [
         ("--seed 5", "seed: 102 → 5"),
         ("--replicates 9", "replicates: 12 → 9"),
@@ -36,6 +42,12 @@ fn overlaps_gaps_and_mismatches_are_refused_by_name() {
         desk.ok(&format!("run small --shard 3/3 --out other {flag}"));
         desk.exits(2, "merge s1 s2 other --out merged").says("a mismatch").says(difference);
     }
+    assert!(!desk.path("merged").exists());
+}
+
+#[test]
+fn a_shard_that_has_lost_its_fits_is_refused() {
+    let desk = three_shards();
     std::fs::remove_dir_all(desk.path("s2/small/store")).unwrap();
     desk.exits(2, "merge s1 s2 s3 --out merged").says("lacks replicate 2");
     assert!(!desk.path("merged").exists());

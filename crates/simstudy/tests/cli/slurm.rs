@@ -85,11 +85,15 @@ fn memory_is_judged_by_the_jobs_and_not_by_this_machines() {
 }
 
 #[test]
-fn at_once_throttles_the_shards_and_an_array_of_the_users_is_refused() {
-    let desk = cluster("echo 41");
-    let (outcome, calls) = submit(&desk, 2, "--sbatch=--array=1-2%1");
+fn an_array_of_the_users_is_refused() {
+    let (outcome, calls) = submit(&cluster("echo 41"), 2, "--sbatch=--array=1-2%1");
     outcome.says("--at-once");
     assert_eq!(calls, [""; 0]);
+}
+
+#[test]
+fn at_once_throttles_the_shards() {
+    let desk = cluster("echo 41");
     let (_, calls) = submit(&desk, 0, "--at-once 1");
     let arrays = Vec::from_iter(calls.iter().filter(|call| call.contains("--array")));
     assert!(arrays.len() == 1 && arrays[0].contains("--array=1-2%1 "), "{calls:?}");

@@ -15,18 +15,18 @@ fn stored(format: impl std::fmt::Display) -> Desk {
 #[test]
 fn format_1_results_open_whole() {
     let desk = stored(1);
-    desk.ok("report --out stored").says("empirical");
+    desk.ok("report --out stored --formats svg").says("empirical");
     assert!(desk.read("reports/plain/index.html").contains("stored fits (4)"));
     assert_tables_are_rebuilt(&desk, &TABLES);
     // The merge wrote them in the present format.
-    desk.ok("report --out again --reports migrated");
+    desk.ok("report --out again --reports migrated --formats svg");
     assert_eq!(desk.read("migrated/plain/index.html"), desk.read("reports/plain/index.html"));
 }
 
 #[test]
 fn format_2_results_open_whole() {
     let desk = stored(2);
-    desk.ok("report --out stored");
+    desk.ok("report --out stored --formats svg");
     let page = desk.read("reports/plain/index.html");
     assert!(
         ["whole networks", "ROC curves", "only complete rows"]
@@ -39,7 +39,7 @@ fn format_2_results_open_whole() {
 #[test]
 fn a_functions_format_2_results_open_whole() {
     let desk = stored("2-function");
-    desk.ok("report --out stored");
+    desk.ok("report --out stored --formats svg");
     assert!(desk.read("reports/own/index.html").contains("numpy"));
     desk.ok("merge stored --out again --no-report");
     assert_eq!(desk.tables("again/own"), desk.tables("stored/own"));
@@ -63,7 +63,7 @@ fn folders_of_earlier_releases_count_as_ours() {
 }
 
 fn assert_opens_with_its_biases(desk: &Desk) {
-    desk.ok("report --out stored");
+    desk.ok("report --out stored --formats svg");
     assert!(desk.read("reports/own/index.html").contains("Squared bias"));
     desk.ok("merge stored --out again --no-report");
     for table in TABLES.iter().chain(&["curves.csv", "bias.csv"]) {
@@ -84,8 +84,7 @@ fn assert_tables_are_rebuilt(desk: &Desk, tables: &[&str]) {
             assert_eq!(desk.read(&format!("again/{table}")).lines().count(), 1);
             continue;
         }
-        let (old, new) =
-            (desk.rows(&format!("stored/{table}")), desk.rows(&format!("again/{table}")));
+        let [old, new] = ["stored", "again"].map(|out| desk.rows(&format!("{out}/{table}")));
         assert_eq!(old.len(), new.len());
         for (old, new) in old.iter().zip(&new) {
             let same = |(column, value): (&String, &String)| {

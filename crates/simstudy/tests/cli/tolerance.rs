@@ -69,7 +69,8 @@ fn a_change_in_a_last_digit_passes_in_the_whole_benchmark() {
 
 #[test]
 fn a_change_of_one_percent_in_the_first_settings_errors_fails() {
-    let (desk, check) = (Desk::new(), "check setting-01 --no-report");
+    let desk = Desk::new();
+    let check = "check setting-01 --no-report";
     desk.ok(&format!("{check} --bless"));
     change_column(&desk, "median", |_, row| {
         let factor = if row["metric"] == "relative_euclidean" { 1.01 } else { 1.0 };
@@ -77,7 +78,11 @@ fn a_change_of_one_percent_in_the_first_settings_errors_fails() {
     });
     desk.exits(1, check).says("check failed: 12 of 36 medians");
     desk.ok(&format!("{check} --tolerance 100"));
-    desk.exits(2, &format!("{check} --tolerance=-1")).says("--tolerance");
+}
+
+#[test]
+fn a_negative_tolerance_is_refused() {
+    Desk::new().exits(2, "check small --tolerance=-1").says("--tolerance");
 }
 
 #[test]

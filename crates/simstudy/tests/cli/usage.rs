@@ -5,10 +5,16 @@ use std::process::Stdio;
 use crate::*;
 
 #[test]
-fn a_new_setting_validates_runs_and_is_never_overwritten() {
+fn a_new_setting_replaces_no_other() {
     let desk = Desk::new();
     desk.ok("new 'my idea'");
     desk.exits(2, "new 'my idea'").says("already exists");
+}
+
+#[test]
+fn a_new_setting_is_valid_is_listed_and_runs() {
+    let desk = Desk::new();
+    desk.ok("new 'my idea'");
     desk.ok("validate all").says("my idea.toml: ok");
     desk.ok("list").says("my idea").says("setting-10").says("msfax-oracle");
     desk.ok("run 'my idea' --replicates 3");
@@ -43,7 +49,7 @@ fn a_bad_setting_stops_everything_before_anything_is_written() {
 }
 
 #[test]
-fn an_exported_replicate_is_the_one_that_winto_reported() {
+fn an_exported_replicate_is_the_one_that_was_scored() {
     let desk = Desk::new();
     desk.ok("run small --no-report");
     desk.ok("export small --replicate 7 --out seven");
@@ -55,8 +61,8 @@ fn an_exported_replicate_is_the_one_that_winto_reported() {
             .map(|x| x.parse().unwrap())
             .collect::<Vec<f64>>()
     };
-    let (estimate, truth) =
-        (edges("seven/msfax-true/study-2.csv"), edges("seven/truth/study-2.csv"));
+    let estimate = edges("seven/msfax-true/study-2.csv");
+    let truth = edges("seven/truth/study-2.csv");
     let distance =
         |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
     let rows = desk.rows("results/small/replicates.csv");
@@ -76,7 +82,7 @@ fn an_exported_replicate_is_the_one_that_winto_reported() {
 #[test]
 fn a_violin_of_one_value_is_a_mark() {
     let desk = Desk::new();
-    desk.ok("run small --replicates 1");
+    desk.ok("run small --replicates 1 --formats svg");
     let figure = desk.read("reports/small/cosine.svg");
     // Each method is in three panels and the legend: one as a circle and its outline, and one as a diamond.
     assert_eq!([figure.matches("<circle").count(), figure.matches("<polygon").count()], [8, 4]);
@@ -97,7 +103,11 @@ fn every_help_has_an_example() {
     for command in commands.into_iter().filter(|command| *command != "help") {
         desk.ok(&format!("{command} --help")).says("Example:");
     }
-    desk.ok("completions bash").says("--allow-external");
+}
+
+#[test]
+fn the_completions_have_the_flags() {
+    Desk::new().ok("completions bash").says("--allow-external");
 }
 
 #[test]
@@ -133,8 +143,8 @@ fn the_page_across_settings_keeps_the_others_and_follows_a_later_run() {
     let desk = Desk::new();
     desk.write("a.toml", SMALL);
     desk.write("b.toml", SMALL);
-    desk.ok("run a.toml b.toml");
-    desk.ok("run small");
+    desk.ok("run a.toml b.toml --formats svg");
+    desk.ok("run small --formats svg");
     let page = desk.read("reports/index.html");
     assert!(["a", "b", "small"].iter().all(|name| page.contains(&format!("\"{name}/index.html"))));
 }

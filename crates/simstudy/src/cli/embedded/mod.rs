@@ -62,13 +62,8 @@ pub fn start<T>(
     finish: impl FnOnce(Result<T, Error>) + Send + 'static,
 ) -> Result<(), Error> {
     let threads: Option<Threads> = Node::given(threads, "").read("threads", &[])?;
-    super::pool(threads, Caller { dialect: Dialect::Python, listener: Some(listener) })?.spawn(
-        move || {
-            let outcome = crate::base::error::catch_panic(work);
-            finish(outcome.unwrap_or_else(|message| {
-                Err(Error::Failure(format!("simstudy panicked: {message}")))
-            }));
-        },
-    );
+    let pool = super::pool(threads, Caller { dialect: Dialect::Python, listener: Some(listener) })?;
+    let panicked = |message| Err(Error::Failure(format!("simstudy panicked: {message}")));
+    pool.spawn(move || finish(crate::base::error::catch_panic(work).unwrap_or_else(panicked)));
     Ok(())
 }

@@ -2,7 +2,8 @@
 
 use statrs::distribution::{DiscreteCDF, Hypergeometric};
 
-use super::{Entry, Statistic};
+use super::baseline::{BaselineRow, NewRow};
+use crate::simulation::setting::Statistic;
 use crate::simulation::summary::{mcse_freedom, t_quantile};
 
 /// With fewer degrees of freedom, a t test is too wide for anything to fail.
@@ -22,14 +23,20 @@ pub(super) fn are_enough(counts: [usize; 2], statistic: Statistic) -> bool {
 
 /// The margin of a pooled, two-sided t test. Pooling keeps a short run, whose own error is barely
 /// known, from widening it until nothing can fail.
-pub(super) fn tolerance(old: &Entry, new: &Entry, statistic: Statistic, level: f64) -> Option<f64> {
-    let (mut squares, mut total) = (0.0, 0.0);
-    for entry in [old, new] {
-        let (count, Some(mcse)) = (entry.n_ok, statistic.of(entry).mcse) else { continue };
-        squares += freedom(count, statistic) * mcse * mcse * count as f64;
-        total += freedom(count, statistic);
+pub(super) fn tolerance(
+    old: &BaselineRow,
+    new: &NewRow,
+    statistic: Statistic,
+    level: f64,
+) -> Option<f64> {
+    let mut squares = 0.0;
+    let mut total = 0.0;
+    for row in [old, &new.row] {
+        let Some(mcse) = row.estimate_of(statistic).mcse else { continue };
+        squares += freedom(row.n_ok, statistic) * mcse * mcse * row.n_ok as f64;
+        total += freedom(row.n_ok, statistic);
     }
-    let error = (squares / total * (1.0 / old.n_ok as f64 + 1.0 / new.n_ok as f64)).sqrt();
+    let error = (squares / total * (1.0 / old.n_ok as f64 + 1.0 / new.row.n_ok as f64)).sqrt();
     let critical = t_quantile(1.0 - level / 2.0, total)
         .filter(|_| total >= LEAST_FREEDOM && error.is_finite())?;
     let by_ranks = (statistic == Statistic::Median).then(|| rank_margin(old, new, level)).flatten();
@@ -39,8 +46,9 @@ pub(super) fn tolerance(old: &Entry, new: &Entry, statistic: Statistic, level: f
 /// How far from the new median the old one may lie, by its rank among the new values alone
 /// (Mathisen's test). This holds where the t test does not: a rate of few edges takes few values, and
 /// its median moves in jumps.
-fn rank_margin(old: &Entry, new: &Entry, level: f64) -> Option<f64> {
-    let (before, after, count) = (old.median.value?, new.median.value?, new.values.len());
+fn rank_margin(old: &BaselineRow, new: &NewRow, level: f64) -> Option<f64> {
+    let (before, after) = old.median.value.zip(new.row.median.value)?;
+    let count = new.values.len();
     // At most k new values lie below the old median if the least k + half of both runs' hold no more.
     let half = old.n_ok.div_ceil(2) as u64;
     let at_most = |k: usize| {
@@ -55,8 +63,8 @@ fn rank_margin(old: &Entry, new: &Entry, level: f64) -> Option<f64> {
 }
 
 /// Fisher's exact test: the chance that the new run has this many of the two runs' failures, or more.
-pub(super) fn of_as_many_failures(old: &Entry, new: &Entry) -> f64 {
-    let total = |entry: &Entry| (entry.n_ok + entry.n_failed) as u64;
+pub(super) fn of_as_many_failures(old: &BaselineRow, new: &BaselineRow) -> f64 {
+    let total = |row: &BaselineRow| row.replicates() as u64;
     let failures = (old.n_failed + new.n_failed) as u64;
     let draw = Hypergeometric::new(total(old) + total(new), failures, total(new));
     draw.ok().zip(new.n_failed.checked_sub(1)).map_or(1.0, |(draw, fewer)| draw.sf(fewer as u64))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use crate::base::error::Result;
-use crate::base::limits;
+use crate::base::limits::SQUARE_VARIABLES;
 use crate::estimator::user::{Home, Inputs};
 use crate::estimator::{
     Abilities, DataShape, EdgeRule, Estimate, Estimator, MethodSpec, Registry, TRUE_COUNTS, Target,
@@ -24,8 +24,6 @@ pub(crate) struct Contender {
     pub(super) select: Option<EdgeRule>,
     /// Whether the method's estimates are stored.
     pub(super) keeps_estimates: bool,
-    /// Whether its table has `keep_estimates` as our key, and not as an option of its own.
-    pub(super) says_what_to_keep: bool,
 }
 
 /// Why a method cannot run on a design.
@@ -37,47 +35,35 @@ pub(super) enum Obstacle {
 }
 
 impl Contender {
-    /// `keep` is the setting's word on storing estimates.
+    /// `keep` is the value of `keep_estimates` at the top of the setting.
     pub(super) fn new(
         written: &MethodSpec,
         design: &Design,
         keep: Option<bool>,
         registry: &Registry,
     ) -> Result<Self> {
-        let (mut spec, entry) = (written.clone(), registry.entry(written));
-        let is_added = entry.is_some_and(|entry| !entry.is_built_in());
-        let select = take(&mut spec, "select", is_added)?;
-        let gaps = take(&mut spec, "missing", is_added)?;
-        let own_keep: Option<bool> = take(&mut spec, "keep_estimates", is_added)?;
+        let mut spec = written.clone();
+        let select = take(&mut spec, "select")?;
+        let gaps = take(&mut spec, "missing")?;
+        let keep = take(&mut spec, "keep_estimates")?.or(keep);
         let estimator = registry.build(&spec)?;
-        let keeps_estimates = own_keep.or(keep).unwrap_or(estimator.user_code().is_some());
+        let keeps_estimates = keep.unwrap_or(estimator.user_code().is_some());
         let abilities = estimator.abilities();
+        let has_fiml = abilities.has_fiml && !spec.nonparanormal;
         // A dataset that is prepared for full information gets it from every method that has it.
-        let is_for_fiml = design.loaded_data().is_some_and(|own| own.rows.keeps_gaps());
-        let usual =
-            (is_for_fiml && abilities.has_fiml && !spec.nonparanormal).then_some(Treatment::Fiml);
+        let usual = (has_fiml && dataset_keeps_gaps(design)).then_some(Treatment::Fiml);
         let gaps = gaps.or(usual).unwrap_or_default();
-        let problem = match gaps {
-            Treatment::Keep if spec.nonparanormal || entry.is_some() && !is_added => {
-                r#"it cannot take gaps. Give "mean" or "drop-rows", or "fiml" for MSFA-X"#
-            }
-            Treatment::Fiml if spec.nonparanormal || !abilities.has_fiml => {
-                r#"only MSFA-X, without `nonparanormal`, has "fiml". Give "mean" or "drop-rows", or "keep" for a method of your own"#
-            }
-            _ => {
-                let view = View { nonparanormal: spec.nonparanormal, gaps };
-                let says_what_to_keep = own_keep.is_some();
-                return Ok(Self {
-                    estimator,
-                    abilities,
-                    view,
-                    select,
-                    keeps_estimates,
-                    says_what_to_keep,
-                });
-            }
-        };
-        Err(written.error("missing", problem))
+        let is_built_in = registry.entry(written).is_some_and(|entry| entry.is_built_in());
+        if gaps == Treatment::Keep && (spec.nonparanormal || is_built_in) {
+            let problem =
+                r#"it cannot take gaps. Give "mean" or "drop-rows", or "fiml" for MSFA-X"#;
+            return Err(written.error("missing", problem));
+        } else if gaps == Treatment::Fiml && !has_fiml {
+            let problem = r#"only MSFA-X, without `nonparanormal`, has "fiml". Give "mean" or "drop-rows", or "keep" for a method of your own"#;
+            return Err(written.error("missing", problem));
+        }
+        let view = View { nonparanormal: spec.nonparanormal, gaps };
+        Ok(Self { estimator, abilities, view, select, keeps_estimates })
     }
 
     /// What the results of the user's function or command depend on.
@@ -101,9 +87,7 @@ impl Contender {
 
     /// Whether the method fits this design's gaps by full information.
     pub(super) fn uses_fiml(&self, design: &Design) -> bool {
-        self.view.gaps == Treatment::Fiml
-            && (design.data.has_gaps()
-                || design.loaded_data().is_some_and(|own| own.rows.keeps_gaps()))
+        self.view.gaps == Treatment::Fiml && (design.data.has_gaps() || dataset_keeps_gaps(design))
     }
 
     /// Whether the method forms matrices of variables by variables, whatever is scored.
@@ -117,14 +101,15 @@ impl Contender {
         design: &Design,
         truth: &TruthFacts,
     ) -> Result<Option<String>, Obstacle> {
-        let (variables, most) = (design.truth.variables, limits::SQUARE_VARIABLES);
-        if variables > most && self.needs_full_matrices(design) {
+        let variables = design.truth.variables;
+        if variables > SQUARE_VARIABLES && self.needs_full_matrices(design) {
             return Err(Obstacle::Truth(format!(
-                "it works on matrices of variables by variables, and so takes at most {most} variables"
+                "it works on matrices of variables by variables, and so takes at most {SQUARE_VARIABLES} variables"
             )));
         }
         self.check_what_it_is_told(design, truth)?;
-        let (names, rows) = (design.study_names(), design.rows());
+        let names = design.study_names();
+        let rows = design.rows();
         let shape = DataShape { variables, study_names: &names, rows: &rows, has_rows: true };
         self.estimator.check(&shape).map_err(|unsuited| match unsuited {
             Unsuited::PerStudy(key, _) | Unsuited::Counts(key, _) => {
@@ -135,19 +120,24 @@ impl Contender {
     }
 
     fn check_what_it_is_told(&self, design: &Design, truth: &TruthFacts) -> Result<(), Obstacle> {
+        if self.abilities.told == Told::Nothing {
+            return Ok(());
+        }
+        if let Err(reason) = &truth.counts {
+            return Err(if self.inputs().is_some() {
+                Obstacle::Option(
+                    TRUE_COUNTS,
+                    format!("there are none to tell: {reason}. Remove it"),
+                )
+            } else {
+                Obstacle::Truth(format!(
+                    "it is fitted with the true numbers of factors, but {reason}"
+                ))
+            });
+        }
         let generated = design.generator.as_ref().map(|_| "a generator gives none");
-        match (self.abilities.told, &truth.counts, truth.why_not(Target::Networks).or(generated)) {
-            (Told::Nothing, ..) => Ok(()),
-            (_, Err(reason), _) if self.estimator.user_code().is_some() => {
-                let problem = format!("there are none to tell: {reason}. Remove it");
-                Err(Obstacle::Option(TRUE_COUNTS, problem))
-            }
-            (_, Err(reason), _) => {
-                let problem =
-                    format!("it is fitted with the true numbers of factors, but {reason}");
-                Err(Obstacle::Truth(problem))
-            }
-            (Told::CountsAndSplit, _, Some(reason)) => {
+        match truth.why_not(Target::Networks).or(generated) {
+            Some(reason) if self.abilities.told == Told::CountsAndSplit => {
                 Err(Obstacle::Truth(format!("it needs the true split of the noise, but {reason}")))
             }
             _ => Ok(()),
@@ -186,7 +176,7 @@ impl Contender {
 
     /// The targets on which the method could be scored.
     pub(super) fn scorable(&self) -> impl Iterator<Item = Target> {
-        self.abilities.possible_targets().iter().copied().filter(|own| self.view.keeps(*own))
+        self.abilities.possible_targets().iter().copied().filter(|target| self.view.keeps(*target))
     }
 
     pub(super) fn may_estimate(&self, targets: &[Target]) -> bool {
@@ -194,18 +184,12 @@ impl Contender {
     }
 }
 
-/// Takes out a key that every method has. A method that the user `added` in Rust may have an option of
-/// that name, so it keeps any value that is not one of ours.
-fn take<T: DeserializeOwned>(spec: &mut MethodSpec, key: &str, added: bool) -> Result<Option<T>> {
-    let Some(node) = spec.options.get(key) else { return Ok(None) };
-    if added && (key, node.text()) == ("missing", Some("fiml")) {
-        return Ok(None);
-    }
-    match node.read(&format!("{}.{key}", spec.prefix()), &[]) {
-        Err(_) if added => Ok(None),
-        value => {
-            spec.options.remove(key);
-            value.map(Some)
-        }
-    }
+fn dataset_keeps_gaps(design: &Design) -> bool {
+    design.loaded_data().is_some_and(|dataset| dataset.rows.keeps_gaps())
+}
+
+/// Takes out of a method's options a key that every method has.
+fn take<T: DeserializeOwned>(spec: &mut MethodSpec, key: &str) -> Result<Option<T>> {
+    let node = spec.options.remove(key);
+    node.map(|node| node.read(&format!("{}.{key}", spec.prefix()), &[])).transpose()
 }

@@ -1,15 +1,15 @@
 //! How much disk a run will take, and whether there is that much.
 
-use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+
+use bytesize::ByteSize;
 
 use super::Plan;
-use super::job::{Job, Need};
+use super::job::Job;
+use super::needs::Need;
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::message::{Message, message, option};
-use crate::base::text::significant;
 use crate::estimator::Target;
 use crate::simulation::store::{Shard, Store};
 
@@ -18,32 +18,19 @@ const FIT_BYTES: f64 = 400.0;
 const SCORE_BYTES: f64 = 100.0;
 /// The columns that loadings are taken to have, until some are stored.
 const USUAL_FACTORS: f64 = 4.0;
-/// A run that stores no estimates says how much it takes only from this size on.
+/// From this size on, a run's size is announced even if it stores no estimates, and in Python and R too.
 const NOTABLE_BYTES: f64 = 100e6;
 
+/// The bytes that a run has yet to write.
 pub(super) struct Forecast {
     name: String,
     is_shard: bool,
-    /// The records and the tables, and the errors of the cell that has the most, which go once it is done.
-    scores: f64,
-    errors: HashMap<usize, f64>,
-    estimates: Mutex<Estimates>,
-}
-
-#[derive(Default)]
-struct Estimates {
-    /// By key: the method's place, how many are to be stored, and the bytes that each is expected to take.
-    logs: HashMap<String, (usize, f64, f64)>,
-    /// By the method's place, how many times larger than expected its first estimate was.
-    factors: HashMap<usize, f64>,
-    told: f64,
-}
-
-impl Estimates {
-    fn bytes(&self) -> f64 {
-        let factor = |method: &usize| self.factors.get(method).copied().unwrap_or(1.0);
-        self.logs.values().map(|(method, count, each)| count * each * factor(method)).sum()
-    }
+    records: f64,
+    /// By cell, the errors that wait for its biases to be worked out.
+    errors: Vec<f64>,
+    /// By method, its estimates, and whether one of them has been measured.
+    estimates: Vec<(f64, bool)>,
+    announced: f64,
 }
 
 impl Plan {
@@ -52,117 +39,118 @@ impl Plan {
         let mut forecast = Forecast { is_shard: true, ..Forecast::new(self) };
         // The merge copies what the shards hold.
         let needs = vec![Need::Fit; 2 * self.manifest.replicates];
-        self.jobs().for_each(|job| forecast.add(job, &needs));
-        forecast.check(&Store::new(out, &self.setting.name))
+        self.distinct_jobs().for_each(|job| forecast.add(job, &needs));
+        forecast.check(&Store::new(out, &self.setting.name)).map_err(Error::Input)
     }
 }
 
 impl Forecast {
     pub(super) fn new(plan: &Plan) -> Self {
-        let (name, is_shard) = (plan.setting.name.clone(), plan.manifest.shard != Shard::WHOLE);
-        Self { name, is_shard, scores: 0.0, errors: HashMap::new(), estimates: Mutex::default() }
+        Self {
+            name: plan.setting.name.clone(),
+            is_shard: plan.manifest.shard != Shard::WHOLE,
+            records: 0.0,
+            errors: vec![0.0; plan.methods.len()],
+            estimates: vec![(0.0, false); plan.methods[0].len()],
+            announced: 0.0,
+        }
     }
 
     pub(super) fn add(&mut self, job: Job<'_>, needs: &[Need]) {
-        let count =
-            |wanted: &[Need]| needs.iter().filter(|need| wanted.contains(need)).count() as f64;
-        let (fits, scored) =
-            (count(&[Need::Fit, Need::Estimate]), needs.len() as f64 - count(&[Need::Nothing]));
-        let (p, studies) = (job.cell.design.truth.variables as f64, job.cell.design.study.len());
-        let networks = |target: Target| target.networks(studies).count() as f64;
-        let triangles = |target: Target| networks(target) * 4.0 * p * (p + 1.0);
-        self.scores += count(&[Need::Fit]) * FIT_BYTES;
-        for (metric, _) in job.metrics() {
+        let fits = needs.iter().filter(|need| need.calls_method()).count() as f64;
+        let scored = needs.iter().filter(|need| **need != Need::Nothing).count() as f64;
+        self.records += fits * FIT_BYTES;
+        for metric in &job.plan.metrics {
             if metric.is_bias() {
-                *self.errors.entry(job.place.0).or_default() += scored * triangles(metric.target);
+                self.errors[job.cell_index] += scored * symmetric_bytes(job, metric.target);
             } else {
-                self.scores += scored * networks(metric.target) * SCORE_BYTES;
+                self.records += scored * matrices(job, metric.target) * SCORE_BYTES;
             }
         }
-        // The least that gives the scored targets: one of the three that follow from each other is enough.
-        let has = |targets: &[Target]| {
-            f64::from(targets.iter().any(|own| job.entry.targets.contains(own)))
-        };
-        let is_factored = job.contender.abilities.targets.is_some()
-            && !job.contender.abilities.needs_full_matrices;
-        let loadings = networks(Target::Loadings) * 8.0 * p * USUAL_FACTORS;
-        let each = has(&[Target::Networks]) * triangles(Target::Networks)
-            + has(&[Target::Loadings]) * loadings
-            + has(Target::OF_COVARIANCES)
-                * if is_factored { loadings } else { triangles(Target::Whole) };
-        if job.contender.keeps_estimates && fits > 0.0 {
-            let logs = &mut self.estimates.get_mut().unwrap_or_else(PoisonError::into_inner).logs;
-            logs.insert(job.entry.key.clone(), (job.place.1, fits, each.max(1.0)));
+        if job.contender.keeps_estimates {
+            self.estimates[job.method_index].0 += fits * estimate_bytes(job);
         }
     }
 
-    /// Says how much the run will take, or refuses it.
-    pub(super) fn check(&self, store: &Store) -> Result<()> {
-        self.judge(&mut self.estimates.lock().unwrap_or_else(PoisonError::into_inner), store)
-            .map_err(Error::Input)
-    }
-
-    /// Corrects the forecast by the first estimate of each method, since only that shows what it gives.
-    pub(super) fn correct(&self, job: Job<'_>, bytes: u64, store: &Store) -> Result<()> {
-        let mut estimates = self.estimates.lock().unwrap_or_else(PoisonError::into_inner);
-        let Some((method, count, each)) = estimates.logs.get_mut(&job.entry.key) else {
-            return Ok(());
-        };
-        *count = (*count - 1.0).max(0.0);
-        let (method, factor) = (*method, bytes as f64 / *each);
-        if estimates.factors.contains_key(&method) {
+    /// Takes off an estimate that has been stored. A method's first also corrects the forecast for its others.
+    pub(super) fn note_stored(&mut self, job: Job<'_>, bytes: usize, store: &Store) -> Result<()> {
+        let (left, is_measured) = &mut self.estimates[job.method_index];
+        if std::mem::replace(is_measured, true) {
+            *left = (*left - bytes as f64).max(0.0);
             return Ok(());
         }
-        estimates.factors.insert(method, factor);
-        self.judge(&mut estimates, store).map_err(Error::Failure)
+        *left *= bytes as f64 / estimate_bytes(job);
+        self.check(store).map_err(Error::Failure)
     }
 
-    fn judge(&self, estimates: &mut Estimates, store: &Store) -> Result<(), Message> {
-        let errors = self.errors.values().copied();
+    /// Refuses a run that the disk cannot hold. Otherwise announces its size, unless that is small or known.
+    pub(super) fn check(&mut self, store: &Store) -> Result<(), Message> {
+        let name = &self.name;
+        let errors = self.errors.iter().copied();
         // A shard keeps the errors of all its cells for the merge.
         let errors = if self.is_shard { errors.sum() } else { errors.fold(0.0, f64::max) };
-        let (name, kept) = (&self.name, estimates.bytes());
-        let (total, free) = (self.scores + errors + kept, free_bytes(&store.folder));
-        if let Some(free) = free.filter(|free| total > *free) {
-            let (total, free, folder) = (size(total), size(free), store.folder.display());
-            let keep = if kept > 0.0 { "set `keep_estimates = false`, " } else { "" };
+        let estimates: f64 = self.estimates.iter().map(|(bytes, _)| bytes).sum();
+        let total = self.records + errors + estimates;
+        let size = |bytes: f64| ByteSize(bytes as u64).display().si().to_string();
+        if let Some(free) = free_bytes(&store.folder).filter(|free| total > *free) {
+            let keep_none = if estimates > 0.0 { "set `keep_estimates = false`, " } else { "" };
             return Err(message!(
-                "{name} would take about {total} of disk, and only {free} is free at {folder}. Make room, {keep}use fewer replicates, or choose another folder with {}",
+                "{name} would take about {} of disk, and only {} is free at {}. Make room, {keep_none}use fewer replicates, or choose another folder with {}",
+                size(total),
+                size(free),
+                store.folder.display(),
                 option("out")
             ));
-        } else if (kept > 0.0 || total >= NOTABLE_BYTES) && total > 1.5 * estimates.told {
-            let share = if kept > 0.0 {
-                format!(", {} of it for the estimates", size(kept))
-            } else {
-                String::new()
-            };
-            let text = format!("{name}: the run will take about {} of disk{share}", size(total));
-            if total >= NOTABLE_BYTES {
+        }
+        let is_notable = total >= NOTABLE_BYTES;
+        if (estimates > 0.0 || is_notable) && total > 1.5 * self.announced {
+            let mut text = format!("{name}: the run will take about {} of disk", size(total));
+            if estimates > 0.0 {
+                text += &format!(", {} of it for the estimates", size(estimates));
+            }
+            if is_notable {
                 console::notify(&text)
             } else {
                 console::tell(&text)
             }
-            estimates.told = total;
+            self.announced = total;
         }
         Ok(())
     }
 }
 
-fn size(bytes: f64) -> String {
-    let (unit, name) = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB")]
-        .into_iter()
-        .find(|(unit, _)| bytes >= *unit)
-        .unwrap_or((1e3, "kB"));
-    format!("{} {name}", significant(bytes / unit))
+fn matrices(job: Job<'_>, target: Target) -> f64 {
+    target.networks(job.cell.design.study.len()).count() as f64
+}
+
+fn symmetric_bytes(job: Job<'_>, target: Target) -> f64 {
+    let variables = job.cell.design.truth.variables as f64;
+    matrices(job, target) * 4.0 * variables * (variables + 1.0)
+}
+
+/// The least that an estimate of the scored targets takes. Covariances, precisions and whole networks follow from
+/// one another, so only one of them is counted.
+fn estimate_bytes(job: Job<'_>) -> f64 {
+    let scores = |targets: &[Target]| {
+        f64::from(targets.iter().any(|target| job.entry.targets.contains(target)))
+    };
+    let variables = job.cell.design.truth.variables as f64;
+    let loadings = matrices(job, Target::Loadings) * 8.0 * variables * USUAL_FACTORS;
+    let abilities = &job.contender.abilities;
+    let is_factored = abilities.targets.is_some() && !abilities.needs_full_matrices;
+    let covariances = if is_factored { loadings } else { symmetric_bytes(job, Target::Whole) };
+    let bytes = scores(&[Target::Networks]) * symmetric_bytes(job, Target::Networks)
+        + scores(&[Target::Loadings]) * loadings
+        + scores(Target::OF_COVARIANCES) * covariances;
+    bytes.max(1.0)
 }
 
 /// The bytes that can still be written in a folder; `None` if its file system does not say.
 #[cfg(unix)]
 fn free_bytes(folder: &Path) -> Option<f64> {
-    let mut nearest = folder.ancestors().map(|own| Path::new(".").join(own));
-    let facts = nearest.find_map(|own| nix::sys::statvfs::statvfs(&own).ok());
-    let facts = facts.filter(|facts| facts.blocks() > 0)?;
-    Some(facts.blocks_available() as f64 * facts.fragment_size() as f64)
+    let mut ancestors = folder.ancestors().map(|ancestor| Path::new(".").join(ancestor));
+    let facts = ancestors.find_map(|ancestor| nix::sys::statvfs::statvfs(&ancestor).ok())?;
+    (facts.blocks() > 0).then(|| facts.blocks_available() as f64 * facts.fragment_size() as f64)
 }
 
 #[cfg(not(unix))]

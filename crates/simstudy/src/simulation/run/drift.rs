@@ -1,12 +1,13 @@
-//! What has changed in a setting since a run of it was stored, as far as can be seen without running any of its code.
+//! What has changed in a setting since a run of it was stored, as far as can be seen without running its code.
+
+use itertools::Itertools;
 
 use super::contender::Contender;
 use super::keys;
-use crate::base::text::distinct;
+use crate::estimator::Registry;
 use crate::estimator::user::Function;
-use crate::estimator::{MethodSpec, Registry};
-use crate::simulation::setting::{Setting, SweepCell};
-use crate::simulation::store::{CellEntry, Manifest, MethodEntry};
+use crate::simulation::setting::Setting;
+use crate::simulation::store::{Manifest, MethodEntry};
 
 /// Each part of the setting that would now give other results, in words. The seed, the replicates and the choice of
 /// methods are no such parts, as flags may have set them.
@@ -14,36 +15,29 @@ pub(crate) fn changes_since(setting: &Setting, run: &Manifest, registry: &Regist
     if !run.has_designs_of(setting) {
         return vec!["its design".to_owned()];
     }
-    // An older format has other fingerprints of the same files.
-    let cells = setting.cells.iter().zip(&run.cells).filter(|_| !run.is_older());
-    distinct(cells.flat_map(|(cell, stored)| changes_in(cell, stored, registry)))
-}
-
-fn changes_in(cell: &SweepCell, stored: &CellEntry, registry: &Registry) -> Vec<String> {
-    let is_alike = |spec: &MethodSpec, entry: &MethodEntry| {
-        Contender::new(spec, &cell.design, None, registry).is_ok_and(|method| {
-            let (options, files) = (
-                keys::options(spec, &method),
-                method.inputs().map(|own| own.for_key()).unwrap_or_default(),
-            );
-            MethodEntry { name: spec.name.clone(), options, files, ..entry.clone() }.inputs()
-                == entry.inputs()
-        })
-    };
-    let methods = stored.methods.iter().filter(|entry| {
-        cell.methods.iter().any(|spec| spec.label == entry.label && !is_alike(spec, entry))
-    });
-    let others = [
-        (
-            !cell
-                .metrics
-                .iter()
-                .map(Function::description)
-                .eq(stored.metric_functions.iter().cloned()),
-            "a metric of your own",
-        ),
-        (stored.edges.is_some_and(|own| own != cell.edges), "its [edges]"),
-    ];
-    let others = others.into_iter().filter(|own| own.0).map(|own| own.1.to_owned());
-    methods.map(|own| format!("the method `{}`", own.label)).chain(others).collect()
+    let mut changes = Vec::new();
+    for (cell, stored) in setting.cells.iter().zip(&run.cells).filter(|_| !run.is_older()) {
+        for spec in &cell.methods {
+            let Some(then) = stored.methods.iter().find(|entry| entry.label == spec.label) else {
+                continue;
+            };
+            let now =
+                Contender::new(spec, &cell.design, None, registry).map(|method| MethodEntry {
+                    name: spec.name.clone(),
+                    options: keys::options(spec, &method),
+                    files: method.inputs().map(|inputs| inputs.for_key()).unwrap_or_default(),
+                    ..then.clone()
+                });
+            if !now.is_ok_and(|now| now.inputs() == then.inputs()) {
+                changes.push(format!("the method `{}`", spec.label));
+            }
+        }
+        if cell.metrics.iter().map(Function::description).collect_vec() != stored.metric_functions {
+            changes.push("a metric of your own".to_owned());
+        }
+        if stored.edges.is_some_and(|edges| edges != cell.edges) {
+            changes.push("its [edges]".to_owned());
+        }
+    }
+    changes.into_iter().unique().collect()
 }

@@ -16,29 +16,28 @@ const JITTER: f64 = 1e-14;
 pub(super) const ESTIMATE: &str = "";
 
 /// A fit's record, and its estimate if it has one.
-pub(super) type Fit = (Record, Option<Estimate>);
+pub(crate) type Fit = (Record, Option<Estimate>);
 
 /// The names of the method's own numbers that differ, and [`ESTIMATE`] if anything else does.
 pub(super) fn differences((one, first): &Fit, (other, second): &Fit) -> BTreeSet<String> {
     // A message may hold an address or a process id.
     let words = |record: &Record| record.message.replace(|c: char| c.is_ascii_hexdigit(), "");
     let same_estimate = first.as_ref().zip(second.as_ref()).is_none_or(|(first, second)| {
-        let (first, second) = (estimate::matrices(first), estimate::matrices(second));
+        let [first, second] = [first, second].map(estimate::matrices);
         first.len() == second.len() && first.iter().zip(&second).all(|(a, b)| same_matrix(a, b))
     });
     let numbers = |record: &Record| {
-        Vec::from_iter(
-            record.lambda.iter().copied().map(Some).chain([record.lambda2, record.loglik]),
-        )
+        let penalties = record.lambda.iter().copied().map(Some);
+        Vec::from_iter(penalties.chain([record.lambda2, record.loglik]))
     };
     let is_same = (one.status, &one.counts, &one.flaws)
         == (other.status, &other.counts, &other.flaws)
-        && same_numbers(&numbers(one), &numbers(other))
+        && are_within(ROUNDING, &numbers(one), &numbers(other))
         && (!one.has_failed() || words(one) == words(other))
         && same_estimate;
     let differs = |name: &&String| {
         let both = one.extras.get(*name).zip(other.extras.get(*name));
-        !both.is_some_and(|(a, b)| same_numbers(a, b))
+        !both.is_some_and(|(a, b)| are_within(ROUNDING, a, b))
     };
     let extras = one.extras.keys().chain(other.extras.keys()).filter(differs).cloned();
     extras.chain((!is_same).then(|| ESTIMATE.to_owned())).collect()
@@ -61,13 +60,9 @@ pub(super) fn same_scores(one: &Scored, other: &Scored) -> bool {
 
 pub(super) fn same_score(one: &Score, other: &Score) -> bool {
     match (one, other) {
-        (Score::Value(a), Score::Value(b)) => same_numbers(&[Some(*a)], &[Some(*b)]),
+        (Score::Value(a), Score::Value(b)) => are_within(ROUNDING, &[Some(*a)], &[Some(*b)]),
         _ => matches!((one, other), (Score::Undefined(_), Score::Undefined(_))),
     }
-}
-
-fn same_numbers(one: &[Option<f64>], other: &[Option<f64>]) -> bool {
-    are_within(ROUNDING, one, other)
 }
 
 fn are_within(share: f64, one: &[Option<f64>], other: &[Option<f64>]) -> bool {

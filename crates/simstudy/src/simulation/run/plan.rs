@@ -2,7 +2,7 @@
 
 use super::contender::Contender;
 use super::suitability::Survey;
-use super::{footprint, keys, provenance, unread};
+use super::{NullCache, footprint, harness, keys, unread};
 use crate::base::error::{Result, input};
 use crate::base::limits::Memory;
 use crate::estimator::{Registry, Target};
@@ -19,6 +19,7 @@ pub(crate) struct Plan {
     pub(super) methods: Vec<Vec<Contender>>,
     /// Whether what is known of the generator is from an earlier run, and not from calling it.
     pub(super) recalls_generator: bool,
+    pub(super) nulls: NullCache,
     located: Located,
     pub(super) overrides: Overrides,
 }
@@ -50,7 +51,10 @@ impl Plan {
             Err(_) if has_facts => Self::new(located, overrides, shard, registry)?,
             planned => planned?,
         };
-        plan.check_allowed()?;
+        plan.jobs().try_for_each(|job| job.check_allowed())?;
+        for function in plan.setting.cells.iter().flat_map(|cell| &cell.metrics) {
+            function.check_allowed(overrides.allow_external)?;
+        }
         if earlier.is_none() {
             plan.check_runnable()?;
         }
@@ -65,6 +69,7 @@ impl Plan {
         Ok(plan)
     }
 
+    /// The generator is not called in a cell that the `earlier` run has too.
     fn recalling(
         located: &Located,
         overrides: &Overrides,
@@ -75,13 +80,11 @@ impl Plan {
         let mut setting = Setting::load(located, overrides)?;
         check_archived_dataset(&setting)?;
         let memory = overrides.memory.unwrap_or_else(Memory::for_simulation);
-        let prepare = |cell: &SweepCell| -> Result<Vec<_>> {
-            cell.methods
-                .iter()
-                .map(|spec| Contender::new(spec, &cell.design, setting.keep_estimates, registry))
-                .collect()
-        };
-        let mut methods = setting.cells.iter().map(prepare).collect::<Result<Vec<_>>>()?;
+        let mut methods = Vec::new();
+        for SweepCell { methods: specs, design, .. } in &setting.cells {
+            let contender = |spec| Contender::new(spec, design, setting.keep_estimates, registry);
+            methods.push(specs.iter().map(contender).collect::<Result<Vec<_>>>()?);
+        }
         // Drawing a truth can take much memory, and comes before the metrics are known.
         footprint::check(&setting, &methods, &[], memory)?;
         // The survey runs any generator.
@@ -99,7 +102,8 @@ impl Plan {
             unread::check(&setting, &methods, &metrics)?;
         }
 
-        let (build, mut keys) = (provenance::build()?, keys::Keys::default());
+        let build = harness::build()?;
+        let mut keys = keys::Keys::default();
         let cells = setting.cells.iter().enumerate().map(|(index, cell)| {
             let entry =
                 keys.entry(cell, &methods[index], &metrics, survey.has_gaps(index, cell), &build);
@@ -107,7 +111,8 @@ impl Plan {
         });
         let cells = cells.collect();
         let names = |are_biases: bool| {
-            metrics.iter().filter(|own| own.is_bias() == are_biases).map(|own| own.name()).collect()
+            let of_kind = metrics.iter().filter(|metric| metric.is_bias() == are_biases);
+            of_kind.map(|metric| metric.name()).collect()
         };
         let mut manifest = Manifest {
             setting: setting.name.clone(),
@@ -115,7 +120,7 @@ impl Plan {
             description: setting.description.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             build,
-            cpu: provenance::cpu(),
+            cpu: harness::cpu(),
             replicates: setting.replicates,
             shard,
             metrics: names(false),
@@ -129,36 +134,21 @@ impl Plan {
         };
         manifest.report = ReportKeys::of_setting(&setting, &manifest)?;
         keep_truth(&mut manifest);
-        let (located, overrides) = (located.clone(), overrides.clone());
         Ok(Self {
             setting,
             manifest,
             metrics,
             methods,
             recalls_generator: survey.is_recalled,
-            located,
-            overrides,
+            nulls: NullCache::default(),
+            located: located.clone(),
+            overrides: overrides.clone(),
         })
     }
 
     /// Whether a target survives what is done to the data for one of a cell's methods.
     pub(crate) fn keeps(&self, cell: usize, method: usize, target: Target) -> bool {
         self.methods[cell][method].view.keeps(target)
-    }
-
-    /// Refuses a setting's commands and functions unless the user has allowed them.
-    fn check_allowed(&self) -> Result<()> {
-        self.jobs().try_for_each(|job| self.check_method_allowed(job.place))?;
-        let mut metrics = self.setting.cells.iter().flat_map(|cell| &cell.metrics);
-        metrics.try_for_each(|function| function.check_allowed(self.overrides.allow_external))
-    }
-
-    pub(super) fn check_method_allowed(&self, (cell, method): (usize, usize)) -> Result<()> {
-        let spec = &self.setting.cells[cell].methods[method];
-        let code = self.methods[cell][method].estimator.user_code();
-        code.map_or(Ok(()), |code| {
-            code.check_allowed(spec, self.overrides.allow_external || spec.is_trusted)
-        })
     }
 
     /// Refuses a setting's commands and functions unless they can be found and loaded. An archive's function
@@ -172,7 +162,7 @@ impl Plan {
 
     /// Refuses one method of one cell unless it is allowed, and can run.
     pub(crate) fn check_method(&self, cell: usize, method: usize) -> Result<()> {
-        self.check_method_allowed((cell, method))?;
+        self.job(cell, method).check_allowed()?;
         self.job(cell, method).check_runnable()
     }
 }
@@ -181,12 +171,8 @@ impl Plan {
 fn check_archived_dataset(setting: &Setting) -> Result<()> {
     let store = setting.path.as_deref().and_then(Store::of_archived);
     let Some(run) = store.and_then(|store| store.finished().ok()?) else { return Ok(()) };
-    if run
-        .cells
-        .iter()
-        .zip(&setting.cells)
-        .all(|(then, now)| then.design.dataset == now.design.dataset)
-    {
+    let mut cells = run.cells.iter().zip(&setting.cells);
+    if cells.all(|(then, now)| then.design.dataset == now.design.dataset) {
         return Ok(());
     }
     Err(input!(
@@ -197,7 +183,7 @@ fn check_archived_dataset(setting: &Setting) -> Result<()> {
 
 /// Keeps what the figures need of a run's only truth.
 fn keep_truth(run: &mut Manifest) {
-    let (cell, design) = (&run.cells[0], &run.cells[0].design);
+    let cell @ CellEntry { design, .. } = &run.cells[0];
     if !run.sweep.keys.is_empty() || design.truth.redraw {
         return;
     }

@@ -1,16 +1,16 @@
 //! Finding one replicate's stored fit again, to look at it.
 
+use super::likeness::Fit;
+use super::probe::{self, Probe};
 use super::replicate::Replicate;
-use super::verify::{self, Probe, Varying, Verdict};
-use super::{NullCache, Plan, Workbench};
+use super::{Plan, Workbench};
 use crate::base::error::Result;
-use crate::estimator::Estimate;
-use crate::simulation::store::{Manifest, Record, Store};
+use crate::simulation::store::{Manifest, Store};
 
 /// What the results hold of one method's fit.
 pub(crate) enum Replay {
     /// The record, and the estimate unless the fit failed.
-    Stored(Box<(Record, Option<Estimate>)>),
+    Stored(Box<Fit>),
     /// The method must be fitted. If it is the user's, this is why.
     Missing(Option<&'static str>),
 }
@@ -25,28 +25,28 @@ impl Plan {
         archived: Option<&Manifest>,
     ) -> Result<Replay> {
         let job = self.job(cell, method);
-        let missing = |reason| Ok(Replay::Missing(job.contender.inputs().map(|_| reason)));
-        // A key has the files that the options name, and an archive lacks those.
-        let entries = archived
-            .and_then(|run| run.cells.get(cell))
-            .filter(|stored| stored.seed == job.cell.seed);
-        let entry = entries
+        let is_users = job.contender.inputs().is_some();
+        let missing = |reason| Ok(Replay::Missing(is_users.then_some(reason)));
+        // A key has the files that the options name, and an archive lacks those. So the stored key is taken.
+        let stored_cell = archived.and_then(|run| run.cells.get(cell));
+        let stored_entry = stored_cell
+            .filter(|stored| is_users && stored.seed == job.cell.seed)
             .and_then(|stored| stored.methods.iter().find(|entry| entry.label == job.entry.label));
-        let mut log = store
-            .log(&entry.filter(|_| job.contender.inputs().is_some()).unwrap_or(job.entry).key)?;
+        let mut log = store.log(&stored_entry.unwrap_or(job.entry).key)?;
         let Some(record) = log.record(replicate.number)? else {
             return missing("its current version has no stored fit of this replicate");
         };
-        let now = replicate.generator().ok().and_then(|own| own.truth.checksum());
-        if record.data.zip(now).is_some_and(|(stored, now)| !stored.agrees_with(now)) {
+        let data = replicate.generator().ok().and_then(|drawn| drawn.truth.checksum());
+        if record.data.zip(data).is_some_and(|(then, now)| !then.agrees_with(now)) {
             return missing("the generator gives other data than it did in the run");
-        } else if archived.is_none() {
-            let (nulls, mut varying) = (NullCache::default(), Varying::new());
-            let bench = Workbench::new(self, cell, &nulls);
-            let mut probe = Probe::new(&bench, &mut [], replicate.number - 1, &mut varying)?;
-            let may_run = self.check_method_allowed((cell, method)).is_ok();
-            let verdict = verify::verdict(job, &mut log, may_run.then_some(&mut probe))?;
-            if matches!(verdict, Verdict::Changed(..)) {
+        }
+        if archived.is_none() {
+            let mut objection = probe::by_key(job, &mut log)?;
+            if objection.is_none() && job.check_allowed().is_ok() {
+                let bench = Workbench::new(self, cell, &self.nulls);
+                objection = Probe::new(&bench, 0).check_fits(job, &mut log)?;
+            }
+            if objection.is_some_and(|(_, cause)| cause.voids_results()) {
                 return missing("its code, or something that it reads, has changed since the run");
             }
         }

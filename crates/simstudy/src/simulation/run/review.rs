@@ -1,253 +1,311 @@
 //! Before any fit: what becomes of each stored log, and whether the rest can be computed here.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::Itertools;
 
 use super::disk::Forecast;
-use super::job::{Job, Need};
-use super::spot_check::{Findings, open_logs};
-use super::verify::{self, Code, Probe, UNREPEATABLE, Varying, Verdict};
-use super::{NullCache, Plan, Policy, Purpose, Workbench, adopt};
+use super::harness::Harness;
+use super::job::{Job, Role};
+use super::needs::Needs;
+use super::probe::{self, Cause, Objection, Probe};
+use super::spot_check::SpotChecks;
+use super::{Plan, Workbench};
 use crate::base::console;
 use crate::base::error::{Error, Result, failure, input};
 use crate::estimator::EdgeRule;
+use crate::simulation::store::migrate::Adoption;
 use crate::simulation::store::{Ledger, Log, Store};
 
-/// A change to one log of the store.
-enum Step {
-    SetAside,
-    /// The log of this name was set aside, and holds again.
-    Restore(String),
-    /// The fits hold, and a check computes them again all the same.
-    Park,
-    /// The scores with this key are computed again.
-    Forget(String),
+/// What a run is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Run,
+    /// A check computes all of the user's code again, unless that has a `version`.
+    Check,
 }
 
-/// What a run will do to the store. Nothing is discarded until it is applied.
-pub(super) struct Review {
+/// What a run may do with what is stored.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Policy {
+    pub(crate) purpose: Purpose,
+    pub(crate) fresh: bool,
+    pub(crate) retry_failed: bool,
+    pub(crate) overwrite: bool,
+}
+
+/// What becomes of the log under one key.
+#[derive(Default)]
+struct Fate {
+    is_set_aside: bool,
+    /// Whether a check computes the fits again, although they hold.
+    is_parked: bool,
+    /// The name of a log that was set aside, holds again, and takes this one's place.
+    restored: Option<String>,
+    /// The keys of the scores that are computed again.
+    void_scores: Vec<String>,
+    is_unverified: bool,
+}
+
+/// What a run will do to the store. No result is taken out of use until the review is applied.
+pub(super) struct Review<'a> {
+    store: &'a Store,
     policy: Policy,
-    ledger: Ledger,
-    findings: Findings,
-    steps: Vec<(String, Step)>,
+    spot_checks: SpotChecks,
+    fates: BTreeMap<String, Fate>,
     notices: BTreeSet<String>,
-    /// The warnings about results that cannot be verified, and the keys of their logs.
-    doubts: BTreeSet<String>,
-    unverified: BTreeSet<String>,
+    warnings: BTreeSet<String>,
     forecast: Forecast,
     /// Whether anything is to be computed.
     pub(super) has_work: bool,
 }
 
-impl Review {
-    pub(super) fn new(plan: &Plan, store: &Store, policy: Policy) -> Result<Self> {
-        let (ledger, asides) = (store.ledger(), store.asides());
-        let mut findings = Findings::default();
-        if !policy.fresh {
-            adopt::earlier_fits(plan, store, &ledger, &asides)?;
-            findings = Findings::new(plan, store, &ledger)?;
-        }
-        let (steps, notices, doubts, unverified) = Default::default();
-        let forecast = Forecast::new(plan);
+impl<'a> Review<'a> {
+    pub(super) fn new(plan: &Plan, store: &'a Store, policy: Policy) -> Result<Self> {
+        let asides = store.asides();
         let mut review = Self {
+            store,
             policy,
-            ledger,
-            findings,
-            steps,
-            notices,
-            doubts,
-            unverified,
-            forecast,
+            spot_checks: SpotChecks::new(Ledger::read(store)),
+            fates: BTreeMap::new(),
+            notices: BTreeSet::new(),
+            warnings: BTreeSet::new(),
+            forecast: Forecast::new(plan),
             has_work: false,
         };
+        if !policy.fresh {
+            take_over_earlier_fits(plan, store, &review.spot_checks.ledger, &asides)?;
+            review.spot_checks.make(plan, store)?;
+        }
+        let jobs_by_log = plan.jobs().into_group_map_by(|job| &job.entry.key);
         for job in plan.distinct_jobs() {
-            let earlier = asides.get(&job.entry.key).map_or(&[][..], Vec::as_slice);
-            let mut log =
-                if policy.fresh { Log::none() } else { review.settle(job, store, earlier)? };
+            let key = &job.entry.key;
+            let mut fate = Fate::default();
+            let mut log = Log::default();
+            if !policy.fresh {
+                let asides = asides.get(key).map_or(&[][..], Vec::as_slice);
+                log = review.judge_fits(job, asides, &mut fate)?;
+                for &sharer in &jobs_by_log[key] {
+                    review.judge_scores(sharer, &log, &mut fate)?;
+                }
+            }
             // A spot check that was interrupted shows nothing.
             if console::cancelled() {
                 return Err(Error::Cancelled);
             }
-            let needs = job.needs(&mut log, policy.retry_failed)?;
-            review.check_can_compute(job, &needs)?;
-            review.has_work |= needs.iter().any(|need| *need != Need::Nothing);
-            review.forecast.add(job, &needs);
+            let needs = Needs::find(job, &mut log, policy.retry_failed, &fate.void_scores)?;
+            if !needs.is_empty() {
+                review.check_can_compute(job, &needs, &fate)?;
+                review.has_work = true;
+            }
+            review.forecast.add(job, &needs.by_replicate);
+            review.fates.insert(key.clone(), fate);
         }
-        review.forecast.check(store)?;
+        review.forecast.check(store).map_err(Error::Input)?;
         Ok(review)
     }
 
-    /// Decides what becomes of a job's log, and returns it as it will then be. `asides` are its earlier logs.
-    fn settle(&mut self, job: Job<'_>, store: &Store, asides: &[String]) -> Result<Log> {
-        let (key, is_check) = (&job.entry.key, self.policy.purpose == Purpose::Check);
-        let mut log = store.log(key)?;
-        let verdict = match verify::verdict(job, &mut log, None)? {
-            Verdict::Holds if !log.is_empty() => self.findings.of(job, None, &self.ledger),
-            by_key => by_key,
-        };
-        let mut restored = None;
-        let may_restore = match &verdict {
-            Verdict::Changed(_, reason) => reason != UNREPEATABLE,
-            _ => log.is_empty(),
-        };
-        if may_restore && !is_check && job.is_spot_checked() {
-            restored = self.holding_again(job, store, asides)?;
+    /// Decides what becomes of a job's fits, and returns the log that it will then have. `asides` are its earlier logs.
+    fn judge_fits(&mut self, job: Job<'_>, asides: &[String], fate: &mut Fate) -> Result<Log> {
+        let mut log = self.store.log(&job.entry.key)?;
+        let by_spot_check = self.spot_checks.objection_to_fits(job).filter(|_| !log.is_empty());
+        let objection = probe::by_key(job, &mut log)?.or(by_spot_check);
+        let cause = objection.as_ref().map(|(_, cause)| cause);
+        let is_spot_checked = job.fit_code().any(|code| !code.inputs.has_version);
+        fate.is_set_aside = cause.is_some_and(Cause::voids_results);
+        if self.policy.purpose == Purpose::Check {
+            let has_version = job.contender.inputs().is_some_and(|inputs| inputs.has_version);
+            fate.is_parked = is_spot_checked && !has_version && !fate.is_set_aside;
+        } else if is_spot_checked
+            && (log.is_empty() || matches!(cause, Some(Cause::Changed(_))))
+            && let Some(name) = self.aside_that_holds(job, asides)?
+        {
+            return self.store.log(fate.restored.insert(name));
         }
-        if matches!(verdict, Verdict::Changed(..)) {
-            self.steps.push((key.clone(), Step::SetAside));
-            log = Log::none();
-        } else if is_check && job.is_computed_by_check() && !log.is_empty() {
-            self.steps.push((key.clone(), Step::Park));
-            log = Log::none();
-        }
-        let is_restored = restored.is_some();
-        match restored {
-            Some((name, earlier)) => {
-                self.steps.push((key.clone(), Step::Restore(name)));
-                log = earlier;
-            }
-            None => self.report(job, verdict)?,
-        }
-
-        for (code, score) in job.unversioned() {
-            let (Code::Metric(index), Some((_, score))) = (code, score) else { continue };
-            let verdict = match verify::changed_key(&job.cell.metrics[index].inputs, &log, score) {
-                Some(reason) => Verdict::Changed(code, reason),
-                None => self.findings.of(job, Some(code), &self.ledger),
-            };
-            if !log.is_empty()
-                && (is_check || is_restored || matches!(verdict, Verdict::Changed(..)))
-            {
-                self.steps.push((key.clone(), Step::Forget(score.to_owned())));
-                log.forget_score(score);
-            }
-            self.report(job, verdict)?;
-        }
-        Ok(log)
+        self.report(job, objection, fate)?;
+        Ok(if fate.is_set_aside || fate.is_parked { Log::default() } else { log })
     }
 
     /// The latest of the logs that were set aside which passes a spot check now, as after a change is undone.
-    fn holding_again(
-        &self,
-        job: Job<'_>,
-        store: &Store,
-        asides: &[String],
-    ) -> Result<Option<(String, Log)>> {
+    fn aside_that_holds(&self, job: Job<'_>, asides: &[String]) -> Result<Option<String>> {
         if asides.is_empty() {
             return Ok(None);
         }
-        let (nulls, mut varying) = (NullCache::default(), Varying::new());
-        let bench = Workbench::new(job.plan, job.place.0, &nulls);
-        // The replicate that has shown a change is the one that best tells the versions apart.
-        let mut in_use = open_logs(job.plan.jobs_of(job.place.0), store)?;
-        let mut probe = Probe::new(&bench, &mut in_use, self.ledger.runs, &mut varying)?;
+        let bench = Workbench::new(job.plan, job.cell_index, &job.plan.nulls);
+        let mut probe = Probe::new(&bench, self.spot_checks.ledger.runs);
         for name in asides {
-            let mut log = store.log(name)?;
+            let mut log = self.store.log(name)?;
             if !log.is_empty()
-                && verify::verdict(job, &mut log, Some(&mut probe))? == Verdict::Holds
+                && probe::by_key(job, &mut log)?.is_none()
+                && probe.check_fits(job, &mut log)?.is_none()
             {
-                return Ok(Some((name.clone(), log)));
+                return Ok(Some(name.clone()));
             }
         }
         Ok(None)
     }
 
-    /// Notes what the user is to be told of a verdict. A check takes nothing on trust.
-    fn report(&mut self, job: Job<'_>, verdict: Verdict) -> Result<()> {
-        let name = &job.plan.setting.name;
-        match verdict {
-            Verdict::Holds => {}
-            Verdict::Changed(code, reason) => {
-                let code = job.name_of(code);
-                self.notices.insert(format!(
-                    "{name}: the results of {code} are computed again, because {reason}"
-                ));
+    /// Decides which of a job's scores by the user's metrics are computed again.
+    fn judge_scores(&mut self, job: Job<'_>, log: &Log, fate: &mut Fate) -> Result<()> {
+        // No spot check has seen the scores of a log that comes back into use.
+        let voids_all = self.policy.purpose == Purpose::Check || fate.restored.is_some();
+        for code in job.metric_code().filter(|code| !code.inputs.has_version) {
+            let objection =
+                probe::by_dependencies(code, log).or(self.spot_checks.objection_to(job, code.role));
+            let has_changed = objection.as_ref().is_some_and(|(_, cause)| cause.voids_results());
+            if !log.is_empty() && (voids_all || has_changed) {
+                fate.void_scores.push(code.name_in_log.to_owned());
             }
-            Verdict::Unverified(code, problem) if self.policy.purpose == Purpose::Check => {
-                let code = job.name_of(code);
-                return Err(failure!(
-                    "{name}: the check fails, because {code} cannot run here: {problem}"
-                ));
-            }
-            Verdict::Unverified(code, problem) => {
-                let code = job.name_of(code);
-                self.doubts.insert(format!("{name}: the stored results of {code} are kept, and are unverified, because it cannot run here: {problem}"));
-                self.unverified.insert(job.entry.key.clone());
-            }
+            self.report(job, objection, fate)?;
         }
         Ok(())
     }
 
+    /// Notes what the user is to be told of an objection. A check fails on code that cannot run.
+    fn report(
+        &mut self,
+        job: Job<'_>,
+        objection: Option<Objection>,
+        fate: &mut Fate,
+    ) -> Result<()> {
+        let Some((role, cause)) = objection else { return Ok(()) };
+        let name = &job.plan.setting.name;
+        let code = name_of(job, role);
+        let reason = match &cause {
+            Cause::Changed(reason) => reason,
+            Cause::Unrepeatable => {
+                "it gave two results for the same data and seed. To keep its results, draw every random number from `seed`, or give it a `version`"
+            }
+            Cause::CannotRun(problem) if self.policy.purpose == Purpose::Check => {
+                return Err(failure!(
+                    "{name}: the check fails, because {code} cannot run here: {problem}"
+                ));
+            }
+            Cause::CannotRun(problem) => {
+                self.warnings.insert(format!("{name}: the stored results of {code} are kept, and are unverified, because it cannot run here: {problem}"));
+                fate.is_unverified = true;
+                return Ok(());
+            }
+        };
+        self.notices
+            .insert(format!("{name}: the results of {code} are computed again, because {reason}"));
+        Ok(())
+    }
+
     /// Refuses work for which some of the code is needed and cannot run.
-    fn check_can_compute(&self, job: Job<'_>, needs: &[Need]) -> Result<()> {
-        if needs.iter().all(|need| *need == Need::Nothing) {
-            return Ok(());
-        }
+    fn check_can_compute(&self, job: Job<'_>, needs: &Needs<'_>, fate: &Fate) -> Result<()> {
+        let has_fits = needs.by_replicate.iter().any(|need| need.calls_method());
         let fits_null_data =
             |(metric, _)| job.contender.selects_by(EdgeRule::Empirical, &metric, job.cell);
-        let fits = needs.iter().any(|need| matches!(need, Need::Estimate | Need::Fit));
-        if fits || job.metrics().any(fits_null_data) {
+        if has_fits || job.metrics().any(fits_null_data) {
             job.check_runnable()?;
         }
-        let generator = job.cell.design.generating_function();
-        generator
-            .into_iter()
-            .chain(&job.cell.metrics)
-            .try_for_each(|function| function.check_runnable())?;
-        match self.findings.of(job, None, &self.ledger) {
-            Verdict::Unverified(code, problem)
-                if fits && self.unverified.contains(&job.entry.key) =>
-            {
-                Err(input!(
-                    "{}: there are fits to compute, and {} cannot run here: {problem}",
-                    job.plan.setting.name,
-                    job.name_of(code)
-                ))
-            }
-            _ => Ok(()),
+        for function in job.cell.design.generating_function().into_iter().chain(&job.cell.metrics) {
+            function.check_runnable()?;
         }
+        if let Some((role, Cause::CannotRun(problem))) = self.spot_checks.objection_to_fits(job)
+            && has_fits
+            && fate.is_unverified
+        {
+            let name = &job.plan.setting.name;
+            let code = name_of(job, role);
+            return Err(input!(
+                "{name}: there are fits to compute, and {code} cannot run here: {problem}"
+            ));
+        }
+        Ok(())
     }
 
     /// Leaves under each of the plan's keys only results that hold.
-    pub(super) fn apply(mut self, plan: &Plan, store: &Store) -> Result<Forecast> {
+    pub(super) fn apply(self, plan: &Plan) -> Result<Forecast> {
+        let store = self.store;
         self.notices.iter().for_each(|notice| console::notify(notice));
-        self.doubts.iter().for_each(console::warn);
+        self.warnings.iter().for_each(console::warn);
         if self.policy.fresh {
             plan.discard_in(store)?;
         }
-        for (key, step) in &self.steps {
-            match step {
-                Step::SetAside => store.set_aside(key)?,
-                Step::Restore(name) => store.rename(name, key)?,
-                Step::Park => store.park(key)?,
-                Step::Forget(score) => {
-                    let mut log = store.log(key)?;
-                    log.forget_score(score);
-                    log.flush()?;
-                }
+        for (key, fate) in &self.fates {
+            if fate.is_set_aside {
+                store.set_aside(key)?;
+            } else if fate.is_parked {
+                store.park(key)?;
+            }
+            if let Some(name) = &fate.restored {
+                store.rename(name, key)?;
+            }
+            if !fate.void_scores.is_empty() {
+                store.log(key)?.forget_scores(&fate.void_scores)?;
             }
         }
-        let mut users = plan.distinct_jobs().filter(|job| job.has_users_code()).peekable();
-        if users.peek().is_some() {
-            self.ledger.runs += 1;
-            for job in users.filter(|job| !self.unverified.contains(&job.entry.key)) {
-                self.ledger.verified_in.insert(job.entry.key.clone(), self.ledger.runs);
-            }
-            self.ledger.enter(&plan.manifest);
-            store.save_ledger(&self.ledger)?;
+        let users = plan.distinct_jobs().filter(|job| job.code().next().is_some());
+        let keys = users.map(|job| &job.entry.key).collect_vec();
+        if !keys.is_empty() {
+            let verified = keys.into_iter().filter(|key| !self.fates[*key].is_unverified);
+            self.spot_checks.ledger.save(store, &plan.manifest, verified.cloned())?;
         }
         Ok(self.forecast)
     }
 }
 
+/// What a message calls a piece of a job's code.
+fn name_of(job: Job<'_>, role: Role) -> String {
+    match role {
+        Role::Generator => "the generator".to_owned(),
+        Role::Method(_) => job.entry.label.clone(),
+        Role::Metric(index) => {
+            let name = job.cell_entry.metric_functions[index]["name"].as_str();
+            format!("the metric {}", name.unwrap_or_default())
+        }
+    }
+}
+
+/// Fills each empty log of the user's code with any fits of it that are stored under another key, in an older
+/// format, or beside the archived setting that is being run.
+fn take_over_earlier_fits(
+    plan: &Plan,
+    store: &Store,
+    ledger: &Ledger,
+    asides: &BTreeMap<String, Vec<String>>,
+) -> Result<()> {
+    let Plan { manifest: run, metrics, .. } = plan;
+    let older = store.older_run();
+    let archive = plan.setting.path.as_deref().and_then(Store::of_archived);
+    for job in plan.distinct_jobs().filter(|job| job.fit_code().next().is_some()) {
+        let Job { cell, cell_entry, entry, method_index: method, .. } = job;
+        // A check may have been cut short.
+        store.unpark(&entry.key)?;
+        if asides.contains_key(&entry.key) || !store.log(&entry.key)?.is_empty() {
+            continue;
+        }
+        let mut earlier = Log::default();
+        if let Some(archive) = archive.as_ref().filter(|_| job.contender.is_from_ended_session()) {
+            earlier = archive.log(&entry.key)?;
+        } else if let Some(key) = ledger.continued_key(run, cell_entry, entry) {
+            earlier = store.log(key)?;
+        } else if let Some((code, older)) = job.contender.estimator.user_code().zip(older.as_ref())
+        {
+            let adoption = Adoption { run, metrics, cell, cell_entry, method, code };
+            adoption.adopt(store, older, || Harness::new(cell, metrics).of_everything())?;
+        }
+        if !earlier.is_empty() {
+            store.write_log(&entry.key, |log| log.take_in(earlier))?;
+        }
+    }
+    Ok(())
+}
+
 impl Plan {
-    /// Whether a store holds all of this plan's results, with none that only a spot check could vouch for.
+    /// Whether a store holds a finished run of exactly this plan, with no result that needs a spot check.
     pub(crate) fn is_done_in(&self, store: &Store) -> bool {
+        let Ok(Some(run)) = store.finished() else { return false };
+        let wanted = &self.manifest;
         let is_done = |job: Job<'_>| -> Result<bool> {
-            let needs = job.needs(&mut store.log(&job.entry.key)?, false)?;
-            Ok(job.unversioned().next().is_none()
-                && needs.iter().all(|need| *need == Need::Nothing))
+            Ok(job.unversioned_code().next().is_none()
+                && Needs::find(job, &mut store.log(&job.entry.key)?, false, &[])?.is_empty())
         };
-        self.jobs().all(|job| is_done(job).unwrap_or(false))
+        (run.shard, run.replicates, &run.cells, &run.report)
+            == (wanted.shard, wanted.replicates, &wanted.cells, &wanted.report)
+            && self.jobs().all(|job| is_done(job).unwrap_or(false))
     }
 
     /// What `--fresh` does: removes all of the setting's results, or those of the methods that the caller named.

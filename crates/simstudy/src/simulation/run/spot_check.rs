@@ -1,141 +1,124 @@
-//! Which stored fits a run checks, and which others each check speaks for.
+//! Which stored results a run checks, and which others each check speaks for.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::job::Job;
-use super::verify::{self, Code, Probe, Varying, Verdict};
-use super::{NullCache, Plan, Workbench};
+use super::job::{Job, Role};
+use super::probe::{self, Cause, Objection, Probe};
+use super::{Plan, Workbench};
 use crate::base::error::Result;
-use crate::simulation::store::{Ledger, Log, Store};
+use crate::simulation::store::{Ledger, Store};
 
 /// The most cells in which one piece of code is checked.
 const CELLS: usize = 3;
 
 /// What was found of each piece of code that did not pass, by the run that last verified its logs. Logs of
 /// different runs may be of different code, so each run's are checked apart.
-#[derive(Default)]
-pub(super) struct Findings(BTreeMap<(usize, Code), Verdict>);
-
-fn last_verified(job: Job<'_>, ledger: &Ledger) -> usize {
-    ledger.verified_in.get(&job.entry.key).copied().unwrap_or(0)
+pub(super) struct SpotChecks {
+    pub(super) ledger: Ledger,
+    causes: BTreeMap<(usize, Role), Cause>,
 }
 
-impl Findings {
-    pub(super) fn new(plan: &Plan, store: &Store, ledger: &Ledger) -> Result<Self> {
-        // By run and by piece of code, the cells that have results of it under the present key.
-        let mut stored: BTreeMap<usize, BTreeMap<Code, BTreeSet<usize>>> = BTreeMap::new();
-        for job in plan.jobs().filter(|job| job.unversioned().next().is_some()) {
-            let mut log = store.log(&job.entry.key)?;
-            if log.is_empty() || verify::verdict(job, &mut log, None)? != Verdict::Holds {
-                continue;
-            }
-            let is_scored = |key: &str| log.notes.dependencies.contains_key(key);
-            for (code, _) in
-                job.unversioned().filter(|(_, score)| score.is_none_or(|(_, key)| is_scored(key)))
-            {
-                let of_run = stored.entry(last_verified(job, ledger)).or_default();
-                of_run.entry(code).or_default().insert(job.place.0);
-            }
-        }
-        let (mut findings, mut varying) = (Self::default(), Varying::new());
-        for (run, cells_by_code) in stored {
-            for (place, (cell, mut codes)) in
-                sample(&cells_by_code, ledger.runs).into_iter().enumerate()
-            {
-                // Finding out which of a method's numbers vary took one of its calls.
-                let is_spent = |code: &Code| {
-                    place + 1 == CELLS
-                        && matches!(code, Code::Method(method) if varying.contains_key(method))
-                };
-                codes.retain(|code| !is_spent(code) && !findings.0.contains_key(&(run, *code)));
-                let jobs = plan.jobs_of(cell).filter(|job| last_verified(*job, ledger) == run);
-                let mut logs = open_logs(jobs, store)?;
-                let nulls = NullCache::default();
-                let bench = Workbench::new(plan, cell, &nulls);
-                let mut probe = Probe::new(&bench, &mut logs, ledger.runs, &mut varying)?;
-                findings.check_cell(run, codes, &mut logs, &mut probe)?;
-            }
-        }
-        Ok(findings)
+impl SpotChecks {
+    pub(super) fn new(ledger: Ledger) -> Self {
+        Self { ledger, causes: BTreeMap::new() }
     }
 
-    /// Checks these pieces of code against the logs of one cell.
-    fn check_cell(
+    /// What the checks say of a job's results from one piece of code.
+    pub(super) fn objection_to(&self, job: Job<'_>, role: Role) -> Option<Objection> {
+        let cause = self.causes.get(&(self.ledger.last_verified(&job.entry.key), role))?;
+        Some((role, cause.clone()))
+    }
+
+    pub(super) fn objection_to_fits(&self, job: Job<'_>) -> Option<Objection> {
+        job.fit_code().find_map(|code| self.objection_to(job, code.role))
+    }
+
+    pub(super) fn make(&mut self, plan: &Plan, store: &Store) -> Result<()> {
+        let mut varying = BTreeMap::new();
+        for ((run, cell), mut roles) in self.sample(plan, store)? {
+            roles.retain(|role| !self.causes.contains_key(&(run, *role)));
+            let bench = Workbench::new(plan, cell, &plan.nulls);
+            let mut probe = Probe::new(&bench, self.ledger.runs);
+            probe.varying = varying;
+            let mut jobs = Vec::from_iter(plan.jobs_of(cell));
+            jobs.retain(|job| self.ledger.last_verified(&job.entry.key) == run);
+            // A metric is checked on the first log that has it, so those come first whose estimates cost no call.
+            jobs.sort_by_key(|job| {
+                job.contender.inputs().is_some() && !job.contender.keeps_estimates
+            });
+            for job in jobs {
+                self.check_job(job, store, &mut roles, &mut probe)?;
+            }
+            varying = probe.varying;
+        }
+        Ok(())
+    }
+
+    /// Checks against one job's log the code that has one of the `roles`, and takes out the metrics that it settles.
+    fn check_job(
         &mut self,
-        run: usize,
-        mut codes: BTreeSet<Code>,
-        logs: &mut [(Job<'_>, Log)],
+        job: Job<'_>,
+        store: &Store,
+        roles: &mut BTreeSet<Role>,
         probe: &mut Probe<'_>,
     ) -> Result<()> {
-        // A metric is checked on the first log that has it, so those come first whose estimates cost no call.
-        logs.sort_by_key(|(job, _)| {
-            job.contender.inputs().is_some() && !job.contender.keeps_estimates
-        });
-        for (job, log) in logs {
-            let is_due = codes.contains(&Code::Method(job.place.1))
-                || codes.contains(&Code::Generator)
-                    && job.contender.inputs().is_none_or(|method| method.has_version);
-            if self.0.contains_key(&(run, Code::Generator))
-                || verify::verdict(*job, log, None)? != Verdict::Holds
+        let run = self.ledger.last_verified(&job.entry.key);
+        let mut log = store.log(&job.entry.key)?;
+        if self.causes.contains_key(&(run, Role::Generator))
+            || probe::by_key(job, &mut log)?.is_some()
+        {
+            return Ok(());
+        }
+        // The check of a method includes that of the generator, and must wait for the method's own turn.
+        let leading = job.fit_code().filter(|code| !code.inputs.has_version).last();
+        if leading.is_some_and(|code| roles.contains(&code.role))
+            && let Some((role, cause)) = probe.check_fits(job, &mut log)?
+        {
+            self.causes.insert((run, role), cause);
+        }
+        if self.objection_to_fits(job).is_some_and(|(_, cause)| cause.voids_results()) {
+            return Ok(());
+        }
+        for code in job.metric_code() {
+            if roles.contains(&code.role)
+                && let Some(cause) = probe.check_metric(job, &mut log, code)?
             {
-                continue;
-            } else if is_due {
-                self.add(run, verify::verdict(*job, log, Some(probe))?);
-            }
-            if matches!(self.of_fits(*job, run), Verdict::Changed(..)) {
-                continue;
-            }
-            for (code, score) in job.unversioned() {
-                let Some(score) = score.filter(|_| codes.contains(&code)) else { continue };
-                if let Some(verdict) = probe.check_metric(*job, log, score)? {
-                    codes.remove(&code);
-                    self.add(run, verdict);
-                }
+                roles.remove(&code.role);
+                self.causes.extend(cause.map(|cause| ((run, code.role), cause)));
             }
         }
         Ok(())
     }
 
-    fn add(&mut self, run: usize, verdict: Verdict) {
-        if let Verdict::Changed(code, _) | Verdict::Unverified(code, _) = &verdict {
-            self.0.insert((run, *code), verdict.clone());
+    /// By run and cell, the code to check there. Each piece's cells are spread over those that have results of it
+    /// under the present key, and they move on with every run.
+    fn sample(
+        &self,
+        plan: &Plan,
+        store: &Store,
+    ) -> Result<BTreeMap<(usize, usize), BTreeSet<Role>>> {
+        let mut stored: BTreeMap<(usize, Role), Vec<usize>> = BTreeMap::new();
+        for job in plan.jobs().filter(|job| job.unversioned_code().next().is_some()) {
+            let mut log = store.log(&job.entry.key)?;
+            if log.is_empty() || probe::by_key(job, &mut log)?.is_some() {
+                continue;
+            }
+            let run = self.ledger.last_verified(&job.entry.key);
+            for code in job.unversioned_code() {
+                let is_metric = matches!(code.role, Role::Metric(_));
+                if !is_metric || log.notes.dependencies.contains_key(code.name_in_log) {
+                    stored.entry((run, code.role)).or_default().push(job.cell_index);
+                }
+            }
         }
-    }
-
-    fn of_fits(&self, job: Job<'_>, run: usize) -> Verdict {
-        let found =
-            [Code::Generator, Code::Method(job.place.1)].map(|code| self.0.get(&(run, code)));
-        found.into_iter().flatten().next().cloned().unwrap_or(Verdict::Holds)
-    }
-
-    /// What the checks say of a job's fits, or with a `metric` of its scores by that.
-    pub(super) fn of(&self, job: Job<'_>, metric: Option<Code>, ledger: &Ledger) -> Verdict {
-        let run = last_verified(job, ledger);
-        match metric {
-            Some(code) => self.0.get(&(run, code)).cloned().unwrap_or(Verdict::Holds),
-            None => self.of_fits(job, run),
+        let mut chosen: BTreeMap<_, BTreeSet<Role>> = BTreeMap::new();
+        for ((run, role), mut cells) in stored {
+            cells.dedup();
+            for step in 0..CELLS {
+                let place = (self.ledger.runs + step * cells.len() / CELLS) % cells.len();
+                chosen.entry((run, cells[place])).or_default().insert(role);
+            }
         }
+        Ok(chosen)
     }
-}
-
-pub(super) fn open_logs<'a>(
-    jobs: impl Iterator<Item = Job<'a>>,
-    store: &Store,
-) -> Result<Vec<(Job<'a>, Log)>> {
-    jobs.map(|job| Ok((job, store.log(&job.entry.key)?))).collect()
-}
-
-/// The cells to check, each with the code to check in it. They are spread over the sweep, and move on at each `turn`.
-fn sample(
-    stored: &BTreeMap<Code, BTreeSet<usize>>,
-    turn: usize,
-) -> BTreeMap<usize, BTreeSet<Code>> {
-    let mut chosen: BTreeMap<usize, BTreeSet<Code>> = BTreeMap::new();
-    for (code, cells) in stored {
-        for step in 0..CELLS {
-            let cell = cells.iter().nth((turn + step * cells.len() / CELLS) % cells.len());
-            chosen.entry(cell.copied().unwrap_or(0)).or_default().insert(*code);
-        }
-    }
-    chosen
 }

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 
+use itertools::iproduct;
+
 use super::contender::Contender;
 use crate::base::error::Result;
 use crate::estimator::EdgeRule;
@@ -20,28 +22,14 @@ pub(super) fn check(
     methods: &[Vec<Contender>],
     metrics: &[Metric],
 ) -> Result<()> {
-    let is_tested = |(cell, methods): (&SweepCell, &Vec<Contender>), key: &str| {
-        let selecting = metrics.iter().filter(|metric| metric.selects_edges());
-        let mut pairs =
-            selecting.flat_map(|metric| methods.iter().map(move |method| (method, metric)));
-        pairs.any(|(method, metric)| match key {
-            "rule" => true,
-            "null_draws" => method.selects_by(EdgeRule::Empirical, metric, cell),
-            _ => !method.selects_by(EdgeRule::Nonzero, metric, cell),
-        })
-    };
     for (index, key) in setting.sweep.keys.iter().enumerate() {
         let problem = match key.split_once('.') {
             Some(("method", key)) if is_idle_gamma(setting, key) => {
-                "only `lambda = \"ebic\"` reads it"
+                r#"only `lambda = "ebic"` reads it"#
             }
             // The methods that are run may be a few of the setting's.
             Some(("method" | "metric", _)) => continue,
-            Some(("edges", key))
-                if setting.cells.iter().zip(methods).any(|cell| is_tested(cell, key)) =>
-            {
-                continue;
-            }
+            Some(("edges", key)) if is_edge_key_read(key, setting, methods, metrics) => continue,
             Some(("edges", _)) => "no metric counts edges by a test that reads it",
             _ if changes_data(setting, index) => continue,
             _ => "all its values give the same data",
@@ -50,6 +38,22 @@ pub(super) fn check(
         return Err(setting.document.blame(&format!("sweep.{key}"), problem));
     }
     check_graph(setting)
+}
+
+fn is_edge_key_read(
+    key: &str,
+    setting: &Setting,
+    methods: &[Vec<Contender>],
+    metrics: &[Metric],
+) -> bool {
+    let selecting = metrics.iter().filter(|metric| metric.selects_edges());
+    iproduct!(selecting, setting.cells.iter().zip(methods)).any(|(metric, (cell, methods))| {
+        methods.iter().any(|method| match key {
+            "rule" => true,
+            "null_draws" => method.selects_by(EdgeRule::Empirical, metric, cell),
+            _ => !method.selects_by(EdgeRule::Nonzero, metric, cell),
+        })
+    })
 }
 
 /// Whether `key` is `LABEL.gamma` of a graphical lasso that no cell tunes by the extended BIC.
@@ -74,10 +78,9 @@ fn changes_data(setting: &Setting, key: usize) -> bool {
     let pairs = Vec::from_iter(alike.values().flat_map(|cells| cells.windows(2)));
     let size = |cell: &SweepCell| (cell.design.rows(), cell.design.truth.variables);
     let differ = |pair: &[&SweepCell], replicate: usize| {
-        size(pair[0]) != size(pair[1]) || {
-            let first = hash_of_data(pair[0], replicate);
-            first.is_none() || first != hash_of_data(pair[1], replicate)
-        }
+        size(pair[0]) != size(pair[1])
+            || hash_of_data(pair[0], replicate)
+                .is_none_or(|hash| hash_of_data(pair[1], replicate) != Some(hash))
     };
     pairs.is_empty()
         || (1..=REPLICATES).any(|replicate| pairs.iter().any(|pair| differ(pair, replicate)))
@@ -108,15 +111,14 @@ fn check_graph(setting: &Setting) -> Result<()> {
         ("graph.neighbours", &[Band, SmallWorld]),
         ("graph.groups", &[Hub, Cluster]),
     ] {
-        let written =
-            setting.document.find(key).filter(|node| node.source == setting.document.source);
-        if let Some(node) =
-            written.filter(|_| !is_archived && !kinds.iter().any(|kind| readers.contains(kind)))
+        if let Some(node) = setting.document.find(key)
+            && node.source == setting.document.source
+            && !is_archived
+            && !kinds.iter().any(|kind| readers.contains(kind))
         {
-            return Err(node.error(
-                key,
-                "this kind of graph does not use it, so it would have no effect. Remove it",
-            ));
+            let problem =
+                "this kind of graph does not use it, so it would have no effect. Remove it";
+            return Err(node.error(key, problem));
         }
     }
     Ok(())

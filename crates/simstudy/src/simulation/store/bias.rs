@@ -16,18 +16,18 @@ impl Log {
         keys: impl IntoIterator<Item = &'a String>,
         replicates: usize,
     ) -> Result<()> {
-        let keys = Vec::from_iter(keys);
-        let missing = Vec::from_iter(keys.iter().filter(|key| !self.has_bias(key, replicates)));
-        let settled = missing.into_iter().try_for_each(|&key| {
+        let settled = keys.into_iter().try_for_each(|key| {
+            if self.has_bias(key, replicates) {
+                return Ok(());
+            }
             let networks = bias::decompose(|visit| {
                 (1..=replicates)
                     .try_for_each(|replicate| self.errors_of(replicate, key).map(&mut *visit))
             })?;
-            self.note(Notes {
-                biases: [(key.clone(), (replicates, networks))].into(),
-                ..Notes::default()
-            })
+            let biases = [(key.clone(), (replicates, networks))].into();
+            self.note(Notes { biases, ..Notes::default() })
         });
+        // Damaged errors go too, so that the next run computes them again.
         if self.errors.path.exists() {
             self.forget_errors()?;
         }

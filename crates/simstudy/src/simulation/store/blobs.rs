@@ -14,69 +14,55 @@ use crate::base::files;
 pub(crate) struct Pointer(u64, u64, u32);
 
 impl Pointer {
-    pub(crate) fn bytes(self) -> u64 {
-        self.1
-    }
-
     /// Whether two pointers are to the same bytes, wherever each has them.
     pub(super) fn is_like(self, other: Self) -> bool {
         (self.1, self.2) == (other.1, other.2)
     }
-
-    /// Refuses a stored estimate if there is not the memory to read it, and to unpack its matrices.
-    pub(crate) fn check_room(self) -> Result<()> {
-        let remedy = "Use fewer threads";
-        crate::base::limits::check_room(4.0 * self.1 as f64, "reading a stored estimate", remedy)
-    }
 }
 
+#[derive(Default)]
 pub(crate) struct Blobs {
     pub(super) path: PathBuf,
+    size: u64,
     reader: Option<File>,
     writer: Option<File>,
 }
 
 impl Blobs {
     pub(super) fn new(path: PathBuf) -> Self {
-        Self { path, reader: None, writer: None }
+        let size = path.metadata().map_or(0, |metadata| metadata.len());
+        Self { path, size, reader: None, writer: None }
     }
 
-    /// The bytes in the file.
-    pub(super) fn size(&self) -> u64 {
-        self.path.metadata().map_or(0, |facts| facts.len())
-    }
-
-    /// Whether the file is long enough to hold the value. The user may have deleted it, to make room.
-    pub(crate) fn may_hold(&self) -> impl Fn(Pointer) -> bool + use<> {
-        let size = self.size();
-        move |Pointer(start, length, _)| start.saturating_add(length) <= size
+    /// Whether the file is long enough to hold a value. The user may have deleted the file, to make room.
+    pub(crate) fn may_hold(&self, Pointer(start, length, _): Pointer) -> bool {
+        start.saturating_add(length) <= self.size
     }
 
     /// `None` if the value is lost or damaged. A file that is there and cannot be read is an error.
-    pub(crate) fn read(
-        &mut self,
-        Pointer(start, length, checksum): Pointer,
-    ) -> Result<Option<Vec<u8>>> {
+    pub(crate) fn read(&mut self, pointer: Pointer) -> Result<Option<Vec<u8>>> {
+        if !self.may_hold(pointer) {
+            return Ok(None);
+        }
+        let Pointer(start, length, checksum) = pointer;
+        let mut bytes = vec![0; length as usize];
         let mut read = || {
             let file = match &mut self.reader {
                 Some(file) => file,
-                empty => empty.insert(File::open(&self.path)?),
+                closed => closed.insert(File::open(&self.path)?),
             };
-            // A wrong length must not be allocated.
-            let mut bytes = vec![0; length.min(file.metadata()?.len()) as usize];
             file.seek(SeekFrom::Start(start))?;
-            file.read_exact(&mut bytes).map(|()| bytes)
+            file.read_exact(&mut bytes)
         };
         match read() {
-            Ok(bytes) => Ok((crc32fast::hash(&bytes) == checksum).then_some(bytes)),
-            Err(error)
-                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) =>
-            {
-                Ok(None)
-            }
-            Err(error) => {
-                Err(failure!("cannot read {}: {error}. Check its permissions", self.path.display()))
-            }
+            Ok(()) => Ok((crc32fast::hash(&bytes) == checksum).then_some(bytes)),
+            Err(error) => match error.kind() {
+                ErrorKind::NotFound | ErrorKind::UnexpectedEof => Ok(None),
+                _ => Err(failure!(
+                    "cannot read {}: {error}. Check its permissions",
+                    self.path.display()
+                )),
+            },
         }
     }
 
@@ -86,26 +72,30 @@ impl Blobs {
     }
 
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<Pointer> {
+        let failed = Error::writing(&self.path);
         let file = match &mut self.writer {
             Some(file) => file,
-            empty => {
+            closed => {
                 self.path.parent().map_or(Ok(()), files::create_folder)?;
                 let opened = File::options().append(true).create(true).open(&self.path);
-                empty.insert(opened.map_err(Error::writing(&self.path))?)
+                closed.insert(opened.map_err(&failed)?)
             }
         };
-        let start =
-            file.seek(SeekFrom::End(0)).and_then(|start| file.write_all(bytes).map(|()| start));
-        Ok(Pointer(
-            start.map_err(Error::writing(&self.path))?,
-            bytes.len() as u64,
-            crc32fast::hash(bytes),
-        ))
+        let start = file.seek(SeekFrom::End(0)).map_err(&failed)?;
+        file.write_all(bytes).map_err(&failed)?;
+        self.size = start + bytes.len() as u64;
+        Ok(Pointer(start, bytes.len() as u64, crc32fast::hash(bytes)))
     }
 
-    /// Finds out now whether the disk took it all.
+    /// Closes the file, which shows whether the disk took it all.
     pub(super) fn close(&mut self) -> Result<()> {
         self.reader = None;
         self.writer.take().map_or(Ok(()), files::close).map_err(Error::writing(&self.path))
+    }
+
+    pub(super) fn remove(&mut self) -> Result<()> {
+        self.close()?;
+        self.size = 0;
+        std::fs::remove_file(&self.path).map_err(Error::writing(&self.path))
     }
 }

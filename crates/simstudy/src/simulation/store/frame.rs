@@ -9,7 +9,7 @@ use std::io::{self, ErrorKind, Read};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Sums, older};
+use super::sums::{Sums, postcard_of};
 use crate::base::limits;
 use crate::estimator::Target;
 use crate::estimator::user::{Dependencies, Dependency};
@@ -38,14 +38,13 @@ pub(crate) struct Notes {
 impl Notes {
     /// Something that the code of both logs depends on, and that differed.
     pub(super) fn conflict(&self, other: &Self) -> Option<&Dependency> {
-        self.dependencies.iter().find_map(|(owner, ours)| {
-            let theirs = other.dependencies.get(owner)?;
-            let differs = |(dependency, value): &(&Dependency, &String)| {
-                theirs
-                    .get(*dependency)
-                    .is_some_and(|other| other != *value && !other.is_empty() && !value.is_empty())
-            };
-            ours.iter().find(differs).map(|(dependency, _)| dependency)
+        self.dependencies.iter().find_map(|(code, ours)| {
+            let theirs = other.dependencies.get(code)?;
+            // An unwatched dependency has an empty value.
+            ours.iter().find_map(|(dependency, ours)| {
+                let theirs = theirs.get(dependency)?;
+                (ours != theirs && !ours.is_empty() && !theirs.is_empty()).then_some(dependency)
+            })
         })
     }
 
@@ -67,13 +66,13 @@ impl Notes {
 }
 
 pub(super) fn encode(key: &str, replicate: usize, record: &[u8], notes: &Notes) -> Vec<u8> {
-    let lengths = [replicate, record.len()].map(|own| (own as u32).to_le_bytes());
+    let lengths = [replicate, record.len()].map(|number| (number as u32).to_le_bytes());
     let mut bytes = [&[0; BEFORE_PAYLOAD], lengths.as_flattened(), record].concat();
     let Notes { is_new_fit, dependencies, sums, biases } = notes;
     bytes.extend(postcard_of(&(is_new_fit, dependencies, sums.len())));
-    for (target, own) in sums {
+    for (target, of_target) in sums {
         bytes.extend(postcard_of(target));
-        own.encode(&mut bytes);
+        of_target.encode(&mut bytes);
     }
     bytes.extend(postcard_of(biases));
     let (head, payload) = bytes.split_at_mut(BEFORE_PAYLOAD);
@@ -82,27 +81,23 @@ pub(super) fn encode(key: &str, replicate: usize, record: &[u8], notes: &Notes) 
     bytes
 }
 
-pub(super) fn postcard_of(value: &impl Serialize) -> Vec<u8> {
-    // Writing to memory cannot fail.
-    postcard::to_stdvec(value).unwrap_or_default()
-}
-
 /// The replicate, the length of its record, and the notes.
 pub(super) fn decode(payload: &[u8]) -> Option<(usize, usize, Notes)> {
     let (replicate, rest) = payload.split_first_chunk()?;
     let (length, rest) = rest.split_first_chunk()?;
-    let [replicate, length] = [replicate, length].map(|own| u32::from_le_bytes(*own) as usize);
-    let mut notes: Notes = postcard::from_bytes(rest.get(length..)?).ok()?;
-    notes.dependencies.values_mut().for_each(older::migrate_dependencies);
+    let [replicate, length] = [replicate, length].map(|bytes| u32::from_le_bytes(*bytes) as usize);
+    let notes = postcard::from_bytes(rest.get(length..)?).ok()?;
     (replicate <= limits::REPLICATES).then_some((replicate, length, notes))
 }
 
-/// The next frame's payload. Every format so far frames its payloads alike.
-pub(super) fn next_payload(key: &str, reader: &mut io::Take<impl Read>) -> io::Result<Vec<u8>> {
-    let (mut length, mut expected) = ([0; 8], [0; 4]);
-    reader.read_exact(&mut length).and_then(|()| reader.read_exact(&mut expected))?;
+/// The next frame's payload, which can have at most the bytes that are `left`. Every format frames its payloads alike.
+pub(super) fn next_payload(key: &str, left: u64, reader: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut length = [0; 8];
+    let mut expected = [0; 4];
+    reader.read_exact(&mut length)?;
+    reader.read_exact(&mut expected)?;
     let length = u64::from_le_bytes(length);
-    if length > reader.limit() {
+    if length > left {
         return Err(ErrorKind::UnexpectedEof.into());
     }
     let mut payload = vec![0; length as usize];

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{CellEntry, Manifest, MethodEntry, Outline, Store, manifest};
+use super::{CellEntry, Manifest, MethodEntry, Outline, Store, is_key};
 use crate::base::error::Result;
 use crate::base::files;
 
@@ -17,25 +17,25 @@ pub(crate) struct Ledger {
     /// The runs so far. Their number picks the replicates of the next spot check.
     pub(crate) runs: usize,
     /// By key, the run that last computed or verified a log. A spot check speaks only for logs of one run.
-    pub(crate) verified_in: BTreeMap<String, usize>,
+    verified_in: BTreeMap<String, usize>,
     /// The latest fits of each method on each set of data, whatever its code was.
-    latest: BTreeMap<String, Latest>,
+    latest: BTreeMap<String, LatestFits>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Latest {
+struct LatestFits {
     key: String,
     /// The method's code, and the generator's.
-    code: [Code; 2],
+    code: [CodeVersion; 2],
 }
 
 #[derive(Serialize, Deserialize)]
-struct Code {
+struct CodeVersion {
     version: Value,
     files: BTreeMap<String, String>,
 }
 
-impl Code {
+impl CodeVersion {
     /// Whether this differs from the `earlier` code only in having a `version`, or in watching fewer files.
     fn continues(&self, earlier: &Self) -> bool {
         (earlier.version.is_null() || earlier.version == self.version)
@@ -43,22 +43,21 @@ impl Code {
     }
 }
 
-/// A fingerprint of all that a method's key has but for the code, and the rest.
-fn split_key(run: &Manifest, cell: &CellEntry, method: &MethodEntry) -> (String, Latest) {
-    let (mut data, mut inputs) = (cell.data_inputs(), method.inputs());
+/// Splits what a method's key stands for into a fingerprint of all but the user's code, and that code.
+fn split_key(run: &Manifest, cell: &CellEntry, method: &MethodEntry) -> (String, LatestFits) {
+    let mut data = cell.data_inputs();
+    let mut inputs = method.inputs();
     let code = |files: Value, table: &mut Value| {
         table["timeout"].take();
         table["unwatched"].take();
-        Code {
-            version: table["version"].take(),
-            files: serde_json::from_value(files).unwrap_or_default(),
-        }
+        let files = serde_json::from_value(files).unwrap_or_default();
+        CodeVersion { version: table["version"].take(), files }
     };
     let of_method = code(inputs["file"].take(), &mut inputs["options"]);
     let of_generator = code(data["generator"]["file"].take(), &mut data["generator"]);
     let build = method.harness.is_none().then_some(&run.build);
     let rest = json!([data, inputs, method.label, build, cell.whole_floats(method)]);
-    let latest = Latest { key: method.key.clone(), code: [of_method, of_generator] };
+    let latest = LatestFits { key: method.key.clone(), code: [of_method, of_generator] };
     (Outline::of(&rest).fingerprint(), latest)
 }
 
@@ -71,34 +70,48 @@ impl Ledger {
         method: &MethodEntry,
     ) -> Option<&str> {
         let (rest, now) = split_key(run, cell, method);
-        let earlier = self.latest.get(&rest).filter(|earlier| manifest::is_key(&earlier.key))?;
+        let earlier = self.latest.get(&rest).filter(|earlier| is_key(&earlier.key))?;
         let continues = now.code.iter().zip(&earlier.code).all(|(now, then)| now.continues(then));
         (continues && earlier.key != now.key).then_some(&earlier.key)
     }
 
+    /// The run that last computed or verified a log, or 0.
+    pub(crate) fn last_verified(&self, key: &str) -> usize {
+        self.verified_in.get(key).copied().unwrap_or(0)
+    }
+
     /// Makes a run's fits the latest.
-    pub(crate) fn enter(&mut self, run: &Manifest) {
+    fn enter(&mut self, run: &Manifest) {
         for cell in &run.cells {
-            let methods = cell.methods.iter().filter(|method| cell.has_users_code(method));
-            self.latest.extend(methods.map(|method| split_key(run, cell, method)));
+            let has_generator = cell.design.generator.is_some();
+            let users =
+                cell.methods.iter().filter(|method| has_generator || method.harness.is_some());
+            self.latest.extend(users.map(|method| split_key(run, cell, method)));
         }
     }
-}
 
-impl Store {
-    pub(crate) fn ledger(&self) -> Ledger {
-        let bytes = std::fs::read(self.folder.join(FILE)).unwrap_or_default();
-        let mut ledger: Ledger = serde_json::from_slice(&bytes).unwrap_or_default();
-        // A merge keeps no ledger, and nor did format 3.
-        self.latest()
-            .into_iter()
-            .flatten()
-            .filter(|run| !run.is_older())
-            .for_each(|run| ledger.enter(&run));
-        ledger
+    /// Stores the ledger with one more run, which has verified the logs of some keys.
+    pub(crate) fn save(
+        mut self,
+        store: &Store,
+        run: &Manifest,
+        verified: impl Iterator<Item = String>,
+    ) -> Result<()> {
+        self.runs += 1;
+        self.verified_in.extend(verified.map(|key| (key, self.runs)));
+        self.enter(run);
+        files::write(&store.folder.join(FILE), json!(self).to_string())
     }
 
-    pub(crate) fn save_ledger(&self, ledger: &Ledger) -> Result<()> {
-        files::write(&self.folder.join(FILE), json!(ledger).to_string())
+    pub(crate) fn read(store: &Store) -> Self {
+        let bytes = std::fs::read(store.folder.join(FILE)).unwrap_or_default();
+        let mut ledger: Self = serde_json::from_slice(&bytes).unwrap_or_default();
+        // A merge writes no ledger.
+        if let Ok(Some(run)) = store.latest()
+            && !run.is_older()
+        {
+            ledger.enter(&run);
+        }
+        ledger
     }
 }

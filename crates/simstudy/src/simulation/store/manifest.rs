@@ -6,16 +6,14 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Outline, PackedNetwork, Shard, older};
+use super::{Outline, PackedNetwork, Shard, is_key, migrate};
 use crate::base::error::{Result, failure, input};
-use crate::base::files;
-use crate::base::limits;
+use crate::base::{files, limits};
 use crate::estimator::{EdgeRule, Target};
 use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Better;
 use crate::simulation::setting::format::{Edges, Treatment};
-use crate::simulation::setting::{Design, Level, ReportKeys, Sweep};
-use crate::simulation::setting::{Overrides, Setting, built_in};
+use crate::simulation::setting::{Design, Level, Overrides, ReportKeys, Setting, Sweep, built_in};
 use crate::simulation::truth::{FactorModel, GeneratorFacts};
 
 /// The version of the store's layout. A later one must still read this one: see `tests/stored`.
@@ -141,16 +139,12 @@ impl MethodEntry {
 
     /// What a fit depends on, besides the data and the build.
     pub(crate) fn inputs(&self) -> Value {
-        json!({"name": self.name, "options": self.deciding_options(), "file": self.files, "harness": self.harness})
-    }
-
-    /// The options, without those of the user's code that cannot change a fit which succeeded.
-    fn deciding_options(&self) -> Value {
         let mut options = self.options.clone();
+        // These keys of the user's code cannot change a fit that succeeded.
         if let Some(keys) = options.as_object_mut().filter(|_| self.harness.is_some()) {
             keys.retain(|key, _| key != "timeout" && key != "unwatched");
         }
-        options
+        json!({"name": self.name, "options": options, "file": self.files, "harness": self.harness})
     }
 }
 
@@ -170,18 +164,20 @@ impl CellEntry {
         inputs
     }
 
-    /// Whether a method's fits depend on code of the user's.
-    pub(crate) fn has_users_code(&self, method: &MethodEntry) -> bool {
-        method.harness.is_some() || self.design.generator.is_some()
+    /// Stands for the design and the test of edges in a baseline. It leaves out the generator's files and
+    /// version, since changes to those are what a check is there to judge.
+    pub(crate) fn design_fingerprint(&self) -> String {
+        let mut design = json!(self.design);
+        design["generator"]["file"].take();
+        design["generator"]["version"].take();
+        Outline::of(&json!([design, self.edges])).fingerprint()
     }
 
-    /// The [`whole_floats`] of a method and of the cell's generator.
+    /// The [`whole_floats`] of the cell's generator and of a method.
     pub(crate) fn whole_floats(&self, method: &MethodEntry) -> Option<String> {
-        let tables = self.design.generator.iter().map(|generator| &generator.description);
-        tables
-            .chain([&method.options])
-            .filter_map(whole_floats)
-            .reduce(|first, second| first + &second)
+        let generator = self.design.generator.iter().map(|generator| &generator.description);
+        let floats = generator.chain([&method.options]).filter_map(whole_floats);
+        floats.reduce(|first, second| first + &second)
     }
 }
 
@@ -215,80 +211,63 @@ impl Manifest {
         self.has_designs_of(&original).then_some(original)
     }
 
-    /// Whether the run's logs are of a format before 3, in which each score's key is its metric's name.
-    pub(crate) fn is_older(&self) -> bool {
-        self.cells[0].methods[0].scores.iter().all(|(name, key)| name == key)
+    /// Whether two runs have the same fits and metrics.
+    pub(super) fn is_same_study(&self, other: &Self) -> bool {
+        self.keys().eq(other.keys())
+            && self.metrics == other.metrics
+            && self.replicates == other.replicates
     }
 
-    /// What makes this run's fits differ from `new`'s, in the methods that both have.
+    /// What makes this run's fits differ from `new`'s: the sweep, or else the first cell's data and the methods
+    /// that both runs have.
     pub(crate) fn changes_to(&self, new: &Self) -> Vec<String> {
-        // An older format found a function's files, and tried the build, in other ways.
-        let are_alike = self.is_older() == new.is_older();
-        let outline = |run: &Self, cell: &CellEntry, other: &Self| {
-            let shared = |method: &&MethodEntry| other.labels().contains(&method.label.as_str());
-            let mut inputs = cell.data_inputs();
-            let methods = cell.methods.iter().filter(shared);
-            if methods.clone().any(|method| method.harness.is_none()) {
-                inputs["build"] = json!(run.build);
-            }
-            let of_method = |own: &MethodEntry| match are_alike {
-                true => own.inputs(),
-                false => json!({"name": own.name, "options": own.deciding_options()}),
-            };
-            inputs["method"] = methods.map(|own| (own.label.clone(), of_method(own))).collect();
+        let of_sweep = |run: &Self| {
             let swept = run.sweep.keys.iter().zip(&run.sweep.levels);
-            inputs["sweep"] = swept.map(|(key, levels)| (key.clone(), json!(levels))).collect();
+            let keys = swept.map(|(key, levels)| (format!("sweep.{key}"), json!(levels)));
+            Outline::of(&keys.collect())
+        };
+        let of_first_cell = |run: &Self, other: &Self| {
+            let mut inputs = run.cells[0].data_inputs();
+            let labels = other.labels();
+            for method in
+                run.cells[0].methods.iter().filter(|method| labels.contains(&&*method.label))
+            {
+                let described = &mut inputs["method"][&method.label];
+                *described = method.inputs();
+                if self.is_older() != new.is_older() {
+                    described["file"].take();
+                    described["harness"].take();
+                }
+                if method.harness.is_none() {
+                    inputs["build"] = json!(run.build);
+                }
+            }
             Outline::of(&inputs)
         };
-        let (before, after) = self.kept_cell(new).unwrap_or((&self.cells[0], &new.cells[0]));
-        outline(self, before, new).changes_to(&outline(new, after, self))
-    }
-
-    /// A cell of this run, and one of `new` in which each method of both runs has the same fits.
-    /// A longer sweep can put such a cell anywhere.
-    fn kept_cell<'a>(&'a self, new: &'a Self) -> Option<(&'a CellEntry, &'a CellEntry)> {
-        let labels = [self.labels(), new.labels()];
-        let keys = |cell: &'a CellEntry| {
-            let is_shared = |label: &str| labels.iter().all(|own| own.contains(&label));
-            let shared = cell.methods.iter().filter(|method| is_shared(&method.label));
-            BTreeMap::from_iter(shared.map(|method| (&method.label, &method.key)))
-        };
-        let earlier = BTreeMap::from_iter(self.cells.iter().map(|cell| (keys(cell), cell)));
-        let mut later = new.cells.iter().map(|cell| (keys(cell), cell));
-        later.find_map(|(keys, cell)| {
-            Some((*earlier.get(&keys).filter(|_| !keys.is_empty())?, cell))
-        })
-    }
-
-    /// What makes this run's scores of the same fits differ from `new`'s.
-    pub(super) fn scoring_changes_to(&self, new: &Self) -> Vec<String> {
-        let outline = |run: &Self| {
-            let (cell, metrics) = (&run.cells[0], &run.cells[0].methods[0].scores);
-            let metrics = Vec::from_iter(metrics.keys());
-            let inputs =
-                json!({"metrics": metrics, "metric": cell.metric_functions, "edges": cell.edges});
-            Outline::of(&inputs)
-        };
-        outline(self).changes_to(&outline(new))
+        let changes = of_sweep(self).changes_to(&of_sweep(new));
+        if !changes.is_empty() {
+            return changes;
+        }
+        of_first_cell(self, new).changes_to(&of_first_cell(new, self))
     }
 
     /// The table of the user's metric of this name, if there is one.
-    fn own_metric(&self, name: &str) -> Option<&Value> {
+    fn users_metric(&self, name: &str) -> Option<&Value> {
         self.cells[0].metric_functions.iter().find(|table| table["name"] == name)
     }
 
     /// A metric's title, or the name of one that has none.
     pub(crate) fn title(&self, metric: &str) -> String {
-        match self.own_metric(metric) {
+        match self.users_metric(metric) {
             Some(table) => table["title"].as_str().unwrap_or(metric).to_owned(),
             None => Metric::find(metric).map_or(metric.to_owned(), Metric::title),
         }
     }
 
     pub(crate) fn better(&self, metric: &str) -> Better {
-        let better = match self.own_metric(metric) {
+        let better = match self.users_metric(metric) {
             Some(table) => Better::deserialize(&table["better"]).ok(),
-            None => Metric::find(metric).map(|own| own.measure.better),
+            None => Metric::find(metric).map(|metric| metric.measure.better),
         };
         better.unwrap_or(Better::Neither)
     }
@@ -303,8 +282,13 @@ impl Manifest {
         self.cells[0].design.dataset.is_some()
     }
 
+    /// The methods of each cell in turn.
+    pub(super) fn methods(&self) -> impl Iterator<Item = &MethodEntry> {
+        self.cells.iter().flat_map(|cell| &cell.methods)
+    }
+
     pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().flat_map(|cell| &cell.methods).map(|method| method.key.as_str())
+        self.methods().map(|method| method.key.as_str())
     }
 
     /// The replicates that this run covers.
@@ -343,22 +327,19 @@ impl Manifest {
         // Git may have changed the line ends.
         let text =
             String::from_utf8_lossy(&files::read(path, limits::DATA_BYTES)?).replace("\r\n", "\n");
-        let is_intact = |file: &Envelope<Self>| {
-            let blanked = text.replacen(&file.checksum, BLANK_CHECKSUM, 1);
-            file.format <= FORMAT && checksum(&blanked) == file.checksum && file.run.is_sound()
-        };
-        let migrated = |mut file: Envelope<Self>| {
+        if let Ok(mut file) = serde_json::from_str::<Envelope<Self>>(&text)
+            && file.format <= FORMAT
+            && checksum(&text.replacen(&file.checksum, BLANK_CHECKSUM, 1)) == file.checksum
+        {
             if file.format < FORMAT {
-                older::migrate(&mut file.run, file.format);
+                migrate::upgrade_manifest(&mut file.run, file.format);
             }
-            file
-        };
-        let Some(file) = serde_json::from_str(&text).ok().map(migrated).filter(is_intact) else {
-            Self::check_format(path)?;
-            let path = path.display();
-            return Err(input!("{path} is damaged. Run the setting again to rewrite it"));
-        };
-        Ok(Some(file.run))
+            if file.run.is_sound() {
+                return Ok(Some(file.run));
+            }
+        }
+        Self::check_format(path)?;
+        Err(input!("{} is damaged. Run the setting again to rewrite it", path.display()))
     }
 
     /// Whether the run has all that readers rely on, since its file may come from anyone.
@@ -370,11 +351,11 @@ impl Manifest {
                 && cell.values.len() == self.sweep.keys.len()
                 && cell.methods.len() == self.cells[0].methods.len()
                 && !cell.methods.is_empty()
-                && cell.methods.iter().all(|own| names().all(|name| own.scores.contains_key(name)))
         };
         !self.cells.is_empty()
             && names().next().is_some()
             && self.cells.iter().all(sound)
+            && self.methods().all(|method| names().all(|name| method.scores.contains_key(name)))
             && self.keys().all(is_key)
             && self.shard.is_valid()
             && self.replicates <= limits::REPLICATES
@@ -382,10 +363,6 @@ impl Manifest {
             && self.sweep.listed <= self.sweep.keys.len()
             && self.truth.as_ref().is_none_or(|truth| truth.suits(&self.cells[0].design))
     }
-}
-
-pub(super) fn is_key(text: &str) -> bool {
-    text.len() == 24 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 fn checksum(text: &str) -> String {

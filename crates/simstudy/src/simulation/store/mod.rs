@@ -17,7 +17,6 @@
 //! cannot be mixed in. What a function loads is known only once it has run, so the log itself lists that.
 
 pub(crate) mod archive;
-mod aside;
 mod bias;
 mod blobs;
 pub(crate) mod estimate;
@@ -26,12 +25,13 @@ mod ledger;
 mod log;
 mod manifest;
 pub(crate) mod merge;
-mod older;
+pub(crate) mod migrate;
 mod outline;
 mod packed_network;
 mod record;
 mod report_keys;
 mod shard;
+mod shelf;
 mod sums;
 
 use std::path::{Path, PathBuf};
@@ -41,7 +41,6 @@ pub(crate) use frame::Notes;
 pub(crate) use ledger::Ledger;
 pub(crate) use log::Log;
 pub(crate) use manifest::{CellEntry, Manifest, MethodEntry, whole_floats};
-pub(crate) use older::OlderLog;
 pub(crate) use outline::Outline;
 pub(crate) use packed_network::PackedNetwork;
 pub(crate) use record::{MESSAGE_LENGTH, Record, Status};
@@ -52,11 +51,9 @@ use crate::base::error::{Error, Result, input};
 use crate::base::message::option_with;
 use crate::base::outputs::{OutputFolder, Outputs};
 use crate::base::{files, paths};
-use log::ENDINGS;
 
 const FINISHED: &str = "run.json";
 const STARTED: &str = "store/started.json";
-const OLDER: &str = "store/format-2.json";
 const SOURCE: &str = "source";
 const TABLES: [&str; 8] = [
     "replicates.csv",
@@ -129,15 +126,11 @@ impl Store {
 
     /// Refuses, before any work, a run that would cost the user a file or the results of another setting.
     pub(crate) fn check(&self, run: &Manifest, overwrite: bool) -> Result<()> {
-        let other_setting = self.latest()?.filter(|earlier| {
-            let is_same_study = earlier.keys().eq(run.keys())
-                && (&earlier.metrics, earlier.replicates) == (&run.metrics, run.replicates);
-            earlier.setting_file != run.setting_file && !is_same_study
-        });
-        let other_file = other_setting.and_then(|earlier| earlier.setting_file);
-        if let Some(file) = other_file
-            .map(|file| self.folder.join(file))
-            .filter(|file| file.is_file() && !overwrite)
+        if let Some(earlier) = self.latest()?.filter(|_| !overwrite)
+            && let Some(file) = earlier.setting_file.as_ref().map(|way| self.folder.join(way))
+            && earlier.setting_file != run.setting_file
+            && file.is_file()
+            && !earlier.is_same_study(run)
         {
             return Err(input!(
                 "{} holds the results of another setting of that name, {}. Rename one of the two, choose another folder, or add {}",
@@ -184,17 +177,8 @@ impl Store {
         Ok(None)
     }
 
-    /// The last run here in an older format, if there was one.
-    pub(crate) fn older(&self) -> Option<Manifest> {
-        let read =
-            |name: &str| Manifest::read(&self.folder.join(name)).ok()?.filter(Manifest::is_older);
-        [STARTED, FINISHED, OLDER].into_iter().find_map(read)
-    }
-
     pub(crate) fn begin(&self, manifest: &Manifest) -> Result<()> {
-        if let Some(older) = self.latest()?.filter(Manifest::is_older) {
-            older.write(&self.folder.join(OLDER))?;
-        }
+        self.keep_older_run()?;
         manifest.write(&self.folder.join(STARTED))
     }
 
@@ -203,91 +187,11 @@ impl Store {
         let path = self.folder.join(FINISHED);
         std::fs::rename(self.folder.join(STARTED), &path).map_err(Error::writing(&path))
     }
+}
 
-    /// Removes the logs of some keys, with their estimates and all that were set aside from them.
-    pub(crate) fn clear(&self, is_cleared: impl Fn(&str) -> bool) -> Result<()> {
-        let names = self.names().into_iter();
-        let mut cleared = names.filter(|name| is_cleared(name.split('-').next().unwrap_or(name)));
-        cleared.try_for_each(|name| self.remove(&name))
-    }
-
-    /// The log of one of a stored run's methods, in whichever format it has.
-    pub(crate) fn load(&self, run: &Manifest, cell: &CellEntry, key: &str) -> Result<Log> {
-        let studies = cell.design.study.len();
-        self.load_older(key, &OlderLog { metrics: &run.metrics, studies, pictured: cell.pictured })
-    }
-
-    pub(crate) fn load_older(&self, key: &str, older: &OlderLog<'_>) -> Result<Log> {
-        Log::new(&self.stem(key), key).load(Some(older))
-    }
-
-    /// The log in the present format that has this name, which is its key unless it is set aside.
-    pub(crate) fn log(&self, name: &str) -> Result<Log> {
-        Log::new(&self.stem(name), name.split('-').next().unwrap_or(name)).load(None)
-    }
-
-    /// Moves a log and its estimates to another name, in place of any there.
-    pub(crate) fn rename(&self, from: &str, to: &str) -> Result<()> {
-        self.remove(to)?;
-        self.each_file(from, |path, ending| std::fs::rename(path, self.path(to, ending)))
-    }
-
-    /// Stores a copy of a log, from here or elsewhere, under `key`.
-    pub(crate) fn copy_log(&self, mut from: Log, key: &str) -> Result<()> {
-        if from.is_empty() {
-            return Ok(());
-        }
-        self.write_log(key, |to| {
-            from.replicates()
-                .into_iter()
-                .try_for_each(|replicate| to.copy_record(&mut from, replicate))?;
-            to.note(std::mem::take(&mut from.notes))
-        })
-    }
-
-    /// Has `fill` write a whole log for `key`. Any that is there is kept, within the new one or set aside.
-    fn write_log(&self, key: &str, fill: impl FnOnce(&mut Log) -> Result<()>) -> Result<()> {
-        let draft = aside::draft_name(key);
-        self.remove(&draft)?;
-        let mut log = self.log(&draft)?;
-        fill(&mut log).and_then(|()| log.flush())?;
-        drop(log);
-        self.park(key)?;
-        self.rename(&draft, key)?;
-        self.unpark(key)
-    }
-
-    pub(crate) fn remove(&self, name: &str) -> Result<()> {
-        self.each_file(name, |path, _| std::fs::remove_file(path))
-    }
-
-    fn each_file(
-        &self,
-        name: &str,
-        act: impl Fn(&Path, &str) -> std::io::Result<()>,
-    ) -> Result<()> {
-        let paths = ENDINGS.map(|ending| (self.path(name, ending), ending));
-        let mut present = paths.iter().filter(|(path, _)| path.is_file());
-        present.try_for_each(|(path, ending)| act(path, ending).map_err(Error::writing(path)))
-    }
-
-    /// The names of all the logs here.
-    fn names(&self) -> std::collections::BTreeSet<String> {
-        let name = |path: PathBuf| {
-            let (name, ending) = path.file_name()?.to_str()?.rsplit_once('.')?;
-            (ENDINGS.contains(&ending) && name.split('-').all(manifest::is_key))
-                .then(|| name.to_owned())
-        };
-        paths_in(&self.folder.join("store")).filter_map(name).collect()
-    }
-
-    fn stem(&self, name: &str) -> PathBuf {
-        self.folder.join("store").join(name)
-    }
-
-    fn path(&self, name: &str, ending: &str) -> PathBuf {
-        self.stem(name).with_added_extension(ending)
-    }
+/// Whether a text has the form of a log's key, and so is safe in a path.
+fn is_key(text: &str) -> bool {
+    text.len() == 24 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 /// The paths of whatever can be listed in a folder.

@@ -99,19 +99,21 @@ impl Record {
     /// is not stored.
     pub(crate) fn into_reported(mut self, method: &MethodEntry) -> Self {
         let flaw = method.targets.iter().find_map(|target| self.flaws.get(target)).cloned();
-        let is_useless = |given: &&Vec<Target>| {
-            !method.targets.is_empty() && !method.targets.iter().any(|own| given.contains(own))
-        };
-        let useless = self.gives.as_ref().filter(is_useless).map(|_| {
-            let needed = join(method.targets.iter().map(|own| own.title().to_lowercase()), ", ");
+        let is_useless = self.gives.as_ref().is_some_and(|given| {
+            !method.targets.is_empty()
+                && !method.targets.iter().any(|target| given.contains(target))
+        });
+        let uselessness = is_useless.then(|| {
+            let needed =
+                join(method.targets.iter().map(|target| target.title().to_lowercase()), ", ");
             format!("the estimate has none of the targets that the metrics need: {needed}")
         });
-        if let Some(message) = flaw.or(useless) {
+        if let Some(message) = flaw.or(uselessness) {
             let Self { seconds, packages, data, truth, .. } = self;
             return Self { message, seconds, packages, data, truth, ..Self::default() };
         }
-        let mut scored = method.scores.values().filter_map(|key| self.scores.get(key));
-        if scored.any(|own| own.has_unreal_factor) {
+        let mut scores = method.scores.values().filter_map(|key| self.scores.get(key));
+        if scores.any(|scored| scored.has_unreal_factor) {
             let note = "a factor is not shown to be real, so the wald rule selects none of its network's edges";
             let parts = [&self.message[..], note].into_iter().filter(|part| !part.is_empty());
             self.message = shorten(&join(parts, "; "), MESSAGE_LENGTH);

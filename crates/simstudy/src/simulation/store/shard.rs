@@ -19,11 +19,6 @@ impl Shard {
     pub(crate) fn replicates(self, total: usize) -> impl Iterator<Item = usize> {
         (self.index..=total).step_by(self.count)
     }
-
-    /// The shard that takes a replicate.
-    pub(crate) fn of(replicate: usize, count: usize) -> Self {
-        Self { index: (replicate - 1) % count + 1, count }
-    }
 }
 
 impl std::fmt::Display for Shard {

@@ -4,8 +4,6 @@ use faer::Mat;
 use msfax_core::stats::{pair_count, pairs};
 use serde::{Deserialize, Serialize};
 
-use super::frame::postcard_of;
-
 /// Weights are summed as whole multiples of 2⁻²⁴. Unlike floating point, such sums do not depend
 /// on the order of the replicates, and so not on threads, shards or interruptions.
 const UNITS: f64 = (1 << 24) as f64;
@@ -19,6 +17,11 @@ fn in_units(weight: f64) -> i64 {
     const ROUNDER: f64 = (3_u64 << 51) as f64;
     let rounded = weight.clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT) * UNITS + ROUNDER;
     rounded.to_bits().wrapping_sub(ROUNDER.to_bits()).cast_signed()
+}
+
+pub(super) fn postcard_of(value: &impl Serialize) -> Vec<u8> {
+    // Writing to memory cannot fail.
+    postcard::to_stdvec(value).unwrap_or_default()
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -59,8 +62,10 @@ impl Sums {
                 bytes.extend(postcard_of(&sum));
                 continue;
             }
-            let spread = (0..5).fold(0, |all, byte| all | (bits & 0x7f << (7 * byte)) << byte);
-            let (marks, end) = (0x8080_8080 >> (8 * (5 - length)), bytes.len() + length);
+            let spread =
+                (0..5).fold(0, |spread, byte| spread | (bits & 0x7f << (7 * byte)) << byte);
+            let marks = 0x8080_8080 >> (8 * (5 - length));
+            let end = bytes.len() + length;
             bytes.extend_from_slice(&u64::to_le_bytes(spread | marks));
             bytes.truncate(end);
         }
@@ -72,16 +77,15 @@ impl Sums {
 
     /// Adds other replicates.
     pub(super) fn absorb(&mut self, other: Self) {
-        let first = other.replicates.first().map_or(usize::MAX, |&own| own);
-        let settled = self.replicates.partition_point(|&own| own < first);
+        let first = other.replicates.first().copied().unwrap_or(usize::MAX);
+        let settled = self.replicates.partition_point(|&replicate| replicate < first);
         self.replicates.extend(other.replicates);
         self.replicates[settled..].sort_unstable();
         self.fits += other.fits;
         self.edges.resize(self.edges.len().max(other.edges.len()), 0);
-        self.edges
-            .iter_mut()
-            .zip(other.edges)
-            .for_each(|(sum, term)| *sum = sum.wrapping_add(term));
+        for (sum, term) in self.edges.iter_mut().zip(other.edges) {
+            *sum = sum.wrapping_add(term);
+        }
     }
 
     /// The number of fits summed, and their mean networks.

@@ -21,12 +21,12 @@ fn record(number: usize) -> Record {
 }
 
 fn sums(numbers: impl IntoIterator<Item = usize>) -> Sums {
-    let mut all = Sums::default();
+    let mut total = Sums::default();
     for number in numbers {
         let network = Mat::from_fn(4, 4, |i, j| ((i + j) as f64 * number as f64).sin());
-        all.absorb(Sums::single(number, &[&network, &network]));
+        total.absorb(Sums::single(number, &[&network, &network]));
     }
-    all
+    total
 }
 
 fn append(log: &mut Log, number: usize) {
@@ -46,18 +46,18 @@ fn count_whole(log: &mut Log) -> usize {
 /// The file cut at each byte, and with each byte changed.
 fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let mut rng = crate::base::random::stream("test", &[3]);
-    (0..bytes.len()).flat_map(move |at| {
+    (0..bytes.len()).flat_map(move |place| {
         let mut changed = bytes.to_vec();
-        changed[at] ^= 1 << rng.random_range(0..8);
-        [bytes[..at].to_vec(), changed]
+        changed[place] ^= 1 << rng.random_range(0..8);
+        [bytes[..place].to_vec(), changed]
     })
 }
 
 #[test]
 fn a_damaged_log_yields_only_what_was_written_and_can_be_completed() {
     let folder = tempfile::tempdir().unwrap();
-    let (store, path) =
-        (Store::new(folder.path(), "s"), folder.path().join(format!("s/store/{KEY}.log")));
+    let store = Store::new(folder.path(), "s");
+    let path = store.path(KEY, "log");
     let mut log = store.log(KEY).unwrap();
     (1..=4).for_each(|number| append(&mut log, number));
     assert_eq!(
@@ -82,10 +82,11 @@ fn a_damaged_log_yields_only_what_was_written_and_can_be_completed() {
 #[test]
 fn a_log_under_another_key_is_not_believed() {
     let folder = tempfile::tempdir().unwrap();
-    let (store, other) = (Store::new(folder.path(), "s"), KEY.replace('0', "f"));
+    let store = Store::new(folder.path(), "s");
+    let other = KEY.replace('0', "f");
     append(&mut store.log(KEY).unwrap(), 1);
     store.rename(KEY, &other).unwrap();
-    assert!(store.log(&other).unwrap().damaged && store.log(&other).unwrap().is_empty());
+    assert!(store.log(&other).unwrap().is_damaged && store.log(&other).unwrap().is_empty());
 }
 
 #[test]
@@ -157,9 +158,9 @@ fn mean_networks_are_accurate_and_do_not_depend_on_the_order() {
 #[test]
 fn a_frames_notes_are_the_bytes_that_postcard_would_write() {
     let near_powers = (0..63).flat_map(|power| [-1, 0, 1].map(|step| (1_i64 << power) + step));
-    let edges = near_powers.flat_map(|own| [own, -own]).chain([i64::MIN, i64::MAX]).collect();
-    let own = Sums { replicates: vec![1, 300], fits: 2, edges };
-    let sums = [(Target::Networks, own.clone()), (Target::Whole, own)].into();
+    let edges = near_powers.flat_map(|sum| [sum, -sum]).chain([i64::MIN, i64::MAX]).collect();
+    let sums = Sums { replicates: vec![1, 300], fits: 2, edges };
+    let sums = [(Target::Networks, sums.clone()), (Target::Whole, sums)].into();
     let notes = Notes { is_new_fit: true, sums, ..Notes::default() };
     let bytes = super::frame::encode("key", 7, b"", &notes);
     assert_eq!(bytes[super::frame::BEFORE_RECORD..], postcard::to_stdvec(&notes).unwrap());
