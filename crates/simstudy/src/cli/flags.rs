@@ -52,8 +52,9 @@ pub(super) struct Reports {
 impl Reports {
     /// `None` if no report is wanted.
     pub(super) fn site(&self) -> Option<Site> {
-        let (folder, formats) = (self.reports.clone(), self.formats.clone());
-        (!self.no_report).then_some(Site { folder, formats, overwrite: self.overwrite })
+        let folder = self.reports.clone();
+        let site = Site { folder, formats: self.formats.clone(), overwrite: self.overwrite };
+        (!self.no_report).then_some(site)
     }
 }
 

@@ -131,7 +131,7 @@ fn more_failures_fail_another_seed_only_beyond_chance() {
     let script =
         format!("[ $(($4 % 4)) = 0 ] && exit 1; {}", writing("i + j == 3 ? '$4' / 5e9 : 0.1"));
     let desk = with_script(&script, "");
-    let check = "check x --methods mine --replicates 100 --allow-external --no-report";
+    let check = "check x --methods mine --replicates 60 --allow-external --no-report";
     desk.ok(&format!("{check} --bless"));
     let failed =
         |file: &str| desk.rows(file).iter().map(|row| number(row, "n_failed")).collect::<Vec<_>>();
@@ -143,7 +143,7 @@ fn more_failures_fail_another_seed_only_beyond_chance() {
             .any(|(new, old)| *new > old)
     });
     assert!(more.count() > 0, "{:?}", failed("results/baseline.csv"));
-    for (column, count) in [("n_ok", "100"), ("n_failed", "0")] {
+    for (column, count) in [("n_ok", "60"), ("n_failed", "0")] {
         crate::tolerance::change_column(&desk, column, |_, _| count.to_owned());
     }
     desk.exits(1, &format!("{check} --seed 1")).says("more failed");

@@ -94,6 +94,7 @@ fn a_kill_while_scoring_or_a_damaged_estimate_changes_no_byte() {
     let run = format!("{RUN} --replicates 150");
     set(&desk, FIRST, "");
     desk.ok(&run);
+    copy(&desk.path("results"), &desk.path("clean"));
     set(&desk, ALL, "");
     let stored = |ending: &str| {
         let files = std::fs::read_dir(desk.path("results/x/store"))
@@ -110,9 +111,9 @@ fn a_kill_while_scoring_or_a_damaged_estimate_changes_no_byte() {
     *bytes.last_mut().unwrap() ^= 1;
     std::fs::write(stored("estimates").unwrap(), bytes).unwrap();
     assert_eq!(calls(&desk), 150 + 1);
-    desk.ok(&run.replace(" --no-report", "")).says("damaged");
+    desk.ok(&run.replace("--no-report", "--formats svg")).says("damaged");
     assert!(calls(&desk) == 1 + 1 && stored("errors").is_none());
-    desk.ok(&run.replace("--no-report", "--out clean --reports clean-page"));
+    desk.ok(&run.replace("--no-report", "--out clean --reports clean-page --formats svg"));
     assert_eq!(tables(&desk, "results"), tables(&desk, "clean"));
     assert_eq!(desk.read("reports/x/networks.svg"), desk.read("clean-page/x/networks.svg"));
 }

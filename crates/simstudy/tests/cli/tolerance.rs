@@ -46,7 +46,8 @@ fn assert_survives_the_last_digit(setting: &str, key: &str, value: f64) {
 
 #[test]
 fn a_change_in_a_last_digit_passes() {
-    assert_survives_the_last_digit("partial", "studies.noise.uniform = [0.2, ?]", 1.0);
+    let keys = "replicates = 8\nstudies.noise.uniform = [0.2, ?]";
+    assert_survives_the_last_digit("partial", keys, 1.0);
 }
 
 #[test]
@@ -58,7 +59,9 @@ fn a_change_in_a_last_digit_passes_in_the_whole_benchmark() {
     for setting in ["cluster-100", "scale-free", "small-world"] {
         assert_survives_the_last_digit(setting, "graph.v = ?", 0.3);
     }
-    for (setting, least) in [("de-vito", 0.0), ("dense", 0.2), ("liang", 0.0), ("weak", 0.8)] {
+    for (setting, least) in
+        [("de-vito", 0.0), ("dense", 0.2), ("liang", 0.0), ("partial", 0.2), ("weak", 0.8)]
+    {
         assert_survives_the_last_digit(
             setting,
             &format!("studies.noise.uniform = [{least}, ?]"),

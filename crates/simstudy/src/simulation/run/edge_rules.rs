@@ -1,13 +1,13 @@
 //! Applying a setting's rule for selecting edges to one fit, with null data where the rule needs them.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use msfax_core::resample::Draws;
 use msfax_core::significance::{NullEdges, null_edges};
 use msfax_core::stats::edges;
 use rand::RngExt;
 
+use super::NullCache;
 use super::job::Job;
 use crate::base::random;
 use crate::estimator::{
@@ -22,11 +22,7 @@ use crate::simulation::truth::{Generator, View, draw_sample};
 const ROWS_RATIO: f64 = 1.1;
 
 /// For each network, the magnitude past which an edge is selected.
-type Thresholds<E = MethodError> = Result<Vec<f64>, E>;
-
-/// Null thresholds, drawn once however many replicates and cells ask.
-#[derive(Default)]
-pub(crate) struct NullCache(Mutex<HashMap<String, Arc<OnceLock<Thresholds<String>>>>>);
+type Thresholds = Result<Vec<f64>, MethodError>;
 
 /// A method's side of scoring one fit's edges. None of this counts towards the method's time.
 pub(super) struct EdgesOfFit<'a> {
@@ -150,10 +146,6 @@ impl EdgesOfFit<'_> {
         };
         let rows: Vec<usize> = rows.iter().zip(design.rows()).map(rounded).collect();
         let key = format!("{:?}", (key, design.truth.variables, &rows, edges, null_seed));
-        let mut slots = self.nulls.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let slot = slots.entry(key).or_default().clone();
-        // Other threads must reach the cache while this one draws.
-        drop(slots);
-        Ok(slot.get_or_init(|| draw(&rows).map_err(|error| error.to_string())).clone()?)
+        Ok(self.nulls.get_or_draw(key, || draw(&rows).map_err(|error| error.to_string()))?)
     }
 }

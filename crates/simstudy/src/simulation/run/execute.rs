@@ -106,11 +106,8 @@ impl Execution<'_> {
                 if tasks.iter().any(|task| task.job.entry.key == job.entry.key) {
                     waiting.push(job);
                 } else {
-                    tasks.push(Task::new(
-                        job,
-                        self.store,
-                        self.policy.retry_failed && is_first_round,
-                    )?);
+                    let retry_failed = self.policy.retry_failed && is_first_round;
+                    tasks.push(Task::new(job, self.store, retry_failed)?);
                 }
             }
             self.meet_needs(cell, &tasks, is_first_round)?;
@@ -181,8 +178,8 @@ impl Execution<'_> {
     fn check_one_truth(&self, cell: usize, replicate: &Replicate<'_>) -> Result<()> {
         let run = &self.plan.manifest;
         if !run.biases.is_empty()
-            && let Some(first) =
-                run.cells[cell].generated.as_ref().and_then(|facts| facts.constant_truth)
+            && let Some(facts) = &run.cells[cell].generated
+            && let Some(first) = facts.constant_truth
             && let Ok(Some(now)) = replicate.generator().map(|drawn| drawn.truth.truth_checksum())
             && !now.agrees_with(first)
         {

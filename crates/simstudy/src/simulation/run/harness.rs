@@ -67,8 +67,58 @@ impl Harness {
             harness.draws.push(split_digest(cell));
         }
         let metrics = Vec::from_iter(metrics.iter().copied().filter(|metric| !metric.is_users()));
-        harness.error = exercise(cell, &metrics, &mut harness).err().map(|error| error.to_string());
+        harness.error = harness.exercise(cell, &metrics).err().map(|error| error.to_string());
         harness
+    }
+
+    /// Draws and scores a small copy of a cell, and notes the outcomes.
+    fn exercise(&mut self, cell: &SweepCell, metrics: &[Metric]) -> Result<(), MethodError> {
+        let design = shrunk(&cell.design);
+        let variables = design.truth.variables;
+        let studies = design.study.len();
+        let wanted = score::targets(metrics);
+        let generator =
+            Arc::new(Generator::new(&design, cell.seed, 2).map_err(|flaw| flaw.problem)?);
+        let views =
+            [(false, Treatment::Keep), (false, Treatment::DropRows), (true, Treatment::Mean)];
+        for view in views.map(|(nonparanormal, gaps)| View { nonparanormal, gaps }) {
+            let rows = draw_sample(&generator, 2, view, &wanted, None)
+                .and_then(|sample| sample.rows(studies - 1));
+            let outcome = rows.map_or_else(|error| error.to_string(), |rows| digest(rows.as_ref()));
+            self.draws.push(outcome);
+        }
+        let sample = draw_sample(&generator, 2, View::default(), &wanted, None)?;
+        self.draws.push(sample.seed().to_string());
+        let ridge = Mat::<f64>::identity(variables, variables);
+        let ridged: Vec<_> =
+            sample.studies().iter().map(|study| study.correlation() + &ridge).collect();
+        let mut estimate = Estimate {
+            shared_loadings: Some(ridged[0].subcols(0, 2).to_owned()),
+            specific_loadings: ridged
+                .iter()
+                .map(|matrix| matrix.subcols(2, 1).to_owned())
+                .collect(),
+            covariances: ridged.clone(),
+            ..Estimate::new(Networks { shared: &ridged[0] * 0.5, studies: ridged })
+        };
+        accept(&mut estimate, variables, studies)?;
+        let [low, high] = [-0.01, 0.03].map(|end| Mat::full(variables, variables, end));
+        let rows = Vec::from_iter(sample.studies().iter().map(|study| study.rows()));
+        let test =
+            EdgeTest { alpha: cell.edges.alpha.0, variables, rows: &rows, null_thresholds: None };
+        let thresholds = test.fisher_thresholds().unwrap_or_else(|_| vec![0.1; studies + 1]);
+        let edges = FixedEdges(thresholds, Intervals::new(low, high));
+        let scorer = Scorer::new(metrics, &[], &*generator.truth, studies);
+        for (metric, scored) in metrics.iter().zip(scorer.score(&estimate, metrics, &edges)) {
+            for (network, score) in scored.values {
+                let text = match score {
+                    Score::Value(value) => rounded(value),
+                    Score::Undefined(reason) => reason,
+                };
+                self.scores.insert(format!("{} {}", metric.name(), network_name(network)), text);
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn of_draws(&self) -> String {
@@ -92,56 +142,6 @@ impl Harness {
 
 fn fingerprint(lines: impl Iterator<Item = String>) -> String {
     files::fingerprint_text(&itertools::join(lines, "\n"))
-}
-
-/// Draws and scores a small copy of a cell, and notes the outcomes in `harness`.
-fn exercise(
-    cell: &SweepCell,
-    metrics: &[Metric],
-    harness: &mut Harness,
-) -> Result<(), MethodError> {
-    let design = shrunk(&cell.design);
-    let variables = design.truth.variables;
-    let studies = design.study.len();
-    let wanted = score::targets(metrics);
-    let generator = Arc::new(Generator::new(&design, cell.seed, 2).map_err(|flaw| flaw.problem)?);
-    let views = [(false, Treatment::Keep), (false, Treatment::DropRows), (true, Treatment::Mean)];
-    for view in views.map(|(nonparanormal, gaps)| View { nonparanormal, gaps }) {
-        let rows = draw_sample(&generator, 2, view, &wanted, None)
-            .and_then(|sample| sample.rows(studies - 1));
-        harness
-            .draws
-            .push(rows.map_or_else(|error| error.to_string(), |rows| digest(rows.as_ref())));
-    }
-    let sample = draw_sample(&generator, 2, View::default(), &wanted, None)?;
-    harness.draws.push(sample.seed().to_string());
-    let ridge = Mat::<f64>::identity(variables, variables);
-    let ridged: Vec<_> =
-        sample.studies().iter().map(|study| study.correlation() + &ridge).collect();
-    let mut estimate = Estimate {
-        shared_loadings: Some(ridged[0].subcols(0, 2).to_owned()),
-        specific_loadings: ridged.iter().map(|matrix| matrix.subcols(2, 1).to_owned()).collect(),
-        covariances: ridged.clone(),
-        ..Estimate::new(Networks { shared: &ridged[0] * 0.5, studies: ridged })
-    };
-    accept(&mut estimate, variables, studies)?;
-    let [low, high] = [-0.01, 0.03].map(|end| Mat::full(variables, variables, end));
-    let rows = Vec::from_iter(sample.studies().iter().map(|study| study.rows()));
-    let test =
-        EdgeTest { alpha: cell.edges.alpha.0, variables, rows: &rows, null_thresholds: None };
-    let thresholds = test.fisher_thresholds().unwrap_or_else(|_| vec![0.1; studies + 1]);
-    let edges = FixedEdges(thresholds, Intervals::new(low, high));
-    let scorer = Scorer::new(metrics, &[], &*generator.truth, studies);
-    for (metric, scored) in metrics.iter().zip(scorer.score(&estimate, metrics, &edges)) {
-        for (network, score) in scored.values {
-            let text = match score {
-                Score::Value(value) => rounded(value),
-                Score::Undefined(reason) => reason,
-            };
-            harness.scores.insert(format!("{} {}", metric.name(), network_name(network)), text);
-        }
-    }
-    Ok(())
 }
 
 /// The same thresholds and intervals for any target, and no path.

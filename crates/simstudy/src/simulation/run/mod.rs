@@ -14,6 +14,7 @@ mod job;
 mod keys;
 mod likeness;
 mod needs;
+mod null_cache;
 mod plan;
 mod probe;
 mod replay;
@@ -25,8 +26,8 @@ mod task;
 mod unread;
 
 pub(crate) use drift::changes_since;
-pub(crate) use edge_rules::NullCache;
 pub(crate) use execute::execute;
+pub(crate) use null_cache::NullCache;
 pub(crate) use plan::Plan;
 pub(crate) use replay::Replay;
 pub(crate) use replicate::Workbench;

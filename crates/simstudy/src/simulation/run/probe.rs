@@ -230,40 +230,44 @@ impl<'a> Probe<'a> {
         parts
     }
 
-    /// Scores one matrix of a fit that holds by one of the user's metrics again. The outer `None` means that the
-    /// log has no such score.
+    /// Scores one matrix of a fit that holds by one of the user's metrics again. `None` if the log has no such score.
     pub(super) fn check_metric(
         &mut self,
         job: Job<'_>,
         log: &mut Log,
         code: Code<'_>,
-    ) -> Result<Option<Option<Cause>>> {
+    ) -> Result<Option<Result<(), Cause>>> {
         let Some((number, record)) = self.choose(job, log)? else { return Ok(None) };
-        let stored_estimate = log.estimate(&record)?;
-        let mut check = || {
-            let Role::Metric(index) = code.role else { return None };
-            let (metric, key) = job.metrics().find(|(_, key)| *key == code.name_in_log)?;
-            let scores = &record.scores.get(key)?.values;
-            let (&network, stored) = scores.iter().nth(self.turn % scores.len().max(1))?;
-            if let Err(error) = job.cell.metrics[index].check_runnable() {
-                return Some(Some(Cause::CannotRun(error.to_string())));
-            }
-            let refit = stored_estimate.is_none().then(|| self.fit(job, number, 1));
-            let estimate =
-                stored_estimate.as_ref().or(refit.as_ref().and_then(|fit| fit.1.as_ref()))?;
-            let replicate = self.replicate(number);
-            let score = || replicate.score_one(estimate, metric, network);
-            Some(match score()? {
-                now if likeness::same_score(stored, &now) => {
-                    by_dependencies(code, log).map(|(_, cause)| cause)
-                }
-                Score::Undefined(problem) if blames_machine(&problem) => {
-                    Some(Cause::CannotRun(problem))
-                }
-                now if likeness::same_score(&now, &score()?) => Some(Cause::of_mismatch(number)),
-                _ => Some(Cause::Unrepeatable),
-            })
-        };
-        Ok(check())
+        let estimate = log.estimate(&record)?;
+        let verdict = self.score_again(job, code, number, &(record, estimate));
+        // The call has shown which versions of its packages the metric loads now.
+        let by_packages = by_dependencies(code, log).map_or(Ok(()), |(_, cause)| Err(cause));
+        Ok(verdict.map(|verdict| verdict.and(by_packages)))
+    }
+
+    fn score_again(
+        &mut self,
+        job: Job<'_>,
+        code: Code<'_>,
+        number: usize,
+        (record, estimate): &Fit,
+    ) -> Option<Result<(), Cause>> {
+        let Role::Metric(index) = code.role else { return None };
+        let (metric, key) = job.metrics().find(|(_, key)| *key == code.name_in_log)?;
+        let scores = &record.scores.get(key)?.values;
+        let (&network, stored) = scores.iter().nth(self.turn % scores.len().max(1))?;
+        if let Err(error) = job.cell.metrics[index].check_runnable() {
+            return Some(Err(Cause::CannotRun(error.to_string())));
+        }
+        let refit = estimate.is_none().then(|| self.fit(job, number, 1));
+        let estimate = estimate.as_ref().or(refit.as_ref().and_then(|fit| fit.1.as_ref()))?;
+        let replicate = self.replicate(number);
+        let score = || replicate.score_one(estimate, metric, network);
+        Some(match score()? {
+            now if likeness::same_score(stored, &now) => Ok(()),
+            Score::Undefined(problem) if blames_machine(&problem) => Err(Cause::CannotRun(problem)),
+            now if likeness::same_score(&now, &score()?) => Err(Cause::of_mismatch(number)),
+            _ => Err(Cause::Unrepeatable),
+        })
     }
 }

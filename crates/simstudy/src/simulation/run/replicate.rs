@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::Plan;
-use super::edge_rules::{EdgesOfFit, NullCache, attempt};
+use super::edge_rules::{EdgesOfFit, attempt};
 use super::job::Job;
+use super::{NullCache, Plan};
 use crate::base::limits;
 use crate::base::text::{printable, shorten};
 use crate::estimator::{CallFacts, Estimate, Sample, Target, accept};

@@ -81,10 +81,10 @@ impl SpotChecks {
         }
         for code in job.metric_code() {
             if roles.contains(&code.role)
-                && let Some(cause) = probe.check_metric(job, &mut log, code)?
+                && let Some(verdict) = probe.check_metric(job, &mut log, code)?
             {
                 roles.remove(&code.role);
-                self.causes.extend(cause.map(|cause| ((run, code.role), cause)));
+                self.causes.extend(verdict.err().map(|cause| ((run, code.role), cause)));
             }
         }
         Ok(())
