@@ -52,8 +52,9 @@ pub(super) struct Reports {
 impl Reports {
     /// `None` if no report is wanted.
     pub(super) fn site(&self) -> Option<Site> {
-        let (folder, formats) = (self.reports.clone(), self.formats.clone());
-        (!self.no_report).then_some(Site { folder, formats, overwrite: self.overwrite })
+        let folder = self.reports.clone();
+        let site = Site { folder, formats: self.formats.clone(), overwrite: self.overwrite };
+        (!self.no_report).then_some(site)
     }
 }
 
@@ -90,13 +91,8 @@ impl RunFlags {
         let base = Overrides { replicates: self.replicates.map(|replicates| replicates.0), ..base };
         let overrides = self.work.overrides(&base);
         let plan = |setting: &Located| {
-            Plan::for_store(
-                &Store::new(&self.out, &setting.name),
-                setting,
-                &overrides,
-                shard,
-                registry,
-            )
+            let store = Store::new(&self.out, &setting.name);
+            Plan::for_store(&store, setting, &overrides, shard, registry)
         };
         settings.iter().map(plan).collect()
     }

@@ -46,7 +46,8 @@ fn assert_survives_the_last_digit(setting: &str, key: &str, value: f64) {
 
 #[test]
 fn a_change_in_a_last_digit_passes() {
-    assert_survives_the_last_digit("partial", "studies.noise.uniform = [0.2, ?]", 1.0);
+    let keys = "replicates = 8\nstudies.noise.uniform = [0.2, ?]";
+    assert_survives_the_last_digit("partial", keys, 1.0);
 }
 
 #[test]
@@ -58,7 +59,9 @@ fn a_change_in_a_last_digit_passes_in_the_whole_benchmark() {
     for setting in ["cluster-100", "scale-free", "small-world"] {
         assert_survives_the_last_digit(setting, "graph.v = ?", 0.3);
     }
-    for (setting, least) in [("de-vito", 0.0), ("dense", 0.2), ("liang", 0.0), ("weak", 0.8)] {
+    for (setting, least) in
+        [("de-vito", 0.0), ("dense", 0.2), ("liang", 0.0), ("partial", 0.2), ("weak", 0.8)]
+    {
         assert_survives_the_last_digit(
             setting,
             &format!("studies.noise.uniform = [{least}, ?]"),
@@ -69,7 +72,8 @@ fn a_change_in_a_last_digit_passes_in_the_whole_benchmark() {
 
 #[test]
 fn a_change_of_one_percent_in_the_first_settings_errors_fails() {
-    let (desk, check) = (Desk::new(), "check setting-01 --no-report");
+    let desk = Desk::new();
+    let check = "check setting-01 --no-report";
     desk.ok(&format!("{check} --bless"));
     change_column(&desk, "median", |_, row| {
         let factor = if row["metric"] == "relative_euclidean" { 1.01 } else { 1.0 };
@@ -77,7 +81,11 @@ fn a_change_of_one_percent_in_the_first_settings_errors_fails() {
     });
     desk.exits(1, check).says("check failed: 12 of 36 medians");
     desk.ok(&format!("{check} --tolerance 100"));
-    desk.exits(2, &format!("{check} --tolerance=-1")).says("--tolerance");
+}
+
+#[test]
+fn a_negative_tolerance_is_refused() {
+    Desk::new().exits(2, "check small --tolerance=-1").says("--tolerance");
 }
 
 #[test]
