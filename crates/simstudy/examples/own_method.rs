@@ -25,7 +25,8 @@ impl Default for Ridge {
 impl Method for Ridge {
     fn estimate(&self, sample: &Sample<'_>) -> Result<Estimate, MethodError> {
         let p = sample.studies()[0].variables();
-        let (mut shared, mut whole) = (Mat::zeros(p, p), Vec::new());
+        let mut shared = Mat::zeros(p, p);
+        let mut whole = Vec::new();
         for study in sample.studies() {
             let ridge = study.correlation() + Mat::<f64>::identity(p, p) * self.penalty;
             let theta = ridge.llt(Side::Lower)?.inverse();

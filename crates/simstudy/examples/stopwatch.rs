@@ -39,8 +39,8 @@ fn read(path: &str) -> Result<Mat<f64>> {
 
 fn read_rows(path: &str) -> Result<Mat<f64>> {
     let text = std::fs::read_to_string(path)?;
-    let (values, n): (Vec<f64>, _) =
-        (text.split([',', '\n']).flat_map(str::parse).collect(), text.lines().count() - 1);
+    let values: Vec<f64> = text.split([',', '\n']).flat_map(str::parse).collect();
+    let n = text.lines().count() - 1;
     Ok(Mat::from_fn(n, values.len() / n, |i, j| values[i * values.len() / n + j]))
 }
 
@@ -50,7 +50,9 @@ fn print(matrix: &Mat<f64>) {
 
 /// Prints the mean time over half a second, as the peers' is taken.
 fn time<T>(work: impl Fn() -> Result<T>) -> Result<T> {
-    let (result, started, mut runs) = (work()?, Instant::now(), 0);
+    let result = work()?;
+    let started = Instant::now();
+    let mut runs = 0;
     while started.elapsed().as_secs_f64() < 0.5 {
         std::hint::black_box(work()?);
         runs += 1;
@@ -63,7 +65,8 @@ fn draw(variables: usize, rows: usize) -> [Mat<f64>; 2] {
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     let mut normal =
         |rows, columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
-    let (shared, n) = (normal(2, variables), rows / 2);
+    let shared = normal(2, variables);
+    let n = rows / 2;
     [(); 2].map(|()| {
         normal(n, 2) * &shared + normal(n, 2) * normal(2, variables) + normal(n, variables)
     })
@@ -100,7 +103,8 @@ fn time_errors(variables: usize, rows: usize) -> Result<()> {
     let mut tables = draw(variables, rows);
     tables.iter_mut().for_each(preprocess::centre);
     let studies = [Study::from_rows(tables[0].as_ref())?, Study::from_rows(tables[1].as_ref())?];
-    let (options, split) = (FitOptions::default(), NoiseSplit::default());
+    let options = FitOptions::default();
+    let split = NoiseSplit::default();
     let model = fit(&studies, &FactorCounts::new(2, [2, 2]), &options)?.model;
     let data = Observations::with_rows(&studies, &tables)?;
     use Quantity::{Difference, Loadings, Shared, Specific, Whole};
@@ -114,11 +118,13 @@ fn time_errors(variables: usize, rows: usize) -> Result<()> {
 
 /// At given counts, from one start, with no tests: as little as the Python module can be asked for.
 fn time_analysis(paths: [&str; 2]) -> Result<()> {
-    let [first, second] = paths.map(read_rows);
-    let (first, second, mut options) = (first?, second?, analysis::Options::default());
+    let first = read_rows(paths[0])?;
+    let second = read_rows(paths[1])?;
+    let mut options = analysis::Options::default();
     options.counts = analysis::Counts::Given { shared: 2, specific: vec![2] };
-    (options.starts, options.null_draws, options.standard_errors) =
-        (1, Some(0), Some(analysis::StandardErrors::None));
+    options.null_draws = Some(0);
+    options.method_options.insert("starts".into(), "1".into());
+    options.method_options.insert("standard_errors".into(), "none".into());
     let names: Vec<String> = (1..=first.ncols()).map(|j| format!("v{j}")).collect();
     let data =
         || analysis::Data::from_tables(&names, &[("a", first.as_ref()), ("b", second.as_ref())]);
@@ -141,8 +147,8 @@ fn measure() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match &arguments[..] {
         [method, tolerance, path] if method == "glasso" => {
-            let (matrix, options) =
-                (read(path)?, Options::default().with_tolerance(tolerance.parse()?)?);
+            let matrix = read(path)?;
+            let options = Options::default().with_tolerance(tolerance.parse()?)?;
             let solution = time(|| {
                 Ok(glasso(
                     &Covariance::new(matrix.as_ref(), 1600)?,
@@ -189,9 +195,12 @@ fn measure() -> Result<()> {
             time_errors(variables.parse()?, rows.parse()?)?
         }
         [work, variables, rows, draws] if work == "null" => {
-            let (variables, rows) = (variables.parse()?, [rows.parse::<usize>()? / 2; 2]);
-            let (counts, draws) = (FactorCounts::new(2, [2, 2]), Draws::new(draws.parse()?, 1));
-            let (split, options) = (NoiseSplit::default(), FitOptions::default());
+            let variables = variables.parse()?;
+            let rows = [rows.parse::<usize>()? / 2; 2];
+            let counts = FactorCounts::new(2, [2, 2]);
+            let draws = Draws::new(draws.parse()?, 1);
+            let split = NoiseSplit::default();
+            let options = FitOptions::default();
             time(|| Ok(null_edges(variables, &rows, &counts, &split, &options, &draws)?))?;
         }
         _ => return Err("see the usage at the top of stopwatch.rs".into()),

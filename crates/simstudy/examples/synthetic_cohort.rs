@@ -53,12 +53,13 @@ fn main() -> std::io::Result<()> {
     writeln!(out, "person,group,age,bmi,site,skinfold{pairs}")?;
     for person in 1..=1000 {
         let case = person % 4 == 0;
-        let (age, bmi, site) =
-            (30.0 + 4.0 * normal(), 27.0 + 3.0 * normal() + f64::from(case), person % 3);
+        let age = 30.0 + 4.0 * normal();
+        let bmi = 27.0 + 3.0 * normal() + f64::from(case);
+        let site = person % 3;
         let factors = [normal(), normal(), normal() * f64::from(!case), normal() * f64::from(case)];
         let skinfold = (2.2 + 0.01 * bmi + 0.1 * factors[3] + 0.15 * normal()).exp();
-        let (group, place) =
-            (if case { "case" } else { "control" }, ["north", "east", "south"][site]);
+        let group = if case { "case" } else { "control" };
+        let place = ["north", "east", "south"][site];
         write!(out, "synthetic-{person:04},{group},{age:.0},{bmi:.1},{place},{skinfold:.1}")?;
         for (index, (name, loadings)) in METABOLITES.iter().enumerate() {
             let signal: f64 =

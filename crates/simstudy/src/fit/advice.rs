@@ -1,12 +1,12 @@
-//! The places and remedies that several errors and warnings name. Each remedy is a command in lower case.
+//! The places and remedies that several errors and warnings name.
 
-use super::{Cell, Context, Scaling};
 use crate::base::checked::Typed;
 use crate::base::message::{InData, Message, message, option, option_with};
 use crate::base::text::compact;
 
-pub(super) fn cell(cell: &Cell) -> Message {
-    InData::Cell(cell.row, cell.column.clone()).into()
+/// Where a row of the input, counted from 0, has its value in a column.
+pub(super) fn cell(row: usize, column: &str) -> Message {
+    InData::Cell(row, column.to_owned()).into()
 }
 
 /// Where some rows of the input are.
@@ -14,15 +14,17 @@ pub(super) fn rows(rows: &[usize]) -> Message {
     InData::Rows(rows.to_vec()).into()
 }
 
-pub(super) fn leave_out_rows(rows: &[usize]) -> Message {
-    InData::LeavingOut(rows.to_vec()).into()
+/// Two sentences on rows that may not belong in the data.
+pub(super) fn check_rows(odd_rows: &[usize]) -> Message {
+    let leave_out = Message::from(InData::LeavingOut(odd_rows.to_vec()));
+    message!("Check {}. If they are not observations like the rest, {}", rows(odd_rows), leave_out)
 }
 
 pub(super) fn leave_out_column() -> Message {
     message!("leave it out with {}", option("exclude"))
 }
 
-/// Takes a value as missing, in the variables alone or else in every column.
+/// How to take a value as missing, in the variables alone or else in every column.
 pub(super) fn mark_missing(value: f64, in_variables: bool) -> Message {
     let Ok(Typed(number)) = compact(value).parse();
     message!("add {}", option_with(if in_variables { "na-variables" } else { "na" }, vec![number]))
@@ -31,13 +33,4 @@ pub(super) fn mark_missing(value: f64, in_variables: bool) -> Message {
 /// An option that is turned on.
 pub(super) fn switch(name: &str) -> Message {
     option_with(name, true)
-}
-
-/// Fits normal scores, which a method that acts on its checks does unless it is told not to.
-pub(super) fn take_scores(context: &Context<'_>) -> Message {
-    if context.abilities.acts_on_checks && context.options.scaling == Scaling::None {
-        message!("leave out {}", option("as-given"))
-    } else {
-        message!("add {}", switch("nonparanormal"))
-    }
 }

@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 
 use faer::{Mat, MatRef};
+use itertools::Itertools;
 
-use super::Error;
+use super::error::refusal;
+use super::{Error, advice};
 
 /// The data of an analysis.
 #[derive(Debug, Clone)]
@@ -41,6 +43,12 @@ impl Numbers {
         Self { name: name.into(), values: values.into() }
     }
 
+    /// Equal for equal values, and for any two gaps.
+    pub(super) fn bits(&self, row: usize) -> u64 {
+        let value = self.values[row];
+        if value.is_nan() { u64::MAX } else { (value + 0.0).to_bits() }
+    }
+
     /// The rows among `rows` that have no value.
     pub(super) fn gaps<'a>(&'a self, rows: &'a [usize]) -> impl Iterator<Item = usize> {
         rows.iter().copied().filter(|&row| self.values[row].is_nan())
@@ -62,7 +70,8 @@ impl Categories {
         name: impl Into<String>,
         labels: impl IntoIterator<Item = Option<&'a str>>,
     ) -> Self {
-        let (mut levels, mut known) = (Vec::new(), HashMap::new());
+        let mut levels = Vec::new();
+        let mut known = HashMap::new();
         let mut code = |label: &'a str| {
             *known.entry(label).or_insert_with(|| {
                 levels.push(label.to_owned());
@@ -71,6 +80,14 @@ impl Categories {
         };
         let codes = labels.into_iter().map(|label| label.map(&mut code)).collect();
         Self { name: name.into(), levels, codes }
+    }
+
+    /// Keeps only these levels, in this order. The rows of any other become missing.
+    pub(super) fn keep_levels(&mut self, kept: Vec<String>) {
+        let new_codes: HashMap<&String, usize> = kept.iter().zip(0..).collect();
+        let recoded = Vec::from_iter(self.levels.iter().map(|level| new_codes.get(level).copied()));
+        self.codes.iter_mut().for_each(|code| *code = code.and_then(|code| recoded[code]));
+        self.levels = kept;
     }
 }
 
@@ -98,16 +115,6 @@ pub struct Data {
 }
 
 impl Data {
-    /// The number of values of the measured columns.
-    pub(crate) fn cells(&self) -> usize {
-        self.variables.iter().map(|column| column.values.len()).sum()
-    }
-
-    /// The bytes that the measured columns take.
-    pub(crate) fn bytes(&self) -> f64 {
-        8.0 * self.cells() as f64
-    }
-
     /// Data of these variables and each row's study, with no other columns yet.
     pub fn new(studies: Categories, variables: Vec<Numbers>) -> Self {
         Self {
@@ -130,7 +137,7 @@ impl Data {
         variables: &[String],
         tables: &[(&str, MatRef<'_, f64>)],
     ) -> Result<Self, Error> {
-        distinct(tables.iter().map(|(name, _)| *name))?;
+        check_distinct(tables.iter().map(|(name, _)| *name))?;
         for (name, table) in tables {
             same_length(name, variables.len(), table.ncols())?;
         }
@@ -149,6 +156,22 @@ impl Data {
 
     pub(super) fn rows(&self) -> usize {
         self.studies.codes.len()
+    }
+
+    /// The bytes that the measured columns take.
+    pub(super) fn bytes(&self) -> f64 {
+        8.0 * (self.rows() * self.variables.len()) as f64
+    }
+
+    /// Some rows, parted by their studies. A row with no study is in no part.
+    pub(super) fn by_study(&self, rows: &[usize]) -> Vec<Vec<usize>> {
+        let mut studies = vec![Vec::new(); self.studies.levels.len()];
+        for &row in rows {
+            if let Some(study) = self.studies.codes[row] {
+                studies[study].push(row);
+            }
+        }
+        studies
     }
 
     /// Equal for the rows of one person; `None` for a row that has no id. Ids that are not from a named
@@ -171,7 +194,7 @@ impl Data {
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
-        distinct(self.variables.iter().map(|column| column.name.as_str()))?;
+        check_distinct(self.variables.iter().map(|column| column.name.as_str()))?;
         same_length("ids", self.rows(), self.ids.as_ref().map_or(self.rows(), Vec::len))?;
         for column in self.categories() {
             same_length(&column.name, self.rows(), column.codes.len())?;
@@ -179,7 +202,11 @@ impl Data {
         for column in self.variables.iter().chain(self.other_numbers()) {
             same_length(&column.name, self.rows(), column.values.len())?;
             if let Some(row) = column.values.iter().position(|value| value.is_infinite()) {
-                return Err(Error::Infinite { cell: Cell::new(row, &column.name) });
+                let cell = advice::cell(row, &column.name);
+                return Err(refusal!(
+                    "{}: the value is infinite. Mend it, or mark it as missing",
+                    cell
+                ));
             }
         }
         Ok(())
@@ -201,8 +228,8 @@ impl Matrices {
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
-        distinct(self.variables.iter().map(String::as_str))?;
-        distinct(self.studies.iter().map(|(name, ..)| name.as_str()))?;
+        check_distinct(self.variables.iter().map(String::as_str))?;
+        check_distinct(self.studies.iter().map(|(name, ..)| name.as_str()))?;
         self.studies.iter().try_for_each(|(name, matrix, _)| {
             same_length(name, self.variables.len(), matrix.nrows())?;
             same_length(name, self.variables.len(), matrix.ncols())
@@ -210,33 +237,18 @@ impl Matrices {
     }
 }
 
-/// A cell of the [`Data`].
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Cell {
-    /// The row, counted from 0.
-    pub row: usize,
-    /// The column's name.
-    pub column: String,
-}
-
-impl Cell {
-    pub(super) fn new(row: usize, column: &str) -> Self {
-        Self { row, column: column.to_owned() }
-    }
-}
-
 fn same_length(name: &str, expected: usize, found: usize) -> Result<(), Error> {
     if expected == found {
-        Ok(())
-    } else {
-        Err(Error::Shape { name: name.to_owned(), expected, found })
+        return Ok(());
     }
+    Err(refusal!(
+        "`{name}` has a length of {found}, where the rest have {expected}. Give the same throughout"
+    ))
 }
 
-pub(super) fn distinct<'a>(mut names: impl Iterator<Item = &'a str>) -> Result<(), Error> {
-    let mut seen = std::collections::HashSet::new();
-    names
-        .find(|name| !seen.insert(*name))
-        .map_or(Ok(()), |name| Err(Error::RepeatedName { name: name.to_owned() }))
+pub(super) fn check_distinct<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Error> {
+    match names.duplicates().next() {
+        Some(name) => Err(refusal!("`{name}` is named twice. Give each name once")),
+        None => Ok(()),
+    }
 }

@@ -1,6 +1,6 @@
 //! The analysis of data in memory: screen, prepare, fit, test the edges and interpret.
 //!
-//! [`analyse`] computes what `simstudy fit` does for MSFA-X and the two lassos. It reads no files and
+//! [`analyse`] computes what `simstudy fit` does, by MSFA-X, a lasso or any other built-in method. It reads no files and
 //! prints nothing. Its parallel work runs on the caller's rayon pool, and its results do not depend on
 //! the number of threads.
 //!
@@ -22,11 +22,39 @@
 //! # Ok::<(), simstudy::analysis::Error>(())
 //! ```
 
-pub use glasso_baseline::joint::Coupling;
+use serde_json::json;
 
+use super::error::refusal;
 pub use super::{
-    Analysis, Categories, Cell, Counts, Data, EdgeTests, Edges, Error, FactorResults, Inference,
-    Input, Kind, Lambda, Matrices, Method, Missing, Numbers, Observer, Options, Penalties,
-    Prepared, Regression, Scaling, Selection, ShuffleTests, Stage, StandardErrors, Transform,
-    Uncertainty, Warning, analyse,
+    Analysis, Categories, Counts, Data, Error, ErrorKind, Input, Kind, Matrices, Missing, Numbers,
+    Observer, Options, Prepared, Scaling, Selection, Transform, Warning,
 };
+use crate::base::checked::Typed;
+use crate::base::document::Node;
+use crate::estimator::{MethodSpec, Registry};
+
+/// Analyses [`Data`] or [`Matrices`]. Pass `&()` to watch nothing.
+///
+/// # Errors
+/// If the input or the options cannot be used, the work breaks down, or the observer cancels it.
+pub fn analyse(
+    input: impl Into<Input>,
+    options: &Options,
+    observer: &dyn Observer,
+) -> Result<Analysis, Error> {
+    let mut table = match &options.counts {
+        Counts::Auto => json!({}),
+        Counts::Given { shared, specific } => json!({"shared": shared, "specific": specific}),
+    };
+    for (key, text) in &options.method_options {
+        table[key] = Typed::under("option", text).0;
+    }
+    let mut spec = MethodSpec::for_user_data(&options.method);
+    spec.options = Node::given(&table, "");
+    let estimator =
+        Registry::builtin().build(&spec).map_err(|error| refusal!("{}", error.message()))?;
+    if estimator.user_code().is_some() {
+        return Err(refusal!("the library runs no function or command. Name a built-in method"));
+    }
+    Analysis::new(input.into(), &options.method, &*estimator, options, observer)
+}

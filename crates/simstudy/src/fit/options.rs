@@ -1,16 +1,18 @@
 //! The options of an analysis, as plain values.
 
-use glasso_baseline::joint::Coupling;
+use std::collections::BTreeMap;
+
 use msfax_core::controls::least_shuffles;
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
-use super::{Counts, Error, Kind, Lambda, Method, StandardErrors};
+use super::error::refusal;
+use super::{Error, Kind};
 use crate::base::limits;
+use crate::base::message::{option, option_with};
 use crate::estimator::Abilities;
-use crate::estimator::built_in::msfax::THOROUGH_STARTS;
 
-/// The options of [`analyse`](super::analyse). Start from [`Options::default`], and set what differs.
-/// An option of another method is ignored.
+/// The options of an analysis. Start from [`Options::default`], and set what differs.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
@@ -32,30 +34,18 @@ pub struct Options {
     pub independent_rows: bool,
     /// Whether to take the natural logarithm of the outcome.
     pub log_outcome: bool,
-    /// The estimator.
-    pub method: Method,
+    /// A built-in method, as `simstudy fit --method` names it: `msfax` by default, `glasso`, `jgl`, …
+    pub method: String,
+    /// The method's own options, each a key and a value as `simstudy fit --option` takes them.
+    pub method_options: BTreeMap<String, String>,
     /// MSFA-X's numbers of factors.
     pub counts: Counts,
-    /// MSFA-X's number of starts; all but the first are random. Default 8.
-    pub starts: usize,
-    /// The shared part of each variable's least uniqueness. Default 0.5.
-    pub split: f64,
-    /// The least and greatest share that each edge's range allows for. Default 0.25 and 0.75, widened
-    /// to hold `split`.
-    pub split_range: Option<[f64; 2]>,
-    /// A lasso's penalty. By default 0.1 for the graphical lasso, and by BIC for the joint one.
-    pub lambda: Option<Lambda>,
-    /// The penalty that ties the studies in the joint lasso. By default it is chosen by BIC.
-    pub lambda2: Option<f64>,
-    /// How the joint lasso ties the studies. Default fused.
-    pub coupling: Coupling,
     /// The number of null data sets for MSFA-X's empirical p-values. By default there are none, or enough for
     /// 200,000 edges if those p-values select the edges.
     pub null_draws: Option<usize>,
-    /// MSFA-X's kind of standard errors. By default the sandwich, or normal theory without rows.
-    pub standard_errors: Option<StandardErrors>,
-    /// The test that selects MSFA-X's shared and specific edges.
-    pub edge_test: Selection,
+    /// The test that selects MSFA-X's shared and specific edges. By default Wald's; or the paper's, with
+    /// `select_by_bh` or without standard errors.
+    pub edge_test: Option<Selection>,
     /// Tests and reports only this many of each network's strongest edges. By default all are, or 10,000
     /// above 5,000 variables.
     pub top_edges: Option<usize>,
@@ -88,17 +78,11 @@ impl Default for Options {
             drop_copies: false,
             independent_rows: false,
             log_outcome: false,
-            method: Method::Msfax,
+            method: "msfax".to_owned(),
+            method_options: BTreeMap::new(),
             counts: Counts::Auto,
-            starts: THOROUGH_STARTS,
-            split: 0.5,
-            split_range: None,
-            lambda: None,
-            lambda2: None,
-            coupling: Coupling::Fused,
             null_draws: None,
-            standard_errors: None,
-            edge_test: Selection::Auto,
+            edge_test: None,
             top_edges: None,
             alpha: 0.05,
             select_by_bh: false,
@@ -125,15 +109,28 @@ pub enum Missing {
     Fiml,
 }
 
-/// The test that selects MSFA-X's edges.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// The numbers of factors.
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Selection {
-    /// Wald's test; or the paper's, with `select_by_bh` or without standard errors.
+pub enum Counts {
+    /// The method chooses the numbers.
     Auto,
-    /// The paper's test, against fits to null data.
+    /// The given numbers are fitted.
+    Given {
+        /// The number of shared factors.
+        shared: usize,
+        /// Each study's number of specific factors, or one number for all.
+        specific: Vec<usize>,
+    },
+}
+
+/// The test that selects MSFA-X's edges: the paper's against fits to null data, or Wald's.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "clap would add a variant's description to the help")]
+pub enum Selection {
     Empirical,
-    /// Wald's test, by its Benjamini-Hochberg values.
     Wald,
 }
 
@@ -169,83 +166,66 @@ pub enum Scaling {
     NormalScores,
 }
 
-pub(super) const FRACTION: &str = "a number above 0 and below 1";
-
-pub(super) fn is_fraction(value: f64) -> bool {
-    value > 0.0 && value < 1.0
-}
-
-/// Each rule is an option, whether its value is sound, and what it must be.
-pub(super) fn first_broken(rules: &[(&'static str, bool, &'static str)]) -> Result<(), Error> {
-    let broken = rules.iter().find(|(_, holds, _)| !holds);
-    broken.map_or(Ok(()), |&(option, _, expected)| Err(Error::InvalidOption { option, expected }))
-}
-
 impl Options {
     /// Checks the options that are not the estimator's own, for an estimator with these abilities.
     pub(super) fn check(&self, abilities: &Abilities) -> Result<(), Error> {
-        const DRAWS: &str = "at most 100000";
-        let marks_differ = match &self.transform {
-            Transform::LogRatio { before, after } => {
-                before != after && !before.is_empty() && !after.is_empty()
-            }
-            _ => true,
+        let require = |holds: bool, name: &str, expected: &str| {
+            if holds { Ok(()) } else { Err(refusal!("{} must be {expected}", option(name))) }
         };
-        let is_fiml = self.missing == Some(Missing::Fiml);
-        let is_wald = self.edge_test == Selection::Wald && abilities.has_null_test();
-        first_broken(&[
-            ("max-missing", (0.0..=1.0).contains(&self.max_missing), "a number from 0 to 1"),
-            (
-                "missing",
-                !is_fiml || abilities.has_fiml,
-                "drop-rows, half-min or mean for this method, which has no full-information fit",
-            ),
-            (
-                "standard-errors",
-                !is_wald || abilities.has_standard_errors,
-                "sandwich or normal for the Wald test",
-            ),
-            ("top-edges", self.top_edges != Some(0), "at least 1"),
-            ("alpha", is_fraction(self.alpha), FRACTION),
-            ("null-draws", self.null_draws.is_none_or(|draws| draws <= limits::DRAWS), DRAWS),
-            ("permutations", self.permutations.is_none_or(|draws| draws <= limits::DRAWS), DRAWS),
-            ("bootstrap", self.bootstrap <= limits::DRAWS, DRAWS),
-            ("downsample", self.downsample <= limits::DRAWS, DRAWS),
-            ("before", marks_differ, "one of two different marks, such as _fasting and _1h"),
-        ])?;
-        let needed = least_shuffles(self.alpha);
-        match self.permutations.filter(|_| abilities.has_null_test()) {
-            Some(count @ 1..) if count < needed => Err(Error::FewPermutations { needed }),
-            _ => Ok(()),
+        require((0.0..=1.0).contains(&self.max_missing), "max-missing", "a number from 0 to 1")?;
+        require(self.alpha > 0.0 && self.alpha < 1.0, "alpha", "a number above 0 and below 1")?;
+        require(self.top_edges != Some(0), "top-edges", "at least 1")?;
+        for (name, draws) in [
+            ("null-draws", self.null_draws),
+            ("permutations", self.permutations),
+            ("bootstrap", Some(self.bootstrap)),
+            ("downsample", Some(self.downsample)),
+        ] {
+            require(draws <= Some(limits::DRAWS), name, "at most 100000")?;
         }
+        if self.missing == Some(Missing::Fiml) {
+            let others =
+                "drop-rows, half-min or mean for this method, which has no full-information fit";
+            require(abilities.has_fiml, "missing", others)?;
+        }
+        if let Transform::LogRatio { before, after } = &self.transform {
+            let differ = before != after && !before.is_empty() && !after.is_empty();
+            require(differ, "before", "one of two different marks, such as _fasting and _1h")?;
+        }
+        if self.edge_test == Some(Selection::Wald) && abilities.has_null_test() {
+            let kinds = "sandwich or normal for the Wald test";
+            require(abilities.has_standard_errors, "standard-errors", kinds)?;
+        }
+        let needed = least_shuffles(self.alpha);
+        if self.permutations.is_some_and(|count| (1..needed).contains(&count)) {
+            let [enough, none] = [needed, 0].map(|count| option_with("permutations", count));
+            return Err(refusal!(
+                "so few shuffles could never reject at this level. Give {} or more, or {} for none",
+                enough,
+                none
+            ));
+        }
+        Ok(())
     }
 
-    /// The first option that is set and has no meaning for a covariance matrix.
-    pub(super) fn needing_rows(&self) -> Option<&'static str> {
-        let set = [
-            ("groups", !self.groups.is_empty()),
-            ("missing", self.missing.is_some()),
-            ("drop-copies", self.drop_copies),
-            ("log", self.transform == Transform::Log),
-            ("before", self.transform != Transform::None),
-            ("nonparanormal", self.scaling == Scaling::NormalScores),
-            ("bootstrap", self.bootstrap > 0),
-            ("downsample", self.downsample > 0),
-        ];
-        set.into_iter().find(|(_, set)| *set).map(|(option, _)| option)
-    }
-
+    /// The most edges that a network of so many variables reports; `None` if it reports all its pairs.
     pub(crate) fn top_edges_for(&self, variables: usize) -> Option<usize> {
         const USUAL: usize = 10_000;
         self.top_edges.or((variables > limits::SQUARE_VARIABLES).then_some(USUAL))
     }
 
     pub(super) fn check_memory(&self, bytes: f64) -> Result<(), Error> {
-        if bytes > self.memory {
-            Err(Error::Memory { needed: bytes, limit: self.memory })
-        } else {
-            Ok(())
+        if bytes <= self.memory {
+            return Ok(());
         }
+        let [needed, free] = [bytes, self.memory].map(limits::amount);
+        let [null_draws, bootstrap, threads] = ["null-draws", "bootstrap", "threads"].map(option);
+        Err(refusal!(
+            "the analysis would need about {needed} of memory, and only {free} is free. Use fewer rows, variables or covariates, lower {}, {} or {}, or make more memory available",
+            null_draws,
+            bootstrap,
+            threads
+        ))
     }
 
     pub(super) fn seed_for(&self, purpose: &str) -> u64 {
@@ -255,7 +235,7 @@ impl Options {
     /// Whether the paper's test selects the edges of an estimator that has it.
     pub(super) fn selects_empirically(&self, abilities: &Abilities) -> bool {
         let has_no_other = self.select_by_bh || !abilities.has_standard_errors;
-        self.edge_test == Selection::Empirical || self.edge_test == Selection::Auto && has_no_other
+        self.edge_test.map_or(has_no_other, |test| test == Selection::Empirical)
     }
 
     /// The number of null data sets. The paper's test has enough by default to resolve the p-values that

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use faer::Mat;
-use msfax_core::{Clusters, Observations, Study};
+use msfax_core::Clusters;
 
-use super::{Error, Options, Scaling};
-use crate::estimator::{Gaps, Likelihood, MethodError, ModelFit, Sample, Target};
+use super::error::refusal;
+use super::{Error, ErrorKind, Scaling, advice, moments};
+use crate::base::message::message;
+use crate::estimator::MethodError;
 
 /// The data as they were fitted. Each list but `variables` and `steps` has an item for each study.
 #[derive(Debug, Default)]
@@ -26,7 +28,7 @@ pub struct Prepared {
     pub(super) input_rows: Vec<Vec<usize>>,
     /// Numeric covariates, and indicators of the categorical ones.
     pub(super) covariates: Vec<Mat<f64>>,
-    /// The rows before any covariates were regressed out, until the scaling is settled.
+    /// The rows before the covariates were regressed out, as long as a scaling may follow.
     pub(super) unadjusted: Vec<Mat<f64>>,
     /// The outcome's name, and its values with NaN where one is missing.
     pub outcome: Option<(String, Vec<Vec<f64>>)>,
@@ -54,63 +56,26 @@ pub(super) struct Source {
     pub(super) columns: Vec<usize>,
 }
 
+impl Source {
+    /// The measured columns behind some variables.
+    pub(super) fn all_columns(sources: &[Self]) -> impl Iterator<Item = usize> {
+        sources.iter().flat_map(|source| &source.columns).copied()
+    }
+}
+
 impl Prepared {
+    pub(super) fn record_spreads(&mut self) {
+        let spreads = |table: &Mat<f64>| {
+            (0..table.ncols()).map(|j| moments::of_column(table, j).variance.sqrt()).collect()
+        };
+        self.spreads = self.tables.iter().map(spreads).collect();
+    }
+
     /// `shared`, then the studies. A study called "shared" must not be mistaken for the shared network.
     pub(crate) fn network_names(&self) -> Vec<String> {
         let studies = self.study_names.iter().map(String::as_str);
         let studies = studies.map(|name| if name == "shared" { "shared (study)" } else { name });
         std::iter::once("shared").chain(studies).map(str::to_owned).collect()
-    }
-
-    /// What an estimator gets of these data, or of a resample of their rows.
-    pub(super) fn sample<'a>(
-        &'a self,
-        tables: &'a [Mat<f64>],
-        studies: Vec<Study>,
-        gaps: Gaps,
-        options: &Options,
-    ) -> Sample<'a> {
-        Sample {
-            studies,
-            study_names: self.study_names[..].into(),
-            variable_names: &self.variables,
-            source: Box::new(tables),
-            has_rows: !tables.is_empty(),
-            gaps,
-            clusters: None,
-            independent_rows: self.independent_rows(),
-            is_standardised: self.standardised,
-            wanted: Target::ALL.to_vec(),
-            keeps_networks_factored: false,
-            seed: (options.seed % (1 << 31)) as u32,
-            start_seed: options.seed_for("starts"),
-            cancelled: &|| false,
-        }
-    }
-
-    /// The data behind a fit of the `studies`, with every row taken as independent.
-    pub(super) fn rows_behind<'a>(
-        &'a self,
-        fitted: &'a ModelFit,
-        studies: &'a [Study],
-    ) -> Result<Observations<'a>, Error> {
-        let rows = match &fitted.likelihood {
-            Likelihood::Incomplete(fit) => fit.observations(),
-            _ if self.tables.is_empty() => Observations::new(studies),
-            _ => Observations::with_rows(studies, &self.tables)?,
-        };
-        let rows = if self.standardised { rows.standardised() } else { rows };
-        Ok(rows.with_leverages(&self.leverages)?)
-    }
-
-    /// The data behind a fit of the `studies`, with any clusters.
-    pub(super) fn observations<'a>(
-        &'a self,
-        fitted: &'a ModelFit,
-        studies: &'a [Study],
-    ) -> Result<Observations<'a>, Error> {
-        let rows = self.rows_behind(fitted, studies)?;
-        Ok(self.clusters.as_ref().map_or(Ok(rows), |clusters| rows.with_clusters(clusters))?)
     }
 
     pub(crate) fn has_repeated_ids(&self) -> bool {
@@ -131,8 +96,8 @@ impl Prepared {
     }
 
     /// The studies of which the covariates use up over a tenth of the rows, if there are any.
-    pub(super) fn studies_used_up(&self) -> Option<Vec<String>> {
-        self.studies_where(|s| self.leverages[s] > 0.1 * self.rows[s] as f64)
+    pub(super) fn studies_used_up(&self) -> Option<Vec<&str>> {
+        self.studies_where(|study| self.leverages[study] > 0.1 * self.rows[study] as f64)
     }
 
     pub(crate) fn has_gaps(&self) -> bool {
@@ -140,28 +105,50 @@ impl Prepared {
     }
 
     /// The names of the studies for which something holds, if there are any.
-    pub(super) fn studies_where(&self, holds: impl Fn(usize) -> bool) -> Option<Vec<String>> {
-        let studies = (0..self.rows.len()).filter(|&s| holds(s));
-        Some(studies.map(|s| self.study_names[s].clone()).collect::<Vec<_>>())
-            .filter(|names| !names.is_empty())
+    pub(super) fn studies_where(&self, holds: impl Fn(usize) -> bool) -> Option<Vec<&str>> {
+        let studies = (0..self.rows.len()).filter(|&study| holds(study));
+        let names = Vec::from_iter(studies.map(|study| self.study_names[study].as_str()));
+        (!names.is_empty()).then_some(names)
     }
 
-    /// An error of the statistics about any of the studies, in the user's names.
-    pub(super) fn locate(&self, error: msfax_core::Error) -> Error {
+    /// An error of the statistics in the user's names. It is about one `study`, or else about a random draw.
+    pub(super) fn explain(&self, error: msfax_core::Error, study: Option<usize>) -> Error {
+        use msfax_core::Error::{ConstantVariable, DuplicateVariable, NoSaturatedModel, NotFinite};
+        let study = study.map(|study| format!("the study `{}`", self.study_names[study]));
+        let place = study.as_deref().unwrap_or("a draw");
+        let names = &self.variables;
+        let leave_out = advice::leave_out_column();
         match error {
-            msfax_core::Error::NoSaturatedModel { study } => {
-                Error::NoFreeCovariance { study: self.study_names[study].clone() }
+            ConstantVariable { variable } => {
+                refusal!("`{}` is constant in {place}, so {}", names[variable], leave_out)
             }
-            other => Error::naming(other, &self.variables, None),
+            DuplicateVariable { first, second } => refusal!(
+                "`{}` and `{}` are perfectly correlated in {place}. Choose one, and {}",
+                names[first],
+                names[second],
+                leave_out
+            ),
+            NotFinite { variable } => refusal!(
+                "`{}` is too large or too small to square in {place}. Rescale it",
+                names[variable]
+            ),
+            NoSaturatedModel { study } => refusal!(
+                "the study `{}` has too few rows for its variables, or too many gaps, to estimate its covariances without a model",
+                self.study_names[study]
+            ),
+            other if study.is_some() => refusal!("{place}: {other}"),
+            other => other.into(),
         }
     }
 
-    /// The error of an estimator, with its type if it came from one of our two libraries.
+    /// The error of an estimator. Those of our two crates of statistics are due to the input.
     pub(super) fn blame(&self, method: &str, error: MethodError) -> Error {
-        match (error.downcast_ref::<msfax_core::Error>(), error.downcast_ref()) {
-            (Some(own), _) => self.locate(own.clone()),
-            (_, Some(own)) => Error::Lasso(glasso_baseline::Error::clone(own)),
-            _ => Error::MethodFailed { method: method.to_owned(), cause: error.to_string() },
+        match error.downcast::<msfax_core::Error>() {
+            Ok(error) => self.explain(*error, None),
+            Err(error) if error.is::<glasso_baseline::Error>() => refusal!("{error}"),
+            Err(error) => {
+                Error::new(ErrorKind::Failure, message!("the method `{method}` failed: {error}"))
+            }
         }
     }
 }

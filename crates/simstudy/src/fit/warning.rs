@@ -1,86 +1,23 @@
-//! A doubt about a result. It is built where it is found, with its kind, its cause, its remedy and the
-//! results that it touches.
-
-use serde::{Deserialize, Serialize};
+//! A doubt about a result. It is built where it is found, with its cause, its remedy and all that follows
+//! from it.
 
 use crate::base::message::{Dialect, Message, message};
 
-/// What a warning is about. An earlier kind can cause a later one, so the earliest is to be mended first.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
-)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Kind {
-    /// The variables seem to be in the rows.
-    Transposed,
-    /// A table of rows seems to be a covariance matrix.
-    CovarianceMatrix,
-    /// Some rows describe the others, as totals do.
-    SummaryRows,
-    /// A variable is named as a summary of the others.
-    SummaryVariable,
-    /// A variable counts the rows, or is named as an id.
-    IdAsVariable,
-    /// A variable follows from others, as a sum score does.
-    DependentVariables,
-    /// Some rows are copies of others.
-    RepeatedRows,
-    /// A number seems to stand for a missing value.
-    MissingCode,
-    /// A category seems to be misspelt.
-    OddCategory,
-    /// A study has too few rows to be fitted, or to be fitted beside the others.
-    SmallStudy,
-    /// Many rows were dropped, or many values filled in.
-    MissingValues,
-    /// The covariates use up or mix the rows.
-    Covariates,
-    /// A study has far less variance than the others.
-    LowVariance,
-    /// Some variables take only two or three values.
-    BinaryVariables,
-    /// Some variables are strongly skewed.
-    Skew,
-    /// Some rows are far out in most variables.
-    FarRows,
-    /// Some cells are far outside the bulk of their column.
-    FarCells,
-    /// The rows have heavy tails, or a few of them make a factor.
-    LongTails,
-    /// The studies may differ only in their units or spreads.
-    Scales,
-    /// The data do not support the numbers of factors.
-    FactorCounts,
-    /// A variable is fitted with no noise.
-    NoiseFloor,
-    /// The solver may have missed the best fit.
-    Optimum,
-    /// The rows are few for the parameters.
-    FewRows,
-    /// Shuffled rows give as much as was selected.
-    LikeShuffled,
-    /// A test or a check could not be made, or was turned off.
-    Unchecked,
-    /// Some resamples could not be fitted.
-    Resampling,
-    /// The outcome could not be regressed on the scores.
-    Outcome,
-    /// The method has a caution of its own.
-    Method,
-}
+/// What a check of the screen looks for. Parse one from its name, such as `missing-code`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+pub struct Kind(pub(super) &'static str);
 
 impl Kind {
-    /// The kind's name for programs, such as `missing-code`.
-    pub fn name(self) -> String {
-        let value = clap::ValueEnum::to_possible_value(&self);
-        value.map(|value| value.get_name().to_owned()).unwrap_or_default()
+    /// The name that `fit.json` and the option `accept` use.
+    pub fn name(self) -> &'static str {
+        self.0
     }
 }
 
 /// One of the results that the verdict grades.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Part {
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) enum Part {
+    #[default]
     Shared,
     Specific,
     Residual,
@@ -89,16 +26,17 @@ pub(crate) enum Part {
 }
 
 impl Part {
-    pub(crate) const ALL: &[Self] =
+    pub(super) const ALL: &[Self] =
         &[Self::Shared, Self::Specific, Self::Residual, Self::Whole, Self::Differences];
+    pub(super) const OF_WHOLE_NETWORKS: &[Self] = &[Self::Whole, Self::Differences];
     /// The networks into which the factors divide the studies.
     pub(super) const OF_FACTORS: &[Self] = &[Self::Shared, Self::Specific];
-    pub(crate) const BETWEEN_STUDIES: &[Self] = &[Self::Specific, Self::Differences];
+    pub(super) const BETWEEN_STUDIES: &[Self] = &[Self::Specific, Self::Differences];
 }
 
 /// How far a result can be relied on.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Grade {
+pub(super) enum Grade {
     Reliable,
     Doubtful,
     Unreliable,
@@ -109,7 +47,7 @@ pub(crate) enum Grade {
 
 /// What a doubt does, beyond grading the results that it touches.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Effect {
+pub(super) enum Effect {
     /// The user is warned.
     Warns,
     /// The data are refused, unless the user accepts this kind of doubt.
@@ -118,40 +56,76 @@ pub(crate) enum Effect {
     Withholds,
     /// Only the verdict tells of it, since it follows from the user's own choice of method or options.
     Grades,
+    /// The analysis takes another scale if it may. Otherwise the user is warned.
+    Rescales,
+    /// The analysis took another scale, so the doubt is only recorded.
+    Mended,
 }
 
-/// Something that bears on whether to trust a result.
+/// How a flaw of the data shows in a fit. Normal scores ease both, and the fit does not warn of them again.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Distortion {
+    LongTails,
+    UnequalSpreads,
+}
+
+/// A part of the data that a finding accounts for, so that later checks need not blame it for something else.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Blame {
+    Layout,
+    Row(usize),
+    Column(String),
+    /// A value, wherever a column has it.
+    Value(String, f64),
+}
+
+/// Something that bears on whether to trust a result. `Display` gives the cause and the remedy.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Warning {
-    /// What the warning is about.
-    pub kind: Kind,
+    /// The check that found this, if it is a finding of the screen of the data.
+    pub kind: Option<Kind>,
     /// A clause that can follow "but" or "because".
-    pub(crate) cause: Message,
+    pub(super) cause: Message,
     /// Sentences without the last stop, if anything can be done.
-    pub(crate) remedy: Option<Message>,
-    pub(crate) touches: &'static [Part],
-    pub(crate) grade: Grade,
-    pub(crate) effect: Effect,
+    pub(super) remedy: Option<Message>,
+    pub(super) touches: &'static [Part],
+    pub(super) grade: Grade,
+    pub(super) effect: Effect,
+    /// Whether the doubt could be why nothing is selected.
+    pub(super) can_hide_edges: bool,
+    pub(super) distortion: Option<Distortion>,
+    pub(super) blames: Vec<Blame>,
 }
 
 impl Warning {
     /// A warning that puts every result in doubt.
-    pub(super) fn new(kind: Kind, cause: Message) -> Self {
-        let (grade, effect) = (Grade::Doubtful, Effect::Warns);
-        Self { kind, cause, remedy: None, touches: Part::ALL, grade, effect }
+    pub(super) fn new(cause: Message) -> Self {
+        Self {
+            kind: None,
+            cause,
+            remedy: None,
+            touches: Part::ALL,
+            grade: Grade::Doubtful,
+            effect: Effect::Warns,
+            can_hide_edges: true,
+            distortion: None,
+            blames: Vec::new(),
+        }
     }
 
     /// A warning that leaves the verdict as it is.
-    pub(super) fn aside(kind: Kind, cause: Message) -> Self {
-        Self::new(kind, cause).touching(&[])
+    pub(super) fn aside(cause: Message) -> Self {
+        Self::new(cause).touching(&[])
+    }
+
+    /// A warning that the tests may select false edges.
+    pub(super) fn of_tests(cause: Message) -> Self {
+        Self { can_hide_edges: false, ..Self::new(cause) }
     }
 
     /// Why some results select nothing: they could not be checked.
     pub(super) fn unchecked(touches: &'static [Part], cause: Message) -> Self {
-        Self::new(Kind::Unchecked, cause)
-            .touching(touches)
-            .graded(Grade::Untested)
-            .that(Effect::Withholds)
+        Self::of_tests(cause).touching(touches).graded(Grade::Untested).that(Effect::Withholds)
     }
 
     pub(super) fn with_remedy(self, remedy: impl Into<Option<Message>>) -> Self {
@@ -170,9 +144,17 @@ impl Warning {
         Self { effect, ..self }
     }
 
-    /// Whether the doubt could be why nothing is selected.
-    pub(crate) fn can_hide(&self) -> bool {
-        self.kind < Kind::FewRows
+    pub(super) fn causing(self, distortion: Distortion) -> Self {
+        Self { distortion: Some(distortion), ..self }
+    }
+
+    pub(super) fn blaming(self, blames: impl IntoIterator<Item = Blame>) -> Self {
+        Self { blames: blames.into_iter().collect(), ..self }
+    }
+
+    /// Whether the user is warned of this doubt.
+    pub(super) fn is_told(&self) -> bool {
+        !matches!(self.effect, Effect::Grades | Effect::Mended)
     }
 
     /// The cause and the remedy.

@@ -61,7 +61,8 @@ fn options_mean_what_they_mean_in_a_setting() {
         desk.ok("fit --options fit/options.toml --no-report --out again");
         let mut files = vec![("whole-study-2", "whole/study-2")];
         files.extend((!name.starts_with("fa-")).then_some(("study-1", "networks/study-1")));
-        for ((theirs, ours), folder) in files.iter().flat_map(|own| [(own, "fit"), (own, "again")])
+        for ((theirs, ours), folder) in
+            files.iter().flat_map(|file| [(file, "fit"), (file, "again")])
         {
             let theirs = matrix(&desk, &format!("one/{name}/{theirs}.csv"));
             let ours = matrix(&desk, &format!("{folder}/{ours}.csv"));
@@ -75,7 +76,7 @@ fn options_mean_what_they_mean_in_a_setting() {
 }
 
 #[test]
-fn an_option_that_the_method_lacks_is_refused_if_typed_and_ignored_if_saved() {
+fn a_typed_option_that_the_method_lacks_is_refused() {
     let desk = plain();
     for typed in ["--starts 2", "--null-draws 5", "--edge-test wald", "--option split=0.4"] {
         let outcome = desk.refused(&format!("{FILES} --method glasso {typed}"));
@@ -83,7 +84,11 @@ fn an_option_that_the_method_lacks_is_refused_if_typed_and_ignored_if_saved() {
     }
     desk.refused(&format!("{FILES} --method msfax-auto --shared 2")).says("Its options are split");
     desk.refused(&format!("{FILES} --starts 2 --option starts=3")).says("given twice");
+}
 
+#[test]
+fn a_saved_option_that_the_method_lacks_is_ignored() {
+    let desk = plain();
     let first = "--starts 2 --factors cng --null-draws 5 --outcome v1 --bootstrap 3";
     desk.ok(&format!("fit {FILES} {first} --no-report --out first"));
     let lasso = desk.fit("--options first/options.toml --method glasso");
@@ -94,7 +99,11 @@ fn an_option_that_the_method_lacks_is_refused_if_typed_and_ignored_if_saved() {
     let stacked = desk.ok("fit --options first/options.toml --method fa-stacked --out other");
     stacked.says("so they are ignored: --factors, --null-draws");
     assert!(desk.read("other/options.toml").contains("starts = 2"));
+}
 
+#[test]
+fn a_misspelt_key_of_an_options_file_is_refused() {
+    let desk = plain();
     desk.write("typo.toml", "strats = 2");
     desk.refused(&format!("{FILES} --options typo.toml")).says("Did you mean `starts`");
 }
@@ -107,6 +116,11 @@ fn a_method_that_is_told_the_truth_is_refused() {
             .says("only a simulation")
             .says("fa-stacked");
     }
+}
+
+#[test]
+fn a_misspelt_method_is_refused() {
+    let desk = plain();
     desk.refused(&format!("{FILES} --method glaso")).says("Did you mean `glasso`");
 }
 
@@ -118,7 +132,7 @@ fn a_method_of_covariances_has_whole_networks_and_says_what_it_lacks() {
     assert!(
         ["edges.csv", "hubs.csv", "networks"]
             .iter()
-            .all(|own| !desk.path(&format!("fit/{own}")).exists())
+            .all(|file| !desk.path(&format!("fit/{file}")).exists())
     );
     let lacks = ["shared or specific networks", "loadings", "standard errors", "fit indices"];
     assert_eq!(facts(&desk, "fit")["not_given"], serde_json::json!(lacks));
@@ -145,7 +159,7 @@ fn a_method_of_covariances_has_whole_networks_and_says_what_it_lacks() {
 
 #[test]
 #[cfg(unix)]
-fn an_options_file_runs_no_code_without_leave() {
+fn code_in_an_options_file_runs_only_with_allow_external() {
     let desk = plain();
     let command = "option.command = ['sh', '-c', 'touch ran']";
     desk.write("mine.py", "open('ran', 'w')");
@@ -183,9 +197,10 @@ impl Method for Correlations {
 
 #[test]
 fn a_method_added_in_rust_is_fitted_with_its_own_thresholds() {
-    let (desk, registry) = (plain(), Registry::builtin().with::<Correlations>("mine", ""));
+    let desk = plain();
+    let registry = Registry::builtin().with::<Correlations>("mine", "");
     let paths = ["one/study-1.csv", "one/study-2.csv", "fit"]
-        .map(|own| desk.path(own).display().to_string());
+        .map(|file| desk.path(file).display().to_string());
     let words = [
         "simstudy",
         "fit",

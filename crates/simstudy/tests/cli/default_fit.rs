@@ -145,7 +145,8 @@ fn rows_in_time_order_are_held_out_in_blocks() {
 #[test]
 fn every_row_three_times_is_refused_and_the_copies_can_be_dropped() {
     let desk = two_studies();
-    let (twin, text) = (desk.fit("a.csv b.csv"), desk.read("a.csv"));
+    let twin = desk.fit("a.csv b.csv");
+    let text = desk.read("a.csv");
     desk.write("a.csv", text.clone() + &text.split_once('\n').unwrap().1.repeat(2));
     desk.refused("a.csv b.csv").says("add --drop-copies");
     desk.fit("a.csv b.csv --drop-copies").equals(&twin, 0.0);

@@ -52,10 +52,9 @@ fn planted_and_other_edges(edges: &[Row]) -> [usize; 2] {
 
 #[test]
 fn what_was_planted_in_the_synthetic_cohort_is_found() {
-    let (desk, cohort) = (
-        Desk::new(),
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("../../data/synthetic-cohort/analysis.toml"),
-    );
+    let desk = Desk::new();
+    let cohort =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("../../data/synthetic-cohort/analysis.toml");
     expect(0, desk.command(PROGRAM, "fit --out fit --options").arg(cohort))
         .says("over 50% missing: AC C22");
     let fit = summary(&desk, "fit");
@@ -121,7 +120,8 @@ fn what_was_planted_in_the_synthetic_cohort_is_found() {
 #[test]
 #[ignore = "needs the gene expression data in the folder IMMUNE_DATA"]
 fn the_immune_data_reach_the_best_known_fit() {
-    let (desk, data) = (Desk::new(), PathBuf::from(std::env::var_os("IMMUNE_DATA").unwrap()));
+    let desk = Desk::new();
+    let data = PathBuf::from(std::env::var_os("IMMUNE_DATA").unwrap());
     let expected: serde_json::Value =
         serde_json::from_slice(&std::fs::read(data.join("expected.json")).unwrap()).unwrap();
     for flags in ["--out given --shared 4 --specific 2,3", "--out auto"] {
@@ -217,21 +217,46 @@ fn missing_values_need_a_choice_and_each_choice_is_counted() {
 }
 
 #[test]
-fn bad_variables_and_counts_are_named() {
+fn counts_that_do_not_suit_the_data_are_refused() {
     let desk = two_studies();
     desk.exits(2, "fit a.csv b.csv --shared 5 --specific 4,4 --out fit").says("K + ΣJ ≤ p");
     desk.exits(2, "fit a.csv b.csv --shared 1 --specific 1,1,1 --out fit")
         .says("the studies are a, b");
+}
+
+#[test]
+fn a_lassos_option_is_refused_for_msfax() {
+    let desk = two_studies();
     desk.exits(2, "fit a.csv b.csv --lambda 0.2 --out fit").says("does not apply");
+}
+
+#[test]
+fn a_result_may_not_replace_an_input() {
+    let desk = two_studies();
     desk.write("edges.csv", desk.read("a.csv"));
     desk.exits(2, "fit edges.csv b.csv --out .").says("would replace the input");
+}
+
+#[test]
+fn two_copies_of_a_variable_are_named() {
+    let desk = two_studies();
     edit(&desk, "b.csv", |i, j, row| row[if i > 0 && j == 4 { 1 } else { j }].clone());
     desk.exits(2, "fit a.csv b.csv --accept dependent-variables --out fit")
         .says("`v2` and `v5` are perfectly correlated in the study `b`");
+}
+
+#[test]
+fn a_constant_variable_is_named_and_can_be_left_out() {
+    let desk = two_studies();
     edit(&desk, "b.csv", |i, j, row| if i > 0 && j == 4 { "0.1".into() } else { row[j].clone() });
     desk.exits(2, "fit a.csv b.csv --covariates v1 --out fit")
         .says("`v5` is constant in the study `b`");
     desk.ok("fit a.csv b.csv --exclude v5 --null-draws 0 --no-report --out fit");
+}
+
+#[test]
+fn a_column_that_one_file_spells_differently_is_named() {
+    let desk = two_studies();
     edit(&desk, "b.csv", |i, j, row| if i == 0 && j == 4 { "V5".into() } else { row[j].clone() });
     desk.exits(2, "fit a.csv b.csv --out fit").says("b.csv has no column `v5`").says("`V5`");
 }
@@ -264,8 +289,8 @@ fn pure_noise_has_no_factors_and_few_rows_are_flagged() {
 fn the_benchmarks_match_the_simulation_and_use_fishers_threshold() {
     let desk = two_studies();
     desk.ok("fit a.csv b.csv --method glasso --out fit");
-    let (ours, simulated) =
-        (table(&desk, "fit/networks/b.csv"), table(&desk, "data/glasso/study-2.csv"));
+    let ours = table(&desk, "fit/networks/b.csv");
+    let simulated = table(&desk, "data/glasso/study-2.csv");
     let mut cells =
         ours[1..].iter().zip(&simulated[1..]).flat_map(|(a, b)| a[1..].iter().zip(&b[1..]));
     assert!(
@@ -279,10 +304,11 @@ fn the_benchmarks_match_the_simulation_and_use_fishers_threshold() {
             .iter()
             .all(|row| (row["selected"] == "TRUE") == (number(row, "weight").abs() > threshold))
     );
+}
+
+#[test]
+fn a_strong_fusion_leaves_one_network() {
+    let desk = two_studies();
     desk.ok("fit a.csv b.csv --method jgl --lambda 0.1 --lambda2 1 --bootstrap 5 --out fit");
-    assert_eq!(
-        desk.read("fit/networks/a.csv"),
-        desk.read("fit/networks/b.csv"),
-        "so strong a fusion leaves one network"
-    );
+    assert_eq!(desk.read("fit/networks/a.csv"), desk.read("fit/networks/b.csv"));
 }

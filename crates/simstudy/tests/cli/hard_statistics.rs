@@ -49,7 +49,7 @@ fn a_small_study_is_never_saturated() {
     assert!(
         fit.rows() == [10, 10]
             && counts[0] > 0
-            && counts[1..].iter().all(|own| counts[0] + own <= 4),
+            && counts[1..].iter().all(|specific| counts[0] + specific <= 4),
         "{counts:?}"
     );
     desk.fit("input.csv --group group --shared 0 --specific 9").warns("may be fitting noise");

@@ -21,13 +21,13 @@ fn beside(desk: &Desk, fitted: &Fitted, column: &str, prefix: &str) -> Vec<(f64,
     let matrices =
         ["shared", "study-1", "study-2"].map(|name| table(desk, &format!("{prefix}-{name}.csv")));
     let place = |name: &str| name[1..].parse::<usize>().unwrap() - 1;
-    let each = fitted.edges.iter().enumerate().map(|(index, row)| {
+    let pairs = fitted.edges.iter().enumerate().map(|(index, row)| {
         (
             number(row, column),
             matrices[index / 66][place(&row["from"])][place(&row["to"])].parse().unwrap(),
         )
     });
-    each.collect()
+    pairs.collect()
 }
 
 fn selected(rows: &[Row], column: &str, value: &str) -> usize {
@@ -36,14 +36,14 @@ fn selected(rows: &[Row], column: &str, value: &str) -> usize {
 
 /// Of a metric's means over a method's networks, the least and the greatest.
 fn means(rows: &[Row], method: &str, metric: &str) -> (f64, f64) {
-    let own = rows.iter().filter(|row| row["method"] == method && row["metric"] == metric);
-    let values: Vec<f64> = own.map(|row| number(row, "mean")).collect();
+    let matching = rows.iter().filter(|row| row["method"] == method && row["metric"] == metric);
+    let values: Vec<f64> = matching.map(|row| number(row, "mean")).collect();
     assert!(values.len() >= 2, "{method} has no {metric}");
     (values.iter().copied().fold(f64::MAX, f64::min), values.iter().copied().fold(0.0, f64::max))
 }
 
 #[test]
-fn a_default_fit_has_lavaans_errors_and_indices_and_selects_by_them() {
+fn a_default_fit_has_lavaans_errors_and_indices() {
     let desk = with_reference();
     for (flags, kind) in [("--standard-errors normal", "normal"), ("", "sandwich")] {
         let fitted = desk.fit(&format!("study-1.csv study-2.csv {GIVEN} {flags}"));
@@ -62,6 +62,11 @@ fn a_default_fit_has_lavaans_errors_and_indices_and_selects_by_them() {
         );
         assert_eq!(["degrees_of_freedom", "rmsea", "cfi"].map(index), [63.0, 0.0, 1.0]);
     }
+}
+
+#[test]
+fn each_edge_test_selects_by_its_own_column() {
+    let desk = with_reference();
     let empirical =
         desk.fit(&format!("study-1.csv study-2.csv {GIVEN} --null-draws 20 --edge-test empirical"));
     let wald = desk.fit(&format!("study-1.csv study-2.csv {GIVEN} --null-draws 20"));
@@ -83,6 +88,12 @@ fn a_default_fit_has_lavaans_errors_and_indices_and_selects_by_them() {
         desk.read("fit/networks/shared.graphml").matches("<edge ").count(),
         selected(&wald.edges, "network", "shared")
     );
+}
+
+#[test]
+fn the_errors_of_whole_networks_differences_and_loadings_are_lavaans() {
+    let desk = with_reference();
+    desk.fit(&format!("study-1.csv study-2.csv {GIVEN}"));
     let page = desk.read("fit/index.html");
     assert!(
         ["Residual correlations", "The largest differences", "Do the factors explain"]
@@ -118,33 +129,14 @@ fn whole_networks_do_not_move_with_the_split_and_the_range_follows_its_bounds() 
         seen.push((width, desk.read("fit/whole-edges.csv"), desk.read("fit/differences.csv")));
     }
     assert!(seen[2].0 < 1e-12 && 1.0 < seen[0].0 && 1.5 * seen[0].0 < seen[1].0);
-    assert!(seen.iter().all(|own| (&own.1, &own.2) == (&seen[0].1, &seen[0].2)));
-    desk.refused("a.csv b.csv --split-range 0.6,0.9").says("with the split between them");
-    desk.refused("a.csv b.csv --split-range 0.6").says("takes two shares");
+    assert!(seen.iter().all(|files| (&files.1, &files.2) == (&seen[0].1, &seen[0].2)));
 }
 
 #[test]
-fn wald_finds_the_cohorts_planted_edges() {
-    let (desk, cohort) =
-        (Desk::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../../data/synthetic-cohort"));
-    copy(&cohort, &desk.path(""));
-    let fitted = desk.fit("--options analysis.toml --bootstrap 0 --downsample 0 --edge-test wald");
-    let factors = [
-        ("shared", "Ala,Arg,Asx,Cit,Glx,His,Leu/Ile,Met,Phe,Pro,Val"),
-        ("shared", "AC C3,AC C4/Ci4,AC C5,AC C6,AC C8,AC C10,AC C12,AC C14,AC C16"),
-        ("control", "Ala,Cit,Gly,Pro,AC C3,AC C5"),
-        ("case", "Glx,Met,AC C2,AC C8,AC C10,AC C16"),
-    ];
-    let is_planted = |row: &&Row| {
-        factors.iter().any(|(network, members)| {
-            row["network"] == *network
-                && ["from", "to"].iter().all(|end| members.split(',').any(|name| name == row[*end]))
-        })
-    };
-    let (planted, others): (Vec<&Row>, Vec<&Row>) = fitted.edges.iter().partition(is_planted);
-    let [found, false_ones] =
-        [&planted, &others].map(|rows| rows.iter().filter(|row| row["selected"] == "TRUE").count());
-    assert!(planted.len() == 121 && found >= 118 && false_ones <= 8, "{found} and {false_ones}");
+fn a_range_of_splits_must_be_two_shares_around_the_split() {
+    let desk = two_studies();
+    desk.refused("a.csv b.csv --split-range 0.6,0.9").says("with the split between them");
+    desk.refused("a.csv b.csv --split-range 0.6").says("takes two shares");
 }
 
 #[test]
@@ -168,13 +160,17 @@ fn fiml_reaches_lavaans_fit_and_serves_every_other_option() {
     let blanks =
         |file: &str| table(&desk, file).concat().iter().filter(|cell| cell.is_empty()).count();
     assert_eq!([blanks("fit/prepared.csv"), blanks("fit/scores.csv")], [1032, 0]);
+}
 
-    // A covariate that shifts the variables changes nothing, nor do one study's units once they are scaled.
+#[test]
+fn with_gaps_neither_a_covariates_shift_nor_scaled_units_change_the_fit() {
+    let desk = with_reference();
     let shifted = |slope: f64, unit: f64| {
         for (file, unit) in [("1", 1.0), ("2", unit)] {
             desk.write(&format!("x{file}.csv"), desk.read(&format!("gaps-{file}.csv")));
             edit(&desk, &format!("x{file}.csv"), |i, j, row| {
-                let (age, last) = ((i % 7) as f64, j == row.len() - 1);
+                let age = (i % 7) as f64;
+                let last = j == row.len() - 1;
                 let value = row[j].parse().map_or(row[j].clone(), |x: f64| {
                     (unit * x + slope * age * j as f64).to_string()
                 });
@@ -198,8 +194,18 @@ fn fiml_reaches_lavaans_fit_and_serves_every_other_option() {
         });
         moved.equals(&plain, tolerance);
     }
+}
+
+#[test]
+fn fiml_of_complete_rows_is_the_usual_fit() {
+    let desk = with_reference();
     desk.fit("study-1.csv study-2.csv --missing fiml")
         .equals(&desk.fit("study-1.csv study-2.csv"), 0.0);
+}
+
+#[test]
+fn fiml_is_offered_for_gaps_and_refused_for_a_lasso() {
+    let desk = with_reference();
     desk.refused("gaps-1.csv gaps-2.csv").says("--missing fiml");
     desk.refused("gaps-1.csv gaps-2.csv --missing fiml --method glasso")
         .says("no full-information fit");
@@ -214,27 +220,45 @@ fn a_bad_fit_leaves_the_whole_networks_to_the_data() {
     assert!(desk.rows("fit/whole-edges.csv").iter().all(|edge| edge["basis"] == "data"));
 }
 
+/// Fits a replicate of the fifth setting, changed by these `keys`.
+fn fit_variant(desk: &Desk, keys: &str, flags: &str) -> Fitted {
+    desk.write("x.toml", format!("extends = 'setting-05'\n{keys}"));
+    desk.ok("export x.toml --replicate 1 --methods glasso --out data");
+    desk.fit(&format!("data/study-1.csv data/study-2.csv --starts 1 --edge-test wald {flags}"))
+}
+
 #[test]
-fn weak_theory_is_warned_of() {
-    let desk = with_reference();
-    let with = |keys: &str, flags: &str| {
-        desk.write("x.toml", format!("extends = 'setting-05'\n{keys}"));
-        desk.ok("export x.toml --replicate 1 --methods glasso --out data");
-        desk.fit(&format!("data/study-1.csv data/study-2.csv --starts 1 --edge-test wald {flags}"))
-    };
-    let unreal = with("[[study]]\n[[study]]\nloadings = []", "--shared 2 --specific 2,1");
+fn a_factor_that_does_not_exist_selects_nothing() {
+    let desk = Desk::new();
+    let unreal =
+        fit_variant(&desk, "[[study]]\n[[study]]\nloadings = []", "--shared 2 --specific 2,1");
     unreal.warns("a factor of `study-2` fits no better than noise").warns("--specific 2,0");
     assert!(
         selected(&unreal.edges, "network", "study-2") == 0
             && selected(&unreal.edges, "network", "study-1") > 500
     );
     assert_eq!(unreal.json["factors_suffice"], false);
-    with("studies.loadings = []", "--shared 1 --specific 1")
+}
+
+#[test]
+fn specific_factors_that_are_really_shared_are_warned_of() {
+    let desk = Desk::new();
+    fit_variant(&desk, "studies.loadings = []", "--shared 1 --specific 1")
         .warns("one more shared factor does as well");
-    with("data.df = 5", GIVEN).warns("leave out --as-given");
-    with("data.df = 5", &format!("{GIVEN} --standard-errors normal"))
+}
+
+#[test]
+fn heavy_tails_are_warned_of() {
+    let desk = Desk::new();
+    fit_variant(&desk, "data.df = 5", GIVEN).warns("leave out --as-given");
+    fit_variant(&desk, "data.df = 5", &format!("{GIVEN} --standard-errors normal"))
         .warns("--standard-errors sandwich");
-    let few = with("studies.n = 50", GIVEN);
+}
+
+#[test]
+fn few_rows_are_warned_of_and_give_no_fit_indices() {
+    let desk = Desk::new();
+    let few = fit_variant(&desk, "studies.n = 50", GIVEN);
     few.warns("few rows for the factors")
         .outcome
         .says("No fit indices: the study `study-1` has too few rows");
@@ -242,7 +266,11 @@ fn weak_theory_is_warned_of() {
         few.json["chi_square"].is_null()
             && !desk.path("fit/residuals").join("study-1.csv").exists()
     );
+}
 
+#[test]
+fn one_study_with_both_kinds_of_factor_has_no_wald_tests() {
+    let desk = with_reference();
     let alone = desk.fit("study-1.csv --shared 2 --specific 2 --edge-test wald");
     assert!(
         alone
@@ -251,27 +279,38 @@ fn weak_theory_is_warned_of() {
             .iter()
             .all(|row| row["selected"] == "FALSE" && row["low"].is_empty())
     );
+}
+
+#[test]
+fn the_wald_test_needs_standard_errors() {
+    let desk = with_reference();
     desk.refused("study-1.csv --edge-test wald --standard-errors none").says("for the Wald test");
     desk.refused("study-1.csv --edge-test wald --method glasso").says("does not apply");
 }
 
-#[test]
-fn the_wald_rule_meets_its_targets_in_simulations() {
+/// The summary of a simulation of MSFA-X under the Wald rule.
+fn simulate(keys: &str) -> Vec<Row> {
     let desk = Desk::new();
-    let run = |keys: &str| {
-        desk.write("x.toml", format!("methods = ['msfax-true']\nedges.rule = 'wald'\n{keys}"));
-        desk.ok("run x.toml --no-report");
-        desk.rows("results/x/summary.csv")
-    };
+    desk.write("x.toml", format!("methods = ['msfax-true']\nedges.rule = 'wald'\n{keys}"));
+    desk.ok("run x.toml --no-report");
+    desk.rows("results/x/summary.csv")
+}
+
+#[test]
+fn the_wald_rule_meets_its_error_rates_in_simulations() {
     for setting in ["extends = 'setting-05'", "extends = 'setting-01'\ndata.df = 5"] {
-        let rows = run(&format!("metrics = ['tpr', 'fdr']\n{setting}"));
+        let rows = simulate(&format!("metrics = ['tpr', 'fdr']\n{setting}"));
         assert!(
             means(&rows, "msfax-true", "tpr").0 >= 0.995
                 && means(&rows, "msfax-true", "fdr").1 <= 0.05,
             "{rows:?}"
         );
     }
-    let rows = run(
+}
+
+#[test]
+fn intervals_cover_the_truth_at_the_assumed_split_or_over_its_range() {
+    let rows = simulate(
         "extends = 'setting-01'\nmetrics = ['coverage', 'half_split_coverage', 'range_coverage']",
     );
     let (least, most) = means(&rows, "msfax-true", "half_split_coverage");
@@ -279,7 +318,11 @@ fn the_wald_rule_meets_its_targets_in_simulations() {
         0.93 <= least && most <= 0.97 && means(&rows, "msfax-true", "range_coverage").0 >= 0.95
     );
     assert!(means(&rows, "msfax-true", "coverage").1 < 0.9);
+}
 
+#[test]
+fn the_wald_rule_selects_no_edge_of_a_false_factor() {
+    let desk = Desk::new();
     desk.ok("run false-factor --no-report").says("not shown to be real");
     let any = |network: &str| {
         desk.rows("results/false-factor/replicates.csv")
@@ -324,6 +367,11 @@ fn a_method_without_intervals_has_no_coverage_and_no_wald_rule() {
         means(&rows, "msfax-true", "whole.coverage").0 > 0.85
             && means(&rows, "msfax-true", "width").0 > 0.01
     );
+}
+
+#[test]
+fn a_setting_is_refused_for_inference_that_its_method_lacks() {
+    let desk = Desk::new();
     for (keys, problem) in [
         ("metrics = ['whole.range_coverage']", "only the paper's networks have"),
         ("[[method]]\nname = 'glasso'\nmissing = 'fiml'", "only MSFA-X"),

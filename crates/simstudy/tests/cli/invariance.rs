@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 use simstudy::analysis::{
-    Categories, Counts, Data, Error, Numbers, Observer, Options, Stage, analyse,
+    Categories, Counts, Data, ErrorKind, Numbers, Observer, Options, analyse,
 };
 
 use crate::*;
@@ -23,8 +23,9 @@ struct Cohort {
 
 impl Cohort {
     fn draw(rng: &mut Rng) -> Self {
-        let (count, rows, p) =
-            (rng.random_range(2..4), rng.random_range(240..400), rng.random_range(10..16));
+        let count = rng.random_range(2..4);
+        let rows = rng.random_range(240..400);
+        let p = rng.random_range(10..16);
         let studies: Vec<usize> = (0..rows).map(|_| rng.random_range(0..count)).collect();
         let sites = (0..rows).map(|_| ["north", "south", "west"][rng.random_range(0..3)]).collect();
         let mut normal = |count: usize| {
@@ -35,12 +36,14 @@ impl Cohort {
             .zip(&studies)
             .map(|(z, &s)| 40.0 + 10.0 * s as f64 + 5.0 * z)
             .collect();
-        let (shared, own) = (normal(rows), normal(rows));
+        let shared = normal(rows);
+        let specific = normal(rows);
         let variable = |_| {
-            let (loadings, noise) = (normal(5), normal(rows));
+            let loadings = normal(5);
+            let noise = normal(rows);
             let value = |i: usize| {
                 loadings[3] * shared[i]
-                    + loadings[studies[i]] * own[i]
+                    + loadings[studies[i]] * specific[i]
                     + 0.02 * loadings[4] * ages[i]
                     + noise[i]
             };
@@ -69,8 +72,7 @@ impl Cohort {
 
 fn quick() -> Options {
     let mut options = Options::default();
-    (options.counts, options.null_draws) =
-        (Counts::Given { shared: 1, specific: vec![1] }, Some(0));
+    options.counts = Counts::Given { shared: 1, specific: vec![1] };
     options
 }
 
@@ -78,7 +80,8 @@ fn quick() -> Options {
 fn adding_a_constant_to_a_studys_variables_changes_no_network() {
     let mut rng = Rng::seed_from_u64(1);
     for case in 0..24 {
-        let (mut cohort, mut options) = (Cohort::draw(&mut rng), quick());
+        let mut cohort = Cohort::draw(&mut rng);
+        let mut options = quick();
         if case % 4 >= 2 {
             options.counts = Counts::Auto;
         }
@@ -98,7 +101,8 @@ fn adding_a_constant_to_a_studys_variables_changes_no_network() {
 
 #[test]
 fn a_table_gives_the_same_fit_transposed_gzipped_or_with_its_sheet_shuffled() {
-    let (desk, mut rng) = (Desk::new(), Rng::seed_from_u64(2));
+    let desk = Desk::new();
+    let mut rng = Rng::seed_from_u64(2);
     let text =
         |rows: &[Vec<String>]| rows.iter().map(|row| row.join(",") + "\n").collect::<String>();
     let turned = |rows: &[Vec<String>]| {
@@ -122,8 +126,8 @@ fn a_table_gives_the_same_fit_transposed_gzipped_or_with_its_sheet_shuffled() {
             .enumerate()
             .map(|(j, values)| named(&format!("v{j}"), numbers(values)))
             .collect();
-        let (all, bare) =
-            ([&described[..], &measured].concat(), [&described[..1], &measured].concat());
+        let all = [&described[..], &measured].concat();
+        let bare = [&described[..1], &measured].concat();
         let mut sheet = turned(&described);
         sheet[1..].shuffle(&mut rng);
         let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -135,8 +139,8 @@ fn a_table_gives_the_same_fit_transposed_gzipped_or_with_its_sheet_shuffled() {
         desk.write("sheet.csv", text(&sheet));
 
         let flags = "--group study --covariates age,site --shared 1 --specific 1";
-        let (plain, prepared) =
-            (desk.fit(&format!("plain.csv --id id {flags}")), desk.read("fit/prepared.csv"));
+        let plain = desk.fit(&format!("plain.csv --id id {flags}"));
+        let prepared = desk.read("fit/prepared.csv");
         for form in [
             "turned.csv --transpose",
             "bare.csv --samples sheet.csv",
@@ -150,13 +154,13 @@ fn a_table_gives_the_same_fit_transposed_gzipped_or_with_its_sheet_shuffled() {
 
 /// Cancels once it has seen `limit` reports of progress.
 struct Watcher {
-    seen: Mutex<Vec<(Stage, usize)>>,
+    seen: Mutex<Vec<&'static str>>,
     limit: usize,
 }
 
 impl Observer for Watcher {
-    fn progress(&self, stage: Stage, done: usize, _: usize) {
-        self.seen.lock().unwrap().push((stage, done));
+    fn progress(&self, stage: &'static str, _: usize, _: usize) {
+        self.seen.lock().unwrap().push(stage);
     }
 
     fn cancelled(&self) -> bool {
@@ -166,34 +170,54 @@ impl Observer for Watcher {
 
 #[test]
 fn the_library_reports_progress_and_can_be_cancelled() {
-    let (data, mut options) = (Cohort::draw(&mut Rng::seed_from_u64(3)).data(true), quick());
-    (options.counts, options.bootstrap) = (Counts::Auto, 2000);
-    for (limit, last) in [(1, Stage::Fit), (10, Stage::FactorCheck), (500, Stage::Bootstrap)] {
+    let data = Cohort::draw(&mut Rng::seed_from_u64(3)).data(true);
+    let mut options = quick();
+    options.counts = Counts::Auto;
+    options.bootstrap = 2000;
+    for (limit, last) in [(1, "fit"), (10, "check of the factors"), (500, "bootstrap")] {
         let watcher = Watcher { seen: Mutex::default(), limit };
-        assert_eq!(analyse(data.clone(), &options, &watcher).unwrap_err(), Error::Cancelled);
+        assert_eq!(
+            analyse(data.clone(), &options, &watcher).err().unwrap().kind,
+            ErrorKind::Cancelled
+        );
         let seen = watcher.seen.into_inner().unwrap();
-        assert!(seen.last().unwrap().0 == last && seen.len() < 2000, "{seen:?}");
+        assert!(seen.last() == Some(&last) && seen.len() < 2000, "{seen:?}");
     }
 }
 
 #[test]
-fn the_librarys_errors_are_typed_and_name_no_flags() {
+fn the_librarys_errors_name_the_cell_and_no_flags() {
     let mut cohort = Cohort::draw(&mut Rng::seed_from_u64(4));
     cohort.values[2][7] = f64::NAN;
-    let error = analyse(cohort.data(false), &quick(), &()).unwrap_err();
-    assert!(
-        matches!(&error, Error::MissingValues { first, count: 1 } if (first.row, first.column.as_str()) == (7, "v2"))
-    );
-    assert!(
-        error.to_string().contains(r#"`missing = "mean"`"#) && !error.to_string().contains("--")
-    );
+    let error = analyse(cohort.data(false), &quick(), &()).err().unwrap().to_string();
+    assert!(error.contains("row 8, column `v2`: a missing value (1 in all)"), "{error}");
+    assert!(error.contains(r#"`missing = "mean"`"#) && !error.contains("--"), "{error}");
+}
 
+#[test]
+fn the_library_refuses_columns_of_unequal_length() {
+    let mut cohort = Cohort::draw(&mut Rng::seed_from_u64(4));
     cohort.values[2].pop();
-    assert!(matches!(analyse(cohort.data(false), &quick(), &()), Err(Error::Shape { .. })));
-    let mut options = quick();
-    options.split = f64::NAN;
-    assert!(matches!(
-        analyse(cohort.data(false), &options, &()),
-        Err(Error::InvalidOption { option: "split", .. })
-    ));
+    assert_eq!(analyse(cohort.data(false), &quick(), &()).err().unwrap().kind, ErrorKind::Input);
+}
+
+#[test]
+fn the_library_refuses_bad_options_of_the_method() {
+    let data = Cohort::draw(&mut Rng::seed_from_u64(4)).data(false);
+    for (key, value) in [("split", "nan"), ("lambda", "0.1"), ("command", "['true']")] {
+        let mut options = quick();
+        options.method_options.insert(key.into(), value.into());
+        assert_eq!(analyse(data.clone(), &options, &()).err().unwrap().kind, ErrorKind::Input);
+    }
+}
+
+#[test]
+fn the_library_fits_a_lasso_at_the_given_penalty() {
+    let data = Cohort::draw(&mut Rng::seed_from_u64(4)).data(false);
+    let mut options = Options::default();
+    options.method = "glasso".into();
+    options.method_options.insert("lambda".into(), "0.2".into());
+    let analysis = analyse(data, &options, &()).unwrap();
+    assert_eq!(analysis.estimate.lambda[0], 0.2);
+    assert!(analysis.networks.shared.norm_max() > 0.05);
 }

@@ -40,8 +40,8 @@ fn a_fit_writes_beside_the_users_other_files() {
 fn an_edited_output_is_kept_by_a_fit_that_would_remove_it() {
     let desk = two_studies();
     desk.ok(&format!("{FIT} --no-report --out fit"));
-    let (written, lasso) =
-        (desk.read("fit/loadings.csv"), "fit a.csv b.csv --method glasso --out fit");
+    let written = desk.read("fit/loadings.csv");
+    let lasso = "fit a.csv b.csv --method glasso --out fit";
     desk.write("fit/loadings.csv", format!("{written}{MINE}"));
     desk.exits(2, lasso).says("loadings.csv").says("--overwrite");
     assert!(desk.read("fit/loadings.csv").ends_with(MINE));
@@ -155,7 +155,8 @@ fn checks_that_bless_at_once_all_reach_the_baseline() {
 
 #[test]
 fn blessing_keeps_a_column_that_the_user_added_to_the_baseline() {
-    let (desk, bless) = (Desk::new(), "check small --bless --no-report");
+    let desk = Desk::new();
+    let bless = "check small --bless --no-report";
     desk.ok(bless);
     let annotated = desk.read("results/baseline.csv").replace('\n', ",note\n");
     desk.write("results/baseline.csv", &annotated);

@@ -1,7 +1,7 @@
 //! The screen of the data: what it finds, that the flag it names mends it, and that clean data pass.
 
 use rand::{RngExt, SeedableRng};
-use simstudy::analysis::{Categories, Counts, Data, Kind, Numbers, Options, Warning, analyse};
+use simstudy::analysis::{Categories, Counts, Data, Numbers, Options, Warning, analyse};
 
 use crate::fit::{edit, two_studies};
 use crate::*;
@@ -24,10 +24,15 @@ fn a_code_for_no_answer_is_named_everywhere_and_na_mends_it() {
 }
 
 #[test]
-fn a_one_digit_code_is_found_and_a_scale_through_zero_is_not_one() {
+fn a_one_digit_code_is_found() {
     let desk = Desk::with_case("likert-99");
     desk.write("nine.csv", desk.read("input.csv").replace("99", "9"));
     desk.fit("nine.csv --group group").warns("add --na=9");
+}
+
+#[test]
+fn a_scale_through_zero_has_no_code() {
+    let desk = Desk::with_case("likert-99");
     edit(&desk, "clean.csv", |_, j, row| {
         row[j].parse::<i32>().map_or(row[j].clone(), |answer| (answer - 3).to_string())
     });
@@ -53,7 +58,10 @@ fn far_out_cells_are_named_on_the_scale_that_is_fitted() {
             .findings()
             .is_empty()
     );
+}
 
+#[test]
+fn a_far_out_cell_of_a_covariate_is_named() {
     let desk = two_studies();
     edit(&desk, "b.csv", |i, j, row| if (i, j) == (5, 0) { "250".into() } else { row[j].clone() });
     desk.fit("a.csv b.csv --covariates v1")
@@ -74,8 +82,11 @@ fn summary_rows_are_named_and_can_be_left_out() {
         .says("row 102 (`Mean`)")
         .says("row 103 (`SD`)");
     desk.fit("mean-sd-a.csv mean-sd-b.csv --id sample --skip-rows 102-103").equals(&twin, 0.0);
+}
 
-    // Without their names, by their values.
+#[test]
+fn summary_rows_without_names_are_found_by_their_values() {
+    let desk = Desk::with_case("footer-rows");
     assert_eq!(
         desk.fit("mean-sd-a.csv mean-sd-b.csv --exclude sample --accept summary-rows")
             .warns("--skip-rows 102,103")
@@ -86,7 +97,11 @@ fn summary_rows_are_named_and_can_be_left_out() {
         desk.fit("a.csv b.csv --exclude sample --as-given").warns("--skip-rows 103,104").findings(),
         ["far-rows"]
     );
+}
 
+#[test]
+fn summary_rows_are_left_out_by_id_if_another_file_is_longer() {
+    let desk = Desk::with_case("footer-rows");
     // In a longer file the same rows are observations.
     desk.write(
         "long.csv",
@@ -193,10 +208,10 @@ fn zero_can_be_missing_in_the_variables_alone() {
 
 fn findings(data: Data) -> Vec<Warning> {
     let mut options = Options::default();
-    (options.counts, options.starts) = (Counts::Given { shared: 0, specific: vec![0] }, 1);
-    let mut warnings = analyse(data, &options, &()).unwrap().warnings;
-    warnings.retain(|warning| warning.kind <= Kind::Skew);
-    warnings
+    options.counts = Counts::Given { shared: 0, specific: vec![0] };
+    options.method_options.insert("starts".into(), "1".into());
+    let analysis = analyse(data, &options, &()).unwrap();
+    analysis.warnings().filter(|warning| warning.kind.is_some()).cloned().collect()
 }
 
 #[test]
@@ -225,7 +240,8 @@ fn slips_in_categories_are_pointed_out() {
 fn normal_data_of_any_shape_raise_nothing() {
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(10);
     for case in 0..200 {
-        let (p, factors) = (rng.random_range(5..80), rng.random_range(0..5));
+        let p = rng.random_range(5..80);
+        let factors = rng.random_range(0..5);
         let sizes: Vec<usize> = (0..rng.random_range(1..5))
             .map(|_| rng.random_range(8..[16, 60, 400, 2000][case % 4]))
             .collect();
@@ -239,7 +255,8 @@ fn normal_data_of_any_shape_raise_nothing() {
         };
         let scores: Vec<Vec<f64>> = labels.iter().map(|_| normal(factors)).collect();
         let variables = (0..p).map(|j| {
-            let (loadings, noise) = (normal(factors), normal(labels.len()));
+            let loadings = normal(factors);
+            let noise = normal(labels.len());
             let common =
                 scores.iter().map(|row| row.iter().zip(&loadings).map(|(a, b)| a * b).sum::<f64>());
             // Some are all positive, and written with two decimals.
@@ -267,4 +284,9 @@ fn the_reference_data_raise_nothing() {
         &desk.path(""),
     );
     assert!(desk.fit("study-1.csv study-2.csv").findings().is_empty());
+}
+
+#[test]
+fn only_a_kind_that_the_screen_has_can_be_accepted() {
+    two_studies().refused("a.csv b.csv --accept small-studies").says("Did you mean `small-study`");
 }

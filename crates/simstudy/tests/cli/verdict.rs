@@ -17,9 +17,9 @@ fn next(fit: &Fitted) -> &str {
 
 /// How many of some rows are selected, and how many Wald's test alone would select.
 fn selected<'a>(rows: impl IntoIterator<Item = &'a Row>) -> [usize; 2] {
-    let each =
+    let marks =
         rows.into_iter().map(|row| [row["selected"] == "TRUE", number(row, "wald_bh") < 0.05]);
-    each.fold([0; 2], |sums, own| [0, 1].map(|i| sums[i] + usize::from(own[i])))
+    marks.fold([0; 2], |sums, marks| [0, 1].map(|i| sums[i] + usize::from(marks[i])))
 }
 
 fn specific(fit: &Fitted) -> impl Iterator<Item = &Row> {
@@ -54,20 +54,37 @@ fn clean_data_can_be_relied_on() {
     assert!(fit.json["transform"] == "none" && fit.json["factors_suffice"] == true);
     fit.outcome.says("Do the studies differ? Yes (shuffle test, p = 0.005)");
     assert!(desk.read("fit/index.html").split("<h2").nth(1).unwrap().contains("can be relied on"));
+}
+
+#[test]
+fn the_number_of_shuffles_sets_the_p_values_and_changes_no_edge() {
+    let desk = two_studies();
+    let fit = desk.fit(&format!("a.csv b.csv {QUICK}"));
     let forced = desk.fit(&format!("a.csv b.csv {QUICK} --permutations 39"));
     assert!(
         forced.json["specific_permutation_p"] == 0.025
             && forced.json["difference_permutation_p"] == 0.025
     );
     assert_eq!(forced.edges, fit.edges);
+}
+
+#[test]
+fn shuffles_that_could_not_reject_or_do_not_apply_are_refused() {
+    let desk = two_studies();
     desk.refused("a.csv b.csv --permutations 18").says("--permutations 19 or more");
     desk.refused("a.csv b.csv --permutations 19 --method glasso").says("does not apply");
+}
+
+#[test]
+fn a_lasso_is_graded_as_untested() {
+    let desk = two_studies();
     assert_eq!(grades(&desk.fit("a.csv b.csv --method glasso")), ["untested"; 3]);
 }
 
 #[test]
 fn parts_of_one_group_keep_their_wald_values_and_select_them_only_if_the_test_rejects() {
-    let (desk, mut withheld) = (Desk::new(), 0);
+    let desk = Desk::new();
+    let mut withheld = 0;
     let given = format!("a.csv b.csv {QUICK} --shared 4 --specific 0");
     for replicate in 1..=8 {
         split_one_study(
@@ -130,7 +147,7 @@ fn one_variable_in_other_units_leads_to_normal_scores_or_else_a_warning() {
 }
 
 #[test]
-fn a_sum_score_and_shares_of_a_whole_are_refused() {
+fn a_sum_score_is_refused() {
     let desk = Desk::with_case("sum-score");
     for flags in ["", "--nonparanormal"] {
         desk.refused(&format!("data.csv --group g {flags}")).says("add --exclude score");
@@ -139,6 +156,11 @@ fn a_sum_score_and_shares_of_a_whole_are_refused() {
         assert_eq!(fit.json["verdict"]["whole"]["grade"], "unreliable");
     }
     assert!(desk.fit("data.csv --group g --exclude score").findings().is_empty());
+}
+
+#[test]
+fn shares_of_a_whole_are_refused() {
+    let desk = Desk::with_case("sum-score");
     edit(&desk, "data.csv", |i, j, row| {
         let amount = |j: usize| (row[j].parse::<f64>().unwrap() / 4.0).exp();
         if i == 0 || j > 3 {
@@ -164,7 +186,8 @@ fn binary_items_are_named_and_normal_scores_are_not_advised() {
 #[test]
 fn rows_that_are_there_twice_are_named() {
     let desk = two_studies();
-    let (twin, rows) = (desk.fit("a.csv b.csv"), table(&desk, "a.csv"));
+    let twin = desk.fit("a.csv b.csv");
+    let rows = table(&desk, "a.csv");
     desk.write(
         "a.csv",
         format!("{}{}\n{}\n", desk.read("a.csv"), rows[7].join(","), rows[8].join(",")),
@@ -177,7 +200,8 @@ fn rows_that_are_there_twice_are_named() {
 #[test]
 fn a_total_or_a_row_of_units_without_a_group_is_named_for_what_it_is() {
     let desk = Desk::with_case("one-variable-other-unit");
-    let (text, rows) = (desk.read("data.csv"), table(&desk, "data.csv"));
+    let text = desk.read("data.csv");
+    let rows = table(&desk, "data.csv");
     let sum = |j: usize| {
         format!("{:.2}", rows[1..].iter().map(|row| row[j].parse::<f64>().unwrap()).sum::<f64>())
     };
@@ -221,15 +245,8 @@ fn too_few_ids_give_no_errors_and_normal_theory_is_doubted_with_repeated_ones() 
 }
 
 #[test]
-fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_validation() {
+fn a_bic_at_the_end_of_its_grid_points_to_cross_validation() {
     let desk = Desk::new();
-    desk.write("x.toml", "extends = 'setting-05'\ntruth.variables = 504\nstudies.n = 30");
-    desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
-    let fit = desk.fit(&format!(
-        "study-1.csv study-2.csv {QUICK} --top-edges 50 --shared 2 --specific 2 --permutations 19"
-    ));
-    fit.outcome.says("refits the data up to 19 times, which may take");
-
     desk.write("x.toml", "extends = 'setting-05'\nstudies.n = 15");
     desk.ok("export x.toml --replicate 1 --methods msfax-true --out .");
     let lasso = |lambda: &str| {
@@ -239,13 +256,13 @@ fn shuffles_of_many_variables_say_their_cost_and_a_failed_bic_points_to_cross_va
     assert!(!lasso("cv --bootstrap 3").outcome.stderr.contains("end of its grid"));
 }
 
-/// Two studies of twelve variables that share two factors. With `own`, the first has a third.
-pub(crate) fn two_factors(rows: usize, own: bool) -> Desk {
-    let (desk, own) =
-        (Desk::new(), if own { "[2, 0, -2, 0, 2, 0, -2, 0, 2, 0, 0, 0]" } else { "" });
+/// Two studies of twelve variables that share two factors. The first may have a third.
+pub(crate) fn two_factors(rows: usize, has_specific: bool) -> Desk {
+    let desk = Desk::new();
+    let specific = if has_specific { "[2, 0, -2, 0, 2, 0, -2, 0, 2, 0, 0, 0]" } else { "" };
     desk.write("x.toml", format!(
         "truth.variables = 12\nshared = {{ loadings = ['++++++000000', '000000++++++'], noise = 0.5 }}\n\
-         studies = {{ n = {rows}, noise = 0.5 }}\nstudy = [{{ loadings = [{own}] }}, {{ loadings = [] }}]"
+         studies = {{ n = {rows}, noise = 0.5 }}\nstudy = [{{ loadings = [{specific}] }}, {{ loadings = [] }}]"
     ));
     desk.ok("export x.toml --replicate 1 --methods glasso --out .");
     desk
@@ -253,13 +270,14 @@ pub(crate) fn two_factors(rows: usize, own: bool) -> Desk {
 
 pub(crate) fn change_values(desk: &Desk, file: &str, change: impl Fn(usize, usize, f64) -> f64) {
     edit(desk, file, |i, j, row| {
-        row[j].parse().map_or(row[j].clone(), |own| change(i, j, own).to_string())
+        row[j].parse().map_or(row[j].clone(), |value| change(i, j, value).to_string())
     });
 }
 
 #[test]
 fn scales_that_turn_shared_factors_into_specific_ones_are_mended_beside_a_real_factor() {
-    let (desk, studies) = (two_factors(2000, true), format!("study-1.csv study-2.csv {QUICK}"));
+    let desk = two_factors(2000, true);
+    let studies = format!("study-1.csv study-2.csv {QUICK}");
     let right = desk.fit(&studies);
     assert_eq!((right.counts(), grades(&right)), (vec![2, 1, 0], ["reliable"; 3]));
     assert_eq!(desk.fit(&format!("{studies} --scale")).counts(), [2, 1, 0]);
@@ -299,7 +317,7 @@ fn a_covariate_that_pairs_the_studies_rows_is_sent_to_id() {
 }
 
 #[test]
-fn copies_of_people_add_no_factor_and_copies_of_coarse_rows_are_all_named() {
+fn copies_of_people_add_no_factor() {
     let desk = two_factors(60, false);
     for file in ["study-1.csv", "study-2.csv"] {
         let rows = table(&desk, file);
@@ -310,7 +328,10 @@ fn copies_of_people_add_no_factor_and_copies_of_coarse_rows_are_all_named() {
     assert!(desk.fit(&format!("{studies} --exclude who --accept repeated-rows")).counts()[0] > 2);
     let people = desk.fit(&format!("{studies} --id who"));
     assert!(people.counts() == [2, 0, 0] && selected(&people.edges)[0] > 20);
+}
 
+#[test]
+fn copies_of_coarse_rows_are_all_found() {
     let desk = two_factors(300, false);
     change_values(&desk, "study-1.csv", |_, _, value| (value / 1.2).round().clamp(-2.0, 2.0));
     let text = desk.read("study-1.csv");

@@ -20,7 +20,8 @@ pub(crate) fn wide() -> Desk {
 
 #[test]
 fn the_strongest_edges_have_the_values_that_they_have_among_all() {
-    let (desk, files) = (two_studies(), "a.csv b.csv");
+    let desk = two_studies();
+    let files = "a.csv b.csv";
     for (flags, tables) in [
         (
             format!("{GIVEN} --null-draws 20 --bootstrap 8 --downsample 3"),
@@ -41,16 +42,16 @@ fn the_strongest_edges_have_the_values_that_they_have_among_all() {
                 sorted.into_iter().take(7)
             });
             assert_eq!(top.len(), all.len() / 66 * 7);
-            for (column, cell, whole) in top.iter().zip(expected).flat_map(|(own, row)| {
-                own.iter().map(move |(column, cell)| (column, cell, &row[column]))
+            for (column, cell, whole) in top.iter().zip(expected).flat_map(|(strongest, row)| {
+                strongest.iter().map(move |(column, cell)| (column, cell, &row[column]))
             }) {
                 match (cell.parse::<f64>(), whole.parse::<f64>()) {
                     // Among fewer edges a rank is no higher, and so a corrected value is no lower.
-                    (Ok(own), Ok(all)) if column.contains("bh") => {
-                        assert!(own >= all * (1.0 - 1e-6), "{column}")
+                    (Ok(value), Ok(all)) if column.contains("bh") => {
+                        assert!(value >= all * (1.0 - 1e-6), "{column}")
                     }
-                    (Ok(own), Ok(all)) => {
-                        assert!((own - all).abs() <= 1e-6 * all.abs(), "{column}")
+                    (Ok(value), Ok(all)) => {
+                        assert!((value - all).abs() <= 1e-6 * all.abs(), "{column}")
                     }
                     _ => assert_eq!(cell, whole, "{column}"),
                 }
@@ -66,9 +67,18 @@ fn the_strongest_edges_have_the_values_that_they_have_among_all() {
         assert!(!desk.path("top/networks/shared.csv").exists() && !desk.path("top/whole").exists());
         assert!(desk.read("top/fit.json").contains("\"pairs\": 66"));
     }
-    desk.fit(&format!("{files} {GIVEN} --top-edges 3 --null-draws 5 --edge-test empirical"))
+}
+
+#[test]
+fn the_papers_test_of_only_the_strongest_edges_is_doubted() {
+    let desk = two_studies();
+    desk.fit(&format!("a.csv b.csv {GIVEN} --top-edges 3 --null-draws 5 --edge-test empirical"))
         .warns("the strongest of 66 pairs could all pass");
-    desk.refused(&format!("{files} --top-edges 0")).says("--top-edges");
+}
+
+#[test]
+fn a_network_keeps_at_least_one_edge() {
+    two_studies().refused("a.csv b.csv --top-edges 0").says("--top-edges");
 }
 
 #[test]
@@ -101,7 +111,7 @@ fn above_the_limit_a_fit_finds_the_planted_edges_and_its_mimic_runs() {
 }
 
 #[test]
-fn what_needs_square_matrices_is_refused_at_once() {
+fn a_fit_that_needs_square_matrices_is_refused_at_once() {
     let desk = wide();
     for flags in ["--method glasso", "--method jgl", "--factors cng", "--downsample"] {
         let count = if flags == "--downsample" { 2.to_string() } else { String::new() };
@@ -109,6 +119,12 @@ fn what_needs_square_matrices_is_refused_at_once() {
             .says(flags)
             .says("at most 5000");
     }
+}
+
+#[test]
+fn a_setting_that_needs_square_matrices_is_refused_at_once() {
+    let desk = Desk::new();
+    desk.write("settings/wide.toml", WIDE);
     for (keys, words) in [
         (
             "methods = ['glasso']",
@@ -157,12 +173,17 @@ fn the_size_of_every_pair_is_said_before_the_fit() {
     let desk = Desk::new();
     desk.write("settings/some.toml", WIDE.replace("5001", "420"));
     desk.ok("export some --replicate 1 --methods msfax-true --out data");
-    let fit = "fit data/study-1.csv data/study-2.csv --shared 1 --specific 1 --null-draws 2 --no-report --out fit";
+    let fit = "fit data/study-1.csv data/study-2.csv --shared 1 --specific 1 --starts 1 --permutations 0 --null-draws 2 --no-report --out fit";
     let said = desk.ok(fit).stderr;
     let warning = said.find("will take about 0.1 GB. --top-edges").unwrap();
     assert!(warning < said.find("few rows for the factors").unwrap());
     let files = ["edges", "whole-edges", "differences"]
         .map(|name| desk.read(&format!("fit/{name}.csv")).len());
     assert!((70e6..140e6).contains(&(files.iter().sum::<usize>() as f64)));
-    assert!(!desk.ok(&format!("{fit} --top-edges 10")).stderr.contains("will take"));
+    assert!(
+        !desk
+            .ok(&format!("{fit} --top-edges 10 --standard-errors none"))
+            .stderr
+            .contains("will take")
+    );
 }

@@ -51,8 +51,8 @@ pub fn square(description: &str, values: Vec<Vec<f64>>) -> Result<(Vec<String>, 
     // Any number of rows will do, since nothing is fitted here.
     let request = Request { sample_sizes: vec![Typed(json!(3))], ..Request::default() };
     match Dataset::read(&request, call(description, values)?.frames, Dialect::Python)?.input {
-        Input::Matrices(mut own) if own.studies.len() == 1 => {
-            Ok((own.variables, own.studies.remove(0).1))
+        Input::Matrices(mut given) if given.studies.len() == 1 => {
+            Ok((given.variables, given.studies.remove(0).1))
         }
         _ => Err(failure!("there is not one matrix").into()),
     }
@@ -78,14 +78,14 @@ impl Fit {
         let plan = call.plan(function.map(Hosted::Python), &Registry::builtin())?;
         plan.check_folder()?;
         let outcome = Outcome::new(&plan, call)?;
-        outcome.tell_the_rest();
+        outcome.tell_warnings_and_steps();
         Ok(Self { outcome, plan })
     }
 
     /// What `fit.json` has, and under `networks` the names of the shared network and of each study's.
     pub fn facts(&self) -> Value {
-        let report = self.outcome.report();
-        let mut facts = report::describe(&report);
+        let report = &self.outcome.report;
+        let mut facts = report::describe(report);
         facts["networks"] = report.analysis.data.network_names().into();
         facts
     }
@@ -101,7 +101,7 @@ impl Fit {
     /// None are known.
     pub fn table(&self, file: &str) -> Result<Option<ResultTable>, Error> {
         let slot = RefCell::new(None);
-        report::write_tables(self.outcome.report().analysis, Destination::Memory(file, &slot))?;
+        report::write_tables(&self.outcome.report.analysis, Destination::Memory(file, &slot))?;
         Ok(slot.into_inner())
     }
 

@@ -6,9 +6,9 @@ use std::path::Path;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::FitPlan;
 use super::flags::is_set;
 use super::method::function_file;
+use super::plan::FitPlan;
 use crate::base::error::{Result, input};
 use crate::base::files;
 use crate::base::limits;
@@ -68,9 +68,10 @@ impl Call {
         if hosted.is_some() || function_file(named).is_some() {
             // A function gets all of its options, even one that has the name of a key of ours.
             let keys = [("options", "option"), ("label", "label"), ("timeout", "timeout")];
-            let own = keys
+            let table = keys
                 .map(|(key, given)| Some((key.to_owned(), options.remove(given).filter(is_set)?)));
-            options.insert("option".to_owned(), Value::Object(own.into_iter().flatten().collect()));
+            options
+                .insert("option".to_owned(), Value::Object(table.into_iter().flatten().collect()));
         }
         let as_frames = Vec::from_iter(self.frames.iter().map(|frame| &*frame.given_as));
         let is_unnamed =

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
-use super::FitPlan;
 use super::flags::{Flags, is_set};
-use super::method::DEFAULT_METHOD;
+use super::given::DEFAULT_METHOD;
+use super::plan::FitPlan;
 use super::saved::portable;
 use crate::base::error::Result;
 use crate::base::limits;
@@ -30,20 +30,23 @@ pub(super) fn setting(
     copy: Option<&DataCopy>,
 ) -> Result<String> {
     let FitPlan { flags, method, .. } = plan;
-    let (mut keys, known) = (portable(plan, out)?, crate::fit::read::keys());
+    let mut keys = portable(plan, out)?;
     if let Some(copy) = copy {
-        let (reading, preparing) = (copy.request(DATA_COPY), flags.preparing.clone());
+        let reading = copy.request(DATA_COPY);
+        let preparing = flags.preparing.clone();
         keys = Flags { reading, preparing, ..Flags::default() }.table(false)?;
     }
+    let of_dataset = crate::fit::read::keys();
     keys.retain(|key, value| {
-        is_set(value) && known.iter().any(|own| own.name == *key) && key != "log-outcome"
+        is_set(value) && of_dataset.iter().any(|known| known.name == *key) && key != "log-outcome"
     });
     if data.scaling == Scaling::NormalScores {
         keys.insert("nonparanormal".to_owned(), true.into());
     }
     keys.insert("holdout".to_owned(), 0.2.into());
 
-    let (p, own) = (data.variables.len(), own_table(plan, out));
+    let variables = data.variables.len();
+    let fitted = fitted_method(plan, out);
     let rivals = [
         (json!({"name": "msfax-auto"}), usize::MAX),
         (json!({"name": "msfax-sparse"}), QUICK_VARIABLES),
@@ -55,25 +58,25 @@ pub(super) fn setting(
     ];
     let label =
         |table: &Value| table["label"].as_str().or(table["name"].as_str()).map(str::to_owned);
-    let is_own = |rival: &Value, own: &Value| {
-        let is_automatic = own["name"] == DEFAULT_METHOD && own["factors"] == "auto";
-        let is_alike = own["name"] == rival["name"] && own["lambda"] == rival["lambda"];
-        label(own) == label(rival) || is_alike || is_automatic && rival["name"] == "msfax-auto"
+    let is_fitted = |rival: &Value, fitted: &Value| {
+        let is_automatic = fitted["name"] == DEFAULT_METHOD && fitted["factors"] == "auto";
+        let is_alike = fitted["name"] == rival["name"] && fitted["lambda"] == rival["lambda"];
+        label(fitted) == label(rival) || is_alike || is_automatic && rival["name"] == "msfax-auto"
     };
-    let rivals = rivals
-        .into_iter()
-        .filter(|(rival, most)| p <= *most && own.iter().all(|own| !is_own(rival, own)));
-    let methods = Vec::from_iter(own.iter().cloned().chain(rivals.map(|(table, _)| table)));
+    let rivals = rivals.into_iter().filter(|(rival, most)| {
+        variables <= *most && fitted.iter().all(|fitted| !is_fitted(rival, fitted))
+    });
+    let methods = Vec::from_iter(fitted.iter().cloned().chain(rivals.map(|(table, _)| table)));
 
     let is_code = method.estimator.user_code().is_some();
-    let leave = if is_code && own.is_some() { " --allow-external" } else { "" };
+    let permission = if is_code && fitted.is_some() { " --allow-external" } else { "" };
     let mut text = format!(
-        "# To see which method predicts held-out rows of these data best, use `simstudy run compare.toml{leave}`.\n"
+        "# To see which method predicts held-out rows of these data best, use `simstudy run compare.toml{permission}`.\n"
     );
-    if is_code && own.is_none() {
+    if is_code && fitted.is_none() {
         text += "# The function that was fitted is in no file. Give it to `run` under `methods`.\n";
     }
-    if (QUICK_VARIABLES + 1..=limits::SQUARE_VARIABLES).contains(&p) {
+    if (QUICK_VARIABLES + 1..=limits::SQUARE_VARIABLES).contains(&variables) {
         text += "# msfax-sparse, msfax-residual and the lasso are slow at this many variables. To add one, write a [[method]], such as name = \"glasso\" with lambda = \"cv\".\n";
     }
     let setting = json!({
@@ -88,7 +91,7 @@ pub(super) fn setting(
 }
 
 /// The fit's own method as a `[[method]]` table; `None` if it is a function of the caller's session.
-fn own_table(plan: &FitPlan, out: &Path) -> Option<Value> {
+fn fitted_method(plan: &FitPlan, out: &Path) -> Option<Value> {
     let method = &plan.method;
     let mut table: Map<String, Value> = method.table.as_ref()?.as_object()?.clone();
     if table["name"] == DEFAULT_METHOD {

@@ -2,9 +2,8 @@
 
 use std::path::PathBuf;
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value, json, to_value};
 
 use crate::base::checked::{Draws, EdgeCount, Fraction, Typed};
 use crate::base::error::{Result, input};
@@ -12,13 +11,6 @@ use crate::base::limits;
 use crate::base::message::option;
 use crate::fit::read::{Preparing, Request};
 use crate::fit::{Options, Scaling, Selection};
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum EdgeTest {
-    Empirical,
-    Wald,
-}
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
 #[serde(default, rename_all = "kebab-case")]
@@ -61,7 +53,7 @@ pub(super) struct Flags {
 
     /// The test that selects the shared and specific edges; empirical is the paper's [default: wald]
     #[arg(long, help_heading = "Results")]
-    pub(super) edge_test: Option<EdgeTest>,
+    pub(super) edge_test: Option<Selection>,
     /// Write only each network's N strongest edges, and no square files [default: all; 10000 above 5000 variables]
     #[arg(long, value_name = "N", help_heading = "Results")]
     pub(super) top_edges: Option<EdgeCount>,
@@ -147,33 +139,27 @@ fn key_and_value(text: &str) -> Result<(String, Typed), String> {
 impl Flags {
     /// Every option by its key, set or not. The method's are among them only if asked for.
     pub(super) fn table(&self, with_methods: bool) -> Result<Map<String, Value>> {
-        let (count, most) = (self.method_options.option.len(), limits::TABLE_KEYS);
+        let count = self.method_options.option.len();
+        let most = limits::TABLE_KEYS;
         if count > most {
             return Err(input!(
                 "{} is given {count} times, and the limit is {most}. Give many values as one list",
                 option("option")
             ));
         }
-        let mut all = Map::new();
-        let of_method = with_methods.then(|| serde_json::to_value(&self.method_options));
-        for part in [
-            serde_json::to_value(&self.reading),
-            serde_json::to_value(&self.preparing),
-            serde_json::to_value(self),
-        ]
-        .into_iter()
-        .chain(of_method)
-        {
+        let mut table = Map::new();
+        let of_fit = [to_value(&self.reading), to_value(&self.preparing), to_value(self)];
+        for part in of_fit.into_iter().chain(with_methods.then(|| to_value(&self.method_options))) {
             let Ok(Value::Object(part)) = part else {
                 return Err(input!(
                     "a path is not Unicode, so it cannot be saved with the options. Rename it"
                 ));
             };
-            all.extend(part);
+            table.extend(part);
         }
         for (key, Typed(value)) in self.method_options.option.iter().filter(|_| with_methods) {
             // As in TOML, a dot names an entry of a table.
-            let mut place = all.entry("option").or_insert(json!({}));
+            let mut place = table.entry("option").or_insert(json!({}));
             for part in key.split('.') {
                 place = if place.is_object() || place.is_null() { &mut place[part] } else { place };
             }
@@ -181,18 +167,14 @@ impl Flags {
                 return Err(input!("{} gives `{key}` twice. Give it once", option("option")));
             }
         }
-        Ok(all)
+        Ok(table)
     }
 
     /// The options of the analysis. `groups` are those of the flag, as the tables spell them.
     pub(super) fn analysis(&self, groups: Vec<String>) -> Options {
         let usual = self.preparing.options(groups);
         Options {
-            edge_test: match self.edge_test {
-                Some(EdgeTest::Wald) => Selection::Wald,
-                Some(EdgeTest::Empirical) => Selection::Empirical,
-                None => Selection::Auto,
-            },
+            edge_test: self.edge_test,
             scaling: if usual.scaling == Scaling::None && !self.as_given {
                 Scaling::Auto
             } else {

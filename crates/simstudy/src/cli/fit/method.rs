@@ -6,25 +6,15 @@ use std::sync::Arc;
 use itertools::join;
 use serde_json::{Value, json};
 
-use super::given::Given;
+use super::given::{Given, MethodOption};
 use crate::base::document::Node;
 use crate::base::error::{Result, input};
 use crate::base::message::{message, option};
 use crate::estimator::user::Hosted;
 use crate::estimator::{Estimator, MethodSpec, Registration, Registry, TRUE_COUNTS, Told};
 
-pub(super) const DEFAULT_METHOD: &str = "msfax";
 /// The keys that say how to call a function. Any other option is handed to the function.
 const FUNCTION_KEYS: [&str; 5] = ["timeout", "files", "unwatched", "options", TRUE_COUNTS];
-
-/// One option for the method, as it was given.
-pub(super) struct MethodOption {
-    /// Spelt as in a setting.
-    pub(super) key: String,
-    pub(super) value: Node,
-    /// Whether it was given as a flag or key of its own, and not within `option`.
-    pub(super) is_flag: bool,
-}
 
 pub(super) struct ChosenMethod {
     pub(super) label: String,
@@ -61,7 +51,7 @@ impl ChosenMethod {
             spec.options.insert(language, given.method());
         }
         let entry = registry.entry(&spec);
-        let (options, rejected) = sort(given, entry);
+        let (options, rejected) = taken_and_rejected(given, entry);
         for MethodOption { key, value, .. } in &options {
             if key == "label" {
                 spec.label = value.read(key, &[])?;
@@ -74,9 +64,11 @@ impl ChosenMethod {
                 spec.options.insert(key, value.clone());
             }
         }
-        let (estimator, label) = (registry.build(&spec)?, &spec.label);
+        let estimator = registry.build(&spec)?;
+        let label = &spec.label;
         if let told @ (Told::Counts | Told::CountsAndSplit) = estimator.abilities().told {
-            let (told, others) = (told.words(), join(registry.names_for_user_data(), ", "));
+            let told = told.words();
+            let others = join(registry.names_for_user_data(), ", ");
             return Err(input!(
                 "`{label}` is told {told}, which only a simulation has. Use one of {others}"
             ));
@@ -90,11 +82,10 @@ impl ChosenMethod {
             let name = if is_flag { option(&key) } else { message!("the option `{key}`") };
             given.reject(name, &value, label, remedy)?;
         }
-        // Naming code in the call is leave to run it. A file can give no leave, not even to itself.
+        // Code named in an options file runs only if the caller, and not the file, gives `--allow-external`.
         let mut code =
             ["python", "r", "command"].into_iter().filter_map(|key| spec.options.get(key));
-        let has_leave = given.own.get("allow-external").is_some_and(|own| !own.is_from_file());
-        let is_allowed = has_leave || !code.any(Node::is_from_file);
+        let is_allowed = given.is_from_caller("allow-external") || !code.any(Node::is_from_file);
         if let Some(code) = estimator.user_code() {
             code.check_allowed(&spec, is_allowed)?;
             code.check_runnable(&spec)?;
@@ -106,15 +97,21 @@ impl ChosenMethod {
 
 /// Parts the options into those that the method takes and those that it does not. The method has no
 /// `entry` if it is the user's function or command.
-fn sort(given: &mut Given, entry: Option<&Registration>) -> (Vec<MethodOption>, Vec<MethodOption>) {
-    let mut all = std::mem::take(&mut given.for_method);
-    let keys = entry.filter(|own| own.is_built_in()).map(Registration::keys);
-    all.iter_mut().filter(|_| keys.is_some()).for_each(|own| own.key = own.key.replace('-', "_"));
+fn taken_and_rejected(
+    given: &mut Given,
+    entry: Option<&Registration>,
+) -> (Vec<MethodOption>, Vec<MethodOption>) {
+    let mut options = std::mem::take(&mut given.for_method);
+    let keys = entry.filter(|entry| entry.is_built_in()).map(Registration::keys);
+    options
+        .iter_mut()
+        .filter(|_| keys.is_some())
+        .for_each(|option| option.key = option.key.replace('-', "_"));
     // A function's own table of options comes first, so that single options can be added to it.
-    all.sort_by_key(|own| own.key != "options");
+    options.sort_by_key(|option| option.key != "options");
     // What the caller gives replaces the same option of the file, and any other way of saying it.
     let (mut kept, typed): (Vec<_>, Vec<_>) =
-        all.into_iter().partition(|own| own.value.is_from_file());
+        options.into_iter().partition(|option| option.value.is_from_file());
     let pairs = entry.map_or(&[][..], |entry| entry.alternatives);
     let is_alike = |a: &str, b: &str| a == b || pairs.contains(&[a, b]) || pairs.contains(&[b, a]);
     kept.retain(|old| !typed.iter().any(|new| is_alike(&new.key, &old.key)));

@@ -7,6 +7,7 @@ mod given;
 mod method;
 mod outcome;
 mod plan;
+mod progress;
 mod saved;
 
 use std::path::PathBuf;
@@ -36,8 +37,8 @@ pub(super) struct Fit {
 
 impl Fit {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let (mut call, saved) =
-            (self.call.as_deref().map(Call::read).transpose()?, self.saved.as_deref());
+        let mut call = self.call.as_deref().map(Call::read).transpose()?;
+        let saved = self.saved.as_deref();
         let plan = match &mut call {
             Some(call) => call.plan(None, registry)?,
             None => FitPlan::new(self.flags.table(true)?, saved, None, &[], registry)?,
@@ -49,7 +50,7 @@ impl Fit {
         plan.check_folder()?;
         let outcome = Outcome::new(&plan, call.unwrap_or_default())?;
         console::print(&outcome.overview())?;
-        outcome.tell_the_rest();
+        outcome.tell_warnings_and_steps();
         outcome.write(&plan, out, Parts { files: true, page: !no_report, pdf, overwrite })?;
         let shown = if no_report { out.clone() } else { out.join("index.html") };
         console::tell(&format!("results: {}", shown.display()));

@@ -42,29 +42,30 @@ impl FitPlan {
         let mut given = Given::new(saved.as_ref(), &Node::given(&typed.into(), ""), registry)?;
         let method = ChosenMethod::new(&mut given, hosted, registry)?;
         let unused_outcome = take_what_does_not_apply(&mut given, &method)?;
-        let mut flags: Flags = given.own.read("", &[])?;
-        flags.reading = given.own.read("", &[])?;
+        let mut flags: Flags = given.for_fit.read("", &[])?;
+        flags.reading = given.for_fit.read("", &[])?;
         flags.reading.unused_outcome = unused_outcome;
-        flags.preparing = given.own.read("", &[])?;
+        flags.preparing = given.for_fit.read("", &[])?;
         flags.reading.pair_marks = flags.preparing.pair_marks();
-        if flags.as_given && given.own.get("nonparanormal").is_some() {
+        if flags.as_given && given.for_fit.get("nonparanormal").is_some() {
             return Err(input!(
                 "{} rules out {}. Give one of them",
                 option("as-given"),
                 option("nonparanormal")
             ));
         }
-        flags.reading.check(|key| given.own.get(key).is_some() || as_frames.contains(&key))?;
-        let ignored = (!given.ignored.is_empty()).then(|| Message::joined(given.ignored, ", "));
-        let warnings = Vec::from_iter(ignored.zip(file).map(|(keys, file)| {
-            let (file, method) = (paths::file_name(file), &method.label);
-            message!(
-                "{method} does not take these options of {file}, so they are ignored: {}",
+        flags.reading.check(|key| given.for_fit.get(key).is_some() || as_frames.contains(&key))?;
+        let mut warnings = Vec::new();
+        if let Some(file) = file.filter(|_| !given.ignored.is_empty()).map(paths::file_name) {
+            let keys = Message::joined(given.ignored.drain(..), ", ");
+            warnings.push(message!(
+                "{} does not take these options of {file}, so they are ignored: {}",
+                method.label,
                 keys
-            )
-        }));
+            ));
+        }
         // A file of options must not be able to cost the user other files.
-        flags.overwrite &= given.own.get("overwrite").is_some_and(|flag| !flag.is_from_file());
+        flags.overwrite &= given.is_from_caller("overwrite");
         let working_folder = paths::real(Path::new(""));
         let Flags { reading, classes, .. } = &flags;
         let inputs = reading.files.iter().chain(&reading.samples).chain(classes);
@@ -88,19 +89,19 @@ impl FitPlan {
 fn take_what_does_not_apply(given: &mut Given, method: &ChosenMethod) -> Result<Option<String>> {
     let abilities = method.estimator.abilities();
     let has_loadings = abilities.possible_targets().contains(&Target::Loadings);
-    let outcome = if has_loadings { None } else { given.own.remove("outcome") };
+    let outcome = if has_loadings { None } else { given.for_fit.remove("outcome") };
     if let Some(value) = &outcome {
         let remedy =
             message!("It has no factor scores. Name the column with {}", option("exclude"));
         given.reject(option("outcome"), value, &method.label, remedy)?;
-        given.own.remove("log-outcome");
+        given.for_fit.remove("log-outcome");
     }
     for key in ["edge-test", "select-by-bh", "null-draws", "permutations"]
         .into_iter()
         .filter(|_| !abilities.has_null_test())
     {
         // To ask for no null draws or shuffles is to ask for nothing.
-        if let Some(value) = given.own.remove(key).filter(|value| value.to_json() != 0) {
+        if let Some(value) = given.for_fit.remove(key).filter(|value| value.to_json() != 0) {
             let remedy = message!("Leave it out, or change the method");
             given.reject(option(key), &value, &method.label, remedy)?;
         }

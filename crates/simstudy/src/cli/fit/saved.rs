@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
-use super::FitPlan;
-use super::flags::is_set;
-use super::method::{MethodOption, function_file};
+use super::flags::{Flags, is_set};
+use super::given::MethodOption;
+use super::method::function_file;
+use super::plan::FitPlan;
 use crate::base::document::{self, Content, Node, Source};
 use crate::base::error::Result;
 use crate::fit::read::STANDARD_INPUT;
@@ -14,7 +15,8 @@ use crate::fit::read::STANDARD_INPUT;
 /// The options in a file, whose paths start from its own folder.
 pub(super) fn read(path: &Path) -> Result<Node> {
     let source = Source::of_file(path);
-    let (folder, text) = (source.folder.clone(), document::read_text(path)?);
+    let folder = source.folder.clone();
+    let text = document::read_text(path)?;
     let mut table = Node::parse(Source { folder: PathBuf::new(), ..source }, &text)?;
     move_paths(&mut table, |path| folder.join(path));
     Ok(table)
@@ -22,9 +24,14 @@ pub(super) fn read(path: &Path) -> Result<Node> {
 
 /// The options that are set, but for the method's own and those of the output, with paths from the folder `out`.
 pub(super) fn portable(plan: &FitPlan, out: &Path) -> Result<Map<String, Value>> {
-    let mut flags = plan.flags.clone();
-    flags.out = None;
-    (flags.no_report, flags.pdf, flags.allow_external, flags.overwrite) = Default::default();
+    let mut flags = Flags {
+        out: None,
+        no_report: false,
+        pdf: false,
+        allow_external: false,
+        overwrite: false,
+        ..plan.flags.clone()
+    };
     let unused = flags.reading.unused_outcome.take().filter(|_| flags.reading.samples.is_none());
     flags.reading.exclude.extend(unused);
     let mut table = Node::given(&flags.table(false)?.into(), "");
@@ -37,23 +44,23 @@ pub(super) fn portable(plan: &FitPlan, out: &Path) -> Result<Map<String, Value>>
 /// overwrites nothing unasked.
 pub(super) fn to_toml(plan: &FitPlan, out: &Path) -> Result<String> {
     let FitPlan { flags, method, .. } = plan;
-    let mut all = Value::Object(portable(plan, out)?);
+    let mut table = Value::Object(portable(plan, out)?);
     for MethodOption { key, value, is_flag } in &method.options {
         let place =
-            if *is_flag { &mut all[key.replace('_', "-")] } else { &mut all["option"][key] };
+            if *is_flag { &mut table[key.replace('_', "-")] } else { &mut table["option"][key] };
         *place = value.to_json();
     }
     let line = |(key, value): (&String, &Value)| {
-        let text = toml::Value::try_from(value).map_or(value.to_string(), |own| own.to_string());
+        let text = toml::Value::try_from(value).map_or(value.to_string(), |toml| toml.to_string());
         format!("{key} = {text}\n")
     };
-    let entries = all.as_object().into_iter().flatten();
+    let entries = table.as_object().into_iter().flatten();
     let lines: String = entries.filter(|(_, value)| is_set(value)).map(line).collect();
-    let leave = method.estimator.user_code().map_or("", |_| " --allow-external");
+    let permission = method.estimator.user_code().map_or("", |_| " --allow-external");
     let heading = match flags.reading.files.is_empty() {
         true => "The options of this analysis, whose data were frames and not files".to_owned(),
         false => format!(
-            "Repeat this analysis with `simstudy fit --options options.toml{leave} --out DIR`"
+            "Repeat this analysis with `simstudy fit --options options.toml{permission} --out DIR`"
         ),
     };
     Ok(format!("# {heading}.\n{lines}"))

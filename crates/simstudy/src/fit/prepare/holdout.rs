@@ -3,21 +3,22 @@
 //! Which rows and variables are usable depends only on where the gaps are, and is settled once. All that is
 //! learnt from values (fillers, slopes, means, scales and normal scores) comes from a split's training rows.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use faer::Mat;
+use itertools::Itertools;
 use msfax_core::regression::Adjustment;
 use msfax_core::{Clusters, preprocess};
 
-use super::{Usable, covariates, measure, missing, preparing_bytes};
-use crate::base::message::{Message, message};
-use crate::base::text::some_names;
-use crate::estimator::built_in::msfax::Msfax;
-use crate::fit::screen::moments;
-use crate::fit::{
-    Categories, Context, Data, Error, Kind, Missing, Options, Prepared, Scaling, Warning,
-};
+use super::usable::Usable;
+use super::{covariates, measure, missing, rows};
+use crate::base::message::{Message, message, option};
+use crate::base::text::{counted, some_names};
+use crate::estimator::Abilities;
+use crate::fit::error::refusal;
+use crate::fit::moments::{self, Moments};
+use crate::fit::prepared::Source;
+use crate::fit::{Categories, Context, Data, Error, Missing, Options, Prepared, Scaling, Warning};
 
 /// The rows that can be used, before anything is learnt from them.
 #[derive(Debug)]
@@ -47,16 +48,21 @@ impl Splittable {
     /// Checks and screens the data as a fit would. Also returns its warnings, and what it chose to do.
     pub(crate) fn new(mut data: Data, options: Options) -> Result<(Self, Vec<Message>), Error> {
         data.outcome = None;
-        // MSFA-X takes every way of preparing, so it stands for the methods that are yet to be named.
-        let estimator = Msfax::default();
-        let mut context = Context::new(("", &estimator), &options, &())?;
-        context.abilities.acts_on_checks = false;
-        let (mut usable, screen) = Usable::choose(data, &mut context)?;
-        // A split starts from a copy of the data, for which `choose` has found the room.
-        let rows = usable.studies.iter().map(Vec::len).sum();
-        let split_bytes = usable.data.bytes() + preparing_bytes(&usable.data, rows);
-        let mut names = Prepared::from_rows(usable.clone(), &screen, &mut context)?;
-        (names.tables, names.covariates, usable.data.ids) = (Vec::new(), Vec::new(), None);
+        // The methods are yet to be named, so every way of preparing is allowed.
+        let abilities = Abilities { has_fiml: true, ..Abilities::default() };
+        let mut context = Context::new(abilities, &options, &())?;
+        let mut usable = Usable::choose(data, &mut context)?;
+        // A split starts from a copy of the data, and so does the screen.
+        let split_bytes = usable.data.bytes() + usable.preparing_bytes();
+        options.check_memory(split_bytes)?;
+        let prepared = rows::prepare(usable.names()?, usable.clone(), &mut context)?;
+        let names = Prepared {
+            tables: Vec::new(),
+            covariates: Vec::new(),
+            unadjusted: Vec::new(),
+            ..prepared
+        };
+        usable.data.ids = None;
         let single_rows = || Clusters::of_single_rows(names.rows.iter().copied());
         let clusters = names.clusters.as_deref().cloned().unwrap_or_else(single_rows);
         context.warn(covariate_doubt(&usable, &names, &clusters));
@@ -69,24 +75,25 @@ impl Splittable {
     pub(crate) fn fingerprint(&self) -> String {
         let Usable { data, sources, studies, .. } = &self.usable;
         let Options { missing, transform, scaling, .. } = &self.options;
-        let (mut hasher, rows) = (blake3::Hasher::new(), studies.concat());
+        let mut hasher = blake3::Hasher::new();
+        let rows = studies.concat();
         let Prepared { study_names, variables, .. } = &self.names;
         let about = (missing, transform, scaling, study_names, variables, &self.names.rows);
         hasher.update(format!("{about:?}").as_bytes());
         let mut add = |words: &mut dyn Iterator<Item = u64>| {
             hasher.update(&Vec::from_iter(words.flat_map(u64::to_le_bytes)));
         };
-        let measured = sources.iter().flat_map(|own| &own.columns).map(|&j| &data.variables[j]);
+        let measured = Source::all_columns(sources).map(|column| &data.variables[column]);
         for column in measured.chain(&data.numeric_covariates) {
-            let bits = |value: f64| if value.is_nan() { u64::MAX } else { (value + 0.0).to_bits() };
-            add(&mut rows.iter().map(|&row| bits(column.values[row])));
+            add(&mut rows.iter().map(|&row| column.bits(row)));
         }
         for column in &data.categorical_covariates {
             add(&mut rows
                 .iter()
                 .map(|&row| column.codes[row].map_or(u64::MAX, |code| code as u64)));
         }
-        add(&mut (0..studies.len()).flat_map(|s| self.clusters.of_study(s)).map(|&own| own as u64));
+        let clusters = (0..studies.len()).flat_map(|study| self.clusters.of_study(study));
+        add(&mut clusters.map(|&cluster| cluster as u64));
         hasher.finalize().to_hex()[..24].to_owned()
     }
 
@@ -102,42 +109,52 @@ impl Splittable {
 
     /// Holds out a random `share` of each study, and prepares both parts as the training rows dictate.
     pub(crate) fn split(&self, share: f64, seed: u64) -> Result<Split, Error> {
-        let (Usable { data, sources, studies, .. }, options) = (&self.usable, &self.options);
+        let Usable { data, sources, studies, .. } = &self.usable;
+        let options = &self.options;
         let is_held_out = self.hold_out(share, seed);
         let [training, held_out] = [false, true].map(|side| {
-            let each = studies.iter().zip(&is_held_out);
             Vec::from_iter(
-                each.map(|(rows, is_held)| Vec::from_iter(on_side(rows, is_held, side).copied())),
+                studies
+                    .iter()
+                    .zip(&is_held_out)
+                    .map(|(rows, is_held)| on_side(rows, is_held, side)),
             )
         });
-        for ((study, training), held_out) in
-            self.names.study_names.iter().zip(&training).zip(&held_out)
-        {
-            if training.len() < 3 || held_out.is_empty() {
-                let (study, rows) = (study.clone(), [training.len(), held_out.len()]);
-                return Err(Error::TooFewToSplit { study, rows });
+        for (study, name) in self.names.study_names.iter().enumerate() {
+            if training[study].len() < 3 || held_out[study].is_empty() {
+                return Err(refusal!(
+                    "the split leaves `{name}` with {} and {} held out, but it needs 3 and 1. Change {}, or name the other studies with {}",
+                    counted(training[study].len(), "training row"),
+                    held_out[study].len(),
+                    option("holdout"),
+                    option("groups")
+                ));
             }
         }
-        let (mut data, steps) = (data.clone(), &mut Vec::new());
-        missing::fill(&mut data, sources, [&training, &held_out], options.missing, steps)?;
+        let mut data = data.clone();
+        let steps = &mut Vec::new();
+        missing::fill(&mut data, sources, &training, &held_out, options.missing, steps)?;
         let both = [training, held_out].concat();
         let mut tables = measure::variables(&data, sources, &both, &options.transform, steps)?;
-        let (design, _) = covariates::design_matrix(&data, &both.concat(), options)?;
+        let (design, _) = covariates::design_matrix(&data, &both.concat())?;
         remove_slopes(&mut tables, &design, studies.len())?;
-        let (mut held_out, mut training) = (tables.split_off(studies.len()), tables);
-        for (s, (training, held_out)) in training.iter_mut().zip(&mut held_out).enumerate() {
+        let mut held_out = tables.split_off(studies.len());
+        let mut training = tables;
+        for (study, (training, held_out)) in training.iter_mut().zip(&mut held_out).enumerate() {
             rescale(training, held_out, options.scaling)
-                .map_err(|error| self.names.explain(s, error))?;
+                .map_err(|error| self.names.explain(error, Some(study)))?;
         }
-        let labels = is_held_out
-            .iter()
-            .enumerate()
-            .map(|(s, is_held)| on_side(self.clusters.of_study(s), is_held, false).map(Some));
-        let clusters = self.names.clusters.as_ref().map(|_| Arc::new(Clusters::new(labels)));
-        let worth = |(study, table): (usize, &Mat<f64>)| {
-            let of_blocks =
-                self.names.serial_effect.map(|effect| (table.nrows() as f64 / effect) as usize);
-            clusters.as_ref().map(|people| of_blocks.unwrap_or_else(|| people.count_in(study)))
+        let labels = |study: usize| {
+            on_side(self.clusters.of_study(study), &is_held_out[study], false).into_iter().map(Some)
+        };
+        let clusters = self
+            .names
+            .clusters
+            .as_ref()
+            .map(|_| Arc::new(Clusters::new((0..studies.len()).map(labels))));
+        let worth = |(study, table): (usize, &Mat<f64>)| match self.names.serial_effect {
+            Some(effect) => Some((table.nrows() as f64 / effect) as usize),
+            None => clusters.as_ref().map(|people| people.count_in(study)),
         };
         let independent_rows = training.iter().enumerate().filter_map(worth).collect();
         Ok(Split { training, held_out, is_held_out, clusters, independent_rows })
@@ -149,15 +166,13 @@ fn covariate_doubt(usable: &Usable, names: &Prepared, clusters: &Clusters) -> Op
     /// A category of fewer people than this is often missing from the training rows.
     const LEAST_PEOPLE: usize = 3;
     let has_rare_category = |column: &&Categories| {
-        let people = usable
+        let rows = usable
             .studies
             .iter()
             .enumerate()
-            .flat_map(|(s, rows)| rows.iter().zip(clusters.of_study(s)));
-        let people = Vec::from_iter(
-            people.map(|(&row, person)| (column.codes[row], person)).collect::<BTreeSet<_>>(),
-        );
-        people.chunk_by(|a, b| a.0 == b.0).any(|own| own.len() < LEAST_PEOPLE)
+            .flat_map(|(study, rows)| rows.iter().zip(clusters.of_study(study)));
+        let people = rows.map(|(&row, person)| (column.codes[row], person)).unique();
+        people.counts_by(|(category, _)| category).into_values().any(|count| count < LEAST_PEOPLE)
     };
     let rare = usable.data.categorical_covariates.iter().find(has_rare_category);
     let rare = rare.map(|column| {
@@ -169,18 +184,19 @@ fn covariate_doubt(usable: &Usable, names: &Prepared, clusters: &Clusters) -> Op
     let many = names.studies_used_up().map(|studies| {
         message!("the covariates use up over a tenth of the rows of {}", some_names(studies))
     });
-    Some(Warning::aside(Kind::Covariates, many.or(rare)?).with_remedy(message!(
+    Some(Warning::aside(many.or(rare)?).with_remedy(message!(
         "Held-out rows are then adjusted less well than training rows, which favours a method that overstates variances. Merge some categories, or leave the covariate out"
     )))
 }
 
 /// The items of the held-out rows if `side` is true, or else of the training rows.
-fn on_side<'a>(
-    items: &'a [usize],
-    is_held: &'a [bool],
-    side: bool,
-) -> impl Iterator<Item = &'a usize> {
-    items.iter().zip(is_held).filter(move |(_, own)| **own == side).map(|(item, _)| item)
+fn on_side(items: &[usize], is_held: &[bool], side: bool) -> Vec<usize> {
+    items
+        .iter()
+        .zip(is_held)
+        .filter(|(_, is_held)| **is_held == side)
+        .map(|(item, _)| *item)
+        .collect()
 }
 
 /// Takes the covariates' effects off all the tables, with slopes from the first `studies` of them. The
@@ -193,23 +209,25 @@ fn remove_slopes(
     if design.ncols() == 0 {
         return Ok(());
     }
-    let (all, sizes) = (covariates::stack(tables), Vec::from_iter(tables.iter().map(Mat::nrows)));
+    let stacked = covariates::stack(tables);
+    let sizes = Vec::from_iter(tables.iter().map(Mat::nrows));
     let study_of = Vec::from_iter((0..studies).flat_map(|s| std::iter::repeat_n(s, sizes[s])));
     let slopes_from = |rows: &[usize], values: faer::MatRef<'_, f64>| {
         let groups =
             Vec::from_iter(rows.chunk_by(|a, b| study_of[*a] == study_of[*b]).map(<[_]>::len));
         let [terms, values] = [design.as_ref(), values]
-            .map(|own| Mat::from_fn(rows.len(), own.ncols(), |i, j| own[(rows[i], j)]));
+            .map(|matrix| Mat::from_fn(rows.len(), matrix.ncols(), |i, j| matrix[(rows[i], j)]));
         Adjustment::within(terms.as_ref(), &groups)?.slopes(terms.as_ref(), values.as_ref())
     };
     let training = Vec::from_iter(0..study_of.len());
-    let mut slopes = slopes_from(&training, all.as_ref())?;
+    let mut slopes = slopes_from(&training, stacked.as_ref())?;
     // A variable with gaps takes its slopes from the rows that have it.
-    for j in (0..all.ncols()).filter(|&j| all.col(j).subrows(0, training.len()).has_nan()) {
-        let present = Vec::from_iter(training.iter().copied().filter(|&i| !all[(i, j)].is_nan()));
-        slopes.subcols_mut(j, 1).copy_from(slopes_from(&present, all.subcols(j, 1))?);
+    for j in (0..stacked.ncols()).filter(|&j| stacked.col(j).subrows(0, training.len()).has_nan()) {
+        let present =
+            Vec::from_iter(training.iter().copied().filter(|&i| !stacked[(i, j)].is_nan()));
+        slopes.subcols_mut(j, 1).copy_from(slopes_from(&present, stacked.subcols(j, 1))?);
     }
-    *tables = covariates::split(&(all - design * slopes), &sizes);
+    *tables = covariates::split(&(stacked - design * slopes), &sizes);
     Ok(())
 }
 
@@ -222,8 +240,8 @@ fn rescale(
     if scaling == Scaling::NormalScores {
         let scores = preprocess::nonparanormal(training.as_ref())?;
         for j in 0..training.ncols() {
-            let (values, scores) = (training.col_as_slice(j), scores.col_as_slice(j));
-            let mut known = Vec::from_iter(values.iter().copied().zip(scores.iter().copied()));
+            let values = training.col(j).iter().copied();
+            let mut known = Vec::from_iter(values.zip(scores.col(j).iter().copied()));
             known.retain(|(value, _)| !value.is_nan());
             known.sort_by(|a, b| a.0.total_cmp(&b.0));
             let present = held_out.col_as_slice_mut(j).iter_mut().filter(|value| !value.is_nan());
@@ -233,7 +251,7 @@ fn rescale(
         return Ok(());
     }
     for variable in 0..training.ncols() {
-        let (_, mean, variance) = moments(training.col_as_slice(variable).iter().copied());
+        let Moments { mean, variance, .. } = moments::of_column(training, variable);
         if variance.is_nan() || variance <= 0.0 {
             return Err(msfax_core::Error::ConstantVariable { variable });
         }
@@ -246,7 +264,7 @@ fn rescale(
 
 /// The score of a value, on the line between the two `known` values around it. Beyond them, it is the last score.
 fn interpolate(known: &[(f64, f64)], value: f64) -> f64 {
-    let above = known.partition_point(|(own, _)| *own <= value);
+    let above = known.partition_point(|(known, _)| *known <= value);
     match (above.checked_sub(1).map(|below| known[below]), known.get(above)) {
         (Some((x0, y0)), Some((x1, y1))) => y0 + (y1 - y0) * (value - x0) / (x1 - x0),
         (Some((_, score)), None) | (None, Some(&(_, score))) => score,

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use faer::Mat;
 
-use crate::base::text::counted;
+use crate::base::text::{compact, counted};
+use crate::fit::error::refusal;
 use crate::fit::prepared::Source;
-use crate::fit::{Cell, Data, Error, Numbers, Transform};
+use crate::fit::{Data, Error, Numbers, Transform, advice};
 
 pub(super) fn sources(columns: &[Numbers], transform: &Transform) -> Result<Vec<Source>, Error> {
     let Transform::LogRatio { before, after } = transform else {
@@ -16,7 +17,8 @@ pub(super) fn sources(columns: &[Numbers], transform: &Transform) -> Result<Vec<
     };
     let positions: HashMap<&str, usize> =
         columns.iter().enumerate().map(|(index, column)| (column.name.as_str(), index)).collect();
-    let (mut pairs, mut paired) = (Vec::new(), vec![false; columns.len()]);
+    let mut pairs = Vec::new();
+    let mut paired = vec![false; columns.len()];
     for (first, column) in columns.iter().enumerate() {
         let by_suffix =
             column.name.strip_suffix(before).map(|stem| (stem, format!("{stem}{after}")));
@@ -25,13 +27,17 @@ pub(super) fn sources(columns: &[Numbers], transform: &Transform) -> Result<Vec<
         let partners = by_suffix.into_iter().chain(by_prefix);
         let mut found = partners.filter_map(|(stem, other)| Some((stem, positions.get(&*other)?)));
         if let Some((stem, &second)) = found.next() {
-            (paired[first], paired[second]) = (true, true);
+            paired[first] = true;
+            paired[second] = true;
             pairs.push(Source { name: stem.to_owned(), columns: vec![first, second] });
         }
     }
     let Some(lone) = paired.iter().position(|&paired| !paired) else { return Ok(pairs) };
-    let column = columns[lone].name.clone();
-    Err(Error::Unpaired { column, before: before.clone(), after: after.clone() })
+    Err(refusal!(
+        "`{}` is not one of a pair of columns marked {before} and {after}. Check the marks, or {}",
+        columns[lone].name,
+        advice::leave_out_column()
+    ))
 }
 
 /// A table for each study.
@@ -44,7 +50,7 @@ pub(super) fn variables(
 ) -> Result<Vec<Mat<f64>>, Error> {
     if *transform != Transform::None {
         let rows = studies.concat();
-        for &column in sources.iter().flat_map(|source| &source.columns) {
+        for column in Source::all_columns(sources) {
             check_positive(&data.variables[column], &rows, true)?;
         }
         steps.push(match transform {
@@ -87,6 +93,11 @@ pub(super) fn outcome(
 
 fn check_positive(column: &Numbers, rows: &[usize], is_variable: bool) -> Result<(), Error> {
     let Some(&row) = rows.iter().find(|&&row| column.values[row] <= 0.0) else { return Ok(()) };
-    let cell = Cell::new(row, &column.name);
-    Err(Error::NoLogarithm { cell, value: column.values[row], is_variable })
+    let value = column.values[row];
+    Err(refusal!(
+        "{}: {} has no logarithm. If it means missing or below detection, {}",
+        advice::cell(row, &column.name),
+        compact(value),
+        advice::mark_missing(value, is_variable)
+    ))
 }

@@ -1,34 +1,40 @@
 //! The scale on which the variables are fitted: as given, with variance 1, or as normal scores.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use itertools::join;
-use msfax_core::{Study, preprocess};
+use faer::Mat;
+use itertools::Itertools;
+use msfax_core::factor_count::Rule;
+use msfax_core::fiml::Incomplete;
+use msfax_core::{FactorCounts, FitOptions, Study, preprocess};
 use rayon::prelude::*;
 
-use super::{Prepared, covariates, incomplete};
+use super::covariates;
 use crate::base::message::{Message, message};
 use crate::base::text::counted;
 use crate::estimator::Gaps;
-use crate::fit::{Context, Error, Kind, Scaling, Warning};
+use crate::fit::{Context, Effect, Error, Prepared, Scaling, Warning, moments};
 
 impl Prepared {
-    /// Takes the user's scaling; or normal scores, if the screen found the rows `not_normal`, coarse or in unlike units.
-    pub(super) fn choose_scaling(&mut self, not_normal: Vec<Warning>, context: &mut Context<'_>) {
-        self.scaling = Some(context.options.scaling)
-            .filter(|asked| *asked != Scaling::Auto)
-            .unwrap_or_default();
-        context.findings.extend_from_slice(&not_normal);
-        self.mend_or_warn(not_normal, context);
-        if !self.has_open_scaling(context) {
-            return;
-        }
-        // Normal scores ease these, but they still deserve their warnings.
-        let eased = [Kind::MissingCode, Kind::LowVariance, Kind::BinaryVariables];
-        if let Some(finding) = context.findings.iter().find(|finding| eased.contains(&finding.kind))
+    /// Refuses the data for the screen's `findings`, or takes another scale, or warns of them.
+    pub(super) fn act_on(
+        &mut self,
+        mut findings: Vec<Warning>,
+        context: &mut Context<'_>,
+    ) -> Result<(), Error> {
+        context.refuse_unless_accepted(&findings)?;
+        let mendable = findings.iter().find(|finding| finding.effect == Effect::Rescales);
+        // Normal scores ease these too, but they still deserve their warnings.
+        let eased = context.doubts.iter().chain(&findings).find(|doubt| doubt.distortion.is_some());
+        if let Some(reason) = mendable.or(eased)
+            && self.has_open_scaling(context)
         {
-            self.transform_because(finding.cause.clone(), context);
+            self.rescale_because(reason.cause.clone(), context);
+            for finding in findings.iter_mut().filter(|finding| finding.effect == Effect::Rescales)
+            {
+                finding.effect = Effect::Mended;
+            }
         }
+        context.warn(findings);
+        Ok(())
     }
 
     /// Whether the scale is still the analysis's to choose.
@@ -36,24 +42,12 @@ impl Prepared {
         context.chooses_scaling() && self.scaling == Scaling::None
     }
 
-    /// Takes some doubts that another scale would mend. It chooses that scale if it may, and otherwise warns of them.
-    pub(super) fn mend_or_warn(&mut self, doubts: Vec<Warning>, context: &mut Context<'_>) {
-        match doubts.first() {
-            Some(first) if self.has_open_scaling(context) => {
-                self.transform_because(first.cause.clone(), context)
-            }
-            _ => context.warn(doubts),
-        }
-    }
-
     /// Chooses normal scores, or correlations if there are no rows.
-    pub(in crate::fit) fn transform_because(&mut self, cause: Message, context: &mut Context<'_>) {
-        let (scaling, what) = match self.tables.is_empty() {
-            true => (Scaling::UnitVariance, "correlations"),
-            false => (Scaling::NormalScores, "normal scores"),
-        };
-        self.scaling = scaling;
-        context.decisions.push(message!("{what} were fitted, because {}", cause));
+    pub(in crate::fit) fn rescale_because(&mut self, cause: Message, context: &mut Context<'_>) {
+        let has_rows = !self.tables.is_empty();
+        self.scaling = if has_rows { Scaling::NormalScores } else { Scaling::UnitVariance };
+        let fitted = if has_rows { "normal scores" } else { "correlations" };
+        context.decisions.push(message!("{fitted} were fitted, because {}", cause));
     }
 
     /// Applies the scaling, to the rows or else to the `matrices`. Returns each study's covariance matrix, or
@@ -63,71 +57,109 @@ impl Prepared {
         matrices: Vec<Study>,
         context: &Context<'_>,
     ) -> Result<(Vec<Study>, Gaps), Error> {
-        self.standardised |= self.scaling != Scaling::None;
+        let scaling = self.scaling;
+        self.standardised |= scaling != Scaling::None;
         if self.tables.is_empty() {
-            let scale = |study: Study| match self.scaling {
+            let scale = |study: Study| match scaling {
                 Scaling::None => Ok(study),
                 _ => Study::new(study.correlation().as_ref(), study.rows()),
             };
-            return Ok((matrices.into_iter().map(scale).collect::<Result<_, _>>()?, Gaps::None));
+            return Ok((matrices.into_iter().map(scale).try_collect()?, Gaps::None));
         }
-        if self.scaling != Scaling::None {
+        if scaling != Scaling::None {
             covariates::regress_out_by_study(self)?;
         }
-        let (scaling, has_gaps) = (self.scaling, self.has_gaps());
-        let unscored = AtomicUsize::new(0);
-        let outcomes = self.tables.par_iter_mut().map(|table| {
-            // The second pass removes what rounding left of a very large mean.
-            (0..2).filter(|_| !has_gaps).for_each(|_| preprocess::centre(table));
-            match scaling {
-                Scaling::NormalScores => {
-                    let (scores, tied) = preprocess::distinct_normal_scores(table.as_ref())?;
-                    unscored.fetch_max(tied, Ordering::Relaxed);
-                    *table = scores;
-                }
-                Scaling::UnitVariance if !has_gaps => preprocess::standardise(table)?,
-                _ => {}
-            }
-            (!has_gaps).then(|| Study::from_rows(table.as_ref())).transpose()
-        });
-        let outcomes: Vec<_> = outcomes.collect();
-        if let tied @ 1.. = unscored.into_inner() {
+        let has_gaps = self.has_gaps();
+        let outcomes: Vec<_> =
+            self.tables.par_iter_mut().map(|table| scale(table, scaling, has_gaps)).collect();
+        let mut studies = Vec::new();
+        let mut most_tied = 0;
+        for (study, outcome) in outcomes.into_iter().enumerate() {
+            let (covariance, tied) = outcome.map_err(|error| self.explain(error, Some(study)))?;
+            studies.extend(covariance);
+            most_tied = most_tied.max(tied);
+        }
+        if most_tied > 0 {
             self.steps.push(format!(
-                "only standardised the variables that have the same ranks as another in a study: up to {tied} in one"
+                "only standardised the variables that have the same ranks as another in a study: up to {most_tied} in one"
             ));
         }
-        let mut studies = Vec::new();
-        for (study, outcome) in outcomes.into_iter().enumerate() {
-            studies.extend(outcome.map_err(|error| self.explain(study, error))?);
-        }
-        Ok((
-            studies,
-            if has_gaps { Gaps::Prepared(incomplete::rows(self, context)?) } else { Gaps::None },
-        ))
+        let gaps =
+            if has_gaps { Gaps::Prepared(incomplete_rows(self, context)?) } else { Gaps::None };
+        Ok((studies, gaps))
     }
 
     /// Adds the last step, once the scaling is settled.
     pub(in crate::fit) fn record_scaling(&mut self) {
         self.unadjusted = Vec::new();
-        let of_matrices = |kind: &str| {
-            format!("fitted the {kind} of {}", counted(self.variables.len(), "variable"))
-        };
+        let variables = counted(self.variables.len(), "variable");
         let how = match (self.tables.is_empty(), self.scaling) {
-            (true, _) if self.standardised => of_matrices("correlations"),
-            (true, _) => of_matrices("covariances"),
-            (_, Scaling::NormalScores) => {
-                "took normal scores, with variance 1, within each study".to_owned()
-            }
-            (_, Scaling::UnitVariance) => {
-                "centred, and scaled to variance 1, within each study".to_owned()
-            }
-            _ => "centred, without scaling, within each study".to_owned(),
+            (true, _) if self.standardised => &format!("fitted the correlations of {variables}"),
+            (true, _) => &format!("fitted the covariances of {variables}"),
+            (_, Scaling::NormalScores) => "took normal scores, with variance 1, within each study",
+            (_, Scaling::UnitVariance) => "centred, and scaled to variance 1, within each study",
+            _ => "centred, without scaling, within each study",
         };
-        let sizes = self
-            .study_names
-            .iter()
-            .zip(&self.rows)
-            .map(|(name, rows)| format!("{name} ({rows} rows)"));
-        self.steps.push(format!("{how}: {}", join(sizes, ", ")));
+        let sizes = self.study_names.iter().zip(&self.rows);
+        let sizes = sizes.map(|(name, rows)| format!("{name} ({rows} rows)")).join(", ");
+        self.steps.push(format!("{how}: {sizes}"));
     }
+}
+
+/// Scales one study. Returns its covariance matrix unless there are gaps, and the number of variables that
+/// got no normal scores because they have the ranks of another.
+fn scale(
+    table: &mut Mat<f64>,
+    scaling: Scaling,
+    has_gaps: bool,
+) -> Result<(Option<Study>, usize), msfax_core::Error> {
+    if !has_gaps {
+        // The second pass removes what rounding left of a very large mean.
+        preprocess::centre(table);
+        preprocess::centre(table);
+    }
+    let mut tied = 0;
+    match scaling {
+        Scaling::NormalScores => {
+            (*table, tied) = preprocess::distinct_normal_scores(table.as_ref())?
+        }
+        Scaling::UnitVariance if !has_gaps => preprocess::standardise(table)?,
+        _ => {}
+    }
+    Ok(((!has_gaps).then(|| Study::from_rows(table.as_ref())).transpose()?, tied))
+}
+
+/// The rows whose gaps are left for full-information maximum likelihood.
+///
+/// Their means and slopes are fitted with the model. So are their variances, if they are to be scaled:
+/// those of the observed values alone are biased wherever the gaps depend on other variables.
+fn incomplete_rows(data: &Prepared, context: &Context<'_>) -> Result<Incomplete, Error> {
+    let covariates = covariates::stack(&data.covariates);
+    let rows = Incomplete::adjusted(&data.tables, covariates.as_ref())
+        .map_err(|error| data.explain(error, None))?;
+    if !data.standardised {
+        return Ok(rows);
+    }
+    // Counts chosen on a rough scale, and then a fit that shares no factor, owe nothing to a study's units.
+    let solver = FitOptions::default();
+    let observed_variance = |study: usize, j| moments::of_column(&data.tables[study], j).variance;
+    let rough = Incomplete::new(&divided(&data.tables, observed_variance))?;
+    let counts =
+        rough.select(Rule::Auto, &solver, &|| context.observer.cancelled())?.0.fit.model.counts();
+    let apart = FactorCounts::new(0, counts.by_study());
+    let is_identified = apart.check(data.variables.len()).is_ok();
+    let first = rows.fit(if is_identified { &apart } else { &counts }, &solver)?;
+    let fitted_variance = |study: usize, j| first.studies[study].covariance()[(j, j)];
+    Ok(Incomplete::new(&divided(&first.residuals, fitted_variance))?)
+}
+
+/// Each column over the root of its `variance`, which takes a study and a variable.
+fn divided(tables: &[Mat<f64>], variance: impl Fn(usize, usize) -> f64) -> Vec<Mat<f64>> {
+    let mut tables = tables.to_vec();
+    for (study, table) in tables.iter_mut().enumerate() {
+        for (j, mut column) in table.col_iter_mut().enumerate() {
+            column /= faer::Scale(variance(study, j).sqrt());
+        }
+    }
+    tables
 }

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::kept_edges;
+use super::contents::FitReport;
 use crate::base::error::Result;
 use crate::base::files::Draft;
 use crate::base::text::{compact, printable};
-use crate::fit::Results;
+use crate::fit::infer::Network;
 
 const KEYS: [(&str, &str, &str); 10] = [
     ("node", "name", "string"),
@@ -21,12 +21,8 @@ const KEYS: [(&str, &str, &str); 10] = [
     ("edge", "direct", "boolean"),
 ];
 
-pub(super) fn write(
-    analysis: &Results,
-    classes: &[Option<String>],
-    network: usize,
-    path: &Path,
-) -> Result<()> {
+pub(super) fn write(report: &FitReport, network: &Network, path: &Path) -> Result<()> {
+    let variables = &report.analysis.data.variables;
     let mut file = Draft::new(path)?;
     let mut line = |text: String| file.append((text + "\n").as_bytes());
     let number = |key: &str, value: f64| format!(r#"<data key="{key}">{}</data>"#, compact(value));
@@ -42,35 +38,25 @@ pub(super) fn write(
     }
     line(r#"<graph id="G" edgedefault="undirected">"#.to_owned())?;
     // Among many thousands of variables, those without an edge would bury the rest.
-    let (edges, mut is_node) =
-        (kept_edges(&analysis.edges[network]), vec![analysis.top_edges.is_none(); classes.len()]);
-    edges.iter().for_each(|edge| (is_node[edge.ends.0], is_node[edge.ends.1]) = (true, true));
-    for (i, name) in analysis.data.variables.iter().enumerate().filter(|(i, _)| is_node[*i]) {
-        let class = classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
-        line(format!(
-            r#"<node id="n{i}">{}{class}{}</node>"#,
-            text("name", name),
-            number("hub_score", analysis.hubs[network][i])
-        ))?;
+    let mut is_node = vec![report.analysis.top_edges.is_none(); variables.len()];
+    for edge in network.kept_among(|_| report.analysis.top_edges.is_some()) {
+        is_node[edge.ends.0] = true;
+        is_node[edge.ends.1] = true;
     }
-    let all = &analysis.edges[network];
-    for edge in edges {
-        let tested = all.empirical.as_ref().map(|values| values[edge.index]);
-        let tested = tested.map(|(p, bh)| number("p_value", p) + &number("bh_value", bh));
-        let direct =
-            all.direct.as_ref().map(|direct| text("direct", &direct[edge.index].to_string()));
-        let wald = all.uncertainty.as_ref().map(|own| {
-            number("standard_error", own.errors[edge.index])
-                + &number("wald_p", own.wald.p[edge.index])
-                + &number("wald_bh", own.wald.bh[edge.index])
-        });
-        let data = String::from_iter(
-            [Some(number("weight", edge.weight)), tested, wald, direct].into_iter().flatten(),
-        );
-        line(format!(
-            r#"<edge source="n{}" target="n{}">{data}</edge>"#,
-            edge.ends.0, edge.ends.1
-        ))?;
+    for (i, name) in variables.iter().enumerate().filter(|(i, _)| is_node[*i]) {
+        let class =
+            report.classes[i].as_ref().map(|class| text("class", class)).unwrap_or_default();
+        let hub = number("hub_score", network.hubs[i]);
+        line(format!(r#"<node id="n{i}">{}{class}{hub}</node>"#, text("name", name)))?;
+    }
+    for edge in network.kept() {
+        let mut data = number("weight", edge.weight);
+        data.extend(edge.empirical.map(|[p, bh]| number("p_value", p) + &number("bh_value", bh)));
+        data.extend(edge.standard_error.map(|error| number("standard_error", error)));
+        data.extend(edge.wald.map(|[p, bh]| number("wald_p", p) + &number("wald_bh", bh)));
+        data.extend(edge.direct.map(|is_direct| text("direct", &is_direct.to_string())));
+        let (from, to) = edge.ends;
+        line(format!(r#"<edge source="n{from}" target="n{to}">{data}</edge>"#))?;
     }
     line("</graph>\n</graphml>".to_owned())?;
     file.commit()

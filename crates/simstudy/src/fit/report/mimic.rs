@@ -5,9 +5,10 @@ use itertools::join;
 
 use crate::base::limits;
 use crate::base::text::compact;
-use crate::fit::{ModelResults, Results};
+use crate::fit::Analysis;
+use crate::fit::infer::ModelResults;
 
-pub(super) fn setting(analysis: &Results, results: &ModelResults) -> String {
+pub(super) fn setting(analysis: &Analysis, results: &ModelResults) -> String {
     let model = &results.fit().model;
     let methods = if model.variables() > limits::SQUARE_VARIABLES { "" } else { ", \"glasso\"" };
     let mut text = format!(
@@ -21,8 +22,9 @@ pub(super) fn setting(analysis: &Results, results: &ModelResults) -> String {
     for ((rows, loadings), total) in
         analysis.data.rows.iter().zip(model.specific_loadings()).zip(model.uniquenesses())
     {
-        let own = total.iter().zip(&results.shared_noise).map(|(total, shared)| total - shared);
-        text += &format!("\n[[study]]\nn = {rows}\n{}", block(loadings.as_ref(), own));
+        let specific =
+            total.iter().zip(&results.shared_noise).map(|(total, shared)| total - shared);
+        text += &format!("\n[[study]]\nn = {rows}\n{}", block(loadings.as_ref(), specific));
     }
     if let Some(split) = results.fitted.share {
         for name in ["msfax-true", "msfax-auto"] {

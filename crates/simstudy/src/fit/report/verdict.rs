@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 
 use crate::base::message::{Message, message, option};
 use crate::base::text::{counted, printable, shuffle_p};
-use crate::estimator::Target;
+use crate::fit::infer::{EdgeRule, Network};
 use crate::fit::read::Origins;
-use crate::fit::{EdgeTests, Edges, Effect, Grade, Part, Results, Warning};
+use crate::fit::{Analysis, Effect, Grade, Part, Warning};
 
 /// A part's key in `fit.json`, its title, and what is counted in it.
 fn part_names(part: Part) -> [&'static str; 3] {
@@ -33,7 +33,7 @@ fn grade_names(grade: Grade) -> [&'static str; 2] {
 }
 
 /// Its sentences lack their last stops.
-pub(crate) struct Verdict {
+pub(super) struct Verdict {
     /// What the analysis chose to do, and why.
     done: Option<String>,
     /// Each part, its grade and the reason.
@@ -45,27 +45,24 @@ pub(crate) struct Verdict {
 }
 
 impl Verdict {
-    pub(crate) fn new(analysis: &Results, words: &Origins) -> Self {
+    pub(super) fn new(analysis: &Analysis, words: &Origins) -> Self {
         let mut doubts =
             Vec::from_iter(analysis.doubts.iter().filter(|doubt| !doubt.touches.is_empty()));
-        doubts.sort_by_key(|doubt| (doubt.grade != Grade::Unreliable, doubt.kind));
+        doubts.sort_by_key(|doubt| (doubt.grade != Grade::Unreliable, !doubt.can_hide_edges));
         let line = |&part: &Part| {
-            let networks =
-                Some(networks_of(analysis, part)).filter(|networks| !networks.is_empty())?;
+            let networks = analysis.networks_of(&[part]);
             let touching = doubts.iter().copied().filter(|doubt| doubt.touches.contains(&part));
-            let selected: Option<usize> = networks.iter().map(|edges| edges.selected_count()).sum();
+            let selected = networks.iter().map(|network| network.selected_count()).sum();
             let (grade, reason) = judge(selected, &Vec::from_iter(touching));
-            Some((
-                part,
-                grade,
-                format!("{}{}", found(analysis, part, &networks, selected), words.render(&reason)),
-            ))
+            (part, grade, found(analysis, part, &networks, selected) + &words.render(&reason))
         };
         let done = words.render(&Message::joined(analysis.decisions.iter().cloned(), "; "));
-        let shuffled = analysis.model.as_ref().and_then(|model| model.shuffles.of_any_difference());
+        let shuffled = analysis
+            .model
+            .as_ref()
+            .and_then(|model| model.shuffles.differences.or(model.shuffles.specific));
         let differ = shuffled.map(|test| {
-            let apart = Part::BETWEEN_STUDIES.iter().flat_map(|&part| networks_of(analysis, part));
-            let is_located = Edges::any_selected(apart);
+            let is_located = selects_any(analysis, Part::BETWEEN_STUDIES);
             let answer = match (test.rejects(analysis.alpha), is_located) {
                 (true, true) => "Yes",
                 (true, false) => "Yes, though no single edge stands out",
@@ -77,7 +74,7 @@ impl Verdict {
         let remedy = gravest.chain(&doubts).find_map(|doubt| doubt.remedy.clone());
         Self {
             done: done.get(..1).map(|first| first.to_uppercase() + &done[1..]),
-            lines: Part::ALL.iter().filter_map(line).collect(),
+            lines: Part::ALL.iter().filter(|&&part| is_graded(analysis, part)).map(line).collect(),
             differ,
             next: words.render(&remedy.unwrap_or_else(|| without_any_doubt(analysis))),
         }
@@ -96,7 +93,7 @@ impl Verdict {
             .map(|(title, grade, rest)| (title, grade, format!("{rest}.")))
     }
 
-    pub(crate) fn text(&self) -> String {
+    pub(super) fn text(&self) -> String {
         let line = |(title, grade, rest): (&str, Option<Grade>, String)| {
             let grade =
                 grade.map(|grade| format!("{}. ", grade_names(grade)[1])).unwrap_or_default();
@@ -125,34 +122,35 @@ impl Verdict {
     }
 }
 
-/// The networks that a line of the verdict is about; none if there is no such line.
-fn networks_of(analysis: &Results, part: Part) -> Vec<&Edges> {
-    let is_divided = analysis.target == Target::Networks;
-    let divided = |are_shared: bool| {
-        let main = analysis.edges.iter().zip(&analysis.places).filter(|_| is_divided);
-        main.filter(|(_, place)| (**place == 0) == are_shared).map(|(edges, _)| edges).collect()
-    };
-    match part {
-        Part::Shared if !analysis.is_one_network() => divided(true),
-        Part::Specific if analysis.data.rows.len() > 1 => divided(false),
-        Part::Residual => analysis.residual.iter().map(|network| &network.edges).collect(),
-        Part::Whole if !is_divided || analysis.model.is_some() || analysis.is_one_network() => {
-            analysis.whole.edges.iter().collect()
+/// Whether the verdict has a line for a part.
+fn is_graded(analysis: &Analysis, part: Part) -> bool {
+    !analysis.networks_of(&[part]).is_empty()
+        && match part {
+            Part::Shared => !analysis.is_one_network(),
+            Part::Specific => analysis.data.rows.len() > 1,
+            Part::Whole => {
+                !analysis.is_divided() || analysis.model.is_some() || analysis.is_one_network()
+            }
+            Part::Residual | Part::Differences => true,
         }
-        Part::Differences => analysis.whole.differences.iter().map(|(_, edges)| edges).collect(),
-        Part::Shared | Part::Specific | Part::Whole => Vec::new(),
-    }
+}
+
+fn selects_any(analysis: &Analysis, parts: &[Part]) -> bool {
+    analysis.networks_of(parts).into_iter().any(Network::selects_any)
 }
 
 /// A sentence that says how much of a part is `selected`.
-fn found(analysis: &Results, part: Part, networks: &[&Edges], selected: Option<usize>) -> String {
+fn found(
+    analysis: &Analysis,
+    part: Part,
+    networks: &[&Network],
+    selected: Option<usize>,
+) -> String {
     let is_papers =
-        matches!(analysis.tests, EdgeTests::Empirical { .. }) && networks[0].empirical.is_some();
+        matches!(analysis.rule, EdgeRule::Empirical { .. }) && Part::OF_FACTORS.contains(&part);
     let by = if is_papers { " by the paper's test" } else { "" };
-    let direct = networks
-        .iter()
-        .map(|edges| Some(edges.direct.as_ref()?.iter().filter(|is_direct| **is_direct).count()));
-    let direct = match direct.sum::<Option<usize>>() {
+    let direct = match networks.iter().map(|network| network.direct_count()).sum::<Option<usize>>()
+    {
         Some(count) if selected > Some(2 * count) => {
             format!(" ({count} direct; the rest show only a tie through the factors)")
         }
@@ -174,7 +172,7 @@ fn judge(selected: Option<usize>, doubts: &[&Warning]) -> (Grade, Message) {
     let other = first(|doubt| doubt.effect != Effect::Withholds);
     match (selected, withholding, other) {
         (Some(0), Some(doubt), _) => (doubt.grade, message!(", because {}", doubt.cause)),
-        (Some(0), ..) => match first(Warning::can_hide) {
+        (Some(0), ..) => match first(|doubt| doubt.can_hide_edges) {
             Some(doubt) => (doubt.grade, message!(", perhaps because {}", doubt.cause)),
             None => (Grade::Empty, message!(", which does not show that there is nothing")),
         },
@@ -189,10 +187,10 @@ fn judge(selected: Option<usize>, doubts: &[&Warning]) -> (Grade, Message) {
 }
 
 /// The next step where no doubt has a remedy.
-fn without_any_doubt(analysis: &Results) -> Message {
+fn without_any_doubt(analysis: &Analysis) -> Message {
     if analysis.model.is_some()
-        && !Edges::any_selected(&analysis.edges)
-        && Edges::any_selected(&analysis.whole.edges)
+        && !selects_any(analysis, Part::OF_FACTORS)
+        && selects_any(analysis, &[Part::Whole])
     {
         message!("Read the whole networks, since no factor carries the edges of these data")
     } else if analysis.data.tables.is_empty() {

@@ -1,8 +1,13 @@
 //! Numbers that stand for a missing value, such as 99 on a scale of 1 to 5.
 
+use itertools::Itertools;
+
+use super::check::{AsGiven, Check, Look};
 use crate::base::message::message;
 use crate::base::text::{compact, counted, some_names};
-use crate::fit::{Cell, Data, Effect, Kind, Numbers, Warning, advice};
+use crate::fit::{Blame, Distortion, Effect, Numbers, Warning, advice};
+
+pub(super) const CHECKS: &[Check] = &[Check { kind: "missing-code", look: Look::AsGiven(find) }];
 
 /// The values that are codes wherever they occur.
 const CERTAIN: [f64; 2] = [-999.0, -9999.0];
@@ -13,19 +18,16 @@ const LONE_GAP: f64 = 3.0;
 /// Fewer other values than this show too little of their range.
 const LEAST_OTHERS: usize = 8;
 
-/// The findings, and each code with a column in which it is one.
-pub(super) fn find(data: &Data, rows: &[usize]) -> (Vec<Warning>, Vec<(String, f64)>) {
+fn find(&AsGiven { data, rows, .. }: &AsGiven<'_>) -> Vec<Warning> {
     let columns: Vec<&Numbers> = data.variables.iter().chain(data.other_numbers()).collect();
     let apart: Vec<Vec<(f64, f64)>> = columns.iter().map(|column| apart(column, rows)).collect();
-    let mut values: Vec<f64> = apart.iter().flatten().map(|(value, _)| *value).collect();
-    values.sort_by(f64::total_cmp);
-    values.dedup();
-    let (mut findings, mut codes) = (Vec::new(), Vec::new());
-    for value in values {
+    let suspects = apart.iter().flatten().map(|(value, _)| *value);
+    let mut findings = Vec::new();
+    for value in suspects.sorted_by(f64::total_cmp).dedup() {
         let cells = |j: usize| {
             rows.iter().copied().filter(|&row| columns[j].values[row] == value).collect::<Vec<_>>()
         };
-        let gap = |j: usize| apart[j].iter().find(|(own, _)| *own == value).map(|(_, gap)| *gap);
+        let gap = |j: usize| apart[j].iter().find(|(code, _)| *code == value).map(|(_, gap)| *gap);
         let (coded, ordinary): (Vec<usize>, Vec<usize>) =
             (0..columns.len()).filter(|&j| !cells(j).is_empty()).partition(|&j| gap(j).is_some());
         let count: usize = coded.iter().map(|&j| cells(j).len()).sum();
@@ -44,24 +46,29 @@ pub(super) fn find(data: &Data, rows: &[usize]) -> (Vec<Warning>, Vec<(String, f
             "{code} looks like a code for a missing value, in {} of {} (first at {})",
             counted(count, "cell"),
             some_names(coded.iter().map(|&j| &columns[j].name)),
-            advice::cell(&Cell::new(cells(coded[0])[0], &columns[coded[0]].name))
+            advice::cell(cells(coded[0])[0], &columns[coded[0]].name)
         );
         let remedy =
             message!("If {code} means missing, {}", advice::mark_missing(value, is_real_elsewhere));
         let effect = if CERTAIN.contains(&value) { Effect::Refuses } else { Effect::Warns };
-        findings.push(Warning::new(Kind::MissingCode, cause).with_remedy(remedy).that(effect));
-        codes.extend(coded.iter().map(|&j| (columns[j].name.clone(), value)));
+        let finding = Warning::new(cause).with_remedy(remedy).that(effect);
+        let blames = coded.iter().map(|&j| Blame::Value(columns[j].name.clone(), value));
+        findings.push(finding.causing(Distortion::LongTails).blaming(blames));
     }
-    (findings, codes)
+    findings
 }
 
 /// The customary codes that stand apart from a column's other values, each with its gap in ranges.
 fn apart(column: &Numbers, rows: &[usize]) -> Vec<(f64, f64)> {
-    let (mut suspects, mut others) = (Vec::new(), 0);
-    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+    let mut suspects = Vec::new();
+    let mut others = 0;
+    let mut low = f64::INFINITY;
+    let mut high = f64::NEG_INFINITY;
     for value in rows.iter().map(|&row| column.values[row]).filter(|value| !value.is_nan()) {
         if !is_customary(value) {
-            (low, high, others) = (low.min(value), high.max(value), others + 1);
+            low = low.min(value);
+            high = high.max(value);
+            others += 1;
         } else if !suspects.contains(&value) {
             suspects.push(value);
         }
@@ -70,14 +77,16 @@ fn apart(column: &Numbers, rows: &[usize]) -> Vec<(f64, f64)> {
     suspects.sort_by(|a, b| outside(*a, low, high).total_cmp(&outside(*b, low, high)));
     let mut found = Vec::new();
     for value in suspects {
-        let (gap, range) = (outside(value, low, high), high - low);
+        let gap = outside(value, low, high);
+        let range = high - low;
         if CERTAIN.contains(&value) {
             found.push((value, f64::INFINITY));
         } else if others >= LEAST_OTHERS && range > 0.0 && gap > 1.0 && gap >= LEAST_GAP * range {
             found.push((value, gap / range));
         } else {
             // It continues the scale, as −1, −2 and −3 do on one from −3 to 3.
-            (low, high) = (low.min(value), high.max(value));
+            low = low.min(value);
+            high = high.max(value);
         }
     }
     found

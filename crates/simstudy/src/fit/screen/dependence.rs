@@ -1,15 +1,20 @@
 //! Variables of which one follows from the others, as a sum score does, or shares that add up to 100.
 
-use std::collections::HashSet;
-
 use faer::{Mat, Side};
-use msfax_core::{Study, preprocess};
+use itertools::Itertools;
+use msfax_core::preprocess;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::FALSE_ALARM;
+use super::check::{AsFitted, Check, FALSE_ALARM, GivenMatrices, Look};
+use super::small_study::LEAST_ROWS;
 use crate::base::message::{message, option_with};
 use crate::base::text::some_names;
-use crate::fit::{Effect, Grade, Kind, Prepared, Warning};
+use crate::fit::{Effect, Grade, Prepared, Warning};
+
+pub(super) const CHECKS: &[Check] = &[
+    Check { kind: "dependent-variables", look: Look::AsFitted(of_rows) },
+    Check { kind: "dependent-variables", look: Look::Matrices(of_matrices) },
+];
 
 /// A variable follows from others if they leave it less than this share of its variance, as rounding does.
 const LEFT_OVER: f64 = 2e-3;
@@ -25,22 +30,27 @@ const SPARE_ROWS: usize = 100;
 const MOST_FOUND: usize = 50;
 
 /// The dependences in any one study; or in all together, if some study has too few rows to show one.
-pub(super) fn of_rows(data: &Prepared) -> Option<Warning> {
-    let (p, studies) = (data.variables.len(), Vec::from_iter(0..data.rows.len()));
-    let is_short = data.rows.iter().any(|&rows| rows < p + SPARE_ROWS);
+fn of_rows(&AsFitted { prepared, .. }: &AsFitted<'_>) -> Vec<Warning> {
+    let studies = Vec::from_iter(0..prepared.rows.len());
+    let is_short = prepared.rows.iter().any(|&rows| rows < prepared.variables.len() + SPARE_ROWS);
     let sets = studies.chunks(1).chain((is_short && studies.len() > 1).then_some(&studies[..]));
-    find(sets.filter(|_| p <= MOST_VARIABLES).map(|set| products_of(data, set)), &data.variables)
+    Vec::from_iter(find(sets.map(|set| products_of(prepared, set)), prepared))
 }
 
-/// The dependences in any of some covariance matrices.
-pub(in crate::fit) fn of_matrices(studies: &[Study], variables: &[String]) -> Option<Warning> {
-    let studies = studies.iter().filter(|_| variables.len() <= MOST_VARIABLES);
-    find(studies.map(|study| (study.correlation(), (study.rows() - 1) as f64)), variables)
+fn of_matrices(given: &GivenMatrices<'_>) -> Vec<Warning> {
+    let matrices =
+        given.studies.iter().map(|study| (study.correlation(), (study.rows() - 1) as f64));
+    Vec::from_iter(find(matrices, given.prepared))
 }
 
 /// Takes matrices of the variables' products, each with its degrees of freedom.
-fn find(matrices: impl Iterator<Item = (Mat<f64>, f64)>, names: &[String]) -> Option<Warning> {
-    let (mut kept, mut found) = (Vec::from_iter(0..names.len()), Vec::new());
+fn find(matrices: impl Iterator<Item = (Mat<f64>, f64)>, data: &Prepared) -> Option<Warning> {
+    let names = &data.variables;
+    if names.len() > MOST_VARIABLES || data.rows.iter().any(|&rows| rows < LEAST_ROWS) {
+        return None;
+    }
+    let mut kept = Vec::from_iter(0..names.len());
+    let mut found = Vec::new();
     for (products, freedom) in matrices {
         while found.len() < MOST_FOUND
             && let Some(members) = first_dependence(&products, freedom, &kept)
@@ -60,23 +70,24 @@ fn find(matrices: impl Iterator<Item = (Mat<f64>, f64)>, names: &[String]) -> Op
         "A variable that follows from others makes false edges, so add {}. Shares of a whole stay tied even then, so fit their log-ratios",
         option_with("exclude", followers)
     );
-    let finding = Warning::new(Kind::DependentVariables, cause).with_remedy(remedy);
+    let finding = Warning::new(cause).with_remedy(remedy);
     Some(finding.graded(Grade::Unreliable).that(Effect::Refuses))
 }
 
 /// The products of the variables in some of these studies' complete rows, and their degrees of freedom.
 fn products_of(data: &Prepared, studies: &[usize]) -> (Mat<f64>, f64) {
     let p = data.variables.len();
-    let (mut products, mut freedom) = (Mat::<f64>::zeros(p, p), 0.0);
+    let mut products = Mat::<f64>::zeros(p, p);
+    let mut freedom = 0.0;
     for (table, leverage) in studies.iter().map(|&s| (&data.tables[s], data.leverages[s])) {
         let complete = (0..table.nrows()).filter(|&i| !table.row(i).has_nan());
         let rows = Vec::from_iter(complete.take(2 * p + SPARE_ROWS + leverage as usize));
-        let mut own = Mat::from_fn(rows.len(), p, |i, j| table[(rows[i], j)]);
-        preprocess::centre(&mut own);
-        products += own.transpose() * &own;
+        let mut centred = Mat::from_fn(rows.len(), p, |i, j| table[(rows[i], j)]);
+        preprocess::centre(&mut centred);
+        products += centred.transpose() * &centred;
         // Rows that are there twice add nothing.
         let bits = |&i: &usize| Vec::from_iter(table.row(i).iter().map(|value| value.to_bits()));
-        let count = rows.iter().map(bits).collect::<HashSet<_>>().len();
+        let count = rows.iter().map(bits).unique().count();
         freedom += (count as f64 - 1.0 - leverage).max(0.0);
     }
     (products, freedom)

@@ -1,114 +1,122 @@
 //! Cells, and whole rows, far outside the bulk of their columns.
-//!
-//! A cell's distance is from its study's median, in standard deviations that are estimated from the
-//! range of the middle 80%. Few rows pin that estimate down poorly, so the distance must also be
-//! improbable for a t distribution with about as many degrees of freedom as the estimate has.
 
-use std::collections::BTreeMap;
+use itertools::Itertools;
 
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
-
-use super::{Column, FALSE_ALARM};
+use super::check::{AsFitted, Check, Look};
+use super::far_cells;
 use crate::base::message::{Message, message, private};
-use crate::base::text::{compact, counted, distinct, worst_names};
-use crate::fit::{Cell, Context, Kind, Warning, advice};
+use crate::base::text::{compact, counted, worst_names};
+use crate::fit::moments::moments;
+use crate::fit::{Distortion, Effect, Numbers, Scaling, Warning, advice};
 
-/// No cell nearer than this is far out, however many rows there are.
-const LEAST_DISTANCE: f64 = 7.0;
-/// The degrees of freedom that each value of the middle range is worth.
-const EFFICIENCY: f64 = 0.75;
+pub(super) const CHECKS: &[Check] = &[
+    Check { kind: "far-cells", look: Look::AsFitted(|table| Vec::from_iter(of_variables(table))) },
+    Check {
+        kind: "far-cells",
+        look: Look::AsFitted(|table| Vec::from_iter(of_other_columns(table))),
+    },
+    Check { kind: "far-rows", look: Look::AsFitted(|table| Vec::from_iter(of_rows(table))) },
+];
+
 /// A row is reported whole if this many of its cells are far out, and they are at least half.
 const LEAST_CELLS: usize = 3;
 /// The cells that a warning names.
 const SHOWN: usize = 5;
 
-/// A cell far outside its column's bulk.
-#[derive(Clone)]
-pub(super) struct FarCell {
-    pub(super) cell: Cell,
+/// A far cell, in the terms of the input.
+struct Outlier<'a> {
+    row: usize,
+    column: &'a str,
     /// The cell's value as given; `None` if it was filled in.
-    pub(super) value: Option<f64>,
-    /// The distance from its study's median, in robust standard deviations on the fitted scale.
-    pub(super) distance: f64,
+    value: Option<f64>,
+    distance: f64,
 }
 
-/// Blanks the far-out cells, and returns each one's study, place and distance. `whole` numbers have
-/// a deviation of at least 1, so that a rare answer on a short scale is not far out. `cells` counts
-/// all those that are screened.
-pub(super) fn take(column: &mut Column<'_>, whole: bool, cells: f64) -> Vec<(usize, usize, f64)> {
-    let mut found = Vec::new();
-    for (s, values) in column.values.iter_mut().enumerate() {
-        let Some((centre, deviation, tails)) = bulk(values, if whole { 1.0 } else { 0.0 }) else {
-            continue;
-        };
-        for (i, value) in values.iter_mut().enumerate() {
-            let distance = (*value - centre).abs() / deviation;
-            if distance > LEAST_DISTANCE && 2.0 * tails.sf(distance) * cells < FALSE_ALARM {
-                found.push((s, i, distance));
-                *value = f64::NAN;
-            }
+/// The rows that are far out in most of the variables, rising, and the variables' other far cells.
+fn outliers<'a>(table: &'a AsFitted<'_>) -> (Vec<usize>, Vec<Outlier<'a>>) {
+    // Normal scores keep only the ranks, which far values cannot harm.
+    if table.context.options.scaling == Scaling::NormalScores {
+        return (Vec::new(), Vec::new());
+    }
+    let mut cells = Vec::new();
+    for (variable, far_cells) in table.far_cells().iter().enumerate() {
+        let measured = table.measured(variable);
+        for far in far_cells {
+            let rows = &table.prepared.input_rows[far.study];
+            let row = rows[far.place];
+            let odder = odder_of_pair(&measured, rows, row);
+            let filled = &table.filled[table.sources[variable].columns[odder]];
+            let value = filled.binary_search(&row).is_err().then_some(measured[odder].values[row]);
+            cells.push(Outlier {
+                row,
+                column: &measured[odder].name,
+                value,
+                distance: far.distance,
+            });
         }
     }
-    found
+    let mut counts = cells.iter().counts_by(|cell| cell.row);
+    counts.retain(|_, count| *count >= LEAST_CELLS.max(table.sources.len().div_ceil(2)));
+    cells.retain(|cell| !counts.contains_key(&cell.row));
+    (counts.into_keys().sorted().collect(), cells)
 }
 
-/// The median, the standard deviation, and how distances in those are distributed.
-fn bulk(values: &[f64], least_deviation: f64) -> Option<(f64, f64, StudentsT)> {
-    let mut present: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
-    let (count, trimmed) = (present.len(), (present.len() / 10).max(1));
-    let middle = count.checked_sub(2 * trimmed).filter(|&middle| middle >= 3)?;
-    let [low, centre, high] = [trimmed, count / 2, count - 1 - trimmed]
-        .map(|rank| *present.select_nth_unstable_by(rank, f64::total_cmp).1);
-    // Blom's expected value of that order statistic.
-    let expected =
-        Normal::standard().inverse_cdf(((count - trimmed) as f64 - 0.375) / (count as f64 + 0.25));
-    let deviation = ((high - low) / (2.0 * expected)).max(least_deviation);
-    let tails = StudentsT::new(0.0, 1.0, EFFICIENCY * (middle - 1) as f64).ok()?;
-    (deviation > 0.0).then_some((centre, deviation, tails))
+/// Which of a pair of columns is further, in logarithm, from its own mean in the study; 0 if there is one.
+fn odder_of_pair(measured: &[&Numbers], rows: &[usize], row: usize) -> usize {
+    let distance = |column: &Numbers| {
+        let mean = moments(rows.iter().map(|&row| column.values[row].ln())).mean;
+        (column.values[row].ln() - mean).abs()
+    };
+    usize::from(matches!(measured, [before, after] if distance(after) > distance(before)))
 }
 
-/// The rows that are far out in most of the `variables`, and the other cells.
-pub(super) fn of_variables(
-    mut cells: Vec<FarCell>,
-    variables: usize,
-    context: &Context<'_>,
-) -> impl Iterator<Item = Warning> + use<> {
-    let mut by_row: BTreeMap<usize, usize> = BTreeMap::new();
-    cells.iter().for_each(|far| *by_row.entry(far.cell.row).or_default() += 1);
-    by_row.retain(|_, count| *count >= LEAST_CELLS.max(variables.div_ceil(2)));
-    cells.retain(|far| !by_row.contains_key(&far.cell.row));
-    let rows = Vec::from_iter(by_row.into_keys());
-    let of_rows = (!rows.is_empty()).then(|| {
-        let cause = message!("most variables are far out in {}", counted(rows.len(), "row"));
-        Warning::new(Kind::FarRows, cause).with_remedy(message!(
-            "Check {}. If they are not observations like the rest, {}",
-            advice::rows(&rows),
-            advice::leave_out_rows(&rows)
-        ))
-    });
-    let if_real = (!context.chooses_scaling()).then(|| advice::take_scores(context));
-    of_cells(cells, true, if_real).into_iter().chain(of_rows)
+fn of_rows(table: &AsFitted<'_>) -> Option<Warning> {
+    let (rows, _) = outliers(table);
+    let cause = message!("most variables are far out in {}", counted(rows.len(), "row"));
+    let finding = Warning::new(cause).with_remedy(advice::check_rows(&rows));
+    (!rows.is_empty()).then(|| finding.causing(Distortion::LongTails).that(Effect::Rescales))
+}
+
+fn of_variables(table: &AsFitted<'_>) -> Option<Warning> {
+    let if_real = (!table.context.chooses_scaling()).then(|| table.context.advise_normal_scores());
+    let finding = of_cells(outliers(table).1, true, if_real)?;
+    Some(finding.causing(Distortion::LongTails).that(Effect::Rescales))
 }
 
 /// The far cells of the numeric covariates and the outcome.
-pub(super) fn of_other_columns(cells: Vec<FarCell>) -> Option<Warning> {
-    let finding = of_cells(cells, false, Some(message!("transform the column")))?;
-    Some(finding.touching(&[]))
+fn of_other_columns(table: &AsFitted<'_>) -> Option<Warning> {
+    let studies = &table.prepared.input_rows;
+    let covariates = table.data.numeric_covariates.iter().map(|column| (column, false));
+    let outcome = table.data.outcome.as_ref().zip(Some(table.context.options.log_outcome));
+    let mut cells = Vec::new();
+    for (column, is_logged) in covariates.chain(outcome) {
+        let values = table.unblamed(&[column], |study, place| {
+            let value = column.values[studies[study][place]];
+            if is_logged { value.ln() } else { value }
+        });
+        let is_whole = !is_logged && far_cells::is_whole(column);
+        for far in far_cells::find(&values, is_whole, table.chance_of_a_cell()) {
+            let row = studies[far.study][far.place];
+            let value = Some(column.values[row]);
+            cells.push(Outlier { row, column: &column.name, value, distance: far.distance });
+        }
+    }
+    Some(of_cells(cells, false, Some(message!("transform the column")))?.touching(&[]))
 }
 
 fn of_cells(
-    mut cells: Vec<FarCell>,
+    mut cells: Vec<Outlier<'_>>,
     are_variables: bool,
     if_real: Option<Message>,
 ) -> Option<Warning> {
     cells.sort_by(|a, b| b.distance.total_cmp(&a.distance));
     let furthest = cells.first()?;
-    let columns = distinct(cells.iter().map(|far| &far.cell.column));
+    let columns = cells.iter().map(|cell| cell.column).unique();
     let cause = message!("there are values far outside the bulk of {}", worst_names(columns));
-    let named = cells.iter().take(SHOWN).map(|far| {
-        let value = far.value.map_or("filled in".to_owned(), compact);
-        let quoted = private(format!(" ({value}, {:.0} SD out)", far.distance));
-        message!("{}{}", advice::cell(&far.cell), quoted)
+    let named = cells.iter().take(SHOWN).map(|cell| {
+        let value = cell.value.map_or("filled in".to_owned(), compact);
+        let quoted = private(format!(" ({value}, {:.0} SD out)", cell.distance));
+        message!("{}{}", advice::cell(cell.row, cell.column), quoted)
     });
     let more = (cells.len() > SHOWN).then(|| message!("and {} more", cells.len() - SHOWN));
     // Many different values are a long tail, and not a mark.
@@ -119,7 +127,7 @@ fn of_cells(
         private(message!(". If {} means missing, {}", compact(value), remedy))
     });
     let if_real = if_real.map(|remedy| message!(". If they are real, {}", remedy));
-    Some(Warning::new(Kind::FarCells, cause).with_remedy(message!(
+    Some(Warning::new(cause).with_remedy(message!(
         "Check {}{}{}",
         Message::joined(named.chain(more), "; "),
         if_missing.unwrap_or_default(),

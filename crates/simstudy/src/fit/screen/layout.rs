@@ -1,9 +1,17 @@
 //! A table whose rows are not observations: it is transposed, or it is a covariance matrix.
 
-use super::{folded, moments};
+use itertools::Itertools;
+
+use super::check::{AsGiven, Check, Look, folded};
 use crate::base::message::{message, option, private};
 use crate::base::text::some_names;
-use crate::fit::{Data, Effect, Grade, Kind, Warning, advice};
+use crate::fit::moments::moments;
+use crate::fit::{Blame, Data, Effect, Grade, Warning, advice};
+
+pub(super) const CHECKS: &[Check] = &[
+    Check { kind: "covariance-matrix", look: Look::AsGiven(square_tables) },
+    Check { kind: "transposed", look: Look::AsGiven(transposed) },
+];
 
 /// How names of samples start, before their number.
 const SAMPLE_WORDS: [&str; 11] = [
@@ -43,23 +51,27 @@ const FEATURE_WORDS: [&str; 16] = [
 /// Samples of one tissue agree this well across features, whose levels differ widely. Variables seldom do.
 const AGREEMENT: f64 = 0.9;
 
-pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Warning> {
-    let square =
-        data.studies.levels.iter().zip(studies).filter(|(_, rows)| is_symmetric(data, rows));
-    let square: Vec<String> = square.map(|(name, _)| name.clone()).collect();
-    if !square.is_empty() {
-        let cause = message!(
-            "the table of {} is square and symmetric, like a covariance or correlation matrix",
-            some_names(square)
-        );
-        let remedy = message!(
-            "If it is one, give each study's number of rows with {}",
-            option("sample-sizes")
-        );
-        let finding = Warning::new(Kind::CovarianceMatrix, cause).with_remedy(remedy);
-        return Some(finding.graded(Grade::Unreliable).that(Effect::Refuses));
+fn square_tables(&AsGiven { data, studies, .. }: &AsGiven<'_>) -> Vec<Warning> {
+    let square = studies.iter().positions(|rows| is_symmetric(data, rows));
+    let names = Vec::from_iter(square.map(|study| &data.studies.levels[study]));
+    if names.is_empty() {
+        return Vec::new();
     }
-    let ids = data.ids.as_ref()?;
+    let cause = message!(
+        "the table of {} is square and symmetric, like a covariance or correlation matrix",
+        some_names(names)
+    );
+    let remedy =
+        message!("If it is one, give each study's number of rows with {}", option("sample-sizes"));
+    let finding = Warning::new(cause).with_remedy(remedy).blaming([Blame::Layout]);
+    vec![finding.graded(Grade::Unreliable).that(Effect::Refuses)]
+}
+
+fn transposed(table: &AsGiven<'_>) -> Vec<Warning> {
+    let AsGiven { data, studies, .. } = *table;
+    let Some(ids) = data.ids.as_ref().filter(|_| !table.has_wrong_layout()) else {
+        return Vec::new();
+    };
     // Of rows that are only numbered, it matters only whether they are fewer than the columns.
     let most_rows = if data.ids_are_positions { data.variables.len() } else { usize::MAX };
     let labels_of =
@@ -75,10 +87,13 @@ pub(super) fn find(data: &Data, studies: &[Vec<usize>]) -> Option<Warning> {
             "its rows differ widely in level, and its columns are all nearly alike".to_owned()
         })
     };
-    let evidence = transposed_names(&data.id_name, &labels, &columns).or_else(by_values)?;
+    let Some(evidence) = transposed_names(&data.id_name, &labels, &columns).or_else(by_values)
+    else {
+        return Vec::new();
+    };
     let cause = message!("the table looks transposed{}", private(format!(": {evidence}")));
     let remedy = message!("If the variables are in its rows, add {}", advice::switch("transpose"));
-    Some(Warning::new(Kind::Transposed, cause).with_remedy(remedy))
+    vec![Warning::new(cause).with_remedy(remedy).blaming([Blame::Layout])]
 }
 
 /// What shows, from the names alone, that a table's variables are in its rows. `labels` has the rows'
@@ -102,7 +117,7 @@ pub(crate) fn transposed_names(
         let rest = corner_word.strip_prefix(word);
         matches!(rest, Some("" | "s" | "id" | "name" | "symbol" | "set" | "setid"))
     };
-    let same_rows = labels.len() > 1 && labels.iter().all(|own| own == rows);
+    let same_rows = labels.len() > 1 && labels.iter().all_equal();
     if like_samples(rows, true) || most(columns, is_feature) {
         None
     } else if FEATURE_WORDS.iter().any(names_features) {
@@ -156,8 +171,10 @@ fn is_symmetric(data: &Data, rows: &[usize]) -> bool {
 fn columns_agree(data: &Data, rows: &[usize]) -> bool {
     let cells =
         rows.iter().flat_map(|&row| data.variables.iter().map(move |column| column.values[row]));
-    let means =
-        rows.iter().map(|&row| moments(data.variables.iter().map(|column| column.values[row])).1);
+    let means = rows
+        .iter()
+        .map(|&row| moments(data.variables.iter().map(|column| column.values[row])).mean);
     rows.len() > 10 * data.variables.len()
-        && moments(means.collect::<Vec<_>>().into_iter()).2 > AGREEMENT * moments(cells).2
+        && moments(means.collect::<Vec<_>>().into_iter()).variance
+            > AGREEMENT * moments(cells).variance
 }

@@ -1,8 +1,14 @@
 //! Rows and variables that describe the others: totals, means, standard deviations, limits of detection.
 
-use super::{folded, moments};
-use crate::base::message::{message, option_with};
-use crate::fit::{Data, Effect, Kind, Warning, advice};
+use super::check::{AsGiven, Check, Look, folded};
+use crate::base::message::{InData, Message, message, option_with};
+use crate::fit::moments::{Moments, moments};
+use crate::fit::{Blame, Data, Effect, Warning, advice};
+
+pub(super) const CHECKS: &[Check] = &[
+    Check { kind: "summary-rows", look: Look::AsGiven(of_rows) },
+    Check { kind: "summary-variable", look: Look::AsGiven(of_variables) },
+];
 
 /// Names that leave no doubt.
 const CERTAIN: [&str; 6] = ["total", "totals", "grandtotal", "sum", "mean", "average"];
@@ -40,63 +46,66 @@ const ROUNDING: f64 = 0.02;
 /// With fewer variables, or fewer rows to summarise, a row could match by chance.
 const LEAST: usize = 5;
 
-/// The rows that look like summaries, in rising order. `wanted` also has the rows with no study.
-pub(super) fn rows(data: &Data, wanted: &[usize], studies: &[Vec<usize>]) -> Vec<usize> {
-    let name = |row: usize| folded(data.ids.as_ref().map_or("", |ids| &ids[row]));
-    let mut found = outside_the_studies(data, wanted, studies);
-    for rows in studies {
+fn of_rows(table: &AsGiven<'_>) -> Vec<Warning> {
+    let data = table.data;
+    let mut found = outside_the_studies(table);
+    for rows in table.studies {
         let tail = rows.len().saturating_sub(END);
-        for (_, &row) in rows.iter().enumerate().filter(|(i, _)| *i < END || *i >= tail) {
-            let name = name(row);
-            found.extend(CERTAIN.iter().chain(&LIKELY).any(|word| name == *word).then_some(row));
-        }
+        let ends = rows.iter().take(END).chain(&rows[tail..]);
+        found.extend(
+            ends.filter(|&&row| data.ids.as_ref().is_some_and(|ids| names_a_summary(&ids[row]))),
+        );
         for first in tail.max(LEAST)..rows.len() {
             found.extend(summarising(data, &rows[..first], &rows[first..]));
         }
     }
+    if found.is_empty() || table.has_wrong_layout() {
+        return Vec::new();
+    }
     found.sort_unstable();
     found.dedup();
-    found
+    let cause = message!(
+        "some rows look like summaries of the others, or limits of detection: {}",
+        advice::rows(&found)
+    );
+    let leave_out = Message::from(InData::LeavingOut(found.clone()));
+    let finding =
+        Warning::new(cause).with_remedy(message!("If they are not observations, {}", leave_out));
+    vec![finding.that(Effect::Refuses).blaming(found.into_iter().map(Blame::Row))]
+}
+
+fn names_a_summary(name: &str) -> bool {
+    let name = folded(name);
+    CERTAIN.iter().chain(&LIKELY).any(|word| name == *word)
 }
 
 /// The summaries among the rows that have no group, or a group of their own such as `Total`.
-fn outside_the_studies(data: &Data, wanted: &[usize], studies: &[Vec<usize>]) -> Vec<usize> {
+fn outside_the_studies(&AsGiven { data, studies, with_ungrouped, .. }: &AsGiven<'_>) -> Vec<usize> {
     let is_stray =
-        |&row: &usize| data.studies.codes[row].is_none_or(|code| studies[code].len() == 1);
-    let (strays, body): (Vec<usize>, Vec<usize>) = wanted.iter().partition(|row| is_stray(row));
-    let is_named = |&&row: &&usize| {
+        |&&row: &&usize| data.studies.codes[row].is_none_or(|code| studies[code].len() == 1);
+    let (strays, body): (Vec<usize>, Vec<usize>) = with_ungrouped.iter().partition(is_stray);
+    let is_named = |&row: &usize| {
         let id = data.ids.as_ref().map(|ids| &ids[row]);
-        let mut names =
-            id.into_iter().chain(data.studies.codes[row].map(|code| &data.studies.levels[code]));
-        names.any(|name| CERTAIN.iter().chain(&LIKELY).any(|word| folded(name) == *word))
+        let group = data.studies.codes[row].map(|code| &data.studies.levels[code]);
+        id.into_iter().chain(group).any(|name| names_a_summary(name))
     };
-    let mut found = Vec::from_iter(strays.iter().filter(is_named).copied());
-    for rows in std::iter::once(&body)
-        .chain(studies)
-        .filter(|rows| rows.len() >= LEAST && !strays.is_empty())
-    {
-        found.extend(summarising(data, rows, &strays));
+    let mut found = Vec::from_iter(strays.iter().copied().filter(is_named));
+    for rows in std::iter::once(&body).chain(studies) {
+        if rows.len() >= LEAST && !strays.is_empty() {
+            found.extend(summarising(data, rows, &strays));
+        }
     }
     found
 }
 
-/// The findings about the summary `rows`, and about any variable that is named as a summary of the others.
-pub(super) fn findings(data: &Data, rows: &[usize]) -> impl Iterator<Item = Warning> {
-    let of_rows = (!rows.is_empty()).then(|| {
-        let cause = message!(
-            "some rows look like summaries of the others, or limits of detection: {}",
-            advice::rows(rows)
-        );
-        let remedy = message!("If they are not observations, {}", advice::leave_out_rows(rows));
-        Warning::new(Kind::SummaryRows, cause).with_remedy(remedy).that(Effect::Refuses)
-    });
-    let names = data.variables.iter().map(|column| &column.name[..]);
-    let of_variables = names.filter(|name| CERTAIN.contains(&folded(name).as_str())).map(|name| {
+fn of_variables(table: &AsGiven<'_>) -> Vec<Warning> {
+    let names = table.data.variables.iter().map(|column| column.name.as_str());
+    let finding = |name: &str| {
         let cause = message!("`{name}` is named like a summary of the other variables");
-        let remedy = message!("If it is one, add {}", option_with("exclude", vec![name]));
-        Warning::new(Kind::SummaryVariable, cause).with_remedy(remedy)
-    });
-    of_rows.into_iter().chain(of_variables)
+        Warning::new(cause)
+            .with_remedy(message!("If it is one, add {}", option_with("exclude", vec![name])))
+    };
+    names.filter(|name| CERTAIN.contains(&folded(name).as_str())).map(finding).collect()
 }
 
 /// Those of the `last` rows that are the sum, mean or standard deviation of the `body` in nine
@@ -106,7 +115,7 @@ fn summarising(data: &Data, body: &[usize], last: &[usize]) -> Vec<usize> {
     let allowed = data.variables.len() / 10;
     let open = |misses: &[usize; 3]| misses.iter().any(|&count| count <= allowed);
     for column in &data.variables {
-        let (count, mean, variance) = moments(body.iter().map(|&row| column.values[row]));
+        let Moments { count, mean, variance } = moments(body.iter().map(|&row| column.values[row]));
         for (misses, &row) in misses.iter_mut().zip(last) {
             for (missed, summary) in misses.iter_mut().zip([count * mean, mean, variance.sqrt()]) {
                 let matches = (column.values[row] - summary).abs() < ROUNDING * variance.sqrt();
