@@ -88,19 +88,18 @@ fn each_edge_test_selects_by_its_own_column() {
         desk.read("fit/networks/shared.graphml").matches("<edge ").count(),
         selected(&wald.edges, "network", "shared")
     );
-}
-
-#[test]
-fn the_errors_of_whole_networks_differences_and_loadings_are_lavaans() {
-    let desk = with_reference();
-    desk.fit(&format!("study-1.csv study-2.csv {GIVEN}"));
     let page = desk.read("fit/index.html");
     assert!(
         ["Residual correlations", "The largest differences", "Do the factors explain"]
             .iter()
             .all(|part| page.contains(part))
     );
+}
 
+#[test]
+fn the_errors_of_whole_networks_differences_and_loadings_are_lavaans() {
+    let desk = with_reference();
+    desk.fit(&format!("study-1.csv study-2.csv {GIVEN}"));
     let errors = |file: &str| {
         desk.rows(file).iter().map(|row| number(row, "standard_error")).collect::<Vec<_>>()
     };

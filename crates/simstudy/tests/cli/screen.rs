@@ -210,6 +210,9 @@ fn findings(data: Data) -> Vec<Warning> {
     let mut options = Options::default();
     options.counts = Counts::Given { shared: 0, specific: vec![0] };
     options.method_options.insert("starts".into(), "1".into());
+    // The screen comes before the fit, so the fit needs no tests.
+    options.method_options.insert("standard_errors".into(), "none".into());
+    options.null_draws = Some(0);
     let analysis = analyse(data, &options, &()).unwrap();
     analysis.warnings().filter(|warning| warning.kind.is_some()).cloned().collect()
 }

@@ -101,7 +101,8 @@ fn drop_names(options: &mut Map<String, Value>) -> Vec<Message> {
     for key in ["sample-sizes", "specific", "factors"] {
         let Some(Value::Object(named)) = options.get(key) else { continue };
         if named.len() > 1 && !named.contains_key("study-1") && !named.contains_key("0") {
-            let (names, values) = (some_names(named.keys()), named.values().cloned().collect());
+            let names = some_names(named.keys());
+            let values = named.values().cloned().collect();
             warnings.push(message!("the studies have no names, so {} is applied in its own order: {names}. Name the studies to match them by name", option(key)));
             options[key] = values;
         }

@@ -51,7 +51,7 @@ impl Outcome {
         warnings.extend(of_analysis.iter().map(Warning::message));
         let analysis = analysis.map_err(|error| {
             remarks.notes.iter().for_each(|note| console::tell(&words.render(note)));
-            warnings.iter().for_each(|warning| console::warn(&words.render(warning)));
+            warnings.iter().for_each(|warning| console::warn(words.render(warning)));
             match error.kind {
                 ErrorKind::Cancelled => Error::Cancelled,
                 ErrorKind::Failure => failure!("{}", words.render(&error.message())),
@@ -80,7 +80,7 @@ impl Outcome {
 
     pub(in crate::cli) fn tell_warnings_and_steps(&self) {
         let worded = |message: &Message| self.words.render(message);
-        self.report.warnings.iter().for_each(|warning| console::warn(&worded(warning)));
+        self.report.warnings.iter().for_each(|warning| console::warn(worded(warning)));
         self.report.data_steps().iter().for_each(|step| console::tell(&worded(step)));
     }
 

@@ -54,14 +54,11 @@ pub(super) fn table(analysis: &Analysis, words: &Origins) -> Table {
         ]);
     }
     let mut notes = Vec::new();
-    for (subject, networks) in
-        [("Edges", main), ("Residual edges", analysis.networks_of(&[Part::Residual]))]
-    {
-        notes.extend(
-            networks
-                .first()
-                .map(|network| format!("{subject}: those {}.", analysis.rule_of(network))),
-        );
+    if let Some(network) = main.first() {
+        notes.push(format!("Edges: those {}.", analysis.rule_of(network)));
+    }
+    if let Some(network) = analysis.networks_of(&[Part::Residual]).first() {
+        notes.push(format!("Residual edges: those {}.", analysis.rule_of(network)));
     }
     if let Some(count) = analysis.top_edges {
         let pairs = pair_count(data.variables.len());

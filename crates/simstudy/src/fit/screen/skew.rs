@@ -1,5 +1,7 @@
 //! Variables that are strongly skewed, as raw concentrations and counts are.
 
+use std::collections::HashSet;
+
 use super::check::{AsFitted, Check, Look};
 use crate::base::message::message;
 use crate::base::text::worst_names;
@@ -78,7 +80,7 @@ fn find(table: &AsFitted<'_>) -> Option<Warning> {
     let blamed = table
         .blames()
         .filter_map(|blame| if let Blame::Column(name) = blame { Some(name) } else { None });
-    let blamed: std::collections::HashSet<&String> = blamed.collect();
+    let blamed: HashSet<&String> = blamed.collect();
     shapes.retain(|shape| !blamed.contains(&prepared.variables[shape.variable]));
     let is_skewed = |shape: &&Shape| {
         shape.skewness.abs() > SKEWED && (shape.beyond_chance || shape.widely_spread)
@@ -95,7 +97,7 @@ fn find(table: &AsFitted<'_>) -> Option<Warning> {
     let names = worst_names(skewed.iter().map(|shape| &prepared.variables[shape.variable]));
     let cause = message!("there is strong skew, of up to {greatest:.1}, in {names}");
     let by_logarithms =
-        log_mends.then(|| message!("add {}, or ", advice::switch("log"))).unwrap_or_default();
+        if log_mends { message!("add {}, or ", advice::switch("log")) } else { message!("") };
     let remedy = message!(
         "Skew can hide or invent factors, so {}{}",
         by_logarithms,

@@ -16,6 +16,9 @@ use crate::render::figure::heatmap::Square;
 use crate::render::page::list;
 use crate::render::table::{Table, TableCell};
 
+/// A column's heading, and its text for an edge that has such a value.
+type Column<'a> = (&'a str, &'a dyn Fn(&Edge) -> Option<String>);
+
 const WHOLE_NETWORKS: HeatMap = HeatMap {
     file: "whole-networks",
     title: "Whole networks",
@@ -122,7 +125,7 @@ fn strongest_edges(analysis: &Analysis, title: &str, parts: &[Part]) -> Option<T
     };
     let empirical = |edge: &Edge| edge.empirical.filter(|_| analysis.rule != EdgeRule::Wald);
     let weight = if parts == [Part::Differences] { "Difference" } else { "Weight" };
-    let columns: [(&str, &dyn Fn(&Edge) -> Option<String>); 11] = [
+    let columns: [Column<'_>; 11] = [
         (weight, &|edge| Some(fixed(edge.weight, decimals))),
         ("Direct", &|edge| Some(if edge.direct? { "yes" } else { "no" }.to_owned())),
         ("p", &|edge| empirical(edge).map(|[p, _]| empirical_p(p))),
