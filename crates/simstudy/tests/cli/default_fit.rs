@@ -185,6 +185,17 @@ fn the_lasso_of_one_study_has_one_network() {
 }
 
 #[test]
+fn the_one_network_of_a_lasso_can_be_resampled() {
+    let desk = two_studies();
+    desk.ok("fit a.csv --method glasso --bootstrap 2 --downsample 1 --no-report --out fit");
+    // A balanced subsample of one study has all its rows.
+    for edge in desk.rows("fit/edges.csv") {
+        assert!((number(&edge, "balanced") - number(&edge, "weight")).abs() < 1e-7, "{edge:?}");
+        assert!(number(&edge, "bootstrap_low") <= number(&edge, "bootstrap_high"));
+    }
+}
+
+#[test]
 fn text_after_a_table_is_skipped_at_the_first_try() {
     let desk = two_factors(40, false);
     let footer = "DATA_END\n#NOTES\nname\tmass\nv1\t149\nv2\t156\n#END\n";

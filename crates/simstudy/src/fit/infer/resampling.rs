@@ -11,7 +11,7 @@ use super::fitting;
 use super::weights::{self, Weights};
 use crate::base::message::message;
 use crate::base::text::{counted, some_of};
-use crate::estimator::{Estimate, Estimator, Gaps, MethodError, accept, guarded};
+use crate::estimator::{Estimate, Estimator, Gaps, MethodError, Target, accept, guarded};
 use crate::fit::{Context, Error, Options, Part, Warning};
 
 /// Stands for an estimator's own error where only an error of `msfax_core` can go.
@@ -90,7 +90,7 @@ fn downsample(refits: &Refits<'_>, context: &mut Context<'_>) -> Result<Vec<Mat<
     // The mean is taken of each matrix alike, so the shared network can stand among the studies'.
     let matrices = |tables: &[Mat<f64>]| {
         refits.refit(tables, false, |weights| {
-            let main = weights.into_iter().take(refits.analysis.main_networks().len());
+            let main = weights.into_iter().take(refits.places.len());
             Networks { shared: Mat::new(), studies: main.flat_map(Weights::into_matrix).collect() }
         })
     };
@@ -106,6 +106,9 @@ fn downsample(refits: &Refits<'_>, context: &mut Context<'_>) -> Result<Vec<Mat<
 struct Refits<'a> {
     analysis: &'a Analysis,
     estimator: &'a dyn Estimator,
+    /// The target of a refit that has the main networks, and their places in it.
+    target: Target,
+    places: Vec<usize>,
     has_gaps: bool,
     options: &'a Options,
     /// The first error for which [`METHOD_FAILED`] stood.
@@ -115,7 +118,25 @@ struct Refits<'a> {
 impl<'a> Refits<'a> {
     fn new(analysis: &'a Analysis, estimator: &'a dyn Estimator, options: &'a Options) -> Self {
         let has_gaps = analysis.data.has_gaps();
-        Self { analysis, estimator, has_gaps, options, method_error: OnceLock::new() }
+        // The one network of a lasso of one study is its whole network.
+        let (target, places) = if analysis.is_one_network() && estimator.abilities().has_exact_zeros
+        {
+            (Target::Whole, vec![1])
+        } else {
+            (
+                analysis.main_target(),
+                analysis.main_networks().iter().map(|network| network.place).collect(),
+            )
+        };
+        Self {
+            analysis,
+            estimator,
+            target,
+            places,
+            has_gaps,
+            options,
+            method_error: OnceLock::new(),
+        }
     }
 
     /// Refits some rows, and gives `read` the weights of the main networks and then of any residual ones.
@@ -126,13 +147,9 @@ impl<'a> Refits<'a> {
         read: impl FnOnce(Vec<Weights<'_>>) -> T,
     ) -> Result<T, msfax_core::Error> {
         let outcome = self.estimate(tables, as_factors).and_then(|estimate| {
-            let (places, mut weights) = weights::of_estimate(
-                &estimate,
-                self.analysis.main_target(),
-                tables.len(),
-                as_factors,
-            )?;
-            if !self.analysis.main_networks().iter().map(|network| network.place).eq(places) {
+            let (places, mut weights) =
+                weights::of_estimate(&estimate, self.target, tables.len(), as_factors)?;
+            if places != self.places {
                 return Err("it gave other networks than at first".into());
             }
             weights.extend(estimate.residual_networks.iter().map(Weights::borrowed));
@@ -158,7 +175,7 @@ impl<'a> Refits<'a> {
             tables.to_mut().iter_mut().for_each(preprocess::centre);
         }
         let mut sample = fitting::sample(&self.analysis.data, &tables, studies, gaps, self.options);
-        sample.wanted = vec![self.analysis.main_target()];
+        sample.wanted = vec![self.target];
         sample.keeps_networks_factored = as_factors;
         let mut estimate = guarded(|| self.estimator.refit(&sample, &self.analysis.estimate))?;
         accept(&mut estimate, self.analysis.data.variables.len(), tables.len())?;
