@@ -145,7 +145,8 @@ fn rows_in_time_order_are_held_out_in_blocks() {
 #[test]
 fn every_row_three_times_is_refused_and_the_copies_can_be_dropped() {
     let desk = two_studies();
-    let (twin, text) = (desk.fit("a.csv b.csv"), desk.read("a.csv"));
+    let twin = desk.fit("a.csv b.csv");
+    let text = desk.read("a.csv");
     desk.write("a.csv", text.clone() + &text.split_once('\n').unwrap().1.repeat(2));
     desk.refused("a.csv b.csv").says("add --drop-copies");
     desk.fit("a.csv b.csv --drop-copies").equals(&twin, 0.0);
@@ -181,6 +182,17 @@ fn the_lasso_of_one_study_has_one_network() {
         desk.rows("fit/whole-edges.csv").into_iter().filter(|edge| number(edge, "weight") != 0.0);
     printed.says(&format!("{} edges are selected", edges.count()));
     assert!(!printed.stdout.to_lowercase().contains("shared"), "{}", printed.stdout);
+}
+
+#[test]
+fn the_one_network_of_a_lasso_can_be_resampled() {
+    let desk = two_studies();
+    desk.ok("fit a.csv --method glasso --bootstrap 2 --downsample 1 --no-report --out fit");
+    // A balanced subsample of one study has all its rows.
+    for edge in desk.rows("fit/edges.csv") {
+        assert!((number(&edge, "balanced") - number(&edge, "weight")).abs() < 1e-7, "{edge:?}");
+        assert!(number(&edge, "bootstrap_low") <= number(&edge, "bootstrap_high"));
+    }
 }
 
 #[test]
