@@ -1,4 +1,5 @@
 set positional-arguments
+set shell := ["bash", "-cu"]
 
 simstudy := "cargo run --release --quiet --"
 
@@ -33,8 +34,8 @@ r-package:
 # Check formatting and lints
 lint:
     cargo fmt --all --check
-    # cargo fmt does not follow the macro that registers these files.
-    rustfmt --check --edition 2024 crates/simstudy/src/estimator/built_in/*.rs
+    # cargo fmt does not follow the macros that register these files.
+    rustfmt --check --edition 2024 crates/simstudy/src/{estimator/built_in,fit/screen,simulation/report/figures}/*.rs
     cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 # Time the kernels, then the program beside its peers; `--quick` skips the slowest rows

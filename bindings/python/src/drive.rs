@@ -75,7 +75,8 @@ impl Driver {
 
     /// Lets the work's threads call a Python function.
     pub(crate) fn lend(&mut self, function: Py<PyAny>) -> OwnFunction {
-        let (place, events) = (self.functions.len(), self.events.0.clone());
+        let place = self.functions.len();
+        let events = self.events.0.clone();
         self.functions.push(function);
         Arc::new(move |request| {
             let (sender, reply) = channel();

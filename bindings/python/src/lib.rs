@@ -58,7 +58,8 @@ impl Fit {
         function: Option<Py<PyAny>>,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let (mut driver, values) = (Driver::new(), by_columns(&frames)?);
+        let mut driver = Driver::new();
+        let values = by_columns(&frames)?;
         let function = function.map(|callable| driver.lend(callable));
         let work = move || embedded::Fit::new(&call, values, function);
         driver.run(&watcher, OnInterrupt::Leave, work).map(|fit| Self(Arc::new(fit)))
@@ -109,7 +110,8 @@ fn run_with_functions<T: Send + 'static>(
     + Send
     + 'static,
 ) -> PyResult<Arc<T>> {
-    let (mut driver, options) = (Driver::new(), json(options)?);
+    let mut driver = Driver::new();
+    let options = json(options)?;
     let functions =
         functions.into_iter().map(|(label, callable)| (label, driver.lend(callable))).collect();
     driver.run(watcher, OnInterrupt::Wait, move || work(&options, functions)).map(Arc::new)
@@ -143,7 +145,8 @@ impl Run {
     }
 
     fn export(&self, options: &str, watcher: Bound<'_, PyAny>) -> PyResult<()> {
-        let (run, options) = (self.0.clone(), json(options)?);
+        let run = self.0.clone();
+        let options = json(options)?;
         Driver::new().run(&watcher, OnInterrupt::Wait, move || run.export(&options))
     }
 
@@ -155,7 +158,8 @@ impl Run {
         keys: &str,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<PathBuf> {
-        let (run, keys) = (self.0.clone(), json(keys)?);
+        let run = self.0.clone();
+        let keys = json(keys)?;
         Driver::new()
             .run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf, overwrite, &keys))
     }
@@ -197,9 +201,10 @@ impl Benchmark {
         keys: &str,
         watcher: Bound<'_, PyAny>,
     ) -> PyResult<PathBuf> {
-        let (own, keys) = (self.0.clone(), json(keys)?);
+        let run = self.0.clone();
+        let keys = json(keys)?;
         Driver::new()
-            .run(&watcher, OnInterrupt::Wait, move || own.report(&reports, pdf, overwrite, &keys))
+            .run(&watcher, OnInterrupt::Wait, move || run.report(&reports, pdf, overwrite, &keys))
     }
 }
 
@@ -219,7 +224,8 @@ fn glasso<'py>(
     watcher: Bound<'py, PyAny>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let py = watcher.py();
-    let (call, values) = (call.to_owned(), by_columns(&[covariance])?);
+    let call = call.to_owned();
+    let values = by_columns(&[covariance])?;
     let solve = move |matrix: Mat<f64>| {
         let options = Options::default()
             .with_diagonal_penalty(penalise_diagonal)

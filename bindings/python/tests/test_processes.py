@@ -29,22 +29,17 @@ def test_a_longer_time_limit_repeats_only_the_fits_that_ran_out_of_time(command)
     assert f"{4 - late} reused" in command(*RUN) and len(scores()["m.py:f"]) == 8
 
 
-def test_a_run_in_a_fork_after_a_run_in_its_parent_fails_at_once():
+def test_a_run_works_in_a_fork_after_a_run_in_its_parent():
     code = """
 import os, simstudy
 simstudy.run("s.toml", "glasso")
 if os.fork() == 0:
-    try:
-        simstudy.run("s.toml", "glasso", out="child")
-    except simstudy.Failure as error:
-        print(error, flush=True)
+    simstudy.run("s.toml", "glasso", out="child")
     os._exit(0)
 os.wait()
 """
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, timeout=120, check=True
-    )
-    assert '"spawn"' in done.stdout
+    subprocess.run([sys.executable, "-c", code], timeout=120, check=True)
+    assert Path("child/s/summary.csv").read_text() == Path("results/s/summary.csv").read_text()
 
 
 def has_ended(process):

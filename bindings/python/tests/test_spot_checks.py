@@ -245,3 +245,14 @@ def test_an_archived_notebook_is_kept_unverified_and_fails_a_check(command):
     archived = ("results/s/source/s.toml", *RUN[2:], "--out", "again")
     assert "are unverified" in command("run", *archived) and scores("again") == scores()
     assert "cannot run here" in command("check", *archived, "--bless", status=1)
+
+
+def test_a_swept_metric_is_scored_again_in_every_cell(command):
+    write("s.toml", "sweep.'metric.1.options.k' = [1, 2]\n" + with_all_roles() + "options.k = 1\n")
+    command(*RUN)
+    write("metric.txt", "1.1\n")
+    command(*RUN)
+    command(*RUN, "--out", "fresh")
+    assert (
+        Path("results/s/replicates.csv").read_text() == Path("fresh/s/replicates.csv").read_text()
+    )

@@ -27,9 +27,11 @@ pub(crate) fn as_toml(keys: &Map<String, Value>) -> String {
 /// Each key with its value, and then the `ending`. A key whose value is null is left out.
 pub(crate) fn pairs(table: &Map<String, Value>, ending: &str) -> String {
     let given = table.iter().filter(|(_, value)| !value.is_null());
-    given
-        .map(|(key, value)| format!("{} = {}{ending}", toml_edit::Key::new(key), inline(value)))
-        .collect()
+    let line = |(key, value): (&String, &Value)| {
+        let in_braces = inline(&json!({ key: value }));
+        format!("{}{ending}", &in_braces["{ ".len()..in_braces.len() - " }".len()])
+    };
+    given.map(line).collect()
 }
 
 /// A value as it stands after a key's `=`.

@@ -17,10 +17,10 @@ use crate::base::message::option;
 use crate::base::outputs::{OutputFolder, Outputs};
 use crate::base::sheet::{Field, Sheet};
 use crate::estimator::{Estimate, Target, variable_names};
-use crate::simulation::run::{NullCache, Plan, Replay, Workbench};
+use crate::simulation::run::{Plan, Replay, Workbench};
 use crate::simulation::setting::{Design, Overrides, locate};
 use crate::simulation::store::{Shard, Store};
-use crate::simulation::truth::{Generator, generator_seed};
+use crate::simulation::truth::{Sampler, generator_seed};
 
 #[derive(clap::Args)]
 pub(super) struct Export {
@@ -80,8 +80,7 @@ impl Export {
         let outputs = Outputs::new(&self.out, "export", self.overwrite);
         outputs.check(|file| is_exported(file, &subfolders))?;
 
-        let nulls = NullCache::default();
-        let workbench = Workbench::new(&plan, cell, &nulls).wanting(targets.to_vec());
+        let workbench = Workbench::new(&plan, cell).wanting(targets.to_vec());
         let mut replicate = workbench.replicate(number);
         let mut stored_fits = Vec::new();
         for (method, label) in labels.iter().enumerate() {
@@ -228,7 +227,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Each study's rows. For a dataset, also the held-out rows, and the side of the split that each row is on.
-    fn rows(&self, generator: &Generator, replicate: usize) -> Result<()> {
+    fn rows(&self, generator: &Sampler, replicate: usize) -> Result<()> {
         for study in 0..self.design.study.len() {
             let mut sheet = self.sheet(&format!("study-{}.csv", study + 1), &self.variables)?;
             generator.draw(replicate, study, |rows| sheet.numbers(rows))?;

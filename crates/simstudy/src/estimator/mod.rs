@@ -13,6 +13,7 @@ mod folds;
 mod intervals;
 mod lasso;
 mod model_fit;
+mod registration;
 mod registry;
 mod sample;
 mod solver;
@@ -30,15 +31,15 @@ pub use estimate::Estimate;
 pub use intervals::Intervals;
 pub(crate) use lasso::{BIC_WITH_FEW_ROWS, GRID_END};
 pub(crate) use model_fit::{Likelihood, ModelFit};
+pub(crate) use registration::{Registration, generator as schema_generator};
 pub use registry::Registry;
-pub(crate) use registry::{Registration, generator as schema_generator};
 pub use sample::Sample;
 pub(crate) use sample::{Gaps, RowSource};
 pub(crate) use spec::{COMMON_KEYS, MethodSpec};
 pub(crate) use target::{Target, network_name, variable_names};
 pub(crate) use user::CallFacts;
 pub use user_method::Method;
-pub(crate) use user_method::{TRUE_COUNTS, UserCode};
+pub(crate) use user_method::{TRUE_COUNTS, UserMethod};
 
 /// Why a method has no estimate. A simulation records it and goes on; `fit` stops with it.
 pub type MethodError = Box<dyn std::error::Error + Send + Sync>;
@@ -105,7 +106,7 @@ pub(crate) trait Estimator: Send + Sync {
     }
 
     /// The user's function or command, if this estimator runs one.
-    fn user_code(&self) -> Option<&dyn UserCode> {
+    fn user_code(&self) -> Option<&UserMethod> {
         None
     }
 }

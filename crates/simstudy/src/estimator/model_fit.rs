@@ -1,7 +1,5 @@
 //! A maximum-likelihood fit of the multi-study factor model, with all that inference on it needs.
 
-use std::sync::Arc;
-
 use faer::Mat;
 use msfax_core::factor_count::{Candidate, Rule};
 use msfax_core::fiml::IncompleteFit;
@@ -10,8 +8,7 @@ use msfax_core::{
     Error, FactorCounts, Fit, FitOptions, NoiseSplit, Observations, SplitBounds, preprocess,
 };
 
-use super::solver::diagnostics;
-use super::{Estimate, Intervals, Sample, Target};
+use super::{Intervals, Sample, Target};
 
 #[derive(Debug)]
 pub(crate) struct ModelFit {
@@ -49,29 +46,6 @@ impl Likelihood {
             None => Self::Complete(msfax_core::fit(sample.studies(), counts, options)?),
             Some(rows) => Self::Incomplete(rows.fit(counts, options)?),
         })
-    }
-}
-
-impl Estimate {
-    /// The estimate that follows from a fit, at the split of the noise that its options give.
-    pub(crate) fn of_fit(fit: Arc<ModelFit>, sample: &Sample<'_>) -> Result<Self, Error> {
-        let split = fit.split.clone();
-        Self::at_split(fit, split, sample)
-    }
-
-    pub(super) fn at_split(
-        fit: Arc<ModelFit>,
-        split: NoiseSplit,
-        sample: &Sample<'_>,
-    ) -> Result<Self, Error> {
-        let model = &fit.fit().model;
-        let Self { shared_loadings, specific_loadings, .. } = Self::of_loadings(model);
-        let facts = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
-        let mut estimate = Self { shared_loadings, specific_loadings, ..facts };
-        if sample.wants(&[Target::Networks]) {
-            estimate = estimate.with_networks_of(model.clone(), split, sample)?;
-        }
-        Ok(Self { model_fit: Some(fit), ..estimate })
     }
 }
 

@@ -1,8 +1,10 @@
 //! What the factor methods share: the solver's options, and the diagnostics of a fit.
 
-use msfax_core::{Fit, Model, NoiseSplit};
+use std::sync::Arc;
 
-use super::Estimate;
+use msfax_core::{Error, Fit, Model, NoiseSplit};
+
+use super::{Estimate, ModelFit, Sample, Target};
 use crate::base::checked::Fraction;
 use crate::base::text::counted;
 
@@ -74,5 +76,28 @@ pub(super) fn diagnostics(fits: &[Fit], model: Model) -> Estimate {
         counts: Some(model.counts()),
         model: Some(model),
         ..Estimate::default()
+    }
+}
+
+impl Estimate {
+    /// The estimate that follows from a fit, at the split of the noise that its options give.
+    pub(crate) fn of_fit(fit: Arc<ModelFit>, sample: &Sample<'_>) -> Result<Self, Error> {
+        let split = fit.split.clone();
+        Self::at_split(fit, split, sample)
+    }
+
+    pub(super) fn at_split(
+        fit: Arc<ModelFit>,
+        split: NoiseSplit,
+        sample: &Sample<'_>,
+    ) -> Result<Self, Error> {
+        let model = &fit.fit().model;
+        let Self { shared_loadings, specific_loadings, .. } = Self::of_loadings(model);
+        let facts = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
+        let mut estimate = Self { shared_loadings, specific_loadings, ..facts };
+        if sample.wants(&[Target::Networks]) {
+            estimate = estimate.with_networks_of(model.clone(), split, sample)?;
+        }
+        Ok(Self { model_fit: Some(fit), ..estimate })
     }
 }

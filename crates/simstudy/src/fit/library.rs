@@ -19,12 +19,16 @@
 //! options.counts = Counts::Given { shared: 1, specific: vec![0, 1] };
 //! let analysis = analyse(Matrices::new(names, studies), &options, &())?;
 //! assert!(analysis.networks.studies[1][(0, 1)] > 0.3);
+//! let shared = &analysis.reported[0];
+//! assert!(shared.edges().all(|edge| edge.standard_error.is_some()));
 //! # Ok::<(), simstudy::analysis::Error>(())
 //! ```
 
 use serde_json::json;
 
 use super::error::refusal;
+pub use super::infer::{Edge, Network};
+pub use super::warning::Part;
 pub use super::{
     Analysis, Categories, Counts, Data, Error, ErrorKind, Input, Kind, Matrices, Missing, Numbers,
     Observer, Options, Prepared, Scaling, Selection, Transform, Warning,

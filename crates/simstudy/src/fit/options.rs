@@ -96,12 +96,17 @@ impl Default for Options {
 }
 
 /// What to do with missing values.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize, clap::ValueEnum,
+)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Missing {
     /// Drop the incomplete rows.
     DropRows,
     /// Fill in half the variable's least value in all the data.
+    #[serde(rename = "half-min")]
+    #[value(name = "half-min")]
     HalfMinimum,
     /// Fill in the variable's mean in the study.
     Mean,

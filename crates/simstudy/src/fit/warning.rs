@@ -16,12 +16,17 @@ impl Kind {
 
 /// One of the results that the verdict grades.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) enum Part {
+pub enum Part {
+    /// The shared network.
     #[default]
     Shared,
+    /// A study's specific network.
     Specific,
+    /// A sparse network of what the factors leave.
     Residual,
+    /// A study's whole network.
     Whole,
+    /// The difference between two whole networks.
     Differences,
 }
 

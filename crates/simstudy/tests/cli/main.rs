@@ -269,8 +269,10 @@ impl Outcome {
             let mut places = text.match_indices(words);
             places.any(|(at, _)| !(words.starts_with(is_digit) && text[..at].ends_with(is_digit)))
         };
+        // Printed tables and their notes are wrapped.
+        let unwrapped = itertools::join(self.stdout.split_whitespace(), " ");
         assert!(
-            is_in(&self.stdout) || is_in(&self.stderr),
+            is_in(&self.stdout) || is_in(&unwrapped) || is_in(&self.stderr),
             "no `{words}` in:\n{}{}",
             self.stdout,
             self.stderr

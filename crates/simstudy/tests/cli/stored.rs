@@ -41,8 +41,7 @@ fn a_functions_format_2_results_open_whole() {
     let desk = stored("2-function");
     desk.ok("report --out stored --formats svg");
     assert!(desk.read("reports/own/index.html").contains("numpy"));
-    desk.ok("merge stored --out again --no-report");
-    assert_eq!(desk.tables("again/own"), desk.tables("stored/own"));
+    assert_own_tables_are_rebuilt(&desk, &[]);
 }
 
 #[test]
@@ -65,12 +64,27 @@ fn folders_of_earlier_releases_count_as_ours() {
 fn assert_opens_with_its_biases(desk: &Desk) {
     desk.ok("report --out stored --formats svg");
     assert!(desk.read("reports/own/index.html").contains("Squared bias"));
+    assert_own_tables_are_rebuilt(desk, &["curves.csv", "bias.csv"]);
+}
+
+/// Every table keeps its bytes, but for the last digit of the sums in the summaries.
+fn assert_own_tables_are_rebuilt(desk: &Desk, further_tables: &[&str]) {
     desk.ok("merge stored --out again --no-report");
-    for table in TABLES.iter().chain(&["curves.csv", "bias.csv"]) {
-        assert_eq!(
-            desk.read(&format!("again/own/{table}")),
-            desk.read(&format!("stored/own/{table}"))
-        );
+    for table in TABLES.iter().chain(further_tables) {
+        let [old, new] = ["stored", "again"].map(|out| format!("{out}/own/{table}"));
+        if !["summary.csv", "paired.csv"].contains(table) {
+            assert_eq!(desk.read(&old), desk.read(&new));
+            continue;
+        }
+        for (old, new) in itertools::zip_eq(desk.rows(&old), desk.rows(&new)) {
+            assert_eq!(old.len(), new.len());
+            for column in old.keys().filter(|column| old[*column] != new[*column]) {
+                assert!(
+                    (number(&new, column) / number(&old, column) - 1.0).abs() < 1e-13,
+                    "{column}"
+                );
+            }
+        }
     }
 }
 

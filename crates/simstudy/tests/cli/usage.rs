@@ -84,8 +84,8 @@ fn a_violin_of_one_value_is_a_mark() {
     let desk = Desk::new();
     desk.ok("run small --replicates 1 --formats svg");
     let figure = desk.read("reports/small/cosine.svg");
-    // Each method is in three panels and the legend: one as a circle and its outline, and one as a diamond.
-    assert_eq!([figure.matches("<circle").count(), figure.matches("<polygon").count()], [8, 4]);
+    // Each method is in three panels: one as a circle and its outline, and one as a diamond.
+    assert_eq!([figure.matches("<circle").count(), figure.matches("<polygon").count()], [6, 3]);
     assert!(!figure.contains("NaN"));
 }
 
@@ -128,9 +128,7 @@ fn work_too_large_for_the_memory_limit_is_refused() {
     let desk = Desk::new();
     desk.write("wide.toml", "extends = 'setting-01'\ntruth.variables = 4800");
     let limited = |status: i32, setting: &str| {
-        let script = format!(
-            r#"-c 'ulimit -v 1500000; POLARS_MAX_THREADS=2 exec "$0" run {setting} --threads 2'"#
-        );
+        let script = format!(r#"-c 'ulimit -v 1500000; exec "$0" run {setting} --threads 2'"#);
         expect(status, desk.command("sh", &script).arg(PROGRAM))
     };
     limited(2, "wide.toml").says("GB of memory");

@@ -151,7 +151,7 @@ fn a_simulation_of_many_variables_runs_in_less_memory_than_one_square() {
     let methods =
         "methods = ['msfax-true', 'fa-stacked', 'fa-separate']\ndata.residual_correlation = 0.2\n";
     desk.write("settings/wide.toml", methods.to_owned() + &WIDE.replace("5001", "20000"));
-    let limited = r#"-c 'ulimit -v 1500000; POLARS_MAX_THREADS=2 exec "$0" run wide --threads 2'"#;
+    let limited = r#"-c 'ulimit -v 1500000; exec "$0" run wide --threads 2'"#;
     expect(0, desk.command("sh", limited).arg(PROGRAM));
     let median = |method: &str, network: &str, metric: &str| {
         number(

@@ -34,15 +34,6 @@ pub(crate) struct Memory {
 impl Memory {
     /// What is free now under the machine's memory, the control groups' limits and `ulimit`.
     pub(crate) fn here() -> Self {
-        Self::allowing_for(0)
-    }
-
-    /// The same for a simulation, which starts a further thread for each core to summarise its results.
-    pub(crate) fn for_simulation() -> Self {
-        Self::allowing_for(std::thread::available_parallelism().map_or(1, usize::from))
-    }
-
-    fn allowing_for(further_threads: usize) -> Self {
         static PHYSICAL: LazyLock<f64> = LazyLock::new(physical_limit);
         // Only Linux says what a process holds. Elsewhere each of these numbers is 0.
         let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -56,9 +47,7 @@ impl Memory {
 
         // Outside a pool, asking for the number of threads would start rayon's global pool.
         let pool = rayon::current_thread_index().map_or(0, |_| rayon::current_num_threads());
-        let running = number("Threads:").max(1 + pool);
-        let unstarted = (1 + pool + further_threads).saturating_sub(running);
-        let mapped = bytes("VmSize:").max(PER_THREAD * pool as f64) + PER_THREAD * unstarted as f64;
+        let mapped = bytes("VmSize:").max(PER_THREAD * pool as f64);
 
         let [address_cap, data_cap] = ulimits();
         let limits = [

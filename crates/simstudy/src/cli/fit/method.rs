@@ -87,8 +87,8 @@ impl ChosenMethod {
             ["python", "r", "command"].into_iter().filter_map(|key| spec.options.get(key));
         let is_allowed = given.is_from_caller("allow-external") || !code.any(Node::is_from_file);
         if let Some(code) = estimator.user_code() {
-            code.check_allowed(&spec, is_allowed)?;
-            code.check_runnable(&spec)?;
+            code.inputs().check_allowed(is_allowed)?;
+            code.check_runnable()?;
         }
         let table = spec.hosted.is_none().then(|| spec.table());
         Ok(Self { label: spec.label, estimator, options, table })

@@ -5,6 +5,7 @@ mod compare;
 mod flags;
 mod given;
 mod method;
+mod options_file;
 mod outcome;
 mod plan;
 mod progress;

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use super::flags::Flags;
 use super::given::Given;
 use super::method::ChosenMethod;
-use super::saved;
+use super::options_file;
 use crate::base::document::Node;
 use crate::base::error::{Result, input};
 use crate::base::message::{Message, message, option};
@@ -38,7 +38,7 @@ impl FitPlan {
         as_frames: &[&str],
         registry: &Registry,
     ) -> Result<Self> {
-        let saved = file.map(saved::read).transpose()?;
+        let saved = file.map(options_file::read).transpose()?;
         let mut given = Given::new(saved.as_ref(), &Node::given(&typed.into(), ""), registry)?;
         let method = ChosenMethod::new(&mut given, hosted, registry)?;
         let unused_outcome = take_what_does_not_apply(&mut given, &method)?;

@@ -1,26 +1,16 @@
-//! A fit's options as a TOML file: `--options`, and the `options.toml` that each fit writes.
+//! The `options.toml` that each fit writes.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::{Map, Value};
 
 use super::flags::{Flags, is_set};
 use super::given::MethodOption;
-use super::method::function_file;
+use super::options_file::move_paths;
 use super::plan::FitPlan;
-use crate::base::document::{self, Content, Node, Source};
+use crate::base::document::Node;
 use crate::base::error::Result;
-use crate::fit::read::STANDARD_INPUT;
-
-/// The options in a file, whose paths start from its own folder.
-pub(super) fn read(path: &Path) -> Result<Node> {
-    let source = Source::of_file(path);
-    let folder = source.folder.clone();
-    let text = document::read_text(path)?;
-    let mut table = Node::parse(Source { folder: PathBuf::new(), ..source }, &text)?;
-    move_paths(&mut table, |path| folder.join(path));
-    Ok(table)
-}
+use crate::base::toml_text;
 
 /// The options that are set, but for the method's own and those of the output, with paths from the folder `out`.
 pub(super) fn portable(plan: &FitPlan, out: &Path) -> Result<Map<String, Value>> {
@@ -50,10 +40,7 @@ pub(super) fn to_toml(plan: &FitPlan, out: &Path) -> Result<String> {
             if *is_flag { &mut table[key.replace('_', "-")] } else { &mut table["option"][key] };
         *place = value.to_json();
     }
-    let line = |(key, value): (&String, &Value)| {
-        let text = toml::Value::try_from(value).map_or(value.to_string(), |toml| toml.to_string());
-        format!("{key} = {text}\n")
-    };
+    let line = |(key, value): (&String, &Value)| format!("{key} = {}\n", toml_text::inline(value));
     let entries = table.as_object().into_iter().flatten();
     let lines: String = entries.filter(|(_, value)| is_set(value)).map(line).collect();
     let permission = method.estimator.user_code().map_or("", |_| " --allow-external");
@@ -64,20 +51,4 @@ pub(super) fn to_toml(plan: &FitPlan, out: &Path) -> Result<String> {
         ),
     };
     Ok(format!("# {heading}.\n{lines}"))
-}
-
-/// Changes every path among the options.
-fn move_paths(table: &mut Node, change: impl Fn(&Path) -> PathBuf) {
-    for key in ["files", "samples", "classes", "out", "method"] {
-        let is_path = |text: &&str| {
-            *text != STANDARD_INPUT && (key != "method" || function_file(text).is_some())
-        };
-        let Some(node) = table.get_mut(key) else { continue };
-        let is_list = !node.items().is_empty();
-        for node in if is_list { node.items_mut() } else { std::slice::from_mut(node) } {
-            if let Some(path) = node.text().filter(is_path).map(|text| change(text.as_ref())) {
-                node.content = Content::Scalar(path.to_string_lossy().into());
-            }
-        }
-    }
 }

@@ -128,11 +128,6 @@ impl Function {
         description
     }
 
-    /// Refuses a function in a file unless the user has `allowed` it to run.
-    pub(crate) fn check_allowed(&self, allowed: bool) -> Result<()> {
-        self.inputs.check_allowed(allowed)
-    }
-
     /// Refuses the function unless its file loads and defines it.
     pub(crate) fn check_runnable(&self) -> Result<()> {
         if self.inputs.home == Home::Session {

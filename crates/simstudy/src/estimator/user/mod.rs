@@ -18,7 +18,7 @@ mod worker;
 pub(crate) use dependency::{Dependencies, Dependency};
 pub(crate) use function::{CallFacts, Expected, Function};
 pub(crate) use inputs::{Home, Inputs, error_in};
-pub(crate) use keys::{CodeKeys, CodeKeys as FunctionKeys};
+pub(crate) use keys::CodeKeys;
 pub(crate) use process::is_time_out;
 pub use session::OwnFunction;
 pub(crate) use session::{Hosted, R_SESSION, RSession};

@@ -4,8 +4,6 @@ mod command;
 mod command_output;
 mod function;
 
-use std::collections::BTreeMap;
-
 use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Value, json};
 
@@ -73,32 +71,7 @@ impl<M: Method> Estimator for Added<M> {
 }
 
 /// A function or a command of the user's, which runs outside this program.
-pub(crate) trait UserCode: Estimator {
-    /// What its results depend on, besides the data and its options.
-    fn inputs(&self) -> &Inputs;
-
-    /// The fingerprints of the files that format 2 found for it, by scanning its text.
-    fn scanned_files(&self) -> BTreeMap<String, String> {
-        self.inputs().scanned_files()
-    }
-
-    /// Refuses code in a file unless it is `allowed` to run.
-    fn check_allowed(&self, _: &MethodSpec, allowed: bool) -> Result<()> {
-        self.inputs().check_allowed(allowed)
-    }
-
-    /// Refuses the code unless it can be found and loaded.
-    fn check_runnable(&self, spec: &MethodSpec) -> Result<()>;
-
-    /// Estimates for a simulation, and fills in what is known of the call, even if that fails.
-    fn estimate_with_facts(
-        &self,
-        sample: &Sample<'_>,
-        facts: &mut CallFacts,
-    ) -> Result<Estimate, MethodError>;
-}
-
-pub(super) enum UserMethod {
+pub(crate) enum UserMethod {
     Function { function: Function, is_told_counts: bool },
     Command(Inputs),
 }
@@ -146,20 +119,22 @@ impl Estimator for UserMethod {
         }
     }
 
-    fn user_code(&self) -> Option<&dyn UserCode> {
+    fn user_code(&self) -> Option<&UserMethod> {
         Some(self)
     }
 }
 
-impl UserCode for UserMethod {
-    fn inputs(&self) -> &Inputs {
+impl UserMethod {
+    /// What its results depend on, besides the data and its options.
+    pub(crate) fn inputs(&self) -> &Inputs {
         match self {
             Self::Function { function, .. } => &function.inputs,
             Self::Command(inputs) => inputs,
         }
     }
 
-    fn check_runnable(&self, _: &MethodSpec) -> Result<()> {
+    /// Refuses the code unless it can be found and loaded.
+    pub(crate) fn check_runnable(&self) -> Result<()> {
         match self {
             Self::Function { function, .. } => function.check_runnable(),
             Self::Command(inputs) => {
@@ -168,7 +143,8 @@ impl UserCode for UserMethod {
         }
     }
 
-    fn estimate_with_facts(
+    /// Estimates for a simulation, and fills in what is known of the call, even if that fails.
+    pub(crate) fn estimate_with_facts(
         &self,
         sample: &Sample<'_>,
         facts: &mut CallFacts,

@@ -23,7 +23,7 @@ pub struct Analysis {
     /// The method's label.
     pub(in crate::fit) method: String,
     /// The shared and specific networks, the whole ones, their differences and the residual ones, in that order.
-    pub(in crate::fit) reported: Vec<Network>,
+    pub reported: Vec<Network>,
     /// The most edges that a network reports; `None` if it reports all its pairs.
     pub(in crate::fit) top_edges: Option<usize>,
     pub(in crate::fit) rule: EdgeRule,

@@ -20,5 +20,6 @@ mod whole;
 pub use analysis::Analysis;
 pub(super) use loadings::Loadings;
 pub(super) use model::ModelResults;
-pub(super) use network::{Edge, Network, contrasts};
+pub(super) use network::contrasts;
+pub use network::{Edge, Network};
 pub(super) use selection::EdgeRule;

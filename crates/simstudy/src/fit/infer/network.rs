@@ -15,14 +15,16 @@ use crate::fit::Part;
 /// Two variables, the lesser first.
 pub(in crate::fit) type Pair = (usize, usize);
 
-/// Every list by edge follows the order of [`Network::pairs`], and is `None` if the fit has no such values.
+/// One of a fit's networks, or the difference between two.
+// Every list by edge follows the order of `pairs`, and is `None` if the fit has no such values.
 #[derive(Default)]
-pub(in crate::fit) struct Network {
-    pub(in crate::fit) part: Part,
+pub struct Network {
+    /// Which kind of network this is.
+    pub part: Part,
     /// 0 for the shared network, or else its study from 1.
-    pub(in crate::fit) place: usize,
+    pub place: usize,
     /// For a difference, the place of the whole network that is subtracted.
-    pub(in crate::fit) reference: Option<usize>,
+    pub reference: Option<usize>,
     pub(super) variables: usize,
     /// The edges, the strongest first; `None` if they are all the pairs.
     pub(super) strongest: Option<Vec<Pair>>,
@@ -40,37 +42,44 @@ pub(in crate::fit) struct Network {
     /// A whole network's weights as a matrix, if all its pairs are reported.
     pub(in crate::fit) matrix: Option<Mat<f64>>,
     /// Each variable's hub score; empty unless this is a main or a residual network.
-    pub(in crate::fit) hubs: Vec<f64>,
+    pub hubs: Vec<f64>,
     /// The mean network of balanced subsamples, and its hub scores.
     pub(in crate::fit) balanced: Option<(Mat<f64>, Vec<f64>)>,
 }
 
 /// One edge of a [`Network`]. A value is `None` if the fit has no such values.
-pub(in crate::fit) struct Edge {
-    pub(in crate::fit) ends: Pair,
-    pub(in crate::fit) weight: f64,
-    pub(in crate::fit) selected: Option<bool>,
-    pub(in crate::fit) standard_error: Option<f64>,
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The places of its two variables, the lesser first.
+    pub ends: Pair,
+    /// The partial correlation, or the difference between two.
+    pub weight: f64,
+    /// Whether it passed its test.
+    pub selected: Option<bool>,
+    /// The standard error of the weight.
+    pub standard_error: Option<f64>,
     /// The 95% interval, by the standard error or else as the method gave it.
-    pub(in crate::fit) interval: Option<[f64; 2]>,
+    pub interval: Option<[f64; 2]>,
     /// The p-value of Wald's test, and its Benjamini-Hochberg value.
-    pub(in crate::fit) wald: Option<[f64; 2]>,
+    pub wald: Option<[f64; 2]>,
     /// The same of the test against fits to null data.
-    pub(in crate::fit) empirical: Option<[f64; 2]>,
+    pub empirical: Option<[f64; 2]>,
     /// The least and greatest weight as the split of the noise moves.
-    pub(in crate::fit) split: Option<[f64; 2]>,
-    pub(in crate::fit) bootstrap: Option<[f64; 2]>,
+    pub split: Option<[f64; 2]>,
+    /// The bootstrap's percentile interval.
+    pub bootstrap: Option<[f64; 2]>,
     /// The mean weight in balanced subsamples.
-    pub(in crate::fit) balanced: Option<f64>,
+    pub balanced: Option<f64>,
     /// Whether this shared or specific edge is selected, and the whole networks confirm it.
-    pub(in crate::fit) direct: Option<bool>,
+    pub direct: Option<bool>,
     /// Where the weight and its test come from: `model` or `data`.
-    pub(in crate::fit) basis: &'static str,
+    pub basis: &'static str,
 }
 
 impl Edge {
     /// The range over the splits of the noise, with the sampling error added at both ends.
-    pub(in crate::fit) fn widened(&self) -> Option<[f64; 2]> {
+    pub fn widened(&self) -> Option<[f64; 2]> {
         let ([low, high], error) = self.split.zip(self.standard_error)?;
         Some([low - margin(error), high + margin(error)])
     }
@@ -107,7 +116,8 @@ impl Network {
         }
     }
 
-    pub(in crate::fit) fn edges(&self) -> impl Iterator<Item = Edge> {
+    /// Every edge that is reported.
+    pub fn edges(&self) -> impl Iterator<Item = Edge> {
         self.pairs().enumerate().map(|numbered| self.join(numbered))
     }
 
@@ -129,7 +139,7 @@ impl Network {
     }
 
     /// The edges that passed their test, or that are not zero if there was no test.
-    pub(in crate::fit) fn kept(&self) -> impl Iterator<Item = Edge> {
+    pub fn kept(&self) -> impl Iterator<Item = Edge> {
         self.kept_among(|_| true)
     }
 

@@ -1,22 +1,12 @@
 //! How to prepare the data. Each field is a flag of `simstudy fit`, a key of its options file and of a
 //! setting's `[dataset]`, and an argument in Python and R.
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use crate::base::checked::{Share, list, name};
 use crate::base::limits::Memory;
 use crate::base::text::composed;
-use crate::fit::{Kind, Options, Scaling, Transform};
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-enum Missing {
-    DropRows,
-    HalfMin,
-    Mean,
-    Fiml,
-}
+use crate::fit::{Kind, Missing, Options, Scaling, Transform};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, clap::Args)]
 #[serde(default, rename_all = "kebab-case")]
@@ -71,12 +61,7 @@ impl Preparing {
         let usual = Options::default();
         Options {
             groups,
-            missing: self.missing.map(|choice| match choice {
-                Missing::DropRows => crate::fit::Missing::DropRows,
-                Missing::HalfMin => crate::fit::Missing::HalfMinimum,
-                Missing::Mean => crate::fit::Missing::Mean,
-                Missing::Fiml => crate::fit::Missing::Fiml,
-            }),
+            missing: self.missing,
             max_missing: self.max_missing.map_or(usual.max_missing, |share| share.0),
             transform: match (&self.before, &self.after) {
                 (Some(before), Some(after)) => Transform::LogRatio {

@@ -30,8 +30,6 @@ pub(crate) struct BarRow {
     pub(crate) bars: Vec<Bar>,
 }
 
-pub(crate) type Row = BarRow;
-
 pub(crate) struct Group {
     pub(crate) name: String,
     pub(crate) rows: Vec<BarRow>,

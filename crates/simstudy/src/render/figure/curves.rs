@@ -28,8 +28,6 @@ pub(crate) struct PanelRow {
     pub(crate) panels: Vec<Panel>,
 }
 
-pub(crate) type Row = PanelRow;
-
 pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
     pub(crate) x_title: &'a str,

@@ -18,8 +18,6 @@ pub(crate) struct MatrixRow {
     pub(crate) matrices: Vec<Option<Mat<f64>>>,
 }
 
-pub(crate) type Row = MatrixRow;
-
 /// Which way the rows of a [`grid`] run.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Run {

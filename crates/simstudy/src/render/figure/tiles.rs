@@ -29,8 +29,6 @@ pub(crate) struct TileRow {
     pub(crate) asides: Vec<String>,
 }
 
-pub(crate) type Row = TileRow;
-
 pub(crate) struct Chart<'a> {
     pub(crate) title: &'a str,
     pub(crate) columns: &'a [String],

@@ -52,7 +52,6 @@ pub(crate) fn draw(
     axis_title: &str,
     series: &[Series],
     panels: &[Panel<'_>],
-    _columns: usize,
     centre: Centre,
 ) -> Result<String> {
     // A panel with more violins than a row can name goes on in further panels.

@@ -99,10 +99,6 @@ impl Table {
         terminal::table(self)
     }
 
-    pub(crate) fn narrow_text(&self) -> String {
-        self.text()
-    }
-
     pub(crate) fn markdown(&self) -> String {
         let mut lines = vec!["|".to_owned(); 2 + self.rows.len()];
         for (column, header) in self.headers.iter().enumerate() {

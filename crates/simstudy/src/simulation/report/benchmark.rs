@@ -9,7 +9,7 @@ use super::{glossary, warnings};
 use crate::base::error::Result;
 use crate::base::text::{counted, fixed, significant, some_of};
 use crate::render::figure::tiles::{self, Tile};
-use crate::render::page::{Figure, ReportFolder};
+use crate::render::page::{Figure, ReportFolder, list};
 use crate::render::table::{Table, TableCell};
 use crate::simulation::setting::BENCHMARK;
 use crate::simulation::summary::ranking::{DesignResult, RankedMethod, Ranking};
@@ -114,7 +114,7 @@ fn winners_table(ranking: &Ranking<'_>) -> Table {
 
 /// What the command prints.
 pub(crate) fn text(ranking: &Ranking<'_>) -> String {
-    format!("{}\n{}", methods_table(ranking).narrow_text(), winners_table(ranking).narrow_text())
+    format!("{}\n{}", methods_table(ranking).text(), winners_table(ranking).text())
 }
 
 fn figure(ranking: &Ranking<'_>) -> Figure {
@@ -128,7 +128,7 @@ fn figure(ranking: &Ranking<'_>) -> Figure {
     };
     let rows = ranking.methods.iter().map(|method| {
         let asides = [method.overall().map(ratio_text), method.milliseconds().map(significant)];
-        tiles::Row {
+        tiles::TileRow {
             label: marked_label(method),
             tiles: method.results.iter().map(tile).collect(),
             asides: asides.map(Option::unwrap_or_default).to_vec(),
@@ -168,7 +168,7 @@ pub(super) fn write(ranking: &Ranking<'_>, folder: &ReportFolder<'_>) -> Result<
         ("Ranking", results),
         ("Methods and metrics", glossary::of([&Style::of(&ranking.designs[0].manifest)])),
         ("Designs", designs),
-        ("Failures and warnings", warnings::list(&warnings::across(&ranking.designs), "warnings")),
+        ("Failures and warnings", list(&warnings::across(&ranking.designs), "warnings")),
     ];
     let methods = counted(ranking.methods.len(), "method");
     let subtitle = format!("{methods} on {}", counted(ranking.designs.len(), "design"));

@@ -4,7 +4,7 @@ use itertools::{Itertools, chain};
 use maud::{Markup, html};
 
 use super::style::Style;
-use super::words::{direction, labelled, with_code};
+use super::words::{direction, labelled};
 use crate::base::text::printable;
 use crate::estimator::built_in;
 use crate::simulation::score;
@@ -28,7 +28,7 @@ pub(super) fn of<'a>(styles: impl IntoIterator<Item = &'a Style<'a>>) -> Markup 
         @for entries in [methods, metrics] {
             ul {
                 @for (name, meaning) in entries.iter().unique() {
-                    li { b { (printable(name)) } ": " (with_code(&printable(meaning))) }
+                    li { b { (printable(name)) } ": " (printable(meaning)) }
                 }
             }
         }

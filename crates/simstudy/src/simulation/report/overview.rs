@@ -17,7 +17,7 @@ use crate::base::text::{counted, distinct};
 use crate::estimator::built_in;
 use crate::render::figure::violin::{self, Group, Panel};
 use crate::render::figure::{Frame, Look, Series};
-use crate::render::page::{Figure, ReportFolder};
+use crate::render::page::{Figure, ReportFolder, list};
 use crate::render::table::{Table, TableCell};
 use crate::simulation::setting::ReportKeys;
 use crate::simulation::summary::Summary;
@@ -81,7 +81,7 @@ pub(super) fn write(summaries: &[&Summary], folder: &ReportFolder<'_>) -> Result
     };
     let failures = html! {
         @if warnings.is_empty() { p { "No fit failed, and none has a warning." } }
-        (warnings::list(&warnings, "warnings"))
+        (list(&warnings, "warnings"))
     };
     let sections = [
         ("Results", results),
@@ -255,8 +255,7 @@ fn draw_violins(across: &Across<'_>, labels: &[&str], looks: &BTreeMap<&str, Loo
     }
     let heading = format!("{title} across settings");
     let centre = violins::centre(usual_statistic(name));
-    let columns = panels.len().min(2);
-    let svg = violin::draw(Frame::default(), &heading, title, &series, &panels, columns, centre);
+    let svg = violin::draw(Frame::default(), &heading, title, &series, &panels, centre);
     let omitted = left_out(across.len(), MOST_SETTINGS, "settings")
         + &left_out(most_networks, MOST_NETWORKS, "networks");
     Figure::new(safe_name(name), format!("{title} in each setting.{omitted}"), svg)

@@ -50,5 +50,5 @@ pub(crate) fn text(summary: &Summary) -> String {
         tables.push(scores::paired(&report).first(PRINTED_ROWS, "paired.csv"));
     }
     let tables = tables.iter().filter(|table| !table.rows.is_empty());
-    chain(opening, tables.map(|table| table.narrow_text())).join("\n")
+    chain(opening, tables.map(|table| table.text())).join("\n")
 }

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::words::{joined, with_code};
+use super::words::joined;
 use crate::base::message::{Dialect, Message, message, option};
 use crate::base::text::listed;
+use crate::render::page::list;
 use crate::simulation::summary::{MethodFacts, Summary};
 
 /// A page folds a longer list of warnings.
@@ -47,10 +48,6 @@ fn merged<'a>(named: impl IntoIterator<Item = (&'a str, String)>) -> Vec<String>
 
 fn of_page(summary: &Summary) -> impl Iterator<Item = String> {
     warnings_of(summary, |_| true).into_iter().map(|warning| warning.render(Dialect::Command))
-}
-
-pub(super) fn list(warnings: &[String], class: &str) -> Markup {
-    html! { @if !warnings.is_empty() { ul class=(class) { @for text in warnings { li { (with_code(text)) } } } } }
 }
 
 /// A setting's warnings, for the top of its page.

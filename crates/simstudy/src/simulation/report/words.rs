@@ -1,7 +1,6 @@
 //! The phrases that several tables, figures and pages share.
 
 use itertools::Itertools;
-use maud::{Markup, html};
 
 use crate::base::text::distinct;
 use crate::simulation::score::measure::Better;
@@ -55,14 +54,5 @@ pub(super) fn name_statistics(statistics: impl Iterator<Item = Statistic>) -> &'
         [] => Statistic::Median.title(),
         [only] => only,
         _ => "Median, or for selected edges the mean,",
-    }
-}
-
-/// A message for a page, with the parts that it has between backticks set as code.
-pub(super) fn with_code(text: &str) -> Markup {
-    html! {
-        @for (index, part) in text.split('`').enumerate() {
-            @if index % 2 == 1 { code { (part) } } @else { (part) }
-        }
     }
 }

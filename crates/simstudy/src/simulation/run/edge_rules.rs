@@ -7,7 +7,6 @@ use msfax_core::significance::{NullEdges, null_edges};
 use msfax_core::stats::edges;
 use rand::RngExt;
 
-use super::NullCache;
 use super::job::Job;
 use crate::base::random;
 use crate::estimator::{
@@ -16,7 +15,7 @@ use crate::estimator::{
 };
 use crate::simulation::score::{EdgeFilter, EdgeSource};
 use crate::simulation::setting::SweepCell;
-use crate::simulation::truth::{Generator, View, draw_sample};
+use crate::simulation::truth::{Sampler, View, draw_sample};
 
 /// Where rows are dropped, null data have as many to within this ratio, so that few nulls are drawn.
 const ROWS_RATIO: f64 = 1.1;
@@ -27,7 +26,6 @@ type Thresholds = Result<Vec<f64>, MethodError>;
 /// A method's side of scoring one fit's edges. None of this counts towards the method's time.
 pub(super) struct EdgesOfFit<'a> {
     pub(super) job: Job<'a>,
-    pub(super) nulls: &'a NullCache,
     pub(super) sample: Result<&'a Sample<'a>, String>,
     pub(super) estimate: &'a Estimate,
 }
@@ -106,7 +104,7 @@ impl EdgesOfFit<'_> {
     fn repeat_on_null(&self, target: Target, rows: &[usize]) -> Thresholds {
         let Job { cell, contender: method, .. } = self.job;
         let view = View { nonparanormal: method.view.nonparanormal, ..View::default() };
-        let generator = Generator::null(&cell.design, rows, self.null_seed());
+        let generator = Sampler::null(&cell.design, rows, self.null_seed());
         let generator = Arc::new(generator.map_err(|flaw| flaw.problem)?);
         let mut pools = vec![Vec::new(); target.networks(rows.len()).count()];
         for draw in 1..=cell.edges.null_draws.0 {
@@ -146,6 +144,10 @@ impl EdgesOfFit<'_> {
         };
         let rows: Vec<usize> = rows.iter().zip(design.rows()).map(rounded).collect();
         let key = format!("{:?}", (key, design.truth.variables, &rows, edges, null_seed));
-        Ok(self.nulls.get_or_draw(key, || draw(&rows).map_err(|error| error.to_string()))?)
+        Ok(self
+            .job
+            .plan
+            .nulls
+            .get_or_draw(key, || draw(&rows).map_err(|error| error.to_string()))?)
     }
 }

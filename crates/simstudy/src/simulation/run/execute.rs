@@ -157,7 +157,7 @@ impl Execution<'_> {
         if due.is_empty() {
             return Ok(());
         }
-        let workbench = Workbench::new(self.plan, cell, &self.plan.nulls);
+        let workbench = Workbench::new(self.plan, cell);
         share_out(&due, |&(place, number)| {
             let mut replicate = workbench.replicate(number);
             self.check_one_truth(cell, &replicate)?;

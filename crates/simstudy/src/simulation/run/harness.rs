@@ -14,7 +14,7 @@ use crate::estimator::{EdgeTest, Estimate, Intervals, MethodError, Target, accep
 use crate::simulation::score::{self, EdgeFilter, EdgeSource, Metric, Score, Scorer};
 use crate::simulation::setting::format::{Treatment, Values};
 use crate::simulation::setting::{Block, Design, Factor, SweepCell};
-use crate::simulation::truth::{Generator, View, draw_sample, generator_seed};
+use crate::simulation::truth::{Sampler, View, draw_sample, generator_seed};
 
 /// Raise this when the results of commands or functions change in a way that a [`Harness`] cannot see: in
 /// what they get or may give, or in a rule's null distribution.
@@ -77,8 +77,7 @@ impl Harness {
         let variables = design.truth.variables;
         let studies = design.study.len();
         let wanted = score::targets(metrics);
-        let generator =
-            Arc::new(Generator::new(&design, cell.seed, 2).map_err(|flaw| flaw.problem)?);
+        let generator = Arc::new(Sampler::new(&design, cell.seed, 2).map_err(|flaw| flaw.problem)?);
         let views =
             [(false, Treatment::Keep), (false, Treatment::DropRows), (true, Treatment::Mean)];
         for view in views.map(|(nonparanormal, gaps)| View { nonparanormal, gaps }) {
@@ -108,7 +107,7 @@ impl Harness {
             EdgeTest { alpha: cell.edges.alpha.0, variables, rows: &rows, null_thresholds: None };
         let thresholds = test.fisher_thresholds().unwrap_or_else(|_| vec![0.1; studies + 1]);
         let edges = FixedEdges(thresholds, Intervals::new(low, high));
-        let scorer = Scorer::new(metrics, &[], &*generator.truth, studies);
+        let scorer = Scorer::new(metrics, &[], &generator.truth, studies);
         for (metric, scored) in metrics.iter().zip(scorer.score(&estimate, metrics, &edges)) {
             for (network, score) in scored.values {
                 let text = match score {

@@ -15,7 +15,7 @@ use crate::simulation::store::{CellEntry, MethodEntry};
 /// What a piece of the user's code is for. A method and a metric are known by their places in the setting.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
-    Generator,
+    Sampler,
     Method(usize),
     Metric(usize),
 }
@@ -81,11 +81,8 @@ impl<'a> Job<'a> {
     /// The user's code that the fits depend on.
     pub(super) fn fit_code(self) -> impl Iterator<Item = Code<'a>> {
         let generator = self.cell.design.generating_function().map(|function| &function.inputs);
-        let generator = generator.map(|inputs| Code {
-            role: Role::Generator,
-            name_in_log: "generator",
-            inputs,
-        });
+        let generator =
+            generator.map(|inputs| Code { role: Role::Sampler, name_in_log: "generator", inputs });
         let role = Role::Method(self.method_index);
         let method =
             self.contender.inputs().map(|inputs| Code { role, name_in_log: "method", inputs });
@@ -113,11 +110,11 @@ impl<'a> Job<'a> {
     pub(super) fn check_allowed(self) -> Result<()> {
         let is_allowed = self.plan.overrides.allow_external || self.spec.is_trusted;
         let code = self.contender.estimator.user_code();
-        code.map_or(Ok(()), |code| code.check_allowed(self.spec, is_allowed))
+        code.map_or(Ok(()), |code| code.inputs().check_allowed(is_allowed))
     }
 
     /// Refuses a function or a command that cannot be found or loaded.
     pub(super) fn check_runnable(self) -> Result<()> {
-        self.contender.estimator.user_code().map_or(Ok(()), |code| code.check_runnable(self.spec))
+        self.contender.estimator.user_code().map_or(Ok(()), |code| code.check_runnable())
     }
 }

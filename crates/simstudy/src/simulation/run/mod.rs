@@ -27,7 +27,7 @@ mod unread;
 
 pub(crate) use drift::changes_since;
 pub(crate) use execute::execute;
-pub(crate) use null_cache::NullCache;
+use null_cache::NullCache;
 pub(crate) use plan::Plan;
 pub(crate) use replay::Replay;
 pub(crate) use replicate::Workbench;

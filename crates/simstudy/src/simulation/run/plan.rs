@@ -53,7 +53,7 @@ impl Plan {
         };
         plan.jobs().try_for_each(|job| job.check_allowed())?;
         for function in plan.setting.cells.iter().flat_map(|cell| &cell.metrics) {
-            function.check_allowed(overrides.allow_external)?;
+            function.inputs.check_allowed(overrides.allow_external)?;
         }
         if earlier.is_none() {
             plan.check_runnable()?;
@@ -79,7 +79,7 @@ impl Plan {
     ) -> Result<Self> {
         let mut setting = Setting::load(located, overrides)?;
         check_archived_dataset(&setting)?;
-        let memory = overrides.memory.unwrap_or_else(Memory::for_simulation);
+        let memory = overrides.memory.unwrap_or_else(Memory::here);
         let mut methods = Vec::new();
         for SweepCell { methods: specs, design, .. } in &setting.cells {
             let contender = |spec| Contender::new(spec, design, setting.keep_estimates, registry);
@@ -90,7 +90,8 @@ impl Plan {
         // The survey runs any generator.
         let mut generators =
             setting.cells.iter().filter_map(|cell| cell.design.generating_function());
-        generators.try_for_each(|function| function.check_allowed(overrides.allow_external))?;
+        generators
+            .try_for_each(|function| function.inputs.check_allowed(overrides.allow_external))?;
         let survey = Survey::new(&setting, earlier)?;
         let metrics = survey.metrics(&setting)?;
         if setting.default_methods {

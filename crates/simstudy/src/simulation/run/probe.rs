@@ -136,7 +136,7 @@ impl<'a> Probe<'a> {
         let chosen = if is_checked { self.choose(job, log)? } else { None };
         let Some((number, record)) = chosen else { return Ok(None) };
         if let Some(cause) = self.check_generator(job, number, &record) {
-            return Ok(Some((Role::Generator, cause)));
+            return Ok(Some((Role::Sampler, cause)));
         }
         if job.contender.inputs().is_some_and(|inputs| !inputs.has_version) {
             let estimate = log.estimate(&record)?;

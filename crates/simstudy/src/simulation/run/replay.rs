@@ -43,7 +43,7 @@ impl Plan {
         if archived.is_none() {
             let mut objection = probe::by_key(job, &mut log)?;
             if objection.is_none() && job.check_allowed().is_ok() {
-                let bench = Workbench::new(self, cell, &self.nulls);
+                let bench = Workbench::new(self, cell);
                 objection = Probe::new(&bench, 0).check_fits(job, &mut log)?;
             }
             if objection.is_some_and(|(_, cause)| cause.voids_results()) {

@@ -3,28 +3,27 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::Plan;
 use super::edge_rules::{EdgesOfFit, attempt};
 use super::job::Job;
-use super::{NullCache, Plan};
 use crate::base::limits;
 use crate::base::text::{printable, shorten};
 use crate::estimator::{CallFacts, Estimate, Sample, Target, accept};
 use crate::simulation::score::{self, Metric, Score, Scored, Scorer};
 use crate::simulation::setting::SweepCell;
 use crate::simulation::store::{MESSAGE_LENGTH, Record, Status};
-use crate::simulation::truth::{Generator, Spares, View, draw_sample, method_seed};
+use crate::simulation::truth::{Sampler, Spares, View, draw_sample, method_seed};
 
 /// Of a longer trace, this many characters are kept from each end.
 const TRACE_LENGTH: usize = 3000;
 
 /// A truth that is ready to be drawn from and scored against, or why there is none.
-type DrawnTruth<'a> = Result<(Arc<Generator>, Arc<Scorer<'a>>), String>;
+type DrawnTruth<'a> = Result<(Arc<Sampler>, Arc<Scorer<'a>>), String>;
 
 /// What all of a cell's replicates share.
 pub(crate) struct Workbench<'a> {
     plan: &'a Plan,
     cell: usize,
-    nulls: &'a NullCache,
     spares: Spares,
     /// What the methods are asked for.
     wanted: Vec<Target>,
@@ -33,11 +32,11 @@ pub(crate) struct Workbench<'a> {
 }
 
 impl<'a> Workbench<'a> {
-    pub(crate) fn new(plan: &'a Plan, cell: usize, nulls: &'a NullCache) -> Self {
+    pub(crate) fn new(plan: &'a Plan, cell: usize) -> Self {
         let is_redrawn = plan.setting.cells[cell].design.truth.redraw;
         let truth = (!is_redrawn).then(|| draw_truth(plan, cell, 1));
         let wanted = score::targets(&plan.metrics);
-        Self { plan, cell, nulls, spares: Spares::default(), wanted, truth }
+        Self { plan, cell, spares: Spares::default(), wanted, truth }
     }
 
     /// Asks the methods for these targets, and not just those that are scored.
@@ -54,11 +53,11 @@ impl<'a> Workbench<'a> {
 fn draw_truth(plan: &Plan, cell: usize, replicate: usize) -> DrawnTruth<'_> {
     let SweepCell { design, seed, metrics: functions, .. } = &plan.setting.cells[cell];
     let generator =
-        Generator::new(design, *seed, replicate).map_err(|flaw| match design.dataset {
+        Sampler::new(design, *seed, replicate).map_err(|flaw| match design.dataset {
             Some(_) => format!("this split cannot be used: {}", flaw.problem),
             None => format!("this replicate has no truth: {}", flaw.problem),
         })?;
-    let scorer = Scorer::new(&plan.metrics, functions, &*generator.truth, design.study.len());
+    let scorer = Scorer::new(&plan.metrics, functions, &generator.truth, design.study.len());
     Ok((Arc::new(generator), Arc::new(scorer)))
 }
 
@@ -72,7 +71,7 @@ pub(crate) struct Replicate<'a> {
 }
 
 impl<'a> Replicate<'a> {
-    pub(crate) fn generator(&self) -> Result<&Generator, String> {
+    pub(crate) fn generator(&self) -> Result<&Sampler, String> {
         Ok(&self.truth.as_ref()?.0)
     }
 
@@ -147,7 +146,7 @@ impl<'a> Replicate<'a> {
             Vec::from_iter(metrics.iter().copied().filter(|metric| view.keeps(metric.target)));
         let needs_data = kept.iter().any(|metric| metric.needs_method());
         let sample = if needs_data { self.sample(view, &bench.wanted) } else { Err(String::new()) };
-        let edges = EdgesOfFit { job, nulls: bench.nulls, sample, estimate };
+        let edges = EdgesOfFit { job, sample, estimate };
         let mut scores = scorer.score(estimate, &kept, &edges).into_iter();
         let in_order = metrics.iter().map(|metric| {
             let scored = if view.keeps(metric.target) { scores.next() } else { None };

@@ -131,7 +131,7 @@ impl<'a> Review<'a> {
         if asides.is_empty() {
             return Ok(None);
         }
-        let bench = Workbench::new(job.plan, job.cell_index, &job.plan.nulls);
+        let bench = Workbench::new(job.plan, job.cell_index);
         let mut probe = Probe::new(&bench, self.spot_checks.ledger.runs);
         for name in asides {
             let mut log = self.store.log(name)?;
@@ -250,7 +250,7 @@ impl<'a> Review<'a> {
 /// What a message calls a piece of a job's code.
 fn name_of(job: Job<'_>, role: Role) -> String {
     match role {
-        Role::Generator => "the generator".to_owned(),
+        Role::Sampler => "the generator".to_owned(),
         Role::Method(_) => job.entry.label.clone(),
         Role::Metric(index) => {
             let name = job.cell_entry.metric_functions[index]["name"].as_str();

@@ -37,7 +37,7 @@ impl SpotChecks {
         let mut varying = BTreeMap::new();
         for ((run, cell), mut roles) in self.sample(plan, store)? {
             roles.retain(|role| !self.causes.contains_key(&(run, *role)));
-            let bench = Workbench::new(plan, cell, &plan.nulls);
+            let bench = Workbench::new(plan, cell);
             let mut probe = Probe::new(&bench, self.ledger.runs);
             probe.varying = varying;
             let mut jobs = Vec::from_iter(plan.jobs_of(cell));
@@ -64,7 +64,7 @@ impl SpotChecks {
     ) -> Result<()> {
         let run = self.ledger.last_verified(&job.entry.key);
         let mut log = store.log(&job.entry.key)?;
-        if self.causes.contains_key(&(run, Role::Generator))
+        if self.causes.contains_key(&(run, Role::Sampler))
             || probe::by_key(job, &mut log)?.is_some()
         {
             return Ok(());

@@ -12,7 +12,7 @@ use crate::simulation::score::Metric;
 use crate::simulation::setting::format::GraphKind::{Band, Cluster, Hub, Random, SmallWorld};
 use crate::simulation::setting::{Setting, SweepCell};
 use crate::simulation::store::Store;
-use crate::simulation::truth::Generator;
+use crate::simulation::truth::Sampler;
 
 /// Cells are taken to have the same data if so many replicates do.
 const REPLICATES: usize = 20;
@@ -88,7 +88,7 @@ fn changes_data(setting: &Setting, key: usize) -> bool {
 
 /// `None` if the replicate cannot be drawn.
 fn hash_of_data(cell: &SweepCell, replicate: usize) -> Option<blake3::Hash> {
-    let generator = Generator::new(&cell.design, cell.seed, replicate).ok()?;
+    let generator = Sampler::new(&cell.design, cell.seed, replicate).ok()?;
     let mut hasher = blake3::Hasher::new();
     hasher.update(&generator.truth.checksum().map_or(0, |sum| sum.bits()).to_le_bytes());
     for study in 0..cell.design.study.len() {

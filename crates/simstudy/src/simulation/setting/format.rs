@@ -12,7 +12,7 @@ use super::report_keys::ReportKeys;
 use crate::base::checked::*;
 use crate::base::document::INFINITY;
 use crate::estimator::EdgeRule;
-use crate::estimator::user::FunctionKeys;
+use crate::estimator::user::CodeKeys;
 
 /// The newest format that this version reads.
 pub(crate) const FORMAT: u32 = 1;
@@ -54,7 +54,7 @@ pub(crate) struct SettingFile {
     pub(super) partial: Vec<PartialKeys>,
     pub(super) graph: Option<Graph>,
     /// A function that draws each replicate's data, and gives its true targets.
-    #[schemars(with = "Option<FunctionKeys>")]
+    #[schemars(with = "Option<CodeKeys>")]
     pub(super) generator: Option<Map<String, Value>>,
     /// Real data in place of a truth. Each replicate holds out a random share of each study's rows.
     #[serde(rename = "dataset")]

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::format::{MetricKeys, SettingFile, Treatment};
 use crate::base::checked::Fraction;
-use crate::estimator::user::FunctionKeys;
+use crate::estimator::user::CodeKeys;
 use crate::estimator::{EdgeRule, Registry, schema_generator};
 
 pub(crate) fn schema(registry: &Registry) -> Value {
@@ -23,7 +23,7 @@ pub(crate) fn schema(registry: &Registry) -> Value {
         table
     };
     let methods: Vec<Value> = registry.schemas().map(with_common_keys).collect();
-    let mut metric = FunctionKeys::json_schema(&mut generator).to_value();
+    let mut metric = CodeKeys::json_schema(&mut generator).to_value();
     let metric_keys = MetricKeys::json_schema(&mut generator).to_value();
     for (key, schema) in metric_keys["properties"].as_object().into_iter().flatten() {
         metric["properties"][key] = schema.clone();

@@ -15,7 +15,7 @@ use super::{Manifest, Store};
 use crate::base::document::{self, Content, Node, Source, strings};
 use crate::base::error::Result;
 use crate::base::text::printable;
-use crate::base::toml_text::as_toml;
+use crate::base::toml_text::{self, as_toml};
 use crate::base::{console, files, paths};
 use crate::estimator::user::Inputs;
 use crate::simulation::setting::{FORMAT, Setting, factor_keys, label, leaves};
@@ -108,7 +108,7 @@ pub(super) fn move_dataset(archived: &Path, source: &Path, draft: &Path) -> Resu
     let values = Value::from_iter(keys.get("dataset").into_iter().chain(swept).map(Node::to_json));
     for way in strings(&values).into_iter().unique().filter(|way| way.starts_with("..")) {
         let new_way = paths::between(&source.join(base), &paths::tidy(&old_base.join(way)));
-        let quoted = |path: &str| toml::Value::from(path).to_string();
+        let quoted = |path: &str| toml_text::inline(&path.into());
         text = text.replace(&quoted(way), &quoted(&new_way));
     }
     files::write(draft, text)

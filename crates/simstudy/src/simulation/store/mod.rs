@@ -24,6 +24,7 @@ mod frame;
 mod ledger;
 mod log;
 mod manifest;
+mod manifest_file;
 pub(crate) mod merge;
 pub(crate) mod migrate;
 mod outline;

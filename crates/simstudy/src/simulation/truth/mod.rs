@@ -26,7 +26,7 @@ pub(crate) use audit::GeneratorFacts;
 pub(crate) use checksum::Checksum;
 pub(crate) use factors::FactorModel;
 pub(crate) use random::{generator_seed, method_seed};
-pub(crate) use rows::Generator;
+pub(crate) use rows::Sampler;
 pub(crate) use sample::{Spares, View, draw_sample};
 
 use crate::base::limits;

@@ -15,8 +15,8 @@ use crate::simulation::setting::{Block, Design, StudyDesign};
 const BLOCK_ROWS: usize = 256;
 
 /// All that a replicate's data depend on, besides its number.
-pub(crate) struct Generator {
-    pub(crate) truth: Box<Truth>,
+pub(crate) struct Sampler {
+    pub(crate) truth: Truth,
     pub(super) seed: u64,
     pub(super) rows: Vec<usize>,
     pub(super) study_names: Vec<String>,
@@ -24,10 +24,10 @@ pub(crate) struct Generator {
     pub(super) data: Departures,
 }
 
-impl Generator {
+impl Sampler {
     /// `replicate` matters only if the truth is redrawn.
     pub(crate) fn new(design: &Design, seed: u64, replicate: usize) -> Result<Self, Flaw> {
-        let truth = Box::new(super::draw(design, seed, replicate)?);
+        let truth = super::draw(design, seed, replicate)?;
         let rows = match truth.given_rows() {
             [] => design.rows(),
             given => given.iter().map(Mat::nrows).collect(),
@@ -97,7 +97,7 @@ impl Generator {
         let mut block = Mat::zeros(BLOCK_ROWS.min(self.rows[study]), self.variables);
         for first in (0..self.rows[study]).step_by(BLOCK_ROWS) {
             let mut rows = block.subrows_mut(0, BLOCK_ROWS.min(self.rows[study] - first));
-            match &*self.truth {
+            match &self.truth {
                 Truth::Factors(factors) => factors.fill(study, rows.as_mut(), &mut draws),
                 Truth::Matrices(studies) => studies[study].fill(rows.as_mut(), &mut draws),
                 Truth::Generated(_) | Truth::HeldOut(..) => {}

@@ -6,7 +6,7 @@ use faer::Mat;
 use msfax_core::{CovarianceAccumulator, Error, FactorCounts, NoiseSplit, Study, preprocess};
 use rayon::prelude::*;
 
-use super::{Generator, Truth, gaps, method_seed};
+use super::{Sampler, Truth, gaps, method_seed};
 use crate::estimator::{Gaps, RowSource, Sample, Target};
 use crate::simulation::setting::format::Treatment;
 
@@ -40,7 +40,7 @@ impl Spares {
 
 /// One replicate's rows, which are drawn again whenever they are needed unless they are kept.
 struct ReplicateRows<'a> {
-    generator: Arc<Generator>,
+    generator: Arc<Sampler>,
     replicate: usize,
     view: View,
     kept: Vec<Mat<f64>>,
@@ -69,7 +69,7 @@ impl RowSource for ReplicateRows<'_> {
     }
 
     fn true_counts(&self) -> Result<FactorCounts, Error> {
-        let counts = match &*self.generator.truth {
+        let counts = match &self.generator.truth {
             Truth::Generated(generated) => generated.counts.clone(),
             truth => truth.factors().map(|model| model.counts()),
         };
@@ -112,7 +112,7 @@ impl ReplicateRows<'_> {
 /// Draws a replicate, for a method that is asked for the `wanted` targets. With `spares` the rows are
 /// kept, so that a method need not wait for them to be drawn again.
 pub(crate) fn draw_sample<'a>(
-    generator: &Arc<Generator>,
+    generator: &Arc<Sampler>,
     replicate: usize,
     view: View,
     wanted: &[Target],

@@ -44,7 +44,7 @@ fn true_matrix(design: &Design, target: Target, network: usize) -> Mat<f64> {
 }
 
 fn sample(design: &Design, seed: u64, view: View) -> Sample<'static> {
-    draw_sample(&Arc::new(Generator::new(design, seed, 1).unwrap()), 1, view, &[], None).unwrap()
+    draw_sample(&Arc::new(Sampler::new(design, seed, 1).unwrap()), 1, view, &[], None).unwrap()
 }
 
 /// Stored results and baselines depend on these, and `rand` promises them only within a version.
@@ -297,7 +297,7 @@ fn the_sparse_estimator_finds_which_of_twelve_studies_share_each_factor() {
     let mut expected = Vec::from_iter(partial.chain(specific).chain(vec![of(&|_| true); 4]));
     expected.sort();
     let is_exact = |replicate: &usize| {
-        let generator = Arc::new(Generator::new(&design, 1, *replicate).unwrap());
+        let generator = Arc::new(Sampler::new(&design, 1, *replicate).unwrap());
         let drawn = draw_sample(&generator, *replicate, View::default(), &[], None).unwrap();
         let mut pattern = msfax_core::sparse::fit(drawn.studies(), &|| false).unwrap().pattern;
         pattern.sort();

@@ -85,7 +85,7 @@ pub(super) fn sharing(page: &Page<'_>) -> Result<Markup> {
         return Ok(html! {});
     };
     let rows = loadings.names.iter().zip(&fit.pattern).zip(fit.inclusion.col_iter());
-    let rows = rows.map(|((name, holders), inclusion)| tiles::Row {
+    let rows = rows.map(|((name, holders), inclusion)| tiles::TileRow {
         label: name.clone(),
         tiles: holders
             .iter()

@@ -86,7 +86,7 @@ pub(super) fn scree(page: &Page<'_>) -> Result<Markup> {
     let svg = curves::draw(
         Frame::default(),
         &chart,
-        &[curves::Row { heading: String::new(), panels: vec![panel] }],
+        &[curves::PanelRow { heading: String::new(), panels: vec![panel] }],
     );
     page.folder.figure(Figure::new("scree", "Each study's leading eigenvalues.", svg))
 }

@@ -7,7 +7,7 @@ use super::{MOST_PAGES, Plot, Section, error_bar, write_pages};
 use crate::base::error::Result;
 use crate::base::files::safe_name;
 use crate::base::text::{fixed, significant};
-use crate::render::figure::bars::{self, Bar, Block, Group, Row};
+use crate::render::figure::bars::{self, Bar, BarRow, Block, Group};
 use crate::render::page::{Figure, ReportFolder};
 use crate::simulation::report::tables::scores::BIAS_PARTS;
 use crate::simulation::report::view::Report;
@@ -62,7 +62,7 @@ fn groups(report: &Report<'_>, metric: usize) -> Vec<Group> {
             let rows = style.order.iter().filter_map(|&method| {
                 let bias = cell.biases.get(&Place { method, network, metric })?;
                 let bars = [bias.squared_bias, bias.variance, bias.mse].map(bar).into();
-                Some(Row { series: style.series(method, ""), bars })
+                Some(BarRow { series: style.series(method, ""), bars })
             });
             let levels =
                 entry.values.iter().enumerate().map(|(key, level)| style.level(key, level));

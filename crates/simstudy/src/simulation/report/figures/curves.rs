@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{MOST_NETWORKS, MOST_PAGES, Plot, Section, write_pages};
 use crate::base::error::Result;
 use crate::base::files::safe_name;
-use crate::render::figure::curves::{self, Chart, Panel, Point, Row};
+use crate::render::figure::curves::{self, Chart, Panel, PanelRow, Point};
 use crate::render::page::{Figure, ReportFolder};
 use crate::simulation::report::view::{MetricView, Report};
 use crate::simulation::report::words::left_out;
@@ -80,7 +80,7 @@ fn pages(metric: &MetricView<'_>, kind: &Kind) -> Vec<Figure> {
         let levels = entry.values.iter().enumerate();
         let mut levels =
             levels.map(|(key, level)| format!("{} = {}", style.key(key), style.level(key, level)));
-        rows.push(Row { heading: levels.join(", "), panels: panels.collect() });
+        rows.push(PanelRow { heading: levels.join(", "), panels: panels.collect() });
     }
     let target = Metric::find(name).map_or("", |metric| metric.target.title());
     let omitted = left_out(summary.cells.len(), rows.len(), "cells")

@@ -35,7 +35,7 @@ fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
         ];
         let whole = &parts[0] + &parts[1] + &parts[2] + &parts[3];
         let matrices = chain([whole], parts).map(Some).collect();
-        heatmap::Row { label: report.style.name(&network_name(network)), matrices }
+        heatmap::MatrixRow { label: report.style.name(&network_name(network)), matrices }
     });
     let columns = ["Σ", "= ΦΦᵀ", "+ ΛΛᵀ", "+ Γ", "+ H"].map(str::to_owned);
     let title = format!("The true covariance and its parts: {}", report.run.setting);

@@ -40,7 +40,7 @@ fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
     let is_whole = run.cells[0].pictured == Some(Target::Whole);
     let names = &cell.networks[usize::from(is_whole)..];
     let columns = names.iter().take(MOST_NETWORKS).map(|name| style.name(name)).collect_vec();
-    let row = |label: String, networks: &[Mat<f64>]| heatmap::Row {
+    let row = |label: String, networks: &[Mat<f64>]| heatmap::MatrixRow {
         label,
         matrices: (0..columns.len()).map(|column| networks.get(column).cloned()).collect(),
     };

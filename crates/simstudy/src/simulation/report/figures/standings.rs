@@ -7,7 +7,7 @@ use super::{Plot, Section};
 use crate::base::error::Result;
 use crate::base::text::{fixed, significant};
 use crate::render::figure::Frame;
-use crate::render::figure::bars::{self, Bar, Block, Group, Row};
+use crate::render::figure::bars::{self, Bar, BarRow, Block, Group};
 use crate::render::page::{Figure, ReportFolder};
 use crate::simulation::report::tables::methods::rules_of;
 use crate::simulation::report::view::{MetricView, Report};
@@ -80,7 +80,7 @@ fn group(report: &Report<'_>, name: String, columns: &[(&MetricView<'_>, usize)]
         let names = columns.iter().map(|(metric, _)| metric.name);
         let rules = rules_of(&report.run.cells[0].methods[method], names);
         let bars = columns.iter().map(|&(metric, network)| bar(metric, network, method));
-        Row { series: report.style.series(method, &rules), bars: bars.collect() }
+        BarRow { series: report.style.series(method, &rules), bars: bars.collect() }
     });
     let rows = rows.filter(|row| row.bars.iter().any(|bar| !bar.text.is_empty())).collect();
     Group { name, rows }

@@ -30,16 +30,10 @@ fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
             Panel { title: style.name(&cell.networks[network]), groups }
         };
         let panels = networks.iter().take(MOST_NETWORKS).map(panel).collect_vec();
-        let columns = match style.order.len() {
-            ..=8 if panels.len() != 4 => panels.len().min(3),
-            ..=14 => 2,
-            _ => 1,
-        };
-        let columns = columns.min(frame.panels_across());
         let heading = format!("{title}: {}", report.run.setting);
         let series = metric.series(&style.order);
         let centre = centre(metric.statistic);
-        let svg = violin::draw(frame, &heading, title, &series, &panels, columns, centre);
+        let svg = violin::draw(frame, &heading, title, &series, &panels, centre);
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         Figure::new(safe_name(name), format!("{title} over {}.{omitted}", report.replicates()), svg)
     })

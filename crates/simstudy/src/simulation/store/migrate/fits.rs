@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::is_redefined;
 use crate::base::error::Result;
 use crate::estimator::user::Function;
-use crate::estimator::{EdgeRule, UserCode};
+use crate::estimator::{EdgeRule, UserMethod};
 use crate::simulation::score::Metric;
 use crate::simulation::score::measure::Of;
 use crate::simulation::setting::SweepCell;
@@ -39,7 +39,7 @@ pub(crate) struct Adoption<'a> {
     pub(crate) cell: &'a SweepCell,
     pub(crate) cell_entry: &'a CellEntry,
     pub(crate) method: usize,
-    pub(crate) code: &'a dyn UserCode,
+    pub(crate) code: &'a UserMethod,
 }
 
 impl Adoption<'_> {
@@ -67,7 +67,7 @@ impl Adoption<'_> {
             let is_later_key = key == "keep_estimates" || key == "version";
             options[key] = if is_later_key { Value::Null } else { node.to_json() };
         }
-        let files = self.code.scanned_files();
+        let files = self.code.inputs().scanned_files();
         let mut method = json!({"name": entry.name, "options": options, "file": files});
 
         for then in &older.cells {

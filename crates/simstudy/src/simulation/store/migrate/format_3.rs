@@ -26,7 +26,6 @@ pub(crate) fn upgrade_scores(record: &mut Record) {
 /// Whether format 3 defined a metric in another way. It had no `fdr` or `mcc` for an empty selection, and took the
 /// rounding in a given truth for edges.
 pub(crate) fn is_redefined(metric: Metric, design: &Design) -> bool {
-    let is_truth_given =
-        design.generator.is_some() || design.study.iter().any(|study| study.matrix.is_some());
+    let is_truth_given = design.generator.is_some() || design.has_matrices();
     ["fdr", "mcc"].contains(&metric.measure.name) || is_truth_given && metric.counts_edges()
 }
