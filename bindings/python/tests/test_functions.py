@@ -195,8 +195,10 @@ def test_a_generator_and_a_metric_run_any_design(own, command):
 
 
 def test_the_examples_agree_with_the_built_in_lasso_and_the_authors(root, command):
-    examples = [root / "settings/examples" / name for name in ("peers.toml", "sufa.toml")]
-    assert "fits failed" not in command("run", *examples, "--allow-external")
+    for name, replicates in {"peers.toml": 4, "sufa.toml": 50}.items():
+        example = root / "settings/examples" / name
+        said = command("run", example, "--allow-external", "--replicates", replicates)
+        assert "fits failed" not in said
     errors = pd.read_csv("results/peers/summary.csv").query("metric == 'whole.relative_euclidean'")
     errors = errors.groupby("method")["mean"].mean()
     np.testing.assert_allclose(errors[["R glasso", "scikit-learn"]], errors["glasso"], rtol=1e-2)

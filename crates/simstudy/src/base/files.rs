@@ -112,7 +112,9 @@ impl Draft {
         create_folder(folder)?;
         // `File` gives the usual permissions, where `tempfile` would let only the owner read.
         let create = |temporary: &Path| File::create_new(temporary);
-        let created = tempfile::Builder::new().prefix(DRAFT_PREFIX).make_in(folder, create);
+        let name = path.file_name().unwrap_or_default();
+        let created =
+            tempfile::Builder::new().prefix(DRAFT_PREFIX).suffix(name).make_in(folder, create);
         let (file, temporary) = created.map_err(Error::writing(path))?.into_parts();
         Ok(Self { file: BufWriter::with_capacity(1 << 16, file), temporary, path: path.to_owned() })
     }

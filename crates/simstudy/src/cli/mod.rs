@@ -61,7 +61,7 @@ enum Command {
         after_help = "Example:\n  simstudy report my-sweep --formats svg,pdf\n  simstudy report --out results --reports reports"
     )]
     Report(report::Report),
-    /// Run what is missing, then compare every median with a baseline
+    /// Run settings, then compare every median with a baseline
     #[command(
         after_help = "Example:\n  simstudy check setting-01 --bless\n  simstudy check setting-01"
     )]

@@ -63,7 +63,7 @@ macro_rules! with_solver_options {
 pub(super) use with_solver_options;
 
 /// An estimate of each study's covariance by a factor `model`, with the diagnostics of the fits behind it.
-pub(super) fn diagnostics(fits: &[Fit], model: Model) -> Estimate {
+pub(super) fn estimate_from_fits(fits: &[Fit], model: Model) -> Estimate {
     let warning = match fits.iter().map(|fit| fit.floored.len()).sum() {
         0 => (model.counts().total() == 0).then(|| NO_FACTORS.to_owned()),
         floored => Some(format!("{} at the floor", counted(floored, "noise variance"))),
@@ -93,7 +93,7 @@ impl Estimate {
     ) -> Result<Self, Error> {
         let model = &fit.fit().model;
         let Self { shared_loadings, specific_loadings, .. } = Self::of_loadings(model);
-        let facts = diagnostics(std::slice::from_ref(fit.fit()), model.clone());
+        let facts = estimate_from_fits(std::slice::from_ref(fit.fit()), model.clone());
         let mut estimate = Self { shared_loadings, specific_loadings, ..facts };
         if sample.wants(&[Target::Networks]) {
             estimate = estimate.with_networks_of(model.clone(), split, sample)?;

@@ -293,3 +293,15 @@ fn factors_whose_standard_errors_would_take_minutes_are_fitted_without_them() {
     fit.warns("no Wald tests");
     assert!(fit.edges.iter().all(|edge| edge["selected"] == "FALSE"));
 }
+
+#[test]
+fn skew_that_normal_scores_have_removed_puts_no_result_in_doubt() {
+    let desk = two_factors(300, false);
+    for file in FILES {
+        change_values(&desk, file, |_, _, value| value.exp());
+    }
+    let by_choice = desk.fit(&format!("{STUDIES} --nonparanormal")).json;
+    let by_default = desk.fit(STUDIES).json;
+    assert_eq!(by_default["verdict"]["shared"]["grade"], "reliable");
+    assert_eq!(by_default["verdict"], by_choice["verdict"]);
+}

@@ -1,5 +1,7 @@
 //! On the baseline's data, `check` allows what another processor does, and little more, in any units.
 
+use std::collections::BTreeSet;
+
 use crate::fit::{edit, table};
 use crate::right_scores::in_small_units;
 use crate::*;
@@ -20,38 +22,53 @@ pub(crate) fn change_column(desk: &Desk, name: &str, change: impl Fn(usize, &Row
     desk.write(BASELINE, writer.into_inner().unwrap());
 }
 
-/// Checks a setting of the benchmark against a baseline whose `key` was less by one unit in its last place.
+/// Writes the setting `x`: one of the benchmark's, with this `value` in place of the `?` in the line `key`.
+fn vary(desk: &Desk, setting: &str, key: &str, value: f64) {
+    let line = key.replace('?', &format!("{value:?}"));
+    desk.write("x.toml", format!("extends = 'benchmark-{setting}'\n{line}"));
+}
+
+/// Asserts that the medians of `x` differ from the desk's baseline, and still pass the check.
+fn assert_moves_and_passes(desk: &Desk, flags: &str) {
+    desk.ok(&format!("{CHECK} {flags} --bless --baseline moved.csv"));
+    let moved = desk.rows("moved.csv");
+    let medians = |rows: &[Row]| BTreeSet::from_iter(rows.iter().map(|row| row["median"].clone()));
+    assert!(!medians(&moved).is_subset(&medians(&desk.rows(BASELINE))));
+    change_column(desk, "design", |_, _| moved[0]["design"].clone());
+    desk.ok(&format!("{CHECK} {flags}"));
+}
+
+/// Checks a setting against the repository's baseline, after raising its `value` by one unit in the last place.
 fn assert_survives_the_last_digit(setting: &str, key: &str, value: f64) {
     let desk = Desk::new();
-    let set = |value: f64| {
-        let line = key.replace('?', &format!("{value:?}"));
-        desk.write("x.toml", format!("extends = 'benchmark-{setting}'\n{line}"));
-    };
+    let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    let committed = std::fs::read_to_string(repository.join(BASELINE)).unwrap();
+    let prefix = format!("benchmark-{setting},");
+    let rows = committed.lines().filter_map(|line| line.strip_prefix(&prefix));
+    let rows: String = rows.map(|row| format!("x,{row}\n")).collect();
+    desk.write(BASELINE, format!("{}\n{rows}", committed.lines().next().unwrap()));
     // A method that cannot be fitted in a setting has no median to compare.
     let methods = if setting == "de-vito" {
         "--methods msfax-sparse,msfax-residual,msfax-auto,fa-stacked,fa-separate,ledoit-wolf,glasso-bic,glasso-cv,jgl"
     } else {
         ""
     };
-    set(value);
-    desk.ok(&format!("{CHECK} {methods} --bless"));
-    let before = desk.read("results/x/summary.csv");
-    set(value.next_up());
-    desk.ok(&format!("{CHECK} {methods} --bless --baseline moved.csv"));
-    assert_ne!(desk.read("results/x/summary.csv"), before, "{setting}");
-    let moved = desk.rows("moved.csv");
-    change_column(&desk, "design", |index, _| moved[index]["design"].clone());
-    desk.ok(&format!("{CHECK} {methods}"));
+    vary(&desk, setting, key, value.next_up());
+    assert_moves_and_passes(&desk, methods);
 }
 
 #[test]
 fn a_change_in_a_last_digit_passes() {
-    let keys = "replicates = 8\nstudies.noise.uniform = [0.2, ?]";
-    assert_survives_the_last_digit("partial", keys, 1.0);
+    let desk = Desk::new();
+    let key = "studies.noise.uniform = [0.2, ?]";
+    vary(&desk, "partial", key, 1.0);
+    desk.ok(&format!("{CHECK} --bless"));
+    vary(&desk, "partial", key, 1.0_f64.next_up());
+    assert_moves_and_passes(&desk, "");
 }
 
 #[test]
-#[ignore = "it runs the whole benchmark twice"]
+#[ignore = "it runs the whole benchmark"]
 fn a_change_in_a_last_digit_passes_in_the_whole_benchmark() {
     for setting in ["band-noise", "heavy-tails", "paper-1", "paper-5"] {
         assert_survives_the_last_digit(setting, "shared.noise.uniform = [0.2, ?]", 0.5);

@@ -18,6 +18,8 @@ const FUNCTION_KEYS: [&str; 5] = ["timeout", "files", "unwatched", "options", TR
 
 pub(super) struct ChosenMethod {
     pub(super) label: String,
+    /// What the method is, as a phrase.
+    pub(super) description: String,
     pub(super) estimator: Arc<dyn Estimator>,
     /// The options that the estimator took.
     pub(super) options: Vec<MethodOption>,
@@ -91,7 +93,14 @@ impl ChosenMethod {
             code.check_runnable()?;
         }
         let table = spec.hosted.is_none().then(|| spec.table());
-        Ok(Self { label: spec.label, estimator, options, table })
+        let description = entry.map_or("A user's function or command", |entry| &entry.description);
+        Ok(Self {
+            label: spec.label,
+            description: description.to_owned(),
+            estimator,
+            options,
+            table,
+        })
     }
 }
 

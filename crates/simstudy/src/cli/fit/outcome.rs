@@ -69,6 +69,7 @@ impl Outcome {
         let shared_words = words.for_sharing();
         let report = FitReport {
             analysis,
+            method_description: method.description.clone(),
             reading_notes: remarks.notes,
             warnings,
             shared_words,

@@ -6,7 +6,7 @@ use msfax_core::factor_count::{Rule, select_until};
 use msfax_core::{Error, FactorCounts, Fit, FitOptions, Model, Study, fit};
 
 use crate::base::checked::{Factors, PerStudy};
-use crate::estimator::solver::{diagnostics, with_solver_options};
+use crate::estimator::solver::{estimate_from_fits, with_solver_options};
 use crate::estimator::{
     Abilities, DataShape, Estimate, Estimator, FactorChoice, MethodError, Registration, Sample,
     Target, Unsuited,
@@ -44,7 +44,7 @@ impl Stacked {
             vec![Mat::zeros(loadings.nrows(), 0); studies],
             vec![fit.model.uniquenesses()[0].clone(); studies],
         )?;
-        Ok(Estimate { shared_loadings: Some(loadings), ..diagnostics(&[fit], model) })
+        Ok(Estimate { shared_loadings: Some(loadings), ..estimate_from_fits(&[fit], model) })
     }
 }
 
@@ -97,7 +97,7 @@ impl Separate {
             fits.iter().map(|fit| fit.model.shared_loadings().to_owned()).collect(),
             fits.iter().map(|fit| fit.model.uniquenesses()[0].clone()).collect(),
         )?;
-        Ok(diagnostics(&fits, model))
+        Ok(estimate_from_fits(&fits, model))
     }
 }
 

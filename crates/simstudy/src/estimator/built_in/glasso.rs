@@ -17,7 +17,7 @@ use crate::estimator::{
 
 pub(super) const ENTRIES: &[Registration] = &[Registration::new::<Glasso>(
     "glasso",
-    "Graphical lasso of each study, with that of the pooled rows as the shared network",
+    "Graphical lasso; the shared network is that of the pooled rows, and a specific one is a study's less that",
     (0xB83E00, 3),
 )
 .built_by(|spec| match spec.read()? {

@@ -63,7 +63,7 @@ pub struct Edge {
     pub interval: Option<[f64; 2]>,
     /// The p-value of Wald's test, and its Benjamini-Hochberg value.
     pub wald: Option<[f64; 2]>,
-    /// The same of the test against fits to null data.
+    /// The p-value against fits to null data, and its Benjamini-Hochberg value.
     pub empirical: Option<[f64; 2]>,
     /// The least and greatest weight as the split of the noise moves.
     pub split: Option<[f64; 2]>,

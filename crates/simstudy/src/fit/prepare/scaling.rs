@@ -31,6 +31,7 @@ impl Prepared {
             for finding in findings.iter_mut().filter(|finding| finding.effect == Effect::Rescales)
             {
                 finding.effect = Effect::Mended;
+                finding.touches = &[];
             }
         }
         context.warn(findings);

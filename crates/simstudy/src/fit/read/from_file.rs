@@ -1,4 +1,4 @@
-//! Making tables of files.
+//! Reading a file into a table. `read_grid` chooses the reader by the file's format.
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -78,7 +78,7 @@ fn read_grid(path: &Path, is_sample_sheet: bool, request: &Request) -> Result<Gr
     let remedy = message!(
         "If it is text, name its encoding with {}, such as windows-1252, windows-1250, windows-1251, shift_jis or utf-16. {}",
         option("encoding"),
-        source::FORMATS
+        source::SUPPORTED_FORMATS_ADVICE
     );
     let text = decode(path, &bytes, declared.transpose()?, &remedy)?;
     drop(bytes);

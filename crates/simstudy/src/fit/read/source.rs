@@ -13,7 +13,7 @@ use crate::base::limits::{self, Memory};
 /// The path that stands for standard input.
 pub(crate) const STANDARD_INPUT: &str = "-";
 /// The remedy for a file that is neither text nor a workbook.
-pub(super) const FORMATS: &str = "Only delimited text, which may be packed by gzip, and xlsx without a password are read. Load any other format in R or Python, and save it with write.csv or to_csv";
+pub(super) const SUPPORTED_FORMATS_ADVICE: &str = "Only delimited text, which may be packed by gzip, and xlsx without a password are read. Load any other format in R or Python, and save it with write.csv or to_csv";
 
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
     let bytes = if path == Path::new(STANDARD_INPUT) {

@@ -11,7 +11,7 @@ use super::grid::Grid;
 use super::number::UNCALCULATED;
 use super::request::Request;
 use super::size::{MOST_COLUMNS, REMEDY, Size};
-use super::source::FORMATS;
+use super::source::SUPPORTED_FORMATS_ADVICE;
 use crate::base::decimal::Decimal;
 use crate::base::error::{Error, Result, catch_panic, input};
 use crate::base::limits::{self, DATA_BYTES, Memory};
@@ -53,7 +53,9 @@ pub(super) fn fill(grid: &mut Grid, bytes: &[u8], request: &Request) -> Result<(
 }
 
 fn unreadable<E: std::fmt::Display>(file: &str) -> impl Fn(E) -> Error {
-    move |problem| input!("{file} cannot be read as an xlsx workbook ({problem}). {FORMATS}")
+    move |problem| {
+        input!("{file} cannot be read as an xlsx workbook ({problem}). {SUPPORTED_FORMATS_ADVICE}")
+    }
 }
 
 /// A hidden sheet is read only if it is named.

@@ -9,6 +9,8 @@ use crate::fit::{Analysis, Effect, Part};
 /// An analysis, with what its caller adds to it.
 pub(crate) struct FitReport {
     pub(crate) analysis: Analysis,
+    /// What the method is, as a phrase.
+    pub(crate) method_description: String,
     /// What the reader of the data did.
     pub(crate) reading_notes: Vec<Message>,
     /// The warnings about the options, the reading, the analysis and the classes, in that order.

@@ -87,17 +87,20 @@ pub(super) fn write(analysis: &Analysis, out: Destination<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Writes the edges of some `parts`. The columns that are `naming` their network come first.
+/// Writes the edges of some `parts`. The `id_columns` identify the network, and come first.
 fn write_file(
     analysis: &Analysis,
     parts: &[Part],
-    naming: &[&str],
+    id_columns: &[&str],
     columns: &[Column],
     out: Destination<'_>,
 ) -> Result<()> {
     let variables = &analysis.data.variables;
-    let header =
-        naming.iter().copied().chain(["from", "to"]).chain(columns.iter().map(|(name, _)| *name));
+    let header = id_columns
+        .iter()
+        .copied()
+        .chain(["from", "to"])
+        .chain(columns.iter().map(|(name, _)| *name));
     out.table(name(parts[0]), header, |sheet| {
         for network in analysis.networks_of(parts) {
             let name = analysis.name_of(network);

@@ -2,13 +2,13 @@
 
 use itertools::Itertools;
 
-use super::check::{AsGiven, Check, Look};
+use super::check::{AsGiven, Check, Examines};
 use crate::base::message::{message, option};
 use crate::base::text::some_names;
 use crate::fit::{Blame, Distortion, Numbers, Part, Warning};
 
 pub(super) const CHECKS: &[Check] =
-    &[Check { kind: "binary-variables", look: Look::AsGiven(find) }];
+    &[Check { kind: "binary-variables", examines: Examines::AsGiven(find) }];
 
 /// A variable is taken to have no other values once each of its own has this many rows on average.
 const ROWS_A_VALUE: usize = 7;

@@ -19,11 +19,11 @@ pub(super) const FALSE_ALARM: f64 = 1e-4;
 pub(super) struct Check {
     /// The name of the check's findings in `fit.json` and in the option `accept`.
     pub(super) kind: &'static str,
-    pub(super) look: Look,
+    pub(super) examines: Examines,
 }
 
 /// The function that makes a check, by what it looks at.
-pub(super) enum Look {
+pub(super) enum Examines {
     AsGiven(fn(&AsGiven<'_>) -> Vec<Warning>),
     AsFitted(fn(&AsFitted<'_>) -> Vec<Warning>),
     Matrices(fn(&GivenMatrices<'_>) -> Vec<Warning>),

@@ -2,12 +2,13 @@
 
 use itertools::Itertools;
 
-use super::check::{AsGiven, Check, Look};
+use super::check::{AsGiven, Check, Examines};
 use crate::base::message::message;
 use crate::base::text::{compact, counted, some_names};
 use crate::fit::{Blame, Distortion, Effect, Numbers, Warning, advice};
 
-pub(super) const CHECKS: &[Check] = &[Check { kind: "missing-code", look: Look::AsGiven(find) }];
+pub(super) const CHECKS: &[Check] =
+    &[Check { kind: "missing-code", examines: Examines::AsGiven(find) }];
 
 /// The values that are codes wherever they occur.
 const CERTAIN: [f64; 2] = [-999.0, -9999.0];

@@ -2,12 +2,13 @@
 
 use itertools::Itertools;
 
-use super::check::{AsGiven, Check, Look};
+use super::check::{AsGiven, Check, Examines};
 use crate::base::message::message;
 use crate::base::text::counted;
 use crate::fit::{Data, Effect, Warning, advice};
 
-pub(super) const CHECKS: &[Check] = &[Check { kind: "repeated-rows", look: Look::AsGiven(find) }];
+pub(super) const CHECKS: &[Check] =
+    &[Check { kind: "repeated-rows", examines: Examines::AsGiven(find) }];
 
 /// Two rows are copies if so many pairs of rows are expected to agree like them by chance, or fewer.
 const BY_CHANCE: f64 = 0.01;

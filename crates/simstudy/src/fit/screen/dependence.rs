@@ -5,15 +5,15 @@ use itertools::Itertools;
 use msfax_core::preprocess;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::check::{AsFitted, Check, FALSE_ALARM, GivenMatrices, Look};
+use super::check::{AsFitted, Check, Examines, FALSE_ALARM, GivenMatrices};
 use super::small_study::LEAST_ROWS;
 use crate::base::message::{message, option_with};
 use crate::base::text::some_names;
 use crate::fit::{Effect, Grade, Prepared, Warning};
 
 pub(super) const CHECKS: &[Check] = &[
-    Check { kind: "dependent-variables", look: Look::AsFitted(of_rows) },
-    Check { kind: "dependent-variables", look: Look::Matrices(of_matrices) },
+    Check { kind: "dependent-variables", examines: Examines::AsFitted(of_rows) },
+    Check { kind: "dependent-variables", examines: Examines::Matrices(of_matrices) },
 ];
 
 /// A variable follows from others if they leave it less than this share of its variance, as rounding does.

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::check::{AsFitted, Check, Look};
+use super::check::{AsFitted, Check, Examines};
 use super::far_cells;
 use crate::base::message::{Message, message, private};
 use crate::base::text::{compact, counted, worst_names};
@@ -10,12 +10,18 @@ use crate::fit::moments::moments;
 use crate::fit::{Distortion, Effect, Numbers, Scaling, Warning, advice};
 
 pub(super) const CHECKS: &[Check] = &[
-    Check { kind: "far-cells", look: Look::AsFitted(|table| Vec::from_iter(of_variables(table))) },
+    Check {
+        kind: "far-rows",
+        examines: Examines::AsFitted(|table| Vec::from_iter(of_rows(table))),
+    },
     Check {
         kind: "far-cells",
-        look: Look::AsFitted(|table| Vec::from_iter(of_other_columns(table))),
+        examines: Examines::AsFitted(|table| Vec::from_iter(of_variables(table))),
     },
-    Check { kind: "far-rows", look: Look::AsFitted(|table| Vec::from_iter(of_rows(table))) },
+    Check {
+        kind: "far-cells",
+        examines: Examines::AsFitted(|table| Vec::from_iter(of_other_columns(table))),
+    },
 ];
 
 /// A row is reported whole if this many of its cells are far out, and they are at least half.

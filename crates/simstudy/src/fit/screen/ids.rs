@@ -2,12 +2,13 @@
 
 use itertools::Itertools;
 
-use super::check::{AsGiven, Check, Look};
+use super::check::{AsGiven, Check, Examines};
 use crate::base::message::{message, option_with};
 use crate::base::text::some_names;
 use crate::fit::{Effect, Numbers, Warning};
 
-pub(super) const CHECKS: &[Check] = &[Check { kind: "id-as-variable", look: Look::AsGiven(find) }];
+pub(super) const CHECKS: &[Check] =
+    &[Check { kind: "id-as-variable", examines: Examines::AsGiven(find) }];
 
 /// A column that counts up through this many rows, or through all, is an id.
 const COUNTING_ROWS: usize = 20;

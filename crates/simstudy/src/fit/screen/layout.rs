@@ -2,15 +2,15 @@
 
 use itertools::Itertools;
 
-use super::check::{AsGiven, Check, Look, folded};
+use super::check::{AsGiven, Check, Examines, folded};
 use crate::base::message::{message, option, private};
 use crate::base::text::some_names;
 use crate::fit::moments::moments;
 use crate::fit::{Blame, Data, Effect, Grade, Warning, advice};
 
 pub(super) const CHECKS: &[Check] = &[
-    Check { kind: "covariance-matrix", look: Look::AsGiven(square_tables) },
-    Check { kind: "transposed", look: Look::AsGiven(transposed) },
+    Check { kind: "covariance-matrix", examines: Examines::AsGiven(square_tables) },
+    Check { kind: "transposed", examines: Examines::AsGiven(transposed) },
 ];
 
 /// How names of samples start, before their number.

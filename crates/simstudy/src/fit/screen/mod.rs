@@ -9,7 +9,7 @@ mod far_cells;
 use std::str::FromStr;
 
 pub(super) use check::{AsFitted, AsGiven, GivenMatrices};
-use check::{Check, Look};
+use check::{Check, Examines};
 use serde::{Deserialize, Deserializer};
 
 use super::{Kind, Warning};
@@ -41,10 +41,10 @@ checks! {
 }
 
 /// The findings of every check that `run` applies, each with its kind. `run` also gets the findings so far.
-fn findings(run: impl Fn(&Look, &[Warning]) -> Vec<Warning>) -> Vec<Warning> {
+fn findings(run: impl Fn(&Examines, &[Warning]) -> Vec<Warning>) -> Vec<Warning> {
     let mut findings = Vec::new();
     for check in CHECKS.iter().copied().flatten() {
-        for finding in run(&check.look, &findings) {
+        for finding in run(&check.examines, &findings) {
             findings.push(Warning { kind: Some(Kind(check.kind)), ..finding });
         }
     }
@@ -52,18 +52,26 @@ fn findings(run: impl Fn(&Look, &[Warning]) -> Vec<Warning>) -> Vec<Warning> {
 }
 
 pub(super) fn as_given(table: AsGiven<'_>) -> Vec<Warning> {
-    findings(|look, earlier| match look {
-        Look::AsGiven(find) => find(&AsGiven { earlier, ..table }),
+    findings(|examines, earlier| match examines {
+        Examines::AsGiven(find) => find(&AsGiven { earlier, ..table }),
         _ => Vec::new(),
     })
 }
 
 pub(super) fn as_fitted(table: &AsFitted<'_>) -> Vec<Warning> {
-    findings(|look, _| if let Look::AsFitted(find) = look { find(table) } else { Vec::new() })
+    findings(
+        |examines, _| {
+            if let Examines::AsFitted(find) = examines { find(table) } else { Vec::new() }
+        },
+    )
 }
 
 pub(super) fn matrices(given: &GivenMatrices<'_>) -> Vec<Warning> {
-    findings(|look, _| if let Look::Matrices(find) = look { find(given) } else { Vec::new() })
+    findings(
+        |examines, _| {
+            if let Examines::Matrices(find) = examines { find(given) } else { Vec::new() }
+        },
+    )
 }
 
 impl FromStr for Kind {

@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::check::{AsFitted, Check, Look};
+use super::check::{AsFitted, Check, Examines};
 use crate::base::message::message;
 use crate::base::text::worst_names;
 use crate::fit::moments::{Moments, moments};
 use crate::fit::{Blame, Distortion, Effect, Scaling, Transform, Warning, advice};
 
 pub(super) const CHECKS: &[Check] =
-    &[Check { kind: "skew", look: Look::AsFitted(|table| Vec::from_iter(find(table))) }];
+    &[Check { kind: "skew", examines: Examines::AsFitted(|table| Vec::from_iter(find(table))) }];
 
 /// A variable is skewed beyond this, and is reported if a quarter of them are …
 const SKEWED: f64 = 1.0;
@@ -30,6 +30,7 @@ struct Shape {
     beyond_chance: bool,
     /// The values as measured are fitted, and none is negative.
     has_logarithm: bool,
+    eased_by_log: bool,
     widely_spread: bool,
 }
 
@@ -44,8 +45,15 @@ impl Shape {
             let Moments { mean, variance, .. } = moments(rows.iter().map(|&row| raw[row]));
             variance.sqrt() > WIDE_SPREAD * mean
         };
+        let is_eased = || {
+            let logarithm = |&row: &usize| if raw[row] > 0.0 { raw[row].ln() } else { f64::NAN };
+            let logs =
+                Vec::from_iter(studies.iter().map(|rows| rows.iter().map(logarithm).collect()));
+            self::skewness(&logs).1.abs() < SKEWED.min(skewness / 2.0)
+        };
         Self {
             variable,
+            eased_by_log: has_logarithm && skewness > SKEWED && is_eased(),
             skewness,
             beyond_chance: skewness.abs() > STANDARD_ERRORS * (6.0 / count).sqrt(),
             has_logarithm,
@@ -91,9 +99,8 @@ fn find(table: &AsFitted<'_>) -> Option<Warning> {
     let many = skewed.len() > 1 && 4 * skewed.len() >= shapes.len();
     let extreme =
         skewed.iter().any(|shape| shape.beyond_chance && shape.skewness.abs() > VERY_SKEWED);
-    let to_the_right = skewed.iter().filter(|shape| shape.skewness > 0.0).count();
-    let log_mends =
-        shapes.iter().all(|shape| shape.has_logarithm) && 2 * to_the_right > skewed.len();
+    let eased = skewed.iter().filter(|shape| shape.eased_by_log).count();
+    let log_mends = shapes.iter().all(|shape| shape.has_logarithm) && 2 * eased > skewed.len();
     let names = worst_names(skewed.iter().map(|shape| &prepared.variables[shape.variable]));
     let cause = message!("there is strong skew, of up to {greatest:.1}, in {names}");
     let by_logarithms =

@@ -1,13 +1,13 @@
 //! Studies that have too few rows for any test.
 
-use super::check::{Check, Look};
+use super::check::{Check, Examines};
 use crate::base::message::{message, option_with};
 use crate::base::text::some_names;
 use crate::fit::{Effect, Prepared, Warning};
 
 pub(super) const CHECKS: &[Check] = &[
-    Check { kind: "small-study", look: Look::AsFitted(|table| find(table.prepared)) },
-    Check { kind: "small-study", look: Look::Matrices(|given| find(given.prepared)) },
+    Check { kind: "small-study", examines: Examines::AsFitted(|table| find(table.prepared)) },
+    Check { kind: "small-study", examines: Examines::Matrices(|given| find(given.prepared)) },
 ];
 
 /// The fewest rows of a study. The error rates of the tests of edges are measured down to this many.

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use itertools::Itertools;
 
-use super::check::{AsGiven, Check, Look};
+use super::check::{AsGiven, Check, Examines};
 use crate::base::message::{message, private};
 use crate::base::text::some_names;
 use crate::fit::{Categories, Warning, advice};
 
-pub(super) const CHECKS: &[Check] = &[Check { kind: "odd-category", look: Look::AsGiven(find) }];
+pub(super) const CHECKS: &[Check] =
+    &[Check { kind: "odd-category", examines: Examines::AsGiven(find) }];
 
 fn find(table: &AsGiven<'_>) -> Vec<Warning> {
     table.data.categories().filter_map(|column| first_odd_level(column, table.rows)).collect()

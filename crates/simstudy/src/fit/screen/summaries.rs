@@ -1,13 +1,13 @@
 //! Rows and variables that describe the others: totals, means, standard deviations, limits of detection.
 
-use super::check::{AsGiven, Check, Look, folded};
+use super::check::{AsGiven, Check, Examines, folded};
 use crate::base::message::{InData, Message, message, option_with};
 use crate::fit::moments::{Moments, moments};
 use crate::fit::{Blame, Data, Effect, Warning, advice};
 
 pub(super) const CHECKS: &[Check] = &[
-    Check { kind: "summary-rows", look: Look::AsGiven(of_rows) },
-    Check { kind: "summary-variable", look: Look::AsGiven(of_variables) },
+    Check { kind: "summary-rows", examines: Examines::AsGiven(of_rows) },
+    Check { kind: "summary-variable", examines: Examines::AsGiven(of_variables) },
 ];
 
 /// Names that leave no doubt.

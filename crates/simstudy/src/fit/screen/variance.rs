@@ -3,14 +3,16 @@
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::check::{AsFitted, Check, FALSE_ALARM, Look};
+use super::check::{AsFitted, Check, Examines, FALSE_ALARM};
 use crate::base::message::{message, option_with};
 use crate::base::text::some_names;
 use crate::fit::moments::moments;
 use crate::fit::{Distortion, Grade, Scaling, Warning, advice};
 
-pub(super) const CHECKS: &[Check] =
-    &[Check { kind: "low-variance", look: Look::AsFitted(|table| Vec::from_iter(find(table))) }];
+pub(super) const CHECKS: &[Check] = &[Check {
+    kind: "low-variance",
+    examines: Examines::AsFitted(|table| Vec::from_iter(find(table))),
+}];
 
 /// Far less is under this share of the others' variance, in the median variable.
 const FAR_LESS: f64 = 0.1;

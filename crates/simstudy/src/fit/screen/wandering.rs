@@ -1,10 +1,11 @@
 //! Rows that wander as a random walk's do.
 
-use super::check::{AsFitted, Check, Look};
+use super::check::{AsFitted, Check, Examines};
 use crate::base::message::message;
 use crate::fit::{Effect, Grade, Warning, advice};
 
-pub(super) const CHECKS: &[Check] = &[Check { kind: "few-rows", look: Look::AsFitted(find) }];
+pub(super) const CHECKS: &[Check] =
+    &[Check { kind: "few-rows", examines: Examines::AsFitted(find) }];
 
 fn find(table: &AsFitted<'_>) -> Vec<Warning> {
     let Some(serial) = table.serial.filter(|serial| serial.wanders) else { return Vec::new() };

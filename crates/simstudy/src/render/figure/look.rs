@@ -12,13 +12,13 @@ pub(super) const MUTED: RGBColor = RGBColor(105, 105, 105);
 pub(super) const GRID: RGBColor = RGBColor(228, 228, 228);
 
 /// The colours of the methods that are not built in, and so have no look of their own.
-const OTHERS: [u32; 11] = [
+const USER_METHOD_COLOURS: [u32; 11] = [
     0xff7f00, 0x999933, 0xe7298a, 0x7b3294, 0x882255, 0xa6761d, 0xb3de69, 0xfb8072, 0x968ceb,
     0x00c8d7, 0x5c3317,
 ];
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart, for series that are not methods.
-const IN_TURN: [u32; 8] =
+const OKABE_ITO: [u32; 8] =
     [0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x787878, 0xf0e442];
 
 fn rgb(number: u32) -> RGBColor {
@@ -81,7 +81,7 @@ impl Series {
 
 impl Look {
     pub(crate) fn nth(index: usize) -> Self {
-        let colour = rgb(IN_TURN[index % IN_TURN.len()]);
+        let colour = rgb(OKABE_ITO[index % OKABE_ITO.len()]);
         Self { shape: SHAPES[index % SHAPES.len()], ..Self::dot(colour) }
     }
 
@@ -178,7 +178,7 @@ impl Look {
     }
 }
 
-/// The first of [`OTHERS`] from `start` on that is clearly unlike all those `taken`, or else the colour that is
+/// The first of [`USER_METHOD_COLOURS`] from `start` on that is clearly unlike all those `taken`, or else the colour that is
 /// the least like them.
 fn unlike(taken: &[RGBColor], start: usize) -> RGBColor {
     const CLEARLY: u32 = 150;
@@ -186,7 +186,8 @@ fn unlike(taken: &[RGBColor], start: usize) -> RGBColor {
         let gaps = taken.iter().map(|b| [a.0.abs_diff(b.0), a.1.abs_diff(b.1), a.2.abs_diff(b.2)]);
         gaps.map(|gaps| gaps.into_iter().map(u32::from).sum()).min().unwrap_or(u32::MAX)
     };
-    let mut listed = (start..start + OTHERS.len()).map(|index| rgb(OTHERS[index % OTHERS.len()]));
+    let mut listed = (start..start + USER_METHOD_COLOURS.len())
+        .map(|index| rgb(USER_METHOD_COLOURS[index % USER_METHOD_COLOURS.len()]));
     let lattice =
         (0..216).map(|index| RGBColor(index / 36 * 42, index / 6 % 6 * 36, index % 6 * 42));
     let clear = listed.find(|colour| distance(colour) >= CLEARLY);

@@ -53,6 +53,7 @@ pub(crate) fn draw(
     series: &[Series],
     panels: &[Panel<'_>],
     centre: Centre,
+    note: &str,
 ) -> Result<String> {
     // A panel with more violins than a row can name goes on in further panels.
     let room = frame.width() - AXIS_ROOM;
@@ -109,11 +110,15 @@ pub(crate) fn draw(
                 }
             }
         }
-        let broken = if stretches.len() > 1 { ", which is broken at the dashed lines" } else { "" };
+        let broken =
+            if stretches.len() > 1 { ", whose scale changes at each dashed line" } else { "" };
         let name = centre.name;
-        canvas.footnote(&format!(
-            "Markers and bars are at the {name}s. All panels have the same scale{broken}."
-        ));
+        canvas.footnote(
+            format!(
+                "Markers and bars are at the {name}s. All panels share one axis{broken}. {note}"
+            )
+            .trim_end(),
+        );
         Ok(())
     })
 }

@@ -9,8 +9,9 @@ use super::columns::{Column, Room};
 use crate::base::text::printable;
 
 const TERMINAL: Room = Room { width: 100.0, gap: 2.0 };
-/// Cells of up to these widths are never broken.
-const WHOLE_TEXT: f64 = 32.0;
+/// Text, a single word and figures of up to these widths are never broken.
+const WHOLE_TEXT: f64 = 14.0;
+const WHOLE_WORD: f64 = 32.0;
 const WHOLE_FIGURES: f64 = 50.0;
 
 /// Sentences on lines that fit a terminal.
@@ -27,9 +28,10 @@ pub(super) fn table(table: &Table) -> String {
     let columns = texts.iter().enumerate().map(|(index, texts)| {
         let is_right = table.is_right_aligned(index);
         let cells = texts[1..].iter().map(|text| text.width()).fold(1, usize::max) as f64;
-        let longest_word = texts[0].split(' ').map(str::width).fold(0, usize::max) as f64;
+        let words = texts.iter().flat_map(|text| text.split(' '));
+        let longest_word = words.map(str::width).fold(0, usize::max) as f64;
         let whole = if is_right { WHOLE_FIGURES } else { WHOLE_TEXT };
-        let least = cells.min(whole).max(longest_word.min(WHOLE_TEXT));
+        let least = cells.min(whole).max(longest_word.min(WHOLE_WORD));
         Column { index, is_right, least, cells, header: texts[0].width() as f64 }
     });
     let blocks = TERMINAL.blocks(table, &Vec::from_iter(columns)).into_iter().map(|block| {

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::Path;
 
+use itertools::{Itertools, chain};
+
 use super::baseline::{BaselineRow, NewRow, RowKey};
 use super::chance;
 use crate::base::error::{Error, Result};
@@ -19,6 +21,8 @@ const ROUNDING: f64 = 1e-9;
 const NOTABLE: f64 = 1e-3;
 /// The chance that a sound run with other seeds fails the check, over all its tests.
 const FALSE_ALARM: f64 = 0.01;
+/// The most rows that are appended to a CI job's summary.
+const MARKDOWN_ROWS: usize = 500;
 
 /// A statistic that moved or could not be compared, or a row that fails for another reason.
 struct Finding<'a> {
@@ -91,25 +95,43 @@ impl<'a> Comparison<'a> {
             failures if self.has_means => format!("check failed: {failures} among {medians}"),
             failures => format!("check failed: {failures} of {medians}"),
         };
-        let table = (moved > 0).then(|| self.table());
-        console::print(&(table.as_ref().map(Table::text).unwrap_or_default() + &verdict))?;
+        let tables = self.tables();
+        console::print(&chain(tables.iter().map(Table::text), [verdict.clone()]).join("\n"))?;
         let Some(path) = markdown else { return Ok(()) };
-        let rows = table.map(|table| table.first(500, "the job's log").markdown());
-        let text = format!("### simstudy {verdict}\n\n{}\n", rows.unwrap_or_default());
+        let mut text = format!("### simstudy {verdict}\n\n");
+        let mut room = MARKDOWN_ROWS;
+        for table in tables {
+            if room == 0 {
+                text += "The job's log has further tables.\n";
+                break;
+            }
+            let table = table.first(room, "the job's log");
+            room -= table.rows.len();
+            text += &(table.markdown() + "\n");
+        }
         // The text is appended, since a CI job's steps share their summary file.
         let file = std::fs::File::options().create(true).append(true).open(path);
         file.and_then(|mut file| file.write_all(text.as_bytes()).and_then(|()| files::close(file)))
             .map_err(Error::writing(path))
     }
 
-    fn table(&self) -> Table {
-        let place = ["Setting", "Cell", "Method", "Network", "Metric", "Rule", "Statistic"];
-        let outcome = ["Old", "New", "Tolerance", "Change", "Verdict"];
-        let mut table = Table::new("Values that moved or failed", place.into_iter().chain(outcome));
+    /// A table for each setting, cell and statistic that has findings. Those with failures come first.
+    fn tables(&self) -> Vec<Table> {
+        let headers = ["Method", "Network", "Metric", "Old", "New", "Tolerance", "Verdict"];
+        let mut tables: Vec<Table> = Vec::new();
+        let mut place_of_title = BTreeMap::new();
         for &Finding { key, old, new, statistic, tolerance, ref problems } in &self.findings {
             let RowKey { setting, cell, method, network, metric } = key;
-            let rule = new.map_or("", |new| new.edge_rule);
-            let place = [setting, cell, method, network, metric, rule, statistic.name()];
+            let cell = if cell.is_empty() { "" } else { &format!(" ({cell})") };
+            let title = format!("{setting}{cell}: {}s that moved or failed", statistic.name());
+            let place = *place_of_title.entry(title).or_insert_with_key(|title| {
+                tables.push(Table::new(title, headers).named_by(3));
+                tables.len() - 1
+            });
+            let metric = match new.map_or("", |new| new.edge_rule) {
+                "" => metric,
+                rule => &format!("{metric} ({rule})"),
+            };
             let before = old.and_then(|old| old.estimate_of(statistic).value);
             let after = new.and_then(|new| new.row.estimate_of(statistic).value);
             let change = before.zip(after).map_or(0.0, |(before, after)| after - before);
@@ -131,10 +153,12 @@ impl<'a> Comparison<'a> {
                 Some(_) => "ok",
                 None => "too few values to compare",
             };
-            let outcome = [direction, verdict].map(TableCell::text);
-            table.push(place.map(TableCell::text).into_iter().chain(values).chain(outcome));
+            let verdict =
+                [verdict, direction].into_iter().filter(|part| !part.is_empty()).join(", ");
+            let names = [method, network, metric].map(TableCell::text);
+            tables[place].push(chain!(names, values, [TableCell::text(verdict)]));
         }
-        table.without_empty_columns()
+        tables
     }
 }
 

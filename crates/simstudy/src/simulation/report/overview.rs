@@ -255,7 +255,7 @@ fn draw_violins(across: &Across<'_>, labels: &[&str], looks: &BTreeMap<&str, Loo
     }
     let heading = format!("{title} across settings");
     let centre = violins::centre(usual_statistic(name));
-    let svg = violin::draw(Frame::default(), &heading, title, &series, &panels, centre);
+    let svg = violin::draw(Frame::default(), &heading, title, &series, &panels, centre, "");
     let omitted = left_out(across.len(), MOST_SETTINGS, "settings")
         + &left_out(most_networks, MOST_NETWORKS, "networks");
     Figure::new(safe_name(name), format!("{title} in each setting.{omitted}"), svg)

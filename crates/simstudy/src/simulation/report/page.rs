@@ -31,7 +31,7 @@ const TABLES: &[(Section, &str, MakeTable)] = &[
     (Section::Design, "targets", |report| design::targets(&[report.run])),
 ];
 
-/// The names of the files that a page may write, in the form of [`figures::Plot::names`].
+/// The names of the files that a page may write, in the form of [`figures::PageFigure::names`].
 pub(super) fn file_names() -> impl Iterator<Item = &'static str> {
     let tables = TABLES.iter().map(|&(_, name, _)| name).chain(["ademp", "comparisons", "record"]);
     tables.chain(figures::ALL.iter().flat_map(|plot| plot.names.iter().copied()))

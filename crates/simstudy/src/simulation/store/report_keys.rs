@@ -45,9 +45,9 @@ impl ReportKeys {
                 keys[axis] = Value::Null;
             }
         }
-        for (key, value) in given.as_object().into_iter().flatten() {
+        let given = given.as_object().into_iter().flatten();
+        for (key, value) in given.filter(|(_, value)| !value.is_null()) {
             match (keys[key].as_object_mut(), value) {
-                (_, Value::Null) => {}
                 (Some(earlier), Value::Object(later)) => earlier.extend(later.clone()),
                 _ => keys[key] = value.clone(),
             }

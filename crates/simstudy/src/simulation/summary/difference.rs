@@ -10,7 +10,7 @@ use crate::base::limits;
 
 /// Mean scores that differ by less than this share are the same. Two ways to reach one fit differ by about
 /// that much, as a solver stops a little short of its optimum.
-const SAME_SHARE: f64 = 1e-6;
+const RELATIVE_TIE_TOLERANCE: f64 = 1e-6;
 /// The normal quantiles of a two-sided test at 5%, and of a power of 80%.
 const Z_LEVEL: f64 = 1.959_963_984_540_054;
 const Z_POWER: f64 = 0.841_621_233_572_914_3;
@@ -69,7 +69,7 @@ impl Difference {
 
     /// Whether the two mean scores agree to six digits.
     pub(crate) fn is_negligible(&self) -> bool {
-        self.mean.is_some_and(|mean| mean.abs() <= SAME_SHARE * self.rival_mean.abs())
+        self.mean.is_some_and(|mean| mean.abs() <= RELATIVE_TIE_TOLERANCE * self.rival_mean.abs())
     }
 
     /// `direction` is 1 if a higher score is better, and −1 if a lower one is.

@@ -74,7 +74,8 @@ pub(super) fn mean_and_sd(values: &Float64Chunked) -> (Option<f64>, Option<f64>)
 }
 
 /// Splits of one dataset share rows, so the variance of a mean of R of them is about s²(1/R + `overlap`), where
-/// that is the held-out rows over the training rows (Nadeau and Bengio, 2003). This is its root over s/√R.
+/// that is the held-out rows over the training rows (Nadeau and Bengio, 2003). Returns the factor by
+/// which the usual standard error, s/√R, must grow.
 pub(super) fn widening(count: usize, overlap: f64) -> f64 {
     (1.0 + count as f64 * overlap).sqrt()
 }

@@ -68,9 +68,10 @@ pub(super) fn write(
     }
     let studies = some_of(&analysis.data.study_names);
     let subtitle = format!(
-        "{} variables in {studies}, fitted by {}",
+        "{} variables in {studies}, fitted by {}. {}.",
         analysis.data.variables.len(),
-        analysis.method
+        analysis.method,
+        report.method_description
     );
     let title = match map {
         None => "A fit without networks",

@@ -143,7 +143,7 @@ pub(super) fn adequacy(page: &Page<'_>) -> Result<Markup> {
         [indices.rmsea, indices.cfi, indices.srmr].map(|index| TableCell::number(index, 3)),
     ));
     let table = table.with_note(
-        "A good fit has an RMSEA under 0.06, a CFI over 0.95 and an SRMR under 0.08. Few rows and heavy tails inflate χ². No edge is selected or withheld by these indices."
+        "A good fit has a root mean square error of approximation (RMSEA) under 0.06, a comparative fit index (CFI) over 0.95, and a standardised root mean square residual (SRMR) under 0.08. Few rows and heavy tails inflate χ². No edge is selected or withheld by these indices."
     );
 
     let studies = page.analysis.data.study_names.iter().cloned().zip(&indices.residuals);

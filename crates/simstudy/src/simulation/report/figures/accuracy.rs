@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::{Plot, Section};
+use super::{PageFigure, Section};
 use crate::base::error::Result;
 use crate::base::text::counted;
 use crate::render::figure::scatter::{self, Chart, Point};
@@ -12,7 +12,8 @@ use crate::simulation::report::view::Report;
 use crate::simulation::report::words::{dagger, notes};
 use crate::simulation::summary::mean;
 
-pub(super) const PLOT: Plot = Plot { section: Section::Cost, names: &["cost.accuracy"], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Cost, names: &["cost.accuracy"], write };
 
 fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
     let Report { summary, style, .. } = report;

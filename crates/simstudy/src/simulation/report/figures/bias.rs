@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::{MOST_PAGES, Plot, Section, error_bar, write_pages};
+use super::{MOST_PAGES, PageFigure, Section, error_bar, write_pages};
 use crate::base::error::Result;
 use crate::base::files::safe_name;
 use crate::base::text::{fixed, significant};
@@ -16,7 +16,8 @@ use crate::simulation::score::Metric;
 use crate::simulation::score::bias::WithError;
 use crate::simulation::summary::Place;
 
-pub(super) const PLOT: Plot = Plot { section: Section::Bias, names: &["METRIC"], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Bias, names: &["METRIC"], write };
 
 /// The rows of bars that a printed page holds.
 const PAGE_ROWS: usize = 48;

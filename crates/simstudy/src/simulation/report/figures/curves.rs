@@ -4,7 +4,7 @@ use itertools::{Itertools, iproduct};
 use maud::{Markup, html};
 use rayon::prelude::*;
 
-use super::{MOST_NETWORKS, MOST_PAGES, Plot, Section, write_pages};
+use super::{MOST_NETWORKS, MOST_PAGES, PageFigure, Section, write_pages};
 use crate::base::error::Result;
 use crate::base::files::safe_name;
 use crate::render::figure::curves::{self, Chart, Panel, PanelRow, Point};
@@ -13,8 +13,11 @@ use crate::simulation::report::view::{MetricView, Report};
 use crate::simulation::report::words::left_out;
 use crate::simulation::score::{MeanCurve, Metric};
 
-pub(super) const PLOT: Plot =
-    Plot { section: Section::Curves, names: &["METRIC-roc*", "METRIC-precision-recall*"], write };
+pub(super) const FIGURE: PageFigure = PageFigure {
+    section: Section::Curves,
+    names: &["METRIC-roc*", "METRIC-precision-recall*"],
+    write,
+};
 
 /// The rows of panels that a printed page holds.
 const PAGE_ROWS: usize = 6;

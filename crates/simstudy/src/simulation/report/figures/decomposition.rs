@@ -4,7 +4,7 @@ use faer::Mat;
 use itertools::{Itertools, chain};
 use maud::{Markup, html};
 
-use super::{MOST_NETWORKS, Plot, Section};
+use super::{MOST_NETWORKS, PageFigure, Section};
 use crate::base::error::Result;
 use crate::render::figure::heatmap::{self, Run};
 use crate::render::page::{Figure, ReportFolder};
@@ -13,7 +13,8 @@ use crate::simulation::report::words::left_out;
 use crate::simulation::store::PackedNetwork;
 use crate::simulation::summary::network_name;
 
-pub(super) const PLOT: Plot = Plot { section: Section::Networks, names: &["decomposition"], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Networks, names: &["decomposition"], write };
 
 /// The variables that are drawn of a truth that has too many.
 const CORNER: usize = 200;

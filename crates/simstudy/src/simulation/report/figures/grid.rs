@@ -4,7 +4,7 @@ use itertools::{Itertools, chain};
 use maud::{Markup, html};
 use rayon::prelude::*;
 
-use super::{BARS_NOTE, Plot, Section, error_bar, write_pages};
+use super::{BARS_NOTE, PageFigure, Section, error_bar, write_pages};
 use crate::base::error::Result;
 use crate::base::files::{distinct_names, safe_name};
 use crate::base::sheet::Field::{self, Number, Text, Truth};
@@ -18,7 +18,7 @@ use crate::simulation::report::view::{MetricView, Report};
 use crate::simulation::report::words::notes;
 use crate::simulation::summary::{CellWriter, network_name};
 
-pub(super) const PLOT: Plot = Plot {
+pub(super) const FIGURE: PageFigure = PageFigure {
     section: Section::Results,
     names: &["METRIC-grid", "METRIC-grid-*", "METRIC-by-*", "METRIC-best", "METRIC-wide"],
     write,

@@ -1,4 +1,4 @@
-//! The figures of a setting's page. To add one, write a file that defines `PLOT`, and name the file in the list below.
+//! The figures of a setting's page. To add one, write a file that defines `FIGURE`, and name the file in the list below.
 
 use maud::{Markup, html};
 
@@ -11,7 +11,7 @@ macro_rules! register {
         $(pub(super) mod $file;)*
 
         /// Every figure. Those of one section are shown in this order.
-        pub(super) const ALL: &[Plot] = &[$($file::PLOT),*];
+        pub(super) const ALL: &[PageFigure] = &[$($file::FIGURE),*];
     };
 }
 
@@ -53,7 +53,7 @@ pub(super) enum Section {
     Design,
 }
 
-pub(super) struct Plot {
+pub(super) struct PageFigure {
     pub(super) section: Section,
     /// The files that it may write, without their extensions. `METRIC` stands for any metric's name, and a last `*`
     /// for any ending. A run is refused before any work if one of these is a file of the user's.

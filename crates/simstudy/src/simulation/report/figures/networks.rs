@@ -4,7 +4,7 @@ use faer::Mat;
 use itertools::{Itertools, chain};
 use maud::{Markup, html};
 
-use super::{MOST_NETWORKS, Plot, Section};
+use super::{MOST_NETWORKS, PageFigure, Section};
 use crate::base::error::{Result, failure};
 use crate::estimator::Target;
 use crate::render::figure::heatmap::{self, Run};
@@ -13,7 +13,8 @@ use crate::simulation::report::view::Report;
 use crate::simulation::report::words::left_out;
 use crate::simulation::store::Manifest;
 
-pub(super) const PLOT: Plot = Plot { section: Section::Networks, names: &["networks"], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Networks, names: &["networks"], write };
 
 const MOST_METHODS: usize = 12;
 /// With more squares across than this, they would be too small.

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::{Plot, Section};
+use super::{PageFigure, Section};
 use crate::base::error::Result;
 use crate::base::text::{fixed, significant};
 use crate::render::figure::Frame;
@@ -16,7 +16,8 @@ use crate::simulation::report::words::{
 };
 use crate::simulation::summary::ScoreRow;
 
-pub(super) const PLOT: Plot = Plot { section: Section::Results, names: &[NAME], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Results, names: &[NAME], write };
 
 const NAME: &str = "standings";
 /// The networks that the figure across settings has room for.

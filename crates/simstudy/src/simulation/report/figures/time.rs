@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::{BARS_NOTE, Plot, Section, error_bar, write_pages};
+use super::{BARS_NOTE, PageFigure, Section, error_bar, write_pages};
 use crate::base::error::Result;
 use crate::render::figure::grid::{Chart, Point};
 use crate::render::page::ReportFolder;
@@ -10,7 +10,8 @@ use crate::simulation::report::layout::{Layout, pages};
 use crate::simulation::report::view::Report;
 use crate::simulation::report::words::notes;
 
-pub(super) const PLOT: Plot = Plot { section: Section::Cost, names: &["cost.time"], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Cost, names: &["cost.time"], write };
 
 /// How little a swept key affects the time, if it sets the size of a problem.
 fn size_rank(key: &str) -> Option<usize> {

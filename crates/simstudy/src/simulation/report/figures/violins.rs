@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use maud::Markup;
 
-use super::{MOST_NETWORKS, Plot, Section};
+use super::{MOST_NETWORKS, PageFigure, Section};
 use crate::base::error::Result;
 use crate::base::files::safe_name;
 use crate::render::figure::violin::{self, Centre, Group, Panel};
@@ -13,7 +13,8 @@ use crate::simulation::report::words::left_out;
 use crate::simulation::setting::Statistic;
 use crate::simulation::summary::{mean, median};
 
-pub(super) const PLOT: Plot = Plot { section: Section::Spread, names: &["METRIC"], write };
+pub(super) const FIGURE: PageFigure =
+    PageFigure { section: Section::Spread, names: &["METRIC"], write };
 
 fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
     let style = report.style;
@@ -31,9 +32,17 @@ fn write(report: &Report<'_>, folder: &ReportFolder<'_>) -> Result<Markup> {
         };
         let panels = networks.iter().take(MOST_NETWORKS).map(panel).collect_vec();
         let heading = format!("{title}: {}", report.run.setting);
-        let series = metric.series(&style.order);
+        let mut series = metric.series(&style.order);
+        let mut note = "";
+        for (series, &method) in series.iter_mut().zip(&style.order) {
+            let mut rows = networks.iter().filter_map(|&network| metric.row(0, network, method));
+            if rows.any(|row| row.n_failed > 0) {
+                series.label += "†";
+                note = "† Some replicates have no value.";
+            }
+        }
         let centre = centre(metric.statistic);
-        let svg = violin::draw(frame, &heading, title, &series, &panels, centre);
+        let svg = violin::draw(frame, &heading, title, &series, &panels, centre, note);
         let omitted = left_out(networks.len(), MOST_NETWORKS, "networks");
         Figure::new(safe_name(name), format!("{title} over {}.{omitted}", report.replicates()), svg)
     })
