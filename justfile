@@ -21,7 +21,10 @@ check *arguments:
 
 # Run the tests
 test:
-    cargo test --release
+    cargo test --release --test '*'
+    cargo test --release --doc
+    # The unit tests compile simstudy again, and take less time than optimising it would.
+    cargo test --release --lib --config profile.release.package.simstudy.opt-level=0
 
 # Build the Python wheel in dist/, with the command and the module
 wheel:
@@ -58,7 +61,7 @@ publish:
     cp "$work"/reports/{design,modified_rv,cosine,relative_euclidean,factor-counts,factor-frequencies}.{csv,md,tex} reports/paper
     cp "$work/reports/standings.svg" reports/paper
     cp "$work/reports/setting-01/table.md" reports/paper/setting-01.md
-    cp "$work/reports/setting-01/standings.svg" reports/paper/setting-01-standings.svg
+    cp "$work/reports/setting-01/modified_rv.svg" reports/paper/setting-01-violins.svg
     {{ simstudy }} run benchmark --out "$work/results" --reports "$work/reports"
     cp "$work/reports/benchmark/ranking.svg" reports/paper/benchmark.svg
 

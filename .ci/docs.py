@@ -39,7 +39,7 @@ def run_page(page: Path, scratch: Path) -> None:
     for language, block in blocks:
         print(f"{page}: {block.splitlines()[0]}", flush=True)
         # The tests have a step of their own.
-        script = re.sub(r"^cargo test.*$", "", block, flags=re.MULTILINE)
+        script = re.sub(r"^just test.*$", "", block, flags=re.MULTILINE)
         where = ROOT if block.startswith(("cargo", "just")) else scratch
         (scratch / ".block").write_text(script, encoding="utf-8")
         command = [*INTERPRETERS[language], str(scratch / ".block")]
