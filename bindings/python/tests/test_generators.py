@@ -65,7 +65,7 @@ def test_a_check_judges_an_edited_generator_by_its_medians(command):
     write("g.py", GENERATOR + "# A comment.\n")
     assert "0 moved" in command(*CHECK)
     write("g.py", GENERATOR.replace("rng.standard_normal", "1.1 * rng.standard_normal"))
-    assert "beyond its tolerance" in command(*CHECK, status=1)
+    assert "beyond its tolerance" in " ".join(command(*CHECK, status=1).split())
 
 
 def test_a_generator_without_a_truth_gets_a_whole_sentence(command):

@@ -75,5 +75,5 @@ def test_fits_in_format_3_are_not_kept_once_a_file_that_they_read_has_changed(co
 def test_an_older_baseline_holds_but_for_the_redefined_score(copy_stored, command, name):
     copy_stored(name)
     said = command("check", *RUN[1:], "--baseline", "baseline.csv", status=1)
-    failed = [line.split()[1:4] for line in said.splitlines() if "FAIL" in line]
+    failed = [line.split()[:3] for line in said.splitlines() if "FAIL" in line]
     assert failed == [["mine", study, "whole.tpr"] for study in ("study-1", "study-2")]

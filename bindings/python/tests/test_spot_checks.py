@@ -211,7 +211,7 @@ def test_a_check_computes_all_of_the_users_code_again(command):
     assert len(new_calls("metric")) >= 8
     for role in ROLES:
         write(f"{role}.txt", "0.5\n")
-        assert "beyond its tolerance" in command(*CHECK, status=1)
+        assert "beyond its tolerance" in " ".join(command(*CHECK, status=1).split())
         write(f"{role}.txt", "0.9\n")
 
 
